@@ -1,0 +1,73 @@
+"""Writing files atomically, with no overwriting unasked, and checking their format version."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from schedtest_gym.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
+    """Refuse now, before any long work, a path that `staged` would refuse afterwards."""
+    path = Path(path)
+    if path.is_dir():
+        if any(path.iterdir()):
+            raise InputError(f"{path} is a folder that is not empty. Choose another path.")
+    elif path.exists() and not overwrite:
+        raise InputError(f"{path} already exists. Choose another path, or remove it first.")
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"Cannot write {path}: {parent} is not a writable folder. Choose another.")
+    return path
+
+
+@contextmanager
+def staged(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path for a file or folder, and move it to `path` once it is whole."""
+    path = check_writable(path, overwrite=overwrite).absolute()
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}")
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch / path.name
+        (scratch / path.name).replace(check_writable(path, overwrite=overwrite))
+    finally:
+        shutil.rmtree(scratch)
+
+
+def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
+    """Write UTF-8 text atomically."""
+    with staged(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+        file.write(text.encode())
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_json(path: PathLike, data: Any, *, overwrite: bool = False) -> None:
+    """Write strict JSON atomically."""
+    write_text(path, json.dumps(data, allow_nan=False) + "\n", overwrite=overwrite)
+
+
+def check_version(version: object, newest: int, source: object) -> None:
+    """Refuse a format version that this release does not know."""
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{source} has format_version {version!r}, and this release reads up to {newest}. "
+            "If a later release wrote it, upgrade schedtest-gym."
+        )
+
+
+def read_json(path: PathLike, newest: int) -> dict[str, Any]:
+    """Read a versioned JSON file that this project wrote."""
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}. Restore it, or make it again.") from None
+    check_version(data.get("format_version") if isinstance(data, dict) else None, newest, path)
+    return data
