@@ -1,0 +1,96 @@
+"""Labels: priorities with their map to weights, and the classes that a test reveals."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from schedtest_gym import checks
+from schedtest_gym.checks import Floats
+from schedtest_gym.errors import InputError
+from schedtest_gym.records.table import BadCell, Cell, Table
+from schedtest_gym.text import CODE_PAGES, fold
+
+_EXCEL_ERROR = re.compile(r"#(n/a|uncalculated|[a-z/0]+[!?])")
+
+
+def label(value: object) -> str:
+    """One spelling for all ways to write a label: " Major" is "major", and 1.0 is "1"."""
+    text = fold(value)
+    # 1,000 is left alone, because it may be a thousand.
+    if match := re.fullmatch(r"(-?\d+)(?:\.(\d+)|,(\d\d?))", text):
+        return f"{match[1]}.{match[2] or match[3]}".rstrip("0").rstrip(".")
+    return text
+
+
+def parse_weight_map(given: Mapping[Any, float] | str) -> dict[str, float]:
+    """The weight of each label, from a mapping or from text like "Blocker=8,Major=2"."""
+    if not isinstance(given, Mapping | str) or not given:
+        raise InputError('--weight-map must give labels their weights, like "Blocker=8,Major=2".')
+    weights: dict[str, float] = {}
+    for name, value in _pairs(given) if isinstance(given, str) else given.items():
+        weight = checks.number(f"The weight of {name!r} in --weight-map", value, positive=True)
+        if weights.setdefault(label(name), weight) != weight:
+            raise InputError(f"--weight-map gives {name!r} two weights. Keep one.")
+    return weights
+
+
+def _pairs(text: str) -> list[tuple[str, float]]:
+    pairs = []
+    for entry in filter(str.strip, text.split(";" if ";" in text else ",")):
+        name, _, weight = entry.rpartition("=")
+        if not name.strip() or not re.fullmatch(r"\s*[-+]?\d*[.,]?\d+([eE][-+]?\d+)?\s*", weight):
+            raise InputError(
+                f'--weight-map has {entry!r} where it needs LABEL=NUMBER, as in "Blocker=8,'
+                'Major=2". If a label or a number holds a comma, part the entries with semicolons.'
+            )
+        pairs.append((name.strip(), float(weight.replace(",", "."))))
+    return pairs
+
+
+def read_priorities(table: Table, column: str, weights: dict[str, float]) -> Floats:
+    """The weight of each row's label."""
+    reason = f"is not in --weight-map, which has {', '.join(weights)}"
+    if table.code_page:
+        reason += " (the file is not UTF-8: see --encoding)"
+
+    def weigh(cell: Cell) -> float:
+        if (name := label(cell)) not in weights:
+            raise BadCell(reason)
+        return weights[name]
+
+    return table.parse(column, weigh)
+
+
+def read_classes(table: Table, column: str) -> tuple[Floats, list[str]]:
+    """The labels in alphabetical order, and each row's position among them."""
+    names = {cell: label(cell) for cell in dict.fromkeys(table.columns[column])}
+    positions = {name: place for place, name in enumerate(sorted(set(names.values())))}
+    if table.code_page and not "".join(positions).isascii():
+        _check_code_page(table, table.code_page, [str(cell) for cell in names])
+
+    def position(cell: Cell) -> float:
+        if not names[cell] or names[cell] == "nan" or _EXCEL_ERROR.fullmatch(names[cell]):
+            raise BadCell("is not a class")
+        return positions[names[cell]]
+
+    return table.parse(column, position), list(positions)
+
+
+def _check_code_page(table: Table, assumed: str, cells: list[str]) -> None:
+    """An assumed code page may misspell classes, but it may not decide which are the same."""
+    data = [cell.encode(assumed) for cell in cells]
+    counts = set()
+    for page in (assumed, *CODE_PAGES):
+        try:
+            counts.add(len({label(cell.decode(page)) for cell in data}))
+        except UnicodeError:
+            continue
+    if len(counts) > 1:
+        raise InputError(
+            f"{table.name} is not UTF-8, and which of its classes are the same depends on its "
+            "code page. Name that with --encoding, such as cp1252."
+        )
+    table.notes.append(
+        f"The file is not UTF-8, so its class names are spelt as in {assumed}. No figure depends "
+        "on that; --encoding names another code page."
+    )

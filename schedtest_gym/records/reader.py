@@ -1,0 +1,206 @@
+"""Reading job records: which columns mean what, and what becomes of bad rows."""
+
+import heapq
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from schedtest_gym import checks
+from schedtest_gym.checks import LARGEST, SMALLEST, Floats
+from schedtest_gym.errors import InputError, one_of
+from schedtest_gym.files import PathLike
+from schedtest_gym.records.delimited import read_delimited
+from schedtest_gym.records.durations import CLOCKS, read_duration, read_span
+from schedtest_gym.records.frame import read_frame
+from schedtest_gym.records.labels import parse_weight_map, read_classes, read_priorities
+from schedtest_gym.records.numerals import DECIMAL_MARKS, number_reader
+from schedtest_gym.records.outcomes import Outcomes, merge
+from schedtest_gym.records.result import Records
+from schedtest_gym.records.table import Problem, Table
+from schedtest_gym.records.timestamps import DATE_ORDERS
+from schedtest_gym.records.totals import reject_totals
+from schedtest_gym.records.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TEXT_SUFFIXES, _WORKBOOK_SUFFIXES = (".csv", ".tsv", ".tab", ".txt"), (".xlsx", ".xlsm")
+TABLE_SUFFIXES = _TEXT_SUFFIXES + _WORKBOOK_SUFFIXES
+PROBLEMS_SHOWN = 10
+
+
+def read_records(
+    source: "PathLike | pd.DataFrame",
+    *,
+    time: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    time_scale: float | str = 1.0,
+    weight: str | None = None,
+    priority: str | None = None,
+    weight_map: Mapping[Any, float] | str | None = None,
+    job_class: str | None = None,
+    test_time_column: str | None = None,
+    test_time_scale: float | str | None = None,
+    skip_bad_rows: bool = False,
+    keep_totals: bool = False,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    clock: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+) -> Records:
+    """Read a table with one past job in each row.
+
+    Args:
+        source: A CSV, TSV or xlsx file, or a DataFrame.
+        time: The column of durations: numbers, or h:mm:ss, which gives seconds.
+        start: With `end`, in place of `time`: numbers, or timestamps, which give seconds.
+        end: The column of each job's end.
+        time_scale: What durations are multiplied by, such as 0.001 or "1/60".
+        weight: The column of weights. Without it or `priority`, each weight is 1.
+        priority: The column of labels that `weight_map` turns into weights.
+        weight_map: A mapping, or text like "Blocker=8,Major=2".
+        job_class: The column of labels that a test reveals, in place of time and weight.
+        test_time_column: The column of the time that each job's test took.
+        test_time_scale: What test times are multiplied by; `time_scale` by default.
+        skip_bad_rows: Whether to count and leave out bad rows, as opposed to refusing them.
+        keep_totals: Whether rows that look like totals are jobs.
+        encoding: The encoding of a text file. This and the rest are needed only on request.
+        delimiter: The character between cells, or "tab".
+        decimal: The decimal mark: "." or ",".
+        clock: What a duration like 1:30 is: "h:mm" or "m:ss".
+        date_order: What a date like 01/02/24 is: "dmy", "mdy" or "ymd".
+        timezone: Where timestamps without an offset were taken, such as "Europe/Paris".
+        sheet: The name of a workbook's sheet.
+        header_row: The number of the row that names the columns, from 1.
+    """
+    if (start is None) != (end is None) or (time is None) == (start is None):
+        raise InputError("Name the duration: either --time COLUMN, or both --start and --end.")
+    if (priority is None) != (weight_map is None) or None not in (weight, priority):
+        raise InputError("Name the weight: either --weight, or both --priority and --weight-map.")
+    if start is None:
+        _refuse("without --start and --end", date_order=date_order, timezone=timezone)
+    if test_time_column is None:
+        _refuse("without --test-time-column", test_time_scale=test_time_scale)
+    for flag, choice, choices in (
+        ("--decimal", decimal, DECIMAL_MARKS),
+        ("--clock", clock, CLOCKS),
+        ("--date-order", date_order, DATE_ORDERS),
+    ):
+        if choice is not None:
+            one_of(flag, choice, choices)
+    scale = _scale("--time-scale", time_scale)
+    test_scale = scale if test_time_scale is None else _scale("--test-time-scale", test_time_scale)
+    weight_of = {} if weight_map is None else parse_weight_map(weight_map)
+    named = (time, start, end, weight, priority, job_class, test_time_column)
+    wanted = list(dict.fromkeys(column for column in named if column is not None))
+    table = _open(source, wanted, list(weight_of), encoding, delimiter, sheet, header_row)
+
+    if start is not None and end is not None:
+        durations = read_span(table, start, end, decimal, date_order, timezone)
+    else:
+        durations = read_duration(table, wanted[0], decimal, clock)
+    times = _scaled(table, end or wanted[0], durations.values, scale)
+    weights, test_times, groups = np.ones_like(times), np.zeros_like(times), np.zeros_like(times)
+    classes = None
+    if weight is not None:
+        weights = table.parse(weight, number_reader(table, [weight], decimal))
+        weights = _scaled(table, weight, weights, 1.0)
+        table.reject_where(weights < SMALLEST, weight, "is zero; a weight must be positive")
+    if priority is not None:
+        weights = read_priorities(table, priority, weight_of)
+    if job_class is not None:
+        groups, classes = read_classes(table, job_class)
+    if test_time_column is not None:
+        tests = read_duration(table, test_time_column, decimal, clock)
+        if tests.in_seconds != durations.in_seconds and test_time_scale is None:
+            raise InputError(
+                "Of the durations and the test times, one is in seconds and the other in plain "
+                "numbers of some unit. Bring them to one unit with --test-time-scale."
+            )
+        test_times = _scaled(table, test_time_column, tests.values, test_scale)
+    if not keep_totals:
+        reject_totals(table, times)
+
+    problems = _problems(table, skip_bad_rows)
+    groups, *columns = np.delete([groups, times, weights, test_times], list(table.faults), axis=1)
+    return Records(
+        len(groups),
+        len(table.faults),
+        problems,
+        tuple(table.notes),
+        merge(Outcomes._make([groups.astype(np.int64), *columns, np.ones(len(groups))])),
+        classes,
+        test_time_column is not None,
+    )
+
+
+def _open(
+    source: Any,
+    wanted: Sequence[str],
+    labels: Sequence[str],
+    encoding: str | None,
+    delimiter: str | None,
+    sheet: str | None,
+    header_row: int | None,
+) -> Table:
+    if not all(isinstance(column, str) and column.strip() for column in wanted):
+        raise InputError(f"Name each column by the text of its header, not as in {wanted}.")
+    text_options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter}
+    if not isinstance(source, str | os.PathLike):
+        _refuse("for a DataFrame", sheet=sheet, header_row=header_row, **text_options)
+        return read_frame(source, wanted)
+    path = Path(source)
+    header_row = None if header_row is None else checks.whole("--header-row", header_row, 1, 10**6)
+    if path.suffix.lower() in _WORKBOOK_SUFFIXES:
+        _refuse("for a workbook", **text_options)
+        return read_workbook(path, wanted, sheet=sheet, header_row=header_row)
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        _refuse("for a text file", sheet=sheet)
+        return read_delimited(path, wanted, labels, header_row=header_row, **text_options)
+    raise InputError(f"{path} is not a table. Save it as one of {', '.join(TABLE_SUFFIXES)}.")
+
+
+def _refuse(when: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} has no meaning {when}. Leave it out.")
+
+
+def _scale(flag: str, value: float | str) -> float:
+    if isinstance(value, str):
+        try:
+            top, slash, bottom = value.partition("/")
+            value = float(top) / float(bottom if slash else 1)
+        except (ValueError, ZeroDivisionError):
+            raise InputError(f"{flag} must be like 0.001 or 1/60, not {value!r}.") from None
+    return checks.number(flag, value, positive=True)
+
+
+def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:
+    table.reject_where(values < 0, column, "is negative")
+    table.reject_where(values > LARGEST / scale, column, "is too large")
+    return values.clip(0, LARGEST / scale) * scale
+
+
+def _problems(table: Table, skip_bad_rows: bool) -> tuple[Problem, ...]:
+    """The first bad rows, if the user lets them be skipped and good ones remain."""
+    bad, total = len(table.faults), len(table.rows)
+    if not total:
+        raise InputError(f"{table.name} has no rows below its header.")
+    first = heapq.nsmallest(PROBLEMS_SHOWN, table.faults)
+    problems = tuple(table.problem(index, *table.faults[index]) for index in first)
+    if bad == total or (bad and not skip_bad_rows):
+        lines = [f"In {table.name}, {bad:,} of {total:,} rows cannot be used:", *map(str, problems)]
+        if bad > len(problems):
+            lines.append(f"and {bad - len(problems):,} more")
+        cure = "name other columns" if bad == total else "leave them out with --skip-bad-rows"
+        raise InputError("\n  ".join(lines) + f"\nCorrect them, or {cure}.")
+    return problems
