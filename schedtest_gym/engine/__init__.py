@@ -1,0 +1,1 @@
+"""The compiled core that the single and the batched environment share."""

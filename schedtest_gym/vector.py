@@ -1,0 +1,180 @@
+"""The batched Gymnasium environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from schedtest_gym import checks, render
+from schedtest_gym.checks import Floats, Ints
+from schedtest_gym.engine.features import Observations
+from schedtest_gym.engine.kernels import Flags, Masks, Step
+from schedtest_gym.env import SchedTestEnv
+from schedtest_gym.errors import InputError, one_of
+from schedtest_gym.families import Family
+from schedtest_gym.instance import Instance
+from schedtest_gym.observations import Layout
+from schedtest_gym.simulator import Simulator
+from schedtest_gym.sources import InstanceSource, family_setting, instance_setting
+from schedtest_gym.state import Action, State, as_actions
+
+Info = dict[str, Any]
+Seed = int | Sequence[int | None] | None
+
+
+class SchedTestVectorEnv(VectorEnv):
+    """`num_envs` copies of `SchedTestEnv`, stepped by one compiled loop.
+
+    It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment
+    i under `reset(seed=s)` plays the episodes of a single environment under `reset(seed=s + i)`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceSource = "triage",
+        reward: str = "marginal",
+        observation: str = "summary",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        setting = instance_setting(instance, observation)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode)
+
+    def _start(
+        self,
+        instances: Sequence[Instance],
+        layout: Layout,
+        num_envs: int,
+        reward: str,
+        render_mode: str | None,
+        autoreset_mode: AutoresetMode | str,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**SchedTestEnv.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = render.check_mode(render_mode)
+        self._simulator = Simulator(instances, layout, reward, num_envs, record=bool(render_mode))
+        self.num_envs = self._simulator.size
+        self.single_action_space = gym.spaces.Discrete(len(Action))
+        self.single_observation_space = layout.space
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._all = np.ones(self.num_envs, dtype=bool)
+        self._ended: Flags | None = None
+
+    def reset(
+        self, *, seed: Seed = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Info]:
+        """Start new episodes: all of them, or those in `options["reset_mask"]`."""
+        options = dict(options or {})
+        chosen = np.array(options.pop("reset_mask", self._all))
+        if chosen.shape != self._all.shape or chosen.dtype != bool:
+            raise InputError(f"reset_mask must be a boolean array of length {self.num_envs}.")
+        if self._ended is None and not chosen.all():
+            raise gym.error.ResetNeeded("The first reset() must cover every sub-environment.")
+        envs = chosen.nonzero()[0]
+        self._seed(envs, seed)
+        self._simulator.begin(envs, options)
+        self._ended = ~chosen if self._ended is None else self._ended & ~chosen
+        observations, masks = self._simulator.show()
+        return observations, {"action_mask": masks, "_action_mask": chosen}
+
+    def _seed(self, envs: Ints, seed: Any) -> None:
+        if seed is not None and not checks.is_list(seed):
+            first = checks.whole("seed", seed, 0)
+            super().reset(seed=first)
+            self._simulator.seed(envs, [first + env for env in envs.tolist()])
+            return
+        if self._ended is None:
+            self._simulator.seed(envs, self.np_random.integers(2**63, size=len(envs)).tolist())
+        if seed is not None:
+            if len(seed) != self.num_envs:
+                raise InputError(f"Give one seed or {self.num_envs} of them, not {len(seed)}.")
+            envs = envs[[seed[env] is not None for env in envs]]
+            self._simulator.seed(envs, [checks.whole("seed", seed[env], 0) for env in envs])
+
+    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
+        """Test or process one job in each sub-environment."""
+        mode, restarted = self.autoreset_mode, self._ended
+        if restarted is None or (mode is AutoresetMode.DISABLED and restarted.any()):
+            raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
+        step = self._simulator.step(as_actions(actions, self.num_envs))
+        if mode is AutoresetMode.SAME_STEP:
+            observations, info = self._restart(step)
+        else:
+            self._ended = step.ended.copy()
+            observations, info = step.observations, _info(step, self._all.copy(), ~restarted)
+        return observations, step.rewards, step.ended, np.zeros(self.num_envs, bool), info
+
+    def _restart(self, step: Step) -> tuple[Observations, Info]:
+        envs = step.ended.nonzero()[0]
+        observations, masks = step.observations, step.masks
+        info: Info = {}
+        if len(envs):
+            final = np.full(self.num_envs, None, dtype=object)
+            for env in envs.tolist():
+                final[env] = observations[env]
+            info["final_obs"], info["_final_obs"] = final, step.ended.copy()
+            info["final_info"] = _info(step, step.ended.copy(), step.ended.copy())
+            info["_final_info"] = step.ended.copy()
+            self._simulator.begin(envs)
+            observations, masks = self._simulator.show()
+        info["action_mask"], info["_action_mask"] = masks, self._all.copy()
+        info["illegal_action"], info["_illegal_action"] = step.illegal & ~step.ended, ~step.ended
+        return observations, info
+
+    def action_masks(self) -> Masks:
+        """For each sub-environment, 1 for each legal action."""
+        return self._simulator.show()[1]
+
+    @property
+    def instances(self) -> tuple[Instance, ...]:
+        """The instance of each current episode."""
+        return tuple(map(self._simulator.instance, range(self.num_envs)))
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        """The state of each current episode."""
+        return tuple(map(self._simulator.state, range(self.num_envs)))
+
+    def render(self) -> tuple[Any, ...] | None:
+        """One frame for each sub-environment."""
+        if self.render_mode is None:
+            return None
+        schedules = map(self._simulator.schedule, range(self.num_envs))
+        episodes = zip(self.instances, self.states, schedules, strict=True)
+        return tuple(render.frame(self.render_mode, *episode) for episode in episodes)
+
+
+class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
+    """The batched form of `SchedTestFamilyEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        family: Family | str = "mixed",
+        split: str = "train",
+        reward: str = "marginal",
+        observation: str = "summary",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        setting = family_setting(family, split, observation)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode)
+
+
+def _info(step: Step, shown: Flags, acted: Flags) -> Info:
+    """A step's info in Gymnasium's form, where `_key` tells which rows of `key` are set."""
+    return {
+        "action_mask": step.masks,
+        "_action_mask": shown,
+        "illegal_action": step.illegal,
+        "_illegal_action": acted,
+        "total_cost": step.costs,
+        "_total_cost": step.ended.copy(),
+    }
