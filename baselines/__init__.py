@@ -1,0 +1,31 @@
+"""Optimal policies, heuristics and the tools that judge an agent against them.
+
+Training lives in `baselines.agents`, which alone loads torch.
+"""
+
+from baselines.evaluation import Evaluation, evaluate, evaluate_family
+from baselines.policies.adapters import PerInstance
+from baselines.policies.base import Policy
+from baselines.policies.fptas import FPTAS, best_oracle
+from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst, TestAllProcessLow
+from baselines.policies.ld_dp import LDDP
+from baselines.policies.myopic import Myopic
+from baselines.theory import clairvoyant_cost, guaranteed_tests
+
+__all__ = [
+    "FPTAS",
+    "LDDP",
+    "Evaluation",
+    "Myopic",
+    "PerInstance",
+    "Policy",
+    "ProcessAll",
+    "RandomPolicy",
+    "TestAllFirst",
+    "TestAllProcessLow",
+    "best_oracle",
+    "clairvoyant_cost",
+    "evaluate",
+    "evaluate_family",
+    "guaranteed_tests",
+]

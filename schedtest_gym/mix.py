@@ -6,13 +6,13 @@ from schedtest_gym.checks import Floats
 
 
 class JobMix:
-    """Kinds of job with their probabilities, in order of ratio (time / weight), then of time.
+    """Kinds of job with their probabilities, by ratio (time / weight), the heavier first on a tie.
 
     Equal kinds are merged; `index` tells where each of the given ones went.
     """
 
     def __init__(self, times: Floats, weights: Floats, probs: Floats) -> None:
-        order = np.lexsort((weights, times, times / weights))
+        order = np.lexsort((times, -weights, times / weights))
         times, weights = times[order], weights[order]
         is_new = np.ones(len(order), dtype=bool)
         is_new[1:] = (times[1:] != times[:-1]) | (weights[1:] != weights[:-1])

@@ -25,7 +25,7 @@ class Action(IntEnum):
 class State:
     """The number of unknown jobs, and the (time, weight) of each known job that waits.
 
-    `known` is kept in order of ratio, the shorter job first on a tie, so `known[0]` is the head.
+    `known` is kept in order of ratio, the heavier job first on a tie, so `known[0]` is the head.
     Where a test reveals only a class, the time and weight are the class's means.
     """
 
@@ -38,7 +38,7 @@ class State:
         except (TypeError, ValueError):
             raise InputError(f"known must list (time, weight) pairs, not {self.known!r}.") from None
         checked = {pair: _job(*pair) for pair in set(pairs)}
-        known = sorted(map(checked.__getitem__, pairs), key=lambda job: (job[0] / job[1], job))
+        known = sorted(map(checked.__getitem__, pairs), key=lambda job: (job[0] / job[1], -job[1]))
         vars(self).update(unknown=checks.whole("unknown", self.unknown, 0), known=tuple(known))
 
 

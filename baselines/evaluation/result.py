@@ -1,0 +1,87 @@
+"""The verdict on a policy."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from statistics import fmean
+from typing import Any
+
+from schedtest_gym.instance import ROUNDING
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's cost beside the optimum. For a family, each figure is the mean over instances."""
+
+    bounds: tuple[float, float]
+    """A bracket on the optimum, of zero width if the oracle is exact."""
+    process_all: float
+    mistakes: dict[str, float]
+    """The regret by kind: `tested_too_long`, `stopped_too_early` and `wrong_order`."""
+    stderr: float
+    """The standard error of the cost and of the regret; 0 if the method is exact."""
+    method: str
+    """`exact` if every reachable state was visited, and `sampled` otherwise."""
+    oracle: str
+    states: int = 0
+    episodes: int = 0
+
+    @property
+    def optimal(self) -> float:
+        """The optimal cost, or with the FPTAS the upper end of `bounds`."""
+        return self.bounds[1]
+
+    @property
+    def regret(self) -> float:
+        """cost − optimal."""
+        return sum(self.mistakes.values())
+
+    @property
+    def cost(self) -> float:
+        """The policy's E[Σ weight × completion time]."""
+        return self.optimal + self.regret
+
+    @property
+    def gap(self) -> float:
+        """regret / optimal."""
+        if self.optimal == 0:
+            return math.inf if self.regret > 0 else 0.0
+        return self.regret / self.optimal
+
+    @property
+    def score(self) -> float:
+        """(PA − cost)/(PA − optimal): 0 for never testing, 1 for the optimum, NaN if they tie."""
+        return 1 - self._share(self.regret)
+
+    @property
+    def score_stderr(self) -> float:
+        """The standard error of the score."""
+        return self._share(self.stderr)
+
+    def _share(self, amount: float) -> float:
+        saving = self.process_all - self.optimal
+        return amount / saving if saving > ROUNDING * self.process_all else math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, ready for JSON: what is undefined is None."""
+        names = ("cost", "optimal", "regret", "gap", "score", "score_stderr")
+        derived = {name: getattr(self, name) for name in names}
+        finite = {name: value if math.isfinite(value) else None for name, value in derived.items()}
+        return finite | asdict(self) | {"bounds": list(self.bounds)}
+
+    @classmethod
+    def pool(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
+        """The mean over instances, whose score is Σ(PA − J)/Σ(PA − OPT)."""
+        lower, upper = map(fmean, zip(*(part.bounds for part in parts), strict=True))
+        return cls(
+            bounds=(lower, upper),
+            process_all=fmean(part.process_all for part in parts),
+            mistakes={
+                kind: fmean(part.mistakes[kind] for part in parts) for kind in parts[0].mistakes
+            },
+            stderr=math.hypot(*(part.stderr for part in parts)) / len(parts),
+            method="exact" if all(part.method == "exact" for part in parts) else "sampled",
+            oracle=", ".join(sorted({part.oracle for part in parts})),
+            states=sum(part.states for part in parts),
+            episodes=sum(part.episodes for part in parts),
+        )

@@ -1,0 +1,23 @@
+"""The check that an optional extra is installed."""
+
+from importlib.util import find_spec
+
+_MODULES = {
+    "train": ("stable_baselines3", "sb3_contrib"),
+    "dask": ("distributed",),
+    "minari": ("minari", "h5py"),
+}
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(extra: str) -> None:
+    """Raise an error that gives the install command, unless `extra` is installed."""
+    for module in _MODULES[extra]:
+        if find_spec(module) is None:
+            raise MissingExtraError(
+                f"This needs {module}, from the {extra!r} extra. "
+                f'In a clone of schedtest-gym, run: pip install ".[{extra}]"'
+            )

@@ -1,0 +1,1 @@
+"""Policies: the oracles, the heuristics, and adapters for other people's."""

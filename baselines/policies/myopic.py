@@ -1,0 +1,50 @@
+"""The myopic rule (Algorithm 2)."""
+
+import numpy as np
+
+from baselines import theory
+from baselines.policies.ld_dp import DEFAULT_BUDGET
+from baselines.policies.stopping import StoppingPolicy
+from baselines.solver import hinges
+from schedtest_gym import TooLargeError
+from schedtest_gym.checks import Ints
+
+
+class Myopic(StoppingPolicy):
+    """Test if one test, followed by processing everything, beats processing everything now."""
+
+    def threshold(self, unknown: Ints) -> float:
+        """0, for any number of jobs."""
+        return 0.0 if self.instance.testing_can_pay else np.inf
+
+    @property
+    def is_provably_optimal(self) -> bool:
+        """Whether testing never pays, or z can only fall, as under Assumption 1 (Theorem 5).
+
+        The rule is often optimal even if not.
+        """
+        least_drop = theory.gain_drops(self.instance)[0][0]
+        never_rises = least_drop >= -theory.gain_noise(self.instance)
+        return bool(never_rises or not self.instance.testing_can_pay)
+
+    def exact_cost(self, budget: float = DEFAULT_BUDGET) -> float:
+        """The exact cost, from the distribution of z after each test; or a `TooLargeError`."""
+        instance, saving = self.instance, 0.0
+        refusal = "The myopic rule's exact cost is past its budget. Use evaluate for an estimate."
+        merger = hinges.Merger(*theory.gain_drops(instance), budget, refusal)
+        # Positions are −z and masses are probabilities, so a test shifts them as it does hinges.
+        stop = -self.threshold(np.array(instance.jobs)) - theory.gain_noise(instance)
+        walk = np.array([[-instance.base_gain(instance.jobs), 1.0]])
+        if walk[0, 0] < stop:
+            saving = hinges.value(walk, 0.0)
+            for _ in range(instance.jobs - 1):
+                walk = hinges.fused(merger.merge(walk, stop)[1:], instance)
+                saving += hinges.value(walk, 0.0)
+        return theory.process_all_cost(instance) - saving
+
+    def expected_cost(self) -> float:
+        """The exact cost where that fits the budget, and otherwise the estimate of `evaluate`."""
+        try:
+            return self.exact_cost()
+        except TooLargeError:
+            return super().expected_cost()

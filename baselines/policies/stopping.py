@@ -1,0 +1,31 @@
+"""The form of the optimal policy (Theorem 1), which most of the heuristics share."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from baselines import theory
+from baselines.policies.base import Policy
+from schedtest_gym import Action
+from schedtest_gym.checks import Floats, Ints
+from schedtest_gym.engine import terms
+from schedtest_gym.situation import Situation
+
+
+class StoppingPolicy(Policy):
+    """Process low jobs at once. Then test if z > θₙ, and else process in order of ratio."""
+
+    @abstractmethod
+    def threshold(self, unknown: Ints) -> Floats | float:
+        """θₙ for each number of unknown jobs."""
+
+    def decide(self, situation: Situation) -> Ints:
+        """An action for each state of a batch."""
+        instance, head = self.instance, situation.head
+        tests = situation.gain > self.threshold(situation.unknown) + theory.gain_noise(instance)
+        # The medium jobs lie between ρa and ρ, whichever of the two is the lower.
+        head_is_next = (head[:, terms.MEDIUM] > 0) & (instance.rho_a < instance.rho)
+        actions = np.where(head_is_next, Action.PROCESS_KNOWN.value, Action.PROCESS_UNKNOWN.value)
+        actions[tests] = Action.TEST
+        actions[(head[:, terms.LOW] > 0) | (situation.unknown == 0)] = Action.PROCESS_KNOWN
+        return actions
