@@ -14,7 +14,7 @@ import tomli_w
 from schedtest_gym.errors import InputError, TooLargeError, one_of
 from schedtest_gym.files import PathLike, check_version, write_text
 from schedtest_gym.instance import Instance
-from schedtest_gym.text import read_text
+from schedtest_gym.text import DAMAGED, read_text
 
 FORMAT_VERSION = 1
 INSTANCE_SUFFIXES = (".toml", ".json")
@@ -59,7 +59,12 @@ def load_instance(path: PathLike, *, encoding: str | None = None) -> Instance:
         cure = "Correct it, or name its encoding with --encoding." if assumed else "Correct it."
         raise InputError(f"{path} is not valid {kind}: {error}. {cure}") from None
     instance = instance_from_dict(data, path)
-    if assumed and not "".join(instance.classes or ()).isascii():
+    names = "".join(instance.classes or ())
+    if DAMAGED in names:
+        raise InputError(
+            f"In {path}, a class name is not valid UTF-8. Retype it, or see --encoding."
+        )
+    if assumed and not names.isascii():
         warnings.warn(
             f"{path} is not UTF-8, so its class names are spelt as in {assumed}. No figure "
             "depends on that; --encoding names another code page.",

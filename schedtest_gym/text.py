@@ -17,6 +17,8 @@ CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "euc_jp", "iso8859_2", "iso8859_15", "koi8_r"),
     *("cp850", "cp437", "cp852", "cp866", "mac_roman"),
 )
+DAMAGED = "\ufffd"
+"""What stands for a byte that could not be decoded."""
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _MARKS = {name: "\ufeff".encode(name) for name in (*_WIDE, "utf-8")}
@@ -74,7 +76,8 @@ def read_text(
     content = content.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z
     if "\0" in content:
         raise InputError(
-            f"{path} is not a text file. Check its suffix, or name its encoding with --encoding."
+            f"{path} holds zero bytes, so it is not a text file. Check its suffix, or name its "
+            "encoding with --encoding."
         )
     # Text mode on Windows turns \r\n into \r\r\n.
     for line_end in ("\r\r\n", "\r\n", "\r"):
@@ -82,7 +85,7 @@ def read_text(
     return Text(content, assumed)
 
 
-def decodings(data: bytes) -> Iterable[tuple[str, str]]:
+def _decodings(data: bytes) -> Iterable[tuple[str, str]]:
     """Each code page in which `data` is valid, with what it says there."""
     for page in CODE_PAGES:
         with suppress(UnicodeError):
@@ -92,7 +95,7 @@ def decodings(data: bytes) -> Iterable[tuple[str, str]]:
 def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark, told by where the zero bytes of ASCII characters fall."""
     head = data[:4096].rstrip(b"\0")
-    if b"\0" not in head:
+    if 20 * head.count(0) <= len(head):
         return None
     return max(_WIDE, key=lambda name: len(re.findall("[\n -~]", head.decode(name, "ignore"))))
 
@@ -102,8 +105,11 @@ def _decode_narrow(data: bytes, expected: Iterable[str]) -> Text:
         return Text(data.decode())
     words = [fold(word) for word in expected if not word.isascii()]
     telling = b"\n".join({line for line in data.splitlines() if not line.isascii()})
+    as_utf8 = telling.decode(errors="replace")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 2 * as_utf8.count(DAMAGED):
+        return Text(data.decode(errors="replace"))  # UTF-8 with a few stray bytes
     best, most = "", -1
-    for page, text in decodings(telling):
+    for page, text in _decodings(telling):
         folded = fold(text) if words else ""
         if (found := sum(word in folded for word in words)) > most:
             best, most = page, found

@@ -13,6 +13,7 @@ from schedtest_gym.records.numerals import number_reader
 from schedtest_gym.records.table import BadCell, Cell, Table
 
 CLOCKS = ("h:mm", "m:ss")
+_EXCEL_DAYS = (30_000, 55_000)  # 1982 to 2050
 _CLOCK = re.compile(r"(-)?(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
 
 
@@ -82,7 +83,13 @@ def read_span(
         table.reject_where(first > last, end, reason)
     else:
         read = number_reader(table, [start, end], decimal)
-        values = -table.parse(start, read) + table.parse(end, read)
+        begins = table.parse(start, read)
+        values = table.parse(end, read) - begins
+        if not ((begins < _EXCEL_DAYS[0]) | (begins > _EXCEL_DAYS[1])).any():
+            table.notes.append(
+                f"If {start!r} holds a spreadsheet's day numbers, the durations are in days "
+                "before --time-scale; 1440 turns them to minutes."
+            )
     table.reject_where(values < 0, end, f"is before the start in {start!r}")
     return Durations(values, in_seconds)
 
@@ -96,7 +103,7 @@ def _elapsed(table: Table, start: str, end: str, orders: list[str], timezone: st
             return timestamps.to_seconds(str(cell), order, zone)
 
         # Seconds since 1970 are exact to a microsecond at best.
-        return (-table.parse(start, read) + table.parse(end, read)).round(6)
+        return (table.parse(end, read) - table.parse(start, read)).round(6)
 
     values = between(orders[0])
     for order in orders[1:]:

@@ -8,9 +8,9 @@ from schedtest_gym import checks
 from schedtest_gym.checks import Floats
 from schedtest_gym.errors import InputError
 from schedtest_gym.records.table import BadCell, Cell, Table
-from schedtest_gym.text import CODE_PAGES, fold
+from schedtest_gym.text import CODE_PAGES, DAMAGED, fold
 
-_EXCEL_ERROR = re.compile(r"#(n/a|uncalculated|[a-z/0]+[!?])")
+_NO_CLASS = re.compile(r"|nan|#(n/a|uncalculated|[a-z/0]+[!?])")  # blank, or Excel's errors
 
 
 def label(value: object) -> str:
@@ -69,7 +69,9 @@ def read_classes(table: Table, column: str) -> tuple[Floats, list[str]]:
         _check_code_page(table, table.code_page, [str(cell) for cell in names])
 
     def position(cell: Cell) -> float:
-        if not names[cell] or names[cell] == "nan" or _EXCEL_ERROR.fullmatch(names[cell]):
+        if DAMAGED in names[cell]:
+            raise BadCell("is not valid UTF-8 (see --encoding)")
+        if _NO_CLASS.fullmatch(names[cell]):
             raise BadCell("is not a class")
         return positions[names[cell]]
 

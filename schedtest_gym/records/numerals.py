@@ -36,7 +36,8 @@ def _number(mark: str, cell: Cell) -> float:
         if not _NUMBER[mark].fullmatch(text):
             hint = f" with {mark!r} as the decimal mark (see --decimal)" if _marks(cell) else ""
             raise BadCell(f"is not a number{hint}")
-        cell = float(text.translate(_TO_PYTHON[mark]))
+        bare = text.replace(mark, "").isdigit()  # spares most cells the slow translation
+        cell = float(text.replace(mark, ".") if bare else text.translate(_TO_PYTHON[mark]))
     if not math.isfinite(cell):
         raise BadCell("is not a finite number")
     return cell
@@ -59,9 +60,13 @@ def _marks(text: str) -> str:
 def _witnesses(cells: Iterable[Cell]) -> dict[str, str]:
     """The first cell that needs a point, that needs a comma, and that could have either."""
     found: dict[str, str] = {}
+    known = ""
     for cell in dict.fromkeys(cells):
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            found.setdefault(_marks(cell), cell)
+        # Digits around a mark that already has its witness can tell nothing new.
+        if isinstance(cell, str) and not cell.replace(known, "", 1).isdigit():
+            marks = _marks(cell) if "." in cell or "," in cell else ""
+            found.setdefault(marks, cell)
+            known = marks if marks in DECIMAL_MARKS else known
     return found
 
 

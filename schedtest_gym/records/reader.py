@@ -108,6 +108,8 @@ def read_records(
     else:
         durations = read_duration(table, wanted[0], decimal, clock)
     times = _scaled(table, end or wanted[0], durations.values, scale)
+    if durations.in_seconds and scale == 1:
+        table.notes.append("Times are in seconds; --time-scale 1/60 turns them to minutes.")
     weights, test_times, groups = np.ones_like(times), np.zeros_like(times), np.zeros_like(times)
     classes = None
     if weight is not None:
