@@ -12,16 +12,19 @@ from schedtest_gym.presets import PRESETS
 from schedtest_gym.registration import register_all
 from schedtest_gym.schedule import Activity
 from schedtest_gym.state import Action, State
+from schedtest_gym.tasks import TASKS, Task
 
 __all__ = [
     "FAMILIES",
     "PRESETS",
+    "TASKS",
     "Action",
     "Activity",
     "Family",
     "InputError",
     "Instance",
     "State",
+    "Task",
     "TooLargeError",
     "from_distributions",
     "load_instance",

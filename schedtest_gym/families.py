@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,23 @@ class Family:
         for size in self.sizes:
             checks.whole("Each of sizes", size, most=MAX_INSTANCES)
 
+    @classmethod
+    def of_sets(cls, sets: Mapping[str, Sequence[Instance]], max_results: int) -> "Family":
+        """A family whose sets are given by name, instead of drawn."""
+        family = cls(_no_such_set, max_results, _no_such_set if "ood" in sets else None)
+        for split, instances in sets.items():
+            checked = map(family._checked, checks.items(split, instances))
+            family._drawn[one_of("split", split, SPLITS)] = tuple(checked)
+        return family
+
+    @property
+    def splits(self) -> tuple[str, ...]:
+        """The names of the sets that this family has."""
+        return SPLITS if self.ood_generator else SPLITS[:-1]
+
+    def __deepcopy__(self, memo: Any) -> "Family":
+        return self  # it is immutable, and Gymnasium copies every argument
+
     def instances(self, split: str) -> Sequence[Instance]:
         """The fixed set `train`, `test` or `ood`."""
         number = SPLITS.index(one_of("split", split, SPLITS))
@@ -68,6 +86,10 @@ class Family:
                 f"Raise the family's max_results from {self.max_results} to at least that."
             )
         return instance
+
+
+def _no_such_set(rng: np.random.Generator) -> Instance:
+    raise InputError("This family was not given that set. Add it to Family.of_sets.")
 
 
 def random_instance(

@@ -115,6 +115,9 @@ class Instance:
         """A copy with some fields changed, such as `instance.replace(jobs=100)`."""
         return replace(self, **changes)
 
+    def __deepcopy__(self, memo: Any) -> "Instance":
+        return self  # it is immutable, and Gymnasium copies every argument
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

@@ -23,7 +23,7 @@ def _surgery() -> Instance:
     """An assessment reveals an operation's ASA class and urgency, but not its duration.
 
     The data has no weights and no test time. We assume a weight of the ASA class, times 5 in an
-    emergency, and a 20-minute assessment. Within a class, a short duration (4 cases in 5) and a
+    emergency, and a 30-minute assessment. Within a class, a short duration (4 cases in 5) and a
     long one keep the class's mean and standard deviation.
     """
     total = sum(cases for _, _, cases, _, _ in _OPERATIONS)
@@ -38,7 +38,7 @@ def _surgery() -> Instance:
         for deviations, share in ((-0.5, 0.8), (2.0, 0.2))
     ]
     times, weights, probs, classes = zip(*outcomes, strict=True)
-    return Instance(20, 20.0, times, weights, probs, classes=classes)
+    return Instance(20, 30.0, times, weights, probs, classes=classes)
 
 
 PRESETS: Mapping[str, Instance] = MappingProxyType(

@@ -88,7 +88,11 @@ class Simulator:
         """Apply valid actions. An episode that was already over starts anew instead."""
         size = self.size
         out = Step(
-            *self._blank(), np.empty(size), np.empty(size, bool), np.empty(size, bool), np.empty(size)
+            *self._blank(),
+            np.empty(size),
+            np.empty(size, bool),
+            np.empty(size, bool),
+            np.empty(size),
         )
         kernels.step_all(self.world, self.rules, actions, out)
         return out

@@ -79,7 +79,9 @@ class Situation:
     @cached_property
     def masks(self) -> kernels.Flags:
         """Which actions are legal."""
-        return np.column_stack([self.unknown > 0, self.unknown > 0, self.head[:, : terms.TIME].any(1)])
+        return np.column_stack(
+            [self.unknown > 0, self.unknown > 0, self.head[:, : terms.TIME].any(1)]
+        )
 
     @cached_property
     def effective_actions(self) -> Ints:

@@ -97,9 +97,13 @@ def evaluate_family(
     The policy is a model, one of our policy classes, or a `PerInstance`. `options` go to `evaluate`.
     """
     if isinstance(policy, Policy):
-        raise InputError(f"This policy is for one instance. Give its class, {type(policy).__name__}.")
+        raise InputError(
+            f"This policy is for one instance. Give its class, {type(policy).__name__}."
+        )
     instances, layout = family_setting(family, split, observation)
-    chosen: Sequence[Any] = instances if limit is None else instances[: checks.whole("limit", limit)]
+    chosen: Sequence[Any] = (
+        instances if limit is None else instances[: checks.whole("limit", limit)]
+    )
     parts = []
     for index, instance in enumerate(chosen):
         own_seed = seed + index * MAX_EPISODES  # independent samples, for the pooled error

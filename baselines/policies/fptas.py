@@ -43,7 +43,9 @@ class FPTAS(Oracle):
         from baselines.evaluation import evaluate  # which itself needs the policies
 
         try:
-            exact = evaluate(self, self.instance, oracle=self, method="exact", max_states=_QUICK_STATES)
+            exact = evaluate(
+                self, self.instance, oracle=self, method="exact", max_states=_QUICK_STATES
+            )
         except TooLargeError:
             return self.bounds[1]
         return exact.cost

@@ -23,7 +23,12 @@ class Oracle(StoppingPolicy):
     """A solved instance. Its values are marginal costs-to-go, V = P(n) + n·Σb − Sₙ(z)."""
 
     def __init__(
-        self, instance: InstanceSource, epsilon: float, budget: float, memory: int, progress: Progress
+        self,
+        instance: InstanceSource,
+        epsilon: float,
+        budget: float,
+        memory: int,
+        progress: Progress,
     ) -> None:
         super().__init__(instance)
         self.epsilon = epsilon
@@ -87,5 +92,7 @@ class Oracle(StoppingPolicy):
         rows = np.flatnonzero(actions == Action.PROCESS_UNKNOWN)
         saving[rows] += self._savings.at(unknown[rows] - 1, gain[rows] - self.instance.gain_per_job)
         rows = np.flatnonzero(actions == Action.PROCESS_KNOWN)
-        saving[rows] += self._savings.at(unknown[rows], gain[rows] + situation.head[rows, terms.DRAG])
+        saving[rows] += self._savings.at(
+            unknown[rows], gain[rows] + situation.head[rows, terms.DRAG]
+        )
         return saving

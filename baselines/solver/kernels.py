@@ -120,7 +120,9 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
             spread += hinges[row, MASS] * inertia
             # Two bounds on the error: the first is tighter for an even run, the second for outliers.
             allowed = eta * max(least, 0.0)
-            if spread > 4 * allowed**2 and next_left * next_right > allowed * (next_left + next_right):
+            if spread > 4 * allowed**2 and next_left * next_right > allowed * (
+                next_left + next_right
+            ):
                 break
             mass += hinges[row, MASS]
             slope += hinges[row, MASS]
@@ -132,7 +134,13 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
 
 @kernel
 def mean_savings(
-    table: Floats, bounds: Ints, stages: Ints, gains: Floats, drops: Floats, probs: Floats, out: Floats
+    table: Floats,
+    bounds: Ints,
+    stages: Ints,
+    gains: Floats,
+    drops: Floats,
+    probs: Floats,
+    out: Floats,
 ) -> None:
     """Write E[S(z − drop)] for each stage and gain z. `drops` must be in ascending order."""
     for query in range(len(gains)):

@@ -44,7 +44,9 @@ class Recursion:
             )
         return hinges.Merger(self.drops, self.probs, self.budget, refusal)
 
-    def advance(self, merger: hinges.Merger, previous: Floats, unknown: int) -> tuple[Floats, float]:
+    def advance(
+        self, merger: hinges.Merger, previous: Floats, unknown: int
+    ) -> tuple[Floats, float]:
         """The hinges of Sₙ and the threshold θₙ, from the hinges of Sₙ₋₁."""
         merged = merger.merge(previous, self.horizons[unknown])
         threshold, slope, passed = kernels.find_root(merged[1:])

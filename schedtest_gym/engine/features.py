@@ -64,7 +64,9 @@ def write_summary(model: Row, unknown: int, sums: Floats, head: Floats, out: Obs
 
 
 @inlined
-def write_raw(model: Row, unknown: int, counts: NDArray[Any], slots: int, out: Observations) -> None:
+def write_raw(
+    model: Row, unknown: int, counts: NDArray[Any], slots: int, out: Observations
+) -> None:
     """Write the share of unknown jobs, then for each result its share and whether any waits."""
     out[0] = unknown * model.per_job
     for result in range(slots):

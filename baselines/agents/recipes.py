@@ -1,0 +1,104 @@
+"""The tuned settings of each algorithm, and a model made from them.
+
+They were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of `mixed`, and
+are the same for every task.
+"""
+
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+
+from baselines.agents.scaling import Standardise, measure_scales
+from baselines.agents.settings import Settings
+from baselines.agents.vec_env import SchedTestVecEnv
+from baselines.problem import Problem
+
+ALGORITHM_CLASSES: dict[str, Any] = {
+    "ppo": PPO,
+    "maskable-ppo": MaskablePPO,
+    "dqn": DQN,
+    "a2c": A2C,
+}
+
+_SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
+_PPO = {
+    "learning_rate": 3e-3,
+    "n_steps": 16,
+    "batch_size": 512,
+    "n_epochs": 4,
+    "gae_lambda": 0.8,
+    "ent_coef": 0.01,
+}
+_RECIPES: dict[str, dict[str, Any]] = {
+    "ppo": _PPO,
+    "maskable-ppo": _PPO,
+    "dqn": {
+        "learning_rate": 3e-3,
+        "return_size": 30.0,
+        "train_freq": 1,
+        "batch_size": 512,
+        "buffer_size": 200_000,
+        "learning_starts": 5_000,
+        "target_update_interval": 4_000,
+        "exploration_fraction": 0.4,
+        "exploration_final_eps": 0.05,
+    },
+    "a2c": {
+        "learning_rate": 2e-3,
+        "n_steps": 8,
+        "gae_lambda": 0.9,
+        "ent_coef": 0.03,
+        "normalize_advantage": True,
+    },
+}
+# What is different for the marginal and the completion reward.
+_FOR_COSTS: dict[str, dict[str, Any]] = {
+    "dqn": {"target_update_interval": 1_500},
+    "a2c": {
+        "envs": 64,
+        "n_steps": 16,
+        "learning_rate": 4e-3,
+        "ent_coef": 0.01,
+        "use_rms_prop": False,
+    },
+}
+
+
+def recipe(settings: Settings) -> dict[str, Any]:
+    """The algorithm's arguments, and the number of `envs`, the `layers` and the `return_size`.
+
+    Rewards are scaled so that random play has returns of about `return_size`, and the learning
+    rate falls linearly to 0.
+    """
+    changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
+    return _SHARED | _RECIPES[settings.algo] | changes
+
+
+def build_model(problem: Problem, settings: Settings) -> Any:
+    """An untrained model, with its environments."""
+    options = recipe(settings)
+    scales = measure_scales(problem, settings.reward, settings.observation)
+    env = SchedTestVecEnv(
+        problem,
+        options.pop("envs"),
+        reward_scale=options.pop("return_size") / scales.episode_return,
+        reward=settings.reward,
+        observation=settings.observation,
+    )
+    network = {
+        "net_arch": options.pop("layers"),
+        "activation_fn": torch.nn.ReLU,
+        "features_extractor_class": Standardise,
+        "features_extractor_kwargs": {"mean": scales.mean, "deviation": scales.deviation},
+    }
+    options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+    model = ALGORITHM_CLASSES[settings.algo](
+        "MlpPolicy", env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
+    )
+    model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
+    env.seed(settings.seed * env.num_envs)  # so that no two seeds share any jobs
+    return model

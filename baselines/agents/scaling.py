@@ -1,0 +1,56 @@
+"""Fixed scales for observations and rewards, from a short run of random play. No solver is used."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+from baselines.problem import Problem, make_vec
+
+_ENVS = 128
+_LEAST_DEVIATION = 0.02
+
+
+class Scales(NamedTuple):
+    """The mean and deviation of each feature, and the typical size of an episode's return."""
+
+    mean: list[float]
+    deviation: list[float]
+    episode_return: float
+
+
+def measure_scales(problem: Problem, reward: str, observation: str) -> Scales:
+    """Play one episode in each of a few environments, each with its own liking for tests."""
+    envs = make_vec(problem, _ENVS, reward=reward, observation=observation)
+    rng, liking = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
+    observations, _ = envs.reset(seed=0)
+    running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
+    count, total, squares = 0, np.zeros(observations.shape[1]), np.zeros(observations.shape[1])
+    while running.any():
+        seen = observations[running].astype(np.float64)
+        count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)
+        actions = np.where(rng.random(_ENVS) < liking, 0, rng.integers(1, 3, _ENVS))
+        observations, rewards, ended, _, _ = envs.step(actions)
+        returns += rewards * running
+        running &= ~ended
+    mean = total / count
+    deviation = np.sqrt(np.maximum(squares / count - mean**2, _LEAST_DEVIATION**2))
+    return Scales(mean.tolist(), deviation.tolist(), float(np.abs(returns).mean()) or 1.0)
+
+
+class Standardise(BaseFeaturesExtractor):
+    """Shifts and scales the features inside the model, so a saved model needs no wrapper."""
+
+    mean: torch.Tensor
+    deviation: torch.Tensor
+
+    def __init__(self, space: spaces.Box, mean: list[float], deviation: list[float]) -> None:
+        super().__init__(space, len(mean))
+        self.register_buffer("mean", torch.tensor(mean))
+        self.register_buffer("deviation", torch.tensor(deviation))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        """The standardised features."""
+        return (observations - self.mean) / self.deviation

@@ -1,0 +1,31 @@
+"""What a user chooses about a training run."""
+
+from dataclasses import dataclass
+
+from schedtest_gym import checks
+from schedtest_gym.engine.rewards import REWARDS
+from schedtest_gym.errors import one_of
+from schedtest_gym.observations import OBSERVATIONS
+
+ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c")
+DEFAULT_STEPS = 300_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The algorithm, the number of environment steps, the seed, and the environment's options."""
+
+    algo: str = "ppo"
+    steps: int = DEFAULT_STEPS
+    seed: int = 0
+    reward: str = "advantage"
+    observation: str = "summary"
+
+    def __post_init__(self) -> None:
+        one_of("algorithm", self.algo, ALGORITHMS)
+        one_of("reward", self.reward, REWARDS)
+        one_of("observation", self.observation, OBSERVATIONS)
+        vars(self).update(
+            steps=checks.whole("steps", self.steps),
+            seed=checks.whole("seed", self.seed, 0, 2**32 - 1),
+        )

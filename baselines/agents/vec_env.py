@@ -1,0 +1,129 @@
+"""The batched environment as a Stable-Baselines3 `VecEnv`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from baselines.problem import ProblemSource, make_vec, resolve_problem
+from schedtest_gym import InputError, checks
+
+
+class SchedTestVecEnv(VecEnv):
+    """`num_envs` environments of an instance or a family, stepped by one compiled loop.
+
+    Rewards are multiplied by `reward_scale`; `info["episode"]` keeps the unscaled return. The other
+    `options` are those of the environment, such as `reward` and `observation`.
+    """
+
+    def __init__(
+        self,
+        problem: ProblemSource = "triage",
+        num_envs: int = 32,
+        *,
+        reward_scale: float = 1.0,
+        **options: Any,
+    ) -> None:
+        self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
+        self.envs: Any = make_vec(
+            resolve_problem(problem), num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options
+        )
+        super().__init__(
+            num_envs, self.envs.single_observation_space, self.envs.single_action_space
+        )
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, dtype=np.int64)
+        self._actions = np.zeros(num_envs, dtype=np.int64)
+        self._started = time.monotonic()
+
+    def reset(self) -> np.ndarray:
+        """Start new episodes, with the seeds and options that were set since the last reset."""
+        observations, info = self.envs.reset(seed=self._seeds)
+        for env, options in enumerate(self._options):
+            if options:
+                only = {"reset_mask": np.arange(self.num_envs) == env}
+                observations, info = self.envs.reset(seed=self._seeds, options=options | only)
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:], self._lengths[:] = 0.0, 0
+        self.reset_infos = [{"action_mask": mask} for mask in info["action_mask"]]
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        """Note the actions."""
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Carry them out. An episode that ends starts anew at once."""
+        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
+        infos: list[dict[str, Any]] = [
+            {"action_mask": mask, "illegal_action": illegal}
+            for mask, illegal in zip(
+                info["action_mask"], info["illegal_action"].tolist(), strict=True
+            )
+        ]
+        if "final_info" in info:
+            self._report_endings(ended.nonzero()[0], info, infos)
+        return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
+
+    def _report_endings(
+        self, envs: checks.Ints, info: dict[str, Any], infos: list[dict[str, Any]]
+    ) -> None:
+        final, seconds = info["final_info"], round(time.monotonic() - self._started, 6)
+        for env in envs.tolist():
+            infos[env].update(
+                {
+                    "illegal_action": final["illegal_action"].item(env),
+                    "total_cost": final["total_cost"].item(env),
+                    "terminal_observation": info["final_obs"][env],
+                    "TimeLimit.truncated": False,
+                    "episode": {
+                        "r": self._returns.item(env),
+                        "l": self._lengths.item(env),
+                        "t": seconds,
+                    },
+                }
+            )
+        self._returns[envs], self._lengths[envs] = 0.0, 0
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> Any:
+        """Call `action_masks` or `render`, and return the rows for `indices`."""
+        if method_name not in ("action_masks", "render"):
+            raise InputError(f"Only action_masks and render can be called, not {method_name!r}.")
+        rows = getattr(self.envs, method_name)(*args, **kwargs)
+        return rows if indices is None else [rows[env] for env in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """An attribute of each sub-environment."""
+        if attr_name in ("state", "instance"):
+            values = getattr(self.envs, attr_name + "s")
+        else:
+            name = "single_" + attr_name if attr_name.endswith("_space") else attr_name
+            values = [getattr(self.envs, name)] * self.num_envs
+        return [values[env] for env in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Refuse: the sub-environments are rows of shared arrays."""
+        raise InputError(f"Cannot set {attr_name!r}. Make a new SchedTestVecEnv instead.")
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        """False for each, since there are no single environments to wrap."""
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        """One frame for each sub-environment."""
+        return self.envs.render() or [None] * self.num_envs
+
+    def close(self) -> None:
+        """Close the batched environment."""
+        self.envs.close()

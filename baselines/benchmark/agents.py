@@ -1,0 +1,113 @@
+"""The agents of a benchmark: the built-in ones, and the way in for a user's own."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
+
+from baselines import problem as problems
+from baselines.agents.settings import ALGORITHMS
+from baselines.evaluation.curve import Curve
+from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst, TestAllProcessLow
+from baselines.policies.myopic import Myopic
+from schedtest_gym import InputError
+from schedtest_gym.errors import one_of
+
+HEURISTICS = {
+    "myopic": Myopic,
+    "process-all": ProcessAll,
+    "test-all-process-low": TestAllProcessLow,
+    "test-all-first": TestAllFirst,
+    "random": RandomPolicy,
+}
+BUILT_IN = (*ALGORITHMS, *HEURISTICS)
+
+
+@dataclass
+class Trial:
+    """What an agent is given. It may take `steps` steps, and must seed itself with `seed`."""
+
+    problem: problems.Problem
+    observation: str
+    reward: str
+    steps: int
+    seed: int
+    curve: list[dict[str, Any]] = field(default_factory=list)
+
+    def make_env(self) -> gym.Env:
+        """An environment to train in; for a family, on its training set."""
+        return problems.make_env(self.problem, reward=self.reward, observation=self.observation)
+
+    def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
+        """The batched form of `make_env`."""
+        options.update(reward=self.reward, observation=self.observation)
+        return problems.make_vec(self.problem, num_envs, **options)
+
+    def log(self, steps: int, policy: Any) -> None:
+        """Add a point to the learning curve. The agent is not told the result."""
+        self._meter.measure(steps, policy)
+        self.curve.append(self._meter.points[-1])
+
+    @cached_property
+    def _meter(self) -> Curve:
+        return Curve(self.problem, self.observation)
+
+
+@dataclass(frozen=True)
+class Agent:
+    """A name, and a function from a `Trial` to anything that `evaluate` takes.
+
+    An agent that `learns` is run for each track and seed, and one that does not is run once.
+    `origin` identifies it when a benchmark resumes.
+    """
+
+    name: str
+    make: Callable[[Trial], Any]
+    learns: bool = True
+    origin: str = ""
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether this is one of the project's own agents."""
+        return self.origin in BUILT_IN
+
+    @classmethod
+    def parse(cls, text: str) -> "Agent":
+        """The agent for a built-in name, `module:callable`, or `NAME=` before either."""
+        name, _, origin = text.rpartition("=")
+        name = name or origin
+        if ":" in origin:
+            return cls(name, _imported(origin), origin=origin)
+        if one_of("agent", origin, BUILT_IN) in HEURISTICS:
+            return cls(name, partial(_heuristic, origin), learns=False, origin=origin)
+        return cls(name, partial(_trained, origin), origin=origin)
+
+
+def _imported(origin: str) -> Callable[[Trial], Any]:
+    try:
+        make = pkgutil.resolve_name(origin)
+    except Exception as error:  # importing runs the user's code, which may raise anything
+        raise InputError(
+            f"Cannot load the agent {origin} ({type(error).__name__}: {error}). Give "
+            "module:callable, for a module that is installed or in the current folder."
+        ) from None
+    if not callable(make):
+        raise InputError(f"{origin} is not callable. Give a function from a Trial to a policy.")
+    return make
+
+
+def _heuristic(name: str, trial: Trial) -> Any:
+    return HEURISTICS[name]
+
+
+def _trained(algo: str, trial: Trial) -> Any:
+    from baselines.agents import train  # loads torch
+
+    choices = {name: getattr(trial, name) for name in ("steps", "seed", "reward", "observation")}
+    training = train(trial.problem, algo=algo, **choices)
+    trial.curve = training.curve
+    return training.model

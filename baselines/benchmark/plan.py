@@ -1,0 +1,75 @@
+"""Which runs a benchmark is made of."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from baselines.benchmark.agents import Agent
+from schedtest_gym import InputError, Task, checks
+from schedtest_gym.errors import one_of
+
+TRACKS = ("marginal", "advantage")
+DEFAULT_STEPS = 1_500_000
+MAX_SEEDS = 1000
+
+
+def digest(data: Any) -> str:
+    """A short fingerprint of JSON data."""
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One agent on one task. An agent that does not learn has no track."""
+
+    task: Task
+    agent: Agent
+    track: str | None
+    seed: int
+    steps: int
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What tells this run from the others in its folder."""
+        names = {"task": self.task.name, "agent": self.agent.name}
+        return names | {"track": self.track, "seed": self.seed}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Tasks × agents × tracks × seeds 0, 1, …, with `steps` environment steps for each run."""
+
+    tasks: Sequence[Task]
+    agents: Sequence[Agent]
+    tracks: Sequence[str] = TRACKS
+    seeds: int = 3
+    steps: int = DEFAULT_STEPS
+
+    def __post_init__(self) -> None:
+        checks.whole("seeds", self.seeds, most=MAX_SEEDS)
+        checks.whole("steps", self.steps)
+        for kind, names in (
+            ("task", [task.name for task in self.tasks]),
+            ("agent", [agent.name for agent in self.agents]),
+            ("track", [one_of("track", track, TRACKS) for track in self.tracks]),
+        ):
+            name, count = Counter(checks.items(f"{kind}s", names)).most_common(1)[0]
+            if count > 1:
+                raise InputError(
+                    f"The {kind} {name!r} is given {count} times. Give each name once."
+                )
+
+    def runs(self) -> Iterator[Run]:
+        """Every run, seed by seed, so that a benchmark that is cut short is still balanced."""
+        for task, agent in product(self.tasks, self.agents):
+            if not agent.learns:
+                yield Run(task, agent, None, 0, 0)
+        for seed, task, track, agent in product(
+            range(self.seeds), self.tasks, self.tracks, self.agents
+        ):
+            if agent.learns:
+                yield Run(task, agent, track, seed, self.steps)

@@ -1,0 +1,78 @@
+"""Small random instances, as dicts of `Instance`'s keys, and arbitrary policies for them."""
+
+import json
+import random
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from schedtest_gym import Instance, State
+
+REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+
+_SMALL = st.integers(0, 12)  # small values make ties and zero times common
+_WIDE = st.sampled_from([1, 3, 50, 1_000, 40_000, 1_000_000])
+
+
+def _shares(draw, count, least=1):
+    parts = draw(st.lists(st.integers(least, 9), min_size=count, max_size=count).filter(any))
+    return [part / sum(parts) for part in parts]
+
+
+@st.composite
+def basic(draw, max_jobs=5, max_outcomes=4):
+    count = draw(st.integers(2, max_outcomes))
+    spec = {
+        "jobs": draw(st.sampled_from([*range(max_jobs, 0, -1), max_jobs, max_jobs])),
+        "times": draw(
+            st.lists(draw(st.sampled_from([_SMALL, _SMALL, _WIDE])), min_size=count, max_size=count)
+        ),
+        "weights": draw(
+            st.lists(st.sampled_from([1, 2, 3, 8, 40]), min_size=count, max_size=count)
+        ),
+        "probs": _shares(draw, count),
+    }
+    share = draw(st.sampled_from([0.3, 0.125, 0.5, 0.7, 0.0, 1.0, 1.5]))
+    return spec | {"test_time": share * Instance(test_time=0, **spec).max_test_time}
+
+
+EXTENSIONS = ("classes", "confusion", "random_test_time", "test_counts_as_work")
+
+
+@st.composite
+def extended(draw, extensions=None, max_jobs=4):
+    spec = draw(basic(max_jobs))
+    extensions = extensions or draw(st.sets(st.sampled_from(EXTENSIONS)))
+    count = rows = len(spec["times"])
+    if "classes" in extensions:
+        spec["classes"] = ["a", "b", *(draw(st.sampled_from("abc")) for _ in range(count - 2))]
+        rows = len(set(spec["classes"]))
+    if "confusion" in extensions:
+        columns = draw(st.integers(2, 3))
+        spec["confusion"] = [_shares(draw, columns, least=0) for _ in range(rows)]
+    if "classes" in extensions or "confusion" in extensions:
+        spec["test_time"] *= draw(st.sampled_from([0.1, 0.4]))  # such tests are worth less
+    if "random_test_time" in extensions:
+        factors = st.sampled_from([0.5, 0, 1, 2])
+        spec["test_time"] = [spec["test_time"] * draw(factors) for _ in range(count)]
+    if "test_counts_as_work" in extensions:
+        longest = max(spec["test_time"]) if "random_test_time" in extensions else spec["test_time"]
+        spec.update(times=[time + longest for time in spec["times"]], test_counts_as_work=True)
+    return spec
+
+
+def arbitrary_policy(seed):
+    """A fixed but senseless function of the state, with illegal choices among its answers."""
+
+    def policy(state):
+        mass = round(sum(weight for _, weight in state.known) * 1.2345)
+        return random.Random(f"{seed} {state.unknown} {len(state.known)} {mass}").choice(
+            [0, 0, 1, 2]
+        )
+
+    return policy
+
+
+def on_states(function):
+    """A function of a `State`, in the form that the brute force calls."""
+    return lambda unknown, known: function(State(unknown, known))
