@@ -41,12 +41,17 @@ def staged(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
         shutil.rmtree(scratch)
 
 
-def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
-    """Write UTF-8 text atomically."""
+def write_bytes(path: PathLike, data: bytes, *, overwrite: bool = False) -> None:
+    """Write a file atomically."""
     with staged(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
-        file.write(text.encode())
+        file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
+    """Write UTF-8 text atomically."""
+    write_bytes(path, text.encode(), overwrite=overwrite)
 
 
 def write_json(path: PathLike, data: Any, *, overwrite: bool = False) -> None:

@@ -10,6 +10,7 @@ _HOMES = {
     "RegretCallback": "callback",
     "SchedTestVecEnv": "vec_env",
     "Training": "training",
+    "TrainingInterrupted": "training",
     "load_run": "run_folder",
     "save_run": "run_folder",
     "train": "training",

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from schedtest_gym import InputError, Instance
+from baselines.cli.output import note
+from schedtest_gym import FAMILIES, Family, InputError, Instance
 from schedtest_gym.files import check_writable
 from schedtest_gym.io import save_instance
 from schedtest_gym.records import TABLE_SUFFIXES, read_records
@@ -106,8 +107,19 @@ class Source:
         instance = self._from_table() if is_table else self._from_instance()
         if self.save_instance:
             save_instance(instance, self.save_instance)
-            _tell(f"Saved the instance as {self.save_instance}.")
+            note(f"Saved the instance as {self.save_instance}.")
         return instance
+
+    def load_problem(self) -> Instance | Family:
+        """As `load`, except that SOURCE may name a family."""
+        if self.source not in FAMILIES:
+            return self.load()
+        if self != Source(self.source):
+            raise InputError(
+                f"{self.source} is a family, which draws its own instances. "
+                "Leave out the flags that describe an instance."
+            )
+        return FAMILIES[self.source]
 
     def _given(self, *names: str) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in names}
@@ -135,16 +147,16 @@ class Source:
             )
         records = read_records(self.source, **self._given(*_READING))
         self.skipped_rows = records.skipped
-        for note in records.notes:
-            _tell(note)
+        for assumption in records.notes:
+            note(assumption)
         if records.skipped:
-            _tell(f"Skipped {records.skipped:,} of {records.rows + records.skipped:,} rows:")
+            note(f"Skipped {records.skipped:,} of {records.rows + records.skipped:,} rows:")
             for problem in records.problems:
-                _tell(f"  {problem}")
+                note(f"  {problem}")
             if more := records.skipped - len(records.problems):
-                _tell(f"  and {more:,} more")
+                note(f"  and {more:,} more")
         if self.jobs is None:
-            _tell(f"Scheduling {DEFAULT_JOBS} jobs drawn from the records; --jobs changes that.")
+            note(f"Scheduling {DEFAULT_JOBS} jobs drawn from the records; --jobs changes that.")
         return records.to_instance(
             DEFAULT_JOBS if self.jobs is None else self.jobs,
             self.test_time,
@@ -173,8 +185,3 @@ def with_source(command: Callable[..., Any]) -> Callable[..., Any]:
     run.__signature__ = signature  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
-
-
-def _tell(message: str) -> None:
-    """Write plain text to standard error, which keeps standard output for results."""
-    typer.echo(message, err=True)

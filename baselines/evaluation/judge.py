@@ -94,7 +94,8 @@ def evaluate_family(
 ) -> Evaluation:
     """Measure a policy on a family's set (or its first `limit` instances), and pool the results.
 
-    The policy is a model, one of our policy classes, or a `PerInstance`. `options` go to `evaluate`.
+    The policy is a model, one of our policy classes, or a `PerInstance`. The other `options` are
+    those of `evaluate`.
     """
     if isinstance(policy, Policy):
         raise InputError(

@@ -9,6 +9,17 @@ from typing import Any
 from schedtest_gym.instance import ROUNDING
 
 
+def relative_gap(regret: float, optimal: float) -> float:
+    """regret / optimal, even where nothing need cost anything."""
+    return regret / optimal if optimal else math.inf if regret > 0 else 0.0
+
+
+def share_of_saving(amount: float, process_all: float, optimal: float) -> float:
+    """`amount` over what testing can save; NaN if it can save nothing."""
+    saving = process_all - optimal
+    return amount / saving if saving > ROUNDING * process_all else math.nan
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """A policy's cost beside the optimum. For a family, each figure is the mean over instances."""
@@ -44,23 +55,17 @@ class Evaluation:
     @property
     def gap(self) -> float:
         """regret / optimal."""
-        if self.optimal == 0:
-            return math.inf if self.regret > 0 else 0.0
-        return self.regret / self.optimal
+        return relative_gap(self.regret, self.optimal)
 
     @property
     def score(self) -> float:
         """(PA − cost)/(PA − optimal): 0 for never testing, 1 for the optimum, NaN if they tie."""
-        return 1 - self._share(self.regret)
+        return 1 - share_of_saving(self.regret, self.process_all, self.optimal)
 
     @property
     def score_stderr(self) -> float:
         """The standard error of the score."""
-        return self._share(self.stderr)
-
-    def _share(self, amount: float) -> float:
-        saving = self.process_all - self.optimal
-        return amount / saving if saving > ROUNDING * self.process_all else math.nan
+        return share_of_saving(self.stderr, self.process_all, self.optimal)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure, ready for JSON: what is undefined is None."""

@@ -118,7 +118,7 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
             next_right = right + mass * step
             inertia += step * (right + next_right)
             spread += hinges[row, MASS] * inertia
-            # Two bounds on the error: the first is tighter for an even run, the second for outliers.
+            # Two bounds on the error: the first suits an even run, and the second outliers.
             allowed = eta * max(least, 0.0)
             if spread > 4 * allowed**2 and next_left * next_right > allowed * (
                 next_left + next_right

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench suite findings
+
+demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
+	$(BIN)/schedtest train triage
+
+test: .venv/.dev  ## Run the tests
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: .venv/.dev  ## Check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.train  ## Measure speed against peers (docs/speed.md)
+	$(BIN)/python -m benchmarks.speed
+
+suite: .venv/.train  ## Run the whole benchmark (docs/results.md)
+	$(BIN)/schedtest bench
+
+findings: .venv/.dev  ## Reproduce the paper's findings (docs/findings.md)
+	$(BIN)/python -m benchmarks.findings
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.train .venv/.dev: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@

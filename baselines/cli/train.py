@@ -1,0 +1,60 @@
+"""`schedtest train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from baselines import agents
+from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings
+from baselines.cli import output
+from baselines.cli.evaluate import show_evaluation
+from baselines.cli.source import Source, with_source
+from schedtest_gym.files import check_writable
+
+INTERRUPTED = 130
+
+Reward = Annotated[str, typer.Option(metavar="R", help="advantage, marginal or completion.")]
+Observation = Annotated[str, typer.Option(metavar="O", help="summary or raw.")]
+Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]
+
+
+@with_source
+def train(
+    source: Source,
+    algo: Annotated[str, typer.Option(metavar="A", help=", ".join(ALGORITHMS) + ".")] = "ppo",
+    steps: Annotated[int, typer.Option(metavar="N", help="Environment steps.")] = DEFAULT_STEPS,
+    seed: Seed = 0,
+    reward: Reward = "advantage",
+    observation: Observation = "summary",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The run folder; a new one in runs/ by default."),
+    ] = None,
+    as_json: output.AsJson = False,
+) -> None:
+    """Train an agent, and measure it against the optimum. SOURCE may also be a family."""
+    settings = Settings(algo.lower().replace("_", "-"), steps, seed, reward, observation)
+    if out:
+        check_writable(out)
+    problem = source.load_problem()
+    stem = f"runs/{Path(source.name).stem}-{settings.algo}"
+    check_writable(out or output.free_path(stem))
+    save_run = agents.save_run  # a missing extra shows here
+    output.note(
+        f"Training {settings.algo} on {source.name} for {steps:,} steps, on the {reward} reward."
+    )
+    if reward == "advantage":
+        output.note("That reward carries the myopic rule's signal; --reward marginal does not.")
+    try:
+        with output.progress_bar("Training") as progress:
+            training = agents.train(problem, progress=progress, **vars(settings))
+    except agents.TrainingInterrupted as interruption:
+        training = interruption.training
+    folder = out or output.free_path(stem)
+    save_run(training, folder)
+    if training.interrupted:
+        output.note(f"Stopped after {training.model.num_timesteps:,} steps, and saved in {folder}.")
+        raise typer.Exit(INTERRUPTED)
+    output.note(f"Saved in {folder}.")
+    show_evaluation(training, folder, as_json=as_json)

@@ -1,0 +1,72 @@
+"""Printing how policies stand against the optimum."""
+
+from baselines import FPTAS, Evaluation, RandomPolicy, best_oracle, evaluate, theory
+from baselines.cli import output
+from baselines.comparison import Cost, compare
+from baselines.evaluation.result import relative_gap, share_of_saving
+from baselines.policies.oracle import Oracle
+from schedtest_gym import Instance
+
+
+def show_costs(oracle: Oracle, costs: dict[str, Cost]) -> None:
+    """Print each cost with its regret, gap and score."""
+    (lower, optimal), process_all = oracle.bounds, theory.process_all_cost(oracle.instance)
+    form, rows = output.cost_form(optimal), []
+    for name, cost in costs.items():
+        regret = cost.value - optimal
+        figures = [
+            output.figure(regret, form),
+            output.figure(relative_gap(regret, optimal), ".2%"),
+            output.figure(1 - share_of_saving(regret, process_all, optimal), ".4f"),
+        ]
+        if name == "clairvoyant":
+            name, figures = "clairvoyant (a bound)", ["", "", ""]
+        method = f"± {cost.stderr:.2g}" if cost.method == "sampled" else cost.method
+        rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
+    output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
+    if lower < optimal:
+        output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
+
+
+def _cost(result: Evaluation) -> Cost:
+    return Cost(result.cost, result.method, result.stderr)
+
+
+def show_beside_baselines(name: str, result: Evaluation, instance: Instance) -> None:
+    """Print an agent beside the oracles and the heuristics, and then its mistakes."""
+    oracle = best_oracle(instance)
+    others = compare(oracle)
+    costs = {name: _cost(result), oracle.name: others.pop("optimal")}
+    if not oracle.epsilon:
+        rounded = FPTAS(instance)
+        costs[rounded.name] = _cost(evaluate(rounded, instance, oracle=oracle))
+    random = _cost(evaluate(RandomPolicy, instance, oracle=oracle))
+    bound = others.pop("clairvoyant")
+    show_costs(oracle, costs | others | {"random": random, "clairvoyant": bound})
+    _show_mistakes(name, result)
+
+
+def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
+    """Print an agent's pooled figures on each set of a family."""
+    rows = [
+        [
+            split,
+            *(
+                output.figure(x, output.cost_form(result.optimal))
+                for x in (result.cost, result.regret)
+            ),
+            output.figure(result.score, ".4f"),
+            f"± {result.score_stderr:.2g}" if result.method == "sampled" else result.method,
+        ]
+        for split, result in results.items()
+    ]
+    output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
+    _show_mistakes(name, results["test"])
+
+
+def _show_mistakes(name: str, result: Evaluation) -> None:
+    kinds = (f"{kind.replace('_', ' ')} {loss:z.3g}" for kind, loss in result.mistakes.items())
+    output.say(f"Regret of {name}: {', '.join(kinds)}.")
+    sampled = f"{result.episodes:,} sampled episodes"
+    how = f"all {result.states:,} states that it reaches" if result.method == "exact" else sampled
+    output.say(f"Judged by the {result.oracle}, over {how}.")

@@ -1,0 +1,130 @@
+"""Episodes of any policy, labelled by the oracle, as a Minari dataset."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.evaluation.rollouts import play
+from baselines.extras import require
+from baselines.policies.adapters import as_policy
+from baselines.policies.base import Policy
+from baselines.policies.fptas import best_oracle
+from baselines.policies.oracle import Oracle
+from baselines.progress import Progress, silent
+from schedtest_gym import InputError, State, checks
+from schedtest_gym.files import check_writable, staged
+from schedtest_gym.io import instance_to_dict
+from schedtest_gym.observations import Layout
+from schedtest_gym.registration import INSTANCE_ID
+from schedtest_gym.situation import Situation
+from schedtest_gym.sources import InstanceSource, resolve
+
+FORMAT_VERSION = 1
+MAX_EPISODES = 10_000_000
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+def export_minari(
+    policy: Any,
+    instance: InstanceSource,
+    dataset_id: str,
+    *,
+    episodes: int = 1000,
+    seed: int = 0,
+    reward: str = "marginal",
+    observation: str = "summary",
+    deterministic: bool = True,
+    progress: Progress = silent,
+) -> Any:
+    """Write a dataset to Minari's local store, and return it. The policy is as for `evaluate`.
+
+    Episode i has the jobs of `reset(seed=seed + i)`. Its `infos` give, for each observation, the
+    `action_mask`, the `oracle_action` and the oracle's `q_values`.
+    """
+    require("minari")
+    import minari
+    from minari.dataset.minari_storage import MinariStorage
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage.datasets_root_dir import get_dataset_path
+
+    instance, namespace = resolve(instance), _namespace(dataset_id)
+    episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
+    seed = checks.whole("seed", seed, 0, 2**62)
+    path = check_writable(get_dataset_path(dataset_id))
+    options = {"instance": instance_to_dict(instance), "reward": reward, "observation": observation}
+    env, layout = gym.make(INSTANCE_ID, **options), Layout(observation, len(instance.results))
+    actor = as_policy(policy, instance, deterministic=deterministic, layout=layout)
+    oracle = best_oracle(instance)
+
+    with staged(path) as scratch:
+        (scratch / "data").mkdir(parents=True)
+        spec = replace(gym.spec(INSTANCE_ID), kwargs=options)
+        storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)
+        storage.update_metadata(
+            {
+                "dataset_id": dataset_id,
+                "minari_version": minari.__version__,
+                "algorithm_name": getattr(policy, "__name__", type(policy).__name__),
+                "description": f"Scheduling with Testing, labelled by the {oracle.name}.",
+                "schedtest_format_version": FORMAT_VERSION,
+            }
+        )
+        batch = max(1, min(1000, _NUMBERS_AT_ONCE // (instance.jobs * layout.width)))
+        for first in range(0, episodes, batch):
+            count = min(batch, episodes - first)
+            storage.update_episodes(_episodes(actor, oracle, layout, reward, count, seed + first))
+            progress(first + count, episodes)
+    if namespace and namespace not in list_local_namespaces():
+        create_namespace(namespace)
+    return minari.load_dataset(dataset_id)
+
+
+def _namespace(dataset_id: str) -> str | None:
+    from minari.dataset.minari_dataset import parse_dataset_id
+
+    try:
+        return parse_dataset_id(dataset_id)[0]
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{dataset_id!r} is not a Minari dataset id. Use a form like schedtest/triage-v0."
+        ) from None
+
+
+def _labels(oracle: Oracle, layout: Layout, situation: Situation) -> dict[str, np.ndarray]:
+    return {
+        "observations": layout.encode(situation),
+        "action_mask": situation.masks.astype(np.int8),
+        "oracle_action": np.where(situation.masks.any(axis=1), oracle.decide(situation), -1),
+        "q_values": oracle.action_values(situation),
+    }
+
+
+def _episodes(
+    actor: Policy, oracle: Oracle, layout: Layout, reward: str, count: int, seed: int
+) -> Iterator[Any]:
+    from minari.data_collector import EpisodeBuffer
+
+    steps = [
+        _labels(oracle, layout, moves.situation)
+        | {"episodes": moves.episodes, "actions": moves.actions, "rewards": moves.rewards}
+        for moves in play(actor, count, seed, reward)
+    ]
+    columns = {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
+    over = Situation.of_counts(
+        oracle.tables, np.zeros(1, np.int64), oracle.tables.counts(State(0))[None]
+    )
+    last = _labels(oracle, layout, over)
+    for episode in range(count):
+        rows = np.flatnonzero(columns["episodes"] == episode)
+        infos = {name: np.concatenate([columns[name][rows], last[name]]) for name in last}
+        arrays: dict[str, Any] = {
+            "observations": infos.pop("observations"),
+            "actions": columns["actions"][rows],
+            "rewards": columns["rewards"][rows],
+            "terminations": rows == rows[-1],
+            "truncations": np.zeros(len(rows), dtype=bool),
+        }
+        yield EpisodeBuffer(seed=seed + episode, infos=infos, **arrays)

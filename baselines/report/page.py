@@ -1,0 +1,43 @@
+"""The self-contained HTML page, and the files that go beside it."""
+
+import base64
+from pathlib import Path
+
+import jinja2
+
+from baselines.benchmark.store import Store
+from baselines.evaluation.mistakes import KINDS
+from baselines.report import figures, tables
+from baselines.report.summary import Summary
+from schedtest_gym import InputError
+from schedtest_gym.files import PathLike, write_bytes, write_json, write_text
+
+
+def render_page(summary: Summary) -> str:
+    """The page, with its pictures inside it and no script."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("baselines.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["png"] = lambda data: (
+        f"data:image/png;base64,{base64.b64encode(data).decode()}"
+    )
+    templates.filters["show"] = format
+    return templates.get_template("page.html").render(summary=summary, figures=figures, kinds=KINDS)
+
+
+def write_report(folder: PathLike) -> Summary:
+    """Write report.html, results.json, results.csv and overview.png from a folder's runs."""
+    store, folder = Store(folder), Path(folder)
+    summary = Summary(store.manifest(), store.records())
+    if not summary.records:
+        raise InputError(f"{folder} has no finished run yet. Run `schedtest bench` to resume it.")
+    # These four are made from the runs alone, so writing them anew loses nothing.
+    write_text(folder / "results.csv", tables.as_csv(summary), overwrite=True)
+    write_json(folder / "results.json", tables.as_json(summary), overwrite=True)
+    write_bytes(folder / "overview.png", figures.overview(summary), overwrite=True)
+    write_text(folder / "report.html", render_page(summary), overwrite=True)
+    return summary

@@ -1,0 +1,246 @@
+"""Speed, as ratios to peers that are measured in the same run: `make bench`.
+
+Names on the command line choose some of the comparisons. The exit code is 1 if a target is missed.
+"""
+
+import multiprocessing
+import os
+import platform
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from statistics import median
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from baselines import FPTAS, LDDP, agents, evaluate
+from baselines.evaluation.judge import SEED
+from baselines.evaluation.rollouts import play
+from baselines.policies.adapters import as_policy
+from baselines.versions import versions
+from benchmarks.five_statistics import five_statistic_recursion
+from schedtest_gym import PRESETS, TASKS, Instance
+
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    peer: str
+    ratio: str
+    target: str
+    is_met: bool
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def side_by_side(ours: Callable[[], Any], peer: Callable[[], Any], turns: int) -> list[float]:
+    """The median time of each over alternate turns, after one of ours to load the kernels."""
+    ours()
+    times = [(seconds(ours), seconds(peer)) for _ in range(turns)]
+    return [median(column) for column in zip(*times, strict=True)]
+
+
+def step_through(env: Any, actions: list[int]) -> None:
+    env.reset(seed=0)
+    for action in actions:
+        if env.step(action)[2]:
+            env.reset()
+
+
+def steps_per_second(work: str, steps: int, target: float, make: Callable[[str], Any]) -> Row:
+    ours, peer = side_by_side(make("SchedTest-v0"), make("CartPole-v1"), turns=9)
+    rates = (f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer))
+    ratio = peer / ours
+    return Row(
+        work, next(rates), next(rates), f"{ratio:.2f}x", f"at least {target}x", ratio >= target
+    )
+
+
+def single() -> Row:
+    def make(env_id: str) -> Callable[[], None]:
+        env: Any = gym.make(env_id).unwrapped
+        actions = np.random.default_rng(0).integers(env.action_space.n, size=50_000)
+        return partial(step_through, env, actions.tolist())
+
+    return steps_per_second("One environment; CartPole-v1", 50_000, 1.0, make)
+
+
+def batched() -> Row:
+    def make(env_id: str) -> Callable[[], None]:
+        envs: Any = gym.make_vec(env_id, 1024, vectorization_mode="vector_entry_point")
+        actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(2000, 1024))
+        envs.reset(seed=0)
+
+        def run() -> None:
+            for row in actions:
+                envs.step(row)
+
+        return run
+
+    return steps_per_second("1,024 environments; CartPole-v1's", 2000 * 1024, 1.5, make)
+
+
+def horizon() -> Row:
+    def make(jobs: int) -> Callable[[], None]:
+        env = gym.make("SchedTest-v0", instance=PRESETS["triage"].replace(jobs=jobs)).unwrapped
+        return partial(step_through, env, ([0] * jobs + [2] * jobs) * (20_000 // jobs))
+
+    ours, peer = side_by_side(make(1000), make(100), turns=9)
+    times, ratio = [f"{each / 40_000 * 1e6:.2f} µs" for each in (ours, peer)], ours / peer
+    return Row(
+        "A step at 1,000 jobs; at 100",
+        times[0],
+        times[1],
+        f"{ratio:.2f}x",
+        "at most 1.5x",
+        ratio <= 1.5,
+    )
+
+
+def share() -> Row:
+    agents.train(steps=2000)
+    inside, step = [], agents.SchedTestVecEnv.step
+
+    def timed_step(self: Any, actions: Any) -> Any:
+        started = time.perf_counter()
+        result = step(self, actions)
+        inside.append(time.perf_counter() - started)
+        return result
+
+    agents.SchedTestVecEnv.step = timed_step
+    whole = seconds(agents.train)
+    agents.SchedTestVecEnv.step = step
+    part = sum(inside)
+    work = "The environment in default PPO training; the whole run"
+    return Row(
+        work,
+        f"{part:.2f} s",
+        f"{whole:.2f} s",
+        f"{part / whole:.1%}",
+        "under 10%",
+        part < 0.1 * whole,
+    )
+
+
+def literal(instance: Instance) -> float:
+    cost = five_statistic_recursion(
+        instance.mean_test_time, instance.times, instance.weights, instance.probs
+    )
+    return cost(instance.jobs, 0, 0, 0, 0)
+
+
+def faster(work: str, ours: float, peer: float, target: int, holds: bool = True) -> Row:
+    ratio = peer / ours
+    return Row(
+        work,
+        f"{ours:.3g} s",
+        f"{peer:.3g} s",
+        f"{ratio:,.1f}x",
+        f"at least {target}x",
+        ratio >= target and holds,
+    )
+
+
+def ld_dp() -> Row:
+    def make() -> Instance:
+        return Instance(200, 0.5, [1, 2, 9], [3, 1, 2], [0.3, 0.3, 0.4])
+
+    values: list[float] = []
+    ours, peer = side_by_side(
+        lambda: values.append(LDDP(make()).expected_cost()),
+        lambda: values.append(literal(make())),
+        3,
+    )
+    same = max(values) - min(values) < 1e-9 * min(values)
+    return faster(
+        f"LDDP, 200 jobs; the recursion ({'same' if same else 'ANOTHER'} value)",
+        ours,
+        peer,
+        200,
+        same,
+    )
+
+
+def grid(jobs: int) -> Instance:
+    times, weights = np.indices((10, 10)).reshape(2, -1) + 1.0
+    return Instance(jobs, 0.5, times, weights)
+
+
+def fptas() -> Row:
+    ours, peer = side_by_side(lambda: FPTAS(grid(1000), 1e-4), lambda: literal(grid(4)), turns=3)
+    return faster("FPTAS, 1,000 jobs; the recursion on 4 jobs", ours, peer, 5)
+
+
+def solve_both_sizes() -> tuple[float, float, float]:
+    FPTAS(grid(10))
+    small = [seconds(lambda: FPTAS(grid(1000), 1e-4)) for _ in range(2)]
+    large = seconds(lambda: FPTAS(grid(10_000), 1e-4))
+    small += [seconds(lambda: FPTAS(grid(1000), 1e-4)) for _ in range(2)]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return large, median(small), peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def scaling() -> Row:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+        large, small, gigabytes = fresh.submit(solve_both_sizes).result()
+    ratio, work = large / small, "FPTAS, 10,000 jobs; 1,000 jobs"
+    ours = f"{large:.3g} s, {gigabytes:.2f} GB"
+    return Row(
+        work,
+        ours,
+        f"{small:.3g} s",
+        f"{ratio:.1f}x",
+        "at most 40x, 1 GB",
+        ratio <= 40 and gigabytes < 1,
+    )
+
+
+def variance() -> Row:
+    instance, episodes = TASKS["long-horizon"].problem, 4000
+    assert isinstance(instance, Instance)
+    model = agents.train(instance).model
+    result = evaluate(model, instance, method="sampled", episodes=episodes)
+    returns = np.zeros(episodes)
+    for moves in play(as_policy(model, instance), episodes, SEED, "marginal"):
+        returns[moves.episodes] += moves.rewards
+    ours, peer = result.stderr * episodes**0.5, float(returns.std(ddof=1))
+    work = f"Episodes for PPO's regret at 200 jobs (score {result.score:.3f}); by returns"
+    ratio = (peer / ours) ** 2
+    return Row(
+        work,
+        f"sd {ours:,.0f}",
+        f"sd {peer:,.0f}",
+        f"{ratio:,.0f}x fewer",
+        "at least 100x",
+        ratio >= 100,
+    )
+
+
+COMPARISONS = {
+    each.__name__: each
+    for each in (single, batched, horizon, ld_dp, fptas, scaling, share, variance)
+}
+
+
+def main() -> int:
+    print(f"{platform.machine()}, {os.cpu_count()} cores, {versions()}\n")
+    print("| Work; peer | Ours | Peer | Ratio | Target | Met |\n" + "| --- " * 6 + "|")
+    missed = 0
+    for name in sys.argv[1:] or COMPARISONS:
+        row = COMPARISONS[name]()
+        print(f"| {' | '.join(row[:-1])} | {'yes' if row.is_met else 'no'} |", flush=True)
+        missed |= not row.is_met
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
