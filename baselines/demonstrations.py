@@ -54,7 +54,11 @@ def export_minari(
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
     path = check_writable(get_dataset_path(dataset_id))
-    options = {"instance": instance_to_dict(instance), "reward": reward, "observation": observation}
+    options: dict[str, Any] = {
+        "instance": instance_to_dict(instance),
+        "reward": reward,
+        "observation": observation,
+    }
     env, layout = gym.make(INSTANCE_ID, **options), Layout(observation, len(instance.results))
     actor = as_policy(policy, instance, deterministic=deterministic, layout=layout)
     oracle = best_oracle(instance)

@@ -1,4 +1,4 @@
-"""Copy a benchmark's results into docs/, and print its tables: `python -m benchmarks.publish DIR`."""
+"""Copy results to docs/, and print their tables: `python -m benchmarks.publish DIR`."""
 
 import shutil
 import sys

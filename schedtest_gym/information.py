@@ -4,7 +4,7 @@ Every extension of the paper's section 7 ends here, as one table of draws and on
 The rest of the project sees only those.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,5 +63,5 @@ def reveal(
     seen = np.unique(shown + 1j * test_times, return_inverse=True)[1]
     own_costs = conditional_mean((test_times + left) * weights, probs, seen)
     order = results.index.argsort(kind="stable")
-    columns = (probs, times, left, weights, test_times, own_costs, results.index)
+    columns: tuple[Any, ...] = (probs, times, left, weights, test_times, own_costs, results.index)
     return Draws(*(column[order] for column in columns)), results

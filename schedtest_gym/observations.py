@@ -1,6 +1,7 @@
 """The layout of an observation, and the way from states to observations and back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -59,7 +60,7 @@ class Layout:
         return state + self.described * (_PER_INSTANCE + _PER_RESULT * self.slots)
 
     @property
-    def space(self) -> spaces.Box:
+    def space(self) -> spaces.Space[Any]:
         """The observation space."""
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
 

@@ -1,6 +1,10 @@
 import os
+import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the test processes already fill the cores
 
 settings.register_profile(
     "seeded",
@@ -11,3 +15,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def schedtest(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder."""
+    from baselines.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["schedtest", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as exit:
+            main()
+        printed = capsys.readouterr()
+        assert exit.value.code == code, printed.err
+        return printed
+
+    return run

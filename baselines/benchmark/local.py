@@ -56,5 +56,6 @@ def _attach(lifeline: "Connection[Any, Any]") -> None:
         os._exit(1)
 
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # the other cores have their own workers
+    os.dup2(2, 1)  # what an agent prints must not get into the results on standard output
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -7,6 +7,7 @@ from baselines.benchmark.cluster import run_on_cluster
 from baselines.benchmark.execution import Record
 from baselines.benchmark.local import run_locally
 from baselines.benchmark.plan import Plan
+from baselines.benchmark.shipping import pack
 from baselines.benchmark.store import Store
 from baselines.extras import require
 from baselines.progress import Progress, silent
@@ -32,9 +33,11 @@ def run_benchmark(
     workers = checks.whole("workers", _cores() if workers is None else workers)
     if scheduler is None and any(agent.origin in ALGORITHMS for agent in plan.agents):
         require("train")
+    runs = list(plan.runs())
+    for run in {run.agent.name: run for run in runs}.values():
+        pack(run)  # refuses an agent that cannot be sent, before any work is done
     store = Store(folder)
     store.enter(plan)
-    runs = list(plan.runs())
     left = [run for run in runs if not store.is_done(run)]
     progress(len(runs) - len(left), len(runs))
     finished = run_locally(left, workers) if scheduler is None else run_on_cluster(left, scheduler)

@@ -2,12 +2,14 @@
 
 import inspect
 import pickle
+from contextlib import ExitStack
 from pathlib import Path
 
 import cloudpickle
 
 from baselines.benchmark.execution import Record, execute
 from baselines.benchmark.plan import Run
+from schedtest_gym import InputError
 
 
 def pack(run: Run) -> bytes:
@@ -15,13 +17,17 @@ def pack(run: Run) -> bytes:
     module = inspect.getmodule(run.agent.make)
     folders = Path(getattr(module, "__file__", None) or "site-packages").parts
     is_installed = "site-packages" in folders or "dist-packages" in folders
-    if module is None or is_installed or run.agent.is_built_in:
-        return cloudpickle.dumps(run)
-    cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(run)
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
+    with ExitStack() as stack:
+        if module and not is_installed and not run.agent.is_built_in:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(run)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                f"Cannot send the agent {run.agent.name!r} to a worker ({error}). Make such "
+                "objects inside its function, not at the top of its module."
+            ) from None
 
 
 def unpack_and_execute(packed: bytes) -> Record:

@@ -25,6 +25,7 @@ def enumerate_losses(
     2·unknown + known, falls with every action, so one sweep down the levels is enough.
     """
     instance = policy.instance
+    _check_size(instance.jobs <= max_states, max_states)
     top, results = 2 * instance.jobs, len(instance.results)
     start = np.zeros((1, 1 + results), dtype=np.int32)
     start[0, 0] = instance.jobs

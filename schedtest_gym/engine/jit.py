@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from schedtest_gym import instance
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, and without reference counts a step takes a fraction of the time.
@@ -31,5 +33,5 @@ def kernel(function: Function) -> Function:
 
 @cache
 def _digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()[:10]
+    paths = [*sorted(folder.glob("*.py")), Path(__file__), Path(instance.__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]

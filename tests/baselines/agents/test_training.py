@@ -1,0 +1,94 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from baselines import agents, evaluate, evaluate_family
+from baselines.agents.settings import ALGORITHMS
+from schedtest_gym import Family, InputError, Instance, random_instance
+from schedtest_gym.observations import Layout
+from schedtest_gym.situation import Situation, Tables
+from tests.brute_force import BruteForce
+from tests.strategies import on_states
+
+SPEC = {"jobs": 4, "test_time": 1, "times": [1, 19]}
+SMALL = Instance(**SPEC)
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp_path):
+    training = agents.train("triage", algo=algo, steps=30_000)
+    agents.save_run(training, tmp_path / "run")
+    loaded, result = agents.load_run(tmp_path / "run"), evaluate(training.model, "triage")
+    assert result.method == "exact"
+    assert evaluate(loaded.model, loaded.problem) == result
+    assert (loaded.settings, loaded.curve, loaded.model.gamma) == (
+        training.settings,
+        training.curve,
+        1,
+    )
+    assert loaded.curve[-1]["regret"] == result.regret < loaded.curve[0]["regret"]
+    assert "torch" in json.loads((tmp_path / "run" / "run.json").read_text())["versions"]
+
+
+@pytest.mark.parametrize("name", ["triage", "two-point"])
+def test_default_ppo_is_all_but_optimal(name):
+    result = evaluate(agents.train(name).model, name, method="exact")
+    assert result.score >= 0.99
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("deterministic", [True, False])
+def test_a_models_exact_cost_is_that_of_its_own_predictions(algo, deterministic):
+    model = agents.train(SMALL, algo=algo, steps=2000, observation="raw").model
+    if algo == "dqn":
+        model.exploration_rate = 0.5
+    tables = Tables(SMALL)
+
+    def frequencies(state):
+        situation = Situation.of_counts(
+            tables, np.array([state.unknown]), tables.counts(state)[None]
+        )
+        observations = Layout("raw", 2).encode(situation).repeat(20, axis=0)
+        masks = {"action_masks": situation.masks.repeat(20, axis=0)} if "mask" in algo else {}
+        draws = range(1 if deterministic else 200)
+        actions = np.concatenate(
+            [model.predict(observations, deterministic=deterministic, **masks)[0] for _ in draws]
+        )
+        return dict(enumerate(np.bincount(actions) / len(actions)))
+
+    result = evaluate(model, SMALL, deterministic=deterministic)
+    assert result.method == "exact"
+    expected = BruteForce(**SPEC).cost(on_states(frequencies))
+    assert result.cost == pytest.approx(expected, rel=1e-9 if deterministic else 0.004)
+
+
+def test_a_seed_repeats_a_run():
+    first, again, other = (agents.train(SMALL, steps=2000, seed=seed).model for seed in (1, 1, 2))
+    weights = [model.policy.action_net.weight for model in (first, again, other)]
+    assert torch.equal(weights[0], weights[1])
+    assert not torch.equal(weights[0], weights[2])
+
+
+def test_a_run_folder_holds_a_users_family_whole(tmp_path):
+    family = Family(lambda rng: random_instance(rng, jobs=(3, 4)), 4, sizes=(3, 3, 3))
+    training = agents.train(family, steps=2000)
+    agents.save_run(training, tmp_path)
+    loaded = agents.load_run(tmp_path)
+    assert loaded.problem.instances("train") == family.instances("train")
+    assert evaluate_family(loaded.model, loaded.problem) == evaluate_family(training.model, family)
+
+
+def test_a_version_1_run_folder_opens():
+    training = agents.load_run(Path(__file__).parents[2] / "stored" / "run-v1")
+    result = evaluate(training.model, training.problem)
+    assert result.score == pytest.approx(training.curve[-1]["score"])
+
+
+def test_a_damaged_run_folder_is_named(tmp_path):
+    agents.save_run(agents.train(SMALL, steps=10), tmp_path)
+    (tmp_path / "model.zip").write_text("cut short")
+    with pytest.raises(InputError, match=r"model\.zip is missing or damaged"):
+        agents.load_run(tmp_path)

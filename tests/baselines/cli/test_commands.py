@@ -1,0 +1,108 @@
+import json
+import signal
+from pathlib import Path
+
+import pytest
+
+from baselines import agents, extras
+from tests.strategies import REFERENCE
+
+
+def test_solve_gives_the_reference_values(schedtest):
+    case = REFERENCE["myopic-trap"]
+    solved = json.loads(schedtest("solve", "myopic-trap", "--json").out)
+    assert solved["costs"] == pytest.approx(case["costs"], abs=1e-9)
+    assert solved["bounds"] == pytest.approx([case["costs"]["optimal"]] * 2)
+    assert (solved["rho"], solved["rho_a"]) == pytest.approx((case["rho"], case["rho_a"]))
+    assert "4,342.25" in schedtest("solve", "myopic-trap").out
+
+
+def test_solve_takes_changes_and_an_epsilon(schedtest):
+    changes = ["two-point", "--jobs", 8, "--test-time", 5, "--json"]
+    assert json.loads(schedtest("solve", *changes).out)["costs"] == REFERENCE["never-test"]["costs"]
+    solved = json.loads(schedtest("solve", "triage", "--epsilon", 0.01, "--json").out)
+    assert solved["bounds"][0] < REFERENCE["triage"]["costs"]["optimal"] <= solved["bounds"][1]
+    assert solved["methods"]["optimal"] == "upper bound"
+
+
+def test_train_says_its_reward_and_evaluate_repeats_its_verdict(schedtest):
+    printed = schedtest("train", "two-point", "--steps", 2000, "--json")
+    assert "on the advantage reward" in printed.err
+    assert json.loads(printed.out) == json.loads(
+        schedtest("evaluate", "runs/two-point-ppo", "--json").out
+    )
+    table = schedtest("train", "two-point", "--steps", 2000).out
+    assert all(name in table for name in ("ppo", "LD-DP", "FPTAS", "myopic", "wrong order"))
+    assert sorted(path.name for path in Path("runs").iterdir()) == [
+        "two-point-ppo",
+        "two-point-ppo-2",
+    ]
+
+
+def test_ctrl_c_keeps_what_was_learnt(schedtest, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    step, calls = agents.SchedTestVecEnv.step_wait, iter(range(10**9))
+
+    def interrupted(self):
+        if next(calls) == 40:
+            signal.raise_signal(signal.SIGINT)
+        return step(self)
+
+    monkeypatch.setattr(agents.SchedTestVecEnv, "step_wait", interrupted)
+    assert "saved in kept" in schedtest("train", "triage", "--out", "kept", code=130).err
+    training = agents.load_run("kept")
+    assert (training.interrupted, training.model.num_timesteps) == (True, 40 * 128)
+    assert (
+        json.loads(schedtest("evaluate", "kept", "--json").out)["regret"]
+        != training.curve[0]["regret"]
+    )
+
+
+def test_value_prints_a_table_and_a_rule_and_draws_a_plot(schedtest):
+    printed = schedtest("value", "two-point").out
+    assert "4.5 (tmax)" in printed
+    assert "9.85%" in printed  # 780 over 710.07
+    assert Path("two-point-value.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("solve triag", "Did you mean 'triage'"),
+        ("solve absent.toml", "absent.toml"),
+        ("solve triage --jobs 0", "jobs must be"),
+        ("solve triage --test-time nan", "NaN"),
+        ("solve triage --epsilon 0", "epsilon is zero"),
+        ("train triage --algo sac", "ppo, maskable-ppo, dqn, a2c"),
+        ("train triage --steps -5", "steps must be"),
+        ("train triage --out taken", "already exists"),
+        ("train mixed --jobs 5", "is a family"),
+        ("evaluate nowhere", "no run.json"),
+        ("value triage --plot taken", ".png"),
+        ("bench --task when-to-stopp", "Did you mean 'when-to-stop'"),
+        ("bench --agent absent:agent", "Cannot load the agent"),
+        ("bench --agent myopic --agent myopic", "given 2 times"),
+        ("bench --seeds 0", "seeds must be"),
+        ("report nowhere", "no benchmark.json"),
+    ],
+)
+def test_bad_input_gets_its_cause_and_leaves_nothing(schedtest, arguments, cause):
+    Path("taken").write_text("mine")
+    printed = schedtest(*arguments.split(), code=2)
+    assert cause in printed.err
+    assert (printed.out, list(Path().iterdir())) == ("", [Path("taken")])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "extra"),
+    [
+        ("train triage", "train"),
+        ("bench", "train"),
+        ("bench --agent myopic --scheduler tcp://127.0.0.1:0", "dask"),
+        ("export triage triage-v0", "minari"),
+    ],
+)
+def test_a_missing_extra_gives_the_install_command(schedtest, monkeypatch, arguments, extra):
+    monkeypatch.setattr(extras, "find_spec", lambda module: None)
+    assert f'pip install ".[{extra}]"' in schedtest(*arguments.split(), code=2).err

@@ -1,0 +1,47 @@
+import runpy
+import sys
+from pathlib import Path
+
+import minari
+import numpy as np
+import pytest
+
+from baselines import LDDP
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "behaviour_cloning.py"
+
+
+def test_minari_loads_the_dataset_and_its_environment_replays_it(schedtest):
+    schedtest(
+        "export", "surgery", "mine/random-v0", "--jobs", 5, "--policy", "random", "--episodes", 9
+    )
+    dataset = minari.load_dataset("mine/random-v0")
+    assert "mine/random-v0" in minari.list_local_datasets()
+    env = dataset.recover_environment().unwrapped
+    oracle, seeds = LDDP(env.instance), dataset.storage.get_episode_metadata(range(9))
+    assert (dataset.total_episodes, env.instance.jobs) == (9, 5)
+    for episode, about in zip(dataset.iterate_episodes(), seeds, strict=True):
+        observation, _ = env.reset(seed=int(about["seed"]))
+        for step, action in enumerate(episode.actions):
+            assert np.array_equal(episode.observations[step], observation)
+            assert episode.infos["oracle_action"][step] == oracle.act(env.state)
+            assert episode.infos["q_values"][step] == pytest.approx(oracle.q_values(env.state))
+            observation, reward, ended, _, _ = env.step(action)
+            assert (reward, ended) == (episode.rewards[step], episode.terminations[step])
+        assert ended
+        assert np.array_equal(episode.observations[-1], observation)
+
+
+def test_a_dataset_is_not_overwritten_and_a_bad_id_is_named(schedtest):
+    schedtest("export", "triage", "triage-v0", "--episodes", 2)
+    assert "not empty" in schedtest("export", "triage", "triage-v0", code=2).err
+    assert minari.load_dataset("triage-v0").total_episodes == 2
+    assert "not a Minari dataset id" in schedtest("export", "triage", "no spaces", code=2).err
+
+
+def test_the_behaviour_cloning_example_is_near_optimal(schedtest, monkeypatch):
+    schedtest("export", "triage", "schedtest/triage-v0")
+    monkeypatch.setattr(sys, "argv", [EXAMPLE.name, "schedtest/triage-v0"])
+    result = runpy.run_path(str(EXAMPLE), run_name="__main__")["result"]
+    assert result.method == "exact"
+    assert result.score >= 0.95
