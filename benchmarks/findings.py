@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from scipy import stats
 
-from baselines import LDDP, Myopic, ProcessAll, TestAllProcessLow, clairvoyant_cost
+from baselines import FPTAS, LDDP, Myopic, ProcessAll, TestAllProcessLow, clairvoyant_cost
 from schedtest_gym import Instance, from_distributions, random_instance
 
 INSTANCES = 50_000
@@ -55,7 +55,7 @@ def lemmas() -> None:
 
 
 def worth(instance: Instance) -> str:
-    return f"{ProcessAll(instance).expected_cost() / LDDP(instance).expected_cost() - 1:z.2%}"
+    return f"{ProcessAll(instance).expected_cost() / FPTAS(instance, 1e-6).bounds[1] - 1:z.2%}"
 
 
 def value_of_testing() -> None:

@@ -69,7 +69,7 @@ class Simulator:
             raise InputError(f"The starting state must hold between 1 and {instance.jobs} jobs.")
         counts = Tables(instance).counts(state)
         bounds = instance.draws.result.searchsorted(np.arange(len(counts) + 1))
-        offset = self.world.models["first_draw"][index]
+        offset = int(self.world.models["first_draw"][index])
         kernels.begin(self.world, envs, index)
         for result in np.repeat(np.arange(len(counts)), counts):
             first, last = bounds[result : result + 2]

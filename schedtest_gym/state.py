@@ -66,6 +66,6 @@ def as_actions(actions: Any, count: int) -> Ints:
         raise bad_action(array.ravel().tolist()[0])
     array = np.ascontiguousarray(array, dtype=np.int64).reshape(count)
     # Read as unsigned, a negative number is huge, so one pass checks both ends.
-    if count and array.view(np.uint64).max() >= len(Action):
-        raise bad_action(int(array[array.view(np.uint64).argmax()]))
+    if count and not 0 <= (worst := array.item(array.view(np.uint64).argmax())) <= 2:
+        raise bad_action(worst)
     return array

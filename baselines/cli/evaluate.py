@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from baselines import agents
+from baselines import agents, best_oracle
 from baselines.benchmark.execution import assess
 from baselines.cli import output, verdict
 from baselines.problem import judge
@@ -50,6 +50,8 @@ def show_evaluation(training: "Training", folder: Path, *, as_json: bool, **opti
     """Judge a trained agent, and print the verdict."""
     problem, settings = training.problem, training.settings
     with output.progress_bar("Evaluating") as progress:
+        if not isinstance(problem, Family):
+            options["oracle"] = best_oracle(problem, progress)
         results = {
             split: judge(training.model, problem, split, progress=progress, **options)
             for split in _splits(training)
@@ -61,7 +63,7 @@ def show_evaluation(training: "Training", folder: Path, *, as_json: bool, **opti
     elif isinstance(problem, Family):
         verdict.show_on_sets(settings.algo, results)
     else:
-        verdict.show_beside_baselines(settings.algo, results["test"], problem)
+        verdict.show_beside_baselines(settings.algo, results["test"], options["oracle"])
 
 
 def _page(training: "Training", name: str, options: dict[str, Any]) -> str:

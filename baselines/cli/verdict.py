@@ -1,11 +1,10 @@
 """Printing how policies stand against the optimum."""
 
-from baselines import FPTAS, Evaluation, RandomPolicy, best_oracle, evaluate, theory
+from baselines import FPTAS, Evaluation, RandomPolicy, evaluate, theory
 from baselines.cli import output
 from baselines.comparison import Cost, compare
 from baselines.evaluation.result import relative_gap, share_of_saving
 from baselines.policies.oracle import Oracle
-from schedtest_gym import Instance
 
 
 def show_costs(oracle: Oracle, costs: dict[str, Cost]) -> None:
@@ -21,21 +20,24 @@ def show_costs(oracle: Oracle, costs: dict[str, Cost]) -> None:
         ]
         if name == "clairvoyant":
             name, figures = "clairvoyant (a bound)", ["", "", ""]
-        method = f"± {cost.stderr:.2g}" if cost.method == "sampled" else cost.method
+        method = _method(cost.method, cost.stderr)
         rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
     output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
     if lower < optimal:
         output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
 
 
+def _method(method: str, stderr: float) -> str:
+    return f"sampled, ± {stderr:.2g}" if method == "sampled" else method
+
+
 def _cost(result: Evaluation) -> Cost:
     return Cost(result.cost, result.method, result.stderr)
 
 
-def show_beside_baselines(name: str, result: Evaluation, instance: Instance) -> None:
+def show_beside_baselines(name: str, result: Evaluation, oracle: Oracle) -> None:
     """Print an agent beside the oracles and the heuristics, and then its mistakes."""
-    oracle = best_oracle(instance)
-    others = compare(oracle)
+    instance, others = oracle.instance, compare(oracle)
     costs = {name: _cost(result), oracle.name: others.pop("optimal")}
     if not oracle.epsilon:
         rounded = FPTAS(instance)
@@ -56,7 +58,7 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
                 for x in (result.cost, result.regret)
             ),
             output.figure(result.score, ".4f"),
-            f"± {result.score_stderr:.2g}" if result.method == "sampled" else result.method,
+            _method(result.method, result.score_stderr),
         ]
         for split, result in results.items()
     ]
@@ -65,7 +67,8 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
 
 
 def _show_mistakes(name: str, result: Evaluation) -> None:
-    kinds = (f"{kind.replace('_', ' ')} {loss:z.3g}" for kind, loss in result.mistakes.items())
+    form = output.cost_form(result.optimal)
+    kinds = (f"{kind.replace('_', ' ')} {loss:z{form}}" for kind, loss in result.mistakes.items())
     output.say(f"Regret of {name}: {', '.join(kinds)}.")
     sampled = f"{result.episodes:,} sampled episodes"
     how = f"all {result.states:,} states that it reaches" if result.method == "exact" else sampled

@@ -2,7 +2,7 @@
 
 import math
 
-from baselines.policies.ld_dp import DEFAULT_BUDGET, LDDP
+from baselines.policies.ld_dp import LDDP
 from baselines.policies.oracle import DEFAULT_MEMORY, Oracle
 from baselines.progress import Progress, silent
 from schedtest_gym import InputError, TooLargeError, checks
@@ -10,6 +10,7 @@ from schedtest_gym.sources import InstanceSource, resolve
 
 MIN_EPSILON = 1e-12
 _BUDGET = 1e11  # hinges merged in all: about an hour
+_QUICK_BUDGET = 25_000_000  # about a second
 _QUICK_STATES = 20_000
 
 
@@ -55,9 +56,9 @@ def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Oracle
     """The LD-DP if it is quick, and otherwise the finest FPTAS, from 1e-4 to 1e-9, that is."""
     instance = resolve(instance)
     try:
-        return LDDP(instance, budget=DEFAULT_BUDGET / 2, progress=progress)
+        return LDDP(instance, budget=_QUICK_BUDGET, progress=progress)
     except TooLargeError:
-        # In practice the FPTAS merges about N·K·√(N/ε) / 10 hinges.
-        affordable = (instance.jobs**1.5 * len(instance.results) / (10 * DEFAULT_BUDGET)) ** 2
+        # In practice the FPTAS merges about N·K·√(N/ε) / 4 hinges.
+        affordable = (instance.jobs**1.5 * len(instance.results) / (4 * _QUICK_BUDGET)) ** 2
         exponent = min(max(math.ceil(math.log10(affordable)), -9), -4)
         return FPTAS(instance, float(f"1e{exponent}"), progress=progress)

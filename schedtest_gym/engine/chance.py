@@ -33,8 +33,9 @@ def uniform(episode: Row, event: int) -> float:
 @inlined
 def find_draw(draws: Table, first: int, count: int, quantile: float) -> int:
     """The row at `quantile`, among `count` rows from `first`, by a search without branches."""
-    while count > 1:
-        half = count >> 1
-        first += half * (draws[first + half].prob_before <= quantile)
-        count -= half
-    return first
+    row, left = np.int64(first), np.int64(count)
+    while left > 1:
+        half = left >> 1
+        row += half * (draws[row + half].prob_before <= quantile)
+        left -= half
+    return int(row)

@@ -16,29 +16,31 @@ MAX_BYTES = 4 * 2**30
 Table = NDArray[np.void]
 Row = Any
 
+_INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
 _CONSTANTS = ("mean_time", "mean_weight", "own_cost", "rho", "gain_per_job", "lone_gain")
 MODEL = np.dtype(
     [(name, "f8") for name in (*_CONSTANTS, "per_job", "per_time", "per_weight")]
-    + [(name, "i8") for name in ("jobs", "results", "draws", "first_result", "first_draw")]
+    + [("jobs", "i8")]
+    + [(name, _INDEX) for name in ("results", "draws", "first_result", "first_draw")]
 )
 _DRAWN = ("time", "time_after_test", "weight", "test_time", "own_cost")
-DRAW = np.dtype([(name, "f8") for name in (*_DRAWN, "prob_before")] + [("result", "i8")])
+DRAW = np.dtype([(name, "f8") for name in (*_DRAWN, "prob_before")] + [("result", _INDEX)], align=True)
 EPISODE = np.dtype(
     [
         ("stream", "u8"),  # the generator's state, which gives each episode its key
         ("key", "u8"),  # fixes the episode's instance and jobs
-        ("model", "i8"),
         ("unknown", "i8"),
         ("known", "i8"),
-        ("head", "i8"),  # the head's result, or the number of results if no job waits
-        ("drawn", "i8"),  # jobs drawn so far, which is also the next job's number
-        ("steps", "i8"),
+        ("model", _INDEX),
+        ("head", _INDEX),  # the head's result, or the number of results if no job waits
+        ("drawn", _INDEX),  # jobs drawn so far, which is also the next job's number
+        ("steps", _INDEX),
         ("clock", "f8"),
         ("cost", "f8"),  # the realised sum of weight × completion time so far
     ]
 )
-PILE = np.dtype([("count", "i4"), ("top", "i4")])
-JOB = np.dtype([("draw", "i4"), ("below", "i4")])
+PILE = np.dtype([("count", "i4"), ("top", _INDEX)])
+JOB = np.dtype([("draw", _INDEX), ("below", _INDEX)])
 ENTRY = np.dtype([("action", "i4"), ("job", "i4"), ("end", "f8")])
 
 
