@@ -13,7 +13,7 @@ from schedtest_gym.situation import Situation
 class ProcessAll(StoppingPolicy):
     """Never test (PA). It scores 0."""
 
-    def threshold(self, unknown: Ints) -> float:
+    def threshold(self, situation: Situation) -> float:
         """No gain is enough."""
         return np.inf
 
@@ -25,7 +25,7 @@ class ProcessAll(StoppingPolicy):
 class TestAllProcessLow(StoppingPolicy):
     """Test every job, and process the low ones as they are found (TAPL)."""
 
-    def threshold(self, unknown: Ints) -> float:
+    def threshold(self, situation: Situation) -> float:
         """Any gain is enough."""
         return -np.inf
 

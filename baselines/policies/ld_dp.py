@@ -60,7 +60,7 @@ class LDDP(Oracle):
     ) -> float:
         """The ωτ under which a test is better than stopping (Lemma 7)."""
         situation = self._situation(unknown, medium_weight, high_weight, medium_time, 0.0)
-        return float((situation.gain - self.threshold(situation.unknown))[0])
+        return float((situation.gain - self.threshold(situation))[0])
 
     def _situation(self, unknown: int, *statistics: float) -> Situation:
         unknown = checks.whole("unknown", unknown, 0, self.instance.jobs)

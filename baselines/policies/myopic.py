@@ -7,13 +7,13 @@ from baselines.policies.ld_dp import DEFAULT_BUDGET
 from baselines.policies.stopping import StoppingPolicy
 from baselines.solver import hinges
 from schedtest_gym import TooLargeError
-from schedtest_gym.checks import Ints
+from schedtest_gym.situation import Situation
 
 
 class Myopic(StoppingPolicy):
     """Test if one test, followed by processing everything, beats processing everything now."""
 
-    def threshold(self, unknown: Ints) -> float:
+    def threshold(self, situation: Situation) -> float:
         """0, for any number of jobs."""
         return 0.0 if self.instance.testing_can_pay else np.inf
 
@@ -33,9 +33,9 @@ class Myopic(StoppingPolicy):
         refusal = "The myopic rule's exact cost is past its budget. Use evaluate for an estimate."
         merger = hinges.Merger(*theory.gain_drops(instance), budget, refusal)
         # Positions are −z and masses are probabilities, so a test shifts them as it does hinges.
-        stop = -self.threshold(np.array(instance.jobs)) - theory.gain_noise(instance)
+        stop = -theory.gain_noise(instance)
         walk = np.array([[-instance.base_gain(instance.jobs), 1.0]])
-        if walk[0, 0] < stop:
+        if instance.testing_can_pay and walk[0, 0] < stop:
             saving = hinges.value(walk, 0.0)
             for _ in range(instance.jobs - 1):
                 walk = hinges.fused(merger.merge(walk, stop)[1:], instance)

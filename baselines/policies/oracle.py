@@ -43,11 +43,11 @@ class Oracle(StoppingPolicy):
     @property
     def thresholds(self) -> Floats:
         """θₙ for n = 0, …, N: with no low job waiting, test if and only if z > θₙ."""
-        return self._savings.thresholds
+        return self._savings.thresholds()
 
-    def threshold(self, unknown: Ints) -> Floats:
-        """θₙ for each number of unknown jobs."""
-        return self.thresholds[unknown]
+    def threshold(self, situation: Situation) -> Floats:
+        """θₙ for each state of a batch."""
+        return self._savings.threshold(situation.unknown, situation.gain)
 
     @property
     def bounds(self) -> tuple[float, float]:

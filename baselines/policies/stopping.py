@@ -16,13 +16,13 @@ class StoppingPolicy(Policy):
     """Process low jobs at once. Then test if z > θₙ, and else process in order of ratio."""
 
     @abstractmethod
-    def threshold(self, unknown: Ints) -> Floats | float:
-        """θₙ for each number of unknown jobs."""
+    def threshold(self, situation: Situation) -> Floats | float:
+        """θₙ for each state of a batch."""
 
     def decide(self, situation: Situation) -> Ints:
         """An action for each state of a batch."""
         instance, head = self.instance, situation.head
-        tests = situation.gain > self.threshold(situation.unknown) + theory.gain_noise(instance)
+        tests = situation.gain > self.threshold(situation) + theory.gain_noise(instance)
         # The medium jobs lie between ρa and ρ, whichever of the two is the lower.
         head_is_next = (head[:, terms.MEDIUM] > 0) & (instance.rho_a < instance.rho)
         actions = np.where(head_is_next, Action.PROCESS_KNOWN.value, Action.PROCESS_UNKNOWN.value)

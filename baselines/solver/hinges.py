@@ -1,5 +1,7 @@
 """Operations on a sorted list of hinges: an array with the columns position and mass."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from baselines.solver import kernels
@@ -40,6 +42,16 @@ def fused(hinges: Floats, instance: Instance) -> Floats:
     """A copy in which coincident hinges are one. `hinges` is overwritten."""
     scale = instance.mean_time * instance.mean_weight
     return hinges[: kernels.fuse(hinges, 10 * ROUNDING, scale)].copy()
+
+
+def lumped(hinges: Floats, floor: float) -> Floats:
+    """The hinges under `floor` as one, which changes no value above it. `hinges` is overwritten."""
+    count = bisect_left(hinges[:, POSITION], floor)
+    if count < 2:
+        return hinges
+    positions, masses = hinges[:count].T
+    hinges[count - 1] = (positions * masses).sum() / masses.sum(), masses.sum()
+    return hinges[count - 1 :]
 
 
 def value(hinges: Floats, gain: float) -> float:

@@ -24,7 +24,9 @@ MODEL = np.dtype(
     + [(name, _INDEX) for name in ("results", "draws", "first_result", "first_draw")]
 )
 _DRAWN = ("time", "time_after_test", "weight", "test_time", "own_cost")
-DRAW = np.dtype([(name, "f8") for name in (*_DRAWN, "prob_before")] + [("result", _INDEX)], align=True)
+DRAW = np.dtype(
+    [(name, "f8") for name in (*_DRAWN, "prob_before")] + [("result", _INDEX)], align=True
+)
 EPISODE = np.dtype(
     [
         ("stream", "u8"),  # the generator's state, which gives each episode its key

@@ -106,6 +106,17 @@ def test_known_jobs_that_no_test_could_show_are_valued_too():
     assert LDDP(Instance(**spec)).value(State(4, [stranger])) == close(float(expected))
 
 
+@pytest.mark.parametrize("job", [(1e6, 1e3), (5e3, 5e3)], ids=["high", "medium"])
+def test_the_fptas_is_right_in_states_that_no_episode_reaches(job):
+    instance = Instance(60, 0.5, [1, 2, 9], [3, 1, 2], [0.3, 0.3, 0.4])
+    exact, rounded = LDDP(instance), FPTAS(instance, 1e-9)
+    for scale in (1e-3, 0.1, 0.2, 0.3, 0.32, 1):
+        state = State(58, [(job[0] * scale, job[1] * scale)])
+        assert rounded.act(state) == exact.act(state)
+        assert rounded.value(state) == pytest.approx(exact.value(state), rel=1e-9)
+    assert rounded.thresholds[1:] == pytest.approx(exact.thresholds[1:], abs=1e-4)
+
+
 def test_illegal_actions_have_infinite_values():
     oracle = LDDP("triage")
     assert oracle.q_values(State(3))[2] == math.inf
