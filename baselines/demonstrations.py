@@ -53,7 +53,7 @@ def export_minari(
     instance, namespace = resolve(instance), _namespace(dataset_id)
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
-    path = check_writable(get_dataset_path(dataset_id))
+    path = check_writable(get_dataset_path(dataset_id), folder=True)
     options: dict[str, Any] = {
         "instance": instance_to_dict(instance),
         "reward": reward,
@@ -63,7 +63,7 @@ def export_minari(
     actor = as_policy(policy, instance, deterministic=deterministic, layout=layout)
     oracle = best_oracle(instance)
 
-    with staged(path) as scratch:
+    with staged(path, folder=True) as scratch:
         (scratch / "data").mkdir(parents=True)
         spec = replace(gym.spec(INSTANCE_ID), kwargs=options)
         storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)

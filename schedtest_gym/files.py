@@ -13,30 +13,36 @@ from schedtest_gym.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_SCRATCH = ".partial-"
 
-def check_writable(path: PathLike, *, overwrite: bool = False) -> Path:
+
+def check_writable(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Path:
     """Refuse now, before any long work, a path that `staged` would refuse afterwards."""
     path = Path(path)
-    if path.is_dir():
-        if any(path.iterdir()):
+    if folder and path.is_dir():
+        if any(not entry.name.startswith(_SCRATCH) for entry in path.iterdir()):
             raise InputError(f"{path} is a folder that is not empty. Choose another path.")
-    elif path.exists() and not overwrite:
+    elif path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"{path} already exists. Choose another path, or remove it first.")
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(f"Cannot write {path}: {parent} is not a writable folder. Choose another.")
+    home = path if path.is_dir() else next(filter(Path.exists, path.absolute().parents))
+    if not home.is_dir() or not os.access(home, os.W_OK):
+        raise InputError(f"Cannot write {path}: {home} is not a writable folder. Choose another.")
     return path
 
 
 @contextmanager
-def staged(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a scratch path for a file or folder, and move it to `path` once it is whole."""
-    path = check_writable(path, overwrite=overwrite).absolute()
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}")
+def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Iterator[Path]:
+    """Yield a scratch path for a file or a folder, and move it to `path` once it is whole."""
+    path = check_writable(path, overwrite=overwrite, folder=folder).resolve()
+    # An empty folder is filled, not replaced: it may be a mount, or someone's working folder.
+    fill = path.is_dir()
+    scratch = (path if fill else path.parent) / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
     scratch.mkdir(parents=True)
     try:
         yield scratch / path.name
-        (scratch / path.name).replace(check_writable(path, overwrite=overwrite))
+        check_writable(path, overwrite=overwrite, folder=folder)
+        for made in list((scratch / path.name).iterdir()) if fill else [scratch / path.name]:
+            made.replace(scratch.parent / made.name)
     finally:
         shutil.rmtree(scratch)
 
@@ -68,11 +74,13 @@ def check_version(version: object, newest: int, source: object) -> None:
         )
 
 
-def read_json(path: PathLike, newest: int) -> dict[str, Any]:
-    """Read a versioned JSON file that this project wrote."""
+def read_json(path: PathLike, newest: int, *keys: str) -> dict[str, Any]:
+    """Read a versioned JSON file that this project wrote, which must have `keys`."""
     try:
         data = json.loads(Path(path).read_bytes())
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}. Restore it, or make it again.") from None
     check_version(data.get("format_version") if isinstance(data, dict) else None, newest, path)
+    if missing := [key for key in keys if key not in data]:
+        raise InputError(f"{path} lacks {', '.join(missing)}. Restore it, or make it again.")
     return data

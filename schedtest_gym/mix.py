@@ -24,6 +24,8 @@ class JobMix:
         self.ratios: Floats = self.times / self.weights
         self._time_below = np.append(0.0, (self.probs * self.times).cumsum())
         self._weight_above = np.append((self.probs * self.weights)[::-1].cumsum()[::-1], 0.0)
+        for column in (self.times, self.weights, self.probs, self.ratios):
+            column.flags.writeable = False  # a frozen instance hands these out
 
     def __len__(self) -> int:
         return len(self.times)

@@ -28,7 +28,7 @@ def save_run(training: Training, folder: PathLike) -> None:
         "interrupted": training.interrupted,
         "curve": training.curve,
     }
-    with staged(folder) as scratch:
+    with staged(folder, folder=True) as scratch:
         write_json(scratch / "run.json", run)
         write_json(scratch / problem_file, problem_to_dict(training.problem))
         training.model.save(scratch / "model.zip")

@@ -7,7 +7,7 @@ from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import TRACKS, Plan, Run, digest
 from baselines.problem import problem_to_dict, resolve_problem
 from schedtest_gym import TASKS, InputError, Task
-from schedtest_gym.files import PathLike, check_writable, read_json, staged, write_json
+from schedtest_gym.files import PathLike, check_writable, read_json, write_json
 
 FORMAT_VERSION = 1
 MANIFEST = "benchmark.json"
@@ -25,19 +25,18 @@ class Store:
             raise InputError(
                 f"{self.folder} has no {MANIFEST}. Give a folder that `schedtest bench` wrote."
             )
-        return read_json(self.folder / MANIFEST, FORMAT_VERSION)
+        return read_json(self.folder / MANIFEST, FORMAT_VERSION, "steps", "tasks", "agents")
 
     def enter(self, plan: Plan) -> None:
         """Record the plan, unless it contradicts the runs that are here."""
         new: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "steps": plan.steps,
-            "tasks": {task.name: describe(task) for task in plan.tasks},
+            "tasks": {task.name: _describe(task) for task in plan.tasks},
             "agents": {agent.name: {"origin": agent.origin} for agent in plan.agents},
         }
         if not (self.folder / MANIFEST).exists():
-            with staged(check_writable(self.folder)) as scratch:
-                write_json(scratch / MANIFEST, new)
+            write_json(check_writable(self.folder, folder=True) / MANIFEST, new)
             return
         old = self.manifest()
         clashes = [f"{old['steps']:,} steps"] if old["steps"] != plan.steps else []
@@ -61,7 +60,7 @@ class Store:
     def is_done(self, run: Run) -> bool:
         """Whether the run has finished. One that failed has not, and will be tried again."""
         path = self._path(run)
-        return path.exists() and not read_json(path, FORMAT_VERSION)["error"]
+        return path.exists() and not _read_run(path)["error"]
 
     def save(self, run: Run, record: Record) -> None:
         """Save a run's record atomically."""
@@ -75,7 +74,7 @@ class Store:
             "agent": [*manifest["agents"]],
             "track": [None, *TRACKS],
         }
-        records = [read_json(path, FORMAT_VERSION) for path in self.folder.glob("runs/*.json")]
+        records = [_read_run(path) for path in self.folder.glob("runs/*.json")]
         return sorted(
             records,
             key=lambda record: (
@@ -85,7 +84,11 @@ class Store:
         )
 
 
-def describe(task: Task) -> dict[str, Any]:
+def _read_run(path: Path) -> Record:
+    return read_json(path, FORMAT_VERSION, "task", "agent", "track", "seed", "error")
+
+
+def _describe(task: Task) -> dict[str, Any]:
     """A task as the manifest holds it."""
     if TASKS.get(task.name) == task:
         return {"id": task.env_id, "skill": task.skill, "fingerprint": task.env_id}

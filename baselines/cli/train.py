@@ -10,6 +10,7 @@ from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings
 from baselines.cli import output
 from baselines.cli.evaluate import show_evaluation
 from baselines.cli.source import Source, with_source
+from schedtest_gym import InputError
 from schedtest_gym.files import check_writable
 
 INTERRUPTED = 130
@@ -35,11 +36,9 @@ def train(
 ) -> None:
     """Train an agent, and measure it against the optimum. SOURCE may also be a family."""
     settings = Settings(algo.lower().replace("_", "-"), steps, seed, reward, observation)
-    if out:
-        check_writable(out)
-    problem = source.load_problem()
     stem = f"runs/{Path(source.name).stem}-{settings.algo}"
-    check_writable(out or output.free_path(stem))
+    check_writable(out or output.free_path(stem), folder=True)
+    problem = source.load_problem()
     save_run = agents.save_run  # a missing extra shows here
     output.note(
         f"Training {settings.algo} on {source.name} for {steps:,} steps, on the {reward} reward."
@@ -52,7 +51,11 @@ def train(
     except agents.TrainingInterrupted as interruption:
         training = interruption.training
     folder = out or output.free_path(stem)
-    save_run(training, folder)
+    try:
+        save_run(training, folder)
+    except (InputError, OSError) as error:  # the folder was taken meanwhile; keep the model
+        output.note(str(error))
+        save_run(training, folder := output.free_path(stem))
     if training.interrupted:
         output.note(f"Stopped after {training.model.num_timesteps:,} steps, and saved in {folder}.")
         raise typer.Exit(INTERRUPTED)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from schedtest_gym import InputError
@@ -18,6 +20,13 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("file", "old")]
+
+
+def test_the_working_folder_is_filled_in_place(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with staged(".", folder=True) as scratch:
+        write_text(scratch / "file", "whole")
+    assert list(Path().iterdir()) == [Path("file")]
 
 
 def test_a_later_format_is_refused(tmp_path):

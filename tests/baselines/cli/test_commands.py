@@ -45,18 +45,28 @@ def test_ctrl_c_keeps_what_was_learnt(schedtest, monkeypatch, request):
     step, calls = agents.SchedTestVecEnv.step_wait, iter(range(10**9))
 
     def interrupted(self):
-        if next(calls) == 40:
+        if next(calls) == 300:
             signal.raise_signal(signal.SIGINT)
         return step(self)
 
     monkeypatch.setattr(agents.SchedTestVecEnv, "step_wait", interrupted)
     assert "saved in kept" in schedtest("train", "triage", "--out", "kept", code=130).err
     training = agents.load_run("kept")
-    assert (training.interrupted, training.model.num_timesteps) == (True, 40 * 128)
-    assert (
-        json.loads(schedtest("evaluate", "kept", "--json").out)["regret"]
-        != training.curve[0]["regret"]
-    )
+    assert (training.interrupted, training.model.num_timesteps) == (True, 300 * 128)
+    assert json.loads(schedtest("evaluate", "kept", "--json").out)["score"] > 0.5
+
+
+def test_a_model_is_kept_if_its_folder_is_taken_during_training(schedtest, monkeypatch):
+    train = agents.train
+
+    def train_while_another_saves(*args, **kwargs):
+        Path("contested").write_text("theirs")
+        return train(*args, **kwargs)
+
+    monkeypatch.setattr(agents, "train", train_while_another_saves)
+    printed = schedtest("train", "two-point", "--steps", 10, "--out", "contested")
+    assert "Saved in runs/two-point-ppo" in printed.err
+    assert Path("contested").read_text() == "theirs"
 
 
 def test_value_prints_a_table_and_a_rule_and_draws_a_plot(schedtest):
