@@ -50,6 +50,13 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     raise InputError(f"{name} {problem}.")
 
 
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
 def is_list(value: object) -> bool:
     """Whether `value` is a list, an array or the like, as opposed to one value."""
     if isinstance(value, np.ndarray):

@@ -1,24 +1,40 @@
 """The Gymnasium environment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from schedtest_gym import render
+from schedtest_gym import checks, render
 from schedtest_gym.engine import kernels
 from schedtest_gym.engine.features import Observations
 from schedtest_gym.engine.kernels import Masks
-from schedtest_gym.families import Family
 from schedtest_gym.instance import Instance
 from schedtest_gym.observations import Layout
 from schedtest_gym.schedule import Activity
 from schedtest_gym.simulator import Simulator
-from schedtest_gym.sources import InstanceSource, family_setting, instance_setting
+from schedtest_gym.sources import FamilySource, InstanceSource, family_setting, instance_setting
 from schedtest_gym.state import Action, State, as_actions
 
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
+
+
+def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
+    """The seeds of an environment's episodes: from its own seed, or from an assigned generator."""
+    seed = env.np_random_seed
+    if seed is None or seed < 0:
+        return env.np_random.integers(2**63, size=count).tolist()
+    return range(seed, seed + count)
+
+
+def uniform(info: dict[str, Any]) -> dict[str, Any]:
+    """An info with every key, each as an array."""
+    return {
+        "action_mask": info["action_mask"],
+        "illegal_action": np.array(info.get("illegal_action", False)),
+        "total_cost": np.array(info.get("total_cost", 0.0)),
+    }
 
 
 class SchedTestEnv(gym.Env[Observations, Any]):
@@ -44,8 +60,9 @@ class SchedTestEnv(gym.Env[Observations, Any]):
       state, and it hands the agent the myopic rule's signal.
 
     ## Starting State
-    All jobs are unknown, or as in `reset(options={"state": State(...)})`. The seed fixes the jobs
-    of this and all later episodes, whatever the policy does.
+    All jobs are unknown, or as in `reset(options={"state": State(...)})`. The option
+    `"keep": True` makes later episodes start in the same way. The seed fixes the jobs of this and
+    all later episodes, whatever the policy does.
 
     ## Episode End
     It terminates when every job is processed, after at most 2N steps. It is never truncated.
@@ -54,9 +71,10 @@ class SchedTestEnv(gym.Env[Observations, Any]):
     `action_mask` (int8), `illegal_action` after a step, and `total_cost` after the last one.
 
     ## Arguments
-    - `instance`: an `Instance`, the name of a preset, or the path of an instance file.
-    - `reward`, `observation`: as above.
+    - `instance`: an `Instance`, a preset, a task, or the path of an instance file.
+    - `reward`, `observation`: as above. The observation is the task's, or `summary`, by default.
     - `render_mode`: `ansi` or `rgb_array`.
+    - `uniform_info`: whether every info has all three keys, as NumPy arrays.
     """
 
     metadata = {"render_modes": list(render.MODES), "render_fps": 4}  # noqa: RUF012
@@ -65,13 +83,19 @@ class SchedTestEnv(gym.Env[Observations, Any]):
         self,
         instance: InstanceSource = "triage",
         reward: str = "marginal",
-        observation: str = "summary",
+        observation: str | None = None,
         render_mode: str | None = None,
+        uniform_info: bool = False,
     ) -> None:
-        self._start(*instance_setting(instance, observation), reward, render_mode)
+        self._start(*instance_setting(instance, observation), reward, render_mode, uniform_info)
 
     def _start(
-        self, instances: Sequence[Instance], layout: Layout, reward: str, render_mode: str | None
+        self,
+        instances: Sequence[Instance],
+        layout: Layout,
+        reward: str,
+        render_mode: str | None,
+        uniform_info: bool,
     ) -> None:
         self.render_mode = render.check_mode(render_mode)
         self.action_space = gym.spaces.Discrete(len(Action))
@@ -79,6 +103,7 @@ class SchedTestEnv(gym.Env[Observations, Any]):
         self._simulator = Simulator(instances, layout, reward, record=True)
         self._seeded_from: np.random.Generator | None = None
         self._running = False
+        self._uniform_info = checks.flag("uniform_info", uniform_info)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -88,12 +113,12 @@ class SchedTestEnv(gym.Env[Observations, Any]):
         simulator = self._simulator
         if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
             self._seeded_from = self.np_random
-            stream = int(self.np_random.integers(2**63)) if seed is None else seed
-            simulator.seed(simulator.everyone, [stream])
+            simulator.seed(simulator.everyone, streams(self, 1))
         simulator.begin(simulator.everyone, options)
         self._running = True
         observations, masks = simulator.show()
-        return observations[0], {"action_mask": masks[0]}
+        info = {"action_mask": masks[0]}
+        return observations[0], uniform(info) if self._uniform_info else info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Test or process one job."""
@@ -110,7 +135,7 @@ class SchedTestEnv(gym.Env[Observations, Any]):
         if ended:
             info["total_cost"] = cost
             self._running = False
-        return observation, reward, ended, False, info
+        return observation, reward, ended, False, uniform(info) if self._uniform_info else info
 
     def action_masks(self) -> Masks:
         """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
@@ -131,6 +156,10 @@ class SchedTestEnv(gym.Env[Observations, Any]):
         """What the server has done so far in this episode."""
         return self._simulator.schedule(0)
 
+    def schedtest_visit(self, visitor: Callable[["SchedTestEnv"], Any]) -> Any:
+        """Call `visitor` with this environment. It is how a judge reaches one in a subprocess."""
+        return visitor(self)
+
     def render(self) -> Any:
         """A Gantt chart of the episode so far, and the waiting jobs on the ratio axis."""
         return render.frame(self.render_mode, self.instance, self.state, self.schedule)
@@ -144,17 +173,18 @@ class SchedTestFamilyEnv(SchedTestEnv):
     picks the instance instead of drawing it.
 
     ## Arguments
-    - `family`: a `Family` or the name of one.
+    - `family`: a `Family`, the name of one, or a task that has one.
     - `split`: `train`, `test` or `ood` (out of distribution).
-    - `reward`, `observation`, `render_mode`: as for `SchedTestEnv`.
+    - `reward`, `observation`, `render_mode`, `uniform_info`: as for `SchedTestEnv`.
     """
 
     def __init__(
         self,
-        family: Family | str = "mixed",
+        family: FamilySource = "mixed",
         split: str = "train",
         reward: str = "marginal",
-        observation: str = "summary",
+        observation: str | None = None,
         render_mode: str | None = None,
+        uniform_info: bool = False,
     ) -> None:
-        self._start(*family_setting(family, split, observation), reward, render_mode)
+        self._start(*family_setting(family, split, observation), reward, render_mode, uniform_info)

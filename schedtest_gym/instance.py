@@ -63,10 +63,6 @@ class Instance:
     ) -> None:
         times = checks.numbers("times", times)
         count = checks.whole("The number of outcomes", len(times), most=MAX_OUTCOMES)
-        if not isinstance(test_counts_as_work, bool | np.bool_):
-            raise InputError(
-                f"test_counts_as_work must be true or false, not {test_counts_as_work!r}."
-            )
         read_test_time = checks.numbers if checks.is_list(test_time) else checks.number
         weights = (1.0,) * count if weights is None else weights
         vars(self).update(
@@ -77,7 +73,7 @@ class Instance:
             probs=checks.probabilities("probs", (1 / count,) * count if probs is None else probs),
             classes=None if classes is None else _labels(classes),
             confusion=None if confusion is None else _matrix(confusion),
-            test_counts_as_work=bool(test_counts_as_work),
+            test_counts_as_work=checks.flag("test_counts_as_work", test_counts_as_work),
         )
         self._check_agreement()
         if len(self.results) > MAX_RESULTS:

@@ -16,6 +16,7 @@ from schedtest_gym.situation import Situation, Tables
 OBSERVATIONS = ("summary", "raw")
 _PER_INSTANCE, _PER_RESULT = 2, 4  # the widths of the parts of a description
 _TYPICAL_JOBS = 20
+_BLUR = 1e-4  # more than float32 can add to a sum of shares
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,36 @@ class Layout:
     def space(self) -> spaces.Space[Any]:
         """The observation space."""
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
+
+    def fits(self, instance: Instance) -> bool:
+        """Whether the states of `instance` can be shown in this layout."""
+        if self.described:
+            return len(instance.results) <= self.slots
+        return self.kind == "summary" or len(instance.results) == self.slots
+
+    def could_show(self, observations: Any) -> bool:
+        """Whether each row obeys what holds for every observation of this layout."""
+        rows = np.asarray(observations, dtype=np.float64)
+        if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
+            return False
+        if self.raw_slots:
+            shares, flags = (rows[:, first : 1 + 2 * self.slots : 2] for first in (1, 2))
+            known, holds = shares.sum(axis=1), (flags == (shares > 0)).all()
+        else:
+            known, bands = rows[:, features.KNOWN], rows[:, features.HEAD_BAND]
+            holds = np.isin(bands, (0, 1)).all() and (bands.sum(axis=1) == (known > 0)).all()
+        left = rows[:, 0] + known
+        return bool(holds and 0 < left.max() < 1 + _BLUR and self.describes(rows))
+
+    def describes(self, rows: Floats) -> bool:
+        """Whether each row ends with the description of some instance, if it should."""
+        if not self.described:
+            return True
+        slots = rows[:, -_PER_RESULT * self.slots :].reshape(len(rows), self.slots, _PER_RESULT)
+        probs, weights = slots[..., 0], features.unsquash(slots[..., 2])
+        mean_weight = (probs * weights).sum(axis=1)  # 1, but for the rounding of a vast weight
+        is_sound = (abs(probs.sum(axis=1) - 1) < _BLUR) & (mean_weight > 0) & (mean_weight < 2)
+        return bool(is_sound.all())
 
     def describe(self, instance: Instance) -> Observations:
         """The instance's own data, free of units, and nothing solved."""

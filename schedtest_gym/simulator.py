@@ -1,15 +1,17 @@
 """A batch of episodes: the Python face of the engine, under both environments."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from schedtest_gym import checks
 from schedtest_gym.checks import Ints
 from schedtest_gym.engine import kernels, rewards, world
 from schedtest_gym.engine.features import Observations
-from schedtest_gym.engine.kernels import Masks, Rules, Step
+from schedtest_gym.engine.kernels import Flags, Masks, Rules, Step
 from schedtest_gym.errors import InputError, one_of
 from schedtest_gym.instance import Instance
 from schedtest_gym.observations import Layout
@@ -17,7 +19,28 @@ from schedtest_gym.schedule import Activity
 from schedtest_gym.situation import Situation, Tables, check_state, state_of_counts
 from schedtest_gym.state import Action, State
 
-RESET_OPTIONS = ("state", "index")
+RESET_OPTIONS = ("state", "index", "keep")
+
+
+class Start(NamedTuple):
+    """How an episode starts. By default, on a random instance with every job unknown."""
+
+    model: int = -1
+    state: State | None = None
+
+
+_AFRESH = Start()
+
+Seeds = NDArray[np.uint64]
+
+
+def as_seeds(seeds: Sequence[int] | Seeds) -> Seeds:
+    """Seeds of any size, as the kernels take them."""
+    if isinstance(seeds, np.ndarray):
+        return seeds
+    if isinstance(seeds, range):
+        return np.uint64(seeds.start % 2**64) + np.arange(len(seeds), dtype=np.uint64)
+    return np.array([seed % 2**64 for seed in seeds], dtype=np.uint64)
 
 
 class Simulator:
@@ -33,6 +56,7 @@ class Simulator:
         record: bool = False,
     ) -> None:
         self.instances = instances
+        self.layout, self.reward = layout, reward
         self.size = checks.whole("num_envs", size)
         self.width = layout.width
         self.rules = Rules(
@@ -42,31 +66,55 @@ class Simulator:
         )
         self.world = world.build(instances, self.size, record=record)
         self.everyone = np.arange(self.size)
+        self.kept: dict[int, Start] = {}
 
-    def seed(self, envs: Ints, seeds: Sequence[int]) -> None:
+    def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
         """Fix the instances and jobs of all later episodes in `envs`."""
-        kernels.seed(self.world, envs, np.array([seed % 2**64 for seed in seeds], dtype=np.uint64))
+        kernels.seed(self.world, envs, as_seeds(seeds))
 
     def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes in `envs`, with the `options` of a Gymnasium reset."""
-        if not options:
-            kernels.begin(self.world, envs, -1)
-            return
+        if options:
+            start = self._read(options)
+            self._start(envs, start)
+            if options.get("keep"):
+                self.kept |= dict.fromkeys(envs.tolist(), start)
+            elif "keep" in options:
+                for env in envs.tolist():
+                    self.kept.pop(env, None)
+        elif self.kept:
+            groups = defaultdict(list)
+            for env in envs.tolist():
+                groups[self.kept.get(env, _AFRESH)].append(env)
+            for start, group in groups.items():
+                self._start(np.array(group), start)
+        else:
+            self._start(envs, _AFRESH)
+
+    def _read(self, options: Mapping[str, Any]) -> Start:
         for name in options:
-            one_of("reset option", name, RESET_OPTIONS)
+            if name != "minari_autoseed":  # Minari's collector reads it, and passes it on
+                one_of("reset option", name, RESET_OPTIONS)
+        checks.flag("keep", options.get("keep", False))
+        if "index" not in options and "state" not in options:
+            return _AFRESH
         if "index" not in options and len(self.instances) > 1:
             raise InputError("A state belongs to one instance: give the option 'index' with it.")
         index = checks.whole("index", options.get("index", 0), 0, len(self.instances) - 1)
-        if "state" in options:
-            self._begin_from(envs, index, options["state"])
-        else:
-            kernels.begin(self.world, envs, index)
-
-    def _begin_from(self, envs: Ints, index: int, state: State) -> None:
-        instance = self.instances[index]
+        if "state" not in options:
+            return Start(index)
+        instance, state = self.instances[index], options["state"]
         check_state(instance, state)
         if not 0 < state.unknown + len(state.known) <= instance.jobs:
             raise InputError(f"The starting state must hold between 1 and {instance.jobs} jobs.")
+        return Start(index, state)
+
+    def _start(self, envs: Ints, start: Start) -> None:
+        index, state = start
+        if state is None:
+            kernels.begin(self.world, envs, index)
+            return
+        instance = self.instances[index]
         counts = Tables(instance).counts(state)
         bounds = instance.draws.result.searchsorted(np.arange(len(counts) + 1))
         offset = int(self.world.models["first_draw"][index])
@@ -94,8 +142,21 @@ class Simulator:
             np.empty(size, bool),
             np.empty(size),
         )
+        if not self.kept:
+            kernels.step_all(self.world, self.rules, actions, out)
+            return out
+        # The kernel knows no kept options, so its new episodes are wound back and begun again.
+        over = self.over().nonzero()[0]
+        streams = self.world.episodes["stream"][over]
         kernels.step_all(self.world, self.rules, actions, out)
+        self.world.episodes["stream"][over] = streams
+        self.begin(over)
+        kernels.show(self.world, self.rules, out.observations, out.masks)
         return out
+
+    def over(self) -> Flags:
+        """Which episodes have no job left, or have not begun."""
+        return self.world.episodes["unknown"] + self.world.episodes["known"] == 0
 
     def _blank(self) -> tuple[Observations, Masks]:
         return np.empty((self.size, self.width), np.float32), np.empty((self.size, 3), np.int8)

@@ -79,9 +79,8 @@ class Situation:
     @cached_property
     def masks(self) -> kernels.Flags:
         """Which actions are legal."""
-        return np.column_stack(
-            [self.unknown > 0, self.unknown > 0, self.head[:, : terms.TIME].any(1)]
-        )
+        has_head = self.head[:, terms.LOW] + self.head[:, terms.MEDIUM] + self.head[:, terms.HIGH]
+        return np.column_stack([self.unknown > 0, self.unknown > 0, has_head != 0])
 
     @cached_property
     def effective_actions(self) -> Ints:
@@ -89,6 +88,10 @@ class Situation:
         out = np.empty((len(self), 3), dtype=np.int64)
         kernels.effective_actions(self.masks, out)
         return out
+
+    def carried_out(self, actions: Ints) -> Ints:
+        """What the environment would carry out for an action in each state."""
+        return self.effective_actions[np.arange(len(self)), actions]
 
     @cached_property
     def advantages(self) -> Floats:

@@ -51,9 +51,17 @@ def _job(time: float, weight: float) -> Job:
 
 def bad_action(action: object) -> InputError:
     """The error for something that is not an action."""
+    if isinstance(action, float | bool):
+        cause = (
+            f"is a {type(action).__name__}, not an integer. Convert it with int() or astype(int)"
+        )
+    elif isinstance(action, int):
+        cause = "is out of range"
+    else:
+        cause = f"is out of range: it is a {type(action).__name__}, not a number"
     return InputError(
-        f"The action {action!r} is out of range. Use the integer 0 (test), 1 (process an unknown "
-        "job) or 2 (process the known job with the lowest ratio)."
+        f"The action {action!r} {cause}. Use the integer 0 (test), 1 (process an unknown job) or "
+        "2 (process the known job with the lowest ratio)."
     )
 
 

@@ -12,13 +12,12 @@ from schedtest_gym import checks, render
 from schedtest_gym.checks import Floats, Ints
 from schedtest_gym.engine.features import Observations
 from schedtest_gym.engine.kernels import Flags, Masks, Step
-from schedtest_gym.env import SchedTestEnv
+from schedtest_gym.env import SchedTestEnv, streams
 from schedtest_gym.errors import InputError, one_of
-from schedtest_gym.families import Family
 from schedtest_gym.instance import Instance
 from schedtest_gym.observations import Layout
 from schedtest_gym.simulator import Simulator
-from schedtest_gym.sources import InstanceSource, family_setting, instance_setting
+from schedtest_gym.sources import FamilySource, InstanceSource, family_setting, instance_setting
 from schedtest_gym.state import Action, State, as_actions
 
 Info = dict[str, Any]
@@ -37,12 +36,13 @@ class SchedTestVectorEnv(VectorEnv):
         num_envs: int = 1,
         instance: InstanceSource = "triage",
         reward: str = "marginal",
-        observation: str = "summary",
+        observation: str | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        uniform_info: bool = False,
     ) -> None:
         setting = instance_setting(instance, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
 
     def _start(
         self,
@@ -52,6 +52,7 @@ class SchedTestVectorEnv(VectorEnv):
         reward: str,
         render_mode: str | None,
         autoreset_mode: AutoresetMode | str,
+        uniform_info: bool,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -66,6 +67,8 @@ class SchedTestVectorEnv(VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._all = np.ones(self.num_envs, dtype=bool)
         self._ended: Flags | None = None
+        self._seeded_from: np.random.Generator | None = None
+        self._uniform_info = checks.flag("uniform_info", uniform_info)
 
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
@@ -80,36 +83,72 @@ class SchedTestVectorEnv(VectorEnv):
         envs = chosen.nonzero()[0]
         self._seed(envs, seed)
         self._simulator.begin(envs, options)
+        return self._after_reset(chosen)
+
+    def reset_each(
+        self, seed: Seed, options: Sequence[dict[str, Any] | None]
+    ) -> tuple[Observations, Info]:
+        """Start a new episode in every sub-environment, each with its own options."""
+        if len(options) != self.num_envs:
+            raise InputError(f"Give options for {self.num_envs} environments, not {len(options)}.")
+        everyone, has_own = self._simulator.everyone, np.array(list(map(bool, options)))
+        self._seed(everyone, seed)
+        self._simulator.begin(everyone[~has_own])
+        for env in everyone[has_own]:
+            self._simulator.begin(everyone[[env]], options[env])
+        return self._after_reset(self._all.copy())
+
+    def _after_reset(self, chosen: Flags) -> tuple[Observations, Info]:
         self._ended = ~chosen if self._ended is None else self._ended & ~chosen
         observations, masks = self._simulator.show()
-        return observations, {"action_mask": masks, "_action_mask": chosen}
+        return observations, self._filled({"action_mask": masks, "_action_mask": chosen})
+
+    def _filled(self, info: Info) -> Info:
+        """With `uniform_info`, each key is set wherever the mask is, as in single environments."""
+        if self._uniform_info:
+            for key, kind in (("illegal_action", bool), ("total_cost", float)):
+                info.setdefault(key, np.zeros(self.num_envs, kind))
+                info[f"_{key}"] = info["_action_mask"].copy()
+        return info
 
     def _seed(self, envs: Ints, seed: Any) -> None:
         if seed is not None and not checks.is_list(seed):
             first = checks.whole("seed", seed, 0)
             super().reset(seed=first)
+            self._seeded_from = self.np_random
             self._simulator.seed(envs, [first + env for env in envs.tolist()])
             return
-        if self._ended is None:
-            self._simulator.seed(envs, self.np_random.integers(2**63, size=len(envs)).tolist())
+        self._follow_generator()
         if seed is not None:
             if len(seed) != self.num_envs:
                 raise InputError(f"Give one seed or {self.num_envs} of them, not {len(seed)}.")
             envs = envs[[seed[env] is not None for env in envs]]
             self._simulator.seed(envs, [checks.whole("seed", seed[env], 0) for env in envs])
 
+    def _follow_generator(self) -> None:
+        if self._seeded_from is not self.np_random:  # never seeded, or by assignment
+            self._seeded_from = self.np_random
+            self._simulator.seed(self._simulator.everyone, streams(self, self.num_envs))
+
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         """Test or process one job in each sub-environment."""
         mode, restarted = self.autoreset_mode, self._ended
         if restarted is None or (mode is AutoresetMode.DISABLED and restarted.any()):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
+        self._follow_generator()
         step = self._simulator.step(as_actions(actions, self.num_envs))
         if mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart(step)
         else:
             self._ended = step.ended.copy()
             observations, info = step.observations, _info(step, self._all.copy(), ~restarted)
-        return observations, step.rewards, step.ended, np.zeros(self.num_envs, bool), info
+        return (
+            observations,
+            step.rewards,
+            step.ended,
+            np.zeros(self.num_envs, bool),
+            self._filled(info),
+        )
 
     def _restart(self, step: Step) -> tuple[Observations, Info]:
         envs = step.ended.nonzero()[0]
@@ -157,15 +196,16 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        family: Family | str = "mixed",
+        family: FamilySource = "mixed",
         split: str = "train",
         reward: str = "marginal",
-        observation: str = "summary",
+        observation: str | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        uniform_info: bool = False,
     ) -> None:
         setting = family_setting(family, split, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
 
 
 def _info(step: Step, shown: Flags, acted: Flags) -> Info:

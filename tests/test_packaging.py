@@ -63,6 +63,38 @@ app(["evaluate", "run", "--html", "run.html"], standalone_mode=False)
     assert sys.platform != "linux" or any((installed / "cache").rglob("*step_all*.nbi"))
 
 
+STEP = """
+import gymnasium, warnings
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    try:
+        print(gymnasium.make("schedtest_gym:SchedTest-v0").reset()[0][0])
+    except ValueError as error:
+        print(error)
+print(*(each.message for each in caught))
+"""
+
+
+def test_a_damaged_or_unwritable_kernel_cache_is_named_and_survived(installed):
+    assert run(installed, STEP, cache="damaged").split() == ["1.0"]
+    folder = installed / "damaged"
+    next(folder.rglob("*seed*.nbi")).write_bytes(b"cut short")
+    next(folder.rglob("*begin*.nbc")).write_bytes(b"")
+    printed = run(installed, STEP, cache="damaged")
+    assert printed.startswith("1.0")
+    assert printed.count("Cannot read numba's cache") == 2
+    assert run(installed, STEP, cache="damaged").split() == ["1.0"]  # it has mended itself
+    blocked = next(folder.rglob("*begin*.nbc"))
+    blocked.unlink()
+    blocked.mkdir()
+    assert run(installed, STEP, cache="damaged").startswith("1.0\nCannot write numba's cache")
+
+
+def test_disabling_the_compiler_is_named(installed, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert "NUMBA_DISABLE_JIT is set" in run(installed, STEP, cache="blocked")
+
+
 def test_the_environment_never_imports_the_baselines():
     for path in (ROOT / "schedtest_gym").rglob("*.py"):
         assert "baselines" not in path.read_text()

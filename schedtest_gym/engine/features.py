@@ -17,7 +17,7 @@ SUMMARY = (
     *("low_weight", "known", "head_time", "head_weight"),
     *("head_is_low", "head_is_medium", "head_is_high"),
 )
-STATISTICS, HEAD_BAND = slice(1, 5), slice(9, 12)
+STATISTICS, KNOWN, HEAD_BAND = slice(1, 5), 6, slice(9, 12)
 
 
 def squash(value: Any) -> Any:

@@ -127,6 +127,62 @@ def step_all(world: World, rules: Rules, actions: Ints, out: Step) -> None:
         _show(world, rules, env, out.observations[env], out.masks[env])
 
 
+class Tally(NamedTuple):
+    """Room for the distinct decisions of some episodes, and for where each was taken."""
+
+    unknown: Ints
+    sums: Floats
+    heads: Ints
+    actions: Ints
+    visits: Ints
+    """For each step that had a choice, the row of its decision."""
+    ends: Ints
+    """For each episode, where its visits end."""
+    hashes: NDArray[np.uint64]
+    slots: NDArray[np.int32]
+    """A hash table of rows + 1. It starts as zeros, and its length is a power of 2."""
+
+
+@inlined
+def _find_row(world: World, out: Tally, rows: int, key: np.uint64, action: int) -> int:
+    last = np.uint64(len(out.slots) - 1)
+    slot = key & last
+    while out.slots[slot]:
+        if out.hashes[out.slots[slot] - 1] == key:
+            return out.slots[slot] - 1
+        slot = (slot + np.uint64(1)) & last
+    out.slots[slot], out.hashes[rows], out.actions[rows] = rows + 1, key, action
+    out.unknown[rows], out.heads[rows] = world.episodes[0].unknown, world.episodes[0].head
+    for term in range(world.sums.shape[1]):
+        out.sums[rows, term] = world.sums[0, term]
+    return rows
+
+
+@kernel
+def tally(world: World, seeds: NDArray[np.uint64], actions: NDArray[np.int8], out: Tally) -> int:
+    """Replay episodes of one instance, and return the number of distinct decisions in them."""
+    episode, rows, visits = world.episodes[0], 0, 0
+    for index in range(len(seeds)):
+        episode.stream = chance.scramble(seeds[index])
+        dynamics.begin(world, 0, 0)
+        waiting = np.uint64(0)  # a hash of the waiting jobs, whatever their order
+        while episode.unknown:  # after that, there is no choice
+            action = int(np.int64(actions[index, episode.steps]))
+            key = chance.scramble(waiting + np.uint64(3 * episode.unknown + action))
+            row = _find_row(world, out, rows, key, action)
+            out.visits[visits] = row
+            rows, visits = rows + (row == rows), visits + 1
+            draw = dynamics.next_draw(world, 0, action)
+            job = chance.scramble(np.uint64(world.draws[draw].result) + np.uint64(1))
+            if action == dynamics.TEST:
+                waiting += job
+            elif action == dynamics.PROCESS_KNOWN:
+                waiting -= job
+            dynamics.transition(world, 0, action, draw)
+        out.ends[index] = visits
+    return rows
+
+
 @kernel
 def effective_actions(masks: Flags, out: Ints) -> None:
     """Write, for each state and each action, the action that would be carried out."""

@@ -95,7 +95,15 @@ def episode_bytes(jobs: int, results: int, *, record: bool = False) -> int:
 
 def build(instances: Sequence[Instance], size: int, *, record: bool) -> World:
     """A world of `size` episodes, none of them begun."""
-    models = model_table(instances)
+    of_results = np.concatenate([terms.of_results(instance) for instance in instances])
+    draws = np.concatenate([_draw_table(instance) for instance in instances])
+    return with_tables(model_table(instances), of_results, draws, size, record=record)
+
+
+def with_tables(
+    models: Table, of_results: Floats, draws: Table, size: int, *, record: bool
+) -> World:
+    """As `build`, from tables that another world may share."""
     jobs, results = int(models["jobs"].max()), int(models["results"].max())
     most = MAX_BYTES // episode_bytes(jobs, results, record=record)
     if size > most:
@@ -105,8 +113,8 @@ def build(instances: Sequence[Instance], size: int, *, record: bool) -> World:
         )
     return World(
         models=models,
-        terms=np.concatenate([terms.of_results(instance) for instance in instances]),
-        draws=np.concatenate([_draw_table(instance) for instance in instances]),
+        terms=of_results,
+        draws=draws,
         episodes=np.zeros(size, EPISODE),
         sums=np.zeros((size, terms.COUNT)),
         piles=np.zeros((size, results + 1), PILE),

@@ -205,3 +205,50 @@ def test_an_out_of_range_action_is_named_and_changes_nothing(action):
 def test_bad_options_are_named(options, reset, cause):
     with pytest.raises(InputError, match=cause):
         make(**options).reset(options=reset)
+
+
+def test_a_float_action_is_blamed_on_its_type():
+    env = make()
+    env.reset()
+    with pytest.raises(InputError, match=r"1\.0 is a float, not an integer"):
+        env.step(1.0)
+
+
+def test_an_unseeded_episode_replays_from_the_environments_seed():
+    env, schedules = make(PRESETS["triage"].replace(jobs=99)), []
+    for seed in (lambda: None, lambda: env.np_random_seed):
+        env.reset(seed=seed())
+        finish(env, lambda: 1)
+        schedules.append(env.schedule)
+    assert schedules[0] == schedules[1]
+
+
+def test_uniform_info_has_the_same_arrays_at_every_step():
+    env, plain = make(uniform_info=True), make()
+    infos = [env.reset(seed=0, options={"minari_autoseed": False})[1]]
+    infos += [step[4] for step in finish(env, lambda: 2)]
+    forms = {tuple((key, each.dtype, each.shape) for key, each in info.items()) for info in infos}
+    assert len(forms) == 1
+    assert all(isinstance(value, np.ndarray) for value in infos[0].values())
+    plain.reset(seed=0)
+    total = finish(plain, lambda: 2)[-1][4]["total_cost"]
+    assert [info["total_cost"] for info in infos] == [0] * 12 + [total]
+    assert [info["illegal_action"] for info in infos] == [False] + [True] * 12
+
+
+def test_kept_options_last_until_they_are_dropped():
+    env, states = make(), []
+    for options in ({"state": State(3), "keep": True}, None, {"state": State(5)}, None):
+        env.reset(options=options)
+        states.append(env.state.unknown)
+    for options in ({"keep": False}, None):
+        env.reset(options=options)
+        states.append(env.state.unknown)
+    assert states == [3, 3, 5, 3, 12, 12]
+
+
+@pytest.mark.parametrize("name", ["raw-state", "SchedTest/raw-state-v0", TASKS["raw-state"]])
+def test_a_task_stands_for_its_instance_and_observation(name):
+    assert make(name).instance == TASKS["raw-state"].problem
+    assert make(name).observation_space.shape == (13,)
+    assert make(name, observation="summary").observation_space.shape == (12,)

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, RecordEpisodeStatistics
 
-from schedtest_gym import PRESETS, InputError, Instance, TooLargeError
+from schedtest_gym import PRESETS, InputError, Instance, State, TooLargeError
 
 EVERY_EXTENSION = Instance(
     4,
@@ -36,8 +36,9 @@ def assert_same_info(ours, theirs):
         {"id": "SchedTest-v0"},
         {"id": "SchedTest-v0", "instance": EVERY_EXTENSION},
         {"id": "SchedTestFamily-v0", "family": "growing", "split": "test"},
+        {"id": "SchedTest-v0", "uniform_info": True},
     ],
-    ids=["triage", "extended", "family"],
+    ids=["triage", "extended", "family", "uniform"],
 )
 def test_it_equals_single_environments(problem, reward, observation, mode):
     options = {**problem, "num_envs": 5, "reward": reward, "observation": observation}
@@ -64,6 +65,8 @@ def test_it_equals_single_environments(problem, reward, observation, mode):
             both("reset", options={"reset_mask": ended})
         if number == 30:
             both("reset", seed=[3, None, 3, 9, None])
+        if number == 45:
+            both("reset", options={"index": 0, "state": State(2), "keep": True})
     assert endings >= 10
 
 
@@ -121,3 +124,29 @@ def test_bad_input_is_named():
         envs.reset(seed=[1, 2, 3])
     with pytest.raises(TooLargeError, match="at most"):
         gym.make_vec("SchedTest-v0", 10**6, instance=PRESETS["triage"].replace(jobs=10**6))
+
+
+def costs_of_processing(envs):
+    return [envs.step(np.ones(3, dtype=int))[4]["total_cost"].tolist() for _ in range(30)]
+
+
+def test_the_generator_and_its_seed_fix_the_jobs():
+    envs = gym.make_vec("SchedTest-v0", 3)
+    envs.reset()
+    unseeded = costs_of_processing(envs)
+    envs.reset(seed=envs.np_random_seed)
+    assert costs_of_processing(envs) == unseeded
+    assigned = []
+    for seed in (1, 1, 2):
+        envs.np_random = np.random.default_rng(seed)
+        envs.reset()
+        assigned.append(costs_of_processing(envs))
+    assert assigned[0] == assigned[1] != assigned[2]
+
+
+def test_autoreset_keeps_an_index_if_asked():
+    envs = gym.make_vec("SchedTestFamily-v0", 3, split="test")
+    envs.reset(seed=0, options={"index": 5, "keep": True})
+    first = envs.instances
+    assert np.count_nonzero(costs_of_processing(envs)) >= 3
+    assert envs.instances == first

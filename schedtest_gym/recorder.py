@@ -1,0 +1,155 @@
+"""A simulator that stands in for an environment's own, and notes what really reaches it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.checks import Floats, Ints
+from schedtest_gym.engine import world
+from schedtest_gym.engine.features import Observations
+from schedtest_gym.engine.kernels import Masks, Step
+from schedtest_gym.instance import Instance
+from schedtest_gym.simulator import Seeds, Simulator, Start
+from schedtest_gym.situation import Counts
+from schedtest_gym.state import State
+
+
+class Order(NamedTuple):
+    """Which episodes to record. Episode i has the jobs of `reset(seed=seed + i)`.
+
+    The first `rows` sub-environments share them equally. If they raced for them instead, short
+    episodes would be favoured.
+    """
+
+    episodes: int
+    seed: int
+    rows: int
+    instances: Sequence[Instance] | None = None
+    """If given, episodes are whole ones on these, whatever the environment or a reset says."""
+
+
+class Status(NamedTuple):
+    """How far a recording is."""
+
+    finished: int
+    steps: int
+    """The steps of the wanted episodes that are under way."""
+    cut_short: bool
+    began_part_way: bool
+    picked_instance: bool
+
+
+class Glimpse(NamedTuple):
+    """The truth about each sub-environment."""
+
+    numbers: Ints
+    """The episode that is under way, or else the next one."""
+    models: Ints
+    steps: Ints
+    unknown: Ints
+    counts: Counts
+    observations: Observations
+    masks: Masks
+
+
+class Tape(NamedTuple):
+    """Finished episodes, one in each row."""
+
+    numbers: Ints
+    models: Ints
+    actions: NDArray[np.int8]
+    costs: Floats
+
+
+class Recorder(Simulator):
+    """Fills an `Order` in place of `original`, whose sub-environments start at row `first`."""
+
+    def __init__(self, original: Simulator, order: Order, first: int) -> None:
+        if order.instances is None or tuple(order.instances) == tuple(original.instances):
+            vars(self).update(vars(original))
+            self.world = world.with_tables(*original.world[:3], self.size, record=True)
+        else:
+            setting = order.instances, original.layout, original.reward, original.size
+            super().__init__(*setting, record=True)
+        self.kept = dict(original.kept) if order.instances is None else {}
+        self._order = order
+        self._numbers = first + self.everyone
+        self._numbers[self._numbers >= order.rows] = order.episodes
+        self._running = np.zeros(self.size, dtype=bool)
+        self._cut_short = self._began_part_way = self._picked_instance = False
+        self._finished = 0
+        self._tapes: list[Tape] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An agent that plans in a copy of its environment must get an ordinary one.
+        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return Simulator.__new__, (Simulator,), state
+
+    def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
+        """Do nothing: the order fixes the jobs, so that no wrapper can make them repeat."""
+
+    def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
+        """Start the next episode in each of `envs`."""
+        self._settle()  # a single environment steps without telling its simulator
+        super().begin(envs, options if self._order.instances is None else None)
+
+    def _start(self, envs: Ints, start: Start) -> None:
+        index, state = start
+        abandoned = envs[self._running[envs]]
+        self._cut_short |= self._steps(abandoned) > 0
+        self._began_part_way |= state not in (None, State(self.instances[index].jobs))
+        self._picked_instance |= index >= 0
+        self._aim(envs)
+        super()._start(envs, start)
+        self._running[envs] = True
+
+    def step(self, actions: Ints) -> Step:
+        """Apply valid actions. An episode that was already over starts anew instead."""
+        restarting = ~self._running
+        step = super().step(actions)
+        self._running |= restarting
+        self._settle()
+        return step
+
+    def _aim(self, envs: Ints) -> None:
+        super().seed(envs, np.uint64(self._order.seed % 2**64) + self._numbers[envs].view("u8"))
+
+    def _steps(self, envs: Ints) -> int:
+        wanted = envs[self._numbers[envs] < self._order.episodes]
+        return int(self.world.episodes["steps"][wanted].sum())
+
+    def _settle(self) -> None:
+        ended = (self._running & self.over()).nonzero()[0]
+        if not len(ended):
+            return
+        envs, episodes = ended[self._numbers[ended] < self._order.episodes], self.world.episodes
+        if len(envs):
+            actions = self.world.log["action"][envs].astype(np.int8)
+            models, costs = episodes["model"][envs].astype(np.int64), episodes["cost"][envs]
+            self._tapes.append(Tape(self._numbers[envs], models, actions, costs))
+        self._finished += len(envs)
+        self._running[ended] = False
+        self._numbers[ended] += self._order.rows
+        self._aim(ended)
+
+    def status(self) -> Status:
+        """How far the recording is."""
+        self._settle()
+        steps = self._steps(self._running.nonzero()[0])
+        return Status(
+            self._finished, steps, self._cut_short, self._began_part_way, self._picked_instance
+        )
+
+    def glimpse(self) -> Glimpse:
+        """The true states, and what the environment shows of them."""
+        self._settle()
+        episodes, counts = self.world.episodes, self.world.piles["count"]
+        columns = (episodes[name].astype(np.int64) for name in ("model", "steps", "unknown"))
+        return Glimpse._make([self._numbers.copy(), *columns, counts.copy(), *self.show()])
+
+    def tapes(self) -> list[Tape]:
+        """The wanted episodes that have finished."""
+        self._settle()
+        return self._tapes
