@@ -10,6 +10,7 @@ from baselines.policies.fptas import FPTAS, best_oracle
 from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst, TestAllProcessLow
 from baselines.policies.ld_dp import LDDP
 from baselines.policies.myopic import Myopic
+from baselines.policies.predictor import Predictor
 from baselines.theory import clairvoyant_cost, guaranteed_tests
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Myopic",
     "PerInstance",
     "Policy",
+    "Predictor",
     "ProcessAll",
     "RandomPolicy",
     "TestAllFirst",

@@ -1,5 +1,8 @@
 """The costs of the named policies on one instance."""
 
+import math
+from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from baselines import theory
@@ -32,6 +35,13 @@ def compare(oracle: Oracle) -> dict[str, Cost]:
         "test_all_process_low": Cost(TestAllProcessLow(instance).expected_cost()),
         "clairvoyant": Cost(theory.clairvoyant_cost(instance)),
     }
+
+
+def mean_cost(costs: Sequence[Cost]) -> Cost:
+    """The mean over instances, which is known only as well as the least known of them."""
+    method = max((cost.method for cost in costs), key=["exact", "upper bound", "sampled"].index)
+    stderr = math.hypot(*(cost.stderr for cost in costs)) / len(costs)
+    return Cost(fmean(cost.value for cost in costs), method, stderr)
 
 
 def _myopic_cost(oracle: Oracle, optimal: Cost) -> Cost:

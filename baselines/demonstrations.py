@@ -7,20 +7,20 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.evaluation.rollouts import play
+from baselines.evaluation.players import admit
+from baselines.evaluation.rollouts import replay
 from baselines.extras import require
-from baselines.policies.adapters import as_policy
-from baselines.policies.base import Policy
 from baselines.policies.fptas import best_oracle
 from baselines.policies.oracle import Oracle
 from baselines.progress import Progress, silent
 from schedtest_gym import InputError, State, checks
+from schedtest_gym.episodes import Episodes
 from schedtest_gym.files import check_writable, staged
 from schedtest_gym.io import instance_to_dict
 from schedtest_gym.observations import Layout
 from schedtest_gym.registration import INSTANCE_ID
 from schedtest_gym.situation import Situation
-from schedtest_gym.sources import InstanceSource, resolve
+from schedtest_gym.sources import InstanceSource, observation_of, resolve
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
@@ -35,12 +35,13 @@ def export_minari(
     episodes: int = 1000,
     seed: int = 0,
     reward: str = "marginal",
-    observation: str = "summary",
+    observation: str | None = None,
     deterministic: bool = True,
     progress: Progress = silent,
 ) -> Any:
     """Write a dataset to Minari's local store, and return it. The policy is as for `evaluate`.
 
+    The observations, actions and rewards are those of our environment, inside any wrappers.
     Episode i has the jobs of `reset(seed=seed + i)`. Its `infos` give, for each observation, the
     `action_mask`, the `oracle_action` and the oracle's `q_values`.
     """
@@ -50,6 +51,7 @@ def export_minari(
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage.datasets_root_dir import get_dataset_path
 
+    observation = observation_of(instance, observation)
     instance, namespace = resolve(instance), _namespace(dataset_id)
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
@@ -60,18 +62,21 @@ def export_minari(
         "observation": observation,
     }
     env, layout = gym.make(INSTANCE_ID, **options), Layout(observation, len(instance.results))
-    actor = as_policy(policy, instance, deterministic=deterministic, layout=layout)
+    player = admit(policy, [instance], layout, deterministic=deterministic, own_env=True)
     oracle = best_oracle(instance)
 
     with staged(path, folder=True) as scratch:
         (scratch / "data").mkdir(parents=True)
-        spec = replace(gym.spec(INSTANCE_ID), kwargs=options)
+        # Some loaders need a limit. No episode reaches this one, so none is ever truncated.
+        spec = replace(
+            gym.spec(INSTANCE_ID), kwargs=options, max_episode_steps=2 * instance.jobs + 1
+        )
         storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)
         storage.update_metadata(
             {
                 "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
-                "algorithm_name": getattr(policy, "__name__", type(policy).__name__),
+                "algorithm_name": _name(policy[0] if isinstance(policy, tuple) else policy),
                 "description": f"Scheduling with Testing, labelled by the {oracle.name}.",
                 "schedtest_format_version": FORMAT_VERSION,
             }
@@ -79,11 +84,16 @@ def export_minari(
         batch = max(1, min(1000, _NUMBERS_AT_ONCE // (instance.jobs * layout.width)))
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
-            storage.update_episodes(_episodes(actor, oracle, layout, reward, count, seed + first))
+            for played in player.record(instance, count, seed + first):
+                storage.update_episodes(_episodes(played, oracle, layout, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
     return minari.load_dataset(dataset_id)
+
+
+def _name(policy: Any) -> str:
+    return getattr(policy, "__name__", type(policy).__name__)
 
 
 def _namespace(dataset_id: str) -> str | None:
@@ -106,22 +116,20 @@ def _labels(oracle: Oracle, layout: Layout, situation: Situation) -> dict[str, n
     }
 
 
-def _episodes(
-    actor: Policy, oracle: Oracle, layout: Layout, reward: str, count: int, seed: int
-) -> Iterator[Any]:
+def _episodes(played: Episodes, oracle: Oracle, layout: Layout, reward: str) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
     steps = [
         _labels(oracle, layout, moves.situation)
         | {"episodes": moves.episodes, "actions": moves.actions, "rewards": moves.rewards}
-        for moves in play(actor, count, seed, reward)
+        for moves in replay(played, reward)
     ]
     columns = {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
     over = Situation.of_counts(
         oracle.tables, np.zeros(1, np.int64), oracle.tables.counts(State(0))[None]
     )
     last = _labels(oracle, layout, over)
-    for episode in range(count):
+    for episode, seed in enumerate(played.seeds.tolist()):
         rows = np.flatnonzero(columns["episodes"] == episode)
         infos = {name: np.concatenate([columns[name][rows], last[name]]) for name in last}
         arrays: dict[str, Any] = {
@@ -131,4 +139,4 @@ def _episodes(
             "terminations": rows == rows[-1],
             "truncations": np.zeros(len(rows), dtype=bool),
         }
-        yield EpisodeBuffer(seed=seed + episode, infos=infos, **arrays)
+        yield EpisodeBuffer(seed=seed, infos=infos, **arrays)

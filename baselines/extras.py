@@ -1,4 +1,4 @@
-"""The check that an optional extra is installed."""
+"""Optional dependencies: whether they are installed, and their objects without importing them."""
 
 from importlib.util import find_spec
 
@@ -21,3 +21,8 @@ def require(extra: str) -> None:
                 f"This needs {module}, from the {extra!r} extra. "
                 f'In a clone of schedtest-gym, run: pip install ".[{extra}]"'
             )
+
+
+def is_a(thing: object, *names: str) -> bool:
+    """`isinstance` by the names of classes, so that their library need not be loaded."""
+    return any(kind.__name__ in names for kind in type(thing).__mro__)

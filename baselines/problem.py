@@ -5,23 +5,23 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from baselines.evaluation import Evaluation, evaluate, evaluate_family
-from schedtest_gym import FAMILIES, Family, Instance
+from baselines.evaluation import Evaluation
+from baselines.evaluation.judge import evaluate_with
+from baselines.evaluation.options import Options
+from schedtest_gym import Family, Instance
 from schedtest_gym.io import FORMAT_VERSION, instance_from_dict, instance_to_dict
 from schedtest_gym.registration import FAMILY_ID, INSTANCE_ID
-from schedtest_gym.sources import InstanceSource, resolve
+from schedtest_gym.sources import InstanceSource, find_family, resolve
 
 Problem = Instance | Family
 ProblemSource = InstanceSource | Family
 
-_FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "episodes": 512}
+_FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "usual_episodes": 512}
 
 
 def resolve_problem(source: ProblemSource) -> Problem:
     """The family or the instance that `source` is or names."""
-    if isinstance(source, str) and source in FAMILIES:
-        return FAMILIES[source]
-    return source if isinstance(source, Family) else resolve(source)
+    return source if isinstance(source, Family) else find_family(source) or resolve(source)
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
@@ -61,8 +61,15 @@ def make_vec(problem: Problem, num_envs: int, **options: Any) -> VectorEnv:
     return gym.make_vec(**_arguments(problem), num_envs=num_envs, **options)
 
 
-def judge(policy: Any, problem: Problem, split: str = "test", **options: Any) -> Evaluation:
-    """Evaluate a policy on an instance, or on one set of a family."""
-    if isinstance(problem, Family):
-        return evaluate_family(policy, problem, split, **(_FOR_EACH_OF_MANY | options))
-    return evaluate(policy, problem, **options)
+def judge(
+    policy: Any,
+    problem: ProblemSource,
+    split: str = "test",
+    *,
+    observation: str | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Evaluate on an instance or one set of a family, in a model's own environment if need be."""
+    usual = _FOR_EACH_OF_MANY if find_family(problem) else {}
+    chosen = Options(own_env=True, **usual | options)
+    return evaluate_with(chosen, policy, problem, split, observation=observation)

@@ -19,7 +19,7 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
-from baselines.evaluation.judge import SEED
+from baselines.evaluation.options import SEED
 from baselines.evaluation.rollouts import play
 from baselines.policies.adapters import as_policy
 from baselines.versions import versions

@@ -1,24 +1,30 @@
 """A callback that logs the true regret during training."""
 
+from copy import deepcopy
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecNormalize
 
+from baselines.borrowing.layers import is_env, layers_of
 from baselines.evaluation.curve import Curve
-from baselines.problem import ProblemSource, resolve_problem
+from baselines.problem import resolve_problem
 from schedtest_gym import checks
 
 
 class RegretCallback(BaseCallback):
     """Evaluates the deterministic policy at the start, `every` so many steps, and at the end.
 
-    It logs `oracle/regret` and `oracle/score`, and keeps every point in `curve`.
+    It logs `oracle/regret` and `oracle/score`, and keeps every point in `curve`. `problem` is what
+    `evaluate` takes. If the model's wrappers cannot be rebuilt, it plays in its training
+    environment, which is left as it was.
     """
 
-    def __init__(self, problem: ProblemSource, every: int = 30_000) -> None:
+    def __init__(self, problem: Any, every: int = 30_000) -> None:
         super().__init__()
         self._every = checks.whole("every", every)
-        self._curve = Curve(resolve_problem(problem))
+        self._layers = layers_of(problem) if is_env(problem) else []
+        self._curve = Curve(problem if self._layers else resolve_problem(problem))
 
     @property
     def curve(self) -> list[dict[str, Any]]:
@@ -29,9 +35,17 @@ class RegretCallback(BaseCallback):
         """Add a point for the model as it is now."""
         if self.curve and self.curve[-1]["steps"] == self.model.num_timesteps:
             self.curve.pop()  # that one was taken before the last update
+        self._share_statistics()
         result = self._curve.measure(self.model.num_timesteps, self.model)
         self.logger.record("oracle/regret", result.regret)
         self.logger.record("oracle/score", result.score)
+
+    def _share_statistics(self) -> None:
+        """Keep a separate environment's normaliser up to date, as SB3's `EvalCallback` does."""
+        trained = self.model.get_vec_normalize_env()
+        for layer in self._layers:
+            if isinstance(layer, VecNormalize) and trained not in (None, layer) and layer.norm_obs:
+                layer.obs_rms = deepcopy(trained.obs_rms)
 
     def _on_training_start(self) -> None:
         self.measure()

@@ -1,13 +1,13 @@
 """The tuned settings of each algorithm, and a model made from them.
 
 They were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of `mixed`, and
-are the same for every task.
+are the same for every task. MaskablePPO and RecurrentPPO take PPO's.
 """
 
 from typing import Any
 
 import torch
-from sb3_contrib import MaskablePPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
@@ -22,6 +22,7 @@ ALGORITHM_CLASSES: dict[str, Any] = {
     "maskable-ppo": MaskablePPO,
     "dqn": DQN,
     "a2c": A2C,
+    "recurrent-ppo": RecurrentPPO,
 }
 
 _SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
@@ -36,6 +37,7 @@ _PPO = {
 _RECIPES: dict[str, dict[str, Any]] = {
     "ppo": _PPO,
     "maskable-ppo": _PPO,
+    "recurrent-ppo": _PPO | {"memory": 64},
     "dqn": {
         "learning_rate": 3e-3,
         "return_size": 30.0,
@@ -72,7 +74,7 @@ def recipe(settings: Settings) -> dict[str, Any]:
     """The algorithm's arguments, and the number of `envs`, the `layers` and the `return_size`.
 
     Rewards are scaled so that random play has returns of about `return_size`, and the learning
-    rate falls linearly to 0.
+    rate falls linearly to 0. `memory` is the size of an LSTM.
     """
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     return _SHARED | _RECIPES[settings.algo] | changes
@@ -95,9 +97,12 @@ def build_model(problem: Problem, settings: Settings) -> Any:
         "features_extractor_class": Standardise,
         "features_extractor_kwargs": {"mean": scales.mean, "deviation": scales.deviation},
     }
+    if memory := options.pop("memory", None):
+        network["lstm_hidden_size"] = memory
+    policy = "MlpLstmPolicy" if memory else "MlpPolicy"
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     model = ALGORITHM_CLASSES[settings.algo](
-        "MlpPolicy", env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
+        policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
     )
     model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
     env.seed(settings.seed * env.num_envs)  # so that no two seeds share any jobs

@@ -27,6 +27,7 @@ def save_run(training: Training, folder: PathLike) -> None:
         "steps_done": int(training.model.num_timesteps),
         "interrupted": training.interrupted,
         "curve": training.curve,
+        "splits": training.splits,
     }
     with staged(folder, folder=True) as scratch:
         write_json(scratch / "run.json", run)
@@ -48,7 +49,8 @@ def load_run(folder: PathLike) -> Training:
         settings, path = Settings(**run["settings"]), folder / run["problem"]
         problem = problem_from_dict(read_json(path, io.FORMAT_VERSION), path)
         curve, interrupted = run["curve"], run["interrupted"]
+        splits = tuple(run.get("splits", ()))
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None
     model = ALGORITHM_CLASSES[settings.algo].load(folder / "model.zip", device="cpu")
-    return Training(model, problem, settings, curve, interrupted)
+    return Training(model, problem, settings, curve, interrupted, splits)

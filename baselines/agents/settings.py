@@ -7,7 +7,7 @@ from schedtest_gym.engine.rewards import REWARDS
 from schedtest_gym.errors import one_of
 from schedtest_gym.observations import OBSERVATIONS
 
-ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c")
+ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 DEFAULT_STEPS = 300_000
 
 

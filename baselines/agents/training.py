@@ -11,6 +11,7 @@ from baselines.agents.recipes import build_model
 from baselines.agents.settings import Settings
 from baselines.problem import Problem, ProblemSource, resolve_problem
 from baselines.progress import Progress, silent
+from schedtest_gym.sources import find_task, observation_of
 
 CURVE_POINTS = 10
 
@@ -24,6 +25,8 @@ class Training:
     settings: Settings
     curve: list[dict[str, Any]]
     interrupted: bool = False
+    splits: tuple[str, ...] = ()
+    """For a task, its sets: the one that is scored, then any that are reported beside it."""
 
 
 class TrainingInterrupted(KeyboardInterrupt):
@@ -47,7 +50,9 @@ class _ProgressCallback(BaseCallback):
 def train(
     problem: ProblemSource = "triage", *, progress: Progress = silent, **choices: Any
 ) -> Training:
-    """Train on an instance or a family. `choices` are the fields of `Settings`."""
+    """Train on an instance, a family or a task. `choices` are the fields of `Settings`."""
+    choices["observation"] = observation_of(problem, choices.get("observation"))
+    splits = task.splits if (task := find_task(problem)) else ()
     problem, settings = resolve_problem(problem), Settings(**choices)
     regret = RegretCallback(problem, every=max(1, settings.steps // CURVE_POINTS))
     threads = torch.get_num_threads()
@@ -57,8 +62,10 @@ def train(
         try:
             model.learn(settings.steps, [regret, _ProgressCallback(progress, settings.steps)])
         except KeyboardInterrupt:
-            partial = Training(model, problem, settings, regret.curve, interrupted=True)
+            partial = Training(
+                model, problem, settings, regret.curve, interrupted=True, splits=splits
+            )
             raise TrainingInterrupted(partial) from None
     finally:
         torch.set_num_threads(threads)
-    return Training(model, problem, settings, regret.curve)
+    return Training(model, problem, settings, regret.curve, splits=splits)

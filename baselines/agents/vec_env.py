@@ -7,18 +7,22 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from baselines.problem import ProblemSource, make_vec, resolve_problem
 from schedtest_gym import InputError, checks
+from schedtest_gym.env import uniform
+from schedtest_gym.sources import observation_of
 
 
 class SchedTestVecEnv(VecEnv):
     """`num_envs` environments of an instance or a family, stepped by one compiled loop.
 
-    Rewards are multiplied by `reward_scale`; `info["episode"]` keeps the unscaled return. The other
-    `options` are those of the environment, such as `reward` and `observation`.
+    It behaves as a `DummyVecEnv` of environments in `Monitor`s. Rewards are multiplied by
+    `reward_scale`; `info["episode"]` keeps the unscaled return. The other `options` are those of
+    the environment, such as `reward` and `observation`.
     """
 
     def __init__(
@@ -30,6 +34,7 @@ class SchedTestVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
+        options["observation"] = observation_of(problem, options.get("observation"))
         self.envs: Any = make_vec(
             resolve_problem(problem), num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options
         )
@@ -42,15 +47,12 @@ class SchedTestVecEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         """Start new episodes, with the seeds and options that were set since the last reset."""
-        observations, info = self.envs.reset(seed=self._seeds)
-        for env, options in enumerate(self._options):
-            if options:
-                only = {"reset_mask": np.arange(self.num_envs) == env}
-                observations, info = self.envs.reset(seed=self._seeds, options=options | only)
+        observations, info = self.envs.reset_each(self._seeds, self._options)
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0.0, 0
-        self.reset_infos = [{"action_mask": mask} for mask in info["action_mask"]]
+        keys = [key for key in info if not key.startswith("_")]
+        self.reset_infos = [{key: info[key][env] for key in keys} for env in range(self.num_envs)]
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -63,13 +65,15 @@ class SchedTestVecEnv(VecEnv):
         self._returns += rewards
         self._lengths += 1
         infos: list[dict[str, Any]] = [
-            {"action_mask": mask, "illegal_action": illegal}
+            {"action_mask": mask, "illegal_action": illegal, "TimeLimit.truncated": False}
             for mask, illegal in zip(
                 info["action_mask"], info["illegal_action"].tolist(), strict=True
             )
         ]
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], info, infos)
+        if "total_cost" in info:  # with uniform_info
+            infos = [each | uniform(each) for each in infos]
         return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
 
     def _report_endings(
@@ -77,18 +81,15 @@ class SchedTestVecEnv(VecEnv):
     ) -> None:
         final, seconds = info["final_info"], round(time.monotonic() - self._started, 6)
         for env in envs.tolist():
+            self.reset_infos[env] = self.reset_infos[env] | {
+                "action_mask": info["action_mask"][env]
+            }
             infos[env].update(
-                {
-                    "illegal_action": final["illegal_action"].item(env),
-                    "total_cost": final["total_cost"].item(env),
-                    "terminal_observation": info["final_obs"][env],
-                    "TimeLimit.truncated": False,
-                    "episode": {
-                        "r": self._returns.item(env),
-                        "l": self._lengths.item(env),
-                        "t": seconds,
-                    },
-                }
+                action_mask=final["action_mask"][env],
+                illegal_action=final["illegal_action"].item(env),
+                total_cost=final["total_cost"].item(env),
+                terminal_observation=info["final_obs"][env],
+                episode={"r": self._returns.item(env), "l": self._lengths.item(env), "t": seconds},
             )
         self._returns[envs], self._lengths[envs] = 0.0, 0
 
@@ -99,6 +100,7 @@ class SchedTestVecEnv(VecEnv):
         if method_name not in ("action_masks", "render"):
             raise InputError(f"Only action_masks and render can be called, not {method_name!r}.")
         rows = getattr(self.envs, method_name)(*args, **kwargs)
+        rows = [None] * self.num_envs if rows is None else rows  # there is no render mode
         return rows if indices is None else [rows[env] for env in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
@@ -117,12 +119,12 @@ class SchedTestVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """False for each, since there are no single environments to wrap."""
-        return [False for _ in self._get_indices(indices)]
+        """True for `Monitor`, whose episode statistics it gives; it has no other wrapper."""
+        return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         """One frame for each sub-environment."""
-        return self.envs.render() or [None] * self.num_envs
+        return self.env_method("render")
 
     def close(self) -> None:
         """Close the batched environment."""

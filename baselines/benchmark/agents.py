@@ -25,6 +25,7 @@ HEURISTICS = {
     "random": RandomPolicy,
 }
 BUILT_IN = (*ALGORITHMS, *HEURISTICS)
+DEFAULT_AGENTS = tuple(name for name in BUILT_IN if name != "recurrent-ppo")  # it is far slower
 
 
 @dataclass
@@ -60,6 +61,9 @@ class Trial:
 @dataclass(frozen=True)
 class Agent:
     """A name, and a function from a `Trial` to anything that `evaluate` takes.
+
+    An agent that needs wrappers is returned with its environment, as a pair, unless it is an SB3
+    model that holds it.
 
     An agent that `learns` is run for each track and seed, and one that does not is run once.
     `origin` identifies it when a benchmark resumes.

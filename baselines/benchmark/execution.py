@@ -45,10 +45,7 @@ def execute(run: Run) -> Record:
 def assess(policy: Any, task: Task, **options: Any) -> Record:
     """A policy's score on a task, its evaluation on each of the task's sets, and its portrait."""
     problem, scored = resolve_problem(task.problem), task.splits[0]
-    results = {
-        split: judge(policy, problem, split, observation=task.observation, **options)
-        for split in task.splits
-    }
+    results = {split: judge(policy, task, split, **options) for split in task.splits}
     score, score_stderr = task_score(results[scored], problem, scored)
     deterministic = options.get("deterministic", True)
     return {

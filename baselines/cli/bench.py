@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from baselines.benchmark import Agent, Plan, run_benchmark
-from baselines.benchmark.agents import BUILT_IN
+from baselines.benchmark.agents import BUILT_IN, DEFAULT_AGENTS
 from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS
 from baselines.cli import output
 from baselines.cli.train import INTERRUPTED
 from schedtest_gym import FAMILIES, PRESETS, TASKS, Task
 from schedtest_gym.errors import one_of
-from schedtest_gym.sources import resolve
+from schedtest_gym.sources import find_task, resolve
 
 if TYPE_CHECKING:
     from baselines.report.summary import Summary
@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 QUICK_STEPS, QUICK_SEEDS, SEEDS = 50_000, 1, 3
 
 
-def _repeated(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=f"{text} Repeat it for more; all by default.")
+def _repeated(flag: str, metavar: str, text: str, default: str = "all") -> Any:
+    return typer.Option(
+        flag, metavar=metavar, help=f"{text} Repeat it for more; {default} by default."
+    )
 
 
 def bench(
@@ -36,7 +38,10 @@ def bench(
     agents: Annotated[
         list[str] | None,
         _repeated(
-            "--agent", "[NAME=]AGENT", f"{', '.join(BUILT_IN)}, or your own module:callable."
+            "--agent",
+            "[NAME=]AGENT",
+            f"{', '.join(BUILT_IN)}, or your own module:callable.",
+            "all but recurrent-ppo",
         ),
     ] = None,
     tracks: Annotated[
@@ -66,7 +71,7 @@ def bench(
     sys.path.append(str(Path.cwd()))  # for the user's own agents
     plan = Plan(
         tasks=[_task(text) for text in tasks or TASKS],
-        agents=[Agent.parse(text) for text in agents or BUILT_IN],
+        agents=[Agent.parse(text) for text in agents or DEFAULT_AGENTS],
         tracks=tracks or TRACKS,
         seeds=(QUICK_SEEDS if quick else SEEDS) if seeds is None else seeds,
         steps=(QUICK_STEPS if quick else DEFAULT_STEPS) if steps is None else steps,
@@ -83,9 +88,8 @@ def bench(
 
 def _task(text: str) -> Task:
     name, _, source = ("", "", text) if Path(text).is_file() else text.rpartition("=")
-    source = next((task.name for task in TASKS.values() if task.env_id == source), source)
-    if source in TASKS:
-        return replace(TASKS[source], name=name or source)
+    if task := find_task(source):
+        return replace(task, name=name or task.name)
     if not Path(source).suffix:
         one_of("task", source, list(dict.fromkeys([*TASKS, *PRESETS, *FAMILIES])))
     return Task(name or Path(source).stem, source if source in FAMILIES else resolve(source))

@@ -43,7 +43,9 @@ def evaluate(
 
 
 def _splits(training: "Training") -> tuple[str, ...]:
-    return training.problem.splits[1:] if isinstance(training.problem, Family) else ("test",)
+    if not isinstance(training.problem, Family):
+        return ("test",)
+    return training.splits or training.problem.splits[1:]
 
 
 def show_evaluation(training: "Training", folder: Path, *, as_json: bool, **options: Any) -> None:
@@ -59,7 +61,9 @@ def show_evaluation(training: "Training", folder: Path, *, as_json: bool, **opti
     if as_json:
         about = {"format_version": FORMAT_VERSION, "folder": str(folder), **vars(settings)}
         beside = {split: result.to_dict() for split, result in results.items()}
-        output.show_json(beside.pop("test") | beside | about | {"curve": training.curve})
+        scored = _splits(training)[0]
+        about |= {"split": scored} if isinstance(problem, Family) else {}
+        output.show_json(beside.pop(scored) | beside | about | {"curve": training.curve})
     elif isinstance(problem, Family):
         verdict.show_on_sets(settings.algo, results)
     else:

@@ -12,6 +12,7 @@ from baselines.cli.source import Source, with_source
 from baselines.cli.train import Observation, Reward, Seed
 from baselines.demonstrations import export_minari
 from schedtest_gym.errors import one_of
+from schedtest_gym.sources import observation_of
 
 _POLICIES: dict[str, Any] = {"optimal": PerInstance(best_oracle), **HEURISTICS}
 
@@ -26,7 +27,7 @@ def export(
     episodes: Annotated[int, typer.Option(metavar="N", help="The number of episodes.")] = 1000,
     seed: Seed = 0,
     reward: Reward = "marginal",
-    observation: Observation = "summary",
+    observation: Observation = None,
 ) -> None:
     """Save episodes, with the oracle's action and action values, as a Minari dataset."""
     if policy not in _POLICIES and Path(policy).is_dir():
@@ -34,6 +35,7 @@ def export(
     else:
         actor = _POLICIES[one_of("policy", policy, _POLICIES)]
     with output.progress_bar("Exporting") as progress:
+        observation = observation_of(source.task, observation)
         options: dict[str, Any] = {"seed": seed, "reward": reward, "observation": observation}
         dataset = export_minari(
             actor, source.load(), dataset_id, episodes=episodes, progress=progress, **options

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from baselines.cli.output import note
-from schedtest_gym import FAMILIES, Family, InputError, Instance
+from schedtest_gym import Family, InputError, Instance, Task
 from schedtest_gym.files import check_writable
 from schedtest_gym.io import save_instance
 from schedtest_gym.records import TABLE_SUFFIXES, read_records
-from schedtest_gym.sources import resolve
+from schedtest_gym.sources import find_family, find_task, resolve
 
 DEFAULT_JOBS = 20
 
@@ -30,13 +30,13 @@ Text = str | None
 
 @dataclass
 class Source:
-    """A preset, an instance file or a table of job records, with the flags that go with it."""
+    """A preset, a task, an instance file or job records, with the flags that go with it."""
 
     source: Annotated[
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A preset, a .toml or .json instance, or job records in .csv, .tsv or .xlsx.",
+            help="A preset, a task, an instance (.toml, .json) or job records (.csv, .tsv, .xlsx).",
         ),
     ]
     jobs: Annotated[
@@ -96,8 +96,13 @@ class Source:
 
     @property
     def name(self) -> str:
-        """The preset's name, or the file's without its folder."""
-        return Path(self.source).name
+        """The name of the preset or the task, or the file's without its folder."""
+        return self.task.name if self.task else Path(self.source).name
+
+    @property
+    def task(self) -> Task | None:
+        """The task that SOURCE names, before any flag changes its instance."""
+        return find_task(self.source)
 
     def load(self) -> Instance:
         """The instance that the flags describe, saved if they ask for that."""
@@ -112,14 +117,14 @@ class Source:
 
     def load_problem(self) -> Instance | Family:
         """As `load`, except that SOURCE may name a family."""
-        if self.source not in FAMILIES:
+        if not (family := find_family(self.source)):
             return self.load()
         if self != Source(self.source):
             raise InputError(
                 f"{self.source} is a family, which draws its own instances. "
                 "Leave out the flags that describe an instance."
             )
-        return FAMILIES[self.source]
+        return family
 
     def _given(self, *names: str) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in names}

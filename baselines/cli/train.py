@@ -10,13 +10,18 @@ from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings
 from baselines.cli import output
 from baselines.cli.evaluate import show_evaluation
 from baselines.cli.source import Source, with_source
-from schedtest_gym import InputError
+from baselines.problem import ProblemSource
+from schedtest_gym import Family, InputError
 from schedtest_gym.files import check_writable
+from schedtest_gym.sources import observation_of
 
 INTERRUPTED = 130
 
 Reward = Annotated[str, typer.Option(metavar="R", help="advantage, marginal or completion.")]
-Observation = Annotated[str, typer.Option(metavar="O", help="summary or raw.")]
+Observation = Annotated[
+    str | None,
+    typer.Option(metavar="O", help="summary or raw; the task's, or summary, by default."),
+]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]
 
 
@@ -27,7 +32,7 @@ def train(
     steps: Annotated[int, typer.Option(metavar="N", help="Environment steps.")] = DEFAULT_STEPS,
     seed: Seed = 0,
     reward: Reward = "advantage",
-    observation: Observation = "summary",
+    observation: Observation = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The run folder; a new one in runs/ by default."),
@@ -35,10 +40,13 @@ def train(
     as_json: output.AsJson = False,
 ) -> None:
     """Train an agent, and measure it against the optimum. SOURCE may also be a family."""
+    observation = observation_of(source.task, observation)
     settings = Settings(algo.lower().replace("_", "-"), steps, seed, reward, observation)
     stem = f"runs/{Path(source.name).stem}-{settings.algo}"
     check_writable(out or output.free_path(stem), folder=True)
-    problem = source.load_problem()
+    problem: ProblemSource = source.load_problem()
+    if source.task and isinstance(problem, Family):
+        problem = source.task  # which says on which set to score
     save_run = agents.save_run  # a missing extra shows here
     output.note(
         f"Training {settings.algo} on {source.name} for {steps:,} steps, on the {reward} reward."

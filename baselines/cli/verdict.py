@@ -1,15 +1,15 @@
 """Printing how policies stand against the optimum."""
 
-from baselines import FPTAS, Evaluation, RandomPolicy, evaluate, theory
+from baselines import FPTAS, Evaluation, RandomPolicy, evaluate
 from baselines.cli import output
 from baselines.comparison import Cost, compare
 from baselines.evaluation.result import relative_gap, share_of_saving
 from baselines.policies.oracle import Oracle
 
 
-def show_costs(oracle: Oracle, costs: dict[str, Cost]) -> None:
-    """Print each cost with its regret, gap and score."""
-    (lower, optimal), process_all = oracle.bounds, theory.process_all_cost(oracle.instance)
+def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
+    """Print each cost with its regret, gap and score. One of them is `process_all`."""
+    (lower, optimal), process_all = bounds, costs["process_all"].value
     form, rows = output.cost_form(optimal), []
     for name, cost in costs.items():
         regret = cost.value - optimal
@@ -44,12 +44,12 @@ def show_beside_baselines(name: str, result: Evaluation, oracle: Oracle) -> None
         costs[rounded.name] = _cost(evaluate(rounded, instance, oracle=oracle))
     random = _cost(evaluate(RandomPolicy, instance, oracle=oracle))
     bound = others.pop("clairvoyant")
-    show_costs(oracle, costs | others | {"random": random, "clairvoyant": bound})
+    show_costs(oracle.bounds, costs | others | {"random": random, "clairvoyant": bound})
     _show_mistakes(name, result)
 
 
 def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
-    """Print an agent's pooled figures on each set of a family."""
+    """Print an agent's pooled figures on each set of a family, and its mistakes on the first."""
     rows = [
         [
             split,
@@ -63,7 +63,7 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
         for split, result in results.items()
     ]
     output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
-    _show_mistakes(name, results["test"])
+    _show_mistakes(name, next(iter(results.values())))
 
 
 def _show_mistakes(name: str, result: Evaluation) -> None:

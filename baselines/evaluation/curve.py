@@ -1,36 +1,37 @@
 """A learning curve in true regret, cheap enough to measure during training."""
 
+from dataclasses import replace
 from typing import Any
 
-from baselines.evaluation.judge import evaluate, evaluate_family
+from baselines.borrowing.layers import is_env
+from baselines.evaluation.judge import evaluate_with
+from baselines.evaluation.options import Options
 from baselines.evaluation.result import Evaluation
 from baselines.policies.fptas import best_oracle
-from schedtest_gym import Family, Instance
+from schedtest_gym import Instance, Task
 
-_STATES = 20_000
+_QUICK = Options(max_states=20_000, usual_episodes=256, row_jobs=2_000, own_env=True)
 _SAMPLED_JOBS = 20_000
 _INSTANCES = 16
 
 
 class Curve:
-    """Measures a policy again and again; for a family, on a few of its training instances."""
+    """Measures an agent again and again; for a family, on a few of its training instances.
 
-    def __init__(self, problem: Instance | Family, observation: str = "summary") -> None:
-        self._problem = problem
-        self._options: dict[str, Any] = {"observation": observation, "max_states": _STATES}
+    `problem` may also be an environment for the agent to play in.
+    """
+
+    def __init__(self, problem: Any, observation: str = "summary") -> None:
+        self._source = problem if is_env(problem) else Task("", problem, observation=observation)
+        self._options = _QUICK
         if isinstance(problem, Instance):
             episodes = max(_SAMPLED_JOBS // problem.jobs, 8)
-            self._options.update(oracle=best_oracle(problem), episodes=episodes)
+            self._options = replace(_QUICK, oracle=best_oracle(problem), usual_episodes=episodes)
         self.points: list[dict[str, Any]] = []
 
     def measure(self, steps: int, policy: Any) -> Evaluation:
-        """Add the point for a policy that has had `steps` of training."""
-        if isinstance(self._problem, Family):
-            result = evaluate_family(
-                policy, self._problem, "train", limit=_INSTANCES, episodes=256, **self._options
-            )
-        else:
-            result = evaluate(policy, self._problem, **self._options)
+        """Add the point for an agent that has had `steps` of training."""
+        result = evaluate_with(self._options, policy, self._source, "train", limit=_INSTANCES)
         figures = result.to_dict()
         self.points.append(
             {"steps": int(steps)} | {k: figures[k] for k in ("regret", "stderr", "score")}

@@ -1,113 +1,115 @@
-"""`evaluate`: choose an oracle and a method, and judge a policy."""
+"""`evaluate`: the right score for any agent, or a refusal that names the cure."""
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-from baselines import theory
-from baselines.evaluation.exact import enumerate_losses
-from baselines.evaluation.mistakes import KINDS
+from baselines.borrowing.layers import is_env
+from baselines.evaluation import verdicts
+from baselines.evaluation.options import MAX_STATES, SEED, Options
+from baselines.evaluation.players import admit, in_own_env
 from baselines.evaluation.result import Evaluation
-from baselines.evaluation.sampled import sample_losses
-from baselines.policies.adapters import NotEnumerableError, as_policy
 from baselines.policies.base import Policy
-from baselines.policies.fptas import best_oracle
 from baselines.policies.oracle import Oracle
 from baselines.progress import Progress, silent
-from schedtest_gym import Family, InputError, TooLargeError, checks
-from schedtest_gym.errors import one_of
+from schedtest_gym import InputError, checks
 from schedtest_gym.observations import Layout
-from schedtest_gym.sources import InstanceSource, family_setting, resolve
-
-METHODS = ("auto", "exact", "sampled")
-MAX_EPISODES = 100_000_000
-SEED = 2**40
-"""Far from the seeds that people train with, so that an agent is judged on unseen jobs."""
+from schedtest_gym.sources import (
+    FamilySource,
+    family_setting,
+    find_family,
+    instance_setting,
+    resolve_family,
+    scored_split,
+)
 
 
 def evaluate(
     policy: Any,
-    instance: InstanceSource,
+    instance: Any,
     *,
     deterministic: bool = True,
-    observation: str | Layout = "summary",
+    observation: str | Layout | None = None,
     oracle: Oracle | None = None,
     method: str = "auto",
-    max_states: int = 200_000,
+    max_states: int = MAX_STATES,
     episodes: int | None = None,
     seed: int = SEED,
     progress: Progress = silent,
 ) -> Evaluation:
-    """Measure a policy against the optimum.
+    """Measure an agent against the optimum.
 
     Args:
         policy: One of ours (or its class), an SB3 model, any object with `predict(observations)`,
-            or a function from a `State` to an action. It must act on the present state alone.
+            a `Predictor`, or a function from a `State` to an action. Or a pair of one of those and
+            its environment, whose wrappers it then keeps on `instance`.
+        instance: An instance, a preset, a task, a file or a family. Or the agent's own environment
+            with all its wrappers, which is left as it was: a Gymnasium `Env` or `VectorEnv`, or an
+            SB3 `VecEnv`.
         deterministic: Whether a model takes its likeliest action, or draws one.
-        observation: What `predict` expects, if the object has no `observation_space` to tell.
+        observation: What `predict` expects, if the object has no `observation_space` to tell. By
+            default the task's, or the summary.
         oracle: By default the LD-DP, or the FPTAS where that would take long.
-        method: `exact`, `sampled`, or `auto`: exact if the policy reaches at most `max_states`.
-        episodes, seed: For sampling. By default, episodes with 500,000 jobs between them, but at
-            least 32 and at most 10,000.
+        method: `exact`, `sampled`, or `auto`: exact if the agent acts on the present state alone,
+            and reaches at most `max_states`.
+        episodes, seed: For sampling. By default, episodes with 500,000 jobs between them, or 20,000
+            for each sub-environment if that is less, but at least 32 and at most 10,000.
     """
-    instance = resolve(instance)
-    one_of("method", method, METHODS)
-    max_states, seed = checks.whole("max_states", max_states), checks.whole("seed", seed, 0)
-    if episodes is None:
-        episodes = min(max(500_000 // instance.jobs, 32), 10_000)
-    episodes = checks.whole("episodes", episodes, 2, MAX_EPISODES)
-    if not isinstance(observation, Layout):
-        observation = Layout(observation, len(instance.results))
-    adapted = as_policy(policy, instance, deterministic=deterministic, layout=observation)
-    oracle = oracle or best_oracle(instance, progress)
-    if oracle.instance != instance:
-        raise InputError("The oracle was solved for another instance. Leave it out, or solve anew.")
-
-    verdict = partial(
-        Evaluation, oracle.bounds, theory.process_all_cost(instance), oracle=oracle.name
-    )
-    if method != "sampled":
-        try:
-            losses, states = enumerate_losses(adapted, oracle, max_states, progress)
-            return verdict(_by_kind(losses), 0.0, "exact", states=states)
-        except (TooLargeError, NotEnumerableError):
-            if method == "exact":
-                raise
-    losses, stderr = sample_losses(adapted, oracle, episodes, seed, progress)
-    return verdict(_by_kind(losses), stderr, "sampled", episodes=episodes)
-
-
-def _by_kind(losses: checks.Floats) -> dict[str, float]:
-    return dict(zip(KINDS, losses.tolist(), strict=True))
+    options = Options(deterministic, oracle, method, max_states, episodes, seed, progress)
+    return evaluate_with(options, policy, instance, observation=observation)
 
 
 def evaluate_family(
     policy: Any,
-    family: Family | str,
-    split: str = "test",
+    family: FamilySource,
+    split: str | None = None,
     *,
-    observation: str = "summary",
+    observation: str | None = None,
     limit: int | None = None,
     seed: int = SEED,
     progress: Progress = silent,
     **options: Any,
 ) -> Evaluation:
-    """Measure a policy on a family's set (or its first `limit` instances), and pool the results.
+    """Measure an agent on a family's set (or its first `limit` instances), and pool the results.
 
-    The policy is a model, one of our policy classes, or a `PerInstance`. The other `options` are
-    those of `evaluate`.
+    The set is the task's, or `test`, by default. A policy that depends on the instance is given as
+    its class or a `PerInstance`. The other `options` are those of `evaluate`, for each instance.
     """
-    if isinstance(policy, Policy):
+    resolve_family(family)
+    chosen = Options(seed=seed, progress=progress, **options)
+    return evaluate_with(chosen, policy, family, split, observation=observation, limit=limit)
+
+
+def evaluate_with(
+    options: Options,
+    agent: Any,
+    source: Any,
+    split: str | None = None,
+    *,
+    observation: str | Layout | None = None,
+    limit: int | None = None,
+) -> Evaluation:
+    """What `evaluate` and `evaluate_family` share."""
+    if is_env(source):
+        if observation is not None:
+            raise InputError("An environment gives its own observations. Leave out observation.")
+        return verdicts.by_playing(in_own_env(agent, source, options.deterministic), None, options)
+    kind = observation.kind if isinstance(observation, Layout) else observation
+    if not (is_family := find_family(source)):
+        instances, layout = instance_setting(source, kind)
+    elif isinstance(agent, Policy):
         raise InputError(
-            f"This policy is for one instance. Give its class, {type(policy).__name__}."
+            f"This policy is for one instance. Give its class, {type(agent).__name__}."
         )
-    instances, layout = family_setting(family, split, observation)
-    chosen: Sequence[Any] = (
-        instances if limit is None else instances[: checks.whole("limit", limit)]
+    else:
+        instances, layout = family_setting(source, split or scored_split(source), kind)
+        instances = instances if limit is None else instances[: checks.whole("limit", limit)]
+    player = admit(
+        agent,
+        instances,
+        observation if isinstance(observation, Layout) else layout,
+        deterministic=options.deterministic,
+        is_asked=observation is not None,
+        own_env=options.own_env,
     )
-    parts = []
-    for index, instance in enumerate(chosen):
-        own_seed = seed + index * MAX_EPISODES  # independent samples, for the pooled error
-        parts.append(evaluate(policy, instance, observation=layout, seed=own_seed, **options))
-        progress(index + 1, len(chosen))
-    return Evaluation.pool(parts)
+    if is_family:
+        return verdicts.on_set(player, instances, options)
+    return verdicts.on_instance(player, instances[0], options)

@@ -1,6 +1,5 @@
-"""Other people's policies, made to act on batches of states."""
+"""Other people's agents, made to act on batches of states."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from baselines.policies.base import Policy, StochasticPolicy
-from schedtest_gym import Action, InputError, Instance, State
+from baselines.policies.predictor import Predictor
+from baselines.policies.sb3 import as_predictor
+from schedtest_gym import InputError, Instance, State
 from schedtest_gym.checks import Floats, Ints
 from schedtest_gym.observations import Layout
 from schedtest_gym.situation import Situation
@@ -16,7 +17,10 @@ from schedtest_gym.state import as_actions
 
 
 class NotEnumerableError(InputError):
-    """The policy acts by chance and does not tell its probabilities."""
+    """The agent has a memory, or acts by chance and does not tell its probabilities."""
+
+    def __init__(self, cause: str = "The agent gave two actions for one state") -> None:
+        super().__init__(f'{cause}, so it has no exact cost. Use method="sampled".')
 
 
 @dataclass(frozen=True)
@@ -32,88 +36,101 @@ class _BlackBox(Policy):
     def probabilities(self, situation: Situation) -> Floats:
         chosen = super().probabilities(situation)
         if not np.array_equal(chosen, super().probabilities(situation)):
-            raise NotEnumerableError(
-                "The policy gave two actions for one state, so it has no exact cost. "
-                'Use method="sampled".'
-            )
+            raise NotEnumerableError
         return chosen
 
 
 class _Function(_BlackBox):
     def __init__(self, instance: Instance, function: Callable[[State], Any]) -> None:
         super().__init__(instance)
-        self._function = function
+        self._function, self._has_answered = function, False
 
     def decide(self, situation: Situation) -> Ints:
-        return as_actions(list(map(self._function, situation.states())), len(situation))
+        return as_actions(list(map(self._ask, situation.states())), len(situation))
+
+    def _ask(self, state: State) -> Any:
+        try:
+            action = self._function(state)
+        except Exception as error:
+            if self._has_answered:
+                raise
+            raise InputError(
+                f"The agent was called with a State, and raised {type(error).__name__}: {error}. "
+                "If it is a function or a torch module that takes observations, pass "
+                "baselines.Predictor(agent)."
+            ) from error
+        self._has_answered = True
+        return action
 
 
-class _Predictor(_BlackBox):
-    def __init__(self, instance: Instance, model: Any, layout: Layout, deterministic: bool) -> None:
+class _Greedy(_BlackBox):
+    def __init__(self, instance: Instance, predictor: Predictor, layout: Layout) -> None:
         super().__init__(instance)
-        self._model, self._layout, self._deterministic = model, layout, deterministic
-        self._accepts = inspect.signature(model.predict).parameters
+        self._predictor, self._layout = predictor, layout
 
     def decide(self, situation: Situation) -> Ints:
-        offered = {"deterministic": self._deterministic, "action_masks": situation.masks}
-        options = {name: value for name, value in offered.items() if name in self._accepts}
-        answer = self._model.predict(self._layout.encode(situation), **options)
-        return as_actions(answer[0] if isinstance(answer, tuple) else answer, len(situation))
+        observations, starts = self._layout.encode(situation), np.zeros(len(situation), bool)
+        masks = situation.masks if self._predictor.needs_masks else None
+        return self._predictor.act(observations, masks, None, starts, None)[0]
 
     def probabilities(self, situation: Situation) -> Floats:
-        if not self._deterministic:
-            raise NotEnumerableError('This model hides its probabilities. Use method="sampled".')
-        if _is_sb3(self._model):  # known to be deterministic, so once is enough
+        if self._predictor.is_stock:  # once is enough
             return Policy.probabilities(self, situation)
         return super().probabilities(situation)
 
 
-class _StochasticModel(StochasticPolicy):
-    def __init__(self, instance: Instance, model: Any, layout: Layout) -> None:
+class _Drawing(StochasticPolicy):
+    def __init__(self, instance: Instance, predictor: Predictor, layout: Layout) -> None:
         super().__init__(instance)
-        self._model, self._layout = model, layout
+        self._predictor, self._layout = predictor, layout
 
     def probabilities(self, situation: Situation) -> Floats:
-        import torch  # already loaded, since there is a model
-
-        model, observations = self._model, self._layout.encode(situation)
-        if hasattr(model, "exploration_rate"):  # DQN explores uniformly at that rate
-            greedy = np.eye(len(Action))[model.predict(observations, deterministic=True)[0]]
-            return greedy + model.exploration_rate * (1 / len(Action) - greedy)
-        distribution = model.policy.get_distribution
-        masked = "action_masks" in inspect.signature(distribution).parameters
-        model.policy.set_training_mode(False)
-        with torch.no_grad():
-            tensor = model.policy.obs_to_tensor(observations)[0]
-            chosen = distribution(tensor, situation.masks) if masked else distribution(tensor)
-        probs = chosen.distribution.probs.cpu().numpy().astype(np.float64)
-        return probs / probs.sum(axis=1, keepdims=True)
+        return self._predictor.chances(self._layout.encode(situation), situation.masks)
 
 
-def _is_sb3(model: Any) -> bool:
-    return any(kind.__name__ == "BaseAlgorithm" for kind in type(model).__mro__)
+def is_made_per_instance(agent: Any) -> bool:
+    """Whether `agent` is a recipe that needs an instance: a `PerInstance` or a policy's class."""
+    return isinstance(agent, PerInstance) or (isinstance(agent, type) and issubclass(agent, Policy))
+
+
+def made_for(agent: Any, instance: Instance) -> Any:
+    """The agent for one instance: a `Policy` of it, an object with `predict`, or a function."""
+    if is_made_per_instance(agent):
+        agent = agent.make(instance) if isinstance(agent, PerInstance) else agent(instance)
+    if isinstance(agent, Policy) and agent.instance != instance:
+        return agent.act
+    if not callable(agent) and not hasattr(agent, "predict"):
+        raise InputError(
+            f"Cannot use {type(agent)} as a policy. Give one of ours, a model with "
+            "predict(observations), a Predictor, or a function from a State to an action."
+        )
+    return agent
+
+
+def observes(agent: Any) -> bool:
+    """Whether the agent acts on observations, and not on states."""
+    return hasattr(agent, "predict") and not isinstance(agent, Policy | type)
+
+
+def is_stock(agent: Any) -> bool:
+    """Whether the agent is known to hide no memory and no chance."""
+    if isinstance(agent, Policy):
+        tells_chances = type(agent).probabilities is not Policy.probabilities
+        return tells_chances or type(agent).decide.__module__.startswith("baselines.")
+    return isinstance(agent, Predictor) and agent.is_stock
 
 
 def as_policy(
     policy: Any, instance: Instance, *, deterministic: bool = True, layout: Layout | None = None
 ) -> Policy:
-    """Adapt anything that `evaluate` takes. `layout` is for a model with no observation space."""
-    if isinstance(policy, PerInstance):
-        policy = policy.make(instance)
-    elif isinstance(policy, type) and issubclass(policy, Policy):
-        policy = policy(instance)
-    if isinstance(policy, Policy):
-        return policy if policy.instance == instance else _Function(instance, policy.act)
-    if hasattr(policy, "predict"):
-        if hasattr(policy, "observation_space"):
-            layout = Layout.infer(policy.observation_space.shape[-1], instance)
-        layout = layout or Layout("summary", len(instance.results))
-        if _is_sb3(policy) and not deterministic:
-            return _StochasticModel(instance, policy, layout)
-        return _Predictor(instance, policy, layout, deterministic)
-    if not callable(policy):
-        raise InputError(
-            f"Cannot use {type(policy)} as a policy. Give one of ours, a model with "
-            "predict(observations), or a function from a State to an action."
-        )
-    return _Function(instance, policy)
+    """Adapt an agent that needs no wrapper and no memory, as `players.admit` finds out."""
+    agent = made_for(policy, instance)
+    if isinstance(agent, Policy):
+        return agent
+    if not observes(agent):
+        return _Function(instance, agent)
+    if hasattr(agent, "observation_space"):
+        layout = Layout.infer(agent.observation_space.shape[-1], instance)
+    predictor, layout = as_predictor(agent), layout or Layout("summary", len(instance.results))
+    draws = predictor.gives_chances and not deterministic
+    return (_Drawing if draws else _Greedy)(instance, predictor, layout)

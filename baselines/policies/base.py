@@ -13,6 +13,12 @@ from schedtest_gym.situation import Situation, Tables
 from schedtest_gym.sources import InstanceSource, resolve
 
 
+def draw(chances: Floats, rng: np.random.Generator) -> Ints:
+    """A column for each row of `chances`."""
+    below = chances.cumsum(axis=1)
+    return (rng.random((len(chances), 1)) * below[:, -1:] >= below[:, :-1]).sum(axis=1)
+
+
 class Policy(ABC):
     """A way to act on one instance. A subclass defines `decide`, or for chance `probabilities`."""
 
@@ -61,7 +67,12 @@ class Policy(ABC):
                 "Take them from the environment before any normalising wrapper."
             )
         layout = Layout.infer(array.shape[-1], self.instance)
-        actions = self.decide(layout.decode(self.tables, np.atleast_2d(array)))
+        if not layout.describes(rows := np.atleast_2d(array)):
+            raise InputError(
+                f"An observation of {layout.width} numbers fits neither this instance nor a "
+                "family of it. Take it from the environment before any wrapper, such as a stack."
+            )
+        actions = self.decide(layout.decode(self.tables, rows))
         return actions.reshape(array.shape[:-1]), None
 
     def expected_cost(self) -> float:
@@ -84,8 +95,7 @@ class StochasticPolicy(Policy):
 
     def sample(self, situation: Situation, rng: np.random.Generator) -> Ints:
         """Draw an action for each state."""
-        below = self.probabilities(situation).cumsum(axis=1)
-        return (rng.random((len(situation), 1)) * below[:, -1:] >= below[:, :-1]).sum(axis=1)
+        return draw(self.probabilities(situation), rng)
 
     def decide(self, situation: Situation) -> Ints:
         """Draw an action for each state, from the policy's own generator."""

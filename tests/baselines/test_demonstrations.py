@@ -17,6 +17,7 @@ def test_minari_loads_the_dataset_and_its_environment_replays_it(schedtest):
     )
     dataset = minari.load_dataset("mine/random-v0")
     assert "mine/random-v0" in minari.list_local_datasets()
+    assert dataset.env_spec.max_episode_steps > 2 * 5  # d3rlpy needs one, and none may be cut
     env = dataset.recover_environment().unwrapped
     oracle, seeds = LDDP(env.instance), dataset.storage.get_episode_metadata(range(9))
     assert (dataset.total_episodes, env.instance.jobs) == (9, 5)

@@ -15,9 +15,10 @@ from tests.strategies import on_states
 
 SPEC = {"jobs": 4, "test_time": 1, "times": [1, 19]}
 SMALL = Instance(**SPEC)
+MEMORYLESS = [algo for algo in ALGORITHMS if algo != "recurrent-ppo"]
 
 
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", MEMORYLESS)
 def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp_path):
     training = agents.train("triage", algo=algo, steps=30_000)
     agents.save_run(training, tmp_path / "run")
@@ -33,13 +34,22 @@ def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp
     assert "torch" in json.loads((tmp_path / "run" / "run.json").read_text())["versions"]
 
 
+def test_recurrent_ppo_trains_saves_reloads_and_is_sampled_with_its_memory(tmp_path):
+    training = agents.train("triage", algo="recurrent-ppo", steps=12_000)
+    agents.save_run(training, tmp_path)
+    result = evaluate(agents.load_run(tmp_path).model, "triage", episodes=99)
+    assert result.method == "sampled"
+    assert result == evaluate(training.model, "triage", episodes=99)
+    assert training.curve[-1]["regret"] < training.curve[0]["regret"]
+
+
 @pytest.mark.parametrize("name", ["triage", "two-point"])
 def test_default_ppo_is_all_but_optimal(name):
     result = evaluate(agents.train(name).model, name, method="exact")
     assert result.score >= 0.99
 
 
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", MEMORYLESS)
 @pytest.mark.parametrize("deterministic", [True, False])
 def test_a_models_exact_cost_is_that_of_its_own_predictions(algo, deterministic):
     model = agents.train(SMALL, algo=algo, steps=2000, observation="raw").model

@@ -1,10 +1,14 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
+from baselines import ProcessAll
 from baselines.agents import SchedTestVecEnv
 from schedtest_gym import State
 
@@ -29,7 +33,9 @@ def test_it_equals_sb3s_own(stock, count):
         assert np.array_equal(rewards, 0.5 * expected[1])
         assert np.array_equal(ended, expected[2])
         for info, other, is_end in zip(infos, expected[3], ended, strict=True):
+            assert info.keys() == other.keys()
             assert info["illegal_action"] == other["illegal_action"]
+            assert np.array_equal(info["action_mask"], other["action_mask"])
             assert ("episode" in info) == is_end
             if is_end:
                 endings += 1
@@ -45,3 +51,33 @@ def test_options_reach_their_own_environment():
     envs.set_options([{}, {"state": State(3)}])
     envs.reset()
     assert envs.get_attr("state") == [State(12), State(3)]
+
+
+def test_options_skip_no_episode_and_reset_infos_stay_current():
+    seen = []
+    for envs in (SchedTestVecEnv("triage", 2, reward="completion"), DummyVecEnv([single] * 2)):
+        envs.seed(5)
+        envs.reset()
+        envs.set_options([{}, {"state": State(0, [(2, 10)])}])
+        envs.reset()
+        steps = [[info["action_mask"].tolist() for info in envs.reset_infos]]
+        for _ in range(14):
+            steps.append(envs.step(np.ones(2, dtype=int))[1].tolist())
+            steps.append([info["action_mask"].tolist() for info in envs.reset_infos])
+        seen.append(steps)
+    assert seen[0] == seen[1]
+    assert seen[0][0] == [[1, 1, 0], [0, 0, 1]] != seen[0][2]
+
+
+def test_evaluate_policy_gets_unscaled_returns_and_no_warning():
+    envs = SchedTestVecEnv("triage", 4, reward_scale=0.001)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert evaluate_policy(ProcessAll("triage"), envs)[0] == pytest.approx(-4620.72)
+
+
+def test_rendering_one_environment():
+    for mode, kind in ((None, type(None)), ("ansi", str)):
+        envs = SchedTestVecEnv("triage", 2, render_mode=mode)
+        envs.reset()
+        assert list(map(type, envs.env_method("render", indices=[0]))) == [kind]

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 from baselines import agents, extras
+from schedtest_gym import TASKS, Family, Instance, Task
+from schedtest_gym.families import SPLITS
 from tests.strategies import REFERENCE
 
 
@@ -116,3 +118,20 @@ def test_bad_input_gets_its_cause_and_leaves_nothing(schedtest, arguments, cause
 def test_a_missing_extra_gives_the_install_command(schedtest, monkeypatch, arguments, extra):
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
     assert f'pip install ".[{extra}]"' in schedtest(*arguments.split(), code=2).err
+
+
+def test_a_tasks_name_or_id_works_as_a_source(schedtest):
+    for name in ("when-to-stop", "SchedTest/when-to-stop-v0", "more-jobs"):
+        low, high = TASKS[name.removeprefix("SchedTest/").removesuffix("-v0")].optimum
+        assert low <= json.loads(schedtest("solve", name, "--json").out)["costs"]["optimal"] <= high
+    trained = json.loads(schedtest("train", "raw-state", "--jobs", 4, "--steps", 9, "--json").out)
+    assert (trained["observation"], trained["folder"]) == ("raw", "runs/raw-state-ppo")
+    assert "is a family" in schedtest("export", "more-jobs", "more-v0", code=2).err
+    assert "Unknown task id" in schedtest("solve", "SchedTest/surgery-v7", code=2).err
+
+
+def test_a_family_task_is_scored_on_its_own_set(schedtest):
+    family = Family.of_sets({split: [Instance(3, 1, [1, 9 + len(split)])] for split in SPLITS}, 2)
+    agents.save_run(agents.train(Task("mine", family, splits=("ood",)), steps=9), "run")
+    verdict = json.loads(schedtest("evaluate", "run", "--json").out)
+    assert (verdict["split"], verdict["process_all"]) == ("ood", pytest.approx(6 * 6.5))

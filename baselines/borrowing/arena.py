@@ -1,0 +1,136 @@
+"""A borrowed environment: stepped from outside its wrappers, and recorded from inside them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from baselines.borrowing.drivers import Driver, View, driver_for
+from baselines.borrowing.layers import is_env, layers_of, quieten
+from baselines.borrowing.loan import Contents, Loan
+from baselines.borrowing.snapshot import Snapshot, own_randomness
+from baselines.borrowing.workers import Workers, has_workers
+from schedtest_gym import InputError, Instance, TooLargeError
+from schedtest_gym.env import SchedTestEnv
+from schedtest_gym.episodes import Episodes
+from schedtest_gym.observations import Layout
+from schedtest_gym.recorder import Glimpse, Order, Status, Tape
+from schedtest_gym.vector import SchedTestVectorEnv
+
+MAX_TAPE_BYTES = 2**31
+
+
+class NotOursError(InputError):
+    """An environment has none of ours inside that can be played."""
+
+
+class Arena:
+    """An environment on loan. `begin` starts a recording, and `driver` steps it."""
+
+    def __init__(self, driver: Driver, loans: Sequence[Loan | Workers], learning: bool) -> None:
+        self.driver, self._loans = driver, loans
+        self._contents: list[Contents] = self._call("contents")
+        self.layout: Layout = self._contents[0].layout
+        self.instances: Sequence[Instance] = self._contents[0].instances
+        self.left_learning = learning or any(each.left_learning for each in self._contents)
+        if sum(each.size for each in self._contents) != driver.width:
+            raise NotOursError(
+                f"Each of the {driver.width} sub-environment(s) must have exactly one SchedTest "
+                "environment inside. Give one that gym.make or gym.make_vec made, in any wrappers."
+            )
+
+    def _call(self, method: str, *arguments: Any) -> list[Any]:
+        answers = []
+        for loan in self._loans:
+            if isinstance(loan, Workers):
+                answers += loan.call(method, *arguments)
+            else:
+                answers.append(getattr(loan, method)(*arguments))
+        return answers
+
+    def check_alike(self) -> None:
+        """Refuse sub-environments that have no one score between them."""
+        if any(tuple(each.instances) != tuple(self.instances) for each in self._contents):
+            raise InputError(
+                "The sub-environments run different instances. Name the one to judge on, as in "
+                "evaluate((agent, env), instance)."
+            )
+
+    def begin(self, order: Order) -> View:
+        """Start recording, and reset the environment."""
+        if order.instances is not None:
+            self.instances = order.instances
+            for layout in {each.layout for each in self._contents}:
+                if not all(map(layout.fits, order.instances)):
+                    raise InputError(
+                        f"The environment's {layout.kind} observation is for {layout.slots} test "
+                        "results, and cannot show this problem. Make the environment from it."
+                    )
+        most = MAX_TAPE_BYTES // (2 * max(each.jobs for each in self.instances) + 32)
+        if order.episodes > most:
+            raise TooLargeError(f"At most {most:,} episodes of this length can be recorded.")
+        firsts = accumulate((each.size for each in self._contents), initial=0)
+        rows = {each.key: first for each, first in zip(self._contents, firsts, strict=False)}
+        self._call("record", order, rows)
+        self._seed = order.seed
+        return self.driver.reset(order.seed % 2**31)  # for the wrappers, which may need 32 bits
+
+    def status(self) -> Status:
+        """How far the recording is, over all sub-environments."""
+        finished, steps, *flags = zip(*self._call("ask", "status"), strict=True)
+        return Status(sum(finished), sum(steps), *map(any, flags))
+
+    def glimpse(self) -> Glimpse:
+        """The truth about each sub-environment."""
+        parts = self._call("ask", "glimpse")
+        return parts[0] if len(parts) == 1 else Glimpse(*_joined(parts))
+
+    def episodes(self) -> dict[int, Episodes]:
+        """The recorded episodes in order, by the index of their instance."""
+        tape = Tape(*_joined([each for tapes in self._call("ask", "tapes") for each in tapes]))
+        order = np.lexsort((tape.numbers, tape.models))
+        seeds = np.uint64(self._seed % 2**64) + tape.numbers.view(np.uint64)
+        models, firsts = np.unique(tape.models[order], return_index=True)
+        return {
+            model: Episodes(
+                self.instances[model], seeds[rows], tape.actions[rows], tape.costs[rows]
+            )
+            for model, rows in zip(models.tolist(), np.split(order, firsts[1:]), strict=True)
+        }
+
+
+def _joined(parts: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+    return map(np.concatenate, zip(*parts, strict=True))
+
+
+@contextmanager
+def borrow(env: Any, seed: int) -> Iterator[Arena]:
+    """Lend `env` for a while. Then it, its wrappers and the global generators are restored."""
+    layers = layers_of(env) if is_env(env) else []
+    with ExitStack() as stack:
+        stack.enter_context(own_randomness(seed))
+        stack.callback(Snapshot(*layers).restore)
+        loans: list[Loan | Workers] = []
+        for layer in layers:
+            if isinstance(layer, SchedTestEnv | SchedTestVectorEnv):
+                loans.append(Loan(layer))
+            elif has_workers(layer) and (workers := _ready(layer)).run_ours():
+                loans.append(workers)
+                stack.callback(workers.end)
+        if not loans:
+            raise NotOursError(
+                f"This {type(env).__name__} has no SchedTest environment inside. Give a Gymnasium "
+                "Env or VectorEnv, or an SB3 VecEnv, that wraps one."
+            )
+        yield Arena(driver_for(env), loans, learning=any([*map(quieten, layers)]))
+
+
+def _ready(pool: Any) -> Workers:
+    workers = Workers(pool)
+    if pool.closed:
+        raise NotOursError("The environment's workers are closed. Judge it before close().")
+    if workers.is_waiting():
+        raise InputError("The environment is in the middle of a step. Call step_wait() first.")
+    return workers

@@ -1,0 +1,76 @@
+"""The part of a loan that lives beside our environment, which may be in a worker process."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from baselines.borrowing.layers import layers_around, quieten
+from baselines.borrowing.snapshot import Snapshot, own_randomness
+from schedtest_gym import Instance
+from schedtest_gym.observations import Layout
+from schedtest_gym.recorder import Order, Recorder
+
+Key = tuple[int, int]
+
+
+class Contents(NamedTuple):
+    """What one of our environments runs."""
+
+    key: Key
+    size: int
+    instances: Sequence[Instance]
+    layout: Layout
+    left_learning: bool
+
+
+class Loan:
+    """One of our environments, with any `layers` that only its own process can restore."""
+
+    def __init__(self, env: Any, layers: Sequence[Any] = ()) -> None:
+        self._env, self._layers, self._simulator = env, layers, env._simulator
+        self._key, self._was_over = (os.getpid(), id(env)), bool(env._simulator.over().all())
+        self._undo = ExitStack()
+        self._undo.callback(Snapshot(*layers).restore)
+        self._left_learning = any([*map(quieten, layers)])
+
+    def contents(self) -> Contents:
+        """What the environment runs."""
+        held = self._simulator
+        return Contents(self._key, held.size, held.instances, held.layout, self._left_learning)
+
+    def record(self, order: Order, first_rows: Mapping[Key, int]) -> None:
+        """Put a recorder in the simulator's place."""
+        first = first_rows[self._key]
+        self._env._simulator = Recorder(self._simulator, order, first)
+        if self._layers:
+            self._undo.enter_context(own_randomness(order.seed + 1 + first))
+
+    def ask(self, question: str) -> Any:
+        """The answer of one of the recorder's methods."""
+        return getattr(self._env._simulator, question)()
+
+    def feign_steps(self, as_before: bool) -> None:
+        """Make steps do nothing, and report an end only if `as_before` and there was one."""
+        ended = as_before and self._was_over
+        for layer in self._layers:
+            result: Any = layer.observation_space.sample(), 0.0, ended, False, {}
+            layer.step = lambda action, result=result: result
+
+    def end(self) -> None:
+        """Put the layers back as they were."""
+        self._undo.close()
+
+
+_IN_THIS_WORKER: dict[int, Loan] = {}
+
+
+def serve(method: str, arguments: tuple[Any, ...], env: Any) -> Any:
+    """Call a method of the loan of a worker's environment. An error would kill the worker."""
+    try:
+        if id(env) not in _IN_THIS_WORKER:
+            _IN_THIS_WORKER[id(env)] = Loan(env, layers_around(env))
+        loan = _IN_THIS_WORKER.pop(id(env)) if method == "end" else _IN_THIS_WORKER[id(env)]
+        return getattr(loan, method)(*arguments)
+    except Exception as error:
+        return error

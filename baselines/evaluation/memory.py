@@ -1,0 +1,68 @@
+"""Whether an agent that tells nothing about itself is a function of the present state."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.borrowing.snapshot import Snapshot
+from baselines.evaluation.playing import Played
+from baselines.evaluation.rollouts import replay
+from baselines.policies.base import Policy
+from schedtest_gym import InputError, Instance
+from schedtest_gym.checks import Ints
+from schedtest_gym.episodes import Episodes
+from schedtest_gym.situation import Situation
+
+_FEW = 3
+
+
+def is_memoryless(
+    parts: tuple[Any, ...],
+    play: Callable[[int], Played],
+    episodes: int,
+    policy_on: Callable[[Instance], Policy],
+) -> bool:
+    """Let the agent `play` some episodes in turn, then ask it about their states out of order.
+
+    An agent that changes an answer has a memory or acts by chance. Those questions may have upset
+    a memory, so its `parts` are then put back as they were.
+    """
+    snapshot = Snapshot(*parts)
+    first = play(episodes)
+    seen = {each.instance: _choices(each) for each in first.episodes.values()}
+    if any(len(np.unique(rows[:, :-1], axis=0)) < len(rows) for rows in seen.values()):
+        return False
+    if all(_repeats(policy_on(instance), rows) for instance, rows in seen.items()):
+        return True
+    snapshot.restore()
+    again = play(min(episodes, _FEW))
+    for model, some in again.episodes.items():
+        if not np.array_equal(
+            _choices(some), _choices(first.episodes[model].part(slice(len(some.seeds))))
+        ):
+            raise InputError(
+                "The agent has a memory that the judge has upset and cannot put back. Make the "
+                "agent anew, and judge it in an environment: evaluate(agent, env)."
+            )
+    return False
+
+
+def _choices(episodes: Episodes) -> Ints:
+    """Distinct rows: the unknown jobs, the waiting jobs with each result, and the action."""
+    steps = [
+        np.column_stack([moves.situation.unknown, moves.situation.counts, moves.actions])  # type: ignore[list-item]
+        for moves in replay(episodes)
+    ]
+    return np.unique(np.concatenate(steps), axis=0)
+
+
+def _repeats(policy: Policy, rows: Ints) -> bool:
+    rows = np.random.default_rng(0).permutation(rows)
+    situation = Situation.of_counts(
+        policy.tables, rows[:, 0].copy(), rows[:, 1:-1].astype(np.int32)
+    )
+    try:
+        return np.array_equal(situation.carried_out(policy.decide(situation)), rows[:, -1])
+    except Exception:  # a memory that is shaped for one episode may fail in any way on a batch
+        return False

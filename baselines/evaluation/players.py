@@ -1,0 +1,163 @@
+"""From anything that `evaluate` takes to a `Player`: the agent, and how it must be played."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+
+from baselines.borrowing.drivers import driver_for
+from baselines.borrowing.layers import is_env
+from baselines.evaluation import rollouts
+from baselines.evaluation.memory import is_memoryless
+from baselines.evaluation.playing import Played, play_in
+from baselines.evaluation.wrappers import WrapperError, check_environment, sight_of
+from baselines.policies.adapters import (
+    as_policy,
+    is_made_per_instance,
+    is_stock,
+    made_for,
+    observes,
+)
+from baselines.policies.base import Policy
+from baselines.policies.predictor import Predictor
+from baselines.policies.sb3 import as_predictor, is_sb3
+from baselines.progress import Progress, silent
+from schedtest_gym import Family, Instance
+from schedtest_gym.episodes import Episodes
+from schedtest_gym.observations import Layout
+from schedtest_gym.vector import SchedTestFamilyVectorEnv, SchedTestVectorEnv
+
+_TRIAL_JOBS, _TRIAL_SEED = 1000, 2**41
+_MOST_ROWS = 512
+
+
+@dataclass(frozen=True)
+class Player:
+    """An agent that is ready to be judged.
+
+    Args:
+        layout: What it is shown, unless it has an `env` of its own.
+        rows: 0 if it acts on the present state alone, so that it may be asked about any state.
+            Otherwise it must play whole episodes, at most this many side by side.
+    """
+
+    agent: Any
+    layout: Layout | None
+    deterministic: bool = True
+    rows: int = 0
+    env: Any = None
+
+    def on(self, instance: Instance, share: float = 1.0) -> "Player":
+        """The player for one instance, which is this `share` of those that it is judged on."""
+        if self.rows or not is_made_per_instance(self.agent):
+            return self
+        assert self.layout is not None
+        agent = made_for(self.agent, instance)
+        return admit(agent, [instance], self.layout, deterministic=self.deterministic, share=share)
+
+    def policy(self, instance: Instance) -> Policy:
+        """The agent as a policy of states, if it needs no `rows`."""
+        return as_policy(self.agent, instance, deterministic=self.deterministic, layout=self.layout)
+
+    def play(
+        self,
+        instances: Sequence[Instance] | None,
+        episodes: Callable[[int, int], int],
+        seed: int,
+        progress: Progress = silent,
+    ) -> Played:
+        """Whole episodes, as `play_in` gives them."""
+        env = self.env
+        if env is None:
+            assert instances is not None and self.layout is not None
+            longest = max(instances, key=lambda each: each.jobs)
+            rows = min(max(self.rows, 1), rollouts.batch_size(longest))
+            env = _bare_env(instances, self.layout, min(rows, episodes(longest.jobs, rows)))
+        options: dict[str, Any] = {"deterministic": self.deterministic, "progress": progress}
+        return play_in(env, self.agent, instances, episodes, seed, **options)
+
+    def record(
+        self, instance: Instance, episodes: int, seed: int, progress: Progress = silent
+    ) -> Iterator[Episodes]:
+        """Episodes on one instance, in order. Episode i has the jobs of `reset(seed=seed + i)`."""
+        if (player := self.on(instance)).rows:
+            yield player.play([instance], lambda *_: episodes, seed, progress).episodes[0]
+        else:
+            yield from rollouts.record(player.policy(instance), episodes, seed, progress)
+
+
+def in_own_env(agent: Any, env: Any, deterministic: bool = True) -> Player:
+    """The player for an agent and the environment that it plays in."""
+    if is_env(env):
+        check_environment(agent, env, driver_for(env).observation_space)
+    return Player(agent, None, deterministic, rows=_MOST_ROWS, env=env)
+
+
+def admit(
+    agent: Any,
+    instances: Sequence[Instance],
+    layout: Layout,
+    *,
+    deterministic: bool = True,
+    is_asked: bool = False,
+    own_env: bool = False,
+    share: float = 1.0,
+) -> Player:
+    """Find out how an agent must be played on `instances`, or refuse it.
+
+    `layout` is for an agent that does not tell its own, and `is_asked` if the user named it. With
+    `own_env`, a model whose wrappers cannot be rebuilt plays in the environment that it holds.
+    """
+    if isinstance(agent, tuple) and len(agent) == 2 and is_env(agent[1]):
+        return in_own_env(agent[0], agent[1], deterministic)
+    if is_made_per_instance(agent) and len(instances) > 1:
+        return Player(agent, layout, deterministic)
+    agent = made_for(agent, instances[0])
+    if observes(agent):
+        try:
+            layout, normaliser = sight_of(agent, instances, layout, is_asked)
+        except WrapperError:
+            if own_env and is_sb3(agent) and agent.get_env() is not None:
+                return in_own_env(agent, agent.get_env(), deterministic)
+            raise
+        agent = as_predictor(agent, normaliser)
+    player = Player(agent, layout, deterministic)
+    return replace(player, rows=_rows(player, instances, share))
+
+
+def _rows(player: Player, instances: Sequence[Instance], share: float) -> int:
+    agent = player.agent
+    if is_stock(agent):
+        return _MOST_ROWS if isinstance(agent, Predictor) and agent.gives_state else 0
+    if isinstance(agent, Predictor) and agent.reset:
+        return 1
+    greedy = replace(player, deterministic=True)
+    parts = (
+        (agent.function, getattr(agent.function, "__self__", None)) if observes(agent) else (agent,)
+    )
+    episodes = max(1, round(share * _TRIAL_JOBS / max(each.jobs for each in instances)))
+
+    def play(count: int) -> Played:
+        return greedy.play(instances, lambda *_: count, _TRIAL_SEED)
+
+    if not is_memoryless(parts, play, episodes, greedy.policy):
+        return _MOST_ROWS if isinstance(agent, Predictor) and agent.gives_state else 1
+    if isinstance(agent, Predictor):
+        if agent.gives_state:
+            return _MOST_ROWS
+        return int(
+            not player.deterministic and agent.takes("deterministic") and not agent.gives_chances
+        )
+    return 0
+
+
+def _bare_env(instances: Sequence[Instance], layout: Layout, rows: int) -> Any:
+    options: dict[str, Any] = {
+        "observation": layout.kind,
+        "autoreset_mode": AutoresetMode.SAME_STEP,
+    }
+    if layout.described:
+        family = Family.of_sets({"train": instances}, layout.slots)
+        return SchedTestFamilyVectorEnv(rows, family, **options)
+    return SchedTestVectorEnv(rows, instances[0], **options)
