@@ -20,11 +20,13 @@ import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
 from baselines.evaluation.options import SEED
-from baselines.evaluation.rollouts import play
-from baselines.policies.adapters import as_policy
+from baselines.evaluation.players import admit
+from baselines.evaluation.rollouts import replay
 from baselines.versions import versions
 from benchmarks.five_statistics import five_statistic_recursion
-from schedtest_gym import PRESETS, TASKS, Instance
+from schedtest_gym import PRESETS, Instance
+from schedtest_gym.observations import Layout
+from schedtest_gym.sources import resolve
 
 
 class Row(NamedTuple):
@@ -204,16 +206,21 @@ def scaling() -> Row:
     )
 
 
-def variance() -> Row:
-    instance, episodes = TASKS["long-horizon"].problem, 4000
-    assert isinstance(instance, Instance)
-    model = agents.train(instance).model
+def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, float, float]:
+    """The score, and the deviations of summed losses and of returns over the same episodes."""
     result = evaluate(model, instance, method="sampled", episodes=episodes)
-    returns = np.zeros(episodes)
-    for moves in play(as_policy(model, instance), episodes, SEED, "marginal"):
-        returns[moves.episodes] += moves.rewards
-    ours, peer = result.stderr * episodes**0.5, float(returns.std(ddof=1))
-    work = f"Episodes for PPO's regret at 200 jobs (score {result.score:.3f}); by returns"
+    player, returns = admit(model, [instance], Layout("summary", len(instance.results))), []
+    for batch in player.record(instance, episodes, SEED):
+        returns.append(np.zeros(len(batch.seeds)))
+        for moves in replay(batch, "marginal"):
+            returns[-1][moves.episodes] += moves.rewards
+    return result.score, result.stderr * episodes**0.5, float(np.concatenate(returns).std(ddof=1))
+
+
+def variance() -> Row:
+    instance = resolve("long-horizon")
+    score, ours, peer = deviations(agents.train(instance).model, instance, 4000)
+    work = f"Episodes for PPO's regret at 200 jobs (score {score:.3f}); by returns"
     ratio = (peer / ours) ** 2
     return Row(
         work,
@@ -225,9 +232,66 @@ def variance() -> Row:
     )
 
 
+def memory() -> Row:
+    model = agents.train("triage", algo="recurrent-ppo", steps=50_000).model
+    score, ours, peer = deviations(model, PRESETS["triage"], 10_000)
+    work, ratio = f"The error of RecurrentPPO's cost (score {score:.3f}); by returns", peer / ours
+    return Row(
+        work,
+        f"sd {ours:.3g}",
+        f"sd {peer:.3g}",
+        f"{ratio:,.0f}x smaller",
+        "at least 5x",
+        ratio >= 5,
+    )
+
+
+def judging(work: str, in_own_env: bool) -> Row:
+    model, envs = agents.train(steps=50_000).model, gym.make_vec("SchedTest-v0", 1024)
+    episodes = 20 * envs.num_envs
+
+    def bare() -> None:
+        observations: Any = envs.reset(seed=0)[0]
+        finished = 0
+        while finished < episodes:
+            observations, _, ended, _, _ = envs.step(
+                model.predict(observations, deterministic=True)[0]
+            )
+            finished += int(ended.sum())
+
+    source = envs if in_own_env else "triage"
+    ours, peer = side_by_side(
+        partial(evaluate, model, source, method="sampled", episodes=episodes), bare, turns=9
+    )
+    ratio = ours / peer
+    return Row(
+        work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 1.5x", ratio <= 1.5
+    )
+
+
+def judge_env() -> Row:
+    return judging("Judging PPO in 1,024 environments; stepping it there", in_own_env=True)
+
+
+def judge_instance() -> Row:
+    return judging("Judging PPO on an instance, by sampling; the same peer", in_own_env=False)
+
+
 COMPARISONS = {
     each.__name__: each
-    for each in (single, batched, horizon, ld_dp, fptas, scaling, share, variance)
+    for each in (
+        single,
+        batched,
+        horizon,
+        ld_dp,
+        fptas,
+        scaling,
+        share,
+        variance,
+        memory,
+        judge_env,
+        judge_instance,
+    )
 }
 
 

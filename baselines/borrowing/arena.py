@@ -121,8 +121,8 @@ def borrow(env: Any, seed: int) -> Iterator[Arena]:
                 stack.callback(workers.end)
         if not loans:
             raise NotOursError(
-                f"This {type(env).__name__} has no SchedTest environment inside. Give a Gymnasium "
-                "Env or VectorEnv, or an SB3 VecEnv, that wraps one."
+                f"The judge finds no SchedTest environment inside this {type(env).__name__}. "
+                "Give a Gymnasium Env or VectorEnv, or an SB3 VecEnv, that wraps one."
             )
         yield Arena(driver_for(env), loans, learning=any([*map(quieten, layers)]))
 

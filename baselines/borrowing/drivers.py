@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from baselines.borrowing.layers import layers_of
 from schedtest_gym.engine.kernels import Flags
@@ -40,6 +40,11 @@ class Driver(ABC):
         self.env, self.width = env, width
         self.observation_space, self.action_space = observations, actions
         self._none = np.zeros(width, dtype=bool)
+        self._info: Mapping[str, Any] = {}
+        self._wrapper_has_masks = any(
+            isinstance(layer, gym.Wrapper | VectorWrapper) and hasattr(layer, "action_masks")
+            for layer in layers_of(env)
+        )
 
     def reset(self, seed: int) -> View:
         """Start an episode in each row."""
@@ -56,16 +61,23 @@ class Driver(ABC):
     def masks(self) -> Any:
         """The answer of the outermost `action_masks`, for each row."""
 
+    def masks_or_info(self) -> Any:
+        """`masks` if a wrapper defines them, or else the info's, which one may have changed."""
+        if self._wrapper_has_masks or "action_mask" not in self._info:
+            return self.masks()
+        return np.atleast_2d(self._info["action_mask"])
+
 
 class _Single(Driver):
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env, 1, env.observation_space, env.action_space)
 
     def _reset(self, seed: int | None) -> Any:
-        return _batch_of_one(self.env.reset(seed=seed)[0])
+        observation, self._info = self.env.reset(seed=seed)
+        return _batch_of_one(observation)
 
     def step(self, actions: Any) -> View:
-        observation, _, terminated, truncated, _ = self.env.step(
+        observation, _, terminated, truncated, self._info = self.env.step(
             map_arrays(lambda rows: rows[0], actions)
         )
         if terminated or truncated:
@@ -92,16 +104,20 @@ class _Vector(Driver):
 
     def _reset(self, seed: int | None) -> Any:
         self._idle = self._none
-        return self.env.reset(seed=seed)[0]
+        observations, self._info = self.env.reset(seed=seed)
+        return observations
 
     def step(self, actions: Any) -> View:
-        observations, _, terminated, truncated, _ = self.env.step(actions)
+        observations, _, terminated, truncated, self._info = self.env.step(actions)
         ended = np.asarray(terminated | truncated)
         if self._mode is AutoresetMode.NEXT_STEP:
             starts, self._idle = self._idle, ended
             return View(observations, starts, ended, ended)
         if self._mode is AutoresetMode.DISABLED and ended.any():
-            observations = self.env.reset(options={"reset_mask": ended.copy()})[0]
+            observations, fresh = self.env.reset(options={"reset_mask": ended.copy()})
+            if "action_mask" in self._info:
+                masks = np.where(ended[:, None], fresh["action_mask"], self._info["action_mask"])
+                self._info = {"action_mask": masks}
         return View(observations, ended, self._none, ended)
 
     def masks(self) -> Any:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from baselines.borrowing.layers import is_env
 from baselines.evaluation import verdicts
 from baselines.evaluation.options import MAX_STATES, SEED, Options
 from baselines.evaluation.players import admit, in_own_env
@@ -88,7 +87,7 @@ def evaluate_with(
     limit: int | None = None,
 ) -> Evaluation:
     """What `evaluate` and `evaluate_family` share."""
-    if is_env(source):
+    if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
         if observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
         return verdicts.by_playing(in_own_env(agent, source, options.deterministic), None, options)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.borrowing.snapshot import Snapshot
+from baselines.borrowing.watch import refusing_reads
 from baselines.evaluation.playing import Played
 from baselines.evaluation.rollouts import replay
 from baselines.policies.base import Policy
@@ -29,7 +30,8 @@ def is_memoryless(
     a memory, so its `parts` are then put back as they were.
     """
     snapshot = Snapshot(*parts)
-    first = play(episodes)
+    with refusing_reads(snapshot.met):
+        first = play(episodes)
     seen = {each.instance: _choices(each) for each in first.episodes.values()}
     if any(len(np.unique(rows[:, :-1], axis=0)) < len(rows) for rows in seen.values()):
         return False

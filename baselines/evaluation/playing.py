@@ -107,7 +107,7 @@ def _run(arena: Arena, order: Order, view: View, act: _Actor, progress: Progress
             actions = map_arrays(lambda row: row.repeat(width, axis=0), act(first))
         view = arena.driver.step(actions)
         # Wrappers may hide or invent endings, so these only tell when it is worth asking.
-        endings += np.count_nonzero(view.ended[: order.rows])
+        endings += int(np.count_nonzero(view.ended[: order.rows]))
         if step % _POLL == 0 or endings >= order.episodes:
             status = _checked(arena.status())
             progress(status.finished, order.episodes)
@@ -174,7 +174,8 @@ class _Cast:
             nonlocal state
             masks = None
             if predictor.needs_masks:
-                masks = np.asarray(driver.masks(), dtype=bool)[: self.rows] | view.idle[:, None]
+                shown = driver.masks() if predictor.is_stock else driver.masks_or_info()
+                masks = np.asarray(shown, dtype=bool)[: self.rows] | view.idle[:, None]
             actions, state = predictor.act(
                 view.observations, masks, state, view.starts, rng, driver.action_space
             )

@@ -7,21 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from baselines.borrowing.arena import Arena, NotOursError, borrow
-from baselines.borrowing.layers import layers_of
+from baselines.borrowing.arena import NotOursError
+from baselines.borrowing.probe import layout_through
 from baselines.policies.predictor import ACTIONS
 from baselines.policies.sb3 import ModelPredictor, is_sb3
-from schedtest_gym import Action, InputError, Instance
+from schedtest_gym import InputError, Instance
 from schedtest_gym.observations import OBSERVATIONS, Layout
-from schedtest_gym.recorder import Glimpse, Order
-
-_PROBE_STEPS = 2000
-_LIBRARIES = ("schedtest_gym.", "baselines.", "gymnasium.", "stable_baselines3.")
-_HARMLESS = {
-    *("SchedTestEnv", "SchedTestFamilyEnv", "SchedTestVectorEnv", "SchedTestFamilyVectorEnv"),
-    *("SchedTestVecEnv", "DummyVecEnv", "Monitor", "VecMonitor", "RecordEpisodeStatistics"),
-    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit"),
-}
 
 
 class WrapperError(InputError):
@@ -106,7 +97,7 @@ def _shows_no_wrapper(
     if normaliser is None and last is None and _once_had_normaliser(model):
         raise WrapperError("The model was trained behind VecNormalize, which it now lacks.")
     try:
-        shown = _layout_through(model.get_env(), normaliser, ModelPredictor(model).needs_masks)
+        shown = layout_through(model.get_env(), normaliser, ModelPredictor(model).needs_masks)
     except NotOursError:  # it has no environment, or none that can still be played
         if last is not None and not layout.described:
             _warn_unless_counted(last, instances)
@@ -139,69 +130,8 @@ def check_environment(agent: Any, env: Any, space: Any) -> None:
     own, last = agent.observation_space, agent._last_obs
     if sorted(own.shape or ()) != sorted(space.shape or ()):  # SB3 may transpose an image
         raise WrapperError(f"The model takes {own}, and this environment gives {space}.")
-    if not isinstance(own, spaces.Box) or not (layout := _layout_through(env, None, False)):
+    if not isinstance(own, spaces.Box) or not (layout := layout_through(env, None, False)):
         return
     normalises = getattr(agent.get_vec_normalize_env(), "norm_obs", False)
     if normalises or not (_has_our_bounds(own) if last is None else layout.could_show(last)):
         raise WrapperError("The model was trained behind a wrapper that this environment lacks.")
-
-
-def _layout_through(env: Any, normaliser: Any, with_masks: bool) -> Layout | None:
-    """The layout that `env` shows, if its wrappers change nothing but by `normaliser`."""
-    layers = [] if env is None else [each for each in layers_of(env) if each is not normaliser]
-    if layers and all(map(_is_harmless, layers)):
-        layouts = {each._simulator.layout for each in layers if "_simulator" in vars(each)}
-        if len(layouts) == 1 or {each.kind for each in layouts} == {"summary"}:
-            return layouts.pop()
-    with borrow(env, 0) as arena:
-        return arena.layout if _changes_nothing(arena, normaliser, with_masks) else None
-
-
-def _is_harmless(layer: Any) -> bool:
-    return type(layer).__name__ in _HARMLESS and type(layer).__module__.startswith(_LIBRARIES)
-
-
-def _changes_nothing(arena: Arena, normaliser: Any, with_masks: bool) -> bool:
-    """Act at random, and compare what passes on both sides of the wrappers."""
-    driver, rng = arena.driver, np.random.default_rng(0)
-    if driver.action_space != ACTIONS:
-        return False
-    view, jobs = arena.begin(Order(0, 0, driver.width, arena.instances)), arena.instances[0].jobs
-    truth, liking = arena.glimpse(), np.zeros(driver.width)
-    for _ in range(max(_PROBE_STEPS // driver.width, min(4 * jobs, _PROBE_STEPS))):
-        expected = (
-            normaliser.normalize_obs(truth.observations) if normaliser else truth.observations
-        )
-        if not _is_close(view.observations, expected):
-            return False
-        if with_masks and not _is_close(driver.masks(), truth.masks):
-            return False
-        if (truth.steps[view.starts] > 0).any():
-            return False
-        liking[view.starts] = rng.random(view.starts.sum())  # for tests, in this episode
-        actions = np.where(rng.random(driver.width) < liking, 0, rng.integers(1, 3, driver.width))
-        view, before = driver.step(actions), truth
-        truth = arena.glimpse()
-        if not (
-            _arrived(actions, before, truth) | (view.starts & _is_same_episode(before, truth))
-        ).all():
-            return False
-    return True
-
-
-def _is_close(shown: Any, expected: Any) -> bool:
-    return np.shape(shown) == expected.shape and np.allclose(shown, expected, rtol=1e-6, atol=1e-9)
-
-
-def _is_same_episode(before: Glimpse, after: Glimpse) -> Any:
-    return before.numbers == after.numbers
-
-
-def _arrived(actions: Any, before: Glimpse, after: Glimpse) -> Any:
-    """Where the environment carried out that action, and no other."""
-    known = before.counts.sum(axis=1)
-    takes_unknown = (before.unknown > 0) & ((actions != Action.PROCESS_KNOWN) | (known == 0))
-    unknown = before.unknown - takes_unknown
-    known = known + (takes_unknown & (actions == Action.TEST)) - ~takes_unknown
-    goes_on = (after.unknown == unknown) & (after.counts.sum(axis=1) == known)
-    return np.where(_is_same_episode(before, after), goes_on, unknown + known <= 0)

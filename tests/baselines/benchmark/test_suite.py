@@ -3,10 +3,12 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.benchmark.execution import assess
+from baselines.benchmark.agents import DEFAULT_AGENTS, Agent
+from baselines.benchmark.execution import assess, execute
+from baselines.benchmark.plan import Run
 from baselines.problem import resolve_problem
 from benchmarks.five_statistics import five_statistic_recursion
-from schedtest_gym import TASKS, Instance
+from schedtest_gym import TASKS, Instance, Task
 
 
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
@@ -32,6 +34,24 @@ def test_where_testing_is_useless_always_testing_scores_zero():
     policies = (baselines.ProcessAll, baselines.TestAllProcessLow, baselines.TestAllFirst)
     scores = [assess(policy, TASKS["never-test"])["score"] for policy in policies]
     assert scores == pytest.approx([1, 0, (484 - 554) / (484 - 360)])
+
+
+def test_an_agent_that_comes_with_its_environment_is_judged_and_logged_in_it():
+    def make(trial):
+        env = gym.wrappers.TransformAction(trial.make_env(), lambda action: 1 - action, None)
+        agent = baselines.Predictor(lambda seen: np.zeros(len(seen), dtype=int)), env
+        trial.log(0, agent)
+        return agent
+
+    task = Task("small", Instance(200, 1, [1, 19]))
+    record = execute(Run(task, Agent("shifted", make), "marginal", 0, 1))
+    assert (record["score"], record["curve"][0]["score"]) == pytest.approx((0, 0), abs=1e-9)
+    assert {action for action, *_ in record["portrait"]["schedule"]} == {1}
+
+
+def test_recurrent_ppo_is_built_in_but_not_a_default():
+    assert Agent.parse("recurrent-ppo").is_built_in
+    assert "recurrent-ppo" not in DEFAULT_AGENTS
 
 
 @pytest.mark.parametrize(

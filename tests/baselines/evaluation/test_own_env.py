@@ -204,6 +204,28 @@ def test_a_policy_reads_changed_observations_if_it_can():
         assert evaluate(LDDP, wrappers.FrameStackObservation(make(), 2), episodes=9).score == 1
 
 
+@pytest.mark.parametrize("mode", [None, *AutoresetMode])
+def test_masks_that_a_wrapper_puts_in_the_info_reach_the_agent(mode):
+    class NoTests(gym.Wrapper):
+        def reset(self, **options):
+            return self.without_tests(*self.env.reset(**options))
+
+        def step(self, action):
+            return self.without_tests(*self.env.step(action))
+
+        def without_tests(self, *result):
+            result[-1]["action_mask"][0] = 0
+            return result
+
+    env = (
+        NoTests(make())
+        if mode is None
+        else SyncVectorEnv([lambda: NoTests(make())] * 2, autoreset_mode=mode)
+    )
+    first_legal = Predictor(lambda seen, action_masks: action_masks.argmax(axis=1))
+    assert evaluate(first_legal, env, episodes=9).score == pytest.approx(0)
+
+
 def test_dict_observations_and_a_new_normaliser():
     env = wrappers.TimeAwareObservation(wrappers.TimeLimit(make(), 8), flatten=False)
     three_tests = Predictor(lambda seen: np.where(seen["time"][:, 0] < 3, 0, 2))
@@ -387,6 +409,20 @@ def two_instances():
 def test_what_has_no_true_score_is_refused_with_the_cure(agent, source, options, cause):
     with pytest.raises(InputError, match=cause):
         evaluate(agent(), source(), **options)
+
+
+def test_an_agent_that_reads_its_own_environment_is_judged_only_there():
+    env = make().unwrapped
+    env.reset()
+    reader = Predictor(lambda seen: np.array([env.action_masks().argmax()] * len(seen)))
+    with pytest.raises(InputError, match=r"evaluate\(agent, env\)"):
+        evaluate(reader, SMALL)
+    assert evaluate(reader, env, episodes=9) == evaluate(lambda state: 0, env, episodes=9)
+
+    def planner(state):
+        return int(env.reset(options={"state": state})[1]["action_mask"].argmax())
+
+    assert evaluate(planner, SMALL) == evaluate(lambda state: 0, SMALL)
 
 
 def test_the_cures_work():
