@@ -18,39 +18,67 @@ from schedtest_gym import TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TRAINED = ("ppo", "Regret of ppo", "Judged by", "score")  # these lines may vary with the processor
+TRAINED = ("ppo", "score")  # these lines may vary with the processor
+NUMBER = r"-?\d+\.\d+"
 
 
 def blocks(page):
-    return re.findall(
-        r"^```(python|console)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
-    )
+    """The language, the code and what the page shows that it prints."""
+    pattern = r"^```(python|console)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 def lines(text):
     return [" ".join(line.split()) for line in text.splitlines() if line.strip()]
 
 
+def assert_about(printed, shown, number, within):
+    figures = [list(map(float, re.findall(number, text))) for text in (printed, shown)]
+    assert figures[0] == pytest.approx(figures[1], abs=within)
+    assert re.findall("[a-z]+", printed) == re.findall("[a-z]+", shown)
+
+
+def check_python(code, shown, namespace, capsys):
+    capsys.readouterr()
+    exec(code, namespace)
+    printed = capsys.readouterr().out
+    if re.search(r"\.learn\(|\.train\(|torch", code):
+        assert_about(printed, shown, NUMBER, within=0.04)
+    else:
+        assert printed == shown
+
+
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples(page, schedtest, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     namespace = {"__name__": "__main__"}
-    for language, code in blocks(page):
+    for language, code, output in blocks(page):
         if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
+            check_python(code, output, namespace, capsys)
             continue
         for example in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]:
             command, _, shown = example.partition("\n")
             program, *arguments = shlex.split(command)
             if program == "schedtest":
-                printed = schedtest(*arguments).out
+                printed = lines(schedtest(*arguments).out)
             else:
                 monkeypatch.setattr(sys, "argv", arguments)
                 runpy.run_path(arguments[0], run_name="__main__")
-                printed = capsys.readouterr().out
-            assert {line for line in lines(shown) if not line.startswith(TRAINED)} <= set(
-                lines(printed)
-            )
+                printed = lines(capsys.readouterr().out)
+            for line in lines(shown):
+                if line.startswith(TRAINED):
+                    twin = next(each for each in printed if each.split()[0] == line.split()[0])
+                    assert_about(twin, line, r"-?\d\.\d{4}", within=0.01)
+                else:
+                    assert line in printed
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_readmes_agent_learns_under_other_seeds(seed):
+    code, namespace = next(code for kind, code, _ in blocks(PAGES[0]) if kind == "python"), {}
+    assert "seed=0" in code
+    exec(code.replace("seed=0", f"seed={seed}"), namespace)
+    assert namespace["result"].score >= 0.95
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

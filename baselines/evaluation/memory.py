@@ -19,7 +19,7 @@ _FEW = 3
 
 
 def is_memoryless(
-    parts: tuple[Any, ...],
+    agent: Any,
     play: Callable[[int], Played],
     episodes: int,
     policy_on: Callable[[Instance], Policy],
@@ -27,9 +27,9 @@ def is_memoryless(
     """Let the agent `play` some episodes in turn, then ask it about their states out of order.
 
     An agent that changes an answer has a memory or acts by chance. Those questions may have upset
-    a memory, so its `parts` are then put back as they were.
+    a memory, so the agent is then put back as it was.
     """
-    snapshot = Snapshot(*parts)
+    snapshot = Snapshot(agent, getattr(agent, "__self__", None), type(agent).__call__)
     with refusing_reads(snapshot.met):
         first = play(episodes)
     seen = {each.instance: _choices(each) for each in first.episodes.values()}

@@ -128,28 +128,25 @@ def admit(
 
 def _rows(player: Player, instances: Sequence[Instance], share: float) -> int:
     agent = player.agent
-    if is_stock(agent):
-        return _MOST_ROWS if isinstance(agent, Predictor) and agent.gives_state else 0
-    if isinstance(agent, Predictor) and agent.reset:
+    if not isinstance(agent, Predictor):
+        return 0 if is_stock(agent) or _passes_trial(player, agent, instances, share) else 1
+    if agent.reset:
         return 1
+    is_plain = agent.is_stock or _passes_trial(player, agent.function, instances, share)
+    if agent.gives_state:  # which the trial may just have shown
+        return _MOST_ROWS
+    hides_chances = agent.draws_unseen(player.deterministic) and not agent.gives_chances
+    return 0 if is_plain and not hides_chances else 1
+
+
+def _passes_trial(player: Player, asked: Any, instances: Sequence[Instance], share: float) -> bool:
     greedy = replace(player, deterministic=True)
-    parts = (
-        (agent.function, getattr(agent.function, "__self__", None)) if observes(agent) else (agent,)
-    )
     episodes = max(1, round(share * _TRIAL_JOBS / max(each.jobs for each in instances)))
 
     def play(count: int) -> Played:
         return greedy.play(instances, lambda *_: count, _TRIAL_SEED)
 
-    if not is_memoryless(parts, play, episodes, greedy.policy):
-        return _MOST_ROWS if isinstance(agent, Predictor) and agent.gives_state else 1
-    if isinstance(agent, Predictor):
-        if agent.gives_state:
-            return _MOST_ROWS
-        return int(
-            not player.deterministic and agent.takes("deterministic") and not agent.gives_chances
-        )
-    return 0
+    return is_memoryless(asked, play, episodes, greedy.policy)
 
 
 def _bare_env(instances: Sequence[Instance], layout: Layout, rows: int) -> Any:

@@ -83,8 +83,7 @@ def _follows_many(agent: Any, deterministic: bool) -> bool:
     if not isinstance(agent, Predictor):
         return isinstance(agent, Policy) and is_stock(agent)
     # One coin for a whole batch would tie the episodes together, and understate the error.
-    may_share_coins = not deterministic and agent.takes("deterministic") and not agent.is_stock
-    return not agent.is_one_at_a_time and not may_share_coins
+    return not agent.is_one_at_a_time and not agent.draws_unseen(deterministic)
 
 
 def _unreset(agent: Any) -> Snapshot | None:

@@ -75,6 +75,10 @@ class Predictor:
         cannot_forget = self.takes("state") and not self.takes("episode_start")
         return not self.batched or self.reset is not None or cannot_forget
 
+    def draws_unseen(self, deterministic: bool) -> bool:
+        """Whether it is asked to draw by its own means, perhaps with one coin for a whole batch."""
+        return not deterministic and self.takes("deterministic") and not self.is_stock
+
     def act(
         self,
         observations: Any,

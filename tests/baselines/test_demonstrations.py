@@ -1,4 +1,5 @@
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -46,3 +47,12 @@ def test_the_behaviour_cloning_example_is_near_optimal(schedtest, monkeypatch):
     result = runpy.run_path(str(EXAMPLE), run_name="__main__")["result"]
     assert result.method == "exact"
     assert result.score >= 0.95
+
+
+def test_a_version_1_dataset_opens_and_replays(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "stored" / "minari-v1", tmp_path / "old-v0")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = minari.load_dataset("old-v0")
+    env = dataset.recover_environment()
+    env.reset(seed=0)
+    assert [env.step(action)[1] for action in dataset[0].actions] == list(dataset[0].rewards)

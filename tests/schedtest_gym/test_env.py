@@ -1,6 +1,8 @@
 import copy
+import json
 import pickle
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -252,3 +254,19 @@ def test_a_task_stands_for_its_instance_and_observation(name):
     assert make(name).instance == TASKS["raw-state"].problem
     assert make(name).observation_space.shape == (13,)
     assert make(name, observation="summary").observation_space.shape == (12,)
+
+
+RELEASED = json.loads((Path(__file__).parents[1] / "stored" / "episodes-v0.json").read_text())
+
+
+@pytest.mark.parametrize("env_id", RELEASED)
+def test_a_released_id_keeps_its_seeded_episodes(env_id):
+    env = gym.make(env_id, reward="completion")
+    rewards, seen = 0.0, float(env.reset(seed=3)[0].sum())
+    for step in range(900):
+        observation, reward, ended, _, _ = env.step((step * step // 3) % 3)
+        rewards += reward * (step % 5 + 1)
+        seen += float(observation.sum()) * (step % 7)
+        if ended:
+            env.reset()
+    assert [rewards, seen] == pytest.approx(RELEASED[env_id], rel=1e-6)

@@ -9,6 +9,8 @@ from schedtest_gym import TASKS, Family, Instance, Task
 from schedtest_gym.families import SPLITS
 from tests.strategies import REFERENCE
 
+STORED = Path(__file__).parents[2] / "stored"
+
 
 def test_solve_gives_the_reference_values(schedtest):
     case = REFERENCE["myopic-trap"]
@@ -135,3 +137,12 @@ def test_a_family_task_is_scored_on_its_own_set(schedtest):
     agents.save_run(agents.train(Task("mine", family, splits=("ood",)), steps=9), "run")
     verdict = json.loads(schedtest("evaluate", "run", "--json").out)
     assert (verdict["split"], verdict["process_all"]) == ("ood", pytest.approx(6 * 6.5))
+
+
+@pytest.mark.parametrize("command", ["solve", "evaluate"])
+def test_version_1_of_the_json_keeps_every_key_and_value(schedtest, command):
+    source = {"solve": "triage", "evaluate": STORED / "run-v1"}[command]
+    old = json.loads((STORED / "json-v1" / f"{command}.json").read_text())
+    new = json.loads(schedtest(command, source, "--json").out)
+    for key in old.keys() - {"folder"}:
+        assert new[key] == (old[key] if key == "curve" else pytest.approx(old[key]))
