@@ -57,7 +57,13 @@ def quieten(layer: Any) -> bool:
     switch = "training" if is_a(layer, "VecNormalize") else "_update_running_mean"
     if not held.get(switch):
         return False
+    held[switch] = has_no_statistics(layer)  # then it has nothing to freeze
+    return bool(held[switch])
+
+
+def has_no_statistics(layer: Any) -> bool:
+    """Whether the layer normalises observations, and has not yet seen one."""
+    held = vars(layer)
     statistics = held.get("obs_rms", {}) if held.get("norm_obs", True) else {}
     parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-    held[switch] = any(part.count < 1 for part in parts)  # then it has nothing to freeze
-    return bool(held[switch])
+    return any(part.count < 1 for part in parts)

@@ -89,7 +89,7 @@ def _follows_many(agent: Any, deterministic: bool) -> bool:
 def _unreset(agent: Any) -> Snapshot | None:
     """The agent as it is now, if its own loop might call a `reset` that ours will not."""
     if isinstance(agent, Predictor):
-        if agent.reset or agent.takes("episode_start"):
+        if agent.reset or agent.gives_state or "episode_start" in agent.arguments:
             return None
         agent = getattr(agent.function, "__self__", agent.function)
     return Snapshot(agent) if callable(getattr(agent, "reset", None)) else None

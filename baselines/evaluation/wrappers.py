@@ -8,7 +8,9 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.borrowing.arena import NotOursError
+from baselines.borrowing.layers import has_no_statistics, layers_of
 from baselines.borrowing.probe import layout_through
+from baselines.extras import is_a
 from baselines.policies.predictor import ACTIONS
 from baselines.policies.sb3 import ModelPredictor, is_sb3
 from schedtest_gym import InputError, Instance
@@ -96,6 +98,8 @@ def _shows_no_wrapper(
         )
     if normaliser is None and last is None and _once_had_normaliser(model):
         raise WrapperError("The model was trained behind VecNormalize, which it now lacks.")
+    if normaliser is not None and model.num_timesteps and has_no_statistics(normaliser):
+        raise WrapperError("The model's VecNormalize is new: restore it with VecNormalize.load.")
     try:
         shown = layout_through(model.get_env(), normaliser, ModelPredictor(model).needs_masks)
     except NotOursError:  # it has no environment, or none that can still be played
@@ -125,13 +129,19 @@ def _warn_unless_counted(observations: Any, instances: Sequence[Instance]) -> No
 
 def check_environment(agent: Any, env: Any, space: Any) -> None:
     """Refuse an environment, whose observations are in `space`, that is plainly not the model's."""
-    if not is_sb3(agent) or agent.get_env() is env:
+    if not is_sb3(agent):
         return
-    own, last = agent.observation_space, agent._last_obs
+    own = agent.observation_space
     if sorted(own.shape or ()) != sorted(space.shape or ()):  # SB3 may transpose an image
         raise WrapperError(f"The model takes {own}, and this environment gives {space}.")
     if not isinstance(own, spaces.Box) or not (layout := layout_through(env, None, False)):
         return
-    normalises = getattr(agent.get_vec_normalize_env(), "norm_obs", False)
-    if normalises or not (_has_our_bounds(own) if last is None else layout.could_show(last)):
-        raise WrapperError("The model was trained behind a wrapper that this environment lacks.")
+    if agent._last_obs is not None:
+        is_lacking = not layout.could_show(agent._last_obs)
+    else:
+        has_normaliser = any(is_a(layer, "VecNormalize") for layer in layers_of(env))
+        is_lacking = own != space or (_once_had_normaliser(agent) and not has_normaliser)
+    if is_lacking or getattr(agent.get_vec_normalize_env(), "norm_obs", False):
+        raise WrapperError(
+            "The model was trained behind a wrapper or with statistics that this environment lacks."
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.policies.base import Policy, StochasticPolicy
 from baselines.policies.predictor import Predictor
-from baselines.policies.sb3 import as_predictor
+from baselines.policies.sb3 import as_predictor, is_sb3
 from schedtest_gym import InputError, Instance, State
 from schedtest_gym.checks import Floats, Ints
 from schedtest_gym.observations import Layout
@@ -97,6 +97,10 @@ def made_for(agent: Any, instance: Instance) -> Any:
     """The agent for one instance: a `Policy` of it, an object with `predict`, or a function."""
     if is_made_per_instance(agent):
         agent = agent.make(instance) if isinstance(agent, PerInstance) else agent(instance)
+    method = agent.function if type(agent) is Predictor else agent
+    model: Any = getattr(method, "__self__", None)
+    if is_sb3(model) and method == model.predict:
+        return model  # which knows more of its wrappers than its method does
     if isinstance(agent, Policy) and agent.instance != instance:
         return agent.act
     if not callable(agent) and not hasattr(agent, "predict"):

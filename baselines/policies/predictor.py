@@ -53,7 +53,7 @@ class Predictor:
             raise InputError(f"Predictor takes a function or a torch module, not {type(function)}.")
         self.function, self.batched, self.masked, self.reset = function, batched, masked, reset
         self._module = function if is_a(function, "Module") else None
-        self._names, self._unfed = _arguments(getattr(self._module, "forward", function))
+        self._names, self.arguments = _arguments(getattr(self._module, "forward", function))
         self.gives_chances = False
         """Whether it is known to give the chance of each action, and not just an action."""
         self.gives_state = False
@@ -171,7 +171,7 @@ class Predictor:
             return _as_arrays(answer), None
         state = answer[1] if len(answer) > 1 else None
         if state is not None and not self.takes("state"):
-            if names := list(filter(_MEMORY.search, self._unfed)):
+            if names := list(filter(_MEMORY.search, self.arguments)):
                 raise InputError(
                     f"The agent seems to keep its memory in the argument {names[0]!r}. Name it "
                     "state, and take episode_start too, as an SB3 model's predict does."
@@ -191,7 +191,7 @@ class MethodPredictor(Predictor):
 
 
 def _arguments(function: Any) -> tuple[dict[str, str], list[str]]:
-    """The function's name for each thing that it is given, and the arguments that it is not."""
+    """The function's name for each thing that it is given, and all the arguments that it names."""
     try:
         parameters = list(inspect.signature(function).parameters.values())[1:]
     except ValueError:  # it is built in
@@ -209,7 +209,7 @@ def _arguments(function: Any) -> tuple[dict[str, str], list[str]]:
             "name it action_masks.",
             stacklevel=2,
         )
-    return names, unfed
+    return names, own
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from baselines import evaluate, evaluate_family
+from baselines import Predictor, evaluate, evaluate_family
 from baselines.agents import RegretCallback, SchedTestVecEnv
 from baselines.benchmark.execution import assess
 from baselines.demonstrations import export_minari
@@ -101,8 +101,11 @@ def test_a_model_behind_a_wrapper(name, tmp_path):
     if name == "normalised":
         exact = evaluate(model, SMALL, method="exact")
         assert abs(exact.cost - result.cost) <= 4 * result.stderr + 1e-9
-        with pytest.raises(InputError, match="VecNormalize"):
-            evaluate(reloaded(model, tmp_path, env=batch()), SMALL)
+        assert evaluate(Predictor(model.predict), SMALL) == exact
+        for wrong in (batch(), VecNormalize(batch(), training=False)):
+            for source in (SMALL, wrong):
+                with pytest.raises(InputError, match=CURE):
+                    evaluate(reloaded(model, tmp_path, env=wrong), source)
     else:
         with pytest.raises(InputError, match=CURE):
             evaluate(model, SMALL)
