@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench suite findings
+.PHONY: demo test lint docs bench suite findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -10,10 +10,14 @@ demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 test: .venv/.dev  ## Run the tests
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
 
-lint: .venv/.dev  ## Check style and types
+lint: .venv/.dev  ## Check style, types and layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: .venv/.docs  ## Build the manual and the API reference into site/
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/.train  ## Measure speed against peers (docs/speed.md)
 	$(BIN)/python -m benchmarks.speed
@@ -27,6 +31,6 @@ findings: .venv/.dev  ## Reproduce the paper's findings (docs/findings.md)
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.train .venv/.dev: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.train .venv/.dev .venv/.docs: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	touch $@

@@ -4,6 +4,7 @@ Training lives in `baselines.agents`, which alone loads torch.
 """
 
 from baselines.evaluation import Evaluation, evaluate, evaluate_family
+from baselines.moved import MOVED
 from baselines.policies.adapters import PerInstance
 from baselines.policies.base import Policy
 from baselines.policies.fptas import FPTAS, best_oracle
@@ -11,7 +12,8 @@ from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst
 from baselines.policies.ld_dp import LDDP
 from baselines.policies.myopic import Myopic
 from baselines.policies.predictor import Predictor
-from baselines.theory import clairvoyant_cost, guaranteed_tests
+from baselines.solver.theory import clairvoyant_cost, guaranteed_tests
+from schedtest_gym.base.aliases import keep_importable
 
 __all__ = [
     "FPTAS",
@@ -31,3 +33,5 @@ __all__ = [
     "evaluate_family",
     "guaranteed_tests",
 ]
+
+keep_importable(__name__, MOVED)

@@ -7,20 +7,17 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from baselines.base.extras import require
+from baselines.base.progress import Progress, silent
 from baselines.evaluation.players import admit
-from baselines.evaluation.rollouts import replay
-from baselines.extras import require
-from baselines.policies.fptas import best_oracle
-from baselines.policies.oracle import Oracle
-from baselines.progress import Progress, silent
-from schedtest_gym import InputError, State, checks
-from schedtest_gym.episodes import Episodes
-from schedtest_gym.files import check_writable, staged
-from schedtest_gym.io import instance_to_dict
-from schedtest_gym.observations import Layout
-from schedtest_gym.registration import INSTANCE_ID
-from schedtest_gym.situation import Situation
-from schedtest_gym.sources import InstanceSource, observation_of, resolve
+from baselines.problems.interface import AnyOracle
+from baselines.problems.lookup import ProblemSource, problem_of
+from baselines.walks.rollouts import replay
+from schedtest_gym import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.base.storage import check_writable, staged
+from schedtest_gym.engine.episodes import Episodes
+from schedtest_gym.engine.interface import AnyLayout, States
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
@@ -29,7 +26,7 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 def export_minari(
     policy: Any,
-    instance: InstanceSource,
+    instance: ProblemSource,
     dataset_id: str,
     *,
     episodes: int = 1000,
@@ -51,25 +48,24 @@ def export_minari(
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage.datasets_root_dir import get_dataset_path
 
-    observation = observation_of(instance, observation)
-    instance, namespace = resolve(instance), _namespace(dataset_id)
+    problem, namespace = problem_of(instance).seen_as(observation), _namespace(dataset_id)
+    if problem.is_family:
+        raise InputError("This is a family, and a dataset holds one instance. Give one of them.")
+    case, layout = problem.case(problem.definition), problem.layout()
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
     path = check_writable(get_dataset_path(dataset_id), folder=True)
-    options: dict[str, Any] = {
-        "instance": instance_to_dict(instance),
-        "reward": reward,
-        "observation": observation,
-    }
-    env, layout = gym.make(INSTANCE_ID, **options), Layout(observation, len(instance.results))
-    player = admit(policy, [instance], layout, deterministic=deterministic, own_env=True)
-    oracle = best_oracle(instance)
+    options = case.env_arguments(case.to_dict())
+    options.update(reward=reward, observation=layout.kind)
+    env, engine = gym.make(**options), case.engine
+    player = admit(policy, [case.instance], layout, deterministic=deterministic, own_env=True)
+    oracle = case.oracle()
 
     with staged(path, folder=True) as scratch:
         (scratch / "data").mkdir(parents=True)
         # Some loaders need a limit. No episode reaches this one, so none is ever truncated.
         spec = replace(
-            gym.spec(INSTANCE_ID), kwargs=options, max_episode_steps=2 * instance.jobs + 1
+            gym.spec(options.pop("id")), kwargs=options, max_episode_steps=engine.longest + 1
         )
         storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)
         storage.update_metadata(
@@ -81,10 +77,10 @@ def export_minari(
                 "schedtest_format_version": FORMAT_VERSION,
             }
         )
-        batch = max(1, min(1000, _NUMBERS_AT_ONCE // (instance.jobs * layout.width)))
+        batch = max(1, min(1000, _NUMBERS_AT_ONCE // (engine.jobs * layout.width)))
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
-            for played in player.record(instance, count, seed + first):
+            for played in player.record(case.instance, count, seed + first):
                 storage.update_episodes(_episodes(played, oracle, layout, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():
@@ -107,7 +103,7 @@ def _namespace(dataset_id: str) -> str | None:
         ) from None
 
 
-def _labels(oracle: Oracle, layout: Layout, situation: Situation) -> dict[str, np.ndarray]:
+def _labels(oracle: AnyOracle, layout: AnyLayout, situation: States) -> dict[str, np.ndarray]:
     return {
         "observations": layout.encode(situation),
         "action_mask": situation.masks.astype(np.int8),
@@ -116,7 +112,7 @@ def _labels(oracle: Oracle, layout: Layout, situation: Situation) -> dict[str, n
     }
 
 
-def _episodes(played: Episodes, oracle: Oracle, layout: Layout, reward: str) -> Iterator[Any]:
+def _episodes(played: Episodes, oracle: AnyOracle, layout: AnyLayout, reward: str) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
     steps = [
@@ -125,10 +121,7 @@ def _episodes(played: Episodes, oracle: Oracle, layout: Layout, reward: str) -> 
         for moves in replay(played, reward)
     ]
     columns = {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
-    over = Situation.of_counts(
-        oracle.tables, np.zeros(1, np.int64), oracle.tables.counts(State(0))[None]
-    )
-    last = _labels(oracle, layout, over)
+    last = _labels(oracle, layout, oracle.engine.states(0 * oracle.engine.start()))
     for episode, seed in enumerate(played.seeds.tolist()):
         rows = np.flatnonzero(columns["episodes"] == episode)
         infos = {name: np.concatenate([columns[name][rows], last[name]]) for name in last}

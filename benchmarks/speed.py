@@ -19,14 +19,14 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
-from baselines.evaluation.options import SEED
+from baselines.base.versions import versions
 from baselines.evaluation.players import admit
-from baselines.evaluation.rollouts import replay
-from baselines.versions import versions
+from baselines.walks.regret import SEED
+from baselines.walks.rollouts import replay
 from benchmarks.five_statistics import five_statistic_recursion
 from schedtest_gym import PRESETS, Instance
-from schedtest_gym.observations import Layout
-from schedtest_gym.sources import resolve
+from schedtest_gym.catalogue.names import resolve
+from schedtest_gym.engine.paper.observations import Layout
 
 
 class Row(NamedTuple):

@@ -3,16 +3,18 @@
 Importing this package registers `SchedTest-v0`, `SchedTestFamily-v0` and the suite's tasks.
 """
 
-from schedtest_gym.continuous import from_distributions
-from schedtest_gym.errors import InputError, TooLargeError
-from schedtest_gym.families import FAMILIES, Family, random_instance
-from schedtest_gym.instance import Instance
-from schedtest_gym.io import load_instance, save_instance
-from schedtest_gym.presets import PRESETS
-from schedtest_gym.registration import register_all
-from schedtest_gym.schedule import Activity
-from schedtest_gym.state import Action, State
-from schedtest_gym.tasks import TASKS, Task
+from schedtest_gym.base.aliases import keep_importable
+from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
+from schedtest_gym.catalogue.presets import PRESETS
+from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.envs.registration import register_all
+from schedtest_gym.formats.instance_files import load_instance, save_instance
+from schedtest_gym.moved import MOVED
+from schedtest_gym.problems.continuous import from_distributions
+from schedtest_gym.problems.instance import Instance
+from schedtest_gym.problems.schedule import Activity
+from schedtest_gym.problems.state import Action, State
 
 __all__ = [
     "FAMILIES",
@@ -32,4 +34,5 @@ __all__ = [
     "save_instance",
 ]
 
+keep_importable(__name__, MOVED)
 register_all()

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from baselines.agents.settings import Settings
-from baselines.extras import require
+from baselines.base.extras import require
 
 _HOMES = {
     "RegretCallback": "callback",

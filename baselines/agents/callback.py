@@ -8,8 +8,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.borrowing.layers import is_env, layers_of
 from baselines.evaluation.curve import Curve
-from baselines.problem import resolve_problem
-from schedtest_gym import checks
+from schedtest_gym.base import checks
 
 
 class RegretCallback(BaseCallback):
@@ -24,7 +23,7 @@ class RegretCallback(BaseCallback):
         super().__init__()
         self._every = checks.whole("every", every)
         self._layers = layers_of(problem) if is_env(problem) else []
-        self._curve = Curve(problem if self._layers else resolve_problem(problem))
+        self._curve = Curve(problem)
 
     @property
     def curve(self) -> list[dict[str, Any]]:

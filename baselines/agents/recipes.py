@@ -15,7 +15,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.agents.scaling import Standardise, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
-from baselines.problem import Problem
+from baselines.problems.interface import Problem
 
 ALGORITHM_CLASSES: dict[str, Any] = {
     "ppo": PPO,
@@ -83,13 +83,12 @@ def recipe(settings: Settings) -> dict[str, Any]:
 def build_model(problem: Problem, settings: Settings) -> Any:
     """An untrained model, with its environments."""
     options = recipe(settings)
-    scales = measure_scales(problem, settings.reward, settings.observation)
+    scales = measure_scales(problem, settings.reward)
     env = SchedTestVecEnv(
         problem,
         options.pop("envs"),
         reward_scale=options.pop("return_size") / scales.episode_return,
         reward=settings.reward,
-        observation=settings.observation,
     )
     network = {
         "net_arch": options.pop("layers"),

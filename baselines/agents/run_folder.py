@@ -1,23 +1,23 @@
 """The run folder: `model.zip`, `instance.json` or `family.json`, and `run.json`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from zipfile import is_zipfile
 
 from baselines.agents.recipes import ALGORITHM_CLASSES, recipe
 from baselines.agents.settings import Settings
 from baselines.agents.training import Training
-from baselines.problem import problem_from_dict, problem_to_dict
-from baselines.versions import versions
-from schedtest_gym import Family, InputError, io
-from schedtest_gym.files import PathLike, read_json, staged, write_json
+from baselines.base.versions import versions
+from baselines.problems.lookup import load_problem
+from schedtest_gym import InputError
+from schedtest_gym.base.storage import PathLike, read_json, staged, write_json
 
 FORMAT_VERSION = 1
 
 
 def save_run(training: Training, folder: PathLike) -> None:
     """Write a run folder atomically. The folder must be new or empty."""
-    problem_file = "family.json" if isinstance(training.problem, Family) else "instance.json"
+    problem_file = "family.json" if training.task.is_family else "instance.json"
     run = {
         "format_version": FORMAT_VERSION,
         "problem": problem_file,
@@ -27,11 +27,11 @@ def save_run(training: Training, folder: PathLike) -> None:
         "steps_done": int(training.model.num_timesteps),
         "interrupted": training.interrupted,
         "curve": training.curve,
-        "splits": training.splits,
+        "splits": training.task.splits,
     }
     with staged(folder, folder=True) as scratch:
         write_json(scratch / "run.json", run)
-        write_json(scratch / problem_file, problem_to_dict(training.problem))
+        write_json(scratch / problem_file, training.task.to_dict())
         training.model.save(scratch / "model.zip")
 
 
@@ -47,10 +47,10 @@ def load_run(folder: PathLike) -> Training:
         )
     try:
         settings, path = Settings(**run["settings"]), folder / run["problem"]
-        problem = problem_from_dict(read_json(path, io.FORMAT_VERSION), path)
+        problem = load_problem(path).seen_as(settings.observation)
         curve, interrupted = run["curve"], run["interrupted"]
-        splits = tuple(run.get("splits", ()))
+        problem = replace(problem, splits=tuple(run.get("splits") or problem.splits))
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None
     model = ALGORITHM_CLASSES[settings.algo].load(folder / "model.zip", device="cpu")
-    return Training(model, problem, settings, curve, interrupted, splits)
+    return Training(model, problem.definition, settings, curve, interrupted, problem)

@@ -7,7 +7,8 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.problem import Problem, make_vec
+from baselines.problems.interface import Problem
+from schedtest_gym.engine.choice import engine_of
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
@@ -21,9 +22,9 @@ class Scales(NamedTuple):
     episode_return: float
 
 
-def measure_scales(problem: Problem, reward: str, observation: str) -> Scales:
+def measure_scales(problem: Problem, reward: str) -> Scales:
     """Play one episode in each of a few environments, each with its own liking for tests."""
-    envs = make_vec(problem, _ENVS, reward=reward, observation=observation)
+    envs, engine = problem.make_vec(_ENVS, reward=reward), engine_of(problem.instances("train")[0])
     rng, liking = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
     observations, _ = envs.reset(seed=0)
     running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
@@ -31,8 +32,7 @@ def measure_scales(problem: Problem, reward: str, observation: str) -> Scales:
     while running.any():
         seen = observations[running].astype(np.float64)
         count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)
-        actions = np.where(rng.random(_ENVS) < liking, 0, rng.integers(1, 3, _ENVS))
-        observations, rewards, ended, _, _ = envs.step(actions)
+        observations, rewards, ended, _, _ = envs.step(engine.explore(liking, rng))
         returns += rewards * running
         running &= ~ended
     mean = total / count

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from schedtest_gym import checks
-from schedtest_gym.engine.rewards import REWARDS
-from schedtest_gym.errors import one_of
-from schedtest_gym.observations import OBSERVATIONS
+from baselines.problems.lookup import OBSERVATIONS
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import one_of
+from schedtest_gym.engine.interface import REWARDS
 
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 DEFAULT_STEPS = 300_000

@@ -1,6 +1,6 @@
 """Training one agent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import torch
@@ -9,9 +9,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from baselines.agents.callback import RegretCallback
 from baselines.agents.recipes import build_model
 from baselines.agents.settings import Settings
-from baselines.problem import Problem, ProblemSource, resolve_problem
-from baselines.progress import Progress, silent
-from schedtest_gym.sources import find_task, observation_of
+from baselines.base.progress import Progress, silent
+from baselines.problems.interface import Problem
+from baselines.problems.lookup import ProblemSource, problem_of
 
 CURVE_POINTS = 10
 
@@ -21,12 +21,17 @@ class Training:
     """A trained SB3 model, with what it was trained on and its learning curve in true regret."""
 
     model: Any
-    problem: Problem
+    problem: Any
+    """The instance or the family."""
     settings: Settings
     curve: list[dict[str, Any]]
     interrupted: bool = False
-    splits: tuple[str, ...] = ()
-    """For a task, its sets: the one that is scored, then any that are reported beside it."""
+    posed: Problem | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def task(self) -> Problem:
+        """The problem with its observation, its scored sets and any oracle that it has."""
+        return self.posed or problem_of(self.problem).seen_as(self.settings.observation)
 
 
 class TrainingInterrupted(KeyboardInterrupt):
@@ -51,21 +56,18 @@ def train(
     problem: ProblemSource = "triage", *, progress: Progress = silent, **choices: Any
 ) -> Training:
     """Train on an instance, a family or a task. `choices` are the fields of `Settings`."""
-    choices["observation"] = observation_of(problem, choices.get("observation"))
-    splits = task.splits if (task := find_task(problem)) else ()
-    problem, settings = resolve_problem(problem), Settings(**choices)
-    regret = RegretCallback(problem, every=max(1, settings.steps // CURVE_POINTS))
+    posed = problem_of(problem).seen_as(choices.pop("observation", None))
+    settings = Settings(**choices, observation=posed.observation)
+    regret = RegretCallback(posed, every=max(1, settings.steps // CURVE_POINTS))
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are tiny, and results must not depend on the cores
     try:
-        model = build_model(problem, settings)
+        model = build_model(posed, settings)
         try:
             model.learn(settings.steps, [regret, _ProgressCallback(progress, settings.steps)])
         except KeyboardInterrupt:
-            partial = Training(
-                model, problem, settings, regret.curve, interrupted=True, splits=splits
-            )
+            partial = Training(model, posed.definition, settings, regret.curve, True, posed)
             raise TrainingInterrupted(partial) from None
     finally:
         torch.set_num_threads(threads)
-    return Training(model, problem, settings, regret.curve, splits=splits)
+    return Training(model, posed.definition, settings, regret.curve, posed=posed)

@@ -11,10 +11,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from baselines.problem import ProblemSource, make_vec, resolve_problem
-from schedtest_gym import InputError, checks
-from schedtest_gym.env import uniform
-from schedtest_gym.sources import observation_of
+from baselines.problems.lookup import ProblemSource, problem_of
+from schedtest_gym import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.envs.single import uniform
 
 
 class SchedTestVecEnv(VecEnv):
@@ -34,10 +34,8 @@ class SchedTestVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
-        options["observation"] = observation_of(problem, options.get("observation"))
-        self.envs: Any = make_vec(
-            resolve_problem(problem), num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options
-        )
+        posed = problem_of(problem).seen_as(options.pop("observation", None))
+        self.envs: Any = posed.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         super().__init__(
             num_envs, self.envs.single_observation_space, self.envs.single_action_space
         )

@@ -9,22 +9,14 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from baselines import problem as problems
 from baselines.agents.settings import ALGORITHMS
 from baselines.evaluation.curve import Curve
-from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst, TestAllProcessLow
-from baselines.policies.myopic import Myopic
+from baselines.problems.interface import Problem
+from baselines.problems.lookup import RULES, problem_of
 from schedtest_gym import InputError
-from schedtest_gym.errors import one_of
+from schedtest_gym.base.errors import one_of
 
-HEURISTICS = {
-    "myopic": Myopic,
-    "process-all": ProcessAll,
-    "test-all-process-low": TestAllProcessLow,
-    "test-all-first": TestAllFirst,
-    "random": RandomPolicy,
-}
-BUILT_IN = (*ALGORITHMS, *HEURISTICS)
+BUILT_IN = (*ALGORITHMS, *RULES)
 DEFAULT_AGENTS = tuple(name for name in BUILT_IN if name != "recurrent-ppo")  # it is far slower
 
 
@@ -32,21 +24,31 @@ DEFAULT_AGENTS = tuple(name for name in BUILT_IN if name != "recurrent-ppo")  # 
 class Trial:
     """What an agent is given. It may take `steps` steps, and must seed itself with `seed`."""
 
-    problem: problems.Problem
+    problem: Any
+    """The instance or the family."""
     observation: str
     reward: str
     steps: int
     seed: int
     curve: list[dict[str, Any]] = field(default_factory=list)
 
+    @property
+    def posed(self) -> Problem:
+        """The problem with its observation. It keeps its oracle for the whole run."""
+        return self._posed.seen_as(self.observation)
+
+    @cached_property
+    def _posed(self) -> Problem:
+        return problem_of(self.problem)
+
     def make_env(self) -> gym.Env:
         """An environment to train in; for a family, on its training set."""
-        return problems.make_env(self.problem, reward=self.reward, observation=self.observation)
+        return self.posed.make_env(reward=self.reward)
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
         """The batched form of `make_env`."""
-        options.update(reward=self.reward, observation=self.observation)
-        return problems.make_vec(self.problem, num_envs, **options)
+        options.pop("observation", None)
+        return self.posed.make_vec(num_envs, **options | {"reward": self.reward})
 
     def log(self, steps: int, policy: Any) -> None:
         """Add a point to the learning curve. The agent is not told the result."""
@@ -55,7 +57,7 @@ class Trial:
 
     @cached_property
     def _meter(self) -> Curve:
-        return Curve(self.problem, self.observation)
+        return Curve(self.posed)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Agent:
         name = name or origin
         if ":" in origin:
             return cls(name, _imported(origin), origin=origin)
-        if one_of("agent", origin, BUILT_IN) in HEURISTICS:
+        if one_of("agent", origin, BUILT_IN) in RULES:
             return cls(name, partial(_heuristic, origin), learns=False, origin=origin)
         return cls(name, partial(_trained, origin), origin=origin)
 
@@ -105,13 +107,14 @@ def _imported(origin: str) -> Callable[[Trial], Any]:
 
 
 def _heuristic(name: str, trial: Trial) -> Any:
-    return HEURISTICS[name]
+    rules = trial.posed.model.rules
+    return rules[one_of("agent for this task", name, rules)]
 
 
 def _trained(algo: str, trial: Trial) -> Any:
     from baselines.agents import train  # loads torch
 
-    choices = {name: getattr(trial, name) for name in ("steps", "seed", "reward", "observation")}
-    training = train(trial.problem, algo=algo, **choices)
+    choices = {name: getattr(trial, name) for name in ("steps", "seed", "reward")}
+    training = train(trial.posed, algo=algo, **choices)
     trial.curve = training.curve
     return training.model

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from baselines.base.extras import require
 from baselines.benchmark.execution import Record, failure
 from baselines.benchmark.plan import Run
 from baselines.benchmark.shipping import pack, unpack_and_execute
-from baselines.extras import require
 from schedtest_gym import InputError
 
 _CONNECT_SECONDS = 10

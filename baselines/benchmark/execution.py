@@ -5,17 +5,20 @@ import random
 import threading
 import time
 import traceback
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from baselines.base.versions import versions
 from baselines.benchmark.agents import Trial
 from baselines.benchmark.plan import Run
 from baselines.benchmark.scoring import task_score
+from baselines.evaluation import Evaluation
+from baselines.evaluation.judge import judge
 from baselines.evaluation.portrait import portrait
-from baselines.problem import judge, resolve_problem
-from baselines.versions import versions
-from schedtest_gym import Task
+from baselines.problems.interface import Problem
+from baselines.problems.lookup import ProblemSource, problem_of, resolve_problem
 
 Record = dict[str, Any]
 
@@ -30,11 +33,10 @@ def execute(run: Run) -> Record:
         random.seed(run.seed)
         np.random.seed(run.seed)  # noqa: NPY002 - for agents that use the global generator
         try:
-            problem = resolve_problem(run.task.problem)
-            trial = Trial(
-                problem, run.task.observation, run.track or "marginal", run.steps, run.seed
-            )
-            findings = assess(run.agent.make(trial), run.task) | {"curve": trial.curve}
+            task, reward = run.task, run.track or "marginal"
+            trial = Trial(resolve_problem(task), task.observation, reward, run.steps, run.seed)
+            problem = replace(trial.posed, splits=task.splits)
+            findings = assess(run.agent.make(trial), problem) | {"curve": trial.curve}
             findings = json.loads(json.dumps(findings, allow_nan=False))
         except (Exception, SystemExit):
             return failure(run, traceback.format_exc())
@@ -42,18 +44,25 @@ def execute(run: Run) -> Record:
         return run.identity | findings | {"error": None, "seconds": seconds, "versions": versions()}
 
 
-def assess(policy: Any, task: Task, **options: Any) -> Record:
+def assess(policy: Any, task: ProblemSource, **options: Any) -> Record:
     """A policy's score on a task, its evaluation on each of the task's sets, and its portrait."""
-    problem, scored = resolve_problem(task.problem), task.splits[0]
-    results = {split: judge(policy, task, split, **options) for split in task.splits}
-    score, score_stderr = task_score(results[scored], problem, scored)
-    deterministic = options.get("deterministic", True)
+    problem = problem_of(task)
+    results = {split: judge(policy, problem, split, **options) for split in problem.splits}
+    return findings_of(policy, problem, results, options.get("deterministic", True))
+
+
+def findings_of(
+    policy: Any, problem: Problem, results: dict[str, Evaluation], deterministic: bool
+) -> Record:
+    """What `assess` gives, from evaluations that are already made."""
+    scored, *others = problem.splits
+    score, score_stderr = task_score(results[scored], problem)
     return {
         "score": score,
         "score_stderr": score_stderr,
-        "evaluation": results.pop(scored).to_dict(),
-        "beside": {split: result.to_dict() for split, result in results.items()},
-        "portrait": portrait(policy, problem, scored, task.observation, deterministic),
+        "evaluation": results[scored].to_dict(),
+        "beside": {split: results[split].to_dict() for split in others},
+        "portrait": portrait(policy, problem, deterministic),
     }
 
 

@@ -9,8 +9,9 @@ from itertools import product
 from typing import Any
 
 from baselines.benchmark.agents import Agent
-from schedtest_gym import InputError, Task, checks
-from schedtest_gym.errors import one_of
+from schedtest_gym import InputError, Task
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import one_of
 
 TRACKS = ("marginal", "advantage")
 DEFAULT_STEPS = 1_500_000

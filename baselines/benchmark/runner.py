@@ -3,16 +3,17 @@
 import os
 
 from baselines.agents.settings import ALGORITHMS
+from baselines.base.extras import require
+from baselines.base.progress import Progress, silent
 from baselines.benchmark.cluster import run_on_cluster
 from baselines.benchmark.execution import Record
 from baselines.benchmark.local import run_locally
 from baselines.benchmark.plan import Plan
 from baselines.benchmark.shipping import pack
 from baselines.benchmark.store import Store
-from baselines.extras import require
-from baselines.progress import Progress, silent
-from schedtest_gym import InputError, checks
-from schedtest_gym.files import PathLike
+from schedtest_gym import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.base.storage import PathLike
 
 
 def run_benchmark(

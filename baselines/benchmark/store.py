@@ -5,9 +5,9 @@ from typing import Any
 
 from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import TRACKS, Plan, Run, digest
-from baselines.problem import problem_to_dict, resolve_problem
+from baselines.problems.lookup import problem_of
 from schedtest_gym import TASKS, InputError, Task
-from schedtest_gym.files import PathLike, check_writable, read_json, write_json
+from schedtest_gym.base.storage import PathLike, check_writable, read_json, write_json
 
 FORMAT_VERSION = 1
 MANIFEST = "benchmark.json"
@@ -92,5 +92,5 @@ def _describe(task: Task) -> dict[str, Any]:
     """A task as the manifest holds it."""
     if TASKS.get(task.name) == task:
         return {"id": task.env_id, "skill": task.skill, "fingerprint": task.env_id}
-    content = [problem_to_dict(resolve_problem(task.problem)), task.observation, task.splits]
+    content = [problem_of(task).to_dict(), task.observation, task.splits]
     return {"id": None, "skill": task.skill, "fingerprint": digest(content)}

@@ -12,12 +12,12 @@ from baselines.borrowing.layers import is_env, layers_of, quieten
 from baselines.borrowing.loan import Contents, Loan
 from baselines.borrowing.snapshot import Snapshot, own_randomness
 from baselines.borrowing.workers import Workers, has_workers
-from schedtest_gym import InputError, Instance, TooLargeError
-from schedtest_gym.env import SchedTestEnv
-from schedtest_gym.episodes import Episodes
-from schedtest_gym.observations import Layout
-from schedtest_gym.recorder import Glimpse, Order, Status, Tape
-from schedtest_gym.vector import SchedTestVectorEnv
+from schedtest_gym import InputError, TooLargeError
+from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.episodes import Episodes, offset_seeds
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout
+from schedtest_gym.engine.recording import Glimpse, Order, Status, Tape
+from schedtest_gym.envs.lending import Lendable
 
 MAX_TAPE_BYTES = 2**31
 
@@ -32,8 +32,8 @@ class Arena:
     def __init__(self, driver: Driver, loans: Sequence[Loan | Workers], learning: bool) -> None:
         self.driver, self._loans = driver, loans
         self._contents: list[Contents] = self._call("contents")
-        self.layout: Layout = self._contents[0].layout
-        self.instances: Sequence[Instance] = self._contents[0].instances
+        self.layout: AnyLayout = self._contents[0].layout
+        self.instances: Sequence[AnyInstance] = self._contents[0].instances
         self.left_learning = learning or any(each.left_learning for each in self._contents)
         if sum(each.size for each in self._contents) != driver.width:
             raise NotOursError(
@@ -65,10 +65,10 @@ class Arena:
             for layout in {each.layout for each in self._contents}:
                 if not all(map(layout.fits, order.instances)):
                     raise InputError(
-                        f"The environment's {layout.kind} observation is for {layout.slots} test "
-                        "results, and cannot show this problem. Make the environment from it."
+                        f"The environment's {layout.kind} observation cannot show this problem. "
+                        "Make the environment from it."
                     )
-        most = MAX_TAPE_BYTES // (2 * max(each.jobs for each in self.instances) + 32)
+        most = MAX_TAPE_BYTES // (max(engine_of(each).longest for each in self.instances) + 32)
         if order.episodes > most:
             raise TooLargeError(f"At most {most:,} episodes of this length can be recorded.")
         firsts = accumulate((each.size for each in self._contents), initial=0)
@@ -91,7 +91,7 @@ class Arena:
         """The recorded episodes in order, by the index of their instance."""
         tape = Tape(*_joined([each for tapes in self._call("ask", "tapes") for each in tapes]))
         order = np.lexsort((tape.numbers, tape.models))
-        seeds = np.uint64(self._seed % 2**64) + tape.numbers.view(np.uint64)
+        seeds = offset_seeds(self._seed, tape.numbers)
         models, firsts = np.unique(tape.models[order], return_index=True)
         return {
             model: Episodes(
@@ -114,7 +114,7 @@ def borrow(env: Any, seed: int) -> Iterator[Arena]:
         stack.callback(Snapshot(*layers).restore)
         loans: list[Loan | Workers] = []
         for layer in layers:
-            if isinstance(layer, SchedTestEnv | SchedTestVectorEnv):
+            if isinstance(layer, Lendable):
                 loans.append(Loan(layer))
             elif has_workers(layer) and (workers := _ready(layer)).run_ours():
                 loans.append(workers)

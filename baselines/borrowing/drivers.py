@@ -1,15 +1,16 @@
 """One way to step a Gymnasium `Env`, a `VectorEnv` and a Stable-Baselines3 `VecEnv`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
+from baselines.base.trees import map_arrays
 from baselines.borrowing.layers import layers_of
-from schedtest_gym.engine.kernels import Flags
+from schedtest_gym.engine.interface import Flags
 
 
 class View(NamedTuple):
@@ -22,15 +23,6 @@ class View(NamedTuple):
     """Where it is an episode's last, so that the action will be ignored."""
     ended: Flags
     """Where the last step ended an episode."""
-
-
-def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
-    """Apply `function` to an array, or to each array of a dict or a tuple."""
-    if isinstance(value, Mapping):
-        return {key: map_arrays(function, part) for key, part in value.items()}
-    if isinstance(value, tuple):
-        return tuple(map_arrays(function, part) for part in value)
-    return function(value)
 
 
 class Driver(ABC):

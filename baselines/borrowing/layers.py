@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from baselines.extras import is_a
+from baselines.base.extras import is_a
 
 _RECORDERS = ("RecordVideo", "HumanRendering", "RenderCollection", "DataCollector")
 

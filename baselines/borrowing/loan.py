@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from baselines.borrowing.layers import layers_around, quieten
 from baselines.borrowing.snapshot import Snapshot, own_randomness
-from schedtest_gym import Instance
-from schedtest_gym.observations import Layout
-from schedtest_gym.recorder import Order, Recorder
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout
+from schedtest_gym.engine.recording import Order
+from schedtest_gym.envs.lending import Lendable
 
 Key = tuple[int, int]
 
@@ -19,17 +19,17 @@ class Contents(NamedTuple):
 
     key: Key
     size: int
-    instances: Sequence[Instance]
-    layout: Layout
+    instances: Sequence[AnyInstance]
+    layout: AnyLayout
     left_learning: bool
 
 
 class Loan:
     """One of our environments, with any `layers` that only its own process can restore."""
 
-    def __init__(self, env: Any, layers: Sequence[Any] = ()) -> None:
-        self._env, self._layers, self._simulator = env, layers, env._simulator
-        self._key, self._was_over = (os.getpid(), id(env)), bool(env._simulator.over().all())
+    def __init__(self, env: Lendable, layers: Sequence[Any] = ()) -> None:
+        self._env, self._layers, self._simulator = env, layers, env.simulator
+        self._key, self._was_over = (os.getpid(), id(env)), bool(env.simulator.over().all())
         self._undo = ExitStack()
         self._undo.callback(Snapshot(*layers).restore)
         self._left_learning = any([*map(quieten, layers)])
@@ -42,13 +42,13 @@ class Loan:
     def record(self, order: Order, first_rows: Mapping[Key, int]) -> None:
         """Put a recorder in the simulator's place."""
         first = first_rows[self._key]
-        self._env._simulator = Recorder(self._simulator, order, first)
+        self._env.record(order, first)
         if self._layers:
             self._undo.enter_context(own_randomness(order.seed + 1 + first))
 
     def ask(self, question: str) -> Any:
         """The answer of one of the recorder's methods."""
-        return getattr(self._env._simulator, question)()
+        return getattr(self._env.simulator, question)()
 
     def feign_steps(self, as_before: bool) -> None:
         """Make steps do nothing, and report an end only if `as_before` and there was one."""

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.extras import is_a
+from baselines.base.extras import is_a
 
 MAX_ARRAY_BYTES = 2**28
 """A larger array, such as a replay buffer, is not saved."""

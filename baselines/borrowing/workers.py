@@ -5,8 +5,8 @@ from typing import Any
 
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode
 
+from baselines.base.extras import is_a
 from baselines.borrowing.loan import serve
-from baselines.extras import is_a
 
 _HOOK = "schedtest_visit"
 

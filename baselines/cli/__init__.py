@@ -5,8 +5,8 @@ import sys
 
 import typer
 
+from baselines.base.extras import MissingExtraError
 from baselines.cli import bench, evaluate, export, solve, train, value
-from baselines.extras import MissingExtraError
 from schedtest_gym import InputError
 
 app = typer.Typer(

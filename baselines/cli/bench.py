@@ -13,8 +13,8 @@ from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS
 from baselines.cli import output
 from baselines.cli.train import INTERRUPTED
 from schedtest_gym import FAMILIES, PRESETS, TASKS, Task
-from schedtest_gym.errors import one_of
-from schedtest_gym.sources import find_task, resolve
+from schedtest_gym.base.errors import one_of
+from schedtest_gym.catalogue.names import find_task, resolve
 
 if TYPE_CHECKING:
     from baselines.report.summary import Summary

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from baselines import agents, best_oracle
-from baselines.benchmark.execution import assess
+from baselines import Evaluation, agents
+from baselines.benchmark.execution import findings_of
 from baselines.cli import output, verdict
-from baselines.problem import judge
-from schedtest_gym import Family, Task
-from schedtest_gym.files import check_writable, write_text
+from baselines.evaluation.judge import judge
+from schedtest_gym.base.storage import check_writable, write_text
 
 if TYPE_CHECKING:
     from baselines.agents.training import Training
@@ -36,46 +35,44 @@ def evaluate(
     options: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
         options["episodes"] = episodes
-    show_evaluation(training, folder, as_json=as_json, **options)
+    results = show_evaluation(training, folder, as_json=as_json, **options)
     if html:
-        write_text(html, _page(training, folder.resolve().name, options))
+        write_text(html, _page(training, folder.resolve().name, results, not stochastic))
         output.note(f"Wrote {html}.")
 
 
-def _splits(training: "Training") -> tuple[str, ...]:
-    if not isinstance(training.problem, Family):
-        return ("test",)
-    return training.splits or training.problem.splits[1:]
-
-
-def show_evaluation(training: "Training", folder: Path, *, as_json: bool, **options: Any) -> None:
-    """Judge a trained agent, and print the verdict."""
-    problem, settings = training.problem, training.settings
+def show_evaluation(
+    training: "Training", folder: Path, *, as_json: bool, **options: Any
+) -> dict[str, Evaluation]:
+    """Judge a trained agent on each of its sets, and print the verdict."""
+    problem, settings = training.task, training.settings
+    scored = problem.splits[0]
     with output.progress_bar("Evaluating") as progress:
-        if not isinstance(problem, Family):
-            options["oracle"] = best_oracle(problem, progress)
         results = {
             split: judge(training.model, problem, split, progress=progress, **options)
-            for split in _splits(training)
+            for split in problem.splits
         }
     if as_json:
         about = {"format_version": FORMAT_VERSION, "folder": str(folder), **vars(settings)}
         beside = {split: result.to_dict() for split, result in results.items()}
-        scored = _splits(training)[0]
-        about |= {"split": scored} if isinstance(problem, Family) else {}
+        about |= {"split": scored} if problem.is_family else {}
         output.show_json(beside.pop(scored) | beside | about | {"curve": training.curve})
-    elif isinstance(problem, Family):
+    elif problem.is_family:
         verdict.show_on_sets(settings.algo, results)
     else:
-        verdict.show_beside_baselines(settings.algo, results["test"], options["oracle"])
+        verdict.show_beside_baselines(
+            settings.algo, results[scored], problem.case(problem.definition)
+        )
+    return results
 
 
-def _page(training: "Training", name: str, options: dict[str, Any]) -> str:
+def _page(
+    training: "Training", name: str, results: dict[str, Evaluation], deterministic: bool
+) -> str:
     from baselines.report.page import render_page  # loads matplotlib
     from baselines.report.summary import Summary
 
     settings = training.settings
-    task = Task(name, training.problem, observation=settings.observation, splits=_splits(training))
     identity = {
         "task": name,
         "agent": settings.algo,
@@ -84,7 +81,7 @@ def _page(training: "Training", name: str, options: dict[str, Any]) -> str:
     }
     record = (
         identity
-        | assess(training.model, task, **options)
+        | findings_of(training.model, training.task, results, deterministic)
         | {"curve": training.curve, "error": None}
     )
     manifest = {

@@ -5,16 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines import PerInstance, agents, best_oracle
-from baselines.benchmark.agents import HEURISTICS
+from baselines import PerInstance, agents
 from baselines.cli import output
 from baselines.cli.source import Source, with_source
 from baselines.cli.train import Observation, Reward, Seed
 from baselines.demonstrations import export_minari
-from schedtest_gym.errors import one_of
-from schedtest_gym.sources import observation_of
+from baselines.problems.lookup import RULES
+from schedtest_gym.base.errors import one_of
 
-_POLICIES: dict[str, Any] = {"optimal": PerInstance(best_oracle), **HEURISTICS}
+_POLICIES = ("optimal", *RULES)
 
 
 @with_source
@@ -30,15 +29,19 @@ def export(
     observation: Observation = None,
 ) -> None:
     """Save episodes, with the oracle's action and action values, as a Minari dataset."""
-    if policy not in _POLICIES and Path(policy).is_dir():
-        actor = agents.load_run(policy).model
-    else:
-        actor = _POLICIES[one_of("policy", policy, _POLICIES)]
+    is_folder = policy not in _POLICIES and Path(policy).is_dir()
+    if not is_folder:
+        one_of("policy", policy, _POLICIES)
+    problem = source.load_problem()
+    named = {
+        "optimal": PerInstance(lambda each: problem.case(each).oracle()),
+        **problem.model.rules,
+    }
+    actor = agents.load_run(policy).model if is_folder else named[one_of("policy", policy, named)]
     with output.progress_bar("Exporting") as progress:
-        observation = observation_of(source.task, observation)
         options: dict[str, Any] = {"seed": seed, "reward": reward, "observation": observation}
         dataset = export_minari(
-            actor, source.load(), dataset_id, episodes=episodes, progress=progress, **options
+            actor, problem, dataset_id, episodes=episodes, progress=progress, **options
         )
     output.say(
         f"Wrote {dataset.total_episodes:,} episodes ({dataset.total_steps:,} steps) "

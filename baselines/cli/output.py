@@ -15,7 +15,7 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
-from baselines.progress import Progress
+from baselines.base.progress import Progress
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 

@@ -10,11 +10,13 @@ from typing import Annotated, Any
 import typer
 
 from baselines.cli.output import note
-from schedtest_gym import Family, InputError, Instance, Task
-from schedtest_gym.files import check_writable
-from schedtest_gym.io import save_instance
+from baselines.problems.interface import Problem
+from baselines.problems.lookup import problem_of
+from schedtest_gym import InputError, Instance
+from schedtest_gym.base.storage import check_writable
+from schedtest_gym.catalogue.names import find_family, find_task, observation_of, resolve
+from schedtest_gym.formats.instance_files import save_instance
 from schedtest_gym.records import TABLE_SUFFIXES, read_records
-from schedtest_gym.sources import find_family, find_task, resolve
 
 DEFAULT_JOBS = 20
 
@@ -97,12 +99,8 @@ class Source:
     @property
     def name(self) -> str:
         """The name of the preset or the task, or the file's without its folder."""
-        return self.task.name if self.task else Path(self.source).name
-
-    @property
-    def task(self) -> Task | None:
-        """The task that SOURCE names, before any flag changes its instance."""
-        return find_task(self.source)
+        task = find_task(self.source)
+        return task.name if task else Path(self.source).name
 
     def load(self) -> Instance:
         """The instance that the flags describe, saved if they ask for that."""
@@ -115,16 +113,16 @@ class Source:
             note(f"Saved the instance as {self.save_instance}.")
         return instance
 
-    def load_problem(self) -> Instance | Family:
-        """As `load`, except that SOURCE may name a family."""
-        if not (family := find_family(self.source)):
-            return self.load()
+    def load_problem(self) -> Problem:
+        """As `load`, with a task's observation and sets. SOURCE may also name a family."""
+        if not find_family(self.source):
+            return problem_of(self.load()).seen_as(observation_of(self.source))
         if self != Source(self.source):
             raise InputError(
                 f"{self.source} is a family, which draws its own instances. "
                 "Leave out the flags that describe an instance."
             )
-        return family
+        return problem_of(self.source)
 
     def _given(self, *names: str) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in names}

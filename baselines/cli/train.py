@@ -10,10 +10,9 @@ from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings
 from baselines.cli import output
 from baselines.cli.evaluate import show_evaluation
 from baselines.cli.source import Source, with_source
-from baselines.problem import ProblemSource
-from schedtest_gym import Family, InputError
-from schedtest_gym.files import check_writable
-from schedtest_gym.sources import observation_of
+from schedtest_gym import InputError
+from schedtest_gym.base.storage import check_writable
+from schedtest_gym.catalogue.names import observation_of
 
 INTERRUPTED = 130
 
@@ -40,13 +39,11 @@ def train(
     as_json: output.AsJson = False,
 ) -> None:
     """Train an agent, and measure it against the optimum. SOURCE may also be a family."""
-    observation = observation_of(source.task, observation)
+    observation = observation_of(source.source, observation)
     settings = Settings(algo.lower().replace("_", "-"), steps, seed, reward, observation)
     stem = f"runs/{Path(source.name).stem}-{settings.algo}"
     check_writable(out or output.free_path(stem), folder=True)
-    problem: ProblemSource = source.load_problem()
-    if source.task and isinstance(problem, Family):
-        problem = source.task  # which says on which set to score
+    problem = source.load_problem()
     save_run = agents.save_run  # a missing extra shows here
     output.note(
         f"Training {settings.algo} on {source.name} for {steps:,} steps, on the {reward} reward."

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from baselines import best_oracle
+from baselines.analysis.value import EPSILON, POLICIES, Point, optimal_rule, value_of_testing
 from baselines.cli import output
 from baselines.cli.source import Source, with_source
-from baselines.value import EPSILON, POLICIES, Point, optimal_rule, value_of_testing
 from schedtest_gym import InputError
-from schedtest_gym.files import check_writable, write_bytes
+from schedtest_gym.base.storage import check_writable, write_bytes
 
 FORMAT_VERSION = 1
 

@@ -1,10 +1,11 @@
 """Printing how policies stand against the optimum."""
 
-from baselines import FPTAS, Evaluation, RandomPolicy, evaluate
+from baselines import Evaluation, evaluate
 from baselines.cli import output
-from baselines.comparison import Cost, compare
 from baselines.evaluation.result import relative_gap, share_of_saving
-from baselines.policies.oracle import Oracle
+from baselines.problems.interface import Case, Cost
+
+_BOUND = "clairvoyant"
 
 
 def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
@@ -18,7 +19,7 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
             output.figure(relative_gap(regret, optimal), ".2%"),
             output.figure(1 - share_of_saving(regret, process_all, optimal), ".4f"),
         ]
-        if name == "clairvoyant":
+        if name == _BOUND:
             name, figures = "clairvoyant (a bound)", ["", "", ""]
         method = _method(cost.method, cost.stderr)
         rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
@@ -35,16 +36,16 @@ def _cost(result: Evaluation) -> Cost:
     return Cost(result.cost, result.method, result.stderr)
 
 
-def show_beside_baselines(name: str, result: Evaluation, oracle: Oracle) -> None:
+def show_beside_baselines(name: str, result: Evaluation, case: Case) -> None:
     """Print an agent beside the oracles and the heuristics, and then its mistakes."""
-    instance, others = oracle.instance, compare(oracle)
+    oracle = case.oracle()
+    others = case.costs(oracle)
     costs = {name: _cost(result), oracle.name: others.pop("optimal")}
-    if not oracle.epsilon:
-        rounded = FPTAS(instance)
-        costs[rounded.name] = _cost(evaluate(rounded, instance, oracle=oracle))
-    random = _cost(evaluate(RandomPolicy, instance, oracle=oracle))
-    bound = others.pop("clairvoyant")
-    show_costs(oracle.bounds, costs | others | {"random": random, "clairvoyant": bound})
+    for rounded in case.approximations():
+        costs[rounded.name] = _cost(evaluate(rounded, case.instance, oracle=oracle))
+    others["random"] = _cost(evaluate(case.rules["random"], case.instance, oracle=oracle))
+    rows = sorted(others.items(), key=lambda row: row[0] == _BOUND)
+    show_costs(oracle.bounds, costs | dict(rows))
     _show_mistakes(name, result)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from baselines.borrowing.layers import is_env
 from baselines.evaluation.judge import evaluate_with
 from baselines.evaluation.options import Options
+from baselines.evaluation.playing import most_jobs
 from baselines.evaluation.result import Evaluation
-from baselines.policies.fptas import best_oracle
-from schedtest_gym import Instance, Task
+from baselines.problems.lookup import problem_of
 
 _QUICK = Options(max_states=20_000, usual_episodes=256, row_jobs=2_000, own_env=True)
 _SAMPLED_JOBS = 20_000
@@ -21,12 +21,13 @@ class Curve:
     `problem` may also be an environment for the agent to play in.
     """
 
-    def __init__(self, problem: Any, observation: str = "summary") -> None:
-        self._source = problem if is_env(problem) else Task("", problem, observation=observation)
-        self._options = _QUICK
-        if isinstance(problem, Instance):
-            episodes = max(_SAMPLED_JOBS // problem.jobs, 8)
-            self._options = replace(_QUICK, oracle=best_oracle(problem), usual_episodes=episodes)
+    def __init__(self, problem: Any, observation: str | None = None) -> None:
+        self._source, self._options = problem, _QUICK
+        if not is_env(problem):
+            self._source = posed = problem_of(problem).seen_as(observation)
+            if not posed.is_family:
+                episodes = max(_SAMPLED_JOBS // most_jobs(posed.instances("train")), 8)
+                self._options = replace(_QUICK, usual_episodes=episodes)
         self.points: list[dict[str, Any]] = []
 
     def measure(self, steps: int, policy: Any) -> Evaluation:

@@ -2,23 +2,25 @@
 
 from typing import Any
 
+from baselines.base.progress import Progress, silent
 from baselines.evaluation import verdicts
-from baselines.evaluation.options import MAX_STATES, SEED, Options
+from baselines.evaluation.options import Options
 from baselines.evaluation.players import admit, in_own_env
 from baselines.evaluation.result import Evaluation
 from baselines.policies.base import Policy
-from baselines.policies.oracle import Oracle
-from baselines.progress import Progress, silent
-from schedtest_gym import InputError, checks
-from schedtest_gym.observations import Layout
-from schedtest_gym.sources import (
+from baselines.problems.interface import Problem
+from baselines.problems.lookup import ProblemSource, case_of, problem_of
+from baselines.solver.interface import Values
+from baselines.walks.regret import MAX_STATES, SEED
+from schedtest_gym import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.catalogue.names import (
     FamilySource,
-    family_setting,
-    find_family,
-    instance_setting,
     resolve_family,
-    scored_split,
 )
+from schedtest_gym.engine.interface import AnyLayout
+
+_FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "usual_episodes": 512}
 
 
 def evaluate(
@@ -26,8 +28,8 @@ def evaluate(
     instance: Any,
     *,
     deterministic: bool = True,
-    observation: str | Layout | None = None,
-    oracle: Oracle | None = None,
+    observation: str | AnyLayout | None = None,
+    oracle: Values | None = None,
     method: str = "auto",
     max_states: int = MAX_STATES,
     episodes: int | None = None,
@@ -83,32 +85,43 @@ def evaluate_with(
     source: Any,
     split: str | None = None,
     *,
-    observation: str | Layout | None = None,
+    observation: str | AnyLayout | None = None,
     limit: int | None = None,
 ) -> Evaluation:
     """What `evaluate` and `evaluate_family` share."""
     if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
         if observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
-        return verdicts.by_playing(in_own_env(agent, source, options.deterministic), None, options)
-    kind = observation.kind if isinstance(observation, Layout) else observation
-    if not (is_family := find_family(source)):
-        instances, layout = instance_setting(source, kind)
-    elif isinstance(agent, Policy):
+        player = in_own_env(agent, source, options.deterministic)
+        return verdicts.by_playing(player, None, case_of, options)
+    problem = problem_of(source)
+    if problem.is_family and isinstance(agent, Policy):
         raise InputError(
             f"This policy is for one instance. Give its class, {type(agent).__name__}."
         )
-    else:
-        instances, layout = family_setting(source, split or scored_split(source), kind)
-        instances = instances if limit is None else instances[: checks.whole("limit", limit)]
+    instances = problem.instances(split or problem.splits[0])
+    instances = instances if limit is None else instances[: checks.whole("limit", limit)]
     player = admit(
         agent,
         instances,
-        observation if isinstance(observation, Layout) else layout,
+        _layout(problem, observation),
         deterministic=options.deterministic,
         is_asked=observation is not None,
         own_env=options.own_env,
     )
-    if is_family:
-        return verdicts.on_set(player, instances, options)
-    return verdicts.on_instance(player, instances[0], options)
+    if problem.is_family:
+        return verdicts.on_set(player, problem, instances, options)
+    return verdicts.on_case(player, problem.case(instances[0]), options)
+
+
+def _layout(problem: Problem, observation: Any) -> AnyLayout:
+    return observation if hasattr(observation, "width") else problem.seen_as(observation).layout()
+
+
+def judge(
+    agent: Any, source: ProblemSource, split: str | None = None, **options: Any
+) -> Evaluation:
+    """Evaluate as the commands do: more cheaply on a family, and in a model's own wrappers."""
+    problem = problem_of(source).seen_as(options.pop("observation", None))
+    usual = _FOR_EACH_OF_MANY if problem.is_family else {}
+    return evaluate_with(Options(own_env=True, **usual | options), agent, problem, split)

@@ -8,12 +8,12 @@ import numpy as np
 from baselines.borrowing.snapshot import Snapshot
 from baselines.borrowing.watch import refusing_reads
 from baselines.evaluation.playing import Played
-from baselines.evaluation.rollouts import replay
 from baselines.policies.base import Policy
-from schedtest_gym import InputError, Instance
-from schedtest_gym.checks import Ints
-from schedtest_gym.episodes import Episodes
-from schedtest_gym.situation import Situation
+from baselines.walks.rollouts import replay
+from schedtest_gym import InputError
+from schedtest_gym.base.checks import Ints
+from schedtest_gym.engine.episodes import Episodes
+from schedtest_gym.engine.interface import AnyInstance
 
 _FEW = 3
 
@@ -22,7 +22,7 @@ def is_memoryless(
     agent: Any,
     play: Callable[[int], Played],
     episodes: int,
-    policy_on: Callable[[Instance], Policy],
+    policy_on: Callable[[AnyInstance], Policy],
 ) -> bool:
     """Let the agent `play` some episodes in turn, then ask it about their states out of order.
 
@@ -40,9 +40,8 @@ def is_memoryless(
     snapshot.restore()
     again = play(min(episodes, _FEW))
     for model, some in again.episodes.items():
-        if not np.array_equal(
-            _choices(some), _choices(first.episodes[model].part(slice(len(some.seeds))))
-        ):
+        before = first.episodes[model].part(slice(len(some.seeds)))
+        if not np.array_equal(_choices(some), _choices(before)):
             raise InputError(
                 "The agent has a memory that the judge has upset and cannot put back. Make the "
                 "agent anew, and judge it in an environment: evaluate(agent, env)."
@@ -51,20 +50,15 @@ def is_memoryless(
 
 
 def _choices(episodes: Episodes) -> Ints:
-    """Distinct rows: the unknown jobs, the waiting jobs with each result, and the action."""
-    steps = [
-        np.column_stack([moves.situation.unknown, moves.situation.counts, moves.actions])  # type: ignore[list-item]
-        for moves in replay(episodes)
-    ]
+    """Distinct rows: a state, and then the action that was carried out in it."""
+    steps = [np.column_stack([moves.situation.rows, moves.actions]) for moves in replay(episodes)]
     return np.unique(np.concatenate(steps), axis=0)
 
 
 def _repeats(policy: Policy, rows: Ints) -> bool:
     rows = np.random.default_rng(0).permutation(rows)
-    situation = Situation.of_counts(
-        policy.tables, rows[:, 0].copy(), rows[:, 1:-1].astype(np.int32)
-    )
+    states = policy.engine.states(rows[:, :-1].astype(np.int32))
     try:
-        return np.array_equal(situation.carried_out(policy.decide(situation)), rows[:, -1])
+        return np.array_equal(states.carried_out(policy.decide(states)), rows[:, -1])
     except Exception:  # a memory that is shaped for one episode may fail in any way on a batch
         return False

@@ -2,18 +2,14 @@
 
 from dataclasses import dataclass
 
-from baselines.policies.oracle import Oracle
-from baselines.progress import Progress, silent
-from schedtest_gym import checks
-from schedtest_gym.errors import one_of
+from baselines.base.progress import Progress, silent
+from baselines.solver.interface import Values
+from baselines.walks.regret import LEAST_EPISODES, MAX_STATES, SEED, default_episodes
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import one_of
 
 METHODS = ("auto", "exact", "sampled")
-MAX_STATES = 200_000
 MAX_EPISODES = 100_000_000
-SEED = 2**40
-"""Far from the seeds that people train with, so that an agent is judged on unseen jobs."""
-
-_LEAST_EPISODES = 32
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class Options:
     """
 
     deterministic: bool = True
-    oracle: Oracle | None = None
+    oracle: Values | None = None
     method: str = "auto"
     max_states: int = MAX_STATES
     episodes: int | None = None
@@ -46,15 +42,7 @@ class Options:
         if self.episodes is not None:
             vars(self)["episodes"] = checks.whole("episodes", self.episodes, 2, MAX_EPISODES)
 
-    def episodes_to_sample(self, jobs: int) -> int:
-        """The number of episodes, for an agent that is asked about large batches of states."""
-        return self.episodes or self.usual_episodes or _default_episodes(jobs)
-
     def episodes_to_play(self, jobs: int, rows: int) -> int:
         """The number of episodes, for an agent that plays `rows` of them at a time."""
-        affordable = max(self.row_jobs * rows // jobs, _LEAST_EPISODES)
-        return self.episodes or min(affordable, _default_episodes(jobs))
-
-
-def _default_episodes(jobs: int) -> int:
-    return min(max(500_000 // jobs, _LEAST_EPISODES), 10_000)
+        affordable = max(self.row_jobs * rows // jobs, LEAST_EPISODES)
+        return self.episodes or min(affordable, default_episodes(jobs))

@@ -6,11 +6,11 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
+from baselines.base.progress import Progress, silent
 from baselines.borrowing.drivers import driver_for
 from baselines.borrowing.layers import is_env
-from baselines.evaluation import rollouts
 from baselines.evaluation.memory import is_memoryless
-from baselines.evaluation.playing import Played, play_in
+from baselines.evaluation.playing import Played, most_jobs, play_in
 from baselines.evaluation.wrappers import WrapperError, check_environment, sight_of
 from baselines.policies.adapters import (
     as_policy,
@@ -22,11 +22,10 @@ from baselines.policies.adapters import (
 from baselines.policies.base import Policy
 from baselines.policies.predictor import Predictor
 from baselines.policies.sb3 import as_predictor, is_sb3
-from baselines.progress import Progress, silent
-from schedtest_gym import Family, Instance
-from schedtest_gym.episodes import Episodes
-from schedtest_gym.observations import Layout
-from schedtest_gym.vector import SchedTestFamilyVectorEnv, SchedTestVectorEnv
+from baselines.problems.lookup import case_of
+from baselines.walks import rollouts
+from schedtest_gym.engine.episodes import Episodes
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout
 
 _TRIAL_JOBS, _TRIAL_SEED = 1000, 2**41
 _MOST_ROWS = 512
@@ -43,12 +42,12 @@ class Player:
     """
 
     agent: Any
-    layout: Layout | None
+    layout: AnyLayout | None
     deterministic: bool = True
     rows: int = 0
     env: Any = None
 
-    def on(self, instance: Instance, share: float = 1.0) -> "Player":
+    def on(self, instance: AnyInstance, share: float = 1.0) -> "Player":
         """The player for one instance, which is this `share` of those that it is judged on."""
         if self.rows or not is_made_per_instance(self.agent):
             return self
@@ -56,13 +55,13 @@ class Player:
         agent = made_for(self.agent, instance)
         return admit(agent, [instance], self.layout, deterministic=self.deterministic, share=share)
 
-    def policy(self, instance: Instance) -> Policy:
+    def policy(self, instance: AnyInstance) -> Policy:
         """The agent as a policy of states, if it needs no `rows`."""
         return as_policy(self.agent, instance, deterministic=self.deterministic, layout=self.layout)
 
     def play(
         self,
-        instances: Sequence[Instance] | None,
+        instances: Sequence[AnyInstance] | None,
         episodes: Callable[[int, int], int],
         seed: int,
         progress: Progress = silent,
@@ -71,14 +70,17 @@ class Player:
         env = self.env
         if env is None:
             assert instances is not None and self.layout is not None
-            longest = max(instances, key=lambda each: each.jobs)
-            rows = min(max(self.rows, 1), rollouts.batch_size(longest))
-            env = _bare_env(instances, self.layout, min(rows, episodes(longest.jobs, rows)))
+            case = max(map(case_of, instances), key=lambda each: each.engine.episode_bytes)
+            rows = min(max(self.rows, 1), rollouts.batch_size(case.engine))
+            rows = min(rows, episodes(most_jobs(instances), rows))
+            env = case.bare_env(
+                instances, self.layout, rows, autoreset_mode=AutoresetMode.SAME_STEP
+            )
         options: dict[str, Any] = {"deterministic": self.deterministic, "progress": progress}
         return play_in(env, self.agent, instances, episodes, seed, **options)
 
     def record(
-        self, instance: Instance, episodes: int, seed: int, progress: Progress = silent
+        self, instance: AnyInstance, episodes: int, seed: int, progress: Progress = silent
     ) -> Iterator[Episodes]:
         """Episodes on one instance, in order. Episode i has the jobs of `reset(seed=seed + i)`."""
         if (player := self.on(instance)).rows:
@@ -96,8 +98,8 @@ def in_own_env(agent: Any, env: Any, deterministic: bool = True) -> Player:
 
 def admit(
     agent: Any,
-    instances: Sequence[Instance],
-    layout: Layout,
+    instances: Sequence[AnyInstance],
+    layout: AnyLayout,
     *,
     deterministic: bool = True,
     is_asked: bool = False,
@@ -126,7 +128,7 @@ def admit(
     return replace(player, rows=_rows(player, instances, share))
 
 
-def _rows(player: Player, instances: Sequence[Instance], share: float) -> int:
+def _rows(player: Player, instances: Sequence[AnyInstance], share: float) -> int:
     agent = player.agent
     if not isinstance(agent, Predictor):
         return 0 if is_stock(agent) or _passes_trial(player, agent, instances, share) else 1
@@ -139,22 +141,13 @@ def _rows(player: Player, instances: Sequence[Instance], share: float) -> int:
     return 0 if is_plain and not hides_chances else 1
 
 
-def _passes_trial(player: Player, asked: Any, instances: Sequence[Instance], share: float) -> bool:
+def _passes_trial(
+    player: Player, asked: Any, instances: Sequence[AnyInstance], share: float
+) -> bool:
     greedy = replace(player, deterministic=True)
-    episodes = max(1, round(share * _TRIAL_JOBS / max(each.jobs for each in instances)))
+    episodes = max(1, round(share * _TRIAL_JOBS / most_jobs(instances)))
 
     def play(count: int) -> Played:
         return greedy.play(instances, lambda *_: count, _TRIAL_SEED)
 
     return is_memoryless(asked, play, episodes, greedy.policy)
-
-
-def _bare_env(instances: Sequence[Instance], layout: Layout, rows: int) -> Any:
-    options: dict[str, Any] = {
-        "observation": layout.kind,
-        "autoreset_mode": AutoresetMode.SAME_STEP,
-    }
-    if layout.described:
-        family = Family.of_sets({"train": instances}, layout.slots)
-        return SchedTestFamilyVectorEnv(rows, family, **options)
-    return SchedTestVectorEnv(rows, instances[0], **options)

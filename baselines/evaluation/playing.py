@@ -9,18 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.base.progress import Progress, silent
+from baselines.base.trees import map_arrays
 from baselines.borrowing.arena import Arena, borrow
-from baselines.borrowing.drivers import View, map_arrays
+from baselines.borrowing.drivers import View
 from baselines.borrowing.snapshot import Snapshot
 from baselines.policies.adapters import as_policy, is_stock, made_for, observes
 from baselines.policies.base import Policy
-from baselines.policies.predictor import ACTIONS, Predictor
+from baselines.policies.predictor import Predictor, action_space
 from baselines.policies.sb3 import as_predictor
-from baselines.progress import Progress, silent
-from schedtest_gym import InputError, Instance
-from schedtest_gym.episodes import Episodes
-from schedtest_gym.recorder import Order, Status
-from schedtest_gym.situation import Situation
+from schedtest_gym import InputError
+from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.episodes import Episodes
+from schedtest_gym.engine.interface import AnyInstance
+from schedtest_gym.engine.recording import Order, Status
 
 _POLL, _PATIENCE = 64, 4096  # steps
 
@@ -30,7 +32,7 @@ _Actor = Callable[[View], Any]
 class Played(NamedTuple):
     """Recorded episodes, by the index of their instance."""
 
-    instances: Sequence[Instance]
+    instances: Sequence[AnyInstance]
     episodes: dict[int, Episodes]
     picked: bool
     """Whether the resets chose the instances, which are otherwise drawn evenly."""
@@ -39,7 +41,7 @@ class Played(NamedTuple):
 def play_in(
     env: Any,
     agent: Any,
-    instances: Sequence[Instance] | None,
+    instances: Sequence[AnyInstance] | None,
     episodes: Callable[[int, int], int],
     seed: int,
     *,
@@ -65,7 +67,7 @@ def play_in(
         agent = as_predictor(agent) if observes(agent) else agent
         unreset = _unreset(agent)
         rows = arena.driver.width if _follows_many(agent, deterministic) else 1
-        order = Order(episodes(max(each.jobs for each in played), rows), seed, rows, instances)
+        order = Order(episodes(most_jobs(played), rows), seed, rows, instances)
         view = arena.begin(order)
         cast = _Cast(arena, rows, np.random.default_rng(seed), deterministic)
         status = _run(arena, order, view, cast.actor(agent), progress)
@@ -76,6 +78,11 @@ def play_in(
                 "it sees episode_start or an episode's first state."
             )
         return Played(played, arena.episodes(), status.picked_instance)
+
+
+def most_jobs(instances: Sequence[AnyInstance]) -> int:
+    """The most jobs in an episode of any of them."""
+    return max(engine_of(each).jobs for each in instances)
 
 
 def _follows_many(agent: Any, deterministic: bool) -> bool:
@@ -156,13 +163,14 @@ class _Cast:
 
         return lambda view: on(int(self.arena.glimpse().models[0]))(view)
 
-    def _actor_on(self, agent: Any, instance: Instance) -> _Actor:
+    def _actor_on(self, agent: Any, instance: AnyInstance) -> _Actor:
         if observes(agent):
             return self._observer(as_predictor(agent))
-        if self.arena.driver.action_space != ACTIONS:
+        given, own = self.arena.driver.action_space, action_space(engine_of(instance))
+        if given != own:
             raise InputError(
-                f"A policy of states has three actions, and this environment has "
-                f"{self.arena.driver.action_space}. Judge it without the wrapper that changes them."
+                f"A policy of states has the actions {own}, and this environment has {given}. "
+                "Judge it without the wrapper that changes them."
             )
         return self._on_states(as_policy(agent, instance), isinstance(agent, Policy))
 
@@ -183,7 +191,7 @@ class _Cast:
         return act
 
     def _on_states(self, policy: Policy, has_predict: bool) -> _Actor:
-        arena, rows, results = self.arena, slice(self.rows), len(policy.instance.results)
+        arena, rows = self.arena, slice(self.rows)
         can_read = has_predict and arena.driver.observation_space == arena.layout.space
         if has_predict and not can_read:
             warnings.warn(
@@ -195,8 +203,6 @@ class _Cast:
             truth = arena.glimpse()
             if can_read and not np.array_equal(view.observations, truth.observations[rows]):
                 return policy.predict(view.observations)[0]
-            counts = np.ascontiguousarray(truth.counts[rows, :results])
-            situation = Situation.of_counts(policy.tables, truth.unknown[rows], counts)
-            return policy.sample(situation, self.rng)
+            return policy.sample(policy.engine.states(truth.rows[rows]), self.rng)
 
         return act

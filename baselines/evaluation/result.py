@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from statistics import fmean
 from typing import Any
 
-from schedtest_gym.instance import ROUNDING
+from schedtest_gym.base.checks import ROUNDING
 
 
 def relative_gap(regret: float, optimal: float) -> float:
@@ -25,7 +25,7 @@ class Evaluation:
     """A policy's cost beside the optimum. For a family, each figure is the mean over instances."""
 
     bounds: tuple[float, float]
-    """A bracket on the optimum, of zero width if the oracle is exact."""
+    """A bracket on the optimum, of zero width if the oracle is exact and lost no digits."""
     process_all: float
     mistakes: dict[str, float]
     """The regret by kind: `tested_too_long`, `stopped_too_early` and `wrong_order`."""
@@ -36,11 +36,13 @@ class Evaluation:
     oracle: str
     states: int = 0
     episodes: int = 0
+    rounding: float = 0.0
+    """By how much `bounds` are wider for lost digits; 0 unless PA is over 100 times the optimum."""
 
     @property
     def optimal(self) -> float:
-        """The optimal cost, or with the FPTAS the upper end of `bounds`."""
-        return self.bounds[1]
+        """The optimal cost, or with the FPTAS an upper bound on it."""
+        return self.bounds[1] - self.rounding
 
     @property
     def regret(self) -> float:
@@ -89,4 +91,5 @@ class Evaluation:
             oracle=", ".join(sorted({part.oracle for part in parts})),
             states=sum(part.states for part in parts),
             episodes=sum(part.episodes for part in parts),
+            rounding=fmean(part.rounding for part in parts),
         )

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from baselines.base.extras import is_a
 from baselines.borrowing.arena import NotOursError
 from baselines.borrowing.layers import has_no_statistics, layers_of
 from baselines.borrowing.probe import layout_through
-from baselines.extras import is_a
-from baselines.policies.predictor import ACTIONS
+from baselines.policies.predictor import action_space
 from baselines.policies.sb3 import ModelPredictor, is_sb3
-from schedtest_gym import InputError, Instance
-from schedtest_gym.observations import OBSERVATIONS, Layout
+from schedtest_gym import InputError
+from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout
 
 
 class WrapperError(InputError):
@@ -32,11 +33,13 @@ class WrapperError(InputError):
 class Sight(NamedTuple):
     """What an agent must be shown."""
 
-    layout: Layout
+    layout: AnyLayout
     normaliser: Any = None
 
 
-def sight_of(agent: Any, instances: Sequence[Instance], usual: Layout, is_asked: bool) -> Sight:
+def sight_of(
+    agent: Any, instances: Sequence[AnyInstance], usual: AnyLayout, is_asked: bool
+) -> Sight:
     """The observations that an agent with `predict` was trained on, or a `WrapperError`.
 
     `usual` is for an agent that does not tell, and `is_asked` if the user named it.
@@ -44,50 +47,44 @@ def sight_of(agent: Any, instances: Sequence[Instance], usual: Layout, is_asked:
     space = getattr(agent, "observation_space", None)
     if space is None:
         return Sight(usual)
-    if getattr(agent, "action_space", None) not in (None, ACTIONS) and is_sb3(agent):
-        raise WrapperError(f"The agent's actions are {agent.action_space}, and not our three.")
-    layout = _layout_of_width(space, max(instances, key=lambda each: len(each.results)))
-    if not all(map(layout.fits, instances)):
-        raise WrapperError("The agent's raw observation does not fit all of these instances.")
+    if is_sb3(agent) and agent.action_space != (ours := action_space(engine_of(instances[0]))):
+        raise WrapperError(f"The agent's actions are {agent.action_space}, and ours are {ours}.")
+    layout = _layout_of_width(space, usual, instances)
     normaliser = agent.get_vec_normalize_env() if is_sb3(agent) else None
     if not (is_sb3(agent) and _shows_no_wrapper(agent, layout, normaliser, instances)):
         _check_space(space, layout, usual, is_asked)
     return Sight(layout, normaliser)
 
 
-def _layout_of_width(space: Any, instance: Instance) -> Layout:
+def _layout_of_width(space: Any, usual: AnyLayout, instances: Sequence[AnyInstance]) -> AnyLayout:
     if len(getattr(space, "shape", None) or ()) != 1:
         raise WrapperError(f"The agent's observations are {space}, which only a wrapper gives.")
     try:
-        return Layout.infer(space.shape[0], instance)
+        return usual.of_width(space.shape[0], instances)
     except InputError as error:
         raise WrapperError(f"{error} Or was the agent trained behind a wrapper?") from None
 
 
-def _check_space(space: Any, layout: Layout, usual: Layout, is_asked: bool) -> None:
+def _check_space(space: Any, layout: AnyLayout, usual: AnyLayout, is_asked: bool) -> None:
     """Refuse a space that leaves doubt, where there is no other evidence."""
-    if not _has_our_bounds(space):
-        raise WrapperError("The agent's observations do not range from 0 to 1, as ours do.")
+    ours: Any = layout.space
+    if isinstance(space, spaces.Box) and not np.array_equal(
+        [space.low, space.high], [ours.low, ours.high]
+    ):
+        raise WrapperError(f"The agent's observations are {space}, and ours are {ours}.")
     if is_asked and layout.kind != usual.kind:
         raise WrapperError(
             f"The agent takes {layout.width} numbers, and the {usual.kind} observation has "
             f"{usual.width}."
         )
-    plain = (Layout(kind, usual.slots).width for kind in OBSERVATIONS)
-    if layout.described and not usual.described and any(layout.width % x == 0 for x in plain):
+    if layout.may_be_stack(usual):
         raise WrapperError(
             f"The agent's {layout.width} numbers may be a family's observation, or stacked frames."
         )
 
 
-def _has_our_bounds(space: Any) -> bool:
-    return not isinstance(space, spaces.Box) or bool(
-        (space.low == 0).all() & (space.high == 1).all()
-    )
-
-
 def _shows_no_wrapper(
-    model: Any, layout: Layout, normaliser: Any, instances: Sequence[Instance]
+    model: Any, layout: AnyLayout, normaliser: Any, instances: Sequence[AnyInstance]
 ) -> bool:
     """True if an SB3 model shows that it needs none, and False if it shows nothing either way."""
     last = model._last_obs if normaliser is None else None
@@ -103,8 +100,13 @@ def _shows_no_wrapper(
     try:
         shown = layout_through(model.get_env(), normaliser, ModelPredictor(model).needs_masks)
     except NotOursError:  # it has no environment, or none that can still be played
-        if last is not None and not layout.described:
-            _warn_unless_counted(last, instances)
+        if last is not None and not layout.counts_jobs_of(last, instances):
+            warnings.warn(
+                "The last observations that the model saw do not count this number of jobs. That "
+                "is as it should be if it trained on another instance. If it trained behind a "
+                "wrapper, this score is not its own: use evaluate(agent, env).",
+                stacklevel=2,
+            )
         return last is not None
     if shown is None or shown.width != layout.width:
         raise WrapperError("A wrapper in the model's environment changes what it sees or does.")
@@ -114,17 +116,6 @@ def _shows_no_wrapper(
 def _once_had_normaliser(model: Any) -> bool:
     # An off-policy model keeps that attribute with or without one.
     return model._last_original_obs is not None and not hasattr(model, "replay_buffer")
-
-
-def _warn_unless_counted(observations: Any, instances: Sequence[Instance]) -> None:
-    unknown = np.outer([each.jobs for each in instances], observations[:, 0])
-    if not np.isclose(unknown, unknown.round(), rtol=1e-6, atol=0).all(axis=1).any():
-        warnings.warn(
-            "The last observations that the model saw do not count this number of jobs. That is "
-            "as it should be if it trained on another instance. If it trained behind a wrapper, "
-            "this score is not its own: use evaluate(agent, env).",
-            stacklevel=2,
-        )
 
 
 def check_environment(agent: Any, env: Any, space: Any) -> None:

@@ -7,33 +7,26 @@ from typing import Any
 import numpy as np
 
 from baselines.policies.base import Policy, StochasticPolicy
-from baselines.policies.predictor import Predictor
+from baselines.policies.predictor import Predictor, action_space, checked_actions
 from baselines.policies.sb3 import as_predictor, is_sb3
-from schedtest_gym import InputError, Instance, State
-from schedtest_gym.checks import Floats, Ints
-from schedtest_gym.observations import Layout
-from schedtest_gym.situation import Situation
-from schedtest_gym.state import as_actions
-
-
-class NotEnumerableError(InputError):
-    """The agent has a memory, or acts by chance and does not tell its probabilities."""
-
-    def __init__(self, cause: str = "The agent gave two actions for one state") -> None:
-        super().__init__(f'{cause}, so it has no exact cost. Use method="sampled".')
+from baselines.walks.chooser import NotEnumerableError
+from schedtest_gym import InputError
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout, States
 
 
 @dataclass(frozen=True)
 class PerInstance:
     """A policy for a family that is made anew for each instance, by `make(instance)`."""
 
-    make: Callable[[Instance], Any]
+    make: Callable[[AnyInstance], Any]
 
 
 class _BlackBox(Policy):
     """A policy that only gives actions. It counts as deterministic if it repeats them."""
 
-    def probabilities(self, situation: Situation) -> Floats:
+    def probabilities(self, situation: States) -> Floats:
         chosen = super().probabilities(situation)
         if not np.array_equal(chosen, super().probabilities(situation)):
             raise NotEnumerableError
@@ -41,14 +34,15 @@ class _BlackBox(Policy):
 
 
 class _Function(_BlackBox):
-    def __init__(self, instance: Instance, function: Callable[[State], Any]) -> None:
+    def __init__(self, instance: AnyInstance, function: Callable[[Any], Any]) -> None:
         super().__init__(instance)
         self._function, self._has_answered = function, False
 
-    def decide(self, situation: Situation) -> Ints:
-        return as_actions(list(map(self._ask, situation.states())), len(situation))
+    def decide(self, situation: States) -> Ints:
+        answers = list(map(self._ask, situation.states()))
+        return checked_actions(np.asarray(answers), len(answers), action_space(self.engine))
 
-    def _ask(self, state: State) -> Any:
+    def _ask(self, state: Any) -> Any:
         try:
             action = self._function(state)
         except Exception as error:
@@ -64,27 +58,29 @@ class _Function(_BlackBox):
 
 
 class _Greedy(_BlackBox):
-    def __init__(self, instance: Instance, predictor: Predictor, layout: Layout) -> None:
+    def __init__(self, instance: AnyInstance, predictor: Predictor, layout: AnyLayout) -> None:
         super().__init__(instance)
         self._predictor, self._layout = predictor, layout
 
-    def decide(self, situation: Situation) -> Ints:
+    def decide(self, situation: States) -> Ints:
         observations, starts = self._layout.encode(situation), np.zeros(len(situation), bool)
         masks = situation.masks if self._predictor.needs_masks else None
-        return self._predictor.act(observations, masks, None, starts, None)[0]
+        return self._predictor.act(
+            observations, masks, None, starts, None, action_space(self.engine)
+        )[0]
 
-    def probabilities(self, situation: Situation) -> Floats:
+    def probabilities(self, situation: States) -> Floats:
         if self._predictor.is_stock:  # once is enough
             return Policy.probabilities(self, situation)
         return super().probabilities(situation)
 
 
 class _Drawing(StochasticPolicy):
-    def __init__(self, instance: Instance, predictor: Predictor, layout: Layout) -> None:
+    def __init__(self, instance: AnyInstance, predictor: Predictor, layout: AnyLayout) -> None:
         super().__init__(instance)
         self._predictor, self._layout = predictor, layout
 
-    def probabilities(self, situation: Situation) -> Floats:
+    def probabilities(self, situation: States) -> Floats:
         return self._predictor.chances(self._layout.encode(situation), situation.masks)
 
 
@@ -93,7 +89,7 @@ def is_made_per_instance(agent: Any) -> bool:
     return isinstance(agent, PerInstance) or (isinstance(agent, type) and issubclass(agent, Policy))
 
 
-def made_for(agent: Any, instance: Instance) -> Any:
+def made_for(agent: Any, instance: AnyInstance) -> Any:
     """The agent for one instance: a `Policy` of it, an object with `predict`, or a function."""
     if is_made_per_instance(agent):
         agent = agent.make(instance) if isinstance(agent, PerInstance) else agent(instance)
@@ -125,7 +121,11 @@ def is_stock(agent: Any) -> bool:
 
 
 def as_policy(
-    policy: Any, instance: Instance, *, deterministic: bool = True, layout: Layout | None = None
+    policy: Any,
+    instance: AnyInstance,
+    *,
+    deterministic: bool = True,
+    layout: AnyLayout | None = None,
 ) -> Policy:
     """Adapt an agent that needs no wrapper and no memory, as `players.admit` finds out."""
     agent = made_for(policy, instance)
@@ -133,8 +133,9 @@ def as_policy(
         return agent
     if not observes(agent):
         return _Function(instance, agent)
+    layout = layout or engine_of(instance).layout("summary")
     if hasattr(agent, "observation_space"):
-        layout = Layout.infer(agent.observation_space.shape[-1], instance)
-    predictor, layout = as_predictor(agent), layout or Layout("summary", len(instance.results))
+        layout = layout.of_width(agent.observation_space.shape[-1], [instance])
+    predictor = as_predictor(agent)
     draws = predictor.gives_chances and not deterministic
     return (_Drawing if draws else _Greedy)(instance, predictor, layout)

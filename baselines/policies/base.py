@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from schedtest_gym import Action, InputError, State
-from schedtest_gym.checks import Floats, Ints
-from schedtest_gym.observations import Layout
-from schedtest_gym.situation import Situation, Tables
-from schedtest_gym.sources import InstanceSource, resolve
+from baselines.solver.choice import best_values
+from baselines.walks.regret import measure
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.catalogue.names import InstanceSource, resolve
+from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.interface import AnyInstance, Engine
 
 
 def draw(chances: Floats, rng: np.random.Generator) -> Ints:
@@ -25,28 +26,33 @@ class Policy(ABC):
     __test__ = False  # some policies' names start with "Test", and pytest must not collect them
 
     def __init__(self, instance: InstanceSource) -> None:
-        self.instance = resolve(instance)
+        self.instance: AnyInstance = resolve(instance)
 
     @cached_property
-    def tables(self) -> Tables:
-        """The instance's arrays."""
-        return Tables(self.instance)
+    def engine(self) -> Engine:
+        """The instance's engine, whose batches of states this policy acts on."""
+        return engine_of(self.instance)
+
+    @property
+    def tables(self) -> Any:
+        """The arrays that the engine's batches of states are made from."""
+        return self.engine.tables
 
     @abstractmethod
-    def decide(self, situation: Situation) -> Ints:
+    def decide(self, situation: Any) -> Ints:
         """An action for each state of a batch."""
 
-    def probabilities(self, situation: Situation) -> Floats:
+    def probabilities(self, situation: Any) -> Floats:
         """The chance of each action in each state of a batch."""
-        return np.eye(len(Action))[self.decide(situation)]
+        return np.eye(self.engine.actions)[self.decide(situation)]
 
-    def sample(self, situation: Situation, rng: np.random.Generator) -> Ints:
+    def sample(self, situation: Any, rng: np.random.Generator) -> Ints:
         """`decide`, with any chance taken from `rng`."""
         return self.decide(situation)
 
-    def act(self, state: State) -> Action:
+    def act(self, state: Any) -> Any:
         """The action in one state."""
-        return Action(self.decide(Situation.of_state(self.tables, state))[0])
+        return self.engine.action(self.decide(self.engine.of_state(state))[0])
 
     def predict(
         self,
@@ -61,25 +67,15 @@ class Policy(ABC):
         The other arguments are SB3's. They cannot matter: the observation holds the state.
         """
         array = np.asarray(observation, dtype=np.float64)
-        if array.ndim not in (1, 2) or not ((array >= 0) & (array <= 1)).all():
-            raise InputError(
-                "Expected one observation or a batch of them, with every number in [0, 1]. "
-                "Take them from the environment before any normalising wrapper."
-            )
-        layout = Layout.infer(array.shape[-1], self.instance)
-        if not layout.describes(rows := np.atleast_2d(array)):
-            raise InputError(
-                f"An observation of {layout.width} numbers fits neither this instance nor a "
-                "family of it. Take it from the environment before any wrapper, such as a stack."
-            )
-        actions = self.decide(layout.decode(self.tables, rows))
+        actions = self.decide(
+            self.engine.of_observations(array[None] if array.ndim == 1 else array)
+        )
         return actions.reshape(array.shape[:-1]), None
 
     def expected_cost(self) -> float:
         """E[Σ weight × completion time]. Where this is an estimate, `evaluate` gives its error."""
-        from baselines.evaluation import evaluate  # which itself needs the policies
-
-        return evaluate(self, self.instance).cost
+        values = best_values(self.instance)
+        return values.optimal + measure(self, values).total
 
 
 class StochasticPolicy(Policy):
@@ -90,13 +86,13 @@ class StochasticPolicy(Policy):
         self._rng = np.random.default_rng(seed)
 
     @abstractmethod
-    def probabilities(self, situation: Situation) -> Floats:
+    def probabilities(self, situation: Any) -> Floats:
         """The chance of each action in each state of a batch."""
 
-    def sample(self, situation: Situation, rng: np.random.Generator) -> Ints:
+    def sample(self, situation: Any, rng: np.random.Generator) -> Ints:
         """Draw an action for each state."""
         return draw(self.probabilities(situation), rng)
 
-    def decide(self, situation: Situation) -> Ints:
+    def decide(self, situation: Any) -> Ints:
         """Draw an action for each state, from the policy's own generator."""
         return self.sample(situation, self._rng)

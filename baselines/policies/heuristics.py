@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from baselines import theory
 from baselines.policies.base import Policy, StochasticPolicy
 from baselines.policies.stopping import StoppingPolicy
+from baselines.solver import theory
 from schedtest_gym import Action
-from schedtest_gym.checks import Floats, Ints
-from schedtest_gym.situation import Situation
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine.paper.batch import Situation
 
 
 class ProcessAll(StoppingPolicy):

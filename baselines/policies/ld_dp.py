@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from baselines.policies.oracle import DEFAULT_MEMORY, Oracle
-from baselines.progress import Progress, silent
-from schedtest_gym import checks
-from schedtest_gym.engine import terms
-from schedtest_gym.situation import Situation
-from schedtest_gym.sources import InstanceSource
+from baselines.base.progress import Progress, silent
+from baselines.policies.oracle import Oracle
+from baselines.solver.solution import DEFAULT_MEMORY
+from schedtest_gym.base import checks
+from schedtest_gym.catalogue.names import InstanceSource
+from schedtest_gym.engine.paper import terms
+from schedtest_gym.engine.paper.batch import Situation
 
 DEFAULT_BUDGET = 50_000_000
 
@@ -30,14 +31,9 @@ class LDDP(Oracle):
     ) -> None:
         super().__init__(instance, 0.0, budget, memory, progress)
 
-    @property
-    def name(self) -> str:
-        """Which oracle this is, for a reader."""
-        return "LD-DP"
-
     def expected_cost(self) -> float:
         """The optimal cost."""
-        return self.bounds[1]
+        return self.optimal
 
     def cost_to_go(
         self,
@@ -66,4 +62,4 @@ class LDDP(Oracle):
         unknown = checks.whole("unknown", unknown, 0, self.instance.jobs)
         row = np.array([checks.numbers("statistics", statistics)])
         sums = terms.of_statistics(self.instance, row)
-        return Situation(self.tables, np.array([unknown]), sums, np.zeros_like(sums))
+        return Situation(self.engine.tables, np.array([unknown]), sums, np.zeros_like(sums))

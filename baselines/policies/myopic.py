@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from baselines import theory
 from baselines.policies.ld_dp import DEFAULT_BUDGET
 from baselines.policies.stopping import StoppingPolicy
-from baselines.solver import hinges
+from baselines.solver import hinges, theory
 from schedtest_gym import TooLargeError
-from schedtest_gym.situation import Situation
+from schedtest_gym.engine.paper.batch import Situation
 
 
 class Myopic(StoppingPolicy):

@@ -5,22 +5,29 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from baselines.borrowing.drivers import map_arrays
-from baselines.extras import is_a
+from baselines.base.extras import is_a
+from baselines.base.trees import map_arrays
 from baselines.policies.base import draw
 from schedtest_gym import Action, InputError
-from schedtest_gym.checks import Floats
-from schedtest_gym.state import as_actions
+from schedtest_gym.base.checks import Floats
+from schedtest_gym.engine.interface import Engine
+from schedtest_gym.problems.state import as_actions
 
-ACTIONS: spaces.Space[Any] = spaces.Discrete(len(Action))
+_discrete = cache(spaces.Discrete)
 
 _OFFERED = ("deterministic", "action_masks", "state", "episode_start")
 _MEMORY = re.compile("state|hidden|memory|carry|lstm|rnn|^hx?$")
+
+
+def action_space(engine: Engine) -> spaces.Space[Any]:
+    """The action space of an engine's environments."""
+    return _discrete(engine.actions)
 
 
 class Predictor:
@@ -86,7 +93,7 @@ class Predictor:
         state: Any,
         starts: Any,
         rng: np.random.Generator | None,
-        space: Any = ACTIONS,
+        space: Any,
     ) -> tuple[Any, Any]:
         """An action in `space` for each row, and the next state. With `rng`, they are drawn."""
         if self.is_one_at_a_time and starts.all():
@@ -94,6 +101,10 @@ class Predictor:
             if self.reset:
                 self.reset()
         output, state = self._ask(observations, masks, state, starts, rng is None)
+        if space is None:  # no environment is known, so any action will do
+            if output.dtype.kind != "f":
+                return output, state
+            space = _discrete(output.shape[-1])
         if not isinstance(space, spaces.Discrete):
             shape = space.shape
             return output if shape is None else output.reshape(len(starts), *shape), state
@@ -102,7 +113,7 @@ class Predictor:
             logits = self._checked(output, masks, (len(starts), int(space.n)))
             output = logits.argmax(axis=1) if rng is None else draw(self._softmax(logits), rng)
             return output + space.start, state
-        return _in_space(output, len(starts), space), state
+        return checked_actions(output, len(starts), space), state
 
     def chances(self, observations: Any, masks: Any) -> Floats:
         """The chance of each action for each row, if it `gives_chances` and has no memory."""
@@ -121,7 +132,7 @@ class Predictor:
         """Actions for a batch of observations, and the next state, as an SB3 model gives them."""
         starts = np.zeros(len(observation), bool) if episode_start is None else episode_start
         rng = None if deterministic else np.random.default_rng()
-        return self.act(observation, action_masks, state, np.asarray(starts), rng)
+        return self.act(observation, action_masks, state, np.asarray(starts), rng, None)
 
     def _checked(self, logits: Any, masks: Any, shape: tuple[int, ...]) -> Floats:
         if logits.shape != shape or np.isnan(logits).any():
@@ -246,7 +257,8 @@ def _as_arrays(output: Any) -> Any:
     return map_arrays(as_array, output)
 
 
-def _in_space(output: Any, count: int, space: Any) -> Any:
+def checked_actions(output: Any, count: int, space: Any) -> Any:
+    """`output` as `count` actions of a `Discrete` space."""
     if output.size != count:
         raise InputError(
             f"The agent gave {output.size} action(s) for {count} observation(s). For a function "

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.extras import is_a
+from baselines.base.extras import is_a
 from baselines.policies.base import draw
-from baselines.policies.predictor import ACTIONS, MethodPredictor, Predictor
-from schedtest_gym.checks import Floats
+from baselines.policies.predictor import MethodPredictor, Predictor
+from schedtest_gym.base.checks import Floats
 
 
 def is_sb3(agent: Any) -> bool:
@@ -42,7 +42,7 @@ class ModelPredictor(MethodPredictor):
         state: Any,
         starts: Any,
         rng: np.random.Generator | None,
-        space: Any = ACTIONS,
+        space: Any,
     ) -> tuple[Any, Any]:
         """An action in `space` for each row, and the next state."""
         if rng is not None and self.gives_chances:  # DQN's own coin is one for the whole batch

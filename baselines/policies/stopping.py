@@ -4,16 +4,18 @@ from abc import abstractmethod
 
 import numpy as np
 
-from baselines import theory
 from baselines.policies.base import Policy
-from schedtest_gym import Action
-from schedtest_gym.checks import Floats, Ints
-from schedtest_gym.engine import terms
-from schedtest_gym.situation import Situation
+from baselines.solver import theory
+from schedtest_gym import Action, Instance
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine.paper import terms
+from schedtest_gym.engine.paper.batch import Situation
 
 
 class StoppingPolicy(Policy):
     """Process low jobs at once. Then test if z > θₙ, and else process in order of ratio."""
+
+    instance: Instance
 
     @abstractmethod
     def threshold(self, situation: Situation) -> Floats | float:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from baselines.report.style import look, picture
 from baselines.report.summary import Cell, Summary
 from schedtest_gym import Action, Activity
-from schedtest_gym.drawing import COLOURS, action_legend, draw_gantt
+from schedtest_gym.envs.gantt import COLOURS, action_legend, draw_gantt
 
 _WIDTH = 9.0
 _FLOOR = -0.1

@@ -6,11 +6,10 @@ from pathlib import Path
 import jinja2
 
 from baselines.benchmark.store import Store
-from baselines.evaluation.mistakes import KINDS
 from baselines.report import figures, tables
 from baselines.report.summary import Summary
 from schedtest_gym import InputError
-from schedtest_gym.files import PathLike, write_bytes, write_json, write_text
+from schedtest_gym.base.storage import PathLike, write_bytes, write_json, write_text
 
 
 def render_page(summary: Summary) -> str:
@@ -26,7 +25,7 @@ def render_page(summary: Summary) -> str:
         f"data:image/png;base64,{base64.b64encode(data).decode()}"
     )
     templates.filters["show"] = format
-    return templates.get_template("page.html").render(summary=summary, figures=figures, kinds=KINDS)
+    return templates.get_template("page.html").render(summary=summary, figures=figures)
 
 
 def write_report(folder: PathLike) -> Summary:

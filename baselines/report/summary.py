@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import TRACKS
-from schedtest_gym.checks import Floats
+from schedtest_gym.base.checks import Floats
 
 RESAMPLES = 5000
 

@@ -4,13 +4,13 @@ import csv
 import io
 from typing import Any
 
-from baselines.evaluation.mistakes import KINDS
+from baselines.problems.lookup import MISTAKES
 from baselines.report.summary import Summary
 
 FORMAT_VERSION = 1
 _RUN = ("task", "track", "agent", "seed", "score", "score_stderr")
 _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "oracle")
-_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *KINDS, "seconds", "error", "format_version")
+_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES, "seconds", "error", "format_version")
 
 
 def as_csv(summary: Summary) -> str:

@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from baselines.analysis.value import POLICIES, ValueOfTesting
 from baselines.report.style import look, picture
-from baselines.value import POLICIES, ValueOfTesting
 
 
 @picture

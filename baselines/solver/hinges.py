@@ -7,8 +7,7 @@ import numpy as np
 from baselines.solver import kernels
 from baselines.solver.kernels import MASS, POSITION
 from schedtest_gym import Instance, TooLargeError
-from schedtest_gym.checks import Floats
-from schedtest_gym.instance import ROUNDING
+from schedtest_gym.base.checks import ROUNDING, Floats
 
 MAX_MERGE = 30_000_000
 """The most hinges in one merge, which then takes about 1 GB."""

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from schedtest_gym.checks import Floats, Ints
-from schedtest_gym.engine.jit import inlined, kernel
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.jit import inlined, kernel
 
 POSITION, MASS = 0, 1  # the columns of a list of hinges
 SLOPE, VALUE = 1, 2  # and the other two of a look-up table

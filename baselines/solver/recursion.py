@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from baselines import theory
-from baselines.solver import hinges, kernels
+from baselines.solver import hinges, kernels, theory
 from schedtest_gym import Instance
-from schedtest_gym.checks import Floats
+from schedtest_gym.base.checks import Floats
 
 
 class Recursion:

@@ -1,1 +1,1 @@
-"""The compiled core that the single and the batched environment share."""
+"""Compiled dynamics: one part for each model, behind one interface."""

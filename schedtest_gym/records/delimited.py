@@ -5,10 +5,10 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from schedtest_gym.errors import InputError
+from schedtest_gym.base.decoding import read_text
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.records.layout import Row, collect, find_header
 from schedtest_gym.records.table import MAX_BYTES, Table
-from schedtest_gym.text import read_text
 
 # In a file of one column all of them tie, and the first is the least likely to split a value.
 DELIMITERS = "\t;|,"

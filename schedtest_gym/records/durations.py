@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schedtest_gym.checks import Floats
-from schedtest_gym.errors import InputError
+from schedtest_gym.base.checks import Floats
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.records import timestamps
 from schedtest_gym.records.numerals import number_reader
 from schedtest_gym.records.table import BadCell, Cell, Table

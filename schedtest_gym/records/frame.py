@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from schedtest_gym.errors import InputError
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.records.layout import locate, to_cell
 from schedtest_gym.records.table import Table, check_size
 from schedtest_gym.records.totals import TOTAL_LABEL

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from schedtest_gym import checks
-from schedtest_gym.checks import Floats
-from schedtest_gym.errors import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import Floats
+from schedtest_gym.base.decoding import CODE_PAGES, DAMAGED, fold
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.records.table import BadCell, Cell, Table
-from schedtest_gym.text import CODE_PAGES, DAMAGED, fold
 
 _NO_CLASS = re.compile(r"|nan|#(n/a|uncalculated|[a-z/0]+[!?])")  # blank, or Excel's errors
 

@@ -8,10 +8,10 @@ from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
-from schedtest_gym.errors import InputError, unknown_name
+from schedtest_gym.base.decoding import fold
+from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.records.table import Cell, Table, check_size
 from schedtest_gym.records.totals import TOTAL_LABEL
-from schedtest_gym.text import fold
 
 HEADER_SEARCH_ROWS = 100
 SAMPLE_CELLS = 10_000

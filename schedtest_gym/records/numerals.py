@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain
 
-from schedtest_gym.errors import InputError
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.records.table import BadCell, Cell, Table
 
 DECIMAL_MARKS = (".", ",")

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schedtest_gym import checks
-from schedtest_gym.checks import LARGEST, SMALLEST, Floats
-from schedtest_gym.errors import InputError, one_of
-from schedtest_gym.files import PathLike
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import LARGEST, SMALLEST, Floats
+from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.storage import PathLike
 from schedtest_gym.records.delimited import read_delimited
 from schedtest_gym.records.durations import CLOCKS, read_duration, read_span
 from schedtest_gym.records.frame import read_frame

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from schedtest_gym import checks
-from schedtest_gym.errors import InputError, TooLargeError
-from schedtest_gym.instance import MAX_OUTCOMES, MAX_RESULTS, Instance
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.problems.instance import MAX_OUTCOMES, MAX_RESULTS, Instance
 from schedtest_gym.records.outcomes import Outcomes, condense, kinds, ratio_bins
 from schedtest_gym.records.table import Problem
 

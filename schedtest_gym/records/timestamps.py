@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from schedtest_gym.errors import InputError
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.records.table import BadCell
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from schedtest_gym.checks import Floats
+from schedtest_gym.base.checks import Floats
 from schedtest_gym.records.table import Table
 
 TOTAL_LABEL = re.compile(

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from schedtest_gym.errors import InputError, TooLargeError, one_of
+from schedtest_gym.base.decoding import fold, read_bytes
+from schedtest_gym.base.errors import InputError, TooLargeError, one_of
 from schedtest_gym.records.layout import Row, collect, find_header, to_cell
 from schedtest_gym.records.table import MAX_BYTES, Table
-from schedtest_gym.text import fold, read_bytes
 
 MAX_UNPACKED_BYTES = 2 * MAX_BYTES
 MAX_CELLS = 50_000_000

@@ -8,8 +8,8 @@ import torch
 from baselines import agents, evaluate, evaluate_family
 from baselines.agents.settings import ALGORITHMS
 from schedtest_gym import Family, InputError, Instance, random_instance
-from schedtest_gym.observations import Layout
-from schedtest_gym.situation import Situation, Tables
+from schedtest_gym.engine.paper.batch import Situation, Tables
+from schedtest_gym.engine.paper.observations import Layout
 from tests.brute_force import BruteForce
 from tests.strategies import on_states
 

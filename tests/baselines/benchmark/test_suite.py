@@ -6,7 +6,7 @@ import baselines
 from baselines.benchmark.agents import DEFAULT_AGENTS, Agent
 from baselines.benchmark.execution import assess, execute
 from baselines.benchmark.plan import Run
-from baselines.problem import resolve_problem
+from baselines.problems.lookup import resolve_problem
 from benchmarks.five_statistics import five_statistic_recursion
 from schedtest_gym import TASKS, Instance, Task
 

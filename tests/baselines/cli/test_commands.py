@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from baselines import agents, extras
+from baselines import agents
+from baselines.base import extras
 from schedtest_gym import TASKS, Family, Instance, Task
-from schedtest_gym.families import SPLITS
+from schedtest_gym.catalogue.families import SPLITS
 from tests.strategies import REFERENCE
 
 STORED = Path(__file__).parents[2] / "stored"

@@ -1,0 +1,1 @@
+"""Studies of a problem itself, with no agent."""

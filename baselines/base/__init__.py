@@ -1,0 +1,1 @@
+"""What knows nothing of scheduling: optional extras, progress and versions."""

@@ -1,0 +1,13 @@
+"""Observations and actions that are dicts or tuples of arrays."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+
+def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
+    """Apply `function` to an array, or to each array of a dict or a tuple."""
+    if isinstance(value, Mapping):
+        return {key: map_arrays(function, part) for key, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map_arrays(function, part) for part in value)
+    return function(value)

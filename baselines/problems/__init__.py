@@ -1,0 +1,1 @@
+"""What the judge, the trainer, the runner, the report and the commands know of a problem."""

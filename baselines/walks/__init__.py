@@ -1,0 +1,1 @@
+"""Following a policy through any model: to every state that it reaches, or along episodes."""

@@ -1,0 +1,73 @@
+"""A policy's exact regret, from every state that it can reach."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from baselines.base.progress import Progress
+from baselines.solver.interface import Values
+from baselines.walks.chooser import Chooser
+from schedtest_gym import TooLargeError
+from schedtest_gym.base.checks import Floats
+from schedtest_gym.engine.interface import Rows
+
+MAX_CELLS = 50_000_000
+"""The most numbers in the states that one level leads to; they take 4 bytes each."""
+
+
+def enumerate_losses(
+    policy: Chooser, values: Values, max_states: int, progress: Progress
+) -> tuple[Floats, int]:
+    """The expected loss of each kind, and the number of states reached.
+
+    A state's level falls with every action, so one sweep down the levels is enough.
+    """
+    engine = policy.engine
+    _check_size(engine.jobs <= max_states, max_states)
+    top = int(engine.levels(start := engine.start())[0])
+    arrivals = defaultdict(list, {top: [(start, np.ones(1))]})
+    losses, reached = np.zeros(len(values.mistakes)), 0
+    for level in range(top, 0, -1):
+        if level not in arrivals:
+            continue
+        rows, probs = _distinct(arrivals.pop(level))
+        reached += len(rows)
+        _check_size(reached <= max_states, max_states)
+        for action, flow in enumerate(_flows(policy, rows, probs).T):
+            taking, flow = rows[flow > 0], flow[flow > 0]
+            if not len(flow):
+                continue
+            losses += flow @ values.split_losses(engine.states(taking), np.full(len(flow), action))
+            _check_size(taking.size * engine.branches(action) <= MAX_CELLS, max_states)
+            taking, flow = engine.successors(taking, flow, action)
+            levels = engine.levels(taking)
+            for lower in range(levels.min(), levels.max() + 1):
+                if (there := levels == lower).any():
+                    arrivals[lower].append((taking[there], flow[there]))
+        progress(top - level + 1, top)
+    return losses, reached
+
+
+def _flows(policy: Chooser, rows: Rows, probs: Floats) -> Floats:
+    """The chance of being in each state and carrying out each action."""
+    states = policy.engine.states(rows)
+    chosen = policy.probabilities(states)
+    flows = np.zeros(chosen.shape)
+    for action, chances in enumerate(chosen.T):
+        flows[np.arange(len(rows)), states.effective_actions[:, action]] += chances
+    return flows * probs[:, None]
+
+
+def _distinct(arrivals: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
+    rows, probs = (np.concatenate(part) for part in zip(*arrivals, strict=True))
+    as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+    _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows[first], np.asarray(np.bincount(index, probs), dtype=np.float64)
+
+
+def _check_size(fits: bool, max_states: int) -> None:
+    if not fits:
+        raise TooLargeError(
+            f"The policy reaches too many states for an exact cost (max_states is {max_states:,}, "
+            'and fewer fit with many test results). Use method="sampled".'
+        )

@@ -1,0 +1,63 @@
+"""The regret of a policy of states: exact if it reaches few of them, and otherwise sampled."""
+
+from typing import NamedTuple
+
+from baselines.base.progress import Progress, silent
+from baselines.solver.interface import Values
+from baselines.walks.chooser import Chooser
+from baselines.walks.exact import enumerate_losses
+from baselines.walks.rollouts import record
+from baselines.walks.sampled import Sample
+from schedtest_gym import TooLargeError
+
+MAX_STATES = 200_000
+LEAST_EPISODES = 32
+SEED = 2**40
+"""Far from the seeds that people train with, so that an agent is judged on unseen jobs."""
+
+
+class Regret(NamedTuple):
+    """The expected loss of each kind, from a number of `states` or of `episodes`."""
+
+    mistakes: dict[str, float]
+    stderr: float = 0.0
+    states: int = 0
+    episodes: int = 0
+
+    @classmethod
+    def of_sample(cls, sample: Sample) -> "Regret":
+        """The estimate from some episodes."""
+        return cls(sample.mistakes, sample.stderr, episodes=sample.episodes)
+
+    @property
+    def total(self) -> float:
+        """The policy's cost less the value of the first state."""
+        return sum(self.mistakes.values())
+
+
+def default_episodes(jobs: int) -> int:
+    """How many episodes to sample, unless told."""
+    return min(max(500_000 // jobs, LEAST_EPISODES), 10_000)
+
+
+def measure(
+    policy: Chooser,
+    values: Values,
+    method: str = "auto",
+    max_states: int = MAX_STATES,
+    episodes: int | None = None,
+    seed: int = SEED,
+    progress: Progress = silent,
+) -> Regret:
+    """A policy's regret, by the `exact` or the `sampled` method, or by the first that fits."""
+    if method != "sampled":
+        try:
+            losses, states = enumerate_losses(policy, values, max_states, progress)
+            return Regret(dict(zip(values.mistakes, losses.tolist(), strict=True)), states=states)
+        except TooLargeError:
+            if method == "exact":
+                raise
+    sample = Sample()
+    for batch in record(policy, episodes or default_episodes(policy.engine.jobs), seed, progress):
+        sample.add(batch, values)
+    return Regret.of_sample(sample)

@@ -1,0 +1,102 @@
+"""Episodes side by side in the batched simulator: played by a policy, or replayed."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.walks.chooser import Chooser
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.episodes import Episodes, as_seeds
+from schedtest_gym.engine.interface import AnySimulator, Engine, States
+
+_BATCH, _BATCH_BYTES = 2048, 2**28
+
+_Choose = Callable[[int, Ints, States], Ints]
+"""The legal actions at one step, for the episodes that are still running."""
+
+
+class Moves(NamedTuple):
+    """One step of each episode that is still running."""
+
+    episodes: Ints
+    situation: Any
+    """Their states, as a batch of the engine's."""
+    actions: Ints
+    """As carried out: an illegal choice is already replaced."""
+    rewards: Floats
+
+
+def batch_size(engine: Engine) -> int:
+    """How many episodes to play side by side."""
+    return max(1, min(_BATCH, _BATCH_BYTES // engine.episode_bytes))
+
+
+def record(
+    policy: Chooser, episodes: int, seed: int, progress: Progress = silent
+) -> Iterator[Episodes]:
+    """Play episodes, a batch at a time. Episode i has the jobs of `reset(seed=seed + i)`."""
+    engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(seed))
+    for first in range(0, episodes, most := batch_size(engine)):
+        seeds = as_seeds(range(seed + first, seed + min(first + most, episodes)))
+        actions, costs = np.zeros((engine.longest, len(seeds)), np.int8), np.zeros(len(seeds))
+        for step, moves in enumerate(_moves(engine, engine.simulator(seeds, "completion"), choose)):
+            actions[step, moves.episodes] = moves.actions
+            costs[moves.episodes] -= moves.rewards
+            progress(first + len(seeds) * step // engine.longest, episodes)
+        yield Episodes(engine.instance, seeds, np.ascontiguousarray(actions.T), costs)
+
+
+def replay(episodes: Episodes, reward: str = "advantage") -> Iterator[Moves]:
+    """Each step of recorded episodes."""
+    engine = engine_of(episodes.instance)
+    return _moves(engine, engine.simulator(episodes.seeds, reward), partial(_recall, episodes))
+
+
+def schedule_of(episodes: Episodes) -> tuple[Any, ...]:
+    """The schedule of the first episode."""
+    engine = engine_of(episodes.instance)
+    simulator = engine.simulator(episodes.seeds[:1], "completion", record=True)
+    for _ in _moves(engine, simulator, partial(_recall, episodes)):
+        pass
+    return simulator.schedule(0)
+
+
+def play(policy: Chooser, episodes: int, seed: int, reward: str = "advantage") -> Iterator[Moves]:
+    """Each step of the episodes that `record` plays."""
+    first = 0
+    for batch in record(policy, episodes, seed):
+        for moves in replay(batch, reward):
+            yield moves._replace(episodes=first + moves.episodes)
+        first += len(batch.seeds)
+
+
+def schedule(policy: Chooser, seed: int) -> tuple[Any, ...]:
+    """The schedule that the policy makes for the jobs of `reset(seed=seed)`."""
+    return schedule_of(next(record(policy, 1, seed)))
+
+
+def _sample(
+    policy: Chooser, rng: np.random.Generator, step: int, running: Ints, states: States
+) -> Ints:
+    return states.carried_out(policy.sample(states, rng))
+
+
+def _recall(episodes: Episodes, step: int, running: Ints, states: States) -> Ints:
+    return episodes.actions[running, step].astype(np.int64)
+
+
+def _moves(engine: Engine, simulator: AnySimulator, choose: _Choose) -> Iterator[Moves]:
+    running, actions = np.arange(simulator.size), np.zeros(simulator.size, dtype=np.int64)
+    for number in count():
+        if not len(running):
+            return
+        states = engine.running(simulator, running)
+        actions[running] = chosen = choose(number, running, states)
+        step = simulator.step(actions)
+        yield Moves(running, states, chosen, step.rewards[running])
+        running = running[~step.ended[running]]

@@ -1,0 +1,70 @@
+"""An agent's regret, estimated from the losses of its actions along recorded episodes."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from baselines.solver.interface import Values
+from schedtest_gym import InputError
+from schedtest_gym.base.checks import Floats
+from schedtest_gym.engine.episodes import Episodes
+
+_SIGHTINGS, _ERRORS = 100, 6
+
+
+class Sample:
+    """The summed losses of some episodes.
+
+    Their mean is unbiased for the agent's cost less the oracle's value, even with the FPTAS as the
+    oracle, since its values telescope along an episode. The agent may have a memory and wrappers.
+    """
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, float] = defaultdict(float)
+        self._totals: list[Floats] = []
+        self._luck: list[Floats] = []
+
+    def add(self, episodes: Episodes, values: Values) -> None:
+        """Judge episodes of the instance that `values` are for."""
+        engine, parts = values.engine, []
+        for states, actions, visits, starts in engine.decisions(episodes):
+            losses = values.split_losses(states, actions)
+            for kind, loss in zip(values.mistakes, np.bincount(visits) @ losses, strict=True):
+                self._kinds[kind] += float(loss)
+            parts.append(np.add.reduceat((losses @ np.ones(losses.shape[1]))[visits], starts))
+        self._totals.append(totals := np.concatenate(parts))
+        # A mean cost is near to normal only once the rarest job has come up many times.
+        if len(totals) * engine.jobs * engine.rarest >= _SIGHTINGS:
+            expected = values.optimal + totals
+            luck = episodes.costs - expected
+            self._luck.append(np.where(abs(luck) > 1e-5 * expected + values.rounding, luck, 0.0))
+
+    @property
+    def episodes(self) -> int:
+        """How many have been judged."""
+        return sum(map(len, self._totals))
+
+    @property
+    def mistakes(self) -> dict[str, float]:
+        """The mean loss of each kind."""
+        return {kind: loss / self.episodes for kind, loss in self._kinds.items()}
+
+    @property
+    def stderr(self) -> float:
+        """The standard error of their sum."""
+        return _stderr(np.concatenate(self._totals))
+
+    def check_against_costs(self) -> None:
+        """Refuse if the realised costs contradict the losses, which assume no hidden knowledge."""
+        luck = np.concatenate([np.zeros(0), *self._luck])
+        if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * _stderr(luck):
+            raise InputError(
+                f"The agent's episodes cost {luck.mean():+,.4g} on average beside what its actions "
+                "explain, so it knows more than the state and has no score. Keep it and its "
+                "wrappers from seeing untested jobs, as they can in a copy of the environment."
+            )
+
+
+def _stderr(values: Floats) -> float:
+    return float(values.std(ddof=1)) / math.sqrt(len(values))

@@ -1,0 +1,1 @@
+"""What knows nothing of scheduling: errors, checks, files, text and compilation."""

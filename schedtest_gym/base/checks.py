@@ -1,0 +1,97 @@
+"""Validation of the numbers that users hand in."""
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.errors import InputError, TooLargeError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# Products of a few such numbers with the square of the job count stay well inside a float.
+LARGEST, SMALLEST = 1e30, 1e-30
+SUM_TOLERANCE = 1e-6
+ROUNDING = 1e-13
+"""The relative size under which a difference counts as floating-point noise."""
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """`value` as an int between `least` and `most`."""
+    if not _is_number(value) or value % 1 != 0 or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and value > most:
+        raise TooLargeError(f"{name} is {int(value):,}, past the limit of {most:,}. Use fewer.")
+    return int(value)
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    """`value` as a finite float that is not negative."""
+    if not _is_number(value):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+    if value != value:
+        problem = "is NaN; give a finite number"
+    elif abs(value) == np.inf:
+        problem = "is infinite; give a finite number"
+    elif value < 0:
+        problem = f"is negative ({value}); it must be {'positive' if positive else 'at least 0'}"
+    elif positive and value == 0:
+        problem = "is zero; it must be positive"
+    elif value > LARGEST or (positive and value < SMALLEST):
+        problem = f"is outside {SMALLEST:g} to {LARGEST:g}; change its unit"
+    else:
+        return float(value) + 0.0  # the sum turns -0.0 into 0.0
+    raise InputError(f"{name} {problem}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def is_list(value: object) -> bool:
+    """Whether `value` is a list, an array or the like, as opposed to one value."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
+
+
+def items(name: str, values: Any) -> list[Any]:
+    """`values` as a list that is not empty."""
+    if not is_list(values):
+        raise InputError(f"{name} must be a list, not {reprlib.repr(values)}.")
+    listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if not listed:
+        raise InputError(f"{name} is empty; give at least one value.")
+    return listed
+
+
+def numbers(name: str, values: Any, *, positive: bool = False) -> tuple[float, ...]:
+    """`values` as a tuple of what `number` accepts."""
+    return tuple(
+        value
+        if type(value) is float and SMALLEST <= value <= LARGEST  # spares long lists the call
+        else number(f"{name}[{index}]", value, positive=positive)
+        for index, value in enumerate(items(name, values))
+    )
+
+
+def probabilities(name: str, values: Any) -> tuple[float, ...]:
+    """`values` as a tuple that sums to 1."""
+    probs = numbers(name, values)
+    if abs(sum(probs) - 1) > SUM_TOLERANCE:
+        raise InputError(
+            f"The probabilities in {name} must sum to 1, but they sum to {sum(probs):.9g}. "
+            "Divide each by that sum."
+        )
+    return probs

@@ -1,0 +1,86 @@
+"""Writing files atomically, with no overwriting unasked, and checking their format version."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from schedtest_gym.base.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_SCRATCH = ".partial-"
+
+
+def check_writable(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Path:
+    """Refuse now, before any long work, a path that `staged` would refuse afterwards."""
+    path = Path(path)
+    if folder and path.is_dir():
+        if any(not entry.name.startswith(_SCRATCH) for entry in path.iterdir()):
+            raise InputError(f"{path} is a folder that is not empty. Choose another path.")
+    elif path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"{path} already exists. Choose another path, or remove it first.")
+    home = path if path.is_dir() else next(filter(Path.exists, path.absolute().parents))
+    if not home.is_dir() or not os.access(home, os.W_OK):
+        raise InputError(f"Cannot write {path}: {home} is not a writable folder. Choose another.")
+    return path
+
+
+@contextmanager
+def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Iterator[Path]:
+    """Yield a scratch path for a file or a folder, and move it to `path` once it is whole."""
+    path = check_writable(path, overwrite=overwrite, folder=folder).resolve()
+    # An empty folder is filled, not replaced: it may be a mount, or someone's working folder.
+    fill = path.is_dir()
+    scratch = (path if fill else path.parent) / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch / path.name
+        check_writable(path, overwrite=overwrite, folder=folder)
+        for made in list((scratch / path.name).iterdir()) if fill else [scratch / path.name]:
+            made.replace(scratch.parent / made.name)
+    finally:
+        shutil.rmtree(scratch)
+
+
+def write_bytes(path: PathLike, data: bytes, *, overwrite: bool = False) -> None:
+    """Write a file atomically."""
+    with staged(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
+    """Write UTF-8 text atomically."""
+    write_bytes(path, text.encode(), overwrite=overwrite)
+
+
+def write_json(path: PathLike, data: Any, *, overwrite: bool = False) -> None:
+    """Write strict JSON atomically."""
+    write_text(path, json.dumps(data, allow_nan=False) + "\n", overwrite=overwrite)
+
+
+def check_version(version: object, newest: int, source: object) -> None:
+    """Refuse a format version that this release does not know."""
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{source} has format_version {version!r}, and this release reads up to {newest}. "
+            "If a later release wrote it, upgrade schedtest-gym."
+        )
+
+
+def read_json(path: PathLike, newest: int, *keys: str) -> dict[str, Any]:
+    """Read a versioned JSON file that this project wrote, which must have `keys`."""
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}. Restore it, or make it again.") from None
+    check_version(data.get("format_version") if isinstance(data, dict) else None, newest, path)
+    if missing := [key for key in keys if key not in data]:
+        raise InputError(f"{path} lacks {', '.join(missing)}. Restore it, or make it again.")
+    return data

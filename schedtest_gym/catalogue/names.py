@@ -1,0 +1,102 @@
+"""From what a user names (a preset, a task, a file, a family) to instances."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from schedtest_gym.base.errors import InputError, unknown_name
+from schedtest_gym.base.storage import PathLike
+from schedtest_gym.catalogue.families import FAMILIES, Family
+from schedtest_gym.catalogue.presets import PRESETS
+from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.engine.paper.observations import Layout
+from schedtest_gym.formats import instance_files
+from schedtest_gym.problems.instance import Instance
+
+InstanceSource = Instance | Task | PathLike | Mapping[str, Any]
+FamilySource = Family | Task | str
+
+_TASKS_BY_ID = {task.env_id: task for task in TASKS.values()}
+
+
+def find_task(source: object) -> Task | None:
+    """The task that `source` is, or names by its name or its Gymnasium id."""
+    if isinstance(source, str):
+        return TASKS.get(source) or _TASKS_BY_ID.get(source.removeprefix("schedtest_gym:"))
+    return source if isinstance(source, Task) else None
+
+
+def find_family(source: object) -> Family | None:
+    """The family that `source` is or names, directly or through a task."""
+    task = find_task(source)
+    problem = task.problem if task else source
+    if isinstance(problem, str):
+        return FAMILIES.get(problem)
+    return problem if isinstance(problem, Family) else None
+
+
+def observation_of(source: object, asked: str | None = None) -> str:
+    """The observation that was asked for, or else the task's, or else the summary."""
+    if asked is not None:
+        return asked
+    task = find_task(source)
+    return task.observation if task else "summary"
+
+
+def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
+    """The instance for a preset, a task, an instance file's path, or a dict of its keys."""
+    if isinstance(source, Instance):
+        return source
+    task = find_task(source)
+    if find_family(source):
+        name = task.name if task else source if isinstance(source, str) else "This"
+        raise InputError(
+            f"{name} is a family of instances, and one instance is needed here. Take one from the "
+            "family's instances(split), or use SchedTestFamily-v0, solve, train or evaluate."
+        )
+    if task:
+        assert not isinstance(task.problem, Family)
+        return resolve(task.problem, encoding)
+    if isinstance(source, Mapping):
+        return instance_files.instance_from_dict(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Expected an Instance, a Task, the name of a preset or a task, or a path, "
+            f"not {type(source)}."
+        )
+    if isinstance(source, str):
+        if source in PRESETS:
+            return PRESETS[source]
+        if not Path(source).suffix and "SchedTest/" in source:
+            raise unknown_name("task id", source, _TASKS_BY_ID)
+        if not Path(source).suffix and os.sep not in source:
+            raise unknown_name("preset", source, dict.fromkeys([*PRESETS, *TASKS]))
+    return instance_files.load_instance(source, encoding=encoding)
+
+
+def resolve_family(family: FamilySource) -> Family:
+    """The family itself, or that of a name or a task."""
+    if found := find_family(family):
+        return found
+    if task := find_task(family):
+        raise InputError(
+            f"{task.name} is one instance, not a family. Use evaluate or SchedTest-v0."
+        )
+    raise unknown_name("family", family, FAMILIES)
+
+
+def instance_setting(
+    source: InstanceSource, observation: str | None
+) -> tuple[Sequence[Instance], Layout]:
+    """What an environment of one instance runs, and how it shows it."""
+    instance = resolve(source)
+    return [instance], Layout(observation_of(source, observation), len(instance.results))
+
+
+def family_setting(
+    source: FamilySource, split: str, observation: str | None
+) -> tuple[Sequence[Instance], Layout]:
+    """What an environment of a family runs, and how it shows it."""
+    family, kind = resolve_family(source), observation_of(source, observation)
+    return family.instances(split), Layout(kind, family.max_results, described=True)

@@ -1,0 +1,111 @@
+"""The benchmark's tasks. A task never changes: a changed one gets a new version beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from schedtest_gym.catalogue.families import Family
+from schedtest_gym.catalogue.presets import PRESETS
+from schedtest_gym.problems.instance import Instance
+
+
+@dataclass(frozen=True)
+class Task:
+    """One problem that isolates one skill.
+
+    Args:
+        problem: An instance, a family, or the name of a built-in family.
+        splits: For a family, the set that is scored, then any that are reported beside it.
+        optimum: A bracket on the optimal cost; for a family, on its mean over the scored set.
+    """
+
+    name: str
+    problem: Instance | Family | str
+    skill: str = ""
+    observation: str = "summary"
+    splits: tuple[str, ...] = ("test",)
+    optimum: tuple[float, float] | None = None
+    version: int = 0
+
+    @property
+    def env_id(self) -> str:
+        """The Gymnasium id, which is registered for the tasks in `TASKS`."""
+        return f"SchedTest/{self.name}-v{self.version}"
+
+
+_SUITE = (
+    Task(
+        "when-to-stop",
+        Instance(30, 1.5, [1, 10]),
+        "Stopping at the right time",
+        optimum=(2408.03906, 2408.03907),
+    ),
+    Task(
+        "never-test",
+        PRESETS["never-test"],
+        "Not testing when it is useless",
+        optimum=(360.0, 360.0),
+    ),
+    Task(
+        "myopic-trap",
+        PRESETS["myopic-trap"],
+        "Making a test that loses now and pays later",
+        optimum=(4342.2453, 4342.24531),
+    ),
+    Task(
+        "rare-heavy",
+        Instance(20, 3.0, [6, 10, 4], [1, 1, 100], [0.6, 0.38, 0.02]),
+        "Searching for rare heavy jobs",
+        optimum=(3839.62488, 3839.62489),
+    ),
+    Task(
+        "long-horizon",
+        PRESETS["triage"].replace(jobs=200, test_time=9.0),
+        "Assigning credit over 200 jobs",
+        optimum=(1211566.43, 1211566.44),
+    ),
+    Task(
+        "noisy-tests",
+        Instance(
+            jobs=20,
+            test_time=3.2,
+            times=[2, 10, 30],
+            weights=[6, 2, 1],
+            probs=[0.25, 0.45, 0.3],
+            confusion=[[0.7, 0.2, 0.1], [0.15, 0.7, 0.15], [0.1, 0.2, 0.7]],
+        ),
+        "Using tests that err",
+        optimum=(7155.92223, 7155.92224),
+    ),
+    Task(
+        "surgery",
+        PRESETS["surgery"],
+        "Using tests that reveal a class, from real data",
+        optimum=(77352.3341, 77352.3342),
+    ),
+    Task(
+        "raw-state",
+        Instance(
+            20, 3.5, [1, 3, 6, 8, 14, 25], [4, 1, 5, 1, 2, 1], [0.1, 0.15, 0.2, 0.2, 0.2, 0.15]
+        ),
+        "Finding the statistics in the raw state",
+        observation="raw",
+        optimum=(4306.69772, 4306.69773),
+    ),
+    Task(
+        "unseen-instances",
+        "mixed",
+        "Generalising to unseen instances",
+        splits=("test", "ood"),
+        optimum=(134.003545, 134.003546),
+    ),
+    Task(
+        "more-jobs",
+        "growing",
+        "Generalising from 6-12 jobs to 40-60",
+        splits=("ood",),
+        optimum=(1155.21387, 1155.21388),
+    ),
+)
+
+TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})

@@ -1,0 +1,127 @@
+"""The paper's model behind the interface that every engine has.
+
+A state's row is the number of unknown jobs, then the number of waiting jobs with each test result.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.engine.episodes import Episodes, Seeds
+from schedtest_gym.engine.interface import Decisions, Engine, Rows
+from schedtest_gym.engine.paper import kernels, world
+from schedtest_gym.engine.paper.batch import Situation, Tables
+from schedtest_gym.engine.paper.observations import Layout
+from schedtest_gym.engine.paper.simulator import Simulator
+from schedtest_gym.problems.instance import Instance
+from schedtest_gym.problems.state import Action, State
+
+_STEPS_AT_ONCE = 2**19
+
+
+class PaperEngine(Engine):
+    """The states, observations and episodes of an `Instance`."""
+
+    instance: Instance
+    actions = len(Action)
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.jobs, self.longest = instance, instance.jobs, 2 * instance.jobs
+        self._results = len(instance.results)
+        self.episode_bytes = world.episode_bytes(self.jobs, self._results, record=True)
+        self.rarest = float(instance.draws.prob.min())
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The instance's arrays."""
+        return Tables(self.instance)
+
+    def start(self) -> Rows:
+        rows = np.zeros((1, 1 + self._results), dtype=np.int32)
+        rows[0, 0] = self.jobs
+        return rows
+
+    def states(self, rows: Rows) -> Situation:
+        counts = rows[:, 1 : 1 + self._results].astype(np.int32, order="C")
+        return Situation.of_counts(self.tables, rows[:, 0].astype(np.int64), counts)
+
+    def levels(self, rows: Rows) -> Ints:
+        return rows.sum(axis=1) + rows[:, 0]
+
+    def branches(self, action: int) -> int:
+        return self._results if action == Action.TEST else 1
+
+    def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
+        rows = rows.copy()
+        if action == Action.PROCESS_KNOWN:
+            rows[np.arange(len(rows)), 1 + (rows[:, 1:] > 0).argmax(axis=1)] -= 1
+        else:
+            rows[:, 0] -= 1
+        if action != Action.TEST:
+            return rows, chances
+        revealed = np.eye(self._results, 1 + self._results, 1, dtype=np.int32)
+        rows = (rows[:, None] + revealed).reshape(-1, 1 + self._results)
+        return rows, np.outer(chances, self.instance.results.probs).ravel()
+
+    def of_state(self, state: State) -> Situation:
+        return Situation.of_state(self.tables, state)
+
+    def of_observations(self, observations: Floats) -> Situation:
+        if observations.ndim != 2 or not ((observations >= 0) & (observations <= 1)).all():
+            raise InputError(
+                "Expected one observation or a batch of them, with every number in [0, 1]. "
+                "Take them from the environment before any normalising wrapper."
+            )
+        layout = Layout.infer(observations.shape[1], self.instance)
+        if not layout.describes(observations):
+            raise InputError(
+                f"An observation of {layout.width} numbers fits neither this instance nor a "
+                "family of it. Take it from the environment before any wrapper, such as a stack."
+            )
+        return layout.decode(self.tables, observations)
+
+    def action(self, number: int) -> Action:
+        return Action(number)
+
+    def layout(self, kind: str) -> Layout:
+        return Layout(kind, self._results)
+
+    def explore(self, liking: Floats, rng: np.random.Generator) -> Ints:
+        return np.where(rng.random(len(liking)) < liking, 0, rng.integers(1, 3, len(liking)))
+
+    def simulator(self, seeds: Seeds, reward: str, *, record: bool = False) -> Simulator:
+        layout = self.layout("summary")
+        simulator = Simulator([self.instance], layout, reward, len(seeds), record=record)
+        simulator.seed(simulator.everyone, seeds)
+        simulator.begin(simulator.everyone)
+        return simulator
+
+    def running(self, simulator: Any, envs: Ints) -> Situation:
+        return simulator.situation(self.tables, envs)
+
+    def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        stage = world.build([self.instance], 1, record=False)
+        count = min(len(episodes.seeds), max(1, _STEPS_AT_ONCE // self.longest))
+        steps = count * self.longest
+        out = kernels.Tally(
+            unknown=np.empty(steps, np.int64),
+            sums=np.empty((steps, stage.sums.shape[1])),
+            heads=np.empty(steps, np.int64),
+            actions=np.empty(steps, np.int64),
+            visits=np.empty(steps, np.int64),
+            ends=np.empty(count, np.int64),
+            hashes=np.empty(steps, np.uint64),
+            slots=np.empty(1 << (3 * steps // 2).bit_length(), np.int32),
+        )
+        for first in range(0, len(episodes.seeds), count):
+            part = episodes.part(slice(first, first + count))
+            out.slots[:] = 0
+            rows = slice(kernels.tally(stage, part.seeds, part.actions, out))
+            head, ends = self.tables.terms[out.heads[rows]], out.ends[: len(part.seeds)]
+            states = Situation(self.tables, out.unknown[rows], out.sums[rows], head)
+            starts = np.append(0, ends[:-1])
+            yield Decisions(states, out.actions[rows], out.visits[: ends[-1]], starts)

@@ -1,0 +1,1 @@
+"""The Gymnasium shells, their rendering and their ids."""

@@ -1,0 +1,31 @@
+"""How a judge gets inside any of our environments, however it is wrapped."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from schedtest_gym.engine.interface import AnySimulator
+from schedtest_gym.engine.recording import AnyRecorder, Order
+
+
+class Lendable(ABC):
+    """An environment whose simulator a recorder can stand in for."""
+
+    _simulator: Any
+
+    @property
+    def simulator(self) -> AnySimulator:
+        """What runs its episodes."""
+        return self._simulator
+
+    def record(self, order: Order, first: int) -> AnyRecorder:
+        """Let a recorder run the episodes from now on. Its rows of `order` start at `first`."""
+        self._simulator = self._recorder(order, first)
+        return self._simulator
+
+    @abstractmethod
+    def _recorder(self, order: Order, first: int) -> AnyRecorder: ...
+
+    def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
+        """Call `visitor` with this environment. It is how a judge reaches one in a subprocess."""
+        return visitor(self)

@@ -1,0 +1,197 @@
+"""The Gymnasium environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.catalogue.names import (
+    FamilySource,
+    InstanceSource,
+    family_setting,
+    instance_setting,
+)
+from schedtest_gym.engine.interface import Masks, Observations
+from schedtest_gym.engine.paper import kernels
+from schedtest_gym.engine.paper.observations import Layout
+from schedtest_gym.engine.paper.recorder import Recorder
+from schedtest_gym.engine.paper.simulator import Simulator
+from schedtest_gym.engine.recording import Order
+from schedtest_gym.envs import rendering
+from schedtest_gym.envs.lending import Lendable
+from schedtest_gym.problems.instance import Instance
+from schedtest_gym.problems.schedule import Activity
+from schedtest_gym.problems.state import Action, State, as_actions
+
+_PLAIN_INTEGERS = frozenset({int, np.int64, Action})
+
+
+def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
+    """The seeds of an environment's episodes: from its own seed, or from an assigned generator."""
+    seed = env.np_random_seed
+    if seed is None or seed < 0:
+        return env.np_random.integers(2**63, size=count).tolist()
+    return range(seed, seed + count)
+
+
+def uniform(info: dict[str, Any]) -> dict[str, Any]:
+    """An info with every key, each as an array."""
+    return {
+        "action_mask": info["action_mask"],
+        "illegal_action": np.array(info.get("illegal_action", False)),
+        "total_cost": np.array(info.get("total_cost", 0.0)),
+    }
+
+
+class SchedTestEnv(Lendable, gym.Env[Observations, Any]):
+    """One server has jobs of unknown time and weight, and wants the least Σ weight × completion.
+
+    ## Action Space
+    `Discrete(3)`: 0 tests an unknown job, 1 processes an unknown job, and 2 processes the head,
+    the known job with the lowest time / weight. An illegal action is replaced: with no unknown
+    job left the head is processed, and with no known job 2 processes an unknown one.
+
+    ## Observation Space
+    A flat float32 `Box` in [0, 1], which never reveals an untested job.
+    - `summary`: 12 numbers for any instance: the paper's five statistics, the waiting low weight,
+      the number of known jobs, and the head's time, weight and band.
+    - `raw`: the share of jobs that are unknown, then for each test result, in order of ratio, the
+      share of jobs that wait with it and whether any does.
+
+    ## Rewards
+    - `marginal`: minus the cost that the action makes certain. The expected return is minus the
+      expected cost.
+    - `completion`: minus weight × completion time. Every return is minus the realised cost.
+    - `advantage`: the expected return is the saving over never testing. It has no noise given the
+      state, and it hands the agent the myopic rule's signal.
+
+    ## Starting State
+    All jobs are unknown, or as in `reset(options={"state": State(...)})`. The option
+    `"keep": True` makes later episodes start in the same way. The seed fixes the jobs of this and
+    all later episodes, whatever the policy does.
+
+    ## Episode End
+    It terminates when every job is processed, after at most 2N steps. It is never truncated.
+
+    ## Information
+    `action_mask` (int8), `illegal_action` after a step, and `total_cost` after the last one.
+
+    ## Arguments
+    - `instance`: an `Instance`, a preset, a task, or the path of an instance file.
+    - `reward`, `observation`: as above. The observation is the task's, or `summary`, by default.
+    - `render_mode`: `ansi` or `rgb_array`.
+    - `uniform_info`: whether every info has all three keys, as NumPy arrays.
+    """
+
+    metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        instance: InstanceSource = "triage",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+    ) -> None:
+        self._start(*instance_setting(instance, observation), reward, render_mode, uniform_info)
+
+    def _start(
+        self,
+        instances: Sequence[Instance],
+        layout: Layout,
+        reward: str,
+        render_mode: str | None,
+        uniform_info: bool,
+    ) -> None:
+        self.render_mode = rendering.check_mode(render_mode)
+        self.action_space = gym.spaces.Discrete(len(Action))
+        self.observation_space = layout.space
+        self._simulator = Simulator(instances, layout, reward, record=True)
+        self._seeded_from: np.random.Generator | None = None
+        self._running = False
+        self._uniform_info = checks.flag("uniform_info", uniform_info)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Start an episode."""
+        super().reset(seed=seed)
+        simulator = self._simulator
+        if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
+            self._seeded_from = self.np_random
+            simulator.seed(simulator.everyone, streams(self, 1))
+        simulator.begin(simulator.everyone, options)
+        self._running = True
+        observations, masks = simulator.show()
+        info = {"action_mask": masks[0]}
+        return observations[0], uniform(info) if self._uniform_info else info
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        """Test or process one job."""
+        if type(action) not in _PLAIN_INTEGERS or not 0 <= action <= 2:
+            action = as_actions(action, 1)[0]
+        if not self._running:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        simulator = self._simulator
+        observation, mask = np.empty(simulator.width, np.float32), np.empty(3, np.int8)
+        reward, ended, illegal, cost = kernels.step_one(
+            simulator.world, simulator.rules, int(action), observation, mask
+        )
+        info: dict[str, Any] = {"action_mask": mask, "illegal_action": illegal}
+        if ended:
+            info["total_cost"] = cost
+            self._running = False
+        return observation, reward, ended, False, uniform(info) if self._uniform_info else info
+
+    def action_masks(self) -> Masks:
+        """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
+        return self._simulator.show()[1][0]
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        return self._simulator.instance(0)
+
+    @property
+    def state(self) -> State:
+        """What the scheduler knows now."""
+        return self._simulator.state(0)
+
+    @property
+    def schedule(self) -> tuple[Activity, ...]:
+        """What the server has done so far in this episode."""
+        return self._simulator.schedule(0)
+
+    def _recorder(self, order: Order, first: int) -> Recorder:
+        return Recorder(self._simulator, order, first)
+
+    def render(self) -> Any:
+        """A Gantt chart of the episode so far, and the waiting jobs on the ratio axis."""
+        return rendering.frame(self.render_mode, self.instance, self.state, self.schedule)
+
+
+class SchedTestFamilyEnv(SchedTestEnv):
+    """`SchedTestEnv` on an instance that is drawn anew for each episode.
+
+    The observation ends with a description of the instance: its number of jobs and test time, then
+    the probability, time, weight and ratio of each test result. `reset(options={"index": i})`
+    picks the instance instead of drawing it.
+
+    ## Arguments
+    - `family`: a `Family`, the name of one, or a task that has one.
+    - `split`: `train`, `test` or `ood` (out of distribution).
+    - `reward`, `observation`, `render_mode`, `uniform_info`: as for `SchedTestEnv`.
+    """
+
+    def __init__(
+        self,
+        family: FamilySource = "mixed",
+        split: str = "train",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+    ) -> None:
+        self._start(*family_setting(family, split, observation), reward, render_mode, uniform_info)

@@ -1,0 +1,5 @@
+"""Problems as files, and as the plain data in them."""
+
+from schedtest_gym.formats.instance_files import instance_from_dict, instance_to_dict
+
+__all__ = ["instance_from_dict", "instance_to_dict"]

@@ -1,0 +1,1 @@
+"""Instances, states and schedules: plain validated data."""

@@ -1,0 +1,52 @@
+"""A finite joint distribution of time and weight, laid out along the ratio axis."""
+
+import numpy as np
+
+from schedtest_gym.base.checks import Floats
+
+
+class JobMix:
+    """Kinds of job with their probabilities, by ratio (time / weight), the heavier first on a tie.
+
+    Equal kinds are merged; `index` tells where each of the given ones went.
+    """
+
+    def __init__(self, times: Floats, weights: Floats, probs: Floats) -> None:
+        order = np.lexsort((times, -weights, times / weights))
+        times, weights = times[order], weights[order]
+        is_new = np.ones(len(order), dtype=bool)
+        is_new[1:] = (times[1:] != times[:-1]) | (weights[1:] != weights[:-1])
+        self.index = np.empty_like(order)
+        self.index[order] = is_new.cumsum() - 1
+        self.times: Floats = times[is_new]
+        self.weights: Floats = weights[is_new]
+        self.probs: Floats = np.asarray(np.bincount(self.index, probs), dtype=np.float64)
+        self.ratios: Floats = self.times / self.weights
+        self._time_below = np.append(0.0, (self.probs * self.times).cumsum())
+        self._weight_above = np.append((self.probs * self.weights)[::-1].cumsum()[::-1], 0.0)
+        for column in (self.times, self.weights, self.probs, self.ratios):
+            column.flags.writeable = False  # a frozen instance hands these out
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def pair_cost(self, times: Floats, weights: Floats) -> Floats:
+        """g(t, w) = E[min(T·w, t·W)]: the cost between a job and a drawn one, in the best order."""
+        split = self.ratios.searchsorted(times / weights)
+        return weights * self._time_below[split] + times * self._weight_above[split]
+
+    def mean_pair_cost(self) -> float:
+        """E[g(T, W)]: the cost between two drawn jobs, in the best order."""
+        return float(self.probs @ self.pair_cost(self.times, self.weights))
+
+    def overtaking_gain(self, ratio: float) -> float:
+        """E[(ratio·W − T)⁺]: the gain if a drawn job may overtake a unit weight at `ratio`."""
+        return float(self.probs @ np.maximum(ratio * self.weights - self.times, 0.0))
+
+    def ratio_with_gain(self, gain: float) -> float:
+        """The inverse of `overtaking_gain`, which is piecewise linear; the least ratio for 0."""
+        if gain == 0:
+            return float(self.ratios[0])
+        # The function is the maximum of its pieces, so its root is the least of theirs.
+        roots = (gain + self._time_below[1:]) / (self.probs * self.weights).cumsum()
+        return float(max(roots.min(), self.ratios[0]))

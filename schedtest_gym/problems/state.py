@@ -1,0 +1,79 @@
+"""What the scheduler knows, and what it can do."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import Ints
+from schedtest_gym.base.errors import InputError
+
+Job = tuple[float, float]
+
+
+class Action(IntEnum):
+    """The three actions. Of the known jobs only the head need be considered (Lemma 2)."""
+
+    TEST = 0
+    PROCESS_UNKNOWN = 1
+    PROCESS_KNOWN = 2
+
+
+@dataclass(frozen=True)
+class State:
+    """The number of unknown jobs, and the (time, weight) of each known job that waits.
+
+    `known` is kept in order of ratio, the heavier job first on a tie, so `known[0]` is the head.
+    Where a test reveals only a class, the time and weight are the class's means.
+    """
+
+    unknown: int
+    known: tuple[Job, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            pairs = [(time, weight) for time, weight in self.known]
+        except (TypeError, ValueError):
+            raise InputError(f"known must list (time, weight) pairs, not {self.known!r}.") from None
+        checked = {pair: _job(*pair) for pair in set(pairs)}
+        known = sorted(map(checked.__getitem__, pairs), key=lambda job: (job[0] / job[1], -job[1]))
+        vars(self).update(unknown=checks.whole("unknown", self.unknown, 0), known=tuple(known))
+
+
+def _job(time: float, weight: float) -> Job:
+    return (
+        checks.number("A known job's time", time),
+        checks.number("A known job's weight", weight, positive=True),
+    )
+
+
+def bad_action(action: object) -> InputError:
+    """The error for something that is not an action."""
+    if isinstance(action, float | bool):
+        cause = (
+            f"is a {type(action).__name__}, not an integer. Convert it with int() or astype(int)"
+        )
+    elif isinstance(action, int):
+        cause = "is out of range"
+    else:
+        cause = f"is out of range: it is a {type(action).__name__}, not a number"
+    return InputError(
+        f"The action {action!r} {cause}. Use the integer 0 (test), 1 (process an unknown job) or "
+        "2 (process the known job with the lowest ratio)."
+    )
+
+
+def as_actions(actions: Any, count: int) -> Ints:
+    """`actions` as an array of `count` valid actions."""
+    array = np.asarray(actions)
+    if array.size != count:
+        raise InputError(f"Expected {count} action(s), one for each state, but got {array.size}.")
+    if array.dtype.kind not in "iu":
+        raise bad_action(array.ravel().tolist()[0])
+    array = np.ascontiguousarray(array, dtype=np.int64).reshape(count)
+    # Read as unsigned, a negative number is huge, so one pass checks both ends.
+    if count and not 0 <= (worst := array.item(array.view(np.uint64).argmax())) <= 2:
+        raise bad_action(worst)
+    return array
