@@ -14,7 +14,7 @@ lint: .venv/.dev  ## Check style, types and layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 docs: .venv/.docs  ## Build the manual and the API reference into site/
 	$(BIN)/mkdocs build --strict

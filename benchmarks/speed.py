@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -118,9 +119,8 @@ def share() -> Row:
         inside.append(time.perf_counter() - started)
         return result
 
-    agents.SchedTestVecEnv.step = timed_step
-    whole = seconds(agents.train)
-    agents.SchedTestVecEnv.step = step
+    with patch.object(agents.SchedTestVecEnv, "step", timed_step):
+        whole = seconds(agents.train)
     part = sum(inside)
     work = "The environment in default PPO training; the whole run"
     return Row(

@@ -42,7 +42,7 @@ def check_python(code, shown, namespace, capsys):
     capsys.readouterr()
     exec(code, namespace)
     printed = capsys.readouterr().out
-    if re.search(r"\.learn\(|\.train\(|torch", code):
+    if re.search(r"\.learn\(|agents\.|torch", code):
         assert_about(printed, shown, NUMBER, within=0.04)
     else:
         assert printed == shown

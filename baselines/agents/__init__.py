@@ -1,10 +1,16 @@
 """Stable-Baselines3 agents. Using any name here but `Settings` needs the `train` extra."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from baselines.agents.settings import Settings
 from baselines.base.extras import require
+
+if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `__getattr__`
+    from baselines.agents.callback import RegretCallback
+    from baselines.agents.run_folder import load_run, save_run
+    from baselines.agents.training import Training, TrainingInterrupted, train
+    from baselines.agents.vec_env import SchedTestVecEnv
 
 _HOMES = {
     "RegretCallback": "callback",
@@ -16,7 +22,16 @@ _HOMES = {
     "train": "training",
 }
 
-__all__ = ["Settings", *_HOMES]
+__all__ = [
+    "RegretCallback",
+    "SchedTestVecEnv",
+    "Settings",
+    "Training",
+    "TrainingInterrupted",
+    "load_run",
+    "save_run",
+    "train",
+]
 
 
 def __getattr__(name: str) -> Any:

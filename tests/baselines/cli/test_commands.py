@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from baselines import agents
+from baselines import LDDP, agents
 from baselines.base import extras
+from baselines.evaluation import verdicts
 from schedtest_gym import TASKS, Family, Instance, Task
 from schedtest_gym.catalogue.families import SPLITS
 from tests.strategies import REFERENCE
@@ -147,3 +148,18 @@ def test_version_1_of_the_json_keeps_every_key_and_value(schedtest, command):
     new = json.loads(schedtest(command, source, "--json").out)
     for key in old.keys() - {"folder"}:
         assert new[key] == (old[key] if key == "curve" else pytest.approx(old[key]))
+
+
+def test_train_solves_once_and_a_page_judges_once(schedtest, monkeypatch):
+    calls = []
+
+    def counted(function):
+        return lambda *args, **kwargs: calls.append(function.__name__) or function(*args, **kwargs)
+
+    monkeypatch.setattr(LDDP, "__init__", counted(LDDP.__init__))
+    monkeypatch.setattr(verdicts, "on_case", counted(verdicts.on_case))
+    schedtest("train", "two-point", "--steps", 2000, "--out", "run")
+    assert calls.count("__init__") == 1
+    calls.clear()
+    schedtest("evaluate", "run", "--json", "--html", "run.html")
+    assert calls == ["on_case", "__init__"]

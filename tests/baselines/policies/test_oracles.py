@@ -160,3 +160,20 @@ def test_a_bad_epsilon_is_named(epsilon):
 def test_a_state_with_too_many_jobs_is_refused():
     with pytest.raises(InputError, match=r"replace\(jobs=13\)"):
         LDDP("triage").act(State(13))
+
+
+def test_the_bracket_holds_where_the_optimum_loses_digits():
+    rng, errors = np.random.default_rng(0), []
+    for orders in np.linspace(0, 10, 150):
+        times, weights = (rng.uniform(1, 2, (2, 2)) * 10 ** (orders * np.eye(2))).tolist()
+        spec = {"jobs": 4, "test_time": rng.random(), "times": times, "weights": weights}
+        truth, exact = BruteForce(**spec).cost(), LDDP(Instance(**spec))
+        errors.append(abs(exact.expected_cost() / truth - 1))
+        if not exact.rounding:
+            assert errors[-1] < 1e-13
+            continue
+        result = evaluate(exact, exact.instance)
+        assert result.cost == pytest.approx(exact.expected_cost(), rel=1e-15)
+        for lower, upper in (exact.bounds, result.bounds, FPTAS(exact.instance, 1e-9).bounds):
+            assert lower <= truth <= upper < lower * 1.001
+    assert max(errors) > 1e-7  # so the bracket had to be wider

@@ -1,0 +1,48 @@
+"""The layout stays small, and what a release could import or had pickled still loads."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+import schedtest_gym
+from schedtest_gym import PRESETS, TASKS, Action, State
+
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "stored"
+
+
+def test_every_released_module_path_imports_in_a_new_process():
+    paths = (STORED / "modules-v1.txt").read_text().split()
+    assert len(paths) > 100
+    code = f"import importlib; [importlib.import_module(path) for path in {paths[::-1]}]"
+    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
+
+
+def test_an_old_path_is_the_new_module():
+    from baselines.problem import judge, resolve_problem
+    from schedtest_gym.io import load_instance
+
+    from schedtest_gym.engine import terms
+
+    assert load_instance is schedtest_gym.io.load_instance is schedtest_gym.load_instance
+    assert terms is sys.modules["schedtest_gym.engine.paper.terms"]
+    assert judge(lambda state: 1, resolve_problem("triage")).score == pytest.approx(0)
+    with pytest.raises(ModuleNotFoundError):
+        import schedtest_gym.absent as _  # noqa: F401
+    assert not hasattr(schedtest_gym, "absent")
+
+
+def test_a_releases_pickles_and_entry_points_load():
+    loaded = pickle.loads((STORED / "objects-v1.pickle").read_bytes())
+    assert loaded == [PRESETS["triage"], State(3, [(2, 10)]), TASKS["more-jobs"], Action.TEST]
+    spec = gym.envs.registration.EnvSpec("Old-v0", entry_point="schedtest_gym.env:SchedTestEnv")
+    assert gym.make(spec).unwrapped.instance == PRESETS["triage"]
+
+
+@pytest.mark.parametrize("package", ["schedtest_gym", "baselines"])
+def test_few_modules_are_loose(package):
+    assert len(list((ROOT / package).glob("*.py"))) <= 6
