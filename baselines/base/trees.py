@@ -3,9 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 
 def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
     """Apply `function` to an array, or to each array of a dict or a tuple."""
+    if isinstance(value, np.ndarray):  # the usual case, and far quicker to tell
+        return function(value)
     if isinstance(value, Mapping):
         return {key: map_arrays(function, part) for key, part in value.items()}
     if isinstance(value, tuple):

@@ -14,10 +14,7 @@ from baselines.solver.interface import Values
 from baselines.walks.regret import MAX_STATES, SEED
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
-from schedtest_gym.catalogue.names import (
-    FamilySource,
-    resolve_family,
-)
+from schedtest_gym.catalogue.names import FamilySource, resolve_family
 from schedtest_gym.engine.interface import AnyLayout
 
 _FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "usual_episodes": 512}

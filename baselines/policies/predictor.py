@@ -3,8 +3,7 @@
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -168,10 +167,12 @@ class Predictor:
 
     def _call(self, observations: Any, *values: Any) -> tuple[Any, Any]:
         offered = dict(zip(_OFFERED, values, strict=True))
+        options = {name: offered[key] for name, key in self._names.items()}
         try:
-            with _inference(self._module) as convert:
-                options = {name: convert(offered[key]) for name, key in self._names.items()}
-                answer = self.function(map_arrays(convert, observations), **options)
+            if self._module is None:
+                answer = self.function(observations, **options)
+            else:
+                answer = _infer(self._module, observations, options)
         except TypeError as error:
             # Through **kwargs, only a refusal tells what the function behind them takes.
             refused = re.search(r"(?:keyword|values for) argument '(\w+)'", str(error))
@@ -223,12 +224,8 @@ def _arguments(function: Any) -> tuple[dict[str, str], list[str]]:
     return names, own
 
 
-@contextmanager
-def _inference(module: Any) -> Iterator[Callable[[Any], Any]]:
-    """Put a torch module in evaluation mode, and yield what turns an array into its input."""
-    if module is None:
-        yield lambda value: value
-        return
+def _infer(module: Any, observations: Any, options: dict[str, Any]) -> Any:
+    """Call a torch module in evaluation mode, with tensors in place of arrays."""
     import torch  # already loaded, since there is a module
 
     like = next(module.parameters(), torch.zeros(()))
@@ -243,7 +240,8 @@ def _inference(module: Any) -> Iterator[Callable[[Any], Any]]:
     module.eval()
     try:
         with torch.no_grad():
-            yield convert
+            options = {name: convert(value) for name, value in options.items()}
+            return module(map_arrays(convert, observations), **options)
     finally:
         for part, mode in modes:
             part.training = mode
@@ -254,7 +252,7 @@ def _as_arrays(output: Any) -> Any:
         value = value.logits if is_a(value, "Categorical") else value
         return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
 
-    return map_arrays(as_array, output)
+    return output if isinstance(output, np.ndarray) else map_arrays(as_array, output)
 
 
 def checked_actions(output: Any, count: int, space: Any) -> Any:

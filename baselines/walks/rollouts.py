@@ -14,7 +14,7 @@ from schedtest_gym.engine.choice import engine_of
 from schedtest_gym.engine.episodes import Episodes, as_seeds
 from schedtest_gym.engine.interface import AnySimulator, Engine, States
 
-_BATCH, _BATCH_BYTES = 2048, 2**28
+_BATCH, _BATCH_BYTES = 4096, 2**28
 
 _Choose = Callable[[int, Ints, States], Ints]
 """The legal actions at one step, for the episodes that are still running."""

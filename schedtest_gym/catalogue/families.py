@@ -134,3 +134,4 @@ FAMILIES: Mapping[str, Family] = MappingProxyType(
         ),
     }
 )
+"""The built-in families, by name."""

@@ -51,3 +51,4 @@ PRESETS: Mapping[str, Instance] = MappingProxyType(
         "surgery": _surgery(),
     }
 )
+"""The named instances."""

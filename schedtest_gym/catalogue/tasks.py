@@ -109,3 +109,4 @@ _SUITE = (
 )
 
 TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})
+"""The benchmark's tasks, by name."""

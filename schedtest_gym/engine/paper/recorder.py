@@ -7,7 +7,7 @@ import numpy as np
 
 from schedtest_gym.base.checks import Ints
 from schedtest_gym.engine.episodes import Seeds, offset_seeds
-from schedtest_gym.engine.interface import Step
+from schedtest_gym.engine.interface import Flags, Step
 from schedtest_gym.engine.paper import world
 from schedtest_gym.engine.paper.batch import effective_actions
 from schedtest_gym.engine.paper.simulator import Simulator, Start
@@ -65,7 +65,7 @@ class Recorder(Simulator):
         restarting = ~self._running
         step = super().step(actions)
         self._running |= restarting
-        self._settle()
+        self._settle(step.ended)
         return step
 
     def _aim(self, envs: Ints) -> None:
@@ -79,14 +79,15 @@ class Recorder(Simulator):
         wanted = envs[self._numbers[envs] < self._order.episodes]
         return int(self.world.episodes["steps"][wanted].sum())
 
-    def _settle(self) -> None:
-        ended = (self._running & self.over()).nonzero()[0]
+    def _settle(self, over: Flags | None = None) -> None:
+        ended = (self._running & (self.over() if over is None else over)).nonzero()[0]
         if not len(ended):
             return
-        envs, episodes = ended[self._numbers[ended] < self._order.episodes], self.world.episodes
+        envs = ended[self._numbers[ended] < self._order.episodes]
         if len(envs):
-            actions = self.world.log["action"][envs].astype(np.int8)
-            models, costs = episodes["model"][envs].astype(np.int64), episodes["cost"][envs]
+            actions = self.world.log.take(envs, axis=0)["action"].astype(np.int8)
+            episodes = self.world.episodes.take(envs)
+            models, costs = episodes["model"].astype(np.int64), episodes["cost"].copy()
             self._tapes.append(Tape(self._numbers[envs], models, actions, costs))
         self._finished += len(envs)
         self._running[ended] = False
