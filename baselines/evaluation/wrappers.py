@@ -95,6 +95,12 @@ def _shows_no_wrapper(
         )
     if normaliser is None and last is None and _once_had_normaliser(model):
         raise WrapperError("The model was trained behind VecNormalize, which it now lacks.")
+    if normaliser is None and last is None and model._last_original_obs is not None:
+        warnings.warn(
+            "This off-policy model was loaded with env=, which erases the trace of any "
+            "VecNormalize that it trained behind. To have that checked, load it without env=.",
+            stacklevel=2,
+        )
     if normaliser is not None and model.num_timesteps and has_no_statistics(normaliser):
         raise WrapperError("The model's VecNormalize is new: restore it with VecNormalize.load.")
     try:

@@ -127,6 +127,14 @@ def test_a_saved_model_that_miscounts_the_jobs_gets_a_warning(tmp_path):
         evaluate(reloaded(trained(squared, steps=1), tmp_path), SMALL)
 
 
+def test_an_off_policy_model_is_refused_or_warned_about_without_its_normaliser(tmp_path):
+    model = DQN("MlpPolicy", VecNormalize(batch()), buffer_size=5000, seed=0).learn(2000)
+    with pytest.raises(InputError, match=CURE):
+        evaluate(reloaded(model, tmp_path), SMALL)
+    with pytest.warns(UserWarning, match="load it without env="):
+        evaluate(reloaded(model, tmp_path, env=batch()), SMALL)
+
+
 def test_a_recurrent_model_plays_with_its_memory(tmp_path):
     clocks_only = Changed(batch(), lambda rows: rows * 0 + 1, spaces.Box(0, 1, (12,)))
     network = {"policy_kwargs": {"lstm_hidden_size": 16}}
