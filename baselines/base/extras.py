@@ -1,6 +1,7 @@
 """Optional dependencies: whether they are installed, and their objects without importing them."""
 
 from importlib.util import find_spec
+from pathlib import Path
 
 _MODULES = {
     "train": ("stable_baselines3", "sb3_contrib"),
@@ -21,6 +22,11 @@ def require(extra: str) -> None:
                 f"This needs {module}, from the {extra!r} extra. "
                 f'In a clone of schedtest-gym, run: pip install ".[{extra}]"'
             )
+
+
+def is_installed(file: str) -> bool:
+    """Whether a module's file is part of an installed package, and not the user's own code."""
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
 
 
 def is_a(thing: object, *names: str) -> bool:

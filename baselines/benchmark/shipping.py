@@ -3,10 +3,10 @@
 import inspect
 import pickle
 from contextlib import ExitStack
-from pathlib import Path
 
 import cloudpickle
 
+from baselines.base.extras import is_installed
 from baselines.benchmark.execution import Record, execute
 from baselines.benchmark.plan import Run
 from schedtest_gym import InputError
@@ -15,10 +15,9 @@ from schedtest_gym import InputError
 def pack(run: Run) -> bytes:
     """Pickle a run, with the code of its agent's module unless that is an installed package."""
     module = inspect.getmodule(run.agent.make)
-    folders = Path(getattr(module, "__file__", None) or "site-packages").parts
-    is_installed = "site-packages" in folders or "dist-packages" in folders
+    file = getattr(module, "__file__", None)
     with ExitStack() as stack:
-        if module and not is_installed and not run.agent.is_built_in:
+        if module and file and not is_installed(file) and not run.agent.is_built_in:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:

@@ -42,13 +42,13 @@ class Loan:
     def record(self, order: Order, first_rows: Mapping[Key, int]) -> None:
         """Put a recorder in the simulator's place."""
         first = first_rows[self._key]
-        self._env.record(order, first)
+        self._recorder = self._env.record(order, first)
         if self._layers:
             self._undo.enter_context(own_randomness(order.seed + 1 + first))
 
     def ask(self, question: str) -> Any:
         """The answer of one of the recorder's methods."""
-        return getattr(self._env.simulator, question)()
+        return getattr(self._recorder, question)()
 
     def feign_steps(self, as_before: bool) -> None:
         """Make steps do nothing, and report an end only if `as_before` and there was one."""

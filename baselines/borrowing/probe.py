@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from baselines.borrowing.arena import Arena, borrow
 from baselines.borrowing.layers import layers_of
+from baselines.policies.predictor import action_space
 from schedtest_gym.engine.choice import engine_of
 from schedtest_gym.engine.interface import AnyLayout
 from schedtest_gym.engine.recording import Order
@@ -39,7 +39,7 @@ def _is_harmless(layer: Any) -> bool:
 def _changes_nothing(arena: Arena, normaliser: Any, with_masks: bool) -> bool:
     """Act at random, and compare what passes on both sides of the wrappers."""
     driver, engine, rng = arena.driver, engine_of(arena.instances[0]), np.random.default_rng(0)
-    if driver.action_space != spaces.Discrete(engine.actions):
+    if driver.action_space != action_space(engine):
         return False
     view = arena.begin(Order(0, 0, driver.width, arena.instances))
     truth, liking = arena.glimpse(), np.zeros(driver.width)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.base.extras import is_a
+from baselines.base.extras import is_a, is_installed
 
 MAX_ARRAY_BYTES = 2**28
 """A larger array, such as a replay buffer, is not saved."""
@@ -135,10 +135,8 @@ class Snapshot:
     def _save_function(self, function: FunctionType) -> Iterable[Any]:
         if not self._may_enter(function):
             return ()
-        held, names = (
-            [function.__closure__, function.__defaults__, vars(function)],
-            function.__globals__,
-        )
+        held = [function.__closure__, function.__defaults__, vars(function)]
+        names = function.__globals__
         if _is_users(function.__module__):
             for name in names.keys() & function.__code__.co_names:
                 read = partial(names.get, name, _UNSET)
@@ -155,15 +153,10 @@ def _library(definition: Any) -> str:
 
 
 @cache
-def _is_installed(module: str | None) -> bool:
-    """Whether a module is part of an installed package."""
-    path = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-    return "site-packages" in path or "dist-packages" in path
-
-
 def _is_users(module: str | None) -> bool:
     library = str(module).partition(".")[0]
-    return not (library in _OURS or library in sys.stdlib_module_names or _is_installed(module))
+    file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
+    return not (library in _OURS or library in sys.stdlib_module_names or is_installed(file))
 
 
 def _generator_restorer(thing: Any) -> Callable[[], Any] | None:

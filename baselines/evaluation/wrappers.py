@@ -93,9 +93,9 @@ def _shows_no_wrapper(
             "The last observations that the model saw are not the environment's own, so it was "
             "trained behind a wrapper, such as VecNormalize or a stack of frames."
         )
-    if normaliser is None and last is None and _once_had_normaliser(model):
-        raise WrapperError("The model was trained behind VecNormalize, which it now lacks.")
     if normaliser is None and last is None and model._last_original_obs is not None:
+        if _once_had_normaliser(model):
+            raise WrapperError("The model was trained behind VecNormalize, which it now lacks.")
         warnings.warn(
             "This off-policy model was loaded with env=, which erases the trace of any "
             "VecNormalize that it trained behind. To have that checked, load it without env=.",
