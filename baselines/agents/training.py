@@ -31,7 +31,11 @@ class Training:
     @property
     def task(self) -> Problem:
         """The problem with its observation, its scored sets and any oracle that it has."""
-        return self.posed or problem_of(self.problem).seen_as(self.settings.observation)
+        # `dataclasses.replace` can change the problem and leave `posed` behind.
+        source = (
+            self.posed if self.posed and self.posed.definition is self.problem else self.problem
+        )
+        return problem_of(source).seen_as(self.settings.observation)
 
 
 class TrainingInterrupted(KeyboardInterrupt):

@@ -33,7 +33,7 @@ class Policy(ABC):
         """The instance's engine, whose batches of states this policy acts on."""
         return engine_of(self.instance)
 
-    @property
+    @cached_property
     def tables(self) -> Any:
         """The arrays that the engine's batches of states are made from."""
         return self.engine.tables

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -102,3 +103,9 @@ def test_a_damaged_run_folder_is_named(tmp_path):
     (tmp_path / "model.zip").write_text("cut short")
     with pytest.raises(InputError, match=r"model\.zip is missing or damaged"):
         agents.load_run(tmp_path)
+
+
+def test_a_training_whose_problem_is_replaced_saves_the_new_one(tmp_path):
+    other = SMALL.replace(jobs=7)
+    agents.save_run(replace(agents.train(SMALL, steps=10), problem=other), tmp_path)
+    assert agents.load_run(tmp_path).problem == other

@@ -95,3 +95,9 @@ def test_a_comparison_says_how_each_cost_is_known():
     ]
     assert oracle.bounds[0] <= costs["myopic"].value < costs["test_all_process_low"].value
     assert {cost.method for cost in compare(best_oracle("triage")).values()} == {"exact"}
+
+
+def test_a_subclass_may_keep_tables_of_its_own():
+    policy = Myopic("triage")
+    policy.tables = {"mine": 1}
+    assert baselines.evaluate(policy, "triage").score == 1
