@@ -3,7 +3,7 @@
 Training lives in `baselines.agents`, which alone loads torch.
 """
 
-from baselines.evaluation import Evaluation, evaluate, evaluate_family
+from baselines.evaluation import Evaluation, Unscored, evaluate, evaluate_family
 from baselines.moved import MOVED
 from baselines.policies.adapters import PerInstance
 from baselines.policies.base import Policy
@@ -12,21 +12,29 @@ from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst
 from baselines.policies.ld_dp import LDDP
 from baselines.policies.myopic import Myopic
 from baselines.policies.predictor import Predictor
+from baselines.policies.workload import QMDP, Index, Sweep, Thompson
 from baselines.solver.theory import clairvoyant_cost, guaranteed_tests
+from baselines.walks.ledger import Decision
 from schedtest_gym.base.aliases import keep_importable
 
 __all__ = [
     "FPTAS",
     "LDDP",
+    "QMDP",
+    "Decision",
     "Evaluation",
+    "Index",
     "Myopic",
     "PerInstance",
     "Policy",
     "Predictor",
     "ProcessAll",
     "RandomPolicy",
+    "Sweep",
     "TestAllFirst",
     "TestAllProcessLow",
+    "Thompson",
+    "Unscored",
     "best_oracle",
     "clairvoyant_cost",
     "evaluate",

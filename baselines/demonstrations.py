@@ -12,12 +12,12 @@ from baselines.base.progress import Progress, silent
 from baselines.evaluation.players import admit
 from baselines.problems.interface import AnyOracle
 from baselines.problems.lookup import ProblemSource, problem_of
-from baselines.walks.rollouts import replay
+from baselines.walks.rollouts import observed, replay
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import check_writable, staged
 from schedtest_gym.engine.episodes import Episodes
-from schedtest_gym.engine.interface import AnyLayout, States
+from schedtest_gym.engine.interface import States
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
@@ -51,6 +51,7 @@ def export_minari(
     problem, namespace = problem_of(instance).seen_as(observation), _namespace(dataset_id)
     if problem.is_family:
         raise InputError("This is a family, and a dataset holds one instance. Give one of them.")
+    problem.need_optimum("Labelling a dataset")
     case, layout = problem.case(problem.definition), problem.layout()
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
@@ -77,11 +78,13 @@ def export_minari(
                 "schedtest_format_version": FORMAT_VERSION,
             }
         )
-        batch = max(1, min(1000, _NUMBERS_AT_ONCE // (engine.jobs * layout.width)))
+        batch = max(
+            1, min(1000, _NUMBERS_AT_ONCE // (engine.jobs * (layout.width + engine.actions)))
+        )
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
             for played in player.record(case.instance, count, seed + first):
-                storage.update_episodes(_episodes(played, oracle, layout, reward))
+                storage.update_episodes(_episodes(played, oracle, layout.kind, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
@@ -103,30 +106,30 @@ def _namespace(dataset_id: str) -> str | None:
         ) from None
 
 
-def _labels(oracle: AnyOracle, layout: AnyLayout, situation: States) -> dict[str, np.ndarray]:
+def _labels(oracle: AnyOracle, situation: States) -> dict[str, np.ndarray]:
     return {
-        "observations": layout.encode(situation),
         "action_mask": situation.masks.astype(np.int8),
         "oracle_action": np.where(situation.masks.any(axis=1), oracle.decide(situation), -1),
         "q_values": oracle.action_values(situation),
     }
 
 
-def _episodes(played: Episodes, oracle: AnyOracle, layout: AnyLayout, reward: str) -> Iterator[Any]:
+def _episodes(played: Episodes, oracle: AnyOracle, observation: str, reward: str) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
     steps = [
-        _labels(oracle, layout, moves.situation)
+        _labels(oracle, moves.situation)
         | {"episodes": moves.episodes, "actions": moves.actions, "rewards": moves.rewards}
         for moves in replay(played, reward)
     ]
     columns = {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
-    last = _labels(oracle, layout, oracle.engine.states(0 * oracle.engine.start()))
+    last = _labels(oracle, oracle.engine.states(0 * oracle.engine.start()))
+    owners, seen = map(np.concatenate, zip(*observed(played, observation), strict=True))
     for episode, seed in enumerate(played.seeds.tolist()):
         rows = np.flatnonzero(columns["episodes"] == episode)
         infos = {name: np.concatenate([columns[name][rows], last[name]]) for name in last}
         arrays: dict[str, Any] = {
-            "observations": infos.pop("observations"),
+            "observations": seen[owners == episode],
             "actions": columns["actions"][rows],
             "rewards": columns["rewards"][rows],
             "terminations": rows == rows[-1],

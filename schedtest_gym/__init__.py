@@ -1,6 +1,7 @@
 """Scheduling with Testing (Levi, Magnanti and Shaposhnik, 2019) as a Gymnasium environment.
 
-Importing this package registers `SchedTest-v0`, `SchedTestFamily-v0` and the suite's tasks.
+Importing this package registers `SchedTest-v0`, `SchedTestFamily-v0`, `SchedTestWorkload-v0` and
+the tasks of both suites.
 """
 
 from schedtest_gym.base.aliases import keep_importable
@@ -8,18 +9,23 @@ from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.catalogue.workloads import SUITES, WORKLOAD_TASKS
 from schedtest_gym.envs.registration import register_all
 from schedtest_gym.formats.instance_files import load_instance, save_instance
+from schedtest_gym.formats.workload_files import load_workload, save_workload
 from schedtest_gym.moved import MOVED
 from schedtest_gym.problems.continuous import from_distributions
 from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity
-from schedtest_gym.problems.state import Action, State
+from schedtest_gym.problems.schedule import Activity, WorkloadActivity
+from schedtest_gym.problems.state import Action, State, WorkloadState
+from schedtest_gym.problems.workload import Workload
 
 __all__ = [
     "FAMILIES",
     "PRESETS",
+    "SUITES",
     "TASKS",
+    "WORKLOAD_TASKS",
     "Action",
     "Activity",
     "Family",
@@ -28,10 +34,15 @@ __all__ = [
     "State",
     "Task",
     "TooLargeError",
+    "Workload",
+    "WorkloadActivity",
+    "WorkloadState",
     "from_distributions",
     "load_instance",
+    "load_workload",
     "random_instance",
     "save_instance",
+    "save_workload",
 ]
 
 keep_importable(__name__, MOVED)

@@ -14,9 +14,9 @@ from schedtest_gym.base import checks
 class RegretCallback(BaseCallback):
     """Evaluates the deterministic policy at the start, `every` so many steps, and at the end.
 
-    It logs `oracle/regret` and `oracle/score`, and keeps every point in `curve`. `problem` is what
-    `evaluate` takes. If the model's wrappers cannot be rebuilt, it plays in its training
-    environment, which is left as it was.
+    It logs `oracle/cost`, `oracle/regret` and `oracle/score`, and keeps every point in `curve`.
+    `problem` is what `evaluate` takes. If the model's wrappers cannot be rebuilt, it plays in its
+    training environment, which is left as it was.
     """
 
     def __init__(self, problem: Any, every: int = 30_000) -> None:
@@ -36,6 +36,7 @@ class RegretCallback(BaseCallback):
             self.curve.pop()  # that one was taken before the last update
         self._share_statistics()
         result = self._curve.measure(self.model.num_timesteps, self.model)
+        self.logger.record("oracle/cost", result.cost)
         self.logger.record("oracle/regret", result.regret)
         self.logger.record("oracle/score", result.score)
 

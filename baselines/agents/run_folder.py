@@ -1,4 +1,4 @@
-"""The run folder: `model.zip`, `instance.json` or `family.json`, and `run.json`."""
+"""The run folder: `model.zip`, `run.json`, and the instance, workload or family as JSON."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 def save_run(training: Training, folder: PathLike) -> None:
     """Write a run folder atomically. The folder must be new or empty."""
-    problem_file = "family.json" if training.task.is_family else "instance.json"
+    problem_file = f"{training.task.noun}.json"
     run = {
         "format_version": FORMAT_VERSION,
         "problem": problem_file,

@@ -22,7 +22,7 @@ class Training:
 
     model: Any
     problem: Any
-    """The instance or the family."""
+    """The instance, the workload or the family."""
     settings: Settings
     curve: list[dict[str, Any]]
     interrupted: bool = False
@@ -59,8 +59,12 @@ class _ProgressCallback(BaseCallback):
 def train(
     problem: ProblemSource = "triage", *, progress: Progress = silent, **choices: Any
 ) -> Training:
-    """Train on an instance, a family or a task. `choices` are the fields of `Settings`."""
+    """Train on any problem. `choices` are the fields of `Settings`.
+
+    For a workload, the reward is `marginal` by default.
+    """
     posed = problem_of(problem).seen_as(choices.pop("observation", None))
+    choices.setdefault("reward", posed.model.usual_reward)
     settings = Settings(**choices, observation=posed.observation)
     regret = RegretCallback(posed, every=max(1, settings.steps // CURVE_POINTS))
     threads = torch.get_num_threads()

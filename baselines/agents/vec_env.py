@@ -18,7 +18,7 @@ from schedtest_gym.envs.single import uniform
 
 
 class SchedTestVecEnv(VecEnv):
-    """`num_envs` environments of an instance or a family, stepped by one compiled loop.
+    """`num_envs` environments of any problem, stepped by one compiled loop.
 
     It behaves as a `DummyVecEnv` of environments in `Monitor`s. Rewards are multiplied by
     `reward_scale`; `info["episode"]` keeps the unscaled return. The other `options` are those of
@@ -103,7 +103,7 @@ class SchedTestVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute of each sub-environment."""
-        if attr_name in ("state", "instance"):
+        if attr_name in ("state", "instance", "scenario"):
             values = getattr(self.envs, attr_name + "s")
         else:
             name = "single_" + attr_name if attr_name.endswith("_space") else attr_name

@@ -1,7 +1,7 @@
 """The agents of a benchmark: the built-in ones, and the way in for a user's own."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -13,11 +13,19 @@ from baselines.agents.settings import ALGORITHMS
 from baselines.evaluation.curve import Curve
 from baselines.problems.interface import Problem
 from baselines.problems.lookup import RULES, problem_of
-from schedtest_gym import InputError
+from schedtest_gym import TASKS, InputError, Task
 from schedtest_gym.base.errors import one_of
 
 BUILT_IN = (*ALGORITHMS, *RULES)
-DEFAULT_AGENTS = tuple(name for name in BUILT_IN if name != "recurrent-ppo")  # it is far slower
+
+
+def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
+    """Every heuristic that suits one of the tasks, after the learners but the far slower one."""
+    rules = dict.fromkeys(name for task in tasks for name in problem_of(task).rules)
+    return (*(name for name in ALGORITHMS if name != "recurrent-ppo"), *rules)
+
+
+DEFAULT_AGENTS = default_agents([TASKS["when-to-stop"]])
 
 
 @dataclass
@@ -25,7 +33,7 @@ class Trial:
     """What an agent is given. It may take `steps` steps, and must seed itself with `seed`."""
 
     problem: Any
-    """The instance or the family."""
+    """The instance, the workload or the family."""
     observation: str
     reward: str
     steps: int
@@ -81,6 +89,10 @@ class Agent:
         """Whether this is one of the project's own agents."""
         return self.origin in BUILT_IN
 
+    def suits(self, task: Task) -> bool:
+        """False for a heuristic that is not defined on the task."""
+        return self.origin not in RULES or self.origin in problem_of(task).rules
+
     @classmethod
     def parse(cls, text: str) -> "Agent":
         """The agent for a built-in name, `module:callable`, or `NAME=` before either."""
@@ -107,7 +119,7 @@ def _imported(origin: str) -> Callable[[Trial], Any]:
 
 
 def _heuristic(name: str, trial: Trial) -> Any:
-    rules = trial.posed.model.rules
+    rules = trial.posed.rules
     return rules[one_of("agent for this task", name, rules)]
 
 

@@ -1,6 +1,7 @@
 """Runs on an existing Dask cluster. Records come back over the network, so no disk is shared."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from baselines.base.extras import require
 from baselines.benchmark.execution import Record, failure
@@ -24,7 +25,7 @@ def run_on_cluster(runs: Sequence[Run], address: str) -> Iterator[tuple[Run, Rec
             "or leave out --scheduler to run on this machine."
         ) from None
     with client:
-        sent = {client.submit(unpack_and_execute, pack(run), pure=False): run for run in runs}
+        sent = {client.submit(_on_worker, pack(run), pure=False): run for run in runs}
         for future in as_completed(list(sent), loop=client.loop):
             run = sent.pop(future)
             if future.cancelled():
@@ -38,3 +39,10 @@ def run_on_cluster(runs: Sequence[Run], address: str) -> Iterator[tuple[Run, Rec
                 record = failure(run, f"The cluster could not carry out the run: {error!r}")
             yield run, record
             future.release()
+
+
+def _on_worker(packed: bytes) -> Record:
+    from distributed import get_worker
+
+    # Dask empties this folder when the worker ends.
+    return unpack_and_execute(packed, Path(get_worker().local_directory, "schedtest-solved"))

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from baselines.benchmark.execution import Record, failure
@@ -16,7 +17,9 @@ from baselines.benchmark.plan import Run
 from baselines.benchmark.shipping import pack, unpack_and_execute
 
 
-def run_locally(runs: Sequence[Run], workers: int) -> Iterator[tuple[Run, Record]]:
+def run_locally(
+    runs: Sequence[Run], workers: int, shelf: Path | None = None
+) -> Iterator[tuple[Run, Record]]:
     """Yield each run with its record, as it finishes.
 
     Each worker is a pool of its own, so that a run which kills its process fails alone.
@@ -31,7 +34,7 @@ def run_locally(runs: Sequence[Run], workers: int) -> Iterator[tuple[Run, Record
             while waiting and len(active) < workers:
                 pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _attach, (lifeline,))
                 run = waiting.popleft()
-                active[pool.submit(unpack_and_execute, pack(run))] = run, pool
+                active[pool.submit(unpack_and_execute, pack(run), shelf)] = run, pool
             for future in wait(active, return_when=FIRST_COMPLETED).done:
                 run, pool = active.pop(future)
                 try:

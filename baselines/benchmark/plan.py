@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any
 
 from baselines.benchmark.agents import Agent
+from baselines.problems.lookup import problem_of
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of
@@ -63,11 +64,17 @@ class Plan:
                 raise InputError(
                     f"The {kind} {name!r} is given {count} times. Give each name once."
                 )
+        for task in self.tasks:
+            problem_of(task).need_optimum(f"Scoring the task {task.name!r}")
+        for agent in self.agents:
+            if not any(map(agent.suits, self.tasks)):
+                rules = ", ".join(problem_of(self.tasks[0]).rules)
+                raise InputError(f"The rule {agent.origin} suits none of the tasks. Use {rules}.")
 
     def runs(self) -> Iterator[Run]:
         """Every run, seed by seed, so that a benchmark that is cut short is still balanced."""
         for task, agent in product(self.tasks, self.agents):
-            if not agent.learns:
+            if not agent.learns and agent.suits(task):
                 yield Run(task, agent, None, 0, 0)
         for seed, task, track, agent in product(
             range(self.seeds), self.tasks, self.tracks, self.agents

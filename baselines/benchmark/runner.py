@@ -5,6 +5,7 @@ import os
 from baselines.agents.settings import ALGORITHMS
 from baselines.base.extras import require
 from baselines.base.progress import Progress, silent
+from baselines.base.shelf import clear_shelf
 from baselines.benchmark.cluster import run_on_cluster
 from baselines.benchmark.execution import Record
 from baselines.benchmark.local import run_locally
@@ -41,10 +42,16 @@ def run_benchmark(
     store.enter(plan)
     left = [run for run in runs if not store.is_done(run)]
     progress(len(runs) - len(left), len(runs))
-    finished = run_locally(left, workers) if scheduler is None else run_on_cluster(left, scheduler)
-    for done, (run, record) in enumerate(finished, len(runs) - len(left) + 1):
-        store.save(run, record)
-        progress(done, len(runs))
+    shelf = store.folder.resolve() / "solved"
+    finished = (
+        run_locally(left, workers, shelf) if scheduler is None else run_on_cluster(left, scheduler)
+    )
+    try:
+        for done, (run, record) in enumerate(finished, len(runs) - len(left) + 1):
+            store.save(run, record)
+            progress(done, len(runs))
+    finally:
+        clear_shelf(shelf)
     return store.records()
 
 

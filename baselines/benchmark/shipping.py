@@ -3,10 +3,12 @@
 import inspect
 import pickle
 from contextlib import ExitStack
+from pathlib import Path
 
 import cloudpickle
 
 from baselines.base.extras import is_installed
+from baselines.base.shelf import using_shelf
 from baselines.benchmark.execution import Record, execute
 from baselines.benchmark.plan import Run
 from schedtest_gym import InputError
@@ -29,6 +31,7 @@ def pack(run: Run) -> bytes:
             ) from None
 
 
-def unpack_and_execute(packed: bytes) -> Record:
-    """Carry out a packed run."""
-    return execute(pickle.loads(packed))
+def unpack_and_execute(packed: bytes, shelf: Path | None = None) -> Record:
+    """Carry out a packed run. Runs that share the folder `shelf` solve each workload once."""
+    with using_shelf(shelf):
+        return execute(pickle.loads(packed))

@@ -6,8 +6,9 @@ from typing import Any
 from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import TRACKS, Plan, Run, digest
 from baselines.problems.lookup import problem_of
-from schedtest_gym import TASKS, InputError, Task
+from schedtest_gym import InputError, Task
 from schedtest_gym.base.storage import PathLike, check_writable, read_json, write_json
+from schedtest_gym.catalogue.workloads import ALL_TASKS
 
 FORMAT_VERSION = 1
 MANIFEST = "benchmark.json"
@@ -90,7 +91,7 @@ def _read_run(path: Path) -> Record:
 
 def _describe(task: Task) -> dict[str, Any]:
     """A task as the manifest holds it."""
-    if TASKS.get(task.name) == task:
+    if ALL_TASKS.get(task.name) == task:
         return {"id": task.env_id, "skill": task.skill, "fingerprint": task.env_id}
     content = [problem_of(task).to_dict(), task.observation, task.splits]
     return {"id": None, "skill": task.skill, "fingerprint": digest(content)}

@@ -14,7 +14,7 @@ from baselines.borrowing.snapshot import Snapshot, own_randomness
 from baselines.borrowing.workers import Workers, has_workers
 from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.engine.choice import engine_of
-from schedtest_gym.engine.episodes import Episodes, offset_seeds
+from schedtest_gym.engine.episodes import Episodes, action_type, offset_seeds
 from schedtest_gym.engine.interface import AnyInstance, AnyLayout
 from schedtest_gym.engine.recording import Glimpse, Order, Status, Tape
 from schedtest_gym.envs.lending import Lendable
@@ -68,7 +68,9 @@ class Arena:
                         f"The environment's {layout.kind} observation cannot show this problem. "
                         "Make the environment from it."
                     )
-        most = MAX_TAPE_BYTES // (max(engine_of(each).longest for each in self.instances) + 32)
+        engines = map(engine_of, self.instances)
+        longest = max(each.longest * action_type(each.actions).itemsize for each in engines)
+        most = MAX_TAPE_BYTES // (longest + 32)
         if order.episodes > most:
             raise TooLargeError(f"At most {most:,} episodes of this length can be recorded.")
         firsts = accumulate((each.size for each in self._contents), initial=0)

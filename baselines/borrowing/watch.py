@@ -16,7 +16,7 @@ def _watched(kind: type) -> type:
     """A simulator that notes whether it is first read, or first reset by an agent that plans."""
 
     def look_up(simulator: Any, name: str) -> Any:
-        if name in ("begin", "show", "state", "schedule"):
+        if name in ("begin", "show", "state", "schedule", "scenario"):
             vars(simulator).setdefault("first_use", name)
         return object.__getattribute__(simulator, name)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from baselines import Evaluation, agents
+from baselines import Evaluation, Unscored, agents
 from baselines.benchmark.execution import findings_of
 from baselines.cli import output, verdict
 from baselines.evaluation.judge import judge
@@ -32,6 +32,8 @@ def evaluate(
     if html:
         check_writable(html)
     training = agents.load_run(folder)
+    if html:
+        training.task.need_optimum("The page")
     options: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
         options["episodes"] = episodes
@@ -57,6 +59,8 @@ def show_evaluation(
         beside = {split: result.to_dict() for split, result in results.items()}
         about |= {"split": scored} if problem.is_family else {}
         output.show_json(beside.pop(scored) | beside | about | {"curve": training.curve})
+    elif isinstance(unscored := results[scored], Unscored):
+        verdict.show_savings(settings.algo, unscored)
     elif problem.is_family:
         verdict.show_on_sets(settings.algo, results)
     else:

@@ -35,7 +35,7 @@ def export(
     problem = source.load_problem()
     named = {
         "optimal": PerInstance(lambda each: problem.case(each).oracle()),
-        **problem.model.rules,
+        **problem.rules,
     }
     actor = agents.load_run(policy).model if is_folder else named[one_of("policy", policy, named)]
     with output.progress_bar("Exporting") as progress:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +12,13 @@ import typer
 from baselines.cli.output import note
 from baselines.problems.interface import Problem
 from baselines.problems.lookup import problem_of
-from schedtest_gym import InputError, Instance
+from schedtest_gym import InputError, Instance, Workload, save_workload
+from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.storage import check_writable
-from schedtest_gym.catalogue.names import find_family, find_task, observation_of, resolve
+from schedtest_gym.catalogue.names import find_family, find_task, resolve_any
 from schedtest_gym.formats.instance_files import save_instance
 from schedtest_gym.records import TABLE_SUFFIXES, read_records
+from schedtest_gym.records.labels import label
 
 DEFAULT_JOBS = 20
 
@@ -26,19 +28,20 @@ def _option(flag: str, metavar: str | None, text: str, panel: str = "Job records
 
 
 _instance = functools.partial(_option, panel="Instance")
+_arrivals = functools.partial(_option, panel="Arrivals (which make it a workload)")
 _format = functools.partial(_option, panel="File format (only if a message asks)")
 Text = str | None
 
 
 @dataclass
 class Source:
-    """A preset, a task, an instance file or job records, with the flags that go with it."""
+    """A preset, a task, a file or job records, with the flags that go with it."""
 
     source: Annotated[
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A preset, a task, an instance (.toml, .json) or job records (.csv, .tsv, .xlsx).",
+            help="A preset, a task, a .toml or .json file, or job records (.csv, .tsv, .xlsx).",
         ),
     ]
     jobs: Annotated[
@@ -51,7 +54,7 @@ class Source:
         bool, _instance("--test-counts-as-work", None, "A test shortens its job by its own time.")
     ] = False
     save_instance: Annotated[
-        Path | None, _instance("--save-instance", "FILE", "Save the instance as .toml or .json.")
+        Path | None, _instance("--save-instance", "FILE", "Save the problem as .toml or .json.")
     ] = None
 
     time: Annotated[Text, _option("--time", "COLUMN", "Durations: numbers or h:mm:ss.")] = None
@@ -66,6 +69,9 @@ class Source:
         Text, _option("--weight-map", "MAP", 'Each label\'s weight: "Blocker=8,Major=2".')
     ] = None
     job_class: Annotated[Text, _option("--class", "COLUMN", "All that a test reveals.")] = None
+    group: Annotated[
+        Text, _option("--group", "COLUMN", "What is seen without a test; makes it a workload.")
+    ] = None
     test_time_column: Annotated[
         Text, _option("--test-time-column", "COLUMN", "The time that each job's test took.")
     ] = None
@@ -80,6 +86,16 @@ class Source:
     ] = False
     timezone: Annotated[
         Text, _option("--timezone", "NAME", "Where timestamps were taken, such as Europe/Paris.")
+    ] = None
+
+    arrivals: Annotated[
+        int | None, _arrivals("--arrivals", "N", "The number of jobs that come after the start.")
+    ] = None
+    arrival_rate: Annotated[
+        float | None, _arrivals("--arrival-rate", "X", "How many come in a unit of time.")
+    ] = None
+    arrival_group: Annotated[
+        Text, _arrivals("--arrival-group", "NAME", "Their group, if there are several.")
     ] = None
 
     encoding: Annotated[Text, _format("--encoding", "NAME", "Such as cp1252.")] = None
@@ -102,21 +118,39 @@ class Source:
         task = find_task(self.source)
         return task.name if task else Path(self.source).name
 
-    def load(self) -> Instance:
-        """The instance that the flags describe, saved if they ask for that."""
+    def load(self) -> Instance | Workload:
+        """The instance or the workload that the flags describe, saved if they ask for that."""
         if self.save_instance:
             check_writable(self.save_instance)
+        arrivals = self._given("arrivals", "arrival_rate", "arrival_group")
+        if arrivals and None in (self.arrivals, self.arrival_rate):
+            raise InputError("Arrivals need both --arrivals N and --arrival-rate X.")
         is_table = Path(self.source).suffix.lower() in TABLE_SUFFIXES
-        instance = self._from_table() if is_table else self._from_instance()
+        found = self._from_table() if is_table else self._from_instance()
+        found = self._with_arrivals(found) if arrivals else found
         if self.save_instance:
-            save_instance(instance, self.save_instance)
-            note(f"Saved the instance as {self.save_instance}.")
-        return instance
+            save: Any = save_workload if isinstance(found, Workload) else save_instance
+            save(found, self.save_instance)
+            note(f"Saved the {type(found).__name__.lower()} as {self.save_instance}.")
+        return found
+
+    def _with_arrivals(self, found: Instance | Workload) -> Workload:
+        workload = Workload.of(found) if isinstance(found, Instance) else found
+        names = [group.name for group in workload.groups]
+        group = self.arrival_group or (workload.arrivals.group if workload.arrivals else None)
+        if group is None and len(names) > 1:
+            raise InputError(f"Say whose jobs arrive with --arrival-group: {', '.join(names)}.")
+        if group and self.group:  # the bare label will do
+            group = next((x for x in names if x == f"{fold(self.group)}={label(group)}"), group)
+        stream = {"jobs": self.arrivals, "rate": self.arrival_rate, "group": group or names[0]}
+        return workload.replace(arrivals=stream)
 
     def load_problem(self) -> Problem:
         """As `load`, with a task's observation and sets. SOURCE may also name a family."""
         if not find_family(self.source):
-            return problem_of(self.load()).seen_as(observation_of(self.source))
+            problem, task = problem_of(self.load()), find_task(self.source)
+            is_converted = task and task.observation not in problem.model.observations
+            return problem.seen_as(task.observation if task and not is_converted else None)
         if self != Source(self.source):
             raise InputError(
                 f"{self.source} is a family, which draws its own instances. "
@@ -128,25 +162,34 @@ class Source:
         values = {name: getattr(self, name) for name in names}
         return {name: x for name, x in values.items() if x is not None and x is not False}
 
-    def _from_instance(self) -> Instance:
-        instance = resolve(self.source, encoding=self.encoding)
+    def _from_instance(self) -> Instance | Workload:
+        instance = resolve_any(self.source, encoding=self.encoding)
         given = self._given(*_READING, "bins")
         if Path(self.source).suffix:
             given.pop("encoding", None)
         if given:
-            flags = [f"--{name.removeprefix('job_').replace('_', '-')}" for name in given]
             raise InputError(
                 f"{self.source} is not a table of job records ({', '.join(TABLE_SUFFIXES)}), "
-                f"so leave out {', '.join(flags)}."
+                f"so leave out {_flags(given)}."
             )
         changes = self._given("jobs", "test_time", "test_counts_as_work")
+        if changes and isinstance(instance, Workload):
+            raise InputError(
+                f"{self.source} is a workload, whose groups and tests have their own figures. "
+                f"Leave out {_flags(changes)}, and edit its file; --save-instance writes one."
+            )
         return instance.replace(**changes) if changes else instance
 
-    def _from_table(self) -> Instance:
+    def _from_table(self) -> Instance | Workload:
         if (self.test_time is None) == (self.test_time_column is None):
             raise InputError(
                 "Job records need one test time: either --test-time X, in the unit of the "
                 "durations, or --test-time-column COLUMN."
+            )
+        if self.group and (extras := self._given("test_time_column", "test_counts_as_work")):
+            raise InputError(
+                "--group makes a workload, where a test takes a fixed time and does not shorten "
+                f"its job. Leave out {_flags(extras)}, and give --test-time."
             )
         records = read_records(self.source, **self._given(*_READING))
         self.skipped_rows = records.skipped
@@ -160,12 +203,19 @@ class Source:
                 note(f"  and {more:,} more")
         if self.jobs is None:
             note(f"Scheduling {DEFAULT_JOBS} jobs drawn from the records; --jobs changes that.")
-        return records.to_instance(
-            DEFAULT_JOBS if self.jobs is None else self.jobs,
-            self.test_time,
-            bins=self.bins,
-            test_counts_as_work=self.test_counts_as_work,
-        )
+        jobs, shortens = DEFAULT_JOBS if self.jobs is None else self.jobs, self.test_counts_as_work
+        if self.group is None or self.test_time is None:
+            return records.to_instance(
+                jobs, self.test_time, bins=self.bins, test_counts_as_work=shortens
+            )
+        workload = records.to_workload(jobs, self.test_time, bins=self.bins)
+        shares = ", ".join(f"{group.jobs:,} {group.name}" for group in workload.groups)
+        note(f"The groups share the jobs as they share the rows: {shares}.")
+        return workload
+
+
+def _flags(names: Iterable[str]) -> str:
+    return ", ".join(f"--{name.removeprefix('job_').replace('_', '-')}" for name in names)
 
 
 _READING = tuple(inspect.signature(read_records).parameters)[1:]

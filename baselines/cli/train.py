@@ -1,5 +1,6 @@
 """`schedtest train`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,14 +13,16 @@ from baselines.cli.evaluate import show_evaluation
 from baselines.cli.source import Source, with_source
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import check_writable
-from schedtest_gym.catalogue.names import observation_of
 
 INTERRUPTED = 130
 
 Reward = Annotated[str, typer.Option(metavar="R", help="advantage, marginal or completion.")]
 Observation = Annotated[
     str | None,
-    typer.Option(metavar="O", help="summary or raw; the task's, or summary, by default."),
+    typer.Option(
+        metavar="O",
+        help="summary or raw; counts or events for a workload. The task's, or the first.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]
 
@@ -30,7 +33,13 @@ def train(
     algo: Annotated[str, typer.Option(metavar="A", help=", ".join(ALGORITHMS) + ".")] = "ppo",
     steps: Annotated[int, typer.Option(metavar="N", help="Environment steps.")] = DEFAULT_STEPS,
     seed: Seed = 0,
-    reward: Reward = "advantage",
+    reward: Annotated[
+        str | None,
+        typer.Option(
+            metavar="R",
+            help="advantage (the default), marginal (a workload's default) or completion.",
+        ),
+    ] = None,
     observation: Observation = None,
     out: Annotated[
         Path | None,
@@ -39,11 +48,12 @@ def train(
     as_json: output.AsJson = False,
 ) -> None:
     """Train an agent, and measure it against the optimum. SOURCE may also be a family."""
-    observation = observation_of(source.source, observation)
-    settings = Settings(algo.lower().replace("_", "-"), steps, seed, reward, observation)
+    settings = Settings(algo.lower().replace("_", "-"), steps, seed)
     stem = f"runs/{Path(source.name).stem}-{settings.algo}"
     check_writable(out or output.free_path(stem), folder=True)
-    problem = source.load_problem()
+    problem = source.load_problem().seen_as(observation)
+    reward = problem.model.usual_reward if reward is None else reward
+    settings = replace(settings, reward=reward, observation=problem.layout().kind)
     save_run = agents.save_run  # a missing extra shows here
     output.note(
         f"Training {settings.algo} on {source.name} for {steps:,} steps, on the {reward} reward."

@@ -11,6 +11,7 @@ from baselines.cli import output
 from baselines.cli.source import Source, with_source
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import check_writable, write_bytes
+from schedtest_gym.catalogue.names import resolve
 
 FORMAT_VERSION = 1
 
@@ -31,7 +32,7 @@ def value(
     if plot.suffix.lower() != ".png":
         raise InputError(f"The plot is a PNG, so give --plot a name that ends in .png, not {plot}.")
     check_writable(plot)
-    instance = source.load()
+    instance = resolve(source.load())
     with output.progress_bar("Solving") as progress:
         worth, oracle = value_of_testing(instance, progress), best_oracle(instance, progress)
     write_bytes(plot, value_plot(worth))

@@ -1,6 +1,6 @@
 """Printing how policies stand against the optimum."""
 
-from baselines import Evaluation, evaluate
+from baselines import Evaluation, Unscored, evaluate
 from baselines.cli import output
 from baselines.evaluation.result import relative_gap, share_of_saving
 from baselines.problems.interface import Case, Cost
@@ -67,6 +67,18 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
     _show_mistakes(name, next(iter(results.values())))
 
 
+def show_savings(name: str, result: Unscored) -> None:
+    """Print an agent's cost, and its saving over each rule, where no optimum is known."""
+    form = output.cost_form(result.cost)
+    rows = [[name, f"{result.cost:{form}} ± {result.stderr:{form}}", ""]]
+    for rule, (saving, stderr) in result.savings.items():
+        cost = f"{result.cost + saving:{form}}"
+        rows.append([rule.replace("_", "-"), cost, f"{saving:z{form}} ± {stderr:{form}}"])
+    output.show_table(["policy", "mean cost", f"what {name} saves"], rows)
+    output.say(f"All played the same {result.episodes:,} episodes; ± is a standard error.")
+    output.say(result.note)
+
+
 def _show_mistakes(name: str, result: Evaluation) -> None:
     form = output.cost_form(result.optimal)
     kinds = (f"{kind.replace('_', ' ')} {loss:z{form}}" for kind, loss in result.mistakes.items())
@@ -74,3 +86,13 @@ def _show_mistakes(name: str, result: Evaluation) -> None:
     sampled = f"{result.episodes:,} sampled episodes"
     how = f"all {result.states:,} states that it reaches" if result.method == "exact" else sampled
     output.say(f"Judged by the {result.oracle}, over {how}.")
+    if result.costliest:
+        output.say("Its costliest decisions:")
+    for number, each in enumerate(result.costliest, 1):
+        place = "" if each.instance is None else f"instance {each.instance}: "
+        output.say(
+            f"{number}. With {place}{each.state}\n"
+            f"   it chose:   {each.action}\n"
+            f"   the oracle: {each.optimal}\n"
+            f"   a loss of {each.loss:,.4g}, in {100 * each.chance:.3g}% of episodes"
+        )

@@ -10,7 +10,9 @@ from baselines.evaluation.playing import most_jobs
 from baselines.evaluation.result import Evaluation
 from baselines.problems.lookup import problem_of
 
-_QUICK = Options(max_states=20_000, usual_episodes=256, row_jobs=2_000, own_env=True)
+_QUICK = Options(
+    max_states=20_000, usual_episodes=256, row_jobs=2_000, own_env=True, all_rules=False
+)
 _SAMPLED_JOBS = 20_000
 _INSTANCES = 16
 
@@ -34,7 +36,6 @@ class Curve:
         """Add the point for an agent that has had `steps` of training."""
         result = evaluate_with(self._options, policy, self._source, "train", limit=_INSTANCES)
         figures = result.to_dict()
-        self.points.append(
-            {"steps": int(steps)} | {k: figures[k] for k in ("regret", "stderr", "score")}
-        )
+        keys = ["regret", "stderr", "score", *["cost", "savings"] * ("savings" in figures)]
+        self.points.append({"steps": int(steps)} | {key: figures[key] for key in keys})
         return result

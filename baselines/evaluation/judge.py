@@ -1,12 +1,13 @@
 """`evaluate`: the right score for any agent, or a refusal that names the cure."""
 
+import warnings
 from typing import Any
 
 from baselines.base.progress import Progress, silent
 from baselines.evaluation import verdicts
 from baselines.evaluation.options import Options
 from baselines.evaluation.players import admit, in_own_env
-from baselines.evaluation.result import Evaluation
+from baselines.evaluation.result import Evaluation, Unscored
 from baselines.policies.base import Policy
 from baselines.problems.interface import Problem
 from baselines.problems.lookup import ProblemSource, case_of, problem_of
@@ -35,24 +36,29 @@ def evaluate(
 ) -> Evaluation:
     """Measure an agent against the optimum.
 
+    For a workload past the solver's limit, it warns and gives an `Unscored`.
+
     Args:
         policy: One of ours (or its class), an SB3 model, any object with `predict(observations)`,
             a `Predictor`, or a function from a `State` to an action. Or a pair of one of those and
             its environment, whose wrappers it then keeps on `instance`.
-        instance: An instance, a preset, a task, a file or a family. Or the agent's own environment
-            with all its wrappers, which is left as it was: a Gymnasium `Env` or `VectorEnv`, or an
-            SB3 `VecEnv`.
+        instance: An instance, a workload, a preset, a task, a file or a family. Or the agent's own
+            environment with all its wrappers, which is left as it was: a Gymnasium `Env` or
+            `VectorEnv`, or an SB3 `VecEnv`.
         deterministic: Whether a model takes its likeliest action, or draws one.
         observation: What `predict` expects, if the object has no `observation_space` to tell. By
-            default the task's, or the summary.
-        oracle: By default the LD-DP, or the FPTAS where that would take long.
+            default the task's, or the summary, or for a workload `counts`.
+        oracle: By default the LD-DP, or the FPTAS where that would take long, or the sweep.
         method: `exact`, `sampled`, or `auto`: exact if the agent acts on the present state alone,
             and reaches at most `max_states`.
         episodes, seed: For sampling. By default, episodes with 500,000 jobs between them, or 20,000
             for each sub-environment if that is less, but at least 32 and at most 10,000.
     """
     options = Options(deterministic, oracle, method, max_states, episodes, seed, progress)
-    return evaluate_with(options, policy, instance, observation=observation)
+    result = evaluate_with(options, policy, instance, observation=observation)
+    if isinstance(result, Unscored):
+        warnings.warn(f"{result.note} See the result's cost and savings.", stacklevel=2)
+    return result
 
 
 def evaluate_family(

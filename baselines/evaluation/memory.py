@@ -22,16 +22,19 @@ def is_memoryless(
     agent: Any,
     play: Callable[[int], Played],
     episodes: int,
-    policy_on: Callable[[AnyInstance], Policy],
+    policy_on: Callable[[AnyInstance], Policy] | None,
 ) -> bool:
     """Let the agent `play` some episodes in turn, then ask it about their states out of order.
 
     An agent that changes an answer has a memory or acts by chance. Those questions may have upset
-    a memory, so the agent is then put back as it was.
+    a memory, so the agent is then put back as it was. Without `policy_on` it cannot be asked, and
+    is taken to have a memory.
     """
     snapshot = Snapshot(agent, getattr(agent, "__self__", None), type(agent).__call__)
     with refusing_reads(snapshot.met):
         first = play(episodes)
+    if policy_on is None:
+        return False
     seen = {each.instance: _choices(each) for each in first.episodes.values()}
     if any(len(np.unique(rows[:, :-1], axis=0)) < len(rows) for rows in seen.values()):
         return False

@@ -14,12 +14,13 @@ MAX_EPISODES = 100_000_000
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `evaluate`, and three more for the project's own tools.
+    """The options of `evaluate`, and four more for the project's own tools.
 
     Args:
         usual_episodes: Replaces the default number of episodes, for an agent with no memory.
         row_jobs: By default, the most jobs to play one after another in a sub-environment.
         own_env: Whether a model plays in the environment that it holds, if it needs to.
+        all_rules: With no optimum, whether to play every rule of thumb, or only process-all.
     """
 
     deterministic: bool = True
@@ -32,6 +33,7 @@ class Options:
     usual_episodes: int | None = None
     row_jobs: int = 20_000
     own_env: bool = False
+    all_rules: bool = True
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)

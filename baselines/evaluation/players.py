@@ -138,7 +138,15 @@ def _rows(player: Player, instances: Sequence[AnyInstance], share: float) -> int
     if agent.gives_state:  # which the trial may just have shown
         return _MOST_ROWS
     hides_chances = agent.draws_unseen(player.deterministic) and not agent.gives_chances
-    return 0 if is_plain and not hides_chances else 1
+    if not is_plain or hides_chances:
+        return 1
+    return 0 if _sees_state(player) else _MOST_ROWS
+
+
+def _sees_state(player: Player) -> bool:
+    return not isinstance(player.agent, Predictor) or bool(
+        player.layout and player.layout.shows_state
+    )
 
 
 def _passes_trial(
@@ -150,4 +158,4 @@ def _passes_trial(
     def play(count: int) -> Played:
         return greedy.play(instances, lambda *_: count, _TRIAL_SEED)
 
-    return is_memoryless(asked, play, episodes, greedy.policy)
+    return is_memoryless(asked, play, episodes, greedy.policy if _sees_state(player) else None)

@@ -133,7 +133,7 @@ def _checked(status: Status) -> Status:
     if status.cut_short:
         raise InputError(
             "A time limit or another wrapper cut an episode short, and only whole episodes have "
-            "a score. Remove it, or allow twice as many steps as there are jobs."
+            "a score. Remove it, or allow a step for each job and each test that it can have."
         )
     if status.began_part_way:
         raise InputError(

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
+from baselines.walks.ledger import Decision, costliest
 from schedtest_gym.base.checks import ROUNDING
 
 
@@ -28,7 +29,8 @@ class Evaluation:
     """A bracket on the optimum, of zero width if the oracle is exact and lost no digits."""
     process_all: float
     mistakes: dict[str, float]
-    """The regret by kind: `tested_too_long`, `stopped_too_early` and `wrong_order`."""
+    """The regret by kind: `tested_too_long`, `stopped_too_early`, `wrong_order`, and for a
+    workload `wrong_test`."""
     stderr: float
     """The standard error of the cost and of the regret; 0 if the method is exact."""
     method: str
@@ -38,6 +40,8 @@ class Evaluation:
     episodes: int = 0
     rounding: float = 0.0
     """By how much `bounds` are wider for lost digits; 0 unless PA is over 100 times the optimum."""
+    costliest: tuple[Decision, ...] = field(default=(), repr=False, compare=False)
+    """The five decisions that add most to the regret."""
 
     @property
     def optimal(self) -> float:
@@ -51,7 +55,7 @@ class Evaluation:
 
     @property
     def cost(self) -> float:
-        """The policy's E[Σ weight × completion time]."""
+        """The policy's E[Σ weight × time in the system]."""
         return self.optimal + self.regret
 
     @property
@@ -74,12 +78,18 @@ class Evaluation:
         names = ("cost", "optimal", "regret", "gap", "score", "score_stderr")
         derived = {name: getattr(self, name) for name in names}
         finite = {name: value if math.isfinite(value) else None for name, value in derived.items()}
-        return finite | asdict(self) | {"bounds": list(self.bounds)}
+        listed = [each._asdict() for each in self.costliest]
+        return finite | asdict(self) | {"bounds": list(self.bounds), "costliest": listed}
 
     @classmethod
     def pool(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
         """The mean over instances, whose score is Σ(PA − J)/Σ(PA − OPT)."""
         lower, upper = map(fmean, zip(*(part.bounds for part in parts), strict=True))
+        decisions = (
+            each._replace(instance=index)
+            for index, part in enumerate(parts)
+            for each in part.costliest
+        )
         return cls(
             bounds=(lower, upper),
             process_all=fmean(part.process_all for part in parts),
@@ -92,4 +102,38 @@ class Evaluation:
             states=sum(part.states for part in parts),
             episodes=sum(part.episodes for part in parts),
             rounding=fmean(part.rounding for part in parts),
+            costliest=costliest(decisions, len(parts)),
         )
+
+
+class Saving(NamedTuple):
+    """How much less an agent costs than a rule of thumb does on the same jobs."""
+
+    value: float
+    stderr: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unscored(Evaluation):
+    """The verdict where no optimum is known. The optimum, the regret and the score are NaN."""
+
+    mean_cost: float
+    savings: dict[str, Saving]
+    """By the name of the rule. A negative saving means that the rule is better."""
+    note: str
+    """Why there is no optimum."""
+
+    @property
+    def regret(self) -> float:
+        """NaN."""
+        return math.nan
+
+    @property
+    def cost(self) -> float:
+        """The mean realised cost."""
+        return self.mean_cost
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, ready for JSON: what is undefined is None."""
+        savings = {name: each._asdict() for name, each in self.savings.items()}
+        return super().to_dict() | {"bounds": None, "savings": savings}

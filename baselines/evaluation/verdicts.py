@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,17 +10,25 @@ from baselines.base.progress import Progress, silent
 from baselines.evaluation.options import MAX_EPISODES, Options
 from baselines.evaluation.players import Player
 from baselines.evaluation.result import Evaluation
+from baselines.evaluation.unscored import beside_rules
 from baselines.problems.interface import Case, Problem
 from baselines.solver.interface import Values
 from baselines.walks.chooser import NotEnumerableError
-from baselines.walks.regret import Regret, measure
+from baselines.walks.regret import Regret, default_episodes, measure
 from baselines.walks.sampled import Sample
-from schedtest_gym import InputError
+from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.engine.interface import AnyInstance
 
 
 def on_case(player: Player, case: Case, options: Options) -> Evaluation:
     """Judge on one instance: exactly if that is possible, and otherwise by sampling."""
+    if cause := case.why_unsolved():
+        if options.method == "exact":
+            raise TooLargeError(f"An exact cost needs the solver. {cause}")
+        if not player.rows:
+            count = options.episodes or options.usual_episodes or default_episodes(case.engine.jobs)
+            played = player.record(case.instance, count, options.seed, options.progress)
+            return beside_rules(played, case, options)
     if not player.rows:
         oracle = _oracle(case, options, options.progress)
         try:
@@ -75,12 +84,14 @@ def by_playing(
         episodes = played.episodes.get(index)
         if played.picked and episodes is None:
             continue
-        oracle = _oracle(case_of(instance), options, progress)
+        if (case := case_of(instance)).why_unsolved():  # a family has no such instance
+            return beside_rules(played.episodes.values(), case, options)
+        oracle = _oracle(case, options, progress)
         names.add(oracle.name)
         figures.append(_figures(oracle))
         weights.append(len(episodes.seeds) if episodes and played.picked else 1)
         if episodes:
-            sample.add(episodes, oracle)
+            sample.add(episodes, oracle, index if len(played.instances) > 1 else None)
     sample.check_against_costs()
     means = (np.divide(weights, sum(weights)) @ figures).tolist()
     return _verdict(Regret.of_sample(sample), means, ", ".join(sorted(names)))
@@ -99,8 +110,5 @@ def _figures(oracle: Values) -> list[float]:
 
 def _verdict(regret: Regret, figures: Sequence[float], oracle: str) -> Evaluation:
     lower, upper, process_all, rounding = figures
-    mistakes, stderr, states, episodes = regret
-    method = "sampled" if episodes else "exact"
-    return Evaluation(
-        (lower, upper), process_all, mistakes, stderr, method, oracle, states, episodes, rounding
-    )
+    about: dict[str, Any] = {"method": regret.method, "oracle": oracle, "rounding": rounding}
+    return Evaluation((lower, upper), process_all, **about, **regret._asdict())

@@ -133,7 +133,7 @@ def as_policy(
         return agent
     if not observes(agent):
         return _Function(instance, agent)
-    layout = layout or engine_of(instance).layout("summary")
+    layout = layout or (engine := engine_of(instance)).layout(engine.usual_observation)
     if hasattr(agent, "observation_space"):
         layout = layout.of_width(agent.observation_space.shape[-1], [instance])
     predictor = as_predictor(agent)

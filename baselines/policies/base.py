@@ -1,6 +1,7 @@
 """What every policy can do."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from baselines.solver.choice import best_values
 from baselines.walks.regret import measure
 from schedtest_gym.base.checks import Floats, Ints
-from schedtest_gym.catalogue.names import InstanceSource, resolve
+from schedtest_gym.catalogue.names import InstanceSource, resolve_any
 from schedtest_gym.engine.choice import engine_of
 from schedtest_gym.engine.interface import AnyInstance, Engine
 
@@ -21,12 +22,16 @@ def draw(chances: Floats, rng: np.random.Generator) -> Ints:
 
 
 class Policy(ABC):
-    """A way to act on one instance. A subclass defines `decide`, or for chance `probabilities`."""
+    """A way to act on one instance or workload.
+
+    A subclass defines `decide`, or for chance `probabilities`.
+    """
 
     __test__ = False  # some policies' names start with "Test", and pytest must not collect them
+    _resolve: Callable[[InstanceSource], AnyInstance] = staticmethod(resolve_any)
 
     def __init__(self, instance: InstanceSource) -> None:
-        self.instance: AnyInstance = resolve(instance)
+        self.instance: AnyInstance = self._resolve(instance)
 
     @cached_property
     def engine(self) -> Engine:
@@ -73,7 +78,7 @@ class Policy(ABC):
         return actions.reshape(array.shape[:-1]), None
 
     def expected_cost(self) -> float:
-        """E[Σ weight × completion time]. Where this is an estimate, `evaluate` gives its error."""
+        """The cost J. Where this is an estimate, `evaluate` gives its error."""
         values = best_values(self.instance)
         return values.optimal + measure(self, values).total
 

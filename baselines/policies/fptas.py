@@ -1,13 +1,16 @@
 """The fully polynomial-time approximation scheme (Theorem 4), and the choice of an oracle."""
 
+from typing import Any
+
 from baselines.base.progress import Progress, silent
 from baselines.policies.ld_dp import LDDP
 from baselines.policies.oracle import Oracle
+from baselines.policies.workload import Sweep
 from baselines.solver.solution import DEFAULT_MEMORY, MAX_BUDGET, quickest
 from baselines.walks.regret import measure
-from schedtest_gym import InputError, TooLargeError
+from schedtest_gym import InputError, TooLargeError, Workload
 from schedtest_gym.base import checks
-from schedtest_gym.catalogue.names import InstanceSource, resolve
+from schedtest_gym.catalogue.names import InstanceSource, resolve_any
 
 MIN_EPSILON = 1e-12
 _QUICK_STATES = 20_000
@@ -41,6 +44,11 @@ class FPTAS(Oracle):
             return self.bounds[1]
 
 
-def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Oracle:
-    """The LD-DP if it is quick, and otherwise the finest FPTAS, from 1e-4 to 1e-9, that is."""
-    return quickest(resolve(instance), LDDP, FPTAS, progress)
+def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:
+    """The LD-DP if it is quick, and otherwise the finest FPTAS, from 1e-4 to 1e-9, that is.
+
+    For a workload it is the `Sweep`.
+    """
+    if isinstance(found := resolve_any(instance), Workload):
+        return Sweep(found, progress=progress)
+    return quickest(found, LDDP, FPTAS, progress)

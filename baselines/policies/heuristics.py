@@ -4,14 +4,18 @@ import numpy as np
 
 from baselines.policies.base import Policy, StochasticPolicy
 from baselines.policies.stopping import StoppingPolicy
+from baselines.policies.workload import AlsoForWorkloads, WorkloadProcessAll
 from baselines.solver import theory
 from schedtest_gym import Action
 from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.catalogue.names import resolve
 from schedtest_gym.engine.paper.batch import Situation
 
 
-class ProcessAll(StoppingPolicy):
+class ProcessAll(AlsoForWorkloads, StoppingPolicy):
     """Never test (PA). It scores 0."""
+
+    _for_workloads = WorkloadProcessAll
 
     def threshold(self, situation: Situation) -> float:
         """No gain is enough."""
@@ -36,6 +40,8 @@ class TestAllProcessLow(StoppingPolicy):
 
 class TestAllFirst(Policy):
     """Test every job, then process them in order of ratio (TAF)."""
+
+    _resolve = staticmethod(resolve)
 
     def decide(self, situation: Situation) -> Ints:
         """An action for each state of a batch."""

@@ -4,13 +4,16 @@ import numpy as np
 
 from baselines.policies.ld_dp import DEFAULT_BUDGET
 from baselines.policies.stopping import StoppingPolicy
+from baselines.policies.workload import AlsoForWorkloads, WorkloadMyopic
 from baselines.solver import hinges, theory
 from schedtest_gym import TooLargeError
 from schedtest_gym.engine.paper.batch import Situation
 
 
-class Myopic(StoppingPolicy):
+class Myopic(AlsoForWorkloads, StoppingPolicy):
     """Test if one test, followed by processing everything, beats processing everything now."""
+
+    _for_workloads = WorkloadMyopic
 
     def threshold(self, situation: Situation) -> float:
         """0, for any number of jobs."""

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from baselines.base.extras import is_a
 from baselines.base.trees import map_arrays
 from baselines.policies.base import draw
-from schedtest_gym import Action, InputError
+from schedtest_gym import InputError
 from schedtest_gym.base.checks import Floats
 from schedtest_gym.engine.interface import Engine
 from schedtest_gym.problems.state import as_actions
@@ -262,8 +262,8 @@ def checked_actions(output: Any, count: int, space: Any) -> Any:
             f"The agent gave {output.size} action(s) for {count} observation(s). For a function "
             "of one observation, use Predictor(function, batched=False)."
         )
-    if (space.start, space.n) == (0, len(Action)):
-        return as_actions(output, count)
+    if space.start == 0:
+        return as_actions(output, count, space.n, f"Use an integer from 0 to {space.n - 1}.")
     # A bad action must not reach a worker process, which it would kill.
     if output.dtype.kind not in "iu" or not np.isin(output - space.start, range(space.n)).all():
         raise InputError(f"The agent gave an action that is not in the environment's {space}.")

@@ -8,6 +8,7 @@ from baselines.policies.base import Policy
 from baselines.solver import theory
 from schedtest_gym import Action, Instance
 from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.catalogue.names import resolve
 from schedtest_gym.engine.paper import terms
 from schedtest_gym.engine.paper.batch import Situation
 
@@ -16,6 +17,7 @@ class StoppingPolicy(Policy):
     """Process low jobs at once. Then test if z > θₙ, and else process in order of ratio."""
 
     instance: Instance
+    _resolve = staticmethod(resolve)
 
     @abstractmethod
     def threshold(self, situation: Situation) -> Floats | float:

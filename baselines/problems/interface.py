@@ -14,6 +14,7 @@ from baselines.base.progress import Progress, silent
 from baselines.policies.base import Policy
 from baselines.solver.interface import Values
 from baselines.walks.chooser import Chooser
+from schedtest_gym import TooLargeError
 from schedtest_gym.base.checks import Ints
 from schedtest_gym.engine.choice import engine_of
 from schedtest_gym.engine.episodes import Episodes
@@ -53,16 +54,29 @@ class Facts(NamedTuple):
 class Case(ABC):
     """One instance of one model, which is solved at most once."""
 
+    noun: ClassVar[str]
+    """What users call one."""
     observations: ClassVar[tuple[str, ...]]
+    usual_reward: ClassVar[str]
+    """What `train` uses, unless told."""
     mistakes: ClassVar[tuple[str, ...]]
     rules: ClassVar[Mapping[str, type[Policy]]]
-    """The heuristics, by name. One is `random`."""
+    """The heuristics, by name. They include `process-all` and `random`."""
     always_testing: ClassVar[type[Policy]]
     """The heuristic that scores 0 where testing is useless."""
 
     def __init__(self, instance: AnyInstance) -> None:
         self.instance, self.engine = instance, engine_of(instance)
         self._oracle: AnyOracle | None = None
+
+    @classmethod
+    def rules_for(cls, instance: AnyInstance) -> Mapping[str, type[Policy]]:
+        """The heuristics that suit an instance."""
+        return cls.rules
+
+    def why_unsolved(self) -> str | None:
+        """If it is too large for any oracle: the cause, and the cure."""
+        return None
 
     def oracle(self, progress: Progress = silent) -> AnyOracle:
         """The best oracle that is quick."""
@@ -118,6 +132,21 @@ class Problem(ABC):
     splits: tuple[str, ...]
 
     is_family: ClassVar[bool]
+
+    @property
+    def noun(self) -> str:
+        """What users call it."""
+        return "family" if self.is_family else self.model.noun
+
+    @property
+    def rules(self) -> Mapping[str, type[Policy]]:
+        """The heuristics that suit it."""
+        return self.model.rules_for(self.definition)
+
+    def need_optimum(self, purpose: str) -> None:
+        """Refuse at once if it is too large for any oracle."""
+        if not self.is_family and (cause := self.case(self.definition).why_unsolved()):
+            raise TooLargeError(f"{purpose} needs an optimum. {cause}")
 
     def seen_as(self, observation: str | None) -> Self:
         """The same problem with another observation, if one is named."""

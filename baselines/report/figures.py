@@ -113,8 +113,11 @@ def schedules(cells: dict[str, Cell]) -> Figure:
     named += [(agent, portrait["schedule"]) for agent, portrait in portraits.items()]
     rows = []
     for name, entries in named:
-        schedule = [Activity(Action(action), *rest) for action, *rest in entries]
-        cost = sum(activity.end * (activity.weight or 0) for activity in schedule)
+        schedule = [Activity(Action(entry[0]), *entry[1:5]) for entry in entries]
+        arrivals = (entry[5] if len(entry) > 5 else 0.0 for entry in entries)
+        cost = sum(
+            (x.end - came) * (x.weight or 0) for x, came in zip(schedule, arrivals, strict=True)
+        )
         rows.append((f"{name}  ({cost:,.7g})", schedule))
     figure = Figure(figsize=(_WIDTH, 0.9 + 0.33 * len(rows)))
     draw_gantt(figure.subplots(), rows)

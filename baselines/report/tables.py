@@ -10,7 +10,8 @@ from baselines.report.summary import Summary
 FORMAT_VERSION = 1
 _RUN = ("task", "track", "agent", "seed", "score", "score_stderr")
 _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "oracle")
-_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES, "seconds", "error", "format_version")
+_LAST = ("seconds", "error", "format_version", *MISTAKES[3:])  # a column never changes its place
+_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES[:3], *_LAST)
 
 
 def as_csv(summary: Summary) -> str:

@@ -5,11 +5,13 @@ from typing import Any
 
 from baselines.solver.interface import Values
 from baselines.solver.solution import Solution, quickest
-from schedtest_gym import Instance
+from baselines.solver.workload.solution import WorkloadSolution
+from schedtest_gym import Instance, Workload
 from schedtest_gym.engine.interface import AnyInstance
 
 _SOLVERS: dict[type, Callable[[Any], Values]] = {
     Instance: lambda instance: quickest(instance, Solution, Solution),
+    Workload: WorkloadSolution,
 }
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from baselines.base.progress import Progress
 from baselines.solver.interface import Values
 from baselines.walks.chooser import Chooser
+from baselines.walks.ledger import Decision, Ledger
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.checks import Floats
 from schedtest_gym.engine.interface import Rows
+from schedtest_gym.engine.rows import distinct_rows
 
 MAX_CELLS = 50_000_000
 """The most numbers in the states that one level leads to; they take 4 bytes each."""
@@ -17,8 +19,8 @@ MAX_CELLS = 50_000_000
 
 def enumerate_losses(
     policy: Chooser, values: Values, max_states: int, progress: Progress
-) -> tuple[Floats, int]:
-    """The expected loss of each kind, and the number of states reached.
+) -> tuple[Floats, int, list[Decision]]:
+    """The expected loss of each kind, the number of states reached, and the costliest decisions.
 
     A state's level falls with every action, so one sweep down the levels is enough.
     """
@@ -26,7 +28,8 @@ def enumerate_losses(
     _check_size(engine.jobs <= max_states, max_states)
     top = int(engine.levels(start := engine.start())[0])
     arrivals = defaultdict(list, {top: [(start, np.ones(1))]})
-    losses, reached = np.zeros(len(values.mistakes)), 0
+    losses, reached, ledger = np.zeros(len(values.mistakes)), 0, Ledger(values, repeats=False)
+    entered = 0  # each decision comes once, so its number serves as its key
     for level in range(top, 0, -1):
         if level not in arrivals:
             continue
@@ -37,7 +40,14 @@ def enumerate_losses(
             taking, flow = rows[flow > 0], flow[flow > 0]
             if not len(flow):
                 continue
-            losses += flow @ values.split_losses(engine.states(taking), np.full(len(flow), action))
+            actions = np.full(len(flow), action)
+            split = values.split_losses(engine.states(taking), actions)
+            losses += flow @ split
+            keys, entered = (
+                np.arange(entered, entered + len(flow), dtype=np.uint64),
+                entered + len(flow),
+            )
+            ledger.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
             _check_size(taking.size * engine.branches(action) <= MAX_CELLS, max_states)
             taking, flow = engine.successors(taking, flow, action)
             levels = engine.levels(taking)
@@ -45,7 +55,7 @@ def enumerate_losses(
                 if (there := levels == lower).any():
                     arrivals[lower].append((taking[there], flow[there]))
         progress(top - level + 1, top)
-    return losses, reached
+    return losses, reached, ledger.decisions()
 
 
 def _flows(policy: Chooser, rows: Rows, probs: Floats) -> Floats:
@@ -60,9 +70,8 @@ def _flows(policy: Chooser, rows: Rows, probs: Floats) -> Floats:
 
 def _distinct(arrivals: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
     rows, probs = (np.concatenate(part) for part in zip(*arrivals, strict=True))
-    as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
-    _, first, index = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return rows[first], np.asarray(np.bincount(index, probs), dtype=np.float64)
+    rows, index = distinct_rows(rows)
+    return rows, np.asarray(np.bincount(index, probs), dtype=np.float64)
 
 
 def _check_size(fits: bool, max_states: int) -> None:

@@ -6,6 +6,7 @@ from baselines.base.progress import Progress, silent
 from baselines.solver.interface import Values
 from baselines.walks.chooser import Chooser
 from baselines.walks.exact import enumerate_losses
+from baselines.walks.ledger import Decision
 from baselines.walks.rollouts import record
 from baselines.walks.sampled import Sample
 from schedtest_gym import TooLargeError
@@ -23,11 +24,17 @@ class Regret(NamedTuple):
     stderr: float = 0.0
     states: int = 0
     episodes: int = 0
+    costliest: tuple[Decision, ...] = ()
 
     @classmethod
     def of_sample(cls, sample: Sample) -> "Regret":
         """The estimate from some episodes."""
-        return cls(sample.mistakes, sample.stderr, episodes=sample.episodes)
+        return cls(sample.mistakes, sample.stderr, 0, sample.episodes, sample.costliest())
+
+    @property
+    def method(self) -> str:
+        """`exact` or `sampled`."""
+        return "sampled" if self.episodes else "exact"
 
     @property
     def total(self) -> float:
@@ -52,8 +59,9 @@ def measure(
     """A policy's regret, by the `exact` or the `sampled` method, or by the first that fits."""
     if method != "sampled":
         try:
-            losses, states = enumerate_losses(policy, values, max_states, progress)
-            return Regret(dict(zip(values.mistakes, losses.tolist(), strict=True)), states=states)
+            losses, states, worst = enumerate_losses(policy, values, max_states, progress)
+            mistakes = dict(zip(values.mistakes, losses.tolist(), strict=True))
+            return Regret(mistakes, states=states, costliest=tuple(worst))
         except TooLargeError:
             if method == "exact":
                 raise

@@ -11,8 +11,8 @@ from baselines.base.progress import Progress, silent
 from baselines.walks.chooser import Chooser
 from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.engine.choice import engine_of
-from schedtest_gym.engine.episodes import Episodes, as_seeds
-from schedtest_gym.engine.interface import AnySimulator, Engine, States
+from schedtest_gym.engine.episodes import Episodes, action_type, as_seeds
+from schedtest_gym.engine.interface import AnySimulator, Engine, Observations, States
 
 _BATCH, _BATCH_BYTES = 4096, 2**28
 
@@ -43,7 +43,8 @@ def record(
     engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(seed))
     for first in range(0, episodes, most := batch_size(engine)):
         seeds = as_seeds(range(seed + first, seed + min(first + most, episodes)))
-        actions, costs = np.zeros((engine.longest, len(seeds)), np.int8), np.zeros(len(seeds))
+        actions = np.zeros((engine.longest, len(seeds)), action_type(engine.actions))
+        costs = np.zeros(len(seeds))
         for step, moves in enumerate(_moves(engine, engine.simulator(seeds, "completion"), choose)):
             actions[step, moves.episodes] = moves.actions
             costs[moves.episodes] -= moves.rewards
@@ -55,6 +56,15 @@ def replay(episodes: Episodes, reward: str = "advantage") -> Iterator[Moves]:
     """Each step of recorded episodes."""
     engine = engine_of(episodes.instance)
     return _moves(engine, engine.simulator(episodes.seeds, reward), partial(_recall, episodes))
+
+
+def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Observations]]:
+    """The running episodes and what each shows: at the start, and then after each step."""
+    engine = engine_of(episodes.instance)
+    simulator = engine.simulator(episodes.seeds, "completion", observation=observation)
+    yield np.arange(simulator.size), simulator.show()[0]
+    for moves in _moves(engine, simulator, partial(_recall, episodes)):
+        yield moves.episodes, simulator.show()[0][moves.episodes]
 
 
 def schedule_of(episodes: Episodes) -> tuple[Any, ...]:

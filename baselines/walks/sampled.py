@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from baselines.solver.interface import Values
+from baselines.walks.ledger import Decision, Ledger, costliest
 from schedtest_gym import InputError
 from schedtest_gym.base.checks import Floats
 from schedtest_gym.engine.episodes import Episodes
@@ -24,15 +25,23 @@ class Sample:
         self._kinds: dict[str, float] = defaultdict(float)
         self._totals: list[Floats] = []
         self._luck: list[Floats] = []
+        self._ledger: Ledger | None = None
+        self._index: int | None = None
+        self._earlier: tuple[Decision, ...] = ()
 
-    def add(self, episodes: Episodes, values: Values) -> None:
-        """Judge episodes of the instance that `values` are for."""
+    def add(self, episodes: Episodes, values: Values, index: int | None = None) -> None:
+        """Judge episodes of the instance that `values` are for, which is at `index` in a family."""
+        if self._ledger is None or index != self._index:
+            self._earlier = costliest(self._decisions())
+            self._ledger, self._index = Ledger(values, repeats=True), index
         engine, parts = values.engine, []
-        for states, actions, visits, starts in engine.decisions(episodes):
-            losses = values.split_losses(states, actions)
-            for kind, loss in zip(values.mistakes, np.bincount(visits) @ losses, strict=True):
+        for states, actions, visits, starts, keys, row_of in engine.decisions(episodes):
+            split, times = values.split_losses(states, actions), np.bincount(visits)
+            for kind, loss in zip(values.mistakes, times @ split, strict=True):
                 self._kinds[kind] += float(loss)
-            parts.append(np.add.reduceat((losses @ np.ones(losses.shape[1]))[visits], starts))
+            losses = split @ np.ones(split.shape[1])
+            self._ledger.add(keys, losses, times, actions, row_of)
+            parts.append(np.add.reduceat(losses[visits], starts))
         self._totals.append(totals := np.concatenate(parts))
         # A mean cost is near to normal only once the rarest job has come up many times.
         if len(totals) * engine.jobs * engine.rarest >= _SIGHTINGS:
@@ -53,12 +62,20 @@ class Sample:
     @property
     def stderr(self) -> float:
         """The standard error of their sum."""
-        return _stderr(np.concatenate(self._totals))
+        return standard_error(np.concatenate(self._totals))
+
+    def costliest(self) -> tuple[Decision, ...]:
+        """The decisions that added most to the mean loss."""
+        return costliest(self._decisions(), self.episodes)
+
+    def _decisions(self) -> list[Decision]:
+        latest = self._ledger.decisions() if self._ledger else []
+        return [*self._earlier, *(each._replace(instance=self._index) for each in latest)]
 
     def check_against_costs(self) -> None:
         """Refuse if the realised costs contradict the losses, which assume no hidden knowledge."""
         luck = np.concatenate([np.zeros(0), *self._luck])
-        if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * _stderr(luck):
+        if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * standard_error(luck):
             raise InputError(
                 f"The agent's episodes cost {luck.mean():+,.4g} on average beside what its actions "
                 "explain, so it knows more than the state and has no score. Keep it and its "
@@ -66,5 +83,6 @@ class Sample:
             )
 
 
-def _stderr(values: Floats) -> float:
+def standard_error(values: Floats) -> float:
+    """That of the mean of independent values."""
     return float(values.std(ddof=1)) / math.sqrt(len(values))

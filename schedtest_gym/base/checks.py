@@ -12,6 +12,7 @@ from schedtest_gym.base.errors import InputError, TooLargeError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Matrix = tuple[tuple[float, ...], ...]
 
 # Products of a few such numbers with the square of the job count stay well inside a float.
 LARGEST, SMALLEST = 1e30, 1e-30
@@ -95,3 +96,13 @@ def probabilities(name: str, values: Any) -> tuple[float, ...]:
             "Divide each by that sum."
         )
     return probs
+
+
+def stochastic_matrix(name: str, values: Any) -> Matrix:
+    """`values` as rows of one length, each of which sums to 1."""
+    rows = tuple(
+        probabilities(f"{name}[{index}]", row) for index, row in enumerate(items(name, values))
+    )
+    if len(set(map(len, rows))) > 1:
+        raise InputError(f"The rows of {name} must have the same length: one for each result.")
+    return rows

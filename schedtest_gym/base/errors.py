@@ -1,7 +1,8 @@
 """The errors that a user can cure. Each message names the cause and the cure."""
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -24,3 +25,12 @@ def one_of(kind: str, name: str, choices: Collection[str]) -> str:
     if not isinstance(name, str) or name not in choices:
         raise unknown_name(kind, name, choices)
     return name
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Say where any `InputError` arose."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"In {place}: {error}") from None

@@ -21,7 +21,9 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 def inlined(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS))
+    # The wrappers that Python would need take longer to compile than the function does.
+    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(function, forceinline=True, **unwrapped, **_OPTIONS))
 
 
 def kernel(function: Function) -> Function:
@@ -71,6 +73,6 @@ class _ForgivingCache(FunctionCache):
 @cache
 def _digest(folder: Path) -> str:
     package = Path(__file__).parents[1]
-    shared = [Path(__file__), package / "engine/interface.py", *package.glob("problems/*.py")]
+    shared = [Path(__file__), *package.glob("engine/**/*.py"), *package.glob("problems/*.py")]
     paths = sorted([*folder.glob("*.py"), *shared])
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]

@@ -1,4 +1,4 @@
-"""From what a user names (a preset, a task, a file, a family) to instances."""
+"""From what a user names (a preset, a task, a file, a family) to instances and workloads."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,21 +9,26 @@ from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.catalogue.families import FAMILIES, Family
 from schedtest_gym.catalogue.presets import PRESETS
-from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.catalogue.tasks import Task
+from schedtest_gym.catalogue.workloads import ALL_TASKS
 from schedtest_gym.engine.paper.observations import Layout
-from schedtest_gym.formats import instance_files
+from schedtest_gym.engine.workload.observations import WorkloadLayout
+from schedtest_gym.formats.documents import read_document
+from schedtest_gym.formats.instance_files import instance_from_dict
+from schedtest_gym.formats.workload_files import is_workload, workload_from_dict
 from schedtest_gym.problems.instance import Instance
+from schedtest_gym.problems.workload import Workload
 
-InstanceSource = Instance | Task | PathLike | Mapping[str, Any]
+InstanceSource = Instance | Workload | Task | PathLike | Mapping[str, Any]
 FamilySource = Family | Task | str
 
-_TASKS_BY_ID = {task.env_id: task for task in TASKS.values()}
+_TASKS_BY_ID = {task.env_id: task for task in ALL_TASKS.values()}
 
 
 def find_task(source: object) -> Task | None:
     """The task that `source` is, or names by its name or its Gymnasium id."""
     if isinstance(source, str):
-        return TASKS.get(source) or _TASKS_BY_ID.get(source.removeprefix("schedtest_gym:"))
+        return ALL_TASKS.get(source) or _TASKS_BY_ID.get(source.removeprefix("schedtest_gym:"))
     return source if isinstance(source, Task) else None
 
 
@@ -36,17 +41,17 @@ def find_family(source: object) -> Family | None:
     return problem if isinstance(problem, Family) else None
 
 
-def observation_of(source: object, asked: str | None = None) -> str:
-    """The observation that was asked for, or else the task's, or else the summary."""
+def observation_of(source: object, asked: str | None = None, usual: str = "summary") -> str:
+    """The observation that was asked for, or else the task's, or else the `usual` one."""
     if asked is not None:
         return asked
     task = find_task(source)
-    return task.observation if task else "summary"
+    return task.observation if task else usual
 
 
-def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
-    """The instance for a preset, a task, an instance file's path, or a dict of its keys."""
-    if isinstance(source, Instance):
+def resolve_any(source: InstanceSource, encoding: str | None = None) -> Instance | Workload:
+    """The instance or the workload for a preset, a task, a file's path, or a dict of its keys."""
+    if isinstance(source, Instance | Workload):
         return source
     task = find_task(source)
     if find_family(source):
@@ -57,12 +62,12 @@ def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
         )
     if task:
         assert not isinstance(task.problem, Family)
-        return resolve(task.problem, encoding)
+        return resolve_any(task.problem, encoding)
     if isinstance(source, Mapping):
-        return instance_files.instance_from_dict(source)
+        return from_dict(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"Expected an Instance, a Task, the name of a preset or a task, or a path, "
+            f"Expected an Instance, a Workload, a Task, the name of a preset or a task, or a path, "
             f"not {type(source)}."
         )
     if isinstance(source, str):
@@ -71,8 +76,33 @@ def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
         if not Path(source).suffix and "SchedTest/" in source:
             raise unknown_name("task id", source, _TASKS_BY_ID)
         if not Path(source).suffix and os.sep not in source:
-            raise unknown_name("preset", source, dict.fromkeys([*PRESETS, *TASKS]))
-    return instance_files.load_instance(source, encoding=encoding)
+            raise unknown_name("preset", source, dict.fromkeys([*PRESETS, *ALL_TASKS]))
+    return from_dict(read_document(source, encoding), source)
+
+
+def from_dict(data: Any, *source: object) -> Instance | Workload:
+    """The instance or the workload that a file's contents describe. Errors name `source`."""
+    return (workload_from_dict if is_workload(data) else instance_from_dict)(data, *source)
+
+
+def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
+    """As `resolve_any`, where only an instance of the paper's model will do."""
+    if isinstance(found := resolve_any(source, encoding), Workload):
+        raise InputError(
+            "This is a workload, and an instance of the paper's model is needed here. For a "
+            "workload, use SchedTestWorkload-v0, best_oracle, solve, train or evaluate."
+        )
+    return found
+
+
+def resolve_workload(source: InstanceSource) -> Workload:
+    """As `resolve_any`, where only a workload will do."""
+    if isinstance(found := resolve_any(source), Instance):
+        raise InputError(
+            "This is an instance of the paper's model, and a workload is needed here. Convert it "
+            "with Workload.of(instance)."
+        )
+    return found
 
 
 def resolve_family(family: FamilySource) -> Family:
@@ -100,3 +130,13 @@ def family_setting(
     """What an environment of a family runs, and how it shows it."""
     family, kind = resolve_family(source), observation_of(source, observation)
     return family.instances(split), Layout(kind, family.max_results, described=True)
+
+
+def workload_setting(
+    source: InstanceSource, observation: str | None
+) -> tuple[Sequence[Workload], WorkloadLayout]:
+    """What an environment of a workload runs, and how it shows it. An instance is converted."""
+    workload = resolve_any(source)
+    if isinstance(workload, Instance):
+        source = workload = Workload.of(workload)
+    return [workload], WorkloadLayout.of(workload, observation_of(source, observation, "counts"))

@@ -7,6 +7,7 @@ from types import MappingProxyType
 from schedtest_gym.catalogue.families import Family
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.problems.instance import Instance
+from schedtest_gym.problems.workload import Workload
 
 
 @dataclass(frozen=True)
@@ -14,22 +15,27 @@ class Task:
     """One problem that isolates one skill.
 
     Args:
-        problem: An instance, a family, or the name of a built-in family.
+        problem: An instance, a workload, a family, or the name of a built-in family.
+        observation: By default the summary, or for a workload `counts`.
         splits: For a family, the set that is scored, then any that are reported beside it.
         optimum: A bracket on the optimal cost; for a family, on its mean over the scored set.
     """
 
     name: str
-    problem: Instance | Family | str
+    problem: Instance | Workload | Family | str
     skill: str = ""
     observation: str = "summary"
     splits: tuple[str, ...] = ("test",)
     optimum: tuple[float, float] | None = None
     version: int = 0
 
+    def __post_init__(self) -> None:
+        if isinstance(self.problem, Workload) and self.observation == "summary":
+            vars(self)["observation"] = "counts"
+
     @property
     def env_id(self) -> str:
-        """The Gymnasium id, which is registered for the tasks in `TASKS`."""
+        """The Gymnasium id, which is registered for the tasks of the suites."""
         return f"SchedTest/{self.name}-v{self.version}"
 
 
@@ -109,4 +115,4 @@ _SUITE = (
 )
 
 TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})
-"""The benchmark's tasks, by name."""
+"""The tasks of the paper's suite, by name."""

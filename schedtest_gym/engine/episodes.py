@@ -9,6 +9,12 @@ from numpy.typing import NDArray
 from schedtest_gym.base.checks import Floats
 
 Seeds = NDArray[np.uint64]
+Actions = NDArray[np.signedinteger[Any]]
+
+
+def action_type(actions: int) -> np.dtype[Any]:
+    """The smallest type in which to record one of this many actions."""
+    return np.min_scalar_type(-actions)
 
 
 def as_seeds(seeds: Sequence[int] | Seeds) -> Seeds:
@@ -30,10 +36,10 @@ class Episodes(NamedTuple):
 
     instance: Any
     seeds: Seeds
-    actions: NDArray[np.int8]
+    actions: Actions
     """A row for each episode: the actions as carried out, then padding."""
     costs: Floats
-    """The realised Σ weight × completion time."""
+    """The realised Σ weight × time in the system."""
 
     def part(self, rows: slice) -> "Episodes":
         """Some of the episodes."""

@@ -1,7 +1,7 @@
 """What the engine of any model offers, so that its users need not know the model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ Flags = NDArray[np.bool_]
 Masks = NDArray[np.int8]
 Observations = NDArray[np.float32]
 Rows = NDArray[np.int32]
-"""States as whole numbers, one in each row. Equal states have equal rows; the end is all zeros."""
+"""States as whole numbers, one in each row. Equal states have equal rows."""
 
 AnyInstance = Any
 """One instance of any model: frozen, and equal to another if it is the same problem."""
@@ -57,6 +57,10 @@ class AnyLayout(Protocol):
     @property
     def width(self) -> int:
         """The length of an observation."""
+
+    @property
+    def shows_state(self) -> bool:
+        """Whether it is a function of the state, so that an agent can be asked about any state."""
 
     @property
     def space(self) -> spaces.Space[Any]:
@@ -109,6 +113,9 @@ class AnySimulator(Protocol):
     def step(self, actions: Ints) -> Step:
         """Apply valid actions. An episode that was already over starts anew instead."""
 
+    def show(self) -> tuple[Observations, Masks]:
+        """Fresh observations and action masks."""
+
     def over(self) -> Flags:
         """Which episodes have no job left, or have not begun."""
 
@@ -125,6 +132,10 @@ class Decisions(NamedTuple):
     """The pair of each step, episode after episode."""
     starts: Ints
     """Where each episode's visits start."""
+    keys: NDArray[np.uint64]
+    """A hash of each pair, which is the same in any other episodes."""
+    row_of: Callable[[int], Rows]
+    """The whole state of one pair, until the next decisions are asked for."""
 
 
 class Engine(ABC):
@@ -133,6 +144,8 @@ class Engine(ABC):
     instance: AnyInstance
     tables: Any
     """Its own arrays, which only the policies and solvers of its model read."""
+    usual_observation: str
+    """The observation of an environment that is not told which."""
     jobs: int
     actions: int
     """The number of actions."""
@@ -141,7 +154,7 @@ class Engine(ABC):
     episode_bytes: int
     """The memory that one recorded episode of a batch takes."""
     rarest: float
-    """The chance of the rarest kind of job."""
+    """The share of jobs that are of the rarest kind."""
 
     @abstractmethod
     def start(self) -> Rows:
@@ -176,6 +189,14 @@ class Engine(ABC):
         """An action as users get it."""
 
     @abstractmethod
+    def state_in_words(self, row: Rows) -> str:
+        """One state, for a reader."""
+
+    @abstractmethod
+    def action_in_words(self, row: Rows, action: int) -> str:
+        """A legal action in one state, for a reader."""
+
+    @abstractmethod
     def layout(self, kind: str) -> AnyLayout:
         """What an environment of this instance alone shows."""
 
@@ -184,7 +205,9 @@ class Engine(ABC):
         """Random actions, each a test with the chance that `liking` gives."""
 
     @abstractmethod
-    def simulator(self, seeds: Seeds, reward: str, *, record: bool = False) -> AnySimulator:
+    def simulator(
+        self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
+    ) -> AnySimulator:
         """Episodes that have begun, each with the jobs that a reset with its seed gives."""
 
     @abstractmethod

@@ -1,7 +1,8 @@
-"""Gantt charts and the ratio axis, drawn without pyplot and its global state."""
+"""Gantt charts and the waiting jobs, drawn without pyplot and its global state."""
 
 from collections import Counter
 from collections.abc import Sequence
+from textwrap import shorten
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +12,11 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity
-from schedtest_gym.problems.state import Action, State
+from schedtest_gym.problems.schedule import Activity, WorkloadActivity
+from schedtest_gym.problems.state import Action, State, WorkloadState
+from schedtest_gym.problems.workload import Workload
+
+_BARS = 10
 
 COLOURS = {
     Action.TEST: "#E69F00",
@@ -66,15 +70,50 @@ def _draw_ratio_axis(axes: Axes, instance: Instance, state: State) -> None:
     axes.spines[["left", "top", "right"]].set_visible(False)
 
 
+def _draw_backlog(axes: Axes, workload: Workload, state: WorkloadState) -> None:
+    dossiers = workload.dossiers
+    shown = sorted(np.argsort(np.negative(state.waiting), stable=True)[:_BARS].tolist())
+    kinds = [
+        Action.PROCESS_UNKNOWN if each in dossiers.first.values() else Action.PROCESS_KNOWN
+        for each in shown
+    ]
+    counts, colours = [state.waiting[each] for each in shown], [COLOURS[kind] for kind in kinds]
+    axes.bar_label(axes.barh(range(len(shown)), counts, color=colours), padding=3, size=8)
+    names = [shorten(dossiers.names[each], 40, placeholder="…") for each in shown]
+    axes.set_yticks(range(len(shown)), names, size=8, parse_math=False)
+    axes.set(xlim=(0, 1.05 * workload.jobs), ylim=(len(shown) - 0.5, -0.5), xticks=[])
+    axes.set_xlabel("; ".join(["waiting jobs", *state.remarks()]))
+    axes.spines[["bottom", "top", "right"]].set_visible(False)
+
+
 def pixels(instance: Instance, state: State, schedule: Sequence[Activity]) -> NDArray[np.uint8]:
     """One 800 × 400 frame of an episode."""
     figure = Figure(figsize=(8, 4), dpi=100)
     gantt, ratios = figure.subplots(2, gridspec_kw={"hspace": 0.7, "top": 0.86, "bottom": 0.14})
+    _draw_ratio_axis(ratios, instance, state)
+    expected = instance.jobs * (instance.mean_time + instance.mean_test_time)
+    return _finished(figure, gantt, schedule, expected)
+
+
+def workload_pixels(
+    workload: Workload, state: WorkloadState, schedule: Sequence[WorkloadActivity]
+) -> NDArray[np.uint8]:
+    """As `pixels`, with the fullest dossiers in place of the ratio axis."""
+    figure = Figure(figsize=(8, 4), dpi=100)
+    gantt = figure.add_axes((0.1, 0.72, 0.85, 0.16))
+    _draw_backlog(figure.add_axes((0.35, 0.08, 0.6, 0.5)), workload, state)
+    each = max(np.dot(group.probs, workload.times) for group in workload.groups)
+    busy = workload.jobs * (each + sum(test.time for test in workload.tests))
+    coming = workload.arriving / workload.arrivals.rate if workload.arrivals else 0.0
+    return _finished(figure, gantt, [Activity(*x[:5]) for x in schedule], max(busy, coming))
+
+
+def _finished(
+    figure: Figure, gantt: Axes, schedule: Sequence[Activity], expected: float
+) -> NDArray[np.uint8]:
     draw_gantt(gantt, [("server", schedule)])
     # A scale that is set in advance keeps the frames of a video steady.
-    expected = instance.jobs * (instance.mean_time + instance.mean_test_time)
     gantt.set_xlim(0, max(1.25 * expected, schedule[-1].end if schedule else 0.0) or 1.0)
-    _draw_ratio_axis(ratios, instance, state)
     figure.legend(handles=action_legend(), loc="upper center", ncols=3, frameon=False)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

@@ -1,30 +1,27 @@
 """How a judge gets inside any of our environments, however it is wrapped."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 from schedtest_gym.engine.interface import AnySimulator
-from schedtest_gym.engine.recording import AnyRecorder, Order
+from schedtest_gym.engine.recording import Order, Recording
 
 
-class Lendable(ABC):
+class Lendable:
     """An environment whose simulator a recorder can stand in for."""
 
     _simulator: Any
+    _recorder_class: Any
 
     @property
     def simulator(self) -> AnySimulator:
         """What runs its episodes."""
         return self._simulator
 
-    def record(self, order: Order, first: int) -> AnyRecorder:
+    def record(self, order: Order, first: int) -> Recording:
         """Let a recorder run the episodes from now on. Its rows of `order` start at `first`."""
-        self._simulator = self._recorder(order, first)
+        self._simulator = self._recorder_class(self._simulator, order, first)
         return self._simulator
-
-    @abstractmethod
-    def _recorder(self, order: Order, first: int) -> AnyRecorder: ...
 
     def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
         """Call `visitor` with this environment. It is how a judge reaches one in a subprocess."""

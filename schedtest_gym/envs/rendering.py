@@ -6,8 +6,9 @@ from typing import Any
 
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity
-from schedtest_gym.problems.state import Action, State
+from schedtest_gym.problems.schedule import Activity, WorkloadActivity
+from schedtest_gym.problems.state import Action, State, WorkloadState
+from schedtest_gym.problems.workload import Workload
 
 MODES = ("ansi", "rgb_array")
 _WIDTH = 72
@@ -28,18 +29,31 @@ def frame(mode: str | None, instance: Instance, state: State, schedule: Sequence
     return _text(instance, state, schedule) if mode else None
 
 
-def _text(instance: Instance, state: State, schedule: Sequence[Activity]) -> str:
+def workload_frame(
+    mode: str | None, workload: Workload, state: WorkloadState, schedule: Sequence[WorkloadActivity]
+) -> Any:
+    """As `frame`, for a workload."""
+    if mode == "rgb_array":
+        from schedtest_gym.envs import gantt
+
+        return gantt.workload_pixels(workload, state, schedule)
+    if mode is None:
+        return None
+    return _chart(schedule) + f"waiting: {workload.dossiers.in_words(state)}\n"
+
+
+def _chart(schedule: Sequence[Activity | WorkloadActivity]) -> str:
     clock = schedule[-1].end if schedule else 0.0
     chart = ""
-    for activity in schedule:
-        mark = _MARKS[activity.action]
-        cells = round(_WIDTH * activity.end / (clock or 1.0)) - len(chart)
-        chart += (mark.upper() + mark * cells)[:cells]
+    for kind, _, start, end, *_ in schedule:
+        chart = chart.ljust(round(_WIDTH * start / (clock or 1.0)))  # the server may have idled
+        cells = round(_WIDTH * end / (clock or 1.0)) - len(chart)
+        chart += (_MARKS[kind].upper() + _MARKS[kind] * cells)[:cells]
+    return f"time {clock:g}   T test, U process unknown, K process known\n|{chart:<{_WIDTH}}|\n"
+
+
+def _text(instance: Instance, state: State, schedule: Sequence[Activity]) -> str:
     axis = [(instance.rho_a, "[ρa]"), (instance.rho, f"[ρ: {state.unknown} unknown]")]
     for (time, weight), count in Counter(state.known).items():
         axis.append((time / weight, f"{count}×({time:g}, {weight:g})"))
-    return (
-        f"time {clock:g}   T test, U process unknown, K process known\n"
-        f"|{chart:<{_WIDTH}}|\n"
-        f"by ratio: {'  '.join(label for _, label in sorted(axis))}\n"
-    )
+    return _chart(schedule) + f"by ratio: {'  '.join(label for _, label in sorted(axis))}\n"

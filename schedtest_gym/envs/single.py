@@ -13,17 +13,11 @@ from schedtest_gym.catalogue.names import (
     family_setting,
     instance_setting,
 )
-from schedtest_gym.engine.interface import Masks, Observations
-from schedtest_gym.engine.paper import kernels
-from schedtest_gym.engine.paper.observations import Layout
-from schedtest_gym.engine.paper.recorder import Recorder
-from schedtest_gym.engine.paper.simulator import Simulator
-from schedtest_gym.engine.recording import Order
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Masks, Observations
+from schedtest_gym.engine.paper.simulator import Recorder, Simulator
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.lending import Lendable
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity
-from schedtest_gym.problems.state import Action, State, as_actions
+from schedtest_gym.problems.state import Action
 
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
 
@@ -45,7 +39,92 @@ def uniform(info: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-class SchedTestEnv(Lendable, gym.Env[Observations, Any]):
+class Shell(Lendable, gym.Env[Observations, Any]):
+    """What the single environments share. A model gives it a simulator, a recorder and a frame."""
+
+    metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
+    _simulator_class: Any
+    _frame: Any
+
+    def _start(
+        self,
+        instances: Sequence[AnyInstance],
+        layout: AnyLayout,
+        reward: str,
+        render_mode: str | None,
+        uniform_info: bool,
+    ) -> None:
+        self.render_mode = rendering.check_mode(render_mode)
+        self._simulator = self._simulator_class(instances, layout, reward, record=True)
+        self.action_space = gym.spaces.Discrete(self._simulator.actions)
+        self.observation_space = layout.space
+        self._seeded_from: np.random.Generator | None = None
+        self._running = False
+        self._uniform_info = checks.flag("uniform_info", uniform_info)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Start an episode."""
+        super().reset(seed=seed)
+        simulator = self._simulator
+        if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
+            self._seeded_from = self.np_random
+            simulator.seed(simulator.everyone, streams(self, 1))
+        simulator.begin(simulator.everyone, options)
+        self._running = True
+        observations, masks = simulator.show()
+        info = {"action_mask": masks[0]}
+        return observations[0], uniform(info) if self._uniform_info else info
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        """Test or process one job."""
+        simulator = self._simulator
+        if type(action) not in _PLAIN_INTEGERS or not 0 <= action < simulator.actions:
+            action = simulator.checked(action)[0]
+        if not self._running:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        observation = np.empty(simulator.width, np.float32)
+        mask = np.empty(simulator.actions, np.int8)
+        reward, ended, illegal, cost = simulator.step_one(int(action), observation, mask)
+        info: dict[str, Any] = {"action_mask": mask, "illegal_action": illegal}
+        if ended:
+            info["total_cost"] = cost
+            self._running = False
+        return observation, reward, ended, False, uniform(info) if self._uniform_info else info
+
+    def action_masks(self) -> Masks:
+        """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
+        return self._simulator.show()[1][0]
+
+    @property
+    def instance(self) -> AnyInstance:
+        """The instance of the current episode."""
+        return self._simulator.instance(0)
+
+    @property
+    def state(self) -> Any:
+        """What the scheduler knows now."""
+        return self._simulator.state(0)
+
+    @property
+    def schedule(self) -> tuple[Any, ...]:
+        """What the server has done so far in this episode."""
+        return self._simulator.schedule(0)
+
+    def render(self) -> Any:
+        """A Gantt chart of the episode so far, and the waiting jobs."""
+        return self._frame(self.render_mode, self.instance, self.state, self.schedule)
+
+
+class OfInstances:
+    """What makes a shell into an environment of the paper's model."""
+
+    _simulator_class, _recorder_class = Simulator, Recorder
+    _frame = staticmethod(rendering.frame)
+
+
+class SchedTestEnv(OfInstances, Shell):
     """One server has jobs of unknown time and weight, and wants the least Σ weight × completion.
 
     ## Action Space
@@ -85,8 +164,6 @@ class SchedTestEnv(Lendable, gym.Env[Observations, Any]):
     - `uniform_info`: whether every info has all three keys, as NumPy arrays.
     """
 
-    metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
-
     def __init__(
         self,
         instance: InstanceSource = "triage",
@@ -96,80 +173,6 @@ class SchedTestEnv(Lendable, gym.Env[Observations, Any]):
         uniform_info: bool = False,
     ) -> None:
         self._start(*instance_setting(instance, observation), reward, render_mode, uniform_info)
-
-    def _start(
-        self,
-        instances: Sequence[Instance],
-        layout: Layout,
-        reward: str,
-        render_mode: str | None,
-        uniform_info: bool,
-    ) -> None:
-        self.render_mode = rendering.check_mode(render_mode)
-        self.action_space = gym.spaces.Discrete(len(Action))
-        self.observation_space = layout.space
-        self._simulator = Simulator(instances, layout, reward, record=True)
-        self._seeded_from: np.random.Generator | None = None
-        self._running = False
-        self._uniform_info = checks.flag("uniform_info", uniform_info)
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode."""
-        super().reset(seed=seed)
-        simulator = self._simulator
-        if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
-            self._seeded_from = self.np_random
-            simulator.seed(simulator.everyone, streams(self, 1))
-        simulator.begin(simulator.everyone, options)
-        self._running = True
-        observations, masks = simulator.show()
-        info = {"action_mask": masks[0]}
-        return observations[0], uniform(info) if self._uniform_info else info
-
-    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Test or process one job."""
-        if type(action) not in _PLAIN_INTEGERS or not 0 <= action <= 2:
-            action = as_actions(action, 1)[0]
-        if not self._running:
-            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
-        simulator = self._simulator
-        observation, mask = np.empty(simulator.width, np.float32), np.empty(3, np.int8)
-        reward, ended, illegal, cost = kernels.step_one(
-            simulator.world, simulator.rules, int(action), observation, mask
-        )
-        info: dict[str, Any] = {"action_mask": mask, "illegal_action": illegal}
-        if ended:
-            info["total_cost"] = cost
-            self._running = False
-        return observation, reward, ended, False, uniform(info) if self._uniform_info else info
-
-    def action_masks(self) -> Masks:
-        """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
-        return self._simulator.show()[1][0]
-
-    @property
-    def instance(self) -> Instance:
-        """The instance of the current episode."""
-        return self._simulator.instance(0)
-
-    @property
-    def state(self) -> State:
-        """What the scheduler knows now."""
-        return self._simulator.state(0)
-
-    @property
-    def schedule(self) -> tuple[Activity, ...]:
-        """What the server has done so far in this episode."""
-        return self._simulator.schedule(0)
-
-    def _recorder(self, order: Order, first: int) -> Recorder:
-        return Recorder(self._simulator, order, first)
-
-    def render(self) -> Any:
-        """A Gantt chart of the episode so far, and the waiting jobs on the ratio axis."""
-        return rendering.frame(self.render_mode, self.instance, self.state, self.schedule)
 
 
 class SchedTestFamilyEnv(SchedTestEnv):

@@ -17,45 +17,25 @@ from schedtest_gym.catalogue.names import (
     family_setting,
     instance_setting,
 )
-from schedtest_gym.engine.interface import Flags, Masks, Observations, Step
-from schedtest_gym.engine.paper.observations import Layout
-from schedtest_gym.engine.paper.recorder import Recorder
-from schedtest_gym.engine.paper.simulator import Simulator
-from schedtest_gym.engine.recording import Order
+from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Flags, Masks, Observations, Step
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.lending import Lendable
-from schedtest_gym.envs.single import SchedTestEnv, streams
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.state import Action, State, as_actions
+from schedtest_gym.envs.single import OfInstances, Shell, streams
 
 Info = dict[str, Any]
 Seed = int | Sequence[int | None] | None
 
 
-class SchedTestVectorEnv(Lendable, VectorEnv):
-    """`num_envs` copies of `SchedTestEnv`, stepped by one compiled loop.
+class VectorShell(Lendable, VectorEnv):
+    """What the batched environments share. A model gives it what it gives a `Shell`."""
 
-    It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment
-    i under `reset(seed=s)` plays the episodes of a single environment under `reset(seed=s + i)`.
-    """
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        instance: InstanceSource = "triage",
-        reward: str = "marginal",
-        observation: str | None = None,
-        render_mode: str | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        uniform_info: bool = False,
-    ) -> None:
-        setting = instance_setting(instance, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
+    _simulator_class: Any
+    _frame: Any
 
     def _start(
         self,
-        instances: Sequence[Instance],
-        layout: Layout,
+        instances: Sequence[AnyInstance],
+        layout: AnyLayout,
         num_envs: int,
         reward: str,
         render_mode: str | None,
@@ -65,11 +45,13 @@ class SchedTestVectorEnv(Lendable, VectorEnv):
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**SchedTestEnv.metadata, "autoreset_mode": self.autoreset_mode}
+        self.metadata = {**Shell.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = rendering.check_mode(render_mode)
-        self._simulator = Simulator(instances, layout, reward, num_envs, record=bool(render_mode))
+        self._simulator = self._simulator_class(
+            instances, layout, reward, num_envs, record=bool(render_mode)
+        )
         self.num_envs = self._simulator.size
-        self.single_action_space = gym.spaces.Discrete(len(Action))
+        self.single_action_space = gym.spaces.Discrete(self._simulator.actions)
         self.single_observation_space = layout.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -144,7 +126,7 @@ class SchedTestVectorEnv(Lendable, VectorEnv):
         if restarted is None or (mode is AutoresetMode.DISABLED and restarted.any()):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
         self._follow_generator()
-        step = self._simulator.step(as_actions(actions, self.num_envs))
+        step = self._simulator.step(self._simulator.checked(actions))
         if mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart(step)
         else:
@@ -180,17 +162,14 @@ class SchedTestVectorEnv(Lendable, VectorEnv):
         return self._simulator.show()[1]
 
     @property
-    def instances(self) -> tuple[Instance, ...]:
+    def instances(self) -> tuple[AnyInstance, ...]:
         """The instance of each current episode."""
         return tuple(map(self._simulator.instance, range(self.num_envs)))
 
     @property
-    def states(self) -> tuple[State, ...]:
+    def states(self) -> tuple[Any, ...]:
         """The state of each current episode."""
         return tuple(map(self._simulator.state, range(self.num_envs)))
-
-    def _recorder(self, order: Order, first: int) -> Recorder:
-        return Recorder(self._simulator, order, first)
 
     def render(self) -> tuple[Any, ...] | None:
         """One frame for each sub-environment."""
@@ -198,7 +177,28 @@ class SchedTestVectorEnv(Lendable, VectorEnv):
             return None
         schedules = map(self._simulator.schedule, range(self.num_envs))
         episodes = zip(self.instances, self.states, schedules, strict=True)
-        return tuple(rendering.frame(self.render_mode, *episode) for episode in episodes)
+        return tuple(self._frame(self.render_mode, *episode) for episode in episodes)
+
+
+class SchedTestVectorEnv(OfInstances, VectorShell):
+    """`num_envs` copies of `SchedTestEnv`, stepped by one compiled loop.
+
+    It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment
+    i under `reset(seed=s)` plays the episodes of a single environment under `reset(seed=s + i)`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceSource = "triage",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        uniform_info: bool = False,
+    ) -> None:
+        setting = instance_setting(instance, observation)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
 
 
 class SchedTestFamilyVectorEnv(SchedTestVectorEnv):

@@ -70,7 +70,9 @@ class Instance:
             weights=checks.numbers("weights", weights, positive=True),
             probs=checks.probabilities("probs", (1 / count,) * count if probs is None else probs),
             classes=None if classes is None else _labels(classes),
-            confusion=None if confusion is None else _matrix(confusion),
+            confusion=None
+            if confusion is None
+            else checks.stochastic_matrix("confusion", confusion),
             test_counts_as_work=checks.flag("test_counts_as_work", test_counts_as_work),
         )
         self._check_agreement()
@@ -209,13 +211,3 @@ def _labels(classes: Any) -> tuple[str, ...]:
         if not isinstance(label, str | Integral):
             raise InputError(f"classes[{index}] must be a name or a whole number, not {label!r}.")
     return tuple(map(str, labels))
-
-
-def _matrix(confusion: Any) -> tuple[tuple[float, ...], ...]:
-    rows = tuple(
-        checks.probabilities(f"confusion[{index}]", row)
-        for index, row in enumerate(checks.items("confusion", confusion))
-    )
-    if len(set(map(len, rows))) > 1:
-        raise InputError("The rows of confusion must have the same length: one for each result.")
-    return rows

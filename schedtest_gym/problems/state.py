@@ -1,6 +1,6 @@
 """What the scheduler knows, and what it can do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -11,6 +11,11 @@ from schedtest_gym.base.checks import Ints
 from schedtest_gym.base.errors import InputError
 
 Job = tuple[float, float]
+
+PAPER_ACTIONS = (
+    "Use the integer 0 (test), 1 (process an unknown job) or "
+    "2 (process the known job with the lowest ratio)."
+)
 
 
 class Action(IntEnum):
@@ -42,6 +47,42 @@ class State:
         vars(self).update(unknown=checks.whole("unknown", self.unknown, 0), known=tuple(known))
 
 
+@dataclass(frozen=True)
+class WorkloadState:
+    """The number of waiting jobs with each dossier, of jobs to come, and of each finished kind.
+
+    `finished` is empty if it would be all zeros. The `belief` follows from the counts, and is
+    filled in where the state comes from an environment or the judge.
+    """
+
+    waiting: tuple[int, ...]
+    to_arrive: int = 0
+    finished: tuple[int, ...] = ()
+    belief: tuple[float, ...] | None = field(default=None, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("waiting", "finished"):
+            if not checks.is_list(counts := getattr(self, name)):
+                raise InputError(f"{name} must list numbers of jobs, not {counts!r}.")
+            vars(self)[name] = tuple(checks.whole(name, count, 0, 2**31) for count in counts)
+        vars(self).update(
+            to_arrive=checks.whole("to_arrive", self.to_arrive, 0, 2**31),
+            finished=self.finished if any(self.finished) else (),
+        )
+
+    def remarks(self) -> list[str]:
+        """What matters besides the waiting jobs, in words."""
+        remarks = [f"{self.to_arrive} yet to arrive"] * (self.to_arrive > 0)
+        if self.belief and len(self.belief) > 1:
+            remarks.append("belief " + " : ".join(f"{each:.3g}" for each in self.belief))
+        return remarks
+
+
+def known_job(time: float, weight: float) -> str:
+    """A known job, in words."""
+    return f"known (time {time:.4g}, weight {weight:.4g})"
+
+
 def _job(time: float, weight: float) -> Job:
     return (
         checks.number("A known job's time", time),
@@ -49,7 +90,7 @@ def _job(time: float, weight: float) -> Job:
     )
 
 
-def bad_action(action: object) -> InputError:
+def bad_action(action: object, cure: str = PAPER_ACTIONS) -> InputError:
     """The error for something that is not an action."""
     if isinstance(action, float | bool):
         cause = (
@@ -59,21 +100,18 @@ def bad_action(action: object) -> InputError:
         cause = "is out of range"
     else:
         cause = f"is out of range: it is a {type(action).__name__}, not a number"
-    return InputError(
-        f"The action {action!r} {cause}. Use the integer 0 (test), 1 (process an unknown job) or "
-        "2 (process the known job with the lowest ratio)."
-    )
+    return InputError(f"The action {action!r} {cause}. {cure}")
 
 
-def as_actions(actions: Any, count: int) -> Ints:
-    """`actions` as an array of `count` valid actions."""
+def as_actions(actions: Any, count: int, choices: int = 3, cure: str = PAPER_ACTIONS) -> Ints:
+    """`actions` as an array of `count` valid ones, out of `choices`."""
     array = np.asarray(actions)
     if array.size != count:
         raise InputError(f"Expected {count} action(s), one for each state, but got {array.size}.")
     if array.dtype.kind not in "iu":
-        raise bad_action(array.ravel().tolist()[0])
+        raise bad_action(array.ravel().tolist()[0], cure)
     array = np.ascontiguousarray(array, dtype=np.int64).reshape(count)
     # Read as unsigned, a negative number is huge, so one pass checks both ends.
-    if count and not 0 <= (worst := array.item(array.view(np.uint64).argmax())) <= 2:
-        raise bad_action(worst)
+    if count and not 0 <= (worst := array.item(array.view(np.uint64).argmax())) < choices:
+        raise bad_action(worst, cure)
     return array

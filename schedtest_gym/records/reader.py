@@ -10,8 +10,10 @@ import numpy as np
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.checks import LARGEST, SMALLEST, Floats
+from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.storage import PathLike
+from schedtest_gym.problems.dossiers import check_dossiers
 from schedtest_gym.records.delimited import read_delimited
 from schedtest_gym.records.durations import CLOCKS, read_duration, read_span
 from schedtest_gym.records.frame import read_frame
@@ -55,6 +57,7 @@ def read_records(
     timezone: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
+    group: str | None = None,
 ) -> Records:
     """Read a table with one past job in each row.
 
@@ -80,6 +83,7 @@ def read_records(
         timezone: Where timestamps without an offset were taken, such as "Europe/Paris".
         sheet: The name of a workbook's sheet.
         header_row: The number of the row that names the columns, from 1.
+        group: The column of labels that are seen without a test, for `to_workload`.
     """
     if (start is None) != (end is None) or (time is None) == (start is None):
         raise InputError("Name the duration: either --time COLUMN, or both --start and --end.")
@@ -99,7 +103,7 @@ def read_records(
     scale = _scale("--time-scale", time_scale)
     test_scale = scale if test_time_scale is None else _scale("--test-time-scale", test_time_scale)
     weight_of = {} if weight_map is None else parse_weight_map(weight_map)
-    named = (time, start, end, weight, priority, job_class, test_time_column)
+    named = (time, start, end, weight, priority, job_class, test_time_column, group)
     wanted = list(dict.fromkeys(column for column in named if column is not None))
     table = _open(source, wanted, list(weight_of), encoding, delimiter, sheet, header_row)
 
@@ -120,6 +124,8 @@ def read_records(
         weights = read_priorities(table, priority, weight_of)
     if job_class is not None:
         groups, classes = read_classes(table, job_class)
+    places, labels = (np.zeros_like(times), []) if group is None else read_classes(table, group)
+    check_dossiers(len(labels))
     if test_time_column is not None:
         tests = read_duration(table, test_time_column, decimal, clock)
         if tests.in_seconds != durations.in_seconds and test_time_scale is None:
@@ -132,15 +138,23 @@ def read_records(
         reject_totals(table, times)
 
     problems = _problems(table, skip_bad_rows)
-    groups, *columns = np.delete([groups, times, weights, test_times], list(table.faults), axis=1)
+    used = [places, groups, times, weights, test_times]
+    places, groups, *columns = np.delete(used, list(table.faults), axis=1)
+    rows = Outcomes._make([groups.astype(np.int64), *columns, np.ones(len(groups))])
+    parts = {
+        f"{fold(group)}={name}": merge(Outcomes._make(column[own] for column in rows))
+        for place, name in enumerate(labels)
+        if (own := places == place).any()
+    }
     return Records(
         len(groups),
         len(table.faults),
         problems,
         tuple(table.notes),
-        merge(Outcomes._make([groups.astype(np.int64), *columns, np.ones(len(groups))])),
+        merge(rows),
         classes,
         test_time_column is not None,
+        parts,
     )
 
 

@@ -1,12 +1,14 @@
-"""Job records once read, and the instance that they give."""
+"""Job records once read, and the instance or the workload that they give."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError
-from schedtest_gym.problems.instance import MAX_OUTCOMES, MAX_RESULTS, Instance
+from schedtest_gym.problems.conversion import workload_arguments
+from schedtest_gym.problems.instance import MAX_JOBS, MAX_OUTCOMES, MAX_RESULTS, Instance
+from schedtest_gym.problems.workload import Workload
 from schedtest_gym.records.outcomes import Outcomes, condense, kinds, ratio_bins
 from schedtest_gym.records.table import Problem
 
@@ -26,6 +28,7 @@ class Records:
     _outcomes: Outcomes = field(repr=False)
     _classes: list[str] | None = field(repr=False)
     _has_test_times: bool = field(repr=False)
+    _groups: dict[str, Outcomes] = field(repr=False, default_factory=dict)
 
     def to_instance(
         self,
@@ -35,7 +38,7 @@ class Records:
         bins: int | None = None,
         test_counts_as_work: bool = False,
     ) -> Instance:
-        """The instance in which each job is a row drawn at random.
+        """The instance in which each job is a row drawn at random, whatever its group.
 
         Args:
             jobs: The number of jobs, N.
@@ -83,3 +86,21 @@ class Records:
             classes=None if names is None else [names[group] for group in outcomes.group],
             test_counts_as_work=test_counts_as_work,
         )
+
+    def to_workload(self, jobs: int, test_time: float, *, bins: int | None = None) -> Workload:
+        """The workload in which each job is a row drawn at random from its group.
+
+        The groups share the `jobs` as they share the rows, to the nearest job, and have names like
+        `ward=east`. `bins` are made within each group.
+        """
+        if self._has_test_times:
+            raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
+        groups = self._groups or {"all": self._outcomes}
+        sizes = np.array([outcomes.rows.sum() for outcomes in groups.values()])
+        counts, rests = np.divmod(checks.whole("jobs", jobs, most=MAX_JOBS) * sizes, self.rows)
+        counts[np.argsort(-rests, stable=True)[: int(jobs - counts.sum())]] += 1
+        parts = {}
+        for (name, outcomes), size, count in zip(groups.items(), sizes, counts, strict=True):
+            own = replace(self, rows=int(size), _outcomes=outcomes)
+            parts[name] = int(count), own.to_instance(1, test_time, bins=bins)
+        return Workload(**workload_arguments(parts))

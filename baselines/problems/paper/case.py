@@ -32,6 +32,7 @@ class PaperCase(Case):
     """One instance of the paper's model."""
 
     instance: Instance
+    noun, usual_reward = "instance", "advantage"
     observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestAllProcessLow
     rules = MappingProxyType(
         {

@@ -1,6 +1,7 @@
 """The transition, written once. `env` is the episode's row in the world."""
 
 from schedtest_gym.base.jit import inlined
+from schedtest_gym.engine import randomness
 from schedtest_gym.engine.paper import chance, terms
 from schedtest_gym.engine.paper.world import Row, World
 from schedtest_gym.problems.state import Action
@@ -17,8 +18,8 @@ def begin(world: World, env: int, model: int) -> None:
             world.piles[env, result].count = 0
         for term in range(terms.COUNT):
             world.sums[env, term] = 0.0
-    chance.renew_key(episode)
-    episode.model = model if model >= 0 else int(chance.uniform(episode, 0) * len(world.models))
+    randomness.renew_key(episode)
+    episode.model = model if model >= 0 else int(randomness.uniform(episode, 0) * len(world.models))
     episode.unknown = world.models[episode.model].jobs
     episode.head = world.models[episode.model].results
     episode.known = episode.drawn = episode.steps = 0
@@ -46,7 +47,7 @@ def next_draw(world: World, env: int, action: int) -> int:
     if action == PROCESS_KNOWN:
         return world.jobs[env, world.piles[env, episode.head].top].draw
     model = world.models[episode.model]
-    quantile = chance.uniform(episode, episode.drawn + 1)
+    quantile = randomness.uniform(episode, episode.drawn + 1)
     return chance.find_draw(world.draws, model.first_draw, model.draws, quantile)
 
 

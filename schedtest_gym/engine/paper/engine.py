@@ -4,7 +4,7 @@ A state's row is the number of unknown jobs, then the number of waiting jobs wit
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +18,17 @@ from schedtest_gym.engine.paper.batch import Situation, Tables
 from schedtest_gym.engine.paper.observations import Layout
 from schedtest_gym.engine.paper.simulator import Simulator
 from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.state import Action, State
+from schedtest_gym.problems.state import Action, State, known_job
 
 _STEPS_AT_ONCE = 2**19
+_SHOWN = 5
 
 
 class PaperEngine(Engine):
     """The states, observations and episodes of an `Instance`."""
 
     instance: Instance
-    actions = len(Action)
+    actions, usual_observation = len(Action), "summary"
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.jobs, self.longest = instance, instance.jobs, 2 * instance.jobs
@@ -87,18 +88,33 @@ class PaperEngine(Engine):
     def action(self, number: int) -> Action:
         return Action(number)
 
+    def state_in_words(self, row: Rows) -> str:
+        results = np.flatnonzero(row[1:])
+        known = [f"{row[1 + result]} {self._known(result)}" for result in results[:_SHOWN]]
+        if more := row[1 + results[_SHOWN:]].sum():
+            known.append(f"{more} known with higher ratios")
+        return ", ".join([f"{row[0]} unknown", *known])
+
+    def action_in_words(self, row: Rows, action: int) -> str:
+        if action == Action.PROCESS_KNOWN:
+            return f"process {self._known(int(np.flatnonzero(row[1:])[0]))}"
+        return "test unknown" if action == Action.TEST else "process unknown"
+
+    def _known(self, result: int) -> str:
+        results = self.instance.results
+        return known_job(results.times[result], results.weights[result])
+
     def layout(self, kind: str) -> Layout:
         return Layout(kind, self._results)
 
     def explore(self, liking: Floats, rng: np.random.Generator) -> Ints:
         return np.where(rng.random(len(liking)) < liking, 0, rng.integers(1, 3, len(liking)))
 
-    def simulator(self, seeds: Seeds, reward: str, *, record: bool = False) -> Simulator:
-        layout = self.layout("summary")
-        simulator = Simulator([self.instance], layout, reward, len(seeds), record=record)
-        simulator.seed(simulator.everyone, seeds)
-        simulator.begin(simulator.everyone)
-        return simulator
+    def simulator(
+        self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
+    ) -> Simulator:
+        layout = self.layout(observation or self.usual_observation)
+        return Simulator([self.instance], layout, reward, len(seeds), record=record).begun(seeds)
 
     def running(self, simulator: Any, envs: Ints) -> Situation:
         return simulator.situation(self.tables, envs)
@@ -124,4 +140,14 @@ class PaperEngine(Engine):
             head, ends = self.tables.terms[out.heads[rows]], out.ends[: len(part.seeds)]
             states = Situation(self.tables, out.unknown[rows], out.sums[rows], head)
             starts = np.append(0, ends[:-1])
-            yield Decisions(states, out.actions[rows], out.visits[: ends[-1]], starts)
+            visits = out.visits[: ends[-1]]
+            row_of = partial(_revisit, stage, part, visits, starts)
+            yield Decisions(states, out.actions[rows], visits, starts, out.hashes[rows], row_of)
+
+
+def _revisit(stage: world.World, episodes: Episodes, visits: Ints, starts: Ints, pair: int) -> Rows:
+    """The tally keeps only sums, so a pair's counts come from the first episode that has it."""
+    visit = int((visits == pair).argmax())
+    index = int(starts.searchsorted(visit, "right")) - 1
+    kernels.advance(stage, episodes.seeds[index], episodes.actions[index, : visit - starts[index]])
+    return np.append(stage.episodes["unknown"], stage.piles["count"][0, :-1]).astype(np.int32)

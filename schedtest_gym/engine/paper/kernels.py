@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.engine import randomness
 from schedtest_gym.engine.interface import Flags, Masks, Observations, Step
 from schedtest_gym.engine.paper import chance, dynamics, features, rewards
 from schedtest_gym.engine.paper.world import Table, World
@@ -58,13 +59,6 @@ def _act(world: World, rules: Rules, env: int, chosen: int) -> tuple[float, bool
 
 
 @kernel
-def seed(world: World, envs: Ints, seeds: NDArray[np.uint64]) -> None:
-    """Restart the streams of `envs`."""
-    for index, env in enumerate(envs):
-        world.episodes[env].stream = chance.scramble(seeds[index])
-
-
-@kernel
 def begin(world: World, envs: Ints, model: int) -> None:
     """Start the next episode in each of `envs`."""
     for env in envs:
@@ -75,7 +69,9 @@ def begin(world: World, envs: Ints, model: int) -> None:
 def admit(world: World, env: int, first: int, count: int, prob: float) -> None:
     """Make one job known at no cost, drawn from `count` rows that have `prob` between them."""
     episode = world.episodes[env]
-    quantile = world.draws[first].prob_before + prob * chance.uniform(episode, episode.drawn + 1)
+    quantile = world.draws[first].prob_before + prob * randomness.uniform(
+        episode, episode.drawn + 1
+    )
     draw = chance.find_draw(world.draws, first, count, quantile)
     dynamics.add_known(world, env, dynamics.take_unknown(world, env, draw))
 
@@ -148,17 +144,17 @@ def tally(world: World, seeds: NDArray[np.uint64], actions: NDArray[np.int8], ou
     """Replay episodes of one instance, and return the number of distinct decisions in them."""
     episode, rows, visits = world.episodes[0], 0, 0
     for index in range(len(seeds)):
-        episode.stream = chance.scramble(seeds[index])
+        episode.stream = randomness.scramble(seeds[index])
         dynamics.begin(world, 0, 0)
         waiting = np.uint64(0)  # a hash of the waiting jobs, whatever their order
         while episode.unknown:  # after that, there is no choice
             action = int(np.int64(actions[index, episode.steps]))
-            key = chance.scramble(waiting + np.uint64(3 * episode.unknown + action))
+            key = randomness.scramble(waiting + np.uint64(3 * episode.unknown + action))
             row = _find_row(world, out, rows, key, action)
             out.visits[visits] = row
             rows, visits = rows + (row == rows), visits + 1
             draw = dynamics.next_draw(world, 0, action)
-            job = chance.scramble(np.uint64(world.draws[draw].result) + np.uint64(1))
+            job = randomness.scramble(np.uint64(world.draws[draw].result) + np.uint64(1))
             if action == dynamics.TEST:
                 waiting += job
             elif action == dynamics.PROCESS_KNOWN:
@@ -166,6 +162,15 @@ def tally(world: World, seeds: NDArray[np.uint64], actions: NDArray[np.int8], ou
             dynamics.transition(world, 0, action, draw)
         out.ends[index] = visits
     return rows
+
+
+@kernel
+def advance(world: World, seed: np.uint64, actions: NDArray[np.int8]) -> None:
+    """Start the first episode as a reset with `seed` does, and take some legal actions."""
+    world.episodes[0].stream = randomness.scramble(seed)
+    dynamics.begin(world, 0, 0)
+    for action in actions:
+        dynamics.transition(world, 0, action, dynamics.next_draw(world, 0, action))
 
 
 @kernel

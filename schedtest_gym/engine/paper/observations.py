@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -31,6 +31,7 @@ class Layout:
     kind: str
     slots: int
     described: bool = False
+    shows_state: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         one_of("observation", self.kind, OBSERVATIONS)
@@ -67,8 +68,10 @@ class Layout:
         """The observation space."""
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
 
-    def fits(self, instance: Instance) -> bool:
+    def fits(self, instance: Any) -> bool:
         """Whether the states of `instance` can be shown in this layout."""
+        if not isinstance(instance, Instance):
+            return False
         if self.described:
             return len(instance.results) <= self.slots
         return self.kind == "summary" or len(instance.results) == self.slots

@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schedtest_gym.base.checks import Floats
-from schedtest_gym.base.errors import TooLargeError
 from schedtest_gym.engine.paper import terms
+from schedtest_gym.engine.simulation import check_room
 from schedtest_gym.problems.instance import Instance
-
-MAX_BYTES = 4 * 2**30
 
 Table = NDArray[np.void]
 Row = Any
@@ -105,12 +103,7 @@ def with_tables(
 ) -> World:
     """As `build`, from tables that another world may share."""
     jobs, results = int(models["jobs"].max()), int(models["results"].max())
-    most = MAX_BYTES // episode_bytes(jobs, results, record=record)
-    if size > most:
-        raise TooLargeError(
-            f"{size:,} environments of {jobs:,} jobs would take over {MAX_BYTES >> 30} GB. "
-            f"Use at most {most:,} environments."
-        )
+    check_room(size, jobs, episode_bytes(jobs, results, record=record))
     return World(
         models=models,
         terms=of_results,

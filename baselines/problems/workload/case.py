@@ -1,0 +1,106 @@
+"""A `Workload` as a case."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+from baselines.base.progress import Progress, silent
+from baselines.policies.base import Policy
+from baselines.policies.heuristics import RandomPolicy
+from baselines.policies.workload import (
+    QMDP,
+    ByScenario,
+    Index,
+    RuleOfThumb,
+    Sweep,
+    TestEverything,
+    Thompson,
+    WorkloadMyopic,
+    WorkloadProcessAll,
+)
+from baselines.problems.interface import Case, Cost, Facts
+from baselines.solver.workload import size
+from baselines.solver.workload.solution import KINDS
+from baselines.walks.regret import measure
+from schedtest_gym import InputError, Workload
+from schedtest_gym.engine.episodes import Episodes
+from schedtest_gym.engine.workload.observations import OBSERVATIONS, WorkloadLayout
+from schedtest_gym.envs.registration import WORKLOAD_ID
+from schedtest_gym.envs.workload import SchedTestWorkloadVectorEnv
+from schedtest_gym.formats import workload_to_dict
+
+
+class WorkloadCase(Case):
+    """One workload."""
+
+    instance: Workload
+    noun, usual_reward = "workload", "marginal"  # the advantage reward can mislead here
+    observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestEverything
+    rules = MappingProxyType(
+        {
+            "myopic": WorkloadMyopic,
+            "index": Index,
+            "thompson": Thompson,
+            "qmdp": QMDP,
+            "process-all": WorkloadProcessAll,
+            "random": RandomPolicy,
+        }
+    )
+
+    @classmethod
+    def rules_for(cls, instance: Workload) -> Mapping[str, type[Policy]]:
+        """Without scenarios, the rules that solve each of them would be the oracle itself."""
+        is_split = len(instance.prior) > 1 and not size.why_unsolved_by_scenario(instance)
+        return {
+            x: rule for x, rule in cls.rules.items() if is_split or not issubclass(rule, ByScenario)
+        }
+
+    def why_unsolved(self) -> str | None:
+        return size.why_unsolved(self.instance)
+
+    def solve(self, epsilon: float | None, progress: Progress = silent) -> Sweep:
+        if epsilon is not None:
+            raise InputError("A workload has no FPTAS, and is solved exactly. Leave out --epsilon.")
+        return Sweep(self.instance, progress=progress)
+
+    def costs(self, oracle: Sweep) -> dict[str, Cost]:
+        costs = {"optimal": Cost(oracle.optimal)}
+        for name, rule in self.rules_for(self.instance).items():
+            if issubclass(rule, RuleOfThumb):
+                costs[name.replace("-", "_")] = Cost(rule(self.instance).expected_cost())
+            elif issubclass(rule, ByScenario):
+                regret = measure(rule(self.instance), oracle)
+                costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
+        return costs
+
+    def facts(self) -> Facts:
+        workload = self.instance
+        figures = {
+            "jobs": workload.jobs,
+            "arriving": workload.arriving,
+            "outcomes": len(workload.times),
+            "groups": len(workload.groups),
+            "tests": len(workload.tests),
+            "scenarios": len(workload.scenarios),
+            "dossiers": len(workload.dossiers),
+            "actions": self.engine.actions,
+            "states": size.count_states(workload),
+        }
+        words = [f"{name} {count:,}" for name, count in figures.items() if count]
+        remark = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
+        heading = f"{', '.join(words[:-3])}\n{', '.join(words[-3:])}"
+        return Facts(figures, heading, remark * (len(workload.prior) > 1))
+
+    def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
+        return {}  # no plane holds its states
+
+    def to_dict(self) -> dict[str, Any]:
+        return workload_to_dict(self.instance)
+
+    def env_arguments(self, instance: Any) -> dict[str, Any]:
+        return {"id": WORKLOAD_ID, "workload": instance}
+
+    def bare_env(
+        self, instances: Sequence[Workload], layout: WorkloadLayout, rows: int, **options: Any
+    ) -> Any:
+        return SchedTestWorkloadVectorEnv(rows, self.instance, observation=layout.kind, **options)

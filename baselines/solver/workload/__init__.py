@@ -1,0 +1,1 @@
+"""The optimum of a `Workload`, by one sweep over its states."""

@@ -1,0 +1,41 @@
+"""The random events. Each is a hash of the episode's key, so no action can disturb another draw."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.checks import Ints
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.engine.episodes import Seeds
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def scramble(bits: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def restart(streams: NDArray[np.uint64], envs: Ints, seeds: Seeds) -> None:
+    """Restart the streams of `envs`."""
+    for index, env in enumerate(envs):
+        streams[env] = scramble(seeds[index])
+
+
+@inlined
+def renew_key(episode: Any) -> None:
+    """Move on to the stream's next episode."""
+    episode.stream += _STRIDE
+    episode.key = scramble(episode.stream)
+
+
+@inlined
+def uniform(episode: Any, event: int) -> float:
+    """The episode's number in [0, 1) for an event. Each engine numbers its own events."""
+    bits = scramble(episode.key + np.uint64(event) * _STRIDE)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53

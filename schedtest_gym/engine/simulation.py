@@ -1,0 +1,180 @@
+"""A batch of episodes: what the simulators of all models share, under both environments."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import Ints
+from schedtest_gym.base.errors import InputError, TooLargeError, one_of
+from schedtest_gym.engine import randomness
+from schedtest_gym.engine.episodes import Seeds, as_seeds
+from schedtest_gym.engine.interface import REWARDS, Flags, Masks, Observations, Rows, Step
+from schedtest_gym.problems.state import as_actions
+
+RESET_OPTIONS = ("state", "index", "keep")
+MAX_BYTES = 4 * 2**30
+
+
+class Start(NamedTuple):
+    """How an episode starts. By default, on a random instance with no job tested."""
+
+    model: int = -1
+    state: Any = None
+
+
+_AFRESH = Start()
+
+
+def check_room(size: int, jobs: int, episode_bytes: int) -> None:
+    """Refuse a batch that would take too much memory."""
+    if size > (most := MAX_BYTES // episode_bytes):
+        raise TooLargeError(
+            f"{size:,} environments of {jobs:,} jobs would take over {MAX_BYTES >> 30} GB. "
+            + (f"Use at most {most:,} environments." if most else "Use fewer jobs.")
+        )
+
+
+class Simulation(ABC):
+    """`size` episodes side by side, each on one of `instances`."""
+
+    actions: int
+    """The number of actions."""
+    action_help: str
+    """How to put a bad action right."""
+    world: Any
+    """The arrays that the kernels write. Its `episodes` have a `stream`, `model`, `steps` and
+    `cost`, and its `log` has each step's `action`."""
+
+    def __init__(self, instances: Sequence[Any], layout: Any, reward: str, size: int) -> None:
+        self.instances, self.layout, self.width = instances, layout, layout.width
+        self.reward, self.size = one_of("reward", reward, REWARDS), checks.whole("num_envs", size)
+        self.kept: dict[int, Start] = {}
+
+    @cached_property
+    def everyone(self) -> Ints:
+        """The number of each episode."""
+        return np.arange(self.size)
+
+    def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
+        """Fix the instances and jobs of all later episodes in `envs`."""
+        randomness.restart(self.world.episodes["stream"], envs, as_seeds(seeds))
+
+    def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
+        """Start new episodes in `envs`, with the `options` of a Gymnasium reset."""
+        if options:
+            start = self._read(options)
+            self._start(envs, start)
+            if options.get("keep"):
+                self.kept |= dict.fromkeys(envs.tolist(), start)
+            elif "keep" in options:
+                for env in envs.tolist():
+                    self.kept.pop(env, None)
+        elif self.kept:
+            groups = defaultdict(list)
+            for env in envs.tolist():
+                groups[self.kept.get(env, _AFRESH)].append(env)
+            for start, group in groups.items():
+                self._start(np.array(group), start)
+        else:
+            self._start(envs, _AFRESH)
+
+    def begun(self, seeds: Seeds) -> Self:
+        """Itself, with each episode as a reset with its seed starts it."""
+        self.seed(self.everyone, seeds)
+        self.begin(self.everyone)
+        return self
+
+    def _read(self, options: Mapping[str, Any]) -> Start:
+        for name in options:
+            if name != "minari_autoseed":  # Minari's collector reads it, and passes it on
+                one_of("reset option", name, RESET_OPTIONS)
+        checks.flag("keep", options.get("keep", False))
+        if "index" not in options and "state" not in options:
+            return _AFRESH
+        if "index" not in options and len(self.instances) > 1:
+            raise InputError("A state belongs to one instance: give the option 'index' with it.")
+        index = checks.whole("index", options.get("index", 0), 0, len(self.instances) - 1)
+        if "state" not in options:
+            return Start(index)
+        self._check_start(self.instances[index], options["state"])
+        return Start(index, options["state"])
+
+    def show(self) -> tuple[Observations, Masks]:
+        """Fresh observations and action masks."""
+        shown = self._blank()
+        self._show(*shown)
+        return shown
+
+    def checked(self, actions: Any) -> Ints:
+        """A valid action for each episode, or an `InputError`."""
+        return as_actions(actions, self.size, self.actions, self.action_help)
+
+    def step(self, actions: Ints) -> Step:
+        """Apply valid actions. An episode that was already over starts anew instead."""
+        size = self.size
+        out = Step(
+            *self._blank(),
+            np.empty(size),
+            np.empty(size, bool),
+            np.empty(size, bool),
+            np.empty(size),
+        )
+        if not self.kept:
+            self._step_all(actions, out)
+            return out
+        # The kernel knows no kept options, so its new episodes are wound back and begun again.
+        over = self.over().nonzero()[0]
+        streams = self.world.episodes["stream"][over]
+        self._step_all(actions, out)
+        self.world.episodes["stream"][over] = streams
+        self.begin(over)
+        self._show(out.observations, out.masks)
+        return out
+
+    def _blank(self) -> tuple[Observations, Masks]:
+        size = self.size
+        return np.empty((size, self.width), np.float32), np.empty((size, self.actions), np.int8)
+
+    def instance(self, env: int) -> Any:
+        """The instance of an episode."""
+        return self.instances[self.world.episodes["model"][env]]
+
+    @abstractmethod
+    def _check_start(self, instance: Any, state: Any) -> None: ...
+
+    @abstractmethod
+    def _is_first(self, instance: Any, state: Any) -> bool: ...
+
+    @abstractmethod
+    def _start(self, envs: Ints, start: Start) -> None: ...
+
+    @abstractmethod
+    def _show(self, observations: Observations, masks: Masks) -> None: ...
+
+    @abstractmethod
+    def _step_all(self, actions: Ints, out: Step) -> None: ...
+
+    @abstractmethod
+    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+        """Each episode's state, and what would be carried out for each action in it."""
+
+    @abstractmethod
+    def step_one(self, action: int, observation: Observations, mask: Masks) -> tuple[Any, ...]:
+        """Step the first episode. Give its reward, end, illegality and cost so far."""
+
+    @abstractmethod
+    def over(self) -> Flags:
+        """Which episodes have no job left, or have not begun."""
+
+    @abstractmethod
+    def state(self, env: int) -> Any:
+        """The state of an episode."""
+
+    @abstractmethod
+    def schedule(self, env: int) -> tuple[Any, ...]:
+        """What the server has done so far in a recorded episode."""

@@ -1,0 +1,134 @@
+"""A workload behind the interface that every engine has."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.engine.episodes import Episodes, Seeds
+from schedtest_gym.engine.interface import Decisions, Engine, Rows
+from schedtest_gym.engine.rows import distinct_rows, hashes
+from schedtest_gym.engine.workload import kernels, poisson, world
+from schedtest_gym.engine.workload.batch import Backlog
+from schedtest_gym.engine.workload.observations import WorkloadLayout
+from schedtest_gym.engine.workload.simulator import WorkloadSimulator
+from schedtest_gym.engine.workload.tables import Tables, outcome_chances, tables_of
+from schedtest_gym.problems.state import WorkloadState
+from schedtest_gym.problems.workload import Workload
+
+_CELLS_AT_ONCE = 2**23
+
+
+class WorkloadEngine(Engine):
+    """The states, observations and episodes of a `Workload`."""
+
+    instance: Workload
+    usual_observation = "counts"
+
+    def __init__(self, instance: Workload) -> None:
+        self.instance, self.jobs, self._dossiers = instance, instance.jobs, instance.dossiers
+        self.actions = len(self._dossiers.moves)
+        self.longest = self.jobs * int(self._dossiers.depths.max())
+        self.episode_bytes = world.episode_bytes(instance, record=True)
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The workload's arrays."""
+        return tables_of(self.instance)
+
+    @cached_property
+    def rarest(self) -> float:  # type: ignore[override]
+        """The share of jobs that have the rarest scenario, group and outcome."""
+        workload, first = self.instance, self.start()[0, : len(self._dossiers)].astype(float)
+        first[0] += self.start()[0, -1]
+        expected = first[:, None, None] * outcome_chances(workload)
+        chances = workload.prior[:, None] * np.minimum(expected, 1.0)
+        rarest = float(chances[chances > 0].min()) / self.jobs
+        if workload.arrivals and workload.arriving:  # a cost may hang on two rare jobs that meet
+            rarest *= min(1.0, workload.arrivals.rate * max(workload.times))
+        return rarest
+
+    def start(self) -> Rows:
+        return world.first_row(self.instance)[None]
+
+    def states(self, rows: Rows) -> Backlog:
+        return Backlog(self.tables, rows, self.jobs)
+
+    def levels(self, rows: Rows) -> Ints:
+        depths = self._dossiers.depths
+        return rows[:, : len(depths)] @ depths + rows[:, -1] * depths[0]
+
+    def branches(self, action: int) -> int:
+        about = self.tables.actions[action]
+        return int(about["end"] - about["first"]) * self.tables.newcomers.shape[2]
+
+    def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
+        tables, nodes = self.tables, self._dossiers.nodes
+        about = tables.actions[action]
+        branches = slice(about["first"], about["end"])
+        most = np.minimum(rows[:, -1], tables.newcomers.shape[2] - 1)[:, None, None]
+        counts = np.arange(most.max() + 1)
+        during = tables.newcomers[branches, :, counts]
+        arriving = np.where(counts == most, during[:, poisson.ALL], during[:, poisson.EXACTLY])
+        flows = chances[:, None] * (self.states(rows).beliefs @ tables.chances[branches].T)
+        flows = flows[..., None] * arriving * (counts <= most)
+        origins, taken, arrived = flows.nonzero()
+        rows, targets = rows[origins], tables.targets[branches][taken]
+        rows[:, about["dossier"]] -= 1
+        rows[np.arange(len(rows)), targets] += targets < nodes
+        is_idle = ~rows[:, : tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
+        admitted = np.maximum(arrived, is_idle)
+        rows[:, 0] += admitted
+        rows[:, -1] -= admitted
+        return rows, flows[origins, taken, arrived]
+
+    def of_state(self, state: WorkloadState) -> Backlog:
+        return Backlog.of_state(self.instance, state)
+
+    def of_observations(self, observations: Floats) -> Backlog:
+        if observations.ndim != 2:
+            raise InputError("Expected one observation or a batch of them.")
+        layout = self.layout("counts").of_width(observations.shape[1], [self.instance])
+        return layout.decode(self.instance, observations)
+
+    def action(self, number: int) -> int:
+        return int(number)
+
+    def state_in_words(self, row: Rows) -> str:
+        return self._dossiers.in_words(next(self.states(row[None]).states()))
+
+    def action_in_words(self, row: Rows, action: int) -> str:
+        return self._dossiers.moves[action].name
+
+    def layout(self, kind: str) -> WorkloadLayout:
+        return WorkloadLayout.of(self.instance, kind)
+
+    def explore(self, liking: Floats, rng: np.random.Generator) -> Ints:
+        dossiers = len(self._dossiers)
+        tests = (rng.random(len(liking)) < liking) & (self.actions > dossiers)
+        return rng.integers(tests * dossiers, np.where(tests, self.actions, dossiers))
+
+    def simulator(
+        self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
+    ) -> WorkloadSimulator:
+        layout = self.layout(observation or self.usual_observation)
+        simulator = WorkloadSimulator([self.instance], layout, reward, len(seeds), record=record)
+        return simulator.begun(seeds)
+
+    def running(self, simulator: Any, envs: Ints) -> Backlog:
+        return simulator.situation(envs)
+
+    def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        stage, width = world.build(self.instance, 1, record=False), self._dossiers.nodes + 2
+        count = min(len(episodes.seeds), max(1, _CELLS_AT_ONCE // (self.longest * width)))
+        out = np.empty((count * self.longest, width), np.int32)
+        for first in range(0, len(episodes.seeds), count):
+            part = episodes.part(slice(first, first + count))
+            starts = np.empty(len(part.seeds), np.int64)
+            steps = kernels.replay(stage, self.tables, part.seeds, part.actions, out, starts)
+            pairs, visits = distinct_rows(out[:steps])
+            states, actions = self.states(pairs[:, :-1]), pairs[:, -1].astype(np.int64)
+            yield Decisions(states, actions, visits, starts, hashes(pairs), states.rows.__getitem__)

@@ -1,0 +1,108 @@
+"""The Gymnasium environment of a workload, single and batched."""
+
+from gymnasium.vector import AutoresetMode
+
+from schedtest_gym.catalogue.names import InstanceSource, workload_setting
+from schedtest_gym.engine.workload.simulator import WorkloadRecorder, WorkloadSimulator
+from schedtest_gym.envs import rendering
+from schedtest_gym.envs.single import Shell
+from schedtest_gym.envs.vector import VectorShell
+from schedtest_gym.problems.workload import Workload
+
+
+class _OfWorkload:
+    _simulator: WorkloadSimulator
+    _simulator_class, _recorder_class = WorkloadSimulator, WorkloadRecorder
+    _frame = staticmethod(rendering.workload_frame)
+
+    @property
+    def workload(self) -> Workload:
+        """The problem."""
+        return self._simulator.workload
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each action does, in words."""
+        return self.workload.action_names
+
+
+class SchedTestWorkloadEnv(_OfWorkload, Shell):
+    """One server has jobs that differ and arrive, and wants the least Σ weight × time in system.
+
+    ## Action Space
+    `Discrete`: action d processes the job that has waited longest with dossier d, and each later
+    action gives one dossier's job one test. `action_names` has them in words. An illegal action
+    processes the lowest ratio.
+
+    ## Observation Space
+    A flat float32 `Box` in [0, 1]. It starts with the share of all jobs that wait with each
+    dossier, whether any does, and the share that is yet to arrive. Then:
+    - `counts`: with scenarios, the share of jobs of each finished kind, and the belief. That is the
+      whole state.
+    - `events`: the last action, and the result or outcome that it showed, each as one 1 among 0s.
+      With scenarios, an agent needs a memory.
+
+    Neither shows the drawn scenario, which is the attribute `scenario`.
+
+    ## Rewards
+    - `marginal`: minus the weighted time that jobs are expected to spend in the system during the
+      action. The expected return is minus the expected cost.
+    - `completion`: minus weight × time in the system. Every return is minus the realised cost.
+    - `advantage`: `marginal`, plus the expected fall in the cost of processing the waiting jobs in
+      order of ratio. It carries the myopic rule's signal, which here can mislead.
+
+    ## Starting State
+    The groups' jobs wait untested, or as in `reset(options={"state": WorkloadState(...)})`. The
+    option `"keep": True` makes later episodes start in the same way. The seed fixes the scenario,
+    the jobs, their arrival times and their test results, whatever the policy does.
+
+    ## Episode End
+    It terminates when every job has come and is processed. It is never truncated. While no job
+    waits, the clock moves on to the next arrival without a step.
+
+    ## Information
+    `action_mask` (int8), `illegal_action` after a step, and `total_cost` after the last one.
+
+    ## Arguments
+    - `workload`: a `Workload`, a task, or the path of a file. An instance is converted.
+    - `reward`, `observation`: as above. The observation is the task's, or `counts`, by default.
+    - `render_mode`: `ansi` or `rgb_array`.
+    - `uniform_info`: whether every info has all three keys, as NumPy arrays.
+    """
+
+    def __init__(
+        self,
+        workload: InstanceSource = "two-wards",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+    ) -> None:
+        self._start(*workload_setting(workload, observation), reward, render_mode, uniform_info)
+
+    @property
+    def scenario(self) -> int:
+        """The index of this episode's scenario: for analysis or a critic, never for the policy."""
+        return self._simulator.scenario(0)
+
+
+class SchedTestWorkloadVectorEnv(_OfWorkload, VectorShell):
+    """The batched form of `SchedTestWorkloadEnv`, with the manners of `SchedTestVectorEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        workload: InstanceSource = "two-wards",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        uniform_info: bool = False,
+    ) -> None:
+        setting = workload_setting(workload, observation)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
+
+    @property
+    def scenarios(self) -> tuple[int, ...]:
+        """The index of each current episode's scenario."""
+        return tuple(map(self._simulator.scenario, range(self.num_envs)))
