@@ -1,4 +1,4 @@
-"""Small random instances, as dicts of `Instance`'s keys, and arbitrary policies for them."""
+"""Small random instances and workloads, as dicts of their keys, and arbitrary policies."""
 
 import json
 import random
@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from schedtest_gym import Instance, State
 
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+WORKLOADS = json.loads((Path(__file__).parent / "workload_values.json").read_text())
 
 _SMALL = st.integers(0, 12)  # small values make ties and zero times common
 _WIDE = st.sampled_from([1, 3, 50, 1_000, 40_000, 1_000_000])
@@ -58,6 +59,58 @@ def extended(draw, extensions=None, max_jobs=4):
     if "test_counts_as_work" in extensions:
         longest = max(spec["test_time"]) if "random_test_time" in extensions else spec["test_time"]
         spec.update(times=[time + longest for time in spec["times"]], test_counts_as_work=True)
+    return spec
+
+
+FEATURES = ("groups", "tests", "arrivals", "scenarios")
+
+
+def _confusion(draw, rows, columns):
+    if draw(st.integers(0, 5)) == 5:
+        return [_shares(draw, columns)] * rows  # a useless test
+    return [_shares(draw, columns, draw(st.sampled_from([1, 0]))) for _ in range(rows)]
+
+
+@st.composite
+def workloads(draw, features):
+    """Zeros are common: free tests, empty groups, and results that rule a scenario out."""
+    count = draw(st.sampled_from([2, 2, 3]))
+
+    def probs():
+        return _shares(draw, count, draw(st.sampled_from([1, 1, 0])))
+
+    spec = {
+        "times": [draw(st.sampled_from(x)) for x in ([1, 0, 2], [12, 30, 1], [5, 0, 12])[:count]],
+        "weights": [draw(st.sampled_from(x)) for x in ([8, 40, 1], [1, 2], [3, 1])[:count]],
+        "tests": [],
+    }
+    repeats = draw(st.sampled_from([[1, 1], [2], [1]])) if "tests" in features else [1]
+    for name, most in zip("xy", repeats, strict=False):
+        test = {"name": name, "time": draw(st.sampled_from([0.2, 0, 1, 0.05])), "repeats": most}
+        if "tests" in features and (name == "x" or draw(st.booleans())):
+            test["confusion"] = _confusion(draw, count, 2)
+        spec["tests"].append(test)
+    jobs = 2 if sum(repeats) > 1 else 3  # as many as the brute force can take
+    names = "ab" if "groups" in features else "a"
+    arriving = draw(st.sampled_from([1, 2, jobs])) if "arrivals" in features else 0
+    members = [draw(st.sampled_from(names)) for _ in range(jobs - arriving)]
+    spec["groups"] = [{"name": x, "jobs": members.count(x), "probs": probs()} for x in names]
+    if arriving:
+        rate = draw(st.sampled_from([0.3, 0.01, 4, 1e-9]))
+        spec["arrivals"] = {"jobs": arriving, "rate": rate, "group": draw(st.sampled_from(names))}
+    if "scenarios" in features:
+        spec["scenarios"] = [
+            {
+                "prob": prob,
+                "probs": {name: probs() for name in names if draw(st.integers(0, 3)) < 3},
+                "confusion": {
+                    test["name"]: _confusion(draw, count, 2 if "confusion" in test else count)
+                    for test in spec["tests"]
+                    if draw(st.booleans())
+                },
+            }
+            for prob in _shares(draw, draw(st.integers(2, 3)))
+        ]
     return spec
 
 

@@ -105,7 +105,61 @@ _TWINS = tuple(
     for task in _SMALL[-2:]
 )
 
-_LARGE = ()
+_LARGE = (
+    Task(
+        "night-shift",
+        Workload(
+            times=[3, 29],
+            weights=[4, 1],
+            groups=[{"jobs": 4, "probs": [0.49, 0.51]}],
+            tests=[
+                {"name": "screen", "time": 1.9, "confusion": [[0.76, 0.24], [0.35, 0.65]]},
+                {"name": "scan", "time": 5.4},
+            ],
+            arrivals={"jobs": 20, "rate": 0.055},
+            scenarios=[
+                {"prob": 0.5, "probs": {"all": [0.12, 0.88]}},
+                {"prob": 0.5, "probs": {"all": [0.85, 0.15]}},
+            ],
+        ),
+        "Choosing tests for a stream of unknown mix",
+        optimum=(2967.38118, 2967.38119),
+    ),
+    Task(
+        "faulty-screen",
+        Workload(
+            times=[2, 15],
+            weights=[6, 1],
+            groups=[{"jobs": 2, "probs": [0.89, 0.11]}],
+            tests=[{"name": "screen", "time": 0.74}, {"name": "scan", "time": 2}],
+            arrivals={"jobs": 13, "rate": 0.63},
+            scenarios=[
+                {"prob": 0.45},
+                {"prob": 0.55, "confusion": {"screen": [[0.5, 0.5], [0.5, 0.5]]}},
+            ],
+        ),
+        "Learning which test to trust, as jobs arrive",
+        optimum=(1302.013534, 1302.013535),
+    ),
+    Task(
+        "three-wards",
+        Workload(
+            times=[3, 11],
+            weights=[19, 2],
+            groups=[
+                {"name": "north", "jobs": 6, "probs": [0.43, 0.57]},
+                {"name": "south", "jobs": 6, "probs": [0.61, 0.39]},
+                {"name": "west", "jobs": 6, "probs": [0.77, 0.23]},
+            ],
+            tests=[
+                {"name": "screen", "time": 0.46, "confusion": [[0.76, 0.24], [0.34, 0.66]]},
+                {"name": "scan", "time": 3.5},
+            ],
+        ),
+        "Choosing whom to test, and how",
+        optimum=(9234.91162, 9234.91163),
+    ),
+)
 
 WORKLOAD_TASKS: Mapping[str, Task] = MappingProxyType(
     {task.name: task for task in (*_SMALL, *_TWINS, *_LARGE)}
