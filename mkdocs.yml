@@ -10,6 +10,7 @@ nav:
   - glossary.md
   - Using it:
       - environment.md
+      - workloads.md
       - evaluation.md
       - your-agent.md
       - training.md
@@ -23,8 +24,10 @@ nav:
   - Theory:
       - model.md
       - fptas.md
+      - workload-model.md
   - Measurements:
       - results.md
+      - workload-results.md
       - speed.md
       - findings.md
   - Reference:

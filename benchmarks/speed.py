@@ -3,17 +3,14 @@
 Names on the command line choose some of the comparisons. The exit code is 1 if a target is missed.
 """
 
-import multiprocessing
 import os
 import platform
-import resource
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 from unittest.mock import patch
 
 import gymnasium as gym
@@ -25,31 +22,11 @@ from baselines.evaluation.players import admit
 from baselines.walks.regret import SEED
 from baselines.walks.rollouts import replay
 from benchmarks.five_statistics import five_statistic_recursion
+from benchmarks.sweep_speed import sweep, sweep_scaling
+from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
 from schedtest_gym import PRESETS, Instance
 from schedtest_gym.catalogue.names import resolve
 from schedtest_gym.engine.paper.observations import Layout
-
-
-class Row(NamedTuple):
-    work: str
-    ours: str
-    peer: str
-    ratio: str
-    target: str
-    is_met: bool
-
-
-def seconds(work: Callable[[], Any]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
-
-
-def side_by_side(ours: Callable[[], Any], peer: Callable[[], Any], turns: int) -> list[float]:
-    """The median time of each over alternate turns, after one of ours to load the kernels."""
-    ours()
-    times = [(seconds(ours), seconds(peer)) for _ in range(turns)]
-    return [median(column) for column in zip(*times, strict=True)]
 
 
 def step_through(env: Any, actions: list[int]) -> None:
@@ -59,8 +36,10 @@ def step_through(env: Any, actions: list[int]) -> None:
             env.reset()
 
 
-def steps_per_second(work: str, steps: int, target: float, make: Callable[[str], Any]) -> Row:
-    ours, peer = side_by_side(make("SchedTest-v0"), make("CartPole-v1"), turns=9)
+def steps_per_second(
+    work: str, steps: int, target: float, make: Callable[[str], Any], env_id: str
+) -> Row:
+    ours, peer = side_by_side(make(env_id), make("CartPole-v1"), turns=9)
     rates = (f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer))
     ratio = peer / ours
     return Row(
@@ -68,16 +47,18 @@ def steps_per_second(work: str, steps: int, target: float, make: Callable[[str],
     )
 
 
-def single() -> Row:
+def single(name: str = "One environment", ours: str = "SchedTest-v0") -> Row:
     def make(env_id: str) -> Callable[[], None]:
         env: Any = gym.make(env_id).unwrapped
         actions = np.random.default_rng(0).integers(env.action_space.n, size=50_000)
         return partial(step_through, env, actions.tolist())
 
-    return steps_per_second("One environment; CartPole-v1", 50_000, 1.0, make)
+    return steps_per_second(f"{name}; CartPole-v1", 50_000, 1.0, make, ours)
 
 
-def batched() -> Row:
+def batched(
+    name: str = "1,024 environments", ours: str = "SchedTest-v0", target: float = 1.5
+) -> Row:
     def make(env_id: str) -> Callable[[], None]:
         envs: Any = gym.make_vec(env_id, 1024, vectorization_mode="vector_entry_point")
         actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(2000, 1024))
@@ -89,7 +70,15 @@ def batched() -> Row:
 
         return run
 
-    return steps_per_second("1,024 environments; CartPole-v1's", 2000 * 1024, 1.5, make)
+    return steps_per_second(f"{name}; CartPole-v1's", 2000 * 1024, target, make, ours)
+
+
+def workload_single() -> Row:
+    return single("One environment of `two-wards`", "SchedTest/two-wards-v0")
+
+
+def workload_batched() -> Row:
+    return batched("1,024 environments of `two-wards`", "SchedTest/two-wards-v0", 1.0)
 
 
 def horizon() -> Row:
@@ -140,36 +129,12 @@ def literal(instance: Instance) -> float:
     return cost(instance.jobs, 0, 0, 0, 0)
 
 
-def faster(work: str, ours: float, peer: float, target: int, holds: bool = True) -> Row:
-    ratio = peer / ours
-    return Row(
-        work,
-        f"{ours:.3g} s",
-        f"{peer:.3g} s",
-        f"{ratio:,.1f}x",
-        f"at least {target}x",
-        ratio >= target and holds,
-    )
-
-
 def ld_dp() -> Row:
     def make() -> Instance:
         return Instance(200, 0.5, [1, 2, 9], [3, 1, 2], [0.3, 0.3, 0.4])
 
-    values: list[float] = []
-    ours, peer = side_by_side(
-        lambda: values.append(LDDP(make()).expected_cost()),
-        lambda: values.append(literal(make())),
-        3,
-    )
-    same = max(values) - min(values) < 1e-9 * min(values)
-    return faster(
-        f"LDDP, 200 jobs; the recursion ({'same' if same else 'ANOTHER'} value)",
-        ours,
-        peer,
-        200,
-        same,
-    )
+    work = "LDDP, 200 jobs; the recursion"
+    return same_and_faster(work, lambda: LDDP(make()).expected_cost(), lambda: literal(make()), 200)
 
 
 def grid(jobs: int) -> Instance:
@@ -182,18 +147,16 @@ def fptas() -> Row:
     return faster("FPTAS, 1,000 jobs; the recursion on 4 jobs", ours, peer, 5)
 
 
-def solve_both_sizes() -> tuple[float, float, float]:
+def solve_both_sizes() -> tuple[float, float]:
     FPTAS(grid(10))
     small = [seconds(lambda: FPTAS(grid(1000), 1e-4)) for _ in range(2)]
     large = seconds(lambda: FPTAS(grid(10_000), 1e-4))
     small += [seconds(lambda: FPTAS(grid(1000), 1e-4)) for _ in range(2)]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return large, median(small), peak / (1e9 if sys.platform == "darwin" else 1e6)
+    return large, median(small)
 
 
 def scaling() -> Row:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
-        large, small, gigabytes = fresh.submit(solve_both_sizes).result()
+    large, small, gigabytes = in_fresh_process(solve_both_sizes)
     ratio, work = large / small, "FPTAS, 10,000 jobs; 1,000 jobs"
     ours = f"{large:.3g} s, {gigabytes:.2f} GB"
     return Row(
@@ -283,9 +246,13 @@ COMPARISONS = {
         single,
         batched,
         horizon,
+        workload_single,
+        workload_batched,
         ld_dp,
         fptas,
         scaling,
+        sweep,
+        sweep_scaling,
         share,
         variance,
         memory,

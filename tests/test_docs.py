@@ -8,13 +8,15 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 
 import pytest
 
+from baselines.solver.workload.size import count_states
 from benchmarks import findings
-from schedtest_gym import TASKS
+from schedtest_gym import TASKS, WORKLOAD_TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -105,15 +107,33 @@ def test_the_suites_table_is_current():
     page = (ROOT / "docs/benchmark.md").read_text()
     for task in TASKS.values():
         assert f"| `{task.name}` | {task.skill} | {task.optimum[0]:,.7g} |" in page
+    for task in WORKLOAD_TASKS.values():
+        figures = f"{count_states(task.problem):,} | {task.optimum[0]:,.7g}"
+        assert f"| `{task.name}` | {task.skill} | {figures} |" in page
 
 
-def test_the_published_tables_are_those_of_the_published_runs():
-    scores = defaultdict(lambda: defaultdict(list))
-    for run in csv.DictReader((ROOT / "docs/results.csv").read_text().splitlines()):
-        scores[run["task"], run["track"]][run["agent"]].append(float(run["score"]))
-    page = (ROOT / "docs/results.md").read_text()
-    assert len(scores) == 3 * len(TASKS)
-    for (task, track), by_agent in scores.items():
-        assert {len(seeds) for seeds in by_agent.values()} == {3 if track else 1}
-        means = (f"{fmean(seeds):z.3f}" for seeds in by_agent.values())
-        assert f"| `{task}` | {' | '.join(means)} |" in page
+def test_the_workload_file_is_shown_as_it_is():
+    shown = (ROOT / "examples/emergency.toml").read_text()
+    assert f"```toml\n{shown}```" in (ROOT / "docs/workloads.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "tasks"), [("results", TASKS), ("workload-results", WORKLOAD_TASKS)]
+)
+def test_the_published_tables_are_those_of_the_published_runs(name, tasks):
+    scores, agents = defaultdict(list), defaultdict(dict)
+    for run in csv.DictReader((ROOT / f"docs/{name}.csv").read_text().splitlines()):
+        scores[run["track"], run["task"], run["agent"]].append(float(run["score"]))
+        agents[run["track"]][run["agent"]] = None
+    page = (ROOT / f"docs/{name}.md").read_text()
+    assert all(len(seeds) == (3 if track else 1) for (track, *_), seeds in scores.items())
+    assert len(agents) == 3
+    for track, task in product(agents, tasks):
+        header = re.search(
+            rf"^\| {track.title() or 'Heuristics'}[^|]*\| (.*) \|$", page, re.MULTILINE
+        )
+        columns = header[1].split(" | ")
+        cells = [scores[track, task, agent] for agent in columns]
+        means = (f"{fmean(seeds):z.3f}" if seeds else "–" for seeds in cells)
+        assert set(columns) == set(agents[track])
+        assert f"| `{task}` | {' | '.join(means)} |" in page[header.end() :].split("\n\n")[0]

@@ -60,6 +60,9 @@ def train(
     )
     if reward == "advantage":
         output.note("That reward carries the myopic rule's signal; --reward marginal does not.")
+    if not problem.is_family and not (case := problem.case(problem.definition)).why_unsolved():
+        with output.progress_bar("Solving") as progress:
+            case.oracle(progress)
     try:
         with output.progress_bar("Training") as progress:
             training = agents.train(problem, progress=progress, **vars(settings))

@@ -43,7 +43,7 @@ class Sweep(WorkloadSolution, WorkloadPolicy):
     """The optimal policy for a workload, exact up to floating-point rounding.
 
     With scenarios it is Bayes-optimal: it knows their chances, but not which was drawn. Past
-    200 million states, a `TooLargeError` is raised at once.
+    250 million states, a `TooLargeError` is raised at once.
     """
 
     def __init__(self, workload: InstanceSource, *, progress: Progress = silent) -> None:

@@ -3,8 +3,10 @@
 from statistics import median
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from baselines.report.style import look, picture
@@ -15,18 +17,24 @@ from schedtest_gym.envs.gantt import COLOURS, action_legend, draw_gantt
 _WIDTH = 9.0
 _FLOOR = -0.1
 _COLUMNS = 4
+_RULE = "#D9DDE3"
 
 
 @picture
 def overview(summary: Summary) -> Figure:
-    """Each learner's score on each task, with the tracks side by side."""
+    """Each learner's score on each task over the best heuristic's, with the tracks side by side."""
     agents, tasks = summary.learners or summary.agents, summary.tasks
+    rules = summary.heuristics if summary.learners else []
     figure = Figure(figsize=(_WIDTH, 1.3 + 0.42 * len(tasks)))
     panels = figure.subplots(1, len(summary.tracks), sharey=True, squeeze=False)[0]
     for axes, track in zip(panels, summary.tracks, strict=True):
         for row, task in enumerate(tasks):
             if row % 2 == 0:
-                axes.axhspan(row - 0.5, row + 0.5, color="#F3F4F6", zorder=0)
+                axes.axhspan(row - 0.5, row + 0.5, color="#F7F8F9", zorder=0)
+            if scores := [cell.score for cell in summary.cells(track, task, rules).values()]:
+                best = max(*scores, _FLOOR)
+                axes.barh(row, best, height=0.84, color=_RULE, zorder=0.5)
+                axes.plot([best, best], [row - 0.4, row + 0.4], color="#6B7280", linewidth=1.5)
             for agent, cell in summary.cells(track, task, agents).items():
                 index = agents.index(agent)
                 height, style = row + 0.8 * ((index + 0.5) / len(agents) - 0.5), look(index)
@@ -43,8 +51,10 @@ def overview(summary: Summary) -> Figure:
         axes.set_yticks(range(len(tasks)), tasks)
         axes.tick_params(left=False)
         axes.spines["left"].set_visible(False)
-    handles = [Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))]
-    figure.legend(handles, agents, loc="outside upper center", ncols=min(len(agents), 5))
+    handles: list[Artist] = [Patch(color=_RULE)] * bool(rules)
+    handles += [Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))]
+    labels = ["the best rule of thumb"] * bool(rules) + agents
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 6))
     figure.supxlabel(f"score: the mean and range over seeds (◂ is under {_FLOOR})", size=9)
     return figure
 

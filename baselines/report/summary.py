@@ -91,6 +91,7 @@ class Summary:
         self.learners = [
             name for name in self.agents if any(r["agent"] == name and r["track"] for r in records)
         ]
+        self.heuristics = [name for name in self.agents if name not in self.learners]
         self.tracks = list(dict.fromkeys(r["track"] for r in records if r["track"])) or [TRACKS[0]]
         self.failures = [record for record in records if record["error"]]
         self._records = defaultdict(list)

@@ -7,6 +7,7 @@ from typing import Any
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.problems.dossiers import check_cells, check_dossiers
 from schedtest_gym.problems.instance import Instance
+from schedtest_gym.problems.parts import is_name
 
 
 def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, Any]:
@@ -34,7 +35,7 @@ def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, 
         check_dossiers(len(classes))
         check_cells(len(classes) * len(labels))
         test["confusion"] = [[float(label == shown) for shown in classes] for label in labels]
-        if all(label.strip() and label.isprintable() for label in classes):
+        if all(map(is_name, classes)):
             test["results"] = list(classes)
     return {
         "times": times,

@@ -1,5 +1,6 @@
 """The parts of a workload. Each checks itself, and the workload checks that they agree."""
 
+import re
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,7 @@ from schedtest_gym.base.errors import InputError, one_of, within
 from schedtest_gym.problems.instance import MAX_JOBS
 
 MAX_REPEATS = 1000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 Part = TypeVar("Part")
 
@@ -139,7 +141,12 @@ def distinct(kind: str, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(counts)
 
 
+def is_name(value: Any) -> bool:
+    """Whether it is one line of text. `isprintable` would refuse the joiners of some scripts."""
+    return isinstance(value, str) and bool(value.strip()) and not _CONTROL.search(value)
+
+
 def _name(what: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not is_name(value):
         raise InputError(f"{what} must be one line of text, not {reprlib.repr(value)}.")
     return str(value)

@@ -5,7 +5,7 @@ import math
 from baselines.solver.workload import ranks
 from schedtest_gym import Workload
 
-MAX_STATES = 200_000_000
+MAX_STATES = 250_000_000
 """The most states to solve. They take 8 bytes each."""
 
 

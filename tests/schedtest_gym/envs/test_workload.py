@@ -196,7 +196,9 @@ def test_a_batch_equals_single_environments(reward, mode, observation):
         ours, theirs = (getattr(envs, method)(*args, **kwargs) for envs in (native, singles))
         assert all(map(np.array_equal, ours[:-1], theirs[:-1]))
         for key in ("action_mask", "illegal_action", "total_cost"):
-            assert np.all(ours[-1].get(key, 0) == theirs[-1].get(key, 0))
+            present = theirs[-1].get(f"_{key}", np.zeros(5, bool))
+            assert np.array_equal(ours[-1].get(f"_{key}", np.zeros(5, bool)), present)
+            assert not present.any() or (ours[-1][key] == theirs[-1][key])[present].all()
         assert native.scenarios == singles.get_attr("scenario")
         return ours
 

@@ -32,9 +32,13 @@ GOOD = {"times": [1, 9], "groups": [GROUP], "tests": [TEST]}
         ({"groups": [GROUP | {"prob": 1}]}, "groups.0.*key 'prob'.*probs"),
         ({"groups": [GROUP, GROUP]}, "'ward' is named 2 times"),
         ({"groups": GROUP}, "groups"),
+        ({"groups": [GROUP | {"name": "two\nlines"}]}, "one line of text"),
         ({"groups": [GROUP | {"jobs": 0}]}, "number of jobs"),
         ({"groups": [GROUP | {"probs": [1]}]}, "'ward' has 1 entries and times has 2"),
-        ({"tests": [TEST | {"confusion": [[1], [0.5, 0.5]]}]}, "tests.0.*rows of confusion.*same length"),
+        (
+            {"tests": [TEST | {"confusion": [[1], [0.5, 0.5]]}]},
+            "tests.0.*rows of confusion.*same length",
+        ),
         ({"tests": [TEST | {"confusion": [[0.9, 0.2], [0.5, 0.5]]}]}, "confusion.*sum"),
         ({"tests": [TEST | {"confusion": [[1.5, -0.5], [0.5, 0.5]]}]}, "confusion.*-0.5"),
         ({"tests": [TEST | {"confusion": [[0.5, 0.5]]}]}, "confusion has 1 entries"),
@@ -65,6 +69,11 @@ def test_jobs_are_alike_whatever_their_group_or_the_order_of_their_results():
     assert len(twice.dossiers) == 1 + 2 + 3
     assert len(twice.replace(groups=[GROUP, GROUP | {"name": "same"}]).dossiers) == 6
     assert len(Workload(**WORKLOADS["two-wards"]["workload"]).dossiers) == 2 + 3
+
+
+def test_a_name_may_have_joiners_and_hard_spaces():
+    group = GROUP | {"name": "ward\u00a0\u200c1"}
+    assert Workload(**GOOD | {"groups": [group]}).groups[0].name == group["name"]
 
 
 def test_it_is_frozen_and_takes_arrays():
