@@ -15,6 +15,7 @@ from baselines.policies.predictor import Predictor
 from baselines.policies.workload import QMDP, Index, Sweep, Thompson
 from baselines.solver.theory import clairvoyant_cost, guaranteed_tests
 from baselines.walks.ledger import Decision
+from schedtest_gym import __version__ as __version__
 from schedtest_gym.base.aliases import keep_importable
 
 __all__ = [

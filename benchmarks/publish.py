@@ -1,13 +1,16 @@
-"""Copy results to docs/, and print their tables: `python -m benchmarks.publish DIR [NAME]`."""
+"""Publish a suite's results, and print their tables: `python -m benchmarks.publish DIR [SUITE]`."""
 
 import shutil
 import sys
 from pathlib import Path
 
 from baselines.report.page import write_report
+from baselines.report.published import as_published
 from baselines.report.summary import Summary
+from schedtest_gym.base.storage import write_json
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+DOCS, PAGES = ROOT / "docs", {"paper": "results", "workloads": "workload-results"}
 ABSENT = "–"
 
 
@@ -18,8 +21,7 @@ def table(summary: Summary, title: str, track: str, agents: list[str]) -> str:
         rows.append([f"`{task}`", *(f"{x.score:z.3f}" if x.runs else ABSENT for x in cells)])
         for split in cells[0].beside:
             rows.append([f"its `{split}` set", *(f"{cell.beside[split]:z.3f}" for cell in cells)])
-    overall = [summary.overall(track, agent) for agent in agents]
-    whole = [each if each and each.tasks == len(summary.tasks) else None for each in overall]
+    whole = [summary.overall(track, agent) for agent in agents]
     rows.append(
         ["**Interquartile mean**", *(f"**{x.value:z.3f}**" if x else ABSENT for x in whole)]
     )
@@ -29,8 +31,13 @@ def table(summary: Summary, title: str, track: str, agents: list[str]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def main(folder: str, name: str = "results") -> None:
-    summary = write_report(folder)
+def main(folder: str, suite: str = "paper") -> None:
+    summary, name = write_report(folder), PAGES[suite]
+    if summary.failures or summary.caveats:
+        sys.exit(f"Some runs failed or cannot be compared. See {folder}/report.html.")
+    write_json(
+        ROOT / f"baselines/report/published-{suite}.json", as_published(summary), overwrite=True
+    )
     shutil.copyfile(Path(folder, "results.csv"), DOCS / f"{name}.csv")
     shutil.copyfile(Path(folder, "overview.png"), DOCS / f"{name}.png")
     for track in summary.tracks:

@@ -13,8 +13,8 @@ from baselines.benchmark import Trial
 class Table:
     """Action values for each observation that has been seen."""
 
-    def __init__(self) -> None:
-        self.values: dict[bytes, np.ndarray] = defaultdict(lambda: np.zeros(3))
+    def __init__(self, actions: int) -> None:
+        self.values: dict[bytes, np.ndarray] = defaultdict(lambda: np.zeros(actions))
 
     def predict(self, observations: np.ndarray, action_masks: np.ndarray) -> np.ndarray:
         values = np.array([self.values[row.tobytes()] for row in observations])
@@ -22,8 +22,9 @@ class Table:
 
 
 def agent(trial: Trial) -> Table:
-    env, table, rng = trial.make_env(), Table(), np.random.default_rng(trial.seed)
+    env, rng = trial.make_env(), np.random.default_rng(trial.seed)
     observation, info = env.reset(seed=trial.seed)
+    table = Table(len(info["action_mask"]))
     for step in range(trial.steps):
         if step % max(1, trial.steps // 10) == 0:
             trial.log(step, table)

@@ -20,6 +20,8 @@ from schedtest_gym.problems.schedule import Activity, WorkloadActivity
 from schedtest_gym.problems.state import Action, State, WorkloadState
 from schedtest_gym.problems.workload import Workload
 
+__version__ = "0.1.0"
+
 __all__ = [
     "FAMILIES",
     "PRESETS",

@@ -9,7 +9,7 @@ from baselines.base.extras import require
 if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `__getattr__`
     from baselines.agents.callback import RegretCallback
     from baselines.agents.run_folder import load_run, save_run
-    from baselines.agents.training import Training, TrainingInterrupted, train
+    from baselines.agents.training import Training, TrainingInterrupted, resume, train
     from baselines.agents.vec_env import SchedTestVecEnv
 
 _HOMES = {
@@ -18,6 +18,7 @@ _HOMES = {
     "Training": "training",
     "TrainingInterrupted": "training",
     "load_run": "run_folder",
+    "resume": "training",
     "save_run": "run_folder",
     "train": "training",
 }
@@ -29,6 +30,7 @@ __all__ = [
     "Training",
     "TrainingInterrupted",
     "load_run",
+    "resume",
     "save_run",
     "train",
 ]

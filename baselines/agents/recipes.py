@@ -4,6 +4,7 @@ They were tuned on `two-point`, on `triage` with 100 jobs, and on the training s
 are the same for every task. MaskablePPO and RecurrentPPO take PPO's.
 """
 
+import inspect
 from typing import Any
 
 import torch
@@ -16,6 +17,8 @@ from baselines.agents.scaling import Standardise, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.problems.interface import Problem
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError, one_of, within
 
 ALGORITHM_CLASSES: dict[str, Any] = {
     "ppo": PPO,
@@ -68,6 +71,17 @@ _FOR_COSTS: dict[str, dict[str, Any]] = {
         "use_rms_prop": False,
     },
 }
+# The arguments that are no hyperparameters.
+_NOT_NUMBERS = (
+    *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
+    *(
+        "rollout_buffer_class",
+        "rollout_buffer_kwargs",
+        "replay_buffer_class",
+        "replay_buffer_kwargs",
+    ),
+    *("use_sde", "sde_sample_freq", "optimize_memory_usage", "_init_setup_model"),
+)
 
 
 def recipe(settings: Settings) -> dict[str, Any]:
@@ -77,7 +91,28 @@ def recipe(settings: Settings) -> dict[str, Any]:
     rate falls linearly to 0. `memory` is the size of an LSTM.
     """
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
-    return _SHARED | _RECIPES[settings.algo] | changes
+    tuned = _SHARED | _RECIPES[settings.algo] | changes
+    arguments = inspect.signature(ALGORITHM_CLASSES[settings.algo]).parameters
+    usual = tuned | {
+        key: each.default for key, each in arguments.items() if key not in {*tuned, *_NOT_NUMBERS}
+    }
+    with within(f"the hyperparameters of {settings.algo}"):
+        given = settings.hyperparameters.items()
+        return tuned | {key: _checked(key, x, usual[one_of("key", key, usual)]) for key, x in given}
+
+
+def _checked(key: str, value: Any, usual: Any) -> Any:
+    """`value`, if it is of the same kind as the usual one."""
+    if isinstance(usual, list):
+        return [checks.whole(f"Each of {key}", each) for each in checks.items(key, value)]
+    if isinstance(usual, bool):
+        return checks.flag(key, value)
+    if isinstance(usual, int) and key != "max_grad_norm":
+        return checks.whole(key, value, {"learning_starts": 0, "gradient_steps": -1}.get(key, 1))
+    number = checks.number(key, value, positive=key in ("return_size", "learning_rate"))
+    if number > 1 and key in ("gamma", "gae_lambda", "tau"):
+        raise InputError(f"{key} must be at most 1, not {number:g}.")
+    return number
 
 
 def build_model(problem: Problem, settings: Settings) -> Any:
@@ -100,9 +135,12 @@ def build_model(problem: Problem, settings: Settings) -> Any:
         network["lstm_hidden_size"] = memory
     policy = "MlpLstmPolicy" if memory else "MlpPolicy"
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
-    model = ALGORITHM_CLASSES[settings.algo](
-        policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
-    )
+    try:
+        model = ALGORITHM_CLASSES[settings.algo](
+            policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
+        )
+    except AssertionError as error:  # SB3's way to refuse an argument
+        raise InputError(f"{settings.algo} refuses its hyperparameters: {error}") from None
     model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
     env.seed(settings.seed * env.num_envs)  # so that no two seeds share any jobs
     return model

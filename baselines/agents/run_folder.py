@@ -1,56 +1,86 @@
-"""The run folder: `model.zip`, `run.json`, and the instance, workload or family as JSON."""
+"""The run folder: a trained model, its problem, and all that is needed to go on training it."""
 
+import json
 from dataclasses import asdict, replace
 from pathlib import Path
-from zipfile import is_zipfile
 
-from baselines.agents.recipes import ALGORITHM_CLASSES, recipe
+from baselines.agents.recipes import recipe
+from baselines.agents.saved_model import as_bytes, load_model
 from baselines.agents.settings import Settings
 from baselines.agents.training import Training
 from baselines.base.versions import versions
 from baselines.problems.lookup import load_problem
 from schedtest_gym import InputError
-from schedtest_gym.base.storage import PathLike, read_json, staged, write_json
+from schedtest_gym.base.storage import PathLike, read_json, staged, write_bytes
 
 FORMAT_VERSION = 1
+MODEL, REPLAY, RUN = "model.zip", "replay.pkl", "run.json"
 
 
-def save_run(training: Training, folder: PathLike) -> None:
-    """Write a run folder atomically. The folder must be new or empty."""
-    problem_file = f"{training.task.noun}.json"
+def run_files(training: Training) -> dict[str, bytes]:
+    """The contents of a run folder, in an order in which they can replace those of a checkpoint."""
+    model, problem_file = training.model, f"{training.task.noun}.json"
+    settings = asdict(training.settings)
     run = {
         "format_version": FORMAT_VERSION,
         "problem": problem_file,
-        "settings": asdict(training.settings),
-        "recipe": recipe(training.settings),
+        "source": training.source,
+        "hyperparameters": settings.pop("hyperparameters"),
+        "settings": settings,
+        "recipe": training.recipe or recipe(training.settings),
+        "reward_scale": training.reward_scale,
         "versions": versions(),
-        "steps_done": int(training.model.num_timesteps),
+        "steps_done": int(model.num_timesteps),
         "interrupted": training.interrupted,
         "curve": training.curve,
         "splits": training.task.splits,
     }
+    has_replay = training.interrupted and hasattr(model, "replay_buffer")
+    return {
+        **({REPLAY: as_bytes(model.save_replay_buffer)} if has_replay else {}),
+        problem_file: json.dumps(training.task.to_dict(), allow_nan=False).encode(),
+        MODEL: as_bytes(model.save),
+        RUN: json.dumps(run, allow_nan=False, default=lambda each: each.tolist()).encode(),
+    }
+
+
+def save_run(training: Training, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write a run folder atomically. It must be new or empty, or with `overwrite` a run folder."""
+    files, folder = run_files(training), Path(folder)
+    if overwrite and (folder / RUN).is_file():
+        for name, content in files.items():
+            write_bytes(folder / name, content, overwrite=True)
+        if REPLAY not in files:
+            (folder / REPLAY).unlink(missing_ok=True)
+        return
     with staged(folder, folder=True) as scratch:
-        write_json(scratch / "run.json", run)
-        write_json(scratch / problem_file, training.task.to_dict())
-        training.model.save(scratch / "model.zip")
+        for name, content in files.items():
+            write_bytes(scratch / name, content)
 
 
 def load_run(folder: PathLike) -> Training:
     """Read a run folder. SB3 unpickles the model, so load only folders that you trust."""
     folder = Path(folder)
-    if not (folder / "run.json").is_file():
-        raise InputError(f"{folder} has no run.json. Give a folder that `schedtest train` wrote.")
-    run = read_json(folder / "run.json", FORMAT_VERSION)
-    if not is_zipfile(folder / "model.zip"):
-        raise InputError(
-            f"{folder / 'model.zip'} is missing or damaged. Restore it, or train anew."
-        )
+    if not (folder / RUN).is_file():
+        raise InputError(f"{folder} has no {RUN}. Give a folder that `schedtest train` wrote.")
+    run = read_json(folder / RUN, FORMAT_VERSION)
     try:
-        settings, path = Settings(**run["settings"]), folder / run["problem"]
-        problem = load_problem(path).seen_as(settings.observation)
-        curve, interrupted = run["curve"], run["interrupted"]
+        settings = Settings(**run["settings"], hyperparameters=run.get("hyperparameters", {}))
+        problem = load_problem(folder / run["problem"]).seen_as(settings.observation)
         problem = replace(problem, splits=tuple(run.get("splits") or problem.splits))
+        about = run["curve"], run["interrupted"], problem, run.get("recipe")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None
-    model = ALGORITHM_CLASSES[settings.algo].load(folder / "model.zip", device="cpu")
-    return Training(model, problem.definition, settings, curve, interrupted, problem)
+    algo, model = load_model(folder / MODEL)
+    if algo != settings.algo:
+        raise InputError(
+            f"{folder / MODEL} is a model of {algo}, and this run is of {settings.algo}. Restore "
+            "the run's own, or give `schedtest evaluate` the file and a SOURCE."
+        )
+    if (folder / REPLAY).exists():
+        try:
+            model.load_replay_buffer(folder / REPLAY)
+        except Exception:  # unpickling may raise anything
+            raise InputError(f"{folder / REPLAY} is damaged. Remove it, and repeat.") from None
+    later = run.get("reward_scale"), run.get("source")
+    return Training(model, problem.definition, settings, *about, *later)

@@ -1,6 +1,8 @@
 """What a user chooses about a training run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from baselines.problems.lookup import OBSERVATIONS
 from schedtest_gym.base import checks
@@ -9,6 +11,12 @@ from schedtest_gym.engine.interface import REWARDS
 
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 DEFAULT_STEPS = 300_000
+
+
+def usual_spelling(name: str) -> str:
+    """`maskable-ppo` for `MaskablePPO` or `maskable_ppo`, and so on. Other names are kept."""
+    letters = name.lower().replace("_", "").replace("-", "")
+    return next((each for each in ALGORITHMS if each.replace("-", "") == letters), name)
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,8 @@ class Settings:
     seed: int = 0
     reward: str = "advantage"
     observation: str = "summary"
+    hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """What replaces the tuned defaults, such as `learning_rate`, `envs` or `layers`."""
 
     def __post_init__(self) -> None:
         one_of("algorithm", self.algo, ALGORITHMS)
@@ -28,4 +38,5 @@ class Settings:
         vars(self).update(
             steps=checks.whole("steps", self.steps),
             seed=checks.whole("seed", self.seed, 0, 2**32 - 1),
+            hyperparameters=dict(self.hyperparameters),
         )

@@ -1,19 +1,30 @@
-"""Training one agent."""
+"""Training one agent, from the start or from where it stopped."""
 
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import torch
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
 
 from baselines.agents.callback import RegretCallback
-from baselines.agents.recipes import build_model
+from baselines.agents.recipes import build_model, recipe
+from baselines.agents.scaling import measure_scales
 from baselines.agents.settings import Settings
+from baselines.agents.vec_env import SchedTestVecEnv
+from baselines.base.extras import require
 from baselines.base.progress import Progress, silent
 from baselines.problems.interface import Problem
 from baselines.problems.lookup import ProblemSource, problem_of
+from schedtest_gym import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.base.storage import PathLike
 
 CURVE_POINTS = 10
+_MOST_BETWEEN_CHECKPOINTS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,11 @@ class Training:
     curve: list[dict[str, Any]]
     interrupted: bool = False
     posed: Problem | None = field(default=None, repr=False, compare=False)
+    recipe: dict[str, Any] | None = None
+    """Every hyperparameter that it was trained with."""
+    reward_scale: float | None = None
+    source: str | None = None
+    """The name by which the command was given the problem."""
 
     @property
     def task(self) -> Problem:
@@ -46,36 +62,128 @@ class TrainingInterrupted(KeyboardInterrupt):
         self.training = training
 
 
-class _ProgressCallback(BaseCallback):
-    def __init__(self, progress: Progress, steps: int) -> None:
-        super().__init__()
-        self._progress, self._steps = progress, steps
+class _Watcher(RegretCallback):
+    """Adds to a training's curve, reports its progress, and hands over its checkpoints."""
+
+    def __init__(
+        self,
+        training: Training,
+        progress: Progress,
+        checkpoint: Callable[[Training], None] | None,
+        every: int | None,
+    ) -> None:
+        tenth = max(1, training.settings.steps // CURVE_POINTS)
+        super().__init__(training.task, tenth)
+        self.curve.extend(training.curve)
+        self.so_far = replace(training, curve=self.curve, interrupted=True)
+        self._progress, self._checkpoint = progress, checkpoint
+        usual = min(tenth, _MOST_BETWEEN_CHECKPOINTS)
+        self._gap = usual if every is None else checks.whole("checkpoint_every", every)
+        self._due = training.model.num_timesteps + self._gap
+
+    def measure(self) -> None:
+        super().measure()
+        self.logger.dump(self.model.num_timesteps)
+
+    def _on_rollout_start(self) -> None:  # the model has just learnt from all its steps
+        if self._checkpoint and self.model.num_timesteps >= self._due:
+            self._checkpoint(self.so_far)
+            self._due = self.model.num_timesteps + self._gap
 
     def _on_step(self) -> bool:
-        self._progress(min(self.num_timesteps, self._steps), self._steps)
+        super()._on_step()
+        steps = self.so_far.settings.steps
+        self._progress(min(self.num_timesteps, steps), steps)
         return True
 
 
 def train(
-    problem: ProblemSource = "triage", *, progress: Progress = silent, **choices: Any
+    problem: ProblemSource = "triage",
+    *,
+    progress: Progress = silent,
+    checkpoint: Callable[[Training], None] | None = None,
+    checkpoint_every: int | None = None,
+    tensorboard: PathLike | None = None,
+    **choices: Any,
 ) -> Training:
-    """Train on any problem. `choices` are the fields of `Settings`.
+    """Train on any problem.
 
-    For a workload, the reward is `marginal` by default.
+    Args:
+        checkpoint: It is given the unfinished training after each tenth of the steps, or each
+            million if that is sooner, or each `checkpoint_every`.
+        tensorboard: A folder for TensorBoard's logs.
+        choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
     """
     posed = problem_of(problem).seen_as(choices.pop("observation", None))
     choices.setdefault("reward", posed.model.usual_reward)
     settings = Settings(**choices, observation=posed.observation)
-    regret = RegretCallback(posed, every=max(1, settings.steps // CURVE_POINTS))
+    with _one_thread():
+        model = build_model(posed, settings)
+        scale = model.get_env().reward_scale
+        start = Training(
+            model, posed.definition, settings, [], True, posed, recipe(settings), scale
+        )
+        return _learn(_Watcher(start, progress, checkpoint, checkpoint_every), tensorboard)
+
+
+def resume(
+    training: Training,
+    *,
+    steps: int | None = None,
+    progress: Progress = silent,
+    checkpoint: Callable[[Training], None] | None = None,
+    checkpoint_every: int | None = None,
+    tensorboard: PathLike | None = None,
+) -> Training:
+    """Go on training the same model up to its budget, or up to `steps` in all.
+
+    It gets new jobs, so the result is not that of a training that never stopped.
+    """
+    model, posed, settings = training.model, training.task, training.settings
+    settings = replace(settings, steps=settings.steps if steps is None else steps)
+    if model.num_timesteps >= settings.steps:
+        return replace(training, interrupted=False)
+    used = training.recipe or recipe(settings)
+    scale = training.reward_scale or (
+        used["return_size"] / measure_scales(posed, settings.reward).episode_return
+    )
+    try:
+        model.set_env(
+            SchedTestVecEnv(posed, used["envs"], reward_scale=scale, reward=settings.reward)
+        )
+    except (ValueError, AssertionError) as error:
+        raise InputError(f"The model was not trained on this problem: {error}") from None
+    model.set_random_seed(
+        int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0])
+    )
+    start = replace(training, settings=settings, posed=posed, recipe=used, reward_scale=scale)
+    with _one_thread():
+        return _learn(_Watcher(start, progress, checkpoint, checkpoint_every), tensorboard)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are tiny, and results must not depend on the cores
     try:
-        model = build_model(posed, settings)
-        try:
-            model.learn(settings.steps, [regret, _ProgressCallback(progress, settings.steps)])
-        except KeyboardInterrupt:
-            partial = Training(model, posed.definition, settings, regret.curve, True, posed)
-            raise TrainingInterrupted(partial) from None
+        yield
     finally:
         torch.set_num_threads(threads)
-    return Training(model, posed.definition, settings, regret.curve, posed=posed)
+
+
+def _learn(watcher: _Watcher, tensorboard: PathLike | None) -> Training:
+    model, settings = watcher.so_far.model, watcher.so_far.settings
+    if tensorboard is not None:
+        require("tensorboard")
+    quiet = Logger(None, [])
+    model.set_logger(configure(os.fspath(tensorboard), ["tensorboard"]) if tensorboard else quiet)
+    pace = {"log_interval": 500} if settings.algo == "dqn" else {}  # it counts episodes
+    try:
+        done = model.num_timesteps
+        model.learn(settings.steps - done, watcher, reset_num_timesteps=not done, **pace)
+    except KeyboardInterrupt:
+        raise TrainingInterrupted(watcher.so_far) from None
+    finally:
+        model.logger.close()
+        model.set_logger(quiet)
+    return replace(watcher.so_far, interrupted=False)

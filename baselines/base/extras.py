@@ -5,6 +5,7 @@ from pathlib import Path
 
 _MODULES = {
     "train": ("stable_baselines3", "sb3_contrib"),
+    "tensorboard": ("tensorboard",),
     "dask": ("distributed",),
     "minari": ("minari", "h5py"),
 }

@@ -3,5 +3,6 @@
 from baselines.benchmark.agents import Agent, Trial
 from baselines.benchmark.plan import Plan
 from baselines.benchmark.runner import run_benchmark
+from baselines.benchmark.status import Status
 
-__all__ = ["Agent", "Plan", "Trial", "run_benchmark"]
+__all__ = ["Agent", "Plan", "Status", "Trial", "run_benchmark"]

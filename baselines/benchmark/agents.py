@@ -1,15 +1,17 @@
 """The agents of a benchmark: the built-in ones, and the way in for a user's own."""
 
 import pkgutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from baselines.agents.settings import ALGORITHMS
+from baselines.agents.settings import ALGORITHMS, usual_spelling
+from baselines.benchmark.tally import Tally
 from baselines.evaluation.curve import Curve
 from baselines.problems.interface import Problem
 from baselines.problems.lookup import RULES, problem_of
@@ -39,6 +41,12 @@ class Trial:
     steps: int
     seed: int
     curve: list[dict[str, Any]] = field(default_factory=list)
+    hyperparameters: dict[str, Any] = field(default_factory=dict)
+    """What the user has set for this agent."""
+    tensorboard: Path | None = None
+    """A folder for this run's TensorBoard logs, if the user asked for them."""
+    tally: Tally | None = field(default=None, repr=False)
+    training: Any = field(default=None, init=False, repr=False)
 
     @property
     def posed(self) -> Problem:
@@ -51,12 +59,18 @@ class Trial:
 
     def make_env(self) -> gym.Env:
         """An environment to train in; for a family, on its training set."""
-        return self.posed.make_env(reward=self.reward)
+        env = self.posed.make_env(reward=self.reward)
+        return self.tally.attach(env) if self.tally else env
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
         """The batched form of `make_env`."""
         options.pop("observation", None)
-        return self.posed.make_vec(num_envs, **options | {"reward": self.reward})
+        mode = options.get("vectorization_mode")
+        of_singles = getattr(mode, "value", mode) in ("sync", "async")
+        if self.tally and of_singles:
+            options["wrappers"] = [self.tally.attach, *(options.get("wrappers") or ())]
+        envs = self.posed.make_vec(num_envs, **options | {"reward": self.reward})
+        return self.tally.attach(envs) if self.tally and not of_singles else envs
 
     def log(self, steps: int, policy: Any) -> None:
         """Add a point to the learning curve. The agent is not told the result."""
@@ -76,13 +90,14 @@ class Agent:
     model that holds it.
 
     An agent that `learns` is run for each track and seed, and one that does not is run once.
-    `origin` identifies it when a benchmark resumes.
+    `origin` and `hyperparameters` identify it when a benchmark resumes.
     """
 
     name: str
     make: Callable[[Trial], Any]
     learns: bool = True
     origin: str = ""
+    hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def is_built_in(self) -> bool:
@@ -97,12 +112,23 @@ class Agent:
     def parse(cls, text: str) -> "Agent":
         """The agent for a built-in name, `module:callable`, or `NAME=` before either."""
         name, _, origin = text.rpartition("=")
-        name = name or origin
         if ":" in origin:
-            return cls(name, _imported(origin), origin=origin)
+            return cls(name or origin, _imported(origin), origin=origin)
+        origin = usual_spelling(origin.lower().replace("_", "-"))
+        name = name or origin
         if one_of("agent", origin, BUILT_IN) in RULES:
             return cls(name, partial(_heuristic, origin), learns=False, origin=origin)
         return cls(name, partial(_trained, origin), origin=origin)
+
+
+@dataclass(frozen=True)
+class ByName:
+    """An agent's function, which each worker imports for itself, as its own subprocesses can."""
+
+    origin: str
+
+    def __call__(self, trial: Trial) -> Any:
+        return pkgutil.resolve_name(self.origin)(trial)
 
 
 def _imported(origin: str) -> Callable[[Trial], Any]:
@@ -126,7 +152,10 @@ def _heuristic(name: str, trial: Trial) -> Any:
 def _trained(algo: str, trial: Trial) -> Any:
     from baselines.agents import train  # loads torch
 
-    choices = {name: getattr(trial, name) for name in ("steps", "seed", "reward")}
-    training = train(trial.posed, algo=algo, **choices)
+    names = ("steps", "seed", "reward", "hyperparameters", "tensorboard")
+    choices = {name: getattr(trial, name) for name in names}
+    trial.training = training = train(trial.posed, algo=algo, **choices)
     trial.curve = training.curve
+    if trial.tally:
+        trial.tally(training.model.num_timesteps)
     return training.model

@@ -1,48 +1,152 @@
-"""Runs on an existing Dask cluster. Records come back over the network, so no disk is shared."""
+"""Runs on an existing Dask cluster. Results come back over the network, so no disk is shared."""
 
-from collections.abc import Iterator, Sequence
+import logging
+import pickle
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from baselines.base.extras import require
-from baselines.benchmark.execution import Record, failure
-from baselines.benchmark.plan import Run
-from baselines.benchmark.shipping import pack, unpack_and_execute
+from baselines.benchmark.shipping import Job, Outcome
+from baselines.benchmark.worker import Worker
 from schedtest_gym import InputError
 
 _CONNECT_SECONDS = 10
+_LOG_BYTES = 10_000_000
+"""The end of a longer log is sent back."""
 
 
-def run_on_cluster(runs: Sequence[Run], address: str) -> Iterator[tuple[Run, Record]]:
-    """Yield each run with its record, as it finishes. Dask repeats a lost worker's runs."""
-    require("dask")
-    from distributed import Client, as_completed
+class ClusterPool:
+    """The threads of a cluster's workers. Each run gets a process of its own there."""
 
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, "
-            "or leave out --scheduler to run on this machine."
-        ) from None
-    with client:
-        sent = {client.submit(_on_worker, pack(run), pure=False): run for run in runs}
-        for future in as_completed(list(sent), loop=client.loop):
-            run = sent.pop(future)
-            if future.cancelled():
-                raise InputError(
-                    f"Lost the Dask scheduler at {address}. Finished runs are saved: "
-                    "repeat the command to resume."
-                )
-            try:
-                record = future.result()
-            except Exception as error:  # it killed its workers, or they could not load it
-                record = failure(run, f"The cluster could not carry out the run: {error!r}")
-            yield run, record
+    def __init__(self, address: str) -> None:
+        require("dask")
+        from distributed import Client
+
+        self._address, self._logger = address, logging.getLogger("distributed")
+        self._level = self._logger.level
+        self._logger.setLevel(logging.CRITICAL)  # it would print tracebacks beside our message
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            self._logger.setLevel(self._level)
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, "
+                "or leave out --scheduler to run on this machine."
+            ) from None
+        self._active: dict[Any, tuple[Job, Path]] = {}
+        self._suspects: list[tuple[Job, Path]] = []
+        self._alone: Any = None
+        self.slots = 0
+        self._count_threads()
+
+    def _count_threads(self) -> None:
+        client = self._client
+        try:
+            threads = client.sync(client.scheduler.ncores, callback_timeout=3 * _CONNECT_SECONDS)
+        except Exception:  # what it raises depends on how far it has got in reconnecting
+            raise self._lost() from None
+        self.slots = sum(threads.values())
+
+    def _lost(self) -> InputError:
+        return InputError(
+            f"Lost the Dask scheduler at {self._address}. Finished runs are saved: "
+            "repeat the command to resume."
+        )
+
+    def has_room(self) -> bool:
+        """Whether to give it another job. One more than fits tells an adaptive cluster to grow."""
+        return len(self._active) <= self.slots and not self._suspects and self._alone is None
+
+    def start(self, job: Job, log: Path) -> Any:
+        """Begin a job, which is known by its log."""
+        try:
+            future = self._client.submit(_by_value(), pickle.dumps(job), pure=False)
+        except Exception:
+            raise self._lost() from None
+        self._active[future] = job, log
+        return future
+
+    def finished(self, patience: float) -> list[tuple[Path, Outcome]]:
+        """The jobs that end within this many seconds. Dask repeats those of a lost worker."""
+        if self._suspects and not self._active:
+            self._alone = self.start(*self._suspects.pop(0))
+        time.sleep(patience)
+        ended = []
+        for future in [each for each in self._active if each.done()]:
+            job, log = self._active.pop(future)
+            if outcome := self._collect(future, job, log):
+                ended.append((log, outcome))
+            self._alone = None
             future.release()
+        if not ended:
+            self._count_threads()
+        return ended
+
+    def _collect(self, future: Any, job: Job, log: Path) -> Outcome | None:
+        from distributed import KilledWorker
+
+        try:
+            packed, printed = future.result()
+        except KilledWorker:
+            if future is not self._alone:  # Dask blames every task that was on the worker
+                self._suspects.append((job, log))
+                return None
+            return Outcome(
+                {"error": "Its Dask worker died each time, even with no other run on it."}
+            )
+        except ImportError as error:
+            raise InputError(
+                f"A Dask worker cannot import this package ({error}). Install the same version "
+                "of schedtest-gym for every worker, and repeat the command."
+            ) from None
+        except Exception as error:
+            if future.cancelled():
+                raise self._lost() from None
+            return Outcome({"error": f"The cluster could not carry out the run: {error!r}"})
+        with suppress(OSError):  # the record matters more
+            log.write_bytes(printed)
+        return pickle.loads(packed)
+
+    def close(self) -> None:
+        """Stop every job."""
+        with suppress(Exception):
+            self._client.close(timeout=_CONNECT_SECONDS)
+        self._logger.setLevel(self._level)
 
 
-def _on_worker(packed: bytes) -> Record:
+def _by_value() -> Callable[[bytes], Any]:
+    """The scheduler unpickles a task, and may lack this package. A local function needs none."""
+
+    def schedtest_run(packed: bytes) -> Any:
+        from baselines.benchmark.cluster import on_worker
+
+        return on_worker(packed)
+
+    return schedtest_run
+
+
+def on_worker(packed: bytes) -> tuple[bytes, bytes]:
+    """A job's outcome and its log, as bytes, which a scheduler need not understand."""
     from distributed import get_worker
 
-    # Dask empties this folder when the worker ends.
-    return unpack_and_execute(packed, Path(get_worker().local_directory, "schedtest-solved"))
+    host = get_worker()
+    key = host.get_current_task()
+
+    def is_cancelled() -> bool:
+        return getattr(host.state.tasks.get(key), "state", "cancelled") == "cancelled"
+
+    # Dask empties this folder when its worker ends.
+    worker = Worker(Path(host.local_directory, "schedtest-solved"))
+    with TemporaryDirectory(dir=host.local_directory) as folder:
+        log = Path(folder, "log")
+        try:
+            outcome = worker.run(pickle.loads(packed), log, is_cancelled)
+        finally:
+            worker.close()
+        with log.open("rb") as file:
+            file.seek(max(0, log.stat().st_size - _LOG_BYTES))
+            return pickle.dumps(outcome), file.read()

@@ -2,10 +2,13 @@
 
 import json
 import random
-import threading
 import time
 import traceback
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import dropwhile
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from baselines.base.versions import versions
 from baselines.benchmark.agents import Trial
 from baselines.benchmark.plan import Run
 from baselines.benchmark.scoring import task_score
+from baselines.benchmark.tally import Tally
 from baselines.evaluation import Evaluation
 from baselines.evaluation.judge import judge
 from baselines.evaluation.portrait import portrait
@@ -22,26 +26,29 @@ from baselines.problems.lookup import ProblemSource, problem_of, resolve_problem
 
 Record = dict[str, Any]
 
-# SB3 draws from global generators, so runs that share a process must take turns to be repeatable.
-_TURN = threading.Lock()
 
-
-def execute(run: Run) -> Record:
-    """Train and judge. A failure is a record too."""
-    with _TURN:
-        started = time.monotonic()
-        random.seed(run.seed)
-        np.random.seed(run.seed)  # noqa: NPY002 - for agents that use the global generator
+def execute(
+    run: Run, *, tensorboard: Path | None = None, keep: Callable[[Trial, Any], None] | None = None
+) -> Record:
+    """Train and judge. A failure is a record too. `keep` is given the agent before it is judged."""
+    started = time.monotonic()
+    random.seed(run.seed)
+    np.random.seed(run.seed)  # noqa: NPY002 - for agents that use the global generator
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        task, reward, tally = run.task, run.track or "marginal", Tally(folder)
         try:
-            task, reward = run.task, run.track or "marginal"
-            trial = Trial(resolve_problem(task), task.observation, reward, run.steps, run.seed)
+            given = resolve_problem(task), task.observation, reward, run.steps, run.seed
+            trial = Trial(*given, [], dict(run.agent.hyperparameters), tensorboard, tally)
             problem = replace(trial.posed, splits=task.splits)
-            findings = assess(run.agent.make(trial), problem) | {"curve": trial.curve}
+            agent = run.agent.make(trial)
+            if keep:
+                keep(trial, agent)
+            findings = assess(agent, problem) | {"curve": trial.curve, "steps_taken": tally.total()}
             findings = json.loads(json.dumps(findings, allow_nan=False))
         except (Exception, SystemExit):
-            return failure(run, traceback.format_exc())
-        seconds = round(time.monotonic() - started, 2)
-        return run.identity | findings | {"error": None, "seconds": seconds, "versions": versions()}
+            return run.identity | {"error": traceback.format_exc()}
+    seconds = round(time.monotonic() - started, 2)
+    return run.identity | findings | {"error": None, "seconds": seconds, "versions": versions()}
 
 
 def assess(policy: Any, task: ProblemSource, **options: Any) -> Record:
@@ -66,6 +73,11 @@ def findings_of(
     }
 
 
-def failure(run: Run, error: str) -> Record:
-    """The record of a run that did not finish."""
-    return run.identity | {"error": error}
+def cause_of(error: str) -> str:
+    """A failed run's error without its traceback: the last exception, with all its lines."""
+    _, marker, rest = error.rpartition("Traceback (most recent call last):\n")
+    if not marker:
+        return error.strip()
+    return (
+        "\n".join(dropwhile(lambda line: line.startswith("  "), rest.splitlines())).strip() or rest
+    )

@@ -1,64 +1,45 @@
 """Runs in processes on this machine."""
 
-import multiprocessing
-import os
-import signal
 import threading
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from multiprocessing.connection import Connection
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any
 
-from baselines.benchmark.execution import Record, failure
-from baselines.benchmark.plan import Run
-from baselines.benchmark.shipping import pack, unpack_and_execute
+from baselines.benchmark.shipping import Job, Outcome
+from baselines.benchmark.worker import Worker
 
 
-def run_locally(
-    runs: Sequence[Run], workers: int, shelf: Path | None = None
-) -> Iterator[tuple[Run, Record]]:
-    """Yield each run with its record, as it finishes.
+class LocalPool:
+    """Workers here, which solve each workload once between them through the folder `shelf`."""
 
-    Each worker is a pool of its own, so that a run which kills its process fails alone.
-    """
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    waiting = deque(runs)
-    active: dict[Future[Record], tuple[Run, ProcessPoolExecutor]] = {}
-    idle: list[ProcessPoolExecutor] = []
-    try:
-        while waiting or active:
-            while waiting and len(active) < workers:
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _attach, (lifeline,))
-                run = waiting.popleft()
-                active[pool.submit(unpack_and_execute, pack(run), shelf)] = run, pool
-            for future in wait(active, return_when=FIRST_COMPLETED).done:
-                run, pool = active.pop(future)
-                try:
-                    record = future.result()
-                    idle.append(pool)
-                except BrokenProcessPool:
-                    record = failure(run, "The run's process died, perhaps for lack of memory.")
-                except Exception as error:
-                    record = failure(run, f"The run could not be started: {error!r}")
-                yield run, record
-    finally:
-        for pool in idle:
-            pool.shutdown()
-        held.close()
+    def __init__(self, workers: int, shelf: Path) -> None:
+        self.slots, self._shelf = workers, shelf
+        self._threads, self._closing = ThreadPoolExecutor(workers), threading.Event()
+        self._idle: list[Worker] = []
+        self._active: dict[Future[Outcome], tuple[Path, Worker]] = {}
 
+    def has_room(self) -> bool:
+        """Whether to give it another job now."""
+        return len(self._active) < self.slots
 
-def _attach(lifeline: "Connection[Any, Any]") -> None:
-    """Leave Ctrl-C to the parent, and end this worker when the parent lets go or is killed."""
+    def start(self, job: Job, log: Path) -> None:
+        """Begin a job, which is known by its log."""
+        worker = self._idle.pop() if self._idle else Worker(self._shelf)
+        self._active[self._threads.submit(worker.run, job, log, self._closing.is_set)] = log, worker
 
-    def watch() -> None:
-        lifeline.poll(None)
-        os._exit(1)
+    def finished(self, patience: float) -> list[tuple[Path, Outcome]]:
+        """The jobs that end within this many seconds."""
+        if not self._active:
+            self._closing.wait(patience)
+        ended = []
+        for future in wait(self._active, patience, FIRST_COMPLETED).done:
+            log, worker = self._active.pop(future)
+            self._idle.append(worker)
+            ended.append((log, future.result()))
+        return ended
 
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the other cores have their own workers
-    os.dup2(2, 1)  # what an agent prints must not get into the results on standard output
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    def close(self) -> None:
+        """Stop every job."""
+        self._closing.set()
+        self._threads.shutdown()
+        for worker in [*self._idle, *(worker for _, worker in self._active.values())]:
+            worker.close()

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -39,6 +40,19 @@ class Run:
         """What tells this run from the others in its folder."""
         names = {"task": self.task.name, "agent": self.agent.name}
         return names | {"track": self.track, "seed": self.seed}
+
+    @property
+    def label(self) -> str:
+        """A name for its files, which can be read and is safe whatever its own names are."""
+        parts = [self.task.name, self.agent.name, *[self.track, self.seed] * self.agent.learns]
+        words = (re.sub(r"[^A-Za-z0-9-]+", "-", str(part)).strip("-")[:40] for part in parts)
+        return "_".join([*words, digest(self.identity)[:6]])
+
+
+def in_words(identity: dict[str, Any]) -> str:
+    """A run or its record, for a reader."""
+    track = f", {identity['track']} reward, seed {identity['seed']}" if identity["track"] else ""
+    return f"{identity['agent']} on {identity['task']}{track}"
 
 
 @dataclass(frozen=True)

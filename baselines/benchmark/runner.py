@@ -1,20 +1,30 @@
 """Running a benchmark, or what is left of one."""
 
 import os
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
-from baselines.agents.settings import ALGORITHMS
+from baselines.agents.settings import ALGORITHMS, Settings
 from baselines.base.extras import require
 from baselines.base.progress import Progress, silent
 from baselines.base.shelf import clear_shelf
-from baselines.benchmark.cluster import run_on_cluster
+from baselines.benchmark.cluster import ClusterPool
 from baselines.benchmark.execution import Record
-from baselines.benchmark.local import run_locally
-from baselines.benchmark.plan import Plan
-from baselines.benchmark.shipping import pack
+from baselines.benchmark.local import LocalPool
+from baselines.benchmark.plan import Plan, Run
+from baselines.benchmark.shipping import Job, pack
+from baselines.benchmark.sources import Sources, sources_of
+from baselines.benchmark.status import Pace, Status
 from baselines.benchmark.store import Store
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import PathLike
+
+_TICK = 0.25
 
 
 def run_benchmark(
@@ -24,35 +34,150 @@ def run_benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    timeout: float | None = None,
+    keep_models: bool = False,
+    tensorboard: PathLike | None = None,
+    watch: Callable[[Status], None] | None = None,
 ) -> list[Record]:
     """Do the plan's runs that `folder` lacks, saving each at once. Return all of its records.
 
-    They run in `workers` local processes (one for each core by default), or on the Dask cluster at
-    the address `scheduler`. A record's `error` is None unless its run failed.
+    A record's `error` is None unless its run failed. Several calls may share a folder and its runs.
+
+    Args:
+        workers: The number of local processes; one for each core by default.
+        scheduler: The address of a Dask cluster to use instead.
+        timeout: The seconds after which a run is stopped, and has failed.
+        keep_models: Whether to save each trained agent in the folder's `models/`.
+        tensorboard: A folder for each run's TensorBoard logs, on the machine that runs it.
+        watch: It is told how the benchmark stands, several times a second.
     """
     if scheduler is not None and workers is not None:
         raise InputError("A Dask cluster has its own workers. Leave out --workers or --scheduler.")
     workers = checks.whole("workers", _cores() if workers is None else workers)
-    if scheduler is None and any(agent.origin in ALGORITHMS for agent in plan.agents):
-        require("train")
-    runs = list(plan.runs())
-    for run in {run.agent.name: run for run in runs}.values():
-        pack(run)  # refuses an agent that cannot be sent, before any work is done
-    store = Store(folder)
-    store.enter(plan)
-    left = [run for run in runs if not store.is_done(run)]
-    progress(len(runs) - len(left), len(runs))
+    timeout = None if timeout is None else checks.number("timeout", timeout, positive=True)
+    _check_agents(plan, is_local=scheduler is None)
+    if tensorboard is not None and scheduler is None:
+        require("tensorboard")
+    store, sources = Store(folder), {agent.name: sources_of(agent) for agent in plan.agents}
     shelf = store.folder.resolve() / "solved"
-    finished = (
-        run_locally(left, workers, shelf) if scheduler is None else run_on_cluster(left, scheduler)
-    )
-    try:
-        for done, (run, record) in enumerate(finished, len(runs) - len(left) + 1):
-            store.save(run, record)
-            progress(done, len(runs))
-    finally:
+
+    def job_of(run: Run) -> Job:
+        logs = None if tensorboard is None else Path(tensorboard, run.label).absolute()
+        return Job(pack(run), sources[run.agent.name], timeout, keep_models, logs)
+
+    with ExitStack() as stack:
+        pool = LocalPool(workers, shelf) if scheduler is None else ClusterPool(scheduler)
+        stack.callback(_clear_unless_busy, shelf, store)
+        claims = stack.enter_context(ExitStack())
+        stack.callback(pool.close)
+        store.enter(plan)
+        _warn_of_changes(store.records(), sources)
+        dispatcher = _Dispatcher(list(plan.runs()), store, pool, job_of, claims)
+        reported = None
+        while True:
+            dispatcher.fill()
+            status = dispatcher.status()
+            if status.done != reported:
+                progress(reported := status.done, status.total)
+            if watch:
+                watch(status)
+            if status.done == status.total:
+                return store.records()
+            dispatcher.collect()
+
+
+def _clear_unless_busy(shelf: Path, store: Store) -> None:
+    if shelf.exists() and not store.is_busy():
         clear_shelf(shelf)
-    return store.records()
+
+
+def _check_agents(plan: Plan, *, is_local: bool) -> None:
+    """Refuse, before any work is done, an agent that cannot be sent or made."""
+    for run in {run.agent.name: run for run in plan.runs()}.values():
+        pack(run)
+        agent = run.agent
+        if agent.origin in ALGORITHMS and (is_local or agent.hyperparameters):
+            require("train")
+        if agent.origin in ALGORITHMS and agent.hyperparameters:
+            from baselines.agents.recipes import recipe  # loads torch
+
+            recipe(Settings(agent.origin, hyperparameters=agent.hyperparameters))
+
+
+def _warn_of_changes(records: list[Record], sources: dict[str, Sources]) -> None:
+    for name, code in sources.items():
+        saved = [
+            each.get("code") for each in records if each["agent"] == name and not each["error"]
+        ]
+        if older := sum(each not in (None, code.digest) for each in saved):
+            warnings.warn(
+                f"The code of the agent {name!r} has changed since {older} of its runs were made, "
+                "and those are kept. To run it afresh, give it a new name with NAME=.",
+                stacklevel=3,
+            )
+
+
+class _Dispatcher:
+    """Gives a pool the runs that no other command has done or is doing."""
+
+    def __init__(
+        self,
+        runs: list[Run],
+        store: Store,
+        pool: LocalPool | ClusterPool,
+        job_of: Callable[[Run], Job],
+        claims: ExitStack,
+    ) -> None:
+        self._store, self._pool, self._job_of = store, pool, job_of
+        self._total, self._pace = len(runs), Pace()
+        self._active: dict[Path, tuple[Run, Job, Any, float]] = {}
+        claims.callback(lambda: [claim.release() for _, _, claim, _ in self._active.values()])
+        stamps = map(store.saved_at, runs)
+        self._waiting = [x for x in zip(runs, stamps, strict=True) if not self._is_over(*x)]
+
+    def _is_over(self, run: Run, stamp: int | None) -> bool:
+        """Whether it has finished, or has failed since this command began."""
+        if (record := self._store.record(run)) is None:
+            return False
+        if not record["error"]:
+            self._pace.add(run, record.get("seconds", 0.0))
+        return not record["error"] or self._store.saved_at(run) != stamp
+
+    def fill(self) -> None:
+        """Start runs while there is room."""
+        index = 0
+        while index < len(self._waiting) and self._pool.has_room():
+            run, stamp = self._waiting[index]
+            if (claim := self._store.claim(run)) is None:
+                index += 1
+                continue
+            del self._waiting[index]
+            if self._is_over(run, stamp):
+                claim.release()
+                continue
+            job, log = self._job_of(run), self._store.new_log(run)
+            self._active[log] = run, job, claim, time.monotonic()
+            self._pool.start(job, log)
+
+    def collect(self) -> None:
+        """Wait a moment, and save the runs that end."""
+        for log, outcome in self._pool.finished(_TICK):
+            run, job, claim, started = self._active[log]
+            outcome.record["code"] = job.sources.digest
+            self._store.save(run, outcome)
+            self._pace.add(run, outcome.record.get("seconds", time.monotonic() - started))
+            claim.release()
+            del self._active[log]
+            if cause := outcome.record.get("model_error"):
+                warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).", stacklevel=1)
+
+    def status(self) -> Status:
+        """How the plan stands."""
+        now, slots = time.monotonic(), self._pool.slots
+        sent = [(run, now - started) for run, _, _, started in self._active.values()]
+        left = self._pace.time_left((run for run, _ in self._waiting), sent, slots)
+        done = self._total - len(self._waiting) - len(sent)
+        return Status(done, self._total, sent[:slots], slots, *left)
 
 
 def _cores() -> int:

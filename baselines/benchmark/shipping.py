@@ -1,25 +1,46 @@
-"""Sending a run to a process that may not have the user's files."""
+"""What goes to a worker, which may not have the user's files, and what comes back."""
 
-import inspect
 import pickle
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import cloudpickle
 
 from baselines.base.extras import is_installed
-from baselines.base.shelf import using_shelf
-from baselines.benchmark.execution import Record, execute
+from baselines.benchmark.agents import ByName
+from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import Run
+from baselines.benchmark.sources import Sources, module_of
 from schedtest_gym import InputError
 
 
+@dataclass(frozen=True)
+class Job:
+    """A run, and how to carry it out."""
+
+    run: bytes
+    """As `pack` gives it."""
+    sources: Sources
+    timeout: float | None
+    keeps_model: bool
+    tensorboard: Path | None
+
+
+@dataclass
+class Outcome:
+    """A run's record, of which a failure needs only the `error`, and the files of its model."""
+
+    record: Record
+    model: dict[str, bytes] = field(default_factory=dict)
+
+
 def pack(run: Run) -> bytes:
-    """Pickle a run, with the code of its agent's module unless that is an installed package."""
-    module = inspect.getmodule(run.agent.make)
+    """Pickle a run. A function of the user's goes whole, with the values that it has now."""
+    module = None if isinstance(run.agent.make, ByName) else module_of(run.agent)
     file = getattr(module, "__file__", None)
     with ExitStack() as stack:
-        if module and file and not is_installed(file) and not run.agent.is_built_in:
+        if module and file and not is_installed(file):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
@@ -29,9 +50,3 @@ def pack(run: Run) -> bytes:
                 f"Cannot send the agent {run.agent.name!r} to a worker ({error}). Make such "
                 "objects inside its function, not at the top of its module."
             ) from None
-
-
-def unpack_and_execute(packed: bytes, shelf: Path | None = None) -> Record:
-    """Carry out a packed run. Runs that share the folder `shelf` solve each workload once."""
-    with using_shelf(shelf):
-        return execute(pickle.loads(packed))

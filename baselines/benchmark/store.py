@@ -1,17 +1,40 @@
-"""The results folder: `benchmark.json`, and one file in `runs/` for each finished run."""
+"""The results folder, which commands may share: `benchmark.json`, and a file for each run."""
 
+import json
+import shutil
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from baselines.benchmark.execution import Record
+from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, merged
 from baselines.benchmark.plan import TRACKS, Plan, Run, digest
-from baselines.problems.lookup import problem_of
-from schedtest_gym import InputError, Task
-from schedtest_gym.base.storage import PathLike, check_writable, read_json, write_json
-from schedtest_gym.catalogue.workloads import ALL_TASKS
+from baselines.benchmark.shipping import Outcome
+from schedtest_gym import InputError
+from schedtest_gym.base.storage import (
+    PathLike,
+    check_version,
+    check_writable,
+    read_json,
+    staged,
+    write_bytes,
+    write_json,
+)
 
-FORMAT_VERSION = 1
-MANIFEST = "benchmark.json"
+MANIFEST, LOCKS = "benchmark.json", ".locks"
+_IDENTITY = ("task", "agent", "track", "seed")
+_FINDINGS = {
+    "score": float | int,
+    "score_stderr": float | int,
+    "evaluation": dict,
+    "beside": dict,
+    "portrait": dict,
+    "curve": list,
+}
+_LOCK_SECONDS = 1800
 
 
 class Store:
@@ -20,7 +43,46 @@ class Store:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
 
-    def manifest(self) -> dict[str, Any]:
+    def _lock(self, name: str) -> Any:
+        from filelock import FileLock  # it loads asyncio
+
+        (self.folder / LOCKS).mkdir(parents=True, exist_ok=True)
+        return FileLock(self.folder / LOCKS / name)
+
+    @contextmanager
+    def alone(self, work: str) -> Iterator[None]:
+        """Wait until no other command is at this work. A lock ends with its process."""
+        lock = self._lock(work)
+        try:
+            lock.acquire(_LOCK_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"{lock.lock_file} stays locked. If no command runs, remove it."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def claim(self, run: Run) -> Any:
+        """A lock to release once the run is saved; None if another command has it."""
+        return self._try(f"run-{digest(run.identity)}")
+
+    def _try(self, name: str) -> Any:
+        with suppress(TimeoutError):
+            (lock := self._lock(name)).acquire(0)
+            return lock
+        return None
+
+    def is_busy(self) -> bool:
+        """Whether some command has a run under way."""
+        for path in list(self.folder.glob(f"{LOCKS}/run-*")):
+            if not (lock := self._try(path.name)):
+                return True
+            lock.release()
+        return False
+
+    def manifest(self) -> Manifest:
         """The steps of a run, and the tasks and agents by name."""
         if not (self.folder / MANIFEST).is_file():
             raise InputError(
@@ -30,52 +92,60 @@ class Store:
 
     def enter(self, plan: Plan) -> None:
         """Record the plan, unless it contradicts the runs that are here."""
-        new: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "steps": plan.steps,
-            "tasks": {task.name: _describe(task) for task in plan.tasks},
-            "agents": {agent.name: {"origin": agent.origin} for agent in plan.agents},
-        }
-        if not (self.folder / MANIFEST).exists():
-            write_json(check_writable(self.folder, folder=True) / MANIFEST, new)
-            return
-        old = self.manifest()
-        clashes = [f"{old['steps']:,} steps"] if old["steps"] != plan.steps else []
-        for kind, key in (("task", "fingerprint"), ("agent", "origin")):
-            held, given = old[kind + "s"], new[kind + "s"]
-            changed = [
-                name for name in given if name in held and held[name][key] != given[name][key]
-            ]
-            clashes += [f"another {kind} named {name!r}" for name in changed]
-            new[kind + "s"] = held | given
-        if clashes:
-            raise InputError(
-                f"{self.folder} holds a benchmark with {' and '.join(clashes)}. "
-                "Repeat its options to resume it, or choose another folder with --out."
-            )
-        write_json(self.folder / MANIFEST, new, overwrite=True)
+        path, new = self.folder / MANIFEST, manifest_of(plan)
+        try:
+            check_writable(self.folder, folder=True)
+        except InputError:
+            if not (path.exists() or (self.folder / LOCKS).exists()):
+                raise
+        with self.alone("manifest"):
+            if path.exists():
+                new = merged(self.manifest(), new, self.folder)
+            elif any(self.folder.glob("runs/*.json")):
+                raise InputError(f"{path} is missing, so its runs' budget is unknown. Restore it.")
+            write_json(path, new, overwrite=True)
 
-    def _path(self, run: Run) -> Path:
-        return self.folder / "runs" / f"{digest(run.identity)}.json"  # names may be any text
+    def _path(self, identity: dict[str, Any]) -> Path:
+        return self.folder / "runs" / f"{digest(identity)}.json"  # names may be any text
 
-    def is_done(self, run: Run) -> bool:
-        """Whether the run has finished. One that failed has not, and will be tried again."""
-        path = self._path(run)
-        return path.exists() and not _read_run(path)["error"]
+    def record(self, run: Run) -> Record | None:
+        """The run's saved record, if there is one."""
+        return self._read(self._path(run.identity))
 
-    def save(self, run: Run, record: Record) -> None:
-        """Save a run's record atomically."""
-        write_json(self._path(run), {"format_version": FORMAT_VERSION} | record, overwrite=True)
+    def saved_at(self, run: Run) -> int | None:
+        """When the run's record was written, if it was."""
+        with suppress(FileNotFoundError):
+            return self._path(run.identity).stat().st_mtime_ns
+        return None
+
+    def new_log(self, run: Run) -> Path:
+        """An empty file for the run's output."""
+        write_bytes(
+            path := self.folder.absolute() / "logs" / f"{run.label}.log", b"", overwrite=True
+        )
+        return path
+
+    def save(self, run: Run, outcome: Outcome) -> None:
+        """Save a run's record atomically, after any model."""
+        record: Record = {"format_version": FORMAT_VERSION} | run.identity | outcome.record
+        record["log"] = f"logs/{run.label}.log"
+        if outcome.model:
+            record["model"] = f"models/{run.label}"
+            shutil.rmtree(self.folder / record["model"], ignore_errors=True)  # of a failed attempt
+            with staged(self.folder / record["model"], folder=True) as scratch:
+                for name, content in outcome.model.items():
+                    write_bytes(scratch / name, content)
+        write_json(self._path(run.identity), record, overwrite=True)
 
     def records(self) -> list[Record]:
         """Every saved run, by task, agent, track and seed."""
+        records = list(filter(None, map(self._read, list(self.folder.glob("runs/*.json")))))
         manifest = self.manifest()
         orders = {
-            "task": [*manifest["tasks"]],
-            "agent": [*manifest["agents"]],
+            "task": [*manifest["tasks"], *sorted(record["task"] for record in records)],
+            "agent": [*manifest["agents"], *sorted(record["agent"] for record in records)],
             "track": [None, *TRACKS],
         }
-        records = [_read_run(path) for path in self.folder.glob("runs/*.json")]
         return sorted(
             records,
             key=lambda record: (
@@ -84,14 +154,25 @@ class Store:
             ),
         )
 
-
-def _read_run(path: Path) -> Record:
-    return read_json(path, FORMAT_VERSION, "task", "agent", "track", "seed", "error")
-
-
-def _describe(task: Task) -> dict[str, Any]:
-    """A task as the manifest holds it."""
-    if ALL_TASKS.get(task.name) == task:
-        return {"id": task.env_id, "skill": task.skill, "fingerprint": task.env_id}
-    content = [problem_of(task).to_dict(), task.observation, task.splits]
-    return {"id": None, "skill": task.skill, "fingerprint": digest(content)}
+    def _read(self, path: Path) -> Record | None:
+        """A record; or None, having set aside a file that holds none."""
+        try:
+            record = json.loads(path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except (ValueError, RecursionError):
+            record = None
+        if isinstance(record, dict) and type(record.get("format_version")) is int:
+            check_version(record["format_version"], FORMAT_VERSION, path)
+            is_own = path == self._path({key: record.get(key) for key in _IDENTITY})
+            is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
+            if is_own and "error" in record and (record["error"] or is_whole):
+                return record
+        aside = path.with_name(f"{path.name}.{uuid.uuid4().hex[:6]}.damaged")
+        with suppress(FileNotFoundError):
+            path.rename(aside)
+            warnings.warn(
+                f"{path} is damaged, and is set aside as {aside.name}. `bench` redoes its run.",
+                stacklevel=1,
+            )
+        return None

@@ -1,20 +1,46 @@
 """The `schedtest` command: it parses, calls the library and prints."""
 
+import io
 import os
 import sys
+import warnings
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from baselines.base.extras import MissingExtraError
-from baselines.cli import bench, evaluate, export, solve, train, value
-from schedtest_gym import InputError
+from baselines.cli import bench, evaluate, export, listing, output, solve, train, value
+from schedtest_gym import InputError, __version__
+
+
+class _BareFlags:
+    """Keeps Typer from showing a flag as if it took a <bool>."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_BareFlags, TyperCommand):
+    pass
+
+
+class _Group(_BareFlags, TyperGroup):
+    pass
+
 
 app = typer.Typer(
-    help="Scheduling with Testing: solve it, train on it, and measure agents against the optimum.",
+    cls=_Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command("list", cls=_Command)(listing.list_names)
 for command in (
     solve.solve,
     value.value,
@@ -24,14 +50,37 @@ for command in (
     bench.report,
     export.export,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        output.say(f"schedtest-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _schedtest(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Scheduling with Testing: solve it, train on it, and measure agents against the optimum."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    output.note(f"Warning: {message}")
 
 
 def main() -> None:
     """Run the command, and print what the user can cure without a traceback."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # tiny networks only lose time to more threads
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console lacks many letters
     try:
-        app(prog_name="schedtest")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(prog_name="schedtest")
     except (InputError, MissingExtraError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        output.note(f"Error: {error}")
         sys.exit(2)

@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from baselines.agents.settings import ALGORITHMS
 from baselines.benchmark import Agent, Plan, run_benchmark
-from baselines.benchmark.agents import BUILT_IN, default_agents
-from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS
-from baselines.cli import output
-from baselines.cli.train import INTERRUPTED
+from baselines.benchmark.agents import BUILT_IN, ByName, default_agents
+from baselines.benchmark.execution import cause_of
+from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words
+from baselines.cli import options, output
+from baselines.cli.stopping import awaiting_termination
+from baselines.cli.watching import plan_in_words, status_display
 from schedtest_gym import FAMILIES, PRESETS, SUITES, InputError, Task
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.catalogue.names import find_task, resolve_any
 from schedtest_gym.catalogue.workloads import ALL_TASKS
 
 if TYPE_CHECKING:
-    from baselines.report.summary import Summary
+    from baselines.report.summary import Cell, Summary
 
 QUICK_STEPS, QUICK_SEEDS, SEEDS = 50_000, 1, 3
 
@@ -55,7 +58,7 @@ def bench(
         int | None, typer.Option(metavar="N", help=f"Seeds for each learner; {SEEDS} by default.")
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help=f"Steps in a run; {DEFAULT_STEPS:,} by default.")
+        int | None, options.count(f"Steps in a run; {DEFAULT_STEPS:,} by default.")
     ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help=f"Default to one seed and {QUICK_STEPS:,} steps.")
@@ -77,15 +80,29 @@ def bench(
     suite: Annotated[
         str | None, typer.Option(metavar="NAME", help="paper (the default) or workloads.")
     ] = None,
+    assignments: options.Assignments = None,
+    hyperparameters: options.HyperparameterFile = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop any run that takes longer.")
+    ] = None,
+    keep_models: Annotated[
+        bool, typer.Option("--keep-models", help="Save each trained agent in DIR/models/.")
+    ] = False,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Log each run for TensorBoard in here.")
+    ] = None,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Repeat the command to resume."""
     sys.path.append(str(Path.cwd()))  # for the user's own agents
     if suite and tasks:
         raise InputError("--task names the tasks itself. Leave out --suite or --task.")
     chosen = [_task(text) for text in tasks or SUITES[one_of("suite", suite or "paper", SUITES)]]
+    named = [_agent(text) for text in agents or default_agents(chosen)]
+    learners = [agent.name for agent in named if agent.learns]
+    settings = options.hyperparameters_of(learners, hyperparameters, assignments, ALGORITHMS)
     plan = Plan(
         tasks=chosen,
-        agents=[Agent.parse(text) for text in agents or default_agents(chosen)],
+        agents=[replace(agent, hyperparameters=settings.get(agent.name, {})) for agent in named],
         tracks=tracks or TRACKS,
         seeds=(QUICK_SEEDS if quick else SEEDS) if seeds is None else seeds,
         steps=(QUICK_STEPS if quick else DEFAULT_STEPS) if steps is None else steps,
@@ -93,13 +110,29 @@ def bench(
     out = out or Path(
         "results", f"{suite}-" * (suite not in (None, "paper")) + ("quick" if quick else "full")
     )
-    try:
-        with output.progress_bar("Runs") as progress:
-            run_benchmark(plan, out, workers=workers, scheduler=scheduler, progress=progress)
-    except KeyboardInterrupt:
-        output.note(f"Stopped. The finished runs are in {out}; repeat the command to resume.")
-        raise typer.Exit(INTERRUPTED) from None
+    output.note(f"{plan_in_words(plan)}\nResults: {out}")
+    with awaiting_termination() as termination:
+        try:
+            with status_display() as display:
+                run_benchmark(
+                    plan,
+                    out,
+                    workers=workers,
+                    scheduler=scheduler,
+                    timeout=timeout,
+                    keep_models=keep_models,
+                    tensorboard=tensorboard,
+                    watch=termination.before(display),
+                )
+        except KeyboardInterrupt:
+            output.note(f"Stopped. The finished runs are in {out}; repeat the command to resume.")
+            raise typer.Exit(termination.exit_code) from None
     report(out, as_json)
+
+
+def _agent(text: str) -> Agent:
+    agent = Agent.parse(text)
+    return agent if agent.is_built_in else replace(agent, make=ByName(agent.origin))
 
 
 def _task(text: str) -> Task:
@@ -124,23 +157,45 @@ def report(
     else:
         _show_scores(summary)
     output.note(f"Wrote {folder / 'report.html'}, with results.json and results.csv beside it.")
+    for caveat in summary.caveats:
+        output.note(f"Warning: {caveat}")
     for run in summary.failures:
-        cause = run["error"].strip().splitlines()[-1]
-        track = f", {run['track']} reward, seed {run['seed']}" if run["track"] else ""
-        output.note(f"Failed: {run['agent']} on {run['task']}{track}: {cause}")
+        log = f"\n  Its output is in {folder / run['log']}" if "log" in run else ""
+        output.note(f"Failed: {in_words(run)}: {cause_of(run['error'])}{log}")
     if summary.failures:
         raise typer.Exit(1)
 
 
 def _show_scores(summary: "Summary") -> None:
+    from baselines.report.published import comparisons
+
     for track in summary.tracks:
-        rows = []
-        for task in summary.tasks:
-            cells = (summary.cell(track, task, agent) for agent in summary.agents)
-            scores = (f"{c.score:z.3f}" if c.runs else "failed" if c.failed else "-" for c in cells)
-            rows.append([task, *scores])
-        overall = [summary.overall(track, agent) for agent in summary.agents]
-        rows.append(["interquartile mean", *(f"{e.value:z.3f}" if e else "-" for e in overall)])
-        if any(each and each.tasks < len(summary.tasks) for each in overall):
-            rows.append(["tasks in that mean", *(str(e.tasks if e else 0) for e in overall)])
-        output.show_table([f"{track} reward", *summary.agents], rows)
+        rows = [
+            [task, *(_in_brief(summary.cell(track, task, agent)) for agent in summary.agents)]
+            for task in summary.tasks
+        ]
+        means = []
+        for agent in summary.agents:
+            overall, mark = summary.overall(track, agent), summary.is_over_budget(track, agent)
+            means.append(f"{overall.value:z.3f}{'*' * mark}" if overall else "incomplete")
+        output.show_table(
+            [f"{track} reward", *summary.agents], [*rows, ["interquartile mean", *means]]
+        )
+    for each in comparisons(summary):
+        for place, entrant in enumerate(each.ranking, 1):
+            if not entrant.is_published:
+                name = entrant.name + "*" * entrant.is_over_budget
+                output.say(
+                    f"Beside the published agents, on {len(each.tasks)} task(s) of the "
+                    f"{each.suite} suite with the {each.track} reward, {name} is "
+                    f"number {place} of {len(each.ranking)}."
+                )
+        if each.budgets:
+            output.say(each.budgets)
+
+
+def _in_brief(cell: "Cell") -> str:
+    if not cell.runs:
+        return "failed" if cell.failed else "not run" if cell.planned else "-"
+    share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
+    return f"{cell.score:z.3f}{'*' * bool(cell.over_budget)}{share}"

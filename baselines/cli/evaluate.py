@@ -1,14 +1,24 @@
 """`schedtest evaluate`."""
 
+import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from baselines import Evaluation, Unscored, agents
-from baselines.benchmark.execution import findings_of
-from baselines.cli import output, verdict
+from baselines.base.extras import require
+from baselines.base.versions import versions
+from baselines.benchmark.execution import assess, findings_of
+from baselines.benchmark.manifest import describe_task
+from baselines.cli import options, output, verdict
+from baselines.cli.source import Source, with_source
 from baselines.evaluation.judge import judge
+from baselines.problems.interface import Problem
+from schedtest_gym import InputError, Task
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import within
 from schedtest_gym.base.storage import check_writable, write_text
 
 if TYPE_CHECKING:
@@ -17,80 +27,124 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
+@dataclass(frozen=True)
+class Subject:
+    """A model, the problem to judge it on with its name, and what is known of its training."""
+
+    model: Any
+    problem: Problem
+    name: str
+    about: dict[str, Any]
+    curve: list[dict[str, Any]]
+
+    @classmethod
+    def of_training(cls, training: "Training", folder: Path) -> "Subject":
+        """The model of a run, on the problem that it was trained on."""
+        about = {"folder": str(folder), **vars(training.settings)}
+        name = training.source or folder.resolve().name
+        return cls(training.model, training.task, name, about, training.curve)
+
+
+@with_source
 def evaluate(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder that you trust.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="RUN", help="A run folder or an SB3 .zip file, which you trust."),
+    ],
+    source: Source = Source(""),  # noqa: B008
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Draw actions, instead of taking the likeliest.")
     ] = False,
-    episodes: Annotated[
-        int | None, typer.Option(metavar="N", help="Episodes, if the agent must be sampled.")
-    ] = None,
+    episodes: Annotated[int | None, options.count("Episodes, if it must be sampled.")] = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report page.")] = None,
     as_json: output.AsJson = False,
 ) -> None:
-    """Measure a trained agent against the optimum."""
+    """Measure a trained agent against the optimum: on SOURCE, or on the problem of its run."""
     if html:
         check_writable(html)
-    training = agents.load_run(folder)
+    sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
+    is_bare = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
+    subject = _bare(folder, source) if is_bare else _of_run(folder, source)
     if html:
-        training.task.need_optimum("The page")
-    options: dict[str, Any] = {"deterministic": not stochastic}
+        subject.problem.need_optimum("The page")
+    choices: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
-        options["episodes"] = episodes
-    results = show_evaluation(training, folder, as_json=as_json, **options)
+        choices["episodes"] = checks.whole("episodes", episodes)
+    with within(folder if is_bare else folder / "model.zip"):
+        results = show_evaluation(subject, as_json=as_json, **choices)
     if html:
-        write_text(html, _page(training, folder.resolve().name, results, not stochastic))
+        write_text(html, _page(subject, results, not stochastic))
         output.note(f"Wrote {html}.")
 
 
-def show_evaluation(
-    training: "Training", folder: Path, *, as_json: bool, **options: Any
-) -> dict[str, Evaluation]:
+def _bare(path: Path, source: Source) -> Subject:
+    if not source.source:
+        raise InputError(f"A model's file does not hold its problem. Add a SOURCE after {path}.")
+    problem = source.load_problem()
+    require("train")
+    from baselines.agents.saved_model import load_model  # loads torch
+
+    algo, model = load_model(path)
+    about = {"folder": str(path), "algo": algo, "steps": int(model.num_timesteps)}
+    return Subject(model, problem, source.name, about, [])
+
+
+def _of_run(folder: Path, source: Source) -> Subject:
+    training = agents.load_run(folder)
+    if training.interrupted:
+        done, steps = training.model.num_timesteps, training.settings.steps
+        output.note(f"This run is unfinished: it has had {done:,} of its {steps:,} steps.")
+    subject = Subject.of_training(training, folder)
+    if not source.source and not source.has_flags:
+        return subject
+    if not source.source and subject.problem.is_family:
+        raise InputError("This run is on a family. Give the SOURCE that the flags describe.")
+    own = replace(source, source=source.source or str(folder / f"{subject.problem.noun}.json"))
+    problem = own.load_problem()
+    if training.settings.observation in problem.model.observations:
+        problem = problem.seen_as(training.settings.observation)
+    name = source.name if source.source else f"{subject.name}, changed"
+    return replace(subject, problem=problem, name=name, curve=[])  # that was on the other problem
+
+
+def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[str, Evaluation]:
     """Judge a trained agent on each of its sets, and print the verdict."""
-    problem, settings = training.task, training.settings
+    problem, algo = subject.problem, subject.about["algo"]
     scored = problem.splits[0]
     with output.progress_bar("Evaluating") as progress:
         results = {
-            split: judge(training.model, problem, split, progress=progress, **options)
+            split: judge(subject.model, problem, split, progress=progress, **choices)
             for split in problem.splits
         }
     if as_json:
-        about = {"format_version": FORMAT_VERSION, "folder": str(folder), **vars(settings)}
+        about = {"format_version": FORMAT_VERSION, **subject.about}
         beside = {split: result.to_dict() for split, result in results.items()}
         about |= {"split": scored} if problem.is_family else {}
-        output.show_json(beside.pop(scored) | beside | about | {"curve": training.curve})
+        output.show_json(beside.pop(scored) | beside | about | {"curve": subject.curve})
     elif isinstance(unscored := results[scored], Unscored):
-        verdict.show_savings(settings.algo, unscored)
+        verdict.show_savings(algo, unscored)
     elif problem.is_family:
-        verdict.show_on_sets(settings.algo, results)
+        verdict.show_on_sets(algo, results)
     else:
-        verdict.show_beside_baselines(
-            settings.algo, results[scored], problem.case(problem.definition)
-        )
+        verdict.show_beside_baselines(algo, results[scored], problem.case(problem.definition))
     return results
 
 
-def _page(
-    training: "Training", name: str, results: dict[str, Evaluation], deterministic: bool
-) -> str:
+def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool) -> str:
+    """The page of a benchmark of this agent and the heuristics."""
     from baselines.report.page import render_page  # loads matplotlib
     from baselines.report.summary import Summary
 
-    settings = training.settings
-    identity = {
-        "task": name,
-        "agent": settings.algo,
-        "track": settings.reward,
-        "seed": settings.seed,
-    }
-    record = (
-        identity
-        | findings_of(training.model, training.task, results, deterministic)
-        | {"curve": training.curve, "error": None}
-    )
+    problem, about = subject.problem, subject.about
+    shared = {"task": subject.name, "error": None, "versions": versions()}
+    own = {"agent": about["algo"], "track": about.get("reward", "unknown"), "curve": subject.curve}
+    records = [shared | own | findings_of(subject.model, problem, results, deterministic)]
+    for name, rule in problem.rules.items():
+        records.append(shared | {"agent": name, "track": None, "curve": []} | assess(rule, problem))
+    task = Task(subject.name, problem.definition, "", problem.observation, problem.splits)
     manifest = {
-        "steps": training.model.num_timesteps,
-        "tasks": {name: {"id": None, "skill": ""}},
-        "agents": {settings.algo: {}},
+        "steps": subject.model.num_timesteps,
+        "tasks": {subject.name: describe_task(task)},
+        "agents": {record["agent"]: {} for record in records},
     }
-    return render_page(Summary(manifest, [record]))
+    return render_page(Summary(manifest, records))

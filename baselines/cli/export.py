@@ -7,8 +7,8 @@ import typer
 
 from baselines import PerInstance, agents
 from baselines.cli import output
+from baselines.cli.options import Observation, Reward, Seed, count
 from baselines.cli.source import Source, with_source
-from baselines.cli.train import Observation, Reward, Seed
 from baselines.demonstrations import export_minari
 from baselines.problems.lookup import RULES
 from schedtest_gym.base.errors import one_of
@@ -23,7 +23,7 @@ def export(
     policy: Annotated[
         str, typer.Option(metavar="P", help=f"{', '.join(_POLICIES)}, or a run folder.")
     ] = "optimal",
-    episodes: Annotated[int, typer.Option(metavar="N", help="The number of episodes.")] = 1000,
+    episodes: Annotated[int, count("The number of episodes.")] = 1000,
     seed: Seed = 0,
     reward: Reward = "marginal",
     observation: Observation = None,

@@ -2,12 +2,15 @@
 
 import json
 import math
+import os
+import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 from rich import box
@@ -20,15 +23,28 @@ from baselines.base.progress import Progress
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 _PATIENCE, _LOG_EVERY = 0.5, 30.0  # seconds
+_WIDE = 10_000
 
 
 def _console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)  # text stays text
 
 
+def _columns(stream: TextIO) -> int:
+    """The width that a reader sees. A file or a pipe has none, unless COLUMNS is set."""
+    if (given := os.environ.get("COLUMNS", "")).isdecimal() and int(given):
+        return int(given)
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or _WIDE
+    except (OSError, ValueError):
+        return _WIDE
+
+
 def say(text: str) -> None:
-    """Print part of the result."""
-    typer.echo(text)
+    """Print part of the result, breaking its lines between words."""
+    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    for line in text.split("\n"):
+        typer.echo(textwrap.fill(line, _columns(sys.stdout), **options))
 
 
 def note(text: str) -> None:
@@ -38,29 +54,34 @@ def note(text: str) -> None:
 
 def show_json(data: Any) -> None:
     """Print strict JSON."""
-    say(json.dumps(data, indent=2, allow_nan=False))
+    typer.echo(json.dumps(data, indent=2, allow_nan=False))
 
 
-def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print a table whose first column is names and whose others are figures."""
-    table, console = Table(box=box.SIMPLE_HEAD, pad_edge=False), _console()
-    for index, column in enumerate(columns):
-        table.add_column(column, justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*row)
-    # A narrow terminal may wrap the lines, but must not cut digits off.
-    console.width = console.measure(table, options=console.options.update_width(10_000)).maximum
-    console.print(table)
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
+    """Print a table of names and then figures. One that is too wide is cut between its columns."""
+    console, rows = _console(), list(rows)
+
+    def part(indices: list[int]) -> tuple[Table, int]:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        for index in (0, *indices):
+            table.add_column(columns[index], justify="left" if index < names else "right")
+        for row in rows:
+            table.add_row(*(row[index] for index in (0, *indices)))
+        return table, console.measure(table, options=console.options.update_width(_WIDE)).maximum
+
+    parts = [[1]]
+    for index in range(2, len(columns)):
+        if part([*parts[-1], index])[1] > _columns(sys.stdout):
+            parts.append([])
+        parts[-1].append(index)
+    for table, width in map(part, parts):
+        console.width = width if names == 1 else min(width, _columns(sys.stdout))  # words may wrap
+        console.print(table)
 
 
 def figure(value: float, form: str) -> str:
     """A number, or a dash if it is undefined."""
     return format(value, "z" + form) if math.isfinite(value) else "-"
-
-
-def cost_form(scale: float) -> str:
-    """A format that shows about six digits of a cost of this size."""
-    return f",.{max(0, 5 - math.floor(math.log10(scale or 1.0)))}f"
 
 
 def free_path(stem: str, suffix: str = "") -> Path:

@@ -42,6 +42,7 @@ class Source:
         typer.Argument(
             metavar="SOURCE",
             help="A preset, a task, a .toml or .json file, or job records (.csv, .tsv, .xlsx).",
+            show_default=False,
         ),
     ]
     jobs: Annotated[
@@ -118,6 +119,11 @@ class Source:
         task = find_task(self.source)
         return task.name if task else Path(self.source).name
 
+    @property
+    def has_flags(self) -> bool:
+        """Whether anything but SOURCE is given."""
+        return self != Source(self.source)
+
     def load(self) -> Instance | Workload:
         """The instance or the workload that the flags describe, saved if they ask for that."""
         if self.save_instance:
@@ -151,7 +157,7 @@ class Source:
             problem, task = problem_of(self.load()), find_task(self.source)
             is_converted = task and task.observation not in problem.model.observations
             return problem.seen_as(task.observation if task and not is_converted else None)
-        if self != Source(self.source):
+        if self.has_flags:
             raise InputError(
                 f"{self.source} is a family, which draws its own instances. "
                 "Leave out the flags that describe an instance."
@@ -222,11 +228,16 @@ _READING = tuple(inspect.signature(read_records).parameters)[1:]
 
 
 def with_source(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a Typer command the fields of `Source` as flags, in place of its `source` parameter."""
-    shared = inspect.signature(Source).parameters
+    """Give a Typer command the fields of `Source` as flags, in place of its `source` parameter.
+
+    If that has a default, SOURCE comes after the command's own argument, and is "" if left out.
+    """
+    shared = dict(inspect.signature(Source).parameters)
     own = dict(inspect.signature(command, eval_str=True).parameters)
-    del own["source"]
-    parameters = [*shared.values(), *own.values()]
+    parameters = shared | own
+    if own["source"].default is not inspect.Parameter.empty:
+        parameters, shared["source"] = own | shared, shared["source"].replace(default="")
+    parameters["source"] = shared["source"]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> Any:
@@ -234,7 +245,7 @@ def with_source(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(source=source, **arguments)
 
     # Keyword-only parameters may come in any order, with a default or without.
-    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
-    run.__signature__ = signature  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    listed = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters.values()]
+    run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in listed}
     return run

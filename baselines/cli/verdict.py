@@ -1,6 +1,7 @@
 """Printing how policies stand against the optimum."""
 
 from baselines import Evaluation, Unscored, evaluate
+from baselines.base.numerals import cost_form, digits
 from baselines.cli import output
 from baselines.evaluation.result import relative_gap, share_of_saving
 from baselines.problems.interface import Case, Cost
@@ -11,7 +12,7 @@ _BOUND = "clairvoyant"
 def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
     """Print each cost with its regret, gap and score. One of them is `process_all`."""
     (lower, optimal), process_all = bounds, costs["process_all"].value
-    form, rows = output.cost_form(optimal), []
+    form, rows = cost_form(optimal), []
     for name, cost in costs.items():
         regret = cost.value - optimal
         figures = [
@@ -21,15 +22,17 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
         ]
         if name == _BOUND:
             name, figures = "clairvoyant (a bound)", ["", "", ""]
-        method = _method(cost.method, cost.stderr)
+        method = _method(cost.method, cost.stderr, form)
         rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
     output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
     if lower < optimal:
         output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
 
 
-def _method(method: str, stderr: float) -> str:
-    return f"sampled, ± {stderr:.2g}" if method == "sampled" else method
+def _method(method: str, stderr: float, form: str) -> str:
+    """With the standard error, unless that is too small to move a figure of this form."""
+    shows = method == "sampled" and format(stderr, form) != format(0, form)
+    return f"sampled, ± {digits(stderr, 2)}" if shows else method
 
 
 def _cost(result: Evaluation) -> Cost:
@@ -54,12 +57,9 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
     rows = [
         [
             split,
-            *(
-                output.figure(x, output.cost_form(result.optimal))
-                for x in (result.cost, result.regret)
-            ),
+            *(output.figure(x, cost_form(result.optimal)) for x in (result.cost, result.regret)),
             output.figure(result.score, ".4f"),
-            _method(result.method, result.score_stderr),
+            _method(result.method, result.score_stderr, ".4f"),
         ]
         for split, result in results.items()
     ]
@@ -69,7 +69,7 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
 
 def show_savings(name: str, result: Unscored) -> None:
     """Print an agent's cost, and its saving over each rule, where no optimum is known."""
-    form = output.cost_form(result.cost)
+    form = cost_form(result.cost)
     rows = [[name, f"{result.cost:{form}} ± {result.stderr:{form}}", ""]]
     for rule, (saving, stderr) in result.savings.items():
         cost = f"{result.cost + saving:{form}}"
@@ -80,7 +80,7 @@ def show_savings(name: str, result: Unscored) -> None:
 
 
 def _show_mistakes(name: str, result: Evaluation) -> None:
-    form = output.cost_form(result.optimal)
+    form = cost_form(result.optimal)
     kinds = (f"{kind.replace('_', ' ')} {loss:z{form}}" for kind, loss in result.mistakes.items())
     output.say(f"Regret of {name}: {', '.join(kinds)}.")
     sampled = f"{result.episodes:,} sampled episodes"
@@ -94,5 +94,5 @@ def _show_mistakes(name: str, result: Evaluation) -> None:
             f"{number}. With {place}{each.state}\n"
             f"   it chose:   {each.action}\n"
             f"   the oracle: {each.optimal}\n"
-            f"   a loss of {each.loss:,.4g}, in {100 * each.chance:.3g}% of episodes"
+            f"   a loss of {digits(each.loss, 4)}, in {digits(100 * each.chance, 3)}% of episodes"
         )

@@ -1,118 +1,96 @@
-"""The pictures of a benchmark's report."""
+"""The pictures of one task, and of a ranking. Each is narrow, so that a phone can show it."""
 
 from statistics import median
+from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter
 
-from baselines.report.style import look, picture
-from baselines.report.summary import Cell, Summary
+from baselines.report.published import Comparison
+from baselines.report.statistics import performance_profile
+from baselines.report.style import NARROW, brief, look, picture
+from baselines.report.summary import Cell
 from schedtest_gym import Action, Activity
+from schedtest_gym.base.checks import Floats
 from schedtest_gym.envs.gantt import COLOURS, action_legend, draw_gantt
 
-_WIDTH = 9.0
-_FLOOR = -0.1
-_COLUMNS = 4
-_RULE = "#D9DDE3"
+_LOW = "#7F3FBF"
 
 
-@picture
-def overview(summary: Summary) -> Figure:
-    """Each learner's score on each task over the best heuristic's, with the tracks side by side."""
-    agents, tasks = summary.learners or summary.agents, summary.tasks
-    rules = summary.heuristics if summary.learners else []
-    figure = Figure(figsize=(_WIDTH, 1.3 + 0.42 * len(tasks)))
-    panels = figure.subplots(1, len(summary.tracks), sharey=True, squeeze=False)[0]
-    for axes, track in zip(panels, summary.tracks, strict=True):
-        for row, task in enumerate(tasks):
-            if row % 2 == 0:
-                axes.axhspan(row - 0.5, row + 0.5, color="#F7F8F9", zorder=0)
-            if scores := [cell.score for cell in summary.cells(track, task, rules).values()]:
-                best = max(*scores, _FLOOR)
-                axes.barh(row, best, height=0.84, color=_RULE, zorder=0.5)
-                axes.plot([best, best], [row - 0.4, row + 0.4], color="#6B7280", linewidth=1.5)
-            for agent, cell in summary.cells(track, task, agents).items():
-                index = agents.index(agent)
-                height, style = row + 0.8 * ((index + 0.5) / len(agents) - 0.5), look(index)
-                span = np.maximum([min(cell.scores), max(cell.scores)], _FLOOR)
-                axes.plot(span, [height, height], color=style["color"], linewidth=1)
-                style["marker"] = "<" if cell.score < _FLOOR else style["marker"]
-                axes.plot(max(cell.score, _FLOOR), height, markersize=4.5, **style)
-        for score in (0, 1):
-            axes.axvline(score, color="#888888", linewidth=0.7, zorder=1)
-        axes.set_xticks(
-            [0, 0.25, 0.5, 0.75, 1], ["0\nnever test", "0.25", "0.5", "0.75", "1\noptimal"]
-        )
-        axes.set(title=f"{track} reward", xlim=(_FLOOR - 0.03, 1.05), ylim=(len(tasks) - 0.5, -0.5))
-        axes.set_yticks(range(len(tasks)), tasks)
-        axes.tick_params(left=False)
-        axes.spines["left"].set_visible(False)
-    handles: list[Artist] = [Patch(color=_RULE)] * bool(rules)
-    handles += [Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))]
-    labels = ["the best rule of thumb"] * bool(rules) + agents
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 6))
-    figure.supxlabel(f"score: the mean and range over seeds (◂ is under {_FLOOR})", size=9)
+def _with_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
+    figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(handles) // 2))
+    place: dict[str, Any] = {"ncols": 2, "columnspacing": 1, "handlelength": 1.6}
+    figure.legend(list(handles.values()), list(handles), loc="outside upper center", **place)
     return figure
 
 
 @picture
 def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
-    """True regret against steps: the median over seeds, and each seed faintly."""
-    figure = Figure(figsize=(_WIDTH, 2.6))
-    axes, handles, greatest = figure.subplots(), {}, 0.0
+    """True regret against steps: the median over seeds, each seed faintly, and never testing."""
+    figure = Figure(figsize=(NARROW, 2.6))
+    axes, handles = figure.subplots(), {}
+    points = [point for cell in cells.values() for run in cell.runs for point in run["curve"]]
     for agent, cell in cells.items():
         style = look(agents.index(agent))
         curves = [[(p["steps"], max(p["regret"], 0)) for p in run["curve"]] for run in cell.runs]
         for curve in filter(None, curves):
             axes.plot(*zip(*curve, strict=True), color=style["color"], alpha=0.2, linewidth=0.8)
-            greatest = max(greatest, *(regret for _, regret in curve))
-        middle = [map(median, zip(*points, strict=True)) for points in zip(*curves, strict=False)]
+        middle = [map(median, zip(*each, strict=True)) for each in zip(*curves, strict=False)]
         if middle:
-            handles[agent] = axes.plot(*zip(*middle, strict=True), markersize=3, **style)[0]
-    linear_below = 10 ** np.floor(np.log10(greatest or 1.0) - 3)
+            handles[brief(agent)] = axes.plot(*zip(*middle, strict=True), markersize=3, **style)[0]
+    # A family's curve is on other instances than its score, so this comes from the curve itself.
+    worst = max(points, key=lambda point: point["regret"])
+    if worst["score"] is None or worst["score"] < 1:
+        never = 0.0 if worst["score"] is None else worst["regret"] / (1 - worst["score"])
+        handles["never testing"] = axes.axhline(never, color="#6B7280", linestyle="--", linewidth=1)
+    linear_below = 10 ** np.floor(np.log10(max(axes.dataLim.y1, 0) or 1.0) - 3)
     axes.set_yscale("symlog", linthresh=linear_below)
     axes.set(xlabel="environment steps", ylabel="regret")
-    axes.set_ylim(bottom=-0.1 * linear_below)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-        axis.set_minor_formatter(NullFormatter())
-    figure.legend(list(handles.values()), list(handles), loc="outside right upper")
-    return figure
+    axes.set_ylim(-0.1 * linear_below, 2 * max(axes.dataLim.y1, linear_below))
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    return _with_legend(figure, handles)
+
+
+def _decisions(cell: Cell) -> Floats:
+    """n, z, whether it tested, whether a low job waited, and the loss. Old runs lack two."""
+    portrait = cell.median_run["portrait"]
+    older = [[*row, 0, 0] for row in portrait.get("choices", ())]
+    return np.array(portrait.get("decisions", older), dtype=float).reshape(-1, 5).T
+
+
+def greatest_loss(cells: dict[str, Cell]) -> float:
+    """That of any decision which `choices` shows for these agents."""
+    return max(float(_decisions(cell)[4].max(initial=0)) for cell in cells.values())
 
 
 @picture
-def choices(cells: dict[str, Cell]) -> Figure:
-    """Each agent's choices to test or to stop, over the optimal boundary."""
-    columns, rows = min(len(cells), _COLUMNS), -(-len(cells) // _COLUMNS)
-    figure = Figure(figsize=(_WIDTH, 0.5 + 2.3 * rows))
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    for axes in panels[len(cells) :]:
-        axes.set_visible(False)
-    legend = {}
-    for axes, (agent, cell) in zip(panels, cells.items(), strict=False):
-        portrait = cell.median_run["portrait"]
-        unknown, gain, tested = np.array(portrait["choices"]).reshape(-1, 3).T
-        for label, shown, style in (
-            (
-                "tested",
-                tested == 1,
-                {"color": COLOURS[Action.TEST], "marker": "o", "linewidths": 0},
-            ),
-            ("stopped", tested == 0, {"color": "#1F2937", "marker": "x", "linewidths": 0.9}),
-        ):
-            legend[label] = axes.scatter(unknown[shown], gain[shown], s=14, **style)
-        if thresholds := portrait["thresholds"]:
-            boundary = axes.plot(range(1, len(thresholds) + 1), thresholds, linewidth=1.2)[0]
-            legend["optimal boundary: test above it"] = boundary
-        axes.set(title=agent, xlabel="unknown jobs, n")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    panels[0].set_ylabel("saving from a test, z")
-    figure.legend(list(legend.values()), list(legend), loc="outside upper center", ncols=3)
-    return figure
+def choices(agent: str, cell: Cell, greatest: float) -> Figure:
+    """An agent's choices to test or to stop, sized by their loss, over the optimal boundary."""
+    figure = Figure(figsize=(NARROW, 2.6))
+    axes, handles = figure.subplots(), {}
+    unknown, gain, tested, low, loss = _decisions(cell)
+    sizes = 9 + 130 * loss / (greatest or 1.0)
+    for label, shown, colour, marker in (
+        ("tested", tested * (1 - low), COLOURS[Action.TEST], "o"),
+        ("stopped", (1 - tested) * (1 - low), "#1F2937", "s"),
+        ("tested, low job waiting", tested * low, _LOW, "o"),
+        ("stopped, low job waiting", (1 - tested) * low, _LOW, "s"),
+    ):
+        if (at := shown > 0).any():
+            style: dict[str, Any] = {"color": colour, "marker": marker}
+            axes.scatter(unknown[at], gain[at], sizes[at], alpha=0.55, linewidths=0, **style)
+            handles[label] = Line2D([], [], linewidth=0, markersize=5, **style)
+    if thresholds := cell.median_run["portrait"]["thresholds"]:
+        line = axes.plot(range(1, len(thresholds) + 1), thresholds, linewidth=1.2)[0]
+        handles["test above this line"] = line
+    axes.set(title=brief(agent, 36), xlabel="unknown jobs, n", ylabel="saving from a test, z")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return _with_legend(figure, handles)
 
 
 @picture
@@ -128,8 +106,25 @@ def schedules(cells: dict[str, Cell]) -> Figure:
         cost = sum(
             (x.end - came) * (x.weight or 0) for x, came in zip(schedule, arrivals, strict=True)
         )
-        rows.append((f"{name}  ({cost:,.7g})", schedule))
-    figure = Figure(figsize=(_WIDTH, 0.9 + 0.33 * len(rows)))
+        rows.append((f"{brief(name, 14)}\n{cost:,.7g}", schedule))
+    figure = Figure(figsize=(NARROW, 0.7 + 0.42 * len(rows)))
     draw_gantt(figure.subplots(), rows)
-    figure.legend(handles=action_legend(), loc="outside upper center", ncols=3)
-    return figure
+    return _with_legend(figure, {str(each.get_label()): each for each in action_legend()})
+
+
+@picture
+def profiles(comparison: Comparison, agents: list[str]) -> Figure:
+    """Performance profiles of the user's agents, and dashed, of the best published ones."""
+    figure, thresholds = Figure(figsize=(NARROW, 2.6)), np.linspace(-0.1, 1, 441)
+    axes, handles = figure.subplots(), {}
+    published = [each for each in comparison.ranking if each.is_published][:5]
+    for index, each in enumerate([*published, *comparison.own]):
+        colour = look(len(agents) + index if each.is_published else agents.index(each.name))[
+            "color"
+        ]
+        style: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1} if each.is_published else {}
+        shares = performance_profile(each.scores, thresholds)
+        label = f"{brief(each.name, 13)} (pub.)" if each.is_published else brief(each.name)
+        handles[label] = axes.step(thresholds, shares, where="post", color=colour, **style)[0]
+    axes.set(xlabel="score", ylabel="share of runs above it", ylim=(-0.03, 1.03))
+    return _with_legend(figure, handles)

@@ -1,12 +1,18 @@
 """The self-contained HTML page, and the files that go beside it."""
 
 import base64
+from datetime import UTC, datetime
 from pathlib import Path
 
 import jinja2
 
+from baselines.base.numerals import cost_form, digits
+from baselines.benchmark.execution import cause_of
+from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
 from baselines.report import figures, tables
+from baselines.report.overview import overview
+from baselines.report.published import comparisons
 from baselines.report.summary import Summary
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, write_bytes, write_json, write_text
@@ -25,18 +31,30 @@ def render_page(summary: Summary) -> str:
         f"data:image/png;base64,{base64.b64encode(data).decode()}"
     )
     templates.filters["show"] = format
-    return templates.get_template("page.html").render(summary=summary, figures=figures)
+    templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
+    return templates.get_template("page.html").render(
+        summary=summary,
+        comparisons=list(comparisons(summary)),
+        cost_form=cost_form,
+        figures=figures,
+        overview=overview,
+        order=[*summary.learners, *summary.heuristics],
+        today=datetime.now(UTC).date(),
+    )
 
 
 def write_report(folder: PathLike) -> Summary:
     """Write report.html, results.json, results.csv and overview.png from a folder's runs."""
     store, folder = Store(folder), Path(folder)
-    summary = Summary(store.manifest(), store.records())
-    if not summary.records:
-        raise InputError(f"{folder} has no finished run yet. Run `schedtest bench` to resume it.")
-    # These four are made from the runs alone, so writing them anew loses nothing.
-    write_text(folder / "results.csv", tables.as_csv(summary), overwrite=True)
-    write_json(folder / "results.json", tables.as_json(summary), overwrite=True)
-    write_bytes(folder / "overview.png", figures.overview(summary), overwrite=True)
-    write_text(folder / "report.html", render_page(summary), overwrite=True)
+    store.manifest()  # refuses another folder before a lock is put in it
+    with store.alone("report"):  # or an older report could replace a newer one
+        records = store.records()
+        summary = Summary(store.manifest(), records)
+        if not records:
+            raise InputError(f"{folder} has no finished run. Run `schedtest bench` to resume it.")
+        # These four are made from the runs alone, so writing them anew loses nothing.
+        write_text(folder / "results.csv", tables.as_csv(summary), overwrite=True)
+        write_json(folder / "results.json", tables.as_json(summary), overwrite=True)
+        write_bytes(folder / "overview.png", overview(summary, summary.tracks), overwrite=True)
+        write_text(folder / "report.html", render_page(summary), overwrite=True)
     return summary

@@ -2,17 +2,22 @@
 
 import io
 from collections.abc import Callable
+from colorsys import hsv_to_rgb
 from functools import wraps
 from typing import Any, ParamSpec
 
 import matplotlib
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
 
+NARROW = 3.8
+"""The inches of a picture that can still be read on a phone."""
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-PALETTE = ("#0072B2", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000")
-MARKERS = "osD^vP*"
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
+MARKERS = "osD^vP*X"
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names are users' text
     "font.size": 9,
@@ -25,8 +30,16 @@ _STYLE: dict[Any, Any] = {
 
 
 def look(index: int) -> dict[str, Any]:
-    """The colour and marker of a series."""
-    return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
+    """The colour and marker of a series. No two have the same colour."""
+    hue = index * 0.618034 % 1  # by the golden ratio, each falls in the widest gap
+    later = to_hex(hsv_to_rgb(hue, 0.85, 0.45 + 0.3 * (index % 2)))
+    colour = PALETTE[index] if index < len(PALETTE) else later
+    return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
+
+
+def brief(name: str, most: int = 22) -> str:
+    """A name that fits a picture, with its middle left out if need be."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
@@ -36,7 +49,7 @@ def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         data = io.BytesIO()
         with matplotlib.rc_context(_STYLE):
-            draw(*args, **kwargs).savefig(data, format="png", dpi=130, metadata={"Software": None})
+            draw(*args, **kwargs).savefig(data, format="png", dpi=150, metadata={"Software": None})
         return data.getvalue()
 
     return png

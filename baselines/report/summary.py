@@ -3,47 +3,37 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import fmean
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import TRACKS
-from schedtest_gym.base.checks import Floats
+from baselines.report.statistics import Estimate, stratified_estimate
+from baselines.report.statistics import interquartile_mean as interquartile_mean
 
-RESAMPLES = 5000
-
-
-def interquartile_mean(scores: Floats) -> Floats:
-    """Along the last axis, the mean without the lowest and the highest quarter."""
-    count = scores.shape[-1]
-    return np.sort(scores)[..., count // 4 : count - count // 4].mean(axis=-1)
+LEEWAY = 1.05
+"""A run may take this many times its budget, so that it can finish a rollout."""
 
 
-class Estimate(NamedTuple):
-    """An interquartile mean over `tasks` tasks, with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-    tasks: int
-
-
-def stratified_estimate(by_task: Sequence[Sequence[float]]) -> Estimate:
-    """Resample the seeds within each task (Agarwal et al., NeurIPS 2021)."""
-    rng = np.random.default_rng(0)
-    resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in by_task])
-    low, high = np.percentile(interquartile_mean(resampled), [2.5, 97.5]).tolist()
-    return Estimate(float(interquartile_mean(np.concatenate(by_task))), low, high, len(by_task))
+def is_over_budget(record: Record, steps: int) -> bool:
+    """Whether a run took more steps than it may."""
+    return bool(record.get("steps_taken", 0) > LEEWAY * steps)
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One agent's finished runs on one task and track, and the number that failed."""
+    """One agent's finished runs on one task and track, and the numbers of some others."""
 
     runs: list[Record]
     failed: int
+    planned: int = 0
+    over_budget: int = 0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has runs, and none has failed or is still to come."""
+        return 0 < len(self.runs) == self.planned
 
     @property
     def scores(self) -> list[float]:
@@ -72,6 +62,11 @@ class Cell:
         return {kind: fmean(mistakes[kind] for mistakes in each) for kind in each[0]}
 
     @property
+    def regret(self) -> float:
+        """The mean regret."""
+        return sum(self.mistakes.values())
+
+    @property
     def beside(self) -> dict[str, float]:
         """The mean score on each of a family's other sets, where it is defined."""
         each = [run["beside"] for run in self.runs]
@@ -84,34 +79,80 @@ class Summary:
 
     def __init__(self, manifest: dict[str, Any], records: Sequence[Record]) -> None:
         self.manifest, self.records = manifest, records
-        self.tasks = list(dict.fromkeys(record["task"] for record in records))
-        self.agents = [
-            name for name in manifest["agents"] if any(r["agent"] == name for r in records)
-        ]
-        self.learners = [
-            name for name in self.agents if any(r["agent"] == name and r["track"] for r in records)
-        ]
-        self.heuristics = [name for name in self.agents if name not in self.learners]
-        self.tracks = list(dict.fromkeys(r["track"] for r in records if r["track"])) or [TRACKS[0]]
         self.failures = [record for record in records if record["error"]]
         self._records = defaultdict(list)
         for record in records:
-            for track in [record["track"]] if record["track"] else self.tracks:
-                self._records[track, record["task"], record["agent"]].append(record)
+            self._records[record["track"] or "", record["task"], record["agent"]].append(record)
+        self._planned = {
+            (track, task, agent): seeds
+            for agent, about in manifest["agents"].items()
+            for task, tracks in about.get("planned", {}).items()
+            for track, seeds in tracks.items()
+        }
+        known = [*self._planned, *self._records]
+        self.tasks = list(dict.fromkeys([*manifest["tasks"], *(task for _, task, _ in known)]))
+        self.agents = list(dict.fromkeys([*manifest["agents"], *(agent for *_, agent in known)]))
+        learning = {agent for track, _, agent in known if track}
+        self.learners = [name for name in self.agents if name in learning]
+        self.heuristics = [name for name in self.agents if name not in learning]
+        tracks = dict.fromkeys(track for track, *_ in known if track)
+        self.tracks = sorted(tracks, key=lambda track: track != TRACKS[0]) or [TRACKS[0]]
 
     def cell(self, track: str, task: str, agent: str) -> Cell:
         """The runs of one agent on one task and track."""
-        records = self._records[track, task, agent]
+        key = track if agent in self.learners else "", task, agent
+        records = self._records.get(key, [])
         finished = [record for record in records if not record["error"]]
-        return Cell(finished, len(records) - len(finished))
+        planned = max(self._planned.get(key, 0), len(records))
+        over = sum(is_over_budget(record, self.manifest["steps"]) for record in finished)
+        return Cell(finished, len(records) - len(finished), planned, over)
 
     def cells(self, track: str, task: str, agents: Sequence[str]) -> dict[str, Cell]:
         """The cells of those agents that finished a run."""
         cells = {agent: self.cell(track, task, agent) for agent in agents}
         return {agent: cell for agent, cell in cells.items() if cell.runs}
 
+    def shortfall(self, track: str, agent: str, tasks: Sequence[str] = ()) -> str | None:
+        """Why an agent's runs on these tasks, or on all, are not a whole set; None if they are."""
+        cells = [self.cell(track, task, agent) for task in tasks or self.tasks]
+        if failed := sum(cell.failed for cell in cells):
+            return f"{failed} failed"
+        if missing := sum(cell.planned - len(cell.runs) for cell in cells):
+            return f"{missing} not run"
+        if not all(cell.runs for cell in cells):
+            return f"on {sum(bool(cell.runs) for cell in cells)} of {len(cells)} tasks"
+        return "unequal seeds" if len({len(cell.runs) for cell in cells}) > 1 else None
+
     def overall(self, track: str, agent: str) -> Estimate | None:
-        """The interquartile mean of an agent's scores, if it finished any run."""
-        cells = [self.cell(track, task, agent) for task in self.tasks]
-        by_task = [cell.scores for cell in cells if cell.runs]
-        return stratified_estimate(by_task) if by_task else None
+        """The interquartile mean of an agent's scores. Only a whole set of runs has one."""
+        if self.shortfall(track, agent):
+            return None
+        return stratified_estimate([self.cell(track, task, agent).scores for task in self.tasks])
+
+    def is_over_budget(self, track: str, agent: str) -> bool:
+        """Whether any of an agent's runs on a track took more steps than it may."""
+        return any(self.cell(track, task, agent).over_budget for task in self.tasks)
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """What a reader must know before comparing the agents."""
+        caveats, steps = [], self.manifest["steps"]
+        for agent in self.agents:
+            own = [x for x in self.records if x["agent"] == agent and not x["error"]]
+            if over := [x["steps_taken"] for x in own if is_over_budget(x, steps)]:
+                caveats.append(
+                    f"{agent} went over its budget of {steps:,} steps in {len(over)} run(s), with "
+                    f"up to {max(over):,}. Those scores have a *."
+                )
+            if len(codes := {x["code"] for x in own if x.get("code")}) > 1:
+                caveats.append(f"The runs of {agent} are from {len(codes)} versions of its code.")
+        return caveats
+
+    @property
+    def versions(self) -> dict[str, list[str]]:
+        """Each version of each package that a run was made with."""
+        found = defaultdict(set)
+        for record in self.records:
+            for package, version in record.get("versions", {}).items():
+                found[package].add(version)
+        return {package: sorted(each) for package, each in found.items()}

@@ -2,15 +2,19 @@
 
 import csv
 import io
+from itertools import product
 from typing import Any
 
+from baselines.benchmark.execution import cause_of
 from baselines.problems.lookup import MISTAKES
-from baselines.report.summary import Summary
+from baselines.report.published import comparisons
+from baselines.report.summary import Summary, is_over_budget
 
 FORMAT_VERSION = 1
 _RUN = ("task", "track", "agent", "seed", "score", "score_stderr")
 _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "oracle")
-_LAST = ("seconds", "error", "format_version", *MISTAKES[3:])  # a column never changes its place
+# A column never changes its place.
+_LAST = ("seconds", "error", "format_version", "wrong_test", "steps_taken", "over_budget")
 _COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES[:3], *_LAST)
 
 
@@ -23,7 +27,8 @@ def as_csv(summary: Summary) -> str:
         evaluation = record.get("evaluation", {})
         row = evaluation | evaluation.get("mistakes", {}) | record
         row["ood_score"] = record.get("beside", {}).get("ood", {}).get("score")
-        row["error"] = record["error"] and record["error"].strip().splitlines()[-1]
+        row["error"] = record["error"] and " ".join(cause_of(record["error"]).split())
+        row["over_budget"] = is_over_budget(record, summary.manifest["steps"])
         row["format_version"] = FORMAT_VERSION
         writer.writerow({name: _as_text(value) for name, value in row.items()})
     return text.getvalue()
@@ -37,16 +42,24 @@ def _as_text(value: Any) -> Any:
 
 def as_json(summary: Summary) -> dict[str, Any]:
     """The manifest, the interquartile means, and every run without its pictures."""
-    overall = [
-        {"track": track, "agent": agent} | estimate._asdict()
-        for track in summary.tracks
-        for agent in summary.agents
-        if (estimate := summary.overall(track, agent))
+    overall, incomplete = [], []
+    for track, agent in product(summary.tracks, summary.agents):
+        whose = {"track": track, "agent": agent}
+        if estimate := summary.overall(track, agent):
+            is_over = summary.is_over_budget(track, agent)
+            overall.append(whose | estimate._asdict() | {"over_budget": is_over})
+        else:
+            incomplete.append(whose | {"cause": summary.shortfall(track, agent)})
+    runs = [
+        {key: value for key, value in record.items() if key not in ("portrait", "format_version")}
+        | {"over_budget": is_over_budget(record, summary.manifest["steps"])}
+        for record in summary.records
     ]
-    left_out = ("portrait", "format_version")
-    runs = [{k: v for k, v in record.items() if k not in left_out} for record in summary.records]
     return summary.manifest | {
         "format_version": FORMAT_VERSION,
         "interquartile_means": overall,
+        "incomplete": incomplete,
+        "caveats": summary.caveats,
+        "published": [each.to_dict() for each in comparisons(summary)],
         "runs": runs,
     }

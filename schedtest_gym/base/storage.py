@@ -1,5 +1,6 @@
 """Writing files atomically, with no overwriting unasked, and checking their format version."""
 
+import errno
 import json
 import os
 import shutil
@@ -14,6 +15,7 @@ from schedtest_gym.base.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _SCRATCH = ".partial-"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_writable(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Path:
@@ -37,14 +39,19 @@ def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> 
     # An empty folder is filled, not replaced: it may be a mount, or someone's working folder.
     fill = path.is_dir()
     scratch = (path if fill else path.parent) / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
-    scratch.mkdir(parents=True)
     try:
+        scratch.mkdir(parents=True)
         yield scratch / path.name
         check_writable(path, overwrite=overwrite, folder=folder)
         for made in list((scratch / path.name).iterdir()) if fill else [scratch / path.name]:
             made.replace(scratch.parent / made.name)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        cause = f"Cannot write {path}: {os.strerror(error.errno)}. Make room, or use another disk."
+        raise OSError(error.errno, cause) from None
     finally:
-        shutil.rmtree(scratch)
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def write_bytes(path: PathLike, data: bytes, *, overwrite: bool = False) -> None:

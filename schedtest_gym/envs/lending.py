@@ -12,6 +12,15 @@ class Lendable:
 
     _simulator: Any
     _recorder_class: Any
+    _tally: Callable[[int], None] | None = None
+
+    def report_steps(self, tally: Callable[[int], None]) -> None:
+        """Tell `tally` how many steps each `step` makes, unless a judge is playing."""
+        self._tally = tally
+
+    def _count(self, steps: int) -> None:
+        if self._tally and not isinstance(self._simulator, Recording):
+            self._tally(steps)
 
     @property
     def simulator(self) -> AnySimulator:

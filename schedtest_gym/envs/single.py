@@ -87,6 +87,8 @@ class Shell(Lendable, gym.Env[Observations, Any]):
         observation = np.empty(simulator.width, np.float32)
         mask = np.empty(simulator.actions, np.int8)
         reward, ended, illegal, cost = simulator.step_one(int(action), observation, mask)
+        if self._tally:
+            self._count(1)
         info: dict[str, Any] = {"action_mask": mask, "illegal_action": illegal}
         if ended:
             info["total_cost"] = cost

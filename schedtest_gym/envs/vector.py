@@ -127,6 +127,7 @@ class VectorShell(Lendable, VectorEnv):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
         self._follow_generator()
         step = self._simulator.step(self._simulator.checked(actions))
+        self._count(self.num_envs)
         if mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart(step)
         else:

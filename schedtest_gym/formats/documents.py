@@ -65,8 +65,8 @@ def _kind(path: PathLike) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(
-            f"{path} is not an instance file or a workload file: its name must end in .toml or "
-            ".json."
+            f"{path} is not an instance file, or another of keys and values: its name must end in "
+            ".toml or .json."
         )
     return suffix[1:].upper()
 

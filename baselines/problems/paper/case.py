@@ -18,6 +18,7 @@ from baselines.solver.mistakes import KINDS
 from baselines.solver.theory import guaranteed_tests
 from baselines.walks.rollouts import replay
 from schedtest_gym import Action, Family, Instance
+from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.engine.episodes import Episodes
 from schedtest_gym.engine.paper import terms
 from schedtest_gym.engine.paper.observations import OBSERVATIONS, Layout
@@ -82,7 +83,7 @@ class PaperCase(Case):
     def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
         oracle: Any = self.oracle()
         thresholds = oracle.thresholds[1:].tolist() if self.instance.testing_can_pay else []
-        return {"thresholds": thresholds, "choices": _choices(episodes)}
+        return {"thresholds": thresholds, "decisions": _decisions(episodes, oracle)}
 
     def to_dict(self) -> dict[str, Any]:
         return instance_to_dict(self.instance)
@@ -99,17 +100,23 @@ class PaperCase(Case):
         return SchedTestVectorEnv(rows, self.instance, observation=layout.kind, **options)
 
 
-def _choices(batches: Sequence[Episodes]) -> list[list[float]]:
-    """Distinct (n, z, tested) with no low job waiting: each test, and each stop after a test."""
+def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]:
+    """Distinct (n, z, tested, a low job waits, loss): each test, first stop and other mistake."""
     found = []
+    noise = oracle.bounds[1] - oracle.bounds[0] + ROUNDING * oracle.bounds[1]
     for episodes in batches:
         testing = np.ones(len(episodes.seeds), dtype=bool)
         for moves in replay(episodes):
             situation, tests = moves.situation, moves.actions == Action.TEST
-            free = (situation.unknown > 0) & (situation.head[:, terms.LOW] == 0)
-            shown = free & (tests | testing[moves.episodes])
-            found.append(np.column_stack([situation.unknown, situation.gain, tests])[shown])
+            losses = oracle.split_losses(situation, moves.actions).sum(axis=1)
+            losses, low = losses * (losses > noise), situation.head[:, terms.LOW] > 0
+            free = (situation.unknown > 0) & ~low
+            shown = tests | (losses > 0) | (free & testing[moves.episodes])
+            columns = [situation.unknown, situation.gain, tests, low, losses]
+            found.append(np.column_stack(columns)[shown])
             testing[moves.episodes[free]] = tests[free]
     points = np.unique(np.concatenate(found).astype(np.float32), axis=0)
-    kept = np.sort(np.random.default_rng(0).permutation(len(points))[:_POINTS])
-    return [[int(n), float(f"{gain:.5g}"), int(tested)] for n, gain, tested in points[kept]]
+    points = points[np.random.default_rng(0).permutation(len(points))]
+    is_worst = points[:, 4] > np.sort(points[:, 4])[-min(len(points), _POINTS // 4)]
+    kept = points[np.argsort(~is_worst, stable=True)[:_POINTS]]
+    return [[float(f"{each:.6g}") for each in point] for point in kept]

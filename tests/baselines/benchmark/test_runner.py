@@ -1,159 +1,142 @@
-"""Benchmarks that are disturbed, with real processes and a real cluster on 127.0.0.1."""
+"""Benchmarks that are disturbed, with real processes and signals."""
 
 import json
-import os
 import signal
-import socket
-import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
 import pytest
 
-from baselines.benchmark import Agent, Plan, cluster, run_benchmark
+from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.store import Store
 from schedtest_gym import TASKS, InputError
+from tests.processes import SCHEDTEST, has_ended, numbers_in, running, wait_until
 
-AGENTS = '''
-import os, pathlib, threading, time
-
-def gated(trial):
-    """Notes each start, and holds seed 1 for as long as the test keeps a gate shut."""
-    with open(os.environ["STARTS"], "a") as starts:
-        print(trial.seed, os.getpid(), file=starts)
-    while trial.seed == 1 and pathlib.Path(os.environ["STARTS"] + ".shut").exists():
-        time.sleep(0.05)
-    return lambda state: int(state.unknown < 20 + trial.seed)
-
-def raises(trial):
-    print("noise")
-    raise RuntimeError("no idea")
-
-def dies(trial):
-    os._exit(1)
-
+ONE_TASK = ["bench", "--task", "when-to-stop", "--steps", 4000, "--track", "advantage"]
 LOCK = threading.Lock()
 
-def unsendable(trial):
-    return LOCK
-'''
-BENCH = [
-    sys.executable,
-    "-m",
-    "baselines.cli",
-    "bench",
-    "--task",
-    "when-to-stop",
-    "--steps",
-    "4000",
-]
-BENCH += ["--track", "advantage", "--agent", "ppo", "--agent", "mine:gated", "--agent", "myopic"]
 
-
-@contextmanager
-def running(command, folder, starts):
-    environment = os.environ | {"STARTS": str(starts)}
-    process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 240
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
-
-
-def started(starts):
-    """The seed and the process of each start of the gated agent."""
-    lines = starts.read_text().splitlines() if starts.exists() else []
-    return [tuple(map(int, line.split())) for line in lines]
+def bench(folder, *options, errors=None):
+    return running([*SCHEDTEST, *ONE_TASK, "--workers", 1, *options], folder, errors)
 
 
 def results(folder):
-    return [record | {"seconds": None} for record in Store(folder / "results" / "full").records()]
+    return [record | {"seconds": None} for record in Store(folder).records()]
 
 
-def bench(folder, *options):
-    (folder / "mine.py").write_text(AGENTS)
-    return running([*BENCH, *options], folder, folder / "starts")
-
-
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("undisturbed")
-    with bench(folder, "--workers", "2") as process:
-        assert process.wait() == 0
-    assert len({record["score"] for record in results(folder)}) > 4
-    return results(folder)
-
-
-def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, undisturbed):
-    starts, gate = tmp_path / "starts", tmp_path / "starts.shut"
-    gate.touch()
-    with bench(tmp_path, "--workers", "1"):
-        worker = psutil.Process(wait_until(lambda: dict(started(starts)).get(1)))
-    wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
-    saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/full/runs/*.json")}
+def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, mine, schedtest):
+    agents = ["--agent", "ppo", "--agent", "mine:gated", "--agent", "myopic"]
+    (gate := tmp_path / "starts.shut").touch()
+    with bench(tmp_path, *agents, "--out", "out"):
+        worker = wait_until(lambda: dict(numbers_in(mine)).get(1))
+    wait_until(lambda: has_ended(worker))
+    saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/runs/*.json")}
     assert len(saved) == 4
     gate.unlink()
-    with bench(tmp_path, "--workers", "1") as process:
-        assert process.wait() == 0
-    assert [seed for seed, _ in started(starts)] == [0, 1, 1, 2]
+    schedtest(*ONE_TASK, *agents, "--workers", 1, "--out", "out")
+    assert [seed for seed, _ in numbers_in(mine)] == [0, 1, 1, 2]
     assert saved == {path: path.stat().st_mtime_ns for path in saved}
-    assert results(tmp_path) == undisturbed
+    schedtest(*ONE_TASK, *agents, "--workers", 2, "--out", "undisturbed")
+    assert results("out") == results("undisturbed")
+    assert len({record["score"] for record in results("out")}) > 4
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, undisturbed):
-    client, elsewhere = tmp_path / "client", tmp_path / "elsewhere"  # the workers lack mine.py
-    client.mkdir()
-    elsewhere.mkdir()
-    starts, gate, card = client / "starts", client / "starts.shut", elsewhere / "scheduler.json"
-    gate.touch()
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+def test_commands_share_a_folder_and_take_over_from_one_that_dies(tmp_path, mine):
+    (gate := tmp_path / "starts.shut").touch()
+    errors = tmp_path / "errors"
     with ExitStack() as stack:
-        scheduler = [*dask, "scheduler", *local, "--port", "0", "--scheduler-file", card]
-        stack.enter_context(running(scheduler, elsewhere, starts))
-        wait_until(lambda: card.exists() and card.read_text().endswith("}"))
-        address = json.loads(card.read_text())["address"]
-        worker = [*dask, "worker", address, *local, "--no-nanny", "--nthreads", "2"]
-        workers = [stack.enter_context(running(worker, elsewhere, starts)) for _ in range(2)]
-        process = stack.enter_context(bench(client, "--scheduler", address))
-        victim = wait_until(lambda: dict(started(starts)).get(1))
-        next(each for each in workers if each.pid == victim).send_signal(signal.SIGKILL)
+        first = stack.enter_context(bench(tmp_path, "--agent", "mine:gated"))
+        wait_until(lambda: dict(numbers_in(mine)).get(1))
+        agents = ["--agent", "mine:gated", "--agent", "myopic"]
+        second = stack.enter_context(bench(tmp_path, *agents, errors=errors))
+        wait_until(lambda: "other commands have under way" in errors.read_text())
+        first.kill()
         gate.unlink()
-        assert process.wait(timeout=240) == 0
-    assert [seed for seed, _ in started(starts)].count(1) == 2
-    assert results(client) == undisturbed
+        assert second.wait() == 0
+    assert [seed for seed, _ in numbers_in(mine)] == [0, 1, 2, 1]
+    assert [bool(each["error"]) for each in results(tmp_path / "results/full")] == [False] * 4
 
 
-def test_failed_runs_stop_nothing_and_show_in_the_report_and_the_exit_code(schedtest):
-    Path("broken.py").write_text(AGENTS)
-    agents = ["--agent", "broken:dies", "--agent", "broken:raises", "--agent", "myopic"]
-    common = ["bench", "--task", "triage", "--quick", "--track", "marginal", "--workers", 1]
-    printed = schedtest(*common, *agents, "--json", code=1)
+def test_plans_that_enter_together_all_reach_the_manifest(tmp_path):
+    plans = [Plan([TASKS["never-test"]], [Agent.parse(f"a{x}=myopic")]) for x in range(16)]
+    with ThreadPoolExecutor(16) as threads:
+        list(threads.map(lambda plan: Store(tmp_path / "out").enter(plan), plans))
+    assert len(Store(tmp_path / "out").manifest()["agents"]) == 16
+
+
+@pytest.mark.parametrize("kill", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_benchmark_leaves_no_process_and_showed_what_it_ran(tmp_path, mine, kill):
+    with bench(tmp_path, "--agent", "mine:stuck", errors=tmp_path / "errors") as process:
+        ((worker, orphan),) = wait_until(lambda: numbers_in(mine))
+        process.send_signal(kill)
+        assert process.wait() == (143 if kill == signal.SIGTERM else -kill)
+    wait_until(lambda: has_ended(worker) and has_ended(orphan))
+    shown = (tmp_path / "errors").read_text()
+    assert "3 seed(s) of 4,000 steps" in shown and "s left" in shown
+    assert "mine:stuck on when-to-stop, advantage reward, seed 0" in shown
+    assert results(tmp_path / "results/full") == []
+
+
+def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine):
+    names = ["mine:stuck", "mine:raises", "mine:exits", "mine:crashes", "myopic"]
+    agents = [word for name in names for word in ("--agent", name)]
+    printed = schedtest(*ONE_TASK, *agents, "--quick", "--timeout", 4, "--json", code=1)
     runs = json.loads(printed.out)["runs"]
-    assert [bool(run["error"]) for run in runs] == [True, True, False]
-    assert "RuntimeError: no idea" in printed.err
-    assert "2 of 3 runs failed" in Path("results/quick/report.html").read_text()
-    assert "Cannot send" in schedtest(*common, "--agent", "broken:unsendable", code=2).err
+    assert [bool(run["error"]) for run in runs] == [True] * 4 + [False]
+    assert all(map(has_ended, numbers_in(mine)[0]))
+    for cause in (
+        "stopped after 4 s, which is its timeout",
+        "RuntimeError: the cause\n  is here,\nand not here",
+        "exit code 3",
+        "killed by SIGSEGV",
+    ):
+        assert cause in printed.err
+    assert "memory" not in printed.err and "Traceback" not in printed.err
+    folder = Path("results/quick")
+    assert "RuntimeError: the cause is here, and not here" in (folder / "results.csv").read_text()
+    assert "4 of 5 runs failed" in (folder / "report.html").read_text()
+    assert (folder / runs[1]["log"]).read_text() == "noise\n"
+    assert "in crashes" in (folder / runs[3]["log"]).read_text()
 
 
-def test_a_folder_is_never_mixed_with_another_benchmark(tmp_path):
+def test_a_damaged_run_is_set_aside_and_redone(schedtest, mine):
+    command = [*ONE_TASK, "--agent", "mine:plain", "--seeds", 5, "--workers", 1, "--out", "out"]
+    schedtest(*command)
+    before, paths = results("out"), sorted(Path("out/runs").iterdir())
+    record = json.loads(paths[2].read_text())
+    damages = [b"", b"[]", json.dumps(record | {"score": None}).encode(), paths[4].read_bytes()]
+    for path, damage in zip(paths, damages, strict=False):
+        path.write_bytes(damage)
+    assert schedtest(*command).err.count("is damaged, and is set aside") == 4
+    assert results("out") == before
+    assert {path.read_bytes() for path in Path("out/runs").glob("*.damaged")} == set(damages)
+    paths[2].write_text(json.dumps(record | {"format_version": 2}))
+    assert "upgrade" in schedtest(*command, code=2).err
+
+
+def test_a_change_in_any_of_an_agents_files_is_warned_of(schedtest):
+    Path("outer.py").write_text("def agent(trial):\n    import inner\n    return inner.act\n")
+    Path("inner.py").write_text("act = lambda state: 1\n")
+    command = [*ONE_TASK, "--agent", "outer:agent", "--workers", 1, "--seeds"]
+    schedtest(*command, 1)
+    Path("unrelated.py").write_text("")
+    assert "Warning" not in schedtest(*command, 1).err
+    Path("inner.py").write_text("act = lambda state: 2 * 1\n")
+    assert "'outer:agent' has changed since 1 of its runs" in schedtest(*command, 2).err
+    assert "2 versions of its code" in Path("results/full/report.html").read_text()
+
+
+def test_what_cannot_be_sent_or_mixed_is_refused(tmp_path):
     tasks, myopic = [TASKS["never-test"]], [Agent.parse("myopic")]
+    tuned = Agent("myopic", myopic[0].make, False, "myopic", {"rate": 1})
     Store(tmp_path).enter(Plan(tasks, myopic, steps=10))
     for plan, cause in [
         (Plan(tasks, myopic, steps=20), "10 steps"),
         (Plan(tasks, [Agent.parse("myopic=random")], steps=10), "another agent named 'myopic'"),
+        (Plan(tasks, [tuned], steps=10), "hyperparameters"),
+        (Plan(tasks, [Agent("locked", lambda trial: LOCK)], steps=10), "Cannot send"),
     ]:
         with pytest.raises(InputError, match=cause):
             run_benchmark(plan, tmp_path)
@@ -161,9 +144,15 @@ def test_a_folder_is_never_mixed_with_another_benchmark(tmp_path):
         run_benchmark(Plan(tasks, myopic), tmp_path.parent)
 
 
-def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
-    plan = Plan([TASKS["never-test"]], [Agent.parse("myopic")])
-    with socket.socket() as silent, pytest.raises(InputError, match="Cannot reach"):
-        silent.bind(("127.0.0.1", 0))
-        run_benchmark(plan, tmp_path, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+def test_models_are_kept_with_their_hyperparameters_and_logs(schedtest, mine):
+    Path("tuned.toml").write_text("learning_rate = 1e-3\n[a2c]\nlayers = [8]\n[dqn]\ntau = 0.5\n")
+    options = ["--hyperparameters", "tuned.toml", "--set", "a2c.envs=16", "--tensorboard", "tb"]
+    agents = ["--agent", "A2C", "--agent", "mine:plain", "--quick", "--workers", 1]
+    printed = schedtest(*ONE_TASK, *agents, *options, "--keep-models", "--json").out
+    built_in, own = json.loads(printed)["runs"]
+    folder = Path("results/quick", built_in["model"])
+    again = json.loads(schedtest("evaluate", folder, "--json").out)
+    assert (again["score"], built_in["steps_taken"]) == (built_in["score"], 4096)
+    assert again["hyperparameters"] == {"learning_rate": 1e-3, "layers": [8], "envs": 16}
+    assert Path("results/quick", own["model"], "agent.pickle").exists()
+    assert len(list(Path("tb").glob("*/events.out.tfevents.*"))) == 1

@@ -62,19 +62,6 @@ def test_ctrl_c_keeps_what_was_learnt(schedtest, monkeypatch, request):
     assert json.loads(schedtest("evaluate", "kept", "--json").out)["score"] > 0.5
 
 
-def test_a_model_is_kept_if_its_folder_is_taken_during_training(schedtest, monkeypatch):
-    train = agents.train
-
-    def train_while_another_saves(*args, **kwargs):
-        Path("contested").write_text("theirs")
-        return train(*args, **kwargs)
-
-    monkeypatch.setattr(agents, "train", train_while_another_saves)
-    printed = schedtest("train", "two-point", "--steps", 10, "--out", "contested")
-    assert "Saved in runs/two-point-ppo" in printed.err
-    assert Path("contested").read_text() == "theirs"
-
-
 def test_value_prints_a_table_and_a_rule_and_draws_a_plot(schedtest):
     printed = schedtest("value", "two-point").out
     assert "4.5 (tmax)" in printed
@@ -94,6 +81,18 @@ def test_value_prints_a_table_and_a_rule_and_draws_a_plot(schedtest):
         ("train triage --steps -5", "steps must be"),
         ("train triage --out taken", "already exists"),
         ("train mixed --jobs 5", "is a family"),
+        ("train triage --steps 1.5", "whole number"),
+        ("train triage --set learning_rat=1", "Did you mean 'learning_rate'"),
+        ("train triage --set gamma=high", "gamma must be a number"),
+        ("train triage --set batch_size=1", "refuses its hyperparameters"),
+        ("train triage --set dqn.tau=1", "Unknown learner 'dqn'"),
+        ("train triage --set layers", "KEY=VALUE"),
+        ("train triage --resume", "--out DIR"),
+        ("bench --set n_epochs=2", "hyperparameters of dqn: Unknown key 'n_epochs'"),
+        ("bench --agent myopic --set gamma=1", "No agent here learns"),
+        ("bench --timeout 0", "timeout is zero"),
+        ("evaluate taken", "Add a SOURCE"),
+        ("evaluate taken triage", "no Stable-Baselines3 model"),
         ("evaluate nowhere", "no run.json"),
         ("value triage --plot taken", ".png"),
         ("bench --task when-to-stopp", "Did you mean 'when-to-stop'"),
@@ -162,4 +161,4 @@ def test_train_solves_once_and_a_page_judges_once(schedtest, monkeypatch):
     assert calls.count("__init__") == 1
     calls.clear()
     schedtest("evaluate", "run", "--json", "--html", "run.html")
-    assert calls == ["on_case", "__init__"]
+    assert (calls.count("__init__"), calls.count("on_case")) == (1, 1 + 5)  # and the heuristics

@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+from datetime import UTC, datetime
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -10,9 +11,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from baselines.report.summary import interquartile_mean, stratified_estimate
+from baselines import TestAllFirst
+from baselines.benchmark.execution import assess
+from baselines.report import figures, statistics
+from baselines.report.page import render_page
+from baselines.report.published import load_published
+from baselines.report.statistics import interquartile_mean, stratified_estimate
+from baselines.report.style import look
+from baselines.report.summary import Cell, Summary
 
 STORED = Path(__file__).parents[2] / "stored"
+SEEDS = st.lists(st.sampled_from([-2, 0, 0.5, 0.9, 1]), min_size=1, max_size=5)
 
 
 class Page(HTMLParser):
@@ -81,8 +90,120 @@ def test_a_version_1_results_folder_gives_a_whole_self_contained_page(schedtest)
 
 def test_evaluate_writes_the_same_page_for_one_agent(schedtest):
     schedtest("evaluate", STORED / "run-v1", "--html", "agent.html")
-    assert Page("agent.html").tags.count("img") == 4
+    page = Page("agent.html")
+    assert page.tags.count("img") == 4
+    assert {"myopic", "test-all-first", "Terms", "regret, loss"} <= set(page.text)
+    text = " ".join(page.text)
+    assert all(
+        x in text for x in ("12 jobs, 2 test results", "numba", f"on {datetime.now(UTC).year}-")
+    )
     assert (
         "already exists"
         in schedtest("evaluate", STORED / "run-v1", "--html", "agent.html", code=2).err
     )
+
+
+@given(st.lists(st.tuples(SEEDS, SEEDS), min_size=1, max_size=4))
+def test_the_probability_of_improvement_is_the_mean_of_mann_and_whitneys_statistic(pairs):
+    theirs = [stats.mannwhitneyu(x, y).statistic / len(x) / len(y) for x, y in pairs]
+    ours = statistics.probability_of_improvement(*zip(*pairs, strict=True))
+    assert ours.value == pytest.approx(np.mean(theirs))
+    assert ours.low - 1e-9 <= ours.value <= ours.high + 1e-9
+
+
+def test_a_profile_counts_each_task_the_same():
+    shares = statistics.performance_profile([[0.2, 0.6, 0.6, 1], [0.5]], np.array([0, 0.5, 0.9, 1]))
+    assert list(shares) == [1, 3 / 8, 1 / 8, 0]
+
+
+FLAWED = """
+def crashes_on_the_trap(trial):
+    assert trial.problem.jobs != 10
+    return trial.posed.rules["myopic"]
+
+def loses_a_seed(trial):
+    assert trial.seed == 0
+    return trial.posed.rules["myopic"]
+
+def greedy(trial):
+    envs = trial.make_vec(100)
+    envs.reset()
+    for _ in range(100):
+        envs.step([0] * 100)
+    return trial.posed.rules["myopic"]
+"""
+
+
+def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
+    Path("flawed.py").write_text(FLAWED)
+    names = ["a=flawed:crashes_on_the_trap", "b=flawed:loses_a_seed", "c=flawed:greedy", "myopic"]
+    command = ["bench", "--task", "myopic-trap", "--task", "when-to-stop", "--track", "marginal"]
+    command += [word for name in names for word in ("--agent", name)]
+    printed = schedtest(*command, "--seeds", 2, "--steps", 10, "--out", "out", code=1)
+    lines = [" ".join(line.split()) for line in printed.out.splitlines()]
+    assert "interquartile mean incomplete incomplete 0.500* 0.500" in lines
+    assert "when-to-stop 1.000 1.000 (1 of 2) 1.000* 1.000" in lines
+    assert "c went over its budget of 10 steps in 4 run(s), with up to 10,000" in printed.err
+    results = json.loads(Path("out/results.json").read_text())
+    means = {each["agent"]: each["over_budget"] for each in results["interquartile_means"]}
+    assert means == {"c": True, "myopic": False}
+    assert [each["cause"] for each in results["incomplete"]] == ["2 failed"] * 2
+    assert results["published"][0]["left_out"] == {"a": "2 failed", "b": "2 failed"}
+    page = Page("out/report.html")
+    assert page.text.count("incomplete") == 2 and "0.500*" in page.text
+    assert "10000,True" in Path("out/results.csv").read_text()
+
+    for path in Path("out/runs").iterdir():  # as if the command had been stopped before these
+        if json.loads(path.read_text())["task"] == "myopic-trap":
+            path.unlink()
+    assert json.loads(schedtest("report", "out", "--json", code=1).out)["interquartile_means"] == []
+
+
+def test_a_folder_whose_manifest_lost_an_agent_still_reports_and_resumes(schedtest):
+    shutil.copytree(STORED / "results-v1", "old")
+    manifest = json.loads(Path("old/benchmark.json").read_text())
+    del manifest["agents"]["ppo"]
+    Path("old/benchmark.json").write_text(json.dumps(manifest))
+    assert "ppo" in schedtest("report", "old").out
+    before = {path: path.read_bytes() for path in Path("old/runs").iterdir()}
+    agents = ["--agent", "test-all-process-low", "--agent", "myopic"]
+    schedtest("bench", "--task", "two-point", *agents, "--steps", 20_000, "--out", "old")
+    assert len(list(Path("old/runs").iterdir())) == 3
+    assert before == {path: path.read_bytes() for path in before}
+
+
+def test_an_agent_is_ranked_among_the_published_ones(schedtest):
+    Path("copycat.py").write_text("agent = lambda trial: trial.posed.rules['index']\n")
+    command = ["bench", "--task", "mine=two-wards", "--agent", "copycat:agent", "--quick"]
+    (ranked,) = json.loads(schedtest(*command, "--track", "marginal", "--json").out)["published"]
+    names = [each["agent"] for each in ranked["ranking"]]
+    assert names.index("myopic") + 2 == names.index("index") + 1 == names.index("copycat:agent")
+    chances = {each["over"]: each["value"] for each in ranked["probabilities_of_improvement"]}
+    assert [chances[name] for name in ("maskable-ppo", "index", "process-all")] == [0, 0.5, 1]
+    budgets = f"had {load_published('workloads')['steps']:,} steps, and these had 50,000"
+    assert budgets in Path("results/quick/report.html").read_text()
+
+
+def test_the_picture_shows_the_tests_that_keep_a_low_job_waiting():
+    unknown, gain, tested, low, loss = np.array(
+        assess(TestAllFirst, "when-to-stop")["portrait"]["decisions"]
+    ).T
+    assert tested.all() and (loss[low == 1] >= 1.5).all()  # each delays a job of weight 1 by 1.5
+    assert (low * (gain > 0)).sum() > 50
+    assert loss[unknown == 30] == 0
+
+
+def test_the_page_drops_noise_and_agents_have_their_own_colours():
+    record = assess(lambda state: 1, "never-test") | {"score_stderr": 8e-9, "curve": []}
+    record["evaluation"]["mistakes"]["wrong_order"] = 1e-7
+    record |= {"task": "t", "agent": "a", "track": None, "seed": 0, "error": None}
+    page = render_page(Summary({"steps": 1, "tasks": {"t": {}}, "agents": {"a": {}}}, [record]))
+    assert "e-0" not in page and "<small>±" not in page and 'style="width' not in page
+    assert len({look(index)["color"] for index in range(40)}) == 40
+
+
+def test_a_curve_has_the_line_of_never_testing():
+    curve = [{"steps": 0, "regret": 30.0, "score": -2.0}, {"steps": 9, "regret": 5.0, "score": 0.5}]
+    figure = figures.learning_curves.__wrapped__({"a": Cell([{"curve": curve}], 0)}, ["a"])
+    assert list(figure.axes[0].lines[-1].get_ydata()) == [10, 10]
+    assert figure.get_figwidth() < 4  # so that its type is 10 pixels or more on a phone

@@ -1,0 +1,80 @@
+"""A worker's own side: for each line on standard input, it carries out the job in its folder."""
+
+import faulthandler
+import os
+import pickle
+import sys
+import tempfile
+import traceback
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from baselines.base.shelf import using_shelf
+from baselines.benchmark.agents import Trial
+from baselines.benchmark.execution import cause_of, execute
+from baselines.benchmark.shipping import Job, Outcome
+from baselines.policies.sb3 import is_sb3
+
+JOB, OUTCOME = "job.pickle", "outcome.pickle"
+STARTED, DONE = b"started\n", b"done\n"
+_NOT_SENT = (
+    "Only the Python files that the agent names in import statements travel with it. Install "
+    "any other package on each worker, and put data where each can read it."
+)
+
+
+def carry_out(job: Job, scratch: Path) -> Outcome:
+    """Train and judge."""
+    outcome, is_copy = Outcome({}), job.sources.install(scratch)
+
+    def keep(trial: Trial, agent: Any) -> None:
+        try:
+            outcome.model = _files_of(trial, agent[0] if isinstance(agent, tuple) else agent)
+        except Exception as error:  # pickling may raise anything
+            outcome.record["model_error"] = f"{type(error).__name__}: {error}"
+
+    try:
+        run = pickle.loads(job.run)
+    except Exception:
+        outcome.record["error"] = traceback.format_exc()
+    else:
+        keeper = keep if job.keeps_model and run.agent.learns else None
+        outcome.record |= execute(run, tensorboard=job.tensorboard, keep=keeper)
+    cause = cause_of(outcome.record["error"] or "")
+    if is_copy and cause.startswith(("ModuleNotFoundError", "FileNotFoundError")):
+        outcome.record["error"] += _NOT_SENT
+    return outcome
+
+
+def _files_of(trial: Trial, agent: Any) -> dict[str, bytes]:
+    if not is_sb3(agent):
+        return {"agent.pickle": cloudpickle.dumps(agent)}
+    from baselines.agents import run_folder, saved_model  # torch is already loaded
+
+    if trial.training:
+        return run_folder.run_files(trial.training)
+    return {run_folder.MODEL: saved_model.as_bytes(agent.save)}
+
+
+def serve(scratch: Path) -> None:
+    """Take jobs until the input ends. All that a job prints goes to its log."""
+    orders, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    faulthandler.enable()
+    tempfile.tempdir = str(scratch)
+    while orders.readline():
+        job, log, shelf = pickle.loads((scratch / JOB).read_bytes())
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 1)
+            os.dup2(file.fileno(), 2)
+        os.write(replies, STARTED)
+        with using_shelf(shelf):
+            outcome = carry_out(job, scratch)
+        (scratch / OUTCOME).write_bytes(pickle.dumps(outcome))
+        os.write(replies, DONE)
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]))

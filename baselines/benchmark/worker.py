@@ -1,0 +1,122 @@
+"""A process for runs, so that one which crashes, hangs or starts processes harms no other."""
+
+import math
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import IO
+
+import psutil
+
+from baselines.benchmark import keeper, serving
+from baselines.benchmark.shipping import Job, Outcome
+
+_TICK = 0.1
+
+
+class Worker:
+    """It starts with its first job, and anew after any that fails or leaves a process running."""
+
+    def __init__(self, shelf: Path | None) -> None:
+        self._shelf = shelf
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def run(self, job: Job, log: Path, is_cancelled: Callable[[], bool]) -> Outcome:
+        """Carry out a job, with its output in `log`."""
+        if not (self._process and self._process.poll() is None):
+            self.close()
+            self._start(log)
+        assert self._process and self._process.stdin
+        (self._scratch / serving.JOB).write_bytes(pickle.dumps((job, log, self._shelf)))
+        with suppress(BrokenPipeError):
+            self._process.stdin.write(b"\n")
+        error = self._wait(job.timeout, is_cancelled)
+        outcome = Outcome({"error": error})
+        if not error:
+            outcome = pickle.loads((self._scratch / serving.OUTCOME).read_bytes())
+        if outcome.record["error"] or len(self._keeper.children(recursive=True)) > 1:
+            self.close()
+        return outcome
+
+    def _start(self, log: Path) -> None:
+        self._scratch = Path(tempfile.mkdtemp(prefix="schedtest-"))
+        python = [sys.executable, "-P"]
+        serve = [*python, "-u", "-m", serving.__name__, str(self._scratch)]
+        # The other cores have their own workers.
+        usual = {"OMP_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
+        path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+        with log.open("ab") as errors:
+            self._process = subprocess.Popen(
+                [*python, keeper.__file__, str(os.getpid()), str(self._scratch), *serve],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                env=usual | os.environ | {"PYTHONPATH": path},
+                start_new_session=True,  # so that the keeper outlives a kill of our whole group
+            )
+        self._keeper = psutil.Process(self._process.pid)
+        self._replies: SimpleQueue[bytes] = SimpleQueue()
+        pipe = self._process.stdout, self._replies
+        threading.Thread(target=_relay, args=pipe, daemon=True).start()
+
+    def _wait(self, timeout: float | None, is_cancelled: Callable[[], bool]) -> str | None:
+        """None once the job is done, and otherwise what became of it."""
+        assert self._process
+        deadline = math.inf
+        while not is_cancelled():
+            if time.monotonic() > deadline:
+                return f"The run was stopped after {timeout:g} s, which is its timeout."
+            has_ended = self._process.poll() is not None
+            try:
+                reply = self._replies.get(timeout=_TICK)
+            except Empty:
+                if has_ended:
+                    return _ending(self._process.returncode)
+                continue
+            if reply == serving.DONE:
+                return None
+            if reply == serving.STARTED:
+                deadline = time.monotonic() + (timeout or math.inf)
+            with suppress(ValueError):  # any other line was printed as Python started
+                return _ending(int(reply))
+        return "The run was cancelled."
+
+    def close(self) -> None:
+        """Kill the process, and all that it has started."""
+        process, self._process = self._process, None
+        if process is None:
+            return
+        keeper.kill_descendants(self._keeper)
+        if hasattr(os, "killpg"):  # in case the keeper was killed first
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        process.wait()
+        if process.stdin:
+            process.stdin.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _relay(lines: IO[bytes], replies: SimpleQueue[bytes]) -> None:
+    with lines:
+        for line in lines:
+            replies.put(line)
+
+
+def _ending(code: int) -> str:
+    if code >= 0:
+        return f"The run's process ended by itself, with the exit code {code}."
+    name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
+    hint = " Someone sent that, or the system did for lack of memory." * (name == "SIGKILL")
+    return f"The run's process was killed by {name} ({signal.strsignal(-code)}).{hint}"

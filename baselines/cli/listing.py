@@ -1,0 +1,27 @@
+"""`schedtest list`."""
+
+from baselines.agents.settings import ALGORITHMS
+from baselines.cli import output
+from baselines.problems.lookup import RULES
+from schedtest_gym import FAMILIES, PRESETS, SUITES
+
+FORMAT_VERSION = 1
+
+
+def list_names(as_json: output.AsJson = False) -> None:
+    """Name the tasks, presets, families and agents."""
+    names = {"presets": PRESETS, "families": FAMILIES, "learners": ALGORITHMS, "heuristics": RULES}
+    if as_json:
+        suites = {
+            suite: {name: {"id": task.env_id, "skill": task.skill} for name, task in tasks.items()}
+            for suite, tasks in SUITES.items()
+        }
+        listed = {kind: list(each) for kind, each in names.items()}
+        output.show_json({"format_version": FORMAT_VERSION, "suites": suites, **listed})
+        return
+    for suite, tasks in SUITES.items():
+        rows = ([name, task.skill] for name, task in tasks.items())
+        output.show_table([f"{suite} suite", "skill"], rows, names=2)
+    output.say("A task's Gymnasium id is SchedTest/NAME-v0.\n")
+    for kind, each in names.items():
+        output.say(f"{kind}: {', '.join(each)}")

@@ -1,0 +1,90 @@
+"""Flags that several commands have."""
+
+import tomllib
+from collections.abc import Collection, Sequence
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from schedtest_gym import InputError
+from schedtest_gym.base.errors import one_of
+from schedtest_gym.formats.documents import read_document
+
+
+def _whole(text: Any) -> int:
+    try:
+        if abs(value := Decimal(text)) < 10**18 and value % 1 == 0:
+            return int(value)
+    except InvalidOperation:
+        pass
+    raise typer.BadParameter(f"Give a whole number, such as 500000 or 5e5, not {text!r}.")
+
+
+def count(text: str) -> Any:
+    """An option for a whole number, which may be written as 1e6."""
+    return typer.Option(metavar="N", help=text, parser=_whole)
+
+
+Reward = Annotated[str, typer.Option(metavar="R", help="advantage, marginal or completion.")]
+Observation = Annotated[
+    str | None,
+    typer.Option(
+        metavar="O",
+        help="summary or raw; counts or events for a workload. The task's, or the first.",
+    ),
+]
+Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="[AGENT.]KEY=VALUE",
+        help="A hyperparameter, such as learning_rate=1e-3. Repeat it for more.",
+    ),
+]
+HyperparameterFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The same in a .toml or .json file, which --set overrides."),
+]
+
+
+def hyperparameters_of(
+    names: Sequence[str],
+    file: Path | None,
+    assignments: Sequence[str] | None,
+    others: Collection[str] = (),
+) -> dict[str, dict[str, Any]]:
+    """For each agent, the keys for all and those under its name. The file may name `others`."""
+    chosen: dict[str, dict[str, Any]] = {name: {} for name in names}
+    held = read_document(file) if file else {}
+    if not isinstance(held, dict):
+        raise InputError(f"{file} must hold keys and values, such as learning_rate = 1e-3.")
+    entries = [("", key, value) for key, value in held.items() if not isinstance(value, dict)]
+    for name, table in held.items():
+        if isinstance(table, dict) and one_of("learner", name, [*names, *others]) in names:
+            entries += [(name, key, value) for key, value in table.items()]
+    for name, key, value in [*entries, *map(_assignment, assignments or ())]:
+        if not names:
+            raise InputError(f"No agent here learns, so leave out the hyperparameter {key}.")
+        for each in [one_of("learner", name, names)] if name else names:
+            chosen[each][key] = value
+    return chosen
+
+
+def _assignment(text: str) -> tuple[str, str, Any]:
+    target, equals, value = text.partition("=")
+    name, _, key = target.strip().rpartition(".")
+    if not equals or not key:
+        raise InputError(f"--set takes KEY=VALUE, such as learning_rate=1e-3, not {text!r}.")
+    try:
+        return name, key, tomllib.loads(f"x = {_PYTHONS.get(value, value)}")["x"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return name, key, float(value)  # such as .5
+        except ValueError:
+            return name, key, value
+
+
+_PYTHONS = {"True": "true", "False": "false"}

@@ -1,0 +1,74 @@
+"""Showing a benchmark while it runs: live in a terminal, and otherwise as a line now and then."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from rich.console import Console
+from rich.live import Live
+
+from baselines.benchmark import Plan, Status
+from baselines.benchmark.plan import in_words
+from baselines.cli import output
+
+_SOONEST, _LATEST = 5.0, 60.0  # seconds between lines in a log
+_LISTED = 8
+
+
+def plan_in_words(plan: Plan) -> str:
+    """What is to be run."""
+    lines = [
+        f"Tasks: {', '.join(task.name for task in plan.tasks)}",
+        f"Agents: {', '.join(agent.name for agent in plan.agents)}",
+    ]
+    if any(agent.learns for agent in plan.agents):
+        lines.append(
+            f"Each learner: {plan.seeds} seed(s) of {plan.steps:,} steps, on the "
+            f"{' and the '.join(plan.tracks)} reward"
+        )
+    return "\n".join(lines)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _lines(status: Status) -> list[str]:
+    done = f"{status.done:,} of {status.total:,} runs done"
+    if status.done == status.total:
+        return [f"{done}."]
+    if not status.slots:
+        return [f"{done}. The cluster has no worker: start one, or stop this and resume later."]
+    if not status.under_way:
+        return [f"{done}. Waiting for the rest, which other commands have under way."]
+    guess = ", at a guess" * status.is_guess
+    lines = [f"{done}; about {_duration(status.seconds_left)} left{guess}. Under way:"]
+    for run, seconds in status.under_way[:_LISTED]:
+        lines.append(f"  {in_words(run.identity)} ({_duration(seconds)})")
+    return lines + [f"  and {len(status.under_way) - _LISTED} more"] * (
+        len(status.under_way) > _LISTED
+    )
+
+
+@contextmanager
+def status_display() -> Iterator[Callable[[Status], None]]:
+    """A `watch` for `run_benchmark`."""
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    shown: tuple[int, int] | None = None
+    last = -_LATEST
+
+    def log(status: Status) -> None:
+        nonlocal shown, last
+        now, gist = time.monotonic(), (status.done, status.slots)
+        if shown is None or now - last > (_LATEST if gist == shown else _SOONEST):
+            output.note("\n".join(_lines(status)))
+            shown, last = gist, now
+
+    with ExitStack() as stack:
+        if not console.is_terminal:
+            yield log
+            return
+        live = stack.enter_context(Live(console=console, transient=True, redirect_stdout=False))
+        yield lambda status: live.update(console.render_str("\n".join(_lines(status))))

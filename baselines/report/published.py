@@ -1,0 +1,114 @@
+"""The published results, which ship with the package, and a user's agents set beside them."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from baselines.problems.lookup import RULES
+from baselines.report import statistics
+from baselines.report.statistics import ByTask, Estimate
+from baselines.report.summary import Summary
+from schedtest_gym import SUITES
+
+FORMAT_VERSION = 1
+
+
+def as_published(summary: Summary) -> dict[str, Any]:
+    """A benchmark's budget, and its scores by track (or none), agent and task id."""
+    scores: dict[str, Any] = {}
+    for run in summary.records:
+        by_task = scores.setdefault(run["track"] or "", {}).setdefault(run["agent"], {})
+        by_task.setdefault(summary.manifest["tasks"][run["task"]]["id"], []).append(run["score"])
+    return {"format_version": FORMAT_VERSION, "steps": summary.manifest["steps"], "scores": scores}
+
+
+def load_published(suite: str) -> dict[str, Any]:
+    """What `as_published` gave for a suite."""
+    return json.loads((files(__package__) / f"published-{suite}.json").read_bytes())
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """An agent in a ranking."""
+
+    name: str
+    is_published: bool
+    scores: ByTask
+    mean: Estimate
+    is_over_budget: bool = False
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The user's agents and the published ones, on one track and the tasks of one suite."""
+
+    suite: str
+    track: str
+    tasks: list[str]
+    ranking: list[Entrant]
+    """By interquartile mean. On a tie, the published agent comes first."""
+    left_out: dict[str, str]
+    """The user's agents that lack some runs, and how."""
+    budgets: str
+    """Empty if they are the same."""
+
+    @property
+    def own(self) -> list[Entrant]:
+        """The user's agents."""
+        return [each for each in self.ranking if not each.is_published]
+
+    def improvement(self, ours: Entrant, theirs: Entrant) -> Estimate:
+        """The probability that one agent improves on another."""
+        return statistics.probability_of_improvement(ours.scores, theirs.scores)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its figures, ready for JSON."""
+        ranking = [
+            {"agent": x.name, "published": x.is_published, "over_budget": x.is_over_budget}
+            | x.mean._asdict()
+            for x in self.ranking
+        ]
+        chances = [
+            {"agent": ours.name, "over": theirs.name} | self.improvement(ours, theirs)._asdict()
+            for ours in self.own
+            for theirs in self.ranking
+            if theirs.is_published
+        ]
+        return vars(self) | {"ranking": ranking, "probabilities_of_improvement": chances}
+
+
+def comparisons(summary: Summary) -> Iterator[Comparison]:
+    """One for each suite that the summary has tasks of, and for each track."""
+    manifest = summary.manifest
+    own = [
+        x for x in summary.agents if (manifest["agents"].get(x, {}).get("origin") or x) not in RULES
+    ]
+    names = {manifest["tasks"].get(name, {}).get("id"): name for name in reversed(summary.tasks)}
+    for suite, tasks in SUITES.items():
+        ids = [task.env_id for task in tasks.values() if task.env_id in names]
+        if not (ids and own):
+            continue
+        published, shared = load_published(suite), [names[each] for each in ids]
+        budgets = (
+            f"The budgets differ: the published learners had {published['steps']:,} steps, and "
+            f"these had {manifest['steps']:,}."
+        ) * (published["steps"] != manifest["steps"] and bool(summary.learners))
+        for track in (track for track in summary.tracks if track in published["scores"]):
+            entrants = [
+                _entrant(name, True, [by_task[each] for each in ids])
+                for name, by_task in (published["scores"][track] | published["scores"][""]).items()
+                if by_task.keys() >= set(ids)
+            ]
+            left_out = {x: why for x in own if (why := summary.shortfall(track, x, shared))}
+            for name in (name for name in own if name not in left_out):
+                cells = [summary.cell(track, task, name) for task in shared]
+                is_over = any(cell.over_budget for cell in cells)
+                entrants.append(_entrant(name, False, [cell.scores for cell in cells], is_over))
+            entrants.sort(key=lambda each: -round(each.mean.value, 9))
+            yield Comparison(suite, track, shared, entrants, left_out, budgets)
+
+
+def _entrant(name: str, is_published: bool, scores: ByTask, is_over: bool = False) -> Entrant:
+    return Entrant(name, is_published, scores, statistics.stratified_estimate(scores), is_over)

@@ -1,0 +1,128 @@
+"""Trainings that are stopped, or cannot be saved, with real processes and signals."""
+
+import json
+import shutil
+import signal
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from baselines import agents
+from tests.processes import SCHEDTEST, running, wait_until
+
+STORED = Path(__file__).parents[2] / "stored"
+
+
+def run_json(folder):
+    path = Path(folder, "run.json")
+    return json.loads(path.read_text()) if path.exists() else {"steps_done": 0}
+
+
+def test_sigterm_half_way_loses_nothing(schedtest, tmp_path):
+    command = ["train", "triage", "--steps", "1e5", "--out", "run", "--resume"]
+    with running([*SCHEDTEST, *command], tmp_path, tmp_path / "errors") as process:
+        checkpoint = wait_until(lambda: (done := run_json("run")["steps_done"]) >= 5e4 and done)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait() == 143
+    stopped = run_json("run")
+    assert checkpoint < stopped["steps_done"] < 1e5 and stopped["interrupted"]
+    assert "schedtest train --resume run" in (tmp_path / "errors").read_text()
+    assert "differs in its seed" in schedtest(*command, "--seed", 1, code=2).err
+    assert "differs in its problem" in schedtest(*command, "--jobs", 5, code=2).err
+    result, finished = json.loads(schedtest(*command, "--json").out), run_json("run")
+    assert result["score"] >= 0.99
+    assert 1e5 <= finished["steps_done"] < 1e5 + 2048 and not finished["interrupted"]
+    assert finished["curve"][:5] == stopped["curve"][:5]
+    assert finished["reward_scale"] == stopped["reward_scale"] > 0
+    assert json.loads(schedtest("train", "--resume", "run", "--json").out) == result
+
+
+@pytest.mark.parametrize("algo", ["dqn", "maskable-ppo", "recurrent-ppo"])
+def test_a_checkpoint_holds_what_its_algorithm_needs(tmp_path, algo):
+    def die(training):
+        agents.save_run(training, tmp_path)
+        raise SystemExit
+
+    small = {"envs": 8, "batch_size": 64}
+    with pytest.raises(SystemExit):
+        agents.train("never-test", algo=algo, steps=640, hyperparameters=small, checkpoint=die)
+    saved, rates = agents.load_run(tmp_path), []
+    done = saved.model.num_timesteps
+    training = agents.resume(
+        saved, progress=lambda *_: rates.append(saved.model._current_progress_remaining)
+    )
+    assert 0 < done < training.model.num_timesteps == 640
+    assert training.model.get_env().reward_scale == saved.reward_scale
+    assert rates[-1] < 1 - done / 640  # the learning rate goes on falling
+    assert algo != "dqn" or training.model.replay_buffer.size() == 640 / 8
+    agents.save_run(training, tmp_path, overwrite=True)
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_version_1_run_folder_resumes(schedtest):
+    shutil.copytree(STORED / "run-v1", "old")
+    schedtest("train", "--resume", "old", "--steps", 24_000)
+    fresh = agents.train("two-point", steps=1)
+    assert (run_json("old")["steps_done"], run_json("old")["reward_scale"]) == (
+        24_576,
+        fresh.reward_scale,
+    )
+
+
+def test_a_model_that_cannot_be_saved_where_asked_is_saved_elsewhere(schedtest, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path("home").absolute()))
+    train = agents.train
+
+    def train_while_both_are_taken(*args, **kwargs):
+        Path("contested").write_text("theirs")
+        Path("runs").write_text("theirs")
+        return train(*args, **kwargs)
+
+    monkeypatch.setattr(agents, "train", train_while_both_are_taken)
+    printed = schedtest("train", "two-point", "--steps", 10, "--out", "contested")
+    assert "contested already exists" in printed.err
+    assert agents.load_run("home/schedtest-runs/two-point-ppo").model.num_timesteps == 2048
+    assert Path("contested").read_text() == "theirs"
+
+
+@pytest.mark.parametrize(
+    "command", ["train two-point --steps 10 --out run", "bench --task triage --agent myopic"]
+)
+def test_a_full_disk_gives_one_message(tmp_path, command):
+    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))"
+    code = f"{limited}; from baselines.cli import main; main()"
+    places = {"HOME": tmp_path, "TMPDIR": tmp_path}
+    with running(
+        [sys.executable, "-c", code, *command.split()], tmp_path, tmp_path / "errors", **places
+    ) as process:
+        assert process.wait() == 2
+    printed = (tmp_path / "errors").read_text()
+    assert "Traceback" not in printed
+    assert "Cannot write" in printed.splitlines()[-1] and str(tmp_path) in printed.splitlines()[-1]
+    assert not list(tmp_path.rglob(".partial-*"))
+
+
+def test_a_damaged_or_foreign_model_is_named(schedtest):
+    from stable_baselines3 import A2C, PPO
+
+    shutil.copytree(STORED / "run-v1", "run")
+    model = Path("run/model.zip")
+    whole = model.read_bytes()
+
+    def other_zip():
+        with zipfile.ZipFile(model, "w") as archive:
+            archive.writestr("notes.txt", "")
+
+    for damage in (
+        lambda: model.write_bytes(whole[:-50]),
+        lambda: model.write_bytes(whole[:30_000] + bytes(5_000) + whole[35_000:]),
+        other_zip,
+        lambda: A2C("MlpPolicy", "SchedTest-v0").save(model),
+        lambda: PPO("MlpPolicy", "CartPole-v1").save(model),
+        model.unlink,
+    ):
+        damage()
+        printed = schedtest("evaluate", "run", code=2).err
+        assert "run/model.zip" in printed and len(printed.splitlines()) == 1
