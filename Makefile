@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+WORKLOADS = $(BIN)/schedtest bench --steps 5e5 --out results/workloads
+LEARNERS := ppo maskable-ppo dqn
+RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite findings
+.PHONY: demo test lint docs bench suite workloads findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -24,6 +27,10 @@ bench: .venv/.train  ## Measure speed against peers (docs/speed.md)
 
 suite: .venv/.train  ## Run the whole benchmark (docs/results.md)
 	$(BIN)/schedtest bench
+
+workloads: .venv/.train  ## Run the second suite (docs/workload-results.md)
+	$(WORKLOADS) --suite workloads $(addprefix --agent ,$(LEARNERS) $(RULES))
+	$(WORKLOADS) --task unknown-mix-events --task doubtful-test-events --agent recurrent-ppo
 
 findings: .venv/.dev  ## Reproduce the paper's findings (docs/findings.md)
 	$(BIN)/python -m benchmarks.findings

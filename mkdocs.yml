@@ -16,6 +16,7 @@ nav:
       - training.md
       - oracles.md
       - benchmark.md
+      - clusters.md
       - demonstrations.md
   - Your own problem:
       - instance-files.md

@@ -1,6 +1,7 @@
 """Every example in the docs runs, and what the docs show is what it prints."""
 
 import csv
+import json
 import re
 import runpy
 import shlex
@@ -14,8 +15,9 @@ from statistics import fmean
 
 import pytest
 
+from baselines.report.published import load_published
 from baselines.solver.workload.size import count_states
-from benchmarks import findings
+from benchmarks import findings, tune
 from schedtest_gym import TASKS, WORKLOAD_TASKS
 
 ROOT = Path(__file__).parents[1]
@@ -137,3 +139,33 @@ def test_the_published_tables_are_those_of_the_published_runs(name, tasks):
         means = (f"{fmean(seeds):z.3f}" if seeds else "–" for seeds in cells)
         assert set(columns) == set(agents[track])
         assert f"| `{task}` | {' | '.join(means)} |" in page[header.end() :].split("\n\n")[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "suite"), [("results", "paper"), ("workload-results", "workloads")]
+)
+def test_the_package_ships_the_published_scores(name, suite):
+    shipped = load_published(suite)
+    for run in csv.DictReader((ROOT / f"docs/{name}.csv").read_text().splitlines()):
+        seeds = shipped["scores"][run["track"]][run["agent"]][f"SchedTest/{run['task']}-v0"]
+        assert seeds[int(run["seed"])] == float(run["score"])
+    assert f"{shipped['steps']:,} environment steps" in (ROOT / f"docs/{name}.md").read_text()
+
+
+def test_the_tuner_starts_from_the_defaults_and_writes_hyperparameters(schedtest, monkeypatch):
+    monkeypatch.setattr(tune, "PROBLEMS", ["two-point"])
+    options = ["--trials", "1", "--steps", "1", "--out", "tuned.toml"]
+    monkeypatch.setattr(sys, "argv", ["tune", "a2c", *options])
+    tune.main()
+    printed = schedtest(
+        "train",
+        "two-point",
+        "--algo",
+        "a2c",
+        "--steps",
+        1,
+        "--hyperparameters",
+        "tuned.toml",
+        "--json",
+    )
+    assert json.loads(printed.out)["hyperparameters"]["learning_rate"] == 4e-3

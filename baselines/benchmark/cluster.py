@@ -4,7 +4,7 @@ import logging
 import pickle
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -26,13 +26,14 @@ class ClusterPool:
         require("dask")
         from distributed import Client
 
-        self._address, self._logger = address, logging.getLogger("distributed")
-        self._level = self._logger.level
-        self._logger.setLevel(logging.CRITICAL)  # it would print tracebacks beside our message
+        self._address, self._undo = address, ExitStack()
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            self._undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)  # it would print tracebacks beside our message
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            self._logger.setLevel(self._level)
+            self._undo.close()
             raise InputError(
                 f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, "
                 "or leave out --scheduler to run on this machine."
@@ -115,7 +116,7 @@ class ClusterPool:
         """Stop every job."""
         with suppress(Exception):
             self._client.close(timeout=_CONNECT_SECONDS)
-        self._logger.setLevel(self._level)
+        self._undo.close()
 
 
 def _by_value() -> Callable[[bytes], Any]:

@@ -58,8 +58,9 @@ def _files_of(trial: Trial, agent: Any) -> dict[str, bytes]:
     return {run_folder.MODEL: saved_model.as_bytes(agent.save)}
 
 
-def serve(scratch: Path) -> None:
+def serve() -> None:
     """Take jobs until the input ends. All that a job prints goes to its log."""
+    scratch = Path(sys.argv.pop())  # an agent's own parser must not see it
     orders, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     faulthandler.enable()
@@ -74,7 +75,3 @@ def serve(scratch: Path) -> None:
             outcome = carry_out(job, scratch)
         (scratch / OUTCOME).write_bytes(pickle.dumps(outcome))
         os.write(replies, DONE)
-
-
-if __name__ == "__main__":
-    serve(Path(sys.argv[1]))

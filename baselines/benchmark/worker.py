@@ -51,7 +51,8 @@ class Worker:
     def _start(self, log: Path) -> None:
         self._scratch = Path(tempfile.mkdtemp(prefix="schedtest-"))
         python = [sys.executable, "-P"]
-        serve = [*python, "-u", "-m", serving.__name__, str(self._scratch)]
+        code = f"from {serving.__name__} import serve; serve()"
+        serve = [*python, "-u", "-c", code, str(self._scratch)]
         # The other cores have their own workers.
         usual = {"OMP_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
         path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)

@@ -81,6 +81,7 @@ def test_a_bare_zip_is_judged_as_its_own_algorithm(schedtest, name):
     assert (result["algo"], result["cost"]) == (name, own.cost)
 
 
+@pytest.mark.filterwarnings("ignore:The last observations")
 def test_a_run_is_judged_on_another_instance(schedtest):
     model = agents.load_run(STORED / "run-v1").model
     for words, instance in [
@@ -89,4 +90,6 @@ def test_a_run_is_judged_on_another_instance(schedtest):
     ]:
         result = json.loads(schedtest("evaluate", STORED / "run-v1", *words, "--json").out)
         assert (result["cost"], result["curve"]) == (evaluate(model, instance).cost, [])
-    assert "does not fit" in schedtest("evaluate", STORED / "run-v1", "rush-hour", code=2).err
+    assert (
+        "ours are Discrete(4)" in schedtest("evaluate", STORED / "run-v1", "rush-hour", code=2).err
+    )
