@@ -61,6 +61,13 @@ class Source:
     time: Annotated[Text, _option("--time", "COLUMN", "Durations: numbers or h:mm:ss.")] = None
     start: Annotated[Text, _option("--start", "COLUMN", "Starts: numbers or timestamps.")] = None
     end: Annotated[Text, _option("--end", "COLUMN", "Ends, to go with --start.")] = None
+    start_date: Annotated[Text, _option("--start-date", "COLUMN", "If --start has no dates.")] = (
+        None
+    )
+    end_date: Annotated[Text, _option("--end-date", "COLUMN", "--start-date by default.")] = None
+    overnight: Annotated[
+        bool, _option("--overnight", None, "An end before its start is on the next day.")
+    ] = False
     time_scale: Annotated[
         Text, _option("--time-scale", "X", "Multiplies durations: 1/60 turns seconds to minutes.")
     ] = None
@@ -103,6 +110,7 @@ class Source:
     delimiter: Annotated[Text, _format("--delimiter", "CHAR", "Such as ; or tab.")] = None
     decimal: Annotated[Text, _format("--decimal", "CHAR", "The decimal mark: . or ,")] = None
     clock: Annotated[Text, _format("--clock", "FORM", "What 1:30 is: h:mm or m:ss.")] = None
+    stamps: Annotated[Text, _format("--stamps", "FORM", "What 0830 is: number, or as %H%M.")] = None
     date_order: Annotated[Text, _format("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
     sheet: Annotated[Text, _format("--sheet", "NAME", "The workbook's sheet.")] = None
     header_row: Annotated[int | None, _format("--header-row", "N", "The header's row.")] = None

@@ -16,6 +16,7 @@ Matrix = tuple[tuple[float, ...], ...]
 
 # Products of a few such numbers with the square of the job count stay well inside a float.
 LARGEST, SMALLEST = 1e30, 1e-30
+LONGEST = 1_000_000
 SUM_TOLERANCE = 1e-6
 ROUNDING = 1e-13
 """The relative size under which a difference counts as floating-point noise."""
@@ -79,11 +80,15 @@ def items(name: str, values: Any) -> list[Any]:
 
 def numbers(name: str, values: Any, *, positive: bool = False) -> tuple[float, ...]:
     """`values` as a tuple of what `number` accepts."""
+    if len(values := items(name, values)) > LONGEST:
+        raise TooLargeError(
+            f"{name} has {len(values):,} entries, past the limit of {LONGEST:,} outcomes. Bin them."
+        )
     return tuple(
         value
         if type(value) is float and SMALLEST <= value <= LARGEST  # spares long lists the call
         else number(f"{name}[{index}]", value, positive=positive)
-        for index, value in enumerate(items(name, values))
+        for index, value in enumerate(values)
     )
 
 

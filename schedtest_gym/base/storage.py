@@ -74,7 +74,11 @@ def write_json(path: PathLike, data: Any, *, overwrite: bool = False) -> None:
 
 def check_version(version: object, newest: int, source: object) -> None:
     """Refuse a format version that this release does not know."""
-    if type(version) is not int or not 1 <= version <= newest:
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1:
+        raise InputError(
+            f"{source} has format_version {version!r}. It must be a number, such as 1."
+        )
+    if not 1 <= version <= newest:
         raise InputError(
             f"{source} has format_version {version!r}, and this release reads up to {newest}. "
             "If a later release wrote it, upgrade schedtest-gym."

@@ -1,6 +1,7 @@
 """TOML and JSON files of keys and values, whatever they describe."""
 
 import json
+import re
 import tomllib
 import warnings
 from collections import Counter
@@ -10,18 +11,24 @@ from typing import Any
 
 import tomli_w
 
+from schedtest_gym.base.checks import LONGEST
 from schedtest_gym.base.decoding import DAMAGED, read_text
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.storage import PathLike, check_version, write_text
 
 SUFFIXES = (".toml", ".json")
 MAX_BYTES = 200_000_000
+MAX_VALUES, MAX_KEY_PARTS = 25_000_000, 50
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
 
 
 def read_document(path: PathLike, encoding: str | None = None) -> Any:
     """The contents of a .toml or .json file."""
     kind = _kind(path)
     text, assumed = read_text(path, MAX_BYTES, encoding)
+    _check_shape(path, text)
     try:
         data = tomllib.loads(text) if kind == "TOML" else json.loads(text, object_pairs_hook=_once)
         names = "" if text.isascii() else "".join(_names(data))
@@ -37,6 +44,18 @@ def read_document(path: PathLike, encoding: str | None = None) -> Any:
             stacklevel=3,
         )
     return data
+
+
+def _check_shape(path: PathLike, text: str) -> None:
+    """Refuse what a parser would need minutes or gigabytes for, and no valid file has."""
+    is_vast = text.count(",") + 5 * (text.count("[") + text.count("{")) > MAX_VALUES
+    lists = (run for run in re.finditer(r"[^][]+", text) if run.end() - run.start() > LONGEST)
+    if is_vast or any(text.count(",", *run.span()) > 3 * LONGEST for run in lists):
+        raise TooLargeError(
+            f"{path} has too many values: a list may have {LONGEST:,}. Bin the outcomes first."
+        )
+    if _kind(path) == "TOML" and _LONG_KEY.search(text):
+        raise TooLargeError(f"{path} has a key of over {MAX_KEY_PARTS} dotted parts. Correct it.")
 
 
 def write_document(data: Mapping[str, Any], path: PathLike, *, overwrite: bool = False) -> None:

@@ -1,9 +1,11 @@
 """Instance files in TOML and JSON. Their keys are the arguments of `Instance`."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of, within
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.formats import documents
@@ -37,7 +39,17 @@ def instance_from_dict(data: Mapping[str, Any], source: object = "the instance")
             one_of("key", key, (*_KEYS, "format_version"))
         if missing := [key for key in _REQUIRED if key not in arguments]:
             raise InputError(f"Missing {' and '.join(missing)}; add a value for each.")
-        return Instance(**arguments)
+        instance = Instance(**arguments)
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(instance.classes or ()):
+        if (other := spellings.setdefault(fold(name), name)) != name:
+            warnings.warn(
+                f"In {source}, the classes {other!r} and {name!r} differ only in case or spaces, "
+                "and count as two. If they are one, spell them alike.",
+                stacklevel=2,
+            )
+            break
+    return instance
 
 
 def load_instance(path: PathLike, *, encoding: str | None = None) -> Instance:

@@ -16,7 +16,7 @@ from schedtest_gym.problems.information import Draws, reveal
 from schedtest_gym.problems.mix import JobMix
 
 MAX_JOBS = 1_000_000
-MAX_OUTCOMES = 1_000_000
+MAX_OUTCOMES = checks.LONGEST
 MAX_RESULTS = 10_000
 
 Numbers = Sequence[float] | Floats

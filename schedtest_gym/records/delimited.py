@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from schedtest_gym.base.decoding import read_text
-from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.records.layout import Row, collect, find_header
 from schedtest_gym.records.table import MAX_BYTES, Table
 
 # In a file of one column all of them tie, and the first is the least likely to split a value.
 DELIMITERS = "\t;|,"
+MAX_COLUMNS, MAX_ROW_BYTES = 20_000, 10_000_000
 
 
 def read_delimited(
@@ -36,8 +37,7 @@ def read_delimited(
     }
     mark = max(headers, key=lambda mark: headers[mark][:2])
     header, multiline = headers[mark], dict[int, list[str]]()
-    table = collect(str(path), header, wanted, _rows(data, mark, multiline))
-    table.delimiter = mark if len(header.names) > 1 else None
+    table = collect(str(path), header, wanted, _rows(data, mark, multiline), mark)
     table.code_page = code_page
     _check_quotes(table, multiline, mark, len(header.names))
     return table
@@ -47,14 +47,25 @@ def _rows(data: bytes, mark: str, multiline: dict[int, list[str]] | None = None)
     """Each row. The lines of one that spans several go in `multiline`, under the first's number."""
     taken: list[str] = []
 
+    def too_long() -> TooLargeError:
+        return TooLargeError(
+            f"The row at line {line} is past the limit of {MAX_COLUMNS:,} cells or "
+            f"{MAX_ROW_BYTES // 10**6} MB. Put one job on each line, and close any open quote."
+        )
+
     def lines() -> Iterator[str]:
-        for line in io.BytesIO(data):
-            taken.append(line.decode())
+        size = 0
+        for text in io.BytesIO(data):
+            if (size := len(text) + (size if taken else 0)) > MAX_ROW_BYTES:
+                raise too_long()
+            taken.append(text.decode())
             yield taken[-1]
         taken.append("")  # makes a quote left open in the last line span lines, like any other
 
     line = 1
     for number, cells in enumerate(csv.reader(lines(), delimiter=mark, skipinitialspace=True), 1):
+        if len(cells) > MAX_COLUMNS:
+            raise too_long()
         if len(taken) > 1 and multiline is not None:
             multiline[line] = taken.copy()
         yield number, None if line == number else line, [cell.strip() for cell in cells]

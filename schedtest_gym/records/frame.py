@@ -6,7 +6,7 @@ from typing import Any
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.records.layout import locate, to_cell
 from schedtest_gym.records.table import Table, check_size
-from schedtest_gym.records.totals import TOTAL_LABEL
+from schedtest_gym.records.totals import total_word
 
 
 def read_frame(frame: Any, wanted: Sequence[str]) -> Table:
@@ -24,8 +24,8 @@ def read_frame(frame: Any, wanted: Sequence[str]) -> Table:
             "" if missing else to_cell(value)
             for value, missing in zip(series.tolist(), series.isna().tolist(), strict=True)
         ]
-    for labels in (table.rows, frame.iloc[:, 0].tolist()):
-        for index, label in enumerate(labels):
-            if isinstance(label, str) and TOTAL_LABEL.fullmatch(label.strip()):
-                table.total_labels[index] = label
+    table.filled = frame.notna().sum(axis=1).tolist()
+    for index, row in enumerate(frame.iloc[:, :3].itertuples(name=None)):
+        if word := total_word(cell for cell in row if isinstance(cell, str)):
+            table.words[index] = word
     return table

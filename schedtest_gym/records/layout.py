@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.records.table import Cell, Table, check_size
-from schedtest_gym.records.totals import TOTAL_LABEL
+from schedtest_gym.records.totals import total_word
 
 HEADER_SEARCH_ROWS = 100
 SAMPLE_CELLS = 10_000
@@ -42,7 +42,7 @@ def to_cell(value: Any) -> Cell:
 
 
 def find_header(rows: Iterable[Row], wanted: Sequence[str], header_row: int | None) -> Header:
-    """The row asked for, or the first one that names the most `wanted` columns."""
+    """The row asked for, or the first of the widest that name the most `wanted` columns."""
     best = Header(0, 0, 0, [])
     first, last = (header_row - 1, header_row) if header_row else (0, HEADER_SEARCH_ROWS)
     for number, _, cells in islice(rows, first, last):
@@ -50,8 +50,10 @@ def find_header(rows: Iterable[Row], wanted: Sequence[str], header_row: int | No
         present = set(map(fold, names))
         found = sum(fold(name) in present for name in wanted)
         header = Header(found, sum(map(bool, names)), number, names)
-        # A lone cell may be a title that repeats a column's name.
-        if found > best.found or (found == best.found and best.filled < min(header.filled, 2)):
+        # A title or a summary above the header may repeat a column's name, and is narrower.
+        is_words = found > 0 and not any(re.fullmatch(r"[-\d.,:/ ]+", name) for name in names)
+        is_wider = header.filled > best.filled and (best.filled < 2 or is_words)
+        if found > best.found or (found == best.found and is_wider):
             best = header
     return best
 
@@ -79,7 +81,9 @@ def locate(source: str, names: list[str], wanted: Sequence[str]) -> dict[str, in
     return positions
 
 
-def collect(source: str, header: Header, wanted: Sequence[str], rows: Iterable[Row]) -> Table:
+def collect(
+    source: str, header: Header, wanted: Sequence[str], rows: Iterable[Row], delimiter: str | None
+) -> Table:
     """The `wanted` columns of a grid, from its first row on."""
     positions = locate(source, header.names, wanted)
     table = Table(source, {column: [] for column in wanted})
@@ -87,27 +91,33 @@ def collect(source: str, header: Header, wanted: Sequence[str], rows: Iterable[R
     width, rows = len(header.names), iter(rows)
     if sum(any(cell != "" for cell in cells) for _, _, cells in islice(rows, header.row)) > 1:
         table.notes.append(f"Row {header.row} is the header; the rows above it are not read.")
-    odd_widths, filled = {}, 0
+    odd_widths, first, reach = {}, positions[wanted[0]], max(positions.values()) + 1
+    name = header.names[first]
     for number, line, cells in rows:
         count = len(cells) - cells.count("")
         if not count:
             continue
         index = len(table.rows)
         table.rows.append(number)
+        table.filled.append(count)
         check_size(source, table.rows)
         if line:
             table.lines[index] = line
         if len(cells) != width:
             odd_widths[index] = len(cells), any(cells[width:])
-            cells += [""] * (width - len(cells))
+            cells += [""] * (reach - len(cells))
         for append, place in targets:
             append(cells[place])
         if len(table.sample) < SAMPLE_CELLS:
             table.sample += cells
-        first = cells[0] or next(filter(None, cells), "")
-        if isinstance(first, str) and TOTAL_LABEL.fullmatch(first):
-            table.total_labels[index] = first
-        table.ends_sparse, filled = count < filled, count
+        if word := total_word(cells):
+            table.words[index] = word
+        if name in cells and cells[first] != name and not re.search(r"\d", str(cells[first])):
+            raise InputError(
+                f"In {source}, rows {header.row} and {number} have {name!r} in different columns. "
+                "Name the right header with --header-row, or split the tables."
+            )
+    table.delimiter = delimiter if width > 1 else None
     _judge_widths(table, width, odd_widths)
     if width == 1 and table.rows and (gaps := table.rows[-1] - header.row - len(table.rows)):
         table.notes.append(f"Empty rows between the values are not jobs: {gaps:,} passed over.")
@@ -124,7 +134,15 @@ def _judge_widths(table: Table, width: int, odd_widths: dict[int, tuple[int, boo
         if overflows or (cells > width and 2 * counts[cells] <= len(table.rows)):
             reason = f"it has {cells} cells and the header has {width}"
             table.reject(index, None, f"{reason}; put quotes around a cell that holds a delimiter")
-    if short := [index for index, (cells, _) in odd_widths.items() if cells < width]:
+    short = [index for index, (cells, _) in odd_widths.items() if cells < width]
+    odd = [*table.faults, *short] if table.delimiter == " " else [*table.faults]
+    if len(odd) > (0 if table.delimiter == " " else max(1, len(table.rows) / 4)):
+        raise InputError(
+            f"In {table.name}, row {table.rows[odd[0]]} has {odd_widths[odd[0]][0]} cells and the "
+            f"header has {width}. Fixed-width columns cannot be read, nor unquoted cells that hold "
+            "the delimiter. Export it as CSV, or see --header-row and --delimiter."
+        )
+    if short:
         table.notes.append(
             f"Rows with fewer cells than the header: {len(short):,}, from row "
             f"{table.rows[short[0]]}. Their last cells are taken to be the missing ones."

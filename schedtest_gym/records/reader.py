@@ -15,15 +15,17 @@ from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.problems.dossiers import check_dossiers
 from schedtest_gym.records.delimited import read_delimited
-from schedtest_gym.records.durations import CLOCKS, read_duration, read_span
+from schedtest_gym.records.durations import CLOCKS, read_duration
 from schedtest_gym.records.frame import read_frame
 from schedtest_gym.records.labels import parse_weight_map, read_classes, read_priorities
 from schedtest_gym.records.numerals import DECIMAL_MARKS, number_reader
 from schedtest_gym.records.outcomes import Outcomes, merge
+from schedtest_gym.records.patterns import respell
 from schedtest_gym.records.result import Records
+from schedtest_gym.records.spans import Span, read_span
 from schedtest_gym.records.table import Problem, Table
 from schedtest_gym.records.timestamps import DATE_ORDERS
-from schedtest_gym.records.totals import reject_totals
+from schedtest_gym.records.totals import note_outliers, reject_totals
 from schedtest_gym.records.workbook import read_workbook
 
 if TYPE_CHECKING:
@@ -58,6 +60,10 @@ def read_records(
     sheet: str | None = None,
     header_row: int | None = None,
     group: str | None = None,
+    start_date: str | None = None,
+    end_date: str | None = None,
+    stamps: str | None = None,
+    overnight: bool = False,
 ) -> Records:
     """Read a table with one past job in each row.
 
@@ -84,6 +90,10 @@ def read_records(
         sheet: The name of a workbook's sheet.
         header_row: The number of the row that names the columns, from 1.
         group: The column of labels that are seen without a test, for `to_workload`.
+        start_date: The column of dates, if `start` has only times of day.
+        end_date: The same for `end`; `start_date` by default.
+        stamps: How times are written: "number", or a `strptime` pattern such as "%H%M".
+        overnight: Whether an end with no date that is before its start is on the next day.
     """
     if (start is None) != (end is None) or (time is None) == (start is None):
         raise InputError("Name the duration: either --time COLUMN, or both --start and --end.")
@@ -91,6 +101,9 @@ def read_records(
         raise InputError("Name the weight: either --weight, or both --priority and --weight-map.")
     if start is None:
         _refuse("without --start and --end", date_order=date_order, timezone=timezone)
+        _refuse("without --start and --end", start_date=start_date, overnight=overnight or None)
+    if start_date is None:
+        _refuse("without --start-date", end_date=end_date)
     if test_time_column is None:
         _refuse("without --test-time-column", test_time_scale=test_time_scale)
     for flag, choice, choices in (
@@ -104,12 +117,14 @@ def read_records(
     test_scale = scale if test_time_scale is None else _scale("--test-time-scale", test_time_scale)
     weight_of = {} if weight_map is None else parse_weight_map(weight_map)
     named = (time, start, end, weight, priority, job_class, test_time_column, group)
-    wanted = list(dict.fromkeys(column for column in named if column is not None))
+    wanted = list(dict.fromkeys(x for x in (*named, start_date, end_date) if x is not None))
     table = _open(source, wanted, list(weight_of), encoding, delimiter, sheet, header_row)
 
     if start is not None and end is not None:
-        durations = read_span(table, start, end, decimal, date_order, timezone)
+        span = Span(start, end, start_date, end_date, stamps, date_order, timezone, overnight)
+        durations = read_span(table, span, decimal, skip_bad_rows)
     else:
+        respell(table, wanted[:1], stamps)
         durations = read_duration(table, wanted[0], decimal, clock)
     times = _scaled(table, end or wanted[0], durations.values, scale)
     if durations.in_seconds and scale == 1:
@@ -134,12 +149,13 @@ def read_records(
                 "numbers of some unit. Bring them to one unit with --test-time-scale."
             )
         test_times = _scaled(table, test_time_column, tests.values, test_scale)
-    if not keep_totals:
-        reject_totals(table, times)
+    if table.rows and not keep_totals:
+        reject_totals(table, durations.values)
 
     problems = _problems(table, skip_bad_rows)
-    used = [places, groups, times, weights, test_times]
-    places, groups, *columns = np.delete(used, list(table.faults), axis=1)
+    kept = np.delete(np.arange(len(times)), list(table.faults))
+    places, groups, *columns = (x[kept] for x in (places, groups, times, weights, test_times))
+    note_outliers(table, columns[0], kept)
     rows = Outcomes._make([groups.astype(np.int64), *columns, np.ones(len(groups))])
     parts = {
         f"{fold(group)}={name}": merge(Outcomes._make(column[own] for column in rows))

@@ -47,9 +47,10 @@ class Table:
     lines: dict[int, int] = field(default_factory=dict)
     sample: list[Cell] = field(default_factory=list)
     """The first cells of every column, as evidence of how the file writes numbers."""
-    total_labels: dict[int, str] = field(default_factory=dict)
-    ends_sparse: bool = False
-    """Whether the last row has fewer cells filled than the one above."""
+    filled: list[int] = field(default_factory=list)
+    """How many cells of each row are not blank."""
+    words: dict[int, str] = field(default_factory=dict)
+    """The start of each row that has a word for a total."""
     delimiter: str | None = None
     code_page: str | None = None
     """The code page, if it had to be assumed."""

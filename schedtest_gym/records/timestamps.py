@@ -16,7 +16,10 @@ _MONTH = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size i
 _DATE = r"(?:\d{1,4}|[a-z]{3,9})[-/., ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{1,4}"
 _TIME = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _ZONE = r"z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?"
-STAMP = re.compile(rf"(?=.)(?:({_DATE})(?:$|t|,?\s+))?(?:{_TIME}\s*({_ZONE})?)?", re.IGNORECASE)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s+)?"
+STAMP = re.compile(
+    rf"(?=.)(?:{_WEEKDAY}({_DATE})(?:$|t|,?\s+))?(?:{_TIME}\s*({_ZONE})?)?", re.IGNORECASE
+)
 """A date, a time of day or both. Groups: date, hour, minute, second, a or p, zone."""
 
 
@@ -44,8 +47,8 @@ def possible_orders(source: str, dates: Iterable[str]) -> list[str]:
     return list({tuple(_day(date, order) for date in valid): order for order in orders}.values())
 
 
-def to_seconds(text: str, order: str, zone: ZoneInfo | None) -> float:
-    """Seconds since 1970; since midnight without a date. `zone` serves if `text` has none."""
+def to_seconds(text: str, order: str, zone: ZoneInfo | None, later: int = 0) -> float:
+    """Seconds since 1970, or since midnight, `later` days on. `zone` serves if `text` has none."""
     if not (match := STAMP.fullmatch(text)):
         raise BadCell("is not a timestamp such as 2024-01-31 08:30 or 2024-01-31T08:30:00+01:00")
     date, hours, minutes, seconds, half, offset = match.groups()
@@ -54,7 +57,7 @@ def to_seconds(text: str, order: str, zone: ZoneInfo | None) -> float:
         raise BadCell("is not a time of day")
     if half:
         hour = hour % 12 + 12 * (half in "pP")
-    moment = 3600 * hour + 60 * minute + float(second)
+    moment = 86400 * later + 3600 * hour + 60 * minute + float(second)
     if date:
         if not (day := _day(date, order)):
             raise BadCell("is not a valid date (see --date-order)")
@@ -90,7 +93,7 @@ def _offset(zone: str) -> int:
 
 
 def _local_offset(moment: float, zone: ZoneInfo) -> float:
-    local = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=moment)
+    local = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=min(moment, 2e11))  # before year 9999
     offset = zone.utcoffset(local)
     if offset is None or offset != zone.utcoffset(local.replace(fold=1)):
         raise BadCell(f"is in an hour that the clocks of {zone} skip or repeat; add its offset")

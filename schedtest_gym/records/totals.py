@@ -1,26 +1,90 @@
-"""Rows that sum up the others, and so are not jobs."""
+"""Rows that sum up the others, and so are not jobs; and jobs that outweigh the others."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from schedtest_gym.base.checks import Floats
+from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.records.table import Table
 
-TOTAL_LABEL = re.compile(
-    r"(grand |sub[ -]?)?(total[es]?|totaal|totalt|sum|summe|suma|somme|gesamt|average|mean|median"
-    r"|итого|всего|合計|合计|总计)\s*(\(.*\))?:?",
-    re.IGNORECASE,
-)
-# In a shorter table, a job may well take as long as all those above it.
+_SUM = "total|totaal|sum|summe|suma|somme|gesamt|zwischensumme|итого|всего|合計|合计|小計|小计|总计"
+_MEAN = "average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio|среднее|平均"
+_STEM = re.compile(f"{_SUM}|{_MEAN}")
+_WORD = rf"\b(?:grand |sub[ -]?)?(?:total[est]|{_SUM}|{_MEAN})\b"
+_ALONE = re.compile(rf"\W*{_WORD}\s*(\(.*\))?\W*")
+_USUAL = re.compile(rf"sub.?total|{_WORD}(\W*$|:|\W+(hours|hrs|min|sec|time|dur|for|of|\d))")
+# In a shorter table, a job may well take as long as all the others.
 _ROWS_PAST_CHANCE = 12
+_CURE = "if it is a job, pass --keep-totals"
+
+
+def total_word(cells: Iterable[Any]) -> str:
+    """A row's first three filled cells, up to one with a word for a total; otherwise nothing."""
+    text = "\t".join(map(str, [*filter(None, cells)][:3])).lower()
+    return found[0] if _STEM.search(text) and (found := re.match(f".*?{_WORD}[^\t]*", text)) else ""
 
 
 def reject_totals(table: Table, times: Floats) -> None:
-    """Reject rows that begin with a word such as "Total", and a last row that sums the rest."""
-    cure = "if it is a job, pass --keep-totals"
-    for index, label in table.total_labels.items():
-        table.faults[index] = None, f"it begins with {label!r}, so it looks like a total; {cure}"
-    telling = len(times) > (2 if table.ends_sparse else _ROWS_PAST_CHANCE)
-    if telling and times[-1] > 0 and np.isclose(times[-1], np.nansum(times[:-1]), 1e-9, 0):
-        table.reject(len(times) - 1, None, f"its time is the total of the rows above; {cure}")
+    """Reject rows labelled just "Total", and those that both look and add up like a total.
+
+    A row looks like one by a word, or by lacking cells. A job can do either, and can add up by
+    chance. So most rows that look alike must add up, and one alone needs more evidence.
+    """
+    words, filled, values = table.words, np.array(table.filled), np.nan_to_num(times)
+    found = {index for index, label in words.items() if _ALONE.fullmatch(label)}
+    for index in found:
+        table.faults[index] = None, f"it has {words[index]!r}, so it looks like a total; {_CURE}"
+    sparse, kinds = filled < np.sort(filled)[len(filled) * 3 // 5], defaultdict(set)
+    for index in {*words, *np.flatnonzero(sparse).tolist()}:
+        kinds[bool(_USUAL.search(words.get(index, ""))), index in words, sparse[index]].add(index)
+    ends = [((False, False, False), {0}), ((False, False, False), {len(values) - 1})]
+    for (is_usual, has_word, is_sparse), rows in sorted(kinds.items(), reverse=True) * 2 + ends:
+        for step in (1, -1):  # a total may be of the rows above it or of those below it
+            sizes = _adding_up(values, left := rows - found, found, words, step)
+            is_sure = sum(x > 1 for x in sizes.values()) >= (1 if is_usual or is_sparse else 2)
+            if 2 * len(sizes) >= len(left) and is_sure:
+                found |= sizes.keys()
+            found |= {x for x in sizes if sizes[x] >= max(_ROWS_PAST_CHANCE, len(values) / 2)}
+        if has_word and (is_usual or is_sparse) and 0 < len(left := rows - found) < 4:
+            note = f"Row {table.rows[min(left)]} is taken for a job. Remove it if it is a total."
+            table.notes += [note] * (note not in table.notes)
+    for index in found:
+        table.reject(index, None, f"its time is the total or the average of other rows; {_CURE}")
+
+
+def _adding_up(
+    values: Floats, rows: set[int], found: set[int], words: dict[int, str], step: int
+) -> dict[int, int]:
+    """Those of `rows` that sum the jobs since one of the last such rows, and how many they sum."""
+    jobs = np.stack([values, np.ones(len(values))])
+    jobs[:, list(found)] = 0
+    sums, counts = jobs[:, ::step].cumsum(axis=1)[:, ::step]
+    marks, sizes, gone = [(0.0, 0)], dict[int, int](), 0.0
+    for index in sorted({0, len(values) - 1} | rows | found)[::step] if rows else ():
+        value, is_mean = values.item(index), bool(re.search(_MEAN, words.get(index, "")))
+        digit = 10.0 ** -len(f"{value:g}".partition(".")[2]) * (index in words)
+        total, count = sums.item(index) - gone, int(counts[index]) - len(sizes)
+        for before, earlier in [marks[0], *marks[-15 if digit else -1 :]] * (index in rows):
+            size, block = count - 1 - earlier, total - value - before
+            slack = max(value / 50, min(value / 4, 0.7 * digit * (1 if is_mean else size) ** 0.5))
+            if size > 0 and abs(block / (size if is_mean else 1) - value) < slack:
+                sizes[index], gone = min(size, 2) if is_mean else size, gone + value
+                total, count = total - value, count - 1
+                break
+        marks.append((total, count))
+    return sizes
+
+
+def note_outliers(table: Table, times: Floats, indices: Ints) -> None:
+    """Say so if a few jobs make up most of the time, as those with a placeholder would."""
+    ranked = np.sort(times)[::-1]
+    few = int(np.searchsorted(ranked.cumsum(), ranked.sum() / 2)) + 1
+    rest = np.trim_zeros(ranked[few:])
+    if few <= max(len(times) / 20, 3) and len(rest) and ranked[few - 1] > 10 * np.median(rest):
+        table.notes.append(
+            f"{few:,} of the {len(times):,} rows make up over half of the total time. Check the "
+            f"longest: row {table.rows[indices[times.argmax()]]}, with {ranked[0]:,.6g}."
+        )

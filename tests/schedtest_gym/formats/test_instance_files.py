@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from schedtest_gym import InputError, Instance, TooLargeError
-from schedtest_gym.formats import instance_files as io
 from schedtest_gym.formats.instance_files import (
     instance_from_dict,
     instance_to_dict,
@@ -128,8 +127,45 @@ def test_an_assumed_code_page_warns_only_until_it_is_named(tmp_path):
 
 def test_the_size_limit_holds_both_ways(tmp_path, monkeypatch):
     save_instance(FULL, tmp_path / "a.toml")
-    monkeypatch.setattr(io, "MAX_BYTES", 50)
+    monkeypatch.setattr("schedtest_gym.formats.documents.MAX_BYTES", 50)
     with pytest.raises(TooLargeError, match="limit"):
         load_instance(tmp_path / "a.toml")
     with pytest.raises(TooLargeError, match="too large"):
         save_instance(FULL, tmp_path / "b.toml")
+
+
+def test_a_version_may_be_written_as_a_decimal(tmp_path):
+    (path := tmp_path / "a.json").write_text(
+        '{"format_version": 1.0, "jobs": 3, "test_time": 1, "times": [5, 9]}'
+    )
+    assert load_instance(path) == Instance(3, 1, [5, 9])
+
+
+def test_classes_that_are_spelt_almost_alike_stay_apart_with_a_warning(tmp_path):
+    instance = Instance(3, 1, [5, 9, 20], classes=["minor", "minor ", "Minor"])
+    save_instance(instance, path := tmp_path / "a.json")
+    with pytest.warns(UserWarning, match="differ only in case or spaces"):
+        assert len(load_instance(path).results) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "part", "count", "end", "cause"),
+    [
+        ("a.toml", "a", ".a", 40_000, " = 1", "dotted parts"),
+        ("a.toml", "[a", '. "b c" ', 40_000, "]", "dotted parts"),
+        ("a.toml", "times = [", "1,", 4_000_000, "]", "too many values"),
+        ("a.json", "[", "[],", 5_000_000, "1]", "too many values"),
+        (
+            "a.json",
+            '{"jobs": 1, "test_time": 1, "times": [',
+            "1,",
+            10**6,
+            "1]}",
+            "1,000,001 entries",
+        ),
+    ],
+)
+def test_a_vast_file_is_refused(tmp_path, name, start, part, count, end, cause):
+    (tmp_path / name).write_text(start + part * count + end)
+    with pytest.raises(TooLargeError, match=cause):
+        load_instance(tmp_path / name)

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from datetime import date, datetime, time, timedelta
+from itertools import product
 
 import openpyxl
 import pandas as pd
@@ -59,13 +60,67 @@ def test_a_choice_of_sheets_is_left_to_the_user(workbook):
     assert read_records(path, time="t", sheet="june").to_instance(2, 1).times == (2,)
 
 
-def test_a_far_stray_cell_is_refused_before_it_takes_all_memory(workbook):
-    path = workbook(Jobs=[["t"], [1]])
+def edited(path, cells):
     book = openpyxl.load_workbook(path)
-    book["Jobs"]["XFD4000"] = 1
+    for sheet, (place, (value, form)) in product(book, cells.items()):
+        sheet[place], sheet[place].number_format = value, form
     book.save(path)
-    with pytest.raises(TooLargeError, match="XFD4000"):
-        read_records(path, time="t")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("place", "value"),
+    [("BZ1048576", None), ("AU1048576", "x"), ("XFD4000", 1), ("XFD1048576", " ")],
+)
+def test_far_cells_cost_nothing_on_any_sheet(workbook, place, value):
+    path = workbook(Jobs=[["t"], [30], [50]], a=[["x"]], b=[["x"]], c=[["x"]])
+    records = read_records(edited(path, {place: (value, "0.00")}), time="t")
+    assert records.to_instance(3, 1).rho == 40
+    assert [place in note for note in records.notes] == [True] * (value is not None)
+
+
+def test_a_sheet_that_is_vast_and_all_but_empty_is_refused(workbook):
+    cells = {f"BZ{row}": (1, "0") for row in range(1, 10**6, 9000)}
+    with pytest.raises(TooLargeError, match="column 78 and row 999,001"):
+        read_records(edited(workbook(Jobs=[["t"], [1]]), cells), time="t")
+
+
+def test_a_workbooks_times_may_pass_24_hours(workbook):
+    hours = {"A2": 21, "B2": 22, "A3": 23, "B3": 25, "C2": 1, "C3": 2, "C4": 26, "D2": 24, "D3": 73}
+    path = workbook(Jobs=[["a", "b", "took", "long"]])
+    edited(path, {place: (value / 24, "h:mm") for place, value in hours.items()})
+    for columns, rho in [
+        ({"start": "a", "end": "b"}, 5400),
+        ({"time": "took"}, 34_800),
+        ({"time": "long"}, 48.5 * 3600),
+    ]:
+        assert read_records(path, skip_bad_rows=True, **columns).to_instance(
+            3, 1
+        ).rho == pytest.approx(rho)
+
+
+def test_a_summary_above_a_workbooks_header_is_passed_over(workbook):
+    rows = [
+        ["Duration", "all"],
+        [],
+        ["Ticket", "Team", "Duration"],
+        [9001, "a", 30],
+        [9002, "b", 50],
+    ]
+    records = read_records(workbook(Jobs=rows), time="Duration", skip_bad_rows=True)
+    assert (records.to_instance(3, 1).rho, records.skipped) == (40, 0)
+
+
+def test_a_dataframe_joins_dates_and_loses_its_margins():
+    frame = pd.DataFrame(
+        {"day": pd.to_datetime(["2024-01-30"] * 2), "a": [830, 2330], "b": [915, 15]}
+    )
+    records = read_records(
+        frame, start="a", end="b", start_date="day", stamps="%H%M", overnight=True
+    )
+    assert records.to_instance(2, 1).times == (2700,)
+    frame = pd.DataFrame({"t": [1, 2, 4, 7]}, index=["x", "y", "z", "Total hours"])
+    assert read_records(frame, time="t", skip_bad_rows=True).problems[0].row == "Total hours"
 
 
 @pytest.mark.parametrize(
