@@ -68,7 +68,7 @@ def _rows(data: bytes, mark: str, multiline: dict[int, list[str]] | None = None)
             raise too_long()
         if len(taken) > 1 and multiline is not None:
             multiline[line] = taken.copy()
-        yield number, None if line == number else line, [cell.strip() for cell in cells]
+        yield number, None if line == number else line, [*map(str.strip, cells)]
         line += len(taken)
         taken.clear()
 

@@ -33,10 +33,10 @@ def number_reader(table: Table, columns: list[str], decimal: str | None) -> Call
 def _number(mark: str, cell: Cell) -> float:
     if isinstance(cell, str):
         text = _plain(cell)
-        if not _NUMBER[mark].fullmatch(text):
+        bare = text.replace(mark, "", 1).isdecimal()  # spares most cells the slow checks
+        if not bare and not _NUMBER[mark].fullmatch(text):
             hint = f" with {mark!r} as the decimal mark (see --decimal)" if _marks(cell) else ""
             raise BadCell(f"is not a number{hint}")
-        bare = text.replace(mark, "").isdigit()  # spares most cells the slow translation
         cell = float(text.replace(mark, ".") if bare else text.translate(_TO_PYTHON[mark]))
     if not math.isfinite(cell):
         raise BadCell("is not a finite number")

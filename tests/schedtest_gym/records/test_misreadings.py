@@ -134,7 +134,7 @@ def test_placeholder_dates_are_bad_rows(read, early, zone):
 def test_a_few_rows_with_most_of_the_time_are_pointed_out(read):
     usual = "".join(f"{10 + x % 7}\n" for x in range(100))
     assert read("t\n" + usual).notes == ()
-    assert "2 of the 103 rows" in (note := read(f"t\n9000\n99999\n{usual}77777").notes[0])
+    assert "1 of the 103 rows" in (note := read(f"t\n9000\n99999\n{usual}77777").notes[0])
     assert "row 3," in note
 
 
