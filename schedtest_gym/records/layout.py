@@ -92,7 +92,7 @@ def collect(
     if sum(any(cell != "" for cell in cells) for _, _, cells in islice(rows, header.row)) > 1:
         table.notes.append(f"Row {header.row} is the header; the rows above it are not read.")
     odd_widths, first, reach = {}, positions[wanted[0]], max(positions.values()) + 1
-    name = header.names[first]
+    name, key = header.names[first], fold(wanted[0])
     for number, line, cells in rows:
         count = len(cells) - cells.count("")
         if not count:
@@ -112,7 +112,8 @@ def collect(
             table.sample += cells
         if word := total_word(cells):
             table.words[index] = word
-        if name in cells and cells[first] != name and not re.search(r"\d", str(cells[first])):
+        is_named = key in map(fold, cells) if index < HEADER_SEARCH_ROWS else name in cells
+        if is_named and fold(cells[first]) != key and not re.search(r"\d", str(cells[first])):
             raise InputError(
                 f"In {source}, rows {header.row} and {number} have {name!r} in different columns. "
                 "Name the right header with --header-row, or split the tables."

@@ -17,12 +17,13 @@ _CLOCKS = ("%H%M", "%H%M%S", "%H.%M", "%H.%M.%S")
 _DATES = ("%Y%m%d", "%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y")
 _DOUBTFUL = (*_CLOCKS, *(x + y for x in _DATES for y in ("", "%H", "%H%M", "%H%M%S")))
 _NO_MONTH = re.compile(r"\d\d?\.(00|1[3-9]|[2-5]\d)\.\d\d")  # so 08.30.00 is no date
+_DATED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[0-3]\d\d$)")
 _SAMPLE = 200
 
 
 def respell(table: Table, columns: Sequence[str], pattern: str | None) -> None:
     """Rewrite columns as timestamps: by a `strptime` pattern, or by one that they clearly have."""
-    if pattern not in (None, NUMBER) and not re.search("%[Hd]|%I", pattern or ""):
+    if pattern not in (None, NUMBER) and not re.search("%[HIdj]", pattern or ""):
         raise InputError(f"--stamps must be {NUMBER} or a pattern such as %H%M, not {pattern!r}.")
     pattern = pattern or _settle(table, columns)
     for column in columns if pattern != NUMBER else ():
@@ -31,7 +32,7 @@ def respell(table: Table, columns: Sequence[str], pattern: str | None) -> None:
 
 
 def _text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+    return re.sub(r"^(\d{3,})\.0+$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _width(pattern: str) -> int:
@@ -45,7 +46,7 @@ def _spelt(cell: Cell, pattern: str) -> str | None:
         text = f"{parts[1]}.{parts[2] or '':0<2}"
     elif text.isdigit() and re.fullmatch("(%[YymdHMS])+", pattern):
         text = text.zfill(_width(pattern))
-    has_date = "%d" in pattern
+    has_date = "%d" in pattern or "%j" in pattern
     if not has_date and re.fullmatch(r"24[.:0]+", text) and len(text) == _width(pattern):
         return "24:00"
     try:
@@ -64,7 +65,7 @@ def _settle(table: Table, columns: Sequence[str]) -> str:
     is_known = 2 * sum(bool(STAMP.fullmatch(cell)) for cell in cells) >= len(cells)
     if is_known and not any(map(_NO_MONTH.fullmatch, cells)):
         return NUMBER
-    width = sorted(map(len, cells))[len(cells) // 2]
+    width = sorted(map(len, cells))[len(cells) * 5 // 6]
     padded = [x for x in _CLOCKS if _width(x) == width and any(re.match(r"0\d", y) for y in cells)]
 
     def share(pattern: str) -> float:
@@ -72,13 +73,16 @@ def _settle(table: Table, columns: Sequence[str]) -> str:
         return sum(":" in x[:3] or "1950" < x < "2100" for x in spelt) / len(cells)
 
     alike = [x for x in _DOUBTFUL if "." in x or 0 <= _width(x) - width <= 1]
-    rivals = {x: share(x) for x in alike if ("." in x) != all(map(str.isdigit, cells))}
+    has_point = any(re.match(r"\d\d?[.,]\d", cell) for cell in cells)
+    rivals = {x: share(x) for x in alike if ("." in x) == has_point}
     if (best := share(pattern := max([*_UNMISTAKABLE, *padded], key=share))) > 0.5:
         rivals = {x: 1 for x in rivals if x != pattern and rivals[x] >= best and len(columns) > 1}
         if not rivals:
             table.notes.append(f"{columns[0]!r} is read as {pattern}; --stamps changes that.")
             return pattern
-    if len(columns) > 1 and (rival := next((x for x in rivals if rivals[x] >= 0.9), None)):
+    if sum(bool(_DATED.match(cell)) for cell in cells) >= 0.4 * len(cells):
+        rivals["%Y%m%d%H%M%S%f"] = 0.99  # they start as dates do, whatever follows
+    if len(columns) > 1 and rivals and rivals[rival := max(rivals, key=rivals.__getitem__)] > 0.75:
         doubt = (
             f"{columns[0]!r} and {columns[1]!r} may be plain numbers, or times or dates in digits. "
             f"Pass --stamps {NUMBER}, or a pattern such as --stamps {rival}."
@@ -86,7 +90,8 @@ def _settle(table: Table, columns: Sequence[str]) -> str:
         # Within one hour, or with whole hours alone, only the unit is at stake.
         ends = [[_spelt(cell, rival) or "" for cell in row] for row in rows]
         is_round = all(end[2:] in ("", ":00", ":00:00") for row in ends for end in row)
-        if rival not in _CLOCKS or not (is_round or all(x[:2] == y[:2] for x, y in ends)):
+        is_harmless = rival in _CLOCKS and (is_round or all(x[:2] == y[:2] for x, y in ends))
+        if rivals[rival] >= 0.9 and not is_harmless:
             raise InputError(f"In {table.name}, {doubt}")
         table.notes.append(f"They are taken as numbers, but {doubt}")
     return NUMBER

@@ -10,7 +10,8 @@ import numpy as np
 from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.records.table import Table
 
-_SUM = "total|totaal|sum|summe|suma|somme|gesamt|zwischensumme|итого|всего|合計|合计|小計|小计|总计"
+_SUM = "total|totaal|overall|sum|summe|suma|somme|gesamt|gesamtsumme|zwischensumme|итого|всего|"
+_SUM += "合計|合计|小計|小计|总计"
 _MEAN = "average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio|среднее|平均"
 _STEM = re.compile(f"{_SUM}|{_MEAN}")
 _WORD = rf"\b(?:grand |sub[ -]?)?(?:total[est]|{_SUM}|{_MEAN})\b"
@@ -40,17 +41,19 @@ def reject_totals(table: Table, times: Floats) -> None:
     sparse, kinds = filled < np.sort(filled)[len(filled) * 3 // 5], defaultdict(set)
     for index in {*words, *np.flatnonzero(sparse).tolist()}:
         kinds[bool(_USUAL.search(words.get(index, ""))), index in words, sparse[index]].add(index)
+    doubts: set[int] = set()
     ends = [((False, False, False), {0}), ((False, False, False), {len(values) - 1})]
     for (is_usual, has_word, is_sparse), rows in sorted(kinds.items(), reverse=True) * 2 + ends:
         for step in (1, -1):  # a total may be of the rows above it or of those below it
             sizes = _adding_up(values, left := rows - found, found, words, step)
-            is_sure = sum(x > 1 for x in sizes.values()) >= (1 if is_usual or is_sparse else 2)
+            is_sure = sum(x > 1 for x in sizes.values()) >= 2 - is_usual - int(is_sparse)
             if 2 * len(sizes) >= len(left) and is_sure:
                 found |= sizes.keys()
             found |= {x for x in sizes if sizes[x] >= max(_ROWS_PAST_CHANCE, len(values) / 2)}
-        if has_word and (is_usual or is_sparse) and 0 < len(left := rows - found) < 4:
-            note = f"Row {table.rows[min(left)]} is taken for a job. Remove it if it is a total."
-            table.notes += [note] * (note not in table.notes)
+            doubts |= {x for x in sizes if sizes[x] > 2 and len(rows) == 1}
+        doubts |= rows if has_word and (is_usual or is_sparse) and len(rows - found) < 4 else set()
+    for row in (table.rows[index] for index in sorted(doubts - found)[:1]):
+        table.notes.append(f"Row {row} is taken for a job. Remove it if it is a total.")
     for index in found:
         table.reject(index, None, f"its time is the total or the average of other rows; {_CURE}")
 

@@ -59,7 +59,11 @@ def test_a_start_and_an_end_are_read_as_what_they_are(read, rows, options, secon
         ("830;915\n950;1010", "%H%M"),
         ("1330;1415", "%H%M"),
         ("83000;91500", "%H%M%S"),
+        ("830.0;915.0", "%H%M"),
+        ("2330;15\n5;45\n10;130", "%H%M"),
         ("8.30;9.15", "%H.%M"),
+        *((x, "%Y%m%d%H%M%S%f") for x in ("20240131.0830;20240131.0915", "2023365;2024002")),
+        ("20240131083000123;20240131091500123", "%Y%m%d%H%M%S%f"),
         ("240131;240201", "%y%m%d"),
         ("31012024;1022024", "%d%m%Y"),
         ("2401312350;2402010010", "%y%m%d%H%M"),
@@ -147,6 +151,7 @@ def test_a_few_rows_with_most_of_the_time_are_pointed_out(read):
         ("P,1,10 P,2,20 P_Total,,30 F,3,40 F,4,50 F_Total,,90 Grand_Total,,120", [10, 20, 40, 50]),
         ("All,,121 Pumps,,30 P,1,10 P,2,20 Fans,,91 F,3,41 F,4,50", [10, 20, 41, 50]),
         ("P,1,10 P,2,20 P,Subtotal,30 F,3,40 F,Subtotal,40", [10, 20, 40]),
+        ("P,1,10 P_Total,,10 F,3,40 F_Total,,40", [10, 40]),
         ("P,1,10 P,2,20 ,,30 F,3,40 F,4,55 ,,95", [10, 20, 40, 55]),
         ("a,x,1 b,x,2 c,x,4 Total_May,all,7 d,x,3 e,x,5 Total_June,all,8", [1, 2, 4, 3, 5]),
         ("a,x,1 b,x,2 c,x,4 Total_time,,7 Avg_per_job,,2.3", [1, 2, 4]),
@@ -174,7 +179,9 @@ def test_among_thousands_of_look_alikes_only_the_totals_go(read, seed):
     assert (records.skipped, mean(records)) == (13, np.mean(jobs))
 
 
-def test_a_total_that_does_not_add_up_is_pointed_out(read):
+def test_what_is_unlikely_but_may_be_right_is_pointed_out(read):
+    assert "Row 5 is taken for a job" in read("job,t\na,10\nb,20\nc,5\nAll,35").notes[0]
+    assert "--stamps" in read("a,b\n830,915\n950,1075\n1100,1130\n1200,1245", **SPAN).notes[0]
     assert "Row 4 is taken for a job" in read("job,who,t\na,x,1\nb,x,2\nTotal hours,,9").notes[0]
 
 
@@ -187,11 +194,12 @@ def test_a_total_that_does_not_add_up_is_pointed_out(read):
             "Fixed-width",
         ),
         ("t,all\n\nticket,t\n9001,30", {}, "rows 1 and 3 .* --header-row"),
+        ("T,all\n\nticket,t\n9001,30", {}, "rows 1 and 3 .* --header-row"),
         ("job,t\na,1,5\nb,2,5\nc,3\nd,4", {}, "3 cells and the header has 2"),
         ("t\n" + "1," * 30_000, {}, "20,000 cells"),
         ('t,note\n1,"' + "open\n" * 2_100_000, {}, "close any open quote"),
     ],
-    ids=["fixed width", "two headers", "decimal commas", "wide", "long"],
+    ids=["fixed width", "two headers", "in other case", "decimal commas", "wide", "long"],
 )
 def test_skipping_rows_cannot_hide_shifted_cells(read, content, options, cause):
     with pytest.raises(InputError, match=cause):
