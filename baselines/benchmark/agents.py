@@ -1,6 +1,7 @@
 """The agents of a benchmark: the built-in ones, and the way in for a user's own."""
 
 import pkgutil
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -11,6 +12,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from baselines.agents.settings import ALGORITHMS, usual_spelling
+from baselines.base.extras import is_installed
 from baselines.benchmark.tally import Tally
 from baselines.evaluation.curve import Curve
 from baselines.problems.interface import Problem
@@ -128,6 +130,9 @@ class ByName:
     origin: str
 
     def __call__(self, trial: Trial) -> Any:
+        module = sys.modules.get(name := self.origin.partition(":")[0])
+        if (file := getattr(module, "__file__", None)) and not is_installed(file):
+            del sys.modules[name]  # so that no run sees what another left in its globals
         return pkgutil.resolve_name(self.origin)(trial)
 
 

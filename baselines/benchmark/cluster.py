@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from baselines.base.extras import require
+from baselines.benchmark.execution import cause_of
 from baselines.benchmark.shipping import Job, Outcome
 from baselines.benchmark.worker import Worker
 from schedtest_gym import InputError
@@ -17,6 +18,10 @@ from schedtest_gym import InputError
 _CONNECT_SECONDS = 10
 _LOG_BYTES = 10_000_000
 """The end of a longer log is sent back."""
+_NOT_SENT = (
+    "Only the Python files that the agent's module names in import statements travel with it. "
+    "Install any other package on each worker, and put data where each can read it."
+)
 
 
 class ClusterPool:
@@ -110,7 +115,10 @@ class ClusterPool:
             return Outcome({"error": f"The cluster could not carry out the run: {error!r}"})
         with suppress(OSError):  # the record matters more
             log.write_bytes(printed)
-        return pickle.loads(packed)
+        outcome = pickle.loads(packed)
+        if cause_of(outcome.record["error"] or "").startswith(("ModuleNotFound", "FileNotFound")):
+            outcome.record["error"] += _NOT_SENT
+        return outcome
 
     def close(self) -> None:
         """Stop every job."""

@@ -13,21 +13,18 @@ import cloudpickle
 
 from baselines.base.shelf import using_shelf
 from baselines.benchmark.agents import Trial
-from baselines.benchmark.execution import cause_of, execute
+from baselines.benchmark.execution import execute
 from baselines.benchmark.shipping import Job, Outcome
 from baselines.policies.sb3 import is_sb3
 
 JOB, OUTCOME = "job.pickle", "outcome.pickle"
 STARTED, DONE = b"started\n", b"done\n"
-_NOT_SENT = (
-    "Only the Python files that the agent names in import statements travel with it. Install "
-    "any other package on each worker, and put data where each can read it."
-)
 
 
 def carry_out(job: Job, scratch: Path) -> Outcome:
     """Train and judge."""
-    outcome, is_copy = Outcome({}), job.sources.install(scratch)
+    job.sources.install(scratch)
+    outcome = Outcome({})
 
     def keep(trial: Trial, agent: Any) -> None:
         try:
@@ -42,9 +39,6 @@ def carry_out(job: Job, scratch: Path) -> Outcome:
     else:
         keeper = keep if job.keeps_model and run.agent.learns else None
         outcome.record |= execute(run, tensorboard=job.tensorboard, keep=keeper)
-    cause = cause_of(outcome.record["error"] or "")
-    if is_copy and cause.startswith(("ModuleNotFoundError", "FileNotFoundError")):
-        outcome.record["error"] += _NOT_SENT
     return outcome
 
 

@@ -24,21 +24,20 @@ class Sources:
     files: dict[tuple[str, str], bytes]
     digest: str | None
 
-    def install(self, scratch: Path) -> bool:
-        """Make them importable, and return whether that took a copy in `scratch`.
+    def install(self, scratch: Path) -> None:
+        """Make them importable, if need be from a copy in `scratch`.
 
         The originals are used if they are here and unchanged, since they may have data beside them.
         """
         with suppress(OSError):
             if all(Path(*place).read_bytes() == text for place, text in self.files.items()):
-                sys.path += sorted({root for root, _ in self.files} - set(sys.path))
-                return False
+                sys.path[:0] = sorted({root for root, _ in self.files} - set(sys.path))
+                return
         home = scratch / f"code-{self.digest}"
         for (_, name), text in self.files.items():
             (home / name).parent.mkdir(parents=True, exist_ok=True)
             (home / name).write_bytes(text)
         sys.path.insert(0, str(home))
-        return True
 
 
 def module_of(agent: Agent) -> ModuleType | None:

@@ -164,7 +164,8 @@ class _Keeper:
     def _places(self) -> Iterator[Path]:
         if self.folder:
             yield self.folder
-        yield output.free_path(f"runs/{self._stem}")
+        for _ in range(3):  # another job of an array may take the name first
+            yield output.free_path(f"runs/{self._stem}")
         yield output.free_path(f"{Path.home()}/schedtest-runs/{self._stem}")
         yield output.free_path(f"{tempfile.gettempdir()}/schedtest-{self._stem}")
 

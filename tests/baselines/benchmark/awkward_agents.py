@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+SEEN = []
+
 
 def _note(*numbers):
     with Path(os.environ["STARTS"]).open("a") as starts:
@@ -16,6 +18,8 @@ def _note(*numbers):
 
 
 def plain(trial):
+    SEEN.append(trial.seed)
+    assert len(SEEN) == 1, "each run must start from the module as it was written"
     return lambda state: int(state.unknown < 20 + trial.seed)
 
 
