@@ -23,6 +23,7 @@ def schedtest(tmp_path, monkeypatch, capsys):
     from baselines.cli import main
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("COLUMNS", raising=False)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
 

@@ -78,7 +78,7 @@ print(*(each.message for each in caught))
 def test_a_damaged_or_unwritable_kernel_cache_is_named_and_survived(installed):
     assert run(installed, STEP, cache="damaged").split() == ["1.0"]
     folder = installed / "damaged"
-    next(folder.rglob("*seed*.nbi")).write_bytes(b"cut short")
+    next(folder.rglob("*restart*.nbi")).write_bytes(b"cut short")
     next(folder.rglob("*begin*.nbc")).write_bytes(b"")
     printed = run(installed, STEP, cache="damaged")
     assert printed.startswith("1.0")

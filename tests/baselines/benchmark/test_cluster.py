@@ -34,7 +34,7 @@ def dask(tmp_path, tmp_path_factory, mine):
             return process
 
         command = [*DASK, "scheduler", *LOCAL, "--port", 0, "--scheduler-file", card]
-        scheduler = start(command, bare, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=1)
+        scheduler = start(command, bare, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES=0)
         wait_until(lambda: card.exists() and card.read_text().endswith("}"))
         address = json.loads(card.read_text())["address"]
         yield SimpleNamespace(

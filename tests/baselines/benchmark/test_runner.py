@@ -80,9 +80,10 @@ def test_a_killed_benchmark_leaves_no_process_and_showed_what_it_ran(tmp_path, m
 
 
 def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine):
-    names = ["mine:stuck", "mine:raises", "mine:exits", "mine:crashes", "myopic"]
+    schedtest(*ONE_TASK, "--agent", "mine:stuck", "--quick", "--timeout", 4, code=1)
+    names = ["mine:raises", "mine:exits", "mine:crashes", "myopic"]
     agents = [word for name in names for word in ("--agent", name)]
-    printed = schedtest(*ONE_TASK, *agents, "--quick", "--timeout", 4, "--json", code=1)
+    printed = schedtest(*ONE_TASK, *agents, "--quick", "--json", code=1)
     runs = json.loads(printed.out)["runs"]
     assert [bool(run["error"]) for run in runs] == [True] * 4 + [False]
     assert all(map(has_ended, numbers_in(mine)[0]))

@@ -318,8 +318,8 @@ def test_a_step_counter_on_triage_agrees_with_its_own_episodes():
 
     env, policy = gym.make("SchedTest-v0").unwrapped, counter()
     costs = in_env(lambda _: policy(env.state), env, 20_000)
-    assert errors_apart(evaluate(counter(), "triage"), costs) < 4
-    assert errors_apart(evaluate(counter(), env), costs) < 4
+    assert errors_apart(evaluate(counter(), "triage", episodes=2500), costs) < 4
+    assert errors_apart(evaluate(counter(), env, episodes=2500), costs) < 4
 
 
 def cycling():

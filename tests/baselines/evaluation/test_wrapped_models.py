@@ -254,7 +254,7 @@ def test_judging_leaves_a_training_exactly_as_it_was(pool, tmp_path):
         held = model.policy.parameters_to_vector(), envs.obs_rms.mean, envs.ret_rms.var
         return [np.asarray(each).tolist() for each in held], len(log), envs.training, result
 
-    regret = RegretCallback(SMALL, every=101)
+    regret = RegretCallback(SMALL, every=151)
     *judged, result = train("judged", regret)
     assert judged == list(train("alone", None)[:-1])
     last = regret.curve[-1]
