@@ -11,7 +11,7 @@ from baselines.agents.training import Training
 from baselines.base.versions import versions
 from baselines.problems.lookup import load_problem
 from schedtest_gym import InputError
-from schedtest_gym.base.storage import PathLike, read_json, staged, write_bytes
+from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_folder
 
 FORMAT_VERSION = 1
 MODEL, REPLAY, RUN = "model.zip", "replay.pkl", "run.json"
@@ -53,9 +53,7 @@ def save_run(training: Training, folder: PathLike, *, overwrite: bool = False) -
         if REPLAY not in files:
             (folder / REPLAY).unlink(missing_ok=True)
         return
-    with staged(folder, folder=True) as scratch:
-        for name, content in files.items():
-            write_bytes(scratch / name, content)
+    write_folder(folder, files)
 
 
 def load_run(folder: PathLike) -> Training:

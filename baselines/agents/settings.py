@@ -1,6 +1,6 @@
 """What a user chooses about a training run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,10 +13,10 @@ ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 DEFAULT_STEPS = 300_000
 
 
-def usual_spelling(name: str) -> str:
+def usual_spelling(name: str, names: Iterable[str] = ALGORITHMS) -> str:
     """`maskable-ppo` for `MaskablePPO` or `maskable_ppo`, and so on. Other names are kept."""
     letters = name.lower().replace("_", "").replace("-", "")
-    return next((each for each in ALGORITHMS if each.replace("-", "") == letters), name)
+    return next((each for each in names if each.replace("-", "") == letters), name)
 
 
 @dataclass(frozen=True)

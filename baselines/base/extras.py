@@ -2,6 +2,7 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 
 _MODULES = {
     "train": ("stable_baselines3", "sb3_contrib"),
@@ -28,6 +29,12 @@ def require(extra: str) -> None:
 def is_installed(file: str) -> bool:
     """Whether a module's file is part of an installed package, and not the user's own code."""
     return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Whether a module is from one of the user's own files."""
+    file = getattr(module, "__file__", None)
+    return bool(file and not is_installed(file))
 
 
 def is_a(thing: object, *names: str) -> bool:

@@ -12,12 +12,12 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from baselines.agents.settings import ALGORITHMS, usual_spelling
-from baselines.base.extras import is_installed
+from baselines.base.extras import is_users
 from baselines.benchmark.tally import Tally
 from baselines.evaluation.curve import Curve
 from baselines.problems.interface import Problem
 from baselines.problems.lookup import RULES, problem_of
-from schedtest_gym import TASKS, InputError, Task
+from schedtest_gym import InputError, Task
 from schedtest_gym.base.errors import one_of
 
 BUILT_IN = (*ALGORITHMS, *RULES)
@@ -27,9 +27,6 @@ def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
     """Every heuristic that suits one of the tasks, after the learners but the far slower one."""
     rules = dict.fromkeys(name for task in tasks for name in problem_of(task).rules)
     return (*(name for name in ALGORITHMS if name != "recurrent-ppo"), *rules)
-
-
-DEFAULT_AGENTS = default_agents([TASKS["when-to-stop"]])
 
 
 @dataclass
@@ -116,7 +113,7 @@ class Agent:
         name, _, origin = text.rpartition("=")
         if ":" in origin:
             return cls(name or origin, _imported(origin), origin=origin)
-        origin = usual_spelling(origin.lower().replace("_", "-"))
+        origin = usual_spelling(origin, BUILT_IN)
         name = name or origin
         if one_of("agent", origin, BUILT_IN) in RULES:
             return cls(name, partial(_heuristic, origin), learns=False, origin=origin)
@@ -130,8 +127,7 @@ class ByName:
     origin: str
 
     def __call__(self, trial: Trial) -> Any:
-        module = sys.modules.get(name := self.origin.partition(":")[0])
-        if (file := getattr(module, "__file__", None)) and not is_installed(file):
+        if is_users(sys.modules.get(name := self.origin.partition(":")[0])):
             del sys.modules[name]  # so that no run sees what another left in its globals
         return pkgutil.resolve_name(self.origin)(trial)
 

@@ -49,6 +49,11 @@ class Run:
         return "_".join([*words, digest(self.identity)[:6]])
 
 
+def identity_of(record: dict[str, Any]) -> dict[str, Any]:
+    """The identity of the run that a record is of."""
+    return {key: record.get(key) for key in ("task", "agent", "track", "seed")}
+
+
 def in_words(identity: dict[str, Any]) -> str:
     """A run or its record, for a reader."""
     track = f", {identity['track']} reward, seed {identity['seed']}" if identity["track"] else ""

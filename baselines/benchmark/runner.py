@@ -15,7 +15,7 @@ from baselines.base.shelf import clear_shelf
 from baselines.benchmark.cluster import ClusterPool
 from baselines.benchmark.execution import Record
 from baselines.benchmark.local import LocalPool
-from baselines.benchmark.plan import Plan, Run
+from baselines.benchmark.plan import Plan, Run, digest, identity_of
 from baselines.benchmark.shipping import Job, pack
 from baselines.benchmark.sources import Sources, sources_of
 from baselines.benchmark.status import Pace, Status
@@ -71,8 +71,9 @@ def run_benchmark(
         claims = stack.enter_context(ExitStack())
         stack.callback(pool.close)
         store.enter(plan)
-        _warn_of_changes(store.records(), sources)
-        dispatcher = _Dispatcher(list(plan.runs()), store, pool, job_of, claims)
+        finished = [record for record in store.records() if not record["error"]]
+        _warn_of_changes(finished, sources)
+        dispatcher = _Dispatcher(list(plan.runs()), finished, store, pool, job_of, claims)
         reported = None
         while True:
             dispatcher.fill()
@@ -106,9 +107,7 @@ def _check_agents(plan: Plan, *, is_local: bool) -> None:
 
 def _warn_of_changes(records: list[Record], sources: dict[str, Sources]) -> None:
     for name, code in sources.items():
-        saved = [
-            each.get("code") for each in records if each["agent"] == name and not each["error"]
-        ]
+        saved = [each.get("code") for each in records if each["agent"] == name]
         if older := sum(each not in (None, code.digest) for each in saved):
             warnings.warn(
                 f"The code of the agent {name!r} has changed since {older} of its runs were made, "
@@ -123,6 +122,7 @@ class _Dispatcher:
     def __init__(
         self,
         runs: list[Run],
+        finished: list[Record],
         store: Store,
         pool: LocalPool | ClusterPool,
         job_of: Callable[[Run], Job],
@@ -132,8 +132,13 @@ class _Dispatcher:
         self._total, self._pace = len(runs), Pace()
         self._active: dict[Path, tuple[Run, Job, Any, float]] = {}
         claims.callback(lambda: [claim.release() for _, _, claim, _ in self._active.values()])
-        stamps = map(store.saved_at, runs)
-        self._waiting = [x for x in zip(runs, stamps, strict=True) if not self._is_over(*x)]
+        self._waiting: list[tuple[Run, int | None]] = []
+        records = {digest(identity_of(record)): record for record in finished}
+        for run in runs:
+            if record := records.get(digest(run.identity)):
+                self._pace.add(run, record.get("seconds", 0.0))
+            else:
+                self._waiting.append((run, store.saved_at(run)))
 
     def _is_over(self, run: Run, stamp: int | None) -> bool:
         """Whether it has finished, or has failed since this command began."""

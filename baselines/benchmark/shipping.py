@@ -7,7 +7,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from baselines.base.extras import is_installed
+from baselines.base.extras import is_users
 from baselines.benchmark.agents import ByName
 from baselines.benchmark.execution import Record
 from baselines.benchmark.plan import Run
@@ -38,9 +38,8 @@ class Outcome:
 def pack(run: Run) -> bytes:
     """Pickle a run. A function of the user's goes whole, with the values that it has now."""
     module = None if isinstance(run.agent.make, ByName) else module_of(run.agent)
-    file = getattr(module, "__file__", None)
     with ExitStack() as stack:
-        if module and file and not is_installed(file):
+        if is_users(module):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:

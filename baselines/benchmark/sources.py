@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
-from baselines.base.extras import is_installed
+from baselines.base.extras import is_installed, is_users
 from baselines.benchmark.agents import Agent, ByName
 
 _NEVER_SENT = {"baselines", "schedtest_gym", *sys.stdlib_module_names}
@@ -54,7 +54,7 @@ def sources_of(agent: Agent) -> Sources:
     path = Path(getattr(module, "__file__", None) or "").absolute()
     if module is None or not path.is_file():
         return Sources({}, None)
-    if is_installed(str(path)):
+    if not is_users(module):
         return Sources({}, _digest([path.read_bytes()]))
     depth = module.__name__.count(".") + (path.name == "__init__.py")
     root = path.parents[min(depth, len(path.parents) - 1)]

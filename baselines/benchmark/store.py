@@ -11,7 +11,7 @@ from typing import Any
 
 from baselines.benchmark.execution import Record
 from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, merged
-from baselines.benchmark.plan import TRACKS, Plan, Run, digest
+from baselines.benchmark.plan import TRACKS, Plan, Run, digest, identity_of
 from baselines.benchmark.shipping import Outcome
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import (
@@ -19,13 +19,12 @@ from schedtest_gym.base.storage import (
     check_version,
     check_writable,
     read_json,
-    staged,
     write_bytes,
+    write_folder,
     write_json,
 )
 
 MANIFEST, LOCKS = "benchmark.json", ".locks"
-_IDENTITY = ("task", "agent", "track", "seed")
 _FINDINGS = {
     "score": float | int,
     "score_stderr": float | int,
@@ -132,9 +131,7 @@ class Store:
         if outcome.model:
             record["model"] = f"models/{run.label}"
             shutil.rmtree(self.folder / record["model"], ignore_errors=True)  # of a failed attempt
-            with staged(self.folder / record["model"], folder=True) as scratch:
-                for name, content in outcome.model.items():
-                    write_bytes(scratch / name, content)
+            write_folder(self.folder / record["model"], outcome.model)
         write_json(self._path(run.identity), record, overwrite=True)
 
     def records(self) -> list[Record]:
@@ -164,7 +161,7 @@ class Store:
             record = None
         if isinstance(record, dict) and type(record.get("format_version")) is int:
             check_version(record["format_version"], FORMAT_VERSION, path)
-            is_own = path == self._path({key: record.get(key) for key in _IDENTITY})
+            is_own = path == self._path(identity_of(record))
             is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
             if is_own and "error" in record and (record["error"] or is_whole):
                 return record

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, Any
 
 import typer
 from rich import box
@@ -26,16 +26,17 @@ _PATIENCE, _LOG_EVERY = 0.5, 30.0  # seconds
 _WIDE = 10_000
 
 
-def _console(*, stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)  # text stays text
+def plain_console(*, stderr: bool = False) -> Console:
+    """A console on which text stays text."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
-def _columns(stream: TextIO) -> int:
+def _columns() -> int:
     """The width that a reader sees. A file or a pipe has none, unless COLUMNS is set."""
     if (given := os.environ.get("COLUMNS", "")).isdecimal() and int(given):
         return int(given)
     try:
-        return os.get_terminal_size(stream.fileno()).columns or _WIDE
+        return os.get_terminal_size(sys.stdout.fileno()).columns or _WIDE
     except (OSError, ValueError):
         return _WIDE
 
@@ -44,7 +45,7 @@ def say(text: str) -> None:
     """Print part of the result, breaking its lines between words."""
     options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
     for line in text.split("\n"):
-        typer.echo(textwrap.fill(line, _columns(sys.stdout), **options))
+        typer.echo(textwrap.fill(line, _columns(), **options))
 
 
 def note(text: str) -> None:
@@ -59,7 +60,7 @@ def show_json(data: Any) -> None:
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
     """Print a table of names and then figures. One that is too wide is cut between its columns."""
-    console, rows = _console(), list(rows)
+    console, rows = plain_console(), list(rows)
 
     def part(indices: list[int]) -> tuple[Table, int]:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
@@ -71,11 +72,11 @@ def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int
 
     parts = [[1]]
     for index in range(2, len(columns)):
-        if part([*parts[-1], index])[1] > _columns(sys.stdout):
+        if part([*parts[-1], index])[1] > _columns():
             parts.append([])
         parts[-1].append(index)
     for table, width in map(part, parts):
-        console.width = width if names == 1 else min(width, _columns(sys.stdout))  # words may wrap
+        console.width = width if names == 1 else min(width, _columns())  # words may wrap
         console.print(table)
 
 
@@ -93,7 +94,7 @@ def free_path(stem: str, suffix: str = "") -> Path:
 @contextmanager
 def progress_bar(title: str) -> Iterator[Progress]:
     """A bar that appears if the work lasts; in a log, a line now and then."""
-    console = _console(stderr=True)
+    console = plain_console(stderr=True)
     columns = (bars.TextColumn(title, markup=False), bars.BarColumn(), bars.MofNCompleteColumn())
     bar = bars.Progress(*columns, bars.TimeRemainingColumn(), console=console, transient=True)
     task, due = (

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from rich.console import Console
 from rich.live import Live
 
 from baselines.benchmark import Plan, Status
@@ -47,15 +46,15 @@ def _lines(status: Status) -> list[str]:
     lines = [f"{done}; about {_duration(status.seconds_left)} left{guess}. Under way:"]
     for run, seconds in status.under_way[:_LISTED]:
         lines.append(f"  {in_words(run.identity)} ({_duration(seconds)})")
-    return lines + [f"  and {len(status.under_way) - _LISTED} more"] * (
-        len(status.under_way) > _LISTED
-    )
+    if (more := len(status.under_way) - _LISTED) > 0:
+        lines.append(f"  and {more} more")
+    return lines
 
 
 @contextmanager
 def status_display() -> Iterator[Callable[[Status], None]]:
     """A `watch` for `run_benchmark`."""
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    console = output.plain_console(stderr=True)
     shown: tuple[int, int] | None = None
     last = -_LATEST
 

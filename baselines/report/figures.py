@@ -119,9 +119,8 @@ def profiles(comparison: Comparison, agents: list[str]) -> Figure:
     axes, handles = figure.subplots(), {}
     published = [each for each in comparison.ranking if each.is_published][:5]
     for index, each in enumerate([*published, *comparison.own]):
-        colour = look(len(agents) + index if each.is_published else agents.index(each.name))[
-            "color"
-        ]
+        place = len(agents) + index if each.is_published else agents.index(each.name)
+        colour = look(place)["color"]
         style: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1} if each.is_published else {}
         shares = performance_profile(each.scores, thresholds)
         label = f"{brief(each.name, 13)} (pub.)" if each.is_published else brief(each.name)

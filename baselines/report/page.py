@@ -34,7 +34,7 @@ def render_page(summary: Summary) -> str:
     templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
     return templates.get_template("page.html").render(
         summary=summary,
-        comparisons=list(comparisons(summary)),
+        comparisons=comparisons(summary),
         cost_form=cost_form,
         figures=figures,
         overview=overview,

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.resources import files
 from typing import Any
 
@@ -79,8 +80,13 @@ class Comparison:
         return vars(self) | {"ranking": ranking, "probabilities_of_improvement": chances}
 
 
-def comparisons(summary: Summary) -> Iterator[Comparison]:
+@lru_cache(maxsize=1)  # the page, the JSON and the terminal each ask
+def comparisons(summary: Summary) -> tuple[Comparison, ...]:
     """One for each suite that the summary has tasks of, and for each track."""
+    return tuple(_comparisons(summary))
+
+
+def _comparisons(summary: Summary) -> Iterator[Comparison]:
     manifest = summary.manifest
     own = [
         x for x in summary.agents if (manifest["agents"].get(x, {}).get("origin") or x) not in RULES

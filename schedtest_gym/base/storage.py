@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,13 @@ def write_bytes(path: PathLike, data: bytes, *, overwrite: bool = False) -> None
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+def write_folder(path: PathLike, files: Mapping[str, bytes]) -> None:
+    """Write a folder of files atomically. It must be new or empty."""
+    with staged(path, folder=True) as scratch:
+        for name, content in files.items():
+            write_bytes(scratch / name, content)
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:

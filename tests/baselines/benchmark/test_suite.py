@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.benchmark.agents import DEFAULT_AGENTS, Agent
+from baselines.benchmark.agents import Agent, default_agents
 from baselines.benchmark.execution import assess, execute
 from baselines.benchmark.plan import Run
 from baselines.problems.lookup import resolve_problem
@@ -51,7 +51,7 @@ def test_an_agent_that_comes_with_its_environment_is_judged_and_logged_in_it():
 
 def test_recurrent_ppo_is_built_in_but_not_a_default():
     assert Agent.parse("recurrent-ppo").is_built_in
-    assert "recurrent-ppo" not in DEFAULT_AGENTS
+    assert "recurrent-ppo" not in default_agents(TASKS.values())
 
 
 @pytest.mark.parametrize(
