@@ -34,7 +34,8 @@ class BruteForce:
                     self.truths[column if confusion else label].append(truth)
         self.truths = list(self.truths.values())
         self.everything = [truth for truths in self.truths for truth in truths]
-        self.cost_from = cache(self.cost_from)
+        self.cost_from, self.job = cache(self.cost_from), cache(self.job)
+        self.mean_weight = self.mean(self.everything, 3)
 
     @staticmethod
     def mean(truths, column):
@@ -48,7 +49,7 @@ class BruteForce:
         """The cost of an action and all that follows. `index` is which known job to process."""
         rest = known[:index] + known[index + 1 :] if action == KNOWN else known
         unknown -= action != KNOWN
-        others = unknown * self.mean(self.everything, 3) + sum(self.job(j)[1] for j in rest)
+        others = unknown * self.mean_weight + sum(self.job(j)[1] for j in rest)
         if action == TEST:
             return sum(
                 chance * (test * (weight + others))

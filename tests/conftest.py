@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -15,6 +16,19 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _small_heap():
+    """Keeps the loaded libraries out of each collection, and out of a forked worker's searches."""
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture
+def short_curve(monkeypatch):
+    """A training is measured only at its start and its end."""
+    monkeypatch.setattr("baselines.agents.training.CURVE_POINTS", 1)
 
 
 @pytest.fixture

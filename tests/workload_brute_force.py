@@ -21,7 +21,8 @@ class BruteForce:
             (name, (), None) for name, group in self.groups.items() for _ in range(group["jobs"])
         ]
         self.start = tuple(jobs), self.arrivals["jobs"]
-        self.joint, self.value = cache(self.joint), cache(self.value)
+        for name in ("joint", "evidence", "weight", "actions", "value", "during"):
+            setattr(self, name, cache(getattr(self, name)))
         self.action_values = {}
 
     def confusion(self, scenario, test):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, configure
+from torch.distributions import Distribution
 
 from baselines.agents.callback import RegretCallback
 from baselines.agents.recipes import build_model, recipe
@@ -62,6 +63,18 @@ class TrainingInterrupted(KeyboardInterrupt):
         self.training = training
 
 
+def _diverged(model: Any) -> InputError:
+    return InputError(
+        f"The training diverged within {model.num_timesteps:,} steps: the network's numbers are "
+        "no longer finite. Train anew with a lower learning_rate."
+    )
+
+
+def _refuse_divergence(model: Any) -> None:
+    if not all(weights.isfinite().all() for weights in model.policy.parameters()):
+        raise _diverged(model)
+
+
 class _Watcher(RegretCallback):
     """Adds to a training's curve, reports its progress, and hands over its checkpoints."""
 
@@ -82,11 +95,13 @@ class _Watcher(RegretCallback):
         self._due = training.model.num_timesteps + self._gap
 
     def measure(self) -> None:
+        _refuse_divergence(self.model)
         super().measure()
         self.logger.dump(self.model.num_timesteps)
 
     def _on_rollout_start(self) -> None:  # the model has just learnt from all its steps
         if self._checkpoint and self.model.num_timesteps >= self._due:
+            _refuse_divergence(self.model)
             self._checkpoint(self.so_far)
             self._due = self.model.num_timesteps + self._gap
 
@@ -117,7 +132,7 @@ def train(
     posed = problem_of(problem).seen_as(choices.pop("observation", None))
     choices.setdefault("reward", posed.model.usual_reward)
     settings = Settings(**choices, observation=posed.observation)
-    with _one_thread():
+    with _lean_torch():
         model = build_model(posed, settings)
         scale = model.get_env().reward_scale
         start = Training(
@@ -157,18 +172,20 @@ def resume(
         int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0])
     )
     start = replace(training, settings=settings, posed=posed, recipe=used, reward_scale=scale)
-    with _one_thread():
+    with _lean_torch():
         return _learn(_Watcher(start, progress, checkpoint, checkpoint_every), tensorboard)
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    threads = torch.get_num_threads()
+def _lean_torch() -> Iterator[None]:
+    threads, validates = torch.get_num_threads(), Distribution._validate_args
     torch.set_num_threads(1)  # the networks are tiny, and results must not depend on the cores
+    Distribution.set_default_validate_args(False)  # it is slow, and we check the weights instead
     try:
         yield
     finally:
         torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(validates)
 
 
 def _learn(watcher: _Watcher, tensorboard: PathLike | None) -> Training:
@@ -181,7 +198,12 @@ def _learn(watcher: _Watcher, tensorboard: PathLike | None) -> Training:
     try:
         done = model.num_timesteps
         model.learn(settings.steps - done, watcher, reset_num_timesteps=not done, **pace)
+    except RuntimeError as error:
+        if "probability tensor" in str(error):  # torch was to draw an action from NaN
+            raise _diverged(model) from None
+        raise
     except KeyboardInterrupt:
+        _refuse_divergence(model)
         raise TrainingInterrupted(watcher.so_far) from None
     finally:
         model.logger.close()

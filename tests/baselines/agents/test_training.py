@@ -17,6 +17,7 @@ from tests.strategies import on_states
 SPEC = {"jobs": 4, "test_time": 1, "times": [1, 19]}
 SMALL = Instance(**SPEC)
 MEMORYLESS = [algo for algo in ALGORITHMS if algo != "recurrent-ppo"]
+pytestmark = pytest.mark.usefixtures("short_curve")
 
 
 @pytest.mark.parametrize("algo", MEMORYLESS)
@@ -44,9 +45,8 @@ def test_recurrent_ppo_trains_saves_reloads_and_is_sampled_with_its_memory(tmp_p
     assert training.curve[-1]["regret"] < training.curve[0]["regret"]
 
 
-@pytest.mark.parametrize("name", ["triage", "two-point"])
-def test_default_ppo_is_all_but_optimal(name):
-    result = evaluate(agents.train(name).model, name, method="exact")
+def test_default_ppo_is_all_but_optimal():  # on triage, the README's example shows it
+    result = evaluate(agents.train("two-point").model, "two-point", method="exact")
     assert result.score >= 0.99
 
 
@@ -74,6 +74,19 @@ def test_a_models_exact_cost_is_that_of_its_own_predictions(algo, deterministic)
     assert result.method == "exact"
     expected = BruteForce(**SPEC).cost(on_states(frequencies))
     assert result.cost == pytest.approx(expected, rel=1e-9 if deterministic else 0.004)
+
+
+@pytest.mark.filterwarnings("ignore:You have specified a mini-batch")
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_a_training_that_diverges_is_refused_and_never_saved(algo):
+    def checkpoint(training):
+        assert all(each.isfinite().all() for each in training.model.policy.parameters())
+
+    wild = {"learning_rate": 1e30, "envs": 8} | ({"learning_starts": 0} if algo == "dqn" else {})
+    options = {"hyperparameters": wild, "checkpoint": checkpoint, "checkpoint_every": 1}
+    with pytest.raises(InputError, match=r"diverged.*lower learning_rate"):
+        agents.train("never-test", algo=algo, steps=2000, **options)
+    assert torch.distributions.Distribution._validate_args
 
 
 def test_a_seed_repeats_a_run():

@@ -40,14 +40,14 @@ def test_sigterm_half_way_loses_nothing(schedtest, tmp_path):
 
 
 @pytest.mark.parametrize("algo", ["dqn", "maskable-ppo", "recurrent-ppo"])
-def test_a_checkpoint_holds_what_its_algorithm_needs(tmp_path, algo):
+def test_a_checkpoint_holds_what_its_algorithm_needs(tmp_path, short_curve, algo):
     def die(training):
         agents.save_run(training, tmp_path)
         raise SystemExit
 
-    small = {"envs": 8, "batch_size": 64}
+    options = {"hyperparameters": {"envs": 8, "batch_size": 64}, "checkpoint_every": 64}
     with pytest.raises(SystemExit):
-        agents.train("never-test", algo=algo, steps=640, hyperparameters=small, checkpoint=die)
+        agents.train("never-test", algo=algo, steps=640, checkpoint=die, **options)
     saved, rates = agents.load_run(tmp_path), []
     done = saved.model.num_timesteps
     training = agents.resume(

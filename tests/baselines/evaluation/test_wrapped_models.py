@@ -1,6 +1,7 @@
 """SB3 models behind wrappers get the cost of their own episodes, or a refusal with the cure."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import gymnasium as gym
@@ -26,6 +27,7 @@ from baselines import Predictor, evaluate, evaluate_family
 from baselines.agents import RegretCallback, SchedTestVecEnv
 from baselines.benchmark.execution import assess
 from baselines.demonstrations import export_minari
+from baselines.evaluation import curve
 from schedtest_gym import PRESETS, Family, InputError, Task, random_instance
 from tests.own_episodes import errors_apart, in_vec_env
 
@@ -243,12 +245,14 @@ def noisy(env):
 
 
 @pytest.mark.parametrize("pool", [DummyVecEnv, partial(SubprocVecEnv, start_method="fork")])
-def test_judging_leaves_a_training_exactly_as_it_was(pool, tmp_path):
+def test_judging_leaves_a_training_exactly_as_it_was(pool, tmp_path, monkeypatch):
+    monkeypatch.setattr(curve, "_QUICK", replace(curve._QUICK, episodes=60))
+
     def train(name, callback):
         envs = make_vec_env(partial(single, noisy), 2, 0, 0, tmp_path / name, vec_env_cls=pool)
         envs = VecNormalize(VecFrameStack(envs, 2))
         model = PPO("MlpPolicy", envs, n_steps=32, seed=0).learn(256, callback)
-        result = evaluate(model, envs, episodes=400) if callback else None
+        result = evaluate(model, envs, episodes=60) if callback else None
         envs.close()
         log = (tmp_path / name / "0.monitor.csv").read_text().splitlines()[2:]
         held = model.policy.parameters_to_vector(), envs.obs_rms.mean, envs.ret_rms.var
@@ -257,8 +261,8 @@ def test_judging_leaves_a_training_exactly_as_it_was(pool, tmp_path):
     regret = RegretCallback(SMALL, every=151)
     *judged, result = train("judged", regret)
     assert judged == list(train("alone", None)[:-1])
-    last = regret.curve[-1]
-    assert abs(last["regret"] - result.regret) < 4 * (last["stderr"] + result.stderr)
+    assert [point["steps"] for point in regret.curve] == [0, 152, 256]
+    assert regret.curve[-1]["regret"] == result.regret > 0
 
 
 def test_the_callback_keeps_a_separate_normaliser_up_to_date():

@@ -181,16 +181,20 @@ def test_an_agent_is_ranked_among_the_published_ones(schedtest):
     chances = {each["over"]: each["value"] for each in ranked["probabilities_of_improvement"]}
     assert [chances[name] for name in ("maskable-ppo", "index", "process-all")] == [0, 0.5, 1]
     budgets = f"had {load_published('workloads')['steps']:,} steps, and these had 50,000"
-    assert budgets in Path("results/quick/report.html").read_text()
+    page = Path("results/quick/report.html").read_text()
+    assert budgets in page and 'alt="Performance profiles' in page
 
 
 def test_the_picture_shows_the_tests_that_keep_a_low_job_waiting():
-    unknown, gain, tested, low, loss = np.array(
-        assess(TestAllFirst, "when-to-stop")["portrait"]["decisions"]
-    ).T
+    record = assess(TestAllFirst, "when-to-stop")
+    unknown, gain, tested, low, loss = np.array(record["portrait"]["decisions"]).T
     assert tested.all() and (loss[low == 1] >= 1.5).all()  # each delays a job of weight 1 by 1.5
     assert (low * (gain > 0)).sum() > 50
     assert loss[unknown == 30] == 0
+    figure = figures.choices.__wrapped__("a", Cell([record], 0), loss.max())
+    waiting = figure.axes[0].collections[-1]
+    assert np.array_equal(waiting.get_offsets(), np.column_stack([unknown, gain])[low == 1])
+    assert np.corrcoef(waiting.get_sizes(), loss[low == 1])[0, 1] == pytest.approx(1)
 
 
 def test_the_page_drops_noise_and_agents_have_their_own_colours():
