@@ -79,8 +79,9 @@ def test_a_killed_benchmark_leaves_no_process_and_showed_what_it_ran(tmp_path, m
     assert results(tmp_path / "results/full") == []
 
 
-def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine):
-    schedtest(*ONE_TASK, "--agent", "mine:stuck", "--quick", "--timeout", 4, code=1)
+def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, tmp_path, mine):
+    with bench(tmp_path, "--agent", "mine:stuck", "--quick", "--timeout", 4) as process:
+        assert wait_until(process.poll) == 1
     names = ["mine:raises", "mine:exits", "mine:crashes", "myopic"]
     agents = [word for name in names for word in ("--agent", name)]
     printed = schedtest(*ONE_TASK, *agents, "--quick", "--json", code=1)

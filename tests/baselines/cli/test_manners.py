@@ -31,11 +31,14 @@ def test_version_list_and_help(schedtest):
         assert "Usage" in printed and "bool" not in printed
 
 
-def test_no_number_is_split_at_60_columns(schedtest, monkeypatch):
+@pytest.mark.parametrize(
+    "command", [["evaluate", STORED / "run-v1"], ["solve", "long-horizon"]], ids=lambda x: x[0]
+)
+def test_no_number_is_split_at_60_columns(schedtest, monkeypatch, command):
     monkeypatch.setenv("COLUMNS", "500")
-    wide = schedtest("evaluate", STORED / "run-v1").out
+    wide = schedtest(*command).out
     monkeypatch.setenv("COLUMNS", "60")
-    narrow = schedtest("evaluate", STORED / "run-v1").out
+    narrow = schedtest(*command).out
     assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, wide.splitlines()))
     assert set(re.findall(r"[\d.,%-]+", narrow)) == set(re.findall(r"[\d.,%-]+", wide))
 

@@ -111,17 +111,21 @@ ENVIRONMENTS = {
 }
 
 
-@pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("name", ENVIRONMENTS)
-def test_every_kind_of_environment_plays_the_same_episodes(name, mode):
-    env = make() if name == "single" else ENVIRONMENTS[name](mode)
-
+@pytest.fixture(scope="module")
+def sampled_on_the_instance():
     def last_legal(observations, action_masks):
         return np.where(action_masks[:, 2] & (observations[:, 6] > 0.3), 2, 0)
 
-    for agent in (Predictor(scrambler), Predictor(last_legal), AlwaysTest, arbitrary_policy(5)):
+    agents = Predictor(scrambler), Predictor(last_legal), AlwaysTest, arbitrary_policy(5)
+    return [(agent, evaluate(agent, SMALL, episodes=50, method="sampled")) for agent in agents]
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_every_kind_of_environment_plays_the_same_episodes(name, mode, sampled_on_the_instance):
+    env = make() if name == "single" else ENVIRONMENTS[name](mode)
+    for agent, expected in sampled_on_the_instance:
         result = evaluate(agent, env, episodes=50)
-        expected = evaluate(agent, SMALL, episodes=50, method="sampled")
         assert (result.mistakes, result.stderr) == (expected.mistakes, expected.stderr)
     env.close()
 

@@ -92,7 +92,7 @@ def test_evaluate_writes_the_same_page_for_one_agent(schedtest):
     schedtest("evaluate", STORED / "run-v1", "--html", "agent.html")
     page = Page("agent.html")
     assert page.tags.count("img") == 4
-    assert {"myopic", "test-all-first", "Terms", "regret, loss"} <= set(page.text)
+    assert {"myopic", "test-all-first", "Terms", "regret, loss", "0.95 or more"} <= set(page.text)
     text = " ".join(page.text)
     assert all(
         x in text for x in ("12 jobs, 2 test results", "numba", f"on {datetime.now(UTC).year}-")
