@@ -16,7 +16,7 @@ from baselines.benchmark.cluster import ClusterPool
 from baselines.benchmark.execution import Record
 from baselines.benchmark.local import LocalPool
 from baselines.benchmark.plan import Plan, Run, digest, identity_of
-from baselines.benchmark.shipping import Job, pack
+from baselines.benchmark.shipping import Job, Outcome, pack
 from baselines.benchmark.sources import Sources, sources_of
 from baselines.benchmark.status import Pace, Status
 from baselines.benchmark.store import Store
@@ -25,6 +25,8 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.storage import PathLike
 
 _TICK = 0.25
+_GRACE = 2.0
+"""The seconds before a failure is saved, since a job's SIGTERM may reach a worker first."""
 
 
 def run_benchmark(
@@ -132,6 +134,7 @@ class _Dispatcher:
         self._total, self._pace = len(runs), Pace()
         self._active: dict[Path, tuple[Run, Job, Any, float]] = {}
         claims.callback(lambda: [claim.release() for _, _, claim, _ in self._active.values()])
+        self._failed: list[tuple[float, Path, Outcome]] = []
         self._waiting: list[tuple[Run, int | None]] = []
         records = {digest(identity_of(record)): record for record in finished}
         for run in runs:
@@ -166,15 +169,23 @@ class _Dispatcher:
 
     def collect(self) -> None:
         """Wait a moment, and save the runs that end."""
+        while self._failed and self._failed[0][0] < time.monotonic():
+            self._save(*self._failed.pop(0)[1:])
         for log, outcome in self._pool.finished(_TICK):
-            run, job, claim, started = self._active[log]
-            outcome.record["code"] = job.sources.digest
-            self._store.save(run, outcome)
-            self._pace.add(run, outcome.record.get("seconds", time.monotonic() - started))
-            claim.release()
-            del self._active[log]
-            if cause := outcome.record.get("model_error"):
-                warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).", stacklevel=1)
+            if outcome.record["error"]:
+                self._failed.append((time.monotonic() + _GRACE, log, outcome))
+            else:
+                self._save(log, outcome)
+
+    def _save(self, log: Path, outcome: Outcome) -> None:
+        run, job, claim, started = self._active[log]
+        outcome.record["code"] = job.sources.digest
+        self._store.save(run, outcome)
+        self._pace.add(run, outcome.record.get("seconds", time.monotonic() - started))
+        claim.release()
+        del self._active[log]
+        if cause := outcome.record.get("model_error"):
+            warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).", stacklevel=1)
 
     def status(self) -> Status:
         """How the plan stands."""

@@ -1,8 +1,10 @@
 """Benchmarks that are disturbed, with real processes and signals."""
 
 import json
+import os
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -77,6 +79,16 @@ def test_a_killed_benchmark_leaves_no_process_and_showed_what_it_ran(tmp_path, m
     assert "3 seed(s) of 4,000 steps" in shown and "s left" in shown
     assert "mine:stuck on when-to-stop, advantage reward, seed 0" in shown
     assert results(tmp_path / "results/full") == []
+
+
+def test_a_job_that_is_ended_as_a_whole_blames_no_run(tmp_path, mine):
+    with bench(tmp_path, "--agent", "mine:stuck", "--quick") as process:
+        ((worker, _),) = wait_until(lambda: numbers_in(mine))
+        os.kill(worker, signal.SIGTERM)  # Slurm signals each of a job's processes, in any order
+        time.sleep(0.3)
+        process.terminate()
+        assert process.wait() == 143
+    assert results(tmp_path / "results/quick") == []
 
 
 def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, tmp_path, mine):
