@@ -5,6 +5,7 @@ are the same for every task. MaskablePPO and RecurrentPPO take PPO's.
 """
 
 import inspect
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -18,7 +19,7 @@ from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.problems.interface import Problem
 from schedtest_gym.base import checks
-from schedtest_gym.base.errors import InputError, one_of, within
+from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 
 ALGORITHM_CLASSES: dict[str, Any] = {
     "ppo": PPO,
@@ -27,6 +28,8 @@ ALGORITHM_CLASSES: dict[str, Any] = {
     "a2c": A2C,
     "recurrent-ppo": RecurrentPPO,
 }
+
+MAX_BYTES = 16e9
 
 _SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
 _PPO = {
@@ -115,9 +118,31 @@ def _checked(key: str, value: Any, usual: Any) -> Any:
     return number
 
 
+def _check_size(options: dict[str, Any], width: int) -> None:
+    """Refuse what would not fit in memory, for observations of `width` numbers."""
+    memory, layers = options.get("memory", 0), [width, *options["layers"]]
+    weights = 2 * sum(a * b for a, b in pairwise(layers)) + 8 * memory * (width + memory)
+    rows = options.get("buffer_size") or options["envs"] * options["n_steps"]
+    batch = options.get("batch_size", rows)
+    batch = batch if "buffer_size" in options else min(batch, rows)  # a replay can repeat a row
+    numbers = {
+        ("layers", "memory"): 4 * weights,  # with their gradients and the optimiser's two moments
+        ("envs", "n_steps", "buffer_size"): rows * (2 * width + 4 * memory + 8),
+        ("layers", "batch_size" if "batch_size" in options else "n_steps"): 4 * batch * sum(layers),
+    }
+    if (size := 4 * sum(numbers.values())) > MAX_BYTES:
+        keys = (key for key in max(numbers, key=numbers.__getitem__) if key in options)
+        raise TooLargeError(
+            f"These hyperparameters would take about {size / 1e9:,.0f} GB, and the limit is "
+            f"{MAX_BYTES / 1e9:.0f} GB. Lower {' or '.join(keys)}."
+        )
+
+
 def build_model(problem: Problem, settings: Settings) -> Any:
     """An untrained model, with its environments."""
     options = recipe(settings)
+    if settings.hyperparameters:
+        _check_size(options, problem.layout().width)
     scales = measure_scales(problem, settings.reward)
     env = SchedTestVecEnv(
         problem,

@@ -113,6 +113,10 @@ class Agent:
         name, _, origin = text.rpartition("=")
         if ":" in origin:
             return cls(name or origin, _imported(origin), origin=origin)
+        if "." in origin:
+            raise InputError(
+                f"Give your agent as module:callable, such as lab.agents:train, not {origin}."
+            )
         origin = usual_spelling(origin, BUILT_IN)
         name = name or origin
         if one_of("agent", origin, BUILT_IN) in RULES:

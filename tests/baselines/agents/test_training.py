@@ -8,7 +8,7 @@ import torch
 
 from baselines import agents, evaluate, evaluate_family
 from baselines.agents.settings import ALGORITHMS
-from schedtest_gym import Family, InputError, Instance, random_instance
+from schedtest_gym import Family, InputError, Instance, TooLargeError, random_instance
 from schedtest_gym.engine.paper.batch import Situation, Tables
 from schedtest_gym.engine.paper.observations import Layout
 from tests.brute_force import BruteForce
@@ -87,6 +87,21 @@ def test_a_training_that_diverges_is_refused_and_never_saved(algo):
     with pytest.raises(InputError, match=r"diverged.*lower learning_rate"):
         agents.train("never-test", algo=algo, steps=2000, **options)
     assert torch.distributions.Distribution._validate_args
+
+
+@pytest.mark.parametrize(
+    ("algo", "key", "value"),
+    [
+        ("ppo", "layers", [10**6, 10**6]),
+        ("a2c", "n_steps", 10**9),
+        ("dqn", "buffer_size", 10**12),
+        ("dqn", "batch_size", 10**10),
+        ("recurrent-ppo", "memory", 10**7),
+    ],
+)
+def test_hyperparameters_that_would_fill_the_memory_are_refused(algo, key, value):
+    with pytest.raises(TooLargeError, match=f"limit is 16 GB. Lower .*{key}"):
+        agents.train(SMALL, algo=algo, hyperparameters={key: value})
 
 
 def test_a_seed_repeats_a_run():

@@ -39,6 +39,7 @@ def test_solve(schedtest):
         (["solve", "triage", "--arrivals", 300, "--arrival-rate", 1], "past the solver's limit"),
         (["value", "rush-hour"], "workload"),
         (["train", "rush-hour", "--observation", "raw"], "counts"),
+        (["bench", "--agent", "lab.agent"], "module:callable"),
         (["bench", "--suite", "workload"], "workloads"),
         (["bench", "--task", "triage", "--agent", "index"], "suits none"),
     ],
