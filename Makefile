@@ -11,7 +11,7 @@ demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
 
 test: .venv/.dev  ## Run the tests
-	$(BIN)/pytest --quiet --dist worksteal --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --dist worksteal --numprocesses logical --maxprocesses 4
 
 lint: .venv/.dev  ## Check style, types and layers
 	$(BIN)/ruff check .

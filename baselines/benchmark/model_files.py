@@ -1,0 +1,34 @@
+"""What `--keep-models` keeps of a trained agent."""
+
+from typing import Any
+
+import cloudpickle
+
+from baselines.base.extras import is_a
+from baselines.benchmark.agents import Trial
+from baselines.borrowing.layers import is_env, layers_of
+from baselines.policies.sb3 import is_sb3
+
+
+def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
+    """The files by their names. `env` is the one that the agent was returned with."""
+    if is_sb3(agent):
+        from baselines.agents import run_folder, saved_model  # torch is already loaded
+
+        if trial.training:
+            return run_folder.run_files(trial.training)
+        files, env = {run_folder.MODEL: saved_model.as_bytes(agent.save)}, env or agent.get_env()
+    else:
+        files = {"agent.pickle": cloudpickle.dumps(agent)}
+    return files | (_statistics_of(env) if is_env(env) else {})
+
+
+def _statistics_of(env: Any) -> dict[str, bytes]:
+    """What an environment's normalisers have learnt, without which its agent is of no use."""
+    layers = [layer for layer in layers_of(env) if "obs_rms" in vars(layer)]
+    files = {}
+    if outermost := next((layer for layer in layers if is_a(layer, "VecNormalize")), None):
+        files["vecnormalize.pkl"] = cloudpickle.dumps(outermost)
+    if others := [layer.obs_rms for layer in layers if not is_a(layer, "VecNormalize")]:
+        files["obs_rms.pkl"] = cloudpickle.dumps(others)
+    return files
