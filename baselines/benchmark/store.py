@@ -36,6 +36,10 @@ _FINDINGS = {
 _LOCK_SECONDS = 1800
 
 
+def _log_name(run: Run) -> str:
+    return f"logs/{run.label}.log"
+
+
 class Store:
     """A results folder, which may gain tasks, agents and seeds but never changes what it has."""
 
@@ -119,15 +123,14 @@ class Store:
 
     def new_log(self, run: Run) -> Path:
         """An empty file for the run's output."""
-        write_bytes(
-            path := self.folder.absolute() / "logs" / f"{run.label}.log", b"", overwrite=True
-        )
+        path = self.folder.absolute() / _log_name(run)
+        write_bytes(path, b"", overwrite=True)
         return path
 
     def save(self, run: Run, outcome: Outcome) -> None:
         """Save a run's record atomically, after any model."""
         record: Record = {"format_version": FORMAT_VERSION} | run.identity | outcome.record
-        record["log"] = f"logs/{run.label}.log"
+        record["log"] = _log_name(run)
         if outcome.model:
             record["model"] = f"models/{run.label}"
             shutil.rmtree(self.folder / record["model"], ignore_errors=True)  # of a failed attempt

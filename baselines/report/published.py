@@ -109,9 +109,9 @@ def _comparisons(summary: Summary) -> Iterator[Comparison]:
             ]
             left_out = {x: why for x in own if (why := summary.shortfall(track, x, shared))}
             for name in (name for name in own if name not in left_out):
-                cells = [summary.cell(track, task, name) for task in shared]
-                is_over = any(cell.over_budget for cell in cells)
-                entrants.append(_entrant(name, False, [cell.scores for cell in cells], is_over))
+                scores = [summary.cell(track, task, name).scores for task in shared]
+                is_over = summary.is_over_budget(track, name, shared)
+                entrants.append(_entrant(name, False, scores, is_over))
             entrants.sort(key=lambda each: -round(each.mean.value, 9))
             yield Comparison(suite, track, shared, entrants, left_out, budgets)
 

@@ -129,9 +129,9 @@ class Summary:
             return None
         return stratified_estimate([self.cell(track, task, agent).scores for task in self.tasks])
 
-    def is_over_budget(self, track: str, agent: str) -> bool:
-        """Whether any of an agent's runs on a track took more steps than it may."""
-        return any(self.cell(track, task, agent).over_budget for task in self.tasks)
+    def is_over_budget(self, track: str, agent: str, tasks: Sequence[str] = ()) -> bool:
+        """Whether any of an agent's runs on these tasks, or on all, took more steps than it may."""
+        return any(self.cell(track, task, agent).over_budget for task in tasks or self.tasks)
 
     @cached_property
     def caveats(self) -> list[str]:

@@ -60,7 +60,7 @@ class Instance:
         test_counts_as_work: bool = False,
     ) -> None:
         times = checks.numbers("times", times)
-        count = checks.whole("The number of outcomes", len(times), most=MAX_OUTCOMES)
+        count = len(times)
         read_test_time = checks.numbers if checks.is_list(test_time) else checks.number
         weights = (1.0,) * count if weights is None else weights
         vars(self).update(
