@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-WORKLOADS = $(BIN)/schedtest bench --steps 5e5 --out results/workloads
+WORKLOADS = $(BIN)/schedtest bench --out results/workloads
 LEARNERS := ppo maskable-ppo dqn
 RULES := myopic index thompson qmdp process-all random
 

@@ -4,8 +4,11 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from baselines.report.page import write_report
 from baselines.report.published import as_published
+from baselines.report.statistics import interquartile_mean
 from baselines.report.summary import Summary
 from schedtest_gym.base.storage import write_json
 
@@ -43,6 +46,9 @@ def main(folder: str, suite: str = "paper") -> None:
     for track in summary.tracks:
         print(table(summary, f"{track.capitalize()} reward", track, summary.learners))
     print(table(summary, "Heuristics", summary.tracks[0], summary.heuristics))
+    rules = (summary.cells("", task, summary.heuristics).values() for task in summary.tasks)
+    best = interquartile_mean(np.array([max(cell.score for cell in cells) for cells in rules]))
+    print(f"Taking the best rule for each task gives an interquartile mean of {best:.3f}.")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from statistics import fmean
 import pytest
 
 from baselines.report.published import load_published
+from baselines.report.statistics import stratified_estimate
 from baselines.solver.workload.size import count_states
 from benchmarks import findings, tune
 from schedtest_gym import TASKS, WORKLOAD_TASKS
@@ -139,6 +140,16 @@ def test_the_published_tables_are_those_of_the_published_runs(name, tasks):
         means = (f"{fmean(seeds):z.3f}" if seeds else "–" for seeds in cells)
         assert set(columns) == set(agents[track])
         assert f"| `{task}` | {' | '.join(means)} |" in page[header.end() :].split("\n\n")[0]
+    for track, names in agents.items():
+        whole = [[scores[track, task, name] for task in tasks] for name in names]
+        for mean in map(stratified_estimate, filter(all, whole)):
+            assert f"**{mean.value:z.3f}**" in page
+            assert not track or f"{mean.low:.3f} to {mean.high:.3f}" in page
+    if tasks is WORKLOAD_TASKS:
+        best = [[max(x for rule in agents[""] for x in scores["", task, rule])] for task in tasks]
+        ppo = [scores["marginal", task, "ppo"] for task in tasks]
+        for figure in (f"{stratified_estimate(each).value:.3f}" for each in (best, ppo)):
+            assert figure in page and figure in PAGES[0].read_text()
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.agents import BUILT_IN, ByName, default_agents
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words
+from baselines.benchmark.store import MANIFEST, Store
 from baselines.cli import options, output
 from baselines.cli.stopping import awaiting_termination
 from baselines.cli.watching import plan_in_words, status_display
@@ -58,7 +59,7 @@ def bench(
         int | None, typer.Option(metavar="N", help=f"Seeds for each learner; {SEEDS} by default.")
     ] = None,
     steps: Annotated[
-        int | None, options.count(f"Steps in a run; {DEFAULT_STEPS:,} by default.")
+        int | None, options.count("Steps in a run; by default, as in the published results.")
     ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help=f"Default to one seed and {QUICK_STEPS:,} steps.")
@@ -100,15 +101,15 @@ def bench(
     named = [_agent(text) for text in agents or default_agents(chosen)]
     learners = [agent.name for agent in named if agent.learns]
     settings = options.hyperparameters_of(learners, hyperparameters, assignments, ALGORITHMS)
+    out = out or Path(
+        "results", f"{suite}-" * (suite not in (None, "paper")) + ("quick" if quick else "full")
+    )
     plan = Plan(
         tasks=chosen,
         agents=[replace(agent, hyperparameters=settings.get(agent.name, {})) for agent in named],
         tracks=tracks or TRACKS,
         seeds=(QUICK_SEEDS if quick else SEEDS) if seeds is None else seeds,
-        steps=(QUICK_STEPS if quick else DEFAULT_STEPS) if steps is None else steps,
-    )
-    out = out or Path(
-        "results", f"{suite}-" * (suite not in (None, "paper")) + ("quick" if quick else "full")
+        steps=(QUICK_STEPS if quick else _usual_steps(chosen, out)) if steps is None else steps,
     )
     output.note(f"{plan_in_words(plan)}\nResults: {out}")
     with awaiting_termination() as termination:
@@ -128,6 +129,15 @@ def bench(
             output.note(f"Stopped. The finished runs are in {out}; repeat the command to resume.")
             raise typer.Exit(termination.exit_code) from None
     report(out, as_json)
+
+
+def _usual_steps(tasks: list[Task], out: Path) -> int:
+    """The published budget, unless `out` was begun with the general default."""
+    from baselines.report.published import published_steps
+
+    if (out / MANIFEST).is_file() and Store(out).manifest()["steps"] == DEFAULT_STEPS:
+        return DEFAULT_STEPS
+    return published_steps(tasks) or DEFAULT_STEPS
 
 
 def _agent(text: str) -> Agent:

@@ -1,8 +1,8 @@
 """The published results, which ship with the package, and a user's agents set beside them."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.resources import files
 from typing import Any
@@ -11,7 +11,7 @@ from baselines.problems.lookup import RULES
 from baselines.report import statistics
 from baselines.report.statistics import ByTask, Estimate
 from baselines.report.summary import Summary
-from schedtest_gym import SUITES
+from schedtest_gym import SUITES, Task
 
 FORMAT_VERSION = 1
 
@@ -28,6 +28,14 @@ def as_published(summary: Summary) -> dict[str, Any]:
 def load_published(suite: str) -> dict[str, Any]:
     """What `as_published` gave for a suite."""
     return json.loads((files(__package__) / f"published-{suite}.json").read_bytes())
+
+
+def published_steps(tasks: Sequence[Task]) -> int | None:
+    """The budget of the published runs, if all these tasks are of one suite, under any names."""
+    for suite, own in SUITES.items():
+        if all(any(replace(task, name=x.name) == x for x in own.values()) for task in tasks):
+            return int(load_published(suite)["steps"])
+    return None
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,13 @@ def _estimate(value: float, resampled: Floats, tasks: int) -> Estimate:
 
 
 def interquartile_mean(scores: Floats) -> Floats:
-    """Along the last axis, the mean without the lowest and the highest quarter."""
+    """Along the last axis, the mean of the middle half.
+
+    A score that lies across a quartile counts in part, so repeating every score changes nothing.
+    """
     count = scores.shape[-1]
-    return np.sort(scores)[..., count // 4 : count - count // 4].mean(axis=-1)
+    shares = np.diff(np.clip(np.arange(count + 1), count / 4, 3 * count / 4))
+    return np.average(np.sort(scores), axis=-1, weights=shares)
 
 
 def stratified_estimate(by_task: ByTask) -> Estimate:

@@ -127,7 +127,8 @@ class VectorShell(Lendable, VectorEnv):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
         self._follow_generator()
         step = self._simulator.step(self._simulator.checked(actions))
-        self._count(self.num_envs)
+        if self._tally:  # a row that only starts anew takes no step
+            self._count(self.num_envs - int(restarted.sum()))
         if mode is AutoresetMode.SAME_STEP:
             observations, info = self._restart(step)
         else:

@@ -39,8 +39,10 @@ class Page(HTMLParser):
 
 
 @given(st.lists(st.floats(-50, 1), min_size=1, max_size=40))
-def test_the_interquartile_mean_is_scipys_trimmed_mean(scores):
-    assert interquartile_mean(np.array(scores)) == pytest.approx(stats.trim_mean(scores, 0.25))
+def test_the_interquartile_mean_does_not_depend_on_the_number_of_equal_seeds(scores):
+    exact = stats.trim_mean(scores * 4, 0.25)  # whose quarters are whole
+    for seeds in (1, 2, 3):
+        assert interquartile_mean(np.array(scores * seeds)) == pytest.approx(exact)
 
 
 def test_the_bootstrap_resamples_within_tasks_only():
@@ -126,10 +128,10 @@ def loses_a_seed(trial):
     return trial.posed.rules["myopic"]
 
 def greedy(trial):
-    envs = trial.make_vec(100)
+    envs = trial.make_vec(1000)
     envs.reset()
-    for _ in range(100):
-        envs.step([0] * 100)
+    for _ in range(10):
+        envs.step([0] * 1000)
     return trial.posed.rules["myopic"]
 """
 
