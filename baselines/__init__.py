@@ -3,7 +3,7 @@
 Training lives in `baselines.agents`, which alone loads torch.
 """
 
-from baselines.evaluation import Evaluation, Unscored, evaluate, evaluate_family
+from baselines.evaluation import Evaluation, RecordRegret, Unscored, evaluate, evaluate_family
 from baselines.moved import MOVED
 from baselines.policies.adapters import PerInstance
 from baselines.policies.base import Policy
@@ -31,6 +31,7 @@ __all__ = [
     "Predictor",
     "ProcessAll",
     "RandomPolicy",
+    "RecordRegret",
     "Sweep",
     "TestAllFirst",
     "TestAllProcessLow",

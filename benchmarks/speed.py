@@ -24,6 +24,7 @@ from baselines.walks.rollouts import replay
 from benchmarks.five_statistics import five_statistic_recursion
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
+from benchmarks.wrapper_speed import recording
 from schedtest_gym import PRESETS, Instance
 from schedtest_gym.catalogue.names import resolve
 from schedtest_gym.engine.paper.observations import Layout
@@ -258,6 +259,7 @@ COMPARISONS = {
         memory,
         judge_env,
         judge_instance,
+        recording,
     )
 }
 

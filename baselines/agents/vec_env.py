@@ -71,7 +71,7 @@ class SchedTestVecEnv(VecEnv):
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], info, infos)
         if "total_cost" in info:  # with uniform_info
-            infos = [each | uniform(each) for each in infos]
+            infos = [each | uniform(each, self.envs.totals) for each in infos]
         return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
 
     def _report_endings(
@@ -85,9 +85,9 @@ class SchedTestVecEnv(VecEnv):
             infos[env].update(
                 action_mask=final["action_mask"][env],
                 illegal_action=final["illegal_action"].item(env),
-                total_cost=final["total_cost"].item(env),
                 terminal_observation=info["final_obs"][env],
                 episode={"r": self._returns.item(env), "l": self._lengths.item(env), "t": seconds},
+                **{key: final[key].item(env) for key in self.envs.totals},
             )
         self._returns[envs], self._lengths[envs] = 0.0, 0
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.borrowing.drivers import Driver, View, driver_for
-from baselines.borrowing.layers import is_env, layers_of, quieten
+from baselines.borrowing.layers import NotOursError, is_env, layers_of, quieten
 from baselines.borrowing.loan import Contents, Loan
 from baselines.borrowing.snapshot import Snapshot, own_randomness
 from baselines.borrowing.workers import Workers, has_workers
@@ -20,10 +20,6 @@ from schedtest_gym.engine.recording import Glimpse, Order, Status, Tape
 from schedtest_gym.envs.lending import Lendable
 
 MAX_TAPE_BYTES = 2**31
-
-
-class NotOursError(InputError):
-    """An environment has none of ours inside that can be played."""
 
 
 class Arena:
@@ -118,7 +114,7 @@ def borrow(env: Any, seed: int) -> Iterator[Arena]:
         for layer in layers:
             if isinstance(layer, Lendable):
                 loans.append(Loan(layer))
-            elif has_workers(layer) and (workers := _ready(layer)).run_ours():
+            elif has_workers(layer) and (workers := Workers.if_ready(layer)).run_ours():
                 loans.append(workers)
                 stack.callback(workers.end)
         if not loans:
@@ -127,12 +123,3 @@ def borrow(env: Any, seed: int) -> Iterator[Arena]:
                 "Give a Gymnasium Env or VectorEnv, or an SB3 VecEnv, that wraps one."
             )
         yield Arena(driver_for(env), loans, learning=any([*map(quieten, layers)]))
-
-
-def _ready(pool: Any) -> Workers:
-    workers = Workers(pool)
-    if pool.closed:
-        raise NotOursError("The environment's workers are closed. Judge it before close().")
-    if workers.is_waiting():
-        raise InputError("The environment is in the middle of a step. Call step_wait() first.")
-    return workers

@@ -7,8 +7,13 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from baselines.base.extras import is_a
+from schedtest_gym import InputError
 
 _RECORDERS = ("RecordVideo", "HumanRendering", "RenderCollection", "DataCollector")
+
+
+class NotOursError(InputError):
+    """An environment has none of ours inside that can be played."""
 
 
 def is_env(thing: object) -> bool:
@@ -54,11 +59,12 @@ def quieten(layer: Any) -> bool:
         held.update(reset=layer.env.reset, step=layer.env.step)
     elif is_a(layer, "VecVideoRecorder"):
         held.update(reset=layer.venv.reset, step_wait=layer.venv.step_wait)
-    switch = "training" if is_a(layer, "VecNormalize") else "_update_running_mean"
-    if not held.get(switch):
+    switch = "training" if is_a(layer, "VecNormalize") else "update_running_mean"
+    # An SB3 wrapper would look a missing name up in the layers inside it.
+    if not (switch in held or hasattr(type(layer), switch)) or not getattr(layer, switch):
         return False
-    held[switch] = has_no_statistics(layer)  # then it has nothing to freeze
-    return bool(held[switch])
+    setattr(layer, switch, is_learning := has_no_statistics(layer))  # with nothing to freeze
+    return is_learning
 
 
 def has_no_statistics(layer: Any) -> bool:

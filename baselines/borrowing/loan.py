@@ -66,11 +66,8 @@ _IN_THIS_WORKER: dict[int, Loan] = {}
 
 
 def serve(method: str, arguments: tuple[Any, ...], env: Any) -> Any:
-    """Call a method of the loan of a worker's environment. An error would kill the worker."""
-    try:
-        if id(env) not in _IN_THIS_WORKER:
-            _IN_THIS_WORKER[id(env)] = Loan(env, layers_around(env))
-        loan = _IN_THIS_WORKER.pop(id(env)) if method == "end" else _IN_THIS_WORKER[id(env)]
-        return getattr(loan, method)(*arguments)
-    except Exception as error:
-        return error
+    """Call a method of the loan of a worker's environment."""
+    if id(env) not in _IN_THIS_WORKER:
+        _IN_THIS_WORKER[id(env)] = Loan(env, layers_around(env))
+    loan = _IN_THIS_WORKER.pop(id(env)) if method == "end" else _IN_THIS_WORKER[id(env)]
+    return getattr(loan, method)(*arguments)

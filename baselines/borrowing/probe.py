@@ -17,6 +17,7 @@ _LIBRARIES = ("schedtest_gym.", "baselines.", "gymnasium.", "stable_baselines3."
 _HARMLESS = {
     *("SchedTestVecEnv", "DummyVecEnv", "Monitor", "VecMonitor", "RecordEpisodeStatistics"),
     *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit"),
+    *("RecordRegretEnv", "RecordRegretVectorEnv", "RecordRegretVecEnv"),
 }
 
 

@@ -50,8 +50,6 @@ class Snapshot:
             if type(thing) not in _ATOMS and id(thing) not in seen:
                 seen[id(thing)] = thing
                 waiting += self._save(thing)
-        self.met = list(seen.values())
-        """Every object that was reached, whether or not it was entered."""
 
     def has_changed(self) -> bool:
         """Whether anything but a random generator is no longer as it was."""

@@ -1,12 +1,15 @@
-"""Reaching the loans in the worker processes of a `SubprocVecEnv` or an `AsyncVectorEnv`."""
+"""Reaching our environments in the worker processes of a `SubprocVecEnv` or an `AsyncVectorEnv`."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode
 
 from baselines.base.extras import is_a
+from baselines.borrowing.layers import NotOursError
 from baselines.borrowing.loan import serve
+from schedtest_gym import InputError
 
 _HOOK = "schedtest_visit"
 
@@ -16,6 +19,13 @@ def has_workers(layer: Any) -> bool:
     return is_a(layer, "SubprocVecEnv", "AsyncVectorEnv")
 
 
+def _answer_or_error(visitor: Callable[[Any], Any], env: Any) -> Any:
+    try:
+        return visitor(env)
+    except Exception as error:  # which would kill the worker
+        return error
+
+
 class Workers:
     """The workers of one layer."""
 
@@ -23,6 +33,16 @@ class Workers:
         self._pool = pool
         self._is_async = isinstance(pool, AsyncVectorEnv)
         self._call = pool.call if self._is_async else pool.env_method
+
+    @classmethod
+    def if_ready(cls, pool: Any) -> Self:
+        """The workers, or an `InputError` if they cannot be asked now."""
+        workers = cls(pool)
+        if pool.closed:
+            raise NotOursError("The environment's workers are closed. Judge it before close().")
+        if workers.is_waiting():
+            raise InputError("The environment is in the middle of a step. Call step_wait() first.")
+        return workers
 
     def is_waiting(self) -> bool:
         """Whether a step has been sent and its result not yet taken."""
@@ -36,7 +56,11 @@ class Workers:
 
     def call(self, method: str, *arguments: Any) -> list[Any]:
         """Call a method of each worker's loan."""
-        answers = list(self._call(_HOOK, partial(serve, method, arguments)))
+        return self.visit(partial(serve, method, arguments))
+
+    def visit(self, visitor: Callable[[Any], Any]) -> list[Any]:
+        """The visitor's answer for each worker's environment."""
+        answers = list(self._call(_HOOK, partial(_answer_or_error, visitor)))
         for answer in answers:
             if isinstance(answer, Exception):
                 raise answer

@@ -1,6 +1,7 @@
 """How far a policy is from optimal, and where it errs."""
 
 from baselines.evaluation.judge import evaluate, evaluate_family
+from baselines.evaluation.record_regret import RecordRegret
 from baselines.evaluation.result import Evaluation, Unscored
 
-__all__ = ["Evaluation", "Unscored", "evaluate", "evaluate_family"]
+__all__ = ["Evaluation", "RecordRegret", "Unscored", "evaluate", "evaluate_family"]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from baselines.borrowing.snapshot import Snapshot
-from baselines.borrowing.watch import refusing_reads
 from baselines.evaluation.playing import Played
 from baselines.policies.base import Policy
 from baselines.walks.rollouts import replay
@@ -31,8 +30,7 @@ def is_memoryless(
     is taken to have a memory.
     """
     snapshot = Snapshot(agent, getattr(agent, "__self__", None), type(agent).__call__)
-    with refusing_reads(snapshot.met):
-        first = play(episodes)
+    first = play(episodes)
     if policy_on is None:
         return False
     seen = {each.instance: _choices(each) for each in first.episodes.values()}

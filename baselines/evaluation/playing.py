@@ -19,7 +19,9 @@ from baselines.policies.base import Policy
 from baselines.policies.predictor import Predictor, action_space
 from baselines.policies.sb3 import as_predictor
 from schedtest_gym import InputError
+from schedtest_gym.base.checks import Floats
 from schedtest_gym.engine.choice import engine_of
+from schedtest_gym.engine.copies import PLAN_IN_FORKS, refusing_stale_reads
 from schedtest_gym.engine.episodes import Episodes
 from schedtest_gym.engine.interface import AnyInstance
 from schedtest_gym.engine.recording import Order, Status
@@ -36,6 +38,8 @@ class Played(NamedTuple):
     episodes: dict[int, Episodes]
     picked: bool
     """Whether the resets chose the instances, which are otherwise drawn evenly."""
+    weights: dict[int, Floats] | None = None
+    """How much each episode counts, if not all the same. Their mean is 1."""
 
 
 def play_in(
@@ -52,7 +56,7 @@ def play_in(
 
     `episodes` tells how many, from the most jobs in one and the number that run side by side.
     """
-    with borrow(env, seed) as arena:
+    with refusing_stale_reads(), borrow(env, seed) as arena:
         if instances is None:
             arena.check_alike()
         if arena.left_learning:
@@ -130,6 +134,13 @@ def _run(arena: Arena, order: Order, view: View, act: _Actor, progress: Progress
 
 
 def _checked(status: Status) -> Status:
+    if status.is_foreseen or status.was_pickled:
+        what = "steps a copy of" if status.is_foreseen else "pickles"
+        raise InputError(
+            f"The agent or a wrapper {what} the environment during an episode. A copy shows the "
+            f"jobs to come, so the agent knows more than the state, and has no score. "
+            f"{PLAN_IN_FORKS}"
+        )
     if status.cut_short:
         raise InputError(
             "A time limit or another wrapper cut an episode short, and only whole episodes have "

@@ -9,6 +9,7 @@ import numpy as np
 from baselines.base.progress import Progress, silent
 from baselines.evaluation.options import MAX_EPISODES, Options
 from baselines.evaluation.players import Player
+from baselines.evaluation.playing import Played
 from baselines.evaluation.result import Evaluation
 from baselines.evaluation.unscored import beside_rules
 from baselines.problems.interface import Case, Problem
@@ -78,22 +79,31 @@ def by_playing(
             "The agent has a memory, acts by chance, or plays in an environment of its own"
         )
     played = player.play(instances, options.episodes_to_play, options.seed, options.progress)
+    return of_played(played, case_of, options)
+
+
+def of_played(
+    played: Played, case_of: Callable[[AnyInstance], Case], options: Options
+) -> Evaluation:
+    """Judge episodes that have been played."""
     progress = options.progress if len(played.instances) == 1 else silent
-    sample, names, figures, weights = Sample(), set(), [], []
+    sample, names, figures, shares = Sample(), set(), [], []
     for index, instance in enumerate(played.instances):
-        episodes = played.episodes.get(index)
+        episodes, weights = played.episodes.get(index), (played.weights or {}).get(index)
         if played.picked and episodes is None:
             continue
         if (case := case_of(instance)).why_unsolved():  # a family has no such instance
-            return beside_rules(played.episodes.values(), case, options)
+            return beside_rules(played.episodes.values(), case, options, weights)
         oracle = _oracle(case, options, progress)
         names.add(oracle.name)
         figures.append(_figures(oracle))
-        weights.append(len(episodes.seeds) if episodes and played.picked else 1)
+        share = 1.0
         if episodes:
-            sample.add(episodes, oracle, index if len(played.instances) > 1 else None)
+            sample.add(episodes, oracle, index if len(played.instances) > 1 else None, weights)
+            share = len(episodes.seeds) if weights is None else weights.sum()
+        shares.append(share if played.picked else 1)
     sample.check_against_costs()
-    means = (np.divide(weights, sum(weights)) @ figures).tolist()
+    means = (np.divide(shares, sum(shares)) @ figures).tolist()
     return _verdict(Regret.of_sample(sample), means, ", ".join(sorted(names)))
 
 

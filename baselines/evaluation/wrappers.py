@@ -8,8 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.base.extras import is_a
-from baselines.borrowing.arena import NotOursError
-from baselines.borrowing.layers import has_no_statistics, layers_of
+from baselines.borrowing.layers import NotOursError, has_no_statistics, layers_of
 from baselines.borrowing.probe import layout_through
 from baselines.policies.predictor import action_space
 from baselines.policies.sb3 import ModelPredictor, is_sb3

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -12,8 +13,9 @@ from gymnasium.vector import VectorEnv
 
 from baselines.base.progress import Progress, silent
 from baselines.policies.base import Policy
-from baselines.solver.interface import Values
+from baselines.solver.interface import Regrets, Values
 from baselines.walks.chooser import Chooser
+from baselines.walks.sampled import episode_regrets
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.checks import Ints
 from schedtest_gym.engine.choice import engine_of
@@ -86,6 +88,14 @@ class Case(ABC):
     @abstractmethod
     def solve(self, epsilon: float | None, progress: Progress = silent) -> AnyOracle:
         """A new oracle: within a factor of 1 + `epsilon`, or else the best that is quick."""
+
+    @classmethod
+    def regrets_on(cls, oracles: Sequence[Any]) -> Regrets:
+        """A function for the regrets of episodes on any of these oracles' instances.
+
+        It is called at each step of a batch, so a model does well to compile it.
+        """
+        return partial(episode_regrets, oracles)
 
     def approximations(self) -> Sequence[AnyOracle]:
         """Other oracles to show beside the best one."""

@@ -1,9 +1,14 @@
 """What the solution of any model tells a judge."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine.episodes import Actions, Seeds
 from schedtest_gym.engine.interface import AnyInstance, Engine
+
+Regrets = Callable[[Ints, Seeds, Actions], Floats]
+"""From each episode's instance (by its index), seed and actions to its summed losses."""
 
 
 class Values(Protocol):

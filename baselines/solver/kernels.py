@@ -1,5 +1,7 @@
 """Compiled loops over sorted lists of hinges. The hinge (p, m) is the function m·(z − p)⁺."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -132,6 +134,32 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
     return kept
 
 
+NO_DROP = (0.0,), (1.0,)
+"""The drops and their chances that make `mean_saving` give S(z) itself."""
+
+
+@inlined
+def mean_saving(
+    table: Floats, bounds: Ints, stage: int, gain: float, drops: Any, probs: Any
+) -> float:
+    """E[S(z − drop)] for one stage and gain z. `drops` must be in ascending order."""
+    first, count, total = bounds[stage], bounds[stage + 1] - bounds[stage], 0.0
+    if count == 0:
+        return total
+    row = first
+    while count > 1:
+        half = count >> 1
+        row += half * (table[row + half, POSITION] <= gain - drops[0])
+        count -= half
+    for index in range(len(drops)):
+        left = gain - drops[index]
+        while row > first and table[row, POSITION] > left:
+            row -= 1
+        reach = max(0.0, left - table[row, POSITION])
+        total += probs[index] * (table[row, VALUE] + table[row, SLOPE] * reach)
+    return total
+
+
 @kernel
 def mean_savings(
     table: Floats,
@@ -142,20 +170,6 @@ def mean_savings(
     probs: Floats,
     out: Floats,
 ) -> None:
-    """Write E[S(z − drop)] for each stage and gain z. `drops` must be in ascending order."""
+    """Write `mean_saving` for each stage and gain."""
     for query in range(len(gains)):
-        first, count = bounds[stages[query]], bounds[stages[query] + 1] - bounds[stages[query]]
-        out[query] = 0.0
-        if count == 0:
-            continue
-        row = first
-        while count > 1:
-            half = count >> 1
-            row += half * (table[row + half, POSITION] <= gains[query] - drops[0])
-            count -= half
-        for index in range(len(drops)):
-            gain = gains[query] - drops[index]
-            while row > first and table[row, POSITION] > gain:
-                row -= 1
-            reach = max(0.0, gain - table[row, POSITION])
-            out[query] += probs[index] * (table[row, VALUE] + table[row, SLOPE] * reach)
+        out[query] = mean_saving(table, bounds, stages[query], gains[query], drops, probs)

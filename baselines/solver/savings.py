@@ -3,11 +3,10 @@
 import numpy as np
 
 from baselines.base.progress import Progress, silent
+from baselines.solver.kernels import NO_DROP
 from baselines.solver.recursion import Recursion
 from baselines.solver.stages import Stages
 from schedtest_gym.base.checks import Floats, Ints
-
-_STAY = np.zeros(1), np.ones(1)
 
 
 class Savings:
@@ -31,11 +30,15 @@ class Savings:
 
     def at(self, unknown: Ints, gains: Floats) -> Floats:
         """Sₙ(z)."""
-        return self._mean(unknown, gains, *_STAY)
+        return self._mean(unknown, gains, *map(np.array, NO_DROP))
 
     def after_test(self, unknown: Ints, gains: Floats) -> Floats:
-        """E[Sₙ₋₁(z − Δ)], for n ≥ 1."""
-        return self._mean(unknown - 1, gains, self.recursion.drops, self.recursion.probs)
+        """E[Sₙ(z − Δ)]."""
+        return self._mean(unknown, gains, self.recursion.drops, self.recursion.probs)
+
+    def whole_table(self) -> tuple[Floats, Ints] | None:
+        """The look-up table for every state that an episode can reach, if it is one block."""
+        return self._stages.whole_table()
 
     def _mean(self, stages: Ints, gains: Floats, drops: Floats, probs: Floats) -> Floats:
         recursion = self.recursion

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,8 +22,15 @@ DEFAULT_MEMORY = 512 * 2**20
 MAX_BUDGET = 1e11  # hinges merged in all: about an hour
 _QUICK_BUDGET = 25_000_000  # about a second
 _CANCELLATION = 100
+_TEST, _PROCESS_UNKNOWN, _PROCESS_KNOWN = map(int, Action)
 
 Solved = TypeVar("Solved")
+
+
+def after(action: Any, unknown: Any, gain: Any, head_drag: Any, per_job: float) -> tuple[Any, Any]:
+    """n and z after an action; for a test, z is before the drop that its result brings."""
+    rise = (action == _PROCESS_KNOWN) * head_drag - (action == _PROCESS_UNKNOWN) * per_job
+    return unknown - (action != _PROCESS_KNOWN), gain + rise
 
 
 class Solution:
@@ -113,22 +120,26 @@ class Solution:
         """For a legal action in each state, its loss of each kind of mistake."""
         return mistakes.split(self.losses(situation, actions), situation, actions)
 
+    @property
+    def drops(self) -> tuple[Floats, Floats]:
+        """By how much a test can lower z, in ascending order, and the chance of each."""
+        return self._savings.recursion.drops, self._savings.recursion.probs
+
+    def whole_table(self) -> tuple[Floats, Ints] | None:
+        """The look-up table of S, and where each stage starts in it; None if it is too large."""
+        return self._savings.whole_table()
+
     def _process_all(self, situation: Situation) -> Floats:
         stop_cost = situation.sums[:, terms.STOP_COST]
         return theory.process_all_cost(self.instance, situation.unknown, stop_cost)
 
     def _saving(self, situation: Situation, actions: Ints) -> Floats:
         """r(s, a) + E[S(s′)]."""
-        unknown, gain = situation.unknown, situation.gain
-        saving = situation.advantages[np.arange(len(actions)), actions]
-        rows = np.flatnonzero(actions == Action.TEST)
-        saving[rows] += self._savings.after_test(unknown[rows], gain[rows])
-        rows = np.flatnonzero(actions == Action.PROCESS_UNKNOWN)
-        saving[rows] += self._savings.at(unknown[rows] - 1, gain[rows] - self.instance.gain_per_job)
-        rows = np.flatnonzero(actions == Action.PROCESS_KNOWN)
-        saving[rows] += self._savings.at(
-            unknown[rows], gain[rows] + situation.head[rows, terms.DRAG]
-        )
+        drag, per_job = situation.head[:, terms.DRAG], self.instance.gain_per_job
+        unknown, gain = after(actions, situation.unknown, situation.gain, drag, per_job)
+        saving, tests = situation.advantages[np.arange(len(actions)), actions], actions == _TEST
+        saving[tests] += self._savings.after_test(unknown[tests], gain[tests])
+        saving[~tests] += self._savings.at(unknown[~tests], gain[~tests])
         return saving
 
 

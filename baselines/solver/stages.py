@@ -57,6 +57,12 @@ class Stages:
             out[rows] = values
         return out
 
+    def whole_table(self) -> tuple[Floats, Ints] | None:
+        """The look-up table of all the stages and where each starts, if they are one block."""
+        if not self.recursion.instance.testing_can_pay:
+            return hinges.table(hinges.NONE), np.zeros(len(self.thresholds) + 1, np.int64)
+        return self._recompute(0) if len(self._starts) == 1 else None
+
     def _block(self, block: int) -> tuple[Floats, Ints]:
         held = self._blocks.pop(block, None) or self._recompute(block)
         self._blocks = dict([*self._blocks.items(), (block, held)][-_BLOCKS_HELD:])

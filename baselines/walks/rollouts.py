@@ -11,7 +11,7 @@ from baselines.base.progress import Progress, silent
 from baselines.walks.chooser import Chooser
 from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.engine.choice import engine_of
-from schedtest_gym.engine.episodes import Episodes, action_type, as_seeds
+from schedtest_gym.engine.episodes import Episodes, Seeds, action_type, as_seeds
 from schedtest_gym.engine.interface import AnySimulator, Engine, Observations, States
 
 _BATCH, _BATCH_BYTES = 4096, 2**28
@@ -40,9 +40,16 @@ def record(
     policy: Chooser, episodes: int, seed: int, progress: Progress = silent
 ) -> Iterator[Episodes]:
     """Play episodes, a batch at a time. Episode i has the jobs of `reset(seed=seed + i)`."""
-    engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(seed))
-    for first in range(0, episodes, most := batch_size(engine)):
-        seeds = as_seeds(range(seed + first, seed + min(first + most, episodes)))
+    return record_seeds(policy, range(seed, seed + episodes), seed, progress)
+
+
+def record_seeds(
+    policy: Chooser, all_seeds: range | Seeds, own_seed: int, progress: Progress = silent
+) -> Iterator[Episodes]:
+    """Play the jobs of each seed, a batch at a time. The policy's own draws follow `own_seed`."""
+    engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(own_seed))
+    for first in range(0, episodes := len(all_seeds), most := batch_size(engine)):
+        seeds = as_seeds(all_seeds[first : first + most])
         actions = np.zeros((engine.longest, len(seeds)), action_type(engine.actions))
         costs = np.zeros(len(seeds))
         for step, moves in enumerate(_moves(engine, engine.simulator(seeds, "completion"), choose)):

@@ -39,3 +39,19 @@ def uniform(episode: Any, event: int) -> float:
     """The episode's number in [0, 1) for an event. Each engine numbers its own events."""
     bits = scramble(episode.key + np.uint64(event) * _STRIDE)
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def _unscramble(bits: np.uint64) -> np.uint64:
+    """The inverse of `scramble`: each factor is the inverse of one of its own, modulo 2⁶⁴."""
+    bits ^= (bits >> np.uint64(31)) ^ (bits >> np.uint64(62))
+    bits *= np.uint64(0x319642B2D24D8EC3)
+    bits ^= (bits >> np.uint64(27)) ^ (bits >> np.uint64(54))
+    bits *= np.uint64(0x96DE1B173F119089)
+    return bits ^ (bits >> np.uint64(30)) ^ (bits >> np.uint64(60))
+
+
+@inlined
+def seed_of(key: np.uint64) -> np.uint64:
+    """The seed whose first episode has this key."""
+    return _unscramble(_unscramble(key) - _STRIDE)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine import copies
 from schedtest_gym.engine.episodes import Actions, Seeds, action_type, offset_seeds
 from schedtest_gym.engine.interface import AnyInstance, Flags, Masks, Observations, Rows, Step
-from schedtest_gym.engine.simulation import Simulation, Start
+from schedtest_gym.engine.simulation import Simulation, Start, public
 
 
 class Order(NamedTuple):
@@ -34,6 +35,10 @@ class Status(NamedTuple):
     cut_short: bool
     began_part_way: bool
     picked_instance: bool
+    is_foreseen: bool
+    """Whether a copy was stepped in one of the episodes."""
+    was_pickled: bool
+    """Whether a copy was written out, and not loaded in the same process."""
 
 
 class Glimpse(NamedTuple):
@@ -65,17 +70,20 @@ class Recording(Simulation):
     A model's recorder inherits from this, and then from its simulator.
     """
 
+    guard: copies.Guard
+
     def __init__(self, original: Simulation, order: Order, first: int) -> None:
         if order.instances is None or tuple(order.instances) == tuple(original.instances):
             self._stand_in_for(original)
         else:
             self._build(order.instances, original)
         self.kept = dict(original.kept) if order.instances is None else {}
-        self._order = order
+        self.logger, self.origins, self.begun_in = None, None, copies.current_play()
+        self._order, self.guard = order, copies.Guard()
         self._numbers = first + self.everyone
         self._numbers[self._numbers >= order.rows] = order.episodes
         self._running = np.zeros(self.size, dtype=bool)
-        self._cut_short = self._began_part_way = self._picked_instance = False
+        self._cut_short = self._began_part_way = self._picked_instance = self._is_foreseen = False
         self._finished = 0
         self._earlier_steps, self._last_actions = np.zeros((2, self.size), dtype=np.int64)
         self._tapes: list[Tape] = []
@@ -88,10 +96,11 @@ class Recording(Simulation):
         self._build(original.instances, original)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # An agent that plans in a copy of its environment must get an ordinary one.
-        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        simulator = type(self).__bases__[-1]
-        return simulator.__new__, (simulator,), state
+        kind = type(self._blank_twin())
+        return kind.__new__, (kind,), public(self.__getstate__()) | {"guard": None}
+
+    def _blank_twin(self) -> Simulation:
+        return object.__new__(type(self).__bases__[-1])  # a copy or a fork is an ordinary simulator
 
     def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
         """Do nothing: the order fixes the jobs, so that no wrapper can make them repeat."""
@@ -102,11 +111,10 @@ class Recording(Simulation):
         super().begin(envs, options if self._order.instances is None else None)
 
     def _start(self, envs: Ints, start: Start) -> None:
-        index, state = start
         abandoned = envs[self._running[envs]]
         self._cut_short |= self._steps(abandoned) > 0
-        self._began_part_way |= not (state is None or self._is_first(self.instances[index], state))
-        self._picked_instance |= index >= 0
+        self._began_part_way |= not self.is_whole(start)
+        self._picked_instance |= start.model >= 0
         self._last_actions[envs] = self._latest(envs)
         self._earlier_steps[envs] += self.world.episodes["steps"][envs]
         self._aim(envs)
@@ -141,6 +149,7 @@ class Recording(Simulation):
             actions = self.world.log.take(envs, axis=0)["action"].astype(action_type(self.actions))
             episodes = self.world.episodes.take(envs)
             models, costs = episodes["model"].astype(np.int64), episodes["cost"].copy()
+            self._is_foreseen |= bool(self.guard.has_foreseen(episodes["key"]).any())
             self._tapes.append(Tape(self._numbers[envs], models, actions, costs))
         self._finished += len(envs)
         self._running[ended] = False
@@ -151,9 +160,8 @@ class Recording(Simulation):
         """How far the recording is."""
         self._settle()
         steps = self._steps(self._running.nonzero()[0])
-        return Status(
-            self._finished, steps, self._cut_short, self._began_part_way, self._picked_instance
-        )
+        starts = self._cut_short, self._began_part_way, self._picked_instance
+        return Status(self._finished, steps, *starts, self._is_foreseen, self.guard.unloaded > 0)
 
     def glimpse(self) -> Glimpse:
         """The true states, and what the environment shows of them."""

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from schedtest_gym.base import checks
-from schedtest_gym.base.checks import Ints
+from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of
-from schedtest_gym.engine import randomness
+from schedtest_gym.engine import copies, episode_log, randomness
 from schedtest_gym.engine.episodes import Seeds, as_seeds
 from schedtest_gym.engine.interface import REWARDS, Flags, Masks, Observations, Rows, Step
 from schedtest_gym.problems.state import as_actions
@@ -28,6 +28,11 @@ class Start(NamedTuple):
 
 
 _AFRESH = Start()
+
+
+def public(attributes: dict[str, Any]) -> dict[str, Any]:
+    """A simulator's attributes, without those that only a recorder has."""
+    return {name: value for name, value in attributes.items() if not name.startswith("_")}
 
 
 def check_room(size: int, jobs: int, episode_bytes: int) -> None:
@@ -48,12 +53,66 @@ class Simulation(ABC):
     """How to put a bad action right."""
     world: Any
     """The arrays that the kernels write. Its `episodes` have a `stream`, `model`, `steps` and
-    `cost`, and its `log` has each step's `action`."""
+    `cost`, and its `log` has each step's `action`. From `episodes` on, each array has one row for
+    each episode."""
+    logger: episode_log.Logger | None = None
+    guard: copies.Guard | None = None
+    """Watches its copies, if its episodes are scored."""
+    origins: tuple[copies.Origin, ...] | None = None
+    """Set in a copy, until that is first stepped or begins episodes of its own."""
+    begun_in: int | None = None
+    """The judge's play during which its episodes began, if there was one."""
 
     def __init__(self, instances: Sequence[Any], layout: Any, reward: str, size: int) -> None:
         self.instances, self.layout, self.width = instances, layout, layout.width
         self.reward, self.size = one_of("reward", reward, REWARDS), checks.whole("num_envs", size)
         self.kept: dict[int, Start] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        origins = self.origins or ()
+        if self.guard and len(keys := self.world.episodes["key"][~self.over()]):
+            origins += (copies.Origin(self.guard.token, keys),)
+        for origin in origins:
+            origin.count_pickles(1)
+        return vars(self) | {"origins": origins}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for origin in self.origins or ():
+            origin.count_pickles(-1)
+
+    def report_first_step(self) -> None:
+        """Let a copy that is about to be stepped tell the guards of its originals."""
+        for origin in self.for_reading().origins or ():
+            origin.report_step(self.world.episodes["key"])
+        self.origins = None
+
+    def for_reading(self) -> Self:
+        """Itself, unless a judge is playing and these episodes are no part of that."""
+        copies.check_read(self.begun_in)
+        return self
+
+    def fork(self, seeds: Seeds) -> "Simulation":
+        """A simulator in the same states, where all that is still hidden is drawn from `seeds`."""
+        fork, fields = self._blank_twin(), self.world._fields
+        own = {
+            name: getattr(self.world, name).copy() for name in fields[fields.index("episodes") :]
+        }
+        vars(fork).update(public(vars(self)), logger=None, guard=None, origins=None)
+        fork.world, fork.kept = self.world._replace(**own), dict(self.kept)
+        fork.seed(fork.everyone, seeds)
+        fork._redraw()
+        return fork
+
+    def _blank_twin(self) -> "Simulation":
+        return object.__new__(type(self))
+
+    def keep_log(self, scorer: episode_log.Scorer) -> episode_log.Logger:
+        """Log the whole episodes from now on, and watch for copies."""
+        if self.logger is None:
+            self._keep_schedules()
+            self.guard, self.logger = copies.Guard(), episode_log.Logger(self, scorer)
+        return self.logger
 
     @cached_property
     def everyone(self) -> Ints:
@@ -66,9 +125,12 @@ class Simulation(ABC):
 
     def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
         """Start new episodes in `envs`, with the `options` of a Gymnasium reset."""
+        self.begun_in = copies.current_play()
+        if self.origins is not None and len(envs) == self.size:
+            self.origins = None
         if options:
             start = self._read(options)
-            self._start(envs, start)
+            self._begin(envs, start, is_kept=bool(options.get("keep")))
             if options.get("keep"):
                 self.kept |= dict.fromkeys(envs.tolist(), start)
             elif "keep" in options:
@@ -79,9 +141,20 @@ class Simulation(ABC):
             for env in envs.tolist():
                 groups[self.kept.get(env, _AFRESH)].append(env)
             for start, group in groups.items():
-                self._start(np.array(group), start)
+                self._begin(np.array(group), start, is_kept=True)
         else:
-            self._start(envs, _AFRESH)
+            self._begin(envs, _AFRESH, is_kept=False)
+
+    def _begin(self, envs: Ints, start: Start, is_kept: bool) -> None:
+        if self.logger:
+            picked = episode_log.KEPT if is_kept else episode_log.PICKED
+            began = picked if start.model >= 0 else episode_log.DRAWN
+            self.logger.start(self, envs, began if self.is_whole(start) else episode_log.PART_WAY)
+        self._start(envs, start)
+
+    def is_whole(self, start: Start) -> bool:
+        """Whether an episode that starts in this way is a whole one."""
+        return start.state is None or self.is_first(self.instances[start.model], start.state)
 
     def begun(self, seeds: Seeds) -> Self:
         """Itself, with each episode as a reset with its seed starts it."""
@@ -148,7 +221,23 @@ class Simulation(ABC):
     def _check_start(self, instance: Any, state: Any) -> None: ...
 
     @abstractmethod
-    def _is_first(self, instance: Any, state: Any) -> bool: ...
+    def is_first(self, instance: Any, state: Any) -> bool:
+        """Whether whole episodes of the instance start in this state."""
+
+    @abstractmethod
+    def _keep_schedules(self) -> None:
+        """Give the world a `log` with room for every step, if it has none."""
+
+    @abstractmethod
+    def _redraw(self) -> None:
+        """Give each episode its stream's next key, and draw what is hidden from that."""
+
+    @abstractmethod
+    def expected_rewards(self, action: int) -> Floats | float:
+        """The mean reward of a legal action in the first episode, which is then spent.
+
+        That is one number, or one for each of the engine's `successors`.
+        """
 
     @abstractmethod
     def _start(self, envs: Ints, start: Start) -> None: ...

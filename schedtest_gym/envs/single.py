@@ -16,7 +16,7 @@ from schedtest_gym.catalogue.names import (
 from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Masks, Observations
 from schedtest_gym.engine.paper.simulator import Recorder, Simulator
 from schedtest_gym.envs import rendering
-from schedtest_gym.envs.lending import Lendable
+from schedtest_gym.envs.planning import Plannable
 from schedtest_gym.problems.state import Action
 
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
@@ -30,16 +30,16 @@ def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
     return range(seed, seed + count)
 
 
-def uniform(info: dict[str, Any]) -> dict[str, Any]:
+def uniform(info: dict[str, Any], totals: Sequence[str] = Plannable.totals) -> dict[str, Any]:
     """An info with every key, each as an array."""
     return {
         "action_mask": info["action_mask"],
         "illegal_action": np.array(info.get("illegal_action", False)),
-        "total_cost": np.array(info.get("total_cost", 0.0)),
+        **{key: np.array(info.get(key, 0.0)) for key in totals},
     }
 
 
-class Shell(Lendable, gym.Env[Observations, Any]):
+class Shell(Plannable, gym.Env[Observations, Any]):
     """What the single environments share. A model gives it a simulator, a recorder and a frame."""
 
     metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
@@ -75,7 +75,7 @@ class Shell(Lendable, gym.Env[Observations, Any]):
         self._running = True
         observations, masks = simulator.show()
         info = {"action_mask": masks[0]}
-        return observations[0], uniform(info) if self._uniform_info else info
+        return observations[0], uniform(info, self.totals) if self._uniform_info else info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Test or process one job."""
@@ -84,6 +84,8 @@ class Shell(Lendable, gym.Env[Observations, Any]):
             action = simulator.checked(action)[0]
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        if simulator.origins is not None:
+            simulator.report_first_step()
         observation = np.empty(simulator.width, np.float32)
         mask = np.empty(simulator.actions, np.int8)
         reward, ended, illegal, cost = simulator.step_one(int(action), observation, mask)
@@ -93,26 +95,30 @@ class Shell(Lendable, gym.Env[Observations, Any]):
         if ended:
             info["total_cost"] = cost
             self._running = False
-        return observation, reward, ended, False, uniform(info) if self._uniform_info else info
+            if keys := self.totals[1:]:
+                info.update(zip(keys, self._scores(simulator.everyone)[:, 0].tolist(), strict=True))
+        if self._uniform_info:
+            info = uniform(info, self.totals)
+        return observation, reward, ended, False, info
 
     def action_masks(self) -> Masks:
         """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
-        return self._simulator.show()[1][0]
+        return self._simulator.for_reading().show()[1][0]
 
     @property
     def instance(self) -> AnyInstance:
         """The instance of the current episode."""
-        return self._simulator.instance(0)
+        return self._instance(0)
 
     @property
     def state(self) -> Any:
         """What the scheduler knows now."""
-        return self._simulator.state(0)
+        return self._simulator.for_reading().state(0)
 
     @property
     def schedule(self) -> tuple[Any, ...]:
         """What the server has done so far in this episode."""
-        return self._simulator.schedule(0)
+        return self._simulator.for_reading().schedule(0)
 
     def render(self) -> Any:
         """A Gantt chart of the episode so far, and the waiting jobs."""

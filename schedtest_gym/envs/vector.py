@@ -19,14 +19,14 @@ from schedtest_gym.catalogue.names import (
 )
 from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Flags, Masks, Observations, Step
 from schedtest_gym.envs import rendering
-from schedtest_gym.envs.lending import Lendable
+from schedtest_gym.envs.planning import Plannable
 from schedtest_gym.envs.single import OfInstances, Shell, streams
 
 Info = dict[str, Any]
 Seed = int | Sequence[int | None] | None
 
 
-class VectorShell(Lendable, VectorEnv):
+class VectorShell(Plannable, VectorEnv):
     """What the batched environments share. A model gives it what it gives a `Shell`."""
 
     _simulator_class: Any
@@ -96,8 +96,8 @@ class VectorShell(Lendable, VectorEnv):
     def _filled(self, info: Info) -> Info:
         """With `uniform_info`, each key is set wherever the mask is, as in single environments."""
         if self._uniform_info:
-            for key, kind in (("illegal_action", bool), ("total_cost", float)):
-                info.setdefault(key, np.zeros(self.num_envs, kind))
+            for key in ("illegal_action", *self.totals):
+                info.setdefault(key, np.zeros(self.num_envs, float if key in self.totals else bool))
                 info[f"_{key}"] = info["_action_mask"].copy()
         return info
 
@@ -126,6 +126,8 @@ class VectorShell(Lendable, VectorEnv):
         if restarted is None or (mode is AutoresetMode.DISABLED and restarted.any()):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
         self._follow_generator()
+        if self._simulator.origins is not None:
+            self._simulator.report_first_step()
         step = self._simulator.step(self._simulator.checked(actions))
         if self._tally:  # a row that only starts anew takes no step
             self._count(self.num_envs - int(restarted.sum()))
@@ -133,7 +135,7 @@ class VectorShell(Lendable, VectorEnv):
             observations, info = self._restart(step)
         else:
             self._ended = step.ended.copy()
-            observations, info = step.observations, _info(step, self._all.copy(), ~restarted)
+            observations, info = step.observations, self._info(step, self._all.copy(), ~restarted)
         return (
             observations,
             step.rewards,
@@ -151,7 +153,7 @@ class VectorShell(Lendable, VectorEnv):
             for env in envs.tolist():
                 final[env] = observations[env]
             info["final_obs"], info["_final_obs"] = final, step.ended.copy()
-            info["final_info"] = _info(step, step.ended.copy(), step.ended.copy())
+            info["final_info"] = self._info(step, step.ended.copy(), step.ended.copy())
             info["_final_info"] = step.ended.copy()
             self._simulator.begin(envs)
             observations, masks = self._simulator.show()
@@ -159,19 +161,37 @@ class VectorShell(Lendable, VectorEnv):
         info["illegal_action"], info["_illegal_action"] = step.illegal & ~step.ended, ~step.ended
         return observations, info
 
+    def _info(self, step: Step, shown: Flags, acted: Flags) -> Info:
+        """A step's info in Gymnasium's form, where `_key` tells which rows of `key` are set."""
+        info = {
+            "action_mask": step.masks,
+            "_action_mask": shown,
+            "illegal_action": step.illegal,
+            "_illegal_action": acted,
+            "total_cost": step.costs,
+            "_total_cost": step.ended.copy(),
+        }
+        if keys := self.totals[1:]:
+            figures = np.zeros((len(keys), self.num_envs))
+            if len(envs := step.ended.nonzero()[0]):
+                figures[:, envs] = self._scores(envs)
+            for key, values in zip(keys, figures, strict=True):
+                info[key], info[f"_{key}"] = values, step.ended.copy()
+        return info
+
     def action_masks(self) -> Masks:
         """For each sub-environment, 1 for each legal action."""
-        return self._simulator.show()[1]
+        return self._simulator.for_reading().show()[1]
 
     @property
     def instances(self) -> tuple[AnyInstance, ...]:
         """The instance of each current episode."""
-        return tuple(map(self._simulator.instance, range(self.num_envs)))
+        return tuple(map(self._instance, range(self.num_envs)))
 
     @property
     def states(self) -> tuple[Any, ...]:
         """The state of each current episode."""
-        return tuple(map(self._simulator.state, range(self.num_envs)))
+        return tuple(map(self._simulator.for_reading().state, range(self.num_envs)))
 
     def render(self) -> tuple[Any, ...] | None:
         """One frame for each sub-environment."""
@@ -219,15 +239,3 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
     ) -> None:
         setting = family_setting(family, split, observation)
         self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
-
-
-def _info(step: Step, shown: Flags, acted: Flags) -> Info:
-    """A step's info in Gymnasium's form, where `_key` tells which rows of `key` are set."""
-    return {
-        "action_mask": step.masks,
-        "_action_mask": shown,
-        "illegal_action": step.illegal,
-        "_illegal_action": acted,
-        "total_cost": step.costs,
-        "_total_cost": step.ended.copy(),
-    }

@@ -83,7 +83,7 @@ class SchedTestWorkloadEnv(_OfWorkload, Shell):
     @property
     def scenario(self) -> int:
         """The index of this episode's scenario: for analysis or a critic, never for the policy."""
-        return self._simulator.scenario(0)
+        return self._simulator.for_reading().scenario(0)
 
 
 class SchedTestWorkloadVectorEnv(_OfWorkload, VectorShell):
@@ -105,4 +105,4 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, VectorShell):
     @property
     def scenarios(self) -> tuple[int, ...]:
         """The index of each current episode's scenario."""
-        return tuple(map(self._simulator.scenario, range(self.num_envs)))
+        return tuple(map(self._simulator.for_reading().scenario, range(self.num_envs)))

@@ -14,7 +14,9 @@ from baselines.policies.myopic import Myopic
 from baselines.policies.oracle import Oracle
 from baselines.problems.interface import Case, Cost, Facts
 from baselines.problems.paper.comparison import compare
+from baselines.solver.interface import Regrets
 from baselines.solver.mistakes import KINDS
+from baselines.solver.regrets import RegretTables
 from baselines.solver.theory import guaranteed_tests
 from baselines.walks.rollouts import replay
 from schedtest_gym import Action, Family, Instance
@@ -27,6 +29,7 @@ from schedtest_gym.envs.vector import SchedTestFamilyVectorEnv, SchedTestVectorE
 from schedtest_gym.formats import instance_to_dict
 
 _POINTS = 600
+_TABLE_BYTES = 2**29
 
 
 class PaperCase(Case):
@@ -49,6 +52,15 @@ class PaperCase(Case):
         if epsilon is None:
             return best_oracle(self.instance, progress)
         return FPTAS(self.instance, epsilon, progress=progress)
+
+    @classmethod
+    def regrets_on(cls, oracles: Sequence[Oracle]) -> Regrets:
+        tables, room = [], _TABLE_BYTES
+        for oracle in oracles:
+            if (whole := oracle.whole_table()) is None or (room := room - whole[0].nbytes) < 0:
+                return super().regrets_on(oracles)
+            tables.append(whole)
+        return RegretTables(oracles, tables)
 
     def approximations(self) -> Sequence[Oracle]:
         return () if isinstance(self.oracle(), FPTAS) else [FPTAS(self.instance)]

@@ -19,6 +19,7 @@ from baselines.policies.workload import (
     WorkloadProcessAll,
 )
 from baselines.problems.interface import Case, Cost, Facts
+from baselines.solver.interface import Regrets
 from baselines.solver.workload import size
 from baselines.solver.workload.solution import KINDS
 from baselines.walks.regret import measure
@@ -62,6 +63,11 @@ class WorkloadCase(Case):
         if epsilon is not None:
             raise InputError("A workload has no FPTAS, and is solved exactly. Leave out --epsilon.")
         return Sweep(self.instance, progress=progress)
+
+    @classmethod
+    def regrets_on(cls, oracles: Sequence[Sweep]) -> Regrets:
+        (oracle,) = oracles
+        return oracle.regrets()
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         costs = {"optimal": Cost(oracle.optimal)}

@@ -6,10 +6,12 @@ import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.solver import mistakes
+from baselines.solver.interface import Regrets
 from baselines.solver.workload import thumb
 from baselines.solver.workload.values import StateValues, check_size, rule_cost
 from schedtest_gym import Workload, WorkloadState
 from schedtest_gym.base.checks import ROUNDING, Floats, Ints
+from schedtest_gym.engine.workload import world
 from schedtest_gym.engine.workload.batch import Backlog
 from schedtest_gym.engine.workload.engine import WorkloadEngine
 
@@ -77,3 +79,7 @@ class WorkloadSolution:
         sort, rest = best_of_sort - best, costs[np.arange(len(costs)), actions] - best_of_sort
         losses = np.column_stack([sort * tests, sort * ~tests, rest * ~tests, rest * tests])
         return np.where(losses > ROUNDING * best[:, None], losses, 0.0)
+
+    def regrets(self) -> Regrets:
+        """A function that sums the losses along episodes, in one compiled loop."""
+        return self._values.regrets_on(world.build(self.instance, 1, record=False))

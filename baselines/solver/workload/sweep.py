@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.solver.workload import ranks, thumb
-from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.checks import ROUNDING, Floats, Ints
 from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.engine import randomness
+from schedtest_gym.engine.episodes import Actions, Seeds
 from schedtest_gym.engine.interface import Rows
-from schedtest_gym.engine.workload import formulas
+from schedtest_gym.engine.workload import dynamics, formulas
 from schedtest_gym.engine.workload.formulas import Counts
 from schedtest_gym.engine.workload.tables import Tables
+from schedtest_gym.engine.workload.world import World
 
 
 class Cursor(NamedTuple):
@@ -109,21 +112,50 @@ def sweep(tables: Tables, at: Cursor, values: Floats, arriving: int, rank: int, 
     return _sweep(tables, at, at.belief, values, arriving, rank, end)
 
 
+@inlined
+def _write_action_values(
+    tables: Tables, at: Cursor, values: Floats, counts: Counts, belief: Floats, out: Floats
+) -> None:
+    rank, most = ranks.locate(at.table, counts, at.drops), formulas.depth(tables, counts)
+    formulas.weigh(tables, counts, at.load)
+    for number in range(len(tables.actions)):
+        out[number] = math.inf
+        if counts[tables.actions[number].dossier]:
+            out[number] = _action_value(tables, at, belief, values, rank, most, number)
+
+
 @kernel
 def action_values(
     tables: Tables, at: Cursor, values: Floats, rows: Rows, beliefs: Floats, out: Floats
 ) -> None:
     """Write Q for each state and action; infinity for an illegal one."""
     for row in range(len(rows)):
-        counts = rows[row]
-        rank, most = ranks.locate(at.table, counts, at.drops), formulas.depth(tables, counts)
-        formulas.weigh(tables, counts, at.load)
-        for number in range(len(tables.actions)):
-            out[row, number] = math.inf
-            if counts[tables.actions[number].dossier]:
-                out[row, number] = _action_value(
-                    tables, at, beliefs[row], values, rank, most, number
-                )
+        _write_action_values(tables, at, values, rows[row], beliefs[row], out[row])
+
+
+@kernel
+def regrets(
+    tables: Tables,
+    at: Cursor,
+    values: Floats,
+    stage: World,
+    seeds: Seeds,
+    actions: Actions,
+    costs: Floats,
+    out: Floats,
+) -> None:
+    """Replay episodes on `stage`, and write their summed losses. `costs` has room for Q."""
+    episode = stage.episodes[0]
+    for index in range(len(seeds)):
+        episode.stream, out[index] = randomness.scramble(seeds[index]), 0.0
+        dynamics.begin(stage, tables, 0, stage.start)
+        while episode.waiting:
+            action, best = int(np.int64(actions[index, episode.steps])), math.inf
+            _write_action_values(tables, at, values, stage.counts[0], stage.beliefs[0], costs)
+            for cost in costs:
+                best = min(best, cost)
+            out[index] += (costs[action] - best) * (costs[action] > best * (1 + ROUNDING))
+            dynamics.transition(stage, tables, 0, action)
 
 
 @kernel

@@ -4,13 +4,15 @@ import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.base.shelf import shelved
+from baselines.solver.interface import Regrets
 from baselines.solver.workload import ranks, sweep, thumb
 from baselines.solver.workload.size import count_states, why_unsolved
 from schedtest_gym import TooLargeError, Workload
-from schedtest_gym.base.checks import Floats
+from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.engine.episodes import Actions, Seeds
 from schedtest_gym.engine.interface import Rows
 from schedtest_gym.engine.workload.tables import Tables, tables_of
-from schedtest_gym.engine.workload.world import first_row
+from schedtest_gym.engine.workload.world import World, first_row
 
 _STATES_AT_ONCE = 2**20
 
@@ -56,3 +58,14 @@ class StateValues:
         out = np.empty((len(rows), len(self._tables.actions)))
         sweep.action_values(self._tables, self._cursor(), self._values, rows, beliefs, out)
         return out
+
+    def regrets_on(self, stage: World) -> Regrets:
+        """A function for the regrets of episodes, which it replays on a world of one."""
+        fixed = self._tables, self._cursor(), self._values, stage
+        costs = np.empty(len(self._tables.actions))
+
+        def regrets(models: Ints, seeds: Seeds, actions: Actions) -> Floats:
+            sweep.regrets(*fixed, seeds, actions, costs, out := np.empty(len(seeds)))
+            return out
+
+        return regrets

@@ -41,17 +41,24 @@ def _show(world: World, rules: Rules, env: int, observation: Observations, mask:
 
 
 @inlined
-def _act(world: World, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
-    episode = world.episodes[env]
-    action = dynamics.effective_action(chosen, episode.unknown > 0, episode.known > 0)
-    draw = dynamics.next_draw(world, env, action)
-    reward = 0.0
+def _reward_ahead(world: World, rules: Rules, env: int, action: int, draw: int) -> float:
+    """The reward, if it is one that is known before the transition; otherwise 0."""
+    episode, reward = world.episodes[env], 0.0
     if rules.reward == rewards.MARGINAL:
         reward -= rewards.marginal_cost(world, env, action, draw)
     elif rules.reward == rewards.ADVANTAGE:
         model = world.models[episode.model]
         head = world.terms[model.first_result + episode.head]
         reward += rewards.advantage(model, episode.unknown, world.sums[env], head, action)
+    return reward
+
+
+@inlined
+def _act(world: World, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
+    episode = world.episodes[env]
+    action = dynamics.effective_action(chosen, episode.unknown > 0, episode.known > 0)
+    draw = dynamics.next_draw(world, env, action)
+    reward = _reward_ahead(world, rules, env, action, draw)
     realised = dynamics.transition(world, env, action, draw)
     if rules.reward == rewards.COMPLETION:
         reward -= realised
@@ -65,15 +72,45 @@ def begin(world: World, envs: Ints, model: int) -> None:
         dynamics.begin(world, env, model)
 
 
+@inlined
+def _draw_among(world: World, env: int, job: int, first: int, count: int, prob: float) -> int:
+    """The truth about a job, drawn from `count` rows that have `prob` between them."""
+    luck = randomness.uniform(world.episodes[env], job + 1)
+    return chance.find_draw(world.draws, first, count, world.draws[first].prob_before + prob * luck)
+
+
 @kernel
 def admit(world: World, env: int, first: int, count: int, prob: float) -> None:
     """Make one job known at no cost, drawn from `count` rows that have `prob` between them."""
-    episode = world.episodes[env]
-    quantile = world.draws[first].prob_before + prob * randomness.uniform(
-        episode, episode.drawn + 1
-    )
-    draw = chance.find_draw(world.draws, first, count, quantile)
+    draw = _draw_among(world, env, world.episodes[env].drawn, first, count, prob)
     dynamics.add_known(world, env, dynamics.take_unknown(world, env, draw))
+
+
+@kernel
+def redraw(world: World) -> None:
+    """Give each episode a new key, and each known job a new truth that shows the same result."""
+    for env in range(len(world.episodes)):
+        randomness.renew_key(world.episodes[env])
+        model = world.models[world.episodes[env].model]
+        first = int(np.int64(model.first_draw))
+        end = first + int(np.int64(model.draws))
+        for row in range(first + 1, end + 1):
+            result = world.draws[first].result
+            if row < end and world.draws[row].result == result:
+                continue
+            up_to = world.draws[row].prob_before if row < end else 1.0
+            prob, job = up_to - world.draws[first].prob_before, world.piles[env, result].top
+            for _ in range(world.piles[env, result].count):
+                world.jobs[env, job].draw = _draw_among(world, env, job, first, row - first, prob)
+                job = world.jobs[env, job].below
+            first = row
+
+
+@kernel
+def rewards_by_draw(world: World, rules: Rules, action: int, out: Floats) -> None:
+    """Write the reward of a legal action in the first episode, for each truth about its job."""
+    for draw in range(len(out)):
+        out[draw] = _reward_ahead(world, rules, 0, action, draw)
 
 
 @kernel

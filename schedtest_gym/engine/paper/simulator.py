@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from schedtest_gym.base.checks import Ints
+from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.engine.interface import REWARDS, Flags, Masks, Observations, Rows, Step
 from schedtest_gym.engine.paper import kernels, world
@@ -52,7 +52,7 @@ class Simulator(Simulation):
         if not 0 < state.unknown + len(state.known) <= instance.jobs:
             raise InputError(f"The starting state must hold between 1 and {instance.jobs} jobs.")
 
-    def _is_first(self, instance: Instance, state: State) -> bool:
+    def is_first(self, instance: Instance, state: State) -> bool:
         return state == State(instance.jobs)
 
     def _start(self, envs: Ints, start: Start) -> None:
@@ -71,6 +71,26 @@ class Simulator(Simulation):
             for env in envs:
                 kernels.admit(self.world, env, offset + first, last - first, prob)
         self.world.episodes["unknown"][envs] = state.unknown
+
+    def _keep_schedules(self) -> None:
+        if not self.world.log.size:
+            tables = self.world.models, self.world.terms, self.world.draws
+            log = world.with_tables(*tables, self.size, record=True).log
+            self.world = self.world._replace(log=log)
+
+    def _redraw(self) -> None:
+        kernels.redraw(self.world)
+
+    def expected_rewards(self, action: int) -> Floats | float:
+        draws = self.instances[0].draws
+        kernels.rewards_by_draw(
+            self.world, self.rules, action, rewards := np.empty(len(draws.prob))
+        )
+        if action != Action.TEST:
+            return float(rewards[0])
+        return np.bincount(draws.result, draws.prob * rewards) / np.bincount(
+            draws.result, draws.prob
+        )
 
     def _show(self, observations: Observations, masks: Masks) -> None:
         kernels.show(self.world, self.rules, observations, masks)

@@ -45,10 +45,25 @@ def _join(world: World, env: int, dossier: int, job: int) -> None:
 
 
 @inlined
+def _draw_scenario(world: World, env: int) -> None:
+    episode, belief = world.episodes[env], world.beliefs[env]
+    quantile = randomness.uniform(episode, 0)
+    for scenario in range(len(belief)):
+        if belief[scenario] and quantile >= 0:
+            episode.scenario, quantile = scenario, quantile - belief[scenario]
+
+
+@inlined
+def _draw_outcome(world: World, env: int, dossier: int, job: int) -> None:
+    steps = world.outcome_steps[dossier, world.episodes[env].scenario]
+    world.jobs[env, job].outcome = _pick(steps, _luck(world, env, job, _OUTCOME))
+
+
+@inlined
 def _admit(world: World, env: int, dossier: int, arrival: float) -> None:
     episode = world.episodes[env]
-    job, steps = episode.drawn, world.outcome_steps[dossier, episode.scenario]
-    world.jobs[env, job].outcome = _pick(steps, _luck(world, env, job, _OUTCOME))
+    job = episode.drawn
+    _draw_outcome(world, env, dossier, job)
     world.jobs[env, job].arrival = arrival
     episode.drawn += 1
     _join(world, env, dossier, job)
@@ -79,10 +94,7 @@ def begin(world: World, tables: Tables, env: int, start: Counts) -> None:
     episode.scenario = episode.waiting = episode.drawn = episode.steps = 0
     if len(belief) > 1:
         formulas.believe(tables, start, belief)
-        quantile = randomness.uniform(episode, 0)
-        for scenario in range(len(belief)):
-            if belief[scenario] and quantile >= 0:
-                episode.scenario, quantile = scenario, quantile - belief[scenario]
+        _draw_scenario(world, env)
     for node in range(len(start)):
         world.counts[env, node] = start[node] * (node >= tables.dossiers)
     for dossier in range(tables.dossiers):
@@ -90,6 +102,21 @@ def begin(world: World, tables: Tables, env: int, start: Counts) -> None:
             _admit(world, env, dossier, 0.0)
     if start[len(tables.nodes)]:
         _await_next(world, env)
+
+
+@inlined
+def redraw(world: World, tables: Tables, env: int) -> None:
+    """Take a new key, and draw a scenario, outcomes and a next arrival that fit the state."""
+    episode = world.episodes[env]
+    randomness.renew_key(episode)
+    _draw_scenario(world, env)
+    for dossier in range(tables.dossiers):
+        job = world.queues[env, dossier].head
+        for _ in range(world.counts[env, dossier]):
+            _draw_outcome(world, env, dossier, job)
+            job = world.jobs[env, job].behind
+    episode.next_arrival = episode.clock  # a Poisson stream has no memory
+    _await_next(world, env)
 
 
 @inlined

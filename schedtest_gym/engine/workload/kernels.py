@@ -83,6 +83,13 @@ def begin(world: World, tables: Tables, envs: Ints, start: Counts) -> None:
 
 
 @kernel
+def redraw(world: World, tables: Tables) -> None:
+    """Draw all that is hidden in each episode anew."""
+    for env in range(len(world.episodes)):
+        dynamics.redraw(world, tables, env)
+
+
+@kernel
 def show(
     world: World, tables: Tables, rules: Rules, observations: Observations, masks: Masks
 ) -> None:

@@ -44,7 +44,7 @@ class WorkloadSimulator(Simulation):
         if not Backlog.of_state(instance, state).masks.any():
             raise InputError("The starting state must hold at least one waiting job.")
 
-    def _is_first(self, instance: Workload, state: WorkloadState) -> bool:
+    def is_first(self, instance: Workload, state: WorkloadState) -> bool:
         return np.array_equal(self._row(state), self.world.start)
 
     def _row(self, state: WorkloadState | None) -> Rows:
@@ -52,6 +52,18 @@ class WorkloadSimulator(Simulation):
 
     def _start(self, envs: Ints, start: Start) -> None:
         kernels.begin(self.world, self.tables, envs, self._row(start.state))
+
+    def _keep_schedules(self) -> None:
+        if not self.world.log.size:
+            workload = self.workload
+            check_room(self.size, workload.jobs, world.episode_bytes(workload, record=True))
+            self.world = self.world._replace(log=world.build(workload, self.size, record=True).log)
+
+    def _redraw(self) -> None:
+        kernels.redraw(self.world, self.tables)
+
+    def expected_rewards(self, action: int) -> float:
+        return float(self.step(np.array([action])).rewards[0])  # it is certain, given the state
 
     def _show(self, observations: Observations, masks: Masks) -> None:
         kernels.show(self.world, self.tables, self.rules, observations, masks)

@@ -1,0 +1,180 @@
+"""`RecordRegret`: the true score of whatever plays an environment, in its user's own loop."""
+
+import math
+import uuid
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, partial
+from operator import methodcaller
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from baselines.borrowing.layers import is_env, layers_of
+from baselines.borrowing.workers import Workers, has_workers
+from baselines.evaluation.episode_scores import EpisodeScorer, scorer_of
+from baselines.evaluation.logs import evaluate_log, merged
+from baselines.evaluation.result import Evaluation
+from schedtest_gym import InputError
+from schedtest_gym.engine.episode_log import EpisodeLog
+from schedtest_gym.envs.lending import Lendable
+
+_KEYS = EpisodeScorer.keys
+
+
+class RecordRegret:
+    """Scores the actions that really reach our environment, whatever loop or library sends them.
+
+    At an episode's last step, `info["regret"]` is the summed loss of its actions, and
+    `info["score"]` is the score of that regret. Their means are the agent's regret and score. Both
+    are NaN if the episode was cut short or began from a given state, or if there is no optimum.
+
+    Args:
+        env: A Gymnasium `Env` or `VectorEnv`, or an SB3 `VecEnv`, with ours inside it, in any
+            wrappers and in this process or in workers. The result is a wrapper of the same kind.
+    """
+
+    _final_log: EpisodeLog | None
+
+    def __new__(cls, *arguments: Any, **named: Any) -> Any:
+        if cls is RecordRegret:
+            cls = _kind_for(arguments[0] if arguments else named.get("env"))
+        return super().__new__(cls)
+
+    def __init__(self, env: Any) -> None:
+        wrapper: Any = super()
+        wrapper.__init__(env)
+        self._mark, self._final_log = uuid.uuid4().int, None
+        causes = _visit(self, partial(_start_scoring, self._mark))
+        if not causes:
+            raise _not_ours(env)
+        if cause := causes[0]:
+            warnings.warn(
+                f"There is no optimum, so each regret and score is NaN. {cause} result() gives the "
+                "cost and the savings over the rules.",
+                stacklevel=2,
+            )
+
+    def result(self) -> Evaluation:
+        """The `Evaluation` of the whole episodes that have been played since it was wrapped.
+
+        Each sub-environment counts the same, so short episodes are not favoured.
+        """
+        return evaluate_log(self.episode_log)
+
+    @staticmethod
+    def pool(parts: Iterable[Any]) -> Evaluation:
+        """One result for several of these wrappers, or for the `episode_log` of each."""
+        logs = [getattr(part, "episode_log", part) for part in parts]
+        if not logs or not all(isinstance(log, EpisodeLog) for log in logs):
+            raise InputError(
+                "Give a list of RecordRegret wrappers, or the episode_log of each. A worker's log "
+                "may be found only if RecordRegret is its outermost wrapper."
+            )
+        return evaluate_log(merged(logs))
+
+    @property
+    def episode_log(self) -> EpisodeLog:
+        """The episodes so far, in a form that can be sent to another process and pooled."""
+        if self._final_log is not None:
+            return self._final_log
+        return merged(_visit(self, methodcaller("episodes_since", self._mark)))
+
+    def close(self, **options: Any) -> None:
+        """Close the environment. The result can still be asked for."""
+        if any(map(has_workers, layers_of(self))):
+            with suppress(InputError, OSError, EOFError):  # closing must not fail
+                self._final_log = self.episode_log
+        wrapper: Any = super()
+        wrapper.close(**options)
+
+
+class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """`RecordRegret` around a single environment."""
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Step the environment."""
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if terminated or truncated:
+            _mark_if_cut(info)
+        return observation, reward, terminated, truncated, info
+
+
+class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
+    """`RecordRegret` around a Gymnasium `VectorEnv`."""
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
+        """Step the environment. The figures stand in `info` itself in every autoreset mode."""
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if isinstance(info, dict) and isinstance(terminated, np.ndarray):
+            ended, last = terminated | truncated, info.get("final_info", info)
+            figures = np.array([last.get(key, np.zeros(self.num_envs)) for key in _KEYS])
+            figures[:, ended & ~figures.any(axis=0)] = math.nan
+            for key, values in zip(_KEYS, figures, strict=True):
+                info[key], info[f"_{key}"] = values, ended | info.get(f"_{key}", False)
+        return observations, rewards, terminated, truncated, info
+
+
+@cache
+def _vec_env_kind() -> type[RecordRegret]:
+    from stable_baselines3.common.vec_env import VecEnvWrapper  # loads torch
+
+    class RecordRegretVecEnv(RecordRegret, VecEnvWrapper):
+        """`RecordRegret` around an SB3 `VecEnv`."""
+
+        def reset(self) -> Any:
+            return self.venv.reset()
+
+        def step_wait(self) -> Any:
+            observations, rewards, ended, infos = self.venv.step_wait()
+            for row in np.flatnonzero(ended):
+                _mark_if_cut(infos[row])
+            return observations, rewards, ended, infos
+
+    return RecordRegretVecEnv
+
+
+def _kind_for(env: Any) -> type[RecordRegret]:
+    if not is_env(env):
+        raise _not_ours(env)
+    if isinstance(env, gym.Env):
+        return RecordRegretEnv
+    return RecordRegretVectorEnv if isinstance(env, VectorEnv) else _vec_env_kind()
+
+
+def _not_ours(env: Any) -> InputError:
+    return InputError(
+        f"RecordRegret finds no SchedTest environment inside this {type(env).__name__}. Wrap what "
+        "gym.make or gym.make_vec gives, before you hand it to another library."
+    )
+
+
+def _mark_if_cut(info: dict[str, Any]) -> None:
+    """A finished episode's regret and score are never both 0, so that marks one that was cut."""
+    if not any(info.get(key, 0) for key in _KEYS):
+        is_uniform = isinstance(info.get(_KEYS[0]), np.ndarray)
+        info.update({key: np.array(math.nan) if is_uniform else math.nan for key in _KEYS})
+
+
+def _start_scoring(mark: int, env: Lendable) -> str | None:
+    scorer = scorer_of(env.simulator.instances)
+    env.score_episodes(scorer, mark)
+    return scorer.why_unsolved
+
+
+def _visit(env: Any, visitor: Callable[[Lendable], Any]) -> list[Any]:
+    """The visitor's answer for each of our environments inside `env`, in whichever process."""
+    answers = []
+    for layer in layers_of(env):
+        if isinstance(layer, Lendable):
+            answers.append(visitor(layer))
+        elif has_workers(layer) and (workers := Workers.if_ready(layer)).run_ours():
+            answers += workers.visit(visitor)
+    return answers
