@@ -35,7 +35,7 @@ def plan(env: Any, rng: np.random.Generator) -> int:
     def mean_return(action: int) -> float:
         return sum(rollout(env.fork(seed), action) for seed in seeds) / ROLLOUTS
 
-    return int(max(np.flatnonzero(env.action_masks()), key=mean_return))
+    return max(np.flatnonzero(env.action_masks()).tolist(), key=mean_return)
 
 
 def main(episodes: int = 30) -> None:

@@ -12,6 +12,7 @@ from baselines.base.versions import versions
 from baselines.problems.lookup import load_problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_folder
+from schedtest_gym.envs.labels import label
 
 FORMAT_VERSION = 1
 MODEL, REPLAY, RUN = "model.zip", "replay.pkl", "run.json"
@@ -75,6 +76,7 @@ def load_run(folder: PathLike) -> Training:
             f"{folder / MODEL} is a model of {algo}, and this run is of {settings.algo}. Restore "
             "the run's own, or give `schedtest evaluate` the file and a SOURCE."
         )
+    label(model.action_space, problem.definition)  # an older model has no label of its own
     if (folder / REPLAY).exists():
         try:
             model.load_replay_buffer(folder / REPLAY)

@@ -6,10 +6,11 @@ from baselines.base.progress import Progress, silent
 from baselines.solver.interface import Values
 from baselines.walks.regret import LEAST_EPISODES, MAX_STATES, SEED, default_episodes
 from schedtest_gym.base import checks
-from schedtest_gym.base.errors import one_of
+from schedtest_gym.base.errors import InputError, one_of
 
 METHODS = ("auto", "exact", "sampled")
 MAX_EPISODES = 100_000_000
+_ORACLE_HAS = ("instance", "split_losses")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Options:
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)
+        if self.oracle is not None and not all(hasattr(self.oracle, x) for x in _ORACLE_HAS):
+            raise InputError(
+                "oracle must be a solved problem, such as best_oracle(instance), not "
+                f"{self.oracle!r}. Or leave it out."
+            )
         vars(self).update(
             max_states=checks.whole("max_states", self.max_states),
             seed=checks.whole("seed", self.seed, 0),

@@ -10,6 +10,7 @@ from baselines.base.progress import Progress, silent
 from baselines.borrowing.drivers import driver_for
 from baselines.borrowing.layers import is_env
 from baselines.evaluation.memory import is_memoryless
+from baselines.evaluation.numbering import in_own_numbering
 from baselines.evaluation.playing import Played, most_jobs, play_in
 from baselines.evaluation.wrappers import WrapperError, check_environment, sight_of
 from baselines.policies.adapters import (
@@ -123,7 +124,7 @@ def admit(
             if own_env and is_sb3(agent) and agent.get_env() is not None:
                 return in_own_env(agent, agent.get_env(), deterministic)
             raise
-        agent = as_predictor(agent, normaliser)
+        agent = in_own_numbering(as_predictor(agent, normaliser), instances[0], layout)
     player = Player(agent, layout, deterministic)
     return replace(player, rows=_rows(player, instances, share))
 

@@ -14,10 +14,12 @@ from baselines.base.trees import map_arrays
 from baselines.borrowing.arena import Arena, borrow
 from baselines.borrowing.drivers import View
 from baselines.borrowing.snapshot import Snapshot
+from baselines.evaluation.numbering import refuse_renumbering
 from baselines.policies.adapters import as_policy, is_stock, made_for, observes
 from baselines.policies.base import Policy
 from baselines.policies.predictor import Predictor, action_space
 from baselines.policies.sb3 import as_predictor
+from baselines.policies.transfer import home_of, owner_of
 from schedtest_gym import InputError
 from schedtest_gym.base.checks import Floats
 from schedtest_gym.engine.choice import engine_of
@@ -69,6 +71,8 @@ def play_in(
         if len(played) == 1 or observes(agent):
             agent = made_for(agent, played[0])
         agent = as_predictor(agent) if observes(agent) else agent
+        if isinstance(agent, Predictor):
+            refuse_renumbering([home_of(agent), arena.instances[0]], played[0], arena.layout)
         unreset = _unreset(agent)
         rows = arena.driver.width if _follows_many(agent, deterministic) else 1
         order = Order(episodes(most_jobs(played), rows), seed, rows, instances)
@@ -102,7 +106,7 @@ def _unreset(agent: Any) -> Snapshot | None:
     if isinstance(agent, Predictor):
         if agent.reset or agent.gives_state or "episode_start" in agent.arguments:
             return None
-        agent = getattr(agent.function, "__self__", agent.function)
+        agent = owner_of(agent)
     return Snapshot(agent) if callable(getattr(agent, "reset", None)) else None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.base.progress import Progress, silent
+from baselines.base.progress import silent
 from baselines.evaluation.options import MAX_EPISODES, Options
 from baselines.evaluation.players import Player
 from baselines.evaluation.playing import Played
@@ -23,6 +23,7 @@ from schedtest_gym.engine.interface import AnyInstance
 
 def on_case(player: Player, case: Case, options: Options) -> Evaluation:
     """Judge on one instance: exactly if that is possible, and otherwise by sampling."""
+    _check_oracle(case, options)
     if cause := case.why_unsolved():
         if options.method == "exact":
             raise TooLargeError(f"An exact cost needs the solver. {cause}")
@@ -31,7 +32,7 @@ def on_case(player: Player, case: Case, options: Options) -> Evaluation:
             played = player.record(case.instance, count, options.seed, options.progress)
             return beside_rules(played, case, options)
     if not player.rows:
-        oracle = _oracle(case, options, options.progress)
+        oracle = options.oracle or case.oracle(options.progress)
         try:
             regret = measure(
                 player.policy(case.instance),
@@ -92,9 +93,10 @@ def of_played(
         episodes, weights = played.episodes.get(index), (played.weights or {}).get(index)
         if played.picked and episodes is None:
             continue
-        if (case := case_of(instance)).why_unsolved():  # a family has no such instance
+        _check_oracle(case := case_of(instance), options)
+        if case.why_unsolved():  # a family has no such instance
             return beside_rules(played.episodes.values(), case, options, weights)
-        oracle = _oracle(case, options, progress)
+        oracle = options.oracle or case.oracle(progress)
         names.add(oracle.name)
         figures.append(_figures(oracle))
         share = 1.0
@@ -107,11 +109,9 @@ def of_played(
     return _verdict(Regret.of_sample(sample), means, ", ".join(sorted(names)))
 
 
-def _oracle(case: Case, options: Options, progress: Progress) -> Values:
-    oracle = options.oracle or case.oracle(progress)
-    if oracle.instance != case.instance:
+def _check_oracle(case: Case, options: Options) -> None:
+    if options.oracle is not None and options.oracle.instance != case.instance:
         raise InputError("The oracle was solved for another instance. Leave it out, or solve anew.")
-    return oracle
 
 
 def _figures(oracle: Values) -> list[float]:

@@ -10,8 +10,10 @@ from gymnasium import spaces
 from baselines.base.extras import is_a
 from baselines.borrowing.layers import NotOursError, has_no_statistics, layers_of
 from baselines.borrowing.probe import layout_through
+from baselines.policies.calling import OWN_LOOP
 from baselines.policies.predictor import action_space
 from baselines.policies.sb3 import ModelPredictor, is_sb3
+from baselines.policies.transfer import owner_of
 from schedtest_gym import InputError
 from schedtest_gym.engine.choice import engine_of
 from schedtest_gym.engine.interface import AnyInstance, AnyLayout
@@ -23,6 +25,7 @@ class WrapperError(InputError):
     def __init__(self, cause: str) -> None:
         super().__init__(
             f"{cause} Judge it in its own environment, with all its wrappers: evaluate(agent, env)."
+            f" {OWN_LOOP}"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -43,6 +46,13 @@ def sight_of(
 
     `usual` is for an agent that does not tell, and `is_asked` if the user named it.
     """
+    if is_a(owner_of(agent), "BasePolicy"):
+        warnings.warn(
+            "A bare SB3 policy does not show whether it was trained behind VecNormalize or another "
+            "wrapper. If it was, this score is not its own: give the model, or use "
+            f"evaluate(agent, env). {OWN_LOOP}",
+            stacklevel=2,
+        )
     space = getattr(agent, "observation_space", None)
     if space is None:
         return Sight(usual)

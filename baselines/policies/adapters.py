@@ -9,6 +9,7 @@ import numpy as np
 from baselines.policies.base import Policy, StochasticPolicy
 from baselines.policies.predictor import Predictor, action_space, checked_actions
 from baselines.policies.sb3 import as_predictor, is_sb3
+from baselines.policies.transfer import on_states_of, owner_of
 from baselines.walks.chooser import NotEnumerableError
 from schedtest_gym import InputError
 from schedtest_gym.base.checks import Floats, Ints
@@ -93,12 +94,11 @@ def made_for(agent: Any, instance: AnyInstance) -> Any:
     """The agent for one instance: a `Policy` of it, an object with `predict`, or a function."""
     if is_made_per_instance(agent):
         agent = agent.make(instance) if isinstance(agent, PerInstance) else agent(instance)
-    method = agent.function if type(agent) is Predictor else agent
-    model: Any = getattr(method, "__self__", None)
-    if is_sb3(model) and method == model.predict:
-        return model  # which knows more of its wrappers than its method does
-    if isinstance(agent, Policy) and agent.instance != instance:
-        return agent.act
+    method, owner = agent.function if type(agent) is Predictor else agent, owner_of(agent)
+    if is_sb3(owner) and method == owner.predict:
+        return owner  # which knows more of its wrappers than its method does
+    if isinstance(owner, Policy) and owner.instance != instance and method in (owner, owner.act):
+        return on_states_of(owner, instance)
     if not callable(agent) and not hasattr(agent, "predict"):
         raise InputError(
             f"Cannot use {type(agent)} as a policy. Give one of ours, a model with "

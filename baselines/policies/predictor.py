@@ -1,27 +1,22 @@
 """Agents that act on observations, whatever their library, behind one way of asking."""
 
-import inspect
-import re
-import warnings
 from collections.abc import Callable
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from baselines.base.extras import is_a
 from baselines.base.trees import map_arrays
 from baselines.policies.base import draw
+from baselines.policies.calling import OWN_LOOP, Call
 from schedtest_gym import InputError
 from schedtest_gym.base.checks import Floats
 from schedtest_gym.engine.interface import Engine
 from schedtest_gym.problems.state import as_actions
 
 _discrete = cache(spaces.Discrete)
-
-_OFFERED = ("deterministic", "action_masks", "state", "episode_start")
-_MEMORY = re.compile("state|hidden|memory|carry|lstm|rnn|^hx?$")
 
 
 def action_space(engine: Engine) -> spaces.Space[Any]:
@@ -36,7 +31,8 @@ class Predictor:
         function: From a batch of observations to an integer action, or a row of logits, for each.
             A torch module gets a tensor, and a function a NumPy array. It is also given those of
             `action_masks`, `deterministic`, `state` and `episode_start` that it has as arguments.
-            With `state`, it returns its output and its next state.
+            With `state`, it returns its output and its next state. A call that would need a guess
+            is refused.
         batched: False if the function takes one observation.
         masked: Whether the logits of illegal actions are left out. If not, the environment
             replaces an illegal action.
@@ -58,17 +54,22 @@ class Predictor:
         if not callable(function):
             raise InputError(f"Predictor takes a function or a torch module, not {type(function)}.")
         self.function, self.batched, self.masked, self.reset = function, batched, masked, reset
-        self._module = function if is_a(function, "Module") else None
-        self._names, self.arguments = _arguments(getattr(self._module, "forward", function))
+        self._call = Call(function)
+        self.arguments = self._call.arguments
         self.gives_chances = False
         """Whether it is known to give the chance of each action, and not just an action."""
         self.gives_state = False
         """Whether it is known to return a memory, which must be handed back to it."""
         self._gives_probabilities: bool | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_names" in state:  # as the first releases pickled it
+            self._call = Call(self.function)
+
     def takes(self, name: str) -> bool:
         """Whether the function is given one of the four optional arguments."""
-        return name in self._names.values()
+        return self._call.takes(name)
 
     @property
     def needs_masks(self) -> bool:
@@ -100,6 +101,11 @@ class Predictor:
             if self.reset:
                 self.reset()
         output, state = self._ask(observations, masks, state, starts, rng is None)
+        if not isinstance(output, np.ndarray) and isinstance(space, spaces.Discrete | None):
+            raise InputError(
+                f"The agent's output is a {type(output).__name__}. Wrap it in a function that "
+                f"returns the actions or the logits alone. {OWN_LOOP}"
+            )
         if space is None:  # no environment is known, so any action will do
             if output.dtype.kind != "f":
                 return output, state
@@ -138,7 +144,7 @@ class Predictor:
             found = "NaN" if logits.shape == shape else f"the shape {logits.shape}"
             raise InputError(f"Expected integer actions, or logits of shape {shape}, not {found}.")
         if self._gives_probabilities is None:
-            is_whole = np.allclose(logits.sum(axis=1), 1, rtol=0, atol=1e-5)
+            is_whole = np.allclose(logits.sum(axis=1), 1, rtol=0, atol=_precision(logits))
             self._gives_probabilities = bool(is_whole and (logits >= 0).all())
         if self.masked and masks is None:
             raise InputError("This Predictor is masked, so it needs action_masks.")
@@ -156,41 +162,19 @@ class Predictor:
         self, observations: Any, masks: Any, state: Any, starts: Any, deterministic: bool
     ) -> tuple[Any, Any]:
         if self.batched:
-            return self._call(observations, deterministic, masks, state, starts)
-        outputs = []
-        for row, start in enumerate(starts):
-            one = map_arrays(lambda rows, row=row: rows[row], observations)  # type: ignore[misc]
-            mask = None if masks is None else masks[row]
-            output, state = self._call(one, deterministic, mask, state, start)
-            outputs.append(output)
-        return np.stack(outputs), state
-
-    def _call(self, observations: Any, *values: Any) -> tuple[Any, Any]:
-        offered = dict(zip(_OFFERED, values, strict=True))
-        options = {name: offered[key] for name, key in self._names.items()}
-        try:
-            if self._module is None:
-                answer = self.function(observations, **options)
-            else:
-                answer = _infer(self._module, observations, options)
-        except TypeError as error:
-            # Through **kwargs, only a refusal tells what the function behind them takes.
-            refused = re.search(r"(?:keyword|values for) argument '(\w+)'", str(error))
-            if not refused or self._names.pop(refused[1], None) is None:
-                raise
-            return self._call(observations, *values)
-        if not isinstance(answer, tuple):
-            return _as_arrays(answer), None
-        state = answer[1] if len(answer) > 1 else None
-        if state is not None and not self.takes("state"):
-            if names := list(filter(_MEMORY.search, self.arguments)):
-                raise InputError(
-                    f"The agent seems to keep its memory in the argument {names[0]!r}. Name it "
-                    "state, and take episode_start too, as an SB3 model's predict does."
-                )
-            state = None
+            output, state = self._call(
+                observations, len(starts), deterministic, masks, state, starts
+            )
+        else:
+            outputs = []
+            for row, start in enumerate(starts):
+                one = map_arrays(itemgetter(row), observations)
+                mask = None if masks is None else masks[row]
+                output, state = self._call(one, None, deterministic, mask, state, start)
+                outputs.append(output)
+            output = np.stack(outputs)
         self.gives_state |= state is not None
-        return _as_arrays(answer[0]), state
+        return output, state
 
 
 class MethodPredictor(Predictor):
@@ -202,57 +186,10 @@ class MethodPredictor(Predictor):
         super().__init__(agent.predict)
 
 
-def _arguments(function: Any) -> tuple[dict[str, str], list[str]]:
-    """The function's name for each thing that it is given, and all the arguments that it names."""
-    try:
-        parameters = list(inspect.signature(function).parameters.values())[1:]
-    except ValueError:  # it is built in
-        return {}, []
-    own = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-    takes_any = len(own) < len(parameters)
-    names = {name: name for name in _OFFERED if takes_any or name in own}
-    if "action_mask" in own:
-        names.pop("action_masks", None)
-        names["action_mask"] = "action_masks"
-    unfed = [name for name in own if name not in names]
-    if "action_masks" not in own and (masks := [name for name in unfed if "mask" in name]):
-        warnings.warn(
-            f"The agent's argument {masks[0]!r} is not given. To get the masks of legal actions, "
-            "name it action_masks.",
-            stacklevel=2,
-        )
-    return names, own
-
-
-def _infer(module: Any, observations: Any, options: dict[str, Any]) -> Any:
-    """Call a torch module in evaluation mode, with tensors in place of arrays."""
-    import torch  # already loaded, since there is a module
-
-    like = next(module.parameters(), torch.zeros(()))
-
-    def convert(value: Any) -> Any:
-        if not isinstance(value, np.ndarray):
-            return value
-        kind = like.dtype if value.dtype.kind == "f" else None
-        return torch.as_tensor(value, dtype=kind, device=like.device)
-
-    modes = [(part, part.training) for part in module.modules()]
-    module.eval()
-    try:
-        with torch.no_grad():
-            options = {name: convert(value) for name, value in options.items()}
-            return module(map_arrays(convert, observations), **options)
-    finally:
-        for part, mode in modes:
-            part.training = mode
-
-
-def _as_arrays(output: Any) -> Any:
-    def as_array(value: Any) -> Any:
-        value = value.logits if is_a(value, "Categorical") else value
-        return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
-
-    return output if isinstance(output, np.ndarray) else map_arrays(as_array, output)
+def _precision(numbers: Floats) -> float:
+    """How far a sum of probabilities may be from 1: more if they were computed in 16 bits."""
+    was_bfloat16 = not (numbers.astype(np.float32).view(np.uint32) & 0xFFFF).any()
+    return 0.02 if was_bfloat16 or numbers.itemsize == 2 else 1e-5
 
 
 def checked_actions(output: Any, count: int, space: Any) -> Any:

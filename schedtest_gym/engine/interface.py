@@ -9,6 +9,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.engine.episodes import Episodes, Seeds
 
 REWARDS = ("marginal", "completion", "advantage")
@@ -138,6 +139,19 @@ class Decisions(NamedTuple):
     """The whole state of one pair, until the next decisions are asked for."""
 
 
+class Translation(Protocol):
+    """Shows one instance to an agent that numbers states and actions as another does."""
+
+    actions: Ints
+    """For each of the agent's actions, the one that means the same here."""
+
+    def state(self, state: Any) -> Any:
+        """A state, in the agent's numbering."""
+
+    def observations(self, observations: Observations) -> Observations:
+        """A batch of observations, in the agent's numbering."""
+
+
 class Engine(ABC):
     """The states, observations and episodes of one instance."""
 
@@ -155,6 +169,13 @@ class Engine(ABC):
     """The memory that one recorded episode of a batch takes."""
     rarest: float
     """The share of jobs that are of the rarest kind."""
+
+    def translation_for(self, home: AnyInstance, observation: str | None) -> Translation | None:
+        """For an agent that was made for `home`; None if it needs none. Or an `InputError`."""
+        if not isinstance(home, type(self.instance)):
+            kinds = (type(each).__name__ for each in (home, self.instance))
+            raise InputError("One is of the type {}, and the other {}.".format(*kinds))
+        return None
 
     @abstractmethod
     def start(self) -> Rows:

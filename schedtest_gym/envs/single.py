@@ -16,6 +16,7 @@ from schedtest_gym.catalogue.names import (
 from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Masks, Observations
 from schedtest_gym.engine.paper.simulator import Recorder, Simulator
 from schedtest_gym.envs import rendering
+from schedtest_gym.envs.labels import label
 from schedtest_gym.envs.planning import Plannable
 from schedtest_gym.problems.state import Action
 
@@ -57,6 +58,7 @@ class Shell(Plannable, gym.Env[Observations, Any]):
         self.render_mode = rendering.check_mode(render_mode)
         self._simulator = self._simulator_class(instances, layout, reward, record=True)
         self.action_space = gym.spaces.Discrete(self._simulator.actions)
+        label(self.action_space, instances[0])
         self.observation_space = layout.space
         self._seeded_from: np.random.Generator | None = None
         self._running = False

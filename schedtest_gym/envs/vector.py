@@ -19,6 +19,7 @@ from schedtest_gym.catalogue.names import (
 )
 from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Flags, Masks, Observations, Step
 from schedtest_gym.envs import rendering
+from schedtest_gym.envs.labels import label
 from schedtest_gym.envs.planning import Plannable
 from schedtest_gym.envs.single import OfInstances, Shell, streams
 
@@ -52,6 +53,7 @@ class VectorShell(Plannable, VectorEnv):
         )
         self.num_envs = self._simulator.size
         self.single_action_space = gym.spaces.Discrete(self._simulator.actions)
+        label(self.single_action_space, instances[0])
         self.single_observation_space = layout.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

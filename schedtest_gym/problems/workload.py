@@ -155,18 +155,23 @@ class Workload:
         )
 
     @cached_property
-    def dossiers(self) -> Dossiers:
-        """All that can be known of a job, and the actions: their names, and where they lead."""
+    def group_probs(self) -> dict[str, Floats]:
+        """Each outcome's chance by scenario, for each group with jobs: the arriving one first."""
         newcomers = self.arrivals.group if self.arrivals and self.arriving else None
         groups = [group for group in self.groups if group.jobs or group.name == newcomers]
         groups.sort(key=lambda group: group.name != newcomers)
         check_cells(len(groups) * len(self.prior) * len(self.times))
+        return {group.name: self._by_scenario("probs", group.name, group.probs) for group in groups}
+
+    @cached_property
+    def dossiers(self) -> Dossiers:
+        """All that can be known of a job, and the actions: their names, and where they lead."""
         return Dossiers(
-            {group.name: self._by_scenario("probs", group.name, group.probs) for group in groups},
+            self.group_probs,
             self.tests,
             self.confusions,
             list(zip(self.times, self.weights, strict=True)),
-            has_arrivals=newcomers is not None,
+            has_arrivals=self.arriving > 0,
         )
 
     @property

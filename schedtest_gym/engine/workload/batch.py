@@ -1,6 +1,7 @@
 """A batch of states of one workload."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.engine.interface import Flags, Rows
 from schedtest_gym.engine.workload import kernels
 from schedtest_gym.engine.workload.tables import Tables, tables_of
+from schedtest_gym.problems.matching import is_in_order, match
 from schedtest_gym.problems.state import WorkloadState
 from schedtest_gym.problems.workload import Workload
 
@@ -18,8 +20,9 @@ from schedtest_gym.problems.workload import Workload
 class Backlog:
     """States, one in each row: the jobs at each node, then the jobs yet to arrive."""
 
-    def __init__(self, tables: Tables, rows: Rows, jobs: int) -> None:
-        self.tables, self.rows, self.jobs = tables, np.ascontiguousarray(rows, np.int32), jobs
+    def __init__(self, tables: Tables, rows: Rows, workload: Workload) -> None:
+        self.tables, self.workload = tables, workload
+        self.rows = np.ascontiguousarray(rows, np.int32)
         self.beliefs = np.empty((len(rows), len(tables.log_prior)))
         self.possible = np.empty(len(rows), bool)
         """Whether some scenario can lead to the state."""
@@ -35,7 +38,7 @@ class Backlog:
                 f"A state of this workload has at most {workload.jobs:,} jobs, of which at most "
                 f"{workload.arriving:,} are yet to arrive."
             )
-        states = cls(tables_of(workload), rows, workload.jobs)
+        states = cls(tables_of(workload), rows, workload)
         if not states.possible.all():
             raise InputError("The state cannot arise: its jobs rule out every scenario.")
         if (~states.masks.any(axis=1) & (rows[:, -1] > 0)).any():
@@ -53,6 +56,11 @@ class Backlog:
             raise InputError(
                 f"A state of this workload counts the waiting jobs of {len(dossiers)} dossiers, "
                 f"and {len(dossiers.finished)} kinds of finished job. See workload.dossiers.names."
+            )
+        if _is_renumbered(vars(state).get("_workload", workload), workload):
+            raise InputError(
+                "The state is from a workload that lists its dossiers in another order. To judge "
+                "one of our policies there, give evaluate the policy itself."
             )
         return cls.checked(workload, np.array([[*state.waiting, *finished, state.to_arrive]]))
 
@@ -78,5 +86,14 @@ class Backlog:
         dossiers = self.tables.dossiers
         for row, belief in zip(self.rows.tolist(), self.beliefs.tolist(), strict=True):
             state = WorkloadState(row[:dossiers], row[-1], row[dossiers:-1])
-            vars(state)["belief"] = tuple(belief)
+            vars(state).update(belief=tuple(belief), _workload=self.workload)
             yield state
+
+
+def _is_renumbered(source: Workload, workload: Workload) -> bool:
+    """Whether the two are known to give the same dossiers or actions different numbers."""
+    if source is not workload and source != workload:
+        with suppress(InputError):
+            dossiers, actions, finished, *_ = match(source, workload)
+            return not is_in_order(dossiers, actions, *[] if finished is None else [finished])
+    return False

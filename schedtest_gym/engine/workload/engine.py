@@ -16,6 +16,7 @@ from schedtest_gym.engine.workload.batch import Backlog
 from schedtest_gym.engine.workload.observations import WorkloadLayout
 from schedtest_gym.engine.workload.simulator import WorkloadSimulator
 from schedtest_gym.engine.workload.tables import Tables, outcome_chances, tables_of
+from schedtest_gym.engine.workload.translation import WorkloadTranslation
 from schedtest_gym.problems.state import WorkloadState
 from schedtest_gym.problems.workload import Workload
 
@@ -51,11 +52,16 @@ class WorkloadEngine(Engine):
             rarest *= min(1.0, workload.arrivals.rate * max(workload.times))
         return rarest
 
+    def translation_for(self, home: Any, observation: str | None) -> WorkloadTranslation | None:
+        super().translation_for(home, observation)
+        how = WorkloadTranslation(home, self.instance, observation)
+        return None if how.changes_nothing else how
+
     def start(self) -> Rows:
         return world.first_row(self.instance)[None]
 
     def states(self, rows: Rows) -> Backlog:
-        return Backlog(self.tables, rows, self.jobs)
+        return Backlog(self.tables, rows, self.instance)
 
     def levels(self, rows: Rows) -> Ints:
         depths = self._dossiers.depths

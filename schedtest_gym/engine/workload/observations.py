@@ -102,7 +102,7 @@ class WorkloadLayout:
         """What the environment shows in each state."""
         self._need_state()
         out = np.empty((len(situation), self.width), dtype=np.float32)
-        rules = kernels.Rules(0, False, 1 / situation.jobs)
+        rules = kernels.Rules(0, False, 1 / situation.workload.jobs)
         kernels.encode(situation.tables, rules, situation.rows, situation.beliefs, out)
         return out
 

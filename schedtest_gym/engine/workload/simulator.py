@@ -83,7 +83,7 @@ class WorkloadSimulator(Simulation):
 
     def situation(self, envs: Ints) -> Backlog:
         """The states of some episodes."""
-        return Backlog(self.tables, self.world.counts.take(envs, axis=0), self.workload.jobs)
+        return Backlog(self.tables, self.world.counts.take(envs, axis=0), self.workload)
 
     def state(self, env: int) -> WorkloadState:
         return next(self.situation(self.everyone[[env]]).states())

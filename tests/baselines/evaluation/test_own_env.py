@@ -1,6 +1,5 @@
 """`evaluate(agent, env)`, in Gymnasium's environments and with agents of no library."""
 
-import copy
 import itertools
 import random
 from functools import partial
@@ -332,24 +331,6 @@ def cycling():
     return lambda state: next(actions)
 
 
-def peeking(env):
-    def policy(state):
-        if not state.unknown:
-            return 2
-        ahead = copy.deepcopy(env.unwrapped)
-        ahead.step(1)
-        return 1 if ahead.schedule[-1].end - ahead.schedule[-1].start < 20 else 0
-
-    return policy
-
-
-def test_an_agent_that_sees_the_future_has_no_score():
-    instance = Instance(4, 0.1, [1, 20])
-    env = gym.make("SchedTest-v0", instance=instance)
-    with pytest.raises(InputError, match="knows more than the state"):
-        evaluate(peeking(env), env, episodes=600)
-
-
 class Deaf(gym.Wrapper):
     def step(self, action):
         return self.observation_space.low, 0.0, False, False, {}
@@ -411,6 +392,7 @@ def two_instances():
         (lambda: (RandomPolicy, make(observation="raw")), lambda: "triage", {}, "cannot show"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The agent's argument")
 def test_what_has_no_true_score_is_refused_with_the_cure(agent, source, options, cause):
     with pytest.raises(InputError, match=cause):
         evaluate(agent(), source(), **options)

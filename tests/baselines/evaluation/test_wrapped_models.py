@@ -104,6 +104,9 @@ def test_a_model_behind_a_wrapper(name, tmp_path):
         exact = evaluate(model, SMALL, method="exact")
         assert abs(exact.cost - result.cost) <= 4 * result.stderr + 1e-9
         assert evaluate(Predictor(model.predict), SMALL) == exact
+        for bare in (model.policy, Predictor(model.policy), Predictor(model.policy.predict)):
+            with pytest.warns(UserWarning, match="VecNormalize.*RecordRegret"):
+                evaluate(bare, SMALL)
         for wrong in (batch(), VecNormalize(batch(), training=False)):
             for source in (SMALL, wrong):
                 with pytest.raises(InputError, match=CURE):
@@ -118,6 +121,7 @@ def test_a_model_behind_a_wrapper(name, tmp_path):
     ("name", "options"),
     [("rescaled", {}), ("stacked", {}), ("masks appended", {"observation": "raw"})],
 )
+@pytest.mark.filterwarnings("ignore:A bare SB3 policy")
 def test_a_space_that_leaves_doubt_is_refused(name, options):
     with pytest.raises(InputError, match=CURE):
         evaluate(PPO("MlpPolicy", WRAPPED[name]()).policy, SMALL, **options)
@@ -148,7 +152,8 @@ def test_a_recurrent_model_plays_with_its_memory(tmp_path):
         result, costs = evaluate(model, envs), own_costs(model, envs)
         assert errors_apart(result, costs) < 4
     assert evaluate(model, SMALL) == evaluate(reloaded(model, tmp_path), SMALL) == result
-    assert evaluate(model.policy, SMALL) == result
+    with pytest.warns(UserWarning, match="bare SB3 policy"):
+        assert evaluate(model.policy, SMALL) == result
     forgetful = in_vec_env(lambda rows, *_: model.predict(rows, deterministic=True), envs, 20_000)
     assert errors_apart(result, forgetful) > 8
     with pytest.raises(InputError, match="memory"):
@@ -191,7 +196,9 @@ def test_wrappers_that_change_nothing_leave_the_score_exact(name, kind, tmp_path
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         result = evaluate(model, SMALL, method="exact")
-        assert result == evaluate(reloaded(model, tmp_path), SMALL) == evaluate(model.policy, SMALL)
+        assert result == evaluate(reloaded(model, tmp_path), SMALL)
+    with pytest.warns(UserWarning, match="bare SB3 policy"):
+        assert result == evaluate(model.policy, SMALL)
 
 
 @pytest.mark.parametrize(

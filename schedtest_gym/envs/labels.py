@@ -1,0 +1,36 @@
+"""A label on an action space that says whose actions they are.
+
+Most libraries keep the space with a model, and save it. The label is text, so that such a model
+still loads where this package is not installed.
+"""
+
+import json
+from functools import lru_cache
+from typing import Any
+
+from schedtest_gym.formats.workload_files import workload_from_dict, workload_to_dict
+from schedtest_gym.problems.workload import Workload
+
+_LABEL = "schedtest_workload"
+
+
+def label(space: Any, problem: object) -> None:
+    """Label a space, if the meaning of its actions depends on the problem."""
+    if isinstance(problem, Workload):
+        setattr(space, _LABEL, _text(problem))
+
+
+def labelled(space: object) -> Workload | None:
+    """The workload that a space is labelled with."""
+    text = getattr(space, _LABEL, None)
+    return _workload(text) if isinstance(text, str) else None
+
+
+@lru_cache(maxsize=4)
+def _text(workload: Workload) -> str:
+    return json.dumps(workload_to_dict(workload))
+
+
+@lru_cache(maxsize=4)
+def _workload(text: str) -> Workload:
+    return workload_from_dict(json.loads(text), "the label of the agent's action space")
