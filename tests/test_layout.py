@@ -9,6 +9,7 @@ import gymnasium as gym
 import pytest
 
 import schedtest_gym
+from baselines import evaluate
 from schedtest_gym import PRESETS, TASKS, Action, State
 
 ROOT = Path(__file__).parents[1]
@@ -41,6 +42,20 @@ def test_a_releases_pickles_and_entry_points_load():
     assert loaded == [PRESETS["triage"], State(3, [(2, 10)]), TASKS["more-jobs"], Action.TEST]
     spec = gym.envs.registration.EnvSpec("Old-v0", entry_point="schedtest_gym.env:SchedTestEnv")
     assert gym.make(spec).unwrapped.instance == PRESETS["triage"]
+
+
+def test_a_releases_policies_and_running_environments_load_and_go_on():
+    held = pickle.loads((STORED / "policies-and-envs-v1.pickle").read_bytes())
+    workload, (sweep, *_) = held["workload"], held["policies"]
+    costs = [evaluate(policy, policy.instance).cost for policy in held["policies"]]
+    assert costs == pytest.approx(held["costs"])
+    assert evaluate(held["predictor"], workload).cost == pytest.approx(sweep.optimal)
+    assert evaluate(held["per_instance"], workload) == held["evaluation"]
+    assert held["envs"][0].fork().state == held["state"] and sweep.value(held["state"]) > 0
+    rewards = [env.step(0)[1] for env in held["envs"]]
+    rewards += [envs.step([0, 0])[1].tolist() for envs in held["batches"]]
+    assert rewards == held["next_rewards"]
+    assert held["task"] == schedtest_gym.WORKLOAD_TASKS["rush-hour"]
 
 
 @pytest.mark.parametrize("package", ["schedtest_gym", "baselines"])

@@ -110,6 +110,11 @@ class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs
 class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
     """`RecordRegret` around a Gymnasium `VectorEnv`."""
 
+    @property
+    def autoreset_mode(self) -> Any:
+        """That of the batch inside, which TorchRL asks the outermost layer for."""
+        return self.env.unwrapped.autoreset_mode  # type: ignore[attr-defined]
+
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
         """Step the environment. The figures stand in `info` itself in every autoreset mode."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)

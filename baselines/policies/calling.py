@@ -4,6 +4,7 @@ import inspect
 import re
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from inspect import Parameter
 from typing import Any
 
@@ -174,7 +175,8 @@ def _infer(module: Any, observations: Any, options: dict[str, Any]) -> Any:
         return torch.as_tensor(value, dtype=kind, device=like.device)
 
     modes = [(part, part.training) for part in module.modules()]
-    module.eval()
+    with suppress(NotImplementedError):  # an exported module has one mode only
+        module.eval()
     try:
         with torch.no_grad():
             options = {name: convert(value) for name, value in options.items()}

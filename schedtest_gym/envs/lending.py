@@ -1,4 +1,4 @@
-"""How a judge gets inside any of our environments, however it is wrapped."""
+"""How a judge or a scorer gets inside any of our environments, however it is wrapped."""
 
 from collections.abc import Callable
 from typing import Any

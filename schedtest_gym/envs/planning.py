@@ -54,7 +54,6 @@ class Plannable(Lendable):
         return self._model[1].transitions(state, action)
 
     def _instance(self, env: int) -> Any:
-        simulator = self._simulator
-        return (simulator.for_reading() if len(simulator.instances) > 1 else simulator).instance(
-            env
-        )
+        if len(self._simulator.instances) > 1:  # so that it is part of the state
+            self._simulator.for_reading()
+        return self._simulator.instance(env)

@@ -49,8 +49,9 @@ def test_the_behaviour_cloning_example_is_near_optimal(schedtest, monkeypatch):
     assert result.score >= 0.95
 
 
-def test_a_version_1_dataset_opens_and_replays(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parents[1] / "stored" / "minari-v1", tmp_path / "old-v0")
+@pytest.mark.parametrize("name", ["minari-v1", "workload-minari-v1"])
+def test_a_version_1_dataset_opens_and_replays(name, tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "stored" / name, tmp_path / "old-v0")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     dataset = minari.load_dataset("old-v0")
     env = dataset.recover_environment()

@@ -120,8 +120,9 @@ def test_a_run_folder_holds_a_users_family_whole(tmp_path):
     assert evaluate_family(loaded.model, loaded.problem) == evaluate_family(training.model, family)
 
 
-def test_a_version_1_run_folder_opens():
-    training = agents.load_run(Path(__file__).parents[2] / "stored" / "run-v1")
+@pytest.mark.parametrize("name", ["run-v1", "workload-run-v1"])
+def test_a_version_1_run_folder_opens(name):
+    training = agents.load_run(Path(__file__).parents[2] / "stored" / name)
     result = evaluate(training.model, training.problem)
     assert result.score == pytest.approx(training.curve[-1]["score"])
 

@@ -4,6 +4,7 @@ import copy
 import json
 import random
 import warnings
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -34,6 +35,12 @@ RICH = {
     ],
     "scenarios": [{"prob": 0.3}, {"prob": 0.7, "probs": {"a": [0.1, 0.1, 0.8]}}],
 }
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _short_search_for_a_memory():
+    with patch("baselines.evaluation.players._TRIAL_JOBS", 3):
+        yield
 
 
 def reordered(spec, shuffled=lambda items: items[::-1], parts="outcomes groups tests scenarios"):
