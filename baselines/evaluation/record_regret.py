@@ -39,10 +39,8 @@ class RecordRegret:
 
     _final_log: EpisodeLog | None
 
-    def __new__(cls, *arguments: Any, **named: Any) -> Any:
-        if cls is RecordRegret:
-            cls = _kind_for(arguments[0] if arguments else named.get("env"))
-        return super().__new__(cls)
+    def __new__(cls, env: Any = None) -> Any:  # unpickling gives no argument
+        return super().__new__(_kind_for(env) if cls is RecordRegret else cls)
 
     def __init__(self, env: Any) -> None:
         wrapper: Any = super()
