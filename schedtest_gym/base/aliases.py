@@ -5,35 +5,57 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
-from typing import Any
+
+Moved = Mapping[str, Sequence[str]]
+"""Where the contents of each old path are now. A folder that is gone has no new home."""
 
 
 class _Aliases(MetaPathFinder, Loader):
-    def __init__(self, package: str, moved: Mapping[str, Sequence[str]]) -> None:
-        self._package, self._moved = package, moved
+    def __init__(self, package: str, moved: Moved, renamed: Mapping[str, str]) -> None:
+        self._package, self._moved, self._renamed = package, moved, renamed
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def _homes(self, name: str) -> list[str] | None:
         package, _, old = name.partition(".")
-        return ModuleSpec(name, self) if package == self._package and old in self._moved else None
+        if package != self._package or not old:
+            return None
+        if old in self._moved:
+            return [f"{package}.{new}" for new in self._moved[old]]
+        folder, _, module = name.rpartition(".")
+        folders = (x for x in self._homes(folder) or () if hasattr(import_module(x), "__path__"))
+        return [home for each in folders if find_spec(home := f"{each}.{module}")] or None
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return None if self._homes(name) is None else ModuleSpec(name, self, is_package=True)
 
     def exec_module(self, module: ModuleType) -> None:
-        news = self._moved[module.__name__.partition(".")[2]]
-        homes = [import_module(f"{self._package}.{new}") for new in news]
+        homes = list(map(import_module, self._homes(module.__name__) or ()))
         if len(homes) == 1:  # the very same module, so that changing one changes the other
-            sys.modules[module.__name__] = homes[0]
-            return
-        for home in reversed(homes):
-            vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("__")})
+            sys.modules[module.__name__] = module = homes[0]
+        else:
+            for home in reversed(homes):
+                vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("__")})
+            self.offer_old_children(module)
+        for old, new in self._renamed.items():
+            if new in vars(module):
+                vars(module).setdefault(old, vars(module)[new])
 
-    def attribute(self, name: str) -> ModuleType:
-        if name not in self._moved:
-            raise AttributeError(f"module {self._package!r} has no attribute {name!r}")
-        return import_module(f"{self._package}.{name}")
+    def offer_old_children(self, module: ModuleType) -> None:
+        def attribute(name: str) -> ModuleType:
+            if self._homes(path := f"{module.__name__}.{name}") is None:
+                raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            return import_module(path)
+
+        vars(module)["__getattr__"] = attribute
 
 
-def keep_importable(package: str, moved: Mapping[str, Sequence[str]]) -> None:
-    """Make each old path under `package` give the module, or the modules, that took its place."""
-    aliases = _Aliases(package, moved)
-    sys.meta_path.append(aliases)
-    vars(sys.modules[package])["__getattr__"] = aliases.attribute
+def keep_importable(package: str, moved: Moved, renamed: Mapping[str, str] | None = None) -> None:
+    """Make each old path under `package` give the module, or the modules, that took its place.
+
+    Under an old path, each old name in `renamed` gives the object with the new one.
+    """
+    aliases = _Aliases(package, moved, renamed or {})
+    # Python's own finder would load a module of a renamed folder a second time, under its old name.
+    sys.meta_path.insert(0, aliases)
+    aliases.offer_old_children(sys.modules[package])
