@@ -3,18 +3,20 @@
 Training lives in `baselines.agents`, which alone loads torch.
 """
 
+from baselines.core.costliest_decisions import Decision
+from baselines.core.policy import Policy, RandomPolicy
 from baselines.evaluation import Evaluation, RecordRegret, Unscored, evaluate, evaluate_family
-from baselines.moved import MOVED
-from baselines.policies.adapters import PerInstance
-from baselines.policies.base import Policy
-from baselines.policies.fptas import FPTAS, best_oracle
-from baselines.policies.heuristics import ProcessAll, RandomPolicy, TestAllFirst, TestAllProcessLow
-from baselines.policies.ld_dp import LDDP
-from baselines.policies.myopic import Myopic
-from baselines.policies.predictor import Predictor
-from baselines.policies.workload import QMDP, Index, Sweep, Thompson
-from baselines.solver.theory import clairvoyant_cost, guaranteed_tests
-from baselines.walks.ledger import Decision
+from baselines.evaluation.adapters.as_policy import PerInstance
+from baselines.evaluation.adapters.predictor import Predictor
+from baselines.heuristics import Myopic, ProcessAll
+from baselines.models import best_oracle
+from baselines.moved import MOVED, RENAMED
+from baselines.paper.fptas import FPTAS
+from baselines.paper.heuristics import TestAllFirst, TestAllProcessLow
+from baselines.paper.ld_dp import LDDP
+from baselines.paper.theory import clairvoyant_cost, guaranteed_tests
+from baselines.workload.heuristics import QMDP, Index, Thompson
+from baselines.workload.solution import Sweep
 from schedtest_gym import __version__ as __version__
 from schedtest_gym.base.aliases import keep_importable
 
@@ -44,4 +46,4 @@ __all__ = [
     "guaranteed_tests",
 ]
 
-keep_importable(__name__, MOVED)
+keep_importable(__name__, MOVED, RENAMED)

@@ -7,17 +7,17 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.base.extras import require
+from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.evaluation.players import admit
-from baselines.problems.interface import AnyOracle
-from baselines.problems.lookup import ProblemSource, problem_of
-from baselines.walks.rollouts import observed, replay
+from baselines.core.model import AnyOracle
+from baselines.core.rollouts import observed, replay
+from baselines.evaluation.players import player_for
+from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import check_writable, staged
-from schedtest_gym.engine.episodes import Episodes
-from schedtest_gym.engine.interface import States
+from schedtest_gym.core.batches import Episodes, States
+from schedtest_gym.models import env_arguments
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
@@ -56,10 +56,10 @@ def export_minari(
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
     path = check_writable(get_dataset_path(dataset_id), folder=True)
-    options = case.env_arguments(case.to_dict())
+    options = env_arguments(case.instance, as_dict=True)
     options.update(reward=reward, observation=layout.kind)
     env, engine = gym.make(**options), case.engine
-    player = admit(policy, [case.instance], layout, deterministic=deterministic, own_env=True)
+    player = player_for(policy, [case.instance], layout, deterministic=deterministic, own_env=True)
     oracle = case.oracle()
 
     with staged(path, folder=True) as scratch:

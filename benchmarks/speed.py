@@ -17,17 +17,17 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
-from baselines.base.versions import versions
-from baselines.evaluation.players import admit
-from baselines.walks.regret import SEED
-from baselines.walks.rollouts import replay
+from baselines.base.packages import versions
+from baselines.core.regret import SEED
+from baselines.core.rollouts import replay
+from baselines.evaluation.players import player_for
 from benchmarks.five_statistics import five_statistic_recursion
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
 from benchmarks.wrapper_speed import recording
 from schedtest_gym import PRESETS, Instance
 from schedtest_gym.catalogue.names import resolve
-from schedtest_gym.engine.paper.observations import Layout
+from schedtest_gym.paper.observations import Layout
 
 
 def step_through(env: Any, actions: list[int]) -> None:
@@ -173,7 +173,7 @@ def scaling() -> Row:
 def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, float, float]:
     """The score, and the deviations of summed losses and of returns over the same episodes."""
     result = evaluate(model, instance, method="sampled", episodes=episodes)
-    player, returns = admit(model, [instance], Layout("summary", len(instance.results))), []
+    player, returns = player_for(model, [instance], Layout("summary", len(instance.results))), []
     for batch in player.record(instance, episodes, SEED):
         returns.append(np.zeros(len(batch.seeds)))
         for moves in replay(batch, "marginal"):

@@ -4,12 +4,12 @@ from dataclasses import replace
 from statistics import median
 
 from baselines import Sweep
-from baselines.solver.workload.size import count_states
+from baselines.workload.ranks import count_states
 from benchmarks.count_recursion import count_recursion
 from benchmarks.timing import Row, in_fresh_process, same_and_faster, seconds
 from schedtest_gym import Workload
 from schedtest_gym.catalogue.names import resolve_workload
-from schedtest_gym.engine.workload.tables import tables_of
+from schedtest_gym.workload.tables import tables_of
 
 
 def two_wards(each: int) -> Workload:

@@ -15,10 +15,10 @@ from baselines import agents
 from baselines.agents.recipes import recipe
 from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS
 from baselines.benchmark.plan import TRACKS
-from baselines.problems.lookup import problem_of
+from baselines.models import problem_of
 from schedtest_gym import PRESETS
 from schedtest_gym.base.storage import check_writable
-from schedtest_gym.formats.documents import write_document
+from schedtest_gym.core.documents import write_document
 
 PROBLEMS: list[Any] = ["two-point", PRESETS["triage"].replace(jobs=100), "mixed"]
 SPACE: dict[str, BaseDistribution] = {

@@ -8,7 +8,7 @@ import gymnasium as gym
 from baselines import RecordRegret
 from benchmarks.timing import Row, side_by_side
 from schedtest_gym import Task
-from schedtest_gym.catalogue.workloads import ALL_TASKS
+from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
 
 _STEPS = 400  # the longest episode of any task
 

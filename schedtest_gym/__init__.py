@@ -9,16 +9,17 @@ from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.tasks import TASKS, Task
-from schedtest_gym.catalogue.workloads import SUITES, WORKLOAD_TASKS
+from schedtest_gym.catalogue.workload_tasks import SUITES, WORKLOAD_TASKS
+from schedtest_gym.core.actions import Action
 from schedtest_gym.envs.registration import register_all
-from schedtest_gym.formats.instance_files import load_instance, save_instance
-from schedtest_gym.formats.workload_files import load_workload, save_workload
-from schedtest_gym.moved import MOVED
-from schedtest_gym.problems.continuous import from_distributions
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity, WorkloadActivity
-from schedtest_gym.problems.state import Action, State, WorkloadState
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.moved import MOVED, RENAMED
+from schedtest_gym.paper.continuous import from_distributions
+from schedtest_gym.paper.files import load_instance, save_instance
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.workload.files import load_workload, save_workload
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 
 __version__ = "0.1.0"
 
@@ -47,5 +48,5 @@ __all__ = [
     "save_workload",
 ]
 
-keep_importable(__name__, MOVED)
+keep_importable(__name__, MOVED, RENAMED)
 register_all()

@@ -17,7 +17,7 @@ import pytest
 
 from baselines.report.published import load_published
 from baselines.report.statistics import stratified_estimate
-from baselines.solver.workload.size import count_states
+from baselines.workload.ranks import count_states
 from benchmarks import findings, tune
 from schedtest_gym import TASKS, WORKLOAD_TASKS
 

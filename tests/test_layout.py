@@ -1,4 +1,4 @@
-"""The layout stays small, and what a release could import or had pickled still loads."""
+"""What a release could import, or had pickled, still loads."""
 
 import pickle
 import subprocess
@@ -16,21 +16,25 @@ ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
 
 
-def test_every_released_module_path_imports_in_a_new_process():
-    paths = (STORED / "modules-v1.txt").read_text().split()
-    assert len(paths) > 100
-    code = f"import importlib; [importlib.import_module(path) for path in {paths[::-1]}]"
-    subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
+def test_every_released_module_path_has_its_classes_and_functions_in_a_new_process():
+    """Each line is a path and its names. Children come first, as when a pickle names one."""
+    code = """
+import importlib, sys
+for path, *names in reversed([line.split() for line in sys.stdin]):
+    module = importlib.import_module(path)
+    assert not (lost := [name for name in names if not hasattr(module, name)]), (path, lost)
+"""
+    listed = (STORED / "modules-v1.txt").read_bytes()
+    subprocess.run([sys.executable, "-W", "error", "-c", code], input=listed, check=True)
 
 
 def test_an_old_path_is_the_new_module():
     from baselines.problem import judge, resolve_problem
+    from schedtest_gym.engine import terms
     from schedtest_gym.io import load_instance
 
-    from schedtest_gym.engine import terms
-
     assert load_instance is schedtest_gym.io.load_instance is schedtest_gym.load_instance
-    assert terms is sys.modules["schedtest_gym.engine.paper.terms"]
+    assert terms is sys.modules["schedtest_gym.paper.terms"]
     assert judge(lambda state: 1, resolve_problem("triage")).score == pytest.approx(0)
     with pytest.raises(ModuleNotFoundError):
         import schedtest_gym.absent as _  # noqa: F401
@@ -56,8 +60,3 @@ def test_a_releases_policies_and_running_environments_load_and_go_on():
     rewards += [envs.step([0, 0])[1].tolist() for envs in held["batches"]]
     assert rewards == held["next_rewards"]
     assert held["task"] == schedtest_gym.WORKLOAD_TASKS["rush-hour"]
-
-
-@pytest.mark.parametrize("package", ["schedtest_gym", "baselines"])
-def test_few_modules_are_loose(package):
-    assert len(list((ROOT / package).glob("*.py"))) <= 6

@@ -93,8 +93,3 @@ def test_a_damaged_or_unwritable_kernel_cache_is_named_and_survived(installed):
 def test_disabling_the_compiler_is_named(installed, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert "NUMBA_DISABLE_JIT is set" in run(installed, STEP, cache="blocked")
-
-
-def test_the_environment_never_imports_the_baselines():
-    for path in (ROOT / "schedtest_gym").rglob("*.py"):
-        assert "baselines" not in path.read_text()

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from baselines.agents.settings import Settings
-from baselines.base.extras import require
+from baselines.base.packages import require
 
 if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `__getattr__`
     from baselines.agents.callback import RegretCallback

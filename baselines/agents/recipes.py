@@ -17,7 +17,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.agents.scaling import Standardise, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
-from baselines.problems.interface import Problem
+from baselines.core.model import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 

@@ -8,8 +8,8 @@ from baselines.agents.recipes import recipe
 from baselines.agents.saved_model import as_bytes, load_model
 from baselines.agents.settings import Settings
 from baselines.agents.training import Training
-from baselines.base.versions import versions
-from baselines.problems.lookup import load_problem
+from baselines.base.packages import versions
+from baselines.models import load_problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_folder
 from schedtest_gym.envs.labels import label

@@ -7,8 +7,8 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.problems.interface import Problem
-from schedtest_gym.engine.choice import engine_of
+from baselines.core.model import Problem
+from schedtest_gym.models import engine_of
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
@@ -23,16 +23,16 @@ class Scales(NamedTuple):
 
 
 def measure_scales(problem: Problem, reward: str) -> Scales:
-    """Play one episode in each of a few environments, each with its own liking for tests."""
+    """Play one episode in each of a few environments, each with its own test_chances for tests."""
     envs, engine = problem.make_vec(_ENVS, reward=reward), engine_of(problem.instances("train")[0])
-    rng, liking = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
+    rng, test_chances = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
     observations, _ = envs.reset(seed=0)
     running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
     count, total, squares = 0, np.zeros(observations.shape[1]), np.zeros(observations.shape[1])
     while running.any():
         seen = observations[running].astype(np.float64)
         count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)
-        observations, rewards, ended, _, _ = envs.step(engine.explore(liking, rng))
+        observations, rewards, ended, _, _ = envs.step(engine.explore(test_chances, rng))
         returns += rewards * running
         running &= ~ended
     mean = total / count

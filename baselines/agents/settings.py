@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from baselines.problems.lookup import OBSERVATIONS
+from baselines.models import OBSERVATIONS
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of
-from schedtest_gym.engine.interface import REWARDS
+from schedtest_gym.core.batches import REWARDS
 
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 DEFAULT_STEPS = 300_000

@@ -16,10 +16,10 @@ from baselines.agents.recipes import build_model, recipe
 from baselines.agents.scaling import measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
-from baselines.base.extras import require
+from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.problems.interface import Problem
-from baselines.problems.lookup import ProblemSource, problem_of
+from baselines.core.model import Problem
+from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import PathLike

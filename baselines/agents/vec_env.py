@@ -11,9 +11,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from baselines.problems.lookup import ProblemSource, problem_of
+from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
-from schedtest_gym.base import checks
+from schedtest_gym.base import checks, types
 from schedtest_gym.envs.single import uniform
 
 
@@ -75,7 +75,7 @@ class SchedTestVecEnv(VecEnv):
         return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
 
     def _report_endings(
-        self, envs: checks.Ints, info: dict[str, Any], infos: list[dict[str, Any]]
+        self, envs: types.Ints, info: dict[str, Any], infos: list[dict[str, Any]]
     ) -> None:
         final, seconds = info["final_info"], round(time.monotonic() - self._started, 6)
         for env in envs.tolist():

@@ -9,9 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from baselines.base.extras import require
+from baselines.base.packages import require
 from baselines.benchmark.execution import cause_of
-from baselines.benchmark.shipping import Job, Outcome
+from baselines.benchmark.messages import Job, Outcome
 from baselines.benchmark.worker import Worker
 from schedtest_gym import InputError
 

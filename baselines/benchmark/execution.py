@@ -1,6 +1,7 @@
-"""Carrying out one run, wherever it is sent."""
+"""Carrying out and scoring one run, wherever it is sent."""
 
 import json
+import math
 import random
 import time
 import traceback
@@ -13,16 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines.base.versions import versions
-from baselines.benchmark.agents import Trial
+from baselines.base.packages import versions
 from baselines.benchmark.plan import Run
-from baselines.benchmark.scoring import task_score
-from baselines.benchmark.tally import Tally
+from baselines.benchmark.step_counter import Tally
+from baselines.benchmark.trial import Trial
+from baselines.core.model import Problem
 from baselines.evaluation import Evaluation
 from baselines.evaluation.judge import judge
-from baselines.evaluation.portrait import portrait
-from baselines.problems.interface import Problem
-from baselines.problems.lookup import ProblemSource, problem_of, resolve_problem
+from baselines.evaluation.plot_data import plot_data
+from baselines.models import ProblemSource, problem_of, resolve_problem
 
 Record = dict[str, Any]
 
@@ -52,7 +52,7 @@ def execute(
 
 
 def assess(policy: Any, task: ProblemSource, **options: Any) -> Record:
-    """A policy's score on a task, its evaluation on each of the task's sets, and its portrait."""
+    """A policy's score on a task, its evaluation on each of the task's sets, and data to plot."""
     problem = problem_of(task)
     results = {split: judge(policy, problem, split, **options) for split in problem.splits}
     return findings_of(policy, problem, results, options.get("deterministic", True))
@@ -69,7 +69,7 @@ def findings_of(
         "score_stderr": score_stderr,
         "evaluation": results[scored].to_dict(),
         "beside": {split: results[split].to_dict() for split in others},
-        "portrait": portrait(policy, problem, deterministic),
+        "portrait": plot_data(policy, problem, deterministic),
     }
 
 
@@ -81,3 +81,17 @@ def cause_of(error: str) -> str:
     return (
         "\n".join(dropwhile(lambda line: line.startswith("  "), rest.splitlines())).strip() or rest
     )
+
+
+def task_score(result: Evaluation, problem: Problem) -> tuple[float, float]:
+    """The score and its standard error.
+
+    Where PA = OPT the usual score is undefined, and test-all-process-low takes PA's place: 0 is
+    for always testing. Where that is optimal too, an optimal policy scores 1 and any other 0.
+    """
+    if not math.isnan(result.score):
+        return result.score, result.score_stderr
+    scale = judge(problem.model.always_testing, problem).regret
+    if scale <= 0:
+        return float(result.regret <= 0), 0.0
+    return 1 - result.regret / scale, result.stderr / scale

@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from baselines.benchmark.plan import Plan, digest
-from baselines.problems.lookup import problem_of
+from baselines.models import problem_of
 from schedtest_gym import InputError, Task
-from schedtest_gym.catalogue.workloads import ALL_TASKS
+from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
 
 FORMAT_VERSION = 1
 Manifest = dict[str, Any]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from baselines.benchmark.agents import Agent
-from baselines.problems.lookup import problem_of
+from baselines.benchmark.trial import Agent
+from baselines.models import problem_of
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.settings import ALGORITHMS, Settings
-from baselines.base.extras import require
+from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.base.shelf import clear_shelf
+from baselines.base.solution_cache import clear_cache
 from baselines.benchmark.cluster import ClusterPool
 from baselines.benchmark.execution import Record
-from baselines.benchmark.local import LocalPool
+from baselines.benchmark.messages import Job, Outcome, pack
 from baselines.benchmark.plan import Plan, Run, digest, identity_of
-from baselines.benchmark.shipping import Job, Outcome, pack
-from baselines.benchmark.sources import Sources, sources_of
 from baselines.benchmark.status import Pace, Status
 from baselines.benchmark.store import Store
+from baselines.benchmark.user_code import Sources, sources_of
+from baselines.benchmark.worker import LocalPool
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import PathLike
@@ -61,15 +61,15 @@ def run_benchmark(
     if tensorboard is not None and scheduler is None:
         require("tensorboard")
     store, sources = Store(folder), {agent.name: sources_of(agent) for agent in plan.agents}
-    shelf = store.folder.resolve() / "solved"
+    cache = store.folder.resolve() / "solved"
 
     def job_of(run: Run) -> Job:
         logs = None if tensorboard is None else Path(tensorboard, run.label).absolute()
         return Job(pack(run), sources[run.agent.name], timeout, keep_models, logs)
 
     with ExitStack() as stack:
-        pool = LocalPool(workers, shelf) if scheduler is None else ClusterPool(scheduler)
-        stack.callback(_clear_unless_busy, shelf, store)
+        pool = LocalPool(workers, cache) if scheduler is None else ClusterPool(scheduler)
+        stack.callback(_clear_unless_busy, cache, store)
         claims = stack.enter_context(ExitStack())
         stack.callback(pool.close)
         store.enter(plan)
@@ -89,9 +89,9 @@ def run_benchmark(
             dispatcher.collect()
 
 
-def _clear_unless_busy(shelf: Path, store: Store) -> None:
-    if shelf.exists() and not store.is_busy():
-        clear_shelf(shelf)
+def _clear_unless_busy(cache: Path, store: Store) -> None:
+    if cache.exists() and not store.is_busy():
+        clear_cache(cache)
 
 
 def _check_agents(plan: Plan, *, is_local: bool) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 
 from baselines.benchmark.execution import Record
 from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, merged
+from baselines.benchmark.messages import Outcome
 from baselines.benchmark.plan import TRACKS, Plan, Run, digest, identity_of
-from baselines.benchmark.shipping import Outcome
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import (
     PathLike,
@@ -167,7 +167,7 @@ class Store:
             is_own = path == self._path(identity_of(record))
             is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
             if is_own and "error" in record and (record["error"] or is_whole):
-                return record
+                return _upgraded(record)
         aside = path.with_name(f"{path.name}.{uuid.uuid4().hex[:6]}.damaged")
         with suppress(FileNotFoundError):
             path.rename(aside)
@@ -176,3 +176,13 @@ class Store:
                 stacklevel=1,
             )
         return None
+
+
+def _upgraded(record: Record) -> Record:
+    """Earlier releases saved a run's two schedules without their costs."""
+    data = record.get("portrait") or {}
+    for key in ("schedule", "optimal_schedule"):
+        if key in data and f"{key}_cost" not in data:
+            jobs = ((end, weight or 0, rest[:1]) for _, _, _, end, weight, *rest in data[key])
+            data[f"{key}_cost"] = sum(weight * (end - sum(came)) for end, weight, came in jobs)
+    return record

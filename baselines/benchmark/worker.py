@@ -1,4 +1,4 @@
-"""A process for runs, so that one which crashes, hangs or starts processes harms no other."""
+"""Processes for runs, so that one which crashes, hangs or starts processes harms no other."""
 
 import math
 import os
@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -18,8 +19,8 @@ from typing import IO
 
 import psutil
 
-from baselines.benchmark import keeper, serving
-from baselines.benchmark.shipping import Job, Outcome
+from baselines.benchmark import reaper, worker_main
+from baselines.benchmark.messages import Job, Outcome
 
 _TICK = 0.1
 
@@ -27,8 +28,8 @@ _TICK = 0.1
 class Worker:
     """It starts with its first job, and anew after any that fails or leaves a process running."""
 
-    def __init__(self, shelf: Path | None) -> None:
-        self._shelf = shelf
+    def __init__(self, cache: Path | None) -> None:
+        self._cache = cache
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self, job: Job, log: Path, is_cancelled: Callable[[], bool]) -> Outcome:
@@ -37,36 +38,36 @@ class Worker:
             self.close()
             self._start(log)
         assert self._process and self._process.stdin
-        (self._scratch / serving.JOB).write_bytes(pickle.dumps((job, log, self._shelf)))
+        (self._scratch / worker_main.JOB).write_bytes(pickle.dumps((job, log, self._cache)))
         with suppress(BrokenPipeError):
             self._process.stdin.write(b"\n")
         error = self._wait(job.timeout, is_cancelled)
         outcome = Outcome({"error": error})
         if not error:
-            outcome = pickle.loads((self._scratch / serving.OUTCOME).read_bytes())
-        if outcome.record["error"] or len(self._keeper.children(recursive=True)) > 1:
+            outcome = pickle.loads((self._scratch / worker_main.OUTCOME).read_bytes())
+        if outcome.record["error"] or len(self._reaper.children(recursive=True)) > 1:
             self.close()
         return outcome
 
     def _start(self, log: Path) -> None:
         self._scratch = Path(tempfile.mkdtemp(prefix="schedtest-"))
         python = [sys.executable, "-P"]
-        code = f"from {serving.__name__} import serve; serve()"
+        code = f"from {worker_main.__name__} import serve; serve()"
         serve = [*python, "-u", "-c", code, str(self._scratch)]
         # The other cores have their own workers.
         usual = {"OMP_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
         path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
         with log.open("ab") as errors:
             self._process = subprocess.Popen(
-                [*python, keeper.__file__, str(os.getpid()), str(self._scratch), *serve],
+                [*python, reaper.__file__, str(os.getpid()), str(self._scratch), *serve],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 env=usual | os.environ | {"PYTHONPATH": path},
-                start_new_session=True,  # so that the keeper outlives a kill of our whole group
+                start_new_session=True,  # so that the reaper outlives a kill of our whole group
             )
-        self._keeper = psutil.Process(self._process.pid)
+        self._reaper = psutil.Process(self._process.pid)
         self._replies: SimpleQueue[bytes] = SimpleQueue()
         pipe = self._process.stdout, self._replies
         threading.Thread(target=_relay, args=pipe, daemon=True).start()
@@ -85,9 +86,9 @@ class Worker:
                 if has_ended:
                     return _ending(self._process.returncode)
                 continue
-            if reply == serving.DONE:
+            if reply == worker_main.DONE:
                 return None
-            if reply == serving.STARTED:
+            if reply == worker_main.STARTED:
                 deadline = time.monotonic() + (timeout or math.inf)
             with suppress(ValueError):  # any other line was printed as Python started
                 return _ending(int(reply))
@@ -98,8 +99,8 @@ class Worker:
         process, self._process = self._process, None
         if process is None:
             return
-        keeper.kill_descendants(self._keeper)
-        if hasattr(os, "killpg"):  # in case the keeper was killed first
+        reaper.kill_descendants(self._reaper)
+        if hasattr(os, "killpg"):  # in case the reaper was killed first
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
         process.kill()
@@ -121,3 +122,40 @@ def _ending(code: int) -> str:
     name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
     hint = " Someone sent that, or the system did for lack of memory." * (name == "SIGKILL")
     return f"The run's process was killed by {name} ({signal.strsignal(-code)}).{hint}"
+
+
+class LocalPool:
+    """Workers here, which solve each workload once between them through the folder `cache`."""
+
+    def __init__(self, workers: int, cache: Path) -> None:
+        self.slots, self._cache = workers, cache
+        self._threads, self._closing = ThreadPoolExecutor(workers), threading.Event()
+        self._idle: list[Worker] = []
+        self._active: dict[Future[Outcome], tuple[Path, Worker]] = {}
+
+    def has_room(self) -> bool:
+        """Whether to give it another job now."""
+        return len(self._active) < self.slots
+
+    def start(self, job: Job, log: Path) -> None:
+        """Begin a job, which is known by its log."""
+        worker = self._idle.pop() if self._idle else Worker(self._cache)
+        self._active[self._threads.submit(worker.run, job, log, self._closing.is_set)] = log, worker
+
+    def finished(self, patience: float) -> list[tuple[Path, Outcome]]:
+        """The jobs that end within this many seconds."""
+        if not self._active:
+            self._closing.wait(patience)
+        ended = []
+        for future in wait(self._active, patience, FIRST_COMPLETED).done:
+            log, worker = self._active.pop(future)
+            self._idle.append(worker)
+            ended.append((log, future.result()))
+        return ended
+
+    def close(self) -> None:
+        """Stop every job."""
+        self._closing.set()
+        self._threads.shutdown()
+        for worker in [*self._idle, *(worker for _, worker in self._active.values())]:
+            worker.close()

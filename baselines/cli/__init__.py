@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from baselines.base.extras import MissingExtraError
+from baselines.base.packages import MissingExtraError
 from baselines.cli import bench, evaluate, export, listing, output, solve, train, value
 from schedtest_gym import InputError, __version__
 

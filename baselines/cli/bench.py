@@ -9,17 +9,17 @@ import typer
 
 from baselines.agents.settings import ALGORITHMS
 from baselines.benchmark import Agent, Plan, run_benchmark
-from baselines.benchmark.agents import BUILT_IN, ByName, default_agents
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words
 from baselines.benchmark.store import MANIFEST, Store
+from baselines.benchmark.trial import BUILT_IN, ByName, default_agents
 from baselines.cli import options, output
-from baselines.cli.stopping import awaiting_termination
-from baselines.cli.watching import plan_in_words, status_display
+from baselines.cli.bench_status import plan_in_words, status_display
+from baselines.cli.signals import awaiting_termination
 from schedtest_gym import FAMILIES, PRESETS, SUITES, InputError, Task
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.catalogue.names import find_task, resolve_any
-from schedtest_gym.catalogue.workloads import ALL_TASKS
+from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
 
 if TYPE_CHECKING:
     from baselines.report.summary import Cell, Summary

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from baselines import Evaluation, Unscored, agents
-from baselines.base.extras import require
-from baselines.base.versions import versions
+from baselines.base.packages import require, versions
 from baselines.benchmark.execution import assess, findings_of
 from baselines.benchmark.manifest import describe_task
-from baselines.cli import options, output, verdict
+from baselines.cli import options, output, score_tables
 from baselines.cli.source import Source, with_source
+from baselines.core.model import Problem
 from baselines.evaluation.judge import judge
-from baselines.problems.interface import Problem
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import within
@@ -108,7 +107,7 @@ def _of_run(folder: Path, source: Source) -> Subject:
 
 
 def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[str, Evaluation]:
-    """Judge a trained agent on each of its sets, and print the verdict."""
+    """Judge a trained agent on each of its sets, and print the results."""
     problem, algo = subject.problem, subject.about["algo"]
     scored = problem.splits[0]
     with output.progress_bar("Evaluating") as progress:
@@ -122,11 +121,11 @@ def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[
         about |= {"split": scored} if problem.is_family else {}
         output.show_json(beside.pop(scored) | beside | about | {"curve": subject.curve})
     elif isinstance(unscored := results[scored], Unscored):
-        verdict.show_savings(algo, unscored)
+        score_tables.show_savings(algo, unscored)
     elif problem.is_family:
-        verdict.show_on_sets(algo, results)
+        score_tables.show_on_sets(algo, results)
     else:
-        verdict.show_beside_baselines(algo, results[scored], problem.case(problem.definition))
+        score_tables.show_beside_baselines(algo, results[scored], problem.case(problem.definition))
     return results
 
 

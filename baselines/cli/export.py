@@ -10,7 +10,7 @@ from baselines.cli import output
 from baselines.cli.options import Observation, Reward, Seed, count
 from baselines.cli.source import Source, with_source
 from baselines.demonstrations import export_minari
-from baselines.problems.lookup import RULES
+from baselines.models import RULES
 from schedtest_gym.base.errors import one_of
 
 _POLICIES = ("optimal", *RULES)

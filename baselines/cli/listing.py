@@ -2,7 +2,7 @@
 
 from baselines.agents.settings import ALGORITHMS
 from baselines.cli import output
-from baselines.problems.lookup import RULES
+from baselines.models import RULES
 from schedtest_gym import FAMILIES, PRESETS, SUITES
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ import typer
 
 from schedtest_gym import InputError
 from schedtest_gym.base.errors import one_of
-from schedtest_gym.formats.documents import read_document
+from schedtest_gym.core.documents import read_document
 
 
 def _whole(text: Any) -> int:

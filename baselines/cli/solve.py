@@ -7,9 +7,9 @@ import typer
 
 from baselines.base.progress import silent
 from baselines.cli import output
+from baselines.cli.score_tables import show_costs
 from baselines.cli.source import Source, with_source
-from baselines.cli.verdict import show_costs
-from baselines.problems.interface import Facts, mean_cost
+from baselines.core.model import Facts, mean_cost
 
 FORMAT_VERSION = 1
 

@@ -10,13 +10,13 @@ from typing import Annotated, Any
 import typer
 
 from baselines.cli.output import note
-from baselines.problems.interface import Problem
-from baselines.problems.lookup import problem_of
+from baselines.core.model import Problem
+from baselines.models import problem_of
 from schedtest_gym import InputError, Instance, Workload, save_workload
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.storage import check_writable
 from schedtest_gym.catalogue.names import find_family, find_task, resolve_any
-from schedtest_gym.formats.instance_files import save_instance
+from schedtest_gym.paper.files import save_instance
 from schedtest_gym.records import TABLE_SUFFIXES, read_records
 from schedtest_gym.records.labels import label
 

@@ -9,14 +9,13 @@ import typer
 
 from baselines import agents
 from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings, usual_spelling
-from baselines.base.extras import require
+from baselines.base.packages import require
 from baselines.cli import options, output
 from baselines.cli.evaluate import Subject, show_evaluation
-from baselines.cli.resuming import check_same, find_run
-from baselines.cli.saving import Saver
+from baselines.cli.run_folders import Saver, check_same, find_run
+from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
-from baselines.cli.stopping import Termination, awaiting_termination
-from baselines.problems.interface import Problem
+from baselines.core.model import Problem
 from schedtest_gym import InputError
 
 if TYPE_CHECKING:

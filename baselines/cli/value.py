@@ -6,9 +6,15 @@ from typing import Annotated
 import typer
 
 from baselines import best_oracle
-from baselines.analysis.value import EPSILON, POLICIES, Point, optimal_rule, value_of_testing
 from baselines.cli import output
 from baselines.cli.source import Source, with_source
+from baselines.paper.value_of_testing import (
+    EPSILON,
+    POLICIES,
+    Point,
+    optimal_rule,
+    value_of_testing,
+)
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import check_writable, write_bytes
 from schedtest_gym.catalogue.names import resolve
@@ -26,7 +32,7 @@ def value(
     as_json: output.AsJson = False,
 ) -> None:
     """Show what testing is worth, and state the optimal rule."""
-    from baselines.report.value_plot import value_plot  # loads matplotlib
+    from baselines.cli.value_plot import value_plot  # loads matplotlib
 
     plot = plot or output.free_path(f"{Path(source.name).stem}-value", ".png")
     if plot.suffix.lower() != ".png":

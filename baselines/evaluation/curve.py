@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from baselines.borrowing.layers import is_env
 from baselines.evaluation.judge import evaluate_with
 from baselines.evaluation.options import Options
 from baselines.evaluation.playing import most_jobs
 from baselines.evaluation.result import Evaluation
-from baselines.problems.lookup import problem_of
+from baselines.evaluation.wrapped_env.layers import is_env
+from baselines.models import problem_of
 
 _QUICK = Options(
     max_states=20_000, usual_episodes=256, row_jobs=2_000, own_env=True, all_rules=False

@@ -1,6 +1,7 @@
-"""The regret and the score of each episode, as it finishes."""
+"""Scoring a user's own loop: each episode as it finishes, and all of them from their log."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any, Self
@@ -8,12 +9,20 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from baselines.evaluation.result import share_of_saving
-from baselines.problems.lookup import case_of
-from baselines.solver.interface import Regrets
-from schedtest_gym.base.checks import Floats
-from schedtest_gym.engine.episode_log import KEPT, Entries
-from schedtest_gym.engine.interface import AnyInstance
+from baselines.core.values import Regrets
+from baselines.evaluation.methods import of_played
+from baselines.evaluation.options import Options
+from baselines.evaluation.playing import Played
+from baselines.evaluation.result import Evaluation, share_of_saving
+from baselines.models import case_of
+from schedtest_gym import InputError
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.batches import AnyInstance, Episodes
+from schedtest_gym.core.copies import PLAN_IN_FORKS
+from schedtest_gym.core.episode_log import DRAWN, KEPT, MAX_LOG_BYTES, Entries, EpisodeLog
+
+_FEW = 0.01  # a share of the episodes
+_USER = 4  # the stack level of whoever asked for the result
 
 
 class EpisodeScorer:
@@ -61,3 +70,100 @@ _IN_USE: WeakValueDictionary[tuple[AnyInstance, ...], EpisodeScorer] = WeakValue
 def scorer_of(instances: Sequence[AnyInstance]) -> EpisodeScorer:
     """The scorer that all environments of these instances share, so that each is solved once."""
     return _IN_USE.get(key := tuple(instances)) or _IN_USE.setdefault(key, EpisodeScorer(key))
+
+
+def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
+    """One log, with the sub-environments of each in turn."""
+    if any(tuple(each.instances) != tuple(logs[0].instances) for each in logs):
+        raise InputError(
+            "The sub-environments run different instances, which have no one score. Wrap each of "
+            "them in a RecordRegret of its own, and ask each for its result()."
+        )
+    entries = np.concatenate([each.entries for each in logs])
+    firsts = np.cumsum([0, *(len(each.under_way) for each in logs[:-1])], dtype=np.uint32)
+    entries["row"] += firsts.repeat([len(each.entries) for each in logs])
+    return EpisodeLog(
+        logs[0].instances,
+        entries,
+        np.concatenate([each.under_way for each in logs]),
+        has_lost_entries=any(each.has_lost_entries for each in logs),
+        was_pickled=any(each.was_pickled for each in logs),
+    )
+
+
+def evaluate_log(log: EpisodeLog) -> Evaluation:
+    """The mean over sub-environments of the mean over each one's finished episodes.
+
+    In a given time, a sub-environment finishes more episodes if they are short. So a plain mean
+    would favour short ones, and this one does not.
+    """
+    entries = log.entries[log.entries["is_finished"]]
+    _refuse_doubtful(log, entries)
+    _warn_of_doubts(log, entries)
+    weights = 1 / np.bincount(entries["row"])[entries["row"]]
+    order = np.lexsort((entries["row"], entries["model"]))
+    models, firsts = np.unique(entries["model"][order], return_index=True)
+    groups = dict(zip(models.tolist(), np.split(order, firsts[1:]), strict=True))
+    played = Played(
+        log.instances,
+        {model: _episodes(log.instances[model], entries[rows]) for model, rows in groups.items()},
+        picked=bool((entries["began"] != DRAWN).any()),
+        weights={model: weights[rows] / weights.mean() for model, rows in groups.items()},
+    )
+    return of_played(played, scorer_of(log.instances).case, Options())
+
+
+def _episodes(instance: AnyInstance, entries: Entries) -> Episodes:
+    return Episodes(instance, *(entries[name].copy() for name in ("seed", "actions", "cost")))
+
+
+def _refuse_doubtful(log: EpisodeLog, finished: Entries) -> None:
+    cut = log.entries[~log.entries["is_finished"]]
+    if log.has_lost_entries:
+        raise InputError(
+            f"The log passed its limit of {MAX_LOG_BYTES >> 30} GB, and lost its start. "
+            "Use each episode's info, or wrap the environment anew to judge the later episodes."
+        )
+    if foreseen := finished["is_foreseen"].sum():
+        raise InputError(
+            f"In {foreseen:,} episode(s) a copy of the environment was stepped. A copy shows the "
+            f"jobs to come, so they have no score. {PLAN_IN_FORKS}"
+        )
+    if len(finished) < 2:
+        raise InputError(
+            f"A result needs two whole episodes, and {len(finished)} finished. Play more. Those "
+            "that are cut short, or that start from a given state, do not count."
+        )
+    if lacking := len(
+        np.setdiff1d(np.append(log.under_way.nonzero(), cut["row"]), finished["row"])
+    ):
+        raise InputError(
+            f"{lacking:,} sub-environment(s) have begun an episode and finished none, so the "
+            "result would favour short episodes. Play on until each has finished one."
+        )
+    if len(cut) and cut["steps"].max() >= finished["steps"].max():
+        raise InputError(
+            f"An episode was cut short after {cut['steps'].max():,} steps, and no longer one has "
+            "finished, so the result would favour short episodes. Remove any time limit."
+        )
+
+
+def _warn_of_doubts(log: EpisodeLog, finished: Entries) -> None:
+    count, doubts = len(finished), []
+    if (cut := len(log.entries) - count) > _FEW * count:
+        doubts.append(
+            f"{cut:,} episode(s) were reset before their end, and are left out. If that was "
+            f"because of how they went, the other {count:,} do not give the agent's score."
+        )
+    if (distinct := len(np.unique(finished[["seed", "model"]]))) < (1 - _FEW) * count:
+        doubts.append(
+            f"The {count:,} episodes have only {distinct:,} distinct set(s) of jobs, so the "
+            "standard error is too small. Seed each environment once, with a seed of its own."
+        )
+    if log.was_pickled:
+        doubts.append(
+            "The environment was pickled during an episode. If the agent looked ahead in that "
+            f"copy, this score is not its own. {PLAN_IN_FORKS}"
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=_USER)

@@ -1,22 +1,22 @@
-"""`evaluate`: the right score for any agent, or a refusal that names the cure."""
+"""The judge, `evaluate`: the right score for any agent, or an error that says what to change."""
 
 import warnings
 from typing import Any
 
 from baselines.base.progress import Progress, silent
-from baselines.evaluation import verdicts
+from baselines.core.model import Problem
+from baselines.core.policy import Policy
+from baselines.core.regret import MAX_STATES, SEED
+from baselines.core.values import Values
+from baselines.evaluation import methods
 from baselines.evaluation.options import Options
-from baselines.evaluation.players import admit, in_own_env
+from baselines.evaluation.players import in_own_env, player_for
 from baselines.evaluation.result import Evaluation, Unscored
-from baselines.policies.base import Policy
-from baselines.problems.interface import Problem
-from baselines.problems.lookup import ProblemSource, case_of, problem_of
-from baselines.solver.interface import Values
-from baselines.walks.regret import MAX_STATES, SEED
+from baselines.models import ProblemSource, case_of, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.catalogue.names import FamilySource, resolve_family
-from schedtest_gym.engine.interface import AnyLayout
+from schedtest_gym.core.batches import AnyLayout
 
 _FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "usual_episodes": 512}
 
@@ -96,7 +96,7 @@ def evaluate_with(
         if observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
         player = in_own_env(agent, source, options.deterministic)
-        return verdicts.by_playing(player, None, case_of, options)
+        return methods.by_playing(player, None, case_of, options)
     problem = problem_of(source)
     if problem.is_family and isinstance(agent, Policy):
         raise InputError(
@@ -104,7 +104,7 @@ def evaluate_with(
         )
     instances = problem.instances(split or problem.splits[0])
     instances = instances if limit is None else instances[: checks.whole("limit", limit)]
-    player = admit(
+    player = player_for(
         agent,
         instances,
         _layout(problem, observation),
@@ -113,8 +113,8 @@ def evaluate_with(
         own_env=options.own_env,
     )
     if problem.is_family:
-        return verdicts.on_set(player, problem, instances, options)
-    return verdicts.on_case(player, problem.case(instances[0]), options)
+        return methods.on_set(player, problem, instances, options)
+    return methods.on_case(player, problem.case(instances[0]), options)
 
 
 def _layout(problem: Problem, observation: Any) -> AnyLayout:

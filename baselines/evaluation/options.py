@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from baselines.base.progress import Progress, silent
-from baselines.solver.interface import Values
-from baselines.walks.regret import LEAST_EPISODES, MAX_STATES, SEED, default_episodes
+from baselines.core.regret import LEAST_EPISODES, MAX_STATES, SEED, default_episodes
+from baselines.core.values import Values
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
 

@@ -7,26 +7,25 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from baselines.base.progress import Progress, silent
-from baselines.borrowing.drivers import driver_for
-from baselines.borrowing.layers import is_env
-from baselines.evaluation.memory import is_memoryless
-from baselines.evaluation.numbering import in_own_numbering
-from baselines.evaluation.playing import Played, most_jobs, play_in
-from baselines.evaluation.wrappers import WrapperError, check_environment, sight_of
-from baselines.policies.adapters import (
+from baselines.core import rollouts
+from baselines.core.policy import Policy
+from baselines.evaluation.adapters.as_policy import (
     as_policy,
     is_made_per_instance,
     is_stock,
     made_for,
     observes,
 )
-from baselines.policies.base import Policy
-from baselines.policies.predictor import Predictor
-from baselines.policies.sb3 import as_predictor, is_sb3
-from baselines.problems.lookup import case_of
-from baselines.walks import rollouts
-from schedtest_gym.engine.episodes import Episodes
-from schedtest_gym.engine.interface import AnyInstance, AnyLayout
+from baselines.evaluation.adapters.numbering import in_own_numbering
+from baselines.evaluation.adapters.predictor import Predictor
+from baselines.evaluation.adapters.sb3 import as_predictor, is_sb3
+from baselines.evaluation.agent_input import WrapperError, check_environment, expected_input
+from baselines.evaluation.playing import Played, most_jobs, play_in
+from baselines.evaluation.statefulness import is_memoryless
+from baselines.evaluation.wrapped_env.drivers import driver_for
+from baselines.evaluation.wrapped_env.layers import is_env
+from baselines.models import case_of
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes
 
 _TRIAL_JOBS, _TRIAL_SEED = 1000, 2**41
 _MOST_ROWS = 512
@@ -54,7 +53,9 @@ class Player:
             return self
         assert self.layout is not None
         agent = made_for(self.agent, instance)
-        return admit(agent, [instance], self.layout, deterministic=self.deterministic, share=share)
+        return player_for(
+            agent, [instance], self.layout, deterministic=self.deterministic, share=share
+        )
 
     def policy(self, instance: AnyInstance) -> Policy:
         """The agent as a policy of states, if it needs no `rows`."""
@@ -97,7 +98,7 @@ def in_own_env(agent: Any, env: Any, deterministic: bool = True) -> Player:
     return Player(agent, None, deterministic, rows=_MOST_ROWS, env=env)
 
 
-def admit(
+def player_for(
     agent: Any,
     instances: Sequence[AnyInstance],
     layout: AnyLayout,
@@ -119,7 +120,7 @@ def admit(
     agent = made_for(agent, instances[0])
     if observes(agent):
         try:
-            layout, normaliser = sight_of(agent, instances, layout, is_asked)
+            layout, normaliser = expected_input(agent, instances, layout, is_asked)
         except WrapperError:
             if own_env and is_sb3(agent) and agent.get_env() is not None:
                 return in_own_env(agent, agent.get_env(), deterministic)

@@ -11,22 +11,20 @@ import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.base.trees import map_arrays
-from baselines.borrowing.arena import Arena, borrow
-from baselines.borrowing.drivers import View
-from baselines.borrowing.snapshot import Snapshot
-from baselines.evaluation.numbering import refuse_renumbering
-from baselines.policies.adapters import as_policy, is_stock, made_for, observes
-from baselines.policies.base import Policy
-from baselines.policies.predictor import Predictor, action_space
-from baselines.policies.sb3 import as_predictor
-from baselines.policies.transfer import home_of, owner_of
+from baselines.core.policy import Policy
+from baselines.evaluation.adapters.as_policy import as_policy, is_stock, made_for, observes
+from baselines.evaluation.adapters.numbering import home_of, owner_of, refuse_renumbering
+from baselines.evaluation.adapters.predictor import Predictor, action_space
+from baselines.evaluation.adapters.sb3 import as_predictor
+from baselines.evaluation.wrapped_env.drivers import View
+from baselines.evaluation.wrapped_env.outer import OuterEnv, under_control
+from baselines.evaluation.wrapped_env.snapshot import Snapshot
 from schedtest_gym import InputError
-from schedtest_gym.base.checks import Floats
-from schedtest_gym.engine.choice import engine_of
-from schedtest_gym.engine.copies import PLAN_IN_FORKS, refusing_stale_reads
-from schedtest_gym.engine.episodes import Episodes
-from schedtest_gym.engine.interface import AnyInstance
-from schedtest_gym.engine.recording import Order, Status
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.batches import AnyInstance, Episodes
+from schedtest_gym.core.copies import PLAN_IN_FORKS, refusing_stale_reads
+from schedtest_gym.core.recording import RecordingPlan, Status
+from schedtest_gym.models import engine_of
 
 _POLL, _PATIENCE = 64, 4096  # steps
 
@@ -58,34 +56,34 @@ def play_in(
 
     `episodes` tells how many, from the most jobs in one and the number that run side by side.
     """
-    with refusing_stale_reads(), borrow(env, seed) as arena:
+    with refusing_stale_reads(), under_control(env, seed) as outer:
         if instances is None:
-            arena.check_alike()
-        if arena.left_learning:
+            outer.check_alike()
+        if outer.left_learning:
             warnings.warn(
                 "A normaliser in this environment has seen no observation, so it learns during "
                 "these episodes. For a trained agent, load the statistics that it trained with.",
                 stacklevel=2,
             )
-        played = instances or arena.instances
+        played = instances or outer.instances
         if len(played) == 1 or observes(agent):
             agent = made_for(agent, played[0])
         agent = as_predictor(agent) if observes(agent) else agent
         if isinstance(agent, Predictor):
-            refuse_renumbering([home_of(agent), arena.instances[0]], played[0], arena.layout)
+            refuse_renumbering([home_of(agent), outer.instances[0]], played[0], outer.layout)
         unreset = _unreset(agent)
-        rows = arena.driver.width if _follows_many(agent, deterministic) else 1
-        order = Order(episodes(most_jobs(played), rows), seed, rows, instances)
-        view = arena.begin(order)
-        cast = _Cast(arena, rows, np.random.default_rng(seed), deterministic)
-        status = _run(arena, order, view, cast.actor(agent), progress)
+        rows = outer.driver.width if _follows_many(agent, deterministic) else 1
+        plan = RecordingPlan(episodes(most_jobs(played), rows), seed, rows, instances)
+        view = outer.begin(plan)
+        cast = _Actors(outer, rows, np.random.default_rng(seed), deterministic)
+        status = _run(outer, plan, view, cast.actor(agent), progress)
         if unreset and unreset.has_changed():
             raise InputError(
                 "The agent has a memory and a reset(), which the judge does not call unasked. Pass "
                 "Predictor(agent.predict, reset=agent.reset), or let the agent reset itself when "
                 "it sees episode_start or an episode's first state."
             )
-        return Played(played, arena.episodes(), status.picked_instance)
+        return Played(played, outer.episodes(), status.picked_instance)
 
 
 def most_jobs(instances: Sequence[AnyInstance]) -> int:
@@ -93,7 +91,7 @@ def most_jobs(instances: Sequence[AnyInstance]) -> int:
     return max(engine_of(each).jobs for each in instances)
 
 
-def _follows_many(agent: Any, deterministic: bool) -> bool:
+def _follows_many(agent: object, deterministic: bool) -> bool:
     """Whether the agent is known to keep episodes apart when they run side by side."""
     if not isinstance(agent, Predictor):
         return isinstance(agent, Policy) and is_stock(agent)
@@ -110,22 +108,24 @@ def _unreset(agent: Any) -> Snapshot | None:
     return Snapshot(agent) if callable(getattr(agent, "reset", None)) else None
 
 
-def _run(arena: Arena, order: Order, view: View, act: _Actor, progress: Progress) -> Status:
-    width, status, earlier = arena.driver.width, _checked(arena.status()), None
+def _run(
+    outer: OuterEnv, plan: RecordingPlan, view: View, act: _Actor, progress: Progress
+) -> Status:
+    width, status, earlier = outer.driver.width, _checked(outer.status()), None
     endings = 0
     for step in count(1):
-        if order.rows == width and width > 1:
+        if plan.rows == width and width > 1:
             actions = act(view)
         elif not view.idle[0]:  # the other rows, which are not judged, copy the first
             first = View(*map_arrays(lambda rows: rows[:1], tuple(view)))
             actions = map_arrays(lambda row: row.repeat(width, axis=0), act(first))
-        view = arena.driver.step(actions)
+        view = outer.driver.step(actions)
         # Wrappers may hide or invent endings, so these only tell when it is worth asking.
-        endings += int(np.count_nonzero(view.ended[: order.rows]))
-        if step % _POLL == 0 or endings >= order.episodes:
-            status = _checked(arena.status())
-            progress(status.finished, order.episodes)
-            if status.finished == order.episodes:
+        endings += int(np.count_nonzero(view.ended[: plan.rows]))
+        if step % _POLL == 0 or endings >= plan.episodes:
+            status = _checked(outer.status())
+            progress(status.finished, plan.episodes)
+            if status.finished == plan.episodes:
                 break
         if step % _PATIENCE == 0:
             if status == earlier:
@@ -159,16 +159,16 @@ def _checked(status: Status) -> Status:
 
 
 @dataclass(frozen=True)
-class _Cast:
+class _Actors:
     """Makes actors for the first `rows` sub-environments."""
 
-    arena: Arena
+    outer: OuterEnv
     rows: int
     rng: np.random.Generator
     deterministic: bool
 
     def actor(self, agent: Any) -> _Actor:
-        instances = self.arena.instances
+        instances = self.outer.instances
         if observes(agent) or len(instances) == 1:
             return self._actor_on(agent, instances[0])
 
@@ -176,12 +176,12 @@ class _Cast:
         def on(model: int) -> _Actor:
             return self._actor_on(made_for(agent, instances[model]), instances[model])
 
-        return lambda view: on(int(self.arena.glimpse().models[0]))(view)
+        return lambda view: on(int(self.outer.true_states().models[0]))(view)
 
     def _actor_on(self, agent: Any, instance: AnyInstance) -> _Actor:
         if observes(agent):
             return self._observer(as_predictor(agent))
-        given, own = self.arena.driver.action_space, action_space(engine_of(instance))
+        given, own = self.outer.driver.action_space, action_space(engine_of(instance))
         if given != own:
             raise InputError(
                 f"A policy of states has the actions {own}, and this environment has {given}. "
@@ -190,7 +190,7 @@ class _Cast:
         return self._on_states(as_policy(agent, instance), isinstance(agent, Policy))
 
     def _observer(self, predictor: Predictor) -> _Actor:
-        driver, rng, state = self.arena.driver, None if self.deterministic else self.rng, None
+        driver, rng, state = self.outer.driver, None if self.deterministic else self.rng, None
 
         def act(view: View) -> Any:
             nonlocal state
@@ -206,8 +206,8 @@ class _Cast:
         return act
 
     def _on_states(self, policy: Policy, has_predict: bool) -> _Actor:
-        arena, rows = self.arena, slice(self.rows)
-        can_read = has_predict and arena.driver.observation_space == arena.layout.space
+        outer, rows = self.outer, slice(self.rows)
+        can_read = has_predict and outer.driver.observation_space == outer.layout.space
         if has_predict and not can_read:
             warnings.warn(
                 "A Policy cannot read these wrappers' observations, so it is shown the true state.",
@@ -215,7 +215,7 @@ class _Cast:
             )
 
         def act(view: View) -> Any:
-            truth = arena.glimpse()
+            truth = outer.true_states()
             if can_read and not np.array_equal(view.observations, truth.observations[rows]):
                 return policy.predict(view.observations)[0]
             return policy.sample(policy.engine.states(truth.rows[rows]), self.rng)

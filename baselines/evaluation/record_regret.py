@@ -13,14 +13,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from baselines.borrowing.layers import is_env, layers_of
-from baselines.borrowing.workers import Workers, has_workers
-from baselines.evaluation.episode_scores import EpisodeScorer, scorer_of
-from baselines.evaluation.logs import evaluate_log, merged
+from baselines.evaluation.episode_scores import EpisodeScorer, evaluate_log, merged, scorer_of
 from baselines.evaluation.result import Evaluation
+from baselines.evaluation.wrapped_env.layers import is_env, layers_of
+from baselines.evaluation.wrapped_env.workers import Workers, has_workers
 from schedtest_gym import InputError
-from schedtest_gym.engine.episode_log import EpisodeLog
-from schedtest_gym.envs.lending import Lendable
+from schedtest_gym.core.episode_log import EpisodeLog
+from schedtest_gym.envs.common import CommonEnv
 
 _KEYS = EpisodeScorer.keys
 
@@ -166,17 +165,17 @@ def _mark_if_cut(info: dict[str, Any]) -> None:
         info.update({key: np.array(math.nan) if is_uniform else math.nan for key in _KEYS})
 
 
-def _start_scoring(mark: int, env: Lendable) -> str | None:
+def _start_scoring(mark: int, env: CommonEnv) -> str | None:
     scorer = scorer_of(env.simulator.instances)
     env.score_episodes(scorer, mark)
     return scorer.why_unsolved
 
 
-def _visit(env: Any, visitor: Callable[[Lendable], Any]) -> list[Any]:
+def _visit(env: Any, visitor: Callable[[CommonEnv], Any]) -> list[Any]:
     """The visitor's answer for each of our environments inside `env`, in whichever process."""
     answers = []
     for layer in layers_of(env):
-        if isinstance(layer, Lendable):
+        if isinstance(layer, CommonEnv):
             answers.append(visitor(layer))
         elif has_workers(layer) and (workers := Workers.if_ready(layer)).run_ours():
             answers += workers.visit(visitor)

@@ -1,4 +1,4 @@
-"""The verdict on a policy."""
+"""What the judge returns."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from baselines.walks.ledger import Decision, costliest
+from baselines.core.costliest_decisions import Decision, costliest
 from schedtest_gym.base.checks import ROUNDING
 
 
@@ -115,7 +115,7 @@ class Saving(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Unscored(Evaluation):
-    """The verdict where no optimum is known. The optimum, the regret and the score are NaN."""
+    """The result where no optimum is known. The optimum, the regret and the score are NaN."""
 
     mean_cost: float
     savings: dict[str, Saving]

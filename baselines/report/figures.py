@@ -13,7 +13,7 @@ from baselines.report.statistics import performance_profile
 from baselines.report.style import NARROW, brief, look, picture
 from baselines.report.summary import Cell
 from schedtest_gym import Action, Activity
-from schedtest_gym.base.checks import Floats
+from schedtest_gym.base.types import Floats
 from schedtest_gym.envs.gantt import COLOURS, action_legend, draw_gantt
 
 _LOW = "#7F3FBF"
@@ -58,9 +58,9 @@ def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
 
 def _decisions(cell: Cell) -> Floats:
     """n, z, whether it tested, whether a low job waited, and the loss. Old runs lack two."""
-    portrait = cell.median_run["portrait"]
-    older = [[*row, 0, 0] for row in portrait.get("choices", ())]
-    return np.array(portrait.get("decisions", older), dtype=float).reshape(-1, 5).T
+    data = cell.median_run["portrait"]
+    older = [[*row, 0, 0] for row in data.get("choices", ())]
+    return np.array(data.get("decisions", older), dtype=float).reshape(-1, 5).T
 
 
 def greatest_loss(cells: dict[str, Cell]) -> float:
@@ -96,17 +96,14 @@ def choices(agent: str, cell: Cell, greatest: float) -> Figure:
 @picture
 def schedules(cells: dict[str, Cell]) -> Figure:
     """Gantt charts of the oracle and of each agent, on the same jobs."""
-    portraits = {agent: cell.median_run["portrait"] for agent, cell in cells.items()}
-    named = [("oracle", next(iter(portraits.values()))["optimal_schedule"])]
-    named += [(agent, portrait["schedule"]) for agent, portrait in portraits.items()]
-    rows = []
-    for name, entries in named:
-        schedule = [Activity(Action(entry[0]), *entry[1:5]) for entry in entries]
-        arrivals = (entry[5] if len(entry) > 5 else 0.0 for entry in entries)
-        cost = sum(
-            (x.end - came) * (x.weight or 0) for x, came in zip(schedule, arrivals, strict=True)
+    plots = [(agent, cell.median_run["portrait"], "schedule") for agent, cell in cells.items()]
+    rows = [
+        (
+            f"{brief(name, 14)}\n{data[key + '_cost']:,.7g}",
+            [Activity(Action(entry[0]), *entry[1:5]) for entry in data[key]],
         )
-        rows.append((f"{brief(name, 14)}\n{cost:,.7g}", schedule))
+        for name, data, key in [("oracle", plots[0][1], "optimal_schedule"), *plots]
+    ]
     figure = Figure(figsize=(NARROW, 0.7 + 0.42 * len(rows)))
     draw_gantt(figure.subplots(), rows)
     return _with_legend(figure, {str(each.get_label()): each for each in action_legend()})

@@ -7,7 +7,7 @@ from functools import lru_cache
 from importlib.resources import files
 from typing import Any
 
-from baselines.problems.lookup import RULES
+from baselines.models import RULES
 from baselines.report import statistics
 from baselines.report.statistics import ByTask, Estimate
 from baselines.report.summary import Summary

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.checks import Floats
+from schedtest_gym.base.types import Floats
 
 RESAMPLES = 5000
 _TIE = 1e-9

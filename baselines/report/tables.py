@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from baselines.benchmark.execution import cause_of
-from baselines.problems.lookup import MISTAKES
+from baselines.models import MISTAKES
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary, is_over_budget
 

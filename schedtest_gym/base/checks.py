@@ -1,22 +1,22 @@
 """Validation of the numbers that users hand in."""
 
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Ints as Ints  # released programs find it here
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 Matrix = tuple[tuple[float, ...], ...]
+Numbers = Sequence[float] | Floats
 
 # Products of a few such numbers with the square of the job count stay well inside a float.
 LARGEST, SMALLEST = 1e30, 1e-30
-LONGEST = 1_000_000
+LONGEST = MAX_JOBS = 1_000_000
 SUM_TOLERANCE = 1e-6
 ROUNDING = 1e-13
 """The relative size under which a difference counts as floating-point noise."""

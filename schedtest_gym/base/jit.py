@@ -73,6 +73,8 @@ class _ForgivingCache(FunctionCache):
 @cache
 def _digest(folder: Path) -> str:
     package = Path(__file__).parents[1]
-    shared = [Path(__file__), *package.glob("engine/**/*.py"), *package.glob("problems/*.py")]
+    shared = [
+        x for name in ("base", "core", "paper", "workload") for x in package.glob(f"{name}/*.py")
+    ]
     paths = sorted([*folder.glob("*.py"), *shared])
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]

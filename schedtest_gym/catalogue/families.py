@@ -11,7 +11,7 @@ import numpy as np
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
-from schedtest_gym.problems.instance import MAX_RESULTS, Instance
+from schedtest_gym.paper.problem import MAX_RESULTS, Instance
 
 SPLITS = ("train", "test", "ood")
 MAX_INSTANCES = 1_000_000

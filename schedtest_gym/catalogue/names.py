@@ -10,16 +10,16 @@ from schedtest_gym.base.storage import PathLike
 from schedtest_gym.catalogue.families import FAMILIES, Family
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.tasks import Task
-from schedtest_gym.catalogue.workloads import ALL_TASKS
-from schedtest_gym.engine.paper.observations import Layout
-from schedtest_gym.engine.workload.observations import WorkloadLayout
-from schedtest_gym.formats.documents import read_document
-from schedtest_gym.formats.instance_files import instance_from_dict
-from schedtest_gym.formats.workload_files import is_workload, workload_from_dict
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
+from schedtest_gym.core.batches import AnyInstance
+from schedtest_gym.core.documents import read_document
+from schedtest_gym.models import from_dict
+from schedtest_gym.paper.observations import Layout
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.workload.observations import WorkloadLayout
+from schedtest_gym.workload.problem import Workload
 
-InstanceSource = Instance | Workload | Task | PathLike | Mapping[str, Any]
+InstanceSource = AnyInstance | Task | PathLike | Mapping[str, Any]
 FamilySource = Family | Task | str
 
 _TASKS_BY_ID = {task.env_id: task for task in ALL_TASKS.values()}
@@ -78,11 +78,6 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Instance
         if not Path(source).suffix and os.sep not in source:
             raise unknown_name("preset", source, dict.fromkeys([*PRESETS, *ALL_TASKS]))
     return from_dict(read_document(source, encoding), source)
-
-
-def from_dict(data: Any, *source: object) -> Instance | Workload:
-    """The instance or the workload that a file's contents describe. Errors name `source`."""
-    return (workload_from_dict if is_workload(data) else instance_from_dict)(data, *source)
 
 
 def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from schedtest_gym.problems.instance import Instance
+from schedtest_gym.paper.problem import Instance
 
 # (ASA class, emergency, cases, mean minutes, standard deviation) of the 6,242 operations with an
 # ASA class of 1 to 4 in VitalDB (Lee et al., Scientific Data 9:279, 2022; CC BY 4.0).

@@ -6,8 +6,8 @@ from types import MappingProxyType
 
 from schedtest_gym.catalogue.families import Family
 from schedtest_gym.catalogue.presets import PRESETS
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.workload.problem import Workload
 
 
 @dataclass(frozen=True)

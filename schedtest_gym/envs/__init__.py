@@ -1,1 +1,1 @@
-"""The Gymnasium shells, their rendering and their ids."""
+"""The Gymnasium environments, their rendering and their ids."""

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity, WorkloadActivity
-from schedtest_gym.problems.state import Action, State, WorkloadState
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.core.actions import Action
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 
 _BARS = 10
 

@@ -8,8 +8,8 @@ import json
 from functools import lru_cache
 from typing import Any
 
-from schedtest_gym.formats.workload_files import workload_from_dict, workload_to_dict
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.workload.files import workload_from_dict, workload_to_dict
+from schedtest_gym.workload.problem import Workload
 
 _LABEL = "schedtest_workload"
 

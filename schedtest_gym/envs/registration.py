@@ -5,12 +5,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from schedtest_gym.catalogue.workloads import ALL_TASKS
-from schedtest_gym.formats import instance_to_dict, workload_to_dict
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
+from schedtest_gym.models import MODELS
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.workload.problem import Workload
 
-INSTANCE_ID, FAMILY_ID, WORKLOAD_ID = "SchedTest-v0", "SchedTestFamily-v0", "SchedTestWorkload-v0"
+INSTANCE_ID, WORKLOAD_ID = MODELS[Instance].env_id, MODELS[Workload].env_id
+FAMILY_ID = "SchedTestFamily-v0"
 
 
 def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
@@ -30,9 +31,7 @@ def register_all() -> None:
         _register(env_id, env_id)
     for task in ALL_TASKS.values():
         register = partial(_register, task.env_id, observation=task.observation)
-        if isinstance(task.problem, Instance):  # as a dict, so that the spec can be saved as JSON
-            register(INSTANCE_ID, instance=instance_to_dict(task.problem))
-        elif isinstance(task.problem, Workload):
-            register(WORKLOAD_ID, workload=workload_to_dict(task.problem))
+        if model := MODELS.get(type(task.problem)):  # as a dict, so that the spec can be JSON
+            register(model.env_id, **{model.noun: model.to_dict(task.problem)})
         else:
             register(FAMILY_ID, family=task.problem)

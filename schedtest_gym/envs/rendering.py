@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from schedtest_gym.base.errors import one_of
-from schedtest_gym.problems.instance import Instance
-from schedtest_gym.problems.schedule import Activity, WorkloadActivity
-from schedtest_gym.problems.state import Action, State, WorkloadState
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.core.actions import Action
+from schedtest_gym.core.batches import AnyInstance
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.state import WorkloadActivity
 
 MODES = ("ansi", "rgb_array")
 _WIDTH = 72
@@ -20,26 +22,17 @@ def check_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, MODES)
 
 
-def frame(mode: str | None, instance: Instance, state: State, schedule: Sequence[Activity]) -> Any:
+def frame(mode: str | None, problem: AnyInstance, state: Any, schedule: Sequence[Any]) -> Any:
     """The episode as a string (`ansi`), as pixels (`rgb_array`) or not at all."""
     if mode == "rgb_array":
         from schedtest_gym.envs import gantt  # matplotlib is slow to import
 
-        return gantt.pixels(instance, state, schedule)
-    return _text(instance, state, schedule) if mode else None
-
-
-def workload_frame(
-    mode: str | None, workload: Workload, state: WorkloadState, schedule: Sequence[WorkloadActivity]
-) -> Any:
-    """As `frame`, for a workload."""
-    if mode == "rgb_array":
-        from schedtest_gym.envs import gantt
-
-        return gantt.workload_pixels(workload, state, schedule)
-    if mode is None:
-        return None
-    return _chart(schedule) + f"waiting: {workload.dossiers.in_words(state)}\n"
+        if isinstance(problem, Workload):
+            return gantt.workload_pixels(problem, state, schedule)
+        return gantt.pixels(cast(Instance, problem), state, schedule)
+    if mode and isinstance(problem, Workload):
+        return _chart(schedule) + f"waiting: {problem.dossiers.in_words(state)}\n"
+    return _text(cast(Instance, problem), state, schedule) if mode else None
 
 
 def _chart(schedule: Sequence[Activity | WorkloadActivity]) -> str:

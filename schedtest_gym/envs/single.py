@@ -7,18 +7,19 @@ import gymnasium as gym
 import numpy as np
 
 from schedtest_gym.base import checks
+from schedtest_gym.base.types import Masks, Observations
 from schedtest_gym.catalogue.names import (
     FamilySource,
     InstanceSource,
     family_setting,
     instance_setting,
 )
-from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Masks, Observations
-from schedtest_gym.engine.paper.simulator import Recorder, Simulator
+from schedtest_gym.core.actions import Action
+from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.envs import rendering
+from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.envs.labels import label
-from schedtest_gym.envs.planning import Plannable
-from schedtest_gym.problems.state import Action
+from schedtest_gym.models import model_of
 
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
 
@@ -31,7 +32,7 @@ def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
     return range(seed, seed + count)
 
 
-def uniform(info: dict[str, Any], totals: Sequence[str] = Plannable.totals) -> dict[str, Any]:
+def uniform(info: dict[str, Any], totals: Sequence[str] = CommonEnv.totals) -> dict[str, Any]:
     """An info with every key, each as an array."""
     return {
         "action_mask": info["action_mask"],
@@ -40,12 +41,10 @@ def uniform(info: dict[str, Any], totals: Sequence[str] = Plannable.totals) -> d
     }
 
 
-class Shell(Plannable, gym.Env[Observations, Any]):
-    """What the single environments share. A model gives it a simulator, a recorder and a frame."""
+class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
+    """What the single environments share."""
 
     metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
-    _simulator_class: Any
-    _frame: Any
 
     def _start(
         self,
@@ -56,7 +55,8 @@ class Shell(Plannable, gym.Env[Observations, Any]):
         uniform_info: bool,
     ) -> None:
         self.render_mode = rendering.check_mode(render_mode)
-        self._simulator = self._simulator_class(instances, layout, reward, record=True)
+        simulator_class = model_of(instances[0]).engine.simulator_class
+        self._simulator = simulator_class(instances, layout, reward, record=True)
         self.action_space = gym.spaces.Discrete(self._simulator.actions)
         label(self.action_space, instances[0])
         self.observation_space = layout.space
@@ -124,17 +124,10 @@ class Shell(Plannable, gym.Env[Observations, Any]):
 
     def render(self) -> Any:
         """A Gantt chart of the episode so far, and the waiting jobs."""
-        return self._frame(self.render_mode, self.instance, self.state, self.schedule)
+        return rendering.frame(self.render_mode, self.instance, self.state, self.schedule)
 
 
-class OfInstances:
-    """What makes a shell into an environment of the paper's model."""
-
-    _simulator_class, _recorder_class = Simulator, Recorder
-    _frame = staticmethod(rendering.frame)
-
-
-class SchedTestEnv(OfInstances, Shell):
+class SchedTestEnv(SingleEnv):
     """One server has jobs of unknown time and weight, and wants the least Σ weight × completion.
 
     ## Action Space

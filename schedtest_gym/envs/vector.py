@@ -9,29 +9,27 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from schedtest_gym.base import checks
-from schedtest_gym.base.checks import Floats, Ints
 from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations
 from schedtest_gym.catalogue.names import (
     FamilySource,
     InstanceSource,
     family_setting,
     instance_setting,
 )
-from schedtest_gym.engine.interface import AnyInstance, AnyLayout, Flags, Masks, Observations, Step
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, Step
 from schedtest_gym.envs import rendering
+from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.envs.labels import label
-from schedtest_gym.envs.planning import Plannable
-from schedtest_gym.envs.single import OfInstances, Shell, streams
+from schedtest_gym.envs.single import SingleEnv, streams
+from schedtest_gym.models import model_of
 
 Info = dict[str, Any]
 Seed = int | Sequence[int | None] | None
 
 
-class VectorShell(Plannable, VectorEnv):
-    """What the batched environments share. A model gives it what it gives a `Shell`."""
-
-    _simulator_class: Any
-    _frame: Any
+class BatchedEnv(CommonEnv, VectorEnv):
+    """What the batched environments share."""
 
     def _start(
         self,
@@ -46,9 +44,10 @@ class VectorShell(Plannable, VectorEnv):
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**Shell.metadata, "autoreset_mode": self.autoreset_mode}
+        self.metadata = {**SingleEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = rendering.check_mode(render_mode)
-        self._simulator = self._simulator_class(
+        simulator_class = model_of(instances[0]).engine.simulator_class
+        self._simulator = simulator_class(
             instances, layout, reward, num_envs, record=bool(render_mode)
         )
         self.num_envs = self._simulator.size
@@ -201,10 +200,10 @@ class VectorShell(Plannable, VectorEnv):
             return None
         schedules = map(self._simulator.schedule, range(self.num_envs))
         episodes = zip(self.instances, self.states, schedules, strict=True)
-        return tuple(self._frame(self.render_mode, *episode) for episode in episodes)
+        return tuple(rendering.frame(self.render_mode, *episode) for episode in episodes)
 
 
-class SchedTestVectorEnv(OfInstances, VectorShell):
+class SchedTestVectorEnv(BatchedEnv):
     """`num_envs` copies of `SchedTestEnv`, stepped by one compiled loop.
 
     It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment

@@ -3,17 +3,15 @@
 from gymnasium.vector import AutoresetMode
 
 from schedtest_gym.catalogue.names import InstanceSource, workload_setting
-from schedtest_gym.engine.workload.simulator import WorkloadRecorder, WorkloadSimulator
-from schedtest_gym.envs import rendering
-from schedtest_gym.envs.single import Shell
-from schedtest_gym.envs.vector import VectorShell
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.envs.common import CommonEnv
+from schedtest_gym.envs.single import SingleEnv
+from schedtest_gym.envs.vector import BatchedEnv
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.simulator import WorkloadSimulator
 
 
-class _OfWorkload:
+class _OfWorkload(CommonEnv):
     _simulator: WorkloadSimulator
-    _simulator_class, _recorder_class = WorkloadSimulator, WorkloadRecorder
-    _frame = staticmethod(rendering.workload_frame)
 
     @property
     def workload(self) -> Workload:
@@ -26,7 +24,7 @@ class _OfWorkload:
         return self.workload.action_names
 
 
-class SchedTestWorkloadEnv(_OfWorkload, Shell):
+class SchedTestWorkloadEnv(_OfWorkload, SingleEnv):
     """One server has jobs that differ and arrive, and wants the least Σ weight × time in system.
 
     ## Action Space
@@ -86,7 +84,7 @@ class SchedTestWorkloadEnv(_OfWorkload, Shell):
         return self._simulator.for_reading().scenario(0)
 
 
-class SchedTestWorkloadVectorEnv(_OfWorkload, VectorShell):
+class SchedTestWorkloadVectorEnv(_OfWorkload, BatchedEnv):
     """The batched form of `SchedTestWorkloadEnv`, with the manners of `SchedTestVectorEnv`."""
 
     def __init__(

@@ -4,8 +4,8 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from schedtest_gym.base.checks import Floats
 from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats
 from schedtest_gym.records.numerals import number_reader
 from schedtest_gym.records.table import BadCell, Cell, Table
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from schedtest_gym.base import checks
-from schedtest_gym.base.checks import Floats
 from schedtest_gym.base.decoding import CODE_PAGES, DAMAGED, fold
 from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats
 from schedtest_gym.records.table import BadCell, Cell, Table
 
 _NO_CLASS = re.compile(r"|nan|#(n/a|uncalculated|[a-z/0]+[!?])")  # blank, or Excel's errors

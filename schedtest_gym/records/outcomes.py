@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.types import Floats, Ints
 
 
 class Outcomes(NamedTuple):

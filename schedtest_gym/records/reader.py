@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from schedtest_gym.base import checks
-from schedtest_gym.base.checks import LARGEST, SMALLEST, Floats
+from schedtest_gym.base.checks import LARGEST, SMALLEST
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.storage import PathLike
-from schedtest_gym.problems.dossiers import check_dossiers
+from schedtest_gym.base.types import Floats
 from schedtest_gym.records.delimited import read_delimited
 from schedtest_gym.records.durations import CLOCKS, read_duration
 from schedtest_gym.records.frame import read_frame
@@ -27,6 +27,7 @@ from schedtest_gym.records.table import Problem, Table
 from schedtest_gym.records.timestamps import DATE_ORDERS
 from schedtest_gym.records.totals import note_outliers, reject_totals
 from schedtest_gym.records.workbook import read_workbook
+from schedtest_gym.workload.dossiers import check_dossiers
 
 if TYPE_CHECKING:
     import pandas as pd

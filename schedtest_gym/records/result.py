@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from schedtest_gym.base import checks
+from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.base.errors import InputError, TooLargeError
-from schedtest_gym.problems.conversion import workload_arguments
-from schedtest_gym.problems.instance import MAX_JOBS, MAX_OUTCOMES, MAX_RESULTS, Instance
-from schedtest_gym.problems.workload import Workload
+from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
 from schedtest_gym.records.outcomes import Outcomes, condense, kinds, ratio_bins
 from schedtest_gym.records.table import Problem
+from schedtest_gym.workload.conversion import workload_arguments
+from schedtest_gym.workload.problem import Workload
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.checks import Floats
 from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats
 from schedtest_gym.records.durations import Durations
 from schedtest_gym.records.numerals import number_reader
 from schedtest_gym.records.patterns import respell

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.checks import Floats
 from schedtest_gym.base.errors import TooLargeError
+from schedtest_gym.base.types import Floats
 
 MAX_ROWS = 3_000_000
 MAX_BYTES = 250_000_000

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from schedtest_gym.base.checks import Floats, Ints
+from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.records.table import Table
 
 _SUM = "total|totaal|overall|sum|summe|suma|somme|gesamt|gesamtsumme|zwischensumme|итого|всего|"

@@ -9,8 +9,8 @@ import torch
 from baselines import agents, evaluate, evaluate_family
 from baselines.agents.settings import ALGORITHMS
 from schedtest_gym import Family, InputError, Instance, TooLargeError, random_instance
-from schedtest_gym.engine.paper.batch import Situation, Tables
-from schedtest_gym.engine.paper.observations import Layout
+from schedtest_gym.paper.observations import Layout
+from schedtest_gym.paper.state_batch import StateBatch, Tables
 from tests.brute_force import BruteForce
 from tests.strategies import on_states
 
@@ -59,7 +59,7 @@ def test_a_models_exact_cost_is_that_of_its_own_predictions(algo, deterministic)
     tables = Tables(SMALL)
 
     def frequencies(state):
-        situation = Situation.of_counts(
+        situation = StateBatch.of_counts(
             tables, np.array([state.unknown]), tables.counts(state)[None]
         )
         observations = Layout("raw", 2).encode(situation).repeat(20, axis=0)

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.benchmark.agents import Agent, default_agents
 from baselines.benchmark.execution import assess, execute
 from baselines.benchmark.plan import Run
-from baselines.problems.lookup import resolve_problem
+from baselines.benchmark.trial import Agent, default_agents
+from baselines.models import resolve_problem
 from benchmarks.five_statistics import five_statistic_recursion
 from schedtest_gym import TASKS, Instance, Task
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from baselines import LDDP, agents
-from baselines.base import extras
-from baselines.evaluation import verdicts
+from baselines.base import packages
+from baselines.evaluation import methods
 from schedtest_gym import TASKS, Family, Instance, Task
 from schedtest_gym.catalogue.families import SPLITS
 from tests.strategies import REFERENCE
@@ -119,7 +119,7 @@ def test_bad_input_gets_its_cause_and_leaves_nothing(schedtest, arguments, cause
     ],
 )
 def test_a_missing_extra_gives_the_install_command(schedtest, monkeypatch, arguments, extra):
-    monkeypatch.setattr(extras, "find_spec", lambda module: None)
+    monkeypatch.setattr(packages, "find_spec", lambda module: None)
     assert f'pip install ".[{extra}]"' in schedtest(*arguments.split(), code=2).err
 
 
@@ -156,7 +156,7 @@ def test_train_solves_once_and_a_page_judges_once(schedtest, monkeypatch):
         return lambda *args, **kwargs: calls.append(function.__name__) or function(*args, **kwargs)
 
     monkeypatch.setattr(LDDP, "__init__", counted(LDDP.__init__))
-    monkeypatch.setattr(verdicts, "on_case", counted(verdicts.on_case))
+    monkeypatch.setattr(methods, "on_case", counted(methods.on_case))
     schedtest("train", "two-point", "--steps", 2000, "--out", "run")
     assert calls.count("__init__") == 1
     calls.clear()

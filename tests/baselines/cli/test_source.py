@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from baselines.cli.source import Source, with_source
 from schedtest_gym import InputError, Instance
 from schedtest_gym.catalogue.presets import PRESETS
-from schedtest_gym.formats.instance_files import load_instance, save_instance
+from schedtest_gym.paper.files import load_instance, save_instance
 
 app = typer.Typer()
 

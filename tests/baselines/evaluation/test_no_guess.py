@@ -190,7 +190,9 @@ def test_knowledge_from_no_copy_still_shows_in_the_costs():
     env = gym.make("SchedTest-v0", instance=instance).unwrapped
 
     def cheat(state):
-        (ahead := env.fork()).simulator.world.episodes["key"] = env.simulator.world.episodes["key"]
+        (ahead := env.fork()).simulator.arrays.episodes["key"] = env.simulator.arrays.episodes[
+            "key"
+        ]
         ahead.step(1)
         return int(ahead.schedule[-1].end - ahead.schedule[-1].start < 20)
 

@@ -93,7 +93,7 @@ def test_an_oracle_that_is_too_large_to_compile_gives_the_same_regrets(monkeypat
         return run(RecordRegret(envs), 30)
 
     compiled = regrets()
-    monkeypatch.setattr("baselines.problems.paper.case._TABLE_BYTES", 0)
+    monkeypatch.setattr("baselines.paper.model._TABLE_BYTES", 0)
     monkeypatch.setattr("baselines.evaluation.episode_scores._IN_USE", {})
     assert regrets() == pytest.approx(compiled)
 
@@ -308,7 +308,7 @@ def test_what_has_no_result_is_refused_with_the_cure(monkeypatch):
             for _ in range(2):
                 envs.step([0, 1, 1])
             envs.result()
-    monkeypatch.setattr("schedtest_gym.engine.episode_log.MAX_LOG_BYTES", 2000)
+    monkeypatch.setattr("schedtest_gym.core.episode_log.MAX_LOG_BYTES", 2000)
     assert len(run(envs, 200)) > 80
     with pytest.raises(InputError, match="wrap the environment anew"):
         envs.result()

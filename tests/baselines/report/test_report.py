@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from baselines import TestAllFirst
+from baselines import RandomPolicy, TestAllFirst
 from baselines.benchmark.execution import assess
+from baselines.benchmark.store import _upgraded
 from baselines.report import figures, statistics
 from baselines.report.page import render_page
 from baselines.report.published import load_published
@@ -213,3 +214,12 @@ def test_a_curve_has_the_line_of_never_testing():
     figure = figures.learning_curves.__wrapped__({"a": Cell([{"curve": curve}], 0)}, ["a"])
     assert list(figure.axes[0].lines[-1].get_ydata()) == [10, 10]
     assert figure.get_figwidth() < 4  # so that its type is 10 pixels or more on a phone
+
+
+@pytest.mark.parametrize("task", ["when-to-stop", "rush-hour"])
+def test_an_old_run_gets_the_costs_of_its_schedules_as_the_simulator_gives_them(task):
+    new = assess(RandomPolicy, task, episodes=2, method="sampled")["portrait"]
+    old = {key: value for key, value in new.items() if not key.endswith("_cost")}
+    upgraded = _upgraded({"portrait": json.loads(json.dumps(old))})["portrait"]
+    for key in ("schedule_cost", "optimal_schedule_cost"):
+        assert upgraded[key] == pytest.approx(new[key])

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schedtest_gym import PRESETS, TASKS, Action, InputError, Instance, State, save_instance
-from schedtest_gym.engine.paper.batch import Situation, Tables
-from schedtest_gym.engine.paper.observations import Layout
+from schedtest_gym.paper.observations import Layout
+from schedtest_gym.paper.state_batch import StateBatch, Tables
 from tests.strategies import extended
 
 
@@ -60,7 +60,7 @@ def test_every_episode_is_a_valid_schedule(spec, observation, seed):
     while not ended:
         state = env.state
         assert seen in env.observation_space
-        same = Situation.of_counts(tables, np.array([state.unknown]), tables.counts(state)[None])
+        same = StateBatch.of_counts(tables, np.array([state.unknown]), tables.counts(state)[None])
         assert seen == pytest.approx(layout.encode(same)[0], abs=1e-6)
         legal = [state.unknown > 0, state.unknown > 0, bool(state.known)]
         assert list(info["action_mask"]) == list(env.action_masks()) == legal

@@ -1,1 +1,0 @@
-"""Studies of a problem itself, with no agent."""

@@ -1,0 +1,64 @@
+"""Other packages: whether they are installed, their versions, and their objects by name."""
+
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+_MODULES = {
+    "train": ("stable_baselines3", "sb3_contrib"),
+    "tensorboard": ("tensorboard",),
+    "dask": ("distributed",),
+    "minari": ("minari", "h5py"),
+}
+
+_PACKAGES = (
+    "schedtest-gym",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "torch",
+    "stable-baselines3",
+    "sb3-contrib",
+)
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(extra: str) -> None:
+    """Raise an error that gives the install command, unless `extra` is installed."""
+    for module in _MODULES[extra]:
+        if find_spec(module) is None:
+            raise MissingExtraError(
+                f"This needs {module}, from the {extra!r} extra. "
+                f'In a clone of schedtest-gym, run: pip install ".[{extra}]"'
+            )
+
+
+def is_installed(file: str) -> bool:
+    """Whether a module's file is part of an installed package, and not the user's own code."""
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Whether a module is from one of the user's own files."""
+    file = getattr(module, "__file__", None)
+    return bool(file and not is_installed(file))
+
+
+def is_a(thing: object, *names: str) -> bool:
+    """`isinstance` by the names of classes, so that their library need not be loaded."""
+    return any(kind.__name__ in names for kind in type(thing).__mro__)
+
+
+def versions() -> dict[str, str]:
+    """Python's version, and that of each installed package that can affect a result."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found

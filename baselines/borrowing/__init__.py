@@ -1,1 +1,0 @@
-"""Playing in someone else's environment, and handing it back as it was."""

@@ -1,0 +1,98 @@
+"""Printing how policies stand against the optimum."""
+
+from baselines import Evaluation, Unscored, evaluate
+from baselines.base.numerals import cost_form, digits
+from baselines.cli import output
+from baselines.core.model import Case, Cost
+from baselines.evaluation.result import relative_gap, share_of_saving
+
+_BOUND = "clairvoyant"
+
+
+def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
+    """Print each cost with its regret, gap and score. One of them is `process_all`."""
+    (lower, optimal), process_all = bounds, costs["process_all"].value
+    form, rows = cost_form(optimal), []
+    for name, cost in costs.items():
+        regret = cost.value - optimal
+        figures = [
+            output.figure(regret, form),
+            output.figure(relative_gap(regret, optimal), ".2%"),
+            output.figure(1 - share_of_saving(regret, process_all, optimal), ".4f"),
+        ]
+        if name == _BOUND:
+            name, figures = "clairvoyant (a bound)", ["", "", ""]
+        method = _method(cost.method, cost.stderr, form)
+        rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
+    output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
+    if lower < optimal:
+        output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
+
+
+def _method(method: str, stderr: float, form: str) -> str:
+    """With the standard error, unless that is too small to move a figure of this form."""
+    shows = method == "sampled" and format(stderr, form) != format(0, form)
+    return f"sampled, ± {digits(stderr, 2)}" if shows else method
+
+
+def _cost(result: Evaluation) -> Cost:
+    return Cost(result.cost, result.method, result.stderr)
+
+
+def show_beside_baselines(name: str, result: Evaluation, case: Case) -> None:
+    """Print an agent beside the oracles and the heuristics, and then its mistakes."""
+    oracle = case.oracle()
+    others = case.costs(oracle)
+    costs = {name: _cost(result), oracle.name: others.pop("optimal")}
+    for rounded in case.approximations():
+        costs[rounded.name] = _cost(evaluate(rounded, case.instance, oracle=oracle))
+    others["random"] = _cost(evaluate(case.rules["random"], case.instance, oracle=oracle))
+    rows = sorted(others.items(), key=lambda row: row[0] == _BOUND)
+    show_costs(oracle.bounds, costs | dict(rows))
+    _show_mistakes(name, result)
+
+
+def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
+    """Print an agent's pooled figures on each set of a family, and its mistakes on the first."""
+    rows = [
+        [
+            split,
+            *(output.figure(x, cost_form(result.optimal)) for x in (result.cost, result.regret)),
+            output.figure(result.score, ".4f"),
+            _method(result.method, result.score_stderr, ".4f"),
+        ]
+        for split, result in results.items()
+    ]
+    output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
+    _show_mistakes(name, next(iter(results.values())))
+
+
+def show_savings(name: str, result: Unscored) -> None:
+    """Print an agent's cost, and its saving over each rule, where no optimum is known."""
+    form = cost_form(result.cost)
+    rows = [[name, f"{result.cost:{form}} ± {result.stderr:{form}}", ""]]
+    for rule, (saving, stderr) in result.savings.items():
+        cost = f"{result.cost + saving:{form}}"
+        rows.append([rule.replace("_", "-"), cost, f"{saving:z{form}} ± {stderr:{form}}"])
+    output.show_table(["policy", "mean cost", f"what {name} saves"], rows)
+    output.say(f"All played the same {result.episodes:,} episodes; ± is a standard error.")
+    output.say(result.note)
+
+
+def _show_mistakes(name: str, result: Evaluation) -> None:
+    form = cost_form(result.optimal)
+    kinds = (f"{kind.replace('_', ' ')} {loss:z{form}}" for kind, loss in result.mistakes.items())
+    output.say(f"Regret of {name}: {', '.join(kinds)}.")
+    sampled = f"{result.episodes:,} sampled episodes"
+    how = f"all {result.states:,} states that it reaches" if result.method == "exact" else sampled
+    output.say(f"Judged by the {result.oracle}, over {how}.")
+    if result.costliest:
+        output.say("Its costliest decisions:")
+    for number, each in enumerate(result.costliest, 1):
+        place = "" if each.instance is None else f"instance {each.instance}: "
+        output.say(
+            f"{number}. With {place}{each.state}\n"
+            f"   it chose:   {each.action}\n"
+            f"   the oracle: {each.optimal}\n"
+            f"   a loss of {digits(each.loss, 4)}, in {digits(100 * each.chance, 3)}% of episodes"
+        )

@@ -1,0 +1,1 @@
+"""What every model shares: `Policy`, a model's interface, and policy evaluation."""

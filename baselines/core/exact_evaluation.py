@@ -1,0 +1,84 @@
+"""A policy's exact regret, from every state that it can reach."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from baselines.base.progress import Progress
+from baselines.core.costliest_decisions import Decision, MistakeCounts
+from baselines.core.policy import ActsOnStates
+from baselines.core.values import Values
+from schedtest_gym import TooLargeError
+from schedtest_gym.base.types import Floats, Rows
+from schedtest_gym.core.batches import distinct_rows
+
+
+def enumerate_losses(
+    policy: ActsOnStates, values: Values, max_states: int, progress: Progress
+) -> tuple[Floats, int, list[Decision]]:
+    """The expected loss of each kind, the number of states reached, and the costliest decisions.
+
+    A state's level falls with every action, so one sweep down the levels is enough.
+    """
+    engine = policy.engine
+    _check_size(engine.jobs <= max_states, max_states)
+    top = int(engine.levels(start := engine.start())[0])
+    arrivals = defaultdict(list, {top: [(start, np.ones(1))]})
+    losses, reached, counts = (
+        np.zeros(len(values.mistakes)),
+        0,
+        MistakeCounts(values, repeats=False),
+    )
+    entered = 0  # each decision comes once, so its number serves as its key
+    for level in range(top, 0, -1):
+        if level not in arrivals:
+            continue
+        rows, probs = _distinct(arrivals.pop(level))
+        reached += len(rows)
+        _check_size(reached <= max_states, max_states)
+        for action, flow in enumerate(_flows(policy, rows, probs).T):
+            taking, flow = rows[flow > 0], flow[flow > 0]
+            if not len(flow):
+                continue
+            actions = np.full(len(flow), action)
+            split = values.split_losses(engine.states(taking), actions)
+            losses += flow @ split
+            keys, entered = (
+                np.arange(entered, entered + len(flow), dtype=np.uint64),
+                entered + len(flow),
+            )
+            counts.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
+            try:
+                taking, flow = engine.successors(taking, flow, action)
+            except TooLargeError:
+                _check_size(False, max_states)
+            levels = engine.levels(taking)
+            for lower in range(levels.min(), levels.max() + 1):
+                if (there := levels == lower).any():
+                    arrivals[lower].append((taking[there], flow[there]))
+        progress(top - level + 1, top)
+    return losses, reached, counts.decisions()
+
+
+def _flows(policy: ActsOnStates, rows: Rows, probs: Floats) -> Floats:
+    """The chance of being in each state and carrying out each action."""
+    states = policy.engine.states(rows)
+    chosen = policy.probabilities(states)
+    flows = np.zeros(chosen.shape)
+    for action, chances in enumerate(chosen.T):
+        flows[np.arange(len(rows)), states.effective_actions[:, action]] += chances
+    return flows * probs[:, None]
+
+
+def _distinct(arrivals: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
+    rows, probs = (np.concatenate(part) for part in zip(*arrivals, strict=True))
+    rows, index = distinct_rows(rows)
+    return rows, np.asarray(np.bincount(index, probs), dtype=np.float64)
+
+
+def _check_size(fits: bool, max_states: int) -> None:
+    if not fits:
+        raise TooLargeError(
+            f"The policy reaches too many states for an exact cost (max_states is {max_states:,}, "
+            'and fewer fit with many test results). Use method="sampled".'
+        )

@@ -1,0 +1,210 @@
+"""What a model must supply, as a `Case`, and the `Problem` that the other layers work with."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import fmean
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
+
+from baselines.base.progress import Progress, silent
+from baselines.core.policy import ActsOnStates, Policy
+from baselines.core.sampled_evaluation import episode_regrets
+from baselines.core.values import Regrets, Values
+from schedtest_gym import TooLargeError
+from schedtest_gym.base.types import Ints
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes
+from schedtest_gym.models import engine_of, env_arguments, model_of
+
+
+class AnyOracle(Values, ActsOnStates, Protocol):
+    """A solution that also acts."""
+
+    def decide(self, situation: Any) -> Ints:
+        """An action for each state of a batch."""
+
+
+class Cost(NamedTuple):
+    """An expected cost, and how it is known: `exact`, `upper bound` or `sampled`."""
+
+    value: float
+    method: str = "exact"
+    stderr: float = 0.0
+
+
+def mean_cost(costs: Sequence[Cost]) -> Cost:
+    """The mean over instances, which is known only as well as the least known of them."""
+    method = max((cost.method for cost in costs), key=["exact", "upper bound", "sampled"].index)
+    stderr = math.hypot(*(cost.stderr for cost in costs)) / len(costs)
+    return Cost(fmean(cost.value for cost in costs), method, stderr)
+
+
+class Facts(NamedTuple):
+    """What `solve` tells of an instance: as JSON, and in words before and after its table."""
+
+    figures: dict[str, Any]
+    heading: str
+    remark: str = ""
+
+
+class Case(ABC):
+    """One instance of one model, which is solved at most once."""
+
+    observations: ClassVar[tuple[str, ...]]
+    usual_reward: ClassVar[str]
+    """What `train` uses, unless told."""
+    mistakes: ClassVar[tuple[str, ...]]
+    rules: ClassVar[Mapping[str, type[Policy]]]
+    """The heuristics, by name. They include `process-all` and `random`."""
+    always_testing: ClassVar[type[Policy]]
+    """The heuristic that scores 0 where testing is useless."""
+
+    def __init__(self, instance: AnyInstance) -> None:
+        self.instance, self.engine = instance, engine_of(instance)
+        self._oracle: AnyOracle | None = None
+
+    @classmethod
+    def rules_for(cls, instance: Any) -> Mapping[str, type[Policy]]:
+        """The heuristics that suit an instance."""
+        return cls.rules
+
+    def why_unsolved(self) -> str | None:
+        """If it is too large for any oracle: the cause, and the cure."""
+        return None
+
+    def oracle(self, progress: Progress = silent) -> AnyOracle:
+        """The best oracle that is quick."""
+        self._oracle = self._oracle or self.solve(None, progress)
+        return self._oracle
+
+    @abstractmethod
+    def solve(self, epsilon: float | None, progress: Progress = silent) -> AnyOracle:
+        """A new oracle: within a factor of 1 + `epsilon`, or else the best that is quick."""
+
+    @classmethod
+    def regrets_on(cls, oracles: Sequence[Any]) -> Regrets:
+        """A function for the regrets of episodes on any of these oracles' instances.
+
+        It is called at each step of a batch, so a model does well to compile it.
+        """
+        return partial(episode_regrets, oracles)
+
+    def approximations(self) -> Sequence[AnyOracle]:
+        """Other oracles to show beside the best one."""
+        return ()
+
+    @abstractmethod
+    def costs(self, oracle: Any) -> dict[str, Cost]:
+        """The `optimal` cost, that of `process_all` and the other heuristics, and any bound."""
+
+    @abstractmethod
+    def facts(self) -> Facts:
+        """What `solve` tells besides the costs."""
+
+    def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
+        """Plain data for the report's pictures of an agent's choices, if the model has any."""
+        return {}
+
+    def bare_env(
+        self, instances: Sequence[Any], layout: AnyLayout, rows: int, **options: Any
+    ) -> VectorEnv:
+        """A batched environment that shows `layout`, and can run any of `instances`."""
+        arguments: dict[str, Any] = env_arguments(self.instance) | options
+        return gym.make_vec(**arguments, num_envs=rows, observation=layout.kind)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(ABC):
+    """What an agent trains on and is judged on.
+
+    Args:
+        definition: What the user knows it as, such as an `Instance` or a `Family`.
+        model: The class of its cases.
+        splits: The set that is scored, then any that are reported beside it.
+    """
+
+    definition: Any
+    model: type[Case]
+    observation: str
+    splits: tuple[str, ...]
+
+    is_family: ClassVar[bool]
+
+    @property
+    def noun(self) -> str:
+        """What users call it."""
+        return "family" if self.is_family else model_of(self.definition).noun
+
+    @property
+    def rules(self) -> Mapping[str, type[Policy]]:
+        """The heuristics that suit it."""
+        return self.model.rules_for(self.definition)
+
+    def need_optimum(self, purpose: str) -> None:
+        """Refuse at once if it is too large for any oracle."""
+        if not self.is_family and (cause := self.case(self.definition).why_unsolved()):
+            raise TooLargeError(f"{purpose} needs an optimum. {cause}")
+
+    def seen_as(self, observation: str | None) -> Self:
+        """The same problem with another observation, if one is named."""
+        return self if observation is None else replace(self, observation=observation)
+
+    @abstractmethod
+    def instances(self, split: str) -> Sequence[AnyInstance]:
+        """The instances of one set."""
+
+    def typical(self, split: str) -> AnyInstance:
+        """The instance that stands for a set in pictures."""
+        return self.instances(split)[0]
+
+    def case(self, instance: AnyInstance) -> Case:
+        """The case of one of its instances."""
+        return self.model(instance)
+
+    @abstractmethod
+    def layout(self) -> AnyLayout:
+        """What its environment shows."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The definition as plain data."""
+
+    @abstractmethod
+    def _env_arguments(self) -> dict[str, Any]: ...
+
+    def make_env(self, **options: Any) -> gym.Env:
+        """The environment to train in."""
+        return gym.make(**self._env_arguments(), observation=self.observation, **options)
+
+    def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
+        """The batched environment to train in."""
+        arguments: dict[str, Any] = self._env_arguments() | {"observation": self.observation}
+        return gym.make_vec(**arguments, num_envs=num_envs, **options)
+
+
+@dataclass(frozen=True, eq=False)
+class OneCase(Problem):
+    """A problem of one instance, of any model. It keeps its oracle."""
+
+    only: Case
+
+    is_family = False
+
+    def instances(self, split: str) -> Sequence[AnyInstance]:
+        return [self.definition]
+
+    def case(self, instance: AnyInstance) -> Case:
+        return self.only
+
+    def layout(self) -> AnyLayout:
+        return self.only.engine.layout(self.observation)
+
+    def to_dict(self) -> dict[str, Any]:
+        return model_of(self.definition).to_dict(self.definition)
+
+    def _env_arguments(self) -> dict[str, Any]:
+        return env_arguments(self.definition)

@@ -1,0 +1,1 @@
+"""Other people's agents, made into something that the judge can call."""

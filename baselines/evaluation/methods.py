@@ -1,0 +1,154 @@
+"""From a player to an `Evaluation`: exactly, by sampling, or beside the heuristics."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from baselines.base.progress import silent
+from baselines.core.model import Case, Problem
+from baselines.core.policy import NotEnumerableError
+from baselines.core.regret import Regret, default_episodes, measure
+from baselines.core.rollouts import record_seeds
+from baselines.core.sampled_evaluation import Sample, standard_error
+from baselines.core.values import Values
+from baselines.evaluation.options import MAX_EPISODES, Options
+from baselines.evaluation.players import Player
+from baselines.evaluation.playing import Played
+from baselines.evaluation.result import Evaluation, Saving, Unscored
+from schedtest_gym import InputError, TooLargeError
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.batches import AnyInstance, Episodes
+
+
+def on_case(player: Player, case: Case, options: Options) -> Evaluation:
+    """Judge on one instance: exactly if that is possible, and otherwise by sampling."""
+    _check_oracle(case, options)
+    if cause := case.why_unsolved():
+        if options.method == "exact":
+            raise TooLargeError(f"An exact cost needs the solver. {cause}")
+        if not player.rows:
+            count = options.episodes or options.usual_episodes or default_episodes(case.engine.jobs)
+            played = player.record(case.instance, count, options.seed, options.progress)
+            return beside_rules(played, case, options)
+    if not player.rows:
+        oracle = options.oracle or case.oracle(options.progress)
+        try:
+            regret = measure(
+                player.policy(case.instance),
+                oracle,
+                options.method,
+                options.max_states,
+                options.episodes or options.usual_episodes,
+                options.seed,
+                options.progress,
+            )
+        except NotEnumerableError:
+            if options.method == "exact":
+                raise
+            player = replace(player, rows=1)
+        else:
+            return _evaluation(regret, _figures(oracle), oracle.name)
+    return by_playing(player, [case.instance], lambda _: case, options)
+
+
+def on_set(
+    player: Player, problem: Problem, instances: Sequence[AnyInstance], options: Options
+) -> Evaluation:
+    """Judge on each instance, and pool the results. `options.episodes` is for each of them."""
+    if player.rows:
+        total = options.episodes and options.episodes * len(instances)
+        return by_playing(player, instances, problem.case, replace(options, episodes=total))
+    parts, row_jobs = [], options.row_jobs // len(instances)
+    for index, instance in enumerate(instances):
+        own_seed = options.seed + index * MAX_EPISODES  # independent samples, for the pooled error
+        own = replace(options, seed=own_seed, row_jobs=row_jobs, progress=silent)
+        parts.append(on_case(player.on(instance, 1 / len(instances)), problem.case(instance), own))
+        options.progress(index + 1, len(instances))
+    return Evaluation.pool(parts)
+
+
+def by_playing(
+    player: Player,
+    instances: Sequence[AnyInstance] | None,
+    case_of: Callable[[AnyInstance], Case],
+    options: Options,
+) -> Evaluation:
+    """Judge whole episodes, on `instances` or else on those of the player's environment."""
+    if options.method == "exact":
+        raise NotEnumerableError(
+            "The agent has a memory, acts by chance, or plays in an environment of its own"
+        )
+    played = player.play(instances, options.episodes_to_play, options.seed, options.progress)
+    return of_played(played, case_of, options)
+
+
+def of_played(
+    played: Played, case_of: Callable[[AnyInstance], Case], options: Options
+) -> Evaluation:
+    """Judge episodes that have been played."""
+    progress = options.progress if len(played.instances) == 1 else silent
+    sample, names, figures, shares = Sample(), set(), [], []
+    for index, instance in enumerate(played.instances):
+        episodes, weights = played.episodes.get(index), (played.weights or {}).get(index)
+        if played.picked and episodes is None:
+            continue
+        _check_oracle(case := case_of(instance), options)
+        if case.why_unsolved():  # a family has no such instance
+            return beside_rules(played.episodes.values(), case, options, weights)
+        oracle = options.oracle or case.oracle(progress)
+        names.add(oracle.name)
+        figures.append(_figures(oracle))
+        share = 1.0
+        if episodes:
+            sample.add(episodes, oracle, index if len(played.instances) > 1 else None, weights)
+            share = len(episodes.seeds) if weights is None else weights.sum()
+        shares.append(share if played.picked else 1)
+    sample.check_against_costs()
+    means = (np.divide(shares, sum(shares)) @ figures).tolist()
+    return _evaluation(Regret.of_sample(sample), means, ", ".join(sorted(names)))
+
+
+def _check_oracle(case: Case, options: Options) -> None:
+    if options.oracle is not None and options.oracle.instance != case.instance:
+        raise InputError("The oracle was solved for another instance. Leave it out, or solve anew.")
+
+
+def _figures(oracle: Values) -> list[float]:
+    return [*oracle.bounds, oracle.process_all, oracle.rounding]
+
+
+def _evaluation(regret: Regret, figures: Sequence[float], oracle: str) -> Evaluation:
+    lower, upper, process_all, rounding = figures
+    about: dict[str, Any] = {"method": regret.method, "oracle": oracle, "rounding": rounding}
+    return Evaluation((lower, upper), process_all, **about, **regret._asdict())
+
+
+def beside_rules(
+    played: Iterable[Episodes], case: Case, options: Options, weights: Floats | None = None
+) -> Unscored:
+    """Let each rule play the jobs of the agent's episodes, which count by their `weights`."""
+    seeds, own = map(np.concatenate, zip(*((x.seeds, x.costs) for x in played), strict=True))
+
+    def estimate(values: Floats) -> Saving:
+        return Saving(float(np.average(values, weights=weights)), standard_error(values, weights))
+
+    others = {}
+    for name, rule in case.rules_for(case.instance).items():
+        if name != "random" and (options.all_rules or name == "process-all"):
+            batches = record_seeds(rule(case.instance), seeds, options.seed, options.progress)
+            others[name.replace("-", "_")] = np.concatenate([each.costs for each in batches])
+    return Unscored(
+        bounds=(math.nan, math.nan),
+        process_all=estimate(others["process_all"]).value,
+        mistakes={},
+        stderr=estimate(own).stderr,
+        method="sampled",
+        oracle="none",
+        episodes=len(own),
+        mean_cost=estimate(own).value,
+        savings={name: estimate(costs - own) for name, costs in others.items()},
+        note=f"There is no optimum to score against. {case.why_unsolved()}",
+    )

@@ -1,0 +1,26 @@
+"""What an agent does on one instance, as plain data for pictures."""
+
+from typing import Any
+
+from baselines.core.model import Problem
+from baselines.core.regret import SEED
+from baselines.core.rollouts import record, schedule_of
+from baselines.evaluation.players import player_for
+
+_EPISODES = 64
+
+
+def plot_data(agent: Any, problem: Problem, deterministic: bool = True) -> dict[str, Any]:
+    """The agent's choices, and its schedule beside the oracle's for the same jobs."""
+    case = problem.case(instance := problem.typical(problem.splits[0]))
+    player = player_for(
+        agent, [instance], problem.layout(), deterministic=deterministic, own_env=True
+    )
+    batches = list(player.record(instance, _EPISODES, SEED))
+    best = next(record(case.oracle(), 1, SEED))
+    return case.picture(batches) | {
+        "schedule": [list(activity) for activity in schedule_of(batches[0])],
+        "optimal_schedule": [list(activity) for activity in schedule_of(best)],
+        "schedule_cost": float(batches[0].costs[0]),
+        "optimal_schedule_cost": float(best.costs[0]),
+    }

@@ -1,0 +1,1 @@
+"""Playing in a user's wrapped environment, and leaving it as it was."""

@@ -1,0 +1,52 @@
+"""The two rules that every model has, each as one class for any kind of problem."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+from baselines.core.policy import Policy
+from baselines.models import case_of
+from baselines.paper.heuristics import PaperMyopic, PaperProcessAll
+from baselines.paper.stopping_rule import StoppingPolicy
+from schedtest_gym import InputError
+from schedtest_gym.base.types import Ints
+from schedtest_gym.catalogue.names import InstanceSource, resolve_any
+
+
+class _ForAnyModel(StoppingPolicy):
+    """The paper's form of a rule, which hands another model's problem to that model's form."""
+
+    _name: ClassVar[str]
+    _resolve: Any = staticmethod(resolve_any)
+
+    def __init__(self, instance: InstanceSource) -> None:
+        super().__init__(instance)
+        if self._other_form and not self.threshold.__module__.startswith("baselines."):
+            raise InputError("A threshold is for an instance of the paper's model. Give one.")
+
+    @cached_property
+    def _other_form(self) -> Policy | None:
+        form = case_of(self.instance).rules[self._name]
+        return None if isinstance(self, form) else form(self.instance)
+
+    def decide(self, situation: Any) -> Ints:
+        """An action for each state of a batch."""
+        return self._other_form.decide(situation) if self._other_form else super().decide(situation)
+
+    def expected_cost(self) -> float:
+        """The cost J. It is exact, except for the myopic rule on a very large instance."""
+        return self._other_form.expected_cost() if self._other_form else super().expected_cost()
+
+
+class Myopic(_ForAnyModel, PaperMyopic):
+    """Test if one test, followed by processing everything, beats processing everything now.
+
+    On a workload, it takes the first step of the best plan with at most one test and no arrivals.
+    """
+
+    _name = "myopic"
+
+
+class ProcessAll(_ForAnyModel, PaperProcessAll):
+    """Never test, and process the lowest ratio first (PA). It scores 0."""
+
+    _name = "process-all"

@@ -1,0 +1,155 @@
+"""An `Instance` as a case."""
+
+import math
+from collections.abc import Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from baselines.base.progress import Progress, silent
+from baselines.core.model import Case, Cost, Facts
+from baselines.core.policy import RandomPolicy
+from baselines.core.regret import measure
+from baselines.core.rollouts import replay
+from baselines.core.values import KINDS, Regrets
+from baselines.paper import theory
+from baselines.paper.episode_regrets import RegretTables
+from baselines.paper.fptas import FPTAS
+from baselines.paper.heuristics import PaperMyopic, PaperProcessAll, TestAllFirst, TestAllProcessLow
+from baselines.paper.ld_dp import LDDP, Oracle
+from baselines.paper.solution import quickest
+from baselines.paper.theory import guaranteed_tests
+from schedtest_gym import Action, Family, Instance, TooLargeError
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.core.batches import AnyLayout, Episodes
+from schedtest_gym.envs.vector import SchedTestFamilyVectorEnv
+from schedtest_gym.paper import terms
+from schedtest_gym.paper.observations import OBSERVATIONS, Layout
+
+_POINTS = 600
+_TABLE_BYTES = 2**29
+
+_QUICK_BUDGET = 5_000_000
+
+
+class PaperCase(Case):
+    """One instance of the paper's model."""
+
+    instance: Instance
+    usual_reward = "advantage"
+    observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestAllProcessLow
+    rules = MappingProxyType(
+        {
+            "myopic": PaperMyopic,
+            "process-all": PaperProcessAll,
+            "test-all-process-low": TestAllProcessLow,
+            "test-all-first": TestAllFirst,
+            "random": RandomPolicy,
+        }
+    )
+
+    def solve(self, epsilon: float | None, progress: Progress = silent) -> Oracle:
+        if epsilon is None:
+            return quickest(self.instance, LDDP, FPTAS, progress)
+        return FPTAS(self.instance, epsilon, progress=progress)
+
+    @classmethod
+    def regrets_on(cls, oracles: Sequence[Oracle]) -> Regrets:
+        tables, room = [], _TABLE_BYTES
+        for oracle in oracles:
+            if (whole := oracle.whole_table()) is None or (room := room - whole[0].nbytes) < 0:
+                return super().regrets_on(oracles)
+            tables.append(whole)
+        return RegretTables(oracles, tables)
+
+    def approximations(self) -> Sequence[Oracle]:
+        return () if isinstance(self.oracle(), FPTAS) else [FPTAS(self.instance)]
+
+    def costs(self, oracle: Oracle) -> dict[str, Cost]:
+        return compare(oracle)
+
+    def facts(self) -> Facts:
+        instance = self.instance
+        sure, is_myopic = guaranteed_tests(instance), PaperMyopic(instance).is_provably_optimal
+        figures = {
+            "jobs": instance.jobs,
+            "outcomes": len(instance.times),
+            "test_results": len(instance.results),
+            "test_time": instance.mean_test_time,
+            "rho": instance.rho,
+            "rho_a": instance.rho_a,
+            "max_test_time": instance.max_test_time,
+            "beta": instance.beta if math.isfinite(instance.beta) else None,
+            "guaranteed_tests": sure,
+            "myopic_is_provably_optimal": is_myopic,
+        }
+        heading = (
+            f"{instance.jobs:,} jobs, {len(instance.results):,} test results, "
+            f"test time {instance.mean_test_time:.6g}\n"
+            f"rho {instance.rho:.6g}, rho_a {instance.rho_a:.6g}, "
+            f"tmax {instance.max_test_time:.6g}, beta {instance.beta:.4g}, "
+            f"guaranteed tests {sure:,}"
+        )
+        return Facts(figures, heading, "The myopic rule is provably optimal here." * is_myopic)
+
+    def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
+        oracle: Any = self.oracle()
+        thresholds = oracle.thresholds[1:].tolist() if self.instance.testing_can_pay else []
+        return {"thresholds": thresholds, "decisions": _decisions(episodes, oracle)}
+
+    def bare_env(
+        self, instances: Sequence[Instance], layout: AnyLayout, rows: int, **options: Any
+    ) -> VectorEnv:
+        if isinstance(layout, Layout) and layout.described:
+            family = Family.of_sets({"train": instances}, layout.slots)
+            return SchedTestFamilyVectorEnv(rows, family, observation=layout.kind, **options)
+        return super().bare_env(instances, layout, rows, **options)
+
+
+def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]:
+    """Distinct (n, z, tested, a low job waits, loss): each test, first stop and other mistake."""
+    found = []
+    noise = oracle.bounds[1] - oracle.bounds[0] + ROUNDING * oracle.bounds[1]
+    for episodes in batches:
+        testing = np.ones(len(episodes.seeds), dtype=bool)
+        for moves in replay(episodes):
+            situation, tests = moves.situation, moves.actions == Action.TEST
+            losses = oracle.split_losses(situation, moves.actions).sum(axis=1)
+            losses, low = losses * (losses > noise), situation.head[:, terms.LOW] > 0
+            free = (situation.unknown > 0) & ~low
+            shown = tests | (losses > 0) | (free & testing[moves.episodes])
+            columns = [situation.unknown, situation.gain, tests, low, losses]
+            found.append(np.column_stack(columns)[shown])
+            testing[moves.episodes[free]] = tests[free]
+    points = np.unique(np.concatenate(found).astype(np.float32), axis=0)
+    points = points[np.random.default_rng(0).permutation(len(points))]
+    is_worst = points[:, 4] > np.sort(points[:, 4])[-min(len(points), _POINTS // 4)]
+    kept = points[np.argsort(~is_worst, stable=True)[:_POINTS]]
+    return [[float(f"{each:.6g}") for each in point] for point in kept]
+
+
+def compare(oracle: Oracle) -> dict[str, Cost]:
+    """The optimum, each heuristic's cost and the clairvoyant bound, on the oracle's instance."""
+    instance, (lower, upper) = oracle.instance, oracle.bounds
+    optimal = Cost(upper, "exact" if lower == upper else "upper bound")
+    return {
+        "optimal": optimal,
+        "myopic": _myopic_cost(oracle, optimal),
+        "process_all": Cost(PaperProcessAll(instance).expected_cost()),
+        "test_all_first": Cost(TestAllFirst(instance).expected_cost()),
+        "test_all_process_low": Cost(TestAllProcessLow(instance).expected_cost()),
+        "clairvoyant": Cost(theory.clairvoyant_cost(instance)),
+    }
+
+
+def _myopic_cost(oracle: Oracle, optimal: Cost) -> Cost:
+    myopic = PaperMyopic(oracle.instance)
+    try:
+        return Cost(myopic.exact_cost(_QUICK_BUDGET))
+    except TooLargeError:
+        if myopic.is_provably_optimal:
+            return optimal
+        regret = measure(myopic, oracle, "sampled")
+        return Cost(oracle.optimal + regret.total, "sampled", regret.stderr)

@@ -1,0 +1,66 @@
+"""What follows from an instance in closed form (the paper's section 6)."""
+
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym import Instance
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.base.types import Floats
+from schedtest_gym.paper import terms
+from schedtest_gym.paper.job_mix import JobMix
+
+
+def _pairs(jobs: Any) -> Any:
+    return jobs * (jobs - 1) / 2
+
+
+def process_all_cost(instance: Instance, unknown: Any = None, stop_cost: Any = 0.0) -> Any:
+    """P(n) + n·Σb: the cost of never testing again; by default from the start."""
+    unknown = instance.jobs if unknown is None else unknown
+    among_unknown = _pairs(unknown) * instance.mean_time * instance.mean_weight
+    return unknown * (instance.own_cost + stop_cost) + among_unknown
+
+
+def clairvoyant_cost(instance: Instance) -> float:
+    """The cost if every job's true time and weight were known for free: a lower bound."""
+    draws = instance.draws
+    pair_cost = JobMix(draws.time, draws.weight, draws.prob).mean_pair_cost()
+    return instance.jobs * instance.own_cost + _pairs(instance.jobs) * pair_cost
+
+
+def cost_of_testing_all_first(instance: Instance) -> float:
+    """The cost of testing every job before processing any."""
+    waits = 2 * instance.mean_test_time * instance.mean_weight
+    pair_cost = instance.results.mean_pair_cost() + waits
+    own_cost = instance.own_cost - instance.lone_gain
+    return instance.jobs * own_cost + _pairs(instance.jobs) * pair_cost
+
+
+def cost_of_testing_all_processing_low(instance: Instance) -> float:
+    """The cost of testing every job, and processing the low ones as they are found."""
+    jobs = instance.jobs
+    drops, probs = gain_drops(instance)
+    saving = jobs * instance.base_gain(jobs) - _pairs(jobs) * float(probs @ drops)
+    return process_all_cost(instance) - saving
+
+
+def gain_drops(instance: Instance) -> tuple[Floats, Floats]:
+    """The distribution of Δ, by which a test lowers z: its values in order, and their chances."""
+    drops = instance.gain_per_job + terms.of_results(instance)[:-1, terms.DRAG]
+    values, index = np.unique(drops, return_inverse=True)
+    return values, np.asarray(np.bincount(index, instance.results.probs), dtype=np.float64)
+
+
+def gain_noise(instance: Instance) -> float:
+    """The size under which a difference in z is a floating-point tie."""
+    return ROUNDING * instance.jobs * instance.mean_time * instance.mean_weight
+
+
+def guaranteed_tests(instance: Instance) -> int:
+    """The number of tests that the optimal policy makes whatever they show (Theorem 6)."""
+    if not instance.testing_can_pay:
+        return 0
+    worst_drop = gain_drops(instance)[0][-1]
+    worst_gains = instance.base_gain(instance.jobs) - np.arange(instance.jobs) * worst_drop
+    return int((worst_gains > gain_noise(instance)).sum())

@@ -1,1 +1,0 @@
-"""Policies: the oracles, the heuristics, and adapters for other people's."""

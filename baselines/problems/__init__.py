@@ -1,1 +1,0 @@
-"""What the judge, the trainer, the runner, the report and the commands know of a problem."""

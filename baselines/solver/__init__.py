@@ -1,1 +1,0 @@
-"""The optimal saving Sₙ(z), a sum of hinges, computed exactly or within a factor."""

@@ -1,1 +1,0 @@
-"""The optimum of a `Workload`, by one sweep over its states."""

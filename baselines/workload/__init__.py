@@ -1,0 +1,1 @@
+"""For workloads: the sweep, which is their exact solver, and the heuristics."""

@@ -1,0 +1,101 @@
+"""The heuristic policies for workloads."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from baselines.core.policy import StochasticPolicy
+from baselines.workload import heuristic_kernels
+from baselines.workload.ranks import why_unsolved_by_scenario
+from baselines.workload.solution import (
+    StateValues,
+    WorkloadPolicy,
+    cheapest,
+    rule_cost,
+)
+from schedtest_gym import TooLargeError
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.workload.state_batch import StateBatch
+from schedtest_gym.workload.tables import given_scenario
+
+
+class RuleOfThumb(WorkloadPolicy):
+    """A rule that needs no solve, so that it acts on a workload of any size."""
+
+    rule: ClassVar[int]
+
+    def decide(self, situation: StateBatch) -> Ints:
+        """An action for each state of a batch."""
+        out, notes = np.empty(len(situation), np.int64), heuristic_kernels.blank_notes(self.tables)
+        heuristic_kernels.decide(
+            self.rule, self.tables, situation.rows, situation.beliefs, notes, out
+        )
+        return out
+
+    def expected_cost(self) -> float:
+        """The exact cost; past the solver's limit, a `TooLargeError`."""
+        return rule_cost(self.instance, self.rule)
+
+
+class WorkloadProcessAll(RuleOfThumb):
+    """Never test, and process the lowest ratio first (PA). It scores 0."""
+
+    rule = heuristic_kernels.PROCESS_ALL
+
+
+class WorkloadMyopic(RuleOfThumb):
+    """Take the first step of the best plan with at most one test and no arrivals."""
+
+    rule = heuristic_kernels.MYOPIC
+
+
+class Index(RuleOfThumb):
+    """Serve the dossier with the least Gittins index, by the action that gives that index."""
+
+    rule = heuristic_kernels.INDEX
+
+
+class TestEverything(WorkloadPolicy):
+    """Make every test that can be made, and process the lowest ratio when there is none."""
+
+    def decide(self, situation: StateBatch) -> Ints:
+        """An action for each state of a batch."""
+        last = self.engine.actions - 1 - situation.masks[:, ::-1].argmax(axis=1)
+        return np.where(last >= self.tables.dossiers, last, situation.lowest)
+
+
+class ByScenario(WorkloadPolicy):
+    """A rule that builds on the optimum of each scenario alone."""
+
+    @cached_property
+    def _solutions(self) -> list[StateValues]:
+        workload, scenarios = self.instance, range(len(self.instance.prior))
+        if cause := why_unsolved_by_scenario(workload):
+            raise TooLargeError(cause)
+        return [StateValues(workload, given_scenario(self.tables, each)) for each in scenarios]
+
+    def _costs(self, situation: StateBatch) -> list[Floats]:
+        rows = situation.rows.take([*range(self.tables.dossiers), -1], axis=1)
+        return [each.of_actions(rows, np.ones((len(rows), 1))) for each in self._solutions]
+
+
+class Thompson(ByScenario, StochasticPolicy):
+    """At each step, draw a scenario from the belief, and act optimally for it."""
+
+    def probabilities(self, situation: StateBatch) -> Floats:
+        """The chance of each action in each state of a batch."""
+        chances, rows = np.zeros(situation.masks.shape), np.arange(len(situation))
+        for belief, costs in zip(situation.beliefs.T, self._costs(situation), strict=True):
+            chances[rows, cheapest(costs)] += belief
+        return chances
+
+
+class QMDP(ByScenario):
+    """Take the action with the least mean, under the belief, of the scenarios' optimal values."""
+
+    def decide(self, situation: StateBatch) -> Ints:
+        """An action for each state of a batch."""
+        costs = np.where(situation.masks, self._costs(situation), 0.0)
+        means = np.einsum("sna,ns->na", costs, situation.beliefs)
+        return cheapest(np.where(situation.masks, means, np.inf))

@@ -1,0 +1,177 @@
+"""The values, action values and losses of a solved `Workload`, and its optimal policy."""
+
+from functools import cached_property
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.base.solution_cache import cached
+from baselines.core import values
+from baselines.core.policy import Policy
+from baselines.core.values import Regrets
+from baselines.workload import heuristic_kernels, ranks, sweep_solver
+from baselines.workload.ranks import count_states, why_unsolved
+from schedtest_gym import TooLargeError, Workload, WorkloadState
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds
+from schedtest_gym.catalogue.names import InstanceSource, resolve_workload
+from schedtest_gym.workload import arrays
+from schedtest_gym.workload.arrays import Arrays, first_row
+from schedtest_gym.workload.engine import WorkloadEngine
+from schedtest_gym.workload.state_batch import StateBatch
+from schedtest_gym.workload.tables import Tables, tables_of
+
+_STATES_AT_ONCE = 2**20
+
+KINDS = (*values.KINDS, "wrong_test")
+
+
+def check_size(workload: Workload) -> None:
+    """Refuse a workload that is past the limit."""
+    if cause := why_unsolved(workload):
+        raise TooLargeError(cause)
+
+
+def rule_cost(workload: Workload, rule: int) -> float:
+    """The exact cost of one of the rules in `heuristic_kernels`."""
+    check_size(workload)
+    tables = tables_of(workload)
+    cursor = sweep_solver.cursor_for(tables, workload.jobs, workload.arriving > 0)
+    zeros = np.zeros(count_states(workload))
+    return sweep_solver.follow(
+        rule, tables, cursor, heuristic_kernels.blank_notes(tables), first_row(workload), zeros
+    )
+
+
+class StateValues:
+    """The solution of a workload, under its own `tables` or under those of one scenario."""
+
+    def __init__(self, workload: Workload, tables: Tables, progress: Progress = silent) -> None:
+        self._tables, self._jobs, self._arriving = tables, workload.jobs, workload.arriving
+        # The kernel's name holds a digest of its code.
+        key = sweep_solver.sweep.__qualname__, self._jobs, self._arriving, *tables
+        self._values = cached(key, lambda: self._solve(progress))
+
+    def _cursor(self) -> sweep_solver.Cursor:
+        return sweep_solver.cursor_for(self._tables, self._jobs, self._arriving > 0)
+
+    def _solve(self, progress: Progress) -> Floats:
+        size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._arriving > 0)
+        values, cursor, rank = np.zeros(size), self._cursor(), 0
+        while rank < size:
+            end = min(rank + _STATES_AT_ONCE, size)
+            rank = sweep_solver.sweep(self._tables, cursor, values, self._arriving, rank, end)
+            progress(rank, size)
+        return values
+
+    def of_actions(self, rows: Rows, beliefs: Floats) -> Floats:
+        """Q for each state and action; infinite for an illegal one."""
+        out = np.empty((len(rows), len(self._tables.actions)))
+        sweep_solver.action_values(self._tables, self._cursor(), self._values, rows, beliefs, out)
+        return out
+
+    def regrets_on(self, replayer: Arrays) -> Regrets:
+        """A function for the regrets of episodes, which it replays on the arrays of one episode."""
+        fixed = self._tables, self._cursor(), self._values, replayer
+        costs = np.empty(len(self._tables.actions))
+
+        def regrets(models: Ints, seeds: Seeds, actions: Actions) -> Floats:
+            sweep_solver.regrets(*fixed, seeds, actions, costs, out := np.empty(len(seeds)))
+            return out
+
+        return regrets
+
+
+def cheapest(costs: Floats) -> Ints:
+    """In each row, the first action with the least cost: so a tie goes to processing."""
+    return (costs <= costs.min(axis=1, keepdims=True) * (1 + ROUNDING)).argmax(axis=1)
+
+
+class WorkloadSolution:
+    """A solved workload. A value is the weighted time that jobs have yet to spend in the system."""
+
+    name, mistakes, rounding = "sweep", KINDS, 0.0
+
+    def __init__(self, workload: Workload, progress: Progress = silent) -> None:
+        check_size(workload)
+        self.instance = workload
+        self._values = StateValues(workload, self.engine.tables, progress)
+        self.optimal = float(self.values(self.engine.states(self.engine.start()))[0])
+        """The optimal cost."""
+
+    @cached_property
+    def engine(self) -> WorkloadEngine:
+        """The workload's engine."""
+        return WorkloadEngine(self.instance)
+
+    @cached_property
+    def process_all(self) -> float:
+        """PA, the cost of never testing."""
+        return rule_cost(self.instance, heuristic_kernels.PROCESS_ALL)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The optimal cost, twice, since it is exact."""
+        return self.optimal, self.optimal
+
+    def value(self, state: WorkloadState) -> float:
+        """V(state)."""
+        return float(self.values(self.engine.of_state(state))[0])
+
+    def q_values(self, state: WorkloadState) -> Floats:
+        """Q(state, action) for each action; infinite for an illegal one."""
+        return self.action_values(self.engine.of_state(state))[0]
+
+    def values(self, situation: StateBatch) -> Floats:
+        """V for each state of a batch."""
+        return np.nan_to_num(self.action_values(situation).min(axis=1), posinf=0.0)
+
+    def action_values(self, situation: StateBatch) -> Floats:
+        """Q for each state of a batch and each action; infinite for an illegal one."""
+        return self._values.of_actions(situation.rows, situation.beliefs)
+
+    def split_losses(self, situation: StateBatch, actions: Ints) -> Floats:
+        """For a legal action in each state, its loss of each of the `KINDS`.
+
+        The choice between testing and processing loses what the best action of the chosen sort
+        would. The rest of the loss is the wrong order, or the wrong test or job to test.
+        """
+        costs, dossiers = self.action_values(situation), situation.tables.dossiers
+        tests, best = actions >= dossiers, costs.min(axis=1)
+        best_test = costs[:, dossiers:].min(axis=1, initial=np.inf)
+        best_of_sort = np.where(tests, best_test, costs[:, :dossiers].min(axis=1))
+        sort, rest = best_of_sort - best, costs[np.arange(len(costs)), actions] - best_of_sort
+        losses = np.column_stack([sort * tests, sort * ~tests, rest * ~tests, rest * tests])
+        return np.where(losses > ROUNDING * best[:, None], losses, 0.0)
+
+    def regrets(self) -> Regrets:
+        """A function that sums the losses along episodes, in one compiled loop."""
+        return self._values.regrets_on(arrays.build(self.instance, 1, record=False))
+
+
+class WorkloadPolicy(Policy):
+    """A way to act on one workload."""
+
+    instance: Workload
+    _resolve = staticmethod(resolve_workload)
+
+
+class Sweep(WorkloadSolution, WorkloadPolicy):
+    """The optimal policy for a workload, exact up to floating-point rounding.
+
+    With scenarios it is Bayes-optimal: it knows their chances, but not which was drawn. Past
+    250 million states, a `TooLargeError` is raised at once.
+    """
+
+    instance: Workload
+
+    def __init__(self, workload: InstanceSource, *, progress: Progress = silent) -> None:
+        super().__init__(resolve_workload(workload), progress)
+
+    def decide(self, situation: StateBatch) -> Ints:
+        """An action for each state of a batch."""
+        return cheapest(self.action_values(situation))
+
+    def expected_cost(self) -> float:
+        """The optimal cost."""
+        return self.optimal

@@ -1,0 +1,194 @@
+"""The sweep: one pass over all states gives the optimum, and one back gives a rule's cost."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.workload import heuristic_kernels, ranks
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds
+from schedtest_gym.core import randomness
+from schedtest_gym.workload import bayes, dynamics, rewards
+from schedtest_gym.workload.arrays import Arrays
+from schedtest_gym.workload.bayes import Counts
+from schedtest_gym.workload.tables import Tables
+
+
+class Cursor(NamedTuple):
+    """One state, with what is known of it. `table` is that of the ranks."""
+
+    table: Ints
+    counts: Counts
+    totals: Ints
+    drops: Ints
+    belief: Floats
+    load: Floats
+
+
+def cursor_for(tables: Tables, jobs: int, has_arrivals: bool) -> Cursor:
+    """A cursor at the empty state."""
+    nodes, (belief, load) = len(tables.nodes), np.ones((2, len(tables.log_prior)))
+    totals, drops = np.zeros((2, nodes + 1), np.int64)
+    table = ranks.rank_table(nodes, jobs, has_arrivals)
+    return Cursor(table, np.zeros(nodes + 1, np.int32), totals, drops, belief, load)
+
+
+@inlined
+def _action_value(
+    tables: Tables, at: Cursor, belief: Floats, values: Floats, rank: int, most: int, number: int
+) -> float:
+    action = tables.actions[number]
+    total = rewards.cost(tables, belief, at.load, most, number)
+    without = rank - at.drops[action.dossier]
+    if action.test < 0 and len(belief) == 1 and not most:  # the commonest case: the job just leaves
+        return total + values[np.uint64(without)]
+    for branch in range(action.first, action.end):
+        target = without + at.drops[tables.targets[branch]]
+        later = 0.0 if most else values[np.uint64(target)]
+        if most:
+            for arrived in range(most + 1):
+                chance = rewards.arrival_chance(tables, branch, arrived, most)
+                later += chance * values[np.uint64(target - arrived)]
+        total += bayes.chance(tables, belief, branch) * later
+    return total
+
+
+@inlined
+def _value(
+    tables: Tables, at: Cursor, belief: Floats, values: Floats, rank: int, most: int
+) -> float:
+    rewards.weigh(tables, at.counts, at.load[: len(belief)])
+    best = math.inf
+    for number in range(len(tables.actions)):
+        if at.counts[tables.actions[number].dossier]:
+            best = min(best, _action_value(tables, at, belief, values, rank, most, number))
+    if best < math.inf:
+        return best
+    return values[rank - 1] if most else 0.0  # the server waits for the next job, if there is one
+
+
+@inlined
+def _advance(at: Cursor) -> None:
+    """Move on to the next running totals, as an odometer would."""
+    totals, node = at.totals, 0
+    while node + 1 < len(at.table) and totals[node] == totals[node + 1]:
+        node += 1
+    totals[node] += 1
+    if node + 1 < len(at.table):
+        at.counts[node + 1] -= 1
+    at.counts[node] = totals[node]
+    at.drops[node] = at.drops[node + 1] + ranks.step_down(at.table, node, totals[node])
+    for lower in range(node):
+        totals[lower], at.counts[lower], at.drops[lower] = 0, 0, at.drops[node]
+
+
+@inlined
+def _sweep(
+    tables: Tables, at: Cursor, belief: Floats, values: Floats, arriving: int, rank: int, end: int
+) -> int:
+    counts, to_come = at.counts, len(tables.nodes)
+    while rank < end:
+        if rank:
+            _advance(at)
+        # These states differ only in how many of the first dossier's jobs have yet to arrive.
+        block = at.totals[0] + 1 if arriving else 1
+        if len(belief) == 1 or bayes.believe(tables, counts, belief):
+            for left in range(min(block, arriving + 1)):
+                counts[0], counts[to_come] = at.totals[0] - left, left
+                most = rewards.depth(tables, counts) if arriving else 0
+                values[rank + left] = _value(tables, at, belief, values, rank + left, most)
+        rank += block
+    return rank
+
+
+@kernel
+def sweep(tables: Tables, at: Cursor, values: Floats, arriving: int, rank: int, end: int) -> int:
+    """Write the optimal values from `rank` up to `end` or just past it, and return that rank."""
+    if len(at.belief) == 1 and not arriving:  # with constants, the compiler drops two inner loops
+        return _sweep(tables, at, at.belief[:1], values, 0, rank, end)
+    return _sweep(tables, at, at.belief, values, arriving, rank, end)
+
+
+@inlined
+def _write_action_values(
+    tables: Tables, at: Cursor, values: Floats, counts: Counts, belief: Floats, out: Floats
+) -> None:
+    rank, most = ranks.locate(at.table, counts, at.drops), rewards.depth(tables, counts)
+    rewards.weigh(tables, counts, at.load)
+    for number in range(len(tables.actions)):
+        out[number] = math.inf
+        if counts[tables.actions[number].dossier]:
+            out[number] = _action_value(tables, at, belief, values, rank, most, number)
+
+
+@kernel
+def action_values(
+    tables: Tables, at: Cursor, values: Floats, rows: Rows, beliefs: Floats, out: Floats
+) -> None:
+    """Write Q for each state and action; infinity for an illegal one."""
+    for row in range(len(rows)):
+        _write_action_values(tables, at, values, rows[row], beliefs[row], out[row])
+
+
+@kernel
+def regrets(
+    tables: Tables,
+    at: Cursor,
+    values: Floats,
+    replayer: Arrays,
+    seeds: Seeds,
+    actions: Actions,
+    costs: Floats,
+    out: Floats,
+) -> None:
+    """Replay episodes on `replayer`, and write their summed losses. `costs` has room for Q."""
+    episode = replayer.episodes[0]
+    for index in range(len(seeds)):
+        episode.stream, out[index] = randomness.scramble(seeds[index]), 0.0
+        dynamics.begin(replayer, tables, 0, replayer.start)
+        while episode.waiting:
+            action, best = int(np.int64(actions[index, episode.steps])), math.inf
+            _write_action_values(tables, at, values, replayer.counts[0], replayer.beliefs[0], costs)
+            for cost in costs:
+                best = min(best, cost)
+            out[index] += (costs[action] - best) * (costs[action] > best * (1 + ROUNDING))
+            dynamics.transition(replayer, tables, 0, action)
+
+
+@kernel
+def follow(
+    rule: int,
+    tables: Tables,
+    at: Cursor,
+    notes: heuristic_kernels.Notes,
+    start: Counts,
+    chances: Floats,
+) -> float:
+    """A rule's exact cost. `chances` is a zero for each state."""
+    first, total = ranks.locate(at.table, start, at.drops), 0.0
+    chances[first] = 1.0
+    for rank in range(first, -1, -1):
+        prob = chances[np.uint64(rank)]
+        if not prob:
+            continue
+        ranks.unrank(at.table, rank, at.counts)
+        bayes.believe(tables, at.counts, at.belief)
+        number = heuristic_kernels.choose(rule, tables, at.counts, at.belief, notes)
+        most = rewards.depth(tables, at.counts)
+        if number < 0:
+            if most:
+                chances[rank - 1] += prob
+            continue
+        rewards.weigh(tables, at.counts, at.load)
+        total += prob * rewards.cost(tables, at.belief, at.load, most, number)
+        ranks.locate(at.table, at.counts, at.drops)
+        action = tables.actions[number]
+        for branch in range(action.first, action.end):
+            target = rank - at.drops[action.dossier] + at.drops[tables.targets[branch]]
+            flow = prob * bayes.chance(tables, at.belief, branch)
+            for arrived in range(most + 1):
+                chance = rewards.arrival_chance(tables, branch, arrived, most)
+                chances[target - arrived] += flow * chance
+    return total

@@ -1,0 +1,1 @@
+"""What every model shares: the engine's interface, the simulator, randomness and recording."""

@@ -1,0 +1,112 @@
+"""TOML and JSON files of keys and values, whatever they describe."""
+
+import json
+import re
+import tomllib
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from schedtest_gym.base.checks import LONGEST
+from schedtest_gym.base.decoding import DAMAGED, read_text
+from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.base.storage import PathLike, check_version, write_text
+
+SUFFIXES = (".toml", ".json")
+MAX_BYTES = 200_000_000
+MAX_VALUES, MAX_KEY_PARTS = 25_000_000, 50
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
+)
+
+
+def read_document(path: PathLike, encoding: str | None = None) -> Any:
+    """The contents of a .toml or .json file."""
+    kind = _kind(path)
+    text, assumed = read_text(path, MAX_BYTES, encoding)
+    _check_shape(path, text)
+    try:
+        data = tomllib.loads(text) if kind == "TOML" else json.loads(text, object_pairs_hook=_once)
+        names = "" if text.isascii() else "".join(_names(data))
+    except (ValueError, RecursionError) as error:
+        cure = "Correct it, or name its encoding with --encoding." if assumed else "Correct it."
+        raise InputError(f"{path} is not valid {kind}: {error}. {cure}") from None
+    if DAMAGED in names:
+        raise InputError(f"In {path}, a name is not valid UTF-8. Retype it, or see --encoding.")
+    if assumed and not names.isascii():
+        warnings.warn(
+            f"{path} is not UTF-8, so its names are spelt as in {assumed}. No figure "
+            "depends on that; --encoding names another code page.",
+            stacklevel=3,
+        )
+    return data
+
+
+def _check_shape(path: PathLike, text: str) -> None:
+    """Refuse what a parser would need minutes or gigabytes for, and no valid file has."""
+    is_vast = text.count(",") + 5 * (text.count("[") + text.count("{")) > MAX_VALUES
+    lists = (run for run in re.finditer(r"[^][]+", text) if run.end() - run.start() > LONGEST)
+    if is_vast or any(text.count(",", *run.span()) > 3 * LONGEST for run in lists):
+        raise TooLargeError(
+            f"{path} has too many values: a list may have {LONGEST:,}. Bin the outcomes first."
+        )
+    if _kind(path) == "TOML" and _LONG_KEY.search(text):
+        raise TooLargeError(f"{path} has a key of over {MAX_KEY_PARTS} dotted parts. Correct it.")
+
+
+def write_document(data: Mapping[str, Any], path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a .toml or .json file that `read_document` reads back equal."""
+    text = tomli_w.dumps(data) if _kind(path) == "TOML" else json.dumps(data, indent=1) + "\n"
+    if len(text.encode()) > MAX_BYTES:
+        raise TooLargeError(f"{path} would be too large to read back. Bin the outcomes first.")
+    write_text(path, text, overwrite=overwrite)
+
+
+def without_version(data: Any, newest: int, source: object) -> dict[str, Any]:
+    """The other keys and values, if this release reads the format's version."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"{source} must hold keys and values, such as jobs and times.")
+    arguments = dict(data)
+    check_version(arguments.pop("format_version", newest), newest, source)
+    return arguments
+
+
+def plain(value: Any) -> Any:
+    """Tuples as lists, at any depth."""
+    return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _kind(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(
+            f"{path} is not an instance file, or another of keys and values: its name must end in "
+            ".toml or .json."
+        )
+    return suffix[1:].upper()
+
+
+def _names(data: Any) -> Iterator[str]:
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, dict | list):
+        for each in data.values() if isinstance(data, dict) else data:
+            yield from _names(each)
+
+
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Refuse a repeated key, of which `json` would keep the last."""
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"the key {key!r} appears {count} times")
+    return dict(pairs)
+
+
+def is_workload(data: Any) -> bool:
+    """Whether the contents of a file describe a workload, and not an instance."""
+    keys = {"groups", "tests", "arrivals", "scenarios"}
+    return isinstance(data, Mapping) and not keys.isdisjoint(data)

@@ -1,0 +1,179 @@
+"""What the engine of any model offers: its states, its exact transitions and its episodes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.base.types import Floats, Ints, Observations, Rows, Seeds
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, States, distinct_rows
+from schedtest_gym.core.simulator import Simulation
+
+MAX_CELLS = 50_000_000
+"""The most numbers in the states that one call of `successors` gives; they take 4 bytes each."""
+
+
+def check_successors(rows: Rows, branches: int) -> None:
+    """Refuse if states that each lead to this many others would fill the memory."""
+    if rows.size * branches > MAX_CELLS:
+        raise TooLargeError(f"The next states would take over {MAX_CELLS:,} numbers.")
+
+
+class Decisions(NamedTuple):
+    """The distinct pairs of a state and an action in some episodes, where there was a choice."""
+
+    states: States
+    actions: Ints
+    visits: Ints
+    """The pair of each step, episode after episode."""
+    starts: Ints
+    """Where each episode's visits start."""
+    keys: NDArray[np.uint64]
+    """A hash of each pair, which is the same in any other episodes."""
+    row_of: Callable[[int], Rows]
+    """The whole state of one pair, until the next decisions are asked for."""
+
+
+class Translation(Protocol):
+    """Shows one instance to an agent that numbers states and actions as another does."""
+
+    actions: Ints
+    """For each of the agent's actions, the one that means the same here."""
+
+    def state(self, state: Any) -> Any:
+        """A state, in the agent's numbering."""
+
+    def observations(self, observations: Observations) -> Observations:
+        """A batch of observations, in the agent's numbering."""
+
+
+class Engine(ABC):
+    """The states, observations and episodes of one instance."""
+
+    instance: AnyInstance
+    tables: Any
+    """Its own arrays, which only the policies and solvers of its model read."""
+    simulator_class: ClassVar[type[Simulation]]
+    observations: ClassVar[tuple[str, ...]]
+    """The kinds of observation. The first is the default."""
+    jobs: int
+    actions: int
+    """The number of actions."""
+    longest: int
+    """The most steps in an episode."""
+    episode_bytes: int
+    """The memory that one recorded episode of a batch takes."""
+    rarest: float
+    """The share of jobs that are of the rarest kind."""
+
+    def __init__(self, instance: AnyInstance) -> None:
+        self.instance, self.jobs = instance, instance.jobs
+
+    def simulator(
+        self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
+    ) -> Simulation:
+        """Episodes that have begun, each with the jobs that a reset with its seed gives."""
+        layout = self.layout(observation or self.observations[0])
+        simulator = self.simulator_class([self.instance], layout, reward, len(seeds), record=record)
+        simulator.seed(simulator.everyone, seeds)
+        simulator.begin(simulator.everyone)
+        return simulator
+
+    def action(self, number: int) -> int:
+        """An action as users get it."""
+        return int(number)
+
+    def translation_for(self, home: AnyInstance, observation: str | None) -> Translation | None:
+        """For an agent that was made for `home`; None if it needs none. Or an `InputError`."""
+        if not isinstance(home, type(self.instance)):
+            kinds = (type(each).__name__ for each in (home, self.instance))
+            raise InputError("One is of the type {}, and the other {}.".format(*kinds))
+        return None
+
+    @abstractmethod
+    def start(self) -> Rows:
+        """The first state."""
+
+    @abstractmethod
+    def states(self, rows: Rows) -> States:
+        """The states of `rows`, which may be padded with zeros."""
+
+    @abstractmethod
+    def levels(self, rows: Rows) -> Ints:
+        """For each state, a number that every action lowers, and that is 0 at the end."""
+
+    @abstractmethod
+    def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
+        """Where a legal action leads from states that have these chances, and with what chance.
+
+        It calls `check_successors` first.
+        """
+
+    @abstractmethod
+    def of_state(self, state: Any) -> States:
+        """A batch of one state, as users give it."""
+
+    @abstractmethod
+    def of_observations(self, observations: Floats) -> States:
+        """The states behind observations of any layout, or an `InputError`."""
+
+    @abstractmethod
+    def state_in_words(self, row: Rows) -> str:
+        """One state, for a reader."""
+
+    @abstractmethod
+    def action_in_words(self, row: Rows, action: int) -> str:
+        """A legal action in one state, for a reader."""
+
+    @abstractmethod
+    def layout(self, kind: str) -> AnyLayout:
+        """What an environment of this instance alone shows."""
+
+    @abstractmethod
+    def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        """Random actions, each a test with its chance in `test_chances`."""
+
+    @abstractmethod
+    def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        """What was decided, for some episodes at a time. Each pair need then be judged once."""
+
+
+class Transition(NamedTuple):
+    """A state that an action can lead to."""
+
+    chance: float
+    reward: float
+    """The expected reward, given that the action leads there."""
+    state: Any
+
+
+class StepModel:
+    """The transitions of one instance, under one reward."""
+
+    def __init__(self, engine: Engine, reward: str) -> None:
+        if reward == "completion":
+            raise InputError(
+                "The completion reward depends on the clock, which a state does not hold. Make the "
+                "environment with reward='marginal', which has the same expected return."
+            )
+        self._engine = engine
+        self._replayer = self._engine.simulator(np.zeros(1, np.uint64), reward)
+
+    def transitions(self, state: Any, action: Any) -> list[Transition]:
+        """Each distinct next state. An illegal action is replaced, as the environment does."""
+        engine, replayer = self._engine, self._replayer
+        chosen = replayer.checked(action)
+        if not engine.of_state(state).masks.any():
+            return []
+        replayer.begin(replayer.everyone, {"state": state})
+        states = replayer.state_batch(replayer.everyone)
+        action = int(states.carried_out(chosen)[0])
+        rows, chances = engine.successors(states.rows, np.ones(1), action)
+        rows, index = distinct_rows(rows)
+        totals = np.bincount(index, chances)
+        rewards = np.bincount(index, chances * replayer.expected_rewards(action)) / totals
+        following = engine.states(rows).states()
+        return list(map(Transition, totals.tolist(), rewards.tolist(), following))

@@ -1,0 +1,56 @@
+"""The random events. Each is a hash of the episode's key, so no action can disturb another draw."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Ints, Seeds
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def scramble(bits: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def restart(streams: NDArray[np.uint64], envs: Ints, seeds: Seeds) -> None:
+    """Restart the streams of `envs`."""
+    for index, env in enumerate(envs):
+        streams[env] = scramble(seeds[index])
+
+
+@inlined
+def renew_key(episode: Any) -> None:
+    """Move on to the stream's next episode."""
+    episode.stream += _STRIDE
+    episode.key = scramble(episode.stream)
+
+
+@inlined
+def uniform(episode: Any, event: int) -> float:
+    """The episode's number in [0, 1) for an event. Each engine numbers its own events."""
+    bits = scramble(episode.key + np.uint64(event) * _STRIDE)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def _unscramble(bits: np.uint64) -> np.uint64:
+    """The inverse of `scramble`: each factor is the inverse of one of its own, modulo 2⁶⁴."""
+    bits ^= (bits >> np.uint64(31)) ^ (bits >> np.uint64(62))
+    bits *= np.uint64(0x319642B2D24D8EC3)
+    bits ^= (bits >> np.uint64(27)) ^ (bits >> np.uint64(54))
+    bits *= np.uint64(0x96DE1B173F119089)
+    return bits ^ (bits >> np.uint64(30)) ^ (bits >> np.uint64(60))
+
+
+@inlined
+def seed_of(key: np.uint64) -> np.uint64:
+    """The seed whose first episode has this key."""
+    return _unscramble(_unscramble(key) - _STRIDE)

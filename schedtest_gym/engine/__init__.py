@@ -1,1 +1,0 @@
-"""Compiled dynamics: one part for each model, behind one interface."""

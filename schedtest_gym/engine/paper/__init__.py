@@ -1,1 +1,0 @@
-"""The engine of the paper's model, which the single and the batched environment share."""

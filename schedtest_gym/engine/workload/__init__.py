@@ -1,1 +1,0 @@
-"""The dynamics of a `Workload`. A state is the number of jobs at each node, then those to come."""

@@ -1,0 +1,116 @@
+"""What the single and the batched environments share: planning, and hooks for scoring."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import gymnasium as gym
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.batches import AnyInstance
+from schedtest_gym.core.engine import StepModel, Transition
+from schedtest_gym.core.episode_log import EpisodeLog, Logger, Scorer
+from schedtest_gym.core.recording import Recording, RecordingPlan, recorder_for
+from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.models import engine_of
+
+
+class CommonEnv:
+    """An environment that can be forked, asked for its exact model, and scored."""
+
+    np_random: np.random.Generator
+    _simulator: Simulation
+    _seeded_from: np.random.Generator | None
+    _generation = 0
+    _model: tuple[AnyInstance, StepModel] | None = None
+    _tally: Callable[[int], None] | None = None
+    totals: tuple[str, ...] = ("total_cost",)
+    """The keys of `info` that an episode's last step sets."""
+
+    def report_steps(self, tally: Callable[[int], None]) -> None:
+        """Tell `tally` how many steps each `step` makes, unless a judge is playing."""
+        self._tally = tally
+
+    def _count(self, steps: int) -> None:
+        if self._tally and not isinstance(self._simulator, Recording):
+            self._tally(steps)
+
+    @property
+    def simulator(self) -> Simulation:
+        """What runs its episodes."""
+        return self._simulator
+
+    def record(self, plan: RecordingPlan, first: int) -> Recording:
+        """Let a recorder run the episodes from now on. Its rows of `plan` start at `first`."""
+        recorder = recorder_for(type(self._simulator))(self._simulator, plan, first)
+        self._simulator = recorder
+        return recorder
+
+    @property
+    def _logger(self) -> Logger | None:
+        return logger if isinstance(logger := self._simulator.logger, Logger) else None
+
+    def score_episodes(self, scorer: Scorer, mark: int) -> None:
+        """Log the episodes from now on, and put the scorer's figures in each last `info`."""
+        (self._logger or Logger(self._simulator, scorer)).set_mark(self._simulator, mark)
+        self.totals = CommonEnv.totals + scorer.keys
+
+    def _scores(self, envs: Ints) -> Floats:
+        """The scorer's figures for episodes that have just finished; NaN while a judge plays."""
+        if logger := self._logger:
+            return logger.finish(self._simulator, envs)
+        return np.full((len(self.totals) - 1, len(envs)), np.nan)
+
+    def episodes_since(self, mark: int | None) -> EpisodeLog | None:
+        """The episodes that began after `score_episodes` was given this mark."""
+        return self._logger.since(self._simulator, mark) if self._logger else None
+
+    @property
+    def episode_log(self) -> EpisodeLog | None:
+        """The episodes since it was first put in a `RecordRegret`, if it was."""
+        return self.episodes_since(None)
+
+    def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
+        """Call `visitor` with this environment. It is how a judge reaches one in a subprocess."""
+        return visitor(self)
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy in the same state, with a fresh future.
+
+        All that the agent cannot know is drawn anew, given what it does know: the untested jobs,
+        the truth about the tested ones, the arrivals and the scenario. Forks of one state with the
+        same `seed` have the same future. The environment itself is not changed.
+        """
+        if self._seeded_from is None:
+            raise gym.error.ResetNeeded("There is no episode to fork. Call reset() first.")
+        fork = object.__new__(type(self))
+        vars(fork).update(vars(self), _generation=self._generation + 1, totals=CommonEnv.totals)
+        # With the generation in it, no seed gives the future of a reset or of a parent fork.
+        entropy = None if seed is None else [fork._generation, checks.whole("seed", seed, 0)]
+        fork.np_random = fork._seeded_from = np.random.default_rng(entropy)
+        seeds = fork.np_random.integers(2**64, size=self._simulator.size, dtype=np.uint64)
+        fork._simulator = self._simulator.for_reading().fork(seeds)
+        return fork
+
+    def transitions(self, state: Any, action: Any) -> list[Transition]:
+        """The exact model: `(chance, reward, next state)` for each state that can follow.
+
+        The reward is the environment's, averaged over the ways to reach that state. An illegal
+        action is replaced, as in `step`. With no job left, the list is empty.
+        """
+        simulator = self._simulator
+        if len(simulator.instances) > 1 and simulator.size > 1:
+            raise InputError(
+                "The episodes of this batch are on different instances. Ask a single environment."
+            )
+        instance = self._instance(0)
+        if self._model is None or self._model[0] is not instance:
+            self._model = instance, StepModel(engine_of(instance), simulator.reward)
+        return self._model[1].transitions(state, action)
+
+    def _instance(self, env: int) -> Any:
+        if len(self._simulator.instances) > 1:  # so that it is part of the state
+            self._simulator.for_reading()
+        return self._simulator.instance(env)

@@ -1,0 +1,116 @@
+"""The arrays that the kernels work on: tables for some instances, and a batch of episodes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.simulator import check_room
+from schedtest_gym.paper import terms
+from schedtest_gym.paper.problem import Instance
+
+Table = NDArray[np.void]
+Row = Any
+
+_INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
+_CONSTANTS = ("mean_time", "mean_weight", "own_cost", "rho", "gain_per_job", "lone_gain")
+MODEL = np.dtype(
+    [(name, "f8") for name in (*_CONSTANTS, "per_job", "per_time", "per_weight")]
+    + [("jobs", "i8")]
+    + [(name, _INDEX) for name in ("results", "draws", "first_result", "first_draw")]
+)
+_DRAWN = ("time", "time_after_test", "weight", "test_time", "own_cost")
+DRAW = np.dtype(
+    [(name, "f8") for name in (*_DRAWN, "prob_before")] + [("result", _INDEX)], align=True
+)
+EPISODE = np.dtype(
+    [
+        ("stream", "u8"),  # the generator's state, which gives each episode its key
+        ("key", "u8"),  # fixes the episode's instance and jobs
+        ("unknown", "i8"),
+        ("known", "i8"),
+        ("model", _INDEX),
+        ("head", _INDEX),  # the head's result, or the number of results if no job waits
+        ("drawn", _INDEX),  # jobs drawn so far, which is also the next job's number
+        ("steps", _INDEX),
+        ("clock", "f8"),
+        ("cost", "f8"),  # the realised sum of weight × completion time so far
+    ]
+)
+PILE = np.dtype([("count", "i4"), ("top", _INDEX)])
+JOB = np.dtype([("draw", _INDEX), ("below", _INDEX)])
+ENTRY = np.dtype([("action", "i4"), ("job", "i4"), ("end", "f8")])
+
+
+class Arrays(NamedTuple):
+    """Everything that a step reads or writes. The last five have one row for each episode."""
+
+    models: Table
+    """The constants of each instance, and where its rows start in the next two tables."""
+    terms: Floats
+    draws: Table
+    episodes: Table
+    sums: Floats
+    """The sum of the waiting jobs' terms."""
+    piles: Table
+    """The waiting jobs, as one stack for each test result."""
+    jobs: Table
+    log: Table
+    """What was done at each step; it has no columns if the schedule is not recorded."""
+
+
+def model_table(instances: Sequence[Instance]) -> Table:
+    """One row of constants for each instance."""
+    models = np.zeros(len(instances), MODEL)
+    for name in (*_CONSTANTS, "jobs"):
+        models[name] = [getattr(instance, name) for instance in instances]
+    models["per_job"] = 1 / models["jobs"]
+    models["per_time"] = 1 / np.where(models["mean_time"] > 0, models["mean_time"], 1.0)
+    models["per_weight"] = 1 / models["mean_weight"]
+    models["results"] = [len(instance.results) for instance in instances]
+    models["draws"] = [len(instance.draws.prob) for instance in instances]
+    models["first_result"][1:] = (models["results"] + 1).cumsum()[:-1]
+    models["first_draw"][1:] = models["draws"].cumsum()[:-1]
+    return models
+
+
+def _draw_table(instance: Instance) -> Table:
+    draws = instance.draws
+    table = np.zeros(len(draws.prob), DRAW)
+    for name in (*_DRAWN, "result"):
+        table[name] = getattr(draws, name)
+    table["prob_before"][1:] = draws.prob.cumsum()[:-1]
+    return table
+
+
+def episode_bytes(jobs: int, results: int, *, record: bool = False) -> int:
+    """The memory that one episode of a batch takes."""
+    per_job = JOB.itemsize + 2 * record * ENTRY.itemsize
+    return EPISODE.itemsize + 8 * terms.COUNT + (results + 1) * PILE.itemsize + jobs * per_job
+
+
+def build(instances: Sequence[Instance], size: int, *, record: bool) -> Arrays:
+    """The arrays of `size` episodes, none of them begun."""
+    of_results = np.concatenate([terms.of_results(instance) for instance in instances])
+    draws = np.concatenate([_draw_table(instance) for instance in instances])
+    return with_tables(model_table(instances), of_results, draws, size, record=record)
+
+
+def with_tables(
+    models: Table, of_results: Floats, draws: Table, size: int, *, record: bool
+) -> Arrays:
+    """As `build`, from tables that other arrays may share."""
+    jobs, results = int(models["jobs"].max()), int(models["results"].max())
+    check_room(size, jobs, episode_bytes(jobs, results, record=record))
+    return Arrays(
+        models=models,
+        terms=of_results,
+        draws=draws,
+        episodes=np.zeros(size, EPISODE),
+        sums=np.zeros((size, terms.COUNT)),
+        piles=np.zeros((size, results + 1), PILE),
+        jobs=np.zeros((size, jobs), JOB),
+        log=np.zeros((size, 2 * jobs * record), ENTRY),
+    )

@@ -1,0 +1,76 @@
+"""Instances from the continuous distributions of `scipy.stats`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats
+from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
+
+
+def from_distributions(
+    jobs: int,
+    test_time: float,
+    time: Any,
+    weight: Any = 1.0,
+    *,
+    bins: int = 32,
+    points_per_bin: int = 4,
+    test_counts_as_work: bool = False,
+) -> Instance:
+    """An instance with independent time and weight, each a continuous distribution or a number.
+
+    Each distribution is cut into `bins` equally likely bins, and a test reveals the bins. The true
+    value is one of the bin's `points_per_bin` conditional means. So every mean is kept, and the
+    oracles are optimal for the environment as it runs.
+    """
+    bins = checks.whole("bins", bins, most=MAX_RESULTS)
+    points = bins * checks.whole("points_per_bin", points_per_bin)
+    random_ones = sum(hasattr(value, "support") for value in (time, weight))
+    checks.whole("The number of bins in all", bins**random_ones, most=MAX_RESULTS)
+    checks.whole("The number of points in all", points**random_ones, most=MAX_OUTCOMES)
+    times, weights = _slice_means("time", time, points), _slice_means("weight", weight, points)
+    rows, columns = np.indices((len(times), len(weights))).reshape(2, -1)
+    classes = rows // points_per_bin * bins + columns // points_per_bin
+    return Instance(
+        jobs,
+        test_time,
+        times[rows],
+        weights[columns],
+        classes=classes.tolist(),
+        test_counts_as_work=test_counts_as_work,
+    )
+
+
+def _slice_means(name: str, distribution: Any, count: int) -> Floats:
+    """The mean within each of `count` equally likely slices."""
+    if not hasattr(distribution, "support"):
+        return np.array([checks.number(name, distribution)])
+    quantile = _quantile_function(name, distribution)
+    edges = np.linspace(0, 1, count + 1)
+    nodes, node_weights = np.polynomial.legendre.leggauss(16)
+    means = quantile(edges[:-1, None] + (nodes + 1) / (2 * count)) @ node_weights / 2
+    if count > 1:
+        from scipy.integrate import quad  # whoever has a distribution has SciPy
+
+        means[0] = count * quad(quantile, 0, edges[1], epsabs=0)[0]
+    # The last slice may be unbounded, so it takes what is left of the mean.
+    means[-1] = count * distribution.mean() - means[:-1].sum()
+    return means
+
+
+def _quantile_function(name: str, distribution: Any) -> Callable[[Any], Any]:
+    try:
+        least, mean = distribution.support()[0], distribution.mean()
+    except TypeError:
+        raise InputError(f"Give {name} its parameters, as in stats.lognorm(0.5).") from None
+    if not hasattr(distribution, "pdf") or np.isinf(distribution.pdf(distribution.median())):
+        raise InputError(f"{name} is discrete. List its values and probabilities in an Instance.")
+    if not np.isfinite(mean):
+        raise InputError(f"{name} has no finite mean. Check its parameters, or truncate it.")
+    if least < 0:
+        raise InputError(f"{name} can be negative. Truncate it at 0, as stats.truncnorm does.")
+    return distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf

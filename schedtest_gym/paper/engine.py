@@ -1,0 +1,148 @@
+"""The paper's model behind the interface that every engine has.
+
+A state's row is the number of unknown jobs, then the number of waiting jobs with each test result.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats, Ints, Rows
+from schedtest_gym.core.actions import Action, known_job
+from schedtest_gym.core.batches import Episodes
+from schedtest_gym.core.engine import Decisions, Engine, check_successors
+from schedtest_gym.paper import arrays, kernels
+from schedtest_gym.paper.observations import OBSERVATIONS, Layout
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.paper.simulator import Simulator
+from schedtest_gym.paper.state import State
+from schedtest_gym.paper.state_batch import StateBatch, Tables
+
+_STEPS_AT_ONCE = 2**19
+_SHOWN = 5
+
+
+class PaperEngine(Engine):
+    """The states, observations and episodes of an `Instance`."""
+
+    instance: Instance
+    actions, observations, simulator_class = len(Action), OBSERVATIONS, Simulator
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self.longest, self._results = 2 * instance.jobs, len(instance.results)
+        self.episode_bytes = arrays.episode_bytes(self.jobs, self._results, record=True)
+        self.rarest = float(instance.draws.prob.min())
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The instance's arrays."""
+        return Tables(self.instance)
+
+    def start(self) -> Rows:
+        rows = np.zeros((1, 1 + self._results), dtype=np.int32)
+        rows[0, 0] = self.jobs
+        return rows
+
+    def states(self, rows: Rows) -> StateBatch:
+        counts = rows[:, 1 : 1 + self._results].astype(np.int32, order="C")
+        return StateBatch.of_counts(self.tables, rows[:, 0].astype(np.int64), counts)
+
+    def levels(self, rows: Rows) -> Ints:
+        return rows.sum(axis=1) + rows[:, 0]
+
+    def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
+        check_successors(rows, self._results if action == Action.TEST else 1)
+        rows = rows.copy()
+        if action == Action.PROCESS_KNOWN:
+            rows[np.arange(len(rows)), 1 + (rows[:, 1:] > 0).argmax(axis=1)] -= 1
+        else:
+            rows[:, 0] -= 1
+        if action != Action.TEST:
+            return rows, chances
+        revealed = np.eye(self._results, 1 + self._results, 1, dtype=np.int32)
+        rows = (rows[:, None] + revealed).reshape(-1, 1 + self._results)
+        return rows, np.outer(chances, self.instance.results.probs).ravel()
+
+    def of_state(self, state: State) -> StateBatch:
+        return StateBatch.of_state(self.tables, state)
+
+    def of_observations(self, observations: Floats) -> StateBatch:
+        if observations.ndim != 2 or not ((observations >= 0) & (observations <= 1)).all():
+            raise InputError(
+                "Expected one observation or a batch of them, with every number in [0, 1]. "
+                "Take them from the environment before any normalising wrapper."
+            )
+        layout = Layout.infer(observations.shape[1], self.instance)
+        if not layout.describes(observations):
+            raise InputError(
+                f"An observation of {layout.width} numbers fits neither this instance nor a "
+                "family of it. Take it from the environment before any wrapper, such as a stack."
+            )
+        return layout.decode(self.tables, observations)
+
+    def action(self, number: int) -> Action:
+        return Action(number)
+
+    def state_in_words(self, row: Rows) -> str:
+        results = np.flatnonzero(row[1:])
+        known = [f"{row[1 + result]} {self._known(result)}" for result in results[:_SHOWN]]
+        if more := row[1 + results[_SHOWN:]].sum():
+            known.append(f"{more} known with higher ratios")
+        return ", ".join([f"{row[0]} unknown", *known])
+
+    def action_in_words(self, row: Rows, action: int) -> str:
+        if action == Action.PROCESS_KNOWN:
+            return f"process {self._known(int(np.flatnonzero(row[1:])[0]))}"
+        return "test unknown" if action == Action.TEST else "process unknown"
+
+    def _known(self, result: int) -> str:
+        results = self.instance.results
+        return known_job(results.times[result], results.weights[result])
+
+    def layout(self, kind: str) -> Layout:
+        return Layout(kind, self._results)
+
+    def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        return np.where(
+            rng.random(len(test_chances)) < test_chances, 0, rng.integers(1, 3, len(test_chances))
+        )
+
+    def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        replayer = arrays.build([self.instance], 1, record=False)
+        count = min(len(episodes.seeds), max(1, _STEPS_AT_ONCE // self.longest))
+        steps = count * self.longest
+        out = kernels.Tally(
+            unknown=np.empty(steps, np.int64),
+            sums=np.empty((steps, replayer.sums.shape[1])),
+            heads=np.empty(steps, np.int64),
+            actions=np.empty(steps, np.int64),
+            visits=np.empty(steps, np.int64),
+            ends=np.empty(count, np.int64),
+            hashes=np.empty(steps, np.uint64),
+            slots=np.empty(1 << (3 * steps // 2).bit_length(), np.int32),
+        )
+        for first in range(0, len(episodes.seeds), count):
+            part = episodes.part(slice(first, first + count))
+            out.slots[:] = 0
+            rows = slice(kernels.tally(replayer, part.seeds, part.actions, out))
+            head, ends = self.tables.terms[out.heads[rows]], out.ends[: len(part.seeds)]
+            states = StateBatch(self.tables, out.unknown[rows], out.sums[rows], head)
+            starts = np.append(0, ends[:-1])
+            visits = out.visits[: ends[-1]]
+            row_of = partial(_revisit, replayer, part, visits, starts)
+            yield Decisions(states, out.actions[rows], visits, starts, out.hashes[rows], row_of)
+
+
+def _revisit(
+    replayer: arrays.Arrays, episodes: Episodes, visits: Ints, starts: Ints, pair: int
+) -> Rows:
+    """The tally keeps only sums, so a pair's counts come from the first episode that has it."""
+    visit = int((visits == pair).argmax())
+    index = int(starts.searchsorted(visit, "right")) - 1
+    kernels.advance(
+        replayer, episodes.seeds[index], episodes.actions[index, : visit - starts[index]]
+    )
+    return np.append(replayer.episodes["unknown"], replayer.piles["count"][0, :-1]).astype(np.int32)

@@ -1,0 +1,112 @@
+"""What a test tells: from the true outcomes to the mix of results that the scheduler sees.
+
+Every extension of the paper's section 7 ends here, as one table of draws and one mix of results.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.types import Floats, Ints
+
+
+class JobMix:
+    """Kinds of job with their probabilities, by ratio (time / weight), the heavier first on a tie.
+
+    Equal kinds are merged; `index` tells where each of the given ones went.
+    """
+
+    def __init__(self, times: Floats, weights: Floats, probs: Floats) -> None:
+        order = np.lexsort((times, -weights, times / weights))
+        times, weights = times[order], weights[order]
+        is_new = np.ones(len(order), dtype=bool)
+        is_new[1:] = (times[1:] != times[:-1]) | (weights[1:] != weights[:-1])
+        self.index = np.empty_like(order)
+        self.index[order] = is_new.cumsum() - 1
+        self.times: Floats = times[is_new]
+        self.weights: Floats = weights[is_new]
+        self.probs: Floats = np.asarray(np.bincount(self.index, probs), dtype=np.float64)
+        self.ratios: Floats = self.times / self.weights
+        self._time_below = np.append(0.0, (self.probs * self.times).cumsum())
+        self._weight_above = np.append((self.probs * self.weights)[::-1].cumsum()[::-1], 0.0)
+        for column in (self.times, self.weights, self.probs, self.ratios):
+            column.flags.writeable = False  # a frozen instance hands these out
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def pair_cost(self, times: Floats, weights: Floats) -> Floats:
+        """g(t, w) = E[min(T·w, t·W)]: the cost between a job and a drawn one, in the best order."""
+        split = self.ratios.searchsorted(times / weights)
+        return weights * self._time_below[split] + times * self._weight_above[split]
+
+    def mean_pair_cost(self) -> float:
+        """E[g(T, W)]: the cost between two drawn jobs, in the best order."""
+        return float(self.probs @ self.pair_cost(self.times, self.weights))
+
+    def overtaking_gain(self, ratio: float) -> float:
+        """E[(ratio·W − T)⁺]: the gain if a drawn job may overtake a unit weight at `ratio`."""
+        return float(self.probs @ np.maximum(ratio * self.weights - self.times, 0.0))
+
+    def ratio_with_gain(self, gain: float) -> float:
+        """The inverse of `overtaking_gain`, which is piecewise linear; the least ratio for 0."""
+        if gain == 0:
+            return float(self.ratios[0])
+        # The function is the maximum of its pieces, so its root is the least of theirs.
+        roots = (gain + self._time_below[1:]) / (self.probs * self.weights).cumsum()
+        return float(max(roots.min(), self.ratios[0]))
+
+
+class Draws(NamedTuple):
+    """Each pair of a true outcome and a test result that can happen, in order of result."""
+
+    prob: Floats
+    time: Floats
+    time_after_test: Floats
+    weight: Floats
+    test_time: Floats
+    own_cost: Floats
+    """E[(Ta + T′)·W | result, Ta]: what a tested job is expected to cost itself."""
+    result: Ints
+    """The index of what the test shows, in the mix of results."""
+
+
+def conditional_mean(values: Floats, probs: Floats, groups: Ints) -> Floats:
+    """For each row, the mean of `values` over its group."""
+    # Averaging offsets from a member keeps a constant group's value to the last bit.
+    anchor = np.zeros(groups.max() + 1)
+    anchor[groups] = values
+    offsets = np.bincount(groups, probs * (values - anchor[groups]))
+    return anchor[groups] + offsets[groups] / np.bincount(groups, probs)[groups]
+
+
+def reveal(
+    *,
+    times: Floats,
+    weights: Floats,
+    probs: Floats,
+    test_times: Floats,
+    classes: Ints,
+    confusion: Floats | None,
+    test_counts_as_work: bool,
+) -> tuple[Draws, JobMix]:
+    """Apply Bayes' rule, and replace each result by its mean time and mean weight."""
+    if confusion is None:
+        outcome = np.flatnonzero(probs)
+        shown, probs = classes[outcome], probs[outcome]
+    else:
+        joint = probs[:, None] * (confusion / confusion.sum(axis=1, keepdims=True))[classes]
+        outcome, shown = joint.nonzero()
+        probs = joint[outcome, shown]
+    probs = probs / probs.sum()
+    times, weights, test_times = times[outcome], weights[outcome], test_times[outcome]
+    left = times - test_times if test_counts_as_work else times
+
+    results = JobMix(
+        conditional_mean(left, probs, shown), conditional_mean(weights, probs, shown), probs
+    )
+    seen = np.unique(shown + 1j * test_times, return_inverse=True)[1]
+    own_costs = conditional_mean((test_times + left) * weights, probs, seen)
+    order = results.index.argsort(kind="stable")
+    columns: tuple[Any, ...] = (probs, times, left, weights, test_times, own_costs, results.index)
+    return Draws(*(column[order] for column in columns)), results

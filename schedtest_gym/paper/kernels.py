@@ -1,0 +1,244 @@
+"""The compiled entry points: loops over episodes or states, around the shared definitions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations
+from schedtest_gym.core import randomness
+from schedtest_gym.core.batches import Step
+from schedtest_gym.paper import dynamics, features, rewards
+from schedtest_gym.paper.arrays import Arrays, Table
+
+
+class Rules(NamedTuple):
+    """How episodes are shown and rewarded."""
+
+    reward: int
+    raw_slots: int
+    """The number of results that a raw observation has room for; 0 asks for the summary."""
+    descriptions: Observations
+    """For each instance, the constant features that end its observations."""
+
+
+@inlined
+def _show(arrays: Arrays, rules: Rules, env: int, observation: Observations, mask: Masks) -> None:
+    episode = arrays.episodes[env]
+    model = arrays.models[episode.model]
+    if rules.raw_slots:
+        counts = arrays.piles[env]["count"]
+        features.write_raw(model, episode.unknown, counts, rules.raw_slots, observation)
+    else:
+        head = arrays.terms[model.first_result + episode.head]
+        features.write_summary(model, episode.unknown, arrays.sums[env], head, observation)
+    width = rules.descriptions.shape[1]
+    for column in range(width):
+        observation[len(observation) - width + column] = rules.descriptions[episode.model, column]
+    mask[0] = mask[1] = episode.unknown > 0
+    mask[2] = episode.known > 0
+
+
+@inlined
+def _reward_ahead(arrays: Arrays, rules: Rules, env: int, action: int, draw: int) -> float:
+    """The reward, if it is one that is known before the transition; otherwise 0."""
+    episode, reward = arrays.episodes[env], 0.0
+    if rules.reward == rewards.MARGINAL:
+        reward -= rewards.marginal_cost(arrays, env, action, draw)
+    elif rules.reward == rewards.ADVANTAGE:
+        model = arrays.models[episode.model]
+        head = arrays.terms[model.first_result + episode.head]
+        reward += rewards.advantage(model, episode.unknown, arrays.sums[env], head, action)
+    return reward
+
+
+@inlined
+def _act(arrays: Arrays, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
+    episode = arrays.episodes[env]
+    action = dynamics.effective_action(chosen, episode.unknown > 0, episode.known > 0)
+    draw = dynamics.next_draw(arrays, env, action)
+    reward = _reward_ahead(arrays, rules, env, action, draw)
+    realised = dynamics.transition(arrays, env, action, draw)
+    if rules.reward == rewards.COMPLETION:
+        reward -= realised
+    return reward, action != chosen
+
+
+@kernel
+def begin(arrays: Arrays, envs: Ints, model: int) -> None:
+    """Start the next episode in each of `envs`."""
+    for env in envs:
+        dynamics.begin(arrays, env, model)
+
+
+@inlined
+def _draw_among(arrays: Arrays, env: int, job: int, first: int, count: int, prob: float) -> int:
+    """The truth about a job, drawn from `count` rows that have `prob` between them."""
+    luck = randomness.uniform(arrays.episodes[env], job + 1)
+    return dynamics.find_draw(
+        arrays.draws, first, count, arrays.draws[first].prob_before + prob * luck
+    )
+
+
+@kernel
+def admit(arrays: Arrays, env: int, first: int, count: int, prob: float) -> None:
+    """Make one job known at no cost, drawn from `count` rows that have `prob` between them."""
+    draw = _draw_among(arrays, env, arrays.episodes[env].drawn, first, count, prob)
+    dynamics.add_known(arrays, env, dynamics.take_unknown(arrays, env, draw))
+
+
+@kernel
+def redraw(arrays: Arrays) -> None:
+    """Give each episode a new key, and each known job a new truth that shows the same result."""
+    for env in range(len(arrays.episodes)):
+        randomness.renew_key(arrays.episodes[env])
+        model = arrays.models[arrays.episodes[env].model]
+        first = int(np.int64(model.first_draw))
+        end = first + int(np.int64(model.draws))
+        for row in range(first + 1, end + 1):
+            result = arrays.draws[first].result
+            if row < end and arrays.draws[row].result == result:
+                continue
+            up_to = arrays.draws[row].prob_before if row < end else 1.0
+            prob, job = up_to - arrays.draws[first].prob_before, arrays.piles[env, result].top
+            for _ in range(arrays.piles[env, result].count):
+                arrays.jobs[env, job].draw = _draw_among(arrays, env, job, first, row - first, prob)
+                job = arrays.jobs[env, job].below
+            first = row
+
+
+@kernel
+def rewards_by_draw(arrays: Arrays, rules: Rules, action: int, out: Floats) -> None:
+    """Write the reward of a legal action in the first episode, for each truth about its job."""
+    for draw in range(len(out)):
+        out[draw] = _reward_ahead(arrays, rules, 0, action, draw)
+
+
+@kernel
+def show(arrays: Arrays, rules: Rules, observations: Observations, masks: Masks) -> None:
+    """Write the observation and the action mask of every episode."""
+    for env in range(len(arrays.episodes)):
+        _show(arrays, rules, env, observations[env], masks[env])
+
+
+@kernel
+def step_one(
+    arrays: Arrays, rules: Rules, action: int, observation: Observations, mask: Masks
+) -> tuple[float, bool, bool, float]:
+    """Step the first episode. Return the reward, the end, the illegality and the cost so far."""
+    reward, illegal = _act(arrays, rules, 0, action)
+    _show(arrays, rules, 0, observation, mask)
+    return reward, dynamics.is_over(arrays.episodes[0]), illegal, arrays.episodes[0].cost
+
+
+@kernel
+def step_all(arrays: Arrays, rules: Rules, actions: Ints, out: Step) -> None:
+    """Step every episode; one that was already over starts anew instead."""
+    for env in range(len(actions)):
+        episode = arrays.episodes[env]
+        if dynamics.is_over(episode):
+            dynamics.begin(arrays, env, -1)
+            out.rewards[env], out.illegal[env] = 0.0, False
+        else:
+            out.rewards[env], out.illegal[env] = _act(arrays, rules, env, actions[env])
+        out.ended[env] = dynamics.is_over(episode)
+        out.costs[env] = episode.cost * out.ended[env]
+        _show(arrays, rules, env, out.observations[env], out.masks[env])
+
+
+class Tally(NamedTuple):
+    """Room for the distinct decisions of some episodes, and for where each was taken."""
+
+    unknown: Ints
+    sums: Floats
+    heads: Ints
+    actions: Ints
+    visits: Ints
+    """For each step that had a choice, the row of its decision."""
+    ends: Ints
+    """For each episode, where its visits end."""
+    hashes: NDArray[np.uint64]
+    slots: NDArray[np.int32]
+    """A hash table of rows + 1. It starts as zeros, and its length is a power of 2."""
+
+
+@inlined
+def _find_row(arrays: Arrays, out: Tally, rows: int, key: np.uint64, action: int) -> int:
+    last = np.uint64(len(out.slots) - 1)
+    slot = key & last
+    while out.slots[slot]:
+        if out.hashes[out.slots[slot] - 1] == key:
+            return out.slots[slot] - 1
+        slot = (slot + np.uint64(1)) & last
+    out.slots[slot], out.hashes[rows], out.actions[rows] = rows + 1, key, action
+    out.unknown[rows], out.heads[rows] = arrays.episodes[0].unknown, arrays.episodes[0].head
+    for term in range(arrays.sums.shape[1]):
+        out.sums[rows, term] = arrays.sums[0, term]
+    return rows
+
+
+@kernel
+def tally(arrays: Arrays, seeds: NDArray[np.uint64], actions: NDArray[np.int8], out: Tally) -> int:
+    """Replay episodes of one instance, and return the number of distinct decisions in them."""
+    episode, rows, visits = arrays.episodes[0], 0, 0
+    for index in range(len(seeds)):
+        episode.stream = randomness.scramble(seeds[index])
+        dynamics.begin(arrays, 0, 0)
+        waiting = np.uint64(0)  # a hash of the waiting jobs, whatever their order
+        while episode.unknown:  # after that, there is no choice
+            action = int(np.int64(actions[index, episode.steps]))
+            key = randomness.scramble(waiting + np.uint64(3 * episode.unknown + action))
+            row = _find_row(arrays, out, rows, key, action)
+            out.visits[visits] = row
+            rows, visits = rows + (row == rows), visits + 1
+            draw = dynamics.next_draw(arrays, 0, action)
+            job = randomness.scramble(np.uint64(arrays.draws[draw].result) + np.uint64(1))
+            if action == dynamics.TEST:
+                waiting += job
+            elif action == dynamics.PROCESS_KNOWN:
+                waiting -= job
+            dynamics.transition(arrays, 0, action, draw)
+        out.ends[index] = visits
+    return rows
+
+
+@kernel
+def advance(arrays: Arrays, seed: np.uint64, actions: NDArray[np.int8]) -> None:
+    """Start the first episode as a reset with `seed` does, and take some legal actions."""
+    arrays.episodes[0].stream = randomness.scramble(seed)
+    dynamics.begin(arrays, 0, 0)
+    for action in actions:
+        dynamics.transition(arrays, 0, action, dynamics.next_draw(arrays, 0, action))
+
+
+@kernel
+def effective_actions(masks: Flags, out: Ints) -> None:
+    """Write, for each state and each action, the action that would be carried out."""
+    for row in range(len(masks)):
+        for action in range(3):
+            out[row, action] = dynamics.effective_action(action, masks[row, 0], masks[row, 2])
+
+
+@kernel
+def advantages(models: Table, unknown: Ints, sums: Floats, head: Floats, out: Floats) -> None:
+    """Write the advantage of each action in each state."""
+    for row in range(len(unknown)):
+        for action in range(3):
+            out[row, action] = rewards.advantage(
+                models[0], unknown[row], sums[row], head[row], action
+            )
+
+
+@kernel
+def summaries(models: Table, unknown: Ints, sums: Floats, head: Floats, out: Observations) -> None:
+    """Write the summary of each state."""
+    for row in range(len(unknown)):
+        features.write_summary(models[0], unknown[row], sums[row], head[row], out[row])
+
+
+@kernel
+def raws(models: Table, unknown: Ints, counts: NDArray[Any], slots: int, out: Observations) -> None:
+    """Write the raw observation of each state."""
+    for row in range(len(unknown)):
+        features.write_raw(models[0], unknown[row], counts[row], slots, out[row])

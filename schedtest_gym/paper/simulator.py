@@ -1,0 +1,138 @@
+"""The simulator of the paper's model: the Python face of its kernels."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows
+from schedtest_gym.core.actions import PAPER_ACTIONS, Action
+from schedtest_gym.core.batches import REWARDS, Step
+from schedtest_gym.core.simulator import OneStep, Simulation, Start
+from schedtest_gym.paper import arrays, kernels
+from schedtest_gym.paper.kernels import Rules
+from schedtest_gym.paper.observations import Layout
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.paper.state_batch import (
+    StateBatch,
+    Tables,
+    check_state,
+    effective_actions,
+    state_of_counts,
+)
+
+
+class Simulator(Simulation):
+    """`size` episodes side by side, each on one of `instances`."""
+
+    instances: Sequence[Instance]
+    actions, action_help = len(Action), PAPER_ACTIONS
+
+    def __init__(
+        self,
+        instances: Sequence[Instance],
+        layout: Layout,
+        reward: str = "marginal",
+        size: int = 1,
+        *,
+        record: bool = False,
+    ) -> None:
+        super().__init__(instances, layout, reward, size)
+        self.rules = Rules(
+            reward=REWARDS.index(reward),
+            raw_slots=layout.raw_slots,
+            descriptions=np.array([layout.describe(instance) for instance in instances]),
+        )
+        self.arrays = arrays.build(instances, self.size, record=record)
+
+    def _check_start(self, instance: Instance, state: State) -> None:
+        check_state(instance, state)
+        if not 0 < state.unknown + len(state.known) <= instance.jobs:
+            raise InputError(f"The starting state must hold between 1 and {instance.jobs} jobs.")
+
+    def is_first(self, instance: Instance, state: State) -> bool:
+        return state == State(instance.jobs)
+
+    def _start(self, envs: Ints, start: Start) -> None:
+        index, state = start
+        if state is None:
+            kernels.begin(self.arrays, envs, index)
+            return
+        instance = self.instances[index]
+        counts = Tables(instance).counts(state)
+        bounds = instance.draws.result.searchsorted(np.arange(len(counts) + 1))
+        offset = int(self.arrays.models["first_draw"][index])
+        kernels.begin(self.arrays, envs, index)
+        for result in np.repeat(np.arange(len(counts)), counts):
+            first, last = bounds[result : result + 2]
+            prob = instance.results.probs[result]
+            for env in envs:
+                kernels.admit(self.arrays, env, offset + first, last - first, prob)
+        self.arrays.episodes["unknown"][envs] = state.unknown
+
+    def blank_arrays(self, *, record: bool) -> arrays.Arrays:
+        tables = self.arrays.models, self.arrays.terms, self.arrays.draws
+        return arrays.with_tables(*tables, self.size, record=record)
+
+    def _redraw(self) -> None:
+        kernels.redraw(self.arrays)
+
+    def expected_rewards(self, action: int) -> Floats | float:
+        draws = self.instances[0].draws
+        kernels.rewards_by_draw(
+            self.arrays, self.rules, action, rewards := np.empty(len(draws.prob))
+        )
+        if action != Action.TEST:
+            return float(rewards[0])
+        return np.bincount(draws.result, draws.prob * rewards) / np.bincount(
+            draws.result, draws.prob
+        )
+
+    def _show(self, observations: Observations, masks: Masks) -> None:
+        kernels.show(self.arrays, self.rules, observations, masks)
+
+    def _step_all(self, actions: Ints, out: Step) -> None:
+        kernels.step_all(self.arrays, self.rules, actions, out)
+
+    def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
+        return kernels.step_one(self.arrays, self.rules, action, observation, mask)
+
+    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+        rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])
+        return rows.astype(np.int32), effective_actions(masks)
+
+    def over(self) -> Flags:
+        return self.arrays.episodes["unknown"] + self.arrays.episodes["known"] == 0
+
+    def state(self, env: int) -> State:
+        unknown = int(self.arrays.episodes["unknown"][env])
+        return state_of_counts(
+            self.instances[self.arrays.episodes["model"][env]],
+            unknown,
+            self.arrays.piles["count"][env],
+        )
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return Tables(self.instances[0])
+
+    def state_batch(self, envs: Ints) -> StateBatch:
+        episodes, tables = self.arrays.episodes, self._tables
+        return StateBatch(
+            tables,
+            unknown=episodes["unknown"][envs],
+            sums=self.arrays.sums.take(envs, axis=0),
+            head=tables.terms.take(episodes["head"][envs], axis=0),
+            counts=self.arrays.piles["count"][:, : len(tables.instance.results)].take(envs, axis=0),
+        )
+
+    def schedule(self, env: int) -> tuple[Activity, ...]:
+        activities, start = [], 0.0
+        for action, job, end in self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist():
+            truth = self.arrays.draws[self.arrays.jobs["draw"][env, job]]
+            weight = None if action == Action.TEST else float(truth["weight"])
+            activities.append(Activity(Action(action), job, start, end, weight))
+            start = end
+        return tuple(activities)

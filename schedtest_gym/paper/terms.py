@@ -1,0 +1,70 @@
+"""The terms that each known job adds to the state.
+
+Rewards, summaries and optimal actions depend on the known jobs only through the sums of these
+terms and the head's own terms. That is why a step takes the same time for any number of jobs.
+"""
+
+import numpy as np
+
+from schedtest_gym.base.types import Floats
+from schedtest_gym.paper.problem import Instance
+
+LOW = 0  # 1 if t/w ≤ min(ρ, ρa)
+MEDIUM = 1  # 1 if above that, up to max(ρ, ρa)
+HIGH = 2  # 1 if above both
+TIME = 3
+WEIGHT = 4
+MEDIUM_WEIGHT = 5  # sums to ωM
+HIGH_WEIGHT = 6  # sums to ωH
+MEDIUM_TIME = 7  # sums to τM
+PAIR_COST = 8  # g(t, w), except for a low job; sums to ωτ
+STOP_COST = 9  # b(t, w): the cost against each job that is left untested
+DRAG = 10  # δ(t, w): how much the job lowers a test's gain; 0 for a low job
+LOW_DRAG = 11  # the same for a low job, which should not be waiting at all
+COUNT = 12
+
+
+def _drag(instance: Instance, weight: Floats, pair_cost: Floats, stop_cost: Floats) -> Floats:
+    return instance.mean_test_time * weight + pair_cost - stop_cost
+
+
+def _stop_cost(instance: Instance, time: Floats, weight: Floats) -> Floats:
+    return np.minimum(time * instance.mean_weight, instance.mean_time * weight)
+
+
+def of_jobs(instance: Instance, times: Floats, weights: Floats) -> Floats:
+    """One row of terms for each job."""
+    lower, upper = sorted((instance.rho, instance.rho_a))
+    low, high = times / weights <= lower, times / weights > upper
+    medium = ~low & ~high
+    pair_cost = instance.results.pair_cost(times, weights)
+    stop_cost = _stop_cost(instance, times, weights)
+    drag = _drag(instance, weights, pair_cost, stop_cost)
+
+    terms = np.empty((len(times), COUNT))
+    terms[:, LOW], terms[:, MEDIUM], terms[:, HIGH] = low, medium, high
+    terms[:, TIME], terms[:, WEIGHT] = times, weights
+    terms[:, MEDIUM_WEIGHT], terms[:, HIGH_WEIGHT] = medium * weights, high * weights
+    terms[:, MEDIUM_TIME] = medium * times
+    terms[:, PAIR_COST] = ~low * pair_cost
+    terms[:, STOP_COST] = stop_cost
+    terms[:, DRAG], terms[:, LOW_DRAG] = ~low * drag, low * drag
+    return terms
+
+
+def of_results(instance: Instance) -> Floats:
+    """The terms of each test result, then a row of zeros: the head when no job waits."""
+    results = instance.results
+    return np.vstack([of_jobs(instance, results.times, results.weights), np.zeros(COUNT)])
+
+
+def of_statistics(instance: Instance, statistics: Floats) -> Floats:
+    """The sums that rows of the paper's (ωM, ωH, τM, ωτ) determine; the others are left at 0."""
+    medium_weight, high_weight, medium_time, pair_cost = statistics.T
+    sums = np.zeros((len(statistics), COUNT))
+    sums[:, [MEDIUM_WEIGHT, HIGH_WEIGHT, MEDIUM_TIME, PAIR_COST]] = statistics
+    # The jobs of one band are all on the same side of ρ, so b adds up over the band.
+    stop_cost = _stop_cost(instance, medium_time, medium_weight) + instance.mean_time * high_weight
+    sums[:, STOP_COST] = stop_cost
+    sums[:, DRAG] = _drag(instance, medium_weight + high_weight, pair_cost, stop_cost)
+    return sums

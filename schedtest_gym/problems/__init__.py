@@ -1,1 +1,0 @@
-"""Instances, states and schedules: plain validated data."""

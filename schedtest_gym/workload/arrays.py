@@ -1,0 +1,106 @@
+"""The arrays of a batch of episodes, and the truth that they are drawn from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.types import Floats, Rows
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.tables import outcome_chances
+
+Table = NDArray[np.void]
+
+_INDEX = "u4"
+EPISODE = np.dtype(
+    [(name, "u8") for name in ("stream", "key")]
+    + [(name, "f8") for name in ("clock", "cost", "next_arrival")]
+    + [(name, _INDEX) for name in ("model", "scenario", "waiting", "drawn", "steps")]
+    + [(name, _INDEX) for name in ("last_action", "last_shown")],
+    align=True,
+)
+QUEUE = np.dtype([("head", _INDEX), ("tail", _INDEX)])
+JOB = np.dtype([("arrival", "f8"), ("outcome", _INDEX), ("behind", _INDEX)])
+ENTRY = np.dtype(
+    [("start", "f8"), ("end", "f8"), ("action", "i2"), ("job", "i4"), ("shown", "i4")], align=True
+)
+
+
+class Arrays(NamedTuple):
+    """Everything that a step reads or writes, but the `Tables`."""
+
+    rate: float
+    start: Rows
+    """The first state, as one row."""
+    outcomes: Floats
+    """The time and weight of each."""
+    outcome_steps: Floats
+    """The distribution function of a job's outcome, by dossier and scenario."""
+    result_steps: Floats
+    """That of a test's result, by test, scenario and outcome."""
+    leads: NDArray[np.uint32]
+    """A job's next node, by action and by what the action shows."""
+    scratch: Floats
+    episodes: Table
+    """From here on, each array has one row for each episode."""
+    counts: Rows
+    beliefs: Floats
+    queues: Table
+    """The jobs of each dossier, in the order in which they came to it."""
+    jobs: Table
+    log: Table
+    """What was done at each step; it has no columns if the schedule is not recorded."""
+
+
+def first_row(workload: Workload) -> Rows:
+    """The first state. With no job there at the start, that is when the first one comes."""
+    dossiers = workload.dossiers
+    row = np.zeros(dossiers.nodes + 1, np.int32)
+    for group in workload.groups:
+        if group.jobs:
+            row[dossiers.first[group.name]] += group.jobs
+    row[-1] = workload.arriving
+    if row[-1] == workload.jobs:
+        row[0], row[-1] = 1, row[-1] - 1
+    return row
+
+
+def episode_bytes(workload: Workload, *, record: bool) -> int:
+    """The memory that one episode of a batch takes, with what is shown of it."""
+    dossiers = workload.dossiers
+    per_job = JOB.itemsize + record * int(dossiers.depths.max()) * ENTRY.itemsize
+    shown = 5 * len(dossiers.moves) + 4 * dossiers.sights + 12 * len(workload.prior)
+    return EPISODE.itemsize + 24 * dossiers.nodes + workload.jobs * per_job + shown
+
+
+def _steps(chances: Floats) -> Floats:
+    """Running totals, infinite from the last possible value on, so that rounding picks no other."""
+    last = chances.shape[-1] - 1 - (chances[..., ::-1] > 0).argmax(axis=-1, keepdims=True)
+    return np.where(np.arange(chances.shape[-1]) < last, chances.cumsum(axis=-1), np.inf)
+
+
+def build(workload: Workload, size: int, *, record: bool) -> Arrays:
+    """The arrays of `size` episodes, none of them begun."""
+    dossiers, scenarios = workload.dossiers, len(workload.prior)
+    results = max((each.shape[-1] for each in workload.confusions), default=1)
+    confusions = np.zeros((len(workload.tests), scenarios, len(workload.times), results))
+    for test, confusion in enumerate(workload.confusions):
+        confusions[test, ..., : confusion.shape[-1]] = confusion
+    leads = np.zeros((len(dossiers.moves), dossiers.sights), np.uint32)
+    for row, move in zip(leads, dossiers.moves, strict=True):
+        row[: len(move.leads)] = np.maximum(move.leads, 0)
+    return Arrays(
+        rate=workload.arrivals.rate if workload.arrivals else 1.0,
+        start=first_row(workload),
+        outcomes=np.column_stack([workload.times, workload.weights]),
+        outcome_steps=_steps(outcome_chances(workload)),
+        result_steps=_steps(confusions),
+        leads=leads,
+        scratch=np.zeros((3, max(scenarios, len(dossiers)))),
+        episodes=np.zeros(size, EPISODE),
+        counts=np.zeros((size, dossiers.nodes + 1), np.int32),
+        beliefs=np.tile(workload.prior, (size, 1)),
+        queues=np.zeros((size, len(dossiers)), QUEUE),
+        jobs=np.zeros((size, workload.jobs), JOB),
+        log=np.zeros((size, record * workload.jobs * int(dossiers.depths.max())), ENTRY),
+    )

@@ -1,0 +1,86 @@
+"""The belief about the scenario, and what a job is expected to be under it.
+
+`counts` is a state: the jobs at each node, then the jobs yet to arrive.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.base.jit import inlined
+from schedtest_gym.base.types import Floats
+from schedtest_gym.workload.tables import LIKELIHOOD, NEVER, TIME, WEIGHT, Tables
+
+Counts = NDArray[np.int32]
+
+
+@inlined
+def believe(tables: Tables, counts: Counts, belief: Floats) -> bool:
+    """Write the chance of each scenario, and return whether any could have led to the state."""
+    best = -math.inf
+    for scenario in range(len(belief)):
+        score = tables.log_prior[scenario]
+        for node in range(len(tables.nodes)):
+            score += counts[node] * tables.nodes[node, scenario, LIKELIHOOD]
+        belief[scenario], best = score, max(best, score)
+    total = 0.0
+    for scenario in range(len(belief)):
+        belief[scenario] = 1.0 if belief[scenario] == best else math.exp(belief[scenario] - best)
+        total += belief[scenario]
+    for scenario in range(len(belief)):
+        belief[scenario] /= total
+    return best > NEVER / 2
+
+
+@inlined
+def mean(tables: Tables, belief: Floats, dossier: int, column: int) -> float:
+    """A dossier's mean time, weight or own cost under the belief."""
+    total = 0.0
+    for scenario in range(len(belief)):
+        total += belief[scenario] * tables.nodes[dossier, scenario, column]
+    return total
+
+
+@inlined
+def chance(tables: Tables, belief: Floats, branch: int) -> float:
+    """The chance of a branch under the belief."""
+    total = 0.0
+    for scenario in range(len(belief)):
+        total += belief[scenario] * tables.chances[branch, scenario]
+    return total
+
+
+@inlined
+def learn(tables: Tables, belief: Floats, branch: int, after: Floats) -> float:
+    """Return a branch's chance, and unless that is 0, write the belief after it."""
+    prob = chance(tables, belief, branch)
+    if prob:
+        for scenario in range(len(belief)):
+            after[scenario] = belief[scenario] * tables.chances[branch, scenario] / prob
+    return prob
+
+
+@inlined
+def goes_before(time: float, weight: float, other_time: float, other_weight: float) -> bool:
+    """Whether a job has the lower ratio; on a tie, whether it is the heavier."""
+    own, other = time * other_weight, other_time * weight
+    if abs(own - other) <= ROUNDING * other:
+        return weight > other_weight * (1 + ROUNDING)
+    return own < other
+
+
+@inlined
+def lowest_ratio(tables: Tables, counts: Counts, belief: Floats) -> int:
+    """The waiting dossier with the least mean time over mean weight; -1 if no job waits."""
+    best, best_time, best_weight = -1, 0.0, 0.0
+    for dossier in range(tables.dossiers):
+        if counts[dossier]:
+            time, weight = (
+                mean(tables, belief, dossier, TIME),
+                mean(tables, belief, dossier, WEIGHT),
+            )
+            if best < 0 or goes_before(time, weight, best_time, best_weight):
+                best, best_time, best_weight = dossier, time, weight
+    return best

@@ -1,0 +1,65 @@
+"""From instances of the paper's model to the groups of a workload."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.workload.dossiers import check_cells, check_dossiers
+from schedtest_gym.workload.problem_parts import is_name
+
+
+def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, Any]:
+    """The arguments of a `Workload`, from each group's number of jobs and its instance.
+
+    The instances have one test between them: the same time, and the same meaning for a class.
+    """
+    first = next(iter(groups.values()))[1]
+    probs: dict[tuple[float, float, Any], dict[str, float]] = defaultdict(dict)
+    for name, (_, instance) in groups.items():
+        test_time = _test_time(instance)
+        # Without classes, a confusion matrix tells outcomes apart, and a perfect test cannot.
+        unlabelled = (
+            range(len(instance.times)) if instance.confusion else [""] * len(instance.times)
+        )
+        kinds = zip(instance.times, instance.weights, instance.classes or unlabelled, strict=True)
+        for kind, prob in zip(kinds, instance.probs, strict=True):
+            probs[kind][name] = probs[kind].get(name, 0.0) + prob
+    times, weights, labels = zip(*probs, strict=True)
+    classes = {label: index for index, label in enumerate(dict.fromkeys(labels))}
+    test: dict[str, Any] = {"name": "test", "time": test_time}
+    if first.confusion:
+        test["confusion"] = [first.confusion[classes[label]] for label in labels]
+    elif first.classes:
+        check_dossiers(len(classes))
+        check_cells(len(classes) * len(labels))
+        test["confusion"] = [[float(label == shown) for shown in classes] for label in labels]
+        if all(map(is_name, classes)):
+            test["results"] = list(classes)
+    return {
+        "times": times,
+        "weights": weights,
+        "groups": [
+            {"name": name, "jobs": jobs, "probs": [each.get(name, 0.0) for each in probs.values()]}
+            for name, (jobs, _) in groups.items()
+        ],
+        "tests": [test],
+    }
+
+
+def _test_time(instance: Instance) -> float:
+    if instance.test_counts_as_work:
+        raise InputError(
+            "In a workload a test does not shorten its job, so an instance with "
+            "test_counts_as_work cannot become one. Leave that out, or keep the instance."
+        )
+    times = instance.test_time
+    if isinstance(times, float):
+        return times
+    if len(set(times)) > 1:
+        raise InputError(
+            "In a workload a test takes a fixed time, so an instance with a random test_time "
+            "cannot become one. Give one test time, or keep the instance."
+        )
+    return times[0]

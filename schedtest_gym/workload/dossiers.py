@@ -1,0 +1,236 @@
+"""Dossiers: all that can be known of a job. Jobs with equal ones are alike, and are counted."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.errors import TooLargeError
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.actions import known_job
+from schedtest_gym.workload.problem_parts import Test
+from schedtest_gym.workload.state import WorkloadState
+
+MAX_DOSSIERS = 1000
+MAX_CELLS = 20_000_000
+PROCESS = -1
+"""The `test` of a move that processes its job."""
+
+_SAME = 1e-12  # between logarithms: far more than another order of the same results can change
+
+
+def check_dossiers(count: int) -> None:
+    """Refuse more dossiers, or kinds of finished job, than the limit."""
+    if count > MAX_DOSSIERS:
+        raise TooLargeError(
+            f"The workload has more than {MAX_DOSSIERS:,} dossiers (things that can be known of a "
+            "job), which is the limit. Use fewer tests, repeats, groups or test results; for job "
+            "records, use --class or --bins."
+        )
+
+
+def check_cells(count: int) -> None:
+    """Refuse a table with more numbers than the limit."""
+    if count > MAX_CELLS:
+        raise TooLargeError(
+            f"The workload needs a table of over {MAX_CELLS:,} numbers, which is the limit. Use "
+            "fewer outcomes, test results, dossiers or scenarios; for job records, use --bins."
+        )
+
+
+class Move(NamedTuple):
+    """An action: to process a job of one dossier, or to give it one test."""
+
+    name: str
+    dossier: int
+    test: int
+    repeat: int
+    """How often the job has had that test before."""
+    leads: Ints
+    """The job's next node, for each outcome or test result; -1 for one that cannot be."""
+
+
+class _Register:
+    """Numbers tables of log-likelihoods, giving one number to those that agree up to a factor."""
+
+    def __init__(self) -> None:
+        self.tables: list[Floats] = []
+        self._alike: dict[Hashable, list[tuple[float, int]]] = defaultdict(list)
+
+    def number(self, table: Floats, kind: Hashable = None) -> int:
+        table = table - table.max()
+        values = table[possible := table > -np.inf]
+        mark, slack = float(values.mean()), _SAME * (1 - float(values.min()))
+        alike = self._alike[kind, possible.tobytes()]
+        for other, index in alike:
+            if (
+                abs(mark - other) <= slack
+                and abs(self.tables[index][possible] - values).max() <= slack
+            ):
+                return index
+        alike.append((mark, len(self.tables)))
+        self.tables.append(table)
+        check_dossiers(len(self.tables))
+        check_cells(len(self.tables) * table.size)
+        return len(self.tables) - 1
+
+
+class Dossiers:
+    """A workload's dossiers, numbered so that a test moves a job to a later one.
+
+    The *nodes* are the dossiers, then the kinds of finished job that say something of the scenario.
+    A job that says nothing goes to the node after those. Arrivals come to dossier 0.
+    """
+
+    names: tuple[str, ...]
+    tables: Floats
+    """log P(the outcome and the job's results | the scenario), by dossier, scenario and outcome."""
+    first: dict[str, int]
+    """The dossier of each group's untested jobs, if it has any jobs."""
+    finished: Floats
+    """The log-likelihood of each kind of finished job, by scenario."""
+    moves: tuple[Move, ...]
+    """The actions. Action d processes a job of dossier d, and the tests follow."""
+    sights: int
+    """The most outcomes or results that an action has."""
+    depths: Ints
+    """The most steps that a job of each dossier can still take."""
+
+    def __init__(
+        self,
+        groups: Mapping[str, Floats],
+        tests: Sequence[Test],
+        confusions: Sequence[Floats],
+        outcomes: Sequence[tuple[float, float]],
+        *,
+        has_arrivals: bool,
+    ) -> None:
+        search = _Search(groups, tests, confusions, has_arrivals)
+        order = sorted(
+            range(len(search.left)),
+            key=lambda each: (each >= has_arrivals, -sum(search.left[each])),
+        )
+        numbers = np.append(np.argsort(order), -1)
+        self.tables = np.array([search.register.tables[each] for each in order])
+        self.first = {name: int(numbers[each]) for name, each in search.first.items()}
+        self.names = self._named([search.history(each) for each in order], outcomes)
+        moves = self._processing()
+        for dossier, each in enumerate(order):
+            for test, leads in search.leads[each].items():
+                name = f"{tests[test].name} {self.names[dossier]}"
+                repeat = tests[test].repeats - search.left[each][test]
+                moves.append(Move(name, dossier, test, repeat, numbers[leads]))
+        self.moves = tuple(moves)
+        self.sights = max(len(move.leads) for move in moves)
+        check_cells(len(moves) * self.sights)
+        self.depths = np.ones(len(self), np.int64)
+        for move in reversed(moves[len(self) :]):
+            after = self.depths[move.leads[move.leads >= 0]].max()
+            self.depths[move.dossier] = max(self.depths[move.dossier], after + 1)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def nodes(self) -> int:
+        """The number of dossiers and kinds of finished job."""
+        return len(self) + len(self.finished)
+
+    def in_words(self, state: WorkloadState) -> str:
+        """A state, for a reader."""
+        waiting = zip(state.waiting, self.names, strict=True)
+        jobs = ", ".join(f"{count} {name}" for count, name in waiting if count)
+        return "; ".join([jobs or "none", *state.remarks()])
+
+    def _named(
+        self, histories: list[str], outcomes: Sequence[tuple[float, float]]
+    ) -> tuple[str, ...]:
+        """By its outcome, where that is certain and tells it apart; otherwise by one history."""
+        known = {
+            dossier: known_job(*outcomes[possible.argmax()])
+            for dossier, possible in enumerate(self.tables.max(axis=1) > -np.inf)
+            if possible.sum() == 1 and dossier not in self.first.values()
+        }
+        uses = Counter(known.values())
+        return tuple(
+            known[dossier] if uses[known.get(dossier, "")] == 1 else history
+            for dossier, history in enumerate(histories)
+        )
+
+    def _processing(self) -> list[Move]:
+        register, found = _Register(), []
+        register.number(np.zeros(self.tables.shape[1]))  # number 0 says nothing
+        for table in self.tables:
+            kinds = np.where((table > -np.inf).any(axis=0), 0, -1)
+            for outcome in np.flatnonzero((table != table[0]).any(axis=0)):
+                kinds[outcome] = register.number(table[:, outcome])
+            found.append(kinds)
+        self.finished = np.array(register.tables)[1:]
+        nodes = np.array([self.nodes, *range(len(self), self.nodes), -1])
+        return [
+            Move(f"process {self.names[dossier]}", dossier, PROCESS, 0, nodes[kinds])
+            for dossier, kinds in enumerate(found)
+        ]
+
+
+class _Search:
+    """Every dossier that tests can lead to, numbered as it is found."""
+
+    def __init__(
+        self,
+        groups: Mapping[str, Floats],
+        tests: Sequence[Test],
+        confusions: Sequence[Floats],
+        has_arrivals: bool,
+    ) -> None:
+        self.register, self._tests = _Register(), tests
+        self.left: list[tuple[int, ...]] = []
+        self._pasts: list[tuple[str, tuple[str, ...]]] = []
+        self.leads: list[dict[int, Ints]] = []
+        with np.errstate(divide="ignore"):
+            tables = {name: np.log(probs) for name, probs in groups.items()}
+            self._confusions = [np.log(confusion) for confusion in confusions]
+        self.first, repeats = {}, tuple(test.repeats for test in tests)
+        for name, table in tables.items():
+            self.first[name] = self._enter(
+                table, repeats, (name, ()), has_arrivals and not self.left
+            )
+        while (dossier := len(self.leads)) < len(self.left):
+            allowed = np.flatnonzero(self.left[dossier]).tolist()
+            self.leads.append({test: self._after(dossier, test) for test in allowed})
+
+    def _enter(
+        self,
+        table: Floats,
+        left: tuple[int, ...],
+        past: tuple[str, tuple[str, ...]],
+        is_newcomer: bool = False,
+    ) -> int:
+        is_certain = (table > -np.inf).any(axis=0).sum() == 1
+        left = (0,) * len(left) if is_certain else left
+        # The newcomers' dossier comes first, so no test may lead to it, even if it is certain.
+        dossier = self.register.number(table, (left, is_certain and is_newcomer))
+        if dossier == len(self.left):
+            self.left.append(left)
+            self._pasts.append(past)
+        return dossier
+
+    def _after(self, dossier: int, test: int) -> Ints:
+        tables = self.register.tables[dossier][..., None] + self._confusions[test]
+        left = tuple(count - (index == test) for index, count in enumerate(self.left[dossier]))
+        (group, seen), about = self._pasts[dossier], self._tests[test]
+        leads = np.full(tables.shape[-1], -1)
+        for result in np.flatnonzero((tables > -np.inf).any(axis=(0, 1))):
+            shown = f"{about.name}={about.results[result] if about.results else result}"
+            leads[result] = self._enter(tables[..., result], left, (group, (*seen, shown)))
+        return leads
+
+    def history(self, dossier: int) -> str:
+        """One way to come by a dossier, in words."""
+        group, seen = self._pasts[dossier]
+        if not seen:
+            names = "/".join(name for name, first in self.first.items() if first == dossier)
+            return f"untested {names}" if len(self.first) > 1 else "untested"
+        results = (x if count == 1 else f"{x} x{count}" for x, count in Counter(seen).items())
+        return f"{group if len(self.first) > 1 else 'tested'} [{', '.join(results)}]"

@@ -1,0 +1,164 @@
+"""The transition. Each draw is tied to its job, so a seed fixes it whatever the policy does."""
+
+import math
+
+from schedtest_gym.base.jit import inlined
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core import randomness
+from schedtest_gym.workload import bayes
+from schedtest_gym.workload.arrays import Arrays
+from schedtest_gym.workload.bayes import Counts
+from schedtest_gym.workload.problem_parts import MAX_REPEATS
+from schedtest_gym.workload.tables import Tables
+
+# Event 0 draws the scenario. Each job has a block of events: these two, then its tests' results.
+_OUTCOME, _GAP, _RESULTS = range(3)
+_BLOCK = 2**16
+
+
+@inlined
+def _luck(arrays: Arrays, env: int, job: int, event: int) -> float:
+    return randomness.uniform(arrays.episodes[env], (job + 1) * _BLOCK + event)
+
+
+@inlined
+def _pick(steps: Floats, quantile: float) -> int:
+    """The first value whose running total is above `quantile`, by a search without branches."""
+    value, left = 0, len(steps)
+    while left > 1:
+        half = left >> 1
+        value += half * (steps[value + half - 1] <= quantile)
+        left -= half
+    return value
+
+
+@inlined
+def _join(arrays: Arrays, env: int, dossier: int, job: int) -> None:
+    queue = arrays.queues[env, dossier]
+    if arrays.counts[env, dossier]:
+        arrays.jobs[env, queue.tail].behind = job
+    else:
+        queue.head = job
+    queue.tail = job
+    arrays.counts[env, dossier] += 1
+    arrays.episodes[env].waiting += 1
+
+
+@inlined
+def _draw_scenario(arrays: Arrays, env: int) -> None:
+    episode, belief = arrays.episodes[env], arrays.beliefs[env]
+    quantile = randomness.uniform(episode, 0)
+    for scenario in range(len(belief)):
+        if belief[scenario] and quantile >= 0:
+            episode.scenario, quantile = scenario, quantile - belief[scenario]
+
+
+@inlined
+def _draw_outcome(arrays: Arrays, env: int, dossier: int, job: int) -> None:
+    steps = arrays.outcome_steps[dossier, arrays.episodes[env].scenario]
+    arrays.jobs[env, job].outcome = _pick(steps, _luck(arrays, env, job, _OUTCOME))
+
+
+@inlined
+def _admit(arrays: Arrays, env: int, dossier: int, arrival: float) -> None:
+    episode = arrays.episodes[env]
+    job = episode.drawn
+    _draw_outcome(arrays, env, dossier, job)
+    arrays.jobs[env, job].arrival = arrival
+    episode.drawn += 1
+    _join(arrays, env, dossier, job)
+
+
+@inlined
+def _await_next(arrays: Arrays, env: int) -> None:
+    episode = arrays.episodes[env]
+    episode.next_arrival -= math.log1p(-_luck(arrays, env, episode.drawn, _GAP)) / arrays.rate
+
+
+@inlined
+def _take_arrivals(arrays: Arrays, tables: Tables, env: int) -> None:
+    episode, counts, to_come = arrays.episodes[env], arrays.counts[env], len(tables.nodes)
+    while counts[to_come] and (episode.next_arrival <= episode.clock or not episode.waiting):
+        episode.clock = max(episode.clock, episode.next_arrival)
+        counts[to_come] -= 1
+        _admit(arrays, env, 0, episode.next_arrival)
+        _await_next(arrays, env)
+
+
+@inlined
+def begin(arrays: Arrays, tables: Tables, env: int, start: Counts) -> None:
+    """Start the stream's next episode, with a scenario and jobs that agree with `start`."""
+    episode, belief = arrays.episodes[env], arrays.beliefs[env]
+    randomness.renew_key(episode)
+    episode.clock = episode.cost = episode.next_arrival = 0.0
+    episode.scenario = episode.waiting = episode.drawn = episode.steps = 0
+    if len(belief) > 1:
+        bayes.believe(tables, start, belief)
+        _draw_scenario(arrays, env)
+    for node in range(len(start)):
+        arrays.counts[env, node] = start[node] * (node >= tables.dossiers)
+    for dossier in range(tables.dossiers):
+        for _ in range(start[dossier]):
+            _admit(arrays, env, dossier, 0.0)
+    if start[len(tables.nodes)]:
+        _await_next(arrays, env)
+
+
+@inlined
+def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Take a new key, and draw a scenario, outcomes and a next arrival that fit the state."""
+    episode = arrays.episodes[env]
+    randomness.renew_key(episode)
+    _draw_scenario(arrays, env)
+    for dossier in range(tables.dossiers):
+        job = arrays.queues[env, dossier].head
+        for _ in range(arrays.counts[env, dossier]):
+            _draw_outcome(arrays, env, dossier, job)
+            job = arrays.jobs[env, job].behind
+    episode.next_arrival = episode.clock  # a Poisson stream has no memory
+    _await_next(arrays, env)
+
+
+@inlined
+def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
+    """The action itself if it is legal, and otherwise that which processes the lowest ratio."""
+    if arrays.counts[env, tables.actions[chosen].dossier]:
+        return chosen
+    return bayes.lowest_ratio(tables, arrays.counts[env], arrays.beliefs[env])
+
+
+@inlined
+def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
+    """Carry out a legal action, and return weight × time in the system if it finishes its job."""
+    episode, action, counts = arrays.episodes[env], tables.actions[number], arrays.counts[env]
+    queue, start, realised = arrays.queues[env, action.dossier], episode.clock, 0.0
+    job = queue.head
+    truth = arrays.jobs[env, job]
+    queue.head = truth.behind
+    counts[action.dossier] -= 1
+    episode.waiting -= 1
+    if action.test < 0:
+        shown = int(truth.outcome)
+        time, weight = arrays.outcomes[shown, 0], arrays.outcomes[shown, 1]
+        realised = weight * (start - truth.arrival + time)
+    else:
+        luck = _luck(arrays, env, job, _RESULTS + action.test * MAX_REPEATS + action.repeat)
+        shown = _pick(arrays.result_steps[action.test, episode.scenario, truth.outcome], luck)
+        time = action.time
+    episode.clock += time
+    episode.cost += realised
+    target = arrays.leads[number, shown]
+    if target < tables.dossiers:
+        _join(arrays, env, target, job)
+    elif target < len(tables.nodes):
+        counts[target] += 1
+    if arrays.log.shape[1]:
+        entry = arrays.log[env, episode.steps]
+        entry.start, entry.end, entry.action = start, episode.clock, number
+        entry.job, entry.shown = job, shown
+    episode.steps += 1
+    episode.last_action, episode.last_shown = number, shown
+    _take_arrivals(arrays, tables, env)
+    if arrays.beliefs.shape[1] > 1:
+        bayes.believe(tables, counts, arrays.beliefs[env])
+    return realised

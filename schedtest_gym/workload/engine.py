@@ -1,0 +1,124 @@
+"""A workload behind the interface that every engine has."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Floats, Ints, Rows
+from schedtest_gym.core.batches import Episodes, distinct_rows, hashes
+from schedtest_gym.core.engine import Decisions, Engine, check_successors
+from schedtest_gym.workload import arrays, kernels, poisson
+from schedtest_gym.workload.matching import WorkloadTranslation
+from schedtest_gym.workload.observations import OBSERVATIONS, WorkloadLayout
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.simulator import WorkloadSimulator
+from schedtest_gym.workload.state import WorkloadState
+from schedtest_gym.workload.state_batch import StateBatch
+from schedtest_gym.workload.tables import Tables, outcome_chances, tables_of
+
+_CELLS_AT_ONCE = 2**23
+
+
+class WorkloadEngine(Engine):
+    """The states, observations and episodes of a `Workload`."""
+
+    instance: Workload
+    observations, simulator_class = OBSERVATIONS, WorkloadSimulator
+
+    def __init__(self, instance: Workload) -> None:
+        super().__init__(instance)
+        self._dossiers = instance.dossiers
+        self.actions = len(self._dossiers.moves)
+        self.longest = self.jobs * int(self._dossiers.depths.max())
+        self.episode_bytes = arrays.episode_bytes(instance, record=True)
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The workload's arrays."""
+        return tables_of(self.instance)
+
+    @cached_property
+    def rarest(self) -> float:  # type: ignore[override]
+        """The share of jobs that have the rarest scenario, group and outcome."""
+        workload, first = self.instance, self.start()[0, : len(self._dossiers)].astype(float)
+        first[0] += self.start()[0, -1]
+        expected = first[:, None, None] * outcome_chances(workload)
+        chances = workload.prior[:, None] * np.minimum(expected, 1.0)
+        rarest = float(chances[chances > 0].min()) / self.jobs
+        if workload.arrivals and workload.arriving:  # a cost may hang on two rare jobs that meet
+            rarest *= min(1.0, workload.arrivals.rate * max(workload.times))
+        return rarest
+
+    def translation_for(self, home: Any, observation: str | None) -> WorkloadTranslation | None:
+        super().translation_for(home, observation)
+        how = WorkloadTranslation(home, self.instance, observation)
+        return None if how.changes_nothing else how
+
+    def start(self) -> Rows:
+        return arrays.first_row(self.instance)[None]
+
+    def states(self, rows: Rows) -> StateBatch:
+        return StateBatch(self.tables, rows, self.instance)
+
+    def levels(self, rows: Rows) -> Ints:
+        depths = self._dossiers.depths
+        return rows[:, : len(depths)] @ depths + rows[:, -1] * depths[0]
+
+    def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
+        tables, nodes = self.tables, self._dossiers.nodes
+        about = tables.actions[action]
+        branches = slice(about["first"], about["end"])
+        check_successors(rows, len(tables.targets[branches]) * tables.newcomers.shape[2])
+        most = np.minimum(rows[:, -1], tables.newcomers.shape[2] - 1)[:, None, None]
+        counts = np.arange(most.max() + 1)
+        during = tables.newcomers[branches, :, counts]
+        arriving = np.where(counts == most, during[:, poisson.ALL], during[:, poisson.EXACTLY])
+        flows = chances[:, None] * (self.states(rows).beliefs @ tables.chances[branches].T)
+        flows = flows[..., None] * arriving * (counts <= most)
+        origins, taken, arrived = flows.nonzero()
+        rows, targets = rows[origins], tables.targets[branches][taken]
+        rows[:, about["dossier"]] -= 1
+        rows[np.arange(len(rows)), targets] += targets < nodes
+        is_idle = ~rows[:, : tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
+        admitted = np.maximum(arrived, is_idle)
+        rows[:, 0] += admitted
+        rows[:, -1] -= admitted
+        return rows, flows[origins, taken, arrived]
+
+    def of_state(self, state: WorkloadState) -> StateBatch:
+        return StateBatch.of_state(self.instance, state)
+
+    def of_observations(self, observations: Floats) -> StateBatch:
+        if observations.ndim != 2:
+            raise InputError("Expected one observation or a batch of them.")
+        layout = self.layout("counts").of_width(observations.shape[1], [self.instance])
+        return layout.decode(self.instance, observations)
+
+    def state_in_words(self, row: Rows) -> str:
+        return self._dossiers.in_words(next(self.states(row[None]).states()))
+
+    def action_in_words(self, row: Rows, action: int) -> str:
+        return self._dossiers.moves[action].name
+
+    def layout(self, kind: str) -> WorkloadLayout:
+        return WorkloadLayout.of(self.instance, kind)
+
+    def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        dossiers = len(self._dossiers)
+        tests = (rng.random(len(test_chances)) < test_chances) & (self.actions > dossiers)
+        return rng.integers(tests * dossiers, np.where(tests, self.actions, dossiers))
+
+    def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        replayer, width = arrays.build(self.instance, 1, record=False), self._dossiers.nodes + 2
+        count = min(len(episodes.seeds), max(1, _CELLS_AT_ONCE // (self.longest * width)))
+        out = np.empty((count * self.longest, width), np.int32)
+        for first in range(0, len(episodes.seeds), count):
+            part = episodes.part(slice(first, first + count))
+            starts = np.empty(len(part.seeds), np.int64)
+            steps = kernels.replay(replayer, self.tables, part.seeds, part.actions, out, starts)
+            pairs, visits = distinct_rows(out[:steps])
+            states, actions = self.states(pairs[:, :-1]), pairs[:, -1].astype(np.int64)
+            yield Decisions(states, actions, visits, starts, hashes(pairs), states.rows.__getitem__)

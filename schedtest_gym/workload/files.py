@@ -1,0 +1,47 @@
+"""Workload files in TOML and JSON. Their keys are the arguments of `Workload`."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from schedtest_gym.base.errors import InputError, within
+from schedtest_gym.base.storage import PathLike
+from schedtest_gym.core import documents
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.problem_parts import Scenario, arguments
+
+FORMAT_VERSION = 1
+
+
+def workload_to_dict(workload: Workload) -> dict[str, Any]:
+    """The workload as plain lists, dicts and numbers, without the parts that it does not use."""
+    if not isinstance(workload, Workload):
+        raise InputError(f"Expected a Workload, not {type(workload)}. See also Workload.of.")
+    return {"format_version": FORMAT_VERSION} | _plain(workload)
+
+
+def _plain(value: Any) -> Any:
+    if not is_dataclass(value):
+        return [_plain(item) for item in value] if isinstance(value, tuple) else value
+    used = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    used = {key: each for key, each in used.items() if each not in (None, [])}
+    if isinstance(value, Scenario):
+        used |= {key: dict(pairs) for key, pairs in used.items() if key != "prob"}
+    return used
+
+
+def workload_from_dict(data: Mapping[str, Any], source: object = "the workload") -> Workload:
+    """The inverse of `workload_to_dict`. Errors name `source`."""
+    given = documents.without_version(data, FORMAT_VERSION, source)
+    with within(source):
+        return Workload(**arguments(Workload, given))
+
+
+def load_workload(path: PathLike, *, encoding: str | None = None) -> Workload:
+    """Read a .toml or .json workload file."""
+    return workload_from_dict(documents.read_document(path, encoding), path)
+
+
+def save_workload(workload: Workload, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a .toml or .json file that `load_workload` reads back equal."""
+    documents.write_document(workload_to_dict(workload), path, overwrite=overwrite)

@@ -1,0 +1,160 @@
+"""The compiled entry points: loops over episodes or states, around the shared definitions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Rows, Seeds
+from schedtest_gym.core import randomness
+from schedtest_gym.core.batches import REWARDS, Step
+from schedtest_gym.workload import bayes, dynamics, rewards
+from schedtest_gym.workload.arrays import Arrays
+from schedtest_gym.workload.bayes import Counts
+from schedtest_gym.workload.tables import Tables
+
+_COMPLETION, _ADVANTAGE = map(REWARDS.index, ("completion", "advantage"))
+
+
+class Rules(NamedTuple):
+    """How episodes are shown and rewarded."""
+
+    reward: int
+    shows_events: bool
+    per_job: float
+
+
+@inlined
+def _write_state(
+    tables: Tables, rules: Rules, counts: Counts, belief: Floats, out: Observations
+) -> None:
+    """What both observations start with, and then the rest of `counts`."""
+    dossiers, nodes = tables.dossiers, len(tables.nodes)
+    for dossier in range(dossiers):
+        out[dossier] = counts[dossier] * rules.per_job
+        out[dossiers + dossier] = counts[dossier] > 0
+    out[2 * dossiers] = counts[nodes] * rules.per_job
+    if len(belief) > 1 and not rules.shows_events:
+        for node in range(dossiers, nodes):
+            out[dossiers + 1 + node] = counts[node] * rules.per_job
+        for scenario in range(len(belief)):
+            out[dossiers + 1 + nodes + scenario] = belief[scenario]
+
+
+@inlined
+def _show(
+    arrays: Arrays, tables: Tables, rules: Rules, env: int, observation: Observations, mask: Masks
+) -> None:
+    counts, episode = arrays.counts[env], arrays.episodes[env]
+    _write_state(tables, rules, counts, arrays.beliefs[env], observation)
+    if rules.shows_events:
+        first = 2 * tables.dossiers + 1
+        for column in range(first, len(observation)):
+            observation[column] = 0
+        if episode.steps:
+            observation[first + episode.last_action] = 1
+            observation[first + len(mask) + episode.last_shown] = 1
+    for action in range(len(mask)):
+        mask[action] = counts[tables.actions[action].dossier] > 0
+
+
+@inlined
+def _act(arrays: Arrays, tables: Tables, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
+    action, reward = dynamics.carried_out(arrays, tables, env, chosen), 0.0
+    if rules.reward != _COMPLETION:
+        counts, belief = arrays.counts[env], arrays.beliefs[env]
+        load = arrays.scratch[0, : len(belief)]
+        rewards.weigh(tables, counts, load)
+        reward -= rewards.cost(tables, belief, load, rewards.depth(tables, counts), action)
+        if rules.reward == _ADVANTAGE:
+            reward += rewards.fall_in_potential(tables, counts, belief, action, arrays.scratch)
+    realised = dynamics.transition(arrays, tables, env, action)
+    if rules.reward == _COMPLETION:
+        reward -= realised
+    return reward, action != chosen
+
+
+@kernel
+def begin(arrays: Arrays, tables: Tables, envs: Ints, start: Counts) -> None:
+    """Start the next episode in each of `envs`."""
+    for env in envs:
+        dynamics.begin(arrays, tables, env, start)
+
+
+@kernel
+def redraw(arrays: Arrays, tables: Tables) -> None:
+    """Draw all that is hidden in each episode anew."""
+    for env in range(len(arrays.episodes)):
+        dynamics.redraw(arrays, tables, env)
+
+
+@kernel
+def show(
+    arrays: Arrays, tables: Tables, rules: Rules, observations: Observations, masks: Masks
+) -> None:
+    """Write the observation and the action mask of every episode."""
+    for env in range(len(arrays.episodes)):
+        _show(arrays, tables, rules, env, observations[env], masks[env])
+
+
+@kernel
+def step_one(
+    arrays: Arrays,
+    tables: Tables,
+    rules: Rules,
+    action: int,
+    observation: Observations,
+    mask: Masks,
+) -> tuple[float, bool, bool, float]:
+    """Step the first episode. Return the reward, the end, the illegality and the cost so far."""
+    reward, illegal = _act(arrays, tables, rules, 0, action)
+    _show(arrays, tables, rules, 0, observation, mask)
+    return reward, not arrays.episodes[0].waiting, illegal, arrays.episodes[0].cost
+
+
+@kernel
+def step_all(arrays: Arrays, tables: Tables, rules: Rules, actions: Ints, out: Step) -> None:
+    """Step every episode; one that was already over starts anew instead."""
+    for env in range(len(actions)):
+        episode = arrays.episodes[env]
+        if episode.waiting:
+            out.rewards[env], out.illegal[env] = _act(arrays, tables, rules, env, actions[env])
+        else:
+            dynamics.begin(arrays, tables, env, arrays.start)
+            out.rewards[env], out.illegal[env] = 0.0, False
+        out.ended[env] = not episode.waiting
+        out.costs[env] = episode.cost * out.ended[env]
+        _show(arrays, tables, rules, env, out.observations[env], out.masks[env])
+
+
+@kernel
+def replay(
+    arrays: Arrays, tables: Tables, seeds: Seeds, actions: Actions, out: Rows, starts: Ints
+) -> int:
+    """Write the state and then the action of each step of some episodes. Return their number."""
+    episode, steps, width = arrays.episodes[0], 0, arrays.counts.shape[1]
+    for index in range(len(seeds)):
+        episode.stream, starts[index] = randomness.scramble(seeds[index]), steps
+        dynamics.begin(arrays, tables, 0, arrays.start)
+        while episode.waiting:
+            for node in range(width):
+                out[steps, node] = arrays.counts[0, node]
+            out[steps, width] = action = int(np.int64(actions[index, episode.steps]))
+            dynamics.transition(arrays, tables, 0, action)
+            steps += 1
+    return steps
+
+
+@kernel
+def believe(tables: Tables, rows: Rows, beliefs: Floats, possible: Flags, lowest: Ints) -> None:
+    """Write each state's belief, whether it can arise, and its dossier with the lowest ratio."""
+    for row in range(len(rows)):
+        possible[row] = bayes.believe(tables, rows[row], beliefs[row])
+        lowest[row] = max(bayes.lowest_ratio(tables, rows[row], beliefs[row]), 0)
+
+
+@kernel
+def encode(tables: Tables, rules: Rules, rows: Rows, beliefs: Floats, out: Observations) -> None:
+    """Write the `counts` observation of each state."""
+    for row in range(len(rows)):
+        _write_state(tables, rules, rows[row], beliefs[row], out[row])

@@ -1,0 +1,125 @@
+"""The layout of an observation, and the way from states to observations and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.types import Floats, Observations
+from schedtest_gym.workload import kernels
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.state_batch import StateBatch
+
+OBSERVATIONS = ("counts", "events")
+_BLUR = 1e-4  # more than float32 can add to a sum of shares
+
+
+@dataclass(frozen=True)
+class WorkloadLayout:
+    """One kind of observation, for workloads with this many of each thing."""
+
+    kind: str
+    dossiers: int
+    finished: int
+    scenarios: int
+    actions: int
+    sights: int
+
+    def __post_init__(self) -> None:
+        one_of("observation", self.kind, OBSERVATIONS)
+
+    @classmethod
+    def of(cls, workload: Workload, kind: str) -> "WorkloadLayout":
+        """What an environment of the workload shows."""
+        dossiers = workload.dossiers
+        sizes = len(dossiers), len(dossiers.finished), len(workload.prior), len(dossiers.moves)
+        return cls(kind, *sizes, dossiers.sights)
+
+    @property
+    def shows_state(self) -> bool:
+        """Whether it is a function of the state."""
+        return self.kind == "counts"
+
+    @property
+    def _shared(self) -> int:
+        return 2 * self.dossiers + 1
+
+    @property
+    def width(self) -> int:
+        """The length of an observation."""
+        evidence = self.finished + self.scenarios if self.scenarios > 1 else 0
+        event = self.actions + self.sights
+        # A saved model tells its observation only by the width, so a last 0 keeps the two apart.
+        return self._shared + (evidence if self.shows_state else event + (event == evidence))
+
+    @property
+    def space(self) -> spaces.Space[Any]:
+        """The observation space."""
+        return spaces.Box(0.0, 1.0, (self.width,), np.float32)
+
+    def fits(self, instance: Any) -> bool:
+        """Whether the states of `instance` can be shown in this layout."""
+        return isinstance(instance, Workload) and self == self.of(instance, self.kind)
+
+    def of_width(self, width: int, instances: Sequence[Workload]) -> "WorkloadLayout":
+        """The layout of this width for the workload."""
+        counts, events = (self.of(instances[0], kind) for kind in OBSERVATIONS)
+        if width not in (counts.width, events.width):
+            raise InputError(
+                f"An observation of {width} numbers does not fit this workload, whose counts have "
+                f"{counts.width} and whose events have {events.width}. Use the one it came from."
+            )
+        return counts if width == counts.width else events
+
+    def may_be_stack(self, usual: "WorkloadLayout") -> bool:
+        """Whether stacked frames could be taken for it, where `usual` is expected."""
+        return self.kind != usual.kind and self.width % replace(self, kind=usual.kind).width == 0
+
+    def counts_jobs_of(self, observations: Any, instances: Sequence[Workload]) -> bool:
+        """Whether the shares of waiting jobs agree with the workload's number of jobs."""
+        waiting = observations[:, : self.dossiers].astype(np.float64) * instances[0].jobs
+        return bool(np.isclose(waiting, waiting.round(), rtol=1e-6, atol=0).all())
+
+    def could_show(self, observations: Any) -> bool:
+        """Whether each row obeys what holds for every observation of this layout."""
+        rows = np.asarray(observations, dtype=np.float64)
+        if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
+            return False
+        ends = self.dossiers, 2 * self.dossiers, self._shared
+        shares, flags, coming, rest = np.split(rows, ends, axis=1)
+        if not self.shows_state:
+            holds = np.isin(rest, (0, 1)).all() and np.isin(rest.sum(axis=1), (0, 2)).all()
+        else:
+            holds = (abs(rest[:, self.finished :].sum(axis=1) - bool(rest.size)) < _BLUR).all()
+        left = shares.sum(axis=1) + coming[:, 0]
+        return bool(holds and (flags == (shares > 0)).all() and left.max() < 1 + _BLUR)
+
+    def encode(self, states: StateBatch) -> Observations:
+        """What the environment shows in each state."""
+        self._need_state()
+        out = np.empty((len(states), self.width), dtype=np.float32)
+        rules = kernels.Rules(0, False, 1 / states.workload.jobs)
+        kernels.encode(states.tables, rules, states.rows, states.beliefs, out)
+        return out
+
+    def decode(self, workload: Workload, observations: Floats) -> StateBatch:
+        """The states behind observations."""
+        self._need_state()
+        if not (self.could_show(observations) and self.counts_jobs_of(observations, [workload])):
+            raise InputError(
+                "These are not observations of this workload. Take them from its environment, "
+                "before any wrapper."
+            )
+        finished = range(self._shared, self._shared + self.finished)
+        shares = observations[:, [*range(self.dossiers), *finished, self._shared - 1]]
+        return StateBatch.checked(workload, np.rint(shares * workload.jobs).astype(np.int64))
+
+    def _need_state(self) -> None:
+        if not self.shows_state:
+            raise InputError(
+                "The events observation does not hold the state. Use observation='counts', or give "
+                "the policy env.unwrapped.state through its act."
+            )

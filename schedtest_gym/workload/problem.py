@@ -1,0 +1,197 @@
+"""The general problem: groups of jobs, a choice of tests, arrivals and a hidden scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import MAX_JOBS, Numbers
+from schedtest_gym.base.errors import InputError, one_of, within
+from schedtest_gym.base.types import Floats
+from schedtest_gym.paper.problem import Instance
+from schedtest_gym.workload.conversion import workload_arguments
+from schedtest_gym.workload.dossiers import Dossiers, check_cells
+from schedtest_gym.workload.problem_parts import Arrivals, Group, Scenario, Test, distinct, part
+
+MAX_TESTS, MAX_SCENARIOS = 30, 1000
+
+Fields = Mapping[str, Any]
+
+
+@dataclass(frozen=True, init=False)
+class Workload:
+    """Jobs that differ, may arrive later, and can be tested in several ways.
+
+    The arguments are the keys of a workload file, as lists and dicts.
+
+    Args:
+        times: The processing time of each outcome: of each thing that a job can truly be.
+        weights: The weight of each outcome; 1 by default.
+        groups: Each has a `name`, the `jobs` there at the start, and the outcomes' `probs`.
+        tests: Each has a `name` and a `time`, and perhaps a `confusion` matrix, the most `repeats`
+            for one job, and names for its `results`.
+        arrivals: The number of `jobs` that come later, their Poisson `rate`, and their `group`.
+        scenarios: One is drawn for each episode by its `prob`, and never shown. It may replace
+            any group's `probs` and any test's `confusion`, by name.
+    """
+
+    times: tuple[float, ...]
+    groups: tuple[Group, ...]
+    weights: tuple[float, ...] = ()
+    tests: tuple[Test, ...] = ()
+    arrivals: Arrivals | None = None
+    scenarios: tuple[Scenario, ...] = ()
+
+    def __init__(
+        self,
+        times: Numbers,
+        weights: Numbers | None = None,
+        *,
+        groups: Sequence[Group | Fields],
+        tests: Sequence[Test | Fields] | None = None,
+        arrivals: Arrivals | Fields | None = None,
+        scenarios: Sequence[Scenario | Fields] | None = None,
+    ) -> None:
+        times = checks.numbers("times", times)
+        ones, even = (1.0,) * len(times), (1 / len(times),) * len(times)
+        vars(self).update(
+            times=times,
+            weights=checks.numbers("weights", ones if weights is None else weights, positive=True),
+            groups=_parts(Group, "groups", checks.items("groups", groups), name="all", probs=even),
+            tests=_parts(Test, "tests", tests, name="test"),
+            scenarios=_parts(Scenario, "scenarios", scenarios),
+            arrivals=None,
+        )
+        if arrivals is not None:
+            only = {"group": self.groups[0].name} if len(self.groups) == 1 else {}
+            vars(self)["arrivals"] = part(Arrivals, "arrivals", arrivals, **only)
+        self._check_agreement()
+        self.dossiers  # noqa: B018 - refuses now if there are too many
+
+    def _check_agreement(self) -> None:
+        groups = distinct("group", (group.name for group in self.groups))
+        distinct("test", (test.name for test in self.tests))
+        checks.whole("The number of tests", len(self.tests), 0, MAX_TESTS)
+        checks.whole("The number of scenarios", len(self.scenarios), 0, MAX_SCENARIOS)
+        checks.whole("The number of jobs, at the start and arriving,", self.jobs, most=MAX_JOBS)
+        self._check_length("weights", self.weights)
+        if self.arrivals:
+            with within("arrivals"):
+                one_of("group", self.arrivals.group, groups)
+        for group in self.groups:
+            self._check_length(f"probs of the group {group.name!r}", group.probs)
+        widths = {test.name: self._results(test) for test in self.tests}
+        for test in self.tests:
+            with within(f"the test {test.name!r}"):
+                self._check_length("confusion", test.confusion or self.times)
+                if test.results and len(test.results) != widths[test.name]:
+                    raise InputError(f"results must name all {widths[test.name]} of them.")
+        if self.scenarios:
+            checks.probabilities("scenarios", [scenario.prob for scenario in self.scenarios])
+        for index, scenario in enumerate(self.scenarios):
+            with within(f"scenarios[{index}]"):
+                for name, probs in scenario.probs:
+                    self._check_length(f"probs.{one_of('group', name, groups)}", probs)
+                for name, rows in scenario.confusion:
+                    self._check_length(f"confusion.{one_of('test', name, widths)}", rows)
+                    if len(rows[0]) != widths[name]:
+                        raise InputError(
+                            f"confusion.{name} has {len(rows[0])} columns; it needs one for each "
+                            f"of the test's {widths[name]} results."
+                        )
+
+    def _check_length(self, name: str, values: Sequence[Any]) -> None:
+        if len(values) != len(self.times):
+            raise InputError(
+                f"{name} has {len(values)} entries and times has {len(self.times)}. "
+                "Give one for each outcome."
+            )
+
+    def _results(self, test: Test) -> int:
+        return len(test.confusion[0] if test.confusion else self.times)
+
+    @classmethod
+    def of(cls, instance: Instance) -> "Workload":
+        """The same problem as a workload of one group and one test, or an `InputError`."""
+        if not isinstance(instance, Instance):
+            raise InputError(f"Expected an Instance, such as PRESETS['triage'], not {instance!r}.")
+        return cls(**workload_arguments({"all": (instance.jobs, instance)}))
+
+    def replace(self, **changes: Any) -> "Workload":
+        """A copy with some fields changed, such as `workload.replace(arrivals=None)`."""
+        return replace(self, **changes)
+
+    def __deepcopy__(self, memo: Any) -> "Workload":
+        return self  # it is immutable, and Gymnasium copies every argument
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def arriving(self) -> int:
+        """The number of jobs that come after the start."""
+        return self.arrivals.jobs if self.arrivals else 0
+
+    @property
+    def jobs(self) -> int:
+        """N, the number of jobs in an episode, arrivals included."""
+        return sum(group.jobs for group in self.groups) + self.arriving
+
+    @property
+    def prior(self) -> Floats:
+        """The chance of each scenario. A workload with none has one."""
+        return _normalised([scenario.prob for scenario in self.scenarios] or [1.0])
+
+    @cached_property
+    def confusions(self) -> tuple[Floats, ...]:
+        """For each test, the chance of each result, by scenario and outcome."""
+        results = max(map(self._results, self.tests), default=0)
+        check_cells(len(self.tests) * len(self.prior) * len(self.times) * results)
+        return tuple(
+            self._by_scenario("confusion", test.name, test.confusion or np.eye(len(self.times)))
+            for test in self.tests
+        )
+
+    @cached_property
+    def group_probs(self) -> dict[str, Floats]:
+        """Each outcome's chance by scenario, for each group with jobs: the arriving one first."""
+        newcomers = self.arrivals.group if self.arrivals and self.arriving else None
+        groups = [group for group in self.groups if group.jobs or group.name == newcomers]
+        groups.sort(key=lambda group: group.name != newcomers)
+        check_cells(len(groups) * len(self.prior) * len(self.times))
+        return {group.name: self._by_scenario("probs", group.name, group.probs) for group in groups}
+
+    @cached_property
+    def dossiers(self) -> Dossiers:
+        """All that can be known of a job, and the actions: their names, and where they lead."""
+        return Dossiers(
+            self.group_probs,
+            self.tests,
+            self.confusions,
+            list(zip(self.times, self.weights, strict=True)),
+            has_arrivals=self.arriving > 0,
+        )
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each action does, in words."""
+        return tuple(move.name for move in self.dossiers.moves)
+
+    def _by_scenario(self, key: str, name: str, usual: Any) -> Floats:
+        tables = [dict(getattr(scenario, key)).get(name, usual) for scenario in self.scenarios]
+        return _normalised(tables or [usual])
+
+
+def _parts(kind: type[Any], name: str, given: Any, /, **defaults: Any) -> tuple[Any, ...]:
+    if given is not None and not checks.is_list(given):
+        raise InputError(f"{name} must be a list, even of one: in TOML, write [[{name}]].")
+    listed = enumerate(() if given is None else given)
+    return tuple(part(kind, f"{name}[{index}]", each, **defaults) for index, each in listed)
+
+
+def _normalised(probs: Any) -> Floats:
+    array = np.array(probs, dtype=np.float64)
+    return array / array.sum(axis=-1, keepdims=True)

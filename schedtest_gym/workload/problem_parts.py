@@ -1,0 +1,151 @@
+"""The parts of a workload. Each checks itself, and the workload checks that they agree."""
+
+import re
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, TypeVar
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import MAX_JOBS, Matrix
+from schedtest_gym.base.errors import InputError, one_of, within
+
+MAX_REPEATS = 1000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Jobs that look alike untested: how many wait at the start, and each outcome's chance."""
+
+    name: str
+    jobs: int
+    probs: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            name=_name("name", self.name),
+            jobs=checks.whole("jobs", self.jobs, 0, MAX_JOBS),
+            probs=checks.probabilities("probs", self.probs),
+        )
+
+
+@dataclass(frozen=True)
+class Test:
+    """A test that takes `time`, and that one job may have up to `repeats` times.
+
+    `confusion` has a row for each outcome, with the chance of each result. By default the result
+    is the outcome. `results` names them, in place of their numbers.
+    """
+
+    __test__ = False  # pytest must not collect it
+
+    name: str
+    time: float
+    confusion: Matrix | None = None
+    repeats: int = 1
+    results: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            name=_name("name", self.name),
+            time=checks.number("time", self.time),
+            repeats=checks.whole("repeats", self.repeats, most=MAX_REPEATS),
+        )
+        if self.confusion is not None:
+            vars(self)["confusion"] = checks.stochastic_matrix("confusion", self.confusion)
+        if self.results is not None:
+            names = (_name("A result", each) for each in checks.items("results", self.results))
+            vars(self)["results"] = distinct("result", names)
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """A Poisson stream of `rate` jobs in a unit of time, until `jobs` more of `group` have come."""
+
+    jobs: int
+    rate: float
+    group: str
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            jobs=checks.whole("jobs", self.jobs, 0, MAX_JOBS),
+            rate=checks.number("rate", self.rate, positive=True),
+            group=_name("group", self.group),
+        )
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One way that the world may be. It replaces some groups' `probs` and tests' `confusion`.
+
+    Both are given as dicts by name, and kept as pairs.
+    """
+
+    prob: float
+    probs: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    confusion: tuple[tuple[str, Matrix], ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self)["prob"] = checks.number("prob", self.prob)
+        for key, check in (
+            ("probs", checks.probabilities),
+            ("confusion", checks.stochastic_matrix),
+        ):
+            given = getattr(self, key)
+            try:
+                named = dict(given).items()
+            except (TypeError, ValueError):
+                named = None
+            if named is None or not all(isinstance(name, str) for name, _ in named):
+                raise InputError(
+                    f"{key} must give the name of what it replaces, as in {{name = [...]}}, "
+                    f"not {reprlib.repr(given)}."
+                )
+            vars(self)[key] = tuple(sorted((x, check(f"{key}.{x}", value)) for x, value in named))
+
+
+def part(kind: type[Part], where: str, given: Any, **defaults: Any) -> Part:
+    """A part, from itself or from a dict of its fields. Errors name `where`."""
+    if isinstance(given, kind):
+        return given
+    with within(where):
+        return kind(**defaults | arguments(kind, given, defaults))
+
+
+def arguments(kind: Any, given: Any, optional: Iterable[str] = ()) -> dict[str, Any]:
+    """`given` as a dict that has every field that `kind` needs, and no other key."""
+    keys = [field.name for field in fields(kind)]
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"Expected keys and values ({', '.join(keys)}), not {reprlib.repr(given)}."
+        )
+    for key in given:
+        one_of("key", key, keys)
+    needed = [field.name for field in fields(kind) if field.default is MISSING]
+    if missing := [key for key in needed if key not in {*given, *optional}]:
+        raise InputError(f"Missing {' and '.join(missing)}; add a value for each.")
+    return dict(given)
+
+
+def distinct(kind: str, names: Iterable[str]) -> tuple[str, ...]:
+    """The names, if none is repeated."""
+    counts = Counter(names)
+    for name, count in counts.items():
+        if count > 1:
+            raise InputError(f"The {kind} {name!r} is named {count} times. Give each its own name.")
+    return tuple(counts)
+
+
+def is_name(value: Any) -> bool:
+    """Whether it is one line of text. `isprintable` would refuse the joiners of some scripts."""
+    return isinstance(value, str) and bool(value.strip()) and not _CONTROL.search(value)
+
+
+def _name(what: str, value: Any) -> str:
+    if not is_name(value):
+        raise InputError(f"{what} must be one line of text, not {reprlib.repr(value)}.")
+    return str(value)

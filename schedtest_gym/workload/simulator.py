@@ -1,0 +1,109 @@
+"""The simulator of a workload: the Python face of its kernels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Flags, Ints, Masks, Observations, Rows
+from schedtest_gym.core.actions import Action
+from schedtest_gym.core.batches import REWARDS, Step
+from schedtest_gym.core.simulator import OneStep, Simulation, Start, check_room
+from schedtest_gym.workload import arrays, kernels
+from schedtest_gym.workload.dossiers import PROCESS
+from schedtest_gym.workload.observations import WorkloadLayout
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
+from schedtest_gym.workload.state_batch import StateBatch
+from schedtest_gym.workload.tables import tables_of
+
+
+class WorkloadSimulator(Simulation):
+    """`size` episodes of one workload, side by side."""
+
+    def __init__(
+        self,
+        instances: Sequence[Workload],
+        layout: WorkloadLayout,
+        reward: str = "marginal",
+        size: int = 1,
+        *,
+        record: bool = False,
+    ) -> None:
+        super().__init__(instances, layout, reward, size)
+        (workload,) = instances
+        self.workload, self.tables, self.actions = workload, tables_of(workload), layout.actions
+        self.action_help = f"Use an integer from 0 to {self.actions - 1}; see action_names."
+        self.rules = kernels.Rules(REWARDS.index(reward), not layout.shows_state, 1 / workload.jobs)
+        self.arrays = self.blank_arrays(record=record)
+
+    def _check_start(self, instance: Workload, state: WorkloadState) -> None:
+        if not StateBatch.of_state(instance, state).masks.any():
+            raise InputError("The starting state must hold at least one waiting job.")
+
+    def is_first(self, instance: Workload, state: WorkloadState) -> bool:
+        return np.array_equal(self._row(state), self.arrays.start)
+
+    def _row(self, state: WorkloadState | None) -> Rows:
+        return (
+            self.arrays.start
+            if state is None
+            else StateBatch.of_state(self.workload, state).rows[0]
+        )
+
+    def _start(self, envs: Ints, start: Start) -> None:
+        kernels.begin(self.arrays, self.tables, envs, self._row(start.state))
+
+    def blank_arrays(self, *, record: bool) -> arrays.Arrays:
+        workload = self.workload
+        check_room(self.size, workload.jobs, arrays.episode_bytes(workload, record=record))
+        return arrays.build(workload, self.size, record=record)
+
+    def _redraw(self) -> None:
+        kernels.redraw(self.arrays, self.tables)
+
+    def expected_rewards(self, action: int) -> float:
+        return float(self.step(np.array([action])).rewards[0])  # it is certain, given the state
+
+    def _show(self, observations: Observations, masks: Masks) -> None:
+        kernels.show(self.arrays, self.tables, self.rules, observations, masks)
+
+    def _step_all(self, actions: Ints, out: Step) -> None:
+        kernels.step_all(self.arrays, self.tables, self.rules, actions, out)
+
+    def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
+        return kernels.step_one(self.arrays, self.tables, self.rules, action, observation, mask)
+
+    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+        states = self.state_batch(self.everyone)
+        return states.rows, states.effective_actions
+
+    def over(self) -> Flags:
+        return self.arrays.episodes["waiting"] == 0
+
+    def state_batch(self, envs: Ints) -> StateBatch:
+        return StateBatch(self.tables, self.arrays.counts.take(envs, axis=0), self.workload)
+
+    def state(self, env: int) -> WorkloadState:
+        return next(self.state_batch(self.everyone[[env]]).states())
+
+    def scenario(self, env: int) -> int:
+        """The scenario that was drawn for an episode."""
+        return int(self.arrays.episodes["scenario"][env])
+
+    def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
+        entries = self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist()
+        moves, arrivals = self.workload.dossiers.moves, self.arrays.jobs["arrival"][env]
+        activities, tested = [], set()
+        for start, end, action, job, shown in entries:
+            if moves[action].test == PROCESS:
+                kind = Action.PROCESS_KNOWN if job in tested else Action.PROCESS_UNKNOWN
+                weight = self.workload.weights[shown]
+            else:
+                kind, weight = Action.TEST, None
+                tested.add(job)
+            arrival = float(arrivals[job])
+            activities.append(
+                WorkloadActivity(kind, job, start, end, weight, arrival, action, shown)
+            )
+        return tuple(activities)

@@ -1,0 +1,111 @@
+"""A workload as the scheduler knows it, in the arrays that the kernels read."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.types import Floats
+from schedtest_gym.workload import poisson
+from schedtest_gym.workload.dossiers import PROCESS, check_cells
+from schedtest_gym.workload.problem import Workload
+
+NEVER = -1e200
+"""Stands for the logarithm of 0, which a count of 0 could not be multiplied by."""
+
+LIKELIHOOD, TIME, WEIGHT, OWN_COST = range(4)  # its logarithm, E[T], E[W] and E[TW]
+
+_INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
+ACTION = np.dtype(
+    [("time", "f8"), ("test", "i4")] + [(x, _INDEX) for x in ("dossier", "repeat", "first", "end")],
+    align=True,
+)
+
+
+class Tables(NamedTuple):
+    """A *branch* is one node that an action can take its job to."""
+
+    dossiers: int
+    log_prior: Floats
+    nodes: Floats
+    """The four figures above, by node and scenario."""
+    actions: NDArray[np.void]
+    """Each action's dossier, its test's time, and the range of its branches."""
+    targets: NDArray[np.uint32]
+    """Each branch's node."""
+    chances: Floats
+    """Each branch's chance, by scenario."""
+    newcomers: Floats
+    """What arrives during each branch (see `poisson`). More jobs to come than it has columns for
+    make no difference."""
+
+
+def outcome_chances(workload: Workload) -> Floats:
+    """The chance of each outcome, by dossier and scenario; zeros if they rule each other out."""
+    tables = workload.dossiers.tables
+    powers = np.exp(tables - np.maximum(tables.max(axis=2, keepdims=True), NEVER))
+    return powers / np.maximum(powers.sum(axis=2, keepdims=True), 1.0)
+
+
+@lru_cache(maxsize=8)
+def tables_of(workload: Workload) -> Tables:
+    """The tables of a workload, which are shared and must not be written."""
+    dossiers, given = workload.dossiers, outcome_chances(workload)
+    times, weights = np.array(workload.times), np.array(workload.weights)
+    nodes = np.zeros((dossiers.nodes, len(workload.prior), 4))
+    likelihoods = np.concatenate([np.logaddexp.reduce(dossiers.tables, axis=2), dossiers.finished])
+    nodes[..., LIKELIHOOD] = np.maximum(likelihoods - likelihoods.max(axis=1)[:, None], NEVER)
+    nodes[: len(dossiers), :, TIME:] = given @ np.column_stack([times, weights, times * weights])
+    during = _newcomers(workload)
+    targets: list[int] = []
+    actions, chances, newcomers = [], [], []
+    for _, dossier, test, repeat, leads in dossiers.moves:
+        shown, time, first = given[dossier], 0.0, len(targets)
+        if test != PROCESS:
+            shown = np.einsum("sk,skr->sr", shown, workload.confusions[test])
+            time = workload.tests[test].time
+        for target in sorted(set(leads.tolist()) - {-1}):
+            taken = shown[:, leads == target]
+            targets.append(target)
+            chances.append(taken.sum(axis=1))
+            if test == PROCESS and workload.arriving:
+                # The outcomes of one branch have the same shares in every scenario.
+                shares = taken.sum(axis=0) / (taken.sum() or 1.0)
+                newcomers.append(np.tensordot(shares, during[: len(times)][leads == target], 1))
+            else:
+                newcomers.append(during[len(times) + test])
+        check_cells(len(targets) * max(during[0].size, len(workload.prior)))
+        actions.append((time, test, dossier, repeat, first, len(targets)))
+    with np.errstate(divide="ignore"):
+        log_prior = np.maximum(np.log(workload.prior), NEVER)
+    return Tables(
+        len(dossiers),
+        log_prior,
+        nodes,
+        np.array(actions, ACTION),
+        np.array(targets, np.uint32),
+        np.array(chances),
+        np.array(newcomers),
+    )
+
+
+def _newcomers(workload: Workload) -> Floats:
+    """What arrives during each outcome's processing, and then during each test."""
+    durations = np.array([*workload.times, *(test.time for test in workload.tests)])
+    if not (workload.arrivals and workload.arriving):
+        return poisson.newcomers(0 * durations, 1.0, 0)
+    rate = workload.arrivals.rate
+    most = min(workload.arriving, poisson.reach(rate * durations.max()))
+    check_cells(len(durations) * poisson.COUNT * poisson.reach(most))
+    return poisson.newcomers(durations, rate, most)
+
+
+def given_scenario(tables: Tables, scenario: int) -> Tables:
+    """The same dossiers and actions, for a scheduler that is told the scenario."""
+    return tables._replace(
+        log_prior=np.zeros(1),
+        nodes=tables.nodes[: tables.dossiers, scenario : scenario + 1].copy(),
+        targets=np.minimum(tables.targets, tables.dossiers),
+        chances=tables.chances[:, scenario : scenario + 1].copy(),
+    )

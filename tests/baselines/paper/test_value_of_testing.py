@@ -1,0 +1,42 @@
+from itertools import pairwise
+
+import pytest
+
+from baselines import LDDP
+from baselines.paper.value_of_testing import optimal_rule, value_of_testing
+from schedtest_gym import PRESETS, Instance
+from tests.strategies import REFERENCE
+
+
+def test_testing_is_worth_more_with_more_jobs_and_nothing_from_tmax():
+    worth, costs = value_of_testing("two-point"), REFERENCE["two-point"]["costs"]
+    own = next(point for point in worth.by_jobs if point.jobs == 12)
+    for policy, gap in own.gaps.items():
+        assert gap == pytest.approx(costs[policy] / costs["optimal"] - 1, abs=2e-5)
+    assert all(a.gaps["process_all"] <= b.gaps["process_all"] for a, b in pairwise(worth.by_jobs))
+    by_time = {round(point.test_time, 9): point.gaps["process_all"] for point in worth.by_test_time}
+    assert by_time[0] == pytest.approx(costs["process_all"] / costs["clairvoyant"] - 1, abs=2e-5)
+    assert worth.max_test_time == 4.5
+    assert by_time[4.5] == by_time[5.4] == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["random-test-time", "test-counts-as-work", "no-uncertainty", "free-test"]
+)
+def test_the_sweep_starts_from_a_free_test_in_every_model(name):
+    first = value_of_testing(Instance(**REFERENCE[name]["instance"])).by_test_time[0]
+    assert first.test_time == 0
+    assert first.gaps["test_all_first"] == pytest.approx(0, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("instance", "words"),
+    [
+        ("never-test", "Never test"),
+        (PRESETS["two-point"].replace(jobs=2), "Do not test"),
+        ("two-point", "at most 6, process it"),
+        ("myopic-trap", "above a threshold"),
+    ],
+)
+def test_the_rule_in_words(instance, words):
+    assert words in optimal_rule(LDDP(instance))
