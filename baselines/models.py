@@ -74,4 +74,4 @@ def _measure_cost(policy: Policy) -> float:
     return oracle.optimal + measure(policy, oracle).total
 
 
-Policy.measure_cost = _measure_cost
+Policy._measure_cost = _measure_cost

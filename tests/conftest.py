@@ -26,6 +26,12 @@ def _small_heap():
 
 
 @pytest.fixture
+def short_memory_check(monkeypatch):
+    """The judge watches an agent for a memory over three jobs only, for agents that have none."""
+    monkeypatch.setattr("baselines.evaluation.players._TRIAL_JOBS", 3)
+
+
+@pytest.fixture
 def short_curve(monkeypatch):
     """A training is measured only at its start and its end."""
     monkeypatch.setattr("baselines.agents.training.CURVE_POINTS", 1)

@@ -29,7 +29,7 @@ class Policy(ABC):
 
     __test__ = False  # some policies' names start with "Test", and pytest must not collect them
     _resolve: Callable[[InstanceSource], AnyInstance] = staticmethod(resolve_any)
-    measure_cost: ClassVar[Callable[["Policy"], float]]
+    _measure_cost: ClassVar[Callable[["Policy"], float]]
     """Set by `baselines.models`, which alone knows each model's solver."""
 
     def __init__(self, instance: InstanceSource) -> None:
@@ -81,7 +81,7 @@ class Policy(ABC):
 
     def expected_cost(self) -> float:
         """The cost J. Where this is an estimate, `evaluate` gives its error."""
-        return Policy.measure_cost(self)
+        return Policy._measure_cost(self)
 
 
 class StochasticPolicy(Policy):

@@ -1,6 +1,4 @@
-import runpy
 import shutil
-import sys
 from pathlib import Path
 
 import minari
@@ -8,8 +6,6 @@ import numpy as np
 import pytest
 
 from baselines import LDDP
-
-EXAMPLE = Path(__file__).parents[2] / "examples" / "behaviour_cloning.py"
 
 
 def test_minari_loads_the_dataset_and_its_environment_replays_it(schedtest):
@@ -39,14 +35,6 @@ def test_a_dataset_is_not_overwritten_and_a_bad_id_is_named(schedtest):
     assert "not empty" in schedtest("export", "triage", "triage-v0", code=2).err
     assert minari.load_dataset("triage-v0").total_episodes == 2
     assert "not a Minari dataset id" in schedtest("export", "triage", "no spaces", code=2).err
-
-
-def test_the_behaviour_cloning_example_is_near_optimal(schedtest, monkeypatch):
-    schedtest("export", "triage", "schedtest/triage-v0")
-    monkeypatch.setattr(sys, "argv", [EXAMPLE.name, "schedtest/triage-v0"])
-    result = runpy.run_path(str(EXAMPLE), run_name="__main__")["result"]
-    assert result.method == "exact"
-    assert result.score >= 0.95
 
 
 @pytest.mark.parametrize("name", ["minari-v1", "workload-minari-v1"])

@@ -26,6 +26,7 @@ from tests.strategies import REFERENCE, arbitrary_policy, extended, on_states
 TRIAGE = PRESETS["triage"]
 
 
+@pytest.mark.usefixtures("short_memory_check")
 @given(extended(), st.one_of(st.integers(0, 2), st.integers(3, 999)))
 def test_any_policy_gets_its_true_cost_and_none_beats_the_oracle(spec, seed):
     policy = arbitrary_policy(seed) if seed > 2 else lambda state: seed

@@ -4,7 +4,6 @@ import copy
 import json
 import random
 import warnings
-from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -19,6 +18,8 @@ from baselines import Predictor, Sweep, agents, evaluate
 from baselines.agents import SchedTestVecEnv
 from schedtest_gym import InputError, Workload, save_workload
 from tests.strategies import FEATURES, WORKLOADS, workloads
+
+pytestmark = pytest.mark.usefixtures("short_memory_check")
 
 WARDS = WORKLOADS["two-wards"]["workload"]
 SMALL_WARDS = WARDS | {"groups": [group | {"jobs": 3} for group in WARDS["groups"]]}
@@ -35,12 +36,6 @@ RICH = {
     ],
     "scenarios": [{"prob": 0.3}, {"prob": 0.7, "probs": {"a": [0.1, 0.1, 0.8]}}],
 }
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _short_search_for_a_memory():
-    with patch("baselines.evaluation.players._TRIAL_JOBS", 3):
-        yield
 
 
 def reordered(spec, shuffled=lambda items: items[::-1], parts="outcomes groups tests scenarios"):

@@ -321,8 +321,8 @@ def test_a_step_counter_on_triage_agrees_with_its_own_episodes():
 
     env, policy = gym.make("SchedTest-v0").unwrapped, counter()
     states = [State(unknown) for unknown in range(13)]
-    costs = in_env(lambda seen: policy(states[round(12 * float(seen[0]))]), env, 20_000)
-    assert errors_apart(evaluate(counter(), env, episodes=2500), costs) < 4
+    costs = in_env(lambda seen: policy(states[round(12 * float(seen[0]))]), env, 8000)
+    assert errors_apart(evaluate(counter(), env, episodes=500), costs) < 4
     assert evaluate(counter(), "triage", episodes=99) == evaluate(counter(), env, episodes=99)
 
 

@@ -92,6 +92,7 @@ def test_a_perfect_classifier_gives_the_basic_model(spec):
         assert oracle.expected_cost() == pytest.approx(plain.expected_cost(), rel=1e-12)
 
 
+@pytest.mark.usefixtures("short_memory_check")
 @given(basic())
 def test_a_useless_classifier_is_never_used(spec):
     spec["test_time"] *= 1e-3
