@@ -23,7 +23,7 @@ class Scales(NamedTuple):
 
 
 def measure_scales(problem: Problem, reward: str) -> Scales:
-    """Play one episode in each of a few environments, each with its own test_chances for tests."""
+    """Play one episode in each of a few environments, each with its own chance of testing."""
     envs, engine = problem.make_vec(_ENVS, reward=reward), engine_of(problem.instances("train")[0])
     rng, test_chances = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
     observations, _ = envs.reset(seed=0)

@@ -21,21 +21,20 @@ def enumerate_losses(
     A state's level falls with every action, so one sweep down the levels is enough.
     """
     engine = policy.engine
-    _check_size(engine.jobs <= max_states, max_states)
+    if engine.jobs > max_states:
+        raise _too_many(max_states)
     top = int(engine.levels(start := engine.start())[0])
     arrivals = defaultdict(list, {top: [(start, np.ones(1))]})
-    losses, reached, counts = (
-        np.zeros(len(values.mistakes)),
-        0,
-        MistakeCounts(values, repeats=False),
-    )
+    losses, reached = np.zeros(len(values.mistakes)), 0
+    counts = MistakeCounts(values, repeats=False)
     entered = 0  # each decision comes once, so its number serves as its key
     for level in range(top, 0, -1):
         if level not in arrivals:
             continue
         rows, probs = _distinct(arrivals.pop(level))
         reached += len(rows)
-        _check_size(reached <= max_states, max_states)
+        if reached > max_states:
+            raise _too_many(max_states)
         for action, flow in enumerate(_flows(policy, rows, probs).T):
             taking, flow = rows[flow > 0], flow[flow > 0]
             if not len(flow):
@@ -51,7 +50,7 @@ def enumerate_losses(
             try:
                 taking, flow = engine.successors(taking, flow, action)
             except TooLargeError:
-                _check_size(False, max_states)
+                raise _too_many(max_states) from None
             levels = engine.levels(taking)
             for lower in range(levels.min(), levels.max() + 1):
                 if (there := levels == lower).any():
@@ -76,9 +75,8 @@ def _distinct(arrivals: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
     return rows, np.asarray(np.bincount(index, probs), dtype=np.float64)
 
 
-def _check_size(fits: bool, max_states: int) -> None:
-    if not fits:
-        raise TooLargeError(
-            f"The policy reaches too many states for an exact cost (max_states is {max_states:,}, "
-            'and fewer fit with many test results). Use method="sampled".'
-        )
+def _too_many(max_states: int) -> TooLargeError:
+    return TooLargeError(
+        f"The policy reaches too many states for an exact cost (max_states is {max_states:,}, "
+        'and fewer fit with many test results). Use method="sampled".'
+    )

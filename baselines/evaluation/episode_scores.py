@@ -17,7 +17,7 @@ from baselines.evaluation.result import Evaluation, share_of_saving
 from baselines.models import case_of
 from schedtest_gym import InputError
 from schedtest_gym.base.types import Floats
-from schedtest_gym.core.batches import AnyInstance, Episodes
+from schedtest_gym.core.batches import AnyInstance, Episodes, rows_by_model
 from schedtest_gym.core.copies import PLAN_IN_FORKS
 from schedtest_gym.core.episode_log import DRAWN, KEPT, MAX_LOG_BYTES, Entries, EpisodeLog
 
@@ -101,9 +101,7 @@ def evaluate_log(log: EpisodeLog) -> Evaluation:
     _refuse_doubtful(log, entries)
     _warn_of_doubts(log, entries)
     weights = 1 / np.bincount(entries["row"])[entries["row"]]
-    order = np.lexsort((entries["row"], entries["model"]))
-    models, firsts = np.unique(entries["model"][order], return_index=True)
-    groups = dict(zip(models.tolist(), np.split(order, firsts[1:]), strict=True))
+    groups = rows_by_model(entries["model"], entries["row"])
     played = Played(
         log.instances,
         {model: _episodes(log.instances[model], entries[rows]) for model, rows in groups.items()},

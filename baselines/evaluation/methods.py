@@ -135,7 +135,7 @@ def beside_rules(
     def estimate(values: Floats) -> Saving:
         return Saving(float(np.average(values, weights=weights)), standard_error(values, weights))
 
-    others = {}
+    (mean_cost, stderr), others = estimate(own), {}
     for name, rule in case.rules_for(case.instance).items():
         if name != "random" and (options.all_rules or name == "process-all"):
             batches = record_seeds(rule(case.instance), seeds, options.seed, options.progress)
@@ -144,11 +144,11 @@ def beside_rules(
         bounds=(math.nan, math.nan),
         process_all=estimate(others["process_all"]).value,
         mistakes={},
-        stderr=estimate(own).stderr,
+        stderr=stderr,
         method="sampled",
         oracle="none",
         episodes=len(own),
-        mean_cost=estimate(own).value,
+        mean_cost=mean_cost,
         savings={name: estimate(costs - own) for name, costs in others.items()},
         note=f"There is no optimum to score against. {case.why_unsolved()}",
     )

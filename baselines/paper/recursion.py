@@ -7,10 +7,10 @@ import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.paper import hinges, theory
-from baselines.paper.hinges import NO_DROP
 from schedtest_gym import Instance
 from schedtest_gym.base.types import Floats, Ints
 
+_NO_DROP = tuple(map(np.array, hinges.NO_DROP))
 _BLOCKS_HELD = 2
 _PARTS = 6  # of the budget: the blocks held, one being built (twice over), and the checkpoints
 
@@ -158,7 +158,7 @@ class Savings:
 
     def at(self, unknown: Ints, gains: Floats) -> Floats:
         """Sₙ(z)."""
-        return self._mean(unknown, gains, *map(np.array, NO_DROP))
+        return self._mean(unknown, gains, *_NO_DROP)
 
     def after_test(self, unknown: Ints, gains: Floats) -> Floats:
         """E[Sₙ(z − Δ)]."""

@@ -16,7 +16,8 @@ Numbers = Sequence[float] | Floats
 
 # Products of a few such numbers with the square of the job count stay well inside a float.
 LARGEST, SMALLEST = 1e30, 1e-30
-LONGEST = MAX_JOBS = 1_000_000
+LONGEST = 1_000_000
+MAX_JOBS = 1_000_000
 SUM_TOLERANCE = 1e-6
 ROUNDING = 1e-13
 """The relative size under which a difference counts as floating-point noise."""

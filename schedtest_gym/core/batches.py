@@ -132,6 +132,13 @@ def offset_seeds(seed: int, offsets: NDArray[np.int64]) -> Seeds:
     return np.uint64(seed % 2**64) + offsets.astype(np.uint64)
 
 
+def rows_by_model(models: NDArray[np.integer], ranks: NDArray[np.integer]) -> dict[int, Ints]:
+    """For each instance's index, the rows of its episodes, in order of their `ranks`."""
+    order = np.lexsort((ranks, models))
+    found, firsts = np.unique(models[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, firsts[1:]), strict=True))
+
+
 class Episodes(NamedTuple):
     """Episodes of one instance. Each has the jobs that a reset with its seed gives."""
 

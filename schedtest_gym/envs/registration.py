@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
-from schedtest_gym.models import MODELS
+from schedtest_gym.models import MODELS, env_arguments
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.problem import Workload
 
@@ -31,7 +31,8 @@ def register_all() -> None:
         _register(env_id, env_id)
     for task in ALL_TASKS.values():
         register = partial(_register, task.env_id, observation=task.observation)
-        if model := MODELS.get(type(task.problem)):  # as a dict, so that the spec can be JSON
-            register(model.env_id, **{model.noun: model.to_dict(task.problem)})
+        if isinstance(task.problem, Instance | Workload):
+            arguments = env_arguments(task.problem, as_dict=True)
+            register(arguments.pop("id"), **arguments)
         else:
             register(FAMILY_ID, family=task.problem)

@@ -18,6 +18,7 @@ OFFERED = ("deterministic", "action_masks", "state", "episode_start")
 OWN_LOOP = "Or play it in your own loop, in RecordRegret(env), which needs to know nothing of it."
 
 _MEMORY = re.compile("state|hidden|memory|carry|lstm|rnn|^hx?$")
+_VARIABLE = {Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD}
 _AS_SB3 = (
     "Name it state, take episode_start too, and return (output, state), as an SB3 model's predict "
     f"does. {OWN_LOOP}"
@@ -29,11 +30,9 @@ class Call:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._has_answered, self._has_warned = function, False, False
+        self._is_module = is_a(function, "Module")
         first, *parameters = _parameters(function)
-        variable = {x.kind for x in (first, *parameters)} & {
-            first.VAR_KEYWORD,
-            first.VAR_POSITIONAL,
-        }
+        variable = {each.kind for each in (first, *parameters)} & _VARIABLE
         named = [each for each in parameters if each.kind not in variable]
         self.arguments = [each.name for each in named]
         """Those that it names, after the observations."""
@@ -44,7 +43,7 @@ class Call:
             self._given["action_mask"] = "action_masks"
         self._unfilled = [each for each in named if each.name not in self._given]
         self._hides_arguments = bool(variable)
-        self._reads_state: bool | None = None if "state" not in self.arguments else True
+        self._reads_state = "state" in self.arguments
         self._check_unfilled()
 
     def _check_unfilled(self) -> None:
@@ -102,13 +101,13 @@ class Call:
 
     def _invoke(self, observations: Any, offered: dict[str, Any]) -> Any:
         options = {name: offered[key] for name, key in self._given.items()}
-        if is_a(self._function, "Module"):
+        if self._is_module:
             return _infer(self._function, observations, options)
         return self._function(observations, **options)
 
     def _uses_state(self, observations: Any, offered: dict[str, Any]) -> bool:
         """**kwargs may swallow a state. A function that reads it fails on one that is nonsense."""
-        if self._reads_state is None and self.takes("state"):
+        if not self._reads_state and self.takes("state"):
             try:
                 self._invoke(observations, offered | {"state": object()})
             except Exception:

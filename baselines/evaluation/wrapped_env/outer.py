@@ -13,7 +13,14 @@ from baselines.evaluation.wrapped_env.layers import NotOursError, freeze, is_env
 from baselines.evaluation.wrapped_env.snapshot import Snapshot, own_randomness
 from baselines.evaluation.wrapped_env.workers import Workers, has_workers
 from schedtest_gym import InputError, TooLargeError
-from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, action_type, offset_seeds
+from schedtest_gym.core.batches import (
+    AnyInstance,
+    AnyLayout,
+    Episodes,
+    action_type,
+    offset_seeds,
+    rows_by_model,
+)
 from schedtest_gym.core.recording import RecordedEpisodes, RecordingPlan, Status, TrueStates
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.models import engine_of
@@ -91,14 +98,12 @@ class OuterEnv:
         found = RecordedEpisodes(
             *_joined([each for recorded in self._call("ask", "recorded") for each in recorded])
         )
-        order = np.lexsort((found.numbers, found.models))
         seeds = offset_seeds(self._seed, found.numbers)
-        models, firsts = np.unique(found.models[order], return_index=True)
         return {
             model: Episodes(
                 self.instances[model], seeds[rows], found.actions[rows], found.costs[rows]
             )
-            for model, rows in zip(models.tolist(), np.split(order, firsts[1:]), strict=True)
+            for model, rows in rows_by_model(found.models, found.numbers).items()
         }
 
 

@@ -52,7 +52,7 @@ def _changes_nothing(outer: OuterEnv, normaliser: Any, with_masks: bool) -> bool
             return False
         if with_masks and not _is_close(driver.masks(), truth.masks):
             return False
-        test_chances[view.starts] = rng.random(view.starts.sum())  # for tests, in this episode
+        test_chances[view.starts] = rng.random(view.starts.sum())  # one for each episode
         actions, idle, before = engine.explore(test_chances, rng), view.idle, truth
         view, truth = driver.step(actions), outer.true_states()
         meant = before.effective_actions[np.arange(driver.width), actions]
