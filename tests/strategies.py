@@ -2,11 +2,12 @@
 
 import json
 import random
+from functools import cache
 from pathlib import Path
 
 from hypothesis import strategies as st
 
-from schedtest_gym import Instance, State
+from schedtest_gym import Instance, State, Workload
 
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
 WORKLOADS = json.loads((Path(__file__).parent / "workload_values.json").read_text())
@@ -98,6 +99,9 @@ def workloads(draw, features):
     if arriving:
         rate = draw(st.sampled_from([0.3, 0.01, 4, 1e-9]))
         spec["arrivals"] = {"jobs": arriving, "rate": rate, "group": draw(st.sampled_from(names))}
+        if len(names) > 1 and draw(st.booleans()):
+            del spec["arrivals"]["group"]
+            spec["arrivals"]["mix"] = dict(zip(names, _shares(draw, 2), strict=True))
     if "scenarios" in features:
         spec["scenarios"] = [
             {
@@ -129,3 +133,14 @@ def arbitrary_policy(seed):
 def on_states(function):
     """A function of a `State`, in the form that the brute force calls."""
     return lambda unknown, known: function(State(unknown, known))
+
+
+@cache
+def unbounded():
+    """A workload that is too large even for the lower bound."""
+    groups = [
+        {"name": f"g{x}", "jobs": 1, "probs": [x / 5000] + [(1 - x / 5000) / 29] * 29}
+        for x in range(1, 301)
+    ]
+    stream = {"jobs": 1, "rate": 1, "group": "g1"}
+    return Workload(range(1, 31), groups=groups, arrivals=stream, scenarios=[{"prob": 1e-3}] * 1000)

@@ -16,12 +16,13 @@ class BruteForce:
         self.scenarios = spec.get("scenarios") or [{"prob": 1.0}]
         self.groups = {group["name"]: group for group in spec["groups"]}
         self.arrivals = spec.get("arrivals") or {"jobs": 0}
-        self.newcomer = (self.arrivals.get("group"), (), None)
+        mix = self.arrivals.get("mix") or {self.arrivals.get("group"): 1.0}
+        self.newcomers = {(name, (), None): share for name, share in mix.items() if share}
         jobs = [
             (name, (), None) for name, group in self.groups.items() for _ in range(group["jobs"])
         ]
         self.start = tuple(jobs), self.arrivals["jobs"]
-        for name in ("joint", "evidence", "weight", "actions", "value", "during"):
+        for name in ("joint", "evidence", "weight", "actions", "value", "joined", "during"):
             setattr(self, name, cache(getattr(self, name)))
         self.action_values = {}
 
@@ -63,13 +64,22 @@ class BruteForce:
     def value(self, jobs, coming):
         waiting = [index for index, job in enumerate(jobs) if job[2] is None]
         if not waiting:
-            return self.value((*jobs, self.newcomer), coming - 1) if coming else 0.0
+            return self.joined(jobs, coming, 1) if coming else 0.0
         self.action_values[jobs, coming] = values = {
             (index, test): self.action_value(jobs, coming, index, test)
             for index in waiting
             for test in self.actions(jobs[index])
         }
         return min(values.values())
+
+    def joined(self, jobs, coming, count):
+        """The value once this many more jobs have come."""
+        if not count:
+            return self.value(jobs, coming)
+        return sum(
+            share * self.joined((*jobs, job), coming - 1, count - 1)
+            for job, share in self.newcomers.items()
+        )
 
     def action_value(self, jobs, coming, index, test):
         (group, seen, _), total = jobs[index], 0.0
@@ -85,11 +95,12 @@ class BruteForce:
             for scenario, chance in enumerate(evidence := self.evidence(after)):
                 if chance:
                     load = sum(self.weight(after[other], scenario) for other in present)
-                    late = wait * self.weight(self.newcomer, scenario) if coming else 0.0
+                    newcomers = self.newcomers.items() if coming else ()
+                    late = wait * sum(p * self.weight(job, scenario) for job, p in newcomers)
                     total += chance * (time * load + late)
             for count in range(coming + 1):
                 if chance := sum(evidence) * (at_least[count] - at_least[count + 1]):
-                    total += chance * self.value((*after, *[self.newcomer] * count), coming - count)
+                    total += chance * self.joined(after, coming, count)
         return total / sum(self.evidence(jobs))
 
     def during(self, time, coming):

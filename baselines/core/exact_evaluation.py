@@ -23,8 +23,16 @@ def enumerate_losses(
     engine = policy.engine
     if engine.jobs > max_states:
         raise _too_many(max_states)
-    top = int(engine.levels(start := engine.start())[0])
-    arrivals = defaultdict(list, {top: [(start, np.ones(1))]})
+    arrivals: dict[int, list[tuple[Rows, Floats]]] = defaultdict(list)
+
+    def enter(rows: Rows, chances: Floats) -> None:
+        levels = engine.levels(rows)
+        for level in range(levels.min(), levels.max() + 1):
+            if (there := levels == level).any():
+                arrivals[level].append((rows[there], chances[there]))
+
+    enter(*engine.start())
+    top = max(arrivals)
     losses, reached = np.zeros(len(values.mistakes)), 0
     counts = MistakeCounts(values, repeats=False)
     entered = 0  # each decision comes once, so its number serves as its key
@@ -48,13 +56,9 @@ def enumerate_losses(
             )
             counts.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
             try:
-                taking, flow = engine.successors(taking, flow, action)
+                enter(*engine.successors(taking, flow, action))
             except TooLargeError:
                 raise _too_many(max_states) from None
-            levels = engine.levels(taking)
-            for lower in range(levels.min(), levels.max() + 1):
-                if (there := levels == lower).any():
-                    arrivals[lower].append((taking[there], flow[there]))
         progress(top - level + 1, top)
     return losses, reached, counts.decisions()
 

@@ -1,6 +1,8 @@
 """Counting the states, and numbering them so that every action leads to a lower number.
 
-With r jobs yet to arrive and sᵢ = r + x₀ + … + xᵢ, a state's rank is r + Σ `table[i, sᵢ]`.
+Before its first dossier, an arriving job passes through `stages`: it is yet to arrive, and then, if
+there is a mix of groups, its group is yet to be drawn. With r jobs in the first stage, u in the
+second, and sᵢ = r + u + x₀ + … + xᵢ, a state's rank is `offset(r, u)` + Σ `table[i, sᵢ]`.
 The proof is in docs/workload-model.md.
 """
 
@@ -17,17 +19,29 @@ MAX_STATES = 250_000_000
 """The most states to solve. They take 8 bytes each."""
 
 
-def count_ranks(nodes: int, jobs: int, has_arrivals: bool) -> int:
+def count_stages(workload: Workload) -> int:
+    """0 with no arrivals, 1 if they are of one group, and 2 with a mix."""
+    return min(len(workload.newcomer_shares), 2)
+
+
+def count_ranks(nodes: int, jobs: int, stages: int) -> int:
     """The number of ways to place at most `jobs` jobs."""
-    return math.comb(jobs + nodes + has_arrivals, jobs)
+    return math.comb(jobs + nodes + stages, jobs)
 
 
-def rank_table(nodes: int, jobs: int, has_arrivals: bool) -> Ints:
+def rank_table(nodes: int, jobs: int, stages: int) -> Ints:
     """For each node and running total, the binomial coefficient that it adds to the rank."""
-    table = np.tile(np.arange(jobs + 1), (nodes + has_arrivals, 1))
+    table = np.tile(np.arange(jobs + 1), (nodes + stages, 1))
     for node in range(1, len(table)):
         table[node] = table[node - 1].cumsum()
-    return table[int(has_arrivals) :]
+    return table[stages:]
+
+
+@inlined
+def offset(is_mixed: bool, to_come: int, undrawn: int) -> int:
+    """What the jobs in the two stages add to the rank."""
+    staged = np.int64(to_come) + undrawn
+    return int(to_come + is_mixed * (staged * (staged + 1) >> 1))
 
 
 @inlined
@@ -37,10 +51,10 @@ def step_down(table: Ints, node: int, total: int) -> int:
 
 
 @inlined
-def locate(table: Ints, counts: Counts, drops: Ints) -> int:
+def locate(table: Ints, is_mixed: bool, counts: Counts, drops: Ints) -> int:
     """The state's rank. Moving a job from u to v lowers it by `drops[u] − drops[v]`."""
     nodes, total = len(table), counts.sum()
-    rank, drops[nodes] = np.int64(counts[nodes]), 0
+    rank, drops[nodes] = offset(is_mixed, counts[nodes], 0), 0
     for node in range(nodes - 1, -1, -1):
         rank += table[node, total]
         drops[node] = drops[node + 1] + step_down(table, node, total)
@@ -49,8 +63,11 @@ def locate(table: Ints, counts: Counts, drops: Ints) -> int:
 
 
 @inlined
-def unrank(table: Ints, rank: int, counts: Counts) -> None:
-    """Write the state that has this rank."""
+def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
+    """Write the state that has this rank, and return its jobs whose group is yet to be drawn.
+
+    They are counted among those yet to arrive.
+    """
     nodes, above = len(table), table.shape[1] - 1
     for node in range(nodes - 1, -1, -1):
         total, most = 0, above
@@ -59,37 +76,40 @@ def unrank(table: Ints, rank: int, counts: Counts) -> None:
             total, most = (middle, most) if table[node, middle] <= rank else (total, middle - 1)
         counts[node + 1], above = above - total, total
         rank -= table[node, total]
-    counts[0], counts[nodes] = above - rank, rank
+    staged = int((math.sqrt(8 * rank + 1) - 1) / 2) if is_mixed else rank
+    counts[0], counts[nodes] = above - staged, staged
+    return offset(is_mixed, staged, 0) - rank
 
 
 def count_states(workload: Workload, jobs: int | None = None) -> int:
     """The number of states that the sweep goes through, with the workload's jobs or with `jobs`."""
     jobs = workload.jobs if jobs is None else jobs
-    return count_ranks(workload.dossiers.nodes, jobs, workload.arriving > 0)
+    return count_ranks(workload.dossiers.nodes, jobs, count_stages(workload))
 
 
 def why_unsolved(workload: Workload) -> str | None:
-    """If the workload is past the limit: that, and the cure."""
+    """If the workload is past the limit: that, and what would fit."""
     if (states := count_states(workload)) <= MAX_STATES:
         return None
     fewer = next(n for n in range(workload.jobs) if count_states(workload, n + 1) > MAX_STATES)
     return (
-        f"The workload has {_in_words(states)} states, past the solver's limit of {MAX_STATES:,}. "
+        f"The workload has {in_words(states)} states, past the solver's limit of {MAX_STATES:,}. "
         f"At most {fewer:,} of its {workload.jobs:,} jobs fit, and more with fewer tests, repeats, "
-        "results or groups. train and evaluate work without an optimum."
+        "results or groups."
     )
 
 
 def why_unsolved_by_scenario(workload: Workload) -> str | None:
     """As `why_unsolved`, for solving each scenario alone."""
-    states = count_ranks(len(workload.dossiers), workload.jobs, workload.arriving > 0)
+    states = count_ranks(len(workload.dossiers), workload.jobs, count_stages(workload))
     if len(workload.prior) * states <= MAX_STATES:
         return None
     return (
-        f"This rule solves {len(workload.prior)} scenario(s) of {_in_words(states)} states each, "
+        f"This rule solves {len(workload.prior)} scenario(s) of {in_words(states)} states each, "
         f"which is past the limit of {MAX_STATES:,} in all. Use fewer jobs."
     )
 
 
-def _in_words(states: int) -> str:
+def in_words(states: int) -> str:
+    """A count of any size, for a reader."""
     return f"{states:,}" if states < 10**15 else f"about 10^{round(math.log10(states))}"

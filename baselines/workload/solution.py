@@ -29,14 +29,14 @@ KINDS = (*values.KINDS, "wrong_test")
 def check_size(workload: Workload) -> None:
     """Refuse a workload that is past the limit."""
     if cause := why_unsolved(workload):
-        raise TooLargeError(cause)
+        raise TooLargeError(f"{cause} Lagrangian, solve and evaluate work at any size.")
 
 
 def rule_cost(workload: Workload, rule: int) -> float:
     """The exact cost of one of the rules in `heuristic_kernels`."""
     check_size(workload)
     tables = tables_of(workload)
-    cursor = sweep_solver.cursor_for(tables, workload.jobs, workload.arriving > 0)
+    cursor = sweep_solver.cursor_for(tables, workload.jobs, ranks.count_stages(workload))
     zeros = np.zeros(count_states(workload))
     return sweep_solver.follow(
         rule, tables, cursor, heuristic_kernels.blank_notes(tables), first_row(workload), zeros
@@ -48,15 +48,16 @@ class StateValues:
 
     def __init__(self, workload: Workload, tables: Tables, progress: Progress = silent) -> None:
         self._tables, self._jobs, self._arriving = tables, workload.jobs, workload.arriving
+        self._stages = ranks.count_stages(workload)
         # The kernel's name holds a digest of its code.
         key = sweep_solver.sweep.__qualname__, self._jobs, self._arriving, *tables
         self._values = cached(key, lambda: self._solve(progress))
 
     def _cursor(self) -> sweep_solver.Cursor:
-        return sweep_solver.cursor_for(self._tables, self._jobs, self._arriving > 0)
+        return sweep_solver.cursor_for(self._tables, self._jobs, self._stages)
 
     def _solve(self, progress: Progress) -> Floats:
-        size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._arriving > 0)
+        size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
         values, cursor, rank = np.zeros(size), self._cursor(), 0
         while rank < size:
             end = min(rank + _STATES_AT_ONCE, size)
@@ -96,7 +97,8 @@ class WorkloadSolution:
         check_size(workload)
         self.instance = workload
         self._values = StateValues(workload, self.engine.tables, progress)
-        self.optimal = float(self.values(self.engine.states(self.engine.start()))[0])
+        first, chances = self.engine.start()
+        self.optimal = float(chances @ self.values(self.engine.states(first)))
         """The optimal cost."""
 
     @cached_property

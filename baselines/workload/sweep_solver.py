@@ -27,11 +27,11 @@ class Cursor(NamedTuple):
     load: Floats
 
 
-def cursor_for(tables: Tables, jobs: int, has_arrivals: bool) -> Cursor:
+def cursor_for(tables: Tables, jobs: int, stages: int) -> Cursor:
     """A cursor at the empty state."""
     nodes, (belief, load) = len(tables.nodes), np.ones((2, len(tables.log_prior)))
     totals, drops = np.zeros((2, nodes + 1), np.int64)
-    table = ranks.rank_table(nodes, jobs, has_arrivals)
+    table = ranks.rank_table(nodes, jobs, stages)
     return Cursor(table, np.zeros(nodes + 1, np.int32), totals, drops, belief, load)
 
 
@@ -70,6 +70,12 @@ def _value(
 
 
 @inlined
+def _after_draw(at: Cursor, rank: int, staged: int, dossier: int) -> int:
+    """The rank once a job that has arrived turns out to be of this dossier."""
+    return rank - staged - at.drops[0] + at.drops[dossier]
+
+
+@inlined
 def _advance(at: Cursor) -> None:
     """Move on to the next running totals, as an odometer would."""
     totals, node = at.totals, 0
@@ -88,18 +94,24 @@ def _advance(at: Cursor) -> None:
 def _sweep(
     tables: Tables, at: Cursor, belief: Floats, values: Floats, arriving: int, rank: int, end: int
 ) -> int:
-    counts, to_come = at.counts, len(tables.nodes)
+    counts, to_come, is_mixed = at.counts, len(tables.nodes), arriving > 0 and len(tables.mix) > 1
     while rank < end:
         if rank:
             _advance(at)
-        # These states differ only in how many of the first dossier's jobs have yet to arrive.
-        block = at.totals[0] + 1 if arriving else 1
+        # These states differ only in how many of the first dossier's jobs are still in a stage.
+        block = at.totals[0] if arriving else 0
         if len(belief) == 1 or bayes.believe(tables, counts, belief):
-            for left in range(min(block, arriving + 1)):
-                counts[0], counts[to_come] = at.totals[0] - left, left
+            for staged in range(min(block, arriving) + 1):
+                for undrawn in range(staged * is_mixed, 0, -1):
+                    own = rank + ranks.offset(is_mixed, staged - undrawn, undrawn)
+                    for group in tables.mix:
+                        later = values[_after_draw(at, own, staged, group.dossier)]
+                        values[own] += group.share * later
+                counts[0], counts[to_come] = at.totals[0] - staged, staged
                 most = rewards.depth(tables, counts) if arriving else 0
-                values[rank + left] = _value(tables, at, belief, values, rank + left, most)
-        rank += block
+                own = rank + ranks.offset(is_mixed, staged, 0)
+                values[own] = _value(tables, at, belief, values, own, most)
+        rank += ranks.offset(is_mixed, block, 0) + 1
     return rank
 
 
@@ -115,7 +127,8 @@ def sweep(tables: Tables, at: Cursor, values: Floats, arriving: int, rank: int, 
 def _write_action_values(
     tables: Tables, at: Cursor, values: Floats, counts: Counts, belief: Floats, out: Floats
 ) -> None:
-    rank, most = ranks.locate(at.table, counts, at.drops), rewards.depth(tables, counts)
+    rank = ranks.locate(at.table, len(tables.mix) > 1, counts, at.drops)
+    most = rewards.depth(tables, counts)
     rewards.weigh(tables, counts, at.load)
     for number in range(len(tables.actions)):
         out[number] = math.inf
@@ -167,13 +180,19 @@ def follow(
     chances: Floats,
 ) -> float:
     """A rule's exact cost. `chances` is a zero for each state."""
-    first, total = ranks.locate(at.table, start, at.drops), 0.0
+    is_mixed, total = len(tables.mix) > 1, 0.0
+    first = ranks.locate(at.table, is_mixed, start, at.drops)
     chances[first] = 1.0
     for rank in range(first, -1, -1):
         prob = chances[np.uint64(rank)]
         if not prob:
             continue
-        ranks.unrank(at.table, rank, at.counts)
+        undrawn = ranks.unrank(at.table, is_mixed, rank, at.counts)
+        ranks.locate(at.table, is_mixed, at.counts, at.drops)
+        if undrawn:
+            for group in tables.mix:
+                chances[_after_draw(at, rank, at.counts[-1], group.dossier)] += prob * group.share
+            continue
         bayes.believe(tables, at.counts, at.belief)
         number = heuristic_kernels.choose(rule, tables, at.counts, at.belief, notes)
         most = rewards.depth(tables, at.counts)
@@ -183,7 +202,6 @@ def follow(
             continue
         rewards.weigh(tables, at.counts, at.load)
         total += prob * rewards.cost(tables, at.belief, at.load, most, number)
-        ranks.locate(at.table, at.counts, at.drops)
         action = tables.actions[number]
         for branch in range(action.first, action.end):
             target = rank - at.drops[action.dossier] + at.drops[tables.targets[branch]]

@@ -94,8 +94,8 @@ class Engine(ABC):
         return None
 
     @abstractmethod
-    def start(self) -> Rows:
-        """The first state."""
+    def start(self) -> tuple[Rows, Floats]:
+        """The states that an episode can begin in, and the chance of each."""
 
     @abstractmethod
     def states(self, rows: Rows) -> States:

@@ -41,10 +41,10 @@ class PaperEngine(Engine):
         """The instance's arrays."""
         return Tables(self.instance)
 
-    def start(self) -> Rows:
+    def start(self) -> tuple[Rows, Floats]:
         rows = np.zeros((1, 1 + self._results), dtype=np.int32)
         rows[0, 0] = self.jobs
-        return rows
+        return rows, np.ones(1)
 
     def states(self, rows: Rows) -> StateBatch:
         counts = rows[:, 1 : 1 + self._results].astype(np.int32, order="C")

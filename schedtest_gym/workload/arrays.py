@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from schedtest_gym.base.types import Floats, Rows
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.tables import outcome_chances
+from schedtest_gym.workload.tables import outcome_chances, tables_of
 
 Table = NDArray[np.void]
 
@@ -53,16 +53,26 @@ class Arrays(NamedTuple):
 
 
 def first_row(workload: Workload) -> Rows:
-    """The first state. With no job there at the start, that is when the first one comes."""
+    """The first state. With no job there at the start, that is when the first one comes.
+
+    If that job's group is left to chance, the row has no waiting job, and `begin` draws one.
+    """
     dossiers = workload.dossiers
     row = np.zeros(dossiers.nodes + 1, np.int32)
     for group in workload.groups:
         if group.jobs:
             row[dossiers.first[group.name]] += group.jobs
     row[-1] = workload.arriving
-    if row[-1] == workload.jobs:
+    if row[-1] == workload.jobs and len(workload.newcomer_shares) == 1:
         row[0], row[-1] = 1, row[-1] - 1
     return row
+
+
+def jobs_by_dossier(workload: Workload) -> tuple[Floats, Floats]:
+    """The jobs of each dossier in the first row, and the expected number of those that follow."""
+    row, mix, dossiers = first_row(workload), tables_of(workload).mix, len(workload.dossiers)
+    coming = np.bincount(mix["dossier"], row[-1] * mix["share"], dossiers)
+    return row[:dossiers].astype(np.float64), coming.astype(np.float64)
 
 
 def episode_bytes(workload: Workload, *, record: bool) -> int:

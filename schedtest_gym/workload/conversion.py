@@ -1,9 +1,13 @@
 """From instances of the paper's model to the groups of a workload."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.dossiers import check_cells, check_dossiers
@@ -46,6 +50,14 @@ def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, 
         ],
         "tests": [test],
     }
+
+
+def share_out(jobs: int, sizes: Sequence[float]) -> list[int]:
+    """Whole numbers that add up to `jobs`, as nearly in proportion to `sizes` as they can be."""
+    jobs, parts = checks.whole("jobs", jobs, 0, MAX_JOBS), np.array(sizes)
+    counts, rests = np.divmod(jobs * parts, parts.sum())
+    counts[np.argsort(-rests, stable=True)[: int(jobs - counts.sum())]] += 1
+    return counts.astype(int).tolist()
 
 
 def _test_time(instance: Instance) -> float:

@@ -12,7 +12,7 @@ from schedtest_gym.core.actions import known_job
 from schedtest_gym.workload.problem_parts import Test
 from schedtest_gym.workload.state import WorkloadState
 
-MAX_DOSSIERS = 1000
+MAX_DOSSIERS = 4000
 MAX_CELLS = 20_000_000
 PROCESS = -1
 """The `test` of a move that processes its job."""
@@ -80,7 +80,8 @@ class Dossiers:
     """A workload's dossiers, numbered so that a test moves a job to a later one.
 
     The *nodes* are the dossiers, then the kinds of finished job that say something of the scenario.
-    A job that says nothing goes to the node after those. Arrivals come to dossier 0.
+    A job that says nothing goes to the node after those. If all arrivals are of one group,
+    its dossier is number 0.
     """
 
     names: tuple[str, ...]
@@ -104,12 +105,12 @@ class Dossiers:
         confusions: Sequence[Floats],
         outcomes: Sequence[tuple[float, float]],
         *,
-        has_arrivals: bool,
+        first_group_arrives: bool,
     ) -> None:
-        search = _Search(groups, tests, confusions, has_arrivals)
+        search = _Search(groups, tests, confusions, first_group_arrives)
         order = sorted(
             range(len(search.left)),
-            key=lambda each: (each >= has_arrivals, -sum(search.left[each])),
+            key=lambda each: (each >= first_group_arrives, -sum(search.left[each])),
         )
         numbers = np.append(np.argsort(order), -1)
         self.tables = np.array([search.register.tables[each] for each in order])
@@ -182,7 +183,7 @@ class _Search:
         groups: Mapping[str, Floats],
         tests: Sequence[Test],
         confusions: Sequence[Floats],
-        has_arrivals: bool,
+        first_group_arrives: bool,
     ) -> None:
         self.register, self._tests = _Register(), tests
         self.left: list[tuple[int, ...]] = []
@@ -194,7 +195,7 @@ class _Search:
         self.first, repeats = {}, tuple(test.repeats for test in tests)
         for name, table in tables.items():
             self.first[name] = self._enter(
-                table, repeats, (name, ()), has_arrivals and not self.left
+                table, repeats, (name, ()), first_group_arrives and not self.left
             )
         while (dossier := len(self.leads)) < len(self.left):
             allowed = np.flatnonzero(self.left[dossier]).tolist()

@@ -11,9 +11,12 @@ from schedtest_gym.workload.bayes import Counts
 from schedtest_gym.workload.problem_parts import MAX_REPEATS
 from schedtest_gym.workload.tables import Tables
 
-# Event 0 draws the scenario. Each job has a block of events: these two, then its tests' results.
+# Event 0 draws the scenario. Each job has a block of events: these two, then its tests' results,
+# and last of all its group.
 _OUTCOME, _GAP, _RESULTS = range(3)
 _BLOCK = 2**16
+_GROUP = _BLOCK - 1
+_GUESSES = 2**60  # past the events of all jobs
 
 
 @inlined
@@ -45,12 +48,25 @@ def _join(arrays: Arrays, env: int, dossier: int, job: int) -> None:
 
 
 @inlined
-def _draw_scenario(arrays: Arrays, env: int) -> None:
-    episode, belief = arrays.episodes[env], arrays.beliefs[env]
-    quantile = randomness.uniform(episode, 0)
+def _scenario_at(belief: Floats, quantile: float) -> int:
+    found = 0
     for scenario in range(len(belief)):
         if belief[scenario] and quantile >= 0:
-            episode.scenario, quantile = scenario, quantile - belief[scenario]
+            found, quantile = scenario, quantile - belief[scenario]
+    return found
+
+
+@inlined
+def _draw_scenario(arrays: Arrays, env: int) -> None:
+    episode = arrays.episodes[env]
+    episode.scenario = _scenario_at(arrays.beliefs[env], randomness.uniform(episode, 0))
+
+
+@inlined
+def guess_scenario(arrays: Arrays, env: int) -> int:
+    """A draw from the belief, for a policy. It is new at each step, and tells nothing hidden."""
+    episode = arrays.episodes[env]
+    return _scenario_at(arrays.beliefs[env], randomness.uniform(episode, _GUESSES + episode.steps))
 
 
 @inlined
@@ -70,6 +86,18 @@ def _admit(arrays: Arrays, env: int, dossier: int, arrival: float) -> None:
 
 
 @inlined
+def newcomers_dossier(arrays: Arrays, tables: Tables, env: int, job: int) -> int:
+    """The dossier of a job as it arrives."""
+    group = 0
+    if len(tables.mix) > 1:
+        quantile = _luck(arrays, env, job, _GROUP)
+        while group + 1 < len(tables.mix) and quantile >= tables.mix[group].share:
+            quantile -= tables.mix[group].share
+            group += 1
+    return int(tables.mix[group].dossier)
+
+
+@inlined
 def _await_next(arrays: Arrays, env: int) -> None:
     episode = arrays.episodes[env]
     episode.next_arrival -= math.log1p(-_luck(arrays, env, episode.drawn, _GAP)) / arrays.rate
@@ -81,7 +109,8 @@ def _take_arrivals(arrays: Arrays, tables: Tables, env: int) -> None:
     while counts[to_come] and (episode.next_arrival <= episode.clock or not episode.waiting):
         episode.clock = max(episode.clock, episode.next_arrival)
         counts[to_come] -= 1
-        _admit(arrays, env, 0, episode.next_arrival)
+        dossier = newcomers_dossier(arrays, tables, env, episode.drawn)
+        _admit(arrays, env, dossier, episode.next_arrival)
         _await_next(arrays, env)
 
 
@@ -100,6 +129,9 @@ def begin(arrays: Arrays, tables: Tables, env: int, start: Counts) -> None:
     for dossier in range(tables.dossiers):
         for _ in range(start[dossier]):
             _admit(arrays, env, dossier, 0.0)
+    if not episode.waiting:
+        arrays.counts[env, len(tables.nodes)] -= 1
+        _admit(arrays, env, newcomers_dossier(arrays, tables, env, 0), 0.0)
     if start[len(tables.nodes)]:
         _await_next(arrays, env)
 

@@ -43,9 +43,8 @@ class WorkloadEngine(Engine):
     @cached_property
     def rarest(self) -> float:  # type: ignore[override]
         """The share of jobs that have the rarest scenario, group and outcome."""
-        workload, first = self.instance, self.start()[0, : len(self._dossiers)].astype(float)
-        first[0] += self.start()[0, -1]
-        expected = first[:, None, None] * outcome_chances(workload)
+        workload, (first, coming) = self.instance, arrays.jobs_by_dossier(self.instance)
+        expected = (first + coming)[:, None, None] * outcome_chances(workload)
         chances = workload.prior[:, None] * np.minimum(expected, 1.0)
         rarest = float(chances[chances > 0].min()) / self.jobs
         if workload.arrivals and workload.arriving:  # a cost may hang on two rare jobs that meet
@@ -57,15 +56,18 @@ class WorkloadEngine(Engine):
         how = WorkloadTranslation(home, self.instance, observation)
         return None if how.changes_nothing else how
 
-    def start(self) -> Rows:
-        return arrays.first_row(self.instance)[None]
+    def start(self) -> tuple[Rows, Floats]:
+        rows = arrays.first_row(self.instance)[None]
+        return self._admit(rows, np.ones(1), np.zeros(1, np.int64))
 
     def states(self, rows: Rows) -> StateBatch:
         return StateBatch(self.tables, rows, self.instance)
 
     def levels(self, rows: Rows) -> Ints:
         depths = self._dossiers.depths
-        return rows[:, : len(depths)] @ depths + rows[:, -1] * depths[0]
+        return (
+            rows[:, : len(depths)] @ depths + rows[:, -1] * depths[self.tables.mix["dossier"]].max()
+        )
 
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
         tables, nodes = self.tables, self._dossiers.nodes
@@ -82,11 +84,26 @@ class WorkloadEngine(Engine):
         rows, targets = rows[origins], tables.targets[branches][taken]
         rows[:, about["dossier"]] -= 1
         rows[np.arange(len(rows)), targets] += targets < nodes
-        is_idle = ~rows[:, : tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
-        admitted = np.maximum(arrived, is_idle)
-        rows[:, 0] += admitted
-        rows[:, -1] -= admitted
-        return rows, flows[origins, taken, arrived]
+        return self._admit(rows, flows[origins, taken, arrived], arrived)
+
+    def _admit(self, rows: Rows, chances: Floats, arrived: Ints) -> tuple[Rows, Floats]:
+        """Let jobs arrive, or one if none waits, with each way that their groups can fall."""
+        is_idle = ~rows[:, : self.tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
+        left, mix = np.maximum(arrived, is_idle), self.tables.mix
+        rows[:, -1] -= left
+        for group, (share, dossier) in enumerate(mix[:-1].tolist()):
+            from scipy.stats import binom  # it is slow to load
+
+            check_successors(rows, int(left.mean()) + 2)
+            origins, joining = (np.arange(left.max() + 1) <= left[:, None]).nonzero()
+            rows, left = rows[origins], left[origins]
+            chances = chances[origins] * binom.pmf(
+                joining, left, share / mix["share"][group:].sum()
+            )
+            rows[:, dossier] += joining
+            left -= joining
+        rows[:, mix["dossier"][-1]] += left
+        return rows, chances
 
     def of_state(self, state: WorkloadState) -> StateBatch:
         return StateBatch.of_state(self.instance, state)

@@ -8,16 +8,18 @@ from schedtest_gym.base.errors import InputError, within
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.core import documents
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.problem_parts import Scenario, arguments
+from schedtest_gym.workload.problem_parts import Arrivals, Scenario, arguments
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `arrivals.mix`. A workload without one is still written as version 1."""
 
 
 def workload_to_dict(workload: Workload) -> dict[str, Any]:
     """The workload as plain lists, dicts and numbers, without the parts that it does not use."""
     if not isinstance(workload, Workload):
         raise InputError(f"Expected a Workload, not {type(workload)}. See also Workload.of.")
-    return {"format_version": FORMAT_VERSION} | _plain(workload)
+    version = FORMAT_VERSION if workload.arrivals and workload.arrivals.mix else 1
+    return {"format_version": version} | _plain(workload)
 
 
 def _plain(value: Any) -> Any:
@@ -25,8 +27,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value] if isinstance(value, tuple) else value
     used = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     used = {key: each for key, each in used.items() if each not in (None, [])}
-    if isinstance(value, Scenario):
-        used |= {key: dict(pairs) for key, pairs in used.items() if key != "prob"}
+    if isinstance(value, Scenario | Arrivals):
+        used |= {key: dict(pairs) for key, pairs in used.items() if isinstance(pairs, list)}
     return used
 
 

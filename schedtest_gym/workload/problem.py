@@ -34,6 +34,7 @@ class Workload:
         tests: Each has a `name` and a `time`, and perhaps a `confusion` matrix, the most `repeats`
             for one job, and names for its `results`.
         arrivals: The number of `jobs` that come later, their Poisson `rate`, and their `group`.
+            In place of that, `mix` gives each group's share of them, by name.
         scenarios: One is drawn for each episode by its `prob`, and never shown. It may replace
             any group's `probs` and any test's `confusion`, by name.
     """
@@ -66,7 +67,8 @@ class Workload:
             arrivals=None,
         )
         if arrivals is not None:
-            only = {"group": self.groups[0].name} if len(self.groups) == 1 else {}
+            is_plain = len(self.groups) == 1 and isinstance(arrivals, Mapping)
+            only = {"group": self.groups[0].name} if is_plain and "mix" not in arrivals else {}  # type: ignore[operator]
             vars(self)["arrivals"] = part(Arrivals, "arrivals", arrivals, **only)
         self._check_agreement()
         self.dossiers  # noqa: B018 - refuses now if there are too many
@@ -80,7 +82,8 @@ class Workload:
         self._check_length("weights", self.weights)
         if self.arrivals:
             with within("arrivals"):
-                one_of("group", self.arrivals.group, groups)
+                for name in self.arrivals.shares:
+                    one_of("group", name, groups)
         for group in self.groups:
             self._check_length(f"probs of the group {group.name!r}", group.probs)
         widths = {test.name: self._results(test) for test in self.tests}
@@ -136,6 +139,13 @@ class Workload:
         return self.arrivals.jobs if self.arrivals else 0
 
     @property
+    def newcomer_shares(self) -> dict[str, float]:
+        """The chance that an arriving job is of each group that it can be of."""
+        given = self.arrivals.shares if self.arrivals and self.arriving else {}
+        total = sum(given.values())
+        return {x.name: given[x.name] / total for x in self.groups if given.get(x.name)}
+
+    @property
     def jobs(self) -> int:
         """N, the number of jobs in an episode, arrivals included."""
         return sum(group.jobs for group in self.groups) + self.arriving
@@ -157,10 +167,10 @@ class Workload:
 
     @cached_property
     def group_probs(self) -> dict[str, Floats]:
-        """Each outcome's chance by scenario, for each group with jobs: the arriving one first."""
-        newcomers = self.arrivals.group if self.arrivals and self.arriving else None
-        groups = [group for group in self.groups if group.jobs or group.name == newcomers]
-        groups.sort(key=lambda group: group.name != newcomers)
+        """Each outcome's chance by scenario, for each group with jobs: the arriving ones first."""
+        newcomers = self.newcomer_shares
+        groups = [group for group in self.groups if group.jobs or group.name in newcomers]
+        groups.sort(key=lambda group: group.name not in newcomers)
         check_cells(len(groups) * len(self.prior) * len(self.times))
         return {group.name: self._by_scenario("probs", group.name, group.probs) for group in groups}
 
@@ -172,7 +182,7 @@ class Workload:
             self.tests,
             self.confusions,
             list(zip(self.times, self.weights, strict=True)),
-            has_arrivals=self.arriving > 0,
+            first_group_arrives=len(self.newcomer_shares) == 1,
         )
 
     @property

@@ -3,7 +3,7 @@
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, TypeVar
 
@@ -64,18 +64,34 @@ class Test:
 
 @dataclass(frozen=True)
 class Arrivals:
-    """A Poisson stream of `rate` jobs in a unit of time, until `jobs` more of `group` have come."""
+    """A Poisson stream of `rate` jobs in a unit of time, until `jobs` more have come.
+
+    They are all of one `group`, or each one's group is drawn by its share in `mix`. That is given
+    as a dict by name, and kept as pairs.
+    """
 
     jobs: int
     rate: float
-    group: str
+    group: str | None = None
+    mix: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(
             jobs=checks.whole("jobs", self.jobs, 0, MAX_JOBS),
             rate=checks.number("rate", self.rate, positive=True),
-            group=_name("group", self.group),
+            mix=_by_name("mix", self.mix, checks.number, "{walk-in = 0.6, ambulance = 0.4}"),
         )
+        if (self.group is None) != bool(self.mix):
+            raise InputError("Give either the group of the jobs that arrive, or a mix of groups.")
+        if self.mix:
+            checks.probabilities("mix", [share for _, share in self.mix])
+        else:
+            vars(self)["group"] = _name("group", self.group)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The share of each group that is named."""
+        return dict(self.mix) if self.group is None else {self.group: 1.0}
 
 
 @dataclass(frozen=True)
@@ -95,17 +111,21 @@ class Scenario:
             ("probs", checks.probabilities),
             ("confusion", checks.stochastic_matrix),
         ):
-            given = getattr(self, key)
-            try:
-                named = dict(given).items()
-            except (TypeError, ValueError):
-                named = None
-            if named is None or not all(isinstance(name, str) for name, _ in named):
-                raise InputError(
-                    f"{key} must give the name of what it replaces, as in {{name = [...]}}, "
-                    f"not {reprlib.repr(given)}."
-                )
-            vars(self)[key] = tuple(sorted((x, check(f"{key}.{x}", value)) for x, value in named))
+            vars(self)[key] = _by_name(key, getattr(self, key), check, "{name = [...]}")
+
+
+def _by_name(key: str, given: Any, check: Callable[[str, Any], Any], like: str) -> tuple[Any, ...]:
+    """A dict of checked values, as sorted pairs."""
+    try:
+        named = dict(given).items()
+    except (TypeError, ValueError):
+        named = None
+    if named is None or not all(isinstance(name, str) for name, _ in named):
+        raise InputError(
+            f"{key} must give the name of each group or test, as in {like}, "
+            f"not {reprlib.repr(given)}."
+        )
+    return tuple(sorted((name, check(f"{key}.{name}", value)) for name, value in named))
 
 
 def part(kind: type[Part], where: str, given: Any, **defaults: Any) -> Part:

@@ -40,11 +40,14 @@ def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -
         else:
             spent = action.time * load[scenario]
         if most:
+            weight = 0.0
+            for group in tables.mix:
+                weight += group.share * tables.nodes[group.dossier, scenario, WEIGHT]
             for branch in range(action.first, action.end):
                 wait = (
                     tables.chances[branch, scenario] * tables.newcomers[branch, poisson.WAIT, most]
                 )
-                spent += wait * tables.nodes[0, scenario, WEIGHT]
+                spent += wait * weight
         total += belief[scenario] * spent
     return total
 
@@ -58,11 +61,11 @@ def pair_cost(time: float, weight: float, other_time: float, other_weight: float
 @inlined
 def _potential(
     tables: Tables, counts: Counts, belief: Floats, times: Floats, weights: Floats
-) -> tuple[float, float]:
-    """Φ, the cost of processing the waiting jobs in order of ratio; and what a newcomer adds."""
-    total, added = 0.0, mean(tables, belief, 0, OWN_COST)
+) -> float:
+    """Φ, the cost of processing the waiting jobs in order of ratio. It notes their means."""
+    total = 0.0
     for dossier in range(tables.dossiers):
-        if dossier and not counts[dossier]:
+        if not counts[dossier]:
             continue
         times[dossier] = time = mean(tables, belief, dossier, TIME)
         weights[dossier] = weight = mean(tables, belief, dossier, WEIGHT)
@@ -71,8 +74,29 @@ def _potential(
             if counts[other]:
                 each += counts[other] * pair_cost(time, weight, times[other], weights[other])
         total += counts[dossier] * each
-        added += counts[dossier] * pair_cost(time, weight, times[0], weights[0])
-    return total, added
+    return total
+
+
+@inlined
+def _added_by_newcomers(
+    tables: Tables, counts: Counts, belief: Floats, times: Floats, weights: Floats
+) -> tuple[float, float]:
+    """What each newcomer adds to the Φ that was last worked out, and each pair of newcomers."""
+    each = pair = 0.0
+    for group in tables.mix:
+        times[group.dossier] = mean(tables, belief, group.dossier, TIME)
+        weights[group.dossier] = mean(tables, belief, group.dossier, WEIGHT)
+    for group in tables.mix:
+        time, weight = times[group.dossier], weights[group.dossier]
+        added = mean(tables, belief, group.dossier, OWN_COST)
+        for other in range(tables.dossiers):
+            if counts[other]:
+                added += counts[other] * pair_cost(times[other], weights[other], time, weight)
+        each += group.share * added
+        for second in tables.mix:
+            both = pair_cost(time, weight, times[second.dossier], weights[second.dossier])
+            pair += group.share * second.share * both
+    return each, pair
 
 
 @inlined
@@ -82,7 +106,7 @@ def fall_in_potential(
     """Φ(x) − E[Φ(x′)] for a legal action. `scratch` has three rows, and `counts` is put back."""
     action, most = tables.actions[number], depth(tables, counts)
     after, times, weights = scratch[0, : len(belief)], scratch[1], scratch[2]
-    fall = _potential(tables, counts, belief, times, weights)[0]
+    fall = _potential(tables, counts, belief, times, weights)
     counts[action.dossier] -= 1
     for branch in range(action.first, action.end):
         prob, target = learn(tables, belief, branch, after), tables.targets[branch]
@@ -90,12 +114,14 @@ def fall_in_potential(
             continue
         stays = target < tables.dossiers
         counts[target] += stays
-        later, added = _potential(tables, counts, after, times, weights)
-        coming = tables.newcomers[branch, poisson.MEAN, most]
-        if most and not counts[: tables.dossiers].sum():  # the server waits for the next job
-            coming += tables.newcomers[branch, poisson.EXACTLY, 0]
+        later = _potential(tables, counts, after, times, weights)
+        if most:
+            each, pair = _added_by_newcomers(tables, counts, after, times, weights)
+            coming = tables.newcomers[branch, poisson.MEAN, most]
+            if not counts[: tables.dossiers].sum():  # the server waits for the next job
+                coming += tables.newcomers[branch, poisson.EXACTLY, 0]
+            later = later + coming * each + tables.newcomers[branch, poisson.PAIRS, most] * pair
         counts[target] -= stays
-        pairs = tables.newcomers[branch, poisson.PAIRS, most] * times[0] * weights[0]
-        fall -= prob * (later + coming * added + pairs)
+        fall -= prob * later
     counts[action.dossier] += 1
     return fall

@@ -21,6 +21,7 @@ ACTION = np.dtype(
     [("time", "f8"), ("test", "i4")] + [(x, _INDEX) for x in ("dossier", "repeat", "first", "end")],
     align=True,
 )
+SHARE = np.dtype([("share", "f8"), ("dossier", _INDEX)], align=True)
 
 
 class Tables(NamedTuple):
@@ -39,6 +40,8 @@ class Tables(NamedTuple):
     newcomers: Floats
     """What arrives during each branch (see `poisson`). More jobs to come than it has columns for
     make no difference."""
+    mix: NDArray[np.void] = np.array([(1.0, 0)], SHARE)
+    """For each group that arrives, its share and its dossier."""
 
 
 def outcome_chances(workload: Workload) -> Floats:
@@ -79,6 +82,7 @@ def tables_of(workload: Workload) -> Tables:
         actions.append((time, test, dossier, repeat, first, len(targets)))
     with np.errstate(divide="ignore"):
         log_prior = np.maximum(np.log(workload.prior), NEVER)
+    mix = [(share, dossiers.first[name]) for name, share in workload.newcomer_shares.items()]
     return Tables(
         len(dossiers),
         log_prior,
@@ -87,6 +91,7 @@ def tables_of(workload: Workload) -> Tables:
         np.array(targets, np.uint32),
         np.array(chances),
         np.array(newcomers),
+        np.array(mix or [(1.0, 0)], SHARE),
     )
 
 

@@ -60,7 +60,7 @@ def test_an_error_names_its_cause(changes, cause):
     "tests", [[TEST | {"repeats": 1000}], [TEST | {"name": f"t{x}"} for x in range(30)]]
 )
 def test_too_many_dossiers_are_refused(tests):
-    with pytest.raises(TooLargeError, match="more than 1,000 dossiers"):
+    with pytest.raises(TooLargeError, match="more than 4,000 dossiers"):
         Workload(**GOOD | {"tests": tests})
 
 
@@ -109,7 +109,7 @@ def test_a_file_is_not_overwritten_misread_or_read_from_the_future(tmp_path):
         save_workload(Workload(**GOOD), path)
     with pytest.raises(InputError, match="workload"):
         load_instance(path)
-    path.write_text(path.read_text().replace("format_version = 1", "format_version = 2"))
+    path.write_text(path.read_text().replace("format_version = 1", "format_version = 3"))
     with pytest.raises(InputError, match="version"):
         load_workload(path)
 
