@@ -5,7 +5,7 @@ WORKLOADS = $(BIN)/schedtest bench --out results/workloads
 LEARNERS := ppo maskable-ppo dqn
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads findings
+.PHONY: demo test lint docs bench suite workloads large findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -31,6 +31,10 @@ suite: .venv/.train  ## Run the whole benchmark (docs/results.md)
 workloads: .venv/.train  ## Run the second suite (docs/workload-results.md)
 	$(WORKLOADS) --suite workloads $(addprefix --agent ,$(LEARNERS) $(RULES))
 	$(WORKLOADS) --task unknown-mix-events --task doubtful-test-events --agent recurrent-ppo
+
+large: .venv/.train  ## Run the third suite (docs/large-results.md)
+	$(BIN)/schedtest bench --suite large --out results/large \
+		$(addprefix --agent ,maskable-ppo lagrangian myopic index process-all random)
 
 findings: .venv/.dev  ## Reproduce the paper's findings (docs/findings.md)
 	$(BIN)/python -m benchmarks.findings

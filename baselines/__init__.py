@@ -5,7 +5,14 @@ Training lives in `baselines.agents`, which alone loads torch.
 
 from baselines.core.costliest_decisions import Decision
 from baselines.core.policy import Policy, RandomPolicy
-from baselines.evaluation import Evaluation, RecordRegret, Unscored, evaluate, evaluate_family
+from baselines.evaluation import (
+    Bracketed,
+    Evaluation,
+    RecordRegret,
+    Unscored,
+    evaluate,
+    evaluate_family,
+)
 from baselines.evaluation.adapters.as_policy import PerInstance
 from baselines.evaluation.adapters.predictor import Predictor
 from baselines.heuristics import Myopic, ProcessAll
@@ -16,6 +23,7 @@ from baselines.paper.heuristics import TestAllFirst, TestAllProcessLow
 from baselines.paper.ld_dp import LDDP
 from baselines.paper.theory import clairvoyant_cost, guaranteed_tests
 from baselines.workload.heuristics import QMDP, Index, Thompson
+from baselines.workload.lagrangian import Lagrangian
 from baselines.workload.solution import Sweep
 from schedtest_gym import __version__ as __version__
 from schedtest_gym.base.aliases import keep_importable
@@ -24,9 +32,11 @@ __all__ = [
     "FPTAS",
     "LDDP",
     "QMDP",
+    "Bracketed",
     "Decision",
     "Evaluation",
     "Index",
+    "Lagrangian",
     "Myopic",
     "PerInstance",
     "Policy",

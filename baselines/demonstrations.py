@@ -1,7 +1,8 @@
 """Episodes of any policy, labelled by the oracle, as a Minari dataset."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ import numpy as np
 
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.core.model import AnyOracle
+from baselines.core.model import Case
 from baselines.core.rollouts import observed, replay
 from baselines.evaluation.players import player_for
 from baselines.models import ProblemSource, problem_of
@@ -17,7 +18,7 @@ from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import check_writable, staged
 from schedtest_gym.core.batches import Episodes, States
-from schedtest_gym.models import env_arguments
+from schedtest_gym.models import engine_of, env_arguments
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
@@ -40,7 +41,8 @@ def export_minari(
 
     The observations, actions and rewards are those of our environment, inside any wrappers.
     Episode i has the jobs of `reset(seed=seed + i)`. Its `infos` give, for each observation, the
-    `action_mask`, the `oracle_action` and the oracle's `q_values`.
+    `action_mask`, the `oracle_action` and the oracle's `q_values`. Where only a bracket is known,
+    `oracle_action` is that of the best known policy, and there are no `q_values`.
     """
     require("minari")
     import minari
@@ -51,7 +53,7 @@ def export_minari(
     problem, namespace = problem_of(instance).seen_as(observation), _namespace(dataset_id)
     if problem.is_family:
         raise InputError("This is a family, and a dataset holds one instance. Give one of them.")
-    problem.need_optimum("Labelling a dataset")
+    problem.need_score()
     case, layout = problem.case(problem.definition), problem.layout()
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
@@ -60,7 +62,7 @@ def export_minari(
     options.update(reward=reward, observation=layout.kind)
     env, engine = gym.make(**options), case.engine
     player = player_for(policy, [case.instance], layout, deterministic=deterministic, own_env=True)
-    oracle = case.oracle()
+    label = partial(_labels, case, np.random.default_rng(seed))
 
     with staged(path, folder=True) as scratch:
         (scratch / "data").mkdir(parents=True)
@@ -74,7 +76,7 @@ def export_minari(
                 "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
                 "algorithm_name": _name(policy[0] if isinstance(policy, tuple) else policy),
-                "description": f"Scheduling with Testing, labelled by the {oracle.name}.",
+                "description": f"Scheduling with Testing, labelled by the {labeller(case)}.",
                 "schedtest_format_version": FORMAT_VERSION,
             }
         )
@@ -84,7 +86,7 @@ def export_minari(
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
             for played in player.record(case.instance, count, seed + first):
-                storage.update_episodes(_episodes(played, oracle, layout.kind, reward))
+                storage.update_episodes(_episodes(played, label, layout.kind, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
@@ -106,24 +108,37 @@ def _namespace(dataset_id: str) -> str | None:
         ) from None
 
 
-def _labels(oracle: AnyOracle, situation: States) -> dict[str, np.ndarray]:
-    return {
+def labeller(case: Case) -> str:
+    """What gives a case's labels, for a reader."""
+    if not case.why_unsolved():
+        return case.oracle().name
+    return f"best known policy ({case.bracket().best.replace('_', '-')}), with no action values"
+
+
+def _labels(case: Case, rng: np.random.Generator, situation: States) -> dict[str, np.ndarray]:
+    actions = case.best_known().sample(situation, rng)
+    labels = {
         "action_mask": situation.masks.astype(np.int8),
-        "oracle_action": np.where(situation.masks.any(axis=1), oracle.decide(situation), -1),
-        "q_values": oracle.action_values(situation),
+        "oracle_action": np.where(situation.masks.any(axis=1), actions, -1),
     }
+    if not case.why_unsolved():
+        labels["q_values"] = case.oracle().action_values(situation)
+    return labels
 
 
-def _episodes(played: Episodes, oracle: AnyOracle, observation: str, reward: str) -> Iterator[Any]:
+def _episodes(
+    played: Episodes, label: Callable[[States], dict[str, Any]], observation: str, reward: str
+) -> Iterator[Any]:
     from minari.data_collector import EpisodeBuffer
 
     steps = [
-        _labels(oracle, moves.situation)
+        label(moves.situation)
         | {"episodes": moves.episodes, "actions": moves.actions, "rewards": moves.rewards}
         for moves in replay(played, reward)
     ]
     columns = {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
-    last = _labels(oracle, oracle.engine.states(0 * oracle.engine.start()))
+    engine = engine_of(played.instance)
+    last = label(engine.states(0 * engine.start()[0][:1]))
     owners, seen = map(np.concatenate, zip(*observed(played, observation), strict=True))
     for episode, seed in enumerate(played.seeds.tolist()):
         rows = np.flatnonzero(columns["episodes"] == episode)

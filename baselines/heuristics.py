@@ -28,6 +28,11 @@ class _ForAnyModel(StoppingPolicy):
         form = case_of(self.instance).rules[self._name]
         return None if isinstance(self, form) else form(self.instance)
 
+    @property
+    def rule(self) -> int | None:
+        """See `compiled_rule`."""
+        return self._other_form.compiled_rule() if self._other_form else None
+
     def decide(self, situation: Any) -> Ints:
         """An action for each state of a batch."""
         return self._other_form.decide(situation) if self._other_form else super().decide(situation)

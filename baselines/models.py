@@ -20,7 +20,8 @@ from schedtest_gym.catalogue.names import (
 )
 from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.models import from_dict
-from schedtest_gym.paper.files import FORMAT_VERSION
+from schedtest_gym.paper import files as instance_files
+from schedtest_gym.workload import files as workload_files
 
 ProblemSource = InstanceSource | Family | Problem
 
@@ -41,13 +42,15 @@ def problem_of(source: ProblemSource) -> Problem:
     if isinstance(source, Problem):
         return source
     task = find_task(source)
+    asked = bool(task and task.bracket)
     if family := find_family(source):
         splits = task.splits if task else family.splits[1:]
-        return FamilyProblem(family, PaperCase, observation_of(source), splits)
+        return FamilyProblem(family, PaperCase, observation_of(source), splits).with_bracket(asked)
     assert not isinstance(source, Family)
     case = case_of(resolve_any(source))
     observation = observation_of(source, usual=case.engine.observations[0])
-    return OneCase(case.instance, type(case), observation, task.splits if task else ("test",), case)
+    splits = task.splits if task else ("test",)
+    return OneCase(case.instance, type(case), observation, splits, case).with_bracket(asked)
 
 
 def resolve_problem(source: ProblemSource) -> Any:
@@ -57,7 +60,7 @@ def resolve_problem(source: ProblemSource) -> Any:
 
 def load_problem(path: PathLike) -> Problem:
     """The problem whose `to_dict` was saved as JSON."""
-    data = read_json(path, FORMAT_VERSION)
+    data = read_json(path, max(instance_files.FORMAT_VERSION, workload_files.FORMAT_VERSION))
     return problem_of((family_from_dict if "sets" in data else from_dict)(data, path))
 
 

@@ -13,7 +13,8 @@ from baselines.report.summary import Summary
 from schedtest_gym.base.storage import write_json
 
 ROOT = Path(__file__).parents[1]
-DOCS, PAGES = ROOT / "docs", {"paper": "results", "workloads": "workload-results"}
+DOCS = ROOT / "docs"
+PAGES = {"paper": "results", "workloads": "workload-results", "large": "large-results"}
 ABSENT = "–"
 
 

@@ -21,6 +21,7 @@ from baselines.base.packages import versions
 from baselines.core.regret import SEED
 from baselines.core.rollouts import replay
 from baselines.evaluation.players import player_for
+from benchmarks.bracket_speed import bound, bracket
 from benchmarks.five_statistics import five_statistic_recursion
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
@@ -254,6 +255,8 @@ COMPARISONS = {
         scaling,
         sweep,
         sweep_scaling,
+        bound,
+        bracket,
         share,
         variance,
         memory,

@@ -6,14 +6,16 @@ from typing import Any
 import gymnasium as gym
 
 from baselines import RecordRegret
+from baselines.models import problem_of
 from benchmarks.timing import Row, side_by_side
 from schedtest_gym import Task
-from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
+from schedtest_gym.catalogue.suites import ALL_TASKS
+from schedtest_gym.models import engine_of
 
-_STEPS = 400  # the longest episode of any task
+_LEAST_STEPS = 400
 
 
-def _loop(envs: Any) -> Callable[[], None]:
+def _loop(envs: Any, steps: int) -> Callable[[], None]:
     """Steps of an untrained actor, as SB3's default, whose actions are drawn as in training."""
     import torch
     from torch import nn
@@ -26,7 +28,7 @@ def _loop(envs: Any) -> Callable[[], None]:
     def run() -> None:
         nonlocal seen
         with torch.no_grad():
-            for _ in range(_STEPS):
+            for _ in range(steps):
                 choice = torch.distributions.Categorical(logits=network(torch.from_numpy(seen)))
                 seen = envs.step(choice.sample().numpy())[0]
 
@@ -34,8 +36,12 @@ def _loop(envs: Any) -> Callable[[], None]:
 
 
 def _times(task: Task) -> list[float]:
+    """Those of one step, over enough steps for every episode to end."""
     scored, bare = (gym.make_vec(task.env_id, 1024) for _ in range(2))
-    return side_by_side(_loop(RecordRegret(scored)), _loop(bare), turns=3)
+    problem = problem_of(task)
+    steps = max(_LEAST_STEPS, engine_of(problem.typical(problem.splits[0])).longest)
+    loops = _loop(RecordRegret(scored), steps), _loop(bare, steps)
+    return [each / steps for each in side_by_side(*loops, turns=3)]
 
 
 def recording() -> Row:
@@ -43,6 +49,6 @@ def recording() -> Row:
     times = {name: _times(task) for name, task in ALL_TASKS.items()}
     ratios = {name: ours / peer for name, (ours, peer) in times.items()}
     name = max(ratios, key=ratios.__getitem__)
-    ours, peer = (f"{each / _STEPS * 1e6:,.0f} µs" for each in times[name])
+    ours, peer = (f"{each * 1e6:,.0f} µs" for each in times[name])
     work = f"A step in `RecordRegret`, on the slowest task (`{name}`); without it"
     return Row(work, ours, peer, f"{ratios[name]:.2f}x", "at most 2x", ratios[name] <= 2)

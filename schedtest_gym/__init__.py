@@ -7,9 +7,11 @@ the tasks of both suites.
 from schedtest_gym.base.aliases import keep_importable
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
+from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.presets import PRESETS
+from schedtest_gym.catalogue.suites import SUITES
 from schedtest_gym.catalogue.tasks import TASKS, Task
-from schedtest_gym.catalogue.workload_tasks import SUITES, WORKLOAD_TASKS
+from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 from schedtest_gym.core.actions import Action
 from schedtest_gym.envs.registration import register_all
 from schedtest_gym.moved import MOVED, RENAMED
@@ -25,6 +27,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "FAMILIES",
+    "LARGE_TASKS",
     "PRESETS",
     "SUITES",
     "TASKS",

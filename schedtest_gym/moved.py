@@ -1,7 +1,7 @@
 """The module paths of earlier releases, and where their contents are now."""
 
 MOVED = {
-    "catalogue.workloads": ["catalogue.workload_tasks"],
+    "catalogue.workloads": ["catalogue.workload_tasks", "catalogue.suites"],
     "checks": ["base.checks"],
     "continuous": ["paper.continuous"],
     "drawing": ["envs.gantt"],

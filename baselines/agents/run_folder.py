@@ -35,6 +35,7 @@ def run_files(training: Training) -> dict[str, bytes]:
         "interrupted": training.interrupted,
         "curve": training.curve,
         "splits": training.task.splits,
+        "bracket": training.task.asks_bracket,
     }
     has_replay = training.interrupted and hasattr(model, "replay_buffer")
     return {
@@ -67,6 +68,7 @@ def load_run(folder: PathLike) -> Training:
         settings = Settings(**run["settings"], hyperparameters=run.get("hyperparameters", {}))
         problem = load_problem(folder / run["problem"]).seen_as(settings.observation)
         problem = replace(problem, splits=tuple(run.get("splits") or problem.splits))
+        problem = problem.with_bracket(bool(run.get("bracket")))
         about = run["curve"], run["interrupted"], problem, run.get("recipe")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None

@@ -119,6 +119,7 @@ def train(
     checkpoint: Callable[[Training], None] | None = None,
     checkpoint_every: int | None = None,
     tensorboard: PathLike | None = None,
+    bracket: bool = False,
     **choices: Any,
 ) -> Training:
     """Train on any problem.
@@ -127,9 +128,10 @@ def train(
         checkpoint: It is given the unfinished training after each tenth of the steps, or each
             million if that is sooner, or each `checkpoint_every`.
         tensorboard: A folder for TensorBoard's logs.
+        bracket: Whether to measure a workload against its lower bound even if it could be solved.
         choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
     """
-    posed = problem_of(problem).seen_as(choices.pop("observation", None))
+    posed = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
     choices.setdefault("reward", posed.model.usual_reward)
     settings = Settings(**choices, observation=posed.observation)
     with _lean_torch():

@@ -38,7 +38,8 @@ def execute(
         task, reward, tally = run.task, run.track or "marginal", Tally(folder)
         try:
             given = resolve_problem(task), task.observation, reward, run.steps, run.seed
-            trial = Trial(*given, [], dict(run.agent.hyperparameters), tensorboard, tally)
+            settings = dict(run.agent.hyperparameters)
+            trial = Trial(*given, [], settings, tensorboard, tally, task.bracket)
             problem = replace(trial.posed, splits=task.splits)
             agent = run.agent.make(trial)
             if keep:

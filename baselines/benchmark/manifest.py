@@ -6,7 +6,7 @@ from typing import Any
 from baselines.benchmark.plan import Plan, digest
 from baselines.models import problem_of
 from schedtest_gym import InputError, Task
-from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
+from schedtest_gym.catalogue.suites import ALL_TASKS
 
 FORMAT_VERSION = 1
 Manifest = dict[str, Any]
@@ -19,17 +19,17 @@ def describe_task(task: Task) -> dict[str, Any]:
         about = f"A family of instances, scored on its {task.splits[0]} set"
     else:
         about = problem.case(problem.definition).facts().heading.replace("\n", "; ")
-    content = problem.definition, task.observation, tuple(task.splits)
+    content = problem.definition, task.observation, tuple(task.splits), task.bracket
     same = next(
         (
             x
             for x in ALL_TASKS.values()
-            if (problem_of(x).definition, x.observation, x.splits) == content
+            if (problem_of(x).definition, x.observation, x.splits, x.bracket) == content
         ),
         None,
     )
-    is_ours = ALL_TASKS.get(task.name) == task
-    mark = task.env_id if is_ours else digest([problem.to_dict(), task.observation, task.splits])
+    parts = [problem.to_dict(), task.observation, task.splits, *["bracket"] * task.bracket]
+    mark = task.env_id if ALL_TASKS.get(task.name) == task else digest(parts)
     return {"id": same and same.env_id, "skill": task.skill, "fingerprint": mark, "about": about}
 
 

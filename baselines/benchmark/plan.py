@@ -13,7 +13,7 @@ from baselines.benchmark.trial import Agent
 from baselines.models import problem_of
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
-from schedtest_gym.base.errors import one_of
+from schedtest_gym.base.errors import one_of, within
 
 TRACKS = ("marginal", "advantage")
 DEFAULT_STEPS = 1_500_000
@@ -84,7 +84,8 @@ class Plan:
                     f"The {kind} {name!r} is given {count} times. Give each name once."
                 )
         for task in self.tasks:
-            problem_of(task).need_optimum(f"Scoring the task {task.name!r}")
+            with within(f"the task {task.name!r}"):
+                problem_of(task).need_score()
         for agent in self.agents:
             if not any(map(agent.suits, self.tasks)):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)

@@ -45,6 +45,8 @@ class Trial:
     tensorboard: Path | None = None
     """A folder for this run's TensorBoard logs, if the user asked for them."""
     tally: Tally | None = field(default=None, repr=False)
+    bracket: bool = False
+    """Whether it is scored by its bracket even if it could be solved."""
     training: Any = field(default=None, init=False, repr=False)
 
     @property
@@ -54,7 +56,7 @@ class Trial:
 
     @cached_property
     def _posed(self) -> Problem:
-        return problem_of(self.problem)
+        return problem_of(self.problem).with_bracket(self.bracket)
 
     def make_env(self) -> gym.Env:
         """An environment to train in; for a family, on its training set."""

@@ -19,7 +19,7 @@ from baselines.cli.signals import awaiting_termination
 from schedtest_gym import FAMILIES, PRESETS, SUITES, InputError, Task
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.catalogue.names import find_task, resolve_any
-from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
+from schedtest_gym.catalogue.suites import ALL_TASKS
 
 if TYPE_CHECKING:
     from baselines.report.summary import Cell, Summary
@@ -68,7 +68,7 @@ def bench(
         Path | None,
         typer.Option(
             metavar="DIR",
-            help="By default in results/: full, quick, workloads-full or workloads-quick.",
+            help="By default results/full or results/quick, with any other suite's name in front.",
         ),
     ] = None,
     workers: Annotated[
@@ -79,7 +79,7 @@ def bench(
     ] = None,
     as_json: output.AsJson = False,
     suite: Annotated[
-        str | None, typer.Option(metavar="NAME", help="paper (the default) or workloads.")
+        str | None, typer.Option(metavar="NAME", help="paper (the default), workloads or large.")
     ] = None,
     assignments: options.Assignments = None,
     hyperparameters: options.HyperparameterFile = None,
@@ -92,12 +92,17 @@ def bench(
     tensorboard: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Log each run for TensorBoard in here.")
     ] = None,
+    bracket: Annotated[
+        bool,
+        typer.Option("--bracket", help="Score workloads against the lower bound, at any size."),
+    ] = False,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Repeat the command to resume."""
     sys.path.append(str(Path.cwd()))  # for the user's own agents
     if suite and tasks:
         raise InputError("--task names the tasks itself. Leave out --suite or --task.")
     chosen = [_task(text) for text in tasks or SUITES[one_of("suite", suite or "paper", SUITES)]]
+    chosen = [replace(task, bracket=bracket) for task in chosen]
     named = [_agent(text) for text in agents or default_agents(chosen)]
     learners = [agent.name for agent in named if agent.learns]
     settings = options.hyperparameters_of(learners, hyperparameters, assignments, ALGORITHMS)

@@ -65,7 +65,7 @@ def evaluate(
     is_bare = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
     subject = _bare(folder, source) if is_bare else _of_run(folder, source)
     if html:
-        subject.problem.need_optimum("The page")
+        subject.problem.need_score()
     choices: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
         choices["episodes"] = checks.whole("episodes", episodes)
@@ -95,7 +95,7 @@ def _of_run(folder: Path, source: Source) -> Subject:
         output.note(f"This run is unfinished: it has had {done:,} of its {steps:,} steps.")
     subject = Subject.of_training(training, folder)
     if not source.source and not source.has_flags:
-        return subject
+        return replace(subject, problem=subject.problem.with_bracket(source.bracket))
     if not source.source and subject.problem.is_family:
         raise InputError("This run is on a family. Give the SOURCE that the flags describe.")
     own = replace(source, source=source.source or str(folder / f"{subject.problem.noun}.json"))
@@ -121,7 +121,7 @@ def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[
         about |= {"split": scored} if problem.is_family else {}
         output.show_json(beside.pop(scored) | beside | about | {"curve": subject.curve})
     elif isinstance(unscored := results[scored], Unscored):
-        score_tables.show_savings(algo, unscored)
+        score_tables.show_unsolved(algo, unscored)
     elif problem.is_family:
         score_tables.show_on_sets(algo, results)
     else:
@@ -141,6 +141,7 @@ def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool)
     for name, rule in problem.rules.items():
         records.append(shared | {"agent": name, "track": None, "curve": []} | assess(rule, problem))
     task = Task(subject.name, problem.definition, "", problem.observation, problem.splits)
+    task = replace(task, bracket=problem.asks_bracket)
     manifest = {
         "steps": subject.model.num_timesteps,
         "tasks": {subject.name: describe_task(task)},

@@ -9,7 +9,7 @@ from baselines import PerInstance, agents
 from baselines.cli import output
 from baselines.cli.options import Observation, Reward, Seed, count
 from baselines.cli.source import Source, with_source
-from baselines.demonstrations import export_minari
+from baselines.demonstrations import export_minari, labeller
 from baselines.models import RULES
 from schedtest_gym.base.errors import one_of
 
@@ -34,7 +34,7 @@ def export(
         one_of("policy", policy, _POLICIES)
     problem = source.load_problem()
     named = {
-        "optimal": PerInstance(lambda each: problem.case(each).oracle()),
+        "optimal": PerInstance(lambda each: problem.case(each).best_known()),
         **problem.rules,
     }
     actor = agents.load_run(policy).model if is_folder else named[one_of("policy", policy, named)]
@@ -43,6 +43,9 @@ def export(
         dataset = export_minari(
             actor, problem, dataset_id, episodes=episodes, progress=progress, **options
         )
+    if (case := problem.case(problem.definition)).why_unsolved():
+        played = "played and " * (policy == "optimal")
+        output.say(f"The optimum is not known, so it is {played}labelled by the {labeller(case)}.")
     output.say(
         f"Wrote {dataset.total_episodes:,} episodes ({dataset.total_steps:,} steps) "
         f"to {dataset.storage.data_path.parent}."

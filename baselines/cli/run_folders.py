@@ -80,6 +80,7 @@ def check_same(
     differing = [x for x in given if x != "steps" and given[x] != getattr(saved.settings, x)]
     differing += ["problem"] * (problem.to_dict() != saved.task.to_dict())
     differing += ["observation"] * (problem.observation != saved.settings.observation)
+    differing += ["--bracket"] * (source.bracket and not saved.task.asks_bracket)
     if differing:
         raise InputError(
             f"The saved run differs in its {' and '.join(differing)}. Give its folder alone "

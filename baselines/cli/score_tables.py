@@ -1,8 +1,12 @@
 """Printing how policies stand against the optimum."""
 
-from baselines import Evaluation, Unscored, evaluate
+import math
+
+from baselines import Bracketed, Evaluation, Unscored, evaluate
 from baselines.base.numerals import cost_form, digits
 from baselines.cli import output
+from baselines.core.bracket import NEVER_TESTING, Bracket
+from baselines.core.estimates import Mean
 from baselines.core.model import Case, Cost
 from baselines.evaluation.result import relative_gap, share_of_saving
 
@@ -67,16 +71,58 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
     _show_mistakes(name, next(iter(results.values())))
 
 
-def show_savings(name: str, result: Unscored) -> None:
-    """Print an agent's cost, and its saving over each rule, where no optimum is known."""
-    form = cost_form(result.cost)
-    rows = [[name, f"{result.cost:{form}} ± {result.stderr:{form}}", ""]]
-    for rule, (saving, stderr) in result.savings.items():
-        cost = f"{result.cost + saving:{form}}"
-        rows.append([rule.replace("_", "-"), cost, f"{saving:z{form}} ± {stderr:{form}}"])
-    output.show_table(["policy", "mean cost", f"what {name} saves"], rows)
+def _show_bracket(
+    bounds: tuple[float, float], costs: dict[str, Mean], savings: dict[str, Mean], title: str
+) -> None:
+    """Print each cost with a saving, and with its score if there is a bound."""
+    (lower, upper), never = bounds, costs[NEVER_TESTING].value
+    form, rows = cost_form(never), []
+    for name, cost in costs.items():
+        saving = _with_error(savings[name], form) if name in savings else ""
+        score = output.figure(1 - share_of_saving(cost.value - lower, never, lower), ".4f")
+        rows.append([name.replace("_", "-"), _with_error(cost, form), saving, score])
+    shown = slice(3 if math.isnan(lower) else 4)
+    columns = ["policy", "cost", title, "score against the bound"]
+    output.show_table(columns[shown], (row[shown] for row in rows))
+    if not math.isnan(lower):
+        unit = 10.0 ** -int(form[2:-1])  # round outwards, so that what is shown is a bracket too
+        output.say(
+            f"The optimum is at least {math.floor(lower / unit) * unit:{form}} (proven) and at "
+            f"most {math.ceil(upper / unit) * unit:{form}} (sampled)."
+        )
+
+
+def _with_error(mean: Mean, form: str) -> str:
+    error = format(mean.stderr, form)
+    return format(mean.value, "z" + form) + f" ± {error}" * (error != format(0, form))
+
+
+def show_rules(bracket: Bracket) -> None:
+    """Print the bracket of a workload that is not solved, and the costs of its rules."""
+    for caveat in bracket.caveats():
+        output.say(caveat)
+    _show_bracket(bracket.bounds, bracket.costs(), bracket.savings(), "saving over process-all")
+    output.say(f"All played the same {bracket.episodes:,} episodes; ± is a standard error.")
+
+
+def show_unsolved(name: str, result: Unscored) -> None:
+    """Print an agent beside the rules, and against any bound, where no optimum is known."""
+    is_scored = isinstance(result, Bracketed) and not result.is_wide
+    if not is_scored:
+        output.say(result.note)
+    savings = {rule: Mean(*saving) for rule, saving in result.savings.items()}
+    costs = {rule: Mean(result.cost + saving, 0.0) for rule, (saving, _) in savings.items()}
+    own = {name: Mean(result.cost, result.stderr)}
+    _show_bracket(result.bounds, own | costs, savings, f"what {name} saves")
+    if is_scored:
+        low, high = result.score_bounds
+        output.say(
+            f"So the true score of {name} is between {low:z.4f} and {high:z.4f}, give or take "
+            f"{digits(result.score_stderr, 2)}."
+        )
     output.say(f"All played the same {result.episodes:,} episodes; ± is a standard error.")
-    output.say(result.note)
+    if is_scored:
+        output.say(result.note)
 
 
 def _show_mistakes(name: str, result: Evaluation) -> None:

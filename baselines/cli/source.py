@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from baselines.cli.output import note
+from baselines.cli.workload_flags import changed_arrivals, scaled_groups, timed_tests
 from baselines.core.model import Problem
 from baselines.models import problem_of
 from schedtest_gym import InputError, Instance, Workload, save_workload
@@ -46,10 +47,14 @@ class Source:
         ),
     ]
     jobs: Annotated[
-        int | None, _instance("--jobs", "N", f"The number of jobs; {DEFAULT_JOBS} for job records.")
+        int | None,
+        _instance("--jobs", "N", f"The jobs at the start; {DEFAULT_JOBS} for job records."),
     ] = None
     test_time: Annotated[
         float | None, _instance("--test-time", "X", "The time that a test takes, after scaling.")
+    ] = None
+    test: Annotated[
+        Text, _instance("--test", "NAME", "Which of a workload's tests takes that time.")
     ] = None
     test_counts_as_work: Annotated[
         bool, _instance("--test-counts-as-work", None, "A test shortens its job by its own time.")
@@ -57,6 +62,9 @@ class Source:
     save_instance: Annotated[
         Path | None, _instance("--save-instance", "FILE", "Save the problem as .toml or .json.")
     ] = None
+    bracket: Annotated[
+        bool, _instance("--bracket", None, "Use the lower bound, even if a slow sweep would fit.")
+    ] = False
 
     time: Annotated[Text, _option("--time", "COLUMN", "Durations: numbers or h:mm:ss.")] = None
     start: Annotated[Text, _option("--start", "COLUMN", "Starts: numbers or timestamps.")] = None
@@ -103,7 +111,7 @@ class Source:
         float | None, _arrivals("--arrival-rate", "X", "How many come in a unit of time.")
     ] = None
     arrival_group: Annotated[
-        Text, _arrivals("--arrival-group", "NAME", "Their group, if there are several.")
+        Text, _arrivals("--arrival-group", "NAME", "Their group, if all are of one.")
     ] = None
 
     encoding: Annotated[Text, _format("--encoding", "NAME", "Such as cp1252.")] = None
@@ -120,6 +128,7 @@ class Source:
 
     skipped_rows: int = field(default=0, init=False)
     """How many bad rows `load` left out."""
+    _shares: dict[str, float] = field(default_factory=dict, init=False)
 
     @property
     def name(self) -> str:
@@ -129,54 +138,58 @@ class Source:
 
     @property
     def has_flags(self) -> bool:
-        """Whether anything but SOURCE is given."""
-        return self != Source(self.source)
+        """Whether any flag changes or saves what SOURCE names."""
+        return self != Source(self.source, bracket=self.bracket)
 
     def load(self) -> Instance | Workload:
         """The instance or the workload that the flags describe, saved if they ask for that."""
         if self.save_instance:
             check_writable(self.save_instance)
-        arrivals = self._given("arrivals", "arrival_rate", "arrival_group")
-        if arrivals and None in (self.arrivals, self.arrival_rate):
-            raise InputError("Arrivals need both --arrivals N and --arrival-rate X.")
-        is_table = Path(self.source).suffix.lower() in TABLE_SUFFIXES
-        found = self._from_table() if is_table else self._from_instance()
-        found = self._with_arrivals(found) if arrivals else found
+        if Path(self.source).suffix.lower() in TABLE_SUFFIXES:
+            found, changes = self._from_table(), {}
+        else:
+            found, changes = self._from_instance()
+        if self.test is not None and "tests" not in changes:
+            raise InputError("--test goes with --test-time, for a workload's file. Leave it out.")
+        if self._given("arrivals", "arrival_rate", "arrival_group"):
+            found = Workload.of(found) if isinstance(found, Instance) else found
+            changes["arrivals"] = changed_arrivals(
+                found, self.arrivals, self.arrival_rate, self._arrival_group(found), self._shares
+            )
+        found = found.replace(**changes) if changes else found
         if self.save_instance:
             save: Any = save_workload if isinstance(found, Workload) else save_instance
             save(found, self.save_instance)
             note(f"Saved the {type(found).__name__.lower()} as {self.save_instance}.")
         return found
 
-    def _with_arrivals(self, found: Instance | Workload) -> Workload:
-        workload = Workload.of(found) if isinstance(found, Instance) else found
-        names = [group.name for group in workload.groups]
-        group = self.arrival_group or (workload.arrivals.group if workload.arrivals else None)
-        if group is None and len(names) > 1:
-            raise InputError(f"Say whose jobs arrive with --arrival-group: {', '.join(names)}.")
-        if group and self.group:  # the bare label will do
-            group = next((x for x in names if x == f"{fold(self.group)}={label(group)}"), group)
-        stream = {"jobs": self.arrivals, "rate": self.arrival_rate, "group": group or names[0]}
-        return workload.replace(arrivals=stream)
+    def _arrival_group(self, workload: Workload) -> str | None:
+        """For job records, the bare label will do."""
+        if not (self.arrival_group and self.group):
+            return self.arrival_group
+        name = f"{fold(self.group)}={label(self.arrival_group)}"
+        return name if name in (each.name for each in workload.groups) else self.arrival_group
 
     def load_problem(self) -> Problem:
         """As `load`, with a task's observation and sets. SOURCE may also name a family."""
         if not find_family(self.source):
             problem, task = problem_of(self.load()), find_task(self.source)
             is_converted = task and task.observation not in problem.model.observations
-            return problem.seen_as(task.observation if task and not is_converted else None)
+            problem = problem.seen_as(task.observation if task and not is_converted else None)
+            return problem.with_bracket(self.bracket)
         if self.has_flags:
             raise InputError(
                 f"{self.source} is a family, which draws its own instances. "
                 "Leave out the flags that describe an instance."
             )
-        return problem_of(self.source)
+        return problem_of(self.source).with_bracket(self.bracket)
 
     def _given(self, *names: str) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in names}
         return {name: x for name, x in values.items() if x is not None and x is not False}
 
-    def _from_instance(self) -> Instance | Workload:
+    def _from_instance(self) -> tuple[Instance | Workload, dict[str, Any]]:
+        """What SOURCE names, and any changes to a workload, which are all made at once."""
         instance = resolve_any(self.source, encoding=self.encoding)
         given = self._given(*_READING, "bins")
         if Path(self.source).suffix:
@@ -186,13 +199,17 @@ class Source:
                 f"{self.source} is not a table of job records ({', '.join(TABLE_SUFFIXES)}), "
                 f"so leave out {_flags(given)}."
             )
-        changes = self._given("jobs", "test_time", "test_counts_as_work")
-        if changes and isinstance(instance, Workload):
+        if isinstance(instance, Instance):
+            changes = self._given("jobs", "test_time", "test_counts_as_work")
+            return instance.replace(**changes) if changes else instance, {}
+        if self.test_counts_as_work:
             raise InputError(
-                f"{self.source} is a workload, whose groups and tests have their own figures. "
-                f"Leave out {_flags(changes)}, and edit its file; --save-instance writes one."
+                "In a workload a test does not shorten its job. Leave out --test-counts-as-work."
             )
-        return instance.replace(**changes) if changes else instance
+        changes = {} if self.jobs is None else {"groups": scaled_groups(instance, self.jobs)}
+        if self.test_time is not None:
+            changes["tests"] = timed_tests(instance, self.test_time, self.test)
+        return instance, changes
 
     def _from_table(self) -> Instance | Workload:
         if (self.test_time is None) == (self.test_time_column is None):
@@ -206,7 +223,7 @@ class Source:
                 f"its job. Leave out {_flags(extras)}, and give --test-time."
             )
         records = read_records(self.source, **self._given(*_READING))
-        self.skipped_rows = records.skipped
+        self.skipped_rows, self._shares = records.skipped, records.group_shares
         for assumption in records.notes:
             note(assumption)
         if records.skipped:

@@ -116,9 +116,9 @@ def _announce(settings: Settings, name: str) -> None:
 
 def _carried_out(work: Any, problem: Problem, termination: Termination) -> "Training":
     try:
-        if not problem.is_family and not (case := problem.case(problem.definition)).why_unsolved():
+        if not problem.is_family and not (case := problem.case(problem.definition)).why_unscored():
             with output.progress_bar("Solving") as progress:
-                case.oracle(termination.before(progress))
+                case.best_known(termination.before(progress))
         with output.progress_bar("Training") as progress:
             return work(progress=termination.before(progress))
     except agents.TrainingInterrupted as interruption:

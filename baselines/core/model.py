@@ -12,10 +12,11 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from baselines.base.progress import Progress, silent
+from baselines.core.bracket import Bracket
 from baselines.core.policy import ActsOnStates, Policy
 from baselines.core.sampled_evaluation import episode_regrets
 from baselines.core.values import Regrets, Values
-from schedtest_gym import TooLargeError
+from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.base.types import Ints
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes
 from schedtest_gym.models import engine_of, env_arguments, model_of
@@ -66,15 +67,42 @@ class Case(ABC):
     def __init__(self, instance: AnyInstance) -> None:
         self.instance, self.engine = instance, engine_of(instance)
         self._oracle: AnyOracle | None = None
+        self.asks_bracket = False
+        """Whether it is judged by its bracket, even if an oracle could solve it."""
 
-    @classmethod
-    def rules_for(cls, instance: Any) -> Mapping[str, type[Policy]]:
-        """The heuristics that suit an instance."""
-        return cls.rules
+    def usable_rules(self) -> Mapping[str, type[Policy]]:
+        """The heuristics that suit this instance."""
+        return self.rules
 
     def why_unsolved(self) -> str | None:
-        """If it is too large for any oracle: the cause, and the cure."""
+        """If it has no oracle, and so is judged by its bracket: the cause."""
         return None
+
+    def why_unscored(self) -> str | None:
+        """If it has neither an oracle nor a bound: the cause, and the cure."""
+        return None
+
+    def bracket(self) -> Bracket:
+        """The bound and the rules that an agent is set beside, where there is no oracle."""
+        raise NotImplementedError
+
+    def with_bracket(self) -> Self:
+        """The same case, judged by its bracket whatever its size."""
+        if type(self).bracket is Case.bracket:
+            raise InputError(
+                "The bracket is for workloads. An instance of the paper's model is solved quickly "
+                "at any size, so do not ask for one."
+            )
+        case = type(self)(self.instance)
+        case.asks_bracket = True
+        return case
+
+    def best_known(self, progress: Progress = silent) -> ActsOnStates:
+        """The oracle, or where there is none, the policy at the bracket's upper end."""
+        if not self.why_unsolved():
+            return self.oracle(progress)
+        (bracket := self.bracket()).play(progress)
+        return bracket.rules[bracket.best]
 
     def oracle(self, progress: Progress = silent) -> AnyOracle:
         """The best oracle that is quick."""
@@ -142,12 +170,23 @@ class Problem(ABC):
     @property
     def rules(self) -> Mapping[str, type[Policy]]:
         """The heuristics that suit it."""
-        return self.model.rules_for(self.definition)
+        return self.model.rules
 
-    def need_optimum(self, purpose: str) -> None:
-        """Refuse at once if it is too large for any oracle."""
-        if not self.is_family and (cause := self.case(self.definition).why_unsolved()):
-            raise TooLargeError(f"{purpose} needs an optimum. {cause}")
+    @property
+    def asks_bracket(self) -> bool:
+        """Whether it came from `with_bracket`."""
+        return False
+
+    def with_bracket(self, asked: bool = True) -> Self:
+        """The same problem, judged by its bracket whatever its size, if that is `asked`."""
+        if asked:
+            self.case(self.typical(self.splits[0])).with_bracket()  # which refuses
+        return self
+
+    def need_score(self) -> None:
+        """Refuse at once if it is too large for an oracle and for a bracket."""
+        if not self.is_family and (cause := self.case(self.definition).why_unscored()):
+            raise TooLargeError(cause)
 
     def seen_as(self, observation: str | None) -> Self:
         """The same problem with another observation, if one is named."""
@@ -193,6 +232,17 @@ class OneCase(Problem):
     only: Case
 
     is_family = False
+
+    @property
+    def rules(self) -> Mapping[str, type[Policy]]:
+        return self.only.usable_rules()
+
+    @property
+    def asks_bracket(self) -> bool:
+        return self.only.asks_bracket
+
+    def with_bracket(self, asked: bool = True) -> Self:
+        return replace(self, only=self.only.with_bracket()) if asked else self
 
     def instances(self, split: str) -> Sequence[AnyInstance]:
         return [self.definition]

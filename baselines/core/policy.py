@@ -79,6 +79,11 @@ class Policy(ABC):
         )
         return actions.reshape(array.shape[:-1]), None
 
+    def compiled_rule(self) -> int | None:
+        """Its number among its model's compiled rules, which can play whole episodes without it."""
+        is_ours = type(self).__module__.startswith("baselines.")  # a subclass may act otherwise
+        return getattr(self, "rule", None) if is_ours else None
+
     def expected_cost(self) -> float:
         """The cost J. Where this is an estimate, `evaluate` gives its error."""
         return Policy._measure_cost(self)

@@ -11,9 +11,35 @@ from baselines.core.values import Values
 from schedtest_gym import InputError
 from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
 from schedtest_gym.core.batches import Episodes
-from schedtest_gym.core.engine import Decisions
+from schedtest_gym.core.engine import Decisions, Engine
 
 _SIGHTINGS, _ERRORS = 100, 6
+
+
+class Luck:
+    """What episodes cost beyond what their actions explain. For a fair agent, its mean is 0."""
+
+    def __init__(self) -> None:
+        self._parts = [np.zeros(0)]
+
+    def add(
+        self, engine: Engine, costs: Floats, expected: Floats, weights: Floats, rounding: float = 0
+    ) -> None:
+        """Note the realised and the `expected` costs of some episodes."""
+        # A mean cost is near to normal only once the rarest job has come up many times.
+        if len(costs) * engine.jobs * engine.rarest >= _SIGHTINGS:
+            luck = costs - expected
+            self._parts.append(weights * luck * (abs(luck) > 1e-5 * abs(expected) + rounding))
+
+    def check(self) -> None:
+        """Refuse if the realised costs contradict the others, which assume no hidden knowledge."""
+        luck = np.concatenate(self._parts)
+        if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * standard_error(luck):
+            raise InputError(
+                f"The agent's episodes cost {luck.mean():+,.4g} on average beside what its actions "
+                "explain, so it knows more than the state and has no score. Keep it and its "
+                "wrappers from seeing untested jobs, as in another environment of the same seed."
+            )
 
 
 class Sample:
@@ -27,7 +53,7 @@ class Sample:
         self._kinds: dict[str, float] = defaultdict(float)
         self._totals: list[Floats] = []
         self._weights: list[Floats] = []
-        self._luck: list[Floats] = []
+        self.luck = Luck()
         self._counts: MistakeCounts | None = None
         self._index: int | None = None
         self._earlier: tuple[Decision, ...] = ()
@@ -62,11 +88,7 @@ class Sample:
             self._counts.add(keys, losses, times, actions, row_of)
             parts.append(totals)
         self._totals.append(totals := np.concatenate(parts))
-        # A mean cost is near to normal only once the rarest job has come up many times.
-        if len(totals) * engine.jobs * engine.rarest >= _SIGHTINGS:
-            expected = values.optimal + totals
-            luck = episodes.costs - expected
-            self._luck.append(weights * luck * (abs(luck) > 1e-5 * expected + values.rounding))
+        self.luck.add(engine, episodes.costs, values.optimal + totals, weights, values.rounding)
 
     @property
     def episodes(self) -> int:
@@ -90,16 +112,6 @@ class Sample:
     def _decisions(self) -> list[Decision]:
         latest = self._counts.decisions() if self._counts else []
         return [*self._earlier, *(each._replace(instance=self._index) for each in latest)]
-
-    def check_against_costs(self) -> None:
-        """Refuse if the realised costs contradict the losses, which assume no hidden knowledge."""
-        luck = np.concatenate([np.zeros(0), *self._luck])
-        if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * standard_error(luck):
-            raise InputError(
-                f"The agent's episodes cost {luck.mean():+,.4g} on average beside what its actions "
-                "explain, so it knows more than the state and has no score. Keep it and its "
-                "wrappers from seeing untested jobs, as in another environment of the same seed."
-            )
 
 
 def episode_regrets(

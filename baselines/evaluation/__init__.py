@@ -2,6 +2,6 @@
 
 from baselines.evaluation.judge import evaluate, evaluate_family
 from baselines.evaluation.record_regret import RecordRegret
-from baselines.evaluation.result import Evaluation, Unscored
+from baselines.evaluation.result import Bracketed, Evaluation, Unscored
 
-__all__ = ["Evaluation", "RecordRegret", "Unscored", "evaluate", "evaluate_family"]
+__all__ = ["Bracketed", "Evaluation", "RecordRegret", "Unscored", "evaluate", "evaluate_family"]

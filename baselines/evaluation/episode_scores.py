@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from baselines.core.bracket import NEVER_TESTING, Bracket
 from baselines.core.values import Regrets
 from baselines.evaluation.methods import of_played
 from baselines.evaluation.options import Options
@@ -30,25 +31,38 @@ class EpisodeScorer:
 
     keys: tuple[str, ...] = ("regret", "score")
 
-    def __init__(self, instances: Sequence[AnyInstance]) -> None:
-        self._instances = instances
-        self.case = cache(case_of)
+    def __init__(self, instances: Sequence[AnyInstance], bracket: bool) -> None:
+        self._instances, self._asks_bracket = instances, bracket
+        self.case = cache(lambda each: Options(bracket=bracket).applied_to(case_of(each)))
         """The case of one of its instances, which keeps its oracle."""
-        self.why_unsolved = self.case(instances[0]).why_unsolved()
+        first = self.case(instances[0])
+        self._is_solved = not first.why_unsolved()
+        self.why_unscored = first.why_unscored()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return scorer_of, (self._instances,)
+        return scorer_of, (self._instances, self._asks_bracket)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
 
     def __call__(self, entries: Entries) -> tuple[Floats, Floats]:
-        """The regret and the score of each episode; NaN if there is no optimum."""
-        if self.why_unsolved:
+        """The regret and the score of each episode; NaN if there is not even a bound."""
+        if self.why_unscored:
             return (unknown := np.full(len(entries), math.nan)), unknown
+        if not self._is_solved:
+            bracket, played = self._bracket, _episodes(self._instances[0], entries)
+            regrets = bracket.estimator.of_episodes(played).costs - bracket.lower
+            return regrets, 1 - regrets * self._units[0]
         models = entries["model"].astype(np.int64)
         regrets = self._regrets(models, entries["seed"].copy(), entries["actions"].copy())
         return regrets, 1 - regrets * self._units[np.where(entries["began"] == KEPT, models, -1)]
+
+    @cached_property
+    def _bracket(self) -> Bracket:
+        bracket = self.case(self._instances[0]).bracket()
+        if bracket.is_wide:
+            warnings.warn(f"{bracket.caveats()[0]} result() gives them.", stacklevel=1)
+        return bracket
 
     @cached_property
     def _regrets(self) -> Regrets:
@@ -58,18 +72,22 @@ class EpisodeScorer:
     @cached_property
     def _units(self) -> Floats:
         """What one unit of regret takes off the score: on each instance, and then on the set."""
+        if not self._is_solved:
+            never_testing = self._bracket.cost(NEVER_TESTING).value
+            return np.array([share_of_saving(1.0, never_testing, self._bracket.lower)])
         oracles = (self.case(each).oracle() for each in self._instances)
         figures = [(each.process_all, each.optimal) for each in oracles]
         figures.append(np.mean(figures, axis=0))
         return np.array([share_of_saving(1.0, *each) for each in figures])
 
 
-_IN_USE: WeakValueDictionary[tuple[AnyInstance, ...], EpisodeScorer] = WeakValueDictionary()
+_IN_USE: WeakValueDictionary[tuple[Any, ...], EpisodeScorer] = WeakValueDictionary()
 
 
-def scorer_of(instances: Sequence[AnyInstance]) -> EpisodeScorer:
+def scorer_of(instances: Sequence[AnyInstance], bracket: bool = False) -> EpisodeScorer:
     """The scorer that all environments of these instances share, so that each is solved once."""
-    return _IN_USE.get(key := tuple(instances)) or _IN_USE.setdefault(key, EpisodeScorer(key))
+    key = tuple(instances), bracket
+    return _IN_USE.get(key) or _IN_USE.setdefault(key, EpisodeScorer(*key))
 
 
 def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
@@ -91,7 +109,7 @@ def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
     )
 
 
-def evaluate_log(log: EpisodeLog) -> Evaluation:
+def evaluate_log(log: EpisodeLog, bracket: bool = False) -> Evaluation:
     """The mean over sub-environments of the mean over each one's finished episodes.
 
     In a given time, a sub-environment finishes more episodes if they are short. So a plain mean
@@ -108,7 +126,7 @@ def evaluate_log(log: EpisodeLog) -> Evaluation:
         picked=bool((entries["began"] != DRAWN).any()),
         weights={model: weights[rows] / weights.mean() for model, rows in groups.items()},
     )
-    return of_played(played, scorer_of(log.instances).case, Options())
+    return of_played(played, scorer_of(log.instances, bracket).case, Options())
 
 
 def _episodes(instance: AnyInstance, entries: Entries) -> Episodes:

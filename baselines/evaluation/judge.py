@@ -11,7 +11,7 @@ from baselines.core.values import Values
 from baselines.evaluation import methods
 from baselines.evaluation.options import Options
 from baselines.evaluation.players import in_own_env, player_for
-from baselines.evaluation.result import Evaluation, Unscored
+from baselines.evaluation.result import Bracketed, Evaluation, Unscored
 from baselines.models import ProblemSource, case_of, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -33,10 +33,12 @@ def evaluate(
     episodes: int | None = None,
     seed: int = SEED,
     progress: Progress = silent,
+    bracket: bool = False,
 ) -> Evaluation:
     """Measure an agent against the optimum.
 
-    For a workload past the solver's limit, it warns and gives an `Unscored`.
+    For a workload past the solver's limit it gives a `Bracketed`, whose score is against a proven
+    lower bound. It warns if that bracket is too wide to mean much.
 
     Args:
         policy: One of ours (or its class), an SB3 model, any object with `predict(observations)`,
@@ -53,11 +55,12 @@ def evaluate(
             and reaches at most `max_states`.
         episodes, seed: For sampling. By default, episodes with 500,000 jobs between them, or 20,000
             for each sub-environment if that is less, but at least 32 and at most 10,000.
+        bracket: Whether to give a `Bracketed` even where the sweep would fit, which may be slow.
     """
-    options = Options(deterministic, oracle, method, max_states, episodes, seed, progress)
+    options = Options(deterministic, oracle, method, max_states, episodes, seed, progress, bracket)
     result = evaluate_with(options, policy, instance, observation=observation)
-    if isinstance(result, Unscored):
-        warnings.warn(f"{result.note} See the result's cost and savings.", stacklevel=2)
+    if isinstance(result, Unscored) and (not isinstance(result, Bracketed) or result.is_wide):
+        warnings.warn(result.note, stacklevel=2)
     return result
 
 

@@ -1,7 +1,6 @@
-"""From a player to an `Evaluation`: exactly, by sampling, or beside the heuristics."""
+"""From a player to an `Evaluation`: exactly, by sampling, or by a bracket."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,29 +9,26 @@ import numpy as np
 from baselines.base.progress import silent
 from baselines.core.model import Case, Problem
 from baselines.core.policy import NotEnumerableError
-from baselines.core.regret import Regret, default_episodes, measure
-from baselines.core.rollouts import record_seeds
-from baselines.core.sampled_evaluation import Sample, standard_error
+from baselines.core.regret import Regret, measure
+from baselines.core.sampled_evaluation import Sample
 from baselines.core.values import Values
+from baselines.evaluation import bracketing
 from baselines.evaluation.options import MAX_EPISODES, Options
 from baselines.evaluation.players import Player
 from baselines.evaluation.playing import Played
-from baselines.evaluation.result import Evaluation, Saving, Unscored
-from schedtest_gym import InputError, TooLargeError
-from schedtest_gym.base.types import Floats
-from schedtest_gym.core.batches import AnyInstance, Episodes
+from baselines.evaluation.result import Evaluation
+from schedtest_gym import TooLargeError
+from schedtest_gym.core.batches import AnyInstance
 
 
 def on_case(player: Player, case: Case, options: Options) -> Evaluation:
     """Judge on one instance: exactly if that is possible, and otherwise by sampling."""
-    _check_oracle(case, options)
+    case = options.applied_to(case)
     if cause := case.why_unsolved():
         if options.method == "exact":
             raise TooLargeError(f"An exact cost needs the solver. {cause}")
         if not player.rows:
-            count = options.episodes or options.usual_episodes or default_episodes(case.engine.jobs)
-            played = player.record(case.instance, count, options.seed, options.progress)
-            return beside_rules(played, case, options)
+            return bracketing.of_policy(player.policy(case.instance), case, options)
     if not player.rows:
         oracle = options.oracle or case.oracle(options.progress)
         try:
@@ -95,9 +91,9 @@ def of_played(
         episodes, weights = played.episodes.get(index), (played.weights or {}).get(index)
         if played.picked and episodes is None:
             continue
-        _check_oracle(case := case_of(instance), options)
+        case = options.applied_to(case_of(instance))
         if case.why_unsolved():  # a family has no such instance
-            return beside_rules(played.episodes.values(), case, options, weights)
+            return bracketing.of_episodes(played.episodes[index], case, options, weights)
         oracle = options.oracle or case.oracle(progress)
         names.add(oracle.name)
         figures.append(_figures(oracle))
@@ -106,14 +102,9 @@ def of_played(
             sample.add(episodes, oracle, index if len(played.instances) > 1 else None, weights)
             share = len(episodes.seeds) if weights is None else weights.sum()
         shares.append(share if played.picked else 1)
-    sample.check_against_costs()
+    sample.luck.check()
     means = (np.divide(shares, sum(shares)) @ figures).tolist()
     return _evaluation(Regret.of_sample(sample), means, ", ".join(sorted(names)))
-
-
-def _check_oracle(case: Case, options: Options) -> None:
-    if options.oracle is not None and options.oracle.instance != case.instance:
-        raise InputError("The oracle was solved for another instance. Leave it out, or solve anew.")
 
 
 def _figures(oracle: Values) -> list[float]:
@@ -124,31 +115,3 @@ def _evaluation(regret: Regret, figures: Sequence[float], oracle: str) -> Evalua
     lower, upper, process_all, rounding = figures
     about: dict[str, Any] = {"method": regret.method, "oracle": oracle, "rounding": rounding}
     return Evaluation((lower, upper), process_all, **about, **regret._asdict())
-
-
-def beside_rules(
-    played: Iterable[Episodes], case: Case, options: Options, weights: Floats | None = None
-) -> Unscored:
-    """Let each rule play the jobs of the agent's episodes, which count by their `weights`."""
-    seeds, own = map(np.concatenate, zip(*((x.seeds, x.costs) for x in played), strict=True))
-
-    def estimate(values: Floats) -> Saving:
-        return Saving(float(np.average(values, weights=weights)), standard_error(values, weights))
-
-    (mean_cost, stderr), others = estimate(own), {}
-    for name, rule in case.rules_for(case.instance).items():
-        if name != "random" and (options.all_rules or name == "process-all"):
-            batches = record_seeds(rule(case.instance), seeds, options.seed, options.progress)
-            others[name.replace("-", "_")] = np.concatenate([each.costs for each in batches])
-    return Unscored(
-        bounds=(math.nan, math.nan),
-        process_all=estimate(others["process_all"]).value,
-        mistakes={},
-        stderr=stderr,
-        method="sampled",
-        oracle="none",
-        episodes=len(own),
-        mean_cost=mean_cost,
-        savings={name: estimate(costs - own) for name, costs in others.items()},
-        note=f"There is no optimum to score against. {case.why_unsolved()}",
-    )

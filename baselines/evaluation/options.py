@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from baselines.base.progress import Progress, silent
+from baselines.core.model import Case
 from baselines.core.regret import LEAST_EPISODES, MAX_STATES, SEED, default_episodes
 from baselines.core.values import Values
 from schedtest_gym.base import checks
@@ -31,6 +32,7 @@ class Options:
     episodes: int | None = None
     seed: int = SEED
     progress: Progress = silent
+    bracket: bool = False
     usual_episodes: int | None = None
     row_jobs: int = 20_000
     own_env: bool = False
@@ -41,14 +43,24 @@ class Options:
         if self.oracle is not None and not all(hasattr(self.oracle, x) for x in _ORACLE_HAS):
             raise InputError(
                 "oracle must be a solved problem, such as best_oracle(instance), not "
-                f"{self.oracle!r}. Or leave it out."
+                f"{self.oracle!r}. Or leave it out; bracket=True judges by the Lagrangian bound."
             )
+        if checks.flag("bracket", self.bracket) and self.oracle is not None:
+            raise InputError("A bracket takes the oracle's place. Give only one of the two.")
         vars(self).update(
             max_states=checks.whole("max_states", self.max_states),
             seed=checks.whole("seed", self.seed, 0),
         )
         if self.episodes is not None:
             vars(self)["episodes"] = checks.whole("episodes", self.episodes, 2, MAX_EPISODES)
+
+    def applied_to(self, case: Case) -> Case:
+        """The case as these options would have it judged, unless they do not fit it."""
+        if self.oracle is not None and self.oracle.instance != case.instance:
+            raise InputError(
+                "The oracle was solved for another instance. Leave it out, or solve anew."
+            )
+        return case.with_bracket() if self.bracket else case
 
     def episodes_to_play(self, jobs: int, rows: int) -> int:
         """The number of episodes, for an agent that plays `rows` of them at a time."""

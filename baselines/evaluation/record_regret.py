@@ -18,6 +18,7 @@ from baselines.evaluation.result import Evaluation
 from baselines.evaluation.wrapped_env.layers import is_env, layers_of
 from baselines.evaluation.wrapped_env.workers import Workers, has_workers
 from schedtest_gym import InputError
+from schedtest_gym.base import checks
 from schedtest_gym.core.episode_log import EpisodeLog
 from schedtest_gym.envs.common import CommonEnv
 
@@ -29,29 +30,34 @@ class RecordRegret:
 
     At an episode's last step, `info["regret"]` is the summed loss of its actions, and
     `info["score"]` is the score of that regret. Their means are the agent's regret and score. Both
-    are NaN if the episode was cut short or began from a given state, or if there is no optimum.
+    are NaN if the episode was cut short or began from a given state. Past the solver's limit, they
+    are measured against the Lagrangian bound, as `evaluate` measures them.
 
     Args:
         env: A Gymnasium `Env` or `VectorEnv`, or an SB3 `VecEnv`, with ours inside it, in any
             wrappers and in this process or in workers. The result is a wrapper of the same kind.
+        bracket: Whether to use that bound even where the sweep would fit, which may be slow.
     """
 
     _final_log: EpisodeLog | None
+    _asks_bracket = False
 
-    def __new__(cls, env: Any = None) -> Any:  # unpickling gives no argument
+    def __new__(cls, env: Any = None, *, bracket: bool = False) -> Any:
+        # Unpickling gives no argument.
         return super().__new__(_kind_for(env) if cls is RecordRegret else cls)
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, *, bracket: bool = False) -> None:
         wrapper: Any = super()
         wrapper.__init__(env)
         self._mark, self._final_log = uuid.uuid4().int, None
-        causes = _visit(self, partial(_start_scoring, self._mark))
+        self._asks_bracket = checks.flag("bracket", bracket)
+        causes = _visit(self, partial(_start_scoring, self._mark, bracket))
         if not causes:
             raise _not_ours(env)
         if cause := causes[0]:
             warnings.warn(
-                f"There is no optimum, so each regret and score is NaN. {cause} result() gives the "
-                "cost and the savings over the rules.",
+                f"Each regret and score is NaN. {cause} result() gives the cost and the savings "
+                "over the rules.",
                 stacklevel=2,
             )
 
@@ -60,18 +66,20 @@ class RecordRegret:
 
         Each sub-environment counts the same, so short episodes are not favoured.
         """
-        return evaluate_log(self.episode_log)
+        return evaluate_log(self.episode_log, self._asks_bracket)
 
     @staticmethod
-    def pool(parts: Iterable[Any]) -> Evaluation:
+    def pool(parts: Iterable[Any], *, bracket: bool = False) -> Evaluation:
         """One result for several of these wrappers, or for the `episode_log` of each."""
+        parts = list(parts)
+        bracket = bracket or any(getattr(part, "_asks_bracket", False) for part in parts)
         logs = [getattr(part, "episode_log", part) for part in parts]
         if not logs or not all(isinstance(log, EpisodeLog) for log in logs):
             raise InputError(
                 "Give a list of RecordRegret wrappers, or the episode_log of each. A worker's log "
                 "may be found only if RecordRegret is its outermost wrapper."
             )
-        return evaluate_log(merged(logs))
+        return evaluate_log(merged(logs), bracket)
 
     @property
     def episode_log(self) -> EpisodeLog:
@@ -92,9 +100,9 @@ class RecordRegret:
 class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):
     """`RecordRegret` around a single environment."""
 
-    def __init__(self, env: gym.Env) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        super().__init__(env)
+    def __init__(self, env: gym.Env, *, bracket: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, **{"bracket": True} if bracket else {})
+        super().__init__(env, bracket=bracket)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Step the environment."""
@@ -165,10 +173,10 @@ def _mark_if_cut(info: dict[str, Any]) -> None:
         info.update({key: np.array(math.nan) if is_uniform else math.nan for key in _KEYS})
 
 
-def _start_scoring(mark: int, env: CommonEnv) -> str | None:
-    scorer = scorer_of(env.simulator.instances)
+def _start_scoring(mark: int, bracket: bool, env: CommonEnv) -> str | None:
+    scorer = scorer_of(env.simulator.instances, bracket)
     env.score_episodes(scorer, mark)
-    return scorer.why_unsolved
+    return scorer.why_unscored
 
 
 def _visit(env: Any, visitor: Callable[[CommonEnv], Any]) -> list[Any]:

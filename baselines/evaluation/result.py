@@ -21,6 +21,14 @@ def share_of_saving(amount: float, process_all: float, optimal: float) -> float:
     return amount / saving if saving > ROUNDING * process_all else math.nan
 
 
+def _endless(saving: float) -> float:
+    return -math.inf if saving < 0 else math.inf
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """A policy's cost beside the optimum. For a family, each figure is the mean over instances."""
@@ -73,13 +81,26 @@ class Evaluation:
         """The standard error of the score."""
         return share_of_saving(self.stderr, self.process_all, self.optimal)
 
+    @property
+    def score_bounds(self) -> tuple[float, float]:
+        """The scores that the two ends of `bounds` allow, the lower first."""
+        if math.isnan(score := self.score) or self.bounds[0] == self.bounds[1]:
+            return score, score
+        saving = self.process_all - self.cost
+        # Where the optimum may be never testing, any saving may be all, and any loss is endless.
+        ends = [
+            saving / (self.process_all - end) if end < self.process_all else _endless(saving)
+            for end in self.bounds
+        ]
+        return min(score, *ends), max(score, min(max(ends), 1.0))
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, ready for JSON: what is undefined is None."""
         names = ("cost", "optimal", "regret", "gap", "score", "score_stderr")
-        derived = {name: getattr(self, name) for name in names}
-        finite = {name: value if math.isfinite(value) else None for name, value in derived.items()}
+        derived = {name: _finite(getattr(self, name)) for name in names}
+        pairs = {"bounds": list(self.bounds), "score_bounds": [*map(_finite, self.score_bounds)]}
         listed = [each._asdict() for each in self.costliest]
-        return finite | asdict(self) | {"bounds": list(self.bounds), "costliest": listed}
+        return derived | asdict(self) | pairs | {"costliest": listed}
 
     @classmethod
     def pool(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
@@ -115,13 +136,18 @@ class Saving(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Unscored(Evaluation):
-    """The result where no optimum is known. The optimum, the regret and the score are NaN."""
+    """The result where the optimum is not known, and so is NaN.
+
+    It is usually a `Bracketed`. If the workload is too large even for that, then the bounds, the
+    regret and the score are NaN too.
+    """
 
     mean_cost: float
+    """The mean realised cost of the episodes."""
     savings: dict[str, Saving]
     """By the name of the rule. A negative saving means that the rule is better."""
     note: str
-    """Why there is no optimum."""
+    """Why there is no optimum, and how far to trust the score."""
 
     @property
     def regret(self) -> float:
@@ -137,3 +163,55 @@ class Unscored(Evaluation):
         """Every figure, ready for JSON: what is undefined is None."""
         savings = {name: each._asdict() for name, each in self.savings.items()}
         return super().to_dict() | {"bounds": None, "savings": savings}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bracketed(Unscored):
+    """The result where the optimum is only known to lie within `bounds`.
+
+    The lower bound is proven. The upper one is the best known policy's sampled cost, plus four
+    standard errors. The regret, the gap and the score are measured against the lower bound, so the
+    true regret is at most `regret`, and the true score is within `score_bounds`.
+    """
+
+    estimate: float
+    """The same as `cost`."""
+    score_error: float
+    """The same as `score_stderr`."""
+    is_wide: bool
+    """Whether the bracket is too wide for the score to mean much. Go by the `savings` then."""
+
+    @property
+    def optimal(self) -> float:
+        """NaN."""
+        return math.nan
+
+    @property
+    def cost(self) -> float:
+        """An unbiased estimate of the policy's cost, with less noise than `mean_cost`."""
+        return self.estimate
+
+    @property
+    def regret(self) -> float:
+        """cost − the lower bound."""
+        return self.cost - self.bounds[0]
+
+    @property
+    def gap(self) -> float:
+        """regret / the lower bound."""
+        return relative_gap(self.regret, self.bounds[0])
+
+    @property
+    def score(self) -> float:
+        """(PA − cost)/(PA − the lower bound)."""
+        return 1 - share_of_saving(self.regret, self.process_all, self.bounds[0])
+
+    @property
+    def score_stderr(self) -> float:
+        """The standard error of the score, for which PA played the same jobs."""
+        return self.score_error
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, ready for JSON: what is undefined is None."""
+        figures = super().to_dict() | {"bounds": list(self.bounds)}
+        return {key: x for key, x in figures.items() if key not in ("estimate", "score_error")}

@@ -95,14 +95,15 @@ def choices(agent: str, cell: Cell, greatest: float) -> Figure:
 
 @picture
 def schedules(cells: dict[str, Cell]) -> Figure:
-    """Gantt charts of the oracle and of each agent, on the same jobs."""
+    """Gantt charts of the best known policy and of each agent, on the same jobs."""
     plots = [(agent, cell.median_run["portrait"], "schedule") for agent, cell in cells.items()]
+    best = "best known" if any(cell.is_bracketed for cell in cells.values()) else "oracle"
     rows = [
         (
             f"{brief(name, 14)}\n{data[key + '_cost']:,.7g}",
             [Activity(Action(entry[0]), *entry[1:5]) for entry in data[key]],
         )
-        for name, data, key in [("oracle", plots[0][1], "optimal_schedule"), *plots]
+        for name, data, key in [(best, plots[0][1], "optimal_schedule"), *plots]
     ]
     figure = Figure(figsize=(NARROW, 0.7 + 0.42 * len(rows)))
     draw_gantt(figure.subplots(), rows)

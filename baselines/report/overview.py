@@ -24,6 +24,9 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
     figure = Figure(figsize=(NARROW if len(tracks) == 1 else 4.5 * len(tracks), height))
     panels = figure.subplots(1, len(tracks), sharey=True, squeeze=False)[0]
     remarks: dict[str, None] = {}
+    best_case = {0: "optimal", len(tasks): "the bound"}.get(
+        len(summary.bracketed), "optimal,\nor bound"
+    )
     for axes, track in zip(panels, tracks, strict=True):
         for row, task in enumerate(tasks):
             if row % 2 == 0:
@@ -37,14 +40,14 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
                 remarks |= _mark(axes, cell, row + 0.8 * ((index + 0.5) / len(agents) - 0.5), index)
         for score in (0, 1):
             axes.axvline(score, color="#888888", linewidth=0.7, zorder=1)
-        axes.set_xticks([0, 0.5, 1], ["0\nnever test", "0.5", "1\noptimal"])
+        axes.set_xticks([0, 0.5, 1], ["0\nnever test", "0.5", f"1\n{best_case}"])
         axes.set(title=f"{track} reward", xlim=(_FLOOR - 0.03, 1.05), ylim=(len(tasks) - 0.5, -0.5))
         axes.set_yticks(range(len(tasks)), map(brief, tasks))
         axes.tick_params(left=False)
         axes.spines["left"].set_visible(False)
     handles: list[Artist] = [Patch(color=_RULE)] * bool(rules)
     handles += [Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))]
-    labels = ["the best rule of thumb"] * bool(rules) + list(map(brief, agents))
+    labels = ["the best rule"] * bool(rules) + list(map(brief, agents))
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
     caption = ["score: the mean and the range over seeds", *remarks]
     figure.supxlabel(("\n" if len(tracks) == 1 else "; ").join(caption), size=9)

@@ -10,6 +10,7 @@ from baselines.base.numerals import cost_form, digits
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
+from baselines.evaluation.plot_data import MOST_ACTIVITIES
 from baselines.report import figures, tables
 from baselines.report.overview import overview
 from baselines.report.published import comparisons
@@ -37,6 +38,7 @@ def render_page(summary: Summary) -> str:
         comparisons=comparisons(summary),
         cost_form=cost_form,
         figures=figures,
+        most_activities=MOST_ACTIVITIES,
         overview=overview,
         order=[*summary.learners, *summary.heuristics],
         today=datetime.now(UTC).date(),

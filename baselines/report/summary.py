@@ -64,7 +64,26 @@ class Cell:
     @property
     def regret(self) -> float:
         """The mean regret."""
-        return sum(self.mistakes.values())
+        return fmean(run["evaluation"]["regret"] for run in self.runs)
+
+    @property
+    def is_bracketed(self) -> bool:
+        """Whether it is scored against a lower bound, and not against the optimum."""
+        return any("is_wide" in run["evaluation"] for run in self.runs)
+
+    def mean_of(self, figure: str) -> float:
+        """The mean of one figure of the runs' evaluations."""
+        return fmean(run["evaluation"][figure] for run in self.runs)
+
+    @property
+    def savings(self) -> dict[str, tuple[float, float]]:
+        """Over each rule, if it is bracketed: the mean saving, and its greatest standard error."""
+        each = [run["evaluation"]["savings"] for run in self.runs]
+        return {
+            rule: (fmean(x[rule]["value"] for x in each), max(x[rule]["stderr"] for x in each))
+            for rule in each[0]
+            if all(rule in x for x in each)
+        }
 
     @property
     def beside(self) -> dict[str, float]:
@@ -134,6 +153,12 @@ class Summary:
         return any(self.cell(track, task, agent).over_budget for task in tasks or self.tasks)
 
     @cached_property
+    def bracketed(self) -> dict[str, bool]:
+        """The tasks that are scored against a lower bound, and whether each bracket is too wide."""
+        results = ((x["task"], x.get("evaluation", {})) for x in self.records)
+        return {task: result["is_wide"] for task, result in results if "is_wide" in result}
+
+    @cached_property
     def caveats(self) -> list[str]:
         """What a reader must know before comparing the agents."""
         caveats, steps = [], self.manifest["steps"]
@@ -146,6 +171,11 @@ class Summary:
                 )
             if len(codes := {x["code"] for x in own if x.get("code")}) > 1:
                 caveats.append(f"The runs of {agent} are from {len(codes)} versions of its code.")
+        if wide := [task for task in self.tasks if self.bracketed.get(task)]:
+            caveats.append(
+                f"On {', '.join(wide)}, the bracket on the optimum is too wide for a score to mean "
+                "much. Go by the savings over the rules, which the page and results.json give."
+            )
         return caveats
 
     @property

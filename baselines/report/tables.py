@@ -15,7 +15,8 @@ _RUN = ("task", "track", "agent", "seed", "score", "score_stderr")
 _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "oracle")
 # A column never changes its place.
 _LAST = ("seconds", "error", "format_version", "wrong_test", "steps_taken", "over_budget")
-_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES[:3], *_LAST)
+_BOUNDS = ("lower_bound", "upper_bound")
+_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES[:3], *_LAST, *_BOUNDS)
 
 
 def as_csv(summary: Summary) -> str:
@@ -26,6 +27,7 @@ def as_csv(summary: Summary) -> str:
     for record in summary.records:
         evaluation = record.get("evaluation", {})
         row = evaluation | evaluation.get("mistakes", {}) | record
+        row |= zip(_BOUNDS, evaluation.get("bounds", ()), strict=False)
         row["ood_score"] = record.get("beside", {}).get("ood", {}).get("score")
         row["error"] = record["error"] and " ".join(cause_of(record["error"]).split())
         row["over_budget"] = is_over_budget(record, summary.manifest["steps"])

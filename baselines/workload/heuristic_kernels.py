@@ -22,7 +22,10 @@ class Notes(NamedTuple):
     """The belief that the others were last worked out for."""
     times: Floats
     weights: Floats
+    ranking: Ints
+    """All dossiers, in order of ratio."""
     order: Ints
+    """Those of them whose jobs wait."""
     after: Floats
     """The belief about one job, once its tests have brought it to each dossier."""
     reached: Flags
@@ -32,6 +35,10 @@ class Notes(NamedTuple):
     """NaN where not yet known."""
     steps: Ints
     """The action that goes with each index."""
+    gains: Floats
+    """`_gain_against`, by test and dossier; NaN where not yet known."""
+    is_noted: Flags
+    """Whether a test's row of `gains` is for this belief."""
 
 
 def blank_notes(tables: Tables) -> Notes:
@@ -40,7 +47,10 @@ def blank_notes(tables: Tables) -> Notes:
     order, steps = np.empty((2, tables.dossiers), np.int64)
     belief = np.full(len(tables.log_prior), np.nan)
     after, reached = np.empty((tables.dossiers, len(belief))), np.empty(tables.dossiers, bool)
-    return Notes(belief, times, weights, order, after, reached, worth, slope, indices, steps)
+    ratios = belief, times, weights, np.arange(tables.dossiers), order
+    tests = len(tables.actions) - tables.dossiers
+    gains, is_noted = np.empty((tests, tables.dossiers)), np.empty(tests, bool)
+    return Notes(*ratios, after, reached, worth, slope, indices, steps, gains, is_noted)
 
 
 @inlined
@@ -59,20 +69,34 @@ def _update(tables: Tables, belief: Floats, notes: Notes) -> None:
         for dossier in range(tables.dossiers):
             notes.times[dossier], notes.weights[dossier] = _means(tables, belief, dossier)
             notes.indices[dossier] = np.nan
+        for test in range(len(notes.is_noted)):
+            notes.is_noted[test] = False
+        _rank_by_ratio(notes)
+
+
+@inlined
+def _rank_by_ratio(notes: Notes) -> None:
+    """An insertion sort, since the belief seldom changes the order. A tie goes to the first."""
+    times, weights, ranking = notes.times, notes.weights, notes.ranking
+    for place in range(1, len(ranking)):
+        dossier = ranking[place]
+        while place:
+            other = ranking[place - 1]
+            first, second = min(dossier, other), max(dossier, other)
+            swaps = bayes.goes_before(times[second], weights[second], times[first], weights[first])
+            if swaps != (dossier == second):
+                break
+            ranking[place], place = other, place - 1
+        ranking[place] = dossier
 
 
 @inlined
 def _sort_by_ratio(counts: Counts, notes: Notes) -> int:
     """Put the dossiers of the waiting jobs in order, and return how many they are."""
-    times, weights, order, count = notes.times, notes.weights, notes.order, 0
-    for dossier in range(len(order)):
-        if counts[dossier]:
-            place = count
-            while place and bayes.goes_before(
-                times[dossier], weights[dossier], times[order[place - 1]], weights[order[place - 1]]
-            ):
-                order[place], place = order[place - 1], place - 1
-            order[place], count = dossier, count + 1
+    count = 0
+    for dossier in notes.ranking:
+        notes.order[count] = dossier
+        count += counts[dossier] > 0
     return count
 
 
@@ -103,6 +127,11 @@ def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int
         tested = tables.actions[number].dossier
         if not counts[tested]:
             continue
+        gains = notes.gains[number - tables.dossiers]
+        if not notes.is_noted[number - tables.dossiers]:
+            notes.is_noted[number - tables.dossiers] = True
+            for other in range(len(gains)):
+                gains[other] = np.nan
         gain, is_included = -tables.actions[number].time * notes.weights[tested], False
         for place in range(count - 1, -1, -1):
             other = notes.order[place]
@@ -111,7 +140,9 @@ def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int
             if others:
                 if is_included:  # the plan that first processes these and all before them
                     later = max(later, gain)
-                gain += others * _gain_against(tables, belief, notes, number, other)
+                if np.isnan(gains[other]):
+                    gains[other] = _gain_against(tables, belief, notes, number, other)
+                gain += others * gains[other]
         if gain > now + noise:
             best, now = number, gain
     return int(best if now > later + noise else notes.order[0])

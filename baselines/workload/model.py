@@ -1,14 +1,18 @@
 """A `Workload` as a case."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from types import MappingProxyType
+from typing import Any
 
 from baselines.base.progress import Progress, silent
+from baselines.core.bracket import Bracket
+from baselines.core.estimates import Estimator
 from baselines.core.model import Case, Cost, Facts
 from baselines.core.policy import Policy, RandomPolicy
 from baselines.core.regret import measure
 from baselines.core.values import Regrets
-from baselines.workload import ranks
+from baselines.workload import effort, ranks
 from baselines.workload.heuristics import (
     QMDP,
     ByScenario,
@@ -19,6 +23,8 @@ from baselines.workload.heuristics import (
     WorkloadMyopic,
     WorkloadProcessAll,
 )
+from baselines.workload.lagrangian import Lagrangian, PriceEstimator
+from baselines.workload.ranks import why_unsolved_by_scenario
 from baselines.workload.solution import KINDS, Sweep
 from schedtest_gym import InputError, Workload
 from schedtest_gym.workload.observations import OBSERVATIONS
@@ -32,6 +38,7 @@ class WorkloadCase(Case):
     observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestEverything
     rules = MappingProxyType(
         {
+            "lagrangian": Lagrangian,
             "myopic": WorkloadMyopic,
             "index": Index,
             "thompson": Thompson,
@@ -41,16 +48,34 @@ class WorkloadCase(Case):
         }
     )
 
-    @classmethod
-    def rules_for(cls, instance: Workload) -> Mapping[str, type[Policy]]:
-        """Without scenarios, the rules that solve each of them would be the oracle itself."""
-        is_split = len(instance.prior) > 1 and not ranks.why_unsolved_by_scenario(instance)
-        return {
-            x: rule for x, rule in cls.rules.items() if is_split or not issubclass(rule, ByScenario)
-        }
+    def usable_rules(self) -> Mapping[str, type[Policy]]:
+        # Without scenarios, the rules that solve each of them would be the oracle itself.
+        workload, unfit = self.instance, set()
+        if len(workload.prior) == 1 or self.asks_bracket or why_unsolved_by_scenario(workload):
+            unfit |= {Thompson, QMDP}
+        if effort.why_unbounded(workload):
+            unfit.add(Lagrangian)
+        return {name: rule for name, rule in self.rules.items() if rule not in unfit}
 
     def why_unsolved(self) -> str | None:
+        return self._why_too_large or ("The bracket was asked for." if self.asks_bracket else None)
+
+    @cached_property
+    def _why_too_large(self) -> str | None:
         return ranks.why_unsolved(self.instance)
+
+    def why_unscored(self) -> str | None:
+        if not self.why_unsolved():
+            return None
+        return effort.why_unbounded(self.instance) or effort.why_unplayable(self.instance)
+
+    def bracket(self) -> Bracket:
+        return self._bracket
+
+    @cached_property
+    def _bracket(self) -> Bracket:
+        rules = {x: rule for x, rule in self.usable_rules().items() if rule is not RandomPolicy}
+        return _shared_bracket(self.instance, tuple(rules.items()), not self.why_unscored())
 
     def solve(self, epsilon: float | None, progress: Progress = silent) -> Sweep:
         if epsilon is not None:
@@ -64,7 +89,7 @@ class WorkloadCase(Case):
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         costs = {"optimal": Cost(oracle.optimal)}
-        for name, rule in self.rules_for(self.instance).items():
+        for name, rule in self.usable_rules().items():
             if issubclass(rule, RuleOfThumb):
                 costs[name.replace("-", "_")] = Cost(rule(self.instance).expected_cost())
             elif issubclass(rule, ByScenario):
@@ -74,7 +99,7 @@ class WorkloadCase(Case):
 
     def facts(self) -> Facts:
         workload = self.instance
-        figures = {
+        figures: dict[str, Any] = {
             "jobs": workload.jobs,
             "arriving": workload.arriving,
             "outcomes": len(workload.times),
@@ -85,7 +110,27 @@ class WorkloadCase(Case):
             "actions": self.engine.actions,
             "states": ranks.count_states(workload),
         }
-        words = [f"{name} {count:,}" for name, count in figures.items() if count]
+        words = [f"{name} {ranks.in_words(count)}" for name, count in figures.items() if count]
+        if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
+            figures["states"] = None
         remark = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
         heading = f"{', '.join(words[:-3])}\n{', '.join(words[-3:])}"
         return Facts(figures, heading, remark * (len(workload.prior) > 1))
+
+
+@lru_cache(maxsize=4)  # so that the rules play once, however many agents are judged
+def _shared_bracket(
+    workload: Workload, rules: tuple[tuple[str, type[Policy]], ...], has_bound: bool
+) -> Bracket:
+    numbers = {
+        name: rule.rule for name, rule in rules if issubclass(rule, RuleOfThumb | Lagrangian)
+    }
+    slow = tuple(
+        x for x in numbers if x != "process-all" and effort.is_too_slow(workload, numbers[x])
+    )
+    return Bracket(
+        PriceEstimator(workload) if has_bound else Estimator(),
+        {name.replace("-", "_"): rule(workload) for name, rule in rules if name not in slow},
+        effort.episodes_for(workload, (numbers[x] for x in numbers if x not in slow)),
+        slow,
+    )

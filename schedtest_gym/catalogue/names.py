@@ -9,8 +9,8 @@ from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.catalogue.families import FAMILIES, Family
 from schedtest_gym.catalogue.presets import PRESETS
+from schedtest_gym.catalogue.suites import ALL_TASKS
 from schedtest_gym.catalogue.tasks import Task
-from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
 from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.documents import read_document
 from schedtest_gym.models import from_dict

@@ -18,7 +18,9 @@ class Task:
         problem: An instance, a workload, a family, or the name of a built-in family.
         observation: By default the summary, or for a workload `counts`.
         splits: For a family, the set that is scored, then any that are reported beside it.
-        optimum: A bracket on the optimal cost; for a family, on its mean over the scored set.
+        optimum: A bracket on the optimal cost; for a family, on its mean over the scored set. For
+            a workload that is too large to solve, its upper end is sampled.
+        bracket: Whether a workload is scored against its lower bound even if it could be solved.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Task:
     splits: tuple[str, ...] = ("test",)
     optimum: tuple[float, float] | None = None
     version: int = 0
+    bracket: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.problem, Workload) and self.observation == "summary":

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
-from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.catalogue.tasks import Task
 from schedtest_gym.workload.problem import Workload
 
 _SMALL = (
@@ -105,7 +105,7 @@ _TWINS = tuple(
     for task in _SMALL[-2:]
 )
 
-_LARGE = (
+_LARGER = (
     Task(
         "night-shift",
         Workload(
@@ -162,13 +162,6 @@ _LARGE = (
 )
 
 WORKLOAD_TASKS: Mapping[str, Task] = MappingProxyType(
-    {task.name: task for task in (*_SMALL, *_TWINS, *_LARGE)}
+    {task.name: task for task in (*_SMALL, *_TWINS, *_LARGER)}
 )
 """The tasks of the second suite, by name."""
-
-SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
-    {"paper": TASKS, "workloads": WORKLOAD_TASKS}
-)
-"""The tasks of each suite."""
-
-ALL_TASKS = {**TASKS, **WORKLOAD_TASKS}

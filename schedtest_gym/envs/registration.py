@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from schedtest_gym.catalogue.workload_tasks import ALL_TASKS
+from schedtest_gym.catalogue.suites import ALL_TASKS
 from schedtest_gym.models import MODELS, env_arguments
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.problem import Workload

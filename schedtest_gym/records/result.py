@@ -10,7 +10,7 @@ from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
 from schedtest_gym.records.outcomes import Outcomes, condense, kinds, ratio_bins
 from schedtest_gym.records.table import Problem
-from schedtest_gym.workload.conversion import workload_arguments
+from schedtest_gym.workload.conversion import share_out, workload_arguments
 from schedtest_gym.workload.problem import Workload
 
 
@@ -30,6 +30,11 @@ class Records:
     _classes: list[str] | None = field(repr=False)
     _has_test_times: bool = field(repr=False)
     _groups: dict[str, Outcomes] = field(repr=False, default_factory=dict)
+
+    @property
+    def group_shares(self) -> dict[str, float]:
+        """Each group's share of the rows, which can serve as a workload's `arrivals.mix`."""
+        return {name: float(each.rows.sum() / self.rows) for name, each in self._groups.items()}
 
     def to_instance(
         self,
@@ -97,11 +102,10 @@ class Records:
         if self._has_test_times:
             raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
         groups = self._groups or {"all": self._outcomes}
-        sizes = np.array([outcomes.rows.sum() for outcomes in groups.values()])
-        counts, rests = np.divmod(checks.whole("jobs", jobs, most=MAX_JOBS) * sizes, self.rows)
-        counts[np.argsort(-rests, stable=True)[: int(jobs - counts.sum())]] += 1
+        sizes = [outcomes.rows.sum() for outcomes in groups.values()]
+        counts = share_out(checks.whole("jobs", jobs, most=MAX_JOBS), sizes)
         parts = {}
         for (name, outcomes), size, count in zip(groups.items(), sizes, counts, strict=True):
             own = replace(self, rows=int(size), _outcomes=outcomes)
-            parts[name] = int(count), own.to_instance(1, test_time, bins=bins)
+            parts[name] = count, own.to_instance(1, test_time, bins=bins)
         return Workload(**workload_arguments(parts))

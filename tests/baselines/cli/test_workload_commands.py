@@ -32,11 +32,14 @@ def test_solve(schedtest):
     ("arguments", "cause"),
     [
         (["solve", "rush-hour", "--epsilon", 0.1], "no FPTAS"),
-        (["solve", "rush-hour", "--jobs", 3], "edit its file"),
+        (["solve", "screen-or-scan", "--test-time", 3], "--test: screen, scan"),
+        (["solve", "rush-hour", "--test", "assess"], "goes with --test-time"),
+        (["solve", "rush-hour", "--test-counts-as-work"], "does not shorten"),
+        (["solve", "triage", "--bracket"], "for workloads"),
         (["solve", "triage", "--arrivals", 3], "need both"),
         (["solve", "triage", "--arrivals", 3, "--arrival-rate", 0], "rate"),
         (["solve", "two-wards", "--arrivals", 3, "--arrival-rate", 1], "east, west"),
-        (["solve", "triage", "--arrivals", 300, "--arrival-rate", 1], "past the solver's limit"),
+        (["solve", "triage", "--arrivals", 300, "--arrival-rate", 1e-20], "so seldom"),
         (["value", "rush-hour"], "workload"),
         (["train", "rush-hour", "--observation", "raw"], "counts"),
         (["bench", "--agent", "lab.agent"], "module:callable"),
@@ -62,16 +65,6 @@ def test_train_evaluate_and_the_page(schedtest, observation):
     assert result["optimal"] == pytest.approx(CASE["costs"]["optimal"])
     page = Path("page.html").read_text()
     assert "costliest decisions" in page and "&lt;script&gt;" in page and "<script>" not in page
-
-
-def test_past_the_limit_train_and_evaluate_give_savings(schedtest):
-    stream = ["--arrivals", 100, "--arrival-rate", 0.05]
-    printed = schedtest("train", "triage", *stream, "--steps", 2000, "--out", "run").out
-    assert "what ppo saves" in printed and "no optimum to score against" in printed
-    result = json.loads(schedtest("evaluate", "run", "--json", "--episodes", 50).out)
-    assert (result["score"], result["episodes"]) == (None, 50)
-    assert set(result["savings"]) == {"myopic", "index", "process_all"}
-    assert "needs an optimum" in schedtest("evaluate", "run", "--html", "a.html", code=2).err
 
 
 def test_records_with_groups_and_arrivals(schedtest):

@@ -1,14 +1,11 @@
-"""The judge on workloads: kinds of mistake, the costliest decisions, and past the limit."""
-
-import json
-import math
+"""The judge on workloads: kinds of mistake, and the costliest decisions."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines import LDDP, Index, Myopic, Predictor, ProcessAll, Sweep, Unscored, evaluate
-from schedtest_gym import FAMILIES, Instance, State, TooLargeError, Workload
+from baselines import LDDP, Predictor, ProcessAll, Sweep, evaluate
+from schedtest_gym import FAMILIES, Instance, State, Workload
 from tests.own_episodes import errors_apart, in_env
 from tests.strategies import WORKLOADS
 
@@ -90,23 +87,3 @@ def test_any_agents_cost_is_that_of_its_own_episodes(observation):
     assert on_problem.method == ("exact" if observation == "counts" else "sampled")
     assert max(errors_apart(result, costs) for result in (on_problem, in_own_env)) < 3.5
     assert errors_apart(evaluate(Sweep, EVERYTHING), costs) > 5
-
-
-def test_past_the_limit_it_gives_savings_and_no_score():
-    spec = WORKLOADS["screen-or-scan"]["workload"]
-    huge = Workload(**spec | {"groups": [spec["groups"][0] | {"jobs": 200}]})
-    with pytest.warns(UserWarning, match="no optimum to score against"):
-        result = evaluate(Index, huge, episodes=300)
-    assert isinstance(result, Unscored) and math.isnan(result.score) and math.isnan(result.regret)
-    assert list(result.savings) == ["myopic", "index", "process_all"]
-    assert result.savings["index"] == (0, 0)  # the same jobs
-    never = 200 * (0.27 * 200 + 0.73 * 13) + 200 * 199 / 2 * 12.19 * 6.13
-    saving = result.savings["process_all"]
-    assert result.cost + saving.value == pytest.approx(never, rel=0.02)
-    assert saving.value > 10 * saving.stderr > 0
-    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["score"] is None
-    env = gym.make("SchedTestWorkload-v0", workload=huge)
-    with pytest.warns(UserWarning, match="no optimum"):
-        assert evaluate(Myopic(huge), env, episodes=32).savings["myopic"] == (0, 0)
-    with pytest.raises(TooLargeError, match="exact cost needs the solver"):
-        evaluate(Index, huge, method="exact")

@@ -18,7 +18,6 @@ from baselines import (
     Predictor,
     RandomPolicy,
     RecordRegret,
-    Unscored,
     evaluate,
     evaluate_family,
 )
@@ -160,16 +159,6 @@ def test_a_kept_instance_is_scored_by_itself():
     infos = play(env, lambda: 1, 3, options={"index": index, "keep": True})
     assert [info["score"] for info in infos] == pytest.approx([0] * 3, abs=1e-9)
     assert env.result().optimal == LDDP(instance).optimal
-
-
-def test_past_the_solvers_limit_there_are_savings_on_the_same_jobs():
-    large = Workload([1, 19], groups=[{"jobs": 1500}], tests=[{"time": 2.5}])
-    with pytest.warns(UserWarning, match="no optimum"):
-        env = RecordRegret(gym.make("SchedTestWorkload-v0", workload=large))
-    infos, result = play(env, lambda: 0, 3), env.result()
-    assert isinstance(result, Unscored) and math.isnan(infos[0]["score"])
-    assert result.cost == pytest.approx(np.mean([info["total_cost"] for info in infos]))
-    assert result.savings["process_all"] == pytest.approx((0, 0), abs=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:The environment is already wrapped")

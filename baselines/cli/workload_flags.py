@@ -1,0 +1,59 @@
+"""What the command line's flags change in a workload."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from baselines.cli.output import note
+from schedtest_gym import InputError, Workload
+from schedtest_gym.base.errors import one_of
+from schedtest_gym.workload.conversion import share_out
+
+
+def scaled_groups(workload: Workload, jobs: int) -> list[object]:
+    """The groups, with this many jobs between them at the start, in the same shares."""
+    sizes: dict[str, float] = {group.name: group.jobs for group in workload.groups}
+    if not any(sizes.values()):
+        sizes |= workload.newcomer_shares
+    counts = dict(zip(sizes, share_out(jobs, list(sizes.values())), strict=True))
+    if any(abs(counts[x] * sum(sizes.values()) - sizes[x] * jobs) > 1e-9 for x in sizes):
+        shares = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+        note(f"To the nearest job, the groups now have: {shares}.")
+    return [replace(group, jobs=counts[group.name]) for group in workload.groups]
+
+
+def timed_tests(workload: Workload, time: float, name: str | None) -> list[object]:
+    """The tests, with a new time for the one that is named, or for the only one."""
+    names = [test.name for test in workload.tests]
+    if not names:
+        raise InputError(
+            "This workload has no test. Leave out --test-time, or add one to its file."
+        )
+    if name is None and len(names) > 1:
+        raise InputError(f"Say which test --test-time is for with --test: {', '.join(names)}.")
+    name = one_of("test", name or names[0], names)
+    return [replace(test, time=time) if test.name == name else test for test in workload.tests]
+
+
+def changed_arrivals(
+    workload: Workload,
+    jobs: int | None,
+    rate: float | None,
+    group: str | None,
+    usual_mix: Mapping[str, float],
+) -> dict[str, object] | None:
+    """The arrivals, with whatever is not given taken from the workload's own."""
+    names, own = [each.name for each in workload.groups], workload.arrivals
+    if own:
+        jobs, rate = own.jobs if jobs is None else jobs, own.rate if rate is None else rate
+    elif jobs == 0:
+        return None
+    if jobs is None or rate is None:
+        raise InputError("New arrivals need both --arrivals N and --arrival-rate X.")
+    mix = {group: 1.0} if group else own.shares if own else usual_mix
+    if not mix and len(names) > 1:
+        raise InputError(
+            f"Say whose jobs arrive with --arrival-group: {', '.join(names)}. For several groups, "
+            "give the workload's file an arrivals.mix."
+        )
+    whose = {"mix": mix} if len(mix) > 1 else {"group": next(iter(mix or names))}
+    return {"jobs": jobs, "rate": rate, **whose}

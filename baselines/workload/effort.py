@@ -1,0 +1,98 @@
+"""How much work a workload's bracket takes, in units of about a nanosecond, and where that ends."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.core.regret import default_episodes
+from baselines.workload.heuristic_kernels import INDEX, MYOPIC
+from baselines.workload.price_kernels import PRICES
+from baselines.workload.price_search import PARTS, most_steps
+from schedtest_gym import Workload
+from schedtest_gym.workload.tables import outcome_chances, tables_of
+
+_SPANS = (12, 40, 120)  # between knots, in each search
+_MOST_CELLS, _LEAST_CELLS = 100_000, 2000  # of the grid on which the bound is certified
+_MOST_NUMBERS = 20_000_000  # in one table
+_USUAL_WORK, MAX_WORK = 2e10, 2e11
+_DURATION_WORK, _PROGRAM_WORK = 6, 100
+_LONGEST_CLOCK = 1e11  # times the longest job
+_LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
+_USUAL_PLAY, _LEAST_EPISODES = 5e9, 16
+
+
+class Effort(NamedTuple):
+    """How finely a workload's prices are found and certified."""
+
+    spans: tuple[int, ...]
+    cells: int
+    work: float
+
+
+def effort_for(workload: Workload) -> Effort:
+    """The finest that is quick. It does not depend on the number of jobs."""
+    tables, scenarios = tables_of(workload), len(workload.prior)
+    durations = np.count_nonzero(outcome_chances(workload)) / scenarios * (workload.arriving > 0)
+    each = len(tables.targets) + _DURATION_WORK * (2 * len(tables.actions) + durations)
+    cells = min(_USUAL_WORK / (scenarios * each), _MOST_NUMBERS / tables.dossiers)
+    cells = int(np.clip(cells, _LEAST_CELLS, _MOST_CELLS))
+    for count in range(len(_SPANS), 0, -1):
+        spans = _SPANS[:count]
+        search = sum(most_steps(x) * x * (PARTS * each + _PROGRAM_WORK * x) for x in spans)
+        numbers = scenarios * tables.dossiers * spans[-1]
+        if scenarios * search <= _USUAL_WORK and numbers <= _MOST_NUMBERS:
+            break
+    return Effort(spans, cells, scenarios * (search + cells * each))
+
+
+def _episode_work(workload: Workload, rule: int) -> float:
+    """That of one episode of a compiled rule, if most dossiers have jobs waiting."""
+    tables, scenarios = tables_of(workload), len(workload.prior)
+    waiting = min(tables.dossiers, workload.jobs)
+    tests = tables.actions[tables.dossiers :]
+    work = 200 + 5 * tables.dossiers + 20 * waiting * (rule == PRICES)
+    if scenarios > 1:  # each step then changes the belief, and all that was worked out from it
+        branches = int((tests["end"] - tests["first"]).sum())
+        work += scenarios * (5 * len(tables.nodes) + 4 * waiting * branches * (rule in _LOOKING))
+    return workload.jobs * (work + waiting * len(tests) * (rule == MYOPIC))
+
+
+def is_too_slow(workload: Workload, rule: int) -> bool:
+    """Whether even the fewest episodes of a rule would take minutes."""
+    return _LEAST_EPISODES * _episode_work(workload, rule) > MAX_WORK
+
+
+def episodes_for(workload: Workload, rules: Iterable[int]) -> int:
+    """How many episodes these rules can all play in a few seconds, but enough for an error."""
+    affordable = _USUAL_PLAY // sum(_episode_work(workload, rule) for rule in rules)
+    return min(default_episodes(workload.jobs), max(_LEAST_EPISODES, int(affordable)))
+
+
+def why_unbounded(workload: Workload) -> str | None:
+    """If the workload is too large even for the bound: that, and the cure."""
+    if effort_for(workload).work <= MAX_WORK:
+        return None
+    return (
+        f"The workload is too large even for the lower bound, which follows each of its "
+        f"{len(tables_of(workload).actions):,} actions to each of its results or outcomes, in each "
+        f"of {len(workload.prior):,} scenario(s). Use fewer scenarios, tests, results or outcomes; "
+        "for job records, use --bins. The number of jobs does not matter."
+    )
+
+
+def why_unplayable(workload: Workload) -> str | None:
+    """If episodes cannot give the bracket its upper end: the cause, and the cure."""
+    stream = workload.arrivals
+    if stream and stream.jobs > _LONGEST_CLOCK * stream.rate * max(workload.times):
+        return (
+            "The jobs arrive so seldom that an episode's clock would lose the digits of their "
+            "times. Check that the rate is in the same unit as the times."
+        )
+    if not is_too_slow(workload, PRICES):
+        return None
+    return (
+        f"Playing {workload.jobs:,} jobs of {len(workload.dossiers):,} dossiers in "
+        f"{len(workload.prior):,} scenario(s) would take too long for a bracket. Use fewer of any "
+        "of them. Lagrangian(workload).lower_bound still gives the lower bound."
+    )

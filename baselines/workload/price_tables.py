@@ -1,0 +1,68 @@
+"""From a workload to its certified bound, and to the tables that the price policy reads."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from baselines.workload import job_kernels
+from baselines.workload.effort import effort_for, why_unbounded
+from baselines.workload.job_kernels import Plan
+from baselines.workload.price_kernels import PriceTables
+from baselines.workload.price_search import find_prices
+from baselines.workload.relaxation import Prices, Relaxation, curve_basis, grid_on
+from schedtest_gym import TooLargeError, Workload
+from schedtest_gym.base.types import Floats
+
+
+@lru_cache(maxsize=4)
+def priced(workload: Workload) -> tuple[float, PriceTables]:
+    """The bound, and the tables, which are shared and must not be written."""
+    if cause := why_unbounded(workload):
+        raise TooLargeError(cause)
+    spans, cells, _ = effort_for(workload)
+    bounds, parts = [], []
+    for scenario in range(len(workload.prior)):
+        prices = find_prices(relaxation := Relaxation(workload, scenario), spans)
+        bounds.append(relaxation.bound(prices, cells // spans[-1]))
+        parts.append(_tables(relaxation, prices))
+    bound = float(workload.prior @ bounds)  # being told the scenario could only help
+    book = PriceTables(*map(np.array, zip(*parts, strict=True)))
+    return bound, book._replace(offsets=book.offsets + (bound - np.array(bounds)))
+
+
+def _tables(relaxation: Relaxation, prices: Prices) -> tuple[Any, ...]:
+    """One scenario's part of each of the `PriceTables`."""
+    times = (grid := grid_on(prices.knots, 1)).times
+    plan = relaxation.blank_plan(grid, choices=True)
+    job_kernels.solve(relaxation.job, grid, curve_basis(prices.knots) @ prices.bends, plan, 0)
+    values = plan.values - np.outer(relaxation.weights, times)
+    cells = np.diff(times, append=2 * times[-1] - times[-2])
+    later = np.column_stack(
+        [plan.values[:, 1:], plan.values[:, -1] + relaxation.weights * cells[-1]]
+    )
+    durations = _busy_times(relaxation, plan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        premiums = np.where(durations, (plan.costs - later) / durations, -np.inf)
+    newcomer = relaxation.shares @ values
+    extra = newcomer - newcomer[-1]
+    paid = np.append(0, np.cumsum(relaxation.rate * cells[:-1] * (extra[1:] + extra[:-1]) / 2))
+    offset = relaxation.first @ values[:, 0] + relaxation.arrivals_on(times) @ newcomer
+    by_time = plan.choices.T.astype(np.int16), premiums.T
+    return times, prices.at(times), prices.after(times), paid, values, *by_time, offset
+
+
+def _busy_times(relaxation: Relaxation, plan: Plan) -> Floats:
+    """The mean time that each best action takes, with those that follow it at once."""
+    tables, is_due = relaxation.tables, plan.costs <= plan.values
+    busy = np.tile(relaxation.times[:, None], is_due.shape[1])
+    for number in range(len(tables.actions) - 1, tables.dossiers - 1, -1):
+        action = tables.actions[number]
+        branches, is_best = (
+            slice(action["first"], action["end"]),
+            plan.choices[action["dossier"]] == number,
+        )
+        targets = tables.targets[branches]
+        after = tables.chances[branches, 0] @ (busy[targets] * is_due[targets])
+        busy[action["dossier"], is_best] = action["time"] + after[is_best]
+    return busy

@@ -1,0 +1,45 @@
+"""How the bound's time, and that of `solve`, grow with the number of jobs."""
+
+import io
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
+from functools import partial
+
+from baselines import Lagrangian
+from baselines.cli.solve import solve
+from baselines.cli.source import Source
+from baselines.workload.price_tables import priced
+from benchmarks.timing import Row, in_fresh_process, seconds, side_by_side
+from schedtest_gym.catalogue.names import resolve_workload
+
+
+def _bound(jobs: int) -> float:
+    priced.cache_clear()
+    workload = resolve_workload("full-wards")
+    groups = [replace(group, jobs=jobs // 2) for group in workload.groups]
+    return Lagrangian(workload.replace(groups=groups)).lower_bound
+
+
+def bound() -> Row:
+    ours, peer = side_by_side(partial(_bound, 1_000_000), partial(_bound, 1000), turns=5)
+    work, ratio = "The bound on `full-wards`, a million jobs; a thousand", ours / peer
+    return Row(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 2x", ratio <= 2)
+
+
+def _solve_both_sizes() -> tuple[float, float]:
+    command = solve.__wrapped__  # type: ignore[attr-defined]
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        times = [seconds(partial(command, Source("full-wards", x))) for x in (200, 1000, 10**6)]
+    return times[2], times[1]
+
+
+def bracket() -> Row:
+    large, small, gigabytes = in_fresh_process(_solve_both_sizes)
+    return Row(
+        "`solve` on `full-wards`, a million jobs; a thousand",
+        f"{large:.3g} s, {gigabytes:.2f} GB",
+        f"{small:.3g} s",
+        f"{large / small:.0f}x",
+        "at most 60x, 2 GB",
+        large <= 60 * small and gigabytes < 2,
+    )

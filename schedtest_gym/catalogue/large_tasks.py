@@ -1,0 +1,116 @@
+"""The third suite: workloads that are far too large to solve, and on which the rules fail."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+
+from schedtest_gym.catalogue.tasks import Task
+from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
+from schedtest_gym.workload.problem import Workload
+
+
+def _grown(name: str, jobs: int) -> Workload:
+    """A workload of the second suite, with this many jobs in each group."""
+    small = WORKLOAD_TASKS[name].problem
+    assert isinstance(small, Workload)
+    return small.replace(groups=[replace(group, jobs=jobs) for group in small.groups])
+
+
+_LINES = (
+    (0.12, 0.14, 0.35, 0.08, 0.31),
+    (0.02, 0.09, 0.7, 0.17, 0.02),
+    (0.22, 0.05, 0.07, 0.27, 0.39),
+    (0.17, 0.08, 0.35, 0.3, 0.1),
+    (0.22, 0.42, 0.15, 0.17, 0.04),
+    (0.14, 0.27, 0.2, 0.37, 0.02),
+    (0.03, 0.05, 0.04, 0.12, 0.76),
+    (0.06, 0.26, 0.25, 0.19, 0.24),
+    (0.21, 0.18, 0.17, 0.42, 0.02),
+    (0.06, 0.11, 0.6, 0.09, 0.14),
+)
+_ALL_CHANCES = [
+    (first / 22, second / 22, (22 - first - second) / 22)
+    for first in range(1, 21)
+    for second in range(1, 22 - first)
+]
+
+_SUITE = (
+    Task(
+        "full-wards",
+        _grown("two-wards", 500),
+        "Choosing whom to test, over a long horizon",
+        optimum=(4_034_130, 4_041_920),
+    ),
+    Task(
+        "many-opinions",
+        _grown("second-opinion", 500),
+        "Knowing when to test again, at scale",
+        optimum=(7_686_930, 7_697_690),
+    ),
+    Task(
+        "depot",
+        Workload(
+            times=[1.4, 2.4, 19.2, 8.6, 1.4],
+            weights=[4, 4, 2, 9, 1],
+            groups=[
+                {"name": f"line-{number}", "jobs": 100, "probs": probs}
+                for number, probs in enumerate(_LINES, 1)
+            ],
+            tests=[
+                {
+                    "name": "screen",
+                    "time": 0.44,
+                    "confusion": [
+                        (0.85, 0.15),
+                        (0.68, 0.32),
+                        (0.15, 0.85),
+                        (0.5, 0.5),
+                        (0.33, 0.67),
+                    ],
+                    "repeats": 2,
+                },
+                {"name": "scan", "time": 2.7},
+            ],
+        ),
+        "Choosing among ten groups and two tests",
+        optimum=(10_662_920, 10_670_390),
+    ),
+    Task(
+        "all-different",
+        Workload(
+            times=[1, 19, 20],
+            weights=[18, 2, 1],
+            groups=[
+                {"name": f"job-{number}", "jobs": 1, "probs": probs}
+                for number, probs in enumerate(_ALL_CHANCES, 1)
+            ],
+            tests=[{"name": "assess", "time": 7.3}],
+        ),
+        "Choosing among jobs of which no two are alike",
+        optimum=(1_039_440, 1_039_890),
+    ),
+    Task(
+        "surge",
+        Workload(
+            times=[1, 9, 1],
+            weights=[5, 7, 6],
+            groups=[
+                {"name": "new", "jobs": 0, "probs": [0.21, 0.31, 0.48]},
+                {"name": "backlog", "jobs": 600, "probs": [0.16, 0.49, 0.35]},
+            ],
+            tests=[{"name": "assess", "time": 0.9}],
+            arrivals={"jobs": 1400, "rate": 0.43, "group": "new"},
+        ),
+        "Clearing a backlog under an overload",
+        optimum=(27_624_200, 27_730_600),
+    ),
+    Task(
+        "doubtful-backlog",
+        _grown("doubtful-test", 1000),
+        "Learning whether the test works, at scale",
+        optimum=(17_607_500, 17_764_000),
+    ),
+)
+
+LARGE_TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})
+"""The tasks of the third suite, by name."""

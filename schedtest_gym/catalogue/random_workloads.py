@@ -1,0 +1,113 @@
+"""Random workloads, with any mix of the model's features."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base.types import Floats
+from schedtest_gym.workload.problem import Workload
+
+Range = tuple[float, float]
+
+
+class _Draws:
+    """Only `random` is used, whose stream NumPy keeps, so draws are the same in every release."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.uniform = rng.random
+
+    def between(self, low: float, high: float) -> float:
+        """Log-uniform."""
+        return float(low * (high / low) ** self.uniform())
+
+    def whole(self, low: int, high: int) -> int:
+        return math.floor(low + (high + 1 - low) * self.uniform())
+
+    def shares(self, count: int) -> Floats:
+        """Nearly uniform over all distributions, but with no chance close to 0."""
+        parts = 0.05 - np.log1p(-self.uniform(count))
+        return parts / parts.sum()
+
+    def split(self, total: int, count: int) -> list[int]:
+        ends = np.round(total * self.shares(count).cumsum()).astype(int)
+        return np.diff(ends, prepend=0).tolist()
+
+
+def random_workload(
+    rng: np.random.Generator,
+    *,
+    jobs: tuple[int, int] = (6, 30),
+    groups: tuple[int, int] = (1, 3),
+    outcomes: tuple[int, int] = (2, 3),
+    tests: tuple[int, int] = (1, 2),
+    time_spread: float = 30.0,
+    weight_spread: float = 20.0,
+    test_share: Range = (0.1, 1.1),
+    arrivals: float = 0.4,
+    load: Range = (0.5, 3.0),
+    arriving_share: Range = (0.5, 1.0),
+    scenarios: float = 0.3,
+) -> Workload:
+    """A workload with log-uniform times and weights. The ranges include their ends.
+
+    Args:
+        time_spread, weight_spread: The greatest ratio of two times, and of two weights.
+        test_share: The range of a test's time, over the longest at which it could pay in a backlog
+            of jobs that are all alike.
+        arrivals, scenarios: The chance that it has any.
+        load: The range of the arrival rate × a newcomer's mean time.
+        arriving_share: The range of the share of the jobs that arrive.
+    """
+    draws = _Draws(rng)
+    total, count = round(draws.between(*jobs)), draws.whole(*outcomes)
+    times, weights = time_spread ** draws.uniform(count), weight_spread ** draws.uniform(count)
+    probs = {f"g{number}": draws.shares(count) for number in range(draws.whole(*groups))}
+    arriving = round(total * draws.between(*arriving_share)) * (draws.uniform() < arrivals)
+    sizes, mix = draws.split(total - arriving, len(probs)), draws.shares(len(probs))
+    usual = (np.array(sizes) + arriving * mix) @ list(probs.values()) / total
+    listed = []
+    for number in range(wanted := draws.whole(*tests)):
+        test: dict[str, Any] = {"name": f"t{number}"}
+        if number < wanted - 1 or draws.uniform() < 0.3:
+            positive = 0.05 + 0.9 * draws.uniform(count)
+            test["confusion"] = np.column_stack([positive, 1 - positive])
+            test["repeats"] = draws.whole(1, 3) if wanted == 1 else 1
+        longest = _longest_useful(
+            times, weights, usual[:, None] * test.get("confusion", np.eye(count))
+        )
+        listed.append(test | {"time": draws.between(*test_share) * longest})
+    stream = {
+        "jobs": arriving,
+        "rate": draws.between(*load) / float(mix @ list(probs.values()) @ times),
+        "mix": dict(zip(probs, mix, strict=True)),
+    }
+    return Workload(
+        times,
+        weights,
+        groups=[
+            {"name": name, "jobs": size, "probs": probs[name]}
+            for name, size in zip(probs, sizes, strict=True)
+        ],
+        tests=listed,
+        arrivals=stream if arriving else None,
+        scenarios=_two_scenarios(draws, probs, listed) if draws.uniform() < scenarios else None,
+    )
+
+
+def _longest_useful(times: Floats, weights: Floats, joint: Floats) -> float:
+    """What a test saves against one untested job, over that job's weight."""
+    time, weight = joint.sum(axis=1) @ times, joint.sum(axis=1) @ weights
+    return float(abs(times @ joint * weight - weights @ joint * time).sum() / (2 * weight))
+
+
+def _two_scenarios(
+    draws: _Draws, probs: dict[str, Floats], tests: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """In the second, either the jobs are of another mix, or the first test tells nothing."""
+    count, chance = len(next(iter(probs.values()))), 0.25 + 0.5 * draws.uniform()
+    other: dict[str, Any] = {"probs": {name: draws.shares(count) for name in probs}}
+    if tests and draws.uniform() < 0.5:
+        results = 2 if "confusion" in tests[0] else count
+        other = {"confusion": {tests[0]["name"]: np.full((count, results), 1 / results)}}
+    return [{"prob": chance}, {"prob": 1 - chance} | other]
