@@ -11,6 +11,7 @@ nav:
   - Using it:
       - environment.md
       - workloads.md
+      - bracket.md
       - evaluation.md
       - your-agent.md
       - training.md
@@ -29,6 +30,7 @@ nav:
   - Measurements:
       - results.md
       - workload-results.md
+      - large-results.md
       - speed.md
       - findings.md
   - Reference:

@@ -18,8 +18,8 @@ import pytest
 from baselines.report.published import load_published
 from baselines.report.statistics import stratified_estimate
 from baselines.workload.ranks import count_states
-from benchmarks import findings, tune
-from schedtest_gym import TASKS, WORKLOAD_TASKS
+from benchmarks import findings, publish, tune
+from schedtest_gym import LARGE_TASKS, SUITES, TASKS, WORKLOAD_TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -113,6 +113,9 @@ def test_the_suites_table_is_current():
     for task in WORKLOAD_TASKS.values():
         figures = f"{count_states(task.problem):,} | {task.optimum[0]:,.7g}"
         assert f"| `{task.name}` | {task.skill} | {figures} |" in page
+    for task in LARGE_TASKS.values():
+        sizes = f"{task.problem.jobs:,} | {len(task.problem.action_names)}"
+        assert f"| {task.skill} | {sizes} | {task.optimum[0]:,} and {task.optimum[1]:,} |" in page
 
 
 def test_the_workload_file_is_shown_as_it_is():
@@ -120,10 +123,9 @@ def test_the_workload_file_is_shown_as_it_is():
     assert f"```toml\n{shown}```" in (ROOT / "docs/workloads.md").read_text()
 
 
-@pytest.mark.parametrize(
-    ("name", "tasks"), [("results", TASKS), ("workload-results", WORKLOAD_TASKS)]
-)
-def test_the_published_tables_are_those_of_the_published_runs(name, tasks):
+@pytest.mark.parametrize("suite", publish.PAGES)
+def test_the_published_tables_are_those_of_the_published_runs(suite):
+    name, tasks = publish.PAGES[suite], SUITES[suite]
     scores, agents = defaultdict(list), defaultdict(dict)
     for run in csv.DictReader((ROOT / f"docs/{name}.csv").read_text().splitlines()):
         scores[run["track"], run["task"], run["agent"]].append(float(run["score"]))
@@ -152,9 +154,7 @@ def test_the_published_tables_are_those_of_the_published_runs(name, tasks):
             assert figure in page and figure in PAGES[0].read_text()
 
 
-@pytest.mark.parametrize(
-    ("name", "suite"), [("results", "paper"), ("workload-results", "workloads")]
-)
+@pytest.mark.parametrize(("suite", "name"), publish.PAGES.items())
 def test_the_package_ships_the_published_scores(name, suite):
     shipped = load_published(suite)
     for run in csv.DictReader((ROOT / f"docs/{name}.csv").read_text().splitlines()):
