@@ -4,12 +4,13 @@ import hashlib
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 
 from schedtest_gym.base.errors import InputError
 
@@ -23,7 +24,33 @@ def inlined(function: Function) -> Function:
     """Compile a function that only other kernels call."""
     # The wrappers that Python would need take longer to compile than the function does.
     unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(function, forceinline=True, **unwrapped, **_OPTIONS))
+    options: dict[str, Any] = unwrapped | _OPTIONS | {"pipeline_class": _ForInlining}
+    return cast(Function, numba.njit(function, forceinline=True, **options))
+
+
+class _ForInlining(Compiler):
+    """Leaves a function's optimisation and machine code to the kernels that inline it.
+
+    Numba would make both for each function, with all that it calls, and then use neither. If a
+    later numba lacks the private names below, it just does that again.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        with suppress(AttributeError):
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            if hasattr(library, "_get_module_for_linking") and hasattr(library, "_final_module"):
+                library._optimize_final_module = partial(_keep_for_linking, library)
+                self.state.library = library
+        return super().compile_extra(function)
+
+
+def _keep_for_linking(library: Any) -> None:
+    library._finalized = True
+    is_copy = library._get_module_for_linking() is not library._final_module
+    library._finalized = False
+    for function in library._final_module.functions:
+        if is_copy and not function.is_declaration:
+            function.linkage = "available_externally"  # so that no code is emitted for it here
 
 
 def kernel(function: Function) -> Function:
