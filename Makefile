@@ -5,7 +5,7 @@ WORKLOADS = $(BIN)/schedtest bench --out results/workloads
 LEARNERS := ppo maskable-ppo dqn
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads large findings
+.PHONY: demo test lint docs bench suite workloads large transfer findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -35,6 +35,10 @@ workloads: .venv/.train  ## Run the second suite (docs/workload-results.md)
 large: .venv/.train  ## Run the third suite (docs/large-results.md)
 	$(BIN)/schedtest bench --suite large --out results/large \
 		$(addprefix --agent ,maskable-ppo lagrangian myopic index process-all random)
+
+transfer: .venv/.train  ## Run the fourth suite (docs/transfer-results.md)
+	$(BIN)/schedtest bench --suite transfer --out results/transfer \
+		$(addprefix --agent ,maskable-ppo generalist lagrangian myopic index process-all)
 
 findings: .venv/.dev  ## Reproduce the paper's findings (docs/findings.md)
 	$(BIN)/python -m benchmarks.findings

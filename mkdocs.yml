@@ -12,6 +12,7 @@ nav:
       - environment.md
       - workloads.md
       - bracket.md
+      - generalist.md
       - evaluation.md
       - your-agent.md
       - training.md
@@ -31,6 +32,7 @@ nav:
       - results.md
       - workload-results.md
       - large-results.md
+      - transfer-results.md
       - speed.md
       - findings.md
   - Reference:

@@ -22,6 +22,7 @@ from baselines.paper.fptas import FPTAS
 from baselines.paper.heuristics import TestAllFirst, TestAllProcessLow
 from baselines.paper.ld_dp import LDDP
 from baselines.paper.theory import clairvoyant_cost, guaranteed_tests
+from baselines.workload.generalist import Generalist
 from baselines.workload.heuristics import QMDP, Index, Thompson
 from baselines.workload.lagrangian import Lagrangian
 from baselines.workload.solution import Sweep
@@ -35,6 +36,7 @@ __all__ = [
     "Bracketed",
     "Decision",
     "Evaluation",
+    "Generalist",
     "Index",
     "Lagrangian",
     "Myopic",

@@ -8,9 +8,12 @@ from baselines.core.policy import Policy
 from baselines.core.regret import measure
 from baselines.paper.family import FamilyProblem, family_from_dict
 from baselines.paper.model import PaperCase
+from baselines.workload import family as workload_families
+from baselines.workload.family import WorkloadFamilyProblem
 from baselines.workload.model import WorkloadCase
-from schedtest_gym import Family, Instance, Workload
+from schedtest_gym import Instance, Workload, WorkloadFamily
 from schedtest_gym.base.storage import PathLike, read_json
+from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.names import (
     InstanceSource,
     find_family,
@@ -23,7 +26,7 @@ from schedtest_gym.models import from_dict
 from schedtest_gym.paper import files as instance_files
 from schedtest_gym.workload import files as workload_files
 
-ProblemSource = InstanceSource | Family | Problem
+ProblemSource = InstanceSource | AnyFamily | Problem
 
 MODELS: dict[type, type[Case]] = {Instance: PaperCase, Workload: WorkloadCase}
 
@@ -45,8 +48,11 @@ def problem_of(source: ProblemSource) -> Problem:
     asked = bool(task and task.bracket)
     if family := find_family(source):
         splits = task.splits if task else family.splits[1:]
+        if isinstance(family, WorkloadFamily):
+            kind = observation_of(source, usual=family.layout().kind)
+            return WorkloadFamilyProblem(family, WorkloadCase, kind, splits).with_bracket(asked)
         return FamilyProblem(family, PaperCase, observation_of(source), splits).with_bracket(asked)
-    assert not isinstance(source, Family)
+    assert not isinstance(source, AnyFamily)
     case = case_of(resolve_any(source))
     observation = observation_of(source, usual=case.engine.observations[0])
     splits = task.splits if task else ("test",)
@@ -61,6 +67,8 @@ def resolve_problem(source: ProblemSource) -> Any:
 def load_problem(path: PathLike) -> Problem:
     """The problem whose `to_dict` was saved as JSON."""
     data = read_json(path, max(instance_files.FORMAT_VERSION, workload_files.FORMAT_VERSION))
+    if "max_actions" in data:
+        return problem_of(workload_families.family_from_dict(data, path))
     return problem_of((family_from_dict if "sets" in data else from_dict)(data, path))
 
 

@@ -59,5 +59,5 @@ MOVED = {
     "walks.sampled": ["core.sampled_evaluation"],
 }
 
-RENAMED = {"Ledger": "MistakeCounts", "portrait": "plot_data"}
+RENAMED = {"Ledger": "MistakeCounts", "portrait": "plot_data", "show_savings": "show_unsolved"}
 """The names that an old path had, and what they are called now."""

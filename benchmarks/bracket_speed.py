@@ -1,13 +1,15 @@
-"""How the bound's time, and that of `solve`, grow with the number of jobs."""
+"""The time that a bracket takes: as the jobs grow, and with the generalist."""
 
 import io
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
-from baselines import Lagrangian
+from baselines import Generalist, Lagrangian, Myopic, evaluate
 from baselines.cli.solve import solve
 from baselines.cli.source import Source
+from baselines.workload import effort, model
 from baselines.workload.price_tables import priced
 from benchmarks.timing import Row, in_fresh_process, seconds, side_by_side
 from schedtest_gym.catalogue.names import resolve_workload
@@ -43,3 +45,17 @@ def bracket() -> Row:
         "at most 60x, 2 GB",
         large <= 60 * small and gigabytes < 2,
     )
+
+
+def _judge(policy: type) -> None:
+    """From the start. The peer's bracket leaves the generalist out, so that it costs it nothing."""
+    priced.cache_clear()
+    model._shared_bracket.cache_clear()
+    with patch.object(effort, "is_network_too_slow", lambda _: policy is not Generalist):
+        evaluate(policy, "depot")
+
+
+def generalist() -> Row:
+    ours, peer = side_by_side(partial(_judge, Generalist), partial(_judge, Myopic), turns=3)
+    work, ratio = "Judging `Generalist` on `depot`; judging `Myopic`", ours / peer
+    return Row(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 10x", ratio <= 10)

@@ -14,7 +14,12 @@ from schedtest_gym.base.storage import write_json
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = {"paper": "results", "workloads": "workload-results", "large": "large-results"}
+PAGES = {
+    "paper": "results",
+    "workloads": "workload-results",
+    "large": "large-results",
+    "transfer": "transfer-results",
+}
 ABSENT = "–"
 
 

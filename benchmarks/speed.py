@@ -21,7 +21,7 @@ from baselines.base.packages import versions
 from baselines.core.regret import SEED
 from baselines.core.rollouts import replay
 from baselines.evaluation.players import player_for
-from benchmarks.bracket_speed import bound, bracket
+from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.five_statistics import five_statistic_recursion
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
@@ -100,8 +100,11 @@ def horizon() -> Row:
     )
 
 
-def share() -> Row:
-    agents.train(steps=2000)
+def share(
+    work: str = "default PPO training", most: float = 0.1, problem: str = "triage", **choices: Any
+) -> Row:
+    brief: dict[str, Any] = choices | {"steps": 2000}
+    agents.train(problem, **brief)
     inside, step = [], agents.SchedTestVecEnv.step
 
     def timed_step(self: Any, actions: Any) -> Any:
@@ -111,17 +114,21 @@ def share() -> Row:
         return result
 
     with patch.object(agents.SchedTestVecEnv, "step", timed_step):
-        whole = seconds(agents.train)
+        whole = seconds(partial(agents.train, problem, **choices))
     part = sum(inside)
-    work = "The environment in default PPO training; the whole run"
     return Row(
-        work,
+        f"The environment in {work}; the whole run",
         f"{part:.2f} s",
         f"{whole:.2f} s",
         f"{part / whole:.1%}",
-        "under 10%",
-        part < 0.1 * whole,
+        f"under {most:.0%}",
+        part < most * whole,
     )
+
+
+def options_share() -> Row:
+    work = "MaskablePPO's training on `unseen-workloads`"
+    return share(work, 0.25, "unseen-workloads", algo="maskable-ppo", steps=200_000)
 
 
 def literal(instance: Instance) -> float:
@@ -258,6 +265,8 @@ COMPARISONS = {
         bound,
         bracket,
         share,
+        options_share,
+        generalist,
         variance,
         memory,
         judge_env,

@@ -8,8 +8,7 @@ import gymnasium as gym
 from baselines import RecordRegret
 from baselines.models import problem_of
 from benchmarks.timing import Row, side_by_side
-from schedtest_gym import Task
-from schedtest_gym.catalogue.suites import ALL_TASKS
+from schedtest_gym import TASKS, WORKLOAD_TASKS, Task
 from schedtest_gym.models import engine_of
 
 _LEAST_STEPS = 400
@@ -46,7 +45,7 @@ def _times(task: Task) -> list[float]:
 
 def recording() -> Row:
     """The task on which the wrapper adds most."""
-    times = {name: _times(task) for name, task in ALL_TASKS.items()}
+    times = {name: _times(task) for name, task in {**TASKS, **WORKLOAD_TASKS}.items()}
     ratios = {name: ours / peer for name, (ours, peer) in times.items()}
     name = max(ratios, key=ratios.__getitem__)
     ours, peer = (f"{each * 1e6:,.0f} µs" for each in times[name])

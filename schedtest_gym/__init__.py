@@ -9,8 +9,10 @@ from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.presets import PRESETS
-from schedtest_gym.catalogue.suites import SUITES
+from schedtest_gym.catalogue.random_workloads import random_workload
+from schedtest_gym.catalogue.suites import SUITES, TRANSFER_TASKS
 from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 from schedtest_gym.core.actions import Action
 from schedtest_gym.envs.registration import register_all
@@ -20,6 +22,7 @@ from schedtest_gym.paper.files import load_instance, save_instance
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
 from schedtest_gym.workload.files import load_workload, save_workload
+from schedtest_gym.workload.options import COLUMNS as OPTION_COLUMNS
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 
@@ -28,9 +31,12 @@ __version__ = "0.1.0"
 __all__ = [
     "FAMILIES",
     "LARGE_TASKS",
+    "OPTION_COLUMNS",
     "PRESETS",
     "SUITES",
     "TASKS",
+    "TRANSFER_TASKS",
+    "WORKLOAD_FAMILIES",
     "WORKLOAD_TASKS",
     "Action",
     "Activity",
@@ -42,11 +48,13 @@ __all__ = [
     "TooLargeError",
     "Workload",
     "WorkloadActivity",
+    "WorkloadFamily",
     "WorkloadState",
     "from_distributions",
     "load_instance",
     "load_workload",
     "random_instance",
+    "random_workload",
     "save_instance",
     "save_workload",
 ]

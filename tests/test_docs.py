@@ -19,7 +19,7 @@ from baselines.report.published import load_published
 from baselines.report.statistics import stratified_estimate
 from baselines.workload.ranks import count_states
 from benchmarks import findings, publish, tune
-from schedtest_gym import LARGE_TASKS, SUITES, TASKS, WORKLOAD_TASKS
+from schedtest_gym import LARGE_TASKS, OPTION_COLUMNS, SUITES, TASKS, WORKLOAD_TASKS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -180,3 +180,8 @@ def test_the_tuner_starts_from_the_defaults_and_writes_hyperparameters(schedtest
         "--json",
     )
     assert json.loads(printed.out)["hyperparameters"]["learning_rate"] == 4e-3
+
+
+def test_each_column_of_options_is_described():
+    table = "".join(f"| `{name}` | {meaning} |\n" for name, meaning in OPTION_COLUMNS.items())
+    assert table in (ROOT / "docs/generalist.md").read_text()

@@ -8,11 +8,13 @@ from baselines.base.packages import require
 
 if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `__getattr__`
     from baselines.agents.callback import RegretCallback
+    from baselines.agents.row_policies import ROW_POLICIES
     from baselines.agents.run_folder import load_run, save_run
     from baselines.agents.training import Training, TrainingInterrupted, resume, train
     from baselines.agents.vec_env import SchedTestVecEnv
 
 _HOMES = {
+    "ROW_POLICIES": "row_policies",
     "RegretCallback": "callback",
     "SchedTestVecEnv": "vec_env",
     "Training": "training",
@@ -24,6 +26,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "ROW_POLICIES",
     "RegretCallback",
     "SchedTestVecEnv",
     "Settings",

@@ -14,7 +14,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
-from baselines.agents.scaling import Standardise, measure_scales
+from baselines.agents.row_policies import ROW_POLICIES
+from baselines.agents.scaling import Scales, Standardise, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.core.model import Problem
@@ -30,6 +31,7 @@ ALGORITHM_CLASSES: dict[str, Any] = {
 }
 
 MAX_BYTES = 16e9
+_ROWS_REPLAYED = 20_000  # an observation of options has thousands of numbers
 
 _SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
 _PPO = {
@@ -95,6 +97,13 @@ def recipe(settings: Settings) -> dict[str, Any]:
     """
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     tuned = _SHARED | _RECIPES[settings.algo] | changes
+    if settings.observation == "options":
+        if settings.algo not in ROW_POLICIES:
+            raise InputError(
+                f"The options observation holds the belief, so it needs no {settings.algo}. Use "
+                f"one of {', '.join(ROW_POLICIES)}."
+            )
+        tuned |= {"buffer_size": _ROWS_REPLAYED} if "buffer_size" in tuned else {}
     arguments = inspect.signature(ALGORITHM_CLASSES[settings.algo]).parameters
     usual = tuned | {
         key: each.default for key, each in arguments.items() if key not in {*tuned, *_NOT_NUMBERS}
@@ -141,7 +150,7 @@ def _check_size(options: dict[str, Any], width: int) -> None:
 def build_model(problem: Problem, settings: Settings) -> Any:
     """An untrained model, with its environments."""
     options = recipe(settings)
-    if settings.hyperparameters:
+    if settings.hyperparameters or settings.observation == "options":
         _check_size(options, problem.layout().width)
     scales = measure_scales(problem, settings.reward)
     env = SchedTestVecEnv(
@@ -150,15 +159,7 @@ def build_model(problem: Problem, settings: Settings) -> Any:
         reward_scale=options.pop("return_size") / scales.episode_return,
         reward=settings.reward,
     )
-    network = {
-        "net_arch": options.pop("layers"),
-        "activation_fn": torch.nn.ReLU,
-        "features_extractor_class": Standardise,
-        "features_extractor_kwargs": {"mean": scales.mean, "deviation": scales.deviation},
-    }
-    if memory := options.pop("memory", None):
-        network["lstm_hidden_size"] = memory
-    policy = "MlpLstmPolicy" if memory else "MlpPolicy"
+    policy, network = _network(problem, settings, options, scales)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     try:
         model = ALGORITHM_CLASSES[settings.algo](
@@ -169,3 +170,17 @@ def build_model(problem: Problem, settings: Settings) -> Any:
     model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
     env.seed(settings.seed * env.num_envs)  # so that no two seeds share any jobs
     return model
+
+
+def _network(
+    problem: Problem, settings: Settings, options: dict[str, Any], scales: Scales
+) -> tuple[Any, dict[str, Any]]:
+    """The policy's class and its arguments, which are taken out of `options`."""
+    network = {"net_arch": options.pop("layers"), "activation_fn": torch.nn.ReLU}
+    if problem.observation == "options":
+        return ROW_POLICIES[settings.algo], network
+    network["features_extractor_class"] = Standardise
+    network["features_extractor_kwargs"] = {"mean": scales.mean, "deviation": scales.deviation}
+    if memory := options.pop("memory", None):
+        network["lstm_hidden_size"] = memory
+    return "MlpLstmPolicy" if memory else "MlpPolicy", network

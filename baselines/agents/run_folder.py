@@ -78,7 +78,7 @@ def load_run(folder: PathLike) -> Training:
             f"{folder / MODEL} is a model of {algo}, and this run is of {settings.algo}. Restore "
             "the run's own, or give `schedtest evaluate` the file and a SOURCE."
         )
-    label(model.action_space, problem.definition)  # an older model has no label of its own
+    label(model.action_space, problem.definition, problem.observation)  # an older one has none
     if (folder / REPLAY).exists():
         try:
             model.load_replay_buffer(folder / REPLAY)

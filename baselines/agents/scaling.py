@@ -28,7 +28,7 @@ def measure_scales(problem: Problem, reward: str) -> Scales:
     rng, test_chances = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
     observations, _ = envs.reset(seed=0)
     running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
-    count, total, squares = 0, np.zeros(observations.shape[1]), np.zeros(observations.shape[1])
+    count, total, squares = 0, *np.zeros((2, *observations.shape[1:]))
     while running.any():
         seen = observations[running].astype(np.float64)
         count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)

@@ -15,10 +15,11 @@ from baselines.benchmark.store import MANIFEST, Store
 from baselines.benchmark.trial import BUILT_IN, ByName, default_agents
 from baselines.cli import options, output
 from baselines.cli.bench_status import plan_in_words, status_display
+from baselines.cli.score_tables import TRAINED_ON_LABELS
 from baselines.cli.signals import awaiting_termination
-from schedtest_gym import FAMILIES, PRESETS, SUITES, InputError, Task
+from schedtest_gym import PRESETS, SUITES, InputError, Task
 from schedtest_gym.base.errors import one_of
-from schedtest_gym.catalogue.names import find_task, resolve_any
+from schedtest_gym.catalogue.names import ALL_FAMILIES, find_task, resolve_any
 from schedtest_gym.catalogue.suites import ALL_TASKS
 
 if TYPE_CHECKING:
@@ -79,7 +80,8 @@ def bench(
     ] = None,
     as_json: output.AsJson = False,
     suite: Annotated[
-        str | None, typer.Option(metavar="NAME", help="paper (the default), workloads or large.")
+        str | None,
+        typer.Option(metavar="NAME", help="paper (the default), workloads, large or transfer."),
     ] = None,
     assignments: options.Assignments = None,
     hyperparameters: options.HyperparameterFile = None,
@@ -155,8 +157,10 @@ def _task(text: str) -> Task:
     if task := find_task(source):
         return replace(task, name=name or task.name)
     if not Path(source).suffix:
-        one_of("task", source, list(dict.fromkeys([*ALL_TASKS, *PRESETS, *FAMILIES])))
-    return Task(name or Path(source).stem, source if source in FAMILIES else resolve_any(source))
+        one_of("task", source, list(dict.fromkeys([*ALL_TASKS, *PRESETS, *ALL_FAMILIES])))
+    return Task(
+        name or Path(source).stem, source if source in ALL_FAMILIES else resolve_any(source)
+    )
 
 
 def report(
@@ -196,6 +200,8 @@ def _show_scores(summary: "Summary") -> None:
         output.show_table(
             [f"{track} reward", *summary.agents], [*rows, ["interquartile mean", *means]]
         )
+    if "generalist" in summary.agents:
+        output.say(TRAINED_ON_LABELS)
     for each in comparisons(summary):
         for place, entrant in enumerate(each.ranking, 1):
             if not entrant.is_published:

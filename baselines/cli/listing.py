@@ -3,14 +3,20 @@
 from baselines.agents.settings import ALGORITHMS
 from baselines.cli import output
 from baselines.models import RULES
-from schedtest_gym import FAMILIES, PRESETS, SUITES
+from schedtest_gym import PRESETS, SUITES
+from schedtest_gym.catalogue.names import ALL_FAMILIES
 
 FORMAT_VERSION = 1
 
 
 def list_names(as_json: output.AsJson = False) -> None:
     """Name the tasks, presets, families and agents."""
-    names = {"presets": PRESETS, "families": FAMILIES, "learners": ALGORITHMS, "heuristics": RULES}
+    names = {
+        "presets": PRESETS,
+        "families": ALL_FAMILIES,
+        "learners": ALGORITHMS,
+        "heuristics": RULES,
+    }
     if as_json:
         suites = {
             suite: {name: {"id": task.env_id, "skill": task.skill} for name, task in tasks.items()}

@@ -32,7 +32,7 @@ Observation = Annotated[
     str | None,
     typer.Option(
         metavar="O",
-        help="summary or raw; counts or events for a workload. The task's, or the first.",
+        help="summary or raw; for a workload counts, events or options. The task's, or the first.",
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]

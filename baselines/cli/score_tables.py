@@ -5,12 +5,13 @@ import math
 from baselines import Bracketed, Evaluation, Unscored, evaluate
 from baselines.base.numerals import cost_form, digits
 from baselines.cli import output
-from baselines.core.bracket import NEVER_TESTING, Bracket
+from baselines.core.bracket import NEVER_TESTING, Standing
 from baselines.core.estimates import Mean
 from baselines.core.model import Case, Cost
 from baselines.evaluation.result import relative_gap, share_of_saving
 
 _BOUND = "clairvoyant"
+TRAINED_ON_LABELS = "generalist is a network that was trained on the oracle's labels."
 
 
 def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
@@ -29,6 +30,8 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
         method = _method(cost.method, cost.stderr, form)
         rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
     output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
+    if "generalist" in costs:
+        output.say(TRAINED_ON_LABELS)
     if lower < optimal:
         output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
 
@@ -61,14 +64,18 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
     rows = [
         [
             split,
-            *(output.figure(x, cost_form(result.optimal)) for x in (result.cost, result.regret)),
+            *(output.figure(x, cost_form(result.bounds[0])) for x in (result.cost, result.regret)),
             output.figure(result.score, ".4f"),
             _method(result.method, result.score_stderr, ".4f"),
         ]
         for split, result in results.items()
     ]
     output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
-    _show_mistakes(name, next(iter(results.values())))
+    if not isinstance(first := next(iter(results.values())), Unscored):
+        _show_mistakes(name, first)
+    for split, result in results.items():
+        if isinstance(result, Unscored):
+            output.say(f"On the {split} set: {result.note}")
 
 
 def _show_bracket(
@@ -84,6 +91,8 @@ def _show_bracket(
     shown = slice(3 if math.isnan(lower) else 4)
     columns = ["policy", "cost", title, "score against the bound"]
     output.show_table(columns[shown], (row[shown] for row in rows))
+    if "generalist" in costs:
+        output.say(TRAINED_ON_LABELS)
     if not math.isnan(lower):
         unit = 10.0 ** -int(form[2:-1])  # round outwards, so that what is shown is a bracket too
         output.say(
@@ -97,12 +106,11 @@ def _with_error(mean: Mean, form: str) -> str:
     return format(mean.value, "z" + form) + f" ± {error}" * (error != format(0, form))
 
 
-def show_rules(bracket: Bracket) -> None:
+def show_rules(standing: Standing) -> None:
     """Print the bracket of a workload that is not solved, and the costs of its rules."""
-    for caveat in bracket.caveats():
+    for caveat in standing.caveats():
         output.say(caveat)
-    _show_bracket(bracket.bounds, bracket.costs(), bracket.savings(), "saving over process-all")
-    output.say(f"All played the same {bracket.episodes:,} episodes; ± is a standard error.")
+    _show_bracket(standing.bounds, standing.costs, standing.savings, "saving over process-all")
 
 
 def show_unsolved(name: str, result: Unscored) -> None:
@@ -120,7 +128,9 @@ def show_unsolved(name: str, result: Unscored) -> None:
             f"So the true score of {name} is between {low:z.4f} and {high:z.4f}, give or take "
             f"{digits(result.score_stderr, 2)}."
         )
-    output.say(f"All played the same {result.episodes:,} episodes; ± is a standard error.")
+    output.say(
+        f"The rules played the jobs of its {result.episodes:,} episodes; ± is a standard error."
+    )
     if is_scored:
         output.say(result.note)
 

@@ -1,5 +1,6 @@
 """`schedtest solve`."""
 
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Annotated, Any
 
@@ -9,7 +10,9 @@ from baselines.base.progress import silent
 from baselines.cli import output
 from baselines.cli.score_tables import show_costs, show_rules
 from baselines.cli.source import Source, with_source
-from baselines.core.model import Case, Cost, Facts, mean_cost
+from baselines.core.bracket import Standing
+from baselines.core.model import Case, Cost, Facts, bracketed_cases, mean_cost
+from schedtest_gym import TooLargeError
 
 FORMAT_VERSION = 1
 
@@ -26,14 +29,12 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
     """Find the optimal cost or a bracket on it, beside the heuristics. SOURCE may be a family."""
     problem = source.load_problem()
     problem.need_score()
-    if (
-        not problem.is_family
-        and epsilon is None
-        and problem.case(problem.definition).why_unsolved()
-    ):
-        _bracket(source, problem.case(problem.definition), as_json)
-        return
     instances = problem.instances(split := problem.splits[0])
+    heading = f"means over the {len(instances):,} instances of the {split} set"
+    facts = Facts({"split": split, "instances": len(instances)}, heading)
+    if epsilon is None and (unsolved := bracketed_cases(instances, problem.case)):
+        _bracket(source, unsolved, facts if problem.is_family else unsolved[0].facts(), as_json)
+        return
     names, brackets, compared = set(), [], []
     with output.progress_bar("Solving") as progress:
         for case in map(problem.case, instances):
@@ -43,9 +44,8 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
             compared.append(case.costs(oracle))
             progress(len(compared), len(instances))
     lower, upper = map(fmean, zip(*brackets, strict=True))
-    costs = {name: mean_cost([each[name] for each in compared]) for name in compared[0]}
-    heading = f"means over the {len(instances):,} instances of the {split} set"
-    facts = Facts({"split": split, "instances": len(instances)}, heading)
+    names_in_all = [name for name in compared[0] if all(name in each for each in compared)]
+    costs = {name: mean_cost([each[name] for each in compared]) for name in names_in_all}
     facts = facts if problem.is_family else case.facts()
     if as_json:
         _show_json(source, facts, ", ".join(sorted(names)), (lower, upper), costs)
@@ -57,27 +57,38 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
         output.say(facts.remark)
 
 
-def _bracket(source: Source, case: Case, as_json: bool) -> None:
+def _bracket(source: Source, cases: Sequence[Case], facts: Facts, as_json: bool) -> None:
     with output.progress_bar("Playing the rules") as progress:
-        (bracket := case.bracket()).play(progress)
-    facts, cause = case.facts(), f"The optimum is not known. {case.why_unsolved()}"
+        for done, case in enumerate(cases, 1):
+            if cause := case.why_unscored():
+                raise TooLargeError(cause)
+            case.bracket().play(progress if len(cases) == 1 else silent)
+            progress(done, len(cases))
+    brackets = [case.bracket() for case in cases]
+    standing = Standing.pool([bracket.standing for bracket in brackets])
+    episodes = {
+        name: sum(min(each.episodes, each.fewer.get(name, each.episodes)) for each in brackets)
+        for name in standing.costs
+    }
+    cause = "The optimum is not known." + f" {cases[0].why_unsolved()}" * (len(cases) == 1)
     if as_json:
-        costs = bracket.costs()
         _show_json(
             source,
             facts,
-            bracket.estimator.name,
-            bracket.bounds,
-            {name: Cost(cost, "sampled", stderr) for name, (cost, stderr) in costs.items()},
-            savings={name: each._asdict() for name, each in bracket.savings().items()},
-            best=bracket.best,
-            episodes=bracket.episodes,
-            is_wide=bracket.is_wide,
-            note=" ".join([*bracket.caveats(), cause]),
+            brackets[0].estimator.name,
+            standing.bounds,
+            {name: Cost(x.value, "sampled", x.stderr) for name, x in standing.costs.items()},
+            savings={name: each._asdict() for name, each in standing.savings.items()},
+            episodes=episodes,
+            is_wide=standing.is_wide,
+            note=" ".join([*standing.caveats(), cause]),
         )
         return
     output.say(f"{source.name}: {facts.heading}")
-    show_rules(bracket)
+    show_rules(standing)
+    most = max(episodes.values())
+    fewer = "".join(f", {name} only {count:,}" for name, count in episodes.items() if count < most)
+    output.say(f"They played the same {most:,} episodes{fewer}; ± is a standard error.")
     output.say(cause)
 
 

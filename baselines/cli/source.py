@@ -145,6 +145,7 @@ class Source:
         """The instance or the workload that the flags describe, saved if they ask for that."""
         if self.save_instance:
             check_writable(self.save_instance)
+        changes: dict[str, Any]
         if Path(self.source).suffix.lower() in TABLE_SUFFIXES:
             found, changes = self._from_table(), {}
         else:

@@ -1,7 +1,8 @@
 """Estimating a policy's cost from its episodes, where there are no optimal values to judge by."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,18 @@ class Mean(NamedTuple):
     def of(cls, values: Floats, weights: Floats | None = None) -> "Mean":
         """That of independent values, which may have `weights` with a mean of 1."""
         return cls(float(np.average(values, weights=weights)), standard_error(values, weights))
+
+    @classmethod
+    def pool(cls, parts: Sequence["Mean"]) -> "Mean":
+        """The mean of independent means."""
+        values, errors = zip(*parts, strict=True)
+        return cls(fmean(values), math.hypot(*errors) / len(parts))
+
+
+def shared_means(parts: Sequence[Mapping[str, Mean]]) -> dict[str, Mean]:
+    """The pooled mean for each name that all parts have."""
+    names = [name for name in parts[0] if all(name in each for each in parts)]
+    return {name: Mean.pool([each[name] for each in parts]) for name in names}
 
 
 class Estimator:

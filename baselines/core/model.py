@@ -1,11 +1,9 @@
 """What a model must supply, as a `Case`, and the `Problem` that the other layers work with."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from statistics import fmean
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import gymnasium as gym
@@ -13,6 +11,7 @@ from gymnasium.vector import VectorEnv
 
 from baselines.base.progress import Progress, silent
 from baselines.core.bracket import Bracket
+from baselines.core.estimates import Mean
 from baselines.core.policy import ActsOnStates, Policy
 from baselines.core.sampled_evaluation import episode_regrets
 from baselines.core.values import Regrets, Values
@@ -40,8 +39,8 @@ class Cost(NamedTuple):
 def mean_cost(costs: Sequence[Cost]) -> Cost:
     """The mean over instances, which is known only as well as the least known of them."""
     method = max((cost.method for cost in costs), key=["exact", "upper bound", "sampled"].index)
-    stderr = math.hypot(*(cost.stderr for cost in costs)) / len(costs)
-    return Cost(fmean(cost.value for cost in costs), method, stderr)
+    value, stderr = Mean.pool([Mean(cost.value, cost.stderr) for cost in costs])
+    return Cost(value, method, stderr)
 
 
 class Facts(NamedTuple):
@@ -70,6 +69,11 @@ class Case(ABC):
         self.asks_bracket = False
         """Whether it is judged by its bracket, even if an oracle could solve it."""
 
+    @classmethod
+    def is_always_solved(cls) -> bool:
+        """Whether the model has an oracle at any size, and so no bracket."""
+        return cls.bracket is Case.bracket
+
     def usable_rules(self) -> Mapping[str, type[Policy]]:
         """The heuristics that suit this instance."""
         return self.rules
@@ -88,7 +92,7 @@ class Case(ABC):
 
     def with_bracket(self) -> Self:
         """The same case, judged by its bracket whatever its size."""
-        if type(self).bracket is Case.bracket:
+        if self.is_always_solved():
             raise InputError(
                 "The bracket is for workloads. An instance of the paper's model is solved quickly "
                 "at any size, so do not ask for one."
@@ -143,6 +147,17 @@ class Case(ABC):
         """A batched environment that shows `layout`, and can run any of `instances`."""
         arguments: dict[str, Any] = env_arguments(self.instance) | options
         return gym.make_vec(**arguments, num_envs=rows, observation=layout.kind)
+
+
+def bracketed_cases(
+    instances: Sequence[AnyInstance], case_of: Callable[[AnyInstance], Case]
+) -> list[Case]:
+    """If any of a set has no oracle: all its cases, to be judged by their brackets. Else none."""
+    if case_of(instances[0]).is_always_solved():
+        return []
+    if not any(case_of(each).why_unsolved() for each in instances):
+        return []
+    return [x if x.why_unsolved() else x.with_bracket() for x in map(case_of, instances)]
 
 
 @dataclass(frozen=True, eq=False)

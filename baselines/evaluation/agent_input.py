@@ -11,7 +11,7 @@ from baselines.base.packages import is_a
 from baselines.evaluation.adapters.calling import OWN_LOOP
 from baselines.evaluation.adapters.numbering import owner_of
 from baselines.evaluation.adapters.predictor import action_space
-from baselines.evaluation.adapters.sb3 import ModelPredictor, is_sb3
+from baselines.evaluation.adapters.sb3 import ModelPredictor, is_sb3, takes_any_rows
 from baselines.evaluation.wrapped_env.layers import NotOursError, has_no_statistics, layers_of
 from baselines.evaluation.wrapped_env.probe import layout_through
 from schedtest_gym import InputError
@@ -56,20 +56,42 @@ def expected_input(
     space = getattr(agent, "observation_space", None)
     if space is None:
         return ExpectedInput(usual)
-    if is_sb3(agent) and agent.action_space != (ours := action_space(engine_of(instances[0]))):
+    if takes_any_rows(agent):
+        return _any_rows(agent, instances, usual, is_asked)
+    layout = _layout_of_shape(space, usual, instances)
+    if is_sb3(agent) and agent.action_space != (ours := action_space(layout)):
         raise WrapperError(f"The agent's actions are {agent.action_space}, and ours are {ours}.")
-    layout = _layout_of_width(space, usual, instances)
     normaliser = agent.get_vec_normalize_env() if is_sb3(agent) else None
     if not (is_sb3(agent) and _shows_no_wrapper(agent, layout, normaliser, instances)):
         _check_space(space, layout, usual, is_asked)
     return ExpectedInput(layout, normaliser)
 
 
-def _layout_of_width(space: Any, usual: AnyLayout, instances: Sequence[AnyInstance]) -> AnyLayout:
-    if len(getattr(space, "shape", None) or ()) != 1:
+def _any_rows(
+    model: Any, instances: Sequence[AnyInstance], usual: AnyLayout, is_asked: bool
+) -> ExpectedInput:
+    """For a model that is shown as many rows as there are actions."""
+    rows, columns = model.observation_space.shape
+    try:
+        most = max(engine_of(each).actions for each in instances)
+        layout = usual.of_shape((most, columns), instances)
+    except InputError:
+        raise InputError(
+            "The model reads a workload's options. Give it Workload.of(instance)."
+        ) from None
+    normaliser = model.get_vec_normalize_env()
+    if getattr(normaliser, "norm_obs", False):
+        raise WrapperError("The model's VecNormalize has statistics for one number of rows.")
+    _shows_no_wrapper(model, usual.of_shape((rows, columns), []), normaliser, instances)
+    _check_asked(layout, usual, is_asked)
+    return ExpectedInput(layout)
+
+
+def _layout_of_shape(space: Any, usual: AnyLayout, instances: Sequence[AnyInstance]) -> AnyLayout:
+    if len(shape := getattr(space, "shape", None) or ()) not in (1, 2):
         raise WrapperError(f"The agent's observations are {space}, which only a wrapper gives.")
     try:
-        return usual.of_width(space.shape[0], instances)
+        return usual.of_shape(shape, instances)
     except InputError as error:
         raise WrapperError(f"{error} Or was the agent trained behind a wrapper?") from None
 
@@ -81,14 +103,18 @@ def _check_space(space: Any, layout: AnyLayout, usual: AnyLayout, is_asked: bool
         [space.low, space.high], [ours.low, ours.high]
     ):
         raise WrapperError(f"The agent's observations are {space}, and ours are {ours}.")
+    _check_asked(layout, usual, is_asked)
+    if layout.may_be_stack(usual):
+        raise WrapperError(
+            f"The agent's {layout.width} numbers may be a family's observation, or stacked frames."
+        )
+
+
+def _check_asked(layout: AnyLayout, usual: AnyLayout, is_asked: bool) -> None:
     if is_asked and layout.kind != usual.kind:
         raise WrapperError(
             f"The agent takes {layout.width} numbers, and the {usual.kind} observation has "
             f"{usual.width}."
-        )
-    if layout.may_be_stack(usual):
-        raise WrapperError(
-            f"The agent's {layout.width} numbers may be a family's observation, or stacked frames."
         )
 
 
@@ -138,6 +164,8 @@ def check_environment(agent: Any, env: Any, space: Any) -> None:
     if not is_sb3(agent):
         return
     own = agent.observation_space
+    if takes_any_rows(agent) and own.shape[1:] == space.shape[1:]:
+        return
     if sorted(own.shape or ()) != sorted(space.shape or ()):  # SB3 may transpose an image
         raise WrapperError(f"The model takes {own}, and this environment gives {space}.")
     if not isinstance(own, spaces.Box) or not (layout := layout_through(env, None, False)):

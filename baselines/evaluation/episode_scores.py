@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from baselines.core.bracket import NEVER_TESTING, Bracket
+from baselines.core.model import bracketed_cases
 from baselines.core.values import Regrets
 from baselines.evaluation.methods import of_played
 from baselines.evaluation.options import Options
@@ -17,7 +18,7 @@ from baselines.evaluation.playing import Played
 from baselines.evaluation.result import Evaluation, share_of_saving
 from baselines.models import case_of
 from schedtest_gym import InputError
-from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
 from schedtest_gym.core.batches import AnyInstance, Episodes, rows_by_model
 from schedtest_gym.core.copies import PLAN_IN_FORKS
 from schedtest_gym.core.episode_log import DRAWN, KEPT, MAX_LOG_BYTES, Entries, EpisodeLog
@@ -35,9 +36,8 @@ class EpisodeScorer:
         self._instances, self._asks_bracket = instances, bracket
         self.case = cache(lambda each: Options(bracket=bracket).applied_to(case_of(each)))
         """The case of one of its instances, which keeps its oracle."""
-        first = self.case(instances[0])
-        self._is_solved = not first.why_unsolved()
-        self.why_unscored = first.why_unscored()
+        self._unsolved = bracketed_cases(instances, self.case)
+        self.why_unscored = next(filter(None, (x.why_unscored() for x in self._unsolved)), None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return scorer_of, (self._instances, self._asks_bracket)
@@ -49,34 +49,38 @@ class EpisodeScorer:
         """The regret and the score of each episode; NaN if there is not even a bound."""
         if self.why_unscored:
             return (unknown := np.full(len(entries), math.nan)), unknown
-        if not self._is_solved:
-            bracket, played = self._bracket, _episodes(self._instances[0], entries)
-            regrets = bracket.estimator.of_episodes(played).costs - bracket.lower
-            return regrets, 1 - regrets * self._units[0]
         models = entries["model"].astype(np.int64)
         regrets = self._regrets(models, entries["seed"].copy(), entries["actions"].copy())
         return regrets, 1 - regrets * self._units[np.where(entries["began"] == KEPT, models, -1)]
 
     @cached_property
-    def _bracket(self) -> Bracket:
-        bracket = self.case(self._instances[0]).bracket()
-        if bracket.is_wide:
-            warnings.warn(f"{bracket.caveats()[0]} result() gives them.", stacklevel=1)
-        return bracket
+    def _brackets(self) -> list[Bracket]:
+        brackets = [case.bracket() for case in self._unsolved]
+        if len(brackets) == 1 and brackets[0].standing.is_wide:
+            warnings.warn(f"{brackets[0].standing.caveats()[0]} result() gives them.", stacklevel=1)
+        return brackets
+
+    def _over_bounds(self, models: Ints, seeds: Seeds, actions: Actions) -> Floats:
+        out = np.zeros(len(models))
+        for model in set(models.tolist()):
+            bracket, rows = self._brackets[model], models == model
+            played = Episodes(self._instances[model], seeds[rows], actions[rows], out[rows])
+            out[rows] = bracket.estimator.of_episodes(played).costs - bracket.lower
+        return out
 
     @cached_property
     def _regrets(self) -> Regrets:
+        if self._unsolved:
+            return self._over_bounds
         cases = list(map(self.case, self._instances))
         return cases[0].regrets_on([case.oracle() for case in cases])
 
     @cached_property
     def _units(self) -> Floats:
         """What one unit of regret takes off the score: on each instance, and then on the set."""
-        if not self._is_solved:
-            never_testing = self._bracket.cost(NEVER_TESTING).value
-            return np.array([share_of_saving(1.0, never_testing, self._bracket.lower)])
-        oracles = (self.case(each).oracle() for each in self._instances)
+        oracles = (self.case(each).oracle() for each in self._instances if not self._unsolved)
         figures = [(each.process_all, each.optimal) for each in oracles]
+        figures += [(each.cost(NEVER_TESTING).value, each.lower) for each in self._brackets]
         figures.append(np.mean(figures, axis=0))
         return np.array([share_of_saving(1.0, *each) for each in figures])
 

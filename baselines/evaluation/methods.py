@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.base.progress import silent
-from baselines.core.model import Case, Problem
+from baselines.core.model import Case, Problem, bracketed_cases
 from baselines.core.policy import NotEnumerableError
 from baselines.core.regret import Regret, measure
 from baselines.core.sampled_evaluation import Sample
@@ -20,6 +20,8 @@ from baselines.evaluation.result import Evaluation
 from schedtest_gym import TooLargeError
 from schedtest_gym.core.batches import AnyInstance
 
+_EPISODES_OF_EACH = 16  # on average, so that each workload of a set is all but sure to come twice
+
 
 def on_case(player: Player, case: Case, options: Options) -> Evaluation:
     """Judge on one instance: exactly if that is possible, and otherwise by sampling."""
@@ -28,7 +30,8 @@ def on_case(player: Player, case: Case, options: Options) -> Evaluation:
         if options.method == "exact":
             raise TooLargeError(f"An exact cost needs the solver. {cause}")
         if not player.rows:
-            return bracketing.of_policy(player.policy(case.instance), case, options)
+            sample = bracketing.sample_policy(player.policy(case.instance), case, options)
+            return bracketing.result_of([sample], options)
     if not player.rows:
         oracle = options.oracle or case.oracle(options.progress)
         try:
@@ -54,15 +57,28 @@ def on_set(
     player: Player, problem: Problem, instances: Sequence[AnyInstance], options: Options
 ) -> Evaluation:
     """Judge on each instance, and pool the results. `options.episodes` is for each of them."""
-    if player.rows:
+    unsolved = bracketed_cases(instances, lambda each: options.applied_to(problem.case(each)))
+    if player.rows and not unsolved:
         total = options.episodes and options.episodes * len(instances)
         return by_playing(player, instances, problem.case, replace(options, episodes=total))
-    parts, row_jobs = [], options.row_jobs // len(instances)
+    parts, samples, row_jobs = [], [], options.row_jobs // len(instances)
+    if unsolved and options.method == "exact":
+        raise TooLargeError("An exact cost needs the solver, and this set is too large for it.")
     for index, instance in enumerate(instances):
         own_seed = options.seed + index * MAX_EPISODES  # independent samples, for the pooled error
         own = replace(options, seed=own_seed, row_jobs=row_jobs, progress=silent)
-        parts.append(on_case(player.on(instance, 1 / len(instances)), problem.case(instance), own))
+        one = player.on(instance, 1 / len(instances))
+        if not unsolved:
+            parts.append(on_case(one, problem.case(instance), own))
+        elif one.rows:
+            count = bracketing.quick_episodes(instance.jobs, options)
+            (episodes,) = one.record(instance, count, own_seed)
+            samples.append(bracketing.sample_episodes(episodes, unsolved[index], None))
+        else:
+            samples.append(bracketing.sample_policy(one.policy(instance), unsolved[index], own))
         options.progress(index + 1, len(instances))
+    if unsolved:
+        return bracketing.result_of(samples, replace(options, progress=silent))
     return Evaluation.pool(parts)
 
 
@@ -78,6 +94,10 @@ def by_playing(
             "The agent has a memory, acts by chance, or plays in an environment of its own"
         )
     played = player.play(instances, options.episodes_to_play, options.seed, options.progress)
+    least = _EPISODES_OF_EACH * len(played.instances)
+    is_short = not options.episodes and sum(len(x.seeds) for x in played.episodes.values()) < least
+    if is_short and bracketed_cases(played.instances, lambda x: options.applied_to(case_of(x))):
+        played = player.play(instances, lambda *_: least, options.seed, options.progress)
     return of_played(played, case_of, options)
 
 
@@ -86,14 +106,18 @@ def of_played(
 ) -> Evaluation:
     """Judge episodes that have been played."""
     progress = options.progress if len(played.instances) == 1 else silent
+    indices = [x for x in range(len(played.instances)) if not played.picked or x in played.episodes]
+    judged = [played.instances[index] for index in indices]
+    if unsolved := bracketed_cases(judged, lambda each: options.applied_to(case_of(each))):
+        samples = [
+            bracketing.sample_episodes(played.episodes.get(x), case, (played.weights or {}).get(x))
+            for x, case in zip(indices, unsolved, strict=True)
+        ]
+        return bracketing.result_of(samples, replace(options, progress=progress))
     sample, names, figures, shares = Sample(), set(), [], []
-    for index, instance in enumerate(played.instances):
+    for index, instance in zip(indices, judged, strict=True):
         episodes, weights = played.episodes.get(index), (played.weights or {}).get(index)
-        if played.picked and episodes is None:
-            continue
         case = options.applied_to(case_of(instance))
-        if case.why_unsolved():  # a family has no such instance
-            return bracketing.of_episodes(played.episodes[index], case, options, weights)
         oracle = options.oracle or case.oracle(progress)
         names.add(oracle.name)
         figures.append(_figures(oracle))

@@ -181,7 +181,7 @@ class _Actors:
     def _actor_on(self, agent: Any, instance: AnyInstance) -> _Actor:
         if observes(agent):
             return self._observer(as_predictor(agent))
-        given, own = self.outer.driver.action_space, action_space(engine_of(instance))
+        given, own = self.outer.driver.action_space, action_space(self.outer.layout)
         if given != own:
             raise InputError(
                 f"A policy of states has the actions {own}, and this environment has {given}. "

@@ -47,7 +47,8 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
         axes.spines["left"].set_visible(False)
     handles: list[Artist] = [Patch(color=_RULE)] * bool(rules)
     handles += [Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))]
-    labels = ["the best rule"] * bool(rules) + list(map(brief, agents))
+    rival = "the best rule" + " or generalist" * ("generalist" in rules)
+    labels = [rival] * bool(rules) + list(map(brief, agents))
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
     caption = ["score: the mean and the range over seeds", *remarks]
     figure.supxlabel(("\n" if len(tracks) == 1 else "; ").join(caption), size=9)

@@ -19,6 +19,7 @@ _USUAL_WORK, MAX_WORK = 2e10, 2e11
 _DURATION_WORK, _PROGRAM_WORK = 6, 100
 _LONGEST_CLOCK = 1e11  # times the longest job
 _LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
+_STEP_WORK, _ROW_WORK, _NETWORK_PLAY, _MOST_NETWORK_WORK = 150_000, 800, 3e9, 1.5e10
 _USUAL_PLAY, _LEAST_EPISODES = 5e9, 16
 
 
@@ -67,6 +68,24 @@ def episodes_for(workload: Workload, rules: Iterable[int]) -> int:
     """How many episodes these rules can all play in a few seconds, but enough for an error."""
     affordable = _USUAL_PLAY // sum(_episode_work(workload, rule) for rule in rules)
     return min(default_episodes(workload.jobs), max(_LEAST_EPISODES, int(affordable)))
+
+
+def _network_work(workload: Workload) -> tuple[float, float]:
+    """That of the `Generalist`: for a batch of episodes, and for each episode of it."""
+    rows, steps = min(len(workload.dossiers.moves), 2 * workload.jobs) / 2, 2 * workload.jobs
+    return steps * _STEP_WORK, steps * (rows + 6) * _ROW_WORK + 2 * _episode_work(workload, MYOPIC)
+
+
+def network_episodes(workload: Workload, work: float = _NETWORK_PLAY) -> int:
+    """How many episodes the `Generalist` can play with this much work, but enough for an error."""
+    affordable = int(work // _network_work(workload)[1])
+    return min(default_episodes(workload.jobs), max(_LEAST_EPISODES, affordable))
+
+
+def is_network_too_slow(workload: Workload) -> bool:
+    """Whether even the fewest episodes of the `Generalist` would keep a user waiting."""
+    batch, each = _network_work(workload)
+    return batch + _LEAST_EPISODES * each > _MOST_NETWORK_WORK
 
 
 def why_unbounded(workload: Workload) -> str | None:

@@ -16,6 +16,7 @@ from baselines.workload.solution import (
 )
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import given_scenario
 
@@ -27,7 +28,7 @@ class RuleOfThumb(WorkloadPolicy):
 
     def decide(self, situation: StateBatch) -> Ints:
         """An action for each state of a batch."""
-        out, notes = np.empty(len(situation), np.int64), heuristic_kernels.blank_notes(self.tables)
+        out, notes = np.empty(len(situation), np.int64), blank_notes(self.tables)
         heuristic_kernels.decide(
             self.rule, self.tables, situation.rows, situation.beliefs, notes, out
         )

@@ -6,7 +6,7 @@ from baselines.base.progress import Progress, silent
 from baselines.core.estimates import Estimates, Estimator, Mean
 from baselines.core.policy import Policy, StochasticPolicy, draw
 from baselines.core.regret import SEED
-from baselines.workload import heuristic_kernels, price_kernels
+from baselines.workload import price_kernels
 from baselines.workload.effort import episodes_for
 from baselines.workload.price_kernels import PRICES, RECORDED
 from baselines.workload.price_tables import priced
@@ -17,10 +17,11 @@ from schedtest_gym.base.types import Floats, Ints, Seeds
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.core.batches import Episodes, as_seeds
 from schedtest_gym.workload import arrays
+from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import tables_of
 
-_QUICK_SWEEP = 5_000_000  # states
+QUICK_SWEEP = 5_000_000  # states
 _JOBS_AT_ONCE = 50_000  # between two reports of progress, and two chances for Ctrl-C
 
 
@@ -59,11 +60,16 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
 
     def expected_cost(self) -> float:
         """The cost J. Past a small size it is an estimate, whose error `evaluate` gives."""
-        if count_states(self.instance) <= _QUICK_SWEEP:
+        if count_states(self.instance) <= QUICK_SWEEP:
             return super().expected_cost()
-        seeds = as_seeds(range(SEED, SEED + episodes_for(self.instance, [PRICES])))
-        played = PriceEstimator(self.instance).of_policy(self, seeds, SEED)
-        return Mean.of(played.stratified(self.instance.prior)).value
+        return sampled_cost(self, episodes_for(self.instance, [PRICES]))
+
+
+def sampled_cost(policy: WorkloadPolicy, episodes: int) -> float:
+    """An estimate of a policy's cost, with little noise."""
+    seeds = as_seeds(range(SEED, SEED + episodes))
+    played = PriceEstimator(policy.instance).of_policy(policy, seeds, SEED)
+    return Mean.of(played.stratified(policy.instance.prior)).value
 
 
 class PriceEstimator(Estimator):
@@ -87,7 +93,7 @@ class PriceEstimator(Estimator):
 
     def _play(self, rule: int, seeds: Seeds, actions: np.ndarray, progress: Progress) -> Estimates:
         tables, book, out = tables_of(self._workload), self._book, np.empty((len(seeds), 3))
-        room = heuristic_kernels.blank_notes(tables), arrays.build(self._workload, 1, record=False)
+        room = blank_notes(tables), arrays.build(self._workload, 1, record=False)
         scratch, count = np.empty(book.times.shape[1]), max(1, _JOBS_AT_ONCE // self._workload.jobs)
         for first in range(0, len(seeds), count):
             part = slice(first, first + count)

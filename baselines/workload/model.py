@@ -5,14 +5,17 @@ from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
 
+from gymnasium.vector import VectorEnv
+
 from baselines.base.progress import Progress, silent
-from baselines.core.bracket import Bracket
+from baselines.core.bracket import Bracket, left_out_in_words
 from baselines.core.estimates import Estimator
 from baselines.core.model import Case, Cost, Facts
 from baselines.core.policy import Policy, RandomPolicy
 from baselines.core.regret import measure
 from baselines.core.values import Regrets
 from baselines.workload import effort, ranks
+from baselines.workload.generalist import Generalist
 from baselines.workload.heuristics import (
     QMDP,
     ByScenario,
@@ -26,8 +29,13 @@ from baselines.workload.heuristics import (
 from baselines.workload.lagrangian import Lagrangian, PriceEstimator
 from baselines.workload.ranks import why_unsolved_by_scenario
 from baselines.workload.solution import KINDS, Sweep
-from schedtest_gym import InputError, Workload
-from schedtest_gym.workload.observations import OBSERVATIONS
+from schedtest_gym import InputError, Workload, WorkloadFamily
+from schedtest_gym.core.batches import AnyLayout
+from schedtest_gym.envs.workload import SchedTestWorkloadFamilyVectorEnv
+from schedtest_gym.workload.observations import OBSERVATIONS, OptionsLayout
+
+_BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
+_QUICK_ROW, _FEW_STATES = 5e8, 10_000  # for the generalist's row beside an exact optimum
 
 
 class WorkloadCase(Case):
@@ -39,6 +47,7 @@ class WorkloadCase(Case):
     rules = MappingProxyType(
         {
             "lagrangian": Lagrangian,
+            "generalist": Generalist,
             "myopic": WorkloadMyopic,
             "index": Index,
             "thompson": Thompson,
@@ -84,17 +93,30 @@ class WorkloadCase(Case):
 
     @classmethod
     def regrets_on(cls, oracles: Sequence[Sweep]) -> Regrets:
-        (oracle,) = oracles
-        return oracle.regrets()
+        return oracles[0].regrets() if len(oracles) == 1 else super().regrets_on(oracles)
+
+    def bare_env(
+        self, instances: Sequence[Workload], layout: AnyLayout, rows: int, **options: Any
+    ) -> VectorEnv:
+        if layout.kind != OptionsLayout.kind:
+            return super().bare_env(instances, layout, rows, **options)
+        family = WorkloadFamily.of_sets({"train": instances[:1]}, layout.actions)
+        return SchedTestWorkloadFamilyVectorEnv(rows, family, **options)
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         costs = {"optimal": Cost(oracle.optimal)}
         for name, rule in self.usable_rules().items():
             if issubclass(rule, RuleOfThumb):
                 costs[name.replace("-", "_")] = Cost(rule(self.instance).expected_cost())
+                continue
+            if rule is Generalist and not effort.is_network_too_slow(self.instance):
+                episodes = effort.network_episodes(self.instance, _QUICK_ROW)
+                regret = measure(rule(self.instance), oracle, "auto", _FEW_STATES, episodes)
             elif issubclass(rule, ByScenario):
                 regret = measure(rule(self.instance), oracle)
-                costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
+            else:
+                continue
+            costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
         return costs
 
     def facts(self) -> Facts:
@@ -113,12 +135,13 @@ class WorkloadCase(Case):
         words = [f"{name} {ranks.in_words(count)}" for name, count in figures.items() if count]
         if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
             figures["states"] = None
-        remark = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
+        remarks = [_BAYES] * (len(workload.prior) > 1)
+        remarks += [left_out_in_words(["generalist"])] * effort.is_network_too_slow(workload)
         heading = f"{', '.join(words[:-3])}\n{', '.join(words[-3:])}"
-        return Facts(figures, heading, remark * (len(workload.prior) > 1))
+        return Facts(figures, heading, "\n".join(remarks))
 
 
-@lru_cache(maxsize=4)  # so that the rules play once, however many agents are judged
+@lru_cache(maxsize=16)  # so that the rules play once, however many agents are judged
 def _shared_bracket(
     workload: Workload, rules: tuple[tuple[str, type[Policy]], ...], has_bound: bool
 ) -> Bracket:
@@ -128,9 +151,11 @@ def _shared_bracket(
     slow = tuple(
         x for x in numbers if x != "process-all" and effort.is_too_slow(workload, numbers[x])
     )
+    slow += ("generalist",) * effort.is_network_too_slow(workload)
     return Bracket(
         PriceEstimator(workload) if has_bound else Estimator(),
         {name.replace("-", "_"): rule(workload) for name, rule in rules if name not in slow},
         effort.episodes_for(workload, (numbers[x] for x in numbers if x not in slow)),
+        {"generalist": effort.network_episodes(workload)},
         slow,
     )

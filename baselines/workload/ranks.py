@@ -19,11 +19,6 @@ MAX_STATES = 250_000_000
 """The most states to solve. They take 8 bytes each."""
 
 
-def count_stages(workload: Workload) -> int:
-    """0 with no arrivals, 1 if they are of one group, and 2 with a mix."""
-    return min(len(workload.newcomer_shares), 2)
-
-
 def count_ranks(nodes: int, jobs: int, stages: int) -> int:
     """The number of ways to place at most `jobs` jobs."""
     return math.comb(jobs + nodes + stages, jobs)
@@ -83,8 +78,7 @@ def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
 
 def count_states(workload: Workload, jobs: int | None = None) -> int:
     """The number of states that the sweep goes through, with the workload's jobs or with `jobs`."""
-    jobs = workload.jobs if jobs is None else jobs
-    return count_ranks(workload.dossiers.nodes, jobs, count_stages(workload))
+    return workload.states(jobs)
 
 
 def why_unsolved(workload: Workload) -> str | None:
@@ -101,7 +95,7 @@ def why_unsolved(workload: Workload) -> str | None:
 
 def why_unsolved_by_scenario(workload: Workload) -> str | None:
     """As `why_unsolved`, for solving each scenario alone."""
-    states = count_ranks(len(workload.dossiers), workload.jobs, count_stages(workload))
+    states = count_ranks(len(workload.dossiers), workload.jobs, workload.stages)
     if len(workload.prior) * states <= MAX_STATES:
         return None
     return (

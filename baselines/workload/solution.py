@@ -18,6 +18,7 @@ from schedtest_gym.catalogue.names import InstanceSource, resolve_workload
 from schedtest_gym.workload import arrays
 from schedtest_gym.workload.arrays import Arrays, first_row
 from schedtest_gym.workload.engine import WorkloadEngine
+from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import Tables, tables_of
 
@@ -36,10 +37,10 @@ def rule_cost(workload: Workload, rule: int) -> float:
     """The exact cost of one of the rules in `heuristic_kernels`."""
     check_size(workload)
     tables = tables_of(workload)
-    cursor = sweep_solver.cursor_for(tables, workload.jobs, ranks.count_stages(workload))
+    cursor = sweep_solver.cursor_for(tables, workload.jobs, workload.stages)
     zeros = np.zeros(count_states(workload))
     return sweep_solver.follow(
-        rule, tables, cursor, heuristic_kernels.blank_notes(tables), first_row(workload), zeros
+        rule, tables, cursor, blank_notes(tables), first_row(workload), zeros
     )
 
 
@@ -48,7 +49,7 @@ class StateValues:
 
     def __init__(self, workload: Workload, tables: Tables, progress: Progress = silent) -> None:
         self._tables, self._jobs, self._arriving = tables, workload.jobs, workload.arriving
-        self._stages = ranks.count_stages(workload)
+        self._stages = workload.stages
         # The kernel's name holds a digest of its code.
         key = sweep_solver.sweep.__qualname__, self._jobs, self._arriving, *tables
         self._values = cached(key, lambda: self._solve(progress))

@@ -13,6 +13,7 @@ from schedtest_gym.core import randomness
 from schedtest_gym.workload import bayes, dynamics, rewards
 from schedtest_gym.workload.arrays import Arrays
 from schedtest_gym.workload.bayes import Counts
+from schedtest_gym.workload.signals import Notes
 from schedtest_gym.workload.tables import Tables
 
 
@@ -175,7 +176,7 @@ def follow(
     rule: int,
     tables: Tables,
     at: Cursor,
-    notes: heuristic_kernels.Notes,
+    notes: Notes,
     start: Counts,
     chances: Floats,
 ) -> float:

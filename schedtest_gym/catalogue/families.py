@@ -1,11 +1,12 @@
 """Families of instances, with fixed training, test and out-of-distribution sets."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,8 +20,60 @@ MAX_INSTANCES = 1_000_000
 Generator = Callable[[np.random.Generator], Instance]
 
 
+class AnyFamily(ABC):
+    """Problems drawn by a seeded generator. Each set is drawn once, when it is first needed."""
+
+    generator: Callable[[np.random.Generator], Any]
+    ood_generator: Callable[[np.random.Generator], Any] | None
+    sizes: tuple[int, int, int]
+    seed: int
+    _drawn: dict[str, Sequence[Any]]
+
+    def _check(self, makes: str) -> None:
+        if not callable(self.generator):
+            raise InputError(f"generator must be a function from a random generator to {makes}.")
+        checks.whole("seed", self.seed, 0)
+        if len(checks.items("sizes", self.sizes)) != len(SPLITS):
+            raise InputError(f"sizes must have one number for each of {', '.join(SPLITS)}.")
+        for size in self.sizes:
+            checks.whole("Each of sizes", size, most=MAX_INSTANCES)
+
+    @classmethod
+    def _of_sets(cls, sets: Mapping[str, Sequence[Any]], most: int) -> Self:
+        make: Any = cls
+        family: Self = make(_no_such_set, most, _no_such_set if "ood" in sets else None)
+        for split, instances in sets.items():
+            checked = map(family._checked, checks.items(split, instances))
+            family._drawn[one_of("split", split, SPLITS)] = tuple(checked)
+        return family
+
+    @property
+    def splits(self) -> tuple[str, ...]:
+        """The names of the sets that this family has."""
+        return SPLITS if self.ood_generator else SPLITS[:-1]
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # it is immutable, and Gymnasium copies every argument
+
+    def instances(self, split: str) -> Sequence[Any]:
+        """The fixed set `train`, `test` or `ood`."""
+        number = SPLITS.index(one_of("split", split, SPLITS))
+        if split not in self._drawn:
+            generator = self.ood_generator if split == "ood" else self.generator
+            if generator is None:
+                raise InputError("This family has no ood set. Give it an ood_generator.")
+            rng = np.random.default_rng([self.seed, number])
+            drawn = (self._checked(generator(rng)) for _ in range(self.sizes[number]))
+            self._drawn[split] = tuple(drawn)
+        return self._drawn[split]
+
+    @abstractmethod
+    def _checked(self, instance: Any) -> Any:
+        """What the family keeps of a generator's answer, or an `InputError`."""
+
+
 @dataclass(frozen=True, eq=False)
-class Family:
+class Family(AnyFamily):
     """Instances drawn by a seeded generator. Each set is drawn once, when it is first needed.
 
     Args:
@@ -39,47 +92,20 @@ class Family:
     _drawn: dict[str, Sequence[Instance]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not callable(self.generator):
-            raise InputError("generator must be a function from a random generator to an Instance.")
+        self._check("an Instance")
         checks.whole("max_results", self.max_results, most=MAX_RESULTS)
-        checks.whole("seed", self.seed, 0)
-        if len(checks.items("sizes", self.sizes)) != len(SPLITS):
-            raise InputError(f"sizes must have one number for each of {', '.join(SPLITS)}.")
-        for size in self.sizes:
-            checks.whole("Each of sizes", size, most=MAX_INSTANCES)
 
     @classmethod
     def of_sets(cls, sets: Mapping[str, Sequence[Instance]], max_results: int) -> "Family":
         """A family whose sets are given by name, instead of drawn."""
-        family = cls(_no_such_set, max_results, _no_such_set if "ood" in sets else None)
-        for split, instances in sets.items():
-            checked = map(family._checked, checks.items(split, instances))
-            family._drawn[one_of("split", split, SPLITS)] = tuple(checked)
-        return family
-
-    @property
-    def splits(self) -> tuple[str, ...]:
-        """The names of the sets that this family has."""
-        return SPLITS if self.ood_generator else SPLITS[:-1]
-
-    def __deepcopy__(self, memo: Any) -> "Family":
-        return self  # it is immutable, and Gymnasium copies every argument
-
-    def instances(self, split: str) -> Sequence[Instance]:
-        """The fixed set `train`, `test` or `ood`."""
-        number = SPLITS.index(one_of("split", split, SPLITS))
-        if split not in self._drawn:
-            generator = self.ood_generator if split == "ood" else self.generator
-            if generator is None:
-                raise InputError("This family has no ood set. Give it an ood_generator.")
-            rng = np.random.default_rng([self.seed, number])
-            drawn = (self._checked(generator(rng)) for _ in range(self.sizes[number]))
-            self._drawn[split] = tuple(drawn)
-        return self._drawn[split]
+        return cls._of_sets(sets, max_results)
 
     def _checked(self, instance: Instance) -> Instance:
         if not isinstance(instance, Instance):
-            raise InputError(f"A generator must return an Instance, not {type(instance)}.")
+            raise InputError(
+                f"A generator must return an Instance, not {type(instance)}. For workloads, use "
+                "WorkloadFamily."
+            )
         if len(instance.results) > self.max_results:
             raise InputError(
                 f"The generator made an instance with {len(instance.results)} test results. "
@@ -89,7 +115,7 @@ class Family:
 
 
 def _no_such_set(rng: np.random.Generator) -> Instance:
-    raise InputError("This family was not given that set. Add it to Family.of_sets.")
+    raise InputError("This family was not given that set. Add it to the sets of of_sets.")
 
 
 def random_instance(

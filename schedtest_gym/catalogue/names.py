@@ -7,21 +7,23 @@ from typing import Any
 
 from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.base.storage import PathLike
-from schedtest_gym.catalogue.families import FAMILIES, Family
+from schedtest_gym.catalogue.families import FAMILIES, AnyFamily, Family
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.suites import ALL_TASKS
 from schedtest_gym.catalogue.tasks import Task
-from schedtest_gym.core.batches import AnyInstance
+from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
+from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.core.documents import read_document
 from schedtest_gym.models import from_dict
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
-from schedtest_gym.workload.observations import WorkloadLayout
+from schedtest_gym.workload.observations import layout_of
 from schedtest_gym.workload.problem import Workload
 
 InstanceSource = AnyInstance | Task | PathLike | Mapping[str, Any]
-FamilySource = Family | Task | str
+FamilySource = AnyFamily | Task | str
 
+ALL_FAMILIES: Mapping[str, AnyFamily] = {**FAMILIES, **WORKLOAD_FAMILIES}
 _TASKS_BY_ID = {task.env_id: task for task in ALL_TASKS.values()}
 
 
@@ -32,13 +34,13 @@ def find_task(source: object) -> Task | None:
     return source if isinstance(source, Task) else None
 
 
-def find_family(source: object) -> Family | None:
+def find_family(source: object) -> AnyFamily | None:
     """The family that `source` is or names, directly or through a task."""
     task = find_task(source)
     problem = task.problem if task else source
     if isinstance(problem, str):
-        return FAMILIES.get(problem)
-    return problem if isinstance(problem, Family) else None
+        return ALL_FAMILIES.get(problem)
+    return problem if isinstance(problem, AnyFamily) else None
 
 
 def observation_of(source: object, asked: str | None = None, usual: str = "summary") -> str:
@@ -58,10 +60,10 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Instance
         name = task.name if task else source if isinstance(source, str) else "This"
         raise InputError(
             f"{name} is a family of instances, and one instance is needed here. Take one from the "
-            "family's instances(split), or use SchedTestFamily-v0, solve, train or evaluate."
+            "family's instances(split), or use a family's environment, solve, train or evaluate."
         )
     if task:
-        assert not isinstance(task.problem, Family)
+        assert not isinstance(task.problem, AnyFamily)
         return resolve_any(task.problem, encoding)
     if isinstance(source, Mapping):
         return from_dict(source)
@@ -100,7 +102,7 @@ def resolve_workload(source: InstanceSource) -> Workload:
     return found
 
 
-def resolve_family(family: FamilySource) -> Family:
+def resolve_family(family: FamilySource) -> AnyFamily:
     """The family itself, or that of a name or a task."""
     if found := find_family(family):
         return found
@@ -108,7 +110,7 @@ def resolve_family(family: FamilySource) -> Family:
         raise InputError(
             f"{task.name} is one instance, not a family. Use evaluate or SchedTest-v0."
         )
-    raise unknown_name("family", family, FAMILIES)
+    raise unknown_name("family", family, ALL_FAMILIES)
 
 
 def instance_setting(
@@ -124,14 +126,26 @@ def family_setting(
 ) -> tuple[Sequence[Instance], Layout]:
     """What an environment of a family runs, and how it shows it."""
     family, kind = resolve_family(source), observation_of(source, observation)
+    if not isinstance(family, Family):
+        raise InputError("This is a family of workloads. Use SchedTestWorkloadFamily-v0.")
     return family.instances(split), Layout(kind, family.max_results, described=True)
 
 
 def workload_setting(
     source: InstanceSource, observation: str | None
-) -> tuple[Sequence[Workload], WorkloadLayout]:
+) -> tuple[Sequence[Workload], AnyLayout]:
     """What an environment of a workload runs, and how it shows it. An instance is converted."""
     workload = resolve_any(source)
     if isinstance(workload, Instance):
         source = workload = Workload.of(workload)
-    return [workload], WorkloadLayout.of(workload, observation_of(source, observation, "counts"))
+    return [workload], layout_of(workload, observation_of(source, observation, "counts"))
+
+
+def workload_family_setting(
+    source: FamilySource, split: str, observation: str | None
+) -> tuple[Sequence[Workload], AnyLayout]:
+    """What an environment of a family of workloads runs, and how it shows it."""
+    if not isinstance(family := resolve_family(source), WorkloadFamily):
+        raise InputError("This is a family of the paper's instances. Use SchedTestFamily-v0.")
+    layout = family.layout(observation)
+    return family.instances(split), layout

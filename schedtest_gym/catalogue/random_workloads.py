@@ -1,11 +1,14 @@
 """Random workloads, with any mix of the model's features."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats
+from schedtest_gym.workload.conversion import share_out
 from schedtest_gym.workload.problem import Workload
 
 Range = tuple[float, float]
@@ -41,6 +44,8 @@ def random_workload(
     groups: tuple[int, int] = (1, 3),
     outcomes: tuple[int, int] = (2, 3),
     tests: tuple[int, int] = (1, 2),
+    fallible: float = 0.3,
+    repeats: int = 1,
     time_spread: float = 30.0,
     weight_spread: float = 20.0,
     test_share: Range = (0.1, 1.1),
@@ -52,6 +57,8 @@ def random_workload(
     """A workload with log-uniform times and weights. The ranges include their ends.
 
     Args:
+        fallible: The chance that the last test can err. Any others always can.
+        repeats: The most times that such a test may be made; if it is the only test, 3.
         time_spread, weight_spread: The greatest ratio of two times, and of two weights.
         test_share: The range of a test's time, over the longest at which it could pay in a backlog
             of jobs that are all alike.
@@ -69,10 +76,11 @@ def random_workload(
     listed = []
     for number in range(wanted := draws.whole(*tests)):
         test: dict[str, Any] = {"name": f"t{number}"}
-        if number < wanted - 1 or draws.uniform() < 0.3:
+        if number < wanted - 1 or draws.uniform() < fallible:
             positive = 0.05 + 0.9 * draws.uniform(count)
             test["confusion"] = np.column_stack([positive, 1 - positive])
-            test["repeats"] = draws.whole(1, 3) if wanted == 1 else 1
+            most = 3 if wanted == 1 else repeats
+            test["repeats"] = draws.whole(1, most) if most > 1 else 1
         longest = _longest_useful(
             times, weights, usual[:, None] * test.get("confusion", np.eye(count))
         )
@@ -92,6 +100,29 @@ def random_workload(
         tests=listed,
         arrivals=stream if arriving else None,
         scenarios=_two_scenarios(draws, probs, listed) if draws.uniform() < scenarios else None,
+    )
+
+
+def solvable_workload(
+    rng: np.random.Generator, *, states: int = 100_000, actions: int = 48, **ranges: Any
+) -> Workload:
+    """A `random_workload` with at most this many actions, and no more jobs than `states` allow.
+
+    One that would be left with fewer than six jobs is drawn anew.
+    """
+    for _ in range(1000):
+        workload = random_workload(rng, **ranges)
+        fitting = (x for x in range(workload.jobs, 5, -1) if workload.states(x) <= states)
+        if len(workload.action_names) <= actions and (jobs := next(fitting, 0)):
+            return _cut_to(workload, jobs) if jobs < workload.jobs else workload
+    raise InputError("Hardly any such workload fits. Allow more states or actions.")
+
+
+def _cut_to(workload: Workload, jobs: int) -> Workload:
+    *sizes, arriving = share_out(jobs, [*(x.jobs for x in workload.groups), workload.arriving])
+    return workload.replace(
+        groups=[replace(x, jobs=size) for x, size in zip(workload.groups, sizes, strict=True)],
+        arrivals=workload.arrivals and replace(workload.arrivals, jobs=arriving),
     )
 
 

@@ -7,8 +7,21 @@ from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.tasks import TASKS, Task
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 
+_TRANSFER = (
+    Task("unseen-workloads", "small-workloads", "Generalising to unseen workloads"),
+    Task(
+        "larger-workloads",
+        "growing-workloads",
+        "Generalising from small backlogs to 500 jobs or more",
+        splits=("ood",),
+    ),
+)
+
+TRANSFER_TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TRANSFER})
+"""The tasks of the fourth suite, by name. Each trains on many small workloads."""
+
 SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
-    {"paper": TASKS, "workloads": WORKLOAD_TASKS, "large": LARGE_TASKS}
+    {"paper": TASKS, "workloads": WORKLOAD_TASKS, "large": LARGE_TASKS, "transfer": TRANSFER_TASKS}
 )
 """The tasks of each suite."""
 

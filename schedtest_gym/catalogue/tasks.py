@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
-from schedtest_gym.catalogue.families import Family
+from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.presets import PRESETS
+from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.problem import Workload
 
@@ -16,7 +17,8 @@ class Task:
 
     Args:
         problem: An instance, a workload, a family, or the name of a built-in family.
-        observation: By default the summary, or for a workload `counts`.
+        observation: By default the summary, for a workload `counts`, and for a family of
+            workloads `options`.
         splits: For a family, the set that is scored, then any that are reported beside it.
         optimum: A bracket on the optimal cost; for a family, on its mean over the scored set. For
             a workload that is too large to solve, its upper end is sampled.
@@ -24,7 +26,7 @@ class Task:
     """
 
     name: str
-    problem: Instance | Workload | Family | str
+    problem: Instance | Workload | AnyFamily | str
     skill: str = ""
     observation: str = "summary"
     splits: tuple[str, ...] = ("test",)
@@ -35,6 +37,11 @@ class Task:
     def __post_init__(self) -> None:
         if isinstance(self.problem, Workload) and self.observation == "summary":
             vars(self)["observation"] = "counts"
+        family = (
+            WORKLOAD_FAMILIES.get(self.problem) if isinstance(self.problem, str) else self.problem
+        )
+        if isinstance(family, WorkloadFamily) and self.observation == "summary":
+            vars(self)["observation"] = "options"
 
     @property
     def env_id(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Rows, Seeds
 
 REWARDS = ("marginal", "completion", "advantage")
@@ -55,7 +56,11 @@ class AnyLayout(Protocol):
 
     @property
     def width(self) -> int:
-        """The length of an observation."""
+        """The count of numbers in an observation."""
+
+    @property
+    def actions(self) -> int:
+        """The number of actions that go with it. Any past an instance's own are illegal."""
 
     @property
     def shows_state(self) -> bool:
@@ -71,8 +76,8 @@ class AnyLayout(Protocol):
     def fits(self, instance: AnyInstance) -> bool:
         """Whether the states of `instance` can be shown in this layout."""
 
-    def of_width(self, width: int, instances: Sequence[Any]) -> "AnyLayout":
-        """The model's layout of this width for all of `instances`, or an `InputError`."""
+    def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "AnyLayout":
+        """The model's layout of this shape for all of `instances`, or an `InputError`."""
 
     def may_be_stack(self, usual: Any) -> bool:
         """Whether frames stacked by a wrapper could be taken for it, where `usual` is expected."""
@@ -94,6 +99,13 @@ class Step(NamedTuple):
     illegal: Flags
     costs: Floats
     """The realised total cost where an episode ended, and 0 elsewhere."""
+
+
+def width_of(shape: tuple[int, ...]) -> int:
+    """The length of a flat observation, or an `InputError`."""
+    if len(shape) != 1:
+        raise InputError(f"The observations of this problem do not have the shape {shape}.")
+    return shape[0]
 
 
 def distinct_rows(rows: Rows) -> tuple[Rows, Ints]:

@@ -72,12 +72,19 @@ class Engine(ABC):
     def __init__(self, instance: AnyInstance) -> None:
         self.instance, self.jobs = instance, instance.jobs
 
+    @classmethod
+    def simulator_for(cls, layout: AnyLayout) -> type[Simulation]:
+        """The kind of simulator that can show a layout."""
+        return cls.simulator_class
+
     def simulator(
         self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
     ) -> Simulation:
         """Episodes that have begun, each with the jobs that a reset with its seed gives."""
         layout = self.layout(observation or self.observations[0])
-        simulator = self.simulator_class([self.instance], layout, reward, len(seeds), record=record)
+        simulator = self.simulator_for(layout)(
+            [self.instance], layout, reward, len(seeds), record=record
+        )
         simulator.seed(simulator.everyone, seeds)
         simulator.begin(simulator.everyone)
         return simulator
@@ -162,10 +169,9 @@ class StepModel:
         self._engine = engine
         self._replayer = self._engine.simulator(np.zeros(1, np.uint64), reward)
 
-    def transitions(self, state: Any, action: Any) -> list[Transition]:
+    def transitions(self, state: Any, chosen: Ints) -> list[Transition]:
         """Each distinct next state. An illegal action is replaced, as the environment does."""
         engine, replayer = self._engine, self._replayer
-        chosen = replayer.checked(action)
         if not engine.of_state(state).masks.any():
             return []
         replayer.begin(replayer.everyone, {"state": state})

@@ -80,7 +80,7 @@ class Simulation(ABC):
         record: bool = False,
     ) -> None:
         """With `record`, a model gives its `arrays` a log."""
-        self.instances, self.layout, self.width = instances, layout, layout.width
+        self.instances, self.layout = instances, layout
         self.reward, self.size = one_of("reward", reward, REWARDS), checks.whole("num_envs", size)
         self.kept: dict[int, Start] = {}
 
@@ -134,6 +134,11 @@ class Simulation(ABC):
     def everyone(self) -> Ints:
         """The number of each episode."""
         return np.arange(self.size)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """That of one observation."""
+        return self.layout.space.shape or ()
 
     def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
         """Fix the instances and jobs of all later episodes in `envs`."""
@@ -219,7 +224,7 @@ class Simulation(ABC):
 
     def _blank(self) -> tuple[Observations, Masks]:
         size = self.size
-        return np.empty((size, self.width), np.float32), np.empty((size, self.actions), np.int8)
+        return np.empty((size, *self.shape), np.float32), np.empty((size, self.actions), np.int8)
 
     def instance(self, env: int) -> AnyInstance:
         """The instance of an episode."""

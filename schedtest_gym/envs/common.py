@@ -9,6 +9,7 @@ import numpy as np
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.engine import StepModel, Transition
 from schedtest_gym.core.episode_log import EpisodeLog, Logger, Scorer
@@ -100,15 +101,18 @@ class CommonEnv:
         The reward is the environment's, averaged over the ways to reach that state. An illegal
         action is replaced, as in `step`. With no job left, the list is empty.
         """
-        simulator = self._simulator
-        if len(simulator.instances) > 1 and simulator.size > 1:
+        instance = self._only_instance()
+        if self._model is None or self._model[0] is not instance:
+            self._model = instance, StepModel(engine_of(instance), self._simulator.reward)
+        count, cure = self._simulator.actions, self._simulator.action_help
+        return self._model[1].transitions(state, as_actions(action, 1, count, cure))
+
+    def _only_instance(self) -> Any:
+        if len(self._simulator.instances) > 1 and self._simulator.size > 1:
             raise InputError(
                 "The episodes of this batch are on different instances. Ask a single environment."
             )
-        instance = self._instance(0)
-        if self._model is None or self._model[0] is not instance:
-            self._model = instance, StepModel(engine_of(instance), simulator.reward)
-        return self._model[1].transitions(state, action)
+        return self._instance(0)
 
     def _instance(self, env: int) -> Any:
         if len(self._simulator.instances) > 1:  # so that it is part of the state

@@ -14,9 +14,9 @@ from schedtest_gym.workload.problem import Workload
 _LABEL = "schedtest_workload"
 
 
-def label(space: Any, problem: object) -> None:
+def label(space: Any, problem: object, observation: str) -> None:
     """Label a space, if the meaning of its actions depends on the problem."""
-    if isinstance(problem, Workload):
+    if isinstance(problem, Workload) and observation != "options":
         setattr(space, _LABEL, _text(problem))
 
 

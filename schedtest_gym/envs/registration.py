@@ -11,12 +11,12 @@ from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.problem import Workload
 
 INSTANCE_ID, WORKLOAD_ID = MODELS[Instance].env_id, MODELS[Workload].env_id
-FAMILY_ID = "SchedTestFamily-v0"
+FAMILY_ID, WORKLOAD_FAMILY_ID = "SchedTestFamily-v0", "SchedTestWorkloadFamily-v0"
 
 
 def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
     name = general_id.removesuffix("-v0")
-    single, vector = ("workload",) * 2 if general_id == WORKLOAD_ID else ("single", "vector")
+    single, vector = ("workload",) * 2 if "Workload" in name else ("single", "vector")
     gym.register(
         env_id,
         entry_point=f"schedtest_gym.envs.{single}:{name}Env",
@@ -26,8 +26,8 @@ def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
 
 
 def register_all() -> None:
-    """Register the three general environments and one for each task of the suites."""
-    for env_id in (INSTANCE_ID, FAMILY_ID, WORKLOAD_ID):
+    """Register the general environments and one for each task of the suites."""
+    for env_id in (INSTANCE_ID, FAMILY_ID, WORKLOAD_ID, WORKLOAD_FAMILY_ID):
         _register(env_id, env_id)
     for task in ALL_TASKS.values():
         register = partial(_register, task.env_id, observation=task.observation)
@@ -35,4 +35,7 @@ def register_all() -> None:
             arguments = env_arguments(task.problem, as_dict=True)
             register(arguments.pop("id"), **arguments)
         else:
-            register(FAMILY_ID, family=task.problem)
+            register(
+                WORKLOAD_FAMILY_ID if task.observation == "options" else FAMILY_ID,
+                family=task.problem,
+            )

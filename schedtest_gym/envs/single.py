@@ -55,10 +55,10 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         uniform_info: bool,
     ) -> None:
         self.render_mode = rendering.check_mode(render_mode)
-        simulator_class = model_of(instances[0]).engine.simulator_class
+        simulator_class = model_of(instances[0]).engine.simulator_for(layout)
         self._simulator = simulator_class(instances, layout, reward, record=True)
         self.action_space = gym.spaces.Discrete(self._simulator.actions)
-        label(self.action_space, instances[0])
+        label(self.action_space, instances[0], layout.kind)
         self.observation_space = layout.space
         self._seeded_from: np.random.Generator | None = None
         self._running = False
@@ -88,7 +88,7 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         if simulator.origins is not None:
             simulator.report_first_step()
-        observation = np.empty(simulator.width, np.float32)
+        observation = np.empty(simulator.shape, np.float32)
         mask = np.empty(simulator.actions, np.int8)
         reward, ended, illegal, cost = simulator.step_one(int(action), observation, mask)
         if self._tally:

@@ -46,13 +46,13 @@ class BatchedEnv(CommonEnv, VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**SingleEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = rendering.check_mode(render_mode)
-        simulator_class = model_of(instances[0]).engine.simulator_class
+        simulator_class = model_of(instances[0]).engine.simulator_for(layout)
         self._simulator = simulator_class(
             instances, layout, reward, num_envs, record=bool(render_mode)
         )
         self.num_envs = self._simulator.size
         self.single_action_space = gym.spaces.Discrete(self._simulator.actions)
-        label(self.single_action_space, instances[0])
+        label(self.single_action_space, instances[0], layout.kind)
         self.single_observation_space = layout.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

@@ -2,21 +2,27 @@
 
 from gymnasium.vector import AutoresetMode
 
-from schedtest_gym.catalogue.names import InstanceSource, workload_setting
+from schedtest_gym.catalogue.names import (
+    FamilySource,
+    InstanceSource,
+    workload_family_setting,
+    workload_setting,
+)
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.envs.single import SingleEnv
 from schedtest_gym.envs.vector import BatchedEnv
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.simulator import WorkloadSimulator
+from schedtest_gym.workload.simulator import WorkloadEpisodes
 
 
 class _OfWorkload(CommonEnv):
-    _simulator: WorkloadSimulator
+    _simulator: WorkloadEpisodes
 
     @property
     def workload(self) -> Workload:
-        """The problem."""
-        return self._simulator.workload
+        """The problem; in a family, that of the current episode."""
+        workload: Workload = self._only_instance()
+        return workload
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -40,7 +46,10 @@ class SchedTestWorkloadEnv(_OfWorkload, SingleEnv):
     - `events`: the last action, and the result or outcome that it showed, each as one 1 among 0s.
       With scenarios, an agent needs a memory.
 
-    Neither shows the drawn scenario, which is the attribute `scenario`.
+    Or `options`: a `Box` in [-1, 1] with a row for each action, whose numbers have no units and
+    mean the same in every workload. `OPTION_COLUMNS` describes them.
+
+    None shows the drawn scenario, which is the attribute `scenario`.
 
     ## Rewards
     - `marginal`: minus the weighted time that jobs are expected to spend in the system during the
@@ -104,3 +113,46 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, BatchedEnv):
     def scenarios(self) -> tuple[int, ...]:
         """The index of each current episode's scenario."""
         return tuple(map(self._simulator.for_reading().scenario, range(self.num_envs)))
+
+
+class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
+    """`SchedTestWorkloadEnv` on a workload that is drawn anew for each episode.
+
+    The observation is `options`, with the family's `max_actions` rows. The actions past the
+    workload's own are illegal. `reset(options={"index": i})` picks the workload.
+
+    ## Arguments
+    - `family`: a `WorkloadFamily`, the name of one, or a task that has one.
+    - `split`: `train`, `test` or `ood` (out of distribution).
+    - `reward`, `render_mode`, `uniform_info`: as for `SchedTestWorkloadEnv`.
+    """
+
+    def __init__(
+        self,
+        family: FamilySource = "small-workloads",
+        split: str = "train",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+    ) -> None:
+        setting = workload_family_setting(family, split, observation)
+        self._start(*setting, reward, render_mode, uniform_info)
+
+
+class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
+    """The batched form of `SchedTestWorkloadFamilyEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        family: FamilySource = "small-workloads",
+        split: str = "train",
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        uniform_info: bool = False,
+    ) -> None:
+        setting = workload_family_setting(family, split, observation)
+        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)

@@ -9,6 +9,8 @@ from gymnasium import spaces
 
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Floats, Observations
+from schedtest_gym.core.actions import Action
+from schedtest_gym.core.batches import width_of
 from schedtest_gym.paper import features, kernels, terms
 from schedtest_gym.paper.features import squash
 from schedtest_gym.paper.problem import Instance
@@ -74,6 +76,15 @@ class Layout:
         if self.described:
             return len(instance.results) <= self.slots
         return self.kind == "summary" or len(instance.results) == self.slots
+
+    @property
+    def actions(self) -> int:
+        """The number of actions."""
+        return len(Action)
+
+    def of_shape(self, shape: tuple[int, ...], instances: Sequence[Instance]) -> "Layout":
+        """The layout of this shape for all of `instances`."""
+        return self.of_width(width_of(shape), instances)
 
     def of_width(self, width: int, instances: Sequence[Instance]) -> "Layout":
         """The layout of this width for all of `instances`."""

@@ -8,11 +8,18 @@ import numpy as np
 
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints, Rows
-from schedtest_gym.core.batches import Episodes, distinct_rows, hashes
+from schedtest_gym.core.batches import AnyLayout, Episodes, distinct_rows, hashes
 from schedtest_gym.core.engine import Decisions, Engine, check_successors
+from schedtest_gym.core.simulator import Simulation
 from schedtest_gym.workload import arrays, kernels, poisson
 from schedtest_gym.workload.matching import WorkloadTranslation
-from schedtest_gym.workload.observations import OBSERVATIONS, WorkloadLayout
+from schedtest_gym.workload.observations import (
+    OBSERVATIONS,
+    OptionsLayout,
+    WorkloadLayout,
+    layout_of,
+)
+from schedtest_gym.workload.options_simulator import OptionsSimulator
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.simulator import WorkloadSimulator
 from schedtest_gym.workload.state import WorkloadState
@@ -35,6 +42,10 @@ class WorkloadEngine(Engine):
         self.longest = self.jobs * int(self._dossiers.depths.max())
         self.episode_bytes = arrays.episode_bytes(instance, record=True)
 
+    @classmethod
+    def simulator_for(cls, layout: AnyLayout) -> type[Simulation]:
+        return OptionsSimulator if isinstance(layout, OptionsLayout) else WorkloadSimulator
+
     @cached_property
     def tables(self) -> Tables:
         """The workload's arrays."""
@@ -53,6 +64,8 @@ class WorkloadEngine(Engine):
 
     def translation_for(self, home: Any, observation: str | None) -> WorkloadTranslation | None:
         super().translation_for(home, observation)
+        if observation == "options":  # each row says what its action does
+            return None
         how = WorkloadTranslation(home, self.instance, observation)
         return None if how.changes_nothing else how
 
@@ -61,7 +74,7 @@ class WorkloadEngine(Engine):
         return self._admit(rows, np.ones(1), np.zeros(1, np.int64))
 
     def states(self, rows: Rows) -> StateBatch:
-        return StateBatch(self.tables, rows, self.instance)
+        return StateBatch(self.tables, rows[:, : self._dossiers.nodes + 1], self.instance)
 
     def levels(self, rows: Rows) -> Ints:
         depths = self._dossiers.depths
@@ -110,8 +123,10 @@ class WorkloadEngine(Engine):
 
     def of_observations(self, observations: Floats) -> StateBatch:
         if observations.ndim != 2:
-            raise InputError("Expected one observation or a batch of them.")
-        layout = self.layout("counts").of_width(observations.shape[1], [self.instance])
+            raise InputError("Expected one counts observation, or a batch of them.")
+        layout = WorkloadLayout.of(self.instance, "counts").of_width(
+            observations.shape[1], [self.instance]
+        )
         return layout.decode(self.instance, observations)
 
     def state_in_words(self, row: Rows) -> str:
@@ -120,8 +135,8 @@ class WorkloadEngine(Engine):
     def action_in_words(self, row: Rows, action: int) -> str:
         return self._dossiers.moves[action].name
 
-    def layout(self, kind: str) -> WorkloadLayout:
-        return WorkloadLayout.of(self.instance, kind)
+    def layout(self, kind: str) -> AnyLayout:
+        return layout_of(self.instance, kind)
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
         dossiers = len(self._dossiers)

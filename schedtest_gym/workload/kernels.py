@@ -59,7 +59,8 @@ def _show(
 
 
 @inlined
-def _act(arrays: Arrays, tables: Tables, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
+def act(arrays: Arrays, tables: Tables, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
+    """Take a step. Return its reward, and whether the action was illegal."""
     action, reward = dynamics.carried_out(arrays, tables, env, chosen), 0.0
     if rules.reward != _COMPLETION:
         counts, belief = arrays.counts[env], arrays.beliefs[env]
@@ -107,7 +108,7 @@ def step_one(
     mask: Masks,
 ) -> tuple[float, bool, bool, float]:
     """Step the first episode. Return the reward, the end, the illegality and the cost so far."""
-    reward, illegal = _act(arrays, tables, rules, 0, action)
+    reward, illegal = act(arrays, tables, rules, 0, action)
     _show(arrays, tables, rules, 0, observation, mask)
     return reward, not arrays.episodes[0].waiting, illegal, arrays.episodes[0].cost
 
@@ -118,7 +119,7 @@ def step_all(arrays: Arrays, tables: Tables, rules: Rules, actions: Ints, out: S
     for env in range(len(actions)):
         episode = arrays.episodes[env]
         if episode.waiting:
-            out.rewards[env], out.illegal[env] = _act(arrays, tables, rules, env, actions[env])
+            out.rewards[env], out.illegal[env] = act(arrays, tables, rules, env, actions[env])
         else:
             dynamics.begin(arrays, tables, env, arrays.start)
             out.rewards[env], out.illegal[env] = 0.0, False

@@ -9,17 +9,20 @@ from gymnasium import spaces
 
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Floats, Observations
-from schedtest_gym.workload import kernels
+from schedtest_gym.core.batches import AnyLayout, width_of
+from schedtest_gym.workload import kernels, options
 from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 
-OBSERVATIONS = ("counts", "events")
+_FLAT = ("counts", "events")
+OBSERVATIONS = (*_FLAT, "options")
 _BLUR = 1e-4  # more than float32 can add to a sum of shares
 
 
 @dataclass(frozen=True)
 class WorkloadLayout:
-    """One kind of observation, for workloads with this many of each thing."""
+    """One kind of flat observation, for workloads with this many of each thing."""
 
     kind: str
     dossiers: int
@@ -29,7 +32,7 @@ class WorkloadLayout:
     sights: int
 
     def __post_init__(self) -> None:
-        one_of("observation", self.kind, OBSERVATIONS)
+        one_of("observation", self.kind, _FLAT)
 
     @classmethod
     def of(cls, workload: Workload, kind: str) -> "WorkloadLayout":
@@ -64,9 +67,13 @@ class WorkloadLayout:
         """Whether the states of `instance` can be shown in this layout."""
         return isinstance(instance, Workload) and self == self.of(instance, self.kind)
 
+    def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
+        """The layout of this shape for the workloads."""
+        return _of_shape(shape, instances)
+
     def of_width(self, width: int, instances: Sequence[Workload]) -> "WorkloadLayout":
         """The layout of this width for the workload."""
-        counts, events = (self.of(instances[0], kind) for kind in OBSERVATIONS)
+        counts, events = (self.of(instances[0], kind) for kind in _FLAT)
         if width not in (counts.width, events.width):
             raise InputError(
                 f"An observation of {width} numbers does not fit this workload, whose counts have "
@@ -74,9 +81,10 @@ class WorkloadLayout:
             )
         return counts if width == counts.width else events
 
-    def may_be_stack(self, usual: "WorkloadLayout") -> bool:
+    def may_be_stack(self, usual: AnyLayout) -> bool:
         """Whether stacked frames could be taken for it, where `usual` is expected."""
-        return self.kind != usual.kind and self.width % replace(self, kind=usual.kind).width == 0
+        is_other = self.kind != usual.kind and usual.kind in _FLAT
+        return is_other and self.width % replace(self, kind=usual.kind).width == 0
 
     def counts_jobs_of(self, observations: Any, instances: Sequence[Workload]) -> bool:
         """Whether the shares of waiting jobs agree with the workload's number of jobs."""
@@ -123,3 +131,73 @@ class WorkloadLayout:
                 "The events observation does not hold the state. Use observation='counts', or give "
                 "the policy env.unwrapped.state through its act."
             )
+
+
+@dataclass(frozen=True)
+class OptionsLayout:
+    """The `options` observation, for any workload with at most this many `actions`."""
+
+    actions: int
+
+    kind = "options"
+    shows_state = True
+
+    @property
+    def width(self) -> int:
+        """The count of numbers in an observation."""
+        return self.actions * len(options.COLUMNS)
+
+    @property
+    def space(self) -> spaces.Space[Any]:
+        """The observation space."""
+        return spaces.Box(-1.0, 1.0, (self.actions, len(options.COLUMNS)), np.float32)
+
+    def fits(self, instance: Any) -> bool:
+        """Whether it has a row for each action of `instance`."""
+        return isinstance(instance, Workload) and len(instance.dossiers.moves) <= self.actions
+
+    def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
+        """The layout of this shape for the workloads."""
+        return _of_shape(shape, instances)
+
+    def may_be_stack(self, usual: AnyLayout) -> bool:
+        """Never: stacked frames have more columns, or another dimension."""
+        return False
+
+    def counts_jobs_of(self, observations: Any, instances: Sequence[Workload]) -> bool:
+        """Always, since it suits any number of jobs."""
+        return True
+
+    def could_show(self, observations: Any) -> bool:
+        """Whether each row is all zeros or is marked as legal, and is within bounds."""
+        rows = np.asarray(observations)
+        if rows.shape[1:] != self.space.shape:
+            return False
+        return bool((rows[..., 0] == rows.any(axis=2)).all() and (abs(rows) <= 1).all())
+
+    def encode(self, states: StateBatch) -> Observations:
+        """What the environment shows in each state."""
+        out = np.empty((len(states), self.actions, len(options.COLUMNS)), np.float32)
+        setting, notes = options.setting_of(states.workload), blank_notes(states.tables)
+        options.encode(states.tables, setting, notes, states.rows, states.beliefs, out)
+        return out
+
+
+def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout:
+    """What an environment of the workload alone shows."""
+    if one_of("observation", kind, OBSERVATIONS) in _FLAT:
+        return WorkloadLayout.of(workload, kind)
+    return OptionsLayout(len(workload.dossiers.moves))
+
+
+def _of_shape(shape: tuple[int, ...], workloads: Sequence[Workload]) -> AnyLayout:
+    if len(shape) == 2 and shape[1] == len(options.COLUMNS):
+        if (most := max((len(each.dossiers.moves) for each in workloads), default=0)) > shape[0]:
+            raise InputError(
+                f"An observation of {shape[0]} rows cannot show a workload of {most} actions. A "
+                "network that scores each row alike, as `train` makes, can take any number."
+            )
+        return OptionsLayout(shape[0])
+    if len(workloads) > 1:
+        raise InputError("Only the options observation can show a family of workloads.")
+    return WorkloadLayout.of(workloads[0], _FLAT[0]).of_width(width_of(shape), workloads)

@@ -1,5 +1,6 @@
 """The general problem: groups of jobs, a choice of tests, arrivals and a hidden scenario."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -130,6 +131,13 @@ class Workload:
     def __deepcopy__(self, memo: Any) -> "Workload":
         return self  # it is immutable, and Gymnasium copies every argument
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:  # its tables are looked up by it at every step
+        return hash(tuple(self.__getstate__().values()))
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -149,6 +157,16 @@ class Workload:
     def jobs(self) -> int:
         """N, the number of jobs in an episode, arrivals included."""
         return sum(group.jobs for group in self.groups) + self.arriving
+
+    @property
+    def stages(self) -> int:
+        """What comes before a job's first dossier: its arrival, and the draw of its group."""
+        return min(len(self.newcomer_shares), 2)
+
+    def states(self, jobs: int | None = None) -> int:
+        """The number of states that an exact solver goes through, with its own jobs or `jobs`."""
+        jobs = self.jobs if jobs is None else jobs
+        return math.comb(jobs + self.dossiers.nodes + self.stages, jobs)
 
     @property
     def prior(self) -> Floats:

@@ -1,6 +1,7 @@
 """The simulator of a workload: the Python face of its kernels."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,72 @@ from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import tables_of
 
 
-class WorkloadSimulator(Simulation):
+def start_row(workload: Workload, state: WorkloadState | None) -> Rows:
+    """The row that an episode starts from."""
+    return (
+        arrays.first_row(workload)
+        if state is None
+        else StateBatch.of_state(workload, state).rows[0]
+    )
+
+
+class WorkloadEpisodes(Simulation):
+    """What the simulators of workloads share."""
+
+    instances: Sequence[Workload]
+
+    @property
+    def action_help(self) -> str:  # type: ignore[override]
+        """How to put a bad action right."""
+        return f"Use an integer from 0 to {self.actions - 1}; see action_names."
+
+    def is_first(self, instance: Workload, state: WorkloadState) -> bool:
+        return np.array_equal(start_row(instance, state), start_row(instance, None))
+
+    def _states(self, workload: Any, envs: Ints) -> StateBatch:
+        rows = self.arrays.counts.take(envs, axis=0)[:, : workload.dossiers.nodes + 1]
+        return StateBatch(tables_of(workload), rows, workload)
+
+    def state_batch(self, envs: Ints) -> StateBatch:
+        return self._states(self.instances[0], envs)
+
+    def _check_start(self, instance: Workload, state: WorkloadState) -> None:
+        if not StateBatch.of_state(instance, state).masks.any():
+            raise InputError("The starting state must hold at least one waiting job.")
+
+    def expected_rewards(self, action: int) -> float:
+        return float(self.step(np.array([action])).rewards[0])  # it is certain, given the state
+
+    def over(self) -> Flags:
+        return self.arrays.episodes["waiting"] == 0
+
+    def state(self, env: int) -> WorkloadState:
+        return next(self._states(self.instance(env), self.everyone[[env]]).states())
+
+    def scenario(self, env: int) -> int:
+        """The scenario that was drawn for an episode."""
+        return int(self.arrays.episodes["scenario"][env])
+
+    def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
+        workload: Any = self.instance(env)
+        entries = self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist()
+        moves, arrivals = workload.dossiers.moves, self.arrays.jobs["arrival"][env]
+        activities, tested = [], set()
+        for start, end, action, job, shown in entries:
+            if moves[action].test == PROCESS:
+                kind = Action.PROCESS_KNOWN if job in tested else Action.PROCESS_UNKNOWN
+                weight = workload.weights[shown]
+            else:
+                kind, weight = Action.TEST, None
+                tested.add(job)
+            arrival = float(arrivals[job])
+            activities.append(
+                WorkloadActivity(kind, job, start, end, weight, arrival, action, shown)
+            )
+        return tuple(activities)
+
+
+class WorkloadSimulator(WorkloadEpisodes):
     """`size` episodes of one workload, side by side."""
 
     def __init__(
@@ -33,26 +99,12 @@ class WorkloadSimulator(Simulation):
         super().__init__(instances, layout, reward, size)
         (workload,) = instances
         self.workload, self.tables, self.actions = workload, tables_of(workload), layout.actions
-        self.action_help = f"Use an integer from 0 to {self.actions - 1}; see action_names."
         self.rules = kernels.Rules(REWARDS.index(reward), not layout.shows_state, 1 / workload.jobs)
         self.arrays = self.blank_arrays(record=record)
 
-    def _check_start(self, instance: Workload, state: WorkloadState) -> None:
-        if not StateBatch.of_state(instance, state).masks.any():
-            raise InputError("The starting state must hold at least one waiting job.")
-
-    def is_first(self, instance: Workload, state: WorkloadState) -> bool:
-        return np.array_equal(self._row(state), self.arrays.start)
-
-    def _row(self, state: WorkloadState | None) -> Rows:
-        return (
-            self.arrays.start
-            if state is None
-            else StateBatch.of_state(self.workload, state).rows[0]
-        )
-
     def _start(self, envs: Ints, start: Start) -> None:
-        kernels.begin(self.arrays, self.tables, envs, self._row(start.state))
+        row = self.arrays.start if start.state is None else start_row(self.workload, start.state)
+        kernels.begin(self.arrays, self.tables, envs, row)
 
     def blank_arrays(self, *, record: bool) -> arrays.Arrays:
         workload = self.workload
@@ -61,9 +113,6 @@ class WorkloadSimulator(Simulation):
 
     def _redraw(self) -> None:
         kernels.redraw(self.arrays, self.tables)
-
-    def expected_rewards(self, action: int) -> float:
-        return float(self.step(np.array([action])).rewards[0])  # it is certain, given the state
 
     def _show(self, observations: Observations, masks: Masks) -> None:
         kernels.show(self.arrays, self.tables, self.rules, observations, masks)
@@ -77,33 +126,3 @@ class WorkloadSimulator(Simulation):
     def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
         states = self.state_batch(self.everyone)
         return states.rows, states.effective_actions
-
-    def over(self) -> Flags:
-        return self.arrays.episodes["waiting"] == 0
-
-    def state_batch(self, envs: Ints) -> StateBatch:
-        return StateBatch(self.tables, self.arrays.counts.take(envs, axis=0), self.workload)
-
-    def state(self, env: int) -> WorkloadState:
-        return next(self.state_batch(self.everyone[[env]]).states())
-
-    def scenario(self, env: int) -> int:
-        """The scenario that was drawn for an episode."""
-        return int(self.arrays.episodes["scenario"][env])
-
-    def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
-        entries = self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist()
-        moves, arrivals = self.workload.dossiers.moves, self.arrays.jobs["arrival"][env]
-        activities, tested = [], set()
-        for start, end, action, job, shown in entries:
-            if moves[action].test == PROCESS:
-                kind = Action.PROCESS_KNOWN if job in tested else Action.PROCESS_UNKNOWN
-                weight = self.workload.weights[shown]
-            else:
-                kind, weight = Action.TEST, None
-                tested.add(job)
-            arrival = float(arrivals[job])
-            activities.append(
-                WorkloadActivity(kind, job, start, end, weight, arrival, action, shown)
-            )
-        return tuple(activities)

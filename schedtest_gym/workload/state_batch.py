@@ -78,7 +78,8 @@ class StateBatch:
 
     def carried_out(self, actions: Ints) -> Ints:
         """What the environment would carry out for an action in each state."""
-        return np.where(self.masks[np.arange(len(self)), actions], actions, self.lowest)
+        own = np.minimum(actions, self.masks.shape[1] - 1)  # a family's environment has more
+        return np.where(self.masks[np.arange(len(self)), own] & (own == actions), own, self.lowest)
 
     def states(self) -> Iterator[WorkloadState]:
         """Each row as a `WorkloadState`, with its belief."""

@@ -11,7 +11,7 @@ from baselines.evaluation.adapters.numbering import on_states_of, owner_of
 from baselines.evaluation.adapters.predictor import Predictor, action_space, checked_actions
 from baselines.evaluation.adapters.sb3 import as_predictor, is_sb3
 from schedtest_gym import InputError
-from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, States
 from schedtest_gym.models import engine_of
 
@@ -64,10 +64,11 @@ class _Greedy(_BlackBox):
 
     def decide(self, situation: States) -> Ints:
         observations, starts = self._layout.encode(situation), np.zeros(len(situation), bool)
-        masks = situation.masks if self._predictor.needs_masks else None
-        return self._predictor.act(
-            observations, masks, None, starts, None, action_space(self.engine)
-        )[0]
+        masks = _masks(situation, self._layout) if self._predictor.needs_masks else None
+        space = action_space(self._layout)
+        actions = self._predictor.act(observations, masks, None, starts, None, space)[0]
+        is_padded = self._layout.actions > self.engine.actions
+        return situation.carried_out(actions) if is_padded else actions
 
     def probabilities(self, situation: States) -> Floats:
         if self._predictor.is_stock:  # once is enough
@@ -81,7 +82,17 @@ class _Drawing(StochasticPolicy):
         self._predictor, self._layout = predictor, layout
 
     def probabilities(self, situation: States) -> Floats:
-        return self._predictor.chances(self._layout.encode(situation), situation.masks)
+        shown, own = self._layout.encode(situation), self.engine.actions
+        chances = self._predictor.chances(shown, _masks(situation, self._layout))
+        if self._layout.actions > own:  # an action past the instance's own is illegal
+            instead = situation.carried_out(np.full(len(situation), own))
+            chances[np.arange(len(situation)), instead] += chances[:, own:].sum(axis=1)
+        return chances[:, :own]
+
+
+def _masks(situation: States, layout: AnyLayout) -> Flags:
+    spare = layout.actions - situation.masks.shape[1]
+    return np.pad(situation.masks, ((0, 0), (0, spare))) if spare else situation.masks
 
 
 def is_made_per_instance(agent: object) -> bool:
@@ -134,7 +145,7 @@ def as_policy(
         return _Function(instance, agent)
     layout = layout or (engine := engine_of(instance)).layout(engine.observations[0])
     if hasattr(agent, "observation_space"):
-        layout = layout.of_width(agent.observation_space.shape[-1], [instance])
+        layout = layout.of_shape(agent.observation_space.shape, [instance])
     predictor = as_predictor(agent)
     draws = predictor.gives_chances and not deterministic
     return (_Drawing if draws else _Greedy)(instance, predictor, layout)

@@ -14,14 +14,15 @@ from baselines.evaluation.adapters.calling import OWN_LOOP, Call
 from schedtest_gym import InputError
 from schedtest_gym.base.types import Flags, Floats, Observations
 from schedtest_gym.core.actions import as_actions
+from schedtest_gym.core.batches import AnyLayout
 from schedtest_gym.core.engine import Engine
 
 _discrete = cache(spaces.Discrete)
 
 
-def action_space(engine: Engine) -> spaces.Space[Any]:
-    """The action space of an engine's environments."""
-    return _discrete(engine.actions)
+def action_space(shown: Engine | AnyLayout) -> spaces.Space[Any]:
+    """The action space of an engine's environments, or of those that show a layout."""
+    return _discrete(shown.actions)
 
 
 class Predictor:

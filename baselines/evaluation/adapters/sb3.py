@@ -16,6 +16,11 @@ def is_sb3(agent: object) -> bool:
     return is_a(agent, "BaseAlgorithm")
 
 
+def takes_any_rows(agent: Any) -> bool:
+    """Whether it is a model whose network scores each row alike, however many there are."""
+    return is_sb3(agent) and getattr(agent.policy, "takes_any_rows", False)
+
+
 class ModelPredictor(MethodPredictor):
     """A model, which is shown observations through `normaliser` if there is one."""
 
@@ -56,7 +61,7 @@ class ModelPredictor(MethodPredictor):
 
         model, observations = self._model, self._shown(observations)
         if hasattr(model, "exploration_rate"):
-            count = int(model.action_space.n)
+            count = observations.shape[1] if takes_any_rows(model) else int(model.action_space.n)
             greedy = np.eye(count)[model.predict(observations, deterministic=True)[0]]
             return greedy + model.exploration_rate * (1 / count - greedy)
         model.policy.set_training_mode(False)

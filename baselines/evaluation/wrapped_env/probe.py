@@ -40,7 +40,7 @@ def _is_harmless(layer: object) -> bool:
 def _changes_nothing(outer: OuterEnv, normaliser: Any, with_masks: bool) -> bool:
     """Act at random, and compare what passes on both sides of the wrappers."""
     driver, engine, rng = outer.driver, engine_of(outer.instances[0]), np.random.default_rng(0)
-    if driver.action_space != action_space(engine):
+    if driver.action_space != action_space(outer.layout):
         return False
     view = outer.begin(RecordingPlan(0, 0, driver.width, outer.instances))
     truth, test_chances = outer.true_states(), np.zeros(driver.width)

@@ -2,11 +2,12 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
 
-from baselines import Index, Lagrangian, agents
+from baselines import Generalist, Index, Lagrangian, agents
 from schedtest_gym import WORKLOAD_TASKS, Workload, load_workload, save_workload
 from tests.strategies import unbounded
 
@@ -24,8 +25,9 @@ def _fewer_episodes(monkeypatch):
 def test_solve_gives_a_bracket_and_each_rules_cost(schedtest):
     found = json.loads(schedtest("solve", *WARDS, "--json").out)
     (lower, upper), costs = found["bounds"], found["costs"]
-    assert list(costs) == ["lagrangian", "myopic", "index", "process_all"] and not found["is_wide"]
-    assert lower < costs["lagrangian"] < upper < costs["index"] < costs["process_all"]
+    assert list(costs) == ["lagrangian", "generalist", "myopic", "index", "process_all"]
+    assert not found["is_wide"]
+    assert lower < min(costs.values()) < upper < costs["index"] < costs["process_all"]
     assert set(found["methods"].values()) == {"sampled"}
     printed = schedtest("solve", *WARDS).out
     assert "(proven)" in printed and "exact" not in printed and "optimal" not in printed
@@ -77,13 +79,14 @@ def test_export_labels_by_the_best_known_policy(schedtest):
     import minari
 
     options = ["ours/index-v0", "--policy", "index", "--episodes", 1]
-    assert "best known policy (lagrangian)" in schedtest("export", *WARDS, *options).out
+    name = re.search(r"best known policy \((\w+)\)", schedtest("export", *WARDS, *options).out)[1]
+    best = {"lagrangian": Lagrangian, "generalist": Generalist}[name]  # they are all but level
     dataset = minari.load_dataset("ours/index-v0")
     episode, workload = dataset[0], dataset.recover_environment().unwrapped.instance
     seen = episode.observations[:-1]
     assert set(episode.infos) == {"action_mask", "oracle_action"}
     assert (episode.actions == Index(workload).predict(seen)[0]).all()
-    assert (episode.infos["oracle_action"][:-1] == Lagrangian(workload).predict(seen)[0]).all()
+    assert (episode.infos["oracle_action"][:-1] == best(workload).predict(seen)[0]).all()
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,5 @@ def test_a_run_is_judged_on_another_instance(schedtest):
     ]:
         result = json.loads(schedtest("evaluate", STORED / "run-v1", *words, "--json").out)
         assert (result["cost"], result["curve"]) == (evaluate(model, instance).cost, [])
-    assert (
-        "ours are Discrete(4)" in schedtest("evaluate", STORED / "run-v1", "rush-hour", code=2).err
-    )
+    printed = schedtest("evaluate", STORED / "run-v1", "rush-hour", code=2).err
+    assert "12 numbers does not fit this workload" in printed

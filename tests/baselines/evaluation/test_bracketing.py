@@ -52,7 +52,7 @@ def test_past_the_limit_it_scores_against_the_bound():
     assert lower == Lagrangian(HUGE).lower_bound < upper
     assert result.score == pytest.approx(saved / (NEVER - lower))
     assert result.score_bounds == pytest.approx((result.score, min(saved / (NEVER - upper), 1)))
-    assert list(result.savings) == ["lagrangian", "myopic", "index", "process_all"]
+    assert list(result.savings) == ["lagrangian", "generalist", "myopic", "index", "process_all"]
     assert result.savings["index"] == (0, 0)  # the same jobs
     assert result.savings["process_all"].value == pytest.approx(saved)
     assert result.cost == pytest.approx(result.mean_cost, rel=0.02)

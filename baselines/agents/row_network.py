@@ -1,0 +1,32 @@
+"""A network that scores each row of `options` with shared weights, so that it fits any workload."""
+
+import torch
+from torch import Tensor, nn
+
+from schedtest_gym import OPTION_COLUMNS
+
+ILLEGAL = -1e8
+"""The score of an illegal action."""
+
+
+class RowNetwork(nn.Module):
+    """Two layers for each legal row; their maximum over the rows; and a third layer on both."""
+
+    def __init__(self, first: int = 64, second: int = 64) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(len(OPTION_COLUMNS), first), nn.Linear(first, second)
+        self.third, self.context = nn.Linear(second, second), nn.Linear(second, second, bias=False)
+        self.score = nn.Linear(second, 1, bias=False)
+
+    def of_rows(self, rows: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
+        """A score for each legal row, and a summary of each state, which has `counts` of them."""
+        hidden = self.second(self.first(rows).relu()).relu()
+        pooled = torch.segment_reduce(hidden, "max", lengths=counts, unsafe=True, initial=0.0)
+        context = self.context(pooled).repeat_interleave(counts, dim=0)
+        return self.score((self.third(hidden) + context).relu())[:, 0], pooled
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """A score for each action of each observation, and a summary of each observation."""
+        is_legal = observations[..., 0] > 0
+        scores, pooled = self.of_rows(observations[is_legal], is_legal.sum(dim=1))
+        return scores.new_full(is_legal.shape, ILLEGAL).masked_scatter(is_legal, scores), pooled

@@ -1,0 +1,108 @@
+"""Families of workloads, which one agent can play through the `options` observation."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from types import MappingProxyType
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.catalogue.families import AnyFamily
+from schedtest_gym.catalogue.random_workloads import random_workload, solvable_workload
+from schedtest_gym.workload.engine import WorkloadEngine
+from schedtest_gym.workload.observations import OptionsLayout
+from schedtest_gym.workload.problem import Workload
+
+USUAL_COST = 100.0
+MAX_ACTIONS = 2**15 - 1
+_SAMPLED_JOBS = 2000
+
+Generator = Callable[[np.random.Generator], Workload]
+
+
+@dataclass(frozen=True, eq=False)
+class WorkloadFamily(AnyFamily):
+    """Workloads drawn by a seeded generator. Each set is drawn once, when it is first needed.
+
+    So that rewards are of one size, each workload's weights are multiplied by the power of 2 that
+    brings the cost of never testing nearest to 100. That changes no score, and no best action.
+
+    Args:
+        generator: Makes a workload from a NumPy random generator; for training and testing.
+        max_actions: The most actions that a workload has, which is the observation's rows.
+        ood_generator: The same for the out-of-distribution set, if there is to be one.
+        sizes: The number of training, test and out-of-distribution workloads.
+        seed: Fixes all three sets.
+    """
+
+    generator: Generator
+    max_actions: int
+    ood_generator: Generator | None = None
+    sizes: tuple[int, int, int] = (512, 64, 16)
+    seed: int = 0
+    _drawn: dict[str, Sequence[Workload]] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._check("a Workload")
+        checks.whole("max_actions", self.max_actions, most=MAX_ACTIONS)
+
+    @classmethod
+    def of_sets(cls, sets: Mapping[str, Sequence[Workload]], max_actions: int) -> "WorkloadFamily":
+        """A family whose sets are given by name, instead of drawn."""
+        return cls._of_sets(sets, max_actions)
+
+    def layout(self, observation: str | None = None) -> OptionsLayout:
+        """What its environment shows."""
+        if observation not in (None, OptionsLayout.kind):
+            raise InputError(
+                f"Only the options observation can show a family of workloads, not {observation!r}."
+            )
+        return OptionsLayout(self.max_actions)
+
+    def _checked(self, instance: Workload) -> Workload:
+        if not isinstance(instance, Workload):
+            raise InputError(f"A generator must return a Workload, not {type(instance)}.")
+        if (actions := len(instance.dossiers.moves)) > self.max_actions:
+            raise InputError(
+                f"The generator made a workload with {actions} actions. Raise the family's "
+                f"max_actions from {self.max_actions} to at least that."
+            )
+        power = round(math.log2(USUAL_COST / (_cost_without_tests(instance) or USUAL_COST)))
+        return instance.replace(weights=np.ldexp(instance.weights, power)) if power else instance
+
+
+def _cost_without_tests(workload: Workload) -> float:
+    """An estimate, from a few episodes."""
+    seeds = np.arange(max(8, _SAMPLED_JOBS // workload.jobs), dtype=np.uint64)
+    simulator = WorkloadEngine(workload).simulator(seeds[:64], "marginal")
+    steps = (
+        simulator.step(simulator.state_batch(simulator.everyone).lowest)  # type: ignore[attr-defined]
+        for _ in range(workload.jobs)
+    )
+    return -sum(float(step.rewards.mean()) for step in steps)
+
+
+def _large_backlog(rng: np.random.Generator) -> Workload:
+    while True:
+        workload = random_workload(
+            rng, jobs=(500, 1500), groups=(4, 8), outcomes=(2, 4), arrivals=0, scenarios=0
+        )
+        if len(workload.action_names) <= 96:
+            return workload
+
+
+WORKLOAD_FAMILIES: Mapping[str, WorkloadFamily] = MappingProxyType(
+    {
+        "small-workloads": WorkloadFamily(solvable_workload, max_actions=48),
+        "growing-workloads": WorkloadFamily(
+            partial(solvable_workload, jobs=(10, 100), arrivals=0, scenarios=0),
+            max_actions=96,
+            ood_generator=_large_backlog,
+            seed=1,
+        ),
+    }
+)
+"""The built-in families of workloads, by name."""

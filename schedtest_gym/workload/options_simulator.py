@@ -1,0 +1,143 @@
+"""The simulator that shows `options`: episodes of one workload or of many, side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows
+from schedtest_gym.core import randomness
+from schedtest_gym.core.batches import REWARDS, Step, rows_by_model
+from schedtest_gym.core.simulator import OneStep, Start, check_room
+from schedtest_gym.workload import arrays, bayes, dynamics, kernels, options
+from schedtest_gym.workload.observations import OptionsLayout
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.simulator import WorkloadEpisodes, start_row
+from schedtest_gym.workload.stack import (
+    Batch,
+    Stack,
+    arrays_in,
+    blank_batch,
+    notes_in,
+    stack_of,
+    tables_in,
+)
+
+_WORKLOAD = 1  # the event that draws it, which no job uses
+_USUAL_START = np.zeros(0, np.int32)
+
+
+class OptionsSimulator(WorkloadEpisodes):
+    """`size` episodes, each on one of the workloads."""
+
+    def __init__(
+        self,
+        instances: Sequence[Workload],
+        layout: OptionsLayout,
+        reward: str = "marginal",
+        size: int = 1,
+        *,
+        record: bool = False,
+    ) -> None:
+        super().__init__(instances, layout, reward, size)
+        self.actions, self.stack = layout.actions, stack_of(tuple(instances))
+        self.rules = kernels.Rules(REWARDS.index(reward), False, 0.0)
+        self.arrays = self.blank_arrays(record=record)
+
+    def blank_arrays(self, *, record: bool) -> Batch:
+        largest = max(arrays.episode_bytes(each, record=record) for each in self.instances)
+        check_room(self.size, int(self.stack.sizes["jobs"].max()), largest + 4 * self.layout.width)
+        steps = max(each.jobs * int(each.dossiers.depths.max()) for each in self.instances)
+        return blank_batch(self.stack, self.size, steps * record)
+
+    def _start(self, envs: Ints, start: Start) -> None:
+        model, state = start
+        row = _USUAL_START if state is None else start_row(self.instances[model], state)
+        _begin_each(self.stack, self.arrays, envs, model, row)
+
+    def _redraw(self) -> None:
+        _redraw_each(self.stack, self.arrays)
+
+    def _show(self, observations: Observations, masks: Masks) -> None:
+        _show_each(self.stack, self.arrays, observations, masks)
+
+    def _step_all(self, actions: Ints, out: Step) -> None:
+        over = self.over()
+        _step_each(self.stack, self.arrays, self.rules, actions, out.rewards, out.illegal)
+        if over.any():
+            _begin_each(self.stack, self.arrays, over.nonzero()[0], -1, _USUAL_START)
+        out.ended[:] = self.over()
+        out.costs[:] = self.arrays.episodes["cost"] * out.ended
+        self._show(out.observations, out.masks)
+
+    def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
+        rewards, illegal, episode = np.empty(1), np.empty(1, bool), self.arrays.episodes[0]
+        _step_each(self.stack, self.arrays, self.rules, np.array([action]), rewards, illegal)
+        self._show(observation[None], mask[None])
+        return rewards.item(), not episode["waiting"], illegal.item(), float(episode["cost"])
+
+    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+        # An illegal action processes the lowest ratio.
+        lowest = np.empty((self.size, 1), np.int64)
+        for model, envs in rows_by_model(self.arrays.episodes["model"], self.everyone).items():
+            lowest[envs, 0] = self._states(self.instances[model], envs).lowest
+        return self.arrays.counts.copy(), np.where(masks, np.arange(self.actions), lowest)
+
+
+@inlined
+def _drawn_model(batch: Batch, env: int, models: int) -> int:
+    """That of the next episode, whose key is looked at and left for `begin` to take."""
+    episode = batch.episodes[env]
+    stream = episode.stream
+    randomness.renew_key(episode)
+    episode.stream = stream
+    return int(randomness.uniform(episode, _WORKLOAD) * models)
+
+
+@kernel
+def _begin_each(stack: Stack, batch: Batch, envs: Ints, model: int, row: Rows) -> None:
+    for env in envs:
+        own = model if model >= 0 else _drawn_model(batch, env, len(stack.sizes))
+        batch.episodes[env].model = own
+        for node in range(batch.counts.shape[1]):
+            batch.counts[env, node] = 0
+        batch.beliefs[env, 0] = 1.0
+        one = arrays_in(stack, batch, env)
+        dynamics.begin(one, tables_in(stack, own), 0, row if len(row) else one.start)
+
+
+@kernel
+def _redraw_each(stack: Stack, batch: Batch) -> None:
+    for env in range(len(batch.episodes)):
+        tables = tables_in(stack, int(batch.episodes[env].model))
+        dynamics.redraw(arrays_in(stack, batch, env), tables, 0)
+
+
+@kernel
+def _step_each(
+    stack: Stack, batch: Batch, rules: kernels.Rules, actions: Ints, rewards: Floats, illegal: Flags
+) -> None:
+    for env in range(len(actions)):
+        rewards[env], illegal[env] = 0.0, False
+        if batch.episodes[env].waiting:
+            one, tables = (
+                arrays_in(stack, batch, env),
+                tables_in(stack, int(batch.episodes[env].model)),
+            )
+            chosen = actions[env]
+            if chosen >= len(tables.actions):
+                chosen = bayes.lowest_ratio(tables, one.counts[0], one.beliefs[0])
+            rewards[env], is_illegal = kernels.act(one, tables, rules, 0, chosen)
+            illegal[env] = is_illegal or chosen != actions[env]
+
+
+@kernel
+def _show_each(stack: Stack, batch: Batch, observations: Observations, masks: Masks) -> None:
+    for env in range(len(batch.episodes)):
+        model = int(batch.episodes[env].model)
+        size, tables = stack.sizes[model], tables_in(stack, model)
+        counts, belief = batch.counts[env, : size.nodes + 1], batch.beliefs[env, : size.scenarios]
+        setting, notes = options.Setting(size.rate, size.jobs), notes_in(batch, tables, model)
+        options.write_all(tables, setting, notes, counts, belief, observations[env])
+        for action in range(masks.shape[1]):
+            masks[env, action] = observations[env, action, 0] > 0

@@ -1,0 +1,165 @@
+"""Many workloads in one set of arrays, so that one compiled loop can step episodes of them all."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.jit import inlined
+from schedtest_gym.base.types import Flags, Floats, Ints, Rows
+from schedtest_gym.workload import arrays, poisson
+from schedtest_gym.workload.arrays import Arrays, Table
+from schedtest_gym.workload.options import setting_of
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.signals import Notes
+from schedtest_gym.workload.tables import Tables, tables_of
+
+_COUNTS = ("jobs", "dossiers", "nodes", "scenarios", "outcomes", "sights", "results", "arriving")
+_SIZES = np.dtype([("rate", "f8")] + [(name, "i8") for name in _COUNTS])
+_OF_TABLES = ("log_prior", "nodes", "actions", "targets", "chances", "newcomers", "mix")
+_OF_ARRAYS = ("start", "outcomes", "outcome_steps", "result_steps", "leads")
+
+
+class Stack(NamedTuple):
+    """Each array of the workloads' `Tables`, and each fixed one of their `Arrays`, end to end."""
+
+    sizes: Table
+    firsts: Ints
+    """Where each workload's part of each of the later arrays begins, and where the last ends."""
+    log_prior: Floats
+    nodes: Floats
+    actions: Table
+    targets: NDArray[np.uint32]
+    chances: Floats
+    newcomers: Floats
+    mix: Table
+    start: Rows
+    outcomes: Floats
+    outcome_steps: Floats
+    result_steps: Floats
+    leads: NDArray[np.uint32]
+
+
+@lru_cache(maxsize=2)
+def stack_of(workloads: tuple[Workload, ...]) -> Stack:
+    """The stack of some workloads, which is shared and must not be written."""
+    sizes, parts = [], []
+    for workload in workloads:
+        tables, fixed = tables_of(workload), arrays.build(workload, 0, record=False)
+        if not workload.tests:  # a compiled view cannot be empty
+            fixed = fixed._replace(result_steps=np.zeros((1, *fixed.result_steps.shape[1:])))
+        shapes = *tables.nodes.shape[:2], len(workload.times), workload.dossiers.sights
+        lasts = fixed.result_steps.shape[-1], tables.newcomers.shape[-1]
+        sizes.append((*setting_of(workload), tables.dossiers, *shapes, *lasts))
+        named = tables._asdict() | fixed._asdict()
+        parts.append([named[name].ravel() for name in (*_OF_TABLES, *_OF_ARRAYS)])
+    firsts = np.cumsum([[0] * len(parts[0]), *([len(x) for x in each] for each in parts)], axis=0)
+    joined = (np.concatenate(each, dtype=each[0].dtype) for each in zip(*parts, strict=True))
+    return Stack(np.array(sizes, _SIZES), firsts, *joined)
+
+
+class Batch(NamedTuple):
+    """The episodes' own part of `Arrays`, padded for the largest workload, and room to work."""
+
+    scratch: Floats
+    numbers: Floats
+    """With the next two, room for `Notes`."""
+    wholes: Ints
+    flags: Flags
+    episodes: Table
+    counts: Rows
+    beliefs: Floats
+    queues: Table
+    jobs: Table
+    log: Table
+
+
+def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
+    """`size` episodes, none of them begun, with room to record this many steps of each."""
+    most = {name: int(stack.sizes[name].max()) for name in _COUNTS}
+    dossiers, scenarios = most["dossiers"], most["scenarios"]
+    actions = np.diff(stack.firsts[:, _OF_TABLES.index("actions")])
+    pairs = int((actions - stack.sizes["dossiers"]).max()) * dossiers
+    return Batch(
+        scratch=np.zeros((3, max(scenarios, dossiers))),
+        numbers=np.zeros((8, max(pairs, dossiers * scenarios))),
+        wholes=np.full((4, dossiers), -1),
+        flags=np.zeros((2, actions.max()), bool),
+        episodes=np.zeros(size, arrays.EPISODE),
+        counts=np.zeros((size, most["nodes"] + 1), np.int32),
+        beliefs=np.ones((size, scenarios)),
+        queues=np.zeros((size, dossiers), arrays.QUEUE),
+        jobs=np.zeros((size, most["jobs"]), arrays.JOB),
+        log=np.zeros((size, steps), arrays.ENTRY),
+    )
+
+
+@inlined
+def _part(stack: Stack, model: int, field: int) -> slice:
+    return slice(stack.firsts[model, field], stack.firsts[model + 1, field])
+
+
+@inlined
+def tables_in(stack: Stack, model: int) -> Tables:
+    """One workload's tables."""
+    size = stack.sizes[model]
+    return Tables(
+        size.dossiers,
+        stack.log_prior[_part(stack, model, 0)],
+        stack.nodes[_part(stack, model, 1)].reshape((size.nodes, size.scenarios, -1)),
+        stack.actions[_part(stack, model, 2)],
+        stack.targets[_part(stack, model, 3)],
+        stack.chances[_part(stack, model, 4)].reshape((-1, size.scenarios)),
+        stack.newcomers[_part(stack, model, 5)].reshape((-1, poisson.COUNT, size.arriving)),
+        stack.mix[_part(stack, model, 6)],
+    )
+
+
+@inlined
+def arrays_in(stack: Stack, batch: Batch, env: int) -> Arrays:
+    """One episode, as a batch of one."""
+    model, one = int(batch.episodes[env].model), slice(env, env + 1)
+    size = stack.sizes[model]
+    by_outcome = -1, size.scenarios, size.outcomes
+    return Arrays(
+        size.rate,
+        stack.start[_part(stack, model, 7)],
+        stack.outcomes[_part(stack, model, 8)].reshape((-1, 2)),
+        stack.outcome_steps[_part(stack, model, 9)].reshape(by_outcome),
+        stack.result_steps[_part(stack, model, 10)].reshape((*by_outcome, size.results)),
+        stack.leads[_part(stack, model, 11)].reshape((-1, size.sights)),
+        batch.scratch,
+        batch.episodes[one],
+        batch.counts[env, : size.nodes + 1].reshape((1, -1)),
+        batch.beliefs[env, : size.scenarios].reshape((1, -1)),
+        batch.queues[one],
+        batch.jobs[one],
+        batch.log[one],
+    )
+
+
+@inlined
+def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
+    """Notes for one workload. They are kept for as long as no other asks."""
+    numbers, wholes, count = batch.numbers, batch.wholes, tables.dossiers
+    scenarios, tests = len(tables.log_prior), len(tables.actions) - count
+    if wholes[3, 0] != model:
+        wholes[3, 0], numbers[0, 0] = model, np.nan
+        for dossier in range(count):
+            wholes[0, dossier] = dossier
+    return Notes(
+        numbers[0, :scenarios],
+        numbers[1, :count],
+        numbers[2, :count],
+        wholes[0, :count],
+        wholes[1, :count],
+        numbers[3, : count * scenarios].reshape((count, scenarios)),
+        batch.flags[0, :count],
+        numbers[4, :count],
+        numbers[5, :count],
+        numbers[6, :count],
+        wholes[2, :count],
+        numbers[7, : max(tests, 1) * count].reshape((-1, count)),
+        batch.flags[1, :tests],
+    )

@@ -1,0 +1,63 @@
+"""The pretrained agent."""
+
+import subprocess
+import sys
+from importlib.resources import files
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines import Generalist, evaluate
+from baselines.workload import generalist
+from baselines.workload.model import WorkloadCase
+from schedtest_gym import LARGE_TASKS, Workload
+
+
+def test_it_is_the_network_that_was_trained():
+    import torch
+
+    from baselines.agents.row_network import RowNetwork
+
+    weights, network = dict(generalist.shipped_weights()), RowNetwork()
+    assert weights.pop("format_version") == generalist.FORMAT_VERSION
+    network.load_state_dict({name: torch.tensor(each) for name, each in weights.items()})
+    envs = gym.make_vec("SchedTestWorkload-v0", 32, workload="night-shift", observation="options")
+    envs.reset(seed=0)
+    for actions in np.random.default_rng(0).integers(9, size=(8, 32)):
+        seen, *_, info = envs.step(actions)
+    theirs, legal = network(torch.tensor(seen))[0].detach().numpy(), info["action_mask"] > 0
+    assert generalist.logits_of(weights, seen)[legal] == pytest.approx(theirs[legal], abs=1e-3)
+    assert len((files("baselines.workload") / generalist.WEIGHTS_FILE).read_bytes()) < 200_000
+
+
+@pytest.mark.parametrize("name", ["two-wards", "second-opinion", "rush-hour", "unknown-mix"])
+def test_it_is_close_to_optimal_where_the_rules_are_not(name):
+    assert evaluate(Generalist, name).score > 0.95
+
+
+def test_it_acts_on_counts_and_on_states_alike():
+    env, policy = gym.make("SchedTest/night-shift-v0"), Generalist("night-shift")
+    seen, ended = env.reset(seed=0)[0], False
+    while not ended:
+        action = policy.predict(seen)[0]
+        assert action == policy.act(env.unwrapped.state)
+        seen, _, ended, _, info = env.step(action)
+        assert not info["illegal_action"]
+
+
+def test_it_counts_towards_a_bracket_with_fewer_episodes_or_is_left_out():
+    result = evaluate(Generalist, "full-wards")
+    assert result.score > 0.9 and result.savings["generalist"] == (0, 0)
+    assert result.bounds[1] <= result.cost + 4 * result.stderr
+    bracket = WorkloadCase(LARGE_TASKS["depot"].problem).bracket()
+    assert bracket.fewer["generalist"] < bracket.episodes
+    vast = Workload([1, 19], groups=[{"jobs": 10**6}], tests=[{"time": 2}])
+    assert WorkloadCase(vast).bracket().left_out == ("generalist",)
+
+
+def test_solve_shows_it_without_torch():
+    code = "import sys; sys.modules['torch'] = None; from baselines.cli import main; main()"
+    command = [sys.executable, "-c", code, "solve", "two-wards"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "\n generalist" in printed and "trained on the oracle's labels" in printed
