@@ -14,7 +14,8 @@ def scaled_groups(workload: Workload, jobs: int) -> list[object]:
     sizes: dict[str, float] = {group.name: group.jobs for group in workload.groups}
     if not any(sizes.values()):
         sizes |= workload.newcomer_shares
-    counts = dict(zip(sizes, share_out(jobs, list(sizes.values())), strict=True))
+    mixes = [group.probs for group in workload.groups]  # so that no tie depends on their order
+    counts = dict(zip(sizes, share_out(jobs, list(sizes.values()), mixes), strict=True))
     if any(abs(counts[x] * sum(sizes.values()) - sizes[x] * jobs) > 1e-9 for x in sizes):
         shares = ", ".join(f"{count:,} {name}" for name, count in counts.items())
         note(f"To the nearest job, the groups now have: {shares}.")

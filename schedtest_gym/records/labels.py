@@ -11,6 +11,7 @@ from schedtest_gym.base.types import Floats
 from schedtest_gym.records.table import BadCell, Cell, Table
 
 _NO_CLASS = re.compile(r"|nan|#(n/a|uncalculated|[a-z/0]+[!?])")  # blank, or Excel's errors
+_MAYBE_BLANK = re.compile(r"n[./]?a\.?|<na>|nat|null|\(null\)|nil|none|\\n|missing|[-–—?.]+")
 
 
 def label(value: object) -> str:
@@ -67,6 +68,12 @@ def read_classes(table: Table, column: str) -> tuple[Floats, list[str]]:
     positions = {name: place for place, name in enumerate(sorted(set(names.values())))}
     if table.code_page and not "".join(positions).isascii():
         _check_code_page(table, table.code_page, [str(cell) for cell in names])
+    if doubtful := list(filter(_MAYBE_BLANK.fullmatch, positions)):
+        table.notes.append(
+            f"In the column {column!r}, {', '.join(map(repr, doubtful))} may mean that a value is "
+            "missing, but each is taken as a label of its own. If they are missing values, give "
+            "them one label, or empty those cells and use --skip-bad-rows."
+        )
 
     def position(cell: Cell) -> float:
         if DAMAGED in names[cell]:

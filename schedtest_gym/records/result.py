@@ -9,8 +9,9 @@ from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
 from schedtest_gym.records.outcomes import Outcomes, condense, kinds, ratio_bins
+from schedtest_gym.records.shares import jobs_of_groups
 from schedtest_gym.records.table import Problem
-from schedtest_gym.workload.conversion import share_out, workload_arguments
+from schedtest_gym.workload.conversion import workload_arguments
 from schedtest_gym.workload.problem import Workload
 
 
@@ -97,15 +98,14 @@ class Records:
         """The workload in which each job is a row drawn at random from its group.
 
         The groups share the `jobs` as they share the rows, to the nearest job, and have names like
-        `ward=east`. `bins` are made within each group.
+        `ward=east`. It warns if that rounding matters. `bins` are made within each group.
         """
         if self._has_test_times:
             raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
         groups = self._groups or {"all": self._outcomes}
-        sizes = [outcomes.rows.sum() for outcomes in groups.values()]
-        counts = share_out(checks.whole("jobs", jobs, most=MAX_JOBS), sizes)
-        parts = {}
-        for (name, outcomes), size, count in zip(groups.items(), sizes, counts, strict=True):
-            own = replace(self, rows=int(size), _outcomes=outcomes)
-            parts[name] = count, own.to_instance(1, test_time, bins=bins)
-        return Workload(**workload_arguments(parts))
+        jobs, instances = checks.whole("jobs", jobs, most=MAX_JOBS), []
+        for outcomes in groups.values():
+            own = replace(self, rows=int(outcomes.rows.sum()), _outcomes=outcomes)
+            instances.append(own.to_instance(1, test_time, bins=bins))
+        parts = zip(jobs_of_groups(jobs, list(groups.values())), instances, strict=True)
+        return Workload(**workload_arguments(dict(zip(groups, parts, strict=True))))

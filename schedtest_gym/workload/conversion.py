@@ -52,11 +52,15 @@ def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, 
     }
 
 
-def share_out(jobs: int, sizes: Sequence[float]) -> list[int]:
-    """Whole numbers that add up to `jobs`, as nearly in proportion to `sizes` as they can be."""
+def share_out(jobs: int, sizes: Sequence[float], keys: Sequence[Any] = ()) -> list[int]:
+    """Whole numbers that add up to `jobs`, as nearly in proportion to `sizes` as they can be.
+
+    In a tie, the spare job goes to the least of the `keys`, or else to the first.
+    """
     jobs, parts = checks.whole("jobs", jobs, 0, MAX_JOBS), np.array(sizes)
     counts, rests = np.divmod(jobs * parts, parts.sum())
-    counts[np.argsort(-rests, stable=True)[: int(jobs - counts.sum())]] += 1
+    order = np.array(sorted(range(len(parts)), key=keys.__getitem__ if keys else None))
+    counts[order[np.argsort(-rests[order], stable=True)][: int(jobs - counts.sum())]] += 1
     return counts.astype(int).tolist()
 
 

@@ -1,0 +1,69 @@
+"""Sharing jobs between groups of records, and what rounding those shares changes."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from schedtest_gym.base.checks import MAX_JOBS
+from schedtest_gym.base.types import Floats
+from schedtest_gym.records.outcomes import Outcomes
+from schedtest_gym.workload.conversion import share_out
+
+TOLERANCE = 0.02
+"""By how much the cost of never testing may differ from that of rows drawn at random."""
+
+
+def jobs_of_groups(jobs: int, groups: Sequence[Outcomes]) -> list[int]:
+    """Each group's share of the jobs, whatever its label. It warns if the rounding matters."""
+    sizes = np.array([each.rows.sum() for each in groups])
+    means = np.array([_means(each) for each in groups])
+    keys = [(*own, _contents(each)) for own, each in zip(means.tolist(), groups, strict=True)]
+
+    def costs(jobs: int) -> tuple[float, float]:
+        counts, shares = np.array(share_out(jobs, sizes.tolist(), keys)), sizes / sizes.sum()
+        own, alike = means[:, 2], means[:, 0] * means[:, 1]
+        return (
+            counts @ (own - alike / 2) + _pairs(counts, means),
+            jobs * shares @ own + jobs * (jobs - 1) * _pairs(shares, means),
+        )
+
+    def is_close(jobs: int) -> bool:
+        fixed, drawn = costs(jobs)
+        return abs(fixed - drawn) <= TOLERANCE * drawn
+
+    if not is_close(jobs):
+        fixed, drawn = costs(jobs)
+        more = chain(range(jobs + 1, jobs + 200), np.geomspace(jobs + 200, MAX_JOBS, 200))
+        enough = next((int(x) for x in more if x <= MAX_JOBS and is_close(int(x))), None)
+        cure = f"With --jobs {enough}, the two are within {TOLERANCE:.0%}."
+        warnings.warn(
+            f"Each group gets a whole number of the {jobs:,} jobs. Never testing them then costs "
+            f"{fixed:,.6g}, against {drawn:,.6g} for {jobs:,} rows drawn at random: a difference "
+            f"of {fixed / drawn - 1:+.0%}. {cure if enough else 'Merge the rarest groups.'}",
+            stacklevel=3,
+        )
+    return share_out(jobs, sizes.tolist(), keys)
+
+
+def _means(group: Outcomes) -> Floats:
+    """E[T], E[W] and E[TW], summed in an order that no label can change."""
+    columns = np.array([group.time, group.weight, group.time * group.weight])
+    return np.sort(columns * group.rows).sum(axis=1) / group.rows.sum()
+
+
+def _contents(group: Outcomes) -> list[list[tuple[float, ...]]]:
+    """Its outcomes by class, without the classes' labels."""
+    classes = defaultdict(list)
+    for number, *figures in zip(*(column.tolist() for column in group), strict=True):
+        classes[number].append(tuple(figures))
+    return sorted(classes.values())
+
+
+def _pairs(amounts: Floats, means: Floats) -> float:
+    """Half of Σ aᵢ aⱼ min(tᵢ wⱼ, tⱼ wᵢ): what jobs cost each other in order of ratio."""
+    order = np.argsort(means[:, 0] / means[:, 1])
+    times, weights = (amounts[:, None] * means[:, :2])[order].T
+    return float(weights @ (times.cumsum() - times / 2))
