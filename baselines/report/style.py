@@ -10,6 +10,8 @@ import matplotlib
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
+from schedtest_gym.envs.fonts import choose_fonts, legible
+
 Arguments = ParamSpec("Arguments")
 
 NARROW = 3.8
@@ -39,6 +41,7 @@ def look(index: int) -> dict[str, Any]:
 
 def brief(name: str, most: int = 22) -> str:
     """A name that fits a picture, with its middle left out if need be."""
+    name = legible(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
@@ -49,7 +52,8 @@ def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         data = io.BytesIO()
         with matplotlib.rc_context(_STYLE):
-            draw(*args, **kwargs).savefig(data, format="png", dpi=150, metadata={"Software": None})
+            choose_fonts(figure := draw(*args, **kwargs))
+            figure.savefig(data, format="png", dpi=150, metadata={"Software": None})
         return data.getvalue()
 
     return png

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from schedtest_gym.core.actions import Action
+from schedtest_gym.envs.fonts import choose_fonts, legible
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
 from schedtest_gym.workload.problem import Workload
@@ -80,7 +81,7 @@ def _draw_backlog(axes: Axes, workload: Workload, state: WorkloadState) -> None:
     ]
     counts, colours = [state.waiting[each] for each in shown], [COLOURS[kind] for kind in kinds]
     axes.bar_label(axes.barh(range(len(shown)), counts, color=colours), padding=3, size=8)
-    names = [shorten(dossiers.names[each], 40, placeholder="…") for each in shown]
+    names = [shorten(legible(dossiers.names[each]), 40, placeholder="…") for each in shown]
     axes.set_yticks(range(len(shown)), names, size=8, parse_math=False)
     axes.set(xlim=(0, 1.05 * workload.jobs), ylim=(len(shown) - 0.5, -0.5), xticks=[])
     axes.set_xlabel("; ".join(["waiting jobs", *state.remarks()]))
@@ -116,6 +117,7 @@ def _finished(
     # A scale that is set in advance keeps the frames of a video steady.
     gantt.set_xlim(0, max(1.25 * expected, schedule[-1].end if schedule else 0.0) or 1.0)
     figure.legend(handles=action_legend(), loc="upper center", ncols=3, frameon=False)
+    choose_fonts(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

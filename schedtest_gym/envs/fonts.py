@@ -1,0 +1,72 @@
+"""Showing names in any script, such as Chinese or Japanese, with the fonts that are installed."""
+
+import warnings
+from collections.abc import Container
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+
+def legible(name: str) -> str:
+    """A name with the code of any character that no font has, so that no two names look alike."""
+    codes = {x: x.encode("unicode_escape").decode() for x in _unusual(name) if not _family_with(x)}
+    if codes:
+        _warn_once()
+    return name.translate(str.maketrans(codes))
+
+
+def choose_fonts(figure: Figure) -> None:
+    """Give each text of a finished figure the fonts that its characters need."""
+    for text in figure.findobj(Text):
+        if more := sorted(set(filter(None, map(_family_with, _unusual(text.get_text()))))):
+            text.set_fontfamily([*text.get_fontfamily(), *more])
+
+
+def _unusual(text: str) -> list[str]:
+    """The characters that the usual font lacks."""
+    if text.isascii():
+        return []
+    usual = _characters(font_manager.findfont(font_manager.FontProperties()))
+    return [each for each in text if not each.isascii() and ord(each) not in usual]
+
+
+@cache
+def _warn_once() -> None:
+    warnings.warn(
+        "No installed font has all the characters of a name, so pictures show their codes. Install "
+        "one, such as Noto Sans CJK for Chinese, Japanese and Korean.",
+        stacklevel=1,
+    )
+
+
+@cache
+def _characters(path: str) -> Container[int]:
+    return frozenset(font_manager.get_font(path).get_charmap())
+
+
+@cache
+def _families() -> dict[str, str]:
+    """The file of each upright font, with those that were installed after matplotlib looked."""
+    manager = font_manager.fontManager
+    for path in set(font_manager.findSystemFonts()) - {each.fname for each in manager.ttflist}:
+        with suppress(OSError, RuntimeError, NotImplementedError):  # such as a bitmap font
+            manager.addfont(path)
+    upright = (x for x in manager.ttflist if x.style == "normal" and x.weight in (400, "normal"))
+    return {
+        each.name: each.fname
+        for each in sorted(upright, key=lambda each: ("Sans" not in each.name, each.name))
+        if "lastresort" not in Path(each.fname).name.lower()  # it has a box for everything
+    }
+
+
+@cache
+def _family_with(character: str) -> str | None:
+    for family, path in _families().items():
+        with suppress(OSError, RuntimeError):  # it has been removed, or is damaged
+            if ord(character) in _characters(path):
+                return family
+    return None
