@@ -22,6 +22,15 @@ from baselines.core.regret import SEED
 from baselines.core.rollouts import replay
 from baselines.evaluation.players import player_for
 from benchmarks.bracket_speed import bound, bracket, generalist
+from benchmarks.env_speed import (
+    batched,
+    horizon,
+    large_batched,
+    single,
+    workload_batched,
+    workload_single,
+)
+from benchmarks.first_use import first_solve
 from benchmarks.five_statistics import five_statistic_recursion
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
@@ -29,75 +38,6 @@ from benchmarks.wrapper_speed import recording
 from schedtest_gym import PRESETS, Instance
 from schedtest_gym.catalogue.names import resolve
 from schedtest_gym.paper.observations import Layout
-
-
-def step_through(env: Any, actions: list[int]) -> None:
-    env.reset(seed=0)
-    for action in actions:
-        if env.step(action)[2]:
-            env.reset()
-
-
-def steps_per_second(
-    work: str, steps: int, target: float, make: Callable[[str], Any], env_id: str
-) -> Row:
-    ours, peer = side_by_side(make(env_id), make("CartPole-v1"), turns=9)
-    rates = (f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer))
-    ratio = peer / ours
-    return Row(
-        work, next(rates), next(rates), f"{ratio:.2f}x", f"at least {target}x", ratio >= target
-    )
-
-
-def single(name: str = "One environment", ours: str = "SchedTest-v0") -> Row:
-    def make(env_id: str) -> Callable[[], None]:
-        env: Any = gym.make(env_id).unwrapped
-        actions = np.random.default_rng(0).integers(env.action_space.n, size=50_000)
-        return partial(step_through, env, actions.tolist())
-
-    return steps_per_second(f"{name}; CartPole-v1", 50_000, 1.0, make, ours)
-
-
-def batched(
-    name: str = "1,024 environments", ours: str = "SchedTest-v0", target: float = 1.5
-) -> Row:
-    def make(env_id: str) -> Callable[[], None]:
-        envs: Any = gym.make_vec(env_id, 1024, vectorization_mode="vector_entry_point")
-        actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(2000, 1024))
-        envs.reset(seed=0)
-
-        def run() -> None:
-            for row in actions:
-                envs.step(row)
-
-        return run
-
-    return steps_per_second(f"{name}; CartPole-v1's", 2000 * 1024, target, make, ours)
-
-
-def workload_single() -> Row:
-    return single("One environment of `two-wards`", "SchedTest/two-wards-v0")
-
-
-def workload_batched() -> Row:
-    return batched("1,024 environments of `two-wards`", "SchedTest/two-wards-v0", 1.0)
-
-
-def horizon() -> Row:
-    def make(jobs: int) -> Callable[[], None]:
-        env = gym.make("SchedTest-v0", instance=PRESETS["triage"].replace(jobs=jobs)).unwrapped
-        return partial(step_through, env, ([0] * jobs + [2] * jobs) * (20_000 // jobs))
-
-    ours, peer = side_by_side(make(1000), make(100), turns=9)
-    times, ratio = [f"{each / 40_000 * 1e6:.2f} µs" for each in (ours, peer)], ours / peer
-    return Row(
-        "A step at 1,000 jobs; at 100",
-        times[0],
-        times[1],
-        f"{ratio:.2f}x",
-        "at most 1.5x",
-        ratio <= 1.5,
-    )
 
 
 def share(
@@ -249,7 +189,7 @@ def judge_instance() -> Row:
     return judging("Judging PPO on an instance, by sampling; the same peer", in_own_env=False)
 
 
-COMPARISONS = {
+COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
     each.__name__: each
     for each in (
         single,
@@ -257,6 +197,8 @@ COMPARISONS = {
         horizon,
         workload_single,
         workload_batched,
+        large_batched,
+        first_solve,
         ld_dp,
         fptas,
         scaling,
@@ -281,9 +223,10 @@ def main() -> int:
     print("| Work; peer | Ours | Peer | Ratio | Target | Met |\n" + "| --- " * 6 + "|")
     missed = 0
     for name in sys.argv[1:] or COMPARISONS:
-        row = COMPARISONS[name]()
-        print(f"| {' | '.join(row[:-1])} | {'yes' if row.is_met else 'no'} |", flush=True)
-        missed |= not row.is_met
+        found = COMPARISONS[name]()
+        for row in [found] if isinstance(found, Row) else found:
+            print(f"| {' | '.join(row[:-1])} | {'yes' if row.is_met else 'no'} |", flush=True)
+            missed |= not row.is_met
     return missed
 
 

@@ -30,6 +30,7 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
     problem = source.load_problem()
     problem.need_score()
     instances = problem.instances(split := problem.splits[0])
+    problem.case(instances[0]).prepare()
     heading = f"means over the {len(instances):,} instances of the {split} set"
     facts = Facts({"split": split, "instances": len(instances)}, heading)
     if epsilon is None and (unsolved := bracketed_cases(instances, problem.case)):
@@ -38,8 +39,8 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
     names, brackets, compared = set(), [], []
     with output.progress_bar("Solving") as progress:
         for case in map(problem.case, instances):
-            oracle = case.solve(epsilon, silent if problem.is_family else progress)
-            names.add(oracle.name)
+            own = silent if problem.is_family else progress
+            names.add((oracle := case.solve(epsilon, own)).name)
             brackets.append(oracle.bounds)
             compared.append(case.costs(oracle))
             progress(len(compared), len(instances))

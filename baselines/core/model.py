@@ -74,6 +74,9 @@ class Case(ABC):
         """Whether the model has an oracle at any size, and so no bracket."""
         return cls.bracket is Case.bracket
 
+    def prepare(self) -> None:  # noqa: B027
+        """Begin in the background what `costs` or `bracket` will need. Only a command calls it."""
+
     def usable_rules(self) -> Mapping[str, type[Policy]]:
         """The heuristics that suit this instance."""
         return self.rules

@@ -30,8 +30,10 @@ from baselines.workload.lagrangian import Lagrangian, PriceEstimator
 from baselines.workload.ranks import why_unsolved_by_scenario
 from baselines.workload.solution import KINDS, Sweep
 from schedtest_gym import InputError, Workload, WorkloadFamily
+from schedtest_gym.base.jit import compile_aside
 from schedtest_gym.core.batches import AnyLayout
 from schedtest_gym.envs.workload import SchedTestWorkloadFamilyVectorEnv
+from schedtest_gym.workload import options
 from schedtest_gym.workload.observations import OBSERVATIONS, OptionsLayout
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
@@ -56,6 +58,14 @@ class WorkloadCase(Case):
             "random": RandomPolicy,
         }
     )
+
+    def prepare(self) -> None:
+        def encode() -> None:
+            engine = self.engine
+            engine.layout(OptionsLayout.kind).encode(engine.states(engine.start()[0]))
+
+        if not effort.is_network_too_slow(self.instance):
+            compile_aside(options.encode, encode)
 
     def usable_rules(self) -> Mapping[str, type[Policy]]:
         # Without scenarios, the rules that solve each of them would be the oracle itself.
@@ -96,28 +106,31 @@ class WorkloadCase(Case):
         return oracles[0].regrets() if len(oracles) == 1 else super().regrets_on(oracles)
 
     def bare_env(
-        self, instances: Sequence[Workload], layout: AnyLayout, rows: int, **options: Any
+        self, instances: Sequence[Workload], layout: AnyLayout, rows: int, **choices: Any
     ) -> VectorEnv:
         if layout.kind != OptionsLayout.kind:
-            return super().bare_env(instances, layout, rows, **options)
+            return super().bare_env(instances, layout, rows, **choices)
         family = WorkloadFamily.of_sets({"train": instances[:1]}, layout.actions)
-        return SchedTestWorkloadFamilyVectorEnv(rows, family, **options)
+        return SchedTestWorkloadFamilyVectorEnv(rows, family, **choices)
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
-        costs = {"optimal": Cost(oracle.optimal)}
-        for name, rule in self.usable_rules().items():
-            if issubclass(rule, RuleOfThumb):
-                costs[name.replace("-", "_")] = Cost(rule(self.instance).expected_cost())
-                continue
-            if rule is Generalist and not effort.is_network_too_slow(self.instance):
-                episodes = effort.network_episodes(self.instance, _QUICK_ROW)
-                regret = measure(rule(self.instance), oracle, "auto", _FEW_STATES, episodes)
+        workload, rules = self.instance, self.usable_rules()
+        costs = {  # these come first, since the generalist may still be compiling
+            name: Cost(rule(workload).expected_cost())
+            for name, rule in rules.items()
+            if issubclass(rule, RuleOfThumb)
+        }
+        for name, rule in rules.items():
+            if rule is Generalist and not effort.is_network_too_slow(workload):
+                episodes = effort.network_episodes(workload, _QUICK_ROW)
+                regret = measure(rule(workload), oracle, "auto", _FEW_STATES, episodes)
             elif issubclass(rule, ByScenario):
-                regret = measure(rule(self.instance), oracle)
+                regret = measure(rule(workload), oracle)
             else:
                 continue
             costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
-        return costs
+        in_order = {name.replace("-", "_"): costs[name] for name in rules if name in costs}
+        return {"optimal": Cost(oracle.optimal), **in_order}
 
     def facts(self) -> Facts:
         workload = self.instance

@@ -1,68 +1,79 @@
 """How the kernels are compiled and cached."""
 
+import gc
 import hashlib
+import os
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
+from numba.core import event
 
 from schedtest_gym.base.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate, and without reference counts a step takes a fraction of the time.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+WATCHED = ("base", "core", "paper", "workload")
+"""A kernel is compiled anew after a change in these folders of the package, or in its own."""
+_NEWEST_TRIED = 0, 68  # the version of numba
+
+_ours: set[Callable[..., Any]] = set()
+_helpers: dict[Callable[..., Any], int] = {}  # the process that is compiling a kernel
+
+
+@cache
+def _tuning() -> Any:
+    """The module `numba_tuning`; or None, with a warning, if it does not work with this numba."""
+    try:
+        tuning = import_module("schedtest_gym.base.numba_tuning")
+        inner = tuning.inlined(lambda number: number + 1)
+        trial = tuning.kernel(lambda number: inner(number), lambda: None)
+        if numba.version_info.short > _NEWEST_TRIED and trial.compile((numba.int64,))(1) != 2:
+            raise RuntimeError("a wrong result")
+    except Exception as error:  # a private name that has changed may raise anything
+        tried = ".".join(map(str, _NEWEST_TRIED))
+        warnings.warn(
+            f"schedtest-gym cannot tune numba {numba.__version__} ({error!r}), so it is several "
+            f"times slower. Upgrade schedtest-gym, or use numba {tried}.",
+            stacklevel=1,
+        )
+        return None
+    return tuning
 
 
 def inlined(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    # The wrappers that Python would need take longer to compile than the function does.
-    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options: dict[str, Any] = unwrapped | _OPTIONS | {"pipeline_class": _ForInlining}
-    return cast(Function, numba.njit(function, forceinline=True, **options))
-
-
-class _ForInlining(Compiler):
-    """Leaves a function's optimisation and machine code to the kernels that inline it.
-
-    Numba would make both for each function, with all that it calls, and then use neither. If a
-    later numba lacks the private names below, it just does that again.
-    """
-
-    def compile_extra(self, function: Any) -> Any:
-        with suppress(AttributeError):
-            library = self.state.targetctx.codegen().create_library(function.__qualname__)
-            if hasattr(library, "_get_module_for_linking") and hasattr(library, "_final_module"):
-                library._optimize_final_module = partial(_keep_for_linking, library)
-                self.state.library = library
-        return super().compile_extra(function)
-
-
-def _keep_for_linking(library: Any) -> None:
-    library._finalized = True
-    is_copy = library._get_module_for_linking() is not library._final_module
-    library._finalized = False
-    for function in library._final_module.functions:
-        if is_copy and not function.is_declaration:
-            function.linkage = "available_externally"  # so that no code is emitted for it here
+    tuning = _tuning()
+    plain = partial(numba.njit, error_model="numpy")
+    return cast(Function, (tuning.inlined if tuning else plain)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # Numba checks only a kernel's own file for changes, though it inlines from the others.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    compiled: Any = numba.njit(function, **_OPTIONS)
-    if compiled is function:
-        return cast(Function, _refuse_to_interpret)
-    with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
-        compiled._cache = _ForgivingCache(function)
-    return cast(Function, compiled)
+    _ours.add(function)
+    if tuning := _tuning():
+        compiled = tuning.kernel(function, partial(_await_helper, function))
+    else:
+        function.__qualname__ += "_plain"
+        compiled = numba.njit(function, error_model="numpy")
+        with suppress(RuntimeError, AttributeError):
+            compiled.enable_caching()
+    return cast(Function, _refuse_to_interpret if compiled is function else compiled)
+
+
+def unchecked(compiled: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """A kernel, for arguments of just the same types. Checking those can take longer than it."""
+    if not _tuning() or compiled is _refuse_to_interpret:
+        return cast(Callable[..., Any], compiled)
+    return cast(Callable[..., Any], compiled.compile(tuple(map(numba.typeof, arguments))))
 
 
 def _refuse_to_interpret(*arguments: Any) -> None:
@@ -71,37 +82,66 @@ def _refuse_to_interpret(*arguments: Any) -> None:
     )
 
 
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, except that a bad file costs only the time to compile."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception as error:  # unpickling a damaged file may raise anything
-            self._warn("read", error)
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except Exception as error:  # saving reads the index too
-            self._warn("write", error)
-
-    def _warn(self, verb: str, error: Exception) -> None:
-        warnings.warn(
-            f"Cannot {verb} numba's cache in {self.cache_path} ({type(error).__name__}), so the "
-            "kernels are compiled anew. If this repeats, set NUMBA_CACHE_DIR to an empty folder.",
-            stacklevel=1,  # one place, so that it is shown once for all the kernels
-        )
-
-
 @cache
 def _digest(folder: Path) -> str:
     package = Path(__file__).parents[1]
-    shared = [
-        x for name in ("base", "core", "paper", "workload") for x in package.glob(f"{name}/*.py")
-    ]
+    shared = [path for name in WATCHED for path in package.glob(f"{name}/*.py")]
     paths = sorted([*folder.glob("*.py"), *shared])
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+
+
+def compile_aside(compiled: Any, call: Callable[[], object]) -> None:
+    """If a kernel is not cached, let another core compile it by `call`, while this one goes on.
+
+    It forks, so it is for a command that has no other threads yet. It does nothing outside Linux.
+    """
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2 or not _tuning():
+        return
+    folder = getattr(getattr(compiled, "stats", None), "cache_path", None)
+    if not folder or compiled.signatures or compiled.py_func in _helpers:
+        return
+    if any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi")):
+        return
+    with suppress(OSError), warnings.catch_warnings(action="ignore"):
+        if pid := os.fork():
+            _helpers[compiled.py_func] = pid
+            return
+        try:
+            _notice.is_told = True
+            call()
+        finally:
+            os._exit(0)
+
+
+def _await_helper(function: Callable[..., Any]) -> None:
+    if pid := _helpers.pop(function, None):
+        _notice.tell()
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)
+
+
+class _Notice(event.Listener):
+    """Tells a terminal, once, why the program waits. It also spares the compiler the collector."""
+
+    is_told = _collects = False
+
+    def tell(self) -> None:
+        if not self.is_told:
+            self.is_told = True
+            with suppress(AttributeError, OSError, ValueError):
+                if sys.stderr.isatty():
+                    print(_COMPILING, file=sys.stderr, flush=True)
+
+    def on_start(self, happening: Any) -> None:
+        if happening.data["dispatcher"].py_func in _ours:
+            self.tell()
+            self._collects = gc.isenabled()
+            gc.disable()
+
+    def on_end(self, happening: Any) -> None:
+        if happening.data["dispatcher"].py_func in _ours and self._collects:
+            gc.enable()
+
+
+_COMPILING = "schedtest-gym is compiling. That takes some seconds, and is kept for next time."
+event.register("numba:compile", _notice := _Notice())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from schedtest_gym.base import checks
+from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows, Seeds
 from schedtest_gym.core import copies, randomness
@@ -17,6 +17,7 @@ from schedtest_gym.core.batches import REWARDS, AnyInstance, AnyLayout, States, 
 
 RESET_OPTIONS = ("state", "index", "keep")
 MAX_BYTES = 4 * 2**30
+_WORTH_UNCHECKING = 500  # calls; for a fork that takes a few steps, it would only lose time
 OneStep = tuple[float, bool, bool, float]
 
 
@@ -69,6 +70,7 @@ class Simulation(ABC):
     """Set in a copy, until that is first stepped or begins episodes of its own."""
     begun_in: int | None = None
     """The judge's play during which its episodes began, if there was one."""
+    _checked_calls = 0
 
     def __init__(
         self,
@@ -90,7 +92,7 @@ class Simulation(ABC):
             origins += (copies.Origin(self.guard.token, keys),)
         for origin in origins:
             origin.count_pickles(1)
-        return vars(self) | {"origins": origins}
+        return vars(self) | {"origins": origins, "_unchecked": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "world" in state:  # the name of `arrays` in the pickles of earlier releases
@@ -129,6 +131,20 @@ class Simulation(ABC):
         """Give the arrays a `log` with room for every step, if they have none."""
         if not self.arrays.log.size:
             self.arrays = self.arrays._replace(log=self.blank_arrays(record=True).log)
+            self._unchecked.clear()
+
+    @cached_property
+    def _unchecked(self) -> dict[Any, Any]:
+        return {}
+
+    def _call(self, kernel: Any, *arguments: Any) -> Any:
+        """Call a kernel that this simulator always gives arguments of the same types."""
+        if unchecked := self._unchecked.get(kernel):
+            return unchecked(*arguments)
+        self._checked_calls += 1
+        if self._checked_calls > _WORTH_UNCHECKING:
+            self._unchecked[kernel] = jit.unchecked(kernel, arguments)
+        return kernel(*arguments)
 
     @cached_property
     def everyone(self) -> Ints:
@@ -202,7 +218,7 @@ class Simulation(ABC):
 
     def step(self, actions: Ints) -> Step:
         """Apply valid actions. An episode that was already over starts anew instead."""
-        size = self.size
+        size, actions = self.size, np.ascontiguousarray(actions, np.int64)
         out = Step(
             *self._blank(),
             np.empty(size),

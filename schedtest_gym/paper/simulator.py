@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -94,10 +95,11 @@ class Simulator(Simulation):
         kernels.show(self.arrays, self.rules, observations, masks)
 
     def _step_all(self, actions: Ints, out: Step) -> None:
-        kernels.step_all(self.arrays, self.rules, actions, out)
+        self._call(kernels.step_all, self.arrays, self.rules, actions, out)
 
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
-        return kernels.step_one(self.arrays, self.rules, action, observation, mask)
+        fixed = self.arrays, self.rules
+        return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
 
     def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
         rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])

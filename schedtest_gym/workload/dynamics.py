@@ -191,6 +191,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     episode.steps += 1
     episode.last_action, episode.last_shown = number, shown
     _take_arrivals(arrays, tables, env)
-    if arrays.beliefs.shape[1] > 1:
+    is_known = number < len(tables.keeps_belief) and tables.keeps_belief[number]
+    if arrays.beliefs.shape[1] > 1 and not is_known:
         bayes.believe(tables, counts, arrays.beliefs[env])
     return realised

@@ -32,7 +32,7 @@ def _write_state(
     dossiers, nodes = tables.dossiers, len(tables.nodes)
     for dossier in range(dossiers):
         out[dossier] = counts[dossier] * rules.per_job
-        out[dossiers + dossier] = counts[dossier] > 0
+        out[dossiers + dossier] = min(counts[dossier], 1)  # a bool would cost a branch
     out[2 * dossiers] = counts[nodes] * rules.per_job
     if len(belief) > 1 and not rules.shows_events:
         for node in range(dossiers, nodes):
@@ -54,7 +54,9 @@ def _show(
         if episode.steps:
             observation[first + episode.last_action] = 1
             observation[first + len(mask) + episode.last_shown] = 1
-    for action in range(len(mask)):
+    for dossier in range(tables.dossiers):  # the first actions process them, in order
+        mask[dossier] = counts[dossier] > 0
+    for action in range(np.uint64(tables.dossiers), np.uint64(len(mask))):
         mask[action] = counts[tables.actions[action].dossier] > 0
 
 

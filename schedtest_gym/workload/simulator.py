@@ -1,7 +1,7 @@
 """The simulator of a workload: the Python face of its kernels."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -118,10 +118,11 @@ class WorkloadSimulator(WorkloadEpisodes):
         kernels.show(self.arrays, self.tables, self.rules, observations, masks)
 
     def _step_all(self, actions: Ints, out: Step) -> None:
-        kernels.step_all(self.arrays, self.tables, self.rules, actions, out)
+        self._call(kernels.step_all, self.arrays, self.tables, self.rules, actions, out)
 
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
-        return kernels.step_one(self.arrays, self.tables, self.rules, action, observation, mask)
+        fixed = self.arrays, self.tables, self.rules
+        return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
 
     def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
         states = self.state_batch(self.everyone)

@@ -39,6 +39,7 @@ class Stack(NamedTuple):
     outcome_steps: Floats
     result_steps: Floats
     leads: NDArray[np.uint32]
+    keeps_belief: Flags
 
 
 @lru_cache(maxsize=2)
@@ -53,7 +54,7 @@ def stack_of(workloads: tuple[Workload, ...]) -> Stack:
         lasts = fixed.result_steps.shape[-1], tables.newcomers.shape[-1]
         sizes.append((*setting_of(workload), tables.dossiers, *shapes, *lasts))
         named = tables._asdict() | fixed._asdict()
-        parts.append([named[name].ravel() for name in (*_OF_TABLES, *_OF_ARRAYS)])
+        parts.append([named[name].ravel() for name in (*_OF_TABLES, *_OF_ARRAYS, "keeps_belief")])
     firsts = np.cumsum([[0] * len(parts[0]), *([len(x) for x in each] for each in parts)], axis=0)
     joined = (np.concatenate(each, dtype=each[0].dtype) for each in zip(*parts, strict=True))
     return Stack(np.array(sizes, _SIZES), firsts, *joined)
@@ -113,6 +114,7 @@ def tables_in(stack: Stack, model: int) -> Tables:
         stack.chances[_part(stack, model, 4)].reshape((-1, size.scenarios)),
         stack.newcomers[_part(stack, model, 5)].reshape((-1, poisson.COUNT, size.arriving)),
         stack.mix[_part(stack, model, 6)],
+        stack.keeps_belief[_part(stack, model, 2)],
     )
 
 

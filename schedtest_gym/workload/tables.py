@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Flags, Floats
 from schedtest_gym.workload import poisson
 from schedtest_gym.workload.dossiers import PROCESS, check_cells
 from schedtest_gym.workload.problem import Workload
@@ -42,6 +42,8 @@ class Tables(NamedTuple):
     make no difference."""
     mix: NDArray[np.void] = np.array([(1.0, 0)], SHARE)
     """For each group that arrives, its share and its dossier."""
+    keeps_belief: Flags = np.zeros(0, bool)
+    """Whether each action, with the arrivals during it, is sure to leave the belief as it is."""
 
 
 def outcome_chances(workload: Workload) -> Floats:
@@ -83,6 +85,8 @@ def tables_of(workload: Workload) -> Tables:
     with np.errstate(divide="ignore"):
         log_prior = np.maximum(np.log(workload.prior), NEVER)
     mix = [(share, dossiers.first[name]) for name, share in workload.newcomer_shares.items()]
+    tells = np.append(nodes[..., LIKELIHOOD].any(axis=1), False)
+    touched = ([x, *targets[first:end], *(y for _, y in mix)] for _, _, x, _, first, end in actions)
     return Tables(
         len(dossiers),
         log_prior,
@@ -92,6 +96,7 @@ def tables_of(workload: Workload) -> Tables:
         np.array(chances),
         np.array(newcomers),
         np.array(mix or [(1.0, 0)], SHARE),
+        np.array([not tells[each].any() for each in touched]),
     )
 
 

@@ -1,0 +1,94 @@
+"""The rows of the speed table for the environments, beside CartPole's."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from benchmarks.timing import Row, side_by_side
+from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, Task
+
+_BATCH = 1024
+Maker = Callable[[str], tuple[Callable[[], None], int]]
+
+
+def step_through(env: Any, actions: list[int]) -> None:
+    env.reset(seed=0)
+    for action in actions:
+        if env.step(action)[2]:
+            env.reset()
+
+
+def _alone(env_id: str) -> tuple[Callable[[], None], int]:
+    """Something to time, and the steps that it takes."""
+    env: Any = gym.make(env_id).unwrapped
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=20_000)
+    return partial(step_through, env, actions.tolist()), len(actions)
+
+
+def _in_a_batch(env_id: str) -> tuple[Callable[[], None], int]:
+    envs: Any = gym.make_vec(env_id, _BATCH, vectorization_mode="vector_entry_point")
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(1000, _BATCH))
+    envs.reset(seed=0)
+
+    def run() -> None:
+        for row in actions:
+            envs.step(row)
+
+    return run, actions.size
+
+
+def _row(work: str, make: Maker, env_id: str, target: float | None) -> tuple[float, Row]:
+    (our_run, steps), (peer_run, _) = make(env_id), make("CartPole-v1")
+    ours, peer = side_by_side(our_run, peer_run, turns=9)
+    rates, ratio = [f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer)], peer / ours
+    aim = f"at least {target}x" if target else "none"
+    return ratio, Row(work, rates[0], rates[1], f"{ratio:.2f}x", aim, ratio >= (target or 0))
+
+
+def _on_each(work: str, make: Maker, tasks: Mapping[str, Task], target: float | None) -> list[Row]:
+    """A row for each task, the slowest first."""
+    rows = (_row(work.format(f"`{x}`"), make, task.env_id, target) for x, task in tasks.items())
+    return [row for _, row in sorted(rows)]
+
+
+def single() -> Row:
+    return _row("One environment; CartPole-v1", _alone, "SchedTest-v0", 1.0)[1]
+
+
+def batched() -> Row:
+    return _row("1,024 environments; CartPole-v1's", _in_a_batch, "SchedTest-v0", 1.5)[1]
+
+
+def workload_single() -> Row:
+    work = "One environment of the slowest workload task ({}); CartPole-v1"
+    return _on_each(work, _alone, WORKLOAD_TASKS, 1.0)[0]
+
+
+def workload_batched() -> list[Row]:
+    """Each task that misses the target, and the slowest that meets it."""
+    rows = _on_each("1,024 environments of {}; CartPole-v1's", _in_a_batch, WORKLOAD_TASKS, 1.0)
+    return rows[: 1 + sum(not row.is_met for row in rows)]
+
+
+def large_batched() -> list[Row]:
+    return _on_each("1,024 environments of {}; CartPole-v1's", _in_a_batch, LARGE_TASKS, None)
+
+
+def horizon() -> Row:
+    def make(jobs: int) -> Callable[[], None]:
+        env = gym.make("SchedTest-v0", instance=PRESETS["triage"].replace(jobs=jobs)).unwrapped
+        return partial(step_through, env, ([0] * jobs + [2] * jobs) * (20_000 // jobs))
+
+    ours, peer = side_by_side(make(1000), make(100), turns=9)
+    times, ratio = [f"{each / 40_000 * 1e6:.2f} µs" for each in (ours, peer)], ours / peer
+    return Row(
+        "A step at 1,000 jobs; at 100",
+        times[0],
+        times[1],
+        f"{ratio:.2f}x",
+        "at most 1.5x",
+        ratio <= 1.5,
+    )

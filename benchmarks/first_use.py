@@ -1,0 +1,28 @@
+"""The row of the speed table for the first command, which has to compile."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from benchmarks.timing import Row, seconds
+
+_WORKLOADS = ("two-wards", "rush-hour", "night-shift", "depot")
+
+
+def _twice(name: str) -> tuple[float, float]:
+    with TemporaryDirectory() as cache:
+        command = [sys.executable, "-m", "baselines.cli", "solve", name]
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+        solve = partial(subprocess.run, command, env=variables, check=True, capture_output=True)
+        return seconds(solve), median(seconds(solve) for _ in range(3))
+
+
+def first_solve() -> Row:
+    times = {name: _twice(name) for name in _WORKLOADS}
+    name = max(times, key=lambda name: times[name][0] / times[name][1])
+    (first, later), work = times[name], f"The first `solve` (`{name}`); a later one"
+    ratio = first / later
+    return Row(work, f"{first:.3g} s", f"{later:.3g} s", f"{ratio:.2f}x", "at most 5x", ratio <= 5)

@@ -1,0 +1,125 @@
+"""All that leans on numba's private names: a faster step, a faster compiler and a sturdier cache.
+
+`jit` does without this module if it fails with the numba that is installed.
+"""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import types
+from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
+from numba.core.cpu import CPUTargetOptions
+
+# Kernels never allocate, and without reference counts a step takes a fraction of the time.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+
+if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
+    raise ImportError(f"it has no option {_unknown[0]}")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A function for other kernels, compiled once for all constants and narrow integers."""
+    compiled: Any = numba.njit(function, pipeline_class=_ForInlining, **_OPTIONS, **_INLINED)
+    if compiled is not function:
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda args, named: template([*map(_widened, args)], named)
+    return compiled
+
+
+def kernel(function: Callable[..., Any], before_loading: Callable[[], None]) -> Any:
+    """A function for Python, cached on disk where that is possible."""
+    compiled: Any = numba.njit(function, pipeline_class=_ForShortLoops, **_OPTIONS)
+    if compiled is not function:
+        with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
+            compiled._cache = _ForgivingCache(function)
+            compiled._cache.before_loading = before_loading
+    return compiled
+
+
+def _widened(kind: Any) -> Any:
+    kind = types.unliteral(kind)
+    is_whole = isinstance(kind, types.Integer)
+    return types.int64 if is_whole and kind.bitwidth < 64 else kind
+
+
+class _Pipeline(Compiler):
+    """Numba's compiler, with another last pass over a function's module if that can be had."""
+
+    @staticmethod
+    def optimise(library: Any) -> None:
+        raise NotImplementedError
+
+    def compile_extra(self, function: Any) -> Any:
+        with suppress(AttributeError):
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            library.enable_object_caching()
+            usual = library._optimize_final_module
+            library._optimize_final_module = partial(self._optimise, library, usual)
+            self.state.library = library
+        return super().compile_extra(function)
+
+    def _optimise(self, library: Any, usual: Callable[[], None]) -> None:
+        try:
+            self.optimise(library)
+        except (AttributeError, TypeError):
+            usual()
+
+
+class _ForInlining(_Pipeline):
+    @staticmethod
+    def optimise(library: Any) -> None:
+        """Leave the optimisation and the machine code to the kernels that inline the function."""
+        library._finalized = True
+        try:
+            is_copy = library._get_module_for_linking() is not library._final_module
+        finally:
+            library._finalized = False
+        for function in library._final_module.functions:
+            if is_copy and not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class _ForShortLoops(_Pipeline):
+    @staticmethod
+    def optimise(library: Any) -> None:
+        """Most loops here run a few times, so unrolling them only makes more code to compile."""
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_unrolling = options.loop_vectorization = False
+        builder = llvm.create_pass_builder(library.codegen._tm, options)
+        builder.getModulePassManager().run(library._final_module, builder)
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's cache, except that a bad file costs only the time to compile."""
+
+    before_loading: Callable[[], None]
+
+    def load_overload(self, *arguments: Any) -> Any:
+        self.before_loading()
+        try:
+            return super().load_overload(*arguments)
+        except Exception as error:  # unpickling a damaged file may raise anything
+            self._warn("read", error)
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception as error:  # saving reads the index too
+            self._warn("write", error)
+
+    def _warn(self, verb: str, error: Exception) -> None:
+        warnings.warn(
+            f"Cannot {verb} numba's cache in {self.cache_path} ({type(error).__name__}), so the "
+            "kernels are compiled anew. If this repeats, set NUMBA_CACHE_DIR to an empty folder.",
+            stacklevel=1,  # one place, so that it is shown once for all the kernels
+        )

@@ -1,0 +1,106 @@
+"""Compiling: when it is done anew, what is said of it, and what a later numba may break."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import grimp
+import pytest
+
+from schedtest_gym.base import jit
+
+ROOT = Path(__file__).parents[3]
+KERNELS = """
+from schedtest_gym.base.jit import inlined, kernel
+
+@inlined
+def inner(number):
+    return 1 / number
+
+@kernel
+def first(number):
+    return inner(number)
+
+@kernel
+def second(number):
+    return inner(number) + 1
+"""
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs some code after importing two small kernels, and gives what it printed."""
+    (tmp_path / "small.py").write_text(KERNELS)
+
+    def run(code, before=""):
+        done = subprocess.run(
+            [sys.executable, "-c", f"import os, sys, numba\n{before}\nfrom small import *\n{code}"],
+            cwd=tmp_path,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    return run
+
+
+def test_whatever_a_kernel_can_inline_is_watched_for_changes():
+    graph = grimp.build_graph("schedtest_gym", "baselines", cache_dir=None)
+    watched = tuple(f"schedtest_gym.{name}" for name in jit.WATCHED)
+    compiled = graph.find_modules_that_directly_import(jit.__name__)
+    for module in compiled:
+        text = (ROOT / f"{module.replace('.', '/')}.py").read_text()
+        if "@kernel" in text or "@inlined" in text:
+            own = module.rpartition(".")[0]
+            others = graph.find_modules_directly_imported_by(module) - {"schedtest_gym"}
+            assert all(each.startswith((own, *watched)) for each in others), module
+    assert len(compiled) > 10
+
+
+def test_a_change_in_the_checks_changes_each_kernels_name(monkeypatch):
+    folder, read = ROOT / "baselines/workload", Path.read_bytes
+    before = jit._digest.__wrapped__(folder)
+    monkeypatch.setattr(Path, "read_bytes", lambda x: read(x) + b"#" * (x.name == "checks.py"))
+    assert jit._digest.__wrapped__(folder) != before
+
+
+def test_a_terminal_is_told_once_and_only_while_there_is_compiling_to_do(python):
+    terminal = "sys.stderr = type('T', (), {'isatty': lambda _: True, 'write': lambda _, x: "
+    terminal += "sys.stdout.write(x), 'flush': lambda _: None})()"
+    assert python("first(2); second(2)", terminal).stdout.count("is compiling") == 1
+    assert not python("first(2); second(2)", terminal).stdout
+    assert not python("first(2.0)").stderr
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs a second core")
+def test_a_kernel_that_was_compiled_aside_is_only_loaded(python):
+    code = "from schedtest_gym.base.jit import compile_aside\n"
+    code += "compile_aside(first, lambda: first(1))\n"
+    code += "print(first(4), len(first.stats.cache_hits))"
+    assert python(code).stdout == "0.25 1\n"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.ccallback; del numba.core.caching.FunctionCache",
+        "from numba.core.cpu import CPUTargetOptions as C\n"
+        "del next(each for each in C.__mro__ if '_nrt' in vars(each))._nrt",
+        "numba.version_info = numba.version_info._replace(short=(9, 0))\n"
+        "numba.core.compiler.Compiler = type('Changed', (), {})",
+    ],
+    ids=["a class", "an option", "the compiler"],
+)
+def test_a_numba_without_the_private_names_works_and_is_named(python, change):
+    done = python("print(first(0), second(4))", change)
+    assert done.stdout == "inf 1.25\n" and done.stderr.count("cannot tune numba") == 1
+
+
+def test_a_later_numba_that_still_has_them_is_tuned(python):
+    done = python(
+        "print(first(4))", "numba.version_info = numba.version_info._replace(short=(9, 0))"
+    )
+    assert (done.stdout, done.stderr) == ("0.25\n", "")
