@@ -13,3 +13,10 @@ def digits(value: float, count: int) -> str:
     """A number to this many significant digits, with no exponent."""
     rounded = Decimal(f"{value:.{count}g}")
     return f"{rounded:,f}"
+
+
+def duration(seconds: float) -> str:
+    """A length of time, in the unit that suits it."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

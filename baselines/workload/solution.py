@@ -1,9 +1,15 @@
 """The values, action values and losses of a solved `Workload`, and its optimal policy."""
 
-from functools import cached_property
+import mmap
+import sys
+import time
+import warnings
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 
+from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import cached
 from baselines.core import values
@@ -22,7 +28,8 @@ from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import Tables, tables_of
 
-_STATES_AT_ONCE = 2**20
+_ACTIONS_AT_ONCE = 2**24  # in all the states between two reports of progress
+_LONG_WAIT = 40  # seconds
 
 KINDS = (*values.KINDS, "wrong_test")
 
@@ -38,10 +45,21 @@ def rule_cost(workload: Workload, rule: int) -> float:
     check_size(workload)
     tables = tables_of(workload)
     cursor = sweep_solver.cursor_for(tables, workload.jobs, workload.stages)
-    zeros = np.zeros(count_states(workload))
-    return sweep_solver.follow(
-        rule, tables, cursor, blank_notes(tables), first_row(workload), zeros
-    )
+    # A step finishes one job at most, so it stays among the states with the two greatest totals.
+    reach = count_states(workload)
+    reach -= count_states(workload, workload.jobs - 2) if workload.jobs > 2 else 0
+    ring = _untouched_zeros(1 << reach.bit_length())
+    return sweep_solver.follow(rule, tables, cursor, blank_notes(tables), first_row(workload), ring)
+
+
+def _untouched_zeros(size: int) -> Floats:
+    """They take memory only where they are written. NumPy's own would take it in 2 MB pages."""
+    if sys.platform != "linux":
+        return np.zeros(size)
+    pages = mmap.mmap(-1, 8 * size, mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages)
 
 
 class StateValues:
@@ -49,20 +67,35 @@ class StateValues:
 
     def __init__(self, workload: Workload, tables: Tables, progress: Progress = silent) -> None:
         self._tables, self._jobs, self._arriving = tables, workload.jobs, workload.arriving
-        self._stages = workload.stages
         # The kernel's name holds a digest of its code.
         key = sweep_solver.sweep.__qualname__, self._jobs, self._arriving, *tables
         self._values = cached(key, lambda: self._solve(progress))
+
+    @property
+    def _stages(self) -> int:
+        return min(len(self._tables.mix), 2) if self._arriving else 0
 
     def _cursor(self) -> sweep_solver.Cursor:
         return sweep_solver.cursor_for(self._tables, self._jobs, self._stages)
 
     def _solve(self, progress: Progress) -> Floats:
         size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
-        values, cursor, rank = np.zeros(size), self._cursor(), 0
+        values, cursor, is_told = np.zeros(size), self._cursor(), False
+        most = max(1, _ACTIONS_AT_ONCE // (len(self._tables.actions) * len(cursor.belief)))
+        sweep = partial(sweep_solver.sweep, self._tables, cursor, values, self._arriving)
+        rank = sweep(0, 1)  # which may have to compile
+        started = time.thread_time()
         while rank < size:
-            end = min(rank + _STATES_AT_ONCE, size)
-            rank = sweep_solver.sweep(self._tables, cursor, values, self._arriving, rank, end)
+            rank = sweep(rank, min(rank + most, size))
+            spent = time.thread_time() - started
+            if not is_told and spent > 0.2 and (left := spent * (size / rank - 1)) > _LONG_WAIT:
+                is_told = True
+                warnings.warn(
+                    f"Solving all {size:,} states will take about {duration(left)} more. For a "
+                    "bracket on the optimum, which is much quicker, use --bracket (in Python, "
+                    "bracket=True).",
+                    stacklevel=1,
+                )
             progress(rank, size)
         return values
 

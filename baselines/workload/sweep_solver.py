@@ -180,26 +180,31 @@ def follow(
     start: Counts,
     chances: Floats,
 ) -> float:
-    """A rule's exact cost. `chances` is a zero for each state."""
-    is_mixed, total = len(tables.mix) > 1, 0.0
+    """A rule's exact cost.
+
+    `chances` is a ring of zeros, whose length is a power of 2 and more than any step lowers a rank.
+    """
+    is_mixed, total, last = len(tables.mix) > 1, 0.0, len(chances) - 1
     first = ranks.locate(at.table, is_mixed, start, at.drops)
-    chances[first] = 1.0
+    chances[first & last] = 1.0
     for rank in range(first, -1, -1):
-        prob = chances[np.uint64(rank)]
+        prob = chances[np.uint64(rank & last)]
         if not prob:
             continue
+        chances[rank & last] = 0.0
         undrawn = ranks.unrank(at.table, is_mixed, rank, at.counts)
         ranks.locate(at.table, is_mixed, at.counts, at.drops)
         if undrawn:
             for group in tables.mix:
-                chances[_after_draw(at, rank, at.counts[-1], group.dossier)] += prob * group.share
+                target = _after_draw(at, rank, at.counts[-1], group.dossier)
+                chances[target & last] += prob * group.share
             continue
         bayes.believe(tables, at.counts, at.belief)
         number = heuristic_kernels.choose(rule, tables, at.counts, at.belief, notes)
         most = rewards.depth(tables, at.counts)
         if number < 0:
             if most:
-                chances[rank - 1] += prob
+                chances[(rank - 1) & last] += prob
             continue
         rewards.weigh(tables, at.counts, at.load)
         total += prob * rewards.cost(tables, at.belief, at.load, most, number)
@@ -209,5 +214,5 @@ def follow(
             flow = prob * bayes.chance(tables, at.belief, branch)
             for arrived in range(most + 1):
                 chance = rewards.arrival_chance(tables, branch, arrived, most)
-                chances[target - arrived] += flow * chance
+                chances[(target - arrived) & last] += flow * chance
     return total

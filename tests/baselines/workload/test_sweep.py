@@ -1,5 +1,6 @@
 """The oracle and the rules of a workload, against answers from elsewhere."""
 
+import warnings
 from itertools import combinations
 
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import LDDP, QMDP, Index, Myopic, ProcessAll, Sweep, Thompson, evaluate
+from baselines.workload import solution
 from baselines.workload.ranks import count_states
 from benchmarks.count_recursion import count_recursion
 from schedtest_gym import WORKLOAD_TASKS, Instance, TooLargeError, Workload, WorkloadState
@@ -120,3 +122,27 @@ def test_a_workload_past_the_limit_is_refused_before_any_work(jobs, monkeypatch)
     for solve in (Sweep, baselines.best_oracle, lambda each: Index(each).expected_cost()):
         with pytest.raises(TooLargeError, match=r"limit of 250,000,000\. At most 25 of its"):
             solve(workload)
+
+
+def test_a_rules_cost_takes_far_less_memory_than_the_values(monkeypatch):
+    sizes, zeros = [], solution._untouched_zeros
+    monkeypatch.setattr(
+        solution, "_untouched_zeros", lambda size: zeros(sizes.append(size) or size)
+    )
+    workload = Workload([2, 30], [5, 1], groups=[{"jobs": 300}], tests=[{"time": 1}])
+    # Each job waits for its own time × weight, and for the mean time of each job before it.
+    assert ProcessAll(workload).expected_cost() == pytest.approx(300 * 20 + 300 * 299 / 2 * 16 * 3)
+    assert sizes[0] < workload.states() / 20
+
+
+def test_a_long_solve_says_at_once_how_long_and_what_to_do_instead(monkeypatch):
+    monkeypatch.setattr(solution, "_LONG_WAIT", 5)  # so that it is long on any machine
+    tests = [{"time": 1, "confusion": [[0.6 + x / 20, 0.4 - x / 20], [0.1, 0.9]]} for x in range(6)]
+    tests = [test | {"name": f"t{number}"} for number, test in enumerate(tests)]
+    workload, reports = Workload([2, 30], [5, 1], groups=[{"jobs": 3}], tests=tests), []
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match=r"about \d+ (s|min) more.*--bracket"),
+    ):
+        Sweep(workload, progress=lambda done, total: reports.append(done / total))
+    assert max(reports, default=0) < 0.1
