@@ -1,3 +1,4 @@
+import errno
 import gc
 import os
 import sys
@@ -57,3 +58,13 @@ def schedtest(tmp_path, monkeypatch, capsys):
         return printed
 
     return run
+
+
+@pytest.fixture(params=[errno.ENOLCK])
+def no_locks(request, monkeypatch):
+    """No file can be locked, as on some network file systems."""
+
+    def refuse(*_):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr("fcntl.flock", refuse)

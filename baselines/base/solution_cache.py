@@ -1,6 +1,8 @@
 """A folder where processes share the arrays of solutions, so that each is computed once."""
 
 import hashlib
+import shutil
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -9,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from baselines.base.locks import Lock
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.storage import staged
 from schedtest_gym.base.types import Floats
 
 _FOLDER: ContextVar[Path | None] = ContextVar("cache", default=None)
+_DIGITS = 24
+_SPARE_BYTES = 10**9  # that the cache leaves on its disk, for the results
 
 
 @contextmanager
@@ -30,27 +35,47 @@ def cached(key: Iterable[Any], compute: Callable[[], Floats]) -> Floats:
     """What `compute` gives, or gave to any process for a key of the same strings and numbers."""
     if (folder := _FOLDER.get()) is None:
         return compute()
-    from filelock import FileLock  # it loads asyncio
-
     parts = (part.tolist() if isinstance(part, np.ndarray) else part for part in key)
-    path = folder / f"{hashlib.sha256(repr([*parts]).encode()).hexdigest()[:24]}.npy"
-    array = None
-    # A folder that is full or cannot be locked costs only the time to compute.
-    with suppress(OSError, NotImplementedError, InputError):
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
-            with suppress(FileNotFoundError, ValueError, EOFError):
-                return np.asarray(np.load(path, mmap_mode="c"))
+    path = folder / f"{hashlib.sha256(repr([*parts]).encode()).hexdigest()[:_DIGITS]}.npy"
+    lock = Lock(path.with_suffix(".lock"))
+    with suppress(OSError):  # a folder that cannot be used costs only the time to compute
+        lock.wait()
+    try:
+        if (array := _load(path)) is None:
             array = compute()
-            with staged(path, overwrite=True) as scratch:
-                np.save(scratch, array)
-    return compute() if array is None else array
+            with suppress(OSError, InputError):
+                _save(path, array)
+        return array
+    finally:
+        lock.release()
+
+
+def _checksum(array: Floats) -> bytes:
+    return zlib.crc32(array.data).to_bytes(4)
+
+
+def _save(path: Path, array: Floats) -> None:
+    """Write the array and then its checksum, since a power cut can leave zeros in a file."""
+    if shutil.disk_usage(path.parent).free >= array.nbytes + _SPARE_BYTES:
+        with staged(path, overwrite=True) as scratch, scratch.open("wb") as file:
+            np.save(file, array)
+            file.write(_checksum(array))
+
+
+def _load(path: Path) -> Floats | None:
+    with suppress(Exception), path.open("rb") as file:  # a damaged header may raise anything
+        array = np.load(path, mmap_mode="c")
+        file.seek(array.offset + array.nbytes)
+        if array.dtype == np.float64 and file.read() == _checksum(array):
+            return np.asarray(array)
+    return None
 
 
 def clear_cache(folder: Path) -> None:
     """Remove what `cached` put in a folder, and the folder if that empties it."""
+    for suffix in ("npy", "lock"):
+        for path in list(folder.glob(f"{'[0-9a-f]' * _DIGITS}.{suffix}")):
+            with suppress(OSError):
+                path.unlink()
     with suppress(OSError):
-        for lock in list(folder.glob(f"{'[0-9a-f]' * 24}.lock")):
-            lock.with_suffix(".npy").unlink(missing_ok=True)
-            lock.unlink()
         folder.rmdir()

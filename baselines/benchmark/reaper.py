@@ -44,9 +44,11 @@ def main(parent: str, scratch: str, *command: str) -> None:
         master, worker = psutil.Process(int(parent)), subprocess.Popen(command)
         while is_alive(master):
             with suppress(subprocess.TimeoutExpired):
-                os.write(1, b"%d\n" % worker.wait(0.2))
+                code = worker.wait(0.2)
+                with suppress(OSError):  # the pipe is closed, which Windows calls EINVAL
+                    os.write(1, b"%d\n" % code)
                 break
-    except (psutil.Error, BrokenPipeError):
+    except psutil.Error:
         pass  # the parent has gone
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

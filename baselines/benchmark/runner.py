@@ -1,14 +1,17 @@
 """Running a benchmark, or what is left of one."""
 
+import math
 import os
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from baselines.agents.settings import ALGORITHMS, Settings
+from baselines.base.locks import Lock
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import clear_cache
@@ -17,12 +20,14 @@ from baselines.benchmark.execution import Record
 from baselines.benchmark.messages import Job, Outcome, pack
 from baselines.benchmark.plan import Plan, Run, digest, identity_of
 from baselines.benchmark.status import Pace, Status
-from baselines.benchmark.store import Store
+from baselines.benchmark.store import SOLVED, Store
 from baselines.benchmark.user_code import Sources, sources_of
 from baselines.benchmark.worker import LocalPool
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
-from schedtest_gym.base.storage import PathLike
+from schedtest_gym.base.storage import PathLike, is_out_of_room
+
+Result = TypeVar("Result")
 
 _TICK = 0.25
 _GRACE = 2.0
@@ -61,7 +66,7 @@ def run_benchmark(
     if tensorboard is not None and scheduler is None:
         require("tensorboard")
     store, sources = Store(folder), {agent.name: sources_of(agent) for agent in plan.agents}
-    cache = store.folder.resolve() / "solved"
+    cache = store.folder.resolve() / SOLVED
 
     def job_of(run: Run) -> Job:
         logs = None if tensorboard is None else Path(tensorboard, run.label).absolute()
@@ -72,10 +77,12 @@ def run_benchmark(
         stack.callback(_clear_unless_busy, cache, store)
         claims = stack.enter_context(ExitStack())
         stack.callback(pool.close)
-        store.enter(plan)
+        runs = list(plan.runs())
+        waiting = Status(0, len(runs), [], workers, math.nan, True)
+        _with_room(store, pool, partial(store.enter, plan, partial(watch or _unseen, waiting)))
         finished = [record for record in store.records() if not record["error"]]
         _warn_of_changes(finished, sources)
-        dispatcher = _Dispatcher(list(plan.runs()), finished, store, pool, job_of, claims)
+        dispatcher = _Dispatcher(runs, finished, store, pool, job_of, claims)
         reported = None
         while True:
             dispatcher.fill()
@@ -89,9 +96,27 @@ def run_benchmark(
             dispatcher.collect()
 
 
+def _unseen(status: Status) -> None:
+    pass
+
+
 def _clear_unless_busy(cache: Path, store: Store) -> None:
     if cache.exists() and not store.is_busy():
+        store.tidy()
         clear_cache(cache)
+
+
+def _with_room(store: Store, pool: LocalPool | ClusterPool, write: Callable[[], Result]) -> Result:
+    """Write to the folder. If its disk is full, the solutions go first, as they can be redone."""
+    try:
+        return write()
+    except OSError as error:
+        if not is_out_of_room(error):
+            raise
+    if isinstance(pool, LocalPool):
+        pool.close_idle()  # a file keeps its room while a process has it open
+    clear_cache(store.folder / SOLVED)
+    return write()
 
 
 def _check_agents(plan: Plan, *, is_local: bool) -> None:
@@ -132,8 +157,8 @@ class _Dispatcher:
     ) -> None:
         self._store, self._pool, self._job_of = store, pool, job_of
         self._total, self._pace = len(runs), Pace()
-        self._active: dict[Path, tuple[Run, Job, Any, float]] = {}
-        claims.callback(lambda: [claim.release() for _, _, claim, _ in self._active.values()])
+        self._active: dict[Path, tuple[Run, Job, Lock, float]] = {}
+        claims.callback(self._release)
         self._failed: list[tuple[float, Path, Outcome]] = []
         self._waiting: list[tuple[Run, int | None]] = []
         records = {digest(identity_of(record)): record for record in finished}
@@ -142,6 +167,10 @@ class _Dispatcher:
                 self._pace.add(run, record.get("seconds", 0.0))
             else:
                 self._waiting.append((run, store.saved_at(run)))
+
+    def _release(self) -> None:
+        for _, _, claim, _ in self._active.values():
+            claim.release()
 
     def _is_over(self, run: Run, stamp: int | None) -> bool:
         """Whether it has finished, or has failed since this command began."""
@@ -156,14 +185,16 @@ class _Dispatcher:
         index = 0
         while index < len(self._waiting) and self._pool.has_room():
             run, stamp = self._waiting[index]
-            if (claim := self._store.claim(run)) is None:
+            claim = _with_room(self._store, self._pool, partial(self._store.claim, run))
+            if claim is None:
                 index += 1
                 continue
             del self._waiting[index]
             if self._is_over(run, stamp):
                 claim.release()
                 continue
-            job, log = self._job_of(run), self._store.new_log(run)
+            log = _with_room(self._store, self._pool, partial(self._store.new_log, run))
+            job = self._job_of(run)
             self._active[log] = run, job, claim, time.monotonic()
             self._pool.start(job, log)
 
@@ -180,7 +211,7 @@ class _Dispatcher:
     def _save(self, log: Path, outcome: Outcome) -> None:
         run, job, claim, started = self._active[log]
         outcome.record["code"] = job.sources.digest
-        self._store.save(run, outcome)
+        _with_room(self._store, self._pool, partial(self._store.save, run, outcome))
         self._pace.add(run, outcome.record.get("seconds", time.monotonic() - started))
         claim.release()
         del self._active[log]

@@ -19,6 +19,7 @@ class Status(NamedTuple):
     slots: int
     """How many runs can go at once; 0 if a cluster has no worker."""
     seconds_left: float
+    """NaN while the command waits for another to let it into the folder."""
     is_guess: bool
     """Whether some agent has yet to finish a run, so that its pace is unknown."""
 

@@ -4,11 +4,12 @@ import json
 import shutil
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from baselines.base.locks import Lock, warn_unless_lockable
 from baselines.benchmark.execution import Record
 from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, merged
 from baselines.benchmark.messages import Outcome
@@ -19,12 +20,14 @@ from schedtest_gym.base.storage import (
     check_version,
     check_writable,
     read_json,
+    remove_scratch,
+    scratch_in,
     write_bytes,
     write_folder,
     write_json,
 )
 
-MANIFEST, LOCKS = "benchmark.json", ".locks"
+MANIFEST, LOCKS, SOLVED = "benchmark.json", ".locks", "solved"
 _FINDINGS = {
     "score": float | int,
     "score_stderr": float | int,
@@ -33,7 +36,6 @@ _FINDINGS = {
     "portrait": dict,
     "curve": list,
 }
-_LOCK_SECONDS = 1800
 
 
 def _log_name(run: Run) -> str:
@@ -46,44 +48,36 @@ class Store:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
 
-    def _lock(self, name: str) -> Any:
-        from filelock import FileLock  # it loads asyncio
-
-        (self.folder / LOCKS).mkdir(parents=True, exist_ok=True)
-        return FileLock(self.folder / LOCKS / name)
+    def _lock(self, name: str) -> Lock:
+        return Lock(self.folder / LOCKS / name)
 
     @contextmanager
-    def alone(self, work: str) -> Iterator[None]:
-        """Wait until no other command is at this work. A lock ends with its process."""
-        lock = self._lock(work)
-        try:
-            lock.acquire(_LOCK_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"{lock.lock_file} stays locked. If no command runs, remove it."
-            ) from None
+    def alone(self, work: str, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
+        """Wait until no other command is at this work."""
+        (lock := self._lock(work)).wait(meanwhile)
         try:
             yield
         finally:
             lock.release()
 
-    def claim(self, run: Run) -> Any:
+    def claim(self, run: Run) -> Lock | None:
         """A lock to release once the run is saved; None if another command has it."""
-        return self._try(f"run-{digest(run.identity)}")
+        return lock if (lock := self._lock(f"run-{digest(run.identity)}")).take() else None
 
-    def _try(self, name: str) -> Any:
-        with suppress(TimeoutError):
-            (lock := self._lock(name)).acquire(0)
-            return lock
-        return None
-
-    def is_busy(self) -> bool:
-        """Whether some command has a run under way."""
-        for path in list(self.folder.glob(f"{LOCKS}/run-*")):
-            if not (lock := self._try(path.name)):
+    def is_busy(self, work: str = "run-*") -> bool:
+        """Whether some command has a run, or other work, under way."""
+        for lock in map(Lock, list(self.folder.glob(f"{LOCKS}/{work}"))):
+            if not lock.take():
                 return True
             lock.release()
         return False
+
+    def tidy(self) -> None:
+        """Remove the half-written files of commands that were killed."""
+        # They are listed first, so that whoever is still writing one holds a lock afterwards.
+        folders = (self.folder / name for name in ("", "runs", "logs", "models", SOLVED))
+        if (found := [x for each in folders for x in scratch_in(each)]) and not self.is_busy("*"):
+            remove_scratch(found)
 
     def manifest(self) -> Manifest:
         """The steps of a run, and the tasks and agents by name."""
@@ -93,7 +87,7 @@ class Store:
             )
         return read_json(self.folder / MANIFEST, FORMAT_VERSION, "steps", "tasks", "agents")
 
-    def enter(self, plan: Plan) -> None:
+    def enter(self, plan: Plan, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Record the plan, unless it contradicts the runs that are here."""
         path, new = self.folder / MANIFEST, manifest_of(plan)
         try:
@@ -101,7 +95,9 @@ class Store:
         except InputError:
             if not (path.exists() or (self.folder / LOCKS).exists()):
                 raise
-        with self.alone("manifest"):
+        self.tidy()
+        with self.alone("manifest", meanwhile):
+            warn_unless_lockable(self.folder)
             if path.exists():
                 new = merged(self.manifest(), new, self.folder)
             elif any(self.folder.glob("runs/*.json")):

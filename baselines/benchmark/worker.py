@@ -15,7 +15,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import IO
+from typing import IO, cast
 
 import psutil
 
@@ -39,15 +39,23 @@ class Worker:
             self._start(log)
         assert self._process and self._process.stdin
         (self._scratch / worker_main.JOB).write_bytes(pickle.dumps((job, log, self._cache)))
-        with suppress(BrokenPipeError):
+        with suppress(OSError):  # if the process has ended; on Windows that is no BrokenPipeError
             self._process.stdin.write(b"\n")
         error = self._wait(job.timeout, is_cancelled)
-        outcome = Outcome({"error": error})
-        if not error:
-            outcome = pickle.loads((self._scratch / worker_main.OUTCOME).read_bytes())
-        if outcome.record["error"] or len(self._reaper.children(recursive=True)) > 1:
+        if error:
             self.close()
-        return outcome
+            return Outcome({"error": error})
+        pid, outcome = pickle.loads((self._scratch / worker_main.OUTCOME).read_bytes())
+        if outcome.record["error"] or self._has_strays(pid):
+            self.close()
+        return cast(Outcome, outcome)
+
+    def _has_strays(self, pid: int) -> bool:
+        """Whether any process began after the worker's own. A venv's launchers began before it."""
+        with suppress(psutil.Error):
+            born = psutil.Process(pid).create_time()
+            return any(x.create_time() > born for x in self._reaper.children(recursive=True))
+        return True
 
     def _start(self, log: Path) -> None:
         self._scratch = Path(tempfile.mkdtemp(prefix="schedtest-"))
@@ -153,9 +161,15 @@ class LocalPool:
             ended.append((log, future.result()))
         return ended
 
+    def close_idle(self) -> None:
+        """End the workers that have no job. Others start when they are needed."""
+        while self._idle:
+            self._idle.pop().close()
+
     def close(self) -> None:
         """Stop every job."""
         self._closing.set()
         self._threads.shutdown()
-        for worker in [*self._idle, *(worker for _, worker in self._active.values())]:
+        self.close_idle()
+        for _, worker in self._active.values():
             worker.close()

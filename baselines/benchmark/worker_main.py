@@ -55,5 +55,5 @@ def serve() -> None:
         os.write(replies, STARTED)
         with using_cache(cache):
             outcome = carry_out(job, scratch)
-        (scratch / OUTCOME).write_bytes(pickle.dumps(outcome))
+        (scratch / OUTCOME).write_bytes(pickle.dumps((os.getpid(), outcome)))
         os.write(replies, DONE)

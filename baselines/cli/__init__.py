@@ -11,6 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from baselines.base.packages import MissingExtraError
 from baselines.cli import bench, evaluate, export, listing, output, solve, train, value
+from baselines.cli.streams import guarded_streams
 from schedtest_gym import InputError, __version__
 
 
@@ -77,10 +78,10 @@ def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # tiny networks only lose time to more threads
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console lacks many letters
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+    with guarded_streams(), warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
             app(prog_name="schedtest")
-    except (InputError, MissingExtraError, OSError) as error:
-        output.note(f"Error: {error}")
-        sys.exit(2)
+        except (InputError, MissingExtraError, OSError) as error:
+            output.note(f"Error: {error}")
+            sys.exit(2)

@@ -1,11 +1,13 @@
 """Showing a benchmark while it runs: live in a terminal, and otherwise as a line now and then."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from rich.live import Live
 
+from baselines.base.numerals import duration
 from baselines.benchmark import Plan, Status
 from baselines.benchmark.plan import in_words
 from baselines.cli import output
@@ -28,24 +30,20 @@ def plan_in_words(plan: Plan) -> str:
     return "\n".join(lines)
 
 
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
-
-
 def _lines(status: Status) -> list[str]:
     done = f"{status.done:,} of {status.total:,} runs done"
     if status.done == status.total:
         return [f"{done}."]
+    if math.isnan(status.seconds_left):
+        return []
     if not status.slots:
         return [f"{done}. The cluster has no worker: start one, or stop this and resume later."]
     if not status.under_way:
         return [f"{done}. Waiting for the rest, which other commands have under way."]
     guess = ", at a guess" * status.is_guess
-    lines = [f"{done}; about {_duration(status.seconds_left)} left{guess}. Under way:"]
+    lines = [f"{done}; about {duration(status.seconds_left)} left{guess}. Under way:"]
     for run, seconds in status.under_way[:_LISTED]:
-        lines.append(f"  {in_words(run.identity)} ({_duration(seconds)})")
+        lines.append(f"  {in_words(run.identity)} ({duration(seconds)})")
     if (more := len(status.under_way) - _LISTED) > 0:
         lines.append(f"  and {more} more")
     return lines
@@ -61,8 +59,9 @@ def status_display() -> Iterator[Callable[[Status], None]]:
     def log(status: Status) -> None:
         nonlocal shown, last
         now, gist = time.monotonic(), (status.done, status.slots)
-        if shown is None or now - last > (_LATEST if gist == shown else _SOONEST):
-            output.note("\n".join(_lines(status)))
+        is_due = shown is None or now - last > (_LATEST if gist == shown else _SOONEST)
+        if is_due and (lines := _lines(status)):
+            output.note("\n".join(lines))
             shown, last = gist, now
 
     with ExitStack() as stack:

@@ -3,12 +3,13 @@
 import json
 import math
 import os
+import re
+import shlex
 import sys
 import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +20,7 @@ from rich.console import Console
 from rich.table import Table
 
 from baselines.base.progress import Progress
+from schedtest_gym.base.storage import free_path as free_path
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
@@ -85,10 +87,12 @@ def figure(value: float, form: str) -> str:
     return format(value, "z" + form) if math.isfinite(value) else "-"
 
 
-def free_path(stem: str, suffix: str = "") -> Path:
-    """The first of stem, stem-2, stem-3, … that does not exist."""
-    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}{suffix}") for number in count(1))
-    return next(path for path in paths if not path.exists())
+def quoted(path: Path) -> str:
+    """A path as it must be typed in a command, on this system."""
+    text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.:\\/-]+", text) else f'"{text}"'  # no name there has a quote
 
 
 @contextmanager
@@ -97,14 +101,14 @@ def progress_bar(title: str) -> Iterator[Progress]:
     console = plain_console(stderr=True)
     columns = (bars.TextColumn(title, markup=False), bars.BarColumn(), bars.MofNCompleteColumn())
     bar = bars.Progress(*columns, bars.TimeRemainingColumn(), console=console, transient=True)
-    task, due = (
-        bar.add_task(title),
-        time.monotonic() + (_PATIENCE if console.is_terminal else _LOG_EVERY),
-    )
+    task = bar.add_task(title)
+    due = time.monotonic() + (_PATIENCE if console.is_terminal else _LOG_EVERY)
 
     def report(done: int, total: int) -> None:
         nonlocal due
-        if time.monotonic() < due:
+        if done >= total and bar.live.is_started:  # a full bar looks hung if work follows
+            bar.stop()
+        if done >= total or time.monotonic() < due:
             return
         if console.is_terminal:
             bar.update(task, completed=done, total=total)

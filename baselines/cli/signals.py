@@ -1,20 +1,29 @@
-"""Stopping in good order on SIGTERM, which a cluster's scheduler sends before it kills a job."""
+"""Stopping in good order when a scheduler, or a terminal that closes, asks for that."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
+
+_NAMES = ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
+STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 class Termination:
-    """Notes SIGTERM, to act on it between two steps of the work and never during a save."""
+    """Notes a signal, to act on it between two steps of the work and never during a save."""
 
-    is_asked = False
+    def __init__(self) -> None:
+        self._signal = 0
 
-    def ask(self, *_: Any) -> None:
-        """The signal's handler."""
-        self.is_asked = True
+    @property
+    def is_asked(self) -> bool:
+        """Whether a signal has come."""
+        return bool(self._signal)
+
+    def ask(self, number: int, _: Any) -> None:
+        """The signals' handler."""
+        self._signal = self._signal or number
 
     def before(self, report: Callable[..., None]) -> Callable[..., None]:
         """A function that reports progress, made to stop as Ctrl-C does if that was asked for."""
@@ -29,18 +38,16 @@ class Termination:
     @property
     def exit_code(self) -> int:
         """That of a process which the signal, or else Ctrl-C, had ended."""
-        return 128 + (signal.SIGTERM if self.is_asked else signal.SIGINT)
+        return 128 + (self._signal or signal.SIGINT)
 
 
 @contextmanager
 def awaiting_termination() -> Iterator[Termination]:
-    """Handle SIGTERM for a while. Only the main thread can."""
+    """Handle the signals for a while, but not one that is ignored, as `nohup` ignores SIGHUP."""
     termination = Termination()
-    if threading.current_thread() is not threading.main_thread():
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():  # no other can
+            for number in STOP_SIGNALS:
+                if signal.getsignal(number) != signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, termination.ask))
         yield termination
-        return
-    before = signal.signal(signal.SIGTERM, termination.ask)
-    try:
-        yield termination
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -1,6 +1,5 @@
 """`schedtest train`."""
 
-import shlex
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +11,7 @@ from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings, usual
 from baselines.base.packages import require
 from baselines.cli import options, output
 from baselines.cli.evaluate import Subject, show_evaluation
-from baselines.cli.run_folders import Saver, check_same, find_run
+from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
 from baselines.core.model import Problem
@@ -66,41 +65,39 @@ def train(
     named = {"algo": algo and usual_spelling(algo), "steps": steps, "seed": seed, "reward": reward}
     given: dict[str, Any] = {key: value for key, value in named.items() if value is not None}
     settings = Settings(**given)
-    folder, saved = find_run(source, out) if resume else (out, None)
-    algo = saved.settings.algo if saved else settings.algo
-    if assignments or hyperparameters:
-        chosen = options.hyperparameters_of([algo], hyperparameters, assignments, ALGORITHMS)
-        given["hyperparameters"] = chosen[algo]
-    saver = Saver(folder, f"{Path(source.name).stem}-{algo}", saved, source.name)
     if tensorboard:
         require("tensorboard")
-        if out and not saved and tensorboard.resolve().is_relative_to(out.resolve()):
-            raise InputError("The run folder must start empty. Put --tensorboard outside it.")
-    if saved:
-        check_same(saved, source, observation, given)
-        problem = saved.task
-        work = partial(agents.resume, saved, steps=steps)
-        output.note(f"Resuming {algo} in {folder}, after {saved.model.num_timesteps:,} steps.")
-    else:
-        problem = source.load_problem().seen_as(observation)
-        given = {"reward": problem.model.usual_reward, "observation": problem.layout().kind} | given
-        work = partial(agents.train, problem, **vars(settings := Settings(**given)))
-        _announce(settings, source.name)
-    work = partial(
-        work,
-        checkpoint=saver.checkpoint,
-        checkpoint_every=checkpoint_every,
-        tensorboard=tensorboard,
-    )
-    with awaiting_termination() as termination:
-        training = _carried_out(work, problem, termination)
-        folder = saver.save(training)
+    with RunFolder(folder_to_resume(source, out) if resume else out) as folder:
+        saved = folder.load() if resume else None
+        algo = saved.settings.algo if saved else settings.algo
+        if assignments or hyperparameters:
+            chosen = options.hyperparameters_of([algo], hyperparameters, assignments, ALGORITHMS)
+            given["hyperparameters"] = chosen[algo]
+        if saved:
+            check_same(saved, source, observation, given)
+            problem, work = saved.task, partial(agents.resume, saved, steps=steps)
+            done = saved.model.num_timesteps
+            output.note(f"Resuming {algo} in {folder.path}, after {done:,} steps.")
+        else:
+            if out and tensorboard and tensorboard.resolve().is_relative_to(out.resolve()):
+                raise InputError("The run folder must start empty. Put --tensorboard outside it.")
+            folder.start(f"{Path(source.name).stem}-{algo}", source.name)
+            problem = source.load_problem().seen_as(observation)
+            usual = {"reward": problem.model.usual_reward, "observation": problem.layout().kind}
+            given = usual | given
+            work = partial(agents.train, problem, **vars(settings := Settings(**given)))
+            _announce(settings, source.name)
+        work = partial(work, checkpoint=folder.checkpoint, checkpoint_every=checkpoint_every)
+        work = partial(work, tensorboard=tensorboard)
+        with awaiting_termination() as termination:
+            training = _carried_out(work, problem, termination)
+            place = folder.save(training)
     if training.interrupted or termination.is_asked:
-        output.note(f"Stopped after {training.model.num_timesteps:,} steps, and saved in {folder}.")
-        output.note(f"To go on: schedtest train --resume {shlex.quote(str(folder))}")
+        output.note(f"Stopped after {training.model.num_timesteps:,} steps, and saved in {place}.")
+        output.note(f"To go on: schedtest train --resume {output.quoted(place)}")
         raise typer.Exit(termination.exit_code)
-    output.note(f"Saved in {folder}.")
-    show_evaluation(Subject.of_training(training, folder), as_json=as_json)
+    output.note(f"Saved in {place}.")
+    show_evaluation(Subject.of_training(training, place), as_json=as_json)
 
 
 def _announce(settings: Settings, name: str) -> None:

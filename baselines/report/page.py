@@ -1,8 +1,11 @@
 """The self-contained HTML page, and the files that go beside it."""
 
 import base64
+import warnings
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -16,7 +19,7 @@ from baselines.report.overview import overview
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary
 from schedtest_gym import InputError
-from schedtest_gym.base.storage import PathLike, write_bytes, write_json, write_text
+from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_json, write_text
 
 
 def render_page(summary: Summary) -> str:
@@ -55,8 +58,21 @@ def write_report(folder: PathLike) -> Summary:
         if not records:
             raise InputError(f"{folder} has no finished run. Run `schedtest bench` to resume it.")
         # These four are made from the runs alone, so writing them anew loses nothing.
-        write_text(folder / "results.csv", tables.as_csv(summary), overwrite=True)
-        write_json(folder / "results.json", tables.as_json(summary), overwrite=True)
-        write_bytes(folder / "overview.png", overview(summary, summary.tracks), overwrite=True)
-        write_text(folder / "report.html", render_page(summary), overwrite=True)
+        _replace(write_text, folder / "results.csv", tables.as_csv(summary))
+        _replace(write_json, folder / "results.json", tables.as_json(summary))
+        _replace(write_bytes, folder / "overview.png", overview(summary, summary.tracks))
+        _replace(write_text, folder / "report.html", render_page(summary))
     return summary
+
+
+def _replace(write: Callable[..., None], path: Path, content: Any) -> None:
+    """Windows replaces no file that is open, as in Excel. The new one then goes beside it."""
+    try:
+        write(path, content, overwrite=True)
+    except PermissionError:
+        write(beside := free_path(str(path.with_suffix("")), path.suffix), content)
+        warnings.warn(
+            f"{path} is out of date, as another program seems to have it open. The new one is "
+            f"{beside.name}.",
+            stacklevel=1,
+        )

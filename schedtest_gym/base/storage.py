@@ -4,9 +4,11 @@ import errno
 import json
 import os
 import shutil
+import time
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +16,43 @@ from schedtest_gym.base.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+LOCK = ".lock"
+"""A folder that has only a file of this name counts as empty."""
 _SCRATCH = ".partial-"
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_STALE_SECONDS = 24 * 3600
+
+
+def is_out_of_room(error: Exception) -> bool:
+    """Whether a write failed on a full disk, a quota or a limit on the size of files."""
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def scratch_in(folder: Path) -> list[Path]:
+    """What `staged` is writing in a folder, or was writing there when it was killed."""
+    with suppress(OSError):
+        return list(folder.glob(_SCRATCH + "[0-9a-f]" * 8))
+    return []
+
+
+def remove_scratch(paths: Iterable[Path], *, only_stale: bool = False) -> None:
+    """Remove scratch folders that nobody is writing, or with `only_stale` those over a day old."""
+    for path in paths:
+        with suppress(OSError):
+            if not only_stale or path.stat().st_mtime < time.time() - _STALE_SECONDS:
+                shutil.rmtree(path, ignore_errors=True)
+
+
+def free_path(stem: str, suffix: str = "") -> Path:
+    """The first of stem, stem-2, stem-3, … that does not exist."""
+    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}{suffix}") for number in count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def check_writable(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Path:
     """Refuse now, before any long work, a path that `staged` would refuse afterwards."""
     path = Path(path)
     if folder and path.is_dir():
-        if any(not entry.name.startswith(_SCRATCH) for entry in path.iterdir()):
+        if any(x.name != LOCK and not x.name.startswith(_SCRATCH) for x in path.iterdir()):
             raise InputError(f"{path} is a folder that is not empty. Choose another path.")
     elif path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"{path} already exists. Choose another path, or remove it first.")
@@ -39,6 +69,7 @@ def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> 
     # An empty folder is filled, not replaced: it may be a mount, or someone's working folder.
     fill = path.is_dir()
     scratch = (path if fill else path.parent) / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
+    remove_scratch(scratch_in(scratch.parent), only_stale=True)
     try:
         scratch.mkdir(parents=True)
         yield scratch / path.name
@@ -46,7 +77,7 @@ def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> 
         for made in list((scratch / path.name).iterdir()) if fill else [scratch / path.name]:
             made.replace(scratch.parent / made.name)
     except OSError as error:
-        if error.errno not in _NO_ROOM:
+        if not (error.errno and is_out_of_room(error)):
             raise
         cause = f"Cannot write {path}: {os.strerror(error.errno)}. Make room, or use another disk."
         raise OSError(error.errno, cause) from None

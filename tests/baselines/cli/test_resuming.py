@@ -1,8 +1,11 @@
 """Trainings that are stopped, or cannot be saved, with real processes and signals."""
 
+import errno
 import json
+import os
 import shutil
 import signal
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -10,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from baselines import agents
+from baselines.cli.signals import awaiting_termination
 from tests.processes import SCHEDTEST, running, wait_until
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -126,3 +130,83 @@ def test_a_damaged_or_foreign_model_is_named(schedtest):
         damage()
         printed = schedtest("evaluate", "run", code=2).err
         assert "run/model.zip" in printed and len(printed.splitlines()) == 1
+
+
+LONG = ["train", "triage", "--steps", "1e7", "--checkpoint-every", 1, "--out", "run", "--resume"]
+
+
+def test_a_folder_takes_one_training_and_a_users_signal_saves_it(schedtest, tmp_path):
+    with running([*SCHEDTEST, *LONG], tmp_path, tmp_path / "errors") as process:
+        wait_until(lambda: "Training ppo" in (tmp_path / "errors").read_text())
+        assert "Another command is training in run" in schedtest(*LONG, code=2).err
+        wait_until(lambda: run_json("run")["steps_done"])
+        assert "Another command" in schedtest("train", "--resume", tmp_path / "run", code=2).err
+        process.send_signal(signal.SIGUSR1)
+        assert process.wait() == 128 + signal.SIGUSR1
+    assert f"after {run_json('run')['steps_done']:,} steps" in (tmp_path / "errors").read_text()
+    assert not list(tmp_path.rglob(".*"))
+
+
+def test_a_terminal_that_closes_loses_nothing(tmp_path):
+    ours, theirs = os.openpty()
+    command = [*SCHEDTEST, "train", "triage", "--steps", "1e7", "--out", "run"]
+    streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen(command, cwd=tmp_path, **streams) as process:
+        os.close(theirs)
+        seen = b""
+        while b"/10000000" not in seen:  # the progress bar
+            seen += os.read(ours, 4096)
+        os.close(ours)
+        process.send_signal(signal.SIGHUP)
+        assert process.wait() == 128 + signal.SIGHUP
+    assert run_json(tmp_path / "run")["steps_done"] > 0
+
+
+def test_an_ignored_signal_stays_ignored():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)  # as nohup does
+    try:
+        with awaiting_termination():
+            assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, before)
+
+
+def test_without_locks_a_slower_command_replaces_no_newer_run(schedtest, monkeypatch, no_locks):
+    shutil.copytree(STORED / "run-v1", "run")
+    resume = agents.resume
+
+    def overtaken(*args, **kwargs):
+        Path("run/run.json").write_text(json.dumps(run_json("run") | {"steps_done": 10**6}))
+        return resume(*args, **kwargs)
+
+    monkeypatch.setattr(agents, "resume", overtaken)
+    printed = schedtest("train", "--resume", "run", "--steps", 21_000).err
+    assert "has no locks" in printed and "Another command has changed run" in printed
+    assert run_json("run")["steps_done"] == 10**6
+    assert Path("run/model.zip").read_bytes() == (STORED / "run-v1/model.zip").read_bytes()
+
+
+@pytest.mark.parametrize("has_begun", [False, True])
+def test_a_run_that_a_full_disk_moved_goes_on_from_its_newest_copy(
+    schedtest, monkeypatch, short_curve, has_begun
+):
+    command, save_run = (
+        ["train", "two-point", "--out", "run", "--resume", "--steps"],
+        agents.save_run,
+    )
+
+    def on_a_full_disk(training, folder, **options):
+        if folder == Path("run"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        save_run(training, folder, **options)
+
+    if has_begun:
+        schedtest(*command, 2048)
+        Path("run/.partial-0123abcd").mkdir()  # as a kill leaves it
+    with monkeypatch.context() as patch:
+        patch.setattr(agents, "save_run", on_a_full_disk)
+        assert "kept in runs/two-point-ppo instead" in schedtest(*command, 4096).err
+    assert "after 4,096 steps" in schedtest(*command, 6144).err
+    assert run_json("run")["steps_done"] == 6144 and not list(Path().rglob(".*"))
+    shutil.rmtree("run")
+    assert "Resuming" not in schedtest(*command, 2048).err

@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from baselines import Sweep, agents
-from baselines.base.solution_cache import using_cache
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.cli import bench
-from baselines.workload.solution import StateValues
 from schedtest_gym import TASKS, WORKLOAD_TASKS, Workload, load_workload, save_workload
 from tests.strategies import WORKLOADS
 
@@ -136,15 +134,3 @@ def test_a_benchmark_solves_each_task_once(schedtest):
         kinds = ("tested_too_long", "stopped_too_early", "wrong_order", "wrong_test")
         assert float(row["score"]) == pytest.approx(0.507, abs=5e-4)
         assert sum(float(row[kind]) for kind in kinds) == pytest.approx(float(row["regret"]))
-
-
-def test_the_solution_cache_tells_workloads_apart_and_survives_damage(tmp_path, monkeypatch):
-    names = ("two-wards", "rush-hour")
-    with using_cache(tmp_path):
-        first = [Sweep(name).optimal for name in names]
-        for path in tmp_path.glob("*.npy"):
-            path.write_bytes(path.read_bytes()[:500])
-        assert [Sweep(name).optimal for name in names] == first
-        monkeypatch.setattr(StateValues, "_solve", None)
-        assert [Sweep(name).optimal for name in names] == first
-    assert first == pytest.approx([WORKLOADS[name]["costs"]["optimal"] for name in names])

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,11 @@ def test_a_later_format_is_refused(tmp_path):
     write_json(tmp_path / "file", {"format_version": 2})
     with pytest.raises(InputError, match="upgrade"):
         read_json(tmp_path / "file", 1)
+
+
+def test_a_write_removes_what_a_kill_left_beside_it_long_ago(tmp_path):
+    old, recent = (tmp_path / f".partial-{digit * 8}" for digit in "01")
+    old.mkdir(), recent.mkdir()
+    os.utime(old, (0, 0))
+    write_text(tmp_path / "file", "")
+    assert (old.exists(), recent.exists()) == (False, True)
