@@ -55,7 +55,7 @@ def _families() -> dict[str, str]:
     for path in set(font_manager.findSystemFonts()) - {each.fname for each in manager.ttflist}:
         with suppress(OSError, RuntimeError, NotImplementedError):  # such as a bitmap font
             manager.addfont(path)
-    upright = (x for x in manager.ttflist if x.style == "normal" and x.weight in (400, "normal"))
+    upright = (x for x in manager.ttflist if x.style == "normal" and "bold" not in x.fname.lower())
     return {
         each.name: each.fname
         for each in sorted(upright, key=lambda each: ("Sans" not in each.name, each.name))
