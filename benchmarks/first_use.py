@@ -17,11 +17,12 @@ def _twice(name: str) -> tuple[float, float]:
         command = [sys.executable, "-m", "baselines.cli", "solve", name]
         variables = os.environ | {"NUMBA_CACHE_DIR": cache}
         solve = partial(subprocess.run, command, env=variables, check=True, capture_output=True)
-        return seconds(solve), median(seconds(solve) for _ in range(3))
+        return seconds(solve), seconds(solve)
 
 
 def first_solve() -> Row:
-    times = {name: _twice(name) for name in _WORKLOADS}
+    turns = {name: [_twice(name) for _ in range(3)] for name in _WORKLOADS}
+    times = {name: [*map(median, zip(*each, strict=True))] for name, each in turns.items()}
     name = max(times, key=lambda name: times[name][0] / times[name][1])
     (first, later), work = times[name], f"The first `solve` (`{name}`); a later one"
     ratio = first / later

@@ -7,12 +7,14 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from baselines import Sweep
 from baselines.base.solution_cache import clear_cache, using_cache
 from baselines.benchmark import reaper
+from baselines.benchmark.worker import Worker
 from baselines.cli import main
 from baselines.cli.output import quoted
 from tests.processes import numbers_in
@@ -84,3 +86,17 @@ def test_a_printed_path_is_quoted_as_the_systems_shell_needs(monkeypatch):
     assert [*map(quoted, paths)] == ["'runs/my run & co'", "runs/first", "./-x"]
     monkeypatch.setattr(sys, "platform", "win32")
     assert [*map(quoted, paths)] == ['"runs/my run & co"', "runs/first", "./-x"]
+
+
+def test_a_closed_pipe_to_a_worker_fails_its_run_and_not_the_command(schedtest, monkeypatch):
+    start = Worker._start
+
+    def and_die(self, log):
+        start(self, log)
+        self._process.kill()
+        self._process.stdin.close()
+        self._process.stdin = SimpleNamespace(write=closed_pipe, close=lambda: None)
+
+    monkeypatch.setattr(Worker, "_start", and_die)
+    printed = schedtest("bench", "--task", "never-test", "--agent", "myopic", code=1)
+    assert "killed by SIGKILL" in printed.err

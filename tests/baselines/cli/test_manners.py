@@ -11,6 +11,7 @@ import pytest
 import baselines
 import schedtest_gym
 from baselines import agents, evaluate
+from baselines.cli import output
 from schedtest_gym import PRESETS, TASKS, WORKLOAD_TASKS
 from tests.processes import SCHEDTEST
 
@@ -95,3 +96,14 @@ def test_a_run_is_judged_on_another_instance(schedtest):
         assert (result["cost"], result["curve"]) == (evaluate(model, instance).cost, [])
     printed = schedtest("evaluate", STORED / "run-v1", "rush-hour", code=2).err
     assert "12 numbers does not fit this workload" in printed
+
+
+def test_a_full_progress_bar_is_not_left_standing(monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as on a terminal
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(output, "_PATIENCE", 0)
+    with output.progress_bar("Solving") as progress:
+        progress(1, 2)
+        progress(2, 2)
+    printed = capsys.readouterr().err
+    assert "1/2" in printed and "2/2" not in printed
