@@ -114,7 +114,12 @@ class Bracket:
 
     def cost(self, name: str) -> Mean:
         """A rule's expected cost."""
-        return Mean.of(self._own(name).stratified(self.estimator.chances))
+        if self.fewer.get(name, self.episodes) >= self.episodes:
+            return Mean.of(self._own(name).stratified(self.estimator.chances))
+        # Its few episodes may have had lighter jobs than the others', so it goes by its saving.
+        never = self.cost(NEVER_TESTING)
+        extra = self.saving(name, self._own(NEVER_TESTING), self._seeds)
+        return Mean(never.value + extra.value, never.stderr + extra.stderr)
 
     def saving(
         self,

@@ -61,3 +61,12 @@ def test_solve_shows_it_without_torch():
     command = [sys.executable, "-c", code, "solve", "two-wards"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "\n generalist" in printed and "trained on the oracle's labels" in printed
+
+
+def test_its_cost_and_its_saving_agree_though_it_plays_fewer_episodes(monkeypatch):
+    monkeypatch.setattr("baselines.workload.effort.network_episodes", lambda _: 16)
+    arrivals = {"jobs": 60, "rate": 0.07}
+    stream = Workload([1, 19], groups=[{"jobs": 1}], tests=[{"time": 2}], arrivals=arrivals)
+    _, costs, savings, _ = WorkloadCase(stream).with_bracket().bracket().standing
+    saved = costs["process_all"].value - costs["generalist"].value
+    assert saved == pytest.approx(savings["generalist"].value)
