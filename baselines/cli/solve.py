@@ -67,10 +67,7 @@ def _bracket(source: Source, cases: Sequence[Case], facts: Facts, as_json: bool)
             progress(done, len(cases))
     brackets = [case.bracket() for case in cases]
     standing = Standing.pool([bracket.standing for bracket in brackets])
-    episodes = {
-        name: sum(min(each.episodes, each.fewer.get(name, each.episodes)) for each in brackets)
-        for name in standing.costs
-    }
+    episodes = {name: sum(each.episodes_of(name) for each in brackets) for name in standing.costs}
     cause = "The optimum is not known." + f" {cases[0].why_unsolved()}" * (len(cases) == 1)
     if as_json:
         _show_json(

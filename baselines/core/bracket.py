@@ -89,6 +89,10 @@ class Bracket:
         """False if the instance is too large even for that."""
         return not math.isnan(self.lower)
 
+    def episodes_of(self, name: str) -> int:
+        """How many of the episodes a rule plays."""
+        return min(self.episodes, self.fewer.get(name, self.episodes))
+
     def estimates(self, name: str, seeds: Seeds, progress: Progress = silent) -> Estimates:
         """A rule's episodes on the jobs of these seeds."""
         known = self._played.get(name)
@@ -114,7 +118,7 @@ class Bracket:
 
     def cost(self, name: str) -> Mean:
         """A rule's expected cost."""
-        if self.fewer.get(name, self.episodes) >= self.episodes:
+        if self.episodes_of(name) == self.episodes:
             return Mean.of(self._own(name).stratified(self.estimator.chances))
         # Its few episodes may have had lighter jobs than the others', so it goes by its saving.
         never = self.cost(NEVER_TESTING)

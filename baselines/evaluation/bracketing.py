@@ -40,7 +40,7 @@ def sample_policy(policy: Policy, case: Case, options: Options) -> Sample:
     """Play a policy of states."""
     bracket = case.bracket()
     name = next((x for x, rule in bracket.rules.items() if type(rule) is type(policy)), "")
-    count = min(bracket.episodes, bracket.fewer.get(name, bracket.episodes))
+    count = bracket.episodes_of(name)
     if options.usual_episodes:
         count = quick_episodes(case.engine.jobs, options)
     seeds = as_seeds(range(options.seed, options.seed + (options.episodes or count)))

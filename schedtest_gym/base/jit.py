@@ -71,7 +71,7 @@ def kernel(function: Function) -> Function:
 
 def unchecked(compiled: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """A kernel, for arguments of just the same types. Checking those can take longer than it."""
-    if not _tuning() or compiled is _refuse_to_interpret:
+    if not _tuning():
         return cast(Callable[..., Any], compiled)
     return cast(Callable[..., Any], compiled.compile(tuple(map(numba.typeof, arguments))))
 

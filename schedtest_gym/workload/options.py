@@ -332,7 +332,10 @@ def write(
     belief: Floats,
     out: Observations,
 ) -> None:
-    """Write the rows of the legal actions, and leave the others as they are."""
+    """Write one whole observation."""
+    for number in range(len(out)):
+        for column in range(out.shape[1]):
+            out[number, column] = 0
     signals.update(tables, belief, notes)
     queue = _queue(tables, setting.rate, notes, counts, belief)
     first = notes.order[0]
@@ -368,26 +371,10 @@ def write(
             out[number, column] = out[dossier, column]
 
 
-@inlined
-def write_all(
-    tables: Tables,
-    setting: Setting,
-    notes: Notes,
-    counts: Counts,
-    belief: Floats,
-    out: Observations,
-) -> None:
-    """Write one whole observation."""
-    for number in range(len(out)):
-        for column in range(out.shape[1]):
-            out[number, column] = 0
-    write(tables, setting, notes, counts, belief, out)
-
-
 @kernel
 def encode(
     tables: Tables, setting: Setting, notes: Notes, rows: Rows, beliefs: Floats, out: Observations
 ) -> None:
     """Write the observation of each state."""
     for row in range(len(rows)):
-        write_all(tables, setting, notes, rows[row], beliefs[row], out[row])
+        write(tables, setting, notes, rows[row], beliefs[row], out[row])

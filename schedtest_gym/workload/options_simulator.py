@@ -138,6 +138,6 @@ def _show_each(stack: Stack, batch: Batch, observations: Observations, masks: Ma
         size, tables = stack.sizes[model], tables_in(stack, model)
         counts, belief = batch.counts[env, : size.nodes + 1], batch.beliefs[env, : size.scenarios]
         setting, notes = options.Setting(size.rate, size.jobs), notes_in(batch, tables, model)
-        options.write_all(tables, setting, notes, counts, belief, observations[env])
+        options.write(tables, setting, notes, counts, belief, observations[env])
         for action in range(masks.shape[1]):
             masks[env, action] = observations[env, action, 0] > 0
