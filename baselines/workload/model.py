@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 from gymnasium.vector import VectorEnv
 
 from baselines.base.progress import Progress, silent
@@ -35,6 +36,8 @@ from schedtest_gym.core.batches import AnyLayout
 from schedtest_gym.envs.workload import SchedTestWorkloadFamilyVectorEnv
 from schedtest_gym.workload import options
 from schedtest_gym.workload.observations import OBSERVATIONS, OptionsLayout
+from schedtest_gym.workload.signals import blank_notes
+from schedtest_gym.workload.tables import tables_of
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
 _QUICK_ROW, _FEW_STATES = 5e8, 10_000  # for the generalist's row beside an exact optimum
@@ -61,8 +64,10 @@ class WorkloadCase(Case):
 
     def prepare(self) -> None:
         def encode() -> None:
-            engine = self.engine
-            engine.layout(OptionsLayout.kind).encode(engine.states(engine.start()[0]))
+            tables, setting = tables_of(self.instance), options.setting_of(self.instance)
+            rows, beliefs = np.empty((0, 0), np.int32), np.empty((0, 0))
+            out = np.empty((0, 0, 0), np.float32)
+            options.encode(tables, setting, blank_notes(tables), rows, beliefs, out)
 
         if not effort.is_network_too_slow(self.instance):
             compile_aside(options.encode, encode)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -27,15 +27,21 @@ _ours: set[Callable[..., Any]] = set()
 _helpers: dict[Callable[..., Any], int] = {}  # the process that is compiling a kernel
 
 
+class _Pair(NamedTuple):
+    first: int
+    second: float
+
+
 @cache
 def _tuning() -> Any:
     """The module `numba_tuning`; or None, with a warning, if it does not work with this numba."""
     try:
         tuning = import_module("schedtest_gym.base.numba_tuning")
-        inner = tuning.inlined(lambda number: number + 1)
-        trial = tuning.kernel(lambda number: inner(number), lambda: None)
-        if numba.version_info.short > _NEWEST_TRIED and trial.compile((numba.int64,))(1) != 2:
-            raise RuntimeError("a wrong result")
+        if numba.version_info.short > _NEWEST_TRIED:
+            inner = tuning.inlined(lambda pair, number: pair.second + number)
+            trial = tuning.kernel(lambda pair: inner(pair, 1), lambda: None)
+            if trial.compile((numba.typeof(_Pair(1, 2.0)),))(_Pair(1, 2.0)) != 3:
+                raise RuntimeError("a wrong result")
     except Exception as error:  # a private name that has changed may raise anything
         tried = ".".join(map(str, _NEWEST_TRIED))
         warnings.warn(

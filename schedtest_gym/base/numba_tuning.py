@@ -1,6 +1,7 @@
-"""All that leans on numba's private names: a faster step, a faster compiler and a sturdier cache.
+"""With `by_reference`, all that leans on numba's private names.
 
-`jit` does without this module if it fails with the numba that is installed.
+It gives a faster step, a faster compiler and a sturdier cache. `jit` does without this module if it
+fails with the numba that is installed.
 """
 
 import warnings
@@ -16,8 +17,11 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 
+from schedtest_gym.base.by_reference import Reference
+
 # Kernels never allocate, and without reference counts a step takes a fraction of the time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS |= {"no_rewrites": True}  # they serve array expressions, which no kernel has
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
@@ -45,8 +49,30 @@ def kernel(function: Callable[..., Any], before_loading: Callable[[], None]) -> 
 
 def _widened(kind: Any) -> Any:
     kind = types.unliteral(kind)
+    if isinstance(kind, types.NamedTuple):
+        return Reference(kind)
     is_whole = isinstance(kind, types.Integer)
     return types.int64 if is_whole and kind.bitwidth < 64 else kind
+
+
+def _tidy(library: Any, usual: Callable[[Any], None], module: Any) -> None:
+    """Three quick passes over new code, where numba runs some fifty that the kernel's repeat."""
+    try:
+        module.data_layout = library.codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, _pass_builder(library))
+    except (AttributeError, TypeError):
+        usual(module)
+
+
+def _pass_builder(library: Any) -> Any:
+    """Most loops here run a few times, so unrolling them only makes more code to compile."""
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_unrolling = options.loop_vectorization = False
+    return llvm.create_pass_builder(library.codegen._tm, options)
 
 
 class _Pipeline(Compiler):
@@ -62,6 +88,7 @@ class _Pipeline(Compiler):
             library.enable_object_caching()
             usual = library._optimize_final_module
             library._optimize_final_module = partial(self._optimise, library, usual)
+            library._optimize_functions = partial(_tidy, library, library._optimize_functions)
             self.state.library = library
         return super().compile_extra(function)
 
@@ -89,10 +116,7 @@ class _ForInlining(_Pipeline):
 class _ForShortLoops(_Pipeline):
     @staticmethod
     def optimise(library: Any) -> None:
-        """Most loops here run a few times, so unrolling them only makes more code to compile."""
-        options = llvm.create_pipeline_tuning_options(speed_level=3)
-        options.loop_unrolling = options.loop_vectorization = False
-        builder = llvm.create_pass_builder(library.codegen._tm, options)
+        builder = _pass_builder(library)
         builder.getModulePassManager().run(library._final_module, builder)
 
 
