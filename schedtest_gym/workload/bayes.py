@@ -17,14 +17,28 @@ Counts = NDArray[np.int32]
 
 
 @inlined
+def add_up(tables: Tables, counts: Counts, nodes: int, column: int, out: Floats) -> float:
+    """Write a column's sum over the jobs at the first `nodes`, by scenario. Return the largest.
+
+    Likelihoods start from the prior. It takes two scenarios at a time, since the loops are short.
+    """
+    largest = -math.inf
+    for pair in range((len(out) + 1) >> 1):
+        one, other = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, len(out) - 1))
+        first, second = 0.0, 0.0
+        if column == LIKELIHOOD:
+            first, second = tables.log_prior[one], tables.log_prior[other]
+        for node in range(nodes):
+            first += counts[node] * tables.nodes[node, one, column]
+            second += counts[node] * tables.nodes[node, other, column]
+        out[one], out[other], largest = first, second, max(largest, max(first, second))
+    return largest
+
+
+@inlined
 def believe(tables: Tables, counts: Counts, belief: Floats) -> bool:
     """Write the chance of each scenario, and return whether any could have led to the state."""
-    best = -math.inf
-    for scenario in range(len(belief)):
-        score = tables.log_prior[scenario]
-        for node in range(len(tables.nodes)):
-            score += counts[node] * tables.nodes[node, scenario, LIKELIHOOD]
-        belief[scenario], best = score, max(best, score)
+    best = add_up(tables, counts, len(tables.nodes), LIKELIHOOD, belief)
     total = 0.0
     for scenario in range(len(belief)):
         belief[scenario] = 1.0 if belief[scenario] == best else math.exp(belief[scenario] - best)

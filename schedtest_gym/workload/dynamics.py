@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core import randomness
@@ -30,7 +32,7 @@ def _pick(steps: Floats, quantile: float) -> int:
     value, left = 0, len(steps)
     while left > 1:
         half = left >> 1
-        value += half * (steps[value + half - 1] <= quantile)
+        value += half * (steps[np.uint64(value + half - 1)] <= quantile)
         left -= half
     return value
 
@@ -154,15 +156,17 @@ def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
 @inlined
 def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
     """The action itself if it is legal, and otherwise that which processes the lowest ratio."""
-    if arrays.counts[env, tables.actions[chosen].dossier]:
-        return chosen
+    is_legal = arrays.counts[env, tables.actions[np.uint64(chosen)].dossier] > 0
+    if is_legal | (arrays.counts[env, 0] == arrays.episodes[env].waiting):  # one branch for both
+        return chosen if is_legal else 0
     return bayes.lowest_ratio(tables, arrays.counts[env], arrays.beliefs[env])
 
 
 @inlined
 def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     """Carry out a legal action, and return weight × time in the system if it finishes its job."""
-    episode, action, counts = arrays.episodes[env], tables.actions[number], arrays.counts[env]
+    row = np.uint64(number)  # unsigned, so that it need not allow for counting from the end
+    episode, action, counts = arrays.episodes[env], tables.actions[row], arrays.counts[env]
     queue, start, realised = arrays.queues[env, action.dossier], episode.clock, 0.0
     job = queue.head
     truth = arrays.jobs[env, job]
@@ -179,7 +183,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
         time = action.time
     episode.clock += time
     episode.cost += realised
-    target = arrays.leads[number, shown]
+    target = arrays.leads[row, np.uint64(shown)]
     if target < tables.dossiers:
         _join(arrays, env, target, job)
     elif target < len(tables.nodes):
@@ -191,7 +195,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     episode.steps += 1
     episode.last_action, episode.last_shown = number, shown
     _take_arrivals(arrays, tables, env)
-    is_known = number < len(tables.keeps_belief) and tables.keeps_belief[number]
+    is_known = number < len(tables.keeps_belief) and tables.keeps_belief[row]
     if arrays.beliefs.shape[1] > 1 and not is_known:
         bayes.believe(tables, counts, arrays.beliefs[env])
     return realised

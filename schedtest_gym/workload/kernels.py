@@ -25,20 +25,25 @@ class Rules(NamedTuple):
 
 
 @inlined
-def _write_state(
+def _write_share(tables: Tables, rules: Rules, count: int, dossier: int, out: Observations) -> int:
+    """What both observations start with, for one dossier. Return 1 if it has jobs, or else 0."""
+    has_jobs = min(count, 1)  # a bool would cost a branch
+    out[dossier], out[np.uint64(tables.dossiers + dossier)] = count * rules.per_job, has_jobs
+    return has_jobs
+
+
+@inlined
+def _write_rest(
     tables: Tables, rules: Rules, counts: Counts, belief: Floats, out: Observations
 ) -> None:
-    """What both observations start with, and then the rest of `counts`."""
-    dossiers, nodes = tables.dossiers, len(tables.nodes)
-    for dossier in range(dossiers):
-        out[dossier] = counts[dossier] * rules.per_job
-        out[dossiers + dossier] = min(counts[dossier], 1)  # a bool would cost a branch
-    out[2 * dossiers] = counts[nodes] * rules.per_job
+    """The jobs yet to arrive, and then the rest of `counts`."""
+    dossiers, nodes, one = np.uint64(tables.dossiers), np.uint64(len(tables.nodes)), np.uint64(1)
+    out[dossiers + dossiers] = counts[nodes] * rules.per_job
     if len(belief) > 1 and not rules.shows_events:
         for node in range(dossiers, nodes):
-            out[dossiers + 1 + node] = counts[node] * rules.per_job
-        for scenario in range(len(belief)):
-            out[dossiers + 1 + nodes + scenario] = belief[scenario]
+            out[dossiers + one + node] = counts[node] * rules.per_job
+        for scenario in range(np.uint64(len(belief))):
+            out[dossiers + one + nodes + scenario] = belief[scenario]
 
 
 @inlined
@@ -46,7 +51,11 @@ def _show(
     arrays: Arrays, tables: Tables, rules: Rules, env: int, observation: Observations, mask: Masks
 ) -> None:
     counts, episode = arrays.counts[env], arrays.episodes[env]
-    _write_state(tables, rules, counts, arrays.beliefs[env], observation)
+    for dossier in range(tables.dossiers):  # the first actions process them, in order
+        mask[dossier] = _write_share(tables, rules, counts[dossier], dossier, observation)
+    for action in range(np.uint64(tables.dossiers), np.uint64(len(mask))):
+        mask[action] = mask[tables.actions[action].dossier]
+    _write_rest(tables, rules, counts, arrays.beliefs[env], observation)
     if rules.shows_events:
         first = 2 * tables.dossiers + 1
         for column in range(first, len(observation)):
@@ -54,10 +63,6 @@ def _show(
         if episode.steps:
             observation[first + episode.last_action] = 1
             observation[first + len(mask) + episode.last_shown] = 1
-    for dossier in range(tables.dossiers):  # the first actions process them, in order
-        mask[dossier] = counts[dossier] > 0
-    for action in range(np.uint64(tables.dossiers), np.uint64(len(mask))):
-        mask[action] = counts[tables.actions[action].dossier] > 0
 
 
 @inlined
@@ -160,4 +165,6 @@ def believe(tables: Tables, rows: Rows, beliefs: Floats, possible: Flags, lowest
 def encode(tables: Tables, rules: Rules, rows: Rows, beliefs: Floats, out: Observations) -> None:
     """Write the `counts` observation of each state."""
     for row in range(len(rows)):
-        _write_state(tables, rules, rows[row], beliefs[row], out[row])
+        for dossier in range(tables.dossiers):
+            _write_share(tables, rules, rows[row, dossier], dossier, out[row])
+        _write_rest(tables, rules, rows[row], beliefs[row], out[row])

@@ -1,9 +1,11 @@
 """The reward formulas: an action's cost and its advantage. The solver uses them too."""
 
+import numpy as np
+
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats
 from schedtest_gym.workload import poisson
-from schedtest_gym.workload.bayes import Counts, learn, mean
+from schedtest_gym.workload.bayes import Counts, add_up, learn, mean
 from schedtest_gym.workload.tables import OWN_COST, TIME, WEIGHT, Tables
 
 
@@ -22,17 +24,13 @@ def arrival_chance(tables: Tables, branch: int, arrived: int, most: int) -> floa
 @inlined
 def weigh(tables: Tables, counts: Counts, load: Floats) -> None:
     """Write H, the weight that waits, in each scenario."""
-    for scenario in range(len(load)):
-        total = 0.0
-        for dossier in range(tables.dossiers):
-            total += counts[dossier] * tables.nodes[dossier, scenario, WEIGHT]
-        load[scenario] = total
+    add_up(tables, counts, tables.dossiers, WEIGHT, load)
 
 
 @inlined
 def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -> float:
     """The weighted time that jobs are expected to spend in the system during a legal action."""
-    action, total = tables.actions[number], 0.0
+    action, total = tables.actions[np.uint64(number)], 0.0
     for scenario in range(len(belief)):
         if action.test < 0:
             job = tables.nodes[action.dossier, scenario]
@@ -44,10 +42,8 @@ def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -
             for group in tables.mix:
                 weight += group.share * tables.nodes[group.dossier, scenario, WEIGHT]
             for branch in range(action.first, action.end):
-                wait = (
-                    tables.chances[branch, scenario] * tables.newcomers[branch, poisson.WAIT, most]
-                )
-                spent += wait * weight
+                wait = tables.newcomers[branch, poisson.WAIT, np.uint64(most)]
+                spent += tables.chances[branch, scenario] * wait * weight
         total += belief[scenario] * spent
     return total
 
