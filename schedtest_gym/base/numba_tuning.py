@@ -21,7 +21,7 @@ from schedtest_gym.base.by_reference import Reference
 
 # Kernels never allocate, and without reference counts a step takes a fraction of the time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_OPTIONS |= {"no_rewrites": True}  # they serve array expressions, which no kernel has
+_OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not `x["name"]`
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:

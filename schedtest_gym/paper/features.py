@@ -30,8 +30,8 @@ def unsquash(value: Floats) -> Floats:
 
 def statistic_scales(model: Row) -> tuple[float, float, float, float]:
     """The factors that take the units and the number of jobs out of (ωM, ωH, τM, ωτ)."""
-    weight = model["per_job"] * model["per_weight"]
-    return weight, weight, model["per_job"] * model["per_time"], weight * model["per_time"]
+    weight = model.per_job * model.per_weight
+    return weight, weight, model.per_job * model.per_time, weight * model.per_time
 
 
 _squash, _statistic_scales = inlined(squash), inlined(statistic_scales)

@@ -28,7 +28,7 @@ def _show(arrays: Arrays, rules: Rules, env: int, observation: Observations, mas
     episode = arrays.episodes[env]
     model = arrays.models[episode.model]
     if rules.raw_slots:
-        counts = arrays.piles[env]["count"]
+        counts = arrays.piles[env].count
         features.write_raw(model, episode.unknown, counts, rules.raw_slots, observation)
     else:
         head = arrays.terms[model.first_result + episode.head]

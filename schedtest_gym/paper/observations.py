@@ -164,7 +164,7 @@ class Layout:
             counts = np.rint(shares * instance.jobs).astype(np.int32)
             return StateBatch.of_counts(tables, unknown, counts)
         scaled = features.unsquash(observations[:, features.STATISTICS])
-        statistics = scaled / features.statistic_scales(tables.models[0])
+        statistics = scaled / features.statistic_scales(tables.models.view(np.recarray)[0])
         sums = terms.of_statistics(instance, statistics)
         # Rounding to float32 blurs z. Leaning one way makes a tie stop, as it does in the state.
         blur = np.finfo(np.float32).eps * (1 + scaled.max(axis=1))
