@@ -40,12 +40,16 @@ _SUITE = (
         _grown("two-wards", 500),
         "Choosing whom to test, over a long horizon",
         optimum=(4_034_130, 4_041_920),
+        story="Two wards each send 500 jobs, as in two-wards. The right jobs to test change "
+        "slowly as the backlog shrinks.",
     ),
     Task(
         "many-opinions",
         _grown("second-opinion", 500),
         "Knowing when to test again, at scale",
         optimum=(7_686_930, 7_697_690),
+        story="Each of 500 jobs can have up to three unreliable opinions, as in second-opinion. "
+        "The agent must weigh one more opinion against the delay to hundreds of jobs.",
     ),
     Task(
         "depot",
@@ -74,6 +78,8 @@ _SUITE = (
         ),
         "Choosing among ten groups and two tests",
         optimum=(10_662_920, 10_670_390),
+        story="Ten lines each send 100 jobs, with their own mix of five kinds. A job can have two "
+        "quick screens and a slow scan, which makes 155 actions.",
     ),
     Task(
         "all-different",
@@ -88,6 +94,8 @@ _SUITE = (
         ),
         "Choosing among jobs of which no two are alike",
         optimum=(1_039_440, 1_039_890),
+        story="No two of 210 jobs have the same chances of being short and urgent. The agent must "
+        "rank them, and decide where testing stops being worth its time.",
     ),
     Task(
         "surge",
@@ -103,12 +111,16 @@ _SUITE = (
         ),
         "Clearing a backlog under an overload",
         optimum=(27_624_200, 27_730_600),
+        story="A backlog of 600 jobs waits while 1,400 more arrive faster than they can be "
+        "served. The agent must share its tests between the old jobs and the new.",
     ),
     Task(
         "doubtful-backlog",
         _grown("doubtful-test", 1000),
         "Learning whether the test works, at scale",
         optimum=(17_607_500, 17_764_000),
+        story="The test for 1,000 jobs is either perfect or a coin toss, as in doubtful-test. A "
+        "little testing at the start settles the right policy for the rest.",
     ),
 )
 

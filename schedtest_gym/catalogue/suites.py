@@ -8,12 +8,20 @@ from schedtest_gym.catalogue.tasks import TASKS, Task
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 
 _TRANSFER = (
-    Task("unseen-workloads", "small-workloads", "Generalising to unseen workloads"),
+    Task(
+        "unseen-workloads",
+        "small-workloads",
+        "Generalising to unseen workloads",
+        story="Each episode draws one of 512 small workloads, with its own groups and tests, and "
+        "perhaps arrivals or scenarios. The agent is scored on 64 others that it never saw.",
+    ),
     Task(
         "larger-workloads",
         "growing-workloads",
         "Generalising from small backlogs to 500 jobs or more",
         splits=("ood",),
+        story="The agent trains on backlogs of at most 100 jobs in up to three groups. It is "
+        "scored on 16 backlogs of 500 to 1,500 jobs in four to eight groups.",
     ),
 )
 

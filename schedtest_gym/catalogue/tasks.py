@@ -1,7 +1,7 @@
 """The benchmark's tasks. A task never changes: a changed one gets a new version beside it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 
 from schedtest_gym.catalogue.families import AnyFamily
@@ -23,6 +23,7 @@ class Task:
         optimum: A bracket on the optimal cost; for a family, on its mean over the scored set. For
             a workload that is too large to solve, its upper end is sampled.
         bracket: Whether a workload is scored against its lower bound even if it could be solved.
+        story: The task in two sentences, for its page.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Task:
     optimum: tuple[float, float] | None = None
     version: int = 0
     bracket: bool = False
+    story: str = field(default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.problem, Workload) and self.observation == "summary":
@@ -55,30 +57,40 @@ _SUITE = (
         Instance(30, 1.5, [1, 10]),
         "Stopping at the right time",
         optimum=(2408.03906, 2408.03907),
+        story="Thirty equally urgent jobs each take 1 or 10 units of time, and a test takes 1.5. "
+        "Testing pays while many jobs wait, so the agent must find the moment to stop.",
     ),
     Task(
         "never-test",
         PRESETS["never-test"],
         "Not testing when it is useless",
         optimum=(360.0, 360.0),
+        story="Eight jobs each take 1 or 19 units of time, and a test takes 5. That is too long "
+        "ever to pay, so the best policy never tests.",
     ),
     Task(
         "myopic-trap",
         PRESETS["myopic-trap"],
         "Making a test that loses now and pays later",
         optimum=(4342.2453, 4342.24531),
+        story="Most of ten jobs are short, and a few are very long or very urgent. The first test "
+        "loses by itself, and pays only through the tests that can follow it.",
     ),
     Task(
         "rare-heavy",
         Instance(20, 3.0, [6, 10, 4], [1, 1, 100], [0.6, 0.38, 0.02]),
         "Searching for rare heavy jobs",
         optimum=(3839.62488, 3839.62489),
+        story="One job in fifty is a hundred times as urgent as the rest. Most tests find nothing "
+        "of the kind, so the agent must learn from rare events.",
     ),
     Task(
         "long-horizon",
         PRESETS["triage"].replace(jobs=200, test_time=9.0),
         "Assigning credit over 200 jobs",
         optimum=(1211566.43, 1211566.44),
+        story="Two hundred jobs range from short and urgent to long and not urgent. An episode "
+        "has up to 400 steps, so each decision is a tiny part of its return.",
     ),
     Task(
         "noisy-tests",
@@ -92,12 +104,17 @@ _SUITE = (
         ),
         "Using tests that err",
         optimum=(7155.92223, 7155.92224),
+        story="Twenty jobs are of three kinds, and a test names the right kind seven times in "
+        "ten. The agent must decide what such a result is worth.",
     ),
     Task(
         "surgery",
         PRESETS["surgery"],
         "Using tests that reveal a class, from real data",
         optimum=(77352.3341, 77352.3342),
+        story="Twenty operations wait, with durations that follow real hospital data. A 30-minute "
+        "assessment reveals how ill a patient is and whether it is an emergency, but not "
+        "how long the operation will take.",
     ),
     Task(
         "raw-state",
@@ -107,6 +124,8 @@ _SUITE = (
         "Finding the statistics in the raw state",
         observation="raw",
         optimum=(4306.69772, 4306.69773),
+        story="Twenty jobs are of six kinds, and a test reveals the kind. The agent sees only how "
+        "many of each kind wait, and none of the sums that the theory uses.",
     ),
     Task(
         "unseen-instances",
@@ -114,6 +133,8 @@ _SUITE = (
         "Generalising to unseen instances",
         splits=("test", "ood"),
         optimum=(134.003545, 134.003546),
+        story="Each episode draws a new problem of 8 to 24 jobs, and shows the agent its "
+        "description. The agent is scored on problems that it never trained on.",
     ),
     Task(
         "more-jobs",
@@ -121,6 +142,8 @@ _SUITE = (
         "Generalising from 6-12 jobs to 40-60",
         splits=("ood",),
         optimum=(1155.21387, 1155.21388),
+        story="The agent trains on random problems of 6 to 12 jobs. It is scored on problems of "
+        "40 to 60.",
     ),
 )
 

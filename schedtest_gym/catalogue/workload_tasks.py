@@ -21,6 +21,8 @@ _SMALL = (
         ),
         "Choosing whom to test",
         optimum=(1192.99626, 1192.99627),
+        story="Two wards each send eight jobs, and those from the east are more often long. The "
+        "agent must choose whose jobs to test first, and whose to leave untested.",
     ),
     Task(
         "second-opinion",
@@ -39,6 +41,9 @@ _SMALL = (
         ),
         "Knowing when to test again",
         optimum=(2164.95603, 2164.95604),
+        story="Eight jobs are either short and urgent or long, and a quick opinion is right 69% "
+        "of the time. A job can have up to three opinions, so the agent must know when to "
+        "ask again.",
     ),
     Task(
         "screen-or-scan",
@@ -53,6 +58,8 @@ _SMALL = (
         ),
         "Choosing a test",
         optimum=(6600.01692, 6600.01693),
+        story="About a quarter of fifteen jobs are very urgent. A screen is quick but often "
+        "wrong, and a scan is slow but always right.",
     ),
     Task(
         "rush-hour",
@@ -65,6 +72,9 @@ _SMALL = (
         ),
         "Testing for the sake of jobs yet to come",
         optimum=(19582.1515, 19582.1517),
+        story="Jobs arrive faster than the server can finish them, and each is either urgent and "
+        "takes one minute, or takes 29. A nine-minute test can pay even in a short queue, "
+        "because a long job would block those yet to come.",
     ),
     Task(
         "unknown-mix",
@@ -80,6 +90,8 @@ _SMALL = (
         ),
         "Learning the mix of jobs",
         optimum=(2395.69901, 2395.69902),
+        story="Today either most of sixteen jobs are short and urgent, or most are not. Each job "
+        "that is tested or finished tells the agent a little about which day it is.",
     ),
     Task(
         "doubtful-test",
@@ -95,12 +107,19 @@ _SMALL = (
         ),
         "Testing to learn whether the test works",
         optimum=(7672.07625, 7672.07626),
+        story="The test for twenty jobs is either perfect or a coin toss. The only way to learn "
+        "which is to try it.",
     ),
 )
 
 _TWINS = tuple(
     replace(
-        task, name=f"{task.name}-events", skill=f"{task.skill}, from memory", observation="events"
+        task,
+        name=f"{task.name}-events",
+        skill=f"{task.skill}, from memory",
+        observation="events",
+        story=f"{task.story.partition('. ')[0]}. Unlike in {task.name}, the agent sees only the "
+        "queue and the last result, so it must remember the evidence.",
     )
     for task in _SMALL[-2:]
 )
@@ -124,6 +143,9 @@ _LARGER = (
         ),
         "Choosing tests for a stream of unknown mix",
         optimum=(2967.38118, 2967.38119),
+        story="Four jobs wait and twenty more arrive, and tonight either most of them are long or "
+        "most are short. The agent chooses between a screen that errs and a slower scan "
+        "while it learns which.",
     ),
     Task(
         "faulty-screen",
@@ -140,6 +162,8 @@ _LARGER = (
         ),
         "Learning which test to trust, as jobs arrive",
         optimum=(1302.013534, 1302.013535),
+        story="Fifteen jobs come in a rush, and the quick screen is either perfect or broken. The "
+        "agent must try it to find out, or fall back on a slower scan that always works.",
     ),
     Task(
         "three-wards",
@@ -158,6 +182,8 @@ _LARGER = (
         ),
         "Choosing whom to test, and how",
         optimum=(9234.91162, 9234.91163),
+        story="Three wards each send six jobs, with different shares of urgent ones. For each job "
+        "the agent can choose a screen that errs, a slow scan, both or neither.",
     ),
 )
 

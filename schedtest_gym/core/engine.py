@@ -68,6 +68,11 @@ class Engine(ABC):
     """The memory that one recorded episode of a batch takes."""
     rarest: float
     """The share of jobs that are of the rarest kind."""
+    test_names: tuple[str, ...]
+    test_of_action: Ints
+    """For each action, the number of its test, or -1 if it processes a job."""
+    choice_names: tuple[str, ...]
+    """The things that an action can mean, for a reader."""
 
     def __init__(self, instance: AnyInstance) -> None:
         self.instance, self.jobs = instance, instance.jobs
@@ -134,6 +139,14 @@ class Engine(ABC):
     @abstractmethod
     def action_in_words(self, row: Rows, action: int) -> str:
         """A legal action in one state, for a reader."""
+
+    def choices(self, states: Any) -> Ints:
+        """Which of the `choice_names` each action means in each state."""
+        return np.broadcast_to(np.arange(self.actions), (len(states), self.actions))
+
+    @abstractmethod
+    def queue_lengths(self, states: Any) -> Ints:
+        """The number of jobs that wait in each state."""
 
     @abstractmethod
     def layout(self, kind: str) -> AnyLayout:

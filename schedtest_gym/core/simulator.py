@@ -14,6 +14,7 @@ from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, R
 from schedtest_gym.core import copies, randomness
 from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import REWARDS, AnyInstance, AnyLayout, States, Step, as_seeds
+from schedtest_gym.core.timeline import Timeline
 
 RESET_OPTIONS = ("state", "index", "keep")
 MAX_BYTES = 4 * 2**30
@@ -300,3 +301,7 @@ class Simulation(ABC):
     @abstractmethod
     def schedule(self, env: int) -> tuple[Any, ...]:
         """What the server has done so far in a recorded episode."""
+
+    @abstractmethod
+    def timeline(self, envs: Ints) -> Timeline:
+        """What has happened to each job in some recorded episodes of one instance."""

@@ -123,8 +123,8 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         return self._simulator.for_reading().schedule(0)
 
     def render(self) -> Any:
-        """A Gantt chart of the episode so far, and the waiting jobs."""
-        return rendering.frame(self.render_mode, self.instance, self.state, self.schedule)
+        """The server and the queue so far in this episode, and the jobs that wait now."""
+        return rendering.render(self.render_mode, self._simulator, 0)
 
 
 class SchedTestEnv(SingleEnv):

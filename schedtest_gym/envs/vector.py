@@ -198,9 +198,8 @@ class BatchedEnv(CommonEnv, VectorEnv):
         """One frame for each sub-environment."""
         if self.render_mode is None:
             return None
-        schedules = map(self._simulator.schedule, range(self.num_envs))
-        episodes = zip(self.instances, self.states, schedules, strict=True)
-        return tuple(rendering.frame(self.render_mode, *episode) for episode in episodes)
+        envs = range(self.num_envs)
+        return tuple(rendering.render(self.render_mode, self._simulator, env) for env in envs)
 
 
 class SchedTestVectorEnv(BatchedEnv):

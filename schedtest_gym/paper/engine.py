@@ -13,7 +13,7 @@ from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.actions import Action, known_job
 from schedtest_gym.core.batches import Episodes
 from schedtest_gym.core.engine import Decisions, Engine, check_successors
-from schedtest_gym.paper import arrays, kernels
+from schedtest_gym.paper import arrays, kernels, terms
 from schedtest_gym.paper.observations import OBSERVATIONS, Layout
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.simulator import Simulator
@@ -29,6 +29,7 @@ class PaperEngine(Engine):
 
     instance: Instance
     actions, observations, simulator_class = len(Action), OBSERVATIONS, Simulator
+    test_names, test_of_action = ("test",), np.array([0, -1, -1])
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
@@ -101,6 +102,21 @@ class PaperEngine(Engine):
     def _known(self, result: int) -> str:
         results = self.instance.results
         return known_job(results.times[result], results.weights[result])
+
+    @cached_property
+    def choice_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        """A known job is told apart by the band of its ratio: low, medium or high."""
+        low, high = (f"{each:.4g}" for each in sorted((self.instance.rho, self.instance.rho_a)))
+        bands = f"at most {low}", f"between {low} and {high}", f"over {high}"
+        known = (f"process a tested job whose time / weight is {band}" for band in bands)
+        return "test an untested job", "process an untested job", *known
+
+    def choices(self, states: StateBatch) -> Ints:
+        band = states.head[:, terms.LOW : terms.HIGH + 1].argmax(axis=1)
+        return np.arange(self.actions) + np.outer(band, [0, 0, 1])
+
+    def queue_lengths(self, states: StateBatch) -> Ints:
+        return states.rows.sum(axis=1)
 
     def layout(self, kind: str) -> Layout:
         return Layout(kind, self._results)

@@ -11,6 +11,7 @@ from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, R
 from schedtest_gym.core.actions import PAPER_ACTIONS, Action
 from schedtest_gym.core.batches import REWARDS, Step
 from schedtest_gym.core.simulator import OneStep, Simulation, Start
+from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.paper import arrays, kernels
 from schedtest_gym.paper.kernels import Rules
 from schedtest_gym.paper.observations import Layout
@@ -23,6 +24,7 @@ from schedtest_gym.paper.state_batch import (
     effective_actions,
     state_of_counts,
 )
+from schedtest_gym.paper.timeline import timeline_of
 
 
 class Simulator(Simulation):
@@ -129,6 +131,10 @@ class Simulator(Simulation):
             head=tables.terms.take(episodes["head"][envs], axis=0),
             counts=self.arrays.piles["count"][:, : len(tables.instance.results)].take(envs, axis=0),
         )
+
+    def timeline(self, envs: Ints) -> Timeline:
+        model = self.arrays.episodes["model"][envs[0]]
+        return timeline_of(self.instances[model], self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[Activity, ...]:
         activities, start = [], 0.0

@@ -52,6 +52,21 @@ class WorkloadEngine(Engine):
         return tables_of(self.instance)
 
     @cached_property
+    def test_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Those of the workload's tests."""
+        return tuple(test.name for test in self.instance.tests)
+
+    @cached_property
+    def test_of_action(self) -> Ints:  # type: ignore[override]
+        """For each action, the number of its test, or -1."""
+        return self.tables.actions["test"].astype(np.int64)
+
+    @cached_property
+    def choice_names(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Each action always means the same."""
+        return self.instance.action_names
+
+    @cached_property
     def rarest(self) -> float:  # type: ignore[override]
         """The share of jobs that have the rarest scenario, group and outcome."""
         workload, (first, coming) = self.instance, arrays.jobs_by_dossier(self.instance)
@@ -134,6 +149,9 @@ class WorkloadEngine(Engine):
 
     def action_in_words(self, row: Rows, action: int) -> str:
         return self._dossiers.moves[action].name
+
+    def queue_lengths(self, states: StateBatch) -> Ints:
+        return states.rows[:, : self.tables.dossiers].sum(axis=1)
 
     def layout(self, kind: str) -> AnyLayout:
         return layout_of(self.instance, kind)

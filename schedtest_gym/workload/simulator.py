@@ -10,6 +10,7 @@ from schedtest_gym.base.types import Flags, Ints, Masks, Observations, Rows
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import REWARDS, Step
 from schedtest_gym.core.simulator import OneStep, Simulation, Start, check_room
+from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.workload import arrays, kernels
 from schedtest_gym.workload.dossiers import PROCESS
 from schedtest_gym.workload.observations import WorkloadLayout
@@ -17,6 +18,7 @@ from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import tables_of
+from schedtest_gym.workload.timeline import timeline_of
 
 
 def start_row(workload: Workload, state: WorkloadState | None) -> Rows:
@@ -64,6 +66,10 @@ class WorkloadEpisodes(Simulation):
     def scenario(self, env: int) -> int:
         """The scenario that was drawn for an episode."""
         return int(self.arrays.episodes["scenario"][env])
+
+    def timeline(self, envs: Ints) -> Timeline:
+        model = self.arrays.episodes["model"][envs[0]]
+        return timeline_of(self.instances[model], self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
         workload: Any = self.instance(env)

@@ -1,0 +1,120 @@
+"""Gantt charts of the server, and the queue over time. They use no pyplot, so no global state."""
+
+from collections.abc import Iterable, Sequence
+from textwrap import shorten
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.actions import Action
+from schedtest_gym.core.timeline import Knowledge, Timeline
+from schedtest_gym.envs.fonts import legible
+from schedtest_gym.paper.state import Activity
+
+COLOURS = {
+    Action.TEST: "#E69F00",
+    Action.PROCESS_UNKNOWN: "#A3A9B3",
+    Action.PROCESS_KNOWN: "#0072B2",
+}
+SHADES = (COLOURS[Action.PROCESS_UNKNOWN], "#8CCBF0", COLOURS[Action.PROCESS_KNOWN])
+"""The colour of a job, by its `Knowledge`."""
+INK = "#1F2937"
+
+_WORDS = ("untested job", "tested, still unsure", "known job")
+_MOST_LANES, _LOWEST = 10, 0.3
+_THINNEST, _GAP = 1 / 250, 1 / 500  # of the axis
+
+
+def action_legend() -> list[Patch]:
+    """Legend handles for the colours of `draw_gantt`."""
+    labels = "test", "process an untested job", "process a tested job"
+    return [Patch(color=x, label=label) for x, label in zip(COLOURS.values(), labels, strict=True)]
+
+
+def timeline_legend(timelines: Iterable[Timeline]) -> list[Patch | Line2D]:
+    """Legend handles for what `draw_server` and `draw_queue` show of these timelines."""
+    shown, has_arrivals = {int(Knowledge.UNTESTED)}, False
+    for each in timelines:
+        shown |= {*each.steps.knowledge.tolist(), *each.jobs.knowledge.tolist()}
+        has_arrivals |= bool(each.jobs.arrival.any())
+    arrival = Line2D([], [], color=INK, marker="^", markersize=4, linewidth=0, label="arrival")
+    jobs = [Patch(color=SHADES[each], label=_WORDS[each]) for each in sorted(shown)]
+    return [Patch(color=COLOURS[Action.TEST], label="test"), *jobs, *[arrival] * has_arrivals]
+
+
+def _draw_bars(
+    axes: Axes, spans: Floats, floors: Floats, weights: Floats, colours: Sequence[str], end: float
+) -> None:
+    """A bar's height grows with its weight. A short one is widened and drawn last, to be seen."""
+    start, length = spans[:, 0], spans[:, 1] - spans[:, 0]
+    thinnest = end * min(_THINNEST, 0.5 / max(len(spans), 1))
+    width = np.maximum(length - end * _GAP * (length > 3 * end * _THINNEST), thinnest)
+    left = start + (length - width) / 2
+    heights = _LOWEST + (1 - _LOWEST) * np.nan_to_num(weights)
+    tops, right = floors - 0.8 * heights, left + width
+    corners = np.stack([[left, floors], [left, tops], [right, tops], [right, floors]])
+    order = np.argsort(-length, stable=True)
+    faces = [colours[each] for each in order]
+    bars = corners.transpose(2, 0, 1)[order]
+    axes.add_collection(PolyCollection(list(bars), facecolors=faces, linewidths=0, snap=False))
+
+
+def _frame_lanes(axes: Axes, labels: Sequence[str], end: float) -> None:
+    axes.set_yticks(range(len(labels)), labels, parse_math=False)
+    axes.set(xlim=(0, end), ylim=(len(labels) - 0.3, -0.5))
+    axes.tick_params(left=False)
+    axes.spines[["left", "top", "right"]].set_visible(False)
+
+
+def draw_gantt(axes: Axes, schedules: Sequence[tuple[str, Sequence[Activity]]]) -> None:
+    """Draw one labelled row for each schedule. A heavier job has a taller bar."""
+    drawn = [(row, each) for row, (_, schedule) in enumerate(schedules) for each in schedule]
+    figures = [(row + 0.4, each.weight or 0, each.start, each.end) for row, each in drawn]
+    table = np.array(figures).reshape(-1, 4)
+    heaviest, end = table[:, 1].max(initial=0) or 1.0, table[:, 3].max(initial=0) or 1.0
+    for row, (_, schedule) in enumerate(schedules):
+        own, colours = table[table[:, 0] == row + 0.4], [COLOURS[x.action] for x in schedule]
+        _draw_bars(axes, own[:, 2:], own[:, 0], own[:, 1] / heaviest, colours, end)
+    _frame_lanes(axes, [label for label, _ in schedules], end)
+    axes.set_xlabel("time")
+
+
+def _groups_per_lane(timeline: Timeline) -> int:
+    return -(-len(timeline.groups) // _MOST_LANES)
+
+
+def lane_names(timeline: Timeline) -> list[str]:
+    """One for each group; or where the groups are many, for each run of them."""
+    names = [shorten(legible(name), 60, placeholder="…") for name in timeline.groups]
+    names = [name if len(name) <= 18 else f"{name[:9]}…{name[-8:]}" for name in names]
+    if (size := _groups_per_lane(timeline)) > 1:
+        return [f"{name} …" for name in names[::size]]
+    return names if len(names) > 1 else ["server"]
+
+
+def draw_server(axes: Axes, timeline: Timeline, end: float, heaviest: float) -> None:
+    """What the server did in one episode, with a lane for each group, and the arrivals."""
+    jobs, steps = timeline.jobs, timeline.steps
+    floors = (jobs.group // _groups_per_lane(timeline)).astype(np.float64) + 0.35
+    palette = (*SHADES, COLOURS[Action.TEST])
+    colours = [palette[each] for each in np.where(steps.test < 0, steps.knowledge, -1)]
+    spans = np.column_stack([steps.start, steps.end])
+    _draw_bars(axes, spans, floors[steps.job], steps.weight / heaviest, colours, end)
+    comes = jobs.arrival > 0
+    size = 4 if comes.sum() < 100 else 1.5
+    axes.plot(jobs.arrival[comes], floors[comes] + 0.12, "^", color=INK, markersize=size, mew=0)
+    _frame_lanes(axes, lane_names(timeline), end)
+
+
+def draw_queue(axes: Axes, timeline: Timeline, end: float, most: int) -> None:
+    """The jobs that were present in one episode, stacked by what was known of them."""
+    times, counts = timeline.queue()
+    axes.stackplot(times, counts.T[::-1], colors=SHADES[::-1], step="post", linewidth=0)
+    axes.set(xlim=(0, end), ylim=(0, 1.05 * most), ylabel="jobs present", xlabel="time")
+    axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    axes.spines[["top", "right"]].set_visible(False)
