@@ -15,6 +15,7 @@ from baselines.evaluation import (
 )
 from baselines.evaluation.adapters.as_policy import PerInstance
 from baselines.evaluation.adapters.predictor import Predictor
+from baselines.explanation import Explanation, explain
 from baselines.heuristics import Myopic, ProcessAll
 from baselines.models import best_oracle
 from baselines.moved import MOVED, RENAMED
@@ -36,6 +37,7 @@ __all__ = [
     "Bracketed",
     "Decision",
     "Evaluation",
+    "Explanation",
     "Generalist",
     "Index",
     "Lagrangian",
@@ -55,6 +57,7 @@ __all__ = [
     "clairvoyant_cost",
     "evaluate",
     "evaluate_family",
+    "explain",
     "guaranteed_tests",
 ]
 

@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from baselines.base.packages import MissingExtraError
-from baselines.cli import bench, evaluate, export, listing, output, solve, train, value
+from baselines.cli import bench, evaluate, explain, export, listing, output, solve, train, value
 from baselines.cli.streams import guarded_streams
 from schedtest_gym import InputError, __version__
 
@@ -44,6 +44,7 @@ app = typer.Typer(
 app.command("list", cls=_Command)(listing.list_names)
 for command in (
     solve.solve,
+    explain.explain,
     value.value,
     train.train,
     evaluate.evaluate,

@@ -63,7 +63,7 @@ def evaluate(
         check_writable(html)
     sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
     is_bare = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
-    subject = _bare(folder, source) if is_bare else _of_run(folder, source)
+    subject = _bare(folder, source) if is_bare else subject_of_run(folder, source)
     if html:
         subject.problem.need_score()
     choices: dict[str, Any] = {"deterministic": not stochastic}
@@ -88,7 +88,8 @@ def _bare(path: Path, source: Source) -> Subject:
     return Subject(model, problem, source.name, about, [])
 
 
-def _of_run(folder: Path, source: Source) -> Subject:
+def subject_of_run(folder: Path, source: Source) -> Subject:
+    """The model of a run, on SOURCE or else on its own problem, as the flags change it."""
     training = agents.load_run(folder)
     if training.interrupted:
         done, steps = training.model.num_timesteps, training.settings.steps

@@ -1,11 +1,13 @@
 """`schedtest value`."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from baselines import best_oracle
+from baselines.base.numerals import cost_form
 from baselines.cli import output
 from baselines.cli.source import Source, with_source
 from baselines.paper.value_of_testing import (
@@ -15,9 +17,10 @@ from baselines.paper.value_of_testing import (
     optimal_rule,
     value_of_testing,
 )
-from schedtest_gym import InputError
+from baselines.workload.model import WorkloadCase
+from baselines.workload.value_of_tests import TestValue, value_of_tests
+from schedtest_gym import InputError, Instance, Workload
 from schedtest_gym.base.storage import check_writable, write_bytes
-from schedtest_gym.catalogue.names import resolve
 
 FORMAT_VERSION = 1
 
@@ -31,14 +34,70 @@ def value(
     ] = None,
     as_json: output.AsJson = False,
 ) -> None:
-    """Show what testing is worth, and state the optimal rule."""
-    from baselines.cli.value_plot import value_plot  # loads matplotlib
-
+    """Show what each test saves, and the test time at which it stops paying."""
     plot = plot or output.free_path(f"{Path(source.name).stem}-value", ".png")
     if plot.suffix.lower() != ".png":
         raise InputError(f"The plot is a PNG, so give --plot a name that ends in .png, not {plot}.")
     check_writable(plot)
-    instance = resolve(source.load())
+    found = source.load()
+    if isinstance(found, Workload):
+        case = WorkloadCase(found)
+        _of_workload(case.with_bracket() if source.bracket else case, plot, as_json)
+    else:
+        _of_instance(found, plot, as_json)
+
+
+def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
+    from baselines.cli.value_plot import savings_plot  # loads matplotlib
+
+    with output.progress_bar("Solving") as progress:
+        worth = value_of_tests(case, progress)
+    if not (cause := case.why_unsolved()):
+        write_bytes(plot, savings_plot(worth))
+    if as_json:
+        tests = [each._asdict() for each in worth.tests]
+        figures = vars(worth) | {"saving": worth.saving, "tests": tests}
+        output.show_json(
+            {"format_version": FORMAT_VERSION, **figures, "plot": None if cause else str(plot)}
+        )
+        return
+    form = cost_form(worth.without_tests[1])
+    rows = [
+        [x.name, f"{x.time:.6g}", _range(x.cost_without, form), _range(x.saving, form), _edge(x)]
+        for x in worth.tests
+    ]
+    output.say(
+        f"The optimal cost is {_range(worth.optimal, form)}. With no test it would be "
+        f"{_range(worth.without_tests, form)}, so testing saves {_range(worth.saving, form)}."
+    )
+    columns = ["test", "its time", "optimal cost without it", "it saves", "stops paying at time"]
+    shown = slice(4 if cause else 5)
+    output.show_table(columns[shown], (row[shown] for row in rows))
+    if len(rows) > 1:
+        output.say("Each row keeps the other tests as they are, so the savings need not add up.")
+    if cause:
+        output.say(
+            "The ranges come from brackets on the optimum, whose upper ends are sampled. The time "
+            f"at which a test stops paying needs the exact optimum. {cause}"
+        )
+    else:
+        output.note(f"Wrote {plot}.")
+
+
+def _range(bounds: tuple[float, float], form: str) -> str:
+    return " to ".join(dict.fromkeys(format(each, form) for each in bounds))
+
+
+def _edge(test: TestValue) -> str:
+    low, high = test.stops_paying or (0, 0)
+    if not low:
+        return "0" if high else "it never pays"
+    return f"{high:,.{max(0, 2 - math.floor(math.log10(high)))}f}"
+
+
+def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
+    from baselines.cli.value_plot import value_plot  # loads matplotlib
+
     with output.progress_bar("Solving") as progress:
         worth, oracle = value_of_testing(instance, progress), best_oracle(instance, progress)
     write_bytes(plot, value_plot(worth))

@@ -1,10 +1,11 @@
-"""The picture of what testing is worth."""
+"""The pictures of what testing is worth."""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from baselines.paper.value_of_testing import POLICIES, ValueOfTesting
-from baselines.report.style import look, picture
+from baselines.report.style import brief, look, picture
+from baselines.workload.value_of_tests import ValueOfTests
 
 
 @picture
@@ -37,4 +38,23 @@ def value_plot(value: ValueOfTesting) -> Figure:
             va="top",
         )
     figure.legend(*timed.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+@picture
+def savings_plot(value: ValueOfTests) -> Figure:
+    """What each test of a workload saves, against the time that it takes."""
+    columns = min(len(value.tests), 3)
+    rows = -(-len(value.tests) // columns)
+    figure = Figure(figsize=(1.2 + 3.2 * columns, 3 * rows))
+    for index, test in enumerate(value.tests):
+        axes, colour = figure.add_subplot(rows, columns, index + 1), look(index)["color"]
+        axes.plot(*zip(*test.by_time, strict=True), color=colour, zorder=3)
+        axes.plot(test.time, test.saving[0], "o", color=colour, label="as it is", clip_on=False)
+        if test.stops_paying and (edge := test.stops_paying[1]):
+            axes.axvline(edge, color="#444444", linestyle=":", label=f"stops paying at {edge:.3g}")
+            axes.set_xlim(0, 1.15 * max(edge, test.time))
+        axes.set(title=brief(test.name), xlabel="test time", ylabel="what the test saves")
+        axes.set_ylim(bottom=0)
+        axes.legend(loc="upper right", frameon=True, edgecolor="white", framealpha=1)
     return figure

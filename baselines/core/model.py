@@ -111,6 +111,14 @@ class Case(ABC):
         (bracket := self.bracket()).play(progress)
         return bracket.rules[bracket.best]
 
+    def best_known_name(self) -> str:
+        """What `best_known` is, for a reader."""
+        if self.why_unsolved():
+            return f"the best known policy ({self.bracket().best.replace('_', '-')})"
+        lower, upper = (oracle := self.oracle()).bounds
+        is_exact = upper - lower <= 2.5 * oracle.rounding
+        return "the optimal policy" if is_exact else f"the policy of the {oracle.name}"
+
     def oracle(self, progress: Progress = silent) -> AnyOracle:
         """The best oracle that is quick."""
         self._oracle = self._oracle or self.solve(None, progress)

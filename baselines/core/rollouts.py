@@ -13,6 +13,7 @@ from schedtest_gym.base.types import Floats, Ints, Observations, Seeds
 from schedtest_gym.core.batches import Episodes, States, action_type, as_seeds
 from schedtest_gym.core.engine import Engine
 from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.models import engine_of
 
 _BATCH, _BATCH_BYTES = 4096, 2**28
@@ -73,6 +74,17 @@ def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Obser
     yield np.arange(simulator.size), simulator.show()[0]
     for moves in _moves(engine, simulator, partial(_recall, episodes)):
         yield moves.episodes, simulator.show()[0][moves.episodes]
+
+
+def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Timeline | None]]:
+    """Each step of recorded episodes, with the timeline of any that it ends."""
+    engine = engine_of(episodes.instance)
+    for first in range(0, len(episodes.seeds), most := batch_size(engine)):
+        part = episodes.part(slice(first, first + most))
+        simulator = engine.simulator(part.seeds, "completion", record=True)
+        for moves in _moves(engine, simulator, partial(_recall, part)):
+            ended = moves.episodes[simulator.over()[moves.episodes]]
+            yield moves, simulator.timeline(ended) if len(ended) else None
 
 
 def schedule_of(episodes: Episodes) -> tuple[Any, ...]:

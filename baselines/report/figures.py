@@ -14,7 +14,7 @@ from baselines.report.style import NARROW, brief, look, picture
 from baselines.report.summary import Cell
 from schedtest_gym import Action, Activity
 from schedtest_gym.base.types import Floats
-from schedtest_gym.envs.gantt import COLOURS, action_legend, draw_gantt
+from schedtest_gym.envs.charts import COLOURS, action_legend, draw_gantt
 
 _LOW = "#7F3FBF"
 

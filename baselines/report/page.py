@@ -1,4 +1,4 @@
-"""The self-contained HTML page, and the files that go beside it."""
+"""The self-contained HTML pages, and the files that go beside a benchmark's."""
 
 import base64
 import warnings
@@ -14,7 +14,8 @@ from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
 from baselines.evaluation.plot_data import MOST_ACTIVITIES
-from baselines.report import figures, tables
+from baselines.explanation import Explanation
+from baselines.report import explanation_figures, explanation_words, figures, tables
 from baselines.report.overview import overview
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary
@@ -22,8 +23,7 @@ from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_json, write_text
 
 
-def render_page(summary: Summary) -> str:
-    """The page, with its pictures inside it and no script."""
+def _template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("baselines.report", ""),
         autoescape=True,
@@ -36,7 +36,24 @@ def render_page(summary: Summary) -> str:
     )
     templates.filters["show"] = format
     templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
-    return templates.get_template("page.html").render(
+    return templates.get_template(name)
+
+
+def render_explanation(source: str, explanation: Explanation) -> str:
+    """The page of `schedtest explain`, with its pictures inside it and no script."""
+    names = "never testing", explanation.policy.removeprefix("the ").split(" (")[0]
+    return _template("explanation.html").render(
+        source=source,
+        explanation=explanation,
+        examples=list(zip(names, explanation.examples, strict=True)),
+        figures=explanation_figures,
+        words=explanation_words,
+    )
+
+
+def render_page(summary: Summary) -> str:
+    """The page of a benchmark, with its pictures inside it and no script."""
+    return _template("page.html").render(
         summary=summary,
         comparisons=comparisons(summary),
         cost_form=cost_form,

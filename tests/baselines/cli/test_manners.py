@@ -27,7 +27,8 @@ def test_version_list_and_help(schedtest):
         schedtest("list").out.split()
     )
     assert [*json.loads(schedtest("list", "--json").out)["suites"]["paper"]] == [*TASKS]
-    for command in ("", "list", "solve", "value", "train", "evaluate", "bench", "report", "export"):
+    commands = "list", "solve", "explain", "value", "train", "evaluate", "bench", "report", "export"
+    for command in ("", *commands):
         printed = schedtest(*command.split(), "-h").out
         assert "Usage" in printed and "bool" not in printed
 

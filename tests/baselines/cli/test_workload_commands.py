@@ -38,7 +38,6 @@ def test_solve(schedtest):
         (["solve", "triage", "--arrivals", 3, "--arrival-rate", 0], "rate"),
         (["solve", "two-wards", "--arrivals", 3, "--arrival-rate", 1], "east, west"),
         (["solve", "triage", "--arrivals", 300, "--arrival-rate", 1e-20], "so seldom"),
-        (["value", "rush-hour"], "workload"),
         (["train", "rush-hour", "--observation", "raw"], "counts"),
         (["bench", "--agent", "lab.agent"], "module:callable"),
         (["bench", "--suite", "workload"], "workloads"),

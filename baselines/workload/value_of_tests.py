@@ -1,0 +1,124 @@
+"""What each test of a workload saves, and the test time at which it stops paying."""
+
+import time
+import warnings
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from baselines.base.numerals import duration
+from baselines.base.progress import Progress, silent
+from baselines.workload.model import WorkloadCase
+from schedtest_gym import InputError, TooLargeError, Workload
+from schedtest_gym.workload.problem_parts import Test
+
+Bounds = tuple[float, float]
+
+NOTHING = 1e-9
+"""A test that saves less than this share of the cost does not pay."""
+_PRECISION = 1e-3  # of the time at which a test stops paying
+_GRID, _MOST_HALVINGS, _USUAL_SOLVES, _LONG_WAIT = 8, 30, 20, 60
+
+
+class TestValue(NamedTuple):
+    """What one test is worth. Both ends of a range are the same where the optimum is exact."""
+
+    name: str
+    time: float
+    cost_without: Bounds
+    """The optimal cost of the workload without this test, but with the others."""
+    saving: Bounds
+    stops_paying: Bounds | None
+    """It pays at the first time and not at the second; (0, 0) if even a free test does not.
+    None where the workload is not solved."""
+    by_time: list[tuple[float, float]]
+    """Each test time that was tried, with the saving."""
+
+
+@dataclass(frozen=True)
+class ValueOfTests:
+    """The optimal cost of a workload, that with no test, and the worth of each test."""
+
+    optimal: Bounds
+    without_tests: Bounds
+    tests: list[TestValue]
+
+    @property
+    def saving(self) -> Bounds:
+        """That of all the tests together."""
+        return _saving(self.without_tests, self.optimal)
+
+
+def without(workload: Workload, names: Collection[str]) -> Workload:
+    """The workload with some tests taken away."""
+    scenarios = [
+        replace(each, confusion=tuple(x for x in each.confusion if x[0] not in names))
+        for each in workload.scenarios
+    ]
+    tests = [test for test in workload.tests if test.name not in names]
+    return workload.replace(tests=tests, scenarios=scenarios)
+
+
+def _saving(dearer: Bounds, cheaper: Bounds) -> Bounds:
+    low, high = dearer[0] - cheaper[1], dearer[1] - cheaper[0]
+    return low * (low > NOTHING * dearer[1]) + 0.0, high * (high > NOTHING * dearer[1]) + 0.0
+
+
+def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTests:
+    """Solve the workload without each test, and with other times for it."""
+    workload, solves = case.instance, 0
+    if not (names := [test.name for test in workload.tests]):
+        raise InputError("This workload has no test, so there is nothing to value. Add one.")
+    planned = 2 + len(names) * (1 if case.why_unsolved() else _USUAL_SOLVES)
+
+    def optimum(variant: Workload) -> Bounds:
+        nonlocal solves
+        own = WorkloadCase(variant).with_bracket() if case.asks_bracket else WorkloadCase(variant)
+        if cause := own.why_unscored():
+            raise TooLargeError(cause)
+        started = time.thread_time()
+        bounds = own.bracket().standing.bounds if own.why_unsolved() else own.oracle().bounds
+        if solves == 1 and (left := (time.thread_time() - started) * planned) > _LONG_WAIT:
+            wait = f"Solving the workload some {planned} times will take about {duration(left)}."
+            warnings.warn(wait, stacklevel=1)
+        progress(solves := solves + 1, max(planned, solves + 1))
+        return bounds
+
+    def value_of(test: Test) -> TestValue:
+        rest = optimum(without(workload, [test.name])) if len(names) > 1 else bare
+        saving = _saving(rest, optimal)
+        if case.why_unsolved():
+            return TestValue(test.name, test.time, rest, saving, None, [])
+        savings = {test.time: saving[0]}
+
+        def pays(length: float) -> bool:
+            if length not in savings:
+                tests = [replace(x, time=length) if x is test else x for x in workload.tests]
+                savings[length] = _saving(rest, optimum(workload.replace(tests=tests)))[0]
+            return savings[length] > 0
+
+        edge = _last_paying(pays, test.time or max(workload.times))
+        return TestValue(test.name, test.time, rest, saving, edge, sorted(savings.items()))
+
+    bare, optimal = optimum(without(workload, names)), optimum(workload)
+    return ValueOfTests(optimal, bare, list(map(value_of, workload.tests)))
+
+
+def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:
+    """Two close times, between which the test stops paying.
+
+    With arrivals, a longer test can save more, since the server may not idle while a job waits.
+    So this looks along a grid, up to twice a time that does not pay, before it bisects.
+    """
+    end = first
+    while pays(end) or pays(2 * end):
+        end *= 2
+    grid = [end * step / _GRID for step in range(_GRID)]
+    if not (paying := list(filter(pays, grid))):
+        return 0.0, 0.0
+    low, high = paying[-1], paying[-1] + end / _GRID
+    for _ in range(_MOST_HALVINGS):
+        if high - low > _PRECISION * high:
+            middle = (low + high) / 2
+            low, high = (middle, high) if pays(middle) else (low, middle)
+    return low, high
