@@ -19,7 +19,7 @@ lint: .venv/.dev  ## Check style, types and layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-docs: .venv/.docs  ## Build the manual and the API reference into site/
+docs: .venv/.docs  ## Build the manual, the task pages and the API reference into site/
 	$(BIN)/mkdocs build --strict
 
 bench: .venv/.train  ## Measure speed against peers (docs/speed.md)
@@ -28,19 +28,19 @@ bench: .venv/.train  ## Measure speed against peers (docs/speed.md)
 suite: .venv/.train  ## Run the whole benchmark (docs/results.md)
 	$(BIN)/schedtest bench
 
-workloads: .venv/.train  ## Run the second suite (docs/workload-results.md)
+workloads: .venv/.train  ## Run the second suite (docs/results.md)
 	$(WORKLOADS) --suite workloads $(addprefix --agent ,$(LEARNERS) $(RULES))
 	$(WORKLOADS) --task unknown-mix-events --task doubtful-test-events --agent recurrent-ppo
 
-large: .venv/.train  ## Run the third suite (docs/large-results.md)
+large: .venv/.train  ## Run the third suite (docs/results.md)
 	$(BIN)/schedtest bench --suite large --out results/large \
 		$(addprefix --agent ,maskable-ppo lagrangian myopic index process-all random)
 
-transfer: .venv/.train  ## Run the fourth suite (docs/transfer-results.md)
+transfer: .venv/.train  ## Run the fourth suite (docs/results.md)
 	$(BIN)/schedtest bench --suite transfer --out results/transfer \
 		$(addprefix --agent ,maskable-ppo generalist lagrangian myopic index process-all)
 
-findings: .venv/.dev  ## Reproduce the paper's findings (docs/findings.md)
+findings: .venv/.dev  ## Reproduce the paper's findings (docs/model.md)
 	$(BIN)/python -m benchmarks.findings
 
 $(BIN)/python:

@@ -1,42 +1,44 @@
 site_name: schedtest-gym
 theme:
-  name: readthedocs
-  highlightjs: false
+  name: material
+  font: false  # so that a page needs no outside file
+  features: [content.code.copy, navigation.sections, navigation.footer]
+  palette: {primary: white, accent: blue}
+  icon: {logo: material/timer-sand}
 use_directory_urls: false  # so that the pages open from a folder, with no server
 extra_css: [site.css]
+extra: {generator: false}
+hooks: [manual/hooks.py]
 
 nav:
   - index.md
   - glossary.md
-  - Using it:
+  - Agents:
       - environment.md
-      - workloads.md
-      - bracket.md
-      - generalist.md
-      - evaluation.md
       - your-agent.md
       - training.md
-      - oracles.md
+      - evaluation.md
       - benchmark.md
-      - clusters.md
-      - demonstrations.md
-  - Your own problem:
-      - instance-files.md
+  - Problems:
+      - instances.md
+      - workloads.md
       - records.md
-      - extensions.md
+      - explain.md
+  - Best policies:
+      - oracles.md
+      - bracket.md
+      - generalist.md
+  - Tasks:  # the hooks add a page for each
+      - results.md
+      - tasks/index.md
   - Theory:
       - model.md
       - fptas.md
       - workload-model.md
-  - Measurements:
-      - results.md
-      - workload-results.md
-      - large-results.md
-      - transfer-results.md
-      - speed.md
-      - findings.md
   - Reference:
       - api.md
+      - options-columns.md
+      - speed.md
       - development.md
 
 validation:
@@ -44,6 +46,13 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+
+markdown_extensions:
+  - md_in_html
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
 
 plugins:
   - search

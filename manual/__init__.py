@@ -1,0 +1,1 @@
+"""What builds the site from docs/ and the catalogue, and draws the README's pictures."""

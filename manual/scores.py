@@ -1,0 +1,61 @@
+"""The published scores, as Markdown tables."""
+
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+
+from baselines.report.published import load_published
+from baselines.report.statistics import stratified_estimate
+from schedtest_gym import SUITES, Task
+
+ABSENT = "–"
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
+    """A table whose first `names` columns hold words, and the rest figures."""
+    rule = ["---" if index < names else "---:" for index in range(len(columns))]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (columns, rule, *rows))
+
+
+def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
+    """Each agent's score on each seed. The rules, which do not train, are on the track ''."""
+    by_agent = load_published(suite)["scores"][track]
+    return {name: each[task.env_id] for name, each in by_agent.items() if task.env_id in each}
+
+
+def of_task(suite: str, task: Task) -> str:
+    """Every published score on one task, the best first."""
+    found = [
+        (fmean(seeds), name, track, seeds)
+        for track in load_published(suite)["scores"]
+        for name, seeds in scores_of(suite, track, task).items()
+    ]
+    rows = (
+        [
+            name,
+            track or ABSENT,
+            f"{mean:z.3f}",
+            f"{min(seeds):z.2f} to {max(seeds):z.2f}" * bool(track),
+        ]
+        for mean, name, track, seeds in sorted(found, key=lambda each: -each[0])
+    )
+    return table(["Policy", "Trained on", "Score", "Range over seeds"], rows, names=2)
+
+
+def of_suite(suite: str, track: str) -> str:
+    """Each agent's mean score on each task, with a link to the task."""
+    agents, rows = list(load_published(suite)["scores"][track]), []
+    for name, task in SUITES[suite].items():
+        scores = scores_of(suite, track, task)
+        means = (f"{fmean(scores[x]):z.3f}" if x in scores else ABSENT for x in agents)
+        rows.append([f"[{name}]({name}.md)", *means])
+    return table([f"{track.title()} reward" if track else "No training", *agents], rows)
+
+
+def overall(suite: str) -> str:
+    """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
+    scores, ids = load_published(suite)["scores"], [x.env_id for x in SUITES[suite].values()]
+    tracks, rows = ("marginal", "advantage"), []
+    for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
+        means = (stratified_estimate([scores[track][name][x] for x in ids]) for track in tracks)
+        rows.append([name, *(f"{x.value:.3f} ({x.low:.3f} to {x.high:.3f})" for x in means)])
+    return table(["Agent", "Marginal reward", "Advantage reward"], rows)

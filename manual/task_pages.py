@@ -1,0 +1,165 @@
+"""A page for each task of the catalogue, a page of them all, and the columns of `options`."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from baselines import Lagrangian
+from baselines.core.model import Case
+from baselines.core.regret import SEED
+from baselines.core.rollouts import record
+from baselines.explanation import typical_timelines
+from baselines.models import problem_of
+from baselines.report.explanation_figures import same_jobs
+from baselines.report.published import load_published
+from manual import scores
+from schedtest_gym import OPTION_COLUMNS, SUITES, Task
+
+DOCS = Path(__file__).parents[1] / "docs"
+TITLES = {
+    "paper": "The paper's model",
+    "workloads": "Workloads",
+    "large": "Large workloads",
+    "transfer": "Unseen workloads",
+}
+RUNS = {
+    "paper": "results",
+    "workloads": "workload-results",
+    "large": "large-results",
+    "transfer": "transfer-results",
+}
+"""The name in docs/ of each suite's table of runs, and of its picture."""
+
+_PAPER_ACTIONS = (
+    "test an untested job",
+    "process an untested job",
+    "process the tested job with the lowest time / weight",
+)
+_JOBS_PLAYED, _ACTIONS_IN_VIEW = 4000, 16
+
+
+def generated() -> Iterator[tuple[str, str | bytes]]:
+    """The path and the content of each generated file."""
+    yield "tasks/index.md", index()
+    yield "options-columns.md", options_columns()
+    for suite, tasks in SUITES.items():
+        for name, task in tasks.items():
+            yield f"tasks/{name}.md", page(suite, task)
+            yield f"tasks/{name}.png", picture(task)
+
+
+def options_columns() -> str:
+    """The page of the columns."""
+    rows = ([str(x), f"`{name}`", text] for x, (name, text) in enumerate(OPTION_COLUMNS.items()))
+    return (
+        "# The columns of options\n\n"
+        "Each row of [the `options` observation](environment.md#options) "
+        "has these columns, each between −1 and 1. Times and weights are their means under the "
+        "belief, and a job's ratio is its time over its weight. "
+        "[The glossary](glossary.md#terms-of-the-options-observation) has the other terms. The "
+        "columns from `goes_first` to `hope` are 0 for processing, and those about newcomers are 0 "
+        "once no job is left to arrive.\n\n" + scores.table(["", "Column", "Meaning"], rows, 3)
+    )
+
+
+def index() -> str:
+    """The page of all tasks, with every published mean score."""
+    text = (
+        "# All tasks\n\nEach task tests one skill. A score is 0 for never testing "
+        "and 1 for the optimum, and each one here is the mean over the seeds. "
+        "[Results](../results.md) says how they were made.\n"
+    )
+    for suite, tasks in SUITES.items():
+        rows = ([f"[{name}]({name}.md)", task.skill] for name, task in tasks.items())
+        text += f"\n## {TITLES[suite]}\n\n{scores.table(['Task', 'Skill'], rows, 2)}"
+        for track in ("marginal", "advantage", ""):
+            text += f"\n{scores.of_suite(suite, track)}"
+    return text
+
+
+def _shown(task: Task) -> Case:
+    problem = problem_of(task)
+    return problem.case(problem.typical(problem.splits[0]))
+
+
+def picture(task: Task) -> bytes:
+    """A typical episode, under never testing and under the best policy that is quick to find."""
+    case = _shown(task)
+    best: Any = Lagrangian(case.instance) if case.why_unsolved() else case.oracle()
+    name = "price policy" if case.why_unsolved() else case.best_known_name().removeprefix("the ")
+    policies, count = (
+        (case.rules["process-all"](case.instance), best),
+        _JOBS_PLAYED // case.engine.jobs,
+    )
+    played = (next(record(policy, max(count, 4), SEED)) for policy in policies)
+    return same_jobs(list(zip(("never testing", name), typical_timelines(*played), strict=True)), 5)
+
+
+def _optimum(suite: str, task: Task) -> str:
+    if task.optimum:
+        lower, upper = task.optimum
+    else:
+        runs = csv.DictReader((DOCS / f"{RUNS[suite]}.csv").read_text().splitlines())
+        run = next(each for each in runs if each["task"] == task.name)
+        lower, upper = float(run["lower_bound"]), float(run["upper_bound"])
+    mean = ", on average over the scored set" * problem_of(task).is_family
+    if upper - lower < 1e-6 * upper:
+        return f"{upper:,.7g}{mean}"
+    form = ",.0f" if lower > 1e4 else ".6g"
+    return f"[Between](../bracket.md) {lower:{form}} (proven) and {upper:{form}} (sampled){mean}"
+
+
+def _actions(task: Task) -> str:
+    problem = problem_of(task)
+    if problem.observation == "options":
+        return "Each workload has its own, and each row of the observation describes one.\n"
+    names = getattr(problem.definition, "action_names", _PAPER_ACTIONS)
+    listed = scores.table(["Action", "Meaning"], ([str(x), y] for x, y in enumerate(names)), 2)
+    if len(names) <= _ACTIONS_IN_VIEW:
+        return listed
+    summary = f"<summary>All {len(names)} actions</summary>"
+    return f'<details markdown="1">{summary}\n\n{listed}\n</details>\n'
+
+
+def page(suite: str, task: Task) -> str:
+    """The page of one task."""
+    problem = problem_of(task)
+    layout, is_family = problem.layout(), problem.is_family
+    facts = [
+        ["Skill", task.skill],
+        ["Observation", f"[`{layout.kind}`](../environment.md#{layout.kind}), `{layout.space}`"],
+        ["Action space", f"`Discrete({layout.actions})`"],
+        ["Optimal cost", _optimum(suite, task)],
+    ]
+    facts += [] if is_family else [["Jobs", f"{problem.definition.jobs:,}"]]
+    is_bracketed = bool(_shown(task).why_unsolved())
+    return f"""# {task.name}
+
+{task.story}
+
+![The server and the queue in one episode of {task.name}, under two policies]({task.name}.png)
+
+This is a typical episode{" of one problem in the scored set" * is_family}. Both policies have the
+same jobs, and a taller bar is a heavier job.
+{"" if is_family else f"`schedtest explain {task.name}` tells what the best known policy does."}
+
+```python
+import gymnasium as gym
+
+env = gym.make("schedtest_gym:{task.env_id}")
+```
+
+{scores.table(["The task", ""], facts, 2)}
+## Actions
+
+{_actions(task)}
+## Published scores
+
+A score is 0 for never testing, and 1 for {"the lower bound" if is_bracketed else "the optimum"}.
+{"Since no test pays here, 0 stands for always testing instead." * (task.name == "never-test")}
+Each learner had {load_published(suite)["steps"]:,} steps on one of two
+[rewards](../environment.md#rewards), with three seeds. The other
+[policies](../oracles.md) were not trained on this task.
+
+{scores.of_task(suite, task)}"""
