@@ -153,11 +153,15 @@ def explain(
 
 
 def typical_timelines(plain: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:
-    """For two policies' episodes of the same seeds: the one whose costs are nearest their means."""
+    """For two policies' episodes of the same seeds: the one whose costs are nearest their means.
+
+    An episode in which they cost the same shows nothing, so it is chosen only if all are such.
+    """
     count = min(len(plain.costs), len(own.costs))
     costs = np.array([plain.costs[:count], plain.costs[:count] - own.costs[:count]])
     spreads = np.maximum(costs.std(axis=1, keepdims=True), 1e-9 * costs[0].mean() or 1.0)
-    index = int((abs(costs - costs.mean(axis=1, keepdims=True)) / spreads).sum(axis=0).argmin())
+    distances = (abs(costs - costs.mean(axis=1, keepdims=True)) / spreads).sum(axis=0)
+    index = int(np.lexsort([distances, abs(costs[1]) <= 1e-9 * costs[0]])[0])
     first, second = (
         next(ended for _, ended in timelines(each.part(slice(index, index + 1))) if ended)
         for each in (plain, own)

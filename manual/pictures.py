@@ -79,6 +79,8 @@ def race() -> bytes:
         for now in np.linspace(0, end, _FRAMES)
     ]
     palette, data = frames[_FRAMES // 3].quantize(48), io.BytesIO()
+    # Averaging leaves the background a little grey.
+    palette.putpalette([255 if each > 248 else each for each in palette.getpalette() or ()])
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
     times = [1200, *[140] * (_FRAMES - 2), 3000]
     first.save(data, "GIF", save_all=True, append_images=rest, duration=times, loop=0)

@@ -15,6 +15,7 @@ from baselines.report.explanation_figures import same_jobs
 from baselines.report.published import load_published
 from manual import scores
 from schedtest_gym import OPTION_COLUMNS, SUITES, Task
+from schedtest_gym.core.timeline import Timeline
 
 DOCS = Path(__file__).parents[1] / "docs"
 TITLES = {
@@ -78,22 +79,25 @@ def index() -> str:
     return text
 
 
-def _shown(task: Task) -> Case:
-    problem = problem_of(task)
-    return problem.case(problem.typical(problem.splits[0]))
+def _episode(case: Case) -> dict[str, Timeline]:
+    best: Any = Lagrangian(case.instance) if case.why_unsolved() else case.oracle()
+    name = "lagrangian" if case.why_unsolved() else case.best_known_name().removeprefix("the ")
+    count = max(_JOBS_PLAYED // case.engine.jobs, 4)
+    played = (
+        next(record(x, count, SEED)) for x in (case.rules["process-all"](case.instance), best)
+    )
+    return dict(zip(("never testing", name), typical_timelines(*played), strict=True))
 
 
 def picture(task: Task) -> bytes:
     """A typical episode, under never testing and under the best policy that is quick to find."""
-    case = _shown(task)
-    best: Any = Lagrangian(case.instance) if case.why_unsolved() else case.oracle()
-    name = "price policy" if case.why_unsolved() else case.best_known_name().removeprefix("the ")
-    policies, count = (
-        (case.rules["process-all"](case.instance), best),
-        _JOBS_PLAYED // case.engine.jobs,
-    )
-    played = (next(record(policy, max(count, 4), SEED)) for policy in policies)
-    return same_jobs(list(zip(("never testing", name), typical_timelines(*played), strict=True)), 5)
+    problem = problem_of(task)
+    split = problem.splits[0]
+    for instance in dict.fromkeys([problem.typical(split), *problem.instances(split)]):
+        episode = _episode(problem.case(instance))
+        if any((each.steps.test >= 0).any() for each in episode.values()):
+            break  # in a family, there are problems on which no test pays
+    return same_jobs(list(episode.items()), 5)
 
 
 def _optimum(suite: str, task: Task) -> str:
@@ -133,7 +137,7 @@ def page(suite: str, task: Task) -> str:
         ["Optimal cost", _optimum(suite, task)],
     ]
     facts += [] if is_family else [["Jobs", f"{problem.definition.jobs:,}"]]
-    is_bracketed = bool(_shown(task).why_unsolved())
+    is_bracketed = bool(problem.case(problem.typical(problem.splits[0])).why_unsolved())
     return f"""# {task.name}
 
 {task.story}
@@ -141,7 +145,7 @@ def page(suite: str, task: Task) -> str:
 ![The server and the queue in one episode of {task.name}, under two policies]({task.name}.png)
 
 This is a typical episode{" of one problem in the scored set" * is_family}. Both policies have the
-same jobs, and a taller bar is a heavier job.
+same jobs, and a taller bar is a heavier job. In any one episode, the better policy can be unlucky.
 {"" if is_family else f"`schedtest explain {task.name}` tells what the best known policy does."}
 
 ```python

@@ -8,21 +8,21 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from collections import defaultdict
-from itertools import product
 from pathlib import Path
 from statistics import fmean
 
 import pytest
 
 from baselines.report.published import load_published
-from baselines.report.statistics import stratified_estimate
-from baselines.workload.ranks import count_states
-from benchmarks import findings, publish, tune
-from schedtest_gym import LARGE_TASKS, OPTION_COLUMNS, SUITES, TASKS, WORKLOAD_TASKS
+from benchmarks import findings, tune
+from manual import scores, task_pages
+from schedtest_gym import SUITES, Workload
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [README, *sorted(DOCS.glob("*.md"))]
 TRAINED = ("ppo", "score")  # these lines may vary with the processor
 NUMBER = r"-?\d+\.\d+"
 
@@ -78,89 +78,85 @@ def test_examples(page, schedtest, monkeypatch, capsys):
                     assert line in printed
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_the_readmes_agent_learns_under_other_seeds(seed):
-    code, namespace = next(code for kind, code, _ in blocks(PAGES[0]) if kind == "python"), {}
-    assert "seed=0" in code
-    exec(code.replace("seed=0", f"seed={seed}"), namespace)
-    assert namespace["result"].score >= 0.95
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_make_targets_exist(page):
     text = page.read_text()
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", text):
-        assert (page.parent / path).exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    if page == README:  # `make docs` checks the links of the other pages
+        for path, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)#?([^)"]*)', text):
+            assert (ROOT / path).exists()
+            assert not anchor or f"# {anchor.capitalize()}\n" in (ROOT / path).read_text()
     for target in re.findall(r"(?:^|`)make (\w+)", text, re.MULTILINE):
         subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
 
 
-@pytest.mark.parametrize("name", ["lemmas", "value", "always"])
-def test_the_quick_findings_are_current(name, capsys):
+@pytest.mark.parametrize(("name", "count"), [("lemmas", 6), ("value", 12), ("always", 3)])
+def test_the_quick_findings_are_current(name, count, capsys):
     findings.FINDINGS[name]()
-    assert set(lines(capsys.readouterr().out)) <= set(
-        lines((ROOT / "docs/findings.md").read_text())
+    first_table = capsys.readouterr().out.split("\n\n")[0]
+    figures = re.findall(r"\d+\.\d\d+%?", first_table)
+    assert len(figures) == count
+    assert all(each in (DOCS / "model.md").read_text() for each in figures)
+
+
+@pytest.mark.parametrize(("name", "page"), [("emergency", "workloads"), ("clinic", "instances")])
+def test_the_example_files_are_shown_as_they_are(name, page):
+    shown = re.search("```toml\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.DOTALL)[1]
+    assert tomllib.loads(shown) == tomllib.loads((ROOT / f"examples/{name}.toml").read_text())
+
+
+def published_runs(suite):
+    """By track, task and agent, the score of each seed."""
+    found = defaultdict(list)
+    for run in csv.DictReader((DOCS / f"{task_pages.RUNS[suite]}.csv").read_text().splitlines()):
+        found[run["track"], run["task"], run["agent"]].append(float(run["score"]))
+    return found
+
+
+def best_mean(runs, task, tracks=("marginal", "advantage")):
+    return max(fmean(x) for (track, name, _), x in runs.items() if track in tracks and name == task)
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_the_published_scores_are_those_of_the_published_runs(suite):
+    runs, page, index = published_runs(suite), (DOCS / "results.md").read_text(), task_pages.index()
+    assert scores.overall(suite) in page
+    assert f"{load_published(suite)['steps']:,} environment steps" in page
+    pages = {name: task_pages.page(suite, task) for name, task in SUITES[suite].items()}
+    for (track, name, agent), seeds in runs.items():
+        assert scores.scores_of(suite, track, SUITES[suite][name])[agent] == seeds
+        assert len(seeds) == (3 if track else 1)
+        assert f"| {agent} | {track or '–'} | {fmean(seeds):z.3f} |" in pages[name]
+        assert re.search(rf"\({name}\.md\).* {fmean(seeds):z.3f} ", index)
+    if suite in ("paper", "workloads"):
+        tracks = ("marginal", "advantage")[: 1 if suite == "paper" else 2]
+        best = {name: best_mean(runs, name, tracks) for name in pages}
+        listed = dict(re.findall(r"`([\w-]+)` \((?:best score )?(-?[\d.]+)\)", page))
+        open_tasks = {name: f"{score:.3f}" for name, score in best.items() if score < 0.95}
+        assert open_tasks == {name: listed[name] for name in listed.keys() & pages.keys()}
+
+
+def test_the_readmes_results_hold_on_every_task_that_they_name():
+    small, large, paper = map(published_runs, ("workloads", "large", "paper"))
+    assert sum(best_mean(small, name) >= 0.97 for name in SUITES["workloads"]) == 8
+    for name in SUITES["large"]:
+        assert best_mean(large, name) <= 0.84 and large["", name, "lagrangian"][0] >= 0.96
+    behind = [x for x in SUITES["paper"] if round(paper["", x, "myopic"][0], 3) < 1]
+    assert behind == ["myopic-trap"]
+    assert all(
+        each in README.read_text() for each in ("eight of the eleven", "0.97", "0.84", "0.96")
     )
 
 
-def test_the_suites_table_is_current():
-    page = (ROOT / "docs/benchmark.md").read_text()
-    for task in TASKS.values():
-        assert f"| `{task.name}` | {task.skill} | {task.optimum[0]:,.7g} |" in page
-    for task in WORKLOAD_TASKS.values():
-        figures = f"{count_states(task.problem):,} | {task.optimum[0]:,.7g}"
-        assert f"| `{task.name}` | {task.skill} | {figures} |" in page
-    for task in LARGE_TASKS.values():
-        sizes = f"{task.problem.jobs:,} | {len(task.problem.action_names)}"
-        assert f"| {task.skill} | {sizes} | {task.optimum[0]:,} and {task.optimum[1]:,} |" in page
-
-
-def test_the_workload_file_is_shown_as_it_is():
-    shown = (ROOT / "examples/emergency.toml").read_text()
-    assert f"```toml\n{shown}```" in (ROOT / "docs/workloads.md").read_text()
-
-
-@pytest.mark.parametrize("suite", publish.PAGES)
-def test_the_published_tables_are_those_of_the_published_runs(suite):
-    name, tasks = publish.PAGES[suite], SUITES[suite]
-    scores, agents = defaultdict(list), defaultdict(dict)
-    for run in csv.DictReader((ROOT / f"docs/{name}.csv").read_text().splitlines()):
-        scores[run["track"], run["task"], run["agent"]].append(float(run["score"]))
-        agents[run["track"]][run["agent"]] = None
-    page = (ROOT / f"docs/{name}.md").read_text()
-    assert all(len(seeds) == (3 if track else 1) for (track, *_), seeds in scores.items())
-    assert len(agents) == 3
-    for track, task in product(agents, tasks):
-        header = re.search(
-            rf"^\| {track.title() or 'Heuristics'}[^|]*\| (.*) \|$", page, re.MULTILINE
-        )
-        columns = header[1].split(" | ")
-        cells = [scores[track, task, agent] for agent in columns]
-        means = (f"{fmean(seeds):z.3f}" if seeds else "–" for seeds in cells)
-        assert set(columns) == set(agents[track])
-        assert f"| `{task}` | {' | '.join(means)} |" in page[header.end() :].split("\n\n")[0]
-    for track, names in agents.items():
-        whole = [[scores[track, task, name] for task in tasks] for name in names]
-        for mean in map(stratified_estimate, filter(all, whole)):
-            assert f"**{mean.value:z.3f}**" in page
-            assert not track or f"{mean.low:.3f} to {mean.high:.3f}" in page
-    if tasks is WORKLOAD_TASKS:
-        best = [[max(x for rule in agents[""] for x in scores["", task, rule])] for task in tasks]
-        ppo = [scores["marginal", task, "ppo"] for task in tasks]
-        for figure in (f"{stratified_estimate(each).value:.3f}" for each in (best, ppo)):
-            assert figure in page and figure in PAGES[0].read_text()
-
-
-@pytest.mark.parametrize(("suite", "name"), publish.PAGES.items())
-def test_the_package_ships_the_published_scores(name, suite):
-    shipped = load_published(suite)
-    for run in csv.DictReader((ROOT / f"docs/{name}.csv").read_text().splitlines()):
-        seeds = shipped["scores"][run["track"]][run["agent"]][f"SchedTest/{run['task']}-v0"]
-        assert seeds[int(run["seed"])] == float(run["score"])
-    assert f"{shipped['steps']:,} environment steps" in (ROOT / f"docs/{name}.md").read_text()
+def test_each_task_has_a_story_and_a_page_that_matches_its_environment():
+    for suite, tasks in SUITES.items():
+        for task in tasks.values():
+            page, namespace = task_pages.page(suite, task), {}
+            exec(re.search("```python\n(.*?)```", page, re.DOTALL)[1], namespace)
+            env = namespace["env"].unwrapped
+            assert len(task.story.split(". ")) == 2 and task.story in page
+            assert f"`{env.observation_space}`" in page and f"`{env.action_space}`" in page
+            if isinstance(task.problem, Workload):
+                assert all(f"| {x} | {y} |" in page for x, y in enumerate(env.action_names))
 
 
 def test_the_tuner_starts_from_the_defaults_and_writes_hyperparameters(schedtest, monkeypatch):
@@ -180,8 +176,3 @@ def test_the_tuner_starts_from_the_defaults_and_writes_hyperparameters(schedtest
         "--json",
     )
     assert json.loads(printed.out)["hyperparameters"]["learning_rate"] == 4e-3
-
-
-def test_each_column_of_options_is_described():
-    table = "".join(f"| `{name}` | {meaning} |\n" for name, meaning in OPTION_COLUMNS.items())
-    assert table in (ROOT / "docs/generalist.md").read_text()

@@ -58,8 +58,6 @@ def same_jobs(episodes: Sequence[tuple[str, Timeline]], width: float = NARROW) -
         shown = f"{cost:,.0f}" if cost >= 1000 else f"{cost:.4g}"
         server.set_title(f"{brief(name, 26)}: cost {shown}", loc="left")
         server.tick_params(labelbottom=False, labelsize=8)
-        for axes in (server, queue):
-            axes.xaxis.set_major_locator(MaxNLocator(round(1.3 * width)))
         queue.set_xlabel("time" if queue is panels[-1] else "")
     handles = charts.timeline_legend(timelines)
     place = {"ncols": 3 if width <= NARROW else 5, "columnspacing": 1, "handlelength": 1.2}

@@ -26,7 +26,7 @@ SHADES = (COLOURS[Action.PROCESS_UNKNOWN], "#8CCBF0", COLOURS[Action.PROCESS_KNO
 INK = "#1F2937"
 
 _WORDS = ("untested job", "tested, still unsure", "known job")
-_MOST_LANES, _LOWEST = 10, 0.3
+_MOST_LANES, _TICKS, _LOWEST = 10, 6, 0.3
 _THINNEST, _GAP = 1 / 250, 1 / 500  # of the axis
 
 
@@ -68,6 +68,7 @@ def _frame_lanes(axes: Axes, labels: Sequence[str], end: float) -> None:
     axes.set_yticks(range(len(labels)), labels, parse_math=False)
     axes.set(xlim=(0, end), ylim=(len(labels) - 0.3, -0.5))
     axes.tick_params(left=False)
+    axes.locator_params("x", nbins=_TICKS)
     axes.spines[["left", "top", "right"]].set_visible(False)
 
 
@@ -116,5 +117,6 @@ def draw_queue(axes: Axes, timeline: Timeline, end: float, most: int) -> None:
     times, counts = timeline.queue()
     axes.stackplot(times, counts.T[::-1], colors=SHADES[::-1], step="post", linewidth=0)
     axes.set(xlim=(0, end), ylim=(0, 1.05 * most), ylabel="jobs present", xlabel="time")
+    axes.locator_params("x", nbins=_TICKS)
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
     axes.spines[["top", "right"]].set_visible(False)
