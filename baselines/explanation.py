@@ -76,7 +76,7 @@ class Explanation:
     by_time: list[TestingRate]
     """Time runs from 0 to 1 in each episode."""
     by_queue: list[TestingRate]
-    """Both ends count. Lengths that came up fewer than 30 times are left out."""
+    """By the number of waiting jobs, `low` and `high` included. Rare lengths are left out."""
     examples: tuple[Timeline, Timeline]
     """A typical episode, under never testing and under the policy."""
 

@@ -24,7 +24,7 @@ def _bound(jobs: int) -> float:
 
 def bound() -> Row:
     ours, peer = side_by_side(partial(_bound, 1_000_000), partial(_bound, 1000), turns=5)
-    work, ratio = "The bound on `full-wards`, a million jobs; a thousand", ours / peer
+    work, ratio = "The bound on `full-wards`, a million jobs | A thousand jobs", ours / peer
     return Row(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 2x", ratio <= 2)
 
 
@@ -38,7 +38,7 @@ def _solve_both_sizes() -> tuple[float, float]:
 def bracket() -> Row:
     large, small, gigabytes = in_fresh_process(_solve_both_sizes)
     return Row(
-        "`solve` on `full-wards`, a million jobs; a thousand",
+        "`solve` on `full-wards`, a million jobs | A thousand jobs",
         f"{large:.3g} s, {gigabytes:.2f} GB",
         f"{small:.3g} s",
         f"{large / small:.0f}x",
@@ -57,5 +57,5 @@ def _judge(policy: type) -> None:
 
 def generalist() -> Row:
     ours, peer = side_by_side(partial(_judge, Generalist), partial(_judge, Myopic), turns=3)
-    work, ratio = "Judging `Generalist` on `depot`; judging `Myopic`", ours / peer
+    work, ratio = "Judging `Generalist` on `depot` | Judging `Myopic`", ours / peer
     return Row(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 10x", ratio <= 10)

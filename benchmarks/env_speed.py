@@ -55,26 +55,30 @@ def _on_each(work: str, make: Maker, tasks: Mapping[str, Task], target: float | 
 
 
 def single() -> Row:
-    return _row("One environment; CartPole-v1", _alone, "SchedTest-v0", 1.0)[1]
+    return _row("One environment | CartPole-v1", _alone, "SchedTest-v0", 1.0)[1]
 
 
 def batched() -> Row:
-    return _row("1,024 environments; CartPole-v1's", _in_a_batch, "SchedTest-v0", 1.5)[1]
+    return _row("1,024 environments | CartPole-v1's batch", _in_a_batch, "SchedTest-v0", 1.5)[1]
 
 
 def workload_single() -> Row:
-    work = "One environment of the slowest workload task ({}); CartPole-v1"
+    work = "One environment of the slowest workload task ({}) | CartPole-v1"
     return _on_each(work, _alone, WORKLOAD_TASKS, 1.0)[0]
 
 
 def workload_batched() -> list[Row]:
     """Each task that misses the target, and the slowest that meets it."""
-    rows = _on_each("1,024 environments of {}; CartPole-v1's", _in_a_batch, WORKLOAD_TASKS, 1.0)
+    rows = _on_each(
+        "1,024 environments of {} | CartPole-v1's batch", _in_a_batch, WORKLOAD_TASKS, 1.0
+    )
     return rows[: 1 + sum(not row.is_met for row in rows)]
 
 
 def large_batched() -> list[Row]:
-    return _on_each("1,024 environments of {}; CartPole-v1's", _in_a_batch, LARGE_TASKS, None)
+    return _on_each(
+        "1,024 environments of {} | CartPole-v1's batch", _in_a_batch, LARGE_TASKS, None
+    )
 
 
 def horizon() -> Row:
@@ -85,7 +89,7 @@ def horizon() -> Row:
     ours, peer = side_by_side(make(1000), make(100), turns=9)
     times, ratio = [f"{each / 40_000 * 1e6:.2f} µs" for each in (ours, peer)], ours / peer
     return Row(
-        "A step at 1,000 jobs; at 100",
+        "A step at 1,000 jobs | A step at 100 jobs",
         times[0],
         times[1],
         f"{ratio:.2f}x",

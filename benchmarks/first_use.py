@@ -24,6 +24,6 @@ def first_solve() -> Row:
     turns = {name: [_twice(name) for _ in range(3)] for name in _WORKLOADS}
     times = {name: [*map(median, zip(*each, strict=True))] for name, each in turns.items()}
     name = max(times, key=lambda name: times[name][0] / times[name][1])
-    (first, later), work = times[name], f"The first `solve` (`{name}`); a later one"
+    (first, later), work = times[name], f"The first `solve` (`{name}`) | A later one"
     ratio = first / later
     return Row(work, f"{first:.3g} s", f"{later:.3g} s", f"{ratio:.2f}x", "at most 5x", ratio <= 5)

@@ -57,7 +57,7 @@ def share(
         whole = seconds(partial(agents.train, problem, **choices))
     part = sum(inside)
     return Row(
-        f"The environment in {work}; the whole run",
+        f"The environment in {work} | The whole run",
         f"{part:.2f} s",
         f"{whole:.2f} s",
         f"{part / whole:.1%}",
@@ -82,7 +82,7 @@ def ld_dp() -> Row:
     def make() -> Instance:
         return Instance(200, 0.5, [1, 2, 9], [3, 1, 2], [0.3, 0.3, 0.4])
 
-    work = "LDDP, 200 jobs; the recursion"
+    work = "LDDP, 200 jobs | The recursion"
     return same_and_faster(work, lambda: LDDP(make()).expected_cost(), lambda: literal(make()), 200)
 
 
@@ -93,7 +93,7 @@ def grid(jobs: int) -> Instance:
 
 def fptas() -> Row:
     ours, peer = side_by_side(lambda: FPTAS(grid(1000), 1e-4), lambda: literal(grid(4)), turns=3)
-    return faster("FPTAS, 1,000 jobs; the recursion on 4 jobs", ours, peer, 5)
+    return faster("FPTAS, 1,000 jobs | The recursion on 4 jobs", ours, peer, 5)
 
 
 def solve_both_sizes() -> tuple[float, float]:
@@ -106,7 +106,7 @@ def solve_both_sizes() -> tuple[float, float]:
 
 def scaling() -> Row:
     large, small, gigabytes = in_fresh_process(solve_both_sizes)
-    ratio, work = large / small, "FPTAS, 10,000 jobs; 1,000 jobs"
+    ratio, work = large / small, "FPTAS, 10,000 jobs | 1,000 jobs"
     ours = f"{large:.3g} s, {gigabytes:.2f} GB"
     return Row(
         work,
@@ -132,7 +132,7 @@ def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, fl
 def variance() -> Row:
     instance = resolve("long-horizon")
     score, ours, peer = deviations(agents.train(instance).model, instance, 4000)
-    work = f"Episodes for PPO's regret at 200 jobs (score {score:.3f}); by returns"
+    work = f"Episodes for PPO's regret at 200 jobs (score {score:.3f}) | Averaging returns"
     ratio = (peer / ours) ** 2
     return Row(
         work,
@@ -147,7 +147,10 @@ def variance() -> Row:
 def memory() -> Row:
     model = agents.train("triage", algo="recurrent-ppo", steps=50_000).model
     score, ours, peer = deviations(model, PRESETS["triage"], 10_000)
-    work, ratio = f"The error of RecurrentPPO's cost (score {score:.3f}); by returns", peer / ours
+    work, ratio = (
+        f"The error of RecurrentPPO's cost (score {score:.3f}) | Averaging returns",
+        peer / ours,
+    )
     return Row(
         work,
         f"sd {ours:.3g}",
@@ -182,11 +185,11 @@ def judging(work: str, in_own_env: bool) -> Row:
 
 
 def judge_env() -> Row:
-    return judging("Judging PPO in 1,024 environments; stepping it there", in_own_env=True)
+    return judging("Judging PPO in 1,024 environments | Only stepping it there", in_own_env=True)
 
 
 def judge_instance() -> Row:
-    return judging("Judging PPO on an instance, by sampling; the same peer", in_own_env=False)
+    return judging("Judging PPO on an instance, by sampling | The same stepping", in_own_env=False)
 
 
 COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
@@ -220,12 +223,13 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
 
 def main() -> int:
     print(f"{platform.machine()}, {os.cpu_count()} cores, {versions()}\n")
-    print("| Work; peer | Ours | Peer | Ratio | Target | Met |\n" + "| --- " * 6 + "|")
+    print("| Work | Its peer | Ours | The peer's | Ratio | Target | Met |\n" + "| --- " * 7 + "|")
     missed = 0
     for name in sys.argv[1:] or COMPARISONS:
         found = COMPARISONS[name]()
         for row in [found] if isinstance(found, Row) else found:
-            print(f"| {' | '.join(row[:-1])} | {'yes' if row.is_met else 'no'} |", flush=True)
+            verdict = "–" if row.target == "none" else "yes" if row.is_met else "no"
+            print(f"| {' | '.join(row[:-1])} | {verdict} |", flush=True)
             missed |= not row.is_met
     return missed
 

@@ -26,7 +26,7 @@ def sweep() -> Row:
     workload = two_wards(15)
     groups = [(group.jobs, group.probs) for group in workload.groups]
     return same_and_faster(
-        "The sweep, `two-wards` with 15 + 15 jobs; a recursion",
+        "The sweep, `two-wards` with 15 + 15 jobs | A recursion",
         lambda: solve(15),
         lambda: count_recursion(workload.times, workload.weights, groups, workload.tests[0].time),
         150,
@@ -46,7 +46,7 @@ def sweep_scaling() -> Row:
     large, small, gigabytes = in_fresh_process(nanoseconds_for_a_state)
     many, few = (count_states(two_wards(each)) / 1e6 for each in (51, 19))
     return Row(
-        f"The sweep, for each of {many:.0f} million states; of {few:.2f} million",
+        f"The sweep, for each of {many:.0f} million states | Each of {few:.2f} million",
         f"{large:.0f} ns, {gigabytes:.2f} GB",
         f"{small:.0f} ns",
         f"{large / small:.2f}x",

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 class Row(NamedTuple):
     work: str
+    """Two cells of the table: what is measured, and its peer."""
     ours: str
     peer: str
     ratio: str

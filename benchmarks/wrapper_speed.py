@@ -49,5 +49,5 @@ def recording() -> Row:
     ratios = {name: ours / peer for name, (ours, peer) in times.items()}
     name = max(ratios, key=ratios.__getitem__)
     ours, peer = (f"{each * 1e6:,.0f} µs" for each in times[name])
-    work = f"A step in `RecordRegret`, on the slowest task (`{name}`); without it"
+    work = f"A step in `RecordRegret`, on the slowest task (`{name}`) | A step without it"
     return Row(work, ours, peer, f"{ratios[name]:.2f}x", "at most 2x", ratios[name] <= 2)

@@ -121,7 +121,7 @@ def headline() -> Figure:
     (price,) = axes.plot(prices, list(scores), "D", color="#D55E00", markersize=4, zorder=3)
     axes.set_xlabel("score")
     handles = Patch(color="#C9CED6"), Line2D([], [], color="#0072B2", marker="o", linewidth=0)
-    labels = "best simple rule", "best stock RL agent", "policy from the bound"
+    labels = "best simple rule", "best stock RL agent", "our planner"
     place: dict[str, Any] = {"ncols": 3, "columnspacing": 1, "handlelength": 1, "fontsize": 8.5}
     figure.legend([*handles, price], labels, loc="outside upper center", **place)
     return figure

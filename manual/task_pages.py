@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from baselines import Lagrangian
 from baselines.core.model import Case
 from baselines.core.regret import SEED
@@ -16,6 +18,7 @@ from baselines.report.published import load_published
 from manual import scores
 from schedtest_gym import OPTION_COLUMNS, SUITES, Task
 from schedtest_gym.core.timeline import Timeline
+from schedtest_gym.models import model_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 TITLES = {
@@ -37,6 +40,11 @@ _PAPER_ACTIONS = (
     "process an untested job",
     "process the tested job with the lowest time / weight",
 )
+_RESULTS = "They are numbered from 0, as the columns of the test's `confusion` in the file above."
+_NOTHING_TO_SAVE = (
+    "On `never-test`, where testing can save nothing, 1 is never testing and 0 is "
+    "`test-all-process-low`."
+)
 _JOBS_PLAYED, _ACTIONS_IN_VIEW = 4000, 16
 
 
@@ -53,15 +61,24 @@ def generated() -> Iterator[tuple[str, str | bytes]]:
 def options_columns() -> str:
     """The page of the columns."""
     rows = ([str(x), f"`{name}`", text] for x, (name, text) in enumerate(OPTION_COLUMNS.items()))
-    return (
-        "# The columns of options\n\n"
-        "Each row of [the `options` observation](environment.md#options) "
-        "has these columns, each between −1 and 1. Times and weights are their means under the "
-        "belief, and a job's ratio is its time over its weight. "
-        "[The glossary](glossary.md#terms-of-the-options-observation) has the other terms. The "
-        "columns from `goes_first` to `hope` are 0 for processing, and those about newcomers are 0 "
-        "once no job is left to arrive.\n\n" + scores.table(["", "Column", "Meaning"], rows, 3)
-    )
+    return f"""# The columns of options
+
+Each row of [the `options` observation](environment.md#options) has these columns, each between −1
+and 1. Times and weights are their means under the belief, and a job's ratio is its time over its
+weight. The columns from `goes_first` to `hope` are 0 for processing, and those about newcomers are
+0 once no job is left to arrive.
+
+- soft(x) is x / (1 + |x|), and size(a, b) is (√a − √b) / (√a + √b).
+- edge(a, b) is (a − b) / (|a − b| + min(a, b) / 2), which is steep where a and b are close.
+- A test's *gain in order* is what its result is expected to save, by letting its job be placed
+  better among some other jobs.
+- Its *delay* is its time × the weight of those jobs. That includes the tested job's own weight,
+  except in `gain_alike` and `gain_newcomer`.
+- Its *profit* is the gain minus the delay. The profit of processing is minus the cost of going out
+  of order.
+- *Soon* means while the jobs that wait now are processed, if arrivals come at their mean rate.
+
+{scores.table(["", "Column", "Meaning"], rows, 3)}"""
 
 
 def index() -> str:
@@ -69,7 +86,7 @@ def index() -> str:
     text = (
         "# All tasks\n\nEach task tests one skill. A score is 0 for never testing "
         "and 1 for the optimum, and each one here is the mean over the seeds. "
-        "[Results](../results.md) says how they were made.\n"
+        f"{_NOTHING_TO_SAVE} [Results](../results.md) says how they were made.\n"
     )
     for suite, tasks in SUITES.items():
         rows = ([f"[{name}]({name}.md)", task.skill] for name, task in tasks.items())
@@ -114,12 +131,24 @@ def _optimum(suite: str, task: Task) -> str:
     return f"[Between](../bracket.md) {lower:{form}} (proven) and {upper:{form}} (sampled){mean}"
 
 
+def _definition(task: Task) -> str:
+    instance = problem_of(task).definition
+    model = model_of(instance)
+    return (
+        f'<details markdown="1"><summary>Its numbers, as a file</summary>\n\n'
+        f"[The manual](../{model.noun}s.md#the-file) explains the keys.\n\n"
+        f"```toml\n{tomli_w.dumps(model.to_dict(instance))}```\n\n</details>\n"
+    )
+
+
 def _actions(task: Task) -> str:
     problem = problem_of(task)
     if problem.observation == "options":
         return "Each workload has its own, and each row of the observation describes one.\n"
     names = getattr(problem.definition, "action_names", _PAPER_ACTIONS)
     listed = scores.table(["Action", "Meaning"], ([str(x), y] for x, y in enumerate(names)), 2)
+    if any("=" in name for name in names):
+        listed = f"In brackets are a job's test results. {_RESULTS}\n\n{listed}"
     if len(names) <= _ACTIONS_IN_VIEW:
         return listed
     summary = f"<summary>All {len(names)} actions</summary>"
@@ -138,6 +167,8 @@ def page(suite: str, task: Task) -> str:
     ]
     facts += [] if is_family else [["Jobs", f"{problem.definition.jobs:,}"]]
     is_bracketed = bool(problem.case(problem.typical(problem.splits[0])).why_unsolved())
+    top = "the lower bound" if is_bracketed else "the optimum"
+    scale = f"A score is 0 for never testing, and 1 for {top}."
     return f"""# {task.name}
 
 {task.story}
@@ -155,13 +186,13 @@ env = gym.make("schedtest_gym:{task.env_id}")
 ```
 
 {scores.table(["The task", ""], facts, 2)}
+{"" if is_family else _definition(task)}
 ## Actions
 
 {_actions(task)}
 ## Published scores
 
-A score is 0 for never testing, and 1 for {"the lower bound" if is_bracketed else "the optimum"}.
-{"Since no test pays here, 0 stands for always testing instead." * (task.name == "never-test")}
+{_NOTHING_TO_SAVE if task.name == "never-test" else scale}
 Each learner had {load_published(suite)["steps"]:,} steps on one of two
 [rewards](../environment.md#rewards), with three seeds. The other
 [policies](../oracles.md) were not trained on this task.

@@ -140,10 +140,14 @@ def test_the_readmes_results_hold_on_every_task_that_they_name():
     assert sum(best_mean(small, name) >= 0.97 for name in SUITES["workloads"]) == 8
     for name in SUITES["large"]:
         assert best_mean(large, name) <= 0.84 and large["", name, "lagrangian"][0] >= 0.96
+    myopic = [x[0] for (_, _, name), x in (small | large).items() if name == "myopic"]
+    assert len(myopic) == 17 and max(myopic) <= 0.83
+    assert sum(best_mean(small, name, [""]) > 0.99 for name in SUITES["workloads"]) == 3
     behind = [x for x in SUITES["paper"] if round(paper["", x, "myopic"][0], 3) < 1]
     assert behind == ["myopic-trap"]
     assert all(
-        each in README.read_text() for each in ("eight of the eleven", "0.97", "0.84", "0.96")
+        each in README.read_text()
+        for each in ("eight of the eleven", "0.83", "0.97", "0.84", "0.96")
     )
 
 

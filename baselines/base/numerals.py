@@ -9,6 +9,13 @@ def cost_form(scale: float) -> str:
     return f",.{max(0, 5 - math.floor(math.log10(scale or 1.0)))}f"
 
 
+def outwards(lower: float, upper: float, form: str) -> tuple[str, str]:
+    """The ends of a range in a `cost_form`, rounded so that they still hold it."""
+    unit = 10.0 ** -int(form[2:-1])
+    ends = math.floor(lower / unit) * unit, math.ceil(upper / unit) * unit
+    return format(ends[0], form), format(ends[1], form)
+
+
 def digits(value: float, count: int) -> str:
     """A number to this many significant digits, with no exponent."""
     rounded = Decimal(f"{value:.{count}g}")

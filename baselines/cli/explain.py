@@ -75,13 +75,14 @@ def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str
 
 
 def _show(title: str, found: explanation.Explanation) -> None:
-    output.say(f"{title}: {found.policy}\n{words.summary(found)}\n")
-    for table in words.tables(found, words.MOST_GROUPS):
+    def show(table: words.Table) -> None:
         output.say(f"{table.title}:")
         output.show_table(table.columns, table.rows)
+
+    output.say(f"{title}: {found.policy}\n{words.summary(found)}\n{words.server(found)}\n")
+    for table in words.tables(found, words.MOST_GROUPS):
+        show(table)
     if (more := len(found.groups) - words.MOST_GROUPS) > 0:
         output.say(f"These are the largest groups. --json and --html have the other {more:,}.\n")
-    output.say(f"{words.server(found)}\n\nIts commonest decisions:")
-    for number, habit in enumerate(found.decisions, 1):
-        output.say(f"{number}. {words.decision(habit)}")
-    output.say(f"\n{words.method(found)}")
+    show(words.decisions(found))
+    output.say(words.method(found))

@@ -32,7 +32,8 @@ Observation = Annotated[
     str | None,
     typer.Option(
         metavar="O",
-        help="summary or raw; for a workload counts, events or options. The task's, or the first.",
+        help="For an instance, summary (the default) or raw. For a workload, counts (the default), "
+        "events or options. A task has its own.",
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]

@@ -3,7 +3,7 @@
 import math
 
 from baselines import Bracketed, Evaluation, Unscored, evaluate
-from baselines.base.numerals import cost_form, digits
+from baselines.base.numerals import cost_form, digits, outwards
 from baselines.cli import output
 from baselines.core.bracket import NEVER_TESTING, Standing
 from baselines.core.estimates import Mean
@@ -11,7 +11,7 @@ from baselines.core.model import Case, Cost
 from baselines.evaluation.result import relative_gap, share_of_saving
 
 _BOUND = "clairvoyant"
-TRAINED_ON_LABELS = "generalist is a network that was trained on the oracle's labels."
+TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
 
 
 def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
@@ -27,7 +27,7 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
         ]
         if name == _BOUND:
             name, figures = "clairvoyant (a bound)", ["", "", ""]
-        method = _method(cost.method, cost.stderr, form)
+        method = _method(cost.method, "cost", cost.stderr, form)
         rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
     output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
     if "generalist" in costs:
@@ -36,10 +36,10 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
         output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
 
 
-def _method(method: str, stderr: float, form: str) -> str:
+def _method(method: str, figure: str, stderr: float, form: str) -> str:
     """With the standard error, unless that is too small to move a figure of this form."""
     shows = method == "sampled" and format(stderr, form) != format(0, form)
-    return f"sampled, ± {digits(stderr, 2)}" if shows else method
+    return f"sampled, {figure} ± {digits(stderr, 2)}" if shows else method
 
 
 def _cost(result: Evaluation) -> Cost:
@@ -66,7 +66,7 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
             split,
             *(output.figure(x, cost_form(result.bounds[0])) for x in (result.cost, result.regret)),
             output.figure(result.score, ".4f"),
-            _method(result.method, result.score_stderr, ".4f"),
+            _method(result.method, "score", result.score_stderr, ".4f"),
         ]
         for split, result in results.items()
     ]
@@ -94,11 +94,8 @@ def _show_bracket(
     if "generalist" in costs:
         output.say(TRAINED_ON_LABELS)
     if not math.isnan(lower):
-        unit = 10.0 ** -int(form[2:-1])  # round outwards, so that what is shown is a bracket too
-        output.say(
-            f"The optimum is at least {math.floor(lower / unit) * unit:{form}} (proven) and at "
-            f"most {math.ceil(upper / unit) * unit:{form}} (sampled)."
-        )
+        least, most = outwards(lower, upper, form)
+        output.say(f"The optimum is at least {least} (proven) and at most {most} (sampled).")
 
 
 def _with_error(mean: Mean, form: str) -> str:
@@ -141,14 +138,14 @@ def _show_mistakes(name: str, result: Evaluation) -> None:
     output.say(f"Regret of {name}: {', '.join(kinds)}.")
     sampled = f"{result.episodes:,} sampled episodes"
     how = f"all {result.states:,} states that it reaches" if result.method == "exact" else sampled
-    output.say(f"Judged by the {result.oracle}, over {how}.")
+    output.say(f"It was compared with the solver's policy ({result.oracle}) in {how}.")
     if result.costliest:
-        output.say("Its costliest decisions:")
+        output.say("Its costliest decisions, by their loss × how often they occur:")
     for number, each in enumerate(result.costliest, 1):
         place = "" if each.instance is None else f"instance {each.instance}: "
         output.say(
             f"{number}. With {place}{each.state}\n"
             f"   it chose:   {each.action}\n"
-            f"   the oracle: {each.optimal}\n"
+            f"   the solver: {each.optimal}\n"
             f"   a loss of {digits(each.loss, 4)}, in {digits(100 * each.chance, 3)}% of episodes"
         )

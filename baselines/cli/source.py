@@ -63,7 +63,7 @@ class Source:
         Path | None, _instance("--save-instance", "FILE", "Save the problem as .toml or .json.")
     ] = None
     bracket: Annotated[
-        bool, _instance("--bracket", None, "Use the lower bound, even if a slow sweep would fit.")
+        bool, _instance("--bracket", None, "Score against a lower bound, even if it can be solved.")
     ] = False
 
     time: Annotated[Text, _option("--time", "COLUMN", "Durations: numbers or h:mm:ss.")] = None

@@ -31,7 +31,7 @@ def train(
         int | None, options.count(f"Environment steps; {DEFAULT_STEPS:,} by default.")
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="S", help="Fixes all chance; 0 by default.")
+        int | None, typer.Option(metavar="S", help="The random seed; 0 by default.")
     ] = None,
     reward: Annotated[
         str | None,
@@ -49,9 +49,7 @@ def train(
     ] = None,
     resume: Annotated[
         bool,
-        typer.Option(
-            "--resume", help="Go on with the run in --out, if any; or SOURCE is its folder."
-        ),
+        typer.Option("--resume", help="Continue a run. Give its folder as SOURCE, or as --out."),
     ] = False,
     checkpoint_every: Annotated[
         int | None, options.count("Steps between saves; a tenth of all, or at most a million.")
@@ -108,7 +106,7 @@ def _announce(settings: Settings, name: str) -> None:
     algo, steps, reward = settings.algo, settings.steps, settings.reward
     output.note(f"Training {algo} on {name} for {steps:,} steps, on the {reward} reward.")
     if reward == "advantage":
-        output.note("That reward carries the myopic rule's signal; --reward marginal does not.")
+        output.note("That reward hints at when a test pays. For no hint, use --reward marginal.")
 
 
 def _carried_out(work: Any, problem: Problem, termination: Termination) -> "Training":

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from baselines import best_oracle
-from baselines.base.numerals import cost_form
+from baselines.base.numerals import cost_form, outwards
 from baselines.cli import output
 from baselines.cli.source import Source, with_source
 from baselines.paper.value_of_testing import (
@@ -70,7 +70,7 @@ def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
         f"The optimal cost is {_range(worth.optimal, form)}. With no test it would be "
         f"{_range(worth.without_tests, form)}, so testing saves {_range(worth.saving, form)}."
     )
-    columns = ["test", "its time", "optimal cost without it", "it saves", "stops paying at time"]
+    columns = ["test", "its time", "optimal cost without it", "it saves", "useless if it takes"]
     shown = slice(4 if cause else 5)
     output.show_table(columns[shown], (row[shown] for row in rows))
     if len(rows) > 1:
@@ -80,19 +80,26 @@ def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
             "The ranges come from brackets on the optimum, whose upper ends are sampled. The time "
             f"at which a test stops paying needs the exact optimum. {cause}"
         )
-    else:
-        output.note(f"Wrote {plot}.")
+        return
+    if case.instance.arriving:
+        output.say(
+            "The server may not idle while a job waits. So with arrivals, a slow test can keep a "
+            "small saving just as a way to stall. The plot shows how quickly each saving falls."
+        )
+    output.note(f"Wrote {plot}.")
 
 
 def _range(bounds: tuple[float, float], form: str) -> str:
-    return " to ".join(dict.fromkeys(format(each, form) for each in bounds))
+    return (
+        format(bounds[0], form) if bounds[0] == bounds[1] else " to ".join(outwards(*bounds, form))
+    )
 
 
 def _edge(test: TestValue) -> str:
     low, high = test.stops_paying or (0, 0)
     if not low:
-        return "0" if high else "it never pays"
-    return f"{high:,.{max(0, 2 - math.floor(math.log10(high)))}f}"
+        return "over 0" if high else "any time"
+    return f"over {high:,.{max(0, 2 - math.floor(math.log10(high)))}f}"
 
 
 def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:

@@ -52,7 +52,7 @@ def savings_plot(value: ValueOfTests) -> Figure:
         axes.plot(*zip(*test.by_time, strict=True), color=colour, zorder=3)
         axes.plot(test.time, test.saving[0], "o", color=colour, label="as it is", clip_on=False)
         if test.stops_paying and (edge := test.stops_paying[1]):
-            axes.axvline(edge, color="#444444", linestyle=":", label=f"stops paying at {edge:.3g}")
+            axes.axvline(edge, color="#444444", linestyle=":", label=f"useless past {edge:.3g}")
             axes.set_xlim(0, 1.15 * max(edge, test.time))
         axes.set(title=brief(test.name), xlabel="test time", ylabel="what the test saves")
         axes.set_ylim(bottom=0)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from baselines.base.numerals import cost_form, digits
 from baselines.core.costliest_decisions import Decision, costliest
 from schedtest_gym.base.checks import ROUNDING
 
@@ -50,6 +51,18 @@ class Evaluation:
     """By how much `bounds` are wider for lost digits; 0 unless PA is over 100 times the optimum."""
     costliest: tuple[Decision, ...] = field(default=(), repr=False, compare=False)
     """The five decisions that add most to the regret."""
+
+    def __str__(self) -> str:
+        """The main figures, for `print`."""
+        form = cost_form(self.process_all)
+        error = f" ± {digits(self.stderr, 2)}" * (self.stderr > 0)
+        figures = f"score {self.score:z.4f}, regret {self.regret:z{form}}, "
+        figures *= not math.isnan(self.regret)
+        return f"{figures}cost {self.cost:{form}}{error} ({self._basis})"
+
+    @property
+    def _basis(self) -> str:
+        return self.method
 
     @property
     def optimal(self) -> float:
@@ -180,6 +193,10 @@ class Bracketed(Unscored):
     """The same as `score_stderr`."""
     is_wide: bool
     """Whether the bracket is too wide for the score to mean much. Go by the `savings` then."""
+
+    @property
+    def _basis(self) -> str:
+        return f"{self.method}, against {'a loose' if self.is_wide else 'a'} lower bound"
 
     @property
     def optimal(self) -> float:

@@ -18,7 +18,8 @@ def _draw_rates(axes: Axes, rates: Sequence[TestingRate], margin: float) -> None
     widths, below = np.array([each.high + margin for each in rates]) - lows, 0 * lows
     for index, name in enumerate(rates[0].shares if rates else ()):
         shares = np.array([each.shares[name] for each in rates])
-        colour = look((4, 1, 2, 3)[index] if index < 4 else index + 1)["color"]
+        first = charts.TEST_COLOURS
+        colour = first[index] if index < len(first) else look(index + 1)["color"]
         axes.bar(lows + widths / 2, shares, 0.9 * widths, below, color=colour, label=brief(name))
         below = below + shares
     axes.set(ylim=(0, 1.02), ylabel="decisions that are tests")
@@ -60,6 +61,10 @@ def same_jobs(episodes: Sequence[tuple[str, Timeline]], width: float = NARROW) -
         server.tick_params(labelbottom=False, labelsize=8)
         queue.set_xlabel("time" if queue is panels[-1] else "")
     handles = charts.timeline_legend(timelines)
-    place = {"ncols": 3 if width <= NARROW else 5, "columnspacing": 1, "handlelength": 1.2}
+    place = {
+        "ncols": 3 if width <= NARROW or len(handles) > 4 else 4,
+        "columnspacing": 1,
+        "handlelength": 1.2,
+    }
     figure.legend(handles=handles, loc="outside upper center", **place)
     return figure

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from baselines.base.numerals import cost_form, digits
 from baselines.core.estimates import Mean
 from baselines.evaluation.result import Bracketed, Unscored
-from baselines.explanation import Explanation, Habit
+from baselines.explanation import Explanation
 
 MOST_GROUPS = 20
 
@@ -38,11 +38,20 @@ def _share(mean: Mean) -> str:
     return "-" if math.isnan(mean.value) else f"{mean.value:.1%}"
 
 
-def _time(mean: Mean) -> str:
-    if math.isnan(mean.value):
-        return "-"
-    places = max(0, 3 - math.floor(math.log10(mean.value or 1.0)))
-    return f"{mean.value:,.{places}f} ± {mean.stderr:,.{places}f}"
+def _count(mean: Mean) -> str:
+    return f"{mean.value:,.0f}" if mean.value.is_integer() else digits(mean.value, 3)
+
+
+def _times(groups: list[tuple[str, Mean, Mean]]) -> list[list[str]]:
+    """Both means in a row get the same decimals."""
+    rows = []
+    for name, *means in groups:
+        if math.isnan(most := max(each.value for each in means)):
+            rows.append([name, "-", "-"])
+        else:
+            form = f",.{max(0, 3 - math.floor(math.log10(most or 1.0)))}f"
+            rows.append([name, *(f"{x.value:{form}} ± {x.stderr:{form}}" for x in means)])
+    return rows
 
 
 def tables(explanation: Explanation, most: int | None = None) -> list[Table]:
@@ -52,17 +61,17 @@ def tables(explanation: Explanation, most: int | None = None) -> list[Table]:
     tested = Table(
         "The share of jobs that get each test",
         ["group", "jobs", *groups[0].tested],
-        [[x.name, f"{x.jobs.value:,.6g}", *map(_share, x.tested.values())] for x in groups],
+        [[x.name, _count(x.jobs), *map(_share, x.tested.values())] for x in groups],
     )
     times = Table(
         "The mean time in the system, from a job's arrival to its completion",
         ["group", "this policy", "never testing"],
-        [[x.name, _time(x.time), _time(x.time_never_testing)] for x in groups],
+        _times([(x.name, x.time, x.time_never_testing) for x in groups]),
     )
     weighted = Table(
-        "The same mean with each job counted by its weight, as the cost counts it",
+        "The mean time in the system, with jobs weighted by their urgency",
         times.columns,
-        [[x.name, _time(x.weighted_time), _time(x.weighted_time_never_testing)] for x in groups],
+        _times([(x.name, x.weighted_time, x.weighted_time_never_testing) for x in groups]),
     )
     return [tested, times, *[weighted] * (weighted.rows != times.rows)]
 
@@ -76,14 +85,15 @@ def server(explanation: Explanation) -> str:
     )
 
 
-def decision(habit: Habit) -> str:
-    """One of the commonest decisions."""
-    often = f"{digits(100 * habit.when_possible, 2)}% of the times that it can"
-    often = "almost whenever it can" if habit.when_possible >= 0.995 else often
-    often = "whenever it can" if habit.when_possible == 1 else often
-    return (
-        f'It chooses "{habit.action}" {often}: {digits(habit.per_episode, 3)} times an episode, '
-        f"with a mean queue of {habit.queue:,.1f}."
+def decisions(explanation: Explanation) -> Table:
+    """What it does most often."""
+    return Table(
+        "Its commonest decisions",
+        ["decision", "times per episode", "chosen when legal", "mean queue then"],
+        [
+            [x.action, digits(x.per_episode, 3), f"{x.when_possible:.1%}", f"{x.queue:,.1f}"]
+            for x in explanation.decisions
+        ],
     )
 
 
@@ -92,7 +102,7 @@ def method(explanation: Explanation) -> str:
     shares = [x for group in explanation.groups for x in group.tested.values()]
     errors = [x.stderr for x in (*shares, *explanation.server.values()) if not math.isnan(x.stderr)]
     return (
-        f"These are counts over {explanation.episodes:,} episodes, and never testing played the "
-        "same jobs. A ± is a standard error; that of a share is at most "
-        f"{math.ceil(1000 * max(errors, default=0)) / 10:.1f} percentage points."
+        f"Both policies played the same {explanation.episodes:,} episodes. A ± is one standard "
+        "error. The shares of jobs and of time have errors of at most "
+        f"{max(math.ceil(1000 * max(errors, default=0)), 1) / 10:.1f} percentage points."
     )

@@ -151,6 +151,8 @@ class WorkloadCase(Case):
             "states": ranks.count_states(workload),
         }
         words = [f"{name} {ranks.in_words(count)}" for name, count in figures.items() if count]
+        if workload.arriving:
+            words[:2] = [f"{words[0]} ({workload.arriving:,} of them arrive later)"]
         if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
             figures["states"] = None
         remarks = [_BAYES] * (len(workload.prior) > 1)

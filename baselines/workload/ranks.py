@@ -88,8 +88,8 @@ def why_unsolved(workload: Workload) -> str | None:
     fewer = next(n for n in range(workload.jobs) if count_states(workload, n + 1) > MAX_STATES)
     return (
         f"The workload has {in_words(states)} states, past the solver's limit of {MAX_STATES:,}. "
-        f"At most {fewer:,} of its {workload.jobs:,} jobs fit, and more with fewer tests, repeats, "
-        "results or groups."
+        f"It could be solved with up to {fewer:,} of its {workload.jobs:,} jobs. Fewer tests, "
+        "repeats, results or groups would allow more."
     )
 
 

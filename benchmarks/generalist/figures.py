@@ -29,7 +29,7 @@ def unseen() -> bool:
         figures = zip(np.mean(scores, axis=0), np.quantile(scores, 0.1, axis=0), strict=True)
         print(f"| {name} | {' | '.join(f'{x:z.3f} ({y:z.3f})' for x, y in figures)} |", flush=True)
 
-    names = "Neither", "Scenarios", "Arrivals", "Both"
+    names = "No scenarios or arrivals", "Scenarios", "Arrivals", "Both"
     for name, (arrivals, scenarios) in zip(names, product((0, 1), repeat=2), strict=True):
         scores: list[list[float]] = []
         while len(scores) < 60:

@@ -78,8 +78,8 @@ _SUITE = (
         ),
         "Choosing among ten groups and two tests",
         optimum=(10_662_920, 10_670_390),
-        story="Ten lines each send 100 jobs, with their own mix of five kinds. A job can have two "
-        "quick screens and a slow scan, which makes 155 actions.",
+        story="Ten production lines each send 100 jobs, and each line has its own mix of five "
+        "kinds of job. A job can have two quick screens and a slow scan, which makes 155 actions.",
     ),
     Task(
         "all-different",

@@ -1,7 +1,6 @@
 """Gantt charts of the server, and the queue over time. They use no pyplot, so no global state."""
 
-from collections.abc import Iterable, Sequence
-from textwrap import shorten
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +22,8 @@ COLOURS = {
 }
 SHADES = (COLOURS[Action.PROCESS_UNKNOWN], "#8CCBF0", COLOURS[Action.PROCESS_KNOWN])
 """The colour of a job, by its `Knowledge`."""
+TEST_COLOURS = (COLOURS[Action.TEST], "#D55E00", "#009E73", "#CC79A7")
+"""By the number of the test. Any later tests share the last."""
 INK = "#1F2937"
 
 _WORDS = ("untested job", "tested, still unsure", "known job")
@@ -36,7 +37,7 @@ def action_legend() -> list[Patch]:
     return [Patch(color=x, label=label) for x, label in zip(COLOURS.values(), labels, strict=True)]
 
 
-def timeline_legend(timelines: Iterable[Timeline]) -> list[Patch | Line2D]:
+def timeline_legend(timelines: Sequence[Timeline]) -> list[Patch | Line2D]:
     """Legend handles for what `draw_server` and `draw_queue` show of these timelines."""
     shown, has_arrivals = {int(Knowledge.UNTESTED)}, False
     for each in timelines:
@@ -44,7 +45,17 @@ def timeline_legend(timelines: Iterable[Timeline]) -> list[Patch | Line2D]:
         has_arrivals |= bool(each.jobs.arrival.any())
     arrival = Line2D([], [], color=INK, marker="^", markersize=4, linewidth=0, label="arrival")
     jobs = [Patch(color=SHADES[each], label=_WORDS[each]) for each in sorted(shown)]
-    return [Patch(color=COLOURS[Action.TEST], label="test"), *jobs, *[arrival] * has_arrivals]
+    names = [f"test: {_brief(name, 12)}" for name in timelines[0].tests]
+    if len(names) > len(TEST_COLOURS):
+        names[len(TEST_COLOURS) - 1 :] = ["other tests"]
+    labels = ["test"] if len(names) == 1 else names
+    tests = [Patch(color=x, label=label) for x, label in zip(TEST_COLOURS, labels, strict=False)]
+    return [*tests, *jobs, *[arrival] * has_arrivals]
+
+
+def _brief(name: str, most: int) -> str:
+    name = " ".join(legible(name).split())
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def _draw_bars(
@@ -91,8 +102,7 @@ def _groups_per_lane(timeline: Timeline) -> int:
 
 def lane_names(timeline: Timeline) -> list[str]:
     """One for each group; or where the groups are many, for each run of them."""
-    names = [shorten(legible(name), 60, placeholder="…") for name in timeline.groups]
-    names = [name if len(name) <= 18 else f"{name[:9]}…{name[-8:]}" for name in names]
+    names = [_brief(name, 18) for name in timeline.groups]
     if (size := _groups_per_lane(timeline)) > 1:
         return [f"{name} …" for name in names[::size]]
     return names if len(names) > 1 else ["server"]
@@ -102,8 +112,8 @@ def draw_server(axes: Axes, timeline: Timeline, end: float, heaviest: float) -> 
     """What the server did in one episode, with a lane for each group, and the arrivals."""
     jobs, steps = timeline.jobs, timeline.steps
     floors = (jobs.group // _groups_per_lane(timeline)).astype(np.float64) + 0.35
-    palette = (*SHADES, COLOURS[Action.TEST])
-    colours = [palette[each] for each in np.where(steps.test < 0, steps.knowledge, -1)]
+    tests = np.take(TEST_COLOURS, steps.test, mode="clip")
+    colours = np.where(steps.test < 0, np.take(SHADES, steps.knowledge), tests).tolist()
     spans = np.column_stack([steps.start, steps.end])
     _draw_bars(axes, spans, floors[steps.job], steps.weight / heaviest, colours, end)
     comes = jobs.arrival > 0

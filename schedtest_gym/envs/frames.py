@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from textwrap import shorten
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -88,7 +88,9 @@ def _frame(
         server.set_title("a taller bar is a heavier job", size=8, loc="right", pad=2, color="gray")
     _list_waiting(figure.add_axes((0.72, 0.04, 0.27, 0.8)), waiting, remarks, most)
     handles = charts.timeline_legend([timeline]) if timeline else charts.action_legend()
-    figure.legend(handles=handles, loc="upper center", ncols=5, frameon=False, fontsize=9)
+    room: dict[str, Any] = {"ncols": 6, "fontsize": 9, "columnspacing": 1, "handlelength": 1.2}
+    for text in figure.legend(handles=handles, loc="upper center", frameon=False, **room).texts:
+        text.set_parse_math(False)  # the names of tests are users' text
     choose_fonts(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

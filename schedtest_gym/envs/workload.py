@@ -56,7 +56,7 @@ class SchedTestWorkloadEnv(_OfWorkload, SingleEnv):
       action. The expected return is minus the expected cost.
     - `completion`: minus weight × time in the system. Every return is minus the realised cost.
     - `advantage`: `marginal`, plus the expected fall in the cost of processing the waiting jobs in
-      order of ratio. It carries the myopic rule's signal, which here can mislead.
+      order of ratio. It hints at when a test pays, and here that hint can mislead.
 
     ## Starting State
     The groups' jobs wait untested, or as in `reset(options={"state": WorkloadState(...)})`. The

@@ -60,7 +60,7 @@ def test_solve_shows_it_without_torch():
     code = "import sys; sys.modules['torch'] = None; from baselines.cli import main; main()"
     command = [sys.executable, "-c", code, "solve", "two-wards"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "\n generalist" in printed and "trained on the oracle's labels" in printed
+    assert "\n generalist" in printed and "pretrained to imitate the solvers" in printed
 
 
 def test_its_cost_and_its_saving_agree_though_it_plays_fewer_episodes(monkeypatch):
