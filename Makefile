@@ -46,6 +46,7 @@ findings: .venv/.dev  ## Reproduce the paper's findings (docs/model.md)
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# The dev extra holds the other two.
 .venv/.train .venv/.dev .venv/.docs: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
-	touch $@
+	touch $@ $(if $(filter dev,$*),.venv/.train .venv/.docs)

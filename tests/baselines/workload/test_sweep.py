@@ -120,7 +120,7 @@ def test_a_workload_past_the_limit_is_refused_before_any_work(jobs, monkeypatch)
     workload = Workload(**spec | {"groups": [spec["groups"][0] | {"jobs": jobs}]})
     monkeypatch.setattr("baselines.workload.solution.StateValues._solve", None)
     for solve in (Sweep, baselines.best_oracle, lambda each: Index(each).expected_cost()):
-        with pytest.raises(TooLargeError, match=r"limit of 250,000,000\. At most 25 of its"):
+        with pytest.raises(TooLargeError, match=r"limit of 250,000,000\. .* up to 25 of its"):
             solve(workload)
 
 
