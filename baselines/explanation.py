@@ -11,7 +11,8 @@ from baselines.core.estimates import Mean
 from baselines.core.regret import SEED, default_episodes
 from baselines.core.rollouts import record, timelines
 from baselines.core.tally import Tally
-from baselines.evaluation.judge import judge
+from baselines.evaluation.methods import on_case
+from baselines.evaluation.options import Options
 from baselines.evaluation.players import player_for
 from baselines.evaluation.result import Evaluation
 from baselines.models import ProblemSource, problem_of
@@ -140,8 +141,8 @@ def explain(
             tally.add(batch)
             progress(plain.episodes + own.episodes, 2 * episodes)
     return Explanation(
-        name or getattr(policy, "__name__", type(policy).__name__),
-        judge(policy, problem, progress=progress),
+        name or _name_of(policy[0] if isinstance(policy, tuple) else policy),
+        on_case(player, case, Options(own_env=True, progress=progress)),
         episodes,
         _groups(own, plain),
         dict(zip(("testing", "processing", "idling"), own.server.means(), strict=True)),
@@ -150,6 +151,10 @@ def explain(
         _by_queue(own),
         typical_timelines(*firsts),
     )
+
+
+def _name_of(agent: Any) -> str:
+    return getattr(agent, "__name__", type(agent).__name__)
 
 
 def typical_timelines(plain: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:

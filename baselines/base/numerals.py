@@ -9,6 +9,12 @@ def cost_form(scale: float) -> str:
     return f",.{max(0, 5 - math.floor(math.log10(scale or 1.0)))}f"
 
 
+def with_error(value: float, stderr: float, form: str) -> str:
+    """A mean, with its standard error if that is large enough to show."""
+    error = format(stderr, form)
+    return format(value, "z" + form) + f" ± {error}" * (error != format(0, form))
+
+
 def outwards(lower: float, upper: float, form: str) -> tuple[str, str]:
     """The ends of a range in a `cost_form`, rounded so that they still hold it."""
     unit = 10.0 ** -int(form[2:-1])

@@ -16,7 +16,6 @@ from baselines.core.regret import SEED
 from baselines.models import RULES
 from baselines.report import explanation_words as words
 from schedtest_gym import PRESETS, InputError
-from schedtest_gym.base.errors import one_of
 from schedtest_gym.base.storage import check_writable, write_text
 from schedtest_gym.catalogue.names import find_family, find_task
 
@@ -69,7 +68,10 @@ def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str
         return source.name, source.load_problem(), None, None
     elif policy in RULES or not Path(policy).is_dir():
         rules = (problem := source.load_problem()).rules
-        return source.name, problem, rules[one_of("policy", policy, rules)], policy
+        if policy not in rules:
+            names = ", ".join(["optimal", *rules])
+            raise InputError(f"Unknown policy {policy!r}. Give a run's folder, or one of: {names}.")
+        return source.name, problem, rules[policy], policy
     subject = subject_of_run(Path(policy), source)
     return subject.name, subject.problem, subject.model, subject.about["algo"]
 

@@ -3,7 +3,7 @@
 import math
 
 from baselines import Bracketed, Evaluation, Unscored, evaluate
-from baselines.base.numerals import cost_form, digits, outwards
+from baselines.base.numerals import cost_form, digits, outwards, with_error
 from baselines.cli import output
 from baselines.core.bracket import NEVER_TESTING, Standing
 from baselines.core.estimates import Mean
@@ -85,9 +85,9 @@ def _show_bracket(
     (lower, upper), never = bounds, costs[NEVER_TESTING].value
     form, rows = cost_form(never), []
     for name, cost in costs.items():
-        saving = _with_error(savings[name], form) if name in savings else ""
+        saving = with_error(*savings[name], form) if name in savings else ""
         score = output.figure(1 - share_of_saving(cost.value - lower, never, lower), ".4f")
-        rows.append([name.replace("_", "-"), _with_error(cost, form), saving, score])
+        rows.append([name.replace("_", "-"), with_error(*cost, form), saving, score])
     shown = slice(3 if math.isnan(lower) else 4)
     columns = ["policy", "cost", title, "score against the bound"]
     output.show_table(columns[shown], (row[shown] for row in rows))
@@ -96,11 +96,6 @@ def _show_bracket(
     if not math.isnan(lower):
         least, most = outwards(lower, upper, form)
         output.say(f"The optimum is at least {least} (proven) and at most {most} (sampled).")
-
-
-def _with_error(mean: Mean, form: str) -> str:
-    error = format(mean.stderr, form)
-    return format(mean.value, "z" + form) + f" ± {error}" * (error != format(0, form))
 
 
 def show_rules(standing: Standing) -> None:

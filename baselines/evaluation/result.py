@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from baselines.base.numerals import cost_form, digits
+from baselines.base.numerals import cost_form, with_error
 from baselines.core.costliest_decisions import Decision, costliest
 from schedtest_gym.base.checks import ROUNDING
 
@@ -55,10 +55,9 @@ class Evaluation:
     def __str__(self) -> str:
         """The main figures, for `print`."""
         form = cost_form(self.process_all)
-        error = f" ± {digits(self.stderr, 2)}" * (self.stderr > 0)
         figures = f"score {self.score:z.4f}, regret {self.regret:z{form}}, "
         figures *= not math.isnan(self.regret)
-        return f"{figures}cost {self.cost:{form}}{error} ({self._basis})"
+        return f"{figures}cost {with_error(self.cost, self.stderr, form)} ({self._basis})"
 
     @property
     def _basis(self) -> str:

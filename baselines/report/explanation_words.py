@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from baselines.base.numerals import cost_form, digits
+from baselines.base.numerals import cost_form, digits, with_error
+from baselines.core.bracket import NEVER_TESTING
 from baselines.core.estimates import Mean
 from baselines.evaluation.result import Bracketed, Unscored
 from baselines.explanation import Explanation
@@ -23,9 +24,13 @@ def summary(explanation: Explanation) -> str:
     """The policy's cost beside that of never testing, and its score."""
     result = explanation.evaluation
     form = cost_form(result.process_all)
-    error = format(result.stderr, form)
-    cost = format(result.cost, form) + f" ± {error}" * (error != format(0, form))
-    text = f"Its expected cost is {cost}, against {result.process_all:{form}} for never testing."
+    text = f"Its expected cost is {with_error(result.cost, result.stderr, form)}"
+    if isinstance(result, Unscored):
+        saving, error = result.savings[NEVER_TESTING]
+        side = "more" if saving < 0 else "less"
+        text += f", which is {with_error(abs(saving), error, form)} {side} than never testing."
+    else:
+        text += f", against {result.process_all:{form}} for never testing."
     if isinstance(result, Unscored) and (not isinstance(result, Bracketed) or result.is_wide):
         return f"{text} {result.note}"
     if math.isnan(result.score):

@@ -66,7 +66,7 @@ COLUMNS: Mapping[str, str] = MappingProxyType(
         "progress": "The share of the episode's jobs that are finished",
     }
 )
-"""What each column holds, in order. docs/glossary.md defines size, edge, soft and soon."""
+"""What each column holds, in order. The site's page of them defines size, edge, soft and soon."""
 
 _GAIN, _BEST, _JOB, _STATE = map(list(COLUMNS).index, ("gain", "best_gain", "time", "few"))
 _TINY = 1e-4  # of mean time × mean weight: a smaller gain may be rounding, even for a free test

@@ -1,8 +1,12 @@
 import json
+import re
+import shutil
 from pathlib import Path
 
 import pytest
 
+from baselines import Myopic, ProcessAll
+from baselines.base.numerals import outwards
 from schedtest_gym import Workload, save_workload
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -32,6 +36,36 @@ def test_a_run_is_explained_on_its_own_problem_or_on_another(schedtest):
     assert found["evaluation"]["cost"] == scored["cost"] and found["policy"] == "ppo"
     found = schedtest("explain", "triage", "--jobs", 3, "--policy", run, "--episodes", 50, "--json")
     assert json.loads(found.out)["groups"][0]["jobs"]["value"] == 3
+    assert found.err.count("Warning") <= 1
+
+
+def test_without_an_optimum_it_gives_the_saving_with_its_error(schedtest):
+    printed = schedtest("explain", "two-wards", "--bracket", "--policy", "myopic", "--episodes", 9)
+    saving, error = map(float, re.search(r"which is (\S+) ± (\S+) less", printed.out).groups())
+    exact = ProcessAll("two-wards").expected_cost() - Myopic("two-wards").expected_cost()
+    assert saving == pytest.approx(exact, abs=4 * error)
+
+
+def assert_keeps(old, new):
+    if isinstance(old, dict):
+        for key in old:
+            assert_keeps(old[key], new[key])
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_keeps(*pair)
+    else:
+        assert new == pytest.approx(old, abs=1e-6)
+
+
+@pytest.mark.parametrize("arguments", [("explain", "--episodes", 50), ("value",)])
+def test_version_1_of_the_json_keeps_every_key_and_value(schedtest, arguments):
+    old = json.loads((STORED / f"json-v1/{arguments[0]}-workload.json").read_text())
+    shutil.copy(STORED / "workload-v1.toml", ".")
+    assert_keeps(old, json.loads(schedtest(*arguments, "workload-v1.toml", "--json").out))
+
+
+def test_a_range_is_rounded_outwards():
+    assert outwards(10.99, 20.01, ",.1f") == ("10.9", "20.1")
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,8 @@ def test_past_the_limit_it_scores_against_the_bound():
     assert lower == Lagrangian(HUGE).lower_bound < upper
     assert result.score == pytest.approx(saved / (NEVER - lower))
     assert result.score_bounds == pytest.approx((result.score, min(saved / (NEVER - upper), 1)))
+    assert str(result).startswith(f"score {result.score:.4f}, regret ")
+    assert str(result).endswith("(sampled, against a lower bound)")
     assert list(result.savings) == ["lagrangian", "generalist", "myopic", "index", "process_all"]
     assert result.savings["index"] == (0, 0)  # the same jobs
     assert result.savings["process_all"].value == pytest.approx(saved)
@@ -139,6 +141,7 @@ def test_with_no_bound_there_are_still_savings(monkeypatch):
     with pytest.warns(UserWarning, match="no score.*It is too large"):
         result = evaluate(Index, HUGE, episodes=50)
     assert type(result) is Unscored and math.isnan(result.score) and result.cost == result.mean_cost
+    assert str(result).startswith("cost ")
     assert result.cost + result.savings["process_all"].value == pytest.approx(NEVER, rel=0.05)
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["bounds"] is None
 
