@@ -1,6 +1,7 @@
 """A page for each task of the catalogue, a page of them all, and the columns of `options`."""
 
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,7 @@ _PAPER_ACTIONS = (
     "process an untested job",
     "process the tested job with the lowest time / weight",
 )
+_NUMBERS = re.compile(r"\[([\d\s.,e-]+),\s*\]")  # a list, which tomli_w gives a line for each
 _RESULTS = "They are numbered from 0, as the columns of the test's `confusion` in the file above."
 _NOTHING_TO_SAVE = (
     "On `never-test`, where testing can save nothing, 1 is never testing and 0 is "
@@ -134,10 +136,12 @@ def _optimum(suite: str, task: Task) -> str:
 def _definition(task: Task) -> str:
     instance = problem_of(task).definition
     model = model_of(instance)
+    text = tomli_w.dumps(model.to_dict(instance))
+    text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
     return (
         f'<details markdown="1"><summary>Its numbers, as a file</summary>\n\n'
         f"[The manual](../{model.noun}s.md#the-file) explains the keys.\n\n"
-        f"```toml\n{tomli_w.dumps(model.to_dict(instance))}```\n\n</details>\n"
+        f"```toml\n{text}```\n\n</details>\n"
     )
 
 

@@ -19,6 +19,7 @@ from baselines.report.published import load_published
 from benchmarks import findings, tune
 from manual import scores, task_pages
 from schedtest_gym import SUITES, Workload
+from schedtest_gym.models import from_dict
 
 ROOT = Path(__file__).parents[1]
 README, DOCS = ROOT / "README.md", ROOT / "docs"
@@ -159,6 +160,9 @@ def test_each_task_has_a_story_and_a_page_that_matches_its_environment():
             env = namespace["env"].unwrapped
             assert len(task.story.split(". ")) == 2 and task.story in page
             assert f"`{env.observation_space}`" in page and f"`{env.action_space}`" in page
+            if not isinstance(task.problem, str):
+                shown = re.search("```toml\n(.*?)```", page, re.DOTALL)[1]
+                assert from_dict(tomllib.loads(shown)) == task.problem
             if isinstance(task.problem, Workload):
                 assert all(f"| {x} | {y} |" in page for x, y in enumerate(env.action_names))
 
