@@ -85,7 +85,9 @@ def test_links_and_make_targets_exist(page):
     if page == README:  # `make docs` checks the links of the other pages
         for path, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)#?([^)"]*)', text):
             assert (ROOT / path).exists()
-            assert not anchor or f"# {anchor.capitalize()}\n" in (ROOT / path).read_text()
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (ROOT / path).read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     for target in re.findall(r"(?:^|`)make (\w+)", text, re.MULTILINE):
         subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
 
