@@ -112,7 +112,7 @@ def labeller(case: Case) -> str:
     """What gives a case's labels, for a reader."""
     if not case.why_unsolved():
         return case.oracle().name
-    return f"best known policy ({case.bracket().best.replace('_', '-')}), with no action values"
+    return f"{case.best_known_name().removeprefix('the ')}, with no action values"
 
 
 def _labels(case: Case, rng: np.random.Generator, situation: States) -> dict[str, np.ndarray]:

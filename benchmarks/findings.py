@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from baselines import FPTAS, LDDP, Myopic, ProcessAll, TestAllProcessLow, clairvoyant_cost
+from manual.scores import table
 from schedtest_gym import Instance, from_distributions, random_instance
 
 INSTANCES = 50_000
@@ -20,9 +21,7 @@ SPREADS = {
 
 
 def show(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for row in (columns, ["---"] * len(columns), *rows):
-        print(f"| {' | '.join(row)} |")
-    print()
+    print(table(columns, rows, names=len(columns)))
 
 
 def lemmas() -> None:

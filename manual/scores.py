@@ -1,6 +1,7 @@
 """The published scores, as Markdown tables."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from statistics import fmean
 
 from baselines.report.published import load_published
@@ -8,6 +9,7 @@ from baselines.report.statistics import stratified_estimate
 from schedtest_gym import SUITES, Task
 
 ABSENT = "–"
+_published = cache(load_published)
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
@@ -18,7 +20,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1)
 
 def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
     """Each agent's score on each seed. The rules, which do not train, are on the track ''."""
-    by_agent = load_published(suite)["scores"][track]
+    by_agent = _published(suite)["scores"][track]
     return {name: each[task.env_id] for name, each in by_agent.items() if task.env_id in each}
 
 
@@ -26,7 +28,7 @@ def of_task(suite: str, task: Task) -> str:
     """Every published score on one task, the best first."""
     found = [
         (fmean(seeds), name, track, seeds)
-        for track in load_published(suite)["scores"]
+        for track in _published(suite)["scores"]
         for name, seeds in scores_of(suite, track, task).items()
     ]
     rows = (
@@ -43,7 +45,7 @@ def of_task(suite: str, task: Task) -> str:
 
 def of_suite(suite: str, track: str) -> str:
     """Each agent's mean score on each task, with a link to the task."""
-    agents, rows = list(load_published(suite)["scores"][track]), []
+    agents, rows = list(_published(suite)["scores"][track]), []
     for name, task in SUITES[suite].items():
         scores = scores_of(suite, track, task)
         means = (f"{fmean(scores[x]):z.3f}" if x in scores else ABSENT for x in agents)
@@ -53,7 +55,7 @@ def of_suite(suite: str, track: str) -> str:
 
 def overall(suite: str) -> str:
     """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
-    scores, ids = load_published(suite)["scores"], [x.env_id for x in SUITES[suite].values()]
+    scores, ids = _published(suite)["scores"], [x.env_id for x in SUITES[suite].values()]
     tracks, rows = ("marginal", "advantage"), []
     for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
         means = (stratified_estimate([scores[track][name][x] for x in ids]) for track in tracks)

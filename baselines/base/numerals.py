@@ -4,9 +4,9 @@ import math
 from decimal import Decimal
 
 
-def cost_form(scale: float) -> str:
-    """A format that shows about six digits of a cost of this size."""
-    return f",.{max(0, 5 - math.floor(math.log10(scale or 1.0)))}f"
+def cost_form(scale: float, count: int = 6) -> str:
+    """A format that shows about `count` digits of a cost, or another figure, of this size."""
+    return f",.{max(0, count - 1 - math.floor(math.log10(scale or 1.0)))}f"
 
 
 def with_error(value: float, stderr: float, form: str) -> str:

@@ -30,7 +30,7 @@ def explain(
         typer.Option(metavar="P", help=f"A run folder, or one of {', '.join(RULES)}."),
     ] = None,
     episodes: Annotated[int | None, options.count("The number of episodes to count.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Fixes the jobs.")] = None,
+    seed: options.Seed = SEED,
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a page with pictures.")
     ] = None,
@@ -42,8 +42,9 @@ def explain(
     sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
     title, problem, agent, name = _subject(source, policy)
     with output.progress_bar("Playing") as progress:
-        choices: dict[str, Any] = {"episodes": episodes, "seed": SEED if seed is None else seed}
-        found = explanation.explain(problem, agent, name=name, progress=progress, **choices)
+        found = explanation.explain(
+            problem, agent, name=name, episodes=episodes, seed=seed, progress=progress
+        )
     if as_json:
         output.show_json({"format_version": FORMAT_VERSION, "source": title, **found.to_dict()})
     else:

@@ -2,13 +2,13 @@
 
 import math
 
-from baselines import Bracketed, Evaluation, Unscored, evaluate
+from baselines import Evaluation, Unscored, evaluate
 from baselines.base.numerals import cost_form, digits, outwards, with_error
 from baselines.cli import output
 from baselines.core.bracket import NEVER_TESTING, Standing
 from baselines.core.estimates import Mean
 from baselines.core.model import Case, Cost
-from baselines.evaluation.result import relative_gap, share_of_saving
+from baselines.evaluation.result import relative_gap, share_of_saving, why_no_score
 
 _BOUND = "clairvoyant"
 TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
@@ -107,7 +107,7 @@ def show_rules(standing: Standing) -> None:
 
 def show_unsolved(name: str, result: Unscored) -> None:
     """Print an agent beside the rules, and against any bound, where no optimum is known."""
-    is_scored = isinstance(result, Bracketed) and not result.is_wide
+    is_scored = why_no_score(result) is None
     if not is_scored:
         output.say(result.note)
     savings = {rule: Mean(*saving) for rule, saving in result.savings.items()}

@@ -1,6 +1,5 @@
 """`schedtest value`."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -99,7 +98,7 @@ def _edge(test: TestValue) -> str:
     low, high = test.stops_paying or (0, 0)
     if not low:
         return "over 0" if high else "any time"
-    return f"over {high:,.{max(0, 2 - math.floor(math.log10(high)))}f}"
+    return f"over {high:{cost_form(high, 3)}}"
 
 
 def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:

@@ -11,7 +11,7 @@ from baselines.core.values import Values
 from baselines.evaluation import methods
 from baselines.evaluation.options import Options
 from baselines.evaluation.players import in_own_env, player_for
-from baselines.evaluation.result import Bracketed, Evaluation, Unscored
+from baselines.evaluation.result import Evaluation, why_no_score
 from baselines.models import ProblemSource, case_of, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -59,8 +59,8 @@ def evaluate(
     """
     options = Options(deterministic, oracle, method, max_states, episodes, seed, progress, bracket)
     result = evaluate_with(options, policy, instance, observation=observation)
-    if isinstance(result, Unscored) and (not isinstance(result, Bracketed) or result.is_wide):
-        warnings.warn(result.note, stacklevel=2)
+    if note := why_no_score(result):
+        warnings.warn(note, stacklevel=2)
     return result
 
 

@@ -231,3 +231,10 @@ class Bracketed(Unscored):
         """Every figure, ready for JSON: what is undefined is None."""
         figures = super().to_dict() | {"bounds": list(self.bounds)}
         return {key: x for key, x in figures.items() if key not in ("estimate", "score_error")}
+
+
+def why_no_score(result: Evaluation) -> str | None:
+    """The result's note, if it has no score or one that means little."""
+    if isinstance(result, Unscored) and (not isinstance(result, Bracketed) or result.is_wide):
+        return result.note
+    return None

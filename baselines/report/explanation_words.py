@@ -6,7 +6,7 @@ from typing import NamedTuple
 from baselines.base.numerals import cost_form, digits, with_error
 from baselines.core.bracket import NEVER_TESTING
 from baselines.core.estimates import Mean
-from baselines.evaluation.result import Bracketed, Unscored
+from baselines.evaluation.result import Bracketed, Unscored, why_no_score
 from baselines.explanation import Explanation
 
 MOST_GROUPS = 20
@@ -31,8 +31,8 @@ def summary(explanation: Explanation) -> str:
         text += f", which is {with_error(abs(saving), error, form)} {side} than never testing."
     else:
         text += f", against {result.process_all:{form}} for never testing."
-    if isinstance(result, Unscored) and (not isinstance(result, Bracketed) or result.is_wide):
-        return f"{text} {result.note}"
+    if note := why_no_score(result):
+        return f"{text} {note}"
     if math.isnan(result.score):
         return f"{text} Testing can save nothing here."
     against = ", against a lower bound on the optimum" * isinstance(result, Bracketed)
@@ -54,7 +54,7 @@ def _times(groups: list[tuple[str, Mean, Mean]]) -> list[list[str]]:
         if math.isnan(most := max(each.value for each in means)):
             rows.append([name, "-", "-"])
         else:
-            form = f",.{max(0, 3 - math.floor(math.log10(most or 1.0)))}f"
+            form = cost_form(most, 4)
             rows.append([name, *(f"{x.value:{form}} ± {x.stderr:{form}}" for x in means)])
     return rows
 

@@ -10,7 +10,8 @@ import matplotlib
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from schedtest_gym.envs.fonts import choose_fonts, legible
+from schedtest_gym.envs.fonts import brief as brief
+from schedtest_gym.envs.fonts import choose_fonts
 
 Arguments = ParamSpec("Arguments")
 
@@ -37,12 +38,6 @@ def look(index: int) -> dict[str, Any]:
     later = to_hex(hsv_to_rgb(hue, 0.85, 0.45 + 0.3 * (index % 2)))
     colour = PALETTE[index] if index < len(PALETTE) else later
     return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
-
-
-def brief(name: str, most: int = 22) -> str:
-    """A name that fits a picture, with its middle left out if need be."""
-    name = legible(name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.timeline import Knowledge, Timeline
-from schedtest_gym.envs.fonts import legible
+from schedtest_gym.envs.fonts import brief
 from schedtest_gym.paper.state import Activity
 
 COLOURS = {
@@ -45,17 +45,12 @@ def timeline_legend(timelines: Sequence[Timeline]) -> list[Patch | Line2D]:
         has_arrivals |= bool(each.jobs.arrival.any())
     arrival = Line2D([], [], color=INK, marker="^", markersize=4, linewidth=0, label="arrival")
     jobs = [Patch(color=SHADES[each], label=_WORDS[each]) for each in sorted(shown)]
-    names = [f"test: {_brief(name, 12)}" for name in timelines[0].tests]
+    names = [f"test: {brief(name, 12)}" for name in timelines[0].tests]
     if len(names) > len(TEST_COLOURS):
         names[len(TEST_COLOURS) - 1 :] = ["other tests"]
     labels = ["test"] if len(names) == 1 else names
     tests = [Patch(color=x, label=label) for x, label in zip(TEST_COLOURS, labels, strict=False)]
     return [*tests, *jobs, *[arrival] * has_arrivals]
-
-
-def _brief(name: str, most: int) -> str:
-    name = " ".join(legible(name).split())
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def _draw_bars(
@@ -85,13 +80,14 @@ def _frame_lanes(axes: Axes, labels: Sequence[str], end: float) -> None:
 
 def draw_gantt(axes: Axes, schedules: Sequence[tuple[str, Sequence[Activity]]]) -> None:
     """Draw one labelled row for each schedule. A heavier job has a taller bar."""
-    drawn = [(row, each) for row, (_, schedule) in enumerate(schedules) for each in schedule]
-    figures = [(row + 0.4, each.weight or 0, each.start, each.end) for row, each in drawn]
-    table = np.array(figures).reshape(-1, 4)
-    heaviest, end = table[:, 1].max(initial=0) or 1.0, table[:, 3].max(initial=0) or 1.0
+    drawn = [each for _, schedule in schedules for each in schedule]
+    heaviest = max((each.weight or 0 for each in drawn), default=0) or 1.0
+    end = max((each.end for each in drawn), default=0) or 1.0
     for row, (_, schedule) in enumerate(schedules):
-        own, colours = table[table[:, 0] == row + 0.4], [COLOURS[x.action] for x in schedule]
-        _draw_bars(axes, own[:, 2:], own[:, 0], own[:, 1] / heaviest, colours, end)
+        spans = np.reshape([(each.start, each.end) for each in schedule], (-1, 2))
+        weights = np.array([each.weight or 0 for each in schedule]) / heaviest
+        colours = [COLOURS[each.action] for each in schedule]
+        _draw_bars(axes, spans, np.full(len(spans), row + 0.4), weights, colours, end)
     _frame_lanes(axes, [label for label, _ in schedules], end)
     axes.set_xlabel("time")
 
@@ -102,7 +98,7 @@ def _groups_per_lane(timeline: Timeline) -> int:
 
 def lane_names(timeline: Timeline) -> list[str]:
     """One for each group; or where the groups are many, for each run of them."""
-    names = [_brief(name, 18) for name in timeline.groups]
+    names = [brief(name, 18) for name in timeline.groups]
     if (size := _groups_per_lane(timeline)) > 1:
         return [f"{name} …" for name in names[::size]]
     return names if len(names) > 1 else ["server"]

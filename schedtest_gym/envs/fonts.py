@@ -19,6 +19,12 @@ def legible(name: str) -> str:
     return name.translate(str.maketrans(codes))
 
 
+def brief(name: str, most: int = 22) -> str:
+    """A name that fits a picture, with its middle left out if need be."""
+    name = legible(name)
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+
+
 def choose_fonts(figure: Figure) -> None:
     """Give each text of a finished figure the fonts that its characters need."""
     for text in figure.findobj(Text):
