@@ -6,7 +6,7 @@ from pathlib import Path
 
 from baselines.report.page import write_report
 from baselines.report.published import as_published
-from manual.scores import overall
+from manual.scores import best_rules, overall
 from manual.task_pages import DOCS, RUNS
 from schedtest_gym.base.storage import write_json
 
@@ -20,6 +20,7 @@ def main(folder: str, suite: str = "paper") -> None:
     shutil.copyfile(Path(folder, "results.csv"), DOCS / f"{RUNS[suite]}.csv")
     shutil.copyfile(Path(folder, "overview.png"), DOCS / f"{RUNS[suite]}.png")
     print(overall(suite))
+    print(f"Taking the best rule for each task gives {best_rules(suite):.3f}.")
 
 
 if __name__ == "__main__":

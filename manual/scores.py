@@ -61,3 +61,9 @@ def overall(suite: str) -> str:
         means = (stratified_estimate([scores[track][name][x] for x in ids]) for track in tracks)
         rows.append([name, *(f"{x.value:.3f} ({x.low:.3f} to {x.high:.3f})" for x in means)])
     return table(["Agent", "Marginal reward", "Advantage reward"], rows)
+
+
+def best_rules(suite: str) -> float:
+    """The interquartile mean of the best score that a policy with no training has on each task."""
+    best = [max(scores_of(suite, "", task).values()) for task in SUITES[suite].values()]
+    return stratified_estimate(best).value

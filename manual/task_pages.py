@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from baselines import Lagrangian
+from baselines.base.numerals import cost_form, outwards
 from baselines.core.model import Case
 from baselines.core.regret import SEED
 from baselines.core.rollouts import record
@@ -87,7 +88,8 @@ def index() -> str:
     """The page of all tasks, with every published mean score."""
     text = (
         "# All tasks\n\nEach task tests one skill. A score is 0 for never testing "
-        "and 1 for the optimum, and each one here is the mean over the seeds. "
+        "and 1 for the optimum, or for a lower bound on it where a task is too large to solve. "
+        "Each score here is the mean over the seeds. "
         f"{_NOTHING_TO_SAVE} [Results](../results.md) says how they were made.\n"
     )
     for suite, tasks in SUITES.items():
@@ -129,8 +131,8 @@ def _optimum(suite: str, task: Task) -> str:
     mean = ", on average over the scored set" * problem_of(task).is_family
     if upper - lower < 1e-6 * upper:
         return f"{upper:,.7g}{mean}"
-    form = ",.0f" if lower > 1e4 else ".6g"
-    return f"[Between](../bracket.md) {lower:{form}} (proven) and {upper:{form}} (sampled){mean}"
+    least, most = outwards(lower, upper, cost_form(upper))
+    return f"[Between](../bracket.md) {least} (proven) and {most} (sampled){mean}"
 
 
 def _definition(task: Task) -> str:

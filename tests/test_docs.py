@@ -16,6 +16,7 @@ from statistics import fmean
 import pytest
 
 from baselines.report.published import load_published
+from baselines.report.statistics import stratified_estimate
 from benchmarks import findings, tune
 from manual import scores, task_pages
 from schedtest_gym import SUITES, Workload
@@ -130,6 +131,9 @@ def test_the_published_scores_are_those_of_the_published_runs(suite):
         assert len(seeds) == (3 if track else 1)
         assert f"| {agent} | {track or '–'} | {fmean(seeds):z.3f} |" in pages[name]
         assert re.search(rf"\({name}\.md\).* {fmean(seeds):z.3f} ", index)
+    if suite == "workloads":
+        best = stratified_estimate([[best_mean(runs, name, [""])] for name in pages]).value
+        assert scores.best_rules(suite) == best and f"for each task gives {best:.3f}." in page
     if suite in ("paper", "workloads"):
         tracks = ("marginal", "advantage")[: 1 if suite == "paper" else 2]
         best = {name: best_mean(runs, name, tracks) for name in pages}
