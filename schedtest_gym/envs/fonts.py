@@ -54,6 +54,10 @@ def _characters(path: str) -> Container[int]:
     return frozenset(font_manager.get_font(path).get_charmap())
 
 
+def _weight(weight: str | int) -> int:
+    return font_manager.weight_dict[weight] if isinstance(weight, str) else weight
+
+
 @cache
 def _families() -> dict[str, str]:
     """The file of each upright font, with those that were installed after matplotlib looked."""
@@ -61,7 +65,9 @@ def _families() -> dict[str, str]:
     for path in set(font_manager.findSystemFonts()) - {each.fname for each in manager.ttflist}:
         with suppress(OSError, RuntimeError, NotImplementedError):  # such as a bitmap font
             manager.addfont(path)
-    upright = (x for x in manager.ttflist if x.style == "normal" and "bold" not in x.fname.lower())
+    upright = [each for each in manager.ttflist if each.style == "normal"]
+    # Of a family's files the last is kept, and it must be the regular one that text is drawn in.
+    upright.sort(key=lambda each: -abs(_weight(each.weight) - _weight("regular")))
     return {
         each.name: each.fname
         for each in sorted(upright, key=lambda each: ("Sans" not in each.name, each.name))
