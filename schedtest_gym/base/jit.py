@@ -46,7 +46,8 @@ def _tuning() -> Any:
         tried = ".".join(map(str, _NEWEST_TRIED))
         warnings.warn(
             f"schedtest-gym cannot tune numba {numba.__version__} ({error!r}), so it is several "
-            f"times slower. Upgrade schedtest-gym, or use numba {tried}.",
+            "times slower, and compiles at each start. Upgrade schedtest-gym, or use numba "
+            f"{tried}.",
             stacklevel=1,
         )
         return None
@@ -68,10 +69,7 @@ def kernel(function: Function) -> Function:
     if tuning := _tuning():
         compiled = tuning.kernel(function, partial(_await_helper, function))
     else:
-        function.__qualname__ += "_plain"
-        compiled = numba.njit(function, error_model="numpy")
-        with suppress(RuntimeError, AttributeError):
-            compiled.enable_caching()
+        compiled = numba.njit(function, error_model="numpy")  # its own cache can load stale code
     return cast(Function, _refuse_to_interpret if compiled is function else compiled)
 
 

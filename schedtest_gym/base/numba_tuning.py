@@ -16,6 +16,7 @@ from numba.core import types
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
+from numba.core.sigutils import normalize_signature
 
 from schedtest_gym.base.by_reference import Reference
 
@@ -125,15 +126,19 @@ class _ForgivingCache(FunctionCache):
 
     before_loading: Callable[[], None]
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         self.before_loading()
         try:
-            return super().load_overload(*arguments)
+            loaded = super().load_overload(signature, context)
         except Exception as error:  # unpickling a damaged file may raise anything
             self._warn("read", error)
             with suppress(OSError):
                 self.flush()
             return None
+        # Numba writes its index before its data, and reuses the numbers of its files. So after a
+        # failed write, the index may name the code for other types of argument.
+        is_stale = loaded and tuple(loaded.signature.args) != normalize_signature(signature)[0]
+        return None if is_stale else loaded
 
     def save_overload(self, *arguments: Any) -> None:
         try:

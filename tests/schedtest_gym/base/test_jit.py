@@ -104,3 +104,14 @@ def test_a_later_numba_that_still_has_them_is_tuned(python):
         "print(first(4))", "numba.version_info = numba.version_info._replace(short=(9, 0))"
     )
     assert (done.stdout, done.stderr) == ("0.25\n", "")
+
+
+def test_an_index_that_names_the_code_of_other_types_is_not_trusted(python, tmp_path):
+    """The index is lost, and then a new one is written but its data is not."""
+    python("first(2)")
+    for index in (tmp_path / "cache").rglob("*.nbi"):
+        index.write_bytes(b"damaged")
+    failing = "from numba.core.caching import IndexDataCacheFile as F; F._save_data = None"
+    assert python("print(first(0.5))", failing).stdout == "2.0\n"
+    assert python("print(first(0.5))").stdout == "2.0\n"
+    assert python("print(first(0.5), len(first.stats.cache_hits))").stdout == "2.0 1\n"
