@@ -22,6 +22,7 @@ from schedtest_gym.records import TABLE_SUFFIXES, read_records
 from schedtest_gym.records.labels import label
 
 DEFAULT_JOBS = 20
+_ARRIVING = ("arrivals", "arrival_rate", "arrival_group")
 
 
 def _option(flag: str, metavar: str | None, text: str, panel: str = "Job records") -> Any:
@@ -152,7 +153,7 @@ class Source:
             found, changes = self._from_instance()
         if self.test is not None and "tests" not in changes:
             raise InputError("--test goes with --test-time, for a workload's file. Leave it out.")
-        if self._given("arrivals", "arrival_rate", "arrival_group"):
+        if self._given(*_ARRIVING):
             found = Workload.of(found) if isinstance(found, Instance) else found
             changes["arrivals"] = changed_arrivals(
                 found, self.arrivals, self.arrival_rate, self._arrival_group(found), self._shares
@@ -237,9 +238,14 @@ class Source:
             note(f"Scheduling {DEFAULT_JOBS} jobs drawn from the records; --jobs changes that.")
         jobs, shortens = DEFAULT_JOBS if self.jobs is None else self.jobs, self.test_counts_as_work
         if self.group is None or self.test_time is None:
-            return records.to_instance(
-                jobs, self.test_time, bins=self.bins, test_counts_as_work=shortens
-            )
+            has_arrivals = bool(self._given(*_ARRIVING))
+            if self.bins and self.save_instance and not has_arrivals:
+                note(
+                    "The saved bins lack the spread of their times, which drives a queue. To add "
+                    "arrivals, read the records again."
+                )
+            options: dict[str, Any] = {"test_counts_as_work": shortens, "keep_spread": has_arrivals}
+            return records.to_instance(jobs, self.test_time, bins=self.bins, **options)
         workload = records.to_workload(jobs, self.test_time, bins=self.bins)
         shares = ", ".join(f"{group.jobs:,} {group.name}" for group in workload.groups)
         note(f"The groups share the jobs as they share the rows: {shares}.")

@@ -6,6 +6,8 @@ import numpy as np
 
 from schedtest_gym.base.types import Floats, Ints
 
+_RANGE_RATIO = 1.125
+
 
 class Outcomes(NamedTuple):
     """Kinds of job, in columns."""
@@ -64,6 +66,22 @@ def condense(outcomes: Outcomes) -> Outcomes:
         means = [np.bincount(group, share * x)[kept] / size[kept] for x in (time, test_time)]
         halves.append((kept, means[0], weights[kept], means[1], size[kept]))
     return merge(Outcomes(*map(np.concatenate, zip(*halves, strict=True))))
+
+
+def condense_with_spread(outcomes: Outcomes) -> Outcomes:
+    """As `condense`, for each narrow range of a group's times, since their spread drives a queue.
+
+    A group's E[T²] falls by less than 0.5%.
+    """
+    group, time, rows = outcomes.group, outcomes.time, outcomes.rows
+    sizes = np.maximum(np.bincount(group, rows), 1)
+    typical = np.sqrt(np.bincount(group, rows * time**2) / sizes)[group]
+    # The ranges are of equal width up to a tenth of the typical time, and then grow with the time.
+    scaled = time / np.where(typical, typical / 10, 1)
+    ranges = (np.log1p(scaled) / np.log(_RANGE_RATIO)).astype(np.int64)
+    pairs, parts = np.unique(np.column_stack([group, ranges]), axis=0, return_inverse=True)
+    condensed = condense(outcomes._replace(group=parts.ravel()))
+    return merge(condensed._replace(group=pairs[condensed.group, 0]))
 
 
 def _changes(*columns: Floats | Ints) -> Ints:

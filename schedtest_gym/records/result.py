@@ -8,7 +8,13 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
-from schedtest_gym.records.outcomes import Outcomes, condense, kinds, ratio_bins
+from schedtest_gym.records.outcomes import (
+    Outcomes,
+    condense,
+    condense_with_spread,
+    kinds,
+    ratio_bins,
+)
 from schedtest_gym.records.shares import jobs_of_groups
 from schedtest_gym.records.table import Problem
 from schedtest_gym.workload.conversion import workload_arguments
@@ -44,6 +50,7 @@ class Records:
         *,
         bins: int | None = None,
         test_counts_as_work: bool = False,
+        keep_spread: bool = False,
     ) -> Instance:
         """The instance in which each job is a row drawn at random, whatever its group.
 
@@ -53,6 +60,8 @@ class Records:
             bins: Group the rows, or their classes, into at most this many classes by ratio.
                 A test then reveals the bin. E[T], E[W] and E[TW] are kept.
             test_counts_as_work: Whether a test shortens its job by the time that it took.
+            keep_spread: Whether each bin also keeps the spread of its times. That changes no cost
+                of an instance, but it is needed if jobs are to arrive in a workload made from it.
         """
         if self._has_test_times == (test_time is not None):
             raise InputError("Give one test time: either --test-time or --test-time-column.")
@@ -75,7 +84,7 @@ class Records:
             if names is None or results > bins:
                 outcomes = outcomes._replace(group=ratio_bins(outcomes, left, bins))
                 names = [f"bin {number + 1}" for number in range(bins)]
-            outcomes = condense(outcomes)
+            outcomes = condense_with_spread(outcomes) if keep_spread else condense(outcomes)
             if test_counts_as_work:  # a mean of times equal to the test time may round below it
                 outcomes = outcomes._replace(time=np.maximum(outcomes.time, test_time or 0.0))
         elif results > MAX_RESULTS or len(outcomes.time) > MAX_OUTCOMES:
@@ -98,7 +107,8 @@ class Records:
         """The workload in which each job is a row drawn at random from its group.
 
         The groups share the `jobs` as they share the rows, to the nearest job, and have names like
-        `ward=east`. It warns if that rounding matters. `bins` are made within each group.
+        `ward=east`. It warns if that rounding matters. `bins` are made within each group, and
+        keep the spread of their times.
         """
         if self._has_test_times:
             raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
@@ -106,6 +116,6 @@ class Records:
         jobs, instances = checks.whole("jobs", jobs, most=MAX_JOBS), []
         for outcomes in groups.values():
             own = replace(self, rows=int(outcomes.rows.sum()), _outcomes=outcomes)
-            instances.append(own.to_instance(1, test_time, bins=bins))
+            instances.append(own.to_instance(1, test_time, bins=bins, keep_spread=True))
         parts = zip(jobs_of_groups(jobs, list(groups.values())), instances, strict=True)
         return Workload(**workload_arguments(dict(zip(groups, parts, strict=True))))

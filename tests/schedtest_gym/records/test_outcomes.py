@@ -1,5 +1,6 @@
 from statistics import fmean
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -71,3 +72,19 @@ def test_too_many_results_are_refused_with_an_offer_of_bins(read):
 def test_bins_do_not_hide_a_job_shorter_than_its_test(read):
     with pytest.raises(InputError, match="1 of the rows"):
         read("t\n1\n9").to_instance(2, 2, bins=1, test_counts_as_work=True)
+
+
+@seeded
+@given(st.integers(0, 2**32), st.integers(1, 6))
+def test_a_workloads_bins_keep_the_second_moment_of_the_times(seed, bins):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {"t": rng.lognormal(0, 3 * rng.random(), 500), "w": rng.integers(1, 4, 500)}
+    )
+    workload = read_records(frame, time="t", weight="w").to_workload(1, 1, bins=bins)
+    times, weights, probs = map(
+        np.array, (workload.times, workload.weights, workload.groups[0].probs)
+    )
+    assert probs @ (times * weights) == pytest.approx((frame.t * frame.w).mean())
+    assert probs @ times**2 == pytest.approx((frame.t**2).mean(), rel=0.005)
+    assert len(workload.dossiers) <= bins + 1
