@@ -8,7 +8,7 @@ from baselines.base.packages import require
 
 if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `__getattr__`
     from baselines.agents.callback import RegretCallback
-    from baselines.agents.row_policies import ROW_POLICIES
+    from baselines.agents.row_policies import ROW_POLICIES, RowDQN
     from baselines.agents.run_folder import load_run, save_run
     from baselines.agents.training import Training, TrainingInterrupted, resume, train
     from baselines.agents.vec_env import SchedTestVecEnv
@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `
 _HOMES = {
     "ROW_POLICIES": "row_policies",
     "RegretCallback": "callback",
+    "RowDQN": "row_policies",
     "SchedTestVecEnv": "vec_env",
     "Training": "training",
     "TrainingInterrupted": "training",
@@ -28,6 +29,7 @@ _HOMES = {
 __all__ = [
     "ROW_POLICIES",
     "RegretCallback",
+    "RowDQN",
     "SchedTestVecEnv",
     "Settings",
     "Training",

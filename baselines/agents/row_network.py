@@ -1,6 +1,9 @@
 """A network that scores each row of `options` with shared weights, so that it fits any workload."""
 
+from collections.abc import Callable
+
 import torch
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
 from schedtest_gym import OPTION_COLUMNS
@@ -10,20 +13,34 @@ ILLEGAL = -1e8
 
 
 class RowNetwork(nn.Module):
-    """Two layers for each legal row; their maximum over the rows; and a third layer on both."""
+    """Two layers for each legal row; their maximum over the rows; and a third layer on both.
 
-    def __init__(self, first: int = 64, second: int = 64) -> None:
+    Args:
+        activation: Makes the module that follows each layer.
+        extractor: If given, each legal row passes through it first.
+    """
+
+    def __init__(
+        self,
+        first: int = 64,
+        second: int = 64,
+        activation: Callable[[], nn.Module] = nn.ReLU,
+        extractor: BaseFeaturesExtractor | None = None,
+    ) -> None:
         super().__init__()
-        self.first, self.second = nn.Linear(len(OPTION_COLUMNS), first), nn.Linear(first, second)
+        self.extractor, self.activation = extractor or nn.Identity(), activation()
+        width = extractor.features_dim if extractor else len(OPTION_COLUMNS)
+        self.first, self.second = nn.Linear(width, first), nn.Linear(first, second)
         self.third, self.context = nn.Linear(second, second), nn.Linear(second, second, bias=False)
         self.score = nn.Linear(second, 1, bias=False)
 
     def of_rows(self, rows: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
         """A score for each legal row, and a summary of each state, which has `counts` of them."""
-        hidden = self.second(self.first(rows).relu()).relu()
+        hidden = self.activation(self.first(self.extractor(rows)))
+        hidden = self.activation(self.second(hidden))
         pooled = torch.segment_reduce(hidden, "max", lengths=counts, unsafe=True, initial=0.0)
         context = self.context(pooled).repeat_interleave(counts, dim=0)
-        return self.score((self.third(hidden) + context).relu())[:, 0], pooled
+        return self.score(self.activation(self.third(hidden) + context))[:, 0], pooled
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """A score for each action of each observation, and a summary of each observation."""

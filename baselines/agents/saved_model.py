@@ -8,6 +8,7 @@ from sb3_contrib import ARS, QRDQN, TRPO
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from baselines.agents.recipes import ALGORITHM_CLASSES
+from baselines.agents.row_policies import DQNRowPolicy, RowDQN
 from schedtest_gym import InputError
 
 _CLASSES: dict[str, Any] = ALGORITHM_CLASSES | {"qr-dqn": QRDQN, "ars": ARS, "trpo": TRPO}
@@ -39,7 +40,8 @@ def load_model(path: Path) -> tuple[str, Any]:
         data: Any = load_from_zip_file(io.BytesIO(content), device="cpu")[0]
         marks = {*data, *(kind.__name__ for kind in data["policy_class"].__mro__)}
         if algo := next((algo for mark, algo in _MARKS.items() if mark in marks), None):
-            return algo, _CLASSES[algo].load(io.BytesIO(content), device="cpu")
+            kind = RowDQN if DQNRowPolicy.__name__ in marks else _CLASSES[algo]
+            return algo, kind.load(io.BytesIO(content), device="cpu")
     except ImportError as error:
         raise InputError(
             f"{path} needs code that is not here ({error}). Install it, or run in its folder."

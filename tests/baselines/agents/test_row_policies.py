@@ -7,7 +7,9 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from baselines import Bracketed, Index, Predictor, RecordRegret, agents, evaluate, evaluate_family
 from schedtest_gym import OPTION_COLUMNS, InputError, WorkloadFamily, random_workload
@@ -111,3 +113,75 @@ def test_a_recurrent_network_is_refused():
 def test_a_version_1_run_on_a_family_of_workloads_opens():
     saved = agents.load_run(Path(__file__).parents[2] / "stored/workload-family-run-v1")
     assert evaluate(saved.model, saved.problem).cost == pytest.approx(102.64649, rel=1e-3)
+
+
+class Narrow(BaseFeaturesExtractor):
+    def __init__(self, space, width):
+        super().__init__(space, width)
+        self.layer = torch.nn.Linear(space.shape[0], width)
+
+    def forward(self, rows):
+        return self.layer(rows)
+
+
+OWN_LAYERS = {
+    "activation": {"activation_fn": torch.nn.Tanh},
+    "extractor": {"features_extractor_class": Narrow, "features_extractor_kwargs": {"width": 5}},
+}
+
+
+def row_model(algo, **layers):
+    envs = agents.SchedTestVecEnv("two-wards", 4, observation="options", reward_scale=0.01)
+    steps = {"n_steps": 16} if algo is PPO else {"learning_starts": 0, "buffer_size": 500}
+    policy = agents.ROW_POLICIES[algo.__name__.lower()]
+    return algo(policy, envs, policy_kwargs=layers, seed=0, **steps)
+
+
+def outputs(model):
+    rows = torch.tensor(agents.SchedTestVecEnv("two-wards", observation="options").reset())
+    return (model.q_net(rows) if hasattr(model, "q_net") else model.policy(rows)[1]).detach()
+
+
+@pytest.mark.parametrize("layers", OWN_LAYERS)
+@pytest.mark.parametrize("algo", [PPO, DQN])
+def test_a_users_own_layers_are_used_trained_and_saved(algo, layers, tmp_path):
+    model, kind = row_model(algo, **OWN_LAYERS[layers]), Narrow if layers == "extractor" else None
+    used = next(x for x in model.policy.modules() if isinstance(x, kind or torch.nn.Tanh))
+    before, calls = [each.clone() for each in used.parameters()], []
+    hook = used.register_forward_hook(lambda *_: calls.append(1))
+    model.learn(64)
+    hook.remove()
+    assert calls and not any(map(torch.equal, before, used.parameters()))
+    model.save(tmp_path / "model.zip")
+    assert torch.equal(outputs(algo.load(tmp_path / "model.zip")), outputs(model))
+
+
+@pytest.mark.parametrize("layers", OWN_LAYERS)
+@pytest.mark.parametrize("algo", [PPO, DQN])
+def test_a_model_that_was_saved_while_they_were_ignored_acts_as_it_did(algo, layers, tmp_path):
+    model = row_model(algo).learn(64)
+    model.policy_kwargs = OWN_LAYERS[layers]
+    model.save(tmp_path / "model.zip")
+    assert torch.equal(outputs(algo.load(tmp_path / "model.zip")), outputs(model))
+
+
+def test_a_row_dqn_has_a_loss_of_the_size_of_its_rewards():
+    assert row_model(DQN).learn(64).logger.name_to_value["train/loss"] < 100
+
+
+@pytest.mark.parametrize("other", ["rush-hour", "second-opinion"])
+def test_a_row_dqn_explores_among_the_actions_of_another_workload(other, tmp_path):
+    training = agents.train("two-wards", algo="dqn", steps=1, observation="options")
+    agents.save_run(training, tmp_path / "run")
+    envs = gym.make_vec("SchedTestWorkload-v0", 500, workload=other, observation="options")
+    seen = envs.reset(seed=0)[0]
+    for model in training.model, agents.load_run(tmp_path / "run").model:
+        model.exploration_rate = 1.0
+        assert set(model.predict(seen)[0]) == set(range(envs.single_action_space.n))
+        assert model.predict(seen[0])[0].shape == ()
+    stock = DQN.load(tmp_path / "run/model.zip", exploration_rate=1.0)
+    if other == "rush-hour":
+        with pytest.raises(InputError, match="RowDQN"):
+            stock.predict(seen)
+    else:
+        envs.step(stock.predict(seen)[0])
