@@ -17,7 +17,7 @@ from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import check_writable, staged
-from schedtest_gym.core.batches import Episodes, States
+from schedtest_gym.core.batches import Episodes, States, seeds_from
 from schedtest_gym.models import engine_of, env_arguments
 
 FORMAT_VERSION = 1
@@ -85,7 +85,8 @@ def export_minari(
         )
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
-            for played in player.record(case.instance, count, seed + first):
+            seeds = seeds_from(seed + first, count)
+            for played in player.record(case.instance, seeds, seed + first):
                 storage.update_episodes(_episodes(played, label, layout.kind, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():

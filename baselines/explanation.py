@@ -1,15 +1,17 @@
 """What a policy does on one problem: whom it tests, when, and who gains by it."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.core.estimates import Mean
-from baselines.core.regret import SEED, default_episodes
-from baselines.core.rollouts import record, timelines
+from baselines.core.means import Mean
+from baselines.core.regret import default_episodes
+from baselines.core.rollouts import record_seeds, timelines
+from baselines.core.sampling import SEED, Design, choose_seeds, first_episode_seed
 from baselines.core.tally import Tally
 from baselines.evaluation.methods import on_case
 from baselines.evaluation.options import Options
@@ -24,6 +26,10 @@ from schedtest_gym.core.timeline import Timeline
 
 MAX_JOBS, MAX_EPISODES = 100_000, 10_000_000
 _LISTED, _MOST_BARS, _LEAST_DECISIONS = 10, 25, 30
+_TOO_FEW = (
+    "Some jobs or scenarios come too rarely for these episodes to show. So the times and shares "
+    "may be further off than their errors say. Play more episodes."
+)
 
 
 class GroupFigures(NamedTuple):
@@ -111,8 +117,8 @@ def explain(
         policy: Anything that `evaluate` takes. By default it is the optimal policy, or for a
             workload that is too large to solve, the best known one.
         name: What to call it.
-        episodes, seed: Episode i has the jobs of `reset(seed=seed + i)`. By default the episodes
-            have 500,000 jobs between them, but they are at least 32 and at most 10,000.
+        episodes, seed: As for `evaluate`. By default the episodes have 500,000 jobs between them,
+            but they are at least 32 and at most 10,000.
     """
     problem = problem_of(source)
     if problem.is_family:
@@ -125,25 +131,31 @@ def explain(
         raise TooLargeError(f"At most {MAX_JOBS:,} jobs can be explained. Use fewer, with --jobs.")
     episodes = default_episodes(instance.jobs) if episodes is None else episodes
     episodes = checks.whole("episodes", episodes, 2, MAX_EPISODES)
-    seed = checks.whole("seed", seed, 0, 2**62)
+    seed = first_episode_seed(checks.whole("seed", seed, 0, 2**62))
     if policy is None:
         policy, name = case.best_known(progress), name or case.best_known_name()
     player = player_for(policy, [instance], problem.layout(), own_env=True)
     never = case.rules["process-all"](instance)
-    own, plain, firsts = Tally(case.engine), Tally(case.engine), []
+    result = on_case(player, case, Options(own_env=True, progress=progress))
+    design = Design(case.engine, choose_seeds(case.engine, seed, episodes), result.bounds[0])
+    own, plain, firsts = Tally(design), Tally(design), []
     for tally, batches in (
-        (plain, record(never, episodes, seed)),
-        (own, player.record(instance, episodes, seed)),
+        (plain, record_seeds(never, design.seeds, seed)),
+        (own, player.record(instance, design.seeds, seed)),
     ):
         for batch in batches:
             if not tally.episodes:
                 firsts.append(batch)
             tally.add(batch)
-            progress(plain.episodes + own.episodes, 2 * episodes)
+            progress(plain.episodes + own.episodes, 2 * len(design))
+    if missed := result.missed.in_words():
+        warnings.warn(missed, stacklevel=2)
+    if any(design.missed):
+        warnings.warn(_TOO_FEW, stacklevel=2)
     return Explanation(
         name or _name_of(policy[0] if isinstance(policy, tuple) else policy),
-        on_case(player, case, Options(own_env=True, progress=progress)),
-        episodes,
+        result,
+        len(design),
         _groups(own, plain),
         dict(zip(("testing", "processing", "idling"), own.server.means(), strict=True)),
         _habits(own, case.engine.choice_names),
@@ -168,7 +180,7 @@ def typical_timelines(plain: Episodes, own: Episodes) -> tuple[Timeline, Timelin
     distances = (abs(costs - costs.mean(axis=1, keepdims=True)) / spreads).sum(axis=0)
     index = int(np.lexsort([distances, abs(costs[1]) <= 1e-9 * costs[0]])[0])
     first, second = (
-        next(ended for _, ended in timelines(each.part(slice(index, index + 1))) if ended)
+        next(ended for *_, ended in timelines(each.part(slice(index, index + 1))) if ended)
         for each in (plain, own)
     )
     return first, second
@@ -191,7 +203,7 @@ def _habits(tally: Tally, names: tuple[str, ...]) -> list[Habit]:
 
 def _rate(tally: Tally, low: float, high: float, counts: Floats) -> TestingRate:
     shares = (counts[1:] / (counts.sum() or 1)).tolist()
-    return TestingRate(low, high, int(counts.sum()), dict(zip(tally.tested, shares, strict=True)))
+    return TestingRate(low, high, round(counts.sum()), dict(zip(tally.tested, shares, strict=True)))
 
 
 def _by_time(tally: Tally) -> list[TestingRate]:

@@ -37,9 +37,9 @@ class _ForAnyModel(StoppingPolicy):
         """An action for each state of a batch."""
         return self._other_form.decide(situation) if self._other_form else super().decide(situation)
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The cost J. It is exact, except for the myopic rule on a very large instance."""
-        return self._other_form.expected_cost() if self._other_form else super().expected_cost()
+        return self._other_form.expected_cost() if self._other_form else super()._own_cost()
 
 
 class Myopic(_ForAnyModel, PaperMyopic):

@@ -4,8 +4,6 @@ from typing import Any
 
 from baselines.base.progress import Progress, silent
 from baselines.core.model import Case, OneCase, Problem
-from baselines.core.policy import Policy
-from baselines.core.regret import measure
 from baselines.paper.family import FamilyProblem, family_from_dict
 from baselines.paper.model import PaperCase
 from baselines.workload import family as workload_families
@@ -78,11 +76,3 @@ def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:
     For a workload it is the `Sweep`.
     """
     return case_of(resolve_any(instance)).oracle(progress)
-
-
-def _measure_cost(policy: Policy) -> float:
-    oracle = case_of(policy.instance).oracle()
-    return oracle.optimal + measure(policy, oracle).total
-
-
-Policy._measure_cost = _measure_cost

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from baselines import FPTAS, Bracketed, Lagrangian, Sweep, agents, evaluate
-from baselines.core.estimates import Estimates, Mean
-from baselines.core.regret import SEED
+from baselines.core.estimates import Estimates
+from baselines.core.means import Mean
+from baselines.core.sampling import SEED
 from baselines.evaluation.players import player_for
 from baselines.models import problem_of
 from baselines.workload.ranks import count_states
 from schedtest_gym import LARGE_TASKS, PRESETS, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
+from schedtest_gym.core.batches import seeds_from
 
 _BACKLOGS: dict[str, Any] = {"groups": (1, 10), "outcomes": (2, 5), "scenarios": 0.0}
 
@@ -109,10 +111,11 @@ def streams() -> bool:
 def _noise(agent: Any, name: str) -> tuple[float, float]:
     """How many standard errors the estimate is from the realised cost, and how much less noisy."""
     problem = problem_of(name)
-    estimator, workload = problem.case(problem.definition).bracket().estimator, problem.definition
-    batches = player_for(agent, [workload], problem.layout()).record(workload, 400, SEED)
-    played = Estimates.joined(map(estimator.of_episodes, batches))
-    estimate, realised = Mean.of(played.stratified(estimator.chances)), Mean.of(played.realised)
+    bracket, workload = problem.case(problem.definition).bracket(), problem.definition
+    design = bracket.design_for(seeds_from(SEED, 400))
+    batches = player_for(agent, [workload], problem.layout()).record(workload, design.seeds, SEED)
+    played = Estimates.joined(map(bracket.estimator.of_episodes, batches))
+    estimate, realised = design.mean(played.costs), Mean.of(played.realised)
     apart = abs(estimate.value - realised.value) / Mean.of(played.costs - played.realised).stderr
     is_constant = estimate.stderr < 1e-12 * estimate.value
     return apart, np.inf if is_constant else realised.stderr / estimate.stderr

@@ -51,7 +51,7 @@ def _judge(policy: type) -> None:
     """From the start. The peer's bracket leaves the generalist out, so that it costs it nothing."""
     priced.cache_clear()
     model._shared_bracket.cache_clear()
-    with patch.object(effort, "is_network_too_slow", lambda _: policy is not Generalist):
+    with patch.object(effort.SlowPlay, "is_too_slow", policy is not Generalist):
         evaluate(policy, "depot")
 
 

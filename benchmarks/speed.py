@@ -18,8 +18,8 @@ import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
 from baselines.base.packages import versions
-from baselines.core.regret import SEED
 from baselines.core.rollouts import replay
+from baselines.core.sampling import SEED
 from baselines.evaluation.players import player_for
 from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.env_speed import (
@@ -37,6 +37,7 @@ from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, se
 from benchmarks.wrapper_speed import recording
 from schedtest_gym import PRESETS, Instance
 from schedtest_gym.catalogue.names import resolve
+from schedtest_gym.core.batches import seeds_from
 from schedtest_gym.paper.observations import Layout
 
 
@@ -122,7 +123,7 @@ def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, fl
     """The score, and the deviations of summed losses and of returns over the same episodes."""
     result = evaluate(model, instance, method="sampled", episodes=episodes)
     player, returns = player_for(model, [instance], Layout("summary", len(instance.results))), []
-    for batch in player.record(instance, episodes, SEED):
+    for batch in player.record(instance, seeds_from(SEED, episodes), SEED):
         returns.append(np.zeros(len(batch.seeds)))
         for moves in replay(batch, "marginal"):
             returns[-1][moves.episodes] += moves.rewards

@@ -11,8 +11,8 @@ import tomli_w
 from baselines import Lagrangian
 from baselines.base.numerals import cost_form, outwards
 from baselines.core.model import Case
-from baselines.core.regret import SEED
 from baselines.core.rollouts import record
+from baselines.core.sampling import SEED
 from baselines.explanation import typical_timelines
 from baselines.models import problem_of
 from baselines.report.explanation_figures import same_jobs

@@ -14,7 +14,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
-from baselines.agents.row_policies import ROW_POLICIES
+from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
 from baselines.agents.scaling import Scales, Standardise, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
@@ -162,13 +162,12 @@ def build_model(problem: Problem, settings: Settings) -> Any:
     policy, network = _network(problem, settings, options, scales)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     try:
-        model = ALGORITHM_CLASSES[settings.algo](
+        model = (RowDQN if policy is DQNRowPolicy else ALGORITHM_CLASSES[settings.algo])(
             policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
         )
     except AssertionError as error:  # SB3's way to refuse an argument
         raise InputError(f"{settings.algo} refuses its hyperparameters: {error}") from None
     model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
-    env.seed(settings.seed * env.num_envs)  # so that no two seeds share any jobs
     return model
 
 

@@ -1,8 +1,10 @@
 """The run folder: a trained model, its problem, and all that is needed to go on training it."""
 
 import json
+import reprlib
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from baselines.agents.recipes import recipe
 from baselines.agents.saved_model import as_bytes, load_model
@@ -16,6 +18,13 @@ from schedtest_gym.envs.labels import label
 
 FORMAT_VERSION = 1
 MODEL, REPLAY, RUN = "model.zip", "replay.pkl", "run.json"
+_KINDS: dict[str, Any] = {
+    "curve": list,
+    "interrupted": bool,
+    "recipe": dict | None,
+    "reward_scale": float | int | None,
+    "source": str | None,
+}
 
 
 def run_files(training: Training) -> dict[str, bytes]:
@@ -58,6 +67,18 @@ def save_run(training: Training, folder: PathLike, *, overwrite: bool = False) -
     write_folder(folder, files)
 
 
+def _check_kinds(run: dict[str, Any]) -> None:
+    """Raise a `TypeError` now for what resuming or reporting would stumble over."""
+    for key, kind in _KINDS.items():
+        if not isinstance(run.get(key), kind):
+            raise TypeError(f"{key} in {RUN} is {reprlib.repr(run.get(key))}")
+    for point in run["curve"]:
+        if not (isinstance(point, dict) and isinstance(point.get("steps"), int)):
+            raise TypeError(f"a point of the curve in {RUN} is {reprlib.repr(point)}")
+    if run.get("recipe") and not isinstance(run["recipe"].get("envs"), int):
+        raise TypeError(f"the recipe in {RUN} has no number of envs")
+
+
 def load_run(folder: PathLike) -> Training:
     """Read a run folder. SB3 unpickles the model, so load only folders that you trust."""
     folder = Path(folder)
@@ -69,6 +90,7 @@ def load_run(folder: PathLike) -> Training:
         problem = load_problem(folder / run["problem"]).seen_as(settings.observation)
         problem = replace(problem, splits=tuple(run.get("splits") or problem.splits))
         problem = problem.with_bracket(bool(run.get("bracket")))
+        _check_kinds(run)
         about = run["curve"], run["interrupted"], problem, run.get("recipe")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None

@@ -20,9 +20,9 @@ from schedtest_gym.envs.single import uniform
 class SchedTestVecEnv(VecEnv):
     """`num_envs` environments of any problem, stepped by one compiled loop.
 
-    It behaves as a `DummyVecEnv` of environments in `Monitor`s. Rewards are multiplied by
-    `reward_scale`; `info["episode"]` keeps the unscaled return. The other `options` are those of
-    the environment, such as `reward` and `observation`.
+    It behaves as a `DummyVecEnv` of environments in `Monitor`s, but for its `seed`. Rewards are
+    multiplied by `reward_scale`; `info["episode"]` keeps the unscaled return. The other `options`
+    are those of the environment, such as `reward` and `observation`.
     """
 
     def __init__(
@@ -43,6 +43,10 @@ class SchedTestVecEnv(VecEnv):
         self._actions = np.zeros(num_envs, dtype=np.int64)
         self._started = time.monotonic()
 
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Set the next reset's seeds, from `seed` × `num_envs` on, so no two seeds share jobs."""
+        return super().seed(None if seed is None else int(seed) * self.num_envs)
+
     def reset(self) -> np.ndarray:
         """Start new episodes, with the seeds and options that were set since the last reset."""
         observations, info = self.envs.reset_each(self._seeds, self._options)
@@ -59,7 +63,8 @@ class SchedTestVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Carry them out. An episode that ends starts anew at once."""
-        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        observations, rewards, finished, truncated, info = self.envs.step(self._actions)
+        ended = finished | truncated
         self._returns += rewards
         self._lengths += 1
         infos: list[dict[str, Any]] = [
@@ -87,8 +92,11 @@ class SchedTestVecEnv(VecEnv):
                 illegal_action=final["illegal_action"].item(env),
                 terminal_observation=info["final_obs"][env],
                 episode={"r": self._returns.item(env), "l": self._lengths.item(env), "t": seconds},
-                **{key: final[key].item(env) for key in self.envs.totals},
             )
+            if final["_total_cost"][env]:
+                infos[env].update({key: final[key].item(env) for key in self.envs.totals})
+            else:
+                infos[env]["TimeLimit.truncated"] = True
         self._returns[envs], self._lengths[envs] = 0.0, 0
 
     def env_method(

@@ -21,6 +21,11 @@ from schedtest_gym import InputError, Task
 from schedtest_gym.base.errors import one_of
 
 BUILT_IN = (*ALGORITHMS, *RULES)
+_SEEDS_OF_A_RUN = 2**48
+_OTHERWISE = {
+    "observation": "For another, give the benchmark a Task that has it.",
+    "reward": "For another, use --track.",
+}
 
 
 def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
@@ -29,9 +34,18 @@ def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
     return (*(name for name in ALGORITHMS if name != "recurrent-ppo"), *rules)
 
 
+def _made_for_run(seed: int, tally: Tally | None, env: Any) -> Any:
+    """Give a new environment the run's own jobs, and count its steps."""
+    env.unwrapped.shift_seeds(seed * _SEEDS_OF_A_RUN)
+    return tally.attach(env) if tally else env
+
+
 @dataclass
 class Trial:
-    """What an agent is given. It may take `steps` steps, and must seed itself with `seed`."""
+    """What an agent is given. It may take `steps` steps, and must seed itself with `seed`.
+
+    Its environments share no jobs with those of another seed's trial, however they are seeded.
+    """
 
     problem: Any
     """The instance, the workload or the family."""
@@ -60,18 +74,22 @@ class Trial:
 
     def make_env(self) -> gym.Env:
         """An environment to train in; for a family, on its training set."""
-        env = self.posed.make_env(reward=self.reward)
-        return self.tally.attach(env) if self.tally else env
+        return _made_for_run(self.seed, self.tally, self.posed.make_env(reward=self.reward))
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
         """The batched form of `make_env`."""
-        options.pop("observation", None)
+        for name, own in ("observation", self.observation), ("reward", self.reward):
+            if (asked := options.pop(name, None)) not in (None, own):
+                raise InputError(
+                    f"This run's {name} is {own!r}, so that its score can be compared with others, "
+                    f"and it cannot be {asked!r}. Leave {name} out. {_OTHERWISE[name]}"
+                )
+        prepare = partial(_made_for_run, self.seed, self.tally)
         mode = options.get("vectorization_mode")
-        of_singles = getattr(mode, "value", mode) in ("sync", "async")
-        if self.tally and of_singles:
-            options["wrappers"] = [self.tally.attach, *(options.get("wrappers") or ())]
-        envs = self.posed.make_vec(num_envs, **options | {"reward": self.reward})
-        return self.tally.attach(envs) if self.tally and not of_singles else envs
+        if getattr(mode, "value", mode) not in ("sync", "async"):
+            return prepare(self.posed.make_vec(num_envs, reward=self.reward, **options))
+        options["wrappers"] = [prepare, *(options.get("wrappers") or ())]
+        return self.posed.make_vec(num_envs, reward=self.reward, **options)
 
     def log(self, steps: int, policy: Any) -> None:
         """Add a point to the learning curve. The agent is not told the result."""

@@ -1,6 +1,7 @@
 """`schedtest evaluate`."""
 
 import sys
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -116,6 +117,9 @@ def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[
             split: judge(subject.model, problem, split, progress=progress, **choices)
             for split in problem.splits
         }
+    for missed in dict.fromkeys(each.missed.in_words() for each in results.values()):
+        if missed:
+            warnings.warn(missed, stacklevel=1)
     if as_json:
         about = {"format_version": FORMAT_VERSION, **subject.about}
         beside = {split: result.to_dict() for split, result in results.items()}

@@ -12,7 +12,7 @@ from baselines.cli import options, output
 from baselines.cli.evaluate import subject_of_run
 from baselines.cli.source import Source, with_source
 from baselines.core.model import Problem
-from baselines.core.regret import SEED
+from baselines.core.sampling import SEED
 from baselines.models import RULES
 from baselines.report import explanation_words as words
 from schedtest_gym import PRESETS, InputError

@@ -6,7 +6,7 @@ from baselines import Evaluation, Unscored, evaluate
 from baselines.base.numerals import cost_form, digits, outwards, with_error
 from baselines.cli import output
 from baselines.core.bracket import NEVER_TESTING, Standing
-from baselines.core.estimates import Mean
+from baselines.core.means import Mean
 from baselines.core.model import Case, Cost
 from baselines.evaluation.result import relative_gap, share_of_saving, why_no_score
 

@@ -1,5 +1,6 @@
 """`schedtest solve`."""
 
+import warnings
 from collections.abc import Sequence
 from statistics import fmean
 from typing import Annotated, Any
@@ -67,7 +68,9 @@ def _bracket(source: Source, cases: Sequence[Case], facts: Facts, as_json: bool)
             progress(done, len(cases))
     brackets = [case.bracket() for case in cases]
     standing = Standing.pool([bracket.standing for bracket in brackets])
-    episodes = {name: sum(each.episodes_of(name) for each in brackets) for name in standing.costs}
+    episodes = {x: sum(len(each.design_of(x)) for each in brackets) for x in standing.costs}
+    if missed := standing.missed.in_words():
+        warnings.warn(missed, stacklevel=1)
     cause = "The optimum is not known." + f" {cases[0].why_unsolved()}" * (len(cases) == 1)
     if as_json:
         _show_json(
@@ -79,6 +82,7 @@ def _bracket(source: Source, cases: Sequence[Case], facts: Facts, as_json: bool)
             savings={name: each._asdict() for name, each in standing.savings.items()},
             episodes=episodes,
             is_wide=standing.is_wide,
+            missed=standing.missed._asdict(),
             note=" ".join([*standing.caveats(), cause]),
         )
         return

@@ -12,7 +12,7 @@ _GONE = (errno.EPIPE, errno.EIO, errno.EINVAL)  # the last is Windows' word for 
 
 class _Guarded:
     def __init__(self, stream: TextIO, *, is_result: bool) -> None:
-        self._stream, self._is_result = stream, is_result
+        self._stream, self._is_result, self.is_unread = stream, is_result, False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -31,19 +31,20 @@ class _Guarded:
             if error.errno in _GONE:  # or Python would try again as it exits
                 with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
                     os.dup2(nowhere.fileno(), self._stream.fileno())
-            if not self._is_result:
-                return
-            if error.errno in _GONE:
-                sys.exit(1)
-            raise
+                self.is_unread = True
+            elif self._is_result:
+                raise
 
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
-    """A result that nobody reads ends the command quietly. A lost note stops no work."""
-    out, err = (
-        each and cast(TextIO, _Guarded(each, is_result=each is sys.stdout))
-        for each in (sys.stdout, sys.stderr)
-    )
-    with redirect_stdout(out), redirect_stderr(err):
-        yield
+    """A reader that goes away stops no work. If the result went unread, the exit code is 1."""
+    out = sys.stdout and _Guarded(sys.stdout, is_result=True)
+    err = sys.stderr and _Guarded(sys.stderr, is_result=False)
+    try:
+        with redirect_stdout(cast(TextIO, out)), redirect_stderr(cast(TextIO, err)):
+            yield
+    except SystemExit as ending:
+        if not ending.code and out and out.is_unread:
+            sys.exit(1)
+        raise

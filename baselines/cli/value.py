@@ -1,14 +1,16 @@
 """`schedtest value`."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from baselines import best_oracle
-from baselines.base.numerals import cost_form, outwards
+from baselines.base.numerals import cost_form, outwards, with_error
 from baselines.cli import output
 from baselines.cli.source import Source, with_source
+from baselines.core.means import Mean
 from baselines.paper.value_of_testing import (
     EPSILON,
     POLICIES,
@@ -17,7 +19,7 @@ from baselines.paper.value_of_testing import (
     value_of_testing,
 )
 from baselines.workload.model import WorkloadCase
-from baselines.workload.value_of_tests import TestValue, value_of_tests
+from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
 from schedtest_gym import InputError, Instance, Workload
 from schedtest_gym.base.storage import check_writable, write_bytes
 
@@ -47,45 +49,71 @@ def value(
 
 
 def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
-    from baselines.cli.value_plot import savings_plot  # loads matplotlib
+    from baselines.cli.value_plot import paired_savings_plot, savings_plot  # loads matplotlib
 
     with output.progress_bar("Solving") as progress:
         worth = value_of_tests(case, progress)
-    if not (cause := case.why_unsolved()):
-        write_bytes(plot, savings_plot(worth))
+    cause = case.why_unsolved()
+    write_bytes(plot, paired_savings_plot(worth) if cause else savings_plot(worth))
+    if missed := worth.missed.in_words():
+        warnings.warn(missed, stacklevel=1)
     if as_json:
-        tests = [each._asdict() for each in worth.tests]
-        figures = vars(worth) | {"saving": worth.saving, "tests": tests}
-        output.show_json(
-            {"format_version": FORMAT_VERSION, **figures, "plot": None if cause else str(plot)}
-        )
+        tests = [each._asdict() | _paired_json(each.best_known_saving) for each in worth.tests]
+        figures = vars(worth) | _paired_json(worth.best_known_saving)
+        figures |= {"tests": tests, "missed": worth.missed._asdict(), "plot": str(plot)}
+        output.show_json({"format_version": FORMAT_VERSION, **figures})
         return
-    form = cost_form(worth.without_tests[1])
-    rows = [
-        [x.name, f"{x.time:.6g}", _range(x.cost_without, form), _range(x.saving, form), _edge(x)]
-        for x in worth.tests
-    ]
-    output.say(
-        f"The optimal cost is {_range(worth.optimal, form)}. With no test it would be "
-        f"{_range(worth.without_tests, form)}, so testing saves {_range(worth.saving, form)}."
-    )
-    columns = ["test", "its time", "optimal cost without it", "it saves", "useless if it takes"]
-    shown = slice(4 if cause else 5)
-    output.show_table(columns[shown], (row[shown] for row in rows))
-    if len(rows) > 1:
+    if cause:
+        _show_paired(worth)
+    else:
+        _show_exact(worth)
+    if len(worth.tests) > 1:
         output.say("Each row keeps the other tests as they are, so the savings need not add up.")
     if cause:
-        output.say(
-            "The ranges come from brackets on the optimum, whose upper ends are sampled. The time "
-            f"at which a test stops paying needs the exact optimum. {cause}"
-        )
-        return
-    if case.instance.arriving:
+        output.say(f"The time at which a test stops paying needs the exact optimum. {cause}")
+    elif case.instance.arriving:
         output.say(
             "The server may not idle while a job waits. So with arrivals, a slow test can keep a "
             "small saving just as a way to stall. The plot shows how quickly each saving falls."
         )
     output.note(f"Wrote {plot}.")
+
+
+def _paired_json(saving: Mean | None) -> dict[str, Any]:
+    return {"best_known_saving": saving._asdict() if saving else None}
+
+
+def _show_exact(worth: ValueOfTests) -> None:
+    form = cost_form(worth.without_tests[1])
+    output.say(
+        f"The optimal cost is {_range(worth.optimal, form)}. With no test it would be "
+        f"{_range(worth.without_tests, form)}, so testing saves {_range(worth.saving, form)}."
+    )
+    columns = ["test", "its time", "optimal cost without it", "it saves", "useless if it takes"]
+    rows = [
+        [x.name, f"{x.time:.6g}", _range(x.cost_without, form), _range(x.saving, form), _edge(x)]
+        for x in worth.tests
+    ]
+    output.show_table(columns, rows)
+
+
+def _show_paired(worth: ValueOfTests) -> None:
+    form = cost_form(worth.without_tests[1])
+
+    def paired(saving: Mean | None) -> str:
+        assert saving
+        return with_error(*saving, form)
+
+    output.say(
+        f"With the best known policies, testing saves {paired(worth.best_known_saving)}, of a cost "
+        f"that is at best {_range(worth.without_tests, form)} with no test."
+    )
+    rows = [[x.name, f"{x.time:.6g}", paired(x.best_known_saving)] for x in worth.tests]
+    output.show_table(["test", "its time", "it saves"], rows)
+    output.say(
+        "Each saving sets the best known policy with the test beside the best known one without "
+        "it, on the same jobs; ± is a standard error. Better policies could save more or less."
+    )
 
 
 def _range(bounds: tuple[float, float], form: str) -> str:

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from baselines.core.means import ERRORS_IN_INTERVAL
 from baselines.paper.value_of_testing import POLICIES, ValueOfTesting
 from baselines.report.style import brief, look, picture
 from baselines.workload.value_of_tests import ValueOfTests
@@ -57,4 +58,18 @@ def savings_plot(value: ValueOfTests) -> Figure:
         axes.set(title=brief(test.name), xlabel="test time", ylabel="what the test saves")
         axes.set_ylim(bottom=0)
         axes.legend(loc="upper right", frameon=True, edgecolor="white", framealpha=1)
+    return figure
+
+
+@picture
+def paired_savings_plot(value: ValueOfTests) -> Figure:
+    """What each test of a large workload saves the best known policy, with its 95% interval."""
+    figure = Figure(figsize=(5.5, 1.1 + 0.4 * len(value.tests)))
+    axes, places = figure.subplots(), range(len(value.tests))
+    savings = [test.best_known_saving for test in value.tests if test.best_known_saving]
+    margins = [ERRORS_IN_INTERVAL * each.stderr for each in savings]
+    axes.barh(places, [x.value for x in savings], 0.6, xerr=margins, color=look(0)["color"])
+    axes.set_yticks(places, [brief(test.name) for test in value.tests])
+    axes.invert_yaxis()
+    axes.set_xlabel("what the test saves the best known policy (95% interval)")
     return figure

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.core.estimates import Estimates, Estimator, Mean, shared_means
+from baselines.core.estimates import Estimates, Estimator
+from baselines.core.means import Mean, shared_means
 from baselines.core.policy import Policy
-from baselines.core.regret import SEED
+from baselines.core.rare_events import Missed
+from baselines.core.sampling import SEED, Design, choose_seeds
 from schedtest_gym.base.types import Floats, Seeds
-from schedtest_gym.core.batches import as_seeds
 
 NEVER_TESTING = "process_all"
 ERRORS = 4
@@ -36,14 +37,16 @@ class Standing(NamedTuple):
     savings: dict[str, Mean]
     """Over never testing."""
     left_out: tuple[str, ...]
+    missed: Missed
 
     @classmethod
     def pool(cls, parts: Sequence["Standing"]) -> "Standing":
         """The mean over instances."""
-        bounds, costs, savings, left_out = zip(*parts, strict=True)
+        bounds, costs, savings, left_out, missed = zip(*parts, strict=True)
         lower, upper = map(fmean, zip(*bounds, strict=True))
         names = tuple(dict.fromkeys(name for each in left_out for name in each))
-        return cls((lower, upper), shared_means(costs), shared_means(savings), names)
+        means = shared_means(costs), shared_means(savings)
+        return cls((lower, upper), *means, names, Missed.pool(missed))
 
     @property
     def is_wide(self) -> bool:
@@ -53,12 +56,16 @@ class Standing(NamedTuple):
 
     def caveats(self) -> list[str]:
         """What a reader must know before trusting a score."""
-        wide = (
-            "The bracket on the optimum is too wide for a score to mean much, as happens with few "
-            "jobs, with a light stream, or where testing saves little. Go by the savings over the "
-            "rules."
-        )
-        return [wide] * self.is_wide + [left_out_in_words(self.left_out)] * bool(self.left_out)
+        caveats = []
+        if self.is_wide:
+            caveats.append(
+                "The bracket on the optimum is too wide for a score to mean much, as happens with "
+                "few jobs, with a light stream, or where testing saves little. Go by the savings "
+                "over the rules."
+            )
+        if self.left_out:
+            caveats.append(left_out_in_words(self.left_out))
+        return caveats
 
 
 class Bracket:
@@ -67,7 +74,7 @@ class Bracket:
     Args:
         rules: By name. One of them is `process_all`.
         episodes: How many they play.
-        fewer: For any slow rule, the most episodes that it plays. They are the first ones.
+        fewer: For any slow rule, the most episodes that it plays.
         left_out: The names of any rules that would take too long.
     """
 
@@ -80,84 +87,100 @@ class Bracket:
         left_out: tuple[str, ...],
     ) -> None:
         self.estimator, self.rules, self.lower = estimator, rules, estimator.lower_bound
-        self.episodes, self.fewer, self.left_out = episodes, fewer, left_out
-        self._seeds = as_seeds(range(SEED, SEED + episodes))
-        self._played: dict[str, Estimates] = {}
+        self._episodes, self._fewer, self.left_out = episodes, fewer, left_out
+        self._engine, self._played = rules[NEVER_TESTING].engine, dict[str, Estimates]()
 
     @property
     def has_bound(self) -> bool:
         """False if the instance is too large even for that."""
         return not math.isnan(self.lower)
 
-    def episodes_of(self, name: str) -> int:
-        """How many of the episodes a rule plays."""
-        return min(self.episodes, self.fewer.get(name, self.episodes))
+    def design_for(self, seeds: Seeds, weights: Floats | None = None) -> Design:
+        """How the episodes of these seeds count."""
+        return Design(self._engine, seeds, self.lower, weights)
+
+    @cached_property
+    def design(self) -> Design:
+        """The episodes that the rules play."""
+        return self.design_for(choose_seeds(self._engine, SEED, self._episodes))
+
+    def design_of(self, name: str) -> Design:
+        """The episodes that one rule plays."""
+        return self.design.thinned(self._fewer[name]) if name in self._fewer else self.design
 
     def estimates(self, name: str, seeds: Seeds, progress: Progress = silent) -> Estimates:
         """A rule's episodes on the jobs of these seeds."""
-        known = self._played.get(name)
-        is_known = known and np.array_equal(seeds, self._seeds[: len(known.costs)][: len(seeds)])
-        if known and is_known:
-            return known.first(len(seeds))
+        if name in self._played:
+            rows = np.flatnonzero(np.isin(own := self.design_of(name).seeds, seeds))
+            if np.array_equal(own[rows], seeds):
+                return self._played[name].take(rows)
         return self.estimator.of_policy(self.rules[name], seeds, SEED, progress)
 
-    def _own(self, name: str, progress: Progress = silent) -> Estimates:
+    def _own(self, name: str, progress: Progress = silent) -> Floats:
         if name not in self._played:
-            self._played[name] = self.estimates(name, self._seeds[: self.fewer.get(name)], progress)
-        return self._played[name]
+            self._played[name] = self.estimates(name, self.design_of(name).seeds, progress)
+        return self._played[name].costs
 
     def play(self, progress: Progress = silent) -> None:
         """Play the rules now. Otherwise each plays when its cost is first needed."""
+        episodes = len(self.design)
 
         def report(done: int, total: int) -> None:
             share = len(self._played) + done / total
-            progress(round(share * self.episodes), len(self.rules) * self.episodes)
+            progress(round(share * episodes), len(self.rules) * episodes)
 
         for name in self.rules:
             self._own(name, report)
 
     def cost(self, name: str) -> Mean:
         """A rule's expected cost."""
-        if self.episodes_of(name) == self.episodes:
-            return Mean.of(self._own(name).stratified(self.estimator.chances))
-        # Its few episodes may have had lighter jobs than the others', so it goes by its saving.
-        never = self.cost(NEVER_TESTING)
-        extra = self.saving(name, self._own(NEVER_TESTING), self._seeds)
-        return Mean(never.value + extra.value, never.stderr + extra.stderr)
+        self._own(name)
+        return self.saving(name, np.zeros(len(self.design)), self.design)
 
-    def saving(
-        self,
-        name: str,
-        played: Estimates,
-        seeds: Seeds,
-        weights: Floats | None = None,
-        progress: Progress = silent,
-    ) -> Mean:
-        """How much less some episodes cost than a rule does on the same jobs."""
-        theirs = self.estimates(name, seeds[: self.fewer.get(name)], progress)
-        part = slice(len(theirs.costs))
-        weights = None if weights is None else weights[part] / weights[part].mean()
-        saved = theirs._replace(costs=theirs.costs - played.costs[part])
-        return Mean.of(saved.stratified(self.estimator.chances, weights), weights)
+    def saving(self, name: str, costs: Floats, design: Design, progress: Progress = silent) -> Mean:
+        """How much less some episodes cost than a rule does on the same jobs.
 
-    @cached_property
-    def _ceilings(self) -> dict[str, float]:
-        costs = {name: self.cost(name) for name in self.rules}
-        return {name: cost + ERRORS * stderr for name, (cost, stderr) in costs.items()}
+        A slow rule plays only some of them, which may have had lighter jobs than the rest. So it is
+        compared with a quick rule on those, and that rule stands in for it on all.
+        """
+        if self._fewer.get(name, math.inf) >= len(design):
+            return design.mean(self.estimates(name, design.seeds, progress).costs - costs)
+        stand_in = self._stand_in(name)
+        extra = self._extra(name, stand_in, design.thinned(self._fewer[name]))
+        return self.saving(stand_in, costs, design, progress).plus(extra)
+
+    def _extra(self, name: str, other: str, design: Design) -> Mean:
+        """How much more one rule costs than another, on the same jobs."""
+        own, theirs = (self.estimates(each, design.seeds).costs for each in (name, other))
+        return design.mean(own - theirs)
+
+    def _stand_in(self, name: str) -> str:
+        """The quick rule by way of which a slow one is most surely ranked against the best."""
+        self.play()
+        quick, few = [x for x in self.rules if x not in self._fewer], self.design_of(name)
+        best = min(quick, key=lambda each: self.design.weights @ self._own(each))
+
+        def error(way: str) -> float:
+            return self._extra(name, way, few).plus(self._extra(way, best, self.design)).stderr
+
+        return min(quick, key=error)
 
     @property
     def best(self) -> str:
-        """The name of the best known policy."""
-        return min(self._ceilings, key=self._ceilings.__getitem__)
+        """The name of the best known policy: the one with the surest saving."""
+        savings = self.standing.savings | {NEVER_TESTING: Mean(0.0, 0.0)}
+        return max(savings, key=lambda name: savings[name].value - savings[name].stderr)
 
     @cached_property
     def standing(self) -> Standing:
         """The bounds, and each rule's figures."""
-        upper, never = max(self._ceilings[self.best], self.lower), self._own(NEVER_TESTING)
-        losses = {x: self.saving(x, never, self._seeds) for x in self.rules if x != NEVER_TESTING}
-        return Standing(
-            (self.lower, upper),
-            {name: self.cost(name) for name in self.rules},
-            {name: Mean(0.0 - loss, stderr) for name, (loss, stderr) in losses.items()},
-            self.left_out,
-        )
+        costs, never = {name: self.cost(name) for name in self.rules}, self._own(NEVER_TESTING)
+        own = (self.design_of(name).mean(self._own(name)) for name in self.rules)
+        upper = min(cost + ERRORS * stderr for cost, stderr in (*costs.values(), *own))
+        savings = {
+            name: self.saving(name, never, self.design).negated()
+            for name in self.rules
+            if name != NEVER_TESTING
+        }
+        bounds = self.lower, max(upper, self.lower)
+        return Standing(bounds, costs, savings, self.left_out, self.design.missed)

@@ -11,7 +11,7 @@ from gymnasium.vector import VectorEnv
 
 from baselines.base.progress import Progress, silent
 from baselines.core.bracket import Bracket
-from baselines.core.estimates import Mean
+from baselines.core.means import Mean
 from baselines.core.policy import ActsOnStates, Policy
 from baselines.core.sampled_evaluation import episode_regrets
 from baselines.core.values import Regrets, Values

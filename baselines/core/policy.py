@@ -24,13 +24,14 @@ def draw(chances: Floats, rng: np.random.Generator) -> Ints:
 class Policy(ABC):
     """A way to act on one instance or workload.
 
-    A subclass defines `decide`, or for chance `probabilities`.
+    A subclass defines `decide`, or for chance `probabilities`. One that overrides `sample`,
+    `act` or `predict` is judged by that.
     """
 
     __test__ = False  # some policies' names start with "Test", and pytest must not collect them
     _resolve: Callable[[InstanceSource], AnyInstance] = staticmethod(resolve_any)
     _measure_cost: ClassVar[Callable[["Policy"], float]]
-    """Set by `baselines.models`, which alone knows each model's solver."""
+    """Set by the judge."""
 
     def __init__(self, instance: InstanceSource) -> None:
         self.instance: AnyInstance = self._resolve(instance)
@@ -79,13 +80,24 @@ class Policy(ABC):
         )
         return actions.reshape(array.shape[:-1]), None
 
+    def overridden(self) -> set[str]:
+        """The names of ours that a user's subclass, or the object itself, gives another meaning."""
+        ours = [each for each in type(self).__mro__ if each.__module__.startswith("baselines.")]
+        theirs = {name for each in type(self).__mro__ if each not in ours for name in vars(each)}
+        theirs |= {name for name, value in vars(self).items() if callable(value)}
+        names = theirs & {name for each in ours for name in vars(each)}
+        return {x for x in names if not x.startswith(("__", "_abc_")) and x != "expected_cost"}
+
     def compiled_rule(self) -> int | None:
         """Its number among its model's compiled rules, which can play whole episodes without it."""
-        is_ours = type(self).__module__.startswith("baselines.")  # a subclass may act otherwise
-        return getattr(self, "rule", None) if is_ours else None
+        return None if self.overridden() else getattr(self, "rule", None)
 
     def expected_cost(self) -> float:
         """The cost J. Where this is an estimate, `evaluate` gives its error."""
+        return Policy._measure_cost(self) if self.overridden() else self._own_cost()
+
+    def _own_cost(self) -> float:
+        """The cost, by a way that may hold only for this class as it is written."""
         return Policy._measure_cost(self)
 
 

@@ -5,16 +5,20 @@ from typing import NamedTuple
 from baselines.base.progress import Progress, silent
 from baselines.core.costliest_decisions import Decision
 from baselines.core.exact_evaluation import enumerate_losses
+from baselines.core.means import Mean
 from baselines.core.policy import ActsOnStates
-from baselines.core.rollouts import record
+from baselines.core.rare_events import Missed
+from baselines.core.rollouts import record_seeds
 from baselines.core.sampled_evaluation import Sample
+from baselines.core.sampling import SEED, Design, choose_seeds
 from baselines.core.values import Values
 from schedtest_gym import TooLargeError
+from schedtest_gym.base.types import Floats, Ints, Seeds
 
 MAX_STATES = 200_000
 LEAST_EPISODES = 32
-SEED = 2**40
-"""Far from the seeds that people train with, so that an agent is judged on unseen jobs."""
+_COMMON = 100  # episodes of a scenario
+_UNSEEN_LOSS = 0.02  # of the optimal saving; set as `_TRUSTED_FREEDOM` in `means` was
 
 
 class Regret(NamedTuple):
@@ -25,11 +29,17 @@ class Regret(NamedTuple):
     states: int = 0
     episodes: int = 0
     costliest: tuple[Decision, ...] = ()
+    missed: Missed = Missed()
 
     @classmethod
-    def of_sample(cls, sample: Sample) -> "Regret":
-        """The estimate from some episodes."""
-        return cls(sample.mistakes, sample.stderr, 0, sample.episodes, sample.costliest())
+    def of_sample(
+        cls, sample: Sample, saving: float, missed: Missed, strata: Ints | None = None
+    ) -> "Regret":
+        """The estimate from some episodes, where the optimum has this `saving` over PA."""
+        # A good agent may err too seldom for the sample to show it, which then has no spread.
+        unseen_mistake = Mean(0.0, _UNSEEN_LOSS * saving / sample.episodes)
+        stderr = missed.allowed_for(sample.mean(strata).plus(unseen_mistake)).stderr
+        return cls(sample.mistakes, stderr, 0, sample.episodes, sample.costliest(), missed)
 
     @property
     def method(self) -> str:
@@ -45,6 +55,17 @@ class Regret(NamedTuple):
 def default_episodes(jobs: int) -> int:
     """How many episodes to sample, unless told."""
     return min(max(500_000 // jobs, LEAST_EPISODES), 10_000)
+
+
+def design_for_losses(values: Values, seeds: Seeds, weights: Floats | None, among: int) -> Design:
+    """Losses differ little between scenarios, so they are weighted only if we favoured one.
+
+    That cannot be if the episodes are a user's, with their `weights`, or of several instances.
+    """
+    chances = values.engine.scenario_chances
+    is_ours = weights is None and among == 1
+    stratify = is_ours and len(seeds) * chances[chances > 0].min() < _COMMON
+    return Design(values.engine, seeds, values.optimal, weights, stratify=stratify, among=among)
 
 
 def measure(
@@ -65,7 +86,9 @@ def measure(
         except TooLargeError:
             if method == "exact":
                 raise
-    sample = Sample()
-    for batch in record(policy, episodes or default_episodes(policy.engine.jobs), seed, progress):
-        sample.add(batch, values)
-    return Regret.of_sample(sample)
+    seeds = choose_seeds(policy.engine, seed, episodes or default_episodes(policy.engine.jobs))
+    sample, design = Sample(), design_for_losses(values, seeds, None, 1)
+    for batch in record_seeds(policy, seeds, seed, progress):
+        sample.add(batch, values, weights=design.weights[sample.episodes :][: len(batch.seeds)])
+    saving = values.process_all - values.optimal
+    return Regret.of_sample(sample, saving, design.missed, design.strata)

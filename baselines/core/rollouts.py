@@ -76,15 +76,16 @@ def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Obser
         yield moves.episodes, simulator.show()[0][moves.episodes]
 
 
-def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Timeline | None]]:
-    """Each step of recorded episodes, with the timeline of any that it ends."""
+def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Ints, Timeline | None]]:
+    """Each step of recorded episodes, with any that it ends and their timeline."""
     engine = engine_of(episodes.instance)
     for first in range(0, len(episodes.seeds), most := batch_size(engine)):
         part = episodes.part(slice(first, first + most))
         simulator = engine.simulator(part.seeds, "completion", record=True)
         for moves in _moves(engine, simulator, partial(_recall, part)):
             ended = moves.episodes[simulator.over()[moves.episodes]]
-            yield moves, simulator.timeline(ended) if len(ended) else None
+            timeline = simulator.timeline(ended) if len(ended) else None
+            yield moves._replace(episodes=first + moves.episodes), first + ended, timeline
 
 
 def schedule_of(episodes: Episodes) -> tuple[Any, ...]:

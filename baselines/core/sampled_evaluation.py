@@ -1,12 +1,12 @@
 """An agent's regret, estimated from the losses of its actions along recorded episodes."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from baselines.core.costliest_decisions import Decision, MistakeCounts, costliest
+from baselines.core.means import Mean
 from baselines.core.values import Values
 from schedtest_gym import InputError
 from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
@@ -100,10 +100,9 @@ class Sample:
         """The mean loss of each kind."""
         return {kind: loss / self.episodes for kind, loss in self._kinds.items()}
 
-    @property
-    def stderr(self) -> float:
-        """The standard error of their sum."""
-        return standard_error(np.concatenate(self._totals), np.concatenate(self._weights))
+    def mean(self, strata: Ints | None = None) -> Mean:
+        """The mean loss of an episode."""
+        return Mean.of(np.concatenate(self._totals), np.concatenate(self._weights), strata)
 
     def costliest(self) -> tuple[Decision, ...]:
         """The decisions that added most to the mean loss."""
@@ -134,7 +133,5 @@ def _by_episode(split: Floats, decisions: Decisions) -> tuple[Floats, Floats]:
 
 
 def standard_error(values: Floats, weights: Floats | None = None) -> float:
-    """That of the mean of independent values, which may have `weights` with a mean of 1."""
-    if weights is not None:
-        values = weights * (values - np.average(values, weights=weights))
-    return float(values.std(ddof=1)) / math.sqrt(len(values))
+    """That of the mean of independent values, which may have `weights`."""
+    return Mean.of(values, weights).stderr

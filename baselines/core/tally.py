@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from baselines.core.estimates import Mean
+from baselines.core.means import Mean, satterthwaite, widening
 from baselines.core.rollouts import timelines
+from baselines.core.sampling import Design
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.batches import Episodes, States
-from schedtest_gym.core.engine import Engine
 from schedtest_gym.core.timeline import Timeline
 
 STAGES = 20
@@ -14,37 +14,48 @@ STAGES = 20
 
 
 class Ratios:
-    """Ratios of two sums over independent episodes, such as time per job, with standard errors."""
+    """Ratios of two expected sums in an episode, such as time per job, with standard errors."""
 
-    def __init__(self) -> None:
-        self._sums, self._episodes = np.zeros((5, 1)), 0
+    def __init__(self, design: Design) -> None:
+        _, self._strata, self._counts = np.unique(
+            design.strata, return_inverse=True, return_counts=True
+        )
+        self._shares = np.bincount(self._strata, design.weights) / len(design)
+        self._sums = np.zeros(0)
 
-    def add(self, tops: Floats, bottoms: Floats) -> None:
-        """Each has a row for each episode, and a column for each ratio or one for all."""
+    def add(self, episodes: Ints, tops: Floats, bottoms: Floats) -> None:
+        """Each has a row for each of these episodes, and a column for each ratio or one for all."""
         x, y = np.broadcast_arrays(tops, bottoms)
-        self._sums = self._sums + np.sum([x, y, x * x, x * y, y * y], axis=1)
-        self._episodes += len(tops)
+        terms = np.stack([x, y, x * x, x * y, y * y], axis=1)
+        if not self._sums.size:
+            self._sums = np.zeros((len(self._counts), *terms.shape[1:]))
+        np.add.at(self._sums, self._strata[episodes], terms)
 
     def means(self) -> list[Mean]:
         """Each ratio, with its error by the delta method; NaN where there was nothing to count."""
-        (x, y, xx, xy, yy), count = self._sums, self._episodes
+        counts, shares = self._counts[:, None], self._shares[:, None]
+        x, y, xx, xy, yy = self._sums.swapaxes(0, 1) / counts  # each by stratum and ratio
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = x / y
-            squares = np.maximum(xx - 2 * ratios * xy + ratios**2 * yy, 0) * count / (count - 1)
-            return list(map(Mean, ratios.tolist(), (np.sqrt(squares) / y).tolist()))
+            ratios = (self._shares @ x) / (bottoms := self._shares @ y)
+            spreads = xx - 2 * ratios * xy + ratios**2 * yy - (x - ratios * y) ** 2
+            variances = shares**2 * np.maximum(spreads, 0) / (counts - 1)
+            factors = np.nan_to_num(widening(satterthwaite(variances, counts)))
+            errors = factors * np.sqrt(variances.sum(axis=0)) / bottoms
+        return list(map(Mean, ratios.tolist(), errors.tolist()))
 
 
 class Tally:
-    """Sums over the episodes of one policy on one instance."""
+    """Sums over the episodes of one policy on one instance, which count as `design` says."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self.episodes = engine, 0
+    def __init__(self, design: Design) -> None:
+        self._engine = engine = design.engine
+        self._weights, self.episodes = design.weights, 0
         self.groups: tuple[str, ...] = ()
-        self.jobs, self.times, self.weighted_times = Ratios(), Ratios(), Ratios()
+        self.jobs, self.times, self.weighted_times = (Ratios(design) for _ in range(3))
         """By group: the jobs in an episode, and their plain and weighted time in the system."""
-        self.tested = {name: Ratios() for name in engine.test_names}
+        self.tested = {name: Ratios(design) for name in engine.test_names}
         """By test and group: the share of jobs that have it at least once."""
-        self.server = Ratios()
+        self.server = Ratios(design)
         """The shares of its time that the server tests, processes and idles."""
         self.offered, self.taken, self.queues = np.zeros((3, len(engine.choice_names)))
         """By choice: how often it was legal, how often made, and the queue lengths then, summed."""
@@ -54,22 +65,24 @@ class Tally:
         """The same, by the number of waiting jobs."""
 
     def add(self, episodes: Episodes) -> None:
-        """Replay some episodes, and count them."""
+        """Replay the design's next episodes, and count them."""
+        for moves, ended, timeline in timelines(episodes):
+            weights = self._weights[self.episodes + moves.episodes]
+            self._add_decisions(moves.situation, moves.actions, weights)
+            if timeline:
+                self._add_finished(timeline, self.episodes + ended)
         self.episodes += len(episodes.seeds)
-        for moves, ended in timelines(episodes):
-            self._add_decisions(moves.situation, moves.actions)
-            if ended:
-                self._add_finished(ended)
 
-    def _add_decisions(self, states: States, actions: Ints) -> None:
+    def _add_decisions(self, states: States, actions: Ints, weights: Floats) -> None:
         choices, queue = self._engine.choices(states), self._engine.queue_lengths(states)
         made, count = choices[np.arange(len(actions)), actions], len(self.taken)
-        self.offered += np.bincount(choices[states.masks], minlength=count)
-        self.taken += np.bincount(made, minlength=count)
-        self.queues += np.bincount(made, queue, count)
-        np.add.at(self.by_queue, (self._engine.test_of_action[actions] + 1, queue), 1)
+        rows, legal = states.masks.nonzero()
+        self.offered += np.bincount(choices[rows, legal], weights[rows], count)
+        self.taken += np.bincount(made, weights, count)
+        self.queues += np.bincount(made, weights * queue, count)
+        np.add.at(self.by_queue, (self._engine.test_of_action[actions] + 1, queue), weights)
 
-    def _add_finished(self, timeline: Timeline) -> None:
+    def _add_finished(self, timeline: Timeline, ended: Ints) -> None:
         self.groups, _, jobs, steps = timeline
         count, groups = int(jobs.episode[-1]) + 1, len(self.groups)
         cells, episode = jobs.episode * groups + jobs.group, jobs.episode[steps.job]
@@ -81,15 +94,16 @@ class Tally:
         is_test = steps.test >= 0
         done, weights = steps.job[~is_test], steps.weight[~is_test]
         times, numbers = steps.end[~is_test] - jobs.arrival[done], by_group(done)
-        self.jobs.add(numbers, np.ones((count, 1)))
-        self.times.add(by_group(done, times), numbers)
-        self.weighted_times.add(by_group(done, weights * times), by_group(done, weights))
+        self.jobs.add(ended, numbers, np.ones((count, 1)))
+        self.times.add(ended, by_group(done, times), numbers)
+        self.weighted_times.add(ended, by_group(done, weights * times), by_group(done, weights))
         for test, shares in enumerate(self.tested.values()):
-            shares.add(by_group(np.unique(steps.job[steps.test == test])), numbers)
+            shares.add(ended, by_group(np.unique(steps.job[steps.test == test])), numbers)
         is_first = np.diff(episode, prepend=-1) > 0
         length, idle = steps.end - steps.start, (steps.start - np.roll(steps.end, 1)) * ~is_first
         uses = [np.bincount(episode, x) for x in (length * is_test, length * ~is_test, idle)]
         ends = steps.end[np.roll(is_first, -1)]
-        self.server.add(np.column_stack(uses), ends[:, None])
+        self.server.add(ended, np.column_stack(uses), ends[:, None])
         stages = STAGES * steps.start / np.where(ends, ends, 1)[episode]
-        np.add.at(self.by_stage, (steps.test + 1, np.minimum(stages, STAGES - 1).astype(int)), 1)
+        places = steps.test + 1, np.minimum(stages, STAGES - 1).astype(int)
+        np.add.at(self.by_stage, places, self._weights[ended][episode])

@@ -4,30 +4,29 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from baselines.core.bracket import NEVER_TESTING, Standing
-from baselines.core.estimates import Estimates, Mean, shared_means
+from baselines.core.estimates import Estimates
+from baselines.core.means import Mean, shared_means
 from baselines.core.model import Case
 from baselines.core.policy import Policy
-from baselines.core.regret import SEED
+from baselines.core.rare_events import Missed
 from baselines.core.sampled_evaluation import Luck
+from baselines.core.sampling import SEED, Design, choose_seeds
 from baselines.evaluation.options import Options
 from baselines.evaluation.result import Bracketed, Saving, Unscored, share_of_saving
 from schedtest_gym import InputError, TooLargeError
-from schedtest_gym.base.types import Floats, Seeds
-from schedtest_gym.core.batches import Episodes, as_seeds
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.batches import Episodes
 
 _QUICK_JOBS, _LEAST_EPISODES = 32_000, 8
 
 
 class Sample(NamedTuple):
-    """An agent's episodes on one instance, which count by their `weights`."""
+    """An agent's episodes on one instance."""
 
     case: Case
     played: Estimates
-    seeds: Seeds
-    weights: Floats | None = None
+    design: Design
 
 
 def quick_episodes(jobs: int, options: Options) -> int:
@@ -40,15 +39,17 @@ def sample_policy(policy: Policy, case: Case, options: Options) -> Sample:
     """Play a policy of states."""
     bracket = case.bracket()
     name = next((x for x, rule in bracket.rules.items() if type(rule) is type(policy)), "")
-    count = bracket.episodes_of(name)
+    design = bracket.design_of(name)
+    count = options.episodes or len(design)
     if options.usual_episodes:
         count = quick_episodes(case.engine.jobs, options)
-    seeds = as_seeds(range(options.seed, options.seed + (options.episodes or count)))
+    if (options.seed, count) != (SEED, len(design)):
+        design = bracket.design_for(choose_seeds(case.engine, options.seed, count))
     if name and options.seed == SEED and bracket.has_bound:  # it need not play twice
         bracket.play(options.progress)
-        return Sample(case, bracket.estimates(name, seeds, options.progress), seeds)
-    played = bracket.estimator.of_policy(policy, seeds, options.seed, options.progress)
-    return Sample(case, played, seeds)
+        return Sample(case, bracket.estimates(name, design.seeds, options.progress), design)
+    played = bracket.estimator.of_policy(policy, design.seeds, options.seed, options.progress)
+    return Sample(case, played, design)
 
 
 def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | None) -> Sample:
@@ -58,12 +59,11 @@ def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | Non
             "A score against the bound needs two episodes of each workload of the set, and one has "
             "fewer. Play more episodes."
         )
-    weights = None if weights is None else weights / weights.mean()
+    design = case.bracket().design_for(episodes.seeds, weights)
     played, luck = case.bracket().estimator.of_episodes(episodes), Luck()
-    shares = np.ones(len(episodes.seeds)) if weights is None else weights
-    luck.add(case.engine, episodes.costs, played.costs, shares)
+    luck.add(case.engine, episodes.costs, played.costs, design.weights)
     luck.check()
-    return Sample(case, played, episodes.seeds, weights)
+    return Sample(case, played, design)
 
 
 def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
@@ -71,9 +71,7 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     own, never, savings = zip(*(_compared(each, options) for each in samples), strict=True)
 
     def mean(values: Sequence[Floats]) -> Mean:
-        return Mean.pool(
-            [Mean.of(x, each.weights) for x, each in zip(values, samples, strict=True)]
-        )
+        return Mean.pool([each.design.mean(x) for x, each in zip(values, samples, strict=True)])
 
     (cost, stderr), process_all, case = mean(own), mean(never).value, samples[0].case
     shared: dict[str, Any] = {
@@ -82,9 +80,10 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
         "stderr": stderr,
         "method": "sampled",
         "oracle": case.bracket().estimator.name,
-        "episodes": sum(len(each.seeds) for each in samples),
+        "episodes": sum(len(each.design) for each in samples),
         "mean_cost": mean([each.played.realised for each in samples]).value,
         "savings": {name: Saving(*each) for name, each in shared_means(savings).items()},
+        "missed": Missed.pool([each.design.missed for each in samples]),
     }
     if cause := next(filter(None, (each.case.why_unscored() for each in samples)), None):
         if len(samples) > 1:
@@ -110,13 +109,12 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
 
 def _compared(sample: Sample, options: Options) -> tuple[Floats, Floats, dict[str, Mean]]:
     """Each episode's estimate of the agent's cost and of PA, and the savings over the rules."""
-    case, played, seeds, weights = sample
+    case, (costs, _), design = sample
     if (bracket := case.bracket()).has_bound:
         bracket.play(options.progress)
     names = bracket.rules if options.all_rules else [NEVER_TESTING]
-    chances = bracket.estimator.chances
     return (
-        played.stratified(chances, weights),
-        bracket.estimates(NEVER_TESTING, seeds, options.progress).stratified(chances, weights),
-        {name: bracket.saving(name, played, seeds, weights, options.progress) for name in names},
+        costs,
+        bracket.estimates(NEVER_TESTING, design.seeds, options.progress).costs,
+        {name: bracket.saving(name, costs, design, options.progress) for name in names},
     )

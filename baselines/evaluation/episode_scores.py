@@ -130,7 +130,10 @@ def evaluate_log(log: EpisodeLog, bracket: bool = False) -> Evaluation:
         picked=bool((entries["began"] != DRAWN).any()),
         weights={model: weights[rows] / weights.mean() for model, rows in groups.items()},
     )
-    return of_played(played, scorer_of(log.instances, bracket).case, Options())
+    result = of_played(played, scorer_of(log.instances, bracket).case, Options())
+    if missed := result.missed.in_words():
+        warnings.warn(missed, stacklevel=_USER - 1)
+    return result
 
 
 def _episodes(instance: AnyInstance, entries: Entries) -> Episodes:

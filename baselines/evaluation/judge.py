@@ -1,17 +1,19 @@
 """The judge, `evaluate`: the right score for any agent, or an error that says what to change."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from baselines.base.progress import Progress, silent
 from baselines.core.model import Problem
 from baselines.core.policy import Policy
-from baselines.core.regret import MAX_STATES, SEED
+from baselines.core.regret import MAX_STATES
+from baselines.core.sampling import SEED, first_episode_seed
 from baselines.core.values import Values
 from baselines.evaluation import methods
 from baselines.evaluation.options import Options
 from baselines.evaluation.players import in_own_env, player_for
-from baselines.evaluation.result import Evaluation, why_no_score
+from baselines.evaluation.result import Evaluation, caveats_of
 from baselines.models import ProblemSource, case_of, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -54,14 +56,13 @@ def evaluate(
         method: `exact`, `sampled`, or `auto`: exact if the agent acts on the present state alone,
             and reaches at most `max_states`.
         episodes, seed: For sampling. By default, episodes with 500,000 jobs between them, or 20,000
-            for each sub-environment if that is less, but at least 32 and at most 10,000.
+            for each sub-environment if that is less, but at least 32 and at most 10,000. Each
+            scenario gets two or more, even if that makes more in all. No two seeds share any jobs.
         bracket: Whether to give a `Bracketed` even where the sweep would fit, which may be slow.
     """
     options = Options(deterministic, oracle, method, max_states, episodes, seed, progress, bracket)
     result = evaluate_with(options, policy, instance, observation=observation)
-    if note := why_no_score(result):
-        warnings.warn(note, stacklevel=2)
-    return result
+    return _with_warnings(result)
 
 
 def evaluate_family(
@@ -82,7 +83,14 @@ def evaluate_family(
     """
     resolve_family(family)
     chosen = Options(seed=seed, progress=progress, **options)
-    return evaluate_with(chosen, policy, family, split, observation=observation, limit=limit)
+    result = evaluate_with(chosen, policy, family, split, observation=observation, limit=limit)
+    return _with_warnings(result)
+
+
+def _with_warnings(result: Evaluation) -> Evaluation:
+    for caveat in caveats_of(result):
+        warnings.warn(caveat, stacklevel=3)
+    return result
 
 
 def evaluate_with(
@@ -95,6 +103,7 @@ def evaluate_with(
     limit: int | None = None,
 ) -> Evaluation:
     """What `evaluate` and `evaluate_family` share."""
+    options = replace(options, seed=first_episode_seed(options.seed))
     if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
         if observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
@@ -131,3 +140,13 @@ def judge(
     problem = problem_of(source).seen_as(options.pop("observation", None))
     usual = _FOR_EACH_OF_MANY if problem.is_family else {}
     return evaluate_with(Options(own_env=True, **usual | options), agent, problem, split)
+
+
+def _measure_cost(policy: Policy) -> float:
+    result = evaluate_with(Options(all_rules=False), policy, policy.instance)
+    if missed := result.missed.in_words():
+        warnings.warn(missed, stacklevel=2)
+    return result.cost
+
+
+Policy._measure_cost = _measure_cost

@@ -9,8 +9,10 @@ import numpy as np
 from baselines.base.progress import silent
 from baselines.core.model import Case, Problem, bracketed_cases
 from baselines.core.policy import NotEnumerableError
-from baselines.core.regret import Regret, measure
+from baselines.core.rare_events import Missed
+from baselines.core.regret import Regret, design_for_losses, measure
 from baselines.core.sampled_evaluation import Sample
+from baselines.core.sampling import choose_seeds
 from baselines.core.values import Values
 from baselines.evaluation import bracketing
 from baselines.evaluation.options import MAX_EPISODES, Options
@@ -72,7 +74,8 @@ def on_set(
             parts.append(on_case(one, problem.case(instance), own))
         elif one.rows:
             count = bracketing.quick_episodes(instance.jobs, options)
-            (episodes,) = one.record(instance, count, own_seed)
+            seeds = choose_seeds(unsolved[index].engine, own_seed, count)
+            (episodes,) = one.record(instance, seeds, own_seed)
             samples.append(bracketing.sample_episodes(episodes, unsolved[index], None))
         else:
             samples.append(bracketing.sample_policy(one.policy(instance), unsolved[index], own))
@@ -93,11 +96,12 @@ def by_playing(
         raise NotEnumerableError(
             "The agent has a memory, acts by chance, or plays in an environment of its own"
         )
-    played = player.play(instances, options.episodes_to_play, options.seed, options.progress)
+    played = player.play(instances, options.seeds_to_play, options.seed, options.progress)
     least = _EPISODES_OF_EACH * len(played.instances)
     is_short = not options.episodes and sum(len(x.seeds) for x in played.episodes.values()) < least
     if is_short and bracketed_cases(played.instances, lambda x: options.applied_to(case_of(x))):
-        played = player.play(instances, lambda *_: least, options.seed, options.progress)
+        more = replace(options, episodes=least)
+        played = player.play(instances, more.seeds_to_play, options.seed, options.progress)
     return of_played(played, case_of, options)
 
 
@@ -114,7 +118,7 @@ def of_played(
             for x, case in zip(indices, unsolved, strict=True)
         ]
         return bracketing.result_of(samples, replace(options, progress=progress))
-    sample, names, figures, shares = Sample(), set(), [], []
+    sample, names, figures, shares, designs = Sample(), set(), [], [], []
     for index, instance in zip(indices, judged, strict=True):
         episodes, weights = played.episodes.get(index), (played.weights or {}).get(index)
         case = options.applied_to(case_of(instance))
@@ -123,12 +127,18 @@ def of_played(
         figures.append(_figures(oracle))
         share = 1.0
         if episodes:
-            sample.add(episodes, oracle, index if len(played.instances) > 1 else None, weights)
             share = len(episodes.seeds) if weights is None else weights.sum()
+            design = design_for_losses(oracle, episodes.seeds, weights, len(judged))
+            designs.append(design)
+            place = index if len(played.instances) > 1 else None
+            sample.add(episodes, oracle, place, design.weights * share / len(design))
         shares.append(share if played.picked else 1)
     sample.luck.check()
-    means = (np.divide(shares, sum(shares)) @ figures).tolist()
-    return _evaluation(Regret.of_sample(sample), means, ", ".join(sorted(names)))
+    _, upper, process_all, _ = means = (np.divide(shares, sum(shares)) @ figures).tolist()
+    missed = Missed.pool([each.missed for each in designs])
+    strata = np.concatenate([each.strata for each in designs])
+    regret = Regret.of_sample(sample, max(process_all - upper, 0.0), missed, strata)
+    return _evaluation(regret, means, ", ".join(sorted(names)))
 
 
 def _figures(oracle: Values) -> list[float]:

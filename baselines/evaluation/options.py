@@ -1,13 +1,18 @@
 """How thoroughly an agent is judged."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from baselines.base.progress import Progress, silent
 from baselines.core.model import Case
-from baselines.core.regret import LEAST_EPISODES, MAX_STATES, SEED, default_episodes
+from baselines.core.regret import LEAST_EPISODES, MAX_STATES, default_episodes
+from baselines.core.sampling import SEED, choose_seeds
 from baselines.core.values import Values
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.types import Seeds
+from schedtest_gym.core.batches import AnyInstance, seeds_from
+from schedtest_gym.models import engine_of
 
 METHODS = ("auto", "exact", "sampled")
 MAX_EPISODES = 100_000_000
@@ -62,7 +67,11 @@ class Options:
             )
         return case.with_bracket() if self.bracket else case
 
-    def episodes_to_play(self, jobs: int, rows: int) -> int:
-        """The number of episodes, for an agent that plays `rows` of them at a time."""
+    def seeds_to_play(self, instances: Sequence[AnyInstance], rows: int) -> Seeds:
+        """The episodes for an agent that plays `rows` of them at a time."""
+        jobs = max(each.jobs for each in instances)
         affordable = max(self.row_jobs * rows // jobs, LEAST_EPISODES)
-        return self.episodes or min(affordable, default_episodes(jobs))
+        count = self.episodes or min(affordable, default_episodes(jobs))
+        if len(instances) > 1:  # the seed draws the instance too
+            return seeds_from(self.seed, count)
+        return choose_seeds(engine_of(instances[0]), self.seed, count)

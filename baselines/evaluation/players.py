@@ -1,6 +1,6 @@
 """From anything that `evaluate` takes to a `Player`: the agent, and how it must be played."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,12 +20,13 @@ from baselines.evaluation.adapters.numbering import in_own_numbering
 from baselines.evaluation.adapters.predictor import Predictor
 from baselines.evaluation.adapters.sb3 import as_predictor, is_sb3
 from baselines.evaluation.agent_input import WrapperError, check_environment, expected_input
-from baselines.evaluation.playing import Played, most_jobs, play_in
+from baselines.evaluation.playing import Played, SeedsFor, most_jobs, play_in
 from baselines.evaluation.statefulness import is_memoryless
 from baselines.evaluation.wrapped_env.drivers import driver_for
 from baselines.evaluation.wrapped_env.layers import is_env
 from baselines.models import case_of
-from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes
+from schedtest_gym.base.types import Seeds
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, seeds_from
 
 _TRIAL_JOBS, _TRIAL_SEED = 1000, 2**41
 _MOST_ROWS = 512
@@ -64,7 +65,7 @@ class Player:
     def play(
         self,
         instances: Sequence[AnyInstance] | None,
-        episodes: Callable[[int, int], int],
+        seeds_for: SeedsFor,
         seed: int,
         progress: Progress = silent,
     ) -> Played:
@@ -74,21 +75,21 @@ class Player:
             assert instances is not None and self.layout is not None
             case = max(map(case_of, instances), key=lambda each: each.engine.episode_bytes)
             rows = min(max(self.rows, 1), rollouts.batch_size(case.engine))
-            rows = min(rows, episodes(most_jobs(instances), rows))
+            rows = min(rows, len(seeds_for(instances, rows)))
             env = case.bare_env(
                 instances, self.layout, rows, autoreset_mode=AutoresetMode.SAME_STEP
             )
         options: dict[str, Any] = {"deterministic": self.deterministic, "progress": progress}
-        return play_in(env, self.agent, instances, episodes, seed, **options)
+        return play_in(env, self.agent, instances, seeds_for, seed, **options)
 
     def record(
-        self, instance: AnyInstance, episodes: int, seed: int, progress: Progress = silent
+        self, instance: AnyInstance, seeds: Seeds, own_seed: int, progress: Progress = silent
     ) -> Iterator[Episodes]:
-        """Episodes on one instance, in order. Episode i has the jobs of `reset(seed=seed + i)`."""
+        """The episode of each seed on one instance. The agent's own draws follow `own_seed`."""
         if (player := self.on(instance)).rows:
-            yield player.play([instance], lambda *_: episodes, seed, progress).episodes[0]
+            yield player.play([instance], lambda *_: seeds, own_seed, progress).episodes[0]
         else:
-            yield from rollouts.record(player.policy(instance), episodes, seed, progress)
+            yield from rollouts.record_seeds(player.policy(instance), seeds, own_seed, progress)
 
 
 def in_own_env(agent: Any, env: Any, deterministic: bool = True) -> Player:
@@ -158,6 +159,6 @@ def _passes_trial(
     episodes = max(1, round(share * _TRIAL_JOBS / most_jobs(instances)))
 
     def play(count: int) -> Played:
-        return greedy.play(instances, lambda *_: count, _TRIAL_SEED)
+        return greedy.play(instances, lambda *_: seeds_from(_TRIAL_SEED, count), _TRIAL_SEED)
 
     return is_memoryless(asked, play, episodes, greedy.policy if _sees_state(player) else None)

@@ -1,5 +1,6 @@
 """An agent's episodes in an environment, with its memory and through any wrappers."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,14 @@ import numpy as np
 from baselines.base.progress import Progress, silent
 from baselines.base.trees import map_arrays
 from baselines.core.policy import Policy
-from baselines.evaluation.adapters.as_policy import as_policy, is_stock, made_for, observes
+from baselines.evaluation.adapters.as_policy import (
+    as_policy,
+    is_stock,
+    made_for,
+    observes,
+    unadapted,
+)
+from baselines.evaluation.adapters.calling import OWN_LOOP
 from baselines.evaluation.adapters.numbering import home_of, owner_of, refuse_renumbering
 from baselines.evaluation.adapters.predictor import Predictor, action_space
 from baselines.evaluation.adapters.sb3 import as_predictor
@@ -20,7 +28,7 @@ from baselines.evaluation.wrapped_env.drivers import View
 from baselines.evaluation.wrapped_env.outer import OuterEnv, under_control
 from baselines.evaluation.wrapped_env.snapshot import Snapshot
 from schedtest_gym import InputError
-from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Floats, Seeds
 from schedtest_gym.core.batches import AnyInstance, Episodes
 from schedtest_gym.core.copies import PLAN_IN_FORKS, refusing_stale_reads
 from schedtest_gym.core.recording import RecordingPlan, Status
@@ -29,6 +37,8 @@ from schedtest_gym.models import engine_of
 _POLL, _PATIENCE = 64, 4096  # steps
 
 _Actor = Callable[[View], Any]
+SeedsFor = Callable[[Sequence[AnyInstance], int], Seeds]
+"""From the instances, and the number of episodes that run side by side, to the seeds to play."""
 
 
 class Played(NamedTuple):
@@ -46,7 +56,7 @@ def play_in(
     env: Any,
     agent: Any,
     instances: Sequence[AnyInstance] | None,
-    episodes: Callable[[int, int], int],
+    seeds_for: SeedsFor,
     seed: int,
     *,
     deterministic: bool = True,
@@ -54,7 +64,7 @@ def play_in(
 ) -> Played:
     """Play on `instances`, or else on the environment's own, and leave it as it was.
 
-    `episodes` tells how many, from the most jobs in one and the number that run side by side.
+    `seed` is for the agent's and the wrappers' own chance.
     """
     with refusing_stale_reads(), under_control(env, seed) as outer:
         if instances is None:
@@ -73,16 +83,12 @@ def play_in(
             refuse_renumbering([home_of(agent), outer.instances[0]], played[0], outer.layout)
         unreset = _unreset(agent)
         rows = outer.driver.width if _follows_many(agent, deterministic) else 1
-        plan = RecordingPlan(episodes(most_jobs(played), rows), seed, rows, instances)
+        plan = RecordingPlan(seeds_for(played, rows), seed, rows, instances)
         view = outer.begin(plan)
         cast = _Actors(outer, rows, np.random.default_rng(seed), deterministic)
         status = _run(outer, plan, view, cast.actor(agent), progress)
         if unreset and unreset.has_changed():
-            raise InputError(
-                "The agent has a memory and a reset(), which the judge does not call unasked. Pass "
-                "Predictor(agent.predict, reset=agent.reset), or let the agent reset itself when "
-                "it sees episode_start or an episode's first state."
-            )
+            _object_to_memory(agent)
         return Played(played, outer.episodes(), status.picked_instance)
 
 
@@ -101,11 +107,26 @@ def _follows_many(agent: object, deterministic: bool) -> bool:
 
 def _unreset(agent: Any) -> Snapshot | None:
     """The agent as it is now, if its own loop might call a `reset` that ours will not."""
-    if isinstance(agent, Predictor):
-        if agent.reset or agent.gives_state or "episode_start" in agent.arguments:
-            return None
-        agent = owner_of(agent)
-    return Snapshot(agent) if callable(getattr(agent, "reset", None)) else None
+    if isinstance(agent, Predictor) and (
+        agent.reset or agent.gives_state or "episode_start" in agent.arguments
+    ):
+        return None
+    owner = owner_of(unadapted(agent))
+    return Snapshot(owner) if callable(getattr(owner, "reset", None)) else None
+
+
+def _object_to_memory(agent: Any) -> None:
+    cause = "The agent has a memory and a reset(), which the judge does not call unasked."
+    if not inspect.ismethod(agent):
+        raise InputError(
+            f"{cause} Pass Predictor(agent.predict, reset=agent.reset), or let the agent reset "
+            "itself when it sees episode_start or an episode's first state."
+        )
+    warnings.warn(
+        f"{cause} Unless it resets itself at an episode's first state, this score is not its own. "
+        f"{OWN_LOOP}",
+        stacklevel=2,
+    )
 
 
 def _run(

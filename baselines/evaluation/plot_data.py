@@ -3,9 +3,10 @@
 from typing import Any
 
 from baselines.core.model import Problem
-from baselines.core.regret import SEED
 from baselines.core.rollouts import record, schedule_of
+from baselines.core.sampling import SEED
 from baselines.evaluation.players import player_for
+from schedtest_gym.core.batches import seeds_from
 
 _EPISODES = 64
 MOST_ACTIVITIES = 5000
@@ -18,7 +19,8 @@ def plot_data(agent: Any, problem: Problem, deterministic: bool = True) -> dict[
     player = player_for(
         agent, [instance], problem.layout(), deterministic=deterministic, own_env=True
     )
-    batches = list(player.record(instance, 1 if case.why_unsolved() else _EPISODES, SEED))
+    seeds = seeds_from(SEED, 1 if case.why_unsolved() else _EPISODES)
+    batches = list(player.record(instance, seeds, SEED))
     best = next(record(case.best_known(), 1, SEED))
     return case.picture(batches) | {
         "schedule": [list(activity) for activity in schedule_of(batches[0])[:MOST_ACTIVITIES]],

@@ -16,6 +16,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from baselines.evaluation.episode_scores import EpisodeScorer, evaluate_log, merged, scorer_of
 from baselines.evaluation.result import Evaluation
 from baselines.evaluation.wrapped_env.layers import is_env, layers_of
+from baselines.evaluation.wrapped_env.sb3_normalisers import sync_normalisers_past
 from baselines.evaluation.wrapped_env.workers import Workers, has_workers
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -88,6 +89,13 @@ class RecordRegret:
             return self._final_log
         return merged(_visit(self, methodcaller("episodes_since", self._mark)))
 
+    def reset(self, *arguments: Any, **options: Any) -> Any:
+        """Reset the environment. Its figures are then this wrapper's, though it may have others."""
+        wrapper: Any = super()
+        first = wrapper.reset(*arguments, **options)
+        _visit(self, methodcaller("score_as", self._mark))
+        return first
+
     def close(self, **options: Any) -> None:
         """Close the environment. The result can still be asked for."""
         if any(map(has_workers, layers_of(self))):
@@ -123,7 +131,12 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
         """Step the environment. The figures stand in `info` itself in every autoreset mode."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        if isinstance(info, dict) and isinstance(terminated, np.ndarray):
+        if isinstance(info, list):  # as DictInfoToList gives it
+            for row in np.flatnonzero(np.asarray(terminated | truncated)):
+                last = info[row].get("final_info", info[row])
+                info[row].update({key: last[key] for key in _KEYS if key in last})
+                _mark_if_cut(info[row])
+        elif isinstance(terminated, np.ndarray):
             ended, last = terminated | truncated, info.get("final_info", info)
             figures = np.array([last.get(key, np.zeros(self.num_envs)) for key in _KEYS])
             figures[:, ended & ~figures.any(axis=0)] = math.nan
@@ -136,11 +149,12 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
 def _vec_env_kind() -> type[RecordRegret]:
     from stable_baselines3.common.vec_env import VecEnvWrapper  # loads torch
 
-    class RecordRegretVecEnv(RecordRegret, VecEnvWrapper):
-        """`RecordRegret` around an SB3 `VecEnv`."""
-
+    class Resetting(VecEnvWrapper):
         def reset(self) -> Any:
             return self.venv.reset()
+
+    class RecordRegretVecEnv(RecordRegret, Resetting):
+        """`RecordRegret` around an SB3 `VecEnv`."""
 
         def step_wait(self) -> Any:
             observations, rewards, ended, infos = self.venv.step_wait()
@@ -148,6 +162,7 @@ def _vec_env_kind() -> type[RecordRegret]:
                 _mark_if_cut(infos[row])
             return observations, rewards, ended, infos
 
+    sync_normalisers_past(RecordRegretVecEnv)
     return RecordRegretVecEnv
 
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from baselines.base.numerals import cost_form, with_error
 from baselines.core.costliest_decisions import Decision, costliest
+from baselines.core.means import ERRORS_IN_INTERVAL
+from baselines.core.rare_events import Missed
 from schedtest_gym.base.checks import ROUNDING
 
 
@@ -41,7 +43,8 @@ class Evaluation:
     """The regret by kind: `tested_too_long`, `stopped_too_early`, `wrong_order`, and for a
     workload `wrong_test`."""
     stderr: float
-    """The standard error of the cost and of the regret; 0 if the method is exact."""
+    """The standard error of the cost and of the regret; 0 if the method is exact. It is widened for
+    few episodes, for skewed ones and for what was `missed`, so that two make a 95% interval."""
     method: str
     """`exact` if every reachable state was visited, and `sampled` otherwise."""
     oracle: str
@@ -51,6 +54,8 @@ class Evaluation:
     """By how much `bounds` are wider for lost digits; 0 unless PA is over 100 times the optimum."""
     costliest: tuple[Decision, ...] = field(default=(), repr=False, compare=False)
     """The five decisions that add most to the regret."""
+    missed: Missed = field(default=Missed(), repr=False, compare=False)
+    """What the episodes were too few to show. Its `unseen` is the share of the scenarios."""
 
     def __str__(self) -> str:
         """The main figures, for `print`."""
@@ -77,6 +82,12 @@ class Evaluation:
     def cost(self) -> float:
         """The policy's E[Σ weight × time in the system]."""
         return self.optimal + self.regret
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of the cost."""
+        margin = ERRORS_IN_INTERVAL * self.stderr
+        return self.cost - margin, self.cost + margin
 
     @property
     def gap(self) -> float:
@@ -112,7 +123,8 @@ class Evaluation:
         derived = {name: _finite(getattr(self, name)) for name in names}
         pairs = {"bounds": list(self.bounds), "score_bounds": [*map(_finite, self.score_bounds)]}
         listed = [each._asdict() for each in self.costliest]
-        return derived | asdict(self) | pairs | {"costliest": listed}
+        sampling = {"interval": list(self.interval), "missed": self.missed._asdict()}
+        return derived | asdict(self) | pairs | {"costliest": listed} | sampling
 
     @classmethod
     def pool(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
@@ -136,6 +148,7 @@ class Evaluation:
             episodes=sum(part.episodes for part in parts),
             rounding=fmean(part.rounding for part in parts),
             costliest=costliest(decisions, len(parts)),
+            missed=Missed.pool([part.missed for part in parts]),
         )
 
 
@@ -231,6 +244,11 @@ class Bracketed(Unscored):
         """Every figure, ready for JSON: what is undefined is None."""
         figures = super().to_dict() | {"bounds": list(self.bounds)}
         return {key: x for key, x in figures.items() if key not in ("estimate", "score_error")}
+
+
+def caveats_of(result: Evaluation) -> list[str]:
+    """What a user must be warned of."""
+    return list(filter(None, [result.missed.in_words(), why_no_score(result)]))
 
 
 def why_no_score(result: Evaluation) -> str | None:

@@ -32,7 +32,7 @@ class FPTAS(Oracle):
             raise InputError(f"epsilon must be at least {MIN_EPSILON:g}, to stay above rounding.")
         super().__init__(instance, epsilon, MAX_BUDGET, memory, progress)
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The policy's exact cost if it reaches few states, and otherwise the upper bound on it."""
         try:
             return self.optimal + measure(self, self, "exact", _QUICK_STATES).total

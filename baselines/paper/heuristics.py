@@ -6,7 +6,7 @@ from baselines.core.policy import Policy
 from baselines.paper import hinges, theory
 from baselines.paper.solution import DEFAULT_BUDGET
 from baselines.paper.stopping_rule import StoppingPolicy
-from schedtest_gym import Action, Instance, TooLargeError
+from schedtest_gym import Action, InputError, Instance, TooLargeError
 from schedtest_gym.base.types import Ints
 from schedtest_gym.catalogue.names import resolve
 from schedtest_gym.paper.state_batch import StateBatch
@@ -19,8 +19,7 @@ class PaperProcessAll(StoppingPolicy):
         """No gain is enough."""
         return np.inf
 
-    def expected_cost(self) -> float:
-        """The exact cost."""
+    def _own_cost(self) -> float:
         return theory.process_all_cost(self.instance)
 
 
@@ -31,8 +30,7 @@ class TestAllProcessLow(StoppingPolicy):
         """Any gain is enough."""
         return -np.inf
 
-    def expected_cost(self) -> float:
-        """The exact cost."""
+    def _own_cost(self) -> float:
         return theory.cost_of_testing_all_processing_low(self.instance)
 
 
@@ -46,8 +44,7 @@ class TestAllFirst(Policy):
         """An action for each state of a batch."""
         return np.where(situation.unknown > 0, Action.TEST.value, Action.PROCESS_KNOWN.value)
 
-    def expected_cost(self) -> float:
-        """The exact cost."""
+    def _own_cost(self) -> float:
         return theory.cost_of_testing_all_first(self.instance)
 
 
@@ -70,6 +67,8 @@ class PaperMyopic(StoppingPolicy):
 
     def exact_cost(self, budget: float = DEFAULT_BUDGET) -> float:
         """The exact cost, from the distribution of z after each test; or a `TooLargeError`."""
+        if self.overridden():
+            raise InputError("exact_cost is for the myopic rule itself. Use expected_cost.")
         instance, saving = self.instance, 0.0
         refusal = "The myopic rule's exact cost is past its budget. Use evaluate for an estimate."
         merger = hinges.Merger(*theory.gain_drops(instance), budget, refusal)
@@ -83,9 +82,9 @@ class PaperMyopic(StoppingPolicy):
                 saving += hinges.value(walk, 0.0)
         return theory.process_all_cost(instance) - saving
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The exact cost where that fits the budget, and otherwise the estimate of `evaluate`."""
         try:
             return self.exact_cost()
         except TooLargeError:
-            return super().expected_cost()
+            return super()._own_cost()

@@ -46,7 +46,7 @@ class LDDP(Oracle):
     ) -> None:
         super().__init__(instance, 0.0, budget, memory, progress)
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The optimal cost."""
         return self.optimal
 

@@ -38,7 +38,7 @@ def when_it_tests(explanation: Explanation) -> Figure:
     queued.set_xlabel("jobs waiting")
     queued.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     if len(explanation.by_time[0].shares) > 1:
-        figure.legend(handles=timed.containers, loc="outside upper center", ncols=3)
+        charts.add_legend(figure, timed.containers, 3, loc="outside upper center")
     return figure
 
 
@@ -61,10 +61,8 @@ def same_jobs(episodes: Sequence[tuple[str, Timeline]], width: float = NARROW) -
         server.tick_params(labelbottom=False, labelsize=8)
         queue.set_xlabel("time" if queue is panels[-1] else "")
     handles = charts.timeline_legend(timelines)
-    place = {
-        "ncols": 3 if width <= NARROW or len(handles) > 4 else 4,
-        "columnspacing": 1,
-        "handlelength": 1.2,
-    }
-    figure.legend(handles=handles, loc="outside upper center", **place)
+    columns = 3 if width <= NARROW or len(handles) > 4 else 4
+    charts.add_legend(
+        figure, handles, columns, loc="outside upper center", columnspacing=1, handlelength=1.2
+    )
     return figure

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from baselines.base.numerals import cost_form, digits, with_error
 from baselines.core.bracket import NEVER_TESTING
-from baselines.core.estimates import Mean
+from baselines.core.means import Mean
 from baselines.evaluation.result import Bracketed, Unscored, why_no_score
 from baselines.explanation import Explanation
 
@@ -43,8 +43,12 @@ def _share(mean: Mean) -> str:
     return "-" if math.isnan(mean.value) else f"{mean.value:.1%}"
 
 
+def _is_whole(value: float) -> bool:
+    return math.isclose(value, round(value), rel_tol=1e-12)
+
+
 def _count(mean: Mean) -> str:
-    return f"{mean.value:,.0f}" if mean.value.is_integer() else digits(mean.value, 3)
+    return f"{mean.value:,.0f}" if _is_whole(mean.value) else digits(mean.value, 3)
 
 
 def _times(groups: list[tuple[str, Mean, Mean]]) -> list[list[str]]:

@@ -176,6 +176,12 @@ class Summary:
                 f"On {', '.join(wide)}, the bracket on the optimum is too wide for a score to mean "
                 "much. Go by the savings over the rules, which the page and results.json give."
             )
+        missed = {x["task"] for x in self.records if _has_missed(x.get("evaluation", {}))}
+        if missed:
+            caveats.append(
+                f"On {', '.join(sorted(missed))}, some jobs or scenarios come too rarely for the "
+                "sampled episodes to show. Those scores have wide standard errors, so read both."
+            )
         return caveats
 
     @property
@@ -186,3 +192,7 @@ class Summary:
             for package, version in record.get("versions", {}).items():
                 found[package].add(version)
         return {package: sorted(each) for package, each in found.items()}
+
+
+def _has_missed(evaluation: dict[str, Any]) -> bool:
+    return any(evaluation.get("missed", {}).values())

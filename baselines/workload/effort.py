@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.regret import default_episodes
+from baselines.core.regret import MAX_STATES, default_episodes
+from baselines.core.sampling import LEAST_IN_SCENARIO
 from baselines.workload.heuristic_kernels import INDEX, MYOPIC
 from baselines.workload.price_kernels import PRICES
 from baselines.workload.price_search import PARTS, most_steps
+from baselines.workload.ranks import count_ranks
 from schedtest_gym import Workload
 from schedtest_gym.workload.tables import outcome_chances, tables_of
 
@@ -19,7 +21,10 @@ _USUAL_WORK, MAX_WORK = 2e10, 2e11
 _DURATION_WORK, _PROGRAM_WORK = 6, 100
 _LONGEST_CLOCK = 1e11  # times the longest job
 _LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
-_STEP_WORK, _ROW_WORK, _NETWORK_PLAY, _MOST_NETWORK_WORK = 150_000, 800, 3e9, 1.5e10
+_STEP_WORK, _ROW_WORK = 150_000, 800  # of the generalist's network
+_SOLVE_WORK, _CALL_WORK, _LOOK_UP_WORK = 10, 20_000, 40  # of one scenario's values
+_SLOW_PLAY, _MOST_NETWORK_WORK, _MOST_SCENARIO_WORK = 3e9, 1.5e10, 4e9
+_NETWORK_STATES = 10_000
 _USUAL_PLAY, _LEAST_EPISODES = 5e9, 16
 
 
@@ -59,33 +64,63 @@ def _episode_work(workload: Workload, rule: int) -> float:
     return workload.jobs * (work + waiting * len(tests) * (rule == MYOPIC))
 
 
+def _least_episodes(workload: Workload) -> int:
+    """Enough for a standard error."""
+    return max(_LEAST_EPISODES, LEAST_IN_SCENARIO * len(workload.prior))
+
+
+def _episodes_within(workload: Workload, work: float, each: float) -> int:
+    return max(min(default_episodes(workload.jobs), int(work // each)), _least_episodes(workload))
+
+
 def is_too_slow(workload: Workload, rule: int) -> bool:
-    """Whether even the fewest episodes of a rule would take minutes."""
-    return _LEAST_EPISODES * _episode_work(workload, rule) > MAX_WORK
+    """Whether even the fewest episodes of a compiled rule would take minutes."""
+    return _least_episodes(workload) * _episode_work(workload, rule) > MAX_WORK
 
 
 def episodes_for(workload: Workload, rules: Iterable[int]) -> int:
-    """How many episodes these rules can all play in a few seconds, but enough for an error."""
-    affordable = _USUAL_PLAY // sum(_episode_work(workload, rule) for rule in rules)
-    return min(default_episodes(workload.jobs), max(_LEAST_EPISODES, int(affordable)))
+    """How many episodes these compiled rules can all play in a few seconds."""
+    return _episodes_within(workload, _USUAL_PLAY, sum(_episode_work(workload, x) for x in rules))
 
 
-def _network_work(workload: Workload) -> tuple[float, float]:
-    """That of the `Generalist`: for a batch of episodes, and for each episode of it."""
+class SlowPlay(NamedTuple):
+    """The work of a rule that is called from Python at each step."""
+
+    workload: Workload
+    fixed: float
+    """Whatever the number of episodes."""
+    each: float
+    most: float
+    """What a user will wait for."""
+    states: int
+    """The most that its exact cost should go through."""
+
+    def episodes(self, work: float = _SLOW_PLAY) -> int:
+        """How many it can play with this much work."""
+        return _episodes_within(self.workload, work, self.each)
+
+    @property
+    def is_too_slow(self) -> bool:
+        """Whether even the fewest episodes would keep a user waiting."""
+        return self.fixed + _least_episodes(self.workload) * self.each > self.most
+
+
+def network_play(workload: Workload) -> SlowPlay:
+    """That of the `Generalist`."""
     rows, steps = min(len(workload.dossiers.moves), 2 * workload.jobs) / 2, 2 * workload.jobs
-    return steps * _STEP_WORK, steps * (rows + 6) * _ROW_WORK + 2 * _episode_work(workload, MYOPIC)
+    each = steps * (rows + 6) * _ROW_WORK + 2 * _episode_work(workload, MYOPIC)
+    return SlowPlay(workload, steps * _STEP_WORK, each, _MOST_NETWORK_WORK, _NETWORK_STATES)
 
 
-def network_episodes(workload: Workload, work: float = _NETWORK_PLAY) -> int:
-    """How many episodes the `Generalist` can play with this much work, but enough for an error."""
-    affordable = int(work // _network_work(workload)[1])
-    return min(default_episodes(workload.jobs), max(_LEAST_EPISODES, affordable))
-
-
-def is_network_too_slow(workload: Workload) -> bool:
-    """Whether even the fewest episodes of the `Generalist` would keep a user waiting."""
-    batch, each = _network_work(workload)
-    return batch + _LEAST_EPISODES * each > _MOST_NETWORK_WORK
+def play_by_scenario(workload: Workload) -> SlowPlay:
+    """That of a rule which solves each scenario, and asks them all at each step."""
+    tables, scenarios = tables_of(workload), len(workload.prior)
+    states = scenarios * count_ranks(tables.dossiers, workload.jobs, workload.stages)
+    branches, steps = len(tables.targets), 2 * workload.jobs
+    fixed = states * branches * _SOLVE_WORK + steps * scenarios * _CALL_WORK
+    decision = scenarios * branches * _LOOK_UP_WORK
+    reach = min(MAX_STATES, int(_SLOW_PLAY // decision))
+    return SlowPlay(workload, fixed, steps * decision, _MOST_SCENARIO_WORK, reach)
 
 
 def why_unbounded(workload: Workload) -> str | None:
@@ -103,7 +138,8 @@ def why_unbounded(workload: Workload) -> str | None:
 def why_unplayable(workload: Workload) -> str | None:
     """If episodes cannot give the bracket its upper end: the cause, and the cure."""
     stream = workload.arrivals
-    if stream and stream.jobs > _LONGEST_CLOCK * stream.rate * max(workload.times):
+    longest = max(workload.times) or max((test.time for test in workload.tests), default=0.0)
+    if stream and longest and stream.jobs > _LONGEST_CLOCK * stream.rate * longest:
         return (
             "The jobs arrive so seldom that an episode's clock would lose the digits of their "
             "times. Check that the rate is in the same unit as the times."

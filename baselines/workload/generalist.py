@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.workload.effort import network_episodes
+from baselines.workload.effort import network_play
 from baselines.workload.lagrangian import QUICK_SWEEP, sampled_cost
 from baselines.workload.solution import WorkloadPolicy
 from schedtest_gym.base.types import Floats, Ints, Observations
@@ -54,6 +54,8 @@ class Generalist(WorkloadPolicy):
     It reads the `options` observation, which it works out from the state. It needs no torch.
     """
 
+    slow_play = staticmethod(network_play)
+
     @property
     def _weights(self) -> Weights:
         return shipped_weights()
@@ -75,8 +77,7 @@ class Generalist(WorkloadPolicy):
             out[part] = (logits >= logits.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
         return out
 
-    def expected_cost(self) -> float:
-        """The cost J. Past a small size it is an estimate, whose error `evaluate` gives."""
+    def _own_cost(self) -> float:
         if self.instance.states() <= QUICK_SWEEP:
-            return super().expected_cost()
-        return sampled_cost(self, network_episodes(self.instance))
+            return super()._own_cost()
+        return sampled_cost(self, self.slow_play(self.instance).episodes())

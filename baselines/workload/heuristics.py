@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.core.policy import StochasticPolicy
 from baselines.workload import heuristic_kernels
+from baselines.workload.effort import play_by_scenario
 from baselines.workload.ranks import why_unsolved_by_scenario
 from baselines.workload.solution import (
     StateValues,
@@ -34,7 +35,7 @@ class RuleOfThumb(WorkloadPolicy):
         )
         return out
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The exact cost; past the solver's limit, a `TooLargeError`."""
         return rule_cost(self.instance, self.rule)
 
@@ -68,6 +69,8 @@ class TestEverything(WorkloadPolicy):
 
 class ByScenario(WorkloadPolicy):
     """A rule that builds on the optimum of each scenario alone."""
+
+    slow_play = staticmethod(play_by_scenario)
 
     @cached_property
     def _solutions(self) -> list[StateValues]:

@@ -1,11 +1,13 @@
 """The price policy, and the bracket that its prices give. See docs/bracket.md."""
 
+import warnings
+
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.core.estimates import Estimates, Estimator, Mean
+from baselines.core.estimates import Estimates, Estimator
 from baselines.core.policy import Policy, StochasticPolicy, draw
-from baselines.core.regret import SEED
+from baselines.core.sampling import SEED, Design, choose_seeds
 from baselines.workload import price_kernels
 from baselines.workload.effort import episodes_for
 from baselines.workload.price_kernels import PRICES, RECORDED
@@ -15,7 +17,7 @@ from baselines.workload.solution import WorkloadPolicy
 from schedtest_gym import Workload
 from schedtest_gym.base.types import Floats, Ints, Seeds
 from schedtest_gym.catalogue.names import InstanceSource
-from schedtest_gym.core.batches import Episodes, as_seeds
+from schedtest_gym.core.batches import Episodes
 from schedtest_gym.workload import arrays
 from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
@@ -58,18 +60,20 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
         """Draw an action for each state."""
         return self._actions(situation, draw(situation.beliefs, rng))
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The cost J. Past a small size it is an estimate, whose error `evaluate` gives."""
         if count_states(self.instance) <= QUICK_SWEEP:
-            return super().expected_cost()
+            return super()._own_cost()
         return sampled_cost(self, episodes_for(self.instance, [PRICES]))
 
 
 def sampled_cost(policy: WorkloadPolicy, episodes: int) -> float:
     """An estimate of a policy's cost, with little noise."""
-    seeds = as_seeds(range(SEED, SEED + episodes))
-    played = PriceEstimator(policy.instance).of_policy(policy, seeds, SEED)
-    return Mean.of(played.stratified(policy.instance.prior)).value
+    estimator, seeds = PriceEstimator(policy.instance), choose_seeds(policy.engine, SEED, episodes)
+    design = Design(policy.engine, seeds, estimator.lower_bound)
+    if missed := design.missed.in_words():
+        warnings.warn(missed, stacklevel=3)
+    return design.mean(estimator.of_policy(policy, seeds, SEED).costs).value
 
 
 class PriceEstimator(Estimator):
@@ -79,7 +83,7 @@ class PriceEstimator(Estimator):
 
     def __init__(self, workload: Workload) -> None:
         self.lower_bound, self._book = priced(workload)
-        self._workload, self.chances = workload, workload.prior
+        self._workload = workload
 
     def of_episodes(self, episodes: Episodes) -> Estimates:
         return self._play(RECORDED, episodes.seeds, episodes.actions, silent)
@@ -92,7 +96,7 @@ class PriceEstimator(Estimator):
         return self._play(rule, seeds, np.zeros((len(seeds), 0)), progress)
 
     def _play(self, rule: int, seeds: Seeds, actions: np.ndarray, progress: Progress) -> Estimates:
-        tables, book, out = tables_of(self._workload), self._book, np.empty((len(seeds), 3))
+        tables, book, out = tables_of(self._workload), self._book, np.empty((len(seeds), 2))
         room = blank_notes(tables), arrays.build(self._workload, 1, record=False)
         scratch, count = np.empty(book.times.shape[1]), max(1, _JOBS_AT_ONCE // self._workload.jobs)
         for first in range(0, len(seeds), count):
@@ -100,4 +104,4 @@ class PriceEstimator(Estimator):
             given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
             price_kernels.play(rule, tables, book, *room, *given, scratch, out[part])
             progress(min(first + count, len(seeds)), len(seeds))
-        return Estimates(out[:, 0], out[:, 1], out[:, 2].astype(np.int64))
+        return Estimates(out[:, 0], out[:, 1])

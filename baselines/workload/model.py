@@ -40,7 +40,7 @@ from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.tables import tables_of
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
-_QUICK_ROW, _FEW_STATES = 5e8, 10_000  # for the generalist's row beside an exact optimum
+_QUICK_ROW = 5e8  # for a slow rule's row beside an exact optimum
 
 
 class WorkloadCase(Case):
@@ -69,7 +69,7 @@ class WorkloadCase(Case):
             out = np.empty((0, 0, 0), np.float32)
             options.encode(tables, setting, blank_notes(tables), rows, beliefs, out)
 
-        if not effort.is_network_too_slow(self.instance):
+        if not effort.network_play(self.instance).is_too_slow:
             compile_aside(options.encode, encode)
 
     def usable_rules(self) -> Mapping[str, type[Policy]]:
@@ -125,15 +125,11 @@ class WorkloadCase(Case):
             for name, rule in rules.items()
             if issubclass(rule, RuleOfThumb)
         }
-        for name, rule in rules.items():
-            if rule is Generalist and not effort.is_network_too_slow(workload):
-                episodes = effort.network_episodes(workload, _QUICK_ROW)
-                regret = measure(rule(workload), oracle, "auto", _FEW_STATES, episodes)
-            elif issubclass(rule, ByScenario):
-                regret = measure(rule(workload), oracle)
-            else:
-                continue
-            costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
+        for name, play in _slow_plays(workload, rules).items():
+            if not play.is_too_slow:
+                episodes = play.episodes(_QUICK_ROW)
+                regret = measure(rules[name](workload), oracle, "auto", play.states, episodes)
+                costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
         in_order = {name.replace("-", "_"): costs[name] for name in rules if name in costs}
         return {"optimal": Cost(oracle.optimal), **in_order}
 
@@ -156,9 +152,22 @@ class WorkloadCase(Case):
         if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
             figures["states"] = None
         remarks = [_BAYES] * (len(workload.prior) > 1)
-        remarks += [left_out_in_words(["generalist"])] * effort.is_network_too_slow(workload)
+        plays = _slow_plays(workload, self.usable_rules())
+        if left_out := [name for name, play in plays.items() if play.is_too_slow]:
+            remarks.append(left_out_in_words(left_out))
         heading = f"{', '.join(words[:-3])}\n{', '.join(words[-3:])}"
         return Facts(figures, heading, "\n".join(remarks))
+
+
+def _slow_plays(
+    workload: Workload, rules: Mapping[str, type[Policy]]
+) -> dict[str, effort.SlowPlay]:
+    """The work of each rule that is not compiled."""
+    return {
+        name: rule.slow_play(workload)
+        for name, rule in rules.items()
+        if issubclass(rule, Generalist | ByScenario)
+    }
 
 
 @lru_cache(maxsize=16)  # so that the rules play once, however many agents are judged
@@ -171,11 +180,12 @@ def _shared_bracket(
     slow = tuple(
         x for x in numbers if x != "process-all" and effort.is_too_slow(workload, numbers[x])
     )
-    slow += ("generalist",) * effort.is_network_too_slow(workload)
+    plays = _slow_plays(workload, dict(rules))
+    slow += tuple(name for name, play in plays.items() if play.is_too_slow)
     return Bracket(
         PriceEstimator(workload) if has_bound else Estimator(),
         {name.replace("-", "_"): rule(workload) for name, rule in rules if name not in slow},
         effort.episodes_for(workload, (numbers[x] for x in numbers if x not in slow)),
-        {"generalist": effort.network_episodes(workload)},
+        {name: play.episodes() for name, play in plays.items()},
         slow,
     )

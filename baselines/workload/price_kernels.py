@@ -107,7 +107,7 @@ def play(
     scratch: Floats,
     out: Floats,
 ) -> None:
-    """Play each seed's episode. Write an unbiased estimate, the realised cost and the scenario.
+    """Play each seed's episode. Write an unbiased estimate of the cost, and the realised cost.
 
     The estimate is what the jobs are expected to cost at the times that they were processed, less
     the luck of each test result, processing time and arrival, as the prices value it.
@@ -167,4 +167,4 @@ def play(
                 arrival_point = _next_point(times, arrival_point, arrays.jobs[0, seen].arrival)
                 total -= values[dynamics.newcomers_dossier(arrays, tables, 0, seen), arrival_point]
                 seen += 1
-        out[index, 0], out[index, 1], out[index, 2] = total, episode.cost, scenario
+        out[index, 0], out[index, 1] = total, episode.cost

@@ -31,9 +31,14 @@ def most_steps(spans: int) -> int:
 
 def find_prices(relaxation: Relaxation, spans: Sequence[int]) -> Prices:
     """Search with each number of spans in turn, placing the knots by the prices found before."""
+    import highspy
+
     prices = _first_guess(relaxation)
-    for count in spans:
-        prices = _improved(relaxation, _moved(prices, _knots_for(prices, count)))
+    try:
+        for count in spans:
+            prices = _improved(relaxation, _moved(prices, _knots_for(prices, count)))
+    finally:  # or a user's own Highs() could not choose its number of threads
+        highspy.Highs.resetGlobalScheduler(True)
     return prices
 
 

@@ -208,6 +208,6 @@ class Sweep(WorkloadSolution, WorkloadPolicy):
         """An action for each state of a batch."""
         return cheapest(self.action_values(situation))
 
-    def expected_cost(self) -> float:
+    def _own_cost(self) -> float:
         """The optimal cost."""
         return self.optimal

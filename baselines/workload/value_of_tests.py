@@ -4,10 +4,15 @@ import time
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
+from baselines.core.bracket import ERRORS, Bracket
+from baselines.core.means import Mean
+from baselines.core.rare_events import Missed
+from baselines.core.sampling import choose_seeds, first_episode_seed
 from baselines.workload.model import WorkloadCase
 from schedtest_gym import InputError, TooLargeError, Workload
 from schedtest_gym.workload.problem_parts import Test
@@ -16,8 +21,9 @@ Bounds = tuple[float, float]
 
 NOTHING = 1e-9
 """A test that saves less than this share of the cost does not pay."""
+_FRESH = first_episode_seed(2**41)
 _PRECISION = 1e-3  # of the time at which a test stops paying
-_GRID, _MOST_HALVINGS, _USUAL_SOLVES, _LONG_WAIT = 8, 30, 20, 60
+_GRID, _MOST_HALVINGS, _USUAL_SOLVES, _LONG_WAIT = 8, 100, 20, 60
 
 
 class TestValue(NamedTuple):
@@ -33,6 +39,9 @@ class TestValue(NamedTuple):
     None where the workload is not solved."""
     by_time: list[tuple[float, float]]
     """Each test time that was tried, with the saving."""
+    best_known_saving: Mean | None = None
+    """Where it is not solved: by how much the best known policy with the test beats the best known
+    one without it, on the same jobs."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +51,10 @@ class ValueOfTests:
     optimal: Bounds
     without_tests: Bounds
     tests: list[TestValue]
-
-    @property
-    def saving(self) -> Bounds:
-        """That of all the tests together."""
-        return _saving(self.without_tests, self.optimal)
+    saving: Bounds
+    """That of all the tests together."""
+    best_known_saving: Mean | None
+    missed: Missed
 
 
 def without(workload: Workload, names: Collection[str]) -> Workload:
@@ -64,6 +72,39 @@ def _saving(dearer: Bounds, cheaper: Bounds) -> Bounds:
     return low * (low > NOTHING * dearer[1]) + 0.0, high * (high > NOTHING * dearer[1]) + 0.0
 
 
+class _Variant(NamedTuple):
+    """The workload with some of its tests, and a range that holds its optimal cost."""
+
+    workload: Workload
+    bounds: Bounds
+
+
+def _compared(fewer: _Variant, whole: _Variant, case: WorkloadCase) -> tuple[Bounds, Mean | None]:
+    """A range for the optimal saving, and if `case` is not solved, the best known policy's."""
+    low, high = _saving(fewer.bounds, whole.bounds)
+    if not case.why_unsolved():
+        return (low, high), None
+    paired = _paired_saving(WorkloadCase(fewer.workload).with_bracket().bracket(), case.bracket())
+    if _has_one_best_order(fewer.workload):  # so the optimum can only save more
+        low = min(max(low, paired.value - ERRORS * paired.stderr), high)
+    return (low, high), paired
+
+
+def _has_one_best_order(workload: Workload) -> bool:
+    """Whether never testing is optimal, with nothing to test, to learn or to wait for."""
+    is_fixed = not workload.arriving and len(workload.prior) == 1
+    return not workload.tests and (is_fixed or len(workload.dossiers) == 1)
+
+
+@lru_cache(maxsize=1)  # the only test of a workload is also all its tests
+def _paired_saving(fewer: Bracket, whole: Bracket) -> Mean:
+    """On other jobs than those on which the two policies were chosen."""
+    count = min(len(each.design_of(each.best)) for each in (fewer, whole))
+    design = whole.design_for(choose_seeds(whole.design.engine, _FRESH, count))
+    dearer, cheaper = (each.estimates(each.best, design.seeds).costs for each in (fewer, whole))
+    return design.mean(dearer - cheaper)
+
+
 def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTests:
     """Solve the workload without each test, and with other times for it."""
     workload, solves = case.instance, 0
@@ -71,7 +112,7 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
         raise InputError("This workload has no test, so there is nothing to value. Add one.")
     planned = 2 + len(names) * (1 if case.why_unsolved() else _USUAL_SOLVES)
 
-    def optimum(variant: Workload) -> Bounds:
+    def solved(variant: Workload) -> _Variant:
         nonlocal solves
         own = WorkloadCase(variant).with_bracket() if case.asks_bracket else WorkloadCase(variant)
         if cause := own.why_unscored():
@@ -82,26 +123,31 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
             wait = f"Solving the workload some {planned} times will take about {duration(left)}."
             warnings.warn(wait, stacklevel=1)
         progress(solves := solves + 1, max(planned, solves + 1))
-        return bounds
+        return _Variant(variant, bounds)
 
     def value_of(test: Test) -> TestValue:
-        rest = optimum(without(workload, [test.name])) if len(names) > 1 else bare
-        saving = _saving(rest, optimal)
-        if case.why_unsolved():
-            return TestValue(test.name, test.time, rest, saving, None, [])
+        other = solved(without(workload, [test.name])) if len(names) > 1 else bare
+        rest, (saving, paired) = other.bounds, _compared(other, whole, case)
+        if paired:
+            return TestValue(test.name, test.time, rest, saving, None, [], paired)
         savings = {test.time: saving[0]}
 
         def pays(length: float) -> bool:
             if length not in savings:
                 tests = [replace(x, time=length) if x is test else x for x in workload.tests]
-                savings[length] = _saving(rest, optimum(workload.replace(tests=tests)))[0]
+                savings[length] = _saving(rest, solved(workload.replace(tests=tests)).bounds)[0]
             return savings[length] > 0
 
-        edge = _last_paying(pays, test.time or max(workload.times))
+        longest = max(workload.times) or 1.0
+        first = test.time if saving[0] or test.time < longest else longest
+        edge = _last_paying(pays, first or longest)
         return TestValue(test.name, test.time, rest, saving, edge, sorted(savings.items()))
 
-    bare, optimal = optimum(without(workload, names)), optimum(workload)
-    return ValueOfTests(optimal, bare, list(map(value_of, workload.tests)))
+    bare, whole = solved(without(workload, names)), solved(workload)
+    tests = list(map(value_of, workload.tests))
+    saving, paired = _compared(bare, whole, case)
+    missed = case.bracket().design.missed if paired else Missed()
+    return ValueOfTests(whole.bounds, bare.bounds, tests, saving, paired, missed)
 
 
 def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:

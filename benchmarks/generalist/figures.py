@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from baselines import Generalist, Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate
-from baselines.core.estimates import Mean
+from baselines.core.means import Mean
 from baselines.workload.lagrangian import PriceEstimator
 from schedtest_gym import LARGE_TASKS, WORKLOAD_TASKS, random_workload
 from schedtest_gym.catalogue.random_workloads import solvable_workload

@@ -144,6 +144,11 @@ def offset_seeds(seed: int, offsets: NDArray[np.int64]) -> Seeds:
     return np.uint64(seed % 2**64) + offsets.astype(np.uint64)
 
 
+def seeds_from(first: int, count: int) -> Seeds:
+    """`count` seeds in a row."""
+    return offset_seeds(first, np.arange(count))
+
+
 def rows_by_model(models: NDArray[np.integer], ranks: NDArray[np.integer]) -> dict[int, Ints]:
     """For each instance's index, the rows of its episodes, in order of their `ranks`."""
     order = np.lexsort((ranks, models))

@@ -1,7 +1,7 @@
 """What the engine of any model offers: its states, its exact transitions and its episodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -37,6 +37,20 @@ class Decisions(NamedTuple):
     """The whole state of one pair, until the next decisions are asked for."""
 
 
+class JobKinds(NamedTuple):
+    """What the jobs of one scenario can be. Each array has an entry for each outcome."""
+
+    times: Floats
+    weights: Floats
+    first: Floats
+    """The expected number at the start."""
+    coming: Floats
+    """The expected number that arrive later."""
+    rate: float
+    testing: float
+    """The most time that the tests of one job can take."""
+
+
 class Translation(Protocol):
     """Shows one instance to an agent that numbers states and actions as another does."""
 
@@ -68,6 +82,10 @@ class Engine(ABC):
     """The memory that one recorded episode of a batch takes."""
     rarest: float
     """The share of jobs that are of the rarest kind."""
+    scenario_chances: Floats = np.ones(1)
+    """Event 0 of an episode draws its scenario by these."""
+    job_kinds: Sequence[JobKinds]
+    """For each scenario."""
     test_names: tuple[str, ...]
     test_of_action: Ints
     """For each action, the number of its test, or -1 if it processes a job."""

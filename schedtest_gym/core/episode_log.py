@@ -1,6 +1,6 @@
 """A log of the whole episodes that an environment plays in its user's own loop."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -52,6 +52,8 @@ class EpisodeLog(NamedTuple):
 
 class Logger:
     """Keeps the log of one simulator, which tells it when episodes start and finish."""
+
+    _scorers: Mapping[int, Scorer] = {}
 
     def __init__(self, simulator: Simulation, scorer: Scorer) -> None:
         simulator.keep_schedules()
@@ -111,9 +113,14 @@ class Logger:
     def _under_way(self, simulator: Simulation) -> Flags:
         return _is_under_way(simulator) & (self._began != PART_WAY)
 
-    def set_mark(self, simulator: Simulation, mark: int) -> None:
+    def set_mark(self, simulator: Simulation, mark: int, scorer: Scorer) -> None:
         """Name the present moment, so that several wrappers can each read their own part."""
         self._marks[mark] = self._dropped + self._count, self._under_way(simulator)
+        self.scorer, self._scorers = scorer, {**self._scorers, mark: scorer}
+
+    def score_as(self, mark: int) -> None:
+        """Use the scorer of the wrapper that set this mark."""
+        self.scorer = self._scorers.get(mark, self.scorer)
 
     def since(self, simulator: Simulation, mark: int | None) -> EpisodeLog:
         """The episodes that were begun after a mark, or all."""

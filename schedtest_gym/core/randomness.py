@@ -41,7 +41,7 @@ def uniform(episode: Any, event: int) -> float:
 
 
 @inlined
-def _unscramble(bits: np.uint64) -> np.uint64:
+def unscramble(bits: np.uint64) -> np.uint64:
     """The inverse of `scramble`: each factor is the inverse of one of its own, modulo 2⁶⁴."""
     bits ^= (bits >> np.uint64(31)) ^ (bits >> np.uint64(62))
     bits *= np.uint64(0x319642B2D24D8EC3)
@@ -51,6 +51,12 @@ def _unscramble(bits: np.uint64) -> np.uint64:
 
 
 @inlined
+def key_of(seed: np.uint64) -> np.uint64:
+    """The key of a seed's first episode."""
+    return scramble(scramble(seed) + _STRIDE)
+
+
+@inlined
 def seed_of(key: np.uint64) -> np.uint64:
     """The seed whose first episode has this key."""
-    return _unscramble(_unscramble(key) - _STRIDE)
+    return unscramble(unscramble(key) - _STRIDE)

@@ -13,17 +13,29 @@ from schedtest_gym.core.simulator import Simulation, Start, public
 
 
 class RecordingPlan(NamedTuple):
-    """Which episodes to record. Episode i has the jobs of `reset(seed=seed + i)`.
+    """Which episodes to record. Each has the jobs that a reset with its seed gives.
 
     The first `rows` sub-environments share them equally. If they raced for them instead, short
     episodes would be favoured.
     """
 
-    episodes: int
-    seed: int
+    seeds: Seeds
+    wrapper_seed: int
+    """For any chance in the wrappers."""
     rows: int
     instances: Sequence[AnyInstance] | None = None
     """If given, episodes are whole ones on these, whatever the environment or a reset says."""
+
+    @property
+    def episodes(self) -> int:
+        """How many are wanted."""
+        return len(self.seeds)
+
+    def seeds_of(self, numbers: Ints) -> Seeds:
+        """Those of some episodes. A row that has done its share plays on, unrecorded."""
+        seeds, is_wanted = offset_seeds(self.wrapper_seed, numbers), numbers < self.episodes
+        seeds[is_wanted] = self.seeds[numbers[is_wanted]]
+        return seeds
 
 
 class Status(NamedTuple):
@@ -125,7 +137,7 @@ class Recording(Simulation):
         return step
 
     def _aim(self, envs: Ints) -> None:
-        super().seed(envs, offset_seeds(self._plan.seed, self._numbers[envs]))
+        super().seed(envs, self._plan.seeds_of(self._numbers[envs]))
 
     def _latest(self, envs: Ints) -> Ints:
         steps = self.arrays.episodes["steps"][envs].astype(np.int64)

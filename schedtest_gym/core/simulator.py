@@ -64,6 +64,8 @@ class Simulation(ABC):
     """The arrays that the kernels write. Its `episodes` have a `stream`, `model`, `steps` and
     `cost`, and its `log` has each step's `action`. From `episodes` on, each array has one row for
     each episode."""
+    jobs_left: str
+    """The field of `episodes` that counts the jobs of one that has just begun."""
     logger: Listener | None = None
     guard: copies.Guard | None = None
     """Watches its copies, if its episodes are scored."""
@@ -238,6 +240,13 @@ class Simulation(ABC):
         self.begin(over)
         self._show(out.observations, out.masks)
         return out
+
+    def abandon(self, envs: Ints) -> None:
+        """Cut some episodes short, so that the next step starts new ones in their place."""
+        streams = self.arrays.episodes["stream"][envs]
+        self._begin(envs, _AFRESH, is_kept=False)  # which clears them, and tells any logger
+        self.arrays.episodes["stream"][envs] = streams
+        self.arrays.episodes[self.jobs_left][envs] = 0
 
     def _blank(self) -> tuple[Observations, Masks]:
         size = self.size

@@ -1,10 +1,12 @@
 """Gantt charts of the server, and the queue over time. They use no pyplot, so no global state."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -12,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.timeline import Knowledge, Timeline
-from schedtest_gym.envs.fonts import brief
+from schedtest_gym.envs.fonts import brief, choose_fonts
 from schedtest_gym.paper.state import Activity
 
 COLOURS = {
@@ -51,6 +53,18 @@ def timeline_legend(timelines: Sequence[Timeline]) -> list[Patch | Line2D]:
     labels = ["test"] if len(names) == 1 else names
     tests = [Patch(color=x, label=label) for x, label in zip(TEST_COLOURS, labels, strict=False)]
     return [*tests, *jobs, *[arrival] * has_arrivals]
+
+
+def add_legend(figure: Figure, handles: Sequence[Any], ncols: int, **options: Any) -> None:
+    """Give a figure a legend of `ncols` columns, or of as many as its names leave room for."""
+    for columns in range(ncols, 0, -1):
+        legend = figure.legend(handles=handles, ncols=columns, **options)
+        for text in legend.texts:
+            text.set_parse_math(False)  # the names are users' text
+        choose_fonts(figure)
+        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            return
+        legend.remove()
 
 
 def _draw_bars(

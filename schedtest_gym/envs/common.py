@@ -1,6 +1,6 @@
 """What the single and the batched environments share: planning, and hooks for scoring."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import gymnasium as gym
@@ -27,12 +27,20 @@ class CommonEnv:
     _generation = 0
     _model: tuple[AnyInstance, StepModel] | None = None
     _tally: Callable[[int], None] | None = None
+    _seed_shift = 0
     totals: tuple[str, ...] = ("total_cost",)
     """The keys of `info` that an episode's last step sets."""
 
     def report_steps(self, tally: Callable[[int], None]) -> None:
         """Tell `tally` how many steps each `step` makes, unless a judge is playing."""
         self._tally = tally
+
+    def shift_seeds(self, shift: int) -> None:
+        """From now on, give each seed the jobs that seed + `shift` has in other environments."""
+        self._seed_shift = shift
+
+    def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
+        self._simulator.seed(envs, [seed + self._seed_shift for seed in seeds])
 
     def _count(self, steps: int) -> None:
         if self._tally and not isinstance(self._simulator, Recording):
@@ -55,8 +63,13 @@ class CommonEnv:
 
     def score_episodes(self, scorer: Scorer, mark: int) -> None:
         """Log the episodes from now on, and put the scorer's figures in each last `info`."""
-        (self._logger or Logger(self._simulator, scorer)).set_mark(self._simulator, mark)
+        (self._logger or Logger(self._simulator, scorer)).set_mark(self._simulator, mark, scorer)
         self.totals = CommonEnv.totals + scorer.keys
+
+    def score_as(self, mark: int) -> None:
+        """Go back to the scorer that `score_episodes` was given with this mark."""
+        if logger := self._logger:
+            logger.score_as(mark)
 
     def _scores(self, envs: Ints) -> Floats:
         """The scorer's figures for episodes that have just finished; NaN while a judge plays."""

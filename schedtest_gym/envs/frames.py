@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from schedtest_gym.core.actions import Action, known_job
 from schedtest_gym.core.timeline import Knowledge, Timeline
 from schedtest_gym.envs import charts
-from schedtest_gym.envs.fonts import choose_fonts, legible
+from schedtest_gym.envs.fonts import legible
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
 from schedtest_gym.paper.state_batch import Tables
@@ -88,10 +88,8 @@ def _frame(
         server.set_title("a taller bar is a heavier job", size=8, loc="right", pad=2, color="gray")
     _list_waiting(figure.add_axes((0.72, 0.04, 0.27, 0.8)), waiting, remarks, most)
     handles = charts.timeline_legend([timeline]) if timeline else charts.action_legend()
-    room: dict[str, Any] = {"ncols": 6, "fontsize": 9, "columnspacing": 1, "handlelength": 1.2}
-    for text in figure.legend(handles=handles, loc="upper center", frameon=False, **room).texts:
-        text.set_parse_math(False)  # the names of tests are users' text
-    choose_fonts(figure)
+    room: dict[str, Any] = {"fontsize": 9, "columnspacing": 1, "handlelength": 1.2}
+    charts.add_legend(figure, handles, 6, loc="upper center", frameon=False, **room)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

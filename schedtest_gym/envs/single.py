@@ -72,7 +72,7 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         simulator = self._simulator
         if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
             self._seeded_from = self.np_random
-            simulator.seed(simulator.everyone, streams(self, 1))
+            self._seed_episodes(simulator.everyone, streams(self, 1))
         simulator.begin(simulator.everyone, options)
         self._running = True
         observations, masks = simulator.show()

@@ -31,6 +31,8 @@ Seed = int | Sequence[int | None] | None
 class BatchedEnv(CommonEnv, VectorEnv):
     """What the batched environments share."""
 
+    _max_steps: int | None = None
+
     def _start(
         self,
         instances: Sequence[AnyInstance],
@@ -60,6 +62,10 @@ class BatchedEnv(CommonEnv, VectorEnv):
         self._ended: Flags | None = None
         self._seeded_from: np.random.Generator | None = None
         self._uniform_info = checks.flag("uniform_info", uniform_info)
+
+    def _limit_steps(self, most: int | None) -> None:
+        if most is not None and most != -1:  # which `gym.make` also takes for no limit
+            self._max_steps = checks.whole("max_episode_steps", most)
 
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
@@ -107,19 +113,19 @@ class BatchedEnv(CommonEnv, VectorEnv):
             first = checks.whole("seed", seed, 0)
             super().reset(seed=first)
             self._seeded_from = self.np_random
-            self._simulator.seed(envs, [first + env for env in envs.tolist()])
+            self._seed_episodes(envs, [first + env for env in envs.tolist()])
             return
         self._follow_generator()
         if seed is not None:
             if len(seed) != self.num_envs:
                 raise InputError(f"Give one seed or {self.num_envs} of them, not {len(seed)}.")
             envs = envs[[seed[env] is not None for env in envs]]
-            self._simulator.seed(envs, [checks.whole("seed", seed[env], 0) for env in envs])
+            self._seed_episodes(envs, [checks.whole("seed", seed[env], 0) for env in envs])
 
     def _follow_generator(self) -> None:
         if self._seeded_from is not self.np_random:  # never seeded, or by assignment
             self._seeded_from = self.np_random
-            self._simulator.seed(self._simulator.everyone, streams(self, self.num_envs))
+            self._seed_episodes(self._simulator.everyone, streams(self, self.num_envs))
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         """Test or process one job in each sub-environment."""
@@ -129,37 +135,38 @@ class BatchedEnv(CommonEnv, VectorEnv):
         self._follow_generator()
         if self._simulator.origins is not None:
             self._simulator.report_first_step()
-        step = self._simulator.step(self._simulator.checked(actions))
+        actions = self._simulator.checked(actions)
+        if self._max_steps and restarted.any():
+            self._simulator.abandon(np.flatnonzero(restarted & ~self._simulator.over()))
+        step = self._simulator.step(actions)
         if self._tally:  # a row that only starts anew takes no step
             self._count(self.num_envs - int(restarted.sum()))
-        if mode is AutoresetMode.SAME_STEP:
-            observations, info = self._restart(step)
+        if self._max_steps:
+            truncated = self._simulator.arrays.episodes["steps"] >= self._max_steps
         else:
-            self._ended = step.ended.copy()
+            truncated = np.zeros(self.num_envs, bool)
+        if mode is AutoresetMode.SAME_STEP:
+            observations, info = self._restart(step, step.ended | truncated)
+        else:
+            self._ended = step.ended | truncated
             observations, info = step.observations, self._info(step, self._all.copy(), ~restarted)
-        return (
-            observations,
-            step.rewards,
-            step.ended,
-            np.zeros(self.num_envs, bool),
-            self._filled(info),
-        )
+        return observations, step.rewards, step.ended, truncated, self._filled(info)
 
-    def _restart(self, step: Step) -> tuple[Observations, Info]:
-        envs = step.ended.nonzero()[0]
+    def _restart(self, step: Step, ended: Flags) -> tuple[Observations, Info]:
+        envs = ended.nonzero()[0]
         observations, masks = step.observations, step.masks
         info: Info = {}
         if len(envs):
             final = np.full(self.num_envs, None, dtype=object)
             for env in envs.tolist():
                 final[env] = observations[env]
-            info["final_obs"], info["_final_obs"] = final, step.ended.copy()
-            info["final_info"] = self._info(step, step.ended.copy(), step.ended.copy())
-            info["_final_info"] = step.ended.copy()
+            info["final_obs"], info["_final_obs"] = final, ended.copy()
+            info["final_info"] = self._info(step, ended.copy(), ended.copy())
+            info["_final_info"] = ended.copy()
             self._simulator.begin(envs)
             observations, masks = self._simulator.show()
         info["action_mask"], info["_action_mask"] = masks, self._all.copy()
-        info["illegal_action"], info["_illegal_action"] = step.illegal & ~step.ended, ~step.ended
+        info["illegal_action"], info["_illegal_action"] = step.illegal & ~ended, ~ended
         return observations, info
 
     def _info(self, step: Step, shown: Flags, acted: Flags) -> Info:
@@ -207,6 +214,7 @@ class SchedTestVectorEnv(BatchedEnv):
 
     It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment
     i under `reset(seed=s)` plays the episodes of a single environment under `reset(seed=s + i)`.
+    `max_episode_steps` truncates each episode, as Gymnasium's `TimeLimit` does.
     """
 
     def __init__(
@@ -218,9 +226,11 @@ class SchedTestVectorEnv(BatchedEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         uniform_info: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         setting = instance_setting(instance, observation)
         self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
+        self._limit_steps(max_episode_steps)
 
 
 class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
@@ -236,6 +246,8 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         uniform_info: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         setting = family_setting(family, split, observation)
         self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
+        self._limit_steps(max_episode_steps)

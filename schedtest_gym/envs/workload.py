@@ -105,9 +105,11 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, BatchedEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         uniform_info: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         setting = workload_setting(workload, observation)
         self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
+        self._limit_steps(max_episode_steps)
 
     @property
     def scenarios(self) -> tuple[int, ...]:
@@ -153,6 +155,8 @@ class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         uniform_info: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         setting = workload_family_setting(family, split, observation)
         self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
+        self._limit_steps(max_episode_steps)

@@ -12,7 +12,7 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.actions import Action, known_job
 from schedtest_gym.core.batches import Episodes
-from schedtest_gym.core.engine import Decisions, Engine, check_successors
+from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_successors
 from schedtest_gym.paper import arrays, kernels, terms
 from schedtest_gym.paper.observations import OBSERVATIONS, Layout
 from schedtest_gym.paper.problem import Instance
@@ -41,6 +41,14 @@ class PaperEngine(Engine):
     def tables(self) -> Tables:
         """The instance's arrays."""
         return Tables(self.instance)
+
+    @cached_property
+    def job_kinds(self) -> list[JobKinds]:  # type: ignore[override]
+        """There is one scenario, and no job arrives."""
+        instance = self.instance
+        times, weights, probs = map(np.array, (instance.times, instance.weights, instance.probs))
+        testing = float(np.max(instance.test_time))
+        return [JobKinds(times, weights, self.jobs * probs, 0 * probs, 0.0, testing)]
 
     def start(self) -> tuple[Rows, Floats]:
         rows = np.zeros((1, 1 + self._results), dtype=np.int32)

@@ -32,6 +32,7 @@ class Simulator(Simulation):
 
     instances: Sequence[Instance]
     actions, action_help = len(Action), PAPER_ACTIONS
+    jobs_left = "unknown"
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.batches import AnyLayout, Episodes, distinct_rows, hashes
-from schedtest_gym.core.engine import Decisions, Engine, check_successors
+from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_successors
 from schedtest_gym.core.simulator import Simulation
 from schedtest_gym.workload import arrays, kernels, poisson
 from schedtest_gym.workload.matching import WorkloadTranslation
@@ -41,6 +41,7 @@ class WorkloadEngine(Engine):
         self.actions = len(self._dossiers.moves)
         self.longest = self.jobs * int(self._dossiers.depths.max())
         self.episode_bytes = arrays.episode_bytes(instance, record=True)
+        self.scenario_chances = instance.prior
 
     @classmethod
     def simulator_for(cls, layout: AnyLayout) -> type[Simulation]:
@@ -76,6 +77,18 @@ class WorkloadEngine(Engine):
         if workload.arrivals and workload.arriving:  # a cost may hang on two rare jobs that meet
             rarest *= min(1.0, workload.arrivals.rate * max(workload.times))
         return rarest
+
+    @cached_property
+    def job_kinds(self) -> list[JobKinds]:  # type: ignore[override]
+        """For each scenario."""
+        workload, (first, coming) = self.instance, arrays.jobs_by_dossier(self.instance)
+        times, weights = np.array(workload.times), np.array(workload.weights)
+        rate = workload.arrivals.rate if workload.arrivals else 0.0
+        testing = sum(test.time * test.repeats for test in workload.tests)
+        return [
+            JobKinds(times, weights, first @ chances, coming @ chances, rate, testing)
+            for chances in outcome_chances(workload).swapaxes(0, 1)
+        ]
 
     def translation_for(self, home: Any, observation: str | None) -> WorkloadTranslation | None:
         super().translation_for(home, observation)

@@ -34,6 +34,7 @@ class WorkloadEpisodes(Simulation):
     """What the simulators of workloads share."""
 
     instances: Sequence[Workload]
+    jobs_left = "waiting"
 
     @property
     def action_help(self) -> str:  # type: ignore[override]

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from baselines import LDDP, Myopic, best_oracle, explain
+from baselines.core.sampling import SEED
 from schedtest_gym import PRESETS, Action, InputError, State, TooLargeError, Workload
 from tests.workload_brute_force import BruteForce
 
@@ -145,12 +146,12 @@ def test_a_workload_with_arrivals_and_scenarios_agrees_with_a_tally():
     assert [x.jobs.value for x in found.groups] == pytest.approx([2.4, 1.6], abs=0.02)
 
 
-@pytest.mark.parametrize("task", ["night-shift", "second-opinion"])
+@pytest.mark.parametrize("task", ["rush-hour", "second-opinion"])
 def test_the_decisions_are_those_of_the_seeded_episodes(task):
     env = gym.make("SchedTestWorkload-v0", workload=task).unwrapped
     oracle, offered, queues, by_queue = best_oracle(task), Counter(), defaultdict(list), Counter()
     jobs_tested = Counter()
-    for seed in range(5, 105):
+    for seed in range(SEED, SEED + 100):
         (observation, info), ended = env.reset(seed=seed), False
         while not ended:
             action, queue = int(oracle.predict(observation)[0]), sum(env.state.waiting)
@@ -160,7 +161,7 @@ def test_the_decisions_are_those_of_the_seeded_episodes(task):
             observation, _, ended, _, info = env.step(action)
         had = {(x.job, env.action_names[x.action].split()[0]) for x in env.schedule}
         jobs_tested.update(verb for _, verb in had)
-    found = explain(task, episodes=100, seed=5)
+    found = explain(task, episodes=100)
     assert len(found.decisions) == min(len(queues), 10)
     for name, *figures in found.decisions:
         made = len(queues[name])

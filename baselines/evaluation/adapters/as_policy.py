@@ -33,6 +33,58 @@ class _BlackBox(Policy):
         return chosen
 
 
+class _StandIn(Policy):
+    """Takes the place of a user's subclass, and asks only the method that the user wrote."""
+
+    def __init__(self, original: Policy) -> None:
+        super().__init__(original.instance)
+        self.original = original
+
+
+class _Deciding(_StandIn, _BlackBox):
+    def decide(self, situation: States) -> Ints:
+        return self.original.decide(situation)
+
+
+class _Sampling(_StandIn, StochasticPolicy):
+    def probabilities(self, situation: States) -> Floats:
+        raise NotEnumerableError("The policy overrides sample, and not probabilities")
+
+    def sample(self, situation: States, rng: np.random.Generator) -> Ints:
+        return self.original.sample(situation, rng)
+
+
+class _ByChances(_StandIn, StochasticPolicy):
+    def probabilities(self, situation: States) -> Floats:
+        return self.original.probabilities(situation)
+
+
+def _as_it_acts(policy: Policy) -> Any:
+    """What speaks for a user's subclass, whose inherited methods may still act as the parent."""
+    overridden = policy.overridden()
+    if {"act", "predict"} <= overridden:
+        raise InputError(
+            "The policy overrides both act and predict, which may differ. Give the one that you "
+            "use: policy.act, or Predictor(policy.predict)."
+        )
+    if "act" in overridden:
+        return policy.act
+    if "predict" in overridden:
+        return Predictor(policy.predict)
+    if "probabilities" in overridden:
+        return policy if "sample" in overridden else _ByChances(policy)
+    if "sample" in overridden:
+        return _Sampling(policy)
+    if "decide" in overridden and isinstance(policy, StochasticPolicy):
+        return _Deciding(policy)
+    return policy
+
+
+def unadapted(agent: Any) -> Any:
+    """The user's own policy, if `agent` stands in for one."""
+    return agent.original if isinstance(agent, _StandIn) else agent
+
+
 class _Function(_BlackBox):
     def __init__(self, instance: AnyInstance, function: Callable[[Any], Any]) -> None:
         super().__init__(instance)
@@ -104,6 +156,8 @@ def made_for(agent: Any, instance: AnyInstance) -> Any:
     """The agent for one instance: a `Policy` of it, an object with `predict`, or a function."""
     if is_made_per_instance(agent):
         agent = agent.make(instance) if isinstance(agent, PerInstance) else agent(instance)
+    if isinstance(agent, Policy):
+        agent = _as_it_acts(agent)
     method, owner = agent.function if type(agent) is Predictor else agent, owner_of(agent)
     if is_sb3(owner) and method == owner.predict:
         return owner  # which knows more of its wrappers than its method does
@@ -125,8 +179,9 @@ def observes(agent: object) -> bool:
 def is_stock(agent: object) -> bool:
     """Whether the agent is known to hide no memory and no chance."""
     if isinstance(agent, Policy):
-        tells_chances = type(agent).probabilities is not Policy.probabilities
-        return tells_chances or type(agent).decide.__module__.startswith("baselines.")
+        if isinstance(agent, _Deciding | _Sampling):
+            return False
+        return type(agent).probabilities is not Policy.probabilities or not agent.overridden()
     return isinstance(agent, Predictor) and agent.is_stock
 
 

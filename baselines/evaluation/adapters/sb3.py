@@ -29,7 +29,7 @@ class ModelPredictor(MethodPredictor):
         self._model, self._normaliser = model, normaliser
         self.is_stock = all(
             str(getattr(each.predict, "__module__", "")).startswith(
-                ("stable_baselines3.", "sb3_contrib.")
+                ("stable_baselines3.", "sb3_contrib.", "baselines.")
             )
             for each in (model, model.policy)
         )

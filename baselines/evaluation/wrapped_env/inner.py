@@ -44,7 +44,7 @@ class InnerEnv:
         first = first_rows[self._key]
         self._recorder = self._env.record(plan, first)
         if self._layers:
-            self._undo.enter_context(own_randomness(plan.seed + 1 + first))
+            self._undo.enter_context(own_randomness(plan.wrapper_seed + 1 + first))
 
     def ask(self, question: str) -> Any:
         """The answer of one of the recorder's methods."""

@@ -18,7 +18,6 @@ from schedtest_gym.core.batches import (
     AnyLayout,
     Episodes,
     action_type,
-    offset_seeds,
     rows_by_model,
 )
 from schedtest_gym.core.recording import RecordedEpisodes, RecordingPlan, Status, TrueStates
@@ -80,8 +79,8 @@ class OuterEnv:
         firsts = accumulate((each.size for each in self._contents), initial=0)
         rows = {each.key: first for each, first in zip(self._contents, firsts, strict=False)}
         self._call("record", plan, rows)
-        self._seed = plan.seed
-        return self.driver.reset(plan.seed % 2**31)  # for the wrappers, which may need 32 bits
+        self._plan = plan
+        return self.driver.reset(plan.wrapper_seed % 2**31)  # they may need 32 bits
 
     def status(self) -> Status:
         """How far the recording is, over all sub-environments."""
@@ -98,7 +97,7 @@ class OuterEnv:
         found = RecordedEpisodes(
             *_joined([each for recorded in self._call("ask", "recorded") for each in recorded])
         )
-        seeds = offset_seeds(self._seed, found.numbers)
+        seeds = self._plan.seeds_of(found.numbers)
         return {
             model: Episodes(
                 self.instances[model], seeds[rows], found.actions[rows], found.costs[rows]

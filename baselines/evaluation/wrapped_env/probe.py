@@ -7,7 +7,7 @@ import numpy as np
 from baselines.evaluation.adapters.predictor import action_space
 from baselines.evaluation.wrapped_env.layers import layers_of
 from baselines.evaluation.wrapped_env.outer import OuterEnv, under_control
-from schedtest_gym.core.batches import AnyLayout
+from schedtest_gym.core.batches import AnyLayout, as_seeds
 from schedtest_gym.core.recording import RecordingPlan
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.models import engine_of
@@ -42,7 +42,7 @@ def _changes_nothing(outer: OuterEnv, normaliser: Any, with_masks: bool) -> bool
     driver, engine, rng = outer.driver, engine_of(outer.instances[0]), np.random.default_rng(0)
     if driver.action_space != action_space(outer.layout):
         return False
-    view = outer.begin(RecordingPlan(0, 0, driver.width, outer.instances))
+    view = outer.begin(RecordingPlan(as_seeds([]), 0, driver.width, outer.instances))
     truth, test_chances = outer.true_states(), np.zeros(driver.width)
     if truth.steps.any():
         return False

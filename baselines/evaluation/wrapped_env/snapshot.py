@@ -6,12 +6,14 @@ copy would leave pointing at the original. So the originals are used, and restor
 
 import random
 import sys
+from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
+from io import IOBase
 from operator import is_
-from types import CellType, FunctionType, MethodType, SimpleNamespace
+from types import CellType, FunctionType, MemberDescriptorType, MethodType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ MAX_ARRAY_BYTES = 2**28
 _OURS = frozenset({"baselines", "schedtest_gym"})
 _ATOMS = frozenset({int, float, bool, str, bytes, type(None)})
 _UNSET = object()
+_UNREADABLE = (Iterator, array, bytearray)  # these count as changed, and are not put back
 
 
 class _Saved(NamedTuple):
@@ -32,7 +35,7 @@ class _Saved(NamedTuple):
 
 
 class Snapshot:
-    """What `roots` hold: attributes, containers, arrays, generators, closures and globals.
+    """What `roots` hold: attributes, slots, containers, arrays, generators, closures and globals.
 
     It enters the objects of the user's own code and of the roots' own libraries. Others, such as
     files, loggers and compilers, may keep their state where it cannot be restored with the rest.
@@ -89,8 +92,21 @@ class Snapshot:
         elif isinstance(thing, FunctionType):
             return self._save_function(thing)
         elif isinstance(thing, SimpleNamespace) or self._may_enter(type(thing)):
-            return [getattr(thing, "__dict__", None)]
+            return [getattr(thing, "__dict__", None), *self._save_attributes(thing)]
+        elif isinstance(thing, _UNREADABLE) and not isinstance(thing, IOBase):
+            self._saved.append(_Saved(lambda: False, lambda: None))
         return ()
+
+    def _save_attributes(self, thing: Any) -> Iterator[Any]:
+        """Those outside its `__dict__`: in slots, and on the user's own classes."""
+        for kind in type(thing).__mro__:
+            for name, value in list(vars(kind).items()):
+                if isinstance(value, MemberDescriptorType) and "__slots__" in vars(kind):
+                    read, write = partial(_slot_of, value, thing), partial(_set_slot, value, thing)
+                    yield from self._save_slot(read, write)
+                elif _is_users(kind.__module__) and not name.startswith(("__", "_abc_")):
+                    read = partial(vars(kind).get, name, _UNSET)
+                    yield from self._save_slot(read, partial(setattr, kind, name))
 
     def _may_enter(self, definition: Any) -> bool:
         return _library(definition) in self._libraries or _is_users(definition.__module__)
@@ -119,11 +135,11 @@ class Snapshot:
         self._saved.append(_Saved(partial(_same, thing, old), put_back))
         return old
 
-    def _save_array(self, array: np.ndarray) -> None:
-        if array.flags.writeable and array.nbytes <= MAX_ARRAY_BYTES:
-            old = array.copy()
-            put_back = partial(np.copyto, array, old)
-            self._saved.append(_Saved(lambda: array.tobytes() == old.tobytes(), put_back))
+    def _save_array(self, numbers: np.ndarray) -> None:
+        if numbers.flags.writeable and numbers.nbytes <= MAX_ARRAY_BYTES:
+            old = numbers.copy()
+            put_back = partial(np.copyto, numbers, old)
+            self._saved.append(_Saved(lambda: numbers.tobytes() == old.tobytes(), put_back))
 
     def _save_slot(self, read: Callable[[], Any], write: Callable[[Any], Any]) -> list[Any]:
         old = read()
@@ -140,6 +156,20 @@ class Snapshot:
                 read = partial(names.get, name, _UNSET)
                 held += self._save_slot(read, partial(names.__setitem__, name))
         return held
+
+
+def _slot_of(slot: Any, thing: Any) -> Any:
+    try:
+        return slot.__get__(thing)
+    except AttributeError:
+        return _UNSET
+
+
+def _set_slot(slot: Any, thing: Any, value: Any) -> None:
+    if value is _UNSET:
+        slot.__delete__(thing)
+    else:
+        slot.__set__(thing, value)
 
 
 def _same(items: Any, others: Any) -> bool:

@@ -4,13 +4,16 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3 import PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from baselines import ProcessAll
 from baselines.agents import SchedTestVecEnv
-from schedtest_gym import State
+from schedtest_gym import State, Workload
+
+STREAM = {"jobs": 9, "rate": 1}
 
 
 def single():
@@ -21,8 +24,7 @@ def single():
 def test_it_equals_sb3s_own(stock, count):
     ours = SchedTestVecEnv("triage", count, reward="completion", reward_scale=0.5)
     theirs = stock([single] * count)
-    for envs in (ours, theirs):
-        envs.seed(5)
+    theirs.seed(ours.seed(5)[0])
     assert np.array_equal(ours.reset(), theirs.reset())
     assert is_masking_supported(ours)
     endings = 0
@@ -46,6 +48,26 @@ def test_it_equals_sb3s_own(stock, count):
     theirs.close()
 
 
+def test_models_with_neighbouring_seeds_share_no_jobs():
+    costs = []
+    for seed in range(3):
+        envs = SchedTestVecEnv(Workload([1, 9], groups=[{"jobs": 0}], arrivals=STREAM), 8)
+        PPO("MlpPolicy", envs, seed=seed)
+        envs.reset()
+        for _ in range(STREAM["jobs"]):
+            infos = envs.step(np.zeros(8, int))[3]
+        costs += [info["total_cost"] for info in infos]
+    assert len(set(costs)) == 24
+
+
+def test_a_time_limit_is_reported_as_sb3_expects():
+    envs = SchedTestVecEnv("triage", 2, max_episode_steps=2)
+    envs.reset()
+    *_, ended, (info, _) = [envs.step(np.zeros(2, int)) for _ in range(2)][-1]
+    assert ended.all() and info["TimeLimit.truncated"] and "total_cost" not in info
+    assert info["episode"]["l"] == 2 and "terminal_observation" in info
+
+
 def test_options_reach_their_own_environment():
     envs = SchedTestVecEnv("triage", 2)
     envs.set_options([{}, {"state": State(3)}])
@@ -56,7 +78,7 @@ def test_options_reach_their_own_environment():
 def test_options_skip_no_episode_and_reset_infos_stay_current():
     seen = []
     for envs in (SchedTestVecEnv("triage", 2, reward="completion"), DummyVecEnv([single] * 2)):
-        envs.seed(5)
+        envs.seed(0)
         envs.reset()
         envs.set_options([{}, {"state": State(0, [(2, 10)])}])
         envs.reset()

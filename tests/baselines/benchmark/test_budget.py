@@ -2,13 +2,14 @@ import copy
 
 import numpy as np
 import pytest
+from gymnasium.vector import SyncVectorEnv
 
 from baselines import Predictor
-from baselines.benchmark import Agent
+from baselines.benchmark import Agent, Trial
 from baselines.benchmark.execution import execute
 from baselines.benchmark.plan import Plan, Run
 from baselines.benchmark.store import Store
-from schedtest_gym import TASKS, WORKLOAD_TASKS, InputError
+from schedtest_gym import TASKS, WORKLOAD_TASKS, InputError, Workload
 
 NEVER = Predictor(lambda seen: np.ones(len(seen), dtype=int))
 
@@ -91,3 +92,26 @@ def test_the_default_budget_is_the_published_one(flags, begun_with, budget, sche
     if begun_with:
         Store("out").enter(Plan([TASKS["never-test"]], [Agent.parse("myopic")], steps=begun_with))
     assert f" {budget} steps" in schedtest("bench", *flags, "--out", "out", code=2).err
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync", None])
+def test_the_trials_of_different_seeds_share_no_jobs(mode):
+    stream = Workload([1, 9], groups=[{"jobs": 0}], arrivals={"jobs": 9, "rate": 1})
+    costs = []
+    for seed in range(3):
+        trial = Trial(stream, "counts", "completion", 100, seed)
+        if mode:
+            envs = trial.make_vec(8, vectorization_mode=mode)
+        else:
+            envs = SyncVectorEnv([trial.make_env] * 8)
+        envs.reset(seed=trial.seed)
+        costs += sum(envs.step([0] * 8)[1] for _ in range(9)).tolist()
+    assert len(set(costs)) == 24
+
+
+def test_a_trial_refuses_another_observation_or_reward():
+    trial = Trial("two-wards", "counts", "marginal", 100, 0)
+    assert trial.make_vec(2, observation="counts", reward="marginal").num_envs == 2
+    for other in {"observation": "options"}, {"reward": "advantage"}:
+        with pytest.raises(InputError, match="This run's"):
+            trial.make_vec(2, **other)

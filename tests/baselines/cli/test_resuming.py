@@ -210,3 +210,14 @@ def test_a_run_that_a_full_disk_moved_goes_on_from_its_newest_copy(
     assert run_json("run")["steps_done"] == 6144 and not list(Path().rglob(".*"))
     shutil.rmtree("run")
     assert "Resuming" not in schedtest(*command, 2048).err
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"curve": None}, {"curve": [1]}, {"recipe": {"a": 1}}, {"source": 3}, {"reward_scale": "x"}],
+    ids=str,
+)
+def test_a_run_file_with_a_value_of_another_kind_is_called_damaged(schedtest, change):
+    shutil.copytree(STORED / "run-v1", "run")
+    Path("run/run.json").write_text(json.dumps(run_json("run") | change))
+    assert "damaged" in schedtest("train", "--resume", "run", "--steps", "1e6", code=2).err

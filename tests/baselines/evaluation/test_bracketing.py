@@ -19,7 +19,6 @@ from baselines import (
     Unscored,
     evaluate,
 )
-from baselines.core.estimates import Estimates, Mean
 from baselines.workload import effort, model
 from schedtest_gym import WORKLOAD_TASKS, InputError, TooLargeError, Workload
 from tests.strategies import WORKLOADS
@@ -87,12 +86,6 @@ def test_the_stated_errors_are_those_between_seeds():
     for figure, error in ("cost", "stderr"), ("score", "score_stderr"):
         spread = np.std([getattr(each, figure) for each in results])
         assert spread == pytest.approx(np.mean([getattr(x, error) for x in results]), rel=0.2)
-
-
-def test_strata_count_by_their_chances():
-    costs, strata = np.array([0, 2] * 3 + [10, 14] * 5, float), np.repeat([0, 1], [6, 10])
-    mean = Mean.of(Estimates(costs, costs, strata).stratified(np.array([0.9, 0.1])))
-    assert mean == pytest.approx((2.1, math.hypot(0.9 / 5**0.5, 0.2 / 3)), rel=0.04)
 
 
 def test_a_wide_bracket_is_named():

@@ -310,3 +310,70 @@ def test_the_error_is_that_of_the_agents_own_episodes():
     env.action_space.seed(0)
     infos = play(env, env.action_space.sample, 400)
     assert errors_apart(env.result(), np.array([info["total_cost"] for info in infos])) < 4
+
+
+@pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide")
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_each_wrapper_of_one_environment_gives_its_own_figures(is_nested):
+    def wards():
+        return gym.make("SchedTestWorkload-v0", workload="two-wards")
+
+    def regret(env):
+        return play(env, lambda: 0, 1)[0]["regret"]
+
+    alone = [regret(RecordRegret(wards(), bracket=asked)) for asked in (False, True)]
+    first = RecordRegret(env := wards())
+    second = RecordRegret(first if is_nested else env, bracket=True)
+    assert alone[0] != alone[1]
+    assert [regret(second), regret(first), regret(second)] == [alone[1], alone[0], alone[1]]
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_infos_as_a_list_have_the_figures_in_either_order(mode):
+    def figures(wrap):
+        envs = gym.make_vec("SchedTest-v0", 3, instance=SMALL, autoreset_mode=mode)
+        envs, found = wrap(envs), []
+        envs.reset(seed=0)
+        for actions in np.random.default_rng(0).integers(3, size=(30, 3)):
+            *_, ended, _, infos = envs.step(actions)
+            found += [(infos[x]["regret"], infos[x]["score"]) for x in np.flatnonzero(ended)]
+        return found
+
+    to_list = wrappers.vector.DictInfoToList
+    outside = figures(lambda envs: RecordRegret(to_list(envs)))
+    assert len(outside) > 5 and outside == figures(lambda envs: to_list(RecordRegret(envs)))
+
+
+def test_a_batchs_own_time_limit_gives_no_score():
+    envs = gym.make_vec("SchedTest-v0", 2, instance=SMALL, max_episode_steps=5)
+    with pytest.raises(InputError, match="cut an episode short"):
+        evaluate(lambda state: 0, envs)
+    (envs := RecordRegret(envs)).reset(seed=0)
+    for _ in range(30):
+        *_, ended, cut, info = envs.step([0, 1])
+        assert np.isnan(info["score"][0]) == cut[0] and not ended[0]
+    with pytest.raises(InputError, match="favour short episodes"):
+        envs.result()
+
+
+@pytest.mark.filterwarnings("ignore:Training and eval env are not of the same type")
+@pytest.mark.parametrize("place", ["outside", "inside"])
+@pytest.mark.parametrize("which", ["training", "evaluation"])
+def test_sb3s_evaluation_callback_shares_the_normaliser_past_it(place, which):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.callbacks import EvalCallback
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    def normalised(name):
+        envs = make_vec_env(make)
+        if name != which:
+            return VecNormalize(envs, training=name == "training")
+        inner = RecordRegret(envs) if place == "inside" else envs
+        envs = VecNormalize(inner, training=name == "training")
+        return RecordRegret(envs) if place == "outside" else envs
+
+    trained, judged = normalised("training"), normalised("evaluation")
+    callback = EvalCallback(judged, n_eval_episodes=1, eval_freq=64, verbose=0)
+    PPO("MlpPolicy", trained, n_steps=64, n_epochs=1).learn(64, callback)
+    assert judged.obs_rms.count == trained.obs_rms.count > 64

@@ -293,7 +293,7 @@ def test_a_benchmark_judges_a_wrapped_model_on_the_set_that_it_never_saw():
 def test_an_export_holds_what_a_wrapped_model_really_did(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     model = trained(VecFrameStack(batch("raw"), 3))
-    export_minari(model, SMALL, "stacked-v0", episodes=6, seed=1, reward="completion")
+    export_minari(model, SMALL, "stacked-v0", episodes=6, seed=6, reward="completion")
     own = VecFrameStack(SchedTestVecEnv(SMALL, 6, observation="raw"), 3)
     costs = [-episode.rewards.sum() for episode in minari.load_dataset("stacked-v0")]
     assert costs == pytest.approx(own_costs(model, own, episodes=6))

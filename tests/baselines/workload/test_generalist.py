@@ -51,7 +51,7 @@ def test_it_counts_towards_a_bracket_with_fewer_episodes_or_is_left_out():
     assert result.score > 0.9 and result.savings["generalist"] == (0, 0)
     assert result.bounds[1] <= result.cost + 4 * result.stderr
     bracket = WorkloadCase(LARGE_TASKS["depot"].problem).bracket()
-    assert bracket.fewer["generalist"] < bracket.episodes
+    assert len(bracket.design_of("generalist")) < len(bracket.design)
     vast = Workload([1, 19], groups=[{"jobs": 10**6}], tests=[{"time": 2}])
     assert WorkloadCase(vast).bracket().left_out == ("generalist",)
 
@@ -64,9 +64,9 @@ def test_solve_shows_it_without_torch():
 
 
 def test_its_cost_and_its_saving_agree_though_it_plays_fewer_episodes(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort.network_episodes", lambda _: 16)
+    monkeypatch.setattr("baselines.workload.effort.SlowPlay.episodes", lambda _: 16)
     arrivals = {"jobs": 60, "rate": 0.07}
     stream = Workload([1, 19], groups=[{"jobs": 1}], tests=[{"time": 2}], arrivals=arrivals)
-    _, costs, savings, _ = WorkloadCase(stream).with_bracket().bracket().standing
+    _, costs, savings, *_ = WorkloadCase(stream).with_bracket().bracket().standing
     saved = costs["process_all"].value - costs["generalist"].value
     assert saved == pytest.approx(savings["generalist"].value)

@@ -11,13 +11,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import FPTAS, Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate
-from baselines.core.estimates import Estimator, Mean
+from baselines.core.estimates import Estimator
+from baselines.core.means import Mean
+from baselines.core.sampling import Design
 from baselines.workload import price_search, price_tables
 from baselines.workload.lagrangian import PriceEstimator
 from baselines.workload.ranks import count_states
 from baselines.workload.relaxation import Prices, Relaxation
 from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, TooLargeError, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
+from schedtest_gym.core.scenarios import drawn_by
 from tests import strategies
 from tests.strategies import FEATURES
 
@@ -82,14 +85,20 @@ def test_the_large_tasks_have_the_prototypes_figures(task):
     assert 0.9995 < bound / known["lower_bound"] < 1.0005
 
     def cost(rule, count):
-        played = estimator.of_policy(rule(workload), SEEDS[:count], 0)
-        return Mean.of(played.stratified(workload.prior)), Mean.of(played.realised)
+        played = estimator.of_policy(policy := rule(workload), SEEDS[:count], 0)
+        design = Design(policy.engine, SEEDS[:count], bound)
+        return design.mean(played.costs), Mean.of(played.realised)
 
     never, (ours, realised) = cost(ProcessAll, 300)[0].value, cost(Lagrangian, 300)
     assert (never - ours.value) / (never - bound) > known["scores"]["prices"] - 0.01
     assert bound < ours.value < high + 4 * ours.stderr
     assert abs(ours.value - realised.value) < 4 * realised.stderr
-    assert 5 * ours.stderr < realised.stderr
+    played, drawn = (
+        estimator.of_policy(Lagrangian(workload), SEEDS, 0),
+        drawn_by(SEEDS, workload.prior),
+    )
+    noise = sum(chance * played.costs[drawn == x].var() for x, chance in enumerate(workload.prior))
+    assert 5 * noise**0.5 < played.realised.std()
     for name, rule in {"myopic": Myopic, "index": Index}.items():
         value, stderr = cost(rule, 30)[0]
         within = 0.01 + 4 * stderr / (never - bound)
@@ -149,3 +158,15 @@ def test_a_workload_too_large_for_the_bound_is_refused_before_any_work(monkeypat
     monkeypatch.setattr(price_tables, "find_prices", None)
     with pytest.raises(TooLargeError, match=r"too large even for the lower bound.*1,000 scenario"):
         Lagrangian(strategies.unbounded())
+
+
+def test_a_user_can_choose_the_threads_of_their_own_highs_afterwards(unshared):
+    for threads in (3, 5):  # at least one is not the default
+        price_tables.priced.cache_clear()
+        highspy.Highs.resetGlobalScheduler(True)
+        Lagrangian(unshared)
+        (own := highspy.Highs()).silent()
+        own.setOptionValue("threads", threads)
+        own.addVar(0, 1)
+        assert own.run() == highspy.HighsStatus.kOk
+    highspy.Highs.resetGlobalScheduler(True)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from baselines import ProcessAll
 from baselines.workload.model import WorkloadCase
 from baselines.workload.value_of_tests import value_of_tests
 from schedtest_gym import InputError, Workload
@@ -22,6 +23,12 @@ SPEC = {
 def optimum(*tests):
     brute = BruteForce(SPEC | {"tests": tests})
     return brute.value(*brute.start)
+
+
+@pytest.fixture(autouse=True)
+def _fewer_episodes(monkeypatch):
+    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
+    monkeypatch.setattr("baselines.workload.effort._MOST_NETWORK_WORK", 0)
 
 
 @pytest.fixture(scope="module")
@@ -63,3 +70,24 @@ def test_a_useless_test_never_pays_and_no_test_is_refused():
     assert value_of_tests(WorkloadCase(workload)).tests[0].stops_paying == (0, 0)
     with pytest.raises(InputError, match="no test"):
         value_of_tests(WorkloadCase(workload.replace(tests=[])))
+
+
+def test_a_very_slow_test_has_the_same_edge_as_a_quick_one():
+    edges = [
+        value_of_tests(WorkloadCase(Workload([1, 19], groups=[{"jobs": 3}], tests=[{"time": x}])))
+        .tests[0]
+        .stops_paying
+        for x in (1, 1e12)
+    ]
+    assert edges[1] == pytest.approx(edges[0], rel=2e-3) and edges[1] == pytest.approx((3, 3), 2e-3)
+
+
+def test_the_paired_saving_is_that_of_the_best_known_policy():
+    stream = Workload(
+        [1, 19], groups=[{"jobs": 0}], tests=[{"time": 1}], arrivals={"jobs": 30, "rate": 0.09}
+    )
+    found = value_of_tests(case := WorkloadCase(stream).with_bracket())
+    exact = ProcessAll(stream).expected_cost() - case.best_known().expected_cost()
+    saving, stderr = found.best_known_saving
+    assert abs(saving - exact) < 3 * stderr < 0.2 * exact
+    assert 0.7 * exact < found.saving[0] < exact and found.tests[0].best_known_saving[0] == saving

@@ -150,3 +150,32 @@ def test_autoreset_keeps_an_index_if_asked():
     first = envs.instances
     assert np.count_nonzero(costs_of_processing(envs)) >= 3
     assert envs.instances == first
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"id": "SchedTest-v0", "instance": EVERY_EXTENSION, "max_episode_steps": 5},
+        {"id": "SchedTestFamily-v0", "family": "growing", "split": "test", "max_episode_steps": 9},
+        {"id": "SchedTestWorkload-v0", "workload": "night-shift", "max_episode_steps": 5},
+        {"id": "SchedTestWorkload-v0", "observation": "options", "max_episode_steps": 5},
+    ],
+    ids=["instance", "family", "workload", "options"],
+)
+def test_a_time_limit_acts_as_gymnasiums_does(problem, mode):
+    native = gym.make_vec(**problem, num_envs=5, autoreset_mode=mode)
+    singles = gym.make_vec(
+        **problem, num_envs=5, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}
+    )
+    assert np.array_equal(native.reset(seed=3)[0], singles.reset(seed=3)[0])
+    cuts = 0
+    for actions in np.random.default_rng(0).integers(3, size=(40, 5)):
+        (*ours, info), (*theirs, their_info) = native.step(actions), singles.step(actions)
+        assert all(map(np.array_equal, ours, theirs))
+        assert_same_info(info, their_info)
+        cuts += ours[3].sum()
+        if mode is AutoresetMode.DISABLED and (ended := ours[2] | ours[3]).any():
+            for envs in (native, singles):
+                envs.reset(options={"reset_mask": ended})
+    assert cuts > 5

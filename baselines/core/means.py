@@ -1,0 +1,81 @@
+"""The mean of a sample, with a standard error that holds for few and for skewed values."""
+
+import math
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.types import Floats, Ints
+
+ERRORS_IN_INTERVAL = 2
+"""This many standard errors on each side of a mean make its 95% interval."""
+_NORMAL_QUANTILE = 1.959964
+_TRUSTED_FREEDOM = 0.4
+"""A sample that misses a long tail also looks better behaved than it is, so only this share of its
+degrees of freedom counts. It was set on other workloads than `benchmarks.coverage` checks."""
+
+
+class Mean(NamedTuple):
+    """The mean of a sample, and its standard error."""
+
+    value: float
+    stderr: float
+
+    @classmethod
+    def of(
+        cls, values: Floats, weights: Floats | None = None, strata: Ints | None = None
+    ) -> "Mean":
+        """That of independent values, which may have `weights`.
+
+        With `strata`, each stratum's total weight is taken to be fixed. Each needs two values.
+        """
+        weights = np.ones(len(values)) if weights is None else weights
+        strata = np.zeros(len(values), np.int64) if strata is None else strata
+        _, strata, counts = np.unique(strata, return_inverse=True, return_counts=True)
+        shares = weights / weights.sum()
+        centres = np.bincount(strata, shares * values) / np.bincount(strata, shares)
+        squares = (shares * (values - centres[strata])) ** 2 * (counts / (counts - 1))[strata]
+        mean, variance = float(np.average(values, weights=weights)), float(squares.sum())
+        if not variance:
+            return cls(mean, 0.0)
+        parts = squares / variance
+        by_stratum = np.bincount(strata, parts).astype(np.float64)
+        usual = satterthwaite(by_stratum, counts)
+        # There is less freedom where a few values make most of the spread.
+        unevenness = (parts**2).sum() - (by_stratum**2 / counts).sum()
+        freedom = min(usual, 2 / unevenness) if unevenness > 0 else usual
+        return cls(mean, math.sqrt(variance) * float(widening(freedom)))
+
+    @classmethod
+    def pool(cls, parts: Sequence["Mean"]) -> "Mean":
+        """The mean of independent means."""
+        values, errors = zip(*parts, strict=True)
+        return cls(fmean(values), math.hypot(*errors) / len(parts))
+
+    def plus(self, other: "Mean") -> "Mean":
+        """The sum of two means whose errors are independent."""
+        return Mean(self.value + other.value, math.hypot(self.stderr, other.stderr))
+
+    def negated(self) -> "Mean":
+        """The same size with the other sign."""
+        return Mean(0.0 - self.value, self.stderr)
+
+
+def satterthwaite(variances: Floats, counts: Ints) -> Any:
+    """The degrees of freedom of a sum of variances, each from a stratum of `counts` values."""
+    return variances.sum(axis=0) ** 2 / (variances**2 / (counts - 1)).sum(axis=0)
+
+
+def widening(freedom: Any) -> Any:
+    """Student's factor, by which an estimated standard error must grow to give a 95% interval."""
+    from scipy.special import stdtrit  # it is slow to load
+
+    return stdtrit(np.maximum(_TRUSTED_FREEDOM * freedom, 1.0), 0.975) / _NORMAL_QUANTILE
+
+
+def shared_means(parts: Sequence[Mapping[str, Mean]]) -> dict[str, Mean]:
+    """The pooled mean for each name that all parts have."""
+    names = [name for name in parts[0] if all(name in each for each in parts)]
+    return {name: Mean.pool([each[name] for each in parts]) for name in names}
