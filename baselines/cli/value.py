@@ -105,8 +105,8 @@ def _show_paired(worth: ValueOfTests) -> None:
         return with_error(*saving, form)
 
     output.say(
-        f"With the best known policies, testing saves {paired(worth.best_known_saving)}, of a cost "
-        f"that is at best {_range(worth.without_tests, form)} with no test."
+        f"With the best known policies, testing saves {paired(worth.best_known_saving)}. With no "
+        f"test, the optimal cost would be {_range(worth.without_tests, form)}."
     )
     rows = [[x.name, f"{x.time:.6g}", paired(x.best_known_saving)] for x in worth.tests]
     output.show_table(["test", "its time", "it saves"], rows)

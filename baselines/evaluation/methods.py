@@ -128,7 +128,7 @@ def of_played(
         share = 1.0
         if episodes:
             share = len(episodes.seeds) if weights is None else weights.sum()
-            design = design_for_losses(oracle, episodes.seeds, weights, len(judged))
+            design = design_for_losses(oracle, episodes.seeds, weights, len(played.episodes))
             designs.append(design)
             place = index if len(played.instances) > 1 else None
             sample.add(episodes, oracle, place, design.weights * share / len(design))

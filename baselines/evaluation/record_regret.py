@@ -5,7 +5,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from operator import methodcaller
 from typing import Any
 
@@ -52,7 +52,7 @@ class RecordRegret:
         wrapper.__init__(env)
         self._mark, self._final_log = uuid.uuid4().int, None
         self._asks_bracket = checks.flag("bracket", bracket)
-        causes = _visit(self, partial(_start_scoring, self._mark, bracket))
+        causes = _visit(self._holders, partial(_start_scoring, self._mark, bracket))
         if not causes:
             raise _not_ours(env)
         if cause := causes[0]:
@@ -87,18 +87,23 @@ class RecordRegret:
         """The episodes so far, in a form that can be sent to another process and pooled."""
         if self._final_log is not None:
             return self._final_log
-        return merged(_visit(self, methodcaller("episodes_since", self._mark)))
+        return merged(_visit(self._holders, methodcaller("episodes_since", self._mark)))
 
-    def reset(self, *arguments: Any, **options: Any) -> Any:
-        """Reset the environment. Its figures are then this wrapper's, though it may have others."""
-        wrapper: Any = super()
-        first = wrapper.reset(*arguments, **options)
-        _visit(self, methodcaller("score_as", self._mark))
+    @cached_property
+    def _holders(self) -> list[Any]:
+        """The layers inside it that are our environments, or that have workers."""
+        return [
+            each for each in layers_of(self) if isinstance(each, CommonEnv) or has_workers(each)
+        ]
+
+    def _after_reset(self, first: Any) -> Any:
+        """Make the figures this wrapper's, though the environment may have others around it."""
+        _visit(self._holders, methodcaller("score_as", self._mark))
         return first
 
     def close(self, **options: Any) -> None:
         """Close the environment. The result can still be asked for."""
-        if any(map(has_workers, layers_of(self))):
+        if any(map(has_workers, self._holders)):
             with suppress(InputError, OSError, EOFError):  # closing must not fail
                 self._final_log = self.episode_log
         wrapper: Any = super()
@@ -111,6 +116,10 @@ class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs
     def __init__(self, env: gym.Env, *, bracket: bool = False) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, **{"bracket": True} if bracket else {})
         super().__init__(env, bracket=bracket)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        """Reset the environment."""
+        return self._after_reset(self.env.reset(seed=seed, options=options))
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Step the environment."""
@@ -127,6 +136,10 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
     def autoreset_mode(self) -> Any:
         """That of the batch inside, which TorchRL asks the outermost layer for."""
         return self.env.unwrapped.autoreset_mode  # type: ignore[attr-defined]
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        """Reset the environment."""
+        return self._after_reset(self.env.reset(seed=seed, options=options))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
         """Step the environment. The figures stand in `info` itself in every autoreset mode."""
@@ -149,12 +162,11 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
 def _vec_env_kind() -> type[RecordRegret]:
     from stable_baselines3.common.vec_env import VecEnvWrapper  # loads torch
 
-    class Resetting(VecEnvWrapper):
-        def reset(self) -> Any:
-            return self.venv.reset()
-
-    class RecordRegretVecEnv(RecordRegret, Resetting):
+    class RecordRegretVecEnv(RecordRegret, VecEnvWrapper):
         """`RecordRegret` around an SB3 `VecEnv`."""
+
+        def reset(self) -> Any:
+            return self._after_reset(self.venv.reset())
 
         def step_wait(self) -> Any:
             observations, rewards, ended, infos = self.venv.step_wait()
@@ -194,12 +206,12 @@ def _start_scoring(mark: int, bracket: bool, env: CommonEnv) -> str | None:
     return scorer.why_unscored
 
 
-def _visit(env: Any, visitor: Callable[[CommonEnv], Any]) -> list[Any]:
-    """The visitor's answer for each of our environments inside `env`, in whichever process."""
+def _visit(holders: list[Any], visitor: Callable[[CommonEnv], Any]) -> list[Any]:
+    """The visitor's answer for each of our environments in these layers, in whichever process."""
     answers = []
-    for layer in layers_of(env):
+    for layer in holders:
         if isinstance(layer, CommonEnv):
             answers.append(visitor(layer))
-        elif has_workers(layer) and (workers := Workers.if_ready(layer)).run_ours():
+        elif (workers := Workers.if_ready(layer)).run_ours():
             answers += workers.visit(visitor)
     return answers

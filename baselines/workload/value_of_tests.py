@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
-from baselines.core.bracket import ERRORS, Bracket
+from baselines.core.bracket import ERRORS, NEVER_TESTING, Bracket
 from baselines.core.means import Mean
 from baselines.core.rare_events import Missed
 from baselines.core.sampling import choose_seeds, first_episode_seed
 from baselines.workload.model import WorkloadCase
 from schedtest_gym import InputError, TooLargeError, Workload
+from schedtest_gym.base.types import Floats
 from schedtest_gym.workload.problem_parts import Test
 
 Bounds = tuple[float, float]
@@ -101,8 +102,13 @@ def _paired_saving(fewer: Bracket, whole: Bracket) -> Mean:
     """On other jobs than those on which the two policies were chosen."""
     count = min(len(each.design_of(each.best)) for each in (fewer, whole))
     design = whole.design_for(choose_seeds(whole.design.engine, _FRESH, count))
-    dearer, cheaper = (each.estimates(each.best, design.seeds).costs for each in (fewer, whole))
-    return design.mean(dearer - cheaper)
+
+    def saving(bracket: Bracket) -> Floats:
+        """Never testing costs the same in both. Each has its own noise, which this cancels."""
+        never, best = (bracket.estimates(x, design.seeds) for x in (NEVER_TESTING, bracket.best))
+        return never.costs - best.costs
+
+    return design.mean(saving(whole) - saving(fewer))
 
 
 def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTests:
