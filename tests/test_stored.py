@@ -1,0 +1,66 @@
+"""What a release played or saved, it still plays or opens."""
+
+import json
+import pickle
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines import evaluate
+from baselines.report import published
+from baselines.workload import generalist
+
+STORED = Path(__file__).parent / "stored"
+EPISODES = json.loads((STORED / "episodes-by-reward-v0.json").read_text())
+
+
+def summary_of_episodes(env_id, reward, observation, steps):
+    """Sums that any change in a seeded batch's rewards, observations, masks or ends would move."""
+    envs = gym.make_vec(env_id, 2, reward=reward, observation=observation)
+    seen, info = envs.reset(seed=3)
+    factors, sums = np.cos(np.arange(seen.size)) + 2, np.zeros(4)
+    for step in range(steps):
+        legal = [np.flatnonzero(mask) if mask.any() else [0] for mask in info["action_mask"]]
+        wanted = step * step // 3  # the second row tries illegal actions too
+        actions = [legal[0][wanted % len(legal[0])], wanted % envs.single_action_space.n]
+        seen, rewards, ended, _, info = envs.step(actions)
+        parts = rewards @ [1, 2], factors @ seen.ravel(), info["action_mask"].sum(), ended.sum()
+        sums += (step % 7 + 1) * np.array(parts)
+    return sums.tolist()
+
+
+def test_every_id_is_pinned():
+    assert {name for name in gym.registry if name.startswith("SchedTest")} == set(EPISODES)
+
+
+@pytest.mark.parametrize("env_id", EPISODES)
+def test_an_id_keeps_its_seeded_episodes_with_each_reward_and_observation(env_id):
+    for *setting, sums in EPISODES[env_id]:
+        assert summary_of_episodes(env_id, *setting) == pytest.approx(sums, rel=1e-7), setting
+
+
+def test_version_1_of_the_published_scores_opens(monkeypatch):
+    monkeypatch.setattr(published, "files", lambda package: STORED / "published-v1")
+    scores = published.load_published("transfer")["scores"]
+    assert scores[""]["myopic"]["SchedTest/unseen-workloads-v0"] == [pytest.approx(0.98277, 1e-5)]
+
+
+def test_version_1_of_the_generalists_weights_gives_its_logits():
+    with np.load(STORED / "generalist-v1.npz") as saved:
+        logits = generalist.logits_of(dict(saved), saved["rows"])
+        assert logits == pytest.approx(saved["logits"], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide")
+def test_the_objects_of_the_release_with_prices_and_options_load_and_go_on():
+    held = pickle.loads((STORED / "prices-and-options-v1.pickle").read_bytes())
+    costs = [evaluate(policy, policy.instance).cost for policy in held["policies"]]
+    assert costs == pytest.approx(held["costs"])
+    for env, (actions, rewards) in zip(held["envs"], held["next"], strict=True):
+        assert env.step(actions)[1] == pytest.approx(rewards)
+    assert held["envs"][0].result().cost == pytest.approx(held["recorded_cost"])
+    assert held["envs"][0].reset(seed=0)[0].shape == (4, 46)
+    assert held["bracketed"].to_dict()["cost"] == held["bracketed"].estimate
+    assert held["explanation"].to_dict()["groups"][0]["jobs"]["value"] == 3
