@@ -25,8 +25,8 @@ from baselines.paper.ld_dp import LDDP
 from baselines.paper.theory import clairvoyant_cost, guaranteed_tests
 from baselines.workload.generalist import Generalist
 from baselines.workload.heuristics import QMDP, Index, Thompson
-from baselines.workload.lagrangian import Lagrangian
-from baselines.workload.solution import Sweep
+from baselines.workload.prices.policy import Lagrangian
+from baselines.workload.sweep.solution import Sweep
 from schedtest_gym import __version__ as __version__
 from schedtest_gym.base.aliases import keep_importable
 

@@ -48,7 +48,7 @@ MOVED = {
     "solver.savings": ["paper.recursion"],
     "solver.stages": ["paper.recursion"],
     "solver.workload": ["workload"],
-    "solver.workload.sweep": ["workload.sweep_solver"],
+    "solver.workload.sweep": ["workload.sweep.kernels"],
     "solver.workload.values": ["workload.solution"],
     "theory": ["paper.theory"],
     "value": ["paper.value_of_testing"],
@@ -57,6 +57,15 @@ MOVED = {
     "walks.exact": ["core.exact_evaluation"],
     "walks.ledger": ["core.costliest_decisions"],
     "walks.sampled": ["core.sampled_evaluation"],
+    "workload.job_kernels": ["workload.prices.job_kernels"],
+    "workload.lagrangian": ["workload.prices.policy"],
+    "workload.price_kernels": ["workload.prices.kernels"],
+    "workload.price_search": ["workload.prices.search"],
+    "workload.price_tables": ["workload.prices.tables"],
+    "workload.ranks": ["workload.sweep.ranks"],
+    "workload.relaxation": ["workload.prices.relaxation"],
+    "workload.solution": ["workload.sweep.solution"],
+    "workload.sweep_solver": ["workload.sweep.kernels"],
 }
 
 RENAMED = {"Ledger": "MistakeCounts", "portrait": "plot_data", "show_savings": "show_unsolved"}

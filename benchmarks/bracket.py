@@ -17,7 +17,6 @@ from baselines.core.means import Mean
 from baselines.core.sampling import SEED
 from baselines.evaluation.players import player_for
 from baselines.models import problem_of
-from baselines.workload.ranks import count_states
 from schedtest_gym import LARGE_TASKS, PRESETS, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.batches import seeds_from
@@ -40,7 +39,7 @@ def validity() -> bool:
         )
         wide: dict[str, Any] = {"jobs": (1, 200), "load": (0.05, 20), "test_share": (0.001, 2)}
         workload = random_workload(rng, **wide, **spreads, arrivals=0.5, scenarios=0.4)
-        if count_states(workload) <= 2_000_000:
+        if workload.states() <= 2_000_000:
             ratios.append(Lagrangian(workload).lower_bound / Sweep(workload).optimal)
     print(
         f"On {len(ratios):,} workloads, the bound is at most {max(ratios):.9f} of the optimum, and "

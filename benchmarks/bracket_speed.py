@@ -10,7 +10,7 @@ from baselines import Generalist, Lagrangian, Myopic, evaluate
 from baselines.cli.solve import solve
 from baselines.cli.source import Source
 from baselines.workload import effort, model
-from baselines.workload.price_tables import priced
+from baselines.workload.prices.tables import priced
 from benchmarks.timing import Row, in_fresh_process, seconds, side_by_side
 from schedtest_gym.catalogue.names import resolve_workload
 

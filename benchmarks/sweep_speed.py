@@ -4,7 +4,6 @@ from dataclasses import replace
 from statistics import median
 
 from baselines import Sweep
-from baselines.workload.ranks import count_states
 from benchmarks.count_recursion import count_recursion
 from benchmarks.timing import Row, in_fresh_process, same_and_faster, seconds
 from schedtest_gym import Workload
@@ -35,7 +34,7 @@ def sweep() -> Row:
 
 def nanoseconds_for_a_state() -> tuple[float, float]:
     def timed(each: int) -> float:
-        return 1e9 * seconds(lambda: solve(each)) / count_states(two_wards(each))
+        return 1e9 * seconds(lambda: solve(each)) / two_wards(each).states()
 
     solve(1)
     small = [timed(19) for _ in range(3)]
@@ -44,7 +43,7 @@ def nanoseconds_for_a_state() -> tuple[float, float]:
 
 def sweep_scaling() -> Row:
     large, small, gigabytes = in_fresh_process(nanoseconds_for_a_state)
-    many, few = (count_states(two_wards(each)) / 1e6 for each in (51, 19))
+    many, few = (two_wards(each).states() / 1e6 for each in (51, 19))
     return Row(
         f"The sweep, for each of {many:.0f} million states | Each of {few:.2f} million",
         f"{large:.0f} ns, {gigabytes:.2f} GB",

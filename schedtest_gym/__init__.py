@@ -22,7 +22,7 @@ from schedtest_gym.paper.files import load_instance, save_instance
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
 from schedtest_gym.workload.files import load_workload, save_workload
-from schedtest_gym.workload.options import COLUMNS as OPTION_COLUMNS
+from schedtest_gym.workload.options.columns import COLUMNS as OPTION_COLUMNS
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 

@@ -60,6 +60,8 @@ MOVED = {
     "tasks": ["catalogue.tasks"],
     "text": ["base.decoding"],
     "vector": ["envs.vector"],
+    "workload.options_simulator": ["workload.options.simulator"],
+    "workload.stack": ["workload.options.stack"],
 }
 
 RENAMED = {"Backlog": "StateBatch", "Situation": "StateBatch", "World": "Arrays"}

@@ -1,24 +1,16 @@
-"""How much work a workload's bracket takes, in units of about a nanosecond, and where that ends."""
+"""How much work the rules' episodes take, in units of about a nanosecond, and where that ends."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from baselines.core.regret import MAX_STATES, default_episodes
 from baselines.core.sampling import LEAST_IN_SCENARIO
-from baselines.workload.heuristic_kernels import INDEX, MYOPIC
-from baselines.workload.price_kernels import PRICES
-from baselines.workload.price_search import PARTS, most_steps
-from baselines.workload.ranks import count_ranks
+from baselines.workload.heuristic_kernels import INDEX, MYOPIC, PRICES
+from baselines.workload.sweep.ranks import count_ranks
 from schedtest_gym import Workload
-from schedtest_gym.workload.tables import outcome_chances, tables_of
+from schedtest_gym.workload.tables import tables_of
 
-_SPANS = (12, 40, 120)  # between knots, in each search
-_MOST_CELLS, _LEAST_CELLS = 100_000, 2000  # of the grid on which the bound is certified
-_MOST_NUMBERS = 20_000_000  # in one table
-_USUAL_WORK, MAX_WORK = 2e10, 2e11
-_DURATION_WORK, _PROGRAM_WORK = 6, 100
+MAX_WORK = 2e11
 _LONGEST_CLOCK = 1e11  # times the longest job
 _LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
 _STEP_WORK, _ROW_WORK = 150_000, 800  # of the generalist's network
@@ -26,30 +18,6 @@ _SOLVE_WORK, _CALL_WORK, _LOOK_UP_WORK = 10, 20_000, 40  # of one scenario's val
 _SLOW_PLAY, _MOST_NETWORK_WORK, _MOST_SCENARIO_WORK = 3e9, 1.5e10, 4e9
 _NETWORK_STATES = 10_000
 _USUAL_PLAY, _LEAST_EPISODES = 5e9, 16
-
-
-class Effort(NamedTuple):
-    """How finely a workload's prices are found and certified."""
-
-    spans: tuple[int, ...]
-    cells: int
-    work: float
-
-
-def effort_for(workload: Workload) -> Effort:
-    """The finest that is quick. It does not depend on the number of jobs."""
-    tables, scenarios = tables_of(workload), len(workload.prior)
-    durations = np.count_nonzero(outcome_chances(workload)) / scenarios * (workload.arriving > 0)
-    each = len(tables.targets) + _DURATION_WORK * (2 * len(tables.actions) + durations)
-    cells = min(_USUAL_WORK / (scenarios * each), _MOST_NUMBERS / tables.dossiers)
-    cells = int(np.clip(cells, _LEAST_CELLS, _MOST_CELLS))
-    for count in range(len(_SPANS), 0, -1):
-        spans = _SPANS[:count]
-        search = sum(most_steps(x) * x * (PARTS * each + _PROGRAM_WORK * x) for x in spans)
-        numbers = scenarios * tables.dossiers * spans[-1]
-        if scenarios * search <= _USUAL_WORK and numbers <= _MOST_NUMBERS:
-            break
-    return Effort(spans, cells, scenarios * (search + cells * each))
 
 
 def _episode_work(workload: Workload, rule: int) -> float:
@@ -121,18 +89,6 @@ def play_by_scenario(workload: Workload) -> SlowPlay:
     decision = scenarios * branches * _LOOK_UP_WORK
     reach = min(MAX_STATES, int(_SLOW_PLAY // decision))
     return SlowPlay(workload, fixed, steps * decision, _MOST_SCENARIO_WORK, reach)
-
-
-def why_unbounded(workload: Workload) -> str | None:
-    """If the workload is too large even for the bound: that, and the cure."""
-    if effort_for(workload).work <= MAX_WORK:
-        return None
-    return (
-        f"The workload is too large even for the lower bound, which follows each of its "
-        f"{len(tables_of(workload).actions):,} actions to each of its results or outcomes, in each "
-        f"of {len(workload.prior):,} scenario(s). Use fewer scenarios, tests, results or outcomes; "
-        "for job records, use --bins. The number of jobs does not matter."
-    )
 
 
 def why_unplayable(workload: Workload) -> str | None:

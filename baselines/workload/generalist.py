@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from baselines.workload.effort import network_play
-from baselines.workload.lagrangian import QUICK_SWEEP, sampled_cost
-from baselines.workload.solution import WorkloadPolicy
+from baselines.workload.policy import WorkloadPolicy
+from baselines.workload.prices.policy import QUICK_SWEEP, sampled_cost
 from schedtest_gym.base.types import Floats, Ints, Observations
-from schedtest_gym.workload import options
+from schedtest_gym.workload.options.rows import encode
 from schedtest_gym.workload.signals import Notes, blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 
@@ -66,13 +66,12 @@ class Generalist(WorkloadPolicy):
 
     def decide(self, situation: StateBatch) -> Ints:
         """An action for each state of a batch."""
-        actions, setting = self.engine.actions, options.setting_of(self.instance)
+        actions = self.engine.actions
         out, most = np.empty(len(situation), np.int64), max(1, _ROWS_AT_ONCE // actions)
         for first in range(0, len(out), most):
             part = slice(first, first + most)
             rows, beliefs = situation.rows[part], situation.beliefs[part]
-            shown = np.empty((len(rows), actions, len(options.COLUMNS)), np.float32)
-            options.encode(self.tables, setting, self._notes, rows, beliefs, shown)
+            shown = encode(self.instance, rows, beliefs, actions, self._notes)
             logits = logits_of(self._weights, shown)
             out[part] = (logits >= logits.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
         return out

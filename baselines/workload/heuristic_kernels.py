@@ -8,6 +8,8 @@ from schedtest_gym.workload.signals import NOISE, Notes
 from schedtest_gym.workload.tables import Tables
 
 PROCESS_ALL, MYOPIC, INDEX = range(3)
+PRICES, RECORDED = -1, -2
+"""Two more ways to choose actions, which only the kernels of the prices know."""
 
 
 @inlined

@@ -8,13 +8,9 @@ import numpy as np
 from baselines.core.policy import StochasticPolicy
 from baselines.workload import heuristic_kernels
 from baselines.workload.effort import play_by_scenario
-from baselines.workload.ranks import why_unsolved_by_scenario
-from baselines.workload.solution import (
-    StateValues,
-    WorkloadPolicy,
-    cheapest,
-    rule_cost,
-)
+from baselines.workload.policy import WorkloadPolicy, cheapest
+from baselines.workload.sweep.ranks import why_unsolved_by_scenario
+from baselines.workload.sweep.solution import StateValues, rule_cost
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.workload.signals import blank_notes

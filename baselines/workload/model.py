@@ -1,7 +1,7 @@
 """A `Workload` as a case."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -15,7 +15,7 @@ from baselines.core.model import Case, Cost, Facts
 from baselines.core.policy import Policy, RandomPolicy
 from baselines.core.regret import measure
 from baselines.core.values import Regrets
-from baselines.workload import effort, ranks
+from baselines.workload import effort
 from baselines.workload.generalist import Generalist
 from baselines.workload.heuristics import (
     QMDP,
@@ -27,17 +27,17 @@ from baselines.workload.heuristics import (
     WorkloadMyopic,
     WorkloadProcessAll,
 )
-from baselines.workload.lagrangian import Lagrangian, PriceEstimator
-from baselines.workload.ranks import why_unsolved_by_scenario
-from baselines.workload.solution import KINDS, Sweep
+from baselines.workload.prices.effort import why_unbounded
+from baselines.workload.prices.policy import Lagrangian, PriceEstimator
+from baselines.workload.sweep import ranks
+from baselines.workload.sweep.ranks import why_unsolved_by_scenario
+from baselines.workload.sweep.solution import KINDS, Sweep
 from schedtest_gym import InputError, Workload, WorkloadFamily
 from schedtest_gym.base.jit import compile_aside
 from schedtest_gym.core.batches import AnyLayout
 from schedtest_gym.envs.workload import SchedTestWorkloadFamilyVectorEnv
-from schedtest_gym.workload import options
 from schedtest_gym.workload.observations import OBSERVATIONS, OptionsLayout
-from schedtest_gym.workload.signals import blank_notes
-from schedtest_gym.workload.tables import tables_of
+from schedtest_gym.workload.options import rows
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
 _QUICK_ROW = 5e8  # for a slow rule's row beside an exact optimum
@@ -63,21 +63,16 @@ class WorkloadCase(Case):
     )
 
     def prepare(self) -> None:
-        def encode() -> None:
-            tables, setting = tables_of(self.instance), options.setting_of(self.instance)
-            rows, beliefs = np.empty((0, 0), np.int32), np.empty((0, 0))
-            out = np.empty((0, 0, 0), np.float32)
-            options.encode(tables, setting, blank_notes(tables), rows, beliefs, out)
-
-        if not effort.network_play(self.instance).is_too_slow:
-            compile_aside(options.encode, encode)
+        if not Generalist.slow_play(self.instance).is_too_slow:
+            no_states = np.empty((0, 0), np.int32), np.empty((0, 0))
+            compile_aside(rows.write_each, partial(rows.encode, self.instance, *no_states, 0))
 
     def usable_rules(self) -> Mapping[str, type[Policy]]:
         # Without scenarios, the rules that solve each of them would be the oracle itself.
         workload, unfit = self.instance, set()
         if len(workload.prior) == 1 or self.asks_bracket or why_unsolved_by_scenario(workload):
             unfit |= {Thompson, QMDP}
-        if effort.why_unbounded(workload):
+        if why_unbounded(workload):
             unfit.add(Lagrangian)
         return {name: rule for name, rule in self.rules.items() if rule not in unfit}
 
@@ -91,7 +86,7 @@ class WorkloadCase(Case):
     def why_unscored(self) -> str | None:
         if not self.why_unsolved():
             return None
-        return effort.why_unbounded(self.instance) or effort.why_unplayable(self.instance)
+        return why_unbounded(self.instance) or effort.why_unplayable(self.instance)
 
     def bracket(self) -> Bracket:
         return self._bracket
@@ -111,12 +106,12 @@ class WorkloadCase(Case):
         return oracles[0].regrets() if len(oracles) == 1 else super().regrets_on(oracles)
 
     def bare_env(
-        self, instances: Sequence[Workload], layout: AnyLayout, rows: int, **choices: Any
+        self, instances: Sequence[Workload], layout: AnyLayout, size: int, **choices: Any
     ) -> VectorEnv:
         if layout.kind != OptionsLayout.kind:
-            return super().bare_env(instances, layout, rows, **choices)
+            return super().bare_env(instances, layout, size, **choices)
         family = WorkloadFamily.of_sets({"train": instances[:1]}, layout.actions)
-        return SchedTestWorkloadFamilyVectorEnv(rows, family, **choices)
+        return SchedTestWorkloadFamilyVectorEnv(size, family, **choices)
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         workload, rules = self.instance, self.usable_rules()
@@ -144,7 +139,7 @@ class WorkloadCase(Case):
             "scenarios": len(workload.scenarios),
             "dossiers": len(workload.dossiers),
             "actions": self.engine.actions,
-            "states": ranks.count_states(workload),
+            "states": workload.states(),
         }
         words = [f"{name} {ranks.in_words(count)}" for name, count in figures.items() if count]
         if workload.arriving:

@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines import Generalist, Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate
 from baselines.core.means import Mean
-from baselines.workload.lagrangian import PriceEstimator
+from baselines.workload.prices.policy import PriceEstimator
 from schedtest_gym import LARGE_TASKS, WORKLOAD_TASKS, random_workload
 from schedtest_gym.catalogue.random_workloads import solvable_workload
 

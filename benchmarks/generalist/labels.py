@@ -8,7 +8,7 @@ from baselines import Generalist, Lagrangian, Policy, Sweep
 from baselines.core.policy import draw
 from baselines.core.rollouts import play
 from baselines.workload.generalist import Weights
-from baselines.workload.price_tables import priced
+from baselines.workload.prices.tables import priced
 from schedtest_gym import OPTION_COLUMNS, Workload, random_workload
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.random_workloads import solvable_workload

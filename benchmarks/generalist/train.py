@@ -19,7 +19,7 @@ from baselines import ProcessAll, Sweep
 from baselines.core.regret import measure
 from baselines.workload import generalist
 from baselines.workload.generalist import Weights
-from baselines.workload.lagrangian import PriceEstimator
+from baselines.workload.prices.policy import PriceEstimator
 from benchmarks.generalist.labels import (
     UNUSED,
     Candidate,

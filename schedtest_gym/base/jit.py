@@ -20,7 +20,7 @@ from schedtest_gym.base.errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WATCHED = ("base", "core", "paper", "workload")
-"""A kernel is compiled anew after a change in these folders of the package, or in its own."""
+"""A kernel is compiled anew after a change in these folders of the package, or in its model's."""
 _NEWEST_TRIED = 0, 68  # the version of numba
 
 _ours: set[Callable[..., Any]] = set()
@@ -89,8 +89,10 @@ def _refuse_to_interpret(*arguments: Any) -> None:
 @cache
 def _digest(folder: Path) -> str:
     package = Path(__file__).parents[1]
-    shared = [path for name in WATCHED for path in package.glob(f"{name}/*.py")]
-    paths = sorted([*folder.glob("*.py"), *shared])
+    watched = [package / name for name in WATCHED]
+    watched += [each for each in (folder, folder.parent) if each.name in WATCHED]
+    below = (path for each in watched for path in each.rglob("*.py"))
+    paths = sorted({*folder.glob("*.py"), *below})
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
 
 

@@ -19,7 +19,7 @@ from schedtest_gym.workload.observations import (
     WorkloadLayout,
     layout_of,
 )
-from schedtest_gym.workload.options_simulator import OptionsSimulator
+from schedtest_gym.workload.options.simulator import OptionsSimulator
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.simulator import WorkloadSimulator
 from schedtest_gym.workload.state import WorkloadState

@@ -10,9 +10,10 @@ from gymnasium import spaces
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Floats, Observations
 from schedtest_gym.core.batches import AnyLayout, width_of
-from schedtest_gym.workload import kernels, options
+from schedtest_gym.workload import kernels
+from schedtest_gym.workload.options.columns import COLUMNS
+from schedtest_gym.workload.options.rows import encode
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 
 _FLAT = ("counts", "events")
@@ -145,12 +146,12 @@ class OptionsLayout:
     @property
     def width(self) -> int:
         """The count of numbers in an observation."""
-        return self.actions * len(options.COLUMNS)
+        return self.actions * len(COLUMNS)
 
     @property
     def space(self) -> spaces.Space[Any]:
         """The observation space."""
-        return spaces.Box(-1.0, 1.0, (self.actions, len(options.COLUMNS)), np.float32)
+        return spaces.Box(-1.0, 1.0, (self.actions, len(COLUMNS)), np.float32)
 
     def fits(self, instance: Any) -> bool:
         """Whether it has a row for each action of `instance`."""
@@ -177,10 +178,7 @@ class OptionsLayout:
 
     def encode(self, states: StateBatch) -> Observations:
         """What the environment shows in each state."""
-        out = np.empty((len(states), self.actions, len(options.COLUMNS)), np.float32)
-        setting, notes = options.setting_of(states.workload), blank_notes(states.tables)
-        options.encode(states.tables, setting, notes, states.rows, states.beliefs, out)
-        return out
+        return encode(states.workload, states.rows, states.beliefs, self.actions)
 
 
 def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout:
@@ -191,7 +189,7 @@ def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout:
 
 
 def _of_shape(shape: tuple[int, ...], workloads: Sequence[Workload]) -> AnyLayout:
-    if len(shape) == 2 and shape[1] == len(options.COLUMNS):
+    if len(shape) == 2 and shape[1] == len(COLUMNS):
         if (most := max((len(each.dossiers.moves) for each in workloads), default=0)) > shape[0]:
             raise InputError(
                 f"An observation of {shape[0]} rows cannot show a workload of {most} actions. A "

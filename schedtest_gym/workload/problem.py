@@ -161,7 +161,7 @@ class Workload:
     @property
     def stages(self) -> int:
         """What comes before a job's first dossier: its arrival, and the draw of its group."""
-        return min(len(self.newcomer_shares), 2)
+        return stages_for(len(self.newcomer_shares))
 
     def states(self, jobs: int | None = None) -> int:
         """The number of states that an exact solver goes through, with its own jobs or `jobs`."""
@@ -211,6 +211,11 @@ class Workload:
     def _by_scenario(self, key: str, name: str, usual: Any) -> Floats:
         tables = [dict(getattr(scenario, key)).get(name, usual) for scenario in self.scenarios]
         return _normalised(tables or [usual])
+
+
+def stages_for(groups: int) -> int:
+    """`Workload.stages`, from the number of groups that arrive."""
+    return min(groups, 2)
 
 
 def _parts(kind: type[Any], name: str, given: Any, /, **defaults: Any) -> tuple[Any, ...]:

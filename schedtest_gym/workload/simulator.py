@@ -8,12 +8,11 @@ import numpy as np
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Ints, Masks, Observations, Rows
 from schedtest_gym.core.actions import Action
-from schedtest_gym.core.batches import REWARDS, Step
+from schedtest_gym.core.batches import REWARDS, AnyLayout, Step
 from schedtest_gym.core.simulator import OneStep, Simulation, Start, check_room
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.workload import arrays, kernels
 from schedtest_gym.workload.dossiers import PROCESS
-from schedtest_gym.workload.observations import WorkloadLayout
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 from schedtest_gym.workload.state_batch import StateBatch
@@ -97,7 +96,7 @@ class WorkloadSimulator(WorkloadEpisodes):
     def __init__(
         self,
         instances: Sequence[Workload],
-        layout: WorkloadLayout,
+        layout: AnyLayout,
         reward: str = "marginal",
         size: int = 1,
         *,

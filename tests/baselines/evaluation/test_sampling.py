@@ -190,7 +190,7 @@ def test_neighbouring_seeds_vary_as_their_error_says(way):
 def test_a_slow_rule_is_ranked_by_the_jobs_that_it_shares_with_the_others():
     """Its twin plays every episode, so the two must tie."""
     from baselines.core.bracket import Bracket
-    from baselines.workload.lagrangian import PriceEstimator
+    from baselines.workload.prices.policy import PriceEstimator
 
     workload = bad_day(30, 0.5)
     rules = {"process_all": ProcessAll, "quick": Myopic, "slow": Myopic}

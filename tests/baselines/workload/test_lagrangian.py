@@ -14,10 +14,9 @@ from baselines import FPTAS, Index, Lagrangian, Myopic, ProcessAll, Sweep, evalu
 from baselines.core.estimates import Estimator
 from baselines.core.means import Mean
 from baselines.core.sampling import Design
-from baselines.workload import price_search, price_tables
-from baselines.workload.lagrangian import PriceEstimator
-from baselines.workload.ranks import count_states
-from baselines.workload.relaxation import Prices, Relaxation
+from baselines.workload.prices import search, tables
+from baselines.workload.prices.policy import PriceEstimator
+from baselines.workload.prices.relaxation import Prices, Relaxation
 from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, TooLargeError, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.scenarios import drawn_by
@@ -44,7 +43,7 @@ def drawn(seed, features):
             weight_spread=10 ** (6 * rng.random()),
             load=(1, 20),
         )
-        if count_states(workload) < 700_000:
+        if workload.states() < 700_000:
             break
     return workload
 
@@ -65,7 +64,7 @@ def test_the_bound_holds_for_any_prices_and_any_grid(seed, has_arrivals, parts):
     ranges = {"groups": (1, 1), "outcomes": (2, 2), "tests": (1, 1), "jobs": (3, 12)}
     workload = random_workload(rng, **ranges, arrivals=has_arrivals, scenarios=0, load=(1, 20))
     relaxation = Relaxation(workload, 0)
-    knots, bends = price_search.find_prices(relaxation, [8])
+    knots, bends = search.find_prices(relaxation, [8])
     spoilt = Prices(knots * rng.uniform(0.9, 1.1), bends * rng.uniform(0.8, 1.2, len(bends)))
     assert relaxation.bound(spoilt, parts) <= Sweep(workload).optimal
 
@@ -131,14 +130,14 @@ def test_its_expected_cost_is_exact_if_small_and_close_if_large():
 @pytest.fixture
 def unshared():
     """Prices that a test has spoilt are not kept for others."""
-    price_tables.priced.cache_clear()
+    tables.priced.cache_clear()
     yield WORKLOAD_TASKS["rush-hour"].problem
-    price_tables.priced.cache_clear()
+    tables.priced.cache_clear()
 
 
 def test_if_highs_fails_the_bound_is_looser(unshared, monkeypatch):
     best = Lagrangian(unshared).lower_bound
-    price_tables.priced.cache_clear()
+    tables.priced.cache_clear()
     monkeypatch.setattr(highspy.Highs, "run", lambda self: None)
     with pytest.warns(UserWarning, match="HiGHS failed"):
         assert 0 < Lagrangian(unshared).lower_bound < best
@@ -150,19 +149,19 @@ def test_if_highs_answers_nonsense_the_bound_still_holds(unshared, monkeypatch, 
     def solve(program):
         return np.inf, factor * np.random.default_rng(0).random(program._bends)
 
-    monkeypatch.setattr(price_search._Program, "solve", solve)
+    monkeypatch.setattr(search._Program, "solve", solve)
     assert 0 < Lagrangian(unshared).lower_bound < Sweep(unshared).optimal
 
 
 def test_a_workload_too_large_for_the_bound_is_refused_before_any_work(monkeypatch):
-    monkeypatch.setattr(price_tables, "find_prices", None)
+    monkeypatch.setattr(tables, "find_prices", None)
     with pytest.raises(TooLargeError, match=r"too large even for the lower bound.*1,000 scenario"):
         Lagrangian(strategies.unbounded())
 
 
 def test_a_user_can_choose_the_threads_of_their_own_highs_afterwards(unshared):
     for threads in (3, 5):  # at least one is not the default
-        price_tables.priced.cache_clear()
+        tables.priced.cache_clear()
         highspy.Highs.resetGlobalScheduler(True)
         Lagrangian(unshared)
         (own := highspy.Highs()).silent()

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import LDDP, QMDP, Index, Myopic, ProcessAll, Sweep, Thompson, evaluate
-from baselines.workload import solution
-from baselines.workload.ranks import count_states
+from baselines.workload.sweep import solution
 from benchmarks.count_recursion import count_recursion
 from schedtest_gym import WORKLOAD_TASKS, Instance, TooLargeError, Workload, WorkloadState
 from schedtest_gym.workload.dossiers import PROCESS
@@ -109,7 +108,7 @@ def test_each_tasks_optimum_is_in_its_bracket(task):
 
 
 def test_the_large_tasks_are_large_and_one_has_three_features():
-    large = [x.problem for x in WORKLOAD_TASKS.values() if 1e7 <= count_states(x.problem) <= 1e8]
+    large = [x.problem for x in WORKLOAD_TASKS.values() if 1e7 <= x.problem.states() <= 1e8]
     assert 2 <= len(large) <= 3
     assert any(each.arriving and len(each.tests) > 1 and each.scenarios for each in large)
 
@@ -118,7 +117,7 @@ def test_the_large_tasks_are_large_and_one_has_three_features():
 def test_a_workload_past_the_limit_is_refused_before_any_work(jobs, monkeypatch):
     spec = WORKLOADS["second-opinion"]["workload"]
     workload = Workload(**spec | {"groups": [spec["groups"][0] | {"jobs": jobs}]})
-    monkeypatch.setattr("baselines.workload.solution.StateValues._solve", None)
+    monkeypatch.setattr("baselines.workload.sweep.solution.StateValues._solve", None)
     for solve in (Sweep, baselines.best_oracle, lambda each: Index(each).expected_cost()):
         with pytest.raises(TooLargeError, match=r"limit of 250,000,000\. .* up to 25 of its"):
             solve(workload)

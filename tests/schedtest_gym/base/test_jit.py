@@ -54,16 +54,17 @@ def test_whatever_a_kernel_can_inline_is_watched_for_changes():
     for module in compiled:
         text = (ROOT / f"{module.replace('.', '/')}.py").read_text()
         if "@kernel" in text or "@inlined" in text:
-            own = module.rpartition(".")[0]
+            own = ".".join(module.split(".")[:2])
             others = graph.find_modules_directly_imported_by(module) - {"schedtest_gym"}
             assert all(each.startswith((own, *watched)) for each in others), module
     assert len(compiled) > 10
 
 
-def test_a_change_in_the_checks_changes_each_kernels_name(monkeypatch):
-    folder, read = ROOT / "baselines/workload", Path.read_bytes
+@pytest.mark.parametrize("name", ["checks.py", "heuristic_kernels.py", "columns.py"])
+def test_a_change_in_a_watched_file_changes_each_kernels_name(monkeypatch, name):
+    folder, read = ROOT / "baselines/workload/prices", Path.read_bytes
     before = jit._digest.__wrapped__(folder)
-    monkeypatch.setattr(Path, "read_bytes", lambda x: read(x) + b"#" * (x.name == "checks.py"))
+    monkeypatch.setattr(Path, "read_bytes", lambda x: read(x) + b"#" * (x.name == name))
     assert jit._digest.__wrapped__(folder) != before
 
 

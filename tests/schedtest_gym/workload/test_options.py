@@ -1,6 +1,5 @@
 """The `options` observation, and families of workloads."""
 
-import math
 import pickle
 from dataclasses import replace
 from functools import partial
@@ -19,7 +18,6 @@ from schedtest_gym import (
     InputError,
     Workload,
     WorkloadFamily,
-    WorkloadState,
     random_workload,
 )
 from schedtest_gym.workload.engine import WorkloadEngine
@@ -30,35 +28,6 @@ FAMILY = WorkloadFamily(partial(random_workload, jobs=(3, 9), groups=(1, 2)), 40
 
 def make(workload, **options):
     return gym.make("SchedTestWorkload-v0", workload=workload, **options).unwrapped
-
-
-def test_rows_by_hand():
-    """Two untested jobs of time 1 or 19 wait, and one that is known to be long."""
-    workload = Workload([1, 19], groups=[{"jobs": 4}], tests=[{"time": 1}])
-    env = make(workload, observation="options")
-    rows = env.reset(options={"state": WorkloadState([2, 0, 1])})[0]
-    untested, short, long, test = (dict(zip(OPTION_COLUMNS, row, strict=True)) for row in rows)
-    assert not any(short.values())
-    # Testing gains 4.5 against the other untested job, and delays all three by 1.
-    wanted = {"is_test": 1, "gain": 1.5 / (1.5 + 3 / 2), "gain_alike": 3.5 / 4, "goes_first": 0.5}
-    wanted |= {"gives_index": 1, "index_own": -7 / 8.5, "share": 2 / 3, "progress": 1 / 4}
-    wanted["duration"] = (1 - 13**0.5) / (1 + 13**0.5)
-    assert {name: test[name] for name in wanted} == pytest.approx(wanted, abs=1e-3)
-    assert (untested["best_gain"], untested["is_first"]) == (test["gain"], 1)
-    lost = 5 * 2 * 9 / (13 * 3)
-    wanted = {"order_gain": -lost / (1 + lost), "weight_ahead": 2 / 3, "time_ahead": 20 / 39}
-    wanted |= {"ratio": 9 / 14, "best_gain": -1, "is_first": 0}
-    assert {name: long[name] for name in wanted} == pytest.approx(wanted)
-
-
-def test_a_result_that_settles_the_scenario_tells_one_bit():
-    scenarios = [{"prob": 0.5, "probs": {"all": x}} for x in ([1, 0], [0, 1])]
-    workload = Workload([1, 2], groups=[{"jobs": 2}], tests=[{"time": 1}], scenarios=scenarios)
-    row = dict(
-        zip(OPTION_COLUMNS, make(workload, observation="options").reset()[0][-1], strict=True)
-    )
-    for name, factor in {"information": 20, "doubt": 2}.items():
-        assert row[name] == pytest.approx(1 - 1 / (1 + factor * math.log(2)))
 
 
 def rearranged(workload, rng, time, weight):

@@ -8,12 +8,11 @@ from baselines.base.progress import Progress, silent
 from baselines.core.estimates import Estimates, Estimator
 from baselines.core.policy import Policy, StochasticPolicy, draw
 from baselines.core.sampling import SEED, Design, choose_seeds
-from baselines.workload import price_kernels
 from baselines.workload.effort import episodes_for
-from baselines.workload.price_kernels import PRICES, RECORDED
-from baselines.workload.price_tables import priced
-from baselines.workload.ranks import count_states
-from baselines.workload.solution import WorkloadPolicy
+from baselines.workload.heuristic_kernels import PRICES, RECORDED
+from baselines.workload.policy import WorkloadPolicy
+from baselines.workload.prices import kernels
+from baselines.workload.prices.tables import priced
 from schedtest_gym import Workload
 from schedtest_gym.base.types import Floats, Ints, Seeds
 from schedtest_gym.catalogue.names import InstanceSource
@@ -46,7 +45,7 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
     def _actions(self, situation: StateBatch, scenarios: Ints) -> Ints:
         out, scratch = np.empty(len(situation), np.int64), np.empty(self._book.times.shape[1])
         rate = self.instance.arrivals.rate if self.instance.arrivals else 1.0
-        price_kernels.decide(self._book, rate, scenarios, situation.rows, scratch, out)
+        kernels.decide(self._book, rate, scenarios, situation.rows, scratch, out)
         return out
 
     def probabilities(self, situation: StateBatch) -> Floats:
@@ -62,7 +61,7 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
 
     def _own_cost(self) -> float:
         """The cost J. Past a small size it is an estimate, whose error `evaluate` gives."""
-        if count_states(self.instance) <= QUICK_SWEEP:
+        if self.instance.states() <= QUICK_SWEEP:
             return super()._own_cost()
         return sampled_cost(self, episodes_for(self.instance, [PRICES]))
 
@@ -102,6 +101,6 @@ class PriceEstimator(Estimator):
         for first in range(0, len(seeds), count):
             part = slice(first, first + count)
             given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
-            price_kernels.play(rule, tables, book, *room, *given, scratch, out[part])
+            kernels.play(rule, tables, book, *room, *given, scratch, out[part])
             progress(min(first + count, len(seeds)), len(seeds))
         return Estimates(out[:, 0], out[:, 1])

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.workload import heuristic_kernels, ranks
+from baselines.workload import heuristic_kernels
+from baselines.workload.sweep import ranks
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds

@@ -10,7 +10,7 @@ from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Flags, Floats, Ints, Rows
 from schedtest_gym.workload import arrays, poisson
 from schedtest_gym.workload.arrays import Arrays, Table
-from schedtest_gym.workload.options import setting_of
+from schedtest_gym.workload.options.rows import setting_of
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.signals import Notes
 from schedtest_gym.workload.tables import Tables, tables_of
@@ -19,6 +19,9 @@ _COUNTS = ("jobs", "dossiers", "nodes", "scenarios", "outcomes", "sights", "resu
 _SIZES = np.dtype([("rate", "f8")] + [(name, "i8") for name in _COUNTS])
 _OF_TABLES = ("log_prior", "nodes", "actions", "targets", "chances", "newcomers", "mix")
 _OF_ARRAYS = ("start", "outcomes", "outcome_steps", "result_steps", "leads")
+# The columns of `Stack.firsts`.
+_LOG_PRIOR, _NODES, _ACTIONS, _TARGETS, _CHANCES, _NEWCOMERS, _MIX = range(7)
+_START, _OUTCOMES, _OUTCOME_STEPS, _RESULT_STEPS, _LEADS = range(7, 12)
 
 
 class Stack(NamedTuple):
@@ -80,7 +83,7 @@ def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
     """`size` episodes, none of them begun, with room to record this many steps of each."""
     most = {name: int(stack.sizes[name].max()) for name in _COUNTS}
     dossiers, scenarios = most["dossiers"], most["scenarios"]
-    actions = np.diff(stack.firsts[:, _OF_TABLES.index("actions")])
+    actions = np.diff(stack.firsts[:, _ACTIONS])
     pairs = int((actions - stack.sizes["dossiers"]).max()) * dossiers
     return Batch(
         scratch=np.zeros((3, max(scenarios, dossiers))),
@@ -107,14 +110,16 @@ def tables_in(stack: Stack, model: int) -> Tables:
     size = stack.sizes[model]
     return Tables(
         size.dossiers,
-        stack.log_prior[_part(stack, model, 0)],
-        stack.nodes[_part(stack, model, 1)].reshape((size.nodes, size.scenarios, -1)),
-        stack.actions[_part(stack, model, 2)],
-        stack.targets[_part(stack, model, 3)],
-        stack.chances[_part(stack, model, 4)].reshape((-1, size.scenarios)),
-        stack.newcomers[_part(stack, model, 5)].reshape((-1, poisson.COUNT, size.arriving)),
-        stack.mix[_part(stack, model, 6)],
-        stack.keeps_belief[_part(stack, model, 2)],
+        stack.log_prior[_part(stack, model, _LOG_PRIOR)],
+        stack.nodes[_part(stack, model, _NODES)].reshape((size.nodes, size.scenarios, -1)),
+        stack.actions[_part(stack, model, _ACTIONS)],
+        stack.targets[_part(stack, model, _TARGETS)],
+        stack.chances[_part(stack, model, _CHANCES)].reshape((-1, size.scenarios)),
+        stack.newcomers[_part(stack, model, _NEWCOMERS)].reshape(
+            (-1, poisson.COUNT, size.arriving)
+        ),
+        stack.mix[_part(stack, model, _MIX)],
+        stack.keeps_belief[_part(stack, model, _ACTIONS)],
     )
 
 
@@ -126,11 +131,11 @@ def arrays_in(stack: Stack, batch: Batch, env: int) -> Arrays:
     by_outcome = -1, size.scenarios, size.outcomes
     return Arrays(
         size.rate,
-        stack.start[_part(stack, model, 7)],
-        stack.outcomes[_part(stack, model, 8)].reshape((-1, 2)),
-        stack.outcome_steps[_part(stack, model, 9)].reshape(by_outcome),
-        stack.result_steps[_part(stack, model, 10)].reshape((*by_outcome, size.results)),
-        stack.leads[_part(stack, model, 11)].reshape((-1, size.sights)),
+        stack.start[_part(stack, model, _START)],
+        stack.outcomes[_part(stack, model, _OUTCOMES)].reshape((-1, 2)),
+        stack.outcome_steps[_part(stack, model, _OUTCOME_STEPS)].reshape(by_outcome),
+        stack.result_steps[_part(stack, model, _RESULT_STEPS)].reshape((*by_outcome, size.results)),
+        stack.leads[_part(stack, model, _LEADS)].reshape((-1, size.sights)),
         batch.scratch,
         batch.episodes[one],
         batch.counts[env, : size.nodes + 1].reshape((1, -1)),

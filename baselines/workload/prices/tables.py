@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.workload import job_kernels
-from baselines.workload.effort import effort_for, why_unbounded
-from baselines.workload.job_kernels import Plan
-from baselines.workload.price_kernels import PriceTables
-from baselines.workload.price_search import find_prices
-from baselines.workload.relaxation import Prices, Relaxation, curve_basis, grid_on
+from baselines.workload.prices import job_kernels
+from baselines.workload.prices.effort import effort_for, why_unbounded
+from baselines.workload.prices.job_kernels import Plan
+from baselines.workload.prices.kernels import PriceTables
+from baselines.workload.prices.relaxation import Prices, Relaxation, curve_basis, grid_on
+from baselines.workload.prices.search import find_prices
 from schedtest_gym import TooLargeError, Workload
 from schedtest_gym.base.types import Floats
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.workload import job_kernels
-from baselines.workload.job_kernels import Grid, Job, Plan
+from baselines.workload.prices import job_kernels
+from baselines.workload.prices.job_kernels import Grid, Job, Plan
 from schedtest_gym import Workload
 from schedtest_gym.base.types import Floats
 from schedtest_gym.workload.arrays import first_row

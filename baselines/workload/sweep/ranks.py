@@ -76,16 +76,11 @@ def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
     return offset(is_mixed, staged, 0) - rank
 
 
-def count_states(workload: Workload, jobs: int | None = None) -> int:
-    """The number of states that the sweep goes through, with the workload's jobs or with `jobs`."""
-    return workload.states(jobs)
-
-
 def why_unsolved(workload: Workload) -> str | None:
     """If the workload is past the limit: that, and what would fit."""
-    if (states := count_states(workload)) <= MAX_STATES:
+    if (states := workload.states()) <= MAX_STATES:
         return None
-    fewer = next(n for n in range(workload.jobs) if count_states(workload, n + 1) > MAX_STATES)
+    fewer = next(n for n in range(workload.jobs) if workload.states(n + 1) > MAX_STATES)
     return (
         f"The workload has {in_words(states)} states, past the solver's limit of {MAX_STATES:,}. "
         f"It could be solved with up to {fewer:,} of its {workload.jobs:,} jobs. Fewer tests, "

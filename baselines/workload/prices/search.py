@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.workload import job_kernels
-from baselines.workload.relaxation import Prices, Relaxation, curve_basis, grid_on
+from baselines.workload.prices import job_kernels
+from baselines.workload.prices.relaxation import Prices, Relaxation, curve_basis, grid_on
 from schedtest_gym.base.types import Floats, Ints
 
 PARTS = 4

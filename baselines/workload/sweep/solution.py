@@ -13,10 +13,11 @@ from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import cached
 from baselines.core import values
-from baselines.core.policy import Policy
 from baselines.core.values import Regrets
-from baselines.workload import heuristic_kernels, ranks, sweep_solver
-from baselines.workload.ranks import count_states, why_unsolved
+from baselines.workload import heuristic_kernels
+from baselines.workload.policy import WorkloadPolicy, cheapest
+from baselines.workload.sweep import kernels, ranks
+from baselines.workload.sweep.ranks import why_unsolved
 from schedtest_gym import TooLargeError, Workload, WorkloadState
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds
@@ -24,6 +25,7 @@ from schedtest_gym.catalogue.names import InstanceSource, resolve_workload
 from schedtest_gym.workload import arrays
 from schedtest_gym.workload.arrays import Arrays, first_row
 from schedtest_gym.workload.engine import WorkloadEngine
+from schedtest_gym.workload.problem import stages_for
 from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import Tables, tables_of
@@ -44,12 +46,12 @@ def rule_cost(workload: Workload, rule: int) -> float:
     """The exact cost of one of the rules in `heuristic_kernels`."""
     check_size(workload)
     tables = tables_of(workload)
-    cursor = sweep_solver.cursor_for(tables, workload.jobs, workload.stages)
+    cursor = kernels.cursor_for(tables, workload.jobs, workload.stages)
     # A step finishes one job at most, so it stays among the states with the two greatest totals.
-    reach = count_states(workload)
-    reach -= count_states(workload, workload.jobs - 2) if workload.jobs > 2 else 0
+    reach = workload.states()
+    reach -= workload.states(workload.jobs - 2) if workload.jobs > 2 else 0
     ring = _untouched_zeros(1 << reach.bit_length())
-    return sweep_solver.follow(rule, tables, cursor, blank_notes(tables), first_row(workload), ring)
+    return kernels.follow(rule, tables, cursor, blank_notes(tables), first_row(workload), ring)
 
 
 def _untouched_zeros(size: int) -> Floats:
@@ -68,21 +70,21 @@ class StateValues:
     def __init__(self, workload: Workload, tables: Tables, progress: Progress = silent) -> None:
         self._tables, self._jobs, self._arriving = tables, workload.jobs, workload.arriving
         # The kernel's name holds a digest of its code.
-        key = sweep_solver.sweep.__qualname__, self._jobs, self._arriving, *tables
+        key = kernels.sweep.__qualname__, self._jobs, self._arriving, *tables
         self._values = cached(key, lambda: self._solve(progress))
 
     @property
     def _stages(self) -> int:
-        return min(len(self._tables.mix), 2) if self._arriving else 0
+        return stages_for(len(self._tables.mix) if self._arriving else 0)
 
-    def _cursor(self) -> sweep_solver.Cursor:
-        return sweep_solver.cursor_for(self._tables, self._jobs, self._stages)
+    def _cursor(self) -> kernels.Cursor:
+        return kernels.cursor_for(self._tables, self._jobs, self._stages)
 
     def _solve(self, progress: Progress) -> Floats:
         size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
         values, cursor, is_told = np.zeros(size), self._cursor(), False
         most = max(1, _ACTIONS_AT_ONCE // (len(self._tables.actions) * len(cursor.belief)))
-        sweep = partial(sweep_solver.sweep, self._tables, cursor, values, self._arriving)
+        sweep = partial(kernels.sweep, self._tables, cursor, values, self._arriving)
         rank = sweep(0, 1)  # which may have to compile
         started = time.thread_time()
         while rank < size:
@@ -102,7 +104,7 @@ class StateValues:
     def of_actions(self, rows: Rows, beliefs: Floats) -> Floats:
         """Q for each state and action; infinite for an illegal one."""
         out = np.empty((len(rows), len(self._tables.actions)))
-        sweep_solver.action_values(self._tables, self._cursor(), self._values, rows, beliefs, out)
+        kernels.action_values(self._tables, self._cursor(), self._values, rows, beliefs, out)
         return out
 
     def regrets_on(self, replayer: Arrays) -> Regrets:
@@ -111,15 +113,10 @@ class StateValues:
         costs = np.empty(len(self._tables.actions))
 
         def regrets(models: Ints, seeds: Seeds, actions: Actions) -> Floats:
-            sweep_solver.regrets(*fixed, seeds, actions, costs, out := np.empty(len(seeds)))
+            kernels.regrets(*fixed, seeds, actions, costs, out := np.empty(len(seeds)))
             return out
 
         return regrets
-
-
-def cheapest(costs: Floats) -> Ints:
-    """In each row, the first action with the least cost: so a tie goes to processing."""
-    return (costs <= costs.min(axis=1, keepdims=True) * (1 + ROUNDING)).argmax(axis=1)
 
 
 class WorkloadSolution:
@@ -183,13 +180,6 @@ class WorkloadSolution:
     def regrets(self) -> Regrets:
         """A function that sums the losses along episodes, in one compiled loop."""
         return self._values.regrets_on(arrays.build(self.instance, 1, record=False))
-
-
-class WorkloadPolicy(Policy):
-    """A way to act on one workload."""
-
-    instance: Workload
-    _resolve = staticmethod(resolve_workload)
 
 
 class Sweep(WorkloadSolution, WorkloadPolicy):

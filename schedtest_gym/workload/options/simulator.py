@@ -7,13 +7,12 @@ import numpy as np
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows
 from schedtest_gym.core import randomness
-from schedtest_gym.core.batches import REWARDS, Step, rows_by_model
+from schedtest_gym.core.batches import REWARDS, AnyLayout, Step, rows_by_model
 from schedtest_gym.core.simulator import OneStep, Start, check_room
-from schedtest_gym.workload import arrays, bayes, dynamics, kernels, options
-from schedtest_gym.workload.observations import OptionsLayout
-from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.simulator import WorkloadEpisodes, start_row
-from schedtest_gym.workload.stack import (
+from schedtest_gym.workload import arrays, bayes, dynamics, kernels
+from schedtest_gym.workload.options import rows
+from schedtest_gym.workload.options.columns import NamedRows, by_name
+from schedtest_gym.workload.options.stack import (
     Batch,
     Stack,
     arrays_in,
@@ -22,6 +21,8 @@ from schedtest_gym.workload.stack import (
     stack_of,
     tables_in,
 )
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.simulator import WorkloadEpisodes, start_row
 
 _WORKLOAD = 1  # the event that draws it, which no job uses
 _USUAL_START = np.zeros(0, np.int32)
@@ -33,7 +34,7 @@ class OptionsSimulator(WorkloadEpisodes):
     def __init__(
         self,
         instances: Sequence[Workload],
-        layout: OptionsLayout,
+        layout: AnyLayout,
         reward: str = "marginal",
         size: int = 1,
         *,
@@ -59,7 +60,8 @@ class OptionsSimulator(WorkloadEpisodes):
         _redraw_each(self.stack, self.arrays)
 
     def _show(self, observations: Observations, masks: Masks) -> None:
-        _show_each(self.stack, self.arrays, observations, masks)
+        observations.fill(0)
+        _show_each(self.stack, self.arrays, by_name(observations), masks)
 
     def _step_all(self, actions: Ints, out: Step) -> None:
         over = self.over()
@@ -132,12 +134,12 @@ def _step_each(
 
 
 @kernel
-def _show_each(stack: Stack, batch: Batch, observations: Observations, masks: Masks) -> None:
+def _show_each(stack: Stack, batch: Batch, observations: NamedRows, masks: Masks) -> None:
     for env in range(len(batch.episodes)):
         model = int(batch.episodes[env].model)
         size, tables = stack.sizes[model], tables_in(stack, model)
         counts, belief = batch.counts[env, : size.nodes + 1], batch.beliefs[env, : size.scenarios]
-        setting, notes = options.Setting(size.rate, size.jobs), notes_in(batch, tables, model)
-        options.write(tables, setting, notes, counts, belief, observations[env])
+        setting, notes = rows.Setting(size.rate, size.jobs), notes_in(batch, tables, model)
+        rows.write(tables, setting, notes, counts, belief, observations[env])
         for action in range(masks.shape[1]):
-            masks[env, action] = observations[env, action, 0] > 0
+            masks[env, action] = observations[env, action].legal > 0

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.workload import heuristic_kernels
+from baselines.workload.heuristic_kernels import PRICES, RECORDED
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Floats, Ints, Rows, Seeds
 from schedtest_gym.core import randomness
@@ -15,9 +16,6 @@ from schedtest_gym.workload.arrays import Arrays
 from schedtest_gym.workload.bayes import Counts
 from schedtest_gym.workload.signals import Notes
 from schedtest_gym.workload.tables import OWN_COST, TIME, WEIGHT, Tables
-
-PRICES, RECORDED = -1, -2
-"""Ways to choose actions, besides the rules of `heuristic_kernels`."""
 
 
 class PriceTables(NamedTuple):

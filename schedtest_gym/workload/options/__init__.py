@@ -1,0 +1,1 @@
+"""The `options` observation: its columns, its rows, and the simulator that shows them."""
