@@ -68,11 +68,12 @@ def workload_single() -> Row:
 
 
 def workload_batched() -> list[Row]:
-    """Each task that misses the target, and the slowest that meets it."""
-    rows = _on_each(
-        "1,024 environments of {} | CartPole-v1's batch", _in_a_batch, WORKLOAD_TASKS, 1.0
-    )
-    return rows[: 1 + sum(not row.is_met for row in rows)]
+    """`night-shift`, each other task that misses the target, and the slowest that meets it."""
+    work, others = "1,024 environments of {} | CartPole-v1's batch", dict(WORKLOAD_TASKS)
+    slowest = {"night-shift": others.pop("night-shift")}  # its target only guards against a fall
+    rows = _on_each(work, _in_a_batch, others, 1.0)
+    missed = sum(not row.is_met for row in rows)
+    return _on_each(work, _in_a_batch, slowest, 0.5) + rows[: 1 + missed]
 
 
 def large_batched() -> list[Row]:

@@ -11,8 +11,8 @@ def cost_form(scale: float, count: int = 6) -> str:
 
 def with_error(value: float, stderr: float, form: str) -> str:
     """A mean, with its standard error if that is large enough to show."""
-    error = format(stderr, form)
-    return format(value, "z" + form) + f" ± {error}" * (error != format(0, form))
+    mean, error = format(value, "z" + form), format(stderr, form)
+    return mean if error == format(0, form) else f"{mean} ± {error}"
 
 
 def outwards(lower: float, upper: float, form: str) -> tuple[str, str]:

@@ -28,7 +28,9 @@ def describe_task(task: Task) -> dict[str, Any]:
         ),
         None,
     )
-    parts = [problem.to_dict(), task.observation, task.splits, *["bracket"] * task.bracket]
+    parts = [problem.to_dict(), task.observation, task.splits]
+    if task.bracket:
+        parts.append("bracket")
     mark = task.env_id if ALL_TASKS.get(task.name) == task else digest(parts)
     return {"id": same and same.env_id, "skill": task.skill, "fingerprint": mark, "about": about}
 

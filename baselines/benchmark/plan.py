@@ -44,7 +44,9 @@ class Run:
     @property
     def label(self) -> str:
         """A name for its files, which can be read and is safe whatever its own names are."""
-        parts = [self.task.name, self.agent.name, *[self.track, self.seed] * self.agent.learns]
+        parts: list[object] = [self.task.name, self.agent.name]
+        if self.agent.learns:
+            parts += [self.track, self.seed]
         words = (re.sub(r"[^A-Za-z0-9-]+", "-", str(part)).strip("-")[:40] for part in parts)
         return "_".join([*words, digest(self.identity)[:6]])
 

@@ -78,7 +78,7 @@ def run_benchmark(
         claims = stack.enter_context(ExitStack())
         stack.callback(pool.close)
         runs = list(plan.runs())
-        waiting = Status(0, len(runs), [], workers, math.nan, True)
+        waiting = Status(0, len(runs), [], workers, math.nan, is_guess=True, is_locked_out=True)
         _with_room(store, pool, partial(store.enter, plan, partial(watch or _unseen, waiting)))
         finished = [record for record in store.records() if not record["error"]]
         _warn_of_changes(finished, sources)

@@ -19,9 +19,10 @@ class Status(NamedTuple):
     slots: int
     """How many runs can go at once; 0 if a cluster has no worker."""
     seconds_left: float
-    """NaN while the command waits for another to let it into the folder."""
     is_guess: bool
     """Whether some agent has yet to finish a run, so that its pace is unknown."""
+    is_locked_out: bool = False
+    """Whether the command waits for another to let it into the folder. The time is NaN then."""
 
 
 class Pace:

@@ -128,7 +128,7 @@ def _ending(code: int) -> str:
     if code >= 0:
         return f"The run's process ended by itself, with the exit code {code}."
     name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
-    hint = " Someone sent that, or the system did for lack of memory." * (name == "SIGKILL")
+    hint = " Someone sent that, or the system did for lack of memory." if name == "SIGKILL" else ""
     return f"The run's process was killed by {name} ({signal.strsignal(-code)}).{hint}"
 
 

@@ -108,9 +108,8 @@ def bench(
     named = [_agent(text) for text in agents or default_agents(chosen)]
     learners = [agent.name for agent in named if agent.learns]
     settings = options.hyperparameters_of(learners, hyperparameters, assignments, ALGORITHMS)
-    out = out or Path(
-        "results", f"{suite}-" * (suite not in (None, "paper")) + ("quick" if quick else "full")
-    )
+    prefix = "" if suite in (None, "paper") else f"{suite}-"
+    out = out or Path("results", prefix + ("quick" if quick else "full"))
     plan = Plan(
         tasks=chosen,
         agents=[replace(agent, hyperparameters=settings.get(agent.name, {})) for agent in named],
@@ -196,7 +195,7 @@ def _show_scores(summary: "Summary") -> None:
         means = []
         for agent in summary.agents:
             overall, mark = summary.overall(track, agent), summary.is_over_budget(track, agent)
-            means.append(f"{overall.value:z.3f}{'*' * mark}" if overall else "incomplete")
+            means.append(f"{overall.value:z.3f}{_star(mark)}" if overall else "incomplete")
         output.show_table(
             [f"{track} reward", *summary.agents], [*rows, ["interquartile mean", *means]]
         )
@@ -205,7 +204,7 @@ def _show_scores(summary: "Summary") -> None:
     for each in comparisons(summary):
         for place, entrant in enumerate(each.ranking, 1):
             if not entrant.is_published:
-                name = entrant.name + "*" * entrant.is_over_budget
+                name = entrant.name + _star(entrant.is_over_budget)
                 output.say(
                     f"Beside the published agents, on {len(each.tasks)} task(s) of the "
                     f"{each.suite} suite with the {each.track} reward, {name} is "
@@ -219,4 +218,8 @@ def _in_brief(cell: "Cell") -> str:
     if not cell.runs:
         return "failed" if cell.failed else "not run" if cell.planned else "-"
     share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
-    return f"{cell.score:z.3f}{'*' * bool(cell.over_budget)}{share}"
+    return f"{cell.score:z.3f}{_star(bool(cell.over_budget))}{share}"
+
+
+def _star(is_over_budget: bool) -> str:
+    return "*" if is_over_budget else ""

@@ -1,6 +1,5 @@
 """Showing a benchmark while it runs: live in a terminal, and otherwise as a line now and then."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -34,13 +33,13 @@ def _lines(status: Status) -> list[str]:
     done = f"{status.done:,} of {status.total:,} runs done"
     if status.done == status.total:
         return [f"{done}."]
-    if math.isnan(status.seconds_left):
+    if status.is_locked_out:
         return []
     if not status.slots:
         return [f"{done}. The cluster has no worker: start one, or stop this and resume later."]
     if not status.under_way:
         return [f"{done}. Waiting for the rest, which other commands have under way."]
-    guess = ", at a guess" * status.is_guess
+    guess = ", at a guess" if status.is_guess else ""
     lines = [f"{done}; about {duration(status.seconds_left)} left{guess}. Under way:"]
     for run, seconds in status.under_way[:_LISTED]:
         lines.append(f"  {in_words(run.identity)} ({duration(seconds)})")

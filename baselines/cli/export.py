@@ -44,7 +44,7 @@ def export(
             actor, problem, dataset_id, episodes=episodes, progress=progress, **options
         )
     if (case := problem.case(problem.definition)).why_unsolved():
-        played = "played and " * (policy == "optimal")
+        played = "played and " if policy == "optimal" else ""
         output.say(f"The optimum is not known, so it is {played}labelled by the {labeller(case)}.")
     output.say(
         f"Wrote {dataset.total_episodes:,} episodes ({dataset.total_steps:,} steps) "

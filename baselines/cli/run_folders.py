@@ -59,7 +59,10 @@ class RunFolder(ExitStack):
         # A folder appears only once it is whole, so until then its lock is beside it.
         whole = folder.resolve()
         beside = whole.parent / f".{whole.name}{LOCK}"
-        paths = [beside] * (beside.exists() or not whole.exists()) + [whole / LOCK] * whole.exists()
+        if not whole.exists():
+            paths = [beside]
+        else:
+            paths = [beside, whole / LOCK] if beside.exists() else [whole / LOCK]
         try:
             for lock in map(Lock, paths):
                 made = [each for each in lock.path.parents if not each.exists()]
@@ -207,9 +210,12 @@ def check_same(
     """Refuse to resume with other choices than the run's, but for its steps."""
     problem = (saved.task if _is_run(source.source) else source.load_problem()).seen_as(observation)
     differing = [x for x in given if x != "steps" and given[x] != getattr(saved.settings, x)]
-    differing += ["problem"] * (problem.to_dict() != saved.task.to_dict())
-    differing += ["observation"] * (problem.observation != saved.settings.observation)
-    differing += ["--bracket"] * (source.bracket and not saved.task.asks_bracket)
+    if problem.to_dict() != saved.task.to_dict():
+        differing.append("problem")
+    if problem.observation != saved.settings.observation:
+        differing.append("observation")
+    if source.bracket and not saved.task.asks_bracket:
+        differing.append("--bracket")
     if differing:
         raise InputError(
             f"The saved run differs in its {' and '.join(differing)}. Give its folder alone "

@@ -12,6 +12,7 @@ from baselines.cli import output
 from baselines.cli.score_tables import show_costs, show_rules
 from baselines.cli.source import Source, with_source
 from baselines.core.bracket import Standing
+from baselines.core.means import shared_names
 from baselines.core.model import Case, Cost, Facts, bracketed_cases, mean_cost
 from schedtest_gym import TooLargeError
 
@@ -46,8 +47,7 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
             compared.append(case.costs(oracle))
             progress(len(compared), len(instances))
     lower, upper = map(fmean, zip(*brackets, strict=True))
-    names_in_all = [name for name in compared[0] if all(name in each for each in compared)]
-    costs = {name: mean_cost([each[name] for each in compared]) for name in names_in_all}
+    costs = {name: mean_cost([each[name] for each in compared]) for name in shared_names(compared)}
     facts = facts if problem.is_family else case.facts()
     if as_json:
         _show_json(source, facts, ", ".join(sorted(names)), (lower, upper), costs)
@@ -71,7 +71,9 @@ def _bracket(source: Source, cases: Sequence[Case], facts: Facts, as_json: bool)
     episodes = {x: sum(len(each.design_of(x)) for each in brackets) for x in standing.costs}
     if missed := standing.missed.in_words():
         warnings.warn(missed, stacklevel=1)
-    cause = "The optimum is not known." + f" {cases[0].why_unsolved()}" * (len(cases) == 1)
+    cause = "The optimum is not known."
+    if len(cases) == 1:
+        cause += f" {cases[0].why_unsolved()}"
     if as_json:
         _show_json(
             source,

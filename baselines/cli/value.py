@@ -155,7 +155,7 @@ def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
     for point in worth.by_test_time:
         label = f"{point.test_time:.4g}"
         is_limit = worth.max_test_time is not None and label == f"{worth.max_test_time:.4g}"
-        rows.append([label + " (tmax)" * is_limit, *_gaps(point)])
+        rows.append([f"{label} (tmax)" if is_limit else label, *_gaps(point)])
     output.show_table(["test time", *policies], rows)
     output.say(f"By number of jobs, with test time {instance.mean_test_time:.4g}:")
     output.show_table(["jobs", *policies], ([f"{p.jobs:,}", *_gaps(p)] for p in worth.by_jobs))
@@ -164,7 +164,7 @@ def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
 
 
 def _gaps(point: Point) -> list[str]:
-    error = f" ± {point.stderr:.3%}" if point.stderr else ""
-    return [
-        output.figure(gap, ".2%") + error * (name == "myopic") for name, gap in point.gaps.items()
-    ]
+    gaps = {name: output.figure(gap, ".2%") for name, gap in point.gaps.items()}
+    if point.stderr:
+        gaps["myopic"] += f" ± {point.stderr:.3%}"
+    return list(gaps.values())

@@ -75,7 +75,11 @@ def widening(freedom: Any) -> Any:
     return stdtrit(np.maximum(_TRUSTED_FREEDOM * freedom, 1.0), 0.975) / _NORMAL_QUANTILE
 
 
+def shared_names(parts: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The names that all parts have."""
+    return [name for name in parts[0] if all(name in each for each in parts)]
+
+
 def shared_means(parts: Sequence[Mapping[str, Mean]]) -> dict[str, Mean]:
     """The pooled mean for each name that all parts have."""
-    names = [name for name in parts[0] if all(name in each for each in parts)]
-    return {name: Mean.pool([each[name] for each in parts]) for name in names}
+    return {name: Mean.pool([each[name] for each in parts]) for name in shared_names(parts)}

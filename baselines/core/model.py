@@ -55,6 +55,8 @@ class Case(ABC):
     """One instance of one model, which is solved at most once."""
 
     observations: ClassVar[tuple[str, ...]]
+    has_bracket: ClassVar[bool]
+    """False if the model has an oracle at any size."""
     usual_reward: ClassVar[str]
     """What `train` uses, unless told."""
     mistakes: ClassVar[tuple[str, ...]]
@@ -68,11 +70,6 @@ class Case(ABC):
         self._oracle: AnyOracle | None = None
         self.asks_bracket = False
         """Whether it is judged by its bracket, even if an oracle could solve it."""
-
-    @classmethod
-    def is_always_solved(cls) -> bool:
-        """Whether the model has an oracle at any size, and so no bracket."""
-        return cls.bracket is Case.bracket
 
     def prepare(self) -> None:  # noqa: B027
         """Begin in the background what `costs` or `bracket` will need. Only a command calls it."""
@@ -95,7 +92,7 @@ class Case(ABC):
 
     def with_bracket(self) -> Self:
         """The same case, judged by its bracket whatever its size."""
-        if self.is_always_solved():
+        if not self.has_bracket:
             raise InputError(
                 "The bracket is for workloads. An instance of the paper's model is solved quickly "
                 "at any size, so do not ask for one."
@@ -153,18 +150,18 @@ class Case(ABC):
         return {}
 
     def bare_env(
-        self, instances: Sequence[Any], layout: AnyLayout, rows: int, **options: Any
+        self, instances: Sequence[Any], layout: AnyLayout, size: int, **options: Any
     ) -> VectorEnv:
         """A batched environment that shows `layout`, and can run any of `instances`."""
         arguments: dict[str, Any] = env_arguments(self.instance) | options
-        return gym.make_vec(**arguments, num_envs=rows, observation=layout.kind)
+        return gym.make_vec(**arguments, num_envs=size, observation=layout.kind)
 
 
 def bracketed_cases(
     instances: Sequence[AnyInstance], case_of: Callable[[AnyInstance], Case]
 ) -> list[Case]:
     """If any of a set has no oracle: all its cases, to be judged by their brackets. Else none."""
-    if case_of(instances[0]).is_always_solved():
+    if not case_of(instances[0]).has_bracket:
         return []
     if not any(case_of(each).why_unsolved() for each in instances):
         return []

@@ -29,7 +29,8 @@ class Luck:
         # A mean cost is near to normal only once the rarest job has come up many times.
         if len(costs) * engine.jobs * engine.rarest >= _SIGHTINGS:
             luck = costs - expected
-            self._parts.append(weights * luck * (abs(luck) > 1e-5 * abs(expected) + rounding))
+            is_rounding = abs(luck) <= 1e-5 * abs(expected) + rounding
+            self._parts.append(weights * np.where(is_rounding, 0.0, luck))
 
     def check(self) -> None:
         """Refuse if the realised costs contradict the others, which assume no hidden knowledge."""

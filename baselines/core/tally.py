@@ -100,8 +100,10 @@ class Tally:
         for test, shares in enumerate(self.tested.values()):
             shares.add(ended, by_group(np.unique(steps.job[steps.test == test])), numbers)
         is_first = np.diff(episode, prepend=-1) > 0
-        length, idle = steps.end - steps.start, (steps.start - np.roll(steps.end, 1)) * ~is_first
-        uses = [np.bincount(episode, x) for x in (length * is_test, length * ~is_test, idle)]
+        length = steps.end - steps.start
+        testing, processing = np.where(is_test, length, 0.0), np.where(is_test, 0.0, length)
+        idling = np.where(is_first, 0.0, steps.start - np.roll(steps.end, 1))
+        uses = [np.bincount(episode, each) for each in (testing, processing, idling)]
         ends = steps.end[np.roll(is_first, -1)]
         self.server.add(ended, np.column_stack(uses), ends[:, None])
         stages = STAGES * steps.start / np.where(ends, ends, 1)[episode]

@@ -96,7 +96,7 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     lost = share_of_saving(cost - lower, process_all, lower)
     error = mean([x - lost * y for x, y in zip(own, never, strict=True)]).stderr
     note = "The optimum is not known, so the score is against a lower bound."
-    causes = [case.why_unsolved() or ""] * (len(samples) == 1)
+    causes = [case.why_unsolved() or ""] if len(samples) == 1 else []
     return Bracketed(
         standing.bounds,
         **shared,

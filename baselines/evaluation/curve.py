@@ -36,6 +36,8 @@ class Curve:
         """Add the point for an agent that has had `steps` of training."""
         result = evaluate_with(self._options, policy, self._source, "train", limit=_INSTANCES)
         figures = result.to_dict()
-        keys = ["regret", "stderr", "score", *["cost", "savings"] * ("savings" in figures)]
+        keys = ["regret", "stderr", "score"]
+        if "savings" in figures:
+            keys += ["cost", "savings"]
         self.points.append({"steps": int(steps)} | {key: figures[key] for key in keys})
         return result

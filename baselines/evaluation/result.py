@@ -60,9 +60,10 @@ class Evaluation:
     def __str__(self) -> str:
         """The main figures, for `print`."""
         form = cost_form(self.process_all)
-        figures = f"score {self.score:z.4f}, regret {self.regret:z{form}}, "
-        figures *= not math.isnan(self.regret)
-        return f"{figures}cost {with_error(self.cost, self.stderr, form)} ({self._basis})"
+        cost = f"cost {with_error(self.cost, self.stderr, form)} ({self._basis})"
+        if math.isnan(self.regret):
+            return cost
+        return f"score {self.score:z.4f}, regret {self.regret:z{form}}, {cost}"
 
     @property
     def _basis(self) -> str:

@@ -84,5 +84,6 @@ def _replay(
         while episode.unknown:  # after that, there is no choice
             action = int(np.int64(actions[index, episode.steps]))
             loss = _loss(replayer, savings, model, action)
-            out[index] += loss * (abs(loss) > savings.noise[model])
+            if abs(loss) > savings.noise[model]:
+                out[index] += loss
             dynamics.transition(replayer, 0, action, dynamics.next_draw(replayer, 0, action))

@@ -38,6 +38,7 @@ class PaperCase(Case):
     """One instance of the paper's model."""
 
     instance: Instance
+    has_bracket = False
     usual_reward = "advantage"
     observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestAllProcessLow
     rules = MappingProxyType(
@@ -92,7 +93,8 @@ class PaperCase(Case):
             f"tmax {instance.max_test_time:.6g}, beta {instance.beta:.4g}, "
             f"guaranteed tests {sure:,}"
         )
-        return Facts(figures, heading, "The myopic rule is provably optimal here." * is_myopic)
+        remark = "The myopic rule is provably optimal here." if is_myopic else ""
+        return Facts(figures, heading, remark)
 
     def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
         oracle: Any = self.oracle()
@@ -100,12 +102,12 @@ class PaperCase(Case):
         return {"thresholds": thresholds, "decisions": _decisions(episodes, oracle)}
 
     def bare_env(
-        self, instances: Sequence[Instance], layout: AnyLayout, rows: int, **options: Any
+        self, instances: Sequence[Instance], layout: AnyLayout, size: int, **options: Any
     ) -> VectorEnv:
         if isinstance(layout, Layout) and layout.described:
             family = Family.of_sets({"train": instances}, layout.slots)
-            return SchedTestFamilyVectorEnv(rows, family, observation=layout.kind, **options)
-        return super().bare_env(instances, layout, rows, **options)
+            return SchedTestFamilyVectorEnv(size, family, observation=layout.kind, **options)
+        return super().bare_env(instances, layout, size, **options)
 
 
 def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]:
@@ -117,7 +119,7 @@ def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]
         for moves in replay(episodes):
             situation, tests = moves.situation, moves.actions == Action.TEST
             losses = oracle.split_losses(situation, moves.actions).sum(axis=1)
-            losses, low = losses * (losses > noise), situation.head[:, terms.LOW] > 0
+            losses, low = np.where(losses > noise, losses, 0.0), situation.head[:, terms.LOW] > 0
             free = (situation.unknown > 0) & ~low
             shown = tests | (losses > 0) | (free & testing[moves.episodes])
             columns = [situation.unknown, situation.gain, tests, low, losses]

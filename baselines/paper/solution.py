@@ -32,6 +32,7 @@ DEFAULT_BUDGET = 50_000_000
 
 def after(action: Any, unknown: Any, gain: Any, head_drag: Any, per_job: float) -> tuple[Any, Any]:
     """n and z after an action; for a test, z is before the drop that its result brings."""
+    # It takes arrays, and in a kernel single numbers, so it has products in place of branches.
     rise = (action == _PROCESS_KNOWN) * head_drag - (action == _PROCESS_UNKNOWN) * per_job
     return unknown - (action != _PROCESS_KNOWN), gain + rise
 

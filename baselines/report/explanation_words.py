@@ -35,7 +35,7 @@ def summary(explanation: Explanation) -> str:
         return f"{text} {note}"
     if math.isnan(result.score):
         return f"{text} Testing can save nothing here."
-    against = ", against a lower bound on the optimum" * isinstance(result, Bracketed)
+    against = ", against a lower bound on the optimum" if isinstance(result, Bracketed) else ""
     return f"{text} Its score is {result.score:z.3f}{against}."
 
 
@@ -82,7 +82,7 @@ def tables(explanation: Explanation, most: int | None = None) -> list[Table]:
         times.columns,
         _times([(x.name, x.weighted_time, x.weighted_time_never_testing) for x in groups]),
     )
-    return [tested, times, *[weighted] * (weighted.rows != times.rows)]
+    return [tested, times] if weighted.rows == times.rows else [tested, times, weighted]
 
 
 def server(explanation: Explanation) -> str:

@@ -45,10 +45,13 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
         axes.set_yticks(range(len(tasks)), map(brief, tasks))
         axes.tick_params(left=False)
         axes.spines["left"].set_visible(False)
-    handles: list[Artist] = [Patch(color=_RULE)] * bool(rules)
-    handles += [Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))]
-    rival = "the best rule" + " or generalist" * ("generalist" in rules)
-    labels = [rival] * bool(rules) + list(map(brief, agents))
+    handles: list[Artist] = [Line2D([], [], linewidth=1, **look(x)) for x in range(len(agents))]
+    labels = list(map(brief, agents))
+    if rules:
+        handles.insert(0, Patch(color=_RULE))
+        labels.insert(
+            0, "the best rule or generalist" if "generalist" in rules else "the best rule"
+        )
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
     caption = ["score: the mean and the range over seeds", *remarks]
     figure.supxlabel(("\n" if len(tracks) == 1 else "; ").join(caption), size=9)

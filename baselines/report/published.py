@@ -105,10 +105,12 @@ def _comparisons(summary: Summary) -> Iterator[Comparison]:
         if not (ids and own):
             continue
         published, shared = load_published(suite), [names[each] for each in ids]
-        budgets = (
-            f"The budgets differ: the published learners had {published['steps']:,} steps, and "
-            f"these had {manifest['steps']:,}."
-        ) * (published["steps"] != manifest["steps"] and bool(summary.learners))
+        budgets = ""
+        if summary.learners and published["steps"] != manifest["steps"]:
+            budgets = (
+                f"The budgets differ: the published learners had {published['steps']:,} steps, and "
+                f"these had {manifest['steps']:,}."
+            )
         for track in (track for track in summary.tracks if track in published["scores"]):
             entrants = [
                 _entrant(name, True, [by_task[each] for each in ids])

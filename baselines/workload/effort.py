@@ -25,11 +25,16 @@ def _episode_work(workload: Workload, rule: int) -> float:
     tables, scenarios = tables_of(workload), len(workload.prior)
     waiting = min(tables.dossiers, workload.jobs)
     tests = tables.actions[tables.dossiers :]
-    work = 200 + 5 * tables.dossiers + 20 * waiting * (rule == PRICES)
+    work = 200 + 5 * tables.dossiers  # for each job
+    if rule == PRICES:
+        work += 20 * waiting
+    if rule == MYOPIC:
+        work += waiting * len(tests)
     if scenarios > 1:  # each step then changes the belief, and all that was worked out from it
-        branches = int((tests["end"] - tests["first"]).sum())
-        work += scenarios * (5 * len(tables.nodes) + 4 * waiting * branches * (rule in _LOOKING))
-    return workload.jobs * (work + waiting * len(tests) * (rule == MYOPIC))
+        work += scenarios * 5 * len(tables.nodes)
+        if rule in _LOOKING:
+            work += scenarios * 4 * waiting * int((tests["end"] - tests["first"]).sum())
+    return workload.jobs * work
 
 
 def _least_episodes(workload: Workload) -> int:

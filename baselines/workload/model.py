@@ -47,6 +47,7 @@ class WorkloadCase(Case):
     """One workload."""
 
     instance: Workload
+    has_bracket = True
     usual_reward = "marginal"  # the advantage reward can mislead here
     observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestEverything
     rules = MappingProxyType(
@@ -146,7 +147,7 @@ class WorkloadCase(Case):
             words[:2] = [f"{words[0]} ({workload.arriving:,} of them arrive later)"]
         if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
             figures["states"] = None
-        remarks = [_BAYES] * (len(workload.prior) > 1)
+        remarks = [_BAYES] if len(workload.prior) > 1 else []
         plays = _slow_plays(workload, self.usable_rules())
         if left_out := [name for name, play in plays.items() if play.is_too_slow]:
             remarks.append(left_out_in_words(left_out))

@@ -70,7 +70,8 @@ def without(workload: Workload, names: Collection[str]) -> Workload:
 
 def _saving(dearer: Bounds, cheaper: Bounds) -> Bounds:
     low, high = dearer[0] - cheaper[1], dearer[1] - cheaper[0]
-    return low * (low > NOTHING * dearer[1]) + 0.0, high * (high > NOTHING * dearer[1]) + 0.0
+    least = NOTHING * dearer[1]
+    return low if low > least else 0.0, high if high > least else 0.0
 
 
 class _Variant(NamedTuple):

@@ -70,7 +70,9 @@ def random_workload(
     total, count = round(draws.between(*jobs)), draws.whole(*outcomes)
     times, weights = time_spread ** draws.uniform(count), weight_spread ** draws.uniform(count)
     probs = {f"g{number}": draws.shares(count) for number in range(draws.whole(*groups))}
-    arriving = round(total * draws.between(*arriving_share)) * (draws.uniform() < arrivals)
+    arriving = round(total * draws.between(*arriving_share))  # drawn even if it is not used
+    if draws.uniform() >= arrivals:
+        arriving = 0
     sizes, mix = draws.split(total - arriving, len(probs)), draws.shares(len(probs))
     usual = (np.array(sizes) + arriving * mix) @ list(probs.values()) / total
     listed = []

@@ -62,8 +62,9 @@ class Simulation(ABC):
     """How to put a bad action right."""
     arrays: Any
     """The arrays that the kernels write. Its `episodes` have a `stream`, `model`, `steps` and
-    `cost`, and its `log` has each step's `action`. From `episodes` on, each array has one row for
-    each episode."""
+    `cost`, and its `log` has each step's `action`."""
+    episode_arrays: tuple[str, ...]
+    """The names of those that have one row for each episode. A fork shares the others."""
     jobs_left: str
     """The field of `episodes` that counts the jobs of one that has just begun."""
     logger: Listener | None = None
@@ -117,10 +118,8 @@ class Simulation(ABC):
 
     def fork(self, seeds: Seeds) -> "Simulation":
         """A simulator in the same states, where all that is still hidden is drawn from `seeds`."""
-        fork, fields = self._blank_twin(), self.arrays._fields
-        own = {
-            name: getattr(self.arrays, name).copy() for name in fields[fields.index("episodes") :]
-        }
+        fork = self._blank_twin()
+        own = {name: getattr(self.arrays, name).copy() for name in self.episode_arrays}
         vars(fork).update(public(vars(self)), logger=None, guard=None, origins=None)
         fork.arrays, fork.kept = self.arrays._replace(**own), dict(self.kept)
         fork.seed(fork.everyone, seeds)

@@ -52,7 +52,7 @@ def timeline_legend(timelines: Sequence[Timeline]) -> list[Patch | Line2D]:
         names[len(TEST_COLOURS) - 1 :] = ["other tests"]
     labels = ["test"] if len(names) == 1 else names
     tests = [Patch(color=x, label=label) for x, label in zip(TEST_COLOURS, labels, strict=False)]
-    return [*tests, *jobs, *[arrival] * has_arrivals]
+    return [*tests, *jobs, arrival] if has_arrivals else [*tests, *jobs]
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], ncols: int, **options: Any) -> None:
@@ -73,7 +73,8 @@ def _draw_bars(
     """A bar's height grows with its weight. A short one is widened and drawn last, to be seen."""
     start, length = spans[:, 0], spans[:, 1] - spans[:, 0]
     thinnest = end * min(_THINNEST, 0.5 / max(len(spans), 1))
-    width = np.maximum(length - end * _GAP * (length > 3 * end * _THINNEST), thinnest)
+    gaps = np.where(length > 3 * end * _THINNEST, end * _GAP, 0.0)
+    width = np.maximum(length - gaps, thinnest)
     left = start + (length - width) / 2
     heights = _LOWEST + (1 - _LOWEST) * np.nan_to_num(weights)
     tops, right = floors - 0.8 * heights, left + width

@@ -103,7 +103,8 @@ def _list_waiting(axes: Axes, waiting: list[_Waiting], remarks: list[str], most:
         label = shorten(f"{jobs:,} {legible(name)}", 38, placeholder="…")
         axes.text(0, row + 0.4, label, size=8, parse_math=False)
     others = sum(each.jobs for each in waiting) - sum(waiting[each].jobs for each in fullest)
-    notes = [f"and {others:,} others"] * bool(others) + [shorten(each, 38) for each in remarks]
+    notes = [f"and {others:,} others"] if others else []
+    notes += [shorten(each, 38) for each in remarks]
     axes.text(0, len(fullest) + 0.15, "\n".join(notes), size=8, va="top")
     axes.set_title("waiting now" if waiting else "no job waits", size=9, loc="left")
     axes.set(xlim=(0, most), ylim=(_LISTED + 1.6, 0))

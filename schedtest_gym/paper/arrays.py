@@ -44,8 +44,12 @@ JOB = np.dtype([("draw", _INDEX), ("below", _INDEX)])
 ENTRY = np.dtype([("action", "i4"), ("job", "i4"), ("end", "f8")])
 
 
+EPISODE_ARRAYS = ("episodes", "sums", "piles", "jobs", "log")
+"""The `Arrays` that have one row for each episode."""
+
+
 class Arrays(NamedTuple):
-    """Everything that a step reads or writes. The last five have one row for each episode."""
+    """Everything that a step reads or writes."""
 
     models: Table
     """The constants of each instance, and where its rows start in the next two tables."""
@@ -87,7 +91,7 @@ def _draw_table(instance: Instance) -> Table:
 
 def episode_bytes(jobs: int, results: int, *, record: bool = False) -> int:
     """The memory that one episode of a batch takes."""
-    per_job = JOB.itemsize + 2 * record * ENTRY.itemsize
+    per_job = JOB.itemsize + (2 * ENTRY.itemsize if record else 0)
     return EPISODE.itemsize + 8 * terms.COUNT + (results + 1) * PILE.itemsize + jobs * per_job
 
 
@@ -112,5 +116,5 @@ def with_tables(
         sums=np.zeros((size, terms.COUNT)),
         piles=np.zeros((size, results + 1), PILE),
         jobs=np.zeros((size, jobs), JOB),
-        log=np.zeros((size, 2 * jobs * record), ENTRY),
+        log=np.zeros((size, 2 * jobs if record else 0), ENTRY),
     )

@@ -62,7 +62,7 @@ class Layout:
     def width(self) -> int:
         """The length of an observation."""
         state = 1 + 2 * self.slots if self.kind == "raw" else len(features.SUMMARY)
-        return state + self.described * (_PER_INSTANCE + _PER_RESULT * self.slots)
+        return state + _PER_INSTANCE + _PER_RESULT * self.slots if self.described else state
 
     @property
     def space(self) -> spaces.Space[Any]:

@@ -32,7 +32,7 @@ class Simulator(Simulation):
 
     instances: Sequence[Instance]
     actions, action_help = len(Action), PAPER_ACTIONS
-    jobs_left = "unknown"
+    jobs_left, episode_arrays = "unknown", arrays.EPISODE_ARRAYS
 
     def __init__(
         self,

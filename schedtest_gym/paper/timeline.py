@@ -25,12 +25,13 @@ def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
     jobs = drawn + episodes["unknown"]
     (episode, number), (row, step) = ragged(jobs), ragged(taken)
     is_drawn, log = number < drawn[episode], arrays.log[envs[row], step]
-    truth = arrays.draws[arrays.jobs["draw"][envs[episode], number] * is_drawn]
-    tested = knowledge_by_result(instance)[truth["result"] * is_drawn] * is_drawn
+    truth = arrays.draws[np.where(is_drawn, arrays.jobs["draw"][envs[episode], number], 0)]
+    tested = np.full(len(truth), Knowledge.UNTESTED.value)
+    tested[is_drawn] = knowledge_by_result(instance)[truth["result"][is_drawn]]
     job, is_test = (jobs.cumsum() - jobs)[row] + log["job"], log["action"] == Action.TEST
-    knowledge = tested[job] * (log["action"] != Action.PROCESS_UNKNOWN)
+    knowledge = np.where(log["action"] == Action.PROCESS_UNKNOWN, Knowledge.UNTESTED, tested[job])
     tested[job[log["action"] != Action.PROCESS_KNOWN]] = Knowledge.UNTESTED
-    start = np.roll(log["end"], 1) * (step > 0)
+    start = np.where(step > 0, np.roll(log["end"], 1), 0.0)
     weight = np.where(is_test, np.nan, truth["weight"][job])
     return Timeline(
         ("all",),

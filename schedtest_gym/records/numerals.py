@@ -53,8 +53,7 @@ def _plain(text: str) -> str:
 def _marks(text: str) -> str:
     """The decimal marks under which `text` is a number."""
     text = _plain(text)
-    point, comma = _NUMBER["."].fullmatch(text), _NUMBER[","].fullmatch(text)
-    return "." * bool(point) + "," * bool(comma)
+    return "".join(mark for mark in ".," if _NUMBER[mark].fullmatch(text))
 
 
 def _witnesses(cells: Iterable[Cell]) -> dict[str, str]:

@@ -42,9 +42,10 @@ def read_span(table: Table, span: Span, decimal: str | None, may_skip: bool) -> 
         """0 for no timestamp, 1 for a time of day, 2 with a date; 2 more with an offset."""
         if not (match := isinstance(cell, str) and STAMP.fullmatch(cell)):
             return 0
-        if match[1]:
-            dates[match[1]] = None
-        return 1 + bool(match[1]) + 2 * bool(match[6] and not span.timezone)
+        date, has_offset = match[1], match[6] and not span.timezone
+        if date:
+            dates[date] = None
+        return (2 if date else 1) + (2 if has_offset else 0)
 
     first, last = table.parse(start, form), table.parse(end, form)
     forms = np.concatenate([first, last])

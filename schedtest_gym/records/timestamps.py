@@ -56,7 +56,7 @@ def to_seconds(text: str, order: str, zone: ZoneInfo | None, later: int = 0) -> 
     if minute > 59 or float(second) >= 61 or hour > (12 if half else 24 if date else 99):
         raise BadCell("is not a time of day")
     if half:
-        hour = hour % 12 + 12 * (half in "pP")
+        hour = hour % 12 + (12 if half in "pP" else 0)
     moment = 86400 * later + 3600 * hour + 60 * minute + float(second)
     if date:
         if not (day := _day(date, order)):

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,30 +28,50 @@ def total_word(cells: Iterable[Any]) -> str:
     return found[0] if _STEM.search(text) and (found := re.match(f".*?{_WORD}[^\t]*", text)) else ""
 
 
+class _Look(NamedTuple):
+    """How a row looks like a total. Looks sort by the strength of that evidence."""
+
+    has_usual_wording: bool = False
+    has_word: bool = False
+    lacks_cells: bool = False
+
+
+def _suspects(table: Table) -> list[tuple[_Look, set[int]]]:
+    """The rows that may be totals, by their look, in the order in which to try them."""
+    filled, by_look = np.array(table.filled), defaultdict(set)
+    lacks_cells = filled < np.sort(filled)[len(filled) * 3 // 5]
+    for index in {*table.words, *np.flatnonzero(lacks_cells).tolist()}:
+        is_usual = bool(_USUAL.search(table.words.get(index, "")))
+        by_look[_Look(is_usual, index in table.words, bool(lacks_cells[index]))].add(index)
+    likeliest_first = sorted(by_look.items(), reverse=True)
+    first_and_last = [(_Look(), {0}), (_Look(), {len(filled) - 1})]
+    # A grand total adds up only once the subtotals are out, so each look is tried twice.
+    return [*likeliest_first, *likeliest_first, *first_and_last]
+
+
 def reject_totals(table: Table, times: Floats) -> None:
     """Reject rows labelled just "Total", and those that both look and add up like a total.
 
     A row looks like one by a word, or by lacking cells. A job can do either, and can add up by
     chance. So most rows that look alike must add up, and one alone needs more evidence.
     """
-    words, filled, values = table.words, np.array(table.filled), np.nan_to_num(times)
+    words, values = table.words, np.nan_to_num(times)
     found = {index for index, label in words.items() if _ALONE.fullmatch(label)}
     for index in found:
         table.faults[index] = None, f"it has {words[index]!r}, so it looks like a total; {_CURE}"
-    sparse, kinds = filled < np.sort(filled)[len(filled) * 3 // 5], defaultdict(set)
-    for index in {*words, *np.flatnonzero(sparse).tolist()}:
-        kinds[bool(_USUAL.search(words.get(index, ""))), index in words, sparse[index]].add(index)
     doubts: set[int] = set()
-    ends = [((False, False, False), {0}), ((False, False, False), {len(values) - 1})]
-    for (is_usual, has_word, is_sparse), rows in sorted(kinds.items(), reverse=True) * 2 + ends:
+    for look, rows in _suspects(table):
+        needed = 2 - [look.has_usual_wording, look.lacks_cells].count(True)  # rows that add up
         for step in (1, -1):  # a total may be of the rows above it or of those below it
-            sizes = _adding_up(values, left := rows - found, found, words, step)
-            is_sure = sum(x > 1 for x in sizes.values()) >= 2 - is_usual - int(is_sparse)
-            if 2 * len(sizes) >= len(left) and is_sure:
+            left = rows - found
+            sizes = _adding_up(values, left, found, words, step)
+            if 2 * len(sizes) >= len(left) and sum(x > 1 for x in sizes.values()) >= needed:
                 found |= sizes.keys()
             found |= {x for x in sizes if sizes[x] >= max(_ROWS_PAST_CHANCE, len(values) / 2)}
-            doubts |= {x for x in sizes if sizes[x] > 2 and len(rows) == 1}
-        doubts |= rows if has_word and (is_usual or is_sparse) and len(rows - found) < 4 else set()
+            if len(rows) == 1:
+                doubts |= {x for x in sizes if sizes[x] > 2}
+        if look.has_word and needed < 2 and len(rows - found) < 4:
+            doubts |= rows
     for row in (table.rows[index] for index in sorted(doubts - found)[:1]):
         table.notes.append(f"Row {row} is taken for a job. Remove it if it is a total.")
     for index in found:
@@ -68,9 +88,11 @@ def _adding_up(
     marks, sizes, gone = [(0.0, 0)], dict[int, int](), 0.0
     for index in sorted({0, len(values) - 1} | rows | found)[::step] if rows else ():
         value, is_mean = values.item(index), bool(re.search(_MEAN, words.get(index, "")))
-        digit = 10.0 ** -len(f"{value:g}".partition(".")[2]) * (index in words)
+        decimals = len(f"{value:g}".partition(".")[2])
+        digit = 10.0**-decimals if index in words else 0.0  # a labelled total may be rounded
         total, count = sums.item(index) - gone, int(counts[index]) - len(sizes)
-        for before, earlier in [marks[0], *marks[-15 if digit else -1 :]] * (index in rows):
+        starts = [marks[0], *marks[-15 if digit else -1 :]] if index in rows else []
+        for before, earlier in starts:
             size, block = count - 1 - earlier, total - value - before
             slack = max(value / 50, min(value / 4, 0.7 * digit * (1 if is_mean else size) ** 0.5))
             if size > 0 and abs(block / (size if is_mean else 1) - value) < slack:

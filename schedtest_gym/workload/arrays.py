@@ -26,6 +26,10 @@ ENTRY = np.dtype(
 )
 
 
+EPISODE_ARRAYS = ("episodes", "counts", "beliefs", "queues", "jobs", "log")
+"""The `Arrays` that have one row for each episode."""
+
+
 class Arrays(NamedTuple):
     """Everything that a step reads or writes, but the `Tables`."""
 
@@ -42,7 +46,6 @@ class Arrays(NamedTuple):
     """A job's next node, by action and by what the action shows."""
     scratch: Floats
     episodes: Table
-    """From here on, each array has one row for each episode."""
     counts: Rows
     beliefs: Floats
     queues: Table
@@ -78,7 +81,8 @@ def jobs_by_dossier(workload: Workload) -> tuple[Floats, Floats]:
 def episode_bytes(workload: Workload, *, record: bool) -> int:
     """The memory that one episode of a batch takes, with what is shown of it."""
     dossiers = workload.dossiers
-    per_job = JOB.itemsize + record * int(dossiers.depths.max()) * ENTRY.itemsize
+    entries = int(dossiers.depths.max()) if record else 0
+    per_job = JOB.itemsize + entries * ENTRY.itemsize
     shown = 5 * len(dossiers.moves) + 4 * dossiers.sights + 12 * len(workload.prior)
     return EPISODE.itemsize + 24 * dossiers.nodes + workload.jobs * per_job + shown
 
@@ -112,5 +116,5 @@ def build(workload: Workload, size: int, *, record: bool) -> Arrays:
         beliefs=np.tile(workload.prior, (size, 1)),
         queues=np.zeros((size, len(dossiers)), QUEUE),
         jobs=np.zeros((size, workload.jobs), JOB),
-        log=np.zeros((size, record * workload.jobs * int(dossiers.depths.max())), ENTRY),
+        log=np.zeros((size, workload.jobs * int(dossiers.depths.max()) if record else 0), ENTRY),
     )

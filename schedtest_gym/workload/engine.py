@@ -120,7 +120,7 @@ class WorkloadEngine(Engine):
         during = tables.newcomers[branches, :, counts]
         arriving = np.where(counts == most, during[:, poisson.ALL], during[:, poisson.EXACTLY])
         flows = chances[:, None] * (self.states(rows).beliefs @ tables.chances[branches].T)
-        flows = flows[..., None] * arriving * (counts <= most)
+        flows = np.where(counts <= most, flows[..., None] * arriving, 0.0)
         origins, taken, arrived = flows.nonzero()
         rows, targets = rows[origins], tables.targets[branches][taken]
         rows[:, about["dossier"]] -= 1

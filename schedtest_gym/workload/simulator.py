@@ -33,7 +33,7 @@ class WorkloadEpisodes(Simulation):
     """What the simulators of workloads share."""
 
     instances: Sequence[Workload]
-    jobs_left = "waiting"
+    jobs_left, episode_arrays = "waiting", arrays.EPISODE_ARRAYS
 
     @property
     def action_help(self) -> str:  # type: ignore[override]

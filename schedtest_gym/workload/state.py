@@ -33,7 +33,7 @@ class WorkloadState:
 
     def remarks(self) -> list[str]:
         """What matters besides the waiting jobs, in words."""
-        remarks = [f"{self.to_arrive} yet to arrive"] * (self.to_arrive > 0)
+        remarks = [f"{self.to_arrive} yet to arrive"] if self.to_arrive > 0 else []
         if self.belief and len(self.belief) > 1:
             remarks.append("belief " + " : ".join(f"{each:.3g}" for each in self.belief))
         return remarks

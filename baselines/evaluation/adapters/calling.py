@@ -198,7 +198,9 @@ def _is_value(output: Any, rows: int | None) -> bool:
     """Whether it is one real number for each row, as a value or a log-probability is."""
     if isinstance(output, Mapping):  # an info, as some libraries return
         return not output
-    shapes = [(), (1,)] if rows is None else [(rows,), (rows, 1), *[()] * (rows == 1)]
+    shapes = [(), (1,)] if rows is None else [(rows,), (rows, 1)]
+    if rows == 1:
+        shapes.append(())
     return "float" in str(getattr(output, "dtype", "")) and tuple(output.shape) in shapes
 
 

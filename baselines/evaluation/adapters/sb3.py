@@ -67,7 +67,8 @@ class ModelPredictor(MethodPredictor):
         model.policy.set_training_mode(False)
         with torch.no_grad():
             tensor = model.policy.obs_to_tensor(observations)[0]
-            chosen = model.policy.get_distribution(tensor, *[masks] * self.needs_masks)
+            inputs = (tensor, masks) if self.needs_masks else (tensor,)
+            chosen = model.policy.get_distribution(*inputs)
         probs = chosen.distribution.probs.cpu().numpy().astype(np.float64)
         return probs / probs.sum(axis=1, keepdims=True)
 

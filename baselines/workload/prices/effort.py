@@ -27,7 +27,7 @@ class Effort(NamedTuple):
 def effort_for(workload: Workload) -> Effort:
     """The finest that is quick. It does not depend on the number of jobs."""
     tables, scenarios = tables_of(workload), len(workload.prior)
-    durations = np.count_nonzero(outcome_chances(workload)) / scenarios * (workload.arriving > 0)
+    durations = np.count_nonzero(outcome_chances(workload)) / scenarios if workload.arriving else 0
     each = len(tables.targets) + _DURATION_WORK * (2 * len(tables.actions) + durations)
     cells = min(_USUAL_WORK / (scenarios * each), _MOST_NUMBERS / tables.dossiers)
     cells = int(np.clip(cells, _LEAST_CELLS, _MOST_CELLS))

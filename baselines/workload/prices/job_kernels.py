@@ -117,16 +117,18 @@ def solve(job: Job, grid: Grid, curve: Floats, plan: Plan, lag: int) -> None:
             values[point] = math.inf
         while True:
             _write_costs(job, grid, curve, plan, number, lag)
-            for point in range(points * (len(plan.choices) > 0)):
-                if costs[point] < values[point]:
-                    plan.choices[dossier, point] = number
+            if len(plan.choices):
+                for point in range(points):
+                    if costs[point] < values[point]:
+                        plan.choices[dossier, point] = number
             for point in range(points):
                 values[point] = min(values[point], costs[point])
             if test < tables.dossiers or tables.actions[test].dossier != dossier:
                 break
             number, test = test, test - 1
-        for point in range(points * (len(plan.costs) > 0)):
-            plan.costs[dossier, point] = values[point]
+        if len(plan.costs):
+            for point in range(points):
+                plan.costs[dossier, point] = values[point]
         for point in range(points - 2, -1, -1):
             values[point] = min(values[point], values[point + 1])
 

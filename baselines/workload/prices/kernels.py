@@ -46,7 +46,7 @@ def _fitting_time(
     times, newcomers, end = book.times[scenario], book.newcomers[scenario], 0
     for point in range(len(times)):
         bounds[point] = -book.unsold[scenario, point]
-    for point in range(len(times) * (counts[-1] > 0)):
+    for point in range(len(times) if counts[-1] else 0):
         last_arrival = min(times[point] + counts[-1] / rate, times[-1])
         while times[end + 1] < last_arrival:
             end += 1

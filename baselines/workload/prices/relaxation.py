@@ -100,10 +100,11 @@ class Relaxation:
     def blank_plan(self, grid: Grid, *, choices: bool = False) -> Plan:
         """Room for a plan, with its `choices` if they are wanted."""
         dossiers, points = self.tables.dossiers, len(grid.times)
+        chosen = dossiers if choices else 0
         return Plan(
             np.empty((dossiers, points)),
-            np.empty((dossiers * choices, points)),
-            np.tile(np.arange(dossiers * choices, dtype=np.int32)[:, None], points),
+            np.empty((chosen, points)),
+            np.tile(np.arange(chosen, dtype=np.int32)[:, None], points),
             np.empty((3, points)),
         )
 

@@ -63,6 +63,6 @@ def _busy_times(relaxation: Relaxation, plan: Plan) -> Floats:
             plan.choices[action["dossier"]] == number,
         )
         targets = tables.targets[branches]
-        after = tables.chances[branches, 0] @ (busy[targets] * is_due[targets])
+        after = tables.chances[branches, 0] @ np.where(is_due[targets], busy[targets], 0.0)
         busy[action["dossier"], is_best] = action["time"] + after[is_best]
     return busy

@@ -104,7 +104,7 @@ def _sweep(
         block = at.totals[0] if arriving else 0
         if len(belief) == 1 or bayes.believe(tables, counts, belief):
             for staged in range(min(block, arriving) + 1):
-                for undrawn in range(staged * is_mixed, 0, -1):
+                for undrawn in range(staged if is_mixed else 0, 0, -1):
                     own = rank + ranks.offset(is_mixed, staged - undrawn, undrawn)
                     for group in tables.mix:
                         later = values[_after_draw(at, own, staged, group.dossier)]
@@ -168,7 +168,8 @@ def regrets(
             _write_action_values(tables, at, values, replayer.counts[0], replayer.beliefs[0], costs)
             for cost in costs:
                 best = min(best, cost)
-            out[index] += (costs[action] - best) * (costs[action] > best * (1 + ROUNDING))
+            if costs[action] > best * (1 + ROUNDING):
+                out[index] += costs[action] - best
             dynamics.transition(replayer, tables, 0, action)
 
 

@@ -36,7 +36,7 @@ def rank_table(nodes: int, jobs: int, stages: int) -> Ints:
 def offset(is_mixed: bool, to_come: int, undrawn: int) -> int:
     """What the jobs in the two stages add to the rank."""
     staged = np.int64(to_come) + undrawn
-    return int(to_come + is_mixed * (staged * (staged + 1) >> 1))
+    return int(to_come + (staged * (staged + 1) >> 1 if is_mixed else 0))
 
 
 @inlined

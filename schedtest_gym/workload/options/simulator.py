@@ -49,7 +49,7 @@ class OptionsSimulator(WorkloadEpisodes):
         largest = max(arrays.episode_bytes(each, record=record) for each in self.instances)
         check_room(self.size, int(self.stack.sizes["jobs"].max()), largest + 4 * self.layout.width)
         steps = max(each.jobs * int(each.dossiers.depths.max()) for each in self.instances)
-        return blank_batch(self.stack, self.size, steps * record)
+        return blank_batch(self.stack, self.size, steps if record else 0)
 
     def _start(self, envs: Ints, start: Start) -> None:
         model, state = start
