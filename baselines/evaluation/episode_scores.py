@@ -21,7 +21,14 @@ from schedtest_gym import InputError
 from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
 from schedtest_gym.core.batches import AnyInstance, Episodes, rows_by_model
 from schedtest_gym.core.copies import PLAN_IN_FORKS
-from schedtest_gym.core.episode_log import DRAWN, KEPT, MAX_LOG_BYTES, Entries, EpisodeLog
+from schedtest_gym.core.episode_log import (
+    DRAWN,
+    KEPT,
+    MAX_LOG_BYTES,
+    Entries,
+    EpisodeLog,
+    episodes_of,
+)
 
 _FEW = 0.01  # a share of the episodes
 _USER = 4  # the stack level of whoever asked for the result
@@ -126,7 +133,7 @@ def evaluate_log(log: EpisodeLog, bracket: bool = False) -> Evaluation:
     groups = rows_by_model(entries["model"], entries["row"])
     played = Played(
         log.instances,
-        {model: _episodes(log.instances[model], entries[rows]) for model, rows in groups.items()},
+        {model: episodes_of(log.instances[model], entries[rows]) for model, rows in groups.items()},
         picked=bool((entries["began"] != DRAWN).any()),
         weights={model: weights[rows] / weights.mean() for model, rows in groups.items()},
     )
@@ -134,10 +141,6 @@ def evaluate_log(log: EpisodeLog, bracket: bool = False) -> Evaluation:
     if missed := result.missed.in_words():
         warnings.warn(missed, stacklevel=_USER - 1)
     return result
-
-
-def _episodes(instance: AnyInstance, entries: Entries) -> Episodes:
-    return Episodes(instance, *(entries[name].copy() for name in ("seed", "actions", "cost")))
 
 
 def _refuse_doubtful(log: EpisodeLog, finished: Entries) -> None:

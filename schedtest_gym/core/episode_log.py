@@ -1,4 +1,4 @@
-"""A log of the whole episodes that an environment plays in its user's own loop."""
+"""A log of the whole episodes that an environment plays."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from schedtest_gym.base.jit import kernel
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Seeds
 from schedtest_gym.core import randomness
-from schedtest_gym.core.batches import AnyInstance, action_type
+from schedtest_gym.core.batches import AnyInstance, Episodes, action_type
 from schedtest_gym.core.copies import Guard
 from schedtest_gym.core.simulator import Simulation, Start
 
@@ -38,6 +38,11 @@ class Scorer(Protocol):
         """For each key, its figure for each episode."""
 
 
+def episodes_of(instance: AnyInstance, entries: Entries) -> Episodes:
+    """Some entries of one instance, as episodes."""
+    return Episodes(instance, *(entries[name].copy() for name in ("seed", "actions", "cost")))
+
+
 class EpisodeLog(NamedTuple):
     """The whole episodes that some sub-environments have begun since a mark."""
 
@@ -53,12 +58,14 @@ class EpisodeLog(NamedTuple):
 class Logger:
     """Keeps the log of one simulator, which tells it when episodes start and finish."""
 
+    is_judges = ignores_options = False
+    scorer: Scorer | None = None
     _scorers: Mapping[int, Scorer] = {}
 
-    def __init__(self, simulator: Simulation, scorer: Scorer) -> None:
+    def __init__(self, simulator: Simulation) -> None:
         simulator.keep_schedules()
         simulator.logger, simulator.guard = self, Guard()
-        self.scorer, self._count, self._dropped = scorer, 0, 0
+        self._count = self._dropped = 0
         self._marks: dict[int, tuple[int, Flags]] = {}
         actions = "actions", action_type(simulator.actions), simulator.arrays.log.shape[1:]
         self._entries = np.zeros(0, np.dtype([*_FIELDS, actions], align=True))
@@ -76,11 +83,13 @@ class Logger:
         began = DRAWN if start.model < 0 else KEPT if is_kept else PICKED
         self._began[envs] = began if simulator.is_whole(start) else PART_WAY
 
-    def finish(self, simulator: Simulation, envs: Ints) -> Floats:
-        """Log episodes that have just finished, and give the scorer's figures, or NaN."""
+    def finish(self, simulator: Simulation, envs: Ints) -> Floats | None:
+        """Log episodes that have just finished. If it has a scorer, give its figures, or NaN."""
         entries = self._append(simulator, envs)
         entries["is_finished"] = True
         self._began[envs] = DRAWN  # as a step starts the next one
+        if self.scorer is None:
+            return None
         is_fair = (entries["began"] != PART_WAY) & ~entries["is_foreseen"]
         if is_fair.all():
             return np.array(self.scorer(entries))
@@ -101,8 +110,14 @@ class Logger:
             entries["is_foreseen"] = simulator.guard.has_foreseen(arrays.episodes["key"][envs])
         return entries
 
+    def _most_entries(self) -> int:
+        return MAX_LOG_BYTES // self._entries.itemsize
+
+    def _was_pickled(self, simulator: Simulation) -> bool:
+        return bool(simulator.guard and simulator.guard.unloaded > 0)
+
     def _make_room(self, more: int) -> None:
-        most = MAX_LOG_BYTES // self._entries.itemsize
+        most = self._most_entries()
         dropped = self._count // 2 if self._count + more > most else 0
         kept = self._entries[dropped : self._count]
         self._count, self._dropped = len(kept), self._dropped + dropped
@@ -135,7 +150,7 @@ class Logger:
             np.delete(entries, firsts[earlier[rows]]),
             under_way,
             has_lost_entries=first < self._dropped,
-            was_pickled=bool(simulator.guard and simulator.guard.unloaded > 0),
+            was_pickled=self._was_pickled(simulator),
         )
 
 

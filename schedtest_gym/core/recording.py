@@ -1,15 +1,15 @@
-"""A simulator that stands in for an environment's own, and notes what really reaches it."""
+"""The log that a judge keeps, which also gives each episode its seed."""
 
-from collections.abc import Mapping, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Rows, Seeds
+from schedtest_gym.base.types import Ints, Masks, Observations, Rows, Seeds
 from schedtest_gym.core import copies
-from schedtest_gym.core.batches import AnyInstance, Step, action_type, offset_seeds
-from schedtest_gym.core.simulator import Simulation, Start, public
+from schedtest_gym.core.batches import AnyInstance, offset_seeds
+from schedtest_gym.core.episode_log import PART_WAY, Entries, Logger
+from schedtest_gym.core.simulator import Simulation, Start
 
 
 class RecordingPlan(NamedTuple):
@@ -67,114 +67,73 @@ class TrueStates(NamedTuple):
     last_actions: Ints
 
 
-class RecordedEpisodes(NamedTuple):
-    """Finished episodes, one in each row."""
+class Recorder(Logger):
+    """Follows a plan in a `simulator` of its own, which takes the place of `original`.
 
-    numbers: Ints
-    models: Ints
-    actions: Actions
-    costs: Floats
-
-
-class Recording(Simulation):
-    """Follows a plan in place of `original`, whose sub-environments start at row `first`.
-
-    `recorder_for` joins it to a model's simulator.
+    Its sub-environments are the plan's rows from `first` on.
     """
 
-    guard: copies.Guard
+    is_judges = True
 
     def __init__(self, original: Simulation, plan: RecordingPlan, first: int) -> None:
-        if plan.instances is None or tuple(plan.instances) == tuple(original.instances):
-            vars(self).update(public(vars(original)))  # a family's tables take long to build
-            self.arrays = original.blank_arrays(record=True)
-        else:
-            about = original.layout, original.reward, original.size
-            super().__init__(plan.instances, *about, record=True)
-        self.kept = dict(original.kept) if plan.instances is None else {}
-        self.logger, self.origins, self.begun_in = None, None, copies.current_play()
-        self._plan, self.guard = plan, copies.Guard()
-        self._numbers = first + self.everyone
+        self.simulator = simulator = original.blank_twin(plan.instances)
+        simulator.begun_in = copies.current_play()
+        super().__init__(simulator)
+        self._plan, self.ignores_options = plan, plan.instances is not None
+        self._numbers = first + simulator.everyone  # of each row's present episode
         self._numbers[self._numbers >= plan.rows] = plan.episodes
-        self._running = np.zeros(self.size, dtype=bool)
-        self._cut_short = self._began_part_way = self._picked_instance = self._is_foreseen = False
-        self._finished = 0
-        self._earlier_steps, self._last_actions = np.zeros((2, self.size), dtype=np.int64)
-        self._recorded: list[RecordedEpisodes] = []
+        self._finished_numbers = [np.zeros(0, np.int64)]
+        self._began_part_way = self._picked_instance = False
+        self._earlier_steps, self._last_actions = np.zeros((2, simulator.size), dtype=np.int64)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        kind = type(self._blank_twin())
-        return kind.__new__, (kind,), public(self.__getstate__()) | {"guard": None}
+    def _most_entries(self) -> int:
+        return self._count + self._plan.episodes + self.simulator.size  # it drops none
 
-    def _blank_twin(self) -> Simulation:
-        return object.__new__(type(self).__bases__[-1])  # a copy or a fork is an ordinary simulator
+    def _wanted(self, envs: Ints) -> Ints:
+        return envs[self._numbers[envs] < self._plan.episodes]
 
-    def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
-        """Do nothing: the plan fixes the jobs, so that no wrapper can make them repeat."""
+    def _seed_next(self, envs: Ints) -> None:
+        self.simulator.seed(envs, self._plan.seeds_of(self._numbers[envs]))
 
-    def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
-        """Start the next episode in each of `envs`."""
-        self._settle()  # a single environment steps without telling its simulator
-        super().begin(envs, options if self._plan.instances is None else None)
+    def _latest_actions(self, envs: Ints) -> Ints:
+        arrays = self.simulator.arrays
+        steps = arrays.episodes["steps"][envs].astype(np.int64)
+        return np.where(steps, arrays.log["action"][envs, steps - 1], self._last_actions[envs])
 
-    def _start(self, envs: Ints, start: Start) -> None:
-        abandoned = envs[self._running[envs]]
-        self._cut_short |= self._steps(abandoned) > 0
-        self._began_part_way |= not self.is_whole(start)
+    def start(self, simulator: Simulation, envs: Ints, start: Start, is_kept: bool) -> None:
+        super().start(simulator, self._wanted(envs), start, is_kept)
+        self._began_part_way |= bool((self._began[envs] == PART_WAY).any())
         self._picked_instance |= start.model >= 0
-        self._last_actions[envs] = self._latest(envs)
-        self._earlier_steps[envs] += self.arrays.episodes["steps"][envs]
-        self._aim(envs)
-        super()._start(envs, start)  # type: ignore[safe-super]
-        self._running[envs] = True
+        self._last_actions[envs] = self._latest_actions(envs)
+        self._earlier_steps[envs] += simulator.arrays.episodes["steps"][envs]
+        self._seed_next(envs)
 
-    def step(self, actions: Ints) -> Step:
-        """Apply valid actions. An episode that was already over starts anew instead."""
-        restarting = ~self._running
-        step = super().step(actions)
-        self._running |= restarting
-        self._settle(step.ended)
-        return step
-
-    def _aim(self, envs: Ints) -> None:
-        super().seed(envs, self._plan.seeds_of(self._numbers[envs]))
-
-    def _latest(self, envs: Ints) -> Ints:
-        steps = self.arrays.episodes["steps"][envs].astype(np.int64)
-        return np.where(steps, self.arrays.log["action"][envs, steps - 1], self._last_actions[envs])
-
-    def _steps(self, envs: Ints) -> int:
-        wanted = envs[self._numbers[envs] < self._plan.episodes]
-        return int(self.arrays.episodes["steps"][wanted].sum())
-
-    def _settle(self, over: Flags | None = None) -> None:
-        ended = (self._running & (self.over() if over is None else over)).nonzero()[0]
-        if not len(ended):
-            return
-        envs = ended[self._numbers[ended] < self._plan.episodes]
-        if len(envs):
-            actions = self.arrays.log.take(envs, axis=0)["action"].astype(action_type(self.actions))
-            episodes = self.arrays.episodes.take(envs)
-            models, costs = episodes["model"].astype(np.int64), episodes["cost"].copy()
-            self._is_foreseen |= bool(self.guard.has_foreseen(episodes["key"]).any())
-            self._recorded.append(RecordedEpisodes(self._numbers[envs], models, actions, costs))
-        self._finished += len(envs)
-        self._running[ended] = False
-        self._numbers[ended] += self._plan.rows
-        self._aim(ended)
+    def finish(self, simulator: Simulation, envs: Ints) -> None:
+        super().finish(simulator, wanted := self._wanted(envs))
+        self._finished_numbers.append(self._numbers[wanted])
+        self._numbers[envs] += self._plan.rows
+        self._seed_next(envs)  # since a step may start the next episode untold
 
     def status(self) -> Status:
         """How far the recording is."""
-        self._settle()
-        steps = self._steps(self._running.nonzero()[0])
-        starts = self._cut_short, self._began_part_way, self._picked_instance
-        return Status(self._finished, steps, *starts, self._is_foreseen, self.guard.unloaded > 0)
+        simulator, entries = self.simulator, self._entries[: self._count]
+        running = self._wanted(np.flatnonzero(~simulator.over()))
+        finished = int(entries["is_finished"].sum())
+        return Status(
+            finished,
+            steps=int(simulator.arrays.episodes["steps"][running].sum()),
+            cut_short=finished < len(entries),
+            began_part_way=self._began_part_way,
+            picked_instance=self._picked_instance,
+            is_foreseen=bool(entries["is_foreseen"].any()),
+            was_pickled=self._was_pickled(simulator),
+        )
 
     def true_states(self) -> TrueStates:
         """The true states, and what the environment shows of them."""
-        self._settle()
-        episodes, (observations, masks) = self.arrays.episodes, self.show()
-        rows, effective_actions = self._truth(masks > 0)
+        simulator = self.simulator
+        episodes, (observations, masks) = simulator.arrays.episodes, simulator.show()
+        rows, effective_actions = simulator.truth(masks > 0)
         return TrueStates(
             models=episodes["model"].astype(np.int64),
             rows=rows,
@@ -182,16 +141,10 @@ class Recording(Simulation):
             masks=masks,
             effective_actions=effective_actions,
             steps=self._earlier_steps + episodes["steps"],
-            last_actions=self._latest(self.everyone),
+            last_actions=self._latest_actions(simulator.everyone),
         )
 
-    def recorded(self) -> list[RecordedEpisodes]:
-        """The wanted episodes that have finished."""
-        self._settle()
-        return self._recorded
-
-
-@cache
-def recorder_for(kind: type[Simulation]) -> type[Recording]:
-    """The recording form of a model's simulator."""
-    return type(f"Recording{kind.__name__}", (Recording, kind), {})
+    def recorded(self) -> tuple[Ints, Entries]:
+        """The wanted episodes that have finished: their numbers in the plan, and their entries."""
+        entries = self._entries[: self._count]
+        return np.concatenate(self._finished_numbers), entries[entries["is_finished"]]

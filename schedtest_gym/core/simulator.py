@@ -33,15 +33,18 @@ _AFRESH = Start()
 
 
 class Listener(Protocol):
-    """Is told of each episode that a reset starts."""
+    """Is told of each episode that a reset starts, and by the environment of each that finishes."""
+
+    is_judges: bool
+    """Whether a judge put it there, so that a copy of the simulator does not have it."""
+    ignores_options: bool
+    """Whether every episode is to start afresh, whatever a reset says."""
 
     def start(self, simulator: "Simulation", envs: Ints, start: Start, is_kept: bool) -> None:
         """Called just before the episodes start."""
 
-
-def public(attributes: dict[str, Any]) -> dict[str, Any]:
-    """A simulator's attributes, without those that only a recorder has."""
-    return {name: value for name, value in attributes.items() if not name.startswith("_")}
+    def finish(self, simulator: "Simulation", envs: Ints) -> Floats | None:
+        """Called just after they finish. It may give figures for `info`."""
 
 
 def check_room(size: int, jobs: int, episode_bytes: int) -> None:
@@ -96,7 +99,8 @@ class Simulation(ABC):
             origins += (copies.Origin(self.guard.token, keys),)
         for origin in origins:
             origin.count_pickles(1)
-        return vars(self) | {"origins": origins, "_unchecked": {}}
+        unwatched = {"logger": None, "guard": None} if self.is_judged else {}
+        return vars(self) | unwatched | {"origins": origins, "_unchecked": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "world" in state:  # the name of `arrays` in the pickles of earlier releases
@@ -104,6 +108,11 @@ class Simulation(ABC):
         vars(self).update(state)
         for origin in self.origins or ():
             origin.count_pickles(-1)
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether a judge is playing these episodes."""
+        return self.logger is not None and self.logger.is_judges
 
     def report_first_step(self) -> None:
         """Let a copy that is about to be stepped tell the guards of its originals."""
@@ -118,16 +127,27 @@ class Simulation(ABC):
 
     def fork(self, seeds: Seeds) -> "Simulation":
         """A simulator in the same states, where all that is still hidden is drawn from `seeds`."""
-        fork = self._blank_twin()
         own = {name: getattr(self.arrays, name).copy() for name in self.episode_arrays}
-        vars(fork).update(public(vars(self)), logger=None, guard=None, origins=None)
-        fork.arrays, fork.kept = self.arrays._replace(**own), dict(self.kept)
+        fork = self._twin(self.arrays._replace(**own))
         fork.seed(fork.everyone, seeds)
         fork._redraw()
         return fork
 
-    def _blank_twin(self) -> "Simulation":
-        return object.__new__(type(self))
+    def blank_twin(self, instances: Sequence[AnyInstance] | None) -> "Simulation":
+        """One like it, with a log and no episodes. Given `instances`, it keeps no reset options."""
+        if instances is not None and tuple(instances) != tuple(self.instances):
+            return type(self)(instances, self.layout, self.reward, self.size, record=True)
+        twin = self._twin(self.blank_arrays(record=True))  # a family's tables take long to build
+        if instances is not None:
+            twin.kept = {}
+        return twin
+
+    def _twin(self, arrays: Any) -> "Simulation":
+        """One that shares its tables, and that nothing watches."""
+        twin = object.__new__(type(self))
+        own = {"arrays": arrays, "kept": dict(self.kept), "_unchecked": {}, "_checked_calls": 0}
+        vars(twin).update(vars(self) | own, logger=None, guard=None, origins=None)
+        return twin
 
     def keep_schedules(self) -> None:
         """Give the arrays a `log` with room for every step, if they have none."""
@@ -167,7 +187,7 @@ class Simulation(ABC):
         self.begun_in = copies.current_play()
         if self.origins is not None and len(envs) == self.size:
             self.origins = None
-        if options:
+        if options and not (self.logger and self.logger.ignores_options):
             start = self._read(options)
             self._begin(envs, start, is_kept=bool(options.get("keep")))
             if options.get("keep"):
@@ -291,7 +311,7 @@ class Simulation(ABC):
     def _step_all(self, actions: Ints, out: Step) -> None: ...
 
     @abstractmethod
-    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
         """Each episode's state, and what would be carried out for each action in it."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.engine import StepModel, Transition
 from schedtest_gym.core.episode_log import EpisodeLog, Logger, Scorer
-from schedtest_gym.core.recording import Recording, RecordingPlan, recorder_for
+from schedtest_gym.core.recording import Recorder, RecordingPlan
 from schedtest_gym.core.simulator import Simulation
 from schedtest_gym.models import engine_of
 
@@ -40,10 +40,11 @@ class CommonEnv:
         self._seed_shift = shift
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
-        self._simulator.seed(envs, [seed + self._seed_shift for seed in seeds])
+        if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
+            self._simulator.seed(envs, [seed + self._seed_shift for seed in seeds])
 
     def _count(self, steps: int) -> None:
-        if self._tally and not isinstance(self._simulator, Recording):
+        if self._tally and not self._simulator.is_judged:
             self._tally(steps)
 
     @property
@@ -51,19 +52,21 @@ class CommonEnv:
         """What runs its episodes."""
         return self._simulator
 
-    def record(self, plan: RecordingPlan, first: int) -> Recording:
-        """Let a recorder run the episodes from now on. Its rows of `plan` start at `first`."""
-        recorder = recorder_for(type(self._simulator))(self._simulator, plan, first)
-        self._simulator = recorder
+    def record(self, plan: RecordingPlan, first: int) -> Recorder:
+        """Let a judge's plan run the episodes from now on. Its rows of `plan` start at `first`."""
+        recorder = Recorder(self._simulator, plan, first)
+        self._simulator = recorder.simulator
         return recorder
 
     @property
     def _logger(self) -> Logger | None:
-        return logger if isinstance(logger := self._simulator.logger, Logger) else None
+        """That of the user's own loop."""
+        logger = self._simulator.logger
+        return logger if isinstance(logger, Logger) and not logger.is_judges else None
 
     def score_episodes(self, scorer: Scorer, mark: int) -> None:
         """Log the episodes from now on, and put the scorer's figures in each last `info`."""
-        (self._logger or Logger(self._simulator, scorer)).set_mark(self._simulator, mark, scorer)
+        (self._logger or Logger(self._simulator)).set_mark(self._simulator, mark, scorer)
         self.totals = CommonEnv.totals + scorer.keys
 
     def score_as(self, mark: int) -> None:
@@ -71,11 +74,11 @@ class CommonEnv:
         if logger := self._logger:
             logger.score_as(mark)
 
-    def _scores(self, envs: Ints) -> Floats:
-        """The scorer's figures for episodes that have just finished; NaN while a judge plays."""
-        if logger := self._logger:
-            return logger.finish(self._simulator, envs)
-        return np.full((len(self.totals) - 1, len(envs)), np.nan)
+    def _finish(self, envs: Ints) -> Floats:
+        """Log episodes that have just finished. Give the scorer's figures; NaN if a judge plays."""
+        logger = self._simulator.logger
+        figures = logger.finish(self._simulator, envs) if logger else None
+        return np.full((len(self.totals) - 1, len(envs)), np.nan) if figures is None else figures
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
         """The episodes that began after `score_episodes` was given this mark."""

@@ -97,8 +97,8 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         if ended:
             info["total_cost"] = cost
             self._running = False
-            if keys := self.totals[1:]:
-                info.update(zip(keys, self._scores(simulator.everyone)[:, 0].tolist(), strict=True))
+            if (keys := self.totals[1:]) or simulator.logger:
+                info.update(zip(keys, self._finish(simulator.everyone)[:, 0].tolist(), strict=True))
         if self._uniform_info:
             info = uniform(info, self.totals)
         return observation, reward, ended, False, info

@@ -179,10 +179,10 @@ class BatchedEnv(CommonEnv, VectorEnv):
             "total_cost": step.costs,
             "_total_cost": step.ended.copy(),
         }
-        if keys := self.totals[1:]:
+        if (keys := self.totals[1:]) or self._simulator.logger:
             figures = np.zeros((len(keys), self.num_envs))
             if len(envs := step.ended.nonzero()[0]):
-                figures[:, envs] = self._scores(envs)
+                figures[:, envs] = self._finish(envs)
             for key, values in zip(keys, figures, strict=True):
                 info[key], info[f"_{key}"] = values, step.ended.copy()
         return info

@@ -104,7 +104,7 @@ class Simulator(Simulation):
         fixed = self.arrays, self.rules
         return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
 
-    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
         rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])
         return rows.astype(np.int32), effective_actions(masks)
 

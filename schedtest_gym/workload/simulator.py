@@ -130,6 +130,6 @@ class WorkloadSimulator(WorkloadEpisodes):
         fixed = self.arrays, self.tables, self.rules
         return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
 
-    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
         states = self.state_batch(self.everyone)
         return states.rows, states.effective_actions

@@ -40,7 +40,7 @@ class InnerEnv:
         return Contents(self._key, held.size, held.instances, held.layout, self._left_learning)
 
     def record(self, plan: RecordingPlan, first_rows: Mapping[Key, int]) -> None:
-        """Put a recorder in the simulator's place."""
+        """Let a recorder run the episodes."""
         first = first_rows[self._key]
         self._recorder = self._env.record(plan, first)
         if self._layers:

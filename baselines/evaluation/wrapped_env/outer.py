@@ -20,7 +20,8 @@ from schedtest_gym.core.batches import (
     action_type,
     rows_by_model,
 )
-from schedtest_gym.core.recording import RecordedEpisodes, RecordingPlan, Status, TrueStates
+from schedtest_gym.core.episode_log import episodes_of
+from schedtest_gym.core.recording import RecordingPlan, Status, TrueStates
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.models import engine_of
 
@@ -79,7 +80,6 @@ class OuterEnv:
         firsts = accumulate((each.size for each in self._contents), initial=0)
         rows = {each.key: first for each, first in zip(self._contents, firsts, strict=False)}
         self._call("record", plan, rows)
-        self._plan = plan
         return self.driver.reset(plan.wrapper_seed % 2**31)  # they may need 32 bits
 
     def status(self) -> Status:
@@ -94,15 +94,10 @@ class OuterEnv:
 
     def episodes(self) -> dict[int, Episodes]:
         """The recorded episodes in order, by the index of their instance."""
-        found = RecordedEpisodes(
-            *_joined([each for recorded in self._call("ask", "recorded") for each in recorded])
-        )
-        seeds = self._plan.seeds_of(found.numbers)
+        numbers, entries = _joined(self._call("ask", "recorded"))
         return {
-            model: Episodes(
-                self.instances[model], seeds[rows], found.actions[rows], found.costs[rows]
-            )
-            for model, rows in rows_by_model(found.models, found.numbers).items()
+            model: episodes_of(self.instances[model], entries[rows])
+            for model, rows in rows_by_model(entries["model"], numbers).items()
         }
 
 

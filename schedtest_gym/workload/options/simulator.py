@@ -78,7 +78,7 @@ class OptionsSimulator(WorkloadEpisodes):
         self._show(observation[None], mask[None])
         return rewards.item(), not episode["waiting"], illegal.item(), float(episode["cost"])
 
-    def _truth(self, masks: Flags) -> tuple[Rows, Ints]:
+    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
         # An illegal action processes the lowest ratio.
         lowest = np.empty((self.size, 1), np.int64)
         for model, envs in rows_by_model(self.arrays.episodes["model"], self.everyone).items():
