@@ -146,7 +146,7 @@ def explain(
         for batch in batches:
             if not tally.episodes:
                 firsts.append(batch)
-            tally.add(batch)
+            tally.add(batch, with_decisions=tally is own)
             progress(plain.episodes + own.episodes, 2 * len(design))
     if missed := result.missed.in_words():
         warnings.warn(missed, stacklevel=2)

@@ -64,11 +64,12 @@ class Tally:
         self.by_queue = np.zeros((len(self.tested) + 1, engine.jobs + 1))
         """The same, by the number of waiting jobs."""
 
-    def add(self, episodes: Episodes) -> None:
-        """Replay the design's next episodes, and count them."""
+    def add(self, episodes: Episodes, *, with_decisions: bool) -> None:
+        """Replay the design's next episodes, and count their jobs and perhaps their decisions."""
         for moves, ended, timeline in timelines(episodes):
-            weights = self._weights[self.episodes + moves.episodes]
-            self._add_decisions(moves.situation, moves.actions, weights)
+            if with_decisions:
+                weights = self._weights[self.episodes + moves.episodes]
+                self._add_decisions(moves.situation, moves.actions, weights)
             if timeline:
                 self._add_finished(timeline, self.episodes + ended)
         self.episodes += len(episodes.seeds)
