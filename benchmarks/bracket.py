@@ -116,8 +116,9 @@ def _noise(agent: Any, name: str) -> tuple[float, float]:
     played = Estimates.joined(map(bracket.estimator.of_episodes, batches))
     estimate, realised = design.mean(played.costs), Mean.of(played.realised)
     apart = abs(estimate.value - realised.value) / Mean.of(played.costs - played.realised).stderr
-    is_constant = estimate.stderr < 1e-12 * estimate.value
-    return apart, np.inf if is_constant else realised.stderr / estimate.stderr
+    strata = (played.costs[design.strata == x] for x in range(len(workload.prior)))
+    spread = float(workload.prior @ [each.var() for each in strata]) ** 0.5
+    return apart, np.inf if spread < 1e-12 * estimate.value else played.realised.std() / spread
 
 
 def noise() -> bool:

@@ -15,6 +15,8 @@ _NORMAL_QUANTILE = 1.959964
 _TRUSTED_FREEDOM = 0.4
 """A sample that misses a long tail also looks better behaved than it is, so only this share of its
 degrees of freedom counts. It was set on other workloads than `benchmarks.coverage` checks."""
+_OUTLIERS_FREEDOM = 2 / _TRUSTED_FREEDOM
+"""The least that outliers leave. For one rare event, it gives about the Poisson upper limit."""
 
 
 class Mean(NamedTuple):
@@ -45,7 +47,7 @@ class Mean(NamedTuple):
         usual = satterthwaite(by_stratum, counts)
         # There is less freedom where a few values make most of the spread.
         unevenness = (parts**2).sum() - (by_stratum**2 / counts).sum()
-        freedom = min(usual, 2 / unevenness) if unevenness > 0 else usual
+        freedom = min(usual, max(2 / unevenness, _OUTLIERS_FREEDOM)) if unevenness > 0 else usual
         return cls(mean, math.sqrt(variance) * float(widening(freedom)))
 
     @classmethod
