@@ -2,6 +2,7 @@ import errno
 import gc
 import os
 import sys
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -30,6 +31,20 @@ def _small_heap():
 def short_memory_check(monkeypatch):
     """The judge watches an agent for a memory over three jobs only, for agents that have none."""
     monkeypatch.setattr("baselines.evaluation.players._TRIAL_JOBS", 3)
+
+
+@pytest.fixture
+def quick_bracket(monkeypatch):
+    """A bracket's rules play few episodes, and the slow ones none. No other test gets it."""
+    from baselines.workload import effort, model
+
+    for name, work in {
+        "_USUAL_PLAY": 5e7,
+        "_MOST_NETWORK_WORK": 0,
+        "_MOST_SCENARIO_WORK": 0,
+    }.items():
+        monkeypatch.setattr(effort, name, work)
+    monkeypatch.setattr(model, "_shared_bracket", cache(model._shared_bracket.__wrapped__))
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from baselines import explanation
-from baselines.cli import options, output
+from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
 from baselines.cli.source import Source, with_source
 from baselines.core.model import Problem
@@ -65,14 +65,10 @@ def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str
         if policy:
             raise InputError(f"{source.source} is a run, which has its policy. Leave out --policy.")
         policy, source = source.source, replace(source, source="")
-    elif policy is None or policy == "optimal":
-        return source.name, source.load_problem(), None, None
-    elif policy in RULES or not Path(policy).is_dir():
-        rules = (problem := source.load_problem()).rules
-        if policy not in rules:
-            names = ", ".join(["optimal", *rules])
-            raise InputError(f"Unknown policy {policy!r}. Give a run's folder, or one of: {names}.")
-        return source.name, problem, rules[policy], policy
+    elif policy is None or not policies.is_run_folder(policy):
+        problem = source.load_problem()
+        rule = policies.rule_named(policy or policies.OPTIMAL, problem)
+        return source.name, problem, rule, policy if rule else None
     subject = subject_of_run(Path(policy), source)
     return subject.name, subject.problem, subject.model, subject.about["algo"]
 

@@ -97,9 +97,8 @@ def test_refusals(schedtest, arguments, cause):
     assert cause in schedtest("explain", *arguments, code=2).err
 
 
-def test_value_gives_paired_savings_and_a_plot_on_a_large_workload(schedtest, monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
-    monkeypatch.setattr("baselines.workload.effort._MOST_NETWORK_WORK", 0)
+@pytest.mark.usefixtures("quick_bracket")
+def test_value_gives_paired_savings_and_a_plot_on_a_large_workload(schedtest):
     printed = schedtest("value", "two-wards", "--jobs", 200, "--plot", "tests.png").out
     assert re.search(r"testing saves [\d,]+ ± \d", printed)
     assert Path("tests.png").read_bytes().startswith(b"\x89PNG")

@@ -21,14 +21,19 @@ from baselines import (
     evaluate,
     explain,
 )
+from baselines.core.bracket import Bracket
 from baselines.core.means import Mean
 from baselines.core.sampling import choose_seeds
 from baselines.workload import effort
+from baselines.workload.prices.policy import PriceEstimator
 from schedtest_gym import Instance, Workload, save_workload
 from schedtest_gym.core.scenarios import drawn_by
 from schedtest_gym.models import engine_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide"),
+    pytest.mark.usefixtures("quick_bracket"),
+]
 
 
 def bad_day(jobs, chance=0.02):
@@ -61,13 +66,6 @@ RARE_GROUP = Workload(
 RARE_MEETING = Workload(
     [1e3, 1e-3], [1, 1e6], groups=[{"jobs": 0}], arrivals={"jobs": 4, "rate": 1e-8}
 )
-
-
-@pytest.fixture(autouse=True)
-def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr(effort, "_USUAL_PLAY", 1e7)
-    monkeypatch.setattr(effort, "_MOST_NETWORK_WORK", 0)
-    monkeypatch.setattr(effort, "_MOST_SCENARIO_WORK", 0)
 
 
 @settings(max_examples=20)
@@ -189,9 +187,6 @@ def test_neighbouring_seeds_vary_as_their_error_says(way):
 
 def test_a_slow_rule_is_ranked_by_the_jobs_that_it_shares_with_the_others():
     """Its twin plays every episode, so the two must tie."""
-    from baselines.core.bracket import Bracket
-    from baselines.workload.prices.policy import PriceEstimator
-
     workload = bad_day(30, 0.5)
     rules = {"process_all": ProcessAll, "quick": Myopic, "slow": Myopic}
     made = {name: rule(workload) for name, rule in rules.items()}

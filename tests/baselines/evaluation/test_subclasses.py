@@ -22,7 +22,10 @@ from baselines import (
 )
 from schedtest_gym import PRESETS, InputError, Workload
 
-pytestmark = pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide"),
+    pytest.mark.usefixtures("quick_bracket"),
+]
 INSTANCE = PRESETS["triage"].replace(jobs=5)
 WORKLOAD = Workload([1, 19], groups=[{"jobs": 4}], tests=[{"time": 1}])
 PARENTS = [

@@ -8,6 +8,7 @@ from baselines.workload.value_of_tests import value_of_tests
 from schedtest_gym import InputError, Workload
 from tests.workload_brute_force import BruteForce
 
+pytestmark = pytest.mark.usefixtures("quick_bracket")
 SCREEN = {"name": "screen", "time": 0.2, "repeats": 1, "confusion": [[0.9, 0.1], [0.2, 0.8]]}
 SCAN = {"name": "scan", "time": 1.5, "repeats": 1}
 SPEC = {
@@ -23,12 +24,6 @@ SPEC = {
 def optimum(*tests):
     brute = BruteForce(SPEC | {"tests": tests})
     return brute.value(*brute.start)
-
-
-@pytest.fixture(autouse=True)
-def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
-    monkeypatch.setattr("baselines.workload.effort._MOST_NETWORK_WORK", 0)
 
 
 @pytest.fixture(scope="module")
