@@ -53,7 +53,6 @@ class _AnyRows:
         extractor = options.pop("features_extractor_class", None)
         self._extractor = None if extractor in (_Rows, FlattenExtractor) else extractor
         self._extractor_options = options.pop("features_extractor_kwargs", None) or {}
-        self._lr_schedule = lr_schedule
         policy: Any = super()
         policy.__init__(
             observation_space, action_space, lr_schedule, features_extractor_class=_Rows, **options
@@ -80,7 +79,7 @@ class _AnyRows:
         if hasattr(self, _OWN_LAYERS) and _OWN_LAYERS not in state_dict:
             delattr(self, _OWN_LAYERS)
             self.activation_fn, self._extractor = nn.ReLU, None
-            self._build(self._lr_schedule)
+            self._build(lambda _: 0.0)  # each update sets the learning rate anew
             policy.to(self.device)
         return policy.load_state_dict(state_dict, *arguments, **named)
 

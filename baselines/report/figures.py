@@ -14,15 +14,15 @@ from baselines.report.style import NARROW, brief, look, picture
 from baselines.report.summary import Cell
 from schedtest_gym import Action, Activity
 from schedtest_gym.base.types import Floats
-from schedtest_gym.envs.charts import COLOURS, action_legend, draw_gantt
+from schedtest_gym.envs.charts import COLOURS, action_legend, add_legend, draw_gantt
 
 _LOW = "#7F3FBF"
 
 
 def _with_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
     figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(handles) // 2))
-    place: dict[str, Any] = {"ncols": 2, "columnspacing": 1, "handlelength": 1.6}
-    figure.legend(list(handles.values()), list(handles), loc="outside upper center", **place)
+    place: dict[str, Any] = {"loc": "outside upper center", "columnspacing": 1, "handlelength": 1.6}
+    add_legend(figure, list(handles.values()), 2, labels=list(handles), **place)
     return figure
 
 

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from baselines.report.style import NARROW, brief, look, picture
 from baselines.report.summary import Cell, Summary
+from schedtest_gym.envs.charts import add_legend
 
 _FLOOR = -0.1
 _RULE = "#D9DDE3"
@@ -48,11 +49,9 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
     handles: list[Artist] = [Line2D([], [], linewidth=1, **look(x)) for x in range(len(agents))]
     labels = list(map(brief, agents))
     if rules:
-        handles.insert(0, Patch(color=_RULE))
-        labels.insert(
-            0, "the best rule or generalist" if "generalist" in rules else "the best rule"
-        )
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
+        rival = "the best rule or generalist" if "generalist" in rules else "the best rule"
+        handles, labels = [Patch(color=_RULE), *handles], [rival, *labels]
+    add_legend(figure, handles, columns, labels=labels, loc="outside upper center", columnspacing=1)
     caption = ["score: the mean and the range over seeds", *remarks]
     figure.supxlabel(("\n" if len(tracks) == 1 else "; ").join(caption), size=9)
     return figure
