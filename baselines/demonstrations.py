@@ -12,7 +12,7 @@ from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
 from baselines.core.model import Case
 from baselines.core.rollouts import observed, replay
-from baselines.evaluation.players import player_for
+from baselines.evaluation.adapters.players import name_of, player_for
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -75,7 +75,7 @@ def export_minari(
             {
                 "dataset_id": dataset_id,
                 "minari_version": minari.__version__,
-                "algorithm_name": _name(policy[0] if isinstance(policy, tuple) else policy),
+                "algorithm_name": name_of(policy),
                 "description": f"Scheduling with Testing, labelled by the {labeller(case)}.",
                 "schedtest_format_version": FORMAT_VERSION,
             }
@@ -92,10 +92,6 @@ def export_minari(
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
     return minari.load_dataset(dataset_id)
-
-
-def _name(policy: Any) -> str:
-    return getattr(policy, "__name__", type(policy).__name__)
 
 
 def _namespace(dataset_id: str) -> str | None:

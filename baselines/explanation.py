@@ -13,9 +13,9 @@ from baselines.core.regret import default_episodes
 from baselines.core.rollouts import record_seeds, timelines
 from baselines.core.sampling import SEED, Design, choose_seeds, first_episode_seed
 from baselines.core.tally import Tally
+from baselines.evaluation.adapters.players import name_of, player_for
 from baselines.evaluation.methods import on_case
 from baselines.evaluation.options import Options
-from baselines.evaluation.players import player_for
 from baselines.evaluation.result import Evaluation
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError, TooLargeError
@@ -153,7 +153,7 @@ def explain(
     if any(design.missed):
         warnings.warn(_TOO_FEW, stacklevel=2)
     return Explanation(
-        name or _name_of(policy[0] if isinstance(policy, tuple) else policy),
+        name or name_of(policy),
         result,
         len(design),
         _groups(own, plain),
@@ -163,10 +163,6 @@ def explain(
         _by_queue(own),
         typical_timelines(*firsts),
     )
-
-
-def _name_of(agent: Any) -> str:
-    return getattr(agent, "__name__", type(agent).__name__)
 
 
 def typical_timelines(plain: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:

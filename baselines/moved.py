@@ -14,6 +14,7 @@ MOVED = {
     "comparison": ["paper.model"],
     "evaluation.exact": ["core.exact_evaluation"],
     "evaluation.mistakes": ["paper.solution", "core.values"],
+    "evaluation.players": ["evaluation.adapters.players"],
     "evaluation.portrait": ["evaluation.plot_data"],
     "evaluation.rollouts": ["core.rollouts"],
     "evaluation.sampled": ["core.sampled_evaluation"],

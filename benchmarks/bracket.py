@@ -15,7 +15,7 @@ from baselines import FPTAS, Bracketed, Lagrangian, Sweep, agents, evaluate
 from baselines.core.estimates import Estimates
 from baselines.core.means import Mean
 from baselines.core.sampling import SEED
-from baselines.evaluation.players import player_for
+from baselines.evaluation.adapters.players import player_for
 from baselines.models import problem_of
 from schedtest_gym import LARGE_TASKS, PRESETS, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload

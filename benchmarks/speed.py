@@ -20,7 +20,7 @@ from baselines import FPTAS, LDDP, agents, evaluate
 from baselines.base.packages import versions
 from baselines.core.rollouts import replay
 from baselines.core.sampling import SEED
-from baselines.evaluation.players import player_for
+from baselines.evaluation.adapters.players import player_for
 from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.env_speed import (
     batched,

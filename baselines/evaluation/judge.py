@@ -11,8 +11,8 @@ from baselines.core.regret import MAX_STATES
 from baselines.core.sampling import SEED, first_episode_seed
 from baselines.core.values import Values
 from baselines.evaluation import methods
+from baselines.evaluation.adapters.players import in_own_env, player_for
 from baselines.evaluation.options import Options
-from baselines.evaluation.players import in_own_env, player_for
 from baselines.evaluation.result import Evaluation, caveats_of
 from baselines.models import ProblemSource, case_of, problem_of
 from schedtest_gym import InputError
@@ -110,10 +110,6 @@ def evaluate_with(
         player = in_own_env(agent, source, options.deterministic)
         return methods.by_playing(player, None, case_of, options)
     problem = problem_of(source)
-    if problem.is_family and isinstance(agent, Policy):
-        raise InputError(
-            f"This policy is for one instance. Give its class, {type(agent).__name__}."
-        )
     instances = problem.instances(split or problem.splits[0])
     instances = instances if limit is None else instances[: checks.whole("limit", limit)]
     player = player_for(
@@ -122,6 +118,7 @@ def evaluate_with(
         _layout(problem, observation),
         deterministic=options.deterministic,
         is_asked=observation is not None,
+        is_family=problem.is_family,
         own_env=options.own_env,
     )
     if problem.is_family:

@@ -15,8 +15,8 @@ from baselines.core.sampled_evaluation import Sample
 from baselines.core.sampling import choose_seeds
 from baselines.core.values import Values
 from baselines.evaluation import bracketing
+from baselines.evaluation.adapters.players import Player
 from baselines.evaluation.options import MAX_EPISODES, Options
-from baselines.evaluation.players import Player
 from baselines.evaluation.playing import Played
 from baselines.evaluation.result import Evaluation
 from schedtest_gym import TooLargeError

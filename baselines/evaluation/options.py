@@ -8,6 +8,7 @@ from baselines.core.model import Case
 from baselines.core.regret import LEAST_EPISODES, MAX_STATES, default_episodes
 from baselines.core.sampling import SEED, choose_seeds
 from baselines.core.values import Values
+from baselines.evaluation.playing import most_jobs
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Seeds
@@ -69,7 +70,7 @@ class Options:
 
     def seeds_to_play(self, instances: Sequence[AnyInstance], rows: int) -> Seeds:
         """The episodes for an agent that plays `rows` of them at a time."""
-        jobs = max(each.jobs for each in instances)
+        jobs = most_jobs(instances)
         affordable = max(self.row_jobs * rows // jobs, LEAST_EPISODES)
         count = self.episodes or min(affordable, default_episodes(jobs))
         if len(instances) > 1:  # the seed draws the instance too

@@ -5,7 +5,7 @@ from typing import Any
 from baselines.core.model import Problem
 from baselines.core.rollouts import record, schedule_of
 from baselines.core.sampling import SEED
-from baselines.evaluation.players import player_for
+from baselines.evaluation.adapters.players import player_for
 from schedtest_gym.core.batches import seeds_from
 
 _EPISODES = 64

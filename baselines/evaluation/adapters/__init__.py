@@ -1,1 +1,1 @@
-"""Other people's agents, made into something that the judge can call."""
+"""The one door for agents: `players` makes a `Player` of whatever a user gives, or refuses it."""

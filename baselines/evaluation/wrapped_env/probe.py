@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Discrete
 
-from baselines.evaluation.adapters.predictor import action_space
 from baselines.evaluation.wrapped_env.layers import layers_of
 from baselines.evaluation.wrapped_env.outer import OuterEnv, under_control
 from schedtest_gym.core.batches import AnyLayout, as_seeds
@@ -40,7 +40,7 @@ def _is_harmless(layer: object) -> bool:
 def _changes_nothing(outer: OuterEnv, normaliser: Any, with_masks: bool) -> bool:
     """Act at random, and compare what passes on both sides of the wrappers."""
     driver, engine, rng = outer.driver, engine_of(outer.instances[0]), np.random.default_rng(0)
-    if driver.action_space != action_space(outer.layout):
+    if driver.action_space != Discrete(outer.layout.actions):
         return False
     view = outer.begin(RecordingPlan(as_seeds([]), 0, driver.width, outer.instances))
     truth, test_chances = outer.true_states(), np.zeros(driver.width)

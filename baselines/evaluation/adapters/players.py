@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
@@ -9,6 +10,12 @@ from gymnasium.vector import AutoresetMode
 from baselines.base.progress import Progress, silent
 from baselines.core import rollouts
 from baselines.core.policy import Policy
+from baselines.evaluation.adapters.actor import AgentActor
+from baselines.evaluation.adapters.agent_input import (
+    WrapperError,
+    check_environment,
+    expected_input,
+)
 from baselines.evaluation.adapters.as_policy import (
     as_policy,
     is_made_per_instance,
@@ -19,12 +26,12 @@ from baselines.evaluation.adapters.as_policy import (
 from baselines.evaluation.adapters.numbering import in_own_numbering
 from baselines.evaluation.adapters.predictor import Predictor
 from baselines.evaluation.adapters.sb3 import as_predictor, is_sb3
-from baselines.evaluation.agent_input import WrapperError, check_environment, expected_input
+from baselines.evaluation.adapters.statefulness import is_memoryless
 from baselines.evaluation.playing import Played, SeedsFor, most_jobs, play_in
-from baselines.evaluation.statefulness import is_memoryless
 from baselines.evaluation.wrapped_env.drivers import driver_for
 from baselines.evaluation.wrapped_env.layers import is_env
 from baselines.models import case_of
+from schedtest_gym import InputError
 from schedtest_gym.base.types import Seeds
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, seeds_from
 
@@ -34,7 +41,7 @@ _MOST_ROWS = 512
 
 @dataclass(frozen=True)
 class Player:
-    """An agent that is ready to be judged.
+    """An agent that is ready to be judged. No code outside this folder looks at the agent itself.
 
     Args:
         layout: What it is shown, unless it has an `env` of its own.
@@ -79,8 +86,8 @@ class Player:
             env = case.bare_env(
                 instances, self.layout, rows, autoreset_mode=AutoresetMode.SAME_STEP
             )
-        options: dict[str, Any] = {"deterministic": self.deterministic, "progress": progress}
-        return play_in(env, self.agent, instances, seeds_for, seed, **options)
+        actor_for = partial(AgentActor, self.agent, self.deterministic, seed)
+        return play_in(env, actor_for, instances, seeds_for, seed, progress)
 
     def record(
         self, instance: AnyInstance, seeds: Seeds, own_seed: int, progress: Progress = silent
@@ -90,6 +97,16 @@ class Player:
             yield player.play([instance], lambda *_: seeds, own_seed, progress).episodes[0]
         else:
             yield from rollouts.record_seeds(player.policy(instance), seeds, own_seed, progress)
+
+
+def name_of(agent: Any) -> str:
+    """What to call an agent that has been given no name."""
+    agent = agent[0] if _is_paired(agent) else agent
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+def _is_paired(agent: Any) -> bool:
+    return isinstance(agent, tuple) and len(agent) == 2 and is_env(agent[1])
 
 
 def in_own_env(agent: Any, env: Any, deterministic: bool = True) -> Player:
@@ -106,6 +123,7 @@ def player_for(
     *,
     deterministic: bool = True,
     is_asked: bool = False,
+    is_family: bool = False,
     own_env: bool = False,
     share: float = 1.0,
 ) -> Player:
@@ -114,7 +132,9 @@ def player_for(
     `layout` is for an agent that does not tell its own, and `is_asked` if the user named it. With
     `own_env`, a model whose wrappers cannot be rebuilt plays in the environment that it holds.
     """
-    if isinstance(agent, tuple) and len(agent) == 2 and is_env(agent[1]):
+    if is_family and isinstance(agent, Policy):
+        raise InputError(f"This policy is for one instance. Give its class, {name_of(agent)}.")
+    if _is_paired(agent):
         return in_own_env(agent[0], agent[1], deterministic)
     if is_made_per_instance(agent) and len(instances) > 1:
         return Player(agent, layout, deterministic)
