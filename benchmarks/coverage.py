@@ -9,6 +9,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from statistics import fmean, stdev
 from typing import Any
 
@@ -27,6 +28,8 @@ from baselines import (
     Sweep,
     evaluate,
 )
+from baselines.core.bracket import Bracket
+from baselines.workload.model import WorkloadCase
 from manual.scores import table
 from schedtest_gym import Workload
 from schedtest_gym.catalogue.random_workloads import solvable_workload
@@ -148,6 +151,18 @@ def rare() -> bool:
     return min(means) >= 92 and not failed
 
 
+def brackets() -> bool:
+    """The upper end, where the rules play as few episodes as they do on a very large workload."""
+    failed = cases = 0
+    for workload in chain.from_iterable(map(workloads, (1, 21, 22, 23, 24))):
+        optimal, usual = Sweep(workload).optimal, WorkloadCase(workload).with_bracket().bracket()
+        for episodes in EPISODES:
+            few = Bracket(usual.estimator, usual.rules, episodes, {}, ())
+            failed, cases = failed + (few.standing.bounds[1] < optimal * (1 - 1e-9)), cases + 1
+    print(f"With few episodes, the upper end is under the optimum in {failed} of {cases} cases.")
+    return failed <= cases / 200
+
+
 def seeds() -> bool:
     """The spread of ten evaluations with the seeds 0 to 9, over their standard error."""
     ratios = []
@@ -159,7 +174,9 @@ def seeds() -> bool:
     return all(0.44 <= each <= 1.62 for each in ratios)  # where 99% of such ratios lie
 
 
-FIGURES: dict[str, Callable[[], bool]] = {x.__name__: x for x in (usual, wide, rare, seeds)}
+FIGURES: dict[str, Callable[[], bool]] = {
+    x.__name__: x for x in (usual, wide, rare, brackets, seeds)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # of wide brackets and rare events, which are meant

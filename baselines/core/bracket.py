@@ -19,6 +19,8 @@ from schedtest_gym.base.types import Floats, Seeds
 NEVER_TESTING = "process_all"
 ERRORS = 4
 """The bracket's upper end is this many standard errors above the best known policy's cost."""
+_UNLUCKY_JOBS = 25
+"""It also allows for this many of the sampled jobs to lose their share of the greatest saving."""
 WIDEST = 0.2
 """A bracket is too wide if it spans more than this share of PA − the lower bound."""
 
@@ -165,6 +167,14 @@ class Bracket:
 
         return min(quick, key=error)
 
+    def _ceiling(self, name: str, cost: Mean, at_stake: float) -> float:
+        """What a rule all but surely costs less than, where testing can save at most `at_stake`."""
+        design = self.design_of(name)
+        direct = design.mean(self._own(name))  # for a slow rule, it may be surer than `cost`
+        sampled = min(each.value + ERRORS * each.stderr for each in (cost, direct))
+        # With few jobs, most episodes get much the same estimate, and a few get a far higher one.
+        return sampled + _UNLUCKY_JOBS * at_stake / (len(design) * self._engine.jobs)
+
     @property
     def best(self) -> str:
         """The name of the best known policy: the one with the surest saving."""
@@ -175,8 +185,8 @@ class Bracket:
     def standing(self) -> Standing:
         """The bounds, and each rule's figures."""
         costs, never = {name: self.cost(name) for name in self.rules}, self._own(NEVER_TESTING)
-        own = (self.design_of(name).mean(self._own(name)) for name in self.rules)
-        upper = min(cost + ERRORS * stderr for cost, stderr in (*costs.values(), *own))
+        at_stake = max(costs[NEVER_TESTING].value - self.lower, 0.0)
+        upper = min(self._ceiling(name, cost, at_stake) for name, cost in costs.items())
         savings = {
             name: self.saving(name, never, self.design).negated()
             for name in self.rules

@@ -196,8 +196,9 @@ class Bracketed(Unscored):
     """The result where the optimum is only known to lie within `bounds`.
 
     The lower bound is proven. The upper one is the best known policy's sampled cost, plus four
-    standard errors. The regret, the gap and the score are measured against the lower bound, so the
-    true regret is at most `regret`, and the true score is within `score_bounds`.
+    standard errors and a small allowance. The regret, the gap and the score are measured against
+    the lower bound, so the true regret is at most `regret`, and the true score is within
+    `score_bounds`.
     """
 
     estimate: float

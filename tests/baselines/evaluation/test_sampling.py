@@ -4,6 +4,7 @@ import json
 import math
 import warnings
 from dataclasses import replace
+from itertools import islice
 
 import gymnasium as gym
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import (
+    Generalist,
     Index,
     Myopic,
     Predictor,
@@ -26,6 +28,7 @@ from baselines.core.means import Mean
 from baselines.core.sampling import choose_seeds
 from baselines.workload import effort
 from baselines.workload.prices.policy import PriceEstimator
+from benchmarks import coverage
 from schedtest_gym import Instance, Workload, save_workload
 from schedtest_gym.core.scenarios import drawn_by
 from schedtest_gym.models import engine_of
@@ -193,6 +196,14 @@ def test_a_slow_rule_is_ranked_by_the_jobs_that_it_shares_with_the_others():
     standing = Bracket(PriceEstimator(workload), made, 300, {"slow": 16}, ()).standing
     assert standing.costs["slow"] == standing.costs["quick"]
     assert standing.savings["slow"] == standing.savings["quick"]
+
+
+def test_the_upper_end_holds_where_a_few_episodes_of_few_jobs_all_look_alike():
+    workload = next(islice(coverage.workloads(1), 1, None))
+    rules = {"process_all": ProcessAll(workload), "generalist": Generalist(workload)}
+    standing = Bracket(PriceEstimator(workload), rules, 16, {}, ()).standing
+    cost, stderr = standing.costs["generalist"]
+    assert cost + 4 * stderr < Sweep(workload).optimal < standing.bounds[1]
 
 
 def test_rules_that_solve_a_hundred_scenarios_are_left_out(monkeypatch):

@@ -49,7 +49,9 @@ def test_it_acts_on_counts_and_on_states_alike():
 def test_it_counts_towards_a_bracket_with_fewer_episodes_or_is_left_out():
     result = evaluate(Generalist, "full-wards")
     assert result.score > 0.9 and result.savings["generalist"] == (0, 0)
-    assert result.bounds[1] <= result.cost + 4 * result.stderr
+    jobs = result.episodes * LARGE_TASKS["full-wards"].problem.jobs
+    allowance = 25 * (result.process_all - result.bounds[0]) / jobs
+    assert result.bounds[1] == pytest.approx(result.cost + 4 * result.stderr + allowance)
     bracket = WorkloadCase(LARGE_TASKS["depot"].problem).bracket()
     assert len(bracket.design_of("generalist")) < len(bracket.design)
     vast = Workload([1, 19], groups=[{"jobs": 10**6}], tests=[{"time": 2}])
