@@ -148,8 +148,7 @@ def explain(
                 firsts.append(batch)
             tally.add(batch, with_decisions=tally is own)
             progress(plain.episodes + own.episodes, 2 * len(design))
-    if missed := result.missed.in_words():
-        warnings.warn(missed, stacklevel=2)
+    result.missed.warn(stacklevel=2)
     if any(design.missed):
         warnings.warn(_TOO_FEW, stacklevel=2)
     return Explanation(

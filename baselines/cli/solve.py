@@ -1,6 +1,5 @@
 """`schedtest solve`."""
 
-import warnings
 from collections.abc import Sequence
 from statistics import fmean
 from typing import Annotated, Any
@@ -69,8 +68,7 @@ def _bracket(source: Source, cases: Sequence[Case], facts: Facts, as_json: bool)
     brackets = [case.bracket() for case in cases]
     standing = Standing.pool([bracket.standing for bracket in brackets])
     episodes = {x: sum(len(each.design_of(x)) for each in brackets) for x in standing.costs}
-    if missed := standing.missed.in_words():
-        warnings.warn(missed, stacklevel=1)
+    standing.missed.warn(stacklevel=1)
     cause = "The optimum is not known."
     if len(cases) == 1:
         cause += f" {cases[0].why_unsolved()}"

@@ -1,6 +1,5 @@
 """`schedtest value`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,8 +54,7 @@ def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
         worth = value_of_tests(case, progress)
     cause = case.why_unsolved()
     write_bytes(plot, paired_savings_plot(worth) if cause else savings_plot(worth))
-    if missed := worth.missed.in_words():
-        warnings.warn(missed, stacklevel=1)
+    worth.missed.warn(stacklevel=1)
     if as_json:
         tests = [each._asdict() | _paired_json(each.best_known_saving) for each in worth.tests]
         figures = vars(worth) | _paired_json(worth.best_known_saving)

@@ -1,6 +1,7 @@
 """What a sample is too small to show, going by the problem itself, and how much that could cost."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
@@ -51,6 +52,11 @@ class Missed(NamedTuple):
             f"{digits(self.by_scenarios + self.by_jobs, 2)}, and the standard errors are widened "
             "to allow for it. More episodes would narrow them."
         )
+
+    def warn(self, stacklevel: int) -> None:
+        """Give that warning, if there is one. `stacklevel` counts from the caller."""
+        if words := self.in_words():
+            warnings.warn(words, stacklevel=stacklevel + 1)
 
 
 def missed_by(engine: Engine, episodes: Ints, least_cost: float, among: int) -> Missed:

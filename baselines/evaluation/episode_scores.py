@@ -138,8 +138,7 @@ def evaluate_log(log: EpisodeLog, bracket: bool = False) -> Evaluation:
         weights={model: weights[rows] / weights.mean() for model, rows in groups.items()},
     )
     result = of_played(played, scorer_of(log.instances, bracket).case, Options())
-    if missed := result.missed.in_words():
-        warnings.warn(missed, stacklevel=_USER - 1)
+    result.missed.warn(stacklevel=_USER - 1)
     return result
 
 

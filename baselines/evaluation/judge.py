@@ -141,8 +141,7 @@ def judge(
 
 def _measure_cost(policy: Policy) -> float:
     result = evaluate_with(Options(all_rules=False), policy, policy.instance)
-    if missed := result.missed.in_words():
-        warnings.warn(missed, stacklevel=2)
+    result.missed.warn(stacklevel=2)
     return result.cost
 
 

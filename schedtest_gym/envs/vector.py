@@ -42,6 +42,7 @@ class BatchedEnv(CommonEnv, VectorEnv):
         render_mode: str | None,
         autoreset_mode: AutoresetMode | str,
         uniform_info: bool,
+        max_episode_steps: int | None,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -62,10 +63,8 @@ class BatchedEnv(CommonEnv, VectorEnv):
         self._ended: Flags | None = None
         self._seeded_from: np.random.Generator | None = None
         self._uniform_info = checks.flag("uniform_info", uniform_info)
-
-    def _limit_steps(self, most: int | None) -> None:
-        if most is not None and most != -1:  # which `gym.make` also takes for no limit
-            self._max_steps = checks.whole("max_episode_steps", most)
+        if max_episode_steps not in (None, -1):  # `gym.make` takes either for no limit
+            self._max_steps = checks.whole("max_episode_steps", max_episode_steps)
 
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
@@ -229,8 +228,9 @@ class SchedTestVectorEnv(BatchedEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = instance_setting(instance, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
-        self._limit_steps(max_episode_steps)
+        self._start(
+            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
+        )
 
 
 class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
@@ -249,5 +249,6 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = family_setting(family, split, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
-        self._limit_steps(max_episode_steps)
+        self._start(
+            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
+        )

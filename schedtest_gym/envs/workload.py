@@ -108,8 +108,9 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, BatchedEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = workload_setting(workload, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
-        self._limit_steps(max_episode_steps)
+        self._start(
+            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
+        )
 
     @property
     def scenarios(self) -> tuple[int, ...]:
@@ -158,5 +159,6 @@ class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = workload_family_setting(family, split, observation)
-        self._start(*setting, num_envs, reward, render_mode, autoreset_mode, uniform_info)
-        self._limit_steps(max_episode_steps)
+        self._start(
+            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
+        )

@@ -1,7 +1,5 @@
 """The price policy, and the bracket that its prices give. See docs/bracket.md."""
 
-import warnings
-
 import numpy as np
 
 from baselines.base.progress import Progress, silent
@@ -70,8 +68,7 @@ def sampled_cost(policy: WorkloadPolicy, episodes: int) -> float:
     """An estimate of a policy's cost, with little noise."""
     estimator, seeds = PriceEstimator(policy.instance), choose_seeds(policy.engine, SEED, episodes)
     design = Design(policy.engine, seeds, estimator.lower_bound)
-    if missed := design.missed.in_words():
-        warnings.warn(missed, stacklevel=3)
+    design.missed.warn(stacklevel=3)
     return design.mean(estimator.of_policy(policy, seeds, SEED).costs).value
 
 
