@@ -3,8 +3,10 @@
 Training lives in `baselines.agents`, which alone loads torch.
 """
 
-from baselines.core.costliest_decisions import Decision
+from baselines.adapters.as_policy import PerInstance
+from baselines.adapters.predictor import Predictor
 from baselines.core.policy import Policy, RandomPolicy
+from baselines.core.result import Decision
 from baselines.evaluation import (
     Bracketed,
     Evaluation,
@@ -13,8 +15,6 @@ from baselines.evaluation import (
     evaluate,
     evaluate_family,
 )
-from baselines.evaluation.adapters.as_policy import PerInstance
-from baselines.evaluation.adapters.predictor import Predictor
 from baselines.explanation import Explanation, explain
 from baselines.heuristics import Myopic, ProcessAll
 from baselines.models import best_oracle

@@ -8,11 +8,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from baselines.adapters.players import name_of, player_for
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.core.model import Case
-from baselines.core.rollouts import observed, replay
-from baselines.evaluation.adapters.players import name_of, player_for
+from baselines.core.interface import Problem
+from baselines.episodic.case import Case
+from baselines.episodic.model import only_case
+from baselines.episodic.rollouts import observed, record_player, replay
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -51,10 +53,8 @@ def export_minari(
     from minari.storage.datasets_root_dir import get_dataset_path
 
     problem, namespace = problem_of(instance).seen_as(observation), _namespace(dataset_id)
-    if problem.is_family:
-        raise InputError("This is a family, and a dataset holds one instance. Give one of them.")
-    problem.need_score()
-    case, layout = problem.case(problem.definition), problem.layout()
+    case = exported_case(problem)
+    layout = case.engine.layout(problem.observation)
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = checks.whole("seed", seed, 0, 2**62)
     path = check_writable(get_dataset_path(dataset_id), folder=True)
@@ -86,12 +86,20 @@ def export_minari(
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
             seeds = seeds_from(seed + first, count)
-            for played in player.record(case.instance, seeds, seed + first):
+            for played in record_player(player, case.instance, seeds, seed + first):
                 storage.update_episodes(_episodes(played, label, layout.kind, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
     return minari.load_dataset(dataset_id)
+
+
+def exported_case(problem: Problem) -> Case:
+    """The case of a problem that can be exported, or an error."""
+    if problem.is_family:
+        raise InputError("This is a family, and a dataset holds one instance. Give one of them.")
+    problem.need_score()
+    return only_case(problem, "export")
 
 
 def _namespace(dataset_id: str) -> str | None:

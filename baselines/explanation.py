@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.adapters.players import name_of, player_for
 from baselines.base.progress import Progress, silent
 from baselines.core.means import Mean
-from baselines.core.regret import default_episodes
-from baselines.core.rollouts import record_seeds, timelines
-from baselines.core.sampling import SEED, Design, choose_seeds, first_episode_seed
-from baselines.core.tally import Tally
-from baselines.evaluation.adapters.players import name_of, player_for
-from baselines.evaluation.methods import on_case
-from baselines.evaluation.options import Options
-from baselines.evaluation.result import Evaluation
+from baselines.core.options import SEED, Options, first_episode_seed
+from baselines.core.result import Evaluation
+from baselines.episodic.judge.methods import on_case
+from baselines.episodic.model import only_case
+from baselines.episodic.regret import default_episodes
+from baselines.episodic.rollouts import record_player, record_seeds, timelines
+from baselines.episodic.sampling import Design, choose_seeds
+from baselines.episodic.tally import Tally
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.base import checks
@@ -126,7 +127,7 @@ def explain(
             "This is a family, and each of its problems has its own groups and tests. Explain one "
             "instance or workload; for a run on a family, give that as SOURCE and add --policy RUN."
         )
-    case = problem.case(instance := problem.definition)
+    case, instance = only_case(problem, "explain"), problem.definition
     if instance.jobs > MAX_JOBS:
         raise TooLargeError(f"At most {MAX_JOBS:,} jobs can be explained. Use fewer, with --jobs.")
     episodes = default_episodes(instance.jobs) if episodes is None else episodes
@@ -134,14 +135,14 @@ def explain(
     seed = first_episode_seed(checks.whole("seed", seed, 0, 2**62))
     if policy is None:
         policy, name = case.best_known(progress), name or case.best_known_name()
-    player = player_for(policy, [instance], problem.layout(), own_env=True)
+    player = player_for(policy, [instance], case.engine.layout(problem.observation), own_env=True)
     never = case.rules["process-all"](instance)
     result = on_case(player, case, Options(own_env=True, progress=progress))
     design = Design(case.engine, choose_seeds(case.engine, seed, episodes), result.bounds[0])
     own, plain, firsts = Tally(design), Tally(design), []
     for tally, batches in (
         (plain, record_seeds(never, design.seeds, seed)),
-        (own, player.record(instance, design.seeds, seed)),
+        (own, record_player(player, instance, design.seeds, seed)),
     ):
         for batch in batches:
             if not tally.episodes:

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from baselines.core.policy import Policy
-from baselines.models import case_of
+from baselines.models import model_for
 from baselines.paper.heuristics import PaperMyopic, PaperProcessAll
 from baselines.paper.stopping_rule import StoppingPolicy
 from schedtest_gym import InputError
@@ -25,7 +25,7 @@ class _ForAnyModel(StoppingPolicy):
 
     @cached_property
     def _other_form(self) -> Policy | None:
-        form = case_of(self.instance).rules[self._name]
+        form = model_for(self.instance).rules[self._name]
         return None if isinstance(self, form) else form(self.instance)
 
     @property

@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from baselines import FPTAS, Bracketed, Lagrangian, Sweep, agents, evaluate
-from baselines.core.estimates import Estimates
+from baselines.adapters.players import player_for
 from baselines.core.means import Mean
-from baselines.core.sampling import SEED
-from baselines.evaluation.adapters.players import player_for
-from baselines.models import problem_of
+from baselines.core.options import SEED
+from baselines.episodic.estimates import Estimates
+from baselines.episodic.rollouts import record_player
+from baselines.models import case_of, problem_of
 from schedtest_gym import LARGE_TASKS, PRESETS, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.batches import seeds_from
+from schedtest_gym.models import engine_of
 
 _BACKLOGS: dict[str, Any] = {"groups": (1, 10), "outcomes": (2, 5), "scenarios": 0.0}
 
@@ -110,9 +112,10 @@ def streams() -> bool:
 def _noise(agent: Any, name: str) -> tuple[float, float]:
     """How many standard errors the estimate is from the realised cost, and how much less noisy."""
     problem = problem_of(name)
-    bracket, workload = problem.case(problem.definition).bracket(), problem.definition
+    bracket, workload = case_of(name).bracket(), problem.definition
     design = bracket.design_for(seeds_from(SEED, 400))
-    batches = player_for(agent, [workload], problem.layout()).record(workload, design.seeds, SEED)
+    player = player_for(agent, [workload], engine_of(workload).layout(problem.observation))
+    batches = record_player(player, workload, design.seeds, SEED)
     played = Estimates.joined(map(bracket.estimator.of_episodes, batches))
     estimate, realised = design.mean(played.costs), Mean.of(played.realised)
     apart = abs(estimate.value - realised.value) / Mean.of(played.costs - played.realised).stderr

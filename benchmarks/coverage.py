@@ -28,7 +28,7 @@ from baselines import (
     Sweep,
     evaluate,
 )
-from baselines.core.bracket import Bracket
+from baselines.episodic.bracket import Bracket
 from baselines.workload.model import WorkloadCase
 from manual.scores import table
 from schedtest_gym import Workload

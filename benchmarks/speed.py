@@ -17,10 +17,10 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
+from baselines.adapters.players import player_for
 from baselines.base.packages import versions
-from baselines.core.rollouts import replay
-from baselines.core.sampling import SEED
-from baselines.evaluation.adapters.players import player_for
+from baselines.core.options import SEED
+from baselines.episodic.rollouts import record_player, replay
 from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.env_speed import (
     batched,
@@ -123,7 +123,7 @@ def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, fl
     """The score, and the deviations of summed losses and of returns over the same episodes."""
     result = evaluate(model, instance, method="sampled", episodes=episodes)
     player, returns = player_for(model, [instance], Layout("summary", len(instance.results))), []
-    for batch in player.record(instance, seeds_from(SEED, episodes), SEED):
+    for batch in record_player(player, instance, seeds_from(SEED, episodes), SEED):
         returns.append(np.zeros(len(batch.seeds)))
         for moves in replay(batch, "marginal"):
             returns[-1][moves.episodes] += moves.rewards

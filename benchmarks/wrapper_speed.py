@@ -9,7 +9,6 @@ from baselines import RecordRegret
 from baselines.models import problem_of
 from benchmarks.timing import Row, side_by_side
 from schedtest_gym import TASKS, WORKLOAD_TASKS, Task
-from schedtest_gym.models import engine_of
 
 _LEAST_STEPS = 400
 
@@ -37,8 +36,8 @@ def _loop(envs: Any, steps: int) -> Callable[[], None]:
 def _times(task: Task) -> list[float]:
     """Those of one step, over enough steps for every episode to end."""
     scored, bare = (gym.make_vec(task.env_id, 1024) for _ in range(2))
-    problem = problem_of(task)
-    steps = max(_LEAST_STEPS, engine_of(problem.typical(problem.splits[0])).longest)
+    model: Any = problem_of(task).model
+    steps = max(_LEAST_STEPS, model.typical(task.splits[0]).engine.longest)
     loops = _loop(RecordRegret(scored), steps), _loop(bare, steps)
     return [each / steps for each in side_by_side(*loops, turns=3)]
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from baselines import LDDP, ProcessAll
-from baselines.core.rollouts import record
+from baselines.episodic.rollouts import record
 from baselines.explanation import typical_timelines
 from baselines.report.style import picture
 from manual.scores import scores_of

@@ -10,9 +10,11 @@ import tomli_w
 
 from baselines import Lagrangian
 from baselines.base.numerals import cost_form, outwards
-from baselines.core.model import Case
-from baselines.core.rollouts import record
-from baselines.core.sampling import SEED
+from baselines.core.interface import Problem
+from baselines.core.options import SEED
+from baselines.episodic.case import Case
+from baselines.episodic.model import EpisodicModel
+from baselines.episodic.rollouts import record
 from baselines.explanation import typical_timelines
 from baselines.models import problem_of
 from baselines.report.explanation_figures import same_jobs
@@ -20,7 +22,7 @@ from baselines.report.published import load_published
 from manual import scores
 from schedtest_gym import OPTION_COLUMNS, SUITES, Task
 from schedtest_gym.core.timeline import Timeline
-from schedtest_gym.models import model_of
+from schedtest_gym.models import model_of, noun_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 TITLES = {
@@ -100,6 +102,11 @@ def index() -> str:
     return text
 
 
+def _episodic(problem: Problem) -> EpisodicModel:
+    assert isinstance(problem.model, EpisodicModel)
+    return problem.model
+
+
 def _episode(case: Case) -> dict[str, Timeline]:
     best: Any = Lagrangian(case.instance) if case.why_unsolved() else case.oracle()
     name = "lagrangian" if case.why_unsolved() else case.best_known_name().removeprefix("the ")
@@ -113,9 +120,9 @@ def _episode(case: Case) -> dict[str, Timeline]:
 def picture(task: Task) -> bytes:
     """A typical episode, under never testing and under the best policy that is quick to find."""
     problem = problem_of(task)
-    split = problem.splits[0]
-    for instance in dict.fromkeys([problem.typical(split), *problem.instances(split)]):
-        episode = _episode(problem.case(instance))
+    model, split = _episodic(problem), problem.splits[0]
+    for instance in dict.fromkeys([model.typical(split).instance, *model.instances(split)]):
+        episode = _episode(model.case(instance))
         if any((each.steps.test >= 0).any() for each in episode.values()):
             break  # in a family, there are problems on which no test pays
     return same_jobs(list(episode.items()), 5)
@@ -128,7 +135,7 @@ def _optimum(suite: str, task: Task) -> str:
         runs = csv.DictReader((DOCS / f"{RUNS[suite]}.csv").read_text().splitlines())
         run = next(each for each in runs if each["task"] == task.name)
         lower, upper = float(run["lower_bound"]), float(run["upper_bound"])
-    mean = ", on average over the scored set" * problem_of(task).is_family
+    mean = ", on average over the scored set" if problem_of(task).is_family else ""
     if upper - lower < 1e-6 * upper:
         return f"{upper:,.7g}{mean}"
     least, most = outwards(lower, upper, cost_form(upper))
@@ -142,7 +149,7 @@ def _definition(task: Task) -> str:
     text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
     return (
         f'<details markdown="1"><summary>Its numbers, as a file</summary>\n\n'
-        f"[The manual](../{model.noun}s.md#the-file) explains the keys.\n\n"
+        f"[The manual](../{noun_of(instance)}s.md#the-file) explains the keys.\n\n"
         f"```toml\n{text}```\n\n</details>\n"
     )
 
@@ -164,7 +171,8 @@ def _actions(task: Task) -> str:
 def page(suite: str, task: Task) -> str:
     """The page of one task."""
     problem = problem_of(task)
-    layout, is_family = problem.layout(), problem.is_family
+    model, is_family = _episodic(problem), problem.is_family
+    layout = model.layout(problem.observation)
     facts = [
         ["Skill", task.skill],
         ["Observation", f"[`{layout.kind}`](../environment.md#{layout.kind}), `{layout.space}`"],
@@ -172,8 +180,9 @@ def page(suite: str, task: Task) -> str:
         ["Optimal cost", _optimum(suite, task)],
     ]
     facts += [] if is_family else [["Jobs", f"{problem.definition.jobs:,}"]]
-    is_bracketed = bool(problem.case(problem.typical(problem.splits[0])).why_unsolved())
+    is_bracketed = bool(model.typical(problem.splits[0]).why_unsolved())
     top = "the lower bound" if is_bracketed else "the optimum"
+    whose = " of one problem in the scored set" if is_family else ""
     scale = f"A score is 0 for never testing, and 1 for {top}."
     return f"""# {task.name}
 
@@ -181,7 +190,7 @@ def page(suite: str, task: Task) -> str:
 
 ![The server and the queue in one episode of {task.name}, under two policies]({task.name}.png)
 
-This is a typical episode{" of one problem in the scored set" * is_family}. Both policies have the
+This is a typical episode{whose}. Both policies have the
 same jobs, and a taller bar is a heavier job. In any one episode, the better policy can be unlucky.
 {"" if is_family else f"`schedtest explain {task.name}` tells what the best known policy does."}
 

@@ -1,9 +1,9 @@
-"""The one table from a kind of problem to its model."""
+"""The one table from a kind of problem to its environment and its file."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from schedtest_gym.core.batches import AnyInstance
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.core.documents import is_workload
 from schedtest_gym.core.engine import Engine
 from schedtest_gym.paper.engine import PaperEngine
@@ -17,35 +17,61 @@ from schedtest_gym.workload.problem import Workload
 class Model(NamedTuple):
     """How one kind of problem is run and saved."""
 
-    noun: str
-    """What users call one. It is also the argument that its environment takes it by."""
     env_id: str
-    engine: type[Engine]
+    """Its environment takes a problem by the name of its class, in lower case."""
+    observations: tuple[str, ...]
+    """The first is the default."""
     to_dict: Callable[..., dict[str, Any]]
+    from_dict: Callable[..., Any]
+    """It gives None for another model's file. The last model in the table is asked first."""
+
+
+def _workload_in(data: Any, *source: object) -> Workload | None:
+    return workload_from_dict(data, *source) if is_workload(data) else None
 
 
 MODELS: dict[type, Model] = {
-    Instance: Model("instance", "SchedTest-v0", PaperEngine, instance_to_dict),
-    Workload: Model("workload", "SchedTestWorkload-v0", WorkloadEngine, workload_to_dict),
+    Instance: Model("SchedTest-v0", PaperEngine.observations, instance_to_dict, instance_from_dict),
+    Workload: Model(
+        "SchedTestWorkload-v0", WorkloadEngine.observations, workload_to_dict, _workload_in
+    ),
 }
+_ENGINES: dict[type, type[Engine]] = {Instance: PaperEngine, Workload: WorkloadEngine}
 
 
-def model_of(instance: AnyInstance) -> Model:
-    """The model of an instance of any kind."""
-    return next(model for kind, model in MODELS.items() if isinstance(instance, kind))
+def _kind_of(problem: object) -> type:
+    return next(kind for kind in MODELS if isinstance(problem, kind))
 
 
-def engine_of(instance: AnyInstance) -> Engine:
-    """The engine for an instance of any model."""
-    return model_of(instance).engine(instance)
+def model_of(problem: object) -> Model:
+    """The model of a problem of any kind."""
+    return MODELS[_kind_of(problem)]
 
 
-def env_arguments(instance: AnyInstance, *, as_dict: bool = False) -> dict[str, Any]:
+def noun_of(problem: object) -> str:
+    """What users call a problem of its kind."""
+    return _kind_of(problem).__name__.lower()
+
+
+def engine_class_of(problem: object) -> type[Engine]:
+    """The kind of engine that runs a problem, if its model has episodes."""
+    if (kind := _kind_of(problem)) not in _ENGINES:
+        raise InputError(f"This needs an instance or a workload, not a {noun_of(problem)}.")
+    return _ENGINES[kind]
+
+
+def engine_of(instance: Any) -> Engine:
+    """The engine for an instance or a workload."""
+    return engine_class_of(instance)(instance)
+
+
+def env_arguments(problem: object, *, as_dict: bool = False) -> dict[str, Any]:
     """The arguments of `gym.make`. With `as_dict`, they can be saved as JSON."""
-    model = model_of(instance)
-    return {"id": model.env_id, model.noun: model.to_dict(instance) if as_dict else instance}
+    model = model_of(problem)
+    return {"id": model.env_id, noun_of(problem): model.to_dict(problem) if as_dict else problem}
 
 
-def from_dict(data: Any, *source: object) -> Instance | Workload:
-    """The instance or the workload that a file's contents describe. Errors name `source`."""
-    return (workload_from_dict if is_workload(data) else instance_from_dict)(data, *source)
+def from_dict(data: Any, *source: object) -> Any:
+    """The problem that a file's contents describe. Errors name `source`."""
+    readings = (model.from_dict(data, *source) for model in reversed(MODELS.values()))
+    return next(problem for problem in readings if problem is not None)

@@ -30,7 +30,7 @@ def _small_heap():
 @pytest.fixture
 def short_memory_check(monkeypatch):
     """The judge watches an agent for a memory over three jobs only, for agents that have none."""
-    monkeypatch.setattr("baselines.evaluation.adapters.players._TRIAL_JOBS", 3)
+    monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 3)
 
 
 @pytest.fixture

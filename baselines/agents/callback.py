@@ -6,8 +6,8 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
+from baselines.adapters.wrapped_env.layers import is_env, layers_of
 from baselines.evaluation.curve import Curve
-from baselines.evaluation.wrapped_env.layers import is_env, layers_of
 from schedtest_gym.base import checks
 
 

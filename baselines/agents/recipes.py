@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 import torch
+from gymnasium.spaces import flatdim
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
@@ -18,7 +19,7 @@ from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
 from baselines.agents.scaling import Scales, Standardise, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 
@@ -151,7 +152,7 @@ def build_model(problem: Problem, settings: Settings) -> Any:
     """An untrained model, with its environments."""
     options = recipe(settings)
     if settings.hyperparameters or settings.observation == "options":
-        _check_size(options, problem.layout().width)
+        _check_size(options, flatdim(problem.make_env().observation_space))
     scales = measure_scales(problem, settings.reward)
     env = SchedTestVecEnv(
         problem,

@@ -44,7 +44,7 @@ def run_files(training: Training) -> dict[str, bytes]:
         "interrupted": training.interrupted,
         "curve": training.curve,
         "splits": training.task.splits,
-        "bracket": training.task.asks_bracket,
+        "bracket": training.task.model.asks_bracket,
     }
     has_replay = training.interrupted and hasattr(model, "replay_buffer")
     return {

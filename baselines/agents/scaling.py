@@ -7,8 +7,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.core.model import Problem
-from schedtest_gym.models import engine_of
+from baselines.core.interface import Problem
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
@@ -24,7 +23,7 @@ class Scales(NamedTuple):
 
 def measure_scales(problem: Problem, reward: str) -> Scales:
     """Play one episode in each of a few environments, each with its own chance of testing."""
-    envs, engine = problem.make_vec(_ENVS, reward=reward), engine_of(problem.instances("train")[0])
+    envs, explore = problem.make_vec(_ENVS, reward=reward), problem.model.explore
     rng, test_chances = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
     observations, _ = envs.reset(seed=0)
     running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
@@ -32,9 +31,9 @@ def measure_scales(problem: Problem, reward: str) -> Scales:
     while running.any():
         seen = observations[running].astype(np.float64)
         count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)
-        observations, rewards, ended, _, _ = envs.step(engine.explore(test_chances, rng))
+        observations, rewards, terminated, truncated, _ = envs.step(explore(test_chances, rng))
         returns += rewards * running
-        running &= ~ended
+        running &= ~(terminated | truncated)
     mean = total / count
     deviation = np.sqrt(np.maximum(squares / count - mean**2, _LEAST_DEVIATION**2))
     return Scales(mean.tolist(), deviation.tolist(), float(np.abs(returns).mean()) or 1.0)

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from baselines.models import OBSERVATIONS
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.core.batches import REWARDS
+from schedtest_gym.models import MODELS
 
 ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 DEFAULT_STEPS = 300_000
@@ -34,7 +34,8 @@ class Settings:
     def __post_init__(self) -> None:
         one_of("algorithm", self.algo, ALGORITHMS)
         one_of("reward", self.reward, REWARDS)
-        one_of("observation", self.observation, OBSERVATIONS)
+        observations = dict.fromkeys(x for model in MODELS.values() for x in model.observations)
+        one_of("observation", self.observation, observations)
         vars(self).update(
             steps=checks.whole("steps", self.steps),
             seed=checks.whole("seed", self.seed, 0, 2**32 - 1),

@@ -18,7 +18,7 @@ from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks

@@ -13,7 +13,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
-from schedtest_gym.base import checks, types
+from schedtest_gym.base import checks
+from schedtest_gym.base.types import Flags, Ints
+from schedtest_gym.core.watching import SCORE_KEYS
 from schedtest_gym.envs.single import uniform
 
 
@@ -49,7 +51,10 @@ class SchedTestVecEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         """Start new episodes, with the seeds and options that were set since the last reset."""
-        observations, info = self.envs.reset_each(self._seeds, self._options)
+        if any(self._options):
+            observations, info = self.envs.reset_each(self._seeds, self._options)
+        else:
+            observations, info = self.envs.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0.0, 0
@@ -74,15 +79,16 @@ class SchedTestVecEnv(VecEnv):
             )
         ]
         if "final_info" in info:
-            self._report_endings(ended.nonzero()[0], info, infos)
+            self._report_endings(ended.nonzero()[0], finished, info, infos)
         if "total_cost" in info:  # with uniform_info
             infos = [each | uniform(each, self.envs.totals) for each in infos]
         return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
 
     def _report_endings(
-        self, envs: types.Ints, info: dict[str, Any], infos: list[dict[str, Any]]
+        self, envs: Ints, finished: Flags, info: dict[str, Any], infos: list[dict[str, Any]]
     ) -> None:
         final, seconds = info["final_info"], round(time.monotonic() - self._started, 6)
+        totals = [key for key in ("total_cost", *SCORE_KEYS) if key in final]
         for env in envs.tolist():
             self.reset_infos[env] = self.reset_infos[env] | {
                 "action_mask": info["action_mask"][env]
@@ -93,10 +99,8 @@ class SchedTestVecEnv(VecEnv):
                 terminal_observation=info["final_obs"][env],
                 episode={"r": self._returns.item(env), "l": self._lengths.item(env), "t": seconds},
             )
-            if final["_total_cost"][env]:
-                infos[env].update({key: final[key].item(env) for key in self.envs.totals})
-            else:
-                infos[env]["TimeLimit.truncated"] = True
+            infos[env].update({x: final[x].item(env) for x in totals if final[f"_{x}"][env]})
+            infos[env]["TimeLimit.truncated"] = not finished[env]
         self._returns[envs], self._lengths[envs] = 0.0, 0
 
     def env_method(

@@ -18,10 +18,9 @@ from baselines.base.packages import versions
 from baselines.benchmark.plan import Run
 from baselines.benchmark.step_counter import Tally
 from baselines.benchmark.trial import Trial
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from baselines.evaluation import Evaluation
 from baselines.evaluation.judge import judge
-from baselines.evaluation.plot_data import plot_data
 from baselines.models import ProblemSource, problem_of, resolve_problem
 
 Record = dict[str, Any]
@@ -70,7 +69,7 @@ def findings_of(
         "score_stderr": score_stderr,
         "evaluation": results[scored].to_dict(),
         "beside": {split: results[split].to_dict() for split in others},
-        "portrait": plot_data(policy, problem, deterministic),
+        "portrait": problem.model.portrait(policy, problem, deterministic),
     }
 
 

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from baselines.benchmark.plan import Plan, digest
-from baselines.models import problem_of
+from baselines.models import problem_of, resolve_problem
 from schedtest_gym import InputError, Task
 from schedtest_gym.catalogue.suites import ALL_TASKS
 
@@ -18,13 +18,13 @@ def describe_task(task: Task) -> dict[str, Any]:
     if problem.is_family:
         about = f"A family of instances, scored on its {task.splits[0]} set"
     else:
-        about = problem.case(problem.definition).facts().heading.replace("\n", "; ")
+        about = problem.model.facts().heading.replace("\n", "; ")
     content = problem.definition, task.observation, tuple(task.splits), task.bracket
     same = next(
         (
             x
             for x in ALL_TASKS.values()
-            if (problem_of(x).definition, x.observation, x.splits, x.bracket) == content
+            if (resolve_problem(x), x.observation, x.splits, x.bracket) == content
         ),
         None,
     )

@@ -4,10 +4,10 @@ from typing import Any
 
 import cloudpickle
 
+from baselines.adapters.sb3 import is_sb3
+from baselines.adapters.wrapped_env.layers import is_env, layers_of
 from baselines.base.packages import is_a
 from baselines.benchmark.trial import Trial
-from baselines.evaluation.adapters.sb3 import is_sb3
-from baselines.evaluation.wrapped_env.layers import is_env, layers_of
 
 
 def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:

@@ -20,11 +20,6 @@ class Tally:
     def __call__(self, steps: int) -> None:
         _cell(self.folder, os.getpid())[0] += steps
 
-    def attach(self, env: Any) -> Any:
-        """Count the steps of one of our environments, and return it."""
-        env.unwrapped.report_steps(self)
-        return env
-
     def total(self) -> int:
         """The steps so far."""
         return sum(int(np.fromfile(path, np.int64).sum()) for path in Path(self.folder).iterdir())

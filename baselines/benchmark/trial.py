@@ -11,10 +11,11 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
+from baselines.adapters.wrapped_env.workers import holders_in
 from baselines.agents.settings import ALGORITHMS, usual_spelling
 from baselines.base.packages import is_users
 from baselines.benchmark.step_counter import Tally
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from baselines.evaluation.curve import Curve
 from baselines.models import RULES, problem_of
 from schedtest_gym import InputError, Task
@@ -36,8 +37,11 @@ def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
 
 def _made_for_run(seed: int, tally: Tally | None, env: Any) -> Any:
     """Give a new environment the run's own jobs, and count its steps."""
-    env.unwrapped.shift_seeds(seed * _SEEDS_OF_A_RUN)
-    return tally.attach(env) if tally else env
+    for ours in holders_in(env):
+        ours.shift_seeds(seed * _SEEDS_OF_A_RUN)
+        if tally:
+            ours.report_steps(tally)
+    return env
 
 
 @dataclass

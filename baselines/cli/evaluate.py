@@ -14,7 +14,7 @@ from baselines.benchmark.execution import assess, findings_of
 from baselines.benchmark.manifest import describe_task
 from baselines.cli import options, output, score_tables
 from baselines.cli.source import Source, with_source
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from baselines.evaluation.judge import judge
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
@@ -102,7 +102,7 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
         raise InputError("This run is on a family. Give the SOURCE that the flags describe.")
     own = replace(source, source=source.source or str(folder / f"{subject.problem.noun}.json"))
     problem = own.load_problem()
-    if training.settings.observation in problem.model.observations:
+    if problem.can_show(training.settings.observation):
         problem = problem.seen_as(training.settings.observation)
     name = source.name if source.source else f"{subject.name}, changed"
     return replace(subject, problem=problem, name=name, curve=[])  # that was on the other problem
@@ -130,7 +130,7 @@ def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[
     elif problem.is_family:
         score_tables.show_on_sets(algo, results)
     else:
-        score_tables.show_beside_baselines(algo, results[scored], problem.case(problem.definition))
+        score_tables.show_beside_baselines(algo, results[scored], problem)
     return results
 
 
@@ -146,7 +146,7 @@ def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool)
     for name, rule in problem.rules.items():
         records.append(shared | {"agent": name, "track": None, "curve": []} | assess(rule, problem))
     task = Task(subject.name, problem.definition, "", problem.observation, problem.splits)
-    task = replace(task, bracket=problem.asks_bracket)
+    task = replace(task, bracket=problem.model.asks_bracket)
     manifest = {
         "steps": subject.model.num_timesteps,
         "tasks": {subject.name: describe_task(task)},

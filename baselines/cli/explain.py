@@ -11,8 +11,8 @@ from baselines import explanation
 from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
 from baselines.cli.source import Source, with_source
-from baselines.core.model import Problem
-from baselines.core.sampling import SEED
+from baselines.core.interface import Problem
+from baselines.core.options import SEED
 from baselines.models import RULES
 from baselines.report import explanation_words as words
 from schedtest_gym import PRESETS, InputError

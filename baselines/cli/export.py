@@ -8,7 +8,7 @@ from baselines import PerInstance, agents
 from baselines.cli import output, policies
 from baselines.cli.options import Observation, Reward, Seed, count
 from baselines.cli.source import Source, with_source
-from baselines.demonstrations import export_minari, labeller
+from baselines.demonstrations import export_minari, exported_case, labeller
 
 
 @with_source
@@ -28,14 +28,14 @@ def export(
     if is_folder:
         actor = agents.load_run(policy).model
     else:
-        best_known = PerInstance(lambda each: problem.case(each).best_known())
+        best_known = PerInstance(lambda _: problem.model.oracle(or_best_known=True))
         actor = policies.rule_named(policy, problem) or best_known
     with output.progress_bar("Exporting") as progress:
         options: dict[str, Any] = {"seed": seed, "reward": reward, "observation": observation}
         dataset = export_minari(
             actor, problem, dataset_id, episodes=episodes, progress=progress, **options
         )
-    if (case := problem.case(problem.definition)).why_unsolved():
+    if (case := exported_case(problem)).why_unsolved():
         played = "played and " if policy == policies.OPTIMAL else ""
         output.say(f"The optimum is not known, so it is {played}labelled by the {labeller(case)}.")
     output.say(

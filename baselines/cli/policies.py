@@ -1,9 +1,9 @@
 """What `--policy` can name: the best known policy, a rule, or a run folder."""
 
 from pathlib import Path
+from typing import Any
 
-from baselines.core.model import Problem
-from baselines.core.policy import Policy
+from baselines.core.interface import Problem
 from baselines.models import RULES
 from schedtest_gym.base.errors import one_of
 
@@ -19,6 +19,6 @@ def is_run_folder(policy: str) -> bool:
     return False
 
 
-def rule_named(policy: str, problem: Problem) -> type[Policy] | None:
+def rule_named(policy: str, problem: Problem) -> Any:
     """The rule, if it suits the problem; None for the best known policy."""
     return problem.rules.get(one_of("policy", policy, [OPTIMAL, *problem.rules]))

@@ -214,7 +214,7 @@ def check_same(
         differing.append("problem")
     if problem.observation != saved.settings.observation:
         differing.append("observation")
-    if source.bracket and not saved.task.asks_bracket:
+    if source.bracket and not saved.task.model.asks_bracket:
         differing.append("--bracket")
     if differing:
         raise InputError(

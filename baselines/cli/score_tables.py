@@ -1,14 +1,15 @@
 """Printing how policies stand against the optimum."""
 
 import math
+from collections.abc import Mapping
 
-from baselines import Evaluation, Unscored, evaluate
+from baselines import Evaluation, Unscored
 from baselines.base.numerals import cost_form, digits, outwards, with_error
+from baselines.base.progress import silent
 from baselines.cli import output
-from baselines.core.bracket import NEVER_TESTING, Standing
+from baselines.core.interface import NEVER_TESTING, Comparison, Cost, Problem
 from baselines.core.means import Mean
-from baselines.core.model import Case, Cost
-from baselines.evaluation.result import relative_gap, share_of_saving, why_no_score
+from baselines.core.result import relative_gap, share_of_saving, why_no_score
 
 _BOUND = "clairvoyant"
 TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
@@ -18,7 +19,7 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
     """Print each cost with its regret, gap and score. One of them is `process_all`."""
     (lower, optimal), process_all = bounds, costs["process_all"].value
     form, rows = cost_form(optimal), []
-    for name, cost in costs.items():
+    for name, cost in sorted(costs.items(), key=lambda row: row[0] == _BOUND):  # the bound is last
         regret = cost.value - optimal
         figures = [
             output.figure(regret, form),
@@ -42,20 +43,23 @@ def _method(method: str, figure: str, stderr: float, form: str) -> str:
     return f"sampled, {figure} ± {digits(stderr, 2)}" if shows else method
 
 
-def _cost(result: Evaluation) -> Cost:
-    return Cost(result.cost, result.method, result.stderr)
+def show_comparison(found: Comparison, first: Mapping[str, Cost] = {}) -> None:
+    """Print the rules beside the optimum or a bracket on it, after any `first` rows."""
+    for caveat in found.caveats:
+        output.say(caveat)
+    costs = dict(found.costs)
+    if "optimal" in costs:
+        label = found.oracles[0] if len(found.oracles) == 1 else "optimal"
+        show_costs(found.bounds, {**first, label: costs.pop("optimal"), **costs})
+    else:
+        means = {name: Mean(cost.value, cost.stderr) for name, cost in costs.items()}
+        _show_bracket(found.bounds, means, found.savings, "saving over process-all")
 
 
-def show_beside_baselines(name: str, result: Evaluation, case: Case) -> None:
+def show_beside_baselines(name: str, result: Evaluation, problem: Problem) -> None:
     """Print an agent beside the oracles and the heuristics, and then its mistakes."""
-    oracle = case.oracle()
-    others = case.costs(oracle)
-    costs = {name: _cost(result), oracle.name: others.pop("optimal")}
-    for rounded in case.approximations():
-        costs[rounded.name] = _cost(evaluate(rounded, case.instance, oracle=oracle))
-    others["random"] = _cost(evaluate(case.rules["random"], case.instance, oracle=oracle))
-    rows = sorted(others.items(), key=lambda row: row[0] == _BOUND)
-    show_costs(oracle.bounds, costs | dict(rows))
+    found = problem.model.compare(problem.splits[0], None, silent, full=True)
+    show_comparison(found, {name: Cost(result.cost, result.method, result.stderr)})
     _show_mistakes(name, result)
 
 
@@ -79,7 +83,7 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
 
 
 def _show_bracket(
-    bounds: tuple[float, float], costs: dict[str, Mean], savings: dict[str, Mean], title: str
+    bounds: tuple[float, float], costs: dict[str, Mean], savings: Mapping[str, Mean], title: str
 ) -> None:
     """Print each cost with a saving, and with its score if there is a bound."""
     (lower, upper), never = bounds, costs[NEVER_TESTING].value
@@ -96,13 +100,6 @@ def _show_bracket(
     if not math.isnan(lower):
         least, most = outwards(lower, upper, form)
         output.say(f"The optimum is at least {least} (proven) and at most {most} (sampled).")
-
-
-def show_rules(standing: Standing) -> None:
-    """Print the bracket of a workload that is not solved, and the costs of its rules."""
-    for caveat in standing.caveats():
-        output.say(caveat)
-    _show_bracket(standing.bounds, standing.costs, standing.savings, "saving over process-all")
 
 
 def show_unsolved(name: str, result: Unscored) -> None:

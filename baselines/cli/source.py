@@ -11,13 +11,14 @@ import typer
 
 from baselines.cli.output import note
 from baselines.cli.workload_flags import changed_arrivals, scaled_groups, timed_tests
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from baselines.models import problem_of
-from schedtest_gym import InputError, Instance, Workload, save_workload
+from schedtest_gym import InputError, Instance, Workload
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.storage import check_writable
 from schedtest_gym.catalogue.names import find_family, find_task, resolve_any
-from schedtest_gym.paper.files import save_instance
+from schedtest_gym.core.documents import write_document
+from schedtest_gym.models import model_of, noun_of
 from schedtest_gym.records import TABLE_SUFFIXES, read_records
 from schedtest_gym.records.labels import label
 
@@ -160,9 +161,8 @@ class Source:
             )
         found = found.replace(**changes) if changes else found
         if self.save_instance:
-            save: Any = save_workload if isinstance(found, Workload) else save_instance
-            save(found, self.save_instance)
-            note(f"Saved the {type(found).__name__.lower()} as {self.save_instance}.")
+            write_document(model_of(found).to_dict(found), self.save_instance)
+            note(f"Saved the {noun_of(found)} as {self.save_instance}.")
         return found
 
     def _arrival_group(self, workload: Workload) -> str | None:
@@ -176,8 +176,8 @@ class Source:
         """As `load`, with a task's observation and sets. SOURCE may also name a family."""
         if not find_family(self.source):
             problem, task = problem_of(self.load()), find_task(self.source)
-            is_converted = task and task.observation not in problem.model.observations
-            problem = problem.seen_as(task.observation if task and not is_converted else None)
+            if task and problem.can_show(task.observation):  # the flags may have changed its model
+                problem = problem.seen_as(task.observation)
             return problem.with_bracket(self.bracket)
         if self.has_flags:
             raise InputError(
@@ -201,6 +201,10 @@ class Source:
                 f"{self.source} is not a table of job records ({', '.join(TABLE_SUFFIXES)}), "
                 f"so leave out {_flags(given)}."
             )
+        if not isinstance(instance, Instance | Workload):
+            if given := self._given("jobs", "test_time", "test_counts_as_work", *_ARRIVING):
+                raise InputError(f"This is a {noun_of(instance)}, so leave out {_flags(given)}.")
+            return instance, {}
         if isinstance(instance, Instance):
             changes = self._given("jobs", "test_time", "test_counts_as_work")
             return instance.replace(**changes) if changes else instance, {}

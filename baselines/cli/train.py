@@ -14,7 +14,7 @@ from baselines.cli.evaluate import Subject, show_evaluation
 from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
-from baselines.core.model import Problem
+from baselines.core.interface import Problem
 from schedtest_gym import InputError
 
 if TYPE_CHECKING:
@@ -81,7 +81,8 @@ def train(
                 raise InputError("The run folder must start empty. Put --tensorboard outside it.")
             folder.start(f"{Path(source.name).stem}-{algo}", source.name)
             problem = source.load_problem().seen_as(observation)
-            usual = {"reward": problem.model.usual_reward, "observation": problem.layout().kind}
+            problem.make_env()  # refuses an observation that it lacks, before any work
+            usual = {"reward": problem.model.usual_reward, "observation": problem.observation}
             given = usual | given
             work = partial(agents.train, problem, **vars(settings := Settings(**given)))
             _announce(settings, source.name)
@@ -111,9 +112,9 @@ def _announce(settings: Settings, name: str) -> None:
 
 def _carried_out(work: Any, problem: Problem, termination: Termination) -> "Training":
     try:
-        if not problem.is_family and not (case := problem.case(problem.definition)).why_unscored():
+        if not problem.is_family and not problem.model.facts().why_unscored:
             with output.progress_bar("Solving") as progress:
-                case.best_known(termination.before(progress))
+                problem.model.oracle(termination.before(progress), or_best_known=True)
         with output.progress_bar("Training") as progress:
             return work(progress=termination.before(progress))
     except agents.TrainingInterrupted as interruption:

@@ -21,6 +21,7 @@ from baselines.workload.model import WorkloadCase
 from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
 from schedtest_gym import InputError, Instance, Workload
 from schedtest_gym.base.storage import check_writable, write_bytes
+from schedtest_gym.catalogue.names import resolve
 
 FORMAT_VERSION = 1
 
@@ -41,10 +42,9 @@ def value(
     check_writable(plot)
     found = source.load()
     if isinstance(found, Workload):
-        case = WorkloadCase(found)
-        _of_workload(case.with_bracket() if source.bracket else case, plot, as_json)
+        _of_workload(WorkloadCase(found).with_bracket(source.bracket), plot, as_json)
     else:
-        _of_instance(found, plot, as_json)
+        _of_instance(resolve(found), plot, as_json)
 
 
 def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:

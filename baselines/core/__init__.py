@@ -1,1 +1,1 @@
-"""What every model shares: `Policy`, a model's interface, and policy evaluation."""
+"""What every model shares: its interface, `Policy`, and the judge's options and results."""

@@ -1,12 +1,14 @@
 """The mean of a sample, with a standard error that holds for few and for skewed values."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.base.numerals import digits
 from schedtest_gym.base.types import Floats, Ints
 
 ERRORS_IN_INTERVAL = 2
@@ -63,6 +65,47 @@ class Mean(NamedTuple):
     def negated(self) -> "Mean":
         """The same size with the other sign."""
         return Mean(0.0 - self.value, self.stderr)
+
+
+class Missed(NamedTuple):
+    """What some episodes may have left out."""
+
+    unseen: float = 0.0
+    """The chance of the scenarios that never came up."""
+    by_scenarios: float = 0.0
+    """About the most that those could add to an expected cost."""
+    by_jobs: float = 0.0
+    """The same for jobs that are both rare and costly."""
+
+    @classmethod
+    def pool(cls, parts: Sequence["Missed"]) -> "Missed":
+        """The mean over instances."""
+        return cls(*map(fmean, zip(*parts, strict=True)))
+
+    def allowed_for(self, mean: Mean) -> Mean:
+        """The mean, with an error so wide that its interval holds all that was missed."""
+        return mean.plus(Mean(0.0, (self.by_scenarios + self.by_jobs) / ERRORS_IN_INTERVAL))
+
+    def in_words(self) -> str:
+        """A warning for the reader, or nothing."""
+        causes = []
+        if self.unseen:
+            share = digits(100 * self.unseen, 2)
+            causes.append(f"Scenarios with {share}% of the chance were not seen in any episode.")
+        if self.by_jobs:
+            causes.append("Some long or heavy jobs come too rarely for these episodes to show.")
+        if not causes:
+            return ""
+        return (
+            f"{' '.join(causes)} That could change a cost by up to about "
+            f"{digits(self.by_scenarios + self.by_jobs, 2)}, and the standard errors are widened "
+            "to allow for it. More episodes would narrow them."
+        )
+
+    def warn(self, stacklevel: int) -> None:
+        """Give that warning, if there is one. `stacklevel` counts from the caller."""
+        if words := self.in_words():
+            warnings.warn(words, stacklevel=stacklevel + 1)
 
 
 def satterthwaite(variances: Floats, counts: Ints) -> Any:

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from baselines.core.options import Options
 from schedtest_gym import InputError
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.names import InstanceSource, resolve_any
@@ -30,8 +31,6 @@ class Policy(ABC):
 
     __test__ = False  # some policies' names start with "Test", and pytest must not collect them
     _resolve: Callable[[InstanceSource], AnyInstance] = staticmethod(resolve_any)
-    _measure_cost: ClassVar[Callable[["Policy"], float]]
-    """Set by the judge."""
 
     def __init__(self, instance: InstanceSource) -> None:
         self.instance: AnyInstance = self._resolve(instance)
@@ -94,11 +93,18 @@ class Policy(ABC):
 
     def expected_cost(self) -> float:
         """The cost J. Where this is an estimate, `evaluate` gives its error."""
-        return Policy._measure_cost(self) if self.overridden() else self._own_cost()
+        return self._judged_cost() if self.overridden() else self._own_cost()
 
     def _own_cost(self) -> float:
         """The cost, by a way that may hold only for this class as it is written."""
-        return Policy._measure_cost(self)
+        return self._judged_cost()
+
+    def _judged_cost(self) -> float:
+        from baselines.evaluation.judge import evaluate_with  # which needs every model's policies
+
+        result = evaluate_with(Options(all_rules=False), self, self.instance)
+        result.missed.warn(stacklevel=2)
+        return result.cost
 
 
 class StochasticPolicy(Policy):

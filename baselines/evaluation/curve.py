@@ -3,17 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+from baselines.adapters.wrapped_env.layers import is_env
+from baselines.core.options import Options
+from baselines.core.result import Evaluation
 from baselines.evaluation.judge import evaluate_with
-from baselines.evaluation.options import Options
-from baselines.evaluation.playing import most_jobs
-from baselines.evaluation.result import Evaluation
-from baselines.evaluation.wrapped_env.layers import is_env
 from baselines.models import problem_of
 
-_QUICK = Options(
-    max_states=20_000, usual_episodes=256, row_jobs=2_000, own_env=True, all_rules=False
-)
-_SAMPLED_JOBS = 20_000
+_QUICK = Options(max_states=20_000, row_jobs=2_000, own_env=True, all_rules=False)
+_QUICK = replace(_QUICK, usual_episodes=256, usual_jobs=20_000)
 _INSTANCES = 16
 
 
@@ -24,17 +21,12 @@ class Curve:
     """
 
     def __init__(self, problem: Any, observation: str | None = None) -> None:
-        self._source, self._options = problem, _QUICK
-        if not is_env(problem):
-            self._source = posed = problem_of(problem).seen_as(observation)
-            if not posed.is_family:
-                episodes = max(_SAMPLED_JOBS // most_jobs(posed.instances("train")), 8)
-                self._options = replace(_QUICK, usual_episodes=episodes)
+        self._source = problem if is_env(problem) else problem_of(problem).seen_as(observation)
         self.points: list[dict[str, Any]] = []
 
     def measure(self, steps: int, policy: Any) -> Evaluation:
         """Add the point for an agent that has had `steps` of training."""
-        result = evaluate_with(self._options, policy, self._source, "train", limit=_INSTANCES)
+        result = evaluate_with(_QUICK, policy, self._source, "train", limit=_INSTANCES)
         figures = result.to_dict()
         keys = ["regret", "stderr", "score"]
         if "savings" in figures:

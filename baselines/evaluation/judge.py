@@ -4,19 +4,12 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+from baselines.adapters.wrapped_env.workers import problem_inside
 from baselines.base.progress import Progress, silent
-from baselines.core.model import Problem
-from baselines.core.policy import Policy
-from baselines.core.regret import MAX_STATES
-from baselines.core.sampling import SEED, first_episode_seed
-from baselines.core.values import Values
-from baselines.evaluation import methods
-from baselines.evaluation.adapters.players import in_own_env, player_for
-from baselines.evaluation.options import Options
-from baselines.evaluation.result import Evaluation, caveats_of
-from baselines.models import ProblemSource, case_of, problem_of
+from baselines.core.options import MAX_STATES, SEED, Options, first_episode_seed
+from baselines.core.result import Evaluation, caveats_of
+from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
-from schedtest_gym.base import checks
 from schedtest_gym.catalogue.names import FamilySource, resolve_family
 from schedtest_gym.core.batches import AnyLayout
 
@@ -29,7 +22,7 @@ def evaluate(
     *,
     deterministic: bool = True,
     observation: str | AnyLayout | None = None,
-    oracle: Values | None = None,
+    oracle: Any = None,
     method: str = "auto",
     max_states: int = MAX_STATES,
     episodes: int | None = None,
@@ -103,31 +96,15 @@ def evaluate_with(
     limit: int | None = None,
 ) -> Evaluation:
     """What `evaluate` and `evaluate_family` share."""
-    options = replace(options, seed=first_episode_seed(options.seed))
+    seed = first_episode_seed(options.seed)
+    options = replace(options, seed=seed, observation=observation, limit=limit)
     if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
         if observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
-        player = in_own_env(agent, source, options.deterministic)
-        return methods.by_playing(player, None, case_of, options)
+        source, options = problem_inside(source), replace(options, env=source)
     problem = problem_of(source)
-    instances = problem.instances(split or problem.splits[0])
-    instances = instances if limit is None else instances[: checks.whole("limit", limit)]
-    player = player_for(
-        agent,
-        instances,
-        _layout(problem, observation),
-        deterministic=options.deterministic,
-        is_asked=observation is not None,
-        is_family=problem.is_family,
-        own_env=options.own_env,
-    )
-    if problem.is_family:
-        return methods.on_set(player, problem, instances, options)
-    return methods.on_case(player, problem.case(instances[0]), options)
-
-
-def _layout(problem: Problem, observation: Any) -> AnyLayout:
-    return observation if hasattr(observation, "width") else problem.seen_as(observation).layout()
+    problem = replace(problem, splits=(split,)) if split else problem
+    return problem.model.evaluate(agent, problem, options)
 
 
 def judge(
@@ -137,12 +114,3 @@ def judge(
     problem = problem_of(source).seen_as(options.pop("observation", None))
     usual = _FOR_EACH_OF_MANY if problem.is_family else {}
     return evaluate_with(Options(own_env=True, **usual | options), agent, problem, split)
-
-
-def _measure_cost(policy: Policy) -> float:
-    result = evaluate_with(Options(all_rules=False), policy, policy.instance)
-    result.missed.warn(stacklevel=2)
-    return result.cost
-
-
-Policy._measure_cost = _measure_cost

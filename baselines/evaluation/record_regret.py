@@ -3,7 +3,7 @@
 import math
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from operator import methodcaller
@@ -13,17 +13,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from baselines.evaluation.episode_scores import EpisodeScorer, evaluate_log, merged, scorer_of
-from baselines.evaluation.result import Evaluation
-from baselines.evaluation.wrapped_env.layers import is_env, layers_of
-from baselines.evaluation.wrapped_env.sb3_normalisers import sync_normalisers_past
-from baselines.evaluation.wrapped_env.workers import Workers, has_workers
+from baselines.adapters.wrapped_env.layers import is_env
+from baselines.adapters.wrapped_env.sb3_normalisers import sync_normalisers_past
+from baselines.adapters.wrapped_env.workers import has_workers, holders_in, visit
+from baselines.core.result import Evaluation
+from baselines.models import model_for
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
-from schedtest_gym.core.episode_log import EpisodeLog
-from schedtest_gym.envs.common import CommonEnv
-
-_KEYS = EpisodeScorer.keys
+from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog, WatchedEnv, merged
 
 
 class RecordRegret:
@@ -52,7 +49,7 @@ class RecordRegret:
         wrapper.__init__(env)
         self._mark, self._final_log = uuid.uuid4().int, None
         self._asks_bracket = checks.flag("bracket", bracket)
-        causes = _visit(self._holders, partial(_start_scoring, self._mark, bracket))
+        causes = visit(self._holders, partial(_start_scoring, self._mark, bracket))
         if not causes:
             raise _not_ours(env)
         if cause := causes[0]:
@@ -67,38 +64,37 @@ class RecordRegret:
 
         Each sub-environment counts the same, so short episodes are not favoured.
         """
-        return evaluate_log(self.episode_log, self._asks_bracket)
+        log = self.episode_log
+        return model_for(log.instances[0], self._asks_bracket).evaluate_log(log)
 
     @staticmethod
     def pool(parts: Iterable[Any], *, bracket: bool = False) -> Evaluation:
         """One result for several of these wrappers, or for the `episode_log` of each."""
         parts = list(parts)
         bracket = bracket or any(getattr(part, "_asks_bracket", False) for part in parts)
-        logs = [getattr(part, "episode_log", part) for part in parts]
+        logs: list[Any] = [getattr(part, "episode_log", part) for part in parts]
         if not logs or not all(isinstance(log, EpisodeLog) for log in logs):
             raise InputError(
                 "Give a list of RecordRegret wrappers, or the episode_log of each. A worker's log "
                 "may be found only if RecordRegret is its outermost wrapper."
             )
-        return evaluate_log(merged(logs), bracket)
+        log = merged(logs)
+        return model_for(log.instances[0], bracket).evaluate_log(log)
 
     @property
     def episode_log(self) -> EpisodeLog:
         """The episodes so far, in a form that can be sent to another process and pooled."""
         if self._final_log is not None:
             return self._final_log
-        return merged(_visit(self._holders, methodcaller("episodes_since", self._mark)))
+        return merged(visit(self._holders, methodcaller("episodes_since", self._mark)))
 
     @cached_property
     def _holders(self) -> list[Any]:
-        """The layers inside it that are our environments, or that have workers."""
-        return [
-            each for each in layers_of(self) if isinstance(each, CommonEnv) or has_workers(each)
-        ]
+        return holders_in(self)
 
     def _after_reset(self, first: Any) -> Any:
         """Make the figures this wrapper's, though the environment may have others around it."""
-        _visit(self._holders, methodcaller("score_as", self._mark))
+        visit(self._holders, methodcaller("score_as", self._mark))
         return first
 
     def close(self, **options: Any) -> None:
@@ -147,13 +143,13 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
         if isinstance(info, list):  # as DictInfoToList gives it
             for row in np.flatnonzero(np.asarray(terminated | truncated)):
                 last = info[row].get("final_info", info[row])
-                info[row].update({key: last[key] for key in _KEYS if key in last})
+                info[row].update({key: last[key] for key in SCORE_KEYS if key in last})
                 _mark_if_cut(info[row])
         elif isinstance(terminated, np.ndarray):
             ended, last = terminated | truncated, info.get("final_info", info)
-            figures = np.array([last.get(key, np.zeros(self.num_envs)) for key in _KEYS])
+            figures = np.array([last.get(key, np.zeros(self.num_envs)) for key in SCORE_KEYS])
             figures[:, ended & ~figures.any(axis=0)] = math.nan
-            for key, values in zip(_KEYS, figures, strict=True):
+            for key, values in zip(SCORE_KEYS, figures, strict=True):
                 info[key], info[f"_{key}"] = values, ended | info.get(f"_{key}", False)
         return observations, rewards, terminated, truncated, info
 
@@ -195,23 +191,10 @@ def _not_ours(env: Any) -> InputError:
 
 def _mark_if_cut(info: dict[str, Any]) -> None:
     """A finished episode's regret and score are never both 0, so that marks one that was cut."""
-    if not any(info.get(key, 0) for key in _KEYS):
-        is_uniform = isinstance(info.get(_KEYS[0]), np.ndarray)
-        info.update({key: np.array(math.nan) if is_uniform else math.nan for key in _KEYS})
+    if not any(info.get(key, 0) for key in SCORE_KEYS):
+        is_uniform = isinstance(info.get(SCORE_KEYS[0]), np.ndarray)
+        info.update({key: np.array(math.nan) if is_uniform else math.nan for key in SCORE_KEYS})
 
 
-def _start_scoring(mark: int, bracket: bool, env: CommonEnv) -> str | None:
-    scorer = scorer_of(env.simulator.instances, bracket)
-    env.score_episodes(scorer, mark)
-    return scorer.why_unscored
-
-
-def _visit(holders: list[Any], visitor: Callable[[CommonEnv], Any]) -> list[Any]:
-    """The visitor's answer for each of our environments in these layers, in whichever process."""
-    answers = []
-    for layer in holders:
-        if isinstance(layer, CommonEnv):
-            answers.append(visitor(layer))
-        elif (workers := Workers.if_ready(layer)).run_ours():
-            answers += workers.visit(visitor)
-    return answers
+def _start_scoring(mark: int, bracket: bool, env: WatchedEnv) -> str | None:
+    return model_for(env.problems[0], bracket).score_steps(env, mark)

@@ -1,7 +1,7 @@
 """The FPTAS: the fully polynomial-time approximation scheme (Theorem 4)."""
 
 from baselines.base.progress import Progress, silent
-from baselines.core.regret import measure
+from baselines.episodic.regret import measure
 from baselines.paper.ld_dp import Oracle
 from baselines.paper.solution import DEFAULT_MEMORY, MAX_BUDGET
 from schedtest_gym import InputError, TooLargeError

@@ -1,4 +1,4 @@
-"""An `Instance` as a case."""
+"""An `Instance` as a case, and its model."""
 
 import math
 from collections.abc import Sequence
@@ -6,14 +6,15 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv
 
+from baselines.adapters.replay import replay
 from baselines.base.progress import Progress, silent
-from baselines.core.model import Case, Cost, Facts
+from baselines.core.interface import Cost, Facts
 from baselines.core.policy import RandomPolicy
-from baselines.core.regret import measure
-from baselines.core.rollouts import replay
-from baselines.core.values import KINDS, Regrets
+from baselines.episodic.case import Case
+from baselines.episodic.model import EpisodicModel
+from baselines.episodic.regret import measure
+from baselines.episodic.values import Regrets
 from baselines.paper import theory
 from baselines.paper.episode_regrets import RegretTables
 from baselines.paper.fptas import FPTAS
@@ -21,12 +22,10 @@ from baselines.paper.heuristics import PaperMyopic, PaperProcessAll, TestAllFirs
 from baselines.paper.ld_dp import LDDP, Oracle
 from baselines.paper.solution import quickest
 from baselines.paper.theory import guaranteed_tests
-from schedtest_gym import Action, Family, Instance, TooLargeError
+from schedtest_gym import Action, Instance, TooLargeError
 from schedtest_gym.base.checks import ROUNDING
-from schedtest_gym.core.batches import AnyLayout, Episodes
-from schedtest_gym.envs.vector import SchedTestFamilyVectorEnv
+from schedtest_gym.core.batches import Episodes
 from schedtest_gym.paper import terms
-from schedtest_gym.paper.observations import OBSERVATIONS, Layout
 
 _POINTS = 600
 _TABLE_BYTES = 2**29
@@ -39,8 +38,6 @@ class PaperCase(Case):
 
     instance: Instance
     has_bracket = False
-    usual_reward = "advantage"
-    observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestAllProcessLow
     rules = MappingProxyType(
         {
             "myopic": PaperMyopic,
@@ -50,6 +47,13 @@ class PaperCase(Case):
             "random": RandomPolicy,
         }
     )
+
+    @classmethod
+    def typical(cls, instances: Sequence[Instance]) -> Instance:
+        """The instance with the median share of sure tests, among those that have any."""
+        testing = list(filter(guaranteed_tests, instances))
+        testing.sort(key=lambda instance: guaranteed_tests(instance) / instance.jobs)
+        return testing[len(testing) // 2] if testing else instances[0]
 
     def solve(self, epsilon: float | None, progress: Progress = silent) -> Oracle:
         if epsilon is None:
@@ -101,13 +105,12 @@ class PaperCase(Case):
         thresholds = oracle.thresholds[1:].tolist() if self.instance.testing_can_pay else []
         return {"thresholds": thresholds, "decisions": _decisions(episodes, oracle)}
 
-    def bare_env(
-        self, instances: Sequence[Instance], layout: AnyLayout, size: int, **options: Any
-    ) -> VectorEnv:
-        if isinstance(layout, Layout) and layout.described:
-            family = Family.of_sets({"train": instances}, layout.slots)
-            return SchedTestFamilyVectorEnv(size, family, observation=layout.kind, **options)
-        return super().bare_env(instances, layout, size, **options)
+
+class PaperModel(EpisodicModel):
+    """One instance of the paper's model, or a family of them."""
+
+    case_class, rules, always_testing = PaperCase, PaperCase.rules, TestAllProcessLow
+    usual_reward = "advantage"
 
 
 def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.core import values
+from baselines.episodic import values
 from baselines.paper import theory
 from baselines.paper.recursion import Recursion, Savings
 from schedtest_gym import Action, Instance, State, TooLargeError

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from baselines.base.numerals import cost_form, digits, with_error
-from baselines.core.bracket import NEVER_TESTING
+from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean
-from baselines.evaluation.result import Bracketed, Unscored, why_no_score
+from baselines.core.result import Bracketed, Unscored, why_no_score
 from baselines.explanation import Explanation
 
 MOST_GROUPS = 20

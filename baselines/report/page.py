@@ -13,7 +13,7 @@ from baselines.base.numerals import cost_form, digits
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
-from baselines.evaluation.plot_data import MOST_ACTIVITIES
+from baselines.core.interface import MOST_ACTIVITIES
 from baselines.explanation import Explanation
 from baselines.report import explanation_figures, explanation_words, figures, tables
 from baselines.report.overview import overview

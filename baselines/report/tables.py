@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 from baselines.benchmark.execution import cause_of
-from baselines.models import MISTAKES
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary, is_over_budget
 
@@ -14,9 +13,10 @@ FORMAT_VERSION = 1
 _RUN = ("task", "track", "agent", "seed", "score", "score_stderr")
 _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "oracle")
 # A column never changes its place.
+_MISTAKES = ("tested_too_long", "stopped_too_early", "wrong_order")
 _LAST = ("seconds", "error", "format_version", "wrong_test", "steps_taken", "over_budget")
 _BOUNDS = ("lower_bound", "upper_bound")
-_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *MISTAKES[:3], *_LAST, *_BOUNDS)
+_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *_MISTAKES, *_LAST, *_BOUNDS)
 
 
 def as_csv(summary: Summary) -> str:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from baselines.core.regret import MAX_STATES, default_episodes
-from baselines.core.sampling import LEAST_IN_SCENARIO
+from baselines.core.options import MAX_STATES
+from baselines.episodic.regret import default_episodes
+from baselines.episodic.sampling import LEAST_IN_SCENARIO
 from baselines.workload.heuristic_kernels import INDEX, MYOPIC, PRICES
 from baselines.workload.sweep.ranks import count_ranks
 from schedtest_gym import Workload

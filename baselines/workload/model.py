@@ -1,20 +1,21 @@
-"""A `Workload` as a case."""
+"""A `Workload` as a case, and its model."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import VectorEnv
 
 from baselines.base.progress import Progress, silent
-from baselines.core.bracket import Bracket, left_out_in_words
-from baselines.core.estimates import Estimator
-from baselines.core.model import Case, Cost, Facts
+from baselines.core.interface import Cost, Facts
 from baselines.core.policy import Policy, RandomPolicy
-from baselines.core.regret import measure
-from baselines.core.values import Regrets
+from baselines.episodic.bracket import Bracket, left_out_in_words
+from baselines.episodic.case import Case
+from baselines.episodic.estimates import Estimator
+from baselines.episodic.model import EpisodicModel
+from baselines.episodic.regret import measure
+from baselines.episodic.values import Regrets
 from baselines.workload import effort
 from baselines.workload.generalist import Generalist
 from baselines.workload.heuristics import (
@@ -31,12 +32,9 @@ from baselines.workload.prices.effort import why_unbounded
 from baselines.workload.prices.policy import Lagrangian, PriceEstimator
 from baselines.workload.sweep import ranks
 from baselines.workload.sweep.ranks import why_unsolved_by_scenario
-from baselines.workload.sweep.solution import KINDS, Sweep
+from baselines.workload.sweep.solution import Sweep
 from schedtest_gym import InputError, Workload, WorkloadFamily
 from schedtest_gym.base.jit import compile_aside
-from schedtest_gym.core.batches import AnyLayout
-from schedtest_gym.envs.workload import SchedTestWorkloadFamilyVectorEnv
-from schedtest_gym.workload.observations import OBSERVATIONS, OptionsLayout
 from schedtest_gym.workload.options import rows
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
@@ -48,9 +46,7 @@ class WorkloadCase(Case):
 
     instance: Workload
     has_bracket = True
-    usual_reward = "marginal"  # the advantage reward can mislead here
-    observations, mistakes, always_testing = OBSERVATIONS, KINDS, TestEverything
-    rules = MappingProxyType(
+    rules: ClassVar[Mapping[str, type[Policy]]] = MappingProxyType(
         {
             "lagrangian": Lagrangian,
             "generalist": Generalist,
@@ -106,14 +102,6 @@ class WorkloadCase(Case):
     def regrets_on(cls, oracles: Sequence[Sweep]) -> Regrets:
         return oracles[0].regrets() if len(oracles) == 1 else super().regrets_on(oracles)
 
-    def bare_env(
-        self, instances: Sequence[Workload], layout: AnyLayout, size: int, **choices: Any
-    ) -> VectorEnv:
-        if layout.kind != OptionsLayout.kind:
-            return super().bare_env(instances, layout, size, **choices)
-        family = WorkloadFamily.of_sets({"train": instances[:1]}, layout.actions)
-        return SchedTestWorkloadFamilyVectorEnv(size, family, **choices)
-
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         workload, rules = self.instance, self.usable_rules()
         costs = {  # these come first, since the generalist may still be compiling
@@ -153,6 +141,17 @@ class WorkloadCase(Case):
             remarks.append(left_out_in_words(left_out))
         heading = f"{', '.join(words[:-3])}\n{', '.join(words[-3:])}"
         return Facts(figures, heading, "\n".join(remarks))
+
+
+class WorkloadModel(EpisodicModel):
+    """One workload, or a family of them. The advantage reward can mislead here."""
+
+    case_class, rules, always_testing = WorkloadCase, WorkloadCase.rules, TestEverything
+
+    def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
+        super().__init__(definition, asks_bracket)
+        if isinstance(definition, WorkloadFamily):  # some of its workloads have no scenarios
+            self.rules = {x: y for x, y in self.rules.items() if not issubclass(y, ByScenario)}
 
 
 def _slow_plays(

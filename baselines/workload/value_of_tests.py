@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
-from baselines.core.bracket import ERRORS, NEVER_TESTING, Bracket
-from baselines.core.means import Mean
-from baselines.core.rare_events import Missed
-from baselines.core.sampling import choose_seeds, first_episode_seed
+from baselines.core.interface import NEVER_TESTING
+from baselines.core.means import Mean, Missed
+from baselines.core.options import first_episode_seed
+from baselines.episodic.bracket import ERRORS, Bracket
+from baselines.episodic.sampling import choose_seeds
 from baselines.workload.model import WorkloadCase
 from schedtest_gym import InputError, TooLargeError, Workload
 from schedtest_gym.base.types import Floats

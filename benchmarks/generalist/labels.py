@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines import Generalist, Lagrangian, Policy, Sweep
 from baselines.core.policy import draw
-from baselines.core.rollouts import play
+from baselines.episodic.rollouts import play
 from baselines.workload.generalist import Weights
 from baselines.workload.prices.tables import priced
 from schedtest_gym import OPTION_COLUMNS, Workload, random_workload

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from baselines import ProcessAll, Sweep
-from baselines.core.regret import measure
+from baselines.episodic.regret import measure
 from baselines.workload import generalist
 from baselines.workload.generalist import Weights
 from baselines.workload.prices.policy import PriceEstimator

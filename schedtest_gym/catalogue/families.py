@@ -6,12 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.core.batches import AnyLayout
+from schedtest_gym.models import model_of
+from schedtest_gym.paper.files import FORMAT_VERSION
+from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import MAX_RESULTS, Instance
 
 SPLITS = ("train", "test", "ood")
@@ -23,6 +27,7 @@ Generator = Callable[[np.random.Generator], Instance]
 class AnyFamily(ABC):
     """Problems drawn by a seeded generator. Each set is drawn once, when it is first needed."""
 
+    env_id: ClassVar[str]
     generator: Callable[[np.random.Generator], Any]
     ood_generator: Callable[[np.random.Generator], Any] | None
     sizes: tuple[int, int, int]
@@ -67,6 +72,19 @@ class AnyFamily(ABC):
             self._drawn[split] = tuple(drawn)
         return self._drawn[split]
 
+    def to_dict(self) -> dict[str, Any]:
+        """All its sets as plain data, which `family_from_dict` reads."""
+        sets = {x: [model_of(y).to_dict(y) for y in self.instances(x)] for x in self.splits}
+        return self._heading() | {"sets": sets}
+
+    @abstractmethod
+    def _heading(self) -> dict[str, int]:
+        """The version of its file, and what fixes the size of its observation."""
+
+    @abstractmethod
+    def layout(self, observation: str | None = None) -> AnyLayout:
+        """What its environment shows."""
+
     @abstractmethod
     def _checked(self, instance: Any) -> Any:
         """What the family keeps of a generator's answer, or an `InputError`."""
@@ -84,6 +102,7 @@ class Family(AnyFamily):
         seed: Fixes all three sets.
     """
 
+    env_id = "SchedTestFamily-v0"
     generator: Generator
     max_results: int
     ood_generator: Generator | None = None
@@ -99,6 +118,13 @@ class Family(AnyFamily):
     def of_sets(cls, sets: Mapping[str, Sequence[Instance]], max_results: int) -> "Family":
         """A family whose sets are given by name, instead of drawn."""
         return cls._of_sets(sets, max_results)
+
+    def _heading(self) -> dict[str, int]:
+        return {"format_version": FORMAT_VERSION, "max_results": self.max_results}
+
+    def layout(self, observation: str | None = None) -> Layout:
+        """What its environment shows."""
+        return Layout("summary" if observation is None else observation, self.max_results, True)
 
     def _checked(self, instance: Instance) -> Instance:
         if not isinstance(instance, Instance):

@@ -14,7 +14,7 @@ from schedtest_gym.catalogue.tasks import Task
 from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.core.documents import read_document
-from schedtest_gym.models import from_dict
+from schedtest_gym.models import MODELS, from_dict, model_of, noun_of
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.observations import layout_of
@@ -51,9 +51,9 @@ def observation_of(source: object, asked: str | None = None, usual: str = "summa
     return task.observation if task else usual
 
 
-def resolve_any(source: InstanceSource, encoding: str | None = None) -> Instance | Workload:
-    """The instance or the workload for a preset, a task, a file's path, or a dict of its keys."""
-    if isinstance(source, Instance | Workload):
+def resolve_any(source: InstanceSource, encoding: str | None = None) -> Any:
+    """The problem, of any model, for a preset, a task, a file's path, or a dict of its keys."""
+    if isinstance(source, tuple(MODELS)):
         return source
     task = find_task(source)
     if find_family(source):
@@ -84,10 +84,11 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Instance
 
 def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
     """As `resolve_any`, where only an instance of the paper's model will do."""
-    if isinstance(found := resolve_any(source, encoding), Workload):
+    if not isinstance(found := resolve_any(source, encoding), Instance):
+        noun = noun_of(found)
         raise InputError(
-            "This is a workload, and an instance of the paper's model is needed here. For a "
-            "workload, use SchedTestWorkload-v0, best_oracle, solve, train or evaluate."
+            f"This is a {noun}, and an instance of the paper's model is needed here. For a "
+            f"{noun}, use {model_of(found).env_id}, best_oracle, solve, train or evaluate."
         )
     return found
 
@@ -99,6 +100,8 @@ def resolve_workload(source: InstanceSource) -> Workload:
             "This is an instance of the paper's model, and a workload is needed here. Convert it "
             "with Workload.of(instance)."
         )
+    if not isinstance(found, Workload):
+        raise InputError(f"This is a {noun_of(found)}, and a workload is needed here.")
     return found
 
 
@@ -111,6 +114,14 @@ def resolve_family(family: FamilySource) -> AnyFamily:
             f"{task.name} is one instance, not a family. Use evaluate or SchedTest-v0."
         )
     raise unknown_name("family", family, ALL_FAMILIES)
+
+
+def family_from_dict(data: Mapping[str, Any], source: object) -> AnyFamily:
+    """The inverse of a family's `to_dict`. Errors name `source`."""
+    sets = {split: [from_dict(x, source) for x in each] for split, each in data["sets"].items()}
+    if "max_actions" in data:
+        return WorkloadFamily.of_sets(sets, data["max_actions"])
+    return Family.of_sets(sets, data["max_results"])
 
 
 def instance_setting(
@@ -128,7 +139,7 @@ def family_setting(
     family, kind = resolve_family(source), observation_of(source, observation)
     if not isinstance(family, Family):
         raise InputError("This is a family of workloads. Use SchedTestWorkloadFamily-v0.")
-    return family.instances(split), Layout(kind, family.max_results, described=True)
+    return family.instances(split), family.layout(kind)
 
 
 def workload_setting(
@@ -138,7 +149,9 @@ def workload_setting(
     workload = resolve_any(source)
     if isinstance(workload, Instance):
         source = workload = Workload.of(workload)
-    return [workload], layout_of(workload, observation_of(source, observation, "counts"))
+    return [workload], layout_of(
+        resolve_workload(workload), observation_of(source, observation, "counts")
+    )
 
 
 def workload_family_setting(

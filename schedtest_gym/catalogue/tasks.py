@@ -6,7 +6,8 @@ from types import MappingProxyType
 
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.presets import PRESETS
-from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
+from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES
+from schedtest_gym.models import MODELS, model_of
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.problem import Workload
 
@@ -37,13 +38,13 @@ class Task:
     story: str = field(default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if isinstance(self.problem, Workload) and self.observation == "summary":
-            vars(self)["observation"] = "counts"
-        family = (
-            WORKLOAD_FAMILIES.get(self.problem) if isinstance(self.problem, str) else self.problem
-        )
-        if isinstance(family, WorkloadFamily) and self.observation == "summary":
-            vars(self)["observation"] = "options"
+        problem = self.problem
+        if isinstance(problem, str):
+            problem = WORKLOAD_FAMILIES.get(problem, problem)
+        if self.observation == "summary" and isinstance(problem, AnyFamily):
+            vars(self)["observation"] = problem.layout().kind
+        elif self.observation == "summary" and isinstance(problem, tuple(MODELS)):
+            vars(self)["observation"] = model_of(problem).observations[0]
 
     @property
     def env_id(self) -> str:

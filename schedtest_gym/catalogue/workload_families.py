@@ -13,6 +13,7 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.random_workloads import random_workload, solvable_workload
 from schedtest_gym.workload.engine import WorkloadEngine
+from schedtest_gym.workload.files import FORMAT_VERSION
 from schedtest_gym.workload.observations import OptionsLayout
 from schedtest_gym.workload.problem import Workload
 
@@ -38,6 +39,7 @@ class WorkloadFamily(AnyFamily):
         seed: Fixes all three sets.
     """
 
+    env_id = "SchedTestWorkloadFamily-v0"
     generator: Generator
     max_actions: int
     ood_generator: Generator | None = None
@@ -53,6 +55,9 @@ class WorkloadFamily(AnyFamily):
     def of_sets(cls, sets: Mapping[str, Sequence[Workload]], max_actions: int) -> "WorkloadFamily":
         """A family whose sets are given by name, instead of drawn."""
         return cls._of_sets(sets, max_actions)
+
+    def _heading(self) -> dict[str, int]:
+        return {"format_version": FORMAT_VERSION, "max_actions": self.max_actions}
 
     def layout(self, observation: str | None = None) -> OptionsLayout:
         """What its environment shows."""

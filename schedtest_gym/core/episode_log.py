@@ -1,7 +1,7 @@
 """A log of the whole episodes that an environment plays."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from schedtest_gym.core import randomness
 from schedtest_gym.core.batches import AnyInstance, Episodes, action_type
 from schedtest_gym.core.copies import Guard
 from schedtest_gym.core.simulator import Simulation, Start
+from schedtest_gym.core.watching import EpisodeLog
 
 MAX_LOG_BYTES = 2**30
 """Past this, the older half of a log is dropped."""
@@ -41,18 +42,6 @@ class Scorer(Protocol):
 def episodes_of(instance: AnyInstance, entries: Entries) -> Episodes:
     """Some entries of one instance, as episodes."""
     return Episodes(instance, *(entries[name].copy() for name in ("seed", "actions", "cost")))
-
-
-class EpisodeLog(NamedTuple):
-    """The whole episodes that some sub-environments have begun since a mark."""
-
-    instances: Sequence[AnyInstance]
-    entries: Entries
-    under_way: Flags
-    """For each sub-environment, whether it is in the middle of another."""
-    has_lost_entries: bool
-    was_pickled: bool
-    """Whether a copy of a running episode was written out, and not loaded in the same process."""
 
 
 class Logger:

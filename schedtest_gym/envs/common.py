@@ -1,6 +1,6 @@
 """What the single and the batched environments share: planning, and hooks for scoring."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import gymnasium as gym
@@ -12,13 +12,14 @@ from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.engine import StepModel, Transition
-from schedtest_gym.core.episode_log import EpisodeLog, Logger, Scorer
+from schedtest_gym.core.episode_log import Logger, Scorer
 from schedtest_gym.core.recording import Recorder, RecordingPlan
 from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.core.watching import EpisodeLog, WatchedEnv
 from schedtest_gym.models import engine_of
 
 
-class CommonEnv:
+class CommonEnv(WatchedEnv):
     """An environment that can be forked, asked for its exact model, and scored."""
 
     np_random: np.random.Generator
@@ -26,18 +27,8 @@ class CommonEnv:
     _seeded_from: np.random.Generator | None
     _generation = 0
     _model: tuple[AnyInstance, StepModel] | None = None
-    _tally: Callable[[int], None] | None = None
-    _seed_shift = 0
     totals: tuple[str, ...] = ("total_cost",)
     """The keys of `info` that an episode's last step sets."""
-
-    def report_steps(self, tally: Callable[[int], None]) -> None:
-        """Tell `tally` how many steps each `step` makes, unless a judge is playing."""
-        self._tally = tally
-
-    def shift_seeds(self, shift: int) -> None:
-        """From now on, give each seed the jobs that seed + `shift` has in other environments."""
-        self._seed_shift = shift
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
         if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
@@ -51,6 +42,11 @@ class CommonEnv:
     def simulator(self) -> Simulation:
         """What runs its episodes."""
         return self._simulator
+
+    @property
+    def problems(self) -> Sequence[Any]:
+        """What its episodes are drawn from."""
+        return self._simulator.instances
 
     def record(self, plan: RecordingPlan, first: int) -> Recorder:
         """Let a judge's plan run the episodes from now on. Its rows of `plan` start at `first`."""
@@ -88,10 +84,6 @@ class CommonEnv:
     def episode_log(self) -> EpisodeLog | None:
         """The episodes since it was first put in a `RecordRegret`, if it was."""
         return self.episodes_since(None)
-
-    def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
-        """Call `visitor` with this environment. It is how a judge reaches one in a subprocess."""
-        return visitor(self)
 
     def fork(self, seed: int | None = None) -> Self:
         """A copy in the same state, with a fresh future.

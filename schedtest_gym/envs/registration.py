@@ -5,18 +5,20 @@ from typing import Any
 
 import gymnasium as gym
 
+from schedtest_gym.catalogue.families import Family
 from schedtest_gym.catalogue.suites import ALL_TASKS
+from schedtest_gym.catalogue.workload_families import WorkloadFamily
 from schedtest_gym.models import MODELS, env_arguments
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.problem import Workload
 
 INSTANCE_ID, WORKLOAD_ID = MODELS[Instance].env_id, MODELS[Workload].env_id
-FAMILY_ID, WORKLOAD_FAMILY_ID = "SchedTestFamily-v0", "SchedTestWorkloadFamily-v0"
+FAMILY_ID, WORKLOAD_FAMILY_ID = Family.env_id, WorkloadFamily.env_id
 
 
 def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
     name = general_id.removesuffix("-v0")
-    single, vector = ("workload",) * 2 if "Workload" in name else ("single", "vector")
+    single, vector = ("workload", "workload") if "Workload" in name else ("single", "vector")
     gym.register(
         env_id,
         entry_point=f"schedtest_gym.envs.{single}:{name}Env",

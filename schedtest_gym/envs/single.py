@@ -19,7 +19,7 @@ from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.envs.labels import label
-from schedtest_gym.models import model_of
+from schedtest_gym.models import engine_class_of
 
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
 
@@ -55,7 +55,7 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         uniform_info: bool,
     ) -> None:
         self.render_mode = rendering.check_mode(render_mode)
-        simulator_class = model_of(instances[0]).engine.simulator_for(layout)
+        simulator_class = engine_class_of(instances[0]).simulator_for(layout)
         self._simulator = simulator_class(instances, layout, reward, record=True)
         self.action_space = gym.spaces.Discrete(self._simulator.actions)
         label(self.action_space, instances[0], layout.kind)

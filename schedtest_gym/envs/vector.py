@@ -1,7 +1,7 @@
 """The batched Gymnasium environment."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -22,7 +22,7 @@ from schedtest_gym.envs import rendering
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.envs.labels import label
 from schedtest_gym.envs.single import SingleEnv, streams
-from schedtest_gym.models import model_of
+from schedtest_gym.models import engine_class_of
 
 Info = dict[str, Any]
 Seed = int | Sequence[int | None] | None
@@ -33,6 +33,13 @@ class BatchedEnv(CommonEnv, VectorEnv):
 
     _max_steps: int | None = None
 
+    @classmethod
+    def showing(cls, instance: AnyInstance, layout: AnyLayout, num_envs: int) -> Self:
+        """A batch with any layout that fits the instance. Each step restarts what it ends."""
+        env = cls()
+        env._start([instance], layout, num_envs, "marginal", None, AutoresetMode.SAME_STEP)
+        return env
+
     def _start(
         self,
         instances: Sequence[AnyInstance],
@@ -41,15 +48,15 @@ class BatchedEnv(CommonEnv, VectorEnv):
         reward: str,
         render_mode: str | None,
         autoreset_mode: AutoresetMode | str,
-        uniform_info: bool,
-        max_episode_steps: int | None,
+        uniform_info: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**SingleEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = rendering.check_mode(render_mode)
-        simulator_class = model_of(instances[0]).engine.simulator_for(layout)
+        simulator_class = engine_class_of(instances[0]).simulator_for(layout)
         self._simulator = simulator_class(
             instances, layout, reward, num_envs, record=bool(render_mode)
         )

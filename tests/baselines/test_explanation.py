@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from baselines import LDDP, Myopic, best_oracle, explain
-from baselines.core.sampling import SEED
+from baselines.core.options import SEED
 from schedtest_gym import PRESETS, Action, InputError, State, TooLargeError, Workload
 from tests.workload_brute_force import BruteForce
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.core.estimates import Estimates, Estimator
+from baselines.core.options import SEED
 from baselines.core.policy import Policy, StochasticPolicy, draw
-from baselines.core.sampling import SEED, Design, choose_seeds
+from baselines.episodic.estimates import Estimates, Estimator
+from baselines.episodic.sampling import Design, choose_seeds
 from baselines.workload.effort import episodes_for
 from baselines.workload.heuristic_kernels import PRICES, RECORDED
 from baselines.workload.policy import WorkloadPolicy

@@ -12,8 +12,8 @@ import numpy as np
 from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import cached
-from baselines.core import values
-from baselines.core.values import Regrets
+from baselines.episodic import values
+from baselines.episodic.values import Regrets
 from baselines.workload import heuristic_kernels
 from baselines.workload.policy import WorkloadPolicy, cheapest
 from baselines.workload.sweep import kernels, ranks

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import FPTAS, LDDP, Myopic, PerInstance, RandomPolicy, evaluate, evaluate_family
-from baselines.core.rollouts import play, schedule
+from baselines.episodic.rollouts import play, schedule
 from schedtest_gym import (
     PRESETS,
     Action,

@@ -93,7 +93,7 @@ def test_an_oracle_that_is_too_large_to_compile_gives_the_same_regrets(monkeypat
 
     compiled = regrets()
     monkeypatch.setattr("baselines.paper.model._TABLE_BYTES", 0)
-    monkeypatch.setattr("baselines.evaluation.episode_scores._IN_USE", {})
+    monkeypatch.setattr("baselines.episodic.judge.episode_scores._IN_USE", {})
     assert regrets() == pytest.approx(compiled)
 
 

@@ -23,9 +23,9 @@ from baselines import (
     evaluate,
     explain,
 )
-from baselines.core.bracket import Bracket
 from baselines.core.means import Mean
-from baselines.core.sampling import choose_seeds
+from baselines.episodic.bracket import Bracket
+from baselines.episodic.sampling import choose_seeds
 from baselines.workload import effort
 from baselines.workload.prices.policy import PriceEstimator
 from benchmarks import coverage

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import FPTAS, Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate
-from baselines.core.estimates import Estimator
 from baselines.core.means import Mean
-from baselines.core.sampling import Design
+from baselines.episodic.estimates import Estimator
+from baselines.episodic.sampling import Design
 from baselines.workload.prices import search, tables
 from baselines.workload.prices.policy import PriceEstimator
 from baselines.workload.prices.relaxation import Prices, Relaxation

@@ -1,0 +1,1 @@
+"""Scoring a player, or a user's own loop, on an episodic model."""

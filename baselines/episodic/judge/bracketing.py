@@ -1,0 +1,120 @@
+"""Judging with no oracle: beside the rules on the same jobs, and against a lower bound."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from baselines.core.interface import NEVER_TESTING
+from baselines.core.means import Mean, Missed, shared_means
+from baselines.core.options import SEED, Options
+from baselines.core.policy import Policy
+from baselines.core.result import Bracketed, Saving, Unscored, share_of_saving
+from baselines.episodic.bracket import Standing
+from baselines.episodic.case import Case
+from baselines.episodic.estimates import Estimates
+from baselines.episodic.sampled_evaluation import Luck
+from baselines.episodic.sampling import Design, choose_seeds
+from schedtest_gym import InputError, TooLargeError
+from schedtest_gym.base.types import Floats
+from schedtest_gym.core.batches import Episodes
+
+_QUICK_JOBS, _LEAST_EPISODES = 32_000, 8
+
+
+class Sample(NamedTuple):
+    """An agent's episodes on one instance."""
+
+    case: Case
+    played: Estimates
+    design: Design
+
+
+def quick_episodes(jobs: int, options: Options) -> int:
+    """How many episodes to play on one of many instances, or for one point of a curve."""
+    count = max(_QUICK_JOBS // jobs, _LEAST_EPISODES)
+    return options.episodes or min(count, options.usual_episodes or count)
+
+
+def sample_policy(policy: Policy, case: Case, options: Options) -> Sample:
+    """Play a policy of states."""
+    bracket = case.bracket()
+    name = next((x for x, rule in bracket.rules.items() if type(rule) is type(policy)), "")
+    design = bracket.design_of(name)
+    count = options.episodes or len(design)
+    if options.usual_episodes:
+        count = quick_episodes(case.engine.jobs, options)
+    if (options.seed, count) != (SEED, len(design)):
+        design = bracket.design_for(choose_seeds(case.engine, options.seed, count))
+    if name and options.seed == SEED and bracket.has_bound:  # it need not play twice
+        bracket.play(options.progress)
+        return Sample(case, bracket.estimates(name, design.seeds, options.progress), design)
+    played = bracket.estimator.of_policy(policy, design.seeds, options.seed, options.progress)
+    return Sample(case, played, design)
+
+
+def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | None) -> Sample:
+    """Take episodes that have been played."""
+    if episodes is None or len(episodes.seeds) < 2:
+        raise InputError(
+            "A score against the bound needs two episodes of each workload of the set, and one has "
+            "fewer. Play more episodes."
+        )
+    design = case.bracket().design_for(episodes.seeds, weights)
+    played, luck = case.bracket().estimator.of_episodes(episodes), Luck()
+    luck.add(case.engine, episodes.costs, played.costs, design.weights)
+    luck.check()
+    return Sample(case, played, design)
+
+
+def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
+    """The evaluation on one instance, or the mean over several."""
+    own, never, savings = zip(*(_compared(each, options) for each in samples), strict=True)
+
+    def mean(values: Sequence[Floats]) -> Mean:
+        return Mean.pool([each.design.mean(x) for x, each in zip(values, samples, strict=True)])
+
+    (cost, stderr), process_all, case = mean(own), mean(never).value, samples[0].case
+    shared: dict[str, Any] = {
+        "process_all": process_all,
+        "mistakes": {},
+        "stderr": stderr,
+        "method": "sampled",
+        "oracle": case.bracket().estimator.name,
+        "episodes": sum(len(each.design) for each in samples),
+        "mean_cost": mean([each.played.realised for each in samples]).value,
+        "savings": {name: Saving(*each) for name, each in shared_means(savings).items()},
+        "missed": Missed.pool([each.design.missed for each in samples]),
+    }
+    if cause := next(filter(None, (each.case.why_unscored() for each in samples)), None):
+        if len(samples) > 1:
+            raise TooLargeError(f"One workload of the set has no score. {cause}")
+        note = f"There is no score, only a cost and savings. {cause}"
+        return Unscored((math.nan, math.nan), **shared, note=note)
+    standing = Standing.pool([each.case.bracket().standing for each in samples])
+    lower = standing.bounds[0]
+    # The score is 1 − a ratio of two means, so its error comes from the delta method.
+    lost = share_of_saving(cost - lower, process_all, lower)
+    error = mean([x - lost * y for x, y in zip(own, never, strict=True)]).stderr
+    note = "The optimum is not known, so the score is against a lower bound."
+    causes = [case.why_unsolved() or ""] if len(samples) == 1 else []
+    return Bracketed(
+        standing.bounds,
+        **shared,
+        note=" ".join([*standing.caveats(), note, *causes]),
+        estimate=cost,
+        score_error=share_of_saving(error, process_all, lower),
+        is_wide=standing.is_wide,
+    )
+
+
+def _compared(sample: Sample, options: Options) -> tuple[Floats, Floats, dict[str, Mean]]:
+    """Each episode's estimate of the agent's cost and of PA, and the savings over the rules."""
+    case, (costs, _), design = sample
+    if (bracket := case.bracket()).has_bound:
+        bracket.play(options.progress)
+    names = bracket.rules if options.all_rules else [NEVER_TESTING]
+    return (
+        costs,
+        bracket.estimates(NEVER_TESTING, design.seeds, options.progress).costs,
+        {name: bracket.saving(name, costs, design, options.progress) for name in names},
+    )

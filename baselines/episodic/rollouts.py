@@ -1,0 +1,102 @@
+"""Recording a policy's episodes, and what can be read from them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from baselines.adapters.players import Player
+from baselines.adapters.playing import batch_size
+from baselines.adapters.replay import Moves, moves_in, replay, replay_in
+from baselines.base.progress import Progress, silent
+from baselines.core.policy import ActsOnStates
+from schedtest_gym.base.types import Ints, Observations, Seeds
+from schedtest_gym.core.batches import AnyInstance, Episodes, States, action_type, as_seeds
+from schedtest_gym.core.timeline import Timeline
+from schedtest_gym.models import engine_of
+
+
+def record(
+    policy: ActsOnStates, episodes: int, seed: int, progress: Progress = silent
+) -> Iterator[Episodes]:
+    """Play episodes, a batch at a time. Episode i has the jobs of `reset(seed=seed + i)`."""
+    return record_seeds(policy, range(seed, seed + episodes), seed, progress)
+
+
+def record_seeds(
+    policy: ActsOnStates, all_seeds: range | Seeds, own_seed: int, progress: Progress = silent
+) -> Iterator[Episodes]:
+    """Play the jobs of each seed, a batch at a time. The policy's own draws follow `own_seed`."""
+    engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(own_seed))
+    for first in range(0, episodes := len(all_seeds), most := batch_size(engine)):
+        seeds = as_seeds(all_seeds[first : first + most])
+        actions = np.zeros((engine.longest, len(seeds)), action_type(engine.actions))
+        costs = np.zeros(len(seeds))
+        for step, moves in enumerate(moves_in(engine.simulator(seeds, "completion"), choose)):
+            actions[step, moves.episodes] = moves.actions
+            costs[moves.episodes] -= moves.rewards
+            progress(first + len(seeds) * step // engine.longest, episodes)
+        yield Episodes(engine.instance, seeds, np.ascontiguousarray(actions.T), costs)
+
+
+def record_player(
+    player: Player, instance: AnyInstance, seeds: Seeds, own_seed: int
+) -> Iterator[Episodes]:
+    """As `record_seeds`, for any agent."""
+    if (player := player.on(instance)).rows:
+        yield player.play([instance], lambda *_: seeds, own_seed).episodes[0]
+    else:
+        yield from record_seeds(player.policy(instance), seeds, own_seed)
+
+
+def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Observations]]:
+    """The running episodes and what each shows: at the start, and then after each step."""
+    engine = engine_of(episodes.instance)
+    simulator = engine.simulator(episodes.seeds, "completion", observation=observation)
+    yield np.arange(simulator.size), simulator.show()[0]
+    for moves in replay_in(simulator, episodes):
+        yield moves.episodes, simulator.show()[0][moves.episodes]
+
+
+def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Ints, Timeline | None]]:
+    """Each step of recorded episodes, with any that it ends and their timeline."""
+    engine = engine_of(episodes.instance)
+    for first in range(0, len(episodes.seeds), most := batch_size(engine)):
+        part = episodes.part(slice(first, first + most))
+        simulator = engine.simulator(part.seeds, "completion", record=True)
+        for moves in replay_in(simulator, part):
+            ended = moves.episodes[simulator.over()[moves.episodes]]
+            timeline = simulator.timeline(ended) if len(ended) else None
+            yield moves._replace(episodes=first + moves.episodes), first + ended, timeline
+
+
+def schedule_of(episodes: Episodes) -> tuple[Any, ...]:
+    """The schedule of the first episode."""
+    engine = engine_of(episodes.instance)
+    simulator = engine.simulator(episodes.seeds[:1], "completion", record=True)
+    for _ in replay_in(simulator, episodes):
+        pass
+    return simulator.schedule(0)
+
+
+def play(
+    policy: ActsOnStates, episodes: int, seed: int, reward: str = "advantage"
+) -> Iterator[Moves]:
+    """Each step of the episodes that `record` plays."""
+    first = 0
+    for batch in record(policy, episodes, seed):
+        for moves in replay(batch, reward):
+            yield moves._replace(episodes=first + moves.episodes)
+        first += len(batch.seeds)
+
+
+def schedule(policy: ActsOnStates, seed: int) -> tuple[Any, ...]:
+    """The schedule that the policy makes for the jobs of `reset(seed=seed)`."""
+    return schedule_of(next(record(policy, 1, seed)))
+
+
+def _sample(
+    policy: ActsOnStates, rng: np.random.Generator, step: int, running: Ints, states: States
+) -> Ints:
+    return states.carried_out(policy.sample(states, rng))

@@ -1,0 +1,77 @@
+"""What the environment of any model offers to a benchmark and to `RecordRegret`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Flags
+
+SCORE_KEYS = ("regret", "score")
+"""What scoring adds to the `info` of an episode's last step."""
+
+
+class EpisodeLog(NamedTuple):
+    """The whole episodes that some sub-environments have begun since a mark."""
+
+    instances: Sequence[Any]
+    entries: NDArray[np.void]
+    """A record for each episode that has ended. Its `row` is its sub-environment."""
+    under_way: Flags
+    """For each sub-environment, whether it is in the middle of another."""
+    has_lost_entries: bool = False
+    was_pickled: bool = False
+    """Whether a copy of a running episode was written out, and not loaded in the same process."""
+
+
+def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
+    """One log, with the sub-environments of each in turn."""
+    if any(tuple(each.instances) != tuple(logs[0].instances) for each in logs):
+        raise InputError(
+            "The sub-environments run different instances, which have no one score. Wrap each of "
+            "them in a RecordRegret of its own, and ask each for its result()."
+        )
+    entries = np.concatenate([each.entries for each in logs])
+    firsts = np.cumsum([0, *(len(each.under_way) for each in logs[:-1])], dtype=np.uint32)
+    entries["row"] += firsts.repeat([len(each.entries) for each in logs])
+    return EpisodeLog(
+        logs[0].instances,
+        entries,
+        np.concatenate([each.under_way for each in logs]),
+        has_lost_entries=any(each.has_lost_entries for each in logs),
+        was_pickled=any(each.was_pickled for each in logs),
+    )
+
+
+class WatchedEnv:
+    """One of our environments. Each `RecordRegret` around it is known by a number, its mark."""
+
+    _tally: Callable[[int], None] | None = None
+    _seed_shift = 0
+
+    @property
+    def problems(self) -> Sequence[Any]:
+        """What its episodes are drawn from: one problem, unless it runs a family."""
+        raise NotImplementedError
+
+    def report_steps(self, tally: Callable[[int], None]) -> None:
+        """Tell `tally` how many steps each `step` makes, unless a judge is playing."""
+        self._tally = tally
+
+    def shift_seeds(self, shift: int) -> None:
+        """From now on, give each seed the jobs that seed + `shift` has in other environments."""
+        self._seed_shift = shift
+
+    def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
+        """Call `visitor` with this environment. It is how a judge reaches one in a subprocess."""
+        return visitor(self)
+
+    def score_as(self, mark: int) -> None:
+        """Put the figures of this mark's scorer in `info`."""
+        raise NotImplementedError
+
+    def episodes_since(self, mark: int | None) -> EpisodeLog | None:
+        """The episodes that began after this mark was set."""
+        raise NotImplementedError
