@@ -6,15 +6,8 @@ Training lives in `baselines.agents`, which alone loads torch.
 from baselines.adapters.as_policy import PerInstance
 from baselines.adapters.predictor import Predictor
 from baselines.core.policy import Policy, RandomPolicy
-from baselines.core.result import Decision
-from baselines.evaluation import (
-    Bracketed,
-    Evaluation,
-    RecordRegret,
-    Unscored,
-    evaluate,
-    evaluate_family,
-)
+from baselines.core.result import Bracketed, Decision, Evaluation, Unscored
+from baselines.evaluation import RecordRegret, evaluate, evaluate_family
 from baselines.explanation import Explanation, explain
 from baselines.heuristics import Myopic, ProcessAll
 from baselines.models import best_oracle

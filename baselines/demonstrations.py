@@ -67,9 +67,8 @@ def export_minari(
     with staged(path, folder=True) as scratch:
         (scratch / "data").mkdir(parents=True)
         # Some loaders need a limit. No episode reaches this one, so none is ever truncated.
-        spec = replace(
-            gym.spec(options.pop("id")), kwargs=options, max_episode_steps=engine.longest + 1
-        )
+        spec = gym.spec(options.pop("id"))
+        spec = replace(spec, kwargs=options, max_episode_steps=engine.longest + 1)
         storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)
         storage.update_metadata(
             {
@@ -80,9 +79,8 @@ def export_minari(
                 "schedtest_format_version": FORMAT_VERSION,
             }
         )
-        batch = max(
-            1, min(1000, _NUMBERS_AT_ONCE // (engine.jobs * (layout.width + engine.actions)))
-        )
+        numbers = engine.jobs * (layout.width + engine.actions)  # in one episode
+        batch = max(1, min(1000, _NUMBERS_AT_ONCE // numbers))
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
             seeds = seeds_from(seed + first, count)

@@ -34,7 +34,6 @@ class _ForAnyModel(StoppingPolicy):
         return self._other_form.compiled_rule() if self._other_form else None
 
     def decide(self, situation: Any) -> Ints:
-        """An action for each state of a batch."""
         return self._other_form.decide(situation) if self._other_form else super().decide(situation)
 
     def _own_cost(self) -> float:

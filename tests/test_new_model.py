@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from baselines import Predictor, RecordRegret, best_oracle, evaluate, models
+from baselines import Predictor, RecordRegret, best_oracle, evaluate
 from baselines.core.interface import Model
 from schedtest_gym import InputError
 from schedtest_gym import models as gym_models
@@ -21,13 +21,15 @@ from tests.toy_model import PROCESS, TEST, Desk, DeskEnv
 DESK = Desk(0.25, (0.125, 0.375, 0.625, 0.875))
 OPTIMAL, NEVER, MYOPIC = 0.21875, 0.5, 0.25
 
+toy_model.unregister()  # so that no other test sees it
+
 
 @pytest.fixture(autouse=True)
 def _registered(tmp_path):
     toy_model.register()
     (tmp_path / "desk.json").write_text(json.dumps({"fee": DESK.fee, "risks": DESK.risks}))
     yield
-    del gym_models.MODELS[Desk], models.MODELS[Desk]
+    toy_model.unregister()
 
 
 def test_the_interface_and_the_toy_stay_small():
@@ -70,16 +72,8 @@ def test_train_and_evaluate_its_run(schedtest):
     assert "myopic" in schedtest("evaluate", "run", "--html", "page.html").out
 
 
-def by_hand(trial):
-    env = trial.make_env()
-    env.reset(seed=trial.seed)
-    for _ in range(7):
-        env.step(TEST)
-    return toy_model.testing_above(trial.problem.fee)
-
-
 def test_bench(schedtest, tmp_path):
-    agents = "--agent", "process-all", "--agent", f"own={__name__}:by_hand"
+    agents = "--agent", "process-all", "--agent", "own=tests.toy_model:by_hand"
     options = "--steps", 7, "--seeds", 1, "--track", "marginal", "--workers", 1, "--out", "out"
     schedtest("bench", "--task", "desk.json", *agents, *options)
     runs = {x["agent"]: x for x in json.loads((tmp_path / "out/results.json").read_text())["runs"]}
@@ -88,7 +82,7 @@ def test_bench(schedtest, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "command", [["explain"], ["value"], ["export", "a/b-v0"], ["solve", "--jobs", 3]]
+    "command", [["explain"], ["value"], ["export", "ours/desk-v0"], ["solve", "--jobs", 3]]
 )
 def test_what_does_not_apply_is_refused(schedtest, command):
     assert "desk" in schedtest(command[0], "desk.json", *command[1:], code=2).err

@@ -18,7 +18,7 @@ from baselines.core.interface import Comparison, Cost, Facts, Model
 from baselines.core.means import Mean
 from schedtest_gym import InputError
 from schedtest_gym import models as gym_models
-from schedtest_gym.core.step_log import StepScoredEnv
+from schedtest_gym.core.watching import EpisodeLog, WatchedEnv
 
 TEST, PROCESS, SHIFT = 0, 1, 20
 
@@ -44,11 +44,11 @@ def desk_in(data, *source):
     return Desk(data["fee"], tuple(data["risks"])) if "fee" in data else None
 
 
-class DeskEnv(StepScoredEnv, gym.Env):
+class DeskEnv(WatchedEnv, gym.Env):
     observation_space, action_space = gym.spaces.Box(0, 1, (1,)), gym.spaces.Discrete(2)
 
     def __init__(self, desk, observation="risk", reward="marginal"):
-        self.desk = desk
+        self.desk, self.regrets, self.marks = desk, [], {}
 
     @property
     def problems(self):
@@ -62,16 +62,26 @@ class DeskEnv(StepScoredEnv, gym.Env):
         return self.job
 
     def reset(self, *, seed=None, options=None):
-        super().reset(seed=self._began(seed))
-        self.served = 0
+        super().reset(seed=None if seed is None else seed + self._seed_shift)
+        self.losses = []
         return self._next_job(), {"action_mask": self.action_masks()}
 
     def step(self, action):
-        self.served += 1
-        cost, is_last = float(self.desk.cost(self.job[0], action)), self.served == SHIFT
+        if self._tally:
+            self._tally(1)
+        self.losses.append(self.desk.loss(self.job, action))
+        cost, is_last = float(self.desk.cost(self.job[0], action)), len(self.losses) == SHIFT
         info = {"action_mask": self.action_masks(), "illegal_action": False}
-        info |= self._stepped(self.job, action, is_last)
+        if is_last and self.marks:
+            self.regrets.append(regret := fmean(self.losses))
+            saving = self.desk.mean_cost(np.inf) - self.desk.mean_cost(self.desk.fee)
+            info |= {"regret": regret, "score": 1 - regret / saving}
         return self._next_job(), -cost, False, is_last, info
+
+    def episodes_since(self, mark):
+        rows = [(0, regret) for regret in self.regrets[self.marks[mark] :]]
+        entries = np.array(rows, [("row", "u4"), ("regret", "f8")])
+        return EpisodeLog(self.problems, entries, under_way=np.zeros(1, bool))
 
 
 class DeskVectorEnv(SyncVectorEnv):
@@ -114,13 +124,10 @@ class DeskModel(Model):
         return self._evaluation(np.concatenate(losses))
 
     def score_steps(self, env, mark):
-        def figures(loss, steps):
-            return loss / steps, 1 - loss / steps / (self.never - self.optimal)
-
-        env.score_steps(self.definition.loss, figures, mark)
+        env.marks[mark] = len(env.regrets)
 
     def evaluate_log(self, log):
-        return self._evaluation(log.entries["loss"] / log.entries["steps"])
+        return self._evaluation(log.entries["regret"])
 
     def _evaluation(self, losses):
         regret, stderr = Mean.of(losses)
@@ -133,9 +140,25 @@ class DeskModel(Model):
         return np.where(rng.random(len(test_chances)) < test_chances, TEST, PROCESS)
 
 
+def by_hand(trial):
+    """An agent for `bench`."""
+    env = trial.make_env()
+    env.reset(seed=trial.seed)
+    for _ in range(7):
+        env.step(TEST)
+    return testing_above(trial.problem.fee)
+
+
 def register():
     """Add it to the two tables of models."""
     if "Desk-v0" not in gym.registry:
         gym.register("Desk-v0", DeskEnv, vector_entry_point=DeskVectorEnv)
     gym_models.MODELS[Desk] = gym_models.Model("Desk-v0", ("risk",), asdict, desk_in)
     models.MODELS[Desk] = DeskModel
+
+
+def unregister():
+    del gym_models.MODELS[Desk], models.MODELS[Desk]
+
+
+register()  # as a benchmark's worker must, too

@@ -8,13 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.as_policy import (
-    as_policy,
-    is_stock,
-    made_for,
-    observes,
-    unadapted,
-)
+from baselines.adapters.as_policy import as_policy, is_stock, made_for, observes, unadapted
 from baselines.adapters.calling import OWN_LOOP
 from baselines.adapters.numbering import home_of, owner_of, refuse_renumbering
 from baselines.adapters.playing import Act
@@ -81,8 +75,7 @@ class AgentActor:
         can_read = has_predict and outer.driver.observation_space == outer.layout.space
         if has_predict and not can_read:
             warnings.warn(
-                "A Policy cannot read these wrappers' observations, so it is shown the true state.",
-                stacklevel=2,
+                "A Policy cannot read these wrappers' observations, so it is shown the true state."
             )
 
         def act(view: View) -> Any:
@@ -104,9 +97,8 @@ def observer(predictor: Predictor, driver: Driver, rows: int, rng: Any) -> Act:
         if predictor.needs_masks:
             shown = driver.masks() if predictor.is_stock else driver.masks_or_info()
             masks = np.asarray(shown, dtype=bool)[:rows] | view.idle[:, None]
-        actions, state = predictor.act(
-            view.observations, masks, state, view.starts, rng, driver.action_space
-        )
+        shown = view.observations, masks, state, view.starts
+        actions, state = predictor.act(*shown, rng, driver.action_space)
         return actions
 
     return act
@@ -142,6 +134,5 @@ def object_to_memory(agent: Any, before: Snapshot | None) -> None:
         )
     warnings.warn(
         f"{cause} Unless it resets itself at an episode's first state, this score is not its own. "
-        f"{OWN_LOOP}",
-        stacklevel=2,
+        f"{OWN_LOOP}"
     )

@@ -50,8 +50,7 @@ def expected_input(
         warnings.warn(
             "A bare SB3 policy does not show whether it was trained behind VecNormalize or another "
             "wrapper. If it was, this score is not its own: give the model, or use "
-            f"evaluate(agent, env). {OWN_LOOP}",
-            stacklevel=2,
+            f"evaluate(agent, env). {OWN_LOOP}"
         )
     space = getattr(agent, "observation_space", None)
     if space is None:
@@ -133,8 +132,7 @@ def _shows_no_wrapper(
             raise WrapperError("The model was trained behind VecNormalize, which it now lacks.")
         warnings.warn(
             "This off-policy model was loaded with env=, which erases the trace of any "
-            "VecNormalize that it trained behind. To have that checked, load it without env=.",
-            stacklevel=2,
+            "VecNormalize that it trained behind. To have that checked, load it without env=."
         )
     if normaliser is not None and model.num_timesteps and has_no_statistics(normaliser):
         raise WrapperError("The model's VecNormalize is new: restore it with VecNormalize.load.")
@@ -145,8 +143,7 @@ def _shows_no_wrapper(
             warnings.warn(
                 "The last observations that the model saw do not count this number of jobs. That "
                 "is as it should be if it trained on another instance. If it trained behind a "
-                "wrapper, this score is not its own: use evaluate(agent, env).",
-                stacklevel=2,
+                "wrapper, this score is not its own: use evaluate(agent, env)."
             )
         return last is not None
     if shown is None or shown.width != layout.width:

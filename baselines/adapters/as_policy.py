@@ -147,14 +147,14 @@ def _masks(situation: States, layout: AnyLayout) -> Flags:
     return np.pad(situation.masks, ((0, 0), (0, spare))) if spare else situation.masks
 
 
-def is_made_per_instance(agent: object) -> bool:
+def is_recipe(agent: object) -> bool:
     """Whether `agent` is a recipe that needs an instance: a `PerInstance` or a policy's class."""
     return isinstance(agent, PerInstance) or (isinstance(agent, type) and issubclass(agent, Policy))
 
 
 def made_for(agent: Any, instance: AnyInstance) -> Any:
     """The agent for one instance: a `Policy` of it, an object with `predict`, or a function."""
-    if is_made_per_instance(agent):
+    if is_recipe(agent):
         agent = agent.make(instance) if isinstance(agent, PerInstance) else agent(instance)
     if isinstance(agent, Policy):
         agent = _as_it_acts(agent)

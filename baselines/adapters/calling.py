@@ -130,8 +130,7 @@ class Call:
             self._has_warned = True
             warnings.warn(
                 "Only the agent's first output is used. If another is a memory, this score is not "
-                f"the agent's own. {OWN_LOOP}",
-                stacklevel=2,
+                f"the agent's own. {OWN_LOOP}"
             )
 
 
@@ -141,14 +140,12 @@ def _parameters(function: Any) -> list[Parameter]:
         function = next(function.children())
     function = function.forward if is_a(function, "Module") else function
     if is_a(function, "ScriptMethod", "ScriptFunction"):
-        return [
-            Parameter(
-                each.name,
-                Parameter.POSITIONAL_OR_KEYWORD,
-                default=each.default_value if each.has_default_value() else Parameter.empty,
-            )
-            for each in function.schema.arguments[is_a(function, "ScriptMethod") :]
-        ]
+        own = function.schema.arguments[1 if is_a(function, "ScriptMethod") else 0 :]  # after self
+        defaults = {
+            x.name: x.default_value if x.has_default_value() else Parameter.empty for x in own
+        }
+        kind = Parameter.POSITIONAL_OR_KEYWORD
+        return [Parameter(name, kind, default=value) for name, value in defaults.items()]
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:

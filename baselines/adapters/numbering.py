@@ -71,12 +71,10 @@ class Translated(Predictor):
         return self._how.observations(observations), own_masks
 
     def act(self, observations: Any, masks: Flags | None, *rest: Any) -> tuple[Any, Any]:
-        """An action for each row, and the next state."""
         actions, state = self._inner.act(*self._shown(observations, masks), *rest)
         return self._how.actions[actions], state
 
     def chances(self, observations: Observations, masks: Flags) -> Floats:
-        """The chance of each action for each row."""
         chances = self._inner.chances(*self._shown(observations, masks))
         return chances[:, np.argsort(self._how.actions)]
 
@@ -96,8 +94,7 @@ def in_own_numbering(agent: Predictor, played: AnyInstance, layout: AnyLayout) -
     if held is None and not isinstance(owner, Policy):  # it may have trained further elsewhere
         warnings.warn(
             "The model was made for a workload that lists its dossiers or actions in another "
-            "order. They are matched by meaning, so it is shown them in its own order.",
-            stacklevel=2,
+            "order. They are matched by meaning, so it is shown them in its own order."
         )
     return Translated(agent, how)
 

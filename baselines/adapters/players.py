@@ -6,18 +6,8 @@ from functools import partial
 from typing import Any
 
 from baselines.adapters.actor import AgentActor
-from baselines.adapters.agent_input import (
-    WrapperError,
-    check_environment,
-    expected_input,
-)
-from baselines.adapters.as_policy import (
-    as_policy,
-    is_made_per_instance,
-    is_stock,
-    made_for,
-    observes,
-)
+from baselines.adapters.agent_input import WrapperError, check_environment, expected_input
+from baselines.adapters.as_policy import as_policy, is_recipe, is_stock, made_for, observes
 from baselines.adapters.numbering import in_own_numbering
 from baselines.adapters.playing import Played, SeedsFor, batch_size, most_jobs, play_in
 from baselines.adapters.predictor import Predictor
@@ -54,13 +44,12 @@ class Player:
 
     def on(self, instance: AnyInstance, share: float = 1.0) -> "Player":
         """The player for one instance, which is this `share` of those that it is judged on."""
-        if self.rows or not is_made_per_instance(self.agent):
+        if self.rows or not is_recipe(self.agent):
             return self
         assert self.layout is not None
         agent = made_for(self.agent, instance)
-        return player_for(
-            agent, [instance], self.layout, deterministic=self.deterministic, share=share
-        )
+        layout, deterministic = self.layout, self.deterministic
+        return player_for(agent, [instance], layout, deterministic=deterministic, share=share)
 
     def policy(self, instance: AnyInstance) -> Policy:
         """The agent as a policy of states, if it needs no `rows`."""
@@ -79,7 +68,7 @@ class Player:
             assert instances is not None and self.layout is not None
             engine = max(map(engine_of, instances), key=lambda each: each.episode_bytes)
             rows = min(max(self.rows, 1), batch_size(engine))
-            rows = min(rows, len(seeds_for(instances, rows)))
+            rows = min(rows, len(seeds_for(instances, rows)))  # no more than it has episodes
             env = BatchedEnv.showing(engine.instance, self.layout, rows)
         actor_for = partial(AgentActor, self.agent, self.deterministic, seed)
         return play_in(env, actor_for, instances, seeds_for, seed, progress)
@@ -123,7 +112,7 @@ def player_for(
         raise InputError(f"This policy is for one instance. Give its class, {name_of(agent)}.")
     if is_paired(agent):
         return in_own_env(agent[0], agent[1], deterministic)
-    if is_made_per_instance(agent) and len(instances) > 1:
+    if is_recipe(agent) and len(instances) > 1:
         return Player(agent, layout, deterministic)
     agent = made_for(agent, instances[0])
     if observes(agent):
@@ -139,6 +128,7 @@ def player_for(
 
 
 def _rows(player: Player, instances: Sequence[AnyInstance], share: float) -> int:
+    """See `Player.rows`."""
     agent = player.agent
     if not isinstance(agent, Predictor):
         return 0 if is_stock(agent) or _passes_trial(player, agent, instances, share) else 1
@@ -154,9 +144,8 @@ def _rows(player: Player, instances: Sequence[AnyInstance], share: float) -> int
 
 
 def _sees_state(player: Player) -> bool:
-    return not isinstance(player.agent, Predictor) or bool(
-        player.layout and player.layout.shows_state
-    )
+    shows_state = bool(player.layout and player.layout.shows_state)
+    return shows_state or not isinstance(player.agent, Predictor)
 
 
 def _passes_trial(

@@ -68,8 +68,7 @@ def play_in(
         if outer.left_learning:
             warnings.warn(
                 "A normaliser in this environment has seen no observation, so it learns during "
-                "these episodes. For a trained agent, load the statistics that it trained with.",
-                stacklevel=2,
+                "these episodes. For a trained agent, load the statistics that it trained with."
             )
         played = instances or outer.instances
         actor = actor_for(outer, played)

@@ -165,9 +165,8 @@ class Predictor:
         self, observations: Any, masks: Flags | None, state: Any, starts: Flags, deterministic: bool
     ) -> tuple[Any, Any]:
         if self.batched:
-            output, state = self._call(
-                observations, len(starts), deterministic, masks, state, starts
-            )
+            rows = len(starts)
+            output, state = self._call(observations, rows, deterministic, masks, state, starts)
         else:
             outputs = []
             for row, start in enumerate(starts):

@@ -10,6 +10,8 @@ from baselines.base.packages import is_a
 from baselines.core.policy import draw
 from schedtest_gym.base.types import Flags, Floats, Observations
 
+_STOCK = ("stable_baselines3.", "sb3_contrib.", "baselines.")
+
 
 def is_sb3(agent: object) -> bool:
     """Whether `agent` is a model of Stable-Baselines3 or of a library that is built on it."""
@@ -27,12 +29,8 @@ class ModelPredictor(MethodPredictor):
     def __init__(self, model: Any, normaliser: Any = None) -> None:
         super().__init__(model)
         self._model, self._normaliser = model, normaliser
-        self.is_stock = all(
-            str(getattr(each.predict, "__module__", "")).startswith(
-                ("stable_baselines3.", "sb3_contrib.", "baselines.")
-            )
-            for each in (model, model.policy)
-        )
+        homes = (str(getattr(each.predict, "__module__", "")) for each in (model, model.policy))
+        self.is_stock = all(home.startswith(_STOCK) for home in homes)
         self.gives_state = is_a(model.policy, "RecurrentActorCriticPolicy")
         tells = hasattr(model, "exploration_rate") or hasattr(model.policy, "get_distribution")
         is_discrete = is_a(model.action_space, "Discrete")
@@ -50,7 +48,6 @@ class ModelPredictor(MethodPredictor):
         rng: np.random.Generator | None,
         space: spaces.Space | None,
     ) -> tuple[Any, Any]:
-        """An action in `space` for each row, and the next state."""
         if rng is not None and self.gives_chances:  # DQN's own coin is one for the whole batch
             return draw(self.chances(observations, masks), rng), None
         return super().act(self._shown(observations), masks, state, starts, rng, space)

@@ -13,18 +13,7 @@ if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `
     from baselines.agents.training import Training, TrainingInterrupted, resume, train
     from baselines.agents.vec_env import SchedTestVecEnv
 
-_HOMES = {
-    "ROW_POLICIES": "row_policies",
-    "RegretCallback": "callback",
-    "RowDQN": "row_policies",
-    "SchedTestVecEnv": "vec_env",
-    "Training": "training",
-    "TrainingInterrupted": "training",
-    "load_run": "run_folder",
-    "resume": "training",
-    "save_run": "run_folder",
-    "train": "training",
-}
+_HOMES = ("vec_env", "callback", "row_policies", "training", "run_folder")
 
 __all__ = [
     "ROW_POLICIES",
@@ -42,7 +31,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require("train")  # torch takes seconds to load, so it waits until now
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    modules = (import_module(f"{__name__}.{home}") for home in _HOMES)
+    return next(getattr(each, name) for each in modules if hasattr(each, name))

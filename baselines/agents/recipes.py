@@ -80,13 +80,8 @@ _FOR_COSTS: dict[str, dict[str, Any]] = {
 # The arguments that are no hyperparameters.
 _NOT_NUMBERS = (
     *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
-    *(
-        "rollout_buffer_class",
-        "rollout_buffer_kwargs",
-        "replay_buffer_class",
-        "replay_buffer_kwargs",
-    ),
-    *("use_sde", "sde_sample_freq", "optimize_memory_usage", "_init_setup_model"),
+    *("rollout_buffer_class", "rollout_buffer_kwargs", "use_sde", "sde_sample_freq"),
+    *("replay_buffer_class", "replay_buffer_kwargs", "optimize_memory_usage", "_init_setup_model"),
 )
 
 
@@ -106,9 +101,8 @@ def recipe(settings: Settings) -> dict[str, Any]:
             )
         tuned |= {"buffer_size": _ROWS_REPLAYED} if "buffer_size" in tuned else {}
     arguments = inspect.signature(ALGORITHM_CLASSES[settings.algo]).parameters
-    usual = tuned | {
-        key: each.default for key, each in arguments.items() if key not in {*tuned, *_NOT_NUMBERS}
-    }
+    usual = {key: each.default for key, each in arguments.items() if key not in _NOT_NUMBERS}
+    usual |= tuned
     with within(f"the hyperparameters of {settings.algo}"):
         given = settings.hyperparameters.items()
         return tuned | {key: _checked(key, x, usual[one_of("key", key, usual)]) for key, x in given}
@@ -154,12 +148,8 @@ def build_model(problem: Problem, settings: Settings) -> Any:
     if settings.hyperparameters or settings.observation == "options":
         _check_size(options, flatdim(problem.make_env().observation_space))
     scales = measure_scales(problem, settings.reward)
-    env = SchedTestVecEnv(
-        problem,
-        options.pop("envs"),
-        reward_scale=options.pop("return_size") / scales.episode_return,
-        reward=settings.reward,
-    )
+    scale = options.pop("return_size") / scales.episode_return
+    env = SchedTestVecEnv(problem, options.pop("envs"), reward_scale=scale, reward=settings.reward)
     policy, network = _network(problem, settings, options, scales)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     try:

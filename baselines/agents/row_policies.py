@@ -194,9 +194,8 @@ class RowDQN(DQN):
         own: Any = self.action_space
         try:
             if np.ndim(observation) > 1 and (count := np.shape(observation)[-2]) != own.n:
-                self.action_space = self.policy.action_space = spaces.Discrete(
-                    count, seed=own.np_random
-                )
+                space = spaces.Discrete(count, seed=own.np_random)
+                self.action_space = self.policy.action_space = space
             return super().predict(observation, state, episode_start, deterministic)
         finally:
             self.action_space = self.policy.action_space = own

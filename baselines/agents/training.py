@@ -49,9 +49,8 @@ class Training:
     def task(self) -> Problem:
         """The problem with its observation, its scored sets and any oracle that it has."""
         # `dataclasses.replace` can change the problem and leave `posed` behind.
-        source = (
-            self.posed if self.posed and self.posed.definition is self.problem else self.problem
-        )
+        posed = self.posed
+        source = posed if posed and posed.definition is self.problem else self.problem
         return problem_of(source).seen_as(self.settings.observation)
 
 
@@ -136,10 +135,8 @@ def train(
     settings = Settings(**choices, observation=posed.observation)
     with _lean_torch():
         model = build_model(posed, settings)
-        scale = model.get_env().reward_scale
-        start = Training(
-            model, posed.definition, settings, [], True, posed, recipe(settings), scale
-        )
+        scale, used = model.get_env().reward_scale, recipe(settings)
+        start = Training(model, posed.definition, settings, [], True, posed, used, scale)
         return _learn(_Watcher(start, progress, checkpoint, checkpoint_every), tensorboard)
 
 
@@ -165,14 +162,12 @@ def resume(
         used["return_size"] / measure_scales(posed, settings.reward).episode_return
     )
     try:
-        model.set_env(
-            SchedTestVecEnv(posed, used["envs"], reward_scale=scale, reward=settings.reward)
-        )
+        env = SchedTestVecEnv(posed, used["envs"], reward_scale=scale, reward=settings.reward)
+        model.set_env(env)
     except (ValueError, AssertionError) as error:
         raise InputError(f"The model was not trained on this problem: {error}") from None
-    model.set_random_seed(
-        int(np.random.SeedSequence([settings.seed, model.num_timesteps]).generate_state(1)[0])
-    )
+    entropy = np.random.SeedSequence([settings.seed, model.num_timesteps])
+    model.set_random_seed(int(entropy.generate_state(1)[0]))
     start = replace(training, settings=settings, posed=posed, recipe=used, reward_scale=scale)
     with _lean_torch():
         return _learn(_Watcher(start, progress, checkpoint, checkpoint_every), tensorboard)

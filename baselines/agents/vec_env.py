@@ -38,9 +38,8 @@ class SchedTestVecEnv(VecEnv):
         self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
         posed = problem_of(problem).seen_as(options.pop("observation", None))
         self.envs: Any = posed.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
-        super().__init__(
-            num_envs, self.envs.single_observation_space, self.envs.single_action_space
-        )
+        spaces = self.envs.single_observation_space, self.envs.single_action_space
+        super().__init__(num_envs, *spaces)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, dtype=np.int64)
         self._actions = np.zeros(num_envs, dtype=np.int64)
         self._started = time.monotonic()
@@ -63,7 +62,6 @@ class SchedTestVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        """Note the actions."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -72,11 +70,10 @@ class SchedTestVecEnv(VecEnv):
         ended = finished | truncated
         self._returns += rewards
         self._lengths += 1
+        illegal = info.get("illegal_action", np.zeros_like(ended))  # absent if all have ended
         infos: list[dict[str, Any]] = [
-            {"action_mask": mask, "illegal_action": illegal, "TimeLimit.truncated": False}
-            for mask, illegal in zip(
-                info["action_mask"], info["illegal_action"].tolist(), strict=True
-            )
+            {"action_mask": mask, "illegal_action": is_illegal, "TimeLimit.truncated": False}
+            for mask, is_illegal in zip(info["action_mask"], illegal.tolist(), strict=True)
         ]
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], finished, info, infos)
@@ -89,10 +86,9 @@ class SchedTestVecEnv(VecEnv):
     ) -> None:
         final, seconds = info["final_info"], round(time.monotonic() - self._started, 6)
         totals = [key for key in ("total_cost", *SCORE_KEYS) if key in final]
+        first_masks = info["action_mask"]
         for env in envs.tolist():
-            self.reset_infos[env] = self.reset_infos[env] | {
-                "action_mask": info["action_mask"][env]
-            }
+            self.reset_infos[env] = dict(self.reset_infos[env], action_mask=first_masks[env])
             infos[env].update(
                 action_mask=final["action_mask"][env],
                 illegal_action=final["illegal_action"].item(env),
@@ -137,5 +133,4 @@ class SchedTestVecEnv(VecEnv):
         return self.env_method("render")
 
     def close(self) -> None:
-        """Close the batched environment."""
         self.envs.close()

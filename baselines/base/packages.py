@@ -14,15 +14,8 @@ _MODULES = {
     "minari": ("minari", "h5py"),
 }
 
-_PACKAGES = (
-    "schedtest-gym",
-    "gymnasium",
-    "numpy",
-    "numba",
-    "torch",
-    "stable-baselines3",
-    "sb3-contrib",
-)
+_PACKAGES = ("schedtest-gym", "gymnasium", "numpy", "numba")
+_TRAINING = ("torch", "stable-baselines3", "sb3-contrib")
 
 
 class MissingExtraError(ImportError):
@@ -58,7 +51,7 @@ def is_a(thing: object, *names: str) -> bool:
 def versions() -> dict[str, str]:
     """Python's version, and that of each installed package that can affect a result."""
     found = {"python": platform.python_version()}
-    for package in _PACKAGES:
+    for package in _PACKAGES + _TRAINING:
         with suppress(PackageNotFoundError):
             found[package] = version(package)
     return found

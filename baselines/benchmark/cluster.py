@@ -101,9 +101,8 @@ class ClusterPool:
             if future is not self._alone:  # Dask blames every task that was on the worker
                 self._suspects.append((job, log))
                 return None
-            return Outcome(
-                {"error": "Its Dask worker died each time, even with no other run on it."}
-            )
+            cause = "Its Dask worker died each time, even with no other run on it."
+            return Outcome({"error": cause})
         except ImportError as error:
             raise InputError(
                 f"A Dask worker cannot import this package ({error}). Install the same version "

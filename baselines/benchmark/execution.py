@@ -78,9 +78,8 @@ def cause_of(error: str) -> str:
     _, marker, rest = error.rpartition("Traceback (most recent call last):\n")
     if not marker:
         return error.strip()
-    return (
-        "\n".join(dropwhile(lambda line: line.startswith("  "), rest.splitlines())).strip() or rest
-    )
+    after_frames = dropwhile(lambda line: line.startswith("  "), rest.splitlines())
+    return "\n".join(after_frames).strip() or rest
 
 
 def task_score(result: Evaluation, problem: Problem) -> tuple[float, float]:

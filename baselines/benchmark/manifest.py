@@ -12,6 +12,10 @@ FORMAT_VERSION = 1
 Manifest = dict[str, Any]
 
 
+def _content(task: Task) -> tuple[Any, ...]:
+    return resolve_problem(task), task.observation, tuple(task.splits), task.bracket
+
+
 def describe_task(task: Task) -> dict[str, Any]:
     """A task as the manifest holds it. It has the id of a suite's task if only its name differs."""
     problem = problem_of(task)
@@ -19,15 +23,7 @@ def describe_task(task: Task) -> dict[str, Any]:
         about = f"A family of instances, scored on its {task.splits[0]} set"
     else:
         about = problem.model.facts().heading.replace("\n", "; ")
-    content = problem.definition, task.observation, tuple(task.splits), task.bracket
-    same = next(
-        (
-            x
-            for x in ALL_TASKS.values()
-            if (resolve_problem(x), x.observation, x.splits, x.bracket) == content
-        ),
-        None,
-    )
+    same = next((each for each in ALL_TASKS.values() if _content(each) == _content(task)), None)
     parts = [problem.to_dict(), task.observation, task.splits]
     if task.bracket:
         parts.append("bracket")
@@ -46,9 +42,8 @@ def manifest_of(plan: Plan) -> Manifest:
         for agent in plan.agents
     }
     for run in plan.runs():
-        agents[run.agent.name]["planned"].setdefault(run.task.name, {})[run.track or ""] = (
-            run.seed + 1
-        )
+        seeds = agents[run.agent.name]["planned"].setdefault(run.task.name, {})
+        seeds[run.track or ""] = run.seed + 1
     tasks = {task.name: describe_task(task) for task in plan.tasks}
     return {"format_version": FORMAT_VERSION, "steps": plan.steps, "tasks": tasks, "agents": agents}
 

@@ -216,7 +216,7 @@ class _Dispatcher:
         claim.release()
         del self._active[log]
         if cause := outcome.record.get("model_error"):
-            warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).", stacklevel=1)
+            warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).")
 
     def status(self) -> Status:
         """How the plan stands."""

@@ -15,17 +15,7 @@ from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, 
 from baselines.benchmark.messages import Outcome
 from baselines.benchmark.plan import TRACKS, Plan, Run, digest, identity_of
 from schedtest_gym import InputError
-from schedtest_gym.base.storage import (
-    PathLike,
-    check_version,
-    check_writable,
-    read_json,
-    remove_scratch,
-    scratch_in,
-    write_bytes,
-    write_folder,
-    write_json,
-)
+from schedtest_gym.base import storage
 
 MANIFEST, LOCKS, SOLVED = "benchmark.json", ".locks", "solved"
 _FINDINGS = {
@@ -45,7 +35,7 @@ def _log_name(run: Run) -> str:
 class Store:
     """A results folder, which may gain tasks, agents and seeds but never changes what it has."""
 
-    def __init__(self, folder: PathLike) -> None:
+    def __init__(self, folder: storage.PathLike) -> None:
         self.folder = Path(folder)
 
     def _lock(self, name: str) -> Lock:
@@ -76,8 +66,10 @@ class Store:
         """Remove the half-written files of commands that were killed."""
         # They are listed first, so that whoever is still writing one holds a lock afterwards.
         folders = (self.folder / name for name in ("", "runs", "logs", "models", SOLVED))
-        if (found := [x for each in folders for x in scratch_in(each)]) and not self.is_busy("*"):
-            remove_scratch(found)
+        if (
+            found := [x for each in folders for x in storage.scratch_in(each)]
+        ) and not self.is_busy("*"):
+            storage.remove_scratch(found)
 
     def manifest(self) -> Manifest:
         """The steps of a run, and the tasks and agents by name."""
@@ -85,13 +77,13 @@ class Store:
             raise InputError(
                 f"{self.folder} has no {MANIFEST}. Give a folder that `schedtest bench` wrote."
             )
-        return read_json(self.folder / MANIFEST, FORMAT_VERSION, "steps", "tasks", "agents")
+        return storage.read_json(self.folder / MANIFEST, FORMAT_VERSION, "steps", "tasks", "agents")
 
     def enter(self, plan: Plan, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Record the plan, unless it contradicts the runs that are here."""
         path, new = self.folder / MANIFEST, manifest_of(plan)
         try:
-            check_writable(self.folder, folder=True)
+            storage.check_writable(self.folder, folder=True)
         except InputError:
             if not (path.exists() or (self.folder / LOCKS).exists()):
                 raise
@@ -102,7 +94,7 @@ class Store:
                 new = merged(self.manifest(), new, self.folder)
             elif any(self.folder.glob("runs/*.json")):
                 raise InputError(f"{path} is missing, so its runs' budget is unknown. Restore it.")
-            write_json(path, new, overwrite=True)
+            storage.write_json(path, new, overwrite=True)
 
     def _path(self, identity: dict[str, Any]) -> Path:
         return self.folder / "runs" / f"{digest(identity)}.json"  # names may be any text
@@ -120,7 +112,7 @@ class Store:
     def new_log(self, run: Run) -> Path:
         """An empty file for the run's output."""
         path = self.folder.absolute() / _log_name(run)
-        write_bytes(path, b"", overwrite=True)
+        storage.write_bytes(path, b"", overwrite=True)
         return path
 
     def save(self, run: Run, outcome: Outcome) -> None:
@@ -130,8 +122,8 @@ class Store:
         if outcome.model:
             record["model"] = f"models/{run.label}"
             shutil.rmtree(self.folder / record["model"], ignore_errors=True)  # of a failed attempt
-            write_folder(self.folder / record["model"], outcome.model)
-        write_json(self._path(run.identity), record, overwrite=True)
+            storage.write_folder(self.folder / record["model"], outcome.model)
+        storage.write_json(self._path(run.identity), record, overwrite=True)
 
     def records(self) -> list[Record]:
         """Every saved run, by task, agent, track and seed."""
@@ -142,13 +134,11 @@ class Store:
             "agent": [*manifest["agents"], *sorted(record["agent"] for record in records)],
             "track": [None, *TRACKS],
         }
-        return sorted(
-            records,
-            key=lambda record: (
-                *(order.index(record[key]) for key, order in orders.items()),
-                record["seed"],
-            ),
-        )
+
+        def place(record: Record) -> list[int]:
+            return [*(order.index(record[key]) for key, order in orders.items()), record["seed"]]
+
+        return sorted(records, key=place)
 
     def _read(self, path: Path) -> Record | None:
         """A record; or None, having set aside a file that holds none."""
@@ -159,7 +149,7 @@ class Store:
         except (ValueError, RecursionError):
             record = None
         if isinstance(record, dict) and type(record.get("format_version")) is int:
-            check_version(record["format_version"], FORMAT_VERSION, path)
+            storage.check_version(record["format_version"], FORMAT_VERSION, path)
             is_own = path == self._path(identity_of(record))
             is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
             if is_own and "error" in record and (record["error"] or is_whole):
@@ -168,8 +158,7 @@ class Store:
         with suppress(FileNotFoundError):
             path.rename(aside)
             warnings.warn(
-                f"{path} is damaged, and is set aside as {aside.name}. `bench` redoes its run.",
-                stacklevel=1,
+                f"{path} is damaged, and is set aside as {aside.name}. `bench` redoes its run."
             )
         return None
 

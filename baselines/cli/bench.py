@@ -15,6 +15,7 @@ from baselines.benchmark.store import MANIFEST, Store
 from baselines.benchmark.trial import BUILT_IN, ByName, default_agents
 from baselines.cli import options, output
 from baselines.cli.bench_status import plan_in_words, status_display
+from baselines.cli.options import flag
 from baselines.cli.score_tables import TRAINED_ON_LABELS
 from baselines.cli.signals import awaiting_termination
 from schedtest_gym import PRESETS, SUITES, InputError, Task
@@ -28,10 +29,8 @@ if TYPE_CHECKING:
 QUICK_STEPS, QUICK_SEEDS, SEEDS = 50_000, 1, 3
 
 
-def _repeated(flag: str, metavar: str, text: str, default: str = "all") -> Any:
-    return typer.Option(
-        flag, metavar=metavar, help=f"{text} Repeat it for more; {default} by default."
-    )
+def _repeated(name: str, metavar: str, text: str, default: str = "all") -> Any:
+    return flag(metavar, f"{text} Repeat it for more; {default} by default.", name)
 
 
 def bench(
@@ -56,47 +55,38 @@ def bench(
     tracks: Annotated[
         list[str] | None, _repeated("--track", "TRACK", "marginal or advantage.")
     ] = None,
-    seeds: Annotated[
-        int | None, typer.Option(metavar="N", help=f"Seeds for each learner; {SEEDS} by default.")
-    ] = None,
+    seeds: Annotated[int | None, flag("N", f"Seeds for each learner; {SEEDS} by default.")] = None,
     steps: Annotated[
         int | None, options.count("Steps in a run; by default, as in the published results.")
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help=f"Default to one seed and {QUICK_STEPS:,} steps.")
+        bool, flag(None, f"Default to one seed and {QUICK_STEPS:,} steps.", "--quick")
     ] = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="By default results/full or results/quick, with any other suite's name in front.",
+        flag(
+            "DIR", "By default results/full or results/quick, with any other suite's name in front."
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; one for each core by default.")
+        int | None, flag("N", "Local processes; one for each core by default.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
-    ] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster instead.")] = None,
     as_json: output.AsJson = False,
     suite: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="paper (the default), workloads, large or transfer."),
+        str | None, flag("NAME", "paper (the default), workloads, large or transfer.")
     ] = None,
     assignments: options.Assignments = None,
     hyperparameters: options.HyperparameterFile = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Stop any run that takes longer.")
-    ] = None,
+    timeout: Annotated[float | None, flag("SECONDS", "Stop any run that takes longer.")] = None,
     keep_models: Annotated[
-        bool, typer.Option("--keep-models", help="Save each trained agent in DIR/models/.")
+        bool, flag(None, "Save each trained agent in DIR/models/.", "--keep-models")
     ] = False,
     tensorboard: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Log each run for TensorBoard in here.")
+        Path | None, flag("DIR", "Log each run for TensorBoard in here.")
     ] = None,
     bracket: Annotated[
-        bool,
-        typer.Option("--bracket", help="Score workloads against the lower bound, at any size."),
+        bool, flag(None, "Score workloads against the lower bound, at any size.", "--bracket")
     ] = False,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Repeat the command to resume."""
@@ -157,9 +147,8 @@ def _task(text: str) -> Task:
         return replace(task, name=name or task.name)
     if not Path(source).suffix:
         one_of("task", source, list(dict.fromkeys([*ALL_TASKS, *PRESETS, *ALL_FAMILIES])))
-    return Task(
-        name or Path(source).stem, source if source in ALL_FAMILIES else resolve_any(source)
-    )
+    problem = source if source in ALL_FAMILIES else resolve_any(source)
+    return Task(name or Path(source).stem, problem)
 
 
 def report(
@@ -196,9 +185,8 @@ def _show_scores(summary: "Summary") -> None:
         for agent in summary.agents:
             overall, mark = summary.overall(track, agent), summary.is_over_budget(track, agent)
             means.append(f"{overall.value:z.3f}{_star(mark)}" if overall else "incomplete")
-        output.show_table(
-            [f"{track} reward", *summary.agents], [*rows, ["interquartile mean", *means]]
-        )
+        rows.append(["interquartile mean", *means])
+        output.show_table([f"{track} reward", *summary.agents], rows)
     if "generalist" in summary.agents:
         output.say(TRAINED_ON_LABELS)
     for each in comparisons(summary):

@@ -13,6 +13,7 @@ from baselines.base.packages import require, versions
 from baselines.benchmark.execution import assess, findings_of
 from baselines.benchmark.manifest import describe_task
 from baselines.cli import options, output, score_tables
+from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
 from baselines.core.interface import Problem
 from baselines.evaluation.judge import judge
@@ -23,8 +24,6 @@ from schedtest_gym.base.storage import check_writable, write_text
 
 if TYPE_CHECKING:
     from baselines.agents.training import Training
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,10 @@ def evaluate(
     ],
     source: Source = Source(""),  # noqa: B008
     stochastic: Annotated[
-        bool, typer.Option("--stochastic", help="Draw actions, instead of taking the likeliest.")
+        bool, flag(None, "Draw actions, instead of taking the likeliest.", "--stochastic")
     ] = False,
     episodes: Annotated[int | None, options.count("Episodes, if it must be sampled.")] = None,
-    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report page.")] = None,
+    html: Annotated[Path | None, flag("FILE", "Write a report page.")] = None,
     as_json: output.AsJson = False,
 ) -> None:
     """Measure a trained agent against the optimum: on SOURCE, or on the problem of its run."""
@@ -119,11 +118,10 @@ def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[
         }
     for missed in dict.fromkeys(each.missed.in_words() for each in results.values()):
         if missed:
-            warnings.warn(missed, stacklevel=1)
+            warnings.warn(missed)
     if as_json:
-        about = {"format_version": FORMAT_VERSION, **subject.about}
         beside = {split: result.to_dict() for split, result in results.items()}
-        about |= {"split": scored} if problem.is_family else {}
+        about = subject.about | ({"split": scored} if problem.is_family else {})
         output.show_json(beside.pop(scored) | beside | about | {"curve": subject.curve})
     elif isinstance(unscored := results[scored], Unscored):
         score_tables.show_unsolved(algo, unscored)

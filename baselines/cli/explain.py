@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from baselines import explanation
 from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
+from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
 from baselines.core.interface import Problem
 from baselines.core.options import SEED
@@ -19,21 +18,14 @@ from schedtest_gym import PRESETS, InputError
 from schedtest_gym.base.storage import check_writable, write_text
 from schedtest_gym.catalogue.names import find_family, find_task
 
-FORMAT_VERSION = 1
-
 
 @with_source
 def explain(
     source: Source,
-    policy: Annotated[
-        str | None,
-        typer.Option(metavar="P", help=f"A run folder, or one of {', '.join(RULES)}."),
-    ] = None,
+    policy: Annotated[str | None, flag("P", f"A run folder, or one of {', '.join(RULES)}.")] = None,
     episodes: Annotated[int | None, options.count("The number of episodes to count.")] = None,
     seed: options.Seed = SEED,
-    html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a page with pictures.")
-    ] = None,
+    html: Annotated[Path | None, flag("FILE", "Write a page with pictures.")] = None,
     as_json: output.AsJson = False,
 ) -> None:
     """Show what the best known policy does on SOURCE, or what the agent of a run folder does."""
@@ -46,7 +38,7 @@ def explain(
             problem, agent, name=name, episodes=episodes, seed=seed, progress=progress
         )
     if as_json:
-        output.show_json({"format_version": FORMAT_VERSION, "source": title, **found.to_dict()})
+        output.show_json({"source": title, **found.to_dict()})
     else:
         _show(title, found)
     if html:

@@ -6,7 +6,7 @@ import typer
 
 from baselines import PerInstance, agents
 from baselines.cli import output, policies
-from baselines.cli.options import Observation, Reward, Seed, count
+from baselines.cli.options import Observation, Reward, Seed, count, flag
 from baselines.cli.source import Source, with_source
 from baselines.demonstrations import export_minari, exported_case, labeller
 
@@ -16,7 +16,7 @@ def export(
     source: Source,
     dataset_id: Annotated[str, typer.Argument(metavar="ID", help="Such as schedtest/triage-v0.")],
     policy: Annotated[
-        str, typer.Option(metavar="P", help=f"{', '.join(policies.NAMES)}, or a run folder.")
+        str, flag("P", f"{', '.join(policies.NAMES)}, or a run folder.")
     ] = policies.OPTIMAL,
     episodes: Annotated[int, count("The number of episodes.")] = 1000,
     seed: Seed = 0,

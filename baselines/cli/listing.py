@@ -1,29 +1,25 @@
 """`schedtest list`."""
 
+from typing import Any
+
 from baselines.agents.settings import ALGORITHMS
 from baselines.cli import output
 from baselines.models import RULES
 from schedtest_gym import PRESETS, SUITES
 from schedtest_gym.catalogue.names import ALL_FAMILIES
 
-FORMAT_VERSION = 1
-
 
 def list_names(as_json: output.AsJson = False) -> None:
     """Name the tasks, presets, families and agents."""
-    names = {
-        "presets": PRESETS,
-        "families": ALL_FAMILIES,
-        "learners": ALGORITHMS,
-        "heuristics": RULES,
-    }
+    names: dict[str, Any] = {"presets": PRESETS, "families": ALL_FAMILIES}
+    names |= {"learners": ALGORITHMS, "heuristics": RULES}
     if as_json:
         suites = {
             suite: {name: {"id": task.env_id, "skill": task.skill} for name, task in tasks.items()}
             for suite, tasks in SUITES.items()
         }
         listed = {kind: list(each) for kind, each in names.items()}
-        output.show_json({"format_version": FORMAT_VERSION, "suites": suites, **listed})
+        output.show_json({"suites": suites, **listed})
         return
     for suite, tasks in SUITES.items():
         rows = ([name, task.skill] for name, task in tasks.items())

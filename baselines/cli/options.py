@@ -12,6 +12,8 @@ from schedtest_gym import InputError
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.core.documents import read_document
 
+_AS_TOML = {"True": "true", "False": "false"}
+
 
 def _whole(text: Any) -> int:
     try:
@@ -22,32 +24,24 @@ def _whole(text: Any) -> int:
     raise typer.BadParameter(f"Give a whole number, such as 500000 or 5e5, not {text!r}.")
 
 
+def flag(metavar: str | None, text: str, *name: str) -> Any:
+    """An option with its help. Its name is the parameter's, unless one is given."""
+    return typer.Option(*name, metavar=metavar, help=text)
+
+
 def count(text: str) -> Any:
     """An option for a whole number, which may be written as 1e6."""
     return typer.Option(metavar="N", help=text, parser=_whole)
 
 
-Reward = Annotated[str, typer.Option(metavar="R", help="advantage, marginal or completion.")]
-Observation = Annotated[
-    str | None,
-    typer.Option(
-        metavar="O",
-        help="For an instance, summary (the default) or raw. For a workload, counts (the default), "
-        "events or options. A task has its own.",
-    ),
-]
-Seed = Annotated[int, typer.Option(metavar="S", help="Fixes the jobs and all other chance.")]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="[AGENT.]KEY=VALUE",
-        help="A hyperparameter, such as learning_rate=1e-3. Repeat it for more.",
-    ),
-]
+Reward = Annotated[str, flag("R", "advantage, marginal or completion.")]
+_SHOWN = "For an instance, summary (the default) or raw. For a workload, counts (the default), "
+Observation = Annotated[str | None, flag("O", f"{_SHOWN}events or options. A task has its own.")]
+Seed = Annotated[int, flag("S", "Fixes the jobs and all other chance.")]
+_SET = "A hyperparameter, such as learning_rate=1e-3. Repeat it for more."
+Assignments = Annotated[list[str] | None, flag("[AGENT.]KEY=VALUE", _SET, "--set")]
 HyperparameterFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="The same in a .toml or .json file, which --set overrides."),
+    Path | None, flag("FILE", "The same in a .toml or .json file, which --set overrides.")
 ]
 
 
@@ -80,12 +74,9 @@ def _assignment(text: str) -> tuple[str, str, Any]:
     if not equals or not key:
         raise InputError(f"--set takes KEY=VALUE, such as learning_rate=1e-3, not {text!r}.")
     try:
-        return name, key, tomllib.loads(f"x = {_PYTHONS.get(value, value)}")["x"]
+        return name, key, tomllib.loads(f"x = {_AS_TOML.get(value, value)}")["x"]
     except tomllib.TOMLDecodeError:
         try:
             return name, key, float(value)  # such as .5
         except ValueError:
             return name, key, value
-
-
-_PYTHONS = {"True": "true", "False": "false"}

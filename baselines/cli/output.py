@@ -24,6 +24,7 @@ from schedtest_gym.base.storage import free_path as free_path
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
+FORMAT_VERSION = 1
 _PATIENCE, _LOG_EVERY = 0.5, 30.0  # seconds
 _WIDE = 10_000
 
@@ -55,9 +56,9 @@ def note(text: str) -> None:
     typer.echo(text, err=True)
 
 
-def show_json(data: Any) -> None:
-    """Print strict JSON."""
-    typer.echo(json.dumps(data, indent=2, allow_nan=False))
+def show_json(data: dict[str, Any]) -> None:
+    """Print strict JSON, with the version of its format."""
+    typer.echo(json.dumps({"format_version": FORMAT_VERSION} | data, indent=2, allow_nan=False))
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:

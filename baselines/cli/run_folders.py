@@ -15,15 +15,7 @@ from baselines.base.locks import Lock, warn_unless_lockable
 from baselines.cli import output
 from baselines.cli.source import Source
 from schedtest_gym import InputError
-from schedtest_gym.base.storage import (
-    LOCK,
-    check_writable,
-    free_path,
-    is_out_of_room,
-    remove_scratch,
-    scratch_in,
-    write_bytes,
-)
+from schedtest_gym.base import storage
 
 if TYPE_CHECKING:
     from baselines.agents.training import Training
@@ -55,14 +47,14 @@ class RunFolder(ExitStack):
         if folder in self._held:
             return
         if not _is_run(folder):
-            check_writable(folder, folder=True)
+            storage.check_writable(folder, folder=True)
         # A folder appears only once it is whole, so until then its lock is beside it.
         whole = folder.resolve()
-        beside = whole.parent / f".{whole.name}{LOCK}"
+        beside = whole.parent / f".{whole.name}{storage.LOCK}"
         if not whole.exists():
             paths = [beside]
         else:
-            paths = [beside, whole / LOCK] if beside.exists() else [whole / LOCK]
+            paths = [beside, whole / storage.LOCK] if beside.exists() else [whole / storage.LOCK]
         try:
             for lock in map(Lock, paths):
                 made = [each for each in lock.path.parents if not each.exists()]
@@ -73,19 +65,19 @@ class RunFolder(ExitStack):
                     )
                 self.callback(_leave, lock, made)
         except OSError as error:  # where no lock file can be made, no save can be either
-            if not (_is_run(folder) or is_out_of_room(error)):
+            if not (_is_run(folder) or storage.is_out_of_room(error)):
                 raise
             return
         self._held.add(folder)
         warn_unless_lockable(paths[-1].parent)
-        remove_scratch(scratch_in(folder))
+        storage.remove_scratch(storage.scratch_in(folder))
 
     def start(self, stem: str, source: str) -> None:
         """Refuse now a folder that a new training could not be saved in."""
         self._stem, self._source = stem, source
         if self.path:
             self._hold(self.path)
-        check_writable(self.path or free_path(_stems()[0] + stem), folder=True)
+        storage.check_writable(self.path or storage.free_path(_stems()[0] + stem), folder=True)
         for copy in _copies_ahead_of(self.path) if self.path else []:  # of an earlier run
             _disown(copy)
 
@@ -107,8 +99,9 @@ class RunFolder(ExitStack):
 
     def _places(self) -> Iterator[Path]:
         yield from filter(None, (self.path, self._copy))
-        for start in _stems()[:1] * 2 + _stems():  # another job of an array may take a name first
-            yield free_path(start + self._stem)
+        usual = _stems()[0]  # it is tried three times, as another command may take a name first
+        for start in (usual, usual, *_stems()):
+            yield storage.free_path(start + self._stem)
 
     def save(self, training: "Training") -> Path:
         """Return where it went. If no place can be written, raise the error of the first."""
@@ -143,14 +136,14 @@ class RunFolder(ExitStack):
         self._copy = copy
         if _run_file(self.path) == self._seen.get(self.path):  # and not someone else's run
             with suppress(InputError, OSError):
-                write_bytes(copy / _STANDS_FOR, os.fsencode(self.path.resolve()))
+                storage.write_bytes(copy / _STANDS_FOR, os.fsencode(self.path.resolve()))
 
     def checkpoint(self, training: "Training") -> None:
         """As `save`, but a failure stops nothing: there may be room later."""
         try:
             self.save(training)
         except (InputError, OSError) as error:
-            warnings.warn(f"No checkpoint was saved. {error}", stacklevel=1)
+            warnings.warn(f"No checkpoint was saved. {error}")
 
 
 def _leave(lock: Lock, made: list[Path]) -> None:

@@ -65,15 +65,12 @@ def show_beside_baselines(name: str, result: Evaluation, problem: Problem) -> No
 
 def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
     """Print an agent's pooled figures on each set of a family, and its mistakes on the first."""
-    rows = [
-        [
-            split,
-            *(output.figure(x, cost_form(result.bounds[0])) for x in (result.cost, result.regret)),
-            output.figure(result.score, ".4f"),
-            _method(result.method, "score", result.score_stderr, ".4f"),
-        ]
-        for split, result in results.items()
-    ]
+    rows = []
+    for split, result in results.items():
+        form = cost_form(result.bounds[0])
+        costs = (output.figure(x, form) for x in (result.cost, result.regret))
+        method = _method(result.method, "score", result.score_stderr, ".4f")
+        rows.append([split, *costs, output.figure(result.score, ".4f"), method])
     output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
     if not isinstance(first := next(iter(results.values())), Unscored):
         _show_mistakes(name, first)
@@ -107,10 +104,9 @@ def show_unsolved(name: str, result: Unscored) -> None:
     is_scored = why_no_score(result) is None
     if not is_scored:
         output.say(result.note)
-    savings = {rule: Mean(*saving) for rule, saving in result.savings.items()}
-    costs = {rule: Mean(result.cost + saving, 0.0) for rule, (saving, _) in savings.items()}
+    costs = {rule: Mean(result.cost + saving, 0.0) for rule, (saving, _) in result.savings.items()}
     own = {name: Mean(result.cost, result.stderr)}
-    _show_bracket(result.bounds, own | costs, savings, f"what {name} saves")
+    _show_bracket(result.bounds, own | costs, result.savings, f"what {name} saves")
     if is_scored:
         low, high = result.score_bounds
         output.say(

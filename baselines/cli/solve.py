@@ -1,21 +1,13 @@
 """`schedtest solve`."""
 
-from typing import Annotated
-
-import typer
+from typing import Annotated, Any
 
 from baselines.cli import output
+from baselines.cli.options import flag
 from baselines.cli.score_tables import show_comparison
 from baselines.cli.source import Source, with_source
 
-FORMAT_VERSION = 1
-
-Epsilon = Annotated[
-    float | None,
-    typer.Option(
-        metavar="E", help="Use the FPTAS. By default the LD-DP is used where it is quick."
-    ),
-]
+Epsilon = Annotated[float | None, flag("E", "Use the FPTAS, even where the LD-DP is quick.")]
 
 
 @with_source
@@ -26,18 +18,10 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
     with output.progress_bar("Solving") as progress:
         found = problem.model.compare(problem.splits[0], epsilon, progress, full=False)
     if as_json:
-        output.show_json(
-            {
-                "format_version": FORMAT_VERSION,
-                **found.facts.figures,
-                "oracle": ", ".join(found.oracles),
-                "bounds": found.bounds,
-                "costs": {name: cost.value for name, cost in found.costs.items()},
-                "methods": {name: cost.method for name, cost in found.costs.items()},
-                "stderr": {name: cost.stderr for name, cost in found.costs.items()},
-                "skipped_rows": source.skipped_rows,
-            }
-        )
+        figures: dict[str, Any] = {"oracle": ", ".join(found.oracles), "bounds": found.bounds}
+        for key, field in {"costs": "value", "methods": "method", "stderr": "stderr"}.items():
+            figures[key] = {name: getattr(cost, field) for name, cost in found.costs.items()}
+        output.show_json(found.facts.figures | figures | {"skipped_rows": source.skipped_rows})
         return
     output.say(f"{source.name}: {found.facts.heading}")
     show_comparison(found)

@@ -11,6 +11,7 @@ from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings, usual
 from baselines.base.packages import require
 from baselines.cli import options, output
 from baselines.cli.evaluate import Subject, show_evaluation
+from baselines.cli.options import flag
 from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
@@ -24,39 +25,28 @@ if TYPE_CHECKING:
 @with_source
 def train(
     source: Source,
-    algo: Annotated[
-        str | None, typer.Option(metavar="A", help=f"{', '.join(ALGORITHMS)}; ppo by default.")
-    ] = None,
+    algo: Annotated[str | None, flag("A", f"{', '.join(ALGORITHMS)}; ppo by default.")] = None,
     steps: Annotated[
         int | None, options.count(f"Environment steps; {DEFAULT_STEPS:,} by default.")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="S", help="The random seed; 0 by default.")
-    ] = None,
+    seed: Annotated[int | None, flag("S", "The random seed; 0 by default.")] = None,
     reward: Annotated[
         str | None,
-        typer.Option(
-            metavar="R",
-            help="advantage (the default), marginal (a workload's default) or completion.",
-        ),
+        flag("R", "advantage (the default), marginal (a workload's default) or completion."),
     ] = None,
     observation: options.Observation = None,
     assignments: options.Assignments = None,
     hyperparameters: options.HyperparameterFile = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The run folder; a new one in runs/ by default."),
+        Path | None, flag("DIR", "The run folder; a new one in runs/ by default.")
     ] = None,
     resume: Annotated[
-        bool,
-        typer.Option("--resume", help="Continue a run. Give its folder as SOURCE, or as --out."),
+        bool, flag(None, "Continue a run. Give its folder as SOURCE, or as --out.", "--resume")
     ] = False,
     checkpoint_every: Annotated[
         int | None, options.count("Steps between saves; a tenth of all, or at most a million.")
     ] = None,
-    tensorboard: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Log for TensorBoard in this folder.")
-    ] = None,
+    tensorboard: Annotated[Path | None, flag("DIR", "Log for TensorBoard in this folder.")] = None,
     as_json: output.AsJson = False,
 ) -> None:
     """Train an agent, and measure it against the optimum. SOURCE may also be a family."""

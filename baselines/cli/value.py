@@ -3,35 +3,25 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from baselines import best_oracle
 from baselines.base.numerals import cost_form, outwards, with_error
 from baselines.cli import output
+from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
 from baselines.core.means import Mean
-from baselines.paper.value_of_testing import (
-    EPSILON,
-    POLICIES,
-    Point,
-    optimal_rule,
-    value_of_testing,
-)
+from baselines.paper.value_of_testing import EPSILON, POLICIES, optimal_rule, value_of_testing
 from baselines.workload.model import WorkloadCase
 from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
 from schedtest_gym import InputError, Instance, Workload
 from schedtest_gym.base.storage import check_writable, write_bytes
 from schedtest_gym.catalogue.names import resolve
 
-FORMAT_VERSION = 1
-
 
 @with_source
 def value(
     source: Source,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The PNG to write; NAME-value.png by default."),
+        Path | None, flag("FILE", "The PNG to write; NAME-value.png by default.")
     ] = None,
     as_json: output.AsJson = False,
 ) -> None:
@@ -59,7 +49,7 @@ def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
         tests = [each._asdict() | _paired_json(each.best_known_saving) for each in worth.tests]
         figures = vars(worth) | _paired_json(worth.best_known_saving)
         figures |= {"tests": tests, "missed": worth.missed._asdict(), "plot": str(plot)}
-        output.show_json({"format_version": FORMAT_VERSION, **figures})
+        output.show_json(figures)
         return
     if cause:
         _show_paired(worth)
@@ -115,9 +105,8 @@ def _show_paired(worth: ValueOfTests) -> None:
 
 
 def _range(bounds: tuple[float, float], form: str) -> str:
-    return (
-        format(bounds[0], form) if bounds[0] == bounds[1] else " to ".join(outwards(*bounds, form))
-    )
+    lower, upper = bounds
+    return format(lower, form) if lower == upper else " to ".join(outwards(lower, upper, form))
 
 
 def _edge(test: TestValue) -> str:
@@ -134,17 +123,10 @@ def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
         worth, oracle = value_of_testing(instance, progress), best_oracle(instance, progress)
     write_bytes(plot, value_plot(worth))
     if as_json:
-        output.show_json(
-            {
-                "format_version": FORMAT_VERSION,
-                "max_test_time": worth.max_test_time,
-                "epsilon": EPSILON,
-                "by_test_time": [point._asdict() for point in worth.by_test_time],
-                "by_jobs": [point._asdict() for point in worth.by_jobs],
-                "rule": optimal_rule(oracle),
-                "plot": str(plot),
-            }
-        )
+        figures: dict[str, Any] = {"max_test_time": worth.max_test_time, "epsilon": EPSILON}
+        figures["by_test_time"] = [point._asdict() for point in worth.by_test_time]
+        figures["by_jobs"] = [point._asdict() for point in worth.by_jobs]
+        output.show_json(figures | {"rule": optimal_rule(oracle), "plot": str(plot)})
         return
     policies = [policy.replace("_", "-") for policy in POLICIES]
     output.say(f"Cost over the optimum, which is known to within {EPSILON:.3%}.")
@@ -161,7 +143,7 @@ def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
     output.note(f"Wrote {plot}.")
 
 
-def _gaps(point: Point) -> list[str]:
+def _gaps(point: Any) -> list[str]:
     gaps = {name: output.figure(gap, ".2%") for name, gap in point.gaps.items()}
     if point.stderr:
         gaps["myopic"] += f" ± {point.stderr:.3%}"

@@ -1,5 +1,7 @@
 """The pictures of what testing is worth."""
 
+import math
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -29,15 +31,8 @@ def value_plot(value: ValueOfTesting) -> Figure:
     sized.xaxis.set_major_locator(MaxNLocator(integer=True))
     if value.max_test_time is not None:
         timed.axvline(value.max_test_time, color="#444444", linestyle=":", linewidth=1)
-        label = f"tmax = {value.max_test_time:.4g} "
-        timed.text(
-            value.max_test_time,
-            0.97,
-            label,
-            transform=timed.get_xaxis_transform(),
-            ha="right",
-            va="top",
-        )
+        label, in_axes = f"tmax = {value.max_test_time:.4g} ", timed.get_xaxis_transform()
+        timed.text(value.max_test_time, 0.97, label, transform=in_axes, ha="right", va="top")
     figure.legend(*timed.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
@@ -46,7 +41,7 @@ def value_plot(value: ValueOfTesting) -> Figure:
 def savings_plot(value: ValueOfTests) -> Figure:
     """What each test of a workload saves, against the time that it takes."""
     columns = min(len(value.tests), 3)
-    rows = -(-len(value.tests) // columns)
+    rows = math.ceil(len(value.tests) / columns)
     figure = Figure(figsize=(1.2 + 3.2 * columns, 3 * rows))
     for index, test in enumerate(value.tests):
         axes, colour = figure.add_subplot(rows, columns, index + 1), look(index)["color"]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -74,9 +74,8 @@ class Policy(ABC):
         The other arguments are SB3's. They cannot matter: the observation holds the state.
         """
         array = np.asarray(observation, dtype=np.float64)
-        actions = self.decide(
-            self.engine.of_observations(array[None] if array.ndim == 1 else array)
-        )
+        batch = array[None] if array.ndim == 1 else array
+        actions = self.decide(self.engine.of_observations(batch))
         return actions.reshape(array.shape[:-1]), None
 
     def overridden(self) -> set[str]:
@@ -119,7 +118,6 @@ class StochasticPolicy(Policy):
         """The chance of each action in each state of a batch."""
 
     def sample(self, situation: Any, rng: np.random.Generator) -> Ints:
-        """Draw an action for each state."""
         return draw(self.probabilities(situation), rng)
 
     def decide(self, situation: Any) -> Ints:
@@ -131,23 +129,8 @@ class RandomPolicy(StochasticPolicy):
     """Choose uniformly among the legal actions."""
 
     def probabilities(self, situation: States) -> Floats:
-        """The chance of each action in each state of a batch."""
         legal = situation.masks | ~situation.masks.any(axis=1, keepdims=True)
         return legal / legal.sum(axis=1, keepdims=True)
-
-
-class ActsOnStates(Protocol):
-    """Something that acts on batches of its engine's states."""
-
-    @property
-    def engine(self) -> Engine:
-        """The engine of its instance."""
-
-    def probabilities(self, situation: Any) -> Floats:
-        """The chance of each action in each state, or a `NotEnumerableError`."""
-
-    def sample(self, situation: Any, rng: np.random.Generator) -> Ints:
-        """An action for each state, with any chance taken from `rng`."""
 
 
 class NotEnumerableError(InputError):

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from baselines.base.numerals import cost_form, with_error
-from baselines.core.means import ERRORS_IN_INTERVAL, Missed
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean, Missed
 from schedtest_gym.base.checks import ROUNDING
 
 LISTED = 5
@@ -91,6 +91,10 @@ class Evaluation:
         return self.method
 
     @property
+    def _best(self) -> float:
+        return self.optimal
+
+    @property
     def optimal(self) -> float:
         """The optimal cost, or with the FPTAS an upper bound on it."""
         return self.bounds[1] - self.rounding
@@ -114,12 +118,12 @@ class Evaluation:
     @property
     def gap(self) -> float:
         """regret / optimal."""
-        return relative_gap(self.regret, self.optimal)
+        return relative_gap(self.regret, self._best)
 
     @property
     def score(self) -> float:
         """(PA − cost)/(PA − optimal): 0 for never testing, 1 for the optimum, NaN if they tie."""
-        return 1 - share_of_saving(self.regret, self.process_all, self.optimal)
+        return 1 - share_of_saving(self.regret, self.process_all, self._best)
 
     @property
     def score_stderr(self) -> float:
@@ -174,11 +178,7 @@ class Evaluation:
         )
 
 
-class Saving(NamedTuple):
-    """How much less an agent costs than a rule of thumb does on the same jobs."""
-
-    value: float
-    stderr: float
+Saving = Mean  # saved results name it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,8 +191,8 @@ class Unscored(Evaluation):
 
     mean_cost: float
     """The mean realised cost of the episodes."""
-    savings: dict[str, Saving]
-    """By the name of the rule. A negative saving means that the rule is better."""
+    savings: dict[str, Mean]
+    """How much less it costs than each rule on the same jobs; negative if the rule is better."""
     note: str
     """Why there is no optimum, and how far to trust the score."""
 
@@ -207,7 +207,6 @@ class Unscored(Evaluation):
         return self.mean_cost
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure, ready for JSON: what is undefined is None."""
         savings = {name: each._asdict() for name, each in self.savings.items()}
         return super().to_dict() | {"bounds": None, "savings": savings}
 
@@ -249,14 +248,8 @@ class Bracketed(Unscored):
         return self.cost - self.bounds[0]
 
     @property
-    def gap(self) -> float:
-        """regret / the lower bound."""
-        return relative_gap(self.regret, self.bounds[0])
-
-    @property
-    def score(self) -> float:
-        """(PA − cost)/(PA − the lower bound)."""
-        return 1 - share_of_saving(self.regret, self.process_all, self.bounds[0])
+    def _best(self) -> float:
+        return self.bounds[0]
 
     @property
     def score_stderr(self) -> float:
@@ -264,7 +257,6 @@ class Bracketed(Unscored):
         return self.score_error
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure, ready for JSON: what is undefined is None."""
         figures = super().to_dict() | {"bounds": list(self.bounds)}
         return {key: x for key, x in figures.items() if key not in ("estimate", "score_error")}
 

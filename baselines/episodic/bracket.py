@@ -136,7 +136,7 @@ class Bracket:
 
     def cost(self, name: str) -> Mean:
         """A rule's expected cost."""
-        self._own(name)
+        self._own(name)  # so that its episodes are kept
         return self.saving(name, np.zeros(len(self.design)), self.design)
 
     def saving(self, name: str, costs: Floats, design: Design, progress: Progress = silent) -> Mean:
@@ -187,10 +187,7 @@ class Bracket:
         costs, never = {name: self.cost(name) for name in self.rules}, self._own(NEVER_TESTING)
         at_stake = max(costs[NEVER_TESTING].value - self.lower, 0.0)
         upper = min(self._ceiling(name, cost, at_stake) for name, cost in costs.items())
-        savings = {
-            name: self.saving(name, never, self.design).negated()
-            for name in self.rules
-            if name != NEVER_TESTING
-        }
+        others = (name for name in self.rules if name != NEVER_TESTING)
+        savings = {name: self.saving(name, never, self.design).negated() for name in others}
         bounds = self.lower, max(upper, self.lower)
         return Standing(bounds, costs, savings, self.left_out, self.design.missed)

@@ -3,26 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Self
 
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import Cost, Facts
 from baselines.core.means import Mean
-from baselines.core.policy import ActsOnStates, Policy
+from baselines.core.policy import Policy
 from baselines.episodic.bracket import Bracket
 from baselines.episodic.sampled_evaluation import episode_regrets
-from baselines.episodic.values import Regrets, Values
+from baselines.episodic.values import Regrets
 from schedtest_gym import InputError
-from schedtest_gym.base.types import Ints
 from schedtest_gym.core.batches import AnyInstance, Episodes
 from schedtest_gym.models import engine_of
-
-
-class AnyOracle(Values, ActsOnStates, Protocol):
-    """A solution that also acts."""
-
-    def decide(self, situation: Any) -> Ints:
-        """An action for each state of a batch."""
 
 
 def mean_cost(costs: Sequence[Cost]) -> Cost:
@@ -42,7 +34,7 @@ class Case(ABC):
 
     def __init__(self, instance: AnyInstance) -> None:
         self.instance, self.engine = instance, engine_of(instance)
-        self._oracle: AnyOracle | None = None
+        self._oracle: Any = None
         self.asks_bracket = False
         """Whether it is judged by its bracket, even if an oracle could solve it."""
 
@@ -83,7 +75,7 @@ class Case(ABC):
         case.asks_bracket = True
         return case
 
-    def best_known(self, progress: Progress = silent) -> ActsOnStates:
+    def best_known(self, progress: Progress = silent) -> Policy:
         """The oracle, or where there is none, the policy at the bracket's upper end."""
         if not self.why_unsolved():
             return self.oracle(progress)
@@ -98,13 +90,13 @@ class Case(ABC):
         is_exact = upper - lower <= 2.5 * oracle.rounding
         return "the optimal policy" if is_exact else f"the policy of the {oracle.name}"
 
-    def oracle(self, progress: Progress = silent) -> AnyOracle:
-        """The best oracle that is quick."""
+    def oracle(self, progress: Progress = silent) -> Any:
+        """The best oracle that is quick: a `Policy` that has `Values`."""
         self._oracle = self._oracle or self.solve(None, progress)
         return self._oracle
 
     @abstractmethod
-    def solve(self, epsilon: float | None, progress: Progress = silent) -> AnyOracle:
+    def solve(self, epsilon: float | None, progress: Progress = silent) -> Any:
         """A new oracle: within a factor of 1 + `epsilon`, or else the best that is quick."""
 
     @classmethod
@@ -115,7 +107,7 @@ class Case(ABC):
         """
         return partial(episode_regrets, oracles)
 
-    def approximations(self) -> Sequence[AnyOracle]:
+    def approximations(self) -> Sequence[Any]:
         """Other oracles to show beside the best one."""
         return ()
 

@@ -20,7 +20,8 @@ class MistakeCounts:
     """
 
     def __init__(self, values: Values, *, repeats: bool) -> None:
-        self.values, self._room = values, _REMEMBERED if repeats else LISTED
+        self.values = values
+        self._room = _REMEMBERED if repeats else LISTED
         lower, upper = values.bounds
         self._noise = upper - lower + ROUNDING * upper  # a smaller loss may be no mistake
         self._keys, self._losses, self._times = np.zeros(0, np.uint64), np.zeros(0), np.zeros(0)
@@ -56,7 +57,6 @@ class MistakeCounts:
             row, action = self._leaders[int(key)]
             best = int(self.values.action_values(engine.states(row[None]))[0].argmin())
             did, better = (engine.action_in_words(row, each) for each in (action, best))
-            listed.append(
-                Decision(engine.state_in_words(row), did, better, float(loss), float(times))
-            )
+            state = engine.state_in_words(row)
+            listed.append(Decision(state, did, better, float(loss), float(times)))
         return listed

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from baselines.base.progress import Progress
-from baselines.core.policy import ActsOnStates
+from baselines.core.policy import Policy
 from baselines.core.result import Decision
 from baselines.episodic.costliest_decisions import MistakeCounts
 from baselines.episodic.values import Values
@@ -15,7 +15,7 @@ from schedtest_gym.core.batches import distinct_rows
 
 
 def enumerate_losses(
-    policy: ActsOnStates, values: Values, max_states: int, progress: Progress
+    policy: Policy, values: Values, max_states: int, progress: Progress
 ) -> tuple[Floats, int, list[Decision]]:
     """The expected loss of each kind, the number of states reached, and the costliest decisions.
 
@@ -51,10 +51,8 @@ def enumerate_losses(
             actions = np.full(len(flow), action)
             split = values.split_losses(engine.states(taking), actions)
             losses += flow @ split
-            keys, entered = (
-                np.arange(entered, entered + len(flow), dtype=np.uint64),
-                entered + len(flow),
-            )
+            keys = np.arange(entered, entered + len(flow), dtype=np.uint64)
+            entered += len(flow)
             counts.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
             try:
                 enter(*engine.successors(taking, flow, action))
@@ -64,7 +62,7 @@ def enumerate_losses(
     return losses, reached, counts.decisions()
 
 
-def _flows(policy: ActsOnStates, rows: Rows, probs: Floats) -> Floats:
+def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
     """The chance of being in each state and carrying out each action."""
     states = policy.engine.states(rows)
     chosen = policy.probabilities(states)

@@ -9,24 +9,24 @@ import numpy as np
 
 from baselines.adapters.players import in_own_env, player_for
 from baselines.base.progress import Progress, silent
-from baselines.core.interface import Comparison, Cost, Facts, Model, Problem
+from baselines.core.interface import MOST_ACTIVITIES, Comparison, Cost, Facts, Model, Problem
 from baselines.core.means import shared_names
-from baselines.core.options import Options
+from baselines.core.options import SEED, Options
 from baselines.core.result import Evaluation
 from baselines.episodic.bracket import Standing
 from baselines.episodic.case import Case, bracketed_cases, mean_cost
 from baselines.episodic.judge import methods
 from baselines.episodic.judge.episode_scores import EpisodeScorer, shared_scorer
-from baselines.episodic.judge.plot_data import plot_data
 from baselines.episodic.regret import measure
+from baselines.episodic.rollouts import record, record_player, schedule_of
 from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.families import AnyFamily
-from schedtest_gym.core.batches import AnyInstance, AnyLayout
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, seeds_from
 from schedtest_gym.core.watching import EpisodeLog
 
-_LEAST_EPISODES = 8
+_LEAST_EPISODES, _PICTURED_EPISODES = 8, 64
 
 
 class EpisodicModel(Model):
@@ -142,6 +142,20 @@ def only_case(problem: Problem, command: str) -> Case:
     if not isinstance(model := problem.model, EpisodicModel):
         raise InputError(f"{command} takes an instance or a workload, and not a {problem.noun}.")
     return model.case(problem.definition)
+
+
+def plot_data(agent: Any, case: Case, layout: AnyLayout, deterministic: bool) -> dict[str, Any]:
+    """The agent's choices, and its schedule beside the best known policy's for the same jobs."""
+    player = player_for(agent, [case.instance], layout, deterministic=deterministic, own_env=True)
+    seeds = seeds_from(SEED, 1 if case.why_unsolved() else _PICTURED_EPISODES)
+    batches = list(record_player(player, case.instance, seeds, SEED))
+    best = next(record(case.best_known(), 1, SEED))
+    return case.picture(batches) | {
+        "schedule": [list(activity) for activity in schedule_of(batches[0])[:MOST_ACTIVITIES]],
+        "optimal_schedule": [list(activity) for activity in schedule_of(best)[:MOST_ACTIVITIES]],
+        "schedule_cost": float(batches[0].costs[0]),
+        "optimal_schedule_cost": float(best.costs[0]),
+    }
 
 
 def _all_costs(case: Case) -> dict[str, Cost]:

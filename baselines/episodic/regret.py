@@ -5,17 +5,16 @@ from typing import NamedTuple
 from baselines.base.progress import Progress, silent
 from baselines.core.means import Mean, Missed
 from baselines.core.options import MAX_STATES, SEED
-from baselines.core.policy import ActsOnStates
+from baselines.core.policy import Policy
 from baselines.core.result import Decision
 from baselines.episodic.exact_evaluation import enumerate_losses
 from baselines.episodic.rollouts import record_seeds
 from baselines.episodic.sampled_evaluation import Sample
-from baselines.episodic.sampling import Design, choose_seeds
+from baselines.episodic.sampling import LEAST_EPISODES, Design, choose_seeds
 from baselines.episodic.values import Values
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints, Seeds
 
-LEAST_EPISODES = 32
 _COMMON = 100  # episodes of a scenario
 _UNSEEN_LOSS = 0.02  # of the optimal saving; set as `_TRUSTED_FREEDOM` in `means` was
 
@@ -68,7 +67,7 @@ def design_for_losses(values: Values, seeds: Seeds, weights: Floats | None, amon
 
 
 def measure(
-    policy: ActsOnStates,
+    policy: Policy,
     values: Values,
     method: str = "auto",
     max_states: int = MAX_STATES,

@@ -10,7 +10,7 @@ from baselines.adapters.players import Player
 from baselines.adapters.playing import batch_size
 from baselines.adapters.replay import Moves, moves_in, replay, replay_in
 from baselines.base.progress import Progress, silent
-from baselines.core.policy import ActsOnStates
+from baselines.core.policy import Policy
 from schedtest_gym.base.types import Ints, Observations, Seeds
 from schedtest_gym.core.batches import AnyInstance, Episodes, States, action_type, as_seeds
 from schedtest_gym.core.timeline import Timeline
@@ -18,14 +18,14 @@ from schedtest_gym.models import engine_of
 
 
 def record(
-    policy: ActsOnStates, episodes: int, seed: int, progress: Progress = silent
+    policy: Policy, episodes: int, seed: int, progress: Progress = silent
 ) -> Iterator[Episodes]:
     """Play episodes, a batch at a time. Episode i has the jobs of `reset(seed=seed + i)`."""
     return record_seeds(policy, range(seed, seed + episodes), seed, progress)
 
 
 def record_seeds(
-    policy: ActsOnStates, all_seeds: range | Seeds, own_seed: int, progress: Progress = silent
+    policy: Policy, all_seeds: range | Seeds, own_seed: int, progress: Progress = silent
 ) -> Iterator[Episodes]:
     """Play the jobs of each seed, a batch at a time. The policy's own draws follow `own_seed`."""
     engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(own_seed))
@@ -80,9 +80,7 @@ def schedule_of(episodes: Episodes) -> tuple[Any, ...]:
     return simulator.schedule(0)
 
 
-def play(
-    policy: ActsOnStates, episodes: int, seed: int, reward: str = "advantage"
-) -> Iterator[Moves]:
+def play(policy: Policy, episodes: int, seed: int, reward: str = "advantage") -> Iterator[Moves]:
     """Each step of the episodes that `record` plays."""
     first = 0
     for batch in record(policy, episodes, seed):
@@ -91,12 +89,12 @@ def play(
         first += len(batch.seeds)
 
 
-def schedule(policy: ActsOnStates, seed: int) -> tuple[Any, ...]:
+def schedule(policy: Policy, seed: int) -> tuple[Any, ...]:
     """The schedule that the policy makes for the jobs of `reset(seed=seed)`."""
     return schedule_of(next(record(policy, 1, seed)))
 
 
 def _sample(
-    policy: ActsOnStates, rng: np.random.Generator, step: int, running: Ints, states: States
+    policy: Policy, rng: np.random.Generator, step: int, running: Ints, states: States
 ) -> Ints:
     return states.carried_out(policy.sample(states, rng))

@@ -71,14 +71,12 @@ class Sample:
 
         They count by their `weights`, whose mean over the whole sample must be 1.
         """
-        self._weights.append(
-            weights := np.ones(len(episodes.seeds)) if weights is None else weights
-        )
+        weights = np.ones(len(episodes.seeds)) if weights is None else weights
+        self._weights.append(weights)
         if self._counts is None or index != self._index:
             self._earlier = costliest(self._decisions())
             self._counts, self._index = MistakeCounts(values, repeats=True), index
-        engine, parts = values.engine, []
-        done = 0
+        engine, parts, done = values.engine, [], 0
         for decisions in engine.decisions(episodes):
             states, actions, visits, starts, keys, row_of = decisions
             own, done = weights[done : done + len(starts)], done + len(starts)

@@ -11,7 +11,7 @@ from schedtest_gym.core import scenarios
 from schedtest_gym.core.batches import offset_seeds, seeds_from
 from schedtest_gym.core.engine import Engine
 
-LEAST_IN_SCENARIO, _ENOUGH_IN_SCENARIO = 2, 32
+LEAST_EPISODES, LEAST_IN_SCENARIO, _ENOUGH_IN_SCENARIO = 32, 2, 32
 
 
 def choose_seeds(engine: Engine, first: int, count: int) -> Seeds:

@@ -17,9 +17,8 @@ class Ratios:
     """Ratios of two expected sums in an episode, such as time per job, with standard errors."""
 
     def __init__(self, design: Design) -> None:
-        _, self._strata, self._counts = np.unique(
-            design.strata, return_inverse=True, return_counts=True
-        )
+        self._strata = np.unique(design.strata, return_inverse=True)[1]
+        self._counts = np.bincount(self._strata)
         self._shares = np.bincount(self._strata, design.weights) / len(design)
         self._sums = np.zeros(0)
 

@@ -114,11 +114,9 @@ class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs
         super().__init__(env, bracket=bracket)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        """Reset the environment."""
         return self._after_reset(self.env.reset(seed=seed, options=options))
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Step the environment."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated or truncated:
             _mark_if_cut(info)
@@ -134,7 +132,6 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
         return self.env.unwrapped.autoreset_mode  # type: ignore[attr-defined]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        """Reset the environment."""
         return self._after_reset(self.env.reset(seed=seed, options=options))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:

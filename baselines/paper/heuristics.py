@@ -41,7 +41,6 @@ class TestAllFirst(Policy):
     _resolve = staticmethod(resolve)
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
         return np.where(situation.unknown > 0, Action.TEST.value, Action.PROCESS_KNOWN.value)
 
     def _own_cost(self) -> float:

@@ -24,7 +24,6 @@ class StoppingPolicy(Policy):
         """θₙ for each state of a batch."""
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
         instance, head = self.instance, situation.head
         tests = situation.gain > self.threshold(situation) + theory.gain_noise(instance)
         # The medium jobs lie between ρa and ρ, whichever of the two is the lower.

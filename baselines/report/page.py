@@ -90,6 +90,5 @@ def _replace(write: Callable[..., None], path: Path, content: Any) -> None:
         write(beside := free_path(str(path.with_suffix("")), path.suffix), content)
         warnings.warn(
             f"{path} is out of date, as another program seems to have it open. The new one is "
-            f"{beside.name}.",
-            stacklevel=1,
+            f"{beside.name}."
         )

@@ -65,7 +65,6 @@ class Generalist(WorkloadPolicy):
         return blank_notes(self.tables)
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
         actions = self.engine.actions
         out, most = np.empty(len(situation), np.int64), max(1, _ROWS_AT_ONCE // actions)
         for first in range(0, len(out), most):

@@ -24,11 +24,9 @@ class RuleOfThumb(WorkloadPolicy):
     rule: ClassVar[int]
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
         out, notes = np.empty(len(situation), np.int64), blank_notes(self.tables)
-        heuristic_kernels.decide(
-            self.rule, self.tables, situation.rows, situation.beliefs, notes, out
-        )
+        states = situation.rows, situation.beliefs
+        heuristic_kernels.decide(self.rule, self.tables, *states, notes, out)
         return out
 
     def _own_cost(self) -> float:
@@ -58,9 +56,9 @@ class TestEverything(WorkloadPolicy):
     """Make every test that can be made, and process the lowest ratio when there is none."""
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
-        last = self.engine.actions - 1 - situation.masks[:, ::-1].argmax(axis=1)
-        return np.where(last >= self.tables.dossiers, last, situation.lowest)
+        last_legal = self.engine.actions - 1 - situation.masks[:, ::-1].argmax(axis=1)
+        is_test = last_legal >= self.tables.dossiers
+        return np.where(is_test, last_legal, situation.lowest)
 
 
 class ByScenario(WorkloadPolicy):
@@ -76,7 +74,8 @@ class ByScenario(WorkloadPolicy):
         return [StateValues(workload, given_scenario(self.tables, each)) for each in scenarios]
 
     def _costs(self, situation: StateBatch) -> list[Floats]:
-        rows = situation.rows.take([*range(self.tables.dossiers), -1], axis=1)
+        waiting_and_coming = [*range(self.tables.dossiers), -1]
+        rows = situation.rows.take(waiting_and_coming, axis=1)
         return [each.of_actions(rows, np.ones((len(rows), 1))) for each in self._solutions]
 
 
@@ -84,7 +83,6 @@ class Thompson(ByScenario, StochasticPolicy):
     """At each step, draw a scenario from the belief, and act optimally for it."""
 
     def probabilities(self, situation: StateBatch) -> Floats:
-        """The chance of each action in each state of a batch."""
         chances, rows = np.zeros(situation.masks.shape), np.arange(len(situation))
         for belief, costs in zip(situation.beliefs.T, self._costs(situation), strict=True):
             chances[rows, cheapest(costs)] += belief
@@ -95,7 +93,6 @@ class QMDP(ByScenario):
     """Take the action with the least mean, under the belief, of the scenarios' optimal values."""
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
         costs = np.where(situation.masks, self._costs(situation), 0.0)
         means = np.einsum("sna,ns->na", costs, situation.beliefs)
         return cheapest(np.where(situation.masks, means, np.inf))

@@ -16,18 +16,9 @@ from baselines.episodic.estimates import Estimator
 from baselines.episodic.model import EpisodicModel
 from baselines.episodic.regret import measure
 from baselines.episodic.values import Regrets
-from baselines.workload import effort
+from baselines.workload import effort, heuristics
 from baselines.workload.generalist import Generalist
-from baselines.workload.heuristics import (
-    QMDP,
-    ByScenario,
-    Index,
-    RuleOfThumb,
-    TestEverything,
-    Thompson,
-    WorkloadMyopic,
-    WorkloadProcessAll,
-)
+from baselines.workload.heuristics import QMDP, ByScenario, Index, RuleOfThumb, Thompson
 from baselines.workload.prices.effort import why_unbounded
 from baselines.workload.prices.policy import Lagrangian, PriceEstimator
 from baselines.workload.sweep import ranks
@@ -50,11 +41,11 @@ class WorkloadCase(Case):
         {
             "lagrangian": Lagrangian,
             "generalist": Generalist,
-            "myopic": WorkloadMyopic,
+            "myopic": heuristics.WorkloadMyopic,
             "index": Index,
             "thompson": Thompson,
             "qmdp": QMDP,
-            "process-all": WorkloadProcessAll,
+            "process-all": heuristics.WorkloadProcessAll,
             "random": RandomPolicy,
         }
     )
@@ -146,7 +137,7 @@ class WorkloadCase(Case):
 class WorkloadModel(EpisodicModel):
     """One workload, or a family of them. The advantage reward can mislead here."""
 
-    case_class, rules, always_testing = WorkloadCase, WorkloadCase.rules, TestEverything
+    case_class, rules, always_testing = WorkloadCase, WorkloadCase.rules, heuristics.TestEverything
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)

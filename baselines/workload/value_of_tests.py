@@ -129,7 +129,7 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
         bounds = own.bracket().standing.bounds if own.why_unsolved() else own.oracle().bounds
         if solves == 1 and (left := (time.thread_time() - started) * planned) > _LONG_WAIT:
             wait = f"Solving the workload some {planned} times will take about {duration(left)}."
-            warnings.warn(wait, stacklevel=1)
+            warnings.warn(wait)
         progress(solves := solves + 1, max(planned, solves + 1))
         return _Variant(variant, bounds)
 

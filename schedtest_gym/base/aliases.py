@@ -1,15 +1,15 @@
 """Module paths of earlier releases, which programs, pickles and Minari specs still name."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
 
-Moved = Mapping[str, Sequence[str]]
-"""Where the contents of each old path are now. A folder that is gone has no new home."""
+Moved = Mapping[str, str]
+"""For each module, its old paths, with spaces between. Folders that are gone stand under ""."""
 
 
 class _Aliases(MetaPathFinder, Loader):
@@ -20,8 +20,8 @@ class _Aliases(MetaPathFinder, Loader):
         package, _, old = name.partition(".")
         if package != self._package or not old:
             return None
-        if old in self._moved:
-            return [f"{package}.{new}" for new in self._moved[old]]
+        if homes := [new for new, paths in self._moved.items() if old in paths.split()]:
+            return [f"{package}.{new}" for new in homes if new]
         folder, _, module = name.rpartition(".")
         folders = (x for x in self._homes(folder) or () if hasattr(import_module(x), "__path__"))
         return [home for each in folders if find_spec(home := f"{each}.{module}")] or None

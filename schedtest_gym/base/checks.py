@@ -40,7 +40,7 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     """`value` as a finite float that is not negative."""
     if not _is_number(value):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
-    if value != value:
+    if value != value:  # math.isnan fails on a huge int
         problem = "is NaN; give a finite number"
     elif abs(value) == np.inf:
         problem = "is infinite; give a finite number"
@@ -106,9 +106,8 @@ def probabilities(name: str, values: Any) -> tuple[float, ...]:
 
 def stochastic_matrix(name: str, values: Any) -> Matrix:
     """`values` as rows of one length, each of which sums to 1."""
-    rows = tuple(
-        probabilities(f"{name}[{index}]", row) for index, row in enumerate(items(name, values))
-    )
+    listed = enumerate(items(name, values))
+    rows = tuple(probabilities(f"{name}[{index}]", row) for index, row in listed)
     if len(set(map(len, rows))) > 1:
         raise InputError(f"The rows of {name} must have the same length: one for each result.")
     return rows

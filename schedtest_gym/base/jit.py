@@ -47,8 +47,7 @@ def _tuning() -> Any:
         warnings.warn(
             f"schedtest-gym cannot tune numba {numba.__version__} ({error!r}), so it is several "
             "times slower, and compiles at each start. Upgrade schedtest-gym, or use numba "
-            f"{tried}.",
-            stacklevel=1,
+            f"{tried}."
         )
         return None
     return tuning

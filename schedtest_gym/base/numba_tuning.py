@@ -149,6 +149,5 @@ class _ForgivingCache(FunctionCache):
     def _warn(self, verb: str, error: Exception) -> None:
         warnings.warn(
             f"Cannot {verb} numba's cache in {self.cache_path} ({type(error).__name__}), so the "
-            "kernels are compiled anew. If this repeats, set NUMBA_CACHE_DIR to an empty folder.",
-            stacklevel=1,  # one place, so that it is shown once for all the kernels
+            "kernels are compiled anew. If this repeats, set NUMBA_CACHE_DIR to an empty folder."
         )

@@ -123,7 +123,6 @@ class Family(AnyFamily):
         return {"format_version": FORMAT_VERSION, "max_results": self.max_results}
 
     def layout(self, observation: str | None = None) -> Layout:
-        """What its environment shows."""
         return Layout("summary" if observation is None else observation, self.max_results, True)
 
     def _checked(self, instance: Instance) -> Instance:

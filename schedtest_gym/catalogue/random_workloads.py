@@ -74,7 +74,8 @@ def random_workload(
     if draws.uniform() >= arrivals:
         arriving = 0
     sizes, mix = draws.split(total - arriving, len(probs)), draws.shares(len(probs))
-    usual = (np.array(sizes) + arriving * mix) @ list(probs.values()) / total
+    expected_sizes = np.array(sizes) + arriving * mix
+    outcome_shares = expected_sizes @ list(probs.values()) / total
     listed = []
     for number in range(wanted := draws.whole(*tests)):
         test: dict[str, Any] = {"name": f"t{number}"}
@@ -83,9 +84,8 @@ def random_workload(
             test["confusion"] = np.column_stack([positive, 1 - positive])
             most = 3 if wanted == 1 else repeats
             test["repeats"] = draws.whole(1, most) if most > 1 else 1
-        longest = _longest_useful(
-            times, weights, usual[:, None] * test.get("confusion", np.eye(count))
-        )
+        joint = outcome_shares[:, None] * test.get("confusion", np.eye(count))
+        longest = _longest_useful(times, weights, joint)
         listed.append(test | {"time": draws.between(*test_share) * longest})
     stream = {
         "jobs": arriving,

@@ -60,7 +60,6 @@ class WorkloadFamily(AnyFamily):
         return {"format_version": FORMAT_VERSION, "max_actions": self.max_actions}
 
     def layout(self, observation: str | None = None) -> OptionsLayout:
-        """What its environment shows."""
         if observation not in (None, OptionsLayout.kind):
             raise InputError(
                 f"Only the options observation can show a family of workloads, not {observation!r}."

@@ -30,9 +30,8 @@ def known_job(time: float, weight: float) -> str:
 def bad_action(action: object, cure: str = PAPER_ACTIONS) -> InputError:
     """The error for something that is not an action."""
     if isinstance(action, float | bool):
-        cause = (
-            f"is a {type(action).__name__}, not an integer. Convert it with int() or astype(int)"
-        )
+        kind = type(action).__name__
+        cause = f"is a {kind}, not an integer. Convert it with int() or astype(int)"
     elif isinstance(action, int):
         cause = "is out of range"
     else:

@@ -105,9 +105,8 @@ class Engine(ABC):
     ) -> Simulation:
         """Episodes that have begun, each with the jobs that a reset with its seed gives."""
         layout = self.layout(observation or self.observations[0])
-        simulator = self.simulator_for(layout)(
-            [self.instance], layout, reward, len(seeds), record=record
-        )
+        kind = self.simulator_for(layout)
+        simulator = kind([self.instance], layout, reward, len(seeds), record=record)
         simulator.seed(simulator.everyone, seeds)
         simulator.begin(simulator.everyone)
         return simulator

@@ -83,15 +83,15 @@ class Simulation(ABC):
         self,
         instances: Sequence[AnyInstance],
         layout: AnyLayout,
-        reward: str,
+        reward: str = "marginal",
         size: int = 1,
         *,
         record: bool = False,
     ) -> None:
-        """With `record`, a model gives its `arrays` a log."""
         self.instances, self.layout = instances, layout
         self.reward, self.size = one_of("reward", reward, REWARDS), checks.whole("num_envs", size)
         self.kept: dict[int, Start] = {}
+        self._build(record)
 
     def __getstate__(self) -> dict[str, Any]:
         origins = self.origins or ()
@@ -241,13 +241,8 @@ class Simulation(ABC):
     def step(self, actions: Ints) -> Step:
         """Apply valid actions. An episode that was already over starts anew instead."""
         size, actions = self.size, np.ascontiguousarray(actions, np.int64)
-        out = Step(
-            *self._blank(),
-            np.empty(size),
-            np.empty(size, bool),
-            np.empty(size, bool),
-            np.empty(size),
-        )
+        ended, illegal = np.empty(size, bool), np.empty(size, bool)
+        out = Step(*self._blank(), np.empty(size), ended, illegal, np.empty(size))
         if not self.kept:
             self._step_all(actions, out)
             return out
@@ -271,9 +266,13 @@ class Simulation(ABC):
         size = self.size
         return np.empty((size, *self.shape), np.float32), np.empty((size, self.actions), np.int8)
 
-    def instance(self, env: int) -> AnyInstance:
+    def instance(self, env: int) -> Any:
         """The instance of an episode."""
         return self.instances[self.arrays.episodes["model"][env]]
+
+    @abstractmethod
+    def _build(self, record: bool) -> None:
+        """Make its tables, and its `arrays`: with a log, if it is to `record`."""
 
     @abstractmethod
     def _check_start(self, instance: Any, state: Any) -> None: ...

@@ -69,8 +69,7 @@ class WatchedEnv:
         return visitor(self)
 
     def score_as(self, mark: int) -> None:
-        """Put the figures of this mark's scorer in `info`."""
-        raise NotImplementedError
+        """Put the figures of this mark's scorer in `info`, if marks can have different ones."""
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
         """The episodes that began after this mark was set."""

@@ -45,7 +45,6 @@ class CommonEnv(WatchedEnv):
 
     @property
     def problems(self) -> Sequence[Any]:
-        """What its episodes are drawn from."""
         return self._simulator.instances
 
     def record(self, plan: RecordingPlan, first: int) -> Recorder:
@@ -77,7 +76,6 @@ class CommonEnv(WatchedEnv):
         return np.full((len(self.totals) - 1, len(envs)), np.nan) if figures is None else figures
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
-        """The episodes that began after `score_episodes` was given this mark."""
         return self._logger.since(self._simulator, mark) if self._logger else None
 
     @property

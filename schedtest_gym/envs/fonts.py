@@ -21,8 +21,8 @@ def legible(name: str) -> str:
 
 def brief(name: str, most: int = 22) -> str:
     """A name that fits a picture, with its middle left out if need be."""
-    name = legible(name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+    name, half = legible(name), most // 2
+    return name if len(name) <= most else f"{name[:half]}…{name[1 - half :]}"
 
 
 def choose_fonts(figure: Figure) -> None:
@@ -44,8 +44,7 @@ def _unusual(text: str) -> list[str]:
 def _warn_once() -> None:
     warnings.warn(
         "No installed font has all the characters of a name, so pictures show their codes. Install "
-        "one, such as Noto Sans CJK for Chinese, Japanese and Korean.",
-        stacklevel=1,
+        "one, such as Noto Sans CJK for Chinese, Japanese and Korean."
     )
 
 

@@ -8,12 +8,8 @@ import numpy as np
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Masks, Observations
-from schedtest_gym.catalogue.names import (
-    FamilySource,
-    InstanceSource,
-    family_setting,
-    instance_setting,
-)
+from schedtest_gym.catalogue import names
+from schedtest_gym.catalogue.names import FamilySource, InstanceSource
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.envs import rendering
@@ -175,7 +171,8 @@ class SchedTestEnv(SingleEnv):
         render_mode: str | None = None,
         uniform_info: bool = False,
     ) -> None:
-        self._start(*instance_setting(instance, observation), reward, render_mode, uniform_info)
+        setting = names.instance_setting(instance, observation)
+        self._start(*setting, reward, render_mode, uniform_info)
 
 
 class SchedTestFamilyEnv(SchedTestEnv):
@@ -200,4 +197,5 @@ class SchedTestFamilyEnv(SchedTestEnv):
         render_mode: str | None = None,
         uniform_info: bool = False,
     ) -> None:
-        self._start(*family_setting(family, split, observation), reward, render_mode, uniform_info)
+        setting = names.family_setting(family, split, observation)
+        self._start(*setting, reward, render_mode, uniform_info)

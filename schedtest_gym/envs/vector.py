@@ -11,12 +11,8 @@ from gymnasium.vector.utils import batch_space
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations
-from schedtest_gym.catalogue.names import (
-    FamilySource,
-    InstanceSource,
-    family_setting,
-    instance_setting,
-)
+from schedtest_gym.catalogue import names
+from schedtest_gym.catalogue.names import FamilySource, InstanceSource
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, Step
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.common import CommonEnv
@@ -37,13 +33,12 @@ class BatchedEnv(CommonEnv, VectorEnv):
     def showing(cls, instance: AnyInstance, layout: AnyLayout, num_envs: int) -> Self:
         """A batch with any layout that fits the instance. Each step restarts what it ends."""
         env = cls()
-        env._start([instance], layout, num_envs, "marginal", None, AutoresetMode.SAME_STEP)
+        env._start(([instance], layout), num_envs, "marginal", None, AutoresetMode.SAME_STEP)
         return env
 
     def _start(
         self,
-        instances: Sequence[AnyInstance],
-        layout: AnyLayout,
+        setting: tuple[Sequence[AnyInstance], AnyLayout],
         num_envs: int,
         reward: str,
         render_mode: str | None,
@@ -51,15 +46,15 @@ class BatchedEnv(CommonEnv, VectorEnv):
         uniform_info: bool = False,
         max_episode_steps: int | None = None,
     ) -> None:
+        instances, layout = setting
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**SingleEnv.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = rendering.check_mode(render_mode)
         simulator_class = engine_class_of(instances[0]).simulator_for(layout)
-        self._simulator = simulator_class(
-            instances, layout, reward, num_envs, record=bool(render_mode)
-        )
+        record = bool(render_mode)
+        self._simulator = simulator_class(instances, layout, reward, num_envs, record=record)
         self.num_envs = self._simulator.size
         self.single_action_space = gym.spaces.Discrete(self._simulator.actions)
         label(self.single_action_space, instances[0], layout.kind)
@@ -234,10 +229,9 @@ class SchedTestVectorEnv(BatchedEnv):
         uniform_info: bool = False,
         max_episode_steps: int | None = None,
     ) -> None:
-        setting = instance_setting(instance, observation)
-        self._start(
-            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
-        )
+        setting = names.instance_setting(instance, observation)
+        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
+        self._start(setting, num_envs, reward, *options)
 
 
 class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
@@ -255,7 +249,6 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
         uniform_info: bool = False,
         max_episode_steps: int | None = None,
     ) -> None:
-        setting = family_setting(family, split, observation)
-        self._start(
-            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
-        )
+        setting = names.family_setting(family, split, observation)
+        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
+        self._start(setting, num_envs, reward, *options)

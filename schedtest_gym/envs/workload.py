@@ -2,12 +2,8 @@
 
 from gymnasium.vector import AutoresetMode
 
-from schedtest_gym.catalogue.names import (
-    FamilySource,
-    InstanceSource,
-    workload_family_setting,
-    workload_setting,
-)
+from schedtest_gym.catalogue import names
+from schedtest_gym.catalogue.names import FamilySource, InstanceSource
 from schedtest_gym.envs.common import CommonEnv
 from schedtest_gym.envs.single import SingleEnv
 from schedtest_gym.envs.vector import BatchedEnv
@@ -85,7 +81,8 @@ class SchedTestWorkloadEnv(_OfWorkload, SingleEnv):
         render_mode: str | None = None,
         uniform_info: bool = False,
     ) -> None:
-        self._start(*workload_setting(workload, observation), reward, render_mode, uniform_info)
+        setting = names.workload_setting(workload, observation)
+        self._start(*setting, reward, render_mode, uniform_info)
 
     @property
     def scenario(self) -> int:
@@ -107,10 +104,9 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, BatchedEnv):
         uniform_info: bool = False,
         max_episode_steps: int | None = None,
     ) -> None:
-        setting = workload_setting(workload, observation)
-        self._start(
-            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
-        )
+        setting = names.workload_setting(workload, observation)
+        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
+        self._start(setting, num_envs, reward, *options)
 
     @property
     def scenarios(self) -> tuple[int, ...]:
@@ -139,7 +135,7 @@ class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
         render_mode: str | None = None,
         uniform_info: bool = False,
     ) -> None:
-        setting = workload_family_setting(family, split, observation)
+        setting = names.workload_family_setting(family, split, observation)
         self._start(*setting, reward, render_mode, uniform_info)
 
 
@@ -158,7 +154,6 @@ class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
         uniform_info: bool = False,
         max_episode_steps: int | None = None,
     ) -> None:
-        setting = workload_family_setting(family, split, observation)
-        self._start(
-            *setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
-        )
+        setting = names.workload_family_setting(family, split, observation)
+        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
+        self._start(setting, num_envs, reward, *options)

@@ -35,9 +35,9 @@ def begin(arrays: Arrays, env: int, model: int) -> None:
         for term in range(terms.COUNT):
             arrays.sums[env, term] = 0.0
     randomness.renew_key(episode)
-    episode.model = (
-        model if model >= 0 else int(randomness.uniform(episode, 0) * len(arrays.models))
-    )
+    if model < 0:
+        model = int(randomness.uniform(episode, 0) * len(arrays.models))
+    episode.model = model
     episode.unknown = arrays.models[episode.model].jobs
     episode.head = arrays.models[episode.model].results
     episode.known = episode.drawn = episode.steps = 0

@@ -39,7 +39,6 @@ class PaperEngine(Engine):
 
     @cached_property
     def tables(self) -> Tables:
-        """The instance's arrays."""
         return Tables(self.instance)
 
     @cached_property
@@ -130,9 +129,8 @@ class PaperEngine(Engine):
         return Layout(kind, self._results)
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
-        return np.where(
-            rng.random(len(test_chances)) < test_chances, 0, rng.integers(1, 3, len(test_chances))
-        )
+        tests = rng.random(len(test_chances)) < test_chances
+        return np.where(tests, Action.TEST.value, rng.integers(1, 3, len(tests)))
 
     def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
         replayer = arrays.build([self.instance], 1, record=False)
@@ -166,7 +164,6 @@ def _revisit(
     """The tally keeps only sums, so a pair's counts come from the first episode that has it."""
     visit = int((visits == pair).argmax())
     index = int(starts.searchsorted(visit, "right")) - 1
-    kernels.advance(
-        replayer, episodes.seeds[index], episodes.actions[index, : visit - starts[index]]
-    )
+    actions = episodes.actions[index, : visit - starts[index]]
+    kernels.advance(replayer, episodes.seeds[index], actions)
     return np.append(replayer.episodes["unknown"], replayer.piles["count"][0, :-1]).astype(np.int32)

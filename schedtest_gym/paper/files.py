@@ -21,11 +21,8 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     if not isinstance(instance, Instance):
         raise InputError(f"Expected an Instance, not {type(instance)}. See also save_workload.")
     values = {key: getattr(instance, key) for key in _KEYS}
-    return {"format_version": FORMAT_VERSION} | {
-        key: documents.plain(value)
-        for key, value in values.items()
-        if value is not None and value is not False
-    }
+    used = {x: documents.plain(y) for x, y in values.items() if y is not None and y is not False}
+    return {"format_version": FORMAT_VERSION} | used
 
 
 def instance_from_dict(data: Mapping[str, Any], source: object = "the instance") -> Instance:

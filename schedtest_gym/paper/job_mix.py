@@ -102,9 +102,8 @@ def reveal(
     times, weights, test_times = times[outcome], weights[outcome], test_times[outcome]
     left = times - test_times if test_counts_as_work else times
 
-    results = JobMix(
-        conditional_mean(left, probs, shown), conditional_mean(weights, probs, shown), probs
-    )
+    means = conditional_mean(left, probs, shown), conditional_mean(weights, probs, shown)
+    results = JobMix(*means, probs)
     seen = np.unique(shown + 1j * test_times, return_inverse=True)[1]
     own_costs = conditional_mean((test_times + left) * weights, probs, seen)
     order = results.index.argsort(kind="stable")

@@ -76,9 +76,8 @@ def begin(arrays: Arrays, envs: Ints, model: int) -> None:
 def _draw_among(arrays: Arrays, env: int, job: int, first: int, count: int, prob: float) -> int:
     """The truth about a job, drawn from `count` rows that have `prob` between them."""
     luck = randomness.uniform(arrays.episodes[env], job + 1)
-    return dynamics.find_draw(
-        arrays.draws, first, count, arrays.draws[first].prob_before + prob * luck
-    )
+    quantile = arrays.draws[first].prob_before + prob * luck
+    return dynamics.find_draw(arrays.draws, first, count, quantile)
 
 
 @kernel

@@ -60,17 +60,14 @@ class Layout:
 
     @property
     def width(self) -> int:
-        """The length of an observation."""
         state = 1 + 2 * self.slots if self.kind == "raw" else len(features.SUMMARY)
         return state + _PER_INSTANCE + _PER_RESULT * self.slots if self.described else state
 
     @property
     def space(self) -> spaces.Space[Any]:
-        """The observation space."""
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
 
     def fits(self, instance: Any) -> bool:
-        """Whether the states of `instance` can be shown in this layout."""
         if not isinstance(instance, Instance):
             return False
         if self.described:
@@ -79,11 +76,9 @@ class Layout:
 
     @property
     def actions(self) -> int:
-        """The number of actions."""
         return len(Action)
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Instance]) -> "Layout":
-        """The layout of this shape for all of `instances`."""
         return self.of_width(width_of(shape), instances)
 
     def of_width(self, width: int, instances: Sequence[Instance]) -> "Layout":
@@ -96,7 +91,6 @@ class Layout:
         return layout
 
     def may_be_stack(self, usual: "Layout") -> bool:
-        """Whether stacked frames could be taken for it, where `usual` is expected."""
         plain = (Layout(kind, usual.slots).width for kind in OBSERVATIONS)
         return self.described and not usual.described and any(self.width % x == 0 for x in plain)
 
@@ -107,7 +101,6 @@ class Layout:
         return self.described or bool(is_whole.all(axis=1).any())
 
     def could_show(self, observations: Any) -> bool:
-        """Whether each row obeys what holds for every observation of this layout."""
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
             return False
@@ -143,7 +136,6 @@ class Layout:
         return np.append(squash(whole), slots).astype(np.float32)
 
     def encode(self, states: StateBatch) -> Observations:
-        """What the environment shows in each state."""
         models, unknown = states.tables.models, states.unknown
         out = np.empty((len(states), self.width), dtype=np.float32)
         if self.raw_slots:

@@ -60,6 +60,8 @@ class Instance:
         count = len(times)
         read_test_time = checks.numbers if checks.is_list(test_time) else checks.number
         weights = (1.0,) * count if weights is None else weights
+        if confusion is not None:
+            confusion = checks.stochastic_matrix("confusion", confusion)
         vars(self).update(
             jobs=checks.whole("jobs", jobs, most=MAX_JOBS),
             test_time=read_test_time("test_time", test_time),
@@ -67,9 +69,7 @@ class Instance:
             weights=checks.numbers("weights", weights, positive=True),
             probs=checks.probabilities("probs", (1 / count,) * count if probs is None else probs),
             classes=None if classes is None else _labels(classes),
-            confusion=None
-            if confusion is None
-            else checks.stochastic_matrix("confusion", confusion),
+            confusion=confusion,
             test_counts_as_work=checks.flag("test_counts_as_work", test_counts_as_work),
         )
         self._check_agreement()

@@ -12,18 +12,12 @@ from schedtest_gym.core.actions import PAPER_ACTIONS, Action
 from schedtest_gym.core.batches import REWARDS, Step
 from schedtest_gym.core.simulator import OneStep, Simulation, Start
 from schedtest_gym.core.timeline import Timeline
-from schedtest_gym.paper import arrays, kernels
+from schedtest_gym.paper import arrays, kernels, state_batch
 from schedtest_gym.paper.kernels import Rules
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
-from schedtest_gym.paper.state_batch import (
-    StateBatch,
-    Tables,
-    check_state,
-    effective_actions,
-    state_of_counts,
-)
+from schedtest_gym.paper.state_batch import StateBatch, Tables, check_state, state_of_counts
 from schedtest_gym.paper.timeline import timeline_of
 
 
@@ -31,25 +25,14 @@ class Simulator(Simulation):
     """`size` episodes side by side, each on one of `instances`."""
 
     instances: Sequence[Instance]
+    layout: Layout
     actions, action_help = len(Action), PAPER_ACTIONS
     jobs_left, episode_arrays = "unknown", arrays.EPISODE_ARRAYS
 
-    def __init__(
-        self,
-        instances: Sequence[Instance],
-        layout: Layout,
-        reward: str = "marginal",
-        size: int = 1,
-        *,
-        record: bool = False,
-    ) -> None:
-        super().__init__(instances, layout, reward, size)
-        self.rules = Rules(
-            reward=REWARDS.index(reward),
-            raw_slots=layout.raw_slots,
-            descriptions=np.array([layout.describe(instance) for instance in instances]),
-        )
-        self.arrays = arrays.build(instances, self.size, record=record)
+    def _build(self, record: bool) -> None:
+        descriptions = np.array([self.layout.describe(each) for each in self.instances])
+        self.rules = Rules(REWARDS.index(self.reward), self.layout.raw_slots, descriptions)
+        self.arrays = arrays.build(self.instances, self.size, record=record)
 
     def _check_start(self, instance: Instance, state: State) -> None:
         check_state(instance, state)
@@ -85,14 +68,12 @@ class Simulator(Simulation):
 
     def expected_rewards(self, action: int) -> Floats | float:
         draws = self.instances[0].draws
-        kernels.rewards_by_draw(
-            self.arrays, self.rules, action, rewards := np.empty(len(draws.prob))
-        )
+        rewards = np.empty(len(draws.prob))
+        kernels.rewards_by_draw(self.arrays, self.rules, action, rewards)
         if action != Action.TEST:
             return float(rewards[0])
-        return np.bincount(draws.result, draws.prob * rewards) / np.bincount(
-            draws.result, draws.prob
-        )
+        by_result = np.bincount(draws.result, draws.prob * rewards)
+        return by_result / np.bincount(draws.result, draws.prob)
 
     def _show(self, observations: Observations, masks: Masks) -> None:
         kernels.show(self.arrays, self.rules, observations, masks)
@@ -106,18 +87,14 @@ class Simulator(Simulation):
 
     def truth(self, masks: Flags) -> tuple[Rows, Ints]:
         rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])
-        return rows.astype(np.int32), effective_actions(masks)
+        return rows.astype(np.int32), state_batch.effective_actions(masks)
 
     def over(self) -> Flags:
         return self.arrays.episodes["unknown"] + self.arrays.episodes["known"] == 0
 
     def state(self, env: int) -> State:
         unknown = int(self.arrays.episodes["unknown"][env])
-        return state_of_counts(
-            self.instances[self.arrays.episodes["model"][env]],
-            unknown,
-            self.arrays.piles["count"][env],
-        )
+        return state_of_counts(self.instance(env), unknown, self.arrays.piles["count"][env])
 
     @cached_property
     def _tables(self) -> Tables:

@@ -85,13 +85,11 @@ class StateBatch(States):
 
     @cached_property
     def masks(self) -> Flags:
-        """Which actions are legal."""
         has_head = self.head[:, terms.LOW] + self.head[:, terms.MEDIUM] + self.head[:, terms.HIGH]
         return np.column_stack([self.unknown > 0, self.unknown > 0, has_head != 0])
 
     @cached_property
     def effective_actions(self) -> Ints:
-        """For each action, the one that the environment would carry out."""
         return effective_actions(self.masks)
 
     @cached_property

@@ -32,9 +32,8 @@ def read_delimited(
     data = text.encode(errors="replace")  # a StringIO would take four bytes for each character
     del text
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
-    headers = {
-        mark: find_header(_rows(data, mark), wanted, header_row) for mark in delimiter or DELIMITERS
-    }
+    marks = delimiter or DELIMITERS
+    headers = {mark: find_header(_rows(data, mark), wanted, header_row) for mark in marks}
     mark = max(headers, key=lambda mark: headers[mark][:2])
     header, multiline = headers[mark], dict[int, list[str]]()
     table = collect(str(path), header, wanted, _rows(data, mark, multiline), mark)

@@ -163,16 +163,8 @@ def read_records(
         for place, name in enumerate(labels)
         if (own := places == place).any()
     }
-    return Records(
-        len(groups),
-        len(table.faults),
-        problems,
-        tuple(table.notes),
-        merge(rows),
-        classes,
-        test_time_column is not None,
-        parts,
-    )
+    about = len(groups), len(table.faults), problems, tuple(table.notes)
+    return Records(*about, merge(rows), classes, test_time_column is not None, parts)
 
 
 def _open(

@@ -24,9 +24,8 @@ def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, 
     for name, (_, instance) in groups.items():
         test_time = _test_time(instance)
         # Without classes, a confusion matrix tells outcomes apart, and a perfect test cannot.
-        unlabelled = (
-            range(len(instance.times)) if instance.confusion else [""] * len(instance.times)
-        )
+        count = len(instance.times)
+        unlabelled = range(count) if instance.confusion else [""] * count
         kinds = zip(instance.times, instance.weights, instance.classes or unlabelled, strict=True)
         for kind, prob in zip(kinds, instance.probs, strict=True):
             probs[kind][name] = probs[kind].get(name, 0.0) + prob

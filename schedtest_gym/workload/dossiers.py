@@ -61,15 +61,13 @@ class _Register:
     def number(self, table: Floats, kind: Hashable = None) -> int:
         table = table - table.max()
         values = table[possible := table > -np.inf]
-        mark, slack = float(values.mean()), _SAME * (1 - float(values.min()))
+        mean, slack = float(values.mean()), _SAME * (1 - float(values.min()))
         alike = self._alike[kind, possible.tobytes()]
         for other, index in alike:
-            if (
-                abs(mark - other) <= slack
-                and abs(self.tables[index][possible] - values).max() <= slack
-            ):
+            is_near = abs(mean - other) <= slack  # which is quicker to tell
+            if is_near and abs(self.tables[index][possible] - values).max() <= slack:
                 return index
-        alike.append((mark, len(self.tables)))
+        alike.append((mean, len(self.tables)))
         self.tables.append(table)
         check_dossiers(len(self.tables))
         check_cells(len(self.tables) * table.size)
@@ -108,11 +106,10 @@ class Dossiers:
         first_group_arrives: bool,
     ) -> None:
         search = _Search(groups, tests, confusions, first_group_arrives)
-        order = sorted(
-            range(len(search.left)),
-            key=lambda each: (each >= first_group_arrives, -sum(search.left[each])),
-        )
-        numbers = np.append(np.argsort(order), -1)
+        order = sorted(range(len(search.left)), key=lambda each: -sum(search.left[each]))
+        if first_group_arrives:
+            order = [0, *(each for each in order if each != 0)]
+        numbers = np.append(np.argsort(order), -1)  # a lead of -1 stays -1
         self.tables = np.array([search.register.tables[each] for each in order])
         self.first = {name: int(numbers[each]) for name, each in search.first.items()}
         self.names = self._named([search.history(each) for each in order], outcomes)
@@ -192,11 +189,11 @@ class _Search:
         with np.errstate(divide="ignore"):
             tables = {name: np.log(probs) for name, probs in groups.items()}
             self._confusions = [np.log(confusion) for confusion in confusions]
-        self.first, repeats = {}, tuple(test.repeats for test in tests)
+        self.first: dict[str, int] = {}
+        repeats = tuple(test.repeats for test in tests)
         for name, table in tables.items():
-            self.first[name] = self._enter(
-                table, repeats, (name, ()), first_group_arrives and not self.left
-            )
+            is_newcomer = first_group_arrives and not self.first
+            self.first[name] = self._enter(table, repeats, (name, ()), is_newcomer)
         while (dossier := len(self.leads)) < len(self.left):
             allowed = np.flatnonzero(self.left[dossier]).tolist()
             self.leads.append({test: self._after(dossier, test) for test in allowed})
@@ -219,7 +216,7 @@ class _Search:
 
     def _after(self, dossier: int, test: int) -> Ints:
         tables = self.register.tables[dossier][..., None] + self._confusions[test]
-        left = tuple(count - (index == test) for index, count in enumerate(self.left[dossier]))
+        left = tuple(x - 1 if index == test else x for index, x in enumerate(self.left[dossier]))
         (group, seen), about = self._pasts[dossier], self._tests[test]
         leads = np.full(tables.shape[-1], -1)
         for result in np.flatnonzero((tables > -np.inf).any(axis=(0, 1))):

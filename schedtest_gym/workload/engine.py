@@ -11,14 +11,9 @@ from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.batches import AnyLayout, Episodes, distinct_rows, hashes
 from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_successors
 from schedtest_gym.core.simulator import Simulation
-from schedtest_gym.workload import arrays, kernels, poisson
+from schedtest_gym.workload import arrays, kernels, observations, poisson
 from schedtest_gym.workload.matching import WorkloadTranslation
-from schedtest_gym.workload.observations import (
-    OBSERVATIONS,
-    OptionsLayout,
-    WorkloadLayout,
-    layout_of,
-)
+from schedtest_gym.workload.observations import OptionsLayout, WorkloadLayout, layout_of
 from schedtest_gym.workload.options.simulator import OptionsSimulator
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.simulator import WorkloadSimulator
@@ -33,7 +28,7 @@ class WorkloadEngine(Engine):
     """The states, observations and episodes of a `Workload`."""
 
     instance: Workload
-    observations, simulator_class = OBSERVATIONS, WorkloadSimulator
+    observations, simulator_class = observations.OBSERVATIONS, WorkloadSimulator
 
     def __init__(self, instance: Workload) -> None:
         super().__init__(instance)
@@ -49,17 +44,14 @@ class WorkloadEngine(Engine):
 
     @cached_property
     def tables(self) -> Tables:
-        """The workload's arrays."""
         return tables_of(self.instance)
 
     @cached_property
     def test_names(self) -> tuple[str, ...]:  # type: ignore[override]
-        """Those of the workload's tests."""
         return tuple(test.name for test in self.instance.tests)
 
     @cached_property
     def test_of_action(self) -> Ints:  # type: ignore[override]
-        """For each action, the number of its test, or -1."""
         return self.tables.actions["test"].astype(np.int64)
 
     @cached_property
@@ -80,7 +72,6 @@ class WorkloadEngine(Engine):
 
     @cached_property
     def job_kinds(self) -> list[JobKinds]:  # type: ignore[override]
-        """For each scenario."""
         workload, (first, coming) = self.instance, arrays.jobs_by_dossier(self.instance)
         times, weights = np.array(workload.times), np.array(workload.weights)
         rate = workload.arrivals.rate if workload.arrivals else 0.0
@@ -106,9 +97,8 @@ class WorkloadEngine(Engine):
 
     def levels(self, rows: Rows) -> Ints:
         depths = self._dossiers.depths
-        return (
-            rows[:, : len(depths)] @ depths + rows[:, -1] * depths[self.tables.mix["dossier"]].max()
-        )
+        newcomer = depths[self.tables.mix["dossier"]].max()
+        return rows[:, : len(depths)] @ depths + rows[:, -1] * newcomer
 
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
         tables, nodes = self.tables, self._dossiers.nodes
@@ -124,13 +114,14 @@ class WorkloadEngine(Engine):
         origins, taken, arrived = flows.nonzero()
         rows, targets = rows[origins], tables.targets[branches][taken]
         rows[:, about["dossier"]] -= 1
-        rows[np.arange(len(rows)), targets] += targets < nodes
+        is_counted = targets < nodes  # a finished job that says nothing is not
+        rows[np.flatnonzero(is_counted), targets[is_counted]] += 1
         return self._admit(rows, flows[origins, taken, arrived], arrived)
 
     def _admit(self, rows: Rows, chances: Floats, arrived: Ints) -> tuple[Rows, Floats]:
         """Let jobs arrive, or one if none waits, with each way that their groups can fall."""
         is_idle = ~rows[:, : self.tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
-        left, mix = np.maximum(arrived, is_idle), self.tables.mix
+        left, mix = np.where(is_idle & (arrived == 0), 1, arrived), self.tables.mix
         rows[:, -1] -= left
         for group, (share, dossier) in enumerate(mix[:-1].tolist()):
             from scipy.stats import binom  # it is slow to load
@@ -138,9 +129,8 @@ class WorkloadEngine(Engine):
             check_successors(rows, int(left.mean()) + 2)
             origins, joining = (np.arange(left.max() + 1) <= left[:, None]).nonzero()
             rows, left = rows[origins], left[origins]
-            chances = chances[origins] * binom.pmf(
-                joining, left, share / mix["share"][group:].sum()
-            )
+            share_of_rest = share / mix["share"][group:].sum()
+            chances = chances[origins] * binom.pmf(joining, left, share_of_rest)
             rows[:, dossier] += joining
             left -= joining
         rows[:, mix["dossier"][-1]] += left
@@ -152,9 +142,8 @@ class WorkloadEngine(Engine):
     def of_observations(self, observations: Floats) -> StateBatch:
         if observations.ndim != 2:
             raise InputError("Expected one counts observation, or a batch of them.")
-        layout = WorkloadLayout.of(self.instance, "counts").of_width(
-            observations.shape[1], [self.instance]
-        )
+        counts = WorkloadLayout.of(self.instance, "counts")
+        layout = counts.of_width(observations.shape[1], [self.instance])
         return layout.decode(self.instance, observations)
 
     def state_in_words(self, row: Rows) -> str:
@@ -172,7 +161,7 @@ class WorkloadEngine(Engine):
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
         dossiers = len(self._dossiers)
         tests = (rng.random(len(test_chances)) < test_chances) & (self.actions > dossiers)
-        return rng.integers(tests * dossiers, np.where(tests, self.actions, dossiers))
+        return rng.integers(np.where(tests, dossiers, 0), np.where(tests, self.actions, dossiers))
 
     def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
         replayer, width = arrays.build(self.instance, 1, record=False), self._dossiers.nodes + 2

@@ -44,7 +44,6 @@ class WorkloadLayout:
 
     @property
     def shows_state(self) -> bool:
-        """Whether it is a function of the state."""
         return self.kind == "counts"
 
     @property
@@ -53,7 +52,6 @@ class WorkloadLayout:
 
     @property
     def width(self) -> int:
-        """The length of an observation."""
         evidence = self.finished + self.scenarios if self.scenarios > 1 else 0
         event = self.actions + self.sights
         # A saved model tells its observation only by the width, so a last 0 keeps the two apart.
@@ -61,15 +59,12 @@ class WorkloadLayout:
 
     @property
     def space(self) -> spaces.Space[Any]:
-        """The observation space."""
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
 
     def fits(self, instance: Any) -> bool:
-        """Whether the states of `instance` can be shown in this layout."""
         return isinstance(instance, Workload) and self == self.of(instance, self.kind)
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
-        """The layout of this shape for the workloads."""
         return _of_shape(shape, instances)
 
     def of_width(self, width: int, instances: Sequence[Workload]) -> "WorkloadLayout":
@@ -83,7 +78,6 @@ class WorkloadLayout:
         return counts if width == counts.width else events
 
     def may_be_stack(self, usual: AnyLayout) -> bool:
-        """Whether stacked frames could be taken for it, where `usual` is expected."""
         is_other = self.kind != usual.kind and usual.kind in _FLAT
         return is_other and self.width % replace(self, kind=usual.kind).width == 0
 
@@ -93,7 +87,6 @@ class WorkloadLayout:
         return bool(np.isclose(waiting, waiting.round(), rtol=1e-6, atol=0).all())
 
     def could_show(self, observations: Any) -> bool:
-        """Whether each row obeys what holds for every observation of this layout."""
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
             return False
@@ -107,7 +100,6 @@ class WorkloadLayout:
         return bool(holds and (flags == (shares > 0)).all() and left.max() < 1 + _BLUR)
 
     def encode(self, states: StateBatch) -> Observations:
-        """What the environment shows in each state."""
         self._need_state()
         out = np.empty((len(states), self.width), dtype=np.float32)
         rules = kernels.Rules(0, False, 1 / states.workload.jobs)
@@ -145,12 +137,10 @@ class OptionsLayout:
 
     @property
     def width(self) -> int:
-        """The count of numbers in an observation."""
         return self.actions * len(COLUMNS)
 
     @property
     def space(self) -> spaces.Space[Any]:
-        """The observation space."""
         return spaces.Box(-1.0, 1.0, (self.actions, len(COLUMNS)), np.float32)
 
     def fits(self, instance: Any) -> bool:
@@ -158,7 +148,6 @@ class OptionsLayout:
         return isinstance(instance, Workload) and len(instance.dossiers.moves) <= self.actions
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
-        """The layout of this shape for the workloads."""
         return _of_shape(shape, instances)
 
     def may_be_stack(self, usual: AnyLayout) -> bool:
@@ -177,7 +166,6 @@ class OptionsLayout:
         return bool((rows[..., 0] == rows.any(axis=2)).all() and (abs(rows) <= 1).all())
 
     def encode(self, states: StateBatch) -> Observations:
-        """What the environment shows in each state."""
         return encode(states.workload, states.rows, states.beliefs, self.actions)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Ints, Masks, Observations, Rows
 from schedtest_gym.core.actions import Action
-from schedtest_gym.core.batches import REWARDS, AnyLayout, Step
+from schedtest_gym.core.batches import REWARDS, Step
 from schedtest_gym.core.simulator import OneStep, Simulation, Start, check_room
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.workload import arrays, kernels
@@ -22,11 +22,9 @@ from schedtest_gym.workload.timeline import timeline_of
 
 def start_row(workload: Workload, state: WorkloadState | None) -> Rows:
     """The row that an episode starts from."""
-    return (
-        arrays.first_row(workload)
-        if state is None
-        else StateBatch.of_state(workload, state).rows[0]
-    )
+    if state is None:
+        return arrays.first_row(workload)
+    return StateBatch.of_state(workload, state).rows[0]
 
 
 class WorkloadEpisodes(Simulation):
@@ -37,7 +35,6 @@ class WorkloadEpisodes(Simulation):
 
     @property
     def action_help(self) -> str:  # type: ignore[override]
-        """How to put a bad action right."""
         return f"Use an integer from 0 to {self.actions - 1}; see action_names."
 
     def is_first(self, instance: Workload, state: WorkloadState) -> bool:
@@ -84,26 +81,16 @@ class WorkloadEpisodes(Simulation):
                 kind, weight = Action.TEST, None
                 tested.add(job)
             arrival = float(arrivals[job])
-            activities.append(
-                WorkloadActivity(kind, job, start, end, weight, arrival, action, shown)
-            )
+            activity = WorkloadActivity(kind, job, start, end, weight, arrival, action, shown)
+            activities.append(activity)
         return tuple(activities)
 
 
 class WorkloadSimulator(WorkloadEpisodes):
     """`size` episodes of one workload, side by side."""
 
-    def __init__(
-        self,
-        instances: Sequence[Workload],
-        layout: AnyLayout,
-        reward: str = "marginal",
-        size: int = 1,
-        *,
-        record: bool = False,
-    ) -> None:
-        super().__init__(instances, layout, reward, size)
-        (workload,) = instances
+    def _build(self, record: bool) -> None:
+        (workload,), layout, reward = self.instances, self.layout, self.reward
         self.workload, self.tables, self.actions = workload, tables_of(workload), layout.actions
         self.rules = kernels.Rules(REWARDS.index(reward), not layout.shows_state, 1 / workload.jobs)
         self.arrays = self.blank_arrays(record=record)

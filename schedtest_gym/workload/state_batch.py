@@ -68,16 +68,13 @@ class StateBatch:
 
     @cached_property
     def masks(self) -> Flags:
-        """Which actions are legal."""
         return self.rows.take(self.tables.actions["dossier"], axis=1) > 0
 
     @cached_property
     def effective_actions(self) -> Ints:
-        """For each action, the one that the environment would carry out."""
         return np.where(self.masks, np.arange(self.masks.shape[1]), self.lowest[:, None])
 
     def carried_out(self, actions: Ints) -> Ints:
-        """What the environment would carry out for an action in each state."""
         own = np.minimum(actions, self.masks.shape[1] - 1)  # a family's environment has more
         return np.where(self.masks[np.arange(len(self)), own] & (own == actions), own, self.lowest)
 

@@ -13,13 +13,7 @@ from baselines.adapters.wrapped_env.layers import NotOursError, freeze, is_env, 
 from baselines.adapters.wrapped_env.snapshot import Snapshot, own_randomness
 from baselines.adapters.wrapped_env.workers import Workers, has_workers
 from schedtest_gym import InputError, TooLargeError
-from schedtest_gym.core.batches import (
-    AnyInstance,
-    AnyLayout,
-    Episodes,
-    action_type,
-    rows_by_model,
-)
+from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, action_type, rows_by_model
 from schedtest_gym.core.episode_log import episodes_of
 from schedtest_gym.core.recording import RecordingPlan, Status, TrueStates
 from schedtest_gym.envs.common import CommonEnv

@@ -8,7 +8,7 @@ from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean, Missed, shared_means
 from baselines.core.options import SEED, Options
 from baselines.core.policy import Policy
-from baselines.core.result import Bracketed, Saving, Unscored, share_of_saving
+from baselines.core.result import Bracketed, Unscored, share_of_saving
 from baselines.episodic.bracket import Standing
 from baselines.episodic.case import Case
 from baselines.episodic.estimates import Estimates
@@ -82,7 +82,7 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
         "oracle": case.bracket().estimator.name,
         "episodes": sum(len(each.design) for each in samples),
         "mean_cost": mean([each.played.realised for each in samples]).value,
-        "savings": {name: Saving(*each) for name, each in shared_means(savings).items()},
+        "savings": shared_means(savings),
         "missed": Missed.pool([each.design.missed for each in samples]),
     }
     if cause := next(filter(None, (each.case.why_unscored() for each in samples)), None):
@@ -113,8 +113,5 @@ def _compared(sample: Sample, options: Options) -> tuple[Floats, Floats, dict[st
     if (bracket := case.bracket()).has_bound:
         bracket.play(options.progress)
     names = bracket.rules if options.all_rules else [NEVER_TESTING]
-    return (
-        costs,
-        bracket.estimates(NEVER_TESTING, design.seeds, options.progress).costs,
-        {name: bracket.saving(name, costs, design, options.progress) for name in names},
-    )
+    never = bracket.estimates(NEVER_TESTING, design.seeds, options.progress).costs
+    return costs, never, {x: bracket.saving(x, costs, design, options.progress) for x in names}

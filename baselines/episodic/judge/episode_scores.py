@@ -135,9 +135,8 @@ def _refuse_doubtful(log: EpisodeLog, finished: Entries) -> None:
             f"A result needs two whole episodes, and {len(finished)} finished. Play more. Those "
             "that are cut short, or that start from a given state, do not count."
         )
-    if lacking := len(
-        np.setdiff1d(np.append(log.under_way.nonzero(), cut["row"]), finished["row"])
-    ):
+    begun = np.append(log.under_way.nonzero(), cut["row"])
+    if lacking := len(np.setdiff1d(begun, finished["row"])):
         raise InputError(
             f"{lacking:,} sub-environment(s) have begun an episode and finished none, so the "
             "result would favour short episodes. Play on until each has finished one."

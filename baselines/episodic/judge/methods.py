@@ -16,16 +16,10 @@ from baselines.core.policy import NotEnumerableError
 from baselines.core.result import Evaluation
 from baselines.episodic.case import Case, bracketed_cases
 from baselines.episodic.judge import bracketing
-from baselines.episodic.regret import (
-    LEAST_EPISODES,
-    Regret,
-    default_episodes,
-    design_for_losses,
-    measure,
-)
+from baselines.episodic.regret import Regret, default_episodes, design_for_losses, measure
 from baselines.episodic.rollouts import record_player
 from baselines.episodic.sampled_evaluation import Sample
-from baselines.episodic.sampling import choose_seeds
+from baselines.episodic.sampling import LEAST_EPISODES, choose_seeds
 from baselines.episodic.values import Values
 from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.base.types import Seeds
@@ -48,15 +42,9 @@ def on_case(player: Player, case: Case, options: Options) -> Evaluation:
     if not player.rows:
         oracle = options.oracle or case.oracle(options.progress)
         try:
-            regret = measure(
-                player.policy(case.instance),
-                oracle,
-                options.method,
-                options.max_states,
-                options.episodes or options.usual_episodes,
-                options.seed,
-                options.progress,
-            )
+            sampling = options.episodes or options.usual_episodes, options.seed, options.progress
+            policy = player.policy(case.instance)
+            regret = measure(policy, oracle, options.method, options.max_states, *sampling)
         except NotEnumerableError:
             if options.method == "exact":
                 raise
@@ -97,26 +85,19 @@ def on_set(
 
 
 def by_playing(
-    player: Player,
-    instances: Sequence[AnyInstance] | None,
-    case_of: CaseOf,
-    options: Options,
+    player: Player, instances: Sequence[AnyInstance] | None, case_of: CaseOf, options: Options
 ) -> Evaluation:
     """Judge whole episodes, on `instances` or else on those of the player's environment."""
     if options.method == "exact":
         raise NotEnumerableError(
             "The agent has a memory, acts by chance, or plays in an environment of its own"
         )
-    played = player.play(
-        instances, partial(_seeds_to_play, options), options.seed, options.progress
-    )
+    play = partial(player.play, instances, seed=options.seed, progress=options.progress)
+    played = play(partial(_seeds_to_play, options))
     least = _EPISODES_OF_EACH * len(played.instances)
     is_short = not options.episodes and sum(len(x.seeds) for x in played.episodes.values()) < least
     if is_short and bracketed_cases(played.instances, lambda x: _as_asked(case_of(x), options)):
-        more = replace(options, episodes=least)
-        played = player.play(
-            instances, partial(_seeds_to_play, more), options.seed, options.progress
-        )
+        played = play(partial(_seeds_to_play, replace(options, episodes=least)))
     return of_played(played, case_of, options)
 
 

@@ -48,14 +48,12 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
         return out
 
     def probabilities(self, situation: StateBatch) -> Floats:
-        """The chance of each action in each state of a batch."""
         chances, rows = np.zeros(situation.masks.shape), np.arange(len(situation))
         for scenario, belief in enumerate(situation.beliefs.T):
             chances[rows, self._actions(situation, np.full(len(rows), scenario))] += belief
         return chances
 
     def sample(self, situation: StateBatch, rng: np.random.Generator) -> Ints:
-        """Draw an action for each state."""
         return self._actions(situation, draw(situation.beliefs, rng))
 
     def _own_cost(self) -> float:
@@ -101,4 +99,4 @@ class PriceEstimator(Estimator):
             given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
             kernels.play(rule, tables, book, *room, *given, scratch, out[part])
             progress(min(first + count, len(seeds)), len(seeds))
-        return Estimates(out[:, 0], out[:, 1])
+        return Estimates(costs=out[:, 0], realised=out[:, 1])

@@ -98,9 +98,8 @@ class _Pricing:
     def _costs(self, values: Floats) -> Floats:
         """What each block pays, counting each job's time from its arrival."""
         weights, times = self._relaxation.weights, self._grid.times
-        return np.array(
-            [jobs @ (values[at] - weights[at[0]] * times[at[1]]) for at, jobs in self._blocks]
-        )
+        gains = (jobs @ (values[at] - weights[at[0]] * times[at[1]]) for at, jobs in self._blocks)
+        return np.array(list(gains))
 
     def waiting(self) -> _Columns:
         """Waiting until time is free. That overbooks nothing, so the program has a solution."""
@@ -169,8 +168,7 @@ def _improved(relaxation: Relaxation, start: Prices) -> Prices:
         program.add(columns)
         if (solution := program.solve()) is None:
             warnings.warn(
-                "HiGHS failed on the prices. The lower bound still holds, but may be loose.",
-                stacklevel=1,
+                "HiGHS failed on the prices. The lower bound still holds, but may be loose."
             )
             break
         ceiling, revenues = solution

@@ -38,9 +38,8 @@ def _tables(relaxation: Relaxation, prices: Prices) -> tuple[Any, ...]:
     job_kernels.solve(relaxation.job, grid, curve_basis(prices.knots) @ prices.bends, plan, 0)
     values = plan.values - np.outer(relaxation.weights, times)
     cells = np.diff(times, append=2 * times[-1] - times[-2])
-    later = np.column_stack(
-        [plan.values[:, 1:], plan.values[:, -1] + relaxation.weights * cells[-1]]
-    )
+    past_the_end = plan.values[:, -1] + relaxation.weights * cells[-1]
+    later = np.column_stack([plan.values[:, 1:], past_the_end])
     durations = _busy_times(relaxation, plan)
     with np.errstate(divide="ignore", invalid="ignore"):
         premiums = np.where(durations, (plan.costs - later) / durations, -np.inf)

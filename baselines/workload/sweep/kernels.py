@@ -175,12 +175,7 @@ def regrets(
 
 @kernel
 def follow(
-    rule: int,
-    tables: Tables,
-    at: Cursor,
-    notes: Notes,
-    start: Counts,
-    chances: Floats,
+    rule: int, tables: Tables, at: Cursor, notes: Notes, start: Counts, chances: Floats
 ) -> float:
     """A rule's exact cost.
 

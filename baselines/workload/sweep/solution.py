@@ -95,8 +95,7 @@ class StateValues:
                 warnings.warn(
                     f"Solving all {size:,} states will take about {duration(left)} more. For a "
                     "bracket on the optimum, which is much quicker, use --bracket (in Python, "
-                    "bracket=True).",
-                    stacklevel=1,
+                    "bracket=True)."
                 )
             progress(rank, size)
         return values
@@ -195,7 +194,6 @@ class Sweep(WorkloadSolution, WorkloadPolicy):
         super().__init__(resolve_workload(workload), progress)
 
     def decide(self, situation: StateBatch) -> Ints:
-        """An action for each state of a batch."""
         return cheapest(self.action_values(situation))
 
     def _own_cost(self) -> float:

@@ -1,27 +1,17 @@
 """The simulator that shows `options`: episodes of one workload or of many, side by side."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows
 from schedtest_gym.core import randomness
-from schedtest_gym.core.batches import REWARDS, AnyLayout, Step, rows_by_model
+from schedtest_gym.core.batches import REWARDS, Step, rows_by_model
 from schedtest_gym.core.simulator import OneStep, Start, check_room
 from schedtest_gym.workload import arrays, bayes, dynamics, kernels
 from schedtest_gym.workload.options import rows
+from schedtest_gym.workload.options import stack as stacks
 from schedtest_gym.workload.options.columns import NamedRows, by_name
-from schedtest_gym.workload.options.stack import (
-    Batch,
-    Stack,
-    arrays_in,
-    blank_batch,
-    notes_in,
-    stack_of,
-    tables_in,
-)
-from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.options.stack import Batch, Stack, arrays_in, notes_in, tables_in
 from schedtest_gym.workload.simulator import WorkloadEpisodes, start_row
 
 _WORKLOAD = 1  # the event that draws it, which no job uses
@@ -31,25 +21,16 @@ _USUAL_START = np.zeros(0, np.int32)
 class OptionsSimulator(WorkloadEpisodes):
     """`size` episodes, each on one of the workloads."""
 
-    def __init__(
-        self,
-        instances: Sequence[Workload],
-        layout: AnyLayout,
-        reward: str = "marginal",
-        size: int = 1,
-        *,
-        record: bool = False,
-    ) -> None:
-        super().__init__(instances, layout, reward, size)
-        self.actions, self.stack = layout.actions, stack_of(tuple(instances))
-        self.rules = kernels.Rules(REWARDS.index(reward), False, 0.0)
+    def _build(self, record: bool) -> None:
+        self.actions, self.stack = self.layout.actions, stacks.stack_of(tuple(self.instances))
+        self.rules = kernels.Rules(REWARDS.index(self.reward), False, 0.0)
         self.arrays = self.blank_arrays(record=record)
 
     def blank_arrays(self, *, record: bool) -> Batch:
         largest = max(arrays.episode_bytes(each, record=record) for each in self.instances)
         check_room(self.size, int(self.stack.sizes["jobs"].max()), largest + 4 * self.layout.width)
         steps = max(each.jobs * int(each.dossiers.depths.max()) for each in self.instances)
-        return blank_batch(self.stack, self.size, steps if record else 0)
+        return stacks.blank_batch(self.stack, self.size, steps if record else 0)
 
     def _start(self, envs: Ints, start: Start) -> None:
         model, state = start
@@ -122,10 +103,8 @@ def _step_each(
     for env in range(len(actions)):
         rewards[env], illegal[env] = 0.0, False
         if batch.episodes[env].waiting:
-            one, tables = (
-                arrays_in(stack, batch, env),
-                tables_in(stack, int(batch.episodes[env].model)),
-            )
+            one = arrays_in(stack, batch, env)
+            tables = tables_in(stack, int(batch.episodes[env].model))
             chosen = actions[env]
             if chosen >= len(tables.actions):
                 chosen = bayes.lowest_ratio(tables, one.counts[0], one.beliefs[0])
