@@ -13,7 +13,7 @@ from schedtest_gym import Family, Instance, Workload, WorkloadFamily
 from schedtest_gym.base.storage import PathLike, read_json
 from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.families import AnyFamily
-from schedtest_gym.catalogue.names import InstanceSource, find_family, find_task, resolve_any
+from schedtest_gym.catalogue.names import InstanceSource, family_from_dict, find_task, resolve_any
 from schedtest_gym.models import from_dict, model_of
 from schedtest_gym.workload.files import FORMAT_VERSION
 
@@ -50,13 +50,13 @@ def resolve_problem(source: Any) -> Any:
     """The instance, the workload or the family that `source` is or names."""
     if isinstance(source, Problem):
         return source.definition
-    return find_family(source) or resolve_any(source)
+    return names.find_family(source) or resolve_any(source)
 
 
 def load_problem(path: PathLike) -> Problem:
     """The problem whose `to_dict` was saved as JSON."""
     data = read_json(path, FORMAT_VERSION)  # the highest of any model's file
-    return problem_of((names.family_from_dict if "sets" in data else from_dict)(data, path))
+    return problem_of((family_from_dict if "sets" in data else from_dict)(data, path))
 
 
 def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:

@@ -69,5 +69,7 @@ MOVED = {
 
 RENAMED = {"Ledger": "MistakeCounts", "portrait": "plot_data", "show_savings": "show_unsolved"}
 RENAMED |= dict.fromkeys(["OneCase", "FamilyProblem", "WorkloadFamilyProblem"], "Problem")
-RENAMED |= dict.fromkeys(["ActsOnStates", "AnyOracle"], "Policy")
+RENAMED |= dict.fromkeys(["ActsOnStates", "AnyOracle"], "Policy") | {
+    "is_made_per_instance": "is_recipe"
+}
 """The names that an old path had, and what they are called now."""

@@ -40,6 +40,10 @@ class Desk:
         return fmean(self.fee if risk > threshold else risk for risk in self.risks)
 
 
+def desk_to_dict(desk):
+    return {"format_version": 1} | asdict(desk)
+
+
 def desk_in(data, *source):
     return Desk(data["fee"], tuple(data["risks"])) if "fee" in data else None
 
@@ -153,7 +157,7 @@ def register():
     """Add it to the two tables of models."""
     if "Desk-v0" not in gym.registry:
         gym.register("Desk-v0", DeskEnv, vector_entry_point=DeskVectorEnv)
-    gym_models.MODELS[Desk] = gym_models.Model("Desk-v0", ("risk",), asdict, desk_in)
+    gym_models.MODELS[Desk] = gym_models.Model("Desk-v0", ("risk",), desk_to_dict, desk_in)
     models.MODELS[Desk] = DeskModel
 
 

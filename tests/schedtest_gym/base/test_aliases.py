@@ -6,7 +6,7 @@ import pytest
 INIT = """
 from schedtest_gym.base.aliases import keep_importable
 
-MOVED = {"old": ["new"], "gone": [], "gone.both": ["new.m", "new.deep.n"]}
+MOVED = {"new": "old", "": "gone", "new.m": "gone.both", "new.deep.n": "gone.both"}
 keep_importable(__name__, MOVED, {"Former": "C"})
 """
 
