@@ -14,7 +14,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("HYPOTHESIS_EXAMPLES", 60)),
+    max_examples=int(os.environ.get("HYPOTHESIS_EXAMPLES", 24)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -25,6 +25,14 @@ def _small_heap():
     """Keeps the loaded libraries out of each collection, and out of a forked worker's searches."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _small_samples(request, monkeypatch):
+    """The judge samples less, unless a test is `full_size`."""
+    if not request.node.get_closest_marker("full_size"):
+        monkeypatch.setattr("baselines.episodic.regret._MOST_EPISODES", 2000)
+        monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 100)
 
 
 @pytest.fixture

@@ -55,6 +55,8 @@ def check_python(code, shown, namespace, capsys):
         assert printed == shown
 
 
+@pytest.mark.full_size
+@pytest.mark.usefixtures("short_curve")
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples(page, schedtest, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", "examples")

@@ -15,6 +15,7 @@ from baselines.episodic.values import Values
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints, Seeds
 
+_MOST_EPISODES = 10_000
 _COMMON = 100  # episodes of a scenario
 _UNSEEN_LOSS = 0.02  # of the optimal saving; set as `_TRUSTED_FREEDOM` in `means` was
 
@@ -52,7 +53,7 @@ class Regret(NamedTuple):
 
 def default_episodes(jobs: int) -> int:
     """How many episodes to sample, unless told."""
-    return min(max(500_000 // jobs, LEAST_EPISODES), 10_000)
+    return min(max(500_000 // jobs, LEAST_EPISODES), _MOST_EPISODES)
 
 
 def design_for_losses(values: Values, seeds: Seeds, weights: Floats | None, among: int) -> Design:

@@ -39,7 +39,7 @@ class _Pointer(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
         return dict(zip(kind.target.fields, kind.target, strict=True)).get(name)
 
 

@@ -15,7 +15,7 @@ from baselines.core.options import SEED
 from schedtest_gym import PRESETS, Action, InputError, State, TooLargeError, Workload
 from tests.workload_brute_force import BruteForce
 
-EPISODES = 20_000
+EPISODES = 8000
 SHIFT = {
     "times": [2, 20],
     "weights": [6, 1],

@@ -57,7 +57,7 @@ def test_a_launcher_is_no_reason_to_restart_a_worker(schedtest, tmp_path, monkey
     monkeypatch.setenv("STARTS", str(tmp_path / "starts"))
     shutil.copy(Path(__file__).parent / "benchmark/awkward_agents.py", "launched.py")
     options = ["--agent", "launched:gated", "--track", "marginal", "--seeds", 2, "--workers", 1]
-    schedtest("bench", "--task", "when-to-stop", *options)
+    schedtest("bench", "--task", "two-point", *options)
     (_, first), (_, second) = numbers_in(tmp_path / "starts")
     assert first == second
 

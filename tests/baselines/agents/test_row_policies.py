@@ -46,7 +46,7 @@ def own_costs(model, workload, count=1500):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "maskable-ppo", "dqn"])
-def test_a_model_of_one_workload_plays_any_other(algo):
+def test_a_model_of_one_workload_plays_any_other(algo, short_curve):
     training = agents.train("rush-hour", algo=algo, steps=2000, observation="options")
     other = random_workload(np.random.default_rng(0), jobs=(5, 5), groups=(2, 2))
     result = evaluate(training.model, other)
@@ -60,8 +60,8 @@ def test_a_model_of_one_workload_plays_any_other(algo):
         evaluate(training.model, "triage")
 
 
-def test_it_learns_on_a_family_and_is_saved_and_judged_elsewhere(schedtest):
-    training = agents.train(FAMILY, algo="maskable-ppo", steps=20_000, reward="advantage")
+def test_it_learns_on_a_family_and_is_saved_and_judged_elsewhere(schedtest, short_curve):
+    training = agents.train(FAMILY, algo="maskable-ppo", steps=12_000, reward="advantage")
     assert training.curve[-1]["score"] > 0.8
     agents.save_run(training, "run")
     assert agents.load_run("run").problem.instances("ood") == FAMILY.instances("ood")

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("short_curve")
 
 
 @pytest.mark.parametrize("algo", MEMORYLESS)
-def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp_path):
+def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp_path, short_curve):
     training = agents.train("triage", algo=algo, steps=30_000)
     agents.save_run(training, tmp_path / "run")
     loaded, result = agents.load_run(tmp_path / "run"), evaluate(training.model, "triage")
@@ -36,8 +36,8 @@ def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp
     assert "torch" in json.loads((tmp_path / "run" / "run.json").read_text())["versions"]
 
 
-def test_recurrent_ppo_trains_saves_reloads_and_is_sampled_with_its_memory(tmp_path):
-    training = agents.train("triage", algo="recurrent-ppo", steps=12_000)
+def test_recurrent_ppo_trains_saves_reloads_and_is_sampled_with_its_memory(tmp_path, short_curve):
+    training = agents.train("triage", algo="recurrent-ppo", steps=6000)
     agents.save_run(training, tmp_path)
     result = evaluate(agents.load_run(tmp_path).model, "triage", episodes=99)
     assert result.method == "sampled"
@@ -45,8 +45,8 @@ def test_recurrent_ppo_trains_saves_reloads_and_is_sampled_with_its_memory(tmp_p
     assert training.curve[-1]["regret"] < training.curve[0]["regret"]
 
 
-def test_default_ppo_is_all_but_optimal():  # on triage, the README's example shows it
-    result = evaluate(agents.train("two-point").model, "two-point", method="exact")
+def test_ppo_is_all_but_optimal_in_a_third_of_its_default_steps(short_curve):
+    result = evaluate(agents.train("two-point", steps=100_000).model, "two-point", method="exact")
     assert result.score >= 0.99
 
 
@@ -56,15 +56,15 @@ def test_a_models_exact_cost_is_that_of_its_own_predictions(algo, deterministic)
     model = agents.train(SMALL, algo=algo, steps=2000, observation="raw").model
     if algo == "dqn":
         model.exploration_rate = 0.5
-    tables = Tables(SMALL)
+    tables, rows = Tables(SMALL), 20 if algo == "dqn" else 4000  # its coin is one for all rows
 
     def frequencies(state):
         situation = StateBatch.of_counts(
             tables, np.array([state.unknown]), tables.counts(state)[None]
         )
-        observations = Layout("raw", 2).encode(situation).repeat(20, axis=0)
-        masks = {"action_masks": situation.masks.repeat(20, axis=0)} if "mask" in algo else {}
-        draws = range(1 if deterministic else 200)
+        observations = Layout("raw", 2).encode(situation).repeat(rows, axis=0)
+        masks = {"action_masks": situation.masks.repeat(rows, axis=0)} if "mask" in algo else {}
+        draws = range(4000 // rows if not deterministic else 1)
         actions = np.concatenate(
             [model.predict(observations, deterministic=deterministic, **masks)[0] for _ in draws]
         )

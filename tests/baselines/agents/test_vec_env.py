@@ -1,4 +1,5 @@
 import warnings
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -20,7 +21,9 @@ def single():
     return Monitor(gym.make("schedtest_gym:SchedTest-v0", reward="completion"))
 
 
-@pytest.mark.parametrize(("stock", "count"), [(DummyVecEnv, 4), (SubprocVecEnv, 1)])
+@pytest.mark.parametrize(
+    ("stock", "count"), [(DummyVecEnv, 4), (partial(SubprocVecEnv, start_method="fork"), 1)]
+)
 def test_it_equals_sb3s_own(stock, count):
     ours = SchedTestVecEnv("triage", count, reward="completion", reward_scale=0.5)
     theirs = stock([single] * count)

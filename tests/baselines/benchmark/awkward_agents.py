@@ -20,7 +20,7 @@ def _note(*numbers):
 def plain(trial):
     SEEN.append(trial.seed)
     assert len(SEEN) == 1, "each run must start from the module as it was written"
-    return lambda state: int(state.unknown < 20 + trial.seed)
+    return lambda state: int(state.unknown < trial.problem.jobs - 1 - trial.seed)
 
 
 def gated(trial):

@@ -16,7 +16,7 @@ from tests.processes import SCHEDTEST, has_ended, numbers_in, running, wait_unti
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-ONE_TASK = ["bench", "--task", "when-to-stop", "--track", "advantage", "--out", "out"]
+ONE_TASK = ["bench", "--task", "two-point", "--track", "advantage", "--out", "out"]
 
 
 @pytest.fixture

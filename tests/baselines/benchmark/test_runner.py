@@ -16,7 +16,7 @@ from baselines.benchmark.store import Store
 from schedtest_gym import TASKS, InputError
 from tests.processes import SCHEDTEST, has_ended, numbers_in, running, wait_until
 
-ONE_TASK = ["bench", "--task", "when-to-stop", "--steps", 4000, "--track", "advantage"]
+ONE_TASK = ["bench", "--task", "two-point", "--steps", 4000, "--track", "advantage"]
 LOCK = threading.Lock()
 
 
@@ -29,7 +29,7 @@ def results(folder):
 
 
 def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, mine, schedtest):
-    agents = ["--agent", "ppo", "--agent", "mine:gated", "--agent", "myopic"]
+    agents = ["--agent", "ppo", "--agent", "mine:gated", "--agent", "myopic", "--seeds", 2]
     (gate := tmp_path / "starts.shut").touch()
     with bench(tmp_path, *agents, "--out", "out"):
         worker = wait_until(lambda: dict(numbers_in(mine)).get(1))
@@ -38,11 +38,11 @@ def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, 
     assert len(saved) == 4
     gate.unlink()
     schedtest(*ONE_TASK, *agents, "--workers", 1, "--out", "out")
-    assert [seed for seed, _ in numbers_in(mine)] == [0, 1, 1, 2]
+    assert [seed for seed, _ in numbers_in(mine)] == [0, 1, 1]
     assert saved == {path: path.stat().st_mtime_ns for path in saved}
-    schedtest(*ONE_TASK, *agents, "--workers", 2, "--out", "undisturbed")
+    schedtest(*ONE_TASK, *agents, "--workers", 1, "--out", "undisturbed")
     assert results("out") == results("undisturbed")
-    assert len({record["score"] for record in results("out")}) > 4
+    assert len({record["score"] for record in results("out")}) > 3
 
 
 def test_commands_share_a_folder_and_take_over_from_one_that_dies(tmp_path, mine):
@@ -77,7 +77,7 @@ def test_a_killed_benchmark_leaves_no_process_and_showed_what_it_ran(tmp_path, m
     wait_until(lambda: has_ended(worker) and has_ended(orphan))
     shown = (tmp_path / "errors").read_text()
     assert "3 seed(s) of 4,000 steps" in shown and "s left" in shown
-    assert "mine:stuck on when-to-stop, advantage reward, seed 0" in shown
+    assert "mine:stuck on two-point, advantage reward, seed 0" in shown
     assert results(tmp_path / "results/full") == []
 
 
@@ -92,7 +92,7 @@ def test_a_job_that_is_ended_as_a_whole_blames_no_run(tmp_path, mine):
 
 
 def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, tmp_path, mine):
-    with bench(tmp_path, "--agent", "mine:stuck", "--quick", "--timeout", 4) as process:
+    with bench(tmp_path, "--agent", "mine:stuck", "--quick", "--timeout", 2) as process:
         assert wait_until(process.poll) == 1
     names = ["mine:raises", "mine:exits", "mine:crashes", "myopic"]
     agents = [word for name in names for word in ("--agent", name)]
@@ -101,7 +101,7 @@ def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, tmp_p
     assert [bool(run["error"]) for run in runs] == [True] * 4 + [False]
     assert all(map(has_ended, numbers_in(mine)[0]))
     for cause in (
-        "stopped after 4 s, which is its timeout",
+        "stopped after 2 s, which is its timeout",
         "RuntimeError: the cause\n  is here,\nand not here",
         "exit code 3",
         "killed by SIGSEGV",

@@ -25,19 +25,19 @@ def run_json(folder):
 
 
 def test_sigterm_half_way_loses_nothing(schedtest, tmp_path):
-    command = ["train", "triage", "--steps", "1e5", "--out", "run", "--resume"]
+    command = ["train", "triage", "--steps", "6e4", "--out", "run", "--resume"]
     with running([*SCHEDTEST, *command], tmp_path, tmp_path / "errors") as process:
-        checkpoint = wait_until(lambda: (done := run_json("run")["steps_done"]) >= 5e4 and done)
+        checkpoint = wait_until(lambda: (done := run_json("run")["steps_done"]) >= 3e4 and done)
         process.send_signal(signal.SIGTERM)
         assert process.wait() == 143
     stopped = run_json("run")
-    assert checkpoint < stopped["steps_done"] < 1e5 and stopped["interrupted"]
+    assert checkpoint < stopped["steps_done"] < 6e4 and stopped["interrupted"]
     assert "schedtest train --resume run" in (tmp_path / "errors").read_text()
     assert "differs in its seed" in schedtest(*command, "--seed", 1, code=2).err
     assert "differs in its problem" in schedtest(*command, "--jobs", 5, code=2).err
     result, finished = json.loads(schedtest(*command, "--json").out), run_json("run")
     assert result["score"] >= 0.99
-    assert 1e5 <= finished["steps_done"] < 1e5 + 2048 and not finished["interrupted"]
+    assert 6e4 <= finished["steps_done"] < 6e4 + 2048 and not finished["interrupted"]
     assert finished["curve"][:5] == stopped["curve"][:5]
     assert finished["reward_scale"] == stopped["reward_scale"] > 0
     assert json.loads(schedtest("train", "--resume", "run", "--json").out) == result

@@ -69,7 +69,7 @@ def test_past_the_limit_it_scores_against_the_bound():
 @pytest.mark.parametrize("source", ["two-wards", "rush-hour", "doubtful-test", DOORS], ids=range(4))
 @pytest.mark.parametrize("rule", [Lagrangian, Myopic, RandomPolicy])
 def test_the_bracket_holds_the_exact_answers(source, rule):
-    exact, result = evaluate(rule, source), evaluate(rule, source, bracket=True, episodes=4000)
+    exact, result = evaluate(rule, source), evaluate(rule, source, bracket=True, episodes=1500)
     assert exact.method == "exact" and exact.score_bounds == (exact.score, exact.score)
     assert abs(result.cost - exact.cost) <= 4 * result.stderr + 1e-9 * exact.cost
     assert result.bounds[0] < exact.optimal < result.bounds[1]

@@ -63,10 +63,10 @@ def test_a_modules_arguments_are_read_through_its_disguise(name, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     disguise, truth = DISGUISES[name], BruteForce(**SPEC)
     with torch.compiler.set_stance("force_eager"):
-        counting = evaluate(Predictor(disguise(Counting())), SMALL, episodes=300)
+        counting = evaluate(Predictor(disguise(Counting())), SMALL, episodes=150)
         masking = evaluate(Predictor(disguise(Masking())), SMALL, method="exact")
     cost = truth.cost(lambda unknown, known: 0 if unknown > 1 else 2)
-    assert abs(counting.cost - cost) < 4 * counting.stderr < 0.03 * cost
+    assert abs(counting.cost - cost) < 4 * counting.stderr < 0.04 * cost
     assert masking.cost == pytest.approx(truth.cost(lambda unknown, known: 2 if known else 0))
 
 

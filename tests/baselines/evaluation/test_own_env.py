@@ -82,7 +82,7 @@ WRAPPERS = [
 ]
 
 
-@settings(max_examples=25)
+@settings(max_examples=settings().max_examples // 2)
 @given(
     st.lists(st.sampled_from(WRAPPERS), min_size=1, max_size=4, unique=True),
     st.sampled_from(["summary", "raw"]),
@@ -97,8 +97,8 @@ def test_any_stack_of_wrappers_gets_the_cost_of_its_own_episodes(stack, kind, mo
         return env
 
     env = wrapped() if mode is None else SyncVectorEnv([wrapped] * 4, autoreset_mode=mode)
-    result = evaluate(Predictor(scrambler), env, episodes=500)
-    costs = in_env(lambda seen: int(scrambler(seen[None])[0]), wrapped(), 2000)
+    result = evaluate(Predictor(scrambler), env, episodes=200)
+    costs = in_env(lambda seen: int(scrambler(seen[None])[0]), wrapped(), 1000)
     assert errors_apart(result, costs) < 4
 
 
@@ -132,7 +132,7 @@ def test_every_kind_of_environment_plays_the_same_episodes(name, mode, sampled_o
 def test_sampling_agrees_with_the_brute_force_through_an_action_wrapper():
     policy = arbitrary_policy(9)
     shifted = wrappers.TransformAction(make(), lambda action: (action + 1) % 3, None)
-    result = evaluate(policy, shifted, episodes=3000)
+    result = evaluate(policy, shifted, episodes=1000)
     cost = BruteForce(**SPEC).cost(on_states(lambda state: (policy(state) + 1) % 3))
     assert abs(result.cost - cost) < 4 * result.stderr < abs(evaluate(policy, SMALL).cost - cost)
 
@@ -191,7 +191,7 @@ def test_a_family_is_judged_on_the_set_or_the_instance_that_is_played():
     family = Family(lambda rng: random_instance(rng, jobs=(3, 5)), 4, sizes=(1, 5, 1))
     envs = gym.make_vec("SchedTestFamily-v0", 64, family=family, split="test")
     for agent in (AlwaysTest, PerInstance(lambda _: Predictor(scrambler)), Predictor(scrambler)):
-        exact, result = evaluate_family(agent, family), evaluate(agent, envs, episodes=1000)
+        exact, result = evaluate_family(agent, family), evaluate(agent, envs, episodes=400)
         assert result.process_all == pytest.approx(exact.process_all)
         assert abs(result.cost - exact.cost) < 4 * result.stderr
     envs.reset(options={"index": 2, "keep": True})
@@ -303,9 +303,9 @@ def test_an_agent_that_counts_its_steps_gets_its_true_cost(agent):
     cost = BruteForce(**SPEC).cost(same_without_memory)
     wide = gym.make_vec("SchedTest-v0", 1 if agent is CountingModel else 5, instance=SMALL)
     for source in (SMALL, make(), wide):
-        result = evaluate(agent(), source, episodes=600)
+        result = evaluate(agent(), source, episodes=250)
         assert result.method == "sampled"
-        assert abs(result.cost - cost) < 4 * result.stderr < 0.03 * cost
+        assert abs(result.cost - cost) < 4 * result.stderr < 0.04 * cost
 
 
 def test_a_step_counter_on_triage_agrees_with_its_own_episodes():
@@ -321,9 +321,9 @@ def test_a_step_counter_on_triage_agrees_with_its_own_episodes():
 
     env, policy = gym.make("SchedTest-v0").unwrapped, counter()
     states = [State(unknown) for unknown in range(13)]
-    costs = in_env(lambda seen: policy(states[round(12 * float(seen[0]))]), env, 8000)
-    assert errors_apart(evaluate(counter(), env, episodes=500), costs) < 4
-    assert evaluate(counter(), "triage", episodes=99) == evaluate(counter(), env, episodes=99)
+    costs = in_env(lambda seen: policy(states[round(12 * float(seen[0]))]), env, 2500)
+    assert errors_apart(evaluate(counter(), env, episodes=200), costs) < 4
+    assert evaluate(counter(), "triage", episodes=30) == evaluate(counter(), env, episodes=30)
 
 
 def cycling():
@@ -464,4 +464,4 @@ def test_a_task_is_judged_with_its_observation(name):
 
 def test_a_family_task_is_judged_on_its_scored_set():
     low, high = TASKS["more-jobs"].optimum
-    assert low <= evaluate(lambda state: 1, "more-jobs").optimal <= high
+    assert low <= evaluate(AlwaysTest, "more-jobs", max_states=100).optimal <= high

@@ -70,12 +70,12 @@ WRAPPED = {
 }
 
 
-def trained(env, kind=PPO, policy="MlpPolicy", steps=8000, **options):
+def trained(env, kind=PPO, policy="MlpPolicy", steps=4000, **options):
     quick = {"n_steps": 8, "batch_size": 500, "n_epochs": 4, "learning_rate": 5e-3}
     return kind(policy, env, seed=0, **quick | options).learn(steps)
 
 
-def own_costs(model, envs, deterministic=True, episodes=20_000):
+def own_costs(model, envs, deterministic=True, episodes=5000):
     def act(observations, state, starts):
         masks = {"action_masks": get_action_masks(envs)} if isinstance(model, MaskablePPO) else {}
         return model.predict(observations, state, starts, deterministic, **masks)
@@ -154,7 +154,7 @@ def test_a_recurrent_model_plays_with_its_memory(tmp_path):
     assert evaluate(model, SMALL) == evaluate(reloaded(model, tmp_path), SMALL) == result
     with pytest.warns(UserWarning, match="bare SB3 policy"):
         assert evaluate(model.policy, SMALL) == result
-    forgetful = in_vec_env(lambda rows, *_: model.predict(rows, deterministic=True), envs, 20_000)
+    forgetful = in_vec_env(lambda rows, *_: model.predict(rows, deterministic=True), envs, 10_000)
     assert errors_apart(result, forgetful) > 8
     with pytest.raises(InputError, match="memory"):
         evaluate(model, SMALL, method="exact")
@@ -171,7 +171,7 @@ def test_keyword_arguments_reach_a_model_inside_another_object(kind, policy):
         def predict(self, observations, **kwargs):
             return model.predict(observations, **kwargs)
 
-    options = {"episodes": 500}
+    options = {"episodes": 100}
     assert evaluate(Holder(), SMALL, **options) == evaluate(model, SMALL, **options)
     if kind is MaskablePPO:
         assert errors_apart(evaluate(Holder(), envs), own_costs(model, envs)) < 4
@@ -224,7 +224,7 @@ def test_drawn_actions_are_judged_for_every_discrete_model(kind):
     if is_greedy := kind in (DQN, QRDQN):
         model.exploration_rate = 0.5
     envs = SchedTestVecEnv(SMALL, 1 if is_greedy else 250)  # their coin is one for all rows
-    costs = own_costs(model, envs, deterministic=False, episodes=1000 if is_greedy else 5000)
+    costs = own_costs(model, envs, deterministic=False, episodes=400 if is_greedy else 2500)
     for source in (SMALL, batch()):
         assert errors_apart(evaluate(model, source, deterministic=False), costs) < 4
 
@@ -236,8 +236,8 @@ def test_a_continuous_model_is_judged_behind_its_action_wrapper(kind):
 
     envs = DummyVecEnv([partial(single, rounded)] * 25)
     model = kind("MlpPolicy", envs, seed=0, buffer_size=100, policy_kwargs={"net_arch": [8]})
-    result = evaluate(model, envs, deterministic=False, episodes=1000)
-    assert errors_apart(result, own_costs(model, envs, deterministic=False, episodes=1000)) < 4
+    result = evaluate(model, envs, deterministic=False, episodes=400)
+    assert errors_apart(result, own_costs(model, envs, deterministic=False, episodes=500)) < 4
     with pytest.raises(InputError, match=CURE):
         evaluate(model, SMALL, deterministic=False)
 

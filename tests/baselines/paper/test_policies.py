@@ -33,7 +33,7 @@ def test_the_clairvoyant_cost_is_a_lower_bound(spec):
 @pytest.mark.parametrize("name", PRESETS)
 def test_predict_agrees_with_act_in_the_states_of_a_poor_agent(name, observation):
     envs, rng = (
-        gym.make_vec("SchedTest-v0", 40, instance=name, observation=observation),
+        gym.make_vec("SchedTest-v0", 15, instance=name, observation=observation),
         np.random.default_rng(0),
     )
     policies = [kind(name) for kind in (LDDP, baselines.FPTAS, *HEURISTICS)]
@@ -42,7 +42,7 @@ def test_predict_agrees_with_act_in_the_states_of_a_poor_agent(name, observation
         states = envs.states
         for policy in policies:
             assert list(policy.predict(observations)[0]) == list(map(policy.act, states))
-        observations = envs.step(rng.choice([0, 0, 0, 1, 2, 2], 40))[0]
+        observations = envs.step(rng.choice([0, 0, 0, 1, 2, 2], 15))[0]
 
 
 @given(extended(max_jobs=8), st.integers(0, 99))

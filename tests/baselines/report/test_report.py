@@ -141,6 +141,7 @@ def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
     Path("flawed.py").write_text(FLAWED)
     names = ["a=flawed:crashes_on_the_trap", "b=flawed:loses_a_seed", "c=flawed:greedy", "myopic"]
     command = ["bench", "--task", "myopic-trap", "--task", "when-to-stop", "--track", "marginal"]
+    command += ["--workers", 1]
     command += [word for name in names for word in ("--agent", name)]
     printed = schedtest(*command, "--seeds", 2, "--steps", 10, "--out", "out", code=1)
     lines = [" ".join(line.split()) for line in printed.out.splitlines()]

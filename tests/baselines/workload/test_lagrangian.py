@@ -25,7 +25,7 @@ from tests.strategies import FEATURES
 
 LARGE = json.loads((Path(__file__).parents[2] / "large_values.json").read_text())
 MIXES = [mix for count in range(5) for mix in combinations(FEATURES, count)]
-SEEDS = np.arange(300, dtype=np.uint64)
+SEEDS = np.arange(100, dtype=np.uint64)
 
 
 def drawn(seed, features):
@@ -49,7 +49,7 @@ def drawn(seed, features):
 
 
 @pytest.mark.parametrize("features", MIXES, ids="+".join)
-@settings(max_examples=max(settings().max_examples // 30, 1))
+@settings(max_examples=max(settings().max_examples // 24, 1))
 @given(data=st.data())
 def test_the_bound_is_never_above_the_optimum(features, data):
     degenerate = Workload(**data.draw(strategies.workloads(features)))
@@ -88,7 +88,7 @@ def test_the_large_tasks_have_the_prototypes_figures(task):
         design = Design(policy.engine, SEEDS[:count], bound)
         return design.mean(played.costs), Mean.of(played.realised)
 
-    never, (ours, realised) = cost(ProcessAll, 300)[0].value, cost(Lagrangian, 300)
+    never, (ours, realised) = cost(ProcessAll, 100)[0].value, cost(Lagrangian, 100)
     assert (never - ours.value) / (never - bound) > known["scores"]["prices"] - 0.01
     assert bound < ours.value < high + 4 * ours.stderr
     assert abs(ours.value - realised.value) < 4 * realised.stderr

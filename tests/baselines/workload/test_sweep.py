@@ -54,7 +54,7 @@ def counted(workload, jobs, coming):
 
 
 @pytest.mark.parametrize("features", MIXES, ids="+".join)
-@settings(max_examples=settings().max_examples // 6)
+@settings(max_examples=settings().max_examples // 5)
 @given(data=st.data())
 def test_every_action_value_is_the_brute_forces(features, data):
     spec = data.draw(strategies.workloads(features))

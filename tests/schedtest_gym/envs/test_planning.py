@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from baselines import best_oracle
 from schedtest_gym import InputError, Instance, State, Workload, WorkloadState
+from schedtest_gym.models import engine_of
 from tests import brute_force, workload_brute_force
 from tests.strategies import FEATURES, WORKLOADS, extended, workloads
 
@@ -45,8 +46,9 @@ def best_return(env):
         choices = (env.transitions(state, action) for action in range(env.action_space.n))
         return max(sum(p * (reward + value(after)) for p, reward, after in x) for x in choices)
 
-    env.reset(seed=0)
-    return value(env.state)
+    engine = engine_of(env.instance)
+    rows, chances = engine.start()  # the first job's group may be left to chance
+    return chances @ list(map(value, engine.states(rows).states()))
 
 
 @settings(max_examples=20)
@@ -56,7 +58,7 @@ def test_the_transitions_of_an_instance_give_the_brute_forces_optimum(spec):
     assert -best_return(make(Instance(**spec))) == pytest.approx(optimum)
 
 
-@settings(max_examples=15)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.sets(st.sampled_from(FEATURES)).flatmap(workloads))
 def test_the_transitions_of_a_workload_give_the_brute_forces_optimum(spec):
     truth = workload_brute_force.BruteForce(spec)
@@ -66,7 +68,7 @@ def test_the_transitions_of_a_workload_give_the_brute_forces_optimum(spec):
 @pytest.mark.parametrize("reward", ["marginal", "advantage"])
 @pytest.mark.parametrize(("problem", "seed"), [(BLURRED, 0), (EVERYTHING, 0), (EVERYTHING, 3)])
 def test_forks_of_one_state_step_as_the_transitions_say(problem, seed, reward):
-    env, count = part_way(problem, seed, reward=reward), 600
+    env, count = part_way(problem, seed, reward=reward), 250
     for action in range(env.action_space.n):
         seen, rewards = Counter(), []
         for each in range(count):

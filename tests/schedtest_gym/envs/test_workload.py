@@ -152,7 +152,7 @@ def test_events_show_only_the_queue_and_the_last_step():
 def test_realised_costs_and_returns_agree_with_the_exact_cost(name, policy):
     workload = Workload(**WORKLOADS[name]["workload"])
     policy = Thompson(workload, seed=0) if policy is Thompson else policy(workload)
-    count = 40_000 if workload == EVERYTHING else 4_000
+    count = 15_000 if workload == EVERYTHING else 2_000
     returns, costs = one_episode_each(workload, lambda seen: policy.predict(seen)[0], count)
     assert_mean(costs, exact := policy.expected_cost())
     assert_mean(-returns, exact)

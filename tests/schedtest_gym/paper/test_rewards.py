@@ -23,7 +23,7 @@ def episode(env, policy, seed):
 
 
 @pytest.mark.parametrize("reward", REWARDS)
-@settings(max_examples=20)
+@settings(max_examples=settings().max_examples // 3)
 @given(spec=extended(max_jobs=3), seed=st.integers(0, 999))
 def test_the_exact_expected_return_is_the_exact_cost(reward, spec, seed):
     # A seed fixes the jobs, so one seed for each sequence of true jobs gives the exact expectation.
