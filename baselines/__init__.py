@@ -16,6 +16,8 @@ from baselines.paper.fptas import FPTAS
 from baselines.paper.heuristics import TestAllFirst, TestAllProcessLow
 from baselines.paper.ld_dp import LDDP
 from baselines.paper.theory import clairvoyant_cost, guaranteed_tests
+from baselines.stream.oracle import StreamOracle
+from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.generalist import Generalist
 from baselines.workload.heuristics import QMDP, Index, Thompson
 from baselines.workload.prices.policy import Lagrangian
@@ -41,10 +43,12 @@ __all__ = [
     "ProcessAll",
     "RandomPolicy",
     "RecordRegret",
+    "StreamOracle",
     "Sweep",
     "TestAllFirst",
     "TestAllProcessLow",
     "Thompson",
+    "TunedRule",
     "Unscored",
     "best_oracle",
     "clairvoyant_cost",

@@ -8,8 +8,9 @@ from baselines.core.interface import Model, Problem
 from baselines.episodic.case import Case
 from baselines.episodic.model import only_case
 from baselines.paper.model import PaperModel
+from baselines.stream.model import StreamModel
 from baselines.workload.model import WorkloadModel
-from schedtest_gym import Family, Instance, Workload, WorkloadFamily
+from schedtest_gym import Family, Instance, Stream, Workload, WorkloadFamily
 from schedtest_gym.base.storage import PathLike, read_json
 from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.families import AnyFamily
@@ -24,6 +25,7 @@ MODELS: dict[type, type[Model]] = {
     Family: PaperModel,
     Workload: WorkloadModel,
     WorkloadFamily: WorkloadModel,
+    Stream: StreamModel,
 }
 RULES = tuple(dict.fromkeys(name for model in MODELS.values() for name in model.rules))
 
@@ -62,7 +64,7 @@ def load_problem(path: PathLike) -> Problem:
 def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:
     """The LD-DP if it is quick, and otherwise the finest FPTAS, from 1e-4 to 1e-9, that is.
 
-    For a workload it is the `Sweep`.
+    For a workload it is the `Sweep`, and for a stream the `StreamOracle`.
     """
     return model_for(resolve_any(instance)).oracle(progress)
 

@@ -8,7 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.timing import Row, side_by_side
-from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, Task
+from schedtest_gym import LARGE_TASKS, PRESETS, STREAM_TASKS, WORKLOAD_TASKS, Task
+from schedtest_gym.catalogue.names import resolve_stream
 
 _BATCH = 1024
 Maker = Callable[[str], tuple[Callable[[], None], int]]
@@ -74,6 +75,14 @@ def workload_batched() -> list[Row]:
     rows = _on_each(work, _in_a_batch, others, 1.0)
     missed = sum(not row.is_met for row in rows)
     return _on_each(work, _in_a_batch, slowest, 0.5) + rows[: 1 + missed]
+
+
+def stream_batched() -> list[Row]:
+    """The slowest task with one server, and the slowest with several."""
+    work = "1,024 environments of {} | CartPole-v1's batch"
+    one = {name: x for name, x in STREAM_TASKS.items() if resolve_stream(x).servers == 1}
+    several = {name: x for name, x in STREAM_TASKS.items() if name not in one}
+    return [_on_each(work, _in_a_batch, *each)[0] for each in ((one, 1.0), (several, 0.5))]
 
 
 def large_batched() -> list[Row]:

@@ -27,6 +27,7 @@ from benchmarks.env_speed import (
     horizon,
     large_batched,
     single,
+    stream_batched,
     workload_batched,
     workload_single,
 )
@@ -202,6 +203,7 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
         workload_single,
         workload_batched,
         large_batched,
+        stream_batched,
         first_solve,
         ld_dp,
         fptas,

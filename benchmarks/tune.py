@@ -1,6 +1,6 @@
 """Tune an algorithm's defaults with Optuna: `python -m benchmarks.tune ppo --out tuned.toml`.
 
-A trial's value is its mean score on three problems, none of which is a test set. The first trial
+A trial's value is its mean score on a few problems, none of which is a test set. The first trial
 has the present defaults. The file that it writes is for `--hyperparameters`.
 """
 
@@ -16,11 +16,22 @@ from baselines.agents.recipes import recipe
 from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS
 from baselines.benchmark.plan import TRACKS
 from baselines.models import problem_of
-from schedtest_gym import PRESETS
+from schedtest_gym import PRESETS, Stream
 from schedtest_gym.base.storage import check_writable
 from schedtest_gym.core.documents import write_document
 
 PROBLEMS: list[Any] = ["two-point", PRESETS["triage"].replace(jobs=100), "mixed"]
+STREAMS = [
+    Stream([3, 15], [6, 1], tests=[{"time": 1.5}], rate=0.095),
+    Stream([1, 9], [3, 1], tests=[{"time": 0.6}], rate=0.33, servers=2, durations="exponential"),
+]
+STREAM_SPACE: dict[str, BaseDistribution] = {
+    "learning_rate": FloatDistribution(3e-4, 5e-3, log=True),
+    "return_size": FloatDistribution(30, 1000, log=True),
+    "gamma": CategoricalDistribution([0.97, 0.99, 0.997]),
+    "n_steps": CategoricalDistribution([16, 32, 64]),
+    "gae_lambda": FloatDistribution(0.5, 0.97),
+}
 SPACE: dict[str, BaseDistribution] = {
     "learning_rate": FloatDistribution(1e-4, 1e-2, log=True),
     "return_size": FloatDistribution(1, 100, log=True),
@@ -41,20 +52,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("algo", choices=ALGORITHMS)
     parser.add_argument("--reward", choices=TRACKS, default=TRACKS[0])
+    parser.add_argument("--streams", action="store_true", help="tune the defaults for streams")
     parser.add_argument("--trials", type=int, default=20)
     parser.add_argument("--steps", type=int, default=DEFAULT_STEPS)
     parser.add_argument("--out", required=True, help="a .toml or .json file")
     given = parser.parse_args()
     check_writable(given.out)
     choices = {"algo": given.algo, "reward": given.reward, "steps": given.steps}
-    usual = {key: x for key, x in recipe(agents.Settings(**choices)).items() if key in SPACE}
-    problems = list(map(problem_of, PROBLEMS))  # each keeps its oracle
+    space, sources = (STREAM_SPACE, STREAMS) if given.streams else (SPACE, PROBLEMS)
+    problems = list(map(problem_of, sources))  # each keeps its oracle
+    settings = agents.Settings(**choices, observation=problems[0].observation)
+    usual = {key: x for key, x in recipe(settings).items() if key in space}
     study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=0))
     study.enqueue_trial(usual)
     for _ in range(given.trials):
-        trial = study.ask({key: SPACE[key] for key in usual})
+        trial = study.ask({key: space[key] for key in usual})
         trainings = (agents.train(x, hyperparameters=trial.params, **choices) for x in problems)
-        value = fmean(max(each.curve[-1]["score"], WORST) for each in trainings)
+        scores = (each.curve[-1]["score"] for each in trainings)  # None if it is unstable
+        value = fmean(WORST if each is None else max(each, WORST) for each in scores)
         study.tell(trial, value)
         print(f"trial {trial.number}: {value:.4f} with {trial.params}", flush=True)
         if study.best_trial.number == trial.number:

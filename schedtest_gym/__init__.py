@@ -1,7 +1,7 @@
 """Scheduling with Testing (Levi, Magnanti and Shaposhnik, 2019) as a Gymnasium environment.
 
-Importing this package registers `SchedTest-v0`, `SchedTestFamily-v0`, `SchedTestWorkload-v0` and
-the tasks of both suites.
+Importing this package registers `SchedTest-v0`, `SchedTestWorkload-v0`, `SchedTestStream-v0`, the
+environments of families, and the tasks of the suites.
 """
 
 from schedtest_gym.base.aliases import keep_importable
@@ -10,17 +10,22 @@ from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.random_workloads import random_workload
+from schedtest_gym.catalogue.stream_tasks import STREAM_TASKS
 from schedtest_gym.catalogue.suites import SUITES, TRANSFER_TASKS
 from schedtest_gym.catalogue.tasks import TASKS, Task
 from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 from schedtest_gym.core.actions import Action
+from schedtest_gym.envs.center_reward import CenterReward
 from schedtest_gym.envs.registration import register_all
 from schedtest_gym.moved import MOVED, RENAMED
 from schedtest_gym.paper.continuous import from_distributions
 from schedtest_gym.paper.files import load_instance, save_instance
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.stream.files import load_stream, save_stream
+from schedtest_gym.stream.problem import Stream
+from schedtest_gym.stream.state import StreamState
 from schedtest_gym.workload.files import load_workload, save_workload
 from schedtest_gym.workload.options.columns import COLUMNS as OPTION_COLUMNS
 from schedtest_gym.workload.problem import Workload
@@ -33,6 +38,7 @@ __all__ = [
     "LARGE_TASKS",
     "OPTION_COLUMNS",
     "PRESETS",
+    "STREAM_TASKS",
     "SUITES",
     "TASKS",
     "TRANSFER_TASKS",
@@ -40,10 +46,13 @@ __all__ = [
     "WORKLOAD_TASKS",
     "Action",
     "Activity",
+    "CenterReward",
     "Family",
     "InputError",
     "Instance",
     "State",
+    "Stream",
+    "StreamState",
     "Task",
     "TooLargeError",
     "Workload",
@@ -52,10 +61,12 @@ __all__ = [
     "WorkloadState",
     "from_distributions",
     "load_instance",
+    "load_stream",
     "load_workload",
     "random_instance",
     "random_workload",
     "save_instance",
+    "save_stream",
     "save_workload",
 ]
 

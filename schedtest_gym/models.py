@@ -4,11 +4,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from schedtest_gym.base.errors import InputError
-from schedtest_gym.core.documents import is_workload
+from schedtest_gym.core.documents import is_stream, is_workload
 from schedtest_gym.core.engine import Engine
 from schedtest_gym.paper.engine import PaperEngine
 from schedtest_gym.paper.files import instance_from_dict, instance_to_dict
 from schedtest_gym.paper.problem import Instance
+from schedtest_gym.stream import observations
+from schedtest_gym.stream.files import stream_from_dict, stream_to_dict
+from schedtest_gym.stream.problem import Stream
+from schedtest_gym.stream.state import StreamEngine
 from schedtest_gym.workload.engine import WorkloadEngine
 from schedtest_gym.workload.files import workload_from_dict, workload_to_dict
 from schedtest_gym.workload.problem import Workload
@@ -30,11 +34,16 @@ def _workload_in(data: Any, *source: object) -> Workload | None:
     return workload_from_dict(data, *source) if is_workload(data) else None
 
 
+def _stream_in(data: Any, *source: object) -> Stream | None:
+    return stream_from_dict(data, *source) if is_stream(data) else None
+
+
 MODELS: dict[type, Model] = {
     Instance: Model("SchedTest-v0", PaperEngine.observations, instance_to_dict, instance_from_dict),
     Workload: Model(
         "SchedTestWorkload-v0", WorkloadEngine.observations, workload_to_dict, _workload_in
     ),
+    Stream: Model("SchedTestStream-v0", observations.OBSERVATIONS, stream_to_dict, _stream_in),
 }
 _ENGINES: dict[type, type[Engine]] = {Instance: PaperEngine, Workload: WorkloadEngine}
 
@@ -58,6 +67,11 @@ def engine_class_of(problem: object) -> type[Engine]:
     if (kind := _kind_of(problem)) not in _ENGINES:
         raise InputError(f"This needs an instance or a workload, not a {noun_of(problem)}.")
     return _ENGINES[kind]
+
+
+def states_of(problem: Any) -> Any:
+    """What makes the batches of states that a `Policy` acts on: its engine, or a stream's like."""
+    return StreamEngine(problem) if isinstance(problem, Stream) else engine_of(problem)
 
 
 def engine_of(instance: Any) -> Engine:

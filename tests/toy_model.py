@@ -124,7 +124,7 @@ class DeskModel(Model):
 
     def evaluate(self, agent, problem, options):
         with playing(agent, problem, options, rows=4) as steps:
-            losses = [self.definition.loss(*step) for step in islice(steps, 10 * SHIFT)]
+            losses = [self.definition.loss(x.observations, y) for x, y in islice(steps, 10 * SHIFT)]
         return self._evaluation(np.concatenate(losses))
 
     def score_steps(self, env, mark):

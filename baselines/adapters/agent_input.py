@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.adapters.calling import OWN_LOOP
-from baselines.adapters.numbering import owner_of
+from baselines.adapters.numbering import AS_IT_IS, owner_of
 from baselines.adapters.predictor import action_space
 from baselines.adapters.sb3 import ModelPredictor, is_sb3, takes_any_rows
 from baselines.adapters.wrapped_env.layers import NotOursError, has_no_statistics, layers_of
@@ -16,6 +16,7 @@ from baselines.adapters.wrapped_env.probe import is_harmless, layout_through
 from baselines.base.packages import is_a
 from schedtest_gym import InputError
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
+from schedtest_gym.envs.labels import named_actions
 from schedtest_gym.models import engine_of
 
 
@@ -164,6 +165,9 @@ def plain_normaliser(agent: Any, batch: Any) -> Any:
             ours := getattr(batch, f"single_{name}"),
         ):
             raise InputError(f"The agent's {name} is {own}, and ours is {ours}. {OWN_LOOP}")
+    names = named_actions(getattr(agent, "action_space", None))
+    if names and names != named_actions(batch.single_action_space):
+        raise InputError(f"The agent was made for a problem with other actions. {AS_IT_IS}")
     if not is_sb3(agent):
         return None
     normaliser, env = agent.get_vec_normalize_env(), agent.get_env()

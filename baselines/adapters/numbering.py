@@ -14,7 +14,7 @@ from schedtest_gym.base.types import Flags, Floats, Observations
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.core.engine import Translation
 from schedtest_gym.envs.labels import labelled
-from schedtest_gym.models import engine_of
+from schedtest_gym.models import states_of
 
 AS_IT_IS = "To score its actions as they are, play it in your own loop, in RecordRegret(env)."
 
@@ -42,7 +42,7 @@ def translation(
     if home is None or home == played:
         return None
     try:
-        return engine_of(played).translation_for(home, observation)
+        return states_of(played).translation_for(home, observation)
     except InputError as error:
         raise InputError(
             f"The agent was made for another problem, whose actions cannot be matched with this "

@@ -77,6 +77,7 @@ _FOR_COSTS: dict[str, dict[str, Any]] = {
         "use_rms_prop": False,
     },
 }
+_FOR_STREAMS = {"center": True, "gamma": 0.99, "return_size": 60.0, "learning_rate": 1.1e-3}
 # The arguments that are no hyperparameters.
 _NOT_NUMBERS = (
     *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
@@ -89,10 +90,13 @@ def recipe(settings: Settings) -> dict[str, Any]:
     """The algorithm's arguments, and the number of `envs`, the `layers` and the `return_size`.
 
     Rewards are scaled so that random play has returns of about `return_size`, and the learning
-    rate falls linearly to 0. `memory` is the size of an LSTM.
+    rate falls linearly to 0. `memory` is the size of an LSTM, and `center` is whether a stream's
+    rewards are centred.
     """
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     tuned = _SHARED | _RECIPES[settings.algo] | changes
+    if settings.observation == "queues":
+        tuned |= _FOR_STREAMS
     if settings.observation == "options":
         if settings.algo not in ROW_POLICIES:
             raise InputError(
@@ -149,7 +153,8 @@ def build_model(problem: Problem, settings: Settings) -> Any:
         _check_size(options, flatdim(problem.make_env().observation_space))
     scales = measure_scales(problem, settings.reward)
     scale = options.pop("return_size") / scales.episode_return
-    env = SchedTestVecEnv(problem, options.pop("envs"), reward_scale=scale, reward=settings.reward)
+    envs, center = options.pop("envs"), options.pop("center", False)
+    env = SchedTestVecEnv(problem, envs, reward_scale=scale, center=center, reward=settings.reward)
     policy, network = _network(problem, settings, options, scales)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     try:

@@ -131,7 +131,7 @@ def train(
         choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
     """
     posed = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
-    choices.setdefault("reward", posed.model.usual_reward)
+    choices.setdefault("reward", posed.model.rewards[0])
     settings = Settings(**choices, observation=posed.observation)
     with _lean_torch():
         model = build_model(posed, settings)
@@ -162,8 +162,8 @@ def resume(
         used["return_size"] / measure_scales(posed, settings.reward).episode_return
     )
     try:
-        env = SchedTestVecEnv(posed, used["envs"], reward_scale=scale, reward=settings.reward)
-        model.set_env(env)
+        options = {"reward": settings.reward, "center": used.get("center", False)}
+        model.set_env(SchedTestVecEnv(posed, used["envs"], reward_scale=scale, **options))
     except (ValueError, AssertionError) as error:
         raise InputError(f"The model was not trained on this problem: {error}") from None
     entropy = np.random.SeedSequence([settings.seed, model.num_timesteps])

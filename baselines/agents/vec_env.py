@@ -12,10 +12,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from baselines.models import ProblemSource, problem_of
-from schedtest_gym import InputError
+from schedtest_gym import InputError, Stream
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Flags, Ints
 from schedtest_gym.core.watching import SCORE_KEYS
+from schedtest_gym.envs.center_reward import RecentRate
 from schedtest_gym.envs.single import uniform
 
 
@@ -23,9 +24,12 @@ class SchedTestVecEnv(VecEnv):
     """`num_envs` environments of any problem, stepped by one compiled loop.
 
     It behaves as a `DummyVecEnv` of environments in `Monitor`s, but for its `seed`. Rewards are
-    multiplied by `reward_scale`; `info["episode"]` keeps the unscaled return. The other `options`
-    are those of the environment, such as `reward` and `observation`.
+    multiplied by `reward_scale`; `info["episode"]` keeps the unscaled return. With `center`, a
+    stream's rewards are first centred, as by `CenterReward`. The other `options` are
+    those of the environment, such as `reward` and `observation`.
     """
+
+    _rate: RecentRate | None = None
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class SchedTestVecEnv(VecEnv):
         num_envs: int = 32,
         *,
         reward_scale: float = 1.0,
+        center: bool = False,
         **options: Any,
     ) -> None:
         self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
@@ -43,6 +48,9 @@ class SchedTestVecEnv(VecEnv):
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, dtype=np.int64)
         self._actions = np.zeros(num_envs, dtype=np.int64)
         self._started = time.monotonic()
+        self._rate = RecentRate() if checks.flag("center", center) else None
+        if center and not isinstance(posed.definition, Stream):
+            raise InputError("Only a stream's rewards can be centred. Leave out center.")
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Set the next reset's seeds, from `seed` × `num_envs` on, so no two seeds share jobs."""
@@ -70,11 +78,16 @@ class SchedTestVecEnv(VecEnv):
         ended = finished | truncated
         self._returns += rewards
         self._lengths += 1
+        if self._rate:
+            rewards = self._rate.centered(rewards, info["duration"])
         illegal = info.get("illegal_action", np.zeros_like(ended))  # absent if all have ended
         infos: list[dict[str, Any]] = [
             {"action_mask": mask, "illegal_action": is_illegal, "TimeLimit.truncated": False}
             for mask, is_illegal in zip(info["action_mask"], illegal.tolist(), strict=True)
         ]
+        if "duration" in info:
+            for each, duration in zip(infos, info["duration"].tolist(), strict=True):
+                each["duration"] = duration
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], finished, info, infos)
         if "total_cost" in info:  # with uniform_info

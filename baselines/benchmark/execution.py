@@ -73,6 +73,11 @@ def findings_of(
     }
 
 
+def as_number(score: float | None) -> float:
+    """A saved score, as a number that ranks as it should."""
+    return -math.inf if score is None else score
+
+
 def cause_of(error: str) -> str:
     """A failed run's error without its traceback: the last exception, with all its lines."""
     _, marker, rest = error.rpartition("Traceback (most recent call last):\n")
@@ -82,12 +87,14 @@ def cause_of(error: str) -> str:
     return "\n".join(after_frames).strip() or rest
 
 
-def task_score(result: Evaluation, problem: Problem) -> tuple[float, float]:
-    """The score and its standard error.
+def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, float]:
+    """The score and its standard error. An unstable policy has None, which ranks under any score.
 
     Where PA = OPT the usual score is undefined, and test-all-process-low takes PA's place: 0 is
     for always testing. Where that is optimal too, an optimal policy scores 1 and any other 0.
     """
+    if math.isinf(result.cost):
+        return None, 0.0
     if not math.isnan(result.score):
         return result.score, result.score_stderr
     scale = judge(problem.model.always_testing, problem).regret

@@ -87,7 +87,9 @@ class Plan:
                 )
         for task in self.tasks:
             with within(f"the task {task.name!r}"):
-                problem_of(task).need_score()
+                (problem := problem_of(task)).need_score()
+                if set(self.tracks).isdisjoint(problem.model.rewards):
+                    raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
         for agent in self.agents:
             if not any(map(agent.suits, self.tasks)):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)
@@ -98,8 +100,9 @@ class Plan:
         for task, agent in product(self.tasks, self.agents):
             if not agent.learns and agent.suits(task):
                 yield Run(task, agent, None, 0, 0)
+        rewards = {task.name: problem_of(task).model.rewards for task in self.tasks}
         for seed, task, track, agent in product(
             range(self.seeds), self.tasks, self.tracks, self.agents
         ):
-            if agent.learns:
+            if agent.learns and track in rewards[task.name]:
                 yield Run(task, agent, track, seed, self.steps)

@@ -129,7 +129,8 @@ def _check_agents(plan: Plan, *, is_local: bool) -> None:
         if agent.origin in ALGORITHMS and agent.hyperparameters:
             from baselines.agents.recipes import recipe  # loads torch
 
-            recipe(Settings(agent.origin, hyperparameters=agent.hyperparameters))
+            given = agent.origin, run.steps, run.seed, run.track or "marginal", run.task.observation
+            recipe(Settings(*given, agent.hyperparameters))
 
 
 def _warn_of_changes(records: list[Record], sources: dict[str, Sources]) -> None:

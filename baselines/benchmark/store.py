@@ -19,7 +19,6 @@ from schedtest_gym.base import storage
 
 MANIFEST, LOCKS, SOLVED = "benchmark.json", ".locks", "solved"
 _FINDINGS = {
-    "score": float | int,
     "score_stderr": float | int,
     "evaluation": dict,
     "beside": dict,
@@ -152,6 +151,8 @@ class Store:
             storage.check_version(record["format_version"], FORMAT_VERSION, path)
             is_own = path == self._path(identity_of(record))
             is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
+            is_unstable = is_whole and record["evaluation"].get("is_stable") is False
+            is_whole &= isinstance(record.get("score"), float | int) or is_unstable
             if is_own and "error" in record and (record["error"] or is_whole):
                 return _upgraded(record)
         aside = path.with_name(f"{path.name}.{uuid.uuid4().hex[:6]}.damaged")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from baselines.agents.settings import ALGORITHMS
+from baselines.base.numerals import shown
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words
@@ -74,7 +75,7 @@ def bench(
     scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster instead.")] = None,
     as_json: output.AsJson = False,
     suite: Annotated[
-        str | None, flag("NAME", "paper (the default), workloads, large or transfer.")
+        str | None, flag("NAME", "paper (the default), workloads, large, transfer or streams.")
     ] = None,
     assignments: options.Assignments = None,
     hyperparameters: options.HyperparameterFile = None,
@@ -184,7 +185,9 @@ def _show_scores(summary: "Summary") -> None:
         means = []
         for agent in summary.agents:
             overall, mark = summary.overall(track, agent), summary.is_over_budget(track, agent)
-            means.append(f"{overall.value:z.3f}{_star(mark)}" if overall else "incomplete")
+            means.append(
+                f"{shown(overall.value, 'z.3f')}{_star(mark)}" if overall else "incomplete"
+            )
         rows.append(["interquartile mean", *means])
         output.show_table([f"{track} reward", *summary.agents], rows)
     if "generalist" in summary.agents:
@@ -206,7 +209,7 @@ def _in_brief(cell: "Cell") -> str:
     if not cell.runs:
         return "failed" if cell.failed else "not run" if cell.planned else "-"
     share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
-    return f"{cell.score:z.3f}{_star(bool(cell.over_budget))}{share}"
+    return f"{shown(cell.score, 'z.3f')}{_star(bool(cell.over_budget))}{share}"
 
 
 def _star(is_over_budget: bool) -> str:

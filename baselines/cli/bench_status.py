@@ -21,10 +21,10 @@ def plan_in_words(plan: Plan) -> str:
         f"Tasks: {', '.join(task.name for task in plan.tasks)}",
         f"Agents: {', '.join(agent.name for agent in plan.agents)}",
     ]
-    if any(agent.learns for agent in plan.agents):
+    if tracks := dict.fromkeys(run.track for run in plan.runs() if run.track):
         lines.append(
             f"Each learner: {plan.seeds} seed(s) of {plan.steps:,} steps, on the "
-            f"{' and the '.join(plan.tracks)} reward"
+            f"{' and the '.join(tracks)} reward"
         )
     return "\n".join(lines)
 

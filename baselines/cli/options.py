@@ -36,7 +36,9 @@ def count(text: str) -> Any:
 
 Reward = Annotated[str, flag("R", "advantage, marginal or completion.")]
 _SHOWN = "For an instance, summary (the default) or raw. For a workload, counts (the default), "
-Observation = Annotated[str | None, flag("O", f"{_SHOWN}events or options. A task has its own.")]
+Observation = Annotated[
+    str | None, flag("O", f"{_SHOWN}events or options. For a stream, queues. A task has its own.")
+]
 Seed = Annotated[int, flag("S", "Fixes the jobs and all other chance.")]
 _SET = "A hyperparameter, such as learning_rate=1e-3. Repeat it for more."
 Assignments = Annotated[list[str] | None, flag("[AGENT.]KEY=VALUE", _SET, "--set")]

@@ -88,10 +88,11 @@ def _show_bracket(
     for name, cost in costs.items():
         saving = with_error(*savings[name], form) if name in savings else ""
         score = output.figure(1 - share_of_saving(cost.value - lower, never, lower), ".4f")
-        rows.append([name.replace("_", "-"), with_error(*cost, form), saving, score])
-    shown = slice(3 if math.isnan(lower) else 4)
+        shown = with_error(*cost, form) if cost.value < math.inf else "unstable"
+        rows.append([name.replace("_", "-"), shown, saving, score])
+    kept = slice(3 if math.isnan(lower) else 4)
     columns = ["policy", "cost", title, "score against the bound"]
-    output.show_table(columns[shown], (row[shown] for row in rows))
+    output.show_table(columns[kept], (row[kept] for row in rows))
     if "generalist" in costs:
         output.say(TRAINED_ON_LABELS)
     if not math.isnan(lower):
@@ -101,6 +102,10 @@ def _show_bracket(
 
 def show_unsolved(name: str, result: Unscored) -> None:
     """Print an agent beside the rules, and against any bound, where no optimum is known."""
+    if result.caveat:
+        output.say(result.caveat)
+    if result.is_stable is False:
+        return
     is_scored = why_no_score(result) is None
     if not is_scored:
         output.say(result.note)
@@ -113,17 +118,20 @@ def show_unsolved(name: str, result: Unscored) -> None:
             f"So the true score of {name} is between {low:z.4f} and {high:z.4f}, give or take "
             f"{digits(result.score_stderr, 2)}."
         )
-    output.say(
-        f"The rules played the jobs of its {result.episodes:,} episodes; ± is a standard error."
-    )
+    if result.mistakes:
+        output.say(f"By the solver's values, it loses about: {_by_kind(result)}.")
+    output.say(f"It played {result.episodes:,} episodes; ± is a standard error.")
     if is_scored:
         output.say(result.note)
 
 
+def _by_kind(result: Evaluation) -> str:
+    form = cost_form(result.bounds[1])
+    return ", ".join(f"{x.replace('_', ' ')} {y:z{form}}" for x, y in result.mistakes.items())
+
+
 def _show_mistakes(name: str, result: Evaluation) -> None:
-    form = cost_form(result.optimal)
-    kinds = (f"{kind.replace('_', ' ')} {loss:z{form}}" for kind, loss in result.mistakes.items())
-    output.say(f"Regret of {name}: {', '.join(kinds)}.")
+    output.say(f"Regret of {name}: {_by_kind(result)}.")
     sampled = f"{result.episodes:,} sampled episodes"
     how = f"all {result.states:,} states that it reaches" if result.method == "exact" else sampled
     output.say(f"It was compared with the solver's policy ({result.oracle}) in {how}.")

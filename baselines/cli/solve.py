@@ -1,5 +1,6 @@
 """`schedtest solve`."""
 
+import math
 from typing import Annotated, Any
 
 from baselines.cli import output
@@ -14,13 +15,16 @@ Epsilon = Annotated[float | None, flag("E", "Use the FPTAS, even where the LD-DP
 def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = False) -> None:
     """Find the optimal cost or a bracket on it, beside the heuristics. SOURCE may be a family."""
     problem = source.load_problem()
-    problem.need_score()
     with output.progress_bar("Solving") as progress:
         found = problem.model.compare(problem.splits[0], epsilon, progress, full=False)
     if as_json:
-        figures: dict[str, Any] = {"oracle": ", ".join(found.oracles), "bounds": found.bounds}
+        figures: dict[str, Any] = {
+            "oracle": ", ".join(found.oracles),
+            "bounds": None if math.isnan(found.bounds[0]) else found.bounds,
+        }
         for key, field in {"costs": "value", "methods": "method", "stderr": "stderr"}.items():
             figures[key] = {name: getattr(cost, field) for name, cost in found.costs.items()}
+        figures["costs"] = {x: y if y < math.inf else None for x, y in figures["costs"].items()}
         output.show_json(found.facts.figures | figures | {"skipped_rows": source.skipped_rows})
         return
     output.say(f"{source.name}: {found.facts.heading}")

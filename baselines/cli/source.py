@@ -143,8 +143,8 @@ class Source:
         """Whether any flag changes or saves what SOURCE names."""
         return self != Source(self.source, bracket=self.bracket)
 
-    def load(self) -> Instance | Workload:
-        """The instance or the workload that the flags describe, saved if they ask for that."""
+    def load(self) -> Any:
+        """The problem that the flags describe, saved if they ask for that."""
         if self.save_instance:
             check_writable(self.save_instance)
         changes: dict[str, Any]

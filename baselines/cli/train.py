@@ -32,7 +32,7 @@ def train(
     seed: Annotated[int | None, flag("S", "The random seed; 0 by default.")] = None,
     reward: Annotated[
         str | None,
-        flag("R", "advantage (the default), marginal (a workload's default) or completion."),
+        flag("R", "advantage (the default), marginal (for a workload or a stream) or completion."),
     ] = None,
     observation: options.Observation = None,
     assignments: options.Assignments = None,
@@ -71,9 +71,9 @@ def train(
                 raise InputError("The run folder must start empty. Put --tensorboard outside it.")
             folder.start(f"{Path(source.name).stem}-{algo}", source.name)
             problem = source.load_problem().seen_as(observation)
-            problem.make_env()  # refuses an observation that it lacks, before any work
-            usual = {"reward": problem.model.usual_reward, "observation": problem.observation}
+            usual = {"reward": problem.model.rewards[0], "observation": problem.observation}
             given = usual | given
+            problem.make_env(reward=given["reward"])  # refuses what it lacks, before any work
             work = partial(agents.train, problem, **vars(settings := Settings(**given)))
             _announce(settings, source.name)
         work = partial(work, checkpoint=folder.checkpoint, checkpoint_every=checkpoint_every)

@@ -14,7 +14,7 @@ from baselines.workload.model import WorkloadCase
 from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
 from schedtest_gym import InputError, Instance, Workload
 from schedtest_gym.base.storage import check_writable, write_bytes
-from schedtest_gym.catalogue.names import resolve
+from schedtest_gym.models import noun_of
 
 
 @with_source
@@ -31,10 +31,12 @@ def value(
         raise InputError(f"The plot is a PNG, so give --plot a name that ends in .png, not {plot}.")
     check_writable(plot)
     found = source.load()
+    if not isinstance(found, Instance | Workload):
+        raise InputError(f"value takes an instance or a workload, and not a {noun_of(found)}.")
     if isinstance(found, Workload):
         _of_workload(WorkloadCase(found).with_bracket(source.bracket), plot, as_json)
     else:
-        _of_instance(resolve(found), plot, as_json)
+        _of_instance(found, plot, as_json)
 
 
 def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:

@@ -25,7 +25,7 @@ MOST_ACTIVITIES = 5000
 
 
 class Cost(NamedTuple):
-    """An expected cost, and how it is known: `exact`, `upper bound` or `sampled`."""
+    """An expected cost, and how it is known: `exact`, `upper bound`, `sampled` or `unstable`."""
 
     value: float
     method: str = "exact"
@@ -66,8 +66,8 @@ class Model(ABC):
     """The heuristics by name, as `evaluate` takes them. An object may have fewer than its class."""
     always_testing: ClassVar[Any]
     """The heuristic that scores 0 where testing is useless."""
-    usual_reward: ClassVar[str] = "marginal"
-    """What `train` uses, unless told."""
+    rewards: ClassVar[tuple[str, ...]] = ("marginal",)
+    """Those of its environment. `train` uses the first, unless told."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition, self.asks_bracket = definition, asks_bracket

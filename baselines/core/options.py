@@ -12,7 +12,7 @@ SEED = 2**40
 MAX_STATES = 200_000
 METHODS = ("auto", "exact", "sampled")
 MAX_EPISODES = 100_000_000
-_ORACLE_HAS = ("instance", "split_losses")
+_ORACLE_HAS = ("instance", "bounds")
 _SPACING = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, whose multiples stay far apart
 
 

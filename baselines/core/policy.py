@@ -13,7 +13,7 @@ from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.names import InstanceSource, resolve_any
 from schedtest_gym.core.batches import AnyInstance, States
 from schedtest_gym.core.engine import Engine
-from schedtest_gym.models import engine_of
+from schedtest_gym.models import states_of
 
 
 def draw(chances: Floats, rng: np.random.Generator) -> Ints:
@@ -38,7 +38,7 @@ class Policy(ABC):
     @cached_property
     def engine(self) -> Engine:
         """The instance's engine, whose batches of states this policy acts on."""
-        return engine_of(self.instance)
+        return states_of(self.instance)
 
     @cached_property
     def tables(self) -> Any:

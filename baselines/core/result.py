@@ -149,7 +149,7 @@ class Evaluation:
         derived = {name: _finite(getattr(self, name)) for name in names}
         pairs = {"bounds": list(self.bounds), "score_bounds": [*map(_finite, self.score_bounds)]}
         listed = [each._asdict() for each in self.costliest]
-        sampling = {"interval": list(self.interval), "missed": self.missed._asdict()}
+        sampling = {"interval": [*map(_finite, self.interval)], "missed": self.missed._asdict()}
         return derived | asdict(self) | pairs | {"costliest": listed} | sampling
 
     @classmethod
@@ -195,6 +195,14 @@ class Unscored(Evaluation):
     """How much less it costs than each rule on the same jobs; negative if the rule is better."""
     note: str
     """Why there is no optimum, and how far to trust the score."""
+    is_stable: bool | None = True
+    """For a stream: False if the policy's queue grows for ever, so that its cost is infinite, and
+    None if the episodes were too short to tell."""
+    caveat: str = ""
+    """For a stream: that the policy is unstable, or that the episodes were too short for it."""
+
+    def __str__(self) -> str:
+        return "unstable, with no finite cost" if self.is_stable is False else super().__str__()
 
     @property
     def regret(self) -> float:
@@ -208,7 +216,11 @@ class Unscored(Evaluation):
 
     def to_dict(self) -> dict[str, Any]:
         savings = {name: each._asdict() for name, each in self.savings.items()}
-        return super().to_dict() | {"bounds": None, "savings": savings}
+        return super().to_dict() | {
+            "bounds": None,
+            "savings": savings,
+            "mean_cost": _finite(self.mean_cost),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -263,7 +275,8 @@ class Bracketed(Unscored):
 
 def caveats_of(result: Evaluation) -> list[str]:
     """What a user must be warned of."""
-    return list(filter(None, [result.missed.in_words(), why_no_score(result)]))
+    caveat = result.caveat if isinstance(result, Unscored) else ""
+    return list(filter(None, [result.missed.in_words(), caveat, why_no_score(result)]))
 
 
 def why_no_score(result: Evaluation) -> str | None:

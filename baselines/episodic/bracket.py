@@ -62,8 +62,9 @@ class Standing(NamedTuple):
         if self.is_wide:
             caveats.append(
                 "The bracket on the optimum is too wide for a score to mean much, as happens with "
-                "few jobs, with a light stream, or where testing saves little. Go by the savings "
-                "over the rules."
+                "few jobs, with light arrivals, or where testing saves little. Go by the savings "
+                "over the rules. If the jobs never stop coming and the load is under 1, a Stream "
+                "gets a far closer bound."
             )
         if self.left_out:
             caveats.append(left_out_in_words(self.left_out))

@@ -75,6 +75,8 @@ class EpisodicModel(Model):
         self, split: str, epsilon: float | None, progress: Progress, full: bool
     ) -> Comparison:
         instances = self.instances(split)
+        if not self._is_family and (cause := self._only.why_unscored()):
+            raise TooLargeError(cause)
         self.case(instances[0]).prepare()
         if epsilon is None and (unsolved := bracketed_cases(instances, self.case)):
             return _beside_bound(unsolved, self._facts_of(split), progress)

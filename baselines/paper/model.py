@@ -110,7 +110,7 @@ class PaperModel(EpisodicModel):
     """One instance of the paper's model, or a family of them."""
 
     case_class, rules, always_testing = PaperCase, PaperCase.rules, TestAllProcessLow
-    usual_reward = "advantage"
+    rewards = "advantage", "marginal", "completion"
 
 
 def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]:

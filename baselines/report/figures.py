@@ -26,23 +26,28 @@ def _with_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
     return figure
 
 
+def _regret_at(point: dict[str, Any]) -> float:
+    return np.inf if point["regret"] is None else max(point["regret"], 0)
+
+
 @picture
 def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
     """True regret against steps: the median over seeds, each seed faintly, and never testing."""
     figure = Figure(figsize=(NARROW, 2.6))
     axes, handles = figure.subplots(), {}
     points = [point for cell in cells.values() for run in cell.runs for point in run["curve"]]
+    points = [point for point in points if point["regret"] is not None]  # or it was unstable
     for agent, cell in cells.items():
         style = look(agents.index(agent))
-        curves = [[(p["steps"], max(p["regret"], 0)) for p in run["curve"]] for run in cell.runs]
+        curves = [[(p["steps"], _regret_at(p)) for p in run["curve"]] for run in cell.runs]
         for curve in filter(None, curves):
             axes.plot(*zip(*curve, strict=True), color=style["color"], alpha=0.2, linewidth=0.8)
         middle = [map(median, zip(*each, strict=True)) for each in zip(*curves, strict=False)]
         if middle:
             handles[brief(agent)] = axes.plot(*zip(*middle, strict=True), markersize=3, **style)[0]
     # A family's curve is on other instances than its score, so this comes from the curve itself.
-    worst = max(points, key=lambda point: point["regret"])
-    if worst["score"] is None or worst["score"] < 1:
+    worst = max(points, key=lambda point: point["regret"], default=None)
+    if worst and (worst["score"] is None or worst["score"] < 1):
         never = 0.0 if worst["score"] is None else worst["regret"] / (1 - worst["score"])
         handles["never testing"] = axes.axhline(never, color="#6B7280", linestyle="--", linewidth=1)
     linear_below = 10 ** np.floor(np.log10(max(axes.dataLim.y1, 0) or 1.0) - 3)

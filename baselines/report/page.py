@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from baselines.base.numerals import cost_form, digits
+from baselines.base.numerals import cost_form, digits, shown
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
@@ -34,7 +34,7 @@ def _template(name: str) -> jinja2.Template:
     templates.filters["png"] = lambda data: (
         f"data:image/png;base64,{base64.b64encode(data).decode()}"
     )
-    templates.filters["show"] = format
+    templates.filters["show"] = shown
     templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
     return templates.get_template(name)
 

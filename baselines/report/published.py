@@ -7,6 +7,7 @@ from functools import lru_cache
 from importlib.resources import files
 from typing import Any
 
+from baselines.benchmark.execution import as_number
 from baselines.models import RULES
 from baselines.report import statistics
 from baselines.report.statistics import ByTask, Estimate
@@ -76,7 +77,7 @@ class Comparison:
         """Its figures, ready for JSON."""
         ranking = [
             {"agent": x.name, "published": x.is_published, "over_budget": x.is_over_budget}
-            | x.mean._asdict()
+            | x.mean.to_dict()
             for x in self.ranking
         ]
         chances = [
@@ -113,7 +114,7 @@ def _comparisons(summary: Summary) -> Iterator[Comparison]:
             )
         for track in (track for track in summary.tracks if track in published["scores"]):
             entrants = [
-                _entrant(name, True, [by_task[each] for each in ids])
+                _entrant(name, True, [list(map(as_number, by_task[each])) for each in ids])
                 for name, by_task in (published["scores"][track] | published["scores"][""]).items()
                 if by_task.keys() >= set(ids)
             ]

@@ -1,7 +1,7 @@
 """Aggregates over tasks and seeds, after Agarwal et al. (NeurIPS 2021)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from schedtest_gym.base.types import Floats
 
 RESAMPLES = 5000
 _TIE = 1e-9
+_UNSTABLE = -1e100
+"""It stands for a score of minus infinity, which could not be given a weight of 0."""
 
 ByTask = Sequence[Sequence[float]]
 """For each task, the score of each seed."""
@@ -22,10 +24,15 @@ class Estimate(NamedTuple):
     high: float
     tasks: int
 
+    def to_dict(self) -> dict[str, Any]:
+        """Its figures, ready for JSON: None where unstable runs count in one."""
+        return {name: x if x > -np.inf else None for name, x in self._asdict().items()}
+
 
 def _estimate(value: float, resampled: Floats, tasks: int) -> Estimate:
-    low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
-    return Estimate(float(value), low, high, tasks)
+    figures = np.append(value, np.percentile(resampled, [2.5, 97.5]))
+    value, low, high = np.where(figures < _UNSTABLE / 1e20, -np.inf, figures).tolist()
+    return Estimate(value, low, high, tasks)
 
 
 def interquartile_mean(scores: Floats) -> Floats:
@@ -40,9 +47,9 @@ def interquartile_mean(scores: Floats) -> Floats:
 
 def stratified_estimate(by_task: ByTask) -> Estimate:
     """The interquartile mean of all runs."""
-    rng = np.random.default_rng(0)
-    resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in by_task])
-    value = float(interquartile_mean(np.concatenate(by_task)))
+    rng, finite = np.random.default_rng(0), [np.maximum(each, _UNSTABLE) for each in by_task]
+    resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
+    value = float(interquartile_mean(np.concatenate(finite)))
     return _estimate(value, interquartile_mean(resampled), len(by_task))
 
 
@@ -50,7 +57,7 @@ def probability_of_improvement(ours: ByTask, theirs: ByTask) -> Estimate:
     """The chance that a run of ours beats one of theirs on a random task. A tie counts a half."""
     rng, values, resampled = np.random.default_rng(0), [], []
     for own, other in zip(ours, theirs, strict=True):
-        leads = np.subtract.outer(own, other)
+        leads = np.subtract.outer(np.maximum(own, _UNSTABLE), np.maximum(other, _UNSTABLE))
         wins = np.where(abs(leads) <= _TIE, 0.5, leads > 0)
         rows, columns = (rng.multinomial(n, [1 / n] * n, RESAMPLES) / n for n in wins.shape)
         values.append(wins.mean())

@@ -1,5 +1,6 @@
 """Runs, gathered into scores by task and an interquartile mean over tasks."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +8,9 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
-from baselines.benchmark.execution import Record
+from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS
+from baselines.core.means import shared_names
 from baselines.report.statistics import Estimate, stratified_estimate
 from baselines.report.statistics import interquartile_mean as interquartile_mean
 
@@ -38,7 +40,7 @@ class Cell:
     @property
     def scores(self) -> list[float]:
         """The score of each run."""
-        return [run["score"] for run in self.runs]
+        return [as_number(run["score"]) for run in self.runs]
 
     @property
     def score(self) -> float:
@@ -53,13 +55,13 @@ class Cell:
     @property
     def median_run(self) -> Record:
         """The run with the median score, which stands for the others in pictures."""
-        return sorted(self.runs, key=lambda run: run["score"])[(len(self.runs) - 1) // 2]
+        return sorted(self.runs, key=lambda run: as_number(run["score"]))[(len(self.runs) - 1) // 2]
 
     @property
     def mistakes(self) -> dict[str, float]:
         """The mean regret of each kind."""
         each = [run["evaluation"]["mistakes"] for run in self.runs]
-        return {kind: fmean(mistakes[kind] for mistakes in each) for kind in each[0]}
+        return {kind: fmean(mistakes[kind] for mistakes in each) for kind in shared_names(each)}
 
     @property
     def regret(self) -> float:
@@ -72,8 +74,9 @@ class Cell:
         return any("is_wide" in run["evaluation"] for run in self.runs)
 
     def mean_of(self, figure: str) -> float:
-        """The mean of one figure of the runs' evaluations."""
-        return fmean(run["evaluation"][figure] for run in self.runs)
+        """The mean of one figure of the runs' evaluations; infinite if any is unstable."""
+        values = [run["evaluation"][figure] for run in self.runs]
+        return math.inf if None in values else fmean(values)
 
     @property
     def savings(self) -> dict[str, tuple[float, float]]:
@@ -176,6 +179,11 @@ class Summary:
                 f"On {', '.join(wide)}, the bracket on the optimum is too wide for a score to mean "
                 "much. Go by the savings over the rules, which the page and results.json give."
             )
+        if short := {x["task"] for x in self.records if _is_unsettled(x.get("evaluation", {}))}:
+            caveats.append(
+                f"On {', '.join(sorted(short))}, some runs were too short for a policy's queue to "
+                "settle, so its score is likely too high."
+            )
         missed = {x["task"] for x in self.records if _has_missed(x.get("evaluation", {}))}
         if missed:
             caveats.append(
@@ -192,6 +200,10 @@ class Summary:
             for package, version in record.get("versions", {}).items():
                 found[package].add(version)
         return {package: sorted(each) for package, each in found.items()}
+
+
+def _is_unsettled(evaluation: dict[str, Any]) -> bool:
+    return bool(evaluation.get("caveat") and evaluation["is_stable"])
 
 
 def _has_missed(evaluation: dict[str, Any]) -> bool:

@@ -16,7 +16,7 @@ _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "
 _MISTAKES = ("tested_too_long", "stopped_too_early", "wrong_order")
 _LAST = ("seconds", "error", "format_version", "wrong_test", "steps_taken", "over_budget")
 _BOUNDS = ("lower_bound", "upper_bound")
-_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *_MISTAKES, *_LAST, *_BOUNDS)
+_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *_MISTAKES, *_LAST, *_BOUNDS, "is_stable")
 
 
 def as_csv(summary: Summary) -> str:
@@ -49,7 +49,7 @@ def as_json(summary: Summary) -> dict[str, Any]:
         whose = {"track": track, "agent": agent}
         if estimate := summary.overall(track, agent):
             is_over = summary.is_over_budget(track, agent)
-            overall.append(whose | estimate._asdict() | {"over_budget": is_over})
+            overall.append(whose | estimate.to_dict() | {"over_budget": is_over})
         else:
             incomplete.append(whose | {"cause": summary.shortfall(track, agent)})
     runs = [

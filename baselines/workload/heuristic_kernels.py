@@ -62,6 +62,14 @@ def choose(rule: int, tables: Tables, counts: Counts, belief: Floats, notes: Not
 
 
 @kernel
+def note_indices(tables: Tables, belief: Floats, notes: Notes) -> None:
+    """Put each dossier's Gittins index in the notes, with its action."""
+    signals.update(tables, belief, notes)
+    for dossier in range(tables.dossiers):
+        signals.index_of(tables, belief, notes, dossier)
+
+
+@kernel
 def decide(rule: int, tables: Tables, rows: Rows, beliefs: Floats, notes: Notes, out: Ints) -> None:
     """Write a rule's action in each state."""
     for row in range(len(rows)):

@@ -1,7 +1,7 @@
 """The heuristic policies for workloads."""
 
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,17 +11,31 @@ from baselines.workload.effort import play_by_scenario
 from baselines.workload.policy import WorkloadPolicy, cheapest
 from baselines.workload.sweep.ranks import why_unsolved_by_scenario
 from baselines.workload.sweep.solution import StateValues, rule_cost
-from schedtest_gym import TooLargeError
+from schedtest_gym import Stream, TooLargeError, Workload
 from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.catalogue.names import InstanceSource, resolve_any, resolve_workload
 from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
-from schedtest_gym.workload.tables import given_scenario
+from schedtest_gym.workload.tables import given_scenario, tables_of
+
+
+def _workload_or_stream(source: InstanceSource) -> Any:
+    found = resolve_any(source)
+    return found if isinstance(found, Stream) else resolve_workload(found)
+
+
+def gittins_indices(workload: Workload) -> tuple[Floats, Ints]:
+    """Each dossier's index under the prior, and the action that gives it."""
+    notes = blank_notes(tables := tables_of(workload))
+    heuristic_kernels.note_indices(tables, workload.prior, notes)
+    return notes.indices, notes.steps
 
 
 class RuleOfThumb(WorkloadPolicy):
-    """A rule that needs no solve, so that it acts on a workload of any size."""
+    """A rule that needs no solve, so that it acts on a workload of any size, or on a stream."""
 
     rule: ClassVar[int]
+    _resolve = staticmethod(_workload_or_stream)
 
     def decide(self, situation: StateBatch) -> Ints:
         out, notes = np.empty(len(situation), np.int64), blank_notes(self.tables)
@@ -30,7 +44,9 @@ class RuleOfThumb(WorkloadPolicy):
         return out
 
     def _own_cost(self) -> float:
-        """The exact cost; past the solver's limit, a `TooLargeError`."""
+        """On a workload, the exact cost; past the solver's limit, a `TooLargeError`."""
+        if isinstance(self.instance, Stream):
+            return super()._own_cost()
         return rule_cost(self.instance, self.rule)
 
 
@@ -54,6 +70,8 @@ class Index(RuleOfThumb):
 
 class TestEverything(WorkloadPolicy):
     """Make every test that can be made, and process the lowest ratio when there is none."""
+
+    _resolve = staticmethod(_workload_or_stream)
 
     def decide(self, situation: StateBatch) -> Ints:
         last_legal = self.engine.actions - 1 - situation.masks[:, ::-1].argmax(axis=1)

@@ -139,6 +139,8 @@ class WorkloadModel(EpisodicModel):
 
     case_class, rules, always_testing = WorkloadCase, WorkloadCase.rules, heuristics.TestEverything
 
+    rewards = "marginal", "advantage", "completion"
+
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
         if isinstance(definition, WorkloadFamily):  # some of its workloads have no scenarios

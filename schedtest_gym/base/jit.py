@@ -19,7 +19,7 @@ from schedtest_gym.base.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-WATCHED = ("base", "core", "paper", "workload")
+WATCHED = ("base", "core", "paper", "workload", "stream")
 """A kernel is compiled anew after a change in these folders of the package, or in its model's."""
 _NEWEST_TRIED = 0, 68  # the version of numba
 

@@ -17,10 +17,11 @@ from schedtest_gym.core.documents import read_document
 from schedtest_gym.models import MODELS, from_dict, model_of, noun_of
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
+from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.observations import layout_of
 from schedtest_gym.workload.problem import Workload
 
-InstanceSource = AnyInstance | Task | PathLike | Mapping[str, Any]
+InstanceSource = AnyInstance | Stream | Task | PathLike | Mapping[str, Any]
 FamilySource = AnyFamily | Task | str
 
 ALL_FAMILIES: Mapping[str, AnyFamily] = {**FAMILIES, **WORKLOAD_FAMILIES}
@@ -69,8 +70,8 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Any:
         return from_dict(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"Expected an Instance, a Workload, a Task, the name of a preset or a task, or a path, "
-            f"not {type(source)}."
+            f"Expected an Instance, a Workload, a Stream, a Task, the name of a preset or a task, "
+            f"or a path, not {type(source)}."
         )
     if isinstance(source, str):
         if source in PRESETS:
@@ -102,6 +103,13 @@ def resolve_workload(source: InstanceSource) -> Workload:
         )
     if not isinstance(found, Workload):
         raise InputError(f"This is a {noun_of(found)}, and a workload is needed here.")
+    return found
+
+
+def resolve_stream(source: InstanceSource) -> Stream:
+    """As `resolve_any`, where only a stream will do."""
+    if not isinstance(found := resolve_any(source), Stream):
+        raise InputError(f"A stream, which has a rate, is needed here, not this {noun_of(found)}.")
     return found
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
+from schedtest_gym.catalogue.stream_tasks import STREAM_TASKS
 from schedtest_gym.catalogue.tasks import TASKS, Task
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 
@@ -29,7 +30,13 @@ TRANSFER_TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task 
 """The tasks of the fourth suite, by name. Each trains on many small workloads."""
 
 SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
-    {"paper": TASKS, "workloads": WORKLOAD_TASKS, "large": LARGE_TASKS, "transfer": TRANSFER_TASKS}
+    {
+        "paper": TASKS,
+        "workloads": WORKLOAD_TASKS,
+        "large": LARGE_TASKS,
+        "transfer": TRANSFER_TASKS,
+        "streams": STREAM_TASKS,
+    }
 )
 """The tasks of each suite."""
 

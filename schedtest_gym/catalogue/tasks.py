@@ -9,6 +9,7 @@ from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES
 from schedtest_gym.models import MODELS, model_of
 from schedtest_gym.paper.problem import Instance
+from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.problem import Workload
 
 
@@ -17,7 +18,7 @@ class Task:
     """One problem that isolates one skill.
 
     Args:
-        problem: An instance, a workload, a family, or the name of a built-in family.
+        problem: An instance, a workload, a stream, a family, or the name of a built-in family.
         observation: By default the summary, for a workload `counts`, and for a family of
             workloads `options`.
         splits: For a family, the set that is scored, then any that are reported beside it.
@@ -28,7 +29,7 @@ class Task:
     """
 
     name: str
-    problem: Instance | Workload | AnyFamily | str
+    problem: Instance | Workload | Stream | AnyFamily | str
     skill: str = ""
     observation: str = "summary"
     splits: tuple[str, ...] = ("test",)

@@ -110,3 +110,8 @@ def is_workload(data: Any) -> bool:
     """Whether the contents of a file describe a workload, and not an instance."""
     keys = {"groups", "tests", "arrivals", "scenarios"}
     return isinstance(data, Mapping) and not keys.isdisjoint(data)
+
+
+def is_stream(data: Any) -> bool:
+    """Whether they describe a stream, which is asked first."""
+    return isinstance(data, Mapping) and not {"rate", "servers", "durations"}.isdisjoint(data)

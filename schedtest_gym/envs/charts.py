@@ -46,13 +46,19 @@ def timeline_legend(timelines: Sequence[Timeline]) -> list[Patch | Line2D]:
         shown |= {*each.steps.knowledge.tolist(), *each.jobs.knowledge.tolist()}
         has_arrivals |= bool(each.jobs.arrival.any())
     arrival = Line2D([], [], color=INK, marker="^", markersize=4, linewidth=0, label="arrival")
-    jobs = [Patch(color=SHADES[each], label=_WORDS[each]) for each in sorted(shown)]
-    names = [f"test: {brief(name, 12)}" for name in timelines[0].tests]
+    handles = legend_of(timelines[0].tests, shown)
+    return [*handles, arrival] if has_arrivals else [*handles]
+
+
+def legend_of(test_names: Sequence[str], knowledge: set[int]) -> list[Patch]:
+    """Legend handles for these tests, and for jobs of which this much is known."""
+    jobs = [Patch(color=SHADES[each], label=_WORDS[each]) for each in sorted(knowledge)]
+    names = [f"test: {brief(name, 12)}" for name in test_names]
     if len(names) > len(TEST_COLOURS):
         names[len(TEST_COLOURS) - 1 :] = ["other tests"]
     labels = ["test"] if len(names) == 1 else names
     tests = [Patch(color=x, label=label) for x, label in zip(TEST_COLOURS, labels, strict=False)]
-    return [*tests, *jobs, arrival] if has_arrivals else [*tests, *jobs]
+    return [*tests, *jobs]
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], ncols: int, **options: Any) -> None:
@@ -131,6 +137,17 @@ def draw_server(axes: Axes, timeline: Timeline, end: float, heaviest: float) -> 
     size = 4 if comes.sum() < 100 else 1.5
     axes.plot(jobs.arrival[comes], floors[comes] + 0.12, "^", color=INK, markersize=size, mew=0)
     _frame_lanes(axes, lane_names(timeline), end)
+
+
+def draw_servers(
+    axes: Axes, tasks: Any, colours: Sequence[str], servers: int, span: tuple[float, float]
+) -> None:
+    """A lane for each server. Each task has a `start`, an `end`, a `server` and a `weight`."""
+    spans, length = np.column_stack([tasks["start"], tasks["end"]]), span[1] - span[0]
+    _draw_bars(axes, spans, tasks["server"] + 0.35, tasks["weight"], colours, length)
+    is_named = servers <= 2 * _MOST_LANES
+    _frame_lanes(axes, [f"server {x + 1}" if is_named else "" for x in range(servers)], span[1])
+    axes.set(xlim=span, xlabel="time")
 
 
 def draw_queue(axes: Axes, timeline: Timeline, end: float, most: int) -> None:

@@ -19,16 +19,21 @@ from schedtest_gym.core.watching import EpisodeLog, WatchedEnv
 from schedtest_gym.models import engine_of
 
 
-class CommonEnv(WatchedEnv):
-    """An environment that can be forked, asked for its exact model, and scored."""
+def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
+    """The seeds of an environment's episodes: from its own seed, or from an assigned generator."""
+    seed = env.np_random_seed
+    if seed is None or seed < 0:
+        return env.np_random.integers(2**63, size=count).tolist()
+    return range(seed, seed + count)
+
+
+class SimulatedEnv(WatchedEnv):
+    """An environment whose simulator can be seeded and forked."""
 
     np_random: np.random.Generator
-    _simulator: Simulation
-    _seeded_from: np.random.Generator | None
+    _simulator: Any
+    _seeded_from: np.random.Generator | None = None
     _generation = 0
-    _model: tuple[AnyInstance, StepModel] | None = None
-    totals: tuple[str, ...] = ("total_cost",)
-    """The keys of `info` that an episode's last step sets."""
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
         if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
@@ -38,14 +43,50 @@ class CommonEnv(WatchedEnv):
         if self._tally and not self._simulator.is_judged:
             self._tally(steps)
 
-    @property
-    def simulator(self) -> Simulation:
-        """What runs its episodes."""
-        return self._simulator
+    def _follow_generator(self: Any) -> None:
+        if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
+            self._seeded_from = self.np_random
+            self._seed_episodes(self._simulator.everyone, streams(self, self._simulator.size))
 
     @property
     def problems(self) -> Sequence[Any]:
         return self._simulator.instances
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy in the same state, with a fresh future.
+
+        All that the agent cannot know is drawn anew, given what it does know: the untested jobs,
+        the truth about the tested ones, the arrivals and any scenario. Forks of one state with the
+        same `seed` have the same future. The environment itself is not changed.
+        """
+        if self._seeded_from is None:
+            raise gym.error.ResetNeeded("There is no episode to fork. Call reset() first.")
+        fork = object.__new__(type(self))
+        vars(fork).update(vars(self), _generation=self._generation + 1)
+        fork._stop_scoring()
+        # With the generation in it, no seed gives the future of a reset or of a parent fork.
+        entropy = None if seed is None else [fork._generation, checks.whole("seed", seed, 0)]
+        fork.np_random = fork._seeded_from = np.random.default_rng(entropy)
+        seeds = fork.np_random.integers(2**64, size=self._simulator.size, dtype=np.uint64)
+        fork._simulator = self._simulator.for_reading().fork(seeds)
+        return fork
+
+    def _stop_scoring(self) -> None:
+        raise NotImplementedError
+
+
+class CommonEnv(SimulatedEnv):
+    """An environment of an episodic model, which can be asked for its exact model, and scored."""
+
+    _simulator: Simulation
+    _model: tuple[AnyInstance, StepModel] | None = None
+    totals: tuple[str, ...] = ("total_cost",)
+    """The keys of `info` that an episode's last step sets."""
+
+    @property
+    def simulator(self) -> Simulation:
+        """What runs its episodes."""
+        return self._simulator
 
     def record(self, plan: RecordingPlan, first: int) -> Recorder:
         """Let a judge's plan run the episodes from now on. Its rows of `plan` start at `first`."""
@@ -63,6 +104,9 @@ class CommonEnv(WatchedEnv):
         """Log the episodes from now on, and put the scorer's figures in each last `info`."""
         (self._logger or Logger(self._simulator)).set_mark(self._simulator, mark, scorer)
         self.totals = CommonEnv.totals + scorer.keys
+
+    def _stop_scoring(self) -> None:
+        self.totals = CommonEnv.totals
 
     def score_as(self, mark: int) -> None:
         """Go back to the scorer that `score_episodes` was given with this mark."""
@@ -82,24 +126,6 @@ class CommonEnv(WatchedEnv):
     def episode_log(self) -> EpisodeLog | None:
         """The episodes since it was first put in a `RecordRegret`, if it was."""
         return self.episodes_since(None)
-
-    def fork(self, seed: int | None = None) -> Self:
-        """A copy in the same state, with a fresh future.
-
-        All that the agent cannot know is drawn anew, given what it does know: the untested jobs,
-        the truth about the tested ones, the arrivals and the scenario. Forks of one state with the
-        same `seed` have the same future. The environment itself is not changed.
-        """
-        if self._seeded_from is None:
-            raise gym.error.ResetNeeded("There is no episode to fork. Call reset() first.")
-        fork = object.__new__(type(self))
-        vars(fork).update(vars(self), _generation=self._generation + 1, totals=CommonEnv.totals)
-        # With the generation in it, no seed gives the future of a reset or of a parent fork.
-        entropy = None if seed is None else [fork._generation, checks.whole("seed", seed, 0)]
-        fork.np_random = fork._seeded_from = np.random.default_rng(entropy)
-        seeds = fork.np_random.integers(2**64, size=self._simulator.size, dtype=np.uint64)
-        fork._simulator = self._simulator.for_reading().fork(seeds)
-        return fork
 
     def transitions(self, state: Any, action: Any) -> list[Transition]:
         """The exact model: `(chance, reward, next state)` for each state that can follow.

@@ -6,7 +6,6 @@ from textwrap import shorten
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -19,11 +18,13 @@ from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
 from schedtest_gym.paper.state_batch import Tables
 from schedtest_gym.paper.timeline import knowledge_by_result
+from schedtest_gym.stream.problem import Stream
+from schedtest_gym.stream.state import StreamState
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 from schedtest_gym.workload.timeline import knowledge_by_dossier
 
-_LISTED = 9
+_LISTED, _HEIGHTS = 9, "a taller bar is a heavier job"
 
 
 class _Waiting(NamedTuple):
@@ -63,6 +64,28 @@ def workload_pixels(
     return _frame(waiting, state.remarks(), left, max(workload.weights), activities, timeline)
 
 
+def stream_pixels(
+    stream: Stream, state: StreamState, tasks: Any, span: tuple[float, float]
+) -> NDArray[np.uint8]:
+    """As `pixels`, for some tasks of a stream within a span of time."""
+    dossiers, knowledge = stream.workload.dossiers, knowledge_by_dossier(stream.workload)
+    moves = [dossiers.moves[action] for action in tasks["action"]]
+    test_colours = np.take(charts.TEST_COLOURS, [x.test for x in moves], mode="clip")
+    colours = [
+        charts.SHADES[knowledge[move.dossier]] if move.test < 0 else str(colour)
+        for move, colour in zip(moves, test_colours, strict=True)
+    ]
+    is_test = tasks["action"] >= len(dossiers)  # which does not show the job's weight
+    tasks["weight"] = np.where(is_test, np.nan, tasks["weight"] / max(stream.weights))
+    figure = Figure(figsize=(8, 4), dpi=100)
+    lanes = figure.add_axes((0.1, 0.12, 0.59, 0.74))
+    charts.draw_servers(lanes, tasks, colours, stream.servers, span)
+    lanes.set_title(_HEIGHTS, size=8, loc="right", pad=2, color="gray")
+    waiting = list(map(_Waiting, dossiers.names, state.waiting, knowledge))
+    _list_waiting(figure, waiting, [], max(*state.waiting, _LISTED))
+    return _drawn(figure, charts.legend_of([x.name for x in stream.tests], set(knowledge.tolist())))
+
+
 def _frame(
     waiting: list[_Waiting],
     remarks: list[str],
@@ -85,9 +108,14 @@ def _frame(
         charts.draw_gantt(server, [("server", schedule)])
         server.set_xlim(0, end)
     if any(each.action != Action.TEST for each in schedule):
-        server.set_title("a taller bar is a heavier job", size=8, loc="right", pad=2, color="gray")
-    _list_waiting(figure.add_axes((0.72, 0.04, 0.27, 0.8)), waiting, remarks, most)
-    handles = charts.timeline_legend([timeline]) if timeline else charts.action_legend()
+        server.set_title(_HEIGHTS, size=8, loc="right", pad=2, color="gray")
+    _list_waiting(figure, waiting, remarks, most)
+    return _drawn(
+        figure, charts.timeline_legend([timeline]) if timeline else charts.action_legend()
+    )
+
+
+def _drawn(figure: Figure, handles: Sequence[Any]) -> NDArray[np.uint8]:
     room: dict[str, Any] = {"fontsize": 9, "columnspacing": 1, "handlelength": 1.2}
     charts.add_legend(figure, handles, 6, loc="upper center", frameon=False, **room)
     canvas = FigureCanvasAgg(figure)
@@ -95,7 +123,8 @@ def _frame(
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def _list_waiting(axes: Axes, waiting: list[_Waiting], remarks: list[str], most: int) -> None:
+def _list_waiting(figure: Figure, waiting: list[_Waiting], remarks: list[str], most: int) -> None:
+    axes = figure.add_axes((0.72, 0.04, 0.27, 0.8))
     waiting = [each for each in waiting if each.jobs]
     fullest = sorted(np.argsort([-each.jobs for each in waiting], stable=True)[:_LISTED].tolist())
     for row, (name, jobs, knowledge) in enumerate(waiting[each] for each in fullest):

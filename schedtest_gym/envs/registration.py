@@ -10,15 +10,22 @@ from schedtest_gym.catalogue.suites import ALL_TASKS
 from schedtest_gym.catalogue.workload_families import WorkloadFamily
 from schedtest_gym.models import MODELS, env_arguments
 from schedtest_gym.paper.problem import Instance
+from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.problem import Workload
 
 INSTANCE_ID, WORKLOAD_ID = MODELS[Instance].env_id, MODELS[Workload].env_id
 FAMILY_ID, WORKLOAD_FAMILY_ID = Family.env_id, WorkloadFamily.env_id
+STREAM_ID = MODELS[Stream].env_id
+_MODULES = {
+    **dict.fromkeys([INSTANCE_ID, FAMILY_ID], ("single", "vector")),
+    **dict.fromkeys([WORKLOAD_ID, WORKLOAD_FAMILY_ID], ("workload", "workload")),
+    STREAM_ID: ("stream", "stream"),
+}
 
 
 def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
     name = general_id.removesuffix("-v0")
-    single, vector = ("workload", "workload") if "Workload" in name else ("single", "vector")
+    single, vector = _MODULES[general_id]
     gym.register(
         env_id,
         entry_point=f"schedtest_gym.envs.{single}:{name}Env",
@@ -29,11 +36,11 @@ def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
 
 def register_all() -> None:
     """Register the general environments and one for each task of the suites."""
-    for env_id in (INSTANCE_ID, FAMILY_ID, WORKLOAD_ID, WORKLOAD_FAMILY_ID):
+    for env_id in _MODULES:
         _register(env_id, env_id)
     for task in ALL_TASKS.values():
         register = partial(_register, task.env_id, observation=task.observation)
-        if isinstance(task.problem, Instance | Workload):
+        if isinstance(task.problem, tuple(MODELS)):
             arguments = env_arguments(task.problem, as_dict=True)
             register(arguments.pop("id"), **arguments)
         else:

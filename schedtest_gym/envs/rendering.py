@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, cast
 
+import numpy as np
+
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import AnyInstance
@@ -11,11 +13,13 @@ from schedtest_gym.core.simulator import Simulation
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.stream.simulator import Simulator
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.state import WorkloadActivity
+from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 
 MODES = ("ansi", "rgb_array")
-_WIDTH = 72
+_WIDTH, _SHOWN_JOBS = 72, 12
+_KEY = "T test, U process untested, K process tested"
 _MARKS = {Action.TEST: "t", Action.PROCESS_UNKNOWN: "u", Action.PROCESS_KNOWN: "k"}
 
 
@@ -51,14 +55,18 @@ def frame(
     return _text(cast(Instance, problem), state, schedule) if mode else None
 
 
+def _extended(lane: str, kind: Action, start: float, end: float) -> str:
+    """A lane with one more task, whose times are shares of the lane's length."""
+    lane = lane.ljust(round(_WIDTH * start))  # the server may have idled
+    cells = round(_WIDTH * end) - len(lane)
+    return lane + (_MARKS[kind].upper() + _MARKS[kind] * cells)[:cells]
+
+
 def _chart(schedule: Sequence[Activity | WorkloadActivity]) -> str:
-    clock = schedule[-1].end if schedule else 0.0
-    chart = ""
+    clock, lane = schedule[-1].end if schedule else 0.0, ""
     for kind, _, start, end, *_ in schedule:
-        chart = chart.ljust(round(_WIDTH * start / (clock or 1.0)))  # the server may have idled
-        cells = round(_WIDTH * end / (clock or 1.0)) - len(chart)
-        chart += (_MARKS[kind].upper() + _MARKS[kind] * cells)[:cells]
-    return f"time {clock:g}   T test, U process untested, K process tested\n|{chart:<{_WIDTH}}|\n"
+        lane = _extended(lane, kind, start / (clock or 1.0), end / (clock or 1.0))
+    return f"time {clock:g}   {_KEY}\n|{lane:<{_WIDTH}}|\n"
 
 
 def _text(instance: Instance, state: State, schedule: Sequence[Activity]) -> str:
@@ -66,3 +74,30 @@ def _text(instance: Instance, state: State, schedule: Sequence[Activity]) -> str
     for (time, weight), count in Counter(state.known).items():
         axis.append((time / weight, f"{count}×({time:g}, {weight:g})"))
     return _chart(schedule) + f"by ratio: {'  '.join(label for _, label in sorted(axis))}\n"
+
+
+def render_stream(mode: str | None, simulator: Simulator, env: int) -> Any:
+    """One episode of a stream: a lane for each server's latest tasks, and the jobs that wait."""
+    if mode is None:
+        return None
+    stream, state, tasks = simulator.stream, simulator.state(env), simulator.recent_tasks(env)
+    clock = simulator.arrays.episodes["clock"].item(env)
+    start = max(clock - _SHOWN_JOBS * stream.mean_time, 0.0)
+    if len(tasks) == simulator.arrays.recent.shape[1]:  # the earlier ones are forgotten
+        start = max(start, tasks["start"][stream.servers])
+    tasks, span = tasks[tasks["end"] > start], _SHOWN_JOBS * stream.mean_time
+    tasks["start"] = np.maximum(tasks["start"], start)
+    if mode == "rgb_array":
+        from schedtest_gym.envs import frames  # matplotlib is slow to import
+
+        return frames.stream_pixels(stream, state, tasks, (start, start + span))
+    dossiers, lanes = stream.workload.dossiers, [""] * stream.servers
+    kinds = [Action.PROCESS_KNOWN] * len(dossiers) + [Action.TEST] * len(dossiers.moves)
+    for dossier in dossiers.first.values():
+        kinds[dossier] = Action.PROCESS_UNKNOWN
+    for begin, end, _, action, server in tasks.tolist():
+        shares = (begin - start) / span, (end - start) / span
+        lanes[server] = _extended(lanes[server], kinds[action], *shares)
+    chart = "".join(f"|{lane:<{_WIDTH}}|\n" for lane in lanes)
+    waiting = dossiers.in_words(WorkloadState(state.waiting))
+    return f"time {clock:g}   {_KEY}\n{chart}waiting: {waiting}\n"

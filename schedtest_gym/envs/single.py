@@ -20,14 +20,6 @@ from schedtest_gym.models import engine_class_of
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
 
 
-def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
-    """The seeds of an environment's episodes: from its own seed, or from an assigned generator."""
-    seed = env.np_random_seed
-    if seed is None or seed < 0:
-        return env.np_random.integers(2**63, size=count).tolist()
-    return range(seed, seed + count)
-
-
 def uniform(info: dict[str, Any], totals: Sequence[str] = CommonEnv.totals) -> dict[str, Any]:
     """An info with every key, each as an array."""
     return {
@@ -56,7 +48,6 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         self.action_space = gym.spaces.Discrete(self._simulator.actions)
         label(self.action_space, instances[0], layout.kind)
         self.observation_space = layout.space
-        self._seeded_from: np.random.Generator | None = None
         self._running = False
         self._uniform_info = checks.flag("uniform_info", uniform_info)
 
@@ -66,9 +57,7 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         """Start an episode."""
         super().reset(seed=seed)
         simulator = self._simulator
-        if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
-            self._seeded_from = self.np_random
-            self._seed_episodes(simulator.everyone, streams(self, 1))
+        self._follow_generator()
         simulator.begin(simulator.everyone, options)
         self._running = True
         observations, masks = simulator.show()

@@ -27,6 +27,8 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
 
 def instance_from_dict(data: Mapping[str, Any], source: object = "the instance") -> Instance:
     """The inverse of `instance_to_dict`. Errors name `source`."""
+    if documents.is_stream(data):
+        raise InputError(f"{source} has the rate of a stream. Read it with load_stream.")
     if documents.is_workload(data):
         raise InputError(f"{source} has the keys of a workload. Read it with load_workload.")
     arguments = documents.without_version(data, FORMAT_VERSION, source)

@@ -27,7 +27,7 @@ def _luck(arrays: Arrays, env: int, job: int, event: int) -> float:
 
 
 @inlined
-def _pick(steps: Floats, quantile: float) -> int:
+def pick(steps: Floats, quantile: float) -> int:
     """The first value whose running total is above `quantile`, by a search without branches."""
     value, left = 0, len(steps)
     while left > 1:
@@ -74,7 +74,7 @@ def guess_scenario(arrays: Arrays, env: int) -> int:
 @inlined
 def _draw_outcome(arrays: Arrays, env: int, dossier: int, job: int) -> None:
     steps = arrays.outcome_steps[dossier, arrays.episodes[env].scenario]
-    arrays.jobs[env, job].outcome = _pick(steps, _luck(arrays, env, job, _OUTCOME))
+    arrays.jobs[env, job].outcome = pick(steps, _luck(arrays, env, job, _OUTCOME))
 
 
 @inlined
@@ -179,7 +179,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
         realised = weight * (start - truth.arrival + time)
     else:
         luck = _luck(arrays, env, job, _RESULTS + action.test * MAX_REPEATS + action.repeat)
-        shown = _pick(arrays.result_steps[action.test, episode.scenario, truth.outcome], luck)
+        shown = pick(arrays.result_steps[action.test, episode.scenario, truth.outcome], luck)
         time = action.time
     episode.clock += time
     episode.cost += realised

@@ -19,13 +19,14 @@ def workload_to_dict(workload: Workload) -> dict[str, Any]:
     if not isinstance(workload, Workload):
         raise InputError(f"Expected a Workload, not {type(workload)}. See also Workload.of.")
     version = FORMAT_VERSION if workload.arrivals and workload.arrivals.mix else 1
-    return {"format_version": version} | _plain(workload)
+    return {"format_version": version} | as_data(workload)
 
 
-def _plain(value: Any) -> Any:
+def as_data(value: Any) -> Any:
+    """A problem or one of its parts as lists and dicts."""
     if not is_dataclass(value):
-        return [_plain(item) for item in value] if isinstance(value, tuple) else value
-    used = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return [as_data(item) for item in value] if isinstance(value, tuple) else value
+    used = {field.name: as_data(getattr(value, field.name)) for field in fields(value)}
     used = {key: each for key, each in used.items() if each not in (None, [])}
     if isinstance(value, Scenario | Arrivals):
         used |= {key: dict(pairs) for key, pairs in used.items() if isinstance(pairs, list)}
@@ -34,6 +35,8 @@ def _plain(value: Any) -> Any:
 
 def workload_from_dict(data: Mapping[str, Any], source: object = "the workload") -> Workload:
     """The inverse of `workload_to_dict`. Errors name `source`."""
+    if documents.is_stream(data):
+        raise InputError(f"{source} has the rate of a stream. Read it with load_stream.")
     given = documents.without_version(data, FORMAT_VERSION, source)
     with within(source):
         return Workload(**arguments(Workload, given))

@@ -62,9 +62,9 @@ class Workload:
         vars(self).update(
             times=times,
             weights=checks.numbers("weights", ones if weights is None else weights, positive=True),
-            groups=_parts(Group, "groups", checks.items("groups", groups), name="all", probs=even),
-            tests=_parts(Test, "tests", tests, name="test"),
-            scenarios=_parts(Scenario, "scenarios", scenarios),
+            groups=parts(Group, "groups", checks.items("groups", groups), name="all", probs=even),
+            tests=parts(Test, "tests", tests, name="test"),
+            scenarios=parts(Scenario, "scenarios", scenarios),
             arrivals=None,
         )
         if arrivals is not None:
@@ -218,7 +218,8 @@ def stages_for(groups: int) -> int:
     return min(groups, 2)
 
 
-def _parts(kind: type[Any], name: str, given: Any, /, **defaults: Any) -> tuple[Any, ...]:
+def parts(kind: type[Any], name: str, given: Any, /, **defaults: Any) -> tuple[Any, ...]:
+    """A list of parts, or None, as a tuple of them."""
     if given is not None and not checks.is_list(given):
         raise InputError(f"{name} must be a list, even of one: in TOML, write [[{name}]].")
     listed = enumerate(() if given is None else given)

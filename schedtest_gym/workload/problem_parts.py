@@ -27,7 +27,7 @@ class Group:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            name=_name("name", self.name),
+            name=checked_name("name", self.name),
             jobs=checks.whole("jobs", self.jobs, 0, MAX_JOBS),
             probs=checks.probabilities("probs", self.probs),
         )
@@ -51,14 +51,16 @@ class Test:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            name=_name("name", self.name),
+            name=checked_name("name", self.name),
             time=checks.number("time", self.time),
             repeats=checks.whole("repeats", self.repeats, most=MAX_REPEATS),
         )
         if self.confusion is not None:
             vars(self)["confusion"] = checks.stochastic_matrix("confusion", self.confusion)
         if self.results is not None:
-            names = (_name("A result", each) for each in checks.items("results", self.results))
+            names = (
+                checked_name("A result", each) for each in checks.items("results", self.results)
+            )
             vars(self)["results"] = distinct("result", names)
 
 
@@ -86,7 +88,7 @@ class Arrivals:
         if self.mix:
             checks.probabilities("mix", [share for _, share in self.mix])
         else:
-            vars(self)["group"] = _name("group", self.group)
+            vars(self)["group"] = checked_name("group", self.group)
 
     @property
     def shares(self) -> dict[str, float]:
@@ -165,7 +167,8 @@ def is_name(value: Any) -> bool:
     return isinstance(value, str) and bool(value.strip()) and not _CONTROL.search(value)
 
 
-def _name(what: str, value: Any) -> str:
+def checked_name(what: str, value: Any) -> str:
+    """`value`, if it `is_name`."""
     if not is_name(value):
         raise InputError(f"{what} must be one line of text, not {reprlib.repr(value)}.")
     return str(value)

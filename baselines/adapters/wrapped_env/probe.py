@@ -17,7 +17,13 @@ _PROBE_STEPS = 2000
 _LIBRARIES = ("schedtest_gym.", "baselines.", "gymnasium.", "stable_baselines3.")
 _HARMLESS = {
     *("SchedTestVecEnv", "DummyVecEnv", "Monitor", "VecMonitor", "RecordEpisodeStatistics"),
-    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit"),
+    *(
+        "OrderEnforcing",
+        "PassiveEnvChecker",
+        "TimeLimit",
+        "CenterRewardEnv",
+        "CenterRewardVectorEnv",
+    ),
     *("RecordRegretEnv", "RecordRegretVectorEnv", "RecordRegretVecEnv"),
 }
 

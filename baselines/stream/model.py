@@ -1,0 +1,197 @@
+"""A `Stream` behind the interface that every model has."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from baselines.adapters.plain import own_policy, playing
+from baselines.base.progress import Progress, silent
+from baselines.core.interface import NEVER_TESTING, Comparison, Cost, Facts, Model, Problem
+from baselines.core.options import Options
+from baselines.core.policy import NotEnumerableError
+from baselines.core.result import Evaluation, share_of_saving
+from baselines.stream import judge
+from baselines.stream.bound.chain import why_unbounded
+from baselines.stream.oracle import StreamOracle
+from baselines.stream.policy import compiled_form
+from baselines.stream.runs import RUN, Compiled, Runs
+from baselines.stream.sampling import (
+    MAX_JOBS,
+    RUNS,
+    runner_of,
+    sample_of,
+    settled,
+    why_unmeasurable,
+)
+from baselines.stream.solution import solution_of
+from baselines.stream.tuned_rule import TunedRule
+from baselines.workload.heuristics import TestEverything
+from schedtest_gym import InputError, Stream, TooLargeError
+from schedtest_gym.base import checks
+from schedtest_gym.base.types import Actions, Floats, Ints
+from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
+from schedtest_gym.workload.engine import WorkloadEngine
+
+_AGENTS_JOBS, _AGENTS_MOST_JOBS, _CURVES_JOBS = 5000, 200_000, 1000  # in one run
+_MOST_RUNS = 4096
+
+
+class StreamModel(Model):
+    """One stream. It is always judged by its bracket, so asking for that changes nothing."""
+
+    definition: Stream
+    rules, always_testing, rewards = judge.RULES, TestEverything, ("marginal", "completion")
+
+    def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:
+        super().__init__(definition, asks_bracket)
+        if why_unbounded(definition):
+            self.rules = {name: x for name, x in self.rules.items() if x is not StreamOracle}
+
+    def facts(self) -> Facts:
+        stream = self.definition
+        counts = {"outcomes": stream.times, "groups": stream.groups, "tests": stream.tests}
+        counts |= {"dossiers": stream.workload.dossiers.names, "actions": stream.action_names}
+        sizes = {name: len(each) for name, each in counts.items()}
+        figures = {x: getattr(stream, x) for x in ("load", "rate", "servers", "durations")}
+        heading = (
+            f"servers {stream.servers:,}, rate {stream.rate:.6g}, load {stream.load:.4g}, "
+            f"{stream.durations} durations\n{', '.join(f'{x} {y:,}' for x, y in sizes.items())}"
+        )
+        return Facts(
+            figures | sizes, heading, "", why_unmeasurable(stream) or why_unbounded(stream)
+        )
+
+    def _prepare(self, progress: Progress) -> None:
+        """Do the long work now, while there is a way to show how far it has got."""
+        if cause := why_unmeasurable(self.definition):
+            raise TooLargeError(cause)
+        self.oracle(progress, or_best_known=True)
+
+    def oracle(self, progress: Progress = silent, *, or_best_known: bool = False) -> Any:
+        is_unsolved = or_best_known and why_unbounded(self.definition)
+        return (TunedRule if is_unsolved else StreamOracle)(self.definition, progress=progress)
+
+    def compare(
+        self, split: str, epsilon: float | None, progress: Progress, full: bool
+    ) -> Comparison:
+        if epsilon is not None:
+            raise InputError("A stream has no FPTAS. Leave out --epsilon.")
+        self._prepare(progress)
+        stream, costs, savings = self.definition, {}, {}
+        for name in (names := judge.compared_rules(stream)):
+            cost, stderr = judge.rules_cost(stream, name)
+            method = "unstable" if math.isinf(cost) else "sampled" if stderr else "exact"
+            costs[name] = Cost(cost, method, stderr)
+            if name != NEVER_TESTING and math.isfinite(cost):
+                runs = judge.rules_sample(stream, name).runs
+                savings[name] = judge.saving_over(stream, NEVER_TESTING, runs)
+            progress(len(costs), len(names))
+        caveats = [
+            f"The runs were too short for {name.replace('_', '-')}, whose cost is likely higher."
+            for name in savings
+            if not judge.rules_sample(stream, name).is_settled
+        ]
+        if cause := why_unbounded(stream):
+            oracle, bounds = "none", (math.nan, math.nan)
+        else:
+            oracle, bounds = StreamOracle.name, StreamOracle(stream).bounds
+            caveats += [judge.TOO_WIDE] if judge.is_wide(stream) else []
+        facts, remark = (
+            self.facts(),
+            "Costs are for one job in the long run; ± is a standard error.",
+        )
+        figures = facts.figures | {"savings": {x: y._asdict() for x, y in savings.items()}}
+        figures["note"] = " ".join(filter(None, [*caveats, cause]))
+        facts = Facts(figures, facts.heading, f"{remark}\n{cause}" if cause else remark)
+        return Comparison(facts, [oracle], bounds, costs, savings, tuple(caveats))
+
+    def evaluate(self, agent: Any, problem: Problem, options: Options) -> Evaluation:
+        stream, problem = self.definition, problem.seen_as(options.observation)
+        if options.method == "exact":
+            raise NotEnumerableError("A stream never ends")
+        if options.oracle is not None and options.oracle.instance != stream:
+            raise InputError("The oracle was solved for another problem. Leave it out.")
+        count = checks.whole("episodes", options.episodes or RUNS, most=_MOST_RUNS)
+        seeds = range(options.seed, options.seed + count)
+        problem.make_env()  # refuses an observation that it lacks, before any work
+        self._prepare(options.progress)
+        policy = own_policy(agent, problem, options)
+        if compiled := policy and compiled_form(policy):
+            runner = runner_of(stream)
+            sample = settled(
+                stream, lambda jobs: runner.runs(compiled, seeds, jobs), None, MAX_JOBS
+            )
+        elif options.usual_jobs:  # a point of a learning curve
+            sample = sample_of(stream, _played(agent, problem, options, seeds, _CURVES_JOBS))
+        else:
+
+            def play(jobs: int) -> Runs:
+                return _played(agent, problem, options, seeds, jobs)
+
+            sample = settled(stream, play, _AGENTS_JOBS, _AGENTS_MOST_JOBS)
+        return judge.evaluation_of(stream, sample, all_rules=options.all_rules)
+
+    def score_steps(self, env: Any, mark: int) -> str | None:
+        if cause := why_unmeasurable(self.definition):
+            raise TooLargeError(cause)
+        env.score_episodes(_Scorer(self.definition), mark)
+        return why_unbounded(self.definition)
+
+    def evaluate_log(self, log: EpisodeLog) -> Evaluation:
+        if len(runs := log.entries) < 2:
+            raise InputError(
+                f"A result needs two whole episodes, and {len(runs)} ended. Play more. Those that "
+                "are reset before all their jobs have arrived do not count."
+            )
+        if (distinct := len(np.unique(runs["seed"]))) < 0.99 * len(runs):
+            warnings.warn(
+                f"The {len(runs):,} episodes have only {distinct:,} distinct set(s) of jobs, so "
+                "the standard error is too small. Seed each environment once, with its own seed.",
+                stacklevel=3,
+            )
+        result = judge.evaluation_of(self.definition, sample_of(self.definition, runs))
+        if result.caveat:
+            warnings.warn(result.caveat, stacklevel=3)
+        return result
+
+    def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        return WorkloadEngine(self.definition.workload).explore(test_chances, rng)
+
+
+def _played(agent: Any, problem: Problem, options: Options, seeds: range, jobs: int) -> Runs:
+    """Let an agent play an episode for each seed, and score its actions by replaying them."""
+    runner, runs = runner_of(problem.definition), list[Runs]()
+    while waiting := seeds[len(runs) :]:
+        chosen, has_ended = [], np.zeros((), bool)
+        first = replace(options, seed=waiting[0])
+        with playing(agent, problem, first, len(waiting), arrivals=jobs) as steps:
+            for view, actions in steps:
+                if (has_ended := has_ended | view.ended).all():
+                    break
+                chosen.append(actions.astype(np.int16))
+                if len(chosen) % 256 == 0:
+                    done = len(runs) + len(actions) * min(len(chosen) / (2 * jobs), 0.99)
+                    options.progress(round(done * jobs), len(seeds) * jobs)
+        for seed, actions in zip(waiting, np.transpose(chosen), strict=False):
+            runs.append(runner.run(Compiled.replaying(actions), seed, jobs))
+    return np.concatenate(runs)
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    """Scores an episode of a user's own loop as the judge scores a run."""
+
+    stream: Stream
+    entry = np.dtype([*RUN.descr, ("row", "u4"), *((key, "f8") for key in SCORE_KEYS)])
+
+    def __call__(self, seed: int, arrivals: int, actions: Actions) -> Any:
+        stream, runner, regret, score = self.stream, runner_of(self.stream), math.nan, math.nan
+        run = runner.run(Compiled.replaying(actions), seed, arrivals)
+        if runner.values:
+            lower, never = solution_of(stream).lower, judge.rules_cost(stream, NEVER_TESTING).value
+            regret = runner.costs(run).item() - lower
+            score = 1 - share_of_saving(regret, never, lower)
+        return np.array((*run.item(), 0, regret, score), self.entry)

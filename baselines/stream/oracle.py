@@ -1,0 +1,72 @@
+"""The best known policy for a stream, with a bracket on the optimum."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.core.means import Mean
+from baselines.stream import kernels
+from baselines.stream.policy import StreamPolicy
+from baselines.stream.runs import Compiled
+from baselines.stream.sampling import MAX_JOBS, SEEDS, cost_of, runner_of, settled
+from baselines.stream.solution import CHOOSING_SEEDS, solution_of
+from baselines.stream.tuned_rule import TunedRule
+from schedtest_gym import Stream
+from schedtest_gym.base.types import Ints
+from schedtest_gym.catalogue.names import InstanceSource
+from schedtest_gym.stream.state import StateBatch
+
+ERRORS, ALLOWANCE = 4, 2e-4
+"""The bracket's upper end is this many standard errors above the policy's cost, and this share of
+it more, for queues so long that the sample may not have met them."""
+
+
+class StreamOracle(StreamPolicy):
+    """The solver's policy for a stream. It is not always optimal; `bounds` tells how near.
+
+    It takes the action with the least slack, or follows the `TunedRule` if that does better. It is
+    chosen on one sample of jobs, and measured on another.
+    """
+
+    name = "table bound"
+
+    def __init__(self, stream: InstanceSource, *, progress: Progress = silent) -> None:
+        super().__init__(stream)
+        self._solution = solution_of(self.instance, progress)
+        self.lower_bound = self._solution.lower
+        """No policy's long-run cost for a job is less."""
+        self._tuned = TunedRule(self.instance, progress=progress)
+        self.compiled = _better_policy(self.instance)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The optimum is at least the first, which is proven, and at most the second (sampled)."""
+        cost = _measured_cost(self.instance)
+        upper = max(cost.value, self.lower_bound) * (1 + ALLOWANCE) + ERRORS * cost.stderr
+        return self.lower_bound, upper
+
+    def decide(self, situation: StateBatch) -> Ints:
+        if self.rule != kernels.GREEDY:
+            return self._tuned.decide(situation)
+        values, out = self._solution.values, np.empty(len(situation), np.int64)
+        guide = self.compiled.guide(values)
+        kernels.decide_greedily(values.table, guide, situation.counts, situation.kinds, out)
+        return out
+
+
+def _cost_on(stream: Stream, policy: Compiled, seeds: range) -> Mean:
+    runner = runner_of(stream)
+    sample = settled(stream, lambda jobs: runner.runs(policy, seeds, jobs), None, MAX_JOBS)
+    return cost_of(stream, sample)
+
+
+@lru_cache(maxsize=8)
+def _better_policy(stream: Stream) -> Compiled:
+    policies = solution_of(stream).policy, TunedRule(stream).compiled
+    return min(policies, key=lambda each: _cost_on(stream, each, CHOOSING_SEEDS).value)
+
+
+@lru_cache(maxsize=8)
+def _measured_cost(stream: Stream) -> Mean:
+    return _cost_on(stream, _better_policy(stream), SEEDS)

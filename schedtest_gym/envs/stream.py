@@ -1,0 +1,254 @@
+"""The Gymnasium environment of a stream, single and batched."""
+
+from typing import Any, Protocol
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations
+from schedtest_gym.catalogue.names import InstanceSource, resolve_stream
+from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
+from schedtest_gym.envs import rendering
+from schedtest_gym.envs.batch import Batch, Info
+from schedtest_gym.envs.common import SimulatedEnv
+from schedtest_gym.envs.labels import label
+from schedtest_gym.envs.single import SingleEnv
+from schedtest_gym.stream import observations
+from schedtest_gym.stream.kernels import Step
+from schedtest_gym.stream.problem import Stream
+from schedtest_gym.stream.simulator import Simulator
+from schedtest_gym.stream.state import StreamState, task_names
+
+ARRIVALS = 1000
+
+
+class Scorer(Protocol):
+    """Scores the episodes of a user's own loop."""
+
+    entry: np.dtype[np.void]
+    """It has a `row`, and the `SCORE_KEYS`."""
+
+    def __call__(self, seed: int, arrivals: int, actions: Actions) -> Any:
+        """The `entry` for the episode that a reset with this seed starts."""
+
+
+class _OfStream(SimulatedEnv):
+    _simulator: Simulator
+    _scorer: Scorer | None = None
+    render_mode: str | None
+
+    def _start(
+        self,
+        stream: InstanceSource,
+        arrivals: int,
+        size: int,
+        reward: str,
+        observation: str | None,
+        render_mode: str | None,
+    ) -> gym.Space:
+        if observation is not None:
+            one_of("observation of a stream", observation, observations.OBSERVATIONS)
+        self.render_mode, is_drawn = rendering.check_mode(render_mode), bool(render_mode)
+        self._simulator = Simulator(
+            resolve_stream(stream), arrivals, size, reward, is_drawn=is_drawn
+        )
+        return observations.space_of(self._simulator.tables)
+
+    @property
+    def stream(self) -> Stream:
+        """The problem."""
+        return self._simulator.stream
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each action does, in words."""
+        return self.stream.action_names
+
+    @property
+    def task_names(self) -> tuple[str, ...]:
+        """Each kind of task that a state's busy servers can be on, in words."""
+        return task_names(self.stream)
+
+    def score_episodes(self, scorer: Scorer, mark: int) -> None:
+        """Log the episodes that take their first step from now on, and score each as it ends."""
+        episodes = self._simulator.arrays.episodes
+        if self._scorer is None:
+            self._entries: list[Any] = []
+            self._marks: dict[int | None, int] = {None: 0}
+            self._unlogged = set(episodes["key"][episodes["steps"] > 0].tolist())
+        self._simulator.keep_actions()
+        self._scorer, self._marks[mark] = scorer, len(self._entries)
+
+    def _stop_scoring(self) -> None:
+        self._scorer = None
+
+    def _finish(self, envs: Ints) -> Floats:
+        """Log episodes that have just ended, and give the `SCORE_KEYS` of each."""
+        assert self._scorer
+        simulator, figures = self._simulator, np.full((len(SCORE_KEYS), len(envs)), np.nan)
+        for column, env in enumerate(envs.tolist()):
+            if (key := simulator.arrays.episodes["key"].item(env)) in self._unlogged:
+                self._unlogged.remove(key)
+                continue
+            entry = self._scorer(
+                simulator.seed_of(env), simulator.arrivals, simulator.actions_of(env)
+            )
+            entry["row"], figures[:, column] = env, [entry[name] for name in SCORE_KEYS]
+            self._entries.append(entry)
+        return figures
+
+    def episodes_since(self, mark: int | None) -> EpisodeLog | None:
+        if self._scorer is None:
+            return None
+        entries = np.array(self._entries[self._marks[mark] :], self._scorer.entry)
+        return EpisodeLog(self.problems, entries, np.zeros(self._simulator.size, bool))
+
+
+class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
+    """Servers share a queue that never ends, and want the least weight × time in it for a job.
+
+    A step is one decision, which is made whenever a server is free and a job waits. Steps differ
+    in length, so a learner that discounts should train inside `CenterReward`.
+
+    ## Action Space
+    `Discrete`, as for a workload: action d processes the job that has waited longest with dossier
+    d, and each later action gives one dossier's job one test. `action_names` has them in words. An
+    illegal action processes the lowest ratio.
+
+    ## Observation Space
+    `queues`: a flat float32 `Box` in [0, 1], which holds the whole state. For each dossier with x
+    waiting jobs, it has whether any waits, 4/(4 + x) and 32/(32 + x). With several servers, then:
+    - for exponential durations, the share of the servers on each of the `task_names`;
+    - for fixed ones, each busy server in the order in which they will be free: its remaining time
+      over the longest task's, and its task as one 1 among 0s.
+
+    ## Rewards
+    - `marginal`: minus the expected weighted time of the action's own job, and of the jobs that
+      wait until the next decision.
+    - `completion`: minus weight × time in the system, for the jobs that finish during the step.
+
+    ## Starting State
+    A job has just come to an empty system. The seed fixes the jobs, their arrival times, their
+    durations and their test results, whatever the policy does.
+
+    ## Episode End
+    It never terminates. It is truncated at the moment when `arrivals` jobs have come, so its length
+    in time is the same under every policy.
+
+    ## Information
+    `action_mask` (int8), and after a step `illegal_action` and the `duration` that it took.
+
+    ## Arguments
+    - `stream`: a `Stream`, a task, or the path of a file.
+    - `arrivals`, `reward`: as above.
+    - `render_mode`: `ansi` or `rgb_array`.
+    """
+
+    metadata = SingleEnv.metadata
+
+    def __init__(
+        self,
+        stream: InstanceSource = "steady-clinic",
+        arrivals: int = ARRIVALS,
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.observation_space = self._start(stream, arrivals, 1, reward, observation, render_mode)
+        self.action_space = gym.spaces.Discrete(self._simulator.actions)
+        label(self.action_space, self.stream, observations.OBSERVATIONS[0])
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Info]:
+        """Start an episode."""
+        super().reset(seed=seed)
+        self._follow_generator()
+        self._simulator.begin(self._simulator.everyone, options)
+        self._running = True
+        shown, masks = self._simulator.show()
+        return shown[0], {"action_mask": masks[0]}
+
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, Info]:
+        """Give a free server a task, and move on to the next decision."""
+        actions = self._simulator.checked(action)
+        if not self._running:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        step = self._simulator.step(actions)
+        self._count(1)
+        self._running = not step.ended.item()
+        info: Info = {"action_mask": step.masks[0], "illegal_action": step.illegal.item()}
+        info["duration"] = step.durations.item()
+        if self._scorer and not self._running:
+            figures = self._finish(self._simulator.everyone)[:, 0].tolist()
+            info.update(zip(SCORE_KEYS, figures, strict=True))
+        return step.observations[0], step.rewards.item(), False, not self._running, info
+
+    def action_masks(self) -> Masks:
+        """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
+        return self._simulator.show()[1][0]
+
+    @property
+    def state(self) -> StreamState:
+        """What the scheduler knows now."""
+        return self._simulator.state(0)
+
+    def render(self) -> Any:
+        """Each server's latest tasks, and the jobs that wait now."""
+        return rendering.render_stream(self.render_mode, self._simulator, 0)
+
+
+class SchedTestStreamVectorEnv(_OfStream, Batch):
+    """The batched form of `SchedTestStreamEnv`, with the manners of `SchedTestVectorEnv`.
+
+    `info["duration"]` is set for every sub-environment in every autoreset mode.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        stream: InstanceSource = "steady-clinic",
+        arrivals: int = ARRIVALS,
+        reward: str = "marginal",
+        observation: str | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        if max_episode_steps not in (None, -1):
+            raise InputError(
+                "A limit on steps would let a policy shorten its episodes by testing. Give "
+                "arrivals in place of max_episode_steps."
+            )
+        space = self._start(stream, arrivals, num_envs, reward, observation, render_mode)
+        self._open(space, autoreset_mode)
+        label(self.single_action_space, self.stream, observations.OBSERVATIONS[0])
+
+    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
+        """Give a free server a task in each sub-environment."""
+        restarted = self._before_step()
+        step = self._simulator.step(self._simulator.checked(actions))
+        shown, info = self._after_step(step, step.ended.copy(), restarted)
+        info["duration"], info["_duration"] = step.durations, ~restarted
+        return shown, step.rewards, np.zeros(self.num_envs, bool), step.ended, info
+
+    def _info(self, step: Step, shown: Flags, acted: Flags) -> Info:
+        info: Info = {"action_mask": step.masks, "_action_mask": shown}
+        info |= {"illegal_action": step.illegal, "_illegal_action": acted}
+        info |= {"duration": step.durations, "_duration": acted}
+        if self._scorer:
+            figures = np.zeros((len(SCORE_KEYS), self.num_envs))
+            figures[:, step.ended] = self._finish(step.ended.nonzero()[0])
+            for key, values in zip(SCORE_KEYS, figures, strict=True):
+                info[key], info[f"_{key}"] = values, step.ended.copy()
+        return info
+
+    def render(self) -> tuple[Any, ...] | None:
+        """One frame for each sub-environment."""
+        if self.render_mode is None:
+            return None
+        envs = range(self.num_envs)
+        return tuple(rendering.render_stream(self.render_mode, self._simulator, x) for x in envs)

@@ -1,0 +1,78 @@
+"""The arrays of a batch of a stream's episodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.types import Actions, Rows
+from schedtest_gym.stream.tables import Tables
+from schedtest_gym.workload.arrays import QUEUE, Table
+
+_INDEX = "u4"
+_FIRST_ROOM = 64  # waiting jobs
+
+EPISODE = np.dtype(
+    [
+        ("stream", "u8"),  # the generator's state, which gives each episode its key
+        ("key", "u8"),  # fixes the episode's jobs
+        ("clock", "f8"),
+        ("next_arrival", "f8"),
+        ("waiting_weight", "f8"),  # expected
+        ("marginal", "f8"),  # the expected cost so far, in which each started task counts whole
+        ("completion", "f8"),  # the true cost of the finished jobs
+        ("arrived", "i8"),
+        ("steps", "i8"),
+        ("waiting", _INDEX),
+        ("busy", _INDEX),
+        ("free", _INDEX),  # the first of the places in `jobs` that were given back
+        ("used", _INDEX),  # the places that have ever held a job
+    ],
+    align=True,
+)
+JOB = np.dtype([("arrival", "f8"), ("number", "i8"), ("outcome", _INDEX), ("behind", _INDEX)])
+TASK = np.dtype(
+    [("end", "f8")] + [(name, _INDEX) for name in ("place", "action", "kind", "server")]
+)
+ENTRY = np.dtype(
+    [(x, "f8") for x in ("start", "end", "weight")] + [("action", "i4"), ("server", "i4")]
+)
+
+
+class Arrays(NamedTuple):
+    """Each has a row for each episode."""
+
+    episodes: Table
+    counts: Rows
+    """The waiting jobs of each dossier."""
+    queues: Table
+    """The first and the last of them."""
+    jobs: Table
+    """A place for each job that is present. A finished job's place is used again."""
+    tasks: Table
+    """Those of the busy servers, the last to end first. The rest name the free servers."""
+    kinds: Rows
+    """The servers on each kind of task."""
+    actions: Actions
+    """What was carried out at each step. It has no columns unless the episodes are scored."""
+    recent: Table
+    """The latest tasks, in a ring. It has no columns unless they are drawn."""
+
+
+def build(tables: Tables, size: int, recent: int = 0) -> Arrays:
+    """The arrays of `size` episodes, none of them begun."""
+    dossiers = len(tables.weights)
+    return Arrays(
+        episodes=np.zeros(size, EPISODE),
+        counts=np.zeros((size, dossiers), np.int32),
+        queues=np.zeros((size, dossiers), QUEUE),
+        jobs=np.zeros((size, tables.servers + _FIRST_ROOM), JOB),
+        tasks=np.zeros((size, tables.servers), TASK),
+        kinds=np.zeros((size, len(tables.kind_times)), np.int32),
+        actions=np.zeros((size, 0), np.int16),
+        recent=np.zeros((size, recent), ENTRY),
+    )
+
+
+def episode_bytes(tables: Tables) -> int:
+    """The memory that one episode of a batch takes at its start."""
+    return sum(each.nbytes for each in build(tables, 1))

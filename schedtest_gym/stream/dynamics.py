@@ -1,0 +1,226 @@
+"""The events. Each draw is tied to its job, so a seed fixes it whatever the policy does."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base.jit import inlined
+from schedtest_gym.core import randomness
+from schedtest_gym.stream.arrays import Arrays
+from schedtest_gym.stream.tables import Tables
+from schedtest_gym.workload.dynamics import pick
+from schedtest_gym.workload.problem_parts import MAX_REPEATS
+
+ARRIVAL = -1
+"""What `happen` gives in place of the kind of a task that has ended."""
+
+# Each job has a block of events: these four, and then two for each time that it has each test.
+_GAP, _GROUP, _OUTCOME, _LENGTH, _TESTS = range(5)
+_BLOCK = 2**16
+
+
+@inlined
+def _luck(episode: Any, job: int, event: int) -> float:
+    return randomness.uniform(episode, job * _BLOCK + event)
+
+
+@inlined
+def _exponential(episode: Any, job: int, event: int) -> float:
+    return -math.log(1.0 - _luck(episode, job, event))
+
+
+@inlined
+def _event_of(action: Any) -> int:
+    """That of a test's result. The next is that of its length."""
+    return int(_TESTS + 2 * (action.test * MAX_REPEATS + action.repeat))
+
+
+@inlined
+def _join(arrays: Arrays, tables: Tables, env: int, dossier: int, place: int) -> None:
+    episode, queue = arrays.episodes[env], arrays.queues[env, dossier]
+    if arrays.counts[env, dossier]:
+        arrays.jobs[env, queue.tail].behind = place
+    else:
+        queue.head = place
+    queue.tail = place
+    arrays.counts[env, dossier] += 1
+    episode.waiting += 1
+    episode.waiting_weight += tables.weights[dossier]
+
+
+@inlined
+def _draw_outcome(episode: Any, tables: Tables, dossier: int, job: Any) -> None:
+    job.outcome = pick(tables.outcome_steps[dossier], _luck(episode, job.number, _OUTCOME))
+
+
+@inlined
+def _await_next(episode: Any, tables: Tables) -> None:
+    gap = _exponential(episode, episode.arrived, _GAP) / tables.rate
+    episode.next_arrival = episode.clock + gap
+
+
+@inlined
+def _arrive(arrays: Arrays, tables: Tables, env: int) -> None:
+    episode, group = arrays.episodes[env], 0
+    if episode.waiting + episode.busy == episode.used:
+        place = episode.used
+        episode.used += 1
+    else:
+        place = episode.free
+        episode.free = arrays.jobs[env, place].behind
+    if len(tables.mix) > 1:
+        quantile = _luck(episode, episode.arrived, _GROUP)
+        while group + 1 < len(tables.mix) and quantile >= tables.mix[group].share:
+            quantile -= tables.mix[group].share
+            group += 1
+    job, dossier = arrays.jobs[env, place], tables.mix[group].dossier
+    job.number, job.arrival = episode.arrived, episode.clock
+    _draw_outcome(episode, tables, dossier, job)
+    _join(arrays, tables, env, dossier, place)
+    episode.arrived += 1
+    _await_next(episode, tables)
+
+
+@inlined
+def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
+    episode = arrays.episodes[env]
+    episode.busy -= 1
+    task = arrays.tasks[env, episode.busy]
+    job, action = arrays.jobs[env, task.place], tables.actions[task.action]
+    arrays.kinds[env, task.kind] -= 1
+    if action.test < 0:
+        episode.completion += tables.outcomes[job.outcome, 1] * (episode.clock - job.arrival)
+        job.behind, episode.free = episode.free, task.place
+    else:
+        luck = _luck(episode, job.number, _event_of(action))
+        result = pick(tables.result_steps[action.test, job.outcome], luck)
+        _join(arrays, tables, env, tables.leads[task.action, result], task.place)
+    return int(task.kind)
+
+
+@inlined
+def begin(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Start the next episode, at the moment when a job comes to an empty system."""
+    episode = arrays.episodes[env]
+    randomness.renew_key(episode)
+    episode.clock = episode.waiting_weight = episode.marginal = episode.completion = 0.0
+    episode.arrived = episode.steps = episode.waiting = episode.busy = episode.used = 0
+    for dossier in range(arrays.counts.shape[1]):
+        arrays.counts[env, dossier] = 0
+    for kind in range(arrays.kinds.shape[1]):
+        arrays.kinds[env, kind] = 0
+    for server in range(tables.servers):
+        arrays.tasks[env, server].server = server
+    _arrive(arrays, tables, env)
+
+
+@inlined
+def is_deciding(arrays: Arrays, tables: Tables, env: int) -> bool:
+    """Whether a job waits and a server is free. Tasks that end at one time all end first."""
+    episode = arrays.episodes[env]
+    if not episode.waiting or episode.busy == tables.servers:
+        return False
+    return not episode.busy or arrays.tasks[env, episode.busy - 1].end > episode.clock
+
+
+@inlined
+def is_full(arrays: Arrays, env: int) -> bool:
+    """Whether another job would find no place."""
+    return arrays.episodes[env].waiting + arrays.episodes[env].busy == arrays.jobs.shape[1]
+
+
+@inlined
+def happen(arrays: Arrays, tables: Tables, env: int) -> int:
+    """Move on to the next event. Return the kind of the task that ends, or `ARRIVAL`."""
+    episode = arrays.episodes[env]
+    end = arrays.tasks[env, episode.busy - 1].end if episode.busy else np.inf
+    now = min(end, episode.next_arrival)
+    episode.marginal += episode.waiting_weight * (now - episode.clock)
+    episode.clock = now
+    if now == end:
+        return _finish(arrays, tables, env)
+    _arrive(arrays, tables, env)
+    return ARRIVAL
+
+
+@inlined
+def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
+    """The action itself if it is legal, and otherwise that which processes the lowest ratio."""
+    if arrays.counts[env, tables.actions[chosen].dossier]:
+        return chosen
+    place = 0
+    while not arrays.counts[env, tables.ranking[place]]:
+        place += 1
+    return int(tables.ranking[place])
+
+
+@inlined
+def _end_of(episode: Any, tables: Tables, action: Any, job: Any) -> float:
+    is_test = action.test >= 0
+    time = action.time if is_test else tables.outcomes[job.outcome, 0]
+    if tables.is_exponential:
+        time *= _exponential(episode, job.number, _event_of(action) + 1 if is_test else _LENGTH)
+    return float(episode.clock + time)
+
+
+@inlined
+def _put_in_order(arrays: Arrays, env: int, last: int) -> None:
+    """Move the task at `last` to its place among those before it."""
+    while last and arrays.tasks[env, last - 1].end < arrays.tasks[env, last].end:
+        one, other = arrays.tasks[env, last - 1], arrays.tasks[env, last]
+        one.end, other.end = other.end, one.end
+        one.place, other.place = other.place, one.place
+        one.action, other.action = other.action, one.action
+        one.kind, other.kind = other.kind, one.kind
+        one.server, other.server = other.server, one.server
+        last -= 1
+
+
+@inlined
+def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
+    """Let a free server begin a legal action. Return the kind of its task."""
+    episode, action = arrays.episodes[env], tables.actions[number]
+    queue, task = arrays.queues[env, action.dossier], arrays.tasks[env, episode.busy]
+    job = arrays.jobs[env, queue.head]
+    kind = tables.outcome_kinds[job.outcome] if action.test < 0 else number + tables.kind_of_test
+    task.place, task.action, task.kind = queue.head, number, kind
+    task.end = _end_of(episode, tables, action, job)
+    queue.head = job.behind
+    arrays.counts[env, action.dossier] -= 1
+    arrays.kinds[env, kind] += 1
+    episode.waiting -= 1
+    weight = episode.waiting_weight - tables.weights[action.dossier]
+    episode.waiting_weight = weight if episode.waiting else 0.0  # so that no rounding builds up
+    episode.marginal += tables.own_costs[number]
+    if episode.steps < arrays.actions.shape[1]:
+        arrays.actions[env, episode.steps] = number
+    if arrays.recent.shape[1]:
+        entry = arrays.recent[env, episode.steps % arrays.recent.shape[1]]
+        entry.start, entry.end, entry.action = episode.clock, task.end, number
+        entry.server, entry.weight = task.server, tables.outcomes[job.outcome, 1]
+    episode.steps += 1
+    _put_in_order(arrays, env, episode.busy)
+    episode.busy += 1
+    return int(kind)
+
+
+@inlined
+def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Take a new key, and draw all that is hidden anew, given the state."""
+    episode = arrays.episodes[env]
+    randomness.renew_key(episode)
+    for dossier in range(arrays.counts.shape[1]):
+        place = arrays.queues[env, dossier].head
+        for _ in range(arrays.counts[env, dossier]):
+            _draw_outcome(episode, tables, dossier, arrays.jobs[env, place])
+            place = arrays.jobs[env, place].behind
+    for index in range(np.int64(episode.busy)):
+        task = arrays.tasks[env, index]
+        job, action = arrays.jobs[env, task.place], tables.actions[task.action]
+        if action.test >= 0:
+            _draw_outcome(episode, tables, action.dossier, job)
+        if tables.is_exponential:  # which has no memory, as the arrivals have none
+            task.end = _end_of(episode, tables, action, job)
+            _put_in_order(arrays, env, index)
+    _await_next(episode, tables)

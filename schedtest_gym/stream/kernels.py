@@ -1,0 +1,90 @@
+"""The compiled entry points: loops over episodes, around the dynamics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.jit import kernel
+from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations
+from schedtest_gym.core import randomness
+from schedtest_gym.stream import dynamics, observations
+from schedtest_gym.stream.arrays import Arrays
+from schedtest_gym.stream.tables import Tables
+
+DONE = -1
+
+
+class Step(NamedTuple):
+    """What one step of every episode gives."""
+
+    observations: Observations
+    masks: Masks
+    rewards: Floats
+    durations: Floats
+    ended: Flags
+    illegal: Flags
+
+
+@kernel
+def begin(arrays: Arrays, tables: Tables, envs: Ints) -> None:
+    """Start the next episode in each of `envs`."""
+    for env in envs:
+        dynamics.begin(arrays, tables, env)
+
+
+@kernel
+def seed_of(key: np.uint64) -> np.uint64:
+    """The seed whose first episode has this key."""
+    return randomness.seed_of(key)
+
+
+@kernel
+def redraw(arrays: Arrays, tables: Tables) -> None:
+    """Draw all that is hidden in each episode anew."""
+    for env in range(len(arrays.episodes)):
+        dynamics.redraw(arrays, tables, env)
+
+
+@kernel
+def show(arrays: Arrays, tables: Tables, shown: Observations, masks: Masks) -> None:
+    """Write the observation and the action mask of every episode."""
+    for env in range(len(arrays.episodes)):
+        observations.show(arrays, tables, env, shown[env], masks[env])
+
+
+@kernel
+def step(
+    arrays: Arrays,
+    tables: Tables,
+    arrivals: int,
+    by_completion: bool,
+    actions: Ints,
+    out: Step,
+    paused: int,
+) -> int:
+    """Step every episode; one that was over starts anew instead.
+
+    It returns `DONE`, or the episode that needs more places for its jobs. It must then be called
+    again with that as `paused`, and goes on from there.
+    """
+    for env in range(max(paused, 0), len(actions)):
+        episode = arrays.episodes[env]
+        if env != paused:
+            is_over = episode.arrived == arrivals
+            if is_over:
+                dynamics.begin(arrays, tables, env)
+            out.rewards[env] = episode.completion if by_completion else episode.marginal
+            out.durations[env], out.illegal[env] = episode.clock, False
+            if not is_over:
+                action = dynamics.carried_out(arrays, tables, env, actions[env])
+                out.illegal[env] = action != actions[env]
+                dynamics.start(arrays, tables, env, action)
+        while episode.arrived < arrivals and not dynamics.is_deciding(arrays, tables, env):
+            if dynamics.is_full(arrays, env):
+                return env
+            dynamics.happen(arrays, tables, env)
+        out.rewards[env] -= episode.completion if by_completion else episode.marginal
+        out.durations[env] = episode.clock - out.durations[env]
+        out.ended[env] = episode.arrived == arrivals
+        observations.show(arrays, tables, env, out.observations[env], out.masks[env])
+    return DONE

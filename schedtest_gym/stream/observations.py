@@ -1,0 +1,69 @@
+"""The `queues` observation: three numbers for each dossier, and then the busy servers."""
+
+import numpy as np
+from gymnasium import spaces
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.jit import inlined
+from schedtest_gym.base.types import Floats, Masks, Observations, Rows
+from schedtest_gym.stream.arrays import Arrays
+from schedtest_gym.stream.tables import Tables
+
+OBSERVATIONS = ("queues",)
+# These fall towards 0 as a queue grows. Floats are densest there, so no two lengths look alike.
+_SHORT, _LONG = np.float32(4), np.float32(32)
+
+
+def width_of(tables: Tables) -> int:
+    """The count of numbers in an observation."""
+    queues, kinds = 3 * len(tables.weights), len(tables.kind_times)
+    if tables.servers == 1:
+        return queues
+    return queues + (kinds if tables.counts_kinds else tables.servers * (1 + kinds))
+
+
+def space_of(tables: Tables) -> spaces.Box:
+    """The observation space."""
+    return spaces.Box(0.0, 1.0, (width_of(tables),), np.float32)
+
+
+@inlined
+def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Masks) -> None:
+    """Write an episode's observation and action mask."""
+    dossiers, kinds, episode = len(tables.weights), len(tables.kind_times), arrays.episodes[env]
+    for dossier in range(dossiers):
+        count = arrays.counts[env, dossier]
+        out[3 * dossier] = mask[dossier] = min(count, 1)
+        out[3 * dossier + 1] = _SHORT / (_SHORT + np.float32(count))
+        out[3 * dossier + 2] = _LONG / (_LONG + np.float32(count))
+    for action in range(dossiers, len(mask)):
+        mask[action] = mask[tables.actions[action].dossier]
+    if tables.counts_kinds:
+        for kind in range(kinds):
+            out[3 * dossiers + kind] = np.float32(arrays.kinds[env, kind]) / tables.servers
+    elif tables.servers > 1:
+        for column in range(3 * dossiers, len(out)):
+            out[column] = 0
+        for turn in range(episode.busy):  # in the order in which they will end
+            task, first = (
+                arrays.tasks[env, episode.busy - 1 - turn],
+                3 * dossiers + turn * (1 + kinds),
+            )
+            out[first] = min((task.end - episode.clock) / tables.longest, 1.0)
+            out[first + 1 + task.kind] = 1
+
+
+def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
+    """The waiting jobs of each dossier, and the columns about the servers."""
+    queues, width = 3 * len(tables.weights), width_of(tables)
+    if observations.ndim == 2 and observations.shape[1] == width:
+        has_jobs, short, long = (observations[:, first:queues:3] for first in range(3))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            counts = np.rint(_SHORT / short - _SHORT)
+            agrees = abs(long * (_LONG + counts) - _LONG) < 1e-3
+        if (agrees & (counts >= 0) & (has_jobs == (counts > 0))).all():
+            return counts.astype(np.int32), observations[:, queues:]
+    raise InputError(
+        f"These are not observations of this stream, which have {width} numbers. Take them from "
+        "its environment, before any wrapper."
+    )

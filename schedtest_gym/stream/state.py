@@ -1,0 +1,130 @@
+"""The states of a stream: one as users see it, and a batch as its policies do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Flags, Floats, Ints, Rows
+from schedtest_gym.stream import observations
+from schedtest_gym.stream.problem import Stream
+from schedtest_gym.stream.tables import Tables, tables_of
+from schedtest_gym.workload import tables as of_workload
+
+
+@dataclass(frozen=True)
+class StreamState:
+    """The number of waiting jobs with each dossier, and what the other servers are doing.
+
+    `busy` has each one's kind of task, as its place in the environment's `task_names`. With fixed
+    durations, `remaining` has the time that each still needs, the least first.
+    """
+
+    waiting: tuple[int, ...]
+    busy: tuple[int, ...] = ()
+    remaining: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("waiting", "busy", "remaining"):
+            if not checks.is_list(getattr(self, name)):
+                raise InputError(f"{name} must be a list, not {getattr(self, name)!r}.")
+        vars(self).update(
+            waiting=tuple(checks.whole("waiting", each, 0, 2**31 - 1) for each in self.waiting),
+            busy=tuple(checks.whole("busy", each, 0) for each in self.busy),
+            remaining=tuple(checks.number("remaining", each) for each in self.remaining),
+        )
+
+
+def task_names(stream: Stream) -> tuple[str, ...]:
+    """Each kind of task, in words."""
+    tables = tables_of(stream)
+    tests = stream.action_names[len(tables.weights) :]
+    if not tables.counts_kinds:
+        return "process", *tests
+    means = tables.kind_times[: len(tables.kind_times) - len(tests)]
+    return *(f"process (mean time {mean:.4g})" for mean in means), *tests
+
+
+class StateBatch:
+    """States, one in each row. A workload's rules of thumb can read it as one of their own."""
+
+    def __init__(self, tables: Tables, counts: Rows, servers: Floats) -> None:
+        self._tables, self._servers, self.counts = tables, servers, counts
+        self.rows = np.column_stack([counts, np.zeros(len(counts), np.int32)])
+        self.beliefs = np.ones((len(counts), 1))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def masks(self) -> Flags:
+        """Which actions are legal."""
+        return self.counts.take(self._tables.actions["dossier"], axis=1) > 0
+
+    @property
+    def lowest(self) -> Ints:
+        """The action that processes the lowest ratio."""
+        return self._tables.ranking[(self.counts[:, self._tables.ranking] > 0).argmax(axis=1)]
+
+    @property
+    def kinds(self) -> Ints:
+        """The servers on each kind of task, if the tables count them. Otherwise no columns."""
+        columns = self._servers if self._tables.counts_kinds else self._servers[:, :0]
+        return np.rint(columns * self._tables.servers).astype(np.int64)
+
+    def states(self) -> Iterator[StreamState]:
+        """Each row as a `StreamState`."""
+        tables = self._tables
+        for waiting, kinds, columns in zip(self.counts, self.kinds, self._servers, strict=True):
+            if tables.counts_kinds:
+                yield StreamState(waiting, tuple(np.arange(len(kinds)).repeat(kinds)))
+            else:
+                turns = columns.reshape(-1, 1 + len(tables.kind_times))
+                busy, kinds = turns[:, 1:].nonzero()
+                yield StreamState(waiting, kinds, turns[busy, 0] * tables.longest)
+
+
+class StreamEngine:
+    """What a `Policy` needs in order to act on a stream."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.instance, self.actions = stream, len(stream.action_names)
+        self.tables, self._own = of_workload.tables_of(stream.workload), tables_of(stream)
+
+    def action(self, number: int) -> int:
+        """An action as users get it."""
+        return int(number)
+
+    def of_observations(self, shown: Floats) -> StateBatch:
+        """The states behind observations, or an `InputError`."""
+        return StateBatch(self._own, *observations.decode(self._own, shown))
+
+    def of_state(self, state: StreamState) -> StateBatch:
+        """A batch of one state, as users give it."""
+        tables, dossiers, kinds = self._own, len(self._own.weights), len(self._own.kind_times)
+        if not isinstance(state, StreamState):
+            raise InputError(
+                f"Expected a StreamState, as in env.unwrapped.state, not {type(state)}."
+            )
+        fits = len(state.waiting) == dossiers and len(state.busy) <= tables.servers
+        if not fits or max(state.busy, default=0) >= kinds:
+            raise InputError(
+                f"A state of this stream counts the waiting jobs of {dossiers} dossiers, and has "
+                f"at most {tables.servers} busy server(s), on {kinds} kinds of task."
+            )
+        if tables.counts_kinds:
+            columns = np.bincount(state.busy, minlength=kinds) / tables.servers
+        else:
+            columns = np.zeros((len(state.busy), 1 + kinds))
+            columns[np.arange(len(columns)), 1 + np.array(state.busy, int)] = 1
+            columns[: len(state.remaining), 0] = np.divide(state.remaining, tables.longest)
+        return StateBatch(tables, np.array([state.waiting], np.int32), columns.reshape(1, -1))
+
+    def translation_for(self, home: Any, observation: str | None) -> None:
+        """Refuse a policy of another problem, unless its actions mean the same."""
+        if not isinstance(home, Stream) or home.action_names != self.instance.action_names:
+            raise InputError("Its actions have other names.")

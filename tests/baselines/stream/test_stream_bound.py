@@ -1,0 +1,92 @@
+"""The bound is never above the optimum of an independent solver, whatever goes wrong."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tests.stream_brute_force import optimum
+
+from baselines.stream.bound import linear, quadratic, search
+from baselines.stream.bound.chain import chain_of
+from baselines.stream.bound.iteration import proof_of
+from schedtest_gym import Stream
+
+WORK = 1e8
+ERRING = [[0.9, 0.1], [0.2, 0.8]]
+
+
+@st.composite
+def small_streams(draw):
+    """With the size of a waiting room that is hardly ever full."""
+    servers, durations = draw(
+        st.sampled_from([(1, "fixed"), (2, "exponential"), (1, "exponential"), (3, "exponential")])
+    )
+    times, probs = [1, draw(st.integers(3, 12))], [draw(st.sampled_from([0.3, 0.6]))]
+    test = {"time": draw(st.sampled_from([0.05, 0.3, 1]))}
+    variant = draw(st.sampled_from(["errs", "plain", "two groups", "two tests"][: 5 - servers]))
+    tests = {"errs": [test | {"confusion": ERRING}], "two tests": [test, {"name": "b", "time": 0.2}]}
+    probs += [0.9] * (variant == "two groups")
+    groups = [{"name": f"g{x}", "share": 1 / len(probs), "probs": [x, 1 - x]} for x in probs]
+    mean_time = np.mean([np.dot(each["probs"], times) for each in groups])
+    numbers = {"times": times, "weights": [draw(st.integers(1, 9)), 1], "groups": groups}
+    numbers |= {"tests": tests.get(variant, [test]), "servers": servers, "durations": durations}
+    load = draw(st.sampled_from([0.35, 0.2]))
+    return numbers | {"rate": load * servers / mean_time}, 9 if len(groups) > 1 else 12
+
+
+def bounds_of(stream, work=WORK):
+    return [stage.proven_rate / stream.rate for stage in search.stages(stream, work)]
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(small_streams())
+def test_every_stage_is_under_the_optimum_and_the_last_is_close(case):
+    numbers, room = case
+    best = optimum(**numbers, room=room)
+    assert 0.97 * best < max(bounds_of(Stream(**numbers))) <= best * (1 + 1e-6)
+
+
+@pytest.fixture(scope="module", params=[(1, "fixed"), (2, "exponential")], ids=str)
+def solved(request):
+    servers, durations = request.param
+    numbers = {"times": [1, 9], "weights": [6, 1], "tests": [{"time": 0.3}], "rate": 0.1 * servers}
+    numbers |= {"groups": [{"share": 1, "probs": [0.5, 0.5]}]}
+    numbers |= {"servers": servers, "durations": durations}
+    return Stream(**numbers), optimum(**numbers, room=20)
+
+
+def test_the_bound_is_looser_and_holds_if_the_work_runs_out(solved, monkeypatch):
+    stream, best = solved
+    early, whole = max(bounds_of(stream, 1e4)), max(bounds_of(stream))
+    monkeypatch.setattr(search, "_MOST_ROUNDS", 1)
+    assert 0 < early < whole <= best < 1.002 * whole and max(bounds_of(stream)) <= best
+
+
+@pytest.mark.parametrize("noise", [None, np.nan, 1e-6, 0.1, 3])
+def test_the_bound_holds_if_the_linear_program_fails_or_errs(solved, noise, monkeypatch):
+    (stream, best), solve, rng = solved, quadratic.linprog, np.random.default_rng(0)
+
+    def faulty(*arguments, **options):
+        x = solve(*arguments, **options).x
+        x = None if noise is None else x * (1 + noise * rng.normal(size=len(x)))
+        return SimpleNamespace(x=x, success=noise is not None, status=4 * (noise is None))
+
+    monkeypatch.setattr(quadratic, "linprog", faulty)
+    assert max(bounds_of(stream)) <= best
+
+
+def test_the_bound_holds_if_the_linear_solver_gives_nonsense(solved, monkeypatch):
+    (stream, best), rng = solved, np.random.default_rng(0)
+    monkeypatch.setattr(linear, "solve", lambda *given: rng.normal(size=len(given[2])))
+    assert max(bounds_of(stream)) <= best
+
+
+def test_no_table_proves_too_much(solved):
+    (stream, best), rng = solved, np.random.default_rng(0)
+    *_, (table, *_) = search.stages(stream, WORK)
+    values = table.r.copy()
+    for noise in (1e-4, 1e-2, 1, np.nan):
+        table.r[:] = values + noise * rng.normal(size=len(values))
+        assert proof_of(chain_of(stream), table).rate / stream.rate <= best

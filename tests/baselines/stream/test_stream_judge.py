@@ -1,0 +1,157 @@
+"""Scoring on a stream, in Python and from the commands."""
+
+import json
+import math
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines import (
+    Index,
+    Myopic,
+    Predictor,
+    ProcessAll,
+    RecordRegret,
+    StreamOracle,
+    TunedRule,
+    evaluate,
+)
+from baselines.core.means import Mean
+from baselines.stream.runs import WARM_UP
+from schedtest_gym import STREAM_TASKS, InputError, save_stream
+
+VALUES = json.loads((Path(__file__).parents[2] / "stream_values.json").read_text())
+CLINIC, ID = STREAM_TASKS["steady-clinic"].problem, "SchedTestStream-v0"
+UNBOUNDED = STREAM_TASKS["three-clinicians"].problem.replace(durations="fixed", rate=0.2)
+OVERLOADED = CLINIC.replace(tests=[{"time": 4}])
+
+
+class Threshold:
+    """An agent from outside. It serves short jobs, then untested ones, and tests from `least`."""
+
+    def __init__(self, least):
+        self.least = least
+
+    def predict(self, observations, deterministic=True):
+        untested, short = np.rint(4 / observations[:, [1, 4]] - 4).T
+        return np.select([short > 0, untested >= self.least, untested > 0], [1, 3, 0], 2), None
+
+
+def plain_cost(agent, stream, jobs=4000, count=200):
+    """From the weighted times of the jobs that complete, with no slacks."""
+    envs = gym.make_vec(ID, count, stream=stream, arrivals=10**9, reward="completion")
+    seen, sums = envs.reset(seed=5)[0], np.zeros((2, count))
+    for step in range(jobs):
+        seen, rewards, _, _, info = envs.step(agent.predict(seen)[0])
+        sums += (step > WARM_UP * jobs) * np.array([-rewards, info["duration"] * stream.rate])
+    ratio = sums[0].sum() / sums[1].sum()
+    return Mean(ratio, Mean.of(sums[0] - ratio * sums[1]).stderr / sums[1].mean())
+
+
+@pytest.mark.parametrize("name", ["steady-clinic", "three-clinicians"])
+def test_solve_agrees_with_the_reference(name, schedtest):
+    found, wanted = json.loads(schedtest("solve", name, "--json").out), VALUES[name]
+    (lower, upper), costs, never = found["bounds"], found["costs"], wanted["process_all"]
+    assert lower <= wanted["upper"] and wanted["lower"] <= upper
+    assert (lower, upper) == pytest.approx(STREAM_TASKS[name].optimum, rel=1e-3)
+    assert (never - costs["solver"]) / (never - lower) >= 0.995
+    assert (never - costs["tuned_rule"]) / (never - lower) >= wanted["tuned_rule_score"] - 0.02
+    error = found["stderr"]["process_all"]
+    assert abs(costs["process_all"] - never) < 4 * error + 1e-9 and (error == 0) == (never == 112.4)
+
+
+@pytest.mark.parametrize("make", [StreamOracle, TunedRule, Myopic, lambda _: Threshold(3)])
+@pytest.mark.parametrize("name", ["steady-clinic", "three-clinicians"])
+def test_the_judge_agrees_with_a_plain_simulation(make, name):
+    agent = make(stream := STREAM_TASKS[name].problem)
+    result, plain = evaluate(agent, name), plain_cost(agent, stream)
+    assert abs(result.cost - plain.value) < 4 * math.hypot(result.stderr, plain.stderr)
+    assert result.stderr < plain.stderr < 0.01 * plain.value and result.is_stable
+
+
+def test_the_errors_cover_the_truth():
+    results = [evaluate(ProcessAll(CLINIC), CLINIC, seed=seed, episodes=16) for seed in range(20)]
+    errors = np.array([(each.cost - 112.4) / each.stderr for each in results])
+    assert 0.6 < np.sqrt(np.mean(errors**2)) < 1.5
+
+
+def test_the_mistakes_are_of_the_kind_that_was_made():
+    never, always = (evaluate(each(CLINIC), CLINIC) for each in (ProcessAll, Index))
+    assert never.mistakes["stopped_too_early"] == pytest.approx(112.4 - 71.5, rel=0.05)
+    assert always.mistakes["tested_too_long"] == pytest.approx(always.regret, rel=0.1)
+
+
+def test_a_function_is_given_states_and_a_predictor_observations():
+    def by_state(state):
+        return 1 if state.waiting[1] else {0: 2, 1: 0, 2: 0}.get(state.waiting[0], 3)
+
+    def by_observation(seen):
+        return Threshold(3).predict(np.atleast_2d(seen))[0]
+
+    agents = by_state, Predictor(by_observation), Threshold(3)
+    assert len({evaluate(each, CLINIC, episodes=2).cost for each in agents}) == 1
+
+
+def test_a_policy_that_overloads_the_server_is_unstable():
+    with pytest.warns(UserWarning, match="unstable"):
+        result = evaluate(Threshold(1), OVERLOADED)
+    assert result.is_stable is False and result.cost == math.inf == -result.score
+    assert result.to_dict()["cost"] is None and "unstable" in str(result)
+
+
+def test_several_servers_with_fixed_times_get_savings_and_no_score(schedtest):
+    with pytest.warns(UserWarning, match="no bound"):
+        result = evaluate(Myopic(UNBOUNDED), UNBOUNDED)
+    assert math.isnan(result.score) and result.savings["myopic"] == (0, 0)
+    assert result.savings["process_all"].value > 4 * result.savings["process_all"].stderr > 0
+    save_stream(UNBOUNDED, "s.toml")
+    assert "there is no bound" in schedtest("solve", "s.toml").out
+    assert json.loads(schedtest("solve", "s.toml", "--json").out)["bounds"] == [None, None]
+
+
+def recorded(arrivals):
+    envs = RecordRegret(gym.make_vec(ID, 16, stream=CLINIC, arrivals=arrivals))
+    seen, scores = envs.reset(seed=0)[0], []
+    while len(scores) < 16:
+        seen, _, _, truncated, info = envs.step(Threshold(3).predict(seen)[0])
+        scores += list(info["score"][truncated]) if truncated.any() else []
+    return envs.result(), np.mean(scores)
+
+
+def test_record_regret_agrees_with_the_judge_and_warns_of_short_episodes():
+    judged, (result, mean) = evaluate(Threshold(3), CLINIC), recorded(5000)
+    assert result.score == pytest.approx(judged.score, abs=4 * result.score_stderr + 0.005)
+    assert mean == pytest.approx(result.score, abs=0.01)
+    with pytest.warns(UserWarning, match="runs of 100 jobs from an empty system"):
+        recorded(100)
+
+
+def test_what_does_not_apply_is_refused(schedtest):
+    with pytest.raises(InputError, match="never ends"):
+        evaluate(Myopic(CLINIC), CLINIC, method="exact")
+    with pytest.raises(InputError, match="RecordRegret"):
+        evaluate(Threshold(3), gym.make(ID))
+    assert "not a stream" in schedtest("export", "steady-clinic", "a/b-v0", code=2).err
+    assert "FPTAS" in schedtest("solve", "steady-clinic", "--epsilon", 0.1, code=2).err
+    save_stream(CLINIC.replace(rate=0.09999), "s.toml")
+    assert "Lower the load" in schedtest("solve", "s.toml", code=2).err
+
+
+@pytest.mark.usefixtures("short_curve")
+def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest):
+    options = "--algo", "maskable-ppo", "--steps", 4000, "--out", "run", "--json"
+    trained = json.loads(schedtest("train", "steady-clinic", *options).out)
+    assert trained["hyperparameters"]["center"] and trained["hyperparameters"]["gamma"] < 1
+    again = json.loads(schedtest("evaluate", "run", "--json").out)
+    assert again["results"] == trained["results"]
+
+
+def test_an_unstable_agent_ranks_last_in_a_benchmark(schedtest):
+    save_stream(OVERLOADED, "s.toml")
+    agents = "--agent=index", "--agent=process-all", "--agent=tuned-rule"
+    printed = schedtest("bench", "--task", "s.toml", *agents, "--workers", 1, "--out", "out").out
+    runs = {x["agent"]: x for x in json.loads(Path("out/results.json").read_text())["runs"]}
+    assert runs["index"]["score"] is None and runs["tuned-rule"]["score"] > 0.9
+    assert "unstable" in printed and "unstable" in Path("out/report.html").read_text()
