@@ -5,7 +5,7 @@ WORKLOADS = $(BIN)/schedtest bench --out results/workloads
 LEARNERS := ppo maskable-ppo dqn
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads large transfer findings
+.PHONY: demo test lint docs bench suite workloads large transfer streams findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -39,6 +39,10 @@ large: .venv/.train  ## Run the third suite (docs/results.md)
 transfer: .venv/.train  ## Run the fourth suite (docs/results.md)
 	$(BIN)/schedtest bench --suite transfer --out results/transfer \
 		$(addprefix --agent ,maskable-ppo generalist lagrangian myopic index process-all)
+
+streams: .venv/.train  ## Score the rules on the fifth suite (docs/results.md)
+	$(BIN)/schedtest bench --suite streams --out results/streams \
+		$(addprefix --agent ,solver tuned-rule myopic index process-all random)
 
 findings: .venv/.dev  ## Reproduce the paper's findings (docs/model.md)
 	$(BIN)/python -m benchmarks.findings

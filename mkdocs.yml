@@ -22,6 +22,7 @@ nav:
   - Problems:
       - instances.md
       - workloads.md
+      - streams.md
       - records.md
       - explain.md
   - Best policies:
@@ -35,6 +36,7 @@ nav:
       - model.md
       - fptas.md
       - workload-model.md
+      - stream-bound.md
   - Reference:
       - api.md
       - options-columns.md

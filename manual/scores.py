@@ -1,9 +1,12 @@
 """The published scores, as Markdown tables."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cache
 from statistics import fmean
 
+from baselines.benchmark.execution import as_number
+from baselines.benchmark.plan import TRACKS
 from baselines.report.published import load_published
 from baselines.report.statistics import stratified_estimate
 from schedtest_gym import SUITES, Task
@@ -18,10 +21,21 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1)
     return "".join(f"| {' | '.join(row)} |\n" for row in (columns, rule, *rows))
 
 
+def tracks_of(suite: str) -> list[str]:
+    """The rewards on which its learners are published."""
+    return [x for x in TRACKS if x in _published(suite)["scores"]]
+
+
+def figure(score: float, form: str = "z.3f") -> str:
+    """A score as it is shown."""
+    return "unstable" if score == -math.inf else format(score, form)
+
+
 def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
     """Each agent's score on each seed. The rules, which do not train, are on the track ''."""
     by_agent = _published(suite)["scores"][track]
-    return {name: each[task.env_id] for name, each in by_agent.items() if task.env_id in each}
+    found = {name: each[task.env_id] for name, each in by_agent.items() if task.env_id in each}
+    return {name: list(map(as_number, seeds)) for name, seeds in found.items()}
 
 
 def of_task(suite: str, task: Task) -> str:
@@ -35,8 +49,8 @@ def of_task(suite: str, task: Task) -> str:
         [
             name,
             track or ABSENT,
-            f"{mean:z.3f}",
-            f"{min(seeds):z.2f} to {max(seeds):z.2f}" * bool(track),
+            figure(mean),
+            f"{figure(min(seeds), 'z.2f')} to {figure(max(seeds), 'z.2f')}" if track else "",
         ]
         for mean, name, track, seeds in sorted(found, key=lambda each: -each[0])
     )
@@ -48,7 +62,7 @@ def of_suite(suite: str, track: str) -> str:
     agents, rows = list(_published(suite)["scores"][track]), []
     for name, task in SUITES[suite].items():
         scores = scores_of(suite, track, task)
-        means = (f"{fmean(scores[x]):z.3f}" if x in scores else ABSENT for x in agents)
+        means = (figure(fmean(scores[x])) if x in scores else ABSENT for x in agents)
         rows.append([f"[{name}]({name}.md)", *means])
     return table([f"{track.title()} reward" if track else "No training", *agents], rows)
 
@@ -56,11 +70,11 @@ def of_suite(suite: str, track: str) -> str:
 def overall(suite: str) -> str:
     """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
     scores, ids = _published(suite)["scores"], [x.env_id for x in SUITES[suite].values()]
-    tracks, rows = ("marginal", "advantage"), []
+    tracks, rows = tracks_of(suite), []
     for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
         means = (stratified_estimate([scores[track][name][x] for x in ids]) for track in tracks)
         rows.append([name, *(f"{x.value:.3f} ({x.low:.3f} to {x.high:.3f})" for x in means)])
-    return table(["Agent", "Marginal reward", "Advantage reward"], rows)
+    return table(["Agent", *(f"{track.title()} reward" for track in tracks)], rows)
 
 
 def best_rules(suite: str) -> float:

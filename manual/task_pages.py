@@ -1,14 +1,16 @@
 """A page for each task of the catalogue, a page of them all, and the columns of `options`."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import tomli_w
+from PIL import Image
 
-from baselines import Lagrangian
+from baselines import Lagrangian, Myopic
 from baselines.base.numerals import cost_form, outwards
 from baselines.core.interface import Problem
 from baselines.core.options import SEED
@@ -20,7 +22,7 @@ from baselines.models import problem_of
 from baselines.report.explanation_figures import same_jobs
 from baselines.report.published import load_published
 from manual import scores
-from schedtest_gym import OPTION_COLUMNS, SUITES, Task
+from schedtest_gym import OPTION_COLUMNS, SUITES, Stream, Task
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.models import model_of, noun_of
 
@@ -30,12 +32,14 @@ TITLES = {
     "workloads": "Workloads",
     "large": "Large workloads",
     "transfer": "Unseen workloads",
+    "streams": "Streams",
 }
 RUNS = {
     "paper": "results",
     "workloads": "workload-results",
     "large": "large-results",
     "transfer": "transfer-results",
+    "streams": "stream-results",
 }
 """The name in docs/ of each suite's table of runs, and of its picture."""
 
@@ -50,7 +54,7 @@ _NOTHING_TO_SAVE = (
     "On `never-test`, where testing can save nothing, 1 is never testing and 0 is "
     "`test-all-process-low`."
 )
-_JOBS_PLAYED, _ACTIONS_IN_VIEW = 4000, 16
+_JOBS_PLAYED, _ACTIONS_IN_VIEW, _STEPS_DRAWN = 4000, 16, 200
 
 
 def generated() -> Iterator[tuple[str, str | bytes]]:
@@ -97,7 +101,7 @@ def index() -> str:
     for suite, tasks in SUITES.items():
         rows = ([f"[{name}]({name}.md)", task.skill] for name, task in tasks.items())
         text += f"\n## {TITLES[suite]}\n\n{scores.table(['Task', 'Skill'], rows, 2)}"
-        for track in ("marginal", "advantage", ""):
+        for track in (*scores.tracks_of(suite), ""):
             text += f"\n{scores.of_suite(suite, track)}"
     return text
 
@@ -117,9 +121,22 @@ def _episode(case: Case) -> dict[str, Timeline]:
     return dict(zip(("never testing", name), typical_timelines(*played), strict=True))
 
 
+def _frame(problem: Problem) -> bytes:
+    """What a stream's environment draws, after a while under the myopic rule."""
+    env: Any = problem.make_env(render_mode="rgb_array").unwrapped
+    rule, data = Myopic(problem.definition), io.BytesIO()
+    env.reset(seed=0)
+    for _ in range(_STEPS_DRAWN):
+        env.step(rule.act(env.state))
+    Image.fromarray(env.render()).save(data, "PNG")
+    return data.getvalue()
+
+
 def picture(task: Task) -> bytes:
     """A typical episode, under never testing and under the best policy that is quick to find."""
     problem = problem_of(task)
+    if isinstance(problem.definition, Stream):
+        return _frame(problem)
     model, split = _episodic(problem), problem.splits[0]
     for instance in dict.fromkeys([model.typical(split).instance, *model.instances(split)]):
         episode = _episode(model.case(instance))
@@ -139,7 +156,8 @@ def _optimum(suite: str, task: Task) -> str:
     if upper - lower < 1e-6 * upper:
         return f"{upper:,.7g}{mean}"
     least, most = outwards(lower, upper, cost_form(upper))
-    return f"[Between](../bracket.md) {least} (proven) and {most} (sampled){mean}"
+    theory = "stream-bound" if isinstance(task.problem, Stream) else "bracket"
+    return f"[Between](../{theory}.md) {least} (proven) and {most} (sampled){mean}"
 
 
 def _definition(task: Task) -> str:
@@ -168,31 +186,61 @@ def _actions(task: Task) -> str:
     return f'<details markdown="1">{summary}\n\n{listed}\n</details>\n'
 
 
+def _about_episodes(problem: Problem, name: str) -> tuple[str, str, list[list[str]]]:
+    """The picture's description, its caption, and some rows of facts."""
+    whose = " of one problem in the scored set" if problem.is_family else ""
+    caption = (
+        f"This is a typical episode{whose}. Both policies have the same jobs, and a taller bar is "
+        "a heavier job. In any one episode, the better policy can be unlucky."
+    )
+    facts = []
+    if not problem.is_family:
+        caption += f" `schedtest explain {name}` tells what the best known policy does."
+        facts.append(["Jobs", f"{problem.definition.jobs:,}"])
+    return f"The server and the queue in one episode of {name}, under two policies", caption, facts
+
+
+def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[str]]]:
+    stream = problem.definition
+    caption = "This is one moment under the myopic rule: each server's latest tasks, and the queue."
+    facts = [["Servers", f"{stream.servers}"], ["Load", f"{stream.load:.2f}"]]
+    return f"The servers and the queue of {name}", caption, facts
+
+
+def _budget(suite: str) -> str:
+    if not (tracks := scores.tracks_of(suite)):
+        return "No learner's scores are published yet."
+    return (
+        f"Each learner had {load_published(suite)['steps']:,} steps on the "
+        f"{' or the '.join(tracks)} [reward](../environment.md#rewards), with three seeds. "
+        "The other [policies](../oracles.md) were not trained on this task."
+    )
+
+
 def page(suite: str, task: Task) -> str:
     """The page of one task."""
     problem = problem_of(task)
-    model, is_family = _episodic(problem), problem.is_family
-    layout = model.layout(problem.observation)
+    is_stream, env = isinstance(problem.definition, Stream), problem.make_env()
+    about = _about_a_stream if is_stream else _about_episodes
+    description, caption, own_facts = about(problem, task.name)
+    link = "streams.md#the-environment" if is_stream else f"environment.md#{problem.observation}"
     facts = [
         ["Skill", task.skill],
-        ["Observation", f"[`{layout.kind}`](../environment.md#{layout.kind}), `{layout.space}`"],
-        ["Action space", f"`Discrete({layout.actions})`"],
+        ["Observation", f"[`{problem.observation}`](../{link}), `{env.observation_space}`"],
+        ["Action space", f"`{env.action_space}`"],
         ["Optimal cost", _optimum(suite, task)],
+        *own_facts,
     ]
-    facts += [] if is_family else [["Jobs", f"{problem.definition.jobs:,}"]]
-    is_bracketed = bool(model.typical(problem.splits[0]).why_unsolved())
+    is_bracketed = is_stream or _episodic(problem).typical(problem.splits[0]).why_unsolved()
     top = "the lower bound" if is_bracketed else "the optimum"
-    whose = " of one problem in the scored set" if is_family else ""
     scale = f"A score is 0 for never testing, and 1 for {top}."
     return f"""# {task.name}
 
 {task.story}
 
-![The server and the queue in one episode of {task.name}, under two policies]({task.name}.png)
+![{description}]({task.name}.png)
 
-This is a typical episode{whose}. Both policies have the
-same jobs, and a taller bar is a heavier job. In any one episode, the better policy can be unlucky.
-{"" if is_family else f"`schedtest explain {task.name}` tells what the best known policy does."}
+{caption}
 
 ```python
 import gymnasium as gym
@@ -201,15 +249,13 @@ env = gym.make("schedtest_gym:{task.env_id}")
 ```
 
 {scores.table(["The task", ""], facts, 2)}
-{"" if is_family else _definition(task)}
+{"" if problem.is_family else _definition(task)}
 ## Actions
 
 {_actions(task)}
 ## Published scores
 
 {_NOTHING_TO_SAVE if task.name == "never-test" else scale}
-Each learner had {load_published(suite)["steps"]:,} steps on one of two
-[rewards](../environment.md#rewards), with three seeds. The other
-[policies](../oracles.md) were not trained on this task.
+{_budget(suite)}
 
 {scores.of_task(suite, task)}"""

@@ -77,7 +77,7 @@ def optimum(times, weights, groups, tests, rate, servers, durations, room, tests
                 for count, (_, kind) in zip(counts, newcomers, strict=True):
                     admitted = max(min(count, room - sum(left)), 0)
                     cost += chance * p * q * (count - admitted) * fine
-                    left = plus(left, kind, admitted)  # noqa: PLW2901
+                    left = plus(left, kind, admitted)
                 after.append((chance * p * q, (left, ())))
         return cost, duration, after
 

@@ -19,7 +19,7 @@ from baselines.report.published import load_published
 from baselines.report.statistics import stratified_estimate
 from benchmarks import findings, tune
 from manual import scores, task_pages
-from schedtest_gym import SUITES, Workload
+from schedtest_gym import SUITES, Stream, Workload
 from schedtest_gym.models import from_dict
 
 ROOT = Path(__file__).parents[1]
@@ -104,7 +104,10 @@ def test_the_quick_findings_are_current(name, count, capsys):
     assert all(each in (DOCS / "model.md").read_text() for each in figures)
 
 
-@pytest.mark.parametrize(("name", "page"), [("emergency", "workloads"), ("clinic", "instances")])
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [("emergency", "workloads"), ("clinic", "instances"), ("department", "streams")],
+)
 def test_the_example_files_are_shown_as_they_are(name, page):
     shown = re.search("```toml\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.DOTALL)[1]
     assert tomllib.loads(shown) == tomllib.loads((ROOT / f"examples/{name}.toml").read_text())
@@ -114,7 +117,7 @@ def published_runs(suite):
     """By track, task and agent, the score of each seed."""
     found = defaultdict(list)
     for run in csv.DictReader((DOCS / f"{task_pages.RUNS[suite]}.csv").read_text().splitlines()):
-        found[run["track"], run["task"], run["agent"]].append(float(run["score"]))
+        found[run["track"], run["task"], run["agent"]].append(float(run["score"] or "-inf"))
     return found
 
 
@@ -125,14 +128,17 @@ def best_mean(runs, task, tracks=("marginal", "advantage")):
 @pytest.mark.parametrize("suite", SUITES)
 def test_the_published_scores_are_those_of_the_published_runs(suite):
     runs, page, index = published_runs(suite), (DOCS / "results.md").read_text(), task_pages.index()
-    assert scores.overall(suite) in page
-    assert f"{load_published(suite)['steps']:,} environment steps" in page
+    if scores.tracks_of(suite):
+        assert scores.overall(suite) in page
+        assert f"{load_published(suite)['steps']:,} environment steps" in page
+    else:
+        assert scores.of_suite(suite, "").replace("](", "](tasks/") in page
     pages = {name: task_pages.page(suite, task) for name, task in SUITES[suite].items()}
     for (track, name, agent), seeds in runs.items():
         assert scores.scores_of(suite, track, SUITES[suite][name])[agent] == seeds
         assert len(seeds) == (3 if track else 1)
-        assert f"| {agent} | {track or '–'} | {fmean(seeds):z.3f} |" in pages[name]
-        assert re.search(rf"\({name}\.md\).* {fmean(seeds):z.3f} ", index)
+        assert f"| {agent} | {track or '–'} | {scores.figure(fmean(seeds))} |" in pages[name]
+        assert re.search(rf"\({name}\.md\).* {scores.figure(fmean(seeds))} ", index)
     if suite == "workloads":
         best = stratified_estimate([[best_mean(runs, name, [""])] for name in pages]).value
         assert scores.best_rules(suite) == best and f"for each task gives {best:.3f}." in page
@@ -171,7 +177,7 @@ def test_each_task_has_a_story_and_a_page_that_matches_its_environment():
             if not isinstance(task.problem, str):
                 shown = re.search("```toml\n(.*?)```", page, re.DOTALL)[1]
                 assert from_dict(tomllib.loads(shown)) == task.problem
-            if isinstance(task.problem, Workload):
+            if isinstance(task.problem, Workload | Stream):
                 assert all(f"| {x} | {y} |" in page for x, y in enumerate(env.action_names))
 
 

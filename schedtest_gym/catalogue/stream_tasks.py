@@ -11,7 +11,7 @@ _SUITE = (
         "steady-clinic",
         Stream([2, 18], [5, 1], tests=[{"name": "assess", "time": 2}], rate=0.08),
         "Testing only once a queue has formed",
-        optimum=(71.4998, 71.505),
+        optimum=(71.499, 71.517),
         story="One clinician sees patients all day, of whom half are quick and urgent. An "
         "assessment finds those, and pays only when others are waiting.",
     ),
@@ -19,7 +19,7 @@ _SUITE = (
         "near-capacity",
         Stream([4, 16], [4, 1], tests=[{"name": "assess", "time": 2}], rate=0.094),
         "Keeping the queue stable, where testing every job would overload the server",
-        optimum=(187.516, 187.7),
+        optimum=(189.183, 189.257),
         story="The server is busy for 94% of its time without any test. Testing every job would "
         "make the queue grow for ever, and yet the right tests save a third of the cost.",
     ),
@@ -36,7 +36,7 @@ _SUITE = (
             rate=0.0635,
         ),
         "Whom to test, of two groups",
-        optimum=(92.7479, 92.753),
+        optimum=(92.75, 92.773),
         story="Patients walk in or come by ambulance, and far more of the second are urgent. Each "
         "group is worth testing at its own length of queue.",
     ),
@@ -51,7 +51,7 @@ _SUITE = (
             durations="exponential",
         ),
         "Acting while other servers are busy",
-        optimum=(44.141, 44.165),
+        optimum=(44.13, 44.176),
         story="Three clinicians share one queue, and every task takes a random time. What a test "
         "is worth depends on how soon the other two will be free.",
     ),
@@ -66,7 +66,7 @@ _SUITE = (
             durations="exponential",
         ),
         "Many servers near their capacity",
-        optimum=(20.3884, 20.57),
+        optimum=(20.315, 20.498),
         story="Eight agents take calls, and a question shows whether a call will be short. Asking "
         "every caller would use up all of their spare time.",
     ),
@@ -85,7 +85,7 @@ _SUITE = (
             durations="exponential",
         ),
         "Choosing between two tests, with two servers",
-        optimum=(74.1675, 76.39),
+        optimum=(74.309, 75.207),
         story="Two technicians can give a sample a quick screen that errs, or a slow scan that "
         "does not. The agent must choose between them, and may use both.",
     ),

@@ -193,7 +193,9 @@ def _several_servers(stream: Stream) -> Chain:
     listed: list[Any] = []
     for busy, layer in numbers.items():
         for action, chances in enumerate(begins if len(busy) < servers else ()):
-            branches: list[Any] = [(chances[x], started[layer, x], NONE, NONE) for x in chances.nonzero()[0]]
+            branches: list[Any] = [
+                (chances[x], started[layer, x], NONE, NONE) for x in chances.nonzero()[0]
+            ]
             dossier = tables.actions["dossier"][action]
             listed.append((0.0, tables.own_costs[action], layer, dossier, False, branches))
         rates: list[Any] = [(stream.rate * arriving[x], layer, x) for x in np.flatnonzero(arriving)]

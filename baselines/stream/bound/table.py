@@ -68,9 +68,21 @@ def blank_table(chain: Chain, slacks: Slacks, caps: Ints) -> Table:
     sizes = [len(cells) if layer < chain.wide else len(short) for layer in range(layers)]
     starts = np.cumsum([0, *sizes, *[len(cells)] * len(chain.mixtures)])
     first_moves = chain.moves["layer"].searchsorted(np.arange(layers + 1))
-    same: Any = chain.moves, chain.branches, chain.mixtures, chain.arriving, chain.started, chain.ended
-    grid: Any = caps, strides, counts, up, short, slots, starts
-    return Table(*same, chain.wide, first_moves, *slacks, *grid, np.zeros(starts[-1]))
+    shared = {name: getattr(chain, name) for name in Table._fields if name in Chain._fields}
+    return Table(
+        **shared,
+        first_moves=first_moves,
+        constants=slacks.constants,
+        slopes=slacks.slopes,
+        caps=caps,
+        strides=strides,
+        counts=counts,
+        up=up,
+        short=short,
+        slots=slots,
+        starts=starts,
+        values=np.zeros(starts[-1]),
+    )
 
 
 def fill_from(table: Table, smaller: Table) -> None:

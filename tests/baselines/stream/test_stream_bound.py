@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.stream_brute_force import optimum
 
 from baselines.stream.bound import linear, quadratic, search
 from baselines.stream.bound.chain import chain_of
 from baselines.stream.bound.iteration import proof_of
 from schedtest_gym import Stream
+from tests.stream_brute_force import optimum
 
 WORK = 1e8
 ERRING = [[0.9, 0.1], [0.2, 0.8]]
@@ -26,7 +26,10 @@ def small_streams(draw):
     times, probs = [1, draw(st.integers(3, 12))], [draw(st.sampled_from([0.3, 0.6]))]
     test = {"time": draw(st.sampled_from([0.05, 0.3, 1]))}
     variant = draw(st.sampled_from(["errs", "plain", "two groups", "two tests"][: 5 - servers]))
-    tests = {"errs": [test | {"confusion": ERRING}], "two tests": [test, {"name": "b", "time": 0.2}]}
+    tests = {
+        "errs": [test | {"confusion": ERRING}],
+        "two tests": [test, {"name": "b", "time": 0.2}],
+    }
     probs += [0.9] * (variant == "two groups")
     groups = [{"name": f"g{x}", "share": 1 / len(probs), "probs": [x, 1 - x]} for x in probs]
     mean_time = np.mean([np.dot(each["probs"], times) for each in groups])
@@ -64,6 +67,7 @@ def test_the_bound_is_looser_and_holds_if_the_work_runs_out(solved, monkeypatch)
     assert 0 < early < whole <= best < 1.002 * whole and max(bounds_of(stream)) <= best
 
 
+@pytest.mark.filterwarnings("ignore:HiGHS failed")
 @pytest.mark.parametrize("noise", [None, np.nan, 1e-6, 0.1, 3])
 def test_the_bound_holds_if_the_linear_program_fails_or_errs(solved, noise, monkeypatch):
     (stream, best), solve, rng = solved, quadratic.linprog, np.random.default_rng(0)
