@@ -54,7 +54,7 @@ _NOTHING_TO_SAVE = (
     "On `never-test`, where testing can save nothing, 1 is never testing and 0 is "
     "`test-all-process-low`."
 )
-_JOBS_PLAYED, _ACTIONS_IN_VIEW, _STEPS_DRAWN = 4000, 16, 200
+_JOBS_PLAYED, _ACTIONS_IN_VIEW, _JOBS_DRAWN = 4000, 16, 7
 
 
 def generated() -> Iterator[tuple[str, str | bytes]]:
@@ -122,12 +122,13 @@ def _episode(case: Case) -> dict[str, Timeline]:
 
 
 def _frame(problem: Problem) -> bytes:
-    """What a stream's environment draws, after a while under the myopic rule."""
+    """What a stream's environment draws, once a queue has formed under the myopic rule."""
     env: Any = problem.make_env(render_mode="rgb_array").unwrapped
     rule, data = Myopic(problem.definition), io.BytesIO()
     env.reset(seed=0)
-    for _ in range(_STEPS_DRAWN):
-        env.step(rule.act(env.state))
+    while sum(env.state.waiting) < _JOBS_DRAWN:
+        if env.step(rule.act(env.state))[3]:
+            env.reset()
     Image.fromarray(env.render()).save(data, "PNG")
     return data.getvalue()
 

@@ -20,7 +20,7 @@ from schedtest_gym.base.errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WATCHED = ("base", "core", "paper", "workload", "stream")
-"""A kernel is compiled anew after a change in these folders of the package, or in its model's."""
+"""A kernel is compiled anew after a change in these folders, of this package or of its own."""
 _NEWEST_TRIED = 0, 68  # the version of numba
 
 _ours: set[Callable[..., Any]] = set()
@@ -87,9 +87,8 @@ def _refuse_to_interpret(*arguments: Any) -> None:
 
 @cache
 def _digest(folder: Path) -> str:
-    package = Path(__file__).parents[1]
-    watched = [package / name for name in WATCHED]
-    watched += [each for each in (folder, folder.parent) if each.name in WATCHED]
+    own = [each.parent for each in (folder, folder.parent) if each.name in WATCHED]
+    watched = [package / name for package in {Path(__file__).parents[1], *own} for name in WATCHED]
     below = (path for each in watched for path in each.rglob("*.py"))
     paths = sorted({*folder.glob("*.py"), *below})
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]

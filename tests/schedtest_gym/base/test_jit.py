@@ -49,14 +49,14 @@ def python(tmp_path):
 
 def test_whatever_a_kernel_can_inline_is_watched_for_changes():
     graph = grimp.build_graph("schedtest_gym", "baselines", cache_dir=None)
-    watched = tuple(f"schedtest_gym.{name}" for name in jit.WATCHED)
     compiled = graph.find_modules_that_directly_import(jit.__name__)
     for module in compiled:
         text = (ROOT / f"{module.replace('.', '/')}.py").read_text()
         if "@kernel" in text or "@inlined" in text:
-            own = ".".join(module.split(".")[:2])
+            packages = "schedtest_gym", module.split(".")[0]
+            watched = tuple(f"{package}.{name}" for package in packages for name in jit.WATCHED)
             others = graph.find_modules_directly_imported_by(module) - {"schedtest_gym"}
-            assert all(each.startswith((own, *watched)) for each in others), module
+            assert all(each.startswith(watched) for each in others), module
     assert len(compiled) > 10
 
 

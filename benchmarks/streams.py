@@ -1,0 +1,80 @@
+"""The figures for streams in the manual: `python -m benchmarks.streams widths` or `coverage`."""
+
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from baselines import Myopic, ProcessAll, TunedRule, evaluate
+from baselines.base.progress import silent
+from baselines.core.means import Mean
+from baselines.models import problem_of
+from baselines.stream import formulas
+from baselines.stream.policy import compiled_form
+from baselines.stream.runs import Runner
+from benchmarks.timing import in_fresh_process
+from schedtest_gym import Stream
+from schedtest_gym.catalogue.names import resolve_stream
+
+_SAMPLES, _LONG_RUNS, _LONG_JOBS = 40, range(100), 1_000_000
+
+
+def _stream(outcomes: int = 2, servers: int = 1, load: float = 0.8) -> Stream:
+    """Its times run from 2 to 18, and its weights from 5 to 1."""
+    return Stream(
+        np.linspace(2, 18, outcomes),
+        np.linspace(5, 1, outcomes),
+        tests=[{"time": 0.5}],
+        rate=load * servers / 10,
+        servers=servers,
+        durations="fixed" if servers == 1 else "exponential",
+    )
+
+
+def _cases() -> Iterator[Stream]:
+    yield from (_stream(load=load) for load in (0.5, 0.8, 0.95))
+    yield from (_stream(outcomes=outcomes) for outcomes in (4, 7, 15))
+    yield from (_stream(servers=servers) for servers in (2, 4, 16))
+
+
+def _solved(stream: Stream) -> tuple[float, float]:
+    """The bracket's width over the most that testing could save, and the seconds that it took."""
+    started = time.perf_counter()
+    found = problem_of(stream).model.compare("test", None, silent, full=True)
+    (lower, upper), never = found.bounds, found.costs["process_all"].value
+    return (upper - lower) / (never - lower), time.perf_counter() - started
+
+
+def widths() -> None:
+    print("| Dossiers | Servers | Load | Width | Seconds | GB |\n" + "| ---: " * 6 + "|")
+    for stream in _cases():
+        width, seconds, gigabytes = in_fresh_process(partial(_solved, stream))
+        size = f"{len(stream.workload.dossiers)} | {stream.servers} | {stream.load:.2f}"
+        print(f"| {size} | {width:.1%} | {seconds:.0f} | {gigabytes:.1f} |", flush=True)
+
+
+def coverage() -> None:
+    stream = resolve_stream("near-capacity")
+    print("| Policy | Long plain runs | The judge's mean | Within two errors |")
+    print("| --- | ---: | ---: | ---: |")
+    never = ProcessAll(stream)
+    rules = {"process-all": never, "myopic": Myopic(stream), "tuned-rule": TunedRule(stream)}
+    for name, policy in rules.items():
+        compiled, runner = compiled_form(policy), Runner(stream)
+        assert compiled
+        plain = Mean.of(runner.costs(runner.runs(compiled, _LONG_RUNS, _LONG_JOBS)))
+        seeds = range(1, 1 + _SAMPLES)
+        results = [evaluate(policy, stream, seed=seed) for seed in seeds]
+        costs, errors = np.array([(each.cost, each.stderr) for each in results]).T
+        mean, exact = Mean.of(costs), formulas.process_all_cost(stream)
+        truth: Any = exact if policy is never else mean.value
+        means = " | ".join(f"{each.value:.2f} ± {each.stderr:.2f}" for each in (plain, mean))
+        covered = np.count_nonzero(abs(costs - truth) < 2 * errors)
+        print(f"| `{name}` | {means} | {covered} of {_SAMPLES} |", flush=True)
+
+
+if __name__ == "__main__":
+    {"widths": widths, "coverage": coverage}[sys.argv[1]]()
