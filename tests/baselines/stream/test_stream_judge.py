@@ -21,7 +21,9 @@ from baselines import (
 )
 from baselines.agents.recipes import recipe
 from baselines.core.means import Mean
-from baselines.stream.runs import WARM_UP
+from baselines.stream.policy import compiled_form
+from baselines.stream.runs import WARM_UP, Runner
+from baselines.stream.sampling import sample_of
 from schedtest_gym import STREAM_TASKS, InputError, save_stream
 
 VALUES = json.loads((Path(__file__).parents[2] / "stream_values.json").read_text())
@@ -108,6 +110,14 @@ def test_a_policy_that_overloads_the_server_is_unstable():
         result = evaluate(Threshold(1), OVERLOADED)
     assert result.is_stable is False and result.cost == math.inf == -result.score
     assert result.to_dict()["cost"] is None and "unstable" in str(result)
+
+
+def test_testing_every_job_near_capacity_is_unstable():
+    """The index rule does so here."""
+    stream = STREAM_TASKS["near-capacity"].problem
+    for rule, is_stable in ((Index, False), (ProcessAll, True)):
+        runs = Runner(stream).runs(compiled_form(rule(stream)), range(8), 10_000)
+        assert sample_of(stream, runs).is_stable is is_stable
 
 
 def test_several_servers_with_fixed_times_get_savings_and_no_score(schedtest):
