@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 
-def optimum(times, weights, groups, tests, rate, servers, durations, room, tests_up_to=math.inf):
-    """The least long-run cost for a job. No test is made while over `tests_up_to` jobs wait."""
+def optimum(times, weights, groups, tests, rate, servers, durations, room):
+    """The least long-run cost for a job."""
     fine = 2 * room * max(times) * max(weights)
 
     def job(probs, left):
@@ -97,7 +97,7 @@ def optimum(times, weights, groups, tests, rate, servers, durations, room, tests
             return
         for kind in np.flatnonzero(queue):
             left = plus(queue, kind, -1)
-            for choice in tasks(kinds[kind])[: None if sum(queue) <= tests_up_to else 1]:
+            for choice in tasks(kinds[kind]):
                 if durations == "fixed":
                     yield whole_task(left, choice)
                 else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.core.means import Mean
+from baselines.episodic.bracket import ERRORS
 from baselines.stream import kernels
 from baselines.stream.policy import StreamPolicy
 from baselines.stream.runs import Compiled
@@ -17,9 +18,8 @@ from schedtest_gym.base.types import Ints
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.stream.state import StateBatch
 
-ERRORS, ALLOWANCE = 4, 2e-4
-"""The bracket's upper end is this many standard errors above the policy's cost, and this share of
-it more, for queues so long that the sample may not have met them."""
+ALLOWANCE = 2e-4
+"""The share of its cost that a bracket adds, for long queues that the sample may not have met."""
 
 
 class StreamOracle(StreamPolicy):
