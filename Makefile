@@ -40,8 +40,9 @@ transfer: .venv/.train  ## Run the fourth suite (docs/results.md)
 	$(BIN)/schedtest bench --suite transfer --out results/transfer \
 		$(addprefix --agent ,maskable-ppo generalist lagrangian myopic index process-all)
 
-streams: .venv/.train  ## Score the rules on the fifth suite (docs/results.md)
-	$(BIN)/schedtest bench --suite streams --out results/streams \
+streams: .venv/.train  ## Run the fifth suite (docs/results.md)
+	$(BIN)/schedtest bench --suite streams --out results/streams --track marginal \
+		--agent maskable-ppo --agent uncentred=maskable-ppo --set uncentred.center=false \
 		$(addprefix --agent ,solver tuned-rule myopic index process-all random)
 
 findings: .venv/.dev  ## Reproduce the paper's findings (docs/model.md)

@@ -8,7 +8,7 @@ from baselines.adapters.predictor import Predictor
 from baselines.core.policy import Policy, RandomPolicy
 from baselines.core.result import Bracketed, Decision, Evaluation, Unscored
 from baselines.evaluation import RecordRegret, evaluate, evaluate_family
-from baselines.explanation import Explanation, explain
+from baselines.explanation import Explanation, StreamExplanation, explain
 from baselines.heuristics import Myopic, ProcessAll
 from baselines.models import best_oracle
 from baselines.moved import MOVED, RENAMED
@@ -43,6 +43,7 @@ __all__ = [
     "ProcessAll",
     "RandomPolicy",
     "RecordRegret",
+    "StreamExplanation",
     "StreamOracle",
     "Sweep",
     "TestAllFirst",

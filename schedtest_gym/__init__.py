@@ -23,6 +23,7 @@ from schedtest_gym.paper.continuous import from_distributions
 from schedtest_gym.paper.files import load_instance, save_instance
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.stream.conversion import as_stream
 from schedtest_gym.stream.files import load_stream, save_stream
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.state import StreamState
@@ -59,6 +60,7 @@ __all__ = [
     "WorkloadActivity",
     "WorkloadFamily",
     "WorkloadState",
+    "as_stream",
     "from_distributions",
     "load_instance",
     "load_stream",

@@ -67,6 +67,7 @@ def schedtest(tmp_path, monkeypatch, capsys):
     from baselines.cli import main
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("baselines.cli.progress._LOG_PATIENCE", 600)  # or notes vary with speed
     monkeypatch.delenv("COLUMNS", raising=False)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))

@@ -48,7 +48,8 @@ env.step(0)
 assert "baselines" not in sys.modules
 from baselines.cli import app
 app(["solve", "triage"], standalone_mode=False)
-assert not {"torch", "matplotlib", "pandas", "distributed", "minari"} & set(sys.modules)
+heavy = {"torch", "matplotlib", "pandas", "distributed", "minari", "scipy.optimize"}
+assert not heavy & set(sys.modules)
 """
     assert "4,107.23" in run(installed, code, cache="blocked")
 

@@ -1,5 +1,7 @@
 """The `schedtest` command: it parses, calls the library and prints."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -7,6 +9,7 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from threadpoolctl import threadpool_limits
 from typer.core import TyperCommand, TyperGroup
 
 from baselines.base.packages import MissingExtraError
@@ -74,9 +77,17 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     output.note(f"Warning: {message}")
 
 
+def _use_one_thread() -> None:
+    """Small matrices only lose time to more threads: tenfold, on a busy machine."""
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ["OMP_NUM_THREADS"] = "1"  # for the libraries that load later
+        threadpool_limits(1)
+
+
 def main() -> None:
     """Run the command, and print what the user can cure without a traceback."""
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # tiny networks only lose time to more threads
+    _use_one_thread()
+    atexit.register(gc.freeze)  # or a last search for garbage takes up to a second
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console lacks many letters
     with guarded_streams(), warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """`schedtest explain`."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,12 +10,14 @@ from baselines import explanation
 from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
 from baselines.cli.options import flag
+from baselines.cli.progress import progress_bar
 from baselines.cli.source import Source, with_source
 from baselines.core.interface import Problem
 from baselines.core.options import SEED
 from baselines.models import RULES
 from baselines.report import explanation_words as words
-from schedtest_gym import PRESETS, InputError
+from baselines.report import stream_words
+from schedtest_gym import PRESETS, InputError, Stream
 from schedtest_gym.base.storage import check_writable, write_text
 from schedtest_gym.catalogue.names import find_family, find_task
 
@@ -27,27 +30,42 @@ def explain(
     seed: options.Seed = SEED,
     html: Annotated[Path | None, flag("FILE", "Write a page with pictures.")] = None,
     as_json: output.AsJson = False,
+    target: Annotated[
+        str | None, flag("MAP", 'The longest that some kinds should wait: "K1=10,K4=120".')
+    ] = None,
 ) -> None:
-    """Show what the best known policy does on SOURCE, or what the agent of a run folder does."""
+    """Show what testing saves on SOURCE, by what rule, and who waits longer; or a run's agent."""
     if html:
         check_writable(html)
     sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
     title, problem, agent, name = _subject(source, policy)
-    with output.progress_bar("Playing") as progress:
+    records = source.records
+    about = words.AboutData(records.unit if records else None, source.notes, source.caveats)
+    has_own_weights = records and (not source.bins or isinstance(problem.definition, Stream))
+    with progress_bar("Solving and playing") as progress:
         found = explanation.explain(
-            problem, agent, name=name, episodes=episodes, seed=seed, progress=progress
+            problem,
+            agent,
+            name=name,
+            episodes=episodes,
+            seed=seed,
+            progress=progress,
+            targets=target,
+            weight_names=records.weight_names if records and has_own_weights else None,
         )
     if as_json:
-        output.show_json({"source": title, **found.to_dict()})
+        output.show_json({"source": title, **found.to_dict(), **source.figures})
+    elif isinstance(found, explanation.StreamExplanation):
+        _show_stream(found, about.unit)
     else:
-        _show(title, found)
+        _show(title, found, about.unit)
     if html:
         from baselines.report.page import render_explanation  # loads matplotlib
 
-        write_text(html, render_explanation(title, found))
+        write_text(html, render_explanation(title, found, about))
         output.note(f"Wrote {html}.")
     elif not as_json:
-        output.note("For pictures of when it tests, add --html FILE.")
+        output.note("For a page with pictures, add --html FILE.")
 
 
 def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str | None]:
@@ -59,21 +77,41 @@ def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str
         policy, source = source.source, replace(source, source="")
     elif policy is None or not policies.is_run_folder(policy):
         problem = source.load_problem()
+        if policy == policies.OPTIMAL and isinstance(problem.definition, Stream):
+            raise InputError(
+                "A stream's optimum is not known. Use --policy solver, or no --policy."
+            )
         rule = policies.rule_named(policy or policies.OPTIMAL, problem)
         return source.name, problem, rule, policy if rule else None
     subject = subject_of_run(Path(policy), source)
     return subject.name, subject.problem, subject.model, subject.about["algo"]
 
 
-def _show(title: str, found: explanation.Explanation) -> None:
-    def show(table: words.Table) -> None:
+def _show_tables(tables: Iterable[words.Table]) -> None:
+    for table in tables:
         output.say(f"{table.title}:")
         output.show_table(table.columns, table.rows)
 
-    output.say(f"{title}: {found.policy}\n{words.summary(found)}\n{words.server(found)}\n")
-    for table in words.tables(found, words.MOST_GROUPS):
-        show(table)
+
+def _say(*paragraphs: str) -> None:
+    for paragraph in filter(None, paragraphs):
+        output.say(f"{paragraph}\n")
+
+
+def _show(title: str, found: explanation.Explanation, unit: str | None) -> None:
+    output.say(f"{title}: {found.policy}\n{words.summary(found)}")
+    _say(words.server(found), words.who_waits_longer(found.waits, unit))
+    _show_tables([*words.waits(found.waits, unit), *words.tables(found, words.MOST_GROUPS)])
     if (more := len(found.groups) - words.MOST_GROUPS) > 0:
-        output.say(f"These are the largest groups. --json and --html have the other {more:,}.\n")
-    show(words.decisions(found))
+        _say(f"These are the largest groups. --json and --html have the other {more:,}.")
+    _show_tables([words.decisions(found)])
     output.say(words.method(found))
+
+
+def _show_stream(found: explanation.StreamExplanation, unit: str | None) -> None:
+    _say(f"{stream_words.verdict(found)} {stream_words.closeness(found)}", stream_words.rule(found))
+    _show_tables(stream_words.thresholds(found))
+    _say(words.who_waits_longer(found.waits, unit))
+    _show_tables(stream_words.waits(found, unit))
+    _say(stream_words.activity(found))
+    output.say("\n".join(stream_words.remarks(found)))

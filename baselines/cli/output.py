@@ -1,4 +1,4 @@
-"""Tables and JSON on standard output; notes and progress bars on standard error."""
+"""Tables and JSON on standard output; notes on standard error."""
 
 import json
 import math
@@ -7,25 +7,20 @@ import re
 import shlex
 import sys
 import textwrap
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich import box
-from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
-from baselines.base.progress import Progress
 from schedtest_gym.base.storage import free_path as free_path
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 FORMAT_VERSION = 1
-_PATIENCE, _LOG_EVERY = 0.5, 30.0  # seconds
 _WIDE = 10_000
 
 
@@ -53,7 +48,7 @@ def say(text: str) -> None:
 
 def note(text: str) -> None:
     """Print something that is not part of the result."""
-    typer.echo(text, err=True)
+    typer.echo(text, sys.stderr, err=True)  # left to itself, it writes past any guard or bar
 
 
 def show_json(data: dict[str, Any]) -> None:
@@ -94,32 +89,3 @@ def quoted(path: Path) -> str:
     if sys.platform != "win32":
         return shlex.quote(text)
     return text if re.fullmatch(r"[\w.:\\/-]+", text) else f'"{text}"'  # no name there has a quote
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Progress]:
-    """A bar that appears if the work lasts; in a log, a line now and then."""
-    console = plain_console(stderr=True)
-    columns = (bars.TextColumn(title, markup=False), bars.BarColumn(), bars.MofNCompleteColumn())
-    bar = bars.Progress(*columns, bars.TimeRemainingColumn(), console=console, transient=True)
-    task = bar.add_task(title)
-    due = time.monotonic() + (_PATIENCE if console.is_terminal else _LOG_EVERY)
-
-    def report(done: int, total: int) -> None:
-        nonlocal due
-        if done >= total and bar.live.is_started:  # a full bar looks hung if work follows
-            bar.stop()
-        if done >= total or time.monotonic() < due:
-            return
-        if console.is_terminal:
-            bar.update(task, completed=done, total=total)
-            bar.start()
-        else:
-            note(f"{title}: {done:,} of {total:,}")
-            due = time.monotonic() + _LOG_EVERY
-
-    try:
-        yield report
-    finally:
-        if bar.live.is_started:
-            bar.stop()

@@ -5,14 +5,15 @@ from typing import Annotated, Any
 
 from baselines import best_oracle
 from baselines.base.numerals import cost_form, outwards, with_error
-from baselines.cli import output
+from baselines.cli import output, value_of_stream
 from baselines.cli.options import flag
+from baselines.cli.progress import progress_bar
 from baselines.cli.source import Source, with_source
 from baselines.core.means import Mean
 from baselines.paper.value_of_testing import EPSILON, POLICIES, optimal_rule, value_of_testing
 from baselines.workload.model import WorkloadCase
 from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
-from schedtest_gym import InputError, Instance, Workload
+from schedtest_gym import InputError, Instance, Stream, Workload
 from schedtest_gym.base.storage import check_writable, write_bytes
 from schedtest_gym.models import noun_of
 
@@ -31,18 +32,21 @@ def value(
         raise InputError(f"The plot is a PNG, so give --plot a name that ends in .png, not {plot}.")
     check_writable(plot)
     found = source.load()
-    if not isinstance(found, Instance | Workload):
-        raise InputError(f"value takes an instance or a workload, and not a {noun_of(found)}.")
-    if isinstance(found, Workload):
+    if isinstance(found, Stream):
+        value_of_stream.show_value(found, plot, as_json)
+    elif isinstance(found, Workload):
         _of_workload(WorkloadCase(found).with_bracket(source.bracket), plot, as_json)
-    else:
+    elif isinstance(found, Instance):
         _of_instance(found, plot, as_json)
+    else:
+        noun = noun_of(found)
+        raise InputError(f"value takes an instance, a workload or a stream, not a {noun}.")
 
 
 def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
     from baselines.cli.value_plot import paired_savings_plot, savings_plot  # loads matplotlib
 
-    with output.progress_bar("Solving") as progress:
+    with progress_bar("Solving") as progress:
         worth = value_of_tests(case, progress)
     cause = case.why_unsolved()
     write_bytes(plot, paired_savings_plot(worth) if cause else savings_plot(worth))
@@ -121,7 +125,7 @@ def _edge(test: TestValue) -> str:
 def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
     from baselines.cli.value_plot import value_plot  # loads matplotlib
 
-    with output.progress_bar("Solving") as progress:
+    with progress_bar("Solving") as progress:
         worth, oracle = value_of_testing(instance, progress), best_oracle(instance, progress)
     write_bytes(plot, value_plot(worth))
     if as_json:

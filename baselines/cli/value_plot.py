@@ -1,13 +1,16 @@
 """The pictures of what testing is worth."""
 
 import math
+from collections.abc import Iterable
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from baselines.core.means import ERRORS_IN_INTERVAL
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean
 from baselines.paper.value_of_testing import POLICIES, ValueOfTesting
 from baselines.report.style import brief, look, picture
+from baselines.stream.value_of_tests import ValueOfTests as ValueOnStream
 from baselines.workload.value_of_tests import ValueOfTests
 
 
@@ -67,4 +70,30 @@ def paired_savings_plot(value: ValueOfTests) -> Figure:
     axes.set_yticks(places, [brief(test.name) for test in value.tests])
     axes.invert_yaxis()
     axes.set_xlabel("what the test saves the best known policy (95% interval)")
+    return figure
+
+
+def _draw_savings(axes: Axes, points: Iterable[tuple[float, Mean]], label: str, index: int) -> None:
+    places, savings = zip(*points, strict=True)
+    values, margins = [x.value for x in savings], [ERRORS_IN_INTERVAL * x.stderr for x in savings]
+    axes.errorbar(places, values, margins, label=label, markersize=4, **look(index))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend()
+
+
+@picture
+def stream_savings_plot(value: ValueOnStream) -> Figure:
+    """What testing and one more server save against the load, and each test against its time."""
+    figure = Figure(figsize=(9, 3.6))
+    loaded, timed = figure.subplots(1, 2)
+    _draw_savings(loaded, ((x.load, x.testing) for x in value.by_load), "testing", 0)
+    larger = ((x.load, x.one_more_server) for x in value.by_load)
+    _draw_savings(loaded, larger, "one more server", 1)
+    loaded.axvline(value.own.load, color="#444444", linestyle=":", label="as it is")
+    loaded.set(xlabel="load", ylabel="saving over never testing (95% interval)")
+    for index, test in enumerate(value.tests):
+        _draw_savings(timed, test.by_time, f" {brief(test.name)}", 2 + index)
+    timed.set(xlabel="test time", ylabel=f"what the test saves at a load of {value.own.load:.2f}")
+    timed.set_xlim(left=0)
+    loaded.legend(frameon=True, edgecolor="white", framealpha=1)
     return figure

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from baselines.cli.output import note
-from schedtest_gym import InputError, Workload
+from schedtest_gym import InputError, Stream, Workload
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.workload.conversion import share_out
 
@@ -22,13 +23,11 @@ def scaled_groups(workload: Workload, jobs: int) -> list[object]:
     return [replace(group, jobs=counts[group.name]) for group in workload.groups]
 
 
-def timed_tests(workload: Workload, time: float, name: str | None) -> list[object]:
+def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> list[object]:
     """The tests, with a new time for the one that is named, or for the only one."""
     names = [test.name for test in workload.tests]
     if not names:
-        raise InputError(
-            "This workload has no test. Leave out --test-time, or add one to its file."
-        )
+        raise InputError("This problem has no test. Leave out --test-time, or add one to its file.")
     if name is None and len(names) > 1:
         raise InputError(f"Say which test --test-time is for with --test: {', '.join(names)}.")
     name = one_of("test", name or names[0], names)
@@ -36,20 +35,23 @@ def timed_tests(workload: Workload, time: float, name: str | None) -> list[objec
 
 
 def changed_arrivals(
-    workload: Workload,
+    names: list[str],
+    own: Any,
     jobs: int | None,
     rate: float | None,
     group: str | None,
     usual_mix: Mapping[str, float],
 ) -> dict[str, object] | None:
-    """The arrivals, with whatever is not given taken from the workload's own."""
-    names, own = [each.name for each in workload.groups], workload.arrivals
+    """The arrivals for groups of these names. What is not given comes from a workload's `own`."""
     if own:
         jobs, rate = own.jobs if jobs is None else jobs, own.rate if rate is None else rate
     elif jobs == 0:
         return None
     if jobs is None or rate is None:
-        raise InputError("New arrivals need both --arrivals N and --arrival-rate X.")
+        raise InputError(
+            "New arrivals need both --arrivals N and --arrival-rate X. For a queue that never "
+            "ends, give --servers N in place of --arrivals."
+        )
     mix = {group: 1.0} if group else own.shares if own else usual_mix
     if not mix and len(names) > 1:
         raise InputError(

@@ -11,6 +11,10 @@ from baselines.core.means import ERRORS_IN_INTERVAL, Mean, Missed
 from schedtest_gym.base.checks import ROUNDING
 
 LISTED = 5
+ERRORS = 4
+"""A bracket's upper end is this many standard errors above the best known policy's cost."""
+WIDEST = 0.2
+"""A bracket is too wide if it spans more than this share of PA − the lower bound."""
 
 
 class Decision(NamedTuple):

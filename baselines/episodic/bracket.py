@@ -13,16 +13,13 @@ from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean, Missed, shared_means
 from baselines.core.options import SEED
 from baselines.core.policy import Policy
+from baselines.core.result import ERRORS, WIDEST
 from baselines.episodic.estimates import Estimates, Estimator
 from baselines.episodic.sampling import Design, choose_seeds
 from schedtest_gym.base.types import Floats, Seeds
 
-ERRORS = 4
-"""The bracket's upper end is this many standard errors above the best known policy's cost."""
 _UNLUCKY_JOBS = 25
 """It also allows for this many of the sampled jobs to lose their share of the greatest saving."""
-WIDEST = 0.2
-"""A bracket is too wide if it spans more than this share of PA − the lower bound."""
 
 
 def left_out_in_words(names: Sequence[str]) -> str:

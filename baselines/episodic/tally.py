@@ -1,5 +1,7 @@
 """Counting what a policy does in its episodes: for each group, each test and each decision."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from baselines.core.means import Mean, satterthwaite, widening
@@ -11,6 +13,8 @@ from schedtest_gym.core.timeline import Timeline
 
 STAGES = 20
 """The parts of an episode's length in which decisions are counted."""
+AddWaits = Callable[[Ints, Ints, Floats, Floats], None]
+"""It takes each job's episode, outcome and wait, and how much its episode counts."""
 
 
 class Ratios:
@@ -46,7 +50,8 @@ class Ratios:
 class Tally:
     """Sums over the episodes of one policy on one instance, which count as `design` says."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, add_waits: AddWaits) -> None:
+        self._add_waits = add_waits
         self._engine = engine = design.engine
         self._weights, self.episodes = design.weights, 0
         self.groups: tuple[str, ...] = ()
@@ -94,6 +99,8 @@ class Tally:
         is_test = steps.test >= 0
         done, weights = steps.job[~is_test], steps.weight[~is_test]
         times, numbers = steps.end[~is_test] - jobs.arrival[done], by_group(done)
+        own_episode, waits = ended[jobs.episode[done]], steps.start[~is_test] - jobs.arrival[done]
+        self._add_waits(own_episode, steps.outcome[~is_test], waits, self._weights[own_episode])
         self.jobs.add(ended, numbers, np.ones((count, 1)))
         self.times.add(ended, by_group(done, times), numbers)
         self.weighted_times.add(ended, by_group(done, weights * times), by_group(done, weights))

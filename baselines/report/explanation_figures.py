@@ -43,13 +43,20 @@ def when_it_tests(explanation: Explanation) -> Figure:
 
 
 @picture
-def same_jobs(episodes: Sequence[tuple[str, Timeline]], width: float = NARROW) -> Figure:
-    """The server and the queue in one episode under each policy, with the cost of that episode."""
+def same_jobs(
+    episodes: Sequence[tuple[str, Timeline]], width: float = NARROW, most_jobs: int | None = None
+) -> Figure:
+    """The server and the queue in one episode under each policy, with the cost of that episode.
+
+    The picture ends once either policy has finished `most_jobs`.
+    """
     timelines = [timeline for _, timeline in episodes]
     lanes = 0.45 + 0.17 * len(charts.lane_names(timelines[0]))
     figure = Figure(figsize=(width, 0.7 + (lanes + 1.15) * len(episodes)))
     panels = figure.subplots(2 * len(episodes), height_ratios=[lanes, 0.8] * len(episodes))
     end = max(each.steps.end[-1] for each in timelines) or 1.0
+    if most_jobs and len(timelines[0].jobs.arrival) > most_jobs:
+        end = min(x.steps.end[x.steps.test < 0][most_jobs - 1] for x in timelines) or end
     most = max(each.queue()[1].sum(axis=1).max() for each in timelines)
     for (name, timeline), (server, queue) in zip(episodes, panels.reshape(-1, 2), strict=True):
         jobs, steps = timeline.jobs, timeline.steps

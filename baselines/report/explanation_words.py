@@ -1,13 +1,14 @@
 """An explanation in words and tables, which the terminal and the page share."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from baselines.base.numerals import cost_form, digits, with_error
+from baselines.base.numerals import cost_form, digits, outwards, with_error
 from baselines.core.interface import NEVER_TESTING
-from baselines.core.means import Mean
-from baselines.core.result import Bracketed, Unscored, why_no_score
-from baselines.explanation import Explanation
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean
+from baselines.core.result import Bracketed, Evaluation, Unscored, why_no_score
+from baselines.explanation import Explanation, Wait
 
 MOST_GROUPS = 20
 
@@ -20,11 +21,35 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
+class AboutData(NamedTuple):
+    """What a reader should know of where the problem came from."""
+
+    unit: str | None = None
+    """That of its times."""
+    notes: Sequence[str] = ()
+    caveats: Sequence[str] = ()
+
+
+def _saving(result: Evaluation) -> str:
+    saving = Mean(result.process_all - result.cost, result.stderr)
+    value, error = result.savings[NEVER_TESTING] if isinstance(result, Unscored) else saving
+    scale = result.process_all or 1.0
+    return f"This policy {saving_in_words(Mean(value / scale, error / scale))}."
+
+
+def saving_in_words(share: Mean) -> str:
+    """A saving, as a share of the cost of never testing."""
+    size = with_error(abs(share.value), share.stderr, ".1%")
+    if share.value < 0 and not size.startswith("0.0%"):
+        return f"costs {size} more than never testing"
+    return f"saves {size} of the cost of never testing"
+
+
 def summary(explanation: Explanation) -> str:
-    """The policy's cost beside that of never testing, and its score."""
+    """The policy's saving, its cost beside that of never testing, and its score."""
     result = explanation.evaluation
     form = cost_form(result.process_all)
-    text = f"Its expected cost is {with_error(result.cost, result.stderr, form)}"
+    text = f"{_saving(result)}\nIts expected cost is {with_error(result.cost, result.stderr, form)}"
     if isinstance(result, Unscored):
         saving, error = result.savings[NEVER_TESTING]
         side = "more" if saving < 0 else "less"
@@ -51,15 +76,19 @@ def _count(mean: Mean) -> str:
     return f"{mean.value:,.0f}" if _is_whole(mean.value) else digits(mean.value, 3)
 
 
-def _times(groups: list[tuple[str, Mean, Mean]]) -> list[list[str]]:
+def _times(groups: list[tuple[str, Mean, Mean]], count: int = 4) -> list[list[str]]:
     """Both means in a row get the same decimals."""
     rows = []
     for name, *means in groups:
-        if math.isnan(most := max(each.value for each in means)):
+        most = max(each.value for each in means)
+        if any(math.isnan(each.value) for each in means):
             rows.append([name, "-", "-"])
         else:
-            form = cost_form(most, 4)
-            rows.append([name, *(f"{x.value:{form}} ± {x.stderr:{form}}" for x in means)])
+            form = cost_form(most, count)
+            errors = (outwards(0, each.stderr, form)[1] for each in means)  # so none looks like 0
+            rows.append(
+                [name, *(f"{x.value:{form}} ± {y}" for x, y in zip(means, errors, strict=True))]
+            )
     return rows
 
 
@@ -83,6 +112,60 @@ def tables(explanation: Explanation, most: int | None = None) -> list[Table]:
         _times([(x.name, x.weighted_time, x.weighted_time_never_testing) for x in groups]),
     )
     return [tested, times] if weighted.rows == times.rows else [tested, times, weighted]
+
+
+def waits(found: Sequence[Wait], unit: str | None, policy: str = "this policy") -> list[Table]:
+    """Each kind's waits beside never testing; and the late shares, if any kind has a target."""
+    tables, columns = [], ["kind of job", policy, "never testing"]
+    in_unit = f", in {unit}" if unit else ""
+    for figure, title in (
+        ("mean", f"The mean wait until processing starts{in_unit}"),
+        ("p90", f"The wait that nine in ten jobs stay within{in_unit}"),
+    ):
+        tables.append(
+            Table(title, columns, _times([(x.name, *_both(x, figure)) for x in found], 3))
+        )
+    late = [
+        [x.name, f"{x.target:g}", *(_percent(each) for each in _both(x, "late"))]
+        for x in found
+        if x.target is not None
+    ]
+    columns = [columns[0], "target", *columns[1:]]
+    return (
+        [*tables, Table("The share that waits longer than its target", columns, late)]
+        if late
+        else tables
+    )
+
+
+def _both(wait: Wait, figure: str) -> tuple[Mean, Mean]:
+    never = Mean(getattr(wait.never_testing, figure), getattr(wait.never_testing_stderr, figure))
+    return Mean(getattr(wait, figure), getattr(wait.stderr, figure)), never
+
+
+def _percent(mean: Mean) -> str:
+    if math.isnan(mean.value):
+        return "-"
+    return f"{mean.value:.1%} ± {outwards(0, 100 * mean.stderr, ',.1f')[1]}"
+
+
+def _rounded(mean: Mean) -> str:
+    return format(mean.value, cost_form(mean.value, 3))
+
+
+def who_waits_longer(found: Sequence[Wait], unit: str | None) -> str:
+    """The kinds whose mean waits rise and fall the most, if they surely change."""
+    changes = []
+    for wait in found:
+        own, never = _both(wait, "mean")
+        change = own.plus(never.negated())
+        if abs(change.value) > max(ERRORS_IN_INTERVAL * change.stderr, 0.02 * never.value):
+            changes.append((change.value, wait.name, _rounded(never), _rounded(own)))
+    ends = [("falls", min(changes))] if changes and min(changes)[0] < 0 else []
+    ends += [("rises", max(changes))] if changes and max(changes)[0] > 0 else []
+    parts = [f'{verb} most for "{name}", from {old} to {new}' for verb, (_, name, old, new) in ends]
+    in_unit = f" (in {unit})" if unit else ""
+    return f"The mean wait{in_unit} {', and '.join(parts)}." if parts else ""
 
 
 def server(explanation: Explanation) -> str:

@@ -14,13 +14,23 @@ from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
 from baselines.core.interface import MOST_ACTIVITIES
-from baselines.explanation import Explanation
-from baselines.report import explanation_figures, explanation_words, figures, tables
+from baselines.explanation import Explanation, StreamExplanation
+from baselines.report import (
+    explanation_figures,
+    explanation_words,
+    figures,
+    stream_figures,
+    stream_words,
+    tables,
+)
+from baselines.report.explanation_words import AboutData
 from baselines.report.overview import overview
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_json, write_text
+
+_DRAWN_JOBS = 40
 
 
 def _template(name: str) -> jinja2.Template:
@@ -39,13 +49,22 @@ def _template(name: str) -> jinja2.Template:
     return templates.get_template(name)
 
 
-def render_explanation(source: str, explanation: Explanation) -> str:
+def render_explanation(
+    source: str, explanation: Explanation | StreamExplanation, about: AboutData | None = None
+) -> str:
     """The page of `schedtest explain`, with its pictures inside it and no script."""
+    shared = {"source": source, "about": about or AboutData()}
+    if isinstance(explanation, StreamExplanation):
+        parts = {"figures": stream_figures, "words": stream_words}
+        return _template("stream_explanation.html").render(
+            shared | parts, found=explanation, shared_words=explanation_words
+        )
     names = "never testing", explanation.policy.removeprefix("the ").split(" (")[0]
     return _template("explanation.html").render(
-        source=source,
+        shared,
         explanation=explanation,
         examples=list(zip(names, explanation.examples, strict=True)),
+        drawn_jobs=_DRAWN_JOBS,
         figures=explanation_figures,
         words=explanation_words,
     )

@@ -11,8 +11,7 @@ import numpy as np
 from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean
 from baselines.core.policy import Policy, RandomPolicy
-from baselines.core.result import Bracketed, Unscored, share_of_saving
-from baselines.episodic.bracket import WIDEST
+from baselines.core.result import WIDEST, Bracketed, Unscored, share_of_saving
 from baselines.stream import formulas
 from baselines.stream.bound.chain import why_unbounded
 from baselines.stream.oracle import StreamOracle
@@ -89,7 +88,7 @@ def saving_over(stream: Stream, name: str, runs: Runs) -> Mean:
         theirs = rules_runs(stream, name, tuple(runs[["seed", "arrivals"]].tolist()))
         if sample_of(stream, theirs).is_settled:
             return Mean.of(runner.costs(theirs) - runner.costs(runs))
-    return cost.plus(Mean.of(runner.costs(runs)).negated())
+    return cost.plus(runner.cost(runs).negated())
 
 
 def is_wide(stream: Stream) -> bool:

@@ -2,41 +2,32 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from baselines.adapters.plain import own_policy, playing
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import NEVER_TESTING, Comparison, Cost, Facts, Model, Problem
 from baselines.core.options import Options
 from baselines.core.policy import NotEnumerableError
 from baselines.core.result import Evaluation, share_of_saving
-from baselines.stream import judge
+from baselines.stream import judge, playing
 from baselines.stream.bound.chain import why_unbounded
 from baselines.stream.oracle import StreamOracle
-from baselines.stream.policy import compiled_form
-from baselines.stream.runs import RUN, Compiled, Runs
+from baselines.stream.runs import RUN, Compiled
 from baselines.stream.sampling import (
-    MAX_JOBS,
-    RUNS,
     runner_of,
     sample_of,
-    settled,
     why_unmeasurable,
 )
 from baselines.stream.solution import solution_of
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristics import TestEverything
 from schedtest_gym import InputError, Stream, TooLargeError
-from schedtest_gym.base import checks
 from schedtest_gym.base.types import Actions, Floats, Ints
 from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
 from schedtest_gym.workload.engine import WorkloadEngine
-
-_AGENTS_JOBS, _AGENTS_MOST_JOBS, _CURVES_JOBS = 5000, 200_000, 1000  # in one run
-_MOST_RUNS = 4096
 
 
 class StreamModel(Model):
@@ -99,40 +90,28 @@ class StreamModel(Model):
         else:
             oracle, bounds = StreamOracle.name, StreamOracle(stream).bounds
             caveats += [judge.TOO_WIDE] if judge.is_wide(stream) else []
-        facts, remark = (
-            self.facts(),
-            "Costs are for one job in the long run; ± is a standard error.",
-        )
+        facts = self.facts()
+        remark = "Costs are for one job in the long run; ± is a standard error."
         figures = facts.figures | {"savings": {x: y._asdict() for x, y in savings.items()}}
         figures["note"] = " ".join(filter(None, [*caveats, cause]))
         facts = Facts(figures, facts.heading, f"{remark}\n{cause}" if cause else remark)
         return Comparison(facts, [oracle], bounds, costs, savings, tuple(caveats))
 
-    def evaluate(self, agent: Any, problem: Problem, options: Options) -> Evaluation:
-        stream, problem = self.definition, problem.seen_as(options.observation)
+    def play(self, agent: Any, problem: Problem, options: Options) -> playing.Played:
+        """The runs by which an agent is judged."""
+        problem = problem.seen_as(options.observation)
         if options.method == "exact":
             raise NotEnumerableError("A stream never ends")
-        if options.oracle is not None and options.oracle.instance != stream:
+        if options.oracle is not None and options.oracle.instance != self.definition:
             raise InputError("The oracle was solved for another problem. Leave it out.")
-        count = checks.whole("episodes", options.episodes or RUNS, most=_MOST_RUNS)
-        seeds = range(options.seed, options.seed + count)
-        problem.make_env()  # refuses an observation that it lacks, before any work
+        playing.seeds_of(options)  # these two refuse bad options before any work
+        problem.make_env()
         self._prepare(options.progress)
-        policy = own_policy(agent, problem, options)
-        if compiled := policy and compiled_form(policy):
-            runner = runner_of(stream)
-            sample = settled(
-                stream, lambda jobs: runner.runs(compiled, seeds, jobs), None, MAX_JOBS
-            )
-        elif options.usual_jobs:  # a point of a learning curve
-            sample = sample_of(stream, _played(agent, problem, options, seeds, _CURVES_JOBS))
-        else:
+        return playing.play(agent, problem, options)
 
-            def play(jobs: int) -> Runs:
-                return _played(agent, problem, options, seeds, jobs)
-
-            sample = settled(stream, play, _AGENTS_JOBS, _AGENTS_MOST_JOBS)
-        return judge.evaluation_of(stream, sample, all_rules=options.all_rules)
+    def evaluate(self, agent: Any, problem: Problem, options: Options) -> Evaluation:
+        sample = self.play(agent, problem, options).sample
+        return judge.evaluation_of(self.definition, sample, all_rules=options.all_rules)
 
     def score_steps(self, env: Any, mark: int) -> str | None:
         if cause := why_unmeasurable(self.definition):
@@ -159,25 +138,6 @@ class StreamModel(Model):
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
         return WorkloadEngine(self.definition.workload).explore(test_chances, rng)
-
-
-def _played(agent: Any, problem: Problem, options: Options, seeds: range, jobs: int) -> Runs:
-    """Let an agent play an episode for each seed, and score its actions by replaying them."""
-    runner, runs = runner_of(problem.definition), list[Runs]()
-    while waiting := seeds[len(runs) :]:
-        chosen, has_ended = [], np.zeros((), bool)
-        first = replace(options, seed=waiting[0])
-        with playing(agent, problem, first, len(waiting), arrivals=jobs) as steps:
-            for view, actions in steps:
-                if (has_ended := has_ended | view.ended).all():
-                    break
-                chosen.append(actions.astype(np.int16))
-                if len(chosen) % 256 == 0:
-                    done = len(runs) + len(actions) * min(len(chosen) / (2 * jobs), 0.99)
-                    options.progress(round(done * jobs), len(seeds) * jobs)
-        for seed, actions in zip(waiting, np.transpose(chosen), strict=False):
-            runs.append(runner.run(Compiled.replaying(actions), seed, jobs))
-    return np.concatenate(runs)
 
 
 @dataclass(frozen=True)

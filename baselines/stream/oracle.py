@@ -1,32 +1,32 @@
 """The best known policy for a stream, with a bracket on the optimum."""
 
 from functools import cached_property, lru_cache
+from typing import Any, cast
 
 import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.core.means import Mean
-from baselines.episodic.bracket import ERRORS
+from baselines.core.result import ERRORS
 from baselines.stream import kernels
 from baselines.stream.policy import StreamPolicy
 from baselines.stream.runs import Compiled
 from baselines.stream.sampling import MAX_JOBS, SEEDS, cost_of, runner_of, settled
 from baselines.stream.solution import CHOOSING_SEEDS, solution_of
 from baselines.stream.tuned_rule import TunedRule
+from baselines.workload.heuristic_kernels import MYOPIC
+from baselines.workload.heuristics import WorkloadMyopic
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Ints
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.stream.state import StateBatch
 
-ALLOWANCE = 2e-4
-"""The share of its cost that a bracket adds, for long queues that the sample may not have met."""
-
 
 class StreamOracle(StreamPolicy):
     """The solver's policy for a stream. It is not always optimal; `bounds` tells how near.
 
-    It takes the action with the least slack, or follows the `TunedRule` if that does better. It is
-    chosen on one sample of jobs, and measured on another.
+    It takes the action with the least slack, or follows the tuned or the myopic rule if that does
+    better. It is chosen on one sample of jobs, and measured on another.
     """
 
     name = "table bound"
@@ -43,12 +43,14 @@ class StreamOracle(StreamPolicy):
     def bounds(self) -> tuple[float, float]:
         """The optimum is at least the first, which is proven, and at most the second (sampled)."""
         cost = _measured_cost(self.instance)
-        upper = max(cost.value, self.lower_bound) * (1 + ALLOWANCE) + ERRORS * cost.stderr
+        upper = max(cost.value, self.lower_bound) + ERRORS * cost.stderr
         return self.lower_bound, upper
 
     def decide(self, situation: StateBatch) -> Ints:
-        if self.rule != kernels.GREEDY:
+        if self.rule == kernels.THRESHOLDS:
             return self._tuned.decide(situation)
+        if self.rule == MYOPIC:
+            return WorkloadMyopic(self.instance).decide(cast(Any, situation))
         values, out = self._solution.values, np.empty(len(situation), np.int64)
         guide = self.compiled.guide(values)
         kernels.decide_greedily(values.table, guide, situation.counts, situation.kinds, out)
@@ -63,7 +65,7 @@ def _cost_on(stream: Stream, policy: Compiled, seeds: range) -> Mean:
 
 @lru_cache(maxsize=8)
 def _better_policy(stream: Stream) -> Compiled:
-    policies = solution_of(stream).policy, TunedRule(stream).compiled
+    policies = solution_of(stream).policy, TunedRule(stream).compiled, Compiled(MYOPIC)
     return min(policies, key=lambda each: _cost_on(stream, each, CHOOSING_SEEDS).value)
 
 

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from baselines.core.means import Mean
 from baselines.stream import formulas, kernels
-from baselines.stream.bound.chain import chain_of
-from baselines.stream.bound.quadratic import Slacks
+from baselines.stream.bound.chain import Slacks, chain_of
 from baselines.stream.bound.table import Table, blank_table
 from baselines.stream.kernels import Guide, Thresholds
 from baselines.workload.heuristic_kernels import RECORDED
@@ -26,6 +25,8 @@ WARM_UP = 0.2
 """The share of a run's jobs that is left out, since an empty system flatters any policy."""
 _SETTLED = 20  # lengths of the queue's memory
 _FITTED_FROM, _HEAVIEST = 16, 5
+_UNSEEN = 5e-5
+"""The share of a cost that its error adds, for queues so long that a sample may not meet them."""
 
 RUN = np.dtype(
     [(name, "f8") for name in ("slack", "time", "cost", "jobs", "clock", "idle", "backlog", *KINDS)]
@@ -34,6 +35,7 @@ RUN = np.dtype(
 """The sums over a run after its warm-up. `time` is the expected time of the moves that have the
 `slack`, `idle` is that of all servers, and `backlog` is the work that waits at the end."""
 Runs = NDArray[np.void]
+Tasks = NDArray[np.void]
 
 
 class Values(NamedTuple):
@@ -75,10 +77,8 @@ class Runner:
     def __init__(self, stream: Stream, values: Values | None = None) -> None:
         self.stream, self.values, self._simulator = stream, values, Simulator(stream, 2)
         self._known = of_workload.tables_of(stream.workload)
-        self._notes, self._times = (
-            blank_notes(self._known),
-            self._known.nodes[:, 0, of_workload.TIME],
-        )
+        self._notes = blank_notes(self._known)
+        self._times = self._known.nodes[:, 0, of_workload.TIME]
 
     def run(self, policy: Compiled, seed: int, arrivals: int) -> Runs:
         """One run, on the jobs of an episode after `reset(seed=seed)`."""
@@ -99,6 +99,17 @@ class Runner:
         sums["seed"], sums["arrivals"] = seed % 2**64, arrivals
         return sums
 
+    def logged(self, policy: Compiled, seed: int, arrivals: int) -> tuple[Runs, Tasks]:
+        """A run, and the tasks that started after its warm-up, in order."""
+        simulator = self._simulator
+        simulator.keep_tasks(simulator.most_steps(arrivals))
+        try:
+            run, episode = self.run(policy, seed, arrivals), simulator.arrays.episodes[0]
+            tasks = simulator.arrays.recent[0, : episode["steps"]]
+        finally:
+            simulator.keep_tasks(0)
+        return run, tasks[tasks["start"].searchsorted(episode["clock"] - run["clock"][0]) :]
+
     def runs(self, policy: Compiled, seeds: Iterable[int], arrivals: int) -> Runs:
         """One for each seed."""
         return np.concatenate([self.run(policy, seed, arrivals) for seed in seeds])
@@ -110,6 +121,11 @@ class Runner:
             return plain
         luck = plain - runs["slack"] / runs["time"] / self.stream.rate
         return plain - _weights_of_luck(plain, luck) * luck
+
+    def cost(self, runs: Runs) -> Mean:
+        """The cost of a job, from all the runs."""
+        cost = Mean.of(self.costs(runs))
+        return cost.plus(Mean(0.0, _UNSEEN * cost.value))
 
 
 def _weights_of_luck(costs: Floats, luck: Floats) -> Floats:

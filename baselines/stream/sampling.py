@@ -86,4 +86,4 @@ def cost_of(stream: Stream, sample: Sample) -> Mean:
     """A policy's long-run cost for a job; infinite if it is unstable."""
     if sample.is_stable is False:
         return Mean(np.inf, 0.0)
-    return Mean.of(runner_of(stream).costs(sample.runs))
+    return runner_of(stream).cost(sample.runs)

@@ -9,9 +9,7 @@ from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import cached
 from baselines.core.means import Mean
 from baselines.stream import formulas, kernels
-from baselines.stream.bound import search
-from baselines.stream.bound.chain import chain_of, why_unbounded
-from baselines.stream.bound.quadratic import Slacks
+from baselines.stream.bound.chain import Slacks, chain_of, why_unbounded
 from baselines.stream.bound.table import blank_table
 from baselines.stream.runs import Compiled, Runner, Values, jobs_to_settle
 from baselines.workload.heuristic_kernels import PROCESS_ALL
@@ -57,6 +55,8 @@ def _kept(stream: Stream) -> list[Solution]:
 
 def solve(stream: Stream, progress: Progress = silent, work: float | None = None) -> Solution:
     """Go through larger and larger tables, until the bracket is narrow or the `work` is spent."""
+    from baselines.stream.bound import search  # loads SciPy
+
     jobs = int(np.clip(5 * jobs_to_settle(stream, 1 - stream.load), _LEAST_JOBS, _MOST_JOBS))
 
     def cost(policy: Compiled, values: Values | None) -> Mean:

@@ -124,6 +124,8 @@ class WorkloadCase(Case):
         words = [f"{name} {ranks.in_words(count)}" for name, count in figures.items() if count]
         if workload.arriving:
             words[:2] = [f"{words[0]} ({workload.arriving:,} of them arrive later)"]
+            words.insert(1, f"load {workload.load:,.4g}")
+            figures["load"] = workload.load
         if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
             figures["states"] = None
         remarks = [_BAYES] if len(workload.prior) > 1 else []

@@ -12,7 +12,8 @@ from baselines.base.progress import Progress, silent
 from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean, Missed
 from baselines.core.options import first_episode_seed
-from baselines.episodic.bracket import ERRORS, Bracket
+from baselines.core.result import ERRORS
+from baselines.episodic.bracket import Bracket
 from baselines.episodic.sampling import choose_seeds
 from baselines.workload.model import WorkloadCase
 from schedtest_gym import InputError, TooLargeError, Workload

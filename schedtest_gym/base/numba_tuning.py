@@ -16,6 +16,7 @@ from numba.core import types
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
+from numba.core.runtime import rtsys
 from numba.core.sigutils import normalize_signature
 
 from schedtest_gym.base.by_reference import Reference
@@ -129,7 +130,9 @@ class _ForgivingCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         self.before_loading()
         try:
-            loaded = super().load_overload(signature, context)
+            # Numba would first load all that it can compile, and SciPy: most of a second.
+            rtsys.initialize(context)
+            loaded = self._load_overload(signature, context)
         except Exception as error:  # unpickling a damaged file may raise anything
             self._warn("read", error)
             with suppress(OSError):

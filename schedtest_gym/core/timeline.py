@@ -40,6 +40,8 @@ class Steps(NamedTuple):
     """The job's true weight; NaN for a test."""
     knowledge: Ints
     """After a test, or before processing."""
+    outcome: Ints
+    """What the job truly is; -1 for a test."""
 
 
 class Timeline(NamedTuple):

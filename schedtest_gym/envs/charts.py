@@ -78,7 +78,8 @@ def _draw_bars(
 ) -> None:
     """A bar's height grows with its weight. A short one is widened and drawn last, to be seen."""
     start, length = spans[:, 0], spans[:, 1] - spans[:, 0]
-    thinnest = end * min(_THINNEST, 0.5 / max(len(spans), 1))
+    in_view = int((start <= start[:1] + end).sum())
+    thinnest = end * min(_THINNEST, 0.5 / max(in_view, 1))
     gaps = np.where(length > 3 * end * _THINNEST, end * _GAP, 0.0)
     width = np.maximum(length - gaps, thinnest)
     left = start + (length - width) / 2

@@ -6,8 +6,10 @@ from textwrap import shorten
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from schedtest_gym.core.actions import Action, known_job
@@ -64,10 +66,8 @@ def workload_pixels(
     return _frame(waiting, state.remarks(), left, max(workload.weights), activities, timeline)
 
 
-def stream_pixels(
-    stream: Stream, state: StreamState, tasks: Any, span: tuple[float, float]
-) -> NDArray[np.uint8]:
-    """As `pixels`, for some tasks of a stream within a span of time."""
+def draw_tasks(axes: Axes, stream: Stream, tasks: Any, span: tuple[float, float]) -> list[Patch]:
+    """Draw some tasks of a stream, with a lane for each server. Return the legend's handles."""
     dossiers, knowledge = stream.workload.dossiers, knowledge_by_dossier(stream.workload)
     moves = [dossiers.moves[action] for action in tasks["action"]]
     test_colours = np.take(charts.TEST_COLOURS, [x.test for x in moves], mode="clip")
@@ -75,15 +75,22 @@ def stream_pixels(
         charts.SHADES[knowledge[move.dossier]] if move.test < 0 else str(colour)
         for move, colour in zip(moves, test_colours, strict=True)
     ]
-    is_test = tasks["action"] >= len(dossiers)  # which does not show the job's weight
-    tasks["weight"] = np.where(is_test, np.nan, tasks["weight"] / max(stream.weights))
-    figure = Figure(figsize=(8, 4), dpi=100)
-    lanes = figure.add_axes((0.1, 0.12, 0.59, 0.74))
-    charts.draw_servers(lanes, tasks, colours, stream.servers, span)
+    bars, is_test = tasks.copy(), tasks["action"] >= len(dossiers)  # which shows no weight
+    bars["weight"] = np.where(is_test, np.nan, tasks["weight"] / max(stream.weights))
+    charts.draw_servers(axes, bars, colours, stream.servers, span)
+    return charts.legend_of([x.name for x in stream.tests], set(knowledge.tolist()))
+
+
+def stream_pixels(
+    stream: Stream, state: StreamState, tasks: Any, span: tuple[float, float]
+) -> NDArray[np.uint8]:
+    """As `pixels`, for some tasks of a stream within a span of time."""
+    figure, knowledge = Figure(figsize=(8, 4), dpi=100), knowledge_by_dossier(stream.workload)
+    legend = draw_tasks(lanes := figure.add_axes((0.1, 0.12, 0.59, 0.74)), stream, tasks, span)
     lanes.set_title(_HEIGHTS, size=8, loc="right", pad=2, color="gray")
-    waiting = list(map(_Waiting, dossiers.names, state.waiting, knowledge))
+    waiting = list(map(_Waiting, stream.workload.dossiers.names, state.waiting, knowledge))
     _list_waiting(figure, waiting, [], max(*state.waiting, _LISTED))
-    return _drawn(figure, charts.legend_of([x.name for x in stream.tests], set(knowledge.tolist())))
+    return _drawn(figure, legend)
 
 
 def _frame(

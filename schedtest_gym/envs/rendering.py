@@ -95,7 +95,7 @@ def render_stream(mode: str | None, simulator: Simulator, env: int) -> Any:
     kinds = [Action.PROCESS_KNOWN] * len(dossiers) + [Action.TEST] * len(dossiers.moves)
     for dossier in dossiers.first.values():
         kinds[dossier] = Action.PROCESS_UNKNOWN
-    for begin, end, _, action, server in tasks.tolist():
+    for begin, end, action, server in tasks[["start", "end", "action", "server"]].tolist():
         shares = (begin - start) / span, (end - start) / span
         lanes[server] = _extended(lanes[server], kinds[action], *shares)
     chart = "".join(f"|{lane:<{_WIDTH}}|\n" for lane in lanes)

@@ -89,8 +89,11 @@ def reveal(
     classes: Ints,
     confusion: Floats | None,
     test_counts_as_work: bool,
-) -> tuple[Draws, JobMix]:
-    """Apply Bayes' rule, and replace each result by its mean time and mean weight."""
+) -> tuple[Draws, JobMix, Ints]:
+    """Apply Bayes' rule, and replace each result by its mean time and mean weight.
+
+    The last part is the outcome of each draw.
+    """
     if confusion is None:
         outcome = np.flatnonzero(probs)
         shown, probs = classes[outcome], probs[outcome]
@@ -108,4 +111,4 @@ def reveal(
     own_costs = conditional_mean((test_times + left) * weights, probs, seen)
     order = results.index.argsort(kind="stable")
     columns: tuple[Any, ...] = (probs, times, left, weights, test_times, own_costs, results.index)
-    return Draws(*(column[order] for column in columns)), results
+    return Draws(*(column[order] for column in columns)), results, outcome[order]

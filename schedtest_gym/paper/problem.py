@@ -12,7 +12,7 @@ import numpy as np
 from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS, ROUNDING, Numbers
 from schedtest_gym.base.errors import InputError, TooLargeError
-from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.paper.job_mix import Draws, JobMix, reveal
 
 MAX_OUTCOMES = checks.LONGEST
@@ -115,7 +115,7 @@ class Instance:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def _revealed(self) -> tuple[Draws, JobMix]:
+    def _revealed(self) -> tuple[Draws, JobMix, Ints]:
         labels = self.classes or range(len(self.times))
         numbering = {label: index for index, label in enumerate(dict.fromkeys(labels))}
         return reveal(
@@ -132,6 +132,11 @@ class Instance:
     def draws(self) -> Draws:
         """What a job can truly be, with the test result that goes with it."""
         return self._revealed[0]
+
+    @property
+    def outcomes_of_draws(self) -> Ints:
+        """The outcome that each of the `draws` is of."""
+        return self._revealed[2]
 
     @property
     def results(self) -> JobMix:

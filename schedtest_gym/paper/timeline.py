@@ -25,7 +25,7 @@ def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
     jobs = drawn + episodes["unknown"]
     (episode, number), (row, step) = ragged(jobs), ragged(taken)
     is_drawn, log = number < drawn[episode], arrays.log[envs[row], step]
-    truth = arrays.draws[np.where(is_drawn, arrays.jobs["draw"][envs[episode], number], 0)]
+    truth = arrays.draws[draws := np.where(is_drawn, arrays.jobs["draw"][envs[episode], number], 0)]
     tested = np.full(len(truth), Knowledge.UNTESTED.value)
     tested[is_drawn] = knowledge_by_result(instance)[truth["result"][is_drawn]]
     job, is_test = (jobs.cumsum() - jobs)[row] + log["job"], log["action"] == Action.TEST
@@ -33,9 +33,12 @@ def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
     tested[job[log["action"] != Action.PROCESS_KNOWN]] = Knowledge.UNTESTED
     start = np.where(step > 0, np.roll(log["end"], 1), 0.0)
     weight = np.where(is_test, np.nan, truth["weight"][job])
+    first_draws = arrays.models["first_draw"][episodes["model"]]
+    own_draws = np.where(is_drawn, draws - first_draws[episode], 0)
+    outcome = np.where(is_test, -1, instance.outcomes_of_draws[own_draws[job]])
     return Timeline(
         ("all",),
         ("test",),
         Jobs(episode, np.zeros(len(episode)), 0 * episode, tested),
-        Steps(job, is_test - 1, start, log["end"], weight, knowledge),
+        Steps(job, is_test - 1, start, log["end"], weight, knowledge, outcome),
     )

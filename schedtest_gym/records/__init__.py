@@ -1,7 +1,8 @@
-"""Job records: from a table of past jobs to an instance."""
+"""Job records: from a table of past jobs to a problem."""
 
 from schedtest_gym.records.reader import TABLE_SUFFIXES, read_records
 from schedtest_gym.records.result import Records
 from schedtest_gym.records.table import Problem
+from schedtest_gym.records.traffic import Spell, Traffic
 
-__all__ = ["TABLE_SUFFIXES", "Problem", "Records", "read_records"]
+__all__ = ["TABLE_SUFFIXES", "Problem", "Records", "Spell", "Traffic", "read_records"]

@@ -1,15 +1,18 @@
 """Labels: priorities with their map to weights, and the classes that a test reveals."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.decoding import CODE_PAGES, DAMAGED, fold
 from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.flag_text import labelled_numbers
 from schedtest_gym.base.types import Floats
 from schedtest_gym.records.table import BadCell, Cell, Table
 
+_FLAG, _MAP = "--weight-map", "Blocker=8,Major=2"
 _NO_CLASS = re.compile(r"|nan|#(n/a|uncalculated|[a-z/0]+[!?])")  # blank, or Excel's errors
 _MAYBE_BLANK = re.compile(r"n[./]?a\.?|<na>|nat|null|\(null\)|nil|none|\\n|missing|[-–—?.]+")
 
@@ -26,26 +29,29 @@ def label(value: object) -> str:
 def parse_weight_map(given: Mapping[Any, float] | str) -> dict[str, float]:
     """The weight of each label, from a mapping or from text like "Blocker=8,Major=2"."""
     if not isinstance(given, Mapping | str) or not given:
-        raise InputError('--weight-map must give labels their weights, like "Blocker=8,Major=2".')
+        raise InputError(f'{_FLAG} must give labels their weights, like "{_MAP}".')
     weights: dict[str, float] = {}
-    for name, value in _pairs(given) if isinstance(given, str) else given.items():
+    pairs = labelled_numbers(_FLAG, given, _MAP) if isinstance(given, str) else given.items()
+    for name, value in pairs:
         weight = checks.number(f"The weight of {name!r} in --weight-map", value, positive=True)
         if weights.setdefault(label(name), weight) != weight:
             raise InputError(f"--weight-map gives {name!r} two weights. Keep one.")
     return weights
 
 
-def _pairs(text: str) -> list[tuple[str, float]]:
-    pairs = []
-    for entry in filter(str.strip, text.split(";" if ";" in text else ",")):
-        name, _, weight = entry.rpartition("=")
-        if not name.strip() or not re.fullmatch(r"\s*[-+]?\d*[.,]?\d+([eE][-+]?\d+)?\s*", weight):
-            raise InputError(
-                f'--weight-map has {entry!r} where it needs LABEL=NUMBER, as in "Blocker=8,'
-                'Major=2". If a label or a number holds a comma, part the entries with semicolons.'
-            )
-        pairs.append((name.strip(), float(weight.replace(",", "."))))
-    return pairs
+def spellings(table: Table, column: str) -> dict[str, str]:
+    """For each label in a column, the way that it is most often written."""
+    counts = Counter(" ".join(str(cell).split()) for cell in table.columns[column])
+    commonest_last = sorted(counts, key=lambda text: (counts[text], text))
+    return {label(x): x if fold(x) == label(x) else label(x) for x in commonest_last}
+
+
+def names_of_weights(table: Table, column: str, weights: dict[str, float]) -> dict[float, str]:
+    """The labels that have each weight."""
+    spelt, names = spellings(table, column), defaultdict(list)
+    for name in (name for name in weights if name in spelt):
+        names[weights[name]].append(spelt[name])
+    return {weight: "/".join(each) for weight, each in names.items()}
 
 
 def read_priorities(table: Table, column: str, weights: dict[str, float]) -> Floats:

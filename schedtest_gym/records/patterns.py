@@ -31,6 +31,18 @@ def respell(table: Table, columns: Sequence[str], pattern: str | None) -> None:
         table.columns[column] = list(map(spelt.__getitem__, table.columns[column]))
 
 
+def pattern_of_digits(table: Table, column: str, order: str | None) -> str | None:
+    """That of dates like 980314 or 14031998, if a column has those and their order is given."""
+    cells = [text for cell in table.columns[column][:_SAMPLE] if (text := _text(cell))]
+    widths = sorted(len(text) for text in cells if text.isdigit())
+    if not order or 2 * len(widths) <= len(cells):
+        return None
+    year = "%y" if widths[len(widths) // 2] <= 6 else "%Y"
+    pattern = "".join(year if letter == "y" else f"%{letter}" for letter in order)
+    fits = sum(bool(_spelt(text, pattern)) for text in cells)
+    return pattern if 2 * fits > len(cells) else None
+
+
 def _text(cell: Cell) -> str:
     return re.sub(r"^(\d{3,})\.0+$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
 

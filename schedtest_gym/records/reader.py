@@ -2,7 +2,7 @@
 
 import heapq
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,20 +12,30 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import LARGEST, SMALLEST
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.flag_text import fraction
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.base.types import Floats
+from schedtest_gym.records.arrivals import Arrived, common_unit, read_arrivals, traffic_in
 from schedtest_gym.records.delimited import read_delimited
 from schedtest_gym.records.durations import CLOCKS, read_duration
 from schedtest_gym.records.frame import read_frame
-from schedtest_gym.records.labels import parse_weight_map, read_classes, read_priorities
+from schedtest_gym.records.labels import (
+    names_of_weights,
+    parse_weight_map,
+    read_classes,
+    read_priorities,
+    spellings,
+)
 from schedtest_gym.records.numerals import DECIMAL_MARKS, number_reader
 from schedtest_gym.records.outcomes import Outcomes, merge
 from schedtest_gym.records.patterns import respell
 from schedtest_gym.records.result import Records
-from schedtest_gym.records.spans import Span, read_span
+from schedtest_gym.records.selection import Where, parse_where, select
+from schedtest_gym.records.spans import PLACEHOLDER, Span, read_span
 from schedtest_gym.records.table import Problem, Table
 from schedtest_gym.records.timestamps import DATE_ORDERS
 from schedtest_gym.records.totals import note_outliers, reject_totals
+from schedtest_gym.records.units import SECONDS, scaled_unit, unit_in
 from schedtest_gym.records.workbook import read_workbook
 from schedtest_gym.workload.dossiers import check_dossiers
 
@@ -35,6 +45,7 @@ if TYPE_CHECKING:
 _TEXT_SUFFIXES, _WORKBOOK_SUFFIXES = (".csv", ".tsv", ".tab", ".txt"), (".xlsx", ".xlsm")
 TABLE_SUFFIXES = _TEXT_SUFFIXES + _WORKBOOK_SUFFIXES
 PROBLEMS_SHOWN = 10
+_MANY_OPEN = 0.02  # of the rows
 
 
 def read_records(
@@ -65,6 +76,10 @@ def read_records(
     end_date: str | None = None,
     stamps: str | None = None,
     overnight: bool = False,
+    where: Where | None = None,
+    arrived: str | None = None,
+    time_unit: str | None = None,
+    arrived_unit: str | None = None,
 ) -> Records:
     """Read a table with one past job in each row.
 
@@ -95,14 +110,23 @@ def read_records(
         end_date: The same for `end`; `start_date` by default.
         stamps: How times are written: "number", or a `strptime` pattern such as "%H%M".
         overnight: Whether an end with no date that is before its start is on the next day.
+        where: The rows to keep, as in {"result": "served"} or "result=served". A column may have
+            a list of values.
+        arrived: The column of each job's arrival: timestamps, or numbers.
+        time_unit: What plain durations count: "seconds", "minutes", "hours" or "days".
+        arrived_unit: The same for plain arrival times.
     """
     if (start is None) != (end is None) or (time is None) == (start is None):
         raise InputError("Name the duration: either --time COLUMN, or both --start and --end.")
     if (priority is None) != (weight_map is None) or None not in (weight, priority):
         raise InputError("Name the weight: either --weight, or both --priority and --weight-map.")
     if start is None:
-        _refuse("without --start and --end", date_order=date_order, timezone=timezone)
-        _refuse("without --start and --end", start_date=start_date, overnight=overnight or None)
+        _refuse("without --start and --end", end_date=end_date, overnight=overnight or None)
+    if start is None and arrived is None:
+        dating = {"date_order": date_order, "timezone": timezone, "start_date": start_date}
+        _refuse("without --start and --end, or --arrived", **dating)
+    if arrived is None:
+        _refuse("without --arrived", arrived_unit=arrived_unit)
     if start_date is None:
         _refuse("without --start-date", end_date=end_date)
     if test_time_column is None:
@@ -111,25 +135,36 @@ def read_records(
         ("--decimal", decimal, DECIMAL_MARKS),
         ("--clock", clock, CLOCKS),
         ("--date-order", date_order, DATE_ORDERS),
+        ("--time-unit", time_unit, SECONDS),
+        ("--arrived-unit", arrived_unit, SECONDS),
     ):
         if choice is not None:
             one_of(flag, choice, choices)
-    scale = _scale("--time-scale", time_scale)
-    test_scale = scale if test_time_scale is None else _scale("--test-time-scale", test_time_scale)
+    scale = fraction("--time-scale", time_scale)
+    test_scale = (
+        scale if test_time_scale is None else fraction("--test-time-scale", test_time_scale)
+    )
     weight_of = {} if weight_map is None else parse_weight_map(weight_map)
-    named = (time, start, end, weight, priority, job_class, test_time_column, group)
-    wanted = list(dict.fromkeys(x for x in (*named, start_date, end_date) if x is not None))
-    table = _open(source, wanted, list(weight_of), encoding, delimiter, sheet, header_row)
+    chosen = parse_where(where) if where else {}
+    named = (time, start, end, weight, priority, job_class, test_time_column, group, arrived)
+    wanted = [x for x in dict.fromkeys([*named, start_date, end_date, *chosen]) if x is not None]
+    typed = [*weight_of, *(value for values in chosen.values() for value in values)]
+    table = _open(source, wanted, typed, encoding, delimiter, sheet, header_row)
+    if chosen and table.rows:
+        select(table, chosen)
 
     if start is not None and end is not None:
         span = Span(start, end, start_date, end_date, stamps, date_order, timezone, overnight)
         durations = read_span(table, span, decimal, skip_bad_rows)
     else:
-        respell(table, wanted[:1], stamps)
+        respell(table, wanted[:1], None if arrived else stamps)
         durations = read_duration(table, wanted[0], decimal, clock)
     times = _scaled(table, end or wanted[0], durations.values, scale)
     if durations.in_seconds and scale == 1:
         table.notes.append("Times are in seconds; --time-scale 1/60 turns them to minutes.")
+    if durations.in_seconds and time_unit:
+        raise InputError("The durations are not plain numbers, so leave out --time-unit.")
+    unit = "seconds" if durations.in_seconds else time_unit or unit_in(wanted[0])
     weights, test_times, groups = np.ones_like(times), np.zeros_like(times), np.zeros_like(times)
     classes = None
     if weight is not None:
@@ -150,21 +185,59 @@ def read_records(
                 "numbers of some unit. Bring them to one unit with --test-time-scale."
             )
         test_times = _scaled(table, test_time_column, tests.values, test_scale)
+    if arrived is not None:
+        column = Arrived(arrived, start_date, stamps, date_order, timezone, arrived_unit)
+        moments = read_arrivals(table, column, decimal)
     if table.rows and not keep_totals:
         reject_totals(table, durations.values)
 
     problems = _problems(table, skip_bad_rows)
     kept = np.delete(np.arange(len(times)), list(table.faults))
-    places, groups, *columns = (x[kept] for x in (places, groups, times, weights, test_times))
-    note_outliers(table, columns[0], kept)
-    rows = Outcomes._make([groups.astype(np.int64), *columns, np.ones(len(groups))])
+    note_outliers(table, times[kept], kept)
+    _note_doubtful_rows(table, end or wanted[0], times[kept])
+    columns = (x[kept] for x in (times, weights, test_times))
+    rows = Outcomes._make([groups[kept].astype(np.int64), *columns, np.ones(len(kept))])
+    used = {int(place): labels[int(place)] for place in np.unique(places[kept]) if labels}
     parts = {
-        f"{fold(group)}={name}": merge(Outcomes._make(column[own] for column in rows))
-        for place, name in enumerate(labels)
-        if (own := places == place).any()
+        f"{fold(group)}={name}": merge(Outcomes._make(x[places[kept] == place] for x in rows))
+        for place, name in used.items()
     }
-    about = len(groups), len(table.faults), problems, tuple(table.notes)
-    return Records(*about, merge(rows), classes, test_time_column is not None, parts)
+    more: dict[str, Any] = {}
+    if arrived is not None:
+        units = common_unit(table, arrived, moments, unit, is_clocked=durations.in_seconds)
+        more["traffic"], came = traffic_in(table, moments, *units, scale)
+        counts = (int((places[came] == place).sum()) for place in used)
+        more["_arrived"], unit = dict(zip(parts, counts, strict=True)), units[1]
+    if priority is not None:
+        more["weight_names"] = names_of_weights(table, priority, weight_of)
+    if job_class is not None:
+        more["_spelt_classes"] = _spelt(table, job_class, classes or [])
+    if group is not None:
+        more["_spelt_groups"] = [f"{group}={x}" for x in _spelt(table, group, used.values())]
+    about = len(kept), len(table.faults), problems, tuple(table.notes)
+    found = merge(rows), classes, test_time_column is not None, parts
+    return Records(*about, *found, unit=scaled_unit(unit, scale), **more)
+
+
+def _spelt(table: Table, column: str, labels: Iterable[str]) -> list[str]:
+    spelling = spellings(table, column)
+    return [spelling.get(name, name) for name in labels]
+
+
+def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
+    """Jobs of length 0 were likely never served, and those with no end are likely long."""
+    if zeros := int((times == 0).sum()):
+        table.notes.append(
+            f"{zeros:,} of the {len(times):,} rows count as jobs of length 0. If they were never "
+            "served, keep the others with --where COLUMN=VALUE."
+        )
+    cells, faults = table.columns[end], table.faults.items()
+    unfinished = sum(cells[index] == "" or fault == (end, PLACEHOLDER) for index, fault in faults)
+    if unfinished > _MANY_OPEN * len(table.rows):
+        table.notes.append(
+            f"{unfinished:,} of the {len(table.rows):,} rows have no {end!r}. Jobs that are still "
+            "open tend to be the long ones, so the times and the load are likely too low."
+        )
 
 
 def _open(
@@ -197,16 +270,6 @@ def _refuse(when: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"--{name.replace('_', '-')} has no meaning {when}. Leave it out.")
-
-
-def _scale(flag: str, value: float | str) -> float:
-    if isinstance(value, str):
-        try:
-            top, slash, bottom = value.partition("/")
-            value = float(top) / float(bottom if slash else 1)
-        except (ValueError, ZeroDivisionError):
-            raise InputError(f"{flag} must be like 0.001 or 1/60, not {value!r}.") from None
-    return checks.number(flag, value, positive=True)
 
 
 def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:

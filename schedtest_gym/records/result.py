@@ -1,6 +1,9 @@
-"""Job records once read, and the instance or the workload that they give."""
+"""Job records once read, and the problems that they give."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +11,7 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
+from schedtest_gym.records.arriving_jobs import arriving_jobs
 from schedtest_gym.records.outcomes import (
     Outcomes,
     condense,
@@ -17,6 +21,9 @@ from schedtest_gym.records.outcomes import (
 )
 from schedtest_gym.records.shares import jobs_of_groups
 from schedtest_gym.records.table import Problem
+from schedtest_gym.records.traffic import Traffic
+from schedtest_gym.stream.conversion import NO_RATE, Note, as_stream, mean_test_time_note
+from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.conversion import workload_arguments
 from schedtest_gym.workload.problem import Workload
 
@@ -37,11 +44,21 @@ class Records:
     _classes: list[str] | None = field(repr=False)
     _has_test_times: bool = field(repr=False)
     _groups: dict[str, Outcomes] = field(repr=False, default_factory=dict)
+    traffic: Traffic | None = None
+    """How fast the jobs came, if a column has their arrivals."""
+    unit: str | None = None
+    """That of the scaled times, such as `minutes`, if it is known."""
+    weight_names: dict[float, str] = field(default_factory=dict)
+    """The priority labels that have each weight."""
+    _arrived: dict[str, int] = field(repr=False, default_factory=dict)
+    _spelt_classes: list[str] | None = field(repr=False, default=None)
+    _spelt_groups: list[str] = field(repr=False, default_factory=list)
 
     @property
     def group_shares(self) -> dict[str, float]:
-        """Each group's share of the rows, which can serve as a workload's `arrivals.mix`."""
-        return {name: float(each.rows.sum() / self.rows) for name, each in self._groups.items()}
+        """Each group's share of the arrivals or the rows, as for a workload's `arrivals.mix`."""
+        counts = self._arrived or {name: each.rows.sum() for name, each in self._groups.items()}
+        return {name: float(count / sum(counts.values())) for name, count in counts.items()}
 
     def to_instance(
         self,
@@ -63,8 +80,7 @@ class Records:
             keep_spread: Whether each bin also keeps the spread of its times. That changes no cost
                 of an instance, but it is needed if jobs are to arrive in a workload made from it.
         """
-        if self._has_test_times == (test_time is not None):
-            raise InputError("Give one test time: either --test-time or --test-time-column.")
+        self._need_one_test_time(test_time)
         outcomes, names = self._outcomes, self._classes
         if test_time is not None:
             test_time = checks.number("test_time", test_time)
@@ -103,19 +119,69 @@ class Records:
             test_counts_as_work=test_counts_as_work,
         )
 
-    def to_workload(self, jobs: int, test_time: float, *, bins: int | None = None) -> Workload:
+    def to_workload(
+        self,
+        jobs: int,
+        test_time: float,
+        *,
+        bins: int | None = None,
+        arrivals: Mapping[str, Any] | None = None,
+    ) -> Workload:
         """The workload in which each job is a row drawn at random from its group.
 
         The groups share the `jobs` as they share the rows, to the nearest job, and have names like
         `ward=east`. It warns if that rounding matters. `bins` are made within each group, and
-        keep the spread of their times.
+        keep the spread of their times. With a workload's `arrivals`, `jobs` may be 0.
         """
         if self._has_test_times:
             raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
         groups = self._groups or {"all": self._outcomes}
-        jobs, instances = checks.whole("jobs", jobs, most=MAX_JOBS), []
+        jobs, instances = checks.whole("jobs", jobs, 0 if arrivals else 1, MAX_JOBS), []
         for outcomes in groups.values():
             own = replace(self, rows=int(outcomes.rows.sum()), _outcomes=outcomes)
             instances.append(own.to_instance(1, test_time, bins=bins, keep_spread=True))
         parts = zip(jobs_of_groups(jobs, list(groups.values())), instances, strict=True)
-        return Workload(**workload_arguments(dict(zip(groups, parts, strict=True))))
+        arguments = workload_arguments(dict(zip(groups, parts, strict=True)))
+        return Workload(**arguments, arrivals=arrivals)
+
+    def to_stream(
+        self,
+        test_time: float | None = None,
+        *,
+        rate: float | None = None,
+        load: float | None = None,
+        servers: int = 1,
+        durations: str = "fixed",
+        bins: int | None = None,
+        note: Note = warnings.warn,
+    ) -> Stream:
+        """The stream in which each job is a row drawn at random from its group.
+
+        Args:
+            test_time: The time that a test takes. By default it is the mean of their column.
+            rate, load, servers, durations, note: As for `as_stream`. The rate is the log's own by
+                default.
+            bins: Group the rows, or their classes, into at most this many classes by ratio. With
+                no classes and over 12 kinds of row, it is 6 by default.
+        """
+        self._need_one_test_time(test_time)
+        if test_time is None:
+            test_time = float(np.average(self._outcomes.test_time, weights=self._outcomes.rows))
+            note(mean_test_time_note(test_time))
+        if rate is None and load is None:
+            rate = self.traffic.rate if self.traffic else None
+        if rate is None and load is None:
+            raise InputError(NO_RATE)
+        if durations == "exponential":
+            note("The rows' times vary already, and exponential durations make them vary more.")
+        groups = dict(zip(self._spelt_groups, self._groups.values(), strict=True))
+        groups, shares = groups or {"all": self._outcomes}, [*self.group_shares.values()] or [1.0]
+        bins = None if bins is None else checks.whole("bins", bins, most=MAX_RESULTS)
+        jobs = arriving_jobs(groups, shares, self._spelt_classes, test_time, bins, note)
+        return as_stream(
+            jobs, rate=rate, load=load, servers=servers, durations=durations, note=note
+        )
+
+    def _need_one_test_time(self, test_time: float | None) -> None:
+        if self._has_test_times == (test_time is not None):
+            raise InputError("Give one test time: either --test-time or --test-time-column.")

@@ -8,10 +8,11 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats
 from schedtest_gym.records.durations import Durations
 from schedtest_gym.records.numerals import number_reader
-from schedtest_gym.records.patterns import respell
+from schedtest_gym.records.patterns import pattern_of_digits, respell
 from schedtest_gym.records.table import Cell, Table
 from schedtest_gym.records.timestamps import STAMP, find_zone, possible_orders, to_seconds
 
+PLACEHOLDER = "is a placeholder for a missing date"
 _EXCEL_DAYS = (30_000, 55_000)  # 1982 to 2050
 # Systems write "no date" as a day outside the first two, or as the start of one of the rest.
 _NO_DATES = ("1901", "2099", "1904", "1960", "1970", "1980", "2038-01-19", "2079-06-06")
@@ -35,8 +36,8 @@ def read_span(table: Table, span: Span, decimal: str | None, may_skip: bool) -> 
     start, end, dates = span.start, span.end, dict[str, None]()
     respell(table, [start, end], span.stamps)
     if span.start_date:
-        _join(table, span.start_date, start)
-        _join(table, span.end_date or span.start_date, end)
+        join_dates(table, span.start_date, start, span.date_order)
+        join_dates(table, span.end_date or span.start_date, end, span.date_order)
 
     def form(cell: Cell) -> float:
         """0 for no timestamp, 1 for a time of day, 2 with a date; 2 more with an offset."""
@@ -70,7 +71,7 @@ def read_span(table: Table, span: Span, decimal: str | None, may_skip: bool) -> 
         read = number_reader(table, [start, end], decimal)
         begins = table.parse(start, read)
         values = table.parse(end, read) - begins
-        if not ((begins < _EXCEL_DAYS[0]) | (begins > _EXCEL_DAYS[1])).any():
+        if may_be_days(begins):
             table.notes.append(
                 f"If {start!r} holds a spreadsheet's day numbers, the durations are in days "
                 "before --time-scale; 1440 turns them to minutes."
@@ -85,10 +86,20 @@ def read_span(table: Table, span: Span, decimal: str | None, may_skip: bool) -> 
     return Durations(values, in_seconds)
 
 
-def _join(table: Table, dates: str, times: str) -> None:
+def may_be_days(numbers: Floats) -> bool:
+    """Whether they all lie where a spreadsheet's numbers of days do."""
+    return not ((numbers < _EXCEL_DAYS[0]) | (numbers > _EXCEL_DAYS[1])).any()
+
+
+def join_dates(table: Table, dates: str, times: str, order: str | None) -> None:
     """Put each row's date before its time. A date may have a midnight of its own after it."""
-    respell(table, [dates], None)
+    respell(table, [dates], pattern_of_digits(table, dates, order))
     days = [(match := STAMP.fullmatch(str(cell))) and match[1] for cell in table.columns[dates]]
+    if table.rows and not any(days):
+        raise InputError(
+            f"In {table.name}, {table.problem(0, dates, 'is not a date')}, nor is any other. For "
+            "dates in digits alone, such as 980314, give their --date-order: ymd, dmy or mdy."
+        )
     table.reject_where([not day for day in days], dates, "is not a date")
     pairs = zip(days, table.columns[times], strict=True)
     table.columns[times] = [f"{day} {time}" if day and time != "" else "" for day, time in pairs]
@@ -101,8 +112,8 @@ def _elapsed(table: Table, span: Span, orders: list[str], later: int = 0) -> Flo
     def between(order: str) -> Floats:
         ends = table.parse(span.end, lambda cell: to_seconds(str(cell), order, zone, later))
         starts = table.parse(span.start, lambda cell: to_seconds(str(cell), order, zone))
-        for column, mask in zip(span[:2], _are_placeholders(np.stack([starts, ends])), strict=True):
-            table.reject_where(mask, column, "is a placeholder for a missing date")
+        for column, mask in zip(span[:2], are_placeholders(np.stack([starts, ends])), strict=True):
+            table.reject_where(mask, column, PLACEHOLDER)
         return (ends - starts).round(6)  # seconds since 1970 are exact to a microsecond at best
 
     values = between(orders[0])
@@ -116,7 +127,7 @@ def _elapsed(table: Table, span: Span, orders: list[str], later: int = 0) -> Flo
     return values
 
 
-def _are_placeholders(seconds: Floats) -> Any:
+def are_placeholders(seconds: Floats) -> Any:
     """Such a day is real if the table's other dates lie within a year, or if it has no others."""
     days, (first, last, *usual) = seconds // 86400, np.array(_NO_DATES, "M8[D]").astype(int)
     odd = (days < first) | (days >= last) | np.isin(days, np.add.outer(usual, [-1, 0]))

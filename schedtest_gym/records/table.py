@@ -57,6 +57,17 @@ class Table:
     faults: dict[int, tuple[str | None, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    def keep(self, indices: list[int]) -> None:
+        """Forget all other rows."""
+
+        def renumbered(by_index: dict[int, Any]) -> dict[int, Any]:
+            return {new: by_index[old] for new, old in enumerate(indices) if old in by_index}
+
+        self.columns = {name: [x[index] for index in indices] for name, x in self.columns.items()}
+        self.rows, self.filled = ([x[index] for index in indices] for x in (self.rows, self.filled))
+        self.lines, self.words = renumbered(self.lines), renumbered(self.words)
+        self.faults = renumbered(self.faults)
+
     def reject(self, index: int, column: str | None, reason: str) -> None:
         """Mark a row as unusable. Its first fault is the one reported."""
         self.faults.setdefault(index, (column, reason))

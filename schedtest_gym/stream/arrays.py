@@ -34,8 +34,10 @@ TASK = np.dtype(
     [("end", "f8")] + [(name, _INDEX) for name in ("place", "action", "kind", "server")]
 )
 ENTRY = np.dtype(
-    [(x, "f8") for x in ("start", "end", "weight")] + [("action", "i4"), ("server", "i4")]
+    [(name, "f8") for name in ("arrival", "start", "end", "weight")]
+    + [(name, "i4") for name in ("action", "server", "outcome", "alike", "others")]
 )
+"""A task. When it was chosen, `alike` jobs waited with its dossier, and `others` with any other."""
 
 
 class Arrays(NamedTuple):
@@ -55,10 +57,10 @@ class Arrays(NamedTuple):
     actions: Actions
     """What was carried out at each step. It has no columns unless the episodes are scored."""
     recent: Table
-    """The latest tasks, in a ring. It has no columns unless they are drawn."""
+    """The latest tasks, in a ring. It has no columns unless they are drawn or explained."""
 
 
-def build(tables: Tables, size: int, recent: int = 0) -> Arrays:
+def build(tables: Tables, size: int) -> Arrays:
     """The arrays of `size` episodes, none of them begun."""
     dossiers = len(tables.weights)
     return Arrays(
@@ -69,7 +71,7 @@ def build(tables: Tables, size: int, recent: int = 0) -> Arrays:
         tasks=np.zeros((size, tables.servers), TASK),
         kinds=np.zeros((size, len(tables.kind_times)), np.int32),
         actions=np.zeros((size, 0), np.int16),
-        recent=np.zeros((size, recent), ENTRY),
+        recent=np.zeros((size, 0), ENTRY),
     )
 
 

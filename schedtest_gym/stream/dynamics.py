@@ -199,6 +199,9 @@ def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
         entry = arrays.recent[env, episode.steps % arrays.recent.shape[1]]
         entry.start, entry.end, entry.action = episode.clock, task.end, number
         entry.server, entry.weight = task.server, tables.outcomes[job.outcome, 1]
+        entry.arrival, entry.outcome = job.arrival, job.outcome
+        entry.alike = arrays.counts[env, action.dossier] + 1
+        entry.others = episode.waiting + 1 - entry.alike
     episode.steps += 1
     _put_in_order(arrays, env, episode.busy)
     episode.busy += 1

@@ -140,6 +140,13 @@ class Stream:
     def __deepcopy__(self, memo: Any) -> "Stream":
         return self  # it is immutable, and Gymnasium copies every argument
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:  # its tables are looked up by it, and records give thousands of times
+        return hash(tuple(self.__getstate__().values()))
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

@@ -44,8 +44,8 @@ class Simulator:
         self.size, self._by_completion = checks.whole("num_envs", size), reward == "completion"
         self.actions, self._width = len(self.tables.actions), observations.width_of(self.tables)
         _check_room(self.size * (arrays.episode_bytes(self.tables) + 4 * self._width))
-        recent = _DRAWN_TASKS * stream.servers if is_drawn else 0
-        self.arrays = arrays.build(self.tables, self.size, recent)
+        self.arrays = arrays.build(self.tables, self.size)
+        self.keep_tasks(_DRAWN_TASKS * stream.servers if is_drawn else 0)
         self.everyone = np.arange(self.size)
 
     def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
@@ -88,12 +88,21 @@ class Simulator:
         _check_room(2 * jobs.nbytes)
         self.arrays = self.arrays._replace(jobs=np.hstack([jobs, np.zeros_like(jobs)]))
 
+    def most_steps(self, arrivals: int) -> int:
+        """The most decisions that this many jobs can need."""
+        return arrivals * int(self.stream.workload.dossiers.depths.max())
+
     def keep_actions(self) -> None:
         """Give the arrays room for the actions of a whole episode, if they have none."""
         if not self.arrays.actions.size:
-            steps = self.arrivals * int(self.stream.workload.dossiers.depths.max())
+            steps = self.most_steps(self.arrivals)
             _check_room(2 * self.size * steps)
             self.arrays = self.arrays._replace(actions=np.zeros((self.size, steps), np.int16))
+
+    def keep_tasks(self, count: int) -> None:
+        """Give each episode room for this many of its latest tasks."""
+        _check_room(self.size * count * arrays.ENTRY.itemsize)
+        self.arrays = self.arrays._replace(recent=np.zeros((self.size, count), arrays.ENTRY))
 
     def actions_of(self, env: int) -> Actions:
         """Those of an episode so far, if they are kept."""

@@ -159,6 +159,13 @@ class Workload:
         return sum(group.jobs for group in self.groups) + self.arriving
 
     @property
+    def load(self) -> float:
+        """The rate × the mean time of a job that arrives; 0 if none does."""
+        probs, shares = self.group_probs, self.newcomer_shares.items()
+        mean_time = sum(share * self.prior @ probs[name] @ self.times for name, share in shares)
+        return float(mean_time * self.arrivals.rate) if self.arrivals else 0.0
+
+    @property
     def stages(self) -> int:
         """What comes before a job's first dossier: its arrival, and the draw of its group."""
         return stages_for(len(self.newcomer_shares))

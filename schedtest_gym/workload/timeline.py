@@ -65,9 +65,11 @@ def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
     arrival, is_test = arrays.jobs["arrival"][envs[episode], number], done["test"] >= 0
     weight = np.where(is_test, np.nan, np.take(workload.weights, log["shown"] * ~is_test))
     knowledge = meanings.knowledge[meanings.leads[log["action"], log["shown"]]]
+    outcome = np.where(is_test, -1, log["shown"].astype(np.int64))
+    test = done["test"].astype(np.int64)
     return Timeline(
         meanings.names,
         tuple(test.name for test in workload.tests),
         Jobs(episode, arrival, meanings.groups[came_with], meanings.knowledge[came_with]),
-        Steps(job, done["test"].astype(np.int64), log["start"], log["end"], weight, knowledge),
+        Steps(job, test, log["start"], log["end"], weight, knowledge, outcome),
     )

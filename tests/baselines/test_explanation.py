@@ -207,3 +207,32 @@ def test_what_cannot_be_explained_is_refused():
         explain(PRESETS["triage"].replace(jobs=100_001))
     with pytest.raises(InputError, match="episodes"):
         explain("triage", episodes=1)
+
+
+def test_the_waits_are_those_of_the_seeded_episodes_under_the_users_names():
+    tests = [{"name": "look", "time": 0.5, "results": ["Quick", "Slow"]}]
+    workload = Workload(**SHIFT | {"tests": tests, "scenarios": None})
+    env, rule = gym.make("SchedTestWorkload-v0", workload=workload).unwrapped, Myopic(workload)
+    waits = defaultdict(list)
+    for seed in range(SEED, SEED + 200):
+        env.reset(seed=seed)
+        while not env.step(rule.act(env.state))[2]:
+            pass
+        arrivals = env._simulator.timeline(np.arange(1)).jobs.arrival
+        for each in (x for x in env.schedule if x.action < len(workload.dossiers)):
+            waits["Quick" if each.weight == 6 else "Slow"].append(each.start - arrivals[each.job])
+    found = explain(workload, rule, episodes=200, targets="slow=3")
+    for wait in found.waits:
+        own = np.array(waits[wait.name])
+        p90 = np.quantile(own, 0.9, method="inverted_cdf")
+        assert (wait.mean, wait.p90) == pytest.approx((own.mean(), p90), rel=3e-3)
+    assert found.waits[1].late == pytest.approx(np.mean(np.array(waits["Slow"]) > 3))
+    assert "process Quick" in [each.action for each in found.decisions]
+
+
+def test_an_instances_waits_are_by_class():
+    instance = PRESETS["two-point"].replace(jobs=2, times=[9, 1], classes=["long", "short"])
+    found = explain(instance, lambda state: Action.TEST if state.unknown else 2, episodes=4000)
+    (short, long), tests, chance = found.waits, 2 * instance.test_time, instance.probs[1]
+    assert (short.name, long.name) == ("short", "long")
+    assert short.mean == pytest.approx(tests + chance / 2, abs=4 * short.stderr.mean)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schedtest_gym import Stream
-from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.tables import tables_of
 from schedtest_gym.workload import poisson
 from schedtest_gym.workload import tables as of_workload
@@ -56,6 +56,18 @@ class Chain(NamedTuple):
     started: Ints
     """The layer after a task of each kind starts. The last layer has no busy server."""
     ended: Ints
+
+
+class Slacks(NamedTuple):
+    """Each move's cost + E h(next state) − h(x), which is `constants` + `slopes` · x."""
+
+    constants: Floats
+    slopes: Floats
+
+
+def holds_at_any_queue(chain: Chain) -> Flags:
+    """The moves that can be made at queues of any length, so that no slope may be negative."""
+    return (chain.moves["layer"] < chain.wide) & (chain.moves["is_idle"] == 0)
 
 
 def why_unbounded(stream: Stream) -> str | None:

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from baselines.stream.bound import kernels, linear
-from baselines.stream.bound.chain import NONE, Chain
-from baselines.stream.bound.quadratic import holds_at_any_queue
+from baselines.stream.bound.chain import NONE, Chain, holds_at_any_queue
 from baselines.stream.bound.table import Table
 from schedtest_gym.base.types import Floats, Rows
 from schedtest_gym.core.timeline import ragged

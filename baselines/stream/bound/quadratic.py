@@ -5,30 +5,18 @@ gives, and a poor quadratic only makes the bound lower.
 """
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from baselines.stream.bound.chain import NONE, Chain
-from schedtest_gym.base.types import Flags, Floats, Rows
+from baselines.stream.bound.chain import NONE, Chain, Slacks, holds_at_any_queue
+from schedtest_gym.base.types import Floats, Rows
 
 _MARGIN = 1e-9  # far more than rounding can take from a slope
 _SECONDS = 20.0
 _STEEPNESS = 0.12
-
-
-class Slacks(NamedTuple):
-    """Each move's cost + E h(next state) − h(x), which is `constants` + `slopes` · x."""
-
-    constants: Floats
-    slopes: Floats
-
-
-def holds_at_any_queue(chain: Chain) -> Flags:
-    """The moves that can be made at queues of any length, so that no slope may be negative."""
-    return (chain.moves["layer"] < chain.wide) & (chain.moves["is_idle"] == 0)
 
 
 class Quadratic:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.stream.bound.chain import Chain
-from baselines.stream.bound.quadratic import Slacks
+from baselines.stream.bound.chain import Chain, Slacks
 from schedtest_gym.base.types import Floats, Ints, Rows
 
 

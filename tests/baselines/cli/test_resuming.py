@@ -3,11 +3,13 @@
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -151,10 +153,11 @@ def test_a_terminal_that_closes_loses_nothing(tmp_path):
     ours, theirs = os.openpty()
     command = [*SCHEDTEST, "train", "triage", "--steps", "1e7", "--out", "run"]
     streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
-    with subprocess.Popen(command, cwd=tmp_path, **streams) as process:
+    heeds = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even if pytest is under nohup
+    with subprocess.Popen(command, cwd=tmp_path, preexec_fn=heeds, **streams) as process:
         os.close(theirs)
         seen = b""
-        while b"/10000000" not in seen:  # the progress bar
+        while not re.search(rb"[1-9][\d,]* of 10,000,000", seen):  # the progress bar
             seen += os.read(ours, 4096)
         os.close(ours)
         process.send_signal(signal.SIGHUP)

@@ -18,7 +18,8 @@ app = typer.Typer()
 def show(source: Source, tag: Annotated[str, typer.Argument()], loud: bool = False):
     """Show the source."""
     instance = source.load()
-    print(json.dumps([source.name, tag, loud, source.skipped_rows, instance.jobs, instance.times]))
+    skipped = source.figures["skipped_rows"]
+    print(json.dumps([source.name, tag, loud, skipped, instance.jobs, instance.times]))
 
 
 @pytest.fixture(autouse=True)

@@ -1,16 +1,17 @@
-"""What a policy does on one problem: whom it tests, when, and who gains by it."""
+"""What a policy does in whole episodes: whom it tests, when, and who gains by it."""
 
-import math
 import warnings
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.adapters.players import name_of, player_for
-from baselines.base.progress import Progress, silent
+from baselines.core.interface import Problem
 from baselines.core.means import Mean
-from baselines.core.options import SEED, Options, first_episode_seed
+from baselines.core.options import Options
 from baselines.core.result import Evaluation
 from baselines.episodic.judge.methods import on_case
 from baselines.episodic.model import only_case
@@ -18,10 +19,13 @@ from baselines.episodic.regret import default_episodes
 from baselines.episodic.rollouts import record_player, record_seeds, timelines
 from baselines.episodic.sampling import Design, choose_seeds
 from baselines.episodic.tally import Tally
-from baselines.models import ProblemSource, problem_of
-from schedtest_gym import InputError, TooLargeError
+from baselines.explanation.kinds import Kind, given_names
+from baselines.explanation.plain_data import plain
+from baselines.explanation.waits import Wait, WaitTally, waits_of
+from schedtest_gym import TooLargeError
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Floats
+from schedtest_gym.core.actions import known_job
 from schedtest_gym.core.batches import Episodes
 from schedtest_gym.core.timeline import Timeline
 
@@ -87,68 +91,41 @@ class Explanation:
     """By the number of waiting jobs, `low` and `high` included. Rare lengths are left out."""
     examples: tuple[Timeline, Timeline]
     """A typical episode, under never testing and under the policy."""
+    waits: list[Wait] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Its figures, ready for JSON."""
-        figures = {name: _plain(x) for name, x in vars(self).items() if name != "examples"}
+        figures = {name: plain(x) for name, x in vars(self).items() if name != "examples"}
         return figures | {"evaluation": self.evaluation.to_dict()}
 
 
-def _plain(data: Any) -> Any:
-    if isinstance(data, dict) or hasattr(data, "_asdict"):
-        items = data if isinstance(data, dict) else data._asdict()
-        return {name: _plain(each) for name, each in items.items()}
-    if isinstance(data, list):
-        return list(map(_plain, data))
-    return None if isinstance(data, float) and math.isnan(data) else data
-
-
-def explain(
-    source: ProblemSource,
-    policy: Any = None,
-    *,
-    name: str | None = None,
-    episodes: int | None = None,
-    seed: int = SEED,
-    progress: Progress = silent,
+def explain_episodes(
+    problem: Problem, policy: Any, name: str | None, kinds: Sequence[Kind], options: Options
 ) -> Explanation:
-    """Play a policy on an instance or a workload, and count what it does.
-
-    Args:
-        policy: Anything that `evaluate` takes. By default it is the optimal policy, or for a
-            workload that is too large to solve, the best known one.
-        name: What to call it.
-        episodes, seed: As for `evaluate`. By default the episodes have 500,000 jobs between them,
-            but they are at least 32 and at most 10,000.
-    """
-    problem = problem_of(source)
-    if problem.is_family:
-        raise InputError(
-            "This is a family, and each of its problems has its own groups and tests. Explain one "
-            "instance or workload; for a run on a family, give that as SOURCE and add --policy RUN."
-        )
+    """With no policy, it explains the best known one."""
     case, instance = only_case(problem, "explain"), problem.definition
     if instance.jobs > MAX_JOBS:
         raise TooLargeError(f"At most {MAX_JOBS:,} jobs can be explained. Use fewer, with --jobs.")
-    episodes = default_episodes(instance.jobs) if episodes is None else episodes
+    episodes = options.episodes or default_episodes(instance.jobs)
     episodes = checks.whole("episodes", episodes, 2, MAX_EPISODES)
-    seed = first_episode_seed(checks.whole("seed", seed, 0, 2**62))
+    seed, progress = options.seed, options.progress
     if policy is None:
         policy, name = case.best_known(progress), name or case.best_known_name()
     player = player_for(policy, [instance], case.engine.layout(problem.observation), own_env=True)
     never = case.rules["process-all"](instance)
     result = on_case(player, case, Options(own_env=True, progress=progress))
     design = Design(case.engine, choose_seeds(case.engine, seed, episodes), result.bounds[0])
-    own, plain, firsts = Tally(design), Tally(design), []
+    waits = [WaitTally(kinds, len(design), float(np.median(instance.times))) for _ in range(2)]
+    (own, plainly), firsts = (Tally(design, each.add) for each in waits), []
     for tally, batches in (
-        (plain, record_seeds(never, design.seeds, seed)),
+        (plainly, record_seeds(never, design.seeds, seed)),
         (own, record_player(player, instance, design.seeds, seed)),
     ):
         for batch in batches:
             if not tally.episodes:
                 firsts.append(batch)
             tally.add(batch, with_decisions=tally is own)
-            progress(plain.episodes + own.episodes, 2 * len(design))
+            progress(plainly.episodes + own.episodes, 2 * len(design))
     result.missed.warn(stacklevel=2)
     if any(design.missed):
         warnings.warn(_TOO_FEW, stacklevel=2)
@@ -156,37 +133,52 @@ def explain(
         name or name_of(policy),
         result,
         len(design),
-        _groups(own, plain),
+        _groups(own, plainly),
         dict(zip(("testing", "processing", "idling"), own.server.means(), strict=True)),
-        _habits(own, case.engine.choice_names),
+        _habits(own, _in_users_words(case.engine.choice_names, instance)),
         _by_time(own),
         _by_queue(own),
         typical_timelines(*firsts),
+        waits_of(*waits),
     )
 
 
-def typical_timelines(plain: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:
+def typical_timelines(never: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:
     """For two policies' episodes of the same seeds: the one whose costs are nearest their means.
 
     An episode in which they cost the same shows nothing, so it is chosen only if all are such.
     """
-    count = min(len(plain.costs), len(own.costs))
-    costs = np.array([plain.costs[:count], plain.costs[:count] - own.costs[:count]])
+    count = min(len(never.costs), len(own.costs))
+    costs = np.array([never.costs[:count], never.costs[:count] - own.costs[:count]])
     spreads = np.maximum(costs.std(axis=1, keepdims=True), 1e-9 * costs[0].mean() or 1.0)
     distances = (abs(costs - costs.mean(axis=1, keepdims=True)) / spreads).sum(axis=0)
     index = int(np.lexsort([distances, abs(costs[1]) <= 1e-9 * costs[0]])[0])
     first, second = (
         next(ended for *_, ended in timelines(each.part(slice(index, index + 1))) if ended)
-        for each in (plain, own)
+        for each in (never, own)
     )
     return first, second
 
 
-def _groups(own: Tally, plain: Tally) -> list[GroupFigures]:
+def _groups(own: Tally, never: Tally) -> list[GroupFigures]:
     tested = {name: shares.means() for name, shares in own.tested.items()}
     shares = [{x: tested[x][group] for x in tested} for group in range(len(own.groups))]
-    times = (x.means() for x in (own.times, plain.times, own.weighted_times, plain.weighted_times))
+    times = (x.means() for x in (own.times, never.times, own.weighted_times, never.weighted_times))
     return list(map(GroupFigures, own.groups, own.jobs.means(), shares, *times))
+
+
+def _in_users_words(choices: tuple[str, ...], instance: Any) -> tuple[str, ...]:
+    """An action names a known job by its time and weight. Use its name, if it has one."""
+    names = given_names(instance) or ()
+    by_numbers = defaultdict(set)
+    for name, *numbers in zip(names, instance.times, instance.weights, strict=False):
+        by_numbers[known_job(*numbers)].add(name)
+    uses = Counter(names)
+    words = {}
+    for job, (name, *others) in by_numbers.items():
+        if not others:
+            words[f"process {job}"] = f"process {name if uses[name] == 1 else f'{name}, {job}'}"
+    return tuple(words.get(choice, choice) for choice in choices)
 
 
 def _habits(tally: Tally, names: tuple[str, ...]) -> list[Habit]:

@@ -1,0 +1,144 @@
+"""The SOURCE argument and its options, which every command shares."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+DEFAULT_JOBS = 20
+_SPELT = {"job_class": "class", "wanted_load": "load"}
+
+
+def _option(flag: str, metavar: str | None, text: str, panel: str = "Job records") -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_instance = functools.partial(_option, panel="Instance")
+_stream = functools.partial(_option, panel="A stream (a queue that never ends)")
+_arrivals = functools.partial(_option, panel="Arrivals (--arrivals makes it a workload)")
+_format = functools.partial(_option, panel="File format (only if a message asks)")
+Text = str | None
+
+
+@dataclass
+class SourceFlags:
+    """A preset, a task, a file or job records, with the flags that go with it."""
+
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="A preset, a task, a .toml or .json file, or job records (.csv, .tsv, .xlsx).",
+            show_default=False,
+        ),
+    ]
+    jobs: Annotated[
+        int | None,
+        _instance("--jobs", "N", f"The jobs at the start; {DEFAULT_JOBS} for job records."),
+    ] = None
+    test_time: Annotated[
+        float | None, _instance("--test-time", "X", "The time that a test takes, after scaling.")
+    ] = None
+    test: Annotated[
+        Text, _instance("--test", "NAME", "Which of a workload's tests takes that time.")
+    ] = None
+    test_counts_as_work: Annotated[
+        bool, _instance("--test-counts-as-work", None, "A test shortens its job by its own time.")
+    ] = False
+    save_instance: Annotated[
+        Path | None, _instance("--save-instance", "FILE", "Save the problem as .toml or .json.")
+    ] = None
+    bracket: Annotated[
+        bool, _instance("--bracket", None, "Score against a lower bound, even if it can be solved.")
+    ] = False
+
+    servers: Annotated[int | None, _stream("--servers", "N", "How many share the queue.")] = None
+    wanted_load: Annotated[
+        float | None, _stream("--load", "X", "Sets the rate, so that they are busy for this share.")
+    ] = None
+    durations: Annotated[Text, _stream("--durations", "KIND", "fixed or exponential.")] = None
+    arrived: Annotated[
+        Text, _stream("--arrived", "COLUMN", "Each job's arrival, which gives the rate.")
+    ] = None
+
+    where: Annotated[
+        list[str] | None, _option("--where", "COLUMN=VALUE", "Keep these rows. Repeat it for more.")
+    ] = None
+    time: Annotated[Text, _option("--time", "COLUMN", "Durations: numbers or h:mm:ss.")] = None
+    start: Annotated[Text, _option("--start", "COLUMN", "Starts: numbers or timestamps.")] = None
+    end: Annotated[Text, _option("--end", "COLUMN", "Ends, to go with --start.")] = None
+    start_date: Annotated[Text, _option("--start-date", "COLUMN", "If --start has no dates.")] = (
+        None
+    )
+    end_date: Annotated[Text, _option("--end-date", "COLUMN", "--start-date by default.")] = None
+    overnight: Annotated[
+        bool, _option("--overnight", None, "An end before its start is on the next day.")
+    ] = False
+    time_scale: Annotated[
+        Text, _option("--time-scale", "X", "Multiplies durations: 1/60 turns seconds to minutes.")
+    ] = None
+    weight: Annotated[Text, _option("--weight", "COLUMN", "Weights; 1 by default.")] = None
+    priority: Annotated[Text, _option("--priority", "COLUMN", "Labels for --weight-map.")] = None
+    weight_map: Annotated[
+        Text, _option("--weight-map", "MAP", 'Each label\'s weight: "Blocker=8,Major=2".')
+    ] = None
+    job_class: Annotated[Text, _option("--class", "COLUMN", "All that a test reveals.")] = None
+    group: Annotated[
+        Text, _option("--group", "COLUMN", "What is seen without a test; makes it a workload.")
+    ] = None
+    test_time_column: Annotated[
+        Text, _option("--test-time-column", "COLUMN", "The time that each job's test took.")
+    ] = None
+    test_time_scale: Annotated[
+        Text, _option("--test-time-scale", "X", "Multiplies that column; --time-scale by default.")
+    ] = None
+    bins: Annotated[
+        int | None, _option("--bins", "N", "Group the jobs by ratio into at most N classes.")
+    ] = None
+    skip_bad_rows: Annotated[
+        bool, _option("--skip-bad-rows", None, "Leave out and count rows that cannot be used.")
+    ] = False
+    timezone: Annotated[
+        Text, _option("--timezone", "NAME", "Where timestamps were taken, such as Europe/Paris.")
+    ] = None
+
+    arrivals: Annotated[
+        int | None, _arrivals("--arrivals", "N", "The number of jobs that come after the start.")
+    ] = None
+    arrival_rate: Annotated[
+        Text, _arrivals("--arrival-rate", "X", "How many come in a unit of time, such as 20/60.")
+    ] = None
+    arrival_group: Annotated[
+        Text, _arrivals("--arrival-group", "NAME", "Their group, if all are of one.")
+    ] = None
+
+    encoding: Annotated[Text, _format("--encoding", "NAME", "Such as cp1252.")] = None
+    delimiter: Annotated[Text, _format("--delimiter", "CHAR", "Such as ; or tab.")] = None
+    decimal: Annotated[Text, _format("--decimal", "CHAR", "The decimal mark: . or ,")] = None
+    clock: Annotated[Text, _format("--clock", "FORM", "What 1:30 is: h:mm or m:ss.")] = None
+    stamps: Annotated[Text, _format("--stamps", "FORM", "What 0830 is: number, or as %H%M.")] = None
+    date_order: Annotated[Text, _format("--date-order", "ORDER", "dmy, mdy or ymd.")] = None
+    time_unit: Annotated[
+        Text, _format("--time-unit", "UNIT", "Of durations: seconds, minutes, hours or days.")
+    ] = None
+    arrived_unit: Annotated[Text, _format("--arrived-unit", "UNIT", "The same for arrivals.")] = (
+        None
+    )
+    sheet: Annotated[Text, _format("--sheet", "NAME", "The workbook's sheet.")] = None
+    header_row: Annotated[int | None, _format("--header-row", "N", "The header's row.")] = None
+    keep_totals: Annotated[
+        bool, _format("--keep-totals", None, "Rows that look like totals are jobs.")
+    ] = False
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """The values of those among these flags that the user gave."""
+        values = {name: getattr(self, name) for name in names}
+        return {name: x for name, x in values.items() if x is not None and x is not False}
+
+
+def as_flags(names: Iterable[str]) -> str:
+    """Some fields, as they are typed."""
+    return ", ".join(f"--{_SPELT.get(name, name).replace('_', '-')}" for name in names)

@@ -1,0 +1,73 @@
+"""What a policy does on one problem: whom it tests, when, and who gains by it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from baselines.base.progress import Progress, silent
+from baselines.core.options import SEED, Options, first_episode_seed
+from baselines.explanation.episodes import (
+    Explanation,
+    GroupFigures,
+    Habit,
+    TestingRate,
+    explain_episodes,
+    typical_timelines,
+)
+from baselines.explanation.kinds import Targets, kinds_of
+from baselines.explanation.streams import StreamExplanation, explain_stream
+from baselines.explanation.waits import Wait, WaitFigures
+from baselines.models import ProblemSource, problem_of
+from schedtest_gym import InputError, Instance, Stream, Workload
+from schedtest_gym.base import checks
+
+__all__ = [
+    "Explanation",
+    "GroupFigures",
+    "Habit",
+    "StreamExplanation",
+    "TestingRate",
+    "Wait",
+    "WaitFigures",
+    "explain",
+    "typical_timelines",
+]
+
+
+def explain(
+    source: ProblemSource,
+    policy: Any = None,
+    *,
+    name: str | None = None,
+    episodes: int | None = None,
+    seed: int = SEED,
+    progress: Progress = silent,
+    targets: Targets | None = None,
+    weight_names: Mapping[float, str] | None = None,
+) -> Any:
+    """Play a policy, and count what it does. It gives an `Explanation` or a `StreamExplanation`.
+
+    Args:
+        policy: Anything that `evaluate` takes. By default it is the optimal policy; for a
+            workload that is too large to solve, the best known one; and for a stream, the
+            `TunedRule`.
+        name: What to call it.
+        episodes, seed: As for `evaluate`. By default the episodes have 500,000 jobs between them,
+            but they are at least 32 and at most 10,000. A stream has 32 long runs.
+        targets: The longest wait that some kinds of job should have, by their names.
+        weight_names: A name for the jobs of each weight, such as those of `Records`.
+    """
+    problem = problem_of(source)
+    if problem.is_family:
+        raise InputError(
+            "This is a family, and each of its problems has its own groups and tests. Explain one "
+            "instance or workload; for a run on a family, give that as SOURCE and add --policy RUN."
+        )
+    if not isinstance(problem.definition, Instance | Workload | Stream):
+        raise InputError(
+            f"explain takes an instance, a workload or a stream, not a {problem.noun}."
+        )
+    kinds = kinds_of(problem.definition, targets, weight_names)
+    seed = first_episode_seed(checks.whole("seed", seed, 0, 2**62))
+    options = Options(episodes=episodes, seed=seed, progress=progress, own_env=True)
+    explainer = explain_stream if isinstance(problem.definition, Stream) else explain_episodes
+    return explainer(problem, policy, name, kinds, options)

@@ -1,0 +1,33 @@
+"""Numbers as people type them on a command line."""
+
+import re
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError
+
+_NUMBER = re.compile(r"\s*[-+]?\d*[.,]?\d+([eE][-+]?\d+)?\s*")
+
+
+def fraction(flag: str, value: float | str) -> float:
+    """A positive number, which may be written as 1/60."""
+    if isinstance(value, str):
+        try:
+            top, slash, bottom = value.partition("/")
+            value = float(top) / float(bottom if slash else 1)
+        except (ValueError, ZeroDivisionError):
+            raise InputError(f"{flag} must be like 0.001 or 1/60, not {value!r}.") from None
+    return checks.number(flag, value, positive=True)
+
+
+def labelled_numbers(flag: str, text: str, example: str) -> list[tuple[str, float]]:
+    """The entries of text like "Blocker=8,Major=2"."""
+    pairs = []
+    for entry in filter(str.strip, text.split(";" if ";" in text else ",")):
+        name, _, number = entry.rpartition("=")
+        if not name.strip() or not _NUMBER.fullmatch(number):
+            raise InputError(
+                f'{flag} has {entry!r} where it needs LABEL=NUMBER, as in "{example}". If a label '
+                "or a number holds a comma, part the entries with semicolons."
+            )
+        pairs.append((name.strip(), float(number.replace(",", "."))))
+    return pairs

@@ -1,0 +1,96 @@
+"""The jobs of some records as a stream takes them: in few classes, under the user's own names."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from schedtest_gym.base.types import Ints
+from schedtest_gym.records.outcomes import Outcomes, condense_with_spread, kinds, merge, ratio_bins
+from schedtest_gym.stream.conversion import Note
+from schedtest_gym.workload.dossiers import check_cells, check_dossiers
+from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.problem_parts import is_name
+
+MOST_RESULTS, USUAL_BINS = 12, 6
+_MOST_OUTCOMES, _MOST_WEIGHTS = 500, 24
+
+
+def arriving_jobs(
+    groups: Mapping[str, Outcomes],
+    shares: Sequence[float],
+    classes: Sequence[str] | None,
+    test_time: float,
+    bins: int | None,
+    note: Note,
+) -> Workload:
+    """A workload in which one job arrives, as a row drawn at random from one of the groups."""
+    sizes = [len(each.rows) for each in groups.values()]
+    rows = Outcomes(*map(np.concatenate, zip(*groups.values(), strict=True)))
+    rows = rows._replace(test_time=np.zeros(len(rows.time)))
+    if classes is None:
+        order = np.lexsort([rows.weight, rows.time])
+        numbers = kinds(Outcomes._make(column[order] for column in rows))
+        rows = rows._replace(group=numbers[order.argsort()])
+    results = len(np.unique(rows.group))
+    if bins is None and classes is None and results > MOST_RESULTS:
+        bins = USUAL_BINS
+        note(
+            f"The rows have {results:,} pairs of time and weight, which is too many for a rule. So "
+            f"a test tells which of {bins} bins a job is in. See --class and --bins."
+        )
+    if bins is not None and results > bins:
+        places = ratio_bins(rows, rows.time, bins)
+        rows, classes = rows._replace(group=places), _bin_names(rows, places, classes)
+    parts = zip(*(np.split(column, np.cumsum(sizes)[:-1]) for column in rows), strict=True)
+    own = [_fewer(merge(Outcomes._make(columns))) for columns in parts]
+    keys = np.vstack([np.column_stack(each[:3]) for each in own])
+    distinct, places = np.unique(keys, axis=0, return_inverse=True)
+    check_cells(len(own) * len(distinct))
+    shown, times, weights = distinct.T
+    ends, probs = np.cumsum([len(each.rows) for each in own])[:-1], []
+    for each, outcomes in zip(own, np.split(places.ravel(), ends), strict=True):
+        probs.append(np.bincount(outcomes, each.rows / each.rows.sum(), len(distinct)))
+    return Workload(
+        times,
+        weights,
+        groups=[{"name": x, "jobs": 0, "probs": y} for x, y in zip(groups, probs, strict=True)],
+        tests=[{"name": "test", "time": test_time} | _revealing(shown.astype(np.int64), classes)],
+        arrivals={"jobs": 1, "rate": 1, "mix": dict(zip(groups, shares, strict=True))},
+    )
+
+
+def _revealing(shown: Ints, classes: Sequence[str] | None) -> dict[str, object]:
+    """The fields of a test that shows each outcome's class."""
+    if classes is None:
+        return {}
+    used = np.unique(shown)
+    check_dossiers(len(used))
+    check_cells(len(used) * len(shown))
+    names = [classes[each] for each in used]
+    confusion = (shown[:, None] == used).astype(np.float64)
+    return {"confusion": confusion, "results": names if all(map(is_name, names)) else None}
+
+
+def _fewer(outcomes: Outcomes) -> Outcomes:
+    """If there are many, merge those of nearly the same time. A few weights are kept apart."""
+    if len(outcomes.time) <= _MOST_OUTCOMES:
+        return outcomes
+    weights, places = np.unique(outcomes.weight, return_inverse=True)
+    if len(weights) > _MOST_WEIGHTS:
+        return condense_with_spread(outcomes)
+    condensed = condense_with_spread(
+        outcomes._replace(group=outcomes.group * len(weights) + places)
+    )
+    return condensed._replace(group=condensed.group // len(weights))
+
+
+def _bin_names(rows: Outcomes, places: Ints, classes: Sequence[str] | None) -> list[str]:
+    names, measure = [], "time" if (rows.weight == 1).all() else "time/weight"
+    for place in range(places.max() + 1):
+        if classes is None:
+            ratios = (rows.time / rows.weight)[places == place]
+            held = f"{measure} {ratios.min():.4g} to {ratios.max():.4g}"
+        else:
+            held = "/".join(classes[each] for each in np.unique(rows.group[places == place]))
+        names.append(f"bin {place + 1} ({held})")
+    return names

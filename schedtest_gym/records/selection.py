@@ -1,0 +1,48 @@
+"""Keeping only the rows that have certain values."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from schedtest_gym.base import checks
+from schedtest_gym.base.errors import InputError, unknown_name
+from schedtest_gym.records.labels import label
+from schedtest_gym.records.table import Table
+
+Where = Mapping[str, Any] | Sequence[str] | str
+_LISTED = 20
+
+
+def parse_where(given: Where) -> dict[str, list[str]]:
+    """The labels that each column may have, from a mapping or from texts like "result=served"."""
+    if isinstance(given, Mapping):
+        lists = {x: y if checks.is_list(y) else [y] for x, y in given.items()}
+        return {column: list(map(label, values)) for column, values in lists.items()}
+    wanted = defaultdict(list)
+    for text in [given] if isinstance(given, str) else checks.items("where", given):
+        column, equals, value = str(text).partition("=")
+        if not equals or not column.strip() or column.endswith(("!", "<", ">")):
+            raise InputError(
+                f"--where takes COLUMN=VALUE, such as result=served, not {text!r}. Repeat it to "
+                "keep several values."
+            )
+        wanted[column.strip()].append(label(value))
+    return dict(wanted)
+
+
+def select(table: Table, where: dict[str, list[str]]) -> None:
+    """Leave out the rows in which any of these columns has none of its labels."""
+    is_kept = np.ones(len(table.rows), bool)
+    for column, wanted in where.items():
+        labels = {cell: label(cell) for cell in set(table.columns[column])}
+        if absent := [name for name in wanted if name not in labels.values()]:
+            error = unknown_name("value", absent[0], sorted(set(labels.values()))[:_LISTED])
+            raise InputError(f"In the column {column!r} of {table.name}: {error}")
+        is_kept &= [labels[cell] in wanted for cell in table.columns[column]]
+    if not is_kept.any():
+        raise InputError(f"No row of {table.name} has all that --where asks for. Ask for less.")
+    is_kept[list(table.faults)] = True  # their cells may have moved, so they cannot be told
+    table.notes.append(f"--where keeps {is_kept.sum():,} of the {len(is_kept):,} rows.")
+    table.keep(np.flatnonzero(is_kept).tolist())

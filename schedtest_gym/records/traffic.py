@@ -1,0 +1,143 @@
+"""How fast a log's jobs arrived, and when they came faster than that."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.types import Flags, Floats, Ints
+
+_HOUR, _DAY = 3600, 24  # in seconds, and in hours
+_MOST_HOURS = 2_000_000
+_CLOSED, _PEAK = 0.1, 1.25  # of the mean rate
+_UNEVEN = 0.25  # the rate's standard deviation, over its mean
+_SURE, _ALIKE = 4, 2.5  # standard errors
+_SLICE_JOBS, _LEAST_SLICES = 50, 4
+
+
+class Spell(NamedTuple):
+    """A part of the time in which jobs came faster than they did on the whole."""
+
+    when: str
+    rate: float
+
+
+class Traffic(NamedTuple):
+    """The arrivals of a log. Each rate is for one unit of the scaled durations."""
+
+    jobs: int
+    rate: float
+    spells: tuple[Spell, ...] = ()
+    """There are none if the arrivals were about steady."""
+
+    def per(self, length: float) -> "Traffic":
+        """The same, with rates for a unit of time that is `length` of the present ones."""
+        spells = tuple(Spell(when, rate * length) for when, rate in self.spells)
+        return Traffic(self.jobs, self.rate * length, spells)
+
+
+def traffic_of(times: Floats) -> Traffic:
+    """That of arrivals whose unit is not known, so that no day can be told."""
+    if len(times) < 2 or not (span := float(np.ptp(times))):
+        raise InputError("A rate needs jobs that arrive at different times. See --arrived.")
+    length = span / max(len(times) // _SLICE_JOBS, _LEAST_SLICES)
+    return Traffic(len(times), (len(times) - 1) / span, _surges(times - times.min(), length))
+
+
+def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
+    """That of arrivals in seconds, with any daily pattern. `shown` has their local times."""
+    local = np.sort(seconds if shown is None else shown)
+    if shown is not None and not (local % (_HOUR * _DAY)).any():  # dates alone: spread them out
+        seconds = local = np.sort(
+            local + np.random.default_rng(0).random(len(local)) * _HOUR * _DAY
+        )
+    plain, hours = traffic_of(seconds), (local // _HOUR).astype(np.int64)
+    if not _DAY <= hours[-1] - hours[0] <= _MOST_HOURS:
+        return plain
+    calendar = np.arange(hours[0], hours[-1] + 1)
+    counts = np.bincount(hours - hours[0])
+    open_days = _open(calendar // _DAY % 7, counts, 7)
+    on_open_days = open_days[calendar // _DAY % 7]
+    open_hours = _open(calendar[on_open_days] % _DAY, counts[on_open_days], _DAY)
+    is_open = on_open_days & open_hours[calendar % _DAY]
+    # Each arrival's time on a clock that stands still while the doors are closed.
+    while_open = ((is_open.cumsum()[hours - hours[0]] * _HOUR) + local % _HOUR)[
+        is_open[hours - hours[0]]
+    ]
+    rate, open_rate, spells = plain.rate, plain.rate, []
+    if not is_open.all():
+        open_rate = traffic_of(while_open).rate
+        rate = open_rate * open_days.mean() * open_hours.mean() * len(local) / len(while_open)
+        when = f"while open ({open_hours.sum()} hours a day, {open_days.sum()} days a week)"
+        spells.append(Spell(when, open_rate))
+    peak, peak_rate = _peak(calendar[is_open] % _DAY, counts[is_open])
+    if peak_rate > _PEAK * open_rate:
+        ends = f"{peak[0]:02}:00 to {peak[-1] + 1:02}:00"
+        when = f"{len(peak)} hours a day" if shown is None else ends
+        spells.append(Spell(f"at the daily peak ({when})", peak_rate))
+    day = _HOUR * open_hours.sum()
+    days = math.ceil(min(_SLICE_JOBS, len(local) / _LEAST_SLICES / 2) / (open_rate * day))
+    if np.ptp(while_open) >= _LEAST_SLICES * days * day:
+        spells += _surges(while_open - while_open[0], days * day)
+    return Traffic(len(local), float(rate), tuple(spells) or plain.spells)
+
+
+def _differ(counts: Floats | Ints, lengths: Floats | Ints) -> bool:
+    """Whether counts in spells of these lengths vary surely more than a steady stream's would."""
+    expected, freedom = lengths * counts.sum() / lengths.sum(), len(counts) - 1
+    chi_squared = ((counts - expected) ** 2 / expected).sum()
+    return bool(freedom and chi_squared > freedom + _SURE * math.sqrt(2 * freedom) + _SURE)
+
+
+def _totals(parts: Ints, counts: Ints, size: int) -> tuple[Floats, Ints]:
+    """The jobs and the hours in each part of a cycle, from the part and the jobs of each hour."""
+    return np.bincount(parts, counts, size).astype(np.float64), np.bincount(parts, None, size)
+
+
+def _open(parts: Ints, counts: Ints, size: int) -> Flags:
+    """Which days of the week, or hours of the day, have more than a few arrivals."""
+    jobs, hours = _totals(parts, counts, size)
+    if not _differ(jobs[hours > 0], hours[hours > 0]):
+        return np.ones(size, bool)
+    is_whole = hours >= (_DAY if size == 7 else 1)  # a log may begin or end in a quiet night
+    return ~is_whole | (jobs >= _CLOSED * counts.mean() * hours)
+
+
+def _peak(hours_of_day: Ints, counts: Ints) -> tuple[list[int], float]:
+    """The busiest hours of the day and their rate, which is 0 if they could be so by chance.
+
+    The busiest hour alone is so partly by luck, so it is pooled with the like hours around it.
+    """
+    jobs, hours = _totals(hours_of_day, counts, _DAY)
+    if not _differ(jobs[hours > 0], hours[hours > 0]):
+        return [], 0.0
+    peak = [int((jobs / np.maximum(hours, 1)).argmax())]
+
+    def rate() -> float:
+        return float(jobs[peak].sum() / hours[peak].sum())
+
+    def shortfall(hour: int) -> float:
+        """In standard errors."""
+        if not hours[hour] or hour in peak:
+            return math.inf
+        error = math.sqrt(rate() / hours[hour] + rate() / hours[peak].sum())
+        return float((rate() - jobs[hour] / hours[hour]) / error)
+
+    while (
+        shortfall(hour := min((peak[0] - 1) % _DAY, (peak[-1] + 1) % _DAY, key=shortfall)) < _ALIKE
+    ):
+        peak = [*peak, hour] if hour == (peak[-1] + 1) % _DAY else [hour, *peak]
+    return peak, rate() / _HOUR
+
+
+def _surges(times: Floats, length: float) -> tuple[Spell, ...]:
+    """The busiest of the slices of this length from time 0, if they differ much."""
+    slices = int(times.max() / length + 1e-9)
+    counts = np.histogram(times, slices, (0, slices * length))[0]
+    spread = math.sqrt(max(counts.var() - counts.mean(), 0)) / counts.mean()
+    if spread < _UNEVEN or not _differ(counts, np.ones(slices)):
+        return ()
+    busiest = np.sort(counts)[-math.ceil(slices / 10) :]
+    when = f"in the busiest {len(busiest) / slices:.0%} of the log's time"
+    return (Spell(when, float(busiest.mean() / length)),)

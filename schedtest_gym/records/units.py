@@ -1,0 +1,28 @@
+"""The unit of a column of plain numbers, where its name tells it."""
+
+import math
+import re
+
+from schedtest_gym.base.decoding import fold
+
+SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
+_WORDS = {
+    "seconds": {"s", "sec", "secs", "second", "seconds"},
+    "minutes": {"min", "mins", "minute", "minutes"},
+    "hours": {"h", "hr", "hrs", "hour", "hours"},
+    "days": {"day", "days"},
+}
+
+
+def unit_in(column: str) -> str | None:
+    """The unit that a name like "Minutes", "wait_s" or "timeHours" ends with."""
+    words = re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", column)))
+    if not words or (len(words) == 1 and len(words[0]) == 1):
+        return None
+    return next((unit for unit, own in _WORDS.items() if words[-1] in own), None)
+
+
+def scaled_unit(unit: str | None, scale: float) -> str | None:
+    """What a unit becomes when its numbers are multiplied by `scale`, if that has a name."""
+    length = SECONDS[unit] / scale if unit else math.nan
+    return next((x for x, y in SECONDS.items() if math.isclose(length, y, rel_tol=1e-3)), None)

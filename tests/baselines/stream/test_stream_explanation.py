@@ -1,0 +1,118 @@
+"""`explain` and `value` on a stream, against a plain simulator and closed forms."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from baselines import Index, ProcessAll, TunedRule, explain
+from baselines.explanation.rule_words import rule_of
+from baselines.stream import value_of_tests
+from baselines.stream.kernels import Thresholds
+from schedtest_gym import STREAM_TASKS, Stream, StreamState, load_stream, save_stream
+from tests.stream_simulator import by_batches, read_rule, simulate
+
+DEPARTMENT = Path(__file__).parents[3] / "examples/department.toml"
+
+
+def assert_near(value, stderr, plain):
+    assert abs(value - plain[0]) <= 4 * math.hypot(stderr, plain[1]) + 1e-9
+
+
+def assert_agrees(figures, stream, names, jobs=150_000):
+    """The printed rule has the printed cost and waits, and so has never testing."""
+    kinds = dict(
+        zip(names, zip(stream.probs, stream.times, stream.weights, strict=True), strict=True)
+    )
+    about = kinds, stream.tests[0].time, stream.rate, stream.servers, jobs
+    for words, key in (("Never test.", "never_testing"), (figures["rule"], None)):
+        kind, waits, costs = simulate(words, *about, exponential=stream.is_exponential)
+        for wait in figures["waits"]:
+            own, errors = (wait[key], wait[f"{key}_stderr"]) if key else (wait, wait["stderr"])
+            sample = waits[kind == wait["name"]]
+            plain = {"mean": by_batches(sample)}
+            plain["p90"] = by_batches(sample, lambda each: np.quantile(each, 0.9))
+            if wait["target"] is not None:
+                plain["late"] = by_batches(sample > wait["target"])
+            for name, each in plain.items():
+                assert_near(own[name], errors[name], each)
+    assert_near(figures["evaluation"]["cost"], figures["evaluation"]["stderr"], by_batches(costs))
+
+
+def test_the_departments_rule_has_the_printed_saving_and_waits(schedtest):
+    options = "--target", "k1=10,K4=60", "--episodes", 8, "--html", "page.html"
+    figures = json.loads(schedtest("explain", DEPARTMENT, *options, "--json").out)
+    names, saving = ["K1", "K2", "K3", "K4", "K5"], figures["saving"]
+    assert [each["name"] for each in figures["waits"]] == names
+    assert [each["late"] is not None for each in figures["waits"]] == [1, 0, 0, 1, 0]
+    assert saving["value"] == pytest.approx(0.057, abs=5e-4 + 3 * saving["stderr"])
+    assert_agrees(figures, load_stream(DEPARTMENT), names)
+    page = Path("page.html").read_text()
+    assert page.count("data:image/png") == 2 and f"{saving['value']:.1%}" in page
+    assert "known (time" not in page and figures["most_saving"] is None
+
+
+def test_a_rule_with_both_terms_can_be_coded_from_its_words(schedtest):
+    stream = STREAM_TASKS["three-clinicians"].problem
+    figures = json.loads(schedtest("explain", "three-clinicians", "--json").out)
+    assert read_rule(figures["rule"])[1][1] > 0
+    assert_agrees(figures, stream, ["time 2 weight 5", "time 18 weight 1"])
+    assert 0.96 < figures["saving"]["value"] / figures["most_saving"] < 1
+
+
+def test_the_table_of_thresholds_is_what_the_rule_does():
+    rule = TunedRule("three-clinicians")
+    (threshold,) = rule_of(rule).thresholds.values()
+    for alike in range(threshold.least, 12):
+        most = threshold.most_others(alike)
+        assert [rule.act(StreamState((alike, 0, x))) for x in (most, most + 1)] == [3, 0]
+
+
+def test_a_line_is_named_by_every_way_that_leads_to_it():
+    test = {"name": "scan", "time": 0.1, "confusion": [[0.8, 0.2], [0.2, 0.8]]}
+    groups = [{"name": "a", "probs": [0.8, 0.2]}, {"name": "b", "probs": [0.2, 0.8]}]
+    stream = Stream([1, 9], groups=groups, tests=[test | {"results": ["lo", "hi"]}], rate=0.1)
+    rule = TunedRule.__new__(TunedRule)
+    rule.instance, ones = stream, np.ones(5)
+    rule.thresholds = Thresholds(np.arange(5), np.array([5, 6, 2, 3, 4]), ones, 0 * ones)
+    lines = {"untested a", "untested b", "a with lo", "a with hi or b with lo", "b with hi"}
+    assert set(rule_of(rule).lines.values()) == lines
+
+
+def test_the_waits_errors_cover_those_of_an_mm1_queue(monkeypatch):
+    monkeypatch.setattr("baselines.stream.sampling._COMPILED_JOBS", 2000)
+    stream, targets = Stream([1], rate=0.7, durations="exponential"), {"time 1 weight 1": 5}
+    truth = 0.7 / 0.3, math.log(7) / 0.3, 0.7 * math.exp(-1.5)
+    waits = [explain(stream, ProcessAll, seed=x, targets=targets).waits[0] for x in range(20)]
+    errors = np.array([np.subtract((x.mean, x.p90, x.late), truth) / x.stderr for x in waits])
+    assert (abs(np.sqrt(np.mean(errors**2, axis=0)) - 1) < 0.5).all()
+
+
+def test_an_unstable_policy_gets_no_waits(schedtest):
+    save_stream(
+        stream := STREAM_TASKS["steady-clinic"].problem.replace(tests=[{"time": 4}]), "s.toml"
+    )
+    assert json.dumps(explain(stream, Index).to_dict(), allow_nan=False)
+    printed = schedtest("explain", "s.toml", "--policy", "index", "--html", "page.html").out
+    assert "no long-run cost" in printed and "mean wait" not in printed
+
+
+def test_bad_targets_are_refused_and_names_stay_text(schedtest):
+    for target, cause in {"K9=1": "K1, K2", "K1": "LABEL=NUMBER", "K1=-1": "negative"}.items():
+        assert cause in schedtest("explain", DEPARTMENT, "--target", target, code=2).err
+    test = {"name": "<i>$x^$", "time": 0.2, "results": ["<b>", "_$y^$"]}
+    save_stream(Stream([1, 9], [5, 1], tests=[test], rate=0.3, servers=2), "s.toml")
+    assert "<b>" in schedtest("explain", "s.toml", "--episodes", 2, "--html", "page.html").out
+    page = Path("page.html").read_text()
+    assert "&lt;b&gt;" in page and "<b>" not in page and "<i>" not in page
+
+
+def test_one_more_server_saves_what_erlang_says_and_a_useless_test_nothing(monkeypatch):
+    monkeypatch.setattr(value_of_tests, "_LOADS", ())
+    monkeypatch.setattr(value_of_tests, "_MOST_STEPS", 2)
+    stream = Stream([1, 1 + 1e-9], tests=[{"time": 0.1}], rate=0.6, durations="exponential")
+    worth = value_of_tests.value_of_tests(stream)
+    assert_near(*worth.own.one_more_server, (1 - 0.4 / (1 - 0.3**2), 0))
+    assert worth.own.testing == (0, 0) and worth.tests[0].stops_paying[0] == 0
