@@ -12,6 +12,7 @@ hooks: [manual/hooks.py]
 
 nav:
   - index.md
+  - from-a-log.md
   - glossary.md
   - Agents:
       - environment.md

@@ -18,9 +18,8 @@ def main(folder: str, suite: str = "paper") -> None:
     shipped = DOCS.parent / f"baselines/report/published-{suite}.json"
     write_json(shipped, as_published(summary), overwrite=True)
     shutil.copyfile(Path(folder, "results.csv"), DOCS / f"{RUNS[suite]}.csv")
-    if summary.learners:
-        shutil.copyfile(Path(folder, "overview.png"), DOCS / f"{RUNS[suite]}.png")
-        print(overall(suite))
+    shutil.copyfile(Path(folder, "overview.png"), DOCS / f"{RUNS[suite]}.png")
+    print(overall(suite))
     print(f"Taking the best rule for each task gives {best_rules(suite):.3f}.")
 
 

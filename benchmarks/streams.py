@@ -6,20 +6,24 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
-from baselines import Myopic, ProcessAll, TunedRule, evaluate
+from baselines import Myopic, ProcessAll, TunedRule, agents, evaluate
 from baselines.base.progress import silent
 from baselines.core.means import Mean
+from baselines.explanation.waits import ratio_of
 from baselines.models import problem_of
 from baselines.stream import formulas
 from baselines.stream.policy import compiled_form
-from baselines.stream.runs import Runner
+from baselines.stream.runs import WARM_UP, Runner
 from benchmarks.timing import in_fresh_process
 from schedtest_gym import Stream
 from schedtest_gym.catalogue.names import resolve_stream
 
 _SAMPLES, _LONG_RUNS, _LONG_JOBS = 40, range(100), 1_000_000
+_ROWS, _STEPS = 256, 400_000
+_QUICK_TEST = 0.2  # with the task's own test, the trained agents are unstable
 
 
 def _stream(outcomes: int = 2, servers: int = 1, load: float = 0.8) -> Stream:
@@ -56,6 +60,29 @@ def widths() -> None:
         print(f"| {size} | {width:.1%} | {seconds:.0f} | {gigabytes:.1f} |", flush=True)
 
 
+def _plainly(agent: Any, stream: Stream) -> Mean:
+    """An agent's cost from the times of the jobs that complete, in a batch that never ends."""
+    envs = gym.make_vec(
+        "SchedTestStream-v0", _ROWS, stream=stream, arrivals=10**9, reward="completion"
+    )
+    (seen, info), sums = envs.reset(seed=0), np.zeros((2, _ROWS))
+    for step in range(_STEPS):
+        actions = agent.predict(seen, action_masks=info["action_mask"], deterministic=True)[0]
+        seen, rewards, _, _, info = envs.step(actions)
+        if step >= WARM_UP * _STEPS:
+            sums += -rewards, info["duration"] * stream.rate
+    return ratio_of(*sums)
+
+
+def _row(name: str, agent: Any, stream: Stream, plain: Mean, truth: float | None = None) -> None:
+    results = [evaluate(agent, stream, seed=seed) for seed in range(1, 1 + _SAMPLES)]
+    costs, errors = np.array([(each.cost, each.stderr) for each in results]).T
+    mean = Mean.of(costs)
+    means = " | ".join(f"{each.value:.2f} ± {each.stderr:.2f}" for each in (plain, mean))
+    covered = np.count_nonzero(abs(costs - (truth or mean.value)) < 2 * errors)
+    print(f"| `{name}` | {means} | {covered} of {_SAMPLES} |", flush=True)
+
+
 def coverage() -> None:
     stream = resolve_stream("near-capacity")
     print("| Policy | Long plain runs | The judge's mean | Within two errors |")
@@ -66,14 +93,11 @@ def coverage() -> None:
         compiled, runner = compiled_form(policy), Runner(stream)
         assert compiled
         plain = Mean.of(runner.costs(runner.runs(compiled, _LONG_RUNS, _LONG_JOBS)))
-        seeds = range(1, 1 + _SAMPLES)
-        results = [evaluate(policy, stream, seed=seed) for seed in seeds]
-        costs, errors = np.array([(each.cost, each.stderr) for each in results]).T
-        mean, exact = Mean.of(costs), formulas.process_all_cost(stream)
-        truth: Any = exact if policy is never else mean.value
-        means = " | ".join(f"{each.value:.2f} ± {each.stderr:.2f}" for each in (plain, mean))
-        covered = np.count_nonzero(abs(costs - truth) < 2 * errors)
-        print(f"| `{name}` | {means} | {covered} of {_SAMPLES} |", flush=True)
+        exact = formulas.process_all_cost(stream) if policy is never else None
+        _row(name, policy, stream, plain, exact)
+    stream = stream.replace(tests=[{"name": "assess", "time": _QUICK_TEST}])
+    model = agents.train(stream, algo="maskable-ppo", steps=500_000, reward="marginal").model
+    _row("maskable-ppo", model, stream, _plainly(model, stream))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from statistics import fmean
 from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import TRACKS
 from baselines.report.published import load_published
-from baselines.report.statistics import stratified_estimate
+from baselines.report.statistics import Estimate, stratified_estimate
 from schedtest_gym import SUITES, Task
 
 ABSENT = "–"
@@ -38,6 +38,10 @@ def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
     return {name: list(map(as_number, seeds)) for name, seeds in found.items()}
 
 
+def _range(seeds: list[float]) -> str:
+    return f"{figure(min(seeds), 'z.2f')} to {figure(max(seeds), 'z.2f')}"
+
+
 def of_task(suite: str, task: Task) -> str:
     """Every published score on one task, the best first."""
     found = [
@@ -50,7 +54,7 @@ def of_task(suite: str, task: Task) -> str:
             name,
             track or ABSENT,
             figure(mean),
-            f"{figure(min(seeds), 'z.2f')} to {figure(max(seeds), 'z.2f')}" if track else "",
+            _range(seeds) if track and max(seeds) > -math.inf else "",
         ]
         for mean, name, track, seeds in sorted(found, key=lambda each: -each[0])
     )
@@ -67,13 +71,21 @@ def of_suite(suite: str, track: str) -> str:
     return table([f"{track.title()} reward" if track else "No training", *agents], rows)
 
 
+def _with_interval(mean: Estimate) -> str:
+    if mean.high == -math.inf:
+        return figure(mean.value)
+    return f"{figure(mean.value)} ({figure(mean.low)} to {figure(mean.high)})"
+
+
 def overall(suite: str) -> str:
     """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
-    scores, ids = _published(suite)["scores"], [x.env_id for x in SUITES[suite].values()]
+    scores, tasks = _published(suite)["scores"], SUITES[suite].values()
+    ids = [task.env_id for task in tasks]
     tracks, rows = tracks_of(suite), []
     for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
-        means = (stratified_estimate([scores[track][name][x] for x in ids]) for track in tracks)
-        rows.append([name, *(f"{x.value:.3f} ({x.low:.3f} to {x.high:.3f})" for x in means)])
+        by_track = ([scores_of(suite, x, task)[name] for task in tasks] for x in tracks)
+        means = map(stratified_estimate, by_track)
+        rows.append([name, *map(_with_interval, means)])
     return table(["Agent", *(f"{track.title()} reward" for track in tracks)], rows)
 
 

@@ -209,8 +209,7 @@ def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[st
 
 
 def _budget(suite: str) -> str:
-    if not (tracks := scores.tracks_of(suite)):
-        return "No learner's scores are published yet."
+    tracks = scores.tracks_of(suite)
     return (
         f"Each learner had {load_published(suite)['steps']:,} steps on the "
         f"{' or the '.join(tracks)} [reward](../environment.md#rewards), with three seeds. "

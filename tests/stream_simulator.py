@@ -11,7 +11,7 @@ import numpy as np
 def read_rule(words):
     """The order of the lines, and (a, b) for the untested jobs."""
     order = re.findall(r'"([^"]+)"', words.split("(first come")[0]) or ["untested"]
-    found = re.search(r"at least (\d+) .*?itself\)(?:, plus ([\d.]+) more for each other)?", words)
+    found = re.search(r"itself\) is at least (\d+)(?:, plus ([\d.]+) for each other)?", words)
     if found:
         return order, (int(found[1]), float(found[2] or 0))
     return order, None if "ever test" in words else (1, 0)

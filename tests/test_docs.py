@@ -59,8 +59,9 @@ def check_python(code, shown, namespace, capsys):
 @pytest.mark.usefixtures("short_curve")
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples(page, schedtest, monkeypatch, capsys):
+    monkeypatch.setattr("baselines.stream.value_of_tests._LOADS", ())  # no page shows their rows
     shutil.copytree(ROOT / "examples", "examples")
-    namespace = {"__name__": "__main__"}
+    namespace, warned = {"__name__": "__main__"}, []
     for language, code, output in blocks(page):
         if language == "python":
             check_python(code, output, namespace, capsys)
@@ -69,7 +70,8 @@ def test_examples(page, schedtest, monkeypatch, capsys):
             command, _, shown = example.partition("\n")
             program, *arguments = shlex.split(command)
             if program == "schedtest":
-                printed = lines(schedtest(*arguments).out)
+                printed = lines((both := schedtest(*arguments)).out)
+                warned += lines(both.err)
             else:
                 monkeypatch.setattr(sys, "argv", arguments)
                 runpy.run_path(arguments[0], run_name="__main__")
@@ -80,6 +82,7 @@ def test_examples(page, schedtest, monkeypatch, capsys):
                     assert_about(twin, line, r"-?\d\.\d{4}", within=0.01)
                 else:
                     assert line in printed
+    assert set(re.findall("^Warning: .*", page.read_text(), re.MULTILINE)) <= set(warned)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -128,11 +131,10 @@ def best_mean(runs, task, tracks=("marginal", "advantage")):
 @pytest.mark.parametrize("suite", SUITES)
 def test_the_published_scores_are_those_of_the_published_runs(suite):
     runs, page, index = published_runs(suite), (DOCS / "results.md").read_text(), task_pages.index()
-    if scores.tracks_of(suite):
-        assert scores.overall(suite) in page
-        assert f"{load_published(suite)['steps']:,} environment steps" in page
-    else:
-        assert scores.of_suite(suite, "").replace("](", "](tasks/") in page
+    assert scores.overall(suite) in page
+    assert f"{load_published(suite)['steps']:,} environment steps" in page
+    for track in ("", "marginal") if suite == "streams" else ():
+        assert scores.of_suite(suite, track).replace("](", "](tasks/") in page
     pages = {name: task_pages.page(suite, task) for name, task in SUITES[suite].items()}
     for (track, name, agent), seeds in runs.items():
         assert scores.scores_of(suite, track, SUITES[suite][name])[agent] == seeds
@@ -158,11 +160,14 @@ def test_the_readmes_results_hold_on_every_task_that_they_name():
     myopic = [x[0] for (_, _, name), x in (small | large).items() if name == "myopic"]
     assert len(myopic) == 17 and max(myopic) <= 0.83
     assert sum(best_mean(small, name, [""]) > 0.99 for name in SUITES["workloads"]) == 3
+    streams = published_runs("streams")
+    for name in SUITES["streams"]:
+        assert best_mean(streams, name) <= 0.91 and streams["", name, "tuned-rule"][0] >= 0.94
     behind = [x for x in SUITES["paper"] if round(paper["", x, "myopic"][0], 3) < 1]
     assert behind == ["myopic-trap"]
     assert all(
         each in README.read_text()
-        for each in ("eight of the eleven", "0.83", "0.97", "0.84", "0.96")
+        for each in ("eight of the eleven", "0.83", "0.97", "0.84", "0.96", "0.94", "0.91")
     )
 
 

@@ -34,7 +34,9 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
     ]
     for when, rate in traffic.spells:
         text = f"It is {rate * work:.3g} {when}"
-        if rate * work < _NEARLY_FULL:
+        if abs(rate * work - stream.load) < 0.005:
+            sentences.append(f"{text}, as in these figures.")
+        elif rate * work < _NEARLY_FULL:
             sentences.append(f"{text}; to ask about that, give --load {rate * work:.3g}.")
         else:
             busy = rate * stream.mean_time

@@ -13,6 +13,7 @@ from schedtest_gym.base.types import Flags
 from schedtest_gym.records.labels import label
 
 MOST_KINDS, _BANDS = 24, 5
+_PRIORITY = "priority "
 Targets = Mapping[str, float] | str
 
 
@@ -46,23 +47,34 @@ def kinds_of(
     targets: Targets | None = None,
     weight_names: Mapping[float, str] | None = None,
 ) -> list[Kind]:
-    """By class, and also by priority if the weights have names. The most urgent come first."""
-    namings = [given_names(problem)]
-    if weight_names:
-        namings.append([weight_names.get(x, f"weight {x:.4g}") for x in problem.weights])
-    few = [names for names in namings if names and len(set(names)) <= MOST_KINDS]
-    weights, kinds = np.array(problem.weights), list[Kind]()
-    ratios = problem.times / weights
-    for names in few or [_made_up_names(problem)]:
-        found = [Kind(name, np.array(names) == name) for name in dict.fromkeys(names)]
-        found.sort(key=lambda x: (-weights[x.outcomes].mean().round(9), ratios[x.outcomes].mean()))
-        for kind in found:
-            namesake = next((x for x in kinds if label(x.name) == label(kind.name)), None)
-            if namesake is None:
-                kinds.append(kind)
-            elif (namesake.outcomes != kind.outcomes).any():
-                kinds.append(kind._replace(name=f"priority {kind.name}"))
+    """By class, and also by priority if the weights have names."""
+    names, classes, priorities = given_names(problem), list[Kind](), list[Kind]()
+    if names and len(set(names)) <= MOST_KINDS:
+        classes = _by_name(problem, names)
+    if weight_names and len(weight_names) <= MOST_KINDS:
+        priorities = _by_name(problem, [weight_names.get(x, "other") for x in problem.weights])
+    if classes:
+        priorities = [
+            kind._replace(name=f"{_PRIORITY}{kind.name}")
+            for kind in priorities
+            if not _is_made_of(kind, classes)
+        ]
+    kinds = [*priorities, *classes] or _by_name(problem, _made_up_names(problem))
     return _with_targets(kinds, targets or {})
+
+
+def _by_name(problem: Instance | Workload | Stream, names: Sequence[str]) -> list[Kind]:
+    """A kind for each name of the outcomes, in order of time / weight."""
+    times, weights = np.array([problem.times, problem.weights])
+    kinds = [Kind(name, np.array(names) == name) for name in dict.fromkeys(names)]
+    return sorted(kinds, key=lambda x: times[x.outcomes].sum() / weights[x.outcomes].sum())
+
+
+def _is_made_of(priority: Kind, classes: list[Kind]) -> bool:
+    """Whether it is just the classes that have its own labels."""
+    labels = {label(each) for each in (priority.name, *priority.name.split("/"))}
+    parts = [each.outcomes for each in classes if label(each.name) in labels]
+    return bool(parts) and np.array_equal(np.any(parts, axis=0), priority.outcomes)
 
 
 def _made_up_names(problem: Instance | Workload | Stream) -> list[str]:
@@ -88,7 +100,7 @@ def _with_targets(kinds: list[Kind], targets: Targets) -> list[Kind]:
         pairs = list(targets.items())
     places = {label(kind.name): place for place, kind in enumerate(kinds)}
     for name, target in pairs:
-        if (place := places.get(label(name))) is None:
+        if (place := places.get(label(name), places.get(label(_PRIORITY + str(name))))) is None:
             raise unknown_name("kind of job", name, [kind.name for kind in kinds])
         if kinds[place].target is not None:
             raise InputError(f"{name!r} has two targets. Keep one.")

@@ -60,8 +60,8 @@ def _in_words(threshold: Threshold) -> str:
     text = f'If it is "{line}", {action}'
     if least == 1 and not per_other:
         return f"{text}."
-    more = f", plus {per_other:g} more for each other waiting job" if per_other else ""
-    enough = f'at least {least} "{line}" jobs are waiting (counting itself){more}'
+    more = f", plus {per_other:g} for each other waiting job" if per_other else ""
+    enough = f'the number of "{line}" jobs waiting (counting itself) is at least {least}{more}'
     return f"{text} when {enough}; otherwise process it."
 
 

@@ -46,6 +46,15 @@ class TestingMap(NamedTuple):
     tests: Ints
 
 
+class KindFigures(NamedTuple):
+    """What the stream says of one kind of job: its share, and its mean time and weight."""
+
+    name: str
+    share: float
+    time: float
+    weight: float
+
+
 class Window(NamedTuple):
     """A short span of time, with its tasks under never testing and under the policy."""
 
@@ -66,6 +75,7 @@ class StreamExplanation:
     most_saving: float
     """It is proven that no policy saves a greater share. It is NaN if there is no bound."""
     tuned: Rule
+    kinds: list[KindFigures]
     waits: list[Wait]
     tested: dict[str, Mean]
     """For each test, how many times a job has it on average."""
@@ -85,7 +95,17 @@ class StreamExplanation:
 
     def to_dict(self) -> dict[str, Any]:
         """Its figures, ready for JSON."""
-        names = "policy", "saving", "most_saving", "rule", "waits", "tested", "server", "jobs"
+        names = (
+            "policy",
+            "saving",
+            "most_saving",
+            "rule",
+            "kinds",
+            "waits",
+            "tested",
+            "server",
+            "jobs",
+        )
         figures = {name: plain(getattr(self, name)) for name in names}
         figures |= {x: getattr(self.stream, x) for x in ("rate", "load", "servers", "durations")}
         figures["order"] = list(self.tuned.lines.values())
@@ -153,6 +173,12 @@ def _tallied(stream: Stream, kinds: Sequence[Kind], policies: list[Compiled], li
     return tally
 
 
+def _figures_of(stream: Stream, kind: Kind) -> KindFigures:
+    probs = stream.probs * kind.outcomes
+    means = (float(np.average(each, weights=probs)) for each in (stream.times, stream.weights))
+    return KindFigures(kind.name, float(probs.sum()), *means)
+
+
 def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
     """A span that has more tests than most of those with any."""
     length = stream.mean_time * np.clip(_DRAWN_JOBS / stream.servers, _LEAST_TIMES, _MOST_TIMES)
@@ -182,9 +208,12 @@ def explain_stream(
     never = judge.rules_cost(stream, NEVER_TESTING)
     most = 1 - result.bounds[0] / never.value if isinstance(result, Bracketed) else math.nan
     about, jobs = (name, stream, result), int(sample.runs["arrivals"].sum())
+    figures = [_figures_of(stream, kind) for kind in kinds if stream.probs[kind.outcomes].any()]
     if sample.is_stable is False:
         unknown = Mean(math.nan, math.nan)
-        return StreamExplanation(*about, unknown, most, rule, [], {}, {}, jobs, name, [], None)
+        return StreamExplanation(
+            *about, unknown, most, rule, figures, [], {}, {}, jobs, name, [], None
+        )
     saving = result.savings[NEVER_TESTING]
     share = saving.value / never.value
     error = math.hypot(saving.stderr, share * never.stderr) / never.value
@@ -199,6 +228,7 @@ def explain_stream(
         saving=Mean(share, error),
         most_saving=most,
         tuned=rule,
+        kinds=figures,
         waits=waits_of(own.waits, plainly.waits),
         tested=own.tested(),
         server=own.server(),

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from baselines.base.numerals import cost_form, digits, shown
+from baselines.base.numerals import cost_form, digits, outwards, shown
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words
 from baselines.benchmark.store import Store
@@ -76,6 +76,7 @@ def render_page(summary: Summary) -> str:
         summary=summary,
         comparisons=comparisons(summary),
         cost_form=cost_form,
+        outwards=outwards,
         figures=figures,
         most_activities=MOST_ACTIVITIES,
         overview=overview,

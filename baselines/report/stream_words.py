@@ -61,7 +61,7 @@ def _beside_rivals(found: StreamExplanation) -> str:
     if lead > -max(ERRORS_IN_INTERVAL * error, 0.001):
         return "No other rule that was tried saves clearly more."
     best, share = name.removesuffix("_rule"), found.saving.value - lead
-    return f"Of the other rules that were tried, the {best} one saves most: {share:.1%}."
+    return f"The best of the other rules that were tried ({best}) saves {share:.1%}."
 
 
 def thresholds(found: StreamExplanation) -> list[Table]:
@@ -97,6 +97,24 @@ def activity(found: StreamExplanation) -> str:
     return f"{tests}The servers' time is {testing} testing, {processing} processing, {idling} idle."
 
 
+def setting(found: StreamExplanation, unit: str | None) -> str:
+    """The arrivals and the tests' times, which the answer rests on."""
+    stream, unit = found.stream, unit or "units of time"
+    tests = (f"{_test(x.name)} takes {x.time:.4g}" for x in stream.tests)
+    gap = f"a job arrives every {1 / stream.rate:.3g} on average, at random"
+    return f"In {unit}: {'; '.join([gap, *tests])}."
+
+
+def _test(name: str) -> str:
+    return "a test" if name == "test" else f"a {name} test"
+
+
+def kinds(found: StreamExplanation) -> Table:
+    """What each kind of job was taken to be."""
+    rows = [[x.name, f"{x.share:.1%}", digits(x.time, 3), digits(x.weight, 3)] for x in found.kinds]
+    return Table("The kinds of job", ["kind of job", "share", "mean time", "weight"], rows)
+
+
 def remarks(found: StreamExplanation) -> list[str]:
     """What the cost is, and where the figures come from."""
     result, stream = found.evaluation, found.stream
@@ -110,7 +128,7 @@ def remarks(found: StreamExplanation) -> list[str]:
         f"{result.process_all:{form}} under never testing, which serves {order}."
     )
     method = (
-        f"Jobs arrive at random, at a steady rate of {stream.rate:.4g}, and durations are "
+        f"Jobs arrive at a steady rate of {stream.rate:.4g}, and durations are "
         f"{stream.durations}. Both policies played the same {found.jobs:,} jobs, and a ± is one "
         "standard error. The rule was tuned on other jobs."
     )

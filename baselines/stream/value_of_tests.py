@@ -61,8 +61,8 @@ class ValueOfTests:
 class _Costs:
     """Plays the tuned rules of variants of one stream, all on the same jobs."""
 
-    def __init__(self, report: Callable[[], None]) -> None:
-        self._report, self._runs = report, cache(self._play)
+    def __init__(self, own: Stream, report: Callable[[], None]) -> None:
+        self._own, self._report, self._runs = own, report, cache(self._play)
         self._jobs = cache(self._jobs_needed)
 
     def _play(self, stream: Stream, jobs: int) -> Runs:
@@ -70,7 +70,8 @@ class _Costs:
         return Runner(stream).runs(policy, SEEDS, jobs)
 
     def _jobs_needed(self, stream: Stream) -> int:
-        sample = settled(stream, lambda jobs: self._runs(stream, jobs), _JOBS, MAX_JOBS)
+        least = None if stream == self._own else _JOBS  # its own runs are those of `explain`
+        sample = settled(stream, lambda jobs: self._runs(stream, jobs), least, MAX_JOBS)
         if not sample.is_settled:
             raise TooLargeError(
                 f"At a load of {stream.load:.3g}, the tuned rule's queue is too slow to settle for "
@@ -106,7 +107,7 @@ def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
         nonlocal done
         progress(done := done + 1, max(planned, done + 1))
 
-    costs = _Costs(report)
+    costs = _Costs(stream, report)
 
     def at_load(stream: Stream) -> AtLoad:
         never = stream.replace(tests=[])

@@ -1,6 +1,6 @@
 """Keeping only the rows that have certain values."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -34,15 +34,21 @@ def parse_where(given: Where) -> dict[str, list[str]]:
 
 def select(table: Table, where: dict[str, list[str]]) -> None:
     """Leave out the rows in which any of these columns has none of its labels."""
-    is_kept = np.ones(len(table.rows), bool)
+    is_kept, left_out = np.ones(len(table.rows), bool), []
     for column, wanted in where.items():
         labels = {cell: label(cell) for cell in set(table.columns[column])}
         if absent := [name for name in wanted if name not in labels.values()]:
             error = unknown_name("value", absent[0], sorted(set(labels.values()))[:_LISTED])
             raise InputError(f"In the column {column!r} of {table.name}: {error}")
         is_kept &= [labels[cell] in wanted for cell in table.columns[column]]
+        others = Counter(labels[x] for x in table.columns[column] if labels[x] not in wanted)
+        left_out += [f"{column}={name[:30]!r} ({count:,})" for name, count in others.items()]
     if not is_kept.any():
         raise InputError(f"No row of {table.name} has all that --where asks for. Ask for less.")
     is_kept[list(table.faults)] = True  # their cells may have moved, so they cannot be told
-    table.notes.append(f"--where keeps {is_kept.sum():,} of the {len(is_kept):,} rows.")
+    listed = ", ".join(left_out[:_LISTED]) or "none"
+    listed += " and more" if len(left_out) > _LISTED else ""
+    table.notes.append(
+        f"--where keeps {is_kept.sum():,} of the {len(is_kept):,} rows, and leaves out {listed}."
+    )
     table.keep(np.flatnonzero(is_kept).tolist())

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.stats import poisson
 
 from baselines.stream.bound import linear, quadratic, search
 from baselines.stream.bound.chain import chain_of
 from baselines.stream.bound.iteration import proof_of
-from schedtest_gym import Stream
+from schedtest_gym import STREAM_TASKS, Stream
 from tests.stream_brute_force import optimum
 
 WORK = 1e8
@@ -94,3 +97,50 @@ def test_no_table_proves_too_much(solved):
     for noise in (1e-4, 1e-2, 1, np.nan):
         table.r[:] = values + noise * rng.normal(size=len(values))
         assert proof_of(chain_of(stream), table).rate / stream.rate <= best
+
+
+def near_capacity_optimum(most_untested, most_long):
+    """Policy iteration over (untested, long) jobs. A job that a test shows short is served at once.
+
+    The room is finite. No test is allowed in its upper half, so that no job is lost on purpose.
+    """
+    rate, shape, newcomers = 0.094, (most_untested + 1, most_long + 1), np.arange(16)
+    untested, long = np.indices(shape).reshape(2, -1)
+    states = np.arange(len(untested))
+
+    def move(is_legal, left, branches):
+        """Each branch has its chance, its time, its own job's weight and the long jobs after it."""
+        waiting, cost, leads = 2.5 * left + long - (left == untested), 0, 0
+        for chance, time, own, after in branches:
+            cost += chance * time * (own + waiting + 2.5 * rate * time / 2)
+            targets = left[:, None] + newcomers, after[:, None]
+            chances = np.tile(chance * poisson.pmf(newcomers, rate * time), len(states))
+            places = states.repeat(16), np.ravel_multi_index(targets, shape, "clip").ravel()
+            leads += sparse.csr_array((chances, places), (len(states),) * 2)
+        time = sum(chance * time for chance, time, *_ in branches)
+        return np.where(is_legal, cost, np.inf), time, leads
+
+    may_test = (untested > 0) & (untested < most_untested // 2) & (long < most_long)
+    idle = sparse.csr_array(([1.0], ([0], [shape[1]])), (len(states),) * 2)
+    moves = [
+        move(untested > 0, untested - 1, [(0.5, 4, 4, long), (0.5, 16, 1, long)]),
+        move(long > 0, untested, [(1, 16, 1, long - 1)]),
+        move(may_test, untested - 1, [(0.5, 6, 4, long), (0.5, 2, 1, long + 1)]),
+        (np.where(states == 0, 0, np.inf), 1 / rate, idle),
+    ]
+    costs, times, _ = zip(*moves, strict=True)
+    policy, before = np.isfinite(costs).argmax(axis=0), None
+    while not np.array_equal(policy, before):
+        leads = sum(sparse.diags_array(1.0 * (policy == x)) @ y[2] for x, y in enumerate(moves))
+        others = (sparse.eye_array(len(states)) - leads)[:, 1:]
+        system = sparse.hstack([np.take(times, policy)[:, None], others], "csc")
+        gain, *values = spsolve(system, np.choose(policy, costs))
+        totals = [cost - gain * time + leads @ [0, *values] for cost, time, leads in moves]
+        policy, before = np.argmin(totals, axis=0), policy
+    return gain / rate
+
+
+def test_near_capacity_has_the_optimum_of_an_independent_solver():
+    """The reference values put it under 187.7, which both solvers rule out."""
+    lower, upper = STREAM_TASKS["near-capacity"].optimum
+    assert lower < near_capacity_optimum(140, 70) < upper

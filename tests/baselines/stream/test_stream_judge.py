@@ -20,11 +20,12 @@ from baselines import (
     evaluate,
 )
 from baselines.agents.recipes import recipe
+from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.core.means import Mean
 from baselines.stream.policy import compiled_form
 from baselines.stream.runs import WARM_UP, Runner
 from baselines.stream.sampling import sample_of
-from schedtest_gym import STREAM_TASKS, InputError, save_stream
+from schedtest_gym import STREAM_TASKS, InputError, Task, save_stream
 
 VALUES = json.loads((Path(__file__).parents[2] / "stream_values.json").read_text())
 CLINIC, ID = STREAM_TASKS["steady-clinic"].problem, "SchedTestStream-v0"
@@ -168,10 +169,18 @@ def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest):
     assert (again["cost"], again["stderr"]) == (trained["cost"], trained["stderr"])
 
 
-def test_an_unstable_agent_ranks_last_in_a_benchmark(schedtest):
-    save_stream(OVERLOADED, "s.toml")
-    rules = "--agent=index", "--agent=process-all", "--agent=tuned-rule"
-    printed = schedtest("bench", "--task", "s.toml", *rules, "--workers", 1, "--out", "out").out
+def test_a_benchmark_solves_once_and_ranks_an_unstable_agent_last(schedtest):
+    def watcher(trial):
+        trial.log(0, TunedRule)
+        trial.curve[-1]["made"] = sorted(x.stat().st_mtime_ns for x in Path().glob("*/*/*.npy"))
+        return TunedRule
+
+    entrants = [Agent("watcher", watcher), Agent.parse("index")]
+    plan = Plan([Task("s", OVERLOADED)], entrants, ["marginal"], seeds=2)
+    records = run_benchmark(plan, "out", workers=2)
+    first, second = (x["curve"][-1]["made"] for x in records if x["agent"] == "watcher")
+    assert first == second and len(first) == 2  # the solution, and the tuned rule
+    printed = schedtest("report", "out").out
     runs = {x["agent"]: x for x in json.loads(Path("out/results.json").read_text())["runs"]}
-    assert runs["index"]["score"] is None and runs["tuned-rule"]["score"] > 0.9
+    assert runs["index"]["score"] is None and runs["watcher"]["score"] > 0.9
     assert "unstable" in printed and "unstable" in Path("out/report.html").read_text()

@@ -132,3 +132,8 @@ def test_a_stream_keeps_the_moments_of_many_rows_and_each_priority(read):
     assert stream.probs @ np.square(stream.times) == pytest.approx(np.mean(times**2), rel=0.005)
     assert records.weight_names == {1: "A", 2: "B", 7: "C"}
     assert stream.probs @ np.equal(stream.weights, 2) == pytest.approx(np.mean(levels == 1))
+
+
+def test_where_names_what_it_leaves_out_so_that_a_slip_shows(read):
+    records = read("t,r\n1,seen\n2,seen.\n3,left\n", where="r=seen")
+    assert "leaves out r='seen.' (1), r='left' (1)" in records.notes[0]
