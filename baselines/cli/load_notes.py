@@ -37,13 +37,13 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
         if abs(rate * work - stream.load) < 0.005:
             sentences.append(f"{text}, as in these figures.")
         elif rate * work < _NEARLY_FULL:
-            sentences.append(f"{text}; to ask about that, give --load {rate * work:.3g}.")
+            sentences.append(f"{text}; for that, run this again with --load {rate * work:.3g}.")
         else:
             busy = rate * stream.mean_time
             servers = math.floor(busy / _NEARLY_FULL) + 1
             sentences.append(
-                f"{text}, so the queue builds up then; to ask about that with enough servers, "
-                f"give --servers {servers} --load {busy / servers:.3g}."
+                f"{text}, so the queue builds up then. To see it with enough servers, run this "
+                f"again with --servers {servers} --load {busy / servers:.3g}."
             )
     return [" ".join(sentences)]
 

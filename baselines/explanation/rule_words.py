@@ -10,7 +10,6 @@ from baselines.explanation.kinds import by_numbers, given_names
 from baselines.stream.tuned_rule import TunedRule
 from schedtest_gym import Stream
 
-_AFTERWARDS = "A tested job goes back to wait under its result. Process all other jobs."
 _History = tuple[str, tuple[tuple[int, int], ...]]
 """A job's group, and each test that it has had with its result, in sorted order."""
 
@@ -40,18 +39,20 @@ class Rule(NamedTuple):
     thresholds: dict[int, Threshold]
     """By dossier, for the lines that are ever tested."""
 
-    def __str__(self) -> str:
+    def steps(self) -> list[str]:
+        """The rule, a sentence at a time."""
         if len(self.lines) == 1 and not self.thresholds:
-            return "Never test. Process the jobs in the order in which they came."
+            return ["Never test.", "Process the jobs in the order in which they came."]
         lines = ", then ".join(f'"{name}"' for name in self.lines.values())
         order = (
             f"Whenever a server is free, take the first job that waits, in this order: {lines} "
             "(first come, first served within each)."
         )
         if not self.thresholds:
-            return f"{order} Process it, and never test."
-        tests = " ".join(map(_in_words, self.thresholds.values()))
-        return f"{order} {tests} {_AFTERWARDS}"
+            return [order, "Process it, and never test."]
+        tests = map(_in_words, self.thresholds.values())
+        afterwards = "A tested job goes back to wait under its result."
+        return [order, *tests, afterwards, "Process all other jobs."]
 
 
 def _in_words(threshold: Threshold) -> str:

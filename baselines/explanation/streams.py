@@ -73,7 +73,7 @@ class StreamExplanation:
     saving: Mean
     """As a share of the cost of never testing. It is NaN if the policy is unstable."""
     most_saving: float
-    """It is proven that no policy saves a greater share. It is NaN if there is no bound."""
+    """The share that a policy would save if it reached the lower bound; NaN if there is none."""
     tuned: Rule
     kinds: list[KindFigures]
     waits: list[Wait]
@@ -91,7 +91,7 @@ class StreamExplanation:
     @property
     def rule(self) -> str:
         """The tuned rule, in words."""
-        return str(self.tuned)
+        return " ".join(self.tuned.steps())
 
     def to_dict(self) -> dict[str, Any]:
         """Its figures, ready for JSON."""

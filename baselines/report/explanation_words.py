@@ -11,6 +11,7 @@ from baselines.core.result import Bracketed, Evaluation, Unscored, why_no_score
 from baselines.explanation import Explanation, Wait
 
 MOST_GROUPS = 20
+_NAMED, _NOTICED = 3, 0.02  # kinds in a sentence, and the least change in a wait
 
 
 class Table(NamedTuple):
@@ -154,16 +155,20 @@ def _rounded(mean: Mean) -> str:
 
 
 def who_waits_longer(found: Sequence[Wait], unit: str | None) -> str:
-    """The kinds whose mean waits rise and fall the most, if they surely change."""
-    changes = []
+    """The kinds whose mean waits fall and rise the most, if they surely change."""
+    changes, parts = {}, []
     for wait in found:
         own, never = _both(wait, "mean")
         change = own.plus(never.negated())
-        if abs(change.value) > max(ERRORS_IN_INTERVAL * change.stderr, 0.02 * never.value):
-            changes.append((change.value, wait.name, _rounded(never), _rounded(own)))
-    ends = [("falls", min(changes))] if changes and min(changes)[0] < 0 else []
-    ends += [("rises", max(changes))] if changes and max(changes)[0] > 0 else []
-    parts = [f'{verb} most for "{name}", from {old} to {new}' for verb, (_, name, old, new) in ends]
+        if abs(change.value) > max(ERRORS_IN_INTERVAL * change.stderr, _NOTICED * never.value):
+            changes[wait] = change
+    for verb, sign in (("falls", -1), ("rises", 1)):
+        if sizes := {x: sign * y.value for x, y in changes.items() if sign * y.value > 0}:
+            most = max(sizes, key=sizes.__getitem__)
+            near = sizes[most] - ERRORS_IN_INTERVAL * changes[most].stderr
+            names = " and ".join([f'"{x.name}"' for x in sizes if sizes[x] >= near][:_NAMED])
+            new, old = map(_rounded, _both(most, "mean"))
+            parts.append(f"{verb} most for {names}, from {old} to {new}")
     in_unit = f" (in {unit})" if unit else ""
     return f"The mean wait{in_unit} {', and '.join(parts)}." if parts else ""
 

@@ -37,7 +37,7 @@ def _draw_map(axes: Axes, found: TestingMap, threshold: Threshold | None) -> Non
         first_tested = np.ceil(threshold.least + threshold.per_other * rows - 1e-9)
         ends = np.column_stack([rows - 0.5, rows + 0.5]).ravel()
         axes.plot(first_tested.repeat(2) - 0.5, ends, color=charts.INK, linewidth=1.8)
-    axes.set(xlim=extent[:2], ylim=extent[2:], ylabel="other jobs, held back")
+    axes.set(xlim=extent[:2], ylim=extent[2:], ylabel="other jobs waiting (held back)")
     axes.set_xlabel(f'"{brief(found.line, 30)}" jobs waiting')
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(7, integer=True))

@@ -15,8 +15,13 @@ _SLIGHT = 0.005  # of the cost of never testing
 _BY_RATIO = "first the group with the least mean time / weight"
 
 
+def is_the_rule(found: StreamExplanation) -> bool:
+    """Whether the policy that is explained is the tuned rule."""
+    return found.policy == TUNED_RULE
+
+
 def _subject(found: StreamExplanation) -> str:
-    return "this rule" if found.policy == TUNED_RULE else "this policy"
+    return "this rule" if is_the_rule(found) else "this policy"
 
 
 def verdict(found: StreamExplanation) -> str:
@@ -26,7 +31,7 @@ def verdict(found: StreamExplanation) -> str:
     setting = f"With {servers} at a load of {stream.load:.2f}"
     if found.evaluation.is_stable is False:
         return f"{setting}, this policy has no long-run cost. {found.evaluation.caveat}"
-    if found.policy != TUNED_RULE:
+    if not is_the_rule(found):
         return f"{setting}, this policy {saving_in_words(saving)}."
     if not found.tuned.thresholds:
         return f"{setting}, no rule was found under which testing pays."
@@ -37,7 +42,7 @@ def verdict(found: StreamExplanation) -> str:
 
 def rule(found: StreamExplanation) -> str:
     """The tuned rule, and whether it is the policy that is explained."""
-    is_own = found.policy == TUNED_RULE
+    is_own = is_the_rule(found)
     return found.rule if is_own else f"For comparison, the tuned rule is this. {found.rule}"
 
 
@@ -46,6 +51,8 @@ def closeness(found: StreamExplanation) -> str:
     if math.isnan(found.most_saving):
         return f"The best possible saving is not known for this queue. {_beside_rivals(found)}"
     most = outwards(0, 100 * found.most_saving, ",.1f")[1]
+    if found.stream.servers > 1:  # the cost of never testing may then be sampled
+        most = f"about {most}"
     result = found.evaluation
     if isinstance(result, Bracketed) and result.is_wide:
         return f"No policy can save more than {most}%, and that bound may be loose."
@@ -60,8 +67,8 @@ def _beside_rivals(found: StreamExplanation) -> str:
     lead, error = (each / result.process_all for each in rivals[name])
     if lead > -max(ERRORS_IN_INTERVAL * error, 0.001):
         return "No other rule that was tried saves clearly more."
-    best, share = name.removesuffix("_rule"), found.saving.value - lead
-    return f"The best of the other rules that were tried ({best}) saves {share:.1%}."
+    best = "The tuned rule" if name == "tuned_rule" else f"A rule that needs a computer ({name})"
+    return f"{best} saves {found.saving.value - lead:.1%}."
 
 
 def thresholds(found: StreamExplanation) -> list[Table]:
@@ -76,7 +83,7 @@ def thresholds(found: StreamExplanation) -> list[Table]:
                 before = most
         columns = ["other jobs waiting", f'test from this many "{each.line}"']
         tables.append(Table(f'The first steps of the rule for "{each.line}"', columns, rows))
-    return tables if found.policy == TUNED_RULE else []
+    return tables if is_the_rule(found) else []
 
 
 def waits(found: StreamExplanation, unit: str | None) -> list[Table]:
@@ -106,7 +113,7 @@ def setting(found: StreamExplanation, unit: str | None) -> str:
 
 
 def _test(name: str) -> str:
-    return "a test" if name == "test" else f"a {name} test"
+    return "a test" if name == "test" else f"the {name} test"
 
 
 def kinds(found: StreamExplanation) -> Table:
@@ -129,7 +136,7 @@ def remarks(found: StreamExplanation) -> list[str]:
     )
     method = (
         f"Jobs arrive at a steady rate of {stream.rate:.4g}, and durations are "
-        f"{stream.durations}. Both policies played the same {found.jobs:,} jobs, and a ± is one "
+        f"{stream.durations}. Both policies played the same {found.jobs:,} simulated jobs, and a ± is one "
         "standard error. The rule was tuned on other jobs."
     )
     return [cost, *filter(None, [result.caveat]), method, _about_the_solver(found)]

@@ -75,8 +75,8 @@ def why_unbounded(stream: Stream) -> str | None:
     tables, dossiers = tables_of(stream), len(stream.workload.dossiers)
     if stream.servers > 1 and not stream.is_exponential:
         return (
-            "With several servers and fixed durations there is no bound. Exponential durations, "
-            "or one server, have one."
+            "With several servers and fixed durations there is no bound on the least cost. There "
+            "is one for exponential durations, or for one server."
         )
     layers = math.comb(len(tables.kind_times) + stream.servers, stream.servers)
     slopes = dossiers * len(tables.actions) * (layers if stream.servers > 1 else 1)
