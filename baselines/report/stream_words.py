@@ -136,8 +136,8 @@ def remarks(found: StreamExplanation) -> list[str]:
     )
     method = (
         f"Jobs arrive at a steady rate of {stream.rate:.4g}, and durations are "
-        f"{stream.durations}. Both policies played the same {found.jobs:,} simulated jobs, and a ± is one "
-        "standard error. The rule was tuned on other jobs."
+        f"{stream.durations}. Both policies played the same {found.jobs:,} simulated jobs, and "
+        "a ± is one standard error. The rule was tuned on other jobs."
     )
     return [cost, *filter(None, [result.caveat]), method, _about_the_solver(found)]
 
