@@ -33,6 +33,7 @@ from benchmarks.env_speed import (
 )
 from benchmarks.first_use import first_solve
 from benchmarks.five_statistics import five_statistic_recursion
+from benchmarks.learner_speed import fast_ppo
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
 from benchmarks.wrapper_speed import recording
@@ -214,6 +215,7 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
         bracket,
         share,
         options_share,
+        fast_ppo,
         generalist,
         variance,
         memory,

@@ -22,7 +22,7 @@ from schedtest_gym import Stream
 from schedtest_gym.catalogue.names import resolve_stream
 
 _SAMPLES, _LONG_RUNS, _LONG_JOBS = 40, range(100), 1_000_000
-_ROWS, _STEPS = 256, 400_000
+_ROWS, _STEPS = 512, 200_000
 _QUICK_TEST = 0.2  # with the task's own test, the trained agents are unstable
 
 
@@ -96,8 +96,8 @@ def coverage() -> None:
         exact = formulas.process_all_cost(stream) if policy is never else None
         _row(name, policy, stream, plain, exact)
     stream = stream.replace(tests=[{"name": "assess", "time": _QUICK_TEST}])
-    model = agents.train(stream, algo="maskable-ppo", steps=500_000, reward="marginal").model
-    _row("maskable-ppo", model, stream, _plainly(model, stream))
+    model = agents.train(stream, algo="fast-ppo", steps=500_000, seed=2).model
+    _row("fast-ppo", model, stream, _plainly(model, stream))
 
 
 if __name__ == "__main__":

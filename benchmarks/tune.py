@@ -13,7 +13,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from baselines import agents
 from baselines.agents.recipes import recipe
-from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS
+from baselines.agents.settings import DEFAULT_STEPS, SB3_ALGORITHMS
 from baselines.benchmark.plan import TRACKS
 from baselines.models import problem_of
 from schedtest_gym import PRESETS, Stream
@@ -50,7 +50,7 @@ WORST = -1.0
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("algo", choices=ALGORITHMS)
+    parser.add_argument("algo", choices=SB3_ALGORITHMS)
     parser.add_argument("--reward", choices=TRACKS, default=TRACKS[0])
     parser.add_argument("--streams", action="store_true", help="tune the defaults for streams")
     parser.add_argument("--trials", type=int, default=20)

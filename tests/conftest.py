@@ -33,6 +33,8 @@ def _small_samples(request, monkeypatch):
     if not request.node.get_closest_marker("full_size"):
         monkeypatch.setattr("baselines.episodic.regret._MOST_EPISODES", 2000)
         monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 100)
+        monkeypatch.setattr("baselines.stream.sampling._UNSCORED_JOBS", 30_000)
+        monkeypatch.setattr("baselines.stream.playing._AGENTS_JOBS", 1000)
 
 
 @pytest.fixture
@@ -56,9 +58,16 @@ def quick_bracket(monkeypatch):
 
 
 @pytest.fixture
+def no_pictures(monkeypatch):
+    """A benchmark's report is written without its page and its picture."""
+    monkeypatch.setattr("baselines.report.page.overview", lambda *_: b"")
+    monkeypatch.setattr("baselines.report.page.render_page", lambda _: "")
+
+
+@pytest.fixture
 def short_curve(monkeypatch):
     """A training is measured only at its start and its end."""
-    monkeypatch.setattr("baselines.agents.training.CURVE_POINTS", 1)
+    monkeypatch.setattr("baselines.agents.watcher.CURVE_POINTS", 1)
 
 
 @pytest.fixture

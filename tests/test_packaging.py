@@ -57,10 +57,12 @@ assert not heavy & set(sys.modules)
 def test_a_read_only_install_trains_and_reports_and_caches_its_kernels_elsewhere(installed):
     code = """
 from baselines.cli import app
-app(["train", "triage", "--steps", "2000", "--out", "run"], standalone_mode=False)
+import sys
+sys.modules["torch"] = sys.modules["stable_baselines3"] = None  # as with no extras
+app("train two-point --algo fast-ppo --steps 2000 --out run".split(), standalone_mode=False)
 app(["evaluate", "run", "--html", "run.html"], standalone_mode=False)
 """
-    assert "Regret of ppo" in run(installed, code, cache="cache")
+    assert "Regret of fast-ppo" in run(installed, code, cache="cache")
     assert sys.platform != "linux" or any((installed / "cache").rglob("*step_all*.nbi"))
 
 

@@ -1,4 +1,4 @@
-"""Stable-Baselines3 agents. Using any name here but `Settings` needs the `train` extra."""
+"""Training agents. Whatever is for Stable-Baselines3 needs the `train` extra."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,23 @@ if TYPE_CHECKING:  # for type checkers and the API reference, which do not run `
     from baselines.agents.callback import RegretCallback
     from baselines.agents.row_policies import ROW_POLICIES, RowDQN
     from baselines.agents.run_folder import load_run, save_run
-    from baselines.agents.training import Training, TrainingInterrupted, resume, train
+    from baselines.agents.training import resume, train
     from baselines.agents.vec_env import SchedTestVecEnv
+    from baselines.agents.watcher import Training, TrainingInterrupted
 
-_HOMES = ("vec_env", "callback", "row_policies", "training", "run_folder")
+_HOMES = {
+    "ROW_POLICIES": "row_policies",
+    "RegretCallback": "callback",
+    "RowDQN": "row_policies",
+    "SchedTestVecEnv": "vec_env",
+    "Training": "watcher",
+    "TrainingInterrupted": "watcher",
+    "load_run": "run_folder",
+    "resume": "training",
+    "save_run": "run_folder",
+    "train": "training",
+}
+_WITH_TORCH = ("row_policies", "callback", "vec_env")
 
 __all__ = [
     "ROW_POLICIES",
@@ -31,8 +44,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    require("train")  # torch takes seconds to load, so it waits until now
-    modules = (import_module(f"{__name__}.{home}") for home in _HOMES)
-    return next(getattr(each, name) for each in modules if hasattr(each, name))
+    if _HOMES[name] in _WITH_TORCH:
+        require("train")  # torch takes seconds to load, so it waits until now
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -7,7 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines.adapters.wrapped_env.layers import is_env, layers_of
-from baselines.evaluation.curve import Curve
+from baselines.evaluation.curve import Curve, logged_figures
 from schedtest_gym.base import checks
 
 
@@ -32,13 +32,10 @@ class RegretCallback(BaseCallback):
 
     def measure(self) -> None:
         """Add a point for the model as it is now."""
-        if self.curve and self.curve[-1]["steps"] == self.model.num_timesteps:
-            self.curve.pop()  # that one was taken before the last update
         self._share_statistics()
         result = self._curve.measure(self.model.num_timesteps, self.model)
-        self.logger.record("oracle/cost", result.cost)
-        self.logger.record("oracle/regret", result.regret)
-        self.logger.record("oracle/score", result.score)
+        for name, figure in logged_figures(result).items():
+            self.logger.record(name, figure)
 
     def _share_statistics(self) -> None:
         """Keep a separate environment's normaliser up to date, as SB3's `EvalCallback` does."""
@@ -51,7 +48,7 @@ class RegretCallback(BaseCallback):
         self.measure()
 
     def _on_step(self) -> bool:
-        if self.num_timesteps // self._every > self.curve[-1]["steps"] // self._every:
+        if self._curve.is_due(self.num_timesteps, self._every):
             self.measure()
         return True
 

@@ -1,35 +1,16 @@
-"""The tuned settings of each algorithm, and a model made from them.
+"""The tuned settings of each algorithm.
 
 They were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of `mixed`, and
-are the same for every task. MaskablePPO and RecurrentPPO take PPO's.
+are the same for every task. MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's.
 """
 
-import inspect
 from itertools import pairwise
 from typing import Any
 
-import torch
-from gymnasium.spaces import flatdim
-from sb3_contrib import MaskablePPO, RecurrentPPO
-from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import LinearSchedule
-
-from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
-from baselines.agents.scaling import Scales, Standardise, measure_scales
-from baselines.agents.settings import Settings
-from baselines.agents.vec_env import SchedTestVecEnv
-from baselines.core.interface import Problem
+from baselines.agents.settings import OWN_ALGORITHMS, Settings
+from baselines.base.packages import require
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
-
-ALGORITHM_CLASSES: dict[str, Any] = {
-    "ppo": PPO,
-    "maskable-ppo": MaskablePPO,
-    "dqn": DQN,
-    "a2c": A2C,
-    "recurrent-ppo": RecurrentPPO,
-}
 
 MAX_BYTES = 16e9
 _ROWS_REPLAYED = 20_000  # an observation of options has thousands of numbers
@@ -46,6 +27,7 @@ _PPO = {
 _RECIPES: dict[str, dict[str, Any]] = {
     "ppo": _PPO,
     "maskable-ppo": _PPO,
+    "fast-ppo": _PPO | {"clip_range": 0.2, "vf_coef": 0.5, "max_grad_norm": 0.5},  # as in SB3
     "recurrent-ppo": _PPO | {"memory": 64},
     "dqn": {
         "learning_rate": 3e-3,
@@ -66,6 +48,8 @@ _RECIPES: dict[str, dict[str, Any]] = {
         "normalize_advantage": True,
     },
 }
+_SEARCH = {"candidates": 48, "elites": 4, "generations": 60, "noise": 0.6}
+_WITH_OPTIONS = ("ppo", "maskable-ppo", "dqn", "a2c")
 # What is different for the marginal and the completion reward.
 _FOR_COSTS: dict[str, dict[str, Any]] = {
     "dqn": {"target_update_interval": 1_500},
@@ -78,12 +62,6 @@ _FOR_COSTS: dict[str, dict[str, Any]] = {
     },
 }
 _FOR_STREAMS = {"center": True, "gamma": 0.99, "return_size": 60.0, "learning_rate": 1.1e-3}
-# The arguments that are no hyperparameters.
-_NOT_NUMBERS = (
-    *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
-    *("rollout_buffer_class", "rollout_buffer_kwargs", "use_sde", "sde_sample_freq"),
-    *("replay_buffer_class", "replay_buffer_kwargs", "optimize_memory_usage", "_init_setup_model"),
-)
 
 
 def recipe(settings: Settings) -> dict[str, Any]:
@@ -93,23 +71,40 @@ def recipe(settings: Settings) -> dict[str, Any]:
     rate falls linearly to 0. `memory` is the size of an LSTM, and `center` is whether a stream's
     rewards are centred.
     """
+    usual = tuned = _tuned(settings)
+    if settings.hyperparameters and settings.algo not in OWN_ALGORITHMS:
+        require("train")
+        from baselines.agents.sb3_models import usual_arguments  # loads torch
+
+        usual = usual_arguments(settings.algo) | tuned
+    with within(f"the hyperparameters of {settings.algo}"):
+        given = settings.hyperparameters.items()
+        return tuned | {key: _checked(key, x, usual[one_of("key", key, usual)]) for key, x in given}
+
+
+def _tuned(settings: Settings) -> dict[str, Any]:
+    if not suits(settings.algo, settings.observation):
+        cause = (
+            "holds the belief" if settings.algo == "recurrent-ppo" else "has a row for each action"
+        )
+        raise InputError(
+            f"The options observation {cause}, so it does not suit {settings.algo}. Use one of "
+            f"{', '.join(_WITH_OPTIONS)}."
+        )
+    if settings.algo == "policy-search":
+        return dict(_SEARCH)
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     tuned = _SHARED | _RECIPES[settings.algo] | changes
     if settings.observation == "queues":
         tuned |= _FOR_STREAMS
-    if settings.observation == "options":
-        if settings.algo not in ROW_POLICIES:
-            raise InputError(
-                f"The options observation holds the belief, so it needs no {settings.algo}. Use "
-                f"one of {', '.join(ROW_POLICIES)}."
-            )
-        tuned |= {"buffer_size": _ROWS_REPLAYED} if "buffer_size" in tuned else {}
-    arguments = inspect.signature(ALGORITHM_CLASSES[settings.algo]).parameters
-    usual = {key: each.default for key, each in arguments.items() if key not in _NOT_NUMBERS}
-    usual |= tuned
-    with within(f"the hyperparameters of {settings.algo}"):
-        given = settings.hyperparameters.items()
-        return tuned | {key: _checked(key, x, usual[one_of("key", key, usual)]) for key, x in given}
+    if settings.observation == "options" and "buffer_size" in tuned:
+        tuned["buffer_size"] = _ROWS_REPLAYED
+    return tuned
+
+
+def suits(algo: str, observation: str) -> bool:
+    """Whether an algorithm can learn from an observation."""
+    return observation != "options" or algo in _WITH_OPTIONS
 
 
 def _checked(key: str, value: Any, usual: Any) -> Any:
@@ -126,8 +121,10 @@ def _checked(key: str, value: Any, usual: Any) -> Any:
     return number
 
 
-def _check_size(options: dict[str, Any], width: int) -> None:
+def check_size(options: dict[str, Any], width: int) -> None:
     """Refuse what would not fit in memory, for observations of `width` numbers."""
+    if "layers" not in options:  # there is no network
+        return
     memory, layers = options.get("memory", 0), [width, *options["layers"]]
     weights = 2 * sum(a * b for a, b in pairwise(layers)) + 8 * memory * (width + memory)
     rows = options.get("buffer_size") or options["envs"] * options["n_steps"]
@@ -144,38 +141,3 @@ def _check_size(options: dict[str, Any], width: int) -> None:
             f"These hyperparameters would take about {size / 1e9:,.0f} GB, and the limit is "
             f"{MAX_BYTES / 1e9:.0f} GB. Lower {' or '.join(keys)}."
         )
-
-
-def build_model(problem: Problem, settings: Settings) -> Any:
-    """An untrained model, with its environments."""
-    options = recipe(settings)
-    if settings.hyperparameters or settings.observation == "options":
-        _check_size(options, flatdim(problem.make_env().observation_space))
-    scales = measure_scales(problem, settings.reward)
-    scale = options.pop("return_size") / scales.episode_return
-    envs, center = options.pop("envs"), options.pop("center", False)
-    env = SchedTestVecEnv(problem, envs, reward_scale=scale, center=center, reward=settings.reward)
-    policy, network = _network(problem, settings, options, scales)
-    options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
-    try:
-        model = (RowDQN if policy is DQNRowPolicy else ALGORITHM_CLASSES[settings.algo])(
-            policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
-        )
-    except AssertionError as error:  # SB3's way to refuse an argument
-        raise InputError(f"{settings.algo} refuses its hyperparameters: {error}") from None
-    model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
-    return model
-
-
-def _network(
-    problem: Problem, settings: Settings, options: dict[str, Any], scales: Scales
-) -> tuple[Any, dict[str, Any]]:
-    """The policy's class and its arguments, which are taken out of `options`."""
-    network = {"net_arch": options.pop("layers"), "activation_fn": torch.nn.ReLU}
-    if problem.observation == "options":
-        return ROW_POLICIES[settings.algo], network
-    network["features_extractor_class"] = Standardise
-    network["features_extractor_kwargs"] = {"mean": scales.mean, "deviation": scales.deviation}
-    if memory := options.pop("memory", None):
-        network["lstm_hidden_size"] = memory
-    return "MlpLstmPolicy" if memory else "MlpPolicy", network

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.recipes import recipe
-from baselines.agents.saved_model import as_bytes, load_model
 from baselines.agents.settings import Settings
-from baselines.agents.training import Training
+from baselines.agents.training import backend_of
+from baselines.agents.watcher import Training
 from baselines.base.packages import versions
 from baselines.models import load_problem
 from schedtest_gym import InputError
@@ -17,7 +17,8 @@ from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_f
 from schedtest_gym.envs.labels import label
 
 FORMAT_VERSION = 1
-MODEL, REPLAY, RUN = "model.zip", "replay.pkl", "run.json"
+RUN = "run.json"
+_OF_CHECKPOINTS = "replay.pkl"
 _KINDS: dict[str, Any] = {
     "curve": list,
     "interrupted": bool,
@@ -46,11 +47,9 @@ def run_files(training: Training) -> dict[str, bytes]:
         "splits": training.task.splits,
         "bracket": training.task.model.asks_bracket,
     }
-    has_replay = training.interrupted and hasattr(model, "replay_buffer")
     return {
-        **({REPLAY: as_bytes(model.save_replay_buffer)} if has_replay else {}),
         problem_file: json.dumps(training.task.to_dict(), allow_nan=False).encode(),
-        MODEL: as_bytes(model.save),
+        **backend_of(training.settings.algo).files(training),
         RUN: json.dumps(run, allow_nan=False, default=lambda each: each.tolist()).encode(),
     }
 
@@ -61,8 +60,8 @@ def save_run(training: Training, folder: PathLike, *, overwrite: bool = False) -
     if overwrite and (folder / RUN).is_file():
         for name, content in files.items():
             write_bytes(folder / name, content, overwrite=True)
-        if REPLAY not in files:
-            (folder / REPLAY).unlink(missing_ok=True)
+        if _OF_CHECKPOINTS not in files:
+            (folder / _OF_CHECKPOINTS).unlink(missing_ok=True)
         return
     write_folder(folder, files)
 
@@ -75,12 +74,13 @@ def _check_kinds(run: dict[str, Any]) -> None:
     for point in run["curve"]:
         if not (isinstance(point, dict) and isinstance(point.get("steps"), int)):
             raise TypeError(f"a point of the curve in {RUN} is {reprlib.repr(point)}")
-    if run.get("recipe") and not isinstance(run["recipe"].get("envs"), int):
+    used = run.get("recipe")
+    if used and not isinstance(used.get("envs", used.get("candidates")), int):
         raise TypeError(f"the recipe in {RUN} has no number of envs")
 
 
 def load_run(folder: PathLike) -> Training:
-    """Read a run folder. SB3 unpickles the model, so load only folders that you trust."""
+    """Read a run folder. SB3 unpickles its models, so load only folders that you trust."""
     folder = Path(folder)
     if not (folder / RUN).is_file():
         raise InputError(f"{folder} has no {RUN}. Give a folder that `schedtest train` wrote.")
@@ -94,17 +94,7 @@ def load_run(folder: PathLike) -> Training:
         about = run["curve"], run["interrupted"], problem, run.get("recipe")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None
-    algo, model = load_model(folder / MODEL)
-    if algo != settings.algo:
-        raise InputError(
-            f"{folder / MODEL} is a model of {algo}, and this run is of {settings.algo}. Restore "
-            "the run's own, or give `schedtest evaluate` the file and a SOURCE."
-        )
+    model = backend_of(settings.algo).load(folder, settings.algo)
     label(model.action_space, problem.definition, problem.observation)  # an older one has none
-    if (folder / REPLAY).exists():
-        try:
-            model.load_replay_buffer(folder / REPLAY)
-        except Exception:  # unpickling may raise anything
-            raise InputError(f"{folder / REPLAY} is damaged. Remove it, and repeat.") from None
     later = run.get("reward_scale"), run.get("source")
     return Training(model, problem.definition, settings, *about, *later)

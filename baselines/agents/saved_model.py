@@ -7,8 +7,8 @@ from typing import Any
 from sb3_contrib import ARS, QRDQN, TRPO
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from baselines.agents.recipes import ALGORITHM_CLASSES
 from baselines.agents.row_policies import DQNRowPolicy, RowDQN
+from baselines.agents.sb3_models import ALGORITHM_CLASSES
 from schedtest_gym import InputError
 
 _CLASSES: dict[str, Any] = ALGORITHM_CLASSES | {"qr-dqn": QRDQN, "ars": ARS, "trpo": TRPO}

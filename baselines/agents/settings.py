@@ -9,8 +9,16 @@ from schedtest_gym.base.errors import one_of
 from schedtest_gym.core.batches import REWARDS
 from schedtest_gym.models import MODELS
 
-ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
-DEFAULT_STEPS = 300_000
+SB3_ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
+OWN_ALGORITHMS = ("fast-ppo", "policy-search")
+"""These need no torch."""
+ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
+DEFAULT_STEPS, OWN_DEFAULT_STEPS = 300_000, 1_500_000
+
+
+def usual_steps(algo: str) -> int:
+    """The default budget. Our own learners take about as long for theirs as SB3's do."""
+    return OWN_DEFAULT_STEPS if algo in OWN_ALGORITHMS else DEFAULT_STEPS
 
 
 def usual_spelling(name: str, names: Iterable[str] = ALGORITHMS) -> str:

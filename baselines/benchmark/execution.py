@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.agents.own_model import OwnModel
 from baselines.base.packages import versions
 from baselines.benchmark.plan import Run
 from baselines.benchmark.step_counter import Tally
@@ -44,6 +45,9 @@ def execute(
             if keep:
                 keep(trial, agent)
             findings = assess(agent, problem) | {"curve": trial.curve, "steps_taken": tally.total()}
+            findings["replays"] = tally.has_replays() or (
+                isinstance(agent, OwnModel) and agent.replays
+            )
             findings = json.loads(json.dumps(findings, allow_nan=False))
         except (Exception, SystemExit):
             return run.identity | {"error": traceback.format_exc()}

@@ -6,18 +6,19 @@ import cloudpickle
 
 from baselines.adapters.sb3 import is_sb3
 from baselines.adapters.wrapped_env.layers import is_env, layers_of
+from baselines.agents.run_folder import run_files
 from baselines.base.packages import is_a
 from baselines.benchmark.trial import Trial
 
 
 def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
     """The files by their names. `env` is the one that the agent was returned with."""
+    if trial.training:
+        return run_files(trial.training)
     if is_sb3(agent):
-        from baselines.agents import run_folder, saved_model  # torch is already loaded
+        from baselines.agents.sb3_backend import MODEL, as_bytes  # torch is already loaded
 
-        if trial.training:
-            return run_folder.run_files(trial.training)
-        files, env = {run_folder.MODEL: saved_model.as_bytes(agent.save)}, env or agent.get_env()
+        files, env = {MODEL: as_bytes(agent.save)}, env or agent.get_env()
     else:
         files = {"agent.pickle": cloudpickle.dumps(agent)}
     return files | (_statistics_of(env) if is_env(env) else {})

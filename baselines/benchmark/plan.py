@@ -93,7 +93,8 @@ class Plan:
         for agent in self.agents:
             if not any(map(agent.suits, self.tasks)):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)
-                raise InputError(f"The rule {agent.origin} suits none of the tasks. Use {rules}.")
+                cure = "Use an agent of Stable-Baselines3." if agent.learns else f"Use {rules}."
+                raise InputError(f"The agent {agent.origin} suits none of the tasks. {cure}")
 
     def runs(self) -> Iterator[Run]:
         """Every run, seed by seed, so that a benchmark that is cut short is still balanced."""
@@ -104,5 +105,5 @@ class Plan:
         for seed, task, track, agent in product(
             range(self.seeds), self.tasks, self.tracks, self.agents
         ):
-            if agent.learns and track in rewards[task.name]:
+            if agent.learns and track in rewards[task.name] and agent.suits(task):
                 yield Run(task, agent, track, seed, self.steps)

@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from baselines.agents.settings import ALGORITHMS, Settings
+from baselines.agents.recipes import recipe
+from baselines.agents.settings import ALGORITHMS, SB3_ALGORITHMS, Settings
 from baselines.base.locks import Lock
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
@@ -124,11 +125,9 @@ def _check_agents(plan: Plan, *, is_local: bool) -> None:
     for run in {run.agent.name: run for run in plan.runs()}.values():
         pack(run)
         agent = run.agent
-        if agent.origin in ALGORITHMS and (is_local or agent.hyperparameters):
+        if agent.origin in SB3_ALGORITHMS and is_local:
             require("train")
         if agent.origin in ALGORITHMS and agent.hyperparameters:
-            from baselines.agents.recipes import recipe  # loads torch
-
             given = agent.origin, run.steps, run.seed, run.track or "marginal", run.task.observation
             recipe(Settings(*given, agent.hyperparameters))
 

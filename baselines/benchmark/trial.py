@@ -12,7 +12,9 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from baselines.adapters.wrapped_env.workers import holders_in
-from baselines.agents.settings import ALGORITHMS, usual_spelling
+from baselines.agents.recipes import suits
+from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, SB3_ALGORITHMS, usual_spelling
+from baselines.agents.training import train
 from baselines.base.packages import is_users
 from baselines.benchmark.step_counter import Tally
 from baselines.core.interface import Problem
@@ -30,9 +32,9 @@ _OTHERWISE = {
 
 
 def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
-    """Every heuristic that suits one of the tasks, after the learners but the far slower one."""
+    """Every heuristic that suits one of the tasks, after SB3's learners but the far slower one."""
     rules = dict.fromkeys(name for task in tasks for name in problem_of(task).rules)
-    return (*(name for name in ALGORITHMS if name != "recurrent-ppo"), *rules)
+    return (*(name for name in SB3_ALGORITHMS if name != "recurrent-ppo"), *rules)
 
 
 def _made_for_run(seed: int, tally: Tally | None, env: Any) -> Any:
@@ -41,6 +43,7 @@ def _made_for_run(seed: int, tally: Tally | None, env: Any) -> Any:
         ours.shift_seeds(seed * _SEEDS_OF_A_RUN)
         if tally:
             ours.report_steps(tally)
+            ours.report_seeds(tally.add_seeds)
     return env
 
 
@@ -128,7 +131,9 @@ class Agent:
         return self.origin in BUILT_IN
 
     def suits(self, task: Task) -> bool:
-        """False for a heuristic that is not defined on the task."""
+        """False for a heuristic or one of our own learners that is not defined on the task."""
+        if self.origin in OWN_ALGORITHMS:
+            return suits(self.origin, task.observation)
         return self.origin not in RULES or self.origin in problem_of(task).rules
 
     @classmethod
@@ -179,8 +184,6 @@ def _heuristic(name: str, trial: Trial) -> Any:
 
 
 def _trained(algo: str, trial: Trial) -> Any:
-    from baselines.agents import train  # loads torch
-
     names = ("steps", "seed", "reward", "hyperparameters", "tensorboard")
     choices = {name: getattr(trial, name) for name in names}
     trial.training = training = train(trial.posed, algo=algo, **choices)

@@ -190,6 +190,8 @@ def _show_scores(summary: "Summary") -> None:
             )
         rows.append(["interquartile mean", *means])
         output.show_table([f"{track} reward", *summary.agents], rows)
+    if summary.replay_note:
+        output.say(summary.replay_note)
     if "generalist" in summary.agents:
         output.say(TRAINED_ON_LABELS)
     for each in comparisons(summary):

@@ -24,7 +24,7 @@ from schedtest_gym.base.errors import within
 from schedtest_gym.base.storage import check_writable, write_text
 
 if TYPE_CHECKING:
-    from baselines.agents.training import Training
+    from baselines.agents.watcher import Training
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def evaluate(
     choices: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
         choices["episodes"] = checks.whole("episodes", episodes)
-    with within(folder if is_bare else folder / "model.zip"):
+    with within(folder):
         results = show_evaluation(subject, as_json=as_json, **choices)
     if html:
         write_text(html, _page(subject, results, not stochastic))

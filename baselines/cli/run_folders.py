@@ -18,7 +18,7 @@ from schedtest_gym import InputError
 from schedtest_gym.base import storage
 
 if TYPE_CHECKING:
-    from baselines.agents.training import Training
+    from baselines.agents.watcher import Training
 
 _STANDS_FOR = ".stands-for"
 """In a copy that was saved elsewhere, this file holds the path of the run's own folder."""

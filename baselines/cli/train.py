@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from baselines import agents
-from baselines.agents.settings import ALGORITHMS, DEFAULT_STEPS, Settings, usual_spelling
+from baselines.agents.recipes import recipe
+from baselines.agents.settings import (
+    ALGORITHMS,
+    DEFAULT_STEPS,
+    OWN_DEFAULT_STEPS,
+    SB3_ALGORITHMS,
+    Settings,
+    usual_spelling,
+    usual_steps,
+)
 from baselines.base.packages import require
 from baselines.cli import options, output
 from baselines.cli.evaluate import Subject, show_evaluation
@@ -20,7 +29,7 @@ from baselines.core.interface import Problem
 from schedtest_gym import InputError
 
 if TYPE_CHECKING:
-    from baselines.agents.training import Training
+    from baselines.agents.watcher import Training
 
 
 @with_source
@@ -28,7 +37,10 @@ def train(
     source: Source,
     algo: Annotated[str | None, flag("A", f"{', '.join(ALGORITHMS)}; ppo by default.")] = None,
     steps: Annotated[
-        int | None, options.count(f"Environment steps; {DEFAULT_STEPS:,} by default.")
+        int | None,
+        options.count(
+            f"Steps; {DEFAULT_STEPS:,} by default, or {OWN_DEFAULT_STEPS:,} for our own."
+        ),
     ] = None,
     seed: Annotated[int | None, flag("S", "The random seed; 0 by default.")] = None,
     reward: Annotated[
@@ -73,7 +85,7 @@ def train(
             folder.start(f"{Path(source.name).stem}-{algo}", source.name)
             problem = source.load_problem().seen_as(observation)
             usual = {"reward": problem.model.rewards[0], "observation": problem.observation}
-            given = usual | given
+            given = usual | {"steps": usual_steps(algo)} | given
             problem.make_env(reward=given["reward"])  # refuses what it lacks, before any work
             work = partial(agents.train, problem, **vars(settings := Settings(**given)))
             _announce(settings, source.name)
@@ -91,9 +103,8 @@ def train(
 
 
 def _announce(settings: Settings, name: str) -> None:
-    require("train")
-    from baselines.agents.recipes import recipe  # loads torch
-
+    if settings.algo in SB3_ALGORITHMS:
+        require("train")
     recipe(settings)  # refuses bad hyperparameters before any work
     algo, steps, reward = settings.algo, settings.steps, settings.reward
     output.note(f"Training {algo} on {name} for {steps:,} steps, on the {reward} reward.")

@@ -24,12 +24,23 @@ class Curve:
         self._source = problem if is_env(problem) else problem_of(problem).seen_as(observation)
         self.points: list[dict[str, Any]] = []
 
+    def is_due(self, steps: int, every: int) -> bool:
+        """Whether a multiple of `every` steps has passed since the last point."""
+        return bool(steps // every > self.points[-1]["steps"] // every)
+
     def measure(self, steps: int, policy: Any) -> Evaluation:
         """Add the point for an agent that has had `steps` of training."""
         result = evaluate_with(_QUICK, policy, self._source, "train", limit=_INSTANCES)
         figures = result.to_dict()
+        if self.points and self.points[-1]["steps"] == steps:
+            self.points.pop()  # that one was taken before the last update
         keys = ["regret", "stderr", "score"]
         if "savings" in figures:
             keys += ["cost", "savings"]
         self.points.append({"steps": int(steps)} | {key: figures[key] for key in keys})
         return result
+
+
+def logged_figures(result: Evaluation) -> dict[str, float]:
+    """What a training's log gets at each point."""
+    return {f"oracle/{name}": getattr(result, name) for name in ("cost", "regret", "score")}

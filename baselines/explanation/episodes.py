@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +91,7 @@ class Explanation:
     """By the number of waiting jobs, `low` and `high` included. Rare lengths are left out."""
     examples: tuple[Timeline, Timeline]
     """A typical episode, under never testing and under the policy."""
-    waits: list[Wait] = field(default_factory=list)
+    waits: Sequence[Wait] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Its figures, ready for JSON."""

@@ -193,6 +193,13 @@ class Summary:
         return caveats
 
     @property
+    def replay_note(self) -> str:
+        """Which agents played the same jobs again and again, if any did."""
+        names = dict.fromkeys(record["agent"] for record in self.records if record.get("replays"))
+        allowed = "That is allowed, and each of those steps was counted."
+        return f"In training, {', '.join(names)} replayed jobs. {allowed}" if names else ""
+
+    @property
     def versions(self) -> dict[str, list[str]]:
         """Each version of each package that a run was made with."""
         found = defaultdict(set)

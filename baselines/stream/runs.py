@@ -25,6 +25,7 @@ WARM_UP = 0.2
 """The share of a run's jobs that is left out, since an empty system flatters any policy."""
 _SETTLED = 20  # lengths of the queue's memory
 _FITTED_FROM, _HEAVIEST = 16, 5
+_KEPT_ERROR = 0.03
 _UNSEEN = 5e-5
 """The share of a cost that its error adds, for queues so long that a sample may not meet them."""
 
@@ -123,9 +124,15 @@ class Runner:
         return plain - _weights_of_luck(plain, luck) * luck
 
     def cost(self, runs: Runs) -> Mean:
-        """The cost of a job, from all the runs."""
-        cost = Mean.of(self.costs(runs))
-        return cost.plus(Mean(0.0, _UNSEEN * cost.value))
+        """The cost of a job, from all the runs.
+
+        A policy that departs from the values loses most in rare long queues. A sample that has
+        none looks surer than it is, so its error keeps a share of the plain one.
+        """
+        cost, plain = Mean.of(self.costs(runs)), runs["cost"] / runs["jobs"]
+        lost = sum(runs[kind].sum() for kind in KINDS) / runs["jobs"].sum()
+        kept = min(_KEPT_ERROR * plain.std() / math.sqrt(len(runs)), lost)
+        return cost.plus(Mean(0.0, math.hypot(_UNSEEN * cost.value, kept)))
 
 
 def _weights_of_luck(costs: Floats, luck: Floats) -> Floats:

@@ -60,13 +60,18 @@ def inlined(function: Function) -> Function:
     return cast(Function, (tuning.inlined if tuning else plain)(function))
 
 
-def kernel(function: Function) -> Function:
+def wide_kernel(function: Function) -> Function:
+    """A `kernel` whose loops are long enough to gain by vector instructions."""
+    return kernel(function, has_long_loops=True)
+
+
+def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # Numba checks only a kernel's own file for changes, though it inlines from the others.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     _ours.add(function)
     if tuning := _tuning():
-        compiled = tuning.kernel(function, partial(_await_helper, function))
+        compiled = tuning.kernel(function, partial(_await_helper, function), has_long_loops)
     else:
         compiled = numba.njit(function, error_model="numpy")  # its own cache can load stale code
     return cast(Function, _refuse_to_interpret if compiled is function else compiled)

@@ -39,9 +39,12 @@ def inlined(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def kernel(function: Callable[..., Any], before_loading: Callable[[], None]) -> Any:
+def kernel(
+    function: Callable[..., Any], before_loading: Callable[[], None], has_long_loops: bool = False
+) -> Any:
     """A function for Python, cached on disk where that is possible."""
-    compiled: Any = numba.njit(function, pipeline_class=_ForShortLoops, **_OPTIONS)
+    pipeline = Compiler if has_long_loops else _ForShortLoops
+    compiled: Any = numba.njit(function, pipeline_class=pipeline, **_OPTIONS)
     if compiled is not function:
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
             compiled._cache = _ForgivingCache(function)

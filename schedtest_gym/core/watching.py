@@ -49,6 +49,7 @@ class WatchedEnv:
     """One of our environments. Each `RecordRegret` around it is known by a number, its mark."""
 
     _tally: Callable[[int], None] | None = None
+    _seed_tally: Callable[[list[int]], None] | None = None
     _seed_shift = 0
 
     @property
@@ -59,6 +60,10 @@ class WatchedEnv:
     def report_steps(self, tally: Callable[[int], None]) -> None:
         """Tell `tally` how many steps each `step` makes, unless a judge is playing."""
         self._tally = tally
+
+    def report_seeds(self, tally: Callable[[list[int]], None]) -> None:
+        """Tell `tally` the seeds that its episodes are given, unless a judge is playing."""
+        self._seed_tally = tally
 
     def shift_seeds(self, shift: int) -> None:
         """From now on, give each seed the jobs that seed + `shift` has in other environments."""

@@ -37,7 +37,9 @@ class SimulatedEnv(WatchedEnv):
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
         if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
-            self._simulator.seed(envs, [seed + self._seed_shift for seed in seeds])
+            self._simulator.seed(envs, shifted := [seed + self._seed_shift for seed in seeds])
+            if self._seed_tally:
+                self._seed_tally(shifted)
 
     def _count(self, steps: int) -> None:
         if self._tally and not self._simulator.is_judged:

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from baselines import agents, evaluate, evaluate_family
-from baselines.agents.settings import ALGORITHMS
+from baselines.agents.settings import SB3_ALGORITHMS
 from schedtest_gym import Family, InputError, Instance, TooLargeError, random_instance
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.state_batch import StateBatch, Tables
@@ -16,7 +16,7 @@ from tests.strategies import on_states
 
 SPEC = {"jobs": 4, "test_time": 1, "times": [1, 19]}
 SMALL = Instance(**SPEC)
-MEMORYLESS = [algo for algo in ALGORITHMS if algo != "recurrent-ppo"]
+MEMORYLESS = [algo for algo in SB3_ALGORITHMS if algo != "recurrent-ppo"]
 pytestmark = pytest.mark.usefixtures("short_curve")
 
 
@@ -77,7 +77,7 @@ def test_a_models_exact_cost_is_that_of_its_own_predictions(algo, deterministic)
 
 
 @pytest.mark.filterwarnings("ignore:You have specified a mini-batch")
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", SB3_ALGORITHMS)
 def test_a_training_that_diverges_is_refused_and_never_saved(algo):
     def checkpoint(training):
         assert all(each.isfinite().all() for each in training.model.policy.parameters())

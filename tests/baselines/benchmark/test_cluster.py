@@ -56,6 +56,7 @@ def kill_children(process):
             child.kill()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_it_waits_aloud_for_workers_and_survives_the_loss_of_one(tmp_path, dask, mine, schedtest):
     (gate := tmp_path / "starts.shut").touch()
     bench = dask.bench("--agent", "mine:gated", "--seeds", 2)

@@ -78,6 +78,7 @@ def test_a_wait_for_a_lock_is_told_and_can_be_stopped(tmp_path):
 
 
 @pytest.mark.parametrize("no_locks", [errno.ENOLCK, errno.ENOSYS], indirect=True)
+@pytest.mark.usefixtures("no_pictures")
 def test_a_file_system_without_locks_is_named_and_works(schedtest, no_locks):
     Path("out/.locks").mkdir(parents=True)
     Path("out/.locks/manifest").touch()  # it would stop a lock that works by the file's presence

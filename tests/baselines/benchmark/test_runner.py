@@ -28,8 +28,18 @@ def results(folder):
     return [record | {"seconds": None} for record in Store(folder).records()]
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, mine, schedtest):
-    agents = ["--agent", "ppo", "--agent", "mine:gated", "--agent", "myopic", "--seeds", 2]
+    agents = [
+        "--agent",
+        "policy-search",
+        "--agent",
+        "mine:gated",
+        "--agent",
+        "myopic",
+        "--seeds",
+        2,
+    ]
     (gate := tmp_path / "starts.shut").touch()
     with bench(tmp_path, *agents, "--out", "out"):
         worker = wait_until(lambda: dict(numbers_in(mine)).get(1))
@@ -91,8 +101,9 @@ def test_a_job_that_is_ended_as_a_whole_blames_no_run(tmp_path, mine):
     assert results(tmp_path / "results/quick") == []
 
 
-def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, tmp_path, mine):
-    with bench(tmp_path, "--agent", "mine:stuck", "--quick", "--timeout", 2) as process:
+def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine, monkeypatch):
+    monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
+    with bench(Path(), "--agent", "mine:stuck", "--quick", "--timeout", 2) as process:
         assert wait_until(process.poll) == 1
     names = ["mine:raises", "mine:exits", "mine:crashes", "myopic"]
     agents = [word for name in names for word in ("--agent", name)]
@@ -115,6 +126,7 @@ def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, tmp_p
     assert "in crashes" in (folder / runs[3]["log"]).read_text()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_damaged_run_is_set_aside_and_redone(schedtest, mine):
     command = [*ONE_TASK, "--agent", "mine:plain", "--seeds", 5, "--workers", 1, "--out", "out"]
     schedtest(*command)
@@ -158,6 +170,7 @@ def test_what_cannot_be_sent_or_mixed_is_refused(tmp_path):
         run_benchmark(Plan(tasks, myopic), tmp_path.parent)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_models_are_kept_with_their_hyperparameters_and_logs(schedtest, mine):
     Path("tuned.toml").write_text("learning_rate = 1e-3\n[a2c]\nlayers = [8]\n[dqn]\ntau = 0.5\n")
     options = ["--hyperparameters", "tuned.toml", "--set", "a2c.envs=16", "--tensorboard", "tb"]

@@ -66,6 +66,7 @@ def test_train_evaluate_and_the_page(schedtest, source, monkeypatch):
     assert "Savings over the rules" in Path("a.html").read_text()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_bench_scores_against_the_bound(schedtest):
     options = ["--task", "two-wards", "--agent", "index", "--workers", 1, "--out", "out"]
     assert "too wide" in schedtest("bench", *options, "--bracket").err

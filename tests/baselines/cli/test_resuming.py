@@ -94,7 +94,8 @@ def test_a_model_that_cannot_be_saved_where_asked_is_saved_elsewhere(schedtest, 
 
 
 @pytest.mark.parametrize(
-    "command", ["train two-point --steps 10 --out run", "bench --task triage --agent myopic"]
+    "command",
+    ["train two-point --algo fast-ppo --steps 10 --out run", "bench --task triage --agent myopic"],
 )
 def test_a_full_disk_gives_one_message(tmp_path, command):
     limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))"
@@ -134,12 +135,24 @@ def test_a_damaged_or_foreign_model_is_named(schedtest):
         assert "run/model.zip" in printed and len(printed.splitlines()) == 1
 
 
-LONG = ["train", "triage", "--steps", "1e7", "--checkpoint-every", 1, "--out", "run", "--resume"]
+LONG = [
+    "train",
+    "triage",
+    "--algo",
+    "fast-ppo",
+    "--steps",
+    "1e7",
+    "--checkpoint-every",
+    1,
+    "--out",
+    "run",
+    "--resume",
+]
 
 
 def test_a_folder_takes_one_training_and_a_users_signal_saves_it(schedtest, tmp_path):
     with running([*SCHEDTEST, *LONG], tmp_path, tmp_path / "errors") as process:
-        wait_until(lambda: "Training ppo" in (tmp_path / "errors").read_text())
+        wait_until(lambda: "Training fast-ppo" in (tmp_path / "errors").read_text())
         assert "Another command is training in run" in schedtest(*LONG, code=2).err
         wait_until(lambda: run_json("run")["steps_done"])
         assert "Another command" in schedtest("train", "--resume", tmp_path / "run", code=2).err
@@ -151,7 +164,17 @@ def test_a_folder_takes_one_training_and_a_users_signal_saves_it(schedtest, tmp_
 
 def test_a_terminal_that_closes_loses_nothing(tmp_path):
     ours, theirs = os.openpty()
-    command = [*SCHEDTEST, "train", "triage", "--steps", "1e7", "--out", "run"]
+    command = [
+        *SCHEDTEST,
+        "train",
+        "triage",
+        "--algo",
+        "fast-ppo",
+        "--steps",
+        "1e7",
+        "--out",
+        "run",
+    ]
     streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
     heeds = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even if pytest is under nohup
     with subprocess.Popen(command, cwd=tmp_path, preexec_fn=heeds, **streams) as process:

@@ -49,6 +49,7 @@ def test_refusals(schedtest, arguments, cause):
 
 
 @pytest.mark.parametrize("observation", ["counts", "events"])
+@pytest.mark.usefixtures("short_curve")
 def test_train_evaluate_and_the_page(schedtest, observation):
     spec = CASE["workload"]
     groups = [spec["groups"][0], spec["groups"][1] | {"name": "<script>"}]
@@ -116,6 +117,7 @@ def test_the_suite_chooses_the_tasks_and_their_rules(schedtest, monkeypatch):
     assert ("rush-hour", "qmdp") not in pairs
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_benchmark_solves_each_task_once(schedtest):
     def watcher(trial):
         trial.log(0, trial.posed.rules["index"])

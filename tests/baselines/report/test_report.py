@@ -137,7 +137,8 @@ def greedy(trial):
 """
 
 
-def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
+def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest, monkeypatch):
+    monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
     Path("flawed.py").write_text(FLAWED)
     names = ["a=flawed:crashes_on_the_trap", "b=flawed:loses_a_seed", "c=flawed:greedy", "myopic"]
     command = ["bench", "--task", "myopic-trap", "--task", "when-to-stop", "--track", "marginal"]
@@ -163,6 +164,7 @@ def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
     assert json.loads(schedtest("report", "out", "--json", code=1).out)["interquartile_means"] == []
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_folder_whose_manifest_lost_an_agent_still_reports_and_resumes(schedtest):
     shutil.copytree(STORED / "results-v1", "old")
     manifest = json.loads(Path("old/benchmark.json").read_text())

@@ -160,9 +160,11 @@ def test_what_does_not_apply_is_refused(schedtest):
 
 
 @pytest.mark.usefixtures("short_curve")
-def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest):
-    options = "--algo", "maskable-ppo", "--steps", 4000, "--out", "run", "--json"
-    trained = json.loads(schedtest("train", "steady-clinic", *options).out)
+@pytest.mark.parametrize("algo", ["maskable-ppo", "fast-ppo"])
+def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest, algo):
+    save_stream(CLINIC.replace(rate=0.04), "light.toml")  # whose runs can be short
+    options = "--algo", algo, "--steps", 4000, "--out", "run", "--json"
+    trained = json.loads(schedtest("train", "light.toml", *options).out)
     used = recipe(agents.load_run("run").settings)
     assert used["center"] and used["gamma"] < 1
     again = json.loads(schedtest("evaluate", "run", "--json").out)

@@ -1,0 +1,204 @@
+"""`fast-ppo`: PPO with action masks, in NumPy and a few compiled loops.
+
+Its arithmetic is that of sb3-contrib's MaskablePPO. There are two networks of ReLU layers: the
+actor gives each action's logit, and the critic gives the return that is still to come.
+"""
+
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from baselines.agents import fast_ppo_kernels as kernels
+from baselines.agents.own_model import Arrays, OwnModel, generator_for
+from baselines.agents.random_play import measure_scales
+from baselines.agents.settings import Settings
+from baselines.agents.watcher import Watcher
+from baselines.core.interface import Problem
+from schedtest_gym.envs.center_reward import RecentRate
+
+Array = np.ndarray
+_HIDDEN_GAIN, _ACTOR_GAIN, _CRITIC_GAIN = 2**0.5, 0.01, 1.0  # of the first weights
+
+
+class Batch(NamedTuple):
+    """Steps to learn from, one in each row."""
+
+    inputs: Array
+    masks: Array
+    actions: Array
+    log_probs: Array
+    advantages: Array
+    returns: Array
+
+
+def _size_of(sizes: list[int]) -> int:
+    return sum((inputs + 1) * outputs for inputs, outputs in pairwise(sizes))
+
+
+def _layers_in(numbers: Array, sizes: list[int]) -> list[tuple[Array, Array]]:
+    """Each layer's weights and biases, as views of one vector."""
+    layers = []
+    for inputs, outputs in pairwise(sizes):
+        own, numbers = np.split(numbers, [(inputs + 1) * outputs])
+        layers.append((own[:-outputs].reshape(inputs, outputs), own[-outputs:]))
+    return layers
+
+
+class Network:
+    """Its weights and their gradients are parts of two long vectors, which Adam takes whole."""
+
+    def __init__(self, sizes: list[int], weights: Array, gradients: Array) -> None:
+        self.layers, self._gradients = _layers_in(weights, sizes), _layers_in(gradients, sizes)
+
+    def randomise(self, last_gain: float, rng: np.random.Generator) -> None:
+        """Make each layer's weights orthogonal."""
+        for weights, _ in self.layers:
+            q, r = np.linalg.qr(rng.normal(size=sorted(weights.shape, reverse=True)))
+            q *= np.sign(np.diag(r)) * (
+                last_gain if weights is self.layers[-1][0] else _HIDDEN_GAIN
+            )
+            weights[:] = q if q.shape == weights.shape else q.T
+
+    def forward(self, inputs: Array) -> list[Array]:
+        """The inputs, and then each layer's outputs."""
+        outputs = [inputs]
+        for weights, biases in self.layers:
+            sums = outputs[-1] @ weights
+            kernels.activate(sums, biases, weights is not self.layers[-1][0])
+            outputs.append(sums)
+        return outputs
+
+    def backward(self, outputs: list[Array], slopes: Array) -> None:
+        """Write the gradients, from what `forward` gave and the loss's slope at its last part."""
+        for index in reversed(range(len(self.layers))):
+            by_weight, by_bias = self._gradients[index]
+            kernels.pass_back(slopes, outputs[index + 1], by_bias, index < len(self.layers) - 1)
+            np.matmul(outputs[index].T, slopes, out=by_weight)
+            if index:
+                weights = self.layers[index][0]
+                slopes = slopes * weights.T if weights.shape[1] == 1 else slopes @ weights.T
+
+
+class FastPPO(OwnModel):
+    """A trained or untrained agent. It standardises its observations itself."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        super().__init__(arrays)
+        sizes, weights = arrays["sizes"].tolist(), arrays["weights"]
+        self.gradients, split = np.zeros_like(weights), _size_of(sizes)
+        self.actor = Network(sizes, weights[:split], self.gradients[:split])
+        self.critic = Network([*sizes[:-1], 1], weights[split:], self.gradients[split:])
+
+    def __reduce__(self) -> tuple[Any, ...]:  # a copy's layers must be views of its own weights
+        return type(self), (self.arrays,), {"action_space": self.action_space}
+
+    @classmethod
+    def untrained(
+        cls, problem: Problem, settings: Settings, recipe: dict[str, Any]
+    ) -> tuple[Self, float]:
+        """A model, and what its rewards are to be multiplied by."""
+        scales, space = measure_scales(problem, settings.reward), problem.make_env().action_space
+        sizes = [len(scales.mean), *recipe["layers"], int(getattr(space, "n"))]  # noqa: B009
+        count = _size_of(sizes) + _size_of([*sizes[:-1], 1])
+        arrays = {name: np.zeros(count, np.float32) for name in ("weights", "moment", "square")}
+        arrays |= {"sizes": np.array(sizes), "steps": np.array(0), "updates": np.array(0)}
+        arrays["mean"], arrays["deviation"] = np.array(scales[:2], np.float32)
+        model, rng = cls(arrays), np.random.default_rng(settings.seed)
+        model.actor.randomise(_ACTOR_GAIN, rng)
+        model.critic.randomise(_CRITIC_GAIN, rng)
+        return model, recipe["return_size"] / scales.episode_return
+
+    def standardised(self, observations: Array) -> Array:
+        """The networks' inputs."""
+        return (observations - self.arrays["mean"]) / self.arrays["deviation"]
+
+    def _logits(self, observations: Array) -> Array:
+        return self.actor.forward(self.standardised(observations))[-1]
+
+    def values(self, inputs: Array) -> Array:
+        """The critic's, for each row."""
+        return self.critic.forward(inputs)[-1][:, 0]
+
+    def find_gradients(self, batch: Batch, recipe: dict[str, Any]) -> float:
+        """Write the loss's gradients, and return the loss."""
+        actors, critics = self.actor.forward(batch.inputs), self.critic.forward(batch.inputs)
+        slopes, errors = np.empty_like(actors[-1]), critics[-1] - batch.returns[:, None]
+        loss = kernels.actor_loss(
+            actors[-1], *batch[1:5], recipe["clip_range"], recipe["ent_coef"], slopes
+        )
+        self.actor.backward(actors, slopes)
+        self.critic.backward(critics, errors * np.float32(2 * recipe["vf_coef"] / len(errors)))
+        return loss + recipe["vf_coef"] * float(np.vdot(errors, errors)) / len(errors)
+
+    def update(self, batch: Batch, recipe: dict[str, Any], rate: float) -> None:
+        """One step of Adam, on gradients whose length is limited."""
+        self.find_gradients(batch, recipe)
+        length, arrays = float(np.linalg.norm(self.gradients)), self.arrays
+        shrink = min(recipe["max_grad_norm"] / (length + 1e-6), 1.0)
+        arrays["updates"] += 1
+        state = arrays["weights"], arrays["moment"], arrays["square"]
+        kernels.adam(*state, self.gradients, shrink, rate, int(arrays["updates"]))
+
+    def learn(self, watcher: Watcher) -> None:
+        """Play and learn in turn, up to the budget. The learning rate falls to 0."""
+        settings, recipe = watcher.so_far.settings, watcher.so_far.recipe or {}
+        rng = generator_for(settings.seed, self.num_timesteps)
+        player = _Player(self, watcher, rng)
+        while self.num_timesteps < settings.steps:
+            rollout = player.rollout()
+            self.arrays["steps"] += (count := len(rollout.actions))
+            rate = recipe["learning_rate"] * max(1 - self.num_timesteps / settings.steps, 0.0)
+            for _ in range(recipe["n_epochs"]):
+                order = rng.permutation(count)
+                for first in range(0, count, recipe["batch_size"]):
+                    rows = order[first : first + recipe["batch_size"]]
+                    self.update(Batch(*(x.take(rows, axis=0) for x in rollout)), recipe, rate)
+            watcher.has_stepped()
+            watcher.has_learnt()
+
+
+class _Player:
+    """Plays a batch of environments with a model, and goes on where it left off."""
+
+    def __init__(self, model: FastPPO, watcher: Watcher, rng: np.random.Generator) -> None:
+        training = watcher.so_far
+        self._model, self._recipe, self._rng = model, training.recipe or {}, rng
+        self._scale = training.reward_scale or 1.0
+        self._rate = RecentRate() if self._recipe.get("center") else None
+        options = {"reward": training.settings.reward, "autoreset_mode": AutoresetMode.SAME_STEP}
+        self._envs: Any = training.task.make_vec(self._recipe["envs"], **options)
+        self._seen, self._info = self._envs.reset(seed=int(rng.integers(2**62)))
+
+    def rollout(self) -> Batch:
+        """`n_steps` in each environment, with their advantages by GAE."""
+        model, recipe = self._model, self._recipe
+        steps, envs = shape = recipe["n_steps"], recipe["envs"]
+        inputs = np.empty((steps + 1, envs, model.width), np.float32)
+        masks = np.empty((steps, *self._info["action_mask"].shape), np.int8)
+        actions, ended = np.empty(shape, np.int64), np.empty(shape, bool)
+        log_probs, rewards, advantages = np.empty((3, *shape), np.float32)
+        for step, luck in enumerate(self._rng.random(shape)):
+            inputs[step], masks[step] = model.standardised(self._seen), self._info["action_mask"]
+            logits = model.actor.forward(inputs[step])[-1]
+            kernels.draw(logits, masks[step], luck, actions[step], log_probs[step])
+            rewards[step], ended[step] = self._step(actions[step])
+        inputs[steps] = model.standardised(self._seen)
+        values = model.values(inputs.reshape(-1, model.width)).reshape(steps + 1, envs)
+        kernels.advantages(
+            rewards, values, ended, recipe["gamma"], recipe["gae_lambda"], advantages
+        )
+        columns = inputs[:-1], masks, actions, log_probs, advantages, advantages + values[:-1]
+        return Batch(*(each.reshape(steps * envs, *each.shape[2:]) for each in columns))
+
+    def _step(self, actions: Array) -> tuple[Array, Array]:
+        """The scaled rewards, and which episodes ended. One that is cut off gets its value too."""
+        self._seen, rewards, finished, truncated, self._info = self._envs.step(actions)
+        if self._rate:
+            rewards = self._rate.centered(rewards, self._info["duration"])
+        rewards = rewards * self._scale
+        if truncated.any():
+            last = self._model.standardised(np.stack(self._info["final_obs"][truncated]))
+            rewards[truncated] += self._recipe["gamma"] * self._model.values(last)
+        return rewards, finished | truncated

@@ -1,0 +1,84 @@
+"""Training, saving and loading our own learners. Their files hold no pickle."""
+
+import io
+import os
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from baselines.agents.fast_ppo import FastPPO
+from baselines.agents.own_model import OwnModel
+from baselines.agents.policy_search import PolicySearch
+from baselines.agents.settings import Settings
+from baselines.agents.watcher import Training, Watcher
+from baselines.core.interface import Problem
+from schedtest_gym import InputError
+from schedtest_gym.base.storage import PathLike
+from schedtest_gym.envs.labels import label
+
+FORMAT_VERSION, MODEL = 1, "model.npz"
+_CLASSES: dict[str, Any] = {"fast-ppo": FastPPO, "policy-search": PolicySearch}
+
+
+def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple[Any, float]:
+    """An untrained model, and what its rewards are multiplied by."""
+    model, reward_scale = _CLASSES[settings.algo].untrained(problem, settings, recipe)
+    label(model.action_space, problem.definition, problem.observation)
+    return model, reward_scale
+
+
+def restart(training: Training) -> None:
+    """Refuse a model of another problem. Nothing else is needed before it is resumed."""
+    env: Any = training.task.make_env()
+    sizes = training.model.width, training.model.action_space.n
+    if sizes != (env.observation_space.shape[0], env.action_space.n):
+        raise InputError("The model was not trained on this problem: its spaces differ.")
+
+
+def is_finite(model: OwnModel) -> bool:
+    """Whether all its numbers are."""
+    return all(np.isfinite(each).all() for each in model.arrays.values())
+
+
+def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
+    """Train up to the budget, on one thread, so that no result depends on the cores."""
+    with ExitStack() as stack, threadpool_limits(1), np.errstate(all="ignore"):
+        if tensorboard:
+            from tensorboard.summary import Writer
+
+            writer = stack.enter_context(closing(Writer(os.fspath(tensorboard))))
+
+            def log(steps: int, figures: dict[str, float]) -> None:
+                for name, figure in figures.items():
+                    writer.add_scalar(name, figure, steps)
+
+            watcher.log = log
+        watcher.measure()
+        watcher.so_far.model.learn(watcher)
+        watcher.measure()
+
+
+def files(training: Training) -> dict[str, bytes]:
+    """The model's own file in a run folder."""
+    np.savez(data := io.BytesIO(), format_version=FORMAT_VERSION, **training.model.arrays)
+    return {MODEL: data.getvalue()}
+
+
+def load(folder: Path, algo: str) -> Any:
+    """The model of a run folder."""
+    try:
+        with np.load(folder / MODEL, allow_pickle=False) as saved:
+            arrays = dict(saved)
+        if (version := int(arrays.pop("format_version"))) <= FORMAT_VERSION:
+            model = _CLASSES[algo](arrays)
+            model.logits(np.zeros((1, model.width)))
+            return model
+    except Exception as error:  # a damaged archive may raise anything
+        raise InputError(
+            f"{folder / MODEL} is missing or damaged, or is no model of {algo} "
+            f"({type(error).__name__}). Restore it, or train anew."
+        ) from None
+    raise InputError(f"{folder / MODEL} has the later format {version}. Upgrade schedtest-gym.")

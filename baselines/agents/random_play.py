@@ -1,0 +1,36 @@
+"""Fixed scales for observations and rewards, from a short run of random play. No solver is used."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.core.interface import Problem
+
+_ENVS = 128
+_LEAST_DEVIATION = 0.02
+
+
+class Scales(NamedTuple):
+    """The mean and deviation of each feature, and the typical size of an episode's return."""
+
+    mean: list[float]
+    deviation: list[float]
+    episode_return: float
+
+
+def measure_scales(problem: Problem, reward: str) -> Scales:
+    """Play one episode in each of a few environments, each with its own chance of testing."""
+    envs, explore = problem.make_vec(_ENVS, reward=reward), problem.model.explore
+    rng, test_chances = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
+    observations, _ = envs.reset(seed=0)
+    running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
+    count, total, squares = 0, *np.zeros((2, *observations.shape[1:]))
+    while running.any():
+        seen = observations[running].astype(np.float64)
+        count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)
+        observations, rewards, terminated, truncated, _ = envs.step(explore(test_chances, rng))
+        returns += rewards * running
+        running &= ~(terminated | truncated)
+    mean = total / count
+    deviation = np.sqrt(np.maximum(squares / count - mean**2, _LEAST_DEVIATION**2))
+    return Scales(mean.tolist(), deviation.tolist(), float(np.abs(returns).mean()) or 1.0)

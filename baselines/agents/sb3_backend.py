@@ -1,0 +1,129 @@
+"""Training, saving and loading the agents of Stable-Baselines3."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
+from torch.distributions import Distribution
+
+from baselines.agents.saved_model import as_bytes, load_model
+from baselines.agents.sb3_models import build_model
+from baselines.agents.settings import Settings
+from baselines.agents.vec_env import SchedTestVecEnv
+from baselines.agents.watcher import Training, Watcher, diverged
+from baselines.core.interface import Problem
+from schedtest_gym import InputError
+from schedtest_gym.base.storage import PathLike
+
+MODEL, REPLAY = "model.zip", "replay.pkl"
+
+
+@contextmanager
+def _lean_torch() -> Iterator[None]:
+    threads, validates = torch.get_num_threads(), Distribution._validate_args
+    torch.set_num_threads(1)  # the networks are tiny, and results must not depend on the cores
+    Distribution.set_default_validate_args(False)  # it is slow, and we check the weights instead
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(validates)
+
+
+def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple[Any, float]:
+    """An untrained model, and what its rewards are multiplied by."""
+    with _lean_torch():
+        model = build_model(problem, settings, recipe)
+    return model, model.get_env().reward_scale
+
+
+def restart(training: Training) -> None:
+    """Give a model that is to be resumed its environments, with new jobs."""
+    model, recipe, settings = training.model, training.recipe, training.settings
+    assert recipe and training.reward_scale
+    options = {"reward": settings.reward, "center": recipe.get("center", False)}
+    options["reward_scale"] = training.reward_scale
+    try:
+        model.set_env(SchedTestVecEnv(training.task, recipe["envs"], **options))
+    except (ValueError, AssertionError) as error:
+        raise InputError(f"The model was not trained on this problem: {error}") from None
+    entropy = np.random.SeedSequence([settings.seed, model.num_timesteps])
+    model.set_random_seed(int(entropy.generate_state(1)[0]))
+
+
+def is_finite(model: Any) -> bool:
+    """Whether all its weights are."""
+    return all(weights.isfinite().all() for weights in model.policy.parameters())
+
+
+class _Callback(BaseCallback):
+    def __init__(self, watcher: Watcher) -> None:
+        super().__init__()
+        self._watcher, watcher.log = watcher, self._log
+
+    def _log(self, steps: int, figures: dict[str, float]) -> None:
+        for name, figure in figures.items():
+            self.logger.record(name, figure)
+        self.logger.dump(steps)
+
+    def _on_training_start(self) -> None:
+        self._watcher.measure()
+
+    def _on_rollout_start(self) -> None:
+        self._watcher.has_learnt()
+
+    def _on_step(self) -> bool:
+        self._watcher.has_stepped()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._watcher.measure()
+
+
+def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
+    """Train up to the budget."""
+    model, settings, quiet = watcher.so_far.model, watcher.so_far.settings, Logger(None, [])
+    model.set_logger(configure(os.fspath(tensorboard), ["tensorboard"]) if tensorboard else quiet)
+    pace = {"log_interval": 500} if settings.algo == "dqn" else {}  # it counts episodes
+    done = model.num_timesteps
+    try:
+        with _lean_torch():
+            callback = _Callback(watcher)
+            model.learn(settings.steps - done, callback, reset_num_timesteps=not done, **pace)
+    except RuntimeError as error:
+        if "probability tensor" in str(error):  # torch was to draw an action from NaN
+            raise diverged(model) from None
+        raise
+    finally:
+        model.logger.close()
+        model.set_logger(quiet)
+
+
+def files(training: Training) -> dict[str, bytes]:
+    """The model's own files in a run folder."""
+    model = training.model
+    has_replay = training.interrupted and hasattr(model, "replay_buffer")
+    replay = {REPLAY: as_bytes(model.save_replay_buffer)} if has_replay else {}
+    return replay | {MODEL: as_bytes(model.save)}
+
+
+def load(folder: Path, algo: str) -> Any:
+    """The model of a run folder."""
+    found, model = load_model(folder / MODEL)
+    if found != algo:
+        raise InputError(
+            f"{folder / MODEL} is a model of {found}, and this run is of {algo}. Restore "
+            "the run's own, or give `schedtest evaluate` the file and a SOURCE."
+        )
+    if (folder / REPLAY).exists():
+        try:
+            model.load_replay_buffer(folder / REPLAY)
+        except Exception:  # unpickling may raise anything
+            raise InputError(f"{folder / REPLAY} is damaged. Remove it, and repeat.") from None
+    return model

@@ -1,0 +1,72 @@
+"""A Stable-Baselines3 model, made from its recipe."""
+
+import inspect
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+
+from baselines.agents.random_play import Scales, measure_scales
+from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
+from baselines.agents.scaling import Standardise
+from baselines.agents.settings import Settings
+from baselines.agents.vec_env import SchedTestVecEnv
+from baselines.core.interface import Problem
+from schedtest_gym.base.errors import InputError
+
+ALGORITHM_CLASSES: dict[str, Any] = {
+    "ppo": PPO,
+    "maskable-ppo": MaskablePPO,
+    "dqn": DQN,
+    "a2c": A2C,
+    "recurrent-ppo": RecurrentPPO,
+}
+
+# The arguments that are no hyperparameters.
+_NOT_NUMBERS = (
+    *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
+    *("rollout_buffer_class", "rollout_buffer_kwargs", "use_sde", "sde_sample_freq"),
+    *("replay_buffer_class", "replay_buffer_kwargs", "optimize_memory_usage", "_init_setup_model"),
+)
+
+
+def usual_arguments(algo: str) -> dict[str, Any]:
+    """The hyperparameters of an algorithm, with SB3's own defaults."""
+    arguments = inspect.signature(ALGORITHM_CLASSES[algo]).parameters
+    return {key: each.default for key, each in arguments.items() if key not in _NOT_NUMBERS}
+
+
+def build_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
+    """An untrained model, with its environments."""
+    options = dict(recipe)
+    scales = measure_scales(problem, settings.reward)
+    scale = options.pop("return_size") / scales.episode_return
+    envs, center = options.pop("envs"), options.pop("center", False)
+    env = SchedTestVecEnv(problem, envs, reward_scale=scale, center=center, reward=settings.reward)
+    policy, network = _network(problem, settings, options, scales)
+    options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+    try:
+        model = (RowDQN if policy is DQNRowPolicy else ALGORITHM_CLASSES[settings.algo])(
+            policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
+        )
+    except AssertionError as error:  # SB3's way to refuse an argument
+        raise InputError(f"{settings.algo} refuses its hyperparameters: {error}") from None
+    model.set_logger(Logger(None, []))  # the default one leaves a temporary folder behind
+    return model
+
+
+def _network(
+    problem: Problem, settings: Settings, options: dict[str, Any], scales: Scales
+) -> tuple[Any, dict[str, Any]]:
+    """The policy's class and its arguments, which are taken out of `options`."""
+    network = {"net_arch": options.pop("layers"), "activation_fn": torch.nn.ReLU}
+    if problem.observation == "options":
+        return ROW_POLICIES[settings.algo], network
+    network["features_extractor_class"] = Standardise
+    network["features_extractor_kwargs"] = {"mean": scales.mean, "deviation": scales.deviation}
+    if memory := options.pop("memory", None):
+        network["lstm_hidden_size"] = memory
+    return "MlpLstmPolicy" if memory else "MlpPolicy", network
