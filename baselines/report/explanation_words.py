@@ -154,6 +154,12 @@ def _rounded(mean: Mean) -> str:
     return format(mean.value, cost_form(mean.value, 3))
 
 
+def _wait_alike(one: Wait, other: Wait) -> bool:
+    """Whether one pair of mean waits can stand for both kinds."""
+    pairs = zip(_both(one, "mean"), _both(other, "mean"), strict=True)
+    return all(abs(x.value - y.value) < _NOTICED * y.value for x, y in pairs)
+
+
 def who_waits_longer(found: Sequence[Wait], unit: str | None) -> str:
     """The kinds whose mean waits fall and rise the most, if they surely change."""
     changes, parts = {}, []
@@ -165,8 +171,8 @@ def who_waits_longer(found: Sequence[Wait], unit: str | None) -> str:
     for verb, sign in (("falls", -1), ("rises", 1)):
         if sizes := {x: sign * y.value for x, y in changes.items() if sign * y.value > 0}:
             most = max(sizes, key=sizes.__getitem__)
-            near = sizes[most] - ERRORS_IN_INTERVAL * changes[most].stderr
-            names = " and ".join([f'"{x.name}"' for x in sizes if sizes[x] >= near][:_NAMED])
+            alike = [most, *(x for x in sizes if x is not most and _wait_alike(x, most))]
+            names = " and ".join(f'"{each.name}"' for each in alike[:_NAMED])
             new, old = map(_rounded, _both(most, "mean"))
             parts.append(f"{verb} most for {names}, from {old} to {new}")
     in_unit = f" (in {unit})" if unit else ""

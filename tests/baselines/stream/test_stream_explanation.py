@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from baselines import Index, ProcessAll, TunedRule, explain
+from baselines.explanation import Wait, WaitFigures
 from baselines.explanation.rule_words import rule_of
+from baselines.report.explanation_words import who_waits_longer
 from baselines.stream import value_of_tests
 from baselines.stream.kernels import Thresholds
 from schedtest_gym import STREAM_TASKS, Stream, StreamState, load_stream, save_stream
@@ -116,3 +118,12 @@ def test_one_more_server_saves_what_erlang_says_and_a_useless_test_nothing(monke
     worth = value_of_tests.value_of_tests(stream)
     assert_near(*worth.own.one_more_server, (1 - 0.4 / (1 - 0.3**2), 0))
     assert worth.own.testing == (0, 0) and worth.tests[0].stops_paying[0] == 0
+
+
+def test_kinds_share_a_sentence_only_if_they_share_its_figures():
+    def wait(name, mean):
+        errors, never = WaitFigures(1, 1, 1), WaitFigures(200, 1, 1)
+        return Wait(name, 0.25, None, mean, 1, 1, errors, never, WaitFigures(20, 1, 1))
+
+    found = who_waits_longer([wait("a", 50), wait("b", 50.5), wait("c", 60), wait("d", 400)], None)
+    assert 'for "a" and "b", from 200 to 50.0, and rises most for "d", from 200 to 400' in found
