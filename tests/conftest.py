@@ -59,8 +59,9 @@ def quick_bracket(monkeypatch):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    """A benchmark's report is written without its page and its picture."""
+    """A benchmark's report is written without its page and its pictures."""
     monkeypatch.setattr("baselines.report.page.overview", lambda *_: b"")
+    monkeypatch.setattr("baselines.report.page.as_pdf", lambda _: b"")
     monkeypatch.setattr("baselines.report.page.render_page", lambda _: "")
 
 
@@ -76,7 +77,7 @@ def schedtest(tmp_path, monkeypatch, capsys):
     from baselines.cli import main
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("baselines.cli.progress._LOG_PATIENCE", 600)  # or notes vary with speed
+    monkeypatch.setattr("baselines.cli.output._LOG_PATIENCE", 600)  # or notes vary with speed
     monkeypatch.delenv("COLUMNS", raising=False)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))

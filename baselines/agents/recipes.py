@@ -9,6 +9,7 @@ from typing import Any
 
 from baselines.agents.settings import OWN_ALGORITHMS, Settings
 from baselines.base.packages import require
+from baselines.core.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 
@@ -141,3 +142,10 @@ def check_size(options: dict[str, Any], width: int) -> None:
             f"These hyperparameters would take about {size / 1e9:,.0f} GB, and the limit is "
             f"{MAX_BYTES / 1e9:.0f} GB. Lower {' or '.join(keys)}."
         )
+
+
+def build_model(problem: Problem, settings: Settings) -> Any:
+    """An untrained SB3 model, with its environments."""
+    from baselines.agents.sb3_models import model_from  # loads torch
+
+    return model_from(problem, settings, recipe(settings))

@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import Logger, configure
 from torch.distributions import Distribution
 
 from baselines.agents.saved_model import as_bytes, load_model
-from baselines.agents.sb3_models import build_model
+from baselines.agents.sb3_models import model_from
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.agents.watcher import Training, Watcher, diverged
@@ -39,7 +39,7 @@ def _lean_torch() -> Iterator[None]:
 def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple[Any, float]:
     """An untrained model, and what its rewards are multiplied by."""
     with _lean_torch():
-        model = build_model(problem, settings, recipe)
+        model = model_from(problem, settings, recipe)
     return model, model.get_env().reward_scale
 
 

@@ -39,7 +39,7 @@ def usual_arguments(algo: str) -> dict[str, Any]:
     return {key: each.default for key, each in arguments.items() if key not in _NOT_NUMBERS}
 
 
-def build_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
+def model_from(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
     """An untrained model, with its environments."""
     options = dict(recipe)
     scales = measure_scales(problem, settings.reward)

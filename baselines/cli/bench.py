@@ -195,6 +195,7 @@ def _show_scores(summary: "Summary") -> None:
     if "generalist" in summary.agents:
         output.say(TRAINED_ON_LABELS)
     for each in comparisons(summary):
+        means = [f"{x.name} {shown(x.mean.value, 'z.3f')}" for x in each.ranking if x.is_published]
         for place, entrant in enumerate(each.ranking, 1):
             if not entrant.is_published:
                 name = entrant.name + _star(entrant.is_over_budget)
@@ -203,6 +204,8 @@ def _show_scores(summary: "Summary") -> None:
                     f"{each.suite} suite with the {each.track} reward, {name} is "
                     f"number {place} of {len(each.ranking)}."
                 )
+        if each.own:
+            output.say(f"The published agents' interquartile means there: {', '.join(means)}.")
         if each.budgets:
             output.say(each.budgets)
 

@@ -14,7 +14,6 @@ from baselines.benchmark.execution import assess, findings_of
 from baselines.benchmark.manifest import describe_task
 from baselines.cli import options, output, score_tables
 from baselines.cli.options import flag
-from baselines.cli.progress import progress_bar
 from baselines.cli.source import Source, with_source
 from baselines.core.interface import Problem
 from baselines.evaluation.judge import judge
@@ -70,7 +69,7 @@ def evaluate(
     choices: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
         choices["episodes"] = checks.whole("episodes", episodes)
-    with within(folder):
+    with within(folder if is_bare else next(folder.glob("model.*"))):
         results = show_evaluation(subject, as_json=as_json, **choices)
     if html:
         write_text(html, _page(subject, results, not stochastic))
@@ -112,7 +111,7 @@ def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[
     """Judge a trained agent on each of its sets, and print the results."""
     problem, algo = subject.problem, subject.about["algo"]
     scored = problem.splits[0]
-    with progress_bar("Evaluating") as progress:
+    with output.progress_bar("Evaluating") as progress:
         results = {
             split: judge(subject.model, problem, split, progress=progress, **choices)
             for split in problem.splits

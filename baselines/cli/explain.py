@@ -10,7 +10,6 @@ from baselines import explanation
 from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
 from baselines.cli.options import flag
-from baselines.cli.progress import progress_bar
 from baselines.cli.source import Source, with_source
 from baselines.core.interface import Problem
 from baselines.core.options import SEED
@@ -42,7 +41,7 @@ def explain(
     records = source.records
     about = words.AboutData(records.unit if records else None, source.notes, source.caveats)
     has_own_weights = records and (not source.bins or isinstance(problem.definition, Stream))
-    with progress_bar("Solving and playing") as progress:
+    with output.progress_bar("Solving and playing") as progress:
         found = explanation.explain(
             problem,
             agent,

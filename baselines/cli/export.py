@@ -7,7 +7,6 @@ import typer
 from baselines import PerInstance, agents
 from baselines.cli import output, policies
 from baselines.cli.options import Observation, Reward, Seed, count, flag
-from baselines.cli.progress import progress_bar
 from baselines.cli.source import Source, with_source
 from baselines.demonstrations import export_minari, exported_case, labeller
 
@@ -31,7 +30,7 @@ def export(
     else:
         best_known = PerInstance(lambda _: problem.model.oracle(or_best_known=True))
         actor = policies.rule_named(policy, problem) or best_known
-    with progress_bar("Exporting") as progress:
+    with output.progress_bar("Exporting") as progress:
         options: dict[str, Any] = {"seed": seed, "reward": reward, "observation": observation}
         dataset = export_minari(
             actor, problem, dataset_id, episodes=episodes, progress=progress, **options

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from baselines.cli import output
 from baselines.cli.options import flag
-from baselines.cli.progress import progress_bar
 from baselines.cli.score_tables import show_comparison
 from baselines.cli.source import Source, with_source
 
@@ -16,7 +15,7 @@ Epsilon = Annotated[float | None, flag("E", "Use the FPTAS, even where the LD-DP
 def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = False) -> None:
     """Find the optimal cost or a bracket on it, beside the heuristics. SOURCE may be a family."""
     problem = source.load_problem()
-    with progress_bar("Solving") as progress:
+    with output.progress_bar("Solving") as progress:
         found = problem.model.compare(problem.splits[0], epsilon, progress, full=False)
     if as_json:
         figures: dict[str, Any] = {

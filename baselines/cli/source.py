@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from baselines.cli import load_notes, output
-from baselines.cli.progress import progress_bar
 from baselines.cli.source_flags import DEFAULT_JOBS, SourceFlags, as_flags
 from baselines.cli.workload_flags import changed_arrivals, scaled_groups, timed_tests
 from baselines.core.interface import Problem
@@ -202,7 +201,7 @@ class Source(SourceFlags):
         return records.to_instance(jobs, self.test_time, **options)
 
     def _read(self) -> Records:
-        with progress_bar(f"Reading {self.name}"):
+        with output.progress_bar(f"Reading {self.name}"):
             self.records = records = read_records(self.source, **self.given(*_READING))
         for assumption in records.notes:
             self._note(assumption)

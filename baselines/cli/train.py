@@ -21,7 +21,6 @@ from baselines.base.packages import require
 from baselines.cli import options, output
 from baselines.cli.evaluate import Subject, show_evaluation
 from baselines.cli.options import flag
-from baselines.cli.progress import progress_bar
 from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
@@ -115,9 +114,9 @@ def _announce(settings: Settings, name: str) -> None:
 def _carried_out(work: Any, problem: Problem, termination: Termination) -> "Training":
     try:
         if not problem.is_family and not problem.model.facts().why_unscored:
-            with progress_bar("Solving") as progress:
+            with output.progress_bar("Solving") as progress:
                 problem.model.oracle(termination.before(progress), or_best_known=True)
-        with progress_bar("Training") as progress:
+        with output.progress_bar("Training") as progress:
             return work(progress=termination.before(progress))
     except agents.TrainingInterrupted as interruption:
         return interruption.training

@@ -7,7 +7,6 @@ from baselines import best_oracle
 from baselines.base.numerals import cost_form, outwards, with_error
 from baselines.cli import output, value_of_stream
 from baselines.cli.options import flag
-from baselines.cli.progress import progress_bar
 from baselines.cli.source import Source, with_source
 from baselines.core.means import Mean
 from baselines.paper.value_of_testing import EPSILON, POLICIES, optimal_rule, value_of_testing
@@ -46,7 +45,7 @@ def value(
 def _of_workload(case: WorkloadCase, plot: Path, as_json: bool) -> None:
     from baselines.cli.value_plot import paired_savings_plot, savings_plot  # loads matplotlib
 
-    with progress_bar("Solving") as progress:
+    with output.progress_bar("Solving") as progress:
         worth = value_of_tests(case, progress)
     cause = case.why_unsolved()
     write_bytes(plot, paired_savings_plot(worth) if cause else savings_plot(worth))
@@ -125,7 +124,7 @@ def _edge(test: TestValue) -> str:
 def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
     from baselines.cli.value_plot import value_plot  # loads matplotlib
 
-    with progress_bar("Solving") as progress:
+    with output.progress_bar("Solving") as progress:
         worth, oracle = value_of_testing(instance, progress), best_oracle(instance, progress)
     write_bytes(plot, value_plot(worth))
     if as_json:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from baselines.base.numerals import cost_form, outwards, with_error
 from baselines.cli import output
-from baselines.cli.progress import progress_bar
 from baselines.core.means import Mean
 from baselines.explanation.plain_data import plain
 from baselines.stream.value_of_tests import WORTHWHILE, TestValue, value_of_tests
@@ -17,7 +16,7 @@ def show_value(stream: Stream, plot: Path, as_json: bool) -> None:
     """Print what its tests and one more server save, and write the plot."""
     from baselines.cli.value_plot import stream_savings_plot  # loads matplotlib
 
-    with progress_bar("Tuning rules") as progress:
+    with output.progress_bar("Tuning rules") as progress:
         worth = value_of_tests(stream, progress)
     write_bytes(plot, stream_savings_plot(worth))
     if as_json:

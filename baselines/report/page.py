@@ -24,6 +24,7 @@ from baselines.report import (
     tables,
 )
 from baselines.report.explanation_words import AboutData
+from baselines.report.for_papers import as_latex, as_pdf
 from baselines.report.overview import overview
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary
@@ -86,7 +87,7 @@ def render_page(summary: Summary) -> str:
 
 
 def write_report(folder: PathLike) -> Summary:
-    """Write report.html, results.json, results.csv and overview.png from a folder's runs."""
+    """Write report.html, and the tables and pictures beside it, from a folder's runs."""
     store, folder = Store(folder), Path(folder)
     store.manifest()  # refuses another folder before a lock is put in it
     with store.alone("report"):  # or an older report could replace a newer one
@@ -94,10 +95,12 @@ def write_report(folder: PathLike) -> Summary:
         summary = Summary(store.manifest(), records)
         if not records:
             raise InputError(f"{folder} has no finished run. Run `schedtest bench` to resume it.")
-        # These four are made from the runs alone, so writing them anew loses nothing.
+        # These are made from the runs alone, so writing them anew loses nothing.
         _replace(write_text, folder / "results.csv", tables.as_csv(summary))
         _replace(write_json, folder / "results.json", tables.as_json(summary))
         _replace(write_bytes, folder / "overview.png", overview(summary, summary.tracks))
+        _replace(write_text, folder / "table.tex", as_latex(summary))
+        _replace(write_bytes, folder / "scores.pdf", as_pdf(summary))
         _replace(write_text, folder / "report.html", render_page(summary))
     return summary
 

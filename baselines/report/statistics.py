@@ -5,19 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.core.means import satterthwaite
 from schedtest_gym.base.types import Floats
 
 RESAMPLES = 5000
 _TIE = 1e-9
 _UNSTABLE = -1e100
 """It stands for a score of minus infinity, which could not be given a weight of 0."""
+_FINITE = -1e80  # no mean that counts such a score is above this
+_NORMAL_QUANTILE = 1.959964
 
 ByTask = Sequence[Sequence[float]]
 """For each task, the score of each seed."""
 
 
 class Estimate(NamedTuple):
-    """A figure over `tasks` tasks, with a 95% interval from resampling the seeds within each."""
+    """A figure over `tasks` tasks, with a 95% interval from a widened bootstrap of their seeds."""
 
     value: float
     low: float
@@ -29,9 +32,31 @@ class Estimate(NamedTuple):
         return {name: x if x > -np.inf else None for name, x in self._asdict().items()}
 
 
-def _estimate(value: float, resampled: Floats, tasks: int) -> Estimate:
-    figures = np.append(value, np.percentile(resampled, [2.5, 97.5]))
-    value, low, high = np.where(figures < _UNSTABLE / 1e20, -np.inf, figures).tolist()
+def _widening(variances: Sequence[float], counts: Sequence[int]) -> float:
+    """By how much a bootstrap of so few seeds is too narrow, from each task's part of its variance.
+
+    It understates each variance by (n − 1)/n, and takes it to be known, as Student's t does not.
+    """
+    from scipy.special import stdtrit  # it is slow to load
+
+    parts, seeds = np.array(variances), np.array(counts)
+    parts, seeds = parts[seeds > 1], seeds[seeds > 1]
+    if not len(seeds):
+        return 1.0
+    parts = parts if parts.any() else np.ones(len(seeds))
+    whole = parts * seeds / (seeds - 1)
+    quantile = stdtrit(satterthwaite(whole, seeds), 0.975)
+    return float(quantile / _NORMAL_QUANTILE * np.sqrt(whole.sum() / parts.sum()))
+
+
+def _estimate(value: float, resampled: Floats, widening: float, tasks: int) -> Estimate:
+    low, high = np.percentile(resampled, [2.5, 97.5])
+    least = _NORMAL_QUANTILE * resampled[resampled > _FINITE].std() if low > _FINITE else 0.0
+    if value > _FINITE:
+        low = value - widening * max(value - low, least)
+        high = value + widening * max(high - value, least)
+    figures = np.array([value, low, high])
+    value, low, high = np.where(figures < _FINITE, -np.inf, figures).tolist()
     return Estimate(value, low, high, tasks)
 
 
@@ -50,7 +75,14 @@ def stratified_estimate(by_task: ByTask) -> Estimate:
     rng, finite = np.random.default_rng(0), [np.maximum(each, _UNSTABLE) for each in by_task]
     resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
     value = float(interquartile_mean(np.concatenate(finite)))
-    return _estimate(value, interquartile_mean(resampled), len(by_task))
+    scores = np.concatenate(finite)
+    worst_stable = scores[scores > _FINITE].min(initial=0.0)
+    # Only the scores between the quartiles move that mean.
+    middle = np.quantile(np.maximum(scores, worst_stable), [0.25, 0.75])
+    variances = [float(np.clip(each, *middle).var()) * len(each) for each in finite]
+    widening = _widening(variances, list(map(len, finite)))
+    found = _estimate(value, interquartile_mean(resampled), widening, len(by_task))
+    return found._replace(high=min(found.high, max(float(scores.max()), 1.0)))
 
 
 def probability_of_improvement(ours: ByTask, theirs: ByTask) -> Estimate:
@@ -62,7 +94,12 @@ def probability_of_improvement(ours: ByTask, theirs: ByTask) -> Estimate:
         rows, columns = (rng.multinomial(n, [1 / n] * n, RESAMPLES) / n for n in wins.shape)
         values.append(wins.mean())
         resampled.append((rows @ wins * columns).sum(axis=1))
-    return _estimate(float(np.mean(values)), np.mean(resampled, axis=0), len(values))
+    counts = [
+        min(len(x), len(y)) if len(y) > 1 else len(x) for x, y in zip(ours, theirs, strict=True)
+    ]
+    widening = _widening([float(each.var()) for each in resampled], counts)
+    found = _estimate(float(np.mean(values)), np.mean(resampled, axis=0), widening, len(values))
+    return found._replace(low=max(found.low, 0.0), high=min(found.high, 1.0))
 
 
 def performance_profile(by_task: ByTask, thresholds: Floats) -> Floats:

@@ -40,13 +40,18 @@ def look(index: int) -> dict[str, Any]:
     return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
 
 
+def styled() -> Any:
+    """A context in which figures have the shared style."""
+    return matplotlib.rc_context(_STYLE)
+
+
 def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
     """Make a function that builds a figure use the shared style, and return a PNG."""
 
     @wraps(draw)
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         data = io.BytesIO()
-        with matplotlib.rc_context(_STYLE):
+        with styled():
             choose_fonts(figure := draw(*args, **kwargs))
             figure.savefig(data, format="png", dpi=150, metadata={"Software": None})
         return data.getvalue()

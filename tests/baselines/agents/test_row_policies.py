@@ -106,7 +106,7 @@ def test_a_network_of_fixed_width_is_shown_padded_rows():
 
 
 def test_a_recurrent_network_is_refused():
-    with pytest.raises(InputError, match="needs no recurrent-ppo"):
+    with pytest.raises(InputError, match="does not suit recurrent-ppo"):
         agents.train("rush-hour", algo="recurrent-ppo", observation="options")
 
 

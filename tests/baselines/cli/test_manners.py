@@ -11,7 +11,7 @@ import pytest
 import baselines
 import schedtest_gym
 from baselines import agents, evaluate
-from baselines.cli import progress
+from baselines.cli import output
 from schedtest_gym import PRESETS, TASKS, WORKLOAD_TASKS
 from tests.processes import SCHEDTEST, wait_until
 
@@ -102,8 +102,8 @@ def test_a_run_is_judged_on_another_instance(schedtest):
 def test_a_full_progress_bar_is_not_left_standing(monkeypatch, capsys):
     monkeypatch.setenv("FORCE_COLOR", "1")  # as on a terminal
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
-    with progress.progress_bar("Solving") as report:
+    monkeypatch.setattr(output, "_PATIENCE", 0)
+    with output.progress_bar("Solving") as report:
         report(1, 2)
         wait_until(lambda: "50%" in capsys.readouterr().err)
         report(2, 2)
@@ -111,6 +111,6 @@ def test_a_full_progress_bar_is_not_left_standing(monkeypatch, capsys):
 
 
 def test_a_log_is_told_of_long_work_that_reports_nothing(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_LOG_PATIENCE", 0.05)
-    with progress.progress_bar("Solving"):
+    monkeypatch.setattr(output, "_LOG_PATIENCE", 0.05)
+    with output.progress_bar("Solving"):
         assert wait_until(lambda: capsys.readouterr().err).startswith("Solving: ")

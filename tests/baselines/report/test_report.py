@@ -57,9 +57,23 @@ def test_the_bootstrap_resamples_within_tasks_only():
         method="percentile",
         rng=0,
     )
-    assert stratified_estimate(by_task.tolist())[1:3] == pytest.approx(
-        theirs.confidence_interval, abs=0.005
-    )
+    (low, high), ours = theirs.confidence_interval, stratified_estimate(by_task.tolist())
+    assert ours.low < low and high < ours.high and ours.high - ours.low < 1.3 * (high - low)
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+@pytest.mark.parametrize(("tasks", "seeds"), [(1, 2), (1, 3), (10, 3)])
+def test_the_interval_covers_with_few_seeds(tasks, seeds, skewed, monkeypatch):
+    monkeypatch.setattr(statistics, "RESAMPLES", 400)
+    rng, means = np.random.default_rng(0), np.linspace(0.7, 0.2, tasks)[:, None]
+
+    def scores(count):
+        size = tasks, count
+        return means - (rng.exponential(0.1, size) if skewed else rng.normal(0, 0.1, size))
+
+    truth = stats.trim_mean(scores(100_000).ravel(), 0.25)
+    found = [stratified_estimate(scores(seeds).tolist()) for _ in range(300)]
+    assert np.mean([each.low <= truth <= each.high for each in found]) >= 0.9
 
 
 def test_names_stay_text_in_the_page_the_csv_and_the_terminal(schedtest):
@@ -75,6 +89,7 @@ def test_names_stay_text_in_the_page_the_csv_and_the_terminal(schedtest):
     assert {row["task"] for row in rows} == {script, "'=1+1"}
     assert {row["agent"] for row in rows} == {script, "'=1+1", mathtext}
     assert json.loads(Path("out/results.json").read_text())["runs"][-1]["task"] == formula
+    assert r"{[}red{]}\$\textbackslash{}bad\{\$ & 1.000" in Path("out/table.tex").read_text()
 
 
 def test_a_version_1_results_folder_gives_a_whole_self_contained_page(schedtest):
@@ -88,6 +103,8 @@ def test_a_version_1_results_folder_gives_a_whole_self_contained_page(schedtest)
         page.text
     )
     assert page.tags.count("img") == 4
+    assert "ppo & 0.952" in Path("old/table.tex").read_text()
+    assert Path("old/scores.pdf").read_bytes().startswith(b"%PDF")
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
 
 
@@ -189,6 +206,8 @@ def test_an_agent_is_ranked_among_the_published_ones(schedtest):
     budgets = f"had {load_published('workloads')['steps']:,} steps, and these had 50,000"
     page = Path("results/quick/report.html").read_text()
     assert budgets in page and 'alt="Performance profiles' in page
+    table = Path("results/quick/table.tex").read_text()
+    assert "index (published) & 0.507" in table and "copycat:agent & 0.507" in table
 
 
 def test_the_picture_shows_the_tests_that_keep_a_low_job_waiting():

@@ -1,0 +1,138 @@
+"""A benchmark's agents beside the published ones, task by task: a LaTeX table and a PDF figure."""
+
+import io
+import math
+import unicodedata
+from statistics import fmean, median
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from baselines.base.numerals import shown
+from baselines.benchmark.execution import as_number
+from baselines.report.published import comparisons
+from baselines.report.style import brief, look, styled
+from baselines.report.summary import Cell, Summary
+from schedtest_gym.envs.charts import add_legend
+from schedtest_gym.envs.fonts import choose_fonts
+
+_ESCAPES = {each: f"\\{each}" for each in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
+_ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_TASKS_ACROSS, _MOST_PANELS, _FLOOR = 4, 48, -0.1
+
+
+class Row(NamedTuple):
+    """An agent's mean score on each task that it has all its runs on."""
+
+    name: str
+    is_published: bool
+    scores: dict[str, float]
+    is_over_budget: bool = False
+
+
+def rows_of(summary: Summary, track: str) -> list[Row]:
+    """The benchmark's own agents, and then the published ones that it is compared with."""
+    rows, published = [], dict[str, dict[str, float]]()
+    for agent in summary.agents:
+        cells = {task: summary.cell(track, task, agent) for task in summary.tasks}
+        scores = {task: cell.score for task, cell in cells.items() if cell.is_whole}
+        rows.append(Row(agent, False, scores, summary.is_over_budget(track, agent)))
+    for each in (x for x in comparisons(summary) if x.track == track):
+        for entrant in (x for x in each.ranking if x.is_published):
+            means = zip(each.tasks, map(fmean, entrant.scores), strict=True)
+            published.setdefault(entrant.name, {}).update(means)
+    return rows + [Row(name, True, scores) for name, scores in published.items()]
+
+
+def _as_text(name: str) -> str:
+    """A name that any LaTeX sets as it is. Accents are dropped, and other scripts given by code."""
+    letters = (x for x in unicodedata.normalize("NFKD", name) if not unicodedata.combining(x))
+    return "".join(_ESCAPES.get(x, x if " " <= x <= "~" else f"U+{ord(x):04X}") for x in letters)
+
+
+def _figure(score: float | None) -> str:
+    return "--" if score is None else shown(score, "z.3f").replace("-", "$-$")
+
+
+def as_latex(summary: Summary) -> str:
+    """A `tabular` for each track and each few tasks, which needs no package."""
+    lines = ["% Mean scores over the seeds. A * marks an agent that went over its budget."]
+    lines += dict.fromkeys(f"% {x.budgets}" for x in comparisons(summary) if x.budgets)
+    for track in summary.tracks:
+        rows = rows_of(summary, track)
+        for first in range(0, len(summary.tasks), _TASKS_ACROSS):
+            tasks = summary.tasks[first : first + _TASKS_ACROSS]
+            table = [[f"{track.title()} reward", *map(_as_text, tasks)]]
+            for row in rows:
+                mark = " (published)" if row.is_published else "*" if row.is_over_budget else ""
+                figures = (_figure(row.scores.get(task)) for task in tasks)
+                table.append([_as_text(row.name) + mark, *figures])
+            head, *body = (" & ".join(cells) + r" \\" for cells in table)
+            lines += ["", rf"\begin{{tabular}}{{l{'r' * len(tasks)}}}", r"\hline", head, r"\hline"]
+            lines += [*body, r"\hline", r"\end{tabular}"]
+    return "\n".join(lines) + "\n"
+
+
+def _score_at(point: dict[str, Any]) -> float:
+    """A curve has no score where its policy is unstable, or where testing can save nothing."""
+    is_undefined = point["score"] is None and point["regret"] is not None
+    return math.nan if is_undefined else as_number(point["score"])
+
+
+def _draw_curves(axes: Axes, cell: Cell, colour: str) -> None:
+    """The median over the seeds."""
+    curves = (run["curve"] for run in cell.runs if run["curve"])
+    points = list(zip(*curves, strict=False))
+    steps = [median(each["steps"] for each in seeds) for seeds in points]
+    scores = [median(map(_score_at, seeds)) for seeds in points]
+    axes.plot(steps, np.maximum(scores, _FLOOR), color=colour, linewidth=1.2)
+
+
+def _draw_task(axes: Axes, summary: Summary, track: str, task: str, looks: list[str]) -> None:
+    end = summary.manifest["steps"]
+    rows = [row for row in rows_of(summary, track) if task in row.scores]
+    for place, row in enumerate(rows):
+        style = look(looks.index(_label(row)))
+        if not row.is_published and row.name in summary.learners:
+            _draw_curves(axes, summary.cell(track, task, row.name), style["color"])
+        fill = "white" if row.is_published else style["color"]
+        where = end * (1.06 + 0.3 * place / len(rows)), max(row.scores[task], _FLOOR)
+        axes.plot(*where, markersize=4, markerfacecolor=fill, **style)
+    axes.set(
+        title=f"{brief(task, 18)}\n{track} reward", xlim=(0, 1.4 * end), ylim=(_FLOOR - 0.05, 1.06)
+    )
+    axes.set_xticks([x for x in MaxNLocator(3).tick_values(0, end) if x <= end])
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _label(row: Row) -> str:
+    return f"{brief(row.name)} (published)" if row.is_published else brief(row.name)
+
+
+def as_pdf(summary: Summary) -> bytes:
+    """A panel for each task and track: learning curves, and then each agent's final score."""
+    panels = [(x, y) for x in summary.tracks for y in summary.tasks][:_MOST_PANELS]
+    rows = {_label(row): row for track in summary.tracks for row in rows_of(summary, track)}
+    columns, data = min(len(panels), 3), io.BytesIO()
+    height = 0.6 + 0.2 * math.ceil(len(rows) / 3) + 2.0 * math.ceil(len(panels) / columns)
+    with styled():
+        figure, handles = Figure(figsize=(7, height)), []
+        for number, (track, task) in enumerate(panels, 1):
+            axes = figure.add_subplot(math.ceil(len(panels) / columns), columns, number)
+            _draw_task(axes, summary, track, task, list(rows))
+        for index, row in enumerate(rows.values()):
+            fill = "white" if row.is_published else look(index)["color"]
+            handles.append(Line2D([], [], linewidth=0, markerfacecolor=fill, **look(index)))
+        add_legend(figure, handles, 3, labels=list(rows), loc="outside upper center")
+        figure.supxlabel(
+            "environment steps (the median over the seeds), and then the mean final scores", size=9
+        )
+        figure.supylabel(f"score (any under {_FLOOR} is drawn there)", size=9)
+        choose_fonts(figure)
+        figure.savefig(data, format="pdf", metadata={"CreationDate": None})
+    return data.getvalue()
