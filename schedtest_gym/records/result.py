@@ -50,7 +50,7 @@ class Records:
     """That of the scaled times, such as `minutes`, if it is known."""
     weight_names: dict[float, str] = field(default_factory=dict)
     """The priority labels that have each weight."""
-    _arrived: dict[str, int] = field(repr=False, default_factory=dict)
+    _arrived: dict[str, int] | None = field(repr=False, default=None)
     _spelt_classes: list[str] | None = field(repr=False, default=None)
     _spelt_groups: list[str] = field(repr=False, default_factory=list)
 

@@ -48,23 +48,20 @@ def traffic_of(times: Floats) -> Traffic:
 def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
     """That of arrivals in seconds, with any daily pattern. `shown` has their local times."""
     local = np.sort(seconds if shown is None else shown)
-    if shown is not None and not (local % (_HOUR * _DAY)).any():  # dates alone: spread them out
-        seconds = local = np.sort(
-            local + np.random.default_rng(0).random(len(local)) * _HOUR * _DAY
-        )
+    if not (local % (_HOUR * _DAY)).any():  # whole days alone, so spread each day's jobs over it
+        within_days = np.random.default_rng(0).random(len(local)) * _HOUR * _DAY
+        seconds = local = np.sort(local + within_days) if np.ptp(local) else local
     plain, hours = traffic_of(seconds), (local // _HOUR).astype(np.int64)
     if not _DAY <= hours[-1] - hours[0] <= _MOST_HOURS:
         return plain
-    calendar = np.arange(hours[0], hours[-1] + 1)
-    counts = np.bincount(hours - hours[0])
+    calendar, places = np.arange(hours[0], hours[-1] + 1), hours - hours[0]
+    counts = np.bincount(places)
     open_days = _open(calendar // _DAY % 7, counts, 7)
     on_open_days = open_days[calendar // _DAY % 7]
     open_hours = _open(calendar[on_open_days] % _DAY, counts[on_open_days], _DAY)
     is_open = on_open_days & open_hours[calendar % _DAY]
     # Each arrival's time on a clock that stands still while the doors are closed.
-    while_open = ((is_open.cumsum()[hours - hours[0]] * _HOUR) + local % _HOUR)[
-        is_open[hours - hours[0]]
-    ]
+    while_open = (is_open.cumsum()[places] * _HOUR + local % _HOUR)[is_open[places]]
     rate, open_rate, spells = plain.rate, plain.rate, []
     if not is_open.all():
         open_rate = traffic_of(while_open).rate

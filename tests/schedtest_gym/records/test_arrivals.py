@@ -57,6 +57,12 @@ def test_dates_alone_give_the_rate_and_no_daily_peak(read):
     assert 60 * traffic.rate == pytest.approx(traffic.jobs / 480, rel=0.01) and not traffic.spells
 
 
+def test_whole_numbers_of_days_give_no_daily_peak_either(read):
+    text = "day,minutes\n" + "".join(f"{job // 50},5\n" for job in range(1000))
+    traffic = read(text, time="minutes", arrived="day").traffic
+    assert 1440 * traffic.rate == pytest.approx(50, rel=0.01) and not traffic.spells
+
+
 HOURLY = "2025-01-31 08:00", "2025-01-31 09:00", "2025-01-31 10:00"
 
 
@@ -77,6 +83,7 @@ HOURLY = "2025-01-31 08:00", "2025-01-31 09:00", "2025-01-31 10:00"
         ("minutes", 5, ("8:00", "9:00", "10:00"), {}, "--start-date"),
         ("minutes", 5, ("01/02/2025", "02/02/2025", "03/02/2025"), {}, "--date-order"),
         ("minutes", 5, HOURLY[:1] * 3, {}, "different times"),
+        ("minutes", 5, ("2025-01-31",) * 3, {}, "different times"),
     ],
 )
 def test_the_rate_is_in_the_unit_of_the_durations_or_is_refused(
