@@ -11,8 +11,7 @@ import numpy as np
 
 from baselines import Myopic, ProcessAll, TunedRule, agents, evaluate
 from baselines.base.progress import silent
-from baselines.core.means import Mean
-from baselines.explanation.waits import ratio_of
+from baselines.core.means import Mean, ratio_of
 from baselines.models import problem_of
 from baselines.stream import formulas
 from baselines.stream.policy import compiled_form

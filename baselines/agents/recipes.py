@@ -1,7 +1,7 @@
 """The tuned settings of each algorithm.
 
 They were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of `mixed`, and
-are the same for every task. MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's.
+are the same for every task but the streams. MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's.
 """
 
 from itertools import pairwise

@@ -13,7 +13,7 @@ from schedtest_gym.base.types import Floats, Ints
 
 ERRORS_IN_INTERVAL = 2
 """This many standard errors on each side of a mean make its 95% interval."""
-_NORMAL_QUANTILE = 1.959964
+NORMAL_QUANTILE = 1.959964
 _TRUSTED_FREEDOM = 0.4
 """A sample that misses a long tail also looks better behaved than it is, so only this share of its
 degrees of freedom counts. It was set on other workloads than `benchmarks.coverage` checks."""
@@ -113,11 +113,24 @@ def satterthwaite(variances: Floats, counts: Ints) -> Any:
     return variances.sum(axis=0) ** 2 / (variances**2 / (counts - 1)).sum(axis=0)
 
 
-def widening(freedom: Any) -> Any:
-    """Student's factor, by which an estimated standard error must grow to give a 95% interval."""
+def student_factor(freedom: Any) -> Any:
+    """By how much Student's 95% interval is wider than the normal one."""
     from scipy.special import stdtrit  # it is slow to load
 
-    return stdtrit(np.maximum(_TRUSTED_FREEDOM * freedom, 1.0), 0.975) / _NORMAL_QUANTILE
+    return stdtrit(freedom, 0.975) / NORMAL_QUANTILE
+
+
+def widening(freedom: Any) -> Any:
+    """Student's factor, by which an estimated standard error must grow to give a 95% interval."""
+    return student_factor(np.maximum(_TRUSTED_FREEDOM * freedom, 1.0))
+
+
+def ratio_of(tops: Floats, bottoms: Floats) -> Mean:
+    """The ratio of two sums over independent batches, with its error by the delta method."""
+    if not bottoms.sum():
+        return Mean(math.nan, math.nan)
+    ratio = float(tops.sum() / bottoms.sum())
+    return Mean(ratio, Mean.of(tops - ratio * bottoms).stderr / float(bottoms.mean()))
 
 
 def shared_names(parts: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -9,13 +9,13 @@ import numpy as np
 
 from baselines.adapters.players import name_of
 from baselines.core.interface import NEVER_TESTING, Problem
-from baselines.core.means import Mean
+from baselines.core.means import Mean, ratio_of
 from baselines.core.options import Options
 from baselines.core.result import Bracketed, Unscored
 from baselines.explanation.kinds import Kind
 from baselines.explanation.plain_data import plain
 from baselines.explanation.rule_words import Rule, rule_of
-from baselines.explanation.waits import Wait, WaitTally, ratio_of, waits_of
+from baselines.explanation.waits import Wait, WaitTally, waits_of
 from baselines.stream import judge
 from baselines.stream.kernels import GREEDY
 from baselines.stream.model import StreamModel
@@ -26,15 +26,13 @@ from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristic_kernels import PROCESS_ALL
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Ints
+from schedtest_gym.stream.tables import tables_of
 
 TUNED_RULE = "the tuned rule"
 _BUSIER = 0.85
 _LONGEST_MAPPED, _MAPPED_LINES, _MAPPING_RUNS = 200, 4, 4
-_DRAWN_JOBS, _MOST_TIMES, _LEAST_TIMES = (
-    24,
-    16,
-    5,
-)  # a timeline's jobs, and its length in mean times
+_DRAWN_JOBS = 24
+_LEAST_TIMES, _MOST_TIMES = 5, 16  # a timeline's length, in mean times
 
 
 class TestingMap(NamedTuple):
@@ -117,9 +115,8 @@ class _Tally:
     """Sums over the runs of one policy."""
 
     def __init__(self, stream: Stream, kinds: Sequence[Kind], runs: int) -> None:
-        moves = stream.workload.dossiers.moves
-        self._stream, self._test_of = stream, np.array([move.test for move in moves])
-        self._dossier_of = np.array([move.dossier for move in moves])
+        actions = tables_of(stream).actions
+        self._stream, self._test_of, self._dossier_of = stream, actions["test"], actions["dossier"]
         self.waits = WaitTally(kinds, runs, stream.mean_time)
         self.counts: list[Ints] = []
         """For each run: the jobs that were processed, and then each test's number of times."""

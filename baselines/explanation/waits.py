@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.means import ERRORS_IN_INTERVAL, Mean
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean, ratio_of
 from baselines.explanation.kinds import Kind
 from schedtest_gym.base.types import Floats, Ints
 
@@ -42,14 +42,6 @@ class Wait(NamedTuple):
     stderr: WaitFigures
     never_testing: WaitFigures
     never_testing_stderr: WaitFigures
-
-
-def ratio_of(tops: Floats, bottoms: Floats) -> Mean:
-    """The ratio of two sums over independent batches, with its error by the delta method."""
-    if not bottoms.sum():
-        return _UNKNOWN
-    ratio = float(tops.sum() / bottoms.sum())
-    return Mean(ratio, Mean.of(tops - ratio * bottoms).stderr / float(bottoms.mean()))
 
 
 class WaitTally:

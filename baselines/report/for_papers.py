@@ -93,9 +93,11 @@ def _draw_curves(axes: Axes, cell: Cell, colour: str) -> None:
     axes.plot(steps, np.maximum(scores, _FLOOR), color=colour, linewidth=1.2)
 
 
-def _draw_task(axes: Axes, summary: Summary, track: str, task: str, looks: list[str]) -> None:
+def _draw_task(
+    axes: Axes, summary: Summary, track: str, task: str, rows: list[Row], looks: list[str]
+) -> None:
     end = summary.manifest["steps"]
-    rows = [row for row in rows_of(summary, track) if task in row.scores]
+    rows = [row for row in rows if task in row.scores]
     for place, row in enumerate(rows):
         style = look(looks.index(_label(row)))
         if not row.is_published and row.name in summary.learners:
@@ -117,14 +119,15 @@ def _label(row: Row) -> str:
 def as_pdf(summary: Summary) -> bytes:
     """A panel for each task and track: learning curves, and then each agent's final score."""
     panels = [(x, y) for x in summary.tracks for y in summary.tasks][:_MOST_PANELS]
-    rows = {_label(row): row for track in summary.tracks for row in rows_of(summary, track)}
+    by_track = {track: rows_of(summary, track) for track in summary.tracks}
+    rows = {_label(row): row for each in by_track.values() for row in each}
     columns, data = min(len(panels), 3), io.BytesIO()
     height = 0.6 + 0.2 * math.ceil(len(rows) / 3) + 2.0 * math.ceil(len(panels) / columns)
     with styled():
         figure, handles = Figure(figsize=(7, height)), []
         for number, (track, task) in enumerate(panels, 1):
             axes = figure.add_subplot(math.ceil(len(panels) / columns), columns, number)
-            _draw_task(axes, summary, track, task, list(rows))
+            _draw_task(axes, summary, track, task, by_track[track], list(rows))
         for index, row in enumerate(rows.values()):
             fill = "white" if row.is_published else look(index)["color"]
             handles.append(Line2D([], [], linewidth=0, markerfacecolor=fill, **look(index)))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.core.means import satterthwaite
+from baselines.core.means import NORMAL_QUANTILE, satterthwaite, student_factor
 from schedtest_gym.base.types import Floats
 
 RESAMPLES = 5000
@@ -13,7 +13,6 @@ _TIE = 1e-9
 _UNSTABLE = -1e100
 """It stands for a score of minus infinity, which could not be given a weight of 0."""
 _FINITE = -1e80  # no mean that counts such a score is above this
-_NORMAL_QUANTILE = 1.959964
 
 ByTask = Sequence[Sequence[float]]
 """For each task, the score of each seed."""
@@ -37,21 +36,18 @@ def _widening(variances: Sequence[float], counts: Sequence[int]) -> float:
 
     It understates each variance by (n − 1)/n, and takes it to be known, as Student's t does not.
     """
-    from scipy.special import stdtrit  # it is slow to load
-
     parts, seeds = np.array(variances), np.array(counts)
     parts, seeds = parts[seeds > 1], seeds[seeds > 1]
     if not len(seeds):
         return 1.0
     parts = parts if parts.any() else np.ones(len(seeds))
     whole = parts * seeds / (seeds - 1)
-    quantile = stdtrit(satterthwaite(whole, seeds), 0.975)
-    return float(quantile / _NORMAL_QUANTILE * np.sqrt(whole.sum() / parts.sum()))
+    return float(student_factor(satterthwaite(whole, seeds)) * np.sqrt(whole.sum() / parts.sum()))
 
 
 def _estimate(value: float, resampled: Floats, widening: float, tasks: int) -> Estimate:
     low, high = np.percentile(resampled, [2.5, 97.5])
-    least = _NORMAL_QUANTILE * resampled[resampled > _FINITE].std() if low > _FINITE else 0.0
+    least = NORMAL_QUANTILE * resampled[resampled > _FINITE].std() if low > _FINITE else 0.0
     if value > _FINITE:
         low = value - widening * max(value - low, least)
         high = value + widening * max(high - value, least)
@@ -74,8 +70,8 @@ def stratified_estimate(by_task: ByTask) -> Estimate:
     """The interquartile mean of all runs."""
     rng, finite = np.random.default_rng(0), [np.maximum(each, _UNSTABLE) for each in by_task]
     resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
-    value = float(interquartile_mean(np.concatenate(finite)))
     scores = np.concatenate(finite)
+    value = float(interquartile_mean(scores))
     worst_stable = scores[scores > _FINITE].min(initial=0.0)
     # Only the scores between the quartiles move that mean.
     middle = np.quantile(np.maximum(scores, worst_stable), [0.25, 0.75])

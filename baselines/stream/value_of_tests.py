@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from baselines.base.progress import Progress, silent
-from baselines.core.means import ERRORS_IN_INTERVAL, Mean
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean, ratio_of
 from baselines.stream.runs import Compiled, Runner, Runs
 from baselines.stream.sampling import MAX_JOBS, SEEDS, settled, why_unmeasurable
 from baselines.stream.tuned_rule import TunedRule
@@ -89,8 +89,7 @@ class _Costs:
     def saving(self, worse: Stream, better: Stream) -> Mean:
         """As a share of what never testing costs in the worse one."""
         never, before, after = self.of(worse.replace(tests=[]), worse, better)
-        share = float((before - after).mean() / never.mean())
-        return Mean(share, Mean.of(before - after - share * never).stderr / float(never.mean()))
+        return ratio_of(before - after, never)
 
 
 def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:

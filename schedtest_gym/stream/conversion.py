@@ -49,7 +49,11 @@ def as_stream(
         if checks.number("The load", load, positive=True) >= 1:
             raise InputError(f"The load must be under 1, such as 0.8, and not {load:g}.")
         count = checks.whole("servers", fields.get("servers", 1), most=MAX_SERVERS)
-        mean_time = source.mean_time if isinstance(source, Stream) else mean_time_of(source)
+        mean_time = (
+            source.mean_time
+            if isinstance(source, Stream)
+            else source.mean_time_of(_shares_of(source))
+        )
         fields["rate"] = load * count / mean_time
     if "rate" not in fields:
         raise InputError(NO_RATE)
@@ -73,14 +77,6 @@ def _shares_of(workload: Workload) -> dict[str, float]:
     return workload.newcomer_shares or at_the_start
 
 
-def mean_time_of(workload: Workload) -> float:
-    """The mean processing time of a job that arrives, or of any job if none does."""
-    shares, probs = _shares_of(workload), workload.group_probs
-    return float(
-        sum(x * workload.prior @ probs[name] @ workload.times for name, x in shares.items())
-    )
-
-
 def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
     if len(workload.prior) > 1:
         raise InputError(
@@ -90,7 +86,7 @@ def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
     shares, probs, times = _shares_of(workload), workload.group_probs, np.array(workload.times)
     if absent := [name for name in probs if name not in shares]:
         note(f"The stream leaves out the groups that never arrive: {', '.join(absent)}.")
-    if not (mean_time := mean_time_of(workload)):
+    if not (mean_time := workload.mean_time_of(shares)):
         raise InputError("No job takes any time, so there would be no queue. Check the times.")
     if not times.all():
         times[times == 0] = _SHORTEST * mean_time

@@ -9,7 +9,7 @@ from schedtest_gym.base.jit import inlined
 from schedtest_gym.core import randomness
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
-from schedtest_gym.workload.dynamics import pick
+from schedtest_gym.workload.dynamics import join, pick
 from schedtest_gym.workload.problem_parts import MAX_REPEATS
 
 ARRIVAL = -1
@@ -38,15 +38,8 @@ def _event_of(action: Any) -> int:
 
 @inlined
 def _join(arrays: Arrays, tables: Tables, env: int, dossier: int, place: int) -> None:
-    episode, queue = arrays.episodes[env], arrays.queues[env, dossier]
-    if arrays.counts[env, dossier]:
-        arrays.jobs[env, queue.tail].behind = place
-    else:
-        queue.head = place
-    queue.tail = place
-    arrays.counts[env, dossier] += 1
-    episode.waiting += 1
-    episode.waiting_weight += tables.weights[dossier]
+    join(arrays, env, dossier, place)
+    arrays.episodes[env].waiting_weight += tables.weights[dossier]
 
 
 @inlined

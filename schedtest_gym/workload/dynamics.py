@@ -1,6 +1,7 @@
 """The transition. Each draw is tied to its job, so a seed fixes it whatever the policy does."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,8 @@ def pick(steps: Floats, quantile: float) -> int:
 
 
 @inlined
-def _join(arrays: Arrays, env: int, dossier: int, job: int) -> None:
+def join(arrays: Any, env: int, dossier: int, job: int) -> None:
+    """Put a job last in a dossier's queue, in the arrays of a workload or of a stream."""
     queue = arrays.queues[env, dossier]
     if arrays.counts[env, dossier]:
         arrays.jobs[env, queue.tail].behind = job
@@ -84,7 +86,7 @@ def _admit(arrays: Arrays, env: int, dossier: int, arrival: float) -> None:
     _draw_outcome(arrays, env, dossier, job)
     arrays.jobs[env, job].arrival = arrival
     episode.drawn += 1
-    _join(arrays, env, dossier, job)
+    join(arrays, env, dossier, job)
 
 
 @inlined
@@ -185,7 +187,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     episode.cost += realised
     target = arrays.leads[row, np.uint64(shown)]
     if target < tables.dossiers:
-        _join(arrays, env, target, job)
+        join(arrays, env, target, job)
     elif target < len(tables.nodes):
         counts[target] += 1
     if arrays.log.shape[1]:

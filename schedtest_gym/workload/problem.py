@@ -158,12 +158,16 @@ class Workload:
         """N, the number of jobs in an episode, arrivals included."""
         return sum(group.jobs for group in self.groups) + self.arriving
 
+    def mean_time_of(self, shares: Mapping[str, float]) -> float:
+        """The mean processing time of a job whose group is drawn by these shares."""
+        probs = self.group_probs
+        return float(sum(x * self.prior @ probs[name] @ self.times for name, x in shares.items()))
+
     @property
     def load(self) -> float:
         """The rate × the mean time of a job that arrives; 0 if none does."""
-        probs, shares = self.group_probs, self.newcomer_shares.items()
-        mean_time = sum(share * self.prior @ probs[name] @ self.times for name, share in shares)
-        return float(mean_time * self.arrivals.rate) if self.arrivals else 0.0
+        rate = self.arrivals.rate if self.arrivals else 0.0
+        return self.mean_time_of(self.newcomer_shares) * rate
 
     @property
     def stages(self) -> int:

@@ -135,19 +135,8 @@ def test_a_damaged_or_foreign_model_is_named(schedtest):
         assert "run/model.zip" in printed and len(printed.splitlines()) == 1
 
 
-LONG = [
-    "train",
-    "triage",
-    "--algo",
-    "fast-ppo",
-    "--steps",
-    "1e7",
-    "--checkpoint-every",
-    1,
-    "--out",
-    "run",
-    "--resume",
-]
+ENDLESS = ["train", "triage", "--algo", "fast-ppo", "--steps", "1e7", "--out", "run"]
+LONG = [*ENDLESS, "--checkpoint-every", 1, "--resume"]
 
 
 def test_a_folder_takes_one_training_and_a_users_signal_saves_it(schedtest, tmp_path):
@@ -164,17 +153,7 @@ def test_a_folder_takes_one_training_and_a_users_signal_saves_it(schedtest, tmp_
 
 def test_a_terminal_that_closes_loses_nothing(tmp_path):
     ours, theirs = os.openpty()
-    command = [
-        *SCHEDTEST,
-        "train",
-        "triage",
-        "--algo",
-        "fast-ppo",
-        "--steps",
-        "1e7",
-        "--out",
-        "run",
-    ]
+    command = [*SCHEDTEST, *ENDLESS]
     streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
     heeds = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even if pytest is under nohup
     with subprocess.Popen(command, cwd=tmp_path, preexec_fn=heeds, **streams) as process:
