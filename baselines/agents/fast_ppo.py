@@ -5,12 +5,13 @@ actor gives each action's logit, and the critic gives the return that is still t
 """
 
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.agents import fast_ppo_kernels as kernels
+from baselines.agents.fast_ppo_kernels import Batch
 from baselines.agents.own_model import Arrays, OwnModel, generator_for
 from baselines.agents.random_play import measure_scales
 from baselines.agents.settings import Settings
@@ -20,17 +21,6 @@ from schedtest_gym.envs.center_reward import RecentRate
 
 Array = np.ndarray
 _HIDDEN_GAIN, _ACTOR_GAIN, _CRITIC_GAIN = 2**0.5, 0.01, 1.0  # of the first weights
-
-
-class Batch(NamedTuple):
-    """Steps to learn from, one in each row."""
-
-    inputs: Array
-    masks: Array
-    actions: Array
-    log_probs: Array
-    advantages: Array
-    returns: Array
 
 
 def _size_of(sizes: list[int]) -> int:
@@ -44,6 +34,33 @@ def _layers_in(numbers: Array, sizes: list[int]) -> list[tuple[Array, Array]]:
         own, numbers = np.split(numbers, [(inputs + 1) * outputs])
         layers.append((own[:-outputs].reshape(inputs, outputs), own[-outputs:]))
     return layers
+
+
+def _times_transposed(slopes: Array, weights: Array) -> Array:
+    if weights.shape[1] > 1:
+        return slopes @ weights.T
+    kernels.outer(slopes, weights, product := np.empty((len(slopes), len(weights)), np.float32))
+    return product
+
+
+def odds_of(logits: Array, masks: Array) -> Array:
+    """Each action's chance, up to a factor for its row. The logits become their logarithms."""
+    kernels.mask_logits(logits, masks)
+    return np.exp(logits)
+
+
+def distinct(inputs: Array, masks: Array) -> tuple[Array, Array, Array]:
+    """The inputs and the mask of each state that these rows have, and each row's state."""
+    rows = np.hstack([inputs.view(np.int8), masks])
+    numbers: dict[bytes, int] = {}
+    states = np.array([numbers.setdefault(row, len(numbers)) for row in _as_bytes(rows)])
+    examples = np.empty(len(numbers), np.int64)
+    examples[states] = np.arange(len(states))
+    return inputs.take(examples, 0), masks.take(examples, 0), states
+
+
+def _as_bytes(rows: Array) -> list[bytes]:
+    return rows.view(f"V{rows.shape[1]}").ravel().tolist()
 
 
 class Network:
@@ -77,8 +94,7 @@ class Network:
             kernels.pass_back(slopes, outputs[index + 1], by_bias, index < len(self.layers) - 1)
             np.matmul(outputs[index].T, slopes, out=by_weight)
             if index:
-                weights = self.layers[index][0]
-                slopes = slopes * weights.T if weights.shape[1] == 1 else slopes @ weights.T
+                slopes = _times_transposed(slopes, self.layers[index][0])
 
 
 class FastPPO(OwnModel):
@@ -123,14 +139,24 @@ class FastPPO(OwnModel):
 
     def find_gradients(self, batch: Batch, recipe: dict[str, Any]) -> float:
         """Write the loss's gradients, and return the loss."""
-        actors, critics = self.actor.forward(batch.inputs), self.critic.forward(batch.inputs)
-        slopes, errors = np.empty_like(actors[-1]), critics[-1] - batch.returns[:, None]
-        loss = kernels.actor_loss(
-            actors[-1], *batch[1:5], recipe["clip_range"], recipe["ent_coef"], slopes
-        )
-        self.actor.backward(actors, slopes)
-        self.critic.backward(critics, errors * np.float32(2 * recipe["vf_coef"] / len(errors)))
-        return loss + recipe["vf_coef"] * float(np.vdot(errors, errors)) / len(errors)
+        return self._actors_part(batch, recipe) + self._critics_part(batch, recipe["vf_coef"])
+
+    def _actors_part(self, batch: Batch, recipe: dict[str, Any]) -> float:
+        outputs = self.actor.forward(batch.inputs)
+        odds = odds_of(logits := outputs[-1], batch.masks)
+        totals, slopes = np.einsum("sa->s", odds), np.zeros_like(logits)
+        entropies = np.log(totals) - np.einsum("sa,sa->s", odds, logits) / totals
+        settings = recipe["clip_range"], recipe["ent_coef"]
+        loss = kernels.actor_loss(batch, logits, odds, totals, entropies, *settings, slopes)
+        self.actor.backward(outputs, slopes)
+        return loss
+
+    def _critics_part(self, batch: Batch, vf_coef: float) -> float:
+        outputs = self.critic.forward(batch.inputs)
+        errors = outputs[-1][:, 0][batch.states] - batch.returns
+        slopes = np.bincount(batch.states, errors) * (2 * vf_coef / len(errors))
+        self.critic.backward(outputs, slopes.astype(np.float32)[:, None])
+        return vf_coef * float(np.vdot(errors, errors)) / len(errors)
 
     def update(self, batch: Batch, recipe: dict[str, Any], rate: float) -> None:
         """One step of Adam, on gradients whose length is limited."""
@@ -153,8 +179,8 @@ class FastPPO(OwnModel):
             for _ in range(recipe["n_epochs"]):
                 order = rng.permutation(count)
                 for first in range(0, count, recipe["batch_size"]):
-                    rows = order[first : first + recipe["batch_size"]]
-                    self.update(Batch(*(x.take(rows, axis=0) for x in rollout)), recipe, rate)
+                    steps = order[first : first + recipe["batch_size"]]
+                    self.update(rollout.part(steps), recipe, rate)
             watcher.has_stepped()
             watcher.has_learnt()
 
@@ -175,22 +201,23 @@ class _Player:
         """`n_steps` in each environment, with their advantages by GAE."""
         model, recipe = self._model, self._recipe
         steps, envs = shape = recipe["n_steps"], recipe["envs"]
-        inputs = np.empty((steps + 1, envs, model.width), np.float32)
+        inputs = np.empty((steps, envs, model.width), np.float32)
         masks = np.empty((steps, *self._info["action_mask"].shape), np.int8)
         actions, ended = np.empty(shape, np.int64), np.empty(shape, bool)
         log_probs, rewards, advantages = np.empty((3, *shape), np.float32)
         for step, luck in enumerate(self._rng.random(shape)):
             inputs[step], masks[step] = model.standardised(self._seen), self._info["action_mask"]
-            logits = model.actor.forward(inputs[step])[-1]
-            kernels.draw(logits, masks[step], luck, actions[step], log_probs[step])
+            odds = odds_of(model.actor.forward(inputs[step])[-1], masks[step])
+            kernels.draw(odds, luck, actions[step], log_probs[step])
             rewards[step], ended[step] = self._step(actions[step])
-        inputs[steps] = model.standardised(self._seen)
-        values = model.values(inputs.reshape(-1, model.width)).reshape(steps + 1, envs)
+        inputs, masks, states = distinct(*(x.reshape(steps * envs, -1) for x in (inputs, masks)))
+        last_values = model.values(model.standardised(self._seen))
+        values = np.vstack([model.values(inputs)[states].reshape(shape), last_values])
         kernels.advantages(
             rewards, values, ended, recipe["gamma"], recipe["gae_lambda"], advantages
         )
-        columns = inputs[:-1], masks, actions, log_probs, advantages, advantages + values[:-1]
-        return Batch(*(each.reshape(steps * envs, *each.shape[2:]) for each in columns))
+        by_step = actions, log_probs, advantages, advantages + values[:-1]
+        return Batch(inputs, masks, states, *(each.ravel() for each in by_step))
 
     def _step(self, actions: Array) -> tuple[Array, Array]:
         """The scaled rewards, and which episodes ended. One that is cut off gets its value too."""

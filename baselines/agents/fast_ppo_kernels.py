@@ -1,15 +1,40 @@
 """The loops of `fast-ppo`. Each does in one pass what would take NumPy several."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from schedtest_gym.base.jit import inlined, wide_kernel
 
 Array = np.ndarray
-_ZERO = np.float32(0)
+_ZERO, _ILLEGAL = np.float32(0), np.float32(-1e8)
 _BETA, _SQUARE_BETA, _EPSILON = 0.9, 0.999, 1e-5  # Adam's
 _TINY = np.float32(1e-30)  # smaller numbers become subnormal, and those slow a processor down
+
+
+class Batch(NamedTuple):
+    """Steps to learn from. The first two have a row for each state, and the rest for each step.
+
+    A state that comes in several steps passes through the networks once. That halves the time on a
+    small problem.
+    """
+
+    inputs: Array
+    masks: Array
+    states: Array
+    """The row of each step's state."""
+    actions: Array
+    log_probs: Array
+    advantages: Array
+    returns: Array
+
+    def part(self, steps: Array) -> "Batch":
+        """Some of the steps, with just their states."""
+        states, *rest = (column[steps] for column in self[2:])
+        is_used = np.bincount(states) > 0
+        used, new_rows = is_used.nonzero()[0], is_used.cumsum() - 1
+        return Batch(self.inputs.take(used, 0), self.masks.take(used, 0), new_rows[states], *rest)
 
 
 @wide_kernel
@@ -35,31 +60,42 @@ def pass_back(slopes: Array, outputs: Array, by_bias: Array, is_hidden: bool) ->
             by_bias[unit] += slope
 
 
-@inlined
-def _softmax(logits: Array, mask: Array, probs: Array) -> float:
-    """Write each action's chance. Return what a logit exceeds its log chance by."""
-    most, total = np.float32(-np.inf), _ZERO
-    for action in range(len(mask)):
-        if mask[action] and logits[action] > most:
-            most = logits[action]
-    for action in range(len(mask)):
-        probs[action] = math.exp(logits[action] - most) if mask[action] else _ZERO
-        total += probs[action]
-    for action in range(len(mask)):
-        probs[action] /= total
-    return float(most + math.log(total))
+@wide_kernel
+def outer(slopes: Array, weights: Array, out: Array) -> None:
+    """The product of a column and a row, for which NumPy takes several times as long."""
+    for row in range(out.shape[0]):
+        for unit in range(out.shape[1]):
+            out[row, unit] = slopes[row, 0] * weights[unit, 0]
 
 
 @wide_kernel
-def draw(logits: Array, masks: Array, luck: Array, actions: Array, log_probs: Array) -> None:
-    """Draw a legal action for each row from its uniform number. The logits become chances."""
+def mask_logits(logits: Array, masks: Array) -> None:
+    """Lower each row until its greatest legal logit is 0, and give illegal actions no chance."""
+    for row in range(logits.shape[0]):
+        most = _ILLEGAL
+        for action in range(logits.shape[1]):
+            logit = logits[row, action]
+            logits[row, action] = logit if masks[row, action] else _ILLEGAL
+        for action in range(logits.shape[1]):
+            most = logits[row, action] if logits[row, action] > most else most
+        for action in range(logits.shape[1]):
+            logits[row, action] -= most
+
+
+@wide_kernel
+def draw(odds: Array, luck: Array, actions: Array, log_probs: Array) -> None:
+    """Draw an action for each row from its uniform number, with chances in the ratio of `odds`."""
     for row in range(len(actions)):
-        _softmax(logits[row], masks[row], logits[row])
-        left, chosen = luck[row], 0
-        for action in range(masks.shape[1]):
-            if logits[row, action] > 0 and left >= 0:
-                chosen, left = action, left - logits[row, action]
-        actions[row], log_probs[row] = chosen, math.log(logits[row, chosen])
+        total = _ZERO
+        for action in range(odds.shape[1]):
+            total += odds[row, action]
+        left, chosen = luck[row] * total, 0
+        for action in range(odds.shape[1]):
+            if odds[row, action] > 0:
+                chosen, left = action, left - odds[row, action]
+                if left < 0:
+                    break
+        actions[row], log_probs[row] = chosen, math.log(odds[row, chosen] / total)
 
 
 @wide_kernel
@@ -87,34 +123,37 @@ def _mean_and_deviation(values: Array) -> tuple[float, float]:
 
 @wide_kernel
 def actor_loss(
+    batch: Batch,
     logits: Array,
-    masks: Array,
-    actions: Array,
-    old_log_probs: Array,
-    advantages: Array,
+    odds: Array,
+    totals: Array,
+    entropies: Array,
     clip_range: float,
     ent_coef: float,
     slopes: Array,
 ) -> float:
-    """PPO's clipped loss, less a bonus for entropy. Its slope at each logit goes in `slopes`."""
-    rows, loss = len(actions), 0.0
-    mean, deviation = _mean_and_deviation(advantages)
-    for row in range(rows):
-        probs, entropy = slopes[row], 0.0
-        offset = _softmax(logits[row], masks[row], probs)
-        for action in range(len(probs)):
-            entropy -= probs[action] * (logits[row, action] - offset)
-        advantage = (advantages[row] - mean) / (deviation + 1e-8)
-        ratio = math.exp(logits[row, actions[row]] - offset - old_log_probs[row])
+    """PPO's clipped loss, less a bonus for entropy. Add its slope at each logit to `slopes`.
+
+    `totals` and `entropies` are those of each state's `odds`.
+    """
+    steps, loss = len(batch.actions), 0.0
+    mean, deviation = _mean_and_deviation(batch.advantages)
+    for step in range(steps):
+        state, taken = batch.states[step], batch.actions[step]
+        total, log_total = totals[state], math.log(totals[state])
+        advantage = (batch.advantages[step] - mean) / (deviation + 1e-8)
+        ratio = math.exp(logits[state, taken] - log_total - batch.log_probs[step])
         gain = advantage * ratio
         clipped_gain = advantage * min(max(ratio, 1 - clip_range), 1 + clip_range)
-        loss -= (min(gain, clipped_gain) + ent_coef * entropy) / rows
-        push = gain / rows if gain <= clipped_gain else 0.0  # a clipped gain has no slope
-        for action in range(len(probs)):
-            surprise = logits[row, action] - offset + entropy
-            slope = np.float32(probs[action] * (push + ent_coef / rows * surprise))
-            slopes[row, action] = slope if abs(slope) > _TINY else _ZERO
-        slopes[row, actions[row]] -= push
+        loss -= (min(gain, clipped_gain) + ent_coef * entropies[state]) / steps
+        push = gain / steps if gain <= clipped_gain else 0.0  # a clipped gain has no slope
+        by_gain, by_entropy = np.float32(push / total), np.float32(ent_coef / steps / total)
+        mean_logit = np.float32(log_total - entropies[state])
+        for action in range(logits.shape[1]):
+            factor = by_gain + by_entropy * (logits[state, action] - mean_logit)
+            slope = odds[state, action] * factor
+            slopes[state, action] += slope if abs(slope) > _TINY else _ZERO
+        slopes[state, taken] -= push
     return loss
 
 

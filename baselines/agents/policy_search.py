@@ -20,6 +20,13 @@ Array = np.ndarray
 _MOST_ENVS = 4096
 
 
+def _fitted(elites: Array) -> tuple[Array, Array]:
+    """Their mean and deviation. The better ones come first and count for more, as in CMA-ES."""
+    weights = np.log(len(elites) + 0.5) - np.log(np.arange(1, len(elites) + 1))
+    means = np.average(elites, axis=0, weights=weights)
+    return means, np.sqrt(np.average((elites - means) ** 2, axis=0, weights=weights))
+
+
 class PolicySearch(OwnModel):
     """It acts by the mean of the distribution from which it draws its candidates."""
 
@@ -96,9 +103,10 @@ class PolicySearch(OwnModel):
             candidates, seeds = drawn(), rng.integers(2**62, size=episodes).tolist()
             returns = self._play(envs, candidates, seeds)[0]
             elites = candidates[np.argsort(-returns, stable=True)[: recipe["elites"]]]
+            means, spreads = _fitted(elites)
             # More noise keeps the search from ending before the budget does.
             noise = recipe["noise"] * max(1 - self.num_timesteps / settings.steps, 0.0)
-            means, spreads = elites.mean(axis=0), np.hypot(elites.std(axis=0), noise)
+            spreads = np.hypot(spreads, noise)
             # Only the priorities' order matters, so they are kept from outgrowing that noise.
             means -= means.mean(axis=1, keepdims=True)
             size = max(float(np.sqrt(np.mean(means**2))), 1.0)

@@ -11,7 +11,7 @@ import torch
 
 from baselines import agents, evaluate
 from baselines.agents import fast_ppo_kernels
-from baselines.agents.fast_ppo import Batch
+from baselines.agents.fast_ppo import Batch, distinct, odds_of
 from baselines.benchmark import Agent, Plan
 from baselines.benchmark.execution import execute
 from schedtest_gym import TASKS, InputError, Workload, save_workload
@@ -49,17 +49,17 @@ def twins():
     buffer.log_probs += np.random.default_rng(0).normal(0, 0.2, buffer.log_probs.shape)  # to clip
     rest = (x.ravel() for x in (buffer.log_probs, buffer.advantages, buffer.returns))
     masks, actions = buffer.action_masks.astype(np.int8), buffer.actions.ravel().astype(np.int64)
-    batch = Batch(ours.model.standardised(buffer.observations), masks, actions, *rest)
+    batch = Batch(*distinct(ours.model.standardised(buffer.observations), masks), actions, *rest)
+    assert 20 < len(batch.inputs) < len(actions)
     return ours, theirs.model, batch
 
 
 def test_the_loss_and_its_gradients_are_those_of_autograd(twins):
     ours, theirs, batch = twins
-    seen, (_, masks, actions, old, gains, returns) = (
-        theirs.rollout_buffer.observations,
-        map(torch.tensor, batch),
-    )
-    values, log_probs, entropy = theirs.policy.evaluate_actions(torch.tensor(seen), actions, masks)
+    batch, buffer = batch.part(steps := np.arange(255, 0, -2)), theirs.rollout_buffer
+    seen, masks = (torch.tensor(x[steps]) for x in (buffer.observations, buffer.action_masks))
+    actions, old, gains, returns = map(torch.tensor, batch[3:])
+    values, log_probs, entropy = theirs.policy.evaluate_actions(seen, actions, masks)
     gains, ratios = (gains - gains.mean()) / (gains.std() + 1e-8), (log_probs - old).exp()
     loss = -torch.min(gains * ratios, gains * ratios.clamp(0.8, 1.2)).mean() - 0.01 * entropy.mean()
     loss = loss + 0.5 * ((values[:, 0] - returns) ** 2).mean()
@@ -94,7 +94,7 @@ def test_the_advantages_are_sb3s_and_actions_are_drawn_by_their_chances():
     assert ours == pytest.approx(theirs.advantages, abs=1e-5)
     logits, masks = np.log([[1, 5, 3]] * 100, dtype=np.float32), np.int8([[1, 0, 1]] * 100)
     actions, log_probs = np.empty(100, np.int64), np.empty(100, np.float32)
-    fast_ppo_kernels.draw(logits, masks, np.arange(0.005, 1, 0.01), actions, log_probs)
+    fast_ppo_kernels.draw(odds_of(logits, masks), np.arange(0.005, 1, 0.01), actions, log_probs)
     assert actions.tolist() == [0] * 25 + [2] * 75
     assert np.exp(log_probs[[0, -1]]) == pytest.approx([0.25, 0.75])
 
