@@ -18,13 +18,8 @@ from schedtest_gym.base import checks
 
 Array = np.ndarray
 _MOST_ENVS = 4096
-
-
-def _fitted(elites: Array) -> tuple[Array, Array]:
-    """Their mean and deviation. The better ones come first and count for more, as in CMA-ES."""
-    weights = np.log(len(elites) + 0.5) - np.log(np.arange(1, len(elites) + 1))
-    means = np.average(elites, axis=0, weights=weights)
-    return means, np.sqrt(np.average((elites - means) ** 2, axis=0, weights=weights))
+_KEPT, _LAST_SHARE = 0.3, 0.25
+"""A stuck search keeps this much of its means, unless it is in this last share of its budget."""
 
 
 class PolicySearch(OwnModel):
@@ -63,53 +58,72 @@ class PolicySearch(OwnModel):
     def _logits(self, observations: Array) -> Array:
         return self._priorities(self.arrays["means"], observations)
 
-    def _play(self, envs: Any, candidates: Array, seeds: list[int]) -> tuple[Array, Array]:
-        """Each candidate's total return on the jobs of all seeds, and what the first one saw."""
-        numbers = candidates.repeat(len(seeds), axis=0)
-        seen, info = envs.reset(seed=seeds * len(candidates))
-        returns, running, history = np.zeros(len(numbers)), np.ones(len(numbers), bool), []
+    def _play(
+        self, envs: Any, candidates: Array, seeds: list[int], seen: list[Array] | None = None
+    ) -> Array:
+        """Each candidate's total return on the jobs of all seeds.
+
+        What the first one observes in its first episode is added to the list `seen`, if any.
+        """
+        numbers, steps = candidates.repeat(len(seeds), axis=0), 0
+        observations, info = envs.reset(seed=seeds * len(candidates))
+        returns, running = np.zeros(len(numbers)), np.ones(len(numbers), bool)
         while running.any():
-            history.append(seen[:1].copy() if running[0] else seen[:0].copy())
-            priorities = np.where(info["action_mask"], self._priorities(numbers, seen), -np.inf)
-            seen, rewards, finished, truncated, info = envs.step(priorities.argmax(axis=1))
+            if seen is not None and running[0]:
+                seen.append(observations[0].copy())
+            priorities = self._priorities(numbers, observations)
+            actions = np.where(info["action_mask"], priorities, -np.inf).argmax(axis=1)
+            observations, rewards, finished, truncated, info = envs.step(actions)
             returns += rewards * running
             running &= ~(finished | truncated)
-        self.arrays["steps"] += len(history) * len(numbers)  # those that have finished step on too
-        self.arrays["episode_steps"] = np.array(len(history))
-        return returns.reshape(len(candidates), -1).sum(axis=1), np.concatenate(history)
+            steps += 1
+        self.arrays["steps"] += steps * len(numbers)  # those that have finished step on too
+        self.arrays["episode_steps"] = np.array(steps)
+        return returns.reshape(len(candidates), -1).sum(axis=1)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        means = self.arrays["means"]
+        return rng.normal(means, self.arrays["spreads"], (count, *means.shape))
+
+    def _look_around(self, envs: Any, rng: np.random.Generator) -> None:
+        """Play fixed orders of the actions, to find the scale of s and the length of an episode."""
+        orders, seen = self._draw(envs.num_envs, rng), list[Array]()
+        orders[:, 1] = 0
+        self._play(envs, orders, [int(rng.integers(2**62))], seen)
+        self.arrays["summed"][:] = ~np.isin(seen, (0, 1)).all(axis=0)
+        sums = np.array(seen)[:, self.arrays["summed"]].sum(axis=1)
+        self.arrays["scale"] = np.array([sums.mean(), sums.std() or 1.0], np.float64)
+
+    def _move_to(self, elites: Array, returns: Array, noise: float, left: float) -> None:
+        """Fit the distribution to the elites, with the share of the budget that is `left`."""
+        # The better ones come first and count for more, as in CMA-ES.
+        weights = np.log(len(elites) + 0.5) - np.log(np.arange(1, len(elites) + 1))
+        means = np.average(elites, axis=0, weights=weights)
+        variances = np.average((elites - means) ** 2, axis=0, weights=weights)
+        spreads = np.sqrt(variances + (noise * left) ** 2)  # or the search would end too early
+        if left > _LAST_SHARE and len(elites) > 1 and np.isclose(returns[0], returns[-1], 1e-9, 0):
+            means *= _KEPT  # they all act alike, as when none tests, so the search is stuck
+        # Only the priorities' order matters, so they are kept from outgrowing the noise.
+        means -= means.mean(axis=1, keepdims=True)
+        size = max(float(np.sqrt(np.mean(means**2))), 1.0)
+        self.arrays["means"], self.arrays["spreads"] = means / size, spreads / size
 
     def learn(self, watcher: Watcher) -> None:
         """Move the distribution to the best of its candidates, again and again."""
         training, arrays = watcher.so_far, self.arrays
         settings, recipe = training.settings, training.recipe or {}
         rng, count = generator_for(settings.seed, self.num_timesteps), recipe["candidates"]
-
-        def batch(episodes: int) -> Any:
-            return training.task.make_vec(count * episodes, reward=settings.reward)
-
-        def drawn() -> Array:
-            return rng.normal(arrays["means"], arrays["spreads"], (count, *arrays["means"].shape))
-
-        if not self.num_timesteps:  # fixed orders show the sums, and how long an episode is
-            seen = self._play(batch(1), drawn() * [[1], [0]], [int(rng.integers(2**62))])[1]
-            arrays["summed"][:] = ~np.isin(seen, (0, 1)).all(axis=0)
-            sums = seen[:, arrays["summed"]].sum(axis=1)
-            arrays["scale"] = np.array([sums.mean(), sums.std() or 1.0], np.float64)
+        if not self.num_timesteps:
+            self._look_around(training.task.make_vec(count, reward=settings.reward), rng)
         one_each = count * int(arrays["episode_steps"])
         episodes = settings.steps // (recipe["generations"] * one_each)
         episodes = min(max(episodes, 1), _MOST_ENVS // count)
-        envs = batch(episodes)
+        envs = training.task.make_vec(count * episodes, reward=settings.reward)
         while self.num_timesteps + envs.num_envs * arrays["episode_steps"] <= settings.steps:
-            candidates, seeds = drawn(), rng.integers(2**62, size=episodes).tolist()
-            returns = self._play(envs, candidates, seeds)[0]
-            elites = candidates[np.argsort(-returns, stable=True)[: recipe["elites"]]]
-            means, spreads = _fitted(elites)
-            # More noise keeps the search from ending before the budget does.
-            noise = recipe["noise"] * max(1 - self.num_timesteps / settings.steps, 0.0)
-            spreads = np.hypot(spreads, noise)
-            # Only the priorities' order matters, so they are kept from outgrowing that noise.
-            means -= means.mean(axis=1, keepdims=True)
-            size = max(float(np.sqrt(np.mean(means**2))), 1.0)
-            arrays["means"], arrays["spreads"] = means / size, spreads / size
+            candidates, seeds = self._draw(count, rng), rng.integers(2**62, size=episodes).tolist()
+            returns = self._play(envs, candidates, seeds)
+            best = np.argsort(-returns, stable=True)[: recipe["elites"]]
+            left = max(1 - self.num_timesteps / settings.steps, 0.0)
+            self._move_to(candidates[best], returns[best], recipe["noise"], left)
             watcher.has_stepped()
             watcher.has_learnt()

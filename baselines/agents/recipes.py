@@ -49,7 +49,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
         "normalize_advantage": True,
     },
 }
-_SEARCH = {"candidates": 32, "elites": 8, "generations": 60, "noise": 0.8}
+_SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
 _WITH_OPTIONS = ("ppo", "maskable-ppo", "dqn", "a2c")
 # What is different for the marginal and the completion reward.
 _FOR_COSTS: dict[str, dict[str, Any]] = {

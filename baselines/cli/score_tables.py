@@ -118,8 +118,8 @@ def show_unsolved(name: str, result: Unscored) -> None:
             f"So the true score of {name} is between {low:z.4f} and {high:z.4f}, give or take "
             f"{digits(result.score_stderr, 2)}."
         )
-    if result.mistakes:
-        output.say(f"By the solver's values, it loses about: {_by_kind(result)}.")
+    if any(result.mistakes.values()):
+        output.say(f"An approximate split of what it loses: {_by_kind(result)}.")
     output.say(f"It played {result.episodes:,} episodes; ± is a standard error.")
     if is_scored:
         output.say(result.note)

@@ -66,7 +66,7 @@ class Evaluation:
     process_all: float
     mistakes: dict[str, float]
     """The regret by kind: `tested_too_long`, `stopped_too_early`, `wrong_order`, and for a
-    workload `wrong_test`."""
+    workload `wrong_test`. Where the optimum is not known, the split is approximate or empty."""
     stderr: float
     """The standard error of the cost and of the regret; 0 if the method is exact. It is widened for
     few episodes, for skewed ones and for what was `missed`, so that two make a 95% interval."""
@@ -274,6 +274,7 @@ class Bracketed(Unscored):
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict() | {"bounds": list(self.bounds)}
+        figures["mistakes_are_approximate"] = True
         return {key: x for key, x in figures.items() if key not in ("estimate", "score_error")}
 
 

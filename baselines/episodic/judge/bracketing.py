@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean, Missed, shared_means
 from baselines.core.options import SEED, Options
@@ -76,7 +78,6 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     (cost, stderr), process_all, case = mean(own), mean(never).value, samples[0].case
     shared: dict[str, Any] = {
         "process_all": process_all,
-        "mistakes": {},
         "stderr": stderr,
         "method": "sampled",
         "oracle": case.bracket().estimator.name,
@@ -89,7 +90,7 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
         if len(samples) > 1:
             raise TooLargeError(f"One workload of the set has no score. {cause}")
         note = f"There is no score, only a cost and savings. {cause}"
-        return Unscored((math.nan, math.nan), **shared, note=note)
+        return Unscored((math.nan, math.nan), mistakes={}, **shared, note=note)
     standing = Standing.pool([each.case.bracket().standing for each in samples])
     lower = standing.bounds[0]
     # The score is 1 − a ratio of two means, so its error comes from the delta method.
@@ -99,6 +100,7 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     causes = [case.why_unsolved() or ""] if len(samples) == 1 else []
     return Bracketed(
         standing.bounds,
+        mistakes={} if standing.is_wide else _split(samples, cost - standing.bounds[1]),
         **shared,
         note=" ".join([*standing.caveats(), note, *causes]),
         estimate=cost,
@@ -107,9 +109,22 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     )
 
 
+def _split(samples: Sequence[Sample], excess: float) -> dict[str, float]:
+    """Share out what an agent costs above the bracket, in the ratio of its rough losses."""
+    if not all(each.played.losses.size for each in samples):
+        return {}
+    kinds = samples[0].case.bracket().estimator.mistakes
+    if excess <= 0:
+        return dict.fromkeys(kinds, 0.0)
+    losses = np.sum([x.design.weights @ x.played.losses / len(x.design) for x in samples], axis=0)
+    if not losses.any():
+        return {}
+    return dict(zip(kinds, (excess * losses / losses.sum()).tolist(), strict=True))
+
+
 def _compared(sample: Sample, options: Options) -> tuple[Floats, Floats, dict[str, Mean]]:
     """Each episode's estimate of the agent's cost and of PA, and the savings over the rules."""
-    case, (costs, _), design = sample
+    case, design, costs = sample.case, sample.design, sample.played.costs
     if (bracket := case.bracket()).has_bound:
         bracket.play(options.progress)
     names = bracket.rules if options.all_rules else [NEVER_TESTING]

@@ -38,6 +38,16 @@ class PriceTables(NamedTuple):
     """What an episode's estimate starts from."""
 
 
+class Decisions(NamedTuple):
+    """Room to note some steps of each episode. An action stays −1 if its episode ends before it."""
+
+    gap: int
+    """The steps from one to the next."""
+    firsts: Ints
+    rows: Rows
+    actions: Ints
+
+
 @inlined
 def _fitting_time(
     book: PriceTables, rate: float, scenario: int, counts: Counts, bounds: Floats
@@ -66,10 +76,9 @@ def _fitting_time(
 
 
 @inlined
-def _choose(book: PriceTables, rate: float, scenario: int, counts: Counts, scratch: Floats) -> int:
+def _choose(book: PriceTables, scenario: int, point: int, counts: Counts) -> int:
     """The best action of the waiting dossier with the least premium; 0 if no job waits."""
-    point, best = _fitting_time(book, rate, scenario, counts, scratch), -1
-    premiums = book.premiums[scenario, point]
+    premiums, best = book.premiums[scenario, point], -1
     for dossier in range(len(premiums)):
         if counts[dossier] and (best < 0 or premiums[dossier] < premiums[best]):
             best = dossier
@@ -78,11 +87,18 @@ def _choose(book: PriceTables, rate: float, scenario: int, counts: Counts, scrat
 
 @kernel
 def decide(
-    book: PriceTables, rate: float, scenarios: Ints, rows: Rows, scratch: Floats, out: Ints
+    book: PriceTables,
+    rate: float,
+    scenarios: Ints,
+    rows: Rows,
+    scratch: Floats,
+    points: Ints,
+    actions: Ints,
 ) -> None:
-    """Write the price policy's action in each state, for the scenario that is given with it."""
+    """Write the time that fits each state in its scenario, and the price policy's action."""
     for row in range(len(rows)):
-        out[row] = _choose(book, rate, scenarios[row], rows[row], scratch)
+        points[row] = _fitting_time(book, rate, scenarios[row], rows[row], scratch)
+        actions[row] = _choose(book, scenarios[row], points[row], rows[row])
 
 
 @inlined
@@ -103,6 +119,7 @@ def play(
     seeds: Seeds,
     recorded: NDArray[np.int16],
     scratch: Floats,
+    sample: Decisions,
     out: Floats,
 ) -> None:
     """Play each seed's episode. Write an unbiased estimate of the cost, and the realised cost.
@@ -115,19 +132,10 @@ def play(
     for index in range(len(seeds)):
         episode.stream = randomness.scramble(seeds[index])
         dynamics.begin(arrays, tables, 0, arrays.start)
-        scenario, seen, clock, point, arrival_point = (
-            episode.scenario,
-            int(episode.drawn),
-            0.0,
-            0,
-            0,
-        )
-        times, values, nodes = (
-            book.times[scenario],
-            book.values[scenario],
-            tables.nodes[:, scenario],
-        )
-        total = book.offsets[scenario]
+        scenario, seen = episode.scenario, int(episode.drawn)
+        clock, point, arrival_point, noted = 0.0, 0, 0, 0
+        times, values = book.times[scenario], book.values[scenario]
+        nodes, total = tables.nodes[:, scenario], book.offsets[scenario]
         for dossier in range(tables.dossiers):
             total -= counts[dossier] * values[dossier, 0]
         while episode.waiting:
@@ -135,9 +143,15 @@ def play(
                 number = int(np.int64(recorded[index, episode.steps]))
             elif rule == PRICES:
                 guess = dynamics.guess_scenario(arrays, 0)
-                number = _choose(book, arrays.rate, guess, counts, scratch)
+                fitting = _fitting_time(book, arrays.rate, guess, counts, scratch)
+                number = _choose(book, guess, fitting, counts)
             else:
                 number = heuristic_kernels.choose(rule, tables, counts, belief, notes)
+            if episode.steps == sample.firsts[index] + noted * sample.gap:
+                sample.actions[index, noted] = number
+                for column in range(len(counts)):
+                    sample.rows[index, noted, column] = counts[column]
+                noted += 1
             action = tables.actions[number]
             job = nodes[action.dossier]
             age = clock - arrays.jobs[0, arrays.queues[0, action.dossier].head].arrival

@@ -12,14 +12,13 @@ import numpy as np
 from baselines.base.numerals import duration
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import cached
-from baselines.episodic import values
 from baselines.episodic.values import Regrets
 from baselines.workload import heuristic_kernels
+from baselines.workload.losses import KINDS, losses_by_kind
 from baselines.workload.policy import WorkloadPolicy, cheapest
 from baselines.workload.sweep import kernels, ranks
 from baselines.workload.sweep.ranks import why_unsolved
 from schedtest_gym import TooLargeError, Workload, WorkloadState
-from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds
 from schedtest_gym.catalogue.names import InstanceSource, resolve_workload
 from schedtest_gym.workload import arrays
@@ -32,8 +31,6 @@ from schedtest_gym.workload.tables import Tables, tables_of
 
 _ACTIONS_AT_ONCE = 2**24  # in all the states between two reports of progress
 _LONG_WAIT = 40  # seconds
-
-KINDS = (*values.KINDS, "wrong_test")
 
 
 def check_size(workload: Workload) -> None:
@@ -163,18 +160,8 @@ class WorkloadSolution:
         return self._values.of_actions(situation.rows, situation.beliefs)
 
     def split_losses(self, situation: StateBatch, actions: Ints) -> Floats:
-        """For a legal action in each state, its loss of each of the `KINDS`.
-
-        The choice between testing and processing loses what the best action of the chosen sort
-        would. The rest of the loss is the wrong order, or the wrong test or job to test.
-        """
-        costs, dossiers = self.action_values(situation), situation.tables.dossiers
-        tests, best = actions >= dossiers, costs.min(axis=1)
-        best_test = costs[:, dossiers:].min(axis=1, initial=np.inf)
-        best_of_sort = np.where(tests, best_test, costs[:, :dossiers].min(axis=1))
-        sort, rest = best_of_sort - best, costs[np.arange(len(costs)), actions] - best_of_sort
-        losses = np.column_stack([sort * tests, sort * ~tests, rest * ~tests, rest * tests])
-        return np.where(losses > ROUNDING * best[:, None], losses, 0.0)
+        """For a legal action in each state, its loss of each of the `KINDS`."""
+        return losses_by_kind(self.action_values(situation), actions, situation.tables.dossiers)
 
     def regrets(self) -> Regrets:
         """A function that sums the losses along episodes, in one compiled loop."""
