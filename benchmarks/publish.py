@@ -1,26 +1,79 @@
-"""Publish a suite's results, and print their table: `python -m benchmarks.publish DIR [SUITE]`."""
+"""Add a benchmark's runs to the published ones: `python -m benchmarks.publish DIR [SUITE]`.
 
-import shutil
+They replace those of the same agent, task and reward. SUITE is `long` for the long budget.
+"""
+
+import csv
+import io
 import sys
-from pathlib import Path
+from itertools import product, starmap
+from typing import Any
 
-from baselines.report.page import write_report
-from baselines.report.published import as_published
-from manual.scores import best_rules, overall
-from manual.task_pages import DOCS, RUNS
-from schedtest_gym.base.storage import write_json
+from baselines.benchmark.store import Store
+from baselines.report import tables
+from baselines.report.published import LONG, as_published, load_published
+from baselines.report.summary import Summary
+from manual import pictures, scores, task_pages
+from schedtest_gym import SUITES
+from schedtest_gym.base.errors import one_of
+from schedtest_gym.base.storage import write_json, write_text
+from schedtest_gym.catalogue.suites import ALL_TASKS
+
+
+def why_unfit(summary: Summary, suite: str) -> str | None:
+    """Why these runs cannot be published for this suite, if they cannot."""
+    tasks, steps = ALL_TASKS if suite == LONG else SUITES[suite], load_published(suite)["steps"]
+    if summary.manifest["steps"] != steps:
+        return f"The budget must be {steps:,} steps."
+    for name, about in summary.manifest["tasks"].items():
+        if name not in tasks or about["id"] != tasks[name].env_id:
+            return f"{name} is no task of this suite."
+    if summary.failures or summary.caveats or summary.observation_note:
+        return " ".join(["Some runs failed or cannot be compared.", *summary.caveats])
+    cells = starmap(summary.cell, product(summary.tracks, summary.tasks, summary.agents))
+    if any(cell.runs and not cell.is_whole for cell in cells):
+        return "Some agent lacks seeds on a task. Resume the benchmark."
+    return None
+
+
+def merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """Published scores and curves, with those of `new` added."""
+    for key in ("scores", "curves"):
+        for track, by_agent in new[key].items():
+            for agent, by_task in by_agent.items():
+                old[key].setdefault(track, {}).setdefault(agent, {}).update(by_task)
+    replaying = sorted({*old["replaying"], *new["replaying"]})
+    return new | {"scores": old["scores"], "curves": old["curves"], "replaying": replaying}
+
+
+def merged_csv(old: str, new: str) -> str:
+    """The table of runs, with those of `new` added."""
+
+    def cell_of(row: dict[str, str]) -> tuple[str, ...]:
+        return row["task"], row["track"], row["agent"]
+
+    reader, text = csv.DictReader(io.StringIO(new)), io.StringIO()
+    added = list(reader)
+    replaced = set(map(cell_of, added))
+    rows = [x for x in csv.DictReader(io.StringIO(old)) if cell_of(x) not in replaced] + added
+    writer = csv.DictWriter(text, reader.fieldnames or (), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(sorted(rows, key=lambda row: list(ALL_TASKS).index(row["task"])))
+    return text.getvalue()
 
 
 def main(folder: str, suite: str = "paper") -> None:
-    summary = write_report(folder)
-    if summary.failures or summary.caveats:
-        sys.exit(f"Some runs failed or cannot be compared. See {folder}/report.html.")
-    shipped = DOCS.parent / f"baselines/report/published-{suite}.json"
-    write_json(shipped, as_published(summary), overwrite=True)
-    shutil.copyfile(Path(folder, "results.csv"), DOCS / f"{RUNS[suite]}.csv")
-    shutil.copyfile(Path(folder, "overview.png"), DOCS / f"{RUNS[suite]}.png")
-    print(overall(suite))
-    print(f"Taking the best rule for each task gives {best_rules(suite):.3f}.")
+    store = Store(folder)
+    summary = Summary(store.manifest(), store.records())
+    if cause := why_unfit(summary, one_of("suite", suite, [*SUITES, LONG])):
+        sys.exit(f"Nothing was published. {cause}")
+    shipped = scores.DOCS.parent / f"baselines/report/published-{suite}.json"
+    write_json(shipped, merged(load_published(suite), as_published(summary)), overwrite=True)
+    runs = scores.DOCS / f"{scores.RUNS[suite]}.csv"
+    write_text(runs, merged_csv(runs.read_text(), tables.as_csv(summary)), overwrite=True)
+    task_pages.write()
+    pictures.write("headline", "curves", *([] if suite == LONG else [suite]))
+    print(scores.long_runs() if suite == LONG else scores.overall(suite))
 
 
 if __name__ == "__main__":

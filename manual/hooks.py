@@ -1,33 +1,22 @@
-"""The hooks through which MkDocs gets the generated pages, and typesets formulas."""
+"""The hooks through which MkDocs lists the tasks, and typesets formulas."""
 
 import html
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
 from latex2mathml.converter import convert
-from mkdocs.structure.files import File
 
-sys.path.insert(0, str(Path(__file__).parents[1]))  # MkDocs loads this file by its path
-
-from manual import task_pages
-from schedtest_gym import SUITES
-
+_LINK = re.compile(r"\]\(([\w-]+\.md)\)")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_config(config: Any) -> None:
-    """List each task's page after the page of all tasks."""
+    """List each task's page after the page of all tasks, as that page groups them."""
     section = next(x["Tasks"] for x in config.nav if isinstance(x, dict) and "Tasks" in x)
-    for suite, tasks in SUITES.items():
-        section.append({task_pages.TITLES[suite]: [f"tasks/{name}.md" for name in tasks]})
-
-
-def on_files(files: Any, config: Any) -> None:
-    """Add the generated pages and their pictures."""
-    for path, content in task_pages.generated():
-        files.append(File.generated(config, path, content=content))
+    index = Path(config.docs_dir, "tasks/index.md").read_text(encoding="utf-8")
+    for title, _, text in (each.partition("\n") for each in index.split("\n## ")[1:]):
+        section.append({title: [f"tasks/{x}" for x in dict.fromkeys(_LINK.findall(text))]})
 
 
 def on_page_content(content: str, **_: Any) -> str:

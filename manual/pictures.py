@@ -1,133 +1,37 @@
-"""The README's pictures: `python -m manual.pictures race` or `headline` draws one into docs/."""
+"""The pictures in docs/: `python -m manual.pictures NAME ...` draws them anew.
 
-import io
+A name is `race`, `headline`, `curves`, a suite or a task, or `tasks` for all of those.
+"""
+
 import sys
-from statistics import fmean
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from PIL import Image
-
-from baselines import LDDP, ProcessAll
-from baselines.episodic.rollouts import record
-from baselines.explanation import typical_timelines
-from baselines.report.style import picture
-from manual.scores import scores_of
-from manual.task_pages import DOCS
-from schedtest_gym import PRESETS, SUITES, Action
+from manual import score_pictures, task_pictures
+from manual.race import race
+from manual.scores import DOCS, RUNS
+from schedtest_gym import SUITES
+from schedtest_gym.base.errors import one_of
 from schedtest_gym.base.storage import write_bytes
-from schedtest_gym.core.timeline import Knowledge, Steps, Timeline
-from schedtest_gym.envs import charts
+from schedtest_gym.catalogue.suites import ALL_TASKS
 
-_INSTANCE, _FRAMES = PRESETS["triage"], 80
-_HEAVIEST = max(_INSTANCE.weights)
-
-
-def _draw_waiting(axes: Axes, timeline: Timeline, now: float) -> None:
-    """A box for each job that is not yet begun: a question mark, or its true length and weight."""
-    steps, left = timeline.steps, 0.0
-    for step in np.flatnonzero((steps.test < 0) & (steps.start >= now)):
-        is_tested = ((steps.job == steps.job[step]) & (steps.end <= now)).any()
-        height = 0.3 + 0.7 * steps.weight[step] / _HEAVIEST if is_tested else 0.6
-        width = steps.end[step] - steps.start[step] if is_tested else 11
-        colour = charts.SHADES[Knowledge.KNOWN if is_tested else Knowledge.UNTESTED]
-        axes.bar(left, 0.8 * height, width, color=colour, align="edge")
-        if not is_tested:
-            axes.text(left + width / 2, 0.22, "?", ha="center", va="center", color=charts.INK)
-        left += width + 2
-    axes.set(ylim=(0, 0.9), xticks=[])
-    axes.set_yticks([0.25], ["waiting"])
-    axes.tick_params(left=False)
-    axes.spines[:].set_visible(False)
+PICTURES: dict[str, tuple[str, Callable[[], bytes]]] = {
+    "race": ("race.gif", race),
+    "headline": ("headline.png", score_pictures.headline),
+    "curves": ("curves.png", score_pictures.curves),
+    **{x: (f"{RUNS[x]}.png", partial(score_pictures.of_suite, x)) for x in SUITES},
+    **{x: (f"tasks/{x}.png", partial(task_pictures.picture, y)) for x, y in ALL_TASKS.items()},
+}
+"""By name: the file, and what draws it."""
 
 
-@picture
-def _moment(timelines: tuple[Timeline, Timeline], now: float, end: float) -> Figure:
-    figure = Figure(figsize=(4.8, 3.1))
-    panels = figure.subplots(4, height_ratios=[1, 1.3] * 2).reshape(2, 2)
-    for title, timeline, (waiting, server) in zip(
-        ("Never testing", "The optimal policy"), timelines, panels, strict=True
-    ):
-        steps = timeline.steps
-        begun = Steps._make(each[steps.start < now] for each in steps)
-        begun = begun._replace(end=np.minimum(begun.end, now))
-        _draw_waiting(waiting, timeline, now)
-        charts.draw_server(server, timeline._replace(steps=begun), end, _HEAVIEST)
-        cost = np.nansum(steps.weight * np.minimum(steps.end, now))
-        waiting.set_xlim(0, end)
-        waiting.set_title(title, loc="left", weight="bold")
-        waiting.set_title(f"cost so far: {cost:,.0f}", loc="right")
-        server.set_xticks([])
-    server.set_xlabel("time →     (a wider job is longer, and a taller one is more urgent)", size=8)
-    colours = *(charts.SHADES[x] for x in (0, -1)), charts.COLOURS[Action.TEST]
-    labels = "untested job", "tested job", "test"
-    figure.legend([Patch(color=x) for x in colours], labels, loc="outside upper center", ncols=3)
-    return figure
-
-
-def race() -> bytes:
-    """A GIF of never testing beside the optimal policy, on the same jobs of a typical episode."""
-    policies = ProcessAll(_INSTANCE), LDDP(_INSTANCE)
-    timelines = typical_timelines(*(next(record(policy, 200, 0)) for policy in policies))
-    end = max(each.steps.end[-1] for each in timelines)
-    frames = [
-        Image.open(io.BytesIO(_moment(timelines, now, end))).convert("RGB")
-        for now in np.linspace(0, end, _FRAMES)
-    ]
-    palette, data = frames[_FRAMES // 3].quantize(48), io.BytesIO()
-    # Averaging leaves the background a little grey.
-    palette.putpalette([255 if each > 248 else each for each in palette.getpalette() or ()])
-    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
-    times = [1200, *[140] * (_FRAMES - 2), 3000]
-    first.save(data, "GIF", save_all=True, append_images=rest, duration=times, loop=0)
-    return data.getvalue()
-
-
-def best_scores(suite: str) -> dict[str, tuple[float, float]]:
-    """For each task, the best rule of thumb, and the best mean of any learner on either reward."""
-    found = {}
-    for name, task in SUITES[suite].items():
-        rules = scores_of(suite, "", task)
-        learners = (
-            x for y in ("marginal", "advantage") for x in scores_of(suite, y, task).values()
-        )
-        found[name] = (
-            max(rules[x][0] for x in rules if x != "lagrangian"),
-            max(map(fmean, learners)),
-        )
-    return found
-
-
-@picture
-def headline() -> Figure:
-    """How far the rules of thumb and stock agents are from the optimum, on each workload."""
-    figure, suites = Figure(figsize=(4.8, 4.9)), [best_scores(x) for x in ("workloads", "large")]
-    panels = figure.subplots(2, height_ratios=list(map(len, suites)))
-    titles = ("Up to 25 jobs", "optimal"), ("210 to 2,000 jobs", "the bound")
-    for axes, scores, (title, top) in zip(panels, suites, titles, strict=True):
-        rules, learners = zip(*scores.values(), strict=True)
-        axes.barh(list(scores), rules, 0.7, color="#C9CED6")
-        axes.plot(learners, list(scores), "o", color="#0072B2", clip_on=False, zorder=3)
-        axes.axvline(1, color=charts.INK, linewidth=1)
-        axes.set_xticks([0, 0.5, 1], ["0: never testing", "0.5", f"1: {top}"])
-        axes.set(xlim=(0, 1.02), ylim=(len(scores) - 0.4, -0.6))
-        axes.set_title(title, loc="left")
-        axes.tick_params(left=False)
-    prices = [scores_of("large", "", task)["lagrangian"][0] for task in SUITES["large"].values()]
-    (price,) = axes.plot(prices, list(scores), "D", color="#D55E00", markersize=4, zorder=3)
-    axes.set_xlabel("score")
-    handles = Patch(color="#C9CED6"), Line2D([], [], color="#0072B2", marker="o", linewidth=0)
-    labels = "best simple rule", "best stock RL agent", "our planner"
-    place: dict[str, Any] = {"ncols": 3, "columnspacing": 1, "handlelength": 1, "fontsize": 8.5}
-    figure.legend([*handles, price], labels, loc="outside upper center", **place)
-    return figure
+def write(*names: str) -> None:
+    """Replace these pictures."""
+    for name in names:
+        for each in ALL_TASKS if name == "tasks" else [one_of("picture", name, PICTURES)]:
+            path, draw = PICTURES[each]
+            write_bytes(DOCS / path, draw(), overwrite=True)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("race", "headline"):
-        draw, suffix = {"race": (race, "gif"), "headline": (headline, "png")}[name]
-        write_bytes(DOCS / f"{name}.{suffix}", draw(), overwrite=True)
+    write(*sys.argv[1:] or ("race", "headline"))

@@ -2,17 +2,28 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache
+from pathlib import Path
 from statistics import fmean
 
 from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import TRACKS
-from baselines.report.published import load_published
+from baselines.report.published import LONG, load_published
 from baselines.report.statistics import Estimate, stratified_estimate
 from schedtest_gym import SUITES, Task
 
 ABSENT = "–"
-_published = cache(load_published)
+SOLVED = 0.95
+"""A task is open if no learner's mean score reaches this."""
+DOCS = Path(__file__).parents[1] / "docs"
+RUNS = {
+    "paper": "results",
+    "workloads": "workload-results",
+    "large": "large-results",
+    "transfer": "transfer-results",
+    "streams": "stream-results",
+    LONG: "long-results",
+}
+"""The name in docs/ of each table of runs, and of a suite's picture."""
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
@@ -23,7 +34,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1)
 
 def tracks_of(suite: str) -> list[str]:
     """The rewards on which its learners are published."""
-    return [x for x in TRACKS if x in _published(suite)["scores"]]
+    return [x for x in TRACKS if x in load_published(suite)["scores"]]
 
 
 def figure(score: float, form: str = "z.3f") -> str:
@@ -33,9 +44,31 @@ def figure(score: float, form: str = "z.3f") -> str:
 
 def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
     """Each agent's score on each seed. The rules, which do not train, are on the track ''."""
-    by_agent = _published(suite)["scores"][track]
+    by_agent = load_published(suite)["scores"].get(track, {})
     found = {name: each[task.env_id] for name, each in by_agent.items() if task.env_id in each}
     return {name: list(map(as_number, seeds)) for name, seeds in found.items()}
+
+
+def learners_of(suite: str, task: Task) -> list[tuple[str, str, list[float]]]:
+    """Each learner's name, reward and scores on one task, at either budget."""
+    return [
+        (name, track, seeds)
+        for source in (suite, LONG)
+        for track in TRACKS
+        for name, seeds in scores_of(source, track, task).items()
+    ]
+
+
+def best_learner(suite: str, task: Task) -> tuple[float, str]:
+    """The best mean score of any learner, on either reward and at either budget, and its name."""
+    means = ((fmean(seeds), name) for name, _, seeds in learners_of(suite, task))
+    return max(means, key=lambda each: each[0])
+
+
+def open_tasks() -> dict[str, tuple[float, str]]:
+    """The `best_learner` on each task that is open."""
+    found = {x: best_learner(suite, y) for suite, tasks in SUITES.items() for x, y in tasks.items()}
+    return {name: best for name, best in found.items() if best[0] < SOLVED}
 
 
 def _range(seeds: list[float]) -> str:
@@ -44,26 +77,24 @@ def _range(seeds: list[float]) -> str:
 
 def of_task(suite: str, task: Task) -> str:
     """Every published score on one task, the best first."""
-    found = [
-        (fmean(seeds), name, track, seeds)
-        for track in _published(suite)["scores"]
-        for name, seeds in scores_of(suite, track, task).items()
-    ]
+    rules = [(name, "", seeds) for name, seeds in scores_of(suite, "", task).items()]
+    found = [(fmean(each[2]), *each) for each in [*rules, *learners_of(suite, task)]]
     rows = (
         [
             name,
             track or ABSENT,
             figure(mean),
+            f"{len(seeds)}" if track else "",
             _range(seeds) if track and max(seeds) > -math.inf else "",
         ]
         for mean, name, track, seeds in sorted(found, key=lambda each: -each[0])
     )
-    return table(["Policy", "Trained on", "Score", "Range over seeds"], rows, names=2)
+    return table(["Policy", "Trained on", "Score", "Seeds", "Their range"], rows, names=2)
 
 
 def of_suite(suite: str, track: str) -> str:
     """Each agent's mean score on each task, with a link to the task."""
-    agents, rows = list(_published(suite)["scores"][track]), []
+    agents, rows = list(load_published(suite)["scores"][track]), []
     for name, task in SUITES[suite].items():
         scores = scores_of(suite, track, task)
         means = (figure(fmean(scores[x])) if x in scores else ABSENT for x in agents)
@@ -79,7 +110,7 @@ def _with_interval(mean: Estimate) -> str:
 
 def overall(suite: str) -> str:
     """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
-    scores, tasks = _published(suite)["scores"], SUITES[suite].values()
+    scores, tasks = load_published(suite)["scores"], SUITES[suite].values()
     ids = [task.env_id for task in tasks]
     tracks, rows = tracks_of(suite), []
     for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
@@ -87,6 +118,19 @@ def overall(suite: str) -> str:
         means = map(stratified_estimate, by_track)
         rows.append([name, *map(_with_interval, means)])
     return table(["Agent", *(f"{track.title()} reward" for track in tracks)], rows)
+
+
+def long_runs() -> str:
+    """On each task with the long budget: our own learners at the usual one, and then at that."""
+    rows = []
+    for suite, tasks in SUITES.items():
+        for name, task in tasks.items():
+            for seeds in scores_of(LONG, TRACKS[0], task).values():
+                usual = {x: fmean(y) for x, y in scores_of(suite, TRACKS[0], task).items()}
+                means = usual["fast-ppo"], usual["policy-search"], fmean(seeds)
+                rows.append([f"`{name}`", *map(figure, means), _range(seeds)])
+    learners = "fast-ppo", "policy-search", "fast-ppo-20M"
+    return table(["Marginal reward", *learners, "Its range"], rows)
 
 
 def best_rules(suite: str) -> float:

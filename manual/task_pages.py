@@ -1,32 +1,26 @@
-"""A page for each task of the catalogue, a page of them all, and the columns of `options`."""
+"""The generated pages: one for each task, one of them all, and the columns of `options`.
+
+They are kept in docs/, so that they can be read in a checkout. `python -m manual.task_pages` writes
+them anew.
+"""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 import tomli_w
-from PIL import Image
 
-from baselines import Lagrangian, Myopic
 from baselines.base.numerals import cost_form, outwards
 from baselines.core.interface import Problem
-from baselines.core.options import SEED
-from baselines.episodic.case import Case
 from baselines.episodic.model import EpisodicModel
-from baselines.episodic.rollouts import record
-from baselines.explanation import typical_timelines
 from baselines.models import problem_of
-from baselines.report.explanation_figures import same_jobs
-from baselines.report.published import load_published
+from baselines.report.published import LONG, load_published
 from manual import scores
+from manual.scores import DOCS, RUNS, SOLVED
 from schedtest_gym import OPTION_COLUMNS, SUITES, Stream, Task
-from schedtest_gym.core.timeline import Timeline
+from schedtest_gym.base.storage import write_text
 from schedtest_gym.models import model_of, noun_of
 
-DOCS = Path(__file__).parents[1] / "docs"
 TITLES = {
     "paper": "The paper's model",
     "workloads": "Workloads",
@@ -34,14 +28,6 @@ TITLES = {
     "transfer": "Unseen workloads",
     "streams": "Streams",
 }
-RUNS = {
-    "paper": "results",
-    "workloads": "workload-results",
-    "large": "large-results",
-    "transfer": "transfer-results",
-    "streams": "stream-results",
-}
-"""The name in docs/ of each suite's table of runs, and of its picture."""
 
 _PAPER_ACTIONS = (
     "test an untested job",
@@ -54,17 +40,23 @@ _NOTHING_TO_SAVE = (
     "On `never-test`, where testing can save nothing, 1 is never testing and 0 is "
     "`test-all-process-low`."
 )
-_JOBS_PLAYED, _ACTIONS_IN_VIEW, _JOBS_DRAWN = 4000, 16, 7
+_ACTIONS_IN_VIEW = 16
+_HEADER = "<!-- Written by `python -m manual.task_pages`. -->\n"
 
 
-def generated() -> Iterator[tuple[str, str | bytes]]:
-    """The path and the content of each generated file."""
-    yield "tasks/index.md", index()
-    yield "options-columns.md", options_columns()
+def generated() -> Iterator[tuple[str, str]]:
+    """The path in docs/ and the text of each page."""
+    yield "tasks/index.md", _HEADER + index()
+    yield "options-columns.md", _HEADER + options_columns()
     for suite, tasks in SUITES.items():
         for name, task in tasks.items():
-            yield f"tasks/{name}.md", page(suite, task)
-            yield f"tasks/{name}.png", picture(task)
+            yield f"tasks/{name}.md", _HEADER + page(suite, task)
+
+
+def write() -> None:
+    """Replace them all."""
+    for path, text in generated():
+        write_text(DOCS / path, text, overwrite=True)
 
 
 def options_columns() -> str:
@@ -104,46 +96,6 @@ def index() -> str:
         for track in (*scores.tracks_of(suite), ""):
             text += f"\n{scores.of_suite(suite, track)}"
     return text
-
-
-def _episodic(problem: Problem) -> EpisodicModel:
-    assert isinstance(problem.model, EpisodicModel)
-    return problem.model
-
-
-def _episode(case: Case) -> dict[str, Timeline]:
-    best: Any = Lagrangian(case.instance) if case.why_unsolved() else case.oracle()
-    name = "lagrangian" if case.why_unsolved() else case.best_known_name().removeprefix("the ")
-    count = max(_JOBS_PLAYED // case.engine.jobs, 4)
-    played = (
-        next(record(x, count, SEED)) for x in (case.rules["process-all"](case.instance), best)
-    )
-    return dict(zip(("never testing", name), typical_timelines(*played), strict=True))
-
-
-def _frame(problem: Problem) -> bytes:
-    """What a stream's environment draws, once a queue has formed under the myopic rule."""
-    env: Any = problem.make_env(render_mode="rgb_array").unwrapped
-    rule, data = Myopic(problem.definition), io.BytesIO()
-    env.reset(seed=0)
-    while sum(env.state.waiting) < _JOBS_DRAWN:
-        if env.step(rule.act(env.state))[3]:
-            env.reset()
-    Image.fromarray(env.render()).save(data, "PNG")
-    return data.getvalue()
-
-
-def picture(task: Task) -> bytes:
-    """A typical episode, under never testing and under the best policy that is quick to find."""
-    problem = problem_of(task)
-    if isinstance(problem.definition, Stream):
-        return _frame(problem)
-    model, split = _episodic(problem), problem.splits[0]
-    for instance in dict.fromkeys([model.typical(split).instance, *model.instances(split)]):
-        episode = _episode(model.case(instance))
-        if any((each.steps.test >= 0).any() for each in episode.values()):
-            break  # in a family, there are problems on which no test pays
-    return same_jobs(list(episode.items()), 5)
 
 
 def _optimum(suite: str, task: Task) -> str:
@@ -208,13 +160,20 @@ def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[st
     return f"The servers and the queue of {name}", caption, facts
 
 
-def _budget(suite: str) -> str:
-    tracks = scores.tracks_of(suite)
-    return (
+def _budget(suite: str, task: Task) -> str:
+    text = (
         f"Each learner had {load_published(suite)['steps']:,} steps on the "
-        f"{' or the '.join(tracks)} [reward](../environment.md#rewards), with three seeds. "
-        "The other [policies](../oracles.md) were not trained on this task."
+        f"{' or the '.join(scores.tracks_of(suite))} [reward](../environment.md#rewards)"
     )
+    for name in scores.scores_of(LONG, "marginal", task):
+        text += f", but `{name}` had {load_published(LONG)['steps']:,}"
+    return f"{text}. The other [policies](../oracles.md) were not trained on this task."
+
+
+def _verdict(suite: str, task: Task) -> str:
+    if scores.best_learner(suite, task)[0] < SOLVED:
+        return f"**This task is [open](../results.md#open-tasks):** no learner averages {SOLVED}."
+    return f"This task is not open: a learner averages at least {SOLVED}."
 
 
 def page(suite: str, task: Task) -> str:
@@ -231,7 +190,10 @@ def page(suite: str, task: Task) -> str:
         ["Optimal cost", _optimum(suite, task)],
         *own_facts,
     ]
-    is_bracketed = is_stream or _episodic(problem).typical(problem.splits[0]).why_unsolved()
+    model = problem.model
+    is_bracketed = not isinstance(model, EpisodicModel) or (
+        model.typical(problem.splits[0]).why_unsolved()
+    )
     top = "the lower bound" if is_bracketed else "the optimum"
     scale = f"A score is 0 for never testing, and 1 for {top}."
     return f"""# {task.name}
@@ -256,6 +218,12 @@ env = gym.make("schedtest_gym:{task.env_id}")
 ## Published scores
 
 {_NOTHING_TO_SAVE if task.name == "never-test" else scale}
-{_budget(suite)}
+{_budget(suite, task)}
+
+{_verdict(suite, task)}
 
 {scores.of_task(suite, task)}"""
+
+
+if __name__ == "__main__":
+    write()

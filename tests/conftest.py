@@ -2,10 +2,13 @@ import errno
 import gc
 import os
 import sys
+import threading
 from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.rough_streams import solve_roughly
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the test processes already fill the cores
 
@@ -18,6 +21,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # few of the objects that a test makes are in a cycle
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -33,6 +37,8 @@ def _small_samples(request, monkeypatch):
     if not request.node.get_closest_marker("full_size"):
         monkeypatch.setattr("baselines.episodic.regret._MOST_EPISODES", 2000)
         monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 100)
+        monkeypatch.setattr("baselines.adapters.wrapped_env.probe._PROBE_STEPS", 400)
+        monkeypatch.setattr("baselines.workload.prices.policy._DECISIONS", 100)
         monkeypatch.setattr("baselines.stream.sampling._UNSCORED_JOBS", 30_000)
         monkeypatch.setattr("baselines.stream.playing._AGENTS_JOBS", 1000)
 
@@ -58,6 +64,18 @@ def quick_bracket(monkeypatch):
 
 
 @pytest.fixture
+def rough_streams(monkeypatch):
+    """For streams that no other test has, since what is found for a stream is kept."""
+    solve_roughly(monkeypatch.setattr)
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """A page's figures are made, but not laid out and drawn, which takes most of its time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
 def no_pictures(monkeypatch):
     """A benchmark's report is written without its page and its pictures."""
     monkeypatch.setattr("baselines.report.page.overview", lambda *_: b"")
@@ -66,13 +84,41 @@ def no_pictures(monkeypatch):
 
 
 @pytest.fixture
+def no_workers(monkeypatch, tmp_path_factory):
+    """A benchmark's runs are done in this process, for the tests that are not about processes."""
+    from baselines.base.solution_cache import using_cache
+    from baselines.benchmark.worker import Worker
+    from baselines.benchmark.worker_main import carry_out
+
+    turn = threading.Lock()
+
+    def run(worker, job, log, is_cancelled):
+        with turn, using_cache(worker._cache):
+            return carry_out(job, tmp_path_factory.mktemp("scratch"))
+
+    monkeypatch.setattr(Worker, "run", run)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
+
+
+@pytest.fixture
 def short_curve(monkeypatch):
     """A training is measured only at its start and its end."""
     monkeypatch.setattr("baselines.agents.watcher.CURVE_POINTS", 1)
 
 
+@pytest.fixture(scope="session")
+def _one_parser():
+    """Typer would read every command's signature again for each call."""
+    import typer
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        yield
+
+
 @pytest.fixture
-def schedtest(tmp_path, monkeypatch, capsys):
+def schedtest(tmp_path, monkeypatch, capsys, _one_parser):
     """Runs the command in this process, in an empty folder."""
     from baselines.cli import main
 

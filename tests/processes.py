@@ -9,6 +9,21 @@ from contextlib import contextmanager
 import psutil
 
 SCHEDTEST = [sys.executable, "-m", "baselines.cli"]
+_NO_PICTURES = """
+import sys
+from types import SimpleNamespace
+from baselines.benchmark.store import Store
+from baselines.cli import main
+
+def write_report(folder):
+    from baselines.report.summary import Summary
+    return Summary(Store(folder).manifest(), Store(folder).records())
+
+sys.modules["baselines.report.page"] = SimpleNamespace(write_report=write_report)
+main()
+"""
+QUICK_SCHEDTEST = [sys.executable, "-c", _NO_PICTURES]
+"""The same command, but a benchmark only prints its report."""
 
 
 @contextmanager

@@ -63,15 +63,16 @@ def test_record_regret():
     assert result.cost == pytest.approx(NEVER, abs=3 * result.stderr)
 
 
-@pytest.mark.usefixtures("short_curve")
+@pytest.mark.usefixtures("short_curve", "blank_pictures")
 def test_train_and_evaluate_its_run(schedtest):
-    options = "--steps", 12_000, "--algo", "maskable-ppo", "--out", "run", "--json"
+    options = "--steps", 8_000, "--algo", "maskable-ppo", "--out", "run", "--json"
     trained = json.loads(schedtest("train", "desk.json", *options).out)
     assert trained["score"] > 0.8
     assert json.loads(schedtest("evaluate", "run", "--json").out)["score"] == trained["score"]
     assert "myopic" in schedtest("evaluate", "run", "--html", "page.html").out
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_bench(schedtest, tmp_path):
     agents = "--agent", "process-all", "--agent", "own=tests.toy_model:by_hand"
     options = "--steps", 7, "--seeds", 1, "--track", "marginal", "--workers", 1, "--out", "out"

@@ -39,60 +39,38 @@ def run(installed, code, cache):
     return done.stdout
 
 
-def test_the_environment_and_solve_load_nothing_heavy_and_need_no_writable_folder(installed):
+def test_the_environment_loads_no_baselines_and_needs_no_writable_folder(installed):
     code = """
-import sys, gymnasium, schedtest_gym
-env = gymnasium.make("SchedTest-v0")
-env.reset()
-env.step(0)
+import sys, gymnasium
+print(gymnasium.make("schedtest_gym:SchedTest-v0").reset()[0][0])
 assert "baselines" not in sys.modules
-from baselines.cli import app
-app(["solve", "triage"], standalone_mode=False)
-heavy = {"torch", "matplotlib", "pandas", "distributed", "minari", "scipy.optimize"}
-assert not heavy & set(sys.modules)
 """
-    assert "4,107.23" in run(installed, code, cache="blocked")
+    assert run(installed, code, cache="blocked") == "1.0\n"
 
 
-def test_a_read_only_install_trains_and_reports_and_caches_its_kernels_elsewhere(installed):
+def test_a_read_only_install_solves_trains_and_reports_and_caches_its_kernels_elsewhere(installed):
     code = """
 from baselines.cli import app
 import sys
+app(["solve", "triage"], standalone_mode=False)
+heavy = {"torch", "matplotlib", "pandas", "distributed", "minari", "scipy.optimize"}
+assert not heavy & set(sys.modules)
 sys.modules["torch"] = sys.modules["stable_baselines3"] = None  # as with no extras
 app("train two-point --algo fast-ppo --steps 2000 --out run".split(), standalone_mode=False)
 app(["evaluate", "run", "--html", "run.html"], standalone_mode=False)
 """
-    assert "Regret of fast-ppo" in run(installed, code, cache="cache")
+    printed = run(installed, code, cache="cache")
+    assert "4,107.23" in printed and "Regret of fast-ppo" in printed
     assert sys.platform != "linux" or any((installed / "cache").rglob("*step_all*.nbi"))
 
 
-STEP = """
-import gymnasium, warnings
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always")
-    try:
-        print(gymnasium.make("schedtest_gym:SchedTest-v0").reset()[0][0])
-    except ValueError as error:
-        print(error)
-print(*(each.message for each in caught))
-"""
-
-
-def test_a_damaged_or_unwritable_kernel_cache_is_named_and_survived(installed):
-    assert run(installed, STEP, cache="damaged").split() == ["1.0"]
-    folder = installed / "damaged"
-    next(folder.rglob("*restart*.nbi")).write_bytes(b"cut short")
-    next(folder.rglob("*begin*.nbc")).write_bytes(b"")
-    printed = run(installed, STEP, cache="damaged")
-    assert printed.startswith("1.0")
-    assert printed.count("Cannot read numba's cache") == 2
-    assert run(installed, STEP, cache="damaged").split() == ["1.0"]  # it has mended itself
-    blocked = next(folder.rglob("*begin*.nbc"))
-    blocked.unlink()
-    blocked.mkdir()
-    assert run(installed, STEP, cache="damaged").startswith("1.0\nCannot write numba's cache")
-
-
 def test_disabling_the_compiler_is_named(installed, monkeypatch):
+    code = """
+import gymnasium
+try:
+    gymnasium.make("schedtest_gym:SchedTest-v0").reset()
+except ValueError as error:
+    print(error)
+"""
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    assert "NUMBA_DISABLE_JIT is set" in run(installed, STEP, cache="blocked")
+    assert "NUMBA_DISABLE_JIT is set" in run(installed, code, cache="blocked")

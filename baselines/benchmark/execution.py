@@ -35,9 +35,9 @@ def execute(
     random.seed(run.seed)
     np.random.seed(run.seed)  # noqa: NPY002 - for agents that use the global generator
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        task, reward, tally = run.task, run.track or "marginal", Tally(folder)
+        task, tally = run.task, Tally(folder)
         try:
-            given = resolve_problem(task), task.observation, reward, run.steps, run.seed
+            given = resolve_problem(task), task.observation, run.reward, run.steps, run.seed
             settings = dict(run.agent.hyperparameters)
             trial = Trial(*given, [], settings, tensorboard, tally, task.bracket)
             problem = replace(trial.posed, splits=task.splits)

@@ -5,7 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -25,6 +25,23 @@ def digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
 
 
+def track_of(reward: str, observation: str | None) -> str:
+    """A track's name: its reward, and then any observation that is not the tasks' own."""
+    return f"{reward}/{observation}" if observation else reward
+
+
+def track_in_words(track: str) -> str:
+    """A track, for a reader."""
+    reward, _, observation = track.partition("/")
+    return f"{reward} reward" + (f" with the {observation} observation" if observation else "")
+
+
+def track_order(track: str | None) -> tuple[str, bool, str]:
+    """A key to sort by: no track, then the usual ones, and then those of other observations."""
+    reward, _, observation = (track or "").partition("/")
+    return observation, reward not in ("", TRACKS[0]), reward
+
+
 @dataclass(frozen=True)
 class Run:
     """One agent on one task. An agent that does not learn has no track."""
@@ -34,6 +51,11 @@ class Run:
     track: str | None
     seed: int
     steps: int
+
+    @property
+    def reward(self) -> str:
+        """That of its environments."""
+        return (self.track or TRACKS[0]).partition("/")[0]
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -58,19 +80,26 @@ def identity_of(record: dict[str, Any]) -> dict[str, Any]:
 
 def in_words(identity: dict[str, Any]) -> str:
     """A run or its record, for a reader."""
-    track = f", {identity['track']} reward, seed {identity['seed']}" if identity["track"] else ""
-    return f"{identity['agent']} on {identity['task']}{track}"
+    words = f"{identity['agent']} on {identity['task']}"
+    if not identity["track"]:
+        return words
+    return f"{words}, {track_in_words(identity['track'])}, seed {identity['seed']}"
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Tasks × agents × tracks × seeds 0, 1, …, with `steps` environment steps for each run."""
+    """Tasks × agents × tracks × seeds 0, 1, …, with `steps` environment steps for each run.
+
+    With an `observation`, the learners see that in place of each task's own. Their runs are then on
+    tracks of their own, such as `marginal/events`.
+    """
 
     tasks: Sequence[Task]
     agents: Sequence[Agent]
     tracks: Sequence[str] = TRACKS
     seeds: int = 3
     steps: int = DEFAULT_STEPS
+    observation: str | None = None
 
     def __post_init__(self) -> None:
         checks.whole("seeds", self.seeds, most=MAX_SEEDS)
@@ -90,11 +119,17 @@ class Plan:
                 (problem := problem_of(task)).need_score()
                 if set(self.tracks).isdisjoint(problem.model.rewards):
                     raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
+                if self.observation is not None:
+                    problem.seen_as(self.observation).make_env()  # refuses one that it lacks
         for agent in self.agents:
-            if not any(map(agent.suits, self.tasks)):
+            if not any(map(agent.suits, self._as_seen())):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)
                 cure = "Use an agent of Stable-Baselines3." if agent.learns else f"Use {rules}."
                 raise InputError(f"The agent {agent.origin} suits none of the tasks. {cure}")
+
+    def _as_seen(self) -> list[Task]:
+        """The tasks with the observation that the learners get."""
+        return [replace(x, observation=self.observation or x.observation) for x in self.tasks]
 
     def runs(self) -> Iterator[Run]:
         """Every run, seed by seed, so that a benchmark that is cut short is still balanced."""
@@ -102,8 +137,8 @@ class Plan:
             if not agent.learns and agent.suits(task):
                 yield Run(task, agent, None, 0, 0)
         rewards = {task.name: problem_of(task).model.rewards for task in self.tasks}
-        for seed, task, track, agent in product(
-            range(self.seeds), self.tasks, self.tracks, self.agents
-        ):
-            if agent.learns and track in rewards[task.name] and agent.suits(task):
-                yield Run(task, agent, track, seed, self.steps)
+        seen = self._as_seen()
+        label = None if seen == list(self.tasks) else self.observation
+        for seed, task, reward, agent in product(range(self.seeds), seen, self.tracks, self.agents):
+            if agent.learns and reward in rewards[task.name] and agent.suits(task):
+                yield Run(task, agent, track_of(reward, label), seed, self.steps)

@@ -128,7 +128,7 @@ def _check_agents(plan: Plan, *, is_local: bool) -> None:
         if agent.origin in SB3_ALGORITHMS and is_local:
             require("train")
         if agent.origin in ALGORITHMS and agent.hyperparameters:
-            given = agent.origin, run.steps, run.seed, run.track or "marginal", run.task.observation
+            given = agent.origin, run.steps, run.seed, run.reward, run.task.observation
             recipe(Settings(*given, agent.hyperparameters))
 
 

@@ -13,7 +13,7 @@ from baselines.base.locks import Lock, warn_unless_lockable
 from baselines.benchmark.execution import Record
 from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, merged
 from baselines.benchmark.messages import Outcome
-from baselines.benchmark.plan import TRACKS, Plan, Run, digest, identity_of
+from baselines.benchmark.plan import Plan, Run, digest, identity_of, track_order
 from schedtest_gym import InputError
 from schedtest_gym.base import storage
 
@@ -131,11 +131,11 @@ class Store:
         orders = {
             "task": [*manifest["tasks"], *sorted(record["task"] for record in records)],
             "agent": [*manifest["agents"], *sorted(record["agent"] for record in records)],
-            "track": [None, *TRACKS],
         }
 
-        def place(record: Record) -> list[int]:
-            return [*(order.index(record[key]) for key, order in orders.items()), record["seed"]]
+        def place(record: Record) -> tuple[Any, ...]:
+            places = (order.index(record[key]) for key, order in orders.items())
+            return *places, track_order(record["track"]), record["seed"]
 
         return sorted(records, key=place)
 

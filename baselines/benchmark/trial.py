@@ -26,7 +26,7 @@ from schedtest_gym.base.errors import one_of
 BUILT_IN = (*ALGORITHMS, *RULES)
 _SEEDS_OF_A_RUN = 2**48
 _OTHERWISE = {
-    "observation": "For another, give the benchmark a Task that has it.",
+    "observation": "For another, use --observation.",
     "reward": "For another, use --track.",
 }
 

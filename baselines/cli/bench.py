@@ -11,7 +11,7 @@ from baselines.agents.settings import ALGORITHMS
 from baselines.base.numerals import shown
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.execution import cause_of
-from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words
+from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words, track_in_words
 from baselines.benchmark.store import MANIFEST, Store
 from baselines.benchmark.trial import BUILT_IN, ByName, default_agents
 from baselines.cli import options, output
@@ -89,6 +89,9 @@ def bench(
     bracket: Annotated[
         bool, flag(None, "Score workloads against the lower bound, at any size.", "--bracket")
     ] = False,
+    observation: Annotated[
+        str | None, flag("NAME", "Give the learners this observation, as a track of its own.")
+    ] = None,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Repeat the command to resume."""
     sys.path.append(str(Path.cwd()))  # for the user's own agents
@@ -107,6 +110,7 @@ def bench(
         tracks=tracks or TRACKS,
         seeds=(QUICK_SEEDS if quick else SEEDS) if seeds is None else seeds,
         steps=(QUICK_STEPS if quick else _usual_steps(chosen, out)) if steps is None else steps,
+        observation=observation,
     )
     output.note(f"{plan_in_words(plan)}\nResults: {out}")
     with awaiting_termination() as termination:
@@ -189,13 +193,19 @@ def _show_scores(summary: "Summary") -> None:
                 f"{shown(overall.value, 'z.3f')}{_star(mark)}" if overall else "incomplete"
             )
         rows.append(["interquartile mean", *means])
-        output.show_table([f"{track} reward", *summary.agents], rows)
+        output.show_table([track_in_words(track), *summary.agents], rows)
     if summary.replay_note:
         output.say(summary.replay_note)
     if "generalist" in summary.agents:
         output.say(TRAINED_ON_LABELS)
+    if summary.observation_note:
+        output.say(summary.observation_note)
     for each in comparisons(summary):
-        means = [f"{x.name} {shown(x.mean.value, 'z.3f')}" for x in each.ranking if x.is_published]
+        means = [
+            f"{x.name} {shown(x.mean.value, 'z.3f')}{' (it replays jobs)' if x.replays else ''}"
+            for x in each.ranking
+            if x.is_published
+        ]
         for place, entrant in enumerate(each.ranking, 1):
             if not entrant.is_published:
                 name = entrant.name + _star(entrant.is_over_budget)

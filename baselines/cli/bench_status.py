@@ -8,7 +8,7 @@ from rich.live import Live
 
 from baselines.base.numerals import duration
 from baselines.benchmark import Plan, Status
-from baselines.benchmark.plan import in_words
+from baselines.benchmark.plan import in_words, track_in_words
 from baselines.cli import output
 
 _SOONEST, _LATEST = 5.0, 60.0  # seconds between lines in a log
@@ -24,7 +24,7 @@ def plan_in_words(plan: Plan) -> str:
     if tracks := dict.fromkeys(run.track for run in plan.runs() if run.track):
         lines.append(
             f"Each learner: {plan.seeds} seed(s) of {plan.steps:,} steps, on the "
-            f"{' and the '.join(tracks)} reward"
+            + " and the ".join(map(track_in_words, tracks))
         )
     return "\n".join(lines)
 

@@ -3,8 +3,10 @@
 import io
 import math
 import unicodedata
+from collections.abc import Sequence
 from statistics import fmean, median
-from typing import Any, NamedTuple
+from textwrap import wrap
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,9 +16,10 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from baselines.base.numerals import shown
 from baselines.benchmark.execution import as_number
+from baselines.benchmark.plan import track_in_words
 from baselines.report.published import comparisons
 from baselines.report.style import brief, look, styled
-from baselines.report.summary import Cell, Summary
+from baselines.report.summary import Curve, Summary, scored_curve
 from schedtest_gym.envs.charts import add_legend
 from schedtest_gym.envs.fonts import choose_fonts
 
@@ -27,26 +30,32 @@ _TASKS_ACROSS, _MOST_PANELS, _FLOOR = 4, 48, -0.1
 
 
 class Row(NamedTuple):
-    """An agent's mean score on each task that it has all its runs on."""
+    """An agent's mean score and its curves, on each task that it has all its runs on."""
 
     name: str
     is_published: bool
+    replays: bool
     scores: dict[str, float]
+    curves: dict[str, Sequence[Curve]]
     is_over_budget: bool = False
 
 
 def rows_of(summary: Summary, track: str) -> list[Row]:
     """The benchmark's own agents, and then the published ones that it is compared with."""
-    rows, published = [], dict[str, dict[str, float]]()
+    rows, published = [], dict[str, Row]()
     for agent in summary.agents:
-        cells = {task: summary.cell(track, task, agent) for task in summary.tasks}
-        scores = {task: cell.score for task, cell in cells.items() if cell.is_whole}
-        rows.append(Row(agent, False, scores, summary.is_over_budget(track, agent)))
+        is_over = summary.is_over_budget(track, agent)
+        rows.append(row := Row(agent, False, agent in summary.replaying, {}, {}, is_over))
+        for task in summary.tasks:
+            if (cell := summary.cell(track, task, agent)).is_whole:
+                row.scores[task], row.curves[task] = cell.score, list(map(scored_curve, cell.runs))
     for each in (x for x in comparisons(summary) if x.track == track):
         for entrant in (x for x in each.ranking if x.is_published):
-            means = zip(each.tasks, map(fmean, entrant.scores), strict=True)
-            published.setdefault(entrant.name, {}).update(means)
-    return rows + [Row(name, True, scores) for name, scores in published.items()]
+            blank = Row(entrant.name, True, entrant.replays, {}, {})
+            row = published.setdefault(entrant.name, blank)
+            row.scores.update(zip(each.tasks, map(fmean, entrant.scores), strict=True))
+            row.curves.update(zip(each.tasks, entrant.curves, strict=True))
+    return [*rows, *published.values()]
 
 
 def _as_text(name: str) -> str:
@@ -62,14 +71,16 @@ def _figure(score: float | None) -> str:
 def as_latex(summary: Summary) -> str:
     """A `tabular` for each track and each few tasks, which needs no package."""
     lines = ["% Mean scores over the seeds. A * marks an agent that went over its budget."]
+    lines += ["% A dagger marks one that replayed jobs in training."]
     lines += dict.fromkeys(f"% {x.budgets}" for x in comparisons(summary) if x.budgets)
     for track in summary.tracks:
         rows = rows_of(summary, track)
         for first in range(0, len(summary.tasks), _TASKS_ACROSS):
             tasks = summary.tasks[first : first + _TASKS_ACROSS]
-            table = [[f"{track.title()} reward", *map(_as_text, tasks)]]
+            table = [[track_in_words(track).capitalize(), *map(_as_text, tasks)]]
             for row in rows:
                 mark = " (published)" if row.is_published else "*" if row.is_over_budget else ""
+                mark += r"$^\dagger$" if row.replays else ""
                 figures = (_figure(row.scores.get(task)) for task in tasks)
                 table.append([_as_text(row.name) + mark, *figures])
             head, *body = (" & ".join(cells) + r" \\" for cells in table)
@@ -78,36 +89,25 @@ def as_latex(summary: Summary) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _score_at(point: dict[str, Any]) -> float:
-    """A curve has no score where its policy is unstable, or where testing can save nothing."""
-    is_undefined = point["score"] is None and point["regret"] is not None
-    return math.nan if is_undefined else as_number(point["score"])
+def median_curve(curves: Sequence[Curve]) -> tuple[list[float], list[float]]:
+    """At each point, the median over the seeds of the steps and of the score."""
+    points = list(zip(*filter(None, curves), strict=False))
+    steps = [median(steps for steps, _ in seeds) for seeds in points]
+    return steps, [median(as_number(score) for _, score in seeds) for seeds in points]
 
 
-def _draw_curves(axes: Axes, cell: Cell, colour: str) -> None:
-    """The median over the seeds."""
-    curves = (run["curve"] for run in cell.runs if run["curve"])
-    points = list(zip(*curves, strict=False))
-    steps = [median(each["steps"] for each in seeds) for seeds in points]
-    scores = [median(map(_score_at, seeds)) for seeds in points]
-    axes.plot(steps, np.maximum(scores, _FLOOR), color=colour, linewidth=1.2)
-
-
-def _draw_task(
-    axes: Axes, summary: Summary, track: str, task: str, rows: list[Row], looks: list[str]
-) -> None:
-    end = summary.manifest["steps"]
+def _draw_task(axes: Axes, budget: int, task: str, rows: list[Row], looks: list[str]) -> None:
     rows = [row for row in rows if task in row.scores]
-    for place, row in enumerate(rows):
+    curves = [median_curve(row.curves[task]) for row in rows]
+    end = max([budget, *(steps[-1] for steps, _ in curves if steps)])
+    for place, (row, (steps, scores)) in enumerate(zip(rows, curves, strict=True)):
         style = look(looks.index(_label(row)))
-        if not row.is_published and row.name in summary.learners:
-            _draw_curves(axes, summary.cell(track, task, row.name), style["color"])
+        line = "--" if row.is_published else "-"
+        axes.plot(steps, np.maximum(scores, _FLOOR), line, color=style["color"], linewidth=1.1)
         fill = "white" if row.is_published else style["color"]
         where = end * (1.06 + 0.3 * place / len(rows)), max(row.scores[task], _FLOOR)
         axes.plot(*where, markersize=4, markerfacecolor=fill, **style)
-    axes.set(
-        title=f"{brief(task, 18)}\n{track} reward", xlim=(0, 1.4 * end), ylim=(_FLOOR - 0.05, 1.06)
-    )
+    axes.set(xlim=(0, 1.4 * end), ylim=(_FLOOR - 0.05, 1.06))
     axes.set_xticks([x for x in MaxNLocator(3).tick_values(0, end) if x <= end])
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
@@ -127,7 +127,8 @@ def as_pdf(summary: Summary) -> bytes:
         figure, handles = Figure(figsize=(7, height)), []
         for number, (track, task) in enumerate(panels, 1):
             axes = figure.add_subplot(math.ceil(len(panels) / columns), columns, number)
-            _draw_task(axes, summary, track, task, by_track[track], list(rows))
+            _draw_task(axes, summary.manifest["steps"], task, by_track[track], list(rows))
+            axes.set_title("\n".join([brief(task, 18), *wrap(track_in_words(track), 26)]))
         for index, row in enumerate(rows.values()):
             fill = "white" if row.is_published else look(index)["color"]
             handles.append(Line2D([], [], linewidth=0, markerfacecolor=fill, **look(index)))

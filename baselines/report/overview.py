@@ -1,5 +1,7 @@
 """The picture of a benchmark's scores: rules of thumb, learners and the optimum."""
 
+from textwrap import fill
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from baselines.benchmark.plan import track_in_words
 from baselines.report.style import NARROW, brief, look, picture
 from baselines.report.summary import Cell, Summary
 from schedtest_gym.envs.charts import add_legend
@@ -21,7 +24,8 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
     agents, tasks = summary.learners or summary.agents, summary.tasks
     rules = summary.heuristics if summary.learners else []
     columns = 2 if len(tracks) == 1 else 6
-    height = 1.3 + 0.18 * ((len(agents) + 1) // columns) + 0.42 * len(tasks)
+    row_height = max(0.42, 0.09 * len(agents))
+    height = 1.3 + 0.18 * ((len(agents) + 1) // columns) + row_height * len(tasks)
     figure = Figure(figsize=(NARROW if len(tracks) == 1 else 4.5 * len(tracks), height))
     panels = figure.subplots(1, len(tracks), sharey=True, squeeze=False)[0]
     remarks: dict[str, None] = {}
@@ -42,7 +46,8 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
         for score in (0, 1):
             axes.axvline(score, color="#888888", linewidth=0.7, zorder=1)
         axes.set_xticks([0, 0.5, 1], ["0\nnever test", "0.5", f"1\n{best_case}"])
-        axes.set(title=f"{track} reward", xlim=(_FLOOR - 0.03, 1.05), ylim=(len(tasks) - 0.5, -0.5))
+        axes.set_title(fill(track_in_words(track), 26))
+        axes.set(xlim=(_FLOOR - 0.03, 1.05), ylim=(len(tasks) - 0.5, -0.5))
         axes.set_yticks(range(len(tasks)), map(brief, tasks))
         axes.tick_params(left=False)
         axes.spines["left"].set_visible(False)

@@ -4,6 +4,7 @@ import base64
 import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import jinja2
 
 from baselines.base.numerals import cost_form, digits, outwards, shown
 from baselines.benchmark.execution import cause_of
-from baselines.benchmark.plan import in_words
+from baselines.benchmark.plan import in_words, track_in_words
 from baselines.benchmark.store import Store
 from baselines.core.interface import MOST_ACTIVITIES
 from baselines.explanation import Explanation, StreamExplanation
@@ -34,6 +35,7 @@ from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_j
 _DRAWN_JOBS = 40
 
 
+@cache
 def _template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("baselines.report", ""),
@@ -45,7 +47,7 @@ def _template(name: str) -> jinja2.Template:
     templates.filters["png"] = lambda data: (
         f"data:image/png;base64,{base64.b64encode(data).decode()}"
     )
-    templates.filters["show"] = shown
+    templates.filters |= {"show": shown, "track": track_in_words}
     templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
     return templates.get_template(name)
 

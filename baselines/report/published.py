@@ -5,30 +5,39 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.resources import files
+from itertools import chain
 from typing import Any
 
 from baselines.benchmark.execution import as_number
 from baselines.models import RULES
 from baselines.report import statistics
 from baselines.report.statistics import ByTask, Estimate
-from baselines.report.summary import Summary
+from baselines.report.summary import Curve, Summary, scored_curve
 from schedtest_gym import SUITES, Task
 
 FORMAT_VERSION = 1
+LONG = "long"
+"""Stands in place of a suite, for the runs with the long budget on tasks of any suite."""
 
 
 def as_published(summary: Summary) -> dict[str, Any]:
-    """A benchmark's budget, and its scores by track (or none), agent and task id."""
-    scores: dict[str, Any] = {}
+    """A benchmark's budget, and its `scores` and `curves` by track (or none), agent and task id."""
+    found: dict[str, Any] = {"format_version": FORMAT_VERSION, "steps": summary.manifest["steps"]}
+    found |= {"scores": {}, "curves": {}, "replaying": summary.replaying}
     for run in summary.records:
-        by_task = scores.setdefault(run["track"] or "", {}).setdefault(run["agent"], {})
-        by_task.setdefault(summary.manifest["tasks"][run["task"]]["id"], []).append(run["score"])
-    return {"format_version": FORMAT_VERSION, "steps": summary.manifest["steps"], "scores": scores}
+        task = summary.manifest["tasks"][run["task"]]["id"]
+        curve = [[steps, score and round(score, 4)] for steps, score in scored_curve(run)]
+        for key, value in ("scores", run["score"]), ("curves", curve):
+            if value != []:
+                by_task = found[key].setdefault(run["track"] or "", {}).setdefault(run["agent"], {})
+                by_task.setdefault(task, []).append(value)
+    return found
 
 
 def load_published(suite: str) -> dict[str, Any]:
-    """What `as_published` gave for a suite."""
-    return json.loads((files(__package__) / f"published-{suite}.json").read_bytes())
+    """What `as_published` gave for a suite, or for the runs with the `LONG` budget."""
+    saved = json.loads((files(__package__) / f"published-{suite}.json").read_bytes())
+    return {"curves": {}, "replaying": []} | saved  # earlier releases had neither
 
 
 def published_steps(tasks: Sequence[Task]) -> int | None:
@@ -48,6 +57,9 @@ class Entrant:
     scores: ByTask
     mean: Estimate
     is_over_budget: bool = False
+    replays: bool = False
+    curves: Sequence[Sequence[Curve]] = ()
+    """For a published agent: by task, each seed's learning curve, if it has any."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,7 @@ class Comparison:
         """Its figures, ready for JSON."""
         ranking = [
             {"agent": x.name, "published": x.is_published, "over_budget": x.is_over_budget}
+            | {"replays": x.replays}
             | x.mean.to_dict()
             for x in self.ranking
         ]
@@ -105,27 +118,45 @@ def _comparisons(summary: Summary) -> Iterator[Comparison]:
         ids = [task.env_id for task in tasks.values() if task.env_id in names]
         if not (ids and own):
             continue
-        published, shared = load_published(suite), [names[each] for each in ids]
-        budgets = ""
-        if summary.learners and published["steps"] != manifest["steps"]:
-            budgets = (
-                f"The budgets differ: the published learners had {published['steps']:,} steps, and "
-                f"these had {manifest['steps']:,}."
-            )
-        for track in (track for track in summary.tracks if track in published["scores"]):
-            entrants = [
-                _entrant(name, True, [list(map(as_number, by_task[each])) for each in ids])
-                for name, by_task in (published["scores"][track] | published["scores"][""]).items()
-                if by_task.keys() >= set(ids)
-            ]
+        usual, shared = load_published(suite), [names[each] for each in ids]
+        # Only an agent that had more than the usual budget is set beside the long runs too.
+        is_long = manifest["steps"] > usual["steps"] and bool(summary.learners)
+        sources = [usual, load_published(LONG)] if is_long else [usual]
+        for track in (track for track in summary.tracks if track in usual["scores"]):
+            entrants, *longer = (list(_published(each, track, ids)) for each in sources)
+            budgets = _budgets(summary, usual["steps"])
+            for each in chain(*longer):
+                entrants.append(each)
+                budgets += f" {each.name} had {sources[1]['steps']:,}."
             left_out = {x: why for x in own if (why := summary.shortfall(track, x, shared))}
-            for name in (name for name in own if name not in left_out):
-                scores = [summary.cell(track, task, name).scores for task in shared]
-                is_over = summary.is_over_budget(track, name, shared)
-                entrants.append(_entrant(name, False, scores, is_over))
+            entrants += [_own(summary, track, x, shared) for x in own if x not in left_out]
             entrants.sort(key=lambda each: -round(each.mean.value, 9))
             yield Comparison(suite, track, shared, entrants, left_out, budgets)
 
 
-def _entrant(name: str, is_published: bool, scores: ByTask, is_over: bool = False) -> Entrant:
-    return Entrant(name, is_published, scores, statistics.stratified_estimate(scores), is_over)
+def _budgets(summary: Summary, usual: int) -> str:
+    if not summary.learners or (steps := summary.manifest["steps"]) == usual:
+        return ""
+    return (
+        f"The budgets differ: the published learners had {usual:,} steps, and these had {steps:,}."
+    )
+
+
+def _published(source: dict[str, Any], track: str, ids: list[str]) -> Iterator[Entrant]:
+    """The agents of one track, and the rules, that have runs on all these tasks."""
+    by_agent = source["scores"].get(track, {}) | source["scores"].get("", {})
+    for name, by_task in by_agent.items():
+        if by_task.keys() >= set(ids):
+            scores = [list(map(as_number, by_task[each])) for each in ids]
+            curves = [source["curves"].get(track, {}).get(name, {}).get(each, []) for each in ids]
+            mean, replays = statistics.stratified_estimate(scores), name in source["replaying"]
+            yield Entrant(name, True, scores, mean, False, replays, curves)
+
+
+def _own(summary: Summary, track: str, name: str, tasks: list[str]) -> Entrant:
+    scores = [summary.cell(track, task, name).scores for task in tasks]
+    mean, is_over = (
+        statistics.stratified_estimate(scores),
+        summary.is_over_budget(track, name, tasks),
+    )
+    return Entrant(name, False, scores, mean, is_over, name in summary.replaying)

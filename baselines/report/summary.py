@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any
 
 from baselines.benchmark.execution import Record, as_number
-from baselines.benchmark.plan import TRACKS
+from baselines.benchmark.plan import TRACKS, track_order
 from baselines.core.means import shared_names
 from baselines.report.statistics import Estimate, stratified_estimate
 from baselines.report.statistics import interquartile_mean as interquartile_mean
@@ -17,10 +17,19 @@ from baselines.report.statistics import interquartile_mean as interquartile_mean
 LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""
 
+Curve = list[tuple[int, float | None]]
+"""The steps and the score at each point. The score is None where the policy is unstable."""
+
 
 def is_over_budget(record: Record, steps: int) -> bool:
     """Whether a run took more steps than it may."""
     return bool(record.get("steps_taken", 0) > LEEWAY * steps)
+
+
+def scored_curve(record: Record) -> Curve:
+    """A run's learning curve, without any points at which testing can save nothing."""
+    points = (x for x in record["curve"] if x["score"] is not None or x["regret"] is None)
+    return [(x["steps"], x["score"]) for x in points]
 
 
 @dataclass(frozen=True)
@@ -118,7 +127,7 @@ class Summary:
         self.learners = [name for name in self.agents if name in learning]
         self.heuristics = [name for name in self.agents if name not in learning]
         tracks = dict.fromkeys(track for track, *_ in known if track)
-        self.tracks = sorted(tracks, key=lambda track: track != TRACKS[0]) or [TRACKS[0]]
+        self.tracks = sorted(tracks, key=track_order) or [TRACKS[0]]
 
     def cell(self, track: str, task: str, agent: str) -> Cell:
         """The runs of one agent on one task and track."""
@@ -192,12 +201,25 @@ class Summary:
             )
         return caveats
 
+    @cached_property
+    def replaying(self) -> list[str]:
+        """The agents that played the same jobs again and again."""
+        return list(dict.fromkeys(x["agent"] for x in self.records if x.get("replays")))
+
     @property
     def replay_note(self) -> str:
-        """Which agents played the same jobs again and again, if any did."""
-        names = dict.fromkeys(record["agent"] for record in self.records if record.get("replays"))
+        """A sentence about them, if there are any."""
+        if not self.replaying:
+            return ""
         allowed = "That is allowed, and each of those steps was counted."
-        return f"In training, {', '.join(names)} replayed jobs. {allowed}" if names else ""
+        return f"In training, {', '.join(self.replaying)} replayed jobs. {allowed}"
+
+    @property
+    def observation_note(self) -> str:
+        """What to know about tracks with another observation, if there are any."""
+        if not any(track_order(track)[0] for track in self.tracks):
+            return ""
+        return "A track with another observation is not ranked among the published agents."
 
     @property
     def versions(self) -> dict[str, list[str]]:

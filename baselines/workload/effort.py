@@ -69,9 +69,9 @@ class SlowPlay(NamedTuple):
     states: int
     """The most that its exact cost should go through."""
 
-    def episodes(self, work: float = _SLOW_PLAY) -> int:
-        """How many it can play with this much work."""
-        return _episodes_within(self.workload, work, self.each)
+    def episodes(self, work: float | None = None) -> int:
+        """How many it can play with this much work, or with the usual."""
+        return _episodes_within(self.workload, work or _SLOW_PLAY, self.each)
 
     @property
     def is_too_slow(self) -> bool:

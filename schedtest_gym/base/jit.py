@@ -5,7 +5,7 @@ import hashlib
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
 from importlib import import_module
@@ -93,10 +93,20 @@ def _refuse_to_interpret(*arguments: Any) -> None:
 @cache
 def _digest(folder: Path) -> str:
     own = [each.parent for each in (folder, folder.parent) if each.name in WATCHED]
-    watched = [package / name for package in {Path(__file__).parents[1], *own} for name in WATCHED]
-    below = (path for each in watched for path in each.rglob("*.py"))
-    paths = sorted({*folder.glob("*.py"), *below})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+    packages = dict.fromkeys([Path(__file__).parents[1], *own])
+    parts = [*map(_watched_sources, packages), _joined(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:10]
+
+
+@cache
+def _watched_sources(package: Path) -> bytes:
+    """Their digest. Each folder of kernels asks for it, and reading them again slows the import."""
+    paths = (path for name in WATCHED for path in (package / name).rglob("*.py"))
+    return hashlib.sha256(_joined(paths)).digest()
+
+
+def _joined(paths: Iterable[Path]) -> bytes:
+    return b"".join(path.read_bytes() for path in sorted(paths, key=str))
 
 
 def compile_aside(compiled: Any, call: Callable[[], object]) -> None:

@@ -1,6 +1,7 @@
 """The arrays that the kernels work on: tables for some instances, and a batch of episodes."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,11 +96,16 @@ def episode_bytes(jobs: int, results: int, *, record: bool = False) -> int:
     return EPISODE.itemsize + 8 * terms.COUNT + (results + 1) * PILE.itemsize + jobs * per_job
 
 
-def build(instances: Sequence[Instance], size: int, *, record: bool) -> Arrays:
-    """The arrays of `size` episodes, none of them begun."""
+@lru_cache(maxsize=8)  # those of a family take most of a second
+def _tables_of(instances: tuple[Instance, ...]) -> tuple[Table, Floats, Table]:
     of_results = np.concatenate([terms.of_results(instance) for instance in instances])
     draws = np.concatenate([_draw_table(instance) for instance in instances])
-    return with_tables(model_table(instances), of_results, draws, size, record=record)
+    return model_table(instances), of_results, draws
+
+
+def build(instances: Sequence[Instance], size: int, *, record: bool) -> Arrays:
+    """The arrays of `size` episodes, none of them begun."""
+    return with_tables(*_tables_of(tuple(instances)), size, record=record)
 
 
 def with_tables(

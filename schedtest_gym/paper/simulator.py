@@ -1,7 +1,7 @@
 """The simulator of the paper's model: the Python face of its kernels."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -21,6 +21,11 @@ from schedtest_gym.paper.state_batch import StateBatch, Tables, check_state, sta
 from schedtest_gym.paper.timeline import timeline_of
 
 
+@lru_cache(maxsize=8)
+def _descriptions(layout: Layout, instances: tuple[Instance, ...]) -> Observations:
+    return np.array([layout.describe(each) for each in instances])
+
+
 class Simulator(Simulation):
     """`size` episodes side by side, each on one of `instances`."""
 
@@ -30,7 +35,7 @@ class Simulator(Simulation):
     jobs_left, episode_arrays = "unknown", arrays.EPISODE_ARRAYS
 
     def _build(self, record: bool) -> None:
-        descriptions = np.array([self.layout.describe(each) for each in self.instances])
+        descriptions = _descriptions(self.layout, tuple(self.instances))
         self.rules = Rules(REWARDS.index(self.reward), self.layout.raw_slots, descriptions)
         self.arrays = arrays.build(self.instances, self.size, record=record)
 

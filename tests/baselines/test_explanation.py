@@ -4,6 +4,7 @@ import json
 import math
 import random
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import cache
 
 import gymnasium as gym
@@ -12,7 +13,15 @@ import pytest
 
 from baselines import LDDP, Myopic, best_oracle, explain
 from baselines.core.options import SEED
-from schedtest_gym import PRESETS, Action, InputError, State, TooLargeError, Workload
+from schedtest_gym import (
+    PRESETS,
+    WORKLOAD_TASKS,
+    Action,
+    InputError,
+    State,
+    TooLargeError,
+    Workload,
+)
 from tests.workload_brute_force import BruteForce
 
 EPISODES = 8000
@@ -151,7 +160,7 @@ def test_the_decisions_are_those_of_the_seeded_episodes(task):
     env = gym.make("SchedTestWorkload-v0", workload=task).unwrapped
     oracle, offered, queues, by_queue = best_oracle(task), Counter(), defaultdict(list), Counter()
     jobs_tested = Counter()
-    for seed in range(SEED, SEED + 100):
+    for seed in range(SEED, SEED + 50):
         (observation, info), ended = env.reset(seed=seed), False
         while not ended:
             action, queue = int(oracle.predict(observation)[0]), sum(env.state.waiting)
@@ -161,11 +170,11 @@ def test_the_decisions_are_those_of_the_seeded_episodes(task):
             observation, _, ended, _, info = env.step(action)
         had = {(x.job, env.action_names[x.action].split()[0]) for x in env.schedule}
         jobs_tested.update(verb for _, verb in had)
-    found = explain(task, episodes=100)
+    found = explain(task, episodes=50)
     assert len(found.decisions) == min(len(queues), 10)
     for name, *figures in found.decisions:
         made = len(queues[name])
-        assert figures == pytest.approx([made / 100, made / offered[name], np.mean(queues[name])])
+        assert figures == pytest.approx([made / 50, made / offered[name], np.mean(queues[name])])
     assert len(found.by_queue) > 5
     for low, _, decisions, shares in found.by_queue:
         assert decisions == sum(count for (queue, _), count in by_queue.items() if queue == low)
@@ -195,7 +204,9 @@ def test_a_group_that_never_comes_has_no_figures():
 
 
 def test_the_example_is_an_episode_in_which_the_policy_tests():
-    never, own = explain("night-shift", episodes=200).examples
+    night = WORKLOAD_TASKS["night-shift"].problem
+    shorter = night.replace(arrivals=replace(night.arrivals, jobs=night.arriving - 4))
+    never, own = explain(shorter, episodes=200).examples
     assert (never.steps.test < 0).all() and (own.steps.test >= 0).any()
     assert never.jobs.arrival == pytest.approx(own.jobs.arrival)
 

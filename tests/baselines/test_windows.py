@@ -34,6 +34,7 @@ def test_solutions_are_cleared_though_their_lock_files_are_gone(tmp_path):
     assert not folder.exists()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_table_that_is_open_in_excel_stops_no_report(schedtest, monkeypatch):
     shutil.copytree(STORED / "results-v1", "out")
     Path("out/results.csv").write_text("open")
@@ -49,6 +50,7 @@ def test_a_table_that_is_open_in_excel_stops_no_report(schedtest, monkeypatch):
     assert "score" in Path("out/results-2.csv").read_text() and Path("out/report.html").exists()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_launcher_is_no_reason_to_restart_a_worker(schedtest, tmp_path, monkeypatch):
     launcher = tmp_path / "launcher"  # which, like a venv's python.exe, stays while Python runs
     launcher.write_text(f'#!/bin/sh\n{shlex.quote(sys.executable)} "$@"\nexit $?\n')
@@ -88,6 +90,7 @@ def test_a_printed_path_is_quoted_as_the_systems_shell_needs(monkeypatch):
     assert [*map(quoted, paths)] == ['"runs/my run & co"', "runs/first", "./-x"]
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_closed_pipe_to_a_worker_fails_its_run_and_not_the_command(schedtest, monkeypatch):
     start = Worker._start
 
@@ -98,5 +101,6 @@ def test_a_closed_pipe_to_a_worker_fails_its_run_and_not_the_command(schedtest, 
         self._process.stdin = SimpleNamespace(write=closed_pipe, close=lambda: None)
 
     monkeypatch.setattr(Worker, "_start", and_die)
+    monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
     printed = schedtest("bench", "--task", "never-test", "--agent", "myopic", code=1)
     assert "killed by SIGKILL" in printed.err

@@ -10,8 +10,6 @@ from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core import randomness
 
-_FOLLOWED_STEPS = 1_000_000
-
 
 @inlined
 def _place(table: Table, layer: int, cell: int) -> int:
@@ -154,19 +152,25 @@ def _drawn(chances: Any, state: Any) -> int:
 
 @kernel
 def follow(
-    table: Table, probs: Floats, rate: float, start: tuple[int, int], luck: Any, out: Floats
+    table: Table,
+    probs: Floats,
+    rate: float,
+    start: tuple[int, int],
+    steps: int,
+    luck: Any,
+    out: Floats,
 ) -> None:
     """Follow the best moves from a layer and a cell, and write how often each cap is reached.
 
     `probs` are those of the branches, and `luck` has one record with a `stream` and a `key`.
     """
     layer, cell = start
-    for _ in range(_FOLLOWED_STEPS):
+    for _ in range(steps):
         _, number, left = _best_move(table, layer, cell, rate)
         move = table.moves[number]
         for dossier in range(len(out)):
             if table.counts[cell, dossier] == table.caps[dossier]:
-                out[dossier] += 1 / _FOLLOWED_STEPS
+                out[dossier] += 1 / steps
         branch = table.branches[move.first + _drawn(probs[move.first : move.end], luck[0])]
         layer, cell = branch.layer, table.up[branch.target, left]
         if branch.mixture != NONE:

@@ -19,7 +19,7 @@ MAX_WORK, MAX_VALUES = 5e10, 1_200_000
 _ONE_SERVERS_SCALE, _SCALE = 0.96, 0.985
 _SETTLED, _ROUGH = 2e-5, 0.02  # of the cost, and of what a table has added to the bound
 _MOST_ROUNDS, _STALLED_ROUNDS = 40, 3
-_SELDOM = 1e-4
+_SELDOM, _FOLLOWED_STEPS = 1e-4, 1_000_000
 _GROWTH = 1.5
 
 
@@ -86,7 +86,7 @@ def _settle(chain: Chain, table: Table, iteration: Iteration, work: float, befor
 
 def _shares_at_caps(table: Table, rate: float, start: tuple[int, int]) -> Floats:
     shares, probs = np.zeros(len(table.caps)), table.branches["prob"].copy()
-    kernels.follow(table, probs, rate, start, np.zeros(1, EPISODE), shares)
+    kernels.follow(table, probs, rate, start, _FOLLOWED_STEPS, np.zeros(1, EPISODE), shares)
     return shares
 
 

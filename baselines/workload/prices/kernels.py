@@ -47,6 +47,10 @@ class Decisions(NamedTuple):
     rows: Rows
     actions: Ints
 
+    def of_episodes(self, part: slice) -> "Decisions":
+        """The same room, for some of the episodes."""
+        return Decisions(self.gap, self.firsts[part], self.rows[part], self.actions[part])
+
 
 @inlined
 def _fitting_time(

@@ -100,7 +100,7 @@ class PriceEstimator(Estimator):
         for first in range(0, len(seeds), count):
             part = slice(first, first + count)
             given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
-            noted = Decisions(sample.gap, *(each[part] for each in sample[1:]))
+            noted = sample.of_episodes(part)
             kernels.play(rule, tables, book, *room, *given, scratch, noted, out[part])
             progress(min(first + count, len(seeds)), len(seeds))
         return Estimates(costs=out[:, 0], realised=out[:, 1], losses=self._losses(sample))

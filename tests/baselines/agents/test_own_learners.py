@@ -126,6 +126,15 @@ def test_a_stored_run_keeps_its_last_score(algo):
     )
 
 
+def test_a_search_whose_elites_all_tie_starts_again_from_nearer_the_middle():
+    model = agents.train("never-test", algo="policy-search", steps=1).model
+    elites, sizes = np.array([[[0.5, -0.5, 0], [0, 0, 0]]] * 2), []
+    for returns, left in ([-3, -4], 0.5), ([-3, -3], 0.1), ([-3, -3], 0.5):
+        model._move_to(elites, returns, 1.0, left)
+        sizes.append(model.arrays["means"][0, 0])
+    assert sizes == pytest.approx([0.5, 0.5, 0.15])
+
+
 def test_what_they_cannot_do_is_refused():
     with pytest.raises(InputError, match="diverged"):
         agents.train(

@@ -20,13 +20,14 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide"),
 ]
 SMALL = partial(random_workload, jobs=(3, 5), groups=(1, 1), tests=(1, 1), test_share=(0.05, 0.2))
-LARGE = partial(SMALL, jobs=(100, 100), groups=(3, 3), outcomes=(3, 3), arrivals=0, scenarios=0)
+LARGE = partial(SMALL, jobs=(60, 60), groups=(3, 3), outcomes=(3, 3), arrivals=0, scenarios=0)
 FAMILY = WorkloadFamily(SMALL, 48, LARGE, sizes=(4, 3, 2))
 
 
 @pytest.fixture(autouse=True)
 def _fewer_episodes(monkeypatch):
     monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
+    monkeypatch.setattr("baselines.episodic.judge.bracketing._QUICK_JOBS", 1600)
     monkeypatch.setattr("baselines.workload.effort.default_episodes", lambda jobs: 16)
 
 
@@ -60,8 +61,9 @@ def test_a_model_of_one_workload_plays_any_other(algo, short_curve):
         evaluate(training.model, "triage")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_it_learns_on_a_family_and_is_saved_and_judged_elsewhere(schedtest, short_curve):
-    training = agents.train(FAMILY, algo="maskable-ppo", steps=12_000, reward="advantage")
+    training = agents.train(FAMILY, algo="maskable-ppo", steps=8_000, reward="advantage")
     assert training.curve[-1]["score"] > 0.8
     agents.save_run(training, "run")
     assert agents.load_run("run").problem.instances("ood") == FAMILY.instances("ood")

@@ -12,7 +12,7 @@ import pytest
 from baselines.benchmark import Agent, Plan, cluster, run_benchmark
 from baselines.benchmark.store import Store
 from schedtest_gym import TASKS, InputError
-from tests.processes import SCHEDTEST, has_ended, numbers_in, running, wait_until
+from tests.processes import QUICK_SCHEDTEST, has_ended, numbers_in, running, wait_until
 
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -45,7 +45,7 @@ def dask(tmp_path, tmp_path_factory, mine):
                 [*DASK, "worker", address, *LOCAL, "--local-directory", elsewhere, *options], folder
             ),
             bench=lambda *options: start(
-                [*SCHEDTEST, *ONE_TASK, "--scheduler", address, *options], tmp_path, errors
+                [*QUICK_SCHEDTEST, *ONE_TASK, "--scheduler", address, *options], tmp_path, errors
             ),
         )
 
@@ -56,7 +56,7 @@ def kill_children(process):
             child.kill()
 
 
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_it_waits_aloud_for_workers_and_survives_the_loss_of_one(tmp_path, dask, mine, schedtest):
     (gate := tmp_path / "starts.shut").touch()
     bench = dask.bench("--agent", "mine:gated", "--seeds", 2)
@@ -104,18 +104,21 @@ def test_a_run_that_kills_its_worker_is_the_only_one_blamed(tmp_path, dask):
     assert "worker died" in killer and innocent is None and "exit code 3" in quitter
 
 
-@pytest.mark.parametrize("fault", ["Lost the Dask scheduler", "worker cannot import this package"])
-def test_a_cluster_that_cannot_go_on_gives_one_message(dask, fault):
+def test_a_cluster_that_cannot_go_on_gives_one_message(dask):
+    def assert_ends_with(fault):
+        assert bench.wait() == 2
+        *_, waiting, error = dask.errors.read_text().splitlines()
+        assert "no worker" in waiting or "myopic on" in waiting
+        assert fault in error
+
+    worker = dask.worker("--no-nanny", folder=dask.bare)
+    bench = dask.bench("--agent", "myopic")
+    assert_ends_with("worker cannot import this package")
+    worker.kill()
     bench = dask.bench("--agent", "myopic")
     wait_until(lambda: "The cluster has no worker" in dask.errors.read_text())
-    if "Lost" in fault:
-        dask.scheduler.kill()
-    else:
-        dask.worker("--no-nanny", folder=dask.bare)
-    assert bench.wait() == 2
-    *_, waiting, error = dask.errors.read_text().splitlines()
-    assert "no worker" in waiting or "myopic on" in waiting
-    assert fault in error
+    dask.scheduler.kill()
+    assert_ends_with("Lost the Dask scheduler")
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

@@ -42,6 +42,7 @@ def test_solutions_leave_room_on_the_disk(tmp_path, monkeypatch):
     assert not list(tmp_path.glob("*.npy"))
 
 
+@pytest.mark.usefixtures("no_workers", "blank_pictures")
 def test_a_finished_run_outranks_the_solutions_and_a_kill_leaves_nothing(schedtest, monkeypatch):
     replace, refusals = Path.replace, []
 
@@ -78,7 +79,7 @@ def test_a_wait_for_a_lock_is_told_and_can_be_stopped(tmp_path):
 
 
 @pytest.mark.parametrize("no_locks", [errno.ENOLCK, errno.ENOSYS], indirect=True)
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_a_file_system_without_locks_is_named_and_works(schedtest, no_locks):
     Path("out/.locks").mkdir(parents=True)
     Path("out/.locks/manifest").touch()  # it would stop a lock that works by the file's presence

@@ -14,14 +14,14 @@ import pytest
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.store import Store
 from schedtest_gym import TASKS, InputError
-from tests.processes import SCHEDTEST, has_ended, numbers_in, running, wait_until
+from tests.processes import QUICK_SCHEDTEST, has_ended, numbers_in, running, wait_until
 
 ONE_TASK = ["bench", "--task", "two-point", "--steps", 4000, "--track", "advantage"]
 LOCK = threading.Lock()
 
 
 def bench(folder, *options, errors=None):
-    return running([*SCHEDTEST, *ONE_TASK, "--workers", 1, *options], folder, errors)
+    return running([*QUICK_SCHEDTEST, *ONE_TASK, "--workers", 1, *options], folder, errors)
 
 
 def results(folder):
@@ -29,17 +29,11 @@ def results(folder):
 
 
 @pytest.mark.usefixtures("no_pictures")
-def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, mine, schedtest):
-    agents = [
-        "--agent",
-        "policy-search",
-        "--agent",
-        "mine:gated",
-        "--agent",
-        "myopic",
-        "--seeds",
-        2,
-    ]
+def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(
+    tmp_path, mine, schedtest, request
+):
+    agents = ["--agent", "policy-search", "--agent", "mine:gated", "--agent", "myopic"]
+    agents += ["--seeds", 2]
     (gate := tmp_path / "starts.shut").touch()
     with bench(tmp_path, *agents, "--out", "out"):
         worker = wait_until(lambda: dict(numbers_in(mine)).get(1))
@@ -50,6 +44,7 @@ def test_a_killed_benchmark_resumes_without_repeating_or_losing_a_run(tmp_path, 
     schedtest(*ONE_TASK, *agents, "--workers", 1, "--out", "out")
     assert [seed for seed, _ in numbers_in(mine)] == [0, 1, 1]
     assert saved == {path: path.stat().st_mtime_ns for path in saved}
+    request.getfixturevalue("no_workers")
     schedtest(*ONE_TASK, *agents, "--workers", 1, "--out", "undisturbed")
     assert results("out") == results("undisturbed")
     assert len({record["score"] for record in results("out")}) > 3
@@ -101,6 +96,7 @@ def test_a_job_that_is_ended_as_a_whole_blames_no_run(tmp_path, mine):
     assert results(tmp_path / "results/quick") == []
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine, monkeypatch):
     monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
     with bench(Path(), "--agent", "mine:stuck", "--quick", "--timeout", 2) as process:
@@ -126,7 +122,7 @@ def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine,
     assert "in crashes" in (folder / runs[3]["log"]).read_text()
 
 
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_a_damaged_run_is_set_aside_and_redone(schedtest, mine):
     command = [*ONE_TASK, "--agent", "mine:plain", "--seeds", 5, "--workers", 1, "--out", "out"]
     schedtest(*command)
@@ -142,6 +138,7 @@ def test_a_damaged_run_is_set_aside_and_redone(schedtest, mine):
     assert "upgrade" in schedtest(*command, code=2).err
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_change_in_any_of_an_agents_files_is_warned_of(schedtest):
     Path("outer.py").write_text("def agent(trial):\n    import inner\n    return inner.act\n")
     Path("inner.py").write_text("act = lambda state: 1\n")
@@ -170,7 +167,7 @@ def test_what_cannot_be_sent_or_mixed_is_refused(tmp_path):
         run_benchmark(Plan(tasks, myopic), tmp_path.parent)
 
 
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_models_are_kept_with_their_hyperparameters_and_logs(schedtest, mine):
     Path("tuned.toml").write_text("learning_rate = 1e-3\n[a2c]\nlayers = [8]\n[dqn]\ntau = 0.5\n")
     options = ["--hyperparameters", "tuned.toml", "--set", "a2c.envs=16", "--tensorboard", "tb"]

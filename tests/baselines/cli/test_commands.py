@@ -124,7 +124,7 @@ def test_a_missing_extra_gives_the_install_command(schedtest, monkeypatch, argum
 
 
 def test_a_tasks_name_or_id_works_as_a_source(schedtest):
-    for name in ("when-to-stop", "SchedTest/when-to-stop-v0", "more-jobs"):
+    for name in ("when-to-stop", "SchedTest/when-to-stop-v0", "unseen-instances"):
         low, high = TASKS[name.removeprefix("SchedTest/").removesuffix("-v0")].optimum
         assert low <= json.loads(schedtest("solve", name, "--json").out)["costs"]["optimal"] <= high
     trained = json.loads(schedtest("train", "raw-state", "--jobs", 4, "--steps", 9, "--json").out)

@@ -19,7 +19,8 @@ WARDS = ["two-wards", "--jobs", 200]
 
 @pytest.fixture(autouse=True)
 def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 3e8)
+    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
+    monkeypatch.setattr("baselines.workload.effort._SLOW_PLAY", 3e8)
 
 
 def test_solve_gives_a_bracket_and_each_rules_cost(schedtest):
@@ -52,7 +53,7 @@ def test_what_is_too_large_for_the_bound_is_refused(schedtest):
         assert "even for the lower bound" in schedtest(*command, "vast.json", code=2).err
 
 
-@pytest.mark.usefixtures("short_curve")
+@pytest.mark.usefixtures("short_curve", "blank_pictures")
 @pytest.mark.parametrize("source", [WARDS, ["two-wards", "--bracket"]], ids=["large", "asked"])
 def test_train_evaluate_and_the_page(schedtest, source, monkeypatch):
     monkeypatch.setattr("baselines.workload.sweep.solution.StateValues._solve", None)
@@ -66,7 +67,7 @@ def test_train_evaluate_and_the_page(schedtest, source, monkeypatch):
     assert "Savings over the rules" in Path("a.html").read_text()
 
 
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_bench_scores_against_the_bound(schedtest):
     options = ["--task", "two-wards", "--agent", "index", "--workers", 1, "--out", "out"]
     assert "too wide" in schedtest("bench", *options, "--bracket").err

@@ -49,7 +49,7 @@ def test_refusals(schedtest, arguments, cause):
 
 
 @pytest.mark.parametrize("observation", ["counts", "events"])
-@pytest.mark.usefixtures("short_curve")
+@pytest.mark.usefixtures("short_curve", "blank_pictures")
 def test_train_evaluate_and_the_page(schedtest, observation):
     spec = CASE["workload"]
     groups = [spec["groups"][0], spec["groups"][1] | {"name": "<script>"}]

@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +14,7 @@ from baselines import (
     Index,
     Lagrangian,
     Myopic,
+    ProcessAll,
     RandomPolicy,
     RecordRegret,
     Sweep,
@@ -20,6 +22,7 @@ from baselines import (
     evaluate,
 )
 from baselines.workload import effort, model
+from baselines.workload.heuristics import TestEverything as AlwaysTest
 from schedtest_gym import WORKLOAD_TASKS, InputError, TooLargeError, Workload
 from tests.strategies import WORKLOADS
 
@@ -39,7 +42,8 @@ wide = pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide
 
 @pytest.fixture(autouse=True)
 def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr(effort, "_USUAL_PLAY", 3e8)
+    monkeypatch.setattr(effort, "_USUAL_PLAY", 1e8)
+    monkeypatch.setattr(effort, "_SLOW_PLAY", 3e8)
 
 
 @pytest.mark.filterwarnings("error")
@@ -88,10 +92,26 @@ def test_the_stated_errors_are_those_between_seeds():
         assert spread == pytest.approx(np.mean([getattr(x, error) for x in results]), rel=0.2)
 
 
+@pytest.mark.parametrize("rule", [ProcessAll, Myopic, AlwaysTest, RandomPolicy])
+def test_the_split_by_the_prices_is_near_the_exact_one(rule, monkeypatch):
+    monkeypatch.setattr("baselines.workload.prices.policy._DECISIONS", 2000)
+    wards = WORKLOAD_TASKS["two-wards"].problem
+    wards = wards.replace(groups=[replace(each, jobs=20) for each in wards.groups])
+    exact = evaluate(rule, wards, method="sampled", episodes=200)
+    rough = evaluate(rule, wards, bracket=True, episodes=200)
+    assert sum(rough.mistakes.values()) == pytest.approx(rough.cost - rough.bounds[1])
+    shares = [
+        {x: y / sum(z.values()) for x, y in z.items()} for z in (exact.mistakes, rough.mistakes)
+    ]
+    assert shares[1] == pytest.approx(shares[0], abs=0.05)
+    assert rough.to_dict()["mistakes_are_approximate"]
+
+
 def test_a_wide_bracket_is_named():
     light = WORKLOAD_TASKS["rush-hour"].problem.replace(arrivals={"jobs": 300, "rate": 0.07})
     with pytest.warns(UserWarning, match="too wide.*savings"):
         result = evaluate(Index, light)
+    assert not result.mistakes  # the prices say too little there
     assert result.is_wide and result.bounds[0] < 0.5 * result.bounds[1]
     assert json.dumps(result.to_dict(), allow_nan=False)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 from functools import partial
 
 import gymnasium as gym
@@ -348,6 +349,10 @@ def closed():
     return envs
 
 
+def long_episodes():
+    return gym.make("SchedTest-v0", instance=SMALL.replace(jobs=10_000))
+
+
 def two_instances():
     return SyncVectorEnv([make, partial(gym.make, "SchedTest-v0")])
 
@@ -388,7 +393,7 @@ def two_instances():
         (lambda: Predictor(scrambler), lambda: Deaf(make()), {}, "holds them back"),
         (lambda: RandomPolicy, make, {"method": "exact"}, "no exact cost"),
         (lambda: RandomPolicy, make, {"observation": "raw"}, "Leave out observation"),
-        (lambda: RandomPolicy, make, {"episodes": 10**8}, "can be recorded"),
+        (lambda: RandomPolicy, long_episodes, {"episodes": 10**6}, "can be recorded"),
         (lambda: (RandomPolicy, make(observation="raw")), lambda: "triage", {}, "cannot show"),
     ],
 )
@@ -463,5 +468,8 @@ def test_a_task_is_judged_with_its_observation(name):
 
 
 def test_a_family_task_is_judged_on_its_scored_set():
-    low, high = TASKS["more-jobs"].optimum
-    assert low <= evaluate(AlwaysTest, "more-jobs", max_states=100).optimal <= high
+    few, more = (partial(random_instance, jobs=jobs) for jobs in [(3, 4), (6, 7)])
+    family = Family(few, 4, more, sizes=(1, 2, 3))
+    optimum = np.mean([LDDP(each).expected_cost() for each in family.instances("ood")])
+    task = replace(TASKS["more-jobs"], problem=family)
+    assert evaluate(AlwaysTest, task).optimal == pytest.approx(optimum)

@@ -126,7 +126,7 @@ def test_illegal_actions_have_infinite_values():
 
 def test_the_ld_dp_refuses_past_its_budget_and_points_to_the_fptas():
     with pytest.raises(TooLargeError, match="FPTAS"):
-        LDDP(irregular(60))
+        LDDP(irregular(60), budget=1e7)
     assert best_oracle(irregular(60)).name.startswith("FPTAS")
     assert best_oracle("triage").name == "LD-DP"
 

@@ -15,8 +15,9 @@ from baselines import RandomPolicy, TestAllFirst
 from baselines.benchmark.execution import assess
 from baselines.benchmark.store import _upgraded
 from baselines.report import figures, statistics
+from baselines.report.for_papers import as_latex, median_curve, rows_of
 from baselines.report.page import render_page
-from baselines.report.published import load_published
+from baselines.report.published import comparisons, load_published
 from baselines.report.statistics import interquartile_mean, stratified_estimate
 from baselines.report.style import look
 from baselines.report.summary import Cell, Summary
@@ -76,6 +77,7 @@ def test_the_interval_covers_with_few_seeds(tasks, seeds, skewed, monkeypatch):
     assert np.mean([each.low <= truth <= each.high for each in found]) >= 0.9
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_names_stay_text_in_the_page_the_csv_and_the_terminal(schedtest):
     script, formula, mathtext = "<script>alert(1)</script>", "=1+1", "[red]$\\bad{$"
     names = ["--task", f"{script}=triage", "--task", f"{formula}=never-test"]
@@ -154,8 +156,8 @@ def greedy(trial):
 """
 
 
-def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest, monkeypatch):
-    monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
+@pytest.mark.usefixtures("no_workers", "blank_pictures")
+def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
     Path("flawed.py").write_text(FLAWED)
     names = ["a=flawed:crashes_on_the_trap", "b=flawed:loses_a_seed", "c=flawed:greedy", "myopic"]
     command = ["bench", "--task", "myopic-trap", "--task", "when-to-stop", "--track", "marginal"]
@@ -181,7 +183,7 @@ def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest, monkeypat
     assert json.loads(schedtest("report", "out", "--json", code=1).out)["interquartile_means"] == []
 
 
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_a_folder_whose_manifest_lost_an_agent_still_reports_and_resumes(schedtest):
     shutil.copytree(STORED / "results-v1", "old")
     manifest = json.loads(Path("old/benchmark.json").read_text())
@@ -195,6 +197,7 @@ def test_a_folder_whose_manifest_lost_an_agent_still_reports_and_resumes(schedte
     assert before == {path: path.read_bytes() for path in before}
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_an_agent_is_ranked_among_the_published_ones(schedtest):
     Path("copycat.py").write_text("agent = lambda trial: trial.posed.rules['index']\n")
     command = ["bench", "--task", "mine=two-wards", "--agent", "copycat:agent", "--quick"]
@@ -208,6 +211,53 @@ def test_an_agent_is_ranked_among_the_published_ones(schedtest):
     assert budgets in page and 'alt="Performance profiles' in page
     table = Path("results/quick/table.tex").read_text()
     assert "index (published) & 0.507" in table and "copycat:agent & 0.507" in table
+
+
+def summary_of(steps):
+    """Of an agent that scores 0.5 on night-shift."""
+    record = {"task": "t", "agent": "a", "track": "marginal", "seed": 0, "error": None}
+    record |= {"score": 0.5, "curve": [], "replays": True}
+    tasks = {"t": {"id": "SchedTest/night-shift-v0"}}
+    return Summary({"steps": steps, "tasks": tasks, "agents": {"a": {}}}, [record])
+
+
+def test_the_long_runs_are_shown_only_beside_an_agent_with_more_than_the_usual_budget():
+    (usual,), (longer,) = (comparisons(summary_of(steps)) for steps in (500_000, 500_001))
+    names = [{each.name for each in found.ranking} for found in (usual, longer)]
+    assert names[1] - names[0] == {"fast-ppo-20M"} and not usual.budgets
+    assert longer.budgets.endswith("these had 500,001. fast-ppo-20M had 20,000,000.")
+    assert {each.name for each in usual.ranking if each.replays} == {"a", "policy-search"}
+
+
+def test_the_output_for_a_paper_has_the_published_curves_and_marks_replays():
+    summary = summary_of(500_000)
+    rows = {row.name: row for row in rows_of(summary, "marginal")}
+    steps, scores = median_curve(rows["fast-ppo"].curves["t"])
+    assert steps[0] == 0 and 500_000 <= steps[-1] < 502_048 and scores[0] < 0 < scores[-1]
+    assert r"a$^\dagger$ & 0.500" in as_latex(summary)
+    assert median_curve([[(1, None)], [(2, 0.5)], [(4, None)], []]) == ([2], [-np.inf])
+
+
+@pytest.mark.usefixtures("no_workers", "blank_pictures")
+def test_another_observation_is_a_track_of_its_own(schedtest):
+    Path("looking.py").write_text(
+        "def agent(trial):\n"
+        "    width = trial.make_env().observation_space.shape[0]\n"
+        "    return trial.posed.rules['index' if width == 11 else 'process-all']\n"
+    )
+    command = ["bench", "--task", "two-wards", "--agent", "a=looking:agent", "--quick"]
+    command += ["--track", "marginal", "--observation"]
+    schedtest(*command, "counts")  # which is the task's own
+    printed = schedtest(*command, "events").out
+    assert "marginal reward with the events observation" in printed and "is not ranked" in printed
+    results = json.loads(Path("results/quick/results.json").read_text())
+    scores = {each["track"]: each["score"] for each in results["runs"]}
+    assert scores == pytest.approx({"marginal": 0.507, "marginal/events": 0}, abs=5e-4)
+    assert [each["track"] for each in results["published"]] == ["marginal"]
+    for name in ("report.html", "table.tex"):
+        assert "reward with the events observation" in Path("results/quick", name).read_text()
+    assert "Unknown observation 'raw'" in schedtest(*command, "raw", code=2).err
+    assert "suits none" in schedtest(*command, "options", "--agent", "fast-ppo", code=2).err
 
 
 def test_the_picture_shows_the_tests_that_keep_a_low_job_waiting():

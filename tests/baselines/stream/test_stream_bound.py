@@ -20,6 +20,14 @@ WORK = 1e8
 ERRING = [[0.9, 0.1], [0.2, 0.8]]
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _shorter_walks():
+    """The search takes fewer steps to see which caps to raise. No proof depends on that."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "_FOLLOWED_STEPS", 50_000)
+        yield
+
+
 @st.composite
 def small_streams(draw):
     """With the size of a waiting room that is hardly ever full."""

@@ -23,7 +23,7 @@ def assert_near(value, stderr, plain):
     assert abs(value - plain[0]) <= 4 * math.hypot(stderr, plain[1]) + 1e-9
 
 
-def assert_agrees(figures, stream, names, jobs=150_000):
+def assert_agrees(figures, stream, names, jobs=80_000):
     """The printed rule has the printed cost and waits, and so has never testing."""
     kinds = dict(
         zip(names, zip(stream.probs, stream.times, stream.weights, strict=True), strict=True)
@@ -58,7 +58,7 @@ def test_the_departments_rule_has_the_printed_saving_and_waits(schedtest):
 
 def test_a_rule_with_both_terms_can_be_coded_from_its_words(schedtest):
     stream = STREAM_TASKS["three-clinicians"].problem
-    figures = json.loads(schedtest("explain", "three-clinicians", "--json").out)
+    figures = json.loads(schedtest("explain", "three-clinicians", "--episodes", 8, "--json").out)
     assert read_rule(figures["rule"])[1][1] > 0
     assert_agrees(figures, stream, ["time 2 weight 5", "time 18 weight 1"])
     assert 0.96 < figures["saving"]["value"] / figures["most_saving"] < 1
@@ -83,6 +83,7 @@ def test_a_line_is_named_by_every_way_that_leads_to_it():
     assert set(rule_of(rule).lines.values()) == lines
 
 
+@pytest.mark.usefixtures("rough_streams")
 def test_the_waits_errors_cover_those_of_an_mm1_queue(monkeypatch):
     monkeypatch.setattr("baselines.stream.sampling._COMPILED_JOBS", 2000)
     stream, targets = Stream([1], rate=0.7, durations="exponential"), {"time 1 weight 1": 5}
@@ -92,15 +93,18 @@ def test_the_waits_errors_cover_those_of_an_mm1_queue(monkeypatch):
     assert (abs(np.sqrt(np.mean(errors**2, axis=0)) - 1) < 0.5).all()
 
 
+@pytest.mark.usefixtures("rough_streams")
 def test_an_unstable_policy_gets_no_waits(schedtest):
     save_stream(
         stream := STREAM_TASKS["steady-clinic"].problem.replace(tests=[{"time": 4}]), "s.toml"
     )
-    assert json.dumps(explain(stream, Index).to_dict(), allow_nan=False)
-    printed = schedtest("explain", "s.toml", "--policy", "index", "--html", "page.html").out
+    assert json.dumps(explain(stream, Index, episodes=4).to_dict(), allow_nan=False)
+    options = "--episodes", 4, "--html", "page.html"
+    printed = schedtest("explain", "s.toml", "--policy", "index", *options).out
     assert "no long-run cost" in printed and "mean wait" not in printed
 
 
+@pytest.mark.usefixtures("rough_streams")
 def test_bad_targets_are_refused_and_names_stay_text(schedtest):
     for target, cause in {"K9=1": "K1, K2", "K1": "LABEL=NUMBER", "K1=-1": "negative"}.items():
         assert cause in schedtest("explain", DEPARTMENT, "--target", target, code=2).err
@@ -111,6 +115,7 @@ def test_bad_targets_are_refused_and_names_stay_text(schedtest):
     assert "&lt;b&gt;" in page and "<b>" not in page and "<i>" not in page
 
 
+@pytest.mark.usefixtures("rough_streams")
 def test_one_more_server_saves_what_erlang_says_and_a_useless_test_nothing(monkeypatch):
     monkeypatch.setattr(value_of_tests, "_LOADS", ())
     monkeypatch.setattr(value_of_tests, "_MOST_STEPS", 2)

@@ -26,6 +26,7 @@ from baselines.stream.policy import compiled_form
 from baselines.stream.runs import WARM_UP, Runner
 from baselines.stream.sampling import sample_of
 from schedtest_gym import STREAM_TASKS, InputError, Task, save_stream
+from tests.rough_streams import solve_roughly
 
 VALUES = json.loads((Path(__file__).parents[2] / "stream_values.json").read_text())
 CLINIC, ID = STREAM_TASKS["steady-clinic"].problem, "SchedTestStream-v0"
@@ -106,6 +107,7 @@ def test_a_function_is_given_states_and_a_predictor_observations():
     assert len({evaluate(each, CLINIC, episodes=2).cost for each in players}) == 1
 
 
+@pytest.mark.usefixtures("rough_streams")
 def test_a_policy_that_overloads_the_server_is_unstable():
     with pytest.warns(UserWarning, match="unstable"):
         result = evaluate(Threshold(1), OVERLOADED)
@@ -121,6 +123,7 @@ def test_testing_every_job_near_capacity_is_unstable():
         assert sample_of(stream, runs).is_stable is is_stable
 
 
+@pytest.mark.usefixtures("rough_streams")
 def test_several_servers_with_fixed_times_get_savings_and_no_score(schedtest):
     with pytest.warns(UserWarning, match="no bound"):
         result = evaluate(Myopic(UNBOUNDED), UNBOUNDED)
@@ -159,10 +162,10 @@ def test_what_does_not_apply_is_refused(schedtest):
     assert "Lower the load" in schedtest("solve", "s.toml", code=2).err
 
 
-@pytest.mark.usefixtures("short_curve")
+@pytest.mark.usefixtures("short_curve", "rough_streams")
 @pytest.mark.parametrize("algo", ["maskable-ppo", "fast-ppo"])
 def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest, algo):
-    save_stream(CLINIC.replace(rate=0.04), "light.toml")  # whose runs can be short
+    save_stream(CLINIC.replace(rate=0.02), "light.toml")  # whose runs can be short
     options = "--algo", algo, "--steps", 4000, "--out", "run", "--json"
     trained = json.loads(schedtest("train", "light.toml", *options).out)
     used = recipe(agents.load_run("run").settings)
@@ -171,13 +174,19 @@ def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest, algo):
     assert (again["cost"], again["stderr"]) == (trained["cost"], trained["stderr"])
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_benchmark_solves_once_and_ranks_an_unstable_agent_last(schedtest):
+    def index(trial):
+        solve_roughly()
+        return Index
+
     def watcher(trial):
+        solve_roughly()
         trial.log(0, TunedRule)
         trial.curve[-1]["made"] = sorted(x.stat().st_mtime_ns for x in Path().glob("*/*/*.npy"))
         return TunedRule
 
-    entrants = [Agent("watcher", watcher), Agent.parse("index")]
+    entrants = [Agent("watcher", watcher), Agent("index", index, learns=False)]
     plan = Plan([Task("s", OVERLOADED)], entrants, ["marginal"], seeds=2)
     records = run_benchmark(plan, "out", workers=2)
     first, second = (x["curve"][-1]["made"] for x in records if x["agent"] == "watcher")

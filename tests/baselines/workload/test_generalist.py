@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from baselines import Generalist, evaluate
-from baselines.workload import generalist
+from baselines.workload import generalist, model
 from baselines.workload.model import WorkloadCase
 from schedtest_gym import LARGE_TASKS, Workload
 
@@ -46,7 +46,10 @@ def test_it_acts_on_counts_and_on_states_alike():
         assert not info["illegal_action"]
 
 
-def test_it_counts_towards_a_bracket_with_fewer_episodes_or_is_left_out():
+def test_it_counts_towards_a_bracket_with_fewer_episodes_or_is_left_out(monkeypatch):
+    monkeypatch.setattr("baselines.workload.effort._SLOW_PLAY", 1e9)
+    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e9)
+    monkeypatch.setattr(model, "_shared_bracket", model._shared_bracket.__wrapped__)
     result = evaluate(Generalist, "full-wards")
     assert result.score > 0.9 and result.savings["generalist"] == (0, 0)
     jobs = result.episodes * LARGE_TASKS["full-wards"].problem.jobs

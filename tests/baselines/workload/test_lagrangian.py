@@ -20,6 +20,7 @@ from baselines.workload.prices.relaxation import Prices, Relaxation
 from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, TooLargeError, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.scenarios import drawn_by
+from schedtest_gym.models import engine_of
 from tests import strategies
 from tests.strategies import FEATURES
 
@@ -83,23 +84,22 @@ def test_the_large_tasks_have_the_prototypes_figures(task):
     assert low <= bound <= low * (1 + 1e-5)
     assert 0.9995 < bound / known["lower_bound"] < 1.0005
 
-    def cost(rule, count):
-        played = estimator.of_policy(policy := rule(workload), SEEDS[:count], 0)
-        design = Design(policy.engine, SEEDS[:count], bound)
-        return design.mean(played.costs), Mean.of(played.realised)
+    def played_by(rule, count):
+        return estimator.of_policy(rule(workload), SEEDS[:count], 0)
 
-    never, (ours, realised) = cost(ProcessAll, 100)[0].value, cost(Lagrangian, 100)
+    def cost(played):
+        return Design(engine_of(workload), SEEDS[: len(played.costs)], bound).mean(played.costs)
+
+    played, drawn = played_by(Lagrangian, 100), drawn_by(SEEDS, workload.prior)
+    never, ours = cost(played_by(ProcessAll, 100)).value, cost(played)
+    realised = Mean.of(played.realised)
     assert (never - ours.value) / (never - bound) > known["scores"]["prices"] - 0.01
     assert bound < ours.value < high + 4 * ours.stderr
     assert abs(ours.value - realised.value) < 4 * realised.stderr
-    played, drawn = (
-        estimator.of_policy(Lagrangian(workload), SEEDS, 0),
-        drawn_by(SEEDS, workload.prior),
-    )
     noise = sum(chance * played.costs[drawn == x].var() for x, chance in enumerate(workload.prior))
     assert 5 * noise**0.5 < played.realised.std()
     for name, rule in {"myopic": Myopic, "index": Index}.items():
-        value, stderr = cost(rule, 30)[0]
+        value, stderr = cost(played_by(rule, 30))
         within = 0.01 + 4 * stderr / (never - bound)
         assert (never - value) / (never - bound) == pytest.approx(known["scores"][name], abs=within)
 
@@ -113,12 +113,14 @@ def test_a_compiled_episode_is_the_one_that_the_policy_plays(name, rule):
     assert compiled.realised == pytest.approx(stepped.realised, rel=1e-12)
 
 
+@pytest.mark.usefixtures("quick_bracket")
 def test_a_subclass_is_played_as_it_acts():
     class Never(Lagrangian):
         def sample(self, situation, rng):
             return situation.lowest
 
-    assert evaluate(Never("full-wards"), "full-wards", episodes=4).score == pytest.approx(0)
+    workload = WORKLOAD_TASKS["second-opinion"].problem.replace(groups=[{"jobs": 80}])
+    assert evaluate(Never(workload), workload, episodes=4).score == pytest.approx(0)
 
 
 def test_its_expected_cost_is_exact_if_small_and_close_if_large():

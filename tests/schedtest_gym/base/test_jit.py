@@ -26,6 +26,11 @@ def first(number):
 def second(number):
     return inner(number) + 1
 """
+# The package with nothing imported but what is asked for, which starts in half the time.
+BARE_PACKAGE = f"""
+package = sys.modules["schedtest_gym"] = type(sys)("schedtest_gym")
+package.__path__ = [{str(ROOT / "schedtest_gym")!r}]
+"""
 
 
 @pytest.fixture
@@ -33,9 +38,10 @@ def python(tmp_path):
     """Runs some code after importing two small kernels, and gives what it printed."""
     (tmp_path / "small.py").write_text(KERNELS)
 
-    def run(code, before=""):
+    def run(code, before="", package=BARE_PACKAGE):
+        script = "import os, sys, numba", package, before, "from small import *", code
         done = subprocess.run(
-            [sys.executable, "-c", f"import os, sys, numba\n{before}\nfrom small import *\n{code}"],
+            [sys.executable, "-c", "\n".join(script)],
             cwd=tmp_path,
             env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
             capture_output=True,
@@ -63,6 +69,7 @@ def test_whatever_a_kernel_can_inline_is_watched_for_changes():
 @pytest.mark.parametrize("name", ["checks.py", "heuristic_kernels.py", "columns.py"])
 def test_a_change_in_a_watched_file_changes_each_kernels_name(monkeypatch, name):
     folder, read = ROOT / "baselines/workload/prices", Path.read_bytes
+    monkeypatch.setattr(jit, "_watched_sources", jit._watched_sources.__wrapped__)
     before = jit._digest.__wrapped__(folder)
     monkeypatch.setattr(Path, "read_bytes", lambda x: read(x) + b"#" * (x.name == name))
     assert jit._digest.__wrapped__(folder) != before
@@ -72,8 +79,8 @@ def test_a_terminal_is_told_once_and_only_while_there_is_compiling_to_do(python)
     terminal = "sys.stderr = type('T', (), {'isatty': lambda _: True, 'write': lambda _, x: "
     terminal += "sys.stdout.write(x), 'flush': lambda _: None})()"
     assert python("first(2); second(2)", terminal).stdout.count("is compiling") == 1
-    assert not python("first(2); second(2)", terminal).stdout
-    assert not python("first(2.0)").stderr
+    done = python("first(2); second(2); sys.stderr = sys.__stderr__; first(2.0)", terminal)
+    assert not done.stdout and not done.stderr
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs a second core")
@@ -96,7 +103,7 @@ def test_a_kernel_that_was_compiled_aside_is_only_loaded(python):
     ids=["a class", "an option", "the compiler"],
 )
 def test_a_numba_without_the_private_names_works_and_is_named(python, change):
-    done = python("print(first(0), second(4))", change)
+    done = python("print(first(0), second(4))", change, package="")
     assert done.stdout == "inf 1.25\n" and done.stderr.count("cannot tune numba") == 1
 
 
@@ -107,12 +114,19 @@ def test_a_later_numba_that_still_has_them_is_tuned(python):
     assert (done.stdout, done.stderr) == ("0.25\n", "")
 
 
-def test_an_index_that_names_the_code_of_other_types_is_not_trusted(python, tmp_path):
-    """The index is lost, and then a new one is written but its data is not."""
-    python("first(2)")
-    for index in (tmp_path / "cache").rglob("*.nbi"):
-        index.write_bytes(b"damaged")
+def test_a_damaged_or_unwritable_cache_is_named_and_survived(python, tmp_path):
+    code, folder = "print(first(2), second(2), len(first.stats.cache_hits))", tmp_path / "cache"
+    assert python(code).stdout == "0.5 1.5 0\n"
+    next(folder.rglob("*second*.nbi")).write_bytes(b"cut short")
+    (data := next(folder.rglob("*first*.nbc"))).write_bytes(b"")
+    done = python(code)
+    assert (done.stdout, done.stderr.count("Cannot read numba's cache")) == ("0.5 1.5 0\n", 2)
+    done = python(code)  # it has mended itself
+    assert (done.stdout, done.stderr) == ("0.5 1.5 1\n", "")
+    # The index is lost, and then a new one is written but its data is not.
+    next(folder.rglob("*first*.nbi")).write_bytes(b"damaged")
     failing = "from numba.core.caching import IndexDataCacheFile as F; F._save_data = None"
-    assert python("print(first(0.5))", failing).stdout == "2.0\n"
-    assert python("print(first(0.5))").stdout == "2.0\n"
+    done = python("print(first(0.5))", failing)
+    assert done.stdout == "2.0\n" and "Cannot write numba's cache" in done.stderr and data.exists()
+    assert python("print(first(0.5))").stdout == "2.0\n"  # and not by the code for whole numbers
     assert python("print(first(0.5), len(first.stats.cache_hits))").stdout == "2.0 1\n"

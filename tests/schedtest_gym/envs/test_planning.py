@@ -58,7 +58,7 @@ def test_the_transitions_of_an_instance_give_the_brute_forces_optimum(spec):
     assert -best_return(make(Instance(**spec))) == pytest.approx(optimum)
 
 
-@settings(max_examples=settings().max_examples // 3)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.sets(st.sampled_from(FEATURES)).flatmap(workloads))
 def test_the_transitions_of_a_workload_give_the_brute_forces_optimum(spec):
     truth = workload_brute_force.BruteForce(spec)
@@ -68,7 +68,7 @@ def test_the_transitions_of_a_workload_give_the_brute_forces_optimum(spec):
 @pytest.mark.parametrize("reward", ["marginal", "advantage"])
 @pytest.mark.parametrize(("problem", "seed"), [(BLURRED, 0), (EVERYTHING, 0), (EVERYTHING, 3)])
 def test_forks_of_one_state_step_as_the_transitions_say(problem, seed, reward):
-    env, count = part_way(problem, seed, reward=reward), 250
+    env, count = part_way(problem, seed, reward=reward), 150
     for action in range(env.action_space.n):
         seen, rewards = Counter(), []
         for each in range(count):

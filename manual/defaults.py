@@ -1,0 +1,43 @@
+"""The learners' default hyperparameters, as a table: `python -m manual.defaults`."""
+
+from typing import Any
+
+from baselines.agents.recipes import recipe
+from baselines.agents.settings import ALGORITHMS, Settings
+from manual import scores
+
+
+def _listed(values: dict[str, Any]) -> str:
+    return ", ".join(f"`{key}={str(value).lower()}`" for key, value in values.items())
+
+
+def _beyond(values: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if usual.get(key) != value}
+
+
+def table() -> str:
+    """PPO's in full, and then what is different for each other learner and in each other case."""
+    ppo, rows = recipe(Settings("ppo")), []
+    for algo in ALGORITHMS:
+        own = recipe(Settings(algo))
+        if algo != "ppo" and own.items() >= ppo.items():
+            extra = _listed(_beyond(own, ppo))
+            rows.append([f"`{algo}`", "As `ppo`" + (f", and {extra}" if extra else "")])
+        else:
+            rows.append([f"`{algo}`", _listed(own)])
+        if changes := _beyond(recipe(Settings(algo, reward="marginal")), own):
+            rows.append([f"`{algo}`, with any reward but `advantage`", _listed(changes)])
+    on_streams = _beyond(recipe(Settings("ppo", observation="queues")), ppo)
+    rows.append(["Any network, on a stream", _listed(on_streams)])
+    dqn = recipe(Settings("dqn"))
+    rows.append(
+        [
+            "`dqn`, on `options`",
+            _listed(_beyond(recipe(Settings("dqn", observation="options")), dqn)),
+        ]
+    )
+    return scores.table(["Learner", "Defaults"], rows, names=2)
+
+
+if __name__ == "__main__":
+    print(table())

@@ -1,0 +1,100 @@
+"""Pictures of the published scores and learning curves."""
+
+import math
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from baselines.benchmark.plan import TRACKS
+from baselines.report.for_papers import median_curve
+from baselines.report.overview import overview
+from baselines.report.published import LONG, load_published
+from baselines.report.style import PALETTE, picture
+from baselines.report.summary import Summary
+from manual import scores
+from schedtest_gym import SUITES
+from schedtest_gym.envs import charts
+
+_FLOOR, _RULE = -0.1, "#C9CED6"
+_BRACKETED = {"larger-workloads", *SUITES["large"], *SUITES["streams"]}
+_PLANNERS = "lagrangian", "solver"
+_PANELS = {
+    "workloads": ("Up to 25 jobs", "optimal"),
+    "large": ("210 to 2,000 jobs", "the bound"),
+    "streams": ("Queues that never end", "the bound"),
+}
+
+
+def of_suite(suite: str) -> bytes:
+    """The picture that a benchmark's report begins with, for all the runs at the usual budget."""
+    published, tasks, records = load_published(suite), SUITES[suite], []
+    for track, by_agent in published["scores"].items():
+        for agent, by_task in by_agent.items():
+            for name, task in tasks.items():
+                run = {"task": name, "agent": agent, "track": track, "error": None}
+                run["evaluation"] = {"is_wide": False} if name in _BRACKETED else {}
+                records += [run | {"score": each} for each in by_task.get(task.env_id, ())]
+    manifest = {"steps": published["steps"], "tasks": tasks, "agents": {}}
+    return overview(summary := Summary(manifest, records), summary.tracks)
+
+
+@picture
+def headline() -> Figure:
+    """How far the best rule of thumb and the best learner are from the optimum, on each task."""
+    figure = Figure(figsize=(4.8, 6.6))
+    panels = figure.subplots(len(_PANELS), height_ratios=[len(SUITES[x]) for x in _PANELS])
+    learner: dict[str, Any] = {"color": PALETTE[0], "marker": "o", "linewidth": 0}
+    planner: dict[str, Any] = {"color": PALETTE[1], "marker": "D", "markersize": 4, "linewidth": 0}
+    for axes, (suite, (title, top)) in zip(panels, _PANELS.items(), strict=True):
+        for name, task in SUITES[suite].items():
+            rules = {x: fmean(y) for x, y in scores.scores_of(suite, "", task).items()}
+            simple = (score for rule, score in rules.items() if rule not in _PLANNERS)
+            axes.barh(name, max(simple), 0.7, color=_RULE)
+            best = max(scores.best_learner(suite, task)[0], 0.0)
+            axes.plot([best], [name], clip_on=False, zorder=3, **learner)
+            for each in rules.keys() & _PLANNERS:
+                axes.plot([rules[each]], [name], clip_on=False, zorder=4, **planner)
+        axes.axvline(1, color=charts.INK, linewidth=1)
+        axes.axvline(scores.SOLVED, color=charts.INK, linewidth=0.8, linestyle=":")
+        axes.set_xticks([0, 0.5, 1], ["0: never testing", "0.5", f"1: {top}"])
+        axes.set(xlim=(0, 1.02), ylim=(len(SUITES[suite]) - 0.4, -0.6))
+        axes.set_title(title, loc="left")
+        axes.tick_params(left=False)
+    axes.set_xlabel(f"score (a task is open if no learner reaches the dots, at {scores.SOLVED})")
+    handles = Patch(color=_RULE), Line2D([], [], **learner), Line2D([], [], **planner)
+    labels = "best simple rule", "best learner", "our planner"
+    place: dict[str, Any] = {"ncols": 3, "columnspacing": 1, "handlelength": 1, "fontsize": 8.5}
+    figure.legend(handles, labels, loc="outside upper center", **place)
+    return figure
+
+
+@picture
+def curves() -> Figure:
+    """On each task, the median curve of each learner that has any, with the marginal reward."""
+    found: dict[str, dict[str, Any]] = {}
+    for suite, tasks in SUITES.items():
+        for source in (suite, LONG):
+            for agent, by_task in load_published(source)["curves"].get(TRACKS[0], {}).items():
+                for name in (x for x, task in tasks.items() if task.env_id in by_task):
+                    found.setdefault(name, {})[agent] = median_curve(by_task[tasks[name].env_id])
+    rows, lines = math.ceil(len(found) / 4), dict[str, Line2D]()
+    figure = Figure(figsize=(7.6, 0.7 + 1.15 * rows))
+    panels = figure.subplots(rows, 4, sharex=True, sharey=True, squeeze=False).ravel()
+    agents = sorted({agent for each in found.values() for agent in each})
+    for axes, (name, by_agent) in zip(panels, found.items(), strict=False):
+        for agent, (steps, means) in by_agent.items():
+            colour = PALETTE[agents.index(agent)]
+            (lines[agent],) = axes.semilogx(steps[1:], np.maximum(means[1:], _FLOOR), color=colour)
+        axes.axhline(scores.SOLVED, color=charts.INK, linewidth=0.6, linestyle=":")
+        axes.set(ylim=(_FLOOR - 0.06, 1.06), yticks=[0, 0.5, 1])
+        axes.set_title(name, size=9)
+    for axes in panels[len(found) :]:
+        axes.remove()
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines))
+    figure.supxlabel("environment steps", size=9)
+    figure.supylabel(f"score: the median over the seeds (cut off at {_FLOOR})", size=9)
+    return figure

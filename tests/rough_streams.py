@@ -1,0 +1,13 @@
+"""Less work on each stream, for tests that ask nothing of the bound's or the rules' quality."""
+
+
+def solve_roughly(assign=setattr):
+    from baselines.stream import sampling, solution, tuned_rule
+    from baselines.stream.bound import search
+
+    assign(search, "MAX_WORK", 1e9)
+    assign(search, "_FOLLOWED_STEPS", 50_000)
+    assign(solution, "_LEAST_JOBS", 4000)
+    assign(tuned_rule, "_LEAST_JOBS", 40_000)
+    assign(tuned_rule, "_SETTLINGS", 20)
+    assign(sampling, "_COMPILED_JOBS", 4000)

@@ -1,0 +1,125 @@
+"""The published scores, and all that the docs make of them, agree with the published runs."""
+
+import csv
+import re
+import shutil
+import tomllib
+from collections import defaultdict
+from functools import cache
+from pathlib import Path
+from statistics import fmean
+
+import pytest
+
+from baselines.benchmark.store import Store
+from baselines.report import tables
+from baselines.report.published import LONG, as_published, load_published
+from baselines.report.statistics import stratified_estimate
+from baselines.report.summary import Summary
+from benchmarks import publish
+from manual import pictures, scores, task_pages
+from manual.scores import DOCS, RUNS
+from schedtest_gym import SUITES, Stream, Workload
+from schedtest_gym.catalogue.suites import ALL_TASKS
+from schedtest_gym.models import from_dict
+
+OWN = "fast-ppo", "policy-search"
+RESULTS = (DOCS / "results.md").read_text()
+
+
+@cache
+def published_runs(*names):
+    """By track, task and agent, the score of each seed."""
+    found = defaultdict(list)
+    for name in names or RUNS:
+        for run in csv.DictReader((DOCS / f"{RUNS[name]}.csv").read_text().splitlines()):
+            found[run["track"], run["task"], run["agent"]].append(float(run["score"] or "-inf"))
+    return dict(found)
+
+
+def best_mean(task, tracks=("marginal", "advantage"), agents=None):
+    return max(
+        fmean(seeds)
+        for (track, name, agent), seeds in published_runs().items()
+        if track in tracks and name == task and agent in (agents or [agent])
+    )
+
+
+def page_of(task):
+    return (DOCS / f"tasks/{task}.md").read_text()
+
+
+@pytest.mark.parametrize("suite", RUNS)
+def test_the_published_scores_are_those_of_the_published_runs(suite):
+    published, index = load_published(suite), page_of("index")
+    assert (scores.long_runs() if suite == LONG else scores.overall(suite)) in RESULTS
+    assert f"{published['steps']:,} environment steps" in RESULTS
+    cells = [x for y in published["scores"].values() for x in y.values()]
+    assert sum(map(len, cells)) == len(published_runs(suite))
+    for (track, name, agent), seeds in published_runs(suite).items():
+        assert scores.scores_of(suite, track, ALL_TASKS[name])[agent] == seeds
+        assert len(seeds) == (5 if agent in OWN else 3 if track else 1)
+        assert f"| {agent} | {track or '–'} | {scores.figure(fmean(seeds))} |" in page_of(name)
+        assert suite == LONG or re.search(
+            rf"\({name}\.md\).* {scores.figure(fmean(seeds))} ", index
+        )
+        if agent.startswith(OWN) and name != "never-test":
+            curves = published["curves"][track][agent][ALL_TASKS[name].env_id]
+            assert len(curves) == len(seeds) and min(map(len, curves)) > 5
+    if suite == "workloads":
+        best = stratified_estimate([[best_mean(name, [""])] for name in SUITES[suite]]).value
+        assert scores.best_rules(suite) == best and f"for each task gives {best:.3f}." in RESULTS
+
+
+def test_a_task_is_open_just_if_no_learner_reaches_095():
+    best = {name: best_mean(name) for name in ALL_TASKS}
+    section = RESULTS.partition("## Open tasks")[2].partition("\n## ")[0]
+    listed = dict(re.findall(r"^\| \[([\w-]+)\]\S+ \| (\S+) \|", section, re.MULTILINE))
+    assert listed == {name: scores.figure(score) for name, score in best.items() if score < 0.95}
+    for name in ALL_TASKS:
+        assert ("This task is [open]" in page_of(name)) == (name in listed)
+
+
+def test_the_generated_pages_are_current():
+    """If not, run `python -m manual.task_pages`."""
+    generated = dict(task_pages.generated())
+    assert {path: (DOCS / path).read_text() for path in generated} == generated
+    assert len(list(DOCS.glob("tasks/*.md"))) == len(ALL_TASKS) + 1
+
+
+@pytest.mark.parametrize("task", ALL_TASKS.values(), ids=ALL_TASKS)
+def test_each_task_has_a_story_and_a_page_that_matches_its_environment(task):
+    page, namespace = page_of(task.name), {}
+    exec(re.search("```python\n(.*?)```", page, re.DOTALL)[1], namespace)
+    env = namespace["env"].unwrapped
+    assert len(task.story.split(". ")) == 2 and task.story in page
+    assert f"`{env.observation_space}`" in page and f"`{env.action_space}`" in page
+    if not isinstance(task.problem, str):
+        shown = re.search("```toml\n(.*?)```", page, re.DOTALL)[1]
+        assert from_dict(tomllib.loads(shown)) == task.problem
+    if isinstance(task.problem, Workload | Stream):
+        assert all(f"| {x} | {y} |" in page for x, y in enumerate(env.action_names))
+
+
+@pytest.mark.parametrize(
+    "name", ["transfer", "when-to-stop", "unseen-instances", "full-wards", "shared-lab"]
+)
+def test_a_picture_of_each_kind_is_drawn_at_the_size_of_the_kept_one(name):
+    path, draw = pictures.PICTURES[name]
+    assert draw()[:24] == (DOCS / path).read_bytes()[:24]
+
+
+def test_publishing_replaces_only_the_same_agents_runs_and_refuses_another_budget(tmp_path):
+    shutil.copytree(Path(__file__).parent / "stored/results-v1", tmp_path / "old")
+    store = Store(tmp_path / "old")
+    summary = Summary(store.manifest(), store.records())
+    assert "must be 1,500,000 steps" in publish.why_unfit(summary, "paper")
+    old = {"scores": {"advantage": {"ppo": {"b": [1]}}}, "curves": {}}
+    found = publish.merged(old | {"replaying": ["x"]}, as_published(summary))
+    ours = summary.cell("advantage", "two-point", "ppo").scores
+    assert list(found["scores"]["advantage"]["ppo"].values()) == [[1], ours]
+    assert found["replaying"] == ["x"]
+    before = "task,track,agent,seed\ntwo-point,advantage,ppo,7\nsurgery,advantage,ppo,8\n"
+    before, new = (x.replace("two-point", "raw-state") for x in (before, tables.as_csv(summary)))
+    rows = list(csv.DictReader(publish.merged_csv(before, new).splitlines()))
+    assert sorted(row["seed"] for row in rows) == ["0", "0", "8"]
