@@ -3,9 +3,14 @@ BIN := .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 WORKLOADS = $(BIN)/schedtest bench --out results/workloads
 LEARNERS := ppo maskable-ppo dqn
+OWN := --agent fast-ppo --agent policy-search --seeds 5
+# These have the long budget: the large suite, the streams, and the other tasks that were open.
+LONG := myopic-trap doubtful-test-events night-shift faulty-screen \
+	full-wards many-opinions depot all-different surge doubtful-backlog \
+	steady-clinic near-capacity two-doors three-clinicians call-centre shared-lab
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads large transfer streams findings
+.PHONY: demo test lint docs bench suite workloads large transfer streams own long findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -44,6 +49,15 @@ streams: .venv/.train  ## Run the fifth suite (docs/results.md)
 	$(BIN)/schedtest bench --suite streams --out results/streams --track marginal \
 		--agent maskable-ppo --agent uncentred=maskable-ppo --set uncentred.center=false \
 		$(addprefix --agent ,solver tuned-rule myopic index process-all random)
+
+own: .venv/.train  ## Run our own learners on each suite that they suit (docs/results.md)
+	for suite in paper workloads large streams; do \
+		$(BIN)/schedtest bench --suite $$suite --out results/own-$$suite $(OWN) || exit; \
+	done
+
+long: .venv/.train  ## Run fast-ppo for 20 million steps (docs/results.md)
+	$(BIN)/schedtest bench $(addprefix --task ,$(LONG)) --out results/long \
+		--agent fast-ppo-20M=fast-ppo --track marginal --steps 2e7
 
 findings: .venv/.dev  ## Reproduce the paper's findings (docs/model.md)
 	$(BIN)/python -m benchmarks.findings

@@ -45,22 +45,17 @@ def _times_transposed(slopes: Array, weights: Array) -> Array:
 
 def odds_of(logits: Array, masks: Array) -> Array:
     """Each action's chance, up to a factor for its row. The logits become their logarithms."""
-    kernels.mask_logits(logits, masks)
+    kernels.hide_illegal(logits.reshape(-1), masks.reshape(-1))
+    kernels.lower_to_zero(logits)
     return np.exp(logits)
 
 
 def distinct(inputs: Array, masks: Array) -> tuple[Array, Array, Array]:
     """The inputs and the mask of each state that these rows have, and each row's state."""
-    rows = np.hstack([inputs.view(np.int8), masks])
-    numbers: dict[bytes, int] = {}
-    states = np.array([numbers.setdefault(row, len(numbers)) for row in _as_bytes(rows)])
-    examples = np.empty(len(numbers), np.int64)
-    examples[states] = np.arange(len(states))
-    return inputs.take(examples, 0), masks.take(examples, 0), states
-
-
-def _as_bytes(rows: Array) -> list[bytes]:
-    return rows.view(f"V{rows.shape[1]}").ravel().tolist()
+    states, examples = np.empty((2, len(inputs)), np.int64)
+    slots = np.full(4 * len(inputs), -1)
+    count = kernels.number_states(inputs.view(np.uint32), masks, slots, states, examples)
+    return inputs.take(examples[:count], 0), masks.take(examples[:count], 0), states
 
 
 class Network:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from schedtest_gym.base.jit import inlined, wide_kernel
+from schedtest_gym.core.randomness import scramble
 
 Array = np.ndarray
 _ZERO, _ILLEGAL = np.float32(0), np.float32(-1e8)
@@ -35,6 +36,38 @@ class Batch(NamedTuple):
         is_used = np.bincount(states) > 0
         used, new_rows = is_used.nonzero()[0], is_used.cumsum() - 1
         return Batch(self.inputs.take(used, 0), self.masks.take(used, 0), new_rows[states], *rest)
+
+
+@inlined
+def _are_equal(table: Array, row: int, other: int) -> bool:
+    differences = 0
+    for column in range(table.shape[1]):
+        differences += table[row, column] != table[other, column]
+    return differences == 0
+
+
+@wide_kernel
+def number_states(bits: Array, masks: Array, slots: Array, states: Array, examples: Array) -> int:
+    """Give equal rows one number in `states`, and each number a row in `examples`. Count them.
+
+    `slots` is a hash table of those numbers, with −1 where it is empty.
+    """
+    count = 0
+    for row in range(len(bits)):
+        total = 0
+        for column in range(bits.shape[1]):
+            total += bits[row, column] * np.uint32(2 * column + 1)
+        slot = np.int64(scramble(np.uint64(total)) % np.uint64(len(slots)))
+        while slots[slot] >= 0:
+            other = examples[slots[slot]]
+            if _are_equal(bits, row, other) and _are_equal(masks, row, other):
+                break
+            slot = (slot + 1) % len(slots)
+        if slots[slot] < 0:
+            slots[slot], examples[count] = count, row
+            count += 1
+        states[row] = slots[slot]
+    return count
 
 
 @wide_kernel
@@ -69,13 +102,17 @@ def outer(slopes: Array, weights: Array, out: Array) -> None:
 
 
 @wide_kernel
-def mask_logits(logits: Array, masks: Array) -> None:
-    """Lower each row until its greatest legal logit is 0, and give illegal actions no chance."""
+def hide_illegal(logits: Array, masks: Array) -> None:
+    """Give illegal actions no chance. Both are flat, which is five times as fast as by rows."""
+    for index in range(len(logits)):
+        logits[index] = logits[index] if masks[index] else _ILLEGAL
+
+
+@wide_kernel
+def lower_to_zero(logits: Array) -> None:
+    """Lower each row until its greatest logit is 0, so that no power of e overflows."""
     for row in range(logits.shape[0]):
         most = _ILLEGAL
-        for action in range(logits.shape[1]):
-            logit = logits[row, action]
-            logits[row, action] = logit if masks[row, action] else _ILLEGAL
         for action in range(logits.shape[1]):
             most = logits[row, action] if logits[row, action] > most else most
         for action in range(logits.shape[1]):

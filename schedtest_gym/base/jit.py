@@ -22,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 WATCHED = ("base", "core", "paper", "workload", "stream")
 """A kernel is compiled anew after a change in these folders, of this package or of its own."""
 _NEWEST_TRIED = 0, 68  # the version of numba
+_WORTH_UNCHECKING = 500  # calls; for a fork that takes a few steps, it would only lose time
 
 _ours: set[Callable[..., Any]] = set()
 _helpers: dict[Callable[..., Any], int] = {}  # the process that is compiling a kernel
@@ -77,11 +78,26 @@ def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
     return cast(Function, _refuse_to_interpret if compiled is function else compiled)
 
 
-def unchecked(compiled: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    """A kernel, for arguments of just the same types. Checking those can take longer than it."""
-    if not _tuning():
-        return cast(Callable[..., Any], compiled)
-    return cast(Callable[..., Any], compiled.compile(tuple(map(numba.typeof, arguments))))
+class Caller:
+    """Calls kernels that always get arguments of the same types, and soon stops checking those.
+
+    The check can take longer than the kernel. A copy of a caller starts afresh.
+    """
+
+    def __init__(self) -> None:
+        self._unchecked: dict[Any, Any] = {}
+        self._checked_calls = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), ()
+
+    def __call__(self, compiled: Any, *arguments: Any) -> Any:
+        if unchecked := self._unchecked.get(compiled):
+            return unchecked(*arguments)
+        self._checked_calls += 1
+        if self._checked_calls > _WORTH_UNCHECKING and _tuning():
+            self._unchecked[compiled] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
 
 
 def _refuse_to_interpret(*arguments: Any) -> None:

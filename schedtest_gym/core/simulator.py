@@ -18,7 +18,6 @@ from schedtest_gym.core.timeline import Timeline
 
 RESET_OPTIONS = ("state", "index", "keep")
 MAX_BYTES = 4 * 2**30
-_WORTH_UNCHECKING = 500  # calls; for a fork that takes a few steps, it would only lose time
 OneStep = tuple[float, bool, bool, float]
 
 
@@ -77,7 +76,6 @@ class Simulation(ABC):
     """Set in a copy, until that is first stepped or begins episodes of its own."""
     begun_in: int | None = None
     """The judge's play during which its episodes began, if there was one."""
-    _checked_calls = 0
 
     def __init__(
         self,
@@ -100,7 +98,7 @@ class Simulation(ABC):
         for origin in origins:
             origin.count_pickles(1)
         unwatched = {"logger": None, "guard": None} if self.is_judged else {}
-        return vars(self) | unwatched | {"origins": origins, "_unchecked": {}}
+        return vars(self) | unwatched | {"origins": origins}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "world" in state:  # the name of `arrays` in the pickles of earlier releases
@@ -145,7 +143,7 @@ class Simulation(ABC):
     def _twin(self, arrays: Any) -> "Simulation":
         """One that shares its tables, and that nothing watches."""
         twin = object.__new__(type(self))
-        own = {"arrays": arrays, "kept": dict(self.kept), "_unchecked": {}, "_checked_calls": 0}
+        own = {"arrays": arrays, "kept": dict(self.kept), "_call": jit.Caller()}
         vars(twin).update(vars(self) | own, logger=None, guard=None, origins=None)
         return twin
 
@@ -153,20 +151,11 @@ class Simulation(ABC):
         """Give the arrays a `log` with room for every step, if they have none."""
         if not self.arrays.log.size:
             self.arrays = self.arrays._replace(log=self.blank_arrays(record=True).log)
-            self._unchecked.clear()
+            self._call = jit.Caller()
 
     @cached_property
-    def _unchecked(self) -> dict[Any, Any]:
-        return {}
-
-    def _call(self, kernel: Any, *arguments: Any) -> Any:
-        """Call a kernel that this simulator always gives arguments of the same types."""
-        if unchecked := self._unchecked.get(kernel):
-            return unchecked(*arguments)
-        self._checked_calls += 1
-        if self._checked_calls > _WORTH_UNCHECKING:
-            self._unchecked[kernel] = jit.unchecked(kernel, arguments)
-        return kernel(*arguments)
+    def _call(self) -> jit.Caller:
+        return jit.Caller()
 
     @cached_property
     def everyone(self) -> Ints:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from schedtest_gym.base import checks
+from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Actions, Ints, Masks, Observations, Seeds
 from schedtest_gym.core import randomness
@@ -77,10 +78,14 @@ class Simulator:
         size, paused = self.size, kernels.DONE
         flags = np.empty(size, bool), np.empty(size, bool)
         out = kernels.Step(*self._blank(), np.empty(size), np.empty(size), *flags)
-        rules = self.arrivals, self._by_completion
-        while (paused := kernels.step(self.arrays, self.tables, *rules, actions, out, paused)) >= 0:
+        given = self.tables, self.arrivals, self._by_completion, actions, out
+        while (paused := self._call(kernels.step, self.arrays, *given, paused)) >= 0:
             self.make_room()
         return out
+
+    @cached_property
+    def _call(self) -> jit.Caller:
+        return jit.Caller()
 
     def make_room(self) -> None:
         """Double the places for jobs."""
@@ -120,7 +125,7 @@ class Simulator:
         """A simulator in the same states, where all that is still hidden is drawn from `seeds`."""
         fork = copy(self)
         unscored = self.arrays._replace(actions=self.arrays.actions[:, :0])
-        fork.arrays = deepcopy(unscored)
+        fork.arrays, fork._call = deepcopy(unscored), jit.Caller()
         fork.seed(fork.everyone, seeds)
         kernels.redraw(fork.arrays, fork.tables)
         return fork

@@ -27,7 +27,8 @@ from schedtest_gym.workload.tables import tables_of
 
 QUICK_SWEEP = 5_000_000  # states
 _JOBS_AT_ONCE = 50_000  # between two reports of progress, and two chances for Ctrl-C
-_DECISIONS = 2000  # one to a few times as many are sorted by their kind of mistake
+# About this many decisions are sorted by their kind of mistake: fewer, if each is more work.
+_DECISIONS, _LEAST_DECISIONS, _MOST_BRANCHES = 2000, 300, 2_000_000
 
 
 class Lagrangian(WorkloadPolicy, StochasticPolicy):
@@ -108,7 +109,9 @@ class PriceEstimator(Estimator):
     def _blank_sample(self, episodes: int) -> Decisions:
         """Room for evenly spaced steps of each episode, from a random first one."""
         workload, longest = self._workload, WorkloadEngine(self._workload).longest
-        gap = 1 + workload.jobs * episodes * len(workload.prior) // _DECISIONS
+        branches, scenarios = tables_of(workload).chances.shape
+        affordable = min(_DECISIONS // scenarios, _MOST_BRANCHES // branches)
+        gap = 1 + workload.jobs * episodes // max(affordable, _LEAST_DECISIONS)
         firsts = np.random.default_rng(SEED).integers(gap, size=episodes)
         shape = episodes, 1 + longest // gap
         rows = np.zeros((*shape, len(arrays.first_row(workload))), np.int32)

@@ -120,9 +120,13 @@ def _sweep(
 @kernel
 def sweep(tables: Tables, at: Cursor, values: Floats, arriving: int, rank: int, end: int) -> int:
     """Write the optimal values from `rank` up to `end` or just past it, and return that rank."""
-    if len(at.belief) == 1 and not arriving:  # with constants, the compiler drops two inner loops
-        return _sweep(tables, at, at.belief[:1], values, 0, rank, end)
     return _sweep(tables, at, at.belief, values, arriving, rank, end)
+
+
+@kernel
+def sweep_backlog(tables: Tables, at: Cursor, values: Floats, rank: int, end: int) -> int:
+    """`sweep`, with no scenarios and no arrivals. With constants, two inner loops fall away."""
+    return _sweep(tables, at, at.belief[:1], values, 0, rank, end)
 
 
 @inlined

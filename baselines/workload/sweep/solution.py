@@ -81,7 +81,10 @@ class StateValues:
         size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
         values, cursor, is_told = np.zeros(size), self._cursor(), False
         most = max(1, _ACTIONS_AT_ONCE // (len(self._tables.actions) * len(cursor.belief)))
-        sweep = partial(kernels.sweep, self._tables, cursor, values, self._arriving)
+        if len(cursor.belief) == 1 and not self._arriving:
+            sweep = partial(kernels.sweep_backlog, self._tables, cursor, values)
+        else:
+            sweep = partial(kernels.sweep, self._tables, cursor, values, self._arriving)
         rank = sweep(0, 1)  # which may have to compile
         started = time.thread_time()
         while rank < size:
