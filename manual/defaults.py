@@ -29,13 +29,8 @@ def table() -> str:
             rows.append([f"`{algo}`, with any reward but `advantage`", _listed(changes)])
     on_streams = _beyond(recipe(Settings("ppo", observation="queues")), ppo)
     rows.append(["Any network, on a stream", _listed(on_streams)])
-    dqn = recipe(Settings("dqn"))
-    rows.append(
-        [
-            "`dqn`, on `options`",
-            _listed(_beyond(recipe(Settings("dqn", observation="options")), dqn)),
-        ]
-    )
+    on_options = _beyond(recipe(Settings("dqn", observation="options")), recipe(Settings("dqn")))
+    rows.append(["`dqn`, on `options`", _listed(on_options)])
     return scores.table(["Learner", "Defaults"], rows, names=2)
 
 

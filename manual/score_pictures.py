@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import NullLocator
 
 from baselines.benchmark.plan import TRACKS
 from baselines.report.for_papers import median_curve
@@ -54,8 +55,9 @@ def headline() -> Figure:
             rules = {x: fmean(y) for x, y in scores.scores_of(suite, "", task).items()}
             simple = (score for rule, score in rules.items() if rule not in _PLANNERS)
             axes.barh(name, max(simple), 0.7, color=_RULE)
-            best = max(scores.best_learner(suite, task)[0], 0.0)
-            axes.plot([best], [name], clip_on=False, zorder=3, **learner)
+            best = scores.best_learner(suite, task)[0]
+            style = learner if best >= 0 else learner | {"marker": "<"}
+            axes.plot([max(best, 0.0)], [name], clip_on=False, zorder=3, **style)
             for each in rules.keys() & _PLANNERS:
                 axes.plot([rules[each]], [name], clip_on=False, zorder=4, **planner)
         axes.axvline(1, color=charts.INK, linewidth=1)
@@ -64,7 +66,7 @@ def headline() -> Figure:
         axes.set(xlim=(0, 1.02), ylim=(len(SUITES[suite]) - 0.4, -0.6))
         axes.set_title(title, loc="left")
         axes.tick_params(left=False)
-    axes.set_xlabel(f"score (a task is open if no learner reaches the dots, at {scores.SOLVED})")
+    axes.set_xlabel(f"score (the dotted line is {scores.SOLVED}; ◂ is under 0)")
     handles = Patch(color=_RULE), Line2D([], [], **learner), Line2D([], [], **planner)
     labels = "best simple rule", "best learner", "our planner"
     place: dict[str, Any] = {"ncols": 3, "columnspacing": 1, "handlelength": 1, "fontsize": 8.5}
@@ -92,6 +94,8 @@ def curves() -> Figure:
         axes.axhline(scores.SOLVED, color=charts.INK, linewidth=0.6, linestyle=":")
         axes.set(ylim=(_FLOOR - 0.06, 1.06), yticks=[0, 0.5, 1])
         axes.set_title(name, size=9)
+    panels[0].set_xticks([1e5, 1e6, 1e7], ["100k", "1M", "10M"])
+    panels[0].xaxis.set_minor_locator(NullLocator())
     for axes in panels[len(found) :]:
         axes.remove()
     figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines))

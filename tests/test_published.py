@@ -37,11 +37,11 @@ def published_runs(*names):
     return dict(found)
 
 
-def best_mean(task, tracks=("marginal", "advantage"), agents=None):
+def best_mean(task, tracks=("marginal", "advantage")):
     return max(
         fmean(seeds)
-        for (track, name, agent), seeds in published_runs().items()
-        if track in tracks and name == task and agent in (agents or [agent])
+        for (track, name, _), seeds in published_runs().items()
+        if track in tracks and name == task
     )
 
 
@@ -78,6 +78,35 @@ def test_a_task_is_open_just_if_no_learner_reaches_095():
     assert listed == {name: scores.figure(score) for name, score in best.items() if score < 0.95}
     for name in ALL_TASKS:
         assert ("This task is [open]" in page_of(name)) == (name in listed)
+
+
+def test_the_readmes_results_hold_for_every_published_agent():
+    readme, runs = (DOCS.parent / "README.md").read_text(), published_runs()
+    numbers = ["none", "one", "two", "three", "four", "five", "six"]
+    words = {"workloads": "eleven small workloads", "large": "six large", "streams": "six streams"}
+    for suite, tasks in words.items():
+        count = sum(best_mean(name) < 0.95 for name in SUITES[suite])
+        assert f" {numbers[count]} of the {tasks}" in readme
+    workloads = [*SUITES["workloads"], *SUITES["large"]]
+    assert len(workloads) == 17 and max(runs["", x, "myopic"][0] for x in workloads) <= 0.83
+    assert sum(best_mean(name, [""]) > 0.99 for name in SUITES["workloads"]) == 3
+    assert min(runs["", x, "lagrangian"][0] for x in SUITES["large"]) >= 0.96
+    assert min(runs["", x, "tuned-rule"][0] for x in SUITES["streams"]) >= 0.94
+    assert all(each in readme for each in ("at most 0.83", "at least 0.96", "at least 0.94"))
+    behind = [x for x in SUITES["paper"] if round(runs["", x, "myopic"][0], 3) < 1]
+    assert behind == ["myopic-trap"]
+
+
+def test_policy_search_and_fast_ppo_reach_their_aims():
+    for task, aim in ("full-wards", 0.9), ("surge", 0.8):
+        mean = fmean(published_runs()["marginal", task, "policy-search"])
+        assert mean >= aim and f"{mean:.3f} on `{task}`" in RESULTS
+    for track in ("marginal", "advantage"):
+        ours, theirs = (
+            stratified_estimate([published_runs()[track, x, agent] for x in SUITES["workloads"]])
+            for agent in ("fast-ppo", "maskable-ppo")
+        )
+        assert ours.value >= theirs.low
 
 
 def test_the_generated_pages_are_current():

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.resources import files
-from itertools import chain
 from typing import Any
 
 from baselines.benchmark.execution import as_number
@@ -119,15 +118,13 @@ def _comparisons(summary: Summary) -> Iterator[Comparison]:
         if not (ids and own):
             continue
         usual, shared = load_published(suite), [names[each] for each in ids]
-        # Only an agent that had more than the usual budget is set beside the long runs too.
-        is_long = manifest["steps"] > usual["steps"] and bool(summary.learners)
-        sources = [usual, load_published(LONG)] if is_long else [usual]
         for track in (track for track in summary.tracks if track in usual["scores"]):
-            entrants, *longer = (list(_published(each, track, ids)) for each in sources)
+            entrants = list(_published(usual, track, ids))
             budgets = _budgets(summary, usual["steps"])
-            for each in chain(*longer):
-                entrants.append(each)
-                budgets += f" {each.name} had {sources[1]['steps']:,}."
+            if summary.learners and manifest["steps"] > usual["steps"]:
+                for each in _published(long := load_published(LONG), track, ids):
+                    entrants.append(each)
+                    budgets += f" {each.name} had {long['steps']:,}."
             left_out = {x: why for x in own if (why := summary.shortfall(track, x, shared))}
             entrants += [_own(summary, track, x, shared) for x in own if x not in left_out]
             entrants.sort(key=lambda each: -round(each.mean.value, 9))
@@ -155,8 +152,6 @@ def _published(source: dict[str, Any], track: str, ids: list[str]) -> Iterator[E
 
 def _own(summary: Summary, track: str, name: str, tasks: list[str]) -> Entrant:
     scores = [summary.cell(track, task, name).scores for task in tasks]
-    mean, is_over = (
-        statistics.stratified_estimate(scores),
-        summary.is_over_budget(track, name, tasks),
-    )
+    mean = statistics.stratified_estimate(scores)
+    is_over = summary.is_over_budget(track, name, tasks)
     return Entrant(name, False, scores, mean, is_over, name in summary.replaying)

@@ -15,10 +15,8 @@ _EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "
 # A column never changes its place.
 _MISTAKES = ("tested_too_long", "stopped_too_early", "wrong_order")
 _LAST = ("seconds", "error", "format_version", "wrong_test", "steps_taken", "over_budget")
-_BOUNDS, _FLAGS = (
-    ("lower_bound", "upper_bound"),
-    ("is_stable", "replays", "mistakes_are_approximate"),
-)
+_BOUNDS = ("lower_bound", "upper_bound")
+_FLAGS = ("is_stable", "replays", "mistakes_are_approximate")
 _COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *_MISTAKES, *_LAST, *_BOUNDS, *_FLAGS)
 
 
