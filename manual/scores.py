@@ -121,16 +121,14 @@ def overall(suite: str) -> str:
 
 
 def long_runs() -> str:
-    """On each task with the long budget: our own learners at the usual one, and then at that."""
+    """On each task with the long budget: `fast-ppo` at the usual one, and then at that."""
     rows = []
     for suite, tasks in SUITES.items():
         for name, task in tasks.items():
             for seeds in scores_of(LONG, TRACKS[0], task).values():
-                usual = {x: fmean(y) for x, y in scores_of(suite, TRACKS[0], task).items()}
-                means = usual["fast-ppo"], usual["policy-search"], fmean(seeds)
+                means = fmean(scores_of(suite, TRACKS[0], task)["fast-ppo"]), fmean(seeds)
                 rows.append([f"`{name}`", *map(figure, means), _range(seeds)])
-    learners = "fast-ppo", "policy-search", "fast-ppo-20M"
-    return table(["Marginal reward", *learners, "Its range"], rows)
+    return table(["Marginal reward", "fast-ppo", "fast-ppo-20M", "Its range"], rows)
 
 
 def best_rules(suite: str) -> float:

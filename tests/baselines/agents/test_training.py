@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("short_curve")
 
 @pytest.mark.parametrize("algo", MEMORYLESS)
 def test_each_algorithm_trains_saves_reloads_and_keeps_its_exact_score(algo, tmp_path, short_curve):
-    training = agents.train("triage", algo=algo, steps=16_000)
+    training = agents.train("triage", algo=algo, steps=30_000)
     agents.save_run(training, tmp_path / "run")
     loaded, result = agents.load_run(tmp_path / "run"), evaluate(training.model, "triage")
     assert result.method == "exact"

@@ -81,7 +81,7 @@ def by_hash(seen):
 @pytest.mark.parametrize("observation", ["counts", "events"])
 def test_any_agents_cost_is_that_of_its_own_episodes(observation):
     env = gym.make("SchedTestWorkload-v0", workload=EVERYTHING, observation=observation)
-    costs, agent = in_env(by_hash, env, 6000), Predictor(by_hash)
+    costs, agent = in_env(by_hash, env, 10_000), Predictor(by_hash)
     on_problem = evaluate(agent, EVERYTHING, observation=observation, episodes=1000)
     in_own_env = evaluate(agent, env, episodes=700)
     assert on_problem.method == ("exact" if observation == "counts" else "sampled")
