@@ -37,9 +37,9 @@ def tracks_of(suite: str) -> list[str]:
     return [x for x in TRACKS if x in load_published(suite)["scores"]]
 
 
-def figure(score: float, form: str = "z.3f") -> str:
+def figure(score: float) -> str:
     """A score as it is shown."""
-    return "unstable" if score == -math.inf else format(score, form)
+    return "unstable" if score == -math.inf else f"{score:z.3f}"
 
 
 def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
@@ -72,7 +72,7 @@ def open_tasks() -> dict[str, tuple[float, str]]:
 
 
 def _range(seeds: list[float]) -> str:
-    return f"{figure(min(seeds), 'z.2f')} to {figure(max(seeds), 'z.2f')}"
+    return f"{figure(min(seeds))} to {figure(max(seeds))}"
 
 
 def of_task(suite: str, task: Task) -> str:

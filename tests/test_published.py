@@ -86,7 +86,8 @@ def test_the_readmes_results_hold_for_every_published_agent():
     words = {"workloads": "eleven small workloads", "large": "six large", "streams": "six streams"}
     for suite, tasks in words.items():
         count = sum(best_mean(name) < 0.95 for name in SUITES[suite])
-        assert f" {numbers[count]} of the {tasks}" in readme
+        share = "all" if count == len(SUITES[suite]) else f"{numbers[count]} of the"
+        assert f" {share} {tasks}" in readme
     workloads = [*SUITES["workloads"], *SUITES["large"]]
     assert len(workloads) == 17 and max(runs["", x, "myopic"][0] for x in workloads) <= 0.83
     assert sum(best_mean(name, [""]) > 0.99 for name in SUITES["workloads"]) == 3

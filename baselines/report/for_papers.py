@@ -19,7 +19,7 @@ from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import track_in_words
 from baselines.report.published import comparisons
 from baselines.report.style import brief, look, styled
-from baselines.report.summary import Curve, Summary, scored_curve
+from baselines.report.summary import LEEWAY, Curve, Summary, scored_curve
 from schedtest_gym.envs.charts import add_legend
 from schedtest_gym.envs.fonts import choose_fonts
 
@@ -96,11 +96,12 @@ def median_curve(curves: Sequence[Curve]) -> tuple[list[float], list[float]]:
     return steps, [median(as_number(score) for _, score in seeds) for seeds in points]
 
 
-def _draw_task(axes: Axes, budget: int, task: str, rows: list[Row], looks: list[str]) -> None:
+def _draw_task(axes: Axes, end: int, task: str, rows: list[Row], looks: list[str]) -> None:
     rows = [row for row in rows if task in row.scores]
-    curves = [median_curve(row.curves[task]) for row in rows]
-    end = max([budget, *(steps[-1] for steps, _ in curves if steps)])
-    for place, (row, (steps, scores)) in enumerate(zip(rows, curves, strict=True)):
+    for place, row in enumerate(rows):
+        # A published agent may have had far more steps, and would squeeze the other curves.
+        curves = [[x for x in each if x[0] <= LEEWAY * end] for each in row.curves[task]]
+        steps, scores = median_curve(curves)
         style = look(looks.index(_label(row)))
         line = "--" if row.is_published else "-"
         axes.plot(steps, np.maximum(scores, _FLOOR), line, color=style["color"], linewidth=1.1)
