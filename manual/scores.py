@@ -72,6 +72,8 @@ def open_tasks() -> dict[str, tuple[float, str]]:
 
 
 def _range(seeds: list[float]) -> str:
+    if max(seeds) == -math.inf:
+        return ""
     return f"{figure(min(seeds))} to {figure(max(seeds))}"
 
 
@@ -85,7 +87,7 @@ def of_task(suite: str, task: Task) -> str:
             track or ABSENT,
             figure(mean),
             f"{len(seeds)}" if track else "",
-            _range(seeds) if track and max(seeds) > -math.inf else "",
+            _range(seeds) if track else "",
         ]
         for mean, name, track, seeds in sorted(found, key=lambda each: -each[0])
     )
