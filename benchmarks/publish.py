@@ -73,7 +73,13 @@ def main(folder: str, suite: str = "paper") -> None:
     write_text(runs, merged_csv(runs.read_text(), tables.as_csv(summary)), overwrite=True)
     task_pages.write()
     pictures.write("headline", "curves", *([] if suite == LONG else [suite]))
-    print(scores.long_runs() if suite == LONG else scores.overall(suite))
+    if suite == LONG:
+        print(scores.long_runs())
+    else:
+        print(scores.overall(suite))
+        print(f"Taking the best rule for each task gives {scores.best_rules(suite):.3f}.")
+    for name, (score, learner) in scores.open_tasks().items():
+        print(f"Open: {name}, where {learner} scores {scores.figure(score)}.")
 
 
 if __name__ == "__main__":
