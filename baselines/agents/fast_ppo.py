@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.agents import fast_ppo_kernels as kernels
-from baselines.agents.fast_ppo_kernels import Batch
+from baselines.agents.fast_ppo_kernels import Batch, Choice
 from baselines.agents.own_model import Arrays, OwnModel, generator_for
 from baselines.agents.random_play import measure_scales
 from baselines.agents.settings import Settings
@@ -43,11 +43,11 @@ def _times_transposed(slopes: Array, weights: Array) -> Array:
     return product
 
 
-def odds_of(logits: Array, masks: Array) -> Array:
-    """Each action's chance, up to a factor for its row. The logits become their logarithms."""
-    kernels.hide_illegal(logits.reshape(-1), masks.reshape(-1))
-    kernels.lower_to_zero(logits)
-    return np.exp(logits)
+def choice_from(logits: Array, masks: Array) -> Choice:
+    """The softmax among the legal actions. It overwrites `logits`."""
+    totals, entropies = np.empty(len(logits), np.float32), np.empty(len(logits), np.float32)
+    kernels.softmax(choice := Choice(logits, np.empty_like(logits), totals, entropies), masks)
+    return choice
 
 
 def distinct(inputs: Array, masks: Array) -> tuple[Array, Array, Array]:
@@ -138,29 +138,26 @@ class FastPPO(OwnModel):
 
     def _actors_part(self, batch: Batch, recipe: dict[str, Any]) -> float:
         outputs = self.actor.forward(batch.inputs)
-        odds = odds_of(logits := outputs[-1], batch.masks)
-        totals, slopes = np.einsum("sa->s", odds), np.zeros_like(logits)
-        entropies = np.log(totals) - np.einsum("sa,sa->s", odds, logits) / totals
-        settings = recipe["clip_range"], recipe["ent_coef"]
-        loss = kernels.actor_loss(batch, logits, odds, totals, entropies, *settings, slopes)
+        choice = choice_from(outputs[-1], batch.masks)
+        slopes = np.zeros(outputs[-1].shape, np.float32)
+        loss = kernels.actor_loss(batch, choice, recipe["clip_range"], recipe["ent_coef"], slopes)
         self.actor.backward(outputs, slopes)
         return loss
 
     def _critics_part(self, batch: Batch, vf_coef: float) -> float:
         outputs = self.critic.forward(batch.inputs)
-        errors = outputs[-1][:, 0][batch.states] - batch.returns
-        slopes = np.bincount(batch.states, errors) * (2 * vf_coef / len(errors))
-        self.critic.backward(outputs, slopes.astype(np.float32)[:, None])
-        return vf_coef * float(np.vdot(errors, errors)) / len(errors)
+        slopes = np.zeros(outputs[-1].shape, np.float32)
+        loss = kernels.critic_loss(batch, outputs[-1], vf_coef, slopes)
+        self.critic.backward(outputs, slopes)
+        return loss
 
     def update(self, batch: Batch, recipe: dict[str, Any], rate: float) -> None:
         """One step of Adam, on gradients whose length is limited."""
         self.find_gradients(batch, recipe)
-        length, arrays = float(np.linalg.norm(self.gradients)), self.arrays
-        shrink = min(recipe["max_grad_norm"] / (length + 1e-6), 1.0)
+        arrays = self.arrays
         arrays["updates"] += 1
         state = arrays["weights"], arrays["moment"], arrays["square"]
-        kernels.adam(*state, self.gradients, shrink, rate, int(arrays["updates"]))
+        kernels.adam(*state, self.gradients, recipe["max_grad_norm"], rate, int(arrays["updates"]))
 
     def learn(self, watcher: Watcher) -> None:
         """Play and learn in turn, up to the budget. The learning rate falls to 0."""
@@ -202,8 +199,8 @@ class _Player:
         log_probs, rewards, advantages = np.empty((3, *shape), np.float32)
         for step, luck in enumerate(self._rng.random(shape)):
             inputs[step], masks[step] = model.standardised(self._seen), self._info["action_mask"]
-            odds = odds_of(model.actor.forward(inputs[step])[-1], masks[step])
-            kernels.draw(odds, luck, actions[step], log_probs[step])
+            choice = choice_from(model.actor.forward(inputs[step])[-1], masks[step])
+            kernels.draw(choice, luck, actions[step], log_probs[step])
             rewards[step], ended[step] = self._step(actions[step])
         inputs, masks, states = distinct(*(x.reshape(steps * envs, -1) for x in (inputs, masks)))
         last_values = model.values(model.standardised(self._seen))

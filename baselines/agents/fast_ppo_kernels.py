@@ -12,6 +12,10 @@ Array = np.ndarray
 _ZERO, _ILLEGAL = np.float32(0), np.float32(-1e8)
 _BETA, _SQUARE_BETA, _EPSILON = 0.9, 0.999, 1e-5  # Adam's
 _TINY = np.float32(1e-30)  # smaller numbers become subnormal, and those slow a processor down
+_LOG2_E = np.float32(math.log2(math.e))
+_LEAST_EXPONENT = np.float32(-127)  # in a float32, this exponent stands for 0
+_FRACTION_BITS = 23  # those of a float32 that come below its exponent
+_SERIES_OF_2 = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(6, -1, -1))
 
 
 class Batch(NamedTuple):
@@ -36,6 +40,17 @@ class Batch(NamedTuple):
         is_used = np.bincount(states) > 0
         used, new_rows = is_used.nonzero()[0], is_used.cumsum() - 1
         return Batch(self.inputs.take(used, 0), self.masks.take(used, 0), new_rows[states], *rest)
+
+
+class Choice(NamedTuple):
+    """How the actor chooses. Each part has a row for each state."""
+
+    logits: Array
+    """Shifted so that the greatest in each row is near 0, and no power of e overflows."""
+    odds: Array
+    """e to their power. Over the row's total, that is each action's chance."""
+    totals: Array
+    entropies: Array
 
 
 @inlined
@@ -101,38 +116,60 @@ def outer(slopes: Array, weights: Array, out: Array) -> None:
             out[row, unit] = slopes[row, 0] * weights[unit, 0]
 
 
-@wide_kernel
-def hide_illegal(logits: Array, masks: Array) -> None:
-    """Give illegal actions no chance. Both are flat, which is five times as fast as by rows."""
-    for index in range(len(logits)):
-        logits[index] = logits[index] if masks[index] else _ILLEGAL
+@inlined
+def _exp(power: np.float32) -> np.float32:
+    """e to a power of at most 88, to about six digits; 0 below −88. NumPy's takes 4 times as long.
+
+    It is 2 to a whole power, written straight into a float's exponent, times a series for the rest.
+    """
+    in_twos = max(_LEAST_EXPONENT, power * _LOG2_E)
+    whole = np.rint(in_twos)
+    rest, series = in_twos - whole, _ZERO
+    for coefficient in _SERIES_OF_2:
+        series = series * rest + coefficient
+    bits = np.int32(np.int32(whole - _LEAST_EXPONENT) << _FRACTION_BITS)
+    return series * bits.view(np.float32)
 
 
 @wide_kernel
-def lower_to_zero(logits: Array) -> None:
-    """Lower each row until its greatest logit is 0, so that no power of e overflows."""
+def softmax(choice: Choice, masks: Array) -> None:
+    """Hide the logits of illegal actions, shift the others, and work out the rest of `choice`.
+
+    Where it can, it takes a table as one long row, which is up to five times as fast.
+    """
+    logits, odds, totals, entropies = choice
+    all_logits, all_odds, is_legal = logits.reshape(-1), odds.reshape(-1), masks.reshape(-1)
+    for index in range(len(all_logits)):
+        logit = min(max(_ILLEGAL, all_logits[index]), -_ILLEGAL)  # so that it fits an int32
+        all_logits[index] = logit if is_legal[index] else _ILLEGAL
     for row in range(logits.shape[0]):
-        most = _ILLEGAL
+        most = np.int32(_ILLEGAL)  # its whole part will do, and makes this loop twice as fast
         for action in range(logits.shape[1]):
-            most = logits[row, action] if logits[row, action] > most else most
+            most = max(most, np.int32(logits[row, action]))
         for action in range(logits.shape[1]):
-            logits[row, action] -= most
+            logits[row, action] -= np.float32(most)
+    for index in range(len(all_logits)):
+        all_odds[index] = _exp(all_logits[index])
+    for row in range(logits.shape[0]):
+        total = weighted = _ZERO
+        for action in range(logits.shape[1]):
+            total += odds[row, action]
+            weighted += odds[row, action] * logits[row, action]
+        totals[row], entropies[row] = total, math.log(total) - weighted / total
 
 
 @wide_kernel
-def draw(odds: Array, luck: Array, actions: Array, log_probs: Array) -> None:
-    """Draw an action for each row from its uniform number, with chances in the ratio of `odds`."""
+def draw(choice: Choice, luck: Array, actions: Array, log_probs: Array) -> None:
+    """Draw an action for each row from its uniform number."""
+    logits, odds, totals, _ = choice
     for row in range(len(actions)):
-        total = _ZERO
-        for action in range(odds.shape[1]):
-            total += odds[row, action]
-        left, chosen = luck[row] * total, 0
+        left, chosen = luck[row] * totals[row], 0
         for action in range(odds.shape[1]):
             if odds[row, action] > 0:
                 chosen, left = action, left - odds[row, action]
                 if left < 0:
                     break
-        actions[row], log_probs[row] = chosen, math.log(odds[row, chosen] / total)
+        actions[row], log_probs[row] = chosen, logits[row, chosen] - math.log(totals[row])
 
 
 @wide_kernel
@@ -160,19 +197,10 @@ def _mean_and_deviation(values: Array) -> tuple[float, float]:
 
 @wide_kernel
 def actor_loss(
-    batch: Batch,
-    logits: Array,
-    odds: Array,
-    totals: Array,
-    entropies: Array,
-    clip_range: float,
-    ent_coef: float,
-    slopes: Array,
+    batch: Batch, choice: Choice, clip_range: float, ent_coef: float, slopes: Array
 ) -> float:
-    """PPO's clipped loss, less a bonus for entropy. Add its slope at each logit to `slopes`.
-
-    `totals` and `entropies` are those of each state's `odds`.
-    """
+    """PPO's clipped loss, less a bonus for entropy. Add its slope at each logit to `slopes`."""
+    logits, odds, totals, entropies = choice
     steps, loss = len(batch.actions), 0.0
     mean, deviation = _mean_and_deviation(batch.advantages)
     for step in range(steps):
@@ -195,20 +223,35 @@ def actor_loss(
 
 
 @wide_kernel
+def critic_loss(batch: Batch, values: Array, vf_coef: float, slopes: Array) -> float:
+    """The mean squared error × `vf_coef`. Add its slope at each state's value to `slopes`."""
+    share, loss = vf_coef / len(batch.states), 0.0
+    for step, state in enumerate(batch.states):
+        error = values[state, 0] - batch.returns[step]
+        loss += share * error * error
+        slopes[state, 0] += 2 * share * error
+    return loss
+
+
+@wide_kernel
 def adam(
     weights: Array,
     moment: Array,
     square: Array,
     gradients: Array,
-    shrink: float,
+    max_length: float,
     rate: float,
     updates: int,
 ) -> None:
-    """One step of Adam, on the gradients × `shrink`."""
+    """One step of Adam, on the gradients, shrunk if their length is over `max_length`."""
+    squares = _ZERO
+    for index in range(len(gradients)):
+        squares += gradients[index] * gradients[index]
+    shrink = np.float32(min(max_length / (math.sqrt(squares) + 1e-6), 1.0))
     step = np.float32(rate / (1 - _BETA**updates))
     unbias = np.float32(1 / math.sqrt(1 - _SQUARE_BETA**updates))
     for index in range(len(weights)):
-        gradient = gradients[index] * np.float32(shrink)
+        gradient = gradients[index] * shrink
         first = moment[index] + np.float32(1 - _BETA) * (gradient - moment[index])
         second = square[index] + np.float32(1 - _SQUARE_BETA) * (
             gradient * gradient - square[index]

@@ -62,7 +62,7 @@ def inlined(function: Function) -> Function:
 
 
 def wide_kernel(function: Function) -> Function:
-    """A `kernel` whose loops are long enough to gain by vector instructions."""
+    """A `kernel` whose loops are long enough for vector instructions. It may reorder sums."""
     return kernel(function, has_long_loops=True)
 
 

@@ -25,6 +25,7 @@ from schedtest_gym.base.by_reference import Reference
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not `x["name"]`
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+_FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
     raise ImportError(f"it has no option {_unknown[0]}")
@@ -43,8 +44,8 @@ def kernel(
     function: Callable[..., Any], before_loading: Callable[[], None], has_long_loops: bool = False
 ) -> Any:
     """A function for Python, cached on disk where that is possible."""
-    pipeline = Compiler if has_long_loops else _ForShortLoops
-    compiled: Any = numba.njit(function, pipeline_class=pipeline, **_OPTIONS)
+    options = _FOR_LONG_LOOPS if has_long_loops else {"pipeline_class": _ForShortLoops}
+    compiled: Any = numba.njit(function, **options, **_OPTIONS)
     if compiled is not function:
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
             compiled._cache = _ForgivingCache(function)

@@ -11,7 +11,7 @@ import torch
 
 from baselines import agents, evaluate
 from baselines.agents import fast_ppo_kernels
-from baselines.agents.fast_ppo import Batch, distinct, odds_of
+from baselines.agents.fast_ppo import Batch, choice_from, distinct
 from baselines.benchmark import Agent, Plan
 from baselines.benchmark.execution import execute
 from schedtest_gym import TASKS, InputError, Workload, save_workload
@@ -94,9 +94,25 @@ def test_the_advantages_are_sb3s_and_actions_are_drawn_by_their_chances():
     assert ours == pytest.approx(theirs.advantages, abs=1e-5)
     logits, masks = np.log([[1, 5, 3]] * 100, dtype=np.float32), np.int8([[1, 0, 1]] * 100)
     actions, log_probs = np.empty(100, np.int64), np.empty(100, np.float32)
-    fast_ppo_kernels.draw(odds_of(logits, masks), np.arange(0.005, 1, 0.01), actions, log_probs)
+    fast_ppo_kernels.draw(choice_from(logits, masks), np.arange(0.005, 1, 0.01), actions, log_probs)
     assert actions.tolist() == [0] * 25 + [2] * 75
     assert np.exp(log_probs[[0, -1]]) == pytest.approx([0.25, 0.75])
+
+
+@pytest.mark.parametrize("actions", [1, 7, 155])
+@pytest.mark.parametrize("middle, spread", [(0, 0.01), (0, 3), (-500, 40), (1e6, 1e3)])
+def test_the_softmax_is_torchs_in_double_precision(actions, middle, spread):
+    rng = np.random.default_rng(0)
+    logits = rng.normal(middle, spread, (200, actions)).astype(np.float32)
+    masks = rng.random(logits.shape) < 0.4
+    masks[:, 0] = True
+    hidden = torch.tensor(np.where(masks, logits, -np.inf), dtype=torch.float64)
+    truth = torch.distributions.Categorical(logits=hidden)
+    choice = choice_from(logits, masks.astype(np.int8))
+    chances = choice.odds / choice.totals[:, None]
+    assert np.allclose(chances, truth.probs.numpy(), rtol=1e-5, atol=1e-36)
+    assert not chances[~masks].any()
+    assert choice.entropies == pytest.approx(truth.entropy().numpy(), abs=2e-6)
 
 
 @pytest.mark.parametrize("algo", OWN)
