@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from statistics import fmean, median
@@ -25,7 +26,7 @@ from schedtest_gym.envs.fonts import choose_fonts
 
 _ESCAPES = {each: f"\\{each}" for each in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\`{}"}
 _TASKS_ACROSS, _MOST_PANELS, _FLOOR = 4, 48, -0.1
 
 
@@ -61,7 +62,8 @@ def rows_of(summary: Summary, track: str) -> list[Row]:
 def _as_text(name: str) -> str:
     """A name that any LaTeX sets as it is. Accents are dropped, and other scripts given by code."""
     letters = (x for x in unicodedata.normalize("NFKD", name) if not unicodedata.combining(x))
-    return "".join(_ESCAPES.get(x, x if " " <= x <= "~" else f"U+{ord(x):04X}") for x in letters)
+    text = "".join(_ESCAPES.get(x, x if " " <= x <= "~" else f"U+{ord(x):04X}") for x in letters)
+    return re.sub("-(?=-)", "-{}", text)  # or two hyphens would become a dash
 
 
 def _figure(score: float | None) -> str:

@@ -79,7 +79,7 @@ def test_the_interval_covers_with_few_seeds(tasks, seeds, skewed, monkeypatch):
 
 @pytest.mark.usefixtures("no_workers")
 def test_names_stay_text_in_the_page_the_csv_and_the_terminal(schedtest):
-    script, formula, mathtext = "<script>alert(1)</script>", "=1+1", "[red]$\\bad{$"
+    script, formula, mathtext = "<script>alert(1)</script>", "=1+1", "[red]$\\bad{$--?`"
     names = ["--task", f"{script}=triage", "--task", f"{formula}=never-test"]
     for name in (script, formula, mathtext):
         names += ["--agent", f"{name}=myopic"]
@@ -91,7 +91,8 @@ def test_names_stay_text_in_the_page_the_csv_and_the_terminal(schedtest):
     assert {row["task"] for row in rows} == {script, "'=1+1"}
     assert {row["agent"] for row in rows} == {script, "'=1+1", mathtext}
     assert json.loads(Path("out/results.json").read_text())["runs"][-1]["task"] == formula
-    assert r"{[}red{]}\$\textbackslash{}bad\{\$ & 1.000" in Path("out/table.tex").read_text()
+    escaped = r"{[}red{]}\$\textbackslash{}bad\{\$-{}-?\`{}"
+    assert f"{escaped} & 1.000" in Path("out/table.tex").read_text()
 
 
 def test_a_version_1_results_folder_gives_a_whole_self_contained_page(schedtest):
