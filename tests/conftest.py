@@ -50,6 +50,13 @@ def short_memory_check(monkeypatch):
 
 
 @pytest.fixture
+def fewer_episodes(monkeypatch):
+    """On a large workload, the rules play far fewer episodes than usual."""
+    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
+    monkeypatch.setattr("baselines.workload.effort._SLOW_PLAY", 3e8)
+
+
+@pytest.fixture
 def quick_bracket(monkeypatch):
     """A bracket's rules play few episodes, and the slow ones none. No other test gets it."""
     from baselines.workload import effort, model

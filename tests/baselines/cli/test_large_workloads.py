@@ -15,12 +15,7 @@ SMALL = Workload(
     [1, 9], groups=[{"jobs": 3}], tests=[{"time": 1}], arrivals={"jobs": 2, "rate": 0.1}
 )
 WARDS = ["two-wards", "--jobs", 200]
-
-
-@pytest.fixture(autouse=True)
-def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
-    monkeypatch.setattr("baselines.workload.effort._SLOW_PLAY", 3e8)
+pytestmark = pytest.mark.usefixtures("fewer_episodes")
 
 
 def test_solve_gives_a_bracket_and_each_rules_cost(schedtest):

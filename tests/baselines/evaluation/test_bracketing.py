@@ -38,12 +38,7 @@ DOORS = Workload(
     scenarios=[{"prob": 0.8}, {"prob": 0.2, "probs": {"b": [0.9, 0.1]}}],
 )
 wide = pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide")
-
-
-@pytest.fixture(autouse=True)
-def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr(effort, "_USUAL_PLAY", 1e8)
-    monkeypatch.setattr(effort, "_SLOW_PLAY", 3e8)
+pytestmark = pytest.mark.usefixtures("fewer_episodes")
 
 
 @pytest.mark.filterwarnings("error")
