@@ -12,6 +12,7 @@ from schedtest_gym import LARGE_TASKS, PRESETS, STREAM_TASKS, WORKLOAD_TASKS, Ta
 from schedtest_gym.catalogue.names import resolve_stream
 
 _BATCH = 1024
+_TURNS = 45  # many short ones, since a shared machine's speed can halve within a second
 Maker = Callable[[str], tuple[Callable[[], None], int]]
 
 
@@ -25,13 +26,13 @@ def step_through(env: Any, actions: list[int]) -> None:
 def _alone(env_id: str) -> tuple[Callable[[], None], int]:
     """Something to time, and the steps that it takes."""
     env: Any = gym.make(env_id).unwrapped
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=20_000)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=4000)
     return partial(step_through, env, actions.tolist()), len(actions)
 
 
 def _in_a_batch(env_id: str) -> tuple[Callable[[], None], int]:
     envs: Any = gym.make_vec(env_id, _BATCH, vectorization_mode="vector_entry_point")
-    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(1000, _BATCH))
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(200, _BATCH))
     envs.reset(seed=0)
 
     def run() -> None:
@@ -43,7 +44,7 @@ def _in_a_batch(env_id: str) -> tuple[Callable[[], None], int]:
 
 def _row(work: str, make: Maker, env_id: str, target: float | None) -> tuple[float, Row]:
     (our_run, steps), (peer_run, _) = make(env_id), make("CartPole-v1")
-    ours, peer = side_by_side(our_run, peer_run, turns=9)
+    ours, peer = side_by_side(our_run, peer_run, _TURNS)
     rates, ratio = [f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer)], peer / ours
     aim = f"at least {target}x" if target else "none"
     return ratio, Row(work, rates[0], rates[1], f"{ratio:.2f}x", aim, ratio >= (target or 0))
