@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import fmean
 
+from baselines.base.numerals import shown
 from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import TRACKS
 from baselines.report.published import LONG, load_published
@@ -39,7 +40,7 @@ def tracks_of(suite: str) -> list[str]:
 
 def figure(score: float) -> str:
     """A score as it is shown."""
-    return "unstable" if score == -math.inf else f"{score:z.3f}"
+    return shown(score, "z.3f")
 
 
 def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
