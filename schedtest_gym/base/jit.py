@@ -175,6 +175,10 @@ class _Notice(event.Listener):
 
     def on_end(self, happening: Any) -> None:
         if happening.data["dispatcher"].py_func in _ours and self._collects:
+            if not gc.get_freeze_count():
+                # This makes the compiler's objects old, so the next collection skips them.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 

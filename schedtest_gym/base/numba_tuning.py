@@ -26,6 +26,8 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not `x["name"]`
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 _FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
+# Two of numba's slower passes. Kernels have no closures to inline, and no variables to release.
+_NEEDLESS = "inline_closure_likes", "ir_legalization"
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
     raise ImportError(f"it has no option {_unknown[0]}")
@@ -82,11 +84,18 @@ def _pass_builder(library: Any) -> Any:
 
 
 class _Pipeline(Compiler):
-    """Numba's compiler, with another last pass over a function's module if that can be had."""
+    """Numba's compiler, with fewer passes and another last one, where that can be had."""
 
     @staticmethod
     def optimise(library: Any) -> None:
         raise NotImplementedError
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        with suppress(AttributeError):
+            for each in pipelines:
+                each.passes = [step for step in each.passes if step[0].name() not in _NEEDLESS]
+        return pipelines
 
     def compile_extra(self, function: Any) -> Any:
         with suppress(AttributeError):

@@ -255,7 +255,7 @@ def _write_test(
         newcomer += group.share * each
     alike = signals.gain_against(tables, belief, notes, number, tested)
     delay, later = duration * queue.weight, duration * queue.newcomer_weight
-    tiny = _TINY * queue.time * queue.weight / queue.jobs**2
+    tiny = _TINY * queue.time * queue.weight / (queue.jobs * queue.jobs)
     row.goes_first = _chance_of_going_first(tables, notes, belief, number, rival)
     row.gain = _pays_off(profit, delay, tiny)
     row.gain_behind = _pays_off(behind, duration * weight_behind, tiny)
