@@ -18,8 +18,10 @@ from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
 from numba.core.sigutils import normalize_signature
+from numba.core.untyped_passes import IRProcessing
 
 from schedtest_gym.base.by_reference import Reference
+from schedtest_gym.base.quick_builtins import UseQuickBuiltins
 
 # Kernels never allocate, and without reference counts a step takes a fraction of the time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -95,6 +97,8 @@ class _Pipeline(Compiler):
         with suppress(AttributeError):
             for each in pipelines:
                 each.passes = [step for step in each.passes if step[0].name() not in _NEEDLESS]
+                each.add_pass_after(UseQuickBuiltins, IRProcessing)
+                each.finalize()
         return pipelines
 
     def compile_extra(self, function: Any) -> Any:

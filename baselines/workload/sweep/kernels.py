@@ -177,6 +177,38 @@ def regrets(
             dynamics.transition(replayer, tables, 0, action)
 
 
+@inlined
+def _pass_on(
+    rule: int, tables: Tables, at: Cursor, notes: Notes, rank: int, chances: Floats
+) -> float:
+    """Move a state's chance to the states that follow it, and return its part of the cost."""
+    is_mixed, last = len(tables.mix) > 1, len(chances) - 1
+    prob, chances[rank & last] = chances[rank & last], 0.0
+    undrawn = ranks.unrank(at.table, is_mixed, rank, at.counts)
+    ranks.locate(at.table, is_mixed, at.counts, at.drops)
+    if undrawn:
+        for group in tables.mix:
+            target = _after_draw(at, rank, at.counts[-1], group.dossier)
+            chances[target & last] += prob * group.share
+        return 0.0
+    bayes.believe(tables, at.counts, at.belief)
+    number = heuristic_kernels.choose(rule, tables, at.counts, at.belief, notes)
+    most = rewards.depth(tables, at.counts)
+    if number < 0:
+        if most:  # the server waits for the next job
+            chances[(rank - 1) & last] += prob
+        return 0.0
+    action = tables.actions[number]
+    for branch in range(action.first, action.end):
+        target = rank - at.drops[action.dossier] + at.drops[tables.targets[branch]]
+        flow = prob * bayes.chance(tables, at.belief, branch)
+        for arrived in range(most + 1):
+            chance = rewards.arrival_chance(tables, branch, arrived, most)
+            chances[(target - arrived) & last] += flow * chance
+    rewards.weigh(tables, at.counts, at.load)
+    return prob * rewards.cost(tables, at.belief, at.load, most, number)
+
+
 @kernel
 def follow(
     rule: int, tables: Tables, at: Cursor, notes: Notes, start: Counts, chances: Floats
@@ -185,35 +217,10 @@ def follow(
 
     `chances` is a ring of zeros, whose length is a power of 2 and more than any step lowers a rank.
     """
-    is_mixed, total, last = len(tables.mix) > 1, 0.0, len(chances) - 1
-    first = ranks.locate(at.table, is_mixed, start, at.drops)
+    first = ranks.locate(at.table, len(tables.mix) > 1, start, at.drops)
+    total, last = 0.0, len(chances) - 1
     chances[first & last] = 1.0
     for rank in range(first, -1, -1):
-        prob = chances[np.uint64(rank & last)]
-        if not prob:
-            continue
-        chances[rank & last] = 0.0
-        undrawn = ranks.unrank(at.table, is_mixed, rank, at.counts)
-        ranks.locate(at.table, is_mixed, at.counts, at.drops)
-        if undrawn:
-            for group in tables.mix:
-                target = _after_draw(at, rank, at.counts[-1], group.dossier)
-                chances[target & last] += prob * group.share
-            continue
-        bayes.believe(tables, at.counts, at.belief)
-        number = heuristic_kernels.choose(rule, tables, at.counts, at.belief, notes)
-        most = rewards.depth(tables, at.counts)
-        if number < 0:
-            if most:
-                chances[(rank - 1) & last] += prob
-            continue
-        rewards.weigh(tables, at.counts, at.load)
-        total += prob * rewards.cost(tables, at.belief, at.load, most, number)
-        action = tables.actions[number]
-        for branch in range(action.first, action.end):
-            target = rank - at.drops[action.dossier] + at.drops[tables.targets[branch]]
-            flow = prob * bayes.chance(tables, at.belief, branch)
-            for arrived in range(most + 1):
-                chance = rewards.arrival_chance(tables, branch, arrived, most)
-                chances[(target - arrived) & last] += flow * chance
+        if chances[np.uint64(rank & last)]:
+            total += _pass_on(rule, tables, at, notes, rank, chances)
     return total
