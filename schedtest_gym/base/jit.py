@@ -137,6 +137,7 @@ def compile_aside(compiled: Any, call: Callable[[], object]) -> None:
         return
     if any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi")):
         return
+    _tuning().load_compiler()  # once, for both processes
     with suppress(OSError), warnings.catch_warnings(action="ignore"):
         if pid := os.fork():
             _helpers[compiled.py_func] = pid

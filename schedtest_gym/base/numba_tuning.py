@@ -4,11 +4,12 @@ It gives a faster step, a faster compiler and a sturdier cache. `jit` does witho
 fails with the numba that is installed.
 """
 
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
@@ -16,6 +17,7 @@ from numba.core import types
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.sigutils import normalize_signature
 from numba.core.untyped_passes import IRProcessing
@@ -30,6 +32,7 @@ _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 _FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
 # Two of numba's slower passes. Kernels have no closures to inline, and no variables to release.
 _NEEDLESS = "inline_closure_likes", "ir_legalization"
+_BLAS = "scipy.linalg.cython_blas"
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
     raise ImportError(f"it has no option {_unknown[0]}")
@@ -55,6 +58,19 @@ def kernel(
             compiled._cache = _ForgivingCache(function)
             compiled._cache.before_loading = before_loading
     return compiled
+
+
+def load_compiler() -> None:
+    """Load what numba needs to compile, but not SciPy's BLAS, which takes as long as the rest.
+
+    Numba then does without it in `np.correlate` and `np.convolve`, and finds it for all else.
+    """
+    is_hidden = sys.modules.setdefault(_BLAS, cast(Any, None)) is None  # so its import fails
+    try:
+        cpu_target.target_context.refresh()
+    finally:
+        if is_hidden:
+            del sys.modules[_BLAS]
 
 
 def _widened(kind: Any) -> Any:

@@ -96,6 +96,15 @@ def _added_by_newcomers(
 
 
 @inlined
+def _is_empty(tables: Tables, counts: Counts) -> bool:
+    """Whether no job waits. Numba's `any` and `sum` would load SciPy at each start."""
+    waiting = 0
+    for dossier in range(tables.dossiers):
+        waiting += counts[dossier]
+    return not waiting
+
+
+@inlined
 def fall_in_potential(
     tables: Tables, counts: Counts, belief: Floats, number: int, scratch: Floats
 ) -> float:
@@ -114,7 +123,7 @@ def fall_in_potential(
         if most:
             each, pair = _added_by_newcomers(tables, counts, after, times, weights)
             coming = tables.newcomers[branch, poisson.MEAN, most]
-            if not counts[: tables.dossiers].sum():  # the server waits for the next job
+            if _is_empty(tables, counts):  # the server waits for the next job
                 coming += tables.newcomers[branch, poisson.EXACTLY, 0]
             later = later + coming * each + tables.newcomers[branch, poisson.PAIRS, most] * pair
         counts[target] -= stays

@@ -49,7 +49,7 @@ def step_down(table: Ints, node: int, total: int) -> int:
 def locate(table: Ints, is_mixed: bool, counts: Counts, drops: Ints) -> int:
     """The state's rank. Moving a job from u to v lowers it by `drops[u] − drops[v]`."""
     nodes, total = len(table), 0
-    for count in counts:  # numba's `sum` is slow to compile
+    for count in counts:  # numba's `sum` would load SciPy at each start
         total += count
     rank, drops[nodes] = offset(is_mixed, counts[nodes], 0), 0
     for node in range(nodes - 1, -1, -1):
