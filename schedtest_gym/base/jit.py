@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from schedtest_gym.base.errors import InputError
@@ -30,7 +31,7 @@ _helpers: dict[Callable[..., Any], int] = {}  # the process that is compiling a 
 
 class _Pair(NamedTuple):
     first: int
-    second: float
+    second: Any
 
 
 @cache
@@ -39,9 +40,10 @@ def _tuning() -> Any:
     try:
         tuning = import_module("schedtest_gym.base.numba_tuning")
         if numba.version_info.short > _NEWEST_TRIED:
-            inner = tuning.inlined(lambda pair, number: pair.second + number)
+            inner = tuning.inlined(lambda pair, number: pair.second[-1] + max(number, 0))
             trial = tuning.kernel(lambda pair: inner(pair, 1), lambda: None)
-            if trial.compile((numba.typeof(_Pair(1, 2.0)),))(_Pair(1, 2.0)) != 3:
+            pair = _Pair(1, np.arange(3.0))
+            if trial.compile((numba.typeof(pair),))(pair) != 3:
                 raise RuntimeError("a wrong result")
     except Exception as error:  # a private name that has changed may raise anything
         tried = ".".join(map(str, _NEWEST_TRIED))

@@ -1,4 +1,4 @@
-"""With `by_reference`, all that leans on numba's private names.
+"""With `by_reference` and the two `quick_` modules, all that leans on numba's private names.
 
 It gives a faster step, a faster compiler and a sturdier cache. `jit` does without this module if it
 fails with the numba that is installed.
@@ -13,14 +13,13 @@ from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import types
+from numba.core import typed_passes, types, untyped_passes
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.sigutils import normalize_signature
-from numba.core.untyped_passes import IRProcessing
 
 from schedtest_gym.base.by_reference import Reference
 from schedtest_gym.base.quick_builtins import UseQuickBuiltins
@@ -30,8 +29,6 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not `x["name"]`
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 _FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
-# Two of numba's slower passes. Kernels have no closures to inline, and no variables to release.
-_NEEDLESS = "inline_closure_likes", "ir_legalization"
 _BLAS = "scipy.linalg.cython_blas"
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
@@ -101,6 +98,22 @@ def _pass_builder(library: Any) -> Any:
     return llvm.create_pass_builder(library.codegen._tm, options)
 
 
+def _quickened(pipeline: Any) -> Any:
+    """Numba's passes over a function, with our own two, and without those that we need not run."""
+    from schedtest_gym.base.quick_indexing import QuickLowering  # its imports are slow
+
+    pipeline.add_pass_after(UseQuickBuiltins, untyped_passes.IRProcessing)
+    pipeline.add_pass_after(QuickLowering, typed_passes.NativeLowering)
+    needless = (
+        untyped_passes.InlineClosureLikes,  # a kernel has no closures
+        typed_passes.IRLegalization,  # nor variables to release
+        typed_passes.NativeLowering,
+    )
+    pipeline.passes = [(step, name) for step, name in pipeline.passes if step not in needless]
+    pipeline.finalize()
+    return pipeline
+
+
 class _Pipeline(Compiler):
     """Numba's compiler, with fewer passes and another last one, where that can be had."""
 
@@ -109,13 +122,10 @@ class _Pipeline(Compiler):
         raise NotImplementedError
 
     def define_pipelines(self) -> Any:
-        pipelines = super().define_pipelines()
-        with suppress(AttributeError):
-            for each in pipelines:
-                each.passes = [step for step in each.passes if step[0].name() not in _NEEDLESS]
-                each.add_pass_after(UseQuickBuiltins, IRProcessing)
-                each.finalize()
-        return pipelines
+        try:
+            return [_quickened(each) for each in super().define_pipelines()]
+        except (AttributeError, ImportError, ValueError):
+            return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
         with suppress(AttributeError):

@@ -1,7 +1,7 @@
 """`min`, `max` and `int` of numbers, written straight into a kernel's code.
 
-Numba compiles a whole function for each of them and each type of argument, which is a tenth of a
-first start. The results are the same.
+Numba would compile a whole function for each of them and each type of argument. The results are
+the same, but `min` and `max` take just two numbers.
 """
 
 import operator

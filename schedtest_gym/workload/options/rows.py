@@ -240,20 +240,21 @@ def _write_test(
     tested, duration = int(tables.actions[number].dossier), tables.actions[number].time
     time, weight = notes.times[tested], notes.weights[tested]
     profit = behind = -duration * weight
-    weight_behind, rival, newcomer = weight, math.inf, 0.0
+    weight_behind, rival, alike, newcomer = weight, math.inf, 0.0, 0.0
     for other in notes.order[: queue.dossiers]:
         others = _besides(counts, other, tested)
-        part = others * signals.gain_against(tables, belief, notes, number, other)
-        profit += part
+        each = signals.gain_against(tables, belief, notes, number, other)
+        profit += others * each
+        if other == tested:
+            alike = each
         if not _is_lower(notes.times[other] * weight, time * notes.weights[other]):
-            behind += part
+            behind += others * each
             weight_behind += others * notes.weights[other]
         if others and rival == math.inf:
             rival = notes.times[other] / notes.weights[other]
     for group in tables.mix[: _arriving(tables, queue.coming)]:
         each = signals.gain_against(tables, belief, notes, number, int(group.dossier))
         newcomer += group.share * each
-    alike = signals.gain_against(tables, belief, notes, number, tested)
     delay, later = duration * queue.weight, duration * queue.newcomer_weight
     tiny = _TINY * queue.time * queue.weight / (queue.jobs * queue.jobs)
     row.goes_first = _chance_of_going_first(tables, notes, belief, number, rival)
