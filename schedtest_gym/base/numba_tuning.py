@@ -54,6 +54,9 @@ def kernel(
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
             compiled._cache = _ForgivingCache(function)
             compiled._cache.before_loading = before_loading
+        with suppress(AttributeError):
+            compiler = compiled._compiler
+            compiler.compile = partial(_on_a_roomy_stack, compiler.compile)
     return compiled
 
 
@@ -68,6 +71,19 @@ def load_compiler() -> None:
     finally:
         if is_hidden:
             del sys.modules[_BLAS]
+
+
+def _on_a_roomy_stack(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function that goes deep.
+
+    CPython keeps frames in blocks of 16 KB, and maps and unmaps one whenever a call crosses the
+    last block's end. That took a seventh of the compiler's time. This function's own frame is just
+    over half a megabyte, so it gets a block of a whole one, and the rest is left for its callees.
+    """
+    return function(*arguments)
+
+
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**16)
 
 
 def _widened(kind: Any) -> Any:
