@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.timing import Row, seconds
 
 _WORKLOADS = ("two-wards", "rush-hour", "night-shift", "depot")
+_TURNS = 5
 
 
 def _twice(name: str) -> tuple[float, float]:
@@ -21,7 +22,7 @@ def _twice(name: str) -> tuple[float, float]:
 
 
 def first_solve() -> Row:
-    turns = {name: [_twice(name) for _ in range(3)] for name in _WORKLOADS}
+    turns = {name: [_twice(name) for _ in range(_TURNS)] for name in _WORKLOADS}
     times = {name: [*map(median, zip(*each, strict=True))] for name, each in turns.items()}
     name = max(times, key=lambda name: times[name][0] / times[name][1])
     (first, later), work = times[name], f"The first `solve` (`{name}`) | A later one"

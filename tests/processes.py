@@ -9,21 +9,23 @@ from contextlib import contextmanager
 import psutil
 
 SCHEDTEST = [sys.executable, "-m", "baselines.cli"]
-_NO_PICTURES = """
+_QUICK = """
 import sys
 from types import SimpleNamespace
+from baselines.benchmark import runner
 from baselines.benchmark.store import Store
-from baselines.cli import main
+from baselines.cli import bench_status, main
 
 def write_report(folder):
     from baselines.report.summary import Summary
     return Summary(Store(folder).manifest(), Store(folder).records())
 
 sys.modules["baselines.report.page"] = SimpleNamespace(write_report=write_report)
+runner._GRACE = bench_status._SOONEST = 0
 main()
 """
-QUICK_SCHEDTEST = [sys.executable, "-c", _NO_PICTURES]
-"""The same command, but a benchmark only prints its report."""
+QUICK_SCHEDTEST = [sys.executable, "-c", _QUICK]
+"""The same command, but a benchmark only prints its report, and saves and tells all at once."""
 
 
 @contextmanager

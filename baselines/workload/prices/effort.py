@@ -1,5 +1,6 @@
 """How finely the prices are found, so that it stays quick. A unit of work is about a nanosecond."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Effort(NamedTuple):
     work: float
 
 
+@lru_cache(maxsize=8)
 def effort_for(workload: Workload) -> Effort:
     """The finest that is quick. It does not depend on the number of jobs."""
     tables, scenarios = tables_of(workload), len(workload.prior)

@@ -14,7 +14,7 @@ import pytest
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.store import Store
 from schedtest_gym import TASKS, InputError
-from tests.processes import QUICK_SCHEDTEST, has_ended, numbers_in, running, wait_until
+from tests.processes import QUICK_SCHEDTEST, SCHEDTEST, has_ended, numbers_in, running, wait_until
 
 ONE_TASK = ["bench", "--task", "two-point", "--steps", 4000, "--track", "advantage"]
 LOCK = threading.Lock()
@@ -87,7 +87,7 @@ def test_a_killed_benchmark_leaves_no_process_and_showed_what_it_ran(tmp_path, m
 
 
 def test_a_job_that_is_ended_as_a_whole_blames_no_run(tmp_path, mine):
-    with bench(tmp_path, "--agent", "mine:stuck", "--quick") as process:
+    with running([*SCHEDTEST, *ONE_TASK, "--agent", "mine:stuck", "--quick"], tmp_path) as process:
         ((worker, _),) = wait_until(lambda: numbers_in(mine))
         os.kill(worker, signal.SIGTERM)  # Slurm signals each of a job's processes, in any order
         time.sleep(0.3)
