@@ -36,7 +36,7 @@ class _Pair(NamedTuple):
 
 @cache
 def _tuning() -> Any:
-    """The module `numba_tuning`; or None, with a warning, if it does not work with this numba."""
+    """The package `numba_tuning`; or None, with a warning, if it does not work with this numba."""
     try:
         tuning = import_module("schedtest_gym.base.numba_tuning")
         if numba.version_info.short > _NEWEST_TRIED:

@@ -1,0 +1,88 @@
+"""All that leans on numba's private names, for a faster step, compiler and cache.
+
+`jit` does without this folder if it fails with the numba that is installed.
+"""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, cast
+
+import numba
+from numba.core import types
+from numba.core.cpu import CPUTargetOptions
+from numba.core.registry import cpu_target
+
+from schedtest_gym.base.numba_tuning.by_reference import Reference
+from schedtest_gym.base.numba_tuning.cache import ForgivingCache
+from schedtest_gym.base.numba_tuning.pipelines import ForInlining, ForShortLoops
+
+# Kernels never allocate, and without reference counts a step takes a fraction of the time.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not `x["name"]`
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+_FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
+_BLAS = "scipy.linalg.cython_blas"
+
+if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
+    raise ImportError(f"it has no option {_unknown[0]}")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A function for other kernels, compiled once for all constants and narrow integers."""
+    compiled: Any = numba.njit(function, pipeline_class=ForInlining, **_OPTIONS, **_INLINED)
+    if compiled is not function:
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda args, named: template([*map(_widened, args)], named)
+    return compiled
+
+
+def kernel(
+    function: Callable[..., Any], before_loading: Callable[[], None], has_long_loops: bool = False
+) -> Any:
+    """A function for Python, cached on disk where that is possible."""
+    options = _FOR_LONG_LOOPS if has_long_loops else {"pipeline_class": ForShortLoops}
+    compiled: Any = numba.njit(function, **options, **_OPTIONS)
+    if compiled is not function:
+        with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
+            compiled._cache = ForgivingCache(function)
+            compiled._cache.before_loading = before_loading
+        with suppress(AttributeError):
+            compiler = compiled._compiler
+            compiler.compile = partial(_on_a_roomy_stack, compiler.compile)
+    return compiled
+
+
+def load_compiler() -> None:
+    """Load what numba needs to compile, but not SciPy's BLAS, which takes as long as the rest.
+
+    Numba then does without it in `np.correlate` and `np.convolve`, and finds it for all else.
+    """
+    is_hidden = sys.modules.setdefault(_BLAS, cast(Any, None)) is None  # so its import fails
+    try:
+        cpu_target.target_context.refresh()
+    finally:
+        if is_hidden:
+            del sys.modules[_BLAS]
+
+
+def _on_a_roomy_stack(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function that goes deep.
+
+    CPython keeps frames in blocks of 16 KB, and maps and unmaps one whenever a call crosses the
+    last block's end. That took a tenth of the compiler's time. This function's own frame is just
+    over half a megabyte, so it gets a block of a whole one, and the rest is left for its callees.
+    """
+    return function(*arguments)
+
+
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**16)
+
+
+def _widened(kind: Any) -> Any:
+    kind = types.unliteral(kind)
+    if isinstance(kind, types.NamedTuple):
+        return Reference(kind)
+    is_whole = isinstance(kind, types.Integer)
+    return types.int64 if is_whole and kind.bitwidth < 64 else kind

@@ -1,0 +1,104 @@
+"""The steps from a function to its machine code, with less work than numba's own."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core import typed_passes, untyped_passes
+from numba.core.compiler import Compiler
+
+from schedtest_gym.base.numba_tuning.quick_builtins import UseQuickBuiltins
+
+
+def _tidy(library: Any, usual: Callable[[Any], None], module: Any) -> None:
+    """Three quick passes over new code, where numba runs some fifty that the kernel's repeat."""
+    try:
+        module.data_layout = library.codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, _pass_builder(library))
+    except (AttributeError, TypeError):
+        usual(module)
+
+
+def _pass_builder(library: Any) -> Any:
+    """Most loops here run a few times, so unrolling them only makes more code to compile."""
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_unrolling = options.loop_vectorization = False
+    return llvm.create_pass_builder(library.codegen._tm, options)
+
+
+def _quickened(pipeline: Any) -> Any:
+    """Numba's passes over a function, with our own two, and without those that we need not run."""
+    from schedtest_gym.base.numba_tuning.quick_indexing import QuickLowering  # slow to load
+
+    pipeline.add_pass_after(UseQuickBuiltins, untyped_passes.IRProcessing)
+    pipeline.add_pass_after(QuickLowering, typed_passes.NativeLowering)
+    needless = (
+        untyped_passes.InlineClosureLikes,  # a kernel has no closures
+        typed_passes.IRLegalization,  # nor variables to release
+        typed_passes.NativeLowering,
+    )
+    pipeline.passes = [(step, name) for step, name in pipeline.passes if step not in needless]
+    pipeline.finalize()
+    return pipeline
+
+
+class _Pipeline(Compiler):
+    """Numba's compiler, with fewer passes and another last one, where that can be had."""
+
+    @staticmethod
+    def optimise(library: Any) -> None:
+        raise NotImplementedError
+
+    def define_pipelines(self) -> Any:
+        try:
+            return [_quickened(each) for each in super().define_pipelines()]
+        except (AttributeError, ImportError, ValueError):
+            return super().define_pipelines()
+
+    def compile_extra(self, function: Any) -> Any:
+        with suppress(AttributeError):
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            library.enable_object_caching()
+            usual = library._optimize_final_module
+            library._optimize_final_module = partial(self._optimise, library, usual)
+            library._optimize_functions = partial(_tidy, library, library._optimize_functions)
+            self.state.library = library
+        return super().compile_extra(function)
+
+    def _optimise(self, library: Any, usual: Callable[[], None]) -> None:
+        try:
+            self.optimise(library)
+        except (AttributeError, TypeError):
+            usual()
+
+
+class ForInlining(_Pipeline):
+    """For a function that only kernels call."""
+
+    @staticmethod
+    def optimise(library: Any) -> None:
+        """Leave the optimisation and the machine code to the kernels that inline the function."""
+        library._finalized = True
+        try:
+            is_copy = library._get_module_for_linking() is not library._final_module
+        finally:
+            library._finalized = False
+        for function in library._final_module.functions:
+            if is_copy and not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class ForShortLoops(_Pipeline):
+    """For a kernel that has no use for vector instructions."""
+
+    @staticmethod
+    def optimise(library: Any) -> None:
+        """Run LLVM's passes once, where numba would run them twice."""
+        builder = _pass_builder(library)
+        builder.getModulePassManager().run(library._final_module, builder)
