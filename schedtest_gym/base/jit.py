@@ -24,6 +24,9 @@ WATCHED = ("base", "core", "paper", "workload", "stream")
 """A kernel is compiled anew after a change in these folders, of this package or of its own."""
 _NEWEST_TRIED = 0, 68  # the version of numba
 _WORTH_UNCHECKING = 500  # calls; for a fork that takes a few steps, it would only lose time
+WORTH_FIXING = 2_000_000
+"""The steps, over all of a batch's episodes, after which it gets a kernel for its own sizes."""
+_LARGE_BATCH = 128  # a smaller one spends most of its time in Python
 
 _ours: set[Callable[..., Any]] = set()
 _helpers: dict[Callable[..., Any], int] = {}  # the process that is compiling a kernel
@@ -81,25 +84,44 @@ def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
 
 
 class Caller:
-    """Calls kernels that always get arguments of the same types, and soon stops checking those.
+    """Calls kernels that always get arguments of the same types, and speeds up as it goes.
 
-    The check can take longer than the kernel. A copy of a caller starts afresh.
+    It soon stops checking the types, which can take longer than the kernel. Once a large batch
+    has taken many steps, it compiles the kernel anew for the sizes of the arguments, but for the
+    fields named in `varying`. A copy of a caller starts afresh.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, batch: int = 1, varying: tuple[str, ...] = ()) -> None:
+        self._batch, self._varying = batch, varying
         self._unchecked: dict[Any, Any] = {}
-        self._checked_calls = 0
+        self._fixed: dict[Any, Any] = {}
+        self._calls = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), ()
+        return type(self), (self._batch, self._varying)
 
     def __call__(self, compiled: Any, *arguments: Any) -> Any:
+        if fixed := self._fixed.get(compiled):
+            try:
+                return fixed(arguments)
+            except _tuning().OtherSizesError:
+                del self._fixed[compiled]
+                self._calls = 0
+        self._calls += 1
+        if self._batch >= _LARGE_BATCH and self._calls * self._batch > WORTH_FIXING:
+            self._fix_sizes(compiled, arguments)
         if unchecked := self._unchecked.get(compiled):
             return unchecked(*arguments)
-        self._checked_calls += 1
-        if self._checked_calls > _WORTH_UNCHECKING and _tuning():
+        if self._calls > _WORTH_UNCHECKING and _tuning():
             self._unchecked[compiled] = compiled.compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
+
+    def _fix_sizes(self, compiled: Any, arguments: tuple[Any, ...]) -> None:
+        if tuning := _tuning():
+            sizes = tuning.sizes_of(arguments, self._varying)
+            fixed = tuning.with_fixed_sizes(compiled.py_func, sizes)
+            _ours.add(fixed.py_func)
+            self._fixed[compiled] = fixed.compile((numba.typeof(arguments),))
 
 
 def _refuse_to_interpret(*arguments: Any) -> None:

@@ -155,7 +155,7 @@ class Simulation(ABC):
 
     @cached_property
     def _call(self) -> jit.Caller:
-        return jit.Caller()
+        return jit.Caller(self.size)
 
     @cached_property
     def everyone(self) -> Ints:

@@ -85,7 +85,7 @@ class Simulator:
 
     @cached_property
     def _call(self) -> jit.Caller:
-        return jit.Caller()
+        return jit.Caller(self.size, varying=("jobs",))
 
     def make_room(self) -> None:
         """Double the places for jobs."""

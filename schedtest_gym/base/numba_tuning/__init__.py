@@ -3,10 +3,11 @@
 `jit` does without this folder if it fails with the numba that is installed.
 """
 
+import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, cast
 
 import numba
@@ -15,8 +16,11 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import cpu_target
 
 from schedtest_gym.base.numba_tuning.by_reference import Reference
-from schedtest_gym.base.numba_tuning.cache import ForgivingCache
-from schedtest_gym.base.numba_tuning.pipelines import ForInlining, ForShortLoops
+from schedtest_gym.base.numba_tuning.disk_cache import ForgivingCache
+from schedtest_gym.base.numba_tuning.fixed_sizes import OtherSizesError, Sizes, fixer, sizes_of
+from schedtest_gym.base.numba_tuning.pipelines import ForFixedSizes, ForInlining, ForShortLoops
+
+__all__ = ["OtherSizesError", "inlined", "kernel", "load_compiler", "sizes_of", "with_fixed_sizes"]
 
 # Kernels never allocate, and without reference counts a step takes a fraction of the time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -43,6 +47,28 @@ def kernel(
 ) -> Any:
     """A function for Python, cached on disk where that is possible."""
     options = _FOR_LONG_LOOPS if has_long_loops else {"pipeline_class": ForShortLoops}
+    return _cached(function, options, before_loading)
+
+
+@cache
+def with_fixed_sizes(function: Callable[..., Any], sizes: Sizes) -> Any:
+    """A kernel that takes `function`'s arguments as one tuple, and only with these sizes.
+
+    An array that it writes must not overlap another.
+    """
+    body, fix = inlined(function), fixer(sizes)
+
+    def fixed(arguments: tuple[Any, ...]) -> Any:
+        return body(*fix(arguments))
+
+    digest = hashlib.sha256(f"{function.__module__}{sizes}".encode()).hexdigest()[:16]
+    fixed.__qualname__ = f"{function.__qualname__}_{digest}"
+    return _cached(fixed, {"pipeline_class": ForFixedSizes}, lambda: None)
+
+
+def _cached(
+    function: Callable[..., Any], options: dict[str, Any], before_loading: Callable[[], None]
+) -> Any:
     compiled: Any = numba.njit(function, **options, **_OPTIONS)
     if compiled is not function:
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable

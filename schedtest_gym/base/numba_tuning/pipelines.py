@@ -25,10 +25,11 @@ def _tidy(library: Any, usual: Callable[[Any], None], module: Any) -> None:
         usual(module)
 
 
-def _pass_builder(library: Any) -> Any:
-    """Most loops here run a few times, so unrolling them only makes more code to compile."""
+def _pass_builder(library: Any, *, has_fixed_sizes: bool = False) -> Any:
+    """Most loops here run a few times, so unrolling them pays only if their lengths are known."""
     options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.loop_unrolling = options.loop_vectorization = False
+    options.loop_unrolling = options.slp_vectorization = has_fixed_sizes
+    options.loop_vectorization = False
     return llvm.create_pass_builder(library.codegen._tm, options)
 
 
@@ -101,4 +102,19 @@ class ForShortLoops(_Pipeline):
     def optimise(library: Any) -> None:
         """Run LLVM's passes once, where numba would run them twice."""
         builder = _pass_builder(library)
+        builder.getModulePassManager().run(library._final_module, builder)
+
+
+class ForFixedSizes(_Pipeline):
+    """For a kernel whose sizes are constants, and whose arrays do not overlap."""
+
+    def compile_extra(self, function: Any) -> Any:
+        """Let LLVM keep what it has read from one array while it writes to another."""
+        self.state.flags.noalias = True
+        return super().compile_extra(function)
+
+    @staticmethod
+    def optimise(library: Any) -> None:
+        """Unroll its loops too."""
+        builder = _pass_builder(library, has_fixed_sizes=True)
         builder.getModulePassManager().run(library._final_module, builder)

@@ -31,6 +31,10 @@ class ForgivingCache(FunctionCache):
         is_stale = loaded and tuple(loaded.signature.args) != normalize_signature(signature)[0]
         return None if is_stale else loaded
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Without numba's hash of the function and its closure: our names hold a digest."""
+        return signature, codegen.magic_tuple()
+
     def save_overload(self, *arguments: Any) -> None:
         try:
             super().save_overload(*arguments)

@@ -1,0 +1,61 @@
+"""A kernel's code for one set of sizes, in which short loops unroll and addresses are constants.
+
+The *sizes* of some arguments are the shapes and strides of their arrays, and the whole numbers and
+flags in their named tuples. The code checks them first, so it never runs on others.
+"""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+Sizes = tuple[Any, ...] | int | None
+"""Nested as the arguments are, with None for whatever may vary."""
+
+
+class OtherSizesError(Exception):
+    """The arguments do not have the sizes that the code was made for. Nothing was done."""
+
+
+def sizes_of(arguments: tuple[Any, ...], varying: Collection[str]) -> Sizes:
+    """Those of a kernel's arguments, but for the fields of these names."""
+
+    def of(value: Any) -> Sizes:
+        if isinstance(value, np.ndarray):
+            return value.shape, value.strides
+        if hasattr(value, "_fields"):
+            fields = value._asdict().items()
+            return tuple(None if name in varying else of(field) for name, field in fields)
+        return value if isinstance(value, int) else None
+
+    return tuple(None if isinstance(each, int) else of(each) for each in arguments)
+
+
+def fixer(sizes: Sizes) -> Any:
+    """A compiled function that returns a tuple of arguments, with constants for their sizes."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _fixed(context, builder, signature.return_type, values[0], sizes)
+
+    return intrinsic(lambda context, arguments: (arguments(arguments), lower))
+
+
+def _fixed(context: Any, builder: Any, kind: Any, value: Any, sizes: Sizes) -> Any:
+    if sizes is None:
+        return value
+    if isinstance(sizes, int):
+        constant = context.get_constant(kind, sizes)
+        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", value, constant)):
+            context.call_conv.return_user_exc(builder, OtherSizesError)
+        return constant
+    if isinstance(kind, types.Array):
+        model, axes = context.data_model_manager[kind], types.UniTuple(types.intp, kind.ndim)
+        parts = [(model.get_field_position(name), axes) for name in ("shape", "strides")]
+    else:
+        parts = list(enumerate(kind))
+    for (place, part_kind), part_sizes in zip(parts, sizes, strict=True):
+        part = _fixed(context, builder, part_kind, builder.extract_value(value, place), part_sizes)
+        value = builder.insert_value(value, part, place)
+    return value
