@@ -9,9 +9,10 @@ import numpy as np
 
 from benchmarks.timing import Row, side_by_side
 from schedtest_gym import LARGE_TASKS, PRESETS, STREAM_TASKS, WORKLOAD_TASKS, Task
+from schedtest_gym.base.jit import WORTH_FIXING
 from schedtest_gym.catalogue.names import resolve_stream
 
-_BATCH = 1024
+_BATCH, _STEPS = 1024, 200  # in each turn
 _TURNS = 45  # many short ones, since a shared machine's speed can halve within a second
 Maker = Callable[[str], tuple[Callable[[], None], int]]
 
@@ -32,7 +33,7 @@ def _alone(env_id: str) -> tuple[Callable[[], None], int]:
 
 def _in_a_batch(env_id: str) -> tuple[Callable[[], None], int]:
     envs: Any = gym.make_vec(env_id, _BATCH, vectorization_mode="vector_entry_point")
-    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(200, _BATCH))
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(_STEPS, _BATCH))
     envs.reset(seed=0)
 
     def run() -> None:
@@ -42,9 +43,11 @@ def _in_a_batch(env_id: str) -> tuple[Callable[[], None], int]:
     return run, actions.size
 
 
-def _row(work: str, make: Maker, env_id: str, target: float | None) -> tuple[float, Row]:
+def _row(
+    work: str, make: Maker, env_id: str, target: float | None, turns: int = _TURNS
+) -> tuple[float, Row]:
     (our_run, steps), (peer_run, _) = make(env_id), make("CartPole-v1")
-    ours, peer = side_by_side(our_run, peer_run, _TURNS)
+    ours, peer = side_by_side(our_run, peer_run, turns)
     rates, ratio = [f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer)], peer / ours
     aim = f"at least {target}x" if target else "none"
     return ratio, Row(work, rates[0], rates[1], f"{ratio:.2f}x", aim, ratio >= (target or 0))
@@ -84,6 +87,17 @@ def stream_batched() -> list[Row]:
     one = {name: x for name, x in STREAM_TASKS.items() if resolve_stream(x).servers == 1}
     several = {name: x for name, x in STREAM_TASKS.items() if name not in one}
     return [_on_each(work, _in_a_batch, *each)[0] for each in ((one, 1.0), (several, 0.5))]
+
+
+def first_steps() -> list[Row]:
+    """The slowest batches, before they get a kernel for their own sizes."""
+    work = "The first two million steps of a batch of `{}` | CartPole-v1's batch"
+    turns = WORTH_FIXING // (_STEPS * _BATCH) - 1  # one more comes first, and is not timed
+    tasks = {**WORKLOAD_TASKS, **STREAM_TASKS}
+    return [
+        _row(work.format(name), _in_a_batch, tasks[name].env_id, None, turns)[1]
+        for name in ("night-shift", "faulty-screen", "two-doors")
+    ]
 
 
 def large_batched() -> list[Row]:

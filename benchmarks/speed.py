@@ -24,6 +24,7 @@ from baselines.episodic.rollouts import record_player, replay
 from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.env_speed import (
     batched,
+    first_steps,
     horizon,
     large_batched,
     single,
@@ -205,6 +206,7 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
         workload_batched,
         large_batched,
         stream_batched,
+        first_steps,
         first_solve,
         ld_dp,
         fptas,

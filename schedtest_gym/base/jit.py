@@ -87,8 +87,12 @@ class Caller:
     """Calls kernels that always get arguments of the same types, and speeds up as it goes.
 
     It soon stops checking the types, which can take longer than the kernel. Once a large batch
-    has taken many steps, it compiles the kernel anew for the sizes of the arguments, but for the
-    fields named in `varying`. A copy of a caller starts afresh.
+    has taken many steps, it compiles the kernel anew with the arguments' sizes as constants. So an
+    array that the kernel writes must not overlap another. A copy of a caller starts afresh.
+
+    Args:
+        batch: The episodes that each call steps.
+        varying: The fields of named tuples whose sizes change, and so stay variables.
     """
 
     def __init__(self, batch: int = 1, varying: tuple[str, ...] = ()) -> None:

@@ -151,7 +151,7 @@ class Simulation(ABC):
         """Give the arrays a `log` with room for every step, if they have none."""
         if not self.arrays.log.size:
             self.arrays = self.arrays._replace(log=self.blank_arrays(record=True).log)
-            self._call = jit.Caller()
+            self._call = jit.Caller(self.size)
 
     @cached_property
     def _call(self) -> jit.Caller:

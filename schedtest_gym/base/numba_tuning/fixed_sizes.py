@@ -20,7 +20,7 @@ class OtherSizesError(Exception):
 
 
 def sizes_of(arguments: tuple[Any, ...], varying: Collection[str]) -> Sizes:
-    """Those of a kernel's arguments, but for the fields of these names."""
+    """Those of a kernel's arguments. Plain numbers, and the fields in `varying`, have none."""
 
     def of(value: Any) -> Sizes:
         if isinstance(value, np.ndarray):

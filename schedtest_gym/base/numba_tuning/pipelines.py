@@ -52,8 +52,7 @@ def _quickened(pipeline: Any) -> Any:
 class _Pipeline(Compiler):
     """Numba's compiler, with fewer passes and another last one, where that can be had."""
 
-    @staticmethod
-    def optimise(library: Any) -> None:
+    def optimise(self, library: Any) -> None:
         raise NotImplementedError
 
     def define_pipelines(self) -> Any:
@@ -82,8 +81,7 @@ class _Pipeline(Compiler):
 class ForInlining(_Pipeline):
     """For a function that only kernels call."""
 
-    @staticmethod
-    def optimise(library: Any) -> None:
+    def optimise(self, library: Any) -> None:
         """Leave the optimisation and the machine code to the kernels that inline the function."""
         library._finalized = True
         try:
@@ -96,25 +94,22 @@ class ForInlining(_Pipeline):
 
 
 class ForShortLoops(_Pipeline):
-    """For a kernel that has no use for vector instructions."""
+    """For a kernel whose loops are too short to be worth vectorising."""
 
-    @staticmethod
-    def optimise(library: Any) -> None:
+    has_fixed_sizes = False
+
+    def optimise(self, library: Any) -> None:
         """Run LLVM's passes once, where numba would run them twice."""
-        builder = _pass_builder(library)
+        builder = _pass_builder(library, has_fixed_sizes=self.has_fixed_sizes)
         builder.getModulePassManager().run(library._final_module, builder)
 
 
-class ForFixedSizes(_Pipeline):
+class ForFixedSizes(ForShortLoops):
     """For a kernel whose sizes are constants, and whose arrays do not overlap."""
+
+    has_fixed_sizes = True
 
     def compile_extra(self, function: Any) -> Any:
         """Let LLVM keep what it has read from one array while it writes to another."""
         self.state.flags.noalias = True
         return super().compile_extra(function)
-
-    @staticmethod
-    def optimise(library: Any) -> None:
-        """Unroll its loops too."""
-        builder = _pass_builder(library, has_fixed_sizes=True)
-        builder.getModulePassManager().run(library._final_module, builder)
