@@ -20,6 +20,7 @@ _ONE_SERVERS_SCALE, _SCALE = 0.96, 0.985
 _SETTLED, _ROUGH = 2e-5, 0.02  # of the cost, and of what a table has added to the bound
 _MOST_ROUNDS, _STALLED_ROUNDS = 40, 3
 _SELDOM, _FOLLOWED_STEPS = 1e-4, 1_000_000
+_RISING = 2e-3  # of the cost: the search goes on after a table that adds so much to the bound
 _GROWTH = 1.5
 
 
@@ -59,10 +60,14 @@ def stages(stream: Stream, work: float = MAX_WORK) -> Iterator[Stage]:
         fill_from(table, earlier)
         table.r[:] += rest(table)
         iteration = Iteration(chain, table, rate, horizon)
-        proof = _settle(chain, table, iteration, work - spent, proof.rate)
+        before = proof.rate
+        proof = _settle(chain, table, iteration, work - spent, before)
         rate, spent = iteration.rate, spent + iteration.work
         yield Stage(table, rate, proof.rate, min(spent / work, 1.0))
         shares = _shares_at_caps(table, rate, proof.weakest)
+        if shares.max() < _SELDOM and proof.rate > (1 + _RISING) * before:
+            # Even a cap that is seldom reached can hold the bound down, so one of them grows.
+            shares[shares.argmax()] = _SELDOM
         earlier = table._replace(values=table.r - rest(table))
         most = min(MAX_VALUES, int(len(table.values) * (work - spent) / (1.3 * iteration.work)))
 
