@@ -27,4 +27,4 @@ def first_solve() -> Row:
     name = max(times, key=lambda name: times[name][0] / times[name][1])
     (first, later), work = times[name], f"The first `solve` (`{name}`) | A later one"
     ratio = first / later
-    return Row(work, f"{first:.3g} s", f"{later:.3g} s", f"{ratio:.2f}x", "at most 5x", ratio <= 5)
+    return Row(work, f"{first:.3g} s", f"{later:.3g} s", f"{ratio:.2f}x", "at most 8x", ratio <= 8)

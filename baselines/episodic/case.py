@@ -43,9 +43,6 @@ class Case(ABC):
         """The instance that stands for a set in pictures."""
         return instances[0]
 
-    def prepare(self) -> None:  # noqa: B027
-        """Begin in the background what `costs` or `bracket` will need. Only a command calls it."""
-
     def usable_rules(self) -> Mapping[str, type[Policy]]:
         """The heuristics that suit this instance."""
         return self.rules

@@ -77,7 +77,6 @@ class EpisodicModel(Model):
         instances = self.instances(split)
         if not self._is_family and (cause := self._only.why_unscored()):
             raise TooLargeError(cause)
-        self.case(instances[0]).prepare()
         if epsilon is None and (unsolved := bracketed_cases(instances, self.case)):
             return _beside_bound(unsolved, self._facts_of(split), progress)
         names, brackets, compared = set(), [], []

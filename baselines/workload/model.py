@@ -1,11 +1,9 @@
 """A `Workload` as a case, and its model."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, ClassVar
-
-import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import Cost, Facts
@@ -25,8 +23,6 @@ from baselines.workload.sweep import ranks
 from baselines.workload.sweep.ranks import why_unsolved_by_scenario
 from baselines.workload.sweep.solution import Sweep
 from schedtest_gym import InputError, Workload, WorkloadFamily
-from schedtest_gym.base.jit import compile_aside
-from schedtest_gym.workload.options import rows
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
 _QUICK_ROW = 5e8  # for a slow rule's row beside an exact optimum
@@ -49,11 +45,6 @@ class WorkloadCase(Case):
             "random": RandomPolicy,
         }
     )
-
-    def prepare(self) -> None:
-        if not Generalist.slow_play(self.instance).is_too_slow:
-            no_states = np.empty((0, 0), np.int32), np.empty((0, 0))
-            compile_aside(rows.write_each, partial(rows.encode, self.instance, *no_states, 0))
 
     def usable_rules(self) -> Mapping[str, type[Policy]]:
         # Without scenarios, the rules that solve each of them would be the oracle itself.
@@ -95,7 +86,7 @@ class WorkloadCase(Case):
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         workload, rules = self.instance, self.usable_rules()
-        costs = {  # these come first, since the generalist may still be compiling
+        costs = {
             name: Cost(rule(workload).expected_cost())
             for name, rule in rules.items()
             if issubclass(rule, RuleOfThumb)

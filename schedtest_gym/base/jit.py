@@ -1,8 +1,6 @@
 """How the kernels are compiled and cached."""
 
-import gc
 import hashlib
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -29,7 +27,6 @@ WORTH_FIXING = 2_000_000
 _LARGE_BATCH = 128  # a smaller one spends most of its time in Python
 
 _ours: set[Callable[..., Any]] = set()
-_helpers: dict[Callable[..., Any], int] = {}  # the process that is compiling a kernel
 
 
 class _Pair(NamedTuple):
@@ -44,7 +41,7 @@ def _tuning() -> Any:
         tuning = import_module("schedtest_gym.base.numba_tuning")
         if numba.version_info.short > _NEWEST_TRIED:
             inner = tuning.inlined(lambda pair, number: pair.second[-1] + max(number, 0))
-            trial = tuning.kernel(lambda pair: inner(pair, 1), lambda: None)
+            trial = tuning.kernel(lambda pair: inner(pair, 1))
             pair = _Pair(1, np.arange(3.0))
             if trial.compile((numba.typeof(pair),))(pair) != 3:
                 raise RuntimeError("a wrong result")
@@ -77,7 +74,7 @@ def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     _ours.add(function)
     if tuning := _tuning():
-        compiled = tuning.kernel(function, partial(_await_helper, function), has_long_loops)
+        compiled = tuning.kernel(function, has_long_loops)
     else:
         compiled = numba.njit(function, error_model="numpy")  # its own cache can load stale code
     return cast(Function, _refuse_to_interpret if compiled is function else compiled)
@@ -153,63 +150,22 @@ def _joined(paths: Iterable[Path]) -> bytes:
     return b"".join(path.read_bytes() for path in sorted(paths, key=str))
 
 
-def compile_aside(compiled: Any, call: Callable[[], object]) -> None:
-    """If a kernel is not cached, let another core compile it by `call`, while this one goes on.
-
-    It forks, so it is for a command that has no other threads yet. It does nothing outside Linux.
-    """
-    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2 or not _tuning():
-        return
-    folder = getattr(getattr(compiled, "stats", None), "cache_path", None)
-    if not folder or compiled.signatures or compiled.py_func in _helpers:
-        return
-    if any(Path(folder).glob(f"*.{compiled.py_func.__qualname__}-*.nbi")):
-        return
-    _tuning().load_compiler()  # once, for both processes
-    with suppress(OSError), warnings.catch_warnings(action="ignore"):
-        if pid := os.fork():
-            _helpers[compiled.py_func] = pid
-            return
-        try:
-            _notice.is_told = True
-            call()
-        finally:
-            os._exit(0)
-
-
-def _await_helper(function: Callable[..., Any]) -> None:
-    if pid := _helpers.pop(function, None):
-        _notice.tell()
-        with suppress(ChildProcessError):
-            os.waitpid(pid, 0)
-
-
 class _Notice(event.Listener):
-    """Tells a terminal, once, why the program waits. It also spares the compiler the collector."""
+    """Tells a terminal, once, why the program waits."""
 
-    is_told = _collects = False
-
-    def tell(self) -> None:
-        if not self.is_told:
-            self.is_told = True
-            with suppress(AttributeError, OSError, ValueError):
-                if sys.stderr.isatty():
-                    print(_COMPILING, file=sys.stderr, flush=True)
+    _is_told = False
 
     def on_start(self, happening: Any) -> None:
-        if happening.data["dispatcher"].py_func in _ours:
-            self.tell()
-            self._collects = gc.isenabled()
-            gc.disable()
+        if self._is_told or happening.data["dispatcher"].py_func not in _ours:
+            return
+        self._is_told = True
+        with suppress(AttributeError, OSError, ValueError):
+            if sys.stderr.isatty():
+                print(_COMPILING, file=sys.stderr, flush=True)
 
     def on_end(self, happening: Any) -> None:
-        if happening.data["dispatcher"].py_func in _ours and self._collects:
-            if not gc.get_freeze_count():
-                # This makes the compiler's objects old, so the next collection skips them.
-                gc.freeze()
-                gc.unfreeze()
-            gc.enable()
+        pass
 
 
 _COMPILING = "schedtest-gym is compiling. That takes some seconds, and is kept for next time."
-event.register("numba:compile", _notice := _Notice())
+event.register("numba:compile", _Notice())

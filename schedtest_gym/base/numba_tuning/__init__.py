@@ -4,30 +4,27 @@
 """
 
 import hashlib
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any, cast
+from typing import Any
 
 import numba
 from numba.core import types
 from numba.core.cpu import CPUTargetOptions
-from numba.core.registry import cpu_target
 
 from schedtest_gym.base.numba_tuning.by_reference import Reference
 from schedtest_gym.base.numba_tuning.disk_cache import ForgivingCache
 from schedtest_gym.base.numba_tuning.fixed_sizes import OtherSizesError, Sizes, fixer, sizes_of
 from schedtest_gym.base.numba_tuning.pipelines import ForFixedSizes, ForInlining, ForShortLoops
 
-__all__ = ["OtherSizesError", "inlined", "kernel", "load_compiler", "sizes_of", "with_fixed_sizes"]
+__all__ = ["OtherSizesError", "inlined", "kernel", "sizes_of", "with_fixed_sizes"]
 
 # Kernels never allocate, and without reference counts a step takes a fraction of the time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not `x["name"]`
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 _FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
-_BLAS = "scipy.linalg.cython_blas"
 
 if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
     raise ImportError(f"it has no option {_unknown[0]}")
@@ -42,12 +39,10 @@ def inlined(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def kernel(
-    function: Callable[..., Any], before_loading: Callable[[], None], has_long_loops: bool = False
-) -> Any:
+def kernel(function: Callable[..., Any], has_long_loops: bool = False) -> Any:
     """A function for Python, cached on disk where that is possible."""
     options = _FOR_LONG_LOOPS if has_long_loops else {"pipeline_class": ForShortLoops}
-    return _cached(function, options, before_loading)
+    return _cached(function, options)
 
 
 @cache
@@ -63,34 +58,18 @@ def with_fixed_sizes(function: Callable[..., Any], sizes: Sizes) -> Any:
 
     digest = hashlib.sha256(f"{function.__module__}{sizes}".encode()).hexdigest()[:16]
     fixed.__qualname__ = f"{function.__qualname__}_{digest}"
-    return _cached(fixed, {"pipeline_class": ForFixedSizes}, lambda: None)
+    return _cached(fixed, {"pipeline_class": ForFixedSizes})
 
 
-def _cached(
-    function: Callable[..., Any], options: dict[str, Any], before_loading: Callable[[], None]
-) -> Any:
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     compiled: Any = numba.njit(function, **options, **_OPTIONS)
     if compiled is not function:
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
             compiled._cache = ForgivingCache(function)
-            compiled._cache.before_loading = before_loading
         with suppress(AttributeError):
             compiler = compiled._compiler
             compiler.compile = partial(_on_a_roomy_stack, compiler.compile)
     return compiled
-
-
-def load_compiler() -> None:
-    """Load what numba needs to compile, but not SciPy's BLAS, which takes as long as the rest.
-
-    Numba then does without it in `np.correlate` and `np.convolve`, and finds it for all else.
-    """
-    is_hidden = sys.modules.setdefault(_BLAS, cast(Any, None)) is None  # so its import fails
-    try:
-        cpu_target.target_context.refresh()
-    finally:
-        if is_hidden:
-            del sys.modules[_BLAS]
 
 
 def _on_a_roomy_stack(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,7 +1,6 @@
 """Keeping compiled kernels on disk."""
 
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -13,10 +12,7 @@ from numba.core.sigutils import normalize_signature
 class ForgivingCache(FunctionCache):
     """Numba's cache, except that a bad file costs only the time to compile."""
 
-    before_loading: Callable[[], None]
-
     def load_overload(self, signature: Any, context: Any) -> Any:
-        self.before_loading()
         try:
             # Numba would first load all that it can compile, and SciPy: most of a second.
             rtsys.initialize(context)

@@ -83,12 +83,21 @@ def test_a_terminal_is_told_once_and_only_while_there_is_compiling_to_do(python)
     assert not done.stdout and not done.stderr
 
 
-@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs a second core")
-def test_a_kernel_that_was_compiled_aside_is_only_loaded(python):
-    code = "from schedtest_gym.base.jit import compile_aside\n"
-    code += "compile_aside(first, lambda: first(1))\n"
-    code += "print(first(4), len(first.stats.cache_hits))"
-    assert python(code).stdout == "0.25 1\n"
+def test_compiling_a_batchs_own_kernel_leaves_the_collector_on(python):
+    """That compilation nests in another."""
+    code = """
+import gc
+import numpy as np
+from schedtest_gym.base import jit
+
+@jit.kernel
+def total(numbers):
+    return inner(len(numbers))
+
+call = jit.Caller(batch=jit.WORTH_FIXING)
+print([call(total, np.ones(4)) for _ in range(3)], gc.isenabled())
+"""
+    assert python(code).stdout == "[0.25, 0.25, 0.25] True\n"
 
 
 @pytest.mark.parametrize(

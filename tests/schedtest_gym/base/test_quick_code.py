@@ -11,7 +11,7 @@ from schedtest_gym.base import numba_tuning
 
 def compiled(function):
     """As a kernel is, but without the cache. It fails if our passes were left out."""
-    kernel = numba_tuning.kernel(function, lambda: None)
+    kernel = numba_tuning.kernel(function)
     kernel._cache.disable()
 
     def call(*arguments):
