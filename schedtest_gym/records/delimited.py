@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from schedtest_gym.base.decoding import read_text
@@ -31,15 +32,24 @@ def read_delimited(
     text, code_page = read_text(path, MAX_BYTES, encoding, [*wanted, *labels])
     data = text.encode(errors="replace")  # a StringIO would take four bytes for each character
     del text
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
-    marks = delimiter or DELIMITERS
-    headers = {mark: find_header(_rows(data, mark), wanted, header_row) for mark in marks}
-    mark = max(headers, key=lambda mark: headers[mark][:2])
-    header, multiline = headers[mark], dict[int, list[str]]()
-    table = collect(str(path), header, wanted, _rows(data, mark, multiline), mark)
+    with _cells_of_any_length():
+        marks = delimiter or DELIMITERS
+        headers = {mark: find_header(_rows(data, mark), wanted, header_row) for mark in marks}
+        mark = max(headers, key=lambda mark: headers[mark][:2])
+        header, multiline = headers[mark], dict[int, list[str]]()
+        table = collect(str(path), header, wanted, _rows(data, mark, multiline), mark)
+        _check_quotes(table, multiline, mark, len(header.names))
     table.code_page = code_page
-    _check_quotes(table, multiline, mark, len(header.names))
     return table
+
+
+@contextmanager
+def _cells_of_any_length() -> Iterator[None]:
+    usual = csv.field_size_limit(MAX_BYTES)  # the limit is the whole process's
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
 def _rows(data: bytes, mark: str, multiline: dict[int, list[str]] | None = None) -> Iterator[Row]:

@@ -12,7 +12,8 @@ from typing import Any
 
 from schedtest_gym.base.decoding import fold, read_bytes
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of
-from schedtest_gym.records.layout import Header, Row, collect, find_header, to_cell
+from schedtest_gym.records.layout import Header, Row, collect, find_header, locate, to_cell
+from schedtest_gym.records.merged_cells import unmerged
 from schedtest_gym.records.table import MAX_BYTES, Cell, Table
 
 MAX_UNPACKED_BYTES = 2 * MAX_BYTES
@@ -42,7 +43,7 @@ def read_workbook(
             names = [one_of("sheet", spelling.get(fold(sheet), sheet), book.sheet_names)]
         headers: dict[str, Header] = {}
         for each in names or book.sheet_names:  # only the best so far stays in memory
-            cells = book.get_sheet_by_name(each)
+            cells = book.get_sheet_by_name(each, load_merged_cells=True)
             headers[each] = find_header(_rows(cells), wanted, header_row)
             if each == (name := max(headers, key=lambda name: headers[name][:2])):
                 best = cells
@@ -57,7 +58,10 @@ def read_workbook(
             "Choose one with --sheet."
         )
     source = f"{path} (sheet {name})" if len(book.sheet_names) > 1 else str(path)
-    table = collect(source, headers[name], wanted, _rows(best), None)
+    header = headers[name]
+    columns = set(locate(source, header.names, wanted).values())
+    rows = unmerged(source, best, _rows(best), header.row, columns)
+    table = collect(source, header, wanted, rows, None)
     table.notes += [f"Cells far from all others, such as {x}, are not read." for x in strays[:1]]
     return table
 

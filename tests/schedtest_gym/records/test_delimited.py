@@ -1,3 +1,5 @@
+import csv
+
 import pytest
 
 from schedtest_gym import InputError, Instance, TooLargeError
@@ -103,3 +105,9 @@ def test_tables_past_the_limits_are_refused(read, monkeypatch):
     monkeypatch.setattr(delimited, "MAX_BYTES", 3)
     with pytest.raises(TooLargeError, match="past the limit"):
         read("t\n1\n")
+
+
+def test_a_long_cell_is_read_and_the_processs_own_limit_stays(times):
+    limit = csv.field_size_limit()
+    assert times(f"t,note\n1,{'x' * 200_000}\n2,y\n") == [1, 2]
+    assert csv.field_size_limit() == limit == 131_072
