@@ -12,6 +12,7 @@ from baselines.adapters.players import name_of, player_for
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import Problem
+from baselines.core.options import spaced_seed
 from baselines.episodic.case import Case
 from baselines.episodic.model import only_case
 from baselines.episodic.rollouts import observed, record_player, replay
@@ -42,9 +43,10 @@ def export_minari(
     """Write a dataset to Minari's local store, and return it. The policy is as for `evaluate`.
 
     The observations, actions and rewards are those of our environment, inside any wrappers.
-    Episode i has the jobs of `reset(seed=seed + i)`. Its `infos` give, for each observation, the
-    `action_mask`, the `oracle_action` and the oracle's `q_values`. Where only a bracket is known,
-    `oracle_action` is that of the best known policy, and there are no `q_values`.
+    No two values of `seed` share any jobs, and each episode keeps the seed that resets to its own.
+    Its `infos` give, for each observation, the `action_mask`, the `oracle_action` and the oracle's
+    `q_values`. Where only a bracket is known, `oracle_action` is that of the best known policy, and
+    there are no `q_values`.
     """
     require("minari")
     import minari
@@ -56,7 +58,7 @@ def export_minari(
     case = exported_case(problem)
     layout = case.engine.layout(problem.observation)
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
-    seed = checks.whole("seed", seed, 0, 2**62)
+    seed = spaced_seed(checks.whole("seed", seed, 0, 2**62))
     path = check_writable(get_dataset_path(dataset_id), folder=True)
     options = env_arguments(case.instance, as_dict=True)
     options.update(reward=reward, observation=layout.kind)

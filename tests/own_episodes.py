@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 
-def in_vec_env(act, envs, episodes):
+def in_vec_env(act, envs, episodes, seed=1):
     """Realised costs in an SB3 `VecEnv`. Each row plays as many episodes, so none is favoured."""
-    envs.seed(1)
+    envs.seed(seed)
     observations, starts = envs.reset(), np.ones(envs.num_envs, dtype=bool)
     costs, share, state = [[] for _ in starts], math.ceil(episodes / envs.num_envs), None
     while min(map(len, costs)) < share:

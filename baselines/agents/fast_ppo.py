@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode
 
 from baselines.agents import fast_ppo_kernels as kernels
 from baselines.agents.fast_ppo_kernels import Batch, Choice
-from baselines.agents.own_model import Arrays, OwnModel, generator_for
+from baselines.agents.own_model import COUNT, Arrays, Layout, OwnModel, generator_for
 from baselines.agents.random_play import measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
@@ -25,6 +25,11 @@ _HIDDEN_GAIN, _ACTOR_GAIN, _CRITIC_GAIN = 2**0.5, 0.01, 1.0  # of the first weig
 
 def _size_of(sizes: list[int]) -> int:
     return sum((inputs + 1) * outputs for inputs, outputs in pairwise(sizes))
+
+
+def _size_of_both(sizes: list[int]) -> int:
+    """Return the number of the actor's weights and the critic's together."""
+    return _size_of(sizes) + _size_of([*sizes[:-1], 1])
 
 
 def _layers_in(numbers: Array, sizes: list[int]) -> list[tuple[Array, Array]]:
@@ -102,6 +107,13 @@ class FastPPO(OwnModel):
         self.actor = Network(sizes, weights[:split], self.gradients[:split])
         self.critic = Network([*sizes[:-1], 1], weights[split:], self.gradients[split:])
 
+    @staticmethod
+    def _layout(sizes: list[int]) -> Layout:
+        by_weight = (_size_of_both(sizes),), np.float32
+        by_feature = (sizes[0],), np.float32
+        layout: Layout = {"updates": COUNT, "mean": by_feature, "deviation": by_feature}
+        return layout | dict.fromkeys(("weights", "moment", "square"), by_weight)
+
     def __reduce__(self) -> tuple[Any, ...]:  # a copy's layers must be views of its own weights
         return type(self), (self.arrays,), {"action_space": self.action_space}
 
@@ -112,7 +124,7 @@ class FastPPO(OwnModel):
         """A model, and what its rewards are to be multiplied by."""
         scales, space = measure_scales(problem, settings.reward), problem.make_env().action_space
         sizes = [len(scales.mean), *recipe["layers"], int(getattr(space, "n"))]  # noqa: B009
-        count = _size_of(sizes) + _size_of([*sizes[:-1], 1])
+        count = _size_of_both(sizes)
         arrays = {name: np.zeros(count, np.float32) for name in ("weights", "moment", "square")}
         arrays |= {"sizes": np.array(sizes), "steps": np.array(0), "updates": np.array(0)}
         arrays["mean"], arrays["deviation"] = np.array(scales[:2], np.float32)

@@ -67,18 +67,17 @@ def files(training: Training) -> dict[str, bytes]:
     return {MODEL: data.getvalue()}
 
 
-def load(folder: Path, algo: str) -> Any:
-    """The model of a run folder."""
+def load(folder: Path, problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
+    """Return the model of a run folder."""
+    algo = settings.algo
     try:
         with np.load(folder / MODEL, allow_pickle=False) as saved:
             arrays = dict(saved)
         if (version := int(arrays.pop("format_version"))) <= FORMAT_VERSION:
-            model = _CLASSES[algo](arrays)
-            model.logits(np.zeros((1, model.width)))
-            return model
+            return _CLASSES[algo](arrays)
     except Exception as error:  # a damaged archive may raise anything
         raise InputError(
             f"{folder / MODEL} is missing or damaged, or is no model of {algo} "
-            f"({type(error).__name__}). Restore it, or train anew."
+            f"({type(error).__name__}: {error}). Restore it, or train anew."
         ) from None
     raise InputError(f"{folder / MODEL} has the later format {version}. Upgrade schedtest-gym.")

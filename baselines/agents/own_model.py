@@ -1,5 +1,6 @@
 """What our own learners share: a model that is plain arrays, and acts by its best logit."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,21 @@ from baselines.adapters.predictor import Predictor
 from schedtest_gym import InputError
 
 Arrays = dict[str, np.ndarray]
+Layout = dict[str, tuple[tuple[int, ...], type]]
+COUNT = (), np.integer
+
+
+def _check_arrays(arrays: Arrays, layout_of: Callable[[list[int]], Layout]) -> None:
+    """Raise a `ValueError` unless they fit together, since the kernels check no index."""
+    sizes = arrays["sizes"]
+    if sizes.ndim != 1 or len(sizes) < 2 or sizes.dtype.kind != "i" or sizes.min() < 1:
+        raise ValueError("its sizes are not those of a model")
+    for name, (shape, kind) in ({"steps": COUNT} | layout_of(sizes.tolist())).items():
+        array = arrays[name]
+        if array.shape != shape or not np.issubdtype(array.dtype, kind):
+            raise ValueError(f"its {name} should be of {kind.__name__}, with the shape {shape}")
+        if not shape and array < 0:
+            raise ValueError(f"its {name} should not be negative")
 
 
 class OwnModel(Predictor):
@@ -21,8 +37,15 @@ class OwnModel(Predictor):
     def __init__(self, arrays: Arrays) -> None:
         super().__init__(self.logits, masked=True)
         self._gives_probabilities = False
-        self.arrays, (self.width, actions) = arrays, arrays["sizes"][[0, -1]].tolist()
+        _check_arrays(arrays, self._layout)
+        self.arrays = arrays
+        self.width, actions = arrays["sizes"][[0, -1]].tolist()
         self.action_space: spaces.Space[Any] = spaces.Discrete(actions)
+
+    @staticmethod
+    def _layout(sizes: list[int]) -> Layout:
+        """Return the shape and the type of each array, but for `sizes` and `steps`."""
+        raise NotImplementedError
 
     @property
     def num_timesteps(self) -> int:

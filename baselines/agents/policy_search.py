@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from baselines.agents.own_model import Arrays, OwnModel, generator_for
+from baselines.agents.own_model import COUNT, Layout, OwnModel, generator_for
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
 from baselines.core.interface import Problem
@@ -27,10 +27,15 @@ class PolicySearch(OwnModel):
 
     replays = True
 
-    def __init__(self, arrays: Arrays) -> None:
-        super().__init__(arrays)
-        if arrays["means"].shape != arrays["spreads"].shape:
-            raise ValueError("its distribution is not whole")
+    @staticmethod
+    def _layout(sizes: list[int]) -> Layout:
+        return {
+            "episode_steps": COUNT,
+            "means": ((2, sizes[-1]), np.float64),
+            "spreads": ((2, sizes[-1]), np.float64),
+            "summed": ((sizes[0],), np.bool_),
+            "scale": ((2,), np.float64),
+        }
 
     @classmethod
     def untrained(
@@ -59,9 +64,14 @@ class PolicySearch(OwnModel):
         return self._priorities(self.arrays["means"], observations)
 
     def _play(
-        self, envs: Any, candidates: Array, seeds: list[int], seen: list[Array] | None = None
-    ) -> Array:
-        """Each candidate's total return on the jobs of all seeds.
+        self,
+        envs: Any,
+        candidates: Array,
+        seeds: list[int],
+        budget: int,
+        seen: list[Array] | None = None,
+    ) -> Array | None:
+        """Return each candidate's total return on the seeds' jobs, or None if the budget runs out.
 
         What the first one observes in its first episode is added to the list `seen`, if any.
         """
@@ -69,6 +79,9 @@ class PolicySearch(OwnModel):
         observations, info = envs.reset(seed=seeds * len(candidates))
         returns, running = np.zeros(len(numbers)), np.ones(len(numbers), bool)
         while running.any():
+            if self.num_timesteps + len(numbers) > budget:
+                return None
+            self.arrays["steps"] += len(numbers)  # those that have finished step on too
             if seen is not None and running[0]:
                 seen.append(observations[0].copy())
             priorities = self._priorities(numbers, observations)
@@ -77,7 +90,6 @@ class PolicySearch(OwnModel):
             returns += rewards * running
             running &= ~(finished | truncated)
             steps += 1
-        self.arrays["steps"] += steps * len(numbers)  # those that have finished step on too
         self.arrays["episode_steps"] = np.array(steps)
         return returns.reshape(len(candidates), -1).sum(axis=1)
 
@@ -85,11 +97,12 @@ class PolicySearch(OwnModel):
         means = self.arrays["means"]
         return rng.normal(means, self.arrays["spreads"], (count, *means.shape))
 
-    def _look_around(self, envs: Any, rng: np.random.Generator) -> None:
+    def _look_around(self, envs: Any, budget: int, rng: np.random.Generator) -> None:
         """Play fixed orders of the actions, to find the scale of s and the length of an episode."""
         orders, seen = self._draw(envs.num_envs, rng), list[Array]()
         orders[:, 1] = 0
-        self._play(envs, orders, [int(rng.integers(2**62))], seen)
+        if self._play(envs, orders, [int(rng.integers(2**62))], budget, seen) is None:
+            raise _too_few_steps(budget, envs.num_envs)
         self.arrays["summed"][:] = ~np.isin(seen, (0, 1)).all(axis=0)
         sums = np.array(seen)[:, self.arrays["summed"]].sum(axis=1)
         self.arrays["scale"] = np.array([sums.mean(), sums.std() or 1.0], np.float64)
@@ -113,17 +126,30 @@ class PolicySearch(OwnModel):
         training, arrays = watcher.so_far, self.arrays
         settings, recipe = training.settings, training.recipe or {}
         rng, count = generator_for(settings.seed, self.num_timesteps), recipe["candidates"]
-        if not self.num_timesteps:
-            self._look_around(training.task.make_vec(count, reward=settings.reward), rng)
+        if not arrays["episode_steps"]:
+            envs = training.task.make_vec(count, reward=settings.reward)
+            self._look_around(envs, settings.steps, rng)
         one_each = count * int(arrays["episode_steps"])
         episodes = settings.steps // (recipe["generations"] * one_each)
         episodes = min(max(episodes, 1), _MOST_ENVS // count)
         envs = training.task.make_vec(count * episodes, reward=settings.reward)
         while self.num_timesteps + envs.num_envs * arrays["episode_steps"] <= settings.steps:
             candidates, seeds = self._draw(count, rng), rng.integers(2**62, size=episodes).tolist()
-            returns = self._play(envs, candidates, seeds)
+            returns = self._play(envs, candidates, seeds, settings.steps)
+            if returns is None:
+                break
             best = np.argsort(-returns, stable=True)[: recipe["elites"]]
             left = max(1 - self.num_timesteps / settings.steps, 0.0)
             self._move_to(candidates[best], returns[best], recipe["noise"], left)
             watcher.has_stepped()
             watcher.has_learnt()
+        if (arrays["spreads"] == 1).all():  # as they were at the start
+            raise _too_few_steps(settings.steps, count)
+
+
+def _too_few_steps(steps: int, candidates: int) -> InputError:
+    return InputError(
+        f"A budget of {steps:,} steps is too small for one generation of policy-search here. Its "
+        f"{candidates} candidates each play a whole episode, after as many to look around. So it "
+        f"needs {2 * candidates} times the steps of an episode. Raise --steps, or lower candidates."
+    )

@@ -4,8 +4,11 @@ They were tuned on `two-point`, on `triage` with 100 jobs, and on the training s
 are the same for every task but the streams. MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
+
+from gymnasium.spaces import flatdim
 
 from baselines.agents.settings import OWN_ALGORITHMS, Settings
 from baselines.base.packages import require
@@ -81,6 +84,15 @@ def recipe(settings: Settings) -> dict[str, Any]:
     with within(f"the hyperparameters of {settings.algo}"):
         given = settings.hyperparameters.items()
         return tuned | {key: _checked(key, x, usual[one_of("key", key, usual)]) for key, x in given}
+
+
+def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) -> None:
+    """Refuse a saved recipe that lacks a setting, or has one that `train` would not have taken."""
+    lacking = set(_tuned(settings)) - set(saved)
+    if lacking:
+        raise InputError(f"The recipe is damaged: it has no {lacking.pop()}. Restore it.")
+    recipe(replace(settings, hyperparameters=saved))
+    check_size(saved, flatdim(problem.make_env().observation_space))
 
 
 def _tuned(settings: Settings) -> dict[str, Any]:

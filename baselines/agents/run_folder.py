@@ -6,19 +6,21 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from baselines.agents.recipes import recipe
+from baselines.agents.recipes import check_recipe, recipe
 from baselines.agents.settings import Settings
 from baselines.agents.training import backend_of
 from baselines.agents.watcher import Training
 from baselines.base.packages import versions
 from baselines.models import load_problem
 from schedtest_gym import InputError
+from schedtest_gym.base.errors import within
 from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_folder
 from schedtest_gym.envs.labels import label
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""A folder with no `replay.npz` is still of version 1."""
 RUN = "run.json"
-_OF_CHECKPOINTS = "replay.pkl"
+_OF_CHECKPOINTS = {"replay.npz", "replay.pkl"}
 _KINDS: dict[str, Any] = {
     "curve": list,
     "interrupted": bool,
@@ -31,9 +33,10 @@ _KINDS: dict[str, Any] = {
 def run_files(training: Training) -> dict[str, bytes]:
     """The contents of a run folder, in an order in which they can replace those of a checkpoint."""
     model, problem_file = training.model, f"{training.task.noun}.json"
+    model_files = backend_of(training.settings.algo).files(training)
     settings = asdict(training.settings)
     run = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if "replay.npz" in model_files else 1,
         "problem": problem_file,
         "source": training.source,
         "hyperparameters": settings.pop("hyperparameters"),
@@ -49,7 +52,7 @@ def run_files(training: Training) -> dict[str, bytes]:
     }
     return {
         problem_file: json.dumps(training.task.to_dict(), allow_nan=False).encode(),
-        **backend_of(training.settings.algo).files(training),
+        **model_files,
         RUN: json.dumps(run, allow_nan=False, default=lambda each: each.tolist()).encode(),
     }
 
@@ -60,8 +63,8 @@ def save_run(training: Training, folder: PathLike, *, overwrite: bool = False) -
     if overwrite and (folder / RUN).is_file():
         for name, content in files.items():
             write_bytes(folder / name, content, overwrite=True)
-        if _OF_CHECKPOINTS not in files:
-            (folder / _OF_CHECKPOINTS).unlink(missing_ok=True)
+        for name in _OF_CHECKPOINTS - set(files):
+            (folder / name).unlink(missing_ok=True)
         return
     write_folder(folder, files)
 
@@ -74,13 +77,10 @@ def _check_kinds(run: dict[str, Any]) -> None:
     for point in run["curve"]:
         if not (isinstance(point, dict) and isinstance(point.get("steps"), int)):
             raise TypeError(f"a point of the curve in {RUN} is {reprlib.repr(point)}")
-    used = run.get("recipe")
-    if used and not isinstance(used.get("envs", used.get("candidates")), int):
-        raise TypeError(f"the recipe in {RUN} has no number of envs")
 
 
 def load_run(folder: PathLike) -> Training:
-    """Read a run folder. SB3 unpickles its models, so load only folders that you trust."""
+    """Read a run folder. That runs no code from it, so the folder may be anyone's."""
     folder = Path(folder)
     if not (folder / RUN).is_file():
         raise InputError(f"{folder} has no {RUN}. Give a folder that `schedtest train` wrote.")
@@ -94,7 +94,10 @@ def load_run(folder: PathLike) -> Training:
         about = run["curve"], run["interrupted"], problem, run.get("recipe")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} is damaged ({error!r}). Restore it, or train anew.") from None
-    model = backend_of(settings.algo).load(folder, settings.algo)
+    used = run.get("recipe") or recipe(settings)
+    with within(folder / RUN):
+        check_recipe(settings, used, problem)
+    model = backend_of(settings.algo).load(folder, problem, settings, used)
     label(model.action_space, problem.definition, problem.observation)  # an older one has none
     later = run.get("reward_scale"), run.get("source")
     return Training(model, problem.definition, settings, *about, *later)

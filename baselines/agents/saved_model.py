@@ -26,13 +26,6 @@ _MARKS = {
 }
 
 
-def as_bytes(save: Any) -> bytes:
-    """What a model's `save` or `save_replay_buffer` writes."""
-    buffer = io.BytesIO()
-    save(buffer)
-    return buffer.getvalue()
-
-
 def load_model(path: Path) -> tuple[str, Any]:
     """The algorithm's name, and the model. SB3 unpickles it, so load only files that you trust."""
     try:

@@ -12,16 +12,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from torch.distributions import Distribution
 
-from baselines.agents.saved_model import as_bytes, load_model
-from baselines.agents.sb3_models import model_from
+from baselines.adapters.wrapped_env.snapshot import own_randomness
+from baselines.agents import sb3_files
+from baselines.agents.sb3_models import blank_model, model_from
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.agents.watcher import Training, Watcher, diverged
 from baselines.core.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
-
-MODEL, REPLAY = "model.zip", "replay.pkl"
 
 
 @contextmanager
@@ -53,6 +52,10 @@ def restart(training: Training) -> None:
         model.set_env(SchedTestVecEnv(training.task, recipe["envs"], **options))
     except (ValueError, AssertionError) as error:
         raise InputError(f"The model was not trained on this problem: {error}") from None
+    if hasattr(model, "exploration_fraction") and model._total_timesteps:
+        # More steps must not bring back the exploration that is over.
+        shrinkage = min(model._total_timesteps / settings.steps, 1.0)
+        sb3_files.end_exploration_at(model, model.exploration_fraction * shrinkage)
     entropy = np.random.SeedSequence([settings.seed, model.num_timesteps])
     model.set_random_seed(int(entropy.generate_state(1)[0]))
 
@@ -106,24 +109,16 @@ def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
 
 
 def files(training: Training) -> dict[str, bytes]:
-    """The model's own files in a run folder."""
+    """Return the model's own files in a run folder."""
     model = training.model
     has_replay = training.interrupted and hasattr(model, "replay_buffer")
-    replay = {REPLAY: as_bytes(model.save_replay_buffer)} if has_replay else {}
-    return replay | {MODEL: as_bytes(model.save)}
+    replay = {sb3_files.REPLAY: sb3_files.replay_bytes(model.replay_buffer)} if has_replay else {}
+    return replay | {sb3_files.MODEL: sb3_files.model_bytes(model)}
 
 
-def load(folder: Path, algo: str) -> Any:
-    """The model of a run folder."""
-    found, model = load_model(folder / MODEL)
-    if found != algo:
-        raise InputError(
-            f"{folder / MODEL} is a model of {found}, and this run is of {algo}. Restore "
-            "the run's own, or give `schedtest evaluate` the file and a SOURCE."
-        )
-    if (folder / REPLAY).exists():
-        try:
-            model.load_replay_buffer(folder / REPLAY)
-        except Exception:  # unpickling may raise anything
-            raise InputError(f"{folder / REPLAY} is damaged. Remove it, and repeat.") from None
+def load(folder: Path, problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
+    """Rebuild the model of a run folder, and read its weights."""
+    with own_randomness(settings.seed):
+        model = blank_model(problem, settings, recipe)
+    sb3_files.read_into(model, folder)
     return model

@@ -25,6 +25,7 @@ ALGORITHM_CLASSES: dict[str, Any] = {
     "recurrent-ppo": RecurrentPPO,
 }
 
+_FOR_THE_ENVIRONMENT = ("envs", "return_size", "center")
 # The arguments that are no hyperparameters.
 _NOT_NUMBERS = (
     *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
@@ -40,17 +41,43 @@ def usual_arguments(algo: str) -> dict[str, Any]:
 
 
 def model_from(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
-    """An untrained model, with its environments."""
-    options = dict(recipe)
+    """Return an untrained model, with its environments."""
     scales = measure_scales(problem, settings.reward)
-    scale = options.pop("return_size") / scales.episode_return
-    envs, center = options.pop("envs"), options.pop("center", False)
-    env = SchedTestVecEnv(problem, envs, reward_scale=scale, center=center, reward=settings.reward)
+    env = SchedTestVecEnv(
+        problem,
+        recipe["envs"],
+        reward_scale=recipe["return_size"] / scales.episode_return,
+        center=recipe.get("center", False),
+        reward=settings.reward,
+    )
+    return _model(problem, settings, recipe, scales, env=env)
+
+
+def blank_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
+    """Return a model that saved weights can be put in. Like a loaded one, it has no environment."""
+    env = problem.make_env()
+    first_observation, _ = env.reset(seed=0)
+    width = len(first_observation)
+    scales = Scales([0.0] * width, [1.0] * width, 1.0)  # the true ones are among the weights
+    model = _model(problem, settings, recipe, scales, env=None, _init_setup_model=False)
+    model.observation_space = env.observation_space
+    model.action_space = env.action_space
+    model.n_envs = recipe["envs"]
+    model._setup_model()
+    model._last_obs = first_observation[None]  # it tells the judge that there was no wrapper
+    return model
+
+
+def _model(
+    problem: Problem, settings: Settings, recipe: dict[str, Any], scales: Scales, **more: Any
+) -> Any:
+    options = {key: x for key, x in recipe.items() if key not in _FOR_THE_ENVIRONMENT}
     policy, network = _network(problem, settings, options, scales)
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
+    kind = RowDQN if policy is DQNRowPolicy else ALGORITHM_CLASSES[settings.algo]
     try:
-        model = (RowDQN if policy is DQNRowPolicy else ALGORITHM_CLASSES[settings.algo])(
-            policy, env, seed=settings.seed, device="cpu", policy_kwargs=network, **options
+        model = kind(
+            policy, seed=settings.seed, device="cpu", policy_kwargs=network, **options, **more
         )
     except AssertionError as error:  # SB3's way to refuse an argument
         raise InputError(f"{settings.algo} refuses its hyperparameters: {error}") from None

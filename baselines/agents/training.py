@@ -7,6 +7,7 @@ from typing import Any
 
 from gymnasium.spaces import flatdim
 
+from baselines.adapters.wrapped_env.snapshot import own_randomness
 from baselines.agents.random_play import measure_scales
 from baselines.agents.recipes import check_size, recipe
 from baselines.agents.settings import OWN_ALGORITHMS, Settings, usual_steps
@@ -51,9 +52,11 @@ def train(
     used = recipe(settings)
     if settings.hyperparameters or settings.observation == "options":
         check_size(used, flatdim(posed.make_env().observation_space))
-    model, scale = backend_of(settings.algo).start(posed, settings, used)
-    start = Training(model, posed.definition, settings, [], True, posed, used, scale)
-    return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
+    backend = backend_of(settings.algo)
+    with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them
+        model, scale = backend.start(posed, settings, used)
+        start = Training(model, posed.definition, settings, [], True, posed, used, scale)
+        return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
 
 
 def resume(
@@ -78,8 +81,10 @@ def resume(
         used["return_size"] / measure_scales(posed, settings.reward).episode_return
     )
     start = replace(training, settings=settings, posed=posed, recipe=used, reward_scale=scale)
-    backend_of(settings.algo).restart(start)
-    return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
+    backend = backend_of(settings.algo)
+    with own_randomness(settings.seed):
+        backend.restart(start)
+        return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
 
 
 def _learn(

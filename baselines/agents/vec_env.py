@@ -11,6 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from baselines.core.options import spaced_seed
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError, Stream
 from schedtest_gym.base import checks
@@ -53,8 +54,8 @@ class SchedTestVecEnv(VecEnv):
             raise InputError("Only a stream's rewards can be centred. Leave out center.")
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        """Set the next reset's seeds, from `seed` × `num_envs` on, so no two seeds share jobs."""
-        return super().seed(None if seed is None else int(seed) * self.num_envs)
+        """Set the next reset's seeds, so that no two values of `seed` share any jobs."""
+        return super().seed(None if seed is None else spaced_seed(int(seed)))
 
     def reset(self) -> np.ndarray:
         """Start new episodes, with the seeds and options that were set since the last reset."""
@@ -86,8 +87,10 @@ class SchedTestVecEnv(VecEnv):
             for mask, is_illegal in zip(info["action_mask"], illegal.tolist(), strict=True)
         ]
         if "duration" in info:
-            for each, duration in zip(infos, info["duration"].tolist(), strict=True):
+            times = zip(infos, info["duration"].tolist(), info["clock"].tolist(), strict=True)
+            for each, duration, clock in times:
                 each["duration"] = duration
+                each["clock"] = clock
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], finished, info, infos)
         if "total_cost" in info:  # with uniform_info

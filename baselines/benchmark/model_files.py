@@ -16,9 +16,9 @@ def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
     if trial.training:
         return run_files(trial.training)
     if is_sb3(agent):
-        from baselines.agents.sb3_backend import MODEL, as_bytes  # torch is already loaded
+        from baselines.agents.sb3_files import MODEL, model_bytes  # torch is already loaded
 
-        files, env = {MODEL: as_bytes(agent.save)}, env or agent.get_env()
+        files, env = {MODEL: model_bytes(agent)}, env or agent.get_env()
     else:
         files = {"agent.pickle": cloudpickle.dumps(agent)}
     return files | (_statistics_of(env) if is_env(env) else {})

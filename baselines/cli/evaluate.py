@@ -48,7 +48,7 @@ class Subject:
 def evaluate(
     folder: Annotated[
         Path,
-        typer.Argument(metavar="RUN", help="A run folder or an SB3 .zip file, which you trust."),
+        typer.Argument(metavar="RUN", help="A run folder, or an SB3 .zip file with --trust."),
     ],
     source: Source = Source(""),  # noqa: B008
     stochastic: Annotated[
@@ -57,13 +57,15 @@ def evaluate(
     episodes: Annotated[int | None, options.count("Episodes, if it must be sampled.")] = None,
     html: Annotated[Path | None, flag("FILE", "Write a report page.")] = None,
     as_json: output.AsJson = False,
+    trust: Annotated[
+        bool, flag(None, "Open an SB3 .zip file, which can run its author's code.", "--trust")
+    ] = False,
 ) -> None:
     """Measure a trained agent against the optimum: on SOURCE, or on the problem of its run."""
     if html:
         check_writable(html)
-    sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
     is_bare = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
-    subject = _bare(folder, source) if is_bare else subject_of_run(folder, source)
+    subject = _bare(folder, source, trust) if is_bare else subject_of_run(folder, source)
     if html:
         subject.problem.need_score()
     choices: dict[str, Any] = {"deterministic": not stochastic}
@@ -76,10 +78,16 @@ def evaluate(
         output.note(f"Wrote {html}.")
 
 
-def _bare(path: Path, source: Source) -> Subject:
+def _bare(path: Path, source: Source, is_trusted: bool) -> Subject:
     if not source.source:
         raise InputError(f"A model's file does not hold its problem. Add a SOURCE after {path}.")
+    if not is_trusted:
+        raise InputError(
+            f"{path} holds pickles, so opening it can run its author's code. Add --trust if you "
+            "trust it. A run folder needs no trust, so give that if you have it."
+        )
     problem = source.load_problem()
+    sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
     require("train")
     from baselines.agents.saved_model import load_model  # loads torch
 

@@ -1,6 +1,5 @@
 """`schedtest explain`."""
 
-import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -36,7 +35,6 @@ def explain(
     """Show what testing saves on SOURCE, by what rule, and who waits longer; or a run's agent."""
     if html:
         check_writable(html)
-    sys.path.append(str(Path.cwd()))  # for a model with classes of the user's own
     title, problem, agent, name = _subject(source, policy)
     records = source.records
     about = words.AboutData(records.unit if records else None, source.notes, source.caveats)

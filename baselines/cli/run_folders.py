@@ -182,7 +182,7 @@ def _copies_ahead_of(folder: Path) -> list[Path]:
     for start in _stems():
         for mark in Path(start + "*").parent.glob(f"{Path(start + '*').name}/{_STANDS_FOR}"):
             with suppress(OSError):
-                # Loading a run unpickles it, and anyone can write in the temporary folder.
+                # Anyone can write in the temporary folder.
                 is_own = not hasattr(os, "getuid") or mark.parent.lstat().st_uid == os.getuid()
                 if is_own and mark.read_bytes() == name:
                     found.append(mark.parent)

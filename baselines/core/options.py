@@ -16,9 +16,14 @@ _ORACLE_HAS = ("instance", "bounds")
 _SPACING = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, whose multiples stay far apart
 
 
+def spaced_seed(seed: int) -> int:
+    """Return the first of a row of seeds that is a billion or more away from any other seed's."""
+    return seed * _SPACING % 2**64
+
+
 def first_episode_seed(seed: int) -> int:
     """Where the episodes of a user's seed begin, so that those of no two seeds overlap."""
-    return (SEED + (seed - SEED) * _SPACING) % 2**64
+    return (SEED + spaced_seed(seed - SEED)) % 2**64
 
 
 @dataclass(frozen=True)

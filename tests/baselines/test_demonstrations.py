@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from baselines import LDDP
+from baselines.demonstrations import export_minari
 
 
 def test_minari_loads_the_dataset_and_its_environment_replays_it(schedtest):
@@ -45,3 +46,16 @@ def test_a_version_1_dataset_opens_and_replays(name, tmp_path, monkeypatch):
     env = dataset.recover_environment()
     env.reset(seed=0)
     assert [env.step(action)[1] for action in dataset[0].actions] == list(dataset[0].rewards)
+
+
+def test_datasets_with_neighbouring_seeds_share_no_jobs(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    seeds = []
+    for seed in range(3):
+        dataset = export_minari(LDDP, "two-point", f"seed{seed}-v0", episodes=5, seed=seed)
+        episodes = dataset.storage.get_episode_metadata(range(5))
+        seeds += [int(each["seed"]) for each in episodes]
+        env = dataset.recover_environment()
+        env.reset(seed=seeds[-1])
+        assert [env.step(x)[1] for x in dataset[4].actions] == pytest.approx(dataset[4].rewards)
+    assert len(set(seeds)) == 15 and seeds[:5] == [0, 1, 2, 3, 4]

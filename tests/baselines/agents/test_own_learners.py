@@ -2,6 +2,7 @@
 
 import copy
 import json
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -143,12 +144,42 @@ def test_a_stored_run_keeps_its_last_score(algo):
 
 
 def test_a_search_whose_elites_all_tie_starts_again_from_nearer_the_middle():
-    model = agents.train("never-test", algo="policy-search", steps=1).model
+    model = agents.train("never-test", algo="policy-search", steps=3000).model
     elites, sizes = np.array([[[0.5, -0.5, 0], [0, 0, 0]]] * 2), []
     for returns, left in ([-3, -4], 0.5), ([-3, -3], 0.1), ([-3, -3], 0.5):
         model._move_to(elites, returns, 1.0, left)
         sizes.append(model.arrays["means"][0, 0])
     assert sizes == pytest.approx([0.5, 0.5, 0.15])
+
+
+def test_a_search_keeps_to_its_budget_and_refuses_one_with_no_room_for_a_generation():
+    for steps in (2500, 3000, 4000):
+        model = agents.train("two-point", algo="policy-search", steps=steps).model
+        assert model.num_timesteps <= steps and model.arrays["means"].any()
+    for problem, steps in ("two-point", 700), ("steady-clinic", 2000):
+        with pytest.raises(InputError, match="too small for one generation"):
+            agents.train(problem, algo="policy-search", steps=steps)
+
+
+@pytest.mark.parametrize("algo", OWN)
+def test_each_saved_array_of_another_shape_or_type_is_refused(algo, tmp_path):
+    folder = shutil.copytree(STORED / f"run-{algo}-v1", tmp_path / "run")
+    whole = dict(np.load(folder / "model.npz"))
+    for name in whole.keys() - {"format_version"}:
+        array = whole[name]
+        for damaged in array.ravel()[1:], np.stack([array, array]), array.astype(complex):
+            np.savez(folder / "model.npz", **whole | {name: damaged})
+            with pytest.raises(InputError, match="damaged"):
+                agents.load_run(folder)
+
+
+@pytest.mark.parametrize("change", [{"n_steps": 0}, {"batch_size": "all"}, {"policy": "x"}])
+def test_a_saved_recipe_that_train_would_not_take_is_refused(change, tmp_path):
+    folder = shutil.copytree(STORED / "run-fast-ppo-v1", tmp_path / "run")
+    run = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(run | {"recipe": run["recipe"] | change}))
+    with pytest.raises(InputError, match=next(iter(change))):
+        agents.load_run(folder)
 
 
 def test_what_they_cannot_do_is_refused():

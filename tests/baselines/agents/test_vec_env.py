@@ -63,6 +63,15 @@ def test_models_with_neighbouring_seeds_share_no_jobs():
     assert len(set(costs)) == 24
 
 
+def test_batches_of_different_sizes_share_no_jobs_between_seeds():
+    seeds = [
+        each
+        for seed, size in enumerate((32, 4, 128, 1, 1000))
+        for each in SchedTestVecEnv("triage", size).seed(seed)
+    ]
+    assert len(set(seeds)) == len(seeds)
+
+
 def test_a_time_limit_is_reported_as_sb3_expects():
     envs = SchedTestVecEnv("triage", 2, max_episode_steps=2)
     envs.reset()

@@ -92,7 +92,7 @@ def test_value_prints_a_table_and_a_rule_and_draws_a_plot(schedtest):
         ("bench --agent myopic --set gamma=1", "No agent here learns"),
         ("bench --timeout 0", "timeout is zero"),
         ("evaluate taken", "Add a SOURCE"),
-        ("evaluate taken triage", "no Stable-Baselines3 model"),
+        ("evaluate taken triage --trust", "no Stable-Baselines3 model"),
         ("evaluate nowhere", "no run.json"),
         ("value triage --plot taken", ".png"),
         ("bench --task when-to-stopp", "Did you mean 'when-to-stop'"),

@@ -81,7 +81,9 @@ def test_a_bare_zip_is_judged_as_its_own_algorithm(schedtest, name):
 
     classes = {key.lower(): x for key, x in (vars(stable_baselines3) | vars(sb3_contrib)).items()}
     (model := classes[name.replace("-", "")]("MlpPolicy", "SchedTest-v0", seed=1)).save("bare")
-    result = json.loads(schedtest("evaluate", "bare.zip", "triage", "--jobs", 4, "--json").out)
+    command = "evaluate", "bare.zip", "triage", "--jobs", 4, "--json"
+    assert "Add --trust" in schedtest(*command, code=2).err
+    result = json.loads(schedtest(*command, "--trust").out)
     own = evaluate(model, PRESETS["triage"].replace(jobs=4))
     assert (result["algo"], result["cost"]) == (name, own.cost)
 

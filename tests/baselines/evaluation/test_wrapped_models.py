@@ -75,14 +75,14 @@ def trained(env, kind=PPO, policy="MlpPolicy", steps=4000, **options):
     return kind(policy, env, seed=0, **quick | options).learn(steps)
 
 
-def own_costs(model, envs, deterministic=True, episodes=5000):
+def own_costs(model, envs, deterministic=True, episodes=5000, seed=1):
     def act(observations, state, starts):
         masks = {"action_masks": get_action_masks(envs)} if isinstance(model, MaskablePPO) else {}
         return model.predict(observations, state, starts, deterministic, **masks)
 
     if isinstance(envs, VecNormalize):
         envs.training = False
-    return in_vec_env(act, envs, episodes)
+    return in_vec_env(act, envs, episodes, seed)
 
 
 def reloaded(model, folder, **options):
@@ -293,7 +293,7 @@ def test_a_benchmark_judges_a_wrapped_model_on_the_set_that_it_never_saw():
 def test_an_export_holds_what_a_wrapped_model_really_did(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     model = trained(VecFrameStack(batch("raw"), 3))
-    export_minari(model, SMALL, "stacked-v0", episodes=6, seed=6, reward="completion")
+    export_minari(model, SMALL, "stacked-v0", episodes=6, seed=0, reward="completion")
     own = VecFrameStack(SchedTestVecEnv(SMALL, 6, observation="raw"), 3)
     costs = [-episode.rewards.sum() for episode in minari.load_dataset("stacked-v0")]
-    assert costs == pytest.approx(own_costs(model, own, episodes=6))
+    assert costs == pytest.approx(own_costs(model, own, episodes=6, seed=0))
