@@ -8,6 +8,7 @@ from functools import cache
 import pytest
 from hypothesis import HealthCheck, settings
 
+from baselines.stream.sampling import Effort
 from tests.rough_streams import solve_roughly
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the test processes already fill the cores
@@ -38,9 +39,8 @@ def _small_samples(request, monkeypatch):
         monkeypatch.setattr("baselines.episodic.regret._MOST_EPISODES", 2000)
         monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 100)
         monkeypatch.setattr("baselines.adapters.wrapped_env.probe._PROBE_STEPS", 400)
-        monkeypatch.setattr("baselines.workload.prices.policy._DECISIONS", 100)
         monkeypatch.setattr("baselines.stream.sampling._UNSCORED_JOBS", 30_000)
-        monkeypatch.setattr("baselines.stream.playing._AGENTS_JOBS", 1000)
+        monkeypatch.setattr("baselines.stream.playing._FOR_AN_AGENT", Effort(1000, 5000, 50_000))
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ def cost_form(scale: float, count: int = 6) -> str:
     return f",.{max(0, count - 1 - math.floor(math.log10(scale or 1.0)))}f"
 
 
-def shown(value: float, form: str) -> str:
-    """A figure in this form. Only an unstable policy has an infinite one."""
-    return "unstable" if isinstance(value, float) and math.isinf(value) else format(value, form)
+def shown(value: float, form: str, otherwise: str = "unstable") -> str:
+    """Return a figure in this form, or the word `otherwise` if it is infinite."""
+    return otherwise if isinstance(value, float) and math.isinf(value) else format(value, form)
 
 
 def with_error(value: float, stderr: float, form: str) -> str:

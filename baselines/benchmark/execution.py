@@ -20,7 +20,7 @@ from baselines.benchmark.plan import Run
 from baselines.benchmark.step_counter import Tally
 from baselines.benchmark.trial import Trial
 from baselines.core.interface import Problem
-from baselines.evaluation import Evaluation
+from baselines.core.result import ERRORS, WIDEST, Bracketed, Evaluation
 from baselines.evaluation.judge import judge
 from baselines.models import ProblemSource, problem_of, resolve_problem
 
@@ -92,16 +92,26 @@ def cause_of(error: str) -> str:
 
 
 def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, float]:
-    """The score and its standard error. An unstable policy has None, which ranks under any score.
+    """Return the score and its standard error. A run with no score has None, and ranks last.
 
-    Where PA = OPT the usual score is undefined, and test-all-process-low takes PA's place: 0 is
-    for always testing. Where that is optimal too, an optimal policy scores 1 and any other 0.
+    Where testing saves nothing, the usual score is undefined, and always testing takes the place of
+    never testing: it scores 0. Where that is optimal too, an optimal policy scores 1, any other 0.
     """
-    if math.isinf(result.cost):
+    if not math.isfinite(result.cost):
         return None, 0.0
     if not math.isnan(result.score):
         return result.score, result.score_stderr
-    scale = judge(problem.model.always_testing, problem).regret
-    if scale <= 0:
-        return float(result.regret <= 0), 0.0
-    return 1 - result.regret / scale, result.stderr / scale
+    always = judge(problem.model.always_testing, problem)
+    if not isinstance(always, Bracketed):
+        if always.regret <= 0:
+            return float(result.regret <= 0), 0.0
+    elif not _is_a_scale(always):
+        return None, 0.0
+    return 1 - result.regret / always.regret, result.stderr / always.regret
+
+
+def _is_a_scale(always: Bracketed) -> bool:
+    """Tell whether testing saves nothing, and always testing loses far more than the errors."""
+    width = always.bounds[1] - always.bounds[0]
+    error = max(width, ERRORS * always.stderr)
+    return not always.has_score and error < WIDEST * always.regret < math.inf

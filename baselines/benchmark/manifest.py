@@ -1,6 +1,7 @@
 """`benchmark.json`: the budget, the tasks, and the agents with their planned runs."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from baselines.benchmark.plan import Plan, digest
@@ -31,12 +32,13 @@ def describe_task(task: Task) -> dict[str, Any]:
     return {"id": same and same.env_id, "skill": task.skill, "fingerprint": mark, "about": about}
 
 
-def manifest_of(plan: Plan) -> Manifest:
+def manifest_of(plan: Plan, codes: Mapping[str, str | None]) -> Manifest:
     """The manifest of one plan. `planned` has the number of seeds, by task and then by track."""
     agents: dict[str, Any] = {
         agent.name: {
             "origin": agent.origin,
             "hyperparameters": json.loads(json.dumps(dict(agent.hyperparameters), default=repr)),
+            "code": codes.get(agent.name),
             "planned": {},
         }
         for agent in plan.agents

@@ -22,7 +22,7 @@ from baselines.benchmark.messages import Job, Outcome, pack
 from baselines.benchmark.plan import Plan, Run, digest, identity_of
 from baselines.benchmark.status import Pace, Status
 from baselines.benchmark.store import SOLVED, Store
-from baselines.benchmark.user_code import Sources, sources_of
+from baselines.benchmark.user_code import sources_of
 from baselines.benchmark.worker import LocalPool
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -80,9 +80,10 @@ def run_benchmark(
         stack.callback(pool.close)
         runs = list(plan.runs())
         waiting = Status(0, len(runs), [], workers, math.nan, is_guess=True, is_locked_out=True)
-        _with_room(store, pool, partial(store.enter, plan, partial(watch or _unseen, waiting)))
+        codes = {name: each.digest for name, each in sources.items()}
+        meanwhile = partial(watch or _unseen, waiting)
+        _with_room(store, pool, partial(store.enter, plan, codes, meanwhile))
         finished = [record for record in store.records() if not record["error"]]
-        _warn_of_changes(finished, sources)
         dispatcher = _Dispatcher(runs, finished, store, pool, job_of, claims)
         reported = None
         while True:
@@ -130,17 +131,6 @@ def _check_agents(plan: Plan, *, is_local: bool) -> None:
         if agent.origin in ALGORITHMS and agent.hyperparameters:
             given = agent.origin, run.steps, run.seed, run.reward, run.task.observation
             recipe(Settings(*given, agent.hyperparameters))
-
-
-def _warn_of_changes(records: list[Record], sources: dict[str, Sources]) -> None:
-    for name, code in sources.items():
-        saved = [each.get("code") for each in records if each["agent"] == name]
-        if older := sum(each not in (None, code.digest) for each in saved):
-            warnings.warn(
-                f"The code of the agent {name!r} has changed since {older} of its runs were made, "
-                "and those are kept. To run it afresh, give it a new name with NAME=.",
-                stacklevel=3,
-            )
 
 
 class _Dispatcher:

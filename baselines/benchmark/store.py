@@ -4,7 +4,7 @@ import json
 import shutil
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -78,9 +78,20 @@ class Store:
             )
         return storage.read_json(self.folder / MANIFEST, FORMAT_VERSION, "steps", "tasks", "agents")
 
-    def enter(self, plan: Plan, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """Record the plan, unless it contradicts the runs that are here."""
-        path, new = self.folder / MANIFEST, manifest_of(plan)
+    def enter(
+        self,
+        plan: Plan,
+        codes: Mapping[str, str | None] = {},
+        meanwhile: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Record the plan, unless it contradicts the runs that are here.
+
+        Args:
+            codes: For each agent, the digest of its code if that is the user's.
+            meanwhile: It is called again and again while another command has the folder.
+        """
+        path = self.folder / MANIFEST
+        new = manifest_of(plan, codes)
         try:
             storage.check_writable(self.folder, folder=True)
         except InputError:
@@ -91,9 +102,23 @@ class Store:
             warn_unless_lockable(self.folder)
             if path.exists():
                 new = merged(self.manifest(), new, self.folder)
+                self._refuse_changed_code(codes)
             elif any(self.folder.glob("runs/*.json")):
                 raise InputError(f"{path} is missing, so its runs' budget is unknown. Restore it.")
             storage.write_json(path, new, overwrite=True)
+
+    def _refuse_changed_code(self, codes: Mapping[str, str | None]) -> None:
+        """An agent whose runs have all failed may change, since that is how it gets mended."""
+        in_use = [(x["agent"], x.get("code")) for x in self.records() if not x["error"]]
+        if self.is_busy():
+            in_use += [(name, x.get("code")) for name, x in self.manifest()["agents"].items()]
+        for name, code in in_use:
+            if code and codes.get(name, code) != code:
+                raise InputError(
+                    f"The code of the agent {name!r} has changed since its runs in {self.folder} "
+                    "began, and one score must not mix the two. Give it a new name with NAME=, "
+                    "choose another folder with --out, or restore its files to resume those runs."
+                )
 
     def _path(self, identity: dict[str, Any]) -> Path:
         return self.folder / "runs" / f"{digest(identity)}.json"  # names may be any text
@@ -151,8 +176,10 @@ class Store:
             storage.check_version(record["format_version"], FORMAT_VERSION, path)
             is_own = path == self._path(identity_of(record))
             is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
-            is_unstable = is_whole and record["evaluation"].get("is_stable") is False
-            is_whole &= isinstance(record.get("score"), float | int) or is_unstable
+            may_lack_score = is_whole and "is_stable" in record["evaluation"]
+            is_whole &= isinstance(record.get("score"), float | int) or (
+                may_lack_score and record.get("score", "absent") is None
+            )
             if is_own and "error" in record and (record["error"] or is_whole):
                 return _upgraded(record)
         aside = path.with_name(f"{path.name}.{uuid.uuid4().hex[:6]}.damaged")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from baselines.agents.settings import ALGORITHMS
-from baselines.base.numerals import shown
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words, track_in_words
@@ -183,15 +182,14 @@ def _show_scores(summary: "Summary") -> None:
 
     for track in summary.tracks:
         rows = [
-            [task, *(_in_brief(summary.cell(track, task, agent)) for agent in summary.agents)]
+            [task, *(_in_brief(summary, summary.cell(track, task, x)) for x in summary.agents)]
             for task in summary.tasks
         ]
         means = []
         for agent in summary.agents:
             overall, mark = summary.overall(track, agent), summary.is_over_budget(track, agent)
-            means.append(
-                f"{shown(overall.value, 'z.3f')}{_star(mark)}" if overall else "incomplete"
-            )
+            figure = summary.shown(overall.value, "z.3f") + _star(mark) if overall else "incomplete"
+            means.append(figure)
         rows.append(["interquartile mean", *means])
         output.show_table([track_in_words(track), *summary.agents], rows)
     if summary.replay_note:
@@ -202,7 +200,8 @@ def _show_scores(summary: "Summary") -> None:
         output.say(summary.observation_note)
     for each in comparisons(summary):
         means = [
-            f"{x.name} {shown(x.mean.value, 'z.3f')}{' (it replays jobs)' if x.replays else ''}"
+            f"{x.name} {summary.shown(x.mean.value, 'z.3f')}"
+            + (" (it replays jobs)" if x.replays else "")
             for x in each.ranking
             if x.is_published
         ]
@@ -220,11 +219,11 @@ def _show_scores(summary: "Summary") -> None:
             output.say(each.budgets)
 
 
-def _in_brief(cell: "Cell") -> str:
+def _in_brief(summary: "Summary", cell: "Cell") -> str:
     if not cell.runs:
         return "failed" if cell.failed else "not run" if cell.planned else "-"
     share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
-    return f"{shown(cell.score, 'z.3f')}{_star(bool(cell.over_budget))}{share}"
+    return f"{summary.shown(cell.score, 'z.3f')}{_star(bool(cell.over_budget))}{share}"
 
 
 def _star(is_over_budget: bool) -> str:

@@ -9,7 +9,7 @@ from baselines.base.progress import silent
 from baselines.cli import output
 from baselines.core.interface import NEVER_TESTING, Comparison, Cost, Problem
 from baselines.core.means import Mean
-from baselines.core.result import relative_gap, share_of_saving, why_no_score
+from baselines.core.result import relative_gap, saving_at_stake, why_no_score
 
 _BOUND = "clairvoyant"
 TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
@@ -18,13 +18,14 @@ TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the 
 def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
     """Print each cost with its regret, gap and score. One of them is `process_all`."""
     (lower, optimal), process_all = bounds, costs["process_all"].value
+    at_stake = saving_at_stake(Mean(process_all, 0.0), optimal, bounds)
     form, rows = cost_form(optimal), []
     for name, cost in sorted(costs.items(), key=lambda row: row[0] == _BOUND):  # the bound is last
         regret = cost.value - optimal
         figures = [
             output.figure(regret, form),
             output.figure(relative_gap(regret, optimal), ".2%"),
-            output.figure(1 - share_of_saving(regret, process_all, optimal), ".4f"),
+            output.figure(1 - regret / at_stake, ".4f"),
         ]
         if name == _BOUND:
             name, figures = "clairvoyant (a bound)", ["", "", ""]
@@ -53,7 +54,8 @@ def show_comparison(found: Comparison, first: Mapping[str, Cost] = {}) -> None:
         show_costs(found.bounds, {**first, label: costs.pop("optimal"), **costs})
     else:
         means = {name: Mean(cost.value, cost.stderr) for name, cost in costs.items()}
-        _show_bracket(found.bounds, means, found.savings, "saving over process-all")
+        at_stake = saving_at_stake(means[NEVER_TESTING], found.bounds[0], found.bounds)
+        _show_bracket(found.bounds, at_stake, means, found.savings, "saving over process-all")
 
 
 def show_beside_baselines(name: str, result: Evaluation, problem: Problem) -> None:
@@ -80,17 +82,24 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
 
 
 def _show_bracket(
-    bounds: tuple[float, float], costs: dict[str, Mean], savings: Mapping[str, Mean], title: str
+    bounds: tuple[float, float],
+    at_stake: float,
+    costs: dict[str, Mean],
+    savings: Mapping[str, Mean],
+    title: str,
 ) -> None:
-    """Print each cost with a saving, and with its score if there is a bound."""
+    """Print each cost with a saving, and with its score unless what is `at_stake` is NaN."""
     (lower, upper), never = bounds, costs[NEVER_TESTING].value
     form, rows = cost_form(never), []
     for name, cost in costs.items():
         saving = with_error(*savings[name], form) if name in savings else ""
-        score = output.figure(1 - share_of_saving(cost.value - lower, never, lower), ".4f")
-        shown = with_error(*cost, form) if cost.value < math.inf else "unstable"
+        score = output.figure(1 - (cost.value - lower) / at_stake, ".4f")
+        if math.isfinite(cost.value):
+            shown = with_error(*cost, form)
+        else:
+            shown = "unstable" if math.isinf(cost.value) else "cannot tell"
         rows.append([name.replace("_", "-"), shown, saving, score])
-    kept = slice(3 if math.isnan(lower) else 4)
+    kept = slice(3 if math.isnan(at_stake) else 4)
     columns = ["policy", "cost", title, "score against the bound"]
     output.show_table(columns[kept], (row[kept] for row in rows))
     if "generalist" in costs:
@@ -104,14 +113,15 @@ def show_unsolved(name: str, result: Unscored) -> None:
     """Print an agent beside the rules, and against any bound, where no optimum is known."""
     if result.caveat:
         output.say(result.caveat)
-    if result.is_stable is False:
+    if not math.isfinite(result.cost):
         return
     is_scored = why_no_score(result) is None
     if not is_scored:
         output.say(result.note)
     costs = {rule: Mean(result.cost + saving, 0.0) for rule, (saving, _) in result.savings.items()}
     own = {name: Mean(result.cost, result.stderr)}
-    _show_bracket(result.bounds, own | costs, result.savings, f"what {name} saves")
+    at_stake = math.nan if math.isnan(result.score) else result.process_all - result.bounds[0]
+    _show_bracket(result.bounds, at_stake, own | costs, result.savings, f"what {name} saves")
     if is_scored:
         low, high = result.score_bounds
         output.say(

@@ -25,7 +25,10 @@ MOST_ACTIVITIES = 5000
 
 
 class Cost(NamedTuple):
-    """An expected cost, and how it is known: `exact`, `upper bound`, `sampled` or `unstable`."""
+    """An expected cost, and how it is known: `exact`, `upper bound` or `sampled`.
+
+    On a stream it may also be infinite and `unstable`, or NaN and `unknown`.
+    """
 
     value: float
     method: str = "exact"

@@ -15,6 +15,10 @@ ERRORS = 4
 """A bracket's upper end is this many standard errors above the best known policy's cost."""
 WIDEST = 0.2
 """A bracket is too wide if it spans more than this share of PA − the lower bound."""
+NO_SAVING = (
+    "There is no score: whatever testing can save here is within the error of the bound or of the "
+    "sample. Go by the savings over the rules."
+)
 
 
 class Decision(NamedTuple):
@@ -43,10 +47,25 @@ def relative_gap(regret: float, optimal: float) -> float:
     return regret / optimal if optimal else math.inf if regret > 0 else 0.0
 
 
-def share_of_saving(amount: float, process_all: float, optimal: float) -> float:
-    """`amount` over what testing can save; NaN if it can save nothing."""
-    saving = process_all - optimal
-    return amount / saving if saving > ROUNDING * process_all else math.nan
+def saving_at_stake(never_testing: Mean, best: float, bounds: Sequence[float]) -> float:
+    """Return what testing can save, which is the unit of a score.
+
+    It is NaN where that is within the width of the `bounds` on the optimum or within the error of
+    never testing's cost, since a score would then be mostly noise.
+
+    Args:
+        best: The cost that scores 1.
+    """
+    saving = never_testing.value - best
+    width = bounds[1] - bounds[0]
+    error = max(width, ERRORS * never_testing.stderr, ROUNDING * never_testing.value)
+    return saving if saving > error else math.nan
+
+
+def is_too_noisy(cost: Mean, never_testing: float, saving: float) -> bool:
+    """Tell whether an agent's sample leaves open both that it saves nothing, and everything."""
+    margin = ERRORS_IN_INTERVAL * cost.stderr
+    return margin > saving and cost.value - margin < never_testing
 
 
 def _endless(saving: float) -> float:
@@ -66,7 +85,8 @@ class Evaluation:
     process_all: float
     mistakes: dict[str, float]
     """The regret by kind: `tested_too_long`, `stopped_too_early`, `wrong_order`, and for a
-    workload `wrong_test`. Where the optimum is not known, the split is approximate or empty."""
+    workload `wrong_test`. Where the optimum is not known it is empty, though a stream may have
+    an approximate split."""
     stderr: float
     """The standard error of the cost and of the regret; 0 if the method is exact. It is widened for
     few episodes, for skewed ones and for what was `missed`, so that two make a 95% interval."""
@@ -88,7 +108,8 @@ class Evaluation:
         cost = f"cost {with_error(self.cost, self.stderr, form)} ({self._basis})"
         if math.isnan(self.regret):
             return cost
-        return f"score {self.score:z.4f}, regret {self.regret:z{form}}, {cost}"
+        score = "no score" if math.isnan(self.score) else f"score {self.score:z.4f}"
+        return f"{score}, regret {self.regret:z{form}}, {cost}"
 
     @property
     def _basis(self) -> str:
@@ -97,6 +118,10 @@ class Evaluation:
     @property
     def _best(self) -> float:
         return self.optimal
+
+    @property
+    def _at_stake(self) -> float:
+        return saving_at_stake(Mean(self.process_all, 0.0), self._best, self.bounds)
 
     @property
     def optimal(self) -> float:
@@ -127,12 +152,12 @@ class Evaluation:
     @property
     def score(self) -> float:
         """(PA − cost)/(PA − optimal): 0 for never testing, 1 for the optimum, NaN if they tie."""
-        return 1 - share_of_saving(self.regret, self.process_all, self._best)
+        return 1 - self.regret / self._at_stake
 
     @property
     def score_stderr(self) -> float:
         """The standard error of the score."""
-        return share_of_saving(self.stderr, self.process_all, self.optimal)
+        return self.stderr / self._at_stake
 
     @property
     def score_bounds(self) -> tuple[float, float]:
@@ -200,13 +225,23 @@ class Unscored(Evaluation):
     note: str
     """Why there is no optimum, and how far to trust the score."""
     is_stable: bool | None = True
-    """For a stream: False if the policy's queue grows for ever, so that its cost is infinite, and
-    None if the episodes were too short to tell."""
+    """For a stream: False if the policy's queue can grow for ever, so that its cost is infinite,
+    and None if there is no telling."""
     caveat: str = ""
-    """For a stream: that the policy is unstable, or that the episodes were too short for it."""
+    """For a stream: what is wrong with its stability, or that the runs were too short for it."""
+    runs_away_from: int | None = None
+    """For an unstable policy: about how many jobs wait when it stops catching up, if that is known.
+    It is 0 if the policy never keeps up."""
+    estimate: float | None = None
+    """The `cost`, if that is not `mean_cost`. It is NaN if a stream's runs cannot tell."""
 
     def __str__(self) -> str:
-        return "unstable, with no finite cost" if self.is_stable is False else super().__str__()
+        if self.is_stable is False:
+            return "unstable, with no finite cost"
+        if math.isnan(self.cost):
+            doubt = "" if self.is_stable else " and no telling whether it is stable"
+            return f"no known cost{doubt}"
+        return super().__str__()
 
     @property
     def regret(self) -> float:
@@ -215,16 +250,14 @@ class Unscored(Evaluation):
 
     @property
     def cost(self) -> float:
-        """The mean realised cost."""
-        return self.mean_cost
+        """The mean realised cost. On a stream it allows for runs that were short."""
+        return self.mean_cost if self.estimate is None else self.estimate
 
     def to_dict(self) -> dict[str, Any]:
         savings = {name: each._asdict() for name, each in self.savings.items()}
-        return super().to_dict() | {
-            "bounds": None,
-            "savings": savings,
-            "mean_cost": _finite(self.mean_cost),
-        }
+        figures = super().to_dict()
+        del figures["estimate"]
+        return figures | {"bounds": None, "savings": savings, "mean_cost": _finite(self.mean_cost)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,15 +267,19 @@ class Bracketed(Unscored):
     The lower bound is proven. The upper one is the best known policy's sampled cost, plus four
     standard errors and a small allowance. The regret, the gap and the score are measured against
     the lower bound, so the true regret is at most `regret`, and the true score is within
-    `score_bounds`.
+    `score_bounds`. The `cost` is an unbiased estimate with less noise than `mean_cost`.
     """
 
-    estimate: float
-    """The same as `cost`."""
     score_error: float
     """The same as `score_stderr`."""
     is_wide: bool
     """Whether the bracket is too wide for the score to mean much. Go by the `savings` then."""
+    has_score: bool = True
+    """False if what testing can save is within the error of the bound or of the sample."""
+
+    @property
+    def _at_stake(self) -> float:
+        return self.process_all - self._best if self.has_score else math.nan
 
     @property
     def _basis(self) -> str:
@@ -252,11 +289,6 @@ class Bracketed(Unscored):
     def optimal(self) -> float:
         """NaN."""
         return math.nan
-
-    @property
-    def cost(self) -> float:
-        """An unbiased estimate of the policy's cost, with less noise than `mean_cost`."""
-        return self.estimate
 
     @property
     def regret(self) -> float:
@@ -270,12 +302,13 @@ class Bracketed(Unscored):
     @property
     def score_stderr(self) -> float:
         """The standard error of the score, for which PA played the same jobs."""
-        return self.score_error
+        return self.score_error if self.has_score else math.nan
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict() | {"bounds": list(self.bounds)}
         figures["mistakes_are_approximate"] = True
-        return {key: x for key, x in figures.items() if key not in ("estimate", "score_error")}
+        del figures["score_error"]
+        return figures
 
 
 def caveats_of(result: Evaluation) -> list[str]:
@@ -286,6 +319,6 @@ def caveats_of(result: Evaluation) -> list[str]:
 
 def why_no_score(result: Evaluation) -> str | None:
     """The result's note, if it has no score or one that means little."""
-    if isinstance(result, Unscored) and (not isinstance(result, Bracketed) or result.is_wide):
-        return result.note
-    return None
+    if isinstance(result, Bracketed):
+        return result.note if result.is_wide or not result.has_score else None
+    return result.note if isinstance(result, Unscored) else None

@@ -13,13 +13,16 @@ from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean, Missed, shared_means
 from baselines.core.options import SEED
 from baselines.core.policy import Policy
-from baselines.core.result import ERRORS, WIDEST
+from baselines.core.result import ERRORS, NO_SAVING, WIDEST, saving_at_stake
 from baselines.episodic.estimates import Estimates, Estimator
 from baselines.episodic.sampling import Design, choose_seeds
 from schedtest_gym.base.types import Floats, Seeds
 
 _UNLUCKY_JOBS = 25
 """It also allows for this many of the sampled jobs to lose their share of the greatest saving."""
+_STREAMS_ARE_CLOSER = (
+    "If the jobs never stop coming and the load is under 1, a Stream gets a far closer bound."
+)
 
 
 def left_out_in_words(names: Sequence[str]) -> str:
@@ -53,15 +56,21 @@ class Standing(NamedTuple):
         lower, upper = self.bounds
         return upper - lower > WIDEST * (self.costs[NEVER_TESTING].value - lower)
 
+    @property
+    def at_stake(self) -> float:
+        """The most that testing can save; NaN if that is within the errors."""
+        return saving_at_stake(self.costs[NEVER_TESTING], self.bounds[0], self.bounds)
+
     def caveats(self) -> list[str]:
         """What a reader must know before trusting a score."""
         caveats = []
-        if self.is_wide:
+        if math.isnan(self.at_stake):
+            caveats.append(f"{NO_SAVING} {_STREAMS_ARE_CLOSER}")
+        elif self.is_wide:
             caveats.append(
                 "The bracket on the optimum is too wide for a score to mean much, as happens with "
                 "few jobs, with light arrivals, or where testing saves little. Go by the savings "
-                "over the rules. If the jobs never stop coming and the load is under 1, a Stream "
-                "gets a far closer bound."
+                f"over the rules. {_STREAMS_ARE_CLOSER}"
             )
         if self.left_out:
             caveats.append(left_out_in_words(self.left_out))

@@ -20,8 +20,6 @@ class Estimates(NamedTuple):
     costs: Floats
     """Each has that cost as its mean, and may have less noise than the realised cost."""
     realised: Floats
-    losses: Floats = np.zeros((0, 0))
-    """For each of the estimator's `mistakes`, a rough figure of the episode's loss."""
 
     @classmethod
     def joined(cls, parts: Iterable["Estimates"]) -> "Estimates":
@@ -30,16 +28,13 @@ class Estimates(NamedTuple):
 
     def take(self, rows: Ints) -> "Estimates":
         """Those of some of the episodes."""
-        losses = self.losses[rows] if self.losses.size else self.losses
-        return Estimates(self.costs[rows], self.realised[rows], losses)
+        return Estimates(self.costs[rows], self.realised[rows])
 
 
 class Estimator:
     """Takes each episode's realised cost, and knows no bound. A model may do better."""
 
     name = "none"
-    mistakes: tuple[str, ...] = ()
-    """The kinds that it can tell apart."""
     lower_bound = math.nan
     """No policy's expected cost is less."""
 

@@ -69,7 +69,7 @@ class StreamExplanation:
     stream: Stream
     evaluation: Unscored
     saving: Mean
-    """As a share of the cost of never testing. It is NaN if the policy is unstable."""
+    """As a share of the cost of never testing. It is NaN if the policy has no known cost."""
     most_saving: float
     """The share that a policy would save if it reached the lower bound; NaN if there is none."""
     tuned: Rule
@@ -206,7 +206,7 @@ def explain_stream(
     most = 1 - result.bounds[0] / never.value if isinstance(result, Bracketed) else math.nan
     about, jobs = (name, stream, result), int(sample.runs["arrivals"].sum())
     figures = [_figures_of(stream, kind) for kind in kinds if stream.probs[kind.outcomes].any()]
-    if sample.is_stable is False:
+    if not math.isfinite(result.cost):
         unknown = Mean(math.nan, math.nan)
         return StreamExplanation(
             *about, unknown, most, rule, figures, [], {}, {}, jobs, name, [], None

@@ -57,6 +57,7 @@ class WaitTally:
 
     def add(self, episodes: Ints, outcomes: Ints, waits: Floats, weights: Floats) -> None:
         """Count some jobs. Each has the number and the weight of its episode."""
+        waits = np.where(waits < self._shortest / 100, 0.0, waits)  # that much is only rounding
         steps = np.log(np.maximum(waits, self._shortest) / self._shortest) / _STEP
         bins, batches = np.minimum(steps.astype(np.int64), _BINS - 1), episodes % self._batches
         self._all += float(weights.sum())
@@ -94,6 +95,7 @@ class WaitTally:
         by_bin = self._jobs[row].sum(axis=0)
         used = np.flatnonzero(by_bin)
         waits, shares = self._waits_by_bin[row, used] / by_bin[used], by_bin[used] / by_bin.sum()
+        waits[used == 0] = 0.0  # the first step is for those who did not wait, or hardly did
 
         def place(share: float) -> int:
             return min(int(shares.cumsum().searchsorted(share - 1e-12)), len(used) - 1)

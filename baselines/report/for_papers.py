@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from baselines.base.numerals import shown
 from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import track_in_words
 from baselines.report.published import comparisons
@@ -66,8 +65,8 @@ def _as_text(name: str) -> str:
     return re.sub("-(?=-)", "-{}", text)  # or two hyphens would become a dash
 
 
-def _figure(score: float | None) -> str:
-    return "--" if score is None else shown(score, "z.3f").replace("-", "$-$")
+def _figure(summary: Summary, score: float | None) -> str:
+    return "--" if score is None else summary.shown(score, "z.3f").replace("-", "$-$")
 
 
 def as_latex(summary: Summary) -> str:
@@ -83,7 +82,7 @@ def as_latex(summary: Summary) -> str:
             for row in rows:
                 mark = " (published)" if row.is_published else "*" if row.is_over_budget else ""
                 mark += r"$^\dagger$" if row.replays else ""
-                figures = (_figure(row.scores.get(task)) for task in tasks)
+                figures = (_figure(summary, row.scores.get(task)) for task in tasks)
                 table.append([_as_text(row.name) + mark, *figures])
             head, *body = (" & ".join(cells) + r" \\" for cells in table)
             lines += ["", rf"\begin{{tabular}}{{l{'r' * len(tasks)}}}", r"\hline", head, r"\hline"]

@@ -1,6 +1,7 @@
 """The self-contained HTML pages, and the files that go beside a benchmark's."""
 
 import base64
+import math
 import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -35,6 +36,11 @@ from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_j
 _DRAWN_JOBS = 40
 
 
+@jinja2.pass_context
+def _shown(page: jinja2.runtime.Context, value: float, form: str) -> str:
+    return page["summary"].shown(value, form) if "summary" in page else shown(value, form)
+
+
 @cache
 def _template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
@@ -47,7 +53,7 @@ def _template(name: str) -> jinja2.Template:
     templates.filters["png"] = lambda data: (
         f"data:image/png;base64,{base64.b64encode(data).decode()}"
     )
-    templates.filters |= {"show": shown, "track": track_in_words}
+    templates.filters |= {"show": _shown, "track": track_in_words}
     templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
     return templates.get_template(name)
 
@@ -79,6 +85,7 @@ def render_page(summary: Summary) -> str:
         summary=summary,
         comparisons=comparisons(summary),
         cost_form=cost_form,
+        is_finite=math.isfinite,
         outwards=outwards,
         figures=figures,
         most_activities=MOST_ACTIVITIES,

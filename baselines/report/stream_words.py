@@ -31,6 +31,8 @@ def verdict(found: StreamExplanation) -> str:
     setting = f"With {servers} at a load of {stream.load:.2f}"
     if found.evaluation.is_stable is False:
         return f"{setting}, this policy has no long-run cost. {found.evaluation.caveat}"
+    if math.isnan(found.evaluation.cost):
+        return f"{setting}, this policy's long-run cost is not known. {found.evaluation.caveat}"
     if not is_the_rule(found):
         return f"{setting}, this policy {saving_in_words(saving)}."
     if not found.tuned.thresholds:
@@ -87,7 +89,7 @@ def thresholds(found: StreamExplanation) -> list[Table]:
 
 
 def waits(found: StreamExplanation, unit: str | None) -> list[Table]:
-    """Those of each kind of job; none under an unstable policy."""
+    """Those of each kind of job; none if the policy has no known cost."""
     return explanation_words.waits(found.waits, unit, _subject(found)) if found.waits else []
 
 
@@ -125,7 +127,7 @@ def kinds(found: StreamExplanation) -> Table:
 def remarks(found: StreamExplanation) -> list[str]:
     """What the cost is, and where the figures come from."""
     result, stream = found.evaluation, found.stream
-    if result.is_stable is False:
+    if not math.isfinite(result.cost):
         return []
     form = cost_form(result.process_all, 5)
     order = "the jobs as they came" if len(stream.groups) == 1 else _BY_RATIO

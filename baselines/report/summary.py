@@ -8,6 +8,7 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
+from baselines.base.numerals import shown
 from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS, track_order
 from baselines.core.means import shared_names
@@ -18,7 +19,7 @@ LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""
 
 Curve = list[tuple[int, float | None]]
-"""The steps and the score at each point. The score is None where the policy is unstable."""
+"""The steps and the score at each point. The score is None where the policy has no cost."""
 
 
 def is_over_budget(record: Record, steps: int) -> bool:
@@ -83,7 +84,7 @@ class Cell:
         return any("is_wide" in run["evaluation"] for run in self.runs)
 
     def mean_of(self, figure: str) -> float:
-        """The mean of one figure of the runs' evaluations; infinite if any is unstable."""
+        """The mean of one figure of the runs' evaluations; infinite if any run lacks it."""
         values = [run["evaluation"][figure] for run in self.runs]
         return math.inf if None in values else fmean(values)
 
@@ -171,6 +172,16 @@ class Summary:
         return {task: result["is_wide"] for task, result in results if "is_wide" in result}
 
     @cached_property
+    def _unscored(self) -> list[Record]:
+        """The finished runs that have no score, though they are not known to be unstable."""
+        lacking = (x for x in self.records if not x["error"] and x["score"] is None)
+        return [x for x in lacking if x["evaluation"]["is_stable"] is not False]
+
+    def shown(self, value: float, form: str) -> str:
+        """Return a figure in this form. One that counts a run with no score is put in words."""
+        return shown(value, form, "no score" if self._unscored else "unstable")
+
+    @cached_property
     def caveats(self) -> list[str]:
         """What a reader must know before comparing the agents."""
         caveats, steps = [], self.manifest["steps"]
@@ -183,21 +194,41 @@ class Summary:
                 )
             if len(codes := {x["code"] for x in own if x.get("code")}) > 1:
                 caveats.append(f"The runs of {agent} are from {len(codes)} versions of its code.")
-        if wide := [task for task in self.tasks if self.bracketed.get(task)]:
-            caveats.append(
-                f"On {', '.join(wide)}, the bracket on the optimum is too wide for a score to mean "
-                "much. Go by the savings over the rules, which the page and results.json give."
-            )
-        if short := {x["task"] for x in self.records if _is_unsettled(x.get("evaluation", {}))}:
-            caveats.append(
-                f"On {', '.join(sorted(short))}, some runs were too short for a policy's queue to "
-                "settle, so its score is likely too high."
-            )
+        caveats += self._bracket_caveats()
+        for agent, task in dict.fromkeys((x["agent"], x["task"]) for x in self._unscored):
+            if task not in self._without_saving:
+                caveats.append(
+                    f"On {task}, {agent} has runs with no score, which rank last. They are too "
+                    "near to overloading the servers, or too noisy, for their cost to be told."
+                )
         missed = {x["task"] for x in self.records if _has_missed(x.get("evaluation", {}))}
         if missed:
             caveats.append(
                 f"On {', '.join(sorted(missed))}, some jobs or scenarios come too rarely for the "
                 "sampled episodes to show. Those scores have wide standard errors, so read both."
+            )
+        return caveats
+
+    @cached_property
+    def _without_saving(self) -> list[str]:
+        """The tasks on which no run has a score against the bound."""
+        results = ((x["task"], x.get("evaluation", {})) for x in self.records)
+        scored = {task for task, result in results if result and result.get("has_score", True)}
+        return [task for task in self.tasks if task in self.bracketed and task not in scored]
+
+    def _bracket_caveats(self) -> list[str]:
+        caveats = []
+        if self._without_saving:
+            caveats.append(
+                f"On {', '.join(self._without_saving)}, testing saves nothing that can be "
+                "measured. So a score of 0 stands for always testing, if what that loses is "
+                "clear. Otherwise there is no score."
+            )
+        wide = [x for x in self.tasks if self.bracketed.get(x) and x not in self._without_saving]
+        if wide:
+            caveats.append(
+                f"On {', '.join(wide)}, the bracket on the optimum is too wide for a score to mean "
+                "much. Go by the savings over the rules, which the page and results.json give."
             )
         return caveats
 
@@ -229,10 +260,6 @@ class Summary:
             for package, version in record.get("versions", {}).items():
                 found[package].add(version)
         return {package: sorted(each) for package, each in found.items()}
-
-
-def _is_unsettled(evaluation: dict[str, Any]) -> bool:
-    return bool(evaluation.get("caveat") and evaluation["is_stable"])
 
 
 def _has_missed(evaluation: dict[str, Any]) -> bool:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from schedtest_gym import Stream
+from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.stream.tables import tables_of
-from schedtest_gym.workload.tables import outcome_chances
+from schedtest_gym.workload import tables as of_workload
 
 
 def time_moment(stream: Stream, power: int) -> float:
@@ -29,8 +30,9 @@ def process_all_cost(stream: Stream) -> float | None:
         residual = _erlang_c(stream.servers, stream.load) * stream.mean_time / stream.servers
     else:
         return None
-    tables, times = tables_of(stream), outcome_chances(stream.workload)[:, 0] @ stream.times
-    shares = np.bincount(tables.mix["dossier"], tables.mix["share"], len(times))[tables.ranking]
+    tables = tables_of(stream)
+    times = of_workload.outcome_chances(stream.workload)[:, 0] @ stream.times
+    shares = arriving_shares(stream)[tables.ranking]
     loads = stream.rate * shares * times[tables.ranking] / stream.servers
     waits = residual / (1 - loads.cumsum()) / (1 - loads.cumsum() + loads)
     return own_cost(stream) + float(shares * tables.weights[tables.ranking] @ waits)
@@ -44,7 +46,44 @@ def _erlang_c(servers: int, load: float) -> float:
     return blocked / (1 - load * (1 - blocked))
 
 
+def variability(stream: Stream) -> float:
+    """Return the variance of the work that comes with each job, over the square of its mean."""
+    return time_moment(stream, 2) / stream.mean_time**2
+
+
+def most_testing(stream: Stream) -> float:
+    """Return the time that a job's tests take if it has them all."""
+    return sum(test.time * test.repeats for test in stream.tests)
+
+
 def greatest_load(stream: Stream) -> float:
     """No policy's load, tests included, is more."""
-    testing = sum(test.time * test.repeats for test in stream.tests)
-    return stream.load + stream.rate * testing / stream.servers
+    return stream.load + stream.rate * most_testing(stream) / stream.servers
+
+
+def arriving_shares(stream: Stream) -> Floats:
+    """Return the share of the jobs that arrive with each dossier."""
+    tables = tables_of(stream)
+    shares = np.bincount(tables.mix["dossier"], tables.mix["share"], len(tables.weights))
+    return shares.astype(np.float64)
+
+
+def load_under(stream: Stream, taken: Ints) -> float:
+    """Return the load, tests included, of a policy that has taken each action so many times.
+
+    Only the policy's choices come from the sample. The arrivals, the durations and the tests'
+    results count by their chances, so a policy that always acts alike gets its exact load.
+    """
+    tables = of_workload.tables_of(stream.workload)
+    dossier_of = tables.actions["dossier"]
+    decisions = np.bincount(dossier_of, taken)
+    tests = np.flatnonzero((tables.actions["test"] >= 0) & (taken > 0))
+    reaching = arriving_shares(stream)  # the share of the jobs that ever have each dossier
+    testing = 0.0
+    for number in tests[np.argsort(dossier_of[tests], stable=True)]:  # a test leads to a later one
+        action = tables.actions[number]
+        tested = reaching[action["dossier"]] * taken[number] / decisions[action["dossier"]]
+        testing += tested * action["time"]
+        branches = slice(action["first"], action["end"])
+        reaching[tables.targets[branches]] += tested * tables.chances[branches, 0]
+    return stream.load + stream.rate * float(testing) / stream.servers

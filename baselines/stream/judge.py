@@ -11,21 +11,29 @@ import numpy as np
 from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import Mean
 from baselines.core.policy import Policy, RandomPolicy
-from baselines.core.result import WIDEST, Bracketed, Unscored, share_of_saving
+from baselines.core.result import (
+    NO_SAVING,
+    WIDEST,
+    Bracketed,
+    Unscored,
+    is_too_noisy,
+    saving_at_stake,
+)
 from baselines.stream import formulas
 from baselines.stream.bound.chain import why_unbounded
 from baselines.stream.oracle import StreamOracle
 from baselines.stream.policy import compiled_form
-from baselines.stream.runs import WARM_UP, Runs, jobs_needed
+from baselines.stream.runs import Compiled, Runs
 from baselines.stream.sampling import (
-    MAX_JOBS,
     SEEDS,
     Sample,
+    compiled_sample,
     cost_of,
     runner_of,
     sample_of,
-    settled,
+    usual_effort,
 )
+from baselines.stream.stability_words import stability_in_words
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristics import Index, WorkloadMyopic, WorkloadProcessAll
 from baselines.workload.sweep.solution import KINDS
@@ -41,6 +49,8 @@ RULES: Mapping[str, type[Policy]] = MappingProxyType(
         "random": RandomPolicy,
     }
 )
+_LEAST_WIDTHS = 20  # of the bracket, in a regret that is split by kind of mistake
+_LEAST_EXPLAINED = 0.75  # the share of that regret which the kinds must add up to
 TOO_WIDE = (
     "The bracket on the optimum is too wide for a score to mean much, as happens with many "
     "dossiers, or where testing saves little. Go by the savings over the rules."
@@ -53,22 +63,23 @@ def compared_rules(stream: Stream) -> list[str]:
     return names[1:] if why_unbounded(stream) else names
 
 
-@lru_cache(maxsize=256)
-def rules_runs(stream: Stream, name: str, runs: tuple[tuple[int, int], ...]) -> Runs:
-    """A rule's runs, each with its seed and its number of jobs."""
+def _compiled(stream: Stream, name: str) -> Compiled:
     policy = compiled_form(RULES[name.replace("_", "-")](stream))
     assert policy
+    return policy
+
+
+@lru_cache(maxsize=256)
+def rules_runs(stream: Stream, name: str, runs: tuple[tuple[int, int], ...]) -> Runs:
+    """Play a rule's runs, each with its seed and its number of jobs."""
+    policy = _compiled(stream, name)
     return np.concatenate([runner_of(stream).run(policy, *each) for each in runs])
 
 
 @lru_cache(maxsize=64)
 def rules_sample(stream: Stream, name: str) -> Sample:
-    """Its own runs, which are as long as it needs."""
-
-    def play(jobs: int) -> Runs:
-        return rules_runs(stream, name, tuple((seed, jobs) for seed in SEEDS))
-
-    return settled(stream, play, None, MAX_JOBS)
+    """Judge a rule in runs of its own, which are as long as it needs."""
+    return compiled_sample(runner_of(stream), _compiled(stream, name), SEEDS, usual_effort(stream))
 
 
 def rules_cost(stream: Stream, name: str) -> Mean:
@@ -78,77 +89,95 @@ def rules_cost(stream: Stream, name: str) -> Mean:
     return cost_of(stream, rules_sample(stream, name))
 
 
-def saving_over(stream: Stream, name: str, runs: Runs) -> Mean:
-    """How much less some runs cost than a rule does.
+def saving_over(stream: Stream, name: str, sample: Sample) -> Mean:
+    """Return how much less a policy costs than a rule does.
 
     Where no slacks take out their luck, the rule plays the same jobs, unless it needs longer runs.
     """
-    runner, cost = runner_of(stream), rules_cost(stream, name)
-    if runner.values is None and math.isfinite(cost.value):
-        theirs = rules_runs(stream, name, tuple(runs[["seed", "arrivals"]].tolist()))
+    runner = runner_of(stream)
+    rules_own = rules_cost(stream, name)
+    if runner.values is None and sample.is_settled and math.isfinite(rules_own.value):
+        theirs = rules_runs(stream, name, tuple(sample.runs[["seed", "arrivals"]].tolist()))
         if sample_of(stream, theirs).is_settled:
-            return Mean.of(runner.costs(theirs) - runner.costs(runs))
-    return cost.plus(runner.cost(runs).negated())
+            return Mean.of(runner.costs(theirs) - runner.costs(sample.runs))
+    return rules_own.plus(cost_of(stream, sample).negated())
+
+
+@lru_cache(maxsize=8)
+def at_stake(stream: Stream) -> float:
+    """Return the most that testing can save; NaN if that is within the errors."""
+    bounds = StreamOracle(stream).bounds
+    return saving_at_stake(rules_cost(stream, NEVER_TESTING), bounds[0], bounds)
 
 
 def is_wide(stream: Stream) -> bool:
-    """Whether a score against the bound could say little about a policy."""
+    """Tell whether a score against the bound could say little about a policy."""
     lower, upper = StreamOracle(stream).bounds
     return upper - lower > WIDEST * (rules_cost(stream, NEVER_TESTING).value - lower)
 
 
-def _caveat(stream: Stream, sample: Sample) -> str:
-    jobs = int(sample.runs["arrivals"].min())
-    if sample.is_stable is False:
-        return (
-            f"The policy is unstable, or so near to it that runs of {jobs:,} jobs do not settle. "
-            "Its tests use up the servers' spare time, so its queue grows and has no finite cost."
-        )
-    if sample.is_settled:
-        return ""
-    needed = jobs_needed(stream, sample.runs)
-    return (
-        f"This is the cost of runs of {jobs:,} jobs from an empty system, without their first "
-        f"{WARM_UP:.0%}. They are too short for this policy, so its long-run cost is likely higher"
-        f"{'' if sample.is_stable else ', and it may be unstable'}. They would need "
-        f"{f'about {needed:,.0f} arrivals' if needed < 1e9 else 'far more arrivals'}."
-    )
+def bracket_caveats(stream: Stream) -> list[str]:
+    """Return what a reader must know before trusting a score against the bound."""
+    if math.isnan(at_stake(stream)):
+        return [NO_SAVING]
+    return [TOO_WIDE] if is_wide(stream) else []
 
 
 def evaluation_of(stream: Stream, sample: Sample, *, all_rules: bool = True) -> Unscored:
-    """A `Bracketed` if the stream has a bound."""
-    runs, (cost, stderr), is_unstable = (
-        sample.runs,
-        cost_of(stream, sample),
-        sample.is_stable is False,
-    )
-    names = [] if is_unstable else compared_rules(stream) if all_rules else [NEVER_TESTING]
-    savings = {name: saving_over(stream, name, runs) for name in names}
-    never, caveat = rules_cost(stream, NEVER_TESTING), _caveat(stream, sample)
+    """Set a policy beside the rules. The result is a `Bracketed` if the stream has a bound."""
+    runs = sample.runs
+    cost = cost_of(stream, sample)
+    never = rules_cost(stream, NEVER_TESTING)
+    savings = {}
+    if math.isfinite(cost.value):
+        names = compared_rules(stream) if all_rules else [NEVER_TESTING]
+        savings = {name: saving_over(stream, name, sample) for name in names}
+    has_mean = len(runs) and sample.stability.is_stable is not False
     shared: dict[str, Any] = {
         "process_all": never.value,
-        "stderr": stderr,
+        "estimate": cost.value,
+        "stderr": cost.stderr,
         "method": "sampled",
         "episodes": len(runs),
-        "mean_cost": cost if is_unstable else float(runs["cost"].sum() / runs["jobs"].sum()),
+        "mean_cost": float(runs["cost"].sum() / runs["jobs"].sum()) if has_mean else cost.value,
         "savings": {name: each for name, each in savings.items() if math.isfinite(each.value)},
-        "is_stable": sample.is_stable,
-        "caveat": caveat,
+        "is_stable": sample.stability.is_stable,
+        "runs_away_from": sample.stability.runs_away_from,
+        "caveat": stability_in_words(sample),
     }
-    if cause := why_unbounded(stream):
+    cause = why_unbounded(stream)
+    if cause:
         note = f"There is no score, only a cost and savings. {cause}"
         return Unscored((math.nan, math.nan), mistakes={}, oracle="none", **shared, note=note)
-    oracle, jobs = StreamOracle(stream), runs["time"].sum() * stream.rate
-    lost = share_of_saving(cost - oracle.lower_bound, never.value, oracle.lower_bound)
-    error = 0.0 if is_unstable else math.hypot(stderr, lost * never.stderr)
-    note = "The optimum is not known, so the score is against a lower bound."
+    oracle = StreamOracle(stream)
+    saving = at_stake(stream)
+    notes = bracket_caveats(stream)
+    has_score = saving > 0 and not is_too_noisy(cost, never.value, saving)
+    if has_score:
+        notes.append("The optimum is not known, so the score is against a lower bound.")
+    elif saving > 0:
+        notes.append(f"{NO_SAVING} Or play more episodes.")
+    error = 0.0
+    if math.isfinite(cost.value):
+        lost = (cost.value - oracle.lower_bound) / saving
+        error = math.hypot(cost.stderr, lost * never.stderr) / saving
     return Bracketed(
         oracle.bounds,
-        mistakes={} if is_unstable else {kind: float(runs[kind].sum() / jobs) for kind in KINDS},
+        mistakes=_mistakes(stream, sample, cost.value - oracle.lower_bound),
         oracle=oracle.name,
         **shared,
-        note=f"{TOO_WIDE} {note}" if is_wide(stream) else note,
-        estimate=cost,
-        score_error=share_of_saving(error, never.value, oracle.lower_bound),
+        note=" ".join(notes),
+        score_error=error,
         is_wide=is_wide(stream),
+        has_score=has_score,
     )
+
+
+def _mistakes(stream: Stream, sample: Sample, regret: float) -> dict[str, float]:
+    """Split the regret by the bound's values, where `benchmarks.mistakes` finds that close."""
+    lower, upper = StreamOracle(stream).bounds
+    if not _LEAST_WIDTHS * (upper - lower) < regret < math.inf:
+        return {}
+    jobs = sample.runs["time"].sum() * stream.rate
+    losses = {kind: float(sample.runs[kind].sum() / jobs) for kind in KINDS}
+    return losses if sum(losses.values()) > _LEAST_EXPLAINED * regret else {}

@@ -144,10 +144,12 @@ def play(
     guide: Guide,
     until: int,
     out: Any,
+    taken: Ints,
 ) -> bool:
     """Go on with the first episode until this many jobs have come, and add to the sums in `out`.
 
-    It returns False, and can be called again, if it needs more places for jobs.
+    It counts each action in `taken`. It returns False, and can be called again, if it needs more
+    places for jobs.
     """
     episode, counts, sums = arrays.episodes[0], arrays.counts[0], out[0]
     layer = _layer_of(table, arrays.kinds[0]) if guide.is_scored else 0
@@ -164,6 +166,7 @@ def play(
             if guide.is_scored:
                 _note_move(table, table.first_moves[layer] + action, counts, sums)
                 _note_mistake(table, layer, action, counts, guide.rate, sums)
+            taken[action] += 1
             kind = dynamics.start(arrays, tables, 0, action)
             layer = table.started[layer, kind] if guide.is_scored else 0
             continue

@@ -9,22 +9,20 @@ import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import NEVER_TESTING, Comparison, Cost, Facts, Model, Problem
+from baselines.core.logged_episodes import counted_episodes
 from baselines.core.options import Options
 from baselines.core.policy import NotEnumerableError
-from baselines.core.result import Evaluation, share_of_saving
+from baselines.core.result import Evaluation, caveats_of
 from baselines.stream import judge, playing
 from baselines.stream.bound.chain import why_unbounded
 from baselines.stream.oracle import StreamOracle
 from baselines.stream.runs import RUN, Compiled
-from baselines.stream.sampling import (
-    runner_of,
-    sample_of,
-    why_unmeasurable,
-)
+from baselines.stream.sampling import runner_of, sample_of, why_unmeasurable
 from baselines.stream.solution import solution_of
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristics import TestEverything
 from schedtest_gym import InputError, Stream, TooLargeError
+from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Actions, Floats, Ints
 from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
 from schedtest_gym.workload.engine import WorkloadEngine
@@ -74,22 +72,21 @@ class StreamModel(Model):
         stream, costs, savings = self.definition, {}, {}
         for name in (names := judge.compared_rules(stream)):
             cost, stderr = judge.rules_cost(stream, name)
-            method = "unstable" if math.isinf(cost) else "sampled" if stderr else "exact"
-            costs[name] = Cost(cost, method, stderr)
+            costs[name] = Cost(cost, _method(cost, stderr), stderr)
             if name != NEVER_TESTING and math.isfinite(cost):
-                runs = judge.rules_sample(stream, name).runs
-                savings[name] = judge.saving_over(stream, NEVER_TESTING, runs)
+                sample = judge.rules_sample(stream, name)
+                savings[name] = judge.saving_over(stream, NEVER_TESTING, sample)
             progress(len(costs), len(names))
         caveats = [
-            f"The runs were too short for {name.replace('_', '-')}, whose cost is likely higher."
-            for name in savings
-            if not judge.rules_sample(stream, name).is_settled
+            f"{name.replace('_', '-')} leaves the servers too little spare time to be measured."
+            for name, cost in costs.items()
+            if math.isnan(cost.value)
         ]
         if cause := why_unbounded(stream):
             oracle, bounds = "none", (math.nan, math.nan)
         else:
             oracle, bounds = StreamOracle.name, StreamOracle(stream).bounds
-            caveats += [judge.TOO_WIDE] if judge.is_wide(stream) else []
+            caveats += judge.bracket_caveats(stream)
         facts = self.facts()
         remark = "Costs are for one job in the long run; ± is a standard error."
         figures = facts.figures | {"savings": {x: y._asdict() for x, y in savings.items()}}
@@ -120,38 +117,40 @@ class StreamModel(Model):
         return why_unbounded(self.definition)
 
     def evaluate_log(self, log: EpisodeLog) -> Evaluation:
-        if len(runs := log.entries) < 2:
-            raise InputError(
-                f"A result needs two whole episodes, and {len(runs)} ended. Play more. Those that "
-                "are reset before all their jobs have arrived do not count."
-            )
-        if (distinct := len(np.unique(runs["seed"]))) < 0.99 * len(runs):
-            warnings.warn(
-                f"The {len(runs):,} episodes have only {distinct:,} distinct set(s) of jobs, so "
-                "the standard error is too small. Seed each environment once, with its own seed.",
-                stacklevel=3,
-            )
+        runs = counted_episodes(log, ["seed"], stacklevel=3)
         result = judge.evaluation_of(self.definition, sample_of(self.definition, runs))
-        if result.caveat:
-            warnings.warn(result.caveat, stacklevel=3)
+        for caveat in caveats_of(result):
+            warnings.warn(caveat, stacklevel=3)
         return result
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
         return WorkloadEngine(self.definition.workload).explore(test_chances, rng)
 
 
+def _method(cost: float, stderr: float) -> str:
+    if math.isfinite(cost):
+        return "sampled" if stderr else "exact"
+    return "unstable" if math.isinf(cost) else "unknown"
+
+
 @dataclass(frozen=True)
 class _Scorer:
-    """Scores an episode of a user's own loop as the judge scores a run."""
+    """Scores an episode of a user's own loop, unless its tests overloaded the servers."""
 
     stream: Stream
-    entry = np.dtype([*RUN.descr, ("row", "u4"), *((key, "f8") for key in SCORE_KEYS)])
+    entry = np.dtype(
+        [*RUN.descr, ("row", "u4"), ("steps", "i8"), ("is_finished", "?"), ("is_foreseen", "?")]
+        + [(key, "f8") for key in SCORE_KEYS]
+    )
 
     def __call__(self, seed: int, arrivals: int, actions: Actions) -> Any:
-        stream, runner, regret, score = self.stream, runner_of(self.stream), math.nan, math.nan
+        stream = self.stream
+        runner = runner_of(stream)
         run = runner.run(Compiled.replaying(actions), seed, arrivals)
-        if runner.values:
-            lower, never = solution_of(stream).lower, judge.rules_cost(stream, NEVER_TESTING).value
-            regret = runner.costs(run).item() - lower
-            score = 1 - share_of_saving(regret, never, lower)
-        return np.array((*run.item(), 0, regret, score), self.entry)
+        entry = np.zeros((), self.entry)
+        entry[[name for name, *_ in RUN.descr]] = run.item()
+        entry["regret"] = entry["score"] = math.nan
+        if runner.values and run["load"].item() < 1 - ROUNDING:
+            entry["regret"] = runner.costs(run).item() - solution_of(stream).lower
+            entry["score"] = 1 - entry["regret"] / judge.at_stake(stream)
+        return entry

@@ -1,5 +1,6 @@
 """The best known policy for a stream, with a bracket on the optimum."""
 
+import math
 from functools import cached_property, lru_cache
 from typing import Any, cast
 
@@ -11,10 +12,10 @@ from baselines.core.result import ERRORS
 from baselines.stream import kernels
 from baselines.stream.policy import StreamPolicy
 from baselines.stream.runs import Compiled
-from baselines.stream.sampling import MAX_JOBS, SEEDS, cost_of, runner_of, settled
+from baselines.stream.sampling import SEEDS, compiled_sample, cost_of, runner_of, usual_effort
 from baselines.stream.solution import CHOOSING_SEEDS, solution_of
 from baselines.stream.tuned_rule import TunedRule
-from baselines.workload.heuristic_kernels import MYOPIC
+from baselines.workload.heuristic_kernels import MYOPIC, PROCESS_ALL
 from baselines.workload.heuristics import WorkloadMyopic
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Ints
@@ -58,9 +59,9 @@ class StreamOracle(StreamPolicy):
 
 
 def _cost_on(stream: Stream, policy: Compiled, seeds: range) -> Mean:
-    runner = runner_of(stream)
-    sample = settled(stream, lambda jobs: runner.runs(policy, seeds, jobs), None, MAX_JOBS)
-    return cost_of(stream, sample)
+    """Return a policy's cost, or infinity unless it is surely stable and can be measured."""
+    sample = compiled_sample(runner_of(stream), policy, seeds, usual_effort(stream))
+    return cost_of(stream, sample) if sample.has_cost else Mean(math.inf, 0.0)
 
 
 @lru_cache(maxsize=8)
@@ -71,4 +72,5 @@ def _better_policy(stream: Stream) -> Compiled:
 
 @lru_cache(maxsize=8)
 def _measured_cost(stream: Stream) -> Mean:
-    return _cost_on(stream, _better_policy(stream), SEEDS)
+    cost = _cost_on(stream, _better_policy(stream), SEEDS)
+    return cost if math.isfinite(cost.value) else _cost_on(stream, Compiled(PROCESS_ALL), SEEDS)

@@ -1,7 +1,7 @@
 """Long runs of a stream, and whether they were long enough. See "Scoring" in docs/streams.md."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,26 +15,27 @@ from baselines.stream.bound.table import Table, blank_table
 from baselines.stream.kernels import Guide, Thresholds
 from baselines.workload.heuristic_kernels import RECORDED
 from baselines.workload.sweep.solution import KINDS
-from schedtest_gym import Stream
-from schedtest_gym.base.types import Actions, Floats, Ints
+from schedtest_gym import Stream, StreamState
+from schedtest_gym.base.types import Actions, Flags, Floats, Ints
 from schedtest_gym.stream.simulator import Simulator
 from schedtest_gym.workload import tables as of_workload
 from schedtest_gym.workload.signals import blank_notes
 
 WARM_UP = 0.2
 """The share of a run's jobs that is left out, since an empty system flatters any policy."""
-_SETTLED = 20  # lengths of the queue's memory
+SETTLED = 20
+"""A run this many times as long as its queue's memory has forgotten that it started empty."""
 _FITTED_FROM, _HEAVIEST = 16, 5
 _KEPT_ERROR = 0.03
 _UNSEEN = 5e-5
 """The share of a cost that its error adds, for queues so long that a sample may not meet them."""
 
-RUN = np.dtype(
-    [(name, "f8") for name in ("slack", "time", "cost", "jobs", "clock", "idle", "backlog", *KINDS)]
-    + [("seed", "u8"), ("arrivals", "i8")]
-)
+_SUMS = ("slack", "time", "cost", "jobs", "clock", "idle", *KINDS)
+_FIGURES = ("load", "waiting", "backlog", "growth")
+RUN = np.dtype([(x, "f8") for x in (*_SUMS, *_FIGURES)] + [("seed", "u8"), ("arrivals", "i8")])
 """The sums over a run after its warm-up. `time` is the expected time of the moves that have the
-`slack`, `idle` is that of all servers, and `backlog` is the work that waits at the end."""
+`slack`, and `idle` is that of all servers. The `load` includes the policy's tests. At the end,
+`waiting` jobs wait. Their work is the `backlog`, which has had this `growth` since the warm-up."""
 Runs = NDArray[np.void]
 Tasks = NDArray[np.void]
 
@@ -80,25 +81,56 @@ class Runner:
         self._known = of_workload.tables_of(stream.workload)
         self._notes = blank_notes(self._known)
         self._times = self._known.nodes[:, 0, of_workload.TIME]
+        self._taken = np.zeros(len(self._known.actions), np.int64)
 
     def run(self, policy: Compiled, seed: int, arrivals: int) -> Runs:
-        """One run, on the jobs of an episode after `reset(seed=seed)`."""
-        simulator, guide = self._simulator, policy.guide(self.values)
+        """Play one run, on the jobs of an episode after `reset(seed=seed)`."""
+        return self.parts(policy, seed, [int(WARM_UP * arrivals), arrivals])[1:]
+
+    def parts(
+        self, policy: Compiled, seed: int, ends: Sequence[int], waiting: Ints | None = None
+    ) -> Runs:
+        """Play one run, and return the sums over each of its parts.
+
+        Args:
+            ends: For each part, the number of jobs that have arrived when it ends.
+            waiting: The jobs of each dossier that it starts with, if it does not start empty.
+        """
+        simulator = self._simulator
         table = (self.values or _no_values()).table
         whole, none = np.zeros(0, np.int64), np.zeros(0)
         thresholds = policy.thresholds or Thresholds(whole, whole, none, none)
+        guide = policy.guide(self.values)
         fixed = simulator.tables, self._known, self._notes, thresholds, table, guide
+        start = None if waiting is None else {"state": StreamState(tuple(waiting.tolist()))}
         simulator.seed(simulator.everyone, [seed])
-        simulator.begin(simulator.everyone)
-        for until in (int(WARM_UP * arrivals), arrivals):  # only the second part's sums are kept
-            sums, before = np.zeros(1, RUN), simulator.arrays.episodes.copy()
-            while not kernels.play(simulator.arrays, *fixed, until, sums):
+        simulator.begin(simulator.everyone, start)
+        parts = np.zeros(len(ends), RUN)
+        parts["seed"] = seed % 2**64
+        for index, until in enumerate(ends):
+            sums = parts[index : index + 1]
+            before = simulator.arrays.episodes.copy()
+            backlog_before = self.work_of(simulator.arrays.counts[0])
+            self._taken[:] = 0
+            while not kernels.play(simulator.arrays, *fixed, until, sums, self._taken):
                 simulator.make_room()
-        for name, field in {"cost": "marginal", "jobs": "arrived", "clock": "clock"}.items():
-            sums[name] = simulator.arrays.episodes[field] - before[field]
-        sums["backlog"] = simulator.arrays.counts[0] @ self._times
-        sums["seed"], sums["arrivals"] = seed % 2**64, arrivals
-        return sums
+            for name, field in {"cost": "marginal", "jobs": "arrived", "clock": "clock"}.items():
+                sums[name] = simulator.arrays.episodes[field] - before[field]
+            sums["load"] = formulas.load_under(self.stream, self._taken)
+            sums["backlog"] = self.work_of(simulator.arrays.counts[0])
+            sums["growth"] = sums["backlog"] - backlog_before
+            sums["waiting"] = simulator.arrays.counts[0].sum()
+            sums["arrivals"] = until
+        return parts
+
+    def work_of(self, waiting: Ints) -> float:
+        """Return the mean time that it takes to process so many jobs of each dossier."""
+        return float(waiting @ self._times)
+
+    def dossiers_met(self) -> Flags:
+        """Tell which dossiers were served in the last part that was played, or wait after it."""
+        served = np.bincount(self._known.actions["dossier"], self._taken)
+        return (served > 0) | (self._simulator.arrays.counts[0] > 0)
 
     def logged(self, policy: Compiled, seed: int, arrivals: int) -> tuple[Runs, Tasks]:
         """A run, and the tasks that started after its warm-up, in order."""
@@ -115,21 +147,25 @@ class Runner:
         """One for each seed."""
         return np.concatenate([self.run(policy, seed, arrivals) for seed in seeds])
 
-    def costs(self, runs: Runs) -> Floats:
-        """Each run's estimate of the cost of a job. The slacks take out most of its luck."""
+    def costs(self, runs: Runs, *, are_short: bool = False) -> Floats:
+        """Return each run's estimate of the cost of a job. The slacks take out most of its luck.
+
+        In runs that `are_short`, the queue's growth looks like luck, so no weight is fitted to it.
+        """
         plain = runs["cost"] / runs["jobs"]
         if self.values is None:
             return plain
         luck = plain - runs["slack"] / runs["time"] / self.stream.rate
-        return plain - _weights_of_luck(plain, luck) * luck
+        return plain - luck * (1 if are_short else _weights_of_luck(plain, luck))
 
-    def cost(self, runs: Runs) -> Mean:
+    def cost(self, runs: Runs, *, are_short: bool = False) -> Mean:
         """The cost of a job, from all the runs.
 
         A policy that departs from the values loses most in rare long queues. A sample that has
         none looks surer than it is, so its error keeps a share of the plain one.
         """
-        cost, plain = Mean.of(self.costs(runs)), runs["cost"] / runs["jobs"]
+        cost = Mean.of(self.costs(runs, are_short=are_short))
+        plain = runs["cost"] / runs["jobs"]
         lost = sum(runs[kind].sum() for kind in KINDS) / runs["jobs"].sum()
         kept = min(_KEPT_ERROR * plain.std() / math.sqrt(len(runs)), lost)
         return cost.plus(Mean(0.0, math.hypot(_UNSEEN * cost.value, kept)))
@@ -145,33 +181,29 @@ def _weights_of_luck(costs: Floats, luck: Floats) -> Floats:
     return np.clip(covariances / variances, 1, _HEAVIEST)
 
 
-def _variability(stream: Stream) -> float:
-    """The variance of the work that comes with each job, over the square of its mean."""
-    return formulas.time_moment(stream, 2) / stream.mean_time**2
-
-
 def jobs_to_settle(stream: Stream, spare: float) -> float:
     """How many jobs a run needs, under a policy that leaves this share of the servers' time idle.
 
     A queue remembers its start for about variability / spare² jobs. Each run must also meet the
     rare long or heavy jobs that make the cost.
     """
-    memory = _variability(stream) * (spare**-2 + stream.servers) if spare > 1e-9 else math.inf
+    if spare < 1e-9:
+        return math.inf
+    memory = formulas.variability(stream) * (spare**-2 + stream.servers)
     long = formulas.time_moment(stream, 4) / formulas.time_moment(stream, 2) ** 2
     heavy = stream.probs @ np.square(stream.weights) / (stream.probs @ stream.weights) ** 2
-    return _SETTLED * max(memory, long, float(heavy))
+    return SETTLED * max(memory, long, float(heavy))
 
 
-def jobs_needed(stream: Stream, runs: Runs) -> float:
-    """How long these runs should have been, going by how much their servers idled."""
-    spare = runs["idle"].sum() / runs["clock"].sum() / stream.servers
-    return jobs_to_settle(
-        stream, min(max(spare, 1 - formulas.greatest_load(stream)), 1 - stream.load)
-    )
+def shortfall(memories: float) -> float:
+    """Return the share by which a run's mean queue is under the long run's, as it started empty.
 
-
-def is_growing(stream: Stream, runs: Runs) -> bool:
-    """Whether the queues ended surely longer than a load of 1 would have left them."""
-    backlog, stderr = Mean.of(runs["backlog"] / stream.mean_time)
-    by_chance = 1.5 * math.sqrt(_variability(stream) * runs["arrivals"].max()) + stream.servers
-    return formulas.greatest_load(stream) > 1 and backlog - 3 * stderr > by_chance
+    The run lasts this many times as long as its queue's memory. The formula is that for reflected
+    Brownian motion (Abate and Whitt, 1987), which a busy queue resembles.
+    """
+    if memories >= SETTLED:
+        return 0.0
+    roots = np.sqrt(np.linspace(WARM_UP, 1, 33) * memories)
+    tails = np.array([math.erfc(root / math.sqrt(2)) for root in roots])
+    densities = np.exp(-(roots**2) / 2) / math.sqrt(2 * math.pi)
+    return float(np.mean((1 + roots**2) * tails - 2 * roots * densities))

@@ -1,17 +1,26 @@
 """Playing any policy for as long as its queue needs to settle."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.means import Mean
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean
 from baselines.core.options import SEED
 from baselines.stream import formulas
 from baselines.stream.bound.chain import why_unbounded
-from baselines.stream.runs import Runner, Runs, is_growing, jobs_needed, jobs_to_settle
+from baselines.stream.runs import RUN, SETTLED, Compiled, Runner, Runs, jobs_to_settle, shortfall
 from baselines.stream.solution import solution_of
+from baselines.stream.stability import (
+    Player,
+    Stability,
+    always,
+    has_run_away,
+    stability_of,
+    without_trying,
+)
 from schedtest_gym import Stream, TooLargeError
 
 RUNS = 32
@@ -20,15 +29,45 @@ MAX_JOBS = 1_000_000
 """In one run."""
 _COMPILED_JOBS, _UNSCORED_JOBS = 40_000, 150_000
 _STEP_WORK, _MOST_WORK = 60, 6e9  # in about nanoseconds
+FEWEST_MEMORIES = 0.25
+"""A run that is shorter than this many of its queue's memories tells too little of the cost."""
+FAIR_MEMORIES = 4
+"""In a run of this many, the queue is within 5% of its long-run length."""
+_MOST_GROWTH = 0.25  # of the backlog after the warm-up, in a queue that has levelled off
+_MOST_LENGTHENING = 8  # of the runs, from one try to the next
+
+
+class Effort(NamedTuple):
+    """How many jobs a policy's runs have."""
+
+    least: int
+    ample: int
+    """Past this many, they grow only until the queue has nearly settled."""
+    most: int
 
 
 class Sample(NamedTuple):
-    """A policy's runs."""
+    """A policy's runs from an empty system. It has none if it failed in long queues."""
 
     runs: Runs
-    is_stable: bool | None
-    """None if the runs were too short to tell."""
-    is_settled: bool
+    stability: Stability
+    memory: float
+    """For about how many jobs its queue remembers its start. It is infinite under overload."""
+
+    @property
+    def memories(self) -> float:
+        """How many times as long as that the runs are."""
+        return float(self.runs["arrivals"].min() / self.memory) if len(self.runs) else 0.0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the runs are so long that their start does not matter."""
+        return self.memories >= SETTLED
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether the runs are long enough to give the long-run cost."""
+        return self.memories >= FEWEST_MEMORIES
 
 
 def why_unmeasurable(stream: Stream) -> str | None:
@@ -55,35 +94,99 @@ def runner_of(stream: Stream) -> Runner:
     return Runner(stream, None if why_unbounded(stream) else solution_of(stream).values)
 
 
-def sample_of(stream: Stream, runs: Runs) -> Sample:
-    """What some runs tell of their policy's stability."""
-    is_settled = runs["arrivals"].min() >= jobs_needed(stream, runs)
-    if is_growing(stream, runs):
-        return Sample(runs, False, False)
-    is_known = is_settled or formulas.greatest_load(stream) < 1 - 1e-9
-    return Sample(runs, True if is_known else None, is_settled)
+def usual_effort(stream: Stream) -> Effort:
+    """Return the effort that suits a compiled policy."""
+    return Effort(_UNSCORED_JOBS if why_unbounded(stream) else _COMPILED_JOBS, MAX_JOBS, MAX_JOBS)
 
 
-def settled(stream: Stream, play: Callable[[int], Runs], least: int | None, most: int) -> Sample:
-    """Lengthen the runs that `play` makes until they settle. If they cannot, it is unstable.
+def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) -> Sample:
+    """Put runs from an empty system together with what long queues have shown, if anything."""
+    stability = stability or without_trying(stream)
+    if has_run_away(stream, runs) and not without_trying(stream).is_stable:
+        is_stable = None if stability.is_stable else False  # None, if the two disagree
+        return Sample(runs, Stability(is_stable, float(runs["load"].max())), math.inf)
+    memory = _memory_at(stream, runs["load"].mean())
+    if math.isnan(stability.load):
+        return Sample(runs, stability, memory)
+    if _has_levelled_off(runs):
+        memory = min(memory, runs["arrivals"].min() / SETTLED)
+    return Sample(runs, stability, max(memory, _memory_at(stream, stability.load)))
 
-    They have at least `least` jobs, or by default as many as suit a compiled policy.
+
+def _memory_at(stream: Stream, load: float) -> float:
+    return jobs_to_settle(stream, 1 - load) / SETTLED
+
+
+def _has_levelled_off(runs: Runs) -> bool:
+    """Tell whether the backlog had about reached its level by the end of the warm-up.
+
+    A policy that tests until its queue has some length, and then backs off, may never let the
+    servers idle. Its load is then 1, and yet its queue soon settles.
+    """
+    growth = Mean.of(runs["growth"])
+    most = growth.value + ERRORS_IN_INTERVAL * growth.stderr
+    return bool(most < _MOST_GROWTH * runs["backlog"].mean())
+
+
+def sampled(
+    stream: Stream,
+    play: Callable[[int], Runs],
+    effort: Effort,
+    runner: Runner | None = None,
+    player: Player | None = None,
+) -> Sample:
+    """Lengthen the runs that `play` makes until they settle, as far as the `effort` allows.
+
+    With a `runner` and a `player`, the policy must first prove stable in long queues.
     """
     if cause := why_unmeasurable(stream):
         raise TooLargeError(cause)
-    longest, usual = _longest_run(stream), jobs_to_settle(stream, 1 - stream.load)
-    least = least or (_UNSCORED_JOBS if why_unbounded(stream) else _COMPILED_JOBS)
-    jobs, limit = min(max(usual, least), longest), min(max(most, 2 * usual), longest)
+    longest = _longest_run(stream)
+    usual = jobs_to_settle(stream, 1 - stream.load)
+    limit = int(min(max(effort.most, 2 * usual if player else 0), longest))
+    stability = without_trying(stream)
+    if runner and player:
+        stability = stability_of(runner, player, limit)
+        if not stability.is_stable:
+            return Sample(np.zeros(0, RUN), stability, math.inf)
+
+    def wanted(memory: float) -> float:
+        return min(SETTLED * memory, max(effort.ample, FAIR_MEMORIES * memory))
+
+    jobs = min(max(wanted(usual / SETTLED), effort.least), limit)
     while True:
-        sample = sample_of(stream, play(int(np.ceil(jobs))))
-        needed = jobs_needed(stream, sample.runs)
-        if sample.is_settled or sample.is_stable is False or needed > limit:
-            return sample._replace(is_stable=bool(sample.is_stable))
-        jobs = min(1.3 * needed, limit)
+        sample = sample_of(stream, play(math.ceil(jobs)), stability)
+        was_tried = not math.isnan(stability.load)
+        least_memory = _memory_at(stream, stability.load) if was_tried else sample.memory
+        is_hopeless = FEWEST_MEMORIES * least_memory > limit or sample.stability is not stability
+        if jobs >= min(wanted(sample.memory), limit) or is_hopeless:
+            return sample
+        jobs = min(wanted(1.3 * sample.memory), _MOST_LENGTHENING * jobs, limit)
+
+
+def compiled_sample(runner: Runner, policy: Compiled, seeds: range, effort: Effort) -> Sample:
+    """Judge a compiled policy in long queues, and then on the jobs of some seeds."""
+
+    def play(jobs: int) -> Runs:
+        return runner.runs(policy, seeds, jobs)
+
+    return sampled(runner.stream, play, effort, runner, always(policy))
+
+
+def _missed_by(stream: Stream, cost: float, memories: float) -> float:
+    """Return about how much higher the long-run cost is than that of runs from an empty system."""
+    # With a bound, the slacks leave only the regret to depend on the queue's length.
+    floor = formulas.own_cost(stream) if why_unbounded(stream) else solution_of(stream).lower
+    short = shortfall(memories)
+    return max(cost - floor, 0.0) * short / (1 - short)
 
 
 def cost_of(stream: Stream, sample: Sample) -> Mean:
-    """A policy's long-run cost for a job; infinite if it is unstable."""
-    if sample.is_stable is False:
-        return Mean(np.inf, 0.0)
-    return runner_of(stream).cost(sample.runs)
+    """Return a policy's long-run cost for a job: infinite if it is unstable, NaN if not known."""
+    if sample.stability.is_stable is False:
+        return Mean(math.inf, 0.0)
+    if not sample.has_cost:
+        return Mean(math.nan, 0.0)
+    cost = runner_of(stream).cost(sample.runs, are_short=sample.memories < FAIR_MEMORIES)
+    missed = _missed_by(stream, cost.value, sample.memories)
+    return cost.plus(Mean(missed, missed / ERRORS_IN_INTERVAL))  # it may have missed nothing

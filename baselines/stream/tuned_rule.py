@@ -1,7 +1,7 @@
 """A rule that people can follow: a fixed order, and a threshold for each test."""
 
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from baselines.stream import kernels
 from baselines.stream.kernels import THRESHOLDS, Thresholds
 from baselines.stream.policy import StreamPolicy
 from baselines.stream.runs import Compiled, Runner, jobs_to_settle
+from baselines.stream.stability import always, stability_of
 from baselines.workload.heuristics import gittins_indices
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Floats, Ints
@@ -72,6 +73,10 @@ def _thresholds(rule: _Rule | Floats) -> Thresholds:
     return Thresholds(rows[:, 0].astype(np.int64), action.astype(np.int64), least, per_other)
 
 
+def _compiled(rule: _Rule) -> Compiled:
+    return Compiled(THRESHOLDS, _thresholds(rule))
+
+
 def _tuned(stream: Stream, progress: Progress) -> _Rule:
     """A search on a short run, and then one on a long run. Each gives all rules the same jobs."""
     indices, steps = gittins_indices(stream.workload)
@@ -91,24 +96,34 @@ def _tuned(stream: Stream, progress: Progress) -> _Rule:
 def _search(
     stream: Stream, starts: list[_Rule], jobs: int, far_tries: tuple[tuple[int, float], ...]
 ) -> _Rule:
-    """Change one thing at a time, for as long as that lowers the cost and the work allows."""
+    """Change one thing at a time, for as long as that lowers the cost and the work allows.
+
+    The result is the cheapest stable rule that was tried. The first of the `starts` never tests.
+    """
     runner, dossiers = Runner(stream), len(starts[0])
     tries = _MOST_WORK / (jobs * (100 + 4 * dossiers + 4 * stream.servers))
 
-    @cache
+    costs: dict[_Rule, float] = {}
+
     def cost(rule: _Rule) -> float:
-        return runner.run(Compiled(THRESHOLDS, _thresholds(rule)), TUNING_SEED, jobs)["cost"].item()
+        if rule not in costs:
+            costs[rule] = runner.run(_compiled(rule), TUNING_SEED, jobs)["cost"].item()
+        return costs[rule]
+
+    def is_stable(rule: _Rule) -> bool:
+        return bool(stability_of(runner, always(_compiled(rule)), _MOST_JOBS).is_stable)
 
     best, before = min((_tidy(each) for each in starts), key=cost), None
     while best != before:
         before = best
         for dossier in [each.dossier for each in best]:
-            while dossier in _reached(stream, best) and cost.cache_info().currsize < tries:
+            while dossier in _reached(stream, best) and len(costs) < tries:
                 nearby = map(_tidy, _near(stream, best, dossier, far_tries))
                 if (better := min([best, *nearby], key=cost)) == best:
                     break
                 best = better
-    return best
+    # A rule can do best on one run, and yet run away from a longer queue than that run met.
+    return next(filter(is_stable, [best, *sorted(costs, key=cost)]), starts[0])
 
 
 def _tidy(rule: _Rule) -> _Rule:

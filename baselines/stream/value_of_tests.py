@@ -10,7 +10,7 @@ from typing import NamedTuple
 from baselines.base.progress import Progress, silent
 from baselines.core.means import ERRORS_IN_INTERVAL, Mean, ratio_of
 from baselines.stream.runs import Compiled, Runner, Runs
-from baselines.stream.sampling import MAX_JOBS, SEEDS, settled, why_unmeasurable
+from baselines.stream.sampling import SEEDS, sampled, usual_effort, why_unmeasurable
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristic_kernels import PROCESS_ALL
 from schedtest_gym import InputError, Stream, TooLargeError, as_stream
@@ -70,8 +70,10 @@ class _Costs:
         return Runner(stream).runs(policy, SEEDS, jobs)
 
     def _jobs_needed(self, stream: Stream) -> int:
-        least = None if stream == self._own else _JOBS  # its own runs are those of `explain`
-        sample = settled(stream, lambda jobs: self._runs(stream, jobs), least, MAX_JOBS)
+        effort = usual_effort(stream)
+        if stream != self._own:  # whose runs are those of `explain`
+            effort = effort._replace(least=_JOBS)
+        sample = sampled(stream, lambda jobs: self._runs(stream, jobs), effort)
         if not sample.is_settled:
             raise TooLargeError(
                 f"At a load of {stream.load:.3g}, the tuned rule's queue is too slow to settle for "

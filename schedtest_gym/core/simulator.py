@@ -55,7 +55,7 @@ def check_room(size: int, jobs: int, episode_bytes: int) -> None:
         )
 
 
-class Simulation(ABC):
+class Simulation(copies.Guarded, ABC):
     """`size` episodes side by side, each on one of `instances`."""
 
     actions: int
@@ -70,10 +70,6 @@ class Simulation(ABC):
     jobs_left: str
     """The field of `episodes` that counts the jobs of one that has just begun."""
     logger: Listener | None = None
-    guard: copies.Guard | None = None
-    """Watches its copies, if its episodes are scored."""
-    origins: tuple[copies.Origin, ...] | None = None
-    """Set in a copy, until that is first stepped or begins episodes of its own."""
     begun_in: int | None = None
     """The judge's play during which its episodes began, if there was one."""
 
@@ -91,21 +87,17 @@ class Simulation(ABC):
         self.kept: dict[int, Start] = {}
         self._build(record)
 
+    def running_keys(self) -> copies.Keys:
+        return self.arrays.episodes["key"][~self.over()]
+
     def __getstate__(self) -> dict[str, Any]:
-        origins = self.origins or ()
-        if self.guard and len(keys := self.arrays.episodes["key"][~self.over()]):
-            origins += (copies.Origin(self.guard.token, keys),)
-        for origin in origins:
-            origin.count_pickles(1)
         unwatched = {"logger": None, "guard": None} if self.is_judged else {}
-        return vars(self) | unwatched | {"origins": origins}
+        return super().__getstate__() | unwatched
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "world" in state:  # the name of `arrays` in the pickles of earlier releases
             state["arrays"] = state.pop("world")
-        vars(self).update(state)
-        for origin in self.origins or ():
-            origin.count_pickles(-1)
+        super().__setstate__(state)
 
     @property
     def is_judged(self) -> bool:
@@ -113,10 +105,8 @@ class Simulation(ABC):
         return self.logger is not None and self.logger.is_judges
 
     def report_first_step(self) -> None:
-        """Let a copy that is about to be stepped tell the guards of its originals."""
-        for origin in self.for_reading().origins or ():
-            origin.report_step(self.arrays.episodes["key"])
-        self.origins = None
+        self.for_reading()
+        super().report_first_step()
 
     def for_reading(self) -> Self:
         """Itself, unless a judge is playing and these episodes are no part of that."""

@@ -60,17 +60,33 @@ class CenterReward:
         wrapper: Any = super()
         wrapper.__init__(env)
         self._rate = RecentRate(memory)
+        self._clocks: Any = 0.0
 
     @property
     def cost_rate(self) -> float:
         """The agent's recent cost in a unit of time."""
         return -self._rate.value
 
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        """Reset the environment. The recent cost is kept."""
+        is_reset = (options or {}).get("reset_mask", True)
+        wrapper: Any = super()
+        observation, info = wrapper.reset(seed=seed, options=options)
+        self._clocks = np.where(is_reset, np.fmax(_clocks_in(info), 0.0), self._clocks)
+        return observation, info
+
     def step(self, action: Any) -> Any:
-        """Step the environment, and centre its reward."""
+        """Step the environment, and centre its reward.
+
+        The duration comes from the clock, since a wrapper inside may have taken several steps.
+        """
         wrapper: Any = super()
         observation, reward, terminated, truncated, info = wrapper.step(action)
-        centered = self._rate.centered(reward, _durations(info, terminated))
+        clocks = _clocks_in(info)
+        if np.any(np.isnan(clocks) & (reward != 0)):  # a step that only resets has neither
+            raise InputError('CenterReward needs info["clock"], which only a stream gives.')
+        centered = self._rate.centered(reward, np.fmax(clocks - self._clocks, 0.0))
+        self._clocks = np.where(terminated | truncated, 0.0, np.fmax(clocks, 0.0))
         return observation, centered, terminated, truncated, info
 
 
@@ -81,24 +97,32 @@ class CenterRewardEnv(CenterReward, gym.Wrapper, gym.utils.RecordConstructorArgs
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         super().__init__(env, memory)
 
+    def action_masks(self) -> Any:
+        """Return the masks of the environment inside."""
+        return self.env.get_wrapper_attr("action_masks")()
+
 
 class CenterRewardVectorEnv(CenterReward, VectorWrapper):
     """`CenterReward` around a Gymnasium `VectorEnv`."""
 
     def action_masks(self) -> Any:
-        """Those of the batch inside, which Gymnasium's vector wrappers would hide."""
-        return self.env.action_masks()  # type: ignore[attr-defined]
+        """Return the masks of the batch inside, which Gymnasium's vector wrappers would hide."""
+        layer: Any = self.env
+        while isinstance(layer, VectorWrapper) and not hasattr(layer, "action_masks"):
+            layer = layer.env
+        if hasattr(layer, "action_masks"):
+            return layer.action_masks()
+        return np.array(layer.call("action_masks"))
 
 
-def _durations(info: Any, terminated: Any) -> Any:
-    """Gymnasium's own batches give those of restarted episodes elsewhere, or not at all."""
+def _clocks_in(info: Any) -> Any:
+    """Return the time at the end of a step, or NaN where `info` has none."""
     if isinstance(info, list):  # as DictInfoToList gives it
-        return np.array([each.get("final_info", each).get("duration", 0.0) for each in info])
-    final = info.get("final_info", {})
-    if "duration" in final:
-        return np.where(final["_duration"], final["duration"], info.get("duration", 0.0))
-    if "duration" in info:
-        return info["duration"]
-    if "illegal_action" in info or np.ndim(terminated) == 0:
-        raise InputError('CenterReward needs info["duration"], which only a stream gives.')
-    return np.zeros(len(terminated))
+        return np.array([_clocks_in(each) for each in info])
+    clocks = info.get("clock", math.nan)
+    if "_clock" in info:
+        clocks = np.where(info["_clock"], clocks, math.nan)
+    final = info.get("final_info", {})  # of the episodes that have been restarted already
+    if "clock" in final:
+        clocks = np.where(final.get("_clock", True), final["clock"], clocks)
+    return clocks

@@ -1,13 +1,13 @@
 """The Gymnasium environment of a stream, single and batched."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from schedtest_gym.base.errors import InputError, one_of
-from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations
+from schedtest_gym.base.types import Flags, Floats, Masks, Observations
 from schedtest_gym.catalogue.names import InstanceSource, resolve_stream
 from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
 from schedtest_gym.envs import rendering
@@ -16,6 +16,7 @@ from schedtest_gym.envs.common import SimulatedEnv
 from schedtest_gym.envs.labels import label
 from schedtest_gym.envs.single import SingleEnv
 from schedtest_gym.stream import observations
+from schedtest_gym.stream.episode_log import Logger, Scorer
 from schedtest_gym.stream.kernels import Step
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.simulator import Simulator
@@ -24,19 +25,9 @@ from schedtest_gym.stream.state import StreamState, task_names
 ARRIVALS = 1000
 
 
-class Scorer(Protocol):
-    """Scores the episodes of a user's own loop."""
-
-    entry: np.dtype[np.void]
-    """It has a `row`, and the `SCORE_KEYS`."""
-
-    def __call__(self, seed: int, arrivals: int, actions: Actions) -> Any:
-        """The `entry` for the episode that a reset with this seed starts."""
-
-
 class _OfStream(SimulatedEnv):
     _simulator: Simulator
-    _scorer: Scorer | None = None
+    _logger: Logger | None = None
     render_mode: str | None
 
     def _start(
@@ -73,37 +64,15 @@ class _OfStream(SimulatedEnv):
 
     def score_episodes(self, scorer: Scorer, mark: int) -> None:
         """Log the episodes that take their first step from now on, and score each as it ends."""
-        episodes = self._simulator.arrays.episodes
-        if self._scorer is None:
-            self._entries: list[Any] = []
-            self._marks: dict[int | None, int] = {None: 0}
-            self._unlogged = set(episodes["key"][episodes["steps"] > 0].tolist())
-        self._simulator.keep_actions()
-        self._scorer, self._marks[mark] = scorer, len(self._entries)
+        if self._logger is None:
+            self._logger = Logger(self._simulator, scorer)
+        self._logger.set_mark(mark)
 
     def _stop_scoring(self) -> None:
-        self._scorer = None
-
-    def _finish(self, envs: Ints) -> Floats:
-        """Log episodes that have just ended, and give the `SCORE_KEYS` of each."""
-        assert self._scorer
-        simulator, figures = self._simulator, np.full((len(SCORE_KEYS), len(envs)), np.nan)
-        for column, env in enumerate(envs.tolist()):
-            if (key := simulator.arrays.episodes["key"].item(env)) in self._unlogged:
-                self._unlogged.remove(key)
-                continue
-            entry = self._scorer(
-                simulator.seed_of(env), simulator.arrivals, simulator.actions_of(env)
-            )
-            entry["row"], figures[:, column] = env, [entry[name] for name in SCORE_KEYS]
-            self._entries.append(entry)
-        return figures
+        self._logger = None
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
-        if self._scorer is None:
-            return None
-        entries = np.array(self._entries[self._marks[mark] :], self._scorer.entry)
-        return EpisodeLog(self.problems, entries, np.zeros(self._simulator.size, bool))
+        return self._logger.since(mark) if self._logger else None
 
 
 class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
@@ -131,14 +100,16 @@ class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
 
     ## Starting State
     A job has just come to an empty system. The seed fixes the jobs, their arrival times, their
-    durations and their test results, whatever the policy does.
+    durations and their test results, whatever the policy does. To start from a queue, give
+    `reset` the `options={"state": StreamState(waiting)}`. Those jobs do not count as arrivals.
 
     ## Episode End
     It never terminates. It is truncated at the moment when `arrivals` jobs have come, so its length
     in time is the same under every policy.
 
     ## Information
-    `action_mask` (int8), and after a step `illegal_action` and the `duration` that it took.
+    `action_mask` (int8), and after a step `illegal_action`, the `duration` that it took, and the
+    `clock`, which is the time since the episode began.
 
     ## Arguments
     - `stream`: a `Stream`, a task, or the path of a file.
@@ -182,8 +153,9 @@ class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
         self._running = not step.ended.item()
         info: Info = {"action_mask": step.masks[0], "illegal_action": step.illegal.item()}
         info["duration"] = step.durations.item()
-        if self._scorer and not self._running:
-            figures = self._finish(self._simulator.everyone)[:, 0].tolist()
+        info["clock"] = step.clocks.item()
+        if self._logger and not self._running:
+            figures = self._logger.finish(self._simulator.everyone)[:, 0].tolist()
             info.update(zip(SCORE_KEYS, figures, strict=True))
         return step.observations[0], step.rewards.item(), False, not self._running, info
 
@@ -199,6 +171,10 @@ class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
     def render(self) -> Any:
         """Each server's latest tasks, and the jobs that wait now."""
         return rendering.render_stream(self.render_mode, self._simulator, 0)
+
+
+def _times(step: Step, acted: Flags) -> Info:
+    return {"duration": step.durations, "_duration": acted, "clock": step.clocks, "_clock": acted}
 
 
 class SchedTestStreamVectorEnv(_OfStream, Batch):
@@ -232,16 +208,16 @@ class SchedTestStreamVectorEnv(_OfStream, Batch):
         restarted = self._before_step()
         step = self._simulator.step(self._simulator.checked(actions))
         shown, info = self._after_step(step, step.ended.copy(), restarted)
-        info["duration"], info["_duration"] = step.durations, ~restarted
+        info |= _times(step, ~restarted)
         return shown, step.rewards, np.zeros(self.num_envs, bool), step.ended, info
 
     def _info(self, step: Step, shown: Flags, acted: Flags) -> Info:
         info: Info = {"action_mask": step.masks, "_action_mask": shown}
         info |= {"illegal_action": step.illegal, "_illegal_action": acted}
-        info |= {"duration": step.durations, "_duration": acted}
-        if self._scorer:
+        info |= _times(step, acted)
+        if self._logger:
             figures = np.zeros((len(SCORE_KEYS), self.num_envs))
-            figures[:, step.ended] = self._finish(step.ended.nonzero()[0])
+            figures[:, step.ended] = self._logger.finish(step.ended.nonzero()[0])
             for key, values in zip(SCORE_KEYS, figures, strict=True):
                 info[key], info[f"_{key}"] = values, step.ended.copy()
         return info

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from schedtest_gym.base.jit import inlined
+from schedtest_gym.base.types import Ints
 from schedtest_gym.core import randomness
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
@@ -54,23 +55,32 @@ def _await_next(episode: Any, tables: Tables) -> None:
 
 
 @inlined
-def _arrive(arrays: Arrays, tables: Tables, env: int) -> None:
-    episode, group = arrays.episodes[env], 0
+def _admit(arrays: Arrays, tables: Tables, env: int, dossier: int, number: int) -> None:
+    """Give a new job a place and an outcome, and let it wait."""
+    episode = arrays.episodes[env]
     if episode.waiting + episode.busy == episode.used:
         place = episode.used
         episode.used += 1
     else:
         place = episode.free
         episode.free = arrays.jobs[env, place].behind
+    job = arrays.jobs[env, place]
+    job.number = number
+    job.arrival = episode.clock
+    _draw_outcome(episode, tables, dossier, job)
+    _join(arrays, tables, env, dossier, place)
+
+
+@inlined
+def _arrive(arrays: Arrays, tables: Tables, env: int) -> None:
+    episode = arrays.episodes[env]
+    group = 0
     if len(tables.mix) > 1:
         quantile = _luck(episode, episode.arrived, _GROUP)
         while group + 1 < len(tables.mix) and quantile >= tables.mix[group].share:
             quantile -= tables.mix[group].share
             group += 1
-    job, dossier = arrays.jobs[env, place], tables.mix[group].dossier
-    job.number, job.arrival = episode.arrived, episode.clock
-    _draw_outcome(episode, tables, dossier, job)
-    _join(arrays, tables, env, dossier, place)
+    _admit(arrays, tables, env, tables.mix[group].dossier, episode.arrived)
     episode.arrived += 1
     _await_next(episode, tables)
 
@@ -93,8 +103,7 @@ def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
 
 
 @inlined
-def begin(arrays: Arrays, tables: Tables, env: int) -> None:
-    """Start the next episode, at the moment when a job comes to an empty system."""
+def _clear(arrays: Arrays, tables: Tables, env: int) -> None:
     episode = arrays.episodes[env]
     randomness.renew_key(episode)
     episode.clock = episode.waiting_weight = episode.marginal = episode.completion = 0.0
@@ -105,7 +114,27 @@ def begin(arrays: Arrays, tables: Tables, env: int) -> None:
         arrays.kinds[env, kind] = 0
     for server in range(tables.servers):
         arrays.tasks[env, server].server = server
+
+
+@inlined
+def begin(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Start the next episode, at the moment when a job comes to an empty system."""
+    _clear(arrays, tables, env)
+    arrays.episodes[env].is_unscored = False
     _arrive(arrays, tables, env)
+
+
+@inlined
+def begin_with(arrays: Arrays, tables: Tables, env: int, waiting: Ints) -> None:
+    """Start the next episode with these jobs waiting. They do not count as arrivals."""
+    _clear(arrays, tables, env)
+    arrays.episodes[env].is_unscored = True
+    number = 0
+    for dossier in range(len(waiting)):
+        for _ in range(waiting[dossier]):
+            number -= 1  # so that the arrivals are those of an episode that starts empty
+            _admit(arrays, tables, env, dossier, number)
+    _await_next(arrays.episodes[env], tables)
 
 
 @inlined

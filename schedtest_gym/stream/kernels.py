@@ -21,6 +21,7 @@ class Step(NamedTuple):
     masks: Masks
     rewards: Floats
     durations: Floats
+    clocks: Floats
     ended: Flags
     illegal: Flags
 
@@ -30,6 +31,13 @@ def begin(arrays: Arrays, tables: Tables, envs: Ints) -> None:
     """Start the next episode in each of `envs`."""
     for env in envs:
         dynamics.begin(arrays, tables, env)
+
+
+@kernel
+def begin_with(arrays: Arrays, tables: Tables, envs: Ints, waiting: Ints) -> None:
+    """Start the next episode in each of `envs`, with these jobs of each dossier waiting."""
+    for env in envs:
+        dynamics.begin_with(arrays, tables, env, waiting)
 
 
 @kernel
@@ -89,6 +97,7 @@ def step(
         episode = arrays.episodes[env]
         out.rewards[env] -= episode.completion if by_completion else episode.marginal
         out.durations[env] = episode.clock - out.durations[env]
+        out.clocks[env] = episode.clock
         out.ended[env] = episode.arrived == arrivals
         observations.show(arrays, tables, env, out.observations[env], out.masks[env])
     return DONE

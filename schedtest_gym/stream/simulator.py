@@ -1,6 +1,6 @@
 """The simulator of a stream: the Python face of its kernels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +10,7 @@ import numpy as np
 from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Actions, Ints, Masks, Observations, Seeds
-from schedtest_gym.core import randomness
+from schedtest_gym.core import copies, randomness
 from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import as_seeds
 from schedtest_gym.core.simulator import MAX_BYTES
@@ -24,10 +24,12 @@ MAX_ARRIVALS = 10**12
 _DRAWN_TASKS = 40  # for each server
 
 
-class Simulator:
+class Simulator(copies.Guarded):
     """`size` episodes of a stream, side by side. Each ends when `arrivals` jobs have come."""
 
     is_judged = False
+    before_begin: Callable[[Ints], None] | None = None
+    """It is told in which episodes a reset is about to start new ones."""
 
     def __init__(
         self,
@@ -54,10 +56,33 @@ class Simulator:
         randomness.restart(self.arrays.episodes["stream"], envs, as_seeds(seeds))
 
     def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
-        """Start new episodes in `envs`."""
-        if names := set(options or ()) - {"minari_autoseed"}:
-            raise InputError(f"A stream always starts empty, and has no option {names.pop()!r}.")
-        kernels.begin(self.arrays, self.tables, envs)
+        """Start new episodes in `envs`: empty, or from `options["state"]`."""
+        options = options or {}
+        unknown = set(options) - {"state", "minari_autoseed"}
+        if unknown:
+            raise InputError(f"A stream has the option 'state', and not {unknown.pop()!r}.")
+        waiting = self._waiting_in(options["state"]) if "state" in options else None
+        if len(envs) == self.size:
+            self.origins = None
+        if self.before_begin:
+            self.before_begin(envs)
+        if waiting is None:
+            kernels.begin(self.arrays, self.tables, envs)
+            return
+        while self.arrays.jobs.shape[1] < waiting.sum():
+            self.make_room()
+        kernels.begin_with(self.arrays, self.tables, envs, waiting)
+
+    def _waiting_in(self, state: Any) -> Ints:
+        dossiers = len(self.tables.weights)
+        fits = isinstance(state, StreamState) and len(state.waiting) == dossiers
+        if not fits or state.busy or not any(state.waiting):
+            raise InputError(
+                "An episode of this stream can start from a StreamState that counts the waiting "
+                f"jobs of {dossiers} dossiers. At least one job must wait, and no server be busy."
+            )
+        _check_room(self.size * sum(state.waiting) * arrays.JOB.itemsize)
+        return np.array(state.waiting, np.int64)
 
     def _blank(self) -> tuple[Observations, Masks]:
         shown = np.empty((self.size, self._width), np.float32)
@@ -75,9 +100,12 @@ class Simulator:
 
     def step(self, actions: Ints) -> kernels.Step:
         """Apply valid actions. An episode that was already over starts anew instead."""
+        if self.origins:
+            self.report_first_step()
         size, paused = self.size, kernels.DONE
         flags = np.empty(size, bool), np.empty(size, bool)
-        out = kernels.Step(*self._blank(), np.empty(size), np.empty(size), *flags)
+        numbers = np.empty(size), np.empty(size), np.empty(size)
+        out = kernels.Step(*self._blank(), *numbers, *flags)
         given = self.tables, self.arrivals, self._by_completion, actions, out
         while (paused := self._call(kernels.step, self.arrays, *given, paused)) >= 0:
             self.make_room()
@@ -117,6 +145,10 @@ class Simulator:
         """The seed with which a reset would start this episode."""
         return int(kernels.seed_of(self.arrays.episodes["key"][env]))
 
+    def running_keys(self) -> copies.Keys:
+        episodes = self.arrays.episodes
+        return episodes["key"][episodes["arrived"] < self.arrivals]
+
     def for_reading(self) -> Self:
         """Itself, since no judge plays in a user's environment of a stream."""
         return self
@@ -126,6 +158,7 @@ class Simulator:
         fork = copy(self)
         unscored = self.arrays._replace(actions=self.arrays.actions[:, :0])
         fork.arrays, fork._call = deepcopy(unscored), jit.Caller()
+        fork.before_begin = fork.guard = fork.origins = None
         fork.seed(fork.everyone, seeds)
         kernels.redraw(fork.arrays, fork.tables)
         return fork

@@ -39,6 +39,13 @@ class StreamState:
         )
 
 
+def _unchecked_state(waiting: list[int], busy: list[int], remaining: list[float]) -> StreamState:
+    """Make a state from our own arrays. Checking it would take longer than most agents do."""
+    state = object.__new__(StreamState)
+    vars(state).update(waiting=tuple(waiting), busy=tuple(busy), remaining=tuple(remaining))
+    return state
+
+
 def task_names(stream: Stream) -> tuple[str, ...]:
     """Each kind of task, in words."""
     tables = tables_of(stream)
@@ -70,7 +77,7 @@ class StateBatch:
         """The action that processes the lowest ratio."""
         return self._tables.ranking[(self.counts[:, self._tables.ranking] > 0).argmax(axis=1)]
 
-    @property
+    @cached_property
     def kinds(self) -> Ints:
         """The servers on each kind of task, if the tables count them. Otherwise no columns."""
         columns = self._servers if self._tables.counts_kinds else self._servers[:, :0]
@@ -79,13 +86,17 @@ class StateBatch:
     def states(self) -> Iterator[StreamState]:
         """Each row as a `StreamState`."""
         tables = self._tables
-        for waiting, kinds, columns in zip(self.counts, self.kinds, self._servers, strict=True):
-            if tables.counts_kinds:
-                yield StreamState(waiting, tuple(np.arange(len(kinds)).repeat(kinds)))
+        for row, waiting in enumerate(self.counts.tolist()):
+            if tables.servers == 1:
+                yield _unchecked_state(waiting, [], [])
+            elif tables.counts_kinds:
+                busy = np.arange(len(tables.kind_times)).repeat(self.kinds[row])
+                yield _unchecked_state(waiting, busy.tolist(), [])
             else:
-                turns = columns.reshape(-1, 1 + len(tables.kind_times))
-                busy, kinds = turns[:, 1:].nonzero()
-                yield StreamState(waiting, kinds, turns[busy, 0] * tables.longest)
+                turns = self._servers[row].reshape(-1, 1 + len(tables.kind_times))
+                servers, busy = turns[:, 1:].nonzero()
+                remaining = turns[servers, 0] * tables.longest
+                yield _unchecked_state(waiting, busy.tolist(), remaining.tolist())
 
 
 class StreamEngine:

@@ -4,13 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from baselines.core.interface import NEVER_TESTING
-from baselines.core.means import Mean, Missed, shared_means
+from baselines.core.means import ERRORS_IN_INTERVAL, Mean, Missed, shared_means
 from baselines.core.options import SEED, Options
 from baselines.core.policy import Policy
-from baselines.core.result import Bracketed, Unscored, share_of_saving
+from baselines.core.result import NO_SAVING, Bracketed, Unscored, is_too_noisy
 from baselines.episodic.bracket import Standing
 from baselines.episodic.case import Case
 from baselines.episodic.estimates import Estimates
@@ -93,33 +91,30 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
         return Unscored((math.nan, math.nan), mistakes={}, **shared, note=note)
     standing = Standing.pool([each.case.bracket().standing for each in samples])
     lower = standing.bounds[0]
-    # The score is 1 − a ratio of two means, so its error comes from the delta method.
-    lost = share_of_saving(cost - lower, process_all, lower)
-    error = mean([x - lost * y for x, y in zip(own, never, strict=True)]).stderr
-    note = "The optimum is not known, so the score is against a lower bound."
-    causes = [case.why_unsolved() or ""] if len(samples) == 1 else []
+    saving = process_all - lower
+    has_score = saving > ERRORS_IN_INTERVAL * mean(never).stderr and standing.at_stake > 0
+    has_score = has_score and not is_too_noisy(mean(own), process_all, saving)
+    error = math.nan
+    if has_score:  # it is 1 − a ratio of two means, so its error comes from the delta method
+        lost = (cost - lower) / saving
+        error = mean([x - lost * y for x, y in zip(own, never, strict=True)]).stderr / saving
+    notes = standing.caveats()
+    if has_score:
+        notes.append("The optimum is not known, so the score is against a lower bound.")
+    elif standing.at_stake > 0:
+        notes.append(f"{NO_SAVING} Or play more episodes.")
+    if len(samples) == 1:
+        notes.append(case.why_unsolved() or "")
     return Bracketed(
         standing.bounds,
-        mistakes={} if standing.is_wide else _split(samples, cost - standing.bounds[1]),
+        mistakes={},
         **shared,
-        note=" ".join([*standing.caveats(), note, *causes]),
+        note=" ".join(notes),
         estimate=cost,
-        score_error=share_of_saving(error, process_all, lower),
+        score_error=error,
         is_wide=standing.is_wide,
+        has_score=has_score,
     )
-
-
-def _split(samples: Sequence[Sample], excess: float) -> dict[str, float]:
-    """Share out what an agent costs above the bracket, in the ratio of its rough losses."""
-    if not all(each.played.losses.size for each in samples):
-        return {}
-    kinds = samples[0].case.bracket().estimator.mistakes
-    if excess <= 0:
-        return dict.fromkeys(kinds, 0.0)
-    losses = np.sum([x.design.weights @ x.played.losses / len(x.design) for x in samples], axis=0)
-    if not losses.any():
-        return {}
-    return dict(zip(kinds, (excess * losses / losses.sum()).tolist(), strict=True))
 
 
 def _compared(sample: Sample, options: Options) -> tuple[Floats, Floats, dict[str, Mean]]:

@@ -11,21 +11,20 @@ import numpy as np
 
 from baselines.adapters.playing import Played
 from baselines.core.interface import NEVER_TESTING
+from baselines.core.logged_episodes import counted_episodes
+from baselines.core.means import Mean
 from baselines.core.options import Options
-from baselines.core.result import Evaluation, share_of_saving
+from baselines.core.result import Evaluation, saving_at_stake
 from baselines.episodic.bracket import Bracket
 from baselines.episodic.case import Case, bracketed_cases
 from baselines.episodic.judge.methods import of_played
 from baselines.episodic.values import Regrets
-from schedtest_gym import InputError
 from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
 from schedtest_gym.core.batches import AnyInstance, Episodes, rows_by_model
-from schedtest_gym.core.copies import PLAN_IN_FORKS
-from schedtest_gym.core.episode_log import DRAWN, KEPT, MAX_LOG_BYTES, Entries, episodes_of
+from schedtest_gym.core.episode_log import DRAWN, KEPT, Entries, episodes_of
 from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
 
-_FEW = 0.01  # a share of the episodes
-_USER = 5  # the stack level of whoever asked for the result
+_USER = 4  # the stack level of whoever asked for the result
 
 
 class EpisodeScorer:
@@ -60,9 +59,7 @@ class EpisodeScorer:
         In a given time, a sub-environment finishes more episodes if they are short. So a plain mean
         would favour short ones, and this one does not.
         """
-        entries = log.entries[log.entries["is_finished"]]
-        _refuse_doubtful(log, entries)
-        _warn_of_doubts(log, entries)
+        entries = counted_episodes(log, ["seed", "model"], _USER)
         weights = 1 / np.bincount(entries["row"])[entries["row"]]
         groups = rows_by_model(entries["model"], entries["row"])
         played = Played(
@@ -72,7 +69,7 @@ class EpisodeScorer:
             weights={x: weights[rows] / weights.mean() for x, rows in groups.items()},
         )
         result = of_played(played, self.case, Options())
-        result.missed.warn(stacklevel=_USER - 1)
+        result.missed.warn(stacklevel=_USER)
         return result
 
     @cached_property
@@ -100,11 +97,18 @@ class EpisodeScorer:
     @cached_property
     def _units(self) -> Floats:
         """What one unit of regret takes off the score: on each instance, and then on the set."""
-        oracles = (self.case(each).oracle() for each in self._instances if not self._unsolved)
-        figures = [(each.process_all, each.optimal) for each in oracles]
-        figures += [(each.cost(NEVER_TESTING).value, each.lower) for each in self._brackets]
-        figures.append(np.mean(figures, axis=0))
-        return np.array([share_of_saving(1.0, *each) for each in figures])
+        if self._unsolved:
+            never = [each.cost(NEVER_TESTING) for each in self._brackets]
+            bounds = np.array([each.standing.bounds for each in self._brackets])
+            best = bounds[:, 0]
+        else:
+            oracles = [self.case(each).oracle() for each in self._instances]
+            never = [Mean(each.process_all, 0.0) for each in oracles]
+            bounds = np.array([each.bounds for each in oracles])
+            best = np.array([each.optimal for each in oracles])
+        savings = list(map(saving_at_stake, never, best, bounds))
+        savings.append(saving_at_stake(Mean.pool(never), best.mean(), bounds.mean(axis=0)))
+        return 1 / np.array(savings)
 
 
 _IN_USE: WeakValueDictionary[tuple[Any, ...], EpisodeScorer] = WeakValueDictionary()
@@ -116,54 +120,3 @@ def shared_scorer(
     """The scorer that all environments of these instances share, so that each is solved once."""
     key = case_class, tuple(instances), bracket
     return _IN_USE.get(key) or _IN_USE.setdefault(key, EpisodeScorer(*key))
-
-
-def _refuse_doubtful(log: EpisodeLog, finished: Entries) -> None:
-    cut = log.entries[~log.entries["is_finished"]]
-    if log.has_lost_entries:
-        raise InputError(
-            f"The log passed its limit of {MAX_LOG_BYTES >> 30} GB, and lost its start. "
-            "Use each episode's info, or wrap the environment anew to judge the later episodes."
-        )
-    if foreseen := finished["is_foreseen"].sum():
-        raise InputError(
-            f"In {foreseen:,} episode(s) a copy of the environment was stepped. A copy shows the "
-            f"jobs to come, so they have no score. {PLAN_IN_FORKS}"
-        )
-    if len(finished) < 2:
-        raise InputError(
-            f"A result needs two whole episodes, and {len(finished)} finished. Play more. Those "
-            "that are cut short, or that start from a given state, do not count."
-        )
-    begun = np.append(log.under_way.nonzero(), cut["row"])
-    if lacking := len(np.setdiff1d(begun, finished["row"])):
-        raise InputError(
-            f"{lacking:,} sub-environment(s) have begun an episode and finished none, so the "
-            "result would favour short episodes. Play on until each has finished one."
-        )
-    if len(cut) and cut["steps"].max() >= finished["steps"].max():
-        raise InputError(
-            f"An episode was cut short after {cut['steps'].max():,} steps, and no longer one has "
-            "finished, so the result would favour short episodes. Remove any time limit."
-        )
-
-
-def _warn_of_doubts(log: EpisodeLog, finished: Entries) -> None:
-    count, doubts = len(finished), []
-    if (cut := len(log.entries) - count) > _FEW * count:
-        doubts.append(
-            f"{cut:,} episode(s) were reset before their end, and are left out. If that was "
-            f"because of how they went, the other {count:,} do not give the agent's score."
-        )
-    if (distinct := len(np.unique(finished[["seed", "model"]]))) < (1 - _FEW) * count:
-        doubts.append(
-            f"The {count:,} episodes have only {distinct:,} distinct set(s) of jobs, so the "
-            "standard error is too small. Seed each environment once, with a seed of its own."
-        )
-    if log.was_pickled:
-        doubts.append(
-            "The environment was pickled during an episode. If the agent looked ahead in that "
-            f"copy, this score is not its own. {PLAN_IN_FORKS}"
-        )
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=_USER)

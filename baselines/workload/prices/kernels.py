@@ -38,20 +38,6 @@ class PriceTables(NamedTuple):
     """What an episode's estimate starts from."""
 
 
-class Decisions(NamedTuple):
-    """Room to note some steps of each episode. An action stays −1 if its episode ends before it."""
-
-    gap: int
-    """The steps from one to the next."""
-    firsts: Ints
-    rows: Rows
-    actions: Ints
-
-    def of_episodes(self, part: slice) -> "Decisions":
-        """The same room, for some of the episodes."""
-        return Decisions(self.gap, self.firsts[part], self.rows[part], self.actions[part])
-
-
 @inlined
 def _fitting_time(
     book: PriceTables, rate: float, scenario: int, counts: Counts, bounds: Floats
@@ -96,13 +82,12 @@ def decide(
     scenarios: Ints,
     rows: Rows,
     scratch: Floats,
-    points: Ints,
     actions: Ints,
 ) -> None:
-    """Write the time that fits each state in its scenario, and the price policy's action."""
+    """Write the price policy's action for each state in its scenario."""
     for row in range(len(rows)):
-        points[row] = _fitting_time(book, rate, scenarios[row], rows[row], scratch)
-        actions[row] = _choose(book, scenarios[row], points[row], rows[row])
+        point = _fitting_time(book, rate, scenarios[row], rows[row], scratch)
+        actions[row] = _choose(book, scenarios[row], point, rows[row])
 
 
 @inlined
@@ -123,7 +108,6 @@ def play(
     seeds: Seeds,
     recorded: NDArray[np.int16],
     scratch: Floats,
-    sample: Decisions,
     out: Floats,
 ) -> None:
     """Play each seed's episode. Write an unbiased estimate of the cost, and the realised cost.
@@ -137,7 +121,7 @@ def play(
         episode.stream = randomness.scramble(seeds[index])
         dynamics.begin(arrays, tables, 0, arrays.start)
         scenario, seen = episode.scenario, int(episode.drawn)
-        clock, point, arrival_point, noted = 0.0, 0, 0, 0
+        clock, point, arrival_point = 0.0, 0, 0
         times, values = book.times[scenario], book.values[scenario]
         nodes, total = tables.nodes[:, scenario], book.offsets[scenario]
         for dossier in range(tables.dossiers):
@@ -151,11 +135,6 @@ def play(
                 number = _choose(book, guess, fitting, counts)
             else:
                 number = heuristic_kernels.choose(rule, tables, counts, belief, notes)
-            if episode.steps == sample.firsts[index] + noted * sample.gap:
-                sample.actions[index, noted] = number
-                for column in range(len(counts)):
-                    sample.rows[index, noted, column] = counts[column]
-                noted += 1
             action = tables.actions[number]
             job = nodes[action.dossier]
             age = clock - arrays.jobs[0, arrays.queues[0, action.dossier].head].arrival

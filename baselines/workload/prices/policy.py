@@ -9,26 +9,20 @@ from baselines.episodic.estimates import Estimates, Estimator
 from baselines.episodic.sampling import Design, choose_seeds
 from baselines.workload.effort import episodes_for
 from baselines.workload.heuristic_kernels import PRICES, RECORDED
-from baselines.workload.losses import KINDS, losses_by_kind
 from baselines.workload.policy import WorkloadPolicy
 from baselines.workload.prices import kernels
-from baselines.workload.prices.action_values import action_values, fit
-from baselines.workload.prices.kernels import Decisions
 from baselines.workload.prices.tables import priced
 from schedtest_gym import Workload
 from schedtest_gym.base.types import Floats, Ints, Seeds
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.core.batches import Episodes
 from schedtest_gym.workload import arrays
-from schedtest_gym.workload.engine import WorkloadEngine
 from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import tables_of
 
 QUICK_SWEEP = 5_000_000  # states
 _JOBS_AT_ONCE = 50_000  # between two reports of progress, and two chances for Ctrl-C
-# About this many decisions are sorted by their kind of mistake: fewer, if each is more work.
-_DECISIONS, _LEAST_DECISIONS, _MOST_BRANCHES = 2000, 300, 2_000_000
 
 
 class Lagrangian(WorkloadPolicy, StochasticPolicy):
@@ -48,7 +42,12 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
         """No policy's expected cost is less."""
 
     def _actions(self, situation: StateBatch, scenarios: Ints) -> Ints:
-        return fit(self._book, situation, scenarios)[1]
+        arrivals = self.instance.arrivals
+        rate = arrivals.rate if arrivals else 1.0
+        scratch = np.empty(self._book.times.shape[1])
+        actions = np.empty(len(situation), np.int64)
+        kernels.decide(self._book, rate, scenarios, situation.rows, scratch, actions)
+        return actions
 
     def probabilities(self, situation: StateBatch) -> Floats:
         chances, rows = np.zeros(situation.masks.shape), np.arange(len(situation))
@@ -77,7 +76,7 @@ def sampled_cost(policy: WorkloadPolicy, episodes: int) -> float:
 class PriceEstimator(Estimator):
     """Takes from each episode's cost the luck that the prices can put a value on."""
 
-    name, mistakes = "Lagrangian bound", KINDS
+    name = "Lagrangian bound"
 
     def __init__(self, workload: Workload) -> None:
         self.lower_bound, self._book = priced(workload)
@@ -97,31 +96,9 @@ class PriceEstimator(Estimator):
         tables, book, out = tables_of(self._workload), self._book, np.empty((len(seeds), 2))
         room = blank_notes(tables), arrays.build(self._workload, 1, record=False)
         scratch, count = np.empty(book.times.shape[1]), max(1, _JOBS_AT_ONCE // self._workload.jobs)
-        sample = self._blank_sample(len(seeds))
         for first in range(0, len(seeds), count):
             part = slice(first, first + count)
             given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
-            noted = sample.of_episodes(part)
-            kernels.play(rule, tables, book, *room, *given, scratch, noted, out[part])
+            kernels.play(rule, tables, book, *room, *given, scratch, out[part])
             progress(min(first + count, len(seeds)), len(seeds))
-        return Estimates(costs=out[:, 0], realised=out[:, 1], losses=self._losses(sample))
-
-    def _blank_sample(self, episodes: int) -> Decisions:
-        """Room for evenly spaced steps of each episode, from a random first one."""
-        workload, longest = self._workload, WorkloadEngine(self._workload).longest
-        branches, scenarios = tables_of(workload).chances.shape
-        affordable = min(_DECISIONS // scenarios, _MOST_BRANCHES // branches)
-        gap = 1 + workload.jobs * episodes // max(affordable, _LEAST_DECISIONS)
-        firsts = np.random.default_rng(SEED).integers(gap, size=episodes)
-        shape = episodes, 1 + longest // gap
-        rows = np.zeros((*shape, len(arrays.first_row(workload))), np.int32)
-        return Decisions(gap, firsts, rows, np.full(shape, -1))
-
-    def _losses(self, sample: Decisions) -> Floats:
-        """Each episode's loss of each kind, going by its noted steps."""
-        is_noted, sums = sample.actions >= 0, np.zeros((len(sample.firsts), len(KINDS)))
-        states = WorkloadEngine(self._workload).states(sample.rows[is_noted])
-        costs = action_values(self._book, states)
-        losses = losses_by_kind(costs, sample.actions[is_noted], states.tables.dossiers)
-        np.add.at(sums, is_noted.nonzero()[0], losses)
-        return sample.gap * sums
+        return Estimates(costs=out[:, 0], realised=out[:, 1])

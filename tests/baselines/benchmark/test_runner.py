@@ -139,7 +139,7 @@ def test_a_damaged_run_is_set_aside_and_redone(schedtest, mine):
 
 
 @pytest.mark.usefixtures("blank_pictures")
-def test_a_change_in_any_of_an_agents_files_is_warned_of(schedtest):
+def test_a_change_in_any_of_an_agents_files_is_refused(schedtest):
     Path("outer.py").write_text("def agent(trial):\n    import inner\n    return inner.act\n")
     Path("inner.py").write_text("act = lambda state: 1\n")
     command = [*ONE_TASK, "--agent", "outer:agent", "--workers", 1, "--seeds"]
@@ -147,8 +147,22 @@ def test_a_change_in_any_of_an_agents_files_is_warned_of(schedtest):
     Path("unrelated.py").write_text("")
     assert "Warning" not in schedtest(*command, 1).err
     Path("inner.py").write_text("act = lambda state: 2 * 1\n")
-    assert "'outer:agent' has changed since 1 of its runs" in schedtest(*command, 2).err
-    assert "2 versions of its code" in Path("results/full/report.html").read_text()
+    before = Path("results/full/benchmark.json").read_bytes()
+    refusal = schedtest(*command, 2, code=2).err
+    assert "'outer:agent' has changed" in refusal and "NAME=" in refusal
+    assert Path("results/full/benchmark.json").read_bytes() == before
+    assert len(Store("results/full").records()) == 1
+    schedtest(*ONE_TASK, "--agent", "new=outer:agent", "--workers", 1, "--seeds", 1)
+
+
+def test_changed_code_is_refused_while_another_command_runs_the_agent(tmp_path):
+    store, plan = Store(tmp_path), Plan([TASKS["never-test"]], [Agent.parse("myopic")])
+    store.enter(plan, {"myopic": "first"})
+    claim = store.claim(next(iter(plan.runs())))
+    with pytest.raises(InputError, match="has changed"):
+        store.enter(plan, {"myopic": "second"})
+    claim.release()
+    store.enter(plan, {"myopic": "second"})  # no run has finished, so nothing is mixed
 
 
 def test_what_cannot_be_sent_or_mixed_is_refused(tmp_path):

@@ -30,7 +30,7 @@ def test_solve_gives_a_bracket_and_each_rules_cost(schedtest):
 
 
 def test_solve_says_first_if_the_bracket_is_wide(schedtest):
-    printed = schedtest("solve", "rush-hour", "--arrivals", 300, "--arrival-rate", 0.07).out
+    printed = schedtest("solve", "rush-hour", "--arrivals", 300, "--arrival-rate", 0.12).out
     assert printed.index("too wide") < printed.index("saving over")
 
 

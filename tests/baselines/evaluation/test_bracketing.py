@@ -87,28 +87,40 @@ def test_the_stated_errors_are_those_between_seeds():
         assert spread == pytest.approx(np.mean([getattr(x, error) for x in results]), rel=0.2)
 
 
-@pytest.mark.parametrize("rule", [ProcessAll, Myopic, AlwaysTest, RandomPolicy])
-def test_the_split_by_the_prices_is_near_the_exact_one(rule, monkeypatch):
-    monkeypatch.setattr("baselines.workload.prices.policy._DECISIONS", 2000)
+def test_a_bracket_has_no_split_of_mistakes():
+    """Values from the prices can blame the wrong kind for nearly all of the loss."""
     wards = WORKLOAD_TASKS["two-wards"].problem
     wards = wards.replace(groups=[replace(each, jobs=20) for each in wards.groups])
-    exact = evaluate(rule, wards, method="sampled", episodes=200)
-    rough = evaluate(rule, wards, bracket=True, episodes=200)
-    assert sum(rough.mistakes.values()) == pytest.approx(rough.cost - rough.bounds[1])
-    shares = [
-        {x: y / sum(z.values()) for x, y in z.items()} for z in (exact.mistakes, rough.mistakes)
-    ]
-    assert shares[1] == pytest.approx(shares[0], abs=0.05)
-    assert rough.to_dict()["mistakes_are_approximate"]
+    result = evaluate(AlwaysTest, wards, bracket=True, episodes=200)
+    assert not result.is_wide and result.regret > 0 and result.mistakes == {}
 
 
 def test_a_wide_bracket_is_named():
-    light = WORKLOAD_TASKS["rush-hour"].problem.replace(arrivals={"jobs": 300, "rate": 0.07})
+    light = WORKLOAD_TASKS["rush-hour"].problem.replace(arrivals={"jobs": 300, "rate": 0.12})
     with pytest.warns(UserWarning, match="too wide.*savings"):
         result = evaluate(Index, light)
-    assert not result.mistakes  # the prices say too little there
-    assert result.is_wide and result.bounds[0] < 0.5 * result.bounds[1]
-    assert json.dumps(result.to_dict(), allow_nan=False)
+    assert result.is_wide and result.score < result.score_bounds[1] - 0.2
+
+
+def test_there_is_no_score_where_the_bracket_holds_never_testing():
+    light = WORKLOAD_TASKS["rush-hour"].problem.replace(arrivals={"jobs": 300, "rate": 0.07})
+    with pytest.warns(UserWarning, match="no score.*savings"):
+        result = evaluate(Index, light)
+    assert result.bounds[0] < 0.5 * result.process_all and math.isnan(result.score)
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["score"] is None
+
+
+def test_a_useless_test_gives_no_score_against_a_close_bound():
+    blind = [{"time": 1, "confusion": [[0.5, 0.5], [0.5, 0.5]]}]
+    backlog = Workload([2, 18], [5, 1], groups=[{"jobs": 400}], tests=blind)
+    with pytest.warns(UserWarning, match="no score"):
+        result = evaluate(ProcessAll, backlog, bracket=True)
+    assert math.isnan(result.score) and str(result).startswith("no score")
+    env = RecordRegret(gym.make("SchedTestWorkload-v0", workload=backlog), bracket=True)
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="no score"):
+        last = [env.step(0) for _ in range(400)][-1][4]
+    assert math.isnan(last["score"]) and abs(last["regret"]) < 0.01 * result.cost
 
 
 @wide

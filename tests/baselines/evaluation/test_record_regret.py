@@ -257,7 +257,7 @@ def test_looking_ahead_in_a_copy_is_refused_and_in_a_fork_is_not():
 
 def same_seed(env):
     for _ in range(3):
-        play(env, lambda: 0, 1)
+        play(env, lambda: 0, 2)
 
 
 def abandon(env):
@@ -270,7 +270,7 @@ def abandon(env):
 @pytest.mark.parametrize(
     ("use", "doubt"),
     [
-        (same_seed, "only 1 distinct"),
+        (same_seed, "only 2 distinct"),
         (abandon, "reset before their end"),
         (lambda env: play(env, lambda: len(pickle.dumps(env)) * 0, 2), "pickled"),
     ],
@@ -280,6 +280,18 @@ def test_a_doubt_gets_a_warning(use, doubt):
     with pytest.warns(UserWarning, match=doubt) as caught:
         env.result()
     assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("ignore:The 400 episodes")
+def test_repeated_jobs_make_a_result_no_surer():
+    once, often, alike = (RecordRegret(make()) for _ in range(3))
+    play(once, lambda: 0, 20)
+    for _ in range(20):
+        play(often, lambda: 0, 20)
+        play(alike, lambda: 0, 1)
+    assert often.result() == once.result()
+    with pytest.raises(InputError, match="All 20 episodes had the same jobs"):
+        alike.result()
 
 
 def test_what_has_no_result_is_refused_with_the_cure(monkeypatch):

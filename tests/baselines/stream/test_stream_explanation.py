@@ -9,7 +9,10 @@ import pytest
 
 from baselines import Index, ProcessAll, TunedRule, explain
 from baselines.explanation import Wait, WaitFigures
+from baselines.explanation.kinds import Kind
 from baselines.explanation.rule_words import rule_of
+from baselines.explanation.waits import WaitTally, waits_of
+from baselines.report import explanation_words
 from baselines.report.explanation_words import who_waits_longer
 from baselines.stream import value_of_tests
 from baselines.stream.kernels import Thresholds
@@ -94,6 +97,19 @@ def test_the_waits_errors_cover_those_of_an_mm1_queue(monkeypatch):
 
 
 @pytest.mark.usefixtures("rough_streams")
+def test_a_wait_of_nothing_is_shown_as_0():
+    """Almost no job waits, one waits for an instant, and the rest have only rounding."""
+    waits, zeros = np.resize([0.0, 1e-13], 3200), np.zeros(3200, int)
+    shown = []
+    for longest in (0.0, 1e-6):
+        waits[0] = longest
+        tally = WaitTally([Kind("all", np.array([True]), None)], 32, 0.1)
+        tally.add(np.arange(3200), zeros, waits, np.ones(3200))
+        shown.append(explanation_words.waits(waits_of(tally, tally), None, "this rule"))
+    assert all(table.rows[0][-1] == "0.00 ± 0.00" for table in shown[0])
+    assert shown[1][1].rows[0][-1] == "0.00 ± 0.00"  # the 90th percentile
+
+
 def test_an_unstable_policy_gets_no_waits(schedtest):
     save_stream(
         stream := STREAM_TASKS["steady-clinic"].problem.replace(tests=[{"time": 4}]), "s.toml"

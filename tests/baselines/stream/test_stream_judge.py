@@ -22,10 +22,8 @@ from baselines import (
 from baselines.agents.recipes import recipe
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.core.means import Mean
-from baselines.stream.policy import compiled_form
-from baselines.stream.runs import WARM_UP, Runner
-from baselines.stream.sampling import sample_of
-from schedtest_gym import STREAM_TASKS, InputError, Task, save_stream
+from baselines.stream.runs import WARM_UP
+from schedtest_gym import STREAM_TASKS, InputError, Stream, Task, save_stream
 from tests.rough_streams import solve_roughly
 
 VALUES = json.loads((Path(__file__).parents[2] / "stream_values.json").read_text())
@@ -43,12 +41,6 @@ class Threshold:
     def predict(self, observations, deterministic=True):
         untested, short = np.rint(4 / observations[:, [1, 4]] - 4).T
         return np.select([short > 0, untested >= self.least, untested > 0], [1, 3, 0], 2), None
-
-
-@pytest.fixture(autouse=True)
-def _in_batches(monkeypatch):
-    """The judge would give `Threshold` one row at a time, in case it had a memory."""
-    monkeypatch.setattr("baselines.adapters.plain.is_stock", lambda agent: True)
 
 
 def plain_cost(agent, stream, jobs=4000, count=200):
@@ -96,6 +88,11 @@ def test_the_mistakes_are_of_the_kind_that_was_made():
         assert 0.5 * result.regret < result.mistakes[kind] < result.regret
 
 
+def test_a_regret_that_is_near_the_brackets_width_is_not_split():
+    result = evaluate(TunedRule, CLINIC)
+    assert 0 < result.regret < 20 * (result.bounds[1] - result.bounds[0]) and not result.mistakes
+
+
 def test_a_function_is_given_states_and_a_predictor_observations():
     def by_state(state):
         return 1 if state.waiting[1] else {0: 2, 1: 0, 2: 0}.get(state.waiting[0], 3)
@@ -113,14 +110,6 @@ def test_a_policy_that_overloads_the_server_is_unstable():
         result = evaluate(Threshold(1), OVERLOADED)
     assert result.is_stable is False and result.cost == math.inf == -result.score
     assert result.to_dict()["cost"] is None and "unstable" in str(result)
-
-
-def test_testing_every_job_near_capacity_is_unstable():
-    """The index rule does so here."""
-    stream = STREAM_TASKS["near-capacity"].problem
-    for rule, is_stable in ((Index, False), (ProcessAll, True)):
-        runs = Runner(stream).runs(compiled_form(rule(stream)), range(8), 10_000)
-        assert sample_of(stream, runs).is_stable is is_stable
 
 
 @pytest.mark.usefixtures("rough_streams")
@@ -147,7 +136,7 @@ def test_record_regret_agrees_with_the_judge_and_warns_of_short_episodes():
     judged, (result, mean) = evaluate(Threshold(3), CLINIC), recorded(5000)
     assert result.score == pytest.approx(judged.score, abs=4 * result.score_stderr + 0.005)
     assert mean == pytest.approx(result.score, abs=0.01)
-    with pytest.warns(UserWarning, match="runs of 100 jobs from an empty system"):
+    with pytest.warns(UserWarning, match="runs of 100 jobs from an empty system are short"):
         recorded(100)
 
 
@@ -195,3 +184,18 @@ def test_a_benchmark_solves_once_and_ranks_an_unstable_agent_last(schedtest):
     runs = {x["agent"]: x for x in json.loads(Path("out/results.json").read_text())["runs"]}
     assert runs["index"]["score"] is None and runs["watcher"]["score"] > 0.9
     assert "unstable" in printed and "unstable" in Path("out/report.html").read_text()
+
+
+@pytest.mark.usefixtures("rough_streams", "blank_pictures", "no_workers")
+def test_where_testing_saves_nothing_there_is_no_score(schedtest):
+    blind = [{"name": "assess", "time": 1, "confusion": [[0.5, 0.5], [0.5, 0.5]]}]
+    save_stream(useless := Stream([2, 18], [5, 1], rate=0.08, tests=blind), "useless.toml")
+    printed = schedtest("solve", "useless.toml").out
+    assert "There is no score" in printed and "score against the bound" not in printed
+    with pytest.warns(UserWarning, match="no score"):
+        assert math.isnan(evaluate(Myopic, useless).score)
+    entrants = "--agent", "myopic", "--agent", "random"
+    printed = schedtest("bench", "--task", "useless.toml", *entrants, "--out", "out").err
+    myopic, random = (x["score"] for x in json.loads(Path("out/results.json").read_text())["runs"])
+    assert myopic == pytest.approx(1, abs=0.02) and 0.3 < random < 0.8  # it tests half the jobs
+    assert "0 stands for always testing" in printed

@@ -176,3 +176,57 @@ def test_centring_refuses_an_environment_with_no_durations():
     env.reset(seed=0)
     with pytest.raises(InputError, match="only a stream"):
         env.step(0)
+
+
+class Repeating(gym.Wrapper):
+    """Takes each action four times, and passes on the last info, as frame skipping does."""
+
+    def step(self, action):
+        total = 0.0
+        for _ in range(4):
+            observation, reward, _, truncated, info = self.env.step(action)
+            total += reward
+            if truncated:
+                break
+        return observation, total, False, truncated, info
+
+
+@pytest.mark.parametrize("wrapper", [Repeating, gym.wrappers.Autoreset])
+def test_centring_finds_the_cost_rate_through_a_wrapper(wrapper):
+    plain = gym.make(ID, arrivals=200)
+    env = CenterReward(wrapper(gym.make(ID, arrivals=200)), memory=10**12)
+    steps = []
+    for seed in (0, None):
+        plain.reset(seed=seed)
+        steps.append(plain.step(0))
+        while not steps[-1][3]:
+            steps.append(plain.step(0))
+        if seed == 0 or wrapper is Repeating:
+            env.reset(seed=seed)
+        while not env.step(0)[3]:
+            pass
+    cost, time = np.sum([(-step[1], step[4]["duration"]) for step in steps], axis=0)
+    assert env.cost_rate == pytest.approx(cost / time)
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+def test_centring_keeps_the_masks_behind_another_wrapper(mode):
+    envs = CenterReward(gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 3, mode)))
+    env = CenterReward(gym.wrappers.RecordEpisodeStatistics(gym.make(ID)))
+    for each in (envs, env):
+        info = each.reset(seed=0)[1]
+        assert np.array_equal(each.action_masks(), info["action_mask"])
+
+
+def test_an_episode_can_start_from_a_queue_whose_jobs_are_no_arrivals():
+    env, ends = gym.make(ID, arrivals=50), []
+    for options in (None, {"state": StreamState((300, 20, 7))}):
+        env.reset(seed=4, options=options)
+        assert env.unwrapped.state.waiting == ((300, 20, 7) if options else (1, 0, 0))
+        while not (step := env.step(0))[3]:
+            pass
+        ends.append(step[4]["clock"])
+    assert ends[0] < ends[1] < 1.2 * ends[0]  # its first job does not come at once
+    for state in StreamState((0, 0, 0)), StreamState((1, 1)), StreamState((1, 0, 0), (0,)), None:
+        with pytest.raises(InputError, match="can start from a StreamState"):
+            env.reset(options={"state": state})
