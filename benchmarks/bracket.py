@@ -55,7 +55,7 @@ def validity() -> bool:
 
 def _judged(workload: Workload) -> Bracketed:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The bracket on the optimum is too wide")
+        warnings.filterwarnings("ignore", "The bracket on the optimum is too wide|There is no score")
         result = evaluate(Lagrangian, workload, bracket=True)
     assert isinstance(result, Bracketed)
     return result
@@ -67,14 +67,18 @@ def _saving(result: Bracketed) -> float:
     return 1 - best / result.process_all
 
 
+def _score(result: Bracketed, saving: float = 0.0) -> float:
+    """Return the share of the bound's saving for a policy that costs so much more than this one.
+
+    It is the score, where there is one. Here it also shows how wide the widest brackets are.
+    """
+    return 1 - (result.regret + saving) / (result.process_all - result.bounds[0])
+
+
 def _row(name: str, results: list[Bracketed]) -> str:
-    scores = [each.score for each in results]
-    rule = [
-        each.score
-        - min(each.savings[x].value for x in ("myopic", "index", "process_all"))
-        / (each.process_all - each.bounds[0])
-        for each in results
-    ]
+    scores = list(map(_score, results))
+    rules = "myopic", "index", "process_all"
+    rule = [_score(each, min(each.savings[x].value for x in rules)) for each in results]
     figures = (*np.quantile(scores, [0.5, 0.1, 0]), np.median(rule))
     wide = sum(each.is_wide for each in results)
     return f"| {name} | {' | '.join(f'{x:z.3f}' for x in figures)} | {wide} |"
@@ -96,7 +100,7 @@ def backlogs() -> bool:
     for jobs in (100, 1000):
         results = _forty(1, 0.03, jobs=(jobs, jobs), arrivals=0.0)
         print(_row(f"{jobs:,}", results), flush=True)
-    scores = [each.score for each in results]
+    scores = list(map(_score, results))
     return bool(np.median(scores) >= 0.99 and min(scores) >= 0.93)
 
 

@@ -73,6 +73,7 @@ def as_latex(summary: Summary) -> str:
     """A `tabular` for each track and each few tasks, which needs no package."""
     lines = ["% Mean scores over the seeds. A * marks an agent that went over its budget."]
     lines += ["% A dagger marks one that replayed jobs in training."]
+    lines += [f"% {_as_text(caveat)}" for caveat in summary.caveats]
     lines += dict.fromkeys(f"% {x.budgets}" for x in comparisons(summary) if x.budgets)
     for track in summary.tracks:
         rows = rows_of(summary, track)

@@ -19,7 +19,7 @@ LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""
 
 Curve = list[tuple[int, float | None]]
-"""The steps and the score at each point. The score is None where the policy has no cost."""
+"""The steps and the score at each point. The score is None where the policy has none."""
 
 
 def is_over_budget(record: Record, steps: int) -> bool:
@@ -28,9 +28,10 @@ def is_over_budget(record: Record, steps: int) -> bool:
 
 
 def scored_curve(record: Record) -> Curve:
-    """A run's learning curve, without any points at which testing can save nothing."""
-    points = (x for x in record["curve"] if x["score"] is not None or x["regret"] is None)
-    return [(x["steps"], x["score"]) for x in points]
+    """Return a run's learning curve, or nothing on a task where testing can save nothing."""
+    points = record["curve"]
+    has_no_saving = all(x["score"] is None for x in points) and record["score"] is not None
+    return [] if has_no_saving else [(x["steps"], x["score"]) for x in points]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """Solving a stream: the highest bound that its tables prove, and the best of their policies."""
 
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import cached
@@ -57,6 +59,12 @@ def solve(stream: Stream, progress: Progress = silent, work: float | None = None
     """Go through larger and larger tables, until the bracket is narrow or the `work` is spent."""
     from baselines.stream.bound import search  # loads SciPy
 
+    with threadpool_limits(1):  # more threads are slower here, and round differently
+        stages = search.stages(stream, search.MAX_WORK if work is None else work)
+        return _best_of_stages(stream, stages, progress)
+
+
+def _best_of_stages(stream: Stream, stages: Iterable[Any], progress: Progress) -> Solution:
     jobs = int(np.clip(5 * jobs_to_settle(stream, 1 - stream.load), _LEAST_JOBS, _MOST_JOBS))
 
     def cost(policy: Compiled, values: Values | None) -> Mean:
@@ -72,7 +80,7 @@ def solve(stream: Stream, progress: Progress = silent, work: float | None = None
 
     never = formulas.process_all_cost(stream) or cost(Compiled(PROCESS_ALL), None).value
     lower, tried, untried = formulas.own_cost(stream), list[tuple[float, Solution]](), None
-    for stage in search.stages(stream, search.MAX_WORK if work is None else work):
+    for stage in stages:
         before, lower = lower, max(lower, stage.proven_rate / stream.rate)
         untried, at_stake = Values(stage.table, stage.rate), never - lower
         progress(round(99 * stage.share_of_work), 100)

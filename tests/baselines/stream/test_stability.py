@@ -117,13 +117,14 @@ def test_cannot_tell_is_a_verdict_of_its_own_and_is_never_called_unstable(schedt
     assert "late has runs with no score" in printed.err
 
 
-def test_tuning_passes_over_a_rule_that_does_best_on_a_short_run_and_is_unstable():
+def test_tuning_passes_over_a_rule_that_does_best_on_a_short_run_and_is_unstable(monkeypatch):
+    monkeypatch.setattr(tuned_rule, "_MOST_WORK", 0)  # it then only chooses among its starts
     choice = tuned_rule._Choice
     never = choice(SHORT, SHORT), choice(UNTESTED, UNTESTED), choice(LONG, LONG)
     every_job = never[0], choice(UNTESTED, TEST), never[2]
-    thresholds = tuned_rule._thresholds(tuned_rule._search(SKEWED, [never, every_job], 400, ()))
-    assert thresholds.action[UNTESTED] == TEST
-    assert thresholds.least[UNTESTED] > 1 or thresholds.per_other[UNTESTED] > 0
+    with_time_to_spare = SKEWED.replace(tests=[{"time": 1.6}])
+    assert tuned_rule._search(with_time_to_spare, [never, every_job], 400, ()) == every_job
+    assert tuned_rule._search(SKEWED, [never, every_job], 400, ()) == never
 
 
 def played(env, agent_of, episodes):

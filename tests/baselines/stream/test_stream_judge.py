@@ -198,4 +198,5 @@ def test_where_testing_saves_nothing_there_is_no_score(schedtest):
     printed = schedtest("bench", "--task", "useless.toml", *entrants, "--out", "out").err
     myopic, random = (x["score"] for x in json.loads(Path("out/results.json").read_text())["runs"])
     assert myopic == pytest.approx(1, abs=0.02) and 0.3 < random < 0.8  # it tests half the jobs
-    assert "0 stands for always testing" in printed
+    for text in printed, Path("out/table.tex").read_text():
+        assert "0 stands for always testing" in text
