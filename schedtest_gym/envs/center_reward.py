@@ -27,9 +27,10 @@ class RecentRate:
 
     def centered(self, rewards: Any, durations: Any) -> Any:
         """Note one step or a batch of them, and take from each reward the usual for its time."""
-        kept = math.exp(-np.size(rewards) / self._memory)
-        self._reward = kept * self._reward + float(np.sum(rewards))
-        self._time = kept * self._time + float(np.sum(durations))
+        batch = np.asarray(rewards)
+        kept = math.exp(-batch.size / self._memory)
+        self._reward = kept * self._reward + float(batch.sum())
+        self._time = kept * self._time + float(durations.sum())
         return rewards - self.value * durations
 
 
@@ -83,10 +84,10 @@ class CenterReward:
         wrapper: Any = super()
         observation, reward, terminated, truncated, info = wrapper.step(action)
         clocks = _clocks_in(info)
-        if np.any(np.isnan(clocks) & (reward != 0)):  # a step that only resets has neither
+        if (np.isnan(clocks) & (reward != 0)).any():  # a step that only resets has neither
             raise InputError('CenterReward needs info["clock"], which only a stream gives.')
         centered = self._rate.centered(reward, np.fmax(clocks - self._clocks, 0.0))
-        self._clocks = np.where(terminated | truncated, 0.0, np.fmax(clocks, 0.0))
+        self._clocks = np.fmax(clocks, 0.0) * np.logical_not(terminated | truncated)
         return observation, centered, terminated, truncated, info
 
 
