@@ -176,7 +176,7 @@ def evaluation_of(stream: Stream, sample: Sample, *, all_rules: bool = True) -> 
 def _mistakes(stream: Stream, sample: Sample, regret: float) -> dict[str, float]:
     """Split the regret by the bound's values, where `benchmarks.mistakes` finds that close."""
     lower, upper = StreamOracle(stream).bounds
-    if not _LEAST_WIDTHS * (upper - lower) < regret < math.inf:
+    if stream.servers > 1 or not _LEAST_WIDTHS * (upper - lower) < regret < math.inf:
         return {}
     jobs = sample.runs["time"].sum() * stream.rate
     losses = {kind: float(sample.runs[kind].sum() / jobs) for kind in KINDS}

@@ -88,7 +88,8 @@ def test_the_mistakes_are_of_the_kind_that_was_made():
         assert 0.5 * result.regret < result.mistakes[kind] < result.regret
 
 
-def test_a_regret_that_is_near_the_brackets_width_is_not_split():
+def test_a_regret_near_the_brackets_width_or_with_several_servers_is_not_split():
+    assert not evaluate(ProcessAll, "three-clinicians").mistakes
     result = evaluate(TunedRule, CLINIC)
     assert 0 < result.regret < 20 * (result.bounds[1] - result.bounds[0]) and not result.mistakes
 
