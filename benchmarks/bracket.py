@@ -55,7 +55,9 @@ def validity() -> bool:
 
 def _judged(workload: Workload) -> Bracketed:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The bracket on the optimum is too wide|There is no score")
+        warnings.filterwarnings(
+            "ignore", "The bracket on the optimum is too wide|There is no score"
+        )
         result = evaluate(Lagrangian, workload, bracket=True)
     assert isinstance(result, Bracketed)
     return result

@@ -88,7 +88,9 @@ def recipe(settings: Settings) -> dict[str, Any]:
 
 def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) -> None:
     """Refuse a saved recipe that lacks a setting, or has one that `train` would not have taken."""
-    lacking = set(_tuned(settings)) - set(saved)
+    is_ours = settings.algo in OWN_ALGORITHMS  # SB3 has a default for whatever else is left out
+    needed = set(_tuned(settings)) if is_ours else {*_SHARED, "learning_rate"}
+    lacking = needed - set(saved)
     if lacking:
         raise InputError(f"The recipe is damaged: it has no {lacking.pop()}. Restore it.")
     recipe(replace(settings, hyperparameters=saved))
