@@ -11,7 +11,6 @@ from baselines.evaluation import RecordRegret, evaluate, evaluate_family
 from baselines.explanation import Explanation, StreamExplanation, explain
 from baselines.heuristics import Myopic, ProcessAll
 from baselines.models import best_oracle
-from baselines.moved import MOVED, RENAMED
 from baselines.paper.fptas import FPTAS
 from baselines.paper.heuristics import TestAllFirst, TestAllProcessLow
 from baselines.paper.ld_dp import LDDP
@@ -23,7 +22,6 @@ from baselines.workload.heuristics import QMDP, Index, Thompson
 from baselines.workload.prices.policy import Lagrangian
 from baselines.workload.sweep.solution import Sweep
 from schedtest_gym import __version__ as __version__
-from schedtest_gym.base.aliases import keep_importable
 
 __all__ = [
     "FPTAS",
@@ -58,5 +56,3 @@ __all__ = [
     "explain",
     "guaranteed_tests",
 ]
-
-keep_importable(__name__, MOVED, RENAMED)

@@ -1,6 +1,5 @@
 """The one table from a kind of problem to its model, and the way there from a user's words."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from baselines.base.progress import Progress, silent
@@ -72,9 +71,3 @@ def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:
 def case_of(instance: Any) -> Case:
     """The case for an instance or a workload."""
     return only_case(problem_of(instance), "This")
-
-
-def scorer_of(instances: Sequence[Any], bracket: bool = False) -> Any:
-    """What a `RecordRegret` that an earlier release pickled asks for."""
-    model: Any = model_for(instances[0], bracket)
-    return model.scorer(instances)

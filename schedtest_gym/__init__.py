@@ -4,7 +4,6 @@ Importing this package registers `SchedTest-v0`, `SchedTestWorkload-v0`, `SchedT
 environments of families, and the tasks of the suites.
 """
 
-from schedtest_gym.base.aliases import keep_importable
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
@@ -18,7 +17,6 @@ from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 from schedtest_gym.core.actions import Action
 from schedtest_gym.envs.center_reward import CenterReward
 from schedtest_gym.envs.registration import register_all
-from schedtest_gym.moved import MOVED, RENAMED
 from schedtest_gym.paper.continuous import from_distributions
 from schedtest_gym.paper.files import load_instance, save_instance
 from schedtest_gym.paper.problem import Instance
@@ -72,5 +70,4 @@ __all__ = [
     "save_workload",
 ]
 
-keep_importable(__name__, MOVED, RENAMED)
 register_all()

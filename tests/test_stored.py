@@ -1,16 +1,15 @@
 """What a release played or saved, it still plays or opens."""
 
 import json
-import pickle
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines import evaluate
 from baselines.report import published
 from baselines.workload import generalist
+from schedtest_gym.envs.vector import SchedTestVectorEnv
 
 STORED = Path(__file__).parent / "stored"
 EPISODES = json.loads((STORED / "episodes-by-reward-v0.json").read_text())
@@ -53,14 +52,9 @@ def test_version_1_of_the_generalists_weights_gives_its_logits():
         assert logits == pytest.approx(saved["logits"], abs=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The bracket on the optimum is too wide")
-def test_the_objects_of_the_release_with_prices_and_options_load_and_go_on():
-    held = pickle.loads((STORED / "prices-and-options-v1.pickle").read_bytes())
-    costs = [evaluate(policy, policy.instance).cost for policy in held["policies"]]
-    assert costs == pytest.approx(held["costs"])
-    for env, (actions, rewards) in zip(held["envs"], held["next"], strict=True):
-        assert env.step(actions)[1] == pytest.approx(rewards)
-    assert held["envs"][0].result().cost == pytest.approx(held["recorded_cost"])
-    assert held["envs"][0].reset(seed=0)[0].shape == (4, 46)
-    assert held["bracketed"].to_dict()["cost"] == held["bracketed"].estimate
-    assert held["explanation"].to_dict()["groups"][0]["jobs"]["value"] == 3
+def test_the_entry_points_of_a_version_1_minari_dataset_make_its_environments():
+    metadata = json.loads((STORED / "minari-v1/data/metadata.json").read_text())
+    spec = gym.envs.registration.EnvSpec.from_json(metadata["env_spec"])
+    env, envs = gym.make(spec), gym.make_vec(spec, 2)
+    assert isinstance(envs, SchedTestVectorEnv)
+    assert np.array_equal(env.reset(seed=0)[0], envs.reset(seed=0)[0][0])

@@ -63,11 +63,6 @@ class Predictor:
         """Whether it is known to return a memory, which must be handed back to it."""
         self._gives_probabilities: bool | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "_names" in state:  # as the first releases pickled it
-            self._call = Call(self.function)
-
     def takes(self, name: str) -> bool:
         """Whether the function is given one of the four optional arguments."""
         return self._call.takes(name)

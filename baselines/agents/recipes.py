@@ -156,10 +156,3 @@ def check_size(options: dict[str, Any], width: int) -> None:
             f"These hyperparameters would take about {size / 1e9:,.0f} GB, and the limit is "
             f"{MAX_BYTES / 1e9:.0f} GB. Lower {' or '.join(keys)}."
         )
-
-
-def build_model(problem: Problem, settings: Settings) -> Any:
-    """An untrained SB3 model, with its environments."""
-    from baselines.agents.sb3_models import model_from  # loads torch
-
-    return model_from(problem, settings, recipe(settings))

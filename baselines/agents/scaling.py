@@ -4,9 +4,6 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from baselines.agents.random_play import Scales as Scales  # earlier releases had these here
-from baselines.agents.random_play import measure_scales as measure_scales
-
 
 class Standardise(BaseFeaturesExtractor):
     """Shifts and scales the features inside the model, so a saved model needs no wrapper."""

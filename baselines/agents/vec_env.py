@@ -30,8 +30,6 @@ class SchedTestVecEnv(VecEnv):
     those of the environment, such as `reward` and `observation`.
     """
 
-    _rate: RecentRate | None = None
-
     def __init__(
         self,
         problem: ProblemSource = "triage",

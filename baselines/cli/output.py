@@ -21,7 +21,6 @@ from rich.console import Console
 from rich.table import Table
 
 from baselines.base.progress import Progress
-from schedtest_gym.base.storage import free_path as free_path
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 

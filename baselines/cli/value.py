@@ -13,7 +13,7 @@ from baselines.paper.value_of_testing import EPSILON, POLICIES, optimal_rule, va
 from baselines.workload.model import WorkloadCase
 from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
 from schedtest_gym import InputError, Instance, Stream, Workload
-from schedtest_gym.base.storage import check_writable, write_bytes
+from schedtest_gym.base.storage import check_writable, free_path, write_bytes
 from schedtest_gym.models import noun_of
 
 
@@ -26,7 +26,7 @@ def value(
     as_json: output.AsJson = False,
 ) -> None:
     """Show what each test saves, and the test time at which it stops paying."""
-    plot = plot or output.free_path(f"{Path(source.name).stem}-value", ".png")
+    plot = plot or free_path(f"{Path(source.name).stem}-value", ".png")
     if plot.suffix.lower() != ".png":
         raise InputError(f"The plot is a PNG, so give --plot a name that ends in .png, not {plot}.")
     check_writable(plot)

@@ -207,9 +207,6 @@ class Evaluation:
         )
 
 
-Saving = Mean  # saved results name it
-
-
 @dataclass(frozen=True, kw_only=True)
 class Unscored(Evaluation):
     """The result where the optimum is not known, and so is NaN.

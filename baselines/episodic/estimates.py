@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.core.means import Mean as Mean  # saved explanations name it here
 from baselines.core.policy import Policy
 from baselines.episodic.rollouts import record_seeds
 from schedtest_gym.base.types import Floats, Ints, Seeds

@@ -38,7 +38,6 @@ class RecordRegret:
     """
 
     _final_log: EpisodeLog | None
-    _asks_bracket = False
 
     def __new__(cls, env: Any = None, *, bracket: bool = False) -> Any:
         # Unpickling gives no argument.

@@ -13,7 +13,6 @@ from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS, track_order
 from baselines.core.means import shared_names
 from baselines.report.statistics import Estimate, stratified_estimate
-from baselines.report.statistics import interquartile_mean as interquartile_mean
 
 LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Floats
-from schedtest_gym.base.types import Ints as Ints  # released programs find it here
 
 Matrix = tuple[tuple[float, ...], ...]
 Numbers = Sequence[float] | Floats

@@ -94,11 +94,6 @@ class Simulation(copies.Guarded, ABC):
         unwatched = {"logger": None, "guard": None} if self.is_judged else {}
         return super().__getstate__() | unwatched
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "world" in state:  # the name of `arrays` in the pickles of earlier releases
-            state["arrays"] = state.pop("world")
-        super().__setstate__(state)
-
     @property
     def is_judged(self) -> bool:
         """Whether a judge is playing these episodes."""

@@ -40,8 +40,8 @@ class Steps(NamedTuple):
     """The job's true weight; NaN for a test."""
     knowledge: Ints
     """After a test, or before processing."""
-    outcome: Ints = np.zeros(0, np.int64)
-    """What the job truly is; -1 for a test. Timelines that earlier releases saved lack it."""
+    outcome: Ints
+    """What the job truly is; -1 for a test."""
 
 
 class Timeline(NamedTuple):

@@ -14,7 +14,6 @@ from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.common import CommonEnv
-from schedtest_gym.envs.common import streams as streams  # a release had it here
 from schedtest_gym.envs.labels import label
 from schedtest_gym.models import engine_class_of
 
