@@ -3,11 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.core.options import Options
 from schedtest_gym import InputError
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.names import InstanceSource, resolve_any
@@ -31,6 +30,13 @@ class Policy(ABC):
 
     __test__ = False  # some policies' names start with "Test", and pytest must not collect them
     _resolve: Callable[[InstanceSource], AnyInstance] = staticmethod(resolve_any)
+    _judged_cost: ClassVar[Callable[["Policy"], float]]
+    """The judge's cost for any policy. The judge needs the policies, so it is given to them."""
+
+    @staticmethod
+    def _use_judge(cost_of: Callable[["Policy"], float]) -> None:
+        """Set what `expected_cost` asks where a policy has no formula of its own."""
+        Policy._judged_cost = cost_of
 
     def __init__(self, instance: InstanceSource) -> None:
         self.instance: AnyInstance = self._resolve(instance)
@@ -97,13 +103,6 @@ class Policy(ABC):
     def _own_cost(self) -> float:
         """The cost, by a way that may hold only for this class as it is written."""
         return self._judged_cost()
-
-    def _judged_cost(self) -> float:
-        from baselines.evaluation.judge import evaluate_with  # which needs every model's policies
-
-        result = evaluate_with(Options(all_rules=False), self, self.instance)
-        result.missed.warn(stacklevel=2)
-        return result.cost
 
 
 class StochasticPolicy(Policy):

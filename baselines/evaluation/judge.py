@@ -7,6 +7,7 @@ from typing import Any
 from baselines.adapters.wrapped_env.workers import problem_inside
 from baselines.base.progress import Progress, silent
 from baselines.core.options import MAX_STATES, SEED, Options, first_episode_seed
+from baselines.core.policy import Policy
 from baselines.core.result import Evaluation, caveats_of
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
@@ -114,3 +115,12 @@ def judge(
     problem = problem_of(source).seen_as(options.pop("observation", None))
     usual = _FOR_EACH_OF_MANY if problem.is_family else {}
     return evaluate_with(Options(own_env=True, **usual | options), agent, problem, split)
+
+
+def _expected_cost(policy: Policy) -> float:
+    result = evaluate_with(Options(all_rules=False), policy, policy.instance)
+    result.missed.warn(stacklevel=2)
+    return result.cost
+
+
+Policy._use_judge(_expected_cost)

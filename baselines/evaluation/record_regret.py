@@ -14,7 +14,6 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from baselines.adapters.wrapped_env.layers import is_env
-from baselines.adapters.wrapped_env.sb3_normalisers import sync_normalisers_past
 from baselines.adapters.wrapped_env.workers import has_workers, holders_in, visit
 from baselines.core.result import Evaluation
 from baselines.models import model_for
@@ -166,7 +165,6 @@ def _vec_env_kind() -> type[RecordRegret]:
                 _mark_if_cut(infos[row])
             return observations, rewards, ended, infos
 
-    sync_normalisers_past(RecordRegretVecEnv)
     return RecordRegretVecEnv
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from matplotlib import font_manager
+from matplotlib import font_manager, get_cachedir
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -44,7 +44,8 @@ def _unusual(text: str) -> list[str]:
 def _warn_once() -> None:
     warnings.warn(
         "No installed font has all the characters of a name, so pictures show their codes. Install "
-        "one, such as Noto Sans CJK for Chinese, Japanese and Korean."
+        "one, such as Noto Sans CJK for Chinese, Japanese and Korean. Then delete the list of "
+        f"fonts in {get_cachedir()}, so that Matplotlib looks again."
     )
 
 
@@ -59,12 +60,8 @@ def _weight(weight: str | int) -> int:
 
 @cache
 def _families() -> dict[str, str]:
-    """The file of each upright font, with those that were installed after matplotlib looked."""
-    manager = font_manager.fontManager
-    for path in set(font_manager.findSystemFonts()) - {each.fname for each in manager.ttflist}:
-        with suppress(OSError, RuntimeError, NotImplementedError):  # such as a bitmap font
-            manager.addfont(path)
-    upright = [each for each in manager.ttflist if each.style == "normal"]
+    """Return the file of each upright font that Matplotlib knows."""
+    upright = [each for each in font_manager.fontManager.ttflist if each.style == "normal"]
     # Of a family's files the last is kept, and it must be the regular one that text is drawn in.
     upright.sort(key=lambda each: -abs(_weight(each.weight) - _weight("regular")))
     return {

@@ -369,23 +369,20 @@ def test_a_batchs_own_time_limit_gives_no_score():
 
 
 @pytest.mark.filterwarnings("ignore:Training and eval env are not of the same type")
-@pytest.mark.parametrize("place", ["outside", "inside"])
-@pytest.mark.parametrize("which", ["training", "evaluation"])
-def test_sb3s_evaluation_callback_shares_the_normaliser_past_it(place, which):
+@pytest.mark.parametrize("place", ["around both", "in training", "in evaluation"])
+def test_sb3s_own_evaluation_callback_shares_the_normaliser(place):
     from stable_baselines3 import PPO
-    from stable_baselines3.common.callbacks import EvalCallback
+    from stable_baselines3.common import callbacks
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.vec_env import VecNormalize
 
     def normalised(name):
-        envs = make_vec_env(make)
-        if name != which:
-            return VecNormalize(envs, training=name == "training")
-        inner = RecordRegret(envs) if place == "inside" else envs
-        envs = VecNormalize(inner, training=name == "training")
-        return RecordRegret(envs) if place == "outside" else envs
+        inner = RecordRegret if place == f"in {name}" else None
+        envs = VecNormalize(make_vec_env(make, wrapper_class=inner), training=name == "training")
+        return RecordRegret(envs) if place == "around both" else envs
 
     trained, judged = normalised("training"), normalised("evaluation")
-    callback = EvalCallback(judged, n_eval_episodes=1, eval_freq=64, verbose=0)
+    assert callbacks.sync_envs_normalization.__module__.startswith("stable_baselines3")
+    callback = callbacks.EvalCallback(judged, n_eval_episodes=1, eval_freq=64, verbose=0)
     PPO("MlpPolicy", trained, n_steps=64, n_epochs=1).learn(64, callback)
     assert judged.obs_rms.count == trained.obs_rms.count > 64
