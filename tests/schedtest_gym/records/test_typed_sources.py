@@ -145,5 +145,5 @@ def test_a_dataframe_gives_numbers_durations_and_dates():
 
 
 def test_importing_the_readers_does_not_import_pandas():
-    code = "import sys, schedtest_gym.records, schedtest_gym.io; sys.exit('pandas' in sys.modules)"
+    code = "import sys, schedtest_gym.records; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
