@@ -68,6 +68,13 @@ def is_too_noisy(cost: Mean, never_testing: float, saving: float) -> bool:
     return margin > saving and cost.value - margin < never_testing
 
 
+def score_notes(has_score: bool, at_stake: float) -> list[str]:
+    """Say what a score is against, or that only the agent's own sample is too small for one."""
+    if has_score:
+        return ["The optimum is not known, so the score is against a lower bound."]
+    return [f"{NO_SAVING} Or play more episodes."] if at_stake > 0 else []
+
+
 def _endless(saving: float) -> float:
     return -math.inf if saving < 0 else math.inf
 

@@ -18,6 +18,7 @@ from baselines.core.result import (
     Unscored,
     is_too_noisy,
     saving_at_stake,
+    score_notes,
 )
 from baselines.stream import formulas
 from baselines.stream.bound.chain import why_unbounded
@@ -27,12 +28,13 @@ from baselines.stream.runs import Compiled, Runs
 from baselines.stream.sampling import (
     SEEDS,
     Sample,
-    compiled_sample,
     cost_of,
     runner_of,
     sample_of,
+    sampled,
     usual_effort,
 )
+from baselines.stream.stability import always
 from baselines.stream.stability_words import stability_in_words
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristics import Index, WorkloadMyopic, WorkloadProcessAll
@@ -79,7 +81,12 @@ def rules_runs(stream: Stream, name: str, runs: tuple[tuple[int, int], ...]) -> 
 @lru_cache(maxsize=64)
 def rules_sample(stream: Stream, name: str) -> Sample:
     """Judge a rule in runs of its own, which are as long as it needs."""
-    return compiled_sample(runner_of(stream), _compiled(stream, name), SEEDS, usual_effort(stream))
+
+    def play(jobs: int) -> Runs:  # they are kept, since `saving_over` often asks for the same
+        return rules_runs(stream, name, tuple((seed, jobs) for seed in SEEDS))
+
+    player = always(_compiled(stream, name))
+    return sampled(stream, play, usual_effort(stream), runner_of(stream), player)
 
 
 def rules_cost(stream: Stream, name: str) -> Mean:
@@ -151,12 +158,8 @@ def evaluation_of(stream: Stream, sample: Sample, *, all_rules: bool = True) -> 
         return Unscored((math.nan, math.nan), mistakes={}, oracle="none", **shared, note=note)
     oracle = StreamOracle(stream)
     saving = at_stake(stream)
-    notes = bracket_caveats(stream)
     has_score = saving > 0 and not is_too_noisy(cost, never.value, saving)
-    if has_score:
-        notes.append("The optimum is not known, so the score is against a lower bound.")
-    elif saving > 0:
-        notes.append(f"{NO_SAVING} Or play more episodes.")
+    notes = bracket_caveats(stream) + score_notes(has_score, saving)
     error = 0.0
     if math.isfinite(cost.value):
         lost = (cost.value - oracle.lower_bound) / saving

@@ -1,7 +1,7 @@
 """The best known policy for a stream, with a bracket on the optimum."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,8 +12,9 @@ from baselines.core.result import ERRORS
 from baselines.stream import kernels
 from baselines.stream.policy import StreamPolicy
 from baselines.stream.runs import Compiled
-from baselines.stream.sampling import SEEDS, compiled_sample, cost_of, runner_of, usual_effort
+from baselines.stream.sampling import SEEDS, cost_of, runner_of, sampled, usual_effort
 from baselines.stream.solution import CHOOSING_SEEDS, solution_of
+from baselines.stream.stability import always
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristic_kernels import MYOPIC, PROCESS_ALL
 from baselines.workload.heuristics import WorkloadMyopic
@@ -60,7 +61,9 @@ class StreamOracle(StreamPolicy):
 
 def _cost_on(stream: Stream, policy: Compiled, seeds: range) -> Mean:
     """Return a policy's cost, or infinity unless it is surely stable and can be measured."""
-    sample = compiled_sample(runner_of(stream), policy, seeds, usual_effort(stream))
+    runner = runner_of(stream)
+    play = partial(runner.runs, policy, seeds)
+    sample = sampled(stream, play, usual_effort(stream), runner, always(policy))
     return cost_of(stream, sample) if sample.has_cost else Mean(math.inf, 0.0)
 
 

@@ -11,9 +11,8 @@ from baselines.core.interface import Problem
 from baselines.core.options import Options
 from baselines.stream import stability
 from baselines.stream.policy import compiled_form
-from baselines.stream.runs import Compiled, Runs
+from baselines.stream.runs import Compiled, Runs, reset_options
 from baselines.stream.sampling import RUNS, Effort, Sample, runner_of, sampled, usual_effort
-from schedtest_gym import StreamState
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Ints
 
@@ -62,10 +61,6 @@ def play(agent: Any, problem: Problem, options: Options) -> Played:
     return Played(sampled(stream, runs, effort, runner, player), policies)
 
 
-def _reset_options(start: Ints | None) -> dict[str, Any] | None:
-    return None if start is None else {"state": StreamState(tuple(start.tolist()))}
-
-
 class _AgentPlayer:
     """The `Player` for an agent that runs in Python. It records the agent's actions."""
 
@@ -73,7 +68,7 @@ class _AgentPlayer:
         self._agent = agent
         self._problem = problem
         self._options = options
-        trials = [_reset_options(start) for start in stability.empty_and_long(problem.definition)]
+        trials = [reset_options(start) for start in stability.empty_and_long(problem.definition)]
         self._is_batched = acts_on_the_state_alone(
             agent, problem, options, trials, arrivals=_ENDLESS
         )
@@ -92,7 +87,7 @@ class _AgentPlayer:
     ) -> Ints:
         """Return a row of actions for each start. `done` of the `total` runs came before."""
         options = replace(self._options, seed=seed)
-        resets = [_reset_options(start) for start in starts]
+        resets = [reset_options(start) for start in starts]
         chosen = []
         has_ended = np.zeros(len(starts), bool)
         with playing(

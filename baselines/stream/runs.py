@@ -73,6 +73,11 @@ def _no_values() -> Values:
     return Values(blank_table(chain, Slacks(np.zeros(2), np.zeros((2, 1))), np.ones(1, int)), 0.0)
 
 
+def reset_options(waiting: Ints | None) -> dict[str, StreamState] | None:
+    """Return the options that start an episode with these jobs waiting, or else empty."""
+    return None if waiting is None else {"state": StreamState(tuple(waiting.tolist()))}
+
+
 class Runner:
     """Plays runs of one stream, and scores them by any `values`. Greedy play follows those too."""
 
@@ -102,9 +107,8 @@ class Runner:
         thresholds = policy.thresholds or Thresholds(whole, whole, none, none)
         guide = policy.guide(self.values)
         fixed = simulator.tables, self._known, self._notes, thresholds, table, guide
-        start = None if waiting is None else {"state": StreamState(tuple(waiting.tolist()))}
         simulator.seed(simulator.everyone, [seed])
-        simulator.begin(simulator.everyone, start)
+        simulator.begin(simulator.everyone, reset_options(waiting))
         parts = np.zeros(len(ends), RUN)
         parts["seed"] = seed % 2**64
         for index, until in enumerate(ends):

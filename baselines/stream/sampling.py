@@ -11,12 +11,11 @@ from baselines.core.means import ERRORS_IN_INTERVAL, Mean
 from baselines.core.options import SEED
 from baselines.stream import formulas
 from baselines.stream.bound.chain import why_unbounded
-from baselines.stream.runs import RUN, SETTLED, Compiled, Runner, Runs, jobs_to_settle, shortfall
+from baselines.stream.runs import RUN, SETTLED, Runner, Runs, jobs_to_settle, shortfall
 from baselines.stream.solution import solution_of
 from baselines.stream.stability import (
     Player,
     Stability,
-    always,
     has_run_away,
     stability_of,
     without_trying,
@@ -162,15 +161,6 @@ def sampled(
         if jobs >= min(wanted(sample.memory), limit) or is_hopeless:
             return sample
         jobs = min(wanted(1.3 * sample.memory), _MOST_LENGTHENING * jobs, limit)
-
-
-def compiled_sample(runner: Runner, policy: Compiled, seeds: range, effort: Effort) -> Sample:
-    """Judge a compiled policy in long queues, and then on the jobs of some seeds."""
-
-    def play(jobs: int) -> Runs:
-        return runner.runs(policy, seeds, jobs)
-
-    return sampled(runner.stream, play, effort, runner, always(policy))
 
 
 def _missed_by(stream: Stream, cost: float, memories: float) -> float:

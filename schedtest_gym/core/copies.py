@@ -76,8 +76,10 @@ class Guarded:
 
     def __getstate__(self) -> dict[str, Any]:
         origins = self.origins or ()
-        if self.guard and len(self.running_keys()):
-            origins += (Origin(self.guard.token, self.running_keys()),)
+        if self.guard:
+            keys = self.running_keys()
+            if len(keys):
+                origins += (Origin(self.guard.token, keys),)
         for origin in origins:
             origin.count_pickles(1)
         return vars(self) | {"origins": origins}

@@ -25,11 +25,14 @@ def unmerged(
     starting = _by_first_row(sheet, header_row)
     spanning: list[_Merged] = []
     for number, line, cells in rows:
+        if not spanning and number not in starting:  # as in nearly every row of most sheets
+            yield number, line, cells
+            continue
         spanning = [each for each in spanning if each.last_row >= number]
         from_above = _values_in(spanning, wanted)
         new = [x._replace(value=cells[x.columns.start]) for x in starting.get(number, ())]
         spanning += new
-        own_values = len(cells) - cells.count("") if spanning else 0
+        own_values = len(cells) - cells.count("")
         if own_values and len(from_above) == len(wanted):
             raise InputError(
                 f"In {source}, row {number} shares all its values with the row above, through "

@@ -39,8 +39,7 @@ class Logger:
 
     def _under_way(self) -> Flags:
         episodes = self._simulator.arrays.episodes
-        has_more_jobs = episodes["arrived"] < self._simulator.arrivals
-        return (episodes["steps"] > 0) & has_more_jobs & ~episodes["is_unscored"]
+        return (episodes["steps"] > 0) & ~self._simulator.over() & ~episodes["is_unscored"]
 
     def _note_cut_episodes(self, envs: Ints) -> None:
         for env in envs[self._under_way()[envs]].tolist():
@@ -55,13 +54,14 @@ class Logger:
         """Log the episodes that have just finished, and return the `SCORE_KEYS` of each."""
         simulator = self._simulator
         figures = np.full((len(SCORE_KEYS), len(envs)), np.nan)
+        is_foreseen = self._guard.has_foreseen(simulator.arrays.episodes["key"][envs])
         for column, env in enumerate(envs.tolist()):
             if simulator.arrays.episodes["is_unscored"][env]:
                 continue
             actions = simulator.actions_of(env)
             entry = self._scorer(simulator.seed_of(env), simulator.arrivals, actions)
             entry["is_finished"] = True
-            entry["is_foreseen"] = simulator.arrays.episodes["key"][env] in self._guard.foreseen
+            entry["is_foreseen"] = is_foreseen[column]
             self._append(entry, env)
             figures[:, column] = [entry[name] for name in SCORE_KEYS]
         return figures
@@ -69,5 +69,9 @@ class Logger:
     def since(self, mark: int | None) -> EpisodeLog:
         """Return the episodes that have ended since a mark was set."""
         entries = np.array(self._entries[self._marks[mark] :], self._scorer.entry)
-        was_pickled = self._guard.unloaded > 0
-        return EpisodeLog(self._simulator.instances, entries, self._under_way(), False, was_pickled)
+        return EpisodeLog(
+            self._simulator.instances,
+            entries,
+            self._under_way(),
+            was_pickled=self._guard.unloaded > 0,
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError
-from schedtest_gym.base.types import Actions, Ints, Masks, Observations, Seeds
+from schedtest_gym.base.types import Actions, Flags, Ints, Masks, Observations, Seeds
 from schedtest_gym.core import copies, randomness
 from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import as_seeds
@@ -145,9 +145,12 @@ class Simulator(copies.Guarded):
         """The seed with which a reset would start this episode."""
         return int(kernels.seed_of(self.arrays.episodes["key"][env]))
 
+    def over(self) -> Flags:
+        """Tell which episodes have had all their arrivals."""
+        return self.arrays.episodes["arrived"] >= self.arrivals
+
     def running_keys(self) -> copies.Keys:
-        episodes = self.arrays.episodes
-        return episodes["key"][episodes["arrived"] < self.arrivals]
+        return self.arrays.episodes["key"][~self.over()]
 
     def for_reading(self) -> Self:
         """Itself, since no judge plays in a user's environment of a stream."""

@@ -8,7 +8,7 @@ from baselines.core.interface import NEVER_TESTING
 from baselines.core.means import ERRORS_IN_INTERVAL, Mean, Missed, shared_means
 from baselines.core.options import SEED, Options
 from baselines.core.policy import Policy
-from baselines.core.result import NO_SAVING, Bracketed, Unscored, is_too_noisy
+from baselines.core.result import Bracketed, Unscored, is_too_noisy, score_notes
 from baselines.episodic.bracket import Standing
 from baselines.episodic.case import Case
 from baselines.episodic.estimates import Estimates
@@ -73,7 +73,9 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     def mean(values: Sequence[Floats]) -> Mean:
         return Mean.pool([each.design.mean(x) for x, each in zip(values, samples, strict=True)])
 
-    (cost, stderr), process_all, case = mean(own), mean(never).value, samples[0].case
+    cost, stderr = mean(own)
+    process_all, process_all_stderr = mean(never)
+    case = samples[0].case
     shared: dict[str, Any] = {
         "process_all": process_all,
         "stderr": stderr,
@@ -92,17 +94,13 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
     standing = Standing.pool([each.case.bracket().standing for each in samples])
     lower = standing.bounds[0]
     saving = process_all - lower
-    has_score = saving > ERRORS_IN_INTERVAL * mean(never).stderr and standing.at_stake > 0
-    has_score = has_score and not is_too_noisy(mean(own), process_all, saving)
+    has_score = saving > ERRORS_IN_INTERVAL * process_all_stderr and standing.at_stake > 0
+    has_score = has_score and not is_too_noisy(Mean(cost, stderr), process_all, saving)
     error = math.nan
     if has_score:  # it is 1 − a ratio of two means, so its error comes from the delta method
         lost = (cost - lower) / saving
         error = mean([x - lost * y for x, y in zip(own, never, strict=True)]).stderr / saving
-    notes = standing.caveats()
-    if has_score:
-        notes.append("The optimum is not known, so the score is against a lower bound.")
-    elif standing.at_stake > 0:
-        notes.append(f"{NO_SAVING} Or play more episodes.")
+    notes = standing.caveats() + score_notes(has_score, standing.at_stake)
     if len(samples) == 1:
         notes.append(case.why_unsolved() or "")
     return Bracketed(
