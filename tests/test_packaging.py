@@ -4,10 +4,12 @@ import os
 import subprocess
 import sys
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 
@@ -74,3 +76,17 @@ except ValueError as error:
 """
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert "NUMBA_DISABLE_JIT is set" in run(installed, code, cache="blocked")
+
+
+@pytest.mark.parametrize(
+    ("name", "too_old", "oldest"),
+    [
+        ("tensorboard", "2.17.0", "2.17.1"),  # it fails with NumPy 2
+        ("python-calamine", "0.11.0", "0.12.0"),  # it cannot be asked for merged cells
+        ("torch", "2.5.1", "2.6.0"),  # it can run code while it reads only weights
+    ],
+)
+def test_the_wheel_allows_no_version_that_is_known_to_fail(installed, name, too_old, oldest):
+    (wheel,) = metadata.distributions(path=[str(installed / "site")])
+    ranges = [each.specifier for each in map(Requirement, wheel.requires) if each.name == name]
+    assert ranges and all(too_old not in each and oldest in each for each in ranges)

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.stats import poisson
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from baselines.stream.bound import linear, quadratic, search
 from baselines.stream.bound.chain import chain_of
 from baselines.stream.bound.iteration import proof_of
+from baselines.stream.solution import solve
 from schedtest_gym import STREAM_TASKS, Stream
 from tests.stream_brute_force import optimum
 
@@ -165,3 +167,15 @@ def test_near_capacity_has_the_optimum_of_an_independent_solver():
     """The reference values put it under 187.7, which both solvers rule out."""
     lower, upper = STREAM_TASKS["near-capacity"].optimum
     assert lower < near_capacity_optimum(140, 70) < upper
+
+
+def test_a_stream_is_solved_on_one_thread_and_the_callers_threads_come_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen = []
+    with threadpool_limits(2):
+        before = threads()
+        solve(STREAM_TASKS["steady-clinic"].problem, lambda *_: seen.append(threads()), WORK)
+        assert threads() == before == {2}
+    assert seen and all(each == {1} for each in seen)
