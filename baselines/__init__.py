@@ -3,7 +3,7 @@
 Training lives in `baselines.agents`, which alone loads torch.
 """
 
-from baselines.adapters.as_policy import PerInstance
+from baselines.adapters.agents import PerInstance
 from baselines.adapters.predictor import Predictor
 from baselines.core.policy import Policy, RandomPolicy
 from baselines.core.result import Bracketed, Decision, Evaluation, Unscored

@@ -15,7 +15,8 @@ from baselines.core.interface import Problem
 from baselines.core.options import spaced_seed
 from baselines.episodic.case import Case
 from baselines.episodic.model import only_case
-from baselines.episodic.rollouts import observed, record_player, replay
+from baselines.episodic.replay import replay
+from baselines.episodic.rollouts import observed, record_player
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -86,7 +87,7 @@ def export_minari(
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
             seeds = seeds_from(seed + first, count)
-            for played in record_player(player, case.instance, seeds, seed + first):
+            for played in record_player(player, seeds, seed + first):
                 storage.update_episodes(_episodes(played, label, layout.kind, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():

@@ -121,7 +121,7 @@ def _noise(agent: Any, name: str) -> tuple[float, float]:
     bracket, workload = case_of(name).bracket(), problem.definition
     design = bracket.design_for(seeds_from(SEED, 400))
     player = player_for(agent, [workload], engine_of(workload).layout(problem.observation))
-    batches = record_player(player, workload, design.seeds, SEED)
+    batches = record_player(player, design.seeds, SEED)
     played = Estimates.joined(map(bracket.estimator.of_episodes, batches))
     estimate, realised = design.mean(played.costs), Mean.of(played.realised)
     apart = abs(estimate.value - realised.value) / Mean.of(played.costs - played.realised).stderr

@@ -126,7 +126,7 @@ def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, fl
     """The score, and the deviations of summed losses and of returns over the same episodes."""
     result = evaluate(model, instance, method="sampled", episodes=episodes)
     player, returns = player_for(model, [instance], Layout("summary", len(instance.results))), []
-    for batch in record_player(player, instance, seeds_from(SEED, episodes), SEED):
+    for batch in record_player(player, seeds_from(SEED, episodes), SEED):
         returns.append(np.zeros(len(batch.seeds)))
         for moves in replay(batch, "marginal"):
             returns[-1][moves.episodes] += moves.rewards

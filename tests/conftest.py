@@ -38,7 +38,6 @@ def _small_samples(request, monkeypatch):
     if not request.node.get_closest_marker("full_size"):
         monkeypatch.setattr("baselines.episodic.regret._MOST_EPISODES", 2000)
         monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 100)
-        monkeypatch.setattr("baselines.adapters.wrapped_env.probe._PROBE_STEPS", 400)
         monkeypatch.setattr("baselines.stream.sampling._UNSCORED_JOBS", 30_000)
         monkeypatch.setattr("baselines.stream.playing._FOR_AN_AGENT", Effort(1000, 5000, 50_000))
 

@@ -6,16 +6,12 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from baselines import Predictor, RecordRegret, best_oracle, evaluate
+from baselines import RecordRegret, best_oracle, evaluate
 from baselines.core.interface import Model
-from schedtest_gym import InputError
 from schedtest_gym import models as gym_models
 from tests import toy_model
-from tests.toy_model import PROCESS, TEST, Desk, DeskEnv
+from tests.toy_model import PROCESS, Desk
 
 # The optimum costs (0.125 + 3 × 0.25) / 4, never testing 0.5, and the myopic rule 0.25.
 DESK = Desk(0.25, (0.125, 0.375, 0.625, 0.875))
@@ -87,23 +83,3 @@ def test_bench(schedtest, tmp_path):
 )
 def test_what_does_not_apply_is_refused(schedtest, command):
     assert "desk" in schedtest(command[0], "desk.json", *command[1:], code=2).err
-
-
-def test_a_models_normaliser_is_used_and_other_wrappers_are_refused():
-    def batch():
-        return make_vec_env(lambda: DeskEnv(DESK))
-
-    class Above(PPO):
-        def predict(self, seen, state=None, episode_start=None, deterministic=True):
-            return np.where(seen[:, 0] > -0.9, TEST, PROCESS), None  # a risk of about 0.25
-
-    normalised = VecNormalize(batch())
-    model = Above("MlpPolicy", normalised, device="cpu")
-    with pytest.raises(InputError, match="behind a wrapper"):  # it has no statistics yet
-        evaluate(model, DESK)
-    normalised.obs_rms.update(np.array(DESK.risks)[:, None])
-    assert evaluate(model, DESK).score == 1
-    with pytest.raises(InputError, match=r"observation_space.*RecordRegret"):
-        evaluate(PPO("MlpPolicy", VecFrameStack(batch(), 2), device="cpu"), DESK)
-    with pytest.raises(InputError, match="RecordRegret"):
-        evaluate(Predictor(lambda seen: seen), DeskEnv(DESK))

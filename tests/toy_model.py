@@ -4,7 +4,6 @@ Each job shows its risk. Testing it costs `fee`, and processing it untested cost
 """
 
 from dataclasses import asdict, dataclass
-from itertools import islice
 from statistics import fmean
 from types import MappingProxyType
 
@@ -13,7 +12,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from baselines import Evaluation, PerInstance, Predictor, models
-from baselines.adapters.plain import playing
+from baselines.adapters.agents import adapted
 from baselines.core.interface import Comparison, Cost, Facts, Model
 from baselines.core.means import Mean
 from schedtest_gym import InputError
@@ -123,8 +122,13 @@ class DeskModel(Model):
         return Comparison(self.facts(), ["threshold"], (self.optimal, self.optimal), costs)
 
     def evaluate(self, agent, problem, options):
-        with playing(agent, problem, options, rows=4) as steps:
-            losses = [self.definition.loss(x.observations, y) for x, y in islice(steps, 10 * SHIFT)]
+        predictor = adapted(agent, self.definition)
+        envs = problem.make_vec(4, autoreset_mode=AutoresetMode.SAME_STEP)
+        seen, losses = envs.reset(seed=options.seed)[0], []
+        for _ in range(10 * SHIFT):
+            actions = predictor.predict(seen, action_masks=envs.action_masks() > 0)[0]
+            losses.append(self.definition.loss(seen, actions))
+            seen = envs.step(actions)[0]
         return self._evaluation(np.concatenate(losses))
 
     def score_steps(self, env, mark):

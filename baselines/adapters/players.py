@@ -1,160 +1,171 @@
-"""From anything that `evaluate` takes to a `Player`: the agent, and how it must be played."""
+"""From anything that `evaluate` takes to a `Player`, or to a refusal that names the cure."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from copy import copy
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
-from baselines.adapters.actor import AgentActor
-from baselines.adapters.agent_input import WrapperError, check_environment, expected_input
-from baselines.adapters.as_policy import as_policy, is_recipe, is_stock, made_for, observes
-from baselines.adapters.numbering import in_own_numbering
-from baselines.adapters.playing import Played, SeedsFor, batch_size, most_jobs, play_in
+from gymnasium.spaces import Discrete
+
+from baselines.adapters import numbering, sb3
+from baselines.adapters.agents import adapted, is_recipe, made_for
+from baselines.adapters.calling import OWN_LOOP
+from baselines.adapters.drivers import driver_for
+from baselines.adapters.layers import ask_ours, is_env, unknown_wrappers
+from baselines.adapters.player import MOST_ROWS, Player
 from baselines.adapters.predictor import Predictor
-from baselines.adapters.sb3 import as_predictor, is_sb3
-from baselines.adapters.statefulness import is_memoryless
-from baselines.adapters.wrapped_env.drivers import driver_for
-from baselines.adapters.wrapped_env.layers import is_env
-from baselines.base.progress import Progress, silent
+from baselines.adapters.trial import TRIAL_SEED, repeats_its_answers
+from baselines.base.packages import is_a
 from baselines.core.policy import Policy
 from schedtest_gym import InputError
-from schedtest_gym.core.batches import AnyInstance, AnyLayout, seeds_from
-from schedtest_gym.envs.vector import BatchedEnv
-from schedtest_gym.models import engine_of
+from schedtest_gym.core.batches import seeds_from
+from schedtest_gym.core.simulator import Plan
+from schedtest_gym.models import states_of
 
-_TRIAL_JOBS, _TRIAL_SEED = 1000, 2**41
-_MOST_ROWS = 512
-
-
-@dataclass(frozen=True)
-class Player:
-    """An agent that is ready to be judged. No code outside this folder looks at the agent itself.
-
-    Args:
-        layout: What it is shown, unless it has an `env` of its own.
-        rows: 0 if it acts on the present state alone, so that it may be asked about any state.
-            Otherwise it must play whole episodes, at most this many side by side.
-    """
-
-    agent: Any
-    layout: AnyLayout | None
-    deterministic: bool = True
-    rows: int = 0
-    env: Any = None
-
-    def on(self, instance: AnyInstance, share: float = 1.0) -> "Player":
-        """The player for one instance, which is this `share` of those that it is judged on."""
-        if self.rows or not is_recipe(self.agent):
-            return self
-        assert self.layout is not None
-        agent = made_for(self.agent, instance)
-        layout, deterministic = self.layout, self.deterministic
-        return player_for(agent, [instance], layout, deterministic=deterministic, share=share)
-
-    def policy(self, instance: AnyInstance) -> Policy:
-        """The agent as a policy of states, if it needs no `rows`."""
-        return as_policy(self.agent, instance, deterministic=self.deterministic, layout=self.layout)
-
-    def play(
-        self,
-        instances: Sequence[AnyInstance] | None,
-        seeds_for: SeedsFor,
-        seed: int,
-        progress: Progress = silent,
-    ) -> Played:
-        """Whole episodes, as `play_in` gives them."""
-        env = self.env
-        if env is None:
-            assert instances is not None and self.layout is not None
-            engine = max(map(engine_of, instances), key=lambda each: each.episode_bytes)
-            rows = min(max(self.rows, 1), batch_size(engine))
-            rows = min(rows, len(seeds_for(instances, rows)))  # no more than it has episodes
-            env = BatchedEnv.showing(engine.instance, self.layout, rows)
-        actor_for = partial(AgentActor, self.agent, self.deterministic, seed)
-        return play_in(env, actor_for, instances, seeds_for, seed, progress)
+_TRIAL_JOBS = 1000
 
 
 def name_of(agent: Any) -> str:
-    """What to call an agent that has been given no name."""
-    agent = agent[0] if is_paired(agent) else agent
+    """Return what to call an agent that has been given no name."""
+    agent = _with_env(agent)[0]
     return getattr(agent, "__name__", type(agent).__name__)
 
 
-def is_paired(agent: Any) -> bool:
-    """Whether it is an agent together with its environment."""
-    return isinstance(agent, tuple) and len(agent) == 2 and is_env(agent[1])
-
-
-def in_own_env(agent: Any, env: Any, deterministic: bool = True) -> Player:
-    """The player for an agent and the environment that it plays in."""
-    if is_env(env):
-        check_environment(agent, env, driver_for(env).observation_space)
-    return Player(agent, None, deterministic, rows=_MOST_ROWS, env=env)
+def _with_env(agent: Any) -> Any:
+    is_paired = isinstance(agent, tuple) and len(agent) == 2 and is_env(agent[1])
+    return agent if is_paired else (agent, None)
 
 
 def player_for(
     agent: Any,
-    instances: Sequence[AnyInstance],
-    layout: AnyLayout,
-    *,
+    instances: Sequence[Any],
+    layout: Any,
     deterministic: bool = True,
-    is_asked: bool = False,
-    is_family: bool = False,
+    *,
     own_env: bool = False,
-    share: float = 1.0,
+    trial: Plan | None = None,
 ) -> Player:
-    """Find out how an agent must be played on `instances`, or refuse it.
+    """Find out how an agent must be played on `instances`.
 
-    `layout` is for an agent that does not tell its own, and `is_asked` if the user named it. With
-    `own_env`, a model whose wrappers cannot be rebuilt plays in the environment that it holds.
+    Args:
+        agent: It may be paired with the environment that it plays in.
+        layout: What it is shown, if it does not tell that itself.
+        own_env: Whether a model that needs its wrappers plays in the environment that it holds.
+        trial: The episodes in which it is watched for a memory, if not the usual ones.
     """
+    agent, env = _with_env(agent)
+    is_family = len(instances) > 1
     if is_family and isinstance(agent, Policy):
         raise InputError(f"This policy is for one instance. Give its class, {name_of(agent)}.")
-    if is_paired(agent):
-        return in_own_env(agent[0], agent[1], deterministic)
-    if is_recipe(agent) and len(instances) > 1:
-        return Player(agent, layout, deterministic)
-    agent = made_for(agent, instances[0])
-    if observes(agent):
+    if is_family and is_recipe(agent) and not env:  # see `player_on`
+        return Player(agent, instances, layout, deterministic)
+    made = made_for(agent, instances[0])
+    ready = adapted(made, instances[0])
+    _refuse_hidden_reset(made, ready)
+    is_shared = not is_family or (isinstance(ready, Predictor) and not is_recipe(agent))
+    player = Player(ready if is_shared else agent, instances, layout, deterministic)
+    if not env and isinstance(ready, Predictor):
         try:
-            layout, normaliser = expected_input(agent, instances, layout, is_asked)
-        except WrapperError:
-            if own_env and is_sb3(agent) and agent.get_env() is not None:
-                return in_own_env(agent, agent.get_env(), deterministic)
-            raise
-        agent = in_own_numbering(as_predictor(agent, normaliser), instances[0], layout)
-    player = Player(agent, layout, deterministic)
-    return replace(player, rows=_rows(player, instances, share))
+            player = _reading_ours(player)
+        except sb3.WrapperError:
+            env = own_env and isinstance(ready, sb3.ModelPredictor) and ready.model.env
+            if not env:
+                raise
+    if env:
+        player = _in_env(player, ready, env)
+    rows = _rows_of(player, ready, trial or _trial_on(instances, _TRIAL_JOBS))
+    if env:
+        rows = driver_for(env).width if rows != 1 and is_shared else 1
+    return replace(player, rows=rows)
 
 
-def _rows(player: Player, instances: Sequence[AnyInstance], share: float) -> int:
-    """See `Player.rows`."""
-    agent = player.agent
-    if not isinstance(agent, Predictor):
-        return 0 if is_stock(agent) or _passes_trial(player, agent, instances, share) else 1
-    if agent.reset:
+def player_on(player: Player, instance: Any) -> Player:
+    """Return the player for one of its instances."""
+    if player.rows or not is_recipe(player.agent):
+        return replace(player, instances=[instance])
+    trial = _trial_on([instance], _TRIAL_JOBS // len(player.instances))
+    return player_for(player.agent, [instance], player.layout, player.deterministic, trial=trial)
+
+
+def _trial_on(instances: Sequence[Any], jobs: int) -> Plan:
+    return Plan(seeds_from(TRIAL_SEED, jobs // instances[0].jobs or 1), instances)
+
+
+def _reading_ours(player: Player) -> Player:
+    """Return the player for a predictor that is to read our own observations."""
+    predictor = copy(player.agent)
+    instances = player.instances
+    layout = player.layout
+    owner = numbering.owner_of(predictor)
+    if is_a(owner, "BasePolicy"):
+        warnings.warn(
+            "A bare SB3 policy does not show whether it was trained behind VecNormalize or another "
+            f"wrapper. If it was, this score is not its own: give the model. {OWN_LOOP}"
+        )
+    if hasattr(owner, "observation_space"):
+        space = owner.observation_space
+        takes_any_rows = sb3.takes_any_rows(owner)
+        try:
+            layout = layout.of_shape(space.shape or (), [] if takes_any_rows else instances)
+        except InputError as error:
+            raise sb3.wrapper_error(f"{error} Or was the agent trained behind a wrapper?") from None
+        actions = Discrete(layout.actions)
+        if space != layout.space or getattr(owner, "action_space", actions) != actions:
+            raise sb3.wrapper_error(f"The agent's spaces are not ours, {layout.space}, {actions}.")
+        if isinstance(predictor, sb3.ModelPredictor):
+            predictor.normaliser = sb3.own_normaliser(owner, layout)
+        if takes_any_rows:
+            most = max(states_of(each).actions for each in instances)
+            layout = layout.of_shape((most, space.shape[1]), instances)
+    predictor.translation = numbering.translation_for(predictor, instances[0], layout.kind)
+    return replace(player, agent=predictor, layout=layout)
+
+
+def _in_env(player: Player, ready: Any, env: Any) -> Player:
+    """Return the player for an agent in this environment, unless the two do not go together."""
+    for layout, problems in ask_ours(env, attrgetter("simulator.layout", "problems")):
+        if not all(map(layout.fits, player.instances)):
+            raise InputError(
+                f"The environment's {layout.kind} observation cannot show this problem. Make the "
+                "environment from it."
+            )
+        if isinstance(ready, Predictor):
+            numbering.refuse_another_order(ready, problems[0], player.instances[0], layout.kind)
+    if isinstance(ready, sb3.ModelPredictor) and not unknown_wrappers(env):
+        sb3.refuse_missing_wrappers(ready.model, env, layout)
+    if isinstance(ready, Policy) and unknown_wrappers(env):
+        if driver_for(env).action_space != Discrete(layout.actions):
+            raise InputError("A wrapper changes the actions, so a policy of states cannot play.")
+        warnings.warn("A policy of states is shown the true state, whatever the wrappers show.")
+    return replace(player, layout=layout, env=env)
+
+
+def _refuse_hidden_reset(given: Any, ready: Any) -> None:
+    """Refuse an agent that has a `reset`, and declares no memory. A trial could not tell."""
+    is_declared = isinstance(ready, Predictor) and (
+        ready.reset is not None or {"state", "episode_start"} & {*ready.call.names}
+    )
+    if hasattr(numbering.owner_of(given), "reset") and not is_declared:
+        raise InputError(
+            "The agent has a reset(), which the judge does not call unasked. Pass "
+            "Predictor(agent.predict, reset=agent.reset), or reset=False if it has no memory. "
+            f"{OWN_LOOP}"
+        )
+
+
+def _rows_of(player: Player, ready: Any, trial: Plan) -> int:
+    """Return `Player.rows` for an agent that is `ready` to play its first instance."""
+    if not isinstance(player.agent, Predictor):
+        return 0 if getattr(ready, "is_stock", True) or repeats_its_answers(player, trial) else 1
+    predictor = player.agent
+    if predictor.reset:
         return 1
-    is_plain = agent.is_stock or _passes_trial(player, agent.function, instances, share)
-    if agent.gives_state:  # which the trial may just have shown
-        return _MOST_ROWS
-    hides_chances = agent.draws_unseen(player.deterministic) and not agent.gives_chances
-    if not is_plain or hides_chances:
+    # In its own environment, a predictor is asked just as its user's loop would ask it.
+    is_plain = predictor.is_stock or player.env or repeats_its_answers(player, trial)
+    if predictor.gives_state or player.env:
+        return MOST_ROWS if predictor.follows_many(player.deterministic) else 1
+    if not is_plain or predictor.draws_unseen(player.deterministic):
         return 1
-    return 0 if _sees_state(player) else _MOST_ROWS
-
-
-def _sees_state(player: Player) -> bool:
-    shows_state = bool(player.layout and player.layout.shows_state)
-    return shows_state or not isinstance(player.agent, Predictor)
-
-
-def _passes_trial(
-    player: Player, asked: Any, instances: Sequence[AnyInstance], share: float
-) -> bool:
-    greedy = replace(player, deterministic=True)
-    episodes = max(1, round(share * _TRIAL_JOBS / most_jobs(instances)))
-
-    def play(count: int) -> Played:
-        return greedy.play(instances, lambda *_: seeds_from(_TRIAL_SEED, count), _TRIAL_SEED)
-
-    return is_memoryless(asked, play, episodes, greedy.policy if _sees_state(player) else None)
+    return 0 if player.layout.shows_state else MOST_ROWS

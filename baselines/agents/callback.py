@@ -6,7 +6,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
-from baselines.adapters.wrapped_env.layers import is_env, layers_of
+from baselines.adapters.layers import layers_of
 from baselines.evaluation.curve import Curve, logged_figures
 from schedtest_gym.base import checks
 
@@ -22,7 +22,7 @@ class RegretCallback(BaseCallback):
     def __init__(self, problem: Any, every: int = 30_000) -> None:
         super().__init__()
         self._every = checks.whole("every", every)
-        self._layers = layers_of(problem) if is_env(problem) else []
+        self._layers = layers_of(problem)
         self._curve = Curve(problem)
 
     @property

@@ -31,12 +31,13 @@ class OwnModel(Predictor):
     """Its `arrays` hold all that it has learnt, and all that is needed to learn on."""
 
     is_stock = True
+    gives_chances = True
+    _may_give_probabilities = False
     replays = False
     """Whether its training plays the same jobs several times."""
 
     def __init__(self, arrays: Arrays) -> None:
         super().__init__(self.logits, masked=True)
-        self._gives_probabilities = False
         _check_arrays(arrays, self._layout)
         self.arrays = arrays
         self.width, actions = arrays["sizes"][[0, -1]].tolist()

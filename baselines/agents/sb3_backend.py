@@ -12,12 +12,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from torch.distributions import Distribution
 
-from baselines.adapters.wrapped_env.snapshot import own_randomness
 from baselines.agents import sb3_files
 from baselines.agents.sb3_models import blank_model, model_from
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.agents.watcher import Training, Watcher, diverged
+from baselines.base.seeding import own_randomness
 from baselines.core.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike

@@ -7,13 +7,13 @@ from typing import Any
 
 from gymnasium.spaces import flatdim
 
-from baselines.adapters.wrapped_env.snapshot import own_randomness
 from baselines.agents.random_play import measure_scales
 from baselines.agents.recipes import check_size, recipe
 from baselines.agents.settings import OWN_ALGORITHMS, Settings, usual_steps
 from baselines.agents.watcher import Training, TrainingInterrupted, Watcher
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
+from baselines.base.seeding import own_randomness
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym.base.storage import PathLike
 

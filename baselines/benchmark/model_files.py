@@ -4,8 +4,8 @@ from typing import Any
 
 import cloudpickle
 
+from baselines.adapters.layers import layers_of
 from baselines.adapters.sb3 import is_sb3
-from baselines.adapters.wrapped_env.layers import is_env, layers_of
 from baselines.agents.run_folder import run_files
 from baselines.base.packages import is_a
 from baselines.benchmark.trial import Trial
@@ -21,7 +21,7 @@ def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
         files, env = {MODEL: model_bytes(agent)}, env or agent.get_env()
     else:
         files = {"agent.pickle": cloudpickle.dumps(agent)}
-    return files | (_statistics_of(env) if is_env(env) else {})
+    return files | _statistics_of(env)
 
 
 def _statistics_of(env: Any) -> dict[str, bytes]:

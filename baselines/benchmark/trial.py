@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from baselines.adapters.wrapped_env.workers import holders_in
+from baselines.adapters.layers import holders_in
 from baselines.agents.recipes import suits
 from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, SB3_ALGORITHMS, usual_spelling
 from baselines.agents.training import train

@@ -7,7 +7,8 @@ import numpy as np
 
 from schedtest_gym import InputError
 from schedtest_gym.core.copies import PLAN_IN_FORKS
-from schedtest_gym.core.episode_log import MAX_LOG_BYTES, Entries
+from schedtest_gym.core.episode_log import MAX_LOG_BYTES
+from schedtest_gym.core.simulator import Entries
 from schedtest_gym.core.watching import EpisodeLog
 
 _FEW = 0.01  # a share of the episodes

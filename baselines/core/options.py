@@ -38,7 +38,7 @@ class Options:
         all_rules: With no optimum, whether to play every rule of thumb, or only process-all.
         observation: The one that the user named, if any.
         limit: The most instances of a set to judge on.
-        env: The agent's own environment, if it is to be judged on whatever that runs.
+        env_problems: What the agent's own environment runs, if it is to be judged on that.
     """
 
     deterministic: bool = True
@@ -56,7 +56,7 @@ class Options:
     usual_jobs: int | None = None
     observation: Any = None
     limit: int | None = None
-    env: Any = None
+    env_problems: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)

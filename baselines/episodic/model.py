@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from baselines.adapters.players import in_own_env, player_for
+from baselines.adapters.players import player_for
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import MOST_ACTIVITIES, Comparison, Cost, Facts, Model, Problem
 from baselines.core.means import shared_names
@@ -99,22 +99,21 @@ class EpisodicModel(Model):
         return Facts({"split": split, "instances": count}, heading)
 
     def evaluate(self, agent: Any, problem: Problem, options: Options) -> Evaluation:
-        if options.env is not None:
-            player = in_own_env(agent, options.env, options.deterministic)
-            return methods.by_playing(player, None, self.case, options)
-        instances, asked = self.instances(problem.splits[0]), options.observation
+        if options.env_problems:
+            player = player_for(agent, options.env_problems, None, options.deterministic)
+            return methods.by_playing(player, self.case, options)
+        instances = self.instances(problem.splits[0])
         if options.limit is not None:
             instances = instances[: checks.whole("limit", options.limit)]
-        is_layout = hasattr(asked, "width")
+        layout = self.layout(problem.seen_as(options.observation).observation)
         player = player_for(
-            agent,
-            instances,
-            asked if is_layout else self.layout(problem.seen_as(asked).observation),
-            deterministic=options.deterministic,
-            is_asked=asked is not None,
-            is_family=self._is_family,
-            own_env=options.own_env,
+            agent, instances, layout, options.deterministic, own_env=options.own_env
         )
+        if options.observation not in (None, player.layout.kind):
+            raise InputError(
+                f"The agent's observation is {player.layout.kind}, not {options.observation}. If "
+                "it was trained behind a wrapper, use evaluate(agent, env)."
+            )
         if self._is_family:
             return methods.on_set(player, instances, self.case, options)
         if options.usual_jobs:
@@ -147,9 +146,9 @@ def only_case(problem: Problem, command: str) -> Case:
 
 def plot_data(agent: Any, case: Case, layout: AnyLayout, deterministic: bool) -> dict[str, Any]:
     """The agent's choices, and its schedule beside the best known policy's for the same jobs."""
-    player = player_for(agent, [case.instance], layout, deterministic=deterministic, own_env=True)
+    player = player_for(agent, [case.instance], layout, deterministic, own_env=True)
     seeds = seeds_from(SEED, 1 if case.why_unsolved() else _PICTURED_EPISODES)
-    batches = list(record_player(player, case.instance, seeds, SEED))
+    batches = list(record_player(player, seeds, SEED))
     best = next(record(case.best_known(), 1, SEED))
     return case.picture(batches) | {
         "schedule": [list(activity) for activity in schedule_of(batches[0])[:MOST_ACTIVITIES]],

@@ -6,13 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.players import Player
-from baselines.adapters.playing import batch_size
-from baselines.adapters.replay import Moves, moves_in, replay, replay_in
+from baselines.adapters.player import Player
 from baselines.base.progress import Progress, silent
 from baselines.core.policy import Policy
+from baselines.episodic.replay import Moves, moves_in, replay, replay_in
 from schedtest_gym.base.types import Ints, Observations, Seeds
-from schedtest_gym.core.batches import AnyInstance, Episodes, States, action_type, as_seeds
+from schedtest_gym.core.batches import (
+    AnyInstance,
+    Episodes,
+    States,
+    action_type,
+    as_seeds,
+    batch_size,
+)
+from schedtest_gym.core.simulator import Entries, Plan
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.models import engine_of
 
@@ -28,8 +35,11 @@ def record_seeds(
     policy: Policy, all_seeds: range | Seeds, own_seed: int, progress: Progress = silent
 ) -> Iterator[Episodes]:
     """Play the jobs of each seed, a batch at a time. The policy's own draws follow `own_seed`."""
-    engine, choose = policy.engine, partial(_sample, policy, np.random.default_rng(own_seed))
-    for first in range(0, episodes := len(all_seeds), most := batch_size(engine)):
+    engine = policy.engine
+    choose = partial(_sample, policy, np.random.default_rng(own_seed))
+    episodes = len(all_seeds)
+    most = batch_size(engine.episode_bytes)
+    for first in range(0, episodes, most):
         seeds = as_seeds(all_seeds[first : first + most])
         actions = np.zeros((engine.longest, len(seeds)), action_type(engine.actions))
         costs = np.zeros(len(seeds))
@@ -40,14 +50,18 @@ def record_seeds(
         yield Episodes(engine.instance, seeds, np.ascontiguousarray(actions.T), costs)
 
 
-def record_player(
-    player: Player, instance: AnyInstance, seeds: Seeds, own_seed: int
-) -> Iterator[Episodes]:
-    """As `record_seeds`, for any agent."""
-    if (player := player.on(instance)).rows:
-        yield player.play([instance], lambda *_: seeds, own_seed).episodes[0]
+def record_player(player: Player, seeds: Seeds, own_seed: int) -> Iterator[Episodes]:
+    """Do as `record_seeds` does, for any agent on its one instance."""
+    if player.rows:
+        entries = player.play(Plan(seeds, player.instances), own_seed)
+        yield episodes_of(player.instances[0], entries)
     else:
-        yield from record_seeds(player.policy(instance), seeds, own_seed)
+        yield from record_seeds(player.policy(), seeds, own_seed)
+
+
+def episodes_of(instance: AnyInstance, entries: Entries) -> Episodes:
+    """Return a log's entries of one instance as episodes."""
+    return Episodes(instance, *(entries[name].copy() for name in ("seed", "actions", "cost")))
 
 
 def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Observations]]:
@@ -62,7 +76,8 @@ def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Obser
 def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Ints, Timeline | None]]:
     """Each step of recorded episodes, with any that it ends and their timeline."""
     engine = engine_of(episodes.instance)
-    for first in range(0, len(episodes.seeds), most := batch_size(engine)):
+    most = batch_size(engine.episode_bytes)
+    for first in range(0, len(episodes.seeds), most):
         part = episodes.part(slice(first, first + most))
         simulator = engine.simulator(part.seeds, "completion", record=True)
         for moves in replay_in(simulator, part):

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from baselines.adapters.wrapped_env.layers import is_env
+from baselines.adapters.layers import has_workers, is_env, layers_of
 from baselines.core.options import Options
 from baselines.core.result import Evaluation
 from baselines.evaluation.judge import evaluate_with
 from baselines.models import problem_of
 
-_QUICK = Options(max_states=20_000, row_jobs=2_000, own_env=True, all_rules=False)
+_QUICK = Options(max_states=20_000, row_jobs=2_000, all_rules=False)
 _QUICK = replace(_QUICK, usual_episodes=256, usual_jobs=20_000)
 _INSTANCES = 16
 
@@ -30,7 +30,10 @@ class Curve:
 
     def measure(self, steps: int, policy: Any) -> Evaluation:
         """Add the point for an agent that has had `steps` of training."""
-        result = evaluate_with(_QUICK, policy, self._source, "train", limit=_INSTANCES)
+        # Wrappers in workers cannot be put back, so playing in those would disturb the training.
+        layers = layers_of(getattr(policy, "env", None))
+        options = replace(_QUICK, own_env=not any(map(has_workers, layers)))
+        result = evaluate_with(options, policy, self._source, "train", limit=_INSTANCES)
         figures = result.to_dict()
         if self.points and self.points[-1]["steps"] == steps:
             self.points.pop()  # that one was taken before the last update

@@ -2,9 +2,10 @@
 
 import warnings
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
-from baselines.adapters.wrapped_env.workers import problem_inside
+from baselines.adapters.layers import ask_ours
 from baselines.base.progress import Progress, silent
 from baselines.core.options import MAX_STATES, SEED, Options, first_episode_seed
 from baselines.core.policy import Policy
@@ -12,7 +13,6 @@ from baselines.core.result import Evaluation, caveats_of
 from baselines.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.catalogue.names import FamilySource, resolve_family
-from schedtest_gym.core.batches import AnyLayout
 
 _FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "usual_episodes": 512}
 
@@ -22,7 +22,7 @@ def evaluate(
     instance: Any,
     *,
     deterministic: bool = True,
-    observation: str | AnyLayout | None = None,
+    observation: str | None = None,
     oracle: Any = None,
     method: str = "auto",
     max_states: int = MAX_STATES,
@@ -93,7 +93,7 @@ def evaluate_with(
     source: Any,
     split: str | None = None,
     *,
-    observation: str | AnyLayout | None = None,
+    observation: str | None = None,
     limit: int | None = None,
 ) -> Evaluation:
     """What `evaluate` and `evaluate_family` share."""
@@ -102,7 +102,15 @@ def evaluate_with(
     if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
         if observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
-        source, options = problem_inside(source), replace(options, env=source)
+        held = {tuple(each) for each in ask_ours(source, attrgetter("problems"))}
+        if len(held) > 1:
+            raise InputError(
+                "The sub-environments run different instances. Name the one to judge on, as in "
+                "evaluate((agent, env), instance)."
+            )
+        agent = agent, source
+        options = replace(options, env_problems=held.pop())
+        source = options.env_problems[0]
     problem = problem_of(source)
     problem = replace(problem, splits=(split,)) if split else problem
     return problem.model.evaluate(agent, problem, options)

@@ -13,8 +13,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from baselines.adapters.wrapped_env.layers import is_env
-from baselines.adapters.wrapped_env.workers import has_workers, holders_in, visit
+from baselines.adapters.layers import ask_ours, has_workers, holders_in, visit
 from baselines.core.result import Evaluation
 from baselines.models import model_for
 from schedtest_gym import InputError
@@ -45,12 +44,11 @@ class RecordRegret:
     def __init__(self, env: Any, *, bracket: bool = False) -> None:
         wrapper: Any = super()
         wrapper.__init__(env)
-        self._mark, self._final_log = uuid.uuid4().int, None
+        self._mark = uuid.uuid4().int
+        self._final_log = None
         self._asks_bracket = checks.flag("bracket", bracket)
-        causes = visit(self._holders, partial(_start_scoring, self._mark, bracket))
-        if not causes:
-            raise _not_ours(env)
-        if cause := causes[0]:
+        cause = ask_ours(env, partial(_start_scoring, self._mark, bracket))[0]
+        if cause:
             warnings.warn(
                 f"Each regret and score is NaN. {cause} result() gives the cost and the savings "
                 "over the rules.",
@@ -169,18 +167,10 @@ def _vec_env_kind() -> type[RecordRegret]:
 
 
 def _kind_for(env: Any) -> type[RecordRegret]:
-    if not is_env(env):
-        raise _not_ours(env)
+    ask_ours(env, id)  # which refuses anything that has none of our environments inside
     if isinstance(env, gym.Env):
         return RecordRegretEnv
     return RecordRegretVectorEnv if isinstance(env, VectorEnv) else _vec_env_kind()
-
-
-def _not_ours(env: Any) -> InputError:
-    return InputError(
-        f"RecordRegret finds no SchedTest environment inside this {type(env).__name__}. Wrap what "
-        "gym.make or gym.make_vec gives, before you hand it to another library."
-    )
 
 
 def _mark_if_cut(info: dict[str, Any]) -> None:

@@ -119,7 +119,7 @@ def explain_episodes(
     (own, plainly), firsts = (Tally(design, each.add) for each in waits), []
     for tally, batches in (
         (plainly, record_seeds(never, design.seeds, seed)),
-        (own, record_player(player, instance, design.seeds, seed)),
+        (own, record_player(player, design.seeds, seed)),
     ):
         for batch in batches:
             if not tally.episodes:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.adapters.replay import replay
 from baselines.base.progress import Progress, silent
 from baselines.core.interface import Cost, Facts
 from baselines.core.policy import RandomPolicy
 from baselines.episodic.case import Case
 from baselines.episodic.model import EpisodicModel
 from baselines.episodic.regret import measure
+from baselines.episodic.replay import replay
 from baselines.episodic.values import Regrets
 from baselines.paper import theory
 from baselines.paper.episode_regrets import RegretTables

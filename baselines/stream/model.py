@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,16 @@ from baselines.core.result import Evaluation, caveats_of
 from baselines.stream import judge, playing
 from baselines.stream.bound.chain import why_unbounded
 from baselines.stream.oracle import StreamOracle
-from baselines.stream.runs import RUN, Compiled
+from baselines.stream.runs import Compiled, Runs
 from baselines.stream.sampling import runner_of, sample_of, why_unmeasurable
 from baselines.stream.solution import solution_of
 from baselines.stream.tuned_rule import TunedRule
 from baselines.workload.heuristics import TestEverything
 from schedtest_gym import InputError, Stream, TooLargeError
 from schedtest_gym.base.checks import ROUNDING
-from schedtest_gym.base.types import Actions, Floats, Ints
-from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.simulator import Entries
+from schedtest_gym.core.watching import EpisodeLog
 from schedtest_gym.workload.engine import WorkloadEngine
 
 
@@ -113,11 +114,11 @@ class StreamModel(Model):
     def score_steps(self, env: Any, mark: int) -> str | None:
         if cause := why_unmeasurable(self.definition):
             raise TooLargeError(cause)
-        env.score_episodes(_Scorer(self.definition), mark)
+        env.score_episodes(partial(_regrets_and_scores, self.definition), mark)
         return why_unbounded(self.definition)
 
     def evaluate_log(self, log: EpisodeLog) -> Evaluation:
-        runs = counted_episodes(log, ["seed"], stacklevel=3)
+        runs = _replayed(self.definition, counted_episodes(log, ["seed"], stacklevel=3))
         result = judge.evaluation_of(self.definition, sample_of(self.definition, runs))
         for caveat in caveats_of(result):
             warnings.warn(caveat, stacklevel=3)
@@ -133,24 +134,23 @@ def _method(cost: float, stderr: float) -> str:
     return "unstable" if math.isinf(cost) else "unknown"
 
 
-@dataclass(frozen=True)
-class _Scorer:
-    """Scores an episode of a user's own loop, unless its tests overloaded the servers."""
+def _replayed(stream: Stream, entries: Entries) -> Runs:
+    """Return the sums of logged episodes."""
+    runner = runner_of(stream)
+    runs = []
+    for entry in entries:
+        policy = Compiled.replaying(entry["actions"][: entry["steps"]])
+        runs.append(runner.run(policy, int(entry["seed"]), int(entry["arrivals"])))
+    return np.concatenate(runs)
 
-    stream: Stream
-    entry = np.dtype(
-        [*RUN.descr, ("row", "u4"), ("steps", "i8"), ("is_finished", "?"), ("is_foreseen", "?")]
-        + [(key, "f8") for key in SCORE_KEYS]
-    )
 
-    def __call__(self, seed: int, arrivals: int, actions: Actions) -> Any:
-        stream = self.stream
-        runner = runner_of(stream)
-        run = runner.run(Compiled.replaying(actions), seed, arrivals)
-        entry = np.zeros((), self.entry)
-        entry[[name for name, *_ in RUN.descr]] = run.item()
-        entry["regret"] = entry["score"] = math.nan
-        if runner.values and run["load"].item() < 1 - ROUNDING:
-            entry["regret"] = runner.costs(run).item() - solution_of(stream).lower
-            entry["score"] = 1 - entry["regret"] / judge.at_stake(stream)
-        return entry
+def _regrets_and_scores(stream: Stream, entries: Entries) -> tuple[Floats, Floats]:
+    """Score the episodes of a user's own loop, but for any whose tests overloaded the servers."""
+    regrets = np.full(len(entries), math.nan)
+    runner = runner_of(stream)
+    if not runner.values:
+        return regrets, regrets
+    runs = _replayed(stream, entries)
+    is_stable = runs["load"] < 1 - ROUNDING
+    regrets[is_stable] = runner.costs(runs[is_stable], are_short=True) - solution_of(stream).lower
+    return regrets, 1 - regrets / judge.at_stake(stream)

@@ -17,7 +17,7 @@ from baselines.workload.heuristic_kernels import RECORDED
 from baselines.workload.sweep.solution import KINDS
 from schedtest_gym import Stream, StreamState
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints
-from schedtest_gym.stream.simulator import Simulator
+from schedtest_gym.stream.simulator import StreamSimulator
 from schedtest_gym.workload import tables as of_workload
 from schedtest_gym.workload.signals import blank_notes
 
@@ -82,7 +82,9 @@ class Runner:
     """Plays runs of one stream, and scores them by any `values`. Greedy play follows those too."""
 
     def __init__(self, stream: Stream, values: Values | None = None) -> None:
-        self.stream, self.values, self._simulator = stream, values, Simulator(stream, 2)
+        self.stream = stream
+        self.values = values
+        self._simulator = StreamSimulator(stream, 2)
         self._known = of_workload.tables_of(stream.workload)
         self._notes = blank_notes(self._known)
         self._times = self._known.nodes[:, 0, of_workload.TIME]

@@ -13,6 +13,7 @@ from schedtest_gym import OPTION_COLUMNS, Workload, random_workload
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.random_workloads import solvable_workload
 from schedtest_gym.core.batches import distinct_rows
+from schedtest_gym.workload.observations import OptionsLayout
 from schedtest_gym.workload.state_batch import StateBatch
 
 _USUAL: dict[str, Any] = {"jobs": (6, 60), "states": 200_000}
@@ -118,7 +119,7 @@ def _visited(policy: Policy, episodes: int, rng: np.random.Generator) -> tuple[S
 
 
 def _labels(policy: Policy, states: StateBatch, losses: Floats, visits: Floats) -> Labels:
-    rows = policy.engine.layout("options").encode(states)[states.masks]
+    rows = OptionsLayout(policy.engine.actions).encode(states)[states.masks]
     rows[:, UNUSED] = 0
     return Labels(rows, losses[states.masks], states.masks.sum(axis=1), visits)
 

@@ -12,6 +12,8 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Rows, Seeds
 
 REWARDS = ("marginal", "completion", "advantage")
+_BATCH = 4096
+_BATCH_BYTES = 2**28
 
 
 class AnyInstance(Hashable, Protocol):
@@ -48,7 +50,7 @@ class States(Protocol):
 
 
 class AnyLayout(Protocol):
-    """One kind of observation."""
+    """One kind of observation. If a model has exact costs, its layouts can also `encode` states."""
 
     @property
     def kind(self) -> str:
@@ -70,23 +72,14 @@ class AnyLayout(Protocol):
     def space(self) -> spaces.Space[Any]:
         """The observation space."""
 
-    def encode(self, states: Any) -> Observations:
-        """What the environment shows in each of a batch of states."""
-
     def fits(self, instance: AnyInstance) -> bool:
         """Whether the states of `instance` can be shown in this layout."""
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "AnyLayout":
         """The model's layout of this shape for all of `instances`, or an `InputError`."""
 
-    def may_be_stack(self, usual: Any) -> bool:
-        """Whether frames stacked by a wrapper could be taken for it, where `usual` is expected."""
-
     def could_show(self, observations: Any) -> bool:
         """Whether each row obeys what holds for every observation of this layout."""
-
-    def counts_jobs_of(self, observations: Any, instances: Sequence[Any]) -> bool:
-        """Whether the rows agree with the number of jobs in one of `instances`."""
 
 
 class Step(NamedTuple):
@@ -123,6 +116,11 @@ def hashes(rows: Rows) -> NDArray[np.uint64]:
     """A number for each row, which another row has only by a very small chance."""
     factors = np.random.default_rng(0).integers(2**64, size=rows.shape[1], dtype=np.uint64)
     return rows.astype(np.uint64) @ factors
+
+
+def batch_size(episode_bytes: int) -> int:
+    """Return how many episodes of this size a judge plays side by side."""
+    return max(1, min(_BATCH, _BATCH_BYTES // episode_bytes))
 
 
 def action_type(actions: int) -> np.dtype[Any]:

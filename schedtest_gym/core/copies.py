@@ -62,43 +62,10 @@ class Origin(NamedTuple):
             guard.foreseen.update(np.intersect1d(self.keys, keys).tolist())
 
 
-class Guarded:
-    """A simulator whose copies tell it when they are stepped, if it has a `guard`."""
-
-    guard: Guard | None = None
-    """Watches its copies, if its episodes are scored."""
-    origins: tuple[Origin, ...] | None = None
-    """Set in a copy, until that is first stepped or begins episodes of its own."""
-
-    def running_keys(self) -> Keys:
-        """Return the keys of the episodes that have not ended."""
-        raise NotImplementedError
-
-    def __getstate__(self) -> dict[str, Any]:
-        origins = self.origins or ()
-        if self.guard:
-            keys = self.running_keys()
-            if len(keys):
-                origins += (Origin(self.guard.token, keys),)
-        for origin in origins:
-            origin.count_pickles(1)
-        return vars(self) | {"origins": origins}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        for origin in self.origins or ():
-            origin.count_pickles(-1)
-
-    def report_first_step(self) -> None:
-        """Let a copy that is about to be stepped tell the guards of its originals."""
-        for origin in self.origins or ():
-            origin.report_step(self.running_keys())
-        self.origins = None
-
-
 class _Play:
     def __init__(self) -> None:
-        self.token, self.has_stale_read = uuid.uuid4().int, False
+        self.token = uuid.uuid4().int
+        self.has_stale_read = False
 
 
 _PLAY: ContextVar[_Play | None] = ContextVar("play", default=None)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Floats, Ints, Observations, Rows, Seeds
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, States, distinct_rows
-from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator
 
 MAX_CELLS = 50_000_000
 """The most numbers in the states that one call of `successors` gives; they take 4 bytes each."""
@@ -70,7 +70,7 @@ class Engine(ABC):
     instance: AnyInstance
     tables: Any
     """Its own arrays, which only the policies and solvers of its model read."""
-    simulator_class: ClassVar[type[Simulation]]
+    simulator_class: ClassVar[type[EpisodicSimulator]]
     observations: ClassVar[tuple[str, ...]]
     """The kinds of observation. The first is the default."""
     jobs: int
@@ -96,13 +96,13 @@ class Engine(ABC):
         self.instance, self.jobs = instance, instance.jobs
 
     @classmethod
-    def simulator_for(cls, layout: AnyLayout) -> type[Simulation]:
+    def simulator_for(cls, layout: AnyLayout) -> type[EpisodicSimulator]:
         """The kind of simulator that can show a layout."""
         return cls.simulator_class
 
     def simulator(
         self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
-    ) -> Simulation:
+    ) -> EpisodicSimulator:
         """Episodes that have begun, each with the jobs that a reset with its seed gives."""
         layout = self.layout(observation or self.observations[0])
         kind = self.simulator_for(layout)

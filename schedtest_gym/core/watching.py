@@ -28,10 +28,10 @@ class EpisodeLog(NamedTuple):
 
 def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
     """One log, with the sub-environments of each in turn."""
-    if any(tuple(each.instances) != tuple(logs[0].instances) for each in logs):
+    if len({(tuple(each.instances), each.entries.dtype) for each in logs}) > 1:
         raise InputError(
-            "The sub-environments run different instances, which have no one score. Wrap each of "
-            "them in a RecordRegret of its own, and ask each for its result()."
+            "The sub-environments run different instances, or episodes of different lengths, which "
+            "have no one score. Wrap each in a RecordRegret of its own, and ask for its result()."
         )
     entries = np.concatenate([each.entries for each in logs])
     firsts = np.cumsum([0, *(len(each.under_way) for each in logs[:-1])], dtype=np.uint32)

@@ -11,7 +11,10 @@ from gymnasium.vector.utils import batch_space
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Flags, Ints, Masks, Observations
+from schedtest_gym.core.simulator import Simulator
+from schedtest_gym.envs import rendering
 from schedtest_gym.envs.common import SimulatedEnv
+from schedtest_gym.envs.labels import action_space_of
 from schedtest_gym.envs.single import SingleEnv
 
 Info = dict[str, Any]
@@ -21,16 +24,20 @@ Seed = int | Sequence[int | None] | None
 class Batch(SimulatedEnv, VectorEnv):
     """A sub-environment for each episode of its simulator."""
 
-    def _open(self, observation_space: gym.Space, autoreset_mode: AutoresetMode | str) -> None:
+    def _open(
+        self, simulator: Simulator, render_mode: str | None, autoreset_mode: AutoresetMode | str
+    ) -> None:
+        self._simulator = simulator
+        self.render_mode = rendering.check_mode(render_mode)
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**SingleEnv.metadata, "autoreset_mode": self.autoreset_mode}
-        self.num_envs = self._simulator.size
-        self.single_action_space = gym.spaces.Discrete(self._simulator.actions)
-        self.single_observation_space = observation_space
+        self.num_envs = simulator.size
+        self.single_action_space = action_space_of(simulator)
+        self.single_observation_space = simulator.layout.space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.observation_space = batch_space(observation_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._all = np.ones(self.num_envs, dtype=bool)
         self._ended: Flags | None = None
 
@@ -55,7 +62,8 @@ class Batch(SimulatedEnv, VectorEnv):
         """Start a new episode in every sub-environment, each with its own options."""
         if len(options) != self.num_envs:
             raise InputError(f"Give options for {self.num_envs} environments, not {len(options)}.")
-        everyone, has_own = self._simulator.everyone, np.array(list(map(bool, options)))
+        everyone = self._simulator.everyone
+        has_own = np.array([bool(each) for each in options])
         self._seed(everyone, seed)
         self._simulator.begin(everyone[~has_own])
         for env in everyone[has_own]:
@@ -102,28 +110,53 @@ class Batch(SimulatedEnv, VectorEnv):
 
     def _restart(self, step: Any, ended: Flags) -> tuple[Observations, Info]:
         envs = ended.nonzero()[0]
-        observations, masks = step.observations, step.masks
+        observations = step.observations
+        masks = step.masks
         info: Info = {}
         if len(envs):
             final = np.full(self.num_envs, None, dtype=object)
             for env in envs.tolist():
                 final[env] = observations[env]
-            info["final_obs"], info["_final_obs"] = final, ended.copy()
+            info["final_obs"] = final
+            info["_final_obs"] = ended.copy()
             info["final_info"] = self._info(step, ended.copy(), ended.copy())
             info["_final_info"] = ended.copy()
             self._simulator.begin(envs)
             observations, masks = self._simulator.show()
-        info["action_mask"], info["_action_mask"] = masks, self._all.copy()
-        info["illegal_action"], info["_illegal_action"] = step.illegal & ~ended, ~ended
+        info["action_mask"] = masks
+        info["_action_mask"] = self._all.copy()
+        info["illegal_action"] = step.illegal & ~ended
+        info["_illegal_action"] = ~ended
         return observations, info
 
     def _info(self, step: Any, shown: Flags, acted: Flags) -> Info:
-        """A step's info in Gymnasium's form, where `_key` tells which rows of `key` are set."""
+        """Return a step's info in Gymnasium's form: `_key` tells which rows of `key` are set."""
+        info = {
+            "action_mask": step.masks,
+            "_action_mask": shown,
+            "illegal_action": step.illegal,
+            "_illegal_action": acted,
+            **self._own_info(step, acted),
+        }
+        if self._simulator.logger or self._is_scored:
+            envs = step.ended.nonzero()[0]
+            for key, figures in self._finish(envs).items():
+                info[key] = np.zeros(self.num_envs)
+                info[key][envs] = figures
+                info[f"_{key}"] = step.ended.copy()
+        return info
+
+    def _own_info(self, step: Any, acted: Flags) -> Info:
+        """Return the part of a step's info that depends on the model."""
         raise NotImplementedError
 
     def action_masks(self) -> Masks:
-        """For each sub-environment, 1 for each legal action."""
+        """Return a row for each sub-environment, with 1 for each legal action."""
         return self._simulator.for_reading().show()[1]
+
+    def render(self) -> tuple[Any, ...] | None:
+        """Return one frame for each sub-environment."""
+        return tuple(map(self._frame, range(self.num_envs))) if self.render_mode else None
 
     @property
     def states(self) -> tuple[Any, ...]:

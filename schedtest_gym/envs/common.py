@@ -1,4 +1,4 @@
-"""What the single and the batched environments share: planning, and hooks for scoring."""
+"""What the single and the batched environments of every model share: planning, and scoring."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
@@ -13,14 +13,16 @@ from schedtest_gym.core.actions import as_actions
 from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.engine import StepModel, Transition
 from schedtest_gym.core.episode_log import Logger, Scorer
-from schedtest_gym.core.recording import Recorder, RecordingPlan
-from schedtest_gym.core.simulator import Simulation
-from schedtest_gym.core.watching import EpisodeLog, WatchedEnv
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator
+from schedtest_gym.core.recording import Recorder
+from schedtest_gym.core.simulator import Plan
+from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog, WatchedEnv
+from schedtest_gym.envs import rendering
 from schedtest_gym.models import engine_of
 
 
-def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
-    """The seeds of an environment's episodes: from its own seed, or from an assigned generator."""
+def _first_seeds(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
+    """Return a seed for each episode: from the environment's seed, or an assigned generator."""
     seed = env.np_random_seed
     if seed is None or seed < 0:
         return env.np_random.integers(2**63, size=count).tolist()
@@ -28,16 +30,19 @@ def streams(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
 
 
 class SimulatedEnv(WatchedEnv):
-    """An environment whose simulator can be seeded and forked."""
+    """An environment whose simulator can be seeded, forked and scored."""
 
     np_random: np.random.Generator
+    render_mode: str | None
+    _is_scored = False
     _simulator: Any
     _seeded_from: np.random.Generator | None = None
     _generation = 0
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
         if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
-            self._simulator.seed(envs, shifted := [seed + self._seed_shift for seed in seeds])
+            shifted = [seed + self._seed_shift for seed in seeds]
+            self._simulator.seed(envs, shifted)
             if self._seed_tally:
                 self._seed_tally(shifted)
 
@@ -48,24 +53,35 @@ class SimulatedEnv(WatchedEnv):
     def _follow_generator(self: Any) -> None:
         if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
             self._seeded_from = self.np_random
-            self._seed_episodes(self._simulator.everyone, streams(self, self._simulator.size))
+            self._seed_episodes(self._simulator.everyone, _first_seeds(self, self._simulator.size))
 
     @property
     def problems(self) -> Sequence[Any]:
         return self._simulator.instances
 
     def fork(self, seed: int | None = None) -> Self:
-        """A copy in the same state, with a fresh future.
+        """Copy the present state, and give the copy a fresh future.
 
         All that the agent cannot know is drawn anew, given what it does know: the untested jobs,
-        the truth about the tested ones, the arrivals and any scenario. Forks of one state with the
-        same `seed` have the same future. The environment itself is not changed.
+        the truth about the tested ones, the arrivals and any scenario. The environment itself is
+        not changed.
+
+        Args:
+            seed: Forks of one state with the same seed have the same future.
+
+        Returns:
+            An environment of the same class, which can be stepped without a reset.
+
+        Example:
+            >>> env = gym.make("SchedTest-v0").unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> env.fork(seed=1).state == env.state
+            True
         """
         if self._seeded_from is None:
             raise gym.error.ResetNeeded("There is no episode to fork. Call reset() first.")
         fork = object.__new__(type(self))
-        vars(fork).update(vars(self), _generation=self._generation + 1)
-        fork._stop_scoring()
+        vars(fork).update(vars(self), _generation=self._generation + 1, _is_scored=False)
         # With the generation in it, no seed gives the future of a reset or of a parent fork.
         entropy = None if seed is None else [fork._generation, checks.whole("seed", seed, 0)]
         fork.np_random = fork._seeded_from = np.random.default_rng(entropy)
@@ -73,53 +89,45 @@ class SimulatedEnv(WatchedEnv):
         fork._simulator = self._simulator.for_reading().fork(seeds)
         return fork
 
-    def _stop_scoring(self) -> None:
-        raise NotImplementedError
-
-
-class CommonEnv(SimulatedEnv):
-    """An environment of an episodic model, which can be asked for its exact model, and scored."""
-
-    _simulator: Simulation
-    _model: tuple[AnyInstance, StepModel] | None = None
-    totals: tuple[str, ...] = ("total_cost",)
-    """The keys of `info` that an episode's last step sets."""
-
     @property
-    def simulator(self) -> Simulation:
+    def simulator(self) -> Any:
         """What runs its episodes."""
         return self._simulator
 
-    def record(self, plan: RecordingPlan, first: int) -> Recorder:
-        """Let a judge's plan run the episodes from now on. Its rows of `plan` start at `first`."""
-        recorder = Recorder(self._simulator, plan, first)
+    def begin_recording(self, plan: Plan, rows: int, first_row: int) -> None:
+        """Let a judge's `Recorder` run the episodes, until `end_recording`."""
+        recorder = Recorder(self._simulator, plan, rows, first_row)
+        self._before_recording = dict(vars(self))
         self._simulator = recorder.simulator
-        return recorder
+
+    def end_recording(self) -> None:
+        """Go back to the episodes that were under way before the recording, if one has begun."""
+        self.__dict__ = vars(self).get("_before_recording", vars(self))
 
     @property
     def _logger(self) -> Logger | None:
-        """That of the user's own loop."""
-        logger = self._simulator.logger
-        return logger if isinstance(logger, Logger) and not logger.is_judges else None
+        """The logger of the user's own loop."""
+        return None if self._simulator.is_judged else self._simulator.logger
 
     def score_episodes(self, scorer: Scorer, mark: int) -> None:
         """Log the episodes from now on, and put the scorer's figures in each last `info`."""
-        (self._logger or Logger(self._simulator)).set_mark(self._simulator, mark, scorer)
-        self.totals = CommonEnv.totals + scorer.keys
-
-    def _stop_scoring(self) -> None:
-        self.totals = CommonEnv.totals
+        logger = self._logger or Logger(self._simulator)
+        logger.set_mark(self._simulator, mark, scorer)
+        self._is_scored = True
 
     def score_as(self, mark: int) -> None:
-        """Go back to the scorer that `score_episodes` was given with this mark."""
-        if logger := self._logger:
-            logger.score_as(mark)
+        if self._logger:
+            self._logger.score_as(mark)
 
-    def _finish(self, envs: Ints) -> Floats:
-        """Log episodes that have just finished. Give the scorer's figures; NaN if a judge plays."""
+    def _finish(self, envs: Ints) -> dict[str, Floats]:
+        """Log episodes that have just finished, and return what scoring adds to their `info`."""
         logger = self._simulator.logger
-        figures = logger.finish(self._simulator, envs) if logger else None
-        return np.full((len(self.totals) - 1, len(envs)), np.nan) if figures is None else figures
+        figures = logger.finish(self._simulator, envs) if logger and len(envs) else None
+        if not self._is_scored:
+            return {}
+        if figures is None:  # a judge is playing, or no episode has finished
+            figures = np.full((len(SCORE_KEYS), len(envs)), np.nan)
+        return dict(zip(SCORE_KEYS, figures, strict=True))
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
         return self._logger.since(self._simulator, mark) if self._logger else None
@@ -129,17 +137,40 @@ class CommonEnv(SimulatedEnv):
         """The episodes since it was first put in a `RecordRegret`, if it was."""
         return self.episodes_since(None)
 
-    def transitions(self, state: Any, action: Any) -> list[Transition]:
-        """The exact model: `(chance, reward, next state)` for each state that can follow.
+    def _frame(self, env: int) -> Any:
+        raise NotImplementedError
 
-        The reward is the environment's, averaged over the ways to reach that state. An illegal
-        action is replaced, as in `step`. With no job left, the list is empty.
+
+class EpisodicEnv(SimulatedEnv):
+    """An environment of instances or workloads, which can be asked for its exact model."""
+
+    _simulator: EpisodicSimulator
+    _model: tuple[AnyInstance, StepModel] | None = None
+
+    @property
+    def totals(self) -> tuple[str, ...]:
+        """The keys of `info` that an episode's last step sets."""
+        return ("total_cost", *SCORE_KEYS) if self._is_scored else ("total_cost",)
+
+    def _frame(self, env: int) -> Any:
+        return rendering.render(self.render_mode, self._simulator, env)
+
+    def transitions(self, state: Any, action: Any) -> list[Transition]:
+        """List the states that can follow an action, with their chances and rewards.
+
+        Args:
+            state: A `State`, or on a workload a `WorkloadState`.
+            action: An illegal one is replaced, as in `step`.
+
+        Returns:
+            A `(chance, reward, state)` for each next state, or none if no job is left. The reward
+                is the environment's, averaged over the ways to reach that state.
         """
         instance = self._only_instance()
         if self._model is None or self._model[0] is not instance:
             self._model = instance, StepModel(engine_of(instance), self._simulator.reward)
-        count, cure = self._simulator.actions, self._simulator.action_help
-        return self._model[1].transitions(state, as_actions(action, 1, count, cure))
+        actions = as_actions(action, 1, self._simulator.actions, self._simulator.action_help)
+        return self._model[1].transitions(state, actions)
 
     def _only_instance(self) -> Any:
         if len(self._simulator.instances) > 1 and self._simulator.size > 1:

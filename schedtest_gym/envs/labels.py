@@ -8,37 +8,48 @@ import json
 from functools import lru_cache
 from typing import Any
 
+from gymnasium import spaces
+
+from schedtest_gym.core.simulator import Simulator
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.files import workload_from_dict, workload_to_dict
 from schedtest_gym.workload.problem import Workload
 
-_LABEL, _NAMES = "schedtest_workload", "schedtest_actions"
+_WORKLOAD = "schedtest_workload"
+_ACTION_NAMES = "schedtest_actions"
+
+
+def action_space_of(simulator: Simulator) -> spaces.Discrete:
+    """Return the action space of a simulator's environment, with its label."""
+    space = spaces.Discrete(simulator.actions)
+    label(space, simulator.instances[0], simulator.layout.kind)
+    return space
 
 
 def label(space: Any, problem: object, observation: str) -> None:
     """Label a space, if the meaning of its actions depends on the problem."""
     if isinstance(problem, Workload) and observation != "options":
-        setattr(space, _LABEL, _text(problem))
+        setattr(space, _WORKLOAD, _text_of(problem))
     elif isinstance(problem, Stream):
-        setattr(space, _NAMES, list(problem.action_names))
+        setattr(space, _ACTION_NAMES, list(problem.action_names))
 
 
-def named_actions(space: object) -> list[str] | None:
-    """The names of the actions, if the space is a stream's."""
-    return getattr(space, _NAMES, None)
+def labelled_actions(space: object) -> list[str] | None:
+    """Return the names of the actions, if the space is a stream's."""
+    return getattr(space, _ACTION_NAMES, None)
 
 
-def labelled(space: object) -> Workload | None:
-    """The workload that a space is labelled with."""
-    text = getattr(space, _LABEL, None)
-    return _workload(text) if isinstance(text, str) else None
+def labelled_workload(space: object) -> Workload | None:
+    """Return the workload that a space is labelled with, if any."""
+    text = getattr(space, _WORKLOAD, None)
+    return _workload_in(text) if isinstance(text, str) else None
 
 
 @lru_cache(maxsize=4)
-def _text(workload: Workload) -> str:
+def _text_of(workload: Workload) -> str:
     return json.dumps(workload_to_dict(workload))
 
 
 @lru_cache(maxsize=4)
-def _workload(text: str) -> Workload:
+def _workload_in(text: str) -> Workload:
     return workload_from_dict(json.loads(text), "the label of the agent's action space")

@@ -9,11 +9,11 @@ import numpy as np
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import AnyInstance
-from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state import Activity, State
-from schedtest_gym.stream.simulator import Simulator
+from schedtest_gym.stream.simulator import StreamSimulator
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 
@@ -28,7 +28,7 @@ def check_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, MODES)
 
 
-def render(mode: str | None, simulator: Simulation, env: int) -> Any:
+def render(mode: str | None, simulator: EpisodicSimulator, env: int) -> Any:
     """One episode of a simulator, as `frame` gives it."""
     simulator.for_reading()
     timeline = simulator.timeline(simulator.everyone[[env]]) if mode == "rgb_array" else None
@@ -76,7 +76,7 @@ def _text(instance: Instance, state: State, schedule: Sequence[Activity]) -> str
     return _chart(schedule) + f"by ratio: {'  '.join(label for _, label in sorted(axis))}\n"
 
 
-def render_stream(mode: str | None, simulator: Simulator, env: int) -> Any:
+def render_stream(mode: str | None, simulator: StreamSimulator, env: int) -> Any:
     """One episode of a stream: a lane for each server's latest tasks, and the jobs that wait."""
     if mode is None:
         return None

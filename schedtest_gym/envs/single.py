@@ -12,16 +12,17 @@ from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.names import FamilySource, InstanceSource
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
+from schedtest_gym.core.simulator import Simulator
 from schedtest_gym.envs import rendering
-from schedtest_gym.envs.common import CommonEnv
-from schedtest_gym.envs.labels import label
+from schedtest_gym.envs.common import EpisodicEnv, SimulatedEnv
+from schedtest_gym.envs.labels import action_space_of
 from schedtest_gym.models import engine_class_of
 
 _PLAIN_INTEGERS = frozenset({int, np.int64, Action})
 
 
-def uniform(info: dict[str, Any], totals: Sequence[str] = CommonEnv.totals) -> dict[str, Any]:
-    """An info with every key, each as an array."""
+def uniform(info: dict[str, Any], totals: Sequence[str]) -> dict[str, Any]:
+    """Return an info with every key, each as an array."""
     return {
         "action_mask": info["action_mask"],
         "illegal_action": np.array(info.get("illegal_action", False)),
@@ -29,10 +30,53 @@ def uniform(info: dict[str, Any], totals: Sequence[str] = CommonEnv.totals) -> d
     }
 
 
-class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
-    """What the single environments share."""
+class SingleEnv(SimulatedEnv, gym.Env[Observations, Any]):
+    """What the single environments of every model share."""
 
     metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
+    _running = False
+
+    def _open(self, simulator: Simulator, render_mode: str | None) -> None:
+        self._simulator = simulator
+        self.render_mode = rendering.check_mode(render_mode)
+        self.observation_space = simulator.layout.space
+        self.action_space = action_space_of(simulator)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Start an episode."""
+        super().reset(seed=seed)
+        self._follow_generator()
+        self._simulator.begin(self._simulator.everyone, options)
+        self._running = True
+        observations, masks = self._simulator.show()
+        return observations[0], self._filled({"action_mask": masks[0]})
+
+    def _filled(self, info: dict[str, Any]) -> dict[str, Any]:
+        return info
+
+    def _end_episode(self, info: dict[str, Any]) -> None:
+        self._running = False
+        for key, figures in self._finish(self._simulator.everyone).items():
+            info[key] = figures.item()
+
+    def action_masks(self) -> Masks:
+        """Return 1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
+        return self._simulator.for_reading().show()[1][0]
+
+    @property
+    def state(self) -> Any:
+        """What the scheduler knows now."""
+        return self._simulator.for_reading().state(0)
+
+    def render(self) -> Any:
+        """Show what the servers have done, and the jobs that wait now."""
+        return self._frame(0)
+
+
+class EpisodicSingleEnv(EpisodicEnv, SingleEnv):
+    """What the single environments of instances and of workloads share."""
 
     def _start(
         self,
@@ -42,27 +86,12 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         render_mode: str | None,
         uniform_info: bool,
     ) -> None:
-        self.render_mode = rendering.check_mode(render_mode)
         simulator_class = engine_class_of(instances[0]).simulator_for(layout)
-        self._simulator = simulator_class(instances, layout, reward, record=True)
-        self.action_space = gym.spaces.Discrete(self._simulator.actions)
-        label(self.action_space, instances[0], layout.kind)
-        self.observation_space = layout.space
-        self._running = False
+        self._open(simulator_class(instances, layout, reward, record=True), render_mode)
         self._uniform_info = checks.flag("uniform_info", uniform_info)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode."""
-        super().reset(seed=seed)
-        simulator = self._simulator
-        self._follow_generator()
-        simulator.begin(simulator.everyone, options)
-        self._running = True
-        observations, masks = simulator.show()
-        info = {"action_mask": masks[0]}
-        return observations[0], uniform(info, self.totals) if self._uniform_info else info
+    def _filled(self, info: dict[str, Any]) -> dict[str, Any]:
+        return uniform(info, self.totals) if self._uniform_info else info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Test or process one job."""
@@ -81,16 +110,10 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         info: dict[str, Any] = {"action_mask": mask, "illegal_action": illegal}
         if ended:
             info["total_cost"] = cost
-            self._running = False
-            if (keys := self.totals[1:]) or simulator.logger:
-                info.update(zip(keys, self._finish(simulator.everyone)[:, 0].tolist(), strict=True))
+            self._end_episode(info)
         if self._uniform_info:
             info = uniform(info, self.totals)
         return observation, reward, ended, False, info
-
-    def action_masks(self) -> Masks:
-        """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
-        return self._simulator.for_reading().show()[1][0]
 
     @property
     def instance(self) -> AnyInstance:
@@ -98,21 +121,12 @@ class SingleEnv(CommonEnv, gym.Env[Observations, Any]):
         return self._instance(0)
 
     @property
-    def state(self) -> Any:
-        """What the scheduler knows now."""
-        return self._simulator.for_reading().state(0)
-
-    @property
     def schedule(self) -> tuple[Any, ...]:
         """What the server has done so far in this episode."""
         return self._simulator.for_reading().schedule(0)
 
-    def render(self) -> Any:
-        """The server and the queue so far in this episode, and the jobs that wait now."""
-        return rendering.render(self.render_mode, self._simulator, 0)
 
-
-class SchedTestEnv(SingleEnv):
+class SchedTestEnv(EpisodicSingleEnv):
     """One server has jobs of unknown time and weight, and wants the least Σ weight × completion.
 
     ## Action Space

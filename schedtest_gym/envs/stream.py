@@ -7,45 +7,37 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from schedtest_gym.base.errors import InputError, one_of
-from schedtest_gym.base.types import Flags, Floats, Masks, Observations
+from schedtest_gym.base.types import Flags, Floats, Observations
 from schedtest_gym.catalogue.names import InstanceSource, resolve_stream
-from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.batch import Batch, Info
 from schedtest_gym.envs.common import SimulatedEnv
-from schedtest_gym.envs.labels import label
 from schedtest_gym.envs.single import SingleEnv
 from schedtest_gym.stream import observations
-from schedtest_gym.stream.episode_log import Logger, Scorer
 from schedtest_gym.stream.kernels import Step
 from schedtest_gym.stream.problem import Stream
-from schedtest_gym.stream.simulator import Simulator
-from schedtest_gym.stream.state import StreamState, task_names
+from schedtest_gym.stream.simulator import StreamSimulator
+from schedtest_gym.stream.state import task_names
 
 ARRIVALS = 1000
 
 
-class _OfStream(SimulatedEnv):
-    _simulator: Simulator
-    _logger: Logger | None = None
-    render_mode: str | None
+def _simulator_of(
+    stream: InstanceSource,
+    arrivals: int,
+    size: int,
+    reward: str,
+    observation: str | None,
+    render_mode: str | None,
+) -> StreamSimulator:
+    if observation is not None:
+        one_of("observation of a stream", observation, observations.OBSERVATIONS)
+    is_drawn = bool(render_mode)
+    return StreamSimulator(resolve_stream(stream), arrivals, size, reward, is_drawn=is_drawn)
 
-    def _start(
-        self,
-        stream: InstanceSource,
-        arrivals: int,
-        size: int,
-        reward: str,
-        observation: str | None,
-        render_mode: str | None,
-    ) -> gym.Space:
-        if observation is not None:
-            one_of("observation of a stream", observation, observations.OBSERVATIONS)
-        self.render_mode, is_drawn = rendering.check_mode(render_mode), bool(render_mode)
-        self._simulator = Simulator(
-            resolve_stream(stream), arrivals, size, reward, is_drawn=is_drawn
-        )
-        return observations.space_of(self._simulator.tables)
+
+class _OfStream(SimulatedEnv):
+    _simulator: StreamSimulator
 
     @property
     def stream(self) -> Stream:
@@ -62,20 +54,11 @@ class _OfStream(SimulatedEnv):
         """Each kind of task that a state's busy servers can be on, in words."""
         return task_names(self.stream)
 
-    def score_episodes(self, scorer: Scorer, mark: int) -> None:
-        """Log the episodes that take their first step from now on, and score each as it ends."""
-        if self._logger is None:
-            self._logger = Logger(self._simulator, scorer)
-        self._logger.set_mark(mark)
-
-    def _stop_scoring(self) -> None:
-        self._logger = None
-
-    def episodes_since(self, mark: int | None) -> EpisodeLog | None:
-        return self._logger.since(mark) if self._logger else None
+    def _frame(self, env: int) -> Any:
+        return rendering.render_stream(self.render_mode, self._simulator.for_reading(), env)
 
 
-class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
+class SchedTestStreamEnv(_OfStream, SingleEnv):
     """Servers share a queue that never ends, and want the least weight × time in it for a job.
 
     A step is one decision, which is made whenever a server is free and a job waits. Steps differ
@@ -117,8 +100,6 @@ class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
     - `render_mode`: `ansi` or `rgb_array`.
     """
 
-    metadata = SingleEnv.metadata
-
     def __init__(
         self,
         stream: InstanceSource = "steady-clinic",
@@ -127,21 +108,8 @@ class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
         observation: str | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self.observation_space = self._start(stream, arrivals, 1, reward, observation, render_mode)
-        self.action_space = gym.spaces.Discrete(self._simulator.actions)
-        label(self.action_space, self.stream, observations.OBSERVATIONS[0])
-        self._running = False
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, Info]:
-        """Start an episode."""
-        super().reset(seed=seed)
-        self._follow_generator()
-        self._simulator.begin(self._simulator.everyone, options)
-        self._running = True
-        shown, masks = self._simulator.show()
-        return shown[0], {"action_mask": masks[0]}
+        simulator = _simulator_of(stream, arrivals, 1, reward, observation, render_mode)
+        self._open(simulator, render_mode)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, Info]:
         """Give a free server a task, and move on to the next decision."""
@@ -150,31 +118,15 @@ class SchedTestStreamEnv(_OfStream, gym.Env[Observations, Any]):
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         step = self._simulator.step(actions)
         self._count(1)
-        self._running = not step.ended.item()
-        info: Info = {"action_mask": step.masks[0], "illegal_action": step.illegal.item()}
-        info["duration"] = step.durations.item()
-        info["clock"] = step.clocks.item()
-        if self._logger and not self._running:
-            figures = self._logger.finish(self._simulator.everyone)[:, 0].tolist()
-            info.update(zip(SCORE_KEYS, figures, strict=True))
+        info: Info = {
+            "action_mask": step.masks[0],
+            "illegal_action": step.illegal.item(),
+            "duration": step.durations.item(),
+            "clock": step.clocks.item(),
+        }
+        if step.ended.item():
+            self._end_episode(info)
         return step.observations[0], step.rewards.item(), False, not self._running, info
-
-    def action_masks(self) -> Masks:
-        """1 for each legal action, as MaskablePPO and `action_space.sample` take it."""
-        return self._simulator.show()[1][0]
-
-    @property
-    def state(self) -> StreamState:
-        """What the scheduler knows now."""
-        return self._simulator.state(0)
-
-    def render(self) -> Any:
-        """Each server's latest tasks, and the jobs that wait now."""
-        return rendering.render_stream(self.render_mode, self._simulator, 0)
-
-
-def _times(step: Step, acted: Flags) -> Info:
-    return {"duration": step.durations, "_duration": acted, "clock": step.clocks, "_clock": acted}
 
 
 class SchedTestStreamVectorEnv(_OfStream, Batch):
@@ -199,32 +151,21 @@ class SchedTestStreamVectorEnv(_OfStream, Batch):
                 "A limit on steps would let a policy shorten its episodes by testing. Give "
                 "arrivals in place of max_episode_steps."
             )
-        space = self._start(stream, arrivals, num_envs, reward, observation, render_mode)
-        self._open(space, autoreset_mode)
-        label(self.single_action_space, self.stream, observations.OBSERVATIONS[0])
+        simulator = _simulator_of(stream, arrivals, num_envs, reward, observation, render_mode)
+        self._open(simulator, render_mode, autoreset_mode)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         """Give a free server a task in each sub-environment."""
         restarted = self._before_step()
         step = self._simulator.step(self._simulator.checked(actions))
         shown, info = self._after_step(step, step.ended.copy(), restarted)
-        info |= _times(step, ~restarted)
+        info |= self._own_info(step, ~restarted)
         return shown, step.rewards, np.zeros(self.num_envs, bool), step.ended, info
 
-    def _info(self, step: Step, shown: Flags, acted: Flags) -> Info:
-        info: Info = {"action_mask": step.masks, "_action_mask": shown}
-        info |= {"illegal_action": step.illegal, "_illegal_action": acted}
-        info |= _times(step, acted)
-        if self._logger:
-            figures = np.zeros((len(SCORE_KEYS), self.num_envs))
-            figures[:, step.ended] = self._logger.finish(step.ended.nonzero()[0])
-            for key, values in zip(SCORE_KEYS, figures, strict=True):
-                info[key], info[f"_{key}"] = values, step.ended.copy()
-        return info
-
-    def render(self) -> tuple[Any, ...] | None:
-        """One frame for each sub-environment."""
-        if self.render_mode is None:
-            return None
-        envs = range(self.num_envs)
-        return tuple(rendering.render_stream(self.render_mode, self._simulator, x) for x in envs)
+    def _own_info(self, step: Step, acted: Flags) -> Info:
+        return {
+            "duration": step.durations,
+            "_duration": acted,
+            "clock": step.clocks,
+            "_clock": acted,
+        }

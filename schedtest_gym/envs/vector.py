@@ -11,21 +11,19 @@ from schedtest_gym.base.types import Flags, Floats, Observations
 from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.names import FamilySource, InstanceSource
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, Step
-from schedtest_gym.envs import rendering
 from schedtest_gym.envs.batch import Batch, Info
-from schedtest_gym.envs.common import CommonEnv
-from schedtest_gym.envs.labels import label
+from schedtest_gym.envs.common import EpisodicEnv
 from schedtest_gym.models import engine_class_of
 
 
-class BatchedEnv(CommonEnv, Batch):
+class EpisodicBatch(EpisodicEnv, Batch):
     """What the batched environments of the episodic models share."""
 
     _max_steps: int | None = None
 
     @classmethod
     def showing(cls, instance: AnyInstance, layout: AnyLayout, num_envs: int) -> Self:
-        """A batch with any layout that fits the instance. Each step restarts what it ends."""
+        """Return a batch with any layout that fits the instance, and same-step autoreset."""
         env = cls()
         env._start(([instance], layout), num_envs, "marginal", None, AutoresetMode.SAME_STEP)
         return env
@@ -41,12 +39,9 @@ class BatchedEnv(CommonEnv, Batch):
         max_episode_steps: int | None = None,
     ) -> None:
         instances, layout = setting
-        self.render_mode = rendering.check_mode(render_mode)
         simulator_class = engine_class_of(instances[0]).simulator_for(layout)
-        record = bool(render_mode)
-        self._simulator = simulator_class(instances, layout, reward, num_envs, record=record)
-        self._open(layout.space, autoreset_mode)
-        label(self.single_action_space, instances[0], layout.kind)
+        simulator = simulator_class(instances, layout, reward, num_envs, record=bool(render_mode))
+        self._open(simulator, render_mode, autoreset_mode)
         self._uniform_info = checks.flag("uniform_info", uniform_info)
         if max_episode_steps not in (None, -1):  # `gym.make` takes either for no limit
             self._max_steps = checks.whole("max_episode_steps", max_episode_steps)
@@ -75,37 +70,16 @@ class BatchedEnv(CommonEnv, Batch):
         observations, info = self._after_step(step, step.ended | truncated, restarted)
         return observations, step.rewards, step.ended, truncated, self._filled(info)
 
-    def _info(self, step: Step, shown: Flags, acted: Flags) -> Info:
-        info = {
-            "action_mask": step.masks,
-            "_action_mask": shown,
-            "illegal_action": step.illegal,
-            "_illegal_action": acted,
-            "total_cost": step.costs,
-            "_total_cost": step.ended.copy(),
-        }
-        if (keys := self.totals[1:]) or self._simulator.logger:
-            figures = np.zeros((len(keys), self.num_envs))
-            if len(envs := step.ended.nonzero()[0]):
-                figures[:, envs] = self._finish(envs)
-            for key, values in zip(keys, figures, strict=True):
-                info[key], info[f"_{key}"] = values, step.ended.copy()
-        return info
+    def _own_info(self, step: Step, acted: Flags) -> Info:
+        return {"total_cost": step.costs, "_total_cost": step.ended.copy()}
 
     @property
     def instances(self) -> tuple[AnyInstance, ...]:
         """The instance of each current episode."""
         return tuple(map(self._instance, range(self.num_envs)))
 
-    def render(self) -> tuple[Any, ...] | None:
-        """One frame for each sub-environment."""
-        if self.render_mode is None:
-            return None
-        envs = range(self.num_envs)
-        return tuple(rendering.render(self.render_mode, self._simulator, env) for env in envs)
 
-
-class SchedTestVectorEnv(BatchedEnv):
+class SchedTestVectorEnv(EpisodicBatch):
     """`num_envs` copies of `SchedTestEnv`, stepped by one compiled loop.
 
     It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment

@@ -4,14 +4,14 @@ from gymnasium.vector import AutoresetMode
 
 from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.names import FamilySource, InstanceSource
-from schedtest_gym.envs.common import CommonEnv
-from schedtest_gym.envs.single import SingleEnv
-from schedtest_gym.envs.vector import BatchedEnv
+from schedtest_gym.envs.common import EpisodicEnv
+from schedtest_gym.envs.single import EpisodicSingleEnv
+from schedtest_gym.envs.vector import EpisodicBatch
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.simulator import WorkloadEpisodes
 
 
-class _OfWorkload(CommonEnv):
+class _OfWorkload(EpisodicEnv):
     _simulator: WorkloadEpisodes
 
     @property
@@ -26,7 +26,7 @@ class _OfWorkload(CommonEnv):
         return self.workload.action_names
 
 
-class SchedTestWorkloadEnv(_OfWorkload, SingleEnv):
+class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
     """One server has jobs that differ and arrive, and wants the least Σ weight × time in system.
 
     ## Action Space
@@ -90,7 +90,7 @@ class SchedTestWorkloadEnv(_OfWorkload, SingleEnv):
         return self._simulator.for_reading().scenario(0)
 
 
-class SchedTestWorkloadVectorEnv(_OfWorkload, BatchedEnv):
+class SchedTestWorkloadVectorEnv(_OfWorkload, EpisodicBatch):
     """The batched form of `SchedTestWorkloadEnv`, with the manners of `SchedTestVectorEnv`."""
 
     def __init__(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schedtest_gym.base.types import Floats
-from schedtest_gym.core.simulator import check_room
+from schedtest_gym.core.episodic_simulator import check_room
 from schedtest_gym.paper import terms
 from schedtest_gym.paper.problem import Instance
 

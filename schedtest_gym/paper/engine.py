@@ -16,7 +16,7 @@ from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_success
 from schedtest_gym.paper import arrays, kernels, terms
 from schedtest_gym.paper.observations import OBSERVATIONS, Layout
 from schedtest_gym.paper.problem import Instance
-from schedtest_gym.paper.simulator import Simulator
+from schedtest_gym.paper.simulator import PaperSimulator
 from schedtest_gym.paper.state import State
 from schedtest_gym.paper.state_batch import StateBatch, Tables
 
@@ -28,7 +28,9 @@ class PaperEngine(Engine):
     """The states, observations and episodes of an `Instance`."""
 
     instance: Instance
-    actions, observations, simulator_class = len(Action), OBSERVATIONS, Simulator
+    actions = len(Action)
+    observations = OBSERVATIONS
+    simulator_class = PaperSimulator
     test_names, test_of_action = ("test",), np.array([0, -1, -1])
 
     def __init__(self, instance: Instance) -> None:

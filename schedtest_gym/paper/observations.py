@@ -90,16 +90,6 @@ class Layout:
             )
         return layout
 
-    def may_be_stack(self, usual: "Layout") -> bool:
-        plain = (Layout(kind, usual.slots).width for kind in OBSERVATIONS)
-        return self.described and not usual.described and any(self.width % x == 0 for x in plain)
-
-    def counts_jobs_of(self, observations: Any, instances: Sequence[Instance]) -> bool:
-        """Whether the shares of unknown jobs agree with one of `instances`, or are a family's."""
-        unknown = np.outer([each.jobs for each in instances], observations[:, 0])
-        is_whole = np.isclose(unknown, unknown.round(), rtol=1e-6, atol=0)
-        return self.described or bool(is_whole.all(axis=1).any())
-
     def could_show(self, observations: Any) -> bool:
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():

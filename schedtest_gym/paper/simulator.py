@@ -10,9 +10,9 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows
 from schedtest_gym.core.actions import PAPER_ACTIONS, Action
 from schedtest_gym.core.batches import REWARDS, Step
-from schedtest_gym.core.simulator import OneStep, Simulation, Start
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator, OneStep, Start
 from schedtest_gym.core.timeline import Timeline
-from schedtest_gym.paper import arrays, kernels, state_batch
+from schedtest_gym.paper import arrays, kernels
 from schedtest_gym.paper.kernels import Rules
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
@@ -26,13 +26,15 @@ def _descriptions(layout: Layout, instances: tuple[Instance, ...]) -> Observatio
     return np.array([layout.describe(each) for each in instances])
 
 
-class Simulator(Simulation):
+class PaperSimulator(EpisodicSimulator):
     """`size` episodes side by side, each on one of `instances`."""
 
     instances: Sequence[Instance]
     layout: Layout
-    actions, action_help = len(Action), PAPER_ACTIONS
-    jobs_left, episode_arrays = "unknown", arrays.EPISODE_ARRAYS
+    actions = len(Action)
+    action_help = PAPER_ACTIONS
+    jobs_left = "unknown"
+    episode_arrays = arrays.EPISODE_ARRAYS
 
     def _build(self, record: bool) -> None:
         descriptions = _descriptions(self.layout, tuple(self.instances))
@@ -90,9 +92,9 @@ class Simulator(Simulation):
         fixed = self.arrays, self.rules
         return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
 
-    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
+    def state_rows(self) -> Rows:
         rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])
-        return rows.astype(np.int32), state_batch.effective_actions(masks)
+        return rows.astype(np.int32)
 
     def over(self) -> Flags:
         return self.arrays.episodes["unknown"] + self.arrays.episodes["known"] == 0

@@ -26,7 +26,7 @@ EPISODE = np.dtype(
         ("busy", _INDEX),
         ("free", _INDEX),  # the first of the places in `jobs` that were given back
         ("used", _INDEX),  # the places that have ever held a job
-        ("is_unscored", "?"),  # it began from a given state, or before its actions were kept
+        ("is_from_state", "?"),  # it began from a given state
     ],
     align=True,
 )

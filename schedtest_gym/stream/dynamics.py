@@ -120,7 +120,7 @@ def _clear(arrays: Arrays, tables: Tables, env: int) -> None:
 def begin(arrays: Arrays, tables: Tables, env: int) -> None:
     """Start the next episode, at the moment when a job comes to an empty system."""
     _clear(arrays, tables, env)
-    arrays.episodes[env].is_unscored = False
+    arrays.episodes[env].is_from_state = False
     _arrive(arrays, tables, env)
 
 
@@ -128,7 +128,7 @@ def begin(arrays: Arrays, tables: Tables, env: int) -> None:
 def begin_with(arrays: Arrays, tables: Tables, env: int, waiting: Ints) -> None:
     """Start the next episode with these jobs waiting. They do not count as arrivals."""
     _clear(arrays, tables, env)
-    arrays.episodes[env].is_unscored = True
+    arrays.episodes[env].is_from_state = True
     number = 0
     for dossier in range(len(waiting)):
         for _ in range(waiting[dossier]):

@@ -1,13 +1,18 @@
 """The `queues` observation: three numbers for each dossier, and then the busy servers."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
 import numpy as np
 from gymnasium import spaces
 
-from schedtest_gym.base.errors import InputError
+from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats, Masks, Observations, Rows
 from schedtest_gym.stream.arrays import Arrays
-from schedtest_gym.stream.tables import Tables
+from schedtest_gym.stream.problem import Stream
+from schedtest_gym.stream.tables import Tables, tables_of
 
 OBSERVATIONS = ("queues",)
 # These fall towards 0 as a queue grows. Floats are densest there, so no two lengths look alike.
@@ -22,9 +27,48 @@ def width_of(tables: Tables) -> int:
     return queues + (kinds if tables.counts_kinds else tables.servers * (1 + kinds))
 
 
-def space_of(tables: Tables) -> spaces.Box:
-    """The observation space."""
-    return spaces.Box(0.0, 1.0, (width_of(tables),), np.float32)
+@dataclass(frozen=True)
+class StreamLayout:
+    """What an environment of one stream shows. `AnyLayout` describes its methods."""
+
+    stream: Stream
+    kind: str = OBSERVATIONS[0]
+    shows_state: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        one_of("observation of a stream", self.kind, OBSERVATIONS)
+
+    @property
+    def width(self) -> int:
+        return width_of(tables_of(self.stream))
+
+    @property
+    def actions(self) -> int:
+        return len(self.stream.action_names)
+
+    @property
+    def space(self) -> spaces.Box:
+        return spaces.Box(0.0, 1.0, (self.width,), np.float32)
+
+    def fits(self, instance: Any) -> bool:
+        if not isinstance(instance, Stream) or instance.action_names != self.stream.action_names:
+            return False
+        return StreamLayout(instance, self.kind).width == self.width
+
+    def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "StreamLayout":
+        if shape != (self.width,):
+            raise InputError(
+                f"An observation of the shape {shape} does not fit this stream, whose observations "
+                f"have {self.width} numbers. Use the stream that it came from."
+            )
+        return self
+
+    def could_show(self, observations: Any) -> bool:
+        try:
+            decode(tables_of(self.stream), np.asarray(observations))
+        except InputError:
+            return False
+        return True
 
 
 @inlined

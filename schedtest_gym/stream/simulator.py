@@ -1,20 +1,19 @@
 """The simulator of a stream: the Python face of its kernels."""
 
-from collections.abc import Callable, Mapping, Sequence
-from copy import copy, deepcopy
+from collections.abc import Mapping
+from copy import deepcopy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError
-from schedtest_gym.base.types import Actions, Flags, Ints, Masks, Observations, Seeds
-from schedtest_gym.core import copies, randomness
-from schedtest_gym.core.actions import as_actions
-from schedtest_gym.core.batches import as_seeds
-from schedtest_gym.core.simulator import MAX_BYTES
-from schedtest_gym.stream import arrays, kernels, observations
+from schedtest_gym.base.types import Flags, Ints, Masks, Observations
+from schedtest_gym.core.recording import Recorder
+from schedtest_gym.core.simulator import DRAWN, MAX_BYTES, PART_WAY, Entries, Plan, Simulator
+from schedtest_gym.stream import arrays, kernels
+from schedtest_gym.stream.observations import StreamLayout
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.state import StreamState
 from schedtest_gym.stream.tables import tables_of
@@ -24,12 +23,11 @@ MAX_ARRIVALS = 10**12
 _DRAWN_TASKS = 40  # for each server
 
 
-class Simulator(copies.Guarded):
+class StreamSimulator(Simulator):
     """`size` episodes of a stream, side by side. Each ends when `arrivals` jobs have come."""
 
-    is_judged = False
-    before_begin: Callable[[Ints], None] | None = None
-    """It is told in which episodes a reset is about to start new ones."""
+    entry_fields = (("arrivals", "i8"),)
+    _longest_first_queue = 0
 
     def __init__(
         self,
@@ -42,30 +40,38 @@ class Simulator(copies.Guarded):
     ) -> None:
         if reward not in REWARDS:
             raise InputError(f"A stream's reward is {' or '.join(REWARDS)}, not {reward!r}.")
-        self.stream, self.instances, self.tables = stream, [stream], tables_of(stream)
+        self.stream = stream
+        self.instances = [stream]
+        self.tables = tables_of(stream)
+        self.layout = StreamLayout(stream)
         self.arrivals = checks.whole("arrivals", arrivals, 2, MAX_ARRIVALS)
-        self.size, self._by_completion = checks.whole("num_envs", size), reward == "completion"
-        self.actions, self._width = len(self.tables.actions), observations.width_of(self.tables)
-        _check_room(self.size * (arrays.episode_bytes(self.tables) + 4 * self._width))
+        self.size = checks.whole("num_envs", size)
+        self.reward = reward
+        self.actions = len(self.tables.actions)
+        _check_room(self.size * (arrays.episode_bytes(self.tables) + 4 * self.layout.width))
         self.arrays = arrays.build(self.tables, self.size)
         self.keep_tasks(_DRAWN_TASKS * stream.servers if is_drawn else 0)
-        self.everyone = np.arange(self.size)
 
-    def seed(self, envs: Ints, seeds: Sequence[int] | Seeds) -> None:
-        """Fix the jobs of all later episodes in `envs`."""
-        randomness.restart(self.arrays.episodes["stream"], envs, as_seeds(seeds))
+    def for_plan(self, plan: Plan) -> "StreamSimulator":
+        (stream,) = plan.instances or self.instances
+        twin = StreamSimulator(stream, plan.arrivals, self.size, self.reward)
+        lengths = [int(queue.sum()) for queue in plan.queues if queue is not None]
+        twin._longest_first_queue = max(lengths, default=0)
+        return twin
 
-    def begin(self, envs: Ints, options: Mapping[str, Any] | None = None) -> None:
-        """Start new episodes in `envs`: empty, or from `options["state"]`."""
-        options = options or {}
+    def _begin_with(self, envs: Ints, options: Mapping[str, Any]) -> None:
         unknown = set(options) - {"state", "minari_autoseed"}
         if unknown:
             raise InputError(f"A stream has the option 'state', and not {unknown.pop()!r}.")
-        waiting = self._waiting_in(options["state"]) if "state" in options else None
-        if len(envs) == self.size:
-            self.origins = None
-        if self.before_begin:
-            self.before_begin(envs)
+        if isinstance(self.logger, Recorder):
+            for env in envs.tolist():
+                self._begin(self.everyone[[env]], self.logger.queue_for(env))
+        else:
+            self._begin(envs, self._waiting_in(options["state"]) if "state" in options else None)
+
+    def _begin(self, envs: Ints, waiting: Ints | None) -> None:
+        if self.logger:
+            self.logger.start(self, envs, DRAWN if waiting is None else PART_WAY)
         if waiting is None:
             kernels.begin(self.arrays, self.tables, envs)
             return
@@ -84,31 +90,32 @@ class Simulator(copies.Guarded):
         _check_room(self.size * sum(state.waiting) * arrays.JOB.itemsize)
         return np.array(state.waiting, np.int64)
 
-    def _blank(self) -> tuple[Observations, Masks]:
-        shown = np.empty((self.size, self._width), np.float32)
-        return shown, np.empty((self.size, self.actions), np.int8)
-
-    def show(self) -> tuple[Observations, Masks]:
-        """Fresh observations and action masks."""
-        kernels.show(self.arrays, self.tables, *(shown := self._blank()))
-        return shown
-
-    def checked(self, actions: Any) -> Ints:
-        """A valid action for each episode, or an `InputError`."""
-        cure = f"Use an integer from 0 to {self.actions - 1}; see action_names."
-        return as_actions(actions, self.size, self.actions, cure)
+    def _show(self, observations: Observations, masks: Masks) -> None:
+        kernels.show(self.arrays, self.tables, observations, masks)
 
     def step(self, actions: Ints) -> kernels.Step:
         """Apply valid actions. An episode that was already over starts anew instead."""
-        if self.origins:
+        if self.origins is not None:
             self.report_first_step()
-        size, paused = self.size, kernels.DONE
-        flags = np.empty(size, bool), np.empty(size, bool)
-        numbers = np.empty(size), np.empty(size), np.empty(size)
-        out = kernels.Step(*self._blank(), *numbers, *flags)
-        given = self.tables, self.arrivals, self._by_completion, actions, out
-        while (paused := self._call(kernels.step, self.arrays, *given, paused)) >= 0:
+        size = self.size
+        # The kernel would start these empty, and a judge may want a queue.
+        restarting: Any = np.flatnonzero(self.over()) if self._longest_first_queue else ()
+        out = kernels.Step(
+            *self._blank(),
+            rewards=np.empty(size),
+            durations=np.empty(size),
+            clocks=np.empty(size),
+            ended=np.empty(size, bool),
+            illegal=np.empty(size, bool),
+        )
+        given = self.tables, self.arrivals, self.reward == "completion", actions, out
+        paused = self._call(kernels.step, self.arrays, *given, kernels.DONE)
+        while paused != kernels.DONE:
             self.make_room()
+            paused = self._call(kernels.step, self.arrays, *given, paused)
+        if len(restarting):
+            self.begin(restarting)
+            self._show(out.observations, out.masks)
         return out
 
     @cached_property
@@ -125,50 +132,43 @@ class Simulator(copies.Guarded):
         """The most decisions that this many jobs can need."""
         return arrivals * int(self.stream.workload.dossiers.depths.max())
 
-    def keep_actions(self) -> None:
-        """Give the arrays room for the actions of a whole episode, if they have none."""
+    def keep_actions(self) -> int:
         if not self.arrays.actions.size:
-            steps = self.most_steps(self.arrivals)
-            _check_room(2 * self.size * steps)
+            steps = self.most_steps(self.arrivals + self._longest_first_queue)
+            _check_room(4 * self.size * steps)  # here, and again in a log
             self.arrays = self.arrays._replace(actions=np.zeros((self.size, steps), np.int16))
+        return self.arrays.actions.shape[1]
 
     def keep_tasks(self, count: int) -> None:
         """Give each episode room for this many of its latest tasks."""
         _check_room(self.size * count * arrays.ENTRY.itemsize)
         self.arrays = self.arrays._replace(recent=np.zeros((self.size, count), arrays.ENTRY))
 
-    def actions_of(self, env: int) -> Actions:
-        """Those of an episode so far, if they are kept."""
-        return self.arrays.actions[env, : self.arrays.episodes["steps"][env]].copy()
+    def how_begun(self) -> Ints:
+        return np.where(self.under_way() | self.arrays.episodes["is_from_state"], PART_WAY, DRAWN)
 
-    def seed_of(self, env: int) -> int:
-        """The seed with which a reset would start this episode."""
-        return int(kernels.seed_of(self.arrays.episodes["key"][env]))
+    def describe(self, envs: Ints, entries: Entries) -> None:
+        episodes = self.arrays.episodes[envs]
+        entries["seed"] = [kernels.seed_of(key) for key in episodes["key"]]
+        entries["steps"] = episodes["steps"]
+        entries["actions"] = self.arrays.actions[envs]
+        entries["arrivals"] = self.arrivals
 
     def over(self) -> Flags:
-        """Tell which episodes have had all their arrivals."""
         return self.arrays.episodes["arrived"] >= self.arrivals
 
-    def running_keys(self) -> copies.Keys:
-        return self.arrays.episodes["key"][~self.over()]
+    def _copy_of_arrays(self) -> arrays.Arrays:
+        return deepcopy(self.arrays._replace(actions=self.arrays.actions[:, :0]))
 
-    def for_reading(self) -> Self:
-        """Itself, since no judge plays in a user's environment of a stream."""
-        return self
+    def _redraw(self) -> None:
+        kernels.redraw(self.arrays, self.tables)
 
-    def fork(self, seeds: Seeds) -> Self:
-        """A simulator in the same states, where all that is still hidden is drawn from `seeds`."""
-        fork = copy(self)
-        unscored = self.arrays._replace(actions=self.arrays.actions[:, :0])
-        fork.arrays, fork._call = deepcopy(unscored), jit.Caller()
-        fork.before_begin = fork.guard = fork.origins = None
-        fork.seed(fork.everyone, seeds)
-        kernels.redraw(fork.arrays, fork.tables)
-        return fork
+    def state_rows(self) -> Observations:
+        return self.show()[0]
 
     def state(self, env: int) -> StreamState:
-        """The state of an episode."""
-        episode, waiting = self.arrays.episodes[env], self.arrays.counts[env]
+        episode = self.arrays.episodes[env]
+        waiting = self.arrays.counts[env]
         tasks = self.arrays.tasks[env, : episode["busy"]][::-1]
         if self.stream.is_exponential:  # their order would tell which ends first
             return StreamState(waiting, tuple(np.sort(tasks["kind"])))

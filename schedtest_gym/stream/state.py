@@ -103,8 +103,10 @@ class StreamEngine:
     """What a `Policy` needs in order to act on a stream."""
 
     def __init__(self, stream: Stream) -> None:
-        self.instance, self.actions = stream, len(stream.action_names)
-        self.tables, self._own = of_workload.tables_of(stream.workload), tables_of(stream)
+        self.instance = stream
+        self.actions = len(stream.action_names)
+        self.tables = of_workload.tables_of(stream.workload)
+        self._own = tables_of(stream)
 
     def action(self, number: int) -> int:
         """An action as users get it."""
@@ -113,6 +115,8 @@ class StreamEngine:
     def of_observations(self, shown: Floats) -> StateBatch:
         """The states behind observations, or an `InputError`."""
         return StateBatch(self._own, *observations.decode(self._own, shown))
+
+    states = of_observations  # a stream's simulator gives its states as observations
 
     def of_state(self, state: StreamState) -> StateBatch:
         """A batch of one state, as users give it."""

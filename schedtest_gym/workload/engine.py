@@ -10,7 +10,7 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.batches import AnyLayout, Episodes, distinct_rows, hashes
 from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_successors
-from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator
 from schedtest_gym.workload import arrays, kernels, observations, poisson
 from schedtest_gym.workload.matching import WorkloadTranslation
 from schedtest_gym.workload.observations import OptionsLayout, WorkloadLayout, layout_of
@@ -39,7 +39,7 @@ class WorkloadEngine(Engine):
         self.scenario_chances = instance.prior
 
     @classmethod
-    def simulator_for(cls, layout: AnyLayout) -> type[Simulation]:
+    def simulator_for(cls, layout: AnyLayout) -> type[EpisodicSimulator]:
         return OptionsSimulator if isinstance(layout, OptionsLayout) else WorkloadSimulator
 
     @cached_property

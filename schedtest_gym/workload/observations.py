@@ -1,7 +1,7 @@
 """The layout of an observation, and the way from states to observations and back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -77,15 +77,6 @@ class WorkloadLayout:
             )
         return counts if width == counts.width else events
 
-    def may_be_stack(self, usual: AnyLayout) -> bool:
-        is_other = self.kind != usual.kind and usual.kind in _FLAT
-        return is_other and self.width % replace(self, kind=usual.kind).width == 0
-
-    def counts_jobs_of(self, observations: Any, instances: Sequence[Workload]) -> bool:
-        """Whether the shares of waiting jobs agree with the workload's number of jobs."""
-        waiting = observations[:, : self.dossiers].astype(np.float64) * instances[0].jobs
-        return bool(np.isclose(waiting, waiting.round(), rtol=1e-6, atol=0).all())
-
     def could_show(self, observations: Any) -> bool:
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
@@ -109,7 +100,9 @@ class WorkloadLayout:
     def decode(self, workload: Workload, observations: Floats) -> StateBatch:
         """The states behind observations."""
         self._need_state()
-        if not (self.could_show(observations) and self.counts_jobs_of(observations, [workload])):
+        waiting = observations[:, : self.dossiers] * np.float64(workload.jobs)
+        is_whole = np.allclose(waiting, waiting.round(), rtol=1e-6, atol=0)
+        if not (self.could_show(observations) and is_whole):
             raise InputError(
                 "These are not observations of this workload. Take them from its environment, "
                 "before any wrapper."
@@ -149,14 +142,6 @@ class OptionsLayout:
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
         return _of_shape(shape, instances)
-
-    def may_be_stack(self, usual: AnyLayout) -> bool:
-        """Never: stacked frames have more columns, or another dimension."""
-        return False
-
-    def counts_jobs_of(self, observations: Any, instances: Sequence[Workload]) -> bool:
-        """Always, since it suits any number of jobs."""
-        return True
 
     def could_show(self, observations: Any) -> bool:
         """Whether each row is all zeros or is marked as legal, and is within bounds."""

@@ -9,7 +9,7 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Ints, Masks, Observations, Rows
 from schedtest_gym.core.actions import Action
 from schedtest_gym.core.batches import REWARDS, Step
-from schedtest_gym.core.simulator import OneStep, Simulation, Start, check_room
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator, OneStep, Start, check_room
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.workload import arrays, kernels
 from schedtest_gym.workload.dossiers import PROCESS
@@ -27,15 +27,14 @@ def start_row(workload: Workload, state: WorkloadState | None) -> Rows:
     return StateBatch.of_state(workload, state).rows[0]
 
 
-class WorkloadEpisodes(Simulation):
+class WorkloadEpisodes(EpisodicSimulator):
     """What the simulators of workloads share."""
 
     instances: Sequence[Workload]
     jobs_left, episode_arrays = "waiting", arrays.EPISODE_ARRAYS
 
-    @property
-    def action_help(self) -> str:  # type: ignore[override]
-        return f"Use an integer from 0 to {self.actions - 1}; see action_names."
+    def state_rows(self) -> Rows:
+        return self.arrays.counts.copy()
 
     def is_first(self, instance: Workload, state: WorkloadState) -> bool:
         return np.array_equal(start_row(instance, state), start_row(instance, None))
@@ -116,7 +115,3 @@ class WorkloadSimulator(WorkloadEpisodes):
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
         fixed = self.arrays, self.tables, self.rules
         return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
-
-    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
-        states = self.state_batch(self.everyone)
-        return states.rows, states.effective_actions

@@ -9,7 +9,6 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from baselines.adapters.playing import Played
 from baselines.core.interface import NEVER_TESTING
 from baselines.core.logged_episodes import counted_episodes
 from baselines.core.means import Mean
@@ -17,20 +16,18 @@ from baselines.core.options import Options
 from baselines.core.result import Evaluation, saving_at_stake
 from baselines.episodic.bracket import Bracket
 from baselines.episodic.case import Case, bracketed_cases
-from baselines.episodic.judge.methods import of_played
+from baselines.episodic.judge.methods import of_entries
 from baselines.episodic.values import Regrets
 from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
-from schedtest_gym.core.batches import AnyInstance, Episodes, rows_by_model
-from schedtest_gym.core.episode_log import DRAWN, KEPT, Entries, episodes_of
-from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog
+from schedtest_gym.core.batches import AnyInstance, Episodes
+from schedtest_gym.core.simulator import KEPT, Entries
+from schedtest_gym.core.watching import EpisodeLog
 
 _USER = 4  # the stack level of whoever asked for the result
 
 
 class EpisodeScorer:
     """Scores episodes on some instances, which are solved when the first episode finishes."""
-
-    keys: tuple[str, ...] = SCORE_KEYS
 
     def __init__(self, case_class: type[Case], instances: Sequence[Any], bracket: bool) -> None:
         self._instances, self._arguments = instances, (case_class, instances, bracket)
@@ -60,15 +57,9 @@ class EpisodeScorer:
         would favour short ones, and this one does not.
         """
         entries = counted_episodes(log, ["seed", "model"], _USER)
+        entries = entries[entries["row"].argsort(stable=True)]  # the same for any kind of batch
         weights = 1 / np.bincount(entries["row"])[entries["row"]]
-        groups = rows_by_model(entries["model"], entries["row"])
-        played = Played(
-            log.instances,
-            {x: episodes_of(log.instances[x], entries[rows]) for x, rows in groups.items()},
-            picked=bool((entries["began"] != DRAWN).any()),
-            weights={x: weights[rows] / weights.mean() for x, rows in groups.items()},
-        )
-        result = of_played(played, self.case, Options())
+        result = of_entries(entries, log.instances, self.case, Options(), weights / weights.mean())
         result.missed.warn(stacklevel=_USER)
         return result
 

@@ -5,8 +5,8 @@ import numpy as np
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations, Rows
 from schedtest_gym.core import randomness
-from schedtest_gym.core.batches import REWARDS, Step, rows_by_model
-from schedtest_gym.core.simulator import OneStep, Start, check_room
+from schedtest_gym.core.batches import REWARDS, Step
+from schedtest_gym.core.episodic_simulator import OneStep, Start, check_room
 from schedtest_gym.workload import arrays, bayes, dynamics, kernels
 from schedtest_gym.workload.options import rows
 from schedtest_gym.workload.options import stack as stacks
@@ -58,13 +58,6 @@ class OptionsSimulator(WorkloadEpisodes):
         _step_each(self.stack, self.arrays, self.rules, np.array([action]), rewards, illegal)
         self._show(observation[None], mask[None])
         return rewards.item(), not episode["waiting"], illegal.item(), float(episode["cost"])
-
-    def truth(self, masks: Flags) -> tuple[Rows, Ints]:
-        # An illegal action processes the lowest ratio.
-        lowest = np.empty((self.size, 1), np.int64)
-        for model, envs in rows_by_model(self.arrays.episodes["model"], self.everyone).items():
-            lowest[envs, 0] = self._states(self.instances[model], envs).lowest
-        return self.arrays.counts.copy(), np.where(masks, np.arange(self.actions), lowest)
 
 
 @inlined

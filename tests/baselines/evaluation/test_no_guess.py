@@ -1,8 +1,7 @@
-"""Calls that the judge would have to guess at get the right score, a refusal or a warning."""
+"""Calls that the judge would have to guess at get the right score or a refusal."""
 
 import copy
 import pickle
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -16,7 +15,7 @@ from tests.brute_force import BruteForce
 
 SPEC = {"jobs": 4, "test_time": 2, "times": [2, 9, 20], "weights": [3, 2, 2]}
 SMALL = Instance(**SPEC)
-pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit", "ignore:The agent's argument")
+pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")
 
 
 def count_step(seen: Tensor, steps: Tensor | None) -> tuple[Tensor, Tensor]:
@@ -54,7 +53,6 @@ DISGUISES = {
     "script": scripted,
     "compile": lambda module: torch.compile(module, backend="eager"),
     "parallel": nn.DataParallel,
-    "forwarding": Forwarding,
 }
 
 
@@ -83,17 +81,17 @@ def zeros(seen, *shape):
     ("function", "cause"),
     [
         (Renamed(), "may be a memory"),
-        (Forwarding(Renamed()), "may be a memory"),
+        (Forwarding(Renamed()), "unexpected keyword"),
         (lambda seen, h0=None: count_step(seen, h0), "may be a memory"),
         (lambda seen, hxs=(): count_step(seen, None), "may be a memory"),
         (lambda seen, hc=None, **rest: count_step(seen, hc), "may be a memory"),
         (lambda seen, **rest: count_step(seen, rest.get("hc")), "may be a memory"),
         (lambda seen, t=0: (zeros(seen, 3), t + 1), "may be a memory"),
         (lambda seen, state=None: (zeros(seen, 3), zeros(seen), zeros(seen, 8)), "may be a memory"),
-        (lambda x, lstm_state, done: None, "needs the argument.*lstm_state, done"),
-        (lambda seen, state: state[0], "raised TypeError"),
-        (lambda seen: {"logits": zeros(seen, 3)}, "output is a dict"),
-        (max, "cannot be read"),
+        (lambda x, lstm_state, done: None, "missing 2.*lstm_state"),
+        (lambda seen, state: state[0], "TypeError.*state is None at first"),
+        (lambda seen: {"logits": zeros(seen, 3)}, "not a dict"),
+        (lambda seen, action=None: (zeros(seen, 3), zeros(seen)), "may be a memory"),
     ],
 )
 def test_a_call_that_needs_a_guess_is_refused(function, cause):
@@ -102,27 +100,21 @@ def test_a_call_that_needs_a_guess_is_refused(function, cause):
 
 
 @pytest.mark.parametrize(
-    ("function", "warns"),
+    "function",
     [
-        (lambda seen: (zeros(seen, 3), zeros(seen, 1)), False),
-        (lambda seen, **rest: (zeros(seen, 3), zeros(seen)), False),
-        (lambda seen, temperature=1.0: zeros(seen, 3), False),
-        (lambda seen: [zeros(seen, 3)], False),
-        (lambda seen: [zeros(seen).astype(int), zeros(seen, 1), zeros(seen)], False),
-        (lambda seen: list(zeros(seen, 3)), False),
-        (lambda seen: [0] * len(seen), False),
-        (lambda seen: torch.zeros(len(seen), 3, dtype=torch.bfloat16), False),
-        (lambda seen: (zeros(seen, 3), zeros(seen, 8)), True),
-        (lambda seen, action=None: (zeros(seen, 3), zeros(seen)), True),
-        (lambda seen, legal=None: zeros(seen, 3), True),
+        lambda seen: (zeros(seen, 3), zeros(seen, 1)),
+        lambda seen: (zeros(seen, 3), zeros(seen, 8)),
+        lambda seen, **rest: (zeros(seen, 3), None),
+        lambda seen, temperature=1.0: zeros(seen, 3),
+        lambda seen: list(zeros(seen, 3)),
+        lambda seen: [0] * len(seen),
+        lambda seen: torch.zeros(len(seen), 3, dtype=torch.bfloat16),
     ],
 )
-def test_a_call_that_needs_no_guess_stays_exact(function, warns):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = evaluate(Predictor(function), SMALL, method="exact")
+@pytest.mark.filterwarnings("error")
+def test_a_call_that_needs_no_guess_stays_exact(function):
+    result = evaluate(Predictor(function), SMALL, method="exact")
     assert result.cost == pytest.approx(BruteForce(**SPEC).cost(lambda n, _: 0 if n else 2))
-    assert bool(caught) == warns
 
 
 def test_rounded_probabilities_are_not_taken_for_logits():

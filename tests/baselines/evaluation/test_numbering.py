@@ -180,7 +180,7 @@ def test_a_workload_in_the_same_order_is_played_as_it_is(changes):
     ],
 )
 def test_a_workload_that_is_both_changed_and_reordered_is_refused(other):
-    with pytest.raises(InputError, match=r"another order.*RecordRegret"):
+    with pytest.raises(InputError, match=r"(?s)another order.*RecordRegret"):
         evaluate(Sweep(Workload(**SMALL_WARDS)), Workload(**other))
 
 

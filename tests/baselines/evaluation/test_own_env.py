@@ -23,6 +23,7 @@ from tests.strategies import arbitrary_policy, on_states
 
 SPEC = {"jobs": 4, "test_time": 2, "times": [2, 9, 20], "weights": [3, 2, 2]}
 SMALL = Instance(**SPEC)
+pytestmark = pytest.mark.filterwarnings("ignore:A policy of states is shown")
 
 
 def make(**options):
@@ -138,7 +139,7 @@ def test_sampling_agrees_with_the_brute_force_through_an_action_wrapper():
     assert abs(result.cost - cost) < 4 * result.stderr < abs(evaluate(policy, SMALL).cost - cost)
 
 
-@pytest.mark.parametrize("name", ["batched", "sync", "async", "async without shared memory"])
+@pytest.mark.parametrize("name", ["batched", "sync"])
 def test_an_environment_goes_on_as_if_it_had_not_been_lent(name):
     def sticky():
         return wrappers.StickyAction(wrappers.FrameStackObservation(make(), 2), 0.5)
@@ -146,10 +147,8 @@ def test_an_environment_goes_on_as_if_it_had_not_been_lent(name):
     def run(is_judged):
         if name == "batched":
             envs = ENVIRONMENTS[name](AutoresetMode.NEXT_STEP)
-        elif name == "sync":
-            envs = SyncVectorEnv([sticky] * 2)
         else:
-            envs = AsyncVectorEnv([sticky] * 2, shared_memory=name == "async")
+            envs = SyncVectorEnv([sticky] * 2)
         envs = wrappers.vector.NormalizeObservation(envs)
         observations, seen = envs.reset(seed=0)[0], []
         for _ in range(14):
@@ -201,9 +200,7 @@ def test_a_family_is_judged_on_the_set_or_the_instance_that_is_played():
     )
 
 
-def test_a_policy_reads_changed_observations_if_it_can():
-    blind = wrappers.TransformObservation(make(), lambda seen: seen * 0, None)
-    assert evaluate(Myopic(SMALL), blind, episodes=9).score == pytest.approx(0)
+def test_a_policy_of_states_is_shown_the_true_state_with_a_warning():
     with pytest.warns(UserWarning, match="true state"):
         assert evaluate(LDDP, wrappers.FrameStackObservation(make(), 2), episodes=9).score == 1
 
@@ -288,6 +285,15 @@ class Resettable:
         return np.full(len(observations), 0 if self.steps <= 3 else 2)
 
 
+def cycling():
+    actions = itertools.cycle([0, 0, 0, 2, 2, 2, 2])
+    return lambda state: next(actions)
+
+
+def in_state():
+    return Predictor(counting_in_state)
+
+
 def with_reset():
     agent = Resettable()
     return Predictor(agent.predict, reset=agent.reset)
@@ -295,7 +301,7 @@ def with_reset():
 
 @pytest.mark.parametrize(
     "agent",
-    [Counter, counting_to_the_end, CountingModel, lambda: Predictor(counting_in_state), with_reset],
+    [Counter, counting_to_the_end, cycling, CountingModel, in_state, with_reset],
 )
 def test_an_agent_that_counts_its_steps_gets_its_true_cost(agent):
     def same_without_memory(unknown, known):
@@ -327,16 +333,6 @@ def test_a_step_counter_on_triage_agrees_with_its_own_episodes():
     assert evaluate(counter(), "triage", episodes=30) == evaluate(counter(), env, episodes=30)
 
 
-def cycling():
-    actions = itertools.cycle([0, 0, 0, 2, 2, 2, 2])
-    return lambda state: next(actions)
-
-
-class Deaf(gym.Wrapper):
-    def step(self, action):
-        return self.observation_space.low, 0.0, False, False, {}
-
-
 def part_way():
     env = make()
     env.reset(options={"state": State(2), "keep": True})
@@ -351,6 +347,10 @@ def closed():
 
 def long_episodes():
     return gym.make("SchedTest-v0", instance=SMALL.replace(jobs=10_000))
+
+
+def normalised_in_workers():
+    return AsyncVectorEnv([lambda: wrappers.NormalizeObservation(make())])
 
 
 def two_instances():
@@ -376,10 +376,14 @@ def two_instances():
             {"deterministic": False},
             "their log",
         ),
-        (lambda: Predictor(lambda seen, hidden=None: ([0], 1)), make, {}, "Name it state"),
+        (
+            lambda: Predictor(lambda seen, hidden=None: ([0], 1)),
+            make,
+            {},
+            "Name the argument for it state",
+        ),
         (Resettable, lambda: SMALL, {}, "reset=agent.reset"),
         (Resettable, make, {"episodes": 9}, "reset=agent.reset"),
-        (cycling, lambda: SMALL, {}, r"evaluate\(agent, env\)"),
         (lambda: RandomPolicy, lambda: gym.make("CartPole-v1"), {}, "no SchedTest environment"),
         (
             lambda: RandomPolicy,
@@ -387,17 +391,16 @@ def two_instances():
             {},
             "no SchedTest environment",
         ),
+        (lambda: RandomPolicy, normalised_in_workers, {}, "cannot be frozen"),
         (lambda: RandomPolicy, closed, {}, "closed"),
         (lambda: RandomPolicy, two_instances, {}, "different instances"),
         (lambda: RandomPolicy, part_way, {}, "from a given state"),
-        (lambda: Predictor(scrambler), lambda: Deaf(make()), {}, "holds them back"),
         (lambda: RandomPolicy, make, {"method": "exact"}, "no exact cost"),
         (lambda: RandomPolicy, make, {"observation": "raw"}, "Leave out observation"),
         (lambda: RandomPolicy, long_episodes, {"episodes": 10**6}, "can be recorded"),
         (lambda: (RandomPolicy, make(observation="raw")), lambda: "triage", {}, "cannot show"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The agent's argument")
 def test_what_has_no_true_score_is_refused_with_the_cure(agent, source, options, cause):
     with pytest.raises(InputError, match=cause):
         evaluate(agent(), source(), **options)
@@ -453,9 +456,15 @@ def test_a_function_of_one_observation():
     assert evaluate(one, SMALL, method="exact") == evaluate(Predictor(scrambler), SMALL)
 
 
-def test_a_mask_argument_that_is_left_out_gets_a_warning():
-    with pytest.warns(UserWarning, match="name it action_masks"):
+def test_a_mask_argument_of_another_name_is_refused():
+    with pytest.raises(InputError, match="name that argument action_masks"):
         Predictor(lambda seen, mask=None: 0)
+
+
+def test_a_function_that_reads_only_its_first_row_plays_one_episode_at_a_time():
+    first_row = Predictor(lambda seen: np.full(len(seen), scrambler(seen)[0]))
+    sampled = evaluate(Predictor(scrambler), SMALL, method="sampled", episodes=50)
+    assert evaluate(first_row, SMALL, episodes=50) == sampled
 
 
 @pytest.mark.parametrize("name", ["raw-state", "SchedTest/raw-state-v0", TASKS["raw-state"]])

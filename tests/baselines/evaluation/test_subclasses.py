@@ -1,7 +1,4 @@
-"""A subclass of ours is judged by what it overrides, and a memory is found wherever it is."""
-
-import itertools
-from dataclasses import dataclass
+"""A subclass of ours is judged by what it overrides, and a reset() is never ignored."""
 
 import gymnasium as gym
 import numpy as np
@@ -83,65 +80,29 @@ def test_two_overrides_that_may_differ_are_refused():
 class Counting:
     """It tests three jobs in an episode, if it is reset."""
 
-    __slots__ = ()
+    steps = 9  # as its last episode left it, so that it now seems to have no memory
 
     def reset(self):
-        self.restart()
-
-    def predict(self, observations):
-        return np.full(len(observations), 0 if self.count() <= 3 else 2)
-
-
-@dataclass(slots=True)
-class InSlots(Counting):
-    steps: int = 0
-
-    def restart(self):
         self.steps = 0
 
-    def count(self):
+    def predict(self, observations):
         self.steps += 1
-        return self.steps
+        return np.full(len(observations), 0 if self.steps <= 3 else 2)
+
+    def act(self, state):
+        return self.predict([state])[0]
 
 
-class OnItsClass(Counting):
-    steps = 0
-
-    def restart(self):
-        OnItsClass.steps = 0
-
-    def count(self):
-        OnItsClass.steps += 1
-        return OnItsClass.steps
+@pytest.mark.parametrize("source", ["triage", gym.make("SchedTest-v0"), "steady-clinic"], ids=str)
+def test_an_agent_with_a_reset_must_say_whether_to_call_it(source):
+    for agent in Counting(), Counting().act, Predictor(Counting().predict):
+        with pytest.raises(InputError, match=r"reset=agent\.reset"):
+            evaluate(agent, source, episodes=4)
 
 
-class InAnIterator(Counting):
-    def __init__(self):
-        self.restart()
-
-    def restart(self):
-        self.steps = itertools.count(1)
-
-    def count(self):
-        return next(self.steps)
-
-
-@pytest.mark.usefixtures("short_memory_check")
-@pytest.mark.parametrize("kind", [InSlots, OnItsClass, InAnIterator])
-def test_a_memory_with_a_reset_is_found_wherever_it_is_kept(kind):
-    for source in "triage", gym.make("SchedTest-v0"):
-        with pytest.raises(InputError, match=r"memory and a reset\(\)"):
-            evaluate(kind(), source, episodes=4)
-    agent = kind()
+def test_an_agent_that_says_so_gets_its_score():
+    agent = Counting()
+    assert evaluate(Predictor(agent.predict, reset=False), "triage").method == "exact"
     played = evaluate(Predictor(agent.predict, reset=agent.reset), "triage", episodes=100)
     exact = evaluate(lambda state: 0 if state.unknown > 9 else 2, "triage")
     assert abs(played.cost - exact.cost) < 3 * played.stderr
-
-
-def test_a_method_whose_object_has_a_memory_and_a_reset_gets_a_warning():
-    class OnStates(InSlots):
-        def act(self, state):
-            return self.predict([state])[0]
-
-    with pytest.warns(UserWarning, match=r"memory and a reset\(\)"):
-        evaluate(OnStates().act, gym.make("SchedTest-v0"), episodes=4)

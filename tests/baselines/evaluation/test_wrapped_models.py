@@ -105,7 +105,7 @@ def test_a_model_behind_a_wrapper(name, tmp_path):
         assert abs(exact.cost - result.cost) <= 4 * result.stderr + 1e-9
         assert evaluate(Predictor(model.predict), SMALL) == exact
         for bare in (model.policy, Predictor(model.policy), Predictor(model.policy.predict)):
-            with pytest.warns(UserWarning, match="VecNormalize.*RecordRegret"):
+            with pytest.warns(UserWarning, match="(?s)VecNormalize.*RecordRegret"):
                 evaluate(bare, SMALL)
         for wrong in (batch(), VecNormalize(batch(), training=False)):
             for source in (SMALL, wrong):
@@ -117,20 +117,12 @@ def test_a_model_behind_a_wrapper(name, tmp_path):
     assert errors_apart(result, own_costs(model, envs)) < 4
 
 
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [("rescaled", {}), ("stacked", {}), ("masks appended", {"observation": "raw"})],
-)
 @pytest.mark.filterwarnings("ignore:A bare SB3 policy")
-def test_a_space_that_leaves_doubt_is_refused(name, options):
+def test_a_space_that_is_not_ours_is_refused():
     with pytest.raises(InputError, match=CURE):
-        evaluate(PPO("MlpPolicy", WRAPPED[name]()).policy, SMALL, **options)
-
-
-def test_a_saved_model_that_miscounts_the_jobs_gets_a_warning(tmp_path):
-    squared = Changed(batch(), np.square, spaces.Box(0, 1, (12,)))
-    with pytest.warns(UserWarning, match=CURE):
-        evaluate(reloaded(trained(squared, steps=1), tmp_path), SMALL)
+        evaluate(PPO("MlpPolicy", WRAPPED["rescaled"]()).policy, SMALL)
+    with pytest.raises(InputError, match=CURE):
+        evaluate(PPO("MlpPolicy", with_masks()).policy, SMALL, observation="raw")
 
 
 def test_an_off_policy_model_is_refused_or_warned_about_without_its_normaliser(tmp_path):
@@ -160,21 +152,18 @@ def test_a_recurrent_model_plays_with_its_memory(tmp_path):
         evaluate(model, SMALL, method="exact")
 
 
-@pytest.mark.parametrize(
-    ("kind", "policy"),
-    [(MaskablePPO, "MlpPolicy"), (PPO, "MlpPolicy"), (RecurrentPPO, "MlpLstmPolicy")],
-)
-def test_keyword_arguments_reach_a_model_inside_another_object(kind, policy):
-    model = trained(envs := batch(), kind, policy, steps=1, n_epochs=1)
-
+def test_keyword_arguments_reach_a_model_inside_another_object_or_it_is_refused():
     class Holder:
-        def predict(self, observations, **kwargs):
-            return model.predict(observations, **kwargs)
+        def __init__(self, kind):
+            self.model = trained(batch(), kind, steps=1, n_epochs=1)
 
-    options = {"episodes": 100}
-    assert evaluate(Holder(), SMALL, **options) == evaluate(model, SMALL, **options)
-    if kind is MaskablePPO:
-        assert errors_apart(evaluate(Holder(), envs), own_costs(model, envs)) < 4
+        def predict(self, observations, **kwargs):
+            return self.model.predict(observations, **kwargs)
+
+    holder = Holder(MaskablePPO)
+    assert evaluate(holder, SMALL) == evaluate(holder.model, SMALL)
+    with pytest.raises(InputError, match="names just those that it needs"):
+        evaluate(Holder(PPO), SMALL)
 
 
 def single(wrap=lambda env: env):
@@ -211,9 +200,29 @@ def test_wrappers_that_change_nothing_leave_the_score_exact(name, kind, tmp_path
     ],
     ids=["permuted", "sticky", "delayed", "masks"],
 )
-def test_a_wrapper_that_no_space_shows_is_found_in_the_models_environment(wrap):
+@pytest.mark.parametrize("pool", [DummyVecEnv, partial(SubprocVecEnv, start_method="fork")])
+def test_a_model_that_holds_a_wrapper_which_we_do_not_know_is_refused(wrap, pool):
+    envs = pool([partial(single, wrap)])
+    with pytest.raises(InputError, match=f"The model holds .*{CURE}"):
+        evaluate(MaskablePPO("MlpPolicy", envs), SMALL)
+    envs.close()
+
+
+def test_a_users_wrapper_is_not_known_by_its_name_alone():
+    monitor = type("Monitor", (gym.ObservationWrapper,), {"observation": lambda _, seen: 1 - seen})
     with pytest.raises(InputError, match=CURE):
-        evaluate(MaskablePPO("MlpPolicy", single(wrap)), SMALL)
+        evaluate(PPO("MlpPolicy", single(monitor)), SMALL)
+
+
+def test_a_model_with_plain_workers_is_exact_and_its_training_is_not_played_in():
+    fork = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "fork"}}
+    envs = make_vec_env(single, 2, **fork)
+    assert evaluate(PPO("MlpPolicy", envs), SMALL).method == "exact"
+    stacked = PPO("MlpPolicy", VecFrameStack(envs, 2))
+    assert evaluate(stacked, stacked.get_env(), episodes=9).episodes == 9
+    with pytest.raises(InputError, match=CURE):
+        stacked.learn(1, RegretCallback(SMALL))
+    envs.close()
 
 
 @pytest.mark.parametrize("kind", [PPO, A2C, DQN, QRDQN, TRPO, ARS, MaskablePPO, RecurrentPPO])
@@ -251,12 +260,11 @@ def noisy(env):
     return wrappers.StickyAction(wrappers.NormalizeObservation(env), 0.1)
 
 
-@pytest.mark.parametrize("pool", [DummyVecEnv, partial(SubprocVecEnv, start_method="fork")])
-def test_judging_leaves_a_training_exactly_as_it_was(pool, tmp_path, monkeypatch):
+def test_judging_leaves_a_training_exactly_as_it_was(tmp_path, monkeypatch):
     monkeypatch.setattr(curve, "_QUICK", replace(curve._QUICK, episodes=60))
 
     def train(name, callback):
-        envs = make_vec_env(partial(single, noisy), 2, 0, 0, tmp_path / name, vec_env_cls=pool)
+        envs = make_vec_env(partial(single, noisy), 2, 0, 0, tmp_path / name)
         envs = VecNormalize(VecFrameStack(envs, 2))
         model = PPO("MlpPolicy", envs, n_steps=32, seed=0).learn(256, callback)
         result = evaluate(model, envs, episodes=60) if callback else None

@@ -7,6 +7,9 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector import SyncVectorEnv
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from baselines import (
     Index,
@@ -19,11 +22,16 @@ from baselines import (
     agents,
     evaluate,
 )
+from baselines.adapters.players import player_for
+from baselines.agents import SchedTestVecEnv
 from baselines.agents.recipes import recipe
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.core.means import Mean
 from baselines.stream.runs import WARM_UP
 from schedtest_gym import STREAM_TASKS, InputError, Stream, Task, save_stream
+from schedtest_gym.core.batches import seeds_from
+from schedtest_gym.core.simulator import Plan
+from schedtest_gym.stream.observations import StreamLayout
 from tests.rough_streams import solve_roughly
 
 VALUES = json.loads((Path(__file__).parents[2] / "stream_values.json").read_text())
@@ -141,11 +149,47 @@ def test_record_regret_agrees_with_the_judge_and_warns_of_short_episodes():
         recorded(100)
 
 
+def while_few_wait(seen, action_masks):
+    """It tests while under three untested jobs wait, going by the last frame that it is shown."""
+    untested = 4 / seen.reshape(len(seen), -1, 9)[:, -1, 1] - 4
+    return np.where(~action_masks[:, 1] & (untested < 2.5), 3, 1)
+
+
+def stacked():
+    return gym.wrappers.FrameStackObservation(gym.make(ID), 2)
+
+
+def test_an_agent_gets_the_same_verdict_through_its_own_wrappers():
+    plain = evaluate(Predictor(while_few_wait), CLINIC, episodes=2)
+    assert evaluate(Predictor(while_few_wait), stacked(), episodes=2) == plain
+    assert plain.is_stable
+
+
+@pytest.mark.parametrize(
+    "env", [stacked(), SyncVectorEnv([stacked] * 2), gym.make_vec(ID, 2)], ids=range(3)
+)
+def test_every_kind_of_environment_starts_from_the_judges_queues(env):
+    queues = [np.array([9, 0, 0]), None, np.array([0, 3, 40]), np.array([1, 1, 1]), None]
+    plan = Plan(seeds_from(7, 5), [CLINIC], 30, queues)
+    agent, layout = Predictor(while_few_wait), StreamLayout(CLINIC)
+    own, plain = (player_for(x, [CLINIC], layout).play(plan, 0) for x in ((agent, env), agent))
+    assert own[["seed", "steps"]].tolist() == plain[["seed", "steps"]].tolist()
+    assert own["actions"][:, 0].tolist() == [0, 3, 1, 1, 3]
+
+
+@pytest.mark.usefixtures("rough_streams")
+def test_a_model_is_shown_a_stream_through_its_own_normaliser_and_no_other_wrapper():
+    light = CLINIC.replace(rate=0.02)
+    envs = VecNormalize(SchedTestVecEnv(light, 4))
+    model = PPO("MlpPolicy", envs, n_steps=64, seed=0).learn(256)
+    assert evaluate(model, envs, episodes=4) == evaluate(model, light, episodes=4)
+    with pytest.raises(InputError, match=r"evaluate\(agent, env\)"):
+        evaluate(PPO("MlpPolicy", VecFrameStack(SchedTestVecEnv(CLINIC, 2), 2)), CLINIC)
+
+
 def test_what_does_not_apply_is_refused(schedtest):
     with pytest.raises(InputError, match="never ends"):
         evaluate(Myopic(CLINIC), CLINIC, method="exact")
-    with pytest.raises(InputError, match="RecordRegret"):
-        evaluate(Threshold(3), gym.make(ID))
     assert "not a stream" in schedtest("export", "steady-clinic", "schedtest/clinic-v0", code=2).err
     assert "FPTAS" in schedtest("solve", "steady-clinic", "--epsilon", 0.1, code=2).err
     save_stream(CLINIC.replace(rate=0.09999), "s.toml")

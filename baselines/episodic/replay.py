@@ -8,7 +8,7 @@ import numpy as np
 
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.batches import Episodes, States
-from schedtest_gym.core.simulator import Simulation
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator
 from schedtest_gym.models import engine_of
 
 _Choose = Callable[[int, Ints, States], Ints]
@@ -31,12 +31,12 @@ def replay(episodes: Episodes, reward: str = "advantage") -> Iterator[Moves]:
     return replay_in(engine_of(episodes.instance).simulator(episodes.seeds, reward), episodes)
 
 
-def replay_in(simulator: Simulation, episodes: Episodes) -> Iterator[Moves]:
+def replay_in(simulator: EpisodicSimulator, episodes: Episodes) -> Iterator[Moves]:
     """The same, in a simulator that has just begun them."""
     return moves_in(simulator, lambda step, rows, _: episodes.actions[rows, step].astype(np.int64))
 
 
-def moves_in(simulator: Simulation, choose: _Choose) -> Iterator[Moves]:
+def moves_in(simulator: EpisodicSimulator, choose: _Choose) -> Iterator[Moves]:
     """Each step, until all the episodes have ended."""
     running, actions = np.arange(simulator.size), np.zeros(simulator.size, dtype=np.int64)
     for number in count():

@@ -1,1 +1,0 @@
-"""Playing in a user's wrapped environment, and leaving it as it was."""
