@@ -8,16 +8,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.adapters.players import name_of, player_for
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
-from baselines.core.interface import Problem
-from baselines.core.options import spaced_seed
-from baselines.episodic.case import Case
-from baselines.episodic.model import only_case
-from baselines.episodic.replay import replay
-from baselines.episodic.rollouts import observed, record_player
-from baselines.models import ProblemSource, problem_of
+from baselines.base.seeding import spaced_seed
+from baselines.scoring.adapters.players import name_of, player_for
+from baselines.scoring.episodic.case import Case
+from baselines.scoring.episodic.model import only_case
+from baselines.scoring.episodic.replay import replay
+from baselines.scoring.episodic.rollouts import observed, record_player
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import ProblemSource, problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import check_writable, staged
@@ -55,7 +55,8 @@ def export_minari(
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage.datasets_root_dir import get_dataset_path
 
-    problem, namespace = problem_of(instance).seen_as(observation), _namespace(dataset_id)
+    problem = problem_of(instance).seen_as(observation)
+    namespace = _namespace(dataset_id)
     case = exported_case(problem)
     layout = case.engine.layout(problem.observation)
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
@@ -63,7 +64,8 @@ def export_minari(
     path = check_writable(get_dataset_path(dataset_id), folder=True)
     options = env_arguments(case.instance, as_dict=True)
     options.update(reward=reward, observation=layout.kind)
-    env, engine = gym.make(**options), case.engine
+    env = gym.make(**options)
+    engine = case.engine
     player = player_for(policy, [case.instance], layout, deterministic=deterministic, own_env=True)
     label = partial(_labels, case, np.random.default_rng(seed))
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from baselines import FPTAS, Bracketed, Lagrangian, Sweep, agents, evaluate
-from baselines.adapters.players import player_for
-from baselines.core.means import Mean
-from baselines.core.options import SEED
-from baselines.episodic.estimates import Estimates
-from baselines.episodic.rollouts import record_player
-from baselines.models import case_of, problem_of
+from baselines.base.means import Mean
+from baselines.base.seeding import SEED
+from baselines.scoring.adapters.players import player_for
+from baselines.scoring.episodic.estimates import Estimates
+from baselines.scoring.episodic.rollouts import record_player
+from baselines.scoring.models import case_of, problem_of
 from schedtest_gym import LARGE_TASKS, PRESETS, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.batches import seeds_from
@@ -34,7 +34,8 @@ def _drawn(seed: int, **ranges: Any) -> Iterator[Workload]:
 
 def validity() -> bool:
     """The bound over the optimum, on workloads whose times and weights span up to a million."""
-    rng, ratios = np.random.default_rng(0), list[float]()
+    rng = np.random.default_rng(0)
+    ratios = list[float]()
     while len(ratios) < 1000:
         spreads = dict(
             zip(("time_spread", "weight_spread"), 1e6 ** rng.random(2) ** 0.5, strict=True)
@@ -118,12 +119,14 @@ def streams() -> bool:
 def _noise(agent: Any, name: str) -> tuple[float, float]:
     """How many standard errors the estimate is from the realised cost, and how much less noisy."""
     problem = problem_of(name)
-    bracket, workload = case_of(name).bracket(), problem.definition
+    bracket = case_of(name).bracket()
+    workload = problem.definition
     design = bracket.design_for(seeds_from(SEED, 400))
     player = player_for(agent, [workload], engine_of(workload).layout(problem.observation))
     batches = record_player(player, design.seeds, SEED)
     played = Estimates.joined(map(bracket.estimator.of_episodes, batches))
-    estimate, realised = design.mean(played.costs), Mean.of(played.realised)
+    estimate = design.mean(played.costs)
+    realised = Mean.of(played.realised)
     apart = abs(estimate.value - realised.value) / Mean.of(played.costs - played.realised).stderr
     strata = (played.costs[design.strata == x] for x in range(len(workload.prior)))
     spread = float(workload.prior @ [each.var() for each in strata]) ** 0.5
@@ -132,7 +135,8 @@ def _noise(agent: Any, name: str) -> tuple[float, float]:
 
 def noise() -> bool:
     """The judge's cost beside the realised one, over 400 episodes of each large task."""
-    names, is_met = ["lagrangian", "myopic", "index", "process-all"], True
+    names = ["lagrangian", "myopic", "index", "process-all"]
+    is_met = True
     print(
         f"| Task | {' | '.join(names)} | maskable-ppo | Furthest apart |\n| --- |" + " ---: |" * 6
     )

@@ -9,8 +9,9 @@ from unittest.mock import patch
 from baselines import Generalist, Lagrangian, Myopic, evaluate
 from baselines.cli.solve import solve
 from baselines.cli.source import Source
-from baselines.workload import effort, model
-from baselines.workload.prices.tables import priced
+from baselines.scoring import workload as model
+from baselines.solvers.workload import effort
+from baselines.solvers.workload.prices.tables import priced
 from benchmarks.timing import Row, in_fresh_process, seconds, side_by_side
 from schedtest_gym.catalogue.names import resolve_workload
 
@@ -24,7 +25,8 @@ def _bound(jobs: int) -> float:
 
 def bound() -> Row:
     ours, peer = side_by_side(partial(_bound, 1_000_000), partial(_bound, 1000), turns=5)
-    work, ratio = "The bound on `full-wards`, a million jobs | A thousand jobs", ours / peer
+    work = "The bound on `full-wards`, a million jobs | A thousand jobs"
+    ratio = ours / peer
     return Row(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 2x", ratio <= 2)
 
 
@@ -57,5 +59,6 @@ def _judge(policy: type) -> None:
 
 def generalist() -> Row:
     ours, peer = side_by_side(partial(_judge, Generalist), partial(_judge, Myopic), turns=3)
-    work, ratio = "Judging `Generalist` on `depot` | Judging `Myopic`", ours / peer
+    work = "Judging `Generalist` on `depot` | Judging `Myopic`"
+    ratio = ours / peer
     return Row(work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 10x", ratio <= 10)

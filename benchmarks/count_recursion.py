@@ -24,7 +24,8 @@ def count_recursion(
     @cache
     def cost(counts: tuple[int, ...]) -> float:
         load = sum(count * weight for count, weight in zip(counts, means[1], strict=True))
-        best, after = None, list(counts)
+        best = None
+        after = list(counts)
         for kind, (time, weight, own) in kinds:
             if not counts[kind]:
                 continue

@@ -28,8 +28,8 @@ from baselines import (
     Sweep,
     evaluate,
 )
-from baselines.episodic.bracket import Bracket
-from baselines.workload.model import WorkloadCase
+from baselines.scoring.episodic.bracket import Bracket
+from baselines.scoring.workload import WorkloadCase
 from manual.scores import table
 from schedtest_gym import Workload
 from schedtest_gym.catalogue.random_workloads import solvable_workload
@@ -42,7 +42,8 @@ POLICIES: dict[str, type[Policy]] = {
     "random": RandomPolicy,
 }
 EPISODES = (16, 32, 200)
-WORKLOADS, REPEATS = 100, 4
+WORKLOADS = 100
+REPEATS = 4
 _WIDE: dict[str, Any] = {"time_spread": 1e4, "weight_spread": 1e4, "load": (0.05, 3)}
 
 
@@ -53,7 +54,8 @@ def workloads(seed: int, **ranges: Any) -> Iterator[Workload]:
         has_rare = number % 2 == 1
         workload = solvable_workload(rng, states=30_000, scenarios=has_rare or 0.3, **ranges)
         if has_rare:
-            chance, (usual, rare) = 0.001 * 50 ** rng.random(), workload.scenarios
+            chance = 0.001 * 50 ** rng.random()
+            (usual, rare) = workload.scenarios
             scenarios = [replace(usual, prob=1 - chance), replace(rare, prob=chance)]
             workload = workload.replace(scenarios=scenarios)
         yield workload
@@ -62,8 +64,10 @@ def workloads(seed: int, **ranges: Any) -> Iterator[Workload]:
 def _with_rare_jobs(workload: Workload, rng: np.random.Generator) -> Workload:
     """With one more outcome, of a chance of 1e-6 to 1e-2, that is long or heavy enough to count."""
     chance = 1e-6 * 1e4 ** rng.random()
-    size, is_long = (0.1 * 100 ** rng.random()) / chance, rng.random() < 0.5
-    time, weight = fmean(workload.times), fmean(workload.weights)
+    size = (0.1 * 100 ** rng.random()) / chance
+    is_long = rng.random() < 0.5
+    time = fmean(workload.times)
+    weight = fmean(workload.weights)
 
     def widened(probs: Any) -> list[float]:
         return [*(each * (1 - chance) for each in probs), chance]
@@ -84,9 +88,11 @@ def _with_rare_jobs(workload: Workload, rng: np.random.Generator) -> Workload:
 def _in_own_loop(policy: Policy, episodes: int, seed: int) -> Evaluation:
     """One episode in each row of a batch, with whichever scenarios come up."""
     envs: Any = gym.make_vec("SchedTestWorkload-v0", episodes, workload=policy.instance)
-    envs, rng = RecordRegret(envs), np.random.default_rng(seed)
+    envs = RecordRegret(envs)
+    rng = np.random.default_rng(seed)
     envs.reset(seed=seed * episodes)
-    simulator, is_done = envs.unwrapped.simulator, np.zeros(episodes, bool)
+    simulator = envs.unwrapped.simulator
+    is_done = np.zeros(episodes, bool)
     while not is_done.all():
         is_done |= envs.step(policy.sample(simulator.state_batch(simulator.everyone), rng))[2]
     return envs.result()
@@ -105,7 +111,8 @@ _WAYS: dict[str, Callable[[Policy, Sweep, int, int], Evaluation]] = {
 
 def _check(cases: Iterator[Workload], repeats: int) -> tuple[list[float], int]:
     """Print the coverage. Return each row's and column's, and the count of brackets that fail."""
-    holds, failed = defaultdict[Any, list[bool]](list), 0
+    holds = defaultdict[Any, list[bool]](list)
+    failed = 0
     for number, workload in enumerate(cases):
         oracle = Sweep(workload)
         failed += evaluate(ProcessAll, workload, bracket=True).bounds[1] < oracle.optimal * (
@@ -120,7 +127,8 @@ def _check(cases: Iterator[Workload], repeats: int) -> tuple[list[float], int]:
                         low, high = judge(policy, oracle, episodes, seed).interval
                         is_held = low - 1e-9 * truth <= truth <= high + 1e-9 * truth
                         holds[way, episodes, name].append(is_held)
-    rows, means = [], []
+    rows = []
+    means = []
     for way in _WAYS:
         rows.append([f"Judged {way}"])
         for episodes in EPISODES:
@@ -155,10 +163,12 @@ def brackets() -> bool:
     """The upper end, where the rules play as few episodes as they do on a very large workload."""
     failed = cases = 0
     for workload in chain.from_iterable(map(workloads, (1, 21, 22, 23, 24))):
-        optimal, usual = Sweep(workload).optimal, WorkloadCase(workload).with_bracket().bracket()
+        optimal = Sweep(workload).optimal
+        usual = WorkloadCase(workload).with_bracket().bracket()
         for episodes in EPISODES:
             few = Bracket(usual.estimator, usual.rules, episodes, {}, ())
-            failed, cases = failed + (few.standing.bounds[1] < optimal * (1 - 1e-9)), cases + 1
+            failed = failed + (few.standing.bounds[1] < optimal * (1 - 1e-9))
+            cases = cases + 1
     print(f"With few episodes, the upper end is under the optimum in {failed} of {cases} cases.")
     return failed <= cases / 200
 

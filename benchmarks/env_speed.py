@@ -12,7 +12,9 @@ from schedtest_gym import LARGE_TASKS, PRESETS, STREAM_TASKS, WORKLOAD_TASKS, Ta
 from schedtest_gym.base.jit import WORTH_FIXING
 from schedtest_gym.catalogue.names import resolve_stream
 
-_BATCH, _STEPS = 1024, 200  # in each turn
+# in each turn
+_BATCH = 1024
+_STEPS = 200
 _TURNS = 45  # many short ones, since a shared machine's speed can halve within a second
 Maker = Callable[[str], tuple[Callable[[], None], int]]
 
@@ -46,9 +48,11 @@ def _in_a_batch(env_id: str) -> tuple[Callable[[], None], int]:
 def _row(
     work: str, make: Maker, env_id: str, target: float | None, turns: int = _TURNS
 ) -> tuple[float, Row]:
-    (our_run, steps), (peer_run, _) = make(env_id), make("CartPole-v1")
+    (our_run, steps) = make(env_id)
+    (peer_run, _) = make("CartPole-v1")
     ours, peer = side_by_side(our_run, peer_run, turns)
-    rates, ratio = [f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer)], peer / ours
+    rates = [f"{steps / each / 1e6:.3g}M steps/s" for each in (ours, peer)]
+    ratio = peer / ours
     aim = f"at least {target}x" if target else "none"
     return ratio, Row(work, rates[0], rates[1], f"{ratio:.2f}x", aim, ratio >= (target or 0))
 
@@ -74,7 +78,8 @@ def workload_single() -> Row:
 
 def workload_batched() -> list[Row]:
     """`night-shift`, each other task that misses the target, and the slowest that meets it."""
-    work, others = "1,024 environments of {} | CartPole-v1's batch", dict(WORKLOAD_TASKS)
+    work = "1,024 environments of {} | CartPole-v1's batch"
+    others = dict(WORKLOAD_TASKS)
     slowest = {"night-shift": others.pop("night-shift")}  # its target only guards against a fall
     rows = _on_each(work, _in_a_batch, others, 1.0)
     missed = sum(not row.is_met for row in rows)
@@ -112,7 +117,8 @@ def horizon() -> Row:
         return partial(step_through, env, ([0] * jobs + [2] * jobs) * (20_000 // jobs))
 
     ours, peer = side_by_side(make(1000), make(100), turns=9)
-    times, ratio = [f"{each / 40_000 * 1e6:.2f} µs" for each in (ours, peer)], ours / peer
+    times = [f"{each / 40_000 * 1e6:.2f} µs" for each in (ours, peer)]
+    ratio = ours / peer
     return Row(
         "A step at 1,000 jobs | A step at 100 jobs",
         times[0],

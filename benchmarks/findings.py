@@ -58,7 +58,8 @@ def worth(instance: Instance) -> str:
 
 
 def value_of_testing() -> None:
-    sizes, shares = (4, 8, 16, 32), (0, 0.5, 0.9, 1)
+    sizes = (4, 8, 16, 32)
+    shares = (0, 0.5, 0.9, 1)
     rows = [
         [name, *(worth(instance.replace(jobs=jobs, test_time=0.5)) for jobs in sizes)]
         for name, instance in SPREADS.items()
@@ -88,7 +89,9 @@ def always_testing() -> None:
 
 
 def myopic_gap(count: int = INSTANCES) -> None:
-    rng, gaps, proven = np.random.default_rng(0), np.zeros(count), 0
+    rng = np.random.default_rng(0)
+    gaps = np.zeros(count)
+    proven = 0
     for index in range(count):
         instance = random_instance(
             rng,

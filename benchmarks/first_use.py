@@ -25,6 +25,7 @@ def first_solve() -> Row:
     turns = {name: [_twice(name) for _ in range(_TURNS)] for name in _WORKLOADS}
     times = {name: [*map(median, zip(*each, strict=True))] for name, each in turns.items()}
     name = max(times, key=lambda name: times[name][0] / times[name][1])
-    (first, later), work = times[name], f"The first `solve` (`{name}`) | A later one"
+    (first, later) = times[name]
+    work = f"The first `solve` (`{name}`) | A later one"
     ratio = first / later
     return Row(work, f"{first:.3g} s", f"{later:.3g} s", f"{ratio:.2f}x", "at most 8x", ratio <= 8)

@@ -8,8 +8,10 @@ from baselines import agents
 from baselines.agents.watcher import Watcher
 from benchmarks.timing import Row, seconds
 
-_ROLLOUT, _TURNS = 2048, 5
-_STEPS, _ALGOS = 49 * _ROLLOUT, ("fast-ppo", "maskable-ppo")
+_ROLLOUT = 2048
+_TURNS = 5
+_STEPS = 49 * _ROLLOUT
+_ALGOS = ("fast-ppo", "maskable-ppo")
 
 
 def _steps_a_second(task: str, algo: str) -> float:

@@ -21,17 +21,21 @@ from baselines import (
     StreamOracle,
     evaluate,
 )
-from baselines.stream import formulas
-from baselines.stream.bound import search
-from baselines.workload.losses import KINDS, losses_by_kind
+from baselines.solvers.stream import formulas
+from baselines.solvers.stream.bound import search
+from baselines.solvers.workload.losses import KINDS, losses_by_kind
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Floats, Ints
 
 TOLERANCE = 0.1
-_STREAMS, _POLICIES = 20, 10
+_STREAMS = 20
+_POLICIES = 10
 _ROOM = 50, 40, 110  # for untested, short and long jobs
-_ITERATIONS, _ROUND = 4000, 200  # the cost in a unit of time is corrected after each round
-_ENVS, _STEPS = 256, 6000
+# the cost in a unit of time is corrected after each round
+_ITERATIONS = 4000
+_ROUND = 200
+_ENVS = 256
+_STEPS = 6000
 
 Pair = tuple[Evaluation, dict[str, float]]
 """What the judge gives without the optimum, and the exact loss of each kind."""

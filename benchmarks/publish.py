@@ -22,7 +22,8 @@ from schedtest_gym.catalogue.suites import ALL_TASKS
 
 def why_unfit(summary: Summary, suite: str) -> str | None:
     """Why these runs cannot be published for this suite, if they cannot."""
-    tasks, steps = ALL_TASKS if suite == LONG else SUITES[suite], load_published(suite)["steps"]
+    tasks = ALL_TASKS if suite == LONG else SUITES[suite]
+    steps = load_published(suite)["steps"]
     if summary.manifest["steps"] != steps:
         return f"The budget must be {steps:,} steps."
     for name, about in summary.manifest["tasks"].items():
@@ -52,7 +53,8 @@ def merged_csv(old: str, new: str) -> str:
     def cell_of(row: dict[str, str]) -> tuple[str, ...]:
         return row["task"], row["track"], row["agent"]
 
-    reader, text = csv.DictReader(io.StringIO(new)), io.StringIO()
+    reader = csv.DictReader(io.StringIO(new))
+    text = io.StringIO()
     added = list(reader)
     replaced = set(map(cell_of, added))
     rows = [x for x in csv.DictReader(io.StringIO(old)) if cell_of(x) not in replaced] + added
@@ -65,7 +67,8 @@ def merged_csv(old: str, new: str) -> str:
 def main(folder: str, suite: str = "paper") -> None:
     store = Store(folder)
     summary = Summary(store.manifest(), store.records())
-    if cause := why_unfit(summary, one_of("suite", suite, [*SUITES, LONG])):
+    cause = why_unfit(summary, one_of("suite", suite, [*SUITES, LONG]))
+    if cause:
         sys.exit(f"Nothing was published. {cause}")
     shipped = scores.DOCS.parent / f"baselines/report/published-{suite}.json"
     write_json(shipped, merged(load_published(suite), as_published(summary)), overwrite=True)

@@ -24,11 +24,13 @@ FORMS: dict[str, dict[str, Any]] = {
 
 
 def write_table(path: Path, rows: int) -> None:
-    rng, origin = random.Random(0), datetime.datetime(2020, 1, 1)
+    rng = random.Random(0)
+    origin = datetime.datetime(2020, 1, 1)
     with path.open("w") as file:
         file.write("id,seconds,weight,start,end\n")
         for row in range(rows):
-            seconds, weight = rng.lognormvariate(7, 1), rng.uniform(1, 9)
+            seconds = rng.lognormvariate(7, 1)
+            weight = rng.uniform(1, 9)
             start = origin + datetime.timedelta(seconds=97 * row)
             end = start + datetime.timedelta(seconds=round(seconds))
             file.write(f"{row},{seconds:.4f},{weight:.6f},{start},{end}\n")

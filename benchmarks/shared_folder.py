@@ -39,7 +39,8 @@ def contents(folder: Path) -> tuple[dict[str, Any], dict[str, Any], int]:
 def disturbed(folder: Path, rng: random.Random) -> tuple[list[int], int]:
     """The last exit codes, and how many commands were killed before they had ended."""
     plans = [[AGENTS[index], AGENTS[-1] if index < 3 else AGENTS[0]] for index in range(4)]
-    commands, killed = [start(folder, agents) for agents in plans], 0
+    commands = [start(folder, agents) for agents in plans]
+    killed = 0
     for _ in range(KILLS):
         time.sleep(rng.uniform(0, 5))
         victim = rng.randrange(len(commands))
@@ -53,12 +54,14 @@ def disturbed(folder: Path, rng: random.Random) -> tuple[list[int], int]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=20)
-    rounds, agreed = parser.parse_args().rounds, 0
+    rounds = parser.parse_args().rounds
+    agreed = 0
     with TemporaryDirectory() as scratch:
         start(Path(scratch, "undisturbed"), AGENTS).wait()
         expected = contents(Path(scratch, "undisturbed"))
         for number in range(rounds):
-            codes, killed = disturbed(folder := Path(scratch, str(number)), random.Random(number))
+            folder = Path(scratch, str(number))
+            codes, killed = disturbed(folder, random.Random(number))
             agrees = not any(codes) and contents(folder) == expected
             agreed += agrees
             verdict = f"the same {len(expected[1])} records" if agrees else f"DIFFERENT, {codes}"

@@ -17,10 +17,10 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import FPTAS, LDDP, agents, evaluate
-from baselines.adapters.players import player_for
 from baselines.base.packages import versions
-from baselines.core.options import SEED
-from baselines.episodic.rollouts import record_player, replay
+from baselines.base.seeding import SEED
+from baselines.scoring.adapters.players import player_for
+from baselines.scoring.episodic.rollouts import record_player, replay
 from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.env_speed import (
     batched,
@@ -49,7 +49,8 @@ def share(
 ) -> Row:
     brief: dict[str, Any] = choices | {"steps": 2000}
     agents.train(problem, **brief)
-    inside, step = [], agents.SchedTestVecEnv.step
+    inside = []
+    step = agents.SchedTestVecEnv.step
 
     def timed_step(self: Any, actions: Any) -> Any:
         started = time.perf_counter()
@@ -110,7 +111,8 @@ def solve_both_sizes() -> tuple[float, float]:
 
 def scaling() -> Row:
     large, small, gigabytes = in_fresh_process(solve_both_sizes)
-    ratio, work = large / small, "FPTAS, 10,000 jobs | 1,000 jobs"
+    ratio = large / small
+    work = "FPTAS, 10,000 jobs | 1,000 jobs"
     ours = f"{large:.3g} s, {gigabytes:.2f} GB"
     return Row(
         work,
@@ -125,7 +127,8 @@ def scaling() -> Row:
 def deviations(model: Any, instance: Instance, episodes: int) -> tuple[float, float, float]:
     """The score, and the deviations of summed losses and of returns over the same episodes."""
     result = evaluate(model, instance, method="sampled", episodes=episodes)
-    player, returns = player_for(model, [instance], Layout("summary", len(instance.results))), []
+    player = player_for(model, [instance], Layout("summary", len(instance.results)))
+    returns = []
     for batch in record_player(player, seeds_from(SEED, episodes), SEED):
         returns.append(np.zeros(len(batch.seeds)))
         for moves in replay(batch, "marginal"):
@@ -151,10 +154,8 @@ def variance() -> Row:
 def memory() -> Row:
     model = agents.train("triage", algo="recurrent-ppo", steps=50_000).model
     score, ours, peer = deviations(model, PRESETS["triage"], 10_000)
-    work, ratio = (
-        f"The error of RecurrentPPO's cost (score {score:.3f}) | Averaging returns",
-        peer / ours,
-    )
+    work = f"The error of RecurrentPPO's cost (score {score:.3f}) | Averaging returns"
+    ratio = peer / ours
     return Row(
         work,
         f"sd {ours:.3g}",
@@ -166,7 +167,8 @@ def memory() -> Row:
 
 
 def judging(work: str, in_own_env: bool) -> Row:
-    model, envs = agents.train(steps=50_000).model, gym.make_vec("SchedTest-v0", 1024)
+    model = agents.train(steps=50_000).model
+    envs = gym.make_vec("SchedTest-v0", 1024)
     episodes = 20 * envs.num_envs
 
     def bare() -> None:

@@ -16,7 +16,8 @@ from baselines import Predictor, evaluate
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Floats, Ints
 
-POLICIES, MOST_UNTOLD = 40, 4
+POLICIES = 40
+MOST_UNTOLD = 4
 GROUPS = 3
 NEAR = 0.05
 HABITS = ("steady", "begins", "backs off", "by chance")

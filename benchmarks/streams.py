@@ -10,18 +10,21 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import Myopic, ProcessAll, TunedRule, agents, evaluate
+from baselines.base.means import Mean, ratio_of
 from baselines.base.progress import silent
-from baselines.core.means import Mean, ratio_of
-from baselines.models import problem_of
-from baselines.stream import formulas
-from baselines.stream.policy import compiled_form
-from baselines.stream.runs import WARM_UP, Runner
+from baselines.scoring.models import problem_of
+from baselines.solvers.stream import formulas
+from baselines.solvers.stream.policy import compiled_form
+from baselines.solvers.stream.runs import WARM_UP, Runner
 from benchmarks.timing import in_fresh_process
 from schedtest_gym import Stream
 from schedtest_gym.catalogue.names import resolve_stream
 
-_SAMPLES, _LONG_RUNS, _LONG_JOBS = 40, range(100), 1_000_000
-_ROWS, _STEPS = 512, 200_000
+_SAMPLES = 40
+_LONG_RUNS = range(100)
+_LONG_JOBS = 1_000_000
+_ROWS = 512
+_STEPS = 200_000
 _QUICK_TEST = 0.2  # with the task's own test, the trained agents are unstable
 
 
@@ -47,7 +50,8 @@ def _solved(stream: Stream) -> tuple[float, float]:
     """The bracket's width over the most that testing could save, and the seconds that it took."""
     started = time.perf_counter()
     found = problem_of(stream).model.compare("test", None, silent, full=True)
-    (lower, upper), never = found.bounds, found.costs["process_all"].value
+    (lower, upper) = found.bounds
+    never = found.costs["process_all"].value
     return (upper - lower) / (never - lower), time.perf_counter() - started
 
 
@@ -64,7 +68,8 @@ def _plainly(agent: Any, stream: Stream) -> Mean:
     envs = gym.make_vec(
         "SchedTestStream-v0", _ROWS, stream=stream, arrivals=10**9, reward="completion"
     )
-    (seen, info), sums = envs.reset(seed=0), np.zeros((2, _ROWS))
+    (seen, info) = envs.reset(seed=0)
+    sums = np.zeros((2, _ROWS))
     for step in range(_STEPS):
         actions = agent.predict(seen, action_masks=info["action_mask"], deterministic=True)[0]
         seen, rewards, _, _, info = envs.step(actions)
@@ -89,7 +94,8 @@ def coverage() -> None:
     never = ProcessAll(stream)
     rules = {"process-all": never, "myopic": Myopic(stream), "tuned-rule": TunedRule(stream)}
     for name, policy in rules.items():
-        compiled, runner = compiled_form(policy), Runner(stream)
+        compiled = compiled_form(policy)
+        runner = Runner(stream)
         assert compiled
         plain = Mean.of(runner.costs(runner.runs(compiled, _LONG_RUNS, _LONG_JOBS)))
         exact = formulas.process_all_cost(stream) if policy is never else None

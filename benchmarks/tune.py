@@ -15,7 +15,7 @@ from baselines import agents
 from baselines.agents.recipes import recipe
 from baselines.agents.settings import DEFAULT_STEPS, SB3_ALGORITHMS
 from baselines.benchmark.plan import TRACKS
-from baselines.models import problem_of
+from baselines.scoring.models import problem_of
 from schedtest_gym import PRESETS, Stream
 from schedtest_gym.base.storage import check_writable
 from schedtest_gym.core.documents import write_document

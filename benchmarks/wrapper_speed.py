@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from baselines import RecordRegret
-from baselines.models import problem_of
+from baselines.scoring.models import problem_of
 from benchmarks.timing import Row, side_by_side
 from schedtest_gym import TASKS, WORKLOAD_TASKS, Task
 
@@ -19,9 +19,11 @@ def _loop(envs: Any, steps: int) -> Callable[[], None]:
     from torch import nn
 
     torch.manual_seed(0)
-    width, actions = envs.single_observation_space.shape[0], envs.single_action_space.n
+    width = envs.single_observation_space.shape[0]
+    actions = envs.single_action_space.n
     layers = nn.Linear(width, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, actions)
-    network, seen = nn.Sequential(*layers), envs.reset(seed=0)[0]
+    network = nn.Sequential(*layers)
+    seen = envs.reset(seed=0)[0]
 
     def run() -> None:
         nonlocal seen

@@ -24,7 +24,8 @@ class Clone:
         labels = torch.tensor(
             np.concatenate([episode.infos["oracle_action"][:-1] for episode in episodes])
         )
-        self.mean, self.deviation = inputs.mean(0), inputs.std(0) + 1e-3
+        self.mean = inputs.mean(0)
+        self.deviation = inputs.std(0) + 1e-3
         self.network = nn.Sequential(nn.Linear(inputs.shape[1], 64), nn.ReLU(), nn.Linear(64, 3))
         optimiser = torch.optim.Adam(self.network.parameters(), lr=1e-2)
         for _ in range(1500):

@@ -22,7 +22,8 @@ class Table:
 
 
 def agent(trial: Trial) -> Table:
-    env, rng = trial.make_env(), np.random.default_rng(trial.seed)
+    env = trial.make_env()
+    rng = np.random.default_rng(trial.seed)
     observation, info = env.reset(seed=trial.seed)
     table = Table(len(info["action_mask"]))
     for step in range(trial.steps):

@@ -12,7 +12,8 @@ import numpy as np
 
 from baselines import Myopic, RecordRegret, evaluate
 
-TASK, ROLLOUTS = "two-wards", 8
+TASK = "two-wards"
+ROLLOUTS = 8
 rule = Myopic(TASK)
 
 
@@ -22,10 +23,12 @@ def follow_rule(observation: bytes) -> int:
 
 
 def rollout(fork: Any, action: int) -> float:
-    total, ended = 0.0, False
+    total = 0.0
+    ended = False
     while not ended:
         observation, reward, ended, _, _ = fork.step(action)
-        total, action = total + reward, follow_rule(observation.tobytes())
+        total = total + reward
+        action = follow_rule(observation.tobytes())
     return total
 
 

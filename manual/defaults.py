@@ -17,7 +17,8 @@ def _beyond(values: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
 
 def table() -> str:
     """PPO's in full, and then what is different for each other learner and in each other case."""
-    ppo, rows = recipe(Settings("ppo")), []
+    ppo = recipe(Settings("ppo"))
+    rows = []
     for algo in ALGORITHMS:
         own = recipe(Settings(algo))
         if algo != "ppo" and own.items() >= ppo.items():
@@ -25,7 +26,8 @@ def table() -> str:
             rows.append([f"`{algo}`", "As `ppo`" + (f", and {extra}" if extra else "")])
         else:
             rows.append([f"`{algo}`", _listed(own)])
-        if changes := _beyond(recipe(Settings(algo, reward="marginal")), own):
+        changes = _beyond(recipe(Settings(algo, reward="marginal")), own)
+        if changes:
             rows.append([f"`{algo}`, with any reward but `advantage`", _listed(changes)])
     on_streams = _beyond(recipe(Settings("ppo", observation="queues")), ppo)
     rows.append(["Any network, on a stream", _listed(on_streams)])

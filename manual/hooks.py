@@ -23,7 +23,8 @@ def on_page_content(content: str, **_: Any) -> str:
     """Turn LaTeX into MathML, which browsers show with no script and no outside font."""
 
     def typeset(found: re.Match[str]) -> str:
-        tag, display = found[1], "block" if found[1] == "div" else "inline"
+        tag = found[1]
+        display = "block" if found[1] == "div" else "inline"
         return f'<{tag} class="formula">{convert(html.unescape(found[2]), display=display)}</{tag}>'
 
     return _FORMULA.sub(typeset, content)

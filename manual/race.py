@@ -9,20 +9,22 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from baselines import LDDP, ProcessAll
-from baselines.episodic.rollouts import record
 from baselines.explanation import typical_timelines
 from baselines.report.style import picture
+from baselines.scoring.episodic.rollouts import record
 from schedtest_gym import PRESETS, Action
 from schedtest_gym.core.timeline import Knowledge, Steps, Timeline
 from schedtest_gym.envs import charts
 
-_INSTANCE, _FRAMES = PRESETS["triage"], 80
+_INSTANCE = PRESETS["triage"]
+_FRAMES = 80
 _HEAVIEST = max(_INSTANCE.weights)
 
 
 def _draw_waiting(axes: Axes, timeline: Timeline, now: float) -> None:
     """A box for each job that is not yet begun: a question mark, or its true length and weight."""
-    steps, left = timeline.steps, 0.0
+    steps = timeline.steps
+    left = 0.0
     for step in np.flatnonzero((steps.test < 0) & (steps.start >= now)):
         is_tested = ((steps.job == steps.job[step]) & (steps.end <= now)).any()
         height = 0.3 + 0.7 * steps.weight[step] / _HEAVIEST if is_tested else 0.6
@@ -71,7 +73,8 @@ def race() -> bytes:
         Image.open(io.BytesIO(_moment(timelines, now, end))).convert("RGB")
         for now in np.linspace(0, end, _FRAMES)
     ]
-    palette, data = frames[_FRAMES // 3].quantize(48), io.BytesIO()
+    palette = frames[_FRAMES // 3].quantize(48)
+    data = io.BytesIO()
     # Averaging leaves the background a little grey.
     palette.putpalette([255 if each > 248 else each for each in palette.getpalette() or ()])
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)

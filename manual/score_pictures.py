@@ -20,7 +20,8 @@ from manual import scores
 from schedtest_gym import SUITES
 from schedtest_gym.envs import charts
 
-_FLOOR, _RULE = -0.1, "#C9CED6"
+_FLOOR = -0.1
+_RULE = "#C9CED6"
 _BRACKETED = {"larger-workloads", *SUITES["large"], *SUITES["streams"]}
 _PLANNERS = "lagrangian", "solver"
 _PANELS = {
@@ -32,7 +33,9 @@ _PANELS = {
 
 def of_suite(suite: str) -> bytes:
     """The picture that a benchmark's report begins with, for all the runs at the usual budget."""
-    published, tasks, records = load_published(suite), SUITES[suite], []
+    published = load_published(suite)
+    tasks = SUITES[suite]
+    records = []
     for track, by_agent in published["scores"].items():
         for agent, by_task in by_agent.items():
             for name, task in tasks.items():
@@ -40,7 +43,8 @@ def of_suite(suite: str) -> bytes:
                 run["evaluation"] = {"is_wide": False} if name in _BRACKETED else {}
                 records += [run | {"score": each} for each in by_task.get(task.env_id, ())]
     manifest = {"steps": published["steps"], "tasks": tasks, "agents": {}}
-    return overview(summary := Summary(manifest, records), summary.tracks)
+    summary = Summary(manifest, records)
+    return overview(summary, summary.tracks)
 
 
 @picture
@@ -83,7 +87,8 @@ def curves() -> Figure:
             for agent, by_task in load_published(source)["curves"].get(TRACKS[0], {}).items():
                 for name in (x for x, task in tasks.items() if task.env_id in by_task):
                     found.setdefault(name, {})[agent] = median_curve(by_task[tasks[name].env_id])
-    rows, lines = math.ceil(len(found) / 4), dict[str, Line2D]()
+    rows = math.ceil(len(found) / 4)
+    lines = dict[str, Line2D]()
     figure = Figure(figsize=(7.6, 0.7 + 1.15 * rows))
     panels = figure.subplots(rows, 4, sharex=True, sharey=True, squeeze=False).ravel()
     agents = sorted({agent for each in found.values() for agent in each})

@@ -97,7 +97,8 @@ def of_task(suite: str, task: Task) -> str:
 
 def of_suite(suite: str, track: str) -> str:
     """Each agent's mean score on each task, with a link to the task."""
-    agents, rows = list(load_published(suite)["scores"][track]), []
+    agents = list(load_published(suite)["scores"][track])
+    rows = []
     for name, task in SUITES[suite].items():
         scores = scores_of(suite, track, task)
         means = (figure(fmean(scores[x])) if x in scores else ABSENT for x in agents)
@@ -113,9 +114,11 @@ def _with_interval(mean: Estimate) -> str:
 
 def overall(suite: str) -> str:
     """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
-    scores, tasks = load_published(suite)["scores"], SUITES[suite].values()
+    scores = load_published(suite)["scores"]
+    tasks = SUITES[suite].values()
     ids = [task.env_id for task in tasks]
-    tracks, rows = tracks_of(suite), []
+    tracks = tracks_of(suite)
+    rows = []
     for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
         by_track = ([scores_of(suite, x, task)[name] for task in tasks] for x in tracks)
         means = map(stratified_estimate, by_track)

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import tomli_w
 
 from baselines.base.numerals import cost_form, outwards
-from baselines.core.interface import Problem
-from baselines.episodic.model import EpisodicModel
-from baselines.models import problem_of
 from baselines.report.published import LONG, load_published
+from baselines.scoring.episodic.model import EpisodicModel
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import problem_of
 from manual import scores
 from manual.scores import DOCS, RUNS, SOLVED
 from schedtest_gym import OPTION_COLUMNS, SUITES, Stream, Task
@@ -104,7 +104,8 @@ def _optimum(suite: str, task: Task) -> str:
     else:
         runs = csv.DictReader((DOCS / f"{RUNS[suite]}.csv").read_text().splitlines())
         run = next(each for each in runs if each["task"] == task.name)
-        lower, upper = float(run["lower_bound"]), float(run["upper_bound"])
+        lower = float(run["lower_bound"])
+        upper = float(run["upper_bound"])
     mean = ", on average over the scored set" if problem_of(task).is_family else ""
     if upper - lower < 1e-6 * upper:
         return f"{upper:,.7g}{mean}"
@@ -179,7 +180,8 @@ def _verdict(suite: str, task: Task) -> str:
 def page(suite: str, task: Task) -> str:
     """The page of one task."""
     problem = problem_of(task)
-    is_stream, env = isinstance(problem.definition, Stream), problem.make_env()
+    is_stream = isinstance(problem.definition, Stream)
+    env = problem.make_env()
     about = _about_a_stream if is_stream else _about_episodes
     description, caption, own_facts = about(problem, task.name)
     link = "streams.md#the-environment" if is_stream else f"environment.md#{problem.observation}"

@@ -6,18 +6,19 @@ from typing import Any
 from PIL import Image
 
 from baselines import Lagrangian, Myopic
-from baselines.core.interface import Problem
-from baselines.core.options import SEED
-from baselines.episodic.case import Case
-from baselines.episodic.model import EpisodicModel
-from baselines.episodic.rollouts import record
+from baselines.base.seeding import SEED
 from baselines.explanation import typical_timelines
-from baselines.models import problem_of
 from baselines.report.explanation_figures import same_jobs
+from baselines.scoring.episodic.case import Case
+from baselines.scoring.episodic.model import EpisodicModel
+from baselines.scoring.episodic.rollouts import record
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import problem_of
 from schedtest_gym import Task
 from schedtest_gym.core.timeline import Timeline
 
-_JOBS_PLAYED, _JOBS_DRAWN = 4000, 7
+_JOBS_PLAYED = 4000
+_JOBS_DRAWN = 7
 
 
 def _episode(case: Case) -> dict[str, Timeline]:
@@ -33,7 +34,8 @@ def _episode(case: Case) -> dict[str, Timeline]:
 def _frame(problem: Problem) -> bytes:
     """What a stream's environment draws, once a queue has formed under the myopic rule."""
     env: Any = problem.make_env(render_mode="rgb_array").unwrapped
-    rule, data = Myopic(problem.definition), io.BytesIO()
+    rule = Myopic(problem.definition)
+    data = io.BytesIO()
     env.reset(seed=0)
     while sum(env.state.waiting) < _JOBS_DRAWN:
         if env.step(rule.act(env.state))[3]:
@@ -45,7 +47,8 @@ def _frame(problem: Problem) -> bytes:
 def picture(task: Task) -> bytes:
     """A typical episode, under never testing and under the best policy that is quick to find."""
     problem = problem_of(task)
-    model, split = problem.model, problem.splits[0]
+    model = problem.model
+    split = problem.splits[0]
     if not isinstance(model, EpisodicModel):
         return _frame(problem)
     for instance in dict.fromkeys([model.typical(split).instance, *model.instances(split)]):

@@ -64,7 +64,8 @@ def noun_of(problem: object) -> str:
 
 def engine_class_of(problem: object) -> type[Engine]:
     """The kind of engine that runs a problem, if its model has episodes."""
-    if (kind := _kind_of(problem)) not in _ENGINES:
+    kind = _kind_of(problem)
+    if kind not in _ENGINES:
         raise InputError(f"This needs an instance or a workload, not a {noun_of(problem)}.")
     return _ENGINES[kind]
 

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 from hypothesis import HealthCheck, settings
 
-from baselines.stream.sampling import Effort
+from baselines.solvers.stream.sampling import Effort
 from tests.rough_streams import solve_roughly
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the test processes already fill the cores
@@ -36,29 +36,32 @@ def _small_heap():
 def _small_samples(request, monkeypatch):
     """The judge samples less, unless a test is `full_size`."""
     if not request.node.get_closest_marker("full_size"):
-        monkeypatch.setattr("baselines.episodic.regret._MOST_EPISODES", 2000)
-        monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 100)
-        monkeypatch.setattr("baselines.stream.sampling._UNSCORED_JOBS", 30_000)
-        monkeypatch.setattr("baselines.stream.playing._FOR_AN_AGENT", Effort(1000, 5000, 50_000))
+        monkeypatch.setattr("baselines.base.sample_sizes._MOST_EPISODES", 2000)
+        monkeypatch.setattr("baselines.scoring.adapters.players._TRIAL_JOBS", 100)
+        monkeypatch.setattr("baselines.solvers.stream.sampling._UNSCORED_JOBS", 30_000)
+        monkeypatch.setattr(
+            "baselines.scoring.stream.playing._FOR_AN_AGENT", Effort(1000, 5000, 50_000)
+        )
 
 
 @pytest.fixture
 def short_memory_check(monkeypatch):
     """The judge watches an agent for a memory over three jobs only, for agents that have none."""
-    monkeypatch.setattr("baselines.adapters.players._TRIAL_JOBS", 3)
+    monkeypatch.setattr("baselines.scoring.adapters.players._TRIAL_JOBS", 3)
 
 
 @pytest.fixture
 def fewer_episodes(monkeypatch):
     """On a large workload, the rules play far fewer episodes than usual."""
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
-    monkeypatch.setattr("baselines.workload.effort._SLOW_PLAY", 3e8)
+    monkeypatch.setattr("baselines.solvers.workload.effort._USUAL_PLAY", 1e8)
+    monkeypatch.setattr("baselines.solvers.workload.effort._SLOW_PLAY", 3e8)
 
 
 @pytest.fixture
 def quick_bracket(monkeypatch):
     """A bracket's rules play few episodes, and the slow ones none. No other test gets it."""
-    from baselines.workload import effort, model
+    from baselines.scoring import workload as model
+    from baselines.solvers.workload import effort
 
     for name, work in {
         "_USUAL_PLAY": 5e7,

@@ -2,8 +2,8 @@
 
 
 def solve_roughly(assign=setattr):
-    from baselines.stream import sampling, solution, tuned_rule
-    from baselines.stream.bound import search
+    from baselines.solvers.stream import sampling, solution, tuned_rule
+    from baselines.solvers.stream.bound import search
 
     assign(search, "MAX_WORK", 1e9)
     assign(search, "_FOLLOWED_STEPS", 50_000)

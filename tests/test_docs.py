@@ -59,7 +59,7 @@ def check_python(code, shown, namespace, capsys):
 @pytest.mark.usefixtures("short_curve", "no_workers", "blank_pictures")
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples(page, schedtest, monkeypatch, capsys):
-    monkeypatch.setattr("baselines.stream.value_of_tests._LOADS", ())  # no page shows their rows
+    monkeypatch.setattr("baselines.value.stream._LOADS", ())  # no page shows their rows
     shutil.copytree(ROOT / "examples", "examples")
     namespace, warned = {"__name__": "__main__"}, []
     for language, code, output in blocks(page):

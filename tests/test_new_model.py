@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from baselines import RecordRegret, best_oracle, evaluate
-from baselines.core.interface import Model
+from baselines.scoring.interface import Model
 from schedtest_gym import models as gym_models
 from tests import toy_model
 from tests.toy_model import PROCESS, Desk

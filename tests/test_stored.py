@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from baselines.report import published
-from baselines.workload import generalist
+from baselines.solvers.workload import generalist
 from schedtest_gym.envs.vector import SchedTestVectorEnv
 
 STORED = Path(__file__).parent / "stored"

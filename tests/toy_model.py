@@ -11,10 +11,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from baselines import Evaluation, PerInstance, Predictor, models
-from baselines.adapters.agents import adapted
-from baselines.core.interface import Comparison, Cost, Facts, Model
-from baselines.core.means import Mean
+from baselines import Evaluation, PerInstance, Predictor
+from baselines.base.means import Mean
+from baselines.scoring import models
+from baselines.scoring.adapters.agents import adapted
+from baselines.scoring.interface import Comparison, Cost, Facts, Model
 from schedtest_gym import InputError
 from schedtest_gym import models as gym_models
 from schedtest_gym.core.watching import EpisodeLog, WatchedEnv

@@ -6,8 +6,8 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
-from baselines.adapters.layers import layers_of
-from baselines.evaluation.curve import Curve, logged_figures
+from baselines.scoring.adapters.layers import layers_of
+from baselines.scoring.curve import Curve, logged_figures
 from schedtest_gym.base import checks
 
 

@@ -16,11 +16,14 @@ from baselines.agents.own_model import COUNT, Arrays, Layout, OwnModel, generato
 from baselines.agents.random_play import measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym.envs.center_reward import RecentRate
 
 Array = np.ndarray
-_HIDDEN_GAIN, _ACTOR_GAIN, _CRITIC_GAIN = 2**0.5, 0.01, 1.0  # of the first weights
+# of the first weights
+_HIDDEN_GAIN = 2**0.5
+_ACTOR_GAIN = 0.01
+_CRITIC_GAIN = 1.0
 
 
 def _size_of(sizes: list[int]) -> int:
@@ -44,14 +47,17 @@ def _layers_in(numbers: Array, sizes: list[int]) -> list[tuple[Array, Array]]:
 def _times_transposed(slopes: Array, weights: Array) -> Array:
     if weights.shape[1] > 1:
         return slopes @ weights.T
-    kernels.outer(slopes, weights, product := np.empty((len(slopes), len(weights)), np.float32))
+    product = np.empty((len(slopes), len(weights)), np.float32)
+    kernels.outer(slopes, weights, product)
     return product
 
 
 def choice_from(logits: Array, masks: Array) -> Choice:
     """The softmax among the legal actions. It overwrites `logits`."""
-    totals, entropies = np.empty(len(logits), np.float32), np.empty(len(logits), np.float32)
-    kernels.softmax(choice := Choice(logits, np.empty_like(logits), totals, entropies), masks)
+    totals = np.empty(len(logits), np.float32)
+    entropies = np.empty(len(logits), np.float32)
+    choice = Choice(logits, np.empty_like(logits), totals, entropies)
+    kernels.softmax(choice, masks)
     return choice
 
 
@@ -67,7 +73,8 @@ class Network:
     """Its weights and their gradients are parts of two long vectors, which Adam takes whole."""
 
     def __init__(self, sizes: list[int], weights: Array, gradients: Array) -> None:
-        self.layers, self._gradients = _layers_in(weights, sizes), _layers_in(gradients, sizes)
+        self.layers = _layers_in(weights, sizes)
+        self._gradients = _layers_in(gradients, sizes)
 
     def randomise(self, last_gain: float, rng: np.random.Generator) -> None:
         """Make each layer's weights orthogonal."""
@@ -102,8 +109,10 @@ class FastPPO(OwnModel):
 
     def __init__(self, arrays: Arrays) -> None:
         super().__init__(arrays)
-        sizes, weights = arrays["sizes"].tolist(), arrays["weights"]
-        self.gradients, split = np.zeros_like(weights), _size_of(sizes)
+        sizes = arrays["sizes"].tolist()
+        weights = arrays["weights"]
+        self.gradients = np.zeros_like(weights)
+        split = _size_of(sizes)
         self.actor = Network(sizes, weights[:split], self.gradients[:split])
         self.critic = Network([*sizes[:-1], 1], weights[split:], self.gradients[split:])
 
@@ -122,13 +131,15 @@ class FastPPO(OwnModel):
         cls, problem: Problem, settings: Settings, recipe: dict[str, Any]
     ) -> tuple[Self, float]:
         """A model, and what its rewards are to be multiplied by."""
-        scales, space = measure_scales(problem, settings.reward), problem.make_env().action_space
+        scales = measure_scales(problem, settings.reward)
+        space = problem.make_env().action_space
         sizes = [len(scales.mean), *recipe["layers"], int(getattr(space, "n"))]  # noqa: B009
         count = _size_of_both(sizes)
         arrays = {name: np.zeros(count, np.float32) for name in ("weights", "moment", "square")}
         arrays |= {"sizes": np.array(sizes), "steps": np.array(0), "updates": np.array(0)}
         arrays["mean"], arrays["deviation"] = np.array(scales[:2], np.float32)
-        model, rng = cls(arrays), np.random.default_rng(settings.seed)
+        model = cls(arrays)
+        rng = np.random.default_rng(settings.seed)
         model.actor.randomise(_ACTOR_GAIN, rng)
         model.critic.randomise(_CRITIC_GAIN, rng)
         return model, recipe["return_size"] / scales.episode_return
@@ -173,12 +184,14 @@ class FastPPO(OwnModel):
 
     def learn(self, watcher: Watcher) -> None:
         """Play and learn in turn, up to the budget. The learning rate falls to 0."""
-        settings, recipe = watcher.so_far.settings, watcher.so_far.recipe or {}
+        settings = watcher.so_far.settings
+        recipe = watcher.so_far.recipe or {}
         rng = generator_for(settings.seed, self.num_timesteps)
         player = _Player(self, watcher, rng)
         while self.num_timesteps < settings.steps:
             rollout = player.rollout()
-            self.arrays["steps"] += (count := len(rollout.actions))
+            count = len(rollout.actions)
+            self.arrays["steps"] += count
             rate = recipe["learning_rate"] * max(1 - self.num_timesteps / settings.steps, 0.0)
             for _ in range(recipe["n_epochs"]):
                 order = rng.permutation(count)
@@ -194,7 +207,9 @@ class _Player:
 
     def __init__(self, model: FastPPO, watcher: Watcher, rng: np.random.Generator) -> None:
         training = watcher.so_far
-        self._model, self._recipe, self._rng = model, training.recipe or {}, rng
+        self._model = model
+        self._recipe = training.recipe or {}
+        self._rng = rng
         self._scale = training.reward_scale or 1.0
         self._rate = RecentRate() if self._recipe.get("center") else None
         options = {"reward": training.settings.reward, "autoreset_mode": AutoresetMode.SAME_STEP}
@@ -203,14 +218,17 @@ class _Player:
 
     def rollout(self) -> Batch:
         """`n_steps` in each environment, with their advantages by GAE."""
-        model, recipe = self._model, self._recipe
+        model = self._model
+        recipe = self._recipe
         steps, envs = shape = recipe["n_steps"], recipe["envs"]
         inputs = np.empty((steps, envs, model.width), np.float32)
         masks = np.empty((steps, *self._info["action_mask"].shape), np.int8)
-        actions, ended = np.empty(shape, np.int64), np.empty(shape, bool)
+        actions = np.empty(shape, np.int64)
+        ended = np.empty(shape, bool)
         log_probs, rewards, advantages = np.empty((3, *shape), np.float32)
         for step, luck in enumerate(self._rng.random(shape)):
-            inputs[step], masks[step] = model.standardised(self._seen), self._info["action_mask"]
+            inputs[step] = model.standardised(self._seen)
+            masks[step] = self._info["action_mask"]
             choice = choice_from(model.actor.forward(inputs[step])[-1], masks[step])
             kernels.draw(choice, luck, actions[step], log_probs[step])
             rewards[step], ended[step] = self._step(actions[step])

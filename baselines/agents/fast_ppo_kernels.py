@@ -9,8 +9,12 @@ from schedtest_gym.base.jit import inlined, wide_kernel
 from schedtest_gym.core.randomness import scramble
 
 Array = np.ndarray
-_ZERO, _ILLEGAL = np.float32(0), np.float32(-1e8)
-_BETA, _SQUARE_BETA, _EPSILON = 0.9, 0.999, 1e-5  # Adam's
+_ZERO = np.float32(0)
+_ILLEGAL = np.float32(-1e8)
+# Adam's
+_BETA = 0.9
+_SQUARE_BETA = 0.999
+_EPSILON = 1e-5
 _TINY = np.float32(1e-30)  # smaller numbers become subnormal, and those slow a processor down
 _LOG2_E = np.float32(math.log2(math.e))
 _LEAST_EXPONENT = np.float32(-127)  # in a float32, this exponent stands for 0
@@ -38,7 +42,8 @@ class Batch(NamedTuple):
         """Some of the steps, with just their states."""
         states, *rest = (column[steps] for column in self[2:])
         is_used = np.bincount(states) > 0
-        used, new_rows = is_used.nonzero()[0], is_used.cumsum() - 1
+        used = is_used.nonzero()[0]
+        new_rows = is_used.cumsum() - 1
         return Batch(self.inputs.take(used, 0), self.masks.take(used, 0), new_rows[states], *rest)
 
 
@@ -79,7 +84,8 @@ def number_states(bits: Array, masks: Array, slots: Array, states: Array, exampl
                 break
             slot = (slot + 1) % len(slots)
         if slots[slot] < 0:
-            slots[slot], examples[count] = count, row
+            slots[slot] = count
+            examples[count] = row
             count += 1
         states[row] = slots[slot]
     return count
@@ -124,7 +130,8 @@ def _exp(power: np.float32) -> np.float32:
     """
     in_twos = max(_LEAST_EXPONENT, power * _LOG2_E)
     whole = np.rint(in_twos)
-    rest, series = in_twos - whole, _ZERO
+    rest = in_twos - whole
+    series = _ZERO
     for coefficient in _SERIES_OF_2:
         series = series * rest + coefficient
     bits = np.int32(np.int32(whole - _LEAST_EXPONENT) << _FRACTION_BITS)
@@ -138,7 +145,9 @@ def softmax(choice: Choice, masks: Array) -> None:
     Where it can, it takes a table as one long row, which is up to five times as fast.
     """
     logits, odds, totals, entropies = choice
-    all_logits, all_odds, is_legal = logits.reshape(-1), odds.reshape(-1), masks.reshape(-1)
+    all_logits = logits.reshape(-1)
+    all_odds = odds.reshape(-1)
+    is_legal = masks.reshape(-1)
     for index in range(len(all_logits)):
         logit = min(max(_ILLEGAL, all_logits[index]), -_ILLEGAL)  # so that it fits an int32
         all_logits[index] = logit if is_legal[index] else _ILLEGAL
@@ -155,7 +164,8 @@ def softmax(choice: Choice, masks: Array) -> None:
         for action in range(logits.shape[1]):
             total += odds[row, action]
             weighted += odds[row, action] * logits[row, action]
-        totals[row], entropies[row] = total, math.log(total) - weighted / total
+        totals[row] = total
+        entropies[row] = math.log(total) - weighted / total
 
 
 @wide_kernel
@@ -163,13 +173,16 @@ def draw(choice: Choice, luck: Array, actions: Array, log_probs: Array) -> None:
     """Draw an action for each row from its uniform number."""
     logits, odds, totals, _ = choice
     for row in range(len(actions)):
-        left, chosen = luck[row] * totals[row], 0
+        left = luck[row] * totals[row]
+        chosen = 0
         for action in range(odds.shape[1]):
             if odds[row, action] > 0:
-                chosen, left = action, left - odds[row, action]
+                chosen = action
+                left = left - odds[row, action]
                 if left < 0:
                     break
-        actions[row], log_probs[row] = chosen, logits[row, chosen] - math.log(totals[row])
+        actions[row] = chosen
+        log_probs[row] = logits[row, chosen] - math.log(totals[row])
 
 
 @wide_kernel
@@ -201,18 +214,22 @@ def actor_loss(
 ) -> float:
     """PPO's clipped loss, less a bonus for entropy. Add its slope at each logit to `slopes`."""
     logits, odds, totals, entropies = choice
-    steps, loss = len(batch.actions), 0.0
+    steps = len(batch.actions)
+    loss = 0.0
     mean, deviation = _mean_and_deviation(batch.advantages)
     for step in range(steps):
-        state, taken = batch.states[step], batch.actions[step]
-        total, log_total = totals[state], math.log(totals[state])
+        state = batch.states[step]
+        taken = batch.actions[step]
+        total = totals[state]
+        log_total = math.log(totals[state])
         advantage = (batch.advantages[step] - mean) / (deviation + 1e-8)
         ratio = math.exp(logits[state, taken] - log_total - batch.log_probs[step])
         gain = advantage * ratio
         clipped_gain = advantage * min(max(ratio, 1 - clip_range), 1 + clip_range)
         loss -= (min(gain, clipped_gain) + ent_coef * entropies[state]) / steps
         push = gain / steps if gain <= clipped_gain else 0.0  # a clipped gain has no slope
-        by_gain, by_entropy = np.float32(push / total), np.float32(ent_coef / steps / total)
+        by_gain = np.float32(push / total)
+        by_entropy = np.float32(ent_coef / steps / total)
         mean_logit = np.float32(log_total - entropies[state])
         for action in range(logits.shape[1]):
             factor = by_gain + by_entropy * (logits[state, action] - mean_logit)
@@ -225,7 +242,8 @@ def actor_loss(
 @wide_kernel
 def critic_loss(batch: Batch, values: Array, vf_coef: float, slopes: Array) -> float:
     """The mean squared error × `vf_coef`. Add its slope at each state's value to `slopes`."""
-    share, loss = vf_coef / len(batch.states), 0.0
+    share = vf_coef / len(batch.states)
+    loss = 0.0
     for step, state in enumerate(batch.states):
         error = values[state, 0] - batch.returns[step]
         loss += share * error * error

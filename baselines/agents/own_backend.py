@@ -14,12 +14,13 @@ from baselines.agents.own_model import OwnModel
 from baselines.agents.policy_search import PolicySearch
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Training, Watcher
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.envs.labels import label
 
-FORMAT_VERSION, MODEL = 1, "model.npz"
+FORMAT_VERSION = 1
+MODEL = "model.npz"
 _CLASSES: dict[str, Any] = {"fast-ppo": FastPPO, "policy-search": PolicySearch}
 
 
@@ -63,7 +64,8 @@ def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
 
 def files(training: Training) -> dict[str, bytes]:
     """The model's own file in a run folder."""
-    np.savez(data := io.BytesIO(), format_version=FORMAT_VERSION, **training.model.arrays)
+    data = io.BytesIO()
+    np.savez(data, format_version=FORMAT_VERSION, **training.model.arrays)
     return {MODEL: data.getvalue()}
 
 
@@ -73,7 +75,8 @@ def load(folder: Path, problem: Problem, settings: Settings, recipe: dict[str, A
     try:
         with np.load(folder / MODEL, allow_pickle=False) as saved:
             arrays = dict(saved)
-        if (version := int(arrays.pop("format_version"))) <= FORMAT_VERSION:
+        version = int(arrays.pop("format_version"))
+        if version <= FORMAT_VERSION:
             return _CLASSES[algo](arrays)
     except Exception as error:  # a damaged archive may raise anything
         raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from baselines.adapters.predictor import Predictor
+from baselines.scoring.adapters.predictor import Predictor
 from schedtest_gym import InputError
 
 Arrays = dict[str, np.ndarray]

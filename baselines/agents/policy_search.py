@@ -12,13 +12,14 @@ import numpy as np
 from baselines.agents.own_model import COUNT, Layout, OwnModel, generator_for
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 
 Array = np.ndarray
 _MOST_ENVS = 4096
-_KEPT, _LAST_SHARE = 0.3, 0.25
+_KEPT = 0.3
+_LAST_SHARE = 0.25
 """A stuck search keeps this much of its means, unless it is in this last share of its budget."""
 
 
@@ -75,9 +76,11 @@ class PolicySearch(OwnModel):
 
         What the first one observes in its first episode is added to the list `seen`, if any.
         """
-        numbers, steps = candidates.repeat(len(seeds), axis=0), 0
+        numbers = candidates.repeat(len(seeds), axis=0)
+        steps = 0
         observations, info = envs.reset(seed=seeds * len(candidates))
-        returns, running = np.zeros(len(numbers)), np.ones(len(numbers), bool)
+        returns = np.zeros(len(numbers))
+        running = np.ones(len(numbers), bool)
         while running.any():
             if self.num_timesteps + len(numbers) > budget:
                 return None
@@ -99,7 +102,8 @@ class PolicySearch(OwnModel):
 
     def _look_around(self, envs: Any, budget: int, rng: np.random.Generator) -> None:
         """Play fixed orders of the actions, to find the scale of s and the length of an episode."""
-        orders, seen = self._draw(envs.num_envs, rng), list[Array]()
+        orders = self._draw(envs.num_envs, rng)
+        seen = list[Array]()
         orders[:, 1] = 0
         if self._play(envs, orders, [int(rng.integers(2**62))], budget, seen) is None:
             raise _too_few_steps(budget, envs.num_envs)
@@ -119,13 +123,17 @@ class PolicySearch(OwnModel):
         # Only the priorities' order matters, so they are kept from outgrowing the noise.
         means -= means.mean(axis=1, keepdims=True)
         size = max(float(np.sqrt(np.mean(means**2))), 1.0)
-        self.arrays["means"], self.arrays["spreads"] = means / size, spreads / size
+        self.arrays["means"] = means / size
+        self.arrays["spreads"] = spreads / size
 
     def learn(self, watcher: Watcher) -> None:
         """Move the distribution to the best of its candidates, again and again."""
-        training, arrays = watcher.so_far, self.arrays
-        settings, recipe = training.settings, training.recipe or {}
-        rng, count = generator_for(settings.seed, self.num_timesteps), recipe["candidates"]
+        training = watcher.so_far
+        arrays = self.arrays
+        settings = training.settings
+        recipe = training.recipe or {}
+        rng = generator_for(settings.seed, self.num_timesteps)
+        count = recipe["candidates"]
         if not arrays["episode_steps"]:
             envs = training.task.make_vec(count, reward=settings.reward)
             self._look_around(envs, settings.steps, rng)
@@ -134,7 +142,8 @@ class PolicySearch(OwnModel):
         episodes = min(max(episodes, 1), _MOST_ENVS // count)
         envs = training.task.make_vec(count * episodes, reward=settings.reward)
         while self.num_timesteps + envs.num_envs * arrays["episode_steps"] <= settings.steps:
-            candidates, seeds = self._draw(count, rng), rng.integers(2**62, size=episodes).tolist()
+            candidates = self._draw(count, rng)
+            seeds = rng.integers(2**62, size=episodes).tolist()
             returns = self._play(envs, candidates, seeds, settings.steps)
             if returns is None:
                 break

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
@@ -20,14 +20,19 @@ class Scales(NamedTuple):
 
 def measure_scales(problem: Problem, reward: str) -> Scales:
     """Play one episode in each of a few environments, each with its own chance of testing."""
-    envs, explore = problem.make_vec(_ENVS, reward=reward), problem.model.explore
-    rng, test_chances = np.random.default_rng(0), np.linspace(0, 1, _ENVS)
+    envs = problem.make_vec(_ENVS, reward=reward)
+    explore = problem.model.explore
+    rng = np.random.default_rng(0)
+    test_chances = np.linspace(0, 1, _ENVS)
     observations, _ = envs.reset(seed=0)
-    running, returns = np.ones(_ENVS, dtype=bool), np.zeros(_ENVS)
+    running = np.ones(_ENVS, dtype=bool)
+    returns = np.zeros(_ENVS)
     count, total, squares = 0, *np.zeros((2, *observations.shape[1:]))
     while running.any():
         seen = observations[running].astype(np.float64)
-        count, total, squares = count + len(seen), total + seen.sum(0), squares + (seen**2).sum(0)
+        count = count + len(seen)
+        total = total + seen.sum(0)
+        squares = squares + (seen**2).sum(0)
         observations, rewards, terminated, truncated, _ = envs.step(explore(test_chances, rng))
         returns += rewards * running
         running &= ~(terminated | truncated)

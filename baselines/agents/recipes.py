@@ -12,7 +12,7 @@ from gymnasium.spaces import flatdim
 
 from baselines.agents.settings import OWN_ALGORITHMS, Settings
 from baselines.base.packages import require
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 
@@ -140,7 +140,8 @@ def check_size(options: dict[str, Any], width: int) -> None:
     """Refuse what would not fit in memory, for observations of `width` numbers."""
     if "layers" not in options:  # there is no network
         return
-    memory, layers = options.get("memory", 0), [width, *options["layers"]]
+    memory = options.get("memory", 0)
+    layers = [width, *options["layers"]]
     weights = 2 * sum(a * b for a, b in pairwise(layers)) + 8 * memory * (width + memory)
     rows = options.get("buffer_size") or options["envs"] * options["n_steps"]
     batch = options.get("batch_size", rows)
@@ -150,7 +151,8 @@ def check_size(options: dict[str, Any], width: int) -> None:
         ("envs", "n_steps", "buffer_size"): rows * (2 * width + 4 * memory + 8),
         ("layers", "batch_size" if "batch_size" in options else "n_steps"): 4 * batch * sum(layers),
     }
-    if (size := 4 * sum(numbers.values())) > MAX_BYTES:
+    size = 4 * sum(numbers.values())
+    if size > MAX_BYTES:
         keys = (key for key in max(numbers, key=numbers.__getitem__) if key in options)
         raise TooLargeError(
             f"These hyperparameters would take about {size / 1e9:,.0f} GB, and the limit is "

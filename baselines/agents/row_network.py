@@ -28,10 +28,13 @@ class RowNetwork(nn.Module):
         extractor: BaseFeaturesExtractor | None = None,
     ) -> None:
         super().__init__()
-        self.extractor, self.activation = extractor or nn.Identity(), activation()
+        self.extractor = extractor or nn.Identity()
+        self.activation = activation()
         width = extractor.features_dim if extractor else len(OPTION_COLUMNS)
-        self.first, self.second = nn.Linear(width, first), nn.Linear(first, second)
-        self.third, self.context = nn.Linear(second, second), nn.Linear(second, second, bias=False)
+        self.first = nn.Linear(width, first)
+        self.second = nn.Linear(first, second)
+        self.third = nn.Linear(second, second)
+        self.context = nn.Linear(second, second, bias=False)
         self.score = nn.Linear(second, 1, bias=False)
 
     def of_rows(self, rows: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:

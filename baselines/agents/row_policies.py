@@ -78,7 +78,8 @@ class _AnyRows:
         policy: Any = super()
         if hasattr(self, _OWN_LAYERS) and _OWN_LAYERS not in state_dict:
             delattr(self, _OWN_LAYERS)
-            self.activation_fn, self._extractor = nn.ReLU, None
+            self.activation_fn = nn.ReLU
+            self._extractor = None
             self._build(lambda _: 0.0)  # each update sets the learning rate anew
             policy.to(self.device)
         return policy.load_state_dict(state_dict, *arguments, **named)
@@ -96,9 +97,11 @@ class _ActorAndCritic(nn.Module):
 
     def __init__(self, rows: RowNetwork, activation: nn.Module) -> None:
         super().__init__()
-        self.rows, width = rows, rows.second.out_features
+        self.rows = rows
+        width = rows.second.out_features
         self.critic = nn.Sequential(nn.Linear(width, width), activation)
-        self.latent_dim_pi, self.latent_dim_vf = 1, width
+        self.latent_dim_pi = 1
+        self.latent_dim_vf = width
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         logits, pooled = self.rows(observations)
@@ -140,7 +143,8 @@ class _RowValues(nn.Module):
 
     def __init__(self, rows: RowNetwork) -> None:
         super().__init__()
-        self.rows, self.state = rows, nn.Linear(rows.second.out_features, 1)
+        self.rows = rows
+        self.state = nn.Linear(rows.second.out_features, 1)
 
     def forward(self, observations: Tensor) -> Tensor:
         scores, pooled = self.rows(observations)
@@ -171,7 +175,8 @@ class DQNRowPolicy(_AnyRows, DQNPolicy):
 
     def is_vectorized_observation(self, observation: Any) -> bool:
         """DQN asks this just before it draws a random one of the actions that it trained with."""
-        if (actions := np.shape(observation)[-2]) < self.action_space.n:
+        actions = np.shape(observation)[-2]
+        if actions < self.action_space.n:
             raise InputError(
                 f"SB3's DQN explores among the {self.action_space.n} actions that it trained with, "
                 f"and this workload has {actions}. Give deterministic=True, or load the model with "

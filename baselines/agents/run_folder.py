@@ -11,7 +11,7 @@ from baselines.agents.settings import Settings
 from baselines.agents.training import backend_of
 from baselines.agents.watcher import Training
 from baselines.base.packages import versions
-from baselines.models import load_problem
+from baselines.scoring.models import load_problem
 from schedtest_gym import InputError
 from schedtest_gym.base.errors import within
 from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_folder
@@ -32,7 +32,8 @@ _KINDS: dict[str, Any] = {
 
 def run_files(training: Training) -> dict[str, bytes]:
     """The contents of a run folder, in an order in which they can replace those of a checkpoint."""
-    model, problem_file = training.model, f"{training.task.noun}.json"
+    model = training.model
+    problem_file = f"{training.task.noun}.json"
     model_files = backend_of(training.settings.algo).files(training)
     settings = asdict(training.settings)
     run = {
@@ -59,7 +60,8 @@ def run_files(training: Training) -> dict[str, bytes]:
 
 def save_run(training: Training, folder: PathLike, *, overwrite: bool = False) -> None:
     """Write a run folder atomically. It must be new or empty, or with `overwrite` a run folder."""
-    files, folder = run_files(training), Path(folder)
+    files = run_files(training)
+    folder = Path(folder)
     if overwrite and (folder / RUN).is_file():
         for name, content in files.items():
             write_bytes(folder / name, content, overwrite=True)

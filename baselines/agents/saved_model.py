@@ -32,7 +32,8 @@ def load_model(path: Path) -> tuple[str, Any]:
         content = path.read_bytes()
         data: Any = load_from_zip_file(io.BytesIO(content), device="cpu")[0]
         marks = {*data, *(kind.__name__ for kind in data["policy_class"].__mro__)}
-        if algo := next((algo for mark, algo in _MARKS.items() if mark in marks), None):
+        algo = next((algo for mark, algo in _MARKS.items() if mark in marks), None)
+        if algo:
             kind = RowDQN if DQNRowPolicy.__name__ in marks else _CLASSES[algo]
             return algo, kind.load(io.BytesIO(content), device="cpu")
     except ImportError as error:

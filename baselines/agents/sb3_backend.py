@@ -18,14 +18,15 @@ from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.agents.watcher import Training, Watcher, diverged
 from baselines.base.seeding import own_randomness
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
 
 
 @contextmanager
 def _lean_torch() -> Iterator[None]:
-    threads, validates = torch.get_num_threads(), Distribution._validate_args
+    threads = torch.get_num_threads()
+    validates = Distribution._validate_args
     torch.set_num_threads(1)  # the networks are tiny, and results must not depend on the cores
     Distribution.set_default_validate_args(False)  # it is slow, and we check the weights instead
     try:
@@ -44,7 +45,9 @@ def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple
 
 def restart(training: Training) -> None:
     """Give a model that is to be resumed its environments, with new jobs."""
-    model, recipe, settings = training.model, training.recipe, training.settings
+    model = training.model
+    recipe = training.recipe
+    settings = training.settings
     assert recipe and training.reward_scale
     options = {"reward": settings.reward, "center": recipe.get("center", False)}
     options["reward_scale"] = training.reward_scale
@@ -91,7 +94,9 @@ class _Callback(BaseCallback):
 
 def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
     """Train up to the budget."""
-    model, settings, quiet = watcher.so_far.model, watcher.so_far.settings, Logger(None, [])
+    model = watcher.so_far.model
+    settings = watcher.so_far.settings
+    quiet = Logger(None, [])
     model.set_logger(configure(os.fspath(tensorboard), ["tensorboard"]) if tensorboard else quiet)
     pace = {"log_interval": 500} if settings.algo == "dqn" else {}  # it counts episodes
     done = model.num_timesteps

@@ -13,7 +13,8 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from schedtest_gym import InputError
 
-MODEL, REPLAY = "model.zip", "replay.npz"
+MODEL = "model.zip"
+REPLAY = "replay.npz"
 PICKLED_REPLAY = "replay.pkl"
 """Version 1 of the run folder has this in place of `REPLAY`."""
 

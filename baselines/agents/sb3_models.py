@@ -14,7 +14,7 @@ from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
 from baselines.agents.scaling import Standardise
 from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym.base.errors import InputError
 
 ALGORITHM_CLASSES: dict[str, Any] = {
@@ -94,6 +94,7 @@ def _network(
         return ROW_POLICIES[settings.algo], network
     network["features_extractor_class"] = Standardise
     network["features_extractor_kwargs"] = {"mean": scales.mean, "deviation": scales.deviation}
-    if memory := options.pop("memory", None):
+    memory = options.pop("memory", None)
+    if memory:
         network["lstm_hidden_size"] = memory
     return "MlpLstmPolicy" if memory else "MlpPolicy", network

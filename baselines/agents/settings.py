@@ -13,7 +13,8 @@ SB3_ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 OWN_ALGORITHMS = ("fast-ppo", "policy-search")
 """These need no torch."""
 ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
-DEFAULT_STEPS, OWN_DEFAULT_STEPS = 300_000, 1_500_000
+DEFAULT_STEPS = 300_000
+OWN_DEFAULT_STEPS = 1_500_000
 
 
 def usual_steps(algo: str) -> int:

@@ -14,7 +14,7 @@ from baselines.agents.watcher import Training, TrainingInterrupted, Watcher
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
 from baselines.base.seeding import own_randomness
-from baselines.models import ProblemSource, problem_of
+from baselines.scoring.models import ProblemSource, problem_of
 from schedtest_gym.base.storage import PathLike
 
 
@@ -72,7 +72,9 @@ def resume(
 
     It gets new jobs, so the result is not that of a training that never stopped.
     """
-    model, posed, settings = training.model, training.task, training.settings
+    model = training.model
+    posed = training.task
+    settings = training.settings
     settings = replace(settings, steps=settings.steps if steps is None else steps)
     if model.num_timesteps >= settings.steps:
         return replace(training, interrupted=False)

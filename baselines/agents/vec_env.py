@@ -11,8 +11,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from baselines.core.options import spaced_seed
-from baselines.models import ProblemSource, problem_of
+from baselines.base.seeding import spaced_seed
+from baselines.scoring.models import ProblemSource, problem_of
 from schedtest_gym import InputError, Stream
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Flags, Ints
@@ -44,7 +44,8 @@ class SchedTestVecEnv(VecEnv):
         self.envs: Any = posed.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         spaces = self.envs.single_observation_space, self.envs.single_action_space
         super().__init__(num_envs, *spaces)
-        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, dtype=np.int64)
+        self._returns = np.zeros(num_envs)
+        self._lengths = np.zeros(num_envs, dtype=np.int64)
         self._actions = np.zeros(num_envs, dtype=np.int64)
         self._started = time.monotonic()
         self._rate = RecentRate() if checks.flag("center", center) else None
@@ -63,7 +64,8 @@ class SchedTestVecEnv(VecEnv):
             observations, info = self.envs.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:], self._lengths[:] = 0.0, 0
+        self._returns[:] = 0.0
+        self._lengths[:] = 0
         keys = [key for key in info if not key.startswith("_")]
         self.reset_infos = [{key: info[key][env] for key in keys} for env in range(self.num_envs)]
         return observations
@@ -98,7 +100,8 @@ class SchedTestVecEnv(VecEnv):
     def _report_endings(
         self, envs: Ints, finished: Flags, info: dict[str, Any], infos: list[dict[str, Any]]
     ) -> None:
-        final, seconds = info["final_info"], round(time.monotonic() - self._started, 6)
+        final = info["final_info"]
+        seconds = round(time.monotonic() - self._started, 6)
         totals = [key for key in ("total_cost", *SCORE_KEYS) if key in final]
         first_masks = info["action_mask"]
         for env in envs.tolist():
@@ -111,7 +114,8 @@ class SchedTestVecEnv(VecEnv):
             )
             infos[env].update({x: final[x].item(env) for x in totals if final[f"_{x}"][env]})
             infos[env]["TimeLimit.truncated"] = not finished[env]
-        self._returns[envs], self._lengths[envs] = 0.0, 0
+        self._returns[envs] = 0.0
+        self._lengths[envs] = 0
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

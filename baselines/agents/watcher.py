@@ -6,9 +6,9 @@ from typing import Any
 
 from baselines.agents.settings import Settings
 from baselines.base.progress import Progress
-from baselines.core.interface import Problem
-from baselines.evaluation.curve import Curve, logged_figures
-from baselines.models import problem_of
+from baselines.scoring.curve import Curve, logged_figures
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import problem_of
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 
@@ -69,10 +69,13 @@ class Watcher:
         checkpoint: Callable[[Training], None] | None,
         every: int | None,
     ) -> None:
-        self._model, self._is_finite, self._curve = training.model, is_finite, Curve(training.task)
+        self._model = training.model
+        self._is_finite = is_finite
+        self._curve = Curve(training.task)
         self._curve.points.extend(training.curve)
         self.so_far = replace(training, curve=self._curve.points, interrupted=True)
-        self._progress, self._checkpoint = progress, checkpoint
+        self._progress = progress
+        self._checkpoint = checkpoint
         self._tenth = max(1, training.settings.steps // CURVE_POINTS)
         usual = min(self._tenth, _MOST_BETWEEN_CHECKPOINTS)
         self._gap = usual if every is None else checks.whole("checkpoint_every", every)
@@ -88,13 +91,15 @@ class Watcher:
     def measure(self) -> None:
         """Add a point to the curve."""
         self.refuse_divergence()
-        result = self._curve.measure(steps := self._model.num_timesteps, self._model)
+        steps = self._model.num_timesteps
+        result = self._curve.measure(steps, self._model)
         if self.log:
             self.log(steps, logged_figures(result))
 
     def has_stepped(self) -> None:
         """The model's `num_timesteps` has grown."""
-        done, steps = self._model.num_timesteps, self.so_far.settings.steps
+        done = self._model.num_timesteps
+        steps = self.so_far.settings.steps
         if self._curve.is_due(done, self._tenth):
             self.measure()
         self._progress(min(done, steps), steps)

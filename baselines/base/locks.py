@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-_TICK, _PATIENCE = 0.05, 2.0  # seconds
+# seconds
+_TICK = 0.05
+_PATIENCE = 2.0
 
 
 @cache
@@ -49,7 +51,8 @@ class Lock:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         if has_locks(self.path.parent.absolute()):
             try:
-                (lock := FileLock(self.path)).acquire(0)
+                lock = FileLock(self.path)
+                lock.acquire(0)
             except TimeoutError:
                 return False
             self._lock = lock
@@ -57,7 +60,8 @@ class Lock:
 
     def wait(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Take it once it is free. If that takes a while, warn, and keep calling `meanwhile`."""
-        due, is_told = time.monotonic() + _PATIENCE, False
+        due = time.monotonic() + _PATIENCE
+        is_told = False
         while not self.take():
             if not is_told and time.monotonic() > due:
                 is_told = True
@@ -69,7 +73,8 @@ class Lock:
 
     def release(self) -> None:
         """Let it go, if it was taken."""
-        lock, self._lock = self._lock, None
+        lock = self._lock
+        self._lock = None
         if lock:
             lock.release()
 

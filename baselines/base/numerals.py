@@ -16,7 +16,8 @@ def shown(value: float, form: str, otherwise: str = "unstable") -> str:
 
 def with_error(value: float, stderr: float, form: str) -> str:
     """A mean, with its standard error if that is large enough to show."""
-    mean, error = format(value, "z" + form), format(stderr, form)
+    mean = format(value, "z" + form)
+    error = format(stderr, form)
     return mean if error == format(0, form) else f"{mean} ± {error}"
 
 

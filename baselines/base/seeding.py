@@ -1,4 +1,4 @@
-"""Using the global random generators without changing what a user's program gets from them."""
+"""Seeds whose jobs do not overlap, and the global random generators."""
 
 import random
 import sys
@@ -6,6 +6,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
+
+SEED = 2**40
+"""Far from the seeds that people train with, so that an agent is judged on unseen jobs."""
+_SPACING = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, whose multiples stay far apart
+
+
+def spaced_seed(seed: int) -> int:
+    """Return the first of a row of seeds that is a billion or more away from any other seed's."""
+    return seed * _SPACING % 2**64
+
+
+def first_episode_seed(seed: int) -> int:
+    """Return where the episodes of a user's seed begin, so that those of no two seeds overlap."""
+    return (SEED + spaced_seed(seed - SEED)) % 2**64
 
 
 @contextmanager

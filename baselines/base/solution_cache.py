@@ -33,7 +33,8 @@ def using_cache(folder: Path | None) -> Iterator[None]:
 
 def cached(key: Iterable[Any], compute: Callable[[], Floats]) -> Floats:
     """What `compute` gives, or gave to any process for a key of the same strings and numbers."""
-    if (folder := _FOLDER.get()) is None:
+    folder = _FOLDER.get()
+    if folder is None:
         return compute()
     parts = (part.tolist() if isinstance(part, np.ndarray) else part for part in key)
     path = folder / f"{hashlib.sha256(repr([*parts]).encode()).hexdigest()[:_DIGITS]}.npy"
@@ -41,7 +42,8 @@ def cached(key: Iterable[Any], compute: Callable[[], Floats]) -> Floats:
     with suppress(OSError):  # a folder that cannot be used costs only the time to compute
         lock.wait()
     try:
-        if (array := _load(path)) is None:
+        array = _load(path)
+        if array is None:
             array = compute()
             with suppress(OSError, InputError):
                 _save(path, array)

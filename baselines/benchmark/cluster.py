@@ -31,7 +31,8 @@ class ClusterPool:
         require("dask")
         from distributed import Client
 
-        self._address, self._undo = address, ExitStack()
+        self._address = address
+        self._undo = ExitStack()
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):
             self._undo.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)  # it would print tracebacks beside our message
@@ -84,7 +85,8 @@ class ClusterPool:
         ended = []
         for future in [each for each in self._active if each.done()]:
             job, log = self._active.pop(future)
-            if outcome := self._collect(future, job, log):
+            outcome = self._collect(future, job, log)
+            if outcome:
                 ended.append((log, outcome))
             self._alone = None
             future.release()

@@ -15,14 +15,15 @@ from typing import Any
 import numpy as np
 
 from baselines.agents.own_model import OwnModel
+from baselines.base.means import ERRORS
 from baselines.base.packages import versions
 from baselines.benchmark.plan import Run
 from baselines.benchmark.step_counter import Tally
 from baselines.benchmark.trial import Trial
-from baselines.core.interface import Problem
-from baselines.core.result import ERRORS, WIDEST, Bracketed, Evaluation
-from baselines.evaluation.judge import judge
-from baselines.models import ProblemSource, problem_of, resolve_problem
+from baselines.scoring.interface import Problem
+from baselines.scoring.judge import judge
+from baselines.scoring.models import ProblemSource, problem_of, resolve_problem
+from baselines.scoring.result import WIDEST, Bracketed, Evaluation
 
 Record = dict[str, Any]
 
@@ -35,7 +36,8 @@ def execute(
     random.seed(run.seed)
     np.random.seed(run.seed)  # noqa: NPY002 - for agents that use the global generator
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        task, tally = run.task, Tally(folder)
+        task = run.task
+        tally = Tally(folder)
         try:
             given = resolve_problem(task), task.observation, run.reward, run.steps, run.seed
             settings = dict(run.agent.hyperparameters)

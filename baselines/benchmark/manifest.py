@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from baselines.benchmark.plan import Plan, digest
-from baselines.models import problem_of, resolve_problem
+from baselines.scoring.models import problem_of, resolve_problem
 from schedtest_gym import InputError, Task
 from schedtest_gym.catalogue.suites import ALL_TASKS
 

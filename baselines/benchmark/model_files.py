@@ -4,11 +4,11 @@ from typing import Any
 
 import cloudpickle
 
-from baselines.adapters.layers import layers_of
-from baselines.adapters.sb3 import is_sb3
 from baselines.agents.run_folder import run_files
 from baselines.base.packages import is_a
 from baselines.benchmark.trial import Trial
+from baselines.scoring.adapters.layers import layers_of
+from baselines.scoring.adapters.sb3 import is_sb3
 
 
 def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
@@ -18,7 +18,8 @@ def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
     if is_sb3(agent):
         from baselines.agents.sb3_files import MODEL, model_bytes  # torch is already loaded
 
-        files, env = {MODEL: model_bytes(agent)}, env or agent.get_env()
+        files = {MODEL: model_bytes(agent)}
+        env = env or agent.get_env()
     else:
         files = {"agent.pickle": cloudpickle.dumps(agent)}
     return files | _statistics_of(env)
@@ -28,8 +29,10 @@ def _statistics_of(env: Any) -> dict[str, bytes]:
     """What an environment's normalisers have learnt, without which its agent is of no use."""
     layers = [layer for layer in layers_of(env) if "obs_rms" in vars(layer)]
     files = {}
-    if outermost := next((layer for layer in layers if is_a(layer, "VecNormalize")), None):
+    outermost = next((layer for layer in layers if is_a(layer, "VecNormalize")), None)
+    if outermost:
         files["vecnormalize.pkl"] = cloudpickle.dumps(outermost)
-    if others := [layer.obs_rms for layer in layers if not is_a(layer, "VecNormalize")]:
+    others = [layer.obs_rms for layer in layers if not is_a(layer, "VecNormalize")]
+    if others:
         files["obs_rms.pkl"] = cloudpickle.dumps(others)
     return files

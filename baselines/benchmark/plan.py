@@ -10,7 +10,7 @@ from itertools import product
 from typing import Any
 
 from baselines.benchmark.trial import Agent
-from baselines.models import problem_of
+from baselines.scoring.models import problem_of
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of, within
@@ -116,7 +116,8 @@ class Plan:
                 )
         for task in self.tasks:
             with within(f"the task {task.name!r}"):
-                (problem := problem_of(task)).need_score()
+                problem = problem_of(task)
+                problem.need_score()
                 if set(self.tracks).isdisjoint(problem.model.rewards):
                     raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
                 if self.observation is not None:

@@ -28,7 +28,8 @@ def kill_descendants(ancestor: psutil.Process) -> None:
     """Kill them all, and any that they start meanwhile."""
     with suppress(psutil.Error):
         for _ in range(1000):  # one that is stuck in the kernel dies once it comes out
-            if not (living := list(filter(is_alive, ancestor.children(recursive=True)))):
+            living = list(filter(is_alive, ancestor.children(recursive=True)))
+            if not living:
                 return
             for process in living:
                 with suppress(psutil.Error):
@@ -41,7 +42,8 @@ def main(parent: str, scratch: str, *command: str) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     try:
-        master, worker = psutil.Process(int(parent)), subprocess.Popen(command)
+        master = psutil.Process(int(parent))
+        worker = subprocess.Popen(command)
         while is_alive(master):
             with suppress(subprocess.TimeoutExpired):
                 code = worker.wait(0.2)

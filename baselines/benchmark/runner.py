@@ -66,7 +66,8 @@ def run_benchmark(
     _check_agents(plan, is_local=scheduler is None)
     if tensorboard is not None and scheduler is None:
         require("tensorboard")
-    store, sources = Store(folder), {agent.name: sources_of(agent) for agent in plan.agents}
+    store = Store(folder)
+    sources = {agent.name: sources_of(agent) for agent in plan.agents}
     cache = store.folder.resolve() / SOLVED
 
     def job_of(run: Run) -> Job:
@@ -90,7 +91,8 @@ def run_benchmark(
             dispatcher.fill()
             status = dispatcher.status()
             if status.done != reported:
-                progress(reported := status.done, status.total)
+                reported = status.done
+                progress(reported, status.total)
             if watch:
                 watch(status)
             if status.done == status.total:
@@ -145,15 +147,19 @@ class _Dispatcher:
         job_of: Callable[[Run], Job],
         claims: ExitStack,
     ) -> None:
-        self._store, self._pool, self._job_of = store, pool, job_of
-        self._total, self._pace = len(runs), Pace()
+        self._store = store
+        self._pool = pool
+        self._job_of = job_of
+        self._total = len(runs)
+        self._pace = Pace()
         self._active: dict[Path, tuple[Run, Job, Lock, float]] = {}
         claims.callback(self._release)
         self._failed: list[tuple[float, Path, Outcome]] = []
         self._waiting: list[tuple[Run, int | None]] = []
         records = {digest(identity_of(record)): record for record in finished}
         for run in runs:
-            if record := records.get(digest(run.identity)):
+            record = records.get(digest(run.identity))
+            if record:
                 self._pace.add(run, record.get("seconds", 0.0))
             else:
                 self._waiting.append((run, store.saved_at(run)))
@@ -164,7 +170,8 @@ class _Dispatcher:
 
     def _is_over(self, run: Run, stamp: int | None) -> bool:
         """Whether it has finished, or has failed since this command began."""
-        if (record := self._store.record(run)) is None:
+        record = self._store.record(run)
+        if record is None:
             return False
         if not record["error"]:
             self._pace.add(run, record.get("seconds", 0.0))
@@ -205,12 +212,14 @@ class _Dispatcher:
         self._pace.add(run, outcome.record.get("seconds", time.monotonic() - started))
         claim.release()
         del self._active[log]
-        if cause := outcome.record.get("model_error"):
+        cause = outcome.record.get("model_error")
+        if cause:
             warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).")
 
     def status(self) -> Status:
         """How the plan stands."""
-        now, slots = time.monotonic(), self._pool.slots
+        now = time.monotonic()
+        slots = self._pool.slots
         sent = [(run, now - started) for run, _, _, started in self._active.values()]
         left = self._pace.time_left((run for run, _ in self._waiting), sent, slots)
         done = self._total - len(self._waiting) - len(sent)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from baselines.benchmark.plan import Run
 
-_SECONDS_TO_JUDGE, _SECONDS_FOR_A_STEP = 3.0, 7e-5  # a stock agent's, on a modest core
+# a stock agent's, on a modest core
+_SECONDS_TO_JUDGE = 3.0
+_SECONDS_FOR_A_STEP = 7e-5
 
 
 class Status(NamedTuple):

@@ -17,7 +17,9 @@ from baselines.benchmark.plan import Plan, Run, digest, identity_of, track_order
 from schedtest_gym import InputError
 from schedtest_gym.base import storage
 
-MANIFEST, LOCKS, SOLVED = "benchmark.json", ".locks", "solved"
+MANIFEST = "benchmark.json"
+LOCKS = ".locks"
+SOLVED = "solved"
 _FINDINGS = {
     "score_stderr": float | int,
     "evaluation": dict,
@@ -43,7 +45,8 @@ class Store:
     @contextmanager
     def alone(self, work: str, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
         """Wait until no other command is at this work."""
-        (lock := self._lock(work)).wait(meanwhile)
+        lock = self._lock(work)
+        lock.wait(meanwhile)
         try:
             yield
         finally:
@@ -51,7 +54,8 @@ class Store:
 
     def claim(self, run: Run) -> Lock | None:
         """A lock to release once the run is saved; None if another command has it."""
-        return lock if (lock := self._lock(f"run-{digest(run.identity)}")).take() else None
+        lock = self._lock(f"run-{digest(run.identity)}")
+        return lock if lock.take() else None
 
     def is_busy(self, work: str = "run-*") -> bool:
         """Whether some command has a run, or other work, under way."""
@@ -65,9 +69,8 @@ class Store:
         """Remove the half-written files of commands that were killed."""
         # They are listed first, so that whoever is still writing one holds a lock afterwards.
         folders = (self.folder / name for name in ("", "runs", "logs", "models", SOLVED))
-        if (
-            found := [x for each in folders for x in storage.scratch_in(each)]
-        ) and not self.is_busy("*"):
+        found = [x for each in folders for x in storage.scratch_in(each)]
+        if (found) and not self.is_busy("*"):
             storage.remove_scratch(found)
 
     def manifest(self) -> Manifest:

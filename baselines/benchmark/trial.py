@@ -11,15 +11,15 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from baselines.adapters.layers import holders_in
 from baselines.agents.recipes import suits
 from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, SB3_ALGORITHMS, usual_spelling
 from baselines.agents.training import train
 from baselines.base.packages import is_users
 from baselines.benchmark.step_counter import Tally
-from baselines.core.interface import Problem
-from baselines.evaluation.curve import Curve
-from baselines.models import RULES, problem_of
+from baselines.scoring.adapters.layers import holders_in
+from baselines.scoring.curve import Curve
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import RULES, problem_of
 from schedtest_gym import InputError, Task
 from schedtest_gym.base.errors import one_of
 
@@ -86,7 +86,8 @@ class Trial:
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
         """The batched form of `make_env`."""
         for name, own in ("observation", self.observation), ("reward", self.reward):
-            if (asked := options.pop(name, None)) not in (None, own):
+            asked = options.pop(name, None)
+            if asked not in (None, own):
                 raise InputError(
                     f"This run's {name} is {own!r}, so that its score can be compared with others, "
                     f"and it cannot be {asked!r}. Leave {name} out. {_OTHERWISE[name]}"
@@ -160,7 +161,8 @@ class ByName:
     origin: str
 
     def __call__(self, trial: Trial) -> Any:
-        if is_users(sys.modules.get(name := self.origin.partition(":")[0])):
+        name = self.origin.partition(":")[0]
+        if is_users(sys.modules.get(name)):
             del sys.modules[name]  # so that no run sees what another left in its globals
         return pkgutil.resolve_name(self.origin)(trial)
 

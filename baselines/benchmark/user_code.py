@@ -63,7 +63,8 @@ def sources_of(agent: Agent) -> Sources:
     waiting = [(root, path.relative_to(root)), *_located(module.__name__.split("."), roots)]
     while waiting:
         home, name = waiting.pop()
-        if (place := (str(home), name.as_posix())) not in files:
+        place = (str(home), name.as_posix())
+        if place not in files:
             files[place] = (home / name).read_bytes()
             for parts in _imports(files[place], name.parent.parts):
                 waiting += _located(parts, roots)

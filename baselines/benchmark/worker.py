@@ -104,7 +104,8 @@ class Worker:
 
     def close(self) -> None:
         """Kill the process, and all that it has started."""
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is None:
             return
         reaper.kill_descendants(self._reaper)
@@ -136,8 +137,10 @@ class LocalPool:
     """Workers here, which solve each workload once between them through the folder `cache`."""
 
     def __init__(self, workers: int, cache: Path) -> None:
-        self.slots, self._cache = workers, cache
-        self._threads, self._closing = ThreadPoolExecutor(workers), threading.Event()
+        self.slots = workers
+        self._cache = cache
+        self._threads = ThreadPoolExecutor(workers)
+        self._closing = threading.Event()
         self._idle: list[Worker] = []
         self._active: dict[Future[Outcome], tuple[Path, Worker]] = {}
 

@@ -15,8 +15,10 @@ from baselines.benchmark.messages import Job, Outcome
 from baselines.benchmark.model_files import model_files
 from baselines.benchmark.trial import Trial
 
-JOB, OUTCOME = "job.pickle", "outcome.pickle"
-STARTED, DONE = b"started\n", b"done\n"
+JOB = "job.pickle"
+OUTCOME = "outcome.pickle"
+STARTED = b"started\n"
+DONE = b"done\n"
 
 
 def carry_out(job: Job, scratch: Path) -> Outcome:
@@ -43,7 +45,8 @@ def carry_out(job: Job, scratch: Path) -> Outcome:
 def serve() -> None:
     """Take jobs until the input ends. All that a job prints goes to its log."""
     scratch = Path(sys.argv.pop())  # an agent's own parser must not see it
-    orders, replies = os.fdopen(os.dup(0), "rb"), os.dup(1)
+    orders = os.fdopen(os.dup(0), "rb")
+    replies = os.dup(1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     faulthandler.enable()
     tempfile.tempdir = str(scratch)

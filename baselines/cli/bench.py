@@ -26,7 +26,9 @@ from schedtest_gym.catalogue.suites import ALL_TASKS
 if TYPE_CHECKING:
     from baselines.report.summary import Cell, Summary
 
-QUICK_STEPS, QUICK_SEEDS, SEEDS = 50_000, 1, 3
+QUICK_STEPS = 50_000
+QUICK_SEEDS = 1
+SEEDS = 3
 
 
 def _repeated(name: str, metavar: str, text: str, default: str = "all") -> Any:
@@ -147,7 +149,8 @@ def _agent(text: str) -> Agent:
 
 def _task(text: str) -> Task:
     name, _, source = ("", "", text) if Path(text).is_file() else text.rpartition("=")
-    if task := find_task(source):
+    task = find_task(source)
+    if task:
         return replace(task, name=name or task.name)
     if not Path(source).suffix:
         one_of("task", source, list(dict.fromkeys([*ALL_TASKS, *PRESETS, *ALL_FAMILIES])))
@@ -187,7 +190,8 @@ def _show_scores(summary: "Summary") -> None:
         ]
         means = []
         for agent in summary.agents:
-            overall, mark = summary.overall(track, agent), summary.is_over_budget(track, agent)
+            overall = summary.overall(track, agent)
+            mark = summary.is_over_budget(track, agent)
             figure = summary.shown(overall.value, "z.3f") + _star(mark) if overall else "incomplete"
             means.append(figure)
         rows.append(["interquartile mean", *means])

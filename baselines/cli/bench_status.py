@@ -11,7 +11,9 @@ from baselines.benchmark import Plan, Status
 from baselines.benchmark.plan import in_words, track_in_words
 from baselines.cli import output
 
-_SOONEST, _LATEST = 5.0, 60.0  # seconds between lines in a log
+# seconds between lines in a log
+_SOONEST = 5.0
+_LATEST = 60.0
 _LISTED = 8
 
 
@@ -21,7 +23,8 @@ def plan_in_words(plan: Plan) -> str:
         f"Tasks: {', '.join(task.name for task in plan.tasks)}",
         f"Agents: {', '.join(agent.name for agent in plan.agents)}",
     ]
-    if tracks := dict.fromkeys(run.track for run in plan.runs() if run.track):
+    tracks = dict.fromkeys(run.track for run in plan.runs() if run.track)
+    if tracks:
         lines.append(
             f"Each learner: {plan.seeds} seed(s) of {plan.steps:,} steps, on the "
             + " and the ".join(map(track_in_words, tracks))
@@ -43,7 +46,8 @@ def _lines(status: Status) -> list[str]:
     lines = [f"{done}; about {duration(status.seconds_left)} left{guess}. Under way:"]
     for run, seconds in status.under_way[:_LISTED]:
         lines.append(f"  {in_words(run.identity)} ({duration(seconds)})")
-    if (more := len(status.under_way) - _LISTED) > 0:
+    more = len(status.under_way) - _LISTED
+    if more > 0:
         lines.append(f"  and {more} more")
     return lines
 
@@ -57,11 +61,13 @@ def status_display() -> Iterator[Callable[[Status], None]]:
 
     def log(status: Status) -> None:
         nonlocal shown, last
-        now, gist = time.monotonic(), (status.done, status.slots)
+        now = time.monotonic()
+        gist = (status.done, status.slots)
         is_due = shown is None or now - last > (_LATEST if gist == shown else _SOONEST)
         if is_due and (lines := _lines(status)):
             output.note("\n".join(lines))
-            shown, last = gist, now
+            shown = gist
+            last = now
 
     with ExitStack() as stack:
         if not console.is_terminal:

@@ -15,8 +15,8 @@ from baselines.benchmark.manifest import describe_task
 from baselines.cli import options, output, score_tables
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
-from baselines.core.interface import Problem
-from baselines.evaluation.judge import judge
+from baselines.scoring.interface import Problem
+from baselines.scoring.judge import judge
 from schedtest_gym import InputError, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import within
@@ -100,7 +100,8 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
     """The model of a run, on SOURCE or else on its own problem, as the flags change it."""
     training = agents.load_run(folder)
     if training.interrupted:
-        done, steps = training.model.num_timesteps, training.settings.steps
+        done = training.model.num_timesteps
+        steps = training.settings.steps
         output.note(f"This run is unfinished: it has had {done:,} of its {steps:,} steps.")
     subject = Subject.of_training(training, folder)
     if not source.source and not source.has_flags:
@@ -117,7 +118,8 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
 
 def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[str, Evaluation]:
     """Judge a trained agent on each of its sets, and print the results."""
-    problem, algo = subject.problem, subject.about["algo"]
+    problem = subject.problem
+    algo = subject.about["algo"]
     scored = problem.splits[0]
     with output.progress_bar("Evaluating") as progress:
         results = {
@@ -145,7 +147,8 @@ def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool)
     from baselines.report.page import render_page  # loads matplotlib
     from baselines.report.summary import Summary
 
-    problem, about = subject.problem, subject.about
+    problem = subject.problem
+    about = subject.about
     shared = {"task": subject.name, "error": None, "versions": versions()}
     own = {"agent": about["algo"], "track": about.get("reward", "unknown"), "curve": subject.curve}
     records = [shared | own | findings_of(subject.model, problem, results, deterministic)]

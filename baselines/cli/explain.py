@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from baselines import explanation
+from baselines.base.seeding import SEED
 from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
-from baselines.core.interface import Problem
-from baselines.core.options import SEED
-from baselines.models import RULES
 from baselines.report import explanation_words as words
 from baselines.report import stream_words
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import RULES
 from schedtest_gym import PRESETS, InputError, Stream
 from schedtest_gym.base.storage import check_writable, write_text
 from schedtest_gym.catalogue.names import find_family, find_task
@@ -71,7 +71,8 @@ def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str
     if not is_named and Path(source.source).is_dir():
         if policy:
             raise InputError(f"{source.source} is a run, which has its policy. Leave out --policy.")
-        policy, source = source.source, replace(source, source="")
+        policy = source.source
+        source = replace(source, source="")
     elif policy is None or not policies.is_run_folder(policy):
         problem = source.load_problem()
         if policy == policies.OPTIMAL and isinstance(problem.definition, Stream):
@@ -99,7 +100,8 @@ def _show(title: str, found: explanation.Explanation, unit: str | None) -> None:
     output.say(f"{title}: {found.policy}\n{words.summary(found)}")
     _say(words.server(found), words.who_waits_longer(found.waits, unit))
     _show_tables([*words.waits(found.waits, unit), *words.tables(found, words.MOST_GROUPS)])
-    if (more := len(found.groups) - words.MOST_GROUPS) > 0:
+    more = len(found.groups) - words.MOST_GROUPS
+    if more > 0:
         _say(f"These are the largest groups. --json and --html have the other {more:,}.")
     _show_tables([words.decisions(found)])
     output.say(words.method(found))

@@ -24,7 +24,8 @@ def export(
     observation: Observation = None,
 ) -> None:
     """Save episodes, with the oracle's action and action values, as a Minari dataset."""
-    is_folder, problem = policies.is_run_folder(policy), source.load_problem()
+    is_folder = policies.is_run_folder(policy)
+    problem = source.load_problem()
     if is_folder:
         actor = agents.load_run(policy).model
     else:
@@ -35,7 +36,8 @@ def export(
         dataset = export_minari(
             actor, problem, dataset_id, episodes=episodes, progress=progress, **options
         )
-    if (case := exported_case(problem)).why_unsolved():
+    case = exported_case(problem)
+    if case.why_unsolved():
         played = "played and " if policy == policies.OPTIMAL else ""
         output.say(f"The optimum is not known, so it is {played}labelled by the {labeller(case)}.")
     output.say(

@@ -4,7 +4,7 @@ from typing import Any
 
 from baselines.agents.settings import ALGORITHMS
 from baselines.cli import output
-from baselines.models import RULES
+from baselines.scoring.models import RULES
 from schedtest_gym import PRESETS, SUITES
 from schedtest_gym.catalogue.names import ALL_FAMILIES
 

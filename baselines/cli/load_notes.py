@@ -5,7 +5,8 @@ import math
 from schedtest_gym import Stream, Workload
 from schedtest_gym.records import Traffic
 
-_NEARLY_FULL, _ABSURD = 0.97, 10
+_NEARLY_FULL = 0.97
+_ABSURD = 10
 
 
 def of_stream(stream: Stream, traffic: Traffic | None) -> str:

@@ -17,7 +17,8 @@ _AS_TOML = {"True": "true", "False": "false"}
 
 def _whole(text: Any) -> int:
     try:
-        if abs(value := Decimal(text)) < 10**18 and value % 1 == 0:
+        value = Decimal(text)
+        if abs(value) < 10**18 and value % 1 == 0:
             return int(value)
     except InvalidOperation:
         pass

@@ -25,7 +25,10 @@ from baselines.base.progress import Progress
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 FORMAT_VERSION = 1
-_PATIENCE, _LOG_PATIENCE, _LOG_EVERY = 0.5, 3.0, 30.0  # seconds
+# seconds
+_PATIENCE = 0.5
+_LOG_PATIENCE = 3.0
+_LOG_EVERY = 30.0
 _FEW = 100  # parts of some work, which mean nothing to the user
 _WIDE = 10_000
 
@@ -37,7 +40,8 @@ def plain_console(*, stderr: bool = False) -> Console:
 
 def _columns() -> int:
     """The width that a reader sees. A file or a pipe has none, unless COLUMNS is set."""
-    if (given := os.environ.get("COLUMNS", "")).isdecimal() and int(given):
+    given = os.environ.get("COLUMNS", "")
+    if given.isdecimal() and int(given):
         return int(given)
     try:
         return os.get_terminal_size(sys.stdout.fileno()).columns or _WIDE
@@ -64,7 +68,8 @@ def show_json(data: dict[str, Any]) -> None:
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
     """Print a table of names and then figures. One that is too wide is cut between its columns."""
-    console, rows = plain_console(), list(rows)
+    console = plain_console()
+    rows = list(rows)
 
     def part(indices: list[int]) -> tuple[Table, int]:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
@@ -103,7 +108,8 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
     It shows even if the work reports no progress.
     """
-    console, has_ended = plain_console(stderr=True), threading.Event()
+    console = plain_console(stderr=True)
+    has_ended = threading.Event()
     bar = bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -112,7 +118,8 @@ def progress_bar(title: str) -> Iterator[Progress]:
         console=console,
         transient=True,
     )
-    task, started = bar.add_task(title, total=None, count=""), time.monotonic()
+    task = bar.add_task(title, total=None, count="")
+    started = time.monotonic()
 
     def report(done: int, total: int) -> None:
         if done < total:
@@ -133,7 +140,8 @@ def progress_bar(title: str) -> Iterator[Progress]:
             note(f"{title}: {so_far}")
             pause = _LOG_EVERY
 
-    (teller := threading.Thread(target=show, daemon=True)).start()
+    teller = threading.Thread(target=show, daemon=True)
+    teller.start()
     try:
         yield report
     finally:

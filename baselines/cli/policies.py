@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from baselines.core.interface import Problem
-from baselines.models import RULES
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import RULES
 from schedtest_gym.base.errors import one_of
 
 OPTIMAL = "optimal"

@@ -74,7 +74,8 @@ class RunFolder(ExitStack):
 
     def start(self, stem: str, source: str) -> None:
         """Refuse now a folder that a new training could not be saved in."""
-        self._stem, self._source = stem, source
+        self._stem = stem
+        self._source = source
         if self.path:
             self._hold(self.path)
         storage.check_writable(self.path or storage.free_path(_stems()[0] + stem), folder=True)
@@ -84,11 +85,15 @@ class RunFolder(ExitStack):
     def load(self) -> "Training | None":
         """The run that it holds so far, from a copy elsewhere if that has got further."""
         assert self.path
-        self._hold(newest := self.path)
+        newest = self.path
+        self._hold(newest)
         self._seen[self.path] = _run_file(self.path)
-        if copies := _copies_ahead_of(self.path):
-            self._hold(newest := copies[-1])
-            self._copy, self._seen[newest] = newest, _run_file(newest)
+        copies = _copies_ahead_of(self.path)
+        if copies:
+            newest = copies[-1]
+            self._hold(newest)
+            self._copy = newest
+            self._seen[newest] = _run_file(newest)
             output.note(f"This run's last save did not fit in {self.path}, and is in {newest}.")
         if not _is_run(newest):
             return None
@@ -105,7 +110,8 @@ class RunFolder(ExitStack):
 
     def save(self, training: "Training") -> Path:
         """Return where it went. If no place can be written, raise the error of the first."""
-        training, errors = replace(training, source=self._source or None), []
+        training = replace(training, source=self._source or None)
+        errors = []
         for place in self._places():
             try:
                 self._save_in(place, training)
@@ -126,7 +132,8 @@ class RunFolder(ExitStack):
 
     def _save_in(self, place: Path, training: "Training") -> None:
         self._hold(place)
-        if (found := _run_file(place)) != self._seen.get(place):  # as can happen without locks
+        found = _run_file(place)
+        if found != self._seen.get(place):  # as can happen without locks
             raise InputError(f"Another command has changed {place}.")
         agents.save_run(training, place, overwrite=found is not None)
         self._seen[place] = _run_file(place)
@@ -178,7 +185,8 @@ def _progress(folder: Path) -> tuple[int, bool]:
 
 def _copies_ahead_of(folder: Path) -> list[Path]:
     """The user's own copies of a run that have got further than its folder, the furthest last."""
-    found, name = [], os.fsencode(folder.resolve())
+    found = []
+    name = os.fsencode(folder.resolve())
     for start in _stems():
         for mark in Path(start + "*").parent.glob(f"{Path(start + '*').name}/{_STANDS_FOR}"):
             with suppress(OSError):

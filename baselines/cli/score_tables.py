@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 
 from baselines import Evaluation, Unscored
+from baselines.base.means import Mean
 from baselines.base.numerals import cost_form, digits, outwards, with_error
 from baselines.base.progress import silent
 from baselines.cli import output
-from baselines.core.interface import NEVER_TESTING, Comparison, Cost, Problem
-from baselines.core.means import Mean
-from baselines.core.result import relative_gap, saving_at_stake, why_no_score
+from baselines.scoring.interface import NEVER_TESTING, Comparison, Cost, Problem
+from baselines.scoring.result import relative_gap, saving_at_stake, why_no_score
 
 _BOUND = "clairvoyant"
 TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
@@ -17,9 +17,11 @@ TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the 
 
 def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
     """Print each cost with its regret, gap and score. One of them is `process_all`."""
-    (lower, optimal), process_all = bounds, costs["process_all"].value
+    (lower, optimal) = bounds
+    process_all = costs["process_all"].value
     at_stake = saving_at_stake(Mean(process_all, 0.0), optimal, bounds)
-    form, rows = cost_form(optimal), []
+    form = cost_form(optimal)
+    rows = []
     for name, cost in sorted(costs.items(), key=lambda row: row[0] == _BOUND):  # the bound is last
         regret = cost.value - optimal
         figures = [
@@ -28,7 +30,8 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
             output.figure(1 - regret / at_stake, ".4f"),
         ]
         if name == _BOUND:
-            name, figures = "clairvoyant (a bound)", ["", "", ""]
+            name = "clairvoyant (a bound)"
+            figures = ["", "", ""]
         method = _method(cost.method, "cost", cost.stderr, form)
         rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
     output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
@@ -74,7 +77,8 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
         method = _method(result.method, "score", result.score_stderr, ".4f")
         rows.append([split, *costs, output.figure(result.score, ".4f"), method])
     output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
-    if not isinstance(first := next(iter(results.values())), Unscored):
+    first = next(iter(results.values()))
+    if not isinstance(first, Unscored):
         _show_mistakes(name, first)
     for split, result in results.items():
         if isinstance(result, Unscored):
@@ -89,8 +93,10 @@ def _show_bracket(
     title: str,
 ) -> None:
     """Print each cost with a saving, and with its score unless what is `at_stake` is NaN."""
-    (lower, upper), never = bounds, costs[NEVER_TESTING].value
-    form, rows = cost_form(never), []
+    (lower, upper) = bounds
+    never = costs[NEVER_TESTING].value
+    form = cost_form(never)
+    rows = []
     for name, cost in costs.items():
         saving = with_error(*savings[name], form) if name in savings else ""
         score = output.figure(1 - (cost.value - lower) / at_stake, ".4f")

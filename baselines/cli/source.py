@@ -11,8 +11,8 @@ from typing import Any
 from baselines.cli import load_notes, output
 from baselines.cli.source_flags import DEFAULT_JOBS, SourceFlags, as_flags
 from baselines.cli.workload_flags import changed_arrivals, scaled_groups, timed_tests
-from baselines.core.interface import Problem
-from baselines.models import problem_of
+from baselines.scoring.interface import Problem
+from baselines.scoring.models import problem_of
 from schedtest_gym import InputError, Instance, Stream, Workload, as_stream
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.flag_text import fraction
@@ -76,7 +76,8 @@ class Source(SourceFlags):
     def load_problem(self) -> Problem:
         """As `load`, with a task's observation and sets. SOURCE may also name a family."""
         if not find_family(self.source):
-            problem, task = problem_of(self.load()), find_task(self.source)
+            problem = problem_of(self.load())
+            task = find_task(self.source)
             if task and problem.can_show(task.observation):  # the flags may have changed its model
                 problem = problem.seen_as(task.observation)
             return problem.with_bracket(self.bracket)
@@ -107,7 +108,8 @@ class Source(SourceFlags):
         return None if self.arrival_rate is None else fraction("--arrival-rate", self.arrival_rate)
 
     def _stream_options(self) -> dict[str, Any]:
-        if given := self.given(*_NOT_IN_A_STREAM):
+        given = self.given(*_NOT_IN_A_STREAM)
+        if given:
             raise InputError(
                 "This is a stream, which starts empty and never ends, and whose tests do not "
                 f"shorten a job. Leave out {as_flags(given)}."
@@ -140,10 +142,12 @@ class Source(SourceFlags):
             if not self.given(*_ARRIVING):
                 changes |= self.given("jobs")
                 return found.replace(**changes) if changes else found
-            found, changes = Workload.of(found.replace(**changes)), {}
+            found = Workload.of(found.replace(**changes))
+            changes = {}
         if isinstance(found, Workload):
             return self._changed(found, changes)
-        if given := self.given("jobs", "test_time", "test_counts_as_work", *_ARRIVING):
+        given = self.given("jobs", "test_time", "test_counts_as_work", *_ARRIVING)
+        if given:
             raise InputError(f"This is a {noun_of(found)}, so leave out {as_flags(given)}.")
         return found
 
@@ -180,7 +184,8 @@ class Source(SourceFlags):
                 "--group makes a workload, where a test takes a fixed time and does not shorten "
                 f"its job. Leave out {as_flags(extras)}, and give --test-time."
             )
-        records, jobs = self._read(), DEFAULT_JOBS if self.jobs is None else self.jobs
+        records = self._read()
+        jobs = DEFAULT_JOBS if self.jobs is None else self.jobs
         if self.jobs is None:
             self._note(f"Scheduling {jobs} jobs drawn from the records; --jobs changes that.")
         arrivals = self._arrivals_of(records) if self.given(*_ARRIVING) else None
@@ -206,18 +211,19 @@ class Source(SourceFlags):
         for assumption in records.notes:
             self._note(assumption)
         if records.skipped:
-            self.notes.append(
-                skipped := f"Skipped {records.skipped:,} of {records.rows + records.skipped:,} rows"
-            )
+            skipped = f"Skipped {records.skipped:,} of {records.rows + records.skipped:,} rows"
+            self.notes.append(skipped)
             output.note(f"{skipped}:")
             for problem in records.problems:
                 output.note(f"  {problem}")
-            if more := records.skipped - len(records.problems):
+            more = records.skipped - len(records.problems)
+            if more:
                 output.note(f"  and {more:,} more")
         return records
 
     def _arrivals_of(self, records: Records) -> dict[str, object] | None:
-        shares, group = records.group_shares, self.arrival_group
+        shares = records.group_shares
+        group = self.arrival_group
         if group and self.group and (name := f"{fold(self.group)}={label(group)}") in shares:
             group = name  # the bare label will do
         rate = self._rate or (records.traffic.rate if records.traffic else None)
@@ -233,7 +239,8 @@ def with_source(command: Callable[..., Any]) -> Callable[..., Any]:
     own = dict(inspect.signature(command, eval_str=True).parameters)
     parameters = shared | own
     if own["source"].default is not inspect.Parameter.empty:
-        parameters, shared["source"] = own | shared, shared["source"].replace(default="")
+        parameters = own | shared
+        shared["source"] = shared["source"].replace(default="")
     parameters["source"] = shared["source"]
 
     @functools.wraps(command)

@@ -12,7 +12,9 @@ _GONE = (errno.EPIPE, errno.EIO, errno.EINVAL)  # the last is Windows' word for 
 
 class _Guarded:
     def __init__(self, stream: TextIO, *, is_result: bool) -> None:
-        self._stream, self._is_result, self.is_unread = stream, is_result, False
+        self._stream = stream
+        self._is_result = is_result
+        self.is_unread = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

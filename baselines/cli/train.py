@@ -24,7 +24,7 @@ from baselines.cli.options import flag
 from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
-from baselines.core.interface import Problem
+from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 
 if TYPE_CHECKING:
@@ -75,7 +75,8 @@ def train(
             given["hyperparameters"] = chosen[algo]
         if saved:
             check_same(saved, source, observation, given)
-            problem, work = saved.task, partial(agents.resume, saved, steps=steps)
+            problem = saved.task
+            work = partial(agents.resume, saved, steps=steps)
             done = saved.model.num_timesteps
             output.note(f"Resuming {algo} in {folder.path}, after {done:,} steps.")
         else:
@@ -86,7 +87,8 @@ def train(
             usual = {"reward": problem.model.rewards[0], "observation": problem.observation}
             given = usual | {"steps": usual_steps(algo)} | given
             problem.make_env(reward=given["reward"])  # refuses what it lacks, before any work
-            work = partial(agents.train, problem, **vars(settings := Settings(**given)))
+            settings = Settings(**given)
+            work = partial(agents.train, problem, **vars(settings))
             _announce(settings, source.name)
         work = partial(work, checkpoint=folder.checkpoint, checkpoint_every=checkpoint_every)
         work = partial(work, tensorboard=tensorboard)
@@ -105,7 +107,9 @@ def _announce(settings: Settings, name: str) -> None:
     if settings.algo in SB3_ALGORITHMS:
         require("train")
     recipe(settings)  # refuses bad hyperparameters before any work
-    algo, steps, reward = settings.algo, settings.steps, settings.reward
+    algo = settings.algo
+    steps = settings.steps
+    reward = settings.reward
     output.note(f"Training {algo} on {name} for {steps:,} steps, on the {reward} reward.")
     if reward == "advantage":
         output.note("That reward hints at when a test pays. For no hint, use --reward marginal.")

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from baselines import best_oracle
+from baselines.base.means import Mean
 from baselines.base.numerals import cost_form, outwards, with_error
 from baselines.cli import output, value_of_stream
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
-from baselines.core.means import Mean
-from baselines.paper.value_of_testing import EPSILON, POLICIES, optimal_rule, value_of_testing
-from baselines.workload.model import WorkloadCase
-from baselines.workload.value_of_tests import TestValue, ValueOfTests, value_of_tests
+from baselines.scoring.workload import WorkloadCase
+from baselines.value.paper import EPSILON, POLICIES, optimal_rule, value_of_testing
+from baselines.value.workload import TestValue, ValueOfTests, value_of_tests
 from schedtest_gym import InputError, Instance, Stream, Workload
 from schedtest_gym.base.storage import check_writable, free_path, write_bytes
 from schedtest_gym.models import noun_of
@@ -125,7 +125,8 @@ def _of_instance(instance: Instance, plot: Path, as_json: bool) -> None:
     from baselines.cli.value_plot import value_plot  # loads matplotlib
 
     with output.progress_bar("Solving") as progress:
-        worth, oracle = value_of_testing(instance, progress), best_oracle(instance, progress)
+        worth = value_of_testing(instance, progress)
+        oracle = best_oracle(instance, progress)
     write_bytes(plot, value_plot(worth))
     if as_json:
         figures: dict[str, Any] = {"max_test_time": worth.max_test_time, "epsilon": EPSILON}

@@ -3,11 +3,11 @@
 import math
 from pathlib import Path
 
+from baselines.base.means import Mean
 from baselines.base.numerals import cost_form, outwards, with_error
 from baselines.cli import output
-from baselines.core.means import Mean
 from baselines.explanation.plain_data import plain
-from baselines.stream.value_of_tests import WORTHWHILE, TestValue, value_of_tests
+from baselines.value.stream import WORTHWHILE, TestValue, value_of_tests
 from schedtest_gym import Stream
 from schedtest_gym.base.storage import write_bytes
 

@@ -7,17 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from baselines.core.means import ERRORS_IN_INTERVAL, Mean
-from baselines.paper.value_of_testing import POLICIES, ValueOfTesting
+from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.report.style import brief, look, picture
-from baselines.stream.value_of_tests import ValueOfTests as ValueOnStream
-from baselines.workload.value_of_tests import ValueOfTests
+from baselines.value.paper import POLICIES, ValueOfTesting
+from baselines.value.stream import ValueOfTests as ValueOnStream
+from baselines.value.workload import ValueOfTests
 
 
 @picture
 def value_plot(value: ValueOfTesting) -> Figure:
     """Each policy's cost over the optimum, against the test time and against the jobs."""
-    figure, instance = Figure(figsize=(9, 3.6)), value.instance
+    figure = Figure(figsize=(9, 3.6))
+    instance = value.instance
     timed, sized = figure.subplots(1, 2)
     for axes, points, field in (
         (timed, value.by_test_time, "test_time"),
@@ -34,7 +35,8 @@ def value_plot(value: ValueOfTesting) -> Figure:
     sized.xaxis.set_major_locator(MaxNLocator(integer=True))
     if value.max_test_time is not None:
         timed.axvline(value.max_test_time, color="#444444", linestyle=":", linewidth=1)
-        label, in_axes = f"tmax = {value.max_test_time:.4g} ", timed.get_xaxis_transform()
+        label = f"tmax = {value.max_test_time:.4g} "
+        in_axes = timed.get_xaxis_transform()
         timed.text(value.max_test_time, 0.97, label, transform=in_axes, ha="right", va="top")
     figure.legend(*timed.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
@@ -47,7 +49,8 @@ def savings_plot(value: ValueOfTests) -> Figure:
     rows = math.ceil(len(value.tests) / columns)
     figure = Figure(figsize=(1.2 + 3.2 * columns, 3 * rows))
     for index, test in enumerate(value.tests):
-        axes, colour = figure.add_subplot(rows, columns, index + 1), look(index)["color"]
+        axes = figure.add_subplot(rows, columns, index + 1)
+        colour = look(index)["color"]
         axes.plot(*zip(*test.by_time, strict=True), color=colour, zorder=3)
         axes.plot(test.time, test.saving[0], "o", color=colour, label="as it is", clip_on=False)
         if test.stops_paying and (edge := test.stops_paying[1]):
@@ -63,7 +66,8 @@ def savings_plot(value: ValueOfTests) -> Figure:
 def paired_savings_plot(value: ValueOfTests) -> Figure:
     """What each test of a large workload saves the best known policy, with its 95% interval."""
     figure = Figure(figsize=(5.5, 1.1 + 0.4 * len(value.tests)))
-    axes, places = figure.subplots(), range(len(value.tests))
+    axes = figure.subplots()
+    places = range(len(value.tests))
     savings = [test.best_known_saving for test in value.tests if test.best_known_saving]
     margins = [ERRORS_IN_INTERVAL * each.stderr for each in savings]
     axes.barh(places, [x.value for x in savings], 0.6, xerr=margins, color=look(0)["color"])
@@ -75,7 +79,8 @@ def paired_savings_plot(value: ValueOfTests) -> Figure:
 
 def _draw_savings(axes: Axes, points: Iterable[tuple[float, Mean]], label: str, index: int) -> None:
     places, savings = zip(*points, strict=True)
-    values, margins = [x.value for x in savings], [ERRORS_IN_INTERVAL * x.stderr for x in savings]
+    values = [x.value for x in savings]
+    margins = [ERRORS_IN_INTERVAL * x.stderr for x in savings]
     axes.errorbar(places, values, margins, label=label, markersize=4, **look(index))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend()

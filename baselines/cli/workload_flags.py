@@ -44,7 +44,8 @@ def changed_arrivals(
 ) -> dict[str, object] | None:
     """The arrivals for groups of these names. What is not given comes from a workload's `own`."""
     if own:
-        jobs, rate = own.jobs if jobs is None else jobs, own.rate if rate is None else rate
+        jobs = own.jobs if jobs is None else jobs
+        rate = own.rate if rate is None else rate
     elif jobs == 0:
         return None
     if jobs is None or rate is None:

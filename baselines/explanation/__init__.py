@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from baselines.base.progress import Progress, silent
-from baselines.core.options import SEED, Options, first_episode_seed
+from baselines.base.seeding import SEED, first_episode_seed
 from baselines.explanation.episodes import (
     Explanation,
     GroupFigures,
@@ -16,7 +16,8 @@ from baselines.explanation.episodes import (
 from baselines.explanation.kinds import Targets, kinds_of
 from baselines.explanation.streams import StreamExplanation, explain_stream
 from baselines.explanation.waits import Wait, WaitFigures
-from baselines.models import ProblemSource, problem_of
+from baselines.scoring.models import ProblemSource, problem_of
+from baselines.scoring.options import Options
 from schedtest_gym import InputError, Instance, Stream, Workload
 from schedtest_gym.base import checks
 

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.adapters.players import name_of, player_for
-from baselines.core.interface import Problem
-from baselines.core.means import Mean
-from baselines.core.options import Options
-from baselines.core.result import Evaluation
-from baselines.episodic.judge.methods import on_case
-from baselines.episodic.model import only_case
-from baselines.episodic.regret import default_episodes
-from baselines.episodic.rollouts import record_player, record_seeds, timelines
-from baselines.episodic.sampling import Design, choose_seeds
-from baselines.episodic.tally import Tally
+from baselines.base.means import Mean
+from baselines.base.sample_sizes import default_episodes
 from baselines.explanation.kinds import Kind, given_names
 from baselines.explanation.plain_data import plain
 from baselines.explanation.waits import Wait, WaitTally, waits_of
+from baselines.scoring.adapters.players import name_of, player_for
+from baselines.scoring.episodic.methods import on_case
+from baselines.scoring.episodic.model import only_case
+from baselines.scoring.episodic.rollouts import record_player, record_seeds, timelines
+from baselines.scoring.episodic.sampling import Design, choose_seeds
+from baselines.scoring.episodic.tally import Tally
+from baselines.scoring.interface import Problem
+from baselines.scoring.options import Options
+from baselines.scoring.result import Evaluation
 from schedtest_gym import TooLargeError
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Floats
@@ -29,8 +29,11 @@ from schedtest_gym.core.actions import known_job
 from schedtest_gym.core.batches import Episodes
 from schedtest_gym.core.timeline import Timeline
 
-MAX_JOBS, MAX_EPISODES = 100_000, 10_000_000
-_LISTED, _MOST_BARS, _LEAST_DECISIONS = 10, 25, 30
+MAX_JOBS = 100_000
+MAX_EPISODES = 10_000_000
+_LISTED = 10
+_MOST_BARS = 25
+_LEAST_DECISIONS = 30
 _TOO_FEW = (
     "Some jobs or scenarios come too rarely for these episodes to show. So the times and shares "
     "may be further off than their errors say. Play more episodes."
@@ -103,20 +106,24 @@ def explain_episodes(
     problem: Problem, policy: Any, name: str | None, kinds: Sequence[Kind], options: Options
 ) -> Explanation:
     """With no policy, it explains the best known one."""
-    case, instance = only_case(problem, "explain"), problem.definition
+    case = only_case(problem, "explain")
+    instance = problem.definition
     if instance.jobs > MAX_JOBS:
         raise TooLargeError(f"At most {MAX_JOBS:,} jobs can be explained. Use fewer, with --jobs.")
     episodes = options.episodes or default_episodes(instance.jobs)
     episodes = checks.whole("episodes", episodes, 2, MAX_EPISODES)
-    seed, progress = options.seed, options.progress
+    seed = options.seed
+    progress = options.progress
     if policy is None:
-        policy, name = case.best_known(progress), name or case.best_known_name()
+        policy = case.best_known(progress)
+        name = name or case.best_known_name()
     player = player_for(policy, [instance], case.engine.layout(problem.observation), own_env=True)
     never = case.rules["process-all"](instance)
     result = on_case(player, case, Options(own_env=True, progress=progress))
     design = Design(case.engine, choose_seeds(case.engine, seed, episodes), result.bounds[0])
     waits = [WaitTally(kinds, len(design), float(np.median(instance.times))) for _ in range(2)]
-    (own, plainly), firsts = (Tally(design, each.add) for each in waits), []
+    (own, plainly) = (Tally(design, each.add) for each in waits)
+    firsts = []
     for tally, batches in (
         (plainly, record_seeds(never, design.seeds, seed)),
         (own, record_player(player, design.seeds, seed)),

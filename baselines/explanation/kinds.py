@@ -12,7 +12,8 @@ from schedtest_gym.base.flag_text import labelled_numbers
 from schedtest_gym.base.types import Flags
 from schedtest_gym.records.labels import label
 
-MOST_KINDS, _BANDS = 24, 5
+MOST_KINDS = 24
+_BANDS = 5
 _PRIORITY = "priority "
 Targets = Mapping[str, float] | str
 
@@ -48,7 +49,9 @@ def kinds_of(
     weight_names: Mapping[float, str] | None = None,
 ) -> list[Kind]:
     """By class, and also by priority if the weights have names."""
-    names, classes, priorities = given_names(problem), list[Kind](), list[Kind]()
+    names = given_names(problem)
+    classes = list[Kind]()
+    priorities = list[Kind]()
     if names and len(set(names)) <= MOST_KINDS:
         classes = _by_name(problem, names)
     if weight_names and len(weight_names) <= MOST_KINDS:
@@ -100,7 +103,8 @@ def _with_targets(kinds: list[Kind], targets: Targets) -> list[Kind]:
         pairs = list(targets.items())
     places = {label(kind.name): place for place, kind in enumerate(kinds)}
     for name, target in pairs:
-        if (place := places.get(label(name), places.get(label(_PRIORITY + str(name))))) is None:
+        place = places.get(label(name), places.get(label(_PRIORITY + str(name))))
+        if place is None:
             raise unknown_name("kind of job", name, [kind.name for kind in kinds])
         if kinds[place].target is not None:
             raise InputError(f"{name!r} has two targets. Keep one.")

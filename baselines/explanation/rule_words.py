@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.explanation.kinds import by_numbers, given_names
-from baselines.stream.tuned_rule import TunedRule
+from baselines.solvers.stream.tuned_rule import TunedRule
 from schedtest_gym import Stream
 
 _History = tuple[str, tuple[tuple[int, int], ...]]
@@ -68,8 +68,10 @@ def _in_words(threshold: Threshold) -> str:
 
 def rule_of(policy: TunedRule) -> Rule:
     """Its lines and thresholds, under the user's names."""
-    stream, (order, actions, least, per_other) = policy.instance, policy.thresholds
-    dossiers, histories = stream.workload.dossiers, defaultdict[int, dict[_History, None]](dict)
+    stream = policy.instance
+    (order, actions, least, per_other) = policy.thresholds
+    dossiers = stream.workload.dossiers
+    histories = defaultdict[int, dict[_History, None]](dict)
     for group, dossier in dossiers.first.items():
         histories[dossier][group, ()] = None
     for dossier, action in enumerate(actions):  # a test leads to a later dossier
@@ -91,12 +93,14 @@ def rule_of(policy: TunedRule) -> Rule:
 
 
 def _name(stream: Stream, dossier: int, history: _History) -> str:
-    (group, seen), has_groups = history, len(stream.groups) > 1
+    (group, seen) = history
+    has_groups = len(stream.groups) > 1
     if not seen:
         return f"untested {group}" if has_groups else "untested"
     possible = np.flatnonzero(stream.workload.dossiers.tables[dossier, 0] > -np.inf)
     if len(possible) == 1 and any(stream.tests[test].confusion is None for test, _ in seen):
-        names, outcome = given_names(stream), int(possible[0])
+        names = given_names(stream)
+        outcome = int(possible[0])
         if names and list(names).count(names[outcome]) == 1:
             return names[outcome]
         return by_numbers(stream.times[outcome], stream.weights[outcome])

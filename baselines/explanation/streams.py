@@ -7,32 +7,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.adapters.players import name_of
-from baselines.core.interface import NEVER_TESTING, Problem
-from baselines.core.means import Mean, ratio_of
-from baselines.core.options import Options
-from baselines.core.result import Bracketed, Unscored
+from baselines.base.means import Mean, ratio_of
 from baselines.explanation.kinds import Kind
 from baselines.explanation.plain_data import plain
 from baselines.explanation.rule_words import Rule, rule_of
 from baselines.explanation.waits import Wait, WaitTally, waits_of
-from baselines.stream import judge
-from baselines.stream.kernels import GREEDY
-from baselines.stream.model import StreamModel
-from baselines.stream.oracle import StreamOracle
-from baselines.stream.runs import Compiled, Runner, Runs, Tasks
-from baselines.stream.sampling import runner_of
-from baselines.stream.tuned_rule import TunedRule
-from baselines.workload.heuristic_kernels import PROCESS_ALL
+from baselines.scoring.adapters.players import name_of
+from baselines.scoring.interface import NEVER_TESTING, Problem
+from baselines.scoring.options import Options
+from baselines.scoring.result import Bracketed, Unscored
+from baselines.scoring.stream import judge
+from baselines.scoring.stream.model import StreamModel
+from baselines.solvers.stream.kernels import GREEDY
+from baselines.solvers.stream.oracle import StreamOracle
+from baselines.solvers.stream.runs import Compiled, Runner, Runs, Tasks
+from baselines.solvers.stream.sampling import runner_of
+from baselines.solvers.stream.tuned_rule import TunedRule
+from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Ints
 from schedtest_gym.stream.tables import tables_of
 
 TUNED_RULE = "the tuned rule"
 _BUSIER = 0.85
-_LONGEST_MAPPED, _MAPPED_LINES, _MAPPING_RUNS = 200, 4, 4
+_LONGEST_MAPPED = 200
+_MAPPED_LINES = 4
+_MAPPING_RUNS = 4
 _DRAWN_JOBS = 24
-_LEAST_TIMES, _MOST_TIMES = 5, 16  # a timeline's length, in mean times
+# a timeline's length, in mean times
+_LEAST_TIMES = 5
+_MOST_TIMES = 16
 
 
 class TestingMap(NamedTuple):
@@ -116,7 +120,9 @@ class _Tally:
 
     def __init__(self, stream: Stream, kinds: Sequence[Kind], runs: int) -> None:
         actions = tables_of(stream).actions
-        self._stream, self._test_of, self._dossier_of = stream, actions["test"], actions["dossier"]
+        self._stream = stream
+        self._test_of = actions["test"]
+        self._dossier_of = actions["dossier"]
         self.waits = WaitTally(kinds, runs, stream.mean_time)
         self.counts: list[Ints] = []
         """For each run: the jobs that were processed, and then each test's number of times."""
@@ -125,7 +131,8 @@ class _Tally:
         self.first_tasks: list[Tasks] = []
 
     def add(self, run: Runs, tasks: Tasks) -> None:
-        tests, lengths = self._test_of[tasks["action"]], tasks["end"] - tasks["start"]
+        tests = self._test_of[tasks["action"]]
+        lengths = tasks["end"] - tasks["start"]
         done = tasks[tests < 0]
         numbers = np.full(len(done), len(self.counts))
         self.waits.add(
@@ -148,10 +155,13 @@ class _Tally:
 
     def maps(self, rule: Rule) -> list[TestingMap]:
         """For the lines that it tests most often."""
-        tasks, size = np.concatenate(self.first_tasks), _LONGEST_MAPPED
+        tasks = np.concatenate(self.first_tasks)
+        size = _LONGEST_MAPPED
         tasks = tasks[np.maximum(tasks["alike"], tasks["others"]) < size]
-        dossiers, is_test = self._dossier_of[tasks["action"]], self._test_of[tasks["action"]] >= 0
-        counts, cells = np.bincount(dossiers[is_test]), tasks["others"] * size + tasks["alike"]
+        dossiers = self._dossier_of[tasks["action"]]
+        is_test = self._test_of[tasks["action"]] >= 0
+        counts = np.bincount(dossiers[is_test])
+        cells = tasks["others"] * size + tasks["alike"]
         maps = []
         for dossier in np.argsort(-counts)[: min(np.count_nonzero(counts), _MAPPED_LINES)].tolist():
             chosen = (dossiers == dossier, (dossiers == dossier) & is_test)
@@ -179,7 +189,8 @@ def _figures_of(stream: Stream, kind: Kind) -> KindFigures:
 def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
     """A span that has more tests than most of those with any."""
     length = stream.mean_time * np.clip(_DRAWN_JOBS / stream.servers, _LEAST_TIMES, _MOST_TIMES)
-    first, is_test = own["start"][0], own["action"] >= len(stream.workload.dossiers)
+    first = own["start"][0]
+    is_test = own["action"] >= len(stream.workload.dossiers)
     places, tests = np.unique((own["start"][is_test] - first) // length, return_counts=True)
     place = places[np.argsort(tests, stable=True)[int(_BUSIER * len(tests))]] if len(tests) else 1
     start = first + length * place
@@ -197,14 +208,17 @@ def explain_stream(
     problem: Problem, agent: Any, name: str | None, kinds: Sequence[Kind], options: Options
 ) -> StreamExplanation:
     """With no agent, it explains the tuned rule."""
-    stream, model = problem.definition, problem.model
+    stream = problem.definition
+    model = problem.model
     assert isinstance(model, StreamModel)
     sample, policies = model.play(TunedRule if agent is None else agent, problem, options)
-    result, rule = judge.evaluation_of(stream, sample), rule_of(TunedRule(stream))
+    result = judge.evaluation_of(stream, sample)
+    rule = rule_of(TunedRule(stream))
     name = name or (TUNED_RULE if agent is None else name_of(agent))
     never = judge.rules_cost(stream, NEVER_TESTING)
     most = 1 - result.bounds[0] / never.value if isinstance(result, Bracketed) else math.nan
-    about, jobs = (name, stream, result), int(sample.runs["arrivals"].sum())
+    about = (name, stream, result)
+    jobs = int(sample.runs["arrivals"].sum())
     figures = [_figures_of(stream, kind) for kind in kinds if stream.probs[kind.outcomes].any()]
     if not math.isfinite(result.cost):
         unknown = Mean(math.nan, math.nan)

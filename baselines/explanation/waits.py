@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.means import ERRORS_IN_INTERVAL, Mean, ratio_of
+from baselines.base.means import ERRORS_IN_INTERVAL, Mean, ratio_of
 from baselines.explanation.kinds import Kind
 from schedtest_gym.base.types import Floats, Ints
 
 BATCHES = 32
 """The independent parts of a sample, from whose spread the errors come."""
 _PERCENTILE = 0.9
-_SHORTEST, _LONGEST, _STEP = 1e-4, 1e6, 0.003  # a histogram's ends in typical times, and its step
+# a histogram's ends in typical times, and its step
+_SHORTEST = 1e-4
+_LONGEST = 1e6
+_STEP = 0.003
 _BINS = int(math.log(_LONGEST / _SHORTEST) / _STEP)
 _LEAST_JOBS = 30
 _UNKNOWN = Mean(math.nan, math.nan)
@@ -48,22 +51,28 @@ class WaitTally:
     """A histogram of each kind's waits in each batch, whose steps are 0.3% of the wait."""
 
     def __init__(self, kinds: Sequence[Kind], batches: int, typical_time: float) -> None:
-        self.kinds, self._batches = kinds, min(batches, BATCHES)
+        self.kinds = kinds
+        self._batches = min(batches, BATCHES)
         self._shortest = _SHORTEST * (typical_time or 1.0)
         self._jobs = np.zeros((len(kinds), self._batches, _BINS))
         self._waits_by_bin = np.zeros((len(kinds), _BINS))
         self._waits, self._late = np.zeros((2, len(kinds), self._batches))
-        self._seen, self._all = np.zeros(len(kinds), np.int64), 0.0
+        self._seen = np.zeros(len(kinds), np.int64)
+        self._all = 0.0
 
     def add(self, episodes: Ints, outcomes: Ints, waits: Floats, weights: Floats) -> None:
         """Count some jobs. Each has the number and the weight of its episode."""
         waits = np.where(waits < self._shortest / 100, 0.0, waits)  # that much is only rounding
         steps = np.log(np.maximum(waits, self._shortest) / self._shortest) / _STEP
-        bins, batches = np.minimum(steps.astype(np.int64), _BINS - 1), episodes % self._batches
+        bins = np.minimum(steps.astype(np.int64), _BINS - 1)
+        batches = episodes % self._batches
         self._all += float(weights.sum())
         for row, kind in enumerate(self.kinds):
             own = kind.outcomes[outcomes]
-            batch, place, wait, weight = batches[own], bins[own], waits[own], weights[own]
+            batch = batches[own]
+            place = bins[own]
+            wait = waits[own]
+            weight = weights[own]
             np.add.at(self._jobs[row].ravel(), batch * _BINS + place, weight)
             self._waits_by_bin[row] += np.bincount(place, weight * wait, _BINS)
             self._waits[row] += np.bincount(batch, weight * wait, self._batches)
@@ -78,7 +87,8 @@ class WaitTally:
 
     def figures(self, row: int) -> tuple[WaitFigures, WaitFigures]:
         """One kind's figures, and their standard errors."""
-        jobs, means = self._jobs[row].sum(axis=1), [_UNKNOWN] * 3
+        jobs = self._jobs[row].sum(axis=1)
+        means = [_UNKNOWN] * 3
         if self._seen[row] >= _LEAST_JOBS:
             late = _UNKNOWN if self.kinds[row].target is None else self._late_share(row, jobs)
             means = [ratio_of(self._waits[row], jobs), self._percentile(row, jobs), late]
@@ -94,7 +104,8 @@ class WaitTally:
         """Its error comes from that of the share of jobs below it, by Woodruff's method."""
         by_bin = self._jobs[row].sum(axis=0)
         used = np.flatnonzero(by_bin)
-        waits, shares = self._waits_by_bin[row, used] / by_bin[used], by_bin[used] / by_bin.sum()
+        waits = self._waits_by_bin[row, used] / by_bin[used]
+        shares = by_bin[used] / by_bin.sum()
         waits[used == 0] = 0.0  # the first step is for those who did not wait, or hardly did
 
         def place(share: float) -> int:

@@ -15,7 +15,8 @@ from schedtest_gym.envs import charts
 
 def _draw_rates(axes: Axes, rates: Sequence[TestingRate], margin: float) -> None:
     lows = np.array([each.low - margin for each in rates])
-    widths, below = np.array([each.high + margin for each in rates]) - lows, 0 * lows
+    widths = np.array([each.high + margin for each in rates]) - lows
+    below = 0 * lows
     for index, name in enumerate(rates[0].shares if rates else ()):
         shares = np.array([each.shares[name] for each in rates])
         first = charts.TEST_COLOURS
@@ -59,7 +60,8 @@ def same_jobs(
         end = min(x.steps.end[x.steps.test < 0][most_jobs - 1] for x in timelines) or end
     most = max(each.queue()[1].sum(axis=1).max() for each in timelines)
     for (name, timeline), (server, queue) in zip(episodes, panels.reshape(-1, 2), strict=True):
-        jobs, steps = timeline.jobs, timeline.steps
+        jobs = timeline.jobs
+        steps = timeline.steps
         charts.draw_server(server, timeline, end, np.nanmax(steps.weight))
         charts.draw_queue(queue, timeline, end, most)
         cost = np.nansum(steps.weight * (steps.end - jobs.arrival[steps.job]))

@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.numerals import cost_form, digits, outwards, with_error
-from baselines.core.interface import NEVER_TESTING
-from baselines.core.means import ERRORS_IN_INTERVAL, Mean
-from baselines.core.result import Bracketed, Evaluation, Unscored, why_no_score
 from baselines.explanation import Explanation, Wait
+from baselines.scoring.interface import NEVER_TESTING
+from baselines.scoring.result import Bracketed, Evaluation, Unscored, why_no_score
 
 MOST_GROUPS = 20
-_NAMED, _NOTICED = 3, 0.02  # kinds in a sentence, and the least change in a wait
+# kinds in a sentence, and the least change in a wait
+_NAMED = 3
+_NOTICED = 0.02
 
 
 class Table(NamedTuple):
@@ -57,7 +59,8 @@ def summary(explanation: Explanation) -> str:
         text += f", which is {with_error(abs(saving), error, form)} {side} than never testing."
     else:
         text += f", against {result.process_all:{form}} for never testing."
-    if note := why_no_score(result):
+    note = why_no_score(result)
+    if note:
         return f"{text} {note}"
     if math.isnan(result.score):
         return f"{text} Testing can save nothing here."
@@ -117,7 +120,8 @@ def tables(explanation: Explanation, most: int | None = None) -> list[Table]:
 
 def waits(found: Sequence[Wait], unit: str | None, policy: str = "this policy") -> list[Table]:
     """Each kind's waits beside never testing; and the late shares, if any kind has a target."""
-    tables, columns = [], ["kind of job", policy, "never testing"]
+    tables = []
+    columns = ["kind of job", policy, "never testing"]
     in_unit = f", in {unit}" if unit else ""
     for figure, title in (
         ("mean", f"The mean wait until processing starts{in_unit}"),
@@ -162,14 +166,16 @@ def _wait_alike(one: Wait, other: Wait) -> bool:
 
 def who_waits_longer(found: Sequence[Wait], unit: str | None) -> str:
     """The kinds whose mean waits fall and rise the most, if they surely change."""
-    changes, parts = {}, []
+    changes = {}
+    parts = []
     for wait in found:
         own, never = _both(wait, "mean")
         change = own.plus(never.negated())
         if abs(change.value) > max(ERRORS_IN_INTERVAL * change.stderr, _NOTICED * never.value):
             changes[wait] = change
     for verb, sign in (("falls", -1), ("rises", 1)):
-        if sizes := {x: sign * y.value for x, y in changes.items() if sign * y.value > 0}:
+        sizes = {x: sign * y.value for x, y in changes.items() if sign * y.value > 0}
+        if sizes:
             most = max(sizes, key=sizes.__getitem__)
             alike = [most, *(x for x in sizes if x is not most and _wait_alike(x, most))]
             names = " and ".join(f'"{each.name}"' for each in alike[:_NAMED])

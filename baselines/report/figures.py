@@ -34,7 +34,8 @@ def _regret_at(point: dict[str, Any]) -> float:
 def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
     """True regret against steps: the median over seeds, each seed faintly, and never testing."""
     figure = Figure(figsize=(NARROW, 2.6))
-    axes, handles = figure.subplots(), {}
+    axes = figure.subplots()
+    handles = {}
     points = [point for cell in cells.values() for run in cell.runs for point in run["curve"]]
     points = [point for point in points if point["regret"] is not None]  # or it was unstable
     for agent, cell in cells.items():
@@ -77,7 +78,8 @@ def greatest_loss(cells: dict[str, Cell]) -> float:
 def choices(agent: str, cell: Cell, greatest: float) -> Figure:
     """An agent's choices to test or to stop, sized by their loss, over the optimal boundary."""
     figure = Figure(figsize=(NARROW, 2.6))
-    axes, handles = figure.subplots(), {}
+    axes = figure.subplots()
+    handles = {}
     unknown, gain, tested, low, loss = _decisions(cell)
     sizes = 9 + 130 * loss / (greatest or 1.0)
     for label, shown, colour, marker in (
@@ -86,11 +88,13 @@ def choices(agent: str, cell: Cell, greatest: float) -> Figure:
         ("tested, low job waiting", tested * low, _LOW, "o"),
         ("stopped, low job waiting", (1 - tested) * low, _LOW, "s"),
     ):
-        if (at := shown > 0).any():
+        at = shown > 0
+        if at.any():
             style: dict[str, Any] = {"color": colour, "marker": marker}
             axes.scatter(unknown[at], gain[at], sizes[at], alpha=0.55, linewidths=0, **style)
             handles[label] = Line2D([], [], linewidth=0, markersize=5, **style)
-    if thresholds := cell.median_run["portrait"]["thresholds"]:
+    thresholds = cell.median_run["portrait"]["thresholds"]
+    if thresholds:
         line = axes.plot(range(1, len(thresholds) + 1), thresholds, linewidth=1.2)[0]
         handles["test above this line"] = line
     axes.set(title=brief(agent, 36), xlabel="unknown jobs, n", ylabel="saving from a test, z")
@@ -118,8 +122,10 @@ def schedules(cells: dict[str, Cell]) -> Figure:
 @picture
 def profiles(comparison: Comparison, agents: list[str]) -> Figure:
     """Performance profiles of the user's agents, and dashed, of the best published ones."""
-    figure, thresholds = Figure(figsize=(NARROW, 2.6)), np.linspace(-0.1, 1, 441)
-    axes, handles = figure.subplots(), {}
+    figure = Figure(figsize=(NARROW, 2.6))
+    thresholds = np.linspace(-0.1, 1, 441)
+    axes = figure.subplots()
+    handles = {}
     published = [each for each in comparison.ranking if each.is_published][:5]
     for index, each in enumerate([*published, *comparison.own]):
         place = len(agents) + index if each.is_published else agents.index(each.name)

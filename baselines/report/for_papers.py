@@ -26,7 +26,9 @@ from schedtest_gym.envs.fonts import choose_fonts
 _ESCAPES = {each: f"\\{each}" for each in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
 _ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\`{}"}
-_TASKS_ACROSS, _MOST_PANELS, _FLOOR = 4, 48, -0.1
+_TASKS_ACROSS = 4
+_MOST_PANELS = 48
+_FLOOR = -0.1
 
 
 class Row(NamedTuple):
@@ -42,13 +44,17 @@ class Row(NamedTuple):
 
 def rows_of(summary: Summary, track: str) -> list[Row]:
     """The benchmark's own agents, and then the published ones that it is compared with."""
-    rows, published = [], dict[str, Row]()
+    rows = []
+    published = dict[str, Row]()
     for agent in summary.agents:
         is_over = summary.is_over_budget(track, agent)
-        rows.append(row := Row(agent, False, agent in summary.replaying, {}, {}, is_over))
+        row = Row(agent, False, agent in summary.replaying, {}, {}, is_over)
+        rows.append(row)
         for task in summary.tasks:
-            if (cell := summary.cell(track, task, agent)).is_whole:
-                row.scores[task], row.curves[task] = cell.score, list(map(scored_curve, cell.runs))
+            cell = summary.cell(track, task, agent)
+            if cell.is_whole:
+                row.scores[task] = cell.score
+                row.curves[task] = list(map(scored_curve, cell.runs))
     for each in (x for x in comparisons(summary) if x.track == track):
         for entrant in (x for x in each.ranking if x.is_published):
             blank = Row(entrant.name, True, entrant.replays, {}, {})
@@ -124,10 +130,12 @@ def as_pdf(summary: Summary) -> bytes:
     panels = [(x, y) for x in summary.tracks for y in summary.tasks][:_MOST_PANELS]
     by_track = {track: rows_of(summary, track) for track in summary.tracks}
     rows = {_label(row): row for each in by_track.values() for row in each}
-    columns, data = min(len(panels), 3), io.BytesIO()
+    columns = min(len(panels), 3)
+    data = io.BytesIO()
     height = 0.6 + 0.2 * math.ceil(len(rows) / 3) + 2.0 * math.ceil(len(panels) / columns)
     with styled():
-        figure, handles = Figure(figsize=(7, height)), []
+        figure = Figure(figsize=(7, height))
+        handles = []
         for number, (track, task) in enumerate(panels, 1):
             axes = figure.add_subplot(math.ceil(len(panels) / columns), columns, number)
             _draw_task(axes, summary.manifest["steps"], task, by_track[track], list(rows))

@@ -21,7 +21,8 @@ _RULE = "#D9DDE3"
 @picture
 def overview(summary: Summary, tracks: list[str]) -> Figure:
     """Each learner's score on each task over the best heuristic's, with the tracks side by side."""
-    agents, tasks = summary.learners or summary.agents, summary.tasks
+    agents = summary.learners or summary.agents
+    tasks = summary.tasks
     rules = summary.heuristics if summary.learners else []
     columns = 2 if len(tracks) == 1 else 6
     row_height = max(0.42, 0.09 * len(agents))
@@ -36,7 +37,8 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
         for row, task in enumerate(tasks):
             if row % 2 == 0:
                 axes.axhspan(row - 0.5, row + 0.5, color="#F7F8F9", zorder=0)
-            if scores := [cell.score for cell in summary.cells(track, task, rules).values()]:
+            scores = [cell.score for cell in summary.cells(track, task, rules).values()]
+            if scores:
                 best = max(*scores, _FLOOR)
                 axes.barh(row, best, height=0.84, color=_RULE, zorder=0.5)
                 axes.plot([best, best], [row - 0.4, row + 0.4], color="#6B7280", linewidth=1.5)
@@ -55,7 +57,8 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
     labels = list(map(brief, agents))
     if rules:
         rival = "the best rule or generalist" if "generalist" in rules else "the best rule"
-        handles, labels = [Patch(color=_RULE), *handles], [rival, *labels]
+        handles = [Patch(color=_RULE), *handles]
+        labels = [rival, *labels]
     add_legend(figure, handles, columns, labels=labels, loc="outside upper center", columnspacing=1)
     caption = ["score: the mean and the range over seeds", *remarks]
     figure.supxlabel(("\n" if len(tracks) == 1 else "; ").join(caption), size=9)
@@ -64,7 +67,8 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
 
 def _mark(axes: Axes, cell: Cell, height: float, index: int) -> dict[str, None]:
     """Draw a cell, and return what its looks mean."""
-    style, remarks = look(index), []
+    style = look(index)
+    remarks = []
     span = np.maximum([min(cell.scores), max(cell.scores)], _FLOOR)
     axes.plot(span, [height, height], color=style["color"], linewidth=1)
     if cell.score < _FLOOR:

@@ -15,7 +15,6 @@ from baselines.base.numerals import cost_form, digits, outwards, shown
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words, track_in_words
 from baselines.benchmark.store import Store
-from baselines.core.interface import MOST_ACTIVITIES
 from baselines.explanation import Explanation, StreamExplanation
 from baselines.report import (
     explanation_figures,
@@ -30,6 +29,7 @@ from baselines.report.for_papers import as_latex, as_pdf
 from baselines.report.overview import overview
 from baselines.report.published import comparisons
 from baselines.report.summary import Summary
+from baselines.scoring.interface import MOST_ACTIVITIES
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_json, write_text
 
@@ -97,7 +97,8 @@ def render_page(summary: Summary) -> str:
 
 def write_report(folder: PathLike) -> Summary:
     """Write report.html, and the tables and pictures beside it, from a folder's runs."""
-    store, folder = Store(folder), Path(folder)
+    store = Store(folder)
+    folder = Path(folder)
     store.manifest()  # refuses another folder before a lock is put in it
     with store.alone("report"):  # or an older report could replace a newer one
         records = store.records()
@@ -119,7 +120,8 @@ def _replace(write: Callable[..., None], path: Path, content: Any) -> None:
     try:
         write(path, content, overwrite=True)
     except PermissionError:
-        write(beside := free_path(str(path.with_suffix("")), path.suffix), content)
+        beside = free_path(str(path.with_suffix("")), path.suffix)
+        write(beside, content)
         warnings.warn(
             f"{path} is out of date, as another program seems to have it open. The new one is "
             f"{beside.name}."

@@ -8,10 +8,10 @@ from importlib.resources import files
 from typing import Any
 
 from baselines.benchmark.execution import as_number
-from baselines.models import RULES
 from baselines.report import statistics
 from baselines.report.statistics import ByTask, Estimate
 from baselines.report.summary import Curve, Summary, scored_curve
+from baselines.scoring.models import RULES
 from schedtest_gym import SUITES, Task
 
 FORMAT_VERSION = 1
@@ -117,12 +117,14 @@ def _comparisons(summary: Summary) -> Iterator[Comparison]:
         ids = [task.env_id for task in tasks.values() if task.env_id in names]
         if not (ids and own):
             continue
-        usual, shared = load_published(suite), [names[each] for each in ids]
+        usual = load_published(suite)
+        shared = [names[each] for each in ids]
         for track in (track for track in summary.tracks if track in usual["scores"]):
             entrants = list(_published(usual, track, ids))
             budgets = _budgets(summary, usual["steps"])
             if summary.learners and manifest["steps"] > usual["steps"]:
-                for each in _published(long := load_published(LONG), track, ids):
+                long = load_published(LONG)
+                for each in _published(long, track, ids):
                     entrants.append(each)
                     budgets += f" {each.name} had {long['steps']:,}."
             left_out = {x: why for x in own if (why := summary.shortfall(track, x, shared))}
@@ -146,7 +148,8 @@ def _published(source: dict[str, Any], track: str, ids: list[str]) -> Iterator[E
         if by_task.keys() >= set(ids):
             scores = [list(map(as_number, by_task[each])) for each in ids]
             curves = [source["curves"].get(track, {}).get(name, {}).get(each, []) for each in ids]
-            mean, replays = statistics.stratified_estimate(scores), name in source["replaying"]
+            mean = statistics.stratified_estimate(scores)
+            replays = name in source["replaying"]
             yield Entrant(name, True, scores, mean, False, replays, curves)
 
 

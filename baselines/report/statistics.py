@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.core.means import NORMAL_QUANTILE, satterthwaite, student_factor
+from baselines.base.means import NORMAL_QUANTILE, satterthwaite, student_factor
 from schedtest_gym.base.types import Floats
 
 RESAMPLES = 5000
@@ -36,8 +36,10 @@ def _widening(variances: Sequence[float], counts: Sequence[int]) -> float:
 
     It understates each variance by (n − 1)/n, and takes it to be known, as Student's t does not.
     """
-    parts, seeds = np.array(variances), np.array(counts)
-    parts, seeds = parts[seeds > 1], seeds[seeds > 1]
+    parts = np.array(variances)
+    seeds = np.array(counts)
+    parts = parts[seeds > 1]
+    seeds = seeds[seeds > 1]
     if not len(seeds):
         return 1.0
     parts = parts if parts.any() else np.ones(len(seeds))
@@ -68,7 +70,8 @@ def interquartile_mean(scores: Floats) -> Floats:
 
 def stratified_estimate(by_task: ByTask) -> Estimate:
     """The interquartile mean of all runs."""
-    rng, finite = np.random.default_rng(0), [np.maximum(each, _UNSTABLE) for each in by_task]
+    rng = np.random.default_rng(0)
+    finite = [np.maximum(each, _UNSTABLE) for each in by_task]
     resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
     scores = np.concatenate(finite)
     value = float(interquartile_mean(scores))
@@ -83,7 +86,9 @@ def stratified_estimate(by_task: ByTask) -> Estimate:
 
 def probability_of_improvement(ours: ByTask, theirs: ByTask) -> Estimate:
     """The chance that a run of ours beats one of theirs on a random task. A tie counts a half."""
-    rng, values, resampled = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    values = []
+    resampled = []
     for own, other in zip(ours, theirs, strict=True):
         leads = np.subtract.outer(np.maximum(own, _UNSTABLE), np.maximum(other, _UNSTABLE))
         wins = np.where(abs(leads) <= _TIE, 0.5, leads > 0)

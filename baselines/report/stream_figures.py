@@ -13,9 +13,12 @@ from baselines.explanation.streams import StreamExplanation, TestingMap
 from baselines.report.style import NARROW, brief, picture
 from schedtest_gym.envs import charts, frames
 
-_TESTS, _PROCESSES = charts.TEST_COLOURS[0], "#CBD5E1"
+_TESTS = charts.TEST_COLOURS[0]
+_PROCESSES = "#CBD5E1"
 _SHADES = LinearSegmentedColormap.from_list("tests", [_PROCESSES, _TESTS])
-_SHOWN, _LEAST_DECISIONS, _LEAST_SIDE = 0.98, 3, 6
+_SHOWN = 0.98
+_LEAST_DECISIONS = 3
+_LEAST_SIDE = 6
 _MOST_LANES = 8
 
 
@@ -25,7 +28,8 @@ def _side(counts: np.ndarray) -> int:
 
 
 def _draw_map(axes: Axes, found: TestingMap, threshold: Threshold | None) -> None:
-    alike, others = _side(found.decisions.sum(axis=0)), _side(found.decisions.sum(axis=1))
+    alike = _side(found.decisions.sum(axis=0))
+    others = _side(found.decisions.sum(axis=1))
     decisions, tests = (
         grid[: others + 1, 1 : alike + 1] for grid in (found.decisions, found.tests)
     )

@@ -2,13 +2,13 @@
 
 import math
 
+from baselines.base.means import ERRORS_IN_INTERVAL
 from baselines.base.numerals import cost_form, digits, outwards, with_error
-from baselines.core.interface import NEVER_TESTING
-from baselines.core.means import ERRORS_IN_INTERVAL
-from baselines.core.result import Bracketed
 from baselines.explanation.streams import TUNED_RULE, StreamExplanation
 from baselines.report import explanation_words
 from baselines.report.explanation_words import Table, saving_in_words
+from baselines.scoring.interface import NEVER_TESTING
+from baselines.scoring.result import Bracketed
 
 _STEPS_SHOWN = 6
 _SLIGHT = 0.005  # of the cost of never testing
@@ -26,7 +26,8 @@ def _subject(found: StreamExplanation) -> str:
 
 def verdict(found: StreamExplanation) -> str:
     """Whether testing pays, and by how much."""
-    stream, saving = found.stream, found.saving
+    stream = found.stream
+    saving = found.saving
     servers = "one server" if stream.servers == 1 else f"{stream.servers:,} servers"
     setting = f"With {servers} at a load of {stream.load:.2f}"
     if found.evaluation.is_stable is False:
@@ -63,7 +64,8 @@ def closeness(found: StreamExplanation) -> str:
 
 def _beside_rivals(found: StreamExplanation) -> str:
     result = found.evaluation
-    if not (rivals := {x: y for x, y in result.savings.items() if x != NEVER_TESTING}):
+    rivals = {x: y for x, y in result.savings.items() if x != NEVER_TESTING}
+    if not rivals:
         return ""
     name = min(rivals, key=lambda each: rivals[each].value)
     lead, error = (each / result.process_all for each in rivals[name])
@@ -77,9 +79,11 @@ def thresholds(found: StreamExplanation) -> list[Table]:
     """The rule's thresholds in whole jobs, where they depend on the other lines."""
     tables = []
     for each in (x for x in found.tuned.thresholds.values() if x.per_other):
-        rows, before = list[list[str]](), -1.0
+        rows = list[list[str]]()
+        before = -1.0
         for alike in range(each.least, each.least + 100):
-            if (most := each.most_others(alike)) > before and len(rows) < _STEPS_SHOWN:
+            most = each.most_others(alike)
+            if most > before and len(rows) < _STEPS_SHOWN:
                 others = f"{most:.0f}" if most == before + 1 else f"{before + 1:.0f} to {most:.0f}"
                 rows.append([others, str(alike)])
                 before = most
@@ -108,7 +112,8 @@ def activity(found: StreamExplanation) -> str:
 
 def setting(found: StreamExplanation, unit: str | None) -> str:
     """The arrivals and the tests' times, which the answer rests on."""
-    stream, unit = found.stream, unit or "units of time"
+    stream = found.stream
+    unit = unit or "units of time"
     tests = (f"{_test(x.name)} takes {x.time:.4g}" for x in stream.tests)
     gap = f"a job arrives every {1 / stream.rate:.3g} on average, at random"
     return f"In {unit}: {'; '.join([gap, *tests])}."
@@ -126,7 +131,8 @@ def kinds(found: StreamExplanation) -> Table:
 
 def remarks(found: StreamExplanation) -> list[str]:
     """What the cost is, and where the figures come from."""
-    result, stream = found.evaluation, found.stream
+    result = found.evaluation
+    stream = found.stream
     if not math.isfinite(result.cost):
         return []
     form = cost_form(result.process_all, 5)

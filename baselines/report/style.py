@@ -52,7 +52,8 @@ def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         data = io.BytesIO()
         with styled():
-            choose_fonts(figure := draw(*args, **kwargs))
+            figure = draw(*args, **kwargs)
+            choose_fonts(figure)
             figure.savefig(data, format="png", dpi=150, metadata={"Software": None})
         return data.getvalue()
 

@@ -8,10 +8,10 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any
 
+from baselines.base.means import shared_names
 from baselines.base.numerals import shown
 from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS, track_order
-from baselines.core.means import shared_names
 from baselines.report.statistics import Estimate, stratified_estimate
 
 LEEWAY = 1.05
@@ -110,7 +110,8 @@ class Summary:
     """A benchmark's records, by track, task and agent. A heuristic stands in every track."""
 
     def __init__(self, manifest: dict[str, Any], records: Sequence[Record]) -> None:
-        self.manifest, self.records = manifest, records
+        self.manifest = manifest
+        self.records = records
         self.failures = [record for record in records if record["error"]]
         self._records = defaultdict(list)
         for record in records:
@@ -147,9 +148,11 @@ class Summary:
     def shortfall(self, track: str, agent: str, tasks: Sequence[str] = ()) -> str | None:
         """Why an agent's runs on these tasks, or on all, are not a whole set; None if they are."""
         cells = [self.cell(track, task, agent) for task in tasks or self.tasks]
-        if failed := sum(cell.failed for cell in cells):
+        failed = sum(cell.failed for cell in cells)
+        if failed:
             return f"{failed} failed"
-        if missing := sum(cell.planned - len(cell.runs) for cell in cells):
+        missing = sum(cell.planned - len(cell.runs) for cell in cells)
+        if missing:
             return f"{missing} not run"
         if not all(cell.runs for cell in cells):
             return f"on {sum(bool(cell.runs) for cell in cells)} of {len(cells)} tasks"
@@ -184,15 +187,18 @@ class Summary:
     @cached_property
     def caveats(self) -> list[str]:
         """What a reader must know before comparing the agents."""
-        caveats, steps = [], self.manifest["steps"]
+        caveats = []
+        steps = self.manifest["steps"]
         for agent in self.agents:
             own = [x for x in self.records if x["agent"] == agent and not x["error"]]
-            if over := [x["steps_taken"] for x in own if is_over_budget(x, steps)]:
+            over = [x["steps_taken"] for x in own if is_over_budget(x, steps)]
+            if over:
                 caveats.append(
                     f"{agent} went over its budget of {steps:,} steps in {len(over)} run(s), with "
                     f"up to {max(over):,}. Those scores have a *."
                 )
-            if len(codes := {x["code"] for x in own if x.get("code")}) > 1:
+            codes = {x["code"] for x in own if x.get("code")}
+            if len(codes) > 1:
                 caveats.append(f"The runs of {agent} are from {len(codes)} versions of its code.")
         caveats += self._bracket_caveats()
         for agent, task in dict.fromkeys((x["agent"], x["task"]) for x in self._unscored):

@@ -45,10 +45,12 @@ def _as_text(value: Any) -> Any:
 
 def as_json(summary: Summary) -> dict[str, Any]:
     """The manifest, the interquartile means, and every run without its pictures."""
-    overall, incomplete = [], []
+    overall = []
+    incomplete = []
     for track, agent in product(summary.tracks, summary.agents):
         whose = {"track": track, "agent": agent}
-        if estimate := summary.overall(track, agent):
+        estimate = summary.overall(track, agent)
+        if estimate:
             is_over = summary.is_over_budget(track, agent)
             overall.append(whose | estimate.to_dict() | {"over_budget": is_over})
         else:

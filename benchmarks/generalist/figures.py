@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from baselines import Generalist, Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate
-from baselines.core.means import Mean
-from baselines.workload.prices.policy import PriceEstimator
+from baselines.base.means import Mean
+from baselines.scoring.price_estimator import PriceEstimator
 from schedtest_gym import LARGE_TASKS, WORKLOAD_TASKS, random_workload
 from schedtest_gym.catalogue.random_workloads import solvable_workload
 
@@ -23,7 +23,8 @@ _RULES = {"myopic": Myopic, "index": Index}
 def unseen() -> bool:
     """Exact scores on random workloads where testing saves over 2%, 60 of each kind."""
     print("| Workloads | generalist | myopic | index |\n| --- |" + " ---: |" * 3)
-    rng, everything = np.random.default_rng(_SEED), []
+    rng = np.random.default_rng(_SEED)
+    everything = []
 
     def show(name: str, scores: Any) -> None:
         figures = zip(np.mean(scores, axis=0), np.quantile(scores, 0.1, axis=0), strict=True)
@@ -34,7 +35,8 @@ def unseen() -> bool:
         scores: list[list[float]] = []
         while len(scores) < 60:
             workload = solvable_workload(rng, jobs=(6, 60), arrivals=arrivals, scenarios=scenarios)
-            if (oracle := Sweep(workload)).optimal < 0.98 * oracle.process_all:
+            oracle = Sweep(workload)
+            if oracle.optimal < 0.98 * oracle.process_all:
                 policies = Generalist, *_RULES.values()
                 results = (evaluate(x, workload, oracle=oracle, method="exact") for x in policies)
                 scores.append([each.score for each in results])
@@ -64,11 +66,9 @@ def tasks() -> bool:
 def streams() -> bool:
     """Savings over never testing, on streams where no bound is tight. It has no target."""
     print("| Load | generalist | Best rule | Which | Lead |\n| ---: | ---: | ---: | --- | ---: |")
-    rng, seeds, rows = (
-        np.random.default_rng(_SEED + 1),
-        np.arange(300, dtype=np.uint64),
-        list[Any](),
-    )
+    rng = np.random.default_rng(_SEED + 1)
+    seeds = np.arange(300, dtype=np.uint64)
+    rows = list[Any]()
     while len(rows) < 20:
         load = 0.7 + 0.3 * rng.random()
         stream: dict[str, Any] = {"arrivals": 1, "arriving_share": (1, 1), "load": (load, load)}

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import Generalist, Lagrangian, Policy, Sweep
-from baselines.core.policy import draw
-from baselines.episodic.rollouts import play
-from baselines.workload.generalist import Weights
-from baselines.workload.prices.tables import priced
+from baselines.scoring.episodic.rollouts import play
+from baselines.solvers.policy import draw
+from baselines.solvers.workload.generalist import Weights
+from baselines.solvers.workload.prices.tables import priced
 from schedtest_gym import OPTION_COLUMNS, Workload, random_workload
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.random_workloads import solvable_workload
@@ -45,7 +45,9 @@ KINDS: dict[str, dict[str, Any]] = {
 """What each kind of small workload changes in the generator."""
 
 _LEAST_SAVING = 0.02
-_EPISODES, _STATES = 12, 120  # for each workload
+# for each workload
+_EPISODES = 12
+_STATES = 120
 UNUSED = list(OPTION_COLUMNS).index("progress")  # the best action never depends on it
 
 
@@ -66,7 +68,8 @@ class _Erring(Policy):
 
     def __init__(self, policy: Policy, chance: float) -> None:
         super().__init__(policy.instance)
-        self._policy, self._chance = policy, chance
+        self._policy = policy
+        self._chance = chance
 
     def decide(self, situation: StateBatch) -> Ints:
         raise NotImplementedError
@@ -126,8 +129,10 @@ def _labels(policy: Policy, states: StateBatch, losses: Floats, visits: Floats) 
 
 def label_small(seed: tuple[int, ...], weights: Weights | None) -> Labels | None:
     """By the sweep, on the network's states if there is one. Easy workloads are mostly dropped."""
-    oracle = Sweep(small_workload(rng := np.random.default_rng(seed)))
-    saving, least = oracle.process_all - oracle.optimal, _LEAST_SAVING * oracle.process_all
+    rng = np.random.default_rng(seed)
+    oracle = Sweep(small_workload(rng))
+    saving = oracle.process_all - oracle.optimal
+    least = _LEAST_SAVING * oracle.process_all
     policy = Candidate(oracle.instance, weights) if weights else oracle
     states, visits = _visited(policy, _EPISODES, rng)
     if not len(visits):
@@ -142,7 +147,9 @@ def label_small(seed: tuple[int, ...], weights: Weights | None) -> Labels | None
 
 def label_large(seed: tuple[int, ...], weights: Weights | None) -> Labels | None:
     """By the prices, on the states that are too large for the sweep."""
-    prices = Lagrangian(workload := large_workload(rng := np.random.default_rng(seed)))
+    rng = np.random.default_rng(seed)
+    workload = large_workload(rng)
+    prices = Lagrangian(workload)
     policy = Candidate(workload, weights) if weights else prices
     states, visits = _visited(policy, 1, rng)
     is_large = states.rows[:, : len(workload.dossiers)].sum(axis=1) >= 60
@@ -158,18 +165,21 @@ def _price_losses(workload: Workload, states: StateBatch) -> Floats:
 
     Both are at the prices that fit the state, to first order in the action's time.
     """
-    book, tables, waiting = (
-        priced(workload)[1],
-        states.tables,
-        states.rows[:, : states.tables.dossiers],
-    )
-    times, values, unsold, paid = book.times[0], book.values[0], book.unsold[0], book.newcomers[0]
+    book = priced(workload)[1]
+    tables = states.tables
+    waiting = states.rows[:, : states.tables.dossiers]
+    times = book.times[0]
+    values = book.values[0]
+    unsold = book.unsold[0]
+    paid = book.newcomers[0]
     rate = workload.arrivals.rate if workload.arrivals else 1.0
     coming = np.interp(times + states.rows[:, -1:] / rate, times, paid) - paid
     point = (waiting @ values - unsold + coming).argmax(axis=1)
-    job_times, weights = tables.nodes[:, 0, 1], tables.nodes[:, 0, 2]
+    job_times = tables.nodes[:, 0, 1]
+    weights = tables.nodes[:, 0, 2]
     slopes = np.gradient(values, times, axis=1)[:, point].T + weights  # of V
-    price, fall = book.prices[0, point], np.gradient(book.prices[0], times)[point]
+    price = book.prices[0, point]
+    fall = np.gradient(book.prices[0], times)[point]
     urgency = np.maximum(-book.premiums[0, point], 0)
     ahead = np.maximum(urgency[:, None] - urgency[..., None], 0) / (urgency[:, None] + 1e-300)
     delays = np.einsum("nvo,no->nv", ahead, waiting * np.maximum(slopes, 0))

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from baselines import ProcessAll, Sweep
-from baselines.episodic.regret import measure
-from baselines.workload import generalist
-from baselines.workload.generalist import Weights
-from baselines.workload.prices.policy import PriceEstimator
+from baselines.scoring.episodic.regret import measure
+from baselines.scoring.price_estimator import PriceEstimator
+from baselines.solvers.workload import generalist
+from baselines.solvers.workload.generalist import Weights
 from benchmarks.generalist.labels import (
     UNUSED,
     Candidate,
@@ -35,13 +35,15 @@ SEED = 2024  # no family of the benchmark has it
 ROUNDS = ((3000, 150, 4000), (7000, 100, 8000), (9000, 100, 12_000), (12_000, 100, 40_000))
 """The small and the large workloads that each round draws, and then its steps of learning."""
 VALIDATION = 600, 30
-_BATCH, _DECAY = 256, 0.01
+_BATCH = 256
+_DECAY = 0.01
 
 
 def validate(seed: tuple[int, ...], weights: Weights) -> float:
     """The score on one small workload; NaN if testing saves under 2% there."""
     oracle = Sweep(small_workload(np.random.default_rng(seed)))
-    if (saving := oracle.process_all - oracle.optimal) < 0.02 * oracle.process_all:
+    saving = oracle.process_all - oracle.optimal
+    if saving < 0.02 * oracle.process_all:
         return np.nan
     regret = measure(Candidate(oracle.instance, weights), oracle, "sampled", episodes=64)
     return 1 - regret.total / saving
@@ -49,7 +51,8 @@ def validate(seed: tuple[int, ...], weights: Weights) -> float:
 
 def validate_large(seed: tuple[int, ...], weights: Weights) -> float:
     """The same for a large workload, against the bound."""
-    workload, seeds = large_workload(np.random.default_rng(seed)), np.arange(4, dtype=np.uint64)
+    workload = large_workload(np.random.default_rng(seed))
+    seeds = np.arange(4, dtype=np.uint64)
     estimator = PriceEstimator(workload)
     never, own = (
         estimator.of_policy(policy, seeds, 0).costs.mean() - estimator.lower_bound
@@ -88,7 +91,8 @@ def fit(network: Any, labels: Sequence[Labels], steps: int, rate: float, seed: i
         own = counts[states]
         owners = torch.arange(_BATCH).repeat_interleave(own)
         at = (firsts[states] - own.cumsum(0) + own)[owners] + torch.arange(len(owners))
-        logits, loss = network.of_rows(rows[at], own)[0], losses[at]
+        logits = network.of_rows(rows[at], own)[0]
+        loss = losses[at]
         top = partial(torch.segment_reduce, reduce="max", lengths=own, unsafe=True)
         powers = (logits - top(logits.detach())[owners]).exp()
         chances = powers / torch.zeros(_BATCH).index_add(0, owners, powers)[owners]
@@ -112,7 +116,8 @@ def main(path: Path) -> None:
 
     torch.manual_seed(SEED)
     torch.set_num_threads(1)
-    network, started = RowNetwork(), time.monotonic()
+    network = RowNetwork()
+    started = time.monotonic()
     network.first.weight.data[:, UNUSED] = 0
     labels: list[Labels] = []
     weights: Weights | None = None
@@ -135,8 +140,10 @@ def main(path: Path) -> None:
                 f"{minutes:.0f} min: validation scores {means[0]:.4f} and {means[1]:.4f}",
                 flush=True,
             )
-            if (mean := float(np.nanmean(np.concatenate(scores)))) > best:
-                best, file = mean, io.BytesIO()
+            mean = float(np.nanmean(np.concatenate(scores)))
+            if mean > best:
+                best = mean
+                file = io.BytesIO()
                 arrays: dict[str, Any] = {"format_version": generalist.FORMAT_VERSION, **weights}
                 np.savez(file, **arrays)
                 write_bytes(path, file.getvalue(), overwrite=True)

@@ -14,7 +14,8 @@ Matrix = tuple[tuple[float, ...], ...]
 Numbers = Sequence[float] | Floats
 
 # Products of a few such numbers with the square of the job count stay well inside a float.
-LARGEST, SMALLEST = 1e30, 1e-30
+LARGEST = 1e30
+SMALLEST = 1e-30
 LONGEST = 1_000_000
 MAX_JOBS = 1_000_000
 SUM_TOLERANCE = 1e-6
@@ -80,7 +81,8 @@ def items(name: str, values: Any) -> list[Any]:
 
 def numbers(name: str, values: Any, *, positive: bool = False) -> tuple[float, ...]:
     """`values` as a tuple of what `number` accepts."""
-    if len(values := items(name, values)) > LONGEST:
+    values = items(name, values)
+    if len(values) > LONGEST:
         raise TooLargeError(
             f"{name} has {len(values):,} entries, past the limit of {LONGEST:,} outcomes. Bin them."
         )

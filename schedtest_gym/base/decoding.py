@@ -108,11 +108,14 @@ def _decode_narrow(data: bytes, expected: Iterable[str]) -> Text:
     as_utf8 = telling.decode(errors="replace")
     if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 2 * as_utf8.count(DAMAGED):
         return Text(data.decode(errors="replace"))  # UTF-8 with a few stray bytes
-    best, most = "", -1
+    best = ""
+    most = -1
     for page, text in _decodings(telling):
         folded = fold(text) if words else ""
-        if (found := sum(word in folded for word in words)) > most:
-            best, most = page, found
+        found = sum(word in folded for word in words)
+        if found > most:
+            best = page
+            most = found
         if found == len(words):
             break
     return Text(data.decode(best), None if most else best)

@@ -73,7 +73,8 @@ def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
     # Numba checks only a kernel's own file for changes, though it inlines from the others.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     _ours.add(function)
-    if tuning := _tuning():
+    tuning = _tuning()
+    if tuning:
         compiled = tuning.kernel(function, has_long_loops)
     else:
         compiled = numba.njit(function, error_model="numpy")  # its own cache can load stale code
@@ -93,7 +94,8 @@ class Caller:
     """
 
     def __init__(self, batch: int = 1, varying: tuple[str, ...] = ()) -> None:
-        self._batch, self._varying = batch, varying
+        self._batch = batch
+        self._varying = varying
         self._unchecked: dict[Any, Any] = {}
         self._fixed: dict[Any, Any] = {}
         self._calls = 0
@@ -102,7 +104,8 @@ class Caller:
         return type(self), (self._batch, self._varying)
 
     def __call__(self, compiled: Any, *arguments: Any) -> Any:
-        if fixed := self._fixed.get(compiled):
+        fixed = self._fixed.get(compiled)
+        if fixed:
             try:
                 return fixed(arguments)
             except _tuning().OtherSizesError:
@@ -111,14 +114,16 @@ class Caller:
         self._calls += 1
         if self._batch >= _LARGE_BATCH and self._calls * self._batch > WORTH_FIXING:
             self._fix_sizes(compiled, arguments)
-        if unchecked := self._unchecked.get(compiled):
+        unchecked = self._unchecked.get(compiled)
+        if unchecked:
             return unchecked(*arguments)
         if self._calls > _WORTH_UNCHECKING and _tuning():
             self._unchecked[compiled] = compiled.compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
     def _fix_sizes(self, compiled: Any, arguments: tuple[Any, ...]) -> None:
-        if tuning := _tuning():
+        tuning = _tuning()
+        if tuning:
             sizes = tuning.sizes_of(arguments, self._varying)
             fixed = tuning.with_fixed_sizes(compiled.py_func, sizes)
             _ours.add(fixed.py_func)

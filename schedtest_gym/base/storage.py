@@ -130,6 +130,7 @@ def read_json(path: PathLike, newest: int, *keys: str) -> dict[str, Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}. Restore it, or make it again.") from None
     check_version(data.get("format_version") if isinstance(data, dict) else None, newest, path)
-    if missing := [key for key in keys if key not in data]:
+    missing = [key for key in keys if key not in data]
+    if missing:
         raise InputError(f"{path} lacks {', '.join(missing)}. Restore it, or make it again.")
     return data

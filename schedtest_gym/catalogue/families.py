@@ -165,7 +165,8 @@ def random_instance(
     job_count, count = (math.floor(between(low, high + 1)) for low, high in (jobs, outcomes))
     probs = 0.1 + rng.random(count)
     probs /= probs.sum()
-    times, weights = time_spread ** rng.random(count), weight_spread ** rng.random(count)
+    times = time_spread ** rng.random(count)
+    weights = weight_spread ** rng.random(count)
     free = Instance(job_count, 0.0, times / (probs @ times), weights / (probs @ weights), probs)
     return free.replace(test_time=between(*test_share) * free.max_test_time)
 

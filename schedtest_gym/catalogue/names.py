@@ -85,7 +85,8 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Any:
 
 def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
     """As `resolve_any`, where only an instance of the paper's model will do."""
-    if not isinstance(found := resolve_any(source, encoding), Instance):
+    found = resolve_any(source, encoding)
+    if not isinstance(found, Instance):
         noun = noun_of(found)
         raise InputError(
             f"This is a {noun}, and an instance of the paper's model is needed here. For a "
@@ -96,7 +97,8 @@ def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
 
 def resolve_workload(source: InstanceSource) -> Workload:
     """As `resolve_any`, where only a workload will do."""
-    if isinstance(found := resolve_any(source), Instance):
+    found = resolve_any(source)
+    if isinstance(found, Instance):
         raise InputError(
             "This is an instance of the paper's model, and a workload is needed here. Convert it "
             "with Workload.of(instance)."
@@ -108,16 +110,19 @@ def resolve_workload(source: InstanceSource) -> Workload:
 
 def resolve_stream(source: InstanceSource) -> Stream:
     """As `resolve_any`, where only a stream will do."""
-    if not isinstance(found := resolve_any(source), Stream):
+    found = resolve_any(source)
+    if not isinstance(found, Stream):
         raise InputError(f"A stream, which has a rate, is needed here, not this {noun_of(found)}.")
     return found
 
 
 def resolve_family(family: FamilySource) -> AnyFamily:
     """The family itself, or that of a name or a task."""
-    if found := find_family(family):
+    found = find_family(family)
+    if found:
         return found
-    if task := find_task(family):
+    task = find_task(family)
+    if task:
         raise InputError(
             f"{task.name} is one instance, not a family. Use evaluate or SchedTest-v0."
         )
@@ -144,7 +149,8 @@ def family_setting(
     source: FamilySource, split: str, observation: str | None
 ) -> tuple[Sequence[Instance], Layout]:
     """What an environment of a family runs, and how it shows it."""
-    family, kind = resolve_family(source), observation_of(source, observation)
+    family = resolve_family(source)
+    kind = observation_of(source, observation)
     if not isinstance(family, Family):
         raise InputError("This is a family of workloads. Use SchedTestWorkloadFamily-v0.")
     return family.instances(split), family.layout(kind)
@@ -166,7 +172,8 @@ def workload_family_setting(
     source: FamilySource, split: str, observation: str | None
 ) -> tuple[Sequence[Workload], AnyLayout]:
     """What an environment of a family of workloads runs, and how it shows it."""
-    if not isinstance(family := resolve_family(source), WorkloadFamily):
+    family = resolve_family(source)
+    if not isinstance(family, WorkloadFamily):
         raise InputError("This is a family of the paper's instances. Use SchedTestFamily-v0.")
     layout = family.layout(observation)
     return family.instances(split), layout

@@ -67,17 +67,21 @@ def random_workload(
         arriving_share: The range of the share of the jobs that arrive.
     """
     draws = _Draws(rng)
-    total, count = round(draws.between(*jobs)), draws.whole(*outcomes)
-    times, weights = time_spread ** draws.uniform(count), weight_spread ** draws.uniform(count)
+    total = round(draws.between(*jobs))
+    count = draws.whole(*outcomes)
+    times = time_spread ** draws.uniform(count)
+    weights = weight_spread ** draws.uniform(count)
     probs = {f"g{number}": draws.shares(count) for number in range(draws.whole(*groups))}
     arriving = round(total * draws.between(*arriving_share))  # drawn even if it is not used
     if draws.uniform() >= arrivals:
         arriving = 0
-    sizes, mix = draws.split(total - arriving, len(probs)), draws.shares(len(probs))
+    sizes = draws.split(total - arriving, len(probs))
+    mix = draws.shares(len(probs))
     expected_sizes = np.array(sizes) + arriving * mix
     outcome_shares = expected_sizes @ list(probs.values()) / total
     listed = []
-    for number in range(wanted := draws.whole(*tests)):
+    wanted = draws.whole(*tests)
+    for number in range(wanted):
         test: dict[str, Any] = {"name": f"t{number}"}
         if number < wanted - 1 or draws.uniform() < fallible:
             positive = 0.05 + 0.9 * draws.uniform(count)
@@ -130,7 +134,8 @@ def _cut_to(workload: Workload, jobs: int) -> Workload:
 
 def _longest_useful(times: Floats, weights: Floats, joint: Floats) -> float:
     """What a test saves against one untested job, over that job's weight."""
-    time, weight = joint.sum(axis=1) @ times, joint.sum(axis=1) @ weights
+    time = joint.sum(axis=1) @ times
+    weight = joint.sum(axis=1) @ weights
     return float(abs(times @ joint * weight - weights @ joint * time).sum() / (2 * weight))
 
 
@@ -138,7 +143,8 @@ def _two_scenarios(
     draws: _Draws, probs: dict[str, Floats], tests: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
     """In the second, either the jobs are of another mix, or the first test tells nothing."""
-    count, chance = len(next(iter(probs.values()))), 0.25 + 0.5 * draws.uniform()
+    count = len(next(iter(probs.values())))
+    chance = 0.25 + 0.5 * draws.uniform()
     other: dict[str, Any] = {"probs": {name: draws.shares(count) for name in probs}}
     if tests and draws.uniform() < 0.5:
         results = 2 if "confusion" in tests[0] else count

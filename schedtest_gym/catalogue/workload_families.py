@@ -69,7 +69,8 @@ class WorkloadFamily(AnyFamily):
     def _checked(self, instance: Workload) -> Workload:
         if not isinstance(instance, Workload):
             raise InputError(f"A generator must return a Workload, not {type(instance)}.")
-        if (actions := len(instance.dossiers.moves)) > self.max_actions:
+        actions = len(instance.dossiers.moves)
+        if actions > self.max_actions:
             raise InputError(
                 f"The generator made a workload with {actions} actions. Raise the family's "
                 f"max_actions from {self.max_actions} to at least that."

@@ -53,12 +53,14 @@ class Origin(NamedTuple):
 
     def count_pickles(self, change: int) -> None:
         """Tell the guard that a copy was written out, or was loaded."""
-        if guard := _GUARDS.get(self.token):
+        guard = _GUARDS.get(self.token)
+        if guard:
             guard.unloaded += change
 
     def report_step(self, keys: Keys) -> None:
         """Tell the guard that the copy is being stepped in these episodes."""
-        if guard := _GUARDS.get(self.token):
+        guard = _GUARDS.get(self.token)
+        if guard:
             guard.foreseen.update(np.intersect1d(self.keys, keys).tolist())
 
 
@@ -83,7 +85,8 @@ def current_play() -> int | None:
 
 def check_read(begun_in: int | None) -> None:
     """Refuse to show an episode that began before the enclosing `refusing_stale_reads`."""
-    if (play := _PLAY.get()) and play.token != begun_in:
+    play = _PLAY.get()
+    if play and play.token != begun_in:
         play.has_stale_read = True
         raise InputError(_STALE)
 
@@ -91,7 +94,8 @@ def check_read(begun_in: int | None) -> None:
 @contextmanager
 def refusing_stale_reads() -> Iterator[None]:
     """Let only episodes that begin from now on be read, even if the reader catches the error."""
-    restore = _PLAY.set(play := _Play())
+    play = _Play()
+    restore = _PLAY.set(play)
     try:
         yield
     finally:

@@ -18,7 +18,8 @@ from schedtest_gym.base.storage import PathLike, check_version, write_text
 
 SUFFIXES = (".toml", ".json")
 MAX_BYTES = 200_000_000
-MAX_VALUES, MAX_KEY_PARTS = 25_000_000, 50
+MAX_VALUES = 25_000_000
+MAX_KEY_PARTS = 50
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
 )

@@ -93,7 +93,8 @@ class Engine(ABC):
     """The things that an action can mean, for a reader."""
 
     def __init__(self, instance: AnyInstance) -> None:
-        self.instance, self.jobs = instance, instance.jobs
+        self.instance = instance
+        self.jobs = instance.jobs
 
     @classmethod
     def simulator_for(cls, layout: AnyLayout) -> type[EpisodicSimulator]:
@@ -201,7 +202,8 @@ class StepModel:
 
     def transitions(self, state: Any, chosen: Ints) -> list[Transition]:
         """Each distinct next state. An illegal action is replaced, as the environment does."""
-        engine, replayer = self._engine, self._replayer
+        engine = self._engine
+        replayer = self._replayer
         if not engine.of_state(state).masks.any():
             return []
         replayer.begin(replayer.everyone, {"state": state})

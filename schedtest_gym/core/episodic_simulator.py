@@ -19,7 +19,7 @@ from schedtest_gym.core.simulator import (
     PART_WAY,
     PICKED,
     Entries,
-    Plan,
+    EpisodePlan,
     Simulator,
 )
 from schedtest_gym.core.timeline import Timeline
@@ -86,7 +86,7 @@ class EpisodicSimulator(Simulator):
         twin.kept = dict(self.kept)
         return twin
 
-    def for_plan(self, plan: Plan) -> Self:
+    def for_plan(self, plan: EpisodePlan) -> Self:
         if plan.instances is not None and tuple(plan.instances) != tuple(self.instances):
             return type(self)(plan.instances, self.layout, self.reward, self.size, record=True)
         twin = self._twin(self.blank_arrays(record=True))  # a family's tables take long to build

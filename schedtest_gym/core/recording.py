@@ -8,7 +8,7 @@ from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Ints
 from schedtest_gym.core import copies
 from schedtest_gym.core.episode_log import Logger
-from schedtest_gym.core.simulator import PART_WAY, Entries, Plan, Simulator
+from schedtest_gym.core.simulator import PART_WAY, Entries, EpisodePlan, Simulator
 
 MAX_RECORDED_BYTES = 2**31
 
@@ -24,7 +24,7 @@ class Recorder(Logger):
 
     is_judges = True
 
-    def __init__(self, original: Simulator, plan: Plan, rows: int, first_row: int) -> None:
+    def __init__(self, original: Simulator, plan: EpisodePlan, rows: int, first_row: int) -> None:
         self.simulator = original.for_plan(plan)
         self.simulator.begun_in = copies.current_play()
         super().__init__(self.simulator)

@@ -20,12 +20,14 @@ def seeds_with(wanted: Ints, chances: Floats, spare: Seeds) -> Seeds:
     """A random seed for each wanted scenario, however rare. The `spare` ones give the chance."""
     quantiles = (chances.cumsum() - chances)[wanted] + chances[wanted] * _quantiles(spare)
     bits = (np.minimum(quantiles, np.nextafter(1, 0)) * 2.0**53).astype(np.uint64) << np.uint64(11)
-    _seeds_of(bits | spare % np.uint64(2**11), seeds := np.empty(len(spare), np.uint64))
+    seeds = np.empty(len(spare), np.uint64)
+    _seeds_of(bits | spare % np.uint64(2**11), seeds)
     return seeds
 
 
 def _quantiles(seeds: Seeds) -> Floats:
-    _first_bits(np.ascontiguousarray(seeds), bits := np.empty(len(seeds), np.uint64))
+    bits = np.empty(len(seeds), np.uint64)
+    _first_bits(np.ascontiguousarray(seeds), bits)
     return (bits >> np.uint64(11)) * 2.0**-53
 
 

@@ -24,7 +24,7 @@ Entries = NDArray[np.void]
 """A record for each episode that has ended. See `episode_log`."""
 
 
-class Plan(NamedTuple):
+class EpisodePlan(NamedTuple):
     """The episodes that a judge wants played.
 
     Args:
@@ -187,7 +187,7 @@ class Simulator(ABC):
         """Return a row for each episode's state, as its engine's `states` takes them."""
 
     @abstractmethod
-    def for_plan(self, plan: Plan) -> "Simulator":
+    def for_plan(self, plan: EpisodePlan) -> "Simulator":
         """Return a simulator like it for a judge's plan, with no episode begun."""
 
     @abstractmethod

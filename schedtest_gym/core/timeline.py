@@ -55,14 +55,17 @@ class Timeline(NamedTuple):
 
     def queue(self) -> tuple[Floats, Ints]:
         """For one episode: each time of a change, and the jobs present from then, by knowledge."""
-        jobs, steps, rows = self.jobs, self.steps, np.eye(len(Knowledge), dtype=np.int64)
+        jobs = self.jobs
+        steps = self.steps
+        rows = np.eye(len(Knowledge), dtype=np.int64)
         order = np.argsort(steps.job, stable=True)
         before = jobs.knowledge[steps.job]
         again = np.flatnonzero(np.diff(steps.job[order]) == 0)
         before[order[again + 1]] = steps.knowledge[order[again]]
         moves = rows[steps.knowledge] * (steps.test >= 0)[:, None] - rows[before]
         times = np.append(jobs.arrival, steps.end)
-        changes = np.vstack([rows[jobs.knowledge], moves])[order := np.argsort(times, stable=True)]
+        order = np.argsort(times, stable=True)
+        changes = np.vstack([rows[jobs.knowledge], moves])[order]
         is_last = np.diff(times[order], append=np.inf) > 0
         return times[order][is_last], changes.cumsum(axis=0)[is_last]
 

@@ -29,8 +29,12 @@ TEST_COLOURS = (COLOURS[Action.TEST], "#D55E00", "#009E73", "#CC79A7")
 INK = "#1F2937"
 
 _WORDS = ("untested job", "tested, still unsure", "known job")
-_MOST_LANES, _TICKS, _LOWEST = 10, 6, 0.3
-_THINNEST, _GAP = 1 / 250, 1 / 500  # of the axis
+_MOST_LANES = 10
+_TICKS = 6
+_LOWEST = 0.3
+# of the axis
+_THINNEST = 1 / 250
+_GAP = 1 / 500
 
 
 def action_legend() -> list[Patch]:
@@ -41,7 +45,8 @@ def action_legend() -> list[Patch]:
 
 def timeline_legend(timelines: Sequence[Timeline]) -> list[Patch | Line2D]:
     """Legend handles for what `draw_server` and `draw_queue` show of these timelines."""
-    shown, has_arrivals = {int(Knowledge.UNTESTED)}, False
+    shown = {int(Knowledge.UNTESTED)}
+    has_arrivals = False
     for each in timelines:
         shown |= {*each.steps.knowledge.tolist(), *each.jobs.knowledge.tolist()}
         has_arrivals |= bool(each.jobs.arrival.any())
@@ -77,14 +82,16 @@ def _draw_bars(
     axes: Axes, spans: Floats, floors: Floats, weights: Floats, colours: Sequence[str], end: float
 ) -> None:
     """A bar's height grows with its weight. A short one is widened and drawn last, to be seen."""
-    start, length = spans[:, 0], spans[:, 1] - spans[:, 0]
+    start = spans[:, 0]
+    length = spans[:, 1] - spans[:, 0]
     in_view = int((start <= start[:1] + end).sum())
     thinnest = end * min(_THINNEST, 0.5 / max(in_view, 1))
     gaps = np.where(length > 3 * end * _THINNEST, end * _GAP, 0.0)
     width = np.maximum(length - gaps, thinnest)
     left = start + (length - width) / 2
     heights = _LOWEST + (1 - _LOWEST) * np.nan_to_num(weights)
-    tops, right = floors - 0.8 * heights, left + width
+    tops = floors - 0.8 * heights
+    right = left + width
     corners = np.stack([[left, floors], [left, tops], [right, tops], [right, floors]])
     order = np.argsort(-length, stable=True)
     faces = [colours[each] for each in order]
@@ -121,14 +128,16 @@ def _groups_per_lane(timeline: Timeline) -> int:
 def lane_names(timeline: Timeline) -> list[str]:
     """One for each group; or where the groups are many, for each run of them."""
     names = [brief(name, 18) for name in timeline.groups]
-    if (size := _groups_per_lane(timeline)) > 1:
+    size = _groups_per_lane(timeline)
+    if size > 1:
         return [f"{name} …" for name in names[::size]]
     return names if len(names) > 1 else ["server"]
 
 
 def draw_server(axes: Axes, timeline: Timeline, end: float, heaviest: float) -> None:
     """What the server did in one episode, with a lane for each group, and the arrivals."""
-    jobs, steps = timeline.jobs, timeline.steps
+    jobs = timeline.jobs
+    steps = timeline.steps
     floors = (jobs.group // _groups_per_lane(timeline)).astype(np.float64) + 0.35
     tests = np.take(TEST_COLOURS, steps.test, mode="clip")
     colours = np.where(steps.test < 0, np.take(SHADES, steps.knowledge), tests).tolist()
@@ -144,7 +153,8 @@ def draw_servers(
     axes: Axes, tasks: Any, colours: Sequence[str], servers: int, span: tuple[float, float]
 ) -> None:
     """A lane for each server. Each task has a `start`, an `end`, a `server` and a `weight`."""
-    spans, length = np.column_stack([tasks["start"], tasks["end"]]), span[1] - span[0]
+    spans = np.column_stack([tasks["start"], tasks["end"]])
+    length = span[1] - span[0]
     _draw_bars(axes, spans, tasks["server"] + 0.35, tasks["weight"], colours, length)
     is_named = servers <= 2 * _MOST_LANES
     _frame_lanes(axes, [f"server {x + 1}" if is_named else "" for x in range(servers)], span[1])

@@ -15,7 +15,7 @@ from schedtest_gym.core.engine import StepModel, Transition
 from schedtest_gym.core.episode_log import Logger, Scorer
 from schedtest_gym.core.episodic_simulator import EpisodicSimulator
 from schedtest_gym.core.recording import Recorder
-from schedtest_gym.core.simulator import Plan
+from schedtest_gym.core.simulator import EpisodePlan
 from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog, WatchedEnv
 from schedtest_gym.envs import rendering
 from schedtest_gym.models import engine_of
@@ -94,7 +94,7 @@ class SimulatedEnv(WatchedEnv):
         """What runs its episodes."""
         return self._simulator
 
-    def begin_recording(self, plan: Plan, rows: int, first_row: int) -> None:
+    def begin_recording(self, plan: EpisodePlan, rows: int, first_row: int) -> None:
         """Let a judge's `Recorder` run the episodes, until `end_recording`."""
         recorder = Recorder(self._simulator, plan, rows, first_row)
         self._before_recording = dict(vars(self))

@@ -21,14 +21,16 @@ def legible(name: str) -> str:
 
 def brief(name: str, most: int = 22) -> str:
     """A name that fits a picture, with its middle left out if need be."""
-    name, half = legible(name), most // 2
+    name = legible(name)
+    half = most // 2
     return name if len(name) <= most else f"{name[:half]}…{name[1 - half :]}"
 
 
 def choose_fonts(figure: Figure) -> None:
     """Give each text of a finished figure the fonts that its characters need."""
     for text in figure.findobj(Text):
-        if more := sorted(set(filter(None, map(_family_with, _unusual(text.get_text()))))):
+        more = sorted(set(filter(None, map(_family_with, _unusual(text.get_text())))))
+        if more:
             text.set_fontfamily([*text.get_fontfamily(), *more])
 
 

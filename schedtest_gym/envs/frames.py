@@ -26,7 +26,8 @@ from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 from schedtest_gym.workload.timeline import knowledge_by_dossier
 
-_LISTED, _HEIGHTS = 9, "a taller bar is a heavier job"
+_LISTED = 9
+_HEIGHTS = "a taller bar is a heavier job"
 
 
 class _Waiting(NamedTuple):
@@ -40,7 +41,8 @@ def pixels(
 ) -> NDArray[np.uint8]:
     """One 800 × 400 frame. Without a `timeline`, it has only a plain chart of the schedule."""
     waiting = [_Waiting("untested", state.unknown, Knowledge.UNTESTED)]
-    knowledge, tables = knowledge_by_result(instance), Tables(instance)
+    knowledge = knowledge_by_result(instance)
+    tables = Tables(instance)
     for job, count in Counter(state.known).items():
         own = knowledge[tables.counts(State(0, (job,))).argmax()] if timeline else Knowledge.KNOWN
         name = known_job(*job)
@@ -57,7 +59,8 @@ def workload_pixels(
     timeline: Timeline | None = None,
 ) -> NDArray[np.uint8]:
     """As `pixels`, for a workload."""
-    names, knowledge = workload.dossiers.names, knowledge_by_dossier(workload)
+    names = workload.dossiers.names
+    knowledge = knowledge_by_dossier(workload)
     waiting = list(map(_Waiting, names, state.waiting, knowledge))
     each = np.mean([np.dot(group.probs, workload.times) for group in workload.groups])
     coming = state.to_arrive / workload.arrivals.rate if workload.arrivals else 0.0
@@ -68,14 +71,17 @@ def workload_pixels(
 
 def draw_tasks(axes: Axes, stream: Stream, tasks: Any, span: tuple[float, float]) -> list[Patch]:
     """Draw some tasks of a stream, with a lane for each server. Return the legend's handles."""
-    dossiers, knowledge = stream.workload.dossiers, knowledge_by_dossier(stream.workload)
+    dossiers = stream.workload.dossiers
+    knowledge = knowledge_by_dossier(stream.workload)
     moves = [dossiers.moves[action] for action in tasks["action"]]
     test_colours = np.take(charts.TEST_COLOURS, [x.test for x in moves], mode="clip")
     colours = [
         charts.SHADES[knowledge[move.dossier]] if move.test < 0 else str(colour)
         for move, colour in zip(moves, test_colours, strict=True)
     ]
-    bars, is_test = tasks.copy(), tasks["action"] >= len(dossiers)  # which shows no weight
+    # which shows no weight
+    bars = tasks.copy()
+    is_test = tasks["action"] >= len(dossiers)
     bars["weight"] = np.where(is_test, np.nan, tasks["weight"] / max(stream.weights))
     charts.draw_servers(axes, bars, colours, stream.servers, span)
     return charts.legend_of([x.name for x in stream.tests], set(knowledge.tolist()))
@@ -85,8 +91,10 @@ def stream_pixels(
     stream: Stream, state: StreamState, tasks: Any, span: tuple[float, float]
 ) -> NDArray[np.uint8]:
     """As `pixels`, for some tasks of a stream within a span of time."""
-    figure, knowledge = Figure(figsize=(8, 4), dpi=100), knowledge_by_dossier(stream.workload)
-    legend = draw_tasks(lanes := figure.add_axes((0.1, 0.12, 0.59, 0.74)), stream, tasks, span)
+    figure = Figure(figsize=(8, 4), dpi=100)
+    knowledge = knowledge_by_dossier(stream.workload)
+    lanes = figure.add_axes((0.1, 0.12, 0.59, 0.74))
+    legend = draw_tasks(lanes, stream, tasks, span)
     lanes.set_title(_HEIGHTS, size=8, loc="right", pad=2, color="gray")
     waiting = list(map(_Waiting, stream.workload.dossiers.names, state.waiting, knowledge))
     _list_waiting(figure, waiting, [], max(*state.waiting, _LISTED))
@@ -107,7 +115,8 @@ def _frame(
     end = max([0.0, *(each.end for each in schedule[-1:])]) + time_left or 1.0
     most = max(sum(each.jobs for each in waiting), 1)
     if timeline:
-        end, most = max(end, timeline.jobs.arrival.max()), timeline.queue()[1].sum(axis=1).max()
+        end = max(end, timeline.jobs.arrival.max())
+        most = timeline.queue()[1].sum(axis=1).max()
         charts.draw_server(server, timeline, end, heaviest)
         charts.draw_queue(figure.add_axes((0.13, 0.12, 0.56, 0.3)), timeline, end, most)
         server.tick_params(labelbottom=False, labelsize=8)

@@ -13,8 +13,10 @@ from schedtest_gym.paper.problem import Instance
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.problem import Workload
 
-INSTANCE_ID, WORKLOAD_ID = MODELS[Instance].env_id, MODELS[Workload].env_id
-FAMILY_ID, WORKLOAD_FAMILY_ID = Family.env_id, WorkloadFamily.env_id
+INSTANCE_ID = MODELS[Instance].env_id
+WORKLOAD_ID = MODELS[Workload].env_id
+FAMILY_ID = Family.env_id
+WORKLOAD_FAMILY_ID = WorkloadFamily.env_id
 STREAM_ID = MODELS[Stream].env_id
 _MODULES = {
     **dict.fromkeys([INSTANCE_ID, FAMILY_ID], ("single", "vector")),

@@ -18,7 +18,8 @@ from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 
 MODES = ("ansi", "rgb_array")
-_WIDTH, _SHOWN_JOBS = 72, 12
+_WIDTH = 72
+_SHOWN_JOBS = 12
 _KEY = "T test, U process untested, K process tested"
 _MARKS = {Action.TEST: "t", Action.PROCESS_UNKNOWN: "u", Action.PROCESS_KNOWN: "k"}
 
@@ -63,7 +64,8 @@ def _extended(lane: str, kind: Action, start: float, end: float) -> str:
 
 
 def _chart(schedule: Sequence[Activity | WorkloadActivity]) -> str:
-    clock, lane = schedule[-1].end if schedule else 0.0, ""
+    clock = schedule[-1].end if schedule else 0.0
+    lane = ""
     for kind, _, start, end, *_ in schedule:
         lane = _extended(lane, kind, start / (clock or 1.0), end / (clock or 1.0))
     return f"time {clock:g}   {_KEY}\n|{lane:<{_WIDTH}}|\n"
@@ -80,18 +82,22 @@ def render_stream(mode: str | None, simulator: StreamSimulator, env: int) -> Any
     """One episode of a stream: a lane for each server's latest tasks, and the jobs that wait."""
     if mode is None:
         return None
-    stream, state, tasks = simulator.stream, simulator.state(env), simulator.recent_tasks(env)
+    stream = simulator.stream
+    state = simulator.state(env)
+    tasks = simulator.recent_tasks(env)
     clock = simulator.arrays.episodes["clock"].item(env)
     start = max(clock - _SHOWN_JOBS * stream.mean_time, 0.0)
     if len(tasks) == simulator.arrays.recent.shape[1]:  # the earlier ones are forgotten
         start = max(start, tasks["start"][stream.servers])
-    tasks, span = tasks[tasks["end"] > start], _SHOWN_JOBS * stream.mean_time
+    tasks = tasks[tasks["end"] > start]
+    span = _SHOWN_JOBS * stream.mean_time
     tasks["start"] = np.maximum(tasks["start"], start)
     if mode == "rgb_array":
         from schedtest_gym.envs import frames  # matplotlib is slow to import
 
         return frames.stream_pixels(stream, state, tasks, (start, start + span))
-    dossiers, lanes = stream.workload.dossiers, [""] * stream.servers
+    dossiers = stream.workload.dossiers
+    lanes = [""] * stream.servers
     kinds = [Action.PROCESS_KNOWN] * len(dossiers) + [Action.TEST] * len(dossiers.moves)
     for dossier in dossiers.first.values():
         kinds[dossier] = Action.PROCESS_UNKNOWN

@@ -112,7 +112,8 @@ def with_tables(
     models: Table, of_results: Floats, draws: Table, size: int, *, record: bool
 ) -> Arrays:
     """As `build`, from tables that other arrays may share."""
-    jobs, results = int(models["jobs"].max()), int(models["results"].max())
+    jobs = int(models["jobs"].max())
+    results = int(models["results"].max())
     check_room(size, jobs, episode_bytes(jobs, results, record=record))
     return Arrays(
         models=models,

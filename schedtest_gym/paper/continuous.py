@@ -32,7 +32,8 @@ def from_distributions(
     random_ones = sum(hasattr(value, "support") for value in (time, weight))
     checks.whole("The number of bins in all", bins**random_ones, most=MAX_RESULTS)
     checks.whole("The number of points in all", points**random_ones, most=MAX_OUTCOMES)
-    times, weights = _slice_means("time", time, points), _slice_means("weight", weight, points)
+    times = _slice_means("time", time, points)
+    weights = _slice_means("weight", weight, points)
     rows, columns = np.indices((len(times), len(weights))).reshape(2, -1)
     classes = rows // points_per_bin * bins + columns // points_per_bin
     return Instance(
@@ -64,7 +65,8 @@ def _slice_means(name: str, distribution: Any, count: int) -> Floats:
 
 def _quantile_function(name: str, distribution: Any) -> Callable[[Any], Any]:
     try:
-        least, mean = distribution.support()[0], distribution.mean()
+        least = distribution.support()[0]
+        mean = distribution.mean()
     except TypeError:
         raise InputError(f"Give {name} its parameters, as in stats.lognorm(0.5).") from None
     if not hasattr(distribution, "pdf") or np.isinf(distribution.pdf(distribution.median())):

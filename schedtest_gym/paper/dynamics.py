@@ -17,7 +17,8 @@ TEST, PROCESS_UNKNOWN, PROCESS_KNOWN = map(int, Action)
 @inlined
 def find_draw(draws: Table, first: int, count: int, quantile: float) -> int:
     """The row at `quantile`, among `count` rows from `first`, by a search without branches."""
-    row, left = np.int64(first), np.int64(count)
+    row = np.int64(first)
+    left = np.int64(count)
     while left > 1:
         half = left >> 1
         row += half * (draws[row + half].prob_before <= quantile)
@@ -121,7 +122,8 @@ def _take_head(arrays: Arrays, env: int) -> int:
 @inlined
 def transition(arrays: Arrays, env: int, action: int, draw: int) -> float:
     """Carry out a legal action, and return the weight × completion time that it realises."""
-    episode, truth = arrays.episodes[env], arrays.draws[draw]
+    episode = arrays.episodes[env]
+    truth = arrays.draws[draw]
     if action == PROCESS_KNOWN:
         job = _take_head(arrays, env)
         episode.clock += truth.time_after_test
@@ -134,7 +136,9 @@ def transition(arrays: Arrays, env: int, action: int, draw: int) -> float:
             episode.clock += truth.time
     if arrays.log.shape[1]:
         entry = arrays.log[env, episode.steps]
-        entry.action, entry.job, entry.end = action, job, episode.clock
+        entry.action = action
+        entry.job = job
+        entry.end = episode.clock
     episode.steps += 1
     cost = 0.0 if action == TEST else truth.weight * episode.clock
     episode.cost += cost

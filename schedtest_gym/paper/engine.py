@@ -31,11 +31,13 @@ class PaperEngine(Engine):
     actions = len(Action)
     observations = OBSERVATIONS
     simulator_class = PaperSimulator
-    test_names, test_of_action = ("test",), np.array([0, -1, -1])
+    test_names = ("test",)
+    test_of_action = np.array([0, -1, -1])
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self.longest, self._results = 2 * instance.jobs, len(instance.results)
+        self.longest = 2 * instance.jobs
+        self._results = len(instance.results)
         self.episode_bytes = arrays.episode_bytes(self.jobs, self._results, record=True)
         self.rarest = float(instance.draws.prob.min())
 
@@ -99,7 +101,8 @@ class PaperEngine(Engine):
     def state_in_words(self, row: Rows) -> str:
         results = np.flatnonzero(row[1:])
         known = [f"{row[1 + result]} {self._known(result)}" for result in results[:_SHOWN]]
-        if more := row[1 + results[_SHOWN:]].sum():
+        more = row[1 + results[_SHOWN:]].sum()
+        if more:
             known.append(f"{more} known with higher ratios")
         return ", ".join([f"{row[0]} unknown", *known])
 
@@ -152,7 +155,8 @@ class PaperEngine(Engine):
             part = episodes.part(slice(first, first + count))
             out.slots[:] = 0
             rows = slice(kernels.tally(replayer, part.seeds, part.actions, out))
-            head, ends = self.tables.terms[out.heads[rows]], out.ends[: len(part.seeds)]
+            head = self.tables.terms[out.heads[rows]]
+            ends = out.ends[: len(part.seeds)]
             states = StateBatch(self.tables, out.unknown[rows], out.sums[rows], head)
             starts = np.append(0, ends[:-1])
             visits = out.visits[: ends[-1]]

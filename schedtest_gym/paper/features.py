@@ -15,7 +15,9 @@ SUMMARY = (
     *("low_weight", "known", "head_time", "head_weight"),
     *("head_is_low", "head_is_medium", "head_is_high"),
 )
-STATISTICS, KNOWN, HEAD_BAND = slice(1, 5), 6, slice(9, 12)
+STATISTICS = slice(1, 5)
+KNOWN = 6
+HEAD_BAND = slice(9, 12)
 
 
 def squash(value: Any) -> Any:
@@ -34,7 +36,8 @@ def statistic_scales(model: Row) -> tuple[float, float, float, float]:
     return weight, weight, model.per_job * model.per_time, weight * model.per_time
 
 
-_squash, _statistic_scales = inlined(squash), inlined(statistic_scales)
+_squash = inlined(squash)
+_statistic_scales = inlined(statistic_scales)
 
 
 @inlined
@@ -47,7 +50,9 @@ def _level(value: float, present: bool) -> float:
 def write_summary(model: Row, unknown: int, sums: Floats, head: Floats, out: Observations) -> None:
     """Write the features named in `SUMMARY`."""
     scales = _statistic_scales(model)
-    low, medium, high = sums[terms.LOW], sums[terms.MEDIUM], sums[terms.HIGH]
+    low = sums[terms.LOW]
+    medium = sums[terms.MEDIUM]
+    high = sums[terms.HIGH]
     low_weight = sums[terms.WEIGHT] - sums[terms.MEDIUM_WEIGHT] - sums[terms.HIGH_WEIGHT]
     out[0] = unknown * model.per_job
     out[1] = _level(sums[terms.MEDIUM_WEIGHT] * scales[0], medium > 0)
@@ -58,7 +63,9 @@ def write_summary(model: Row, unknown: int, sums: Floats, head: Floats, out: Obs
     out[6] = (low + medium + high) * model.per_job
     out[7] = _squash(head[terms.TIME] * model.per_time)
     out[8] = _squash(head[terms.WEIGHT] * model.per_weight)
-    out[9], out[10], out[11] = head[terms.LOW], head[terms.MEDIUM], head[terms.HIGH]
+    out[9] = head[terms.LOW]
+    out[10] = head[terms.MEDIUM]
+    out[11] = head[terms.HIGH]
 
 
 @inlined

@@ -35,12 +35,14 @@ def instance_from_dict(data: Mapping[str, Any], source: object = "the instance")
     with within(source):
         for key in arguments:
             one_of("key", key, (*_KEYS, "format_version"))
-        if missing := [key for key in _REQUIRED if key not in arguments]:
+        missing = [key for key in _REQUIRED if key not in arguments]
+        if missing:
             raise InputError(f"Missing {' and '.join(missing)}; add a value for each.")
         instance = Instance(**arguments)
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(instance.classes or ()):
-        if (other := spellings.setdefault(fold(name), name)) != name:
+        other = spellings.setdefault(fold(name), name)
+        if other != name:
             warnings.warn(
                 f"In {source}, the classes {other!r} and {name!r} differ only in case or spaces, "
                 "and count as two. If they are one, spell them alike.",

@@ -18,7 +18,8 @@ class JobMix:
 
     def __init__(self, times: Floats, weights: Floats, probs: Floats) -> None:
         order = np.lexsort((times, -weights, times / weights))
-        times, weights = times[order], weights[order]
+        times = times[order]
+        weights = weights[order]
         is_new = np.ones(len(order), dtype=bool)
         is_new[1:] = (times[1:] != times[:-1]) | (weights[1:] != weights[:-1])
         self.index = np.empty_like(order)
@@ -96,13 +97,16 @@ def reveal(
     """
     if confusion is None:
         outcome = np.flatnonzero(probs)
-        shown, probs = classes[outcome], probs[outcome]
+        shown = classes[outcome]
+        probs = probs[outcome]
     else:
         joint = probs[:, None] * (confusion / confusion.sum(axis=1, keepdims=True))[classes]
         outcome, shown = joint.nonzero()
         probs = joint[outcome, shown]
     probs = probs / probs.sum()
-    times, weights, test_times = times[outcome], weights[outcome], test_times[outcome]
+    times = times[outcome]
+    weights = weights[outcome]
+    test_times = test_times[outcome]
     left = times - test_times if test_counts_as_work else times
 
     means = conditional_mean(left, probs, shown), conditional_mean(weights, probs, shown)

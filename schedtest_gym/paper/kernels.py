@@ -43,7 +43,8 @@ def _show(arrays: Arrays, rules: Rules, env: int, observation: Observations, mas
 @inlined
 def _reward_ahead(arrays: Arrays, rules: Rules, env: int, action: int, draw: int) -> float:
     """The reward, if it is one that is known before the transition; otherwise 0."""
-    episode, reward = arrays.episodes[env], 0.0
+    episode = arrays.episodes[env]
+    reward = 0.0
     if rules.reward == rewards.MARGINAL:
         reward -= rewards.marginal_cost(arrays, env, action, draw)
     elif rules.reward == rewards.ADVANTAGE:
@@ -100,7 +101,8 @@ def redraw(arrays: Arrays) -> None:
             if row < end and arrays.draws[row].result == result:
                 continue
             up_to = arrays.draws[row].prob_before if row < end else 1.0
-            prob, job = up_to - arrays.draws[first].prob_before, arrays.piles[env, result].top
+            prob = up_to - arrays.draws[first].prob_before
+            job = arrays.piles[env, result].top
             for _ in range(arrays.piles[env, result].count):
                 arrays.jobs[env, job].draw = _draw_among(arrays, env, job, first, row - first, prob)
                 job = arrays.jobs[env, job].below
@@ -138,7 +140,8 @@ def step_all(arrays: Arrays, rules: Rules, actions: Ints, out: Step) -> None:
         episode = arrays.episodes[env]
         if dynamics.is_over(episode):
             dynamics.begin(arrays, env, -1)
-            out.rewards[env], out.illegal[env] = 0.0, False
+            out.rewards[env] = 0.0
+            out.illegal[env] = False
         else:
             out.rewards[env], out.illegal[env] = _act(arrays, rules, env, actions[env])
         out.ended[env] = dynamics.is_over(episode)
@@ -170,8 +173,11 @@ def _find_row(arrays: Arrays, out: Tally, rows: int, key: np.uint64, action: int
         if out.hashes[out.slots[slot] - 1] == key:
             return out.slots[slot] - 1
         slot = (slot + np.uint64(1)) & last
-    out.slots[slot], out.hashes[rows], out.actions[rows] = rows + 1, key, action
-    out.unknown[rows], out.heads[rows] = arrays.episodes[0].unknown, arrays.episodes[0].head
+    out.slots[slot] = rows + 1
+    out.hashes[rows] = key
+    out.actions[rows] = action
+    out.unknown[rows] = arrays.episodes[0].unknown
+    out.heads[rows] = arrays.episodes[0].head
     for term in range(arrays.sums.shape[1]):
         out.sums[rows, term] = arrays.sums[0, term]
     return rows
@@ -180,7 +186,9 @@ def _find_row(arrays: Arrays, out: Tally, rows: int, key: np.uint64, action: int
 @kernel
 def tally(arrays: Arrays, seeds: NDArray[np.uint64], actions: NDArray[np.int8], out: Tally) -> int:
     """Replay episodes of one instance, and return the number of distinct decisions in them."""
-    episode, rows, visits = arrays.episodes[0], 0, 0
+    episode = arrays.episodes[0]
+    rows = 0
+    visits = 0
     for index in range(len(seeds)):
         episode.stream = randomness.scramble(seeds[index])
         dynamics.begin(arrays, 0, 0)
@@ -190,7 +198,8 @@ def tally(arrays: Arrays, seeds: NDArray[np.uint64], actions: NDArray[np.int8], 
             key = randomness.scramble(waiting + np.uint64(3 * episode.unknown + action))
             row = _find_row(arrays, out, rows, key, action)
             out.visits[visits] = row
-            rows, visits = rows + (row == rows), visits + 1
+            rows = rows + (row == rows)
+            visits = visits + 1
             draw = dynamics.next_draw(arrays, 0, action)
             job = randomness.scramble(np.uint64(arrays.draws[draw].result) + np.uint64(1))
             if action == dynamics.TEST:

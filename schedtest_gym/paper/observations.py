@@ -17,7 +17,9 @@ from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state_batch import StateBatch, Tables
 
 OBSERVATIONS = ("summary", "raw")
-_PER_INSTANCE, _PER_RESULT = 2, 4  # the widths of the parts of a description
+# the widths of the parts of a description
+_PER_INSTANCE = 2
+_PER_RESULT = 4
 _TYPICAL_JOBS = 20
 _BLUR = 1e-4  # more than float32 can add to a sum of shares
 
@@ -96,9 +98,11 @@ class Layout:
             return False
         if self.raw_slots:
             shares, flags = (rows[:, first : 1 + 2 * self.slots : 2] for first in (1, 2))
-            known, holds = shares.sum(axis=1), (flags == (shares > 0)).all()
+            known = shares.sum(axis=1)
+            holds = (flags == (shares > 0)).all()
         else:
-            known, bands = rows[:, features.KNOWN], rows[:, features.HEAD_BAND]
+            known = rows[:, features.KNOWN]
+            bands = rows[:, features.HEAD_BAND]
             holds = np.isin(bands, (0, 1)).all() and (bands.sum(axis=1) == (known > 0)).all()
         left = rows[:, 0] + known
         return bool(holds and 0 < left.max() < 1 + _BLUR and self.describes(rows))
@@ -108,7 +112,8 @@ class Layout:
         if not self.described:
             return True
         slots = rows[:, -_PER_RESULT * self.slots :].reshape(len(rows), self.slots, _PER_RESULT)
-        probs, weights = slots[..., 0], features.unsquash(slots[..., 2])
+        probs = slots[..., 0]
+        weights = features.unsquash(slots[..., 2])
         mean_weight = (probs * weights).sum(axis=1)  # 1, but for the rounding of a vast weight
         is_sound = (abs(probs.sum(axis=1) - 1) < _BLUR) & (mean_weight > 0) & (mean_weight < 2)
         return bool(is_sound.all())
@@ -117,8 +122,10 @@ class Layout:
         """The instance's own data, free of units, and nothing solved."""
         if not self.described:
             return np.zeros(0, dtype=np.float32)
-        results, time_unit = instance.results, instance.mean_time or 1.0
-        times, weights = results.times / time_unit, results.weights / instance.mean_weight
+        results = instance.results
+        time_unit = instance.mean_time or 1.0
+        times = results.times / time_unit
+        weights = results.weights / instance.mean_weight
         slots = np.zeros((self.slots, _PER_RESULT))
         slots[: len(results), 0] = results.probs
         slots[: len(results), 1:] = squash(np.column_stack([times, weights, times / weights]))
@@ -126,7 +133,8 @@ class Layout:
         return np.append(squash(whole), slots).astype(np.float32)
 
     def encode(self, states: StateBatch) -> Observations:
-        models, unknown = states.tables.models, states.unknown
+        models = states.tables.models
+        unknown = states.unknown
         out = np.empty((len(states), self.width), dtype=np.float32)
         if self.raw_slots:
             assert states.counts is not None, "a summary does not determine the state"

@@ -108,7 +108,8 @@ class PaperSimulator(EpisodicSimulator):
         return Tables(self.instances[0])
 
     def state_batch(self, envs: Ints) -> StateBatch:
-        episodes, tables = self.arrays.episodes, self._tables
+        episodes = self.arrays.episodes
+        tables = self._tables
         return StateBatch(
             tables,
             unknown=episodes["unknown"][envs],
@@ -122,7 +123,8 @@ class PaperSimulator(EpisodicSimulator):
         return timeline_of(self.instances[model], self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[Activity, ...]:
-        activities, start = [], 0.0
+        activities = []
+        start = 0.0
         for action, job, end in self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist():
             truth = self.arrays.draws[self.arrays.jobs["draw"][env, job]]
             weight = None if action == Action.TEST else float(truth["weight"])

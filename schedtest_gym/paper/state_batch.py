@@ -115,7 +115,8 @@ def effective_actions(masks: Flags) -> Ints:
 
 def state_of_counts(instance: Instance, unknown: int, counts: Counts) -> State:
     """The state with `counts` waiting jobs of each test result."""
-    results, present = instance.results, counts.nonzero()[0]
+    results = instance.results
+    present = counts.nonzero()[0]
     kinds = zip(results.times[present].tolist(), results.weights[present].tolist(), strict=True)
     known = (job for job, count in zip(kinds, counts[present], strict=True) for _ in range(count))
     return State(unknown, tuple(known))

@@ -35,20 +35,26 @@ def _stop_cost(instance: Instance, time: Floats, weight: Floats) -> Floats:
 def of_jobs(instance: Instance, times: Floats, weights: Floats) -> Floats:
     """One row of terms for each job."""
     lower, upper = sorted((instance.rho, instance.rho_a))
-    low, high = times / weights <= lower, times / weights > upper
+    low = times / weights <= lower
+    high = times / weights > upper
     medium = ~low & ~high
     pair_cost = instance.results.pair_cost(times, weights)
     stop_cost = _stop_cost(instance, times, weights)
     drag = _drag(instance, weights, pair_cost, stop_cost)
 
     terms = np.empty((len(times), COUNT))
-    terms[:, LOW], terms[:, MEDIUM], terms[:, HIGH] = low, medium, high
-    terms[:, TIME], terms[:, WEIGHT] = times, weights
-    terms[:, MEDIUM_WEIGHT], terms[:, HIGH_WEIGHT] = medium * weights, high * weights
+    terms[:, LOW] = low
+    terms[:, MEDIUM] = medium
+    terms[:, HIGH] = high
+    terms[:, TIME] = times
+    terms[:, WEIGHT] = weights
+    terms[:, MEDIUM_WEIGHT] = medium * weights
+    terms[:, HIGH_WEIGHT] = high * weights
     terms[:, MEDIUM_TIME] = medium * times
     terms[:, PAIR_COST] = ~low * pair_cost
     terms[:, STOP_COST] = stop_cost
-    terms[:, DRAG], terms[:, LOW_DRAG] = ~low * drag, low * drag
+    terms[:, DRAG] = ~low * drag
+    terms[:, LOW_DRAG] = low * drag
     return terms
 
 

@@ -23,12 +23,16 @@ def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
     episodes = arrays.episodes[envs]
     drawn, taken = (episodes[name].astype(np.int64) for name in ("drawn", "steps"))
     jobs = drawn + episodes["unknown"]
-    (episode, number), (row, step) = ragged(jobs), ragged(taken)
-    is_drawn, log = number < drawn[episode], arrays.log[envs[row], step]
-    truth = arrays.draws[draws := np.where(is_drawn, arrays.jobs["draw"][envs[episode], number], 0)]
+    (episode, number) = ragged(jobs)
+    (row, step) = ragged(taken)
+    is_drawn = number < drawn[episode]
+    log = arrays.log[envs[row], step]
+    draws = np.where(is_drawn, arrays.jobs["draw"][envs[episode], number], 0)
+    truth = arrays.draws[draws]
     tested = np.full(len(truth), Knowledge.UNTESTED.value)
     tested[is_drawn] = knowledge_by_result(instance)[truth["result"][is_drawn]]
-    job, is_test = (jobs.cumsum() - jobs)[row] + log["job"], log["action"] == Action.TEST
+    job = (jobs.cumsum() - jobs)[row] + log["job"]
+    is_test = log["action"] == Action.TEST
     knowledge = np.where(log["action"] == Action.PROCESS_UNKNOWN, Knowledge.UNTESTED, tested[job])
     tested[job[log["action"] != Action.PROCESS_KNOWN]] = Knowledge.UNTESTED
     start = np.where(step > 0, np.roll(log["end"], 1), 0.0)

@@ -60,7 +60,8 @@ def read_arrivals(table: Table, arrived: Arrived, decimal: str | None) -> Moment
 
 
 def _timestamps(table: Table, arrived: Arrived) -> Moments:
-    column, zone = arrived.column, find_zone(arrived.timezone) if arrived.timezone else None
+    column = arrived.column
+    zone = find_zone(arrived.timezone) if arrived.timezone else None
     matches = filter(None, (STAMP.fullmatch(str(cell)) for cell in table.columns[column]))
     dates = dict.fromkeys(match[1] for match in matches if match[1])
     order, *others = (
@@ -73,16 +74,20 @@ def _timestamps(table: Table, arrived: Arrived) -> Moments:
         )
 
     def moment(cell: Cell) -> float:
-        if (match := STAMP.fullmatch(str(cell))) and not match[1]:
+        match = STAMP.fullmatch(str(cell))
+        if match and not match[1]:
             raise BadCell("has no date")
         return to_seconds(str(cell), order, zone)
 
     def as_shown(cell: Cell) -> float:
-        match = STAMP.fullmatch(text := str(cell))
+        text = str(cell)
+        match = STAMP.fullmatch(text)
         return to_seconds(text[: match.start(6)] if match and match[6] else text, order, None)
 
-    times, on_the_clock = table.parse(column, moment), table.parse(column, as_shown)
-    table.reject_where(are_missing := are_placeholders(times), column, PLACEHOLDER)
+    times = table.parse(column, moment)
+    on_the_clock = table.parse(column, as_shown)
+    are_missing = are_placeholders(times)
+    table.reject_where(are_missing, column, PLACEHOLDER)
     return Moments(np.where(are_missing, np.nan, times), "seconds", on_the_clock)
 
 
@@ -122,13 +127,15 @@ def traffic_in(
     A job arrived even if another of its cells is bad. A total, or a row with stray cells, did not.
     """
     came = ~np.isnan(moments.times)
-    if lacking := int((~came).sum()):
+    lacking = int((~came).sum())
+    if lacking:
         table.notes.append(
             f"{lacking:,} of the {len(came):,} rows have no arrival time. If they are jobs, the "
             "rate is too low by that share."
         )
     came[[index for index, (column, _) in table.faults.items() if column is None]] = False
-    if skipped := int(came[list(table.faults)].sum()):
+    skipped = int(came[list(table.faults)].sum())
+    if skipped:
         table.notes.append(f"{skipped:,} of the skipped rows still count as arrivals.")
     if own_unit is None or unit is None:
         return traffic_of(moments.times[came]).per(1 / scale), came

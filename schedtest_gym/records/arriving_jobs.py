@@ -11,8 +11,10 @@ from schedtest_gym.workload.dossiers import check_cells, check_dossiers
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.problem_parts import is_name
 
-MOST_RESULTS, USUAL_BINS = 12, 6
-_MOST_OUTCOMES, _MOST_WEIGHTS = 500, 24
+MOST_RESULTS = 12
+USUAL_BINS = 6
+_MOST_OUTCOMES = 500
+_MOST_WEIGHTS = 24
 
 
 def arriving_jobs(
@@ -47,7 +49,8 @@ def arriving_jobs(
     distinct, places = np.unique(keys, axis=0, return_inverse=True)
     check_cells(len(own) * len(distinct))
     shown, times, weights = distinct.T
-    ends, probs = np.cumsum([len(each.rows) for each in own])[:-1], []
+    ends = np.cumsum([len(each.rows) for each in own])[:-1]
+    probs = []
     for each, outcomes in zip(own, np.split(places.ravel(), ends), strict=True):
         probs.append(np.bincount(outcomes, each.rows / each.rows.sum(), len(distinct)))
     return Workload(
@@ -85,7 +88,8 @@ def _fewer(outcomes: Outcomes) -> Outcomes:
 
 
 def _bin_names(rows: Outcomes, places: Ints, classes: Sequence[str] | None) -> list[str]:
-    names, measure = [], "time" if (rows.weight == 1).all() else "time/weight"
+    names = []
+    measure = "time" if (rows.weight == 1).all() else "time/weight"
     for place in range(places.max() + 1):
         if classes is None:
             ratios = (rows.time / rows.weight)[places == place]

@@ -13,7 +13,8 @@ from schedtest_gym.records.table import MAX_BYTES, Table
 
 # In a file of one column all of them tie, and the first is the least likely to split a value.
 DELIMITERS = "\t;|,"
-MAX_COLUMNS, MAX_ROW_BYTES = 20_000, 10_000_000
+MAX_COLUMNS = 20_000
+MAX_ROW_BYTES = 10_000_000
 
 
 def read_delimited(
@@ -36,7 +37,8 @@ def read_delimited(
         marks = delimiter or DELIMITERS
         headers = {mark: find_header(_rows(data, mark), wanted, header_row) for mark in marks}
         mark = max(headers, key=lambda mark: headers[mark][:2])
-        header, multiline = headers[mark], dict[int, list[str]]()
+        header = headers[mark]
+        multiline = dict[int, list[str]]()
         table = collect(str(path), header, wanted, _rows(data, mark, multiline), mark)
         _check_quotes(table, multiline, mark, len(header.names))
     table.code_page = code_page
@@ -65,7 +67,8 @@ def _rows(data: bytes, mark: str, multiline: dict[int, list[str]] | None = None)
     def lines() -> Iterator[str]:
         size = 0
         for text in io.BytesIO(data):
-            if (size := len(text) + (size if taken else 0)) > MAX_ROW_BYTES:
+            size = len(text) + (size if taken else 0)
+            if size > MAX_ROW_BYTES:
                 raise too_long()
             taken.append(text.decode())
             yield taken[-1]

@@ -29,7 +29,8 @@ def read_duration(table: Table, column: str, decimal: str | None, clock: str | N
     if 2 * clocks <= len(cells) - cells.count(""):
         return Durations(table.parse(column, number_reader(table, [column], decimal)), False)
     for index, cell in enumerate(() if clock else cells):
-        if (match := _CLOCK.fullmatch(str(cell))) and not (match[5] or match[2]):
+        match = _CLOCK.fullmatch(str(cell))
+        if match and not (match[5] or match[2]):
             raise InputError(
                 f"In {table.name}, {table.problem(index, column, 'is ambiguous')}: it may be hours "
                 "and minutes, or minutes and seconds. Pass --clock h:mm or --clock m:ss."
@@ -40,7 +41,8 @@ def read_duration(table: Table, column: str, decimal: str | None, clock: str | N
 def _clock_seconds(clock: str | None, cell: Cell) -> float:
     if cell in (0, "0"):
         return 0.0
-    if not (match := _CLOCK.fullmatch(str(cell))):
+    match = _CLOCK.fullmatch(str(cell))
+    if not match:
         raise BadCell("is not a duration in h:mm:ss, as most of the column is")
     sign, days, first, second, third, fraction = match.groups("")
     last = float((third or second) + fraction.replace(",", "."))

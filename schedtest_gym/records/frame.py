@@ -26,6 +26,7 @@ def read_frame(frame: Any, wanted: Sequence[str]) -> Table:
         ]
     table.filled = frame.notna().sum(axis=1).tolist()
     for index, row in enumerate(frame.iloc[:, :3].itertuples(name=None)):
-        if word := total_word(cell for cell in row if isinstance(cell, str)):
+        word = total_word(cell for cell in row if isinstance(cell, str))
+        if word:
             table.words[index] = word
     return table

@@ -12,7 +12,8 @@ from schedtest_gym.base.flag_text import labelled_numbers
 from schedtest_gym.base.types import Floats
 from schedtest_gym.records.table import BadCell, Cell, Table
 
-_FLAG, _MAP = "--weight-map", "Blocker=8,Major=2"
+_FLAG = "--weight-map"
+_MAP = "Blocker=8,Major=2"
 _NO_CLASS = re.compile(r"|nan|#(n/a|uncalculated|[a-z/0]+[!?])")  # blank, or Excel's errors
 _MAYBE_BLANK = re.compile(r"n[./]?a\.?|<na>|nat|null|\(null\)|nil|none|\\n|missing|[-–—?.]+")
 
@@ -21,7 +22,8 @@ def label(value: object) -> str:
     """One spelling for all ways to write a label: " Major" is "major", and 1.0 is "1"."""
     text = fold(value)
     # 1,000 is left alone, because it may be a thousand.
-    if match := re.fullmatch(r"(-?\d+)(?:\.(\d+)|,(\d\d?))", text):
+    match = re.fullmatch(r"(-?\d+)(?:\.(\d+)|,(\d\d?))", text)
+    if match:
         return f"{match[1]}.{match[2] or match[3]}".rstrip("0").rstrip(".")
     return text
 
@@ -48,7 +50,8 @@ def spellings(table: Table, column: str) -> dict[str, str]:
 
 def names_of_weights(table: Table, column: str, weights: dict[str, float]) -> dict[float, str]:
     """The labels that have each weight."""
-    spelt, names = spellings(table, column), defaultdict(list)
+    spelt = spellings(table, column)
+    names = defaultdict(list)
     for name in (name for name in weights if name in spelt):
         names[weights[name]].append(spelt[name])
     return {weight: "/".join(each) for weight, each in names.items()}
@@ -61,7 +64,8 @@ def read_priorities(table: Table, column: str, weights: dict[str, float]) -> Flo
         reason += " (the file is not UTF-8: see --encoding)"
 
     def weigh(cell: Cell) -> float:
-        if (name := label(cell)) not in weights:
+        name = label(cell)
+        if name not in weights:
             raise BadCell(reason)
         return weights[name]
 
@@ -74,7 +78,8 @@ def read_classes(table: Table, column: str) -> tuple[Floats, list[str]]:
     positions = {name: place for place, name in enumerate(sorted(set(names.values())))}
     if table.code_page and not "".join(positions).isascii():
         _check_code_page(table, table.code_page, [str(cell) for cell in names])
-    if doubtful := list(filter(_MAYBE_BLANK.fullmatch, positions)):
+    doubtful = list(filter(_MAYBE_BLANK.fullmatch, positions))
+    if doubtful:
         table.notes.append(
             f"In the column {column!r}, {', '.join(map(repr, doubtful))} may mean that a value is "
             "missing, but each is taken as a label of its own. If they are missing values, give "

@@ -88,11 +88,15 @@ def collect(
     positions = locate(source, header.names, wanted)
     table = Table(source, {column: [] for column in wanted})
     targets = [(table.columns[column].append, place) for column, place in positions.items()]
-    width, rows = len(header.names), iter(rows)
+    width = len(header.names)
+    rows = iter(rows)
     if sum(any(cell != "" for cell in cells) for _, _, cells in islice(rows, header.row)) > 1:
         table.notes.append(f"Row {header.row} is the header; the rows above it are not read.")
-    odd_widths, first, reach = {}, positions[wanted[0]], max(positions.values()) + 1
-    name, key = header.names[first], fold(wanted[0])
+    odd_widths = {}
+    first = positions[wanted[0]]
+    reach = max(positions.values()) + 1
+    name = header.names[first]
+    key = fold(wanted[0])
     for number, line, cells in rows:
         count = len(cells) - cells.count("")
         if not count:
@@ -110,7 +114,8 @@ def collect(
             append(cells[place])
         if len(table.sample) < SAMPLE_CELLS:
             table.sample += cells
-        if word := total_word(cells):
+        word = total_word(cells)
+        if word:
             table.words[index] = word
         is_named = key in map(fold, cells) if index < HEADER_SEARCH_ROWS else name in cells
         if is_named and fold(cells[first]) != key and not re.search(r"\d", str(cells[first])):

@@ -89,7 +89,8 @@ def _settle_mark(table: Table, columns: list[str]) -> str:
     doubtful = found[".,"]
     if table.delimiter == "," and "." in doubtful and not any("," in str(cell) for cell in cells):
         return "."
-    if not (mark := _likely_mark(table, cells, doubtful)):
+    mark = _likely_mark(table, cells, doubtful)
+    if not mark:
         raise InputError(
             f"In {table.name}, {place(doubtful)} is ambiguous: its mark may set off decimals or "
             f"thousands, and nothing in the file tells which. {_CURE}"

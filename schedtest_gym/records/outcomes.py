@@ -54,7 +54,8 @@ def condense(outcomes: Outcomes) -> Outcomes:
     its weight is kept. Whatever is linear in the weight then keeps its mean.
     """
     group, time, weight, test_time, rows = outcomes
-    least, most = np.full(group.max() + 1, np.inf), np.zeros(group.max() + 1)
+    least = np.full(group.max() + 1, np.inf)
+    most = np.zeros(group.max() + 1)
     np.minimum.at(least, group, weight)
     np.maximum.at(most, group, weight)
     spread = (most - least)[group]
@@ -73,7 +74,9 @@ def condense_with_spread(outcomes: Outcomes) -> Outcomes:
 
     A group's E[T²] falls by less than 0.5%.
     """
-    group, time, rows = outcomes.group, outcomes.time, outcomes.rows
+    group = outcomes.group
+    time = outcomes.time
+    rows = outcomes.rows
     sizes = np.maximum(np.bincount(group, rows), 1)
     typical = np.sqrt(np.bincount(group, rows * time**2) / sizes)[group]
     # The ranges are of equal width up to a tenth of the typical time, and then grow with the time.

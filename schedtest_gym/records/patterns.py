@@ -87,7 +87,9 @@ def _settle(table: Table, columns: Sequence[str]) -> str:
     alike = [x for x in _DOUBTFUL if "." in x or 0 <= _width(x) - width <= 1]
     has_point = any(re.match(r"\d\d?[.,]\d", cell) for cell in cells)
     rivals = {x: share(x) for x in alike if ("." in x) == has_point}
-    if (best := share(pattern := max([*_UNMISTAKABLE, *padded], key=share))) > 0.5:
+    pattern = max([*_UNMISTAKABLE, *padded], key=share)
+    best = share(pattern)
+    if best > 0.5:
         rivals = {x: 1 for x in rivals if x != pattern and rivals[x] >= best and len(columns) > 1}
         if not rivals:
             table.notes.append(f"{columns[0]!r} is read as {pattern}; --stamps changes that.")

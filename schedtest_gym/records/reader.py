@@ -42,7 +42,8 @@ from schedtest_gym.workload.dossiers import check_dossiers
 if TYPE_CHECKING:
     import pandas as pd
 
-_TEXT_SUFFIXES, _WORKBOOK_SUFFIXES = (".csv", ".tsv", ".tab", ".txt"), (".xlsx", ".xlsm")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 TABLE_SUFFIXES = _TEXT_SUFFIXES + _WORKBOOK_SUFFIXES
 PROBLEMS_SHOWN = 10
 _MANY_OPEN = 0.02  # of the rows
@@ -165,7 +166,9 @@ def read_records(
     if durations.in_seconds and time_unit:
         raise InputError("The durations are not plain numbers, so leave out --time-unit.")
     unit = "seconds" if durations.in_seconds else time_unit or unit_in(wanted[0])
-    weights, test_times, groups = np.ones_like(times), np.zeros_like(times), np.zeros_like(times)
+    weights = np.ones_like(times)
+    test_times = np.zeros_like(times)
+    groups = np.zeros_like(times)
     classes = None
     if weight is not None:
         weights = table.parse(weight, number_reader(table, [weight], decimal))
@@ -207,7 +210,8 @@ def read_records(
         units = common_unit(table, arrived, moments, unit, is_clocked=durations.in_seconds)
         more["traffic"], came = traffic_in(table, moments, *units, scale)
         counts = (int((places[came] == place).sum()) for place in used)
-        more["_arrived"], unit = dict(zip(parts, counts, strict=True)), units[1]
+        more["_arrived"] = dict(zip(parts, counts, strict=True))
+        unit = units[1]
     if priority is not None:
         more["weight_names"] = names_of_weights(table, priority, weight_of)
     if job_class is not None:
@@ -226,12 +230,14 @@ def _spelt(table: Table, column: str, labels: Iterable[str]) -> list[str]:
 
 def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
     """Jobs of length 0 were likely never served, and those with no end are likely long."""
-    if zeros := int((times == 0).sum()):
+    zeros = int((times == 0).sum())
+    if zeros:
         table.notes.append(
             f"{zeros:,} of the {len(times):,} rows count as jobs of length 0. If they were never "
             "served, keep the others with --where COLUMN=VALUE."
         )
-    cells, faults = table.columns[end], table.faults.items()
+    cells = table.columns[end]
+    faults = table.faults.items()
     unfinished = sum(cells[index] == "" or fault == (end, PLACEHOLDER) for index, fault in faults)
     if unfinished > _MANY_OPEN * len(table.rows):
         table.notes.append(
@@ -280,7 +286,8 @@ def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:
 
 def _problems(table: Table, skip_bad_rows: bool) -> tuple[Problem, ...]:
     """The first bad rows, if the user lets them be skipped and good ones remain."""
-    bad, total = len(table.faults), len(table.rows)
+    bad = len(table.faults)
+    total = len(table.rows)
     if not total:
         raise InputError(f"{table.name} has no rows below its header.")
     first = heapq.nsmallest(PROBLEMS_SHOWN, table.faults)

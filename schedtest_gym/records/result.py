@@ -81,12 +81,14 @@ class Records:
                 of an instance, but it is needed if jobs are to arrive in a workload made from it.
         """
         self._need_one_test_time(test_time)
-        outcomes, names = self._outcomes, self._classes
+        outcomes = self._outcomes
+        names = self._classes
         if test_time is not None:
             test_time = checks.number("test_time", test_time)
             outcomes = outcomes._replace(test_time=np.full_like(outcomes.time, test_time))
         left = outcomes.time - outcomes.test_time if test_counts_as_work else outcomes.time
-        if short := int(outcomes.rows[left < 0].sum()):
+        short = int(outcomes.rows[left < 0].sum())
+        if short:
             raise InputError(
                 f"With --test-counts-as-work, no job may be shorter than its test, but {short:,} "
                 f"of the rows are, such as one of time {outcomes.time[left.argmin()]:g}. "
@@ -136,7 +138,8 @@ class Records:
         if self._has_test_times:
             raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
         groups = self._groups or {"all": self._outcomes}
-        jobs, instances = checks.whole("jobs", jobs, 0 if arrivals else 1, MAX_JOBS), []
+        jobs = checks.whole("jobs", jobs, 0 if arrivals else 1, MAX_JOBS)
+        instances = []
         for outcomes in groups.values():
             own = replace(self, rows=int(outcomes.rows.sum()), _outcomes=outcomes)
             instances.append(own.to_instance(1, test_time, bins=bins, keep_spread=True))
@@ -175,7 +178,8 @@ class Records:
         if durations == "exponential":
             note("The rows' times vary already, and exponential durations make them vary more.")
         groups = dict(zip(self._spelt_groups, self._groups.values(), strict=True))
-        groups, shares = groups or {"all": self._outcomes}, [*self.group_shares.values()] or [1.0]
+        groups = groups or {"all": self._outcomes}
+        shares = [*self.group_shares.values()] or [1.0]
         bins = None if bins is None else checks.whole("bins", bins, most=MAX_RESULTS)
         jobs = arriving_jobs(groups, shares, self._spelt_classes, test_time, bins, note)
         return as_stream(

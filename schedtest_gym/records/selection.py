@@ -34,10 +34,12 @@ def parse_where(given: Where) -> dict[str, list[str]]:
 
 def select(table: Table, where: dict[str, list[str]]) -> None:
     """Leave out the rows in which any of these columns has none of its labels."""
-    is_kept, left_out = np.ones(len(table.rows), bool), []
+    is_kept = np.ones(len(table.rows), bool)
+    left_out = []
     for column, wanted in where.items():
         labels = {cell: label(cell) for cell in set(table.columns[column])}
-        if absent := [name for name in wanted if name not in labels.values()]:
+        absent = [name for name in wanted if name not in labels.values()]
+        if absent:
             error = unknown_name("value", absent[0], sorted(set(labels.values()))[:_LISTED])
             raise InputError(f"In the column {column!r} of {table.name}: {error}")
         is_kept &= [labels[cell] in wanted for cell in table.columns[column]]

@@ -23,8 +23,10 @@ def jobs_of_groups(jobs: int, groups: Sequence[Outcomes]) -> list[int]:
     keys = [(*own, _contents(each)) for own, each in zip(means.tolist(), groups, strict=True)]
 
     def costs(jobs: int) -> tuple[float, float]:
-        counts, shares = np.array(share_out(jobs, sizes.tolist(), keys)), sizes / sizes.sum()
-        own, alike = means[:, 2], means[:, 0] * means[:, 1]
+        counts = np.array(share_out(jobs, sizes.tolist(), keys))
+        shares = sizes / sizes.sum()
+        own = means[:, 2]
+        alike = means[:, 0] * means[:, 1]
         return (
             counts @ (own - alike / 2) + _pairs(counts, means),
             jobs * shares @ own + jobs * (jobs - 1) * _pairs(shares, means),

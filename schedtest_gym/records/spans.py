@@ -33,7 +33,9 @@ class Span(NamedTuple):
 
 def read_span(table: Table, span: Span, decimal: str | None, may_skip: bool) -> Durations:
     """The time between two columns of numbers, times of day or timestamps."""
-    start, end, dates = span.start, span.end, dict[str, None]()
+    start = span.start
+    end = span.end
+    dates = dict[str, None]()
     respell(table, [start, end], span.stamps)
     if span.start_date:
         join_dates(table, span.start_date, start, span.date_order)
@@ -41,14 +43,17 @@ def read_span(table: Table, span: Span, decimal: str | None, may_skip: bool) -> 
 
     def form(cell: Cell) -> float:
         """0 for no timestamp, 1 for a time of day, 2 with a date; 2 more with an offset."""
-        if not (match := isinstance(cell, str) and STAMP.fullmatch(cell)):
+        match = isinstance(cell, str) and STAMP.fullmatch(cell)
+        if not match:
             return 0
-        date, has_offset = match[1], match[6] and not span.timezone
+        date = match[1]
+        has_offset = match[6] and not span.timezone
         if date:
             dates[date] = None
         return (2 if date else 1) + (2 if has_offset else 0)
 
-    first, last = table.parse(start, form), table.parse(end, form)
+    first = table.parse(start, form)
+    last = table.parse(end, form)
     forms = np.concatenate([first, last])
     in_seconds = bool((forms > 0).sum() > (forms == 0).sum())
     is_undated = in_seconds and not span.end_date and bool(span.start_date or not dates)
@@ -118,7 +123,8 @@ def _elapsed(table: Table, span: Span, orders: list[str], later: int = 0) -> Flo
 
     values = between(orders[0])
     for order in orders[1:]:
-        if (differ := np.flatnonzero(abs(between(order) - values) > 0)).size:
+        differ = np.flatnonzero(abs(between(order) - values) > 0)
+        if differ.size:
             problem = table.problem(int(differ[0]), span.end, "is ambiguous")
             raise InputError(
                 f"In {table.name}, {problem}: no date shows the order of day, month and year. "
@@ -129,7 +135,8 @@ def _elapsed(table: Table, span: Span, orders: list[str], later: int = 0) -> Flo
 
 def are_placeholders(seconds: Floats) -> Any:
     """Such a day is real if the table's other dates lie within a year, or if it has no others."""
-    days, (first, last, *usual) = seconds // 86400, np.array(_NO_DATES, "M8[D]").astype(int)
+    days = seconds // 86400
+    (first, last, *usual) = np.array(_NO_DATES, "M8[D]").astype(int)
     odd = (days < first) | (days >= last) | np.isin(days, np.add.outer(usual, [-1, 0]))
     real = days[~odd & ~np.isnan(days)]
     return odd & ((days < real.min() - 366) | (days > real.max() + 366) if real.size else False)

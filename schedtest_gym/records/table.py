@@ -87,7 +87,8 @@ class Table:
     def parse(self, column: str, read: Callable[[Any], float]) -> Floats:
         """Apply `read` once to each distinct cell. A bad cell gives NaN and rejects its row."""
         cells = self.columns[column]
-        known, reasons = dict.fromkeys(cells, np.nan), {}
+        known = dict.fromkeys(cells, np.nan)
+        reasons = {}
         for cell in known:
             try:
                 if cell == "":

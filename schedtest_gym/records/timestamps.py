@@ -33,7 +33,8 @@ def find_zone(name: str) -> ZoneInfo:
 
 def possible_orders(source: str, dates: Iterable[str]) -> list[str]:
     """The orders of day, month and year that fit all `dates`; just one if they read alike."""
-    orders, witness = list(DATE_ORDERS), ""
+    orders = list(DATE_ORDERS)
+    witness = ""
     valid = [date for date in dates if any(_day(date, order) for order in DATE_ORDERS)]
     for date in valid:
         fitting = [order for order in orders if _day(date, order)]
@@ -43,23 +44,28 @@ def possible_orders(source: str, dates: Iterable[str]) -> list[str]:
                 "different orders. Name the right one with --date-order."
             )
         if fitting != orders:
-            orders, witness = fitting, date
+            orders = fitting
+            witness = date
     return list({tuple(_day(date, order) for date in valid): order for order in orders}.values())
 
 
 def to_seconds(text: str, order: str, zone: ZoneInfo | None, later: int = 0) -> float:
     """Seconds since 1970, or since midnight, `later` days on. `zone` serves if `text` has none."""
-    if not (match := STAMP.fullmatch(text)):
+    match = STAMP.fullmatch(text)
+    if not match:
         raise BadCell("is not a timestamp such as 2024-01-31 08:30 or 2024-01-31T08:30:00+01:00")
     date, hours, minutes, seconds, half, offset = match.groups()
-    hour, minute, second = int(hours or 0), int(minutes or 0), (seconds or "0").replace(",", ".")
+    hour = int(hours or 0)
+    minute = int(minutes or 0)
+    second = (seconds or "0").replace(",", ".")
     if minute > 59 or float(second) >= 61 or hour > (12 if half else 24 if date else 99):
         raise BadCell("is not a time of day")
     if half:
         hour = hour % 12 + (12 if half in "pP" else 0)
     moment = 86400 * later + 3600 * hour + 60 * minute + float(second)
     if date:
-        if not (day := _day(date, order)):
+        day = _day(date, order)
+        if not day:
             raise BadCell("is not a valid date (see --date-order)")
         moment += 86400 * (day - dt.date(1970, 1, 1).toordinal())
     if offset:
@@ -87,7 +93,8 @@ def _day(date: str, order: str) -> int | None:
 
 @lru_cache
 def _offset(zone: str) -> int:
-    if not (match := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)):
+    match = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)
+    if not match:
         return 0
     return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
 

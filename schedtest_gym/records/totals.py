@@ -38,7 +38,8 @@ class _Look(NamedTuple):
 
 def _suspects(table: Table) -> list[tuple[_Look, set[int]]]:
     """The rows that may be totals, by their look, in the order in which to try them."""
-    filled, by_look = np.array(table.filled), defaultdict(set)
+    filled = np.array(table.filled)
+    by_look = defaultdict(set)
     lacks_cells = filled < np.sort(filled)[len(filled) * 3 // 5]
     for index in {*table.words, *np.flatnonzero(lacks_cells).tolist()}:
         is_usual = bool(_USUAL.search(table.words.get(index, "")))
@@ -55,7 +56,8 @@ def reject_totals(table: Table, times: Floats) -> None:
     A row looks like one by a word, or by lacking cells. A job can do either, and can add up by
     chance. So most rows that look alike must add up, and one alone needs more evidence.
     """
-    words, values = table.words, np.nan_to_num(times)
+    words = table.words
+    values = np.nan_to_num(times)
     found = {index for index, label in words.items() if _ALONE.fullmatch(label)}
     for index in found:
         table.faults[index] = None, f"it has {words[index]!r}, so it looks like a total; {_CURE}"
@@ -85,19 +87,26 @@ def _adding_up(
     jobs = np.stack([values, np.ones(len(values))])
     jobs[:, list(found)] = 0
     sums, counts = jobs[:, ::step].cumsum(axis=1)[:, ::step]
-    marks, sizes, gone = [(0.0, 0)], dict[int, int](), 0.0
+    marks = [(0.0, 0)]
+    sizes = dict[int, int]()
+    gone = 0.0
     for index in sorted({0, len(values) - 1} | rows | found)[::step] if rows else ():
-        value, is_mean = values.item(index), bool(re.search(_MEAN, words.get(index, "")))
+        value = values.item(index)
+        is_mean = bool(re.search(_MEAN, words.get(index, "")))
         decimals = len(f"{value:g}".partition(".")[2])
         digit = 10.0**-decimals if index in words else 0.0  # a labelled total may be rounded
-        total, count = sums.item(index) - gone, int(counts[index]) - len(sizes)
+        total = sums.item(index) - gone
+        count = int(counts[index]) - len(sizes)
         starts = [marks[0], *marks[-15 if digit else -1 :]] if index in rows else []
         for before, earlier in starts:
-            size, block = count - 1 - earlier, total - value - before
+            size = count - 1 - earlier
+            block = total - value - before
             slack = max(value / 50, min(value / 4, 0.7 * digit * (1 if is_mean else size) ** 0.5))
             if size > 0 and abs(block / (size if is_mean else 1) - value) < slack:
-                sizes[index], gone = min(size, 2) if is_mean else size, gone + value
-                total, count = total - value, count - 1
+                sizes[index] = min(size, 2) if is_mean else size
+                gone = gone + value
+                total = total - value
+                count = count - 1
                 break
         marks.append((total, count))
     return sizes

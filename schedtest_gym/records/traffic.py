@@ -8,12 +8,19 @@ import numpy as np
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Floats, Ints
 
-_HOUR, _DAY = 3600, 24  # in seconds, and in hours
+# in seconds, and in hours
+_HOUR = 3600
+_DAY = 24
 _MOST_HOURS = 2_000_000
-_CLOSED, _PEAK = 0.1, 1.25  # of the mean rate
+# of the mean rate
+_CLOSED = 0.1
+_PEAK = 1.25
 _UNEVEN = 0.25  # the rate's standard deviation, over its mean
-_SURE, _ALIKE = 4, 2.5  # standard errors
-_SLICE_JOBS, _LEAST_SLICES = 50, 4
+# standard errors
+_SURE = 4
+_ALIKE = 2.5
+_SLICE_JOBS = 50
+_LEAST_SLICES = 4
 
 
 class Spell(NamedTuple):
@@ -51,10 +58,12 @@ def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
     if not (local % (_HOUR * _DAY)).any():  # whole days alone, so spread each day's jobs over it
         within_days = np.random.default_rng(0).random(len(local)) * _HOUR * _DAY
         seconds = local = np.sort(local + within_days) if np.ptp(local) else local
-    plain, hours = traffic_of(seconds), (local // _HOUR).astype(np.int64)
+    plain = traffic_of(seconds)
+    hours = (local // _HOUR).astype(np.int64)
     if not _DAY <= hours[-1] - hours[0] <= _MOST_HOURS:
         return plain
-    calendar, places = np.arange(hours[0], hours[-1] + 1), hours - hours[0]
+    calendar = np.arange(hours[0], hours[-1] + 1)
+    places = hours - hours[0]
     counts = np.bincount(places)
     open_days = _open(calendar // _DAY % 7, counts, 7)
     on_open_days = open_days[calendar // _DAY % 7]
@@ -62,7 +71,9 @@ def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
     is_open = on_open_days & open_hours[calendar % _DAY]
     # Each arrival's time on a clock that stands still while the doors are closed.
     while_open = (is_open.cumsum()[places] * _HOUR + local % _HOUR)[is_open[places]]
-    rate, open_rate, spells = plain.rate, plain.rate, []
+    rate = plain.rate
+    open_rate = plain.rate
+    spells = []
     if not is_open.all():
         open_rate = traffic_of(while_open).rate
         rate = open_rate * open_days.mean() * open_hours.mean() * len(local) / len(while_open)
@@ -82,7 +93,8 @@ def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
 
 def _differ(counts: Floats | Ints, lengths: Floats | Ints) -> bool:
     """Whether counts in spells of these lengths vary surely more than a steady stream's would."""
-    expected, freedom = lengths * counts.sum() / lengths.sum(), len(counts) - 1
+    expected = lengths * counts.sum() / lengths.sum()
+    freedom = len(counts) - 1
     chi_squared = ((counts - expected) ** 2 / expected).sum()
     return bool(freedom and chi_squared > freedom + _SURE * math.sqrt(2 * freedom) + _SURE)
 

@@ -22,7 +22,8 @@ MAX_CELLS = 50_000_000
 _ERROR_CELL = re.compile(rb'(<c [^<>]*?)t="e"')
 _UNSAVED_FORMULA = re.compile(rb'<c (r="\w+")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _VALUE = re.compile(rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>(?=\s*<[^/])""")
-_SMALL_SHEET, _MOST_STRAYS = 2_000_000, 100
+_SMALL_SHEET = 2_000_000
+_MOST_STRAYS = 100
 _GAPS = 100, 10_000  # of empty columns and rows, past which a cell is a stray
 
 
@@ -45,14 +46,16 @@ def read_workbook(
         for each in names or book.sheet_names:  # only the best so far stays in memory
             cells = book.get_sheet_by_name(each, load_merged_cells=True)
             headers[each] = find_header(_rows(cells), wanted, header_row)
-            if each == (name := max(headers, key=lambda name: headers[name][:2])):
+            name = max(headers, key=lambda name: headers[name][:2])
+            if each == name:
                 best = cells
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"Cannot read {path} as a workbook: {error}. Save it again as .xlsx with no "
             "password, or as CSV."
         ) from None
-    if len(fitting := [name for name in headers if headers[name].found == len(wanted)]) > 1:
+    fitting = [name for name in headers if headers[name].found == len(wanted)]
+    if len(fitting) > 1:
         raise InputError(
             f"Several sheets of {path} have these columns: {', '.join(fitting)}. "
             "Choose one with --sheet."

@@ -83,10 +83,14 @@ def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
             "A stream has no hidden scenarios, since one that never ends would soon reveal them. "
             "Put one scenario's numbers in the workload's file, and leave out the scenarios."
         )
-    shares, probs, times = _shares_of(workload), workload.group_probs, np.array(workload.times)
-    if absent := [name for name in probs if name not in shares]:
+    shares = _shares_of(workload)
+    probs = workload.group_probs
+    times = np.array(workload.times)
+    absent = [name for name in probs if name not in shares]
+    if absent:
         note(f"The stream leaves out the groups that never arrive: {', '.join(absent)}.")
-    if not (mean_time := workload.mean_time_of(shares)):
+    mean_time = workload.mean_time_of(shares)
+    if not mean_time:
         raise InputError("No job takes any time, so there would be no queue. Check the times.")
     if not times.all():
         times[times == 0] = _SHORTEST * mean_time

@@ -90,11 +90,13 @@ def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
     episode = arrays.episodes[env]
     episode.busy -= 1
     task = arrays.tasks[env, episode.busy]
-    job, action = arrays.jobs[env, task.place], tables.actions[task.action]
+    job = arrays.jobs[env, task.place]
+    action = tables.actions[task.action]
     arrays.kinds[env, task.kind] -= 1
     if action.test < 0:
         episode.completion += tables.outcomes[job.outcome, 1] * (episode.clock - job.arrival)
-        job.behind, episode.free = episode.free, task.place
+        job.behind = episode.free
+        episode.free = task.place
     else:
         luck = _luck(episode, job.number, _event_of(action))
         result = pick(tables.result_steps[action.test, job.outcome], luck)
@@ -190,7 +192,8 @@ def _end_of(episode: Any, tables: Tables, action: Any, job: Any) -> float:
 def _put_in_order(arrays: Arrays, env: int, last: int) -> None:
     """Move the task at `last` to its place among those before it."""
     while last and arrays.tasks[env, last - 1].end < arrays.tasks[env, last].end:
-        one, other = arrays.tasks[env, last - 1], arrays.tasks[env, last]
+        one = arrays.tasks[env, last - 1]
+        other = arrays.tasks[env, last]
         one.end, other.end = other.end, one.end
         one.place, other.place = other.place, one.place
         one.action, other.action = other.action, one.action
@@ -202,11 +205,15 @@ def _put_in_order(arrays: Arrays, env: int, last: int) -> None:
 @inlined
 def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
     """Let a free server begin a legal action. Return the kind of its task."""
-    episode, action = arrays.episodes[env], tables.actions[number]
-    queue, task = arrays.queues[env, action.dossier], arrays.tasks[env, episode.busy]
+    episode = arrays.episodes[env]
+    action = tables.actions[number]
+    queue = arrays.queues[env, action.dossier]
+    task = arrays.tasks[env, episode.busy]
     job = arrays.jobs[env, queue.head]
     kind = tables.outcome_kinds[job.outcome] if action.test < 0 else number + tables.kind_of_test
-    task.place, task.action, task.kind = queue.head, number, kind
+    task.place = queue.head
+    task.action = number
+    task.kind = kind
     task.end = _end_of(episode, tables, action, job)
     queue.head = job.behind
     arrays.counts[env, action.dossier] -= 1
@@ -219,9 +226,13 @@ def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
         arrays.actions[env, episode.steps] = number
     if arrays.recent.shape[1]:
         entry = arrays.recent[env, episode.steps % arrays.recent.shape[1]]
-        entry.start, entry.end, entry.action = episode.clock, task.end, number
-        entry.server, entry.weight = task.server, tables.outcomes[job.outcome, 1]
-        entry.arrival, entry.outcome = job.arrival, job.outcome
+        entry.start = episode.clock
+        entry.end = task.end
+        entry.action = number
+        entry.server = task.server
+        entry.weight = tables.outcomes[job.outcome, 1]
+        entry.arrival = job.arrival
+        entry.outcome = job.outcome
         entry.alike = arrays.counts[env, action.dossier] + 1
         entry.others = episode.waiting + 1 - entry.alike
     episode.steps += 1
@@ -242,7 +253,8 @@ def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
             place = arrays.jobs[env, place].behind
     for index in range(np.int64(episode.busy)):
         task = arrays.tasks[env, index]
-        job, action = arrays.jobs[env, task.place], tables.actions[task.action]
+        job = arrays.jobs[env, task.place]
+        action = tables.actions[task.action]
         if action.test >= 0:
             _draw_outcome(episode, tables, action.dossier, job)
         if tables.is_exponential:  # which has no memory, as the arrivals have none

@@ -82,7 +82,8 @@ def step(
             if is_over:
                 dynamics.begin(arrays, tables, env)
             out.rewards[env] = episode.completion if by_completion else episode.marginal
-            out.durations[env], out.illegal[env] = episode.clock, False
+            out.durations[env] = episode.clock
+            out.illegal[env] = False
             if not is_over:
                 action = dynamics.carried_out(arrays, tables, env, actions[env])
                 out.illegal[env] = action != actions[env]

@@ -16,12 +16,14 @@ from schedtest_gym.stream.tables import Tables, tables_of
 
 OBSERVATIONS = ("queues",)
 # These fall towards 0 as a queue grows. Floats are densest there, so no two lengths look alike.
-_SHORT, _LONG = np.float32(4), np.float32(32)
+_SHORT = np.float32(4)
+_LONG = np.float32(32)
 
 
 def width_of(tables: Tables) -> int:
     """The count of numbers in an observation."""
-    queues, kinds = 3 * len(tables.weights), len(tables.kind_times)
+    queues = 3 * len(tables.weights)
+    kinds = len(tables.kind_times)
     if tables.servers == 1:
         return queues
     return queues + (kinds if tables.counts_kinds else tables.servers * (1 + kinds))
@@ -74,7 +76,9 @@ class StreamLayout:
 @inlined
 def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Masks) -> None:
     """Write an episode's observation and action mask."""
-    dossiers, kinds, episode = len(tables.weights), len(tables.kind_times), arrays.episodes[env]
+    dossiers = len(tables.weights)
+    kinds = len(tables.kind_times)
+    episode = arrays.episodes[env]
     for dossier in range(dossiers):
         count = arrays.counts[env, dossier]
         out[3 * dossier] = mask[dossier] = min(count, 1)
@@ -89,17 +93,16 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
         for column in range(3 * dossiers, len(out)):
             out[column] = 0
         for turn in range(episode.busy):  # in the order in which they will end
-            task, first = (
-                arrays.tasks[env, episode.busy - 1 - turn],
-                3 * dossiers + turn * (1 + kinds),
-            )
+            task = arrays.tasks[env, episode.busy - 1 - turn]
+            first = 3 * dossiers + turn * (1 + kinds)
             out[first] = min((task.end - episode.clock) / tables.longest, 1.0)
             out[first + 1 + task.kind] = 1
 
 
 def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
     """The waiting jobs of each dossier, and the columns about the servers."""
-    queues, width = 3 * len(tables.weights), width_of(tables)
+    queues = 3 * len(tables.weights)
+    width = width_of(tables)
     if observations.ndim == 2 and observations.shape[1] == width:
         has_jobs, short, long = (observations[:, first:queues:3] for first in range(3))
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -115,7 +115,8 @@ class Stream:
     @cached_property
     def probs(self) -> Floats:
         """The chance that an arriving job has each outcome."""
-        shares, probs = self.workload.newcomer_shares, self.workload.group_probs
+        shares = self.workload.newcomer_shares
+        probs = self.workload.group_probs
         return np.sum([share * probs[name][0] for name, share in shares.items()], axis=0)
 
     @property

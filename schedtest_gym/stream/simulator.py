@@ -11,7 +11,7 @@ from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Flags, Ints, Masks, Observations
 from schedtest_gym.core.recording import Recorder
-from schedtest_gym.core.simulator import DRAWN, MAX_BYTES, PART_WAY, Entries, Plan, Simulator
+from schedtest_gym.core.simulator import DRAWN, MAX_BYTES, PART_WAY, Entries, EpisodePlan, Simulator
 from schedtest_gym.stream import arrays, kernels
 from schedtest_gym.stream.observations import StreamLayout
 from schedtest_gym.stream.problem import Stream
@@ -52,7 +52,7 @@ class StreamSimulator(Simulator):
         self.arrays = arrays.build(self.tables, self.size)
         self.keep_tasks(_DRAWN_TASKS * stream.servers if is_drawn else 0)
 
-    def for_plan(self, plan: Plan) -> "StreamSimulator":
+    def for_plan(self, plan: EpisodePlan) -> "StreamSimulator":
         (stream,) = plan.instances or self.instances
         twin = StreamSimulator(stream, plan.arrivals, self.size, self.reward)
         lengths = [int(queue.sum()) for queue in plan.queues if queue is not None]

@@ -60,7 +60,9 @@ class StateBatch:
     """States, one in each row. A workload's rules of thumb can read it as one of their own."""
 
     def __init__(self, tables: Tables, counts: Rows, servers: Floats) -> None:
-        self._tables, self._servers, self.counts = tables, servers, counts
+        self._tables = tables
+        self._servers = servers
+        self.counts = counts
         self.rows = np.column_stack([counts, np.zeros(len(counts), np.int32)])
         self.beliefs = np.ones((len(counts), 1))
 
@@ -120,7 +122,9 @@ class StreamEngine:
 
     def of_state(self, state: StreamState) -> StateBatch:
         """A batch of one state, as users give it."""
-        tables, dossiers, kinds = self._own, len(self._own.weights), len(self._own.kind_times)
+        tables = self._own
+        dossiers = len(self._own.weights)
+        kinds = len(self._own.kind_times)
         if not isinstance(state, StreamState):
             raise InputError(
                 f"Expected a StreamState, as in env.unwrapped.state, not {type(state)}."

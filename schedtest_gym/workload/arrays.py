@@ -73,7 +73,9 @@ def first_row(workload: Workload) -> Rows:
 
 def jobs_by_dossier(workload: Workload) -> tuple[Floats, Floats]:
     """The jobs of each dossier in the first row, and the expected number of those that follow."""
-    row, mix, dossiers = first_row(workload), tables_of(workload).mix, len(workload.dossiers)
+    row = first_row(workload)
+    mix = tables_of(workload).mix
+    dossiers = len(workload.dossiers)
     coming = np.bincount(mix["dossier"], row[-1] * mix["share"], dossiers)
     return row[:dossiers].astype(np.float64), coming.astype(np.float64)
 
@@ -95,7 +97,8 @@ def _steps(chances: Floats) -> Floats:
 
 def build(workload: Workload, size: int, *, record: bool) -> Arrays:
     """The arrays of `size` episodes, none of them begun."""
-    dossiers, scenarios = workload.dossiers, len(workload.prior)
+    dossiers = workload.dossiers
+    scenarios = len(workload.prior)
     results = max((each.shape[-1] for each in workload.confusions), default=1)
     confusions = np.zeros((len(workload.tests), scenarios, len(workload.times), results))
     for test, confusion in enumerate(workload.confusions):

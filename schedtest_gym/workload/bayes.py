@@ -24,14 +24,19 @@ def add_up(tables: Tables, counts: Counts, nodes: int, column: int, out: Floats)
     """
     largest = -math.inf
     for pair in range((len(out) + 1) >> 1):
-        one, other = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, len(out) - 1))
-        first, second = 0.0, 0.0
+        one = np.uint64(2 * pair)
+        other = np.uint64(min(2 * pair + 1, len(out) - 1))
+        first = 0.0
+        second = 0.0
         if column == LIKELIHOOD:
-            first, second = tables.log_prior[one], tables.log_prior[other]
+            first = tables.log_prior[one]
+            second = tables.log_prior[other]
         for node in range(nodes):
             first += counts[node] * tables.nodes[node, one, column]
             second += counts[node] * tables.nodes[node, other, column]
-        out[one], out[other], largest = first, second, max(largest, max(first, second))
+        out[one] = first
+        out[other] = second
+        largest = max(largest, max(first, second))
     return largest
 
 
@@ -79,7 +84,8 @@ def learn(tables: Tables, belief: Floats, branch: int, after: Floats) -> float:
 @inlined
 def goes_before(time: float, weight: float, other_time: float, other_weight: float) -> bool:
     """Whether a job has the lower ratio; on a tie, whether it is the heavier."""
-    own, other = time * other_weight, other_time * weight
+    own = time * other_weight
+    other = other_time * weight
     if abs(own - other) <= ROUNDING * other:
         return weight > other_weight * (1 + ROUNDING)
     return own < other
@@ -88,13 +94,15 @@ def goes_before(time: float, weight: float, other_time: float, other_weight: flo
 @inlined
 def lowest_ratio(tables: Tables, counts: Counts, belief: Floats) -> int:
     """The waiting dossier with the least mean time over mean weight; -1 if no job waits."""
-    best, best_time, best_weight = -1, 0.0, 0.0
+    best = -1
+    best_time = 0.0
+    best_weight = 0.0
     for dossier in range(tables.dossiers):
         if counts[dossier]:
-            time, weight = (
-                mean(tables, belief, dossier, TIME),
-                mean(tables, belief, dossier, WEIGHT),
-            )
+            time = mean(tables, belief, dossier, TIME)
+            weight = mean(tables, belief, dossier, WEIGHT)
             if best < 0 or goes_before(time, weight, best_time, best_weight):
-                best, best_time, best_weight = dossier, time, weight
+                best = dossier
+                best_time = time
+                best_weight = weight
     return best

@@ -56,7 +56,8 @@ def share_out(jobs: int, sizes: Sequence[float], keys: Sequence[Any] = ()) -> li
 
     In a tie, the spare job goes to the least of the `keys`, or else to the first.
     """
-    jobs, parts = checks.whole("jobs", jobs, 0, MAX_JOBS), np.array(sizes)
+    jobs = checks.whole("jobs", jobs, 0, MAX_JOBS)
+    parts = np.array(sizes)
     counts, rests = np.divmod(jobs * parts, parts.sum())
     order = np.array(sorted(range(len(parts)), key=keys.__getitem__ if keys else None))
     counts[order[np.argsort(-rests[order], stable=True)][: int(jobs - counts.sum())]] += 1

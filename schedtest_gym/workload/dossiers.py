@@ -60,8 +60,10 @@ class _Register:
 
     def number(self, table: Floats, kind: Hashable = None) -> int:
         table = table - table.max()
-        values = table[possible := table > -np.inf]
-        mean, slack = float(values.mean()), _SAME * (1 - float(values.min()))
+        possible = table > -np.inf
+        values = table[possible]
+        mean = float(values.mean())
+        slack = _SAME * (1 - float(values.min()))
         alike = self._alike[kind, possible.tobytes()]
         for other, index in alike:
             is_near = abs(mean - other) <= slack  # which is quicker to tell
@@ -157,7 +159,8 @@ class Dossiers:
         )
 
     def _processing(self) -> list[Move]:
-        register, found = _Register(), []
+        register = _Register()
+        found = []
         register.number(np.zeros(self.tables.shape[1]))  # number 0 says nothing
         for table in self.tables:
             kinds = np.where((table > -np.inf).any(axis=0), 0, -1)
@@ -182,7 +185,8 @@ class _Search:
         confusions: Sequence[Floats],
         first_group_arrives: bool,
     ) -> None:
-        self.register, self._tests = _Register(), tests
+        self.register = _Register()
+        self._tests = tests
         self.left: list[tuple[int, ...]] = []
         self._pasts: list[tuple[str, tuple[str, ...]]] = []
         self.leads: list[dict[int, Ints]] = []
@@ -217,7 +221,8 @@ class _Search:
     def _after(self, dossier: int, test: int) -> Ints:
         tables = self.register.tables[dossier][..., None] + self._confusions[test]
         left = tuple(x - 1 if index == test else x for index, x in enumerate(self.left[dossier]))
-        (group, seen), about = self._pasts[dossier], self._tests[test]
+        (group, seen) = self._pasts[dossier]
+        about = self._tests[test]
         leads = np.full(tables.shape[-1], -1)
         for result in np.flatnonzero((tables > -np.inf).any(axis=(0, 1))):
             shown = f"{about.name}={about.results[result] if about.results else result}"

@@ -30,7 +30,8 @@ def _luck(arrays: Arrays, env: int, job: int, event: int) -> float:
 @inlined
 def pick(steps: Floats, quantile: float) -> int:
     """The first value whose running total is above `quantile`, by a search without branches."""
-    value, left = 0, len(steps)
+    value = 0
+    left = len(steps)
     while left > 1:
         half = left >> 1
         value += half * (steps[np.uint64(value + half - 1)] <= quantile)
@@ -56,7 +57,8 @@ def _scenario_at(belief: Floats, quantile: float) -> int:
     found = 0
     for scenario in range(len(belief)):
         if belief[scenario] and quantile >= 0:
-            found, quantile = scenario, quantile - belief[scenario]
+            found = scenario
+            quantile = quantile - belief[scenario]
     return found
 
 
@@ -109,7 +111,9 @@ def _await_next(arrays: Arrays, env: int) -> None:
 
 @inlined
 def _take_arrivals(arrays: Arrays, tables: Tables, env: int) -> None:
-    episode, counts, to_come = arrays.episodes[env], arrays.counts[env], len(tables.nodes)
+    episode = arrays.episodes[env]
+    counts = arrays.counts[env]
+    to_come = len(tables.nodes)
     while counts[to_come] and (episode.next_arrival <= episode.clock or not episode.waiting):
         episode.clock = max(episode.clock, episode.next_arrival)
         counts[to_come] -= 1
@@ -121,7 +125,8 @@ def _take_arrivals(arrays: Arrays, tables: Tables, env: int) -> None:
 @inlined
 def begin(arrays: Arrays, tables: Tables, env: int, start: Counts) -> None:
     """Start the stream's next episode, with a scenario and jobs that agree with `start`."""
-    episode, belief = arrays.episodes[env], arrays.beliefs[env]
+    episode = arrays.episodes[env]
+    belief = arrays.beliefs[env]
     randomness.renew_key(episode)
     episode.clock = episode.cost = episode.next_arrival = 0.0
     episode.scenario = episode.waiting = episode.drawn = episode.steps = 0
@@ -168,8 +173,12 @@ def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
 def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     """Carry out a legal action, and return weight × time in the system if it finishes its job."""
     row = np.uint64(number)  # unsigned, so that it need not allow for counting from the end
-    episode, action, counts = arrays.episodes[env], tables.actions[row], arrays.counts[env]
-    queue, start, realised = arrays.queues[env, action.dossier], episode.clock, 0.0
+    episode = arrays.episodes[env]
+    action = tables.actions[row]
+    counts = arrays.counts[env]
+    queue = arrays.queues[env, action.dossier]
+    start = episode.clock
+    realised = 0.0
     job = queue.head
     truth = arrays.jobs[env, job]
     queue.head = truth.behind
@@ -177,7 +186,8 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     episode.waiting -= 1
     if action.test < 0:
         shown = int(truth.outcome)
-        time, weight = arrays.outcomes[shown, 0], arrays.outcomes[shown, 1]
+        time = arrays.outcomes[shown, 0]
+        weight = arrays.outcomes[shown, 1]
         realised = weight * (start - truth.arrival + time)
     else:
         luck = _luck(arrays, env, job, _RESULTS + action.test * MAX_REPEATS + action.repeat)
@@ -192,10 +202,14 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
         counts[target] += 1
     if arrays.log.shape[1]:
         entry = arrays.log[env, episode.steps]
-        entry.start, entry.end, entry.action = start, episode.clock, number
-        entry.job, entry.shown = job, shown
+        entry.start = start
+        entry.end = episode.clock
+        entry.action = number
+        entry.job = job
+        entry.shown = shown
     episode.steps += 1
-    episode.last_action, episode.last_shown = number, shown
+    episode.last_action = number
+    episode.last_shown = shown
     _take_arrivals(arrays, tables, env)
     is_known = number < len(tables.keeps_belief) and tables.keeps_belief[row]
     if arrays.beliefs.shape[1] > 1 and not is_known:

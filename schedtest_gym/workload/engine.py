@@ -28,7 +28,8 @@ class WorkloadEngine(Engine):
     """The states, observations and episodes of a `Workload`."""
 
     instance: Workload
-    observations, simulator_class = observations.OBSERVATIONS, WorkloadSimulator
+    observations = observations.OBSERVATIONS
+    simulator_class = WorkloadSimulator
 
     def __init__(self, instance: Workload) -> None:
         super().__init__(instance)
@@ -62,7 +63,8 @@ class WorkloadEngine(Engine):
     @cached_property
     def rarest(self) -> float:  # type: ignore[override]
         """The share of jobs that have the rarest scenario, group and outcome."""
-        workload, (first, coming) = self.instance, arrays.jobs_by_dossier(self.instance)
+        workload = self.instance
+        (first, coming) = arrays.jobs_by_dossier(self.instance)
         expected = (first + coming)[:, None, None] * outcome_chances(workload)
         chances = workload.prior[:, None] * np.minimum(expected, 1.0)
         rarest = float(chances[chances > 0].min()) / self.jobs
@@ -72,8 +74,10 @@ class WorkloadEngine(Engine):
 
     @cached_property
     def job_kinds(self) -> list[JobKinds]:  # type: ignore[override]
-        workload, (first, coming) = self.instance, arrays.jobs_by_dossier(self.instance)
-        times, weights = np.array(workload.times), np.array(workload.weights)
+        workload = self.instance
+        (first, coming) = arrays.jobs_by_dossier(self.instance)
+        times = np.array(workload.times)
+        weights = np.array(workload.weights)
         rate = workload.arrivals.rate if workload.arrivals else 0.0
         testing = sum(test.time * test.repeats for test in workload.tests)
         return [
@@ -101,7 +105,8 @@ class WorkloadEngine(Engine):
         return rows[:, : len(depths)] @ depths + rows[:, -1] * newcomer
 
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
-        tables, nodes = self.tables, self._dossiers.nodes
+        tables = self.tables
+        nodes = self._dossiers.nodes
         about = tables.actions[action]
         branches = slice(about["first"], about["end"])
         check_successors(rows, len(tables.targets[branches]) * tables.newcomers.shape[2])
@@ -112,7 +117,8 @@ class WorkloadEngine(Engine):
         flows = chances[:, None] * (self.states(rows).beliefs @ tables.chances[branches].T)
         flows = np.where(counts <= most, flows[..., None] * arriving, 0.0)
         origins, taken, arrived = flows.nonzero()
-        rows, targets = rows[origins], tables.targets[branches][taken]
+        rows = rows[origins]
+        targets = tables.targets[branches][taken]
         rows[:, about["dossier"]] -= 1
         is_counted = targets < nodes  # a finished job that says nothing is not
         rows[np.flatnonzero(is_counted), targets[is_counted]] += 1
@@ -121,14 +127,16 @@ class WorkloadEngine(Engine):
     def _admit(self, rows: Rows, chances: Floats, arrived: Ints) -> tuple[Rows, Floats]:
         """Let jobs arrive, or one if none waits, with each way that their groups can fall."""
         is_idle = ~rows[:, : self.tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
-        left, mix = np.where(is_idle & (arrived == 0), 1, arrived), self.tables.mix
+        left = np.where(is_idle & (arrived == 0), 1, arrived)
+        mix = self.tables.mix
         rows[:, -1] -= left
         for group, (share, dossier) in enumerate(mix[:-1].tolist()):
             from scipy.stats import binom  # it is slow to load
 
             check_successors(rows, int(left.mean()) + 2)
             origins, joining = (np.arange(left.max() + 1) <= left[:, None]).nonzero()
-            rows, left = rows[origins], left[origins]
+            rows = rows[origins]
+            left = left[origins]
             share_of_rest = share / mix["share"][group:].sum()
             chances = chances[origins] * binom.pmf(joining, left, share_of_rest)
             rows[:, dossier] += joining
@@ -164,7 +172,8 @@ class WorkloadEngine(Engine):
         return rng.integers(np.where(tests, dossiers, 0), np.where(tests, self.actions, dossiers))
 
     def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
-        replayer, width = arrays.build(self.instance, 1, record=False), self._dossiers.nodes + 2
+        replayer = arrays.build(self.instance, 1, record=False)
+        width = self._dossiers.nodes + 2
         count = min(len(episodes.seeds), max(1, _CELLS_AT_ONCE // (self.longest * width)))
         out = np.empty((count * self.longest, width), np.int32)
         for first in range(0, len(episodes.seeds), count):
@@ -172,5 +181,6 @@ class WorkloadEngine(Engine):
             starts = np.empty(len(part.seeds), np.int64)
             steps = kernels.replay(replayer, self.tables, part.seeds, part.actions, out, starts)
             pairs, visits = distinct_rows(out[:steps])
-            states, actions = self.states(pairs[:, :-1]), pairs[:, -1].astype(np.int64)
+            states = self.states(pairs[:, :-1])
+            actions = pairs[:, -1].astype(np.int64)
             yield Decisions(states, actions, visits, starts, hashes(pairs), states.rows.__getitem__)

@@ -28,7 +28,8 @@ class Rules(NamedTuple):
 def _write_share(tables: Tables, rules: Rules, count: int, dossier: int, out: Observations) -> int:
     """What both observations start with, for one dossier. Return 1 if it has jobs, or else 0."""
     has_jobs = min(count, 1)  # a bool would cost a branch
-    out[dossier], out[np.uint64(tables.dossiers + dossier)] = count * rules.per_job, has_jobs
+    out[dossier] = count * rules.per_job
+    out[np.uint64(tables.dossiers + dossier)] = has_jobs
     return has_jobs
 
 
@@ -37,7 +38,9 @@ def _write_rest(
     tables: Tables, rules: Rules, counts: Counts, belief: Floats, out: Observations
 ) -> None:
     """The jobs yet to arrive, and then the rest of `counts`."""
-    dossiers, nodes, one = np.uint64(tables.dossiers), np.uint64(len(tables.nodes)), np.uint64(1)
+    dossiers = np.uint64(tables.dossiers)
+    nodes = np.uint64(len(tables.nodes))
+    one = np.uint64(1)
     out[dossiers + dossiers] = counts[nodes] * rules.per_job
     if len(belief) > 1 and not rules.shows_events:
         for node in range(dossiers, nodes):
@@ -50,7 +53,8 @@ def _write_rest(
 def _show(
     arrays: Arrays, tables: Tables, rules: Rules, env: int, observation: Observations, mask: Masks
 ) -> None:
-    counts, episode = arrays.counts[env], arrays.episodes[env]
+    counts = arrays.counts[env]
+    episode = arrays.episodes[env]
     for dossier in range(tables.dossiers):  # the first actions process them, in order
         mask[dossier] = _write_share(tables, rules, counts[dossier], dossier, observation)
     for action in range(np.uint64(tables.dossiers), np.uint64(len(mask))):
@@ -68,9 +72,11 @@ def _show(
 @inlined
 def act(arrays: Arrays, tables: Tables, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
     """Take a step. Return its reward, and whether the action was illegal."""
-    action, reward = dynamics.carried_out(arrays, tables, env, chosen), 0.0
+    action = dynamics.carried_out(arrays, tables, env, chosen)
+    reward = 0.0
     if rules.reward != _COMPLETION:
-        counts, belief = arrays.counts[env], arrays.beliefs[env]
+        counts = arrays.counts[env]
+        belief = arrays.beliefs[env]
         load = arrays.scratch[0, : len(belief)]
         rewards.weigh(tables, counts, load)
         reward -= rewards.cost(tables, belief, load, rewards.depth(tables, counts), action)
@@ -129,7 +135,8 @@ def step_all(arrays: Arrays, tables: Tables, rules: Rules, actions: Ints, out: S
             out.rewards[env], out.illegal[env] = act(arrays, tables, rules, env, actions[env])
         else:
             dynamics.begin(arrays, tables, env, arrays.start)
-            out.rewards[env], out.illegal[env] = 0.0, False
+            out.rewards[env] = 0.0
+            out.illegal[env] = False
         out.ended[env] = not episode.waiting
         out.costs[env] = episode.cost * out.ended[env]
     for env in range(len(actions)):  # a loop of its own makes the step 4% faster
@@ -141,9 +148,12 @@ def replay(
     arrays: Arrays, tables: Tables, seeds: Seeds, actions: Actions, out: Rows, starts: Ints
 ) -> int:
     """Write the state and then the action of each step of some episodes. Return their number."""
-    episode, steps, width = arrays.episodes[0], 0, arrays.counts.shape[1]
+    episode = arrays.episodes[0]
+    steps = 0
+    width = arrays.counts.shape[1]
     for index in range(len(seeds)):
-        episode.stream, starts[index] = randomness.scramble(seeds[index]), steps
+        episode.stream = randomness.scramble(seeds[index])
+        starts[index] = steps
         dynamics.begin(arrays, tables, 0, arrays.start)
         while episode.waiting:
             for node in range(width):

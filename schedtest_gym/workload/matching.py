@@ -63,20 +63,24 @@ def match(first: Workload, second: Workload) -> Matching:
 
     The times and chances may differ, so long as the same results lead to the same dossiers.
     """
-    own, other = _Profile(first), _Profile(second)
+    own = _Profile(first)
+    other = _Profile(second)
     groups = _pair("groups", own.mixes.mean(1), other.mixes.mean(1), own.groups, other.groups)
     names = ([test.name for test in each.tests] for each in (first, second))
     tests = _pair("tests", own.tests, other.tests, *names)
-    scenarios, sights = None, {}
+    scenarios = None
+    sights = {}
     with suppress(InputError):  # scenarios and outcomes matter only to an agent that sees them
         in_order = range(len(groups)), range(len(tests))
         scenarios = _pair("scenarios", own.scenarios(*in_order), other.scenarios(groups, tests))
     with suppress(InputError):
         sights[PROCESS] = _pair("outcomes", own.outcomes, other.outcomes)
     for test, twin in enumerate(tests.tolist()):
-        first_rows, second_rows = own.readings[test], other.readings[twin]
+        first_rows = own.readings[test]
+        second_rows = other.readings[twin]
         if scenarios is None:
-            first_rows, second_rows = first_rows.mean(axis=1), second_rows.mean(axis=1)
+            first_rows = first_rows.mean(axis=1)
+            second_rows = second_rows.mean(axis=1)
         else:
             second_rows = second_rows[:, scenarios]
         results = first.tests[test].results, second.tests[twin].results
@@ -131,7 +135,9 @@ def _follow(
 ) -> tuple[Ints, Ints, Ints | None]:
     """Pair dossiers, actions and finished kinds, by taking the same actions from the same jobs."""
     twins = {(move.dossier, move.test): number for number, move in enumerate(other.moves)}
-    waiting, done, acting = set(starts), {(own.nodes, other.nodes)}, set()
+    waiting = set(starts)
+    done = {(own.nodes, other.nodes)}
+    acting = set()
     partners = dict(starts)
     for number, move in sorted(enumerate(own.moves), key=lambda each: each[1].dossier):
         twin = twins.get((partners.get(move.dossier, -1), tests.get(move.test, PROCESS)))
@@ -162,7 +168,8 @@ class WorkloadTranslation:
     def __init__(self, home: Workload, played: Workload, observation: str | None) -> None:
         """With no `observation`, the agent is shown states."""
         matching = match(home, played)
-        self.actions, self._dossiers = matching.actions, matching.dossiers
+        self.actions = matching.actions
+        self._dossiers = matching.dossiers
         self._shows_events = observation == "events"
         seen = [matching.finished, matching.scenarios][: 2 if observation else 1]
         self._seen: list[Any] = list(matching.sights) if self._shows_events else seen

@@ -163,7 +163,8 @@ def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout:
 
 def _of_shape(shape: tuple[int, ...], workloads: Sequence[Workload]) -> AnyLayout:
     if len(shape) == 2 and shape[1] == len(COLUMNS):
-        if (most := max((len(each.dossiers.moves) for each in workloads), default=0)) > shape[0]:
+        most = max((len(each.dossiers.moves) for each in workloads), default=0)
+        if most > shape[0]:
             raise InputError(
                 f"An observation of {shape[0]} rows cannot show a workload of {most} actions. A "
                 "network that scores each row alike, as `train` makes, can take any number."

@@ -33,7 +33,8 @@ def newcomers(durations: Floats, rate: float, most: int) -> Floats:
     # λ times the wait of the j-th newcomer is E[(Poisson − j)⁺].
     excess = np.where(is_low, means - counts + below.cumsum(axis=1), _from(at_least, 1))
     columns = np.empty((len(durations), COUNT, len(counts)))
-    columns[:, EXACTLY], columns[:, ALL] = exactly, at_least
+    columns[:, EXACTLY] = exactly
+    columns[:, ALL] = at_least
     for column, terms in (
         (MEAN, at_least),
         (PAIRS, (counts - 1) * at_least),

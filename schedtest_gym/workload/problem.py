@@ -17,7 +17,8 @@ from schedtest_gym.workload.conversion import workload_arguments
 from schedtest_gym.workload.dossiers import Dossiers, check_cells
 from schedtest_gym.workload.problem_parts import Arrivals, Group, Scenario, Test, distinct, part
 
-MAX_TESTS, MAX_SCENARIOS = 30, 1000
+MAX_TESTS = 30
+MAX_SCENARIOS = 1000
 
 Fields = Mapping[str, Any]
 
@@ -58,7 +59,8 @@ class Workload:
         scenarios: Sequence[Scenario | Fields] | None = None,
     ) -> None:
         times = checks.numbers("times", times)
-        ones, even = (1.0,) * len(times), (1 / len(times),) * len(times)
+        ones = (1.0,) * len(times)
+        even = (1 / len(times),) * len(times)
         vars(self).update(
             times=times,
             weights=checks.numbers("weights", ones if weights is None else weights, positive=True),

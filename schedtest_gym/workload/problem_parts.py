@@ -148,7 +148,8 @@ def arguments(kind: Any, given: Any, optional: Iterable[str] = ()) -> dict[str, 
     for key in given:
         one_of("key", key, keys)
     needed = [field.name for field in fields(kind) if field.default is MISSING]
-    if missing := [key for key in needed if key not in {*given, *optional}]:
+    missing = [key for key in needed if key not in {*given, *optional}]
+    if missing:
         raise InputError(f"Missing {' and '.join(missing)}; add a value for each.")
     return dict(given)
 

@@ -30,7 +30,8 @@ def weigh(tables: Tables, counts: Counts, load: Floats) -> None:
 @inlined
 def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -> float:
     """The weighted time that jobs are expected to spend in the system during a legal action."""
-    action, total = tables.actions[np.uint64(number)], 0.0
+    action = tables.actions[np.uint64(number)]
+    total = 0.0
     for scenario in range(len(belief)):
         if action.test < 0:
             job = tables.nodes[action.dossier, scenario]
@@ -83,7 +84,8 @@ def _added_by_newcomers(
         times[group.dossier] = mean(tables, belief, group.dossier, TIME)
         weights[group.dossier] = mean(tables, belief, group.dossier, WEIGHT)
     for group in tables.mix:
-        time, weight = times[group.dossier], weights[group.dossier]
+        time = times[group.dossier]
+        weight = weights[group.dossier]
         added = mean(tables, belief, group.dossier, OWN_COST)
         for other in range(tables.dossiers):
             if counts[other]:
@@ -109,12 +111,16 @@ def fall_in_potential(
     tables: Tables, counts: Counts, belief: Floats, number: int, scratch: Floats
 ) -> float:
     """Φ(x) − E[Φ(x′)] for a legal action. `scratch` has three rows, and `counts` is put back."""
-    action, most = tables.actions[number], depth(tables, counts)
-    after, times, weights = scratch[0, : len(belief)], scratch[1], scratch[2]
+    action = tables.actions[number]
+    most = depth(tables, counts)
+    after = scratch[0, : len(belief)]
+    times = scratch[1]
+    weights = scratch[2]
     fall = _potential(tables, counts, belief, times, weights)
     counts[action.dossier] -= 1
     for branch in range(action.first, action.end):
-        prob, target = learn(tables, belief, branch, after), tables.targets[branch]
+        prob = learn(tables, belief, branch, after)
+        target = tables.targets[branch]
         if not prob:
             continue
         stays = target < tables.dossiers

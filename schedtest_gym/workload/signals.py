@@ -48,10 +48,12 @@ def blank_notes(tables: Tables) -> Notes:
     times, weights, worth, slope, indices = np.empty((5, tables.dossiers))
     order, steps = np.empty((2, tables.dossiers), np.int64)
     belief = np.full(len(tables.log_prior), np.nan)
-    after, reached = np.empty((tables.dossiers, len(belief))), np.empty(tables.dossiers, bool)
+    after = np.empty((tables.dossiers, len(belief)))
+    reached = np.empty(tables.dossiers, bool)
     ratios = belief, times, weights, np.arange(tables.dossiers), order
     tests = len(tables.actions) - tables.dossiers
-    gains, is_noted = np.empty((tests, tables.dossiers)), np.empty(tests, bool)
+    gains = np.empty((tests, tables.dossiers))
+    is_noted = np.empty(tests, bool)
     return Notes(*ratios, after, reached, worth, slope, indices, steps, gains, is_noted)
 
 
@@ -80,16 +82,20 @@ def update(tables: Tables, belief: Floats, notes: Notes) -> None:
 @inlined
 def _rank_by_ratio(notes: Notes) -> None:
     """An insertion sort, since the belief seldom changes the order. A tie goes to the first."""
-    times, weights, ranking = notes.times, notes.weights, notes.ranking
+    times = notes.times
+    weights = notes.weights
+    ranking = notes.ranking
     for place in range(1, len(ranking)):
         dossier = ranking[place]
         while place:
             other = ranking[place - 1]
-            first, second = min(dossier, other), max(dossier, other)
+            first = min(dossier, other)
+            second = max(dossier, other)
             swaps = bayes.goes_before(times[second], weights[second], times[first], weights[first])
             if swaps != (dossier == second):
                 break
-            ranking[place], place = other, place - 1
+            ranking[place] = other
+            place = place - 1
         ranking[place] = dossier
 
 
@@ -105,8 +111,11 @@ def sort_by_ratio(counts: Counts, notes: Notes) -> int:
 
 @inlined
 def _gain(tables: Tables, belief: Floats, notes: Notes, number: int, other: int) -> float:
-    action, times, weights = tables.actions[number], notes.times, notes.weights
-    time, weight = times[other], weights[other]
+    action = tables.actions[number]
+    times = notes.times
+    weights = notes.weights
+    time = times[other]
+    weight = weights[other]
     gain = rewards.pair_cost(times[action.dossier], weights[action.dossier], time, weight)
     for branch in range(action.first, action.end):
         target = tables.targets[branch]
@@ -153,12 +162,14 @@ def _worth(tables: Tables, notes: Notes, dossier: int, price: float) -> int:
         time, weight = (
             _means(tables, notes.after[each], each) if notes.reached[each] else (0.0, 0.0)
         )
-        notes.worth[each], notes.slope[each] = price * weight - time, weight
+        notes.worth[each] = price * weight - time
+        notes.slope[each] = weight
     for number in range(len(tables.actions) - 1, tables.dossiers - 1, -1):
         action = tables.actions[number]
         if not notes.reached[action.dossier]:
             continue
-        worth, slope = -action.time, 0.0
+        worth = -action.time
+        slope = 0.0
         for branch in range(action.first, action.end):
             target = tables.targets[branch]
             if notes.worth[target] > 0:
@@ -166,7 +177,8 @@ def _worth(tables: Tables, notes: Notes, dossier: int, price: float) -> int:
                 worth += prob * notes.worth[target]
                 slope += prob * notes.slope[target]
         if worth > notes.worth[action.dossier] + NOISE * notes.times[dossier]:
-            notes.worth[action.dossier], notes.slope[action.dossier] = worth, slope
+            notes.worth[action.dossier] = worth
+            notes.slope[action.dossier] = slope
             best = number if action.dossier == dossier else best
     return best
 
@@ -174,13 +186,16 @@ def _worth(tables: Tables, notes: Notes, dossier: int, price: float) -> int:
 @inlined
 def _note_index(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> None:
     _look_ahead(tables, belief, notes, dossier)
-    price, step = notes.times[dossier] / notes.weights[dossier], dossier
+    price = notes.times[dossier] / notes.weights[dossier]
+    step = dossier
     while True:  # f is convex and piecewise linear, so Newton's method ends on its root
         action = _worth(tables, notes, dossier, price)
         if notes.worth[dossier] <= NOISE * notes.times[dossier]:
             break
-        price, step = max(price - notes.worth[dossier] / notes.slope[dossier], 0.0), action
-    notes.indices[dossier], notes.steps[dossier] = price, step
+        price = max(price - notes.worth[dossier] / notes.slope[dossier], 0.0)
+        step = action
+    notes.indices[dossier] = price
+    notes.steps[dossier] = step
 
 
 @inlined

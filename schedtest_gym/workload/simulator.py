@@ -31,7 +31,8 @@ class WorkloadEpisodes(EpisodicSimulator):
     """What the simulators of workloads share."""
 
     instances: Sequence[Workload]
-    jobs_left, episode_arrays = "waiting", arrays.EPISODE_ARRAYS
+    jobs_left = "waiting"
+    episode_arrays = arrays.EPISODE_ARRAYS
 
     def state_rows(self) -> Rows:
         return self.arrays.counts.copy()
@@ -70,14 +71,17 @@ class WorkloadEpisodes(EpisodicSimulator):
     def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
         workload: Any = self.instance(env)
         entries = self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist()
-        moves, arrivals = workload.dossiers.moves, self.arrays.jobs["arrival"][env]
-        activities, tested = [], set()
+        moves = workload.dossiers.moves
+        arrivals = self.arrays.jobs["arrival"][env]
+        activities = []
+        tested = set()
         for start, end, action, job, shown in entries:
             if moves[action].test == PROCESS:
                 kind = Action.PROCESS_KNOWN if job in tested else Action.PROCESS_UNKNOWN
                 weight = workload.weights[shown]
             else:
-                kind, weight = Action.TEST, None
+                kind = Action.TEST
+                weight = None
                 tested.add(job)
             arrival = float(arrivals[job])
             activity = WorkloadActivity(kind, job, start, end, weight, arrival, action, shown)
@@ -89,8 +93,12 @@ class WorkloadSimulator(WorkloadEpisodes):
     """`size` episodes of one workload, side by side."""
 
     def _build(self, record: bool) -> None:
-        (workload,), layout, reward = self.instances, self.layout, self.reward
-        self.workload, self.tables, self.actions = workload, tables_of(workload), layout.actions
+        (workload,) = self.instances
+        layout = self.layout
+        reward = self.reward
+        self.workload = workload
+        self.tables = tables_of(workload)
+        self.actions = layout.actions
         self.rules = kernels.Rules(REWARDS.index(reward), not layout.shows_state, 1 / workload.jobs)
         self.arrays = self.blank_arrays(record=record)
 

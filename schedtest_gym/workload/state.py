@@ -23,7 +23,8 @@ class WorkloadState:
 
     def __post_init__(self) -> None:
         for name in ("waiting", "finished"):
-            if not checks.is_list(counts := getattr(self, name)):
+            counts = getattr(self, name)
+            if not checks.is_list(counts):
                 raise InputError(f"{name} must list numbers of jobs, not {counts!r}.")
             vars(self)[name] = tuple(checks.whole(name, count, 0, 2**31) for count in counts)
         vars(self).update(

@@ -20,7 +20,8 @@ class StateBatch:
     """States, one in each row: the jobs at each node, then the jobs yet to arrive."""
 
     def __init__(self, tables: Tables, rows: Rows, workload: Workload) -> None:
-        self.tables, self.workload = tables, workload
+        self.tables = tables
+        self.workload = workload
         self.rows = np.ascontiguousarray(rows, np.int32)
         self.beliefs = np.empty((len(rows), len(tables.log_prior)))
         self.possible = np.empty(len(rows), bool)

@@ -56,17 +56,23 @@ def outcome_chances(workload: Workload) -> Floats:
 @lru_cache(maxsize=8)
 def tables_of(workload: Workload) -> Tables:
     """The tables of a workload, which are shared and must not be written."""
-    dossiers, given = workload.dossiers, outcome_chances(workload)
-    times, weights = np.array(workload.times), np.array(workload.weights)
+    dossiers = workload.dossiers
+    given = outcome_chances(workload)
+    times = np.array(workload.times)
+    weights = np.array(workload.weights)
     nodes = np.zeros((dossiers.nodes, len(workload.prior), 4))
     likelihoods = np.concatenate([np.logaddexp.reduce(dossiers.tables, axis=2), dossiers.finished])
     nodes[..., LIKELIHOOD] = np.maximum(likelihoods - likelihoods.max(axis=1)[:, None], NEVER)
     nodes[: len(dossiers), :, TIME:] = given @ np.column_stack([times, weights, times * weights])
     during = _newcomers(workload)
     targets: list[int] = []
-    actions, chances, newcomers = [], [], []
+    actions = []
+    chances = []
+    newcomers = []
     for _, dossier, test, repeat, leads in dossiers.moves:
-        shown, time, first = given[dossier], 0.0, len(targets)
+        shown = given[dossier]
+        time = 0.0
+        first = len(targets)
         if test != PROCESS:
             shown = np.einsum("sk,skr->sr", shown, workload.confusions[test])
             time = workload.tests[test].time

@@ -23,7 +23,8 @@ class _Meanings(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _meanings(workload: Workload) -> _Meanings:
-    dossiers, names = workload.dossiers, defaultdict(list)
+    dossiers = workload.dossiers
+    names = defaultdict(list)
     for group in workload.groups:
         if group.name in dossiers.first:
             names[dossiers.first[group.name]].append(group.name)
@@ -47,11 +48,15 @@ def knowledge_by_dossier(workload: Workload) -> Ints:
 
 def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
     """That of some episodes of a batch that keeps a log."""
-    meanings, actions = _meanings(workload), tables_of(workload).actions
+    meanings = _meanings(workload)
+    actions = tables_of(workload).actions
     drawn, taken = (arrays.episodes[name][envs].astype(np.int64) for name in ("drawn", "steps"))
-    (episode, number), (row, step), first = ragged(drawn), ragged(taken), drawn.cumsum() - drawn
+    (episode, number) = ragged(drawn)
+    (row, step) = ragged(taken)
+    first = drawn.cumsum() - drawn
     log = arrays.log[envs[row], step]
-    job, done = first[row] + log["job"], actions[log["action"]]
+    job = first[row] + log["job"]
+    done = actions[log["action"]]
     came_with = np.zeros(len(episode), np.int64)
     for index in np.flatnonzero(arrays.episodes["waiting"][envs]):
         env = envs[index]
@@ -62,7 +67,8 @@ def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
                 waiting = arrays.jobs["behind"][env, waiting]
     touched, earliest = np.unique(job, return_index=True)
     came_with[touched] = done["dossier"][earliest]
-    arrival, is_test = arrays.jobs["arrival"][envs[episode], number], done["test"] >= 0
+    arrival = arrays.jobs["arrival"][envs[episode], number]
+    is_test = done["test"] >= 0
     weight = np.where(is_test, np.nan, np.take(workload.weights, log["shown"] * ~is_test))
     knowledge = meanings.knowledge[meanings.leads[log["action"], log["shown"]]]
     outcome = np.where(is_test, -1, log["shown"].astype(np.int64))

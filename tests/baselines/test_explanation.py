@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from baselines import LDDP, Myopic, best_oracle, explain
-from baselines.core.options import SEED
+from baselines.base.seeding import SEED
 from schedtest_gym import (
     PRESETS,
     WORKLOAD_TASKS,

@@ -26,7 +26,8 @@ _OPTIONS |= {"no_rewrites": True}  # so a kernel reads a record as `x.name`, not
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 _FOR_LONG_LOOPS: dict[str, Any] = {"fastmath": {"reassoc"}}  # a sum may be taken in any order
 
-if _unknown := [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]:
+_unknown = [name for name in _OPTIONS | _INLINED if not hasattr(CPUTargetOptions, name)]
+if _unknown:
     raise ImportError(f"it has no option {_unknown[0]}")
 
 
@@ -51,7 +52,8 @@ def with_fixed_sizes(function: Callable[..., Any], sizes: Sizes) -> Any:
 
     An array that it writes must not overlap another.
     """
-    body, fix = inlined(function), fixer(sizes)
+    body = inlined(function)
+    fix = fixer(sizes)
 
     def fixed(arguments: tuple[Any, ...]) -> Any:
         return body(*fix(arguments))

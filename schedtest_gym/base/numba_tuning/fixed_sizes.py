@@ -51,7 +51,8 @@ def _fixed(context: Any, builder: Any, kind: Any, value: Any, sizes: Sizes) -> A
             context.call_conv.return_user_exc(builder, OtherSizesError)
         return constant
     if isinstance(kind, types.Array):
-        model, axes = context.data_model_manager[kind], types.UniTuple(types.intp, kind.ndim)
+        model = context.data_model_manager[kind]
+        axes = types.UniTuple(types.intp, kind.ndim)
         parts = [(model.get_field_position(name), axes) for name in ("shape", "strides")]
     else:
         parts = list(enumerate(kind))

@@ -18,14 +18,16 @@ class _Lower(Lower):
     def lower_getitem(self, wanted: Any, whole: Any, array: Any, index: Any, signature: Any) -> Any:
         if not self._is_element(array, index):
             return super().lower_getitem(wanted, whole, array, index, signature)
-        kind, address = self.typeof(array.name), self._address(array, index)
+        kind = self.typeof(array.name)
+        address = self._address(array, index)
         element = load_item(self.context, self.builder, kind, address)
         return self.context.cast(self.builder, element, kind.dtype, wanted)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
         if not self._is_element(array, index):
             return super().lower_setitem(array, index, value, signature)
-        kind, address = self.typeof(array.name), self._address(array, index)
+        kind = self.typeof(array.name)
+        address = self._address(array, index)
         element = self._cast_var(value, kind.dtype)
         return store_item(self.context, self.builder, kind, element, address)
 
@@ -36,13 +38,17 @@ class _Lower(Lower):
 
     def _is_element(self, array: Any, index: Any) -> bool:
         """Whether the index has a whole number for each axis of an array."""
-        kind, axes = self.typeof(array.name), self._axes(index)
+        kind = self.typeof(array.name)
+        axes = self._axes(index)
         is_array = isinstance(kind, types.Array) and kind.ndim == len(axes)
         return is_array and all(isinstance(axis, types.Integer) for axis in axes)
 
     def _address(self, array: Any, index: Any) -> Any:
-        context, builder, kind = self.context, self.builder, self.typeof(array.name)
-        fields, model = self.loadvar(array.name), context.data_model_manager[kind]
+        context = self.context
+        builder = self.builder
+        kind = self.typeof(array.name)
+        fields = self.loadvar(array.name)
+        model = context.data_model_manager[kind]
         view = SimpleNamespace(
             data=model.get(builder, fields, "data"),
             shape=model.get(builder, fields, "shape"),
@@ -51,7 +57,8 @@ class _Lower(Lower):
         places = [self.loadvar(index.name)]
         if isinstance(self.typeof(index.name), types.BaseTuple):
             places = cgutils.unpack_tuple(builder, places[0])
-        axes, checks_bounds = self._axes(index), context.enable_boundscheck
+        axes = self._axes(index)
+        checks_bounds = context.enable_boundscheck
         address, _, _ = basic_indexing(context, builder, kind, view, axes, places, checks_bounds)
         return address
 

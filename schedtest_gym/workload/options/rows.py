@@ -65,7 +65,8 @@ def _over(part: float, whole: float) -> float:
 @inlined
 def _size(one: float, other: float) -> float:
     """From −1 to 1, to compare numbers of very different sizes."""
-    one, other = math.sqrt(one), math.sqrt(other)
+    one = math.sqrt(one)
+    other = math.sqrt(other)
     return _over(one - other, one + other)
 
 
@@ -88,7 +89,8 @@ def _arriving(tables: Tables, coming: float) -> int:
 
 @inlined
 def _queue(tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Floats) -> _Queue:
-    dossiers, coming = signals.sort_by_ratio(counts, notes), float(counts[-1])
+    dossiers = signals.sort_by_ratio(counts, notes)
+    coming = float(counts[-1])
     jobs = time = weight = new_time = new_weight = 0.0
     lowest = least = new_index = math.inf
     for each in notes.order[:dossiers]:
@@ -101,7 +103,8 @@ def _queue(tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Fl
         new_time += group.share * notes.times[group.dossier]
         new_weight += group.share * notes.weights[group.dossier]
         new_index = min(new_index, signals.index_of(tables, belief, notes, int(group.dossier)))
-    soon, idle = min(coming, rate * time), 1 - rate * new_time
+    soon = min(coming, rate * time)
+    idle = 1 - rate * new_time
     busy = min(coming, rate * time / idle) if idle > 0 else coming
     return _Queue(
         dossiers,
@@ -122,7 +125,8 @@ def _queue(tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Fl
 @inlined
 def _write_state(setting: Setting, queue: _Queue, belief: Floats, row: Any) -> None:
     """The columns that are the same in every legal row."""
-    left, entropy = queue.jobs + queue.coming, 0.0
+    left = queue.jobs + queue.coming
+    entropy = 0.0
     for chance in belief:
         if chance:
             entropy -= chance * math.log(chance)
@@ -134,7 +138,8 @@ def _write_state(setting: Setting, queue: _Queue, belief: Floats, row: Any) -> N
     row.doubt = _soft(2 * entropy)
     row.progress = 1 - left / setting.jobs
     if queue.coming:
-        soon, busy = queue.soon * queue.newcomer_weight, queue.busy * queue.newcomer_weight
+        soon = queue.soon * queue.newcomer_weight
+        busy = queue.busy * queue.newcomer_weight
         row.load = _soft(setting.rate * queue.newcomer_time)
         row.newcomer_time = _size(queue.newcomer_time, queue.time / queue.jobs)
         row.newcomer_weight = _size(queue.newcomer_weight, queue.weight / queue.jobs)
@@ -147,8 +152,14 @@ def _write_job(
     tables: Tables, queue: _Queue, notes: Notes, counts: Counts, dossier: int, row: Any
 ) -> float:
     """The columns that all of a dossier's rows share. Return what processing it gains in order."""
-    time, weight, index = notes.times[dossier], notes.weights[dossier], notes.indices[dossier]
-    ratio, time_ahead, weight_ahead, index_ahead, joining = time / weight, 0.0, 0.0, 0.0, 0.0
+    time = notes.times[dossier]
+    weight = notes.weights[dossier]
+    index = notes.indices[dossier]
+    ratio = time / weight
+    time_ahead = 0.0
+    weight_ahead = 0.0
+    index_ahead = 0.0
+    joining = 0.0
     for other in notes.order[: queue.dossiers]:
         if _is_lower(notes.times[other] * weight, time * notes.weights[other]):
             time_ahead += counts[other] * notes.times[other]
@@ -190,10 +201,13 @@ def _profit_in(
     tables: Tables, notes: Notes, queue: _Queue, counts: Counts, number: int, scenario: int
 ) -> float:
     """A test's gain less its delay, against all who wait, if the scenario were known."""
-    action, nodes, total = tables.actions[number], tables.nodes[:, scenario], 0.0
+    action = tables.actions[number]
+    nodes = tables.nodes[:, scenario]
+    total = 0.0
     own = nodes[action.dossier]
     for other in notes.order[: queue.dossiers]:
-        time, weight = nodes[other, TIME], nodes[other, WEIGHT]
+        time = nodes[other, TIME]
+        weight = nodes[other, WEIGHT]
         gain = rewards.pair_cost(own[TIME], own[WEIGHT], time, weight)
         for branch in range(action.first, action.end):
             after = nodes[tables.targets[branch]]
@@ -214,7 +228,8 @@ def _chance_of_going_first(
     tables: Tables, notes: Notes, belief: Floats, number: int, rival: float
 ) -> float:
     """That a test leaves its job with a ratio that is not above `rival`."""
-    action, total = tables.actions[number], 0.0
+    action = tables.actions[number]
+    total = 0.0
     for branch in range(action.first, action.end):
         target = tables.targets[branch]
         after = notes.after[target]
@@ -237,10 +252,15 @@ def _write_test(
     row: Any,
 ) -> float:
     """The columns that only a test has. Return its gain less its delay, against all who wait."""
-    tested, duration = int(tables.actions[number].dossier), tables.actions[number].time
-    time, weight = notes.times[tested], notes.weights[tested]
+    tested = int(tables.actions[number].dossier)
+    duration = tables.actions[number].time
+    time = notes.times[tested]
+    weight = notes.weights[tested]
     profit = behind = -duration * weight
-    weight_behind, rival, alike, newcomer = weight, math.inf, 0.0, 0.0
+    weight_behind = weight
+    rival = math.inf
+    alike = 0.0
+    newcomer = 0.0
     for other in notes.order[: queue.dossiers]:
         others = _besides(counts, other, tested)
         each = signals.gain_against(tables, belief, notes, number, other)
@@ -255,7 +275,8 @@ def _write_test(
     for group in tables.mix[: _arriving(tables, queue.coming)]:
         each = signals.gain_against(tables, belief, notes, number, int(group.dossier))
         newcomer += group.share * each
-    delay, later = duration * queue.weight, duration * queue.newcomer_weight
+    delay = duration * queue.weight
+    later = duration * queue.newcomer_weight
     tiny = _TINY * queue.time * queue.weight / (queue.jobs * queue.jobs)
     row.goes_first = _chance_of_going_first(tables, notes, belief, number, rival)
     row.gain = _pays_off(profit, delay, tiny)
@@ -278,7 +299,8 @@ def _write_test(
 @inlined
 def _information(tables: Tables, belief: Floats, number: int) -> float:
     """The mutual information between the scenario and what the action shows."""
-    action, total = tables.actions[number], 0.0
+    action = tables.actions[number]
+    total = 0.0
     if len(belief) == 1:
         return total
     for branch in range(action.first, action.end):
@@ -299,10 +321,12 @@ def write(
     queue = _queue(tables, setting.rate, notes, counts, belief)
     if not queue.dossiers:
         return
-    first, usual = notes.order[0], queue.time / queue.jobs
+    first = notes.order[0]
+    usual = queue.time / queue.jobs
     _write_state(setting, queue, belief, rows[first])
     for number in range(len(tables.actions)):
-        action, row = tables.actions[number], rows[number]
+        action = tables.actions[number]
+        row = rows[number]
         dossier = int(action.dossier)
         if not counts[dossier]:
             continue
@@ -324,8 +348,10 @@ def write(
         row.gives_index = notes.steps[dossier] == number
         row.order_gain = _soft(_over(5 * gain, usual * queue.weight))
     for number in range(tables.dossiers, len(tables.actions)):
-        row, job = rows[number], rows[tables.actions[number].dossier]
-        row.best_gain, row.best_gain_behind = job.best_gain, job.best_gain_behind
+        row = rows[number]
+        job = rows[tables.actions[number].dossier]
+        row.best_gain = job.best_gain
+        row.best_gain_behind = job.best_gain_behind
         row.best_gain_busy = job.best_gain_busy
 
 
@@ -342,7 +368,8 @@ def encode(
     workload: Workload, states: Rows, beliefs: Floats, actions: int, notes: Notes | None = None
 ) -> Observations:
     """The observation of each state, with rows for this many actions. `notes` save some work."""
-    tables, out = tables_of(workload), np.zeros((len(states), actions, len(COLUMNS)), np.float32)
+    tables = tables_of(workload)
+    out = np.zeros((len(states), actions, len(COLUMNS)), np.float32)
     notes = notes or signals.blank_notes(tables)
     write_each(tables, setting_of(workload), notes, states, beliefs, by_name(out))
     return out

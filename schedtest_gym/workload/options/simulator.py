@@ -54,7 +54,9 @@ class OptionsSimulator(WorkloadEpisodes):
         self._show(out.observations, out.masks)
 
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
-        rewards, illegal, episode = np.empty(1), np.empty(1, bool), self.arrays.episodes[0]
+        rewards = np.empty(1)
+        illegal = np.empty(1, bool)
+        episode = self.arrays.episodes[0]
         _step_each(self.stack, self.arrays, self.rules, np.array([action]), rewards, illegal)
         self._show(observation[None], mask[None])
         return rewards.item(), not episode["waiting"], illegal.item(), float(episode["cost"])
@@ -94,7 +96,8 @@ def _step_each(
     stack: Stack, batch: Batch, rules: kernels.Rules, actions: Ints, rewards: Floats, illegal: Flags
 ) -> None:
     for env in range(len(actions)):
-        rewards[env], illegal[env] = 0.0, False
+        rewards[env] = 0.0
+        illegal[env] = False
         if batch.episodes[env].waiting:
             one = arrays_in(stack, batch, env)
             tables = tables_in(stack, int(batch.episodes[env].model))
@@ -109,9 +112,12 @@ def _step_each(
 def _show_each(stack: Stack, batch: Batch, observations: NamedRows, masks: Masks) -> None:
     for env in range(len(batch.episodes)):
         model = int(batch.episodes[env].model)
-        size, tables = stack.sizes[model], tables_in(stack, model)
-        counts, belief = batch.counts[env, : size.nodes + 1], batch.beliefs[env, : size.scenarios]
-        setting, notes = rows.Setting(size.rate, size.jobs), notes_in(batch, tables, model)
+        size = stack.sizes[model]
+        tables = tables_in(stack, model)
+        counts = batch.counts[env, : size.nodes + 1]
+        belief = batch.beliefs[env, : size.scenarios]
+        setting = rows.Setting(size.rate, size.jobs)
+        notes = notes_in(batch, tables, model)
         rows.write(tables, setting, notes, counts, belief, observations[env])
         for action in range(masks.shape[1]):
             masks[env, action] = observations[env, action].legal > 0

@@ -48,9 +48,11 @@ class Stack(NamedTuple):
 @lru_cache(maxsize=2)
 def stack_of(workloads: tuple[Workload, ...]) -> Stack:
     """The stack of some workloads, which is shared and must not be written."""
-    sizes, parts = [], []
+    sizes = []
+    parts = []
     for workload in workloads:
-        tables, fixed = tables_of(workload), arrays.build(workload, 0, record=False)
+        tables = tables_of(workload)
+        fixed = arrays.build(workload, 0, record=False)
         if not workload.tests:  # a compiled view cannot be empty
             fixed = fixed._replace(result_steps=np.zeros((1, *fixed.result_steps.shape[1:])))
         shapes = *tables.nodes.shape[:2], len(workload.times), workload.dossiers.sights
@@ -82,7 +84,8 @@ class Batch(NamedTuple):
 def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
     """`size` episodes, none of them begun, with room to record this many steps of each."""
     most = {name: int(stack.sizes[name].max()) for name in _COUNTS}
-    dossiers, scenarios = most["dossiers"], most["scenarios"]
+    dossiers = most["dossiers"]
+    scenarios = most["scenarios"]
     actions = np.diff(stack.firsts[:, _ACTIONS])
     pairs = int((actions - stack.sizes["dossiers"]).max()) * dossiers
     return Batch(
@@ -126,7 +129,8 @@ def tables_in(stack: Stack, model: int) -> Tables:
 @inlined
 def arrays_in(stack: Stack, batch: Batch, env: int) -> Arrays:
     """One episode, as a batch of one."""
-    model, one = int(batch.episodes[env].model), slice(env, env + 1)
+    model = int(batch.episodes[env].model)
+    one = slice(env, env + 1)
     size = stack.sizes[model]
     by_outcome = -1, size.scenarios, size.outcomes
     return Arrays(
@@ -149,10 +153,14 @@ def arrays_in(stack: Stack, batch: Batch, env: int) -> Arrays:
 @inlined
 def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
     """Notes for one workload. They are kept for as long as no other asks."""
-    numbers, wholes, count = batch.numbers, batch.wholes, tables.dossiers
-    scenarios, tests = len(tables.log_prior), len(tables.actions) - count
+    numbers = batch.numbers
+    wholes = batch.wholes
+    count = tables.dossiers
+    scenarios = len(tables.log_prior)
+    tests = len(tables.actions) - count
     if wholes[3, 0] != model:
-        wholes[3, 0], numbers[0, 0] = model, np.nan
+        wholes[3, 0] = model
+        numbers[0, 0] = np.nan
         for dossier in range(count):
             wholes[0, dossier] = dossier
     return Notes(

@@ -26,9 +26,9 @@ FAMILY = WorkloadFamily(SMALL, 48, LARGE, sizes=(4, 3, 2))
 
 @pytest.fixture(autouse=True)
 def _fewer_episodes(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e8)
-    monkeypatch.setattr("baselines.episodic.judge.bracketing._QUICK_JOBS", 1600)
-    monkeypatch.setattr("baselines.workload.effort.default_episodes", lambda jobs: 16)
+    monkeypatch.setattr("baselines.solvers.workload.effort._USUAL_PLAY", 1e8)
+    monkeypatch.setattr("baselines.scoring.episodic.bracketing._QUICK_JOBS", 1600)
+    monkeypatch.setattr("baselines.solvers.workload.effort.default_episodes", lambda jobs: 16)
 
 
 def index_rule(rows):

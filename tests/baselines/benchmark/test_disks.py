@@ -10,7 +10,7 @@ import pytest
 from baselines import Sweep
 from baselines.base.solution_cache import using_cache
 from baselines.benchmark.store import Store
-from baselines.workload.sweep.solution import StateValues
+from baselines.solvers.workload.sweep.solution import StateValues
 from tests.processes import SCHEDTEST, running, wait_until
 
 BENCH = ["bench", "--task", "two-wards", "--agent", "myopic", "--workers", 1, "--out", "out"]

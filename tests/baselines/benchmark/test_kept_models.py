@@ -13,7 +13,7 @@ from baselines.benchmark.messages import Job
 from baselines.benchmark.plan import Run
 from baselines.benchmark.user_code import Sources
 from baselines.benchmark.worker_main import carry_out
-from baselines.models import problem_of
+from baselines.scoring.models import problem_of
 from schedtest_gym import Instance, Task
 from schedtest_gym.base.storage import write_folder
 

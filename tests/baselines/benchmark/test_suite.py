@@ -6,7 +6,7 @@ import baselines
 from baselines.benchmark.execution import assess, execute
 from baselines.benchmark.plan import Run
 from baselines.benchmark.trial import Agent, default_agents
-from baselines.models import resolve_problem
+from baselines.scoring.models import resolve_problem
 from benchmarks.five_statistics import five_statistic_recursion
 from schedtest_gym import TASKS, Instance, Task
 

@@ -6,7 +6,7 @@ import pytest
 
 from baselines import LDDP, agents
 from baselines.base import packages
-from baselines.episodic.judge import methods
+from baselines.scoring.episodic import methods
 from schedtest_gym import TASKS, Family, Instance, Task
 from schedtest_gym.catalogue.families import SPLITS
 from tests.strategies import REFERENCE

@@ -35,7 +35,7 @@ def test_solve_says_first_if_the_bracket_is_wide(schedtest):
 
 
 def test_a_bracket_can_be_asked_for(schedtest, monkeypatch):
-    monkeypatch.setattr("baselines.workload.sweep.solution.StateValues._solve", None)
+    monkeypatch.setattr("baselines.solvers.workload.sweep.solution.StateValues._solve", None)
     lower, upper = json.loads(schedtest("solve", "night-shift", "--bracket", "--json").out)[
         "bounds"
     ]
@@ -51,7 +51,7 @@ def test_what_is_too_large_for_the_bound_is_refused(schedtest):
 @pytest.mark.usefixtures("short_curve", "blank_pictures")
 @pytest.mark.parametrize("source", [WARDS, ["two-wards", "--bracket"]], ids=["large", "asked"])
 def test_train_evaluate_and_the_page(schedtest, source, monkeypatch):
-    monkeypatch.setattr("baselines.workload.sweep.solution.StateValues._solve", None)
+    monkeypatch.setattr("baselines.solvers.workload.sweep.solution.StateValues._solve", None)
     printed = schedtest("train", *source, "--steps", 2000, "--out", "run").out
     assert "what ppo saves" in printed and "against a lower bound" in printed
     assert all(point["regret"] > 0 and point["score"] < 1 for point in agents.load_run("run").curve)

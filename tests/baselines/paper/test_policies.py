@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import LDDP, Myopic, RandomPolicy, best_oracle, clairvoyant_cost
-from baselines.paper.model import compare
+from baselines.scoring.paper import compare
 from schedtest_gym import PRESETS, InputError, Instance, State
 from tests.brute_force import BruteForce
 from tests.strategies import basic, extended, on_states

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from baselines import LDDP
-from baselines.paper.value_of_testing import optimal_rule, value_of_testing
+from baselines.value.paper import optimal_rule, value_of_testing
 from schedtest_gym import PRESETS, Instance
 from tests.strategies import REFERENCE
 

@@ -11,8 +11,8 @@ import pytest
 
 from baselines import Index, Predictor, RecordRegret, evaluate
 from baselines.benchmark import Agent, Plan, run_benchmark
-from baselines.evaluation.curve import Curve
-from baselines.stream import formulas, tuned_rule
+from baselines.scoring.curve import Curve
+from baselines.solvers.stream import formulas, tuned_rule
 from benchmarks.stability import case_of
 from schedtest_gym import STREAM_TASKS, InputError, Stream, Task
 
@@ -65,7 +65,9 @@ def test_a_policy_that_runs_away_only_from_a_long_queue_is_unstable(length):
 
 @pytest.mark.full_size
 def test_a_good_policy_with_little_spare_time_is_stable(monkeypatch):
-    monkeypatch.setattr("baselines.stream.judge.compared_rules", lambda stream: ["process_all"])
+    monkeypatch.setattr(
+        "baselines.scoring.stream.judge.compared_rules", lambda stream: ["process_all"]
+    )
     tests = [{"name": "quick", "time": 0.4}, {"name": "slow", "time": 5}]
     stream = Stream(
         [1, 100], [50, 1], groups=[{"probs": [0.98, 0.02]}], tests=tests, servers=2, rate=1.7 / 2.98
@@ -86,7 +88,9 @@ def test_a_policy_that_backs_off_and_never_idles_is_stable_and_has_its_cost():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", [4, 6, 9, 10, 14, 15])
 def test_the_verdict_is_that_of_arithmetic(seed, monkeypatch):
-    monkeypatch.setattr("baselines.stream.judge.compared_rules", lambda stream: ["process_all"])
+    monkeypatch.setattr(
+        "baselines.scoring.stream.judge.compared_rules", lambda stream: ["process_all"]
+    )
     case = case_of(seed)
     agent, is_greedy = Predictor(case.logits), case.habit != "by chance"
     result = evaluate(agent, case.stream, episodes=2, deterministic=is_greedy)

@@ -11,10 +11,10 @@ from scipy.sparse.linalg import spsolve
 from scipy.stats import poisson
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from baselines.stream.bound import linear, quadratic, search
-from baselines.stream.bound.chain import chain_of
-from baselines.stream.bound.iteration import proof_of
-from baselines.stream.solution import solve
+from baselines.solvers.stream.bound import linear, quadratic, search
+from baselines.solvers.stream.bound.chain import chain_of
+from baselines.solvers.stream.bound.iteration import proof_of
+from baselines.solvers.stream.solution import solve
 from schedtest_gym import STREAM_TASKS, Stream
 from tests.stream_brute_force import optimum
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from baselines import TunedRule
-from baselines.core.means import Mean
-from baselines.stream import formulas
-from baselines.stream.kernels import THRESHOLDS, Thresholds
-from baselines.stream.runs import Compiled, Runner
-from baselines.workload.heuristic_kernels import PROCESS_ALL
+from baselines.base.means import Mean
+from baselines.solvers.stream import formulas
+from baselines.solvers.stream.kernels import THRESHOLDS, Thresholds
+from baselines.solvers.stream.runs import Compiled, Runner
+from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
 from schedtest_gym import Stream, load_stream
 
 TESTS = Path(__file__).parents[2]

@@ -14,8 +14,8 @@ from baselines.explanation.rule_words import rule_of
 from baselines.explanation.waits import WaitTally, waits_of
 from baselines.report import explanation_words
 from baselines.report.explanation_words import who_waits_longer
-from baselines.stream import value_of_tests
-from baselines.stream.kernels import Thresholds
+from baselines.solvers.stream.kernels import Thresholds
+from baselines.value import stream as value_of_tests
 from schedtest_gym import STREAM_TASKS, Stream, StreamState, load_stream, save_stream
 from tests.stream_simulator import by_batches, read_rule, simulate
 
@@ -88,7 +88,7 @@ def test_a_line_is_named_by_every_way_that_leads_to_it():
 
 @pytest.mark.usefixtures("rough_streams")
 def test_the_waits_errors_cover_those_of_an_mm1_queue(monkeypatch):
-    monkeypatch.setattr("baselines.stream.sampling._COMPILED_JOBS", 2000)
+    monkeypatch.setattr("baselines.solvers.stream.sampling._COMPILED_JOBS", 2000)
     stream, targets = Stream([1], rate=0.7, durations="exponential"), {"time 1 weight 1": 5}
     truth = 0.7 / 0.3, math.log(7) / 0.3, 0.7 * math.exp(-1.5)
     waits = [explain(stream, ProcessAll, seed=x, targets=targets).waits[0] for x in range(20)]

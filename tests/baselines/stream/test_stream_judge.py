@@ -22,15 +22,15 @@ from baselines import (
     agents,
     evaluate,
 )
-from baselines.adapters.players import player_for
 from baselines.agents import SchedTestVecEnv
 from baselines.agents.recipes import recipe
+from baselines.base.means import Mean
 from baselines.benchmark import Agent, Plan, run_benchmark
-from baselines.core.means import Mean
-from baselines.stream.runs import WARM_UP
+from baselines.scoring.adapters.players import player_for
+from baselines.solvers.stream.runs import WARM_UP
 from schedtest_gym import STREAM_TASKS, InputError, Stream, Task, save_stream
 from schedtest_gym.core.batches import seeds_from
-from schedtest_gym.core.simulator import Plan
+from schedtest_gym.core.simulator import EpisodePlan
 from schedtest_gym.stream.observations import StreamLayout
 from tests.rough_streams import solve_roughly
 
@@ -170,7 +170,7 @@ def test_an_agent_gets_the_same_verdict_through_its_own_wrappers():
 )
 def test_every_kind_of_environment_starts_from_the_judges_queues(env):
     queues = [np.array([9, 0, 0]), None, np.array([0, 3, 40]), np.array([1, 1, 1]), None]
-    plan = Plan(seeds_from(7, 5), [CLINIC], 30, queues)
+    plan = EpisodePlan(seeds_from(7, 5), [CLINIC], 30, queues)
     agent, layout = Predictor(while_few_wait), StreamLayout(CLINIC)
     own, plain = (player_for(x, [CLINIC], layout).play(plan, 0) for x in ((agent, env), agent))
     assert own[["seed", "steps"]].tolist() == plain[["seed", "steps"]].tolist()

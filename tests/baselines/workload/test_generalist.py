@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from baselines import Generalist, evaluate
-from baselines.workload import generalist, model
-from baselines.workload.model import WorkloadCase
+from baselines.scoring import workload as model
+from baselines.scoring.workload import WorkloadCase
+from baselines.solvers.workload import generalist
 from schedtest_gym import LARGE_TASKS, Workload
 
 
@@ -28,7 +29,9 @@ def test_it_is_the_network_that_was_trained():
         seen, *_, info = envs.step(actions)
     theirs, legal = network(torch.tensor(seen))[0].detach().numpy(), info["action_mask"] > 0
     assert generalist.logits_of(weights, seen)[legal] == pytest.approx(theirs[legal], abs=1e-3)
-    assert len((files("baselines.workload") / generalist.WEIGHTS_FILE).read_bytes()) < 200_000
+    assert (
+        len((files("baselines.solvers.workload") / generalist.WEIGHTS_FILE).read_bytes()) < 200_000
+    )
 
 
 @pytest.mark.parametrize("name", ["two-wards", "second-opinion", "rush-hour", "unknown-mix"])
@@ -47,8 +50,8 @@ def test_it_acts_on_counts_and_on_states_alike():
 
 
 def test_it_counts_towards_a_bracket_with_fewer_episodes_or_is_left_out(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort._SLOW_PLAY", 1e9)
-    monkeypatch.setattr("baselines.workload.effort._USUAL_PLAY", 1e9)
+    monkeypatch.setattr("baselines.solvers.workload.effort._SLOW_PLAY", 1e9)
+    monkeypatch.setattr("baselines.solvers.workload.effort._USUAL_PLAY", 1e9)
     monkeypatch.setattr(model, "_shared_bracket", model._shared_bracket.__wrapped__)
     result = evaluate(Generalist, "full-wards")
     assert result.score > 0.9 and result.savings["generalist"] == (0, 0)
@@ -69,7 +72,7 @@ def test_solve_shows_it_without_torch():
 
 
 def test_its_cost_and_its_saving_agree_though_it_plays_fewer_episodes(monkeypatch):
-    monkeypatch.setattr("baselines.workload.effort.SlowPlay.episodes", lambda _: 16)
+    monkeypatch.setattr("baselines.solvers.workload.effort.SlowPlay.episodes", lambda _: 16)
     arrivals = {"jobs": 60, "rate": 0.07}
     stream = Workload([1, 19], groups=[{"jobs": 1}], tests=[{"time": 2}], arrivals=arrivals)
     _, costs, savings, *_ = WorkloadCase(stream).with_bracket().bracket().standing

@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baselines import FPTAS, Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate
-from baselines.core.means import Mean
-from baselines.episodic.estimates import Estimator
-from baselines.episodic.sampling import Design
-from baselines.workload.prices import search, tables
-from baselines.workload.prices.policy import PriceEstimator
-from baselines.workload.prices.relaxation import Prices, Relaxation
+from baselines.base.means import Mean
+from baselines.scoring.episodic.estimates import Estimator
+from baselines.scoring.episodic.sampling import Design
+from baselines.scoring.price_estimator import PriceEstimator
+from baselines.solvers.workload.prices import search, tables
+from baselines.solvers.workload.prices.relaxation import Prices, Relaxation
 from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, TooLargeError, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.scenarios import drawn_by

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import LDDP, QMDP, Index, Myopic, ProcessAll, Sweep, Thompson, evaluate
-from baselines.workload.sweep import solution
+from baselines.solvers.workload.sweep import solution
 from benchmarks.count_recursion import count_recursion
 from schedtest_gym import WORKLOAD_TASKS, Instance, TooLargeError, Workload, WorkloadState
 from schedtest_gym.workload.dossiers import PROCESS
@@ -117,7 +117,7 @@ def test_the_large_tasks_are_large_and_one_has_three_features():
 def test_a_workload_past_the_limit_is_refused_before_any_work(jobs, monkeypatch):
     spec = WORKLOADS["second-opinion"]["workload"]
     workload = Workload(**spec | {"groups": [spec["groups"][0] | {"jobs": jobs}]})
-    monkeypatch.setattr("baselines.workload.sweep.solution.StateValues._solve", None)
+    monkeypatch.setattr("baselines.solvers.workload.sweep.solution.StateValues._solve", None)
     for solve in (Sweep, baselines.best_oracle, lambda each: Index(each).expected_cost()):
         with pytest.raises(TooLargeError, match=r"limit of 250,000,000\. .* up to 25 of its"):
             solve(workload)

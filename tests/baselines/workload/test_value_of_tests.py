@@ -3,8 +3,8 @@
 import pytest
 
 from baselines import ProcessAll
-from baselines.workload.model import WorkloadCase
-from baselines.workload.value_of_tests import value_of_tests
+from baselines.scoring.workload import WorkloadCase
+from baselines.value.workload import value_of_tests
 from schedtest_gym import InputError, Workload
 from tests.workload_brute_force import BruteForce
 

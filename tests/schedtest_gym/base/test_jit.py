@@ -68,7 +68,7 @@ def test_whatever_a_kernel_can_inline_is_watched_for_changes():
 
 @pytest.mark.parametrize("name", ["checks.py", "heuristic_kernels.py", "columns.py"])
 def test_a_change_in_a_watched_file_changes_each_kernels_name(monkeypatch, name):
-    folder, read = ROOT / "baselines/workload/prices", Path.read_bytes
+    folder, read = ROOT / "baselines/solvers/workload/prices", Path.read_bytes
     monkeypatch.setattr(jit, "_watched_sources", jit._watched_sources.__wrapped__)
     before = jit._digest.__wrapped__(folder)
     monkeypatch.setattr(Path, "read_bytes", lambda x: read(x) + b"#" * (x.name == name))

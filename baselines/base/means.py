@@ -1,0 +1,147 @@
+"""The mean of a sample, with a standard error that holds for few and for skewed values."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.base.numerals import digits
+from schedtest_gym.base.types import Floats, Ints
+
+ERRORS_IN_INTERVAL = 2
+"""This many standard errors on each side of a mean make its 95% interval."""
+ERRORS = 4
+"""A difference of this many standard errors counts as sure, as at a bracket's upper end."""
+NORMAL_QUANTILE = 1.959964
+_TRUSTED_FREEDOM = 0.4
+"""A sample that misses a long tail also looks better behaved than it is, so only this share of its
+degrees of freedom counts. It was set on other workloads than `benchmarks.coverage` checks."""
+_OUTLIERS_FREEDOM = 2 / _TRUSTED_FREEDOM
+"""The least that outliers leave. For one rare event, it gives about the Poisson upper limit."""
+
+
+class Mean(NamedTuple):
+    """The mean of a sample, and its standard error."""
+
+    value: float
+    stderr: float
+
+    @classmethod
+    def of(
+        cls, values: Floats, weights: Floats | None = None, strata: Ints | None = None
+    ) -> "Mean":
+        """That of independent values, which may have `weights`.
+
+        With `strata`, each stratum's total weight is taken to be fixed. Each needs two values.
+        """
+        weights = np.ones(len(values)) if weights is None else weights
+        strata = np.zeros(len(values), np.int64) if strata is None else strata
+        _, strata, counts = np.unique(strata, return_inverse=True, return_counts=True)
+        shares = weights / weights.sum()
+        centres = np.bincount(strata, shares * values) / np.bincount(strata, shares)
+        squares = (shares * (values - centres[strata])) ** 2 * (counts / (counts - 1))[strata]
+        mean = float(np.average(values, weights=weights))
+        variance = float(squares.sum())
+        if not variance:
+            return cls(mean, 0.0)
+        parts = squares / variance
+        by_stratum = np.bincount(strata, parts).astype(np.float64)
+        usual = satterthwaite(by_stratum, counts)
+        # There is less freedom where a few values make most of the spread.
+        unevenness = (parts**2).sum() - (by_stratum**2 / counts).sum()
+        freedom = min(usual, max(2 / unevenness, _OUTLIERS_FREEDOM)) if unevenness > 0 else usual
+        return cls(mean, math.sqrt(variance) * float(widening(freedom)))
+
+    @classmethod
+    def pool(cls, parts: Sequence["Mean"]) -> "Mean":
+        """The mean of independent means."""
+        values, errors = zip(*parts, strict=True)
+        return cls(fmean(values), math.hypot(*errors) / len(parts))
+
+    def plus(self, other: "Mean") -> "Mean":
+        """The sum of two means whose errors are independent."""
+        return Mean(self.value + other.value, math.hypot(self.stderr, other.stderr))
+
+    def negated(self) -> "Mean":
+        """The same size with the other sign."""
+        return Mean(0.0 - self.value, self.stderr)
+
+
+class Missed(NamedTuple):
+    """What some episodes may have left out."""
+
+    unseen: float = 0.0
+    """The chance of the scenarios that never came up."""
+    by_scenarios: float = 0.0
+    """About the most that those could add to an expected cost."""
+    by_jobs: float = 0.0
+    """The same for jobs that are both rare and costly."""
+
+    @classmethod
+    def pool(cls, parts: Sequence["Missed"]) -> "Missed":
+        """The mean over instances."""
+        return cls(*map(fmean, zip(*parts, strict=True)))
+
+    def allowed_for(self, mean: Mean) -> Mean:
+        """The mean, with an error so wide that its interval holds all that was missed."""
+        return mean.plus(Mean(0.0, (self.by_scenarios + self.by_jobs) / ERRORS_IN_INTERVAL))
+
+    def in_words(self) -> str:
+        """A warning for the reader, or nothing."""
+        causes = []
+        if self.unseen:
+            share = digits(100 * self.unseen, 2)
+            causes.append(f"Scenarios with {share}% of the chance were not seen in any episode.")
+        if self.by_jobs:
+            causes.append("Some long or heavy jobs come too rarely for these episodes to show.")
+        if not causes:
+            return ""
+        return (
+            f"{' '.join(causes)} That could change a cost by up to about "
+            f"{digits(self.by_scenarios + self.by_jobs, 2)}, and the standard errors are widened "
+            "to allow for it. More episodes would narrow them."
+        )
+
+    def warn(self, stacklevel: int) -> None:
+        """Give that warning, if there is one. `stacklevel` counts from the caller."""
+        words = self.in_words()
+        if words:
+            warnings.warn(words, stacklevel=stacklevel + 1)
+
+
+def satterthwaite(variances: Floats, counts: Ints) -> Any:
+    """The degrees of freedom of a sum of variances, each from a stratum of `counts` values."""
+    return variances.sum(axis=0) ** 2 / (variances**2 / (counts - 1)).sum(axis=0)
+
+
+def student_factor(freedom: Any) -> Any:
+    """By how much Student's 95% interval is wider than the normal one."""
+    from scipy.special import stdtrit  # it is slow to load
+
+    return stdtrit(freedom, 0.975) / NORMAL_QUANTILE
+
+
+def widening(freedom: Any) -> Any:
+    """Student's factor, by which an estimated standard error must grow to give a 95% interval."""
+    return student_factor(np.maximum(_TRUSTED_FREEDOM * freedom, 1.0))
+
+
+def ratio_of(tops: Floats, bottoms: Floats) -> Mean:
+    """The ratio of two sums over independent batches, with its error by the delta method."""
+    if not bottoms.sum():
+        return Mean(math.nan, math.nan)
+    ratio = float(tops.sum() / bottoms.sum())
+    return Mean(ratio, Mean.of(tops - ratio * bottoms).stderr / float(bottoms.mean()))
+
+
+def shared_names(parts: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The names that all parts have."""
+    return [name for name in parts[0] if all(name in each for each in parts)]
+
+
+def shared_means(parts: Sequence[Mapping[str, Mean]]) -> dict[str, Mean]:
+    """The pooled mean for each name that all parts have."""
+    return {name: Mean.pool([each[name] for each in parts]) for name in shared_names(parts)}

@@ -1,0 +1,14 @@
+"""How much is enumerated or sampled to find a cost, unless the user says otherwise."""
+
+MAX_STATES = 200_000
+"""A policy that reaches more states than this is sampled."""
+LEAST_EPISODES = 32
+LEAST_IN_SCENARIO = 2
+"""A scenario needs this many episodes to have a standard error."""
+_USUAL_JOBS = 500_000
+_MOST_EPISODES = 10_000
+
+
+def default_episodes(jobs: int) -> int:
+    """Return how many episodes of so many jobs to sample."""
+    return min(max(_USUAL_JOBS // jobs, LEAST_EPISODES), _MOST_EPISODES)

@@ -1,1 +1,0 @@
-"""What every model shares: its interface, `Policy`, and the judge's options and results."""

@@ -1,1 +1,0 @@
-"""Scoring a player, or a user's own loop, on an episodic model."""

@@ -1,0 +1,103 @@
+"""An agent that is ready to be judged: it can be asked about states, or play whole episodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.base.seeding import own_randomness
+from baselines.base.trees import map_arrays
+from baselines.scoring.adapters.agents import adapted, as_policy
+from baselines.scoring.adapters.borrowing import borrowed
+from baselines.scoring.adapters.drivers import driver_for
+from baselines.scoring.adapters.predictor import Predictor, View
+from baselines.solvers.policy import Policy
+from schedtest_gym.core.copies import refusing_stale_reads
+from schedtest_gym.core.simulator import Entries, EpisodePlan
+from schedtest_gym.envs.showing import batch_showing
+
+MOST_ROWS = 512
+_POLL = 64  # steps between two looks at how far the episodes are
+
+
+@dataclass(frozen=True)
+class Player:
+    """An agent, and how it must be played. No code outside this folder looks at the agent itself.
+
+    Args:
+        instances: What it is judged on.
+        layout: What it is shown, inside any wrappers.
+        rows: 0 if it acts on the present state alone, so that it may be asked about any state.
+            Otherwise it must play whole episodes, at most this many side by side.
+        env: The environment that it must play in, if any.
+    """
+
+    agent: Any
+    instances: Sequence[Any]
+    layout: Any
+    deterministic: bool = True
+    rows: int = 0
+    env: Any = None
+
+    def policy(self) -> Policy:
+        """Return the agent as a policy of its one instance, if its `rows` are 0."""
+        (instance,) = self.instances
+        return as_policy(self.agent, instance, self.layout, self.deterministic)
+
+    def play(
+        self, plan: EpisodePlan, seed: int, progress: Progress = silent, log: Any = None
+    ) -> Entries:
+        """Play a plan's episodes, and return their entries in order.
+
+        Args:
+            seed: For the agent's own draws, any chance in the wrappers, and the global generators.
+            log: A list for the agent, the view and the actions of each step.
+        """
+        episodes = len(plan.seeds)
+        env = self.env or batch_showing(
+            self.instances, self.layout, min(self.rows or MOST_ROWS, episodes)
+        )
+        driver = driver_for(env)
+        rows = 1 if self.rows == 1 else driver.width
+        rng = np.random.default_rng(seed)
+        agent_for = cache(lambda index: adapted(self.agent, self.instances[index]))
+        with refusing_stale_reads(), own_randomness(seed), borrowed(env, plan, rows) as recorders:
+            view = View(driver.reset(seed % 2**31), ~driver.ended)  # a wrapper may need 32 bits
+            state = None
+            endings = 0
+            for step in count(1):
+                agent = self.agent
+                if not isinstance(agent, Predictor):  # in a family, only the first row plays
+                    indices, states = recorders("true_states")
+                    agent = agent_for(indices[0])
+                    view = view._replace(states=states)
+                if getattr(agent, "needs_masks", False):
+                    view = view._replace(masks=driver.masks())
+                if rows < driver.width:
+                    view = view.rows(slice(1))
+                if rows > 1 or not driver.idle[0]:
+                    actions, state = self.act(agent, view, state, rng, driver.action_space)
+                    if log is not None:
+                        log.append((agent, view, actions))
+                    if rows < driver.width:  # the other rows, which are not judged, copy the first
+                        actions = map_arrays(lambda row: row.repeat(driver.width, axis=0), actions)
+                view = driver.step(actions)
+                # Wrappers may hide or invent endings, so these only tell when it is worth asking.
+                endings += int(np.count_nonzero(driver.ended[:rows]))
+                if step % _POLL == 0 or endings >= episodes:
+                    finished, under_way = map(sum, recorders("status"))
+                    progress(round(100 * (finished + under_way)), 100 * episodes)
+                    if finished == episodes:
+                        break
+            numbers, entries = recorders("recorded")
+        return entries[numbers.argsort()]
+
+    def act(self, agent: Any, view: View, state: Any, rng: Any, space: Any) -> Any:
+        """Return the actions of a predictor or a policy, and its next state."""
+        if isinstance(agent, Predictor):
+            return agent.act(view, state, None if self.deterministic else rng, space)
+        return agent.sample(agent.engine.states(view.states), rng), None

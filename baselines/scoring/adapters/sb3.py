@@ -1,0 +1,112 @@
+"""The models of Stable-Baselines3 and sb3-contrib: how they are asked, and what they must see."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from baselines.base.packages import is_a
+from baselines.scoring.adapters.calling import OWN_LOOP
+from baselines.scoring.adapters.layers import has_no_statistics, layers_of, unknown_wrappers
+from baselines.scoring.adapters.predictor import Predictor, View
+from schedtest_gym import InputError
+
+_STOCK = ("stable_baselines3.", "sb3_contrib.", "baselines.")
+_IN_OWN_ENV = f"Judge it with all its wrappers: evaluate(agent, env). {OWN_LOOP}"
+
+
+class WrapperError(InputError):
+    """The agent needs a wrapper that it is not given."""
+
+
+def wrapper_error(cause: str) -> WrapperError:
+    """Return the error for this cause, with the cure."""
+    return WrapperError(f"{cause} {_IN_OWN_ENV}")
+
+
+def is_sb3(agent: object) -> bool:
+    """Tell whether `agent` is a model of Stable-Baselines3, or of a library built on it."""
+    return is_a(agent, "BaseAlgorithm")
+
+
+class ModelPredictor(Predictor):
+    """A model. It is shown observations through its `normaliser`, once that is set."""
+
+    normaliser: Any = None
+    _may_give_probabilities = False
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model.predict)
+        self.model = model
+        homes = [str(each.predict.__module__) for each in (model, model.policy)]
+        self.is_stock = all(home.startswith(_STOCK) for home in homes)
+        self.gives_state = is_a(model.policy, "RecurrentActorCriticPolicy")
+        tells = hasattr(model, "exploration_rate") or hasattr(model.policy, "get_distribution")
+        is_discrete = is_a(model.action_space, "Discrete")
+        self.gives_chances = self.is_stock and tells and is_discrete and not self.gives_state
+
+    def _outputs(self, view: View, state: Any, deterministic: bool) -> tuple[Any, Any]:
+        if self.normaliser:
+            view = view._replace(observations=self.normaliser.normalize_obs(view.observations))
+        if deterministic or not self.gives_chances:
+            return super()._outputs(view, state, deterministic)
+        with np.errstate(divide="ignore"):
+            return np.log(self._probabilities(view)), None
+
+    def _probabilities(self, view: View) -> Any:
+        import torch  # already loaded, since there is a model
+
+        policy = self.model.policy
+        policy.set_training_mode(False)
+        with torch.no_grad():
+            tensor = policy.obs_to_tensor(view.observations)[0]
+            if hasattr(self.model, "exploration_rate"):  # a DQN explores at its last rate
+                count = tensor.shape[1] if takes_any_rows(self.model) else policy.action_space.n
+                greedy = np.eye(count)[policy.predict(view.observations, deterministic=True)[0]]
+                return greedy + self.model.exploration_rate * (1 / count - greedy)
+            masks = [view.masks] if self.needs_masks else []
+            return policy.get_distribution(tensor, *masks).distribution.probs.double().cpu().numpy()
+
+
+def takes_any_rows(model: Any) -> bool:
+    """Tell whether it is a model whose network scores each row alike, however many there are."""
+    return is_sb3(model) and getattr(model.policy, "takes_any_rows", False)
+
+
+def refuse_missing_wrappers(model: Any, env: Any, layout: Any) -> None:
+    """Refuse if a model shows that it was trained behind a wrapper which `env` lacks.
+
+    Args:
+        env: None, or an environment whose wrappers we know, and whose observations have `layout`.
+    """
+    normalisers = [each for each in layers_of(env) if is_a(each, "VecNormalize") and each.norm_obs]
+    if normalisers:
+        if model.num_timesteps and has_no_statistics(normalisers[0]):
+            raise wrapper_error("The VecNormalize is new: restore it with VecNormalize.load.")
+    elif model._last_obs is not None:
+        if not layout.could_show(model._last_obs):
+            raise wrapper_error(
+                "The last observations that the model saw are not the environment's own, so it was "
+                "trained behind a wrapper, such as VecNormalize or a stack of frames."
+            )
+    elif model._last_original_obs is not None:  # it was loaded with env=, which erases _last_obs
+        if not hasattr(model, "replay_buffer") and not model.get_vec_normalize_env():
+            raise wrapper_error("The model was trained behind VecNormalize, which it now lacks.")
+        if hasattr(model, "replay_buffer"):
+            warnings.warn(
+                "This off-policy model was loaded with env=, which erases the trace of any "
+                "VecNormalize that it trained behind. To have that checked, load it without env=."
+            )
+
+
+def own_normaliser(model: Any, layout: Any) -> Any:
+    """Return a model's `VecNormalize` or None. Refuse a model that needs any other wrapper."""
+    env = model.get_env()
+    unknown = unknown_wrappers(env)
+    if unknown:
+        raise wrapper_error(f"The model holds {unknown[0]}, which may change what it sees or does.")
+    refuse_missing_wrappers(model, env, layout)
+    normaliser = model.get_vec_normalize_env()
+    if takes_any_rows(model) and getattr(normaliser, "norm_obs", False):
+        raise wrapper_error("The model's VecNormalize has statistics for one number of rows.")
+    return normaliser

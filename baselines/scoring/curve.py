@@ -1,0 +1,49 @@
+"""A learning curve in true regret, cheap enough to measure during training."""
+
+from dataclasses import replace
+from typing import Any
+
+from baselines.scoring.adapters.layers import has_workers, is_env, layers_of
+from baselines.scoring.judge import evaluate_with
+from baselines.scoring.models import problem_of
+from baselines.scoring.options import Options
+from baselines.scoring.result import Evaluation
+
+_QUICK = Options(max_states=20_000, row_jobs=2_000, all_rules=False)
+_QUICK = replace(_QUICK, usual_episodes=256, usual_jobs=20_000)
+_INSTANCES = 16
+
+
+class Curve:
+    """Measures an agent again and again; for a family, on a few of its training instances.
+
+    `problem` may also be an environment for the agent to play in.
+    """
+
+    def __init__(self, problem: Any, observation: str | None = None) -> None:
+        self._source = problem if is_env(problem) else problem_of(problem).seen_as(observation)
+        self.points: list[dict[str, Any]] = []
+
+    def is_due(self, steps: int, every: int) -> bool:
+        """Whether a multiple of `every` steps has passed since the last point."""
+        return bool(steps // every > self.points[-1]["steps"] // every)
+
+    def measure(self, steps: int, policy: Any) -> Evaluation:
+        """Add the point for an agent that has had `steps` of training."""
+        # Wrappers in workers cannot be put back, so playing in those would disturb the training.
+        layers = layers_of(getattr(policy, "env", None))
+        options = replace(_QUICK, own_env=not any(map(has_workers, layers)))
+        result = evaluate_with(options, policy, self._source, "train", limit=_INSTANCES)
+        figures = result.to_dict()
+        if self.points and self.points[-1]["steps"] == steps:
+            self.points.pop()  # that one was taken before the last update
+        keys = ["regret", "stderr", "score"]
+        if "savings" in figures:
+            keys += ["cost", "savings"]
+        self.points.append({"steps": int(steps)} | {key: figures[key] for key in keys})
+        return result
+
+
+def logged_figures(result: Evaluation) -> dict[str, float]:
+    """What a training's log gets at each point."""
+    return {f"oracle/{name}": getattr(result, name) for name in ("cost", "regret", "score")}

@@ -1,0 +1,88 @@
+"""A policy's exact regret, from every state that it can reach."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from baselines.base.progress import Progress
+from baselines.scoring.episodic.costliest_decisions import MistakeCounts
+from baselines.scoring.result import Decision
+from baselines.solvers.policy import Policy
+from baselines.solvers.values import Values
+from schedtest_gym import TooLargeError
+from schedtest_gym.base.types import Floats, Rows
+from schedtest_gym.core.batches import distinct_rows
+
+
+def enumerate_losses(
+    policy: Policy, values: Values, max_states: int, progress: Progress
+) -> tuple[Floats, int, list[Decision]]:
+    """The expected loss of each kind, the number of states reached, and the costliest decisions.
+
+    A state's level falls with every action, so one sweep down the levels is enough.
+    """
+    engine = policy.engine
+    if engine.jobs > max_states:
+        raise _too_many(max_states)
+    arrivals: dict[int, list[tuple[Rows, Floats]]] = defaultdict(list)
+
+    def enter(rows: Rows, chances: Floats) -> None:
+        levels = engine.levels(rows)
+        for level in range(levels.min(), levels.max() + 1):
+            there = levels == level
+            if there.any():
+                arrivals[level].append((rows[there], chances[there]))
+
+    enter(*engine.start())
+    top = max(arrivals)
+    losses = np.zeros(len(values.mistakes))
+    reached = 0
+    counts = MistakeCounts(values, repeats=False)
+    entered = 0  # each decision comes once, so its number serves as its key
+    for level in range(top, 0, -1):
+        if level not in arrivals:
+            continue
+        rows, probs = _distinct(arrivals.pop(level))
+        reached += len(rows)
+        if reached > max_states:
+            raise _too_many(max_states)
+        for action, flow in enumerate(_flows(policy, rows, probs).T):
+            taking = rows[flow > 0]
+            flow = flow[flow > 0]
+            if not len(flow):
+                continue
+            actions = np.full(len(flow), action)
+            split = values.split_losses(engine.states(taking), actions)
+            losses += flow @ split
+            keys = np.arange(entered, entered + len(flow), dtype=np.uint64)
+            entered += len(flow)
+            counts.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
+            try:
+                enter(*engine.successors(taking, flow, action))
+            except TooLargeError:
+                raise _too_many(max_states) from None
+        progress(top - level + 1, top)
+    return losses, reached, counts.decisions()
+
+
+def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
+    """The chance of being in each state and carrying out each action."""
+    states = policy.engine.states(rows)
+    chosen = policy.probabilities(states)
+    flows = np.zeros(chosen.shape)
+    for action, chances in enumerate(chosen.T):
+        flows[np.arange(len(rows)), states.effective_actions[:, action]] += chances
+    return flows * probs[:, None]
+
+
+def _distinct(arrivals: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
+    rows, probs = (np.concatenate(part) for part in zip(*arrivals, strict=True))
+    rows, index = distinct_rows(rows)
+    return rows, np.asarray(np.bincount(index, probs), dtype=np.float64)
+
+
+def _too_many(max_states: int) -> TooLargeError:
+    return TooLargeError(
+        f"The policy reaches too many states for an exact cost (max_states is {max_states:,}, "
+        'and fewer fit with many test results). Use method="sampled".'
+    )

@@ -1,0 +1,72 @@
+"""What a sample is too small to show, going by the problem itself, and how much that could cost."""
+
+import math
+
+import numpy as np
+
+from baselines.base.means import Missed
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.engine import Engine, JobKinds
+
+_SIGHTINGS = 10  # an event that a sample expects less often may be missing from its spread
+_OUTSIZED = 10  # times the mean job
+_NEGLIGIBLE = 1e-6  # of the cost
+
+
+def missed_by(engine: Engine, episodes: Ints, least_cost: float, among: int) -> Missed:
+    """For this many episodes of each scenario, in a sample that `among` instances share."""
+    chances = engine.scenario_chances
+    unseen = 0.0
+    by_scenarios = []
+    by_jobs = 0.0
+    for chance, count, kinds in zip(chances.tolist(), episodes, engine.job_kinds, strict=True):
+        expected = chance * episodes.sum() * among
+        if count or expected >= _SIGHTINGS:
+            by_jobs += chance * _missed_jobs(kinds, count * among or expected, least_cost)
+        else:
+            unseen += chance
+            by_scenarios.append(chance * _greatest_cost(kinds))
+    if by_jobs < _NEGLIGIBLE * least_cost:
+        by_jobs = 0.0
+    return Missed(unseen, math.hypot(*by_scenarios), by_jobs)
+
+
+def _greatest_cost(kinds: JobKinds) -> float:
+    """No job is in the system for longer than all the work takes."""
+    jobs = kinds.first + kinds.coming
+    work = jobs @ kinds.times + jobs.sum() * kinds.testing
+    return float(work * (jobs @ kinds.weights) + jobs @ (kinds.times * kinds.weights))
+
+
+def _missed_jobs(kinds: JobKinds, episodes: float, least_cost: float) -> float:
+    """A long job may delay all the weight, and a heavy one may wait for all the work."""
+    jobs = kinds.first + kinds.coming
+    missed = 0.0
+    work = jobs @ kinds.times
+    weight = jobs @ kinds.weights
+    costly = _OUTSIZED * np.fmin(work * weight / jobs.sum(), least_cost)
+    for counts in (kinds.first, kinds.coming):
+        for stakes in (kinds.times * weight, kinds.weights * work):
+            missed += _rarely_seen(counts, stakes, costly, episodes)
+    if kinds.coming.any():  # a heavy job may also arrive while a long one is served
+        served, times = _by_octave(jobs, kinds.times)
+        coming, weights = _by_octave(kinds.coming, kinds.weights)
+        meetings = np.outer(served * np.minimum(kinds.rate * times / coming.sum(), 1), coming)
+        stakes = np.outer(times, weights)
+        missed += _rarely_seen(meetings.ravel(), stakes.ravel(), least_cost, episodes)
+    return missed
+
+
+def _rarely_seen(counts: Floats, stakes: Floats, costly: float, episodes: float) -> float:
+    """The expected cost of the costly events that are rare. Each has a count and a stake."""
+    counts, stakes = _by_octave(counts, stakes)
+    is_missed = (stakes > costly) & (counts * episodes < _SIGHTINGS)
+    return float(counts[is_missed] @ stakes[is_missed])
+
+
+def _by_octave(counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The count and the mean size in each doubling of size, where one stands for the others."""
+    counts, sizes = counts[counts * sizes > 0], sizes[counts * sizes > 0]
+    octaves = np.unique(np.floor(np.log2(sizes)), return_inverse=True)[1]
+    totals = np.bincount(octaves, counts).astype(np.float64)
+    return totals, np.bincount(octaves, counts * sizes) / totals

@@ -1,0 +1,129 @@
+"""Counting what a policy does in its episodes: for each group, each test and each decision."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.base.means import Mean, satterthwaite, widening
+from baselines.scoring.episodic.rollouts import timelines
+from baselines.scoring.episodic.sampling import Design
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.batches import Episodes, States
+from schedtest_gym.core.timeline import Timeline
+
+STAGES = 20
+"""The parts of an episode's length in which decisions are counted."""
+AddWaits = Callable[[Ints, Ints, Floats, Floats], None]
+"""It takes each job's episode, outcome and wait, and how much its episode counts."""
+
+
+class Ratios:
+    """Ratios of two expected sums in an episode, such as time per job, with standard errors."""
+
+    def __init__(self, design: Design) -> None:
+        self._strata = np.unique(design.strata, return_inverse=True)[1]
+        self._counts = np.bincount(self._strata)
+        self._shares = np.bincount(self._strata, design.weights) / len(design)
+        self._sums = np.zeros(0)
+
+    def add(self, episodes: Ints, tops: Floats, bottoms: Floats) -> None:
+        """Each has a row for each of these episodes, and a column for each ratio or one for all."""
+        x, y = np.broadcast_arrays(tops, bottoms)
+        terms = np.stack([x, y, x * x, x * y, y * y], axis=1)
+        if not self._sums.size:
+            self._sums = np.zeros((len(self._counts), *terms.shape[1:]))
+        np.add.at(self._sums, self._strata[episodes], terms)
+
+    def means(self) -> list[Mean]:
+        """Each ratio, with its error by the delta method; NaN where there was nothing to count."""
+        counts = self._counts[:, None]
+        shares = self._shares[:, None]
+        x, y, xx, xy, yy = self._sums.swapaxes(0, 1) / counts  # each by stratum and ratio
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bottoms = self._shares @ y
+            ratios = (self._shares @ x) / bottoms
+            spreads = xx - 2 * ratios * xy + ratios**2 * yy - (x - ratios * y) ** 2
+            variances = shares**2 * np.maximum(spreads, 0) / (counts - 1)
+            factors = np.nan_to_num(widening(satterthwaite(variances, counts)))
+            errors = factors * np.sqrt(variances.sum(axis=0)) / bottoms
+        return list(map(Mean, ratios.tolist(), errors.tolist()))
+
+
+class Tally:
+    """Sums over the episodes of one policy on one instance, which count as `design` says."""
+
+    def __init__(self, design: Design, add_waits: AddWaits) -> None:
+        self._add_waits = add_waits
+        self._engine = engine = design.engine
+        self._weights = design.weights
+        self.episodes = 0
+        self.groups: tuple[str, ...] = ()
+        self.jobs, self.times, self.weighted_times = (Ratios(design) for _ in range(3))
+        """By group: the jobs in an episode, and their plain and weighted time in the system."""
+        self.tested = {name: Ratios(design) for name in engine.test_names}
+        """By test and group: the share of jobs that have it at least once."""
+        self.server = Ratios(design)
+        """The shares of its time that the server tests, processes and idles."""
+        self.offered, self.taken, self.queues = np.zeros((3, len(engine.choice_names)))
+        """By choice: how often it was legal, how often made, and the queue lengths then, summed."""
+        self.by_stage = np.zeros((len(self.tested) + 1, STAGES))
+        """The decisions to process and then for each test, by the part of the episode."""
+        self.by_queue = np.zeros((len(self.tested) + 1, engine.jobs + 1))
+        """The same, by the number of waiting jobs."""
+
+    def add(self, episodes: Episodes, *, with_decisions: bool) -> None:
+        """Replay the design's next episodes, and count their jobs and perhaps their decisions."""
+        for moves, ended, timeline in timelines(episodes):
+            if with_decisions:
+                weights = self._weights[self.episodes + moves.episodes]
+                self._add_decisions(moves.situation, moves.actions, weights)
+            if timeline:
+                self._add_finished(timeline, self.episodes + ended)
+        self.episodes += len(episodes.seeds)
+
+    def _add_decisions(self, states: States, actions: Ints, weights: Floats) -> None:
+        choices = self._engine.choices(states)
+        queue = self._engine.queue_lengths(states)
+        made = choices[np.arange(len(actions)), actions]
+        count = len(self.taken)
+        rows, legal = states.masks.nonzero()
+        self.offered += np.bincount(choices[rows, legal], weights[rows], count)
+        self.taken += np.bincount(made, weights, count)
+        self.queues += np.bincount(made, weights * queue, count)
+        np.add.at(self.by_queue, (self._engine.test_of_action[actions] + 1, queue), weights)
+
+    def _add_finished(self, timeline: Timeline, ended: Ints) -> None:
+        self.groups, _, jobs, steps = timeline
+        count = int(jobs.episode[-1]) + 1
+        groups = len(self.groups)
+        cells = jobs.episode * groups + jobs.group
+        episode = jobs.episode[steps.job]
+
+        def by_group(rows: Ints, values: Floats | None = None) -> Floats:
+            sums = np.bincount(cells[rows], values, count * groups)
+            return sums.reshape(count, groups).astype(np.float64)
+
+        is_test = steps.test >= 0
+        done = steps.job[~is_test]
+        weights = steps.weight[~is_test]
+        times = steps.end[~is_test] - jobs.arrival[done]
+        numbers = by_group(done)
+        own_episode = ended[jobs.episode[done]]
+        waits = steps.start[~is_test] - jobs.arrival[done]
+        self._add_waits(own_episode, steps.outcome[~is_test], waits, self._weights[own_episode])
+        self.jobs.add(ended, numbers, np.ones((count, 1)))
+        self.times.add(ended, by_group(done, times), numbers)
+        self.weighted_times.add(ended, by_group(done, weights * times), by_group(done, weights))
+        for test, shares in enumerate(self.tested.values()):
+            shares.add(ended, by_group(np.unique(steps.job[steps.test == test])), numbers)
+        is_first = np.diff(episode, prepend=-1) > 0
+        length = steps.end - steps.start
+        testing = np.where(is_test, length, 0.0)
+        processing = np.where(is_test, 0.0, length)
+        idling = np.where(is_first, 0.0, steps.start - np.roll(steps.end, 1))
+        uses = [np.bincount(episode, each) for each in (testing, processing, idling)]
+        ends = steps.end[np.roll(is_first, -1)]
+        self.server.add(ended, np.column_stack(uses), ends[:, None])
+        stages = STAGES * steps.start / np.where(ends, ends, 1)[episode]
+        places = steps.test + 1, np.minimum(stages, STAGES - 1).astype(int)
+        np.add.at(self.by_stage, places, self._weights[ended][episode])

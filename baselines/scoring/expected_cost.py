@@ -1,0 +1,49 @@
+"""What `Policy.expected_cost` gives where a policy has no formula of its own."""
+
+from baselines.base.seeding import SEED
+from baselines.scoring.episodic.regret import measure
+from baselines.scoring.episodic.sampling import Design, choose_seeds
+from baselines.scoring.judge import evaluate_with
+from baselines.scoring.options import Options
+from baselines.scoring.price_estimator import PriceEstimator
+from baselines.solvers.paper.fptas import FPTAS
+from baselines.solvers.policy import Policy
+from baselines.solvers.workload.effort import episodes_for, network_play
+from baselines.solvers.workload.generalist import Generalist
+from baselines.solvers.workload.prices.policy import Lagrangian
+from schedtest_gym import TooLargeError
+
+_QUICK_ENUMERATION = 20_000  # states
+_QUICK_SWEEP = 5_000_000
+
+
+def expected_cost(policy: Policy) -> float:
+    """Return a policy's cost: exactly where that is quick, and otherwise an estimate or a bound."""
+    if not policy.overridden():
+        if isinstance(policy, FPTAS):
+            return _cost_or_upper_bound(policy)
+        if isinstance(policy, Lagrangian | Generalist) and policy.instance.states() > _QUICK_SWEEP:
+            return _sampled_cost(policy)
+    result = evaluate_with(Options(all_rules=False), policy, policy.instance)
+    result.missed.warn(stacklevel=2)
+    return result.cost
+
+
+def _cost_or_upper_bound(policy: FPTAS) -> float:
+    try:
+        return policy.optimal + measure(policy, policy, "exact", _QUICK_ENUMERATION).total
+    except TooLargeError:
+        return policy.bounds[1]
+
+
+def _sampled_cost(policy: Lagrangian | Generalist) -> float:
+    workload = policy.instance
+    if isinstance(policy, Lagrangian):
+        episodes = episodes_for(workload, [policy.rule])
+    else:
+        episodes = network_play(workload).episodes()
+    estimator = PriceEstimator(workload)
+    seeds = choose_seeds(policy.engine, SEED, episodes)
+    design = Design(policy.engine, seeds, estimator.lower_bound)
+    design.missed.warn(stacklevel=3)
+    return design.mean(estimator.of_policy(policy, seeds, SEED).costs).value

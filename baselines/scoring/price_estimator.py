@@ -1,0 +1,53 @@
+"""Estimating a cost on a workload with little noise, by the Lagrangian prices."""
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.scoring.episodic.estimates import Estimates, Estimator
+from baselines.solvers.policy import Policy
+from baselines.solvers.workload.heuristic_kernels import RECORDED
+from baselines.solvers.workload.prices import kernels
+from baselines.solvers.workload.prices.tables import priced
+from schedtest_gym import Workload
+from schedtest_gym.base.types import Seeds
+from schedtest_gym.core.batches import Episodes
+from schedtest_gym.workload import arrays
+from schedtest_gym.workload.signals import blank_notes
+from schedtest_gym.workload.tables import tables_of
+
+_JOBS_AT_ONCE = 50_000  # between two reports of progress, and two chances for Ctrl-C
+
+
+class PriceEstimator(Estimator):
+    """Takes from each episode's cost the luck that the prices can put a value on."""
+
+    name = "Lagrangian bound"
+
+    def __init__(self, workload: Workload) -> None:
+        self.lower_bound, self._book = priced(workload)
+        self._workload = workload
+
+    def of_episodes(self, episodes: Episodes) -> Estimates:
+        return self._play(RECORDED, episodes.seeds, episodes.actions, silent)
+
+    def of_policy(
+        self, policy: Policy, seeds: Seeds, own_seed: int, progress: Progress = silent
+    ) -> Estimates:
+        rule = policy.compiled_rule()
+        if rule is None:
+            return super().of_policy(policy, seeds, own_seed, progress)
+        return self._play(rule, seeds, np.zeros((len(seeds), 0)), progress)
+
+    def _play(self, rule: int, seeds: Seeds, actions: np.ndarray, progress: Progress) -> Estimates:
+        tables = tables_of(self._workload)
+        book = self._book
+        out = np.empty((len(seeds), 2))
+        room = blank_notes(tables), arrays.build(self._workload, 1, record=False)
+        scratch = np.empty(book.times.shape[1])
+        count = max(1, _JOBS_AT_ONCE // self._workload.jobs)
+        for first in range(0, len(seeds), count):
+            part = slice(first, first + count)
+            given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
+            kernels.play(rule, tables, book, *room, *given, scratch, out[part])
+            progress(min(first + count, len(seeds)), len(seeds))
+        return Estimates(costs=out[:, 0], realised=out[:, 1])

@@ -1,0 +1,185 @@
+"""`RecordRegret`: the true score of whatever plays an environment, in its user's own loop."""
+
+import math
+import uuid
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache, cached_property, partial
+from operator import methodcaller
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from baselines.scoring.adapters.layers import ask_ours, has_workers, holders_in, visit
+from baselines.scoring.models import model_for
+from baselines.scoring.result import Evaluation
+from schedtest_gym import InputError
+from schedtest_gym.base import checks
+from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog, WatchedEnv, merged
+
+
+class RecordRegret:
+    """Scores the actions that really reach our environment, whatever loop or library sends them.
+
+    At an episode's last step, `info["regret"]` is the summed loss of its actions, and
+    `info["score"]` is the score of that regret. Their means are the agent's regret and score. Both
+    are NaN if the episode was cut short or began from a given state. Past the solver's limit, they
+    are measured against the Lagrangian bound, as `evaluate` measures them.
+
+    Args:
+        env: A Gymnasium `Env` or `VectorEnv`, or an SB3 `VecEnv`, with ours inside it, in any
+            wrappers and in this process or in workers. The result is a wrapper of the same kind.
+        bracket: Whether to use that bound even where the sweep would fit, which may be slow.
+    """
+
+    _final_log: EpisodeLog | None
+
+    def __new__(cls, env: Any = None, *, bracket: bool = False) -> Any:
+        # Unpickling gives no argument.
+        return super().__new__(_kind_for(env) if cls is RecordRegret else cls)
+
+    def __init__(self, env: Any, *, bracket: bool = False) -> None:
+        wrapper: Any = super()
+        wrapper.__init__(env)
+        self._mark = uuid.uuid4().int
+        self._final_log = None
+        self._asks_bracket = checks.flag("bracket", bracket)
+        cause = ask_ours(env, partial(_start_scoring, self._mark, bracket))[0]
+        if cause:
+            warnings.warn(
+                f"Each regret and score is NaN. {cause} result() gives the cost and the savings "
+                "over the rules.",
+                stacklevel=2,
+            )
+
+    def result(self) -> Evaluation:
+        """The `Evaluation` of the whole episodes that have been played since it was wrapped.
+
+        Each sub-environment counts the same, so short episodes are not favoured.
+        """
+        log = self.episode_log
+        return model_for(log.instances[0], self._asks_bracket).evaluate_log(log)
+
+    @staticmethod
+    def pool(parts: Iterable[Any], *, bracket: bool = False) -> Evaluation:
+        """One result for several of these wrappers, or for the `episode_log` of each."""
+        parts = list(parts)
+        bracket = bracket or any(getattr(part, "_asks_bracket", False) for part in parts)
+        logs: list[Any] = [getattr(part, "episode_log", part) for part in parts]
+        if not logs or not all(isinstance(log, EpisodeLog) for log in logs):
+            raise InputError(
+                "Give a list of RecordRegret wrappers, or the episode_log of each. A worker's log "
+                "may be found only if RecordRegret is its outermost wrapper."
+            )
+        log = merged(logs)
+        return model_for(log.instances[0], bracket).evaluate_log(log)
+
+    @property
+    def episode_log(self) -> EpisodeLog:
+        """The episodes so far, in a form that can be sent to another process and pooled."""
+        if self._final_log is not None:
+            return self._final_log
+        return merged(visit(self._holders, methodcaller("episodes_since", self._mark)))
+
+    @cached_property
+    def _holders(self) -> list[Any]:
+        return holders_in(self)
+
+    def _after_reset(self, first: Any) -> Any:
+        """Make the figures this wrapper's, though the environment may have others around it."""
+        visit(self._holders, methodcaller("score_as", self._mark))
+        return first
+
+    def close(self, **options: Any) -> None:
+        """Close the environment. The result can still be asked for."""
+        if any(map(has_workers, self._holders)):
+            with suppress(InputError, OSError, EOFError):  # closing must not fail
+                self._final_log = self.episode_log
+        wrapper: Any = super()
+        wrapper.close(**options)
+
+
+class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """`RecordRegret` around a single environment."""
+
+    def __init__(self, env: gym.Env, *, bracket: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, **{"bracket": True} if bracket else {})
+        super().__init__(env, bracket=bracket)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        return self._after_reset(self.env.reset(seed=seed, options=options))
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if terminated or truncated:
+            _mark_if_cut(info)
+        return observation, reward, terminated, truncated, info
+
+
+class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
+    """`RecordRegret` around a Gymnasium `VectorEnv`."""
+
+    @property
+    def autoreset_mode(self) -> Any:
+        """That of the batch inside, which TorchRL asks the outermost layer for."""
+        return self.env.unwrapped.autoreset_mode  # type: ignore[attr-defined]
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        return self._after_reset(self.env.reset(seed=seed, options=options))
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Any]:
+        """Step the environment. The figures stand in `info` itself in every autoreset mode."""
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if isinstance(info, list):  # as DictInfoToList gives it
+            for row in np.flatnonzero(np.asarray(terminated | truncated)):
+                last = info[row].get("final_info", info[row])
+                info[row].update({key: last[key] for key in SCORE_KEYS if key in last})
+                _mark_if_cut(info[row])
+        elif isinstance(terminated, np.ndarray):
+            ended = terminated | truncated
+            last = info.get("final_info", info)
+            figures = np.array([last.get(key, np.zeros(self.num_envs)) for key in SCORE_KEYS])
+            figures[:, ended & ~figures.any(axis=0)] = math.nan
+            for key, values in zip(SCORE_KEYS, figures, strict=True):
+                info[key], info[f"_{key}"] = values, ended | info.get(f"_{key}", False)
+        return observations, rewards, terminated, truncated, info
+
+
+@cache
+def _vec_env_kind() -> type[RecordRegret]:
+    from stable_baselines3.common.vec_env import VecEnvWrapper  # loads torch
+
+    class RecordRegretVecEnv(RecordRegret, VecEnvWrapper):
+        """`RecordRegret` around an SB3 `VecEnv`."""
+
+        def reset(self) -> Any:
+            return self._after_reset(self.venv.reset())
+
+        def step_wait(self) -> Any:
+            observations, rewards, ended, infos = self.venv.step_wait()
+            for row in np.flatnonzero(ended):
+                _mark_if_cut(infos[row])
+            return observations, rewards, ended, infos
+
+    return RecordRegretVecEnv
+
+
+def _kind_for(env: Any) -> type[RecordRegret]:
+    ask_ours(env, id)  # which refuses anything that has none of our environments inside
+    if isinstance(env, gym.Env):
+        return RecordRegretEnv
+    return RecordRegretVectorEnv if isinstance(env, VectorEnv) else _vec_env_kind()
+
+
+def _mark_if_cut(info: dict[str, Any]) -> None:
+    """A finished episode's regret and score are never both 0, so that marks one that was cut."""
+    if not any(info.get(key, 0) for key in SCORE_KEYS):
+        is_uniform = isinstance(info.get(SCORE_KEYS[0]), np.ndarray)
+        info.update({key: np.array(math.nan) if is_uniform else math.nan for key in SCORE_KEYS})
+
+
+def _start_scoring(mark: int, bracket: bool, env: WatchedEnv) -> str | None:
+    return model_for(env.problems[0], bracket).score_steps(env, mark)

@@ -1,0 +1,327 @@
+"""What the judge returns."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from baselines.base.means import ERRORS, ERRORS_IN_INTERVAL, Mean, Missed
+from baselines.base.numerals import cost_form, with_error
+from schedtest_gym.base.checks import ROUNDING
+
+LISTED = 5
+WIDEST = 0.2
+"""A bracket is too wide if it spans more than this share of PA − the lower bound."""
+NO_SAVING = (
+    "There is no score: whatever testing can save here is within the error of the bound or of the "
+    "sample. Go by the savings over the rules."
+)
+
+
+class Decision(NamedTuple):
+    """A mistake in one state, in words."""
+
+    state: str
+    action: str
+    """What the agent did, as it was carried out."""
+    optimal: str
+    """What the oracle does."""
+    loss: float
+    chance: float
+    """The chance that an episode has it. It adds loss × chance to the regret."""
+    instance: int | None = None
+    """For a family, the index of its instance in the set."""
+
+
+def costliest(decisions: Iterable[Decision], among: int = 1) -> tuple[Decision, ...]:
+    """Those that add most to the regret, with their chances divided by `among`."""
+    ranked = sorted(decisions, key=lambda each: -each.loss * each.chance)[:LISTED]
+    return tuple(each._replace(chance=each.chance / among) for each in ranked)
+
+
+def relative_gap(regret: float, optimal: float) -> float:
+    """regret / optimal, even where nothing need cost anything."""
+    return regret / optimal if optimal else math.inf if regret > 0 else 0.0
+
+
+def saving_at_stake(never_testing: Mean, best: float, bounds: Sequence[float]) -> float:
+    """Return what testing can save, which is the unit of a score.
+
+    It is NaN where that is within the width of the `bounds` on the optimum or within the error of
+    never testing's cost, since a score would then be mostly noise.
+
+    Args:
+        best: The cost that scores 1.
+    """
+    saving = never_testing.value - best
+    width = bounds[1] - bounds[0]
+    error = max(width, ERRORS * never_testing.stderr, ROUNDING * never_testing.value)
+    return saving if saving > error else math.nan
+
+
+def is_too_noisy(cost: Mean, never_testing: float, saving: float) -> bool:
+    """Tell whether an agent's sample leaves open both that it saves nothing, and everything."""
+    margin = ERRORS_IN_INTERVAL * cost.stderr
+    return margin > saving and cost.value - margin < never_testing
+
+
+def score_notes(has_score: bool, at_stake: float) -> list[str]:
+    """Say what a score is against, or that only the agent's own sample is too small for one."""
+    if has_score:
+        return ["The optimum is not known, so the score is against a lower bound."]
+    return [f"{NO_SAVING} Or play more episodes."] if at_stake > 0 else []
+
+
+def _endless(saving: float) -> float:
+    return -math.inf if saving < 0 else math.inf
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's cost beside the optimum. For a family, each figure is the mean over instances."""
+
+    bounds: tuple[float, float]
+    """A bracket on the optimum, of zero width if the oracle is exact and lost no digits."""
+    process_all: float
+    mistakes: dict[str, float]
+    """The regret by kind: `tested_too_long`, `stopped_too_early`, `wrong_order`, and for a
+    workload `wrong_test`. Where the optimum is not known it is empty, though a stream may have
+    an approximate split."""
+    stderr: float
+    """The standard error of the cost and of the regret; 0 if the method is exact. It is widened for
+    few episodes, for skewed ones and for what was `missed`, so that two make a 95% interval."""
+    method: str
+    """`exact` if every reachable state was visited, and `sampled` otherwise."""
+    oracle: str
+    states: int = 0
+    episodes: int = 0
+    rounding: float = 0.0
+    """By how much `bounds` are wider for lost digits; 0 unless PA is over 100 times the optimum."""
+    costliest: tuple[Decision, ...] = field(default=(), repr=False, compare=False)
+    """The five decisions that add most to the regret."""
+    missed: Missed = field(default=Missed(), repr=False, compare=False)
+    """What the episodes were too few to show. Its `unseen` is the share of the scenarios."""
+
+    def __str__(self) -> str:
+        """The main figures, for `print`."""
+        form = cost_form(self.process_all)
+        cost = f"cost {with_error(self.cost, self.stderr, form)} ({self._basis})"
+        if math.isnan(self.regret):
+            return cost
+        score = "no score" if math.isnan(self.score) else f"score {self.score:z.4f}"
+        return f"{score}, regret {self.regret:z{form}}, {cost}"
+
+    @property
+    def _basis(self) -> str:
+        return self.method
+
+    @property
+    def _best(self) -> float:
+        return self.optimal
+
+    @property
+    def _at_stake(self) -> float:
+        return saving_at_stake(Mean(self.process_all, 0.0), self._best, self.bounds)
+
+    @property
+    def optimal(self) -> float:
+        """The optimal cost, or with the FPTAS an upper bound on it."""
+        return self.bounds[1] - self.rounding
+
+    @property
+    def regret(self) -> float:
+        """cost − optimal."""
+        return sum(self.mistakes.values())
+
+    @property
+    def cost(self) -> float:
+        """The policy's E[Σ weight × time in the system]."""
+        return self.optimal + self.regret
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of the cost."""
+        margin = ERRORS_IN_INTERVAL * self.stderr
+        return self.cost - margin, self.cost + margin
+
+    @property
+    def gap(self) -> float:
+        """regret / optimal."""
+        return relative_gap(self.regret, self._best)
+
+    @property
+    def score(self) -> float:
+        """(PA − cost)/(PA − optimal): 0 for never testing, 1 for the optimum, NaN if they tie."""
+        return 1 - self.regret / self._at_stake
+
+    @property
+    def score_stderr(self) -> float:
+        """The standard error of the score."""
+        return self.stderr / self._at_stake
+
+    @property
+    def score_bounds(self) -> tuple[float, float]:
+        """The scores that the two ends of `bounds` allow, the lower first."""
+        score = self.score
+        if math.isnan(score) or self.bounds[0] == self.bounds[1]:
+            return score, score
+        saving = self.process_all - self.cost
+        # Where the optimum may be never testing, any saving may be all, and any loss is endless.
+        ends = [
+            saving / (self.process_all - end) if end < self.process_all else _endless(saving)
+            for end in self.bounds
+        ]
+        return min(score, *ends), max(score, min(max(ends), 1.0))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, ready for JSON: what is undefined is None."""
+        names = ("cost", "optimal", "regret", "gap", "score", "score_stderr")
+        derived = {name: _finite(getattr(self, name)) for name in names}
+        pairs = {"bounds": list(self.bounds), "score_bounds": [*map(_finite, self.score_bounds)]}
+        listed = [each._asdict() for each in self.costliest]
+        sampling = {"interval": [*map(_finite, self.interval)], "missed": self.missed._asdict()}
+        return derived | asdict(self) | pairs | {"costliest": listed} | sampling
+
+    @classmethod
+    def pool(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
+        """The mean over instances, whose score is Σ(PA − J)/Σ(PA − OPT)."""
+        lower, upper = map(fmean, zip(*(part.bounds for part in parts), strict=True))
+        decisions = (
+            each._replace(instance=index)
+            for index, part in enumerate(parts)
+            for each in part.costliest
+        )
+        return cls(
+            bounds=(lower, upper),
+            process_all=fmean(part.process_all for part in parts),
+            mistakes={
+                kind: fmean(part.mistakes[kind] for part in parts) for kind in parts[0].mistakes
+            },
+            stderr=math.hypot(*(part.stderr for part in parts)) / len(parts),
+            method="exact" if all(part.method == "exact" for part in parts) else "sampled",
+            oracle=", ".join(sorted({part.oracle for part in parts})),
+            states=sum(part.states for part in parts),
+            episodes=sum(part.episodes for part in parts),
+            rounding=fmean(part.rounding for part in parts),
+            costliest=costliest(decisions, len(parts)),
+            missed=Missed.pool([part.missed for part in parts]),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unscored(Evaluation):
+    """The result where the optimum is not known, and so is NaN.
+
+    It is usually a `Bracketed`. If the workload is too large even for that, then the bounds, the
+    regret and the score are NaN too.
+    """
+
+    mean_cost: float
+    """The mean realised cost of the episodes."""
+    savings: dict[str, Mean]
+    """How much less it costs than each rule on the same jobs; negative if the rule is better."""
+    note: str
+    """Why there is no optimum, and how far to trust the score."""
+    is_stable: bool | None = True
+    """For a stream: False if the policy's queue can grow for ever, so that its cost is infinite,
+    and None if there is no telling."""
+    caveat: str = ""
+    """For a stream: what is wrong with its stability, or that the runs were too short for it."""
+    runs_away_from: int | None = None
+    """For an unstable policy: about how many jobs wait when it stops catching up, if that is known.
+    It is 0 if the policy never keeps up."""
+    estimate: float | None = None
+    """The `cost`, if that is not `mean_cost`. It is NaN if a stream's runs cannot tell."""
+
+    def __str__(self) -> str:
+        if self.is_stable is False:
+            return "unstable, with no finite cost"
+        if math.isnan(self.cost):
+            doubt = "" if self.is_stable else " and no telling whether it is stable"
+            return f"no known cost{doubt}"
+        return super().__str__()
+
+    @property
+    def regret(self) -> float:
+        """NaN."""
+        return math.nan
+
+    @property
+    def cost(self) -> float:
+        """The mean realised cost. On a stream it allows for runs that were short."""
+        return self.mean_cost if self.estimate is None else self.estimate
+
+    def to_dict(self) -> dict[str, Any]:
+        savings = {name: each._asdict() for name, each in self.savings.items()}
+        figures = super().to_dict()
+        del figures["estimate"]
+        return figures | {"bounds": None, "savings": savings, "mean_cost": _finite(self.mean_cost)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bracketed(Unscored):
+    """The result where the optimum is only known to lie within `bounds`.
+
+    The lower bound is proven. The upper one is the best known policy's sampled cost, plus four
+    standard errors and a small allowance. The regret, the gap and the score are measured against
+    the lower bound, so the true regret is at most `regret`, and the true score is within
+    `score_bounds`. The `cost` is an unbiased estimate with less noise than `mean_cost`.
+    """
+
+    score_error: float
+    """The same as `score_stderr`."""
+    is_wide: bool
+    """Whether the bracket is too wide for the score to mean much. Go by the `savings` then."""
+    has_score: bool = True
+    """False if what testing can save is within the error of the bound or of the sample."""
+
+    @property
+    def _at_stake(self) -> float:
+        return self.process_all - self._best if self.has_score else math.nan
+
+    @property
+    def _basis(self) -> str:
+        return f"{self.method}, against {'a loose' if self.is_wide else 'a'} lower bound"
+
+    @property
+    def optimal(self) -> float:
+        """NaN."""
+        return math.nan
+
+    @property
+    def regret(self) -> float:
+        """cost − the lower bound."""
+        return self.cost - self.bounds[0]
+
+    @property
+    def _best(self) -> float:
+        return self.bounds[0]
+
+    @property
+    def score_stderr(self) -> float:
+        """The standard error of the score, for which PA played the same jobs."""
+        return self.score_error if self.has_score else math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = super().to_dict() | {"bounds": list(self.bounds)}
+        figures["mistakes_are_approximate"] = True
+        del figures["score_error"]
+        return figures
+
+
+def caveats_of(result: Evaluation) -> list[str]:
+    """What a user must be warned of."""
+    caveat = result.caveat if isinstance(result, Unscored) else ""
+    return list(filter(None, [result.missed.in_words(), caveat, why_no_score(result)]))
+
+
+def why_no_score(result: Evaluation) -> str | None:
+    """The result's note, if it has no score or one that means little."""
+    if isinstance(result, Bracketed):
+        return result.note if result.is_wide or not result.has_score else None
+    return result.note if isinstance(result, Unscored) else None

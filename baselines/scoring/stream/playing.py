@@ -1,0 +1,84 @@
+"""Any agent's runs, and the compiled policies that repeat them."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.base.progress import Progress
+from baselines.scoring.adapters.player import Player
+from baselines.scoring.adapters.players import player_for
+from baselines.scoring.adapters.trial import TRIAL_SEED
+from baselines.scoring.interface import Problem
+from baselines.scoring.options import Options
+from baselines.solvers.policy import Policy
+from baselines.solvers.stream import stability
+from baselines.solvers.stream.policy import compiled_form
+from baselines.solvers.stream.runs import Compiled, Runs
+from baselines.solvers.stream.sampling import RUNS, Effort, Sample, runner_of, sampled, usual_effort
+from schedtest_gym.base import checks
+from schedtest_gym.base.types import Ints
+from schedtest_gym.core.batches import seeds_from
+from schedtest_gym.core.simulator import EpisodePlan
+from schedtest_gym.stream.observations import StreamLayout
+
+_FOR_AN_AGENT = Effort(least=5000, ample=50_000, most=200_000)
+_FOR_A_CURVE = Effort(least=1000, ample=1000, most=5000)
+_MOST_RUNS = 4096
+_TRIAL_JOBS = 200
+
+
+class Played(NamedTuple):
+    """A sample, and for each of its runs a policy that plays it."""
+
+    sample: Sample
+    policies: list[Compiled]
+
+
+def seeds_of(options: Options) -> range:
+    """Return one seed for each evaluation run."""
+    count = checks.whole("episodes", options.episodes or RUNS, most=_MOST_RUNS)
+    return range(options.seed, options.seed + count)
+
+
+def play(agent: Any, problem: Problem, options: Options) -> Played:
+    """Find out whether an agent is stable, and if so, play runs that are as long as it needs."""
+    stream = problem.definition
+    runner = runner_of(stream)
+    seeds = seeds_of(options)
+    layout = StreamLayout(stream, problem.observation)
+    # An agent is watched for a memory in an empty system, and in a long queue.
+    starts = stability.empty_and_long(stream)
+    trial = EpisodePlan(seeds_from(TRIAL_SEED, len(starts)), [stream], _TRIAL_JOBS, starts)
+    ready = player_for(
+        agent, [stream], layout, options.deterministic, own_env=options.own_env, trial=trial
+    )
+    is_ours = isinstance(ready.agent, Policy) and not ready.env
+    compiled = compiled_form(ready.agent) if is_ours else None
+    is_for_a_curve = bool(options.usual_jobs) and not compiled
+    if compiled:
+        player = stability.always(compiled)
+        effort = usual_effort(stream)
+    else:
+        player = partial(_recorded, ready, options.progress)
+        effort = _FOR_A_CURVE if is_for_a_curve else _FOR_AN_AGENT
+    policies = list[Compiled]()
+
+    def runs(jobs: int) -> Runs:
+        policies[:] = player(seeds[0], [None] * len(seeds), jobs)
+        pairs = zip(policies, seeds, strict=True)
+        return np.concatenate([runner.run(each, seed, jobs) for each, seed in pairs])
+
+    if is_for_a_curve:  # trying long queues at each point would take longer than the training
+        return Played(sampled(stream, runs, effort), policies)
+    return Played(sampled(stream, runs, effort, runner, player), policies)
+
+
+def _recorded(
+    player: Player, progress: Progress, seed: int, starts: Sequence[Ints | None], jobs: int
+) -> list[Compiled]:
+    """Let an agent play a run from each start, and return policies that repeat its actions."""
+    plan = EpisodePlan(seeds_from(seed, len(starts)), player.instances, jobs, starts)
+    entries = player.play(plan, seed, progress)
+    return [Compiled.replaying(entry["actions"][: entry["steps"]]) for entry in entries]

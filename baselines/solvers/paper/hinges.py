@@ -1,0 +1,277 @@
+"""Sorted lists of hinges, as arrays with the columns position and mass.
+
+The hinge (p, m) is the function m·(z − p)⁺. The savings Sₙ(z) are sums of them.
+"""
+
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym import Instance, TooLargeError
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Floats, Ints
+
+# the columns of a list of hinges
+POSITION = 0
+MASS = 1
+# and the other two of a look-up table
+SLOPE = 1
+VALUE = 2
+_UNDERFLOW = 1e-280  # lighter hinges would turn subnormal, and slow every sum that they enter
+
+Packed = NDArray[np.complex128]
+"""Hinges as position + i·mass, so that each moves as one value."""
+
+MAX_MERGE = 30_000_000
+"""The most hinges in one merge, which then takes about 1 GB."""
+
+NONE: Floats = np.zeros((0, 2))
+
+
+@inlined
+def _merge_pair(source: Packed, target: Packed, start: int, middle: int, end: int) -> None:
+    # Each step must wait for the last one's comparison, so working from both ends at once halves
+    # the time. No branch depends on the data, and unsigned indices spare the check for negatives.
+    one = np.uint64(1)
+    left = np.uint64(start)
+    right = np.uint64(middle)
+    out = np.uint64(start)
+    left_end = np.uint64(middle)
+    right_end = np.uint64(end)
+    out_end = np.uint64(end)
+    for _ in range(min(middle - start, end - middle)):
+        from_right = np.uint64(source[right].real < source[left].real)
+        target[out] = source[left + from_right * (right - left)]
+        left = left + one - from_right
+        right = right + from_right
+        out = out + one
+        from_left = np.uint64(source[right_end - one].real < source[left_end - one].real)
+        out_end -= one
+        target[out_end] = source[right_end - one - from_left * (right_end - left_end)]
+        left_end = left_end - from_left
+        right_end = right_end - one + from_left
+    while out < out_end:
+        if left == left_end or (right < right_end and source[right].real < source[left].real):
+            target[out] = source[right]
+            right += one
+        else:
+            target[out] = source[left]
+            left += one
+        out += one
+
+
+@kernel
+def merge_shifted(
+    hinges: Floats, shifts: Floats, probs: Floats, bounds: Ints, buffers: Packed
+) -> int:
+    """Merge shifted and scaled copies of `hinges`, and return the buffer that holds the result.
+
+    Copy k takes as many leading hinges as fill the rows from `bounds[k]` to `bounds[k + 1]`.
+    """
+    copies = len(shifts)
+    for copy in range(copies):
+        target = buffers[0, bounds[copy] : bounds[copy + 1]]
+        shift = shifts[copy]
+        prob = probs[copy]
+        for row in range(len(target)):
+            target[row] = complex(hinges[row, POSITION] + shift, hinges[row, MASS] * prob)
+    side = 0
+    span = 1
+    while span < copies:
+        for first in range(0, copies, 2 * span):
+            middle = bounds[min(first + span, copies)]
+            end = bounds[min(first + 2 * span, copies)]
+            _merge_pair(buffers[side], buffers[1 - side], bounds[first], middle, end)
+        side = 1 - side
+        span = 2 * span
+    return side
+
+
+@kernel
+def find_root(hinges: Floats) -> tuple[float, float, int]:
+    """The root of z + Σ m·(z − p)⁺, the slope there, and the number of hinges to its left."""
+    root = 0.0
+    slope = 1.0
+    moment = 0.0
+    count = 0
+    while count < len(hinges) and hinges[count, POSITION] < root:
+        slope += hinges[count, MASS]
+        moment += hinges[count, MASS] * hinges[count, POSITION]
+        root = moment / slope
+        count += 1
+    return root, slope, count
+
+
+@inlined
+def _write_centroid(hinges: Floats, row: int, start: float, mass: float, moment: float) -> int:
+    if mass < _UNDERFLOW:
+        return row
+    hinges[row, POSITION] = start + moment / mass
+    hinges[row, MASS] = mass
+    return row + 1
+
+
+@kernel
+def fuse(hinges: Floats, tolerance: float, scale: float) -> int:
+    """Join, in place, hinges that only rounding errors keep apart. Return how many are left."""
+    kept = 0
+    row = 0
+    while row < len(hinges):
+        start = hinges[row, POSITION]
+        mass = 0.0
+        moment = 0.0
+        limit = start + tolerance * max(abs(start), scale)
+        while row < len(hinges) and hinges[row, POSITION] <= limit:
+            mass += hinges[row, MASS]
+            moment += hinges[row, MASS] * (hinges[row, POSITION] - start)
+            row += 1
+        kept = _write_centroid(hinges, kept, start, mass, moment)
+    return kept
+
+
+@kernel
+def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_gain: float) -> int:
+    """Replace, in place, runs of hinges by their centroids. Return how many are left.
+
+    A run grows while its error stays under η·f(z), where f(z) = P(n) − S(z) + n·(z − G(n))⁺ is a
+    lower bound on the cost-to-go, and is least at G(n). The proof is in docs/fptas.md.
+    """
+    kept = 0
+    row = 0
+    slope = 0.0
+    saving = 0.0
+    previous = 0.0
+    while row < len(hinges):
+        # the least f over the run
+        start = hinges[row, POSITION]
+        least = np.inf
+        mass = left = right = 0.0  # the run's mass, and its moments about its two ends
+        inertia = spread = 0.0  # its second moment about the right end, and mass² × variance
+        while row < len(hinges):
+            position = hinges[row, POSITION]
+            step = hinges[row, POSITION] - previous
+            next_saving = saving + slope * step
+            least = min(least, process_all - next_saving + unknown * max(0.0, position - base_gain))
+            if start < base_gain < position and previous <= base_gain:
+                least = min(least, process_all - saving - slope * (base_gain - previous))
+            next_left = left + hinges[row, MASS] * (position - start)
+            next_right = right + mass * step
+            inertia += step * (right + next_right)
+            spread += hinges[row, MASS] * inertia
+            # Two bounds on the error: the first suits an even run, and the second outliers.
+            allowed = eta * max(least, 0.0)
+            if spread > 4 * allowed**2 and next_left * next_right > allowed * (
+                next_left + next_right
+            ):
+                break
+            mass += hinges[row, MASS]
+            slope += hinges[row, MASS]
+            left = next_left
+            right = next_right
+            saving = next_saving
+            previous = position
+            row += 1
+        kept = _write_centroid(hinges, kept, start, mass, left)
+    return kept
+
+
+NO_DROP = (0.0,), (1.0,)
+"""The drops and their chances that make `mean_saving` give S(z) itself."""
+
+
+@inlined
+def mean_saving(
+    table: Floats, bounds: Ints, stage: int, gain: float, drops: Any, probs: Any
+) -> float:
+    """E[S(z − drop)] for one stage and gain z. `drops` must be in ascending order."""
+    first = bounds[stage]
+    count = bounds[stage + 1] - bounds[stage]
+    total = 0.0
+    if count == 0:
+        return total
+    row = first
+    while count > 1:
+        half = count >> 1
+        row += half * (table[row + half, POSITION] <= gain - drops[0])
+        count -= half
+    for index in range(len(drops)):
+        left = gain - drops[index]
+        while row > first and table[row, POSITION] > left:
+            row -= 1
+        reach = max(0.0, left - table[row, POSITION])
+        total += probs[index] * (table[row, VALUE] + table[row, SLOPE] * reach)
+    return total
+
+
+@kernel
+def mean_savings(
+    table: Floats,
+    bounds: Ints,
+    stages: Ints,
+    gains: Floats,
+    drops: Floats,
+    probs: Floats,
+    out: Floats,
+) -> None:
+    """Write `mean_saving` for each stage and gain."""
+    for query in range(len(gains)):
+        out[query] = mean_saving(table, bounds, stages[query], gains[query], drops, probs)
+
+
+class Merger:
+    """Mixes shifted copies of a list, within a `budget` of hinges over all its calls."""
+
+    def __init__(self, shifts: Floats, probs: Floats, budget: float, refusal: str) -> None:
+        self.shifts = shifts
+        self.probs = probs
+        self.budget = budget
+        self.refusal = refusal
+        self._bounds = np.zeros(len(shifts) + 1, dtype=np.int64)
+        self._buffers = np.empty((2, 0), dtype=np.complex128)
+
+    def merge(self, hinges: Floats, horizon: float) -> Floats:
+        """The mixture up to `horizon`, after one spare row. It is valid until the next call."""
+        lengths = hinges[:, POSITION].searchsorted(horizon - self.shifts)
+        self._bounds[0] = 1
+        self._bounds[1:] = 1 + lengths.cumsum()
+        size = int(self._bounds[-1])
+        self.budget -= size
+        if self.budget < 0 or size > MAX_MERGE:
+            raise TooLargeError(self.refusal)
+        if size > self._buffers.shape[1]:
+            self._buffers = np.empty((2, min(2 * size, MAX_MERGE)), dtype=np.complex128)
+        side = merge_shifted(hinges, self.shifts, self.probs, self._bounds, self._buffers)
+        return self._buffers[side, :size].view(np.float64).reshape(size, 2)
+
+
+def fused(hinges: Floats, instance: Instance) -> Floats:
+    """A copy in which coincident hinges are one. `hinges` is overwritten."""
+    scale = instance.mean_time * instance.mean_weight
+    return hinges[: fuse(hinges, 10 * ROUNDING, scale)].copy()
+
+
+def lumped(hinges: Floats, floor: float) -> Floats:
+    """The hinges under `floor` as one, which changes no value above it. `hinges` is overwritten."""
+    count = bisect_left(hinges[:, POSITION], floor)
+    if count < 2:
+        return hinges
+    positions, masses = hinges[:count].T
+    hinges[count - 1] = (positions * masses).sum() / masses.sum(), masses.sum()
+    return hinges[count - 1 :]
+
+
+def value(hinges: Floats, gain: float) -> float:
+    """The sum of the hinges at one point."""
+    return float((hinges[:, MASS] * np.maximum(gain - hinges[:, POSITION], 0.0)).sum())
+
+
+def table(hinges: Floats) -> Floats:
+    """For each hinge, its position and the slope and value of the sum there."""
+    positions = hinges[:, POSITION]
+    slopes = hinges[:, MASS].cumsum()
+    values = np.zeros(len(hinges))
+    values[1:] = (slopes[:-1] * np.diff(positions)).cumsum()
+    return np.column_stack([positions, slopes, values])

@@ -1,0 +1,197 @@
+"""The recursion of the LD-DP and the FPTAS, Sₙ(z) = max(0, z + E[Sₙ₋₁(z − Δ)])."""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.solvers.paper import hinges, theory
+from schedtest_gym import Instance
+from schedtest_gym.base.types import Floats, Ints
+
+_NO_DROP = tuple(map(np.array, hinges.NO_DROP))
+_BLOCKS_HELD = 2
+_PARTS = 6  # of the budget: the blocks held, one being built (twice over), and the checkpoints
+
+
+class Recursion:
+    """The recursion for one instance: exact if `epsilon` is 0, and rounded otherwise.
+
+    Stage n is right only for z between `floors[n]` and `horizons[n]`, which covers every state that
+    an episode can reach. With `headroom` there is no floor, and the horizon is that much further.
+    """
+
+    def __init__(
+        self, instance: Instance, epsilon: float, budget: float, headroom: float | None = None
+    ) -> None:
+        self.instance = instance
+        self.epsilon = epsilon
+        self.budget = budget
+        self.eta = math.expm1(math.log1p(epsilon) / instance.jobs)
+        self.drops, self.probs = theory.gain_drops(instance)
+        start = instance.base_gain(instance.jobs)
+        tests = np.arange(instance.jobs, -1, -1)
+        noise = theory.gain_noise(instance)
+        # Thresholds are at most 0, so the horizon must not fall under that.
+        highest = max(0.0, start) + (headroom or 0.0) - tests * self.drops[0]
+        self.horizons: Floats = np.maximum(highest, 0.0) + 1e3 * noise
+        # The exact solver keeps everything: it might not afford to solve again for a lower z.
+        self.has_floors = bool(epsilon) and headroom is None
+        lowest = start - tests * self.drops[-1] - 1e9 * noise  # with room for float32 observations
+        self.floors: Floats = lowest if self.has_floors else np.full(len(tests), -np.inf)
+
+    def merger(self) -> hinges.Merger:
+        """Scratch space for one pass over the stages, with a fresh budget."""
+        size = f"{self.instance.jobs:,} jobs with {len(self.instance.results):,} test results"
+        if self.epsilon:
+            refusal = (
+                f"The FPTAS needs too much time or memory for {size} at epsilon "
+                f"{self.epsilon:g}. Raise epsilon, or bin the outcomes."
+            )
+        else:
+            refusal = (
+                f"The exact LD-DP is past its budget on {size}. Use FPTAS(instance, "
+                "epsilon=1e-4), or --epsilon on the command line."
+            )
+        return hinges.Merger(self.drops, self.probs, self.budget, refusal)
+
+    def advance(
+        self, merger: hinges.Merger, previous: Floats, unknown: int
+    ) -> tuple[Floats, float]:
+        """The hinges of Sₙ and the threshold θₙ, from the hinges of Sₙ₋₁."""
+        merged = merger.merge(previous, self.horizons[unknown])
+        threshold, slope, passed = hinges.find_root(merged[1:])
+        merged = merged[passed:]
+        merged[0] = threshold, slope
+        if not self.epsilon:
+            return hinges.fused(merged, self.instance), threshold
+        merged = hinges.lumped(merged, self.floors[unknown])
+        process_all = theory.process_all_cost(self.instance, unknown)
+        base_gain = self.instance.base_gain(unknown)
+        kept = hinges.coarsen(merged, self.eta, process_all, unknown, base_gain)
+        return merged[:kept].copy(), threshold
+
+
+class Stages:
+    """Runs the recursion once, keeping its thresholds and a few checkpoints.
+
+    Stages are grouped into blocks. A block's look-up table is recomputed from a checkpoint when a
+    value in it is first asked for, and only the latest blocks are held.
+    """
+
+    def __init__(self, recursion: Recursion, memory: int, progress: Progress = silent) -> None:
+        self.recursion = recursion
+        self.memory = memory
+        instance = recursion.instance
+        self.thresholds: Floats = np.full(instance.jobs + 1, np.inf)
+        self._starts = [0]
+        self._checkpoints = {0: hinges.NONE}
+        self._blocks: dict[int, tuple[Floats, Ints]] = {}
+        stage = hinges.NONE
+        filled = 0
+        merger = recursion.merger()
+        for unknown in range(1, instance.jobs + 1 if instance.testing_can_pay else 0):
+            stage, self.thresholds[unknown] = recursion.advance(merger, stage, unknown)
+            filled += stage.nbytes * 3 // 2
+            if filled > memory // _PARTS:
+                self._start_block(unknown, stage)
+                filled = 0
+            progress(unknown, instance.jobs)
+        self.thresholds.flags.writeable = False
+        self.total = hinges.value(stage, instance.base_gain(instance.jobs))
+
+    def _start_block(self, unknown: int, stage: Floats) -> None:
+        self._starts.append(unknown)
+        self._checkpoints[unknown] = stage
+        if sum(kept.nbytes for kept in self._checkpoints.values()) > 2 * self.memory // _PARTS:
+            self._checkpoints = dict(list(self._checkpoints.items())[::2])
+
+    def mean(self, stages: Ints, gains: Floats, drops: Floats, probs: Floats) -> Floats:
+        """E[Sₙ(z − drop)] for each stage n and gain z, which must be in the recursion's range."""
+        out = np.zeros(len(gains))
+        first, last = (bisect_right(self._starts, end) - 1 for end in (stages.min(), stages.max()))
+        for block in range(last, first - 1, -1):
+            table, bounds = self._block(block)
+            local = stages - self._starts[block]
+            rows = slice(None) if first == last else (local >= 0) & (local < len(bounds) - 1)
+            values = np.empty(len(local[rows]))
+            hinges.mean_savings(table, bounds, local[rows], gains[rows], drops, probs, values)
+            out[rows] = values
+        return out
+
+    def whole_table(self) -> tuple[Floats, Ints] | None:
+        """The look-up table of all the stages and where each starts, if they are one block."""
+        if not self.recursion.instance.testing_can_pay:
+            return hinges.table(hinges.NONE), np.zeros(len(self.thresholds) + 1, np.int64)
+        return self._recompute(0) if len(self._starts) == 1 else None
+
+    def _block(self, block: int) -> tuple[Floats, Ints]:
+        held = self._blocks.pop(block, None) or self._recompute(block)
+        self._blocks = dict([*self._blocks.items(), (block, held)][-_BLOCKS_HELD:])
+        return held
+
+    def _recompute(self, block: int) -> tuple[Floats, Ints]:
+        start, end = [*self._starts, len(self.thresholds)][block : block + 2]
+        origin = max(unknown for unknown in self._checkpoints if unknown <= start)
+        stage = self._checkpoints[origin]
+        merger = self.recursion.merger()
+        tables = []
+        for unknown in range(origin, end):
+            if unknown > origin:
+                stage = self.recursion.advance(merger, stage, unknown)[0]
+            if unknown >= start:
+                tables.append(hinges.table(stage))
+        return np.concatenate(tables), np.cumsum([0, *map(len, tables)])
+
+
+class Savings:
+    """Answers from the first solution where it can, or else solves again for a wider range."""
+
+    def __init__(self, recursion: Recursion, memory: int, progress: Progress = silent) -> None:
+        self._stages = Stages(recursion, memory, progress)
+        self._wider: Stages | None = None
+        self.recursion, self.total = recursion, self._stages.total
+
+    def thresholds(self) -> Floats:
+        """θₙ for every n, right for any z."""
+        if self.recursion.has_floors:
+            return self._widened(np.zeros(1, np.int64), np.zeros(1)).thresholds
+        return self._stages.thresholds
+
+    def threshold(self, unknown: Ints, gains: Floats) -> Floats:
+        """A θₙ that is right for these z."""
+        is_covered = (gains >= self.recursion.floors[unknown]).all()
+        return (self._stages.thresholds if is_covered else self.thresholds())[unknown]
+
+    def at(self, unknown: Ints, gains: Floats) -> Floats:
+        """Sₙ(z)."""
+        return self._mean(unknown, gains, *_NO_DROP)
+
+    def after_test(self, unknown: Ints, gains: Floats) -> Floats:
+        """E[Sₙ(z − Δ)]."""
+        return self._mean(unknown, gains, self.recursion.drops, self.recursion.probs)
+
+    def whole_table(self) -> tuple[Floats, Ints] | None:
+        """The look-up table for every state that an episode can reach, if it is one block."""
+        return self._stages.whole_table()
+
+    def _mean(self, stages: Ints, gains: Floats, drops: Floats, probs: Floats) -> Floats:
+        recursion = self.recursion
+        if not len(gains) or not recursion.instance.testing_can_pay:
+            return np.zeros(len(gains))
+        too_high = gains - drops[0] > recursion.horizons[stages]
+        is_outside = too_high.any() or (gains - drops[-1] < recursion.floors[stages]).any()
+        solved = self._widened(stages, gains - drops[0]) if is_outside else self._stages
+        return solved.mean(stages, gains, drops, probs)
+
+    def _widened(self, stages: Ints, gains: Floats) -> Stages:
+        """A solution that reaches states which no episode of the instance does."""
+        if self._wider is None or (gains > self._wider.recursion.horizons[stages]).any():
+            old = self.recursion
+            beyond = gains > old.horizons[stages]
+            needed = gains + (old.instance.jobs - stages) * max(old.drops[0], 0.0)
+            headroom = 2 * float(needed.max(where=beyond, initial=0.0))
+            wider = Recursion(old.instance, old.epsilon, old.budget, headroom)
+            self._wider = Stages(wider, self._stages.memory)
+        return self._wider

@@ -1,0 +1,158 @@
+"""Finding a table's values by policy iteration, and the bound that they prove."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from baselines.solvers.stream.bound import kernels, linear
+from baselines.solvers.stream.bound.chain import NONE, Chain, holds_at_any_queue
+from baselines.solvers.stream.bound.table import Table
+from schedtest_gym.base.types import Floats, Rows
+from schedtest_gym.core.timeline import ragged
+
+_FIRST_REACH = 3e-3
+_GROWTH = 3.0
+# for an entry of the matrix, and a kernel's call
+_BUILDING = 200.0
+_PRODUCT = 7.0
+_CALL = 2000.0
+_POWERS_AT_ONCE = 16
+_ROUNDING = 1e-12  # of the largest term in a slack
+
+
+def mix(table: Table) -> None:
+    """Work out r's mean over each mixture of newcomers."""
+    if not len(table.mixtures):
+        return
+    means = table.values[len(table.r) :].reshape(-1, len(table.r))
+    dossiers = table.arriving.nonzero()[0]
+    powers = np.empty((_POWERS_AT_ONCE + 1, len(table.r)))
+    powers[-1] = table.r
+    means[:] = 0.0
+    for first in range(0, table.mixtures.shape[1], _POWERS_AT_ONCE):
+        chances = table.mixtures[:, first : first + _POWERS_AT_ONCE]
+        powers[0] = powers[-1]
+        for count in range(chances.shape[1]):
+            kernels.add_newcomer(
+                table.up, table.arriving, dossiers, powers[count], powers[count + 1]
+            )
+        means += chances @ powers[: chances.shape[1]]
+
+
+class Proof(NamedTuple):
+    """A cost in a unit of time that no policy beats, and the layer and cell that hold it down."""
+
+    rate: float
+    weakest: tuple[int, int]
+
+
+def proof_of(chain: Chain, table: Table) -> Proof:
+    """What a table proves. It is true whatever the values are, and however h₀ was found."""
+    is_finite = all(np.isfinite(each).all() for each in (table.r, table.constants, table.slopes))
+    if not is_finite or (table.slopes[holds_at_any_queue(chain)] < 0).any():
+        return Proof(0.0, (0, 0))
+    quadratic_parts = abs(table.constants) + abs(table.slopes) @ (table.caps + 1)
+    mix(table)
+    rate, *weakest = kernels.prove(table, _ROUNDING * (abs(table.r).max() + quadratic_parts.max()))
+    return Proof(rate, (weakest[0], weakest[1]))
+
+
+class Iteration:
+    """Policy iteration, in which each round looks further ahead, up to `horizon` units of time.
+
+    Plain value iteration would take as long to settle as the queue does: some 10,000 rounds at a
+    load of 0.94. Nothing here has to be right for the bound to hold.
+    """
+
+    def __init__(self, chain: Chain, table: Table, rate: float, horizon: float) -> None:
+        self._chain = chain
+        self._table = table
+        self.rate = rate
+        self._horizon = horizon
+        self._reach = horizon * _FIRST_REACH
+        self.work = 0.0
+        """So far, in about nanoseconds."""
+        # The linear solver does best if the layers of each cell stand together.
+        layers = np.arange(len(table.starts) - 1)
+        is_narrow = (layers >= table.wide) & (layers < len(table.started))
+        cells = [table.short if each else table.up[-1] for each in is_narrow]
+        self._order = np.concatenate(cells).argsort(stable=True)
+        self._numbers = self._order.argsort().astype(np.int32)
+        self._scratch = table._replace(values=np.empty(len(table.values)))
+
+    def improve(self) -> None:
+        """Find each state's best move, and correct the values and the rate for those moves.
+
+        Later costs are discounted, so that there is a correction even if the moves go in circles.
+        """
+        table = self._table
+        scratch = self._scratch
+        states = len(self._table.r)
+        gains = np.empty(states)
+        (chosen, lefts) = np.empty((2, states), np.int32)
+        mix(table)
+        kernels.choose(table, self.rate, gains, chosen, lefts)
+        transitions = self._transitions(table.moves[chosen], lefts)
+        diagonal = 1 + table.moves["duration"][chosen] / self._reach
+        inverse = linear.factorised(self._sparse_form(diagonal, transitions))
+        size = transitions.nnz + 3 * len(table.values)
+        self.work += _BUILDING * size
+
+        def product(change: Floats) -> Floats:
+            self.work += _PRODUCT * size + _mixing_work(table)
+            scratch.r[:] = change
+            mix(scratch)
+            return diagonal * change - transitions @ scratch.values
+
+        def rough_inverse(vector: Floats) -> Floats:
+            padded = np.zeros(len(table.values))
+            padded[self._numbers[:states]] = vector
+            return inverse(padded)[self._numbers[:states]]
+
+        change = linear.solve(product, rough_inverse, gains)
+        empty = table.starts[len(table.started) - 1]
+        self.rate += change[empty] / self._reach
+        table.r[:] += change - change[empty]
+        self._reach = min(_GROWTH * self._reach, self._horizon)
+
+    def _transitions(self, moves: NDArray[np.void], lefts: Rows) -> Any:
+        """From the table's values, with the mixtures' means, to E r after each state's move."""
+        table = self._table
+        layers = len(self._table.started)
+        rows, within = ragged(moves["end"] - moves["first"])
+        branches = table.branches[moves["first"][rows] + within]
+        cells = table.up[branches["target"], lefts[rows]]
+        read = np.where(
+            branches["mixture"] == NONE, branches["layer"], layers + branches["mixture"]
+        )
+        slots = np.where(branches["layer"] < table.wide, cells, table.slots[cells])
+        places = rows.astype(np.int32), (table.starts[read] + slots).astype(np.int32)
+        return sparse.csr_array((branches["prob"], places), (len(moves), len(table.values)))
+
+    def _sparse_form(self, diagonal: Floats, transitions: Any) -> Any:
+        """The system with the mixtures' means as unknowns too, in the order of the cells.
+
+        It is sparse because it has a geometric number of newcomers, with the true mean.
+        """
+        table = self._table
+        cells = self._table.up[-1]
+        own = np.arange(len(table.values))
+        moving = transitions.tocoo()
+        ones = np.ones(len(own) - len(diagonal))
+        entries = [(own, own, np.append(diagonal, ones)), (*moving.coords, -moving.data)]
+        starts = table.starts[len(table.started) : -1]
+        for start, mean in zip(starts, self._chain.moments[:, 0], strict=True):
+            more = np.full(len(cells), mean / (1 + mean))  # the chance of one more newcomer
+            entries.append((start + cells, cells, more - 1))
+            for dossier in table.arriving.nonzero()[0]:
+                after = start + table.up[dossier]
+                entries.append((start + cells, after, -more * table.arriving[dossier]))
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (self._numbers[rows], self._numbers[columns])))
+
+
+def _mixing_work(table: Table) -> float:
+    powers = table.mixtures.shape[1] if len(table.mixtures) else 0
+    return powers * (_CALL + len(table.r) * (2 + np.count_nonzero(table.arriving)))

@@ -1,0 +1,75 @@
+"""Solving a large sparse linear system roughly: BiCGSTAB, after an incomplete LU factorisation.
+
+SciPy's own `spilu` has no form without fill, and takes far longer on these systems.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab
+
+from schedtest_gym.base.jit import kernel
+from schedtest_gym.base.types import Floats, Rows
+
+Product = Callable[[Floats], Floats]
+
+_TOLERANCE = 3e-2
+_MOST_STEPS = 60
+
+
+def factorised(matrix: Any) -> Product:
+    """A rough inverse of a CSR M-matrix."""
+    matrix.sort_indices()
+    diagonal, places = np.full((2, matrix.shape[0]), -1, np.int32)
+    pattern = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), diagonal
+    factors = matrix.data.copy()
+    _factorise(*pattern, factors, places)
+
+    def rough_inverse(vector: Floats) -> Floats:
+        out = vector.copy()
+        _substitute(*pattern, factors, out)
+        return out
+
+    return rough_inverse
+
+
+def solve(product: Product, rough_inverse: Product, wanted: Floats) -> Floats:
+    """About the x whose `product` is `wanted`."""
+    shape = len(wanted), len(wanted)
+    matrix, rough = (LinearOperator(shape, each, dtype=float) for each in (product, rough_inverse))
+    size = np.linalg.norm(wanted) or 1.0  # SciPy's tests for a breakdown assume numbers near 1
+    with np.errstate(all="ignore"):
+        found = bicgstab(matrix, wanted / size, rtol=_TOLERANCE, maxiter=_MOST_STEPS, M=rough)[0]
+        is_better = np.linalg.norm(product(found) - wanted / size) < 1
+    return size * found if is_better else rough_inverse(wanted)
+
+
+@kernel
+def _factorise(starts: Rows, columns: Rows, diagonal: Rows, entries: Floats, places: Rows) -> None:
+    """Turn the entries into L and U, dropping all that falls outside their pattern."""
+    for row in range(len(diagonal)):
+        for index in range(starts[row], starts[row + 1]):
+            places[columns[index]] = index
+        diagonal[row] = places[row]
+        for index in range(starts[row], diagonal[row]):
+            earlier = columns[index]
+            entries[index] /= entries[diagonal[earlier]]
+            for other in range(diagonal[earlier] + 1, starts[earlier + 1]):
+                if places[columns[other]] >= starts[row]:
+                    entries[places[columns[other]]] -= entries[index] * entries[other]
+
+
+@kernel
+def _substitute(starts: Rows, columns: Rows, diagonal: Rows, entries: Floats, x: Floats) -> None:
+    # The indices are unsigned, so that the compiler need not allow for counting from the end.
+    for row in range(len(x)):
+        total = x[row]
+        for index in range(np.uint64(starts[row]), np.uint64(diagonal[row])):
+            total -= entries[index] * x[np.uint64(columns[index])]
+        x[row] = total
+    for row in range(len(x) - 1, -1, -1):
+        total = x[row]
+        for index in range(np.uint64(diagonal[row] + 1), np.uint64(starts[row + 1])):
+            total -= entries[index] * x[np.uint64(columns[index])]
+        x[row] = total / entries[diagonal[row]]

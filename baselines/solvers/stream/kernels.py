@@ -1,0 +1,193 @@
+"""The compiled policies, and the loop that plays or replays one run and sums its slacks."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.solvers.stream.bound.kernels import slack
+from baselines.solvers.stream.bound.table import Table
+from baselines.solvers.workload import heuristic_kernels
+from baselines.solvers.workload.heuristic_kernels import RECORDED
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Actions, Floats, Ints, Rows
+from schedtest_gym.stream import dynamics
+from schedtest_gym.stream.arrays import Arrays
+from schedtest_gym.stream.tables import Tables
+from schedtest_gym.workload import tables as of_workload
+from schedtest_gym.workload.signals import Notes
+
+THRESHOLDS = -3
+GREEDY = -4
+"""Two more ways to choose actions, besides the rules of `heuristic_kernels`."""
+
+
+class Thresholds(NamedTuple):
+    """Serve the dossiers in `order`. Each of the other arrays has an entry for each dossier.
+
+    The job gets its `action` if at least `least` + `per_other` × n jobs wait with its dossier,
+    where n other jobs wait. Otherwise it is processed.
+    """
+
+    order: Ints
+    action: Ints
+    least: Floats
+    per_other: Floats
+
+
+class Guide(NamedTuple):
+    """How a run's actions are chosen, and whether a table scores them."""
+
+    rule: int
+    recorded: Actions
+    belief: Floats
+    is_scored: bool
+    rate: float
+    """The cost in a unit of time that the table was solved for."""
+    limits: Rows
+    """Greedy play acts as if no dossier had more jobs than this, and has room for those counts."""
+
+
+@inlined
+def _by_thresholds(rule: Thresholds, counts: Any) -> int:
+    waiting = 0
+    chosen = rule.order[0]
+    for place in range(len(counts) - 1, -1, -1):
+        waiting += counts[rule.order[place]]
+        if counts[rule.order[place]]:
+            chosen = rule.order[place]
+    needed = rule.least[chosen] + rule.per_other[chosen] * (waiting - counts[chosen])
+    return int(rule.action[chosen] if counts[chosen] >= needed - 1e-9 else chosen)
+
+
+@inlined
+def _loss(table: Table, number: int, counts: Any, rate: float) -> float:
+    return float(slack(table, number, counts) - rate * table.moves[number].duration)
+
+
+@inlined
+def _best_of(
+    table: Table, layer: int, actions: range, counts: Any, rate: float
+) -> tuple[float, int]:
+    """The least loss of the legal ones among some actions, and the action that has it."""
+    least = np.inf
+    best = 0
+    first = table.first_moves[layer]
+    for action in actions:
+        if counts[table.moves[first + action].dossier]:
+            loss = _loss(table, first + action, counts, rate)
+            if loss < least:
+                least = loss
+                best = action
+    return least, best
+
+
+@inlined
+def _greedy(table: Table, guide: Guide, layer: int, counts: Any) -> int:
+    """The action with the least slack, or 0 if no server is free."""
+    limits = guide.limits[0]
+    seen = guide.limits[1]
+    for dossier in range(len(counts)):
+        seen[dossier] = min(counts[dossier], limits[dossier])
+    actions = range(table.first_moves[layer + 1] - table.first_moves[layer] - 1)
+    return _best_of(table, layer, actions, seen, guide.rate)[1]
+
+
+@inlined
+def _layer_of(table: Table, kinds: Any) -> int:
+    layer = len(table.started) - 1
+    for kind in range(len(kinds)):
+        for _ in range(kinds[kind]):
+            layer = table.started[layer, kind]
+    return layer
+
+
+@kernel
+def decide_by_thresholds(rule: Thresholds, counts: Rows, out: Ints) -> None:
+    """Write the rule's action in each state."""
+    for row in range(len(out)):
+        out[row] = _by_thresholds(rule, counts[row])
+
+
+@kernel
+def decide_greedily(table: Table, guide: Guide, counts: Rows, kinds: Ints, out: Ints) -> None:
+    """Write the action with the least slack in each state."""
+    for row in range(len(out)):
+        out[row] = _greedy(table, guide, _layer_of(table, kinds[row]), counts[row])
+
+
+@inlined
+def _note_move(table: Table, number: int, counts: Any, sums: Any) -> None:
+    sums.slack += slack(table, number, counts)
+    sums.time += table.moves[number].duration
+
+
+@inlined
+def _note_mistake(
+    table: Table, layer: int, action: int, counts: Any, rate: float, sums: Any
+) -> None:
+    """Split an action's loss into kinds, as the sweep of a workload does."""
+    dossiers = len(counts)
+    first = table.first_moves[layer]
+    processing = _best_of(table, layer, range(dossiers), counts, rate)[0]
+    tests = range(dossiers, table.first_moves[layer + 1] - first - 1)
+    testing = _best_of(table, layer, tests, counts, rate)[0]
+    loss = _loss(table, first + action, counts, rate)
+    if action < dossiers:
+        sums.stopped_too_early += max(processing - testing, 0.0)
+        sums.wrong_order += loss - processing
+    else:
+        sums.tested_too_long += max(testing - processing, 0.0)
+        sums.wrong_test += loss - testing
+
+
+@kernel
+def play(
+    arrays: Arrays,
+    tables: Tables,
+    known: of_workload.Tables,
+    notes: Notes,
+    thresholds: Thresholds,
+    table: Table,
+    guide: Guide,
+    until: int,
+    out: Any,
+    taken: Ints,
+) -> bool:
+    """Go on with the first episode until this many jobs have come, and add to the sums in `out`.
+
+    It counts each action in `taken`. It returns False, and can be called again, if it needs more
+    places for jobs.
+    """
+    episode = arrays.episodes[0]
+    counts = arrays.counts[0]
+    sums = out[0]
+    layer = _layer_of(table, arrays.kinds[0]) if guide.is_scored else 0
+    while episode.arrived < until:
+        if dynamics.is_deciding(arrays, tables, 0):
+            if guide.rule == THRESHOLDS:
+                action = _by_thresholds(thresholds, counts)
+            elif guide.rule == GREEDY:
+                action = _greedy(table, guide, layer, counts)
+            elif guide.rule == RECORDED:
+                action = dynamics.carried_out(arrays, tables, 0, guide.recorded[episode.steps])
+            else:
+                action = heuristic_kernels.choose(guide.rule, known, counts, guide.belief, notes)
+            if guide.is_scored:
+                _note_move(table, table.first_moves[layer] + action, counts, sums)
+                _note_mistake(table, layer, action, counts, guide.rate, sums)
+            taken[action] += 1
+            kind = dynamics.start(arrays, tables, 0, action)
+            layer = table.started[layer, kind] if guide.is_scored else 0
+            continue
+        if dynamics.is_full(arrays, 0):
+            return False
+        # With one server, a decision's move lasts until its task ends.
+        if guide.is_scored and (tables.servers > 1 or not episode.busy):
+            _note_move(table, table.first_moves[layer + 1] - 1, counts, sums)
+        clock = episode.clock
+        free = tables.servers - episode.busy
+        kind = dynamics.happen(arrays, tables, 0)
+        sums.idle += free * (episode.clock - clock)
+        if guide.is_scored and kind != dynamics.ARRIVAL:
+            layer = table.ended[layer, kind]
+    return True

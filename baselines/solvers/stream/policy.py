@@ -1,0 +1,28 @@
+"""What the policies for streams share."""
+
+from typing import Any
+
+from baselines.solvers.policy import Policy
+from baselines.solvers.stream.runs import Compiled
+from schedtest_gym.catalogue.names import resolve_stream
+
+
+class StreamPolicy(Policy):
+    """A way to act on one stream, which the kernel can play as its `compiled` form."""
+
+    instance: Any
+    compiled: Compiled
+    _resolve: Any = staticmethod(resolve_stream)
+
+    @property
+    def rule(self) -> int:
+        """See `compiled_rule`."""
+        return self.compiled.rule
+
+
+def compiled_form(policy: Policy) -> Compiled | None:
+    """That of any of our policies, unless a user has changed it or it acts by chance."""
+    rule = policy.compiled_rule()
+    if rule is None:
+        return None
+    return policy.compiled if isinstance(policy, StreamPolicy) else Compiled(rule)

@@ -1,0 +1,188 @@
+"""Playing any policy for as long as its queue needs to settle."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.base.means import ERRORS_IN_INTERVAL, Mean
+from baselines.base.seeding import SEED
+from baselines.solvers.stream import formulas
+from baselines.solvers.stream.bound.chain import why_unbounded
+from baselines.solvers.stream.runs import RUN, SETTLED, Runner, Runs, jobs_to_settle, shortfall
+from baselines.solvers.stream.solution import solution_of
+from baselines.solvers.stream.stability import (
+    Player,
+    Stability,
+    has_run_away,
+    stability_of,
+    without_trying,
+)
+from schedtest_gym import Stream, TooLargeError
+
+RUNS = 32
+SEEDS = range(SEED, SEED + RUNS)
+MAX_JOBS = 1_000_000
+"""In one run."""
+_COMPILED_JOBS = 40_000
+_UNSCORED_JOBS = 150_000
+# in about nanoseconds
+_STEP_WORK = 60
+_MOST_WORK = 6e9
+FEWEST_MEMORIES = 0.25
+"""A run that is shorter than this many of its queue's memories tells too little of the cost."""
+FAIR_MEMORIES = 4
+"""In a run of this many, the queue is within 5% of its long-run length."""
+_MOST_GROWTH = 0.25  # of the backlog after the warm-up, in a queue that has levelled off
+_MOST_LENGTHENING = 8  # of the runs, from one try to the next
+
+
+class Effort(NamedTuple):
+    """How many jobs a policy's runs have."""
+
+    least: int
+    ample: int
+    """Past this many, they grow only until the queue has nearly settled."""
+    most: int
+
+
+class Sample(NamedTuple):
+    """A policy's runs from an empty system. It has none if it failed in long queues."""
+
+    runs: Runs
+    stability: Stability
+    memory: float
+    """For about how many jobs its queue remembers its start. It is infinite under overload."""
+
+    @property
+    def memories(self) -> float:
+        """How many times as long as that the runs are."""
+        return float(self.runs["arrivals"].min() / self.memory) if len(self.runs) else 0.0
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the runs are so long that their start does not matter."""
+        return self.memories >= SETTLED
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether the runs are long enough to give the long-run cost."""
+        return self.memories >= FEWEST_MEMORIES
+
+
+def why_unmeasurable(stream: Stream) -> str | None:
+    """If runs would have to be too long even for never testing: the cause, and the cure."""
+    jobs = jobs_to_settle(stream, 1 - stream.load)
+    if jobs <= _longest_run(stream):
+        return None
+    return (
+        f"At a load of {stream.load:.4g}, and with these times and weights, each run would need "
+        f"{jobs:,.0f} jobs to settle, and the limit for this stream is {_longest_run(stream):,}. "
+        "Lower the load, leave out jobs that are both very rare and very long or heavy, or use "
+        "fewer servers, groups or test results."
+    )
+
+
+def _longest_run(stream: Stream) -> int:
+    dossiers = stream.workload.dossiers
+    actions = len(stream.action_names)
+    work = _STEP_WORK + stream.servers + int(dossiers.depths.max()) * len(dossiers) * actions / 4
+    return int(min(MAX_JOBS, _MOST_WORK / RUNS / work))
+
+
+@lru_cache(maxsize=4)
+def runner_of(stream: Stream) -> Runner:
+    """One that scores by the stream's solution, if it has one."""
+    return Runner(stream, None if why_unbounded(stream) else solution_of(stream).values)
+
+
+def usual_effort(stream: Stream) -> Effort:
+    """Return the effort that suits a compiled policy."""
+    return Effort(_UNSCORED_JOBS if why_unbounded(stream) else _COMPILED_JOBS, MAX_JOBS, MAX_JOBS)
+
+
+def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) -> Sample:
+    """Put runs from an empty system together with what long queues have shown, if anything."""
+    stability = stability or without_trying(stream)
+    if has_run_away(stream, runs) and not without_trying(stream).is_stable:
+        is_stable = None if stability.is_stable else False  # None, if the two disagree
+        return Sample(runs, Stability(is_stable, float(runs["load"].max())), math.inf)
+    memory = _memory_at(stream, runs["load"].mean())
+    if math.isnan(stability.load):
+        return Sample(runs, stability, memory)
+    if _has_levelled_off(runs):
+        memory = min(memory, runs["arrivals"].min() / SETTLED)
+    return Sample(runs, stability, max(memory, _memory_at(stream, stability.load)))
+
+
+def _memory_at(stream: Stream, load: float) -> float:
+    return jobs_to_settle(stream, 1 - load) / SETTLED
+
+
+def _has_levelled_off(runs: Runs) -> bool:
+    """Tell whether the backlog had about reached its level by the end of the warm-up.
+
+    A policy that tests until its queue has some length, and then backs off, may never let the
+    servers idle. Its load is then 1, and yet its queue soon settles.
+    """
+    growth = Mean.of(runs["growth"])
+    most = growth.value + ERRORS_IN_INTERVAL * growth.stderr
+    return bool(most < _MOST_GROWTH * runs["backlog"].mean())
+
+
+def sampled(
+    stream: Stream,
+    play: Callable[[int], Runs],
+    effort: Effort,
+    runner: Runner | None = None,
+    player: Player | None = None,
+) -> Sample:
+    """Lengthen the runs that `play` makes until they settle, as far as the `effort` allows.
+
+    With a `runner` and a `player`, the policy must first prove stable in long queues.
+    """
+    cause = why_unmeasurable(stream)
+    if cause:
+        raise TooLargeError(cause)
+    longest = _longest_run(stream)
+    usual = jobs_to_settle(stream, 1 - stream.load)
+    limit = int(min(max(effort.most, 2 * usual if player else 0), longest))
+    stability = without_trying(stream)
+    if runner and player:
+        stability = stability_of(runner, player, limit)
+        if not stability.is_stable:
+            return Sample(np.zeros(0, RUN), stability, math.inf)
+
+    def wanted(memory: float) -> float:
+        return min(SETTLED * memory, max(effort.ample, FAIR_MEMORIES * memory))
+
+    jobs = min(max(wanted(usual / SETTLED), effort.least), limit)
+    while True:
+        sample = sample_of(stream, play(math.ceil(jobs)), stability)
+        was_tried = not math.isnan(stability.load)
+        least_memory = _memory_at(stream, stability.load) if was_tried else sample.memory
+        is_hopeless = FEWEST_MEMORIES * least_memory > limit or sample.stability is not stability
+        if jobs >= min(wanted(sample.memory), limit) or is_hopeless:
+            return sample
+        jobs = min(wanted(1.3 * sample.memory), _MOST_LENGTHENING * jobs, limit)
+
+
+def _missed_by(stream: Stream, cost: float, memories: float) -> float:
+    """Return about how much higher the long-run cost is than that of runs from an empty system."""
+    # With a bound, the slacks leave only the regret to depend on the queue's length.
+    floor = formulas.own_cost(stream) if why_unbounded(stream) else solution_of(stream).lower
+    short = shortfall(memories)
+    return max(cost - floor, 0.0) * short / (1 - short)
+
+
+def cost_of(stream: Stream, sample: Sample) -> Mean:
+    """Return a policy's long-run cost for a job: infinite if it is unstable, NaN if not known."""
+    if sample.stability.is_stable is False:
+        return Mean(math.inf, 0.0)
+    if not sample.has_cost:
+        return Mean(math.nan, 0.0)
+    cost = runner_of(stream).cost(sample.runs, are_short=sample.memories < FAIR_MEMORIES)
+    missed = _missed_by(stream, cost.value, sample.memories)
+    return cost.plus(Mean(missed, missed / ERRORS_IN_INTERVAL))  # it may have missed nothing

@@ -1,0 +1,173 @@
+"""A rule that people can follow: a fixed order, and a threshold for each test."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.base.solution_cache import cached
+from baselines.solvers.stream import kernels
+from baselines.solvers.stream.kernels import THRESHOLDS, Thresholds
+from baselines.solvers.stream.policy import StreamPolicy
+from baselines.solvers.stream.runs import Compiled, Runner, jobs_to_settle
+from baselines.solvers.stream.stability import always, stability_of
+from baselines.solvers.workload.heuristics import gittins_indices
+from schedtest_gym import Stream
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.catalogue.names import InstanceSource
+from schedtest_gym.stream.state import StateBatch
+from schedtest_gym.stream.tables import tables_of
+
+TUNING_SEED = 2**39
+"""No policy is measured on the jobs of this seed, or of those that follow it."""
+_LEAST_JOBS = 300_000
+_MOST_JOBS = 2_000_000
+_SETTLINGS = 200
+_MOST_WORK = 2.5e10  # in about nanoseconds, for each of the two searches
+_FIRST_TRIES = ((1, 0.0), (2, 0.0), (2, 0.25), (3, 0.5), (2, 1.0), (5, 2.0))
+_SLOPES = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 5)
+
+
+class _Choice(NamedTuple):
+    """What to do with one dossier's jobs. If its action processes them, the rest is unused."""
+
+    dossier: int
+    action: int
+    least: int = 1
+    per_other: float = 0.0
+
+
+_Rule = tuple[_Choice, ...]
+
+
+class TunedRule(StreamPolicy):
+    """Serve the dossiers in a fixed order, and test a job if enough jobs like it are waiting.
+
+    Enough is a + b·n, where n other jobs wait. The order, the tests and each a and b are tuned by
+    simulation, which takes some seconds. It needs no solver, so it serves every stream.
+    """
+
+    def __init__(self, stream: InstanceSource, *, progress: Progress = silent) -> None:
+        super().__init__(stream)
+        kept = _kept(self.instance)
+        if not kept:
+            key = kernels.play.__qualname__, "tuned", self.instance
+            kept.append(_thresholds(cached(key, lambda: np.array(_tuned(self.instance, progress)))))
+        self.thresholds: Thresholds = kept[0]
+        """The dossiers' `order`, and each one's `action`, `least` (a) and `per_other` (b)."""
+        self.compiled = Compiled(THRESHOLDS, self.thresholds)
+
+    def decide(self, situation: StateBatch) -> Ints:
+        out = np.empty(len(situation), np.int64)
+        kernels.decide_by_thresholds(self.thresholds, situation.counts, out)
+        return out
+
+
+@lru_cache(maxsize=64)
+def _kept(stream: Stream) -> list[Thresholds]:
+    return []
+
+
+def _thresholds(rule: _Rule | Floats) -> Thresholds:
+    rows = np.array(rule, np.float64)
+    _, action, least, per_other = rows[rows[:, 0].argsort()].T.copy()
+    return Thresholds(rows[:, 0].astype(np.int64), action.astype(np.int64), least, per_other)
+
+
+def _compiled(rule: _Rule) -> Compiled:
+    return Compiled(THRESHOLDS, _thresholds(rule))
+
+
+def _tuned(stream: Stream, progress: Progress) -> _Rule:
+    """A search on a short run, and then one on a long run. Each gives all rules the same jobs."""
+    indices, steps = gittins_indices(stream.workload)
+    never = tuple(_Choice(x, x) for x in tables_of(stream).ranking.tolist())
+    by_index = tuple(_Choice(x, int(steps[x])) for x in np.argsort(indices, stable=True).tolist())
+    wary = tuple(each._replace(least=2, per_other=0.25) for each in by_index)
+    jobs = _SETTLINGS * jobs_to_settle(stream, 1 - stream.load)
+    jobs = int(np.clip(jobs, _LEAST_JOBS, _MOST_JOBS))
+    progress(0, 2)
+    rough = _search(stream, [never, by_index, wary], jobs // 8, _FIRST_TRIES)
+    progress(1, 2)
+    best = _search(stream, [never, rough], jobs, ())
+    progress(2, 2)
+    return best
+
+
+def _search(
+    stream: Stream, starts: list[_Rule], jobs: int, far_tries: tuple[tuple[int, float], ...]
+) -> _Rule:
+    """Change one thing at a time, for as long as that lowers the cost and the work allows.
+
+    The result is the cheapest stable rule that was tried. The first of the `starts` never tests.
+    """
+    runner = Runner(stream)
+    dossiers = len(starts[0])
+    tries = _MOST_WORK / (jobs * (100 + 4 * dossiers + 4 * stream.servers))
+
+    costs: dict[_Rule, float] = {}
+
+    def cost(rule: _Rule) -> float:
+        if rule not in costs:
+            costs[rule] = runner.run(_compiled(rule), TUNING_SEED, jobs)["cost"].item()
+        return costs[rule]
+
+    def is_stable(rule: _Rule) -> bool:
+        return bool(stability_of(runner, always(_compiled(rule)), _MOST_JOBS).is_stable)
+
+    best = min((_tidy(each) for each in starts), key=cost)
+    before = None
+    while best != before:
+        before = best
+        for dossier in [each.dossier for each in best]:
+            while dossier in _reached(stream, best) and len(costs) < tries:
+                nearby = map(_tidy, _near(stream, best, dossier, far_tries))
+                better = min([best, *nearby], key=cost)
+                if better == best:
+                    break
+                best = better
+    # A rule can do best on one run, and yet run away from a longer queue than that run met.
+    return next(filter(is_stable, [best, *sorted(costs, key=cost)]), starts[0])
+
+
+def _tidy(rule: _Rule) -> _Rule:
+    """So that rules which never test a dossier are equal, whatever their thresholds for it."""
+    return tuple(_Choice(*each[:2]) if each.action == each.dossier else each for each in rule)
+
+
+def _reached(stream: Stream, rule: _Rule) -> set[int]:
+    """The dossiers that a job can have under a rule."""
+    dossiers = stream.workload.dossiers
+    found = set(tables_of(stream).mix["dossier"].tolist())
+    for dossier, action, *_ in sorted(rule):  # a test leads to a later dossier
+        if dossier in found and action != dossier:
+            found |= set(dossiers.moves[action].leads.tolist()) - {-1}
+    return found
+
+
+def _near(
+    stream: Stream, rule: _Rule, dossier: int, far_tries: tuple[tuple[int, float], ...]
+) -> Iterator[_Rule]:
+    """The rules that differ a little in what they do with one dossier, or in its place."""
+    place = next(index for index, each in enumerate(rule) if each.dossier == dossier)
+    own = rule[place]
+    others = rule[:place] + rule[place + 1 :]
+    actions = np.flatnonzero(tables_of(stream).actions["dossier"] == dossier).tolist()
+    if len(actions) == 1:  # it is placed by its ratio, and the others move past it
+        return
+    choices = [own._replace(action=action) for action in actions]
+    choices += [_Choice(dossier, action, *each) for action in actions[1:] for each in far_tries]
+    step = _SLOPES.index(own.per_other)
+    for least in range(max(own.least - 1, 1), own.least + 2):
+        slopes = _SLOPES[max(step - 1, 0) : step + 2]
+        choices += [own._replace(least=least, per_other=slope) for slope in slopes]
+    for choice in choices:
+        yield (*others[:place], choice, *others[place:])
+    reached = _reached(stream, rule)
+    rivals = [index for index, each in enumerate(others) if each.dossier in reached]
+    earlier = [x for x in rivals if x < place]
+    later = [x + 1 for x in rivals if x >= place]
+    for other_place in earlier[-1:] + later[:1]:
+        yield (*others[:other_place], own, *others[other_place:])

@@ -1,0 +1,25 @@
+"""The kinds of mistake on a workload, told apart by the values of the actions."""
+
+import numpy as np
+
+from baselines.solvers import values
+from schedtest_gym.base.checks import ROUNDING
+from schedtest_gym.base.types import Floats, Ints
+
+KINDS = (*values.KINDS, "wrong_test")
+
+
+def losses_by_kind(costs: Floats, actions: Ints, dossiers: int) -> Floats:
+    """For a legal action in each row of action values, its loss of each of the `KINDS`.
+
+    The choice between testing and processing loses what the best action of the chosen sort would.
+    The rest of the loss is the wrong order, or the wrong test or job to test.
+    """
+    tests = actions >= dossiers
+    best = costs.min(axis=1)
+    best_test = costs[:, dossiers:].min(axis=1, initial=np.inf)
+    best_of_sort = np.where(tests, best_test, costs[:, :dossiers].min(axis=1))
+    sort = best_of_sort - best
+    rest = costs[np.arange(len(costs)), actions] - best_of_sort
+    losses = np.column_stack([sort * tests, sort * ~tests, rest * ~tests, rest * tests])
+    return np.where(losses > ROUNDING * abs(best[:, None]), losses, 0.0)

@@ -1,0 +1,192 @@
+"""One job's own problem, when the server's time has a price. See docs/bracket.md.
+
+The price λ is linear between knots. A job's value V is worked out on a grid of times, which ends at
+the last knot. From there on the price is 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.workload.tables import OWN_COST, WEIGHT, Tables
+
+
+class Job(NamedTuple):
+    """What can be done with a job, in one scenario."""
+
+    tables: Tables
+    firsts: Ints
+    """Where each action's entries in `durations` begin, and where the last one's end."""
+    durations: Floats
+    """Each time that an action can take, and its chance."""
+
+
+class Grid(NamedTuple):
+    """Times at which to work out V. Each span between two knots has `parts` equal cells."""
+
+    knots: Floats
+    parts: int
+    times: Floats
+
+
+class Plan(NamedTuple):
+    """A job's best policy, and room to find it. Each row has an entry for each time of a grid."""
+
+    values: Floats
+    """V, by dossier."""
+    costs: Floats
+    """The least Q, by dossier. It is above V where the job does better to wait."""
+    choices: NDArray[np.int32]
+    """The action with that Q. This and `costs` have no rows if only V is wanted."""
+    scratch: Floats
+    """Three rows."""
+
+
+@inlined
+def _cell(times: Floats, cell: int, time: float) -> int:
+    """The last of `times` that is not after `time`, searching on from `cell`."""
+    while cell + 1 < len(times) and times[cell + 1] <= time:
+        cell += 1
+    return cell
+
+
+@inlined
+def _until_next_knot(grid: Grid, span: int, time: float) -> float:
+    return grid.knots[span + 1] - time if span + 1 < len(grid.knots) else 0.0
+
+
+@inlined
+def _unsold(grid: Grid, curve: Floats, span: int, time: float) -> float:
+    """The price of all time after `time`. In each span, `curve` has it as a quadratic."""
+    left = _until_next_knot(grid, span, time)
+    return curve[span, 0] + left * (curve[span, 1] + left * curve[span, 2])
+
+
+@inlined
+def _write_costs(job: Job, grid: Grid, curve: Floats, plan: Plan, number: int, lag: int) -> None:
+    """Write Q for one action in the first row of the scratch.
+
+    With a `lag` of 1, write what Q is at least, anywhere from each time to the next.
+    """
+    tables = job.tables
+    times = grid.times
+    last = len(grid.times) - 1
+    costs = plan.scratch[0]
+    later = plan.scratch[1]
+    unsold = plan.scratch[2]
+    action = tables.actions[number]
+    node = tables.nodes[action.dossier, 0]
+    if action.test < 0:
+        for point in range(len(times)):
+            costs[point] = node[OWN_COST] + node[WEIGHT] * times[point]
+    else:
+        for point in range(len(times)):
+            later[point] = 0.0
+        for branch in range(action.first, action.end):
+            chance = tables.chances[branch, 0]
+            values = plan.values[tables.targets[branch]]
+            for point in range(len(times)):
+                later[point] += chance * values[point]
+        cell = 0
+        for point in range(len(times)):
+            end = times[point] + action.time
+            cell = _cell(times, cell, end)
+            slope = node[WEIGHT]  # once the price is 0, a job is processed at once
+            if cell < last:
+                slope = (
+                    (1 - lag) * (later[cell + 1] - later[cell]) / (times[cell + 1] - times[cell])
+                )
+            costs[point] = later[cell] + slope * (end - times[cell])
+    for entry in range(job.firsts[number], job.firsts[number + 1]):
+        duration = job.durations[entry, 0]
+        chance = job.durations[entry, 1]
+        span = 0
+        for point in range(lag, len(times)):
+            end = times[point] + duration
+            span = _cell(grid.knots, span, end)
+            costs[point - lag] += chance * (unsold[point] - _unsold(grid, curve, span, end))
+
+
+@kernel
+def solve(job: Job, grid: Grid, curve: Floats, plan: Plan, lag: int) -> None:
+    """Write the job's best policy. With a `lag` of 1, its values are lower bounds on the true V."""
+    tables = job.tables
+    points = len(grid.times)
+    costs = plan.scratch[0]
+    for point in range(points):
+        plan.scratch[2, point] = _unsold(grid, curve, point // grid.parts, grid.times[point])
+    test = len(tables.actions) - 1
+    for dossier in range(tables.dossiers - 1, -1, -1):
+        values = plan.values[dossier]
+        number = dossier
+        for point in range(points):
+            values[point] = math.inf
+        while True:
+            _write_costs(job, grid, curve, plan, number, lag)
+            if len(plan.choices):
+                for point in range(points):
+                    if costs[point] < values[point]:
+                        plan.choices[dossier, point] = number
+            for point in range(points):
+                values[point] = min(values[point], costs[point])
+            if test < tables.dossiers or tables.actions[test].dossier != dossier:
+                break
+            number = test
+            test = test - 1
+        if len(plan.costs):
+            for point in range(points):
+                plan.costs[dossier, point] = values[point]
+        for point in range(points - 2, -1, -1):
+            values[point] = min(values[point], values[point + 1])
+
+
+@inlined
+def _add_unsold(grid: Grid, span: int, time: float, jobs: float, usage: Floats) -> None:
+    left = _until_next_knot(grid, span, time)
+    usage[span, 0] += jobs
+    usage[span, 1] += jobs * left
+    usage[span, 2] += jobs * left * left
+
+
+@kernel
+def follow(job: Job, grid: Grid, plan: Plan, flow: Floats, usage: Floats) -> None:
+    """Add the time that jobs use under the plan to `usage`: they pay Σ usage × curve.
+
+    `flow` has the jobs that begin with each dossier at each time. It is left as zeros.
+    """
+    tables = job.tables
+    times = grid.times
+    last = len(grid.times) - 1
+    for dossier in range(tables.dossiers):
+        jobs = 0.0
+        cell = 0
+        for point in range(len(times)):
+            jobs = jobs + flow[dossier, point]
+            flow[dossier, point] = 0.0
+            number = plan.choices[dossier, point]
+            time = times[point]
+            start = point // grid.parts
+            if not jobs or plan.costs[dossier, point] > plan.values[dossier, point]:
+                continue
+            _add_unsold(grid, start, time, jobs, usage)
+            for entry in range(job.firsts[number], job.firsts[number + 1]):
+                end = time + job.durations[entry, 0]
+                chance = job.durations[entry, 1]
+                _add_unsold(grid, _cell(grid.knots, start, end), end, -jobs * chance, usage)
+            action = tables.actions[number]
+            if action.test >= 0:
+                end = time + action.time
+                cell = _cell(times, point, end)
+                share = (
+                    (end - times[cell]) / (times[cell + 1] - times[cell]) if cell < last else 0.0
+                )
+                for branch in range(action.first, action.end):
+                    moved = jobs * tables.chances[branch, 0]
+                    target = tables.targets[branch]
+                    flow[target, cell] += moved * (1 - share)
+                    flow[target, min(cell + 1, last)] += moved * share
+            jobs = 0.0

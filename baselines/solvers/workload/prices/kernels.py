@@ -1,0 +1,179 @@
+"""The price policy's decision, and episodes whose luck the prices cancel. See docs/bracket.md."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.solvers.workload import heuristic_kernels
+from baselines.solvers.workload.heuristic_kernels import PRICES, RECORDED
+from schedtest_gym.base.jit import inlined, kernel
+from schedtest_gym.base.types import Floats, Ints, Rows, Seeds
+from schedtest_gym.core import randomness
+from schedtest_gym.workload import dynamics
+from schedtest_gym.workload.arrays import Arrays
+from schedtest_gym.workload.bayes import Counts
+from schedtest_gym.workload.signals import Notes
+from schedtest_gym.workload.tables import OWN_COST, TIME, WEIGHT, Tables
+
+
+class PriceTables(NamedTuple):
+    """What the prices imply at each time of a grid. Each array is by scenario first."""
+
+    times: Floats
+    prices: Floats
+    """λ."""
+    unsold: Floats
+    """Λ(∞) − Λ(t)."""
+    newcomers: Floats
+    """What those who would arrive by each time pay between them, beyond their own costs."""
+    values: Floats
+    """V(v, t) − w(v)·t, by dossier and time."""
+    actions: NDArray[np.int16]
+    """The best action, by time and dossier."""
+    premiums: Floats
+    """What that action costs over waiting a little, for each unit of the time that it commits."""
+    offsets: Floats
+    """What an episode's estimate starts from."""
+
+
+@inlined
+def _fitting_time(
+    book: PriceTables, rate: float, scenario: int, counts: Counts, bounds: Floats
+) -> int:
+    """The time whose prices give the highest bound on what the state will still cost."""
+    times = book.times[scenario]
+    newcomers = book.newcomers[scenario]
+    end = 0
+    for point in range(len(times)):
+        bounds[point] = -book.unsold[scenario, point]
+    for point in range(len(times) if counts[-1] else 0):
+        last_arrival = min(times[point] + counts[-1] / rate, times[-1])
+        while times[end + 1] < last_arrival:
+            end += 1
+        share = (last_arrival - times[end]) / (times[end + 1] - times[end])
+        paid = newcomers[end] + share * (newcomers[end + 1] - newcomers[end])
+        bounds[point] += paid - newcomers[point]
+    for dossier in range(book.values.shape[1]):
+        if counts[dossier]:
+            jobs = float(counts[dossier])
+            values = book.values[scenario, dossier]
+            for point in range(len(times)):
+                bounds[point] += jobs * values[point]
+    best = 0
+    highest = -math.inf
+    for point in range(len(times)):
+        if bounds[point] > highest:
+            best = point
+            highest = bounds[point]
+    return best
+
+
+@inlined
+def _choose(book: PriceTables, scenario: int, point: int, counts: Counts) -> int:
+    """The best action of the waiting dossier with the least premium; 0 if no job waits."""
+    premiums = book.premiums[scenario, point]
+    best = -1
+    for dossier in range(len(premiums)):
+        if counts[dossier] and (best < 0 or premiums[dossier] < premiums[best]):
+            best = dossier
+    return int(book.actions[scenario, point, best]) if best >= 0 else 0
+
+
+@kernel
+def decide(
+    book: PriceTables,
+    rate: float,
+    scenarios: Ints,
+    rows: Rows,
+    scratch: Floats,
+    actions: Ints,
+) -> None:
+    """Write the price policy's action for each state in its scenario."""
+    for row in range(len(rows)):
+        point = _fitting_time(book, rate, scenarios[row], rows[row], scratch)
+        actions[row] = _choose(book, scenarios[row], point, rows[row])
+
+
+@inlined
+def _next_point(times: Floats, point: int, time: float) -> int:
+    """The first of `times` from `point` on that is not before `time`, or the last."""
+    while point + 1 < len(times) and times[point] < time:
+        point += 1
+    return point
+
+
+@kernel
+def play(
+    rule: int,
+    tables: Tables,
+    book: PriceTables,
+    notes: Notes,
+    arrays: Arrays,
+    seeds: Seeds,
+    recorded: NDArray[np.int16],
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """Play each seed's episode. Write an unbiased estimate of the cost, and the realised cost.
+
+    The estimate is what the jobs are expected to cost at the times that they were processed, less
+    the luck of each test result, processing time and arrival, as the prices value it.
+    """
+    episode = arrays.episodes[0]
+    counts = arrays.counts[0]
+    belief = arrays.beliefs[0]
+    has_arrivals = arrays.start[-1] > 0
+    for index in range(len(seeds)):
+        episode.stream = randomness.scramble(seeds[index])
+        dynamics.begin(arrays, tables, 0, arrays.start)
+        scenario = episode.scenario
+        seen = int(episode.drawn)
+        clock = 0.0
+        point = 0
+        arrival_point = 0
+        times = book.times[scenario]
+        values = book.values[scenario]
+        nodes = tables.nodes[:, scenario]
+        total = book.offsets[scenario]
+        for dossier in range(tables.dossiers):
+            total -= counts[dossier] * values[dossier, 0]
+        while episode.waiting:
+            if rule == RECORDED:
+                number = int(np.int64(recorded[index, episode.steps]))
+            elif rule == PRICES:
+                guess = dynamics.guess_scenario(arrays, 0)
+                fitting = _fitting_time(book, arrays.rate, guess, counts, scratch)
+                number = _choose(book, guess, fitting, counts)
+            else:
+                number = heuristic_kernels.choose(rule, tables, counts, belief, notes)
+            action = tables.actions[number]
+            job = nodes[action.dossier]
+            age = clock - arrays.jobs[0, arrays.queues[0, action.dossier].head].arrival
+            dynamics.transition(arrays, tables, 0, number)
+            if action.test < 0:
+                total += job[OWN_COST] + job[WEIGHT] * age
+                clock += job[TIME]
+                if has_arrivals:
+                    point = _next_point(times, point, clock)
+                    took = arrays.outcomes[episode.last_shown, 0]
+                    total += book.prices[scenario, point] * (job[TIME] - took)
+            else:
+                clock += action.time
+                point = _next_point(times, point, clock)
+                for branch in range(action.first, action.end):
+                    total += (
+                        tables.chances[branch, scenario] * values[tables.targets[branch], point]
+                    )
+                found = arrays.leads[number, episode.last_shown]
+                total += (job[WEIGHT] - nodes[found, WEIGHT]) * (age + action.time)
+                total -= values[found, point]
+            if has_arrivals:  # without them, the clock of mean times serves, and has less noise
+                clock = episode.clock
+            while seen < episode.drawn:
+                arrival_point = _next_point(times, arrival_point, arrays.jobs[0, seen].arrival)
+                total -= values[dynamics.newcomers_dossier(arrays, tables, 0, seen), arrival_point]
+                seen += 1
+        out[index, 0] = total
+        out[index, 1] = episode.cost

@@ -1,0 +1,70 @@
+"""From a workload to its certified bound, and to the tables that the price policy reads."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from baselines.solvers.workload.prices import job_kernels
+from baselines.solvers.workload.prices.effort import effort_for, why_unbounded
+from baselines.solvers.workload.prices.job_kernels import Plan
+from baselines.solvers.workload.prices.kernels import PriceTables
+from baselines.solvers.workload.prices.relaxation import Prices, Relaxation, curve_basis, grid_on
+from baselines.solvers.workload.prices.search import find_prices
+from schedtest_gym import TooLargeError, Workload
+from schedtest_gym.base.types import Floats
+
+
+@lru_cache(maxsize=4)
+def priced(workload: Workload) -> tuple[float, PriceTables]:
+    """The bound, and the tables, which are shared and must not be written."""
+    cause = why_unbounded(workload)
+    if cause:
+        raise TooLargeError(cause)
+    spans, cells, _ = effort_for(workload)
+    bounds = []
+    parts = []
+    for scenario in range(len(workload.prior)):
+        relaxation = Relaxation(workload, scenario)
+        prices = find_prices(relaxation, spans)
+        bounds.append(relaxation.bound(prices, cells // spans[-1]))
+        parts.append(_tables(relaxation, prices))
+    bound = float(workload.prior @ bounds)  # being told the scenario could only help
+    book = PriceTables(*map(np.array, zip(*parts, strict=True)))
+    return bound, book._replace(offsets=book.offsets + (bound - np.array(bounds)))
+
+
+def _tables(relaxation: Relaxation, prices: Prices) -> tuple[Any, ...]:
+    """One scenario's part of each of the `PriceTables`."""
+    grid = grid_on(prices.knots, 1)
+    times = grid.times
+    plan = relaxation.blank_plan(grid, choices=True)
+    job_kernels.solve(relaxation.job, grid, curve_basis(prices.knots) @ prices.bends, plan, 0)
+    values = plan.values - np.outer(relaxation.weights, times)
+    cells = np.diff(times, append=2 * times[-1] - times[-2])
+    past_the_end = plan.values[:, -1] + relaxation.weights * cells[-1]
+    later = np.column_stack([plan.values[:, 1:], past_the_end])
+    durations = _busy_times(relaxation, plan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        premiums = np.where(durations, (plan.costs - later) / durations, -np.inf)
+    newcomer = relaxation.shares @ values
+    extra = newcomer - newcomer[-1]
+    paid = np.append(0, np.cumsum(relaxation.rate * cells[:-1] * (extra[1:] + extra[:-1]) / 2))
+    offset = relaxation.first @ values[:, 0] + relaxation.arrivals_on(times) @ newcomer
+    by_time = plan.choices.T.astype(np.int16), premiums.T
+    return times, prices.at(times), prices.after(times), paid, values, *by_time, offset
+
+
+def _busy_times(relaxation: Relaxation, plan: Plan) -> Floats:
+    """The mean time that each best action takes, with those that follow it at once."""
+    tables = relaxation.tables
+    is_due = plan.costs <= plan.values
+    busy = np.tile(relaxation.times[:, None], is_due.shape[1])
+    for number in range(len(tables.actions) - 1, tables.dossiers - 1, -1):
+        action = tables.actions[number]
+        branches = slice(action["first"], action["end"])
+        is_best = plan.choices[action["dossier"]] == number
+        targets = tables.targets[branches]
+        after = tables.chances[branches, 0] @ np.where(is_due[targets], busy[targets], 0.0)
+        busy[action["dossier"], is_best] = action["time"] + after[is_best]
+    return busy

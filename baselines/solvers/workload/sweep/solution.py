@@ -1,0 +1,199 @@
+"""The values, action values and losses of a solved `Workload`, and its optimal policy."""
+
+import mmap
+import sys
+import time
+import warnings
+from contextlib import suppress
+from functools import cached_property, partial
+
+import numpy as np
+
+from baselines.base.numerals import duration
+from baselines.base.progress import Progress, silent
+from baselines.base.solution_cache import cached
+from baselines.solvers.values import Regrets
+from baselines.solvers.workload import heuristic_kernels
+from baselines.solvers.workload.losses import KINDS, losses_by_kind
+from baselines.solvers.workload.policy import WorkloadPolicy, cheapest
+from baselines.solvers.workload.sweep import kernels, ranks
+from baselines.solvers.workload.sweep.ranks import why_unsolved
+from schedtest_gym import TooLargeError, Workload, WorkloadState
+from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds
+from schedtest_gym.catalogue.names import InstanceSource, resolve_workload
+from schedtest_gym.workload import arrays
+from schedtest_gym.workload.arrays import Arrays, first_row
+from schedtest_gym.workload.engine import WorkloadEngine
+from schedtest_gym.workload.problem import stages_for
+from schedtest_gym.workload.signals import blank_notes
+from schedtest_gym.workload.state_batch import StateBatch
+from schedtest_gym.workload.tables import Tables, tables_of
+
+_ACTIONS_AT_ONCE = 2**24  # in all the states between two reports of progress
+_LONG_WAIT = 40  # seconds
+
+
+def check_size(workload: Workload) -> None:
+    """Refuse a workload that is past the limit."""
+    cause = why_unsolved(workload)
+    if cause:
+        raise TooLargeError(f"{cause} Lagrangian, solve and evaluate work at any size.")
+
+
+def rule_cost(workload: Workload, rule: int) -> float:
+    """The exact cost of one of the rules in `heuristic_kernels`."""
+    check_size(workload)
+    tables = tables_of(workload)
+    cursor = kernels.cursor_for(tables, workload.jobs, workload.stages)
+    # A step finishes one job at most, so it stays among the states with the two greatest totals.
+    reach = workload.states()
+    reach -= workload.states(workload.jobs - 2) if workload.jobs > 2 else 0
+    ring = _untouched_zeros(1 << reach.bit_length())
+    return kernels.follow(rule, tables, cursor, blank_notes(tables), first_row(workload), ring)
+
+
+def _untouched_zeros(size: int) -> Floats:
+    """They take memory only where they are written. NumPy's own would take it in 2 MB pages."""
+    if sys.platform != "linux":
+        return np.zeros(size)
+    pages = mmap.mmap(-1, 8 * size, mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages)
+
+
+class StateValues:
+    """The solution of a workload, under its own `tables` or under those of one scenario."""
+
+    def __init__(self, workload: Workload, tables: Tables, progress: Progress = silent) -> None:
+        self._tables = tables
+        self._jobs = workload.jobs
+        self._arriving = workload.arriving
+        # The kernel's name holds a digest of its code.
+        key = kernels.sweep.__qualname__, self._jobs, self._arriving, *tables
+        self._values = cached(key, lambda: self._solve(progress))
+
+    @property
+    def _stages(self) -> int:
+        return stages_for(len(self._tables.mix) if self._arriving else 0)
+
+    def _cursor(self) -> kernels.Cursor:
+        return kernels.cursor_for(self._tables, self._jobs, self._stages)
+
+    def _solve(self, progress: Progress) -> Floats:
+        size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
+        values = np.zeros(size)
+        cursor = self._cursor()
+        is_told = False
+        most = max(1, _ACTIONS_AT_ONCE // (len(self._tables.actions) * len(cursor.belief)))
+        if len(cursor.belief) == 1 and not self._arriving:
+            sweep = partial(kernels.sweep_backlog, self._tables, cursor, values)
+        else:
+            sweep = partial(kernels.sweep, self._tables, cursor, values, self._arriving)
+        rank = sweep(0, 1)  # which may have to compile
+        started = time.thread_time()
+        while rank < size:
+            rank = sweep(rank, min(rank + most, size))
+            spent = time.thread_time() - started
+            if not is_told and spent > 0.2 and (left := spent * (size / rank - 1)) > _LONG_WAIT:
+                is_told = True
+                warnings.warn(
+                    f"Solving all {size:,} states will take about {duration(left)} more. For a "
+                    "bracket on the optimum, which is much quicker, use --bracket (in Python, "
+                    "bracket=True)."
+                )
+            progress(rank, size)
+        return values
+
+    def of_actions(self, rows: Rows, beliefs: Floats) -> Floats:
+        """Q for each state and action; infinite for an illegal one."""
+        out = np.empty((len(rows), len(self._tables.actions)))
+        kernels.action_values(self._tables, self._cursor(), self._values, rows, beliefs, out)
+        return out
+
+    def regrets_on(self, replayer: Arrays) -> Regrets:
+        """A function for the regrets of episodes, which it replays on the arrays of one episode."""
+        fixed = self._tables, self._cursor(), self._values, replayer
+        costs = np.empty(len(self._tables.actions))
+
+        def regrets(models: Ints, seeds: Seeds, actions: Actions) -> Floats:
+            out = np.empty(len(seeds))
+            kernels.regrets(*fixed, seeds, actions, costs, out)
+            return out
+
+        return regrets
+
+
+class WorkloadSolution:
+    """A solved workload. A value is the weighted time that jobs have yet to spend in the system."""
+
+    name = "sweep"
+    mistakes = KINDS
+    rounding = 0.0
+
+    def __init__(self, workload: Workload, progress: Progress = silent) -> None:
+        check_size(workload)
+        self.instance = workload
+        self._values = StateValues(workload, self.engine.tables, progress)
+        first, chances = self.engine.start()
+        self.optimal = float(chances @ self.values(self.engine.states(first)))
+        """The optimal cost."""
+
+    @cached_property
+    def engine(self) -> WorkloadEngine:
+        """The workload's engine."""
+        return WorkloadEngine(self.instance)
+
+    @cached_property
+    def process_all(self) -> float:
+        """PA, the cost of never testing."""
+        return rule_cost(self.instance, heuristic_kernels.PROCESS_ALL)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The optimal cost, twice, since it is exact."""
+        return self.optimal, self.optimal
+
+    def value(self, state: WorkloadState) -> float:
+        """V(state)."""
+        return float(self.values(self.engine.of_state(state))[0])
+
+    def q_values(self, state: WorkloadState) -> Floats:
+        """Q(state, action) for each action; infinite for an illegal one."""
+        return self.action_values(self.engine.of_state(state))[0]
+
+    def values(self, situation: StateBatch) -> Floats:
+        """V for each state of a batch."""
+        return np.nan_to_num(self.action_values(situation).min(axis=1), posinf=0.0)
+
+    def action_values(self, situation: StateBatch) -> Floats:
+        """Q for each state of a batch and each action; infinite for an illegal one."""
+        return self._values.of_actions(situation.rows, situation.beliefs)
+
+    def split_losses(self, situation: StateBatch, actions: Ints) -> Floats:
+        """For a legal action in each state, its loss of each of the `KINDS`."""
+        return losses_by_kind(self.action_values(situation), actions, situation.tables.dossiers)
+
+    def regrets(self) -> Regrets:
+        """A function that sums the losses along episodes, in one compiled loop."""
+        return self._values.regrets_on(arrays.build(self.instance, 1, record=False))
+
+
+class Sweep(WorkloadSolution, WorkloadPolicy):
+    """The optimal policy for a workload, exact up to floating-point rounding.
+
+    With scenarios it is Bayes-optimal: it knows their chances, but not which was drawn. Past
+    250 million states, a `TooLargeError` is raised at once.
+    """
+
+    instance: Workload
+
+    def __init__(self, workload: InstanceSource, *, progress: Progress = silent) -> None:
+        super().__init__(resolve_workload(workload), progress)
+
+    def decide(self, situation: StateBatch) -> Ints:
+        return cheapest(self.action_values(situation))
+
+    def _own_cost(self) -> float:
+        """The optimal cost."""
+        return self.optimal

@@ -1,0 +1,104 @@
+"""What testing is worth, as the test time and the number of jobs vary (the paper's section 6)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.base.progress import Progress, silent
+from baselines.scoring.paper import compare
+from baselines.solvers.paper import theory
+from baselines.solvers.paper.fptas import FPTAS
+from baselines.solvers.paper.heuristics import PaperMyopic
+from baselines.solvers.paper.ld_dp import Oracle
+from schedtest_gym import Instance
+from schedtest_gym.base.checks import MAX_JOBS
+from schedtest_gym.catalogue.names import InstanceSource, resolve
+
+POLICIES = ("process_all", "myopic", "test_all_process_low", "test_all_first")
+EPSILON = 1e-5
+_SHARES = np.arange(13) / 10  # of tmax
+_JOB_FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)
+
+
+class Point(NamedTuple):
+    """Each policy's cost over the optimum, less 1, for one test time and number of jobs."""
+
+    test_time: float
+    jobs: int
+    gaps: dict[str, float]
+    stderr: float
+    """The standard error of the myopic rule's gap, if that was sampled."""
+
+
+@dataclass(frozen=True)
+class ValueOfTesting:
+    """Two sweeps around an instance. The optimum in them is within `EPSILON` of the true one."""
+
+    instance: Instance
+    by_test_time: list[Point]
+    by_jobs: list[Point]
+
+    @property
+    def max_test_time(self) -> float | None:
+        """tmax; None if a test counts as work, since no test is then too long."""
+        return None if self.instance.test_counts_as_work else self.instance.max_test_time
+
+
+def value_of_testing(instance: InstanceSource, progress: Progress = silent) -> ValueOfTesting:
+    """Vary the test time from 0 to past tmax, and the jobs from a tenth to three times."""
+    instance = resolve(instance)
+    sizes = {min(max(1, round(factor * instance.jobs)), MAX_JOBS) for factor in _JOB_FACTORS}
+    timed = _with_test_times(instance)
+    variants = [*timed, *(instance.replace(jobs=jobs) for jobs in sorted(sizes))]
+    points = []
+    for variant in variants:
+        costs = compare(FPTAS(variant, EPSILON))
+        optimal = costs["optimal"].value
+        gaps = {name: (costs[name].value - optimal) / (optimal or 1.0) for name in POLICIES}
+        stderr = costs["myopic"].stderr / (optimal or 1.0)
+        points.append(Point(variant.mean_test_time, variant.jobs, gaps, stderr))
+        progress(len(points), len(variants))
+    return ValueOfTesting(instance, points[: len(timed)], points[len(timed) :])
+
+
+def _with_test_times(instance: Instance) -> list[Instance]:
+    """Copies with other mean test times; a random test time keeps its shape."""
+    mean = instance.mean_test_time
+    shape = np.divide(instance.test_time, mean) if mean else np.ones(())
+    if instance.test_counts_as_work:  # no test may outlast its job
+        spread = np.broadcast_to(shape, len(instance.times))
+        longest = (np.array(instance.times)[spread > 0] / spread[spread > 0]).min()
+        means = _SHARES[_SHARES <= 1] * longest * (1 - 1e-12)
+    else:
+        means = _SHARES * instance.max_test_time
+    return [instance.replace(test_time=(each * shape).tolist()) for each in np.unique(means)]
+
+
+def optimal_rule(oracle: Oracle) -> str:
+    """The oracle's policy in plain words."""
+    instance = oracle.instance
+    if not instance.testing_can_pay:
+        return (
+            f"Never test. A test takes {instance.mean_test_time:.4g}, and pays only if it takes "
+            f"less than tmax = {instance.max_test_time:.4g}."
+        )
+    if instance.base_gain(instance.jobs) <= oracle.thresholds[-1]:
+        return (
+            f"Do not test. With {instance.jobs} job(s), too few can gain from a test to repay it; "
+            "with enough jobs it would pay."
+        )
+    if PaperMyopic(instance).is_provably_optimal:
+        stop = "positive (the myopic rule, which is provably optimal here)"
+    else:
+        lowest = oracle.thresholds[1:].min()
+        stop = f"above a threshold, which depends on the jobs left and lies in [{lowest:.4g}, 0]"
+    sure = max(1, theory.guaranteed_tests(instance))
+    return (
+        f"1. Test a job. If its time / weight is at most {instance.rho_a:.4g}, process it at once; "
+        "otherwise let it wait.\n"
+        f"2. Go on testing while the saving z from one more test is {stop}. That means at least "
+        f"{sure} test(s) among the {instance.jobs} jobs, whatever they show.\n"
+        "3. Then process everything in order of time / weight, with the untested jobs at "
+        f"{instance.rho:.4g}."
+    )
