@@ -45,17 +45,17 @@ def train(
         bracket: Whether to measure a workload against its lower bound even if it could be solved.
         choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
     """
-    posed = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
-    choices.setdefault("reward", posed.model.rewards[0])
+    task = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
+    choices.setdefault("reward", task.model.rewards[0])
     choices.setdefault("steps", usual_steps(choices.get("algo", Settings.algo)))
-    settings = Settings(**choices, observation=posed.observation)
+    settings = Settings(**choices, observation=task.observation)
     used = recipe(settings)
     if settings.hyperparameters or settings.observation == "options":
-        check_size(used, flatdim(posed.make_env().observation_space))
+        check_size(used, flatdim(task.make_env().observation_space))
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them
-        model, scale = backend.start(posed, settings, used)
-        start = Training(model, posed.definition, settings, [], True, posed, used, scale)
+        model, scale = backend.start(task, settings, used)
+        start = Training(model, task.definition, settings, [], True, task, used, scale)
         return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
 
 
@@ -73,16 +73,16 @@ def resume(
     It gets new jobs, so the result is not that of a training that never stopped.
     """
     model = training.model
-    posed = training.task
+    task = training.task
     settings = training.settings
     settings = replace(settings, steps=settings.steps if steps is None else steps)
     if model.num_timesteps >= settings.steps:
         return replace(training, interrupted=False)
     used = training.recipe or recipe(settings)
     scale = training.reward_scale or (
-        used["return_size"] / measure_scales(posed, settings.reward).episode_return
+        used["return_size"] / measure_scales(task, settings.reward).episode_return
     )
-    start = replace(training, settings=settings, posed=posed, recipe=used, reward_scale=scale)
+    start = replace(training, settings=settings, cached_task=task, recipe=used, reward_scale=scale)
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):
         backend.restart(start)

@@ -40,8 +40,8 @@ class SchedTestVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
-        posed = problem_of(problem).seen_as(options.pop("observation", None))
-        self.envs: Any = posed.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        task = problem_of(problem).seen_as(options.pop("observation", None))
+        self.envs: Any = task.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         spaces = self.envs.single_observation_space, self.envs.single_action_space
         super().__init__(num_envs, *spaces)
         self._returns = np.zeros(num_envs)
@@ -49,7 +49,7 @@ class SchedTestVecEnv(VecEnv):
         self._actions = np.zeros(num_envs, dtype=np.int64)
         self._started = time.monotonic()
         self._rate = RecentRate() if checks.flag("center", center) else None
-        if center and not isinstance(posed.definition, Stream):
+        if center and not isinstance(task.definition, Stream):
             raise InputError("Only a stream's rewards can be centred. Leave out center.")
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:

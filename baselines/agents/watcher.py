@@ -26,7 +26,7 @@ class Training:
     settings: Settings
     curve: list[dict[str, Any]]
     interrupted: bool = False
-    posed: Problem | None = field(default=None, repr=False, compare=False)
+    cached_task: Problem | None = field(default=None, repr=False, compare=False)
     recipe: dict[str, Any] | None = None
     """Every hyperparameter that it was trained with."""
     reward_scale: float | None = None
@@ -36,9 +36,9 @@ class Training:
     @property
     def task(self) -> Problem:
         """The problem with its observation, its scored sets and any oracle that it has."""
-        # `dataclasses.replace` can change the problem and leave `posed` behind.
-        posed = self.posed
-        source = posed if posed and posed.definition is self.problem else self.problem
+        # `dataclasses.replace` can change the problem and leave `cached_task` behind.
+        cached = self.cached_task
+        source = cached if cached and cached.definition is self.problem else self.problem
         return problem_of(source).seen_as(self.settings.observation)
 
 

@@ -42,7 +42,7 @@ def execute(
             given = resolve_problem(task), task.observation, run.reward, run.steps, run.seed
             settings = dict(run.agent.hyperparameters)
             trial = Trial(*given, [], settings, tensorboard, tally, task.bracket)
-            problem = replace(trial.posed, splits=task.splits)
+            problem = replace(trial.task, splits=task.splits)
             agent = run.agent.make(trial)
             if keep:
                 keep(trial, agent)

@@ -71,17 +71,17 @@ class Trial:
     training: Any = field(default=None, init=False, repr=False)
 
     @property
-    def posed(self) -> Problem:
+    def task(self) -> Problem:
         """The problem with its observation. It keeps its oracle for the whole run."""
-        return self._posed.seen_as(self.observation)
+        return self._problem.seen_as(self.observation)
 
     @cached_property
-    def _posed(self) -> Problem:
+    def _problem(self) -> Problem:
         return problem_of(self.problem).with_bracket(self.bracket)
 
     def make_env(self) -> gym.Env:
         """An environment to train in; for a family, on its training set."""
-        return _made_for_run(self.seed, self.tally, self.posed.make_env(reward=self.reward))
+        return _made_for_run(self.seed, self.tally, self.task.make_env(reward=self.reward))
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
         """The batched form of `make_env`."""
@@ -95,9 +95,9 @@ class Trial:
         prepare = partial(_made_for_run, self.seed, self.tally)
         mode = options.get("vectorization_mode")
         if getattr(mode, "value", mode) not in ("sync", "async"):
-            return prepare(self.posed.make_vec(num_envs, reward=self.reward, **options))
+            return prepare(self.task.make_vec(num_envs, reward=self.reward, **options))
         options["wrappers"] = [prepare, *(options.get("wrappers") or ())]
-        return self.posed.make_vec(num_envs, reward=self.reward, **options)
+        return self.task.make_vec(num_envs, reward=self.reward, **options)
 
     def log(self, steps: int, policy: Any) -> None:
         """Add a point to the learning curve. The agent is not told the result."""
@@ -106,7 +106,7 @@ class Trial:
 
     @cached_property
     def _meter(self) -> Curve:
-        return Curve(self.posed)
+        return Curve(self.task)
 
 
 @dataclass(frozen=True)
@@ -181,14 +181,14 @@ def _imported(origin: str) -> Callable[[Trial], Any]:
 
 
 def _heuristic(name: str, trial: Trial) -> Any:
-    rules = trial.posed.rules
+    rules = trial.task.rules
     return rules[one_of("agent for this task", name, rules)]
 
 
 def _trained(algo: str, trial: Trial) -> Any:
     names = ("steps", "seed", "reward", "hyperparameters", "tensorboard")
     choices = {name: getattr(trial, name) for name in names}
-    trial.training = training = train(trial.posed, algo=algo, **choices)
+    trial.training = training = train(trial.task, algo=algo, **choices)
     trial.curve = training.curve
     if trial.tally:
         trial.tally(training.model.num_timesteps)

@@ -197,7 +197,7 @@ def test_a_run_that_replays_jobs_is_marked():
             env = trial.make_env()
             for seed in [1] * times + [2, 3]:
                 env.reset(seed=seed)
-            return trial.posed.rules["myopic"]
+            return trial.task.rules["myopic"]
 
         return Agent(f"{times} times", make)
 

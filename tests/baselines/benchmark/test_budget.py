@@ -61,7 +61,7 @@ def judged_in_its_env(trial):
     ids=["unwrapped", "copies", "batch", "singles", "subprocesses", "judged"],
 )
 def test_every_step_of_a_trials_environments_is_counted_and_none_of_the_judges(task, learn):
-    agent = Agent("counted", lambda trial: (learn(trial), trial.posed.rules["process-all"])[1])
+    agent = Agent("counted", lambda trial: (learn(trial), trial.task.rules["process-all"])[1])
     record = execute(Run(task, agent, "marginal", 0, 10))
     assert (record["error"], record["steps_taken"]) == (None, 120)
 

@@ -120,10 +120,10 @@ def test_the_suite_chooses_the_tasks_and_their_rules(schedtest, monkeypatch):
 @pytest.mark.usefixtures("no_pictures")
 def test_a_benchmark_solves_each_task_once(schedtest):
     def watcher(trial):
-        trial.log(0, trial.posed.rules["index"])
+        trial.log(0, trial.task.rules["index"])
         (path,) = Path("out/solved").glob("*.npy")
         trial.curve[-1]["made"] = path.stat().st_mtime_ns
-        return trial.posed.rules["index"]
+        return trial.task.rules["index"]
 
     plan = Plan([WORKLOAD_TASKS["two-wards"]], [Agent("watcher", watcher)], seeds=2)
     records = run_benchmark(plan, "out", workers=2)

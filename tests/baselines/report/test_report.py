@@ -142,18 +142,18 @@ def test_a_profile_counts_each_task_the_same():
 FLAWED = """
 def crashes_on_the_trap(trial):
     assert trial.problem.jobs != 10
-    return trial.posed.rules["myopic"]
+    return trial.task.rules["myopic"]
 
 def loses_a_seed(trial):
     assert trial.seed == 0
-    return trial.posed.rules["myopic"]
+    return trial.task.rules["myopic"]
 
 def greedy(trial):
     envs = trial.make_vec(1000)
     envs.reset()
     for _ in range(10):
         envs.step([0] * 1000)
-    return trial.posed.rules["myopic"]
+    return trial.task.rules["myopic"]
 """
 
 
@@ -200,7 +200,7 @@ def test_a_folder_whose_manifest_lost_an_agent_still_reports_and_resumes(schedte
 
 @pytest.mark.usefixtures("no_workers")
 def test_an_agent_is_ranked_among_the_published_ones(schedtest):
-    Path("copycat.py").write_text("agent = lambda trial: trial.posed.rules['index']\n")
+    Path("copycat.py").write_text("agent = lambda trial: trial.task.rules['index']\n")
     command = ["bench", "--task", "mine=two-wards", "--agent", "copycat:agent", "--quick"]
     (ranked,) = json.loads(schedtest(*command, "--track", "marginal", "--json").out)["published"]
     names = [each["agent"] for each in ranked["ranking"]]
@@ -244,7 +244,7 @@ def test_another_observation_is_a_track_of_its_own(schedtest):
     Path("looking.py").write_text(
         "def agent(trial):\n"
         "    width = trial.make_env().observation_space.shape[0]\n"
-        "    return trial.posed.rules['index' if width == 11 else 'process-all']\n"
+        "    return trial.task.rules['index' if width == 11 else 'process-all']\n"
     )
     command = ["bench", "--task", "two-wards", "--agent", "a=looking:agent", "--quick"]
     command += ["--track", "marginal", "--observation"]
