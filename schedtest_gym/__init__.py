@@ -2,6 +2,13 @@
 
 Importing this package registers `SchedTest-v0`, `SchedTestWorkload-v0`, `SchedTestStream-v0`, the
 environments of families, and the tasks of the suites.
+
+Example:
+    >>> env = gym.make("SchedTest-v0", instance="triage")
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step(Action.TEST)
+    >>> env.unwrapped.state.unknown
+    11
 """
 
 from schedtest_gym.base.errors import InputError, TooLargeError

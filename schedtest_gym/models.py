@@ -1,4 +1,8 @@
-"""The one table from a kind of problem to its environment and its file."""
+"""The one table from a kind of problem to its environment and its file.
+
+There are three *models*: the paper's `Instance`, the more general `Workload`, and the never-ending
+`Stream`. Code that must work for all of them looks up what it needs here.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -22,19 +26,21 @@ class Model(NamedTuple):
     """How one kind of problem is run and saved."""
 
     env_id: str
-    """Its environment takes a problem by the name of its class, in lower case."""
+    """The Gymnasium id. The environment takes the problem as the keyword that `noun_of` gives."""
     observations: tuple[str, ...]
-    """The first is the default."""
+    """The kinds of observation. The first is the default."""
     to_dict: Callable[..., dict[str, Any]]
     from_dict: Callable[..., Any]
-    """It gives None for another model's file. The last model in the table is asked first."""
+    """Returns None for another model's file. The last model in the table is asked first."""
 
 
 def _workload_in(data: Any, *source: object) -> Workload | None:
+    """Return the workload that a file's contents describe, or None if they are not one's."""
     return workload_from_dict(data, *source) if is_workload(data) else None
 
 
 def _stream_in(data: Any, *source: object) -> Stream | None:
+    """Return the stream that a file's contents describe, or None if they are not one's."""
     return stream_from_dict(data, *source) if is_stream(data) else None
 
 
@@ -53,17 +59,17 @@ def _kind_of(problem: object) -> type:
 
 
 def model_of(problem: object) -> Model:
-    """The model of a problem of any kind."""
+    """Return the model of a problem of any kind."""
     return MODELS[_kind_of(problem)]
 
 
 def noun_of(problem: object) -> str:
-    """What users call a problem of its kind."""
+    """Return what users call this kind of problem: "instance", "workload" or "stream"."""
     return _kind_of(problem).__name__.lower()
 
 
 def engine_class_of(problem: object) -> type[Engine]:
-    """The kind of engine that runs a problem, if its model has episodes."""
+    """Return the class of engine that runs a problem. A stream has none, and is refused."""
     kind = _kind_of(problem)
     if kind not in _ENGINES:
         raise InputError(f"This needs an instance or a workload, not a {noun_of(problem)}.")
@@ -71,22 +77,22 @@ def engine_class_of(problem: object) -> type[Engine]:
 
 
 def states_of(problem: Any) -> Any:
-    """What makes the batches of states that a `Policy` acts on: its engine, or a stream's like."""
+    """Return the engine that makes the batches of states for a problem of any kind."""
     return StreamEngine(problem) if isinstance(problem, Stream) else engine_of(problem)
 
 
 def engine_of(instance: Any) -> Engine:
-    """The engine for an instance or a workload."""
+    """Return the engine for an instance or a workload."""
     return engine_class_of(instance)(instance)
 
 
 def env_arguments(problem: object, *, as_dict: bool = False) -> dict[str, Any]:
-    """The arguments of `gym.make`. With `as_dict`, they can be saved as JSON."""
+    """Return the arguments of `gym.make`. With `as_dict`, they can be saved as JSON."""
     model = model_of(problem)
     return {"id": model.env_id, noun_of(problem): model.to_dict(problem) if as_dict else problem}
 
 
 def from_dict(data: Any, *source: object) -> Any:
-    """The problem that a file's contents describe. Errors name `source`."""
+    """Return the problem that a file's contents describe. Errors name `source`."""
     readings = (model.from_dict(data, *source) for model in reversed(MODELS.values()))
     return next(problem for problem in readings if problem is not None)

@@ -1,4 +1,8 @@
-"""Validation of the numbers that users hand in."""
+"""Validation of the values that users hand in.
+
+Each check takes the argument's `name`, for its message, and returns the value in a plain Python
+type. A bad value raises an `InputError` that says how to put it right.
+"""
 
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,9 +20,9 @@ Numbers = Sequence[float] | Floats
 # Products of a few such numbers with the square of the job count stay well inside a float.
 LARGEST = 1e30
 SMALLEST = 1e-30
-LONGEST = 1_000_000
+LONGEST = 1_000_000  # entries in a list
 MAX_JOBS = 1_000_000
-SUM_TOLERANCE = 1e-6
+SUM_TOLERANCE = 1e-6  # lets probabilities be typed to seven digits
 ROUNDING = 1e-13
 """The relative size under which a difference counts as floating-point noise."""
 
@@ -28,7 +32,7 @@ def _is_number(value: object) -> bool:
 
 
 def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
-    """`value` as an int between `least` and `most`."""
+    """Return `value` as an int between `least` and `most`."""
     if not _is_number(value) or value % 1 != 0 or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if most is not None and value > most:
@@ -37,7 +41,7 @@ def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
-    """`value` as a finite float that is not negative."""
+    """Return `value` as a finite float that is not negative, or if `positive`, is above 0."""
     if not _is_number(value):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
     if value != value:  # math.isnan fails on a huge int
@@ -56,21 +60,21 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    """`value` as a bool."""
+    """Return `value` as a bool."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
 
 
 def is_list(value: object) -> bool:
-    """Whether `value` is a list, an array or the like, as opposed to one value."""
+    """Tell whether `value` is a list, an array or the like, as opposed to one value."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
 
 
 def items(name: str, values: Any) -> list[Any]:
-    """`values` as a list that is not empty."""
+    """Return `values` as a list that is not empty."""
     if not is_list(values):
         raise InputError(f"{name} must be a list, not {reprlib.repr(values)}.")
     listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
@@ -80,7 +84,7 @@ def items(name: str, values: Any) -> list[Any]:
 
 
 def numbers(name: str, values: Any, *, positive: bool = False) -> tuple[float, ...]:
-    """`values` as a tuple of what `number` accepts."""
+    """Return `values` as a tuple of floats, each checked by `number`."""
     values = items(name, values)
     if len(values) > LONGEST:
         raise TooLargeError(
@@ -94,8 +98,13 @@ def numbers(name: str, values: Any, *, positive: bool = False) -> tuple[float, .
     )
 
 
+def weights(values: Any, outcomes: int) -> tuple[float, ...]:
+    """Return the weights of a problem's outcomes as positive floats. None gives 1 for each."""
+    return (1.0,) * outcomes if values is None else numbers("weights", values, positive=True)
+
+
 def probabilities(name: str, values: Any) -> tuple[float, ...]:
-    """`values` as a tuple that sums to 1."""
+    """Return `values` as a tuple of floats that sum to 1."""
     probs = numbers(name, values)
     if abs(sum(probs) - 1) > SUM_TOLERANCE:
         raise InputError(
@@ -106,7 +115,7 @@ def probabilities(name: str, values: Any) -> tuple[float, ...]:
 
 
 def stochastic_matrix(name: str, values: Any) -> Matrix:
-    """`values` as rows of one length, each of which sums to 1."""
+    """Return `values` as rows of one length, each of which sums to 1."""
     listed = enumerate(items(name, values))
     rows = tuple(probabilities(f"{name}[{index}]", row) for index, row in listed)
     if len(set(map(len, rows))) > 1:

@@ -1,4 +1,4 @@
-"""Numbers as people type them on a command line."""
+"""Reading numbers as people type them on a command line. Errors name the `flag`."""
 
 import re
 
@@ -9,7 +9,7 @@ _NUMBER = re.compile(r"\s*[-+]?\d*[.,]?\d+([eE][-+]?\d+)?\s*")
 
 
 def fraction(flag: str, value: float | str) -> float:
-    """A positive number, which may be written as 1/60."""
+    """Return a positive number, which may be written as a fraction such as 1/60."""
     if isinstance(value, str):
         try:
             top, slash, bottom = value.partition("/")
@@ -20,9 +20,13 @@ def fraction(flag: str, value: float | str) -> float:
 
 
 def labelled_numbers(flag: str, text: str, example: str) -> list[tuple[str, float]]:
-    """The entries of text like "Blocker=8,Major=2"."""
+    """Return the (label, number) pairs of text like "Blocker=8,Major=2".
+
+    If the text has a semicolon, semicolons part the entries, and a comma may be a decimal mark.
+    """
     pairs = []
-    for entry in filter(str.strip, text.split(";" if ";" in text else ",")):
+    separator = ";" if ";" in text else ","
+    for entry in filter(str.strip, text.split(separator)):
         name, _, number = entry.rpartition("=")
         if not name.strip() or not _NUMBER.fullmatch(number):
             raise InputError(

@@ -1,11 +1,16 @@
-"""How the kernels are compiled and cached."""
+"""How the inner loops are compiled with numba, and cached on disk.
+
+A *kernel* is a compiled function that Python calls, and has the decorator `kernel`. A function that
+only kernels call has `inlined`. Neither may allocate, so results go into arrays that are passed in.
+The package `numba_tuning` makes all this faster, and plain numba is used where that fails.
+"""
 
 import hashlib
 import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
@@ -19,32 +24,31 @@ from schedtest_gym.base.errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WATCHED = ("base", "core", "paper", "workload", "stream")
-"""A kernel is compiled anew after a change in these folders, of this package or of its own."""
-_NEWEST_TRIED = 0, 68  # the version of numba
-_WORTH_UNCHECKING = 500  # calls; for a fork that takes a few steps, it would only lose time
+"""A change in these folders makes kernels compile anew. They are looked for in this package, and
+beside the folder of any other package's kernel, if that folder is named as one of them."""
+_NEWEST_TRIED = 0, 68  # the latest version of numba that the tuning is known to work with
+_WORTH_SKIPPING_CHECKS = 500  # calls; for a fork that takes a few steps, it would only lose time
 WORTH_FIXING = 2_000_000
 """The steps, over all of a batch's episodes, after which it gets a kernel for its own sizes."""
 _LARGE_BATCH = 128  # a smaller one spends most of its time in Python
 
-_ours: set[Callable[..., Any]] = set()
+_our_kernels: set[Callable[..., Any]] = set()
 
 
 class _Pair(NamedTuple):
+    """The argument of the trial kernel, since the tuning changes how named tuples are passed."""
+
     first: int
     second: Any
 
 
 @cache
 def _tuning() -> Any:
-    """The package `numba_tuning`; or None, with a warning, if it does not work with this numba."""
+    """Return the package `numba_tuning`; or None, with a warning, if it fails with this numba."""
     try:
         tuning = import_module("schedtest_gym.base.numba_tuning")
         if numba.version_info.short > _NEWEST_TRIED:
-            inner = tuning.inlined(lambda pair, number: pair.second[-1] + max(number, 0))
-            trial = tuning.kernel(lambda pair: inner(pair, 1))
-            pair = _Pair(1, np.arange(3.0))
-            if trial.compile((numba.typeof(pair),))(pair) != 3:
-                raise RuntimeError("a wrong result")
+            _compile_a_trial(tuning)
     except Exception as error:  # a private name that has changed may raise anything
         tried = ".".join(map(str, _NEWEST_TRIED))
         warnings.warn(
@@ -56,15 +60,23 @@ def _tuning() -> Any:
     return tuning
 
 
+def _compile_a_trial(tuning: Any) -> None:
+    """Raise an error unless a small kernel that uses each tuned feature gives the right result."""
+    inner = tuning.inlined(lambda pair, number: pair.second[-1] + max(number, 0))
+    trial = tuning.kernel(lambda pair: inner(pair, 1))
+    pair = _Pair(1, np.arange(3.0))
+    if trial.compile((numba.typeof(pair),))(pair) != 3:
+        raise RuntimeError("a wrong result")
+
+
 def inlined(function: Function) -> Function:
     """Compile a function that only other kernels call."""
     tuning = _tuning()
-    plain = partial(numba.njit, error_model="numpy")
-    return cast(Function, (tuning.inlined if tuning else plain)(function))
+    return tuning.inlined(function) if tuning else numba.njit(function, error_model="numpy")
 
 
 def wide_kernel(function: Function) -> Function:
-    """A `kernel` whose loops are long enough for vector instructions. It may reorder sums."""
+    """Compile a `kernel` whose loops are long enough to vectorise. It may reorder sums."""
     return kernel(function, has_long_loops=True)
 
 
@@ -72,13 +84,15 @@ def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # Numba checks only a kernel's own file for changes, though it inlines from the others.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    _ours.add(function)
+    _our_kernels.add(function)
     tuning = _tuning()
     if tuning:
         compiled = tuning.kernel(function, has_long_loops)
     else:
         compiled = numba.njit(function, error_model="numpy")  # its own cache can load stale code
-    return cast(Function, _refuse_to_interpret if compiled is function else compiled)
+    if compiled is function:  # numba's compiler is switched off
+        return cast(Function, _refuse_to_interpret)
+    return compiled
 
 
 class Caller:
@@ -104,6 +118,7 @@ class Caller:
         return type(self), (self._batch, self._varying)
 
     def __call__(self, compiled: Any, *arguments: Any) -> Any:
+        """Call the kernel `compiled` in the fastest form that has been worth making so far."""
         fixed = self._fixed.get(compiled)
         if fixed:
             try:
@@ -117,16 +132,17 @@ class Caller:
         unchecked = self._unchecked.get(compiled)
         if unchecked:
             return unchecked(*arguments)
-        if self._calls > _WORTH_UNCHECKING and _tuning():
+        if self._calls > _WORTH_SKIPPING_CHECKS and _tuning():
             self._unchecked[compiled] = compiled.compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
     def _fix_sizes(self, compiled: Any, arguments: tuple[Any, ...]) -> None:
+        """Compile a kernel with the sizes of these arguments as constants."""
         tuning = _tuning()
         if tuning:
             sizes = tuning.sizes_of(arguments, self._varying)
             fixed = tuning.with_fixed_sizes(compiled.py_func, sizes)
-            _ours.add(fixed.py_func)
+            _our_kernels.add(fixed.py_func)
             self._fixed[compiled] = fixed.compile((numba.typeof(arguments),))
 
 
@@ -138,15 +154,16 @@ def _refuse_to_interpret(*arguments: Any) -> None:
 
 @cache
 def _digest(folder: Path) -> str:
-    own = [each.parent for each in (folder, folder.parent) if each.name in WATCHED]
-    packages = dict.fromkeys([Path(__file__).parents[1], *own])
-    parts = [*map(_watched_sources, packages), _joined(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:10]
+    """Return a hash of all the source that a kernel in `folder` can inline."""
+    roots = [Path(__file__).parents[1]]
+    roots += [each.parent for each in (folder, folder.parent) if each.name in WATCHED]
+    sources = b"".join(map(_watched_sources, roots)) + _joined(folder.glob("*.py"))
+    return hashlib.sha256(sources).hexdigest()[:10]
 
 
 @cache
 def _watched_sources(package: Path) -> bytes:
-    """Their digest. Each folder of kernels asks for it, and reading them again slows the import."""
+    """Return a hash of a package's `WATCHED` folders. The cache keeps imports quick."""
     paths = (path for name in WATCHED for path in (package / name).rglob("*.py"))
     return hashlib.sha256(_joined(paths)).digest()
 
@@ -155,22 +172,22 @@ def _joined(paths: Iterable[Path]) -> bytes:
     return b"".join(path.read_bytes() for path in sorted(paths, key=str))
 
 
-class _Notice(event.Listener):
+class _CompilingNotice(event.Listener):
     """Tells a terminal, once, why the program waits."""
 
     _is_told = False
 
-    def on_start(self, happening: Any) -> None:
-        if self._is_told or happening.data["dispatcher"].py_func not in _ours:
+    def on_start(self, compiling: Any) -> None:
+        if self._is_told or compiling.data["dispatcher"].py_func not in _our_kernels:
             return
         self._is_told = True
         with suppress(AttributeError, OSError, ValueError):
             if sys.stderr.isatty():
                 print(_COMPILING, file=sys.stderr, flush=True)
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, compiling: Any) -> None:
         pass
 
 
 _COMPILING = "schedtest-gym is compiling. That takes some seconds, and is kept for next time."
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompilingNotice())

@@ -1,4 +1,4 @@
-"""The kinds of array that pass between the layers."""
+"""Names for the kinds of NumPy array that pass between the layers."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Masks = NDArray[np.int8]
+"""1 for each legal action, in the type that Gymnasium's `Discrete.sample` asks for."""
 Observations = NDArray[np.float32]
 Rows = NDArray[np.int32]
 """States as whole numbers, one in each row. Equal states have equal rows."""

@@ -1,4 +1,7 @@
-"""Families of instances, with fixed training, test and out-of-distribution sets."""
+"""Families of instances, with fixed training, test and out-of-distribution (`ood`) sets.
+
+An environment of a family draws a new problem for each episode, so that an agent must generalise.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,6 +38,7 @@ class AnyFamily(ABC):
     _drawn: dict[str, Sequence[Any]]
 
     def _check(self, makes: str) -> None:
+        """Refuse bad fields. `makes` names what a generator returns, for the message."""
         if not callable(self.generator):
             raise InputError(f"generator must be a function from a random generator to {makes}.")
         checks.whole("seed", self.seed, 0)
@@ -45,6 +49,7 @@ class AnyFamily(ABC):
 
     @classmethod
     def _of_sets(cls, sets: Mapping[str, Sequence[Any]], most: int) -> Self:
+        """Return a family with given sets. `most` is its `max_results` or `max_actions`."""
         make: Any = cls
         family: Self = make(_no_such_set, most, _no_such_set if "ood" in sets else None)
         for split, instances in sets.items():
@@ -61,7 +66,14 @@ class AnyFamily(ABC):
         return self  # it is immutable, and Gymnasium copies every argument
 
     def instances(self, split: str) -> Sequence[Any]:
-        """The fixed set `train`, `test` or `ood`."""
+        """Return one of the family's fixed sets of problems.
+
+        Args:
+            split: `train`, `test` or `ood`.
+
+        Returns:
+            The problems, which are the same at every call.
+        """
         number = SPLITS.index(one_of("split", split, SPLITS))
         if split not in self._drawn:
             generator = self.ood_generator if split == "ood" else self.generator
@@ -73,21 +85,23 @@ class AnyFamily(ABC):
         return self._drawn[split]
 
     def to_dict(self) -> dict[str, Any]:
-        """All its sets as plain data, which `family_from_dict` reads."""
-        sets = {x: [model_of(y).to_dict(y) for y in self.instances(x)] for x in self.splits}
+        """Return all the sets as plain data, which `family_from_dict` reads."""
+        sets = {}
+        for split in self.splits:
+            sets[split] = [model_of(each).to_dict(each) for each in self.instances(split)]
         return self._heading() | {"sets": sets}
 
     @abstractmethod
     def _heading(self) -> dict[str, int]:
-        """The version of its file, and what fixes the size of its observation."""
+        """Return the version of the family's file, and what fixes its observation's size."""
 
     @abstractmethod
     def layout(self, observation: str | None = None) -> AnyLayout:
-        """What its environment shows."""
+        """Return the layout of the observations that the family's environment shows."""
 
     @abstractmethod
     def _checked(self, instance: Any) -> Any:
-        """What the family keeps of a generator's answer, or an `InputError`."""
+        """Return what the family keeps of a generator's answer, or raise an `InputError`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +114,11 @@ class Family(AnyFamily):
         ood_generator: The same for the out-of-distribution set, if there is to be one.
         sizes: The number of training, test and out-of-distribution instances.
         seed: Fixes all three sets.
+
+    Example:
+        >>> family = Family(random_instance, max_results=4, sizes=(10, 3, 1))
+        >>> len(family.instances("test"))
+        3
     """
 
     env_id = "SchedTestFamily-v0"
@@ -116,14 +135,28 @@ class Family(AnyFamily):
 
     @classmethod
     def of_sets(cls, sets: Mapping[str, Sequence[Instance]], max_results: int) -> "Family":
-        """A family whose sets are given by name, instead of drawn."""
+        """Make a family whose sets are given, instead of drawn.
+
+        Args:
+            sets: The instances of `train`, `test` and perhaps `ood`, by those names.
+            max_results: The most test results that an instance has.
+
+        Returns:
+            The family.
+
+        Example:
+            >>> sets = {"train": [PRESETS["triage"]], "test": [PRESETS["two-point"]]}
+            >>> Family.of_sets(sets, max_results=4).splits
+            ('train', 'test')
+        """
         return cls._of_sets(sets, max_results)
 
     def _heading(self) -> dict[str, int]:
         return {"format_version": FORMAT_VERSION, "max_results": self.max_results}
 
     def layout(self, observation: str | None = None) -> Layout:
-        return Layout("summary" if observation is None else observation, self.max_results, True)
+        kind = "summary" if observation is None else observation
+        return Layout(kind, self.max_results, described=True)
 
     def _checked(self, instance: Instance) -> Instance:
         if not isinstance(instance, Instance):
@@ -140,6 +173,7 @@ class Family(AnyFamily):
 
 
 def _no_such_set(rng: np.random.Generator) -> Instance:
+    """Stand in for the generator of a family whose sets were given."""
     raise InputError("This family was not given that set. Add it to the sets of of_sets.")
 
 
@@ -152,18 +186,32 @@ def random_instance(
     weight_spread: float = 10.0,
     test_share: tuple[float, float] = (0.05, 1.1),
 ) -> Instance:
-    """An instance with log-uniform times and weights, scaled to E[T] = E[W] = 1.
+    """Draw an instance with log-uniform times and weights, each scaled to a mean of 1.
 
-    The ranges include their ends. A spread is the greatest ratio of two values, and `test_share`
-    is the range of ta/tmax, so that above 1 testing is useless.
+    Args:
+        rng: The source of randomness.
+        jobs: The least and the most jobs.
+        outcomes: The least and the most outcomes.
+        time_spread: The greatest ratio of two times.
+        weight_spread: The greatest ratio of two weights.
+        test_share: The range of the test's time over `Instance.max_test_time`. Above 1, testing
+            never pays.
+
+    Returns:
+        The instance.
+
+    Example:
+        >>> random_instance(np.random.default_rng(0), jobs=(5, 5)).jobs
+        5
     """
 
     # Only `random` is used, whose stream NumPy keeps, so the sets are the same in every release.
     def between(low: float, high: float) -> float:
         return low + (high - low) * rng.random()
 
-    job_count, count = (math.floor(between(low, high + 1)) for low, high in (jobs, outcomes))
-    probs = 0.1 + rng.random(count)
+    job_count = math.floor(between(jobs[0], jobs[1] + 1))
+    count = math.floor(between(outcomes[0], outcomes[1] + 1))
+    probs = 0.1 + rng.random(count)  # so that no outcome is very rare
     probs /= probs.sum()
     times = time_spread ** rng.random(count)
     weights = weight_spread ** rng.random(count)

@@ -1,21 +1,23 @@
-"""The third suite: workloads that are far too large to solve, and on which the rules fail."""
+"""The suite `large`: workloads that are far too large to solve, where rules of thumb fail.
 
-from collections.abc import Mapping
+Each task's `optimum` is a lower bound on the optimal cost, and the sampled cost of a good policy.
+"""
+
 from dataclasses import replace
-from types import MappingProxyType
 
-from schedtest_gym.catalogue.tasks import Task
+from schedtest_gym.catalogue.tasks import Task, suite_of
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 from schedtest_gym.workload.problem import Workload
 
 
 def _grown(name: str, jobs: int) -> Workload:
-    """A workload of the second suite, with this many jobs in each group."""
+    """Return a workload of the suite `workloads`, with this many jobs in each group."""
     small = WORKLOAD_TASKS[name].problem
     assert isinstance(small, Workload)
     return small.replace(groups=[replace(group, jobs=jobs) for group in small.groups])
 
 
+# For each production line of the task `depot`, the chance of each outcome.
 _LINES = (
     (0.12, 0.14, 0.35, 0.08, 0.31),
     (0.02, 0.09, 0.7, 0.17, 0.02),
@@ -28,13 +30,14 @@ _LINES = (
     (0.21, 0.18, 0.17, 0.42, 0.02),
     (0.06, 0.11, 0.6, 0.09, 0.14),
 )
+# The 210 ways to give three outcomes positive chances in steps of 1/22.
 _ALL_CHANCES = [
     (first / 22, second / 22, (22 - first - second) / 22)
     for first in range(1, 21)
     for second in range(1, 22 - first)
 ]
 
-_SUITE = (
+LARGE_TASKS = suite_of(
     Task(
         "full-wards",
         _grown("two-wards", 500),
@@ -123,6 +126,4 @@ _SUITE = (
         "little testing at the start settles the right policy for the rest.",
     ),
 )
-
-LARGE_TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})
-"""The tasks of the third suite, by name."""
+"""The tasks of the suite `large`, by name."""

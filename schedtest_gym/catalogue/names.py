@@ -1,9 +1,13 @@
-"""From what a user names (a preset, a task, a file, a family) to instances and workloads."""
+"""From what a user names (a preset, a task, a file, a family) to the problem that is meant.
+
+A `find_` function returns None if the source is something else, and a `resolve` function raises an
+`InputError` that says what to give instead.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.base.storage import PathLike
@@ -14,7 +18,8 @@ from schedtest_gym.catalogue.tasks import Task
 from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.core.documents import read_document
-from schedtest_gym.models import MODELS, from_dict, model_of, noun_of
+from schedtest_gym.core.episodic_simulator import EpisodicSimulator
+from schedtest_gym.models import MODELS, engine_class_of, from_dict, model_of, noun_of
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.stream.problem import Stream
@@ -29,14 +34,14 @@ _TASKS_BY_ID = {task.env_id: task for task in ALL_TASKS.values()}
 
 
 def find_task(source: object) -> Task | None:
-    """The task that `source` is, or names by its name or its Gymnasium id."""
+    """Return the task that `source` is, or names by its name or its Gymnasium id."""
     if isinstance(source, str):
         return ALL_TASKS.get(source) or _TASKS_BY_ID.get(source.removeprefix("schedtest_gym:"))
     return source if isinstance(source, Task) else None
 
 
 def find_family(source: object) -> AnyFamily | None:
-    """The family that `source` is or names, directly or through a task."""
+    """Return the family that `source` is or names, directly or through a task."""
     task = find_task(source)
     problem = task.problem if task else source
     if isinstance(problem, str):
@@ -44,8 +49,8 @@ def find_family(source: object) -> AnyFamily | None:
     return problem if isinstance(problem, AnyFamily) else None
 
 
-def observation_of(source: object, asked: str | None = None, usual: str = "summary") -> str:
-    """The observation that was asked for, or else the task's, or else the `usual` one."""
+def _observation_of(source: object, asked: str | None, usual: str = "summary") -> str:
+    """Return the observation that was asked for, or else the task's, or else `usual`."""
     if asked is not None:
         return asked
     task = find_task(source)
@@ -53,15 +58,16 @@ def observation_of(source: object, asked: str | None = None, usual: str = "summa
 
 
 def resolve_any(source: InstanceSource, encoding: str | None = None) -> Any:
-    """The problem, of any model, for a preset, a task, a file's path, or a dict of its keys."""
+    """Return the problem, of any model, for a preset, a task, a path, or a dict of its keys."""
     if isinstance(source, tuple(MODELS)):
         return source
     task = find_task(source)
     if find_family(source):
-        name = task.name if task else source if isinstance(source, str) else "This"
+        name = source if isinstance(source, str) else "This"
         raise InputError(
-            f"{name} is a family of instances, and one instance is needed here. Take one from the "
-            "family's instances(split), or use a family's environment, solve, train or evaluate."
+            f"{task.name if task else name} is a family of instances, and one instance is needed "
+            "here. Take one from the family's instances(split), or use a family's environment, "
+            "solve, train or evaluate."
         )
     if task:
         assert not isinstance(task.problem, AnyFamily)
@@ -84,7 +90,7 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Any:
 
 
 def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
-    """As `resolve_any`, where only an instance of the paper's model will do."""
+    """Return the `Instance` that `source` names, and refuse a problem of another model."""
     found = resolve_any(source, encoding)
     if not isinstance(found, Instance):
         noun = noun_of(found)
@@ -96,7 +102,7 @@ def resolve(source: InstanceSource, encoding: str | None = None) -> Instance:
 
 
 def resolve_workload(source: InstanceSource) -> Workload:
-    """As `resolve_any`, where only a workload will do."""
+    """Return the `Workload` that `source` names, and refuse a problem of another model."""
     found = resolve_any(source)
     if isinstance(found, Instance):
         raise InputError(
@@ -109,7 +115,7 @@ def resolve_workload(source: InstanceSource) -> Workload:
 
 
 def resolve_stream(source: InstanceSource) -> Stream:
-    """As `resolve_any`, where only a stream will do."""
+    """Return the `Stream` that `source` names, and refuse a problem of another model."""
     found = resolve_any(source)
     if not isinstance(found, Stream):
         raise InputError(f"A stream, which has a rate, is needed here, not this {noun_of(found)}.")
@@ -117,7 +123,7 @@ def resolve_stream(source: InstanceSource) -> Stream:
 
 
 def resolve_family(family: FamilySource) -> AnyFamily:
-    """The family itself, or that of a name or a task."""
+    """Return the family itself, or the one that a name or a task stands for."""
     found = find_family(family)
     if found:
         return found
@@ -130,50 +136,54 @@ def resolve_family(family: FamilySource) -> AnyFamily:
 
 
 def family_from_dict(data: Mapping[str, Any], source: object) -> AnyFamily:
-    """The inverse of a family's `to_dict`. Errors name `source`."""
-    sets = {split: [from_dict(x, source) for x in each] for split, each in data["sets"].items()}
+    """Return the family that its `to_dict` wrote. Errors name `source`."""
+    sets = {}
+    for split, problems in data["sets"].items():
+        sets[split] = [from_dict(problem, source) for problem in problems]
     if "max_actions" in data:
         return WorkloadFamily.of_sets(sets, data["max_actions"])
     return Family.of_sets(sets, data["max_results"])
 
 
-def instance_setting(
-    source: InstanceSource, observation: str | None
-) -> tuple[Sequence[Instance], Layout]:
-    """What an environment of one instance runs, and how it shows it."""
+class Setting(NamedTuple):
+    """What an environment runs, and how it shows it."""
+
+    instances: Sequence[AnyInstance]
+    layout: AnyLayout
+
+    def simulator(self, reward: str, *, size: int, record: bool) -> EpisodicSimulator:
+        """Return a simulator of `size` episodes, none of them begun."""
+        simulator_class = engine_class_of(self.instances[0]).simulator_for(self.layout)
+        return simulator_class(self.instances, self.layout, reward, size, record=record)
+
+
+def instance_setting(source: InstanceSource, observation: str | None) -> Setting:
+    """Return the setting of an environment of one instance."""
     instance = resolve(source)
-    return [instance], Layout(observation_of(source, observation), len(instance.results))
+    return Setting([instance], Layout(_observation_of(source, observation), len(instance.results)))
 
 
-def family_setting(
-    source: FamilySource, split: str, observation: str | None
-) -> tuple[Sequence[Instance], Layout]:
-    """What an environment of a family runs, and how it shows it."""
+def family_setting(source: FamilySource, split: str, observation: str | None) -> Setting:
+    """Return the setting of an environment of a family of instances."""
     family = resolve_family(source)
-    kind = observation_of(source, observation)
     if not isinstance(family, Family):
         raise InputError("This is a family of workloads. Use SchedTestWorkloadFamily-v0.")
-    return family.instances(split), family.layout(kind)
+    return Setting(family.instances(split), family.layout(_observation_of(source, observation)))
 
 
-def workload_setting(
-    source: InstanceSource, observation: str | None
-) -> tuple[Sequence[Workload], AnyLayout]:
-    """What an environment of a workload runs, and how it shows it. An instance is converted."""
-    workload = resolve_any(source)
-    if isinstance(workload, Instance):
-        source = workload = Workload.of(workload)
-    return [workload], layout_of(
-        resolve_workload(workload), observation_of(source, observation, "counts")
-    )
+def workload_setting(source: InstanceSource, observation: str | None) -> Setting:
+    """Return the setting of an environment of one workload. An instance is converted."""
+    problem = resolve_any(source)
+    if isinstance(problem, Instance):
+        source = problem = Workload.of(problem)  # its task's observation no longer applies
+    workload = resolve_workload(problem)
+    return Setting([workload], layout_of(workload, _observation_of(source, observation, "counts")))
 
 
-def workload_family_setting(
-    source: FamilySource, split: str, observation: str | None
-) -> tuple[Sequence[Workload], AnyLayout]:
-    """What an environment of a family of workloads runs, and how it shows it."""
+def workload_family_setting(source: FamilySource, split: str, observation: str | None) -> Setting:
+    """Return the setting of an environment of a family of workloads."""
     family = resolve_family(source)
     if not isinstance(family, WorkloadFamily):
         raise InputError("This is a family of the paper's instances. Use SchedTestFamily-v0.")
-    layout = family.layout(observation)
-    return family.instances(split), layout
+    layout = family.layout(observation)  # checked before the set is drawn, which takes a while
+    return Setting(family.instances(split), layout)

@@ -1,4 +1,4 @@
-"""Named instances."""
+"""Named instances, which an environment or a command takes in place of an `Instance`."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -20,27 +20,26 @@ _OPERATIONS = (
 
 
 def _surgery() -> Instance:
-    """An assessment reveals an operation's ASA class and urgency, but not its duration.
+    """Return the preset in which a test reveals an operation's class, but not its duration.
 
+    The class is the patient's ASA grade of illness, and whether the operation is an emergency.
     The data has no weights and no test time. We assume a weight of the ASA class, times 5 in an
     emergency, and a 30-minute assessment. Within a class, a short duration (4 cases in 5) and a
     long one keep the class's mean and standard deviation.
     """
     total = sum(cases for _, _, cases, _, _ in _OPERATIONS)
-    outcomes = [
-        (
-            round(mean + deviations * spread, 2),
-            asa * (5 if emergency else 1),
-            share * cases / total,
-            f"ASA {asa}, {'emergency' if emergency else 'elective'}",
-        )
-        for asa, emergency, cases, mean, spread in _OPERATIONS
-        for deviations, share in ((-0.5, 0.8), (2.0, 0.2))
-    ]
+    outcomes = []
+    for asa, emergency, cases, mean, spread in _OPERATIONS:
+        weight = asa * (5 if emergency else 1)
+        label = f"ASA {asa}, {'emergency' if emergency else 'elective'}"
+        for deviations, share in ((-0.5, 0.8), (2.0, 0.2)):
+            time = round(mean + deviations * spread, 2)
+            outcomes.append((time, weight, share * cases / total, label))
     times, weights, probs, classes = zip(*outcomes, strict=True)
     return Instance(20, 30.0, times, weights, probs, classes=classes)
 
 
+# The positional arguments are the jobs, the test's time, and the times, weights and probabilities.
 PRESETS: Mapping[str, Instance] = MappingProxyType(
     {
         "triage": Instance(12, 7.0, [2, 8, 20, 40], [10, 4, 2, 1], [0.15, 0.3, 0.35, 0.2]),

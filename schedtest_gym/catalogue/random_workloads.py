@@ -1,4 +1,7 @@
-"""Random workloads, with any mix of the model's features."""
+"""Random workloads, with any mix of the model's features, for families to draw from.
+
+The built-in families are part of the benchmark, so the order of the draws here must not change.
+"""
 
 import math
 from dataclasses import replace
@@ -13,26 +16,33 @@ from schedtest_gym.workload.problem import Workload
 
 Range = tuple[float, float]
 
+_LEAST_JOBS = 6  # in a solvable workload
+_MOST_ATTEMPTS = 1000
+
 
 class _Draws:
-    """Only `random` is used, whose stream NumPy keeps, so draws are the same in every release."""
+    """Random draws. They use only `random`, whose stream NumPy keeps the same in every release."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.uniform = rng.random
 
-    def between(self, low: float, high: float) -> float:
-        """Log-uniform."""
+    def between(self, ends: Range) -> float:
+        """Draw a log-uniform number."""
+        low, high = ends
         return float(low * (high / low) ** self.uniform())
 
-    def whole(self, low: int, high: int) -> int:
+    def whole(self, ends: tuple[int, int]) -> int:
+        """Draw a uniform whole number. The range includes its ends."""
+        low, high = ends
         return math.floor(low + (high + 1 - low) * self.uniform())
 
     def shares(self, count: int) -> Floats:
-        """Nearly uniform over all distributions, but with no chance close to 0."""
+        """Draw a distribution, nearly uniformly, but with no chance close to 0."""
         parts = 0.05 - np.log1p(-self.uniform(count))
         return parts / parts.sum()
 
     def split(self, total: int, count: int) -> list[int]:
+        """Draw `count` whole numbers that add up to `total`."""
         ends = np.round(total * self.shares(count).cumsum()).astype(int)
         return np.diff(ends, prepend=0).tolist()
 
@@ -54,46 +64,61 @@ def random_workload(
     arriving_share: Range = (0.5, 1.0),
     scenarios: float = 0.3,
 ) -> Workload:
-    """A workload with log-uniform times and weights. The ranges include their ends.
+    """Draw a workload with log-uniform times and weights. Each range includes its ends.
 
     Args:
+        rng: The source of randomness.
+        jobs: The range of the number of jobs, arrivals included.
+        groups: The range of the number of groups.
+        outcomes: The range of the number of outcomes.
+        tests: The range of the number of tests.
         fallible: The chance that the last test can err. Any others always can.
         repeats: The most times that such a test may be made; if it is the only test, 3.
-        time_spread, weight_spread: The greatest ratio of two times, and of two weights.
+        time_spread: The greatest ratio of two times.
+        weight_spread: The greatest ratio of two weights.
         test_share: The range of a test's time, over the longest at which it could pay in a backlog
             of jobs that are all alike.
-        arrivals, scenarios: The chance that it has any.
-        load: The range of the arrival rate × a newcomer's mean time.
+        arrivals: The chance that some of the jobs arrive later.
+        load: The range of the arrival rate × an arriving job's mean time.
         arriving_share: The range of the share of the jobs that arrive.
+        scenarios: The chance that there are two hidden scenarios.
+
+    Returns:
+        The workload.
+
+    Example:
+        >>> workload = random_workload(np.random.default_rng(0), jobs=(10, 10), groups=(2, 2))
+        >>> workload.jobs, len(workload.groups)
+        (10, 2)
     """
     draws = _Draws(rng)
-    total = round(draws.between(*jobs))
-    count = draws.whole(*outcomes)
+    total = round(draws.between(jobs))
+    count = draws.whole(outcomes)
     times = time_spread ** draws.uniform(count)
     weights = weight_spread ** draws.uniform(count)
-    probs = {f"g{number}": draws.shares(count) for number in range(draws.whole(*groups))}
-    arriving = round(total * draws.between(*arriving_share))  # drawn even if it is not used
+    probs = {f"g{number}": draws.shares(count) for number in range(draws.whole(groups))}
+    arriving = round(total * draws.between(arriving_share))  # drawn even if it is not used
     if draws.uniform() >= arrivals:
         arriving = 0
     sizes = draws.split(total - arriving, len(probs))
     mix = draws.shares(len(probs))
     expected_sizes = np.array(sizes) + arriving * mix
     outcome_shares = expected_sizes @ list(probs.values()) / total
-    listed = []
-    wanted = draws.whole(*tests)
-    for number in range(wanted):
+    drawn_tests = []
+    test_count = draws.whole(tests)
+    for number in range(test_count):
         test: dict[str, Any] = {"name": f"t{number}"}
-        if number < wanted - 1 or draws.uniform() < fallible:
-            positive = 0.05 + 0.9 * draws.uniform(count)
+        if number < test_count - 1 or draws.uniform() < fallible:
+            positive = 0.05 + 0.9 * draws.uniform(count)  # each outcome's chance of result 0
             test["confusion"] = np.column_stack([positive, 1 - positive])
-            most = 3 if wanted == 1 else repeats
-            test["repeats"] = draws.whole(1, most) if most > 1 else 1
+            most = 3 if test_count == 1 else repeats
+            test["repeats"] = draws.whole((1, most)) if most > 1 else 1
         joint = outcome_shares[:, None] * test.get("confusion", np.eye(count))
         longest = _longest_useful(times, weights, joint)
-        listed.append(test | {"time": draws.between(*test_share) * longest})
-    stream = {
+        drawn_tests.append(test | {"time": draws.between(test_share) * longest})
+    arrival_fields = {
         "jobs": arriving,
-        "rate": draws.between(*load) / float(mix @ list(probs.values()) @ times),
+        "rate": draws.between(load) / float(mix @ list(probs.values()) @ times),
         "mix": dict(zip(probs, mix, strict=True)),
     }
     return Workload(
@@ -103,37 +128,49 @@ def random_workload(
             {"name": name, "jobs": size, "probs": probs[name]}
             for name, size in zip(probs, sizes, strict=True)
         ],
-        tests=listed,
-        arrivals=stream if arriving else None,
-        scenarios=_two_scenarios(draws, probs, listed) if draws.uniform() < scenarios else None,
+        tests=drawn_tests,
+        arrivals=arrival_fields if arriving else None,
+        scenarios=_two_scenarios(draws, probs, drawn_tests)
+        if draws.uniform() < scenarios
+        else None,
     )
 
 
 def solvable_workload(
     rng: np.random.Generator, *, states: int = 100_000, actions: int = 48, **ranges: Any
 ) -> Workload:
-    """A `random_workload` with at most this many actions, and no more jobs than `states` allow.
+    """Draw a `random_workload` with at most this many actions, and cut its jobs to fit `states`.
 
     One that would be left with fewer than six jobs is drawn anew.
     """
-    for _ in range(1000):
+    for _ in range(_MOST_ATTEMPTS):
         workload = random_workload(rng, **ranges)
-        fitting = (x for x in range(workload.jobs, 5, -1) if workload.states(x) <= states)
-        if len(workload.action_names) <= actions and (jobs := next(fitting, 0)):
-            return _cut_to(workload, jobs) if jobs < workload.jobs else workload
+        if len(workload.action_names) > actions:
+            continue
+        for jobs in range(workload.jobs, _LEAST_JOBS - 1, -1):
+            if workload.states(jobs) <= states:
+                return _cut_to(workload, jobs) if jobs < workload.jobs else workload
     raise InputError("Hardly any such workload fits. Allow more states or actions.")
 
 
 def _cut_to(workload: Workload, jobs: int) -> Workload:
-    *sizes, arriving = share_out(jobs, [*(x.jobs for x in workload.groups), workload.arriving])
+    """Return the workload with fewer jobs, shared as before between groups and arrivals."""
+    *sizes, arriving = share_out(
+        jobs, [*(group.jobs for group in workload.groups), workload.arriving]
+    )
     return workload.replace(
-        groups=[replace(x, jobs=size) for x, size in zip(workload.groups, sizes, strict=True)],
+        groups=[
+            replace(group, jobs=size) for group, size in zip(workload.groups, sizes, strict=True)
+        ],
         arrivals=workload.arrivals and replace(workload.arrivals, jobs=arriving),
     )
 
 
 def _longest_useful(times: Floats, weights: Floats, joint: Floats) -> float:
-    """What a test saves against one untested job, over that job's weight."""
+    """Return what a test saves against one untested job, over that job's weight.
+
+    `joint` has the chance of each pair of an outcome and a test result.
+    """
     time = joint.sum(axis=1) @ times
     weight = joint.sum(axis=1) @ weights
     return float(abs(times @ joint * weight - weights @ joint * time).sum() / (2 * weight))
@@ -142,7 +179,7 @@ def _longest_useful(times: Floats, weights: Floats, joint: Floats) -> float:
 def _two_scenarios(
     draws: _Draws, probs: dict[str, Floats], tests: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    """In the second, either the jobs are of another mix, or the first test tells nothing."""
+    """Draw two scenarios. The second has other jobs, or a first test that tells nothing."""
     count = len(next(iter(probs.values())))
     chance = 0.25 + 0.5 * draws.uniform()
     other: dict[str, Any] = {"probs": {name: draws.shares(count) for name in probs}}

@@ -1,12 +1,13 @@
-"""The fifth suite: queues that never end. Their costs are for one job."""
+"""The suite `streams`: queues that never end.
 
-from collections.abc import Mapping
-from types import MappingProxyType
+Each task's `optimum` brackets the least mean cost of one job: its weight × its time in the system.
+A `Stream`'s first two arguments are the times and the weights of its outcomes.
+"""
 
-from schedtest_gym.catalogue.tasks import Task
+from schedtest_gym.catalogue.tasks import Task, suite_of
 from schedtest_gym.stream.problem import Stream
 
-_SUITE = (
+STREAM_TASKS = suite_of(
     Task(
         "steady-clinic",
         Stream([2, 18], [5, 1], tests=[{"name": "assess", "time": 2}], rate=0.08),
@@ -90,6 +91,4 @@ _SUITE = (
         "does not. The agent must choose between them, and may use both.",
     ),
 )
-
-STREAM_TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})
-"""The tasks of the fifth suite, by name."""
+"""The tasks of the suite `streams`, by name."""

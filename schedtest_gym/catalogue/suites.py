@@ -1,14 +1,14 @@
-"""The benchmark's suites of tasks."""
+"""The benchmark's suites of tasks by name, and the suite `transfer`, whose tasks are families."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.stream_tasks import STREAM_TASKS
-from schedtest_gym.catalogue.tasks import TASKS, Task
+from schedtest_gym.catalogue.tasks import TASKS, Task, suite_of
 from schedtest_gym.catalogue.workload_tasks import WORKLOAD_TASKS
 
-_TRANSFER = (
+TRANSFER_TASKS = suite_of(
     Task(
         "unseen-workloads",
         "small-workloads",
@@ -25,9 +25,7 @@ _TRANSFER = (
         "scored on 16 backlogs of 500 to 1,500 jobs in four to eight groups.",
     ),
 )
-
-TRANSFER_TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TRANSFER})
-"""The tasks of the fourth suite, by name. Each trains on many small workloads."""
+"""The tasks of the suite `transfer`, by name. Each trains on many small workloads."""
 
 SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
     {

@@ -1,4 +1,7 @@
-"""The benchmark's tasks. A task never changes: a changed one gets a new version beside it."""
+"""`Task`, and the benchmark's first suite, whose problems are instances of the paper's model.
+
+A task never changes: a changed one gets a new version beside it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,14 +21,21 @@ class Task:
     """One problem that isolates one skill.
 
     Args:
+        name: What the task is called in commands, in results and in its Gymnasium id.
         problem: An instance, a workload, a stream, a family, or the name of a built-in family.
+        skill: What an agent must learn, in a few words.
         observation: By default the summary, for a workload `counts`, and for a family of
             workloads `options`.
         splits: For a family, the set that is scored, then any that are reported beside it.
         optimum: A bracket on the optimal cost; for a family, on its mean over the scored set. For
             a workload that is too large to solve, its upper end is sampled.
+        version: The number that ends the Gymnasium id.
         bracket: Whether a workload is scored against its lower bound even if it could be solved.
         story: The task in two sentences, for its page.
+
+    Example:
+        >>> Task("my-clinic", Instance(jobs=10, test_time=2, times=[1, 19])).env_id
+        'SchedTest/my-clinic-v0'
     """
 
     name: str
@@ -53,7 +63,12 @@ class Task:
         return f"SchedTest/{self.name}-v{self.version}"
 
 
-_SUITE = (
+def suite_of(*tasks: Task) -> Mapping[str, Task]:
+    """Return some tasks by name, in a mapping that cannot be changed."""
+    return MappingProxyType({task.name: task for task in tasks})
+
+
+TASKS = suite_of(
     Task(
         "when-to-stop",
         Instance(30, 1.5, [1, 10]),
@@ -148,6 +163,4 @@ _SUITE = (
         "40 to 60.",
     ),
 )
-
-TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _SUITE})
 """The tasks of the paper's suite, by name."""

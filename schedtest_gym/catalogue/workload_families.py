@@ -1,10 +1,14 @@
-"""Families of workloads, which one agent can play through the `options` observation."""
+"""Families of workloads, which one agent can play through the `options` observation.
+
+That observation has a row for each action, whose numbers mean the same in every workload.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +16,19 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.random_workloads import random_workload, solvable_workload
+from schedtest_gym.core.batches import seeds_from
 from schedtest_gym.workload.engine import WorkloadEngine
 from schedtest_gym.workload.files import FORMAT_VERSION
 from schedtest_gym.workload.observations import OptionsLayout
 from schedtest_gym.workload.problem import Workload
 
 USUAL_COST = 100.0
-MAX_ACTIONS = 2**15 - 1
+MAX_ACTIONS = 2**15 - 1  # a step's log keeps its action in 16 bits
+# The cost of never testing is estimated from about this many jobs, in this many episodes.
 _SAMPLED_JOBS = 2000
+_LEAST_EPISODES = 8
+_MOST_EPISODES = 64
+_GROWING_ACTIONS = 96
 
 Generator = Callable[[np.random.Generator], Workload]
 
@@ -37,6 +46,11 @@ class WorkloadFamily(AnyFamily):
         ood_generator: The same for the out-of-distribution set, if there is to be one.
         sizes: The number of training, test and out-of-distribution workloads.
         seed: Fixes all three sets.
+
+    Example:
+        >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 2, 1))
+        >>> len(family.instances("test"))
+        2
     """
 
     env_id = "SchedTestWorkloadFamily-v0"
@@ -53,7 +67,15 @@ class WorkloadFamily(AnyFamily):
 
     @classmethod
     def of_sets(cls, sets: Mapping[str, Sequence[Workload]], max_actions: int) -> "WorkloadFamily":
-        """A family whose sets are given by name, instead of drawn."""
+        """Make a family whose sets are given, instead of drawn.
+
+        Args:
+            sets: The workloads of `train`, `test` and perhaps `ood`, by those names.
+            max_actions: The most actions that a workload has.
+
+        Returns:
+            The family.
+        """
         return cls._of_sets(sets, max_actions)
 
     def _heading(self) -> dict[str, int]:
@@ -80,22 +102,23 @@ class WorkloadFamily(AnyFamily):
 
 
 def _cost_without_tests(workload: Workload) -> float:
-    """An estimate, from a few episodes."""
-    seeds = np.arange(max(8, _SAMPLED_JOBS // workload.jobs), dtype=np.uint64)
-    simulator = WorkloadEngine(workload).simulator(seeds[:64], "marginal")
-    steps = (
-        simulator.step(simulator.state_batch(simulator.everyone).lowest)  # type: ignore[attr-defined]
-        for _ in range(workload.jobs)
-    )
-    return -sum(float(step.rewards.mean()) for step in steps)
+    """Estimate the cost of never testing, from a few episodes that always take the lowest ratio."""
+    episodes = np.clip(_SAMPLED_JOBS // workload.jobs, _LEAST_EPISODES, _MOST_EPISODES)
+    simulator: Any = WorkloadEngine(workload).simulator(seeds_from(0, episodes), "marginal")
+    cost = 0.0
+    for _ in range(workload.jobs):
+        actions = simulator.state_batch(simulator.everyone).lowest
+        cost -= simulator.step(actions).rewards.mean()
+    return cost
 
 
 def _large_backlog(rng: np.random.Generator) -> Workload:
+    """Draw a workload of 500 jobs or more, all there at the start, that fits its family."""
     while True:
         workload = random_workload(
             rng, jobs=(500, 1500), groups=(4, 8), outcomes=(2, 4), arrivals=0, scenarios=0
         )
-        if len(workload.action_names) <= 96:
+        if len(workload.action_names) <= _GROWING_ACTIONS:
             return workload
 
 
@@ -104,7 +127,7 @@ WORKLOAD_FAMILIES: Mapping[str, WorkloadFamily] = MappingProxyType(
         "small-workloads": WorkloadFamily(solvable_workload, max_actions=48),
         "growing-workloads": WorkloadFamily(
             partial(solvable_workload, jobs=(10, 100), arrivals=0, scenarios=0),
-            max_actions=96,
+            max_actions=_GROWING_ACTIONS,
             ood_generator=_large_backlog,
             seed=1,
         ),

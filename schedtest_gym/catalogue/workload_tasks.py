@@ -1,10 +1,11 @@
-"""The second suite: workloads that were searched for because the rules of thumb fail on them."""
+"""The suite `workloads`: small ones that were searched for because rules of thumb fail on them.
 
-from collections.abc import Mapping
+Each can be solved exactly, so its `optimum` is a tight bracket on the optimal expected cost.
+"""
+
 from dataclasses import replace
-from types import MappingProxyType
 
-from schedtest_gym.catalogue.tasks import Task
+from schedtest_gym.catalogue.tasks import Task, suite_of
 from schedtest_gym.workload.problem import Workload
 
 _SMALL = (
@@ -112,6 +113,7 @@ _SMALL = (
     ),
 )
 
+# The two tasks with hidden scenarios again, but with an observation that holds no belief.
 _TWINS = tuple(
     replace(
         task,
@@ -187,7 +189,5 @@ _LARGER = (
     ),
 )
 
-WORKLOAD_TASKS: Mapping[str, Task] = MappingProxyType(
-    {task.name: task for task in (*_SMALL, *_TWINS, *_LARGER)}
-)
-"""The tasks of the second suite, by name."""
+WORKLOAD_TASKS = suite_of(*_SMALL, *_TWINS, *_LARGER)
+"""The tasks of the suite `workloads`, by name."""

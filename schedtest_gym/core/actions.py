@@ -1,4 +1,4 @@
-"""The three kinds of action, and the checks of a user's actions."""
+"""The three actions of the paper's model, and the check of a user's actions in any model."""
 
 from enum import IntEnum
 from typing import Any
@@ -15,7 +15,21 @@ PAPER_ACTIONS = (
 
 
 class Action(IntEnum):
-    """The three actions. Of the known jobs only the head need be considered (Lemma 2)."""
+    """The three actions of an `Instance`.
+
+    Of the tested jobs, only the one with the lowest ratio of time to weight is ever worth
+    processing
+    next (the paper's Lemma 2), so one action covers them all.
+
+    Attributes:
+        TEST: Test an unknown job, which is one that has not been tested.
+        PROCESS_UNKNOWN: Process an unknown job without testing it.
+        PROCESS_KNOWN: Process the tested job with the lowest ratio.
+
+    Example:
+        >>> Action(2)
+        <Action.PROCESS_KNOWN: 2>
+    """
 
     TEST = 0
     PROCESS_UNKNOWN = 1
@@ -23,12 +37,12 @@ class Action(IntEnum):
 
 
 def known_job(time: float, weight: float) -> str:
-    """A known job, in words."""
+    """Return the name of a job whose time and weight are known."""
     return f"known (time {time:.4g}, weight {weight:.4g})"
 
 
-def bad_action(action: object, cure: str = PAPER_ACTIONS) -> InputError:
-    """The error for something that is not an action."""
+def _bad_action(action: object, cure: str) -> InputError:
+    """Return the error for something that is not an action."""
     if isinstance(action, float | bool):
         kind = type(action).__name__
         cause = f"is a {kind}, not an integer. Convert it with int() or astype(int)"
@@ -40,14 +54,19 @@ def bad_action(action: object, cure: str = PAPER_ACTIONS) -> InputError:
 
 
 def as_actions(actions: Any, count: int, choices: int = 3, cure: str = PAPER_ACTIONS) -> Ints:
-    """`actions` as an array of `count` valid ones, out of `choices`."""
+    """Return `count` actions as an array, or raise an `InputError` that ends with `cure`.
+
+    An action is valid if it is an integer from 0 to `choices` − 1. It need not be legal.
+    """
     array = np.asarray(actions)
     if array.size != count:
         raise InputError(f"Expected {count} action(s), one for each state, but got {array.size}.")
     if array.dtype.kind not in "iu":
-        raise bad_action(array.ravel().tolist()[0], cure)
+        raise _bad_action(array.ravel().tolist()[0], cure)
     array = np.ascontiguousarray(array, dtype=np.int64).reshape(count)
-    # Read as unsigned, a negative number is huge, so one pass checks both ends.
-    if count and not 0 <= (worst := array.item(array.view(np.uint64).argmax())) < choices:
-        raise bad_action(worst, cure)
+    if count:
+        # Read as unsigned, a negative number is huge, so one pass checks both ends.
+        worst = array.item(array.view(np.uint64).argmax())
+        if not 0 <= worst < choices:
+            raise _bad_action(worst, cure)
     return array

@@ -1,4 +1,8 @@
-"""Batches of states, steps and finished episodes, in the form that every model gives them."""
+"""Batches of states, steps and finished episodes, in the form that every model gives them.
+
+A state is stored as a *row* of whole numbers, whose meaning each model defines. A *layout* says how
+states are shown to an agent as observations.
+"""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -12,7 +16,8 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Rows, Seeds
 
 REWARDS = ("marginal", "completion", "advantage")
-_BATCH = 4096
+# The most that a judge plays side by side, as episodes and as memory.
+_BATCH_EPISODES = 4096
 _BATCH_BYTES = 2**28
 
 
@@ -39,14 +44,14 @@ class States(Protocol):
 
     @property
     def effective_actions(self) -> Ints:
-        """For each action, the one that the environment would carry out."""
+        """For each state and action, the action that the environment would carry out."""
 
     def carried_out(self, actions: Ints) -> Ints:
-        """What the environment would carry out for an action in each state."""
+        """Return what the environment would carry out, given an action for each state."""
         return self.effective_actions[np.arange(len(self)), actions]
 
     def states(self) -> Iterator[Any]:
-        """Each state as users see it."""
+        """Yield each state as users see it."""
 
 
 class AnyLayout(Protocol):
@@ -54,7 +59,7 @@ class AnyLayout(Protocol):
 
     @property
     def kind(self) -> str:
-        """Its name, as the environment takes it."""
+        """The observation's name, as the environment takes it."""
 
     @property
     def width(self) -> int:
@@ -62,24 +67,24 @@ class AnyLayout(Protocol):
 
     @property
     def actions(self) -> int:
-        """The number of actions that go with it. Any past an instance's own are illegal."""
+        """The size of the action space. Any actions past an instance's own are illegal."""
 
     @property
     def shows_state(self) -> bool:
-        """Whether it is a function of the state, so that an agent can be asked about any state."""
+        """Whether the state fixes the observation, so an agent can be asked about any state."""
 
     @property
     def space(self) -> spaces.Space[Any]:
         """The observation space."""
 
     def fits(self, instance: AnyInstance) -> bool:
-        """Whether the states of `instance` can be shown in this layout."""
+        """Tell whether the states of `instance` can be shown in this layout."""
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "AnyLayout":
-        """The model's layout of this shape for all of `instances`, or an `InputError`."""
+        """Return this model's layout of a shape for all of `instances`, or refuse."""
 
     def could_show(self, observations: Any) -> bool:
-        """Whether each row obeys what holds for every observation of this layout."""
+        """Tell whether some observations could be of this layout, with no wrapper between."""
 
 
 class Step(NamedTuple):
@@ -95,14 +100,14 @@ class Step(NamedTuple):
 
 
 def width_of(shape: tuple[int, ...]) -> int:
-    """The length of a flat observation, or an `InputError`."""
+    """Return the length of a flat observation, and refuse any other shape."""
     if len(shape) != 1:
         raise InputError(f"The observations of this problem do not have the shape {shape}.")
     return shape[0]
 
 
 def distinct_rows(rows: Rows) -> tuple[Rows, Ints]:
-    """The distinct rows, and where each of the given ones is among them."""
+    """Return the distinct rows, and the index among them of each given row."""
     sizes = (rows.max(axis=0) + 1).tolist()
     if math.prod(sizes) < 2**63:  # one number for a row sorts several times as fast
         keys = rows @ np.cumprod([1, *sizes[:-1]])
@@ -113,42 +118,46 @@ def distinct_rows(rows: Rows) -> tuple[Rows, Ints]:
 
 
 def hashes(rows: Rows) -> NDArray[np.uint64]:
-    """A number for each row, which another row has only by a very small chance."""
+    """Return a number for each row, which another row has only by a very small chance."""
     factors = np.random.default_rng(0).integers(2**64, size=rows.shape[1], dtype=np.uint64)
     return rows.astype(np.uint64) @ factors
 
 
 def batch_size(episode_bytes: int) -> int:
     """Return how many episodes of this size a judge plays side by side."""
-    return max(1, min(_BATCH, _BATCH_BYTES // episode_bytes))
+    return max(1, min(_BATCH_EPISODES, _BATCH_BYTES // episode_bytes))
 
 
 def action_type(actions: int) -> np.dtype[Any]:
-    """The smallest type in which to record one of this many actions."""
+    """Return the smallest signed type that can record one of this many actions."""
     return np.min_scalar_type(-actions)
 
 
 def as_seeds(seeds: Sequence[int] | Seeds) -> Seeds:
-    """Seeds of any size, as the kernels take them."""
+    """Return seeds of any size as the kernels take them: modulo 2⁶⁴, in an array."""
     if isinstance(seeds, np.ndarray):
         return seeds
-    if isinstance(seeds, range):
+    if isinstance(seeds, range):  # which may be long
         return offset_seeds(seeds.start, np.arange(len(seeds)) * seeds.step)
     return np.array([seed % 2**64 for seed in seeds], dtype=np.uint64)
 
 
 def offset_seeds(seed: int, offsets: NDArray[np.int64]) -> Seeds:
-    """`seed` plus each offset."""
+    """Return `seed` plus each offset, modulo 2⁶⁴."""
     return np.uint64(seed % 2**64) + offsets.astype(np.uint64)
 
 
 def seeds_from(first: int, count: int) -> Seeds:
-    """`count` seeds in a row."""
+    """Return `count` consecutive seeds."""
     return offset_seeds(first, np.arange(count))
 
 
 def rows_by_model(models: NDArray[np.integer], ranks: NDArray[np.integer]) -> dict[int, Ints]:
-    """For each instance's index, the rows of its episodes, in order of their `ranks`."""
+    """Group episodes by their instance, given as an index in `models`.
+
+    Returns:
+        For each index that occurs, the rows of its episodes, in order of their `ranks`.
+    """
     order = np.lexsort((ranks, models))
     found, firsts = np.unique(models[order], return_index=True)
     return dict(zip(found.tolist(), np.split(order, firsts[1:]), strict=True))
@@ -165,5 +174,5 @@ class Episodes(NamedTuple):
     """The realised Σ weight × time in the system."""
 
     def part(self, rows: slice) -> "Episodes":
-        """Some of the episodes."""
+        """Return some of the episodes."""
         return Episodes(self.instance, self.seeds[rows], self.actions[rows], self.costs[rows])

@@ -1,6 +1,10 @@
 """Noticing an agent that looks ahead in a copy of its environment, or reads one that is not played.
 
-A copy has the same jobs as its original, so stepping it shows what the agent cannot know.
+A copy has the same jobs as its original, so stepping it shows what the agent cannot know. A scored
+simulator therefore has a `Guard`, and each copy of it carries an `Origin` that leads to that guard.
+
+A judge may also play a new environment while the agent reads masks or states from an old one. Such
+a *stale read* is refused inside `refusing_stale_reads`.
 """
 
 import uuid
@@ -36,9 +40,7 @@ class Guard:
         return Guard, (), {"foreseen": self.foreseen}
 
     def has_foreseen(self, keys: Keys) -> NDArray[np.bool_]:
-        """For each episode, whether a copy has been stepped in it."""
-        if not self.foreseen:
-            return np.zeros(len(keys), bool)
+        """Tell, for each episode's key, whether a copy has been stepped in that episode."""
         return np.array([key in self.foreseen for key in keys.tolist()], bool)
 
 
@@ -52,7 +54,7 @@ class Origin(NamedTuple):
     keys: Keys
 
     def count_pickles(self, change: int) -> None:
-        """Tell the guard that a copy was written out, or was loaded."""
+        """Tell the guard that a copy was written out (+1), or was loaded (−1)."""
         guard = _GUARDS.get(self.token)
         if guard:
             guard.unloaded += change
@@ -65,6 +67,8 @@ class Origin(NamedTuple):
 
 
 class _Play:
+    """One `refusing_stale_reads` block. A simulator keeps the token of the one that it began in."""
+
     def __init__(self) -> None:
         self.token = uuid.uuid4().int
         self.has_stale_read = False
@@ -78,7 +82,7 @@ _STALE = (
 
 
 def current_play() -> int | None:
-    """A token for the enclosing `refusing_stale_reads`, if there is one."""
+    """Return the token of the enclosing `refusing_stale_reads`, if there is one."""
     play = _PLAY.get()
     return play.token if play else None
 

@@ -1,4 +1,8 @@
-"""What the engine of any model offers: its states, its exact transitions and its episodes."""
+"""What the engine of an instance or a workload offers: states, exact transitions and episodes.
+
+An engine is what scoring and explaining know of a model. It handles states in batches, each state
+as a row of whole numbers. `paper/engine.py` and `workload/engine.py` are the two that exist.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +21,7 @@ MAX_CELLS = 50_000_000
 
 
 def check_successors(rows: Rows, branches: int) -> None:
-    """Refuse if states that each lead to this many others would fill the memory."""
+    """Refuse if states that each lead to `branches` others would fill the memory."""
     if rows.size * branches > MAX_CELLS:
         raise TooLargeError(f"The next states would take over {MAX_CELLS:,} numbers.")
 
@@ -28,13 +32,13 @@ class Decisions(NamedTuple):
     states: States
     actions: Ints
     visits: Ints
-    """The pair of each step, episode after episode."""
+    """For each step, the index of its pair, episode after episode."""
     starts: Ints
-    """Where each episode's visits start."""
+    """Where each episode's steps start in `visits`."""
     keys: NDArray[np.uint64]
     """A hash of each pair, which is the same in any other episodes."""
     row_of: Callable[[int], Rows]
-    """The whole state of one pair, until the next decisions are asked for."""
+    """Returns the whole state of one pair. It is valid until the next `Decisions` are made."""
 
 
 class JobKinds(NamedTuple):
@@ -47,6 +51,7 @@ class JobKinds(NamedTuple):
     coming: Floats
     """The expected number that arrive later."""
     rate: float
+    """The arrival rate, or 0 if no job arrives."""
     testing: float
     """The most time that the tests of one job can take."""
 
@@ -58,10 +63,10 @@ class Translation(Protocol):
     """For each of the agent's actions, the one that means the same here."""
 
     def state(self, state: Any) -> Any:
-        """A state, in the agent's numbering."""
+        """Return a state in the agent's numbering."""
 
     def observations(self, observations: Observations) -> Observations:
-        """A batch of observations, in the agent's numbering."""
+        """Return a batch of observations in the agent's numbering."""
 
 
 class Engine(ABC):
@@ -69,8 +74,7 @@ class Engine(ABC):
 
     instance: AnyInstance
     tables: Any
-    """Its own arrays, which only the policies and solvers of its model read."""
-    simulator_class: ClassVar[type[EpisodicSimulator]]
+    """The model's own arrays, which only its policies and solvers read."""
     observations: ClassVar[tuple[str, ...]]
     """The kinds of observation. The first is the default."""
     jobs: int
@@ -83,9 +87,9 @@ class Engine(ABC):
     rarest: float
     """The share of jobs that are of the rarest kind."""
     scenario_chances: Floats = np.ones(1)
-    """Event 0 of an episode draws its scenario by these."""
+    """The chance of each hidden scenario. An episode's random event 0 draws one."""
     job_kinds: Sequence[JobKinds]
-    """For each scenario."""
+    """What the jobs can be, in each scenario."""
     test_names: tuple[str, ...]
     test_of_action: Ints
     """For each action, the number of its test, or -1 if it processes a job."""
@@ -96,87 +100,92 @@ class Engine(ABC):
         self.instance = instance
         self.jobs = instance.jobs
 
-    @classmethod
-    def simulator_for(cls, layout: AnyLayout) -> type[EpisodicSimulator]:
-        """The kind of simulator that can show a layout."""
-        return cls.simulator_class
+    @staticmethod
+    @abstractmethod
+    def simulator_for(layout: AnyLayout) -> type[EpisodicSimulator]:
+        """Return the class of simulator that can show a layout."""
 
     def simulator(
         self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
     ) -> EpisodicSimulator:
-        """Episodes that have begun, each with the jobs that a reset with its seed gives."""
+        """Return begun episodes, each with the jobs that a reset with its seed gives."""
         layout = self.layout(observation or self.observations[0])
-        kind = self.simulator_for(layout)
-        simulator = kind([self.instance], layout, reward, len(seeds), record=record)
+        simulator_class = self.simulator_for(layout)
+        simulator = simulator_class([self.instance], layout, reward, len(seeds), record=record)
         simulator.seed(simulator.everyone, seeds)
         simulator.begin(simulator.everyone)
         return simulator
 
     def action(self, number: int) -> int:
-        """An action as users get it."""
+        """Return an action in the type that users get."""
         return int(number)
 
     def translation_for(self, home: AnyInstance, observation: str | None) -> Translation | None:
-        """For an agent that was made for `home`; None if it needs none. Or an `InputError`."""
+        """Return how to show this instance to an agent that was made for `home`.
+
+        It is None if the agent can play as it is. An `InputError` says that the two do not match.
+        """
         if not isinstance(home, type(self.instance)):
-            kinds = (type(each).__name__ for each in (home, self.instance))
-            raise InputError("One is of the type {}, and the other {}.".format(*kinds))
+            raise InputError(
+                f"One is of the type {type(home).__name__}, "
+                f"and the other {type(self.instance).__name__}."
+            )
         return None
 
     @abstractmethod
     def start(self) -> tuple[Rows, Floats]:
-        """The states that an episode can begin in, and the chance of each."""
+        """Return the states that an episode can begin in, and the chance of each."""
 
     @abstractmethod
     def states(self, rows: Rows) -> States:
-        """The states of `rows`, which may be padded with zeros."""
+        """Return the batch of states that `rows` stand for. They may be padded with zeros."""
 
     @abstractmethod
     def levels(self, rows: Rows) -> Ints:
-        """For each state, a number that every action lowers, and that is 0 at the end."""
+        """Return for each state a number that every action lowers, and that ends at 0."""
 
     @abstractmethod
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
-        """Where a legal action leads from states that have these chances, and with what chance.
+        """Return the states that a legal action leads to, and the chance of each.
 
-        It calls `check_successors` first.
+        `chances` are those of being in the given states. It calls `check_successors` first.
         """
 
     @abstractmethod
     def of_state(self, state: Any) -> States:
-        """A batch of one state, as users give it."""
+        """Return a batch of the one state that a user gives."""
 
     @abstractmethod
     def of_observations(self, observations: Floats) -> States:
-        """The states behind observations of any layout, or an `InputError`."""
+        """Return the states behind observations of any layout, or raise an `InputError`."""
 
     @abstractmethod
     def state_in_words(self, row: Rows) -> str:
-        """One state, for a reader."""
+        """Describe one state for a reader."""
 
     @abstractmethod
     def action_in_words(self, row: Rows, action: int) -> str:
-        """A legal action in one state, for a reader."""
+        """Describe a legal action in one state for a reader."""
 
     def choices(self, states: Any) -> Ints:
-        """Which of the `choice_names` each action means in each state."""
+        """Return which of the `choice_names` each action means in each state."""
         return np.broadcast_to(np.arange(self.actions), (len(states), self.actions))
 
     @abstractmethod
     def queue_lengths(self, states: Any) -> Ints:
-        """The number of jobs that wait in each state."""
+        """Return the number of jobs that wait in each state."""
 
     @abstractmethod
     def layout(self, kind: str) -> AnyLayout:
-        """What an environment of this instance alone shows."""
+        """Return the layout that an environment of this instance alone shows."""
 
     @abstractmethod
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
-        """Random actions, each a test with its chance in `test_chances`."""
+        """Return random actions, each of which is a test with its chance in `test_chances`."""
 
     @abstractmethod
     def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
-        """What was decided, for some episodes at a time. Each pair need then be judged once."""
+        """Yield the decisions of some episodes at a time, so that each is judged only once."""
 
 
 class Transition(NamedTuple):
@@ -189,7 +198,7 @@ class Transition(NamedTuple):
 
 
 class StepModel:
-    """The transitions of one instance, under one reward."""
+    """The exact transitions of one instance under one reward, for `env.transitions`."""
 
     def __init__(self, engine: Engine, reward: str) -> None:
         if reward == "completion":
@@ -201,7 +210,7 @@ class StepModel:
         self._replayer = self._engine.simulator(np.zeros(1, np.uint64), reward)
 
     def transitions(self, state: Any, chosen: Ints) -> list[Transition]:
-        """Each distinct next state. An illegal action is replaced, as the environment does."""
+        """List each distinct next state. An illegal action is replaced, as in a step."""
         engine = self._engine
         replayer = self._replayer
         if not engine.of_state(state).masks.any():

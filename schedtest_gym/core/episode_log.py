@@ -1,4 +1,8 @@
-"""A log of the episodes that an environment plays, for any model."""
+"""A log of the episodes that an environment plays, for any model.
+
+An episode's seed and actions are enough to replay it, so that is what an *entry* holds. Each
+`RecordRegret` around the environment sets a *mark*, and later asks for the entries since then.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -17,7 +21,7 @@ _FIELDS = (
     ("seed", "u8"),  # a reset with it gives the episode's jobs
     ("row", "u4"),  # the sub-environment
     ("steps", "u4"),
-    ("began", "u1"),
+    ("began", "u1"),  # one of `DRAWN` to `PART_WAY`
     ("is_finished", "?"),
     ("is_foreseen", "?"),  # a copy of the environment was stepped in it
 )
@@ -41,6 +45,7 @@ class Logger:
         self._count = 0
         self._dropped = 0
         self._began = simulator.how_begun()
+        # For each mark: the entries that had been written, and the episodes then under way.
         self._marks: dict[int, tuple[int, Flags]] = {}
         self._scorers: dict[int, Scorer] = {}
         self._scorer: Scorer | None = None
@@ -53,7 +58,13 @@ class Logger:
         self._began[envs] = began
 
     def finish(self, simulator: Simulator, envs: Ints) -> Floats | None:
-        """Log episodes that have just finished. If it has a scorer, give its figures, or NaN."""
+        """Log episodes that have just finished.
+
+        Returns:
+            A row for each of the `SCORE_KEYS`, with NaN for an episode that cannot be scored; or
+                None
+                if no scorer is set.
+        """
         entries = self._append(simulator, envs)
         entries["is_finished"] = True
         self._began[envs] = DRAWN  # as it is if a step starts the next one
@@ -68,6 +79,7 @@ class Logger:
         return figures
 
     def _append(self, simulator: Simulator, envs: Ints) -> Entries:
+        """Write an entry for each of some episodes, and return a view of the new entries."""
         if self._count + len(envs) > len(self._entries):
             self._make_room(len(envs))
         entries = self._entries[self._count : self._count + len(envs)]
@@ -84,6 +96,7 @@ class Logger:
         return MAX_LOG_BYTES // self._entries.itemsize
 
     def _make_room(self, more: int) -> None:
+        """Grow the log to take `more` entries, and drop its older half if it is full."""
         most = self._most_entries()
         dropped = self._count // 2 if self._count + more > most else 0
         kept = self._entries[dropped : self._count]

@@ -1,4 +1,8 @@
-"""What the simulators of instances and of workloads share, whose episodes run out of jobs."""
+"""What the simulators of instances and of workloads share, whose episodes run out of jobs.
+
+Most of it is the options of a reset: `index` picks an instance of a family, `state` gives the state
+to start from, and `keep` makes later episodes start in the same way.
+"""
 
 from abc import abstractmethod
 from collections import defaultdict
@@ -26,12 +30,14 @@ from schedtest_gym.core.timeline import Timeline
 
 RESET_OPTIONS = ("state", "index", "keep")
 OneStep = tuple[float, bool, bool, float]
+"""A step's reward, whether the episode ended, whether the action was illegal, and the cost."""
 
 
 class Start(NamedTuple):
     """How an episode starts. By default, on a random instance with no job tested."""
 
     model: int = -1
+    """The index of the instance, or −1 to draw one."""
     state: Any = None
 
 
@@ -49,16 +55,17 @@ def check_room(size: int, jobs: int, episode_bytes: int) -> None:
 
 
 class EpisodicSimulator(Simulator):
-    """Its `arrays.episodes` also have a `model` and a `cost`, and `arrays.log` has each step.
+    """A simulator whose episodes end when every job is processed.
 
-    An episode's `model` is the index of its instance.
+    Its `arrays.episodes` also have a `cost`, and a `model`, which is the index of the episode's
+    instance. If the simulator is made to `record`, `arrays.log` has each step.
     """
 
     entry_fields = (("cost", "f8"), ("model", "u4"))
     episode_arrays: tuple[str, ...]
     """The names of the arrays that have one row for each episode. A fork shares the others."""
     jobs_left: str
-    """The field of `episodes` that counts the jobs of one that has just begun."""
+    """The field of `episodes` that counts the waiting jobs of an episode that has just begun."""
 
     def __init__(
         self,
@@ -75,7 +82,9 @@ class EpisodicSimulator(Simulator):
         self.size = checks.whole("num_envs", size)
         self.kept: dict[int, Start] = {}
         """For each episode whose reset said `keep`, how the later ones start."""
-        self._build(record)
+        self.actions = layout.actions
+        self._build_tables()
+        self.arrays = self.blank_arrays(record=record)
 
     def _copy_of_arrays(self) -> Any:
         own = {name: getattr(self.arrays, name).copy() for name in self.episode_arrays}
@@ -110,12 +119,20 @@ class EpisodicSimulator(Simulator):
         return began
 
     def describe(self, envs: Ints, entries: Entries) -> None:
-        columns = (entries[name] for name in ("seed", "cost", "model", "steps", "actions"))
-        _describe(self.arrays.episodes, self.arrays.log, envs, *columns)
+        _describe(
+            self.arrays.episodes,
+            self.arrays.log,
+            envs,
+            entries["seed"],
+            entries["cost"],
+            entries["model"],
+            entries["steps"],
+            entries["actions"],
+        )
 
     def _begin_with(self, envs: Ints, options: Mapping[str, Any]) -> None:
         if options:
-            start = self._read(options)
+            start = self._read_options(options)
             self._begin(envs, start, is_kept=bool(options.get("keep")))
             if options.get("keep"):
                 self.kept |= dict.fromkeys(envs.tolist(), start)
@@ -133,17 +150,19 @@ class EpisodicSimulator(Simulator):
 
     def _begin(self, envs: Ints, start: Start, is_kept: bool) -> None:
         if self.logger:
-            self.logger.start(self, envs, self._kind_of(start, is_kept))
+            self.logger.start(self, envs, self._how_it_begins(start, is_kept))
         self._start(envs, start)
 
-    def _kind_of(self, start: Start, is_kept: bool) -> int:
+    def _how_it_begins(self, start: Start, is_kept: bool) -> int:
+        """Return which of `DRAWN` to `PART_WAY` a start is, for the log."""
         if start.model < 0:
             return DRAWN
         if start.state is not None and not self.is_first(self.instances[start.model], start.state):
             return PART_WAY
         return KEPT if is_kept else PICKED
 
-    def _read(self, options: Mapping[str, Any]) -> Start:
+    def _read_options(self, options: Mapping[str, Any]) -> Start:
+        """Return the start that a reset's options ask for, or raise an `InputError`."""
         for name in options:
             if name != "minari_autoseed":  # Minari's collector reads it, and passes it on
                 one_of("reset option", name, RESET_OPTIONS)
@@ -162,9 +181,12 @@ class EpisodicSimulator(Simulator):
         """Apply valid actions. An episode that was already over starts anew instead."""
         size = self.size
         actions = np.ascontiguousarray(actions, np.int64)
+        observations, masks = self._blank()
+        rewards = np.empty(size)
         ended = np.empty(size, bool)
         illegal = np.empty(size, bool)
-        out = Step(*self._blank(), np.empty(size), ended, illegal, np.empty(size))
+        costs = np.empty(size)
+        out = Step(observations, masks, rewards, ended, illegal, costs)
         if not self.kept:
             self._step_all(actions, out)
             return out
@@ -185,52 +207,55 @@ class EpisodicSimulator(Simulator):
         self.arrays.episodes[self.jobs_left][envs] = 0
 
     def instance(self, env: int) -> Any:
-        """The instance of an episode."""
+        """Return the instance of an episode."""
         return self.instances[self.arrays.episodes["model"][env]]
 
     @abstractmethod
-    def _build(self, record: bool) -> None:
-        """Make its tables, and its `arrays`: with a log, if it is to `record`."""
+    def _build_tables(self) -> None:
+        """Make what the kernels read and never write."""
 
     @abstractmethod
-    def _check_start(self, instance: Any, state: Any) -> None: ...
+    def _check_start(self, instance: Any, state: Any) -> None:
+        """Refuse a state that an episode of `instance` cannot start from."""
 
     @abstractmethod
     def is_first(self, instance: Any, state: Any) -> bool:
-        """Whether whole episodes of the instance start in this state."""
+        """Tell whether whole episodes of the instance start in this state."""
 
     @abstractmethod
     def blank_arrays(self, *, record: bool) -> Any:
-        """Arrays for its episodes, none of them begun."""
+        """Return arrays for `size` episodes, none of them begun."""
 
     @abstractmethod
     def state_batch(self, envs: Ints) -> States:
-        """The states of some episodes, if it has one instance."""
+        """Return the states of some episodes. The simulator must have one instance."""
 
     @abstractmethod
     def expected_rewards(self, action: int) -> Floats | float:
-        """The mean reward of a legal action in the first episode, which is then spent.
+        """Return the mean reward of a legal action in the first episode, which it may step.
 
         That is one number, or one for each of the engine's `successors`.
         """
 
     @abstractmethod
-    def _start(self, envs: Ints, start: Start) -> None: ...
+    def _start(self, envs: Ints, start: Start) -> None:
+        """Start new episodes in `envs`."""
 
     @abstractmethod
-    def _step_all(self, actions: Ints, out: Step) -> None: ...
+    def _step_all(self, actions: Ints, out: Step) -> None:
+        """Step every episode, and write the results into `out`."""
 
     @abstractmethod
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
-        """Step the first episode. Give its reward, end, illegality and cost so far."""
+        """Step the first episode, and write its `observation` and `mask`."""
 
     @abstractmethod
     def schedule(self, env: int) -> tuple[Any, ...]:
-        """What the server has done so far in a recorded episode."""
+        """Return what the server has done so far in a recorded episode."""
 
     @abstractmethod
     def timeline(self, envs: Ints) -> Timeline:
-        """What has happened to each job in some recorded episodes of one instance."""
+        """Return what has happened to each job in some recorded episodes of one instance."""
 
 
 @jit.kernel
@@ -244,6 +269,7 @@ def _describe(
     steps: Any,
     actions: Actions,
 ) -> None:
+    """Copy what a log keeps of the episodes `envs` into the columns of their entries."""
     for index, env in enumerate(envs):
         episode = episodes[env]
         seeds[index] = randomness.seed_of(episode.key)

@@ -1,4 +1,11 @@
-"""The random events. Each is a hash of the episode's key, so no action can disturb another draw."""
+"""The random numbers of episodes, which are the same whatever the policy does.
+
+Each sub-environment has a *stream*, the 64-bit state of a SplitMix64 generator, which its seed
+sets.
+The stream gives each episode a *key*. Each random *event* of the episode, such as one job's
+outcome,
+has a number, and its draw is a hash of the key and that number. So no action disturbs another draw.
+"""
 
 from typing import Any
 
@@ -8,12 +15,12 @@ from numpy.typing import NDArray
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Ints, Seeds
 
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment: 2⁶⁴ over the golden ratio
 
 
 @inlined
 def scramble(bits: np.uint64) -> np.uint64:
-    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    """Hash 64 bits with the output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -21,28 +28,28 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 @kernel
 def restart(streams: NDArray[np.uint64], envs: Ints, seeds: Seeds) -> None:
-    """Restart the streams of `envs`."""
+    """Set the stream of each of `envs` from its seed."""
     for index, env in enumerate(envs):
         streams[env] = scramble(seeds[index])
 
 
 @inlined
 def renew_key(episode: Any) -> None:
-    """Move on to the stream's next episode."""
+    """Advance an episode's stream, and give the episode the next key."""
     episode.stream += _STRIDE
     episode.key = scramble(episode.stream)
 
 
 @inlined
 def uniform(episode: Any, event: int) -> float:
-    """The episode's number in [0, 1) for an event. Each engine numbers its own events."""
+    """Return the episode's draw in [0, 1) for an event. Each model numbers its own events."""
     bits = scramble(episode.key + np.uint64(event) * _STRIDE)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53  # the 53 bits that a float holds
 
 
 @inlined
 def unscramble(bits: np.uint64) -> np.uint64:
-    """The inverse of `scramble`: each factor is the inverse of one of its own, modulo 2⁶⁴."""
+    """Undo `scramble`. Each factor here is the inverse of one of its own, modulo 2⁶⁴."""
     bits ^= (bits >> np.uint64(31)) ^ (bits >> np.uint64(62))
     bits *= np.uint64(0x319642B2D24D8EC3)
     bits ^= (bits >> np.uint64(27)) ^ (bits >> np.uint64(54))
@@ -52,11 +59,11 @@ def unscramble(bits: np.uint64) -> np.uint64:
 
 @inlined
 def key_of(seed: np.uint64) -> np.uint64:
-    """The key of a seed's first episode."""
+    """Return the key of a seed's first episode."""
     return scramble(scramble(seed) + _STRIDE)
 
 
 @inlined
 def seed_of(key: np.uint64) -> np.uint64:
-    """The seed whose first episode has this key."""
+    """Return the seed whose first episode has this key."""
     return unscramble(unscramble(key) - _STRIDE)

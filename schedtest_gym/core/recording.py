@@ -1,4 +1,8 @@
-"""The log that a judge keeps, which also gives each episode its seed."""
+"""The log that a judge keeps while it plays an agent in an environment.
+
+The judge (`evaluate`) wants certain episodes, its *plan*, and the agent's wrappers may reset the
+environment as they like. So a `Recorder` sits under them, and gives each new episode its seed.
+"""
 
 from typing import Any
 
@@ -44,9 +48,11 @@ class Recorder(Logger):
         return self._count + len(self._seeds) + self.simulator.size  # so that it drops none
 
     def _wanted(self, envs: Ints) -> Ints:
+        """Return those of `envs` whose present episodes are part of the plan."""
         return envs[self._numbers[envs] < len(self._seeds)]
 
     def _seed_next(self, envs: Ints) -> None:
+        """Seed each of `envs` for its next episode in the plan."""
         self.simulator.seed(envs, self._seeds.take(self._numbers[envs], mode="wrap"))
 
     def queue_for(self, env: int) -> Ints | None:

@@ -1,4 +1,8 @@
-"""The scenario that a seed draws, and seeds that draw a given one, without playing an episode."""
+"""The scenario that a seed draws, and seeds that draw a given one, without playing an episode.
+
+A workload may have hidden scenarios, of which each episode draws one by its random event 0 (see
+`randomness`). The hash can be undone, so a judge can give even a very rare scenario its episodes.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,39 +11,47 @@ from schedtest_gym.base.jit import kernel
 from schedtest_gym.base.types import Floats, Ints, Seeds
 from schedtest_gym.core import randomness
 
+# A uniform draw is the first 53 of 64 random bits, since a float holds no more.
+_STEPS = 2.0**53
+_UNUSED_BITS = np.uint64(11)
+
 
 def drawn_by(seeds: Seeds, chances: Floats) -> Ints:
-    """The scenario of the episode that a reset with each seed starts."""
+    """Return the scenario of the episode that a reset with each seed starts."""
     if len(chances) == 1:
         return np.zeros(len(seeds), np.int64)
     possible = np.flatnonzero(chances)
-    return possible[chances[possible].cumsum()[:-1].searchsorted(_quantiles(seeds), "right")]
+    boundaries = chances[possible].cumsum()[:-1]
+    return possible[boundaries.searchsorted(_quantiles(seeds), "right")]
 
 
 def seeds_with(wanted: Ints, chances: Floats, spare: Seeds) -> Seeds:
-    """A random seed for each wanted scenario, however rare. The `spare` ones give the chance."""
-    quantiles = (chances.cumsum() - chances)[wanted] + chances[wanted] * _quantiles(spare)
-    bits = (np.minimum(quantiles, np.nextafter(1, 0)) * 2.0**53).astype(np.uint64) << np.uint64(11)
+    """Return a random seed that draws each `wanted` scenario, made from a `spare` seed."""
+    chance_before = chances.cumsum() - chances
+    quantiles = chance_before[wanted] + chances[wanted] * _quantiles(spare)
+    leading_bits = (np.minimum(quantiles, np.nextafter(1, 0)) * _STEPS).astype(np.uint64)
+    trailing_bits = spare % 2**_UNUSED_BITS
     seeds = np.empty(len(spare), np.uint64)
-    _seeds_of(bits | spare % np.uint64(2**11), seeds)
+    _seeds_of(leading_bits << _UNUSED_BITS | trailing_bits, seeds)
     return seeds
 
 
 def _quantiles(seeds: Seeds) -> Floats:
+    """Return the uniform draw of event 0 for each seed."""
     bits = np.empty(len(seeds), np.uint64)
     _first_bits(np.ascontiguousarray(seeds), bits)
-    return (bits >> np.uint64(11)) * 2.0**-53
+    return (bits >> _UNUSED_BITS) / _STEPS
 
 
 @kernel
 def _first_bits(seeds: Seeds, out: NDArray[np.uint64]) -> None:
-    """Write the random bits of event 0, whose first 53 draw the scenario."""
+    """Write the random bits of event 0 for each seed."""
     for index in range(len(seeds)):
         out[index] = randomness.scramble(randomness.key_of(seeds[index]))
 
 
 @kernel
 def _seeds_of(bits: NDArray[np.uint64], out: Seeds) -> None:
-    """The inverse of `_first_bits`."""
+    """Write the seed that gives event 0 each of these bits, which undoes `_first_bits`."""
     for index in range(len(bits)):
         out[index] = randomness.seed_of(randomness.unscramble(bits[index]))

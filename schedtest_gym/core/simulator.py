@@ -1,4 +1,9 @@
-"""A batch of episodes side by side: what the simulators of all models share."""
+"""A batch of episodes side by side: what the simulators of all models share.
+
+A simulator holds the arrays that the compiled kernels work on, and a Gymnasium environment is a
+thin shell around one. `env` is always the index of an episode in the batch, and `envs` an array of
+such indices. A *judge* is `evaluate`, when it plays an agent in the environment.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -78,7 +83,7 @@ class Simulator(ABC):
 
     @cached_property
     def everyone(self) -> Ints:
-        """The number of each episode."""
+        """The index of each episode, for the methods that take `envs`."""
         return np.arange(self.size)
 
     @cached_property
@@ -115,9 +120,9 @@ class Simulator(ABC):
 
     def show(self) -> tuple[Observations, Masks]:
         """Return fresh arrays of the observations and the action masks."""
-        shown = self._blank()
-        self._show(*shown)
-        return shown
+        observations, masks = self._blank()
+        self._show(observations, masks)
+        return observations, masks
 
     def _blank(self) -> tuple[Observations, Masks]:
         observations = np.empty((self.size, *self.shape), np.float32)
@@ -146,7 +151,7 @@ class Simulator(ABC):
         return twin
 
     def for_reading(self) -> Self:
-        """Return itself, unless a judge is playing and these episodes are no part of that."""
+        """Return the simulator, but refuse if a judge is playing other episodes."""
         copies.check_read(self.begun_in)
         return self
 
@@ -154,6 +159,7 @@ class Simulator(ABC):
         return self.arrays.episodes["key"][~self.over()]
 
     def __getstate__(self) -> dict[str, Any]:
+        """Return what a copy gets, with its way back to the guard (see `copies`)."""
         origins = self.origins or ()
         if self.guard and not self.over().all():
             origins += (copies.Origin(self.guard.token, self._running_keys()),)
@@ -188,7 +194,7 @@ class Simulator(ABC):
 
     @abstractmethod
     def for_plan(self, plan: EpisodePlan) -> "Simulator":
-        """Return a simulator like it for a judge's plan, with no episode begun."""
+        """Return a simulator of the same kind for a judge's plan, with no episode begun."""
 
     @abstractmethod
     def keep_actions(self) -> int:
@@ -203,13 +209,16 @@ class Simulator(ABC):
         """Write the `seed`, `steps`, `actions` and `entry_fields` of some episodes."""
 
     @abstractmethod
-    def _begin_with(self, envs: Ints, options: Mapping[str, Any]) -> None: ...
+    def _begin_with(self, envs: Ints, options: Mapping[str, Any]) -> None:
+        """Start new episodes as the options say, and tell any logger first."""
 
     @abstractmethod
-    def _show(self, observations: Observations, masks: Masks) -> None: ...
+    def _show(self, observations: Observations, masks: Masks) -> None:
+        """Write the observation and the action mask of every episode."""
 
     @abstractmethod
-    def _copy_of_arrays(self) -> Any: ...
+    def _copy_of_arrays(self) -> Any:
+        """Return arrays that a fork can write without changing this simulator."""
 
     @abstractmethod
     def _redraw(self) -> None:

@@ -1,4 +1,7 @@
-"""What happened to each job in some episodes, in one form for every model."""
+"""What happened to each job in some episodes, in one form for every model.
+
+Pictures and explanations are made from a `Timeline`. Its tables have an array for each column.
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -54,23 +57,31 @@ class Timeline(NamedTuple):
     steps: Steps
 
     def queue(self) -> tuple[Floats, Ints]:
-        """For one episode: each time of a change, and the jobs present from then, by knowledge."""
+        """Trace the queue of a timeline that has one episode.
+
+        Returns:
+            Each time at which the queue changes, and a row for each such time, which counts the
+                jobs present from then on with each kind of `Knowledge`.
+        """
         jobs = self.jobs
         steps = self.steps
-        rows = np.eye(len(Knowledge), dtype=np.int64)
-        order = np.argsort(steps.job, stable=True)
+        one_hot = np.eye(len(Knowledge), dtype=np.int64)
+        # What was known before a step is what the job's last step left, or else what it came with.
+        by_job = np.argsort(steps.job, stable=True)
         before = jobs.knowledge[steps.job]
-        again = np.flatnonzero(np.diff(steps.job[order]) == 0)
-        before[order[again + 1]] = steps.knowledge[order[again]]
-        moves = rows[steps.knowledge] * (steps.test >= 0)[:, None] - rows[before]
+        has_next = np.flatnonzero(np.diff(steps.job[by_job]) == 0)
+        before[by_job[has_next + 1]] = steps.knowledge[by_job[has_next]]
+        stays = steps.test >= 0
+        step_changes = one_hot[steps.knowledge] * stays[:, None] - one_hot[before]
+
         times = np.append(jobs.arrival, steps.end)
-        order = np.argsort(times, stable=True)
-        changes = np.vstack([rows[jobs.knowledge], moves])[order]
-        is_last = np.diff(times[order], append=np.inf) > 0
-        return times[order][is_last], changes.cumsum(axis=0)[is_last]
+        by_time = np.argsort(times, stable=True)
+        changes = np.vstack([one_hot[jobs.knowledge], step_changes])[by_time]
+        is_last = np.diff(times[by_time], append=np.inf) > 0
+        return times[by_time][is_last], changes.cumsum(axis=0)[is_last]
 
 
 def ragged(counts: Ints) -> tuple[Ints, Ints]:
-    """For rows of these lengths: the row and the column of each entry."""
+    """Return the row and the column of each entry of a table whose rows have these lengths."""
     rows = np.arange(len(counts)).repeat(counts)
     return rows, np.arange(len(rows)) - (counts.cumsum() - counts)[rows]

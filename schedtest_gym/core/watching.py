@@ -1,4 +1,8 @@
-"""What the environment of any model offers to a benchmark and to `RecordRegret`."""
+"""What the environment of any model offers to a benchmark and to `RecordRegret`.
+
+A benchmark counts an environment's steps and keeps its runs' seeds apart. `RecordRegret` sets a
+*mark*, which is a number of its own, and later asks for the episodes that have begun since then.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -27,7 +31,7 @@ class EpisodeLog(NamedTuple):
 
 
 def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
-    """One log, with the sub-environments of each in turn."""
+    """Join several logs into one, whose sub-environments are those of each log in turn."""
     if len({(tuple(each.instances), each.entries.dtype) for each in logs}) > 1:
         raise InputError(
             "The sub-environments run different instances, or episodes of different lengths, which "
@@ -46,7 +50,7 @@ def merged(logs: Sequence[EpisodeLog]) -> EpisodeLog:
 
 
 class WatchedEnv:
-    """One of our environments. Each `RecordRegret` around it is known by a number, its mark."""
+    """The base of all our environments, by which they are found inside any wrappers."""
 
     _tally: Callable[[int], None] | None = None
     _seed_tally: Callable[[list[int]], None] | None = None
@@ -66,7 +70,7 @@ class WatchedEnv:
         self._seed_tally = tally
 
     def shift_seeds(self, shift: int) -> None:
-        """From now on, give each seed the jobs that seed + `shift` has in other environments."""
+        """Give each later seed the jobs that seed + `shift` has in other environments."""
         self._seed_shift = shift
 
     def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
@@ -77,5 +81,5 @@ class WatchedEnv:
         """Put the figures of this mark's scorer in `info`, if marks can have different ones."""
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
-        """The episodes that began after this mark was set."""
+        """Return the episodes that began after this mark was set, if any are logged."""
         raise NotImplementedError

@@ -1,4 +1,8 @@
-"""What every batched environment does: seeding, resetting, and starting episodes by itself."""
+"""What every batched environment does: seeding, resetting, and starting episodes by itself.
+
+It follows Gymnasium's `VectorEnv`, with all three of its autoreset modes. Each model adds its
+`step`.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,9 +26,9 @@ Seed = int | Sequence[int | None] | None
 
 
 class Batch(SimulatedEnv, VectorEnv):
-    """A sub-environment for each episode of its simulator."""
+    """A `VectorEnv` with a sub-environment for each episode of its simulator."""
 
-    def _open(
+    def __init__(
         self, simulator: Simulator, render_mode: str | None, autoreset_mode: AutoresetMode | str
     ) -> None:
         self._simulator = simulator
@@ -39,12 +43,22 @@ class Batch(SimulatedEnv, VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._all = np.ones(self.num_envs, dtype=bool)
-        self._ended: Flags | None = None
+        self._ended: Flags | None = None  # None until the first reset
 
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, Info]:
-        """Start new episodes: all of them, or those in `options["reset_mask"]`."""
+        """Start new episodes.
+
+        Args:
+            seed: Sub-environment i gets the jobs of `seed` + i. Or a list, with a seed or None for
+                each.
+            options: Those of the single environment, and `reset_mask`, which picks the
+                sub-environments to reset.
+
+        Returns:
+            The observations, and an `info` with the `action_mask`.
+        """
         options = dict(options or {})
         chosen = np.array(options.pop("reset_mask", self._all))
         if chosen.shape != self._all.shape or chosen.dtype != bool:
@@ -76,9 +90,11 @@ class Batch(SimulatedEnv, VectorEnv):
         return observations, self._filled({"action_mask": masks, "_action_mask": chosen})
 
     def _filled(self, info: Info) -> Info:
+        """Return `info` with any further keys that the environment promises at every step."""
         return info
 
     def _seed(self, envs: Ints, seed: Any) -> None:
+        """Seed the episodes of `envs` with one seed, a list of seeds, or None."""
         if seed is not None and not checks.is_list(seed):
             first = checks.whole("seed", seed, 0)
             super().reset(seed=first)
@@ -93,7 +109,7 @@ class Batch(SimulatedEnv, VectorEnv):
             self._seed_episodes(envs, [checks.whole("seed", seed[env], 0) for env in envs])
 
     def _before_step(self) -> Flags:
-        """The sub-environments that the next step will only start anew."""
+        """Refuse a step that needs a reset. Return the rows that it will only start anew."""
         is_manual = self.autoreset_mode is AutoresetMode.DISABLED
         if self._ended is None or (is_manual and self._ended.any()):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
@@ -101,6 +117,7 @@ class Batch(SimulatedEnv, VectorEnv):
         return self._ended
 
     def _after_step(self, step: Any, ended: Flags, restarted: Flags) -> tuple[Observations, Info]:
+        """Return a step's observations and `info`, as the autoreset mode has them."""
         if self._tally:
             self._count(self.num_envs - int(restarted.sum()))
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -109,6 +126,7 @@ class Batch(SimulatedEnv, VectorEnv):
         return step.observations, self._info(step, self._all.copy(), ~restarted)
 
     def _restart(self, step: Any, ended: Flags) -> tuple[Observations, Info]:
+        """Start new episodes at once where they `ended`, and keep their ends in `info`."""
         envs = ended.nonzero()[0]
         observations = step.observations
         masks = step.masks

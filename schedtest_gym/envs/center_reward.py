@@ -1,4 +1,9 @@
-"""`CenterReward`: reward centring by time, after Naik, Wan, Tomar and Sutton (2024)."""
+"""`CenterReward`: reward centring by time, after Naik, Wan, Tomar and Sutton (2024).
+
+A stream's steps differ in length, and every reward is a cost. Taking away the usual cost of the
+time
+that a step took leaves only what the action did better or worse than usual.
+"""
 
 import math
 from typing import Any
@@ -22,11 +27,11 @@ class RecentRate:
 
     @property
     def value(self) -> float:
-        """0 until some time has passed."""
+        """The rate, which is 0 until some time has passed."""
         return self._reward / self._time if self._time else 0.0
 
     def centered(self, rewards: Any, durations: Any) -> Any:
-        """Note one step or a batch of them, and take from each reward the usual for its time."""
+        """Note one step or a batch, and return each reward less the usual for its time."""
         batch = np.asarray(rewards)
         kept = math.exp(-batch.size / self._memory)
         self._reward = kept * self._reward + float(batch.sum())
@@ -35,7 +40,7 @@ class RecentRate:
 
 
 class CenterReward:
-    """Adds to each reward the agent's own recent cost in a unit of time, × the step's duration.
+    """A wrapper that adds to each reward the agent's recent cost rate × the step's duration.
 
     Without it, an agent that discounts by the step can thin out its costs by taking more steps, and
     so learns to test every job.
@@ -43,6 +48,13 @@ class CenterReward:
     Args:
         env: A stream's `Env` or `VectorEnv`, in any wrappers. The result is of the same kind.
         memory: About how many steps, of all sub-environments together, count as recent.
+
+    Example:
+        >>> env = CenterReward(gym.make("SchedTestStream-v0"))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> env.cost_rate > 0
+        True
     """
 
     def __new__(cls, env: Any = None, memory: int = MEMORY) -> Any:
@@ -53,9 +65,8 @@ class CenterReward:
                 f"CenterReward wraps a Gymnasium Env or VectorEnv, not a {type(env).__name__}. For "
                 "Stable-Baselines3, wrap each environment, or use SchedTestVecEnv(center=True)."
             )
-        return super().__new__(
-            CenterRewardEnv if isinstance(env, gym.Env) else CenterRewardVectorEnv
-        )
+        kind = CenterRewardEnv if isinstance(env, gym.Env) else CenterRewardVectorEnv
+        return super().__new__(kind)
 
     def __init__(self, env: Any, memory: int = MEMORY) -> None:
         wrapper: Any = super()
@@ -69,7 +80,15 @@ class CenterReward:
         return -self._rate.value
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        """Reset the environment. The recent cost is kept."""
+        """Reset the environment. The recent cost rate is kept.
+
+        Args:
+            seed: Passed on to the environment.
+            options: Passed on to the environment.
+
+        Returns:
+            The environment's observation and `info`.
+        """
         is_reset = (options or {}).get("reset_mask", True)
         wrapper: Any = super()
         observation, info = wrapper.reset(seed=seed, options=options)
@@ -80,6 +99,12 @@ class CenterReward:
         """Step the environment, and centre its reward.
 
         The duration comes from the clock, since a wrapper inside may have taken several steps.
+
+        Args:
+            action: Passed on to the environment.
+
+        Returns:
+            The environment's observation, centred reward, `terminated`, `truncated` and `info`.
         """
         wrapper: Any = super()
         observation, reward, terminated, truncated, info = wrapper.step(action)

@@ -1,4 +1,9 @@
-"""What the single and the batched environments of every model share: planning, and scoring."""
+"""What the single and the batched environments of every model share: planning, and scoring.
+
+Each environment is a shell around a `Simulator`. A *judge* is `evaluate`, which swaps in a
+simulator
+of its own while it plays an agent. `RecordRegret` instead adds a `Logger` to the environment's own.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
@@ -21,14 +26,6 @@ from schedtest_gym.envs import rendering
 from schedtest_gym.models import engine_of
 
 
-def _first_seeds(env: gym.Env | gym.vector.VectorEnv, count: int) -> Sequence[int]:
-    """Return a seed for each episode: from the environment's seed, or an assigned generator."""
-    seed = env.np_random_seed
-    if seed is None or seed < 0:
-        return env.np_random.integers(2**63, size=count).tolist()
-    return range(seed, seed + count)
-
-
 class SimulatedEnv(WatchedEnv):
     """An environment whose simulator can be seeded, forked and scored."""
 
@@ -37,7 +34,7 @@ class SimulatedEnv(WatchedEnv):
     _is_scored = False
     _simulator: Any
     _seeded_from: np.random.Generator | None = None
-    _generation = 0
+    _generation = 0  # how many forks lie between it and an environment that was made
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
         if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
@@ -51,9 +48,17 @@ class SimulatedEnv(WatchedEnv):
             self._tally(steps)
 
     def _follow_generator(self: Any) -> None:
-        if self._seeded_from is not self.np_random:  # seeded now, never, or by assignment
-            self._seeded_from = self.np_random
-            self._seed_episodes(self._simulator.everyone, _first_seeds(self, self._simulator.size))
+        """Seed the episodes from `np_random`, if that is new: seeded, first made, or assigned."""
+        if self._seeded_from is self.np_random:
+            return
+        self._seeded_from = self.np_random
+        size = self._simulator.size
+        first = self.np_random_seed
+        if first is None or first < 0:  # an assigned generator has no seed
+            seeds = self.np_random.integers(2**63, size=size).tolist()
+        else:
+            seeds = range(first, first + size)
+        self._seed_episodes(self._simulator.everyone, seeds)
 
     @property
     def problems(self) -> Sequence[Any]:
@@ -91,7 +96,7 @@ class SimulatedEnv(WatchedEnv):
 
     @property
     def simulator(self) -> Any:
-        """What runs its episodes."""
+        """The simulator that runs the episodes."""
         return self._simulator
 
     def begin_recording(self, plan: EpisodePlan, rows: int, first_row: int) -> None:
@@ -134,10 +139,11 @@ class SimulatedEnv(WatchedEnv):
 
     @property
     def episode_log(self) -> EpisodeLog | None:
-        """The episodes since it was first put in a `RecordRegret`, if it was."""
+        """The episodes since the environment was first put in a `RecordRegret`, if it was."""
         return self.episodes_since(None)
 
     def _frame(self, env: int) -> Any:
+        """Render one episode of the simulator."""
         raise NotImplementedError
 
 
@@ -165,6 +171,13 @@ class EpisodicEnv(SimulatedEnv):
         Returns:
             A `(chance, reward, state)` for each next state, or none if no job is left. The reward
                 is the environment's, averaged over the ways to reach that state.
+
+        Example:
+            >>> env = gym.make("SchedTest-v0", instance="two-point").unwrapped
+            >>> for chance, reward, state in env.transitions(State(unknown=12), Action.TEST):
+            ...     print(chance, reward, state.known)
+            0.5 -31.0 ((1.0, 1.0),)
+            0.5 -49.0 ((19.0, 1.0),)
         """
         instance = self._only_instance()
         if self._model is None or self._model[0] is not instance:
@@ -173,6 +186,7 @@ class EpisodicEnv(SimulatedEnv):
         return self._model[1].transitions(state, actions)
 
     def _only_instance(self) -> Any:
+        """Return the instance of every current episode, and refuse a batch of a family."""
         if len(self._simulator.instances) > 1 and self._simulator.size > 1:
             raise InputError(
                 "The episodes of this batch are on different instances. Ask a single environment."
@@ -180,6 +194,6 @@ class EpisodicEnv(SimulatedEnv):
         return self._instance(0)
 
     def _instance(self, env: int) -> Any:
-        if len(self._simulator.instances) > 1:  # so that it is part of the state
+        if len(self._simulator.instances) > 1:  # in a family, the instance is part of the state
             self._simulator.for_reading()
         return self._simulator.instance(env)

@@ -1,4 +1,4 @@
-"""A label on an action space that says whose actions they are.
+"""A label on an action space that says which problem its actions belong to.
 
 Most libraries keep the space with a model, and save it. The label is text, so that such a model
 still loads where this package is not installed.

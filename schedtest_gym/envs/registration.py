@@ -1,31 +1,26 @@
 """The Gymnasium ids. Entry points are strings, so that nothing is compiled until it is used."""
 
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
 
-from schedtest_gym.catalogue.families import Family
+from schedtest_gym.catalogue.names import find_family
 from schedtest_gym.catalogue.suites import ALL_TASKS
-from schedtest_gym.catalogue.workload_families import WorkloadFamily
-from schedtest_gym.models import MODELS, env_arguments
-from schedtest_gym.paper.problem import Instance
-from schedtest_gym.stream.problem import Stream
-from schedtest_gym.workload.problem import Workload
+from schedtest_gym.models import env_arguments
 
-INSTANCE_ID = MODELS[Instance].env_id
-WORKLOAD_ID = MODELS[Workload].env_id
-FAMILY_ID = Family.env_id
-WORKLOAD_FAMILY_ID = WorkloadFamily.env_id
-STREAM_ID = MODELS[Stream].env_id
+# For each general id, the modules of its single and its batched environment. The classes are named
+# after the id: `SchedTest-v0` has `SchedTestEnv` and `SchedTestVectorEnv`.
 _MODULES = {
-    **dict.fromkeys([INSTANCE_ID, FAMILY_ID], ("single", "vector")),
-    **dict.fromkeys([WORKLOAD_ID, WORKLOAD_FAMILY_ID], ("workload", "workload")),
-    STREAM_ID: ("stream", "stream"),
+    "SchedTest-v0": ("single", "vector"),
+    "SchedTestFamily-v0": ("single", "vector"),
+    "SchedTestWorkload-v0": ("workload", "workload"),
+    "SchedTestWorkloadFamily-v0": ("workload", "workload"),
+    "SchedTestStream-v0": ("stream", "stream"),
 }
 
 
 def _register(env_id: str, general_id: str, **kwargs: Any) -> None:
+    """Register `env_id` as the environment of `general_id` with these arguments."""
     name = general_id.removesuffix("-v0")
     single, vector = _MODULES[general_id]
     gym.register(
@@ -41,12 +36,10 @@ def register_all() -> None:
     for env_id in _MODULES:
         _register(env_id, env_id)
     for task in ALL_TASKS.values():
-        register = partial(_register, task.env_id, observation=task.observation)
-        if isinstance(task.problem, tuple(MODELS)):
-            arguments = env_arguments(task.problem, as_dict=True)
-            register(arguments.pop("id"), **arguments)
+        family = find_family(task)
+        if family:
+            arguments = {"id": family.env_id, "family": task.problem}
         else:
-            register(
-                WORKLOAD_FAMILY_ID if task.observation == "options" else FAMILY_ID,
-                family=task.problem,
-            )
+            arguments = env_arguments(task.problem, as_dict=True)
+        general_id: Any = arguments.pop("id")
+        _register(task.env_id, general_id, observation=task.observation, **arguments)

@@ -1,10 +1,11 @@
-"""The batched environment in which a judge plays an agent that has none of its own."""
+"""The batched environment in which `evaluate` plays an agent that has none of its own."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
+from schedtest_gym.catalogue.names import Setting
 from schedtest_gym.core.batches import batch_size
 from schedtest_gym.envs.batch import Batch
 from schedtest_gym.envs.stream import SchedTestStreamVectorEnv
@@ -21,4 +22,6 @@ def batch_showing(problems: Sequence[Any], layout: Any, most_envs: int) -> Batch
         )
     largest = max(map(engine_of, problems), key=lambda engine: engine.episode_bytes)
     num_envs = min(most_envs, batch_size(largest.episode_bytes))
-    return EpisodicBatch.showing(largest.instance, layout, num_envs)
+    return EpisodicBatch(
+        Setting([largest.instance], layout), num_envs, autoreset_mode=AutoresetMode.SAME_STEP
+    )

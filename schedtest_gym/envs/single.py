@@ -1,4 +1,7 @@
-"""The Gymnasium environment."""
+"""The single (not batched) Gymnasium environment of an instance or a family of instances.
+
+The base classes here also serve workloads and streams. docs/environment.md is the user's guide.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,16 +12,15 @@ import numpy as np
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Masks, Observations
 from schedtest_gym.catalogue import names
-from schedtest_gym.catalogue.names import FamilySource, InstanceSource
+from schedtest_gym.catalogue.names import FamilySource, InstanceSource, Setting
 from schedtest_gym.core.actions import Action
-from schedtest_gym.core.batches import AnyInstance, AnyLayout
+from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.simulator import Simulator
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.common import EpisodicEnv, SimulatedEnv
 from schedtest_gym.envs.labels import action_space_of
-from schedtest_gym.models import engine_class_of
 
-_PLAIN_INTEGERS = frozenset({int, np.int64, Action})
+_PLAIN_INTEGERS = frozenset({int, np.int64, Action})  # actions that skip the slower, full check
 
 
 def uniform(info: dict[str, Any], totals: Sequence[str]) -> dict[str, Any]:
@@ -36,7 +38,7 @@ class SingleEnv(SimulatedEnv, gym.Env[Observations, Any]):
     metadata = {"render_modes": list(rendering.MODES), "render_fps": 4}  # noqa: RUF012
     _running = False
 
-    def _open(self, simulator: Simulator, render_mode: str | None) -> None:
+    def __init__(self, simulator: Simulator, render_mode: str | None) -> None:
         self._simulator = simulator
         self.render_mode = rendering.check_mode(render_mode)
         self.observation_space = simulator.layout.space
@@ -45,7 +47,15 @@ class SingleEnv(SimulatedEnv, gym.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode."""
+        """Start an episode.
+
+        Args:
+            seed: Fixes the jobs of this episode and of all later ones.
+            options: How the episode starts: see "Starting State" in the class's description.
+
+        Returns:
+            The observation, and an `info` with the `action_mask`.
+        """
         super().reset(seed=seed)
         self._follow_generator()
         self._simulator.begin(self._simulator.everyone, options)
@@ -54,9 +64,11 @@ class SingleEnv(SimulatedEnv, gym.Env[Observations, Any]):
         return observations[0], self._filled({"action_mask": masks[0]})
 
     def _filled(self, info: dict[str, Any]) -> dict[str, Any]:
+        """Return `info` with any further keys that the environment promises at every step."""
         return info
 
     def _end_episode(self, info: dict[str, Any]) -> None:
+        """Note that the episode is over, and add any figures of its scoring to `info`."""
         self._running = False
         for key, figures in self._finish(self._simulator.everyone).items():
             info[key] = figures.item()
@@ -78,23 +90,24 @@ class SingleEnv(SimulatedEnv, gym.Env[Observations, Any]):
 class EpisodicSingleEnv(EpisodicEnv, SingleEnv):
     """What the single environments of instances and of workloads share."""
 
-    def _start(
-        self,
-        instances: Sequence[AnyInstance],
-        layout: AnyLayout,
-        reward: str,
-        render_mode: str | None,
-        uniform_info: bool,
+    def __init__(
+        self, setting: Setting, reward: str, render_mode: str | None, uniform_info: bool
     ) -> None:
-        simulator_class = engine_class_of(instances[0]).simulator_for(layout)
-        self._open(simulator_class(instances, layout, reward, record=True), render_mode)
+        super().__init__(setting.simulator(reward, size=1, record=True), render_mode)
         self._uniform_info = checks.flag("uniform_info", uniform_info)
 
     def _filled(self, info: dict[str, Any]) -> dict[str, Any]:
         return uniform(info, self.totals) if self._uniform_info else info
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Test or process one job."""
+        """Test or process one job.
+
+        Args:
+            action: An integer of the action space. An illegal one processes a job instead.
+
+        Returns:
+            The observation, the reward, whether every job is done, False, and the `info`.
+        """
         simulator = self._simulator
         if type(action) not in _PLAIN_INTEGERS or not 0 <= action < simulator.actions:
             action = simulator.checked(action)[0]
@@ -164,6 +177,15 @@ class SchedTestEnv(EpisodicSingleEnv):
     - `reward`, `observation`: as above. The observation is the task's, or `summary`, by default.
     - `render_mode`: `ansi` or `rgb_array`.
     - `uniform_info`: whether every info has all three keys, as NumPy arrays.
+
+    Example:
+        >>> env = gym.make("SchedTest-v0", instance="two-point")
+        >>> observation, info = env.reset(seed=0)
+        >>> info["action_mask"].tolist()
+        [1, 1, 0]
+        >>> observation, reward, terminated, truncated, info = env.step(Action.TEST)
+        >>> info["action_mask"].tolist()
+        [1, 1, 1]
     """
 
     def __init__(
@@ -175,7 +197,7 @@ class SchedTestEnv(EpisodicSingleEnv):
         uniform_info: bool = False,
     ) -> None:
         setting = names.instance_setting(instance, observation)
-        self._start(*setting, reward, render_mode, uniform_info)
+        super().__init__(setting, reward, render_mode, uniform_info)
 
 
 class SchedTestFamilyEnv(SchedTestEnv):
@@ -189,6 +211,12 @@ class SchedTestFamilyEnv(SchedTestEnv):
     - `family`: a `Family`, the name of one, or a task that has one.
     - `split`: `train`, `test` or `ood` (out of distribution).
     - `reward`, `observation`, `render_mode`, `uniform_info`: as for `SchedTestEnv`.
+
+    Example:
+        >>> env = gym.make("SchedTestFamily-v0", family="mixed", split="test")
+        >>> observation, info = env.reset(options={"index": 3})
+        >>> env.unwrapped.instance == FAMILIES["mixed"].instances("test")[3]
+        True
     """
 
     def __init__(
@@ -201,4 +229,4 @@ class SchedTestFamilyEnv(SchedTestEnv):
         uniform_info: bool = False,
     ) -> None:
         setting = names.family_setting(family, split, observation)
-        self._start(*setting, reward, render_mode, uniform_info)
+        EpisodicSingleEnv.__init__(self, setting, reward, render_mode, uniform_info)

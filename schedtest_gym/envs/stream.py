@@ -1,4 +1,8 @@
-"""The Gymnasium environment of a stream, single and batched."""
+"""The Gymnasium environment of a stream, single and batched.
+
+A stream is a queue whose jobs arrive for ever. A job's *dossier* is what is known of it: its group
+and its test results. docs/streams.md is the user's guide.
+"""
 
 from typing import Any
 
@@ -30,6 +34,7 @@ def _simulator_of(
     observation: str | None,
     render_mode: str | None,
 ) -> StreamSimulator:
+    """Return the simulator for an environment's arguments."""
     if observation is not None:
         one_of("observation of a stream", observation, observations.OBSERVATIONS)
     is_drawn = bool(render_mode)
@@ -37,6 +42,8 @@ def _simulator_of(
 
 
 class _OfStream(SimulatedEnv):
+    """What the single and the batched environment of a stream share."""
+
     _simulator: StreamSimulator
 
     @property
@@ -98,6 +105,14 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     - `stream`: a `Stream`, a task, or the path of a file.
     - `arrivals`, `reward`: as above.
     - `render_mode`: `ansi` or `rgb_array`.
+
+    Example:
+        >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic", arrivals=100)
+        >>> observation, info = env.reset(seed=0)
+        >>> env.unwrapped.state.waiting
+        (1, 0, 0)
+        >>> env.unwrapped.action_names[-1]
+        'assess untested'
     """
 
     def __init__(
@@ -109,10 +124,17 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
         render_mode: str | None = None,
     ) -> None:
         simulator = _simulator_of(stream, arrivals, 1, reward, observation, render_mode)
-        self._open(simulator, render_mode)
+        super().__init__(simulator, render_mode)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, Info]:
-        """Give a free server a task, and move on to the next decision."""
+        """Give a free server a task, and move on to the next decision.
+
+        Args:
+            action: An integer of the action space. An illegal one processes a job instead.
+
+        Returns:
+            The observation, the reward, False, whether the last job has arrived, and the `info`.
+        """
         actions = self._simulator.checked(action)
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
@@ -130,9 +152,16 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
 
 
 class SchedTestStreamVectorEnv(_OfStream, Batch):
-    """The batched form of `SchedTestStreamEnv`, with the manners of `SchedTestVectorEnv`.
+    """The batched form of `SchedTestStreamEnv`, which works as `SchedTestVectorEnv` does.
 
-    `info["duration"]` is set for every sub-environment in every autoreset mode.
+    `info["duration"]` is set for every sub-environment in every autoreset mode. `max_episode_steps`
+    is
+    refused, since `arrivals` sets an episode's length.
+
+    Example:
+        >>> envs = gym.make_vec("SchedTestStream-v0", 4, stream="steady-clinic")
+        >>> envs.reset(seed=0)[0].shape
+        (4, 9)
     """
 
     def __init__(
@@ -152,10 +181,17 @@ class SchedTestStreamVectorEnv(_OfStream, Batch):
                 "arrivals in place of max_episode_steps."
             )
         simulator = _simulator_of(stream, arrivals, num_envs, reward, observation, render_mode)
-        self._open(simulator, render_mode, autoreset_mode)
+        super().__init__(simulator, render_mode, autoreset_mode)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
-        """Give a free server a task in each sub-environment."""
+        """Give a free server a task in each sub-environment.
+
+        Args:
+            actions: An integer for each sub-environment.
+
+        Returns:
+            The observations, the rewards, `terminated`, `truncated` and the `info`, as arrays.
+        """
         restarted = self._before_step()
         step = self._simulator.step(self._simulator.checked(actions))
         shown, info = self._after_step(step, step.ended.copy(), restarted)

@@ -1,7 +1,9 @@
-"""The batched Gymnasium environment."""
+"""The batched Gymnasium environment of an instance or a family of instances.
 
-from collections.abc import Sequence
-from typing import Any, Self
+`gym.make_vec` gives these classes. Their base, `EpisodicBatch`, also serves workloads.
+"""
+
+from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
@@ -9,45 +11,35 @@ from gymnasium.vector import AutoresetMode
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Flags, Floats, Observations
 from schedtest_gym.catalogue import names
-from schedtest_gym.catalogue.names import FamilySource, InstanceSource
-from schedtest_gym.core.batches import AnyInstance, AnyLayout, Step
+from schedtest_gym.catalogue.names import FamilySource, InstanceSource, Setting
+from schedtest_gym.core.batches import AnyInstance, Step
 from schedtest_gym.envs.batch import Batch, Info
 from schedtest_gym.envs.common import EpisodicEnv
-from schedtest_gym.models import engine_class_of
 
 
 class EpisodicBatch(EpisodicEnv, Batch):
-    """What the batched environments of the episodic models share."""
+    """What the batched environments of instances and of workloads share."""
 
     _max_steps: int | None = None
 
-    @classmethod
-    def showing(cls, instance: AnyInstance, layout: AnyLayout, num_envs: int) -> Self:
-        """Return a batch with any layout that fits the instance, and same-step autoreset."""
-        env = cls()
-        env._start(([instance], layout), num_envs, "marginal", None, AutoresetMode.SAME_STEP)
-        return env
-
-    def _start(
+    def __init__(
         self,
-        setting: tuple[Sequence[AnyInstance], AnyLayout],
+        setting: Setting,
         num_envs: int,
-        reward: str,
-        render_mode: str | None,
-        autoreset_mode: AutoresetMode | str,
+        reward: str = "marginal",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         uniform_info: bool = False,
         max_episode_steps: int | None = None,
     ) -> None:
-        instances, layout = setting
-        simulator_class = engine_class_of(instances[0]).simulator_for(layout)
-        simulator = simulator_class(instances, layout, reward, num_envs, record=bool(render_mode))
-        self._open(simulator, render_mode, autoreset_mode)
+        simulator = setting.simulator(reward, size=num_envs, record=bool(render_mode))
+        super().__init__(simulator, render_mode, autoreset_mode)
         self._uniform_info = checks.flag("uniform_info", uniform_info)
         if max_episode_steps not in (None, -1):  # `gym.make` takes either for no limit
             self._max_steps = checks.whole("max_episode_steps", max_episode_steps)
 
     def _filled(self, info: Info) -> Info:
-        """With `uniform_info`, each key is set wherever the mask is, as in single environments."""
+        """Return `info`; with `uniform_info`, with every key set wherever the mask is."""
         if self._uniform_info:
             for key in ("illegal_action", *self.totals):
                 info.setdefault(key, np.zeros(self.num_envs, float if key in self.totals else bool))
@@ -55,7 +47,14 @@ class EpisodicBatch(EpisodicEnv, Batch):
         return info
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
-        """Test or process one job in each sub-environment."""
+        """Test or process one job in each sub-environment.
+
+        Args:
+            actions: An integer for each sub-environment.
+
+        Returns:
+            The observations, the rewards, `terminated`, `truncated` and the `info`, as arrays.
+        """
         restarted = self._before_step()
         if self._simulator.origins is not None:
             self._simulator.report_first_step()
@@ -82,9 +81,25 @@ class EpisodicBatch(EpisodicEnv, Batch):
 class SchedTestVectorEnv(EpisodicBatch):
     """`num_envs` copies of `SchedTestEnv`, stepped by one compiled loop.
 
-    It takes the same arguments, and any of Gymnasium's values of `autoreset_mode`. Sub-environment
-    i under `reset(seed=s)` plays the episodes of a single environment under `reset(seed=s + i)`.
-    `max_episode_steps` truncates each episode, as Gymnasium's `TimeLimit` does.
+    Sub-environment i under `reset(seed=s)` plays the episodes of a single environment under
+    `reset(seed=s + i)`.
+
+    Args:
+        num_envs: The number of sub-environments.
+        instance: An `Instance`, a preset, a task, or the path of an instance file.
+        reward: `marginal`, `completion` or `advantage`.
+        observation: `summary` or `raw`. By default it is the task's, or `summary`.
+        render_mode: `ansi` or `rgb_array`.
+        autoreset_mode: Any of Gymnasium's modes.
+        uniform_info: Whether every `info` has every key.
+        max_episode_steps: Truncates each episode, as Gymnasium's `TimeLimit` does.
+
+    Example:
+        >>> envs = gym.make_vec("SchedTest-v0", 4, instance="triage")
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, info = envs.step([0, 0, 1, 1])
+        >>> observations.shape
+        (4, 12)
     """
 
     def __init__(
@@ -99,12 +114,22 @@ class SchedTestVectorEnv(EpisodicBatch):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = names.instance_setting(instance, observation)
-        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
-        self._start(setting, num_envs, reward, *options)
+        super().__init__(
+            setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
+        )
 
 
 class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
-    """The batched form of `SchedTestFamilyEnv`."""
+    """The batched form of `SchedTestFamilyEnv`.
+
+    It takes that environment's `family` and `split`, and the other arguments of
+    `SchedTestVectorEnv`.
+
+    Example:
+        >>> envs = gym.make_vec("SchedTestFamily-v0", 4, family="mixed", split="test")
+        >>> envs.reset(seed=0)[0].shape
+        (4, 30)
+    """
 
     def __init__(
         self,
@@ -119,5 +144,13 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = names.family_setting(family, split, observation)
-        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
-        self._start(setting, num_envs, reward, *options)
+        EpisodicBatch.__init__(
+            self,
+            setting,
+            num_envs,
+            reward,
+            render_mode,
+            autoreset_mode,
+            uniform_info,
+            max_episode_steps,
+        )

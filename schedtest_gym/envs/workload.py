@@ -1,4 +1,9 @@
-"""The Gymnasium environment of a workload, single and batched."""
+"""The Gymnasium environments of a workload or a family of workloads, single and batched.
+
+A job's *dossier* is what is known of it: its group and its test results. Its *ratio* is its
+expected
+time over its expected weight. docs/environment.md is the user's guide.
+"""
 
 from gymnasium.vector import AutoresetMode
 
@@ -12,13 +17,14 @@ from schedtest_gym.workload.simulator import WorkloadEpisodes
 
 
 class _OfWorkload(EpisodicEnv):
+    """What the single and the batched environments of workloads share."""
+
     _simulator: WorkloadEpisodes
 
     @property
     def workload(self) -> Workload:
         """The problem; in a family, that of the current episode."""
-        workload: Workload = self._only_instance()
-        return workload
+        return self._only_instance()
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -71,6 +77,12 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
     - `reward`, `observation`: as above. The observation is the task's, or `counts`, by default.
     - `render_mode`: `ansi` or `rgb_array`.
     - `uniform_info`: whether every info has all three keys, as NumPy arrays.
+
+    Example:
+        >>> env = gym.make("SchedTestWorkload-v0", workload="rush-hour")
+        >>> observation, info = env.reset(seed=0)
+        >>> [env.unwrapped.action_names[action] for action in np.flatnonzero(info["action_mask"])]
+        ['process untested', 'assess untested']
     """
 
     def __init__(
@@ -82,7 +94,7 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
         uniform_info: bool = False,
     ) -> None:
         setting = names.workload_setting(workload, observation)
-        self._start(*setting, reward, render_mode, uniform_info)
+        super().__init__(setting, reward, render_mode, uniform_info)
 
     @property
     def scenario(self) -> int:
@@ -91,7 +103,15 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
 
 
 class SchedTestWorkloadVectorEnv(_OfWorkload, EpisodicBatch):
-    """The batched form of `SchedTestWorkloadEnv`, with the manners of `SchedTestVectorEnv`."""
+    """The batched form of `SchedTestWorkloadEnv`.
+
+    It takes that environment's `workload`, and the other arguments of `SchedTestVectorEnv`.
+
+    Example:
+        >>> envs = gym.make_vec("SchedTestWorkload-v0", 4, workload="rush-hour")
+        >>> envs.reset(seed=0)[0].shape
+        (4, 7)
+    """
 
     def __init__(
         self,
@@ -105,8 +125,9 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, EpisodicBatch):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = names.workload_setting(workload, observation)
-        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
-        self._start(setting, num_envs, reward, *options)
+        super().__init__(
+            setting, num_envs, reward, render_mode, autoreset_mode, uniform_info, max_episode_steps
+        )
 
     @property
     def scenarios(self) -> tuple[int, ...]:
@@ -124,6 +145,12 @@ class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
     - `family`: a `WorkloadFamily`, the name of one, or a task that has one.
     - `split`: `train`, `test` or `ood` (out of distribution).
     - `reward`, `render_mode`, `uniform_info`: as for `SchedTestWorkloadEnv`.
+
+    Example:
+        >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 1, 1))
+        >>> env = gym.make("SchedTestWorkloadFamily-v0", family=family)
+        >>> env.reset(seed=0)[0].shape
+        (200, 46)
     """
 
     def __init__(
@@ -136,11 +163,21 @@ class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
         uniform_info: bool = False,
     ) -> None:
         setting = names.workload_family_setting(family, split, observation)
-        self._start(*setting, reward, render_mode, uniform_info)
+        EpisodicSingleEnv.__init__(self, setting, reward, render_mode, uniform_info)
 
 
 class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
-    """The batched form of `SchedTestWorkloadFamilyEnv`."""
+    """The batched form of `SchedTestWorkloadFamilyEnv`.
+
+    It takes that environment's `family` and `split`, and the other arguments of
+    `SchedTestVectorEnv`.
+
+    Example:
+        >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 1, 1))
+        >>> envs = gym.make_vec("SchedTestWorkloadFamily-v0", 4, family=family)
+        >>> envs.reset(seed=0)[0].shape
+        (4, 200, 46)
+    """
 
     def __init__(
         self,
@@ -155,5 +192,13 @@ class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         setting = names.workload_family_setting(family, split, observation)
-        options = render_mode, autoreset_mode, uniform_info, max_episode_steps
-        self._start(setting, num_envs, reward, *options)
+        EpisodicBatch.__init__(
+            self,
+            setting,
+            num_envs,
+            reward,
+            render_mode,
+            autoreset_mode,
+            uniform_info,
+            max_episode_steps,
+        )

@@ -1,4 +1,9 @@
-"""The arrays that the kernels work on: tables for some instances, and a batch of episodes."""
+"""The arrays that an instance's kernels work on: fixed tables, and a batch of episodes.
+
+A batch may run several instances, and an episode's `model` is the index of its own. A *result* is
+what a test can show, and a *draw* is a true outcome together with a result. Known jobs wait in a
+*pile* for each result. The *head* is the one with the lowest ratio of time to weight.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,9 +19,11 @@ from schedtest_gym.paper.problem import Instance
 
 Table = NDArray[np.void]
 Row = Any
+"""One record of a `Table`, whose fields a kernel reads as attributes."""
 
 _INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
 _CONSTANTS = ("mean_time", "mean_weight", "own_cost", "rho", "gain_per_job", "lone_gain")
+# An instance's constants. The `per_` ones are 1 over its jobs, its mean time and its mean weight.
 MODEL = np.dtype(
     [(name, "f8") for name in (*_CONSTANTS, "per_job", "per_time", "per_weight")]
     + [("jobs", "i8")]
@@ -41,8 +48,8 @@ EPISODE = np.dtype(
     ]
 )
 PILE = np.dtype([("count", "i4"), ("top", _INDEX)])
-JOB = np.dtype([("draw", _INDEX), ("below", _INDEX)])
-ENTRY = np.dtype([("action", "i4"), ("job", "i4"), ("end", "f8")])
+JOB = np.dtype([("draw", _INDEX), ("below", _INDEX)])  # `below` is the next job in its pile
+ENTRY = np.dtype([("action", "i4"), ("job", "i4"), ("end", "f8")])  # one step of a log
 
 
 EPISODE_ARRAYS = ("episodes", "sums", "piles", "jobs", "log")
@@ -55,6 +62,7 @@ class Arrays(NamedTuple):
     models: Table
     """The constants of each instance, and where its rows start in the next two tables."""
     terms: Floats
+    """The terms of each test result (see `terms`)."""
     draws: Table
     episodes: Table
     sums: Floats
@@ -67,7 +75,7 @@ class Arrays(NamedTuple):
 
 
 def model_table(instances: Sequence[Instance]) -> Table:
-    """One row of constants for each instance."""
+    """Return a row of constants for each instance."""
     models = np.zeros(len(instances), MODEL)
     for name in (*_CONSTANTS, "jobs"):
         models[name] = [getattr(instance, name) for instance in instances]
@@ -91,34 +99,41 @@ def _draw_table(instance: Instance) -> Table:
 
 
 def episode_bytes(jobs: int, results: int, *, record: bool = False) -> int:
-    """The memory that one episode of a batch takes."""
+    """Return the memory that one episode of a batch takes."""
     per_job = JOB.itemsize + (2 * ENTRY.itemsize if record else 0)
     return EPISODE.itemsize + 8 * terms.COUNT + (results + 1) * PILE.itemsize + jobs * per_job
 
 
+class Fixed(NamedTuple):
+    """The part of the `Arrays` that depends only on the instances, and so can be shared."""
+
+    models: Table
+    terms: Floats
+    draws: Table
+
+
 @lru_cache(maxsize=8)  # those of a family take most of a second
-def _tables_of(instances: tuple[Instance, ...]) -> tuple[Table, Floats, Table]:
+def fixed_tables(instances: tuple[Instance, ...]) -> Fixed:
+    """Return the tables of some instances, which must not be written."""
     of_results = np.concatenate([terms.of_results(instance) for instance in instances])
     draws = np.concatenate([_draw_table(instance) for instance in instances])
-    return model_table(instances), of_results, draws
+    return Fixed(model_table(instances), of_results, draws)
 
 
 def build(instances: Sequence[Instance], size: int, *, record: bool) -> Arrays:
-    """The arrays of `size` episodes, none of them begun."""
-    return with_tables(*_tables_of(tuple(instances)), size, record=record)
+    """Return the arrays of `size` episodes, none of them begun."""
+    return with_tables(fixed_tables(tuple(instances)), size, record=record)
 
 
-def with_tables(
-    models: Table, of_results: Floats, draws: Table, size: int, *, record: bool
-) -> Arrays:
-    """As `build`, from tables that other arrays may share."""
-    jobs = int(models["jobs"].max())
-    results = int(models["results"].max())
+def with_tables(fixed: Fixed, size: int, *, record: bool) -> Arrays:
+    """Return the arrays of `size` episodes around tables that are already made."""
+    jobs = int(fixed.models["jobs"].max())
+    results = int(fixed.models["results"].max())
     check_room(size, jobs, episode_bytes(jobs, results, record=record))
     return Arrays(
-        models=models,
-        terms=of_results,
-        draws=draws,
+        models=fixed.models,
+        terms=fixed.terms,
+        draws=fixed.draws,
         episodes=np.zeros(size, EPISODE),
         sums=np.zeros((size, terms.COUNT)),
         piles=np.zeros((size, results + 1), PILE),

@@ -10,6 +10,8 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats
 from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
 
+_QUADRATURE_NODES = 16  # of the Gauss-Legendre rule that averages over each slice
+
 
 def from_distributions(
     jobs: int,
@@ -21,17 +23,35 @@ def from_distributions(
     points_per_bin: int = 4,
     test_counts_as_work: bool = False,
 ) -> Instance:
-    """An instance with independent time and weight, each a continuous distribution or a number.
+    """Make an instance whose time and weight are independent and continuous.
 
     Each distribution is cut into `bins` equally likely bins, and a test reveals the bins. The true
     value is one of the bin's `points_per_bin` conditional means. So every mean is kept, and the
     oracles are optimal for the environment as it runs.
+
+    Args:
+        jobs: The number of jobs.
+        test_time: The time that a test takes.
+        time: A continuous distribution of `scipy.stats`, or a number.
+        weight: The same for a job's weight.
+        bins: How many bins each distribution is cut into.
+        points_per_bin: How many true values each bin has.
+        test_counts_as_work: Whether a test shortens its job by the time that it took.
+
+    Returns:
+        The instance.
+
+    Example:
+        >>> from scipy import stats
+        >>> instance = from_distributions(10, 0.5, stats.expon(scale=4), bins=8)
+        >>> len(instance.results), round(instance.mean_time, 6)
+        (8, 4.0)
     """
     bins = checks.whole("bins", bins, most=MAX_RESULTS)
     points = bins * checks.whole("points_per_bin", points_per_bin)
-    random_ones = sum(hasattr(value, "support") for value in (time, weight))
-    checks.whole("The number of bins in all", bins**random_ones, most=MAX_RESULTS)
-    checks.whole("The number of points in all", points**random_ones, most=MAX_OUTCOMES)
+    distributions = sum(hasattr(value, "support") for value in (time, weight))
+    checks.whole("The number of bins in all", bins**distributions, most=MAX_RESULTS)
+    checks.whole("The number of points in all", points**distributions, most=MAX_OUTCOMES)
     times = _slice_means("time", time, points)
     weights = _slice_means("weight", weight, points)
     rows, columns = np.indices((len(times), len(weights))).reshape(2, -1)
@@ -47,12 +67,12 @@ def from_distributions(
 
 
 def _slice_means(name: str, distribution: Any, count: int) -> Floats:
-    """The mean within each of `count` equally likely slices."""
+    """Return a distribution's mean within each of `count` equally likely slices."""
     if not hasattr(distribution, "support"):
         return np.array([checks.number(name, distribution)])
     quantile = _quantile_function(name, distribution)
     edges = np.linspace(0, 1, count + 1)
-    nodes, node_weights = np.polynomial.legendre.leggauss(16)
+    nodes, node_weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
     means = quantile(edges[:-1, None] + (nodes + 1) / (2 * count)) @ node_weights / 2
     if count > 1:
         from scipy.integrate import quad  # whoever has a distribution has SciPy
@@ -64,6 +84,7 @@ def _slice_means(name: str, distribution: Any, count: int) -> Floats:
 
 
 def _quantile_function(name: str, distribution: Any) -> Callable[[Any], Any]:
+    """Return a distribution's quantile function, and refuse one that cannot be used."""
     try:
         least = distribution.support()[0]
         mean = distribution.mean()

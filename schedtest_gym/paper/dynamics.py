@@ -1,6 +1,9 @@
-"""The transition. `env` is the episode's row in the arrays.
+"""The compiled transition of an instance: how an episode begins, and what an action does.
 
-Of an episode's random events, 0 draws the instance, and j + 1 draws job j.
+`env` is the episode's row in the arrays, and `arrays.py` explains draws, piles and the head. A
+job's
+truth is drawn only when the job is first touched. Of an episode's random events (see
+`core/randomness.py`), 0 draws the instance, and j + 1 draws job j.
 """
 
 import numpy as np
@@ -16,7 +19,7 @@ TEST, PROCESS_UNKNOWN, PROCESS_KNOWN = map(int, Action)
 
 @inlined
 def find_draw(draws: Table, first: int, count: int, quantile: float) -> int:
-    """The row at `quantile`, among `count` rows from `first`, by a search without branches."""
+    """Return the row at `quantile` among `count` from `first`, by a search without branches."""
     row = np.int64(first)
     left = np.int64(count)
     while left > 1:
@@ -47,13 +50,13 @@ def begin(arrays: Arrays, env: int, model: int) -> None:
 
 @inlined
 def is_over(episode: Row) -> bool:
-    """Whether every job has been processed."""
+    """Tell whether every job has been processed."""
     return episode.unknown + episode.known == 0
 
 
 @inlined
 def effective_action(action: int, has_unknown: bool, has_known: bool) -> int:
-    """`action` if it is legal, and otherwise the processing that stands in for it."""
+    """Return `action` if it is legal, and otherwise the processing that stands in for it."""
     if not has_unknown:
         return PROCESS_KNOWN
     return action - ((action == PROCESS_KNOWN) & (not has_known))
@@ -61,7 +64,7 @@ def effective_action(action: int, has_unknown: bool, has_known: bool) -> int:
 
 @inlined
 def next_draw(arrays: Arrays, env: int, action: int) -> int:
-    """The row of `arrays.draws` that tells the truth about the job that `action` touches."""
+    """Return the row of `arrays.draws` with the truth about the job that `action` touches."""
     episode = arrays.episodes[env]
     if action == PROCESS_KNOWN:
         return arrays.jobs[env, arrays.piles[env, episode.head].top].draw
@@ -83,7 +86,7 @@ def take_unknown(arrays: Arrays, env: int, draw: int) -> int:
 
 @inlined
 def add_known(arrays: Arrays, env: int, job: int) -> None:
-    """Let a tested job wait."""
+    """Put a tested job on the pile of its result, and add its terms to the sums."""
     episode = arrays.episodes[env]
     result = arrays.draws[arrays.jobs[env, job].draw].result
     pile = arrays.piles[env, result]
@@ -99,6 +102,7 @@ def add_known(arrays: Arrays, env: int, job: int) -> None:
 
 @inlined
 def _take_head(arrays: Arrays, env: int) -> int:
+    """Take the known job with the lowest ratio off its pile, and return its number."""
     episode = arrays.episodes[env]
     model = arrays.models[episode.model]
     pile = arrays.piles[env, episode.head]

@@ -1,4 +1,4 @@
-"""The paper's model behind the interface that every engine has.
+"""The paper's model behind the interface that every engine has, which `core/engine.py` documents.
 
 A state's row is the number of unknown jobs, then the number of waiting jobs with each test result.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.actions import Action, known_job
-from schedtest_gym.core.batches import Episodes
+from schedtest_gym.core.batches import AnyLayout, Episodes
 from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_successors
 from schedtest_gym.paper import arrays, kernels, terms
 from schedtest_gym.paper.observations import OBSERVATIONS, Layout
@@ -20,8 +20,8 @@ from schedtest_gym.paper.simulator import PaperSimulator
 from schedtest_gym.paper.state import State
 from schedtest_gym.paper.state_batch import StateBatch, Tables
 
-_STEPS_AT_ONCE = 2**19
-_SHOWN = 5
+_STEPS_AT_ONCE = 2**19  # bounds the memory that `decisions` takes
+_SHOWN = 5  # the kinds of known job that a state in words lists
 
 
 class PaperEngine(Engine):
@@ -30,7 +30,6 @@ class PaperEngine(Engine):
     instance: Instance
     actions = len(Action)
     observations = OBSERVATIONS
-    simulator_class = PaperSimulator
     test_names = ("test",)
     test_of_action = np.array([0, -1, -1])
 
@@ -41,17 +40,28 @@ class PaperEngine(Engine):
         self.episode_bytes = arrays.episode_bytes(self.jobs, self._results, record=True)
         self.rarest = float(instance.draws.prob.min())
 
+    @staticmethod
+    def simulator_for(layout: AnyLayout) -> type[PaperSimulator]:
+        return PaperSimulator
+
     @cached_property
     def tables(self) -> Tables:
         return Tables(self.instance)
 
     @cached_property
     def job_kinds(self) -> list[JobKinds]:  # type: ignore[override]
-        """There is one scenario, and no job arrives."""
+        """The kinds of job in the only scenario. No job arrives."""
         instance = self.instance
-        times, weights, probs = map(np.array, (instance.times, instance.weights, instance.probs))
-        testing = float(np.max(instance.test_time))
-        return [JobKinds(times, weights, self.jobs * probs, 0 * probs, 0.0, testing)]
+        probs = np.array(instance.probs)
+        kinds = JobKinds(
+            times=np.array(instance.times),
+            weights=np.array(instance.weights),
+            first=self.jobs * probs,
+            coming=0 * probs,
+            rate=0.0,
+            testing=float(np.max(instance.test_time)),
+        )
+        return [kinds]
 
     def start(self) -> tuple[Rows, Floats]:
         rows = np.zeros((1, 1 + self._results), dtype=np.int32)
@@ -63,7 +73,7 @@ class PaperEngine(Engine):
         return StateBatch.of_counts(self.tables, rows[:, 0].astype(np.int64), counts)
 
     def levels(self, rows: Rows) -> Ints:
-        return rows.sum(axis=1) + rows[:, 0]
+        return rows.sum(axis=1) + rows[:, 0]  # an unknown job can take two more steps
 
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
         check_successors(rows, self._results if action == Action.TEST else 1)
@@ -117,11 +127,15 @@ class PaperEngine(Engine):
 
     @cached_property
     def choice_names(self) -> tuple[str, ...]:  # type: ignore[override]
-        """A known job is told apart by the band of its ratio: low, medium or high."""
-        low, high = (f"{each:.4g}" for each in sorted((self.instance.rho, self.instance.rho_a)))
-        bands = f"at most {low}", f"between {low} and {high}", f"over {high}"
-        known = (f"process a tested job whose time / weight is {band}" for band in bands)
-        return "test an untested job", "process an untested job", *known
+        """The actions in words. A known job is told apart by its ratio: low, medium or high."""
+        low, high = sorted((self.instance.rho, self.instance.rho_a))
+        return (
+            "test an untested job",
+            "process an untested job",
+            f"process a tested job whose time / weight is at most {low:.4g}",
+            f"process a tested job whose time / weight is between {low:.4g} and {high:.4g}",
+            f"process a tested job whose time / weight is over {high:.4g}",
+        )
 
     def choices(self, states: StateBatch) -> Ints:
         band = states.head[:, terms.LOW : terms.HIGH + 1].argmax(axis=1)
@@ -149,7 +163,7 @@ class PaperEngine(Engine):
             visits=np.empty(steps, np.int64),
             ends=np.empty(count, np.int64),
             hashes=np.empty(steps, np.uint64),
-            slots=np.empty(1 << (3 * steps // 2).bit_length(), np.int32),
+            slots=np.empty(1 << (3 * steps // 2).bit_length(), np.int32),  # at most 2/3 full
         )
         for first in range(0, len(episodes.seeds), count):
             part = episodes.part(slice(first, first + count))
@@ -167,7 +181,10 @@ class PaperEngine(Engine):
 def _revisit(
     replayer: arrays.Arrays, episodes: Episodes, visits: Ints, starts: Ints, pair: int
 ) -> Rows:
-    """The tally keeps only sums, so a pair's counts come from the first episode that has it."""
+    """Return a decision's whole state, by replaying the first episode that has it.
+
+    That is needed because the tally keeps only sums of terms, and not the count of each result.
+    """
     visit = int((visits == pair).argmax())
     index = int(starts.searchsorted(visit, "right")) - 1
     actions = episodes.actions[index, : visit - starts[index]]

@@ -1,4 +1,9 @@
-"""The numbers in an observation that change during an episode. Each lies in [0, 1]."""
+"""The numbers in an instance's observation that change during an episode. Each lies in [0, 1].
+
+A known job is low, medium or high by its ratio (see `terms.py`). The paper's *statistics* are the
+weights ωM and ωH of the medium and the high jobs, the time τM of the medium ones, and their pair
+cost ωτ. `model` is an instance's row of constants. docs/environment.md has each formula.
+"""
 
 from typing import Any
 
@@ -11,10 +16,20 @@ from schedtest_gym.paper import terms
 from schedtest_gym.paper.arrays import Row
 
 SUMMARY = (
-    *("unknown", "medium_weight", "high_weight", "medium_time", "pair_cost"),
-    *("low_weight", "known", "head_time", "head_weight"),
-    *("head_is_low", "head_is_medium", "head_is_high"),
+    "unknown",
+    "medium_weight",
+    "high_weight",
+    "medium_time",
+    "pair_cost",
+    "low_weight",
+    "known",
+    "head_time",
+    "head_weight",
+    "head_is_low",
+    "head_is_medium",
+    "head_is_high",
 )
+# Places in the summary.
 STATISTICS = slice(1, 5)
 KNOWN = 6
 HEAD_BAND = slice(9, 12)
@@ -26,12 +41,12 @@ def squash(value: Any) -> Any:
 
 
 def unsquash(value: Floats) -> Floats:
-    """The inverse of `squash`, for a value that was rounded to float32."""
+    """Undo `squash`, for a value that was rounded to float32."""
     return value / np.maximum(1 - value, np.finfo(np.float32).epsneg)
 
 
 def statistic_scales(model: Row) -> tuple[float, float, float, float]:
-    """The factors that take the units and the number of jobs out of (ωM, ωH, τM, ωτ)."""
+    """Return the factors that take the units and the job count out of (ωM, ωH, τM, ωτ)."""
     weight = model.per_job * model.per_weight
     return weight, weight, model.per_job * model.per_time, weight * model.per_time
 
@@ -42,7 +57,7 @@ _statistic_scales = inlined(statistic_scales)
 
 @inlined
 def _level(value: float, present: bool) -> float:
-    # A running sum keeps rounding errors after its last job has gone.
+    """Squash a running sum, which may keep a rounding error after its last job has gone."""
     return _squash(max(value, 0.0) * present)
 
 

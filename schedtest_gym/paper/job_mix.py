@@ -1,9 +1,11 @@
 """What a test tells: from the true outcomes to the mix of results that the scheduler sees.
 
 Every extension of the paper's section 7 ends here, as one table of draws and one mix of results.
+
+T and W are a drawn job's time and weight, and Ta is its test's time. docs/model.md has the theory.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,23 +39,27 @@ class JobMix:
         return len(self.times)
 
     def pair_cost(self, times: Floats, weights: Floats) -> Floats:
-        """g(t, w) = E[min(T·w, t·W)]: the cost between a job and a drawn one, in the best order."""
+        """Return E[min(T·w, t·W)], which the paper calls g(t, w), for each job (t, w).
+
+        That is what the job and a drawn one cost each other, if they are processed in the better
+        order.
+        """
         split = self.ratios.searchsorted(times / weights)
         return weights * self._time_below[split] + times * self._weight_above[split]
 
     def mean_pair_cost(self) -> float:
-        """E[g(T, W)]: the cost between two drawn jobs, in the best order."""
+        """Return E[g(T, W)]: what two drawn jobs cost each other, in the better order."""
         return float(self.probs @ self.pair_cost(self.times, self.weights))
 
     def overtaking_gain(self, ratio: float) -> float:
-        """E[(ratio·W − T)⁺]: the gain if a drawn job may overtake a unit weight at `ratio`."""
+        """Return E[(ratio·W − T)⁺]: the gain if a drawn job may pass a unit weight at `ratio`."""
         return float(self.probs @ np.maximum(ratio * self.weights - self.times, 0.0))
 
     def ratio_with_gain(self, gain: float) -> float:
-        """The inverse of `overtaking_gain`, which is piecewise linear; the least ratio for 0."""
+        """Return the ratio whose `overtaking_gain` is `gain`; for 0, the least of the mix."""
         if gain == 0:
             return float(self.ratios[0])
-        # The function is the maximum of its pieces, so its root is the least of theirs.
+        # The gain is the maximum of linear pieces, so its root is the least of theirs.
         roots = (gain + self._time_below[1:]) / (self.probs * self.weights).cumsum()
         return float(max(roots.min(), self.ratios[0]))
 
@@ -73,7 +79,7 @@ class Draws(NamedTuple):
 
 
 def conditional_mean(values: Floats, probs: Floats, groups: Ints) -> Floats:
-    """For each row, the mean of `values` over its group."""
+    """Return, for each row, the mean of `values` over the row's group."""
     # Averaging offsets from a member keeps a constant group's value to the last bit.
     anchor = np.zeros(groups.max() + 1)
     anchor[groups] = values
@@ -91,9 +97,10 @@ def reveal(
     confusion: Floats | None,
     test_counts_as_work: bool,
 ) -> tuple[Draws, JobMix, Ints]:
-    """Apply Bayes' rule, and replace each result by its mean time and mean weight.
+    """Apply Bayes' rule, and replace each test result by its mean time and mean weight.
 
-    The last part is the outcome of each draw.
+    Returns:
+        The draws, the mix of results, and the index of each draw's outcome.
     """
     if confusion is None:
         outcome = np.flatnonzero(probs)
@@ -109,10 +116,20 @@ def reveal(
     test_times = test_times[outcome]
     left = times - test_times if test_counts_as_work else times
 
-    means = conditional_mean(left, probs, shown), conditional_mean(weights, probs, shown)
-    results = JobMix(*means, probs)
-    seen = np.unique(shown + 1j * test_times, return_inverse=True)[1]
+    mean_times = conditional_mean(left, probs, shown)
+    mean_weights = conditional_mean(weights, probs, shown)
+    results = JobMix(mean_times, mean_weights, probs)
+    # The scheduler sees a result and the test's time. A complex number holds each such pair.
+    _, seen = np.unique(shown + 1j * test_times, return_inverse=True)
     own_costs = conditional_mean((test_times + left) * weights, probs, seen)
     order = results.index.argsort(kind="stable")
-    columns: tuple[Any, ...] = (probs, times, left, weights, test_times, own_costs, results.index)
-    return Draws(*(column[order] for column in columns)), results, outcome[order]
+    draws = Draws(
+        prob=probs[order],
+        time=times[order],
+        time_after_test=left[order],
+        weight=weights[order],
+        test_time=test_times[order],
+        own_cost=own_costs[order],
+        result=results.index[order],
+    )
+    return draws, results, outcome[order]

@@ -1,4 +1,8 @@
-"""The compiled entry points: loops over episodes or states, around the shared definitions."""
+"""The compiled entry points of an instance: loops over a batch of episodes or of states.
+
+Each wraps the definitions in `dynamics`, `rewards` and `features`, and writes into arrays that are
+passed in. `env` is an episode's row, and `arrays.py` explains models, draws, piles and the head.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,6 +21,7 @@ class Rules(NamedTuple):
     """How episodes are shown and rewarded."""
 
     reward: int
+    """The reward's place in `REWARDS`."""
     raw_slots: int
     """The number of results that a raw observation has room for; 0 asks for the summary."""
     descriptions: Observations
@@ -25,6 +30,7 @@ class Rules(NamedTuple):
 
 @inlined
 def _show(arrays: Arrays, rules: Rules, env: int, observation: Observations, mask: Masks) -> None:
+    """Write one episode's observation and action mask."""
     episode = arrays.episodes[env]
     model = arrays.models[episode.model]
     if rules.raw_slots:
@@ -42,7 +48,7 @@ def _show(arrays: Arrays, rules: Rules, env: int, observation: Observations, mas
 
 @inlined
 def _reward_ahead(arrays: Arrays, rules: Rules, env: int, action: int, draw: int) -> float:
-    """The reward, if it is one that is known before the transition; otherwise 0."""
+    """Return the reward if it is one that is known before the transition, and else 0."""
     episode = arrays.episodes[env]
     reward = 0.0
     if rules.reward == rewards.MARGINAL:
@@ -56,6 +62,7 @@ def _reward_ahead(arrays: Arrays, rules: Rules, env: int, action: int, draw: int
 
 @inlined
 def _act(arrays: Arrays, rules: Rules, env: int, chosen: int) -> tuple[float, bool]:
+    """Take a step. Return its reward, and whether the chosen action was illegal."""
     episode = arrays.episodes[env]
     action = dynamics.effective_action(chosen, episode.unknown > 0, episode.known > 0)
     draw = dynamics.next_draw(arrays, env, action)
@@ -75,9 +82,9 @@ def begin(arrays: Arrays, envs: Ints, model: int) -> None:
 
 @inlined
 def _draw_among(arrays: Arrays, env: int, job: int, first: int, count: int, prob: float) -> int:
-    """The truth about a job, drawn from `count` rows that have `prob` between them."""
-    luck = randomness.uniform(arrays.episodes[env], job + 1)
-    quantile = arrays.draws[first].prob_before + prob * luck
+    """Draw the truth about a job from `count` rows, which have `prob` between them."""
+    uniform = randomness.uniform(arrays.episodes[env], job + 1)
+    quantile = arrays.draws[first].prob_before + prob * uniform
     return dynamics.find_draw(arrays.draws, first, count, quantile)
 
 
@@ -96,7 +103,7 @@ def redraw(arrays: Arrays) -> None:
         model = arrays.models[arrays.episodes[env].model]
         first = int(np.int64(model.first_draw))
         end = first + int(np.int64(model.draws))
-        for row in range(first + 1, end + 1):
+        for row in range(first + 1, end + 1):  # each run of rows with one result, from `first`
             result = arrays.draws[first].result
             if row < end and arrays.draws[row].result == result:
                 continue
@@ -166,7 +173,8 @@ class Tally(NamedTuple):
 
 
 @inlined
-def _find_row(arrays: Arrays, out: Tally, rows: int, key: np.uint64, action: int) -> int:
+def _find_or_add_row(arrays: Arrays, out: Tally, rows: int, key: np.uint64, action: int) -> int:
+    """Return the row of the decision with this hash. A new one is written at `rows`."""
     last = np.uint64(len(out.slots) - 1)
     slot = key & last
     while out.slots[slot]:
@@ -196,7 +204,7 @@ def tally(arrays: Arrays, seeds: NDArray[np.uint64], actions: NDArray[np.int8], 
         while episode.unknown:  # after that, there is no choice
             action = int(np.int64(actions[index, episode.steps]))
             key = randomness.scramble(waiting + np.uint64(3 * episode.unknown + action))
-            row = _find_row(arrays, out, rows, key, action)
+            row = _find_or_add_row(arrays, out, rows, key, action)
             out.visits[visits] = row
             rows = rows + (row == rows)
             visits = visits + 1

@@ -1,4 +1,9 @@
-"""The layout of an observation, and the way from states to observations and back."""
+"""The layout of an instance's observation, and the way from states to observations and back.
+
+`summary` has twelve numbers for any instance, and `raw` counts the jobs with each test result. In a
+family, either ends with a *description* of the instance. docs/environment.md lists the numbers, and
+`AnyLayout` documents the methods that every model's layout has.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,10 +22,10 @@ from schedtest_gym.paper.problem import Instance
 from schedtest_gym.paper.state_batch import StateBatch, Tables
 
 OBSERVATIONS = ("summary", "raw")
-# the widths of the parts of a description
+# A description has the jobs and the test's time, then each result's chance, time, weight and ratio.
 _PER_INSTANCE = 2
 _PER_RESULT = 4
-_TYPICAL_JOBS = 20
+_TYPICAL_JOBS = 20  # the number of jobs that a description shows as 0.5
 _BLUR = 1e-4  # more than float32 can add to a sum of shares
 
 
@@ -35,21 +40,24 @@ class Layout:
     slots: int
     described: bool = False
     shows_state: ClassVar[bool] = True
+    actions: ClassVar[int] = len(Action)
 
     def __post_init__(self) -> None:
         one_of("observation", self.kind, OBSERVATIONS)
 
     @classmethod
     def infer(cls, width: int, instance: Instance) -> "Layout":
-        """The layout of `instance`'s observations that has this width. No two have the same."""
+        """Return the layout of `instance` that has this width. No two have the same width."""
         results = len(instance.results)
         for kind in OBSERVATIONS:
-            empty, one = (cls(kind, slots, described=True).width for slots in (0, 1))
-            slots = max(results, (width - empty) // (one - empty))
+            without_slots = cls(kind, 0, described=True).width
+            per_slot = cls(kind, 1, described=True).width - without_slots
+            slots = max(results, (width - without_slots) // per_slot)
             for layout in (cls(kind, results), cls(kind, slots, described=True)):
                 if layout.width == width:
                     return layout
-        summary, raw = (cls(kind, results).width for kind in OBSERVATIONS)
+        summary = cls("summary", results).width
+        raw = cls("raw", results).width
         raise InputError(
             f"An observation of {width} numbers does not fit this instance, whose summary has "
             f"{summary} and whose raw form has {raw}. Use the instance that it came from."
@@ -76,15 +84,8 @@ class Layout:
             return len(instance.results) <= self.slots
         return self.kind == "summary" or len(instance.results) == self.slots
 
-    @property
-    def actions(self) -> int:
-        return len(Action)
-
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Instance]) -> "Layout":
-        return self.of_width(width_of(shape), instances)
-
-    def of_width(self, width: int, instances: Sequence[Instance]) -> "Layout":
-        """The layout of this width for all of `instances`."""
+        width = width_of(shape)
         layout = self.infer(width, max(instances, key=lambda each: len(each.results)))
         if not all(map(layout.fits, instances)):
             raise InputError(
@@ -97,18 +98,21 @@ class Layout:
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
             return False
         if self.raw_slots:
-            shares, flags = (rows[:, first : 1 + 2 * self.slots : 2] for first in (1, 2))
+            shares = rows[:, 1 : 1 + 2 * self.slots : 2]
+            flags = rows[:, 2 : 1 + 2 * self.slots : 2]
             known = shares.sum(axis=1)
-            holds = (flags == (shares > 0)).all()
+            is_consistent = (flags == (shares > 0)).all()
         else:
             known = rows[:, features.KNOWN]
             bands = rows[:, features.HEAD_BAND]
-            holds = np.isin(bands, (0, 1)).all() and (bands.sum(axis=1) == (known > 0)).all()
+            is_consistent = (
+                np.isin(bands, (0, 1)).all() and (bands.sum(axis=1) == (known > 0)).all()
+            )
         left = rows[:, 0] + known
-        return bool(holds and 0 < left.max() < 1 + _BLUR and self.describes(rows))
+        return bool(is_consistent and 0 < left.max() < 1 + _BLUR and self.describes(rows))
 
     def describes(self, rows: Floats) -> bool:
-        """Whether each row ends with the description of some instance, if it should."""
+        """Tell whether each row ends with the description of some instance, if it should."""
         if not self.described:
             return True
         slots = rows[:, -_PER_RESULT * self.slots :].reshape(len(rows), self.slots, _PER_RESULT)
@@ -119,7 +123,7 @@ class Layout:
         return bool(is_sound.all())
 
     def describe(self, instance: Instance) -> Observations:
-        """The instance's own data, free of units, and nothing solved."""
+        """Return an instance's description: its own data, free of units, and nothing solved."""
         if not self.described:
             return np.zeros(0, dtype=np.float32)
         results = instance.results
@@ -133,6 +137,7 @@ class Layout:
         return np.append(squash(whole), slots).astype(np.float32)
 
     def encode(self, states: StateBatch) -> Observations:
+        """Return the observation of each state."""
         models = states.tables.models
         unknown = states.unknown
         out = np.empty((len(states), self.width), dtype=np.float32)
@@ -146,7 +151,7 @@ class Layout:
         return out
 
     def decode(self, tables: Tables, observations: Floats) -> StateBatch:
-        """The states behind observations. A summary gives only what acting optimally needs."""
+        """Return the states behind observations. A summary gives only what the optimum needs."""
         instance = tables.instance
         unknown = np.rint(observations[:, 0] * instance.jobs).astype(np.int64)
         if self.raw_slots:
@@ -156,7 +161,8 @@ class Layout:
         scaled = features.unsquash(observations[:, features.STATISTICS])
         statistics = scaled / features.statistic_scales(tables.models.view(np.recarray)[0])
         sums = terms.of_statistics(instance, statistics)
-        # Rounding to float32 blurs z. Leaning one way makes a tie stop, as it does in the state.
+        # Rounding to float32 blurs a test's gain. Leaning against the test makes a tie stop
+        # testing, as it does in the exact state.
         blur = np.finfo(np.float32).eps * (1 + scaled.max(axis=1))
         sums[:, terms.DRAG] += blur * (abs(sums[:, terms.DRAG]) + 4 * sums[:, terms.STOP_COST])
         head = np.zeros_like(sums)

@@ -1,8 +1,13 @@
-"""The problem: a frozen, validated instance and the quantities derived from it."""
+"""`Instance`: the paper's problem, frozen and validated, and the quantities derived from it.
+
+T and W are a job's time and weight, ta is a test's time, and a job's *ratio* is T/W. Definitions
+and
+theorems are numbered as in the paper. docs/model.md explains them.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -13,6 +18,7 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS, ROUNDING, Numbers
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.core.problems import FrozenProblem
 from schedtest_gym.paper.job_mix import Draws, JobMix, reveal
 
 MAX_OUTCOMES = checks.LONGEST
@@ -20,7 +26,7 @@ MAX_RESULTS = 10_000
 
 
 @dataclass(frozen=True, init=False)
-class Instance:
+class Instance(FrozenProblem):
     """N jobs, each drawn independently from one finite distribution of time and weight.
 
     Args:
@@ -33,16 +39,25 @@ class Instance:
         confusion: For a test that errs: row i gives the probability of each test result for
             class i. Classes are numbered by first appearance; without any, each outcome is one.
         test_counts_as_work: Whether a test shortens its job by the time that it took.
+
+    Example:
+        >>> instance = Instance(jobs=12, test_time=2.5, times=[1, 19])
+        >>> instance.mean_time, instance.max_test_time, instance.testing_can_pay
+        (10.0, 4.5, True)
+        >>> instance.replace(test_time=5).testing_can_pay
+        False
     """
 
     jobs: int
     test_time: float | tuple[float, ...]
     times: tuple[float, ...]
-    weights: tuple[float, ...]
-    probs: tuple[float, ...]
-    classes: tuple[str, ...] | None
-    confusion: tuple[tuple[float, ...], ...] | None
-    test_counts_as_work: bool
+    weights: tuple[float, ...] = ()
+    probs: tuple[float, ...] = ()
+    classes: tuple[str, ...] | None = None
+    confusion: tuple[tuple[float, ...], ...] | None = None
+    test_counts_as_work: bool = False
+
+    __hash__ = FrozenProblem.__hash__
 
     def __init__(
         self,
@@ -59,14 +74,13 @@ class Instance:
         times = checks.numbers("times", times)
         count = len(times)
         read_test_time = checks.numbers if checks.is_list(test_time) else checks.number
-        weights = (1.0,) * count if weights is None else weights
         if confusion is not None:
             confusion = checks.stochastic_matrix("confusion", confusion)
         vars(self).update(
             jobs=checks.whole("jobs", jobs, most=MAX_JOBS),
             test_time=read_test_time("test_time", test_time),
             times=times,
-            weights=checks.numbers("weights", weights, positive=True),
+            weights=checks.weights(weights, count),
             probs=checks.probabilities("probs", (1 / count,) * count if probs is None else probs),
             classes=None if classes is None else _labels(classes),
             confusion=confusion,
@@ -80,6 +94,7 @@ class Instance:
             )
 
     def _check_agreement(self) -> None:
+        """Refuse fields that are each valid, but do not fit together."""
         for name in ("weights", "probs", "test_time", "classes"):
             values = getattr(self, name)
             if isinstance(values, tuple) and len(values) != len(self.times):
@@ -104,18 +119,9 @@ class Instance:
                     "test_counts_as_work, no job may be shorter than its test: lower test_time."
                 )
 
-    def replace(self, **changes: Any) -> "Instance":
-        """A copy with some fields changed, such as `instance.replace(jobs=100)`."""
-        return replace(self, **changes)
-
-    def __deepcopy__(self, memo: Any) -> "Instance":
-        return self  # it is immutable, and Gymnasium copies every argument
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
     @cached_property
     def _revealed(self) -> tuple[Draws, JobMix, Ints]:
+        """The `draws`, the `results` and the `outcomes_of_draws`, which are found together."""
         labels = self.classes or range(len(self.times))
         numbering = {label: index for index, label in enumerate(dict.fromkeys(labels))}
         return reveal(
@@ -145,17 +151,17 @@ class Instance:
 
     @cached_property
     def mean_time(self) -> float:
-        """E[T]."""
+        """E[T], the mean processing time."""
         return float(self.draws.prob @ self.draws.time)
 
     @cached_property
     def mean_weight(self) -> float:
-        """E[W]."""
+        """E[W], the mean weight."""
         return float(self.draws.prob @ self.draws.weight)
 
     @cached_property
     def mean_test_time(self) -> float:
-        """ta, or E[Ta] if the test time is random."""
+        """The test's time ta, or its mean if it is random."""
         if isinstance(self.test_time, float):
             return self.test_time
         return float(self.draws.prob @ self.draws.test_time)
@@ -167,12 +173,12 @@ class Instance:
 
     @cached_property
     def rho(self) -> float:
-        """ρ = E[T]/E[W]: where an unknown job stands on the ratio axis."""
+        """ρ = E[T]/E[W], the ratio by which an untested job is ordered among the tested ones."""
         return self.mean_time / self.mean_weight
 
     @cached_property
     def rho_a(self) -> float:
-        """ρa, the root of ta = E[(ρa·W − T)⁺] (Definition 1): where a test stands on that axis."""
+        """ρa, the testing ratio: the root of ta = E[(ρa·W − T)⁺] (Definition 1)."""
         return self.results.ratio_with_gain(self.mean_test_time)
 
     @cached_property
@@ -203,11 +209,19 @@ class Instance:
         return -float(self.draws.prob @ (self.draws.test_time * self.draws.weight))
 
     def base_gain(self, unknown: Any) -> Any:
-        """G(n): what one test gains over processing everything, with no known job waiting."""
+        """Return G(n): what one test gains over processing everything, if no known job waits.
+
+        Args:
+            unknown: The number n of untested jobs, or an array of such numbers.
+
+        Returns:
+            The fall in the expected cost, which is negative if the test loses.
+        """
         return (unknown - 1) * self.gain_per_job + self.lone_gain
 
 
 def _labels(classes: Any) -> tuple[str, ...]:
+    """Return the outcomes' classes as text."""
     labels = checks.items("classes", classes)
     for index, label in enumerate(labels):
         if not isinstance(label, str | Integral):

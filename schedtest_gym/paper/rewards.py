@@ -1,4 +1,8 @@
-"""The reward formulas: an action's marginal cost and its advantage, read before it is taken."""
+"""An instance's rewards that are known before an action: its marginal cost and its advantage.
+
+`sums` adds up the terms of the known jobs, and `head` has those of the one with the lowest ratio
+(see `terms.py`). `model` is the instance's row of constants. docs/model.md derives the formulas.
+"""
 
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats
@@ -16,7 +20,7 @@ _base_gain = inlined(Instance.base_gain)
 
 @inlined
 def marginal_cost(arrays: Arrays, env: int, action: int, draw: int) -> float:
-    """The costs that the action makes certain (the paper's section 2.2)."""
+    """Return the costs that the action makes certain (the paper's section 2.2)."""
     episode = arrays.episodes[env]
     model = arrays.models[episode.model]
     first = model.first_result
@@ -38,7 +42,7 @@ def marginal_cost(arrays: Arrays, env: int, action: int, draw: int) -> float:
 
 @inlined
 def advantage(model: Row, unknown: int, sums: Floats, head: Floats, action: int) -> float:
-    """What the action saves over processing everything now, if everything is processed next."""
+    """Return what the action saves over never testing again, if no test follows it."""
     if action == PROCESS_KNOWN:
         return unknown * (head[terms.STOP_COST] - head[terms.TIME] * model.mean_weight)
     if action == PROCESS_UNKNOWN:

@@ -1,8 +1,10 @@
-"""The simulator of the paper's model: the Python face of its kernels."""
+"""The simulator of the paper's model: the Python face of its kernels.
+
+`core/simulator.py` and `core/episodic_simulator.py` document the methods that it fills in.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import cast
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from schedtest_gym.paper.timeline import timeline_of
 
 @lru_cache(maxsize=8)
 def _descriptions(layout: Layout, instances: tuple[Instance, ...]) -> Observations:
+    """Return the constant features that end each instance's observations."""
     return np.array([layout.describe(each) for each in instances])
 
 
@@ -31,15 +34,14 @@ class PaperSimulator(EpisodicSimulator):
 
     instances: Sequence[Instance]
     layout: Layout
-    actions = len(Action)
     action_help = PAPER_ACTIONS
     jobs_left = "unknown"
     episode_arrays = arrays.EPISODE_ARRAYS
 
-    def _build(self, record: bool) -> None:
+    def _build_tables(self) -> None:
         descriptions = _descriptions(self.layout, tuple(self.instances))
         self.rules = Rules(REWARDS.index(self.reward), self.layout.raw_slots, descriptions)
-        self.arrays = arrays.build(self.instances, self.size, record=record)
+        self._fixed = arrays.fixed_tables(tuple(self.instances))
 
     def _check_start(self, instance: Instance, state: State) -> None:
         check_state(instance, state)
@@ -50,25 +52,24 @@ class PaperSimulator(EpisodicSimulator):
         return state == State(instance.jobs)
 
     def _start(self, envs: Ints, start: Start) -> None:
-        index, state = start
-        if state is None:
-            kernels.begin(self.arrays, envs, index)
+        if start.state is None:
+            kernels.begin(self.arrays, envs, start.model)
             return
-        instance = self.instances[index]
-        counts = Tables(instance).counts(state)
+        instance = self.instances[start.model]
+        counts = Tables(instance).counts(start.state)  # which may refuse, so it comes first
+        kernels.begin(self.arrays, envs, start.model)
+        # Each known job's truth is drawn from the rows of the table of draws that show its result.
         bounds = instance.draws.result.searchsorted(np.arange(len(counts) + 1))
-        offset = int(self.arrays.models["first_draw"][index])
-        kernels.begin(self.arrays, envs, index)
+        offset = int(self.arrays.models["first_draw"][start.model])
         for result in np.repeat(np.arange(len(counts)), counts):
-            first, last = bounds[result : result + 2]
+            first, end = bounds[result : result + 2]
             prob = instance.results.probs[result]
             for env in envs:
-                kernels.admit(self.arrays, env, offset + first, last - first, prob)
-        self.arrays.episodes["unknown"][envs] = state.unknown
+                kernels.admit(self.arrays, env, offset + first, end - first, prob)
+        self.arrays.episodes["unknown"][envs] = start.state.unknown
 
     def blank_arrays(self, *, record: bool) -> arrays.Arrays:
-        tables = self.arrays.models, self.arrays.terms, self.arrays.draws
-        return arrays.with_tables(*tables, self.size, record=record)
+        return arrays.with_tables(self._fixed, self.size, record=record)
 
     def _redraw(self) -> None:
         kernels.redraw(self.arrays)
@@ -89,8 +90,7 @@ class PaperSimulator(EpisodicSimulator):
         self._call(kernels.step_all, self.arrays, self.rules, actions, out)
 
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
-        fixed = self.arrays, self.rules
-        return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
+        return self._call(kernels.step_one, self.arrays, self.rules, action, observation, mask)
 
     def state_rows(self) -> Rows:
         rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])
@@ -119,8 +119,7 @@ class PaperSimulator(EpisodicSimulator):
         )
 
     def timeline(self, envs: Ints) -> Timeline:
-        model = self.arrays.episodes["model"][envs[0]]
-        return timeline_of(self.instances[model], self.arrays, envs)
+        return timeline_of(self.instance(envs[0]), self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[Activity, ...]:
         activities = []

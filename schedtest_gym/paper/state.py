@@ -12,10 +12,17 @@ Job = tuple[float, float]
 
 @dataclass(frozen=True)
 class State:
-    """The number of unknown jobs, and the (time, weight) of each known job that waits.
+    """What the scheduler of an `Instance` knows.
 
-    `known` is kept in order of ratio, the heavier job first on a tie, so `known[0]` is the head.
-    Where a test reveals only a class, the time and weight are the class's means.
+    Args:
+        unknown: The number of jobs that have not been tested or processed.
+        known: The (time, weight) of each tested job that waits. Where a test reveals only a class,
+            these are the class's means. They are kept in order of time / weight, the heavier first
+            on a tie, so `known[0]` is the job that `Action.PROCESS_KNOWN` takes.
+
+    Example:
+        >>> State(unknown=9, known=[(19, 1), (1, 1)])
+        State(unknown=9, known=((1.0, 1.0), (19.0, 1.0)))
     """
 
     unknown: int
@@ -26,12 +33,12 @@ class State:
             pairs = [(time, weight) for time, weight in self.known]
         except (TypeError, ValueError):
             raise InputError(f"known must list (time, weight) pairs, not {self.known!r}.") from None
-        checked = {pair: _job(*pair) for pair in set(pairs)}
+        checked = {pair: _checked_job(*pair) for pair in set(pairs)}  # most jobs are alike
         known = sorted(map(checked.__getitem__, pairs), key=lambda job: (job[0] / job[1], -job[1]))
         vars(self).update(unknown=checks.whole("unknown", self.unknown, 0), known=tuple(known))
 
 
-def _job(time: float, weight: float) -> Job:
+def _checked_job(time: float, weight: float) -> Job:
     return (
         checks.number("A known job's time", time),
         checks.number("A known job's weight", weight, positive=True),
@@ -39,7 +46,15 @@ def _job(time: float, weight: float) -> Job:
 
 
 class Activity(NamedTuple):
-    """One stretch of the server's time. A list of these goes straight into a DataFrame."""
+    """One stretch of the server's time. A list of these goes straight into a DataFrame.
+
+    Example:
+        >>> env = gym.make("SchedTest-v0", instance="two-point").unwrapped
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step(Action.TEST)
+        >>> env.schedule
+        (Activity(action=<Action.TEST: 0>, job=0, start=0.0, end=2.5, weight=None),)
+    """
 
     action: Action
     """What was carried out, which differs from what was chosen if that was illegal."""

@@ -1,4 +1,7 @@
-"""A batch of states of one instance, as arrays: what policies and their judges work on."""
+"""A batch of states of one instance, as arrays: what policies and their judges work on.
+
+The *head* is the known job with the lowest ratio of time to weight, and `terms.py` explains terms.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +21,8 @@ from schedtest_gym.paper.state import State
 
 Counts = NDArray[np.int32]
 
+_TOLERANCE = 1e-9  # the relative difference within which a given job is a test result
+
 
 class Tables:
     """The arrays of one instance that every batch of its states needs."""
@@ -28,12 +33,12 @@ class Tables:
         self.terms = terms.of_results(instance)
 
     def counts(self, state: State) -> Counts:
-        """How many of the state's known jobs show each test result."""
+        """Count how many of the state's known jobs show each test result."""
         results = self.instance.results
         counts = np.zeros(len(results), dtype=np.int32)
         for time, weight in state.known:
             misfit = abs(results.times - time) / (time or 1.0) + abs(results.weights / weight - 1)
-            if misfit.min() > 1e-9:
+            if misfit.min() > _TOLERANCE:
                 raise InputError(
                     f"No test of this instance can show the job ({time:g}, {weight:g}). Take "
                     "(time, weight) pairs from instance.results.times and .weights."
@@ -57,15 +62,17 @@ class StateBatch(States):
 
     @classmethod
     def of_state(cls, tables: Tables, state: State) -> "StateBatch":
-        """One state, whose known jobs may have any time and weight."""
+        """Return a batch of one state, whose known jobs may have any time and weight."""
         check_state(tables.instance, state)
-        rows = terms.of_jobs(tables.instance, *np.array(state.known).reshape(-1, 2).T)
-        sums, head = (part.sum(axis=0, keepdims=True) for part in (rows, rows[:1]))
+        times, weights = np.array(state.known).reshape(-1, 2).T
+        rows = terms.of_jobs(tables.instance, times, weights)
+        sums = rows.sum(axis=0, keepdims=True)
+        head = rows[:1].sum(axis=0, keepdims=True)  # zeros if no job is known
         return cls(tables, np.array([state.unknown]), sums, head)
 
     @classmethod
     def of_counts(cls, tables: Tables, unknown: Ints, counts: Counts) -> "StateBatch":
-        """States given by the number of waiting jobs with each test result."""
+        """Return the states with these numbers of waiting jobs of each test result."""
         heads = np.where(counts.any(axis=1), (counts > 0).argmax(axis=1), -1)
         return cls(tables, unknown, counts @ tables.terms[:-1], tables.terms[heads], counts)
 
@@ -80,7 +87,7 @@ class StateBatch(States):
 
     @cached_property
     def gain(self) -> Floats:
-        """z: what one more test saves over processing everything, low jobs aside (Lemma 8)."""
+        """What one more test saves over processing everything, low jobs aside (Lemma 8's z)."""
         return self.tables.instance.base_gain(self.unknown) - self.sums[:, terms.DRAG]
 
     @cached_property
@@ -90,7 +97,9 @@ class StateBatch(States):
 
     @cached_property
     def effective_actions(self) -> Ints:
-        return effective_actions(self.masks)
+        out = np.empty(self.masks.shape, dtype=np.int64)
+        kernels.effective_actions(self.masks, out)
+        return out
 
     @cached_property
     def advantages(self) -> Floats:
@@ -100,25 +109,19 @@ class StateBatch(States):
         return out
 
     def states(self) -> Iterator[State]:
-        """Each row as a `State`."""
+        """Yield each row as a `State`."""
         assert self.counts is not None, "a summary does not determine the state"
         for unknown, counts in zip(self.unknown.tolist(), self.counts, strict=True):
             yield state_of_counts(self.tables.instance, unknown, counts)
 
 
-def effective_actions(masks: Flags) -> Ints:
-    """For each row of masks and each action, the one that the environment would carry out."""
-    out = np.empty(masks.shape, dtype=np.int64)
-    kernels.effective_actions(masks, out)
-    return out
-
-
 def state_of_counts(instance: Instance, unknown: int, counts: Counts) -> State:
-    """The state with `counts` waiting jobs of each test result."""
+    """Return the state with `counts` waiting jobs of each test result."""
     results = instance.results
-    present = counts.nonzero()[0]
-    kinds = zip(results.times[present].tolist(), results.weights[present].tolist(), strict=True)
-    known = (job for job, count in zip(kinds, counts[present], strict=True) for _ in range(count))
+    known = []
+    for result in counts.nonzero()[0].tolist():
+        job = results.times.item(result), results.weights.item(result)
+        known += [job] * counts.item(result)
     return State(unknown, tuple(known))
 
 

@@ -2,6 +2,10 @@
 
 Rewards, summaries and optimal actions depend on the known jobs only through the sums of these
 terms and the head's own terms. That is why a step takes the same time for any number of jobs.
+
+A job has the time t and the weight w. It is low, medium or high by where t/w lies beside the
+instance's two ratios, ρ and ρa. The *head* is the known job with the lowest t/w. docs/model.md
+defines the paper's other symbols, which the comments below give. Each constant is a column.
 """
 
 import numpy as np
@@ -25,15 +29,17 @@ COUNT = 12
 
 
 def _drag(instance: Instance, weight: Floats, pair_cost: Floats, stop_cost: Floats) -> Floats:
+    """Return δ: a job's wait for one test, plus its pair cost, less its cost if testing stops."""
     return instance.mean_test_time * weight + pair_cost - stop_cost
 
 
 def _stop_cost(instance: Instance, time: Floats, weight: Floats) -> Floats:
+    """Return b: what a known job and an untested one cost each other, in the better order."""
     return np.minimum(time * instance.mean_weight, instance.mean_time * weight)
 
 
 def of_jobs(instance: Instance, times: Floats, weights: Floats) -> Floats:
-    """One row of terms for each job."""
+    """Return a row of terms for each job."""
     lower, upper = sorted((instance.rho, instance.rho_a))
     low = times / weights <= lower
     high = times / weights > upper
@@ -59,13 +65,13 @@ def of_jobs(instance: Instance, times: Floats, weights: Floats) -> Floats:
 
 
 def of_results(instance: Instance) -> Floats:
-    """The terms of each test result, then a row of zeros: the head when no job waits."""
+    """Return the terms of each test result, then zeros for the head when no job waits."""
     results = instance.results
     return np.vstack([of_jobs(instance, results.times, results.weights), np.zeros(COUNT)])
 
 
 def of_statistics(instance: Instance, statistics: Floats) -> Floats:
-    """The sums that rows of the paper's (ωM, ωH, τM, ωτ) determine; the others are left at 0."""
+    """Return the sums that rows of the paper's (ωM, ωH, τM, ωτ) fix, and 0 for the rest."""
     medium_weight, high_weight, medium_time, pair_cost = statistics.T
     sums = np.zeros((len(statistics), COUNT))
     sums[:, [MEDIUM_WEIGHT, HIGH_WEIGHT, MEDIUM_TIME, PAIR_COST]] = statistics

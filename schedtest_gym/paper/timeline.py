@@ -1,4 +1,7 @@
-"""The timeline of recorded episodes of an instance."""
+"""The `Timeline` of recorded episodes of an instance, for pictures and explanations.
+
+A *draw* is a job's true outcome together with the result that its test shows.
+"""
 
 import numpy as np
 
@@ -10,7 +13,10 @@ from schedtest_gym.paper.problem import Instance
 
 
 def knowledge_by_result(instance: Instance) -> Ints:
-    """What is known of a job that has shown each test result."""
+    """Return the `Knowledge` of a job that has shown each test result.
+
+    It is `UNSURE` if two draws with that result differ in time or weight.
+    """
     draws = instance.draws
     differs = (np.diff(draws.time) != 0) | (np.diff(draws.weight) != 0)
     knowledge = np.full(len(instance.results), Knowledge.KNOWN)
@@ -19,30 +25,37 @@ def knowledge_by_result(instance: Instance) -> Ints:
 
 
 def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
-    """That of some episodes of a batch that keeps a log."""
+    """Return the timeline of some episodes of a batch that keeps a log."""
     episodes = arrays.episodes[envs]
-    drawn, taken = (episodes[name].astype(np.int64) for name in ("drawn", "steps"))
-    jobs = drawn + episodes["unknown"]
-    (episode, number) = ragged(jobs)
-    (row, step) = ragged(taken)
+    drawn = episodes["drawn"].astype(np.int64)
+    job_counts = drawn + episodes["unknown"]
+
+    # These have an entry for each job. One that was never touched has no draw.
+    episode, number = ragged(job_counts)
     is_drawn = number < drawn[episode]
-    log = arrays.log[envs[row], step]
     draws = np.where(is_drawn, arrays.jobs["draw"][envs[episode], number], 0)
     truth = arrays.draws[draws]
-    tested = np.full(len(truth), Knowledge.UNTESTED.value)
-    tested[is_drawn] = knowledge_by_result(instance)[truth["result"][is_drawn]]
-    job = (jobs.cumsum() - jobs)[row] + log["job"]
+    first_draw = arrays.models["first_draw"][episodes["model"]]
+    outcomes = instance.outcomes_of_draws[np.where(is_drawn, draws - first_draw[episode], 0)]
+    knowledge = np.full(len(truth), Knowledge.UNTESTED.value)
+    knowledge[is_drawn] = knowledge_by_result(instance)[truth["result"][is_drawn]]
+
+    # These have an entry for each step.
+    row, step = ragged(episodes["steps"].astype(np.int64))
+    log = arrays.log[envs[row], step]
+    job = (job_counts.cumsum() - job_counts)[row] + log["job"]
     is_test = log["action"] == Action.TEST
-    knowledge = np.where(log["action"] == Action.PROCESS_UNKNOWN, Knowledge.UNTESTED, tested[job])
-    tested[job[log["action"] != Action.PROCESS_KNOWN]] = Knowledge.UNTESTED
-    start = np.where(step > 0, np.roll(log["end"], 1), 0.0)
-    weight = np.where(is_test, np.nan, truth["weight"][job])
-    first_draws = arrays.models["first_draw"][episodes["model"]]
-    own_draws = np.where(is_drawn, draws - first_draws[episode], 0)
-    outcome = np.where(is_test, -1, instance.outcomes_of_draws[own_draws[job]])
-    return Timeline(
-        ("all",),
-        ("test",),
-        Jobs(episode, np.zeros(len(episode)), 0 * episode, tested),
-        Steps(job, is_test - 1, start, log["end"], weight, knowledge, outcome),
+    is_blind = log["action"] == Action.PROCESS_UNKNOWN
+    steps = Steps(
+        job=job,
+        test=is_test - 1,
+        start=np.where(step > 0, np.roll(log["end"], 1), 0.0),
+        end=log["end"],
+        weight=np.where(is_test, np.nan, truth["weight"][job]),
+        knowledge=np.where(is_blind, Knowledge.UNTESTED, knowledge[job]),
+        outcome=np.where(is_test, -1, outcomes[job]),
     )
+
+    knowledge[job[is_test | is_blind]] = Knowledge.UNTESTED  # the others were known at the start
+    jobs = Jobs(episode, arrival=np.zeros(len(episode)), group=0 * episode, knowledge=knowledge)
+    return Timeline(groups=("all",), tests=("test",), jobs=jobs, steps=steps)

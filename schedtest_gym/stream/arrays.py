@@ -1,4 +1,8 @@
-"""The arrays of a batch of a stream's episodes."""
+"""The arrays of a batch of a stream's episodes, which its kernels read and write.
+
+A *dossier* is what is known of a job, and a *task* is one test or one processing on one server. A
+stream never ends, so a job that is present has a *place* in `jobs`, which a later job uses again.
+"""
 
 from typing import NamedTuple
 
@@ -8,8 +12,8 @@ from schedtest_gym.base.types import Actions, Rows
 from schedtest_gym.stream.tables import Tables
 from schedtest_gym.workload.arrays import QUEUE, Table
 
-_INDEX = "u4"
-_FIRST_ROOM = 64  # waiting jobs
+_INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
+_FIRST_ROOM = 64  # places for waiting jobs, which are doubled whenever they run out
 
 EPISODE = np.dtype(
     [
@@ -42,17 +46,17 @@ ENTRY = np.dtype(
 
 
 class Arrays(NamedTuple):
-    """Each has a row for each episode."""
+    """Everything that a step writes. Each array has a row for each episode."""
 
     episodes: Table
     counts: Rows
     """The waiting jobs of each dossier."""
     queues: Table
-    """The first and the last of them."""
+    """The places of the first and the last waiting job of each dossier."""
     jobs: Table
     """A place for each job that is present. A finished job's place is used again."""
     tasks: Table
-    """Those of the busy servers, the last to end first. The rest name the free servers."""
+    """The tasks of the busy servers, the last to end first. The rest name the free servers."""
     kinds: Rows
     """The servers on each kind of task."""
     actions: Actions
@@ -62,7 +66,7 @@ class Arrays(NamedTuple):
 
 
 def build(tables: Tables, size: int) -> Arrays:
-    """The arrays of `size` episodes, none of them begun."""
+    """Return the arrays of `size` episodes, none of them begun."""
     dossiers = len(tables.weights)
     return Arrays(
         episodes=np.zeros(size, EPISODE),
@@ -77,5 +81,5 @@ def build(tables: Tables, size: int) -> Arrays:
 
 
 def episode_bytes(tables: Tables) -> int:
-    """The memory that one episode of a batch takes at its start."""
+    """Return the memory that one episode of a batch takes at its start."""
     return sum(each.nbytes for each in build(tables, 1))

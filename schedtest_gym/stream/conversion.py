@@ -1,4 +1,4 @@
-"""Making a stream from any problem."""
+"""Making a `Stream`, whose jobs arrive for ever, from an instance, a workload or another stream."""
 
 import warnings
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from schedtest_gym.workload.problem import Workload
 
 Note = Callable[[str], None]
 NO_RATE = "A stream needs a rate. Give --load or --arrival-rate, or for job records --arrived."
-_SHORTEST = 1e-4  # of the mean time
+_SHORTEST = 1e-4  # the share of the mean time that a job of length 0 is given
 
 
 def as_stream(
@@ -27,14 +27,23 @@ def as_stream(
     durations: str | None = None,
     note: Note = warnings.warn,
 ) -> Stream:
-    """A stream of the same jobs and tests. Whatever is not given is the source's own.
+    """Make a stream of the same jobs and tests. Whatever is not given is the source's own.
 
     Args:
-        source: A workload's groups arrive as they do in it, or else as they share its jobs.
-        rate: The jobs that arrive in a unit of time.
+        source: The problem. A workload's groups arrive as they do in it, or else in proportion to
+            their jobs.
+        rate: The mean number of jobs that arrive in a unit of time.
         load: In place of the rate: the share of the servers' time that processing takes.
-        servers, durations: As for a `Stream`.
-        note: It is told of anything that had to be changed.
+        servers: The number of servers.
+        durations: `fixed` or `exponential`.
+        note: Is called with a sentence about anything that had to be changed.
+
+    Returns:
+        The stream.
+
+    Example:
+        >>> as_stream(PRESETS["two-point"], load=0.8, servers=2).rate
+        0.16
     """
     if rate is not None and load is not None:
         raise InputError("The rate and the load each fix the other. Give only one of them.")
@@ -49,18 +58,18 @@ def as_stream(
         if checks.number("The load", load, positive=True) >= 1:
             raise InputError(f"The load must be under 1, such as 0.8, and not {load:g}.")
         count = checks.whole("servers", fields.get("servers", 1), most=MAX_SERVERS)
-        mean_time = (
-            source.mean_time
-            if isinstance(source, Stream)
-            else source.mean_time_of(_shares_of(source))
-        )
+        if isinstance(source, Stream):
+            mean_time = source.mean_time
+        else:
+            mean_time = source.mean_time_of(_shares_of(source))
         fields["rate"] = load * count / mean_time
-    if "rate" not in fields:
+    if fields["rate"] is None:
         raise InputError(NO_RATE)
     return Stream(**fields)
 
 
 def _with_one_test_time(instance: Instance, note: Note) -> Instance:
+    """Return the instance with its test's mean time in place of a random one."""
     if isinstance(instance.test_time, float):
         return instance
     note(mean_test_time_note(instance.mean_test_time))
@@ -68,16 +77,19 @@ def _with_one_test_time(instance: Instance, note: Note) -> Instance:
 
 
 def mean_test_time_note(mean: float) -> str:
-    """What to tell a user whose tests took various times."""
+    """Return what to tell a user whose tests took various times."""
     return f"The test's time varies from job to job. The stream uses its mean, {mean:.4g}."
 
 
 def _shares_of(workload: Workload) -> dict[str, float]:
-    at_the_start = {x.name: x.jobs / workload.jobs for x in workload.groups if x.jobs}
-    return workload.newcomer_shares or at_the_start
+    """Return each group's share of the arrivals, or if none arrives, of the jobs at the start."""
+    if workload.arriving:
+        return workload.newcomer_shares
+    return {group.name: group.jobs / workload.jobs for group in workload.groups if group.jobs}
 
 
 def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
+    """Return the arguments of a `Stream` that a workload gives. The rate may be None."""
     if len(workload.prior) > 1:
         raise InputError(
             "A stream has no hidden scenarios, since one that never ends would soon reveal them. "
@@ -95,10 +107,17 @@ def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
     if not times.all():
         times[times == 0] = _SHORTEST * mean_time
         note(f"In a stream each job takes some time, so those of length 0 take {times.min():.3g}.")
-    own = dict(workload.scenarios[0].confusion) if workload.scenarios else {}
+    replaced = dict(workload.scenarios[0].confusion) if workload.scenarios else {}
     return {
         "times": times,
         "weights": workload.weights,
-        "groups": [{"name": x, "share": y, "probs": probs[x][0]} for x, y in shares.items()],
-        "tests": [replace(x, confusion=own.get(x.name, x.confusion)) for x in workload.tests],
-    } | ({"rate": workload.arrivals.rate} if workload.arrivals else {})
+        "groups": [
+            {"name": name, "share": share, "probs": probs[name][0]}
+            for name, share in shares.items()
+        ],
+        "tests": [
+            replace(test, confusion=replaced.get(test.name, test.confusion))
+            for test in workload.tests
+        ],
+        "rate": workload.arrival_rate or None,
+    }

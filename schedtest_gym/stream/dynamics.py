@@ -1,4 +1,9 @@
-"""The events. Each draw is tied to its job, so a seed fixes it whatever the policy does."""
+"""The compiled events of a stream: a job arrives, or a server starts or ends a task.
+
+`env` is the episode's row in the arrays, and `arrays.py` explains dossiers, tasks and places. Each
+random draw is numbered by its job (see `core/randomness.py`), so a seed fixes it whatever the
+policy does.
+"""
 
 import math
 from typing import Any
@@ -10,11 +15,11 @@ from schedtest_gym.base.types import Ints
 from schedtest_gym.core import randomness
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
-from schedtest_gym.workload.dynamics import join, pick
+from schedtest_gym.workload.dynamics import dossier_at, join, pick
 from schedtest_gym.workload.problem_parts import MAX_REPEATS
 
 ARRIVAL = -1
-"""What `happen` gives in place of the kind of a task that has ended."""
+"""What `advance_to_next_event` gives in place of the kind of a task that has ended."""
 
 # Each job has a block of events: these four, and then two for each time that it has each test.
 _GAP, _GROUP, _OUTCOME, _LENGTH, _TESTS = range(5)
@@ -22,35 +27,38 @@ _BLOCK = 2**16
 
 
 @inlined
-def _luck(episode: Any, job: int, event: int) -> float:
+def _uniform_draw(episode: Any, job: int, event: int) -> float:
+    """Return the draw in [0, 1) for one of a job's events."""
     return randomness.uniform(episode, job * _BLOCK + event)
 
 
 @inlined
-def _exponential(episode: Any, job: int, event: int) -> float:
-    return -math.log(1.0 - _luck(episode, job, event))
+def _exponential_draw(episode: Any, job: int, event: int) -> float:
+    """Return an exponential draw of mean 1 for one of a job's events."""
+    return -math.log(1.0 - _uniform_draw(episode, job, event))
 
 
 @inlined
-def _event_of(action: Any) -> int:
-    """That of a test's result. The next is that of its length."""
+def _result_event(action: Any) -> int:
+    """Return the event that draws a test's result. The next one draws its length."""
     return int(_TESTS + 2 * (action.test * MAX_REPEATS + action.repeat))
 
 
 @inlined
 def _join(arrays: Arrays, tables: Tables, env: int, dossier: int, place: int) -> None:
+    """Put a job last in a dossier's queue, and count its weight as waiting."""
     join(arrays, env, dossier, place)
     arrays.episodes[env].waiting_weight += tables.weights[dossier]
 
 
 @inlined
 def _draw_outcome(episode: Any, tables: Tables, dossier: int, job: Any) -> None:
-    job.outcome = pick(tables.outcome_steps[dossier], _luck(episode, job.number, _OUTCOME))
+    job.outcome = pick(tables.outcome_steps[dossier], _uniform_draw(episode, job.number, _OUTCOME))
 
 
 @inlined
-def _await_next(episode: Any, tables: Tables) -> None:
-    gap = _exponential(episode, episode.arrived, _GAP) / tables.rate
+def _draw_next_arrival(episode: Any, tables: Tables) -> None:
+    gap = _exponential_draw(episode, episode.arrived, _GAP) / tables.rate
     episode.next_arrival = episode.clock + gap
 
 
@@ -73,20 +81,17 @@ def _admit(arrays: Arrays, tables: Tables, env: int, dossier: int, number: int) 
 
 @inlined
 def _arrive(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Let the next job arrive, and draw when the one after it will."""
     episode = arrays.episodes[env]
-    group = 0
-    if len(tables.mix) > 1:
-        quantile = _luck(episode, episode.arrived, _GROUP)
-        while group + 1 < len(tables.mix) and quantile >= tables.mix[group].share:
-            quantile -= tables.mix[group].share
-            group += 1
-    _admit(arrays, tables, env, tables.mix[group].dossier, episode.arrived)
+    quantile = _uniform_draw(episode, episode.arrived, _GROUP) if len(tables.mix) > 1 else 0.0
+    _admit(arrays, tables, env, dossier_at(tables.mix, quantile), episode.arrived)
     episode.arrived += 1
-    _await_next(episode, tables)
+    _draw_next_arrival(episode, tables)
 
 
 @inlined
 def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
+    """End the task that ends first, and return its kind. A tested job waits again."""
     episode = arrays.episodes[env]
     episode.busy -= 1
     task = arrays.tasks[env, episode.busy]
@@ -98,14 +103,15 @@ def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
         job.behind = episode.free
         episode.free = task.place
     else:
-        luck = _luck(episode, job.number, _event_of(action))
-        result = pick(tables.result_steps[action.test, job.outcome], luck)
+        quantile = _uniform_draw(episode, job.number, _result_event(action))
+        result = pick(tables.result_steps[action.test, job.outcome], quantile)
         _join(arrays, tables, env, tables.leads[task.action, result], task.place)
     return int(task.kind)
 
 
 @inlined
 def _clear(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Empty the system, and take the next episode's key."""
     episode = arrays.episodes[env]
     randomness.renew_key(episode)
     episode.clock = episode.waiting_weight = episode.marginal = episode.completion = 0.0
@@ -136,12 +142,12 @@ def begin_with(arrays: Arrays, tables: Tables, env: int, waiting: Ints) -> None:
         for _ in range(waiting[dossier]):
             number -= 1  # so that the arrivals are those of an episode that starts empty
             _admit(arrays, tables, env, dossier, number)
-    _await_next(arrays.episodes[env], tables)
+    _draw_next_arrival(arrays.episodes[env], tables)
 
 
 @inlined
 def is_deciding(arrays: Arrays, tables: Tables, env: int) -> bool:
-    """Whether a job waits and a server is free. Tasks that end at one time all end first."""
+    """Tell whether a job waits and a server is free. Tasks that end together all end first."""
     episode = arrays.episodes[env]
     if not episode.waiting or episode.busy == tables.servers:
         return False
@@ -150,12 +156,12 @@ def is_deciding(arrays: Arrays, tables: Tables, env: int) -> bool:
 
 @inlined
 def is_full(arrays: Arrays, env: int) -> bool:
-    """Whether another job would find no place."""
+    """Tell whether another job would find no place."""
     return arrays.episodes[env].waiting + arrays.episodes[env].busy == arrays.jobs.shape[1]
 
 
 @inlined
-def happen(arrays: Arrays, tables: Tables, env: int) -> int:
+def advance_to_next_event(arrays: Arrays, tables: Tables, env: int) -> int:
     """Move on to the next event. Return the kind of the task that ends, or `ARRIVAL`."""
     episode = arrays.episodes[env]
     end = arrays.tasks[env, episode.busy - 1].end if episode.busy else np.inf
@@ -170,7 +176,7 @@ def happen(arrays: Arrays, tables: Tables, env: int) -> int:
 
 @inlined
 def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
-    """The action itself if it is legal, and otherwise that which processes the lowest ratio."""
+    """Return the action if it is legal, and else the one that processes the lowest ratio."""
     if arrays.counts[env, tables.actions[chosen].dossier]:
         return chosen
     place = 0
@@ -180,11 +186,14 @@ def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
 
 
 @inlined
-def _end_of(episode: Any, tables: Tables, action: Any, job: Any) -> float:
+def _end_time(episode: Any, tables: Tables, action: Any, job: Any) -> float:
+    """Return when a task that starts now will end."""
     is_test = action.test >= 0
     time = action.time if is_test else tables.outcomes[job.outcome, 0]
     if tables.is_exponential:
-        time *= _exponential(episode, job.number, _event_of(action) + 1 if is_test else _LENGTH)
+        time *= _exponential_draw(
+            episode, job.number, _result_event(action) + 1 if is_test else _LENGTH
+        )
     return float(episode.clock + time)
 
 
@@ -214,7 +223,7 @@ def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
     task.place = queue.head
     task.action = number
     task.kind = kind
-    task.end = _end_of(episode, tables, action, job)
+    task.end = _end_time(episode, tables, action, job)
     queue.head = job.behind
     arrays.counts[env, action.dossier] -= 1
     arrays.kinds[env, kind] += 1
@@ -258,6 +267,6 @@ def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
         if action.test >= 0:
             _draw_outcome(episode, tables, action.dossier, job)
         if tables.is_exponential:  # which has no memory, as the arrivals have none
-            task.end = _end_of(episode, tables, action, job)
+            task.end = _end_time(episode, tables, action, job)
             _put_in_order(arrays, env, index)
-    _await_next(episode, tables)
+    _draw_next_arrival(episode, tables)

@@ -3,40 +3,84 @@
 from collections.abc import Mapping
 from typing import Any
 
-from schedtest_gym.base.errors import InputError, within
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.core import documents
+from schedtest_gym.core.problems import from_data, to_data
 from schedtest_gym.stream.problem import Stream
-from schedtest_gym.workload.files import as_data
-from schedtest_gym.workload.problem_parts import arguments
 
 FORMAT_VERSION = 1
 
 
 def stream_to_dict(stream: Stream) -> dict[str, Any]:
-    """The stream as plain lists, dicts and numbers."""
+    """Convert a stream to plain data.
+
+    Args:
+        stream: Any stream.
+
+    Returns:
+        The keys of its file, as lists, dicts and numbers.
+
+    Example:
+        >>> from schedtest_gym.formats import stream_to_dict
+        >>> stream_to_dict(STREAM_TASKS["steady-clinic"].problem)["rate"]
+        0.08
+    """
     if not isinstance(stream, Stream):
         raise InputError(f"Expected a Stream, not {type(stream)}.")
-    return {"format_version": FORMAT_VERSION} | as_data(stream)
+    return {"format_version": FORMAT_VERSION} | to_data(stream)
 
 
 def stream_from_dict(data: Mapping[str, Any], source: object = "the stream") -> Stream:
-    """The inverse of `stream_to_dict`. Errors name `source`."""
+    """Make a stream from plain data.
+
+    Args:
+        data: The keys of a stream file, as `stream_to_dict` gives them.
+        source: What an error calls the data, such as its file's path.
+
+    Returns:
+        The stream.
+
+    Example:
+        >>> from schedtest_gym.formats import stream_from_dict
+        >>> stream_from_dict({"times": [2, 18], "rate": 0.05}).load
+        0.5
+    """
     if isinstance(data, Mapping) and "arrivals" in data:
         raise InputError(
             f"{source} has the arrivals of a workload. A stream has only a rate, and a workload "
             "has its rate among its arrivals, with no servers or durations. Make it one of the two."
         )
-    given = documents.without_version(data, FORMAT_VERSION, source)
-    with within(source):
-        return Stream(**arguments(Stream, given))
+    return from_data(Stream, data, FORMAT_VERSION, source)
 
 
 def load_stream(path: PathLike, *, encoding: str | None = None) -> Stream:
-    """Read a .toml or .json stream file."""
+    """Read a stream file.
+
+    Args:
+        path: A .toml or .json file.
+        encoding: The file's encoding, if that is not UTF-8.
+
+    Returns:
+        The stream.
+
+    Example:
+        >>> save_stream(STREAM_TASKS["call-centre"].problem, "call-centre.json")
+        >>> load_stream("call-centre.json").servers
+        8
+    """
     return stream_from_dict(documents.read_document(path, encoding), path)
 
 
 def save_stream(stream: Stream, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a .toml or .json file that `load_stream` reads back equal."""
+    """Write a stream file, which `load_stream` reads back equal.
+
+    Args:
+        stream: Any stream.
+        path: Its ending, .toml or .json, sets the format.
+        overwrite: Whether a file that exists may be replaced.
+
+    Example:
+        >>> save_stream(STREAM_TASKS["steady-clinic"].problem, "steady-clinic.toml")
+    """
     documents.write_document(stream_to_dict(stream), path, overwrite=overwrite)

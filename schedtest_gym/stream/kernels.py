@@ -1,4 +1,8 @@
-"""The compiled entry points: loops over episodes, around the dynamics."""
+"""The compiled entry points of a stream: loops over a batch of episodes, around `dynamics`.
+
+They write into arrays that are passed in, since a kernel cannot allocate. `env` is an episode's
+row.
+"""
 
 from typing import NamedTuple
 
@@ -12,6 +16,7 @@ from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 
 DONE = -1
+"""What `step` returns when it has stepped every episode."""
 
 
 class Step(NamedTuple):
@@ -42,7 +47,7 @@ def begin_with(arrays: Arrays, tables: Tables, envs: Ints, waiting: Ints) -> Non
 
 @kernel
 def seed_of(key: np.uint64) -> np.uint64:
-    """The seed whose first episode has this key."""
+    """Return the seed whose first episode has this key."""
     return randomness.seed_of(key)
 
 
@@ -81,6 +86,7 @@ def step(
             is_over = episode.arrived == arrivals
             if is_over:
                 dynamics.begin(arrays, tables, env)
+            # The cost and the clock before the step, from which the last loop takes those after.
             out.rewards[env] = episode.completion if by_completion else episode.marginal
             out.durations[env] = episode.clock
             out.illegal[env] = False
@@ -93,7 +99,7 @@ def step(
         while episode.arrived < arrivals and not dynamics.is_deciding(arrays, tables, env):
             if dynamics.is_full(arrays, env):
                 return env
-            dynamics.happen(arrays, tables, env)
+            dynamics.advance_to_next_event(arrays, tables, env)
     for env in range(len(actions)):
         episode = arrays.episodes[env]
         out.rewards[env] -= episode.completion if by_completion else episode.marginal

@@ -1,4 +1,9 @@
-"""The `queues` observation: three numbers for each dossier, and then the busy servers."""
+"""A stream's `queues` observation: three numbers for each dossier, and then the busy servers.
+
+A *dossier* is what is known of a job. For one with x waiting jobs, the numbers are whether any
+waits,
+4/(4 + x) and 32/(32 + x). `SchedTestStreamEnv` describes the servers' columns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +20,13 @@ from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.tables import Tables, tables_of
 
 OBSERVATIONS = ("queues",)
-# These fall towards 0 as a queue grows. Floats are densest there, so no two lengths look alike.
+# The numbers fall towards 0 as a queue grows. Floats are densest there, so all lengths differ.
 _SHORT = np.float32(4)
 _LONG = np.float32(32)
 
 
 def width_of(tables: Tables) -> int:
-    """The count of numbers in an observation."""
+    """Return the count of numbers in an observation."""
     queues = 3 * len(tables.weights)
     kinds = len(tables.kind_times)
     if tables.servers == 1:
@@ -100,11 +105,13 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
 
 
 def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
-    """The waiting jobs of each dossier, and the columns about the servers."""
+    """Return the waiting jobs of each dossier, and the servers' columns, or refuse."""
     queues = 3 * len(tables.weights)
     width = width_of(tables)
     if observations.ndim == 2 and observations.shape[1] == width:
-        has_jobs, short, long = (observations[:, first:queues:3] for first in range(3))
+        has_jobs = observations[:, 0:queues:3]
+        short = observations[:, 1:queues:3]
+        long = observations[:, 2:queues:3]
         with np.errstate(divide="ignore", invalid="ignore"):
             counts = np.rint(_SHORT / short - _SHORT)
             agrees = abs(long * (_LONG + counts) - _LONG) < 1e-3

@@ -1,8 +1,11 @@
-"""The continuing problem: jobs arrive for ever, and several servers can test or process them."""
+"""`Stream`, the continuing problem: jobs arrive for ever, and servers test or process them.
+
+An *outcome* is what a job truly is: a time and a weight. docs/streams.md is the user's guide.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +15,9 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import Numbers
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Floats
-from schedtest_gym.workload.problem import Fields, Workload, parts
-from schedtest_gym.workload.problem_parts import Test, checked_name
+from schedtest_gym.core.problems import FrozenProblem
+from schedtest_gym.workload.problem import Fields, Workload
+from schedtest_gym.workload.problem_parts import Test, checked_name, parts
 
 DURATIONS = ("fixed", "exponential")
 MAX_SERVERS = 1000
@@ -36,7 +40,7 @@ class StreamGroup:
 
 
 @dataclass(frozen=True, init=False)
-class Stream:
+class Stream(FrozenProblem):
     """A queue whose jobs arrive for ever. Its cost is a job's mean weight × time in the system.
 
     The arguments are the keys of a stream's file, as lists and dicts.
@@ -50,6 +54,11 @@ class Stream:
         rate: The mean number of jobs that arrive in a unit of time, as a Poisson process.
         servers: They are alike, and each can test or process any job.
         durations: Whether tests and jobs take their `fixed` times, or `exponential` ones.
+
+    Example:
+        >>> stream = Stream([2, 18], [5, 1], tests=[{"name": "assess", "time": 2}], rate=0.08)
+        >>> stream.load, stream.replace(servers=2).load
+        (0.8, 0.4)
     """
 
     times: tuple[float, ...]
@@ -59,6 +68,8 @@ class Stream:
     tests: tuple[Test, ...] = ()
     servers: int = 1
     durations: str = "fixed"
+
+    __hash__ = FrozenProblem.__hash__
 
     def __init__(
         self,
@@ -72,10 +83,9 @@ class Stream:
         durations: str = "fixed",
     ) -> None:
         times = checks.numbers("times", times, positive=True)
-        ones = (1.0,) * len(times)
         vars(self).update(
             times=times,
-            weights=checks.numbers("weights", ones if weights is None else weights, positive=True),
+            weights=checks.weights(weights, len(times)),
             groups=_groups([{}] if groups is None else groups, len(times)),
             tests=parts(Test, "tests", tests, name="test"),
             rate=checks.number("rate", rate, positive=True),
@@ -98,13 +108,14 @@ class Stream:
 
     @cached_property
     def workload(self) -> Workload:
-        """One job of it, as a workload. That has the same dossiers and actions."""
+        """A workload in which one job of the stream arrives. It has the same actions."""
+        mix = {group.name: group.share for group in self.groups}
         return Workload(
             self.times,
             self.weights,
             groups=[{"name": each.name, "jobs": 0, "probs": each.probs} for each in self.groups],
             tests=self.tests,
-            arrivals={"jobs": 1, "rate": self.rate, "mix": {x.name: x.share for x in self.groups}},
+            arrivals={"jobs": 1, "rate": self.rate, "mix": mix},
         )
 
     @property
@@ -131,28 +142,12 @@ class Stream:
 
     @property
     def is_exponential(self) -> bool:
-        """Whether its durations are."""
+        """Whether tests and jobs take exponential times."""
         return self.durations == "exponential"
-
-    def replace(self, **changes: Any) -> "Stream":
-        """A copy with some fields changed, such as `stream.replace(servers=4)`."""
-        return replace(self, **changes)
-
-    def __deepcopy__(self, memo: Any) -> "Stream":
-        return self  # it is immutable, and Gymnasium copies every argument
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:  # its tables are looked up by it, and records give thousands of times
-        return hash(tuple(self.__getstate__().values()))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def _groups(given: Any, outcomes: int) -> tuple[StreamGroup, ...]:
+    """Return a stream's groups. If none is given a share, the shares are equal."""
     defaults: dict[str, Any] = {"name": "all", "probs": (1 / outcomes,) * outcomes}
     if checks.is_list(given):
         given = checks.items("groups", given)

@@ -1,4 +1,8 @@
-"""The simulator of a stream: the Python face of its kernels."""
+"""The simulator of a stream: the Python face of its kernels.
+
+`core/simulator.py` documents the methods that it fills in. A queue has no greatest length, so the
+arrays grow whenever a kernel runs out of places for jobs.
+"""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -20,14 +24,14 @@ from schedtest_gym.stream.tables import tables_of
 
 REWARDS = ("marginal", "completion")
 MAX_ARRIVALS = 10**12
-_DRAWN_TASKS = 40  # for each server
+_DRAWN_TASKS = 40  # the latest tasks that are kept for rendering, for each server
 
 
 class StreamSimulator(Simulator):
     """`size` episodes of a stream, side by side. Each ends when `arrivals` jobs have come."""
 
     entry_fields = (("arrivals", "i8"),)
-    _longest_first_queue = 0
+    _longest_first_queue = 0  # the most jobs with which a judge's plan starts an episode
 
     def __init__(
         self,
@@ -80,6 +84,7 @@ class StreamSimulator(Simulator):
         kernels.begin_with(self.arrays, self.tables, envs, waiting)
 
     def _waiting_in(self, state: Any) -> Ints:
+        """Return the waiting jobs of a starting state, or raise an `InputError`."""
         dossiers = len(self.tables.weights)
         fits = isinstance(state, StreamState) and len(state.waiting) == dossiers
         if not fits or state.busy or not any(state.waiting):
@@ -100,19 +105,32 @@ class StreamSimulator(Simulator):
         size = self.size
         # The kernel would start these empty, and a judge may want a queue.
         restarting: Any = np.flatnonzero(self.over()) if self._longest_first_queue else ()
+        observations, masks = self._blank()
         out = kernels.Step(
-            *self._blank(),
+            observations,
+            masks,
             rewards=np.empty(size),
             durations=np.empty(size),
             clocks=np.empty(size),
             ended=np.empty(size, bool),
             illegal=np.empty(size, bool),
         )
-        given = self.tables, self.arrivals, self.reward == "completion", actions, out
-        paused = self._call(kernels.step, self.arrays, *given, kernels.DONE)
-        while paused != kernels.DONE:
+        by_completion = self.reward == "completion"
+        paused = kernels.DONE
+        while True:
+            paused = self._call(
+                kernels.step,
+                self.arrays,
+                self.tables,
+                self.arrivals,
+                by_completion,
+                actions,
+                out,
+                paused,
+            )
+            if paused == kernels.DONE:
+                break
             self.make_room()
-            paused = self._call(kernels.step, self.arrays, *given, paused)
         if len(restarting):
             self.begin(restarting)
             self._show(out.observations, out.masks)
@@ -129,7 +147,7 @@ class StreamSimulator(Simulator):
         self.arrays = self.arrays._replace(jobs=np.hstack([jobs, np.zeros_like(jobs)]))
 
     def most_steps(self, arrivals: int) -> int:
-        """The most decisions that this many jobs can need."""
+        """Return the most decisions that this many jobs can need."""
         return arrivals * int(self.stream.workload.dossiers.depths.max())
 
     def keep_actions(self) -> int:
@@ -175,7 +193,7 @@ class StreamSimulator(Simulator):
         return StreamState(waiting, tuple(tasks["kind"]), tuple(tasks["end"] - episode["clock"]))
 
     def recent_tasks(self, env: int) -> arrays.Table:
-        """The latest tasks of an episode that is drawn, as far as they have got."""
+        """Return the latest tasks of a rendered episode, each cut off at the present time."""
         episode = self.arrays.episodes[env]
         tasks = np.sort(self.arrays.recent[env, : episode["steps"]], order="start")
         tasks["end"] = np.minimum(tasks["end"], episode["clock"])
@@ -183,6 +201,7 @@ class StreamSimulator(Simulator):
 
 
 def _check_room(size: int) -> None:
+    """Refuse arrays of this many bytes, if that is past the limit."""
     if size > MAX_BYTES:
         raise TooLargeError(
             f"These episodes would take over {MAX_BYTES >> 30} GB. Use fewer environments or "

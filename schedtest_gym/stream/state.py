@@ -1,4 +1,8 @@
-"""The states of a stream: one as users see it, and a batch as its policies do."""
+"""The states of a stream: one as users see it, and a batch as its policies do.
+
+A *dossier* is what is known of a job. A *task* is one test or one processing on one server, and its
+*kind* is all that matters of it for what comes next.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,10 +22,19 @@ from schedtest_gym.workload import tables as of_workload
 
 @dataclass(frozen=True)
 class StreamState:
-    """The number of waiting jobs with each dossier, and what the other servers are doing.
+    """What the scheduler of a `Stream` knows when a server is free.
 
-    `busy` has each one's kind of task, as its place in the environment's `task_names`. With fixed
-    durations, `remaining` has the time that each still needs, the least first.
+    Args:
+        waiting: The number of waiting jobs with each dossier, which is what is known of a job.
+        busy: Each busy server's kind of task, as its place in the environment's `task_names`.
+        remaining: With fixed durations, the time that each busy server still needs, the least
+            first.
+
+    Example:
+        >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic").unwrapped
+        >>> _ = env.reset(seed=0, options={"state": StreamState(waiting=[5, 0, 1])})
+        >>> env.state
+        StreamState(waiting=(5, 0, 1), busy=(), remaining=())
     """
 
     waiting: tuple[int, ...]
@@ -47,7 +60,7 @@ def _unchecked_state(waiting: list[int], busy: list[int], remaining: list[float]
 
 
 def task_names(stream: Stream) -> tuple[str, ...]:
-    """Each kind of task, in words."""
+    """Return the name of each kind of task."""
     tables = tables_of(stream)
     tests = stream.action_names[len(tables.weights) :]
     if not tables.counts_kinds:
@@ -57,7 +70,10 @@ def task_names(stream: Stream) -> tuple[str, ...]:
 
 
 class StateBatch:
-    """States, one in each row. A workload's rules of thumb can read it as one of their own."""
+    """States, one in each row: the waiting jobs, and an observation's columns for the servers.
+
+    Its `rows` and `beliefs` let a workload's rules of thumb read it as a batch of their own.
+    """
 
     def __init__(self, tables: Tables, counts: Rows, servers: Floats) -> None:
         self._tables = tables
@@ -86,7 +102,7 @@ class StateBatch:
         return np.rint(columns * self._tables.servers).astype(np.int64)
 
     def states(self) -> Iterator[StreamState]:
-        """Each row as a `StreamState`."""
+        """Yield each row as a `StreamState`."""
         tables = self._tables
         for row, waiting in enumerate(self.counts.tolist()):
             if tables.servers == 1:
@@ -102,29 +118,30 @@ class StateBatch:
 
 
 class StreamEngine:
-    """What a `Policy` needs in order to act on a stream."""
+    """What a `Policy` needs in order to act on a stream: a small part of an `Engine`."""
 
     def __init__(self, stream: Stream) -> None:
         self.instance = stream
         self.actions = len(stream.action_names)
         self.tables = of_workload.tables_of(stream.workload)
-        self._own = tables_of(stream)
+        self._stream_tables = tables_of(stream)
 
     def action(self, number: int) -> int:
-        """An action as users get it."""
+        """Return an action in the type that users get."""
         return int(number)
 
     def of_observations(self, shown: Floats) -> StateBatch:
-        """The states behind observations, or an `InputError`."""
-        return StateBatch(self._own, *observations.decode(self._own, shown))
+        """Return the states behind observations, or raise an `InputError`."""
+        counts, servers = observations.decode(self._stream_tables, shown)
+        return StateBatch(self._stream_tables, counts, servers)
 
     states = of_observations  # a stream's simulator gives its states as observations
 
     def of_state(self, state: StreamState) -> StateBatch:
-        """A batch of one state, as users give it."""
-        tables = self._own
-        dossiers = len(self._own.weights)
-        kinds = len(self._own.kind_times)
+        """Return a batch of the one state that a user gives."""
+        tables = self._stream_tables
+        dossiers = len(tables.weights)
+        kinds = len(tables.kind_times)
         if not isinstance(state, StreamState):
             raise InputError(
                 f"Expected a StreamState, as in env.unwrapped.state, not {type(state)}."

@@ -1,4 +1,8 @@
-"""A stream in the arrays that the kernels read."""
+"""A stream in the arrays that the kernels read.
+
+A *dossier* is what is known of a job, and an *outcome* is what it truly is. Most of the arrays come
+from the stream's workload, which has the same dossiers and actions.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,9 +20,11 @@ MAX_KINDS = 5000
 
 
 class Tables(NamedTuple):
-    """A *kind* of task is all that matters of what a busy server does.
+    """All that is fixed about a stream.
 
-    The first kinds are for processing, and then each action that tests has its own.
+    A *kind* of task is all that matters of what a busy server does. The first kinds are for
+    processing,
+    and then each action that tests has its own.
     """
 
     rate: float
@@ -35,11 +41,11 @@ class Tables(NamedTuple):
     ranking: Ints
     """The dossiers, in order of ratio."""
     outcomes: Floats
-    """The time and weight of each."""
+    """The time and the weight of each outcome."""
     outcome_steps: Floats
     """The distribution function of a job's outcome, by dossier."""
     result_steps: Floats
-    """That of a test's result, by test and outcome."""
+    """The distribution function of a test's result, by test and outcome."""
     leads: NDArray[np.uint32]
     """A job's next dossier, by action and test result."""
     outcome_kinds: Ints
@@ -56,12 +62,13 @@ class Tables(NamedTuple):
 
 @lru_cache(maxsize=8)
 def tables_of(stream: Stream) -> Tables:
-    """The tables of a stream, which are shared and must not be written."""
+    """Return the tables of a stream, which are shared and must not be written."""
     known = of_workload.tables_of(stream.workload)
     truth = arrays.build(stream.workload, 0, record=False)
     _, times, weights, own_costs = np.array(known.nodes[:, 0].T)
     tests = known.actions[known.dossiers :]
     counts_kinds = stream.is_exponential and stream.servers > 1
+    # With exponential durations, a busy server's mean time tells when it is likely to be free.
     told_apart = stream.times if counts_kinds else [max(stream.times)] * len(stream.times)
     processing, outcome_kinds = np.unique(told_apart, return_inverse=True)
     if len(processing) > MAX_KINDS:

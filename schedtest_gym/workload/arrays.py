@@ -1,4 +1,8 @@
-"""The arrays of a batch of episodes, and the truth that they are drawn from."""
+"""The arrays of a batch of a workload's episodes, and the truth that they are drawn from.
+
+A *dossier* is what is known of a job. A *node* is a dossier or a kind of finished job (see
+`dossiers.py`). A state is a row of counts: the jobs at each node, then the jobs yet to arrive.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +15,7 @@ from schedtest_gym.workload.tables import outcome_chances, tables_of
 
 Table = NDArray[np.void]
 
-_INDEX = "u4"
+_INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
 EPISODE = np.dtype(
     [(name, "u8") for name in ("stream", "key")]
     + [(name, "f8") for name in ("clock", "cost", "next_arrival")]
@@ -20,7 +24,7 @@ EPISODE = np.dtype(
     align=True,
 )
 QUEUE = np.dtype([("head", _INDEX), ("tail", _INDEX)])
-JOB = np.dtype([("arrival", "f8"), ("outcome", _INDEX), ("behind", _INDEX)])
+JOB = np.dtype([("arrival", "f8"), ("outcome", _INDEX), ("behind", _INDEX)])  # next in its queue
 ENTRY = np.dtype(
     [("start", "f8"), ("end", "f8"), ("action", "i2"), ("job", "i4"), ("shown", "i4")], align=True
 )
@@ -37,16 +41,18 @@ class Arrays(NamedTuple):
     start: Rows
     """The first state, as one row."""
     outcomes: Floats
-    """The time and weight of each."""
+    """The time and the weight of each outcome."""
     outcome_steps: Floats
     """The distribution function of a job's outcome, by dossier and scenario."""
     result_steps: Floats
-    """That of a test's result, by test, scenario and outcome."""
+    """The distribution function of a test's result, by test, scenario and outcome."""
     leads: NDArray[np.uint32]
     """A job's next node, by action and by what the action shows."""
     scratch: Floats
+    """Room for the rewards' working, since a kernel cannot allocate."""
     episodes: Table
     counts: Rows
+    """The state of each episode."""
     beliefs: Floats
     queues: Table
     """The jobs of each dossier, in the order in which they came to it."""
@@ -56,7 +62,7 @@ class Arrays(NamedTuple):
 
 
 def first_row(workload: Workload) -> Rows:
-    """The first state. With no job there at the start, that is when the first one comes.
+    """Return the first state. With no job at the start, that is when the first one comes.
 
     If that job's group is left to chance, the row has no waiting job, and `begin` draws one.
     """
@@ -67,12 +73,13 @@ def first_row(workload: Workload) -> Rows:
             row[dossiers.first[group.name]] += group.jobs
     row[-1] = workload.arriving
     if row[-1] == workload.jobs and len(workload.newcomer_shares) == 1:
-        row[0], row[-1] = 1, row[-1] - 1
+        row[0] = 1
+        row[-1] -= 1
     return row
 
 
 def jobs_by_dossier(workload: Workload) -> tuple[Floats, Floats]:
-    """The jobs of each dossier in the first row, and the expected number of those that follow."""
+    """Return the jobs of each dossier in the first state, and the mean number to come."""
     row = first_row(workload)
     mix = tables_of(workload).mix
     dossiers = len(workload.dossiers)
@@ -80,23 +87,30 @@ def jobs_by_dossier(workload: Workload) -> tuple[Floats, Floats]:
     return row[:dossiers].astype(np.float64), coming.astype(np.float64)
 
 
+def most_steps(workload: Workload) -> int:
+    """Return the most steps that an episode can take."""
+    return workload.jobs * int(workload.dossiers.depths.max())
+
+
 def episode_bytes(workload: Workload, *, record: bool) -> int:
-    """The memory that one episode of a batch takes, with what is shown of it."""
+    """Return about how much memory one episode of a batch takes, with what is shown of it."""
     dossiers = workload.dossiers
-    entries = int(dossiers.depths.max()) if record else 0
-    per_job = JOB.itemsize + entries * ENTRY.itemsize
+    log = most_steps(workload) * ENTRY.itemsize if record else 0
     shown = 5 * len(dossiers.moves) + 4 * dossiers.sights + 12 * len(workload.prior)
-    return EPISODE.itemsize + 24 * dossiers.nodes + workload.jobs * per_job + shown
+    return EPISODE.itemsize + 24 * dossiers.nodes + workload.jobs * JOB.itemsize + log + shown
 
 
-def _steps(chances: Floats) -> Floats:
-    """Running totals, infinite from the last possible value on, so that rounding picks no other."""
+def _distribution_function(chances: Floats) -> Floats:
+    """Return running totals of the chances, along the last axis.
+
+    They are infinite from the last possible value on, so that rounding can pick no other.
+    """
     last = chances.shape[-1] - 1 - (chances[..., ::-1] > 0).argmax(axis=-1, keepdims=True)
     return np.where(np.arange(chances.shape[-1]) < last, chances.cumsum(axis=-1), np.inf)
 
 
 def build(workload: Workload, size: int, *, record: bool) -> Arrays:
-    """The arrays of `size` episodes, none of them begun."""
+    """Return the arrays of `size` episodes, none of them begun."""
     dossiers = workload.dossiers
     scenarios = len(workload.prior)
     results = max((each.shape[-1] for each in workload.confusions), default=1)
@@ -107,11 +121,11 @@ def build(workload: Workload, size: int, *, record: bool) -> Arrays:
     for row, move in zip(leads, dossiers.moves, strict=True):
         row[: len(move.leads)] = np.maximum(move.leads, 0)
     return Arrays(
-        rate=workload.arrivals.rate if workload.arrivals else 1.0,
+        rate=workload.arrival_rate or 1.0,
         start=first_row(workload),
         outcomes=np.column_stack([workload.times, workload.weights]),
-        outcome_steps=_steps(outcome_chances(workload)),
-        result_steps=_steps(confusions),
+        outcome_steps=_distribution_function(outcome_chances(workload)),
+        result_steps=_distribution_function(confusions),
         leads=leads,
         scratch=np.zeros((3, max(scenarios, len(dossiers)))),
         episodes=np.zeros(size, EPISODE),
@@ -119,5 +133,5 @@ def build(workload: Workload, size: int, *, record: bool) -> Arrays:
         beliefs=np.tile(workload.prior, (size, 1)),
         queues=np.zeros((size, len(dossiers)), QUEUE),
         jobs=np.zeros((size, workload.jobs), JOB),
-        log=np.zeros((size, workload.jobs * int(dossiers.depths.max()) if record else 0), ENTRY),
+        log=np.zeros((size, most_steps(workload) if record else 0), ENTRY),
     )

@@ -1,6 +1,7 @@
-"""The belief about the scenario, and what a job is expected to be under it.
+"""The belief about the hidden scenario, and what a job is expected to be under it.
 
-`counts` is a state: the jobs at each node, then the jobs yet to arrive.
+The *belief* is the chance of each scenario, given what has been seen. `counts` is a state: the jobs
+at each node, then the jobs yet to arrive. `tables.py` explains nodes, columns and branches.
 """
 
 import math
@@ -55,7 +56,7 @@ def believe(tables: Tables, counts: Counts, belief: Floats) -> bool:
 
 @inlined
 def mean(tables: Tables, belief: Floats, dossier: int, column: int) -> float:
-    """A dossier's mean time, weight or own cost under the belief."""
+    """Return a dossier's mean time, weight or own cost under the belief."""
     total = 0.0
     for scenario in range(len(belief)):
         total += belief[scenario] * tables.nodes[dossier, scenario, column]
@@ -64,7 +65,7 @@ def mean(tables: Tables, belief: Floats, dossier: int, column: int) -> float:
 
 @inlined
 def chance(tables: Tables, belief: Floats, branch: int) -> float:
-    """The chance of a branch under the belief."""
+    """Return the chance of a branch under the belief."""
     total = 0.0
     for scenario in range(len(belief)):
         total += belief[scenario] * tables.chances[branch, scenario]
@@ -83,7 +84,7 @@ def learn(tables: Tables, belief: Floats, branch: int, after: Floats) -> float:
 
 @inlined
 def goes_before(time: float, weight: float, other_time: float, other_weight: float) -> bool:
-    """Whether a job has the lower ratio; on a tie, whether it is the heavier."""
+    """Tell whether a job has the lower ratio of time to weight, or on a tie is heavier."""
     own = time * other_weight
     other = other_time * weight
     if abs(own - other) <= ROUNDING * other:
@@ -93,7 +94,7 @@ def goes_before(time: float, weight: float, other_time: float, other_weight: flo
 
 @inlined
 def lowest_ratio(tables: Tables, counts: Counts, belief: Floats) -> int:
-    """The waiting dossier with the least mean time over mean weight; -1 if no job waits."""
+    """Return the waiting dossier with the least mean time / mean weight, or −1 if none."""
     best = -1
     best_time = 0.0
     best_weight = 0.0

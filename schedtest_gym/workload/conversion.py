@@ -1,4 +1,4 @@
-"""From instances of the paper's model to the groups of a workload."""
+"""From instances of the paper's model to a workload's groups, and sharing jobs among groups."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -15,11 +15,12 @@ from schedtest_gym.workload.problem_parts import is_name
 
 
 def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, Any]:
-    """The arguments of a `Workload`, from each group's number of jobs and its instance.
+    """Return a `Workload`'s arguments, from each group's number of jobs and its instance.
 
     The instances have one test between them: the same time, and the same meaning for a class.
     """
-    first = next(iter(groups.values()))[1]
+    _, first = next(iter(groups.values()))
+    # For each outcome, which is a time, a weight and a label: its chance in each group.
     probs: dict[tuple[float, float, Any], dict[str, float]] = defaultdict(dict)
     for name, (_, instance) in groups.items():
         test_time = _test_time(instance)
@@ -37,22 +38,18 @@ def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, 
     elif first.classes:
         check_dossiers(len(classes))
         check_cells(len(classes) * len(labels))
-        test["confusion"] = [[float(label == shown) for shown in classes] for label in labels]
+        test["confusion"] = np.eye(len(classes))[[classes[label] for label in labels]]
         if all(map(is_name, classes)):
             test["results"] = list(classes)
-    return {
-        "times": times,
-        "weights": weights,
-        "groups": [
-            {"name": name, "jobs": jobs, "probs": [each.get(name, 0.0) for each in probs.values()]}
-            for name, (jobs, _) in groups.items()
-        ],
-        "tests": [test],
-    }
+    group_fields = []
+    for name, (jobs, _) in groups.items():
+        own_probs = [by_group.get(name, 0.0) for by_group in probs.values()]
+        group_fields.append({"name": name, "jobs": jobs, "probs": own_probs})
+    return {"times": times, "weights": weights, "groups": group_fields, "tests": [test]}
 
 
 def share_out(jobs: int, sizes: Sequence[float], keys: Sequence[Any] = ()) -> list[int]:
-    """Whole numbers that add up to `jobs`, as nearly in proportion to `sizes` as they can be.
+    """Return whole numbers that add up to `jobs`, as nearly in proportion to `sizes` as can be.
 
     In a tie, the spare job goes to the least of the `keys`, or else to the first.
     """
@@ -60,11 +57,14 @@ def share_out(jobs: int, sizes: Sequence[float], keys: Sequence[Any] = ()) -> li
     parts = np.array(sizes)
     counts, rests = np.divmod(jobs * parts, parts.sum())
     order = np.array(sorted(range(len(parts)), key=keys.__getitem__ if keys else None))
-    counts[order[np.argsort(-rests[order], stable=True)][: int(jobs - counts.sum())]] += 1
+    largest_rests_first = order[np.argsort(-rests[order], stable=True)]
+    spare = int(jobs - counts.sum())
+    counts[largest_rests_first[:spare]] += 1
     return counts.astype(int).tolist()
 
 
 def _test_time(instance: Instance) -> float:
+    """Return an instance's one test time, and refuse a test that a workload cannot have."""
     if instance.test_counts_as_work:
         raise InputError(
             "In a workload a test does not shorten its job, so an instance with "

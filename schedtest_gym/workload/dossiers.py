@@ -1,4 +1,9 @@
-"""Dossiers: all that can be known of a job. Jobs with equal ones are alike, and are counted."""
+"""Dossiers: all that can be known of a job. Jobs with equal ones are alike, and are counted.
+
+A job's dossier follows from its group and its test results. Two histories give the same dossier if
+they say the same of the job's outcome and of the hidden scenario, and leave it the same tests. A
+search finds them all, and with them the workload's actions, or *moves*.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
@@ -45,6 +50,7 @@ class Move(NamedTuple):
     name: str
     dossier: int
     test: int
+    """The index of the test, or `PROCESS`."""
     repeat: int
     """How often the job has had that test before."""
     leads: Ints
@@ -59,6 +65,7 @@ class _Register:
         self._alike: dict[Hashable, list[tuple[float, int]]] = defaultdict(list)
 
     def number(self, table: Floats, kind: Hashable = None) -> int:
+        """Return a table's number, which is new unless an earlier one of its `kind` agrees."""
         table = table - table.max()
         possible = table > -np.inf
         values = table[possible]
@@ -108,6 +115,7 @@ class Dossiers:
         first_group_arrives: bool,
     ) -> None:
         search = _Search(groups, tests, confusions, first_group_arrives)
+        # A test uses up a repeat, so those with the most tests left come first.
         order = sorted(range(len(search.left)), key=lambda each: -sum(search.left[each]))
         if first_group_arrives:
             order = [0, *(each for each in order if each != 0)]
@@ -138,7 +146,7 @@ class Dossiers:
         return len(self) + len(self.finished)
 
     def in_words(self, state: WorkloadState) -> str:
-        """A state, for a reader."""
+        """Describe a state for a reader."""
         waiting = zip(state.waiting, self.names, strict=True)
         jobs = ", ".join(f"{count} {name}" for count, name in waiting if count)
         return "; ".join([jobs or "none", *state.remarks()])
@@ -146,7 +154,7 @@ class Dossiers:
     def _named(
         self, histories: list[str], outcomes: Sequence[tuple[float, float]]
     ) -> tuple[str, ...]:
-        """By its outcome, where that is certain and tells it apart; otherwise by one history."""
+        """Name each dossier by its outcome, if that is certain and unique, or else its history."""
         known = {
             dossier: known_job(*outcomes[possible.argmax()])
             for dossier, possible in enumerate(self.tables.max(axis=1) > -np.inf)
@@ -159,6 +167,7 @@ class Dossiers:
         )
 
     def _processing(self) -> list[Move]:
+        """Find the kinds of finished job, and return the move that processes each dossier."""
         register = _Register()
         found = []
         register.number(np.zeros(self.tables.shape[1]))  # number 0 says nothing
@@ -188,8 +197,11 @@ class _Search:
         self.register = _Register()
         self._tests = tests
         self.left: list[tuple[int, ...]] = []
+        """For each dossier, how often a job may still have each test."""
         self._pasts: list[tuple[str, tuple[str, ...]]] = []
+        """For each dossier, a group and some results that lead to it."""
         self.leads: list[dict[int, Ints]] = []
+        """For each dossier and each test that it may have, the dossier after each result."""
         with np.errstate(divide="ignore"):
             tables = {name: np.log(probs) for name, probs in groups.items()}
             self._confusions = [np.log(confusion) for confusion in confusions]
@@ -198,8 +210,8 @@ class _Search:
         for name, table in tables.items():
             is_newcomer = first_group_arrives and not self.first
             self.first[name] = self._enter(table, repeats, (name, ()), is_newcomer)
-        while (dossier := len(self.leads)) < len(self.left):
-            allowed = np.flatnonzero(self.left[dossier]).tolist()
+        for dossier, left in enumerate(self.left):  # the list grows as dossiers are found
+            allowed = np.flatnonzero(left).tolist()
             self.leads.append({test: self._after(dossier, test) for test in allowed})
 
     def _enter(
@@ -209,6 +221,7 @@ class _Search:
         past: tuple[str, tuple[str, ...]],
         is_newcomer: bool = False,
     ) -> int:
+        """Return the number of the dossier with this table and these tests left, new or not."""
         is_certain = (table > -np.inf).any(axis=0).sum() == 1
         left = (0,) * len(left) if is_certain else left
         # The newcomers' dossier comes first, so no test may lead to it, even if it is certain.
@@ -219,9 +232,10 @@ class _Search:
         return dossier
 
     def _after(self, dossier: int, test: int) -> Ints:
+        """Return the dossier after each result of a test, or −1 for one that cannot be."""
         tables = self.register.tables[dossier][..., None] + self._confusions[test]
-        left = tuple(x - 1 if index == test else x for index, x in enumerate(self.left[dossier]))
-        (group, seen) = self._pasts[dossier]
+        left = tuple(count - (index == test) for index, count in enumerate(self.left[dossier]))
+        group, seen = self._pasts[dossier]
         about = self._tests[test]
         leads = np.full(tables.shape[-1], -1)
         for result in np.flatnonzero((tables > -np.inf).any(axis=(0, 1))):
@@ -230,10 +244,11 @@ class _Search:
         return leads
 
     def history(self, dossier: int) -> str:
-        """One way to come by a dossier, in words."""
+        """Describe one way in which a job comes by a dossier."""
         group, seen = self._pasts[dossier]
         if not seen:
             names = "/".join(name for name, first in self.first.items() if first == dossier)
             return f"untested {names}" if len(self.first) > 1 else "untested"
-        results = (x if count == 1 else f"{x} x{count}" for x, count in Counter(seen).items())
+        counts = Counter(seen).items()
+        results = (shown if count == 1 else f"{shown} x{count}" for shown, count in counts)
         return f"{group if len(self.first) > 1 else 'tested'} [{', '.join(results)}]"

@@ -1,4 +1,9 @@
-"""The transition. Each draw is tied to its job, so a seed fixes it whatever the policy does."""
+"""The compiled transition of a workload: how an episode begins, and what an action does.
+
+`env` is the episode's row in the arrays, and a *dossier* is what is known of a job. Each random
+draw is a numbered event of its job (see `core/randomness.py`), so a seed fixes it whatever the
+policy does.
+"""
 
 import math
 from typing import Any
@@ -9,7 +14,7 @@ from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core import randomness
 from schedtest_gym.workload import bayes
-from schedtest_gym.workload.arrays import Arrays
+from schedtest_gym.workload.arrays import Arrays, Table
 from schedtest_gym.workload.bayes import Counts
 from schedtest_gym.workload.problem_parts import MAX_REPEATS
 from schedtest_gym.workload.tables import Tables
@@ -23,13 +28,14 @@ _GUESSES = 2**60  # past the events of all jobs
 
 
 @inlined
-def _luck(arrays: Arrays, env: int, job: int, event: int) -> float:
+def _uniform_draw(arrays: Arrays, env: int, job: int, event: int) -> float:
+    """Return the draw in [0, 1) for one of a job's events."""
     return randomness.uniform(arrays.episodes[env], (job + 1) * _BLOCK + event)
 
 
 @inlined
 def pick(steps: Floats, quantile: float) -> int:
-    """The first value whose running total is above `quantile`, by a search without branches."""
+    """Return the first index whose running total is above `quantile`, without branches."""
     value = 0
     left = len(steps)
     while left > 1:
@@ -54,6 +60,7 @@ def join(arrays: Any, env: int, dossier: int, job: int) -> None:
 
 @inlined
 def _scenario_at(belief: Floats, quantile: float) -> int:
+    """Return the scenario at a quantile of the belief, and never one of chance 0."""
     found = 0
     for scenario in range(len(belief)):
         if belief[scenario] and quantile >= 0:
@@ -70,7 +77,7 @@ def _draw_scenario(arrays: Arrays, env: int) -> None:
 
 @inlined
 def guess_scenario(arrays: Arrays, env: int) -> int:
-    """A draw from the belief, for a policy. It is new at each step, and tells nothing hidden."""
+    """Draw a scenario from the belief, for a policy. It is new at each step, and no hint."""
     episode = arrays.episodes[env]
     return _scenario_at(arrays.beliefs[env], randomness.uniform(episode, _GUESSES + episode.steps))
 
@@ -78,11 +85,12 @@ def guess_scenario(arrays: Arrays, env: int) -> int:
 @inlined
 def _draw_outcome(arrays: Arrays, env: int, dossier: int, job: int) -> None:
     steps = arrays.outcome_steps[dossier, arrays.episodes[env].scenario]
-    arrays.jobs[env, job].outcome = pick(steps, _luck(arrays, env, job, _OUTCOME))
+    arrays.jobs[env, job].outcome = pick(steps, _uniform_draw(arrays, env, job, _OUTCOME))
 
 
 @inlined
 def _admit(arrays: Arrays, env: int, dossier: int, arrival: float) -> None:
+    """Number a new job, draw its outcome, and put it in its dossier's queue."""
     episode = arrays.episodes[env]
     job = episode.drawn
     _draw_outcome(arrays, env, dossier, job)
@@ -92,25 +100,34 @@ def _admit(arrays: Arrays, env: int, dossier: int, arrival: float) -> None:
 
 
 @inlined
-def newcomers_dossier(arrays: Arrays, tables: Tables, env: int, job: int) -> int:
-    """The dossier of a job as it arrives."""
+def dossier_at(mix: Table, quantile: float) -> int:
+    """Return the dossier of the group at a quantile of the arriving groups' shares."""
     group = 0
-    if len(tables.mix) > 1:
-        quantile = _luck(arrays, env, job, _GROUP)
-        while group + 1 < len(tables.mix) and quantile >= tables.mix[group].share:
-            quantile -= tables.mix[group].share
-            group += 1
-    return int(tables.mix[group].dossier)
+    while group + 1 < len(mix) and quantile >= mix[group].share:
+        quantile -= mix[group].share
+        group += 1
+    return int(mix[group].dossier)
 
 
 @inlined
-def _await_next(arrays: Arrays, env: int) -> None:
+def newcomers_dossier(arrays: Arrays, tables: Tables, env: int, job: int) -> int:
+    """Return the dossier of a job as it arrives."""
+    quantile = _uniform_draw(arrays, env, job, _GROUP) if len(tables.mix) > 1 else 0.0
+    return dossier_at(tables.mix, quantile)
+
+
+@inlined
+def _draw_next_arrival(arrays: Arrays, env: int) -> None:
+    """Move `next_arrival` on by an exponential gap."""
     episode = arrays.episodes[env]
-    episode.next_arrival -= math.log1p(-_luck(arrays, env, episode.drawn, _GAP)) / arrays.rate
+    episode.next_arrival -= (
+        math.log1p(-_uniform_draw(arrays, env, episode.drawn, _GAP)) / arrays.rate
+    )
 
 
 @inlined
 def _take_arrivals(arrays: Arrays, tables: Tables, env: int) -> None:
+    """Admit the jobs that have come by now. If none waits, move the clock on to the next."""
     episode = arrays.episodes[env]
     counts = arrays.counts[env]
     to_come = len(tables.nodes)
@@ -119,12 +136,12 @@ def _take_arrivals(arrays: Arrays, tables: Tables, env: int) -> None:
         counts[to_come] -= 1
         dossier = newcomers_dossier(arrays, tables, env, episode.drawn)
         _admit(arrays, env, dossier, episode.next_arrival)
-        _await_next(arrays, env)
+        _draw_next_arrival(arrays, env)
 
 
 @inlined
 def begin(arrays: Arrays, tables: Tables, env: int, start: Counts) -> None:
-    """Start the stream's next episode, with a scenario and jobs that agree with `start`."""
+    """Start the next episode, with a scenario and jobs that agree with the state `start`."""
     episode = arrays.episodes[env]
     belief = arrays.beliefs[env]
     randomness.renew_key(episode)
@@ -142,7 +159,7 @@ def begin(arrays: Arrays, tables: Tables, env: int, start: Counts) -> None:
         arrays.counts[env, len(tables.nodes)] -= 1
         _admit(arrays, env, newcomers_dossier(arrays, tables, env, 0), 0.0)
     if start[len(tables.nodes)]:
-        _await_next(arrays, env)
+        _draw_next_arrival(arrays, env)
 
 
 @inlined
@@ -157,12 +174,12 @@ def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
             _draw_outcome(arrays, env, dossier, job)
             job = arrays.jobs[env, job].behind
     episode.next_arrival = episode.clock  # a Poisson stream has no memory
-    _await_next(arrays, env)
+    _draw_next_arrival(arrays, env)
 
 
 @inlined
 def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
-    """The action itself if it is legal, and otherwise that which processes the lowest ratio."""
+    """Return the action if it is legal, and else the one that processes the lowest ratio."""
     is_legal = arrays.counts[env, tables.actions[np.uint64(chosen)].dossier] > 0
     if is_legal | (arrays.counts[env, 0] == arrays.episodes[env].waiting):  # one branch for both
         return chosen if is_legal else 0
@@ -190,8 +207,10 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
         weight = arrays.outcomes[shown, 1]
         realised = weight * (start - truth.arrival + time)
     else:
-        luck = _luck(arrays, env, job, _RESULTS + action.test * MAX_REPEATS + action.repeat)
-        shown = pick(arrays.result_steps[action.test, episode.scenario, truth.outcome], luck)
+        quantile = _uniform_draw(
+            arrays, env, job, _RESULTS + action.test * MAX_REPEATS + action.repeat
+        )
+        shown = pick(arrays.result_steps[action.test, episode.scenario, truth.outcome], quantile)
         time = action.time
     episode.clock += time
     episode.cost += realised

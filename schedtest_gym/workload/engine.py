@@ -1,4 +1,8 @@
-"""A workload behind the interface that every engine has."""
+"""A workload behind the interface that every engine has, which `core/engine.py` documents.
+
+A state's row counts the jobs at each node, and then the jobs yet to arrive. A *node* is a dossier,
+which is what is known of a waiting job, or else a kind of finished job.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -21,7 +25,7 @@ from schedtest_gym.workload.state import WorkloadState
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import Tables, outcome_chances, tables_of
 
-_CELLS_AT_ONCE = 2**23
+_CELLS_AT_ONCE = 2**23  # bounds the memory that `decisions` takes
 
 
 class WorkloadEngine(Engine):
@@ -29,18 +33,17 @@ class WorkloadEngine(Engine):
 
     instance: Workload
     observations = observations.OBSERVATIONS
-    simulator_class = WorkloadSimulator
 
     def __init__(self, instance: Workload) -> None:
         super().__init__(instance)
         self._dossiers = instance.dossiers
         self.actions = len(self._dossiers.moves)
-        self.longest = self.jobs * int(self._dossiers.depths.max())
+        self.longest = arrays.most_steps(instance)
         self.episode_bytes = arrays.episode_bytes(instance, record=True)
         self.scenario_chances = instance.prior
 
-    @classmethod
-    def simulator_for(cls, layout: AnyLayout) -> type[EpisodicSimulator]:
+    @staticmethod
+    def simulator_for(layout: AnyLayout) -> type[EpisodicSimulator]:
         return OptionsSimulator if isinstance(layout, OptionsLayout) else WorkloadSimulator
 
     @cached_property
@@ -57,28 +60,28 @@ class WorkloadEngine(Engine):
 
     @cached_property
     def choice_names(self) -> tuple[str, ...]:  # type: ignore[override]
-        """Each action always means the same."""
+        """The actions' names, since each action means the same in every state."""
         return self.instance.action_names
 
     @cached_property
     def rarest(self) -> float:  # type: ignore[override]
         """The share of jobs that have the rarest scenario, group and outcome."""
         workload = self.instance
-        (first, coming) = arrays.jobs_by_dossier(self.instance)
+        first, coming = arrays.jobs_by_dossier(workload)
         expected = (first + coming)[:, None, None] * outcome_chances(workload)
         chances = workload.prior[:, None] * np.minimum(expected, 1.0)
         rarest = float(chances[chances > 0].min()) / self.jobs
-        if workload.arrivals and workload.arriving:  # a cost may hang on two rare jobs that meet
-            rarest *= min(1.0, workload.arrivals.rate * max(workload.times))
+        if workload.arriving:  # a cost may hang on two rare jobs that meet
+            rarest *= min(1.0, workload.arrival_rate * max(workload.times))
         return rarest
 
     @cached_property
     def job_kinds(self) -> list[JobKinds]:  # type: ignore[override]
         workload = self.instance
-        (first, coming) = arrays.jobs_by_dossier(self.instance)
+        first, coming = arrays.jobs_by_dossier(workload)
         times = np.array(workload.times)
         weights = np.array(workload.weights)
-        rate = workload.arrivals.rate if workload.arrivals else 0.0
+        rate = workload.arrival_rate
         testing = sum(test.time * test.repeats for test in workload.tests)
         return [
             JobKinds(times, weights, first @ chances, coming @ chances, rate, testing)
@@ -89,8 +92,8 @@ class WorkloadEngine(Engine):
         super().translation_for(home, observation)
         if observation == "options":  # each row says what its action does
             return None
-        how = WorkloadTranslation(home, self.instance, observation)
-        return None if how.changes_nothing else how
+        translation = WorkloadTranslation(home, self.instance, observation)
+        return None if translation.changes_nothing else translation
 
     def start(self) -> tuple[Rows, Floats]:
         rows = arrays.first_row(self.instance)[None]
@@ -107,9 +110,10 @@ class WorkloadEngine(Engine):
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
         tables = self.tables
         nodes = self._dossiers.nodes
-        about = tables.actions[action]
-        branches = slice(about["first"], about["end"])
+        move = tables.actions[action]
+        branches = slice(move["first"], move["end"])
         check_successors(rows, len(tables.targets[branches]) * tables.newcomers.shape[2])
+        # The axes are the state, the action's branch, and the number of jobs that arrive meanwhile.
         most = np.minimum(rows[:, -1], tables.newcomers.shape[2] - 1)[:, None, None]
         counts = np.arange(most.max() + 1)
         during = tables.newcomers[branches, :, counts]
@@ -119,13 +123,13 @@ class WorkloadEngine(Engine):
         origins, taken, arrived = flows.nonzero()
         rows = rows[origins]
         targets = tables.targets[branches][taken]
-        rows[:, about["dossier"]] -= 1
+        rows[:, move["dossier"]] -= 1
         is_counted = targets < nodes  # a finished job that says nothing is not
         rows[np.flatnonzero(is_counted), targets[is_counted]] += 1
         return self._admit(rows, flows[origins, taken, arrived], arrived)
 
     def _admit(self, rows: Rows, chances: Floats, arrived: Ints) -> tuple[Rows, Floats]:
-        """Let jobs arrive, or one if none waits, with each way that their groups can fall."""
+        """Add the jobs that `arrived`, or one if none waits, in each way their groups can fall."""
         is_idle = ~rows[:, : self.tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
         left = np.where(is_idle & (arrived == 0), 1, arrived)
         mix = self.tables.mix
@@ -150,8 +154,7 @@ class WorkloadEngine(Engine):
     def of_observations(self, observations: Floats) -> StateBatch:
         if observations.ndim != 2:
             raise InputError("Expected one counts observation, or a batch of them.")
-        counts = WorkloadLayout.of(self.instance, "counts")
-        layout = counts.of_width(observations.shape[1], [self.instance])
+        layout = WorkloadLayout.of_width(self.instance, observations.shape[1])
         return layout.decode(self.instance, observations)
 
     def state_in_words(self, row: Rows) -> str:
@@ -180,7 +183,7 @@ class WorkloadEngine(Engine):
             part = episodes.part(slice(first, first + count))
             starts = np.empty(len(part.seeds), np.int64)
             steps = kernels.replay(replayer, self.tables, part.seeds, part.actions, out, starts)
-            pairs, visits = distinct_rows(out[:steps])
+            pairs, visits = distinct_rows(out[:steps])  # each is a state's row, then an action
             states = self.states(pairs[:, :-1])
             actions = pairs[:, -1].astype(np.int64)
             yield Decisions(states, actions, visits, starts, hashes(pairs), states.rows.__getitem__)

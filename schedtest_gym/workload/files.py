@@ -1,52 +1,85 @@
 """Workload files in TOML and JSON. Their keys are the arguments of `Workload`."""
 
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
 from typing import Any
 
-from schedtest_gym.base.errors import InputError, within
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.core import documents
+from schedtest_gym.core.problems import from_data, to_data
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.problem_parts import Arrivals, Scenario, arguments
 
 FORMAT_VERSION = 2
 """Version 2 adds `arrivals.mix`. A workload without one is still written as version 1."""
 
 
 def workload_to_dict(workload: Workload) -> dict[str, Any]:
-    """The workload as plain lists, dicts and numbers, without the parts that it does not use."""
+    """Convert a workload to plain data.
+
+    Args:
+        workload: Any workload.
+
+    Returns:
+        The keys of its file, as lists, dicts and numbers, without the parts that it does not use.
+
+    Example:
+        >>> from schedtest_gym.formats import workload_to_dict
+        >>> workload_to_dict(WORKLOAD_TASKS["rush-hour"].problem)["arrivals"]
+        {'jobs': 24, 'rate': 0.16, 'group': 'all'}
+    """
     if not isinstance(workload, Workload):
         raise InputError(f"Expected a Workload, not {type(workload)}. See also Workload.of.")
     version = FORMAT_VERSION if workload.arrivals and workload.arrivals.mix else 1
-    return {"format_version": version} | as_data(workload)
-
-
-def as_data(value: Any) -> Any:
-    """A problem or one of its parts as lists and dicts."""
-    if not is_dataclass(value):
-        return [as_data(item) for item in value] if isinstance(value, tuple) else value
-    used = {field.name: as_data(getattr(value, field.name)) for field in fields(value)}
-    used = {key: each for key, each in used.items() if each not in (None, [])}
-    if isinstance(value, Scenario | Arrivals):
-        used |= {key: dict(pairs) for key, pairs in used.items() if isinstance(pairs, list)}
-    return used
+    return {"format_version": version} | to_data(workload)
 
 
 def workload_from_dict(data: Mapping[str, Any], source: object = "the workload") -> Workload:
-    """The inverse of `workload_to_dict`. Errors name `source`."""
+    """Make a workload from plain data.
+
+    Args:
+        data: The keys of a workload file, as `workload_to_dict` gives them.
+        source: What an error calls the data, such as its file's path.
+
+    Returns:
+        The workload.
+
+    Example:
+        >>> from schedtest_gym.formats import workload_from_dict
+        >>> workload_from_dict({"times": [1, 19], "groups": [{"jobs": 8}]}).jobs
+        8
+    """
     if documents.is_stream(data):
         raise InputError(f"{source} has the rate of a stream. Read it with load_stream.")
-    given = documents.without_version(data, FORMAT_VERSION, source)
-    with within(source):
-        return Workload(**arguments(Workload, given))
+    return from_data(Workload, data, FORMAT_VERSION, source)
 
 
 def load_workload(path: PathLike, *, encoding: str | None = None) -> Workload:
-    """Read a .toml or .json workload file."""
+    """Read a workload file.
+
+    Args:
+        path: A .toml or .json file.
+        encoding: The file's encoding, if that is not UTF-8.
+
+    Returns:
+        The workload.
+
+    Example:
+        >>> save_workload(WORKLOAD_TASKS["two-wards"].problem, "two-wards.json")
+        >>> [group.name for group in load_workload("two-wards.json").groups]
+        ['east', 'west']
+    """
     return workload_from_dict(documents.read_document(path, encoding), path)
 
 
 def save_workload(workload: Workload, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a .toml or .json file that `load_workload` reads back equal."""
+    """Write a workload file, which `load_workload` reads back equal.
+
+    Args:
+        workload: Any workload.
+        path: Its ending, .toml or .json, sets the format.
+        overwrite: Whether a file that exists may be replaced.
+
+    Example:
+        >>> save_workload(WORKLOAD_TASKS["rush-hour"].problem, "rush-hour.toml")
+    """
     documents.write_document(workload_to_dict(workload), path, overwrite=overwrite)

@@ -1,4 +1,9 @@
-"""The compiled entry points: loops over episodes or states, around the shared definitions."""
+"""The compiled entry points of a workload: loops over a batch of episodes or of states.
+
+Each wraps the definitions in `dynamics`, `rewards` and `bayes`, and writes into arrays that are
+passed in. `env` is an episode's row, and a *dossier* is what is known of a job. Indices are cast
+to unsigned so that the compiler need not allow for counting from the end.
+"""
 
 from typing import NamedTuple
 
@@ -20,13 +25,16 @@ class Rules(NamedTuple):
     """How episodes are shown and rewarded."""
 
     reward: int
+    """The reward's place in `REWARDS`."""
     shows_events: bool
+    """Whether the observation is `events`, and not `counts`."""
     per_job: float
+    """1 over the number of jobs in an episode."""
 
 
 @inlined
 def _write_share(tables: Tables, rules: Rules, count: int, dossier: int, out: Observations) -> int:
-    """What both observations start with, for one dossier. Return 1 if it has jobs, or else 0."""
+    """Write one dossier's share of the jobs and its flag. Return the flag: 1 if any waits."""
     has_jobs = min(count, 1)  # a bool would cost a branch
     out[dossier] = count * rules.per_job
     out[np.uint64(tables.dossiers + dossier)] = has_jobs
@@ -37,7 +45,7 @@ def _write_share(tables: Tables, rules: Rules, count: int, dossier: int, out: Ob
 def _write_rest(
     tables: Tables, rules: Rules, counts: Counts, belief: Floats, out: Observations
 ) -> None:
-    """The jobs yet to arrive, and then the rest of `counts`."""
+    """Write the jobs yet to arrive and, for `counts`, the finished jobs and the belief."""
     dossiers = np.uint64(tables.dossiers)
     nodes = np.uint64(len(tables.nodes))
     one = np.uint64(1)
@@ -53,6 +61,7 @@ def _write_rest(
 def _show(
     arrays: Arrays, tables: Tables, rules: Rules, env: int, observation: Observations, mask: Masks
 ) -> None:
+    """Write one episode's observation and action mask."""
     counts = arrays.counts[env]
     episode = arrays.episodes[env]
     for dossier in range(tables.dossiers):  # the first actions process them, in order

@@ -1,4 +1,9 @@
-"""The layout of an observation, and the way from states to observations and back."""
+"""The layout of a workload's observation, and the way from states to observations and back.
+
+`counts` and `events` are flat. Both start with the share of the jobs that wait with each dossier, a
+flag for each, and the share yet to arrive. `options` has a row for each action. docs/environment.md
+lists the numbers, and `AnyLayout` documents the methods that every model's layout has.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,16 +36,32 @@ class WorkloadLayout:
     scenarios: int
     actions: int
     sights: int
-
-    def __post_init__(self) -> None:
-        one_of("observation", self.kind, _FLAT)
+    """The most outcomes or results that an action can show."""
 
     @classmethod
     def of(cls, workload: Workload, kind: str) -> "WorkloadLayout":
-        """What an environment of the workload shows."""
+        """Return the workload's layout of this kind."""
         dossiers = workload.dossiers
-        sizes = len(dossiers), len(dossiers.finished), len(workload.prior), len(dossiers.moves)
-        return cls(kind, *sizes, dossiers.sights)
+        return cls(
+            kind,
+            dossiers=len(dossiers),
+            finished=len(dossiers.finished),
+            scenarios=len(workload.prior),
+            actions=len(dossiers.moves),
+            sights=dossiers.sights,
+        )
+
+    @classmethod
+    def of_width(cls, workload: Workload, width: int) -> "WorkloadLayout":
+        """Return the workload's layout of this width, or raise an `InputError`."""
+        counts = cls.of(workload, "counts")
+        events = cls.of(workload, "events")
+        if width not in (counts.width, events.width):
+            raise InputError(
+                f"An observation of {width} numbers does not fit this workload, whose counts have "
+                f"{counts.width} and whose events have {events.width}. Use the one it came from."
+            )
+        return counts if width == counts.width else events
 
     @property
     def shows_state(self) -> bool:
@@ -48,6 +69,7 @@ class WorkloadLayout:
 
     @property
     def _shared(self) -> int:
+        """The width of the part that both kinds start with."""
         return 2 * self.dossiers + 1
 
     @property
@@ -55,7 +77,8 @@ class WorkloadLayout:
         evidence = self.finished + self.scenarios if self.scenarios > 1 else 0
         event = self.actions + self.sights
         # A saved model tells its observation only by the width, so a last 0 keeps the two apart.
-        return self._shared + (evidence if self.shows_state else event + (event == evidence))
+        padding = event == evidence
+        return self._shared + (evidence if self.shows_state else event + padding)
 
     @property
     def space(self) -> spaces.Space[Any]:
@@ -67,38 +90,31 @@ class WorkloadLayout:
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
         return _of_shape(shape, instances)
 
-    def of_width(self, width: int, instances: Sequence[Workload]) -> "WorkloadLayout":
-        """The layout of this width for the workload."""
-        counts, events = (self.of(instances[0], kind) for kind in _FLAT)
-        if width not in (counts.width, events.width):
-            raise InputError(
-                f"An observation of {width} numbers does not fit this workload, whose counts have "
-                f"{counts.width} and whose events have {events.width}. Use the one it came from."
-            )
-        return counts if width == counts.width else events
-
     def could_show(self, observations: Any) -> bool:
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
             return False
         ends = self.dossiers, 2 * self.dossiers, self._shared
         shares, flags, coming, rest = np.split(rows, ends, axis=1)
-        if not self.shows_state:
-            holds = np.isin(rest, (0, 1)).all() and np.isin(rest.sum(axis=1), (0, 2)).all()
-        else:
-            holds = (abs(rest[:, self.finished :].sum(axis=1) - bool(rest.size)) < _BLUR).all()
+        if not self.shows_state:  # an action and what it showed, or at the start neither
+            is_consistent = np.isin(rest, (0, 1)).all() and np.isin(rest.sum(axis=1), (0, 2)).all()
+        else:  # any belief sums to 1
+            is_consistent = (
+                abs(rest[:, self.finished :].sum(axis=1) - bool(rest.size)) < _BLUR
+            ).all()
         left = shares.sum(axis=1) + coming[:, 0]
-        return bool(holds and (flags == (shares > 0)).all() and left.max() < 1 + _BLUR)
+        return bool(is_consistent and (flags == (shares > 0)).all() and left.max() < 1 + _BLUR)
 
     def encode(self, states: StateBatch) -> Observations:
+        """Return the observation of each state."""
         self._need_state()
         out = np.empty((len(states), self.width), dtype=np.float32)
-        rules = kernels.Rules(0, False, 1 / states.workload.jobs)
+        rules = kernels.Rules(reward=0, shows_events=False, per_job=1 / states.workload.jobs)
         kernels.encode(states.tables, rules, states.rows, states.beliefs, out)
         return out
 
     def decode(self, workload: Workload, observations: Floats) -> StateBatch:
-        """The states behind observations."""
+        """Return the states behind observations, or raise an `InputError`."""
         self._need_state()
         waiting = observations[:, : self.dossiers] * np.float64(workload.jobs)
         is_whole = np.allclose(waiting, waiting.round(), rtol=1e-6, atol=0)
@@ -137,31 +153,33 @@ class OptionsLayout:
         return spaces.Box(-1.0, 1.0, (self.actions, len(COLUMNS)), np.float32)
 
     def fits(self, instance: Any) -> bool:
-        """Whether it has a row for each action of `instance`."""
+        """Tell whether the layout has a row for each action of `instance`."""
         return isinstance(instance, Workload) and len(instance.dossiers.moves) <= self.actions
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
         return _of_shape(shape, instances)
 
     def could_show(self, observations: Any) -> bool:
-        """Whether each row is all zeros or is marked as legal, and is within bounds."""
+        """Tell whether each row is all zeros or is marked as legal, and is within bounds."""
         rows = np.asarray(observations)
         if rows.shape[1:] != self.space.shape:
             return False
         return bool((rows[..., 0] == rows.any(axis=2)).all() and (abs(rows) <= 1).all())
 
     def encode(self, states: StateBatch) -> Observations:
+        """Return the observation of each state."""
         return encode(states.workload, states.rows, states.beliefs, self.actions)
 
 
 def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout:
-    """What an environment of the workload alone shows."""
+    """Return the layout of this kind that an environment of the workload alone shows."""
     if one_of("observation", kind, OBSERVATIONS) in _FLAT:
         return WorkloadLayout.of(workload, kind)
     return OptionsLayout(len(workload.dossiers.moves))
 
 
 def _of_shape(shape: tuple[int, ...], workloads: Sequence[Workload]) -> AnyLayout:
+    """Return the layout of this shape for all of `workloads`, or raise an `InputError`."""
     if len(shape) == 2 and shape[1] == len(COLUMNS):
         most = max((len(each.dossiers.moves) for each in workloads), default=0)
         if most > shape[0]:
@@ -172,4 +190,4 @@ def _of_shape(shape: tuple[int, ...], workloads: Sequence[Workload]) -> AnyLayou
         return OptionsLayout(shape[0])
     if len(workloads) > 1:
         raise InputError("Only the options observation can show a family of workloads.")
-    return WorkloadLayout.of(workloads[0], _FLAT[0]).of_width(width_of(shape), workloads)
+    return WorkloadLayout.of_width(workloads[0], width_of(shape))

@@ -1,8 +1,12 @@
-"""The general problem: groups of jobs, a choice of tests, arrivals and a hidden scenario."""
+"""`Workload`, the general problem: groups of jobs, a choice of tests, arrivals and scenarios.
+
+An *outcome* is what a job truly is, and a *dossier* is what is known of it. docs/workloads.md is
+the user's guide, and `problem_parts.py` has the classes of the parts.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +16,19 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS, Numbers
 from schedtest_gym.base.errors import InputError, one_of, within
 from schedtest_gym.base.types import Floats
+from schedtest_gym.core.problems import FrozenProblem
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.conversion import workload_arguments
 from schedtest_gym.workload.dossiers import Dossiers, check_cells
-from schedtest_gym.workload.problem_parts import Arrivals, Group, Scenario, Test, distinct, part
+from schedtest_gym.workload.problem_parts import (
+    Arrivals,
+    Group,
+    Scenario,
+    Test,
+    distinct,
+    part,
+    parts,
+)
 
 MAX_TESTS = 30
 MAX_SCENARIOS = 1000
@@ -24,7 +37,7 @@ Fields = Mapping[str, Any]
 
 
 @dataclass(frozen=True, init=False)
-class Workload:
+class Workload(FrozenProblem):
     """Jobs that differ, may arrive later, and can be tested in several ways.
 
     The arguments are the keys of a workload file, as lists and dicts.
@@ -39,6 +52,16 @@ class Workload:
             In place of that, `mix` gives each group's share of them, by name.
         scenarios: One is drawn for each episode by its `prob`, and never shown. It may replace
             any group's `probs` and any test's `confusion`, by name.
+
+    Example:
+        >>> workload = Workload(
+        ...     times=[1, 19],
+        ...     groups=[{"name": "ward", "jobs": 8, "probs": [0.7, 0.3]}],
+        ...     tests=[{"name": "scan", "time": 2}],
+        ...     arrivals={"jobs": 4, "rate": 0.1},
+        ... )
+        >>> workload.jobs, workload.action_names[-1]
+        (12, 'scan untested')
     """
 
     times: tuple[float, ...]
@@ -47,6 +70,8 @@ class Workload:
     tests: tuple[Test, ...] = ()
     arrivals: Arrivals | None = None
     scenarios: tuple[Scenario, ...] = ()
+
+    __hash__ = FrozenProblem.__hash__
 
     def __init__(
         self,
@@ -59,24 +84,25 @@ class Workload:
         scenarios: Sequence[Scenario | Fields] | None = None,
     ) -> None:
         times = checks.numbers("times", times)
-        ones = (1.0,) * len(times)
         even = (1 / len(times),) * len(times)
         vars(self).update(
             times=times,
-            weights=checks.numbers("weights", ones if weights is None else weights, positive=True),
+            weights=checks.weights(weights, len(times)),
             groups=parts(Group, "groups", checks.items("groups", groups), name="all", probs=even),
             tests=parts(Test, "tests", tests, name="test"),
             scenarios=parts(Scenario, "scenarios", scenarios),
             arrivals=None,
         )
         if arrivals is not None:
-            is_plain = len(self.groups) == 1 and isinstance(arrivals, Mapping)
-            only = {"group": self.groups[0].name} if is_plain and "mix" not in arrivals else {}  # type: ignore[operator]
-            vars(self)["arrivals"] = part(Arrivals, "arrivals", arrivals, **only)
+            defaults = {}
+            if len(self.groups) == 1 and isinstance(arrivals, Mapping) and "mix" not in arrivals:
+                defaults["group"] = self.groups[0].name
+            vars(self)["arrivals"] = part(Arrivals, "arrivals", arrivals, **defaults)
         self._check_agreement()
         self.dossiers  # noqa: B018 - refuses now if there are too many
 
     def _check_agreement(self) -> None:
+        """Refuse parts that are each valid, but do not fit together."""
         groups = distinct("group", (group.name for group in self.groups))
         distinct("test", (test.name for test in self.tests))
         checks.whole("The number of tests", len(self.tests), 0, MAX_TESTS)
@@ -89,7 +115,7 @@ class Workload:
                     one_of("group", name, groups)
         for group in self.groups:
             self._check_length(f"probs of the group {group.name!r}", group.probs)
-        widths = {test.name: self._results(test) for test in self.tests}
+        widths = {test.name: self._result_count(test) for test in self.tests}
         for test in self.tests:
             with within(f"the test {test.name!r}"):
                 self._check_length("confusion", test.confusion or self.times)
@@ -116,32 +142,26 @@ class Workload:
                 "Give one for each outcome."
             )
 
-    def _results(self, test: Test) -> int:
+    def _result_count(self, test: Test) -> int:
         return len(test.confusion[0] if test.confusion else self.times)
 
     @classmethod
     def of(cls, instance: Instance) -> "Workload":
-        """The same problem as a workload of one group and one test, or an `InputError`."""
+        """Convert an instance to a workload of one group and one test.
+
+        Args:
+            instance: Its test must take a fixed time, and must not count as work.
+
+        Returns:
+            The same problem as a workload.
+
+        Example:
+            >>> Workload.of(PRESETS["triage"]).jobs
+            12
+        """
         if not isinstance(instance, Instance):
             raise InputError(f"Expected an Instance, such as PRESETS['triage'], not {instance!r}.")
         return cls(**workload_arguments({"all": (instance.jobs, instance)}))
-
-    def replace(self, **changes: Any) -> "Workload":
-        """A copy with some fields changed, such as `workload.replace(arrivals=None)`."""
-        return replace(self, **changes)
-
-    def __deepcopy__(self, memo: Any) -> "Workload":
-        return self  # it is immutable, and Gymnasium copies every argument
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:  # its tables are looked up by it at every step
-        return hash(tuple(self.__getstate__().values()))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def arriving(self) -> int:
@@ -149,11 +169,18 @@ class Workload:
         return self.arrivals.jobs if self.arrivals else 0
 
     @property
+    def arrival_rate(self) -> float:
+        """The mean number of jobs that arrive in a unit of time; 0 without `arrivals`."""
+        return self.arrivals.rate if self.arrivals else 0.0
+
+    @property
     def newcomer_shares(self) -> dict[str, float]:
         """The chance that an arriving job is of each group that it can be of."""
         given = self.arrivals.shares if self.arrivals and self.arriving else {}
         total = sum(given.values())
-        return {x.name: given[x.name] / total for x in self.groups if given.get(x.name)}
+        return {
+            group.name: given[group.name] / total for group in self.groups if given.get(group.name)
+        }
 
     @property
     def jobs(self) -> int:
@@ -161,23 +188,38 @@ class Workload:
         return sum(group.jobs for group in self.groups) + self.arriving
 
     def mean_time_of(self, shares: Mapping[str, float]) -> float:
-        """The mean processing time of a job whose group is drawn by these shares."""
-        probs = self.group_probs
-        return float(sum(x * self.prior @ probs[name] @ self.times for name, x in shares.items()))
+        """Return the mean processing time of a job whose group is drawn at random.
+
+        Args:
+            shares: The chance of each group, by name.
+
+        Returns:
+            The mean over the groups, the scenarios and the outcomes.
+        """
+        total = 0.0
+        for name, share in shares.items():
+            total += float(share * self.prior @ self.group_probs[name] @ self.times)
+        return total
 
     @property
     def load(self) -> float:
         """The rate × the mean time of a job that arrives; 0 if none does."""
-        rate = self.arrivals.rate if self.arrivals else 0.0
-        return self.mean_time_of(self.newcomer_shares) * rate
+        return self.mean_time_of(self.newcomer_shares) * self.arrival_rate
 
     @property
     def stages(self) -> int:
-        """What comes before a job's first dossier: its arrival, and the draw of its group."""
+        """How many stages precede a job's first dossier: its arrival, and its group's draw."""
         return stages_for(len(self.newcomer_shares))
 
     def states(self, jobs: int | None = None) -> int:
-        """The number of states that an exact solver goes through, with its own jobs or `jobs`."""
+        """Count the states that an exact solver goes through.
+
+        Args:
+            jobs: The number of jobs to count them for; by default the workload's own.
+
+        Returns:
+            The number of ways to spread that many jobs, or fewer, over all that a job can be.
+        """
         jobs = self.jobs if jobs is None else jobs
         return math.comb(jobs + self.dossiers.nodes + self.stages, jobs)
 
@@ -189,7 +231,7 @@ class Workload:
     @cached_property
     def confusions(self) -> tuple[Floats, ...]:
         """For each test, the chance of each result, by scenario and outcome."""
-        results = max(map(self._results, self.tests), default=0)
+        results = max(map(self._result_count, self.tests), default=0)
         check_cells(len(self.tests) * len(self.prior) * len(self.times) * results)
         return tuple(
             self._by_scenario("confusion", test.name, test.confusion or np.eye(len(self.times)))
@@ -222,21 +264,14 @@ class Workload:
         return tuple(move.name for move in self.dossiers.moves)
 
     def _by_scenario(self, key: str, name: str, usual: Any) -> Floats:
+        """Return a group's `probs` or a test's `confusion` in each scenario, or the `usual`."""
         tables = [dict(getattr(scenario, key)).get(name, usual) for scenario in self.scenarios]
         return _normalised(tables or [usual])
 
 
 def stages_for(groups: int) -> int:
-    """`Workload.stages`, from the number of groups that arrive."""
+    """Return `Workload.stages`, given the number of groups that arrive."""
     return min(groups, 2)
-
-
-def parts(kind: type[Any], name: str, given: Any, /, **defaults: Any) -> tuple[Any, ...]:
-    """A list of parts, or None, as a tuple of them."""
-    if given is not None and not checks.is_list(given):
-        raise InputError(f"{name} must be a list, even of one: in TOML, write [[{name}]].")
-    listed = enumerate(() if given is None else given)
-    return tuple(part(kind, f"{name}[{index}]", each, **defaults) for index, each in listed)
 
 
 def _normalised(probs: Any) -> Floats:

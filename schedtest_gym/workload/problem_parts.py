@@ -1,15 +1,20 @@
-"""The parts of a workload. Each checks itself, and the workload checks that they agree."""
+"""The parts of a workload. Each checks itself, and the workload checks that they agree.
+
+Users give each part as a dict of its fields. An *outcome* is what a job truly is: a time and a
+weight.
+"""
 
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS, Matrix
-from schedtest_gym.base.errors import InputError, one_of, within
+from schedtest_gym.base.errors import InputError, within
+from schedtest_gym.core.problems import checked_keys
 
 MAX_REPEATS = 1000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -58,9 +63,8 @@ class Test:
         if self.confusion is not None:
             vars(self)["confusion"] = checks.stochastic_matrix("confusion", self.confusion)
         if self.results is not None:
-            names = (
-                checked_name("A result", each) for each in checks.items("results", self.results)
-            )
+            results = checks.items("results", self.results)
+            names = (checked_name("A result", each) for each in results)
             vars(self)["results"] = distinct("result", names)
 
 
@@ -108,16 +112,16 @@ class Scenario:
     confusion: tuple[tuple[str, Matrix], ...] = ()
 
     def __post_init__(self) -> None:
-        vars(self)["prob"] = checks.number("prob", self.prob)
-        for key, check in (
-            ("probs", checks.probabilities),
-            ("confusion", checks.stochastic_matrix),
-        ):
-            vars(self)[key] = _by_name(key, getattr(self, key), check, "{name = [...]}")
+        like = "{name = [...]}"
+        vars(self).update(
+            prob=checks.number("prob", self.prob),
+            probs=_by_name("probs", self.probs, checks.probabilities, like),
+            confusion=_by_name("confusion", self.confusion, checks.stochastic_matrix, like),
+        )
 
 
 def _by_name(key: str, given: Any, check: Callable[[str, Any], Any], like: str) -> tuple[Any, ...]:
-    """A dict of checked values, as sorted pairs."""
+    """Return a dict's checked values as sorted (name, value) pairs. `like` is an example."""
     try:
         named = dict(given).items()
     except (TypeError, ValueError):
@@ -131,31 +135,26 @@ def _by_name(key: str, given: Any, check: Callable[[str, Any], Any], like: str) 
 
 
 def part(kind: type[Part], where: str, given: Any, **defaults: Any) -> Part:
-    """A part, from itself or from a dict of its fields. Errors name `where`."""
+    """Return a part, given as itself or as a dict of its fields. Errors name `where`."""
     if isinstance(given, kind):
         return given
     with within(where):
-        return kind(**defaults | arguments(kind, given, defaults))
+        return kind(**defaults | checked_keys(kind, given, defaults))
 
 
-def arguments(kind: Any, given: Any, optional: Iterable[str] = ()) -> dict[str, Any]:
-    """`given` as a dict that has every field that `kind` needs, and no other key."""
-    keys = [field.name for field in fields(kind)]
-    if not isinstance(given, Mapping):
-        raise InputError(
-            f"Expected keys and values ({', '.join(keys)}), not {reprlib.repr(given)}."
-        )
-    for key in given:
-        one_of("key", key, keys)
-    needed = [field.name for field in fields(kind) if field.default is MISSING]
-    missing = [key for key in needed if key not in {*given, *optional}]
-    if missing:
-        raise InputError(f"Missing {' and '.join(missing)}; add a value for each.")
-    return dict(given)
+def parts(kind: type[Any], name: str, given: Any, /, **defaults: Any) -> tuple[Any, ...]:
+    """Return a tuple of parts, given as a list of what `part` takes, or as None for none."""
+    if given is None:
+        return ()
+    if not checks.is_list(given):
+        raise InputError(f"{name} must be a list, even of one: in TOML, write [[{name}]].")
+    return tuple(
+        part(kind, f"{name}[{index}]", each, **defaults) for index, each in enumerate(given)
+    )
 
 
 def distinct(kind: str, names: Iterable[str]) -> tuple[str, ...]:
-    """The names, if none is repeated."""
+    """Return the names, and refuse any that is repeated."""
     counts = Counter(names)
     for name, count in counts.items():
         if count > 1:
@@ -164,12 +163,12 @@ def distinct(kind: str, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def is_name(value: Any) -> bool:
-    """Whether it is one line of text. `isprintable` would refuse the joiners of some scripts."""
+    """Tell whether a value is one line of text. `isprintable` would refuse some scripts."""
     return isinstance(value, str) and bool(value.strip()) and not _CONTROL.search(value)
 
 
 def checked_name(what: str, value: Any) -> str:
-    """`value`, if it `is_name`."""
+    """Return `value`, and refuse it unless it is one line of text."""
     if not is_name(value):
         raise InputError(f"{what} must be one line of text, not {reprlib.repr(value)}.")
     return str(value)

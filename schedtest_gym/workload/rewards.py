@@ -1,4 +1,9 @@
-"""The reward formulas: an action's cost and its advantage. The solver uses them too."""
+"""A workload's reward formulas: an action's cost and its advantage. The solver uses them too.
+
+`counts` is a state, `number` an action, and `tables.py` explains dossiers and branches. The
+*potential* Φ is the cost of processing the waiting jobs in order of ratio, with no more tests.
+docs/workload-model.md derives the formulas.
+"""
 
 import numpy as np
 
@@ -11,25 +16,28 @@ from schedtest_gym.workload.tables import OWN_COST, TIME, WEIGHT, Tables
 
 @inlined
 def depth(tables: Tables, counts: Counts) -> int:
-    """The most jobs that can arrive during one action."""
+    """Return the most jobs that can arrive during one action."""
     return min(counts[len(tables.nodes)], tables.newcomers.shape[2] - 1)
 
 
 @inlined
 def arrival_chance(tables: Tables, branch: int, arrived: int, most: int) -> float:
-    """The chance that just this many jobs arrive during a branch, out of `most`."""
+    """Return the chance that just this many jobs arrive during a branch, out of `most`."""
     return tables.newcomers[branch, poisson.ALL if arrived == most else poisson.EXACTLY, arrived]
 
 
 @inlined
 def weigh(tables: Tables, counts: Counts, load: Floats) -> None:
-    """Write H, the weight that waits, in each scenario."""
+    """Write into `load` the total weight of the waiting jobs, in each scenario."""
     add_up(tables, counts, tables.dossiers, WEIGHT, load)
 
 
 @inlined
 def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -> float:
-    """The weighted time that jobs are expected to spend in the system during a legal action."""
+    """Return the weighted time that jobs are expected to spend in the system during an action.
+
+    The action is legal. `load` is what `weigh` wrote, and `most` is the state's `depth`.
+    """
     action = tables.actions[np.uint64(number)]
     total = 0.0
     for scenario in range(len(belief)):
@@ -51,7 +59,7 @@ def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -
 
 @inlined
 def pair_cost(time: float, weight: float, other_time: float, other_weight: float) -> float:
-    """What two jobs cost each other, in the better order."""
+    """Return what two jobs cost each other, in the better order."""
     return min(time * other_weight, other_time * weight)
 
 
@@ -59,7 +67,7 @@ def pair_cost(time: float, weight: float, other_time: float, other_weight: float
 def _potential(
     tables: Tables, counts: Counts, belief: Floats, times: Floats, weights: Floats
 ) -> float:
-    """Φ, the cost of processing the waiting jobs in order of ratio. It notes their means."""
+    """Return Φ, and write the mean time and weight of each dossier whose jobs wait."""
     total = 0.0
     for dossier in range(tables.dossiers):
         if not counts[dossier]:
@@ -78,7 +86,7 @@ def _potential(
 def _added_by_newcomers(
     tables: Tables, counts: Counts, belief: Floats, times: Floats, weights: Floats
 ) -> tuple[float, float]:
-    """What each newcomer adds to the Φ that was last worked out, and each pair of newcomers."""
+    """Return what each newcomer, and each pair of them, adds to the last `_potential`."""
     each = pair = 0.0
     for group in tables.mix:
         times[group.dossier] = mean(tables, belief, group.dossier, TIME)
@@ -99,7 +107,7 @@ def _added_by_newcomers(
 
 @inlined
 def _is_empty(tables: Tables, counts: Counts) -> bool:
-    """Whether no job waits. Numba's `any` and `sum` would load SciPy at each start."""
+    """Tell whether no job waits. Numba's `any` and `sum` would load SciPy at each start."""
     waiting = 0
     for dossier in range(tables.dossiers):
         waiting += counts[dossier]
@@ -110,7 +118,10 @@ def _is_empty(tables: Tables, counts: Counts) -> bool:
 def fall_in_potential(
     tables: Tables, counts: Counts, belief: Floats, number: int, scratch: Floats
 ) -> float:
-    """Φ(x) − E[Φ(x′)] for a legal action. `scratch` has three rows, and `counts` is put back."""
+    """Return how far a legal action is expected to lower Φ.
+
+    `scratch` has three rows. `counts` is changed meanwhile, and then put back.
+    """
     action = tables.actions[number]
     most = depth(tables, counts)
     after = scratch[0, : len(belief)]

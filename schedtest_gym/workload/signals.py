@@ -1,6 +1,13 @@
 """What the rules of thumb go by: each dossier's ratio and Gittins index, and each test's gain.
 
 They depend on the belief alone, so they are noted, and worked out anew only when that changes.
+
+A *dossier* is what is known of a job, and its *ratio* is its mean time over its mean weight. Its
+*Gittins index* is the least ratio of expected time to expected finished weight that testing and
+then
+perhaps processing the job can reach. At a price γ for each unit of weight, a job's *worth* f(γ) is
+the most that γ × finished weight − time can be on average, and the index is the root of f.
+`number` is an action. docs/oracles.md describes the rules.
 """
 
 from typing import NamedTuple
@@ -14,7 +21,7 @@ from schedtest_gym.workload import bayes, rewards
 from schedtest_gym.workload.bayes import Counts
 from schedtest_gym.workload.tables import TIME, WEIGHT, Tables
 
-NOISE = 10 * ROUNDING
+NOISE = 10 * ROUNDING  # a relative difference that is too small to act on
 
 
 class Notes(NamedTuple):
@@ -27,14 +34,16 @@ class Notes(NamedTuple):
     ranking: Ints
     """All dossiers, in order of ratio."""
     order: Ints
-    """Those of them whose jobs wait."""
+    """The dossiers whose jobs wait, in that order."""
     after: Floats
     """The belief about one job, once its tests have brought it to each dossier."""
     reached: Flags
+    """Whether that job's tests can bring it to each dossier."""
     worth: Floats
     slope: Floats
+    """The derivative of the worth by the price."""
     indices: Floats
-    """NaN where not yet known."""
+    """The Gittins indices; NaN where not yet known."""
     steps: Ints
     """The action that goes with each index."""
     gains: Floats
@@ -44,28 +53,37 @@ class Notes(NamedTuple):
 
 
 def blank_notes(tables: Tables) -> Notes:
-    """Notes that hold nothing yet."""
-    times, weights, worth, slope, indices = np.empty((5, tables.dossiers))
-    order, steps = np.empty((2, tables.dossiers), np.int64)
-    belief = np.full(len(tables.log_prior), np.nan)
-    after = np.empty((tables.dossiers, len(belief)))
-    reached = np.empty(tables.dossiers, bool)
-    ratios = belief, times, weights, np.arange(tables.dossiers), order
-    tests = len(tables.actions) - tables.dossiers
-    gains = np.empty((tests, tables.dossiers))
-    is_noted = np.empty(tests, bool)
-    return Notes(*ratios, after, reached, worth, slope, indices, steps, gains, is_noted)
+    """Return notes that hold nothing yet."""
+    dossiers = tables.dossiers
+    scenarios = len(tables.log_prior)
+    tests = len(tables.actions) - dossiers
+    return Notes(
+        belief=np.full(scenarios, np.nan),
+        times=np.empty(dossiers),
+        weights=np.empty(dossiers),
+        ranking=np.arange(dossiers),
+        order=np.empty(dossiers, np.int64),
+        after=np.empty((dossiers, scenarios)),
+        reached=np.empty(dossiers, bool),
+        worth=np.empty(dossiers),
+        slope=np.empty(dossiers),
+        indices=np.empty(dossiers),
+        steps=np.empty(dossiers, np.int64),
+        gains=np.empty((tests, dossiers)),
+        is_noted=np.empty(tests, bool),
+    )
 
 
 @inlined
 def _means(tables: Tables, belief: Floats, dossier: int) -> tuple[float, float]:
+    """Return a dossier's mean time and mean weight under a belief."""
     time = bayes.mean(tables, belief, dossier, TIME)
     return time, bayes.mean(tables, belief, dossier, WEIGHT)
 
 
 @inlined
 def update(tables: Tables, belief: Floats, notes: Notes) -> None:
-    """Make the notes those of a belief."""
+    """Bring the notes up to date, if the belief has changed."""
     is_current = True
     for scenario in range(len(belief)):
         is_current &= notes.belief[scenario] == belief[scenario]
@@ -81,7 +99,7 @@ def update(tables: Tables, belief: Floats, notes: Notes) -> None:
 
 @inlined
 def _rank_by_ratio(notes: Notes) -> None:
-    """An insertion sort, since the belief seldom changes the order. A tie goes to the first."""
+    """Sort `ranking` by insertion, since its order seldom changes. A tie goes to the first."""
     times = notes.times
     weights = notes.weights
     ranking = notes.ranking
@@ -111,6 +129,7 @@ def sort_by_ratio(counts: Counts, notes: Notes) -> int:
 
 @inlined
 def _gain(tables: Tables, belief: Floats, notes: Notes, number: int, other: int) -> float:
+    """Work out `gain_against`."""
     action = tables.actions[number]
     times = notes.times
     weights = notes.weights
@@ -128,7 +147,7 @@ def _gain(tables: Tables, belief: Floats, notes: Notes, number: int, other: int)
 
 @inlined
 def gain_against(tables: Tables, belief: Floats, notes: Notes, number: int, other: int) -> float:
-    """What a test saves between its job and one of the dossier `other`, less that job's wait."""
+    """Return what a test saves between its job and one of `other`, less that job's wait."""
     test = number - tables.dossiers
     if not notes.is_noted[test]:
         notes.is_noted[test] = True
@@ -185,6 +204,7 @@ def _worth(tables: Tables, notes: Notes, dossier: int, price: float) -> int:
 
 @inlined
 def _note_index(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> None:
+    """Work out a dossier's Gittins index, and the action that gives it."""
     _look_ahead(tables, belief, notes, dossier)
     price = notes.times[dossier] / notes.weights[dossier]
     step = dossier
@@ -200,7 +220,7 @@ def _note_index(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> N
 
 @inlined
 def index_of(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> float:
-    """A dossier's Gittins index. The action that gives it is then in the notes."""
+    """Return a dossier's Gittins index. The action that gives it is then in `notes.steps`."""
     if np.isnan(notes.indices[dossier]):
         _note_index(tables, belief, notes, dossier)
     return notes.indices[dossier]

@@ -1,7 +1,10 @@
-"""The simulator of a workload: the Python face of its kernels."""
+"""The simulator of a workload: the Python face of its kernels.
+
+`core/simulator.py` and `core/episodic_simulator.py` document the methods that it fills in. The
+`options` observation and families have another simulator, in `options/`, with the same base class.
+"""
 
 from collections.abc import Sequence
-from typing import Any, cast
 
 import numpy as np
 
@@ -21,7 +24,7 @@ from schedtest_gym.workload.timeline import timeline_of
 
 
 def start_row(workload: Workload, state: WorkloadState | None) -> Rows:
-    """The row that an episode starts from."""
+    """Return the row of counts that an episode starts from, given its state or None."""
     if state is None:
         return arrays.first_row(workload)
     return StateBatch.of_state(workload, state).rows[0]
@@ -40,7 +43,7 @@ class WorkloadEpisodes(EpisodicSimulator):
     def is_first(self, instance: Workload, state: WorkloadState) -> bool:
         return np.array_equal(start_row(instance, state), start_row(instance, None))
 
-    def _states(self, workload: Any, envs: Ints) -> StateBatch:
+    def _states(self, workload: Workload, envs: Ints) -> StateBatch:
         rows = self.arrays.counts.take(envs, axis=0)[:, : workload.dossiers.nodes + 1]
         return StateBatch(tables_of(workload), rows, workload)
 
@@ -61,15 +64,14 @@ class WorkloadEpisodes(EpisodicSimulator):
         return next(self._states(self.instance(env), self.everyone[[env]]).states())
 
     def scenario(self, env: int) -> int:
-        """The scenario that was drawn for an episode."""
+        """Return the scenario that was drawn for an episode."""
         return int(self.arrays.episodes["scenario"][env])
 
     def timeline(self, envs: Ints) -> Timeline:
-        model = self.arrays.episodes["model"][envs[0]]
-        return timeline_of(self.instances[model], self.arrays, envs)
+        return timeline_of(self.instance(envs[0]), self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
-        workload: Any = self.instance(env)
+        workload = self.instance(env)
         entries = self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist()
         moves = workload.dossiers.moves
         arrivals = self.arrays.jobs["arrival"][env]
@@ -92,15 +94,14 @@ class WorkloadEpisodes(EpisodicSimulator):
 class WorkloadSimulator(WorkloadEpisodes):
     """`size` episodes of one workload, side by side."""
 
-    def _build(self, record: bool) -> None:
-        (workload,) = self.instances
-        layout = self.layout
-        reward = self.reward
-        self.workload = workload
-        self.tables = tables_of(workload)
-        self.actions = layout.actions
-        self.rules = kernels.Rules(REWARDS.index(reward), not layout.shows_state, 1 / workload.jobs)
-        self.arrays = self.blank_arrays(record=record)
+    def _build_tables(self) -> None:
+        (self.workload,) = self.instances
+        self.tables = tables_of(self.workload)
+        self.rules = kernels.Rules(
+            reward=REWARDS.index(self.reward),
+            shows_events=not self.layout.shows_state,
+            per_job=1 / self.workload.jobs,
+        )
 
     def _start(self, envs: Ints, start: Start) -> None:
         row = self.arrays.start if start.state is None else start_row(self.workload, start.state)
@@ -121,5 +122,6 @@ class WorkloadSimulator(WorkloadEpisodes):
         self._call(kernels.step_all, self.arrays, self.tables, self.rules, actions, out)
 
     def step_one(self, action: int, observation: Observations, mask: Masks) -> OneStep:
-        fixed = self.arrays, self.tables, self.rules
-        return cast(OneStep, self._call(kernels.step_one, *fixed, action, observation, mask))
+        return self._call(
+            kernels.step_one, self.arrays, self.tables, self.rules, action, observation, mask
+        )

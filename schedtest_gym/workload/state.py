@@ -10,10 +10,24 @@ from schedtest_gym.core.actions import Action
 
 @dataclass(frozen=True)
 class WorkloadState:
-    """The number of waiting jobs with each dossier, of jobs to come, and of each finished kind.
+    """What the scheduler of a `Workload` knows.
 
-    `finished` is empty if it would be all zeros. The `belief` follows from the counts, and is
-    filled in where the state comes from an environment or the judge.
+    Args:
+        waiting: The number of waiting jobs with each dossier, which is what is known of a job.
+            `workload.dossiers.names` has the dossiers in words.
+        to_arrive: The number of jobs that are yet to come.
+        finished: With scenarios, the number of finished jobs of each kind that tells something of
+            the scenario. It is empty if it would be all zeros.
+
+    Attributes:
+        belief: The chance of each scenario. It follows from the counts, and is filled in where the
+            state comes from an environment or from `evaluate`.
+
+    Example:
+        >>> env = gym.make("SchedTestWorkload-v0", workload="rush-hour").unwrapped
+        >>> _ = env.reset(seed=0)
+        >>> env.state == WorkloadState(waiting=[1, 0, 0], to_arrive=24)
+        True
     """
 
     waiting: tuple[int, ...]
@@ -33,7 +47,11 @@ class WorkloadState:
         )
 
     def remarks(self) -> list[str]:
-        """What matters besides the waiting jobs, in words."""
+        """Describe what matters besides the waiting jobs.
+
+        Returns:
+            A phrase for the jobs to come, and one for the belief, where there are any.
+        """
         remarks = [f"{self.to_arrive} yet to arrive"] if self.to_arrive > 0 else []
         if self.belief and len(self.belief) > 1:
             remarks.append("belief " + " : ".join(f"{each:.3g}" for each in self.belief))
@@ -41,7 +59,17 @@ class WorkloadState:
 
 
 class WorkloadActivity(NamedTuple):
-    """One stretch of the server's time on a workload. It starts as an `Activity` does."""
+    """One stretch of the server's time on a workload, as `env.unwrapped.schedule` lists it.
+
+    Its first five fields are in the order of an `Activity`'s.
+
+    Example:
+        >>> env = gym.make("SchedTestWorkload-v0", workload="rush-hour").unwrapped
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step(env.action_names.index("assess untested"))
+        >>> env.schedule[0].kind.name, env.schedule[0].end
+        ('TEST', 9.0)
+    """
 
     kind: Action
     """A test, or the processing of an untested (unknown) or a tested (known) job."""

@@ -1,7 +1,10 @@
-"""A batch of states of one workload."""
+"""A batch of states of one workload, as arrays: what policies and their judges work on.
+
+A *node* is a dossier, which is what is known of a waiting job, or else a kind of finished job.
+`States` in `core/batches.py` documents the methods that every model's batch has.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -32,7 +35,7 @@ class StateBatch:
 
     @classmethod
     def checked(cls, workload: Workload, rows: Any) -> "StateBatch":
-        """States that come from a user, or an `InputError`."""
+        """Return the states of rows that come from a user, or raise an `InputError`."""
         if (rows.sum(axis=1) > workload.jobs).any() or (rows[:, -1] > workload.arriving).any():
             raise InputError(
                 f"A state of this workload has at most {workload.jobs:,} jobs, of which at most "
@@ -47,7 +50,7 @@ class StateBatch:
 
     @classmethod
     def of_state(cls, workload: Workload, state: WorkloadState) -> "StateBatch":
-        """One state, as users give it."""
+        """Return a batch of the one state that a user gives."""
         dossiers = workload.dossiers
         if not isinstance(state, WorkloadState):
             raise InputError(f"Expected a WorkloadState, not {type(state)}.")
@@ -80,7 +83,7 @@ class StateBatch:
         return np.where(self.masks[np.arange(len(self)), own] & (own == actions), own, self.lowest)
 
     def states(self) -> Iterator[WorkloadState]:
-        """Each row as a `WorkloadState`, with its belief."""
+        """Yield each row as a `WorkloadState`, with its belief."""
         dossiers = self.tables.dossiers
         for row, belief in zip(self.rows.tolist(), self.beliefs.tolist(), strict=True):
             state = WorkloadState(row[:dossiers], row[-1], row[dossiers:-1])
@@ -89,9 +92,13 @@ class StateBatch:
 
 
 def _is_renumbered(source: Workload, workload: Workload) -> bool:
-    """Whether the two are known to give the same dossiers or actions different numbers."""
-    if source is not workload and source != workload:
-        with suppress(InputError):
-            dossiers, actions, finished, *_ = match(source, workload)
-            return not is_in_order(dossiers, actions, *[] if finished is None else [finished])
-    return False
+    """Tell whether the two are known to give the same dossiers or actions different numbers."""
+    if source is workload or source == workload:
+        return False
+    try:
+        matching = match(source, workload)
+    except InputError:
+        return False
+    if matching.finished is not None and not is_in_order(matching.finished):
+        return True
+    return not is_in_order(matching.dossiers, matching.actions)

@@ -1,4 +1,8 @@
-"""A workload as the scheduler knows it, in the arrays that the kernels read."""
+"""A workload as the scheduler knows it, in the arrays that the kernels read.
+
+A *dossier* is what is known of a job. A *node* is a dossier, or a kind of finished job that tells
+something of the hidden scenario. A *branch* is one node that an action can take its job to.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,23 +18,25 @@ from schedtest_gym.workload.problem import Workload
 NEVER = -1e200
 """Stands for the logarithm of 0, which a count of 0 could not be multiplied by."""
 
-LIKELIHOOD, TIME, WEIGHT, OWN_COST = range(4)  # its logarithm, E[T], E[W] and E[TW]
+# The columns of a node: its log-likelihood, and its job's mean time, weight and time × weight.
+LIKELIHOOD, TIME, WEIGHT, OWN_COST = range(4)
 
 _INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
 ACTION = np.dtype(
-    [("time", "f8"), ("test", "i4")] + [(x, _INDEX) for x in ("dossier", "repeat", "first", "end")],
+    [("time", "f8"), ("test", "i4")]
+    + [(name, _INDEX) for name in ("dossier", "repeat", "first", "end")],
     align=True,
 )
 SHARE = np.dtype([("share", "f8"), ("dossier", _INDEX)], align=True)
 
 
 class Tables(NamedTuple):
-    """A *branch* is one node that an action can take its job to."""
+    """All that the scheduler knows of a workload before an episode begins."""
 
     dossiers: int
     log_prior: Floats
     nodes: Floats
-    """The four figures above, by node and scenario."""
+    """The four columns above, by node and scenario."""
     actions: NDArray[np.void]
     """Each action's dossier, its test's time, and the range of its branches."""
     targets: NDArray[np.uint32]
@@ -40,14 +46,14 @@ class Tables(NamedTuple):
     newcomers: Floats
     """What arrives during each branch (see `poisson`). More jobs to come than it has columns for
     make no difference."""
-    mix: NDArray[np.void] = np.array([(1.0, 0)], SHARE)
+    mix: NDArray[np.void]
     """For each group that arrives, its share and its dossier."""
-    keeps_belief: Flags = np.zeros(0, bool)
+    keeps_belief: Flags
     """Whether each action, with the arrivals during it, is sure to leave the belief as it is."""
 
 
 def outcome_chances(workload: Workload) -> Floats:
-    """The chance of each outcome, by dossier and scenario; zeros if they rule each other out."""
+    """Return each outcome's chance by dossier and scenario; zeros where the two conflict."""
     tables = workload.dossiers.tables
     powers = np.exp(tables - np.maximum(tables.max(axis=2, keepdims=True), NEVER))
     return powers / np.maximum(powers.sum(axis=2, keepdims=True), 1.0)
@@ -55,22 +61,24 @@ def outcome_chances(workload: Workload) -> Floats:
 
 @lru_cache(maxsize=8)
 def tables_of(workload: Workload) -> Tables:
-    """The tables of a workload, which are shared and must not be written."""
+    """Return the tables of a workload, which are shared and must not be written."""
     dossiers = workload.dossiers
-    given = outcome_chances(workload)
+    outcome_probs = outcome_chances(workload)
     times = np.array(workload.times)
     weights = np.array(workload.weights)
     nodes = np.zeros((dossiers.nodes, len(workload.prior), 4))
     likelihoods = np.concatenate([np.logaddexp.reduce(dossiers.tables, axis=2), dossiers.finished])
     nodes[..., LIKELIHOOD] = np.maximum(likelihoods - likelihoods.max(axis=1)[:, None], NEVER)
-    nodes[: len(dossiers), :, TIME:] = given @ np.column_stack([times, weights, times * weights])
+    nodes[: len(dossiers), :, TIME:] = outcome_probs @ np.column_stack(
+        [times, weights, times * weights]
+    )
     during = _newcomers(workload)
     targets: list[int] = []
     actions = []
     chances = []
     newcomers = []
     for _, dossier, test, repeat, leads in dossiers.moves:
-        shown = given[dossier]
+        shown = outcome_probs[dossier]
         time = 0.0
         first = len(targets)
         if test != PROCESS:
@@ -91,34 +99,38 @@ def tables_of(workload: Workload) -> Tables:
     with np.errstate(divide="ignore"):
         log_prior = np.maximum(np.log(workload.prior), NEVER)
     mix = [(share, dossiers.first[name]) for name, share in workload.newcomer_shares.items()]
-    tells = np.append(nodes[..., LIKELIHOOD].any(axis=1), False)
-    touched = ([x, *targets[first:end], *(y for _, y in mix)] for _, _, x, _, first, end in actions)
+    is_telling = np.append(nodes[..., LIKELIHOOD].any(axis=1), False)  # of the scenario
+    arriving = [dossier for _, dossier in mix]
+    keeps_belief = [
+        not is_telling[[dossier, *targets[first:end], *arriving]].any()
+        for _, _, dossier, _, first, end in actions
+    ]
     return Tables(
-        len(dossiers),
-        log_prior,
-        nodes,
-        np.array(actions, ACTION),
-        np.array(targets, np.uint32),
-        np.array(chances),
-        np.array(newcomers),
-        np.array(mix or [(1.0, 0)], SHARE),
-        np.array([not tells[each].any() for each in touched]),
+        dossiers=len(dossiers),
+        log_prior=log_prior,
+        nodes=nodes,
+        actions=np.array(actions, ACTION),
+        targets=np.array(targets, np.uint32),
+        chances=np.array(chances),
+        newcomers=np.array(newcomers),
+        mix=np.array(mix or [(1.0, 0)], SHARE),
+        keeps_belief=np.array(keeps_belief),
     )
 
 
 def _newcomers(workload: Workload) -> Floats:
-    """What arrives during each outcome's processing, and then during each test."""
+    """Return what arrives during each outcome's processing, and then during each test."""
     durations = np.array([*workload.times, *(test.time for test in workload.tests)])
-    if not (workload.arrivals and workload.arriving):
+    if not workload.arriving:
         return poisson.newcomers(0 * durations, 1.0, 0)
-    rate = workload.arrivals.rate
+    rate = workload.arrival_rate
     most = min(workload.arriving, poisson.reach(rate * durations.max()))
     check_cells(len(durations) * poisson.COUNT * poisson.reach(most))
     return poisson.newcomers(durations, rate, most)
 
 
 def given_scenario(tables: Tables, scenario: int) -> Tables:
-    """The same dossiers and actions, for a scheduler that is told the scenario."""
+    """Return the same dossiers and actions for a scheduler that is told the scenario."""
     return tables._replace(
         log_prior=np.zeros(1),
         nodes=tables.nodes[: tables.dossiers, scenario : scenario + 1].copy(),

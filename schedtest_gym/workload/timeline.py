@@ -1,4 +1,9 @@
-"""The timeline of recorded episodes of a workload."""
+"""The `Timeline` of recorded episodes of a workload, for pictures and explanations.
+
+The kernels log actions on *dossiers*, which are what is known of a job. A timeline speaks instead
+of
+each job's group and `Knowledge`.
+"""
 
 from collections import defaultdict
 from functools import lru_cache
@@ -13,12 +18,16 @@ from schedtest_gym.workload.tables import tables_of
 
 
 class _Meanings(NamedTuple):
-    """The names of the groups; by dossier, its group and knowledge; and where each action leads."""
+    """What a workload's dossiers and actions are in a timeline's terms."""
 
     names: tuple[str, ...]
+    """The names of the groups. Those that share a dossier count as one."""
     groups: Ints
+    """The group of each dossier."""
     knowledge: Ints
+    """The `Knowledge` of each dossier."""
     leads: Ints
+    """A job's dossier after an action, by what it shows. Processing leaves it as it was."""
 
 
 @lru_cache(maxsize=8)
@@ -34,7 +43,8 @@ def _meanings(workload: Workload) -> _Meanings:
     for row, move in zip(leads, dossiers.moves, strict=True):
         row[: len(move.leads)] = move.dossier if move.test < 0 else move.leads
         if move.test >= 0:  # for a job that a starting state holds, any one of its pasts will do
-            groups[[x for x in move.leads if x >= 0 and x not in names]] = groups[move.dossier]
+            tested = [lead for lead in move.leads if lead >= 0 and lead not in names]
+            groups[tested] = groups[move.dossier]
     is_certain = (dossiers.tables.max(axis=1) > -np.inf).sum(axis=1) == 1
     knowledge = np.where(is_certain, Knowledge.KNOWN, Knowledge.UNSURE)
     knowledge[[each for each in names if not is_certain[each]]] = Knowledge.UNTESTED
@@ -42,40 +52,42 @@ def _meanings(workload: Workload) -> _Meanings:
 
 
 def knowledge_by_dossier(workload: Workload) -> Ints:
-    """What is known of a job with each dossier."""
+    """Return the `Knowledge` of a job with each dossier."""
     return _meanings(workload).knowledge
 
 
 def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
-    """That of some episodes of a batch that keeps a log."""
+    """Return the timeline of some episodes of a batch that keeps a log."""
     meanings = _meanings(workload)
-    actions = tables_of(workload).actions
-    drawn, taken = (arrays.episodes[name][envs].astype(np.int64) for name in ("drawn", "steps"))
-    (episode, number) = ragged(drawn)
-    (row, step) = ragged(taken)
-    first = drawn.cumsum() - drawn
+    job_counts = arrays.episodes["drawn"][envs].astype(np.int64)
+    first_job = job_counts.cumsum() - job_counts
+
+    row, step = ragged(arrays.episodes["steps"][envs].astype(np.int64))
     log = arrays.log[envs[row], step]
-    job = first[row] + log["job"]
-    done = actions[log["action"]]
+    actions = tables_of(workload).actions[log["action"]]
+    is_test = actions["test"] >= 0
+    steps = Steps(
+        job=first_job[row] + log["job"],
+        test=actions["test"].astype(np.int64),
+        start=log["start"],
+        end=log["end"],
+        weight=np.where(is_test, np.nan, np.take(workload.weights, log["shown"] * ~is_test)),
+        knowledge=meanings.knowledge[meanings.leads[log["action"], log["shown"]]],
+        outcome=np.where(is_test, -1, log["shown"].astype(np.int64)),
+    )
+
+    # A job came with the dossier of its first step. If it has had none, it still waits with it.
+    episode, number = ragged(job_counts)
     came_with = np.zeros(len(episode), np.int64)
     for index in np.flatnonzero(arrays.episodes["waiting"][envs]):
         env = envs[index]
         for dossier in range(len(workload.dossiers)):
             waiting = arrays.queues["head"][env, dossier]
             for _ in range(arrays.counts[env, dossier]):
-                came_with[first[index] + waiting] = dossier
+                came_with[first_job[index] + waiting] = dossier
                 waiting = arrays.jobs["behind"][env, waiting]
-    touched, earliest = np.unique(job, return_index=True)
-    came_with[touched] = done["dossier"][earliest]
+    touched, first_step = np.unique(steps.job, return_index=True)
+    came_with[touched] = actions["dossier"][first_step]
     arrival = arrays.jobs["arrival"][envs[episode], number]
-    is_test = done["test"] >= 0
-    weight = np.where(is_test, np.nan, np.take(workload.weights, log["shown"] * ~is_test))
-    knowledge = meanings.knowledge[meanings.leads[log["action"], log["shown"]]]
-    outcome = np.where(is_test, -1, log["shown"].astype(np.int64))
-    test = done["test"].astype(np.int64)
-    return Timeline(
-        meanings.names,
-        tuple(test.name for test in workload.tests),
-        Jobs(episode, arrival, meanings.groups[came_with], meanings.knowledge[came_with]),
-        Steps(job, test, log["start"], log["end"], weight, knowledge, outcome),
-    )
+    jobs = Jobs(episode, arrival, meanings.groups[came_with], meanings.knowledge[came_with])
+    return Timeline(meanings.names, tuple(test.name for test in workload.tests), jobs, steps)

@@ -186,7 +186,7 @@ def play(
             _note_move(table, table.first_moves[layer + 1] - 1, counts, sums)
         clock = episode.clock
         free = tables.servers - episode.busy
-        kind = dynamics.happen(arrays, tables, 0)
+        kind = dynamics.advance_to_next_event(arrays, tables, 0)
         sums.idle += free * (episode.clock - clock)
         if guide.is_scored and kind != dynamics.ARRIVAL:
             layer = table.ended[layer, kind]

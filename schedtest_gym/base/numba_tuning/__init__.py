@@ -32,7 +32,7 @@ if _unknown:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A function for other kernels, compiled once for all constants and narrow integers."""
+    """Compile a function for other kernels, once for all constants and narrow integers."""
     compiled: Any = numba.njit(function, pipeline_class=ForInlining, **_OPTIONS, **_INLINED)
     if compiled is not function:
         template = compiled.get_call_template
@@ -41,14 +41,14 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any], has_long_loops: bool = False) -> Any:
-    """A function for Python, cached on disk where that is possible."""
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
     options = _FOR_LONG_LOOPS if has_long_loops else {"pipeline_class": ForShortLoops}
     return _cached(function, options)
 
 
 @cache
 def with_fixed_sizes(function: Callable[..., Any], sizes: Sizes) -> Any:
-    """A kernel that takes `function`'s arguments as one tuple, and only with these sizes.
+    """Return a kernel that takes `function`'s arguments as one tuple, with just these sizes.
 
     An array that it writes must not overlap another.
     """
@@ -88,6 +88,7 @@ _on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**
 
 
 def _widened(kind: Any) -> Any:
+    """Return the numba type in which an inlined function takes an argument of this type."""
     kind = types.unliteral(kind)
     if isinstance(kind, types.NamedTuple):
         return Reference(kind)

@@ -21,11 +21,11 @@ class Reference(types.Type):
 
     @property
     def key(self) -> Any:
-        """What tells it from other types."""
+        """What tells this type from other types."""
         return self.target
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        """A tuple can be given wherever its address is wanted."""
+        """Let a tuple be given wherever its address is wanted."""
         return Conversion.safe if other == self.target else None
 
 

@@ -28,7 +28,7 @@ class ForgivingCache(FunctionCache):
         return None if is_stale else loaded
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Without numba's hash of the function and its closure: our names hold a digest."""
+        """Leave out numba's hash of the function, since our kernels' names hold a digest."""
         return signature, codegen.magic_tuple()
 
     def save_overload(self, *arguments: Any) -> None:

@@ -20,7 +20,7 @@ class OtherSizesError(Exception):
 
 
 def sizes_of(arguments: tuple[Any, ...], varying: Collection[str]) -> Sizes:
-    """Those of a kernel's arguments. Plain numbers, and the fields in `varying`, have none."""
+    """Return the sizes of a kernel's arguments. Numbers and `varying` fields have none."""
 
     def of(value: Any) -> Sizes:
         if isinstance(value, np.ndarray):
@@ -34,7 +34,7 @@ def sizes_of(arguments: tuple[Any, ...], varying: Collection[str]) -> Sizes:
 
 
 def fixer(sizes: Sizes) -> Any:
-    """A compiled function that returns a tuple of arguments, with constants for their sizes."""
+    """Return a compiled function that gives a tuple of arguments constants for their sizes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _fixed(context, builder, signature.return_type, values[0], sizes)
@@ -43,6 +43,7 @@ def fixer(sizes: Sizes) -> Any:
 
 
 def _fixed(context: Any, builder: Any, kind: Any, value: Any, sizes: Sizes) -> Any:
+    """Emit code that checks a value's sizes, and return the value with constants for them."""
     if sizes is None:
         return value
     if isinstance(sizes, int):

@@ -1,4 +1,8 @@
-"""The steps from a function to its machine code, with less work than numba's own."""
+"""The steps from a function to its machine code, with less work than numba's own.
+
+Each class is a `pipeline_class` for `numba.njit`. They use numba's private names, so each change
+falls back on numba's usual step if a name is missing.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +17,7 @@ from schedtest_gym.base.numba_tuning.quick_builtins import UseQuickBuiltins
 
 
 def _tidy(library: Any, usual: Callable[[Any], None], module: Any) -> None:
-    """Three quick passes over new code, where numba runs some fifty that the kernel's repeat."""
+    """Run three quick passes over new code, where numba runs fifty that the kernel repeats."""
     try:
         module.data_layout = library.codegen._data_layout
         passes = llvm.create_new_module_pass_manager()
@@ -26,7 +30,7 @@ def _tidy(library: Any, usual: Callable[[Any], None], module: Any) -> None:
 
 
 def _pass_builder(library: Any, *, has_fixed_sizes: bool = False) -> Any:
-    """Most loops here run a few times, so unrolling them pays only if their lengths are known."""
+    """Return LLVM's pass builder. Most loops are short, so only fixed ones are unrolled."""
     options = llvm.create_pipeline_tuning_options(speed_level=3)
     options.loop_unrolling = options.slp_vectorization = has_fixed_sizes
     options.loop_vectorization = False
@@ -34,7 +38,7 @@ def _pass_builder(library: Any, *, has_fixed_sizes: bool = False) -> Any:
 
 
 def _quickened(pipeline: Any) -> Any:
-    """Numba's passes over a function, with our own two, and without those that we need not run."""
+    """Return numba's passes over a function, with our own two and without needless ones."""
     from schedtest_gym.base.numba_tuning.quick_indexing import QuickLowering  # slow to load
 
     pipeline.add_pass_after(UseQuickBuiltins, untyped_passes.IRProcessing)
@@ -53,6 +57,7 @@ class _Pipeline(Compiler):
     """Numba's compiler, with fewer passes and another last one, where that can be had."""
 
     def optimise(self, library: Any) -> None:
+        """Optimise a library's finished module, in place of numba's last pass."""
         raise NotImplementedError
 
     def define_pipelines(self) -> Any:

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 
 def _choice(prefers: Any) -> Any:
-    """The second of two numbers if `prefers(second, first)`, and otherwise the first."""
+    """Return an intrinsic for the second number if `prefers(second, first)`, else the first."""
 
     def lower(context: Any, builder: Any, signature: Any, numbers: Any) -> Any:
         first, second = numbers

@@ -32,18 +32,19 @@ class _Lower(Lower):
         return store_item(self.context, self.builder, kind, element, address)
 
     def _axes(self, index: Any) -> list[Any]:
-        """The type of each part of an index."""
+        """Return the type of each part of an index."""
         kind = self.typeof(index.name)
         return list(kind) if isinstance(kind, types.BaseTuple) else [kind]
 
     def _is_element(self, array: Any, index: Any) -> bool:
-        """Whether the index has a whole number for each axis of an array."""
+        """Tell whether the index has a whole number for each axis of an array."""
         kind = self.typeof(array.name)
         axes = self._axes(index)
         is_array = isinstance(kind, types.Array) and kind.ndim == len(axes)
         return is_array and all(isinstance(axis, types.Integer) for axis in axes)
 
     def _address(self, array: Any, index: Any) -> Any:
+        """Emit code for the address of one element of an array."""
         context = self.context
         builder = self.builder
         kind = self.typeof(array.name)

@@ -1,4 +1,14 @@
-"""The columns of `options`, by name."""
+"""The columns of the `options` observation, which has a row for each action of a workload.
+
+Three functions keep each number within [−1, 1] and free of units:
+
+- soft(x) = x / (1 + |x|);
+- size(a, b) = (√a − √b) / (√a + √b), which compares numbers of very different sizes;
+- edge(a, b) = (a − b) / (|a − b| + min(a, b)/2), which is steep where the two are close.
+
+A *newcomer* is a job that is yet to arrive. It comes *soon* if it arrives while the jobs that wait
+now are processed. `rows.py` computes the columns.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -65,5 +75,5 @@ NamedRows = NDArray[np.void]
 
 
 def by_name(observations: Observations) -> NamedRows:
-    """The same memory, with each row as one record that has a field for each column."""
+    """Return a view of observations in which each row is a record, with a field per column."""
     return observations.view(ROW)[..., 0]

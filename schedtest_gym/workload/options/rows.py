@@ -1,6 +1,10 @@
 """The `options` observation: a row for each action, of numbers that have no units.
 
 Times and weights are their means under the belief. No solver is used, and nothing that is hidden.
+
+`columns.py` says what each column holds, and defines soft, size and edge. `counts` is a state,
+`number` is an action, and `notes` has the figures of `signals.py`. The factors inside `_soft` bring
+a column's usual values near the middle of its range.
 """
 
 import math
@@ -28,8 +32,8 @@ class Setting(NamedTuple):
 
 
 def setting_of(workload: Workload) -> Setting:
-    """The setting of a workload."""
-    return Setting(workload.arrivals.rate if workload.arrivals else 1.0, workload.jobs)
+    """Return the setting of a workload."""
+    return Setting(workload.arrival_rate or 1.0, workload.jobs)
 
 
 class _Queue(NamedTuple):
@@ -49,46 +53,52 @@ class _Queue(NamedTuple):
     soon: float
     """The jobs that arrive while those that wait now are processed, at the mean rate."""
     busy: float
-    """Those that arrive until the server would next be idle."""
+    """The jobs that arrive until the server would next be idle."""
 
 
 @inlined
 def _soft(value: float) -> float:
+    """Map any number into (−1, 1)."""
     return value / (1 + abs(value))
 
 
 @inlined
-def _over(part: float, whole: float) -> float:
+def _divide(part: float, whole: float) -> float:
+    """Return part / whole, or 0 if the whole is 0."""
     return part / whole if whole else 0.0
 
 
 @inlined
 def _size(one: float, other: float) -> float:
-    """From −1 to 1, to compare numbers of very different sizes."""
+    """Compare two numbers that may be of very different sizes, from −1 to 1."""
     one = math.sqrt(one)
     other = math.sqrt(other)
-    return _over(one - other, one + other)
+    return _divide(one - other, one + other)
 
 
 @inlined
 def _edge(one: float, other: float, tiny: float) -> float:
-    """From −1 to 1, and steep where the two are close."""
-    return _over(one - other, abs(one - other) + min(one, other) / 2 + tiny)
+    """Compare two numbers from −1 to 1, steeply where they are close."""
+    return _divide(one - other, abs(one - other) + min(one, other) / 2 + tiny)
 
 
 @inlined
 def _is_lower(one: float, other: float) -> bool:
+    """Tell whether one number is below another by more than rounding."""
     return one < other * (1 - NOISE)
 
 
 @inlined
-def _arriving(tables: Tables, coming: float) -> int:
-    """How many groups newcomers can be of; none if no job is to come."""
+def _arriving_groups(tables: Tables, coming: float) -> int:
+    """Return how many groups newcomers can be of, which is 0 if no job is to come."""
     return len(tables.mix) if coming else 0
 
 
 @inlined
-def _queue(tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Floats) -> _Queue:
+def _summarise_queue(
+    tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Floats
+) -> _Queue:
+    """Return the totals and the extremes of the jobs that wait or are to come."""
     dossiers = signals.sort_by_ratio(counts, notes)
     coming = float(counts[-1])
     jobs = time = weight = new_time = new_weight = 0.0
@@ -99,7 +109,7 @@ def _queue(tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Fl
         weight += counts[each] * notes.weights[each]
         lowest = min(lowest, notes.times[each] / notes.weights[each])
         least = min(least, signals.index_of(tables, belief, notes, each))
-    for group in tables.mix[: _arriving(tables, coming)]:
+    for group in tables.mix[: _arriving_groups(tables, coming)]:
         new_time += group.share * notes.times[group.dossier]
         new_weight += group.share * notes.weights[group.dossier]
         new_index = min(new_index, signals.index_of(tables, belief, notes, int(group.dossier)))
@@ -124,7 +134,7 @@ def _queue(tables: Tables, rate: float, notes: Notes, counts: Counts, belief: Fl
 
 @inlined
 def _write_state(setting: Setting, queue: _Queue, belief: Floats, row: Any) -> None:
-    """The columns that are the same in every legal row."""
+    """Write the columns that are the same in every legal row."""
     left = queue.jobs + queue.coming
     entropy = 0.0
     for chance in belief:
@@ -151,7 +161,7 @@ def _write_state(setting: Setting, queue: _Queue, belief: Floats, row: Any) -> N
 def _write_job(
     tables: Tables, queue: _Queue, notes: Notes, counts: Counts, dossier: int, row: Any
 ) -> float:
-    """The columns that all of a dossier's rows share. Return what processing it gains in order."""
+    """Write the columns that a dossier's rows share. Return its gain from going first."""
     time = notes.times[dossier]
     weight = notes.weights[dossier]
     index = notes.indices[dossier]
@@ -166,7 +176,7 @@ def _write_job(
             weight_ahead += counts[other] * notes.weights[other]
         if _is_lower(notes.indices[other], index):
             index_ahead += counts[other] * notes.weights[other]
-    for group in tables.mix[: _arriving(tables, queue.coming)]:
+    for group in tables.mix[: _arriving_groups(tables, queue.coming)]:
         if group.dossier == dossier:
             joining += group.share
     row.time = _size(time, queue.time / queue.jobs)
@@ -176,7 +186,7 @@ def _write_job(
     row.share = counts[dossier] / queue.jobs
     row.rarity = 1 / counts[dossier]
     row.weight_ahead = weight_ahead / queue.weight
-    row.time_ahead = _over(time_ahead, queue.time)
+    row.time_ahead = _divide(time_ahead, queue.time)
     row.index = _edge(index, queue.least_index, 0.0)
     row.is_least = not index_ahead
     row.index_own = _edge(index, ratio, 0.0)
@@ -191,8 +201,8 @@ def _write_job(
 
 
 @inlined
-def _besides(counts: Counts, dossier: int, tested: int) -> int:
-    """The jobs of a dossier, without the one that is being tested."""
+def _other_jobs(counts: Counts, dossier: int, tested: int) -> int:
+    """Return the number of a dossier's jobs, without the one that is being tested."""
     return int(counts[dossier] - 1 if dossier == tested else counts[dossier])
 
 
@@ -200,7 +210,7 @@ def _besides(counts: Counts, dossier: int, tested: int) -> int:
 def _profit_in(
     tables: Tables, notes: Notes, queue: _Queue, counts: Counts, number: int, scenario: int
 ) -> float:
-    """A test's gain less its delay, against all who wait, if the scenario were known."""
+    """Return a test's gain less its delay, against all who wait, in a known scenario."""
     action = tables.actions[number]
     nodes = tables.nodes[:, scenario]
     total = 0.0
@@ -213,13 +223,14 @@ def _profit_in(
             after = nodes[tables.targets[branch]]
             cost = rewards.pair_cost(after[TIME], after[WEIGHT], time, weight)
             gain -= tables.chances[branch, scenario] * cost
-        total += _besides(counts, other, action.dossier) * gain
+        total += _other_jobs(counts, other, action.dossier) * gain
         total -= counts[other] * action.time * weight
     return total
 
 
 @inlined
 def _pays_off(profit: float, delay: float, tiny: float) -> float:
+    """Compare a test's gain, which is its profit plus its delay, with that delay."""
     return _edge(max(profit + delay, 0.0), delay, tiny)
 
 
@@ -227,7 +238,7 @@ def _pays_off(profit: float, delay: float, tiny: float) -> float:
 def _chance_of_going_first(
     tables: Tables, notes: Notes, belief: Floats, number: int, rival: float
 ) -> float:
-    """That a test leaves its job with a ratio that is not above `rival`."""
+    """Return the chance that a test leaves its job with a ratio of at most `rival`."""
     action = tables.actions[number]
     total = 0.0
     for branch in range(action.first, action.end):
@@ -251,7 +262,7 @@ def _write_test(
     number: int,
     row: Any,
 ) -> float:
-    """The columns that only a test has. Return its gain less its delay, against all who wait."""
+    """Write the columns that only a test has. Return its profit against all who wait."""
     tested = int(tables.actions[number].dossier)
     duration = tables.actions[number].time
     time = notes.times[tested]
@@ -262,7 +273,7 @@ def _write_test(
     alike = 0.0
     newcomer = 0.0
     for other in notes.order[: queue.dossiers]:
-        others = _besides(counts, other, tested)
+        others = _other_jobs(counts, other, tested)
         each = signals.gain_against(tables, belief, notes, number, other)
         profit += others * each
         if other == tested:
@@ -272,7 +283,7 @@ def _write_test(
             weight_behind += others * notes.weights[other]
         if others and rival == math.inf:
             rival = notes.times[other] / notes.weights[other]
-    for group in tables.mix[: _arriving(tables, queue.coming)]:
+    for group in tables.mix[: _arriving_groups(tables, queue.coming)]:
         each = signals.gain_against(tables, belief, notes, number, int(group.dossier))
         newcomer += group.share * each
     delay = duration * queue.weight
@@ -292,13 +303,13 @@ def _write_test(
             pays += belief[scenario] if known > tiny else 0.0
             hope += belief[scenario] * max(known, 0.0)
         row.pays = min(pays, 1.0)
-        row.hope = _soft(_over((queue.jobs + queue.coming) * hope, 10 * (delay + tiny)))
+        row.hope = _soft(_divide((queue.jobs + queue.coming) * hope, 10 * (delay + tiny)))
     return profit
 
 
 @inlined
 def _information(tables: Tables, belief: Floats, number: int) -> float:
-    """The mutual information between the scenario and what the action shows."""
+    """Return the mutual information between the scenario and what the action shows."""
     action = tables.actions[number]
     total = 0.0
     if len(belief) == 1:
@@ -318,7 +329,7 @@ def write(
 ) -> None:
     """Write one whole observation, over zeros. The first rows process each dossier, in order."""
     signals.update(tables, belief, notes)
-    queue = _queue(tables, setting.rate, notes, counts, belief)
+    queue = _summarise_queue(tables, setting.rate, notes, counts, belief)
     if not queue.dossiers:
         return
     first = notes.order[0]
@@ -346,7 +357,7 @@ def write(
         row.arrivals = _soft(min(queue.coming, setting.rate * duration))
         row.information = _soft(20 * _information(tables, belief, number))
         row.gives_index = notes.steps[dossier] == number
-        row.order_gain = _soft(_over(5 * gain, usual * queue.weight))
+        row.order_gain = _soft(_divide(5 * gain, usual * queue.weight))
     for number in range(tables.dossiers, len(tables.actions)):
         row = rows[number]
         job = rows[tables.actions[number].dossier]
@@ -367,7 +378,7 @@ def write_each(
 def encode(
     workload: Workload, states: Rows, beliefs: Floats, actions: int, notes: Notes | None = None
 ) -> Observations:
-    """The observation of each state, with rows for this many actions. `notes` save some work."""
+    """Return each state's observation, with rows for this many actions. `notes` save work."""
     tables = tables_of(workload)
     out = np.zeros((len(states), actions, len(COLUMNS)), np.float32)
     notes = notes or signals.blank_notes(tables)

@@ -1,4 +1,8 @@
-"""The simulator that shows `options`: episodes of one workload or of many, side by side."""
+"""The simulator that shows `options`: episodes of one workload or of many, side by side.
+
+An episode's `model` is the index of its workload. Each kernel here cuts that workload's arrays out
+of the `Stack`, and hands them to the code that steps a single workload.
+"""
 
 import numpy as np
 
@@ -14,22 +18,21 @@ from schedtest_gym.workload.options.columns import NamedRows, by_name
 from schedtest_gym.workload.options.stack import Batch, Stack, arrays_in, notes_in, tables_in
 from schedtest_gym.workload.simulator import WorkloadEpisodes, start_row
 
-_WORKLOAD = 1  # the event that draws it, which no job uses
-_USUAL_START = np.zeros(0, np.int32)
+_WORKLOAD_EVENT = 1  # the random event that draws an episode's workload, which no job uses
+_USUAL_START = np.zeros(0, np.int32)  # stands for each workload's own first state
 
 
 class OptionsSimulator(WorkloadEpisodes):
     """`size` episodes, each on one of the workloads."""
 
-    def _build(self, record: bool) -> None:
-        self.actions, self.stack = self.layout.actions, stacks.stack_of(tuple(self.instances))
-        self.rules = kernels.Rules(REWARDS.index(self.reward), False, 0.0)
-        self.arrays = self.blank_arrays(record=record)
+    def _build_tables(self) -> None:
+        self.stack = stacks.stack_of(tuple(self.instances))
+        self.rules = kernels.Rules(REWARDS.index(self.reward), shows_events=False, per_job=0.0)
 
     def blank_arrays(self, *, record: bool) -> Batch:
         largest = max(arrays.episode_bytes(each, record=record) for each in self.instances)
         check_room(self.size, int(self.stack.sizes["jobs"].max()), largest + 4 * self.layout.width)
-        steps = max(each.jobs * int(each.dossiers.depths.max()) for each in self.instances)
+        steps = max(map(arrays.most_steps, self.instances))
         return stacks.blank_batch(self.stack, self.size, steps if record else 0)
 
     def _start(self, envs: Ints, start: Start) -> None:
@@ -64,16 +67,17 @@ class OptionsSimulator(WorkloadEpisodes):
 
 @inlined
 def _drawn_model(batch: Batch, env: int, models: int) -> int:
-    """That of the next episode, whose key is looked at and left for `begin` to take."""
+    """Draw the next episode's workload. The stream is put back, for `begin` to advance."""
     episode = batch.episodes[env]
     stream = episode.stream
     randomness.renew_key(episode)
     episode.stream = stream
-    return int(randomness.uniform(episode, _WORKLOAD) * models)
+    return int(randomness.uniform(episode, _WORKLOAD_EVENT) * models)
 
 
 @kernel
 def _begin_each(stack: Stack, batch: Batch, envs: Ints, model: int, row: Rows) -> None:
+    """Start an episode in each of `envs` on `model`, or on a random workload if that is −1."""
     for env in envs:
         own = model if model >= 0 else _drawn_model(batch, env, len(stack.sizes))
         batch.episodes[env].model = own
@@ -86,6 +90,7 @@ def _begin_each(stack: Stack, batch: Batch, envs: Ints, model: int, row: Rows) -
 
 @kernel
 def _redraw_each(stack: Stack, batch: Batch) -> None:
+    """Draw all that is hidden in each episode anew."""
     for env in range(len(batch.episodes)):
         tables = tables_in(stack, int(batch.episodes[env].model))
         dynamics.redraw(arrays_in(stack, batch, env), tables, 0)
@@ -95,6 +100,7 @@ def _redraw_each(stack: Stack, batch: Batch) -> None:
 def _step_each(
     stack: Stack, batch: Batch, rules: kernels.Rules, actions: Ints, rewards: Floats, illegal: Flags
 ) -> None:
+    """Step each episode that is not over. An action past its workload's own is illegal."""
     for env in range(len(actions)):
         rewards[env] = 0.0
         illegal[env] = False
@@ -110,6 +116,7 @@ def _step_each(
 
 @kernel
 def _show_each(stack: Stack, batch: Batch, observations: NamedRows, masks: Masks) -> None:
+    """Write the observation and the action mask of every episode, over zeros."""
     for env in range(len(batch.episodes)):
         model = int(batch.episodes[env].model)
         size = stack.sizes[model]

@@ -1,7 +1,12 @@
-"""Many workloads in one set of arrays, so that one compiled loop can step episodes of them all."""
+"""Many workloads in one set of arrays, so that one compiled loop can step episodes of them all.
+
+Their arrays differ in shape, so each is flattened, and those of all workloads are laid end to end.
+The functions that end in `_in` cut one workload's arrays out again, as views, inside a kernel.
+`model` is a workload's index, and `env` an episode's.
+"""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +15,13 @@ from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Flags, Floats, Ints, Rows
 from schedtest_gym.workload import arrays, poisson
 from schedtest_gym.workload.arrays import Arrays, Table
-from schedtest_gym.workload.options.rows import setting_of
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.signals import Notes
 from schedtest_gym.workload.tables import Tables, tables_of
 
 _COUNTS = ("jobs", "dossiers", "nodes", "scenarios", "outcomes", "sights", "results", "arriving")
 _SIZES = np.dtype([("rate", "f8")] + [(name, "i8") for name in _COUNTS])
-_OF_TABLES = ("log_prior", "nodes", "actions", "targets", "chances", "newcomers", "mix")
-_OF_ARRAYS = ("start", "outcomes", "outcome_steps", "result_steps", "leads")
-# The columns of `Stack.firsts`.
+# The columns of `Stack.firsts`, in the order of the stack's arrays.
 _LOG_PRIOR, _NODES, _ACTIONS, _TARGETS, _CHANCES, _NEWCOMERS, _MIX = range(7)
 _START, _OUTCOMES, _OUTCOME_STEPS, _RESULT_STEPS, _LEADS = range(7, 12)
 
@@ -28,6 +30,7 @@ class Stack(NamedTuple):
     """Each array of the workloads' `Tables`, and each fixed one of their `Arrays`, end to end."""
 
     sizes: Table
+    """For each workload, its rate and the numbers that give its arrays their shapes."""
     firsts: Ints
     """Where each workload's part of each of the later arrays begins, and where the last ends."""
     log_prior: Floats
@@ -47,22 +50,34 @@ class Stack(NamedTuple):
 
 @lru_cache(maxsize=2)
 def stack_of(workloads: tuple[Workload, ...]) -> Stack:
-    """The stack of some workloads, which is shared and must not be written."""
+    """Return the stack of some workloads, which is shared and must not be written."""
     sizes = []
-    parts = []
+    columns: dict[str, list[NDArray[Any]]] = {name: [] for name in Stack._fields[2:]}
     for workload in workloads:
         tables = tables_of(workload)
         fixed = arrays.build(workload, 0, record=False)
         if not workload.tests:  # a compiled view cannot be empty
             fixed = fixed._replace(result_steps=np.zeros((1, *fixed.result_steps.shape[1:])))
-        shapes = *tables.nodes.shape[:2], len(workload.times), workload.dossiers.sights
-        lasts = fixed.result_steps.shape[-1], tables.newcomers.shape[-1]
-        sizes.append((*setting_of(workload), tables.dossiers, *shapes, *lasts))
+        sizes.append(
+            (
+                fixed.rate,
+                workload.jobs,
+                tables.dossiers,
+                len(tables.nodes),
+                len(tables.log_prior),
+                len(workload.times),
+                workload.dossiers.sights,
+                fixed.result_steps.shape[-1],
+                tables.newcomers.shape[-1],
+            )
+        )
         named = tables._asdict() | fixed._asdict()
-        parts.append([named[name].ravel() for name in (*_OF_TABLES, *_OF_ARRAYS, "keeps_belief")])
-    firsts = np.cumsum([[0] * len(parts[0]), *([len(x) for x in each] for each in parts)], axis=0)
-    joined = (np.concatenate(each, dtype=each[0].dtype) for each in zip(*parts, strict=True))
-    return Stack(np.array(sizes, _SIZES), firsts, *joined)
+        for name, parts in columns.items():
+            parts.append(named[name].ravel())
+    lengths = [[0, *map(len, parts)] for parts in columns.values()]
+    firsts = np.cumsum(lengths, axis=1).T.copy()
+    joined = {name: np.concatenate(parts, dtype=parts[0].dtype) for name, parts in columns.items()}
+    return Stack(np.array(sizes, _SIZES), firsts, **joined)
 
 
 class Batch(NamedTuple):
@@ -82,7 +97,7 @@ class Batch(NamedTuple):
 
 
 def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
-    """`size` episodes, none of them begun, with room to record this many steps of each."""
+    """Return `size` episodes, none of them begun, with room to record `steps` of each."""
     most = {name: int(stack.sizes[name].max()) for name in _COUNTS}
     dossiers = most["dossiers"]
     scenarios = most["scenarios"]
@@ -104,12 +119,13 @@ def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
 
 @inlined
 def _part(stack: Stack, model: int, field: int) -> slice:
+    """Return where one workload's part lies in one of the stack's arrays."""
     return slice(stack.firsts[model, field], stack.firsts[model + 1, field])
 
 
 @inlined
 def tables_in(stack: Stack, model: int) -> Tables:
-    """One workload's tables."""
+    """Return one workload's tables."""
     size = stack.sizes[model]
     return Tables(
         size.dossiers,
@@ -128,11 +144,11 @@ def tables_in(stack: Stack, model: int) -> Tables:
 
 @inlined
 def arrays_in(stack: Stack, batch: Batch, env: int) -> Arrays:
-    """One episode, as a batch of one."""
+    """Return the arrays of one episode, as a batch of one."""
     model = int(batch.episodes[env].model)
     one = slice(env, env + 1)
     size = stack.sizes[model]
-    by_outcome = -1, size.scenarios, size.outcomes
+    by_outcome = (-1, size.scenarios, size.outcomes)
     return Arrays(
         size.rate,
         stack.start[_part(stack, model, _START)],
@@ -152,29 +168,29 @@ def arrays_in(stack: Stack, batch: Batch, env: int) -> Arrays:
 
 @inlined
 def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
-    """Notes for one workload. They are kept for as long as no other asks."""
+    """Return the notes of one workload. They stay valid until another workload's are asked for."""
     numbers = batch.numbers
     wholes = batch.wholes
     count = tables.dossiers
     scenarios = len(tables.log_prior)
     tests = len(tables.actions) - count
-    if wholes[3, 0] != model:
+    if wholes[3, 0] != model:  # the workload whose notes these were
         wholes[3, 0] = model
-        numbers[0, 0] = np.nan
+        numbers[0, 0] = np.nan  # no belief equals this one, so all is worked out anew
         for dossier in range(count):
             wholes[0, dossier] = dossier
     return Notes(
-        numbers[0, :scenarios],
-        numbers[1, :count],
-        numbers[2, :count],
-        wholes[0, :count],
-        wholes[1, :count],
-        numbers[3, : count * scenarios].reshape((count, scenarios)),
-        batch.flags[0, :count],
-        numbers[4, :count],
-        numbers[5, :count],
-        numbers[6, :count],
-        wholes[2, :count],
-        numbers[7, : max(tests, 1) * count].reshape((-1, count)),
-        batch.flags[1, :tests],
+        numbers[0, :scenarios],  # belief
+        numbers[1, :count],  # times
+        numbers[2, :count],  # weights
+        wholes[0, :count],  # ranking
+        wholes[1, :count],  # order
+        numbers[3, : count * scenarios].reshape((count, scenarios)),  # after
+        batch.flags[0, :count],  # reached
+        numbers[4, :count],  # worth
+        numbers[5, :count],  # slope
+        numbers[6, :count],  # indices
+        wholes[2, :count],  # steps
+        numbers[7, : max(tests, 1) * count].reshape((-1, count)),  # gains
+        batch.flags[1, :tests],  # is_noted
     )

@@ -59,7 +59,7 @@ def test_whatever_a_kernel_can_inline_is_watched_for_changes():
     for module in compiled:
         text = (ROOT / f"{module.replace('.', '/')}.py").read_text()
         if "@kernel" in text or "@inlined" in text:
-            packages = "schedtest_gym", module.split(".")[0]
+            packages = "schedtest_gym", "baselines.solvers"
             watched = tuple(f"{package}.{name}" for package in packages for name in jit.WATCHED)
             others = graph.find_modules_directly_imported_by(module) - {"schedtest_gym"}
             assert all(each.startswith(watched) for each in others), module
