@@ -3,16 +3,15 @@
 import json
 import re
 import tomllib
-import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from schedtest_gym.base.checks import LONGEST
-from schedtest_gym.base.decoding import DAMAGED, read_text
+from schedtest_gym.base.decoding import decode, read_bytes
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.storage import PathLike, check_version, write_text
 
@@ -26,25 +25,14 @@ _LONG_KEY = re.compile(
 
 
 def read_document(path: PathLike, encoding: str | None = None) -> Any:
-    """The contents of a .toml or .json file."""
+    """Return the contents of a .toml or .json file."""
     kind = _kind(path)
-    text, assumed = read_text(path, MAX_BYTES, encoding)
+    text = decode(path, read_bytes(path, MAX_BYTES), encoding)
     _check_shape(path, text)
     try:
-        data = tomllib.loads(text) if kind == "TOML" else json.loads(text, object_pairs_hook=_once)
-        names = "" if text.isascii() else "".join(_names(data))
+        return tomllib.loads(text) if kind == "TOML" else json.loads(text, object_pairs_hook=_once)
     except (ValueError, RecursionError) as error:
-        cure = "Correct it, or name its encoding with --encoding." if assumed else "Correct it."
-        raise InputError(f"{path} is not valid {kind}: {error}. {cure}") from None
-    if DAMAGED in names:
-        raise InputError(f"In {path}, a name is not valid UTF-8. Retype it, or see --encoding.")
-    if assumed and not names.isascii():
-        warnings.warn(
-            f"{path} is not UTF-8, so its names are spelt as in {assumed}. No figure "
-            "depends on that; --encoding names another code page.",
-            stacklevel=3,
-        )
-    return data
+        raise InputError(f"{path} is not valid {kind}: {error}. Correct it.") from None
 
 
 def _check_shape(path: PathLike, text: str) -> None:
@@ -68,7 +56,7 @@ def write_document(data: Mapping[str, Any], path: PathLike, *, overwrite: bool =
 
 
 def without_version(data: Any, newest: int, source: object) -> dict[str, Any]:
-    """The other keys and values, if this release reads the format's version."""
+    """Return the other keys and values, if this release reads the format's version."""
     if not isinstance(data, Mapping):
         raise InputError(f"{source} must hold keys and values, such as jobs and times.")
     arguments = dict(data)
@@ -77,7 +65,7 @@ def without_version(data: Any, newest: int, source: object) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Tuples as lists, at any depth."""
+    """Turn tuples into lists, at any depth."""
     return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 
@@ -91,14 +79,6 @@ def _kind(path: PathLike) -> str:
     return suffix[1:].upper()
 
 
-def _names(data: Any) -> Iterator[str]:
-    if isinstance(data, str):
-        yield data
-    elif isinstance(data, dict | list):
-        for each in data.values() if isinstance(data, dict) else data:
-            yield from _names(each)
-
-
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Refuse a repeated key, of which `json` would keep the last."""
     for key, count in Counter(key for key, _ in pairs).items():
@@ -108,11 +88,11 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def is_workload(data: Any) -> bool:
-    """Whether the contents of a file describe a workload, and not an instance."""
+    """Tell whether the contents of a file describe a workload, and not an instance."""
     keys = {"groups", "tests", "arrivals", "scenarios"}
     return isinstance(data, Mapping) and not keys.isdisjoint(data)
 
 
 def is_stream(data: Any) -> bool:
-    """Whether they describe a stream, which is asked first."""
+    """Tell whether the contents of a file describe a stream. Ask this before `is_workload`."""
     return isinstance(data, Mapping) and not {"rate", "servers", "durations"}.isdisjoint(data)

@@ -23,7 +23,8 @@ class Outcomes(NamedTuple):
 
 def merge(outcomes: Outcomes) -> Outcomes:
     """One entry for each distinct outcome, sorted, so that the order of rows leaves no trace."""
-    order = np.lexsort(outcomes[3::-1])
+    varying = [column for column in outcomes[3::-1] if np.ptp(column)]
+    order = np.lexsort(varying or [outcomes.time])
     *keys, rows = (column[order] for column in outcomes)
     first = np.flatnonzero(_changes(*keys))
     return Outcomes._make([*(key[first] for key in keys), np.add.reduceat(rows, first)])

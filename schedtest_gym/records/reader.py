@@ -2,7 +2,7 @@
 
 import heapq
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,29 +14,12 @@ from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.flag_text import fraction
 from schedtest_gym.base.storage import PathLike
-from schedtest_gym.base.types import Floats
-from schedtest_gym.records.arrivals import Arrived, common_unit, read_arrivals, traffic_in
-from schedtest_gym.records.delimited import read_delimited
-from schedtest_gym.records.durations import CLOCKS, read_duration
-from schedtest_gym.records.frame import read_frame
-from schedtest_gym.records.labels import (
-    names_of_weights,
-    parse_weight_map,
-    read_classes,
-    read_priorities,
-    spellings,
-)
-from schedtest_gym.records.numerals import DECIMAL_MARKS, number_reader
+from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.records import labels
 from schedtest_gym.records.outcomes import Outcomes, merge
-from schedtest_gym.records.patterns import respell
-from schedtest_gym.records.result import Records
-from schedtest_gym.records.selection import Where, parse_where, select
-from schedtest_gym.records.spans import PLACEHOLDER, Span, read_span
-from schedtest_gym.records.table import Problem, Table
-from schedtest_gym.records.timestamps import DATE_ORDERS
-from schedtest_gym.records.totals import note_outliers, reject_totals
+from schedtest_gym.records.result import Group, Records
+from schedtest_gym.records.table import PLACEHOLDER, Problem, Spelling, Table
 from schedtest_gym.records.units import SECONDS, scaled_unit, unit_in
-from schedtest_gym.records.workbook import read_workbook
 from schedtest_gym.workload.dossiers import check_dossiers
 
 if TYPE_CHECKING:
@@ -77,7 +60,7 @@ def read_records(
     end_date: str | None = None,
     stamps: str | None = None,
     overnight: bool = False,
-    where: Where | None = None,
+    where: Mapping[str, Any] | Sequence[str] | str | None = None,
     arrived: str | None = None,
     time_unit: str | None = None,
     arrived_unit: str | None = None,
@@ -116,7 +99,24 @@ def read_records(
         arrived: The column of each job's arrival: timestamps, or numbers.
         time_unit: What plain durations count: "seconds", "minutes", "hours" or "days".
         arrived_unit: The same for plain arrival times.
+
+    Returns:
+        The rows that can be used, with notes on what was assumed.
+
+    Raises:
+        InputError: If a row is bad, or the table is ambiguous. The message names the cure.
+
+    Example:
+        >>> import pandas as pd
+        >>> jobs = pd.DataFrame({"Minutes": [2, 18, 2], "Priority": ["High", "Low", "High"]})
+        >>> records = read_records(
+        ...     jobs, time="Minutes", priority="Priority", weight_map={"High": 5, "Low": 1}
+        ... )
+        >>> records.to_instance(jobs=10, test_time=1).weights
+        (5.0, 1.0)
     """
+    from schedtest_gym.records import parsing  # it loads pandas
+
     if (start is None) != (end is None) or (time is None) == (start is None):
         raise InputError("Name the duration: either --time COLUMN, or both --start and --end.")
     if (priority is None) != (weight_map is None) or None not in (weight, priority):
@@ -124,8 +124,8 @@ def read_records(
     if start is None:
         _refuse("without --start and --end", end_date=end_date, overnight=overnight or None)
     if start is None and arrived is None:
-        dating = {"date_order": date_order, "timezone": timezone, "start_date": start_date}
-        _refuse("without --start and --end, or --arrived", **dating)
+        without = "without --start and --end, or --arrived"
+        _refuse(without, date_order=date_order, timezone=timezone, start_date=start_date)
     if arrived is None:
         _refuse("without --arrived", arrived_unit=arrived_unit)
     if start_date is None:
@@ -133,110 +133,120 @@ def read_records(
     if test_time_column is None:
         _refuse("without --test-time-column", test_time_scale=test_time_scale)
     for flag, choice, choices in (
-        ("--decimal", decimal, DECIMAL_MARKS),
-        ("--clock", clock, CLOCKS),
-        ("--date-order", date_order, DATE_ORDERS),
+        ("--decimal", decimal, (".", ",")),
+        ("--clock", clock, ("h:mm", "m:ss")),
+        ("--date-order", date_order, ("dmy", "mdy", "ymd")),
         ("--time-unit", time_unit, SECONDS),
         ("--arrived-unit", arrived_unit, SECONDS),
     ):
         if choice is not None:
             one_of(flag, choice, choices)
+    spelling = Spelling(decimal, clock, stamps, date_order, timezone)
     scale = fraction("--time-scale", time_scale)
-    test_scale = (
-        scale if test_time_scale is None else fraction("--test-time-scale", test_time_scale)
+    test_scale = fraction(
+        "--test-time-scale", scale if test_time_scale is None else test_time_scale
     )
-    weight_of = {} if weight_map is None else parse_weight_map(weight_map)
-    chosen = parse_where(where) if where else {}
-    named = (time, start, end, weight, priority, job_class, test_time_column, group, arrived)
+    weight_of = {} if weight_map is None else labels.parse_weight_map(weight_map)
+    chosen = parsing.parse_where(where or {})
+
+    named = [time, start, end, weight, priority, job_class, test_time_column, group, arrived]
     wanted = [x for x in dict.fromkeys([*named, start_date, end_date, *chosen]) if x is not None]
     typed = [*weight_of, *(value for values in chosen.values() for value in values)]
     table = _open(source, wanted, typed, encoding, delimiter, sheet, header_row)
-    if chosen and table.rows:
-        select(table, chosen)
+    if not table.rows:
+        raise InputError(f"{table.name} has no rows below its header.")
+    if chosen:
+        parsing.select(table, chosen)
 
-    if start is not None and end is not None:
-        span = Span(start, end, start_date, end_date, stamps, date_order, timezone, overnight)
-        durations = read_span(table, span, decimal, skip_bad_rows)
+    # From here on, each column has a value for every row, and NaN where the row is rejected.
+    time_column = end or wanted[0]
+    if start and end:
+        span = parsing.Span(start, end, start_date, end_date, overnight)
+        durations = parsing.read_span(table, span, spelling, skip_bad_rows)
     else:
-        respell(table, wanted[:1], None if arrived else stamps)
-        durations = read_duration(table, wanted[0], decimal, clock)
-    times = _scaled(table, end or wanted[0], durations.values, scale)
+        parsing.respell(table, [time_column], None if arrived else stamps)
+        durations = parsing.read_duration(table, time_column, spelling)
+    times = _scaled(table, time_column, durations.values, scale)
     if durations.in_seconds and scale == 1:
         table.notes.append("Times are in seconds; --time-scale 1/60 turns them to minutes.")
     if durations.in_seconds and time_unit:
         raise InputError("The durations are not plain numbers, so leave out --time-unit.")
     unit = "seconds" if durations.in_seconds else time_unit or unit_in(wanted[0])
     weights = np.ones_like(times)
-    test_times = np.zeros_like(times)
-    groups = np.zeros_like(times)
-    classes = None
-    if weight is not None:
-        weights = table.parse(weight, number_reader(table, [weight], decimal))
-        weights = _scaled(table, weight, weights, 1.0)
+    if weight:
+        weights = _scaled(table, weight, parsing.read_numbers(table, [weight], decimal)[0], 1.0)
         table.reject_where(weights < SMALLEST, weight, "is zero; a weight must be positive")
-    if priority is not None:
-        weights = read_priorities(table, priority, weight_of)
-    if job_class is not None:
-        groups, classes = read_classes(table, job_class)
-    places, labels = (np.zeros_like(times), []) if group is None else read_classes(table, group)
-    check_dossiers(len(labels))
-    if test_time_column is not None:
-        tests = read_duration(table, test_time_column, decimal, clock)
+    if priority:
+        weights = labels.read_priorities(table, priority, weight_of)
+    unlabelled: Any = np.zeros_like(times), None
+    class_of, classes = labels.read_classes(table, job_class) if job_class else unlabelled
+    group_of, groups = labels.read_classes(table, group) if group else unlabelled
+    check_dossiers(len(groups or ()))
+    test_times = np.zeros_like(times)
+    if test_time_column:
+        tests = parsing.read_duration(table, test_time_column, spelling)
         if tests.in_seconds != durations.in_seconds and test_time_scale is None:
             raise InputError(
                 "Of the durations and the test times, one is in seconds and the other in plain "
                 "numbers of some unit. Bring them to one unit with --test-time-scale."
             )
         test_times = _scaled(table, test_time_column, tests.values, test_scale)
-    if arrived is not None:
-        column = Arrived(arrived, start_date, stamps, date_order, timezone, arrived_unit)
-        moments = read_arrivals(table, column, decimal)
-    if table.rows and not keep_totals:
-        reject_totals(table, durations.values)
+    if arrived:
+        moments = parsing.read_arrivals(table, arrived, start_date, arrived_unit, spelling)
+    if not keep_totals:
+        parsing.reject_totals(table, durations.values)
 
     problems = _problems(table, skip_bad_rows)
     kept = np.delete(np.arange(len(times)), list(table.faults))
-    note_outliers(table, times[kept], kept)
-    _note_doubtful_rows(table, end or wanted[0], times[kept])
-    columns = (x[kept] for x in (times, weights, test_times))
-    rows = Outcomes._make([groups[kept].astype(np.int64), *columns, np.ones(len(kept))])
-    used = {int(place): labels[int(place)] for place in np.unique(places[kept]) if labels}
-    parts = {
-        f"{fold(group)}={name}": merge(Outcomes._make(x[places[kept] == place] for x in rows))
-        for place, name in used.items()
-    }
-    more: dict[str, Any] = {}
-    if arrived is not None:
-        units = common_unit(table, arrived, moments, unit, is_clocked=durations.in_seconds)
-        more["traffic"], came = traffic_in(table, moments, *units, scale)
-        counts = (int((places[came] == place).sum()) for place in used)
-        more["_arrived"] = dict(zip(parts, counts, strict=True))
+    parsing.note_outliers(table, times[kept], kept)
+    _note_doubtful_rows(table, time_column, times[kept])
+    traffic = None
+    has_arrived = np.isin(np.arange(len(times)), kept)
+    if arrived:
+        units = parsing.common_unit(table, arrived, moments, unit, is_clocked=durations.in_seconds)
+        traffic, has_arrived = parsing.traffic_in(table, moments, *units, scale)
         unit = units[1]
-    if priority is not None:
-        more["weight_names"] = names_of_weights(table, priority, weight_of)
-    if job_class is not None:
-        more["_spelt_classes"] = _spelt(table, job_class, classes or [])
-    if group is not None:
-        more["_spelt_groups"] = [f"{group}={x}" for x in _spelt(table, group, used.values())]
-    about = len(kept), len(table.faults), problems, tuple(table.notes)
-    found = merge(rows), classes, test_time_column is not None, parts
-    return Records(*about, *found, unit=scaled_unit(unit, scale), **more)
 
+    def outcomes_of(rows: Ints) -> Outcomes:
+        revealed = class_of[rows].astype(np.int64)
+        counts = np.ones(len(rows))
+        return merge(Outcomes(revealed, times[rows], weights[rows], test_times[rows], counts))
 
-def _spelt(table: Table, column: str, labels: Iterable[str]) -> list[str]:
-    spelling = spellings(table, column)
-    return [spelling.get(name, name) for name in labels]
+    by_group = {}
+    if group:
+        spelt = labels.spellings(table, group)
+        for place in np.unique(group_of[kept]).astype(int):
+            name = groups[place]
+            by_group[f"{fold(group)}={name}"] = Group(
+                spelt_name=f"{group}={spelt.get(name, name)}",
+                outcomes=outcomes_of(kept[group_of[kept] == place]),
+                arrivals=int((group_of[has_arrived] == place).sum()),
+            )
+    spelt = labels.spellings(table, job_class) if job_class else {}
+    return Records(
+        rows=len(kept),
+        skipped=len(table.faults),
+        problems=problems,
+        notes=tuple(table.notes),
+        traffic=traffic,
+        unit=scaled_unit(unit, scale),
+        weight_names=labels.names_of_weights(table, priority, weight_of) if priority else {},
+        _outcomes=outcomes_of(kept),
+        _classes=classes and {name: spelt.get(name, name) for name in classes},
+        _groups=by_group,
+        _has_test_times=test_time_column is not None,
+    )
 
 
 def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
-    """Jobs of length 0 were likely never served, and those with no end are likely long."""
+    """Note jobs of length 0, which were likely never served, and many jobs that have no end."""
     zeros = int((times == 0).sum())
     if zeros:
         table.notes.append(
             f"{zeros:,} of the {len(times):,} rows count as jobs of length 0. If they were never "
             "served, keep the others with --where COLUMN=VALUE."
         )
-    cells = table.columns[end]
+    cells = table.columns[end].to_numpy()
     faults = table.faults.items()
     unfinished = sum(cells[index] == "" or fault == (end, PLACEHOLDER) for index, fault in faults)
     if unfinished > _MANY_OPEN * len(table.rows):
@@ -249,26 +259,29 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
 def _open(
     source: Any,
     wanted: Sequence[str],
-    labels: Sequence[str],
+    typed: Sequence[str],
     encoding: str | None,
     delimiter: str | None,
     sheet: str | None,
     header_row: int | None,
 ) -> Table:
+    """Return the `wanted` columns of any source. `typed` are labels that it should have."""
+    from schedtest_gym.records import parsing
+
     if not all(isinstance(column, str) and column.strip() for column in wanted):
         raise InputError(f"Name each column by the text of its header, not as in {wanted}.")
     text_options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter}
     if not isinstance(source, str | os.PathLike):
         _refuse("for a DataFrame", sheet=sheet, header_row=header_row, **text_options)
-        return read_frame(source, wanted)
+        return parsing.read_frame(source, wanted)
     path = Path(source)
     header_row = None if header_row is None else checks.whole("--header-row", header_row, 1, 10**6)
     if path.suffix.lower() in _WORKBOOK_SUFFIXES:
         _refuse("for a workbook", **text_options)
-        return read_workbook(path, wanted, sheet=sheet, header_row=header_row)
+        return parsing.read_workbook(path, wanted, sheet=sheet, header_row=header_row)
     if path.suffix.lower() in _TEXT_SUFFIXES:
         _refuse("for a text file", sheet=sheet)
-        return read_delimited(path, wanted, labels, header_row=header_row, **text_options)
+        return parsing.read_delimited(path, wanted, typed, header_row=header_row, **text_options)
     raise InputError(f"{path} is not a table. Save it as one of {', '.join(TABLE_SUFFIXES)}.")
 
 
@@ -285,11 +298,9 @@ def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:
 
 
 def _problems(table: Table, skip_bad_rows: bool) -> tuple[Problem, ...]:
-    """The first bad rows, if the user lets them be skipped and good ones remain."""
+    """Return the first bad rows, if the user lets them be skipped and good ones remain."""
     bad = len(table.faults)
     total = len(table.rows)
-    if not total:
-        raise InputError(f"{table.name} has no rows below its header.")
     first = heapq.nsmallest(PROBLEMS_SHOWN, table.faults)
     problems = tuple(table.problem(index, *table.faults[index]) for index in first)
     if bad == total or (bad and not skip_bad_rows):

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,19 @@ from schedtest_gym.workload.conversion import workload_arguments
 from schedtest_gym.workload.problem import Workload
 
 
-@dataclass(frozen=True, eq=False)
+class Group(NamedTuple):
+    """The rows with one label in the `group` column."""
+
+    spelt_name: str
+    """Its name with the user's own spelling, such as `Ward=East`."""
+    outcomes: Outcomes
+    arrivals: int
+    """How many of its jobs arrived. A skipped row counts too, if it has an arrival time."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Records:
-    """What `read_records` found."""
+    """What `read_records` found. Its `to_` methods make a problem of it."""
 
     rows: int
     """The number of rows used."""
@@ -40,25 +50,22 @@ class Records:
     """What was wrong with the first few of those."""
     notes: tuple[str, ...]
     """What was assumed or passed over, for the user to check."""
-    _outcomes: Outcomes = field(repr=False)
-    _classes: list[str] | None = field(repr=False)
-    _has_test_times: bool = field(repr=False)
-    _groups: dict[str, Outcomes] = field(repr=False, default_factory=dict)
-    traffic: Traffic | None = None
+    traffic: Traffic | None
     """How fast the jobs came, if a column has their arrivals."""
-    unit: str | None = None
-    """That of the scaled times, such as `minutes`, if it is known."""
-    weight_names: dict[float, str] = field(default_factory=dict)
+    unit: str | None
+    """The unit of the scaled times, such as `minutes`, if it is known."""
+    weight_names: dict[float, str]
     """The priority labels that have each weight."""
-    _arrived: dict[str, int] | None = field(repr=False, default=None)
-    _spelt_classes: list[str] | None = field(repr=False, default=None)
-    _spelt_groups: list[str] = field(repr=False, default_factory=list)
+    _outcomes: Outcomes = field(repr=False)
+    _classes: dict[str, str] | None = field(repr=False)  # each label, with the user's spelling
+    _groups: dict[str, Group] = field(repr=False)
+    _has_test_times: bool = field(repr=False)
 
     @property
     def group_shares(self) -> dict[str, float]:
         """Each group's share of the arrivals or the rows, as for a workload's `arrivals.mix`."""
-        counts = self._arrived or {name: each.rows.sum() for name, each in self._groups.items()}
-        return {name: float(count / sum(counts.values())) for name, count in counts.items()}
+        total = sum(group.arrivals for group in self._groups.values())
+        return {name: group.arrivals / total for name, group in self._groups.items()}
 
     def to_instance(
         self,
@@ -69,7 +76,7 @@ class Records:
         test_counts_as_work: bool = False,
         keep_spread: bool = False,
     ) -> Instance:
-        """The instance in which each job is a row drawn at random, whatever its group.
+        """Make the instance in which each job is a row drawn at random, whatever its group.
 
         Args:
             jobs: The number of jobs, N.
@@ -82,7 +89,7 @@ class Records:
         """
         self._need_one_test_time(test_time)
         outcomes = self._outcomes
-        names = self._classes
+        names = list(self._classes) if self._classes else None
         if test_time is not None:
             test_time = checks.number("test_time", test_time)
             outcomes = outcomes._replace(test_time=np.full_like(outcomes.time, test_time))
@@ -129,15 +136,21 @@ class Records:
         bins: int | None = None,
         arrivals: Mapping[str, Any] | None = None,
     ) -> Workload:
-        """The workload in which each job is a row drawn at random from its group.
+        """Make the workload in which each job is a row drawn at random from its group.
 
-        The groups share the `jobs` as they share the rows, to the nearest job, and have names like
-        `ward=east`. It warns if that rounding matters. `bins` are made within each group, and
-        keep the spread of their times. With a workload's `arrivals`, `jobs` may be 0.
+        The groups have names like `ward=east`. They share the jobs as they share the rows, to the
+        nearest job, with a warning if that rounding matters.
+
+        Args:
+            jobs: The number that wait at the start. With `arrivals`, it may be 0.
+            test_time: The time that a test takes.
+            bins: As for `to_instance`, within each group. The spread of the times is kept.
+            arrivals: As for a `Workload`.
         """
         if self._has_test_times:
             raise InputError("In a workload a test takes a fixed time. Give --test-time alone.")
-        groups = self._groups or {"all": self._outcomes}
+        groups = {name: each.outcomes for name, each in self._groups.items()}
+        groups = groups or {"all": self._outcomes}
         jobs = checks.whole("jobs", jobs, 0 if arrivals else 1, MAX_JOBS)
         instances = []
         for outcomes in groups.values():
@@ -158,7 +171,7 @@ class Records:
         bins: int | None = None,
         note: Note = warnings.warn,
     ) -> Stream:
-        """The stream in which each job is a row drawn at random from its group.
+        """Make the stream in which each job is a row drawn at random from its group.
 
         Args:
             test_time: The time that a test takes. By default it is the mean of their column.
@@ -177,11 +190,12 @@ class Records:
             raise InputError(NO_RATE)
         if durations == "exponential":
             note("The rows' times vary already, and exponential durations make them vary more.")
-        groups = dict(zip(self._spelt_groups, self._groups.values(), strict=True))
+        groups = {each.spelt_name: each.outcomes for each in self._groups.values()}
         groups = groups or {"all": self._outcomes}
         shares = [*self.group_shares.values()] or [1.0]
+        classes = list(self._classes.values()) if self._classes else None
         bins = None if bins is None else checks.whole("bins", bins, most=MAX_RESULTS)
-        jobs = arriving_jobs(groups, shares, self._spelt_classes, test_time, bins, note)
+        jobs = arriving_jobs(groups, shares, classes, test_time, bins, note)
         return as_stream(
             jobs, rate=rate, load=load, servers=servers, durations=durations, note=note
         )

@@ -1,17 +1,18 @@
 """The columns in use, whatever their source, with what is wrong in each row."""
 
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from schedtest_gym.base.errors import TooLargeError
-from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Floats, Ints
 
 MAX_ROWS = 3_000_000
 MAX_BYTES = 250_000_000
+PLACEHOLDER = "is a placeholder for a missing date"
 
 Cell = str | float
 """Trimmed text, or a number that the source stored as one."""
@@ -22,11 +23,12 @@ class BadCell(Exception):
 
 
 class Problem(NamedTuple):
-    """A row that cannot be used."""
+    """A row of a table that cannot be used. `str` gives it in words."""
 
     row: Any
     """Its number in a spreadsheet, or its label in a DataFrame's index."""
     column: str | None
+    """The column at fault, or None if the whole row is."""
     reason: str
     line: int | None = None
     """Its line in an editor, where cells with line breaks make that another number."""
@@ -37,23 +39,38 @@ class Problem(NamedTuple):
         return f"row {self.row}{line}{column}: {self.reason}"
 
 
+class Spelling(NamedTuple):
+    """What the user has said of how a table writes its values. See `read_records`."""
+
+    decimal: str | None
+    clock: str | None
+    stamps: str | None
+    date_order: str | None
+    timezone: str | None
+
+
 @dataclass
 class Table:
-    """Cells by column. An index counts the rows below the header that are not empty."""
+    """Cells by column. An index counts the rows below the header that are not empty.
+
+    Args:
+        columns: A pandas Series of cells for each name. Its labels are the indices.
+        rows: What the user calls each row: see `Problem.row`.
+        filled: How many cells of each row are not blank.
+        total_words: The start of each row that has a word for a total, by index.
+        sample: The first cells of every column, as evidence of how the file writes numbers.
+        line_breaks: For each row with line breaks in its cells, how many it has.
+        faults: For each index that cannot be used, the column and the reason.
+    """
 
     name: str
-    columns: dict[str, list[Cell]]
-    rows: list[Any] = field(default_factory=list)
-    lines: dict[int, int] = field(default_factory=dict)
+    columns: dict[str, Any]
+    rows: list[Any]
+    filled: Ints
+    total_words: dict[int, str]
     sample: list[Cell] = field(default_factory=list)
-    """The first cells of every column, as evidence of how the file writes numbers."""
-    filled: list[int] = field(default_factory=list)
-    """How many cells of each row are not blank."""
-    words: dict[int, str] = field(default_factory=dict)
-    """The start of each row that has a word for a total."""
     delimiter: str | None = None
-    code_page: str | None = None
-    """The code page, if it had to be assumed."""
+    line_breaks: dict[int, int] = field(default_factory=dict)
     faults: dict[int, tuple[str | None, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -63,46 +80,47 @@ class Table:
         def renumbered(by_index: dict[int, Any]) -> dict[int, Any]:
             return {new: by_index[old] for new, old in enumerate(indices) if old in by_index}
 
-        self.columns = {name: [x[index] for index in indices] for name, x in self.columns.items()}
-        self.rows, self.filled = ([x[index] for index in indices] for x in (self.rows, self.filled))
-        self.lines, self.words = renumbered(self.lines), renumbered(self.words)
+        for name, cells in self.columns.items():
+            self.columns[name] = cells[indices].reset_index(drop=True)
+        self.rows = [self.rows[index] for index in indices]
+        self.filled = self.filled[indices]
+        self.total_words = renumbered(self.total_words)
         self.faults = renumbered(self.faults)
 
     def reject(self, index: int, column: str | None, reason: str) -> None:
         """Mark a row as unusable. Its first fault is the one reported."""
         self.faults.setdefault(index, (column, reason))
 
-    def reject_where(self, mask: Any, column: str, reason: str) -> None:
+    def reject_where(self, mask: Any, column: str | None, reason: str) -> None:
         """Mark each row for which `mask` is true."""
         for index in np.flatnonzero(mask).tolist():
             self.reject(index, column, reason)
 
-    def problem(self, index: int, column: str | None, reason: str) -> Problem:
-        """`reason` with its place and the value that it is about."""
+    def problem(self, index: Any, column: str | None, reason: str) -> Problem:
+        """Return `reason` with its place, and with the value that it is about."""
         if column is not None:
             cell = self.columns[column][index]
             reason = "the cell is blank" if cell == "" else f"{reprlib.repr(cell)} {reason}"
-        return Problem(self.rows[index], column, reason, self.lines.get(index))
+        row = self.rows[index]
+        breaks = sum(count for earlier, count in self.line_breaks.items() if earlier < row)
+        return Problem(row, column, reason, row + breaks if breaks else None)
 
     def parse(self, column: str, read: Callable[[Any], float]) -> Floats:
-        """Apply `read` once to each distinct cell. A bad cell gives NaN and rejects its row."""
-        cells = self.columns[column]
-        known = dict.fromkeys(cells, np.nan)
+        """Apply `read` once to each distinct cell. A `BadCell` gives NaN, and rejects its rows."""
+        codes, distinct = self.columns[column].factorize()
+        values = np.full(len(distinct), np.nan)
         reasons = {}
-        for cell in known:
+        for code, cell in enumerate(distinct):
             try:
-                if cell == "":
-                    raise BadCell("is blank")
-                known[cell] = read(cell)
+                values[code] = read(cell)
             except BadCell as error:
-                reasons[cell] = str(error)
-        values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-        for index in np.flatnonzero(np.isnan(values)).tolist():
-            self.reject(index, column, reasons[cells[index]])
-        return values
+                reasons[code] = str(error)
+        for index in np.flatnonzero(np.isnan(values[codes])).tolist():
+            self.reject(index, column, reasons[codes[index]])
+        return values[codes]
 
 
-def check_size(name: str, rows: Sequence[Any]) -> None:
+def check_size(name: str, rows: int) -> None:
     """Refuse a table of more than `MAX_ROWS` rows."""
-    if len(rows) > MAX_ROWS:
+    if rows > MAX_ROWS:
         raise TooLargeError(f"{name} has more than {MAX_ROWS:,} rows. Use a sample of them.")

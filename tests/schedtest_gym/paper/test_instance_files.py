@@ -48,7 +48,7 @@ UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 @pytest.mark.parametrize("kind", VERSION_1)
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    ("mark", "encoding"), [("", "cp1252"), *((m, e) for m in ("", "\ufeff") for e in UNICODE)]
+    ("mark", "encoding"), [(mark, name) for mark in ("", "\ufeff") for name in UNICODE]
 )
 def test_version_1_reads_however_it_is_saved(tmp_path, kind, line_end, mark, encoding):
     path = tmp_path / f"a.{kind.upper()}"
@@ -102,7 +102,7 @@ def test_saving_overwrites_only_on_request(tmp_path):
         pytest.param("a.json", b"[" * 100_000, "not valid JSON", id="deep"),
         ("a.json", b"\xef\xbb\xbf\xff", "Cannot decode.*--encoding"),
         ("a.json", b'{"jobs": 1, \0 "times": [1, 2, 3, 4]}', "zero bytes"),
-        ("a.toml", NAMED.format("~").encode().replace(b"~", b"\xe9"), "not valid UTF-8"),
+        ("a.toml", NAMED.format("~").encode().replace(b"~", b"\xe9"), "Cannot decode.*--encoding"),
         ("a.yaml", b"jobs: 1", "must end in .toml or .json"),
         ("a.toml", None, "No such file"),
     ],
@@ -115,10 +115,10 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, name, content, message):
     assert name in str(caught.value)
 
 
-def test_an_assumed_code_page_warns_only_until_it_is_named(tmp_path):
+def test_a_code_page_is_refused_until_it_is_named(tmp_path):
     path = tmp_path / "a.toml"
     path.write_bytes(NAMED.format("lekký, těžký").encode("cp1250", "replace"))
-    with pytest.warns(UserWarning, match="--encoding"):
+    with pytest.raises(InputError, match="--encoding"):
         load_instance(path)
     assert load_instance(path, encoding="cp1250").classes == ("lekký, těžký", "b")
     with pytest.raises(InputError, match="Unknown --encoding"):

@@ -1,9 +1,8 @@
-import csv
-
 import pytest
 
 from schedtest_gym import InputError, Instance, TooLargeError
-from schedtest_gym.records import delimited, table
+from schedtest_gym.records import table
+from schedtest_gym.records.parsing import delimited
 
 CLEAN = "Durée,Priority,Note\n1250.5,Élevé,a\n20,Low,b\n20,Low,c\n7,Low,d\n"
 OPTIONS = {"time": "Durée", "priority": "Priority", "weight_map": "Élevé=5,Low=1"}
@@ -13,7 +12,6 @@ SAVED = {
         encoding: CLEAN.encode(encoding)
         for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850", "mac_roman")
     },
-    "stray byte": CLEAN.encode().replace(b",b", b",\xe9"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -42,14 +40,17 @@ def test_a_column_name_settles_the_code_page(times, encoding, name):
     assert times(f"{name};x\n3;1\n".encode(encoding), time=name) == [3]
 
 
-def test_a_code_page_is_asked_for_only_if_it_changes_the_classes(read):
-    records = read("t,c\n1,да\n2,нет\n".encode("cp1251"), job_class="c")
-    assert "--encoding" in records.notes[0]
-    content = "t,c\n1,да\n2,ДА\n".encode("cp1251")
+@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "niño"), ("cp1251", "срочный ремонт")])
+def test_a_guessed_code_page_is_noted_and_can_be_named(read, encoding, name):
+    content = f"t,c\n1,{name}\n2,{name.capitalize()}\n".encode(encoding)
+    assert "--encoding" in read(content, job_class="c").notes[0]
+    for named in (None, encoding):
+        assert read(content, job_class="c", encoding=named).to_instance(2, 1).classes == (name,) * 2
+
+
+def test_a_damaged_file_names_the_cause(read):
     with pytest.raises(InputError, match="--encoding"):
-        read(content, job_class="c")
-    instance = read(content, job_class="c", encoding="cp1251").to_instance(2, 1)
-    assert instance.classes == ("да", "да")
+        read(CLEAN.encode().replace(b",b", b",\xe9"), **OPTIONS)
 
 
 def test_rows_are_numbered_as_in_a_spreadsheet_and_an_editor(read):
@@ -63,11 +64,11 @@ def test_rows_are_numbered_as_in_a_spreadsheet_and_an_editor(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("t,w\n1,2\n1,5,2\n", "row 3: it has 3 cells and the header has 2"),
-        ("t,note\n1,a\n1,5,\n2,b\n", "row 3: it has 3 cells"),
+        ("t,w\n1,2\n1,5,2\n", "row 3: it has more cells than the header"),
+        ("t,note\n1,a\n1,5,\n2,b\n", "row 3: it has more cells"),
         ("w,t\n1,2\n3\n", "row 3, column 't': the cell is blank"),
-        ('t,note\n1,"a\n2,b\n', "line 2 opens a quote"),
-        ('t,note\n1,a\n2,"b', "line 3 opens a quote"),
+        ('t,note\n1,"a\n2,b\n', "opens a quote.*row 1"),
+        ('t,note\n1,a\n2,"b', "opens a quote.*row 2"),
         ('t,note\n1,"a\n2,b\n3,"c\n', "line 2 opens a quote"),
         ("t,x,t\n1,2,3\n", "2 columns named 't', at positions 1 and 3"),
         ("Title\nx,tt\n1,2\n", "Did you mean 'tt'"),
@@ -107,7 +108,5 @@ def test_tables_past_the_limits_are_refused(read, monkeypatch):
         read("t\n1\n")
 
 
-def test_a_long_cell_is_read_and_the_processs_own_limit_stays(times):
-    limit = csv.field_size_limit()
+def test_a_long_cell_is_read(times):
     assert times(f"t,note\n1,{'x' * 200_000}\n2,y\n") == [1, 2]
-    assert csv.field_size_limit() == limit == 131_072

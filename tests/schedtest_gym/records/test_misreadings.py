@@ -128,7 +128,7 @@ def test_a_duration_may_have_days(read, days):
 @pytest.mark.parametrize("zone", [None, "America/Chicago"])
 @pytest.mark.parametrize("early", ["1900-01-01", "1970-01-01", "1969-12-31 18:00", "0001-01-01"])
 def test_placeholder_dates_are_bad_rows(read, early, zone):
-    rows = ["2024-01-31 08:30,2024-01-31 09:00", "2024-01-31 09:00,9999-12-31 24:00"]
+    rows = ["2024-01-31 08:30,2024-01-31 09:00", "2024-01-31 09:00,9999-12-31 23:59"]
     rows += [f"{early},2024-01-31 10:00", f"{early},{early}"]
     records = read("\n".join(["a,b", *rows]), **SPAN, **SKIP, timezone=zone)
     assert mean(records) == 1800
@@ -195,9 +195,9 @@ def test_what_is_unlikely_but_may_be_right_is_pointed_out(read):
         ),
         ("t,all\n\nticket,t\n9001,30", {}, "rows 1 and 3 .* --header-row"),
         ("T,all\n\nticket,t\n9001,30", {}, "rows 1 and 3 .* --header-row"),
-        ("job,t\na,1,5\nb,2,5\nc,3\nd,4", {}, "3 cells and the header has 2"),
-        ("t\n" + "1," * 30_000, {}, "20,000 cells"),
-        ('t,note\n1,"' + "open\n" * 2_100_000, {}, "close any open quote"),
+        ("job,t\na,1,5\nb,2,5\nc,3\nd,4", {}, "as many cells as the header"),
+        ("t," + "x," * 30_000, {}, "20,000 cells"),
+        ('t,note\n1,"' + "open\n" * 2_100_000, {}, "opens a quote"),
     ],
     ids=["fixed width", "two headers", "in other case", "decimal commas", "wide", "long"],
 )

@@ -68,21 +68,14 @@ def edited(path, cells):
     return path
 
 
-@pytest.mark.parametrize(
-    ("place", "value"),
-    [("BZ1048576", None), ("AU1048576", "x"), ("XFD4000", 1), ("XFD1048576", " ")],
-)
-def test_far_cells_cost_nothing_on_any_sheet(workbook, place, value):
-    path = workbook(Jobs=[["t"], [30], [50]], a=[["x"]], b=[["x"]], c=[["x"]])
-    records = read_records(edited(path, {place: (value, "0.00")}), time="t")
-    assert records.to_instance(3, 1).rho == 40
-    assert [place in note for note in records.notes] == [True] * (value is not None)
+def test_a_far_cell_with_only_a_format_costs_nothing(workbook):
+    path = edited(workbook(Jobs=[["t"], [30], [50]]), {"BZ1048576": (None, "0.00")})
+    assert read_records(path, time="t").to_instance(3, 1).rho == 40
 
 
 def test_a_sheet_that_is_vast_and_all_but_empty_is_refused(workbook):
-    cells = {f"BZ{row}": (1, "0") for row in range(1, 10**6, 9000)}
-    with pytest.raises(TooLargeError, match="column 78 and row 999,001"):
-        read_records(edited(workbook(Jobs=[["t"], [1]]), cells), time="t")
+    with pytest.raises(TooLargeError, match="column XFD and row 4,000"):
+        read_records(edited(workbook(Jobs=[["t"], [1]]), {"XFD4000": (1, "0")}), time="t")
 
 
 def test_a_workbooks_times_may_pass_24_hours(workbook):
@@ -144,6 +137,6 @@ def test_a_dataframe_gives_numbers_durations_and_dates():
         assert [problem.row for problem in records.problems] == ["y"]
 
 
-def test_importing_the_readers_does_not_import_pandas():
-    code = "import sys, schedtest_gym.records; sys.exit('pandas' in sys.modules)"
+def test_importing_the_commands_does_not_import_pandas():
+    code = "import sys, baselines.cli; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

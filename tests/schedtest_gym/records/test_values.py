@@ -104,7 +104,7 @@ def test_an_inferred_mark_or_unit_gets_a_note(read, content, options, note):
         ("2024-01-02 10:00,11:00", {}, "'b'.*lacks a date"),
         ("2024-01-02 10:00 CET,2024-01-02 11:00", {}, "'a'.*is not a timestamp"),
         ("2024-02-30,2024-03-01", {}, "'a'.*not a valid date"),
-        ("2024-01-02 10:00,2024-01-02 10:61", {}, "'b'.*not a time of day"),
+        ("2024-01-02 10:00,2024-01-02 10:61", {}, "'b'.*not a valid date or time of day"),
         ("2024-10-27 02:30,2024-10-27 05:00", {"timezone": "Europe/Paris"}, "'a'.*skip or repeat"),
     ],
 )

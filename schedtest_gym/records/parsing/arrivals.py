@@ -6,27 +6,16 @@ import numpy as np
 
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Floats
-from schedtest_gym.records.numerals import number_reader
-from schedtest_gym.records.patterns import respell
-from schedtest_gym.records.spans import PLACEHOLDER, are_placeholders, join_dates, may_be_days
-from schedtest_gym.records.table import BadCell, Cell, Table
-from schedtest_gym.records.timestamps import STAMP, find_zone, possible_orders, to_seconds
+from schedtest_gym.records.parsing.numerals import read_numbers
+from schedtest_gym.records.parsing.patterns import read_dates, respell
+from schedtest_gym.records.parsing.spans import may_be_days
+from schedtest_gym.records.parsing.timestamps import Stamps, checked, in_utc, possible_orders
+from schedtest_gym.records.table import Spelling, Table
 from schedtest_gym.records.traffic import Traffic, traffic_by_the_clock, traffic_of
 from schedtest_gym.records.units import SECONDS, unit_in
 
 _UNITS = ", ".join(SECONDS)
 _EPOCH = 1e8  # numbers above this may count seconds, or their fractions, since 1970
-
-
-class Arrived(NamedTuple):
-    """The column of arrivals, and what the user has said of it."""
-
-    column: str
-    date: str | None
-    stamps: str | None
-    date_order: str | None
-    timezone: str | None
-    unit: str | None
 
 
 class Moments(NamedTuple):
@@ -38,65 +27,42 @@ class Moments(NamedTuple):
     """For timestamps: the same moments as the log's own clock showed them, in seconds."""
 
 
-def read_arrivals(table: Table, arrived: Arrived, decimal: str | None) -> Moments:
-    """The moments in a column of numbers or of timestamps."""
-    column = arrived.column
-    respell(table, [column], arrived.stamps)
-    cells = [cell for cell in table.columns[column] if cell != ""]
-    stamps = [match for cell in cells if (match := STAMP.fullmatch(str(cell)))]
-    if 2 * len(stamps) <= len(cells):
-        times = table.parse(column, number_reader(table, [column], decimal))
-        return Moments(times, arrived.unit or unit_in(column))
-    if arrived.unit:
+def read_arrivals(
+    table: Table, column: str, date_column: str | None, unit: str | None, spelling: Spelling
+) -> Moments:
+    """Read a column of numbers in `unit`, or of timestamps, whose dates may be in another."""
+    respell(table, [column], spelling.stamps)
+    stamps = Stamps(table, column)
+    if stamps.lead <= 0:
+        return Moments(read_numbers(table, [column], spelling.decimal)[0], unit or unit_in(column))
+    if unit:
         raise InputError(f"{column!r} has timestamps, so leave out --arrived-unit.")
-    if 2 * sum(bool(match[1]) for match in stamps) <= len(stamps):
-        if not arrived.date:
+    if 2 * stamps.has_date.sum() <= stamps.is_stamp.sum():
+        if not date_column:
             raise InputError(
                 f"In {table.name}, {column!r} has times with no dates, so they give no rate. Name "
                 "the column of dates with --start-date."
             )
-        join_dates(table, arrived.date, column, arrived.date_order)
-    return _timestamps(table, arrived)
-
-
-def _timestamps(table: Table, arrived: Arrived) -> Moments:
-    column = arrived.column
-    zone = find_zone(arrived.timezone) if arrived.timezone else None
-    matches = filter(None, (STAMP.fullmatch(str(cell)) for cell in table.columns[column]))
-    dates = dict.fromkeys(match[1] for match in matches if match[1])
-    order, *others = (
-        [arrived.date_order] if arrived.date_order else possible_orders(table.name, dates)
-    )
-    if others:
+        stamps = Stamps(table, column, read_dates(table, date_column, spelling.date_order))
+    orders = possible_orders(table, [stamps], spelling.date_order)
+    if len(orders) > 1:
         raise InputError(
             f"In {table.name}, no date in {column!r} shows the order of day, month and year. Pass "
-            f"--date-order {' or '.join([order, *others])}."
+            f"--date-order {' or '.join(orders)}."
         )
-
-    def moment(cell: Cell) -> float:
-        match = STAMP.fullmatch(str(cell))
-        if match and not match[1]:
-            raise BadCell("has no date")
-        return to_seconds(str(cell), order, zone)
-
-    def as_shown(cell: Cell) -> float:
-        text = str(cell)
-        match = STAMP.fullmatch(text)
-        return to_seconds(text[: match.start(6)] if match and match[6] else text, order, None)
-
-    times = table.parse(column, moment)
-    on_the_clock = table.parse(column, as_shown)
-    are_missing = are_placeholders(times)
-    table.reject_where(are_missing, column, PLACEHOLDER)
-    return Moments(np.where(are_missing, np.nan, times), "seconds", on_the_clock)
+    table.reject_where(stamps.is_stamp & ~stamps.has_date, column, "has no date")
+    shown = np.where(stamps.has_date, checked(table, [stamps], orders[0])[0], np.nan)
+    return Moments(in_utc(table, stamps, shown, spelling.timezone), "seconds", shown)
 
 
 def common_unit(
     table: Table, column: str, moments: Moments, unit: str | None, *, is_clocked: bool
 ) -> tuple[str | None, str | None]:
-    """The units of the arrivals and of the durations, whose own is `unit`. Both or none are known.
+    """Return the units of the arrivals and of the durations. Both are known, or neither is.
 
-    The durations are `is_clocked` if they were not plain numbers.
+    Args:
+        unit: That of the durations, if their own column tells it.
+        is_clocked: Whether the durations came from clocks, and not from plain numbers.
     """
     if moments.unit and unit:
         return moments.unit, unit
@@ -122,7 +88,7 @@ def common_unit(
 def traffic_in(
     table: Table, moments: Moments, own_unit: str | None, unit: str | None, scale: float
 ) -> tuple[Traffic, Flags]:
-    """The traffic for a unit of the scaled durations, and the rows that count as arrivals.
+    """Return the traffic for a unit of the scaled durations, and the rows that are arrivals.
 
     A job arrived even if another of its cells is bad. A total, or a row with stray cells, did not.
     """

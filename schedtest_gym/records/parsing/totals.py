@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,17 +15,36 @@ _SUM += "合計|合计|小計|小计|总计"
 _MEAN = "average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio|среднее|平均"
 _STEM = re.compile(f"{_SUM}|{_MEAN}")
 _WORD = rf"\b(?:grand |sub[ -]?)?(?:total[est]|{_SUM}|{_MEAN})\b"
+_UP_TO_WORD = re.compile(f".*?{_WORD}[^\t]*")
 _ALONE = re.compile(rf"\W*{_WORD}\s*(\(.*\))?\W*")
 _USUAL = re.compile(rf"sub.?total|{_WORD}(\W*$|:|\W+(hours|hrs|min|sec|time|dur|for|of|\d))")
 # In a shorter table, a job may well take as long as all the others.
 _ROWS_PAST_CHANCE = 12
+_RECENT_STARTS = 15  # a labelled total may follow several look-alikes in its block
 _CURE = "if it is a job, pass --keep-totals"
 
 
-def total_word(cells: Iterable[Any]) -> str:
-    """A row's first three filled cells, up to one with a word for a total; otherwise nothing."""
-    text = "\t".join(map(str, [*filter(None, cells)][:3])).lower()
-    return found[0] if _STEM.search(text) and (found := re.match(f".*?{_WORD}[^\t]*", text)) else ""
+def total_words(grid: Any, wordy: Any) -> dict[int, str]:
+    """Find the rows of a DataFrame with a word for a total in their first three filled cells.
+
+    Args:
+        wordy: Those of its columns that may have words.
+
+    Returns:
+        The start of each such row up to that cell, by the row's position.
+    """
+    may_have_word = np.zeros(len(grid), bool)
+    for _, cells in wordy.items():
+        with_word = [cell for cell in cells.unique() if _STEM.search(str(cell).lower())]
+        may_have_word |= cells.isin(with_word).to_numpy()
+    found = {}
+    rows = grid[may_have_word].to_numpy(object, na_value="")
+    for index, cells in zip(np.flatnonzero(may_have_word).tolist(), rows, strict=True):
+        start = "\t".join(map(str, islice(filter(None, cells), 3))).lower()
+        match = _UP_TO_WORD.match(start)
+        if match:
+            found[index] = match[0].strip()
+    return found
 
 
 class _Look(NamedTuple):
@@ -37,13 +56,13 @@ class _Look(NamedTuple):
 
 
 def _suspects(table: Table) -> list[tuple[_Look, set[int]]]:
-    """The rows that may be totals, by their look, in the order in which to try them."""
-    filled = np.array(table.filled)
+    """List the rows that may be totals, by their look, in the order in which to try them."""
+    filled = table.filled
     by_look = defaultdict(set)
     lacks_cells = filled < np.sort(filled)[len(filled) * 3 // 5]
-    for index in {*table.words, *np.flatnonzero(lacks_cells).tolist()}:
-        is_usual = bool(_USUAL.search(table.words.get(index, "")))
-        by_look[_Look(is_usual, index in table.words, bool(lacks_cells[index]))].add(index)
+    for index in {*table.total_words, *np.flatnonzero(lacks_cells).tolist()}:
+        is_usual = bool(_USUAL.search(table.total_words.get(index, "")))
+        by_look[_Look(is_usual, index in table.total_words, bool(lacks_cells[index]))].add(index)
     likeliest_first = sorted(by_look.items(), reverse=True)
     first_and_last = [(_Look(), {0}), (_Look(), {len(filled) - 1})]
     # A grand total adds up only once the subtotals are out, so each look is tried twice.
@@ -56,7 +75,7 @@ def reject_totals(table: Table, times: Floats) -> None:
     A row looks like one by a word, or by lacking cells. A job can do either, and can add up by
     chance. So most rows that look alike must add up, and one alone needs more evidence.
     """
-    words = table.words
+    words = table.total_words
     values = np.nan_to_num(times)
     found = {index for index, label in words.items() if _ALONE.fullmatch(label)}
     for index in found:
@@ -83,32 +102,45 @@ def reject_totals(table: Table, times: Floats) -> None:
 def _adding_up(
     values: Floats, rows: set[int], found: set[int], words: dict[int, str], step: int
 ) -> dict[int, int]:
-    """Those of `rows` that sum the jobs since one of the last such rows, and how many they sum."""
+    """Find those of `rows` that are the sum or the mean of a block of jobs next to them.
+
+    A block starts at the table's edge, or at an earlier row that is or may be a total.
+
+    Args:
+        found: The rows that are known to be totals.
+        step: 1 for blocks above the rows, and -1 for blocks below.
+
+    Returns:
+        The number of jobs in the block of each such row. A mean is weak evidence, so it counts 2.
+    """
+    if not rows:
+        return {}
     jobs = np.stack([values, np.ones(len(values))])
     jobs[:, list(found)] = 0
     sums, counts = jobs[:, ::step].cumsum(axis=1)[:, ::step]
-    marks = [(0.0, 0)]
-    sizes = dict[int, int]()
-    gone = 0.0
-    for index in sorted({0, len(values) - 1} | rows | found)[::step] if rows else ():
+    block_starts = [(0.0, 0)]  # the sum and the count of the jobs before each
+    sizes: dict[int, int] = {}
+    new_totals = 0.0
+    for index in sorted({0, len(values) - 1} | rows | found)[::step]:
         value = values.item(index)
         is_mean = bool(re.search(_MEAN, words.get(index, "")))
         decimals = len(f"{value:g}".partition(".")[2])
-        digit = 10.0**-decimals if index in words else 0.0  # a labelled total may be rounded
-        total = sums.item(index) - gone
+        last_digit = 10.0**-decimals if index in words else 0.0  # a labelled total may be rounded
+        total = sums.item(index) - new_totals
         count = int(counts[index]) - len(sizes)
-        starts = [marks[0], *marks[-15 if digit else -1 :]] if index in rows else []
-        for before, earlier in starts:
-            size = count - 1 - earlier
-            block = total - value - before
-            slack = max(value / 50, min(value / 4, 0.7 * digit * (1 if is_mean else size) ** 0.5))
+        recent = block_starts[-_RECENT_STARTS if index in words else -1 :]
+        for sum_before, count_before in [block_starts[0], *recent] if index in rows else []:
+            size = count - 1 - count_before
+            block = total - value - sum_before
+            rounding = 0.7 * last_digit * (1 if is_mean else size) ** 0.5
+            slack = max(value / 50, min(value / 4, rounding))  # from 2% to 25% of the value
             if size > 0 and abs(block / (size if is_mean else 1) - value) < slack:
                 sizes[index] = min(size, 2) if is_mean else size
-                gone = gone + value
-                total = total - value
-                count = count - 1
+                new_totals += value
+                total -= value
+                count -= 1
                 break
-        marks.append((total, count))
+        block_starts.append((total, count))
     return sizes
 
 

@@ -1,7 +1,8 @@
 """Keeping only the rows that have certain values."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,13 @@ from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.records.labels import label
 from schedtest_gym.records.table import Table
 
-Where = Mapping[str, Any] | Sequence[str] | str
 _LISTED = 20
 
 
-def parse_where(given: Where) -> dict[str, list[str]]:
-    """The labels that each column may have, from a mapping or from texts like "result=served"."""
+def parse_where(given: Mapping[str, Any] | Sequence[str] | str) -> dict[str, list[str]]:
+    """Return the labels that each column may have, from a mapping or texts like "result=served"."""
     if isinstance(given, Mapping):
-        lists = {x: y if checks.is_list(y) else [y] for x, y in given.items()}
+        lists = {name: each if checks.is_list(each) else [each] for name, each in given.items()}
         return {column: list(map(label, values)) for column, values in lists.items()}
     wanted = defaultdict(list)
     for text in [given] if isinstance(given, str) else checks.items("where", given):
@@ -37,14 +37,14 @@ def select(table: Table, where: dict[str, list[str]]) -> None:
     is_kept = np.ones(len(table.rows), bool)
     left_out = []
     for column, wanted in where.items():
-        labels = {cell: label(cell) for cell in set(table.columns[column])}
-        absent = [name for name in wanted if name not in labels.values()]
-        if absent:
-            error = unknown_name("value", absent[0], sorted(set(labels.values()))[:_LISTED])
-            raise InputError(f"In the column {column!r} of {table.name}: {error}")
-        is_kept &= [labels[cell] in wanted for cell in table.columns[column]]
-        others = Counter(labels[x] for x in table.columns[column] if labels[x] not in wanted)
-        left_out += [f"{column}={name[:30]!r} ({count:,})" for name, count in others.items()]
+        labels = table.columns[column].map(cache(label))
+        counts = labels.value_counts(sort=False)
+        for name in wanted:
+            if name not in counts:
+                error = unknown_name("value", name, sorted(counts.index)[:_LISTED])
+                raise InputError(f"In the column {column!r} of {table.name}: {error}")
+        is_kept &= labels.isin(wanted).to_numpy()
+        left_out += [f"{column}={x[:30]!r} ({count:,})" for x, count in counts.drop(wanted).items()]
     if not is_kept.any():
         raise InputError(f"No row of {table.name} has all that --where asks for. Ask for less.")
     is_kept[list(table.faults)] = True  # their cells may have moved, so they cannot be told
