@@ -12,35 +12,24 @@ hooks: [manual/hooks.py]
 
 nav:
   - index.md
-  - from-a-log.md
-  - glossary.md
-  - Agents:
-      - environment.md
-      - your-agent.md
-      - training.md
-      - evaluation.md
-      - benchmark.md
-  - Problems:
-      - instances.md
-      - workloads.md
-      - streams.md
-      - records.md
-      - explain.md
-  - Best policies:
-      - oracles.md
-      - bracket.md
-      - generalist.md
+  - Train an agent:
+      - first-agent.md
+      - Guides: [your-agent.md, training.md, generalist.md]
+      - Reference: [environment.md, evaluation.md, oracles.md, options-columns.md]
+  - Write a paper:
+      - first-comparison.md
+      - Guides: [benchmark.md, bracket.md]
+      - Reference: [accuracy.md, model.md, fptas.md, workload-model.md, stream-bound.md]
+  - Improve a queue:
+      - from-a-log.md
+      - Guides: [instances.md, workloads.md, streams.md, explain.md]
+      - Reference: [records.md]
   - Tasks:  # the hooks add a page for each
       - results.md
       - tasks/index.md
-  - Theory:
-      - model.md
-      - fptas.md
-      - workload-model.md
-      - stream-bound.md
-  - Reference:
+  - The project:
+      - glossary.md
       - api.md
-      - options-columns.md
       - speed.md
       - development.md
 

@@ -1,6 +1,6 @@
 """How often the stated intervals hold the truth: `python -m benchmarks.coverage [NAME ...]`.
 
-It prints the figures under "Sampling" in docs/evaluation.md. The exit code is 1 if a target is
+It prints the figures in docs/accuracy.md. The exit code is 1 if a target is
 missed.
 """
 
