@@ -64,11 +64,6 @@ def without_version(data: Any, newest: int, source: object) -> dict[str, Any]:
     return arguments
 
 
-def plain(value: Any) -> Any:
-    """Turn tuples into lists, at any depth."""
-    return [plain(item) for item in value] if isinstance(value, tuple) else value
-
-
 def _kind(path: PathLike) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:

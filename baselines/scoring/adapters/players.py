@@ -147,7 +147,7 @@ def _refuse_hidden_reset(given: Any, ready: Any) -> None:
     is_declared = isinstance(ready, Predictor) and (
         ready.reset is not None or {"state", "episode_start"} & {*ready.call.names}
     )
-    if hasattr(numbering.owner_of(given), "reset") and not is_declared:
+    if callable(getattr(numbering.owner_of(given), "reset", None)) and not is_declared:
         raise InputError(
             "The agent has a reset(), which the judge does not call unasked. Pass "
             "Predictor(agent.predict, reset=agent.reset), or reset=False if it has no memory. "
