@@ -1,8 +1,10 @@
-"""Episodes of any policy, labelled by the oracle, as a Minari dataset."""
+"""Episodes of any policy, labelled by the oracle, as a Minari dataset for offline learning.
 
-from collections.abc import Callable, Iterator
+The *oracle* is the optimal policy, or the best known one where a problem is too large to solve.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -22,11 +24,13 @@ from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import check_writable, staged
 from schedtest_gym.core.batches import Episodes, States, seeds_from
-from schedtest_gym.models import engine_of, env_arguments
+from schedtest_gym.models import env_arguments
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
+# A batch of episodes is held in memory, so it has at most this many numbers and episodes.
 _NUMBERS_AT_ONCE = 2_000_000
+_EPISODES_AT_ONCE = 1000
 
 
 def export_minari(
@@ -41,13 +45,27 @@ def export_minari(
     deterministic: bool = True,
     progress: Progress = silent,
 ) -> Any:
-    """Write a dataset to Minari's local store, and return it. The policy is as for `evaluate`.
+    """Play a policy, and write its episodes to Minari's local store.
 
     The observations, actions and rewards are those of our environment, inside any wrappers.
-    No two values of `seed` share any jobs, and each episode keeps the seed that resets to its own.
-    Its `infos` give, for each observation, the `action_mask`, the `oracle_action` and the oracle's
-    `q_values`. Where only a bracket is known, `oracle_action` is that of the best known policy, and
-    there are no `q_values`.
+    An episode's `infos` give, for each observation, the `action_mask`, the `oracle_action` and the
+    oracle's `q_values`. Where only a bracket is known, `oracle_action` is that of the best known
+    policy, and there are no `q_values`.
+
+    Args:
+        policy: Anything that `evaluate` takes.
+        instance: An instance or a workload; or the name or the file of one.
+        dataset_id: A new Minari id, such as `schedtest/triage-v0`.
+        episodes: How many to play.
+        seed: Fixes the jobs. No two values share any jobs, and each episode keeps the seed that
+            resets the environment to its own.
+        reward: The environment's reward: `marginal`, `advantage` or `completion`.
+        observation: The environment's observation; by default, the problem's own.
+        deterministic: Whether an agent takes its likeliest action, or draws one.
+        progress: Called with the number of episodes that are written, and of all.
+
+    Returns:
+        The dataset, as `minari.load_dataset` gives it.
     """
     require("minari")
     import minari
@@ -58,16 +76,16 @@ def export_minari(
     problem = problem_of(instance).seen_as(observation)
     namespace = _namespace(dataset_id)
     case = exported_case(problem)
-    layout = case.engine.layout(problem.observation)
+    engine = case.engine
+    layout = engine.layout(problem.observation)
     episodes = checks.whole("episodes", episodes, most=MAX_EPISODES)
     seed = spaced_seed(checks.whole("seed", seed, 0, 2**62))
     path = check_writable(get_dataset_path(dataset_id), folder=True)
     options = env_arguments(case.instance, as_dict=True)
     options.update(reward=reward, observation=layout.kind)
     env = gym.make(**options)
-    engine = case.engine
     player = player_for(policy, [case.instance], layout, deterministic=deterministic, own_env=True)
-    label = partial(_labels, case, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
 
     with staged(path, folder=True) as scratch:
         (scratch / "data").mkdir(parents=True)
@@ -85,12 +103,12 @@ def export_minari(
             }
         )
         numbers = engine.jobs * (layout.width + engine.actions)  # in one episode
-        batch = max(1, min(1000, _NUMBERS_AT_ONCE // numbers))
+        batch = max(1, min(_EPISODES_AT_ONCE, _NUMBERS_AT_ONCE // numbers))
         for first in range(0, episodes, batch):
             count = min(batch, episodes - first)
             seeds = seeds_from(seed + first, count)
             for played in record_player(player, seeds, seed + first):
-                storage.update_episodes(_episodes(played, label, layout.kind, reward))
+                storage.update_episodes(_episodes(case, played, rng, layout.kind, reward))
             progress(first + count, episodes)
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
@@ -98,7 +116,7 @@ def export_minari(
 
 
 def exported_case(problem: Problem) -> Case:
-    """The case of a problem that can be exported, or an error."""
+    """Return the problem's one instance with its solvers, or refuse what cannot be exported."""
     if problem.is_family:
         raise InputError("This is a family, and a dataset holds one instance. Give one of them.")
     problem.need_score()
@@ -117,45 +135,50 @@ def _namespace(dataset_id: str) -> str | None:
 
 
 def labeller(case: Case) -> str:
-    """What gives a case's labels, for a reader."""
+    """Name the policy that gives a case's labels, for a reader."""
     if not case.why_unsolved():
         return case.oracle().name
     return f"{case.best_known_name().removeprefix('the ')}, with no action values"
 
 
-def _labels(case: Case, rng: np.random.Generator, situation: States) -> dict[str, np.ndarray]:
-    actions = case.best_known().sample(situation, rng)
+def _labels(case: Case, states: States, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Return the `infos` of some states."""
+    actions = case.best_known().sample(states, rng)
     labels = {
-        "action_mask": situation.masks.astype(np.int8),
-        "oracle_action": np.where(situation.masks.any(axis=1), actions, -1),
+        "action_mask": states.masks.astype(np.int8),
+        "oracle_action": np.where(states.masks.any(axis=1), actions, -1),
     }
     if not case.why_unsolved():
-        labels["q_values"] = case.oracle().action_values(situation)
+        labels["q_values"] = case.oracle().action_values(states)
     return labels
 
 
 def _episodes(
-    played: Episodes, label: Callable[[States], dict[str, Any]], observation: str, reward: str
+    case: Case, played: Episodes, rng: np.random.Generator, observation: str, reward: str
 ) -> Iterator[Any]:
+    """Replay a batch of episodes side by side, and yield each as Minari takes it."""
     from minari.data_collector import EpisodeBuffer
 
     steps = [
-        label(moves.situation)
+        _labels(case, moves.situation, rng)
         | {"episodes": moves.episodes, "actions": moves.actions, "rewards": moves.rewards}
         for moves in replay(played, reward)
     ]
-    columns = {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
-    engine = engine_of(played.instance)
-    last = label(engine.states(0 * engine.start()[0][:1]))
-    owners, seen = map(np.concatenate, zip(*observed(played, observation), strict=True))
+    columns = {}
+    for name in steps[0]:
+        columns[name] = np.concatenate([step[name] for step in steps])
+    # An episode has one more observation than actions: that of the state with no job left.
+    no_jobs = case.engine.states(0 * case.engine.start()[0][:1])
+    last = _labels(case, no_jobs, rng)
+    owners, observations = map(np.concatenate, zip(*observed(played, observation), strict=True))
     for episode, seed in enumerate(played.seeds.tolist()):
         rows = np.flatnonzero(columns["episodes"] == episode)
-        infos = {name: np.concatenate([columns[name][rows], last[name]]) for name in last}
-        arrays: dict[str, Any] = {
-            "observations": seen[owners == episode],
-            "actions": columns["actions"][rows],
-            "rewards": columns["rewards"][rows],
-            "terminations": rows == rows[-1],
-            "truncations": np.zeros(len(rows), dtype=bool),
-        }
-        yield EpisodeBuffer(seed=seed, infos=infos, **arrays)
+        yield EpisodeBuffer(
+            seed=seed,
+            observations=observations[owners == episode],
+            actions=columns["actions"][rows],
+            rewards=columns["rewards"][rows],
+            terminations=rows == rows[-1],
+            truncations=np.zeros(len(rows), dtype=bool),
+            infos={name: np.concatenate([columns[name][rows], last[name]]) for name in last},
+        )

@@ -1,4 +1,7 @@
-"""The `schedtest` command: it parses, calls the library and prints."""
+"""The `schedtest` command: it parses, calls the library and prints.
+
+Each subcommand has a module here. This one gathers them into a Typer app, and `main` runs that.
+"""
 
 import atexit
 import gc
@@ -19,7 +22,7 @@ from schedtest_gym import InputError, __version__
 
 
 class _BareFlags:
-    """Keeps Typer from showing a flag as if it took a <bool>."""
+    """A mixin that keeps Typer's help from showing a flag, even --help, as if it took a <bool>."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         parameters = super().get_params(ctx)  # type: ignore[misc]
@@ -78,7 +81,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _use_one_thread() -> None:
-    """Small matrices only lose time to more threads: tenfold, on a busy machine."""
+    """Keep linear algebra to one thread: more make small matrices up to ten times slower."""
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ["OMP_NUM_THREADS"] = "1"  # for the libraries that load later
         threadpool_limits(1)

@@ -1,4 +1,4 @@
-"""`schedtest evaluate`."""
+"""`schedtest evaluate`: the score of a trained agent, from a run folder or an SB3 file."""
 
 import sys
 import warnings
@@ -34,11 +34,13 @@ class Subject:
     problem: Problem
     name: str
     about: dict[str, Any]
+    """The settings of its training, for the JSON. They always include `algo`."""
     curve: list[dict[str, Any]]
+    """Its learning curve on this problem, if it has one."""
 
     @classmethod
     def of_training(cls, training: "Training", folder: Path) -> "Subject":
-        """The model of a run, on the problem that it was trained on."""
+        """Return the model of a run, on the problem that it was trained on."""
         about = {"folder": str(folder), **vars(training.settings)}
         name = training.source or folder.resolve().name
         return cls(training.model, training.task, name, about, training.curve)
@@ -64,21 +66,23 @@ def evaluate(
     """Measure a trained agent against the optimum: on SOURCE, or on the problem of its run."""
     if html:
         check_writable(html)
-    is_bare = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
-    subject = _bare(folder, source, trust) if is_bare else subject_of_run(folder, source)
+    is_file = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
+    subject = _subject_of_file(folder, source, trust) if is_file else subject_of_run(folder, source)
     if html:
         subject.problem.need_score()
-    choices: dict[str, Any] = {"deterministic": not stochastic}
     if episodes is not None:
-        choices["episodes"] = checks.whole("episodes", episodes)
-    with within(folder if is_bare else next(folder.glob("model.*"))):
-        results = show_evaluation(subject, as_json=as_json, **choices)
+        episodes = checks.whole("episodes", episodes)
+    with within(folder if is_file else next(folder.glob("model.*"))):
+        results = show_evaluation(
+            subject, as_json=as_json, deterministic=not stochastic, episodes=episodes
+        )
     if html:
         write_text(html, _page(subject, results, not stochastic))
         output.note(f"Wrote {html}.")
 
 
-def _bare(path: Path, source: Source, is_trusted: bool) -> Subject:
+def _subject_of_file(path: Path, source: Source, is_trusted: bool) -> Subject:
+    """Return the model in an SB3 `.zip` file, on SOURCE."""
     if not source.source:
         raise InputError(f"A model's file does not hold its problem. Add a SOURCE after {path}.")
     if not is_trusted:
@@ -97,7 +101,7 @@ def _bare(path: Path, source: Source, is_trusted: bool) -> Subject:
 
 
 def subject_of_run(folder: Path, source: Source) -> Subject:
-    """The model of a run, on SOURCE or else on its own problem, as the flags change it."""
+    """Return the model of a run, on SOURCE or else on its own problem, as the flags change it."""
     training = agents.load_run(folder)
     if training.interrupted:
         done = training.model.num_timesteps
@@ -116,34 +120,37 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
     return replace(subject, problem=problem, name=name, curve=[])  # that was on the other problem
 
 
-def show_evaluation(subject: Subject, *, as_json: bool, **choices: Any) -> dict[str, Evaluation]:
-    """Judge a trained agent on each of its sets, and print the results."""
+def show_evaluation(
+    subject: Subject, *, as_json: bool, **judge_options: Any
+) -> dict[str, Evaluation]:
+    """Judge a trained agent on each set of its problem, and print and return the results."""
     problem = subject.problem
     algo = subject.about["algo"]
-    scored = problem.splits[0]
+    scored = problem.splits[0]  # a family has other sets, which are shown beside it
     with output.progress_bar("Evaluating") as progress:
         results = {
-            split: judge(subject.model, problem, split, progress=progress, **choices)
+            split: judge(subject.model, problem, split, progress=progress, **judge_options)
             for split in problem.splits
         }
     for missed in dict.fromkeys(each.missed.in_words() for each in results.values()):
         if missed:
             warnings.warn(missed)
+    result = results[scored]
     if as_json:
-        beside = {split: result.to_dict() for split, result in results.items()}
+        beside = {split: results[split].to_dict() for split in problem.splits[1:]}
         about = subject.about | ({"split": scored} if problem.is_family else {})
-        output.show_json(beside.pop(scored) | beside | about | {"curve": subject.curve})
-    elif isinstance(unscored := results[scored], Unscored):
-        score_tables.show_unsolved(algo, unscored)
+        output.show_json(result.to_dict() | beside | about | {"curve": subject.curve})
+    elif isinstance(result, Unscored):
+        score_tables.show_unsolved(algo, result)
     elif problem.is_family:
         score_tables.show_on_sets(algo, results)
     else:
-        score_tables.show_beside_baselines(algo, results[scored], problem)
+        score_tables.show_beside_baselines(algo, result, problem)
     return results
 
 
 def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool) -> str:
-    """The page of a benchmark of this agent and the heuristics."""
+    """Return the page that a benchmark of this agent and the heuristics would have."""
     from baselines.report.page import render_page  # loads matplotlib
     from baselines.report.summary import Summary
 
@@ -154,8 +161,13 @@ def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool)
     records = [shared | own | findings_of(subject.model, problem, results, deterministic)]
     for name, rule in problem.rules.items():
         records.append(shared | {"agent": name, "track": None, "curve": []} | assess(rule, problem))
-    task = Task(subject.name, problem.definition, "", problem.observation, problem.splits)
-    task = replace(task, bracket=problem.model.asks_bracket)
+    task = Task(
+        subject.name,
+        problem.definition,
+        observation=problem.observation,
+        splits=problem.splits,
+        bracket=problem.model.asks_bracket,
+    )
     manifest = {
         "steps": subject.model.num_timesteps,
         "tasks": {subject.name: describe_task(task)},

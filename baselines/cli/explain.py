@@ -1,11 +1,11 @@
-"""`schedtest explain`."""
+"""`schedtest explain`: what a policy does on a problem, as text, as JSON or as a page."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from baselines import explanation
+import baselines
 from baselines.base.seeding import SEED
 from baselines.cli import options, output, policies
 from baselines.cli.evaluate import subject_of_run
@@ -18,6 +18,8 @@ from baselines.scoring.models import RULES
 from schedtest_gym import PRESETS, InputError, Stream
 from schedtest_gym.base.storage import check_writable, write_text
 from schedtest_gym.catalogue.names import find_family, find_task
+
+_MOST_GROUPS = 20  # in the terminal
 
 
 @with_source
@@ -38,9 +40,12 @@ def explain(
     title, problem, agent, name = _subject(source, policy)
     records = source.records
     about = words.AboutData(records.unit if records else None, source.notes, source.caveats)
-    has_own_weights = records and (not source.bins or isinstance(problem.definition, Stream))
+    weight_names = None
+    # Binning an episode's jobs averages their weights, which then match no priority.
+    if records and (not source.bins or isinstance(problem.definition, Stream)):
+        weight_names = records.weight_names
     with output.progress_bar("Solving and playing") as progress:
-        found = explanation.explain(
+        explanation = baselines.explain(
             problem,
             agent,
             name=name,
@@ -48,25 +53,25 @@ def explain(
             seed=seed,
             progress=progress,
             targets=target,
-            weight_names=records.weight_names if records and has_own_weights else None,
+            weight_names=weight_names,
         )
     if as_json:
-        output.show_json({"source": title, **found.to_dict(), **source.figures})
-    elif isinstance(found, explanation.StreamExplanation):
-        _show_stream(found, about.unit)
+        output.show_json({"source": title, **explanation.to_dict(), **source.figures})
+    elif isinstance(explanation, baselines.StreamExplanation):
+        _show_stream(explanation, about.unit)
     else:
-        _show(title, found, about.unit)
+        _show_episodes(title, explanation, about.unit)
     if html:
         from baselines.report.page import render_explanation  # loads matplotlib
 
-        write_text(html, render_explanation(title, found, about))
+        write_text(html, render_explanation(title, explanation, about))
         output.note(f"Wrote {html}.")
     elif not as_json:
         output.note("For a page with pictures, add --html FILE.")
 
 
 def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str | None]:
-    """The problem's name, the problem, the agent and its name. No agent means the best known."""
+    """Return the problem's name, the problem, the agent and its name. None is the best known."""
     is_named = source.source in PRESETS or find_task(source.source) or find_family(source.source)
     if not is_named and Path(source.source).is_dir():
         if policy:
@@ -92,25 +97,30 @@ def _show_tables(tables: Iterable[words.Table]) -> None:
 
 
 def _say(*paragraphs: str) -> None:
+    """Print each paragraph that is not empty, with a blank line after it."""
     for paragraph in filter(None, paragraphs):
         output.say(f"{paragraph}\n")
 
 
-def _show(title: str, found: explanation.Explanation, unit: str | None) -> None:
-    output.say(f"{title}: {found.policy}\n{words.summary(found)}")
-    _say(words.server(found), words.who_waits_longer(found.waits, unit))
-    _show_tables([*words.waits(found.waits, unit), *words.tables(found, words.MOST_GROUPS)])
-    more = len(found.groups) - words.MOST_GROUPS
+def _show_episodes(title: str, explanation: baselines.Explanation, unit: str | None) -> None:
+    output.say(f"{title}: {explanation.policy}\n{words.summary(explanation)}")
+    _say(words.server(explanation), words.who_waits_longer(explanation.waits, unit))
+    _show_tables(words.wait_tables(explanation.waits, unit))
+    _show_tables(words.group_tables(explanation, _MOST_GROUPS))
+    more = len(explanation.groups) - _MOST_GROUPS
     if more > 0:
         _say(f"These are the largest groups. --json and --html have the other {more:,}.")
-    _show_tables([words.decisions(found)])
-    output.say(words.method(found))
+    _show_tables([words.decisions(explanation)])
+    output.say(words.method(explanation))
 
 
-def _show_stream(found: explanation.StreamExplanation, unit: str | None) -> None:
-    _say(f"{stream_words.verdict(found)} {stream_words.closeness(found)}", stream_words.rule(found))
-    _show_tables(stream_words.thresholds(found))
-    _say(words.who_waits_longer(found.waits, unit))
-    _show_tables(stream_words.waits(found, unit))
-    _say(stream_words.activity(found))
-    output.say("\n".join(stream_words.remarks(found)))
+def _show_stream(explanation: baselines.StreamExplanation, unit: str | None) -> None:
+    _say(
+        f"{stream_words.verdict(explanation)} {stream_words.closeness(explanation)}",
+        stream_words.rule(explanation),
+    )
+    _show_tables(stream_words.thresholds(explanation))
+    _say(words.who_waits_longer(explanation.waits, unit))
+    _show_tables(words.wait_tables(explanation.waits, unit, stream_words.subject(explanation)))
+    _say(stream_words.activity(explanation))
+    output.say("\n".join(stream_words.remarks(explanation)))

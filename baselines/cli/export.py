@@ -1,6 +1,6 @@
-"""`schedtest export`."""
+"""`schedtest export`: a policy's episodes as a Minari dataset, for offline learning."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -32,9 +32,15 @@ def export(
         best_known = PerInstance(lambda _: problem.model.oracle(or_best_known=True))
         actor = policies.rule_named(policy, problem) or best_known
     with output.progress_bar("Exporting") as progress:
-        options: dict[str, Any] = {"seed": seed, "reward": reward, "observation": observation}
         dataset = export_minari(
-            actor, problem, dataset_id, episodes=episodes, progress=progress, **options
+            actor,
+            problem,
+            dataset_id,
+            episodes=episodes,
+            seed=seed,
+            reward=reward,
+            observation=observation,
+            progress=progress,
         )
     case = exported_case(problem)
     if case.why_unsolved():

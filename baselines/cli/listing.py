@@ -1,6 +1,4 @@
-"""`schedtest list`."""
-
-from typing import Any
+"""`schedtest list`: the names that the other commands take."""
 
 from baselines.agents.settings import ALGORITHMS
 from baselines.cli import output
@@ -11,15 +9,19 @@ from schedtest_gym.catalogue.names import ALL_FAMILIES
 
 def list_names(as_json: output.AsJson = False) -> None:
     """Name the tasks, presets, families and agents."""
-    names: dict[str, Any] = {"presets": PRESETS, "families": ALL_FAMILIES}
-    names |= {"learners": ALGORITHMS, "heuristics": RULES}
+    names = {
+        "presets": list(PRESETS),
+        "families": list(ALL_FAMILIES),
+        "learners": list(ALGORITHMS),
+        "heuristics": list(RULES),
+    }
     if as_json:
-        suites = {
-            suite: {name: {"id": task.env_id, "skill": task.skill} for name, task in tasks.items()}
-            for suite, tasks in SUITES.items()
-        }
-        listed = {kind: list(each) for kind, each in names.items()}
-        output.show_json({"suites": suites, **listed})
+        suites = {}
+        for suite, tasks in SUITES.items():
+            suites[suite] = {
+                name: {"id": task.env_id, "skill": task.skill} for name, task in tasks.items()
+            }
+        output.show_json({"suites": suites, **names})
         return
     for suite, tasks in SUITES.items():
         rows = ([name, task.skill] for name, task in tasks.items())

@@ -1,22 +1,26 @@
-"""What a user should know about the load of the problem that they gave."""
+"""What a user should know about the load of the problem that they gave.
+
+The *load* is the share of the servers' time that the jobs themselves take. `Traffic` is what a log
+of past jobs tells of their arrivals.
+"""
 
 import math
 
 from schedtest_gym import Stream, Workload
 from schedtest_gym.records import Traffic
 
-_NEARLY_FULL = 0.97
+_NEARLY_FULL = 0.97  # no higher load is suggested, since its queue would hardly settle
+_SAME_LOAD = 0.005  # loads that differ by less look the same when printed
 _ABSURD = 10
 
 
 def of_stream(stream: Stream, traffic: Traffic | None) -> str:
-    """The rate, the load and the shares that are used."""
+    """Tell the rate, the load and the groups' shares that a stream ended up with."""
     text = f"The rate is {stream.rate:.4g} jobs in a unit of time"
-    if traffic:
-        is_own = math.isclose(traffic.rate, stream.rate)
-        text += (
-            f", from {traffic.jobs:,} arrivals" if is_own else f" (the log's is {traffic.rate:.4g})"
-        )
+    if traffic and math.isclose(traffic.rate, stream.rate):
+        text += f", from {traffic.jobs:,} arrivals"
+    elif traffic:
+        text += f" (the log's is {traffic.rate:.4g})"
     text += f". With {stream.servers:,} server(s), the load is {stream.load:.3g}."
     if len(stream.groups) > 1:
         shares = ", ".join(f"{each.name} {each.share:.1%}" for each in stream.groups)
@@ -25,7 +29,7 @@ def of_stream(stream: Stream, traffic: Traffic | None) -> str:
 
 
 def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
-    """A warning if the log's jobs came much faster at some times, with how to ask about those."""
+    """Return a warning if the log's jobs came much faster at some times, with flags to try."""
     if not traffic or not traffic.spells:
         return []
     work = stream.mean_time / stream.servers
@@ -34,11 +38,12 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
         f"of {stream.load:.3g}. Over all hours, the log's load is {traffic.rate * work:.3g}."
     ]
     for when, rate in traffic.spells:
-        text = f"It is {rate * work:.3g} {when}"
-        if abs(rate * work - stream.load) < 0.005:
+        load = rate * work
+        text = f"It is {load:.3g} {when}"
+        if abs(load - stream.load) < _SAME_LOAD:
             sentences.append(f"{text}, as in these figures.")
-        elif rate * work < _NEARLY_FULL:
-            sentences.append(f"{text}; for that, run this again with --load {rate * work:.3g}.")
+        elif load < _NEARLY_FULL:
+            sentences.append(f"{text}; for that, run this again with --load {load:.3g}.")
         else:
             busy = rate * stream.mean_time
             servers = math.floor(busy / _NEARLY_FULL) + 1
@@ -50,7 +55,7 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
 
 
 def of_workload(workload: Workload) -> str:
-    """Its load while jobs arrive, and what a short stream of them can tell."""
+    """Tell a workload's load while jobs arrive, and what a short stream of them can show."""
     text = f"While the {workload.arriving:,} later jobs arrive, the load is {workload.load:,.4g}."
     if workload.load >= 1:
         return f"{text} So the queue grows until they end."
@@ -61,7 +66,7 @@ def of_workload(workload: Workload) -> str:
 
 
 def if_absurd(workload: Workload) -> list[str]:
-    """A warning if its load looks like a slip."""
+    """Return a warning if a workload's load looks like a slip in the units."""
     if workload.load < _ABSURD:
         return []
     return [

@@ -20,40 +20,40 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
+from baselines.base.plain_data import plain
 from baselines.base.progress import Progress
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 FORMAT_VERSION = 1
-# seconds
+# In seconds: the wait before a bar appears, that before a log's first line, and that between lines.
 _PATIENCE = 0.5
 _LOG_PATIENCE = 3.0
 _LOG_EVERY = 30.0
-_FEW = 100  # parts of some work, which mean nothing to the user
-_WIDE = 10_000
+_FEW_PARTS = 100  # a count of so few parts of some work means nothing, so it is shown as a share
+_UNLIMITED = 10_000  # columns
 
 
 def plain_console(*, stderr: bool = False) -> Console:
-    """A console on which text stays text."""
+    """Return a console that prints text as it is, with no markup."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def _columns() -> int:
-    """The width that a reader sees. A file or a pipe has none, unless COLUMNS is set."""
+    """Return the width that a reader sees. A file or a pipe has none, unless COLUMNS is set."""
     given = os.environ.get("COLUMNS", "")
     if given.isdecimal() and int(given):
         return int(given)
     try:
-        return os.get_terminal_size(sys.stdout.fileno()).columns or _WIDE
+        return os.get_terminal_size(sys.stdout.fileno()).columns or _UNLIMITED
     except (OSError, ValueError):
-        return _WIDE
+        return _UNLIMITED
 
 
 def say(text: str) -> None:
     """Print part of the result, breaking its lines between words."""
-    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
     for line in text.split("\n"):
-        typer.echo(textwrap.fill(line, _columns(), **options))
+        typer.echo(textwrap.fill(line, _columns(), break_long_words=False, break_on_hyphens=False))
 
 
 def note(text: str) -> None:
@@ -62,40 +62,47 @@ def note(text: str) -> None:
 
 
 def show_json(data: dict[str, Any]) -> None:
-    """Print strict JSON, with the version of its format."""
-    typer.echo(json.dumps({"format_version": FORMAT_VERSION} | data, indent=2, allow_nan=False))
+    """Print strict JSON, with the version of its format. A number that is not finite is null."""
+    typer.echo(json.dumps({"format_version": FORMAT_VERSION} | plain(data), indent=2))
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> None:
-    """Print a table of names and then figures. One that is too wide is cut between its columns."""
+    """Print a table. One that is too wide is cut into parts, each with the first column.
+
+    Args:
+        names: How many columns at the left hold words. The others hold figures.
+    """
     console = plain_console()
     rows = list(rows)
 
-    def part(indices: list[int]) -> tuple[Table, int]:
+    def build(indices: list[int]) -> tuple[Table, int]:
+        """Return a table of these columns, and its width."""
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for index in (0, *indices):
+        for index in indices:
             table.add_column(columns[index], justify="left" if index < names else "right")
         for row in rows:
-            table.add_row(*(row[index] for index in (0, *indices)))
-        return table, console.measure(table, options=console.options.update_width(_WIDE)).maximum
+            table.add_row(*(row[index] for index in indices))
+        unlimited = console.options.update_width(_UNLIMITED)
+        return table, console.measure(table, options=unlimited).maximum
 
-    parts = [[1]]
+    parts = [[0, 1]]
     for index in range(2, len(columns)):
-        if part([*parts[-1], index])[1] > _columns():
-            parts.append([])
+        _, width = build([*parts[-1], index])
+        if width > _columns():
+            parts.append([0])
         parts[-1].append(index)
-    for table, width in map(part, parts):
+    for table, width in map(build, parts):
         console.width = width if names == 1 else min(width, _columns())  # words may wrap
         console.print(table)
 
 
 def figure(value: float, form: str) -> str:
-    """A number, or a dash if it is undefined."""
+    """Return a number in this format, or a dash if it is not finite."""
     return format(value, "z" + form) if math.isfinite(value) else "-"
 
 
 def quoted(path: Path) -> str:
-    """A path as it must be typed in a command, on this system."""
+    """Return a path as it must be typed in a command, on this system."""
     text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
     if sys.platform != "win32":
         return shlex.quote(text)
@@ -104,9 +111,9 @@ def quoted(path: Path) -> str:
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Progress]:
-    """A bar that appears if the work lasts; in a log, a line now and then.
+    """Show a bar if the work in this context lasts; in a log, a line now and then.
 
-    It shows even if the work reports no progress.
+    It yields the function to report progress to, and shows even if that is never called.
     """
     console = plain_console(stderr=True)
     has_ended = threading.Event()
@@ -123,7 +130,7 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
     def report(done: int, total: int) -> None:
         if done < total:
-            count = f"{done:,} of {total:,}" if total > _FEW else f"{done / total:.0%}"
+            count = f"{done:,} of {total:,}" if total > _FEW_PARTS else f"{done / total:.0%}"
             bar.update(task, completed=done, total=total, count=count)
         else:  # a full bar looks hung if work follows
             bar.tasks[0].total = None
@@ -140,12 +147,12 @@ def progress_bar(title: str) -> Iterator[Progress]:
             note(f"{title}: {so_far}")
             pause = _LOG_EVERY
 
-    teller = threading.Thread(target=show, daemon=True)
-    teller.start()
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
     try:
         yield report
     finally:
         has_ended.set()
-        teller.join()
+        thread.join()
         if bar.live.is_started:
             bar.stop()

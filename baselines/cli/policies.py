@@ -12,7 +12,7 @@ NAMES = (OPTIMAL, *RULES)
 
 
 def is_run_folder(policy: str) -> bool:
-    """A name of ours wins over a folder of the same name. Anything else is refused."""
+    """Tell a run folder from one of our `NAMES`, which win a clash. Refuse anything else."""
     if policy not in NAMES and Path(policy).is_dir():
         return True
     one_of("policy or run folder", policy, NAMES)
@@ -20,5 +20,5 @@ def is_run_folder(policy: str) -> bool:
 
 
 def rule_named(policy: str, problem: Problem) -> Any:
-    """The rule, if it suits the problem; None for the best known policy."""
+    """Return the rule of this name, or None for `optimal`. Refuse one that the problem lacks."""
     return problem.rules.get(one_of("policy", policy, [OPTIMAL, *problem.rules]))

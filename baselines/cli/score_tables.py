@@ -1,4 +1,9 @@
-"""Printing how policies stand against the optimum."""
+"""The terminal's tables of how policies stand against the optimum, for `solve` and `evaluate`.
+
+The *regret* is a cost less the optimum, and the *gap* is that as a share of the optimum. A *score*
+is 0 for never testing (`process_all`) and 1 for the optimum. Where the optimum is not known, a
+*bracket* holds it, and the bracket's lower bound takes its place.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,11 +20,25 @@ _BOUND = "clairvoyant"
 TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
 
 
-def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
-    """Print each cost with its regret, gap and score. One of them is `process_all`."""
-    (lower, optimal) = bounds
-    process_all = costs["process_all"].value
-    at_stake = saving_at_stake(Mean(process_all, 0.0), optimal, bounds)
+def show_comparison(comparison: Comparison, first: Mapping[str, Cost] = {}) -> None:
+    """Print the rules beside the optimum or a bracket on it, after any `first` rows."""
+    for caveat in comparison.caveats:
+        output.say(caveat)
+    bounds = comparison.bounds
+    costs = dict(comparison.costs)
+    if "optimal" in costs:
+        label = comparison.oracles[0] if len(comparison.oracles) == 1 else "optimal"
+        _show_regrets(bounds, {**first, label: costs.pop("optimal"), **costs})
+    else:
+        means = {name: Mean(cost.value, cost.stderr) for name, cost in costs.items()}
+        at_stake = saving_at_stake(means[NEVER_TESTING], bounds[0], bounds)
+        _show_bracket(bounds, at_stake, means, comparison.savings, "saving over process-all")
+
+
+def _show_regrets(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
+    """Print each cost with its regret, gap and score."""
+    lower, optimal = bounds
+    at_stake = saving_at_stake(Mean(costs[NEVER_TESTING].value, 0.0), optimal, bounds)
     form = cost_form(optimal)
     rows = []
     for name, cost in sorted(costs.items(), key=lambda row: row[0] == _BOUND):  # the bound is last
@@ -33,38 +52,29 @@ def show_costs(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
             name = "clairvoyant (a bound)"
             figures = ["", "", ""]
         method = _method(cost.method, "cost", cost.stderr, form)
-        rows.append([name.replace("_", "-"), output.figure(cost.value, form), *figures, method])
-    output.show_table(["policy", "cost", "regret", "gap", "score", "method"], rows)
-    if "generalist" in costs:
-        output.say(TRAINED_ON_LABELS)
+        rows.append([name, output.figure(cost.value, form), *figures, method])
+    _show_policies(["policy", "cost", "regret", "gap", "score", "method"], rows)
     if lower < optimal:
         output.say(f"The optimum lies between {lower:,.12g} and {optimal:,.12g}.")
 
 
+def _show_policies(columns: list[str], rows: list[list[str]]) -> None:
+    """Print a table whose rows start with a policy's name, and drop any cells past the columns."""
+    output.show_table(columns, ([name.replace("_", "-"), *cells] for name, *cells in rows))
+    if any(row[0] == "generalist" for row in rows):
+        output.say(TRAINED_ON_LABELS)
+
+
 def _method(method: str, figure: str, stderr: float, form: str) -> str:
-    """With the standard error, unless that is too small to move a figure of this form."""
+    """Return a method's name, with a sampled figure's standard error if that shows in this form."""
     shows = method == "sampled" and format(stderr, form) != format(0, form)
     return f"sampled, {figure} ± {digits(stderr, 2)}" if shows else method
 
 
-def show_comparison(found: Comparison, first: Mapping[str, Cost] = {}) -> None:
-    """Print the rules beside the optimum or a bracket on it, after any `first` rows."""
-    for caveat in found.caveats:
-        output.say(caveat)
-    costs = dict(found.costs)
-    if "optimal" in costs:
-        label = found.oracles[0] if len(found.oracles) == 1 else "optimal"
-        show_costs(found.bounds, {**first, label: costs.pop("optimal"), **costs})
-    else:
-        means = {name: Mean(cost.value, cost.stderr) for name, cost in costs.items()}
-        at_stake = saving_at_stake(means[NEVER_TESTING], found.bounds[0], found.bounds)
-        _show_bracket(found.bounds, at_stake, means, found.savings, "saving over process-all")
-
-
 def show_beside_baselines(name: str, result: Evaluation, problem: Problem) -> None:
     """Print an agent beside the oracles and the heuristics, and then its mistakes."""
-    found = problem.model.compare(problem.splits[0], None, silent, full=True)
-    show_comparison(found, {name: Cost(result.cost, result.method, result.stderr)})
+    comparison = problem.model.compare(problem.splits[0], None, silent, full=True)
+    show_comparison(comparison, {name: Cost(result.cost, result.method, result.stderr)})
     _show_mistakes(name, result)
 
 
@@ -73,7 +83,7 @@ def show_on_sets(name: str, results: dict[str, Evaluation]) -> None:
     rows = []
     for split, result in results.items():
         form = cost_form(result.bounds[0])
-        costs = (output.figure(x, form) for x in (result.cost, result.regret))
+        costs = (output.figure(cost, form) for cost in (result.cost, result.regret))
         method = _method(result.method, "score", result.score_stderr, ".4f")
         rows.append([split, *costs, output.figure(result.score, ".4f"), method])
     output.show_table(["set", "mean cost", "mean regret", "pooled score", "method"], rows)
@@ -92,10 +102,14 @@ def _show_bracket(
     savings: Mapping[str, Mean],
     title: str,
 ) -> None:
-    """Print each cost with a saving, and with its score unless what is `at_stake` is NaN."""
-    (lower, upper) = bounds
-    never = costs[NEVER_TESTING].value
-    form = cost_form(never)
+    """Print each cost with its saving and its score against the lower bound.
+
+    Args:
+        at_stake: What testing can save. If it is NaN, there are no scores.
+        title: The heading of the savings.
+    """
+    lower, upper = bounds
+    form = cost_form(costs[NEVER_TESTING].value)
     rows = []
     for name, cost in costs.items():
         saving = with_error(*savings[name], form) if name in savings else ""
@@ -104,12 +118,11 @@ def _show_bracket(
             shown = with_error(*cost, form)
         else:
             shown = "unstable" if math.isinf(cost.value) else "cannot tell"
-        rows.append([name.replace("_", "-"), shown, saving, score])
-    kept = slice(3 if math.isnan(at_stake) else 4)
-    columns = ["policy", "cost", title, "score against the bound"]
-    output.show_table(columns[kept], (row[kept] for row in rows))
-    if "generalist" in costs:
-        output.say(TRAINED_ON_LABELS)
+        rows.append([name, shown, saving, score])
+    columns = ["policy", "cost", title]
+    if not math.isnan(at_stake):
+        columns.append("score against the bound")
+    _show_policies(columns, rows)
     if not math.isnan(lower):
         least, most = outwards(lower, upper, form)
         output.say(f"The optimum is at least {least} (proven) and at most {most} (sampled).")
@@ -142,8 +155,11 @@ def show_unsolved(name: str, result: Unscored) -> None:
 
 
 def _by_kind(result: Evaluation) -> str:
+    """List the regret of each kind of mistake."""
     form = cost_form(result.bounds[1])
-    return ", ".join(f"{x.replace('_', ' ')} {y:z{form}}" for x, y in result.mistakes.items())
+    return ", ".join(
+        f"{kind.replace('_', ' ')} {regret:z{form}}" for kind, regret in result.mistakes.items()
+    )
 
 
 def _show_mistakes(name: str, result: Evaluation) -> None:
@@ -153,11 +169,12 @@ def _show_mistakes(name: str, result: Evaluation) -> None:
     output.say(f"It was compared with the solver's policy ({result.oracle}) in {how}.")
     if result.costliest:
         output.say("Its costliest decisions, by their loss × how often they occur:")
-    for number, each in enumerate(result.costliest, 1):
-        place = "" if each.instance is None else f"instance {each.instance}: "
+    for number, decision in enumerate(result.costliest, 1):
+        place = "" if decision.instance is None else f"instance {decision.instance}: "
         output.say(
-            f"{number}. With {place}{each.state}\n"
-            f"   it chose:   {each.action}\n"
-            f"   the solver: {each.optimal}\n"
-            f"   a loss of {digits(each.loss, 4)}, in {digits(100 * each.chance, 3)}% of episodes"
+            f"{number}. With {place}{decision.state}\n"
+            f"   it chose:   {decision.action}\n"
+            f"   the solver: {decision.optimal}\n"
+            f"   a loss of {digits(decision.loss, 4)}, "
+            f"in {digits(100 * decision.chance, 3)}% of episodes"
         )

@@ -1,7 +1,7 @@
-"""`schedtest solve`."""
+"""`schedtest solve`: a problem's optimal cost, beside the costs of the heuristics."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 from baselines.cli import output
 from baselines.cli.options import flag
@@ -16,18 +16,19 @@ def solve(source: Source, epsilon: Epsilon = None, as_json: output.AsJson = Fals
     """Find the optimal cost or a bracket on it, beside the heuristics. SOURCE may be a family."""
     problem = source.load_problem()
     with output.progress_bar("Solving") as progress:
-        found = problem.model.compare(problem.splits[0], epsilon, progress, full=False)
+        comparison = problem.model.compare(problem.splits[0], epsilon, progress, full=False)
     if as_json:
-        figures: dict[str, Any] = {
-            "oracle": ", ".join(found.oracles),
-            "bounds": None if math.isnan(found.bounds[0]) else found.bounds,
+        costs = comparison.costs
+        figures = {
+            "oracle": ", ".join(comparison.oracles),
+            "bounds": None if math.isnan(comparison.bounds[0]) else comparison.bounds,
+            "costs": {name: cost.value for name, cost in costs.items()},
+            "methods": {name: cost.method for name, cost in costs.items()},
+            "stderr": {name: cost.stderr for name, cost in costs.items()},
         }
-        for key, field in {"costs": "value", "methods": "method", "stderr": "stderr"}.items():
-            figures[key] = {name: getattr(cost, field) for name, cost in found.costs.items()}
-        figures["costs"] = {x: y if y < math.inf else None for x, y in figures["costs"].items()}
-        output.show_json(found.facts.figures | figures | source.figures)
+        output.show_json(comparison.facts.figures | figures | source.figures)
         return
-    output.say(f"{source.name}: {found.facts.heading}")
-    show_comparison(found)
-    if found.facts.remark:
-        output.say(found.facts.remark)
+    output.say(f"{source.name}: {comparison.facts.heading}")
+    show_comparison(comparison)
+    if comparison.facts.remark:
+        output.say(comparison.facts.remark)

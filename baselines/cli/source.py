@@ -1,9 +1,14 @@
-"""From SOURCE and its flags to a problem."""
+"""Turning a command's SOURCE and its flags into a problem.
+
+SOURCE names a preset, a task, a family, a problem's file, or a table of past jobs (*records*). The
+flags may also change its model: `--arrivals` or `--group` makes a workload, and `--servers` or
+`--load` a stream. A flag that cannot apply is refused, never ignored.
+"""
 
 import functools
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +28,7 @@ from schedtest_gym.models import model_of, noun_of
 from schedtest_gym.records import TABLE_SUFFIXES, Records, read_records
 from schedtest_gym.records.labels import label
 
+# Groups of fields of `SourceFlags`. Those for reading records are the arguments of `read_records`.
 _ARRIVING = ("arrivals", "arrival_rate", "arrival_group")
 _STREAMING = ("servers", "wanted_load", "durations")
 _NOT_IN_A_STREAM = ("jobs", "arrivals", "arrival_group", "test_counts_as_work")
@@ -31,7 +37,7 @@ _READING = tuple(inspect.signature(read_records).parameters)[1:]
 
 @dataclass
 class Source(SourceFlags):
-    """It also keeps what `load` found out."""
+    """A SOURCE with its flags, which loads the problem and keeps what the loading learned."""
 
     records: Records | None = field(default=None, init=False, compare=False)
     notes: list[str] = field(default_factory=list, init=False, compare=False)
@@ -54,52 +60,58 @@ class Source(SourceFlags):
     def figures(self) -> dict[str, Any]:
         """What the commands' JSON tells of the reading."""
         figures: dict[str, Any] = {"skipped_rows": self.records.skipped if self.records else 0}
-        if self.records and (traffic := self.records.traffic):
-            spells = [each._asdict() for each in traffic.spells]
-            figures["traffic"] = traffic._asdict() | {"spells": spells}
-            figures["traffic"]["shares"] = self.records.group_shares
+        if self.records and self.records.traffic:
+            figures["traffic"] = self.records.traffic._asdict() | {
+                "shares": self.records.group_shares
+            }
         return figures
 
     def load(self) -> Any:
-        """The problem that the flags describe, saved if they ask for that."""
+        """Return the instance, workload or stream that the flags describe, and save it if asked."""
         if self.save_instance:
             check_writable(self.save_instance)
         is_table = Path(self.source).suffix.lower() in TABLE_SUFFIXES
-        found = self._from_table() if is_table else self._from_problem()
+        definition = self._from_table() if is_table else self._from_problem()
         if self.has_flags or not find_task(self.source):
-            self._tell_of_load(found)
+            self._tell_of_load(definition)
         if self.save_instance:
-            write_document(model_of(found).to_dict(found), self.save_instance)
-            output.note(f"Saved the {noun_of(found)} as {self.save_instance}.")
-        return found
+            write_document(model_of(definition).to_dict(definition), self.save_instance)
+            output.note(f"Saved the {noun_of(definition)} as {self.save_instance}.")
+        return definition
 
     def load_problem(self) -> Problem:
-        """As `load`, with a task's observation and sets. SOURCE may also name a family."""
-        if not find_family(self.source):
-            problem = problem_of(self.load())
-            task = find_task(self.source)
-            if task and problem.can_show(task.observation):  # the flags may have changed its model
-                problem = problem.seen_as(task.observation)
-            return problem.with_bracket(self.bracket)
-        if self.has_flags:
-            raise InputError(
-                f"{self.source} is a family, which draws its own instances. "
-                "Leave out the flags that describe an instance."
-            )
-        return problem_of(self.source).with_bracket(self.bracket)
+        """Load the problem, with a task's observation and sets. SOURCE may also name a family."""
+        if find_family(self.source):
+            if self.has_flags:
+                raise InputError(
+                    f"{self.source} is a family, which draws its own instances. "
+                    "Leave out the flags that describe an instance."
+                )
+            return problem_of(self.source).with_bracket(self.bracket)
+        problem = problem_of(self.load())
+        task = find_task(self.source)
+        if task and problem.can_show(task.observation):  # the flags may have changed its model
+            problem = problem.seen_as(task.observation)
+        return problem.with_bracket(self.bracket)
+
+    def _refuse(self, names: Iterable[str], reason: str, advice: str = "") -> None:
+        """Raise an error if any of these flags was given. The `reason` leads up to their names."""
+        given = self.given(*names)
+        if given:
+            raise InputError(f"{reason} {as_flags(given)}{advice}.")
 
     def _note(self, text: str) -> None:
         self.notes.append(text)
         output.note(text)
 
-    def _tell_of_load(self, found: Any) -> None:
+    def _tell_of_load(self, definition: Any) -> None:
         traffic = self.records.traffic if self.records else None
-        if isinstance(found, Stream) and self.has_flags:
-            self._note(load_notes.of_stream(found, traffic))
-            self.caveats += load_notes.if_unsteady(found, traffic)
-        elif isinstance(found, Workload) and found.arriving:
-            self._note(load_notes.of_workload(found))
-            self.caveats += load_notes.if_absurd(found)
+        if isinstance(definition, Stream) and self.has_flags:
+            self._note(load_notes.of_stream(definition, traffic))
+            self.caveats += load_notes.if_unsteady(definition, traffic)
+        elif isinstance(definition, Workload) and definition.arriving:
+            self._note(load_notes.of_workload(definition))
+            self.caveats += load_notes.if_absurd(definition)
         for caveat in self.caveats:
             warnings.warn(caveat)
 
@@ -108,55 +120,53 @@ class Source(SourceFlags):
         return None if self.arrival_rate is None else fraction("--arrival-rate", self.arrival_rate)
 
     def _stream_options(self) -> dict[str, Any]:
-        given = self.given(*_NOT_IN_A_STREAM)
-        if given:
-            raise InputError(
-                "This is a stream, which starts empty and never ends, and whose tests do not "
-                f"shorten a job. Leave out {as_flags(given)}."
-            )
+        """Return the arguments that make a stream, and refuse any flag that does not fit one."""
+        self._refuse(
+            _NOT_IN_A_STREAM,
+            "This is a stream, which starts empty and never ends, and whose tests do not shorten a "
+            "job. Leave out",
+        )
         options = {"rate": self._rate, "load": self.wanted_load, "note": self._note}
         return options | self.given("servers", "durations")
 
     def _from_problem(self) -> Any:
-        """What SOURCE names, as the flags change it."""
-        found = resolve_any(self.source, encoding=self.encoding)
-        given = self.given(*_READING, "bins")
+        """Return the preset, the task or the file's problem that SOURCE names, with any changes."""
+        definition = resolve_any(self.source, encoding=self.encoding)
+        for_tables = [*_READING, "bins"]
         if Path(self.source).suffix:
-            given.pop("encoding", None)
-        if given:
-            raise InputError(
-                f"{self.source} is not a table of job records ({', '.join(TABLE_SUFFIXES)}), "
-                f"so leave out {as_flags(given)}."
-            )
+            for_tables.remove("encoding")
+        suffixes = ", ".join(TABLE_SUFFIXES)
+        self._refuse(
+            for_tables, f"{self.source} is not a table of job records ({suffixes}), so leave out"
+        )
         changes: dict[str, Any] = {}
-        if self.test_time is not None and isinstance(found, Workload | Stream):
-            changes["tests"] = timed_tests(found, self.test_time, self.test)
+        if self.test_time is not None and isinstance(definition, Workload | Stream):
+            changes["tests"] = timed_tests(definition, self.test_time, self.test)
         else:
             self._refuse_test()
             changes = self.given("test_time")
-        if isinstance(found, Stream) or self.given(*_STREAMING):
+        if isinstance(definition, Stream) or self.given(*_STREAMING):
             options = self._stream_options()
-            return as_stream(found.replace(**changes) if changes else found, **options)
-        if isinstance(found, Instance):
+            return as_stream(definition.replace(**changes) if changes else definition, **options)
+        if isinstance(definition, Instance):
             changes |= self.given("test_counts_as_work")
             if not self.given(*_ARRIVING):
                 changes |= self.given("jobs")
-                return found.replace(**changes) if changes else found
-            found = Workload.of(found.replace(**changes))
+                return definition.replace(**changes) if changes else definition
+            definition = Workload.of(definition.replace(**changes))
             changes = {}
-        if isinstance(found, Workload):
-            return self._changed(found, changes)
-        given = self.given("jobs", "test_time", "test_counts_as_work", *_ARRIVING)
-        if given:
-            raise InputError(f"This is a {noun_of(found)}, so leave out {as_flags(given)}.")
-        return found
+        if isinstance(definition, Workload):
+            return self._changed(definition, changes)
+        unsuited = ["jobs", "test_time", "test_counts_as_work", *_ARRIVING]
+        self._refuse(unsuited, f"This is a {noun_of(definition)}, so leave out")
+        return definition
 
     def _refuse_test(self) -> None:
         if self.test is not None:
             raise InputError("--test goes with --test-time, for a workload's file. Leave it out.")
 
     def _changed(self, workload: Workload, changes: dict[str, Any]) -> Workload:
-        """All changes are made at once, since one alone could leave it with no job."""
+        """Make these changes and those of the flags at once, since one alone could leave no job."""
         if self.test_counts_as_work:
             raise InputError(
                 "In a workload a test does not shorten its job. Leave out --test-counts-as-work."
@@ -164,12 +174,17 @@ class Source(SourceFlags):
         if self.jobs is not None:
             changes["groups"] = scaled_groups(workload, self.jobs)
         if self.given(*_ARRIVING):
-            names = [each.name for each in workload.groups]
-            asked = self.arrivals, self._rate, self.arrival_group
-            changes["arrivals"] = changed_arrivals(names, workload.arrivals, *asked, {})
+            changes["arrivals"] = changed_arrivals(
+                [group.name for group in workload.groups],
+                jobs=self.arrivals,
+                rate=self._rate,
+                group=self.arrival_group,
+                own=workload.arrivals,
+            )
         return workload.replace(**changes) if changes else workload
 
     def _from_table(self) -> Instance | Workload | Stream:
+        """Read the records, and return the simplest model that the flags fit."""
         self._refuse_test()
         if (self.test_time is None) == (self.test_time_column is None):
             raise InputError(
@@ -179,10 +194,12 @@ class Source(SourceFlags):
         if self.given(*_STREAMING) or (self.arrived and self.arrivals is None):
             options = self._stream_options()
             return self._read().to_stream(self.test_time, bins=self.bins, **options)
-        if self.group and (extras := self.given("test_time_column", "test_counts_as_work")):
-            raise InputError(
+        if self.group:
+            self._refuse(
+                ["test_time_column", "test_counts_as_work"],
                 "--group makes a workload, where a test takes a fixed time and does not shorten "
-                f"its job. Leave out {as_flags(extras)}, and give --test-time."
+                "its job. Leave out",
+                advice=", and give --test-time",
             )
         records = self._read()
         jobs = DEFAULT_JOBS if self.jobs is None else self.jobs
@@ -206,6 +223,7 @@ class Source(SourceFlags):
         return records.to_instance(jobs, self.test_time, **options)
 
     def _read(self) -> Records:
+        """Read the table, and tell the user what was assumed and which rows were skipped."""
         with output.progress_bar(f"Reading {self.name}"):
             self.records = records = read_records(self.source, **self.given(*_READING))
         for assumption in records.notes:
@@ -224,16 +242,20 @@ class Source(SourceFlags):
     def _arrivals_of(self, records: Records) -> dict[str, object] | None:
         shares = records.group_shares
         group = self.arrival_group
-        if group and self.group and (name := f"{fold(self.group)}={label(group)}") in shares:
-            group = name  # the bare label will do
+        if group and self.group:
+            full_name = f"{fold(self.group)}={label(group)}"
+            if full_name in shares:  # the bare label will do
+                group = full_name
         rate = self._rate or (records.traffic.rate if records.traffic else None)
-        return changed_arrivals([*shares] or ["all"], None, self.arrivals, rate, group, shares)
+        names = list(shares) or ["all"]
+        return changed_arrivals(names, jobs=self.arrivals, rate=rate, group=group, usual_mix=shares)
 
 
 def with_source(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a Typer command the fields of `Source` as flags, in place of its `source` parameter.
 
-    If that has a default, SOURCE comes after the command's own argument, and is "" if left out.
+    If that parameter has a default, SOURCE comes after the command's own argument, and is "" if
+    left out.
     """
     shared = dict(inspect.signature(Source).parameters)
     own = dict(inspect.signature(command, eval_str=True).parameters)

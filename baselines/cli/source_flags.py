@@ -1,4 +1,7 @@
-"""The SOURCE argument and its options, which every command shares."""
+"""The SOURCE argument and the flags that go with it, which most commands share.
+
+Each field of `SourceFlags` is one flag. `source.py` turns them into a problem.
+"""
 
 import functools
 from collections.abc import Iterable
@@ -9,13 +12,15 @@ from typing import Annotated, Any
 import typer
 
 DEFAULT_JOBS = 20
-_SPELT = {"job_class": "class", "wanted_load": "load"}
+_FLAG_NAMES = {"job_class": "class", "wanted_load": "load"}
+"""The flags that are not named after their fields."""
 
 
 def _option(flag: str, metavar: str | None, text: str, panel: str = "Job records") -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
+# Each of these puts a flag in its own panel of the help.
 _instance = functools.partial(_option, panel="Instance")
 _stream = functools.partial(_option, panel="A stream (a queue that never ends)")
 _arrivals = functools.partial(_option, panel="Arrivals (--arrivals makes it a workload)")
@@ -134,11 +139,15 @@ class SourceFlags:
     ] = False
 
     def given(self, *names: str) -> dict[str, Any]:
-        """The values of those among these flags that the user gave."""
+        """Return the value of each of these fields whose flag the user gave."""
         values = {name: getattr(self, name) for name in names}
-        return {name: x for name, x in values.items() if x is not None and x is not False}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None and value is not False
+        }
 
 
 def as_flags(names: Iterable[str]) -> str:
-    """Some fields, as they are typed."""
-    return ", ".join(f"--{_SPELT.get(name, name).replace('_', '-')}" for name in names)
+    """List the flags of these fields, as the user types them."""
+    return ", ".join(f"--{_FLAG_NAMES.get(name, name).replace('_', '-')}" for name in names)

@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO, cast
 
@@ -11,6 +11,11 @@ _GONE = (errno.EPIPE, errno.EIO, errno.EINVAL)  # the last is Windows' word for 
 
 
 class _Guarded:
+    """A text stream that drops what it is given once its reader has gone.
+
+    Any other error in writing is raised only if the stream carries the command's result.
+    """
+
     def __init__(self, stream: TextIO, *, is_result: bool) -> None:
         self._stream = stream
         self._is_result = is_result
@@ -20,17 +25,21 @@ class _Guarded:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        self._try(lambda: self._stream.write(text))
+        with self._guard():
+            self._stream.write(text)
         return len(text)
 
     def flush(self) -> None:
-        self._try(self._stream.flush)
+        with self._guard():
+            self._stream.flush()
 
-    def _try(self, write: Callable[[], object]) -> None:
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
         try:
-            write()
+            yield
         except OSError as error:
-            if error.errno in _GONE:  # or Python would try again as it exits
+            if error.errno in _GONE:
+                # Python flushes the stream again as it exits, so point it at nowhere.
                 with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
                     os.dup2(nowhere.fileno(), self._stream.fileno())
                 self.is_unread = True
@@ -40,7 +49,8 @@ class _Guarded:
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
-    """A reader that goes away stops no work. If the result went unread, the exit code is 1."""
+    """Let the work go on if a reader goes away. If the result went unread, exit with code 1."""
+    # Either stream is None in a process that was started without it.
     out = sys.stdout and _Guarded(sys.stdout, is_result=True)
     err = sys.stderr and _Guarded(sys.stderr, is_result=False)
     try:

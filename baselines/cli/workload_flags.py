@@ -11,20 +11,21 @@ from schedtest_gym.workload.conversion import share_out
 
 
 def scaled_groups(workload: Workload, jobs: int) -> list[object]:
-    """The groups, with this many jobs between them at the start, in the same shares."""
+    """Return the groups with this many jobs between them at the start, in the same shares."""
     sizes: dict[str, float] = {group.name: group.jobs for group in workload.groups}
     if not any(sizes.values()):
         sizes |= workload.newcomer_shares
     mixes = [group.probs for group in workload.groups]  # so that no tie depends on their order
     counts = dict(zip(sizes, share_out(jobs, list(sizes.values()), mixes), strict=True))
-    if any(abs(counts[x] * sum(sizes.values()) - sizes[x] * jobs) > 1e-9 for x in sizes):
+    total = sum(sizes.values())
+    if any(abs(counts[name] * total - size * jobs) > 1e-9 for name, size in sizes.items()):
         shares = ", ".join(f"{count:,} {name}" for name, count in counts.items())
         note(f"To the nearest job, the groups now have: {shares}.")
     return [replace(group, jobs=counts[group.name]) for group in workload.groups]
 
 
 def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> list[object]:
-    """The tests, with a new time for the one that is named, or for the only one."""
+    """Return the tests, with a new time for the one that is named, or for the only one."""
     names = [test.name for test in workload.tests]
     if not names:
         raise InputError("This problem has no test. Leave out --test-time, or add one to its file.")
@@ -36,16 +37,24 @@ def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> l
 
 def changed_arrivals(
     names: list[str],
-    own: Any,
+    *,
     jobs: int | None,
     rate: float | None,
     group: str | None,
-    usual_mix: Mapping[str, float],
+    own: Any = None,
+    usual_mix: Mapping[str, float] = {},
 ) -> dict[str, object] | None:
-    """The arrivals for groups of these names. What is not given comes from a workload's `own`."""
+    """Return a workload's `arrivals`, as `--arrivals`, `--arrival-rate` and `--arrival-group` ask.
+
+    Args:
+        names: The workload's groups.
+        own: Its present arrivals, if any, which give whatever the flags leave out.
+        usual_mix: Each group's share of the arrivals, if neither `group` nor `own` tells.
+    """
     if own:
         jobs = own.jobs if jobs is None else jobs
         rate = own.rate if rate is None else rate
+        usual_mix = own.shares
     elif jobs == 0:
         return None
     if jobs is None or rate is None:
@@ -53,7 +62,7 @@ def changed_arrivals(
             "New arrivals need both --arrivals N and --arrival-rate X. For a queue that never "
             "ends, give --servers N in place of --arrivals."
         )
-    mix = {group: 1.0} if group else own.shares if own else usual_mix
+    mix = {group: 1.0} if group else usual_mix
     if not mix and len(names) > 1:
         raise InputError(
             f"Say whose jobs arrive with --arrival-group: {', '.join(names)}. For several groups, "

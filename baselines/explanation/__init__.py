@@ -45,17 +45,28 @@ def explain(
     targets: Targets | None = None,
     weight_names: Mapping[float, str] | None = None,
 ) -> Any:
-    """Play a policy, and count what it does. It gives an `Explanation` or a `StreamExplanation`.
+    """Play a policy beside never testing, on the same jobs, and count what it does.
 
     Args:
+        source: An instance, a workload or a stream; or the name or the file of one.
         policy: Anything that `evaluate` takes. By default it is the optimal policy; for a
             workload that is too large to solve, the best known one; and for a stream, the
             `TunedRule`.
-        name: What to call it.
-        episodes, seed: As for `evaluate`. By default the episodes have 500,000 jobs between them,
-            but they are at least 32 and at most 10,000. A stream has 32 long runs.
+        name: What to call the policy.
+        episodes: How many to play. By default they have 500,000 jobs between them, but they are
+            at least 32 and at most 10,000. A stream has 32 long runs.
+        seed: Fixes the jobs, as for `evaluate`.
+        progress: Called with the work that is done and the whole work, now and then.
         targets: The longest wait that some kinds of job should have, by their names.
         weight_names: A name for the jobs of each weight, such as those of `Records`.
+
+    Returns:
+        A `StreamExplanation` for a stream, and an `Explanation` otherwise.
+
+    Example:
+        >>> explanation = explain("two-point", ProcessAll, episodes=50)
+        >>> explanation.server["testing"].value
+        0.0
     """
     problem = problem_of(source)
     if problem.is_family:

@@ -1,24 +1,25 @@
 """What a policy does in whole episodes: whom it tests, when, and who gains by it."""
 
+import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.base.means import Mean
+from baselines.base.plain_data import plain
 from baselines.base.sample_sizes import default_episodes
 from baselines.explanation.kinds import Kind, given_names
-from baselines.explanation.plain_data import plain
 from baselines.explanation.waits import Wait, WaitTally, waits_of
 from baselines.scoring.adapters.players import name_of, player_for
 from baselines.scoring.episodic.methods import on_case
 from baselines.scoring.episodic.model import only_case
 from baselines.scoring.episodic.rollouts import record_player, record_seeds, timelines
 from baselines.scoring.episodic.sampling import Design, choose_seeds
-from baselines.scoring.episodic.tally import Tally
+from baselines.scoring.episodic.tally import STAGES, Tally
 from baselines.scoring.interface import Problem
 from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation
@@ -31,9 +32,10 @@ from schedtest_gym.core.timeline import Timeline
 
 MAX_JOBS = 100_000
 MAX_EPISODES = 10_000_000
-_LISTED = 10
-_MOST_BARS = 25
-_LEAST_DECISIONS = 30
+_MOST_HABITS = 10
+_MOST_QUEUE_RANGES = 25
+_LEAST_DECISIONS = 30  # in a range of queue lengths, for its shares to mean something
+_SAME_COST = 1e-9  # as a share of the cost
 _TOO_FEW = (
     "Some jobs or scenarios come too rarely for these episodes to show. So the times and shares "
     "may be further off than their errors say. Play more episodes."
@@ -44,25 +46,30 @@ class GroupFigures(NamedTuple):
     """How the jobs of one group fare. Each figure is a mean with its standard error."""
 
     name: str
+    """The group's name."""
     jobs: Mean
-    """In one episode."""
+    """The number of its jobs in one episode."""
     tested: dict[str, Mean]
     """For each test, the share of the jobs that have it at least once."""
     time: Mean
-    """In the system: from a job's arrival to its completion."""
+    """The time in the system, from a job's arrival to its completion."""
     time_never_testing: Mean
+    """The same time under never testing."""
     weighted_time: Mean
-    """The same mean, with each job counted by its weight."""
+    """The time in the system, with each job counted by its weight."""
     weighted_time_never_testing: Mean
+    """The same weighted time under never testing."""
 
 
 class Habit(NamedTuple):
     """One decision, and how often it is made."""
 
     action: str
+    """The decision, in words."""
     per_episode: float
+    """How many times it is made in an episode, on average."""
     when_possible: float
-    """The share of the steps at which it was legal."""
+    """How often it is made, as a share of the steps at which it is legal."""
     queue: float
     """The mean number of jobs that wait when it is made."""
 
@@ -71,41 +78,63 @@ class TestingRate(NamedTuple):
     """The share of the decisions that are each test, between two times or two queue lengths."""
 
     low: float
+    """Where the range starts."""
     high: float
+    """Where the range ends."""
     decisions: int
+    """How many decisions were made in the range."""
     shares: dict[str, float]
+    """For each test, its share of those decisions."""
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """What a policy did in some episodes, beside never testing on the same jobs."""
+    """What a policy did in some episodes, beside never testing on the same jobs.
+
+    Example:
+        >>> explanation = explain("two-point", episodes=50)
+        >>> round(explanation.evaluation.score, 3)
+        1.0
+        >>> list(explanation.server)
+        ['testing', 'processing', 'idling']
+    """
 
     policy: str
+    """The policy's name."""
     evaluation: Evaluation
+    """Its cost and score, as `evaluate` gives them."""
     episodes: int
+    """How many episodes each policy played."""
     groups: list[GroupFigures]
+    """The figures of each group of jobs. An instance has one group."""
     server: dict[str, Mean]
     """The shares of its time that the server spends `testing`, `processing` and `idling`."""
     decisions: list[Habit]
-    """The commonest, in order."""
+    """The commonest decisions, with the most frequent first."""
     by_time: list[TestingRate]
-    """Time runs from 0 to 1 in each episode."""
+    """How often it tests in each part of an episode, whose time runs from 0 to 1."""
     by_queue: list[TestingRate]
-    """By the number of waiting jobs, `low` and `high` included. Rare lengths are left out."""
+    """The same by the number of waiting jobs, `low` and `high` included. Rare ones are left out."""
     examples: tuple[Timeline, Timeline]
     """A typical episode, under never testing and under the policy."""
     waits: Sequence[Wait] = ()
+    """How long each kind of job waits."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Its figures, ready for JSON."""
-        figures = {name: plain(x) for name, x in vars(self).items() if name != "examples"}
-        return figures | {"evaluation": self.evaluation.to_dict()}
+        """Return the figures as plain data, ready for JSON.
+
+        Returns:
+            Every field but `examples`, with None for a figure that is not known.
+        """
+        figures = vars(self) | {"evaluation": self.evaluation.to_dict()}
+        del figures["examples"]
+        return plain(figures)
 
 
 def explain_episodes(
     problem: Problem, policy: Any, name: str | None, kinds: Sequence[Kind], options: Options
 ) -> Explanation:
-    """With no policy, it explains the best known one."""
+    """Explain a policy on an instance or a workload; with no policy, the best known one."""
     case = only_case(problem, "explain")
     instance = problem.definition
     if instance.jobs > MAX_JOBS:
@@ -118,97 +147,126 @@ def explain_episodes(
         policy = case.best_known(progress)
         name = name or case.best_known_name()
     player = player_for(policy, [instance], case.engine.layout(problem.observation), own_env=True)
-    never = case.rules["process-all"](instance)
     result = on_case(player, case, Options(own_env=True, progress=progress))
     design = Design(case.engine, choose_seeds(case.engine, seed, episodes), result.bounds[0])
-    waits = [WaitTally(kinds, len(design), float(np.median(instance.times))) for _ in range(2)]
-    (own, plainly) = (Tally(design, each.add) for each in waits)
-    firsts = []
-    for tally, batches in (
-        (plainly, record_seeds(never, design.seeds, seed)),
-        (own, record_player(player, design.seeds, seed)),
-    ):
+
+    def count(batches: Iterable[Episodes], *, is_own: bool) -> tuple[Tally, WaitTally, Episodes]:
+        """Return the sums over one policy's episodes, and their first batch."""
+        waits = WaitTally(kinds, len(design), float(np.median(instance.times)))
+        tally = Tally(design, waits.add)
         for batch in batches:
             if not tally.episodes:
-                firsts.append(batch)
-            tally.add(batch, with_decisions=tally is own)
-            progress(plainly.episodes + own.episodes, 2 * len(design))
+                first = batch
+            tally.add(batch, with_decisions=is_own)
+            progress(tally.episodes + is_own * len(design), 2 * len(design))
+        return tally, waits, first
+
+    never_testing = case.rules["process-all"](instance)
+    never, never_waits, never_batch = count(
+        record_seeds(never_testing, design.seeds, seed), is_own=False
+    )
+    own, own_waits, own_batch = count(record_player(player, design.seeds, seed), is_own=True)
     result.missed.warn(stacklevel=2)
     if any(design.missed):
         warnings.warn(_TOO_FEW, stacklevel=2)
     return Explanation(
-        name or name_of(policy),
-        result,
-        len(design),
-        _groups(own, plainly),
-        dict(zip(("testing", "processing", "idling"), own.server.means(), strict=True)),
-        _habits(own, _in_users_words(case.engine.choice_names, instance)),
-        _by_time(own),
-        _by_queue(own),
-        typical_timelines(*firsts),
-        waits_of(*waits),
+        policy=name or name_of(policy),
+        evaluation=result,
+        episodes=len(design),
+        groups=_groups(own, never),
+        server=dict(zip(("testing", "processing", "idling"), own.server.means(), strict=True)),
+        decisions=_habits(own, _in_users_words(case.engine.choice_names, instance)),
+        by_time=_by_time(own),
+        by_queue=_by_queue(own),
+        examples=typical_timelines(never_batch, own_batch),
+        waits=waits_of(own_waits, never_waits),
     )
 
 
 def typical_timelines(never: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:
-    """For two policies' episodes of the same seeds: the one whose costs are nearest their means.
+    """Return one typical episode under each of two policies, which played the same seeds.
 
-    An episode in which they cost the same shows nothing, so it is chosen only if all are such.
+    It is the one whose cost and saving are nearest their means. An episode in which the policies
+    cost the same shows nothing, so it is chosen only if all are such.
     """
     count = min(len(never.costs), len(own.costs))
-    costs = np.array([never.costs[:count], never.costs[:count] - own.costs[:count]])
-    spreads = np.maximum(costs.std(axis=1, keepdims=True), 1e-9 * costs[0].mean() or 1.0)
-    distances = (abs(costs - costs.mean(axis=1, keepdims=True)) / spreads).sum(axis=0)
-    index = int(np.lexsort([distances, abs(costs[1]) <= 1e-9 * costs[0]])[0])
-    first, second = (
-        next(ended for *_, ended in timelines(each.part(slice(index, index + 1))) if ended)
-        for each in (never, own)
+    costs = never.costs[:count]
+    savings = costs - own.costs[:count]
+    least_spread = _SAME_COST * costs.mean() or 1.0
+    distances: Any = sum(
+        abs(each - each.mean()) / max(each.std(), least_spread) for each in (costs, savings)
     )
-    return first, second
+    is_tie = abs(savings) <= _SAME_COST * costs
+    index = int(np.lexsort([distances, is_tie])[0])
+    return _timeline_at(never, index), _timeline_at(own, index)
+
+
+def _timeline_at(episodes: Episodes, index: int) -> Timeline:
+    replayed = timelines(episodes.part(slice(index, index + 1)))
+    return next(timeline for *_, timeline in replayed if timeline)
 
 
 def _groups(own: Tally, never: Tally) -> list[GroupFigures]:
-    tested = {name: shares.means() for name, shares in own.tested.items()}
-    shares = [{x: tested[x][group] for x in tested} for group in range(len(own.groups))]
-    times = (x.means() for x in (own.times, never.times, own.weighted_times, never.weighted_times))
+    shares: list[dict[str, Mean]] = [{} for _ in own.groups]
+    for test, by_group in own.tested.items():
+        for group, share in enumerate(by_group.means()):
+            shares[group][test] = share
+    times = [
+        each.means() for each in (own.times, never.times, own.weighted_times, never.weighted_times)
+    ]
     return list(map(GroupFigures, own.groups, own.jobs.means(), shares, *times))
 
 
-def _in_users_words(choices: tuple[str, ...], instance: Any) -> tuple[str, ...]:
-    """An action names a known job by its time and weight. Use its name, if it has one."""
+def _in_users_words(choices: Sequence[str], instance: Any) -> list[str]:
+    """Return the choices, with any name of a known job in place of its time and weight."""
     names = given_names(instance) or ()
-    by_numbers = defaultdict(set)
-    for name, *numbers in zip(names, instance.times, instance.weights, strict=False):
-        by_numbers[known_job(*numbers)].add(name)
+    names_of_job = defaultdict(set)
+    for name, time, weight in zip(names, instance.times, instance.weights, strict=False):
+        names_of_job[known_job(time, weight)].add(name)
     uses = Counter(names)
-    words = {}
-    for job, (name, *others) in by_numbers.items():
+    renamed = {}
+    for job, (name, *others) in names_of_job.items():
         if not others:
-            words[f"process {job}"] = f"process {name if uses[name] == 1 else f'{name}, {job}'}"
-    return tuple(words.get(choice, choice) for choice in choices)
+            renamed[f"process {job}"] = (
+                f"process {name}" if uses[name] == 1 else f"process {name}, {job}"
+            )
+    return [renamed.get(choice, choice) for choice in choices]
 
 
-def _habits(tally: Tally, names: tuple[str, ...]) -> list[Habit]:
-    return [
-        Habit(names[x], made / tally.episodes, made / tally.offered[x], tally.queues[x] / made)
-        for x in np.argsort(-tally.taken, stable=True)[:_LISTED]
-        if (made := float(tally.taken[x]))
-    ]
+def _habits(tally: Tally, names: list[str]) -> list[Habit]:
+    habits = []
+    for choice in np.argsort(-tally.taken, stable=True)[:_MOST_HABITS]:
+        made = float(tally.taken[choice])
+        if made:
+            habits.append(
+                Habit(
+                    action=names[choice],
+                    per_episode=made / tally.episodes,
+                    when_possible=made / tally.offered[choice],
+                    queue=tally.queues[choice] / made,
+                )
+            )
+    return habits
 
 
 def _rate(tally: Tally, low: float, high: float, counts: Floats) -> TestingRate:
+    """Return a range's rate, from its `counts` of decisions to process and then for each test."""
     shares = (counts[1:] / (counts.sum() or 1)).tolist()
     return TestingRate(low, high, round(counts.sum()), dict(zip(tally.tested, shares, strict=True)))
 
 
 def _by_time(tally: Tally) -> list[TestingRate]:
-    parts = tally.by_stage.T
-    return [_rate(tally, x / len(parts), (x + 1) / len(parts), y) for x, y in enumerate(parts)]
+    return [
+        _rate(tally, stage / STAGES, (stage + 1) / STAGES, counts)
+        for stage, counts in enumerate(tally.by_stage.T)
+    ]
 
 
 def _by_queue(tally: Tally) -> list[TestingRate]:
     longest = int(np.flatnonzero(tally.by_queue.any(axis=0))[-1])
-    size = -(-longest // _MOST_BARS)
-    spans = ((low, min(low + size - 1, longest)) for low in range(1, longest + 1, size))
-    rates = (_rate(tally, x, y, tally.by_queue[:, x : y + 1].sum(axis=1)) for x, y in spans)
-    return [each for each in rates if each.decisions >= _LEAST_DECISIONS]
+    size = math.ceil(longest / _MOST_QUEUE_RANGES)
+    rates = []
+    for low in range(1, longest + 1, size):
+        high = min(low + size - 1, longest)
+        rates.append(_rate(tally, low, high, tally.by_queue[:, low : high + 1].sum(axis=1)))
+    return [rate for rate in rates if rate.decisions >= _LEAST_DECISIONS]

@@ -1,4 +1,8 @@
-"""The true kinds of job, under the names that the user gave them."""
+"""Sorting a problem's jobs into the kinds whose waits `explain` reports.
+
+An *outcome* is one pair of a time and a weight that a job can turn out to have. A *kind* is a set
+of outcomes, under the name that the user gave it where there is one: a class, or a priority.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -12,9 +16,12 @@ from schedtest_gym.base.flag_text import labelled_numbers
 from schedtest_gym.base.types import Flags
 from schedtest_gym.records.labels import label
 
-MOST_KINDS = 24
+_MOST_KINDS = 24  # more would not fit a table that anyone reads
+_MOST_UNNAMED_KINDS = 12
 _BANDS = 5
 _PRIORITY = "priority "
+
+Definition = Instance | Workload | Stream
 Targets = Mapping[str, float] | str
 
 
@@ -23,14 +30,15 @@ class Kind(NamedTuple):
 
     name: str
     outcomes: Flags
+    """For each outcome of the problem, whether it is of this kind."""
     target: float | None = None
 
 
-def given_names(problem: Instance | Workload | Stream) -> Sequence[str] | None:
-    """Each outcome's class; or the result that it always shows, if a test has names for those."""
+def given_names(problem: Definition) -> Sequence[str] | None:
+    """Return each outcome's class, or else the named test result that it always shows, if any."""
     if isinstance(problem, Instance):
         return problem.classes and list(map(str, problem.classes))
-    for test in sorted(problem.tests, key=lambda each: -len(each.results or ())):
+    for test in sorted(problem.tests, key=lambda test: -len(test.results or ())):
         if test.results and test.confusion is None:
             return test.results
         if test.results and test.confusion and all(max(row) == 1 for row in test.confusion):
@@ -39,68 +47,72 @@ def given_names(problem: Instance | Workload | Stream) -> Sequence[str] | None:
 
 
 def by_numbers(time: float, weight: float) -> str:
-    """An outcome that has no name. It has no comma, so that a list of targets can hold it."""
+    """Name an outcome by its figures, with no comma, so that a list of targets can hold it."""
     return f"time {time:.4g} weight {weight:.4g}"
 
 
 def kinds_of(
-    problem: Instance | Workload | Stream,
-    targets: Targets | None = None,
-    weight_names: Mapping[float, str] | None = None,
+    problem: Definition, targets: Targets | None, weight_names: Mapping[float, str] | None
 ) -> list[Kind]:
-    """By class, and also by priority if the weights have names."""
+    """Return a kind for each class, and one for each priority if the weights have names."""
     names = given_names(problem)
-    classes = list[Kind]()
-    priorities = list[Kind]()
-    if names and len(set(names)) <= MOST_KINDS:
+    classes = []
+    priorities = []
+    if names and len(set(names)) <= _MOST_KINDS:
         classes = _by_name(problem, names)
-    if weight_names and len(weight_names) <= MOST_KINDS:
-        priorities = _by_name(problem, [weight_names.get(x, "other") for x in problem.weights])
+    if weight_names and len(weight_names) <= _MOST_KINDS:
+        priorities = _by_name(
+            problem, [weight_names.get(weight, "other") for weight in problem.weights]
+        )
     if classes:
         priorities = [
-            kind._replace(name=f"{_PRIORITY}{kind.name}")
+            Kind(_PRIORITY + kind.name, kind.outcomes)
             for kind in priorities
-            if not _is_made_of(kind, classes)
+            if not _repeats_classes(kind, classes)
         ]
     kinds = [*priorities, *classes] or _by_name(problem, _made_up_names(problem))
     return _with_targets(kinds, targets or {})
 
 
-def _by_name(problem: Instance | Workload | Stream, names: Sequence[str]) -> list[Kind]:
-    """A kind for each name of the outcomes, in order of time / weight."""
+def _by_name(problem: Definition, names: Sequence[str]) -> list[Kind]:
+    """Return a kind for each distinct name of the outcomes, in order of time / weight."""
     times, weights = np.array([problem.times, problem.weights])
     kinds = [Kind(name, np.array(names) == name) for name in dict.fromkeys(names)]
-    return sorted(kinds, key=lambda x: times[x.outcomes].sum() / weights[x.outcomes].sum())
+    return sorted(kinds, key=lambda kind: times[kind.outcomes].sum() / weights[kind.outcomes].sum())
 
 
-def _is_made_of(priority: Kind, classes: list[Kind]) -> bool:
-    """Whether it is just the classes that have its own labels."""
-    labels = {label(each) for each in (priority.name, *priority.name.split("/"))}
-    parts = [each.outcomes for each in classes if label(each.name) in labels]
+def _repeats_classes(priority: Kind, classes: list[Kind]) -> bool:
+    """Tell whether a priority, such as `a/b`, has just the jobs of the classes that it names."""
+    labels = {label(name) for name in (priority.name, *priority.name.split("/"))}
+    parts = [kind.outcomes for kind in classes if label(kind.name) in labels]
     return bool(parts) and np.array_equal(np.any(parts, axis=0), priority.outcomes)
 
 
-def _made_up_names(problem: Instance | Workload | Stream) -> list[str]:
-    """The finest that are few enough: by outcome, by weight, or by bands of time / weight."""
+def _made_up_names(problem: Definition) -> list[str]:
+    """Name each outcome by its figures; if those are many, by its weight or its band of ratios."""
     names = list(map(by_numbers, problem.times, problem.weights))
-    if len(set(names)) <= MOST_KINDS // 2:
+    if len(set(names)) <= _MOST_UNNAMED_KINDS:
         return names
-    if 1 < len(set(problem.weights)) <= MOST_KINDS // 2:
+    if 1 < len(set(problem.weights)) <= _MOST_UNNAMED_KINDS:
         return [f"weight {weight:.4g}" for weight in problem.weights]
     ratios = np.divide(problem.times, problem.weights)
     bands = np.quantile(ratios, np.arange(1, _BANDS) / _BANDS).searchsorted(ratios)
     measure = "time" if set(problem.weights) == {1} else "time/weight"
-    ends = {x: (ratios[bands == x].min(), ratios[bands == x].max()) for x in set(bands)}
-    return [f"{measure} {ends[band][0]:.4g} to {ends[band][1]:.4g}" for band in bands]
+    band_names = {}
+    for band in set(bands):
+        members = ratios[bands == band]
+        band_names[band] = f"{measure} {members.min():.4g} to {members.max():.4g}"
+    return [band_names[band] for band in bands]
 
 
 def _with_targets(kinds: list[Kind], targets: Targets) -> list[Kind]:
-    if not isinstance(targets, Mapping | str):
-        raise InputError(f'The targets must be like "K1=10,K4=120", or a dict, not {targets!r}.')
+    """Give each kind the target that names it. A priority may be named without its prefix."""
     if isinstance(targets, str):
         pairs = labelled_numbers("--target", targets, "K1=10,K4=120")
-    else:
+    elif isinstance(targets, Mapping):
         pairs = list(targets.items())
+    else:
+        raise InputError(f'The targets must be like "K1=10,K4=120", or a dict, not {targets!r}.')
     places = {label(kind.name): place for place, kind in enumerate(kinds)}
     for name, target in pairs:
         place = places.get(label(name), places.get(label(_PRIORITY + str(name))))

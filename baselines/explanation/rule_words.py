@@ -1,7 +1,12 @@
-"""A stream's tuned rule in words, from which a reader could follow it or code it."""
+"""A stream's tuned rule in words, from which a reader could follow it or code it.
+
+A *dossier* is what is known of a waiting job: its group and its test results. The rule keeps a
+*line* of waiting jobs for each dossier, and serves the lines in a fixed order (docs/streams.md).
+"""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +14,7 @@ import numpy as np
 from baselines.explanation.kinds import by_numbers, given_names
 from baselines.solvers.stream.tuned_rule import TunedRule
 from schedtest_gym import Stream
+from schedtest_gym.base.types import Ints
 
 _History = tuple[str, tuple[tuple[int, int], ...]]
 """A job's group, and each test that it has had with its result, in sorted order."""
@@ -25,14 +31,16 @@ class Threshold(NamedTuple):
     least: int
     per_other: float
 
-    def most_others(self, alike: int) -> float:
-        """The greatest n at which a job is tested, if `alike` wait in its line."""
-        spare = alike - self.least
-        return math.floor(spare / self.per_other + 1e-9) if self.per_other else math.inf
+    def most_others(self, alike: int) -> int:
+        """Return the greatest n at which a job is tested, if `alike` wait in its line.
+
+        There is one only if `per_other` is not 0.
+        """
+        return math.floor((alike - self.least) / self.per_other + 1e-9)
 
 
 class Rule(NamedTuple):
-    """Each dossier that a job can have under the rule is a *line* of waiting jobs."""
+    """The lines that a job can wait in under the tuned rule, and when each is tested."""
 
     lines: dict[int, str]
     """Their names by dossier, in the order in which they are served."""
@@ -40,7 +48,7 @@ class Rule(NamedTuple):
     """By dossier, for the lines that are ever tested."""
 
     def steps(self) -> list[str]:
-        """The rule, a sentence at a time."""
+        """Return the rule, a sentence at a time."""
         if len(self.lines) == 1 and not self.thresholds:
             return ["Never test.", "Process the jobs in the order in which they came."]
         lines = ", then ".join(f'"{name}"' for name in self.lines.values())
@@ -67,47 +75,60 @@ def _in_words(threshold: Threshold) -> str:
 
 
 def rule_of(policy: TunedRule) -> Rule:
-    """Its lines and thresholds, under the user's names."""
+    """Return a tuned rule's lines and thresholds, under the user's names."""
     stream = policy.instance
-    (order, actions, least, per_other) = policy.thresholds
+    order, actions, least, per_other = policy.thresholds
+    histories = _histories(stream, actions)
+    rule = Rule({}, {})
+    for dossier in order.tolist():
+        if not histories[dossier]:
+            continue
+        names = (_name(stream, dossier, history) for history in histories[dossier])
+        line = " or ".join(dict.fromkeys(names))
+        rule.lines[dossier] = line
+        test = stream.workload.dossiers.moves[actions[dossier]].test
+        if test >= 0:
+            rule.thresholds[dossier] = Threshold(
+                line, stream.tests[test].name, int(least[dossier]), float(per_other[dossier])
+            )
+    return rule
+
+
+def _histories(stream: Stream, actions: Ints) -> list[dict[_History, None]]:
+    """Return every way to reach each dossier, as an ordered set, if each gets its action."""
     dossiers = stream.workload.dossiers
-    histories = defaultdict[int, dict[_History, None]](dict)
+    histories: list[dict[_History, None]] = [{} for _ in actions]
     for group, dossier in dossiers.first.items():
         histories[dossier][group, ()] = None
     for dossier, action in enumerate(actions):  # a test leads to a later dossier
         move = dossiers.moves[action]
-        for result, after in enumerate(move.leads if move.test >= 0 else ()):
-            for group, seen in list(histories.get(dossier, ())) if after >= 0 else ():
-                histories[int(after)][group, tuple(sorted([*seen, (move.test, result)]))] = None
-    lines = {
-        dossier: " or ".join(dict.fromkeys(_name(stream, dossier, x) for x in histories[dossier]))
-        for dossier in order.tolist()
-        if dossier in histories
-    }
-    thresholds = {
-        x: Threshold(name, stream.tests[test].name, int(least[x]), float(per_other[x]))
-        for x, name in lines.items()
-        if (test := dossiers.moves[actions[x]].test) >= 0
-    }
-    return Rule(lines, thresholds)
+        if move.test < 0:
+            continue
+        for (result, after), (group, seen) in product(enumerate(move.leads), histories[dossier]):
+            if after >= 0:  # or that result cannot come
+                histories[after][group, tuple(sorted([*seen, (move.test, result)]))] = None
+    return histories
 
 
 def _name(stream: Stream, dossier: int, history: _History) -> str:
-    (group, seen) = history
+    """Name a job by its outcome if a test has revealed that, and otherwise by its history."""
+    group, seen = history
     has_groups = len(stream.groups) > 1
     if not seen:
         return f"untested {group}" if has_groups else "untested"
     possible = np.flatnonzero(stream.workload.dossiers.tables[dossier, 0] > -np.inf)
     if len(possible) == 1 and any(stream.tests[test].confusion is None for test, _ in seen):
         names = given_names(stream)
-        outcome = int(possible[0])
-        if names and list(names).count(names[outcome]) == 1:
+        outcome = possible[0]
+        if names and names.count(names[outcome]) == 1:
             return names[outcome]
         return by_numbers(stream.times[outcome], stream.weights[outcome])
     results = []
     for (number, result), count in Counter(seen).items():
         test = stream.tests[number]
-        shown = test.results[result] if test.results else f"result {result}"
-        shown = f"{test.name}: {shown}" if len(stream.tests) > 1 else shown
-        results.append(shown if count == 1 else f"{shown} {count} times")
-    return f"{group} with {' and '.join(results)}" if has_groups else " and ".join(results)
+        text = test.results[result] if test.results else f"result {result}"
+        if len(stream.tests) > 1:
+            text = f"{test.name}: {text}"
+        results.append(text if count == 1 else f"{text} {count} times")
+    prefix = f"{group} with " if has_groups else ""
+    return prefix + " and ".join(results)

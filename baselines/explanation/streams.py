@@ -1,15 +1,19 @@
-"""What a policy does on a stream: what it saves, where it tests, and who waits longer for it."""
+"""What a policy does on a stream: what it saves, where it tests, and who waits longer for it.
+
+A stream never ends, so a policy plays several long *runs* of it. A *task* is one test, or the
+processing of one job. `rule_words` explains *dossiers* and *lines*.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.base.means import Mean, ratio_of
+from baselines.base.plain_data import plain
 from baselines.explanation.kinds import Kind
-from baselines.explanation.plain_data import plain
 from baselines.explanation.rule_words import Rule, rule_of
 from baselines.explanation.waits import Wait, WaitTally, waits_of
 from baselines.scoring.adapters.players import name_of
@@ -29,18 +33,21 @@ from schedtest_gym.base.types import Ints
 from schedtest_gym.stream.tables import tables_of
 
 TUNED_RULE = "the tuned rule"
-_BUSIER = 0.85
-_LONGEST_MAPPED = 200
-_MAPPED_LINES = 4
-_MAPPING_RUNS = 4
-_DRAWN_JOBS = 24
-# a timeline's length, in mean times
-_LEAST_TIMES = 5
-_MOST_TIMES = 16
+_MAP_SIDE = 200  # longer queues are left off a map
+_MOST_MAPS = 4
+_MAPPED_RUNS = 4
+# The example window holds about this many jobs, but its length in mean times is kept in bounds.
+_WINDOW_JOBS = 24
+_WINDOW_BOUNDS = (5, 16)
+_WINDOW_RANK = 0.85  # its quantile among the spans with a test, by their numbers of tests
 
 
 class TestingMap(NamedTuple):
-    """The decisions that took a job of one line, by the jobs in that line and in all others."""
+    """How often a job of one line was taken, and how often it was then tested.
+
+    Each array has a row for each number of jobs in all other lines, and a column for each number
+    in this line.
+    """
 
     dossier: int
     line: str
@@ -65,30 +72,41 @@ class Window(NamedTuple):
     own: Tasks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StreamExplanation:
-    """What a policy did in long runs of a stream, beside never testing on the same jobs."""
+    """What a policy did in long runs of a stream, beside never testing on the same jobs.
+
+    If the policy has no known cost, then `waits`, `tested`, `server` and `maps` are empty.
+    """
 
     policy: str
+    """The policy's name."""
     stream: Stream
+    """The stream that it played."""
     evaluation: Unscored
+    """Its cost and its savings over the rules, as `evaluate` gives them."""
     saving: Mean
     """As a share of the cost of never testing. It is NaN if the policy has no known cost."""
     most_saving: float
     """The share that a policy would save if it reached the lower bound; NaN if there is none."""
     tuned: Rule
+    """The lines and thresholds of the tuned rule, whichever policy is explained."""
     kinds: list[KindFigures]
-    waits: list[Wait]
-    tested: dict[str, Mean]
+    """The share, the mean time and the mean weight of each kind of job."""
+    waits: list[Wait] = field(default_factory=list)
+    """How long each kind of job waits."""
+    tested: dict[str, Mean] = field(default_factory=dict)
     """For each test, how many times a job has it on average."""
-    server: dict[str, Mean]
+    server: dict[str, Mean] = field(default_factory=dict)
     """The shares of their time that the servers spend `testing`, `processing` and `idling`."""
     jobs: int
-    """In all the runs."""
+    """The number of jobs in all the runs."""
     mapped: str
     """The policy that the `maps` are of: this one, or for the tuned rule the solver's if any."""
-    maps: list[TestingMap]
-    example: Window | None
+    maps: list[TestingMap] = field(default_factory=list)
+    """The queues at which that policy tests, for the lines that it tests most."""
+    example: Window | None = None
+    """A busy span of time, for a picture."""
 
     @property
     def rule(self) -> str:
@@ -96,8 +114,12 @@ class StreamExplanation:
         return " ".join(self.tuned.steps())
 
     def to_dict(self) -> dict[str, Any]:
-        """Its figures, ready for JSON."""
-        names = (
+        """Return the figures as plain data, ready for JSON.
+
+        Returns:
+            What `schedtest explain --json` prints, with None for a figure that is not known.
+        """
+        own = (
             "policy",
             "saving",
             "most_saving",
@@ -108,92 +130,138 @@ class StreamExplanation:
             "server",
             "jobs",
         )
-        figures = {name: plain(getattr(self, name)) for name in names}
-        figures |= {x: getattr(self.stream, x) for x in ("rate", "load", "servers", "durations")}
+        figures = {name: getattr(self, name) for name in own}
+        for name in ("rate", "load", "servers", "durations"):
+            figures[name] = getattr(self.stream, name)
         figures["order"] = list(self.tuned.lines.values())
-        figures["thresholds"] = plain(list(self.tuned.thresholds.values()))
-        return figures | {"evaluation": self.evaluation.to_dict()}
+        figures["thresholds"] = list(self.tuned.thresholds.values())
+        figures["evaluation"] = self.evaluation.to_dict()
+        return plain(figures)
+
+
+def explain_stream(
+    problem: Problem, agent: Any, name: str | None, kinds: Sequence[Kind], options: Options
+) -> StreamExplanation:
+    """Explain an agent on a stream; with no agent, the tuned rule."""
+    stream = problem.definition
+    assert isinstance(problem.model, StreamModel)
+    sample, policies = problem.model.play(TunedRule if agent is None else agent, problem, options)
+    result = judge.evaluation_of(stream, sample)
+    name = name or (TUNED_RULE if agent is None else name_of(agent))
+    never_cost = judge.rules_cost(stream, NEVER_TESTING)
+    basics = StreamExplanation(
+        policy=name,
+        stream=stream,
+        evaluation=result,
+        saving=Mean(math.nan, math.nan),
+        most_saving=1 - result.bounds[0] / never_cost.value,
+        tuned=rule_of(TunedRule(stream)),
+        kinds=[_figures_of(stream, kind) for kind in kinds if stream.probs[kind.outcomes].any()],
+        jobs=int(sample.runs["arrivals"].sum()),
+        mapped=name,
+    )
+    if not math.isfinite(result.cost):
+        return basics
+    saving = result.savings[NEVER_TESTING]
+    share = saving.value / never_cost.value
+    error = math.hypot(saving.stderr, share * never_cost.stderr) / never_cost.value
+    own = _Tally(stream, kinds, policies, sample.runs)
+    never = _Tally(stream, kinds, [Compiled(PROCESS_ALL)] * len(policies), sample.runs)
+    mapped = own
+    if agent is None and isinstance(result, Bracketed):
+        mapped = _Tally(stream, [], [StreamOracle(stream).compiled] * _MAPPED_RUNS, sample.runs)
+    return replace(
+        basics,
+        saving=Mean(share, error),
+        waits=waits_of(own.waits, never.waits),
+        tested=own.tested,
+        server=own.server,
+        mapped=name if mapped is own else "the best known policy",
+        maps=_maps(stream, basics.tuned, np.concatenate(mapped.first_tasks)),
+        example=_window(stream, never.first_tasks[0], own.first_tasks[0]),
+    )
 
 
 class _Tally:
-    """Sums over the runs of one policy."""
+    """The figures of one policy, which is played again on the jobs of some runs.
 
-    def __init__(self, stream: Stream, kinds: Sequence[Kind], runs: int) -> None:
-        actions = tables_of(stream).actions
-        self._stream = stream
-        self._test_of = actions["test"]
-        self._dossier_of = actions["dossier"]
-        self.waits = WaitTally(kinds, runs, stream.mean_time)
-        self.counts: list[Ints] = []
-        """For each run: the jobs that were processed, and then each test's number of times."""
-        self.times: list[list[float]] = []
-        """For each run: the servers' time in testing, in processing, idle, and in all."""
+    Args:
+        policies: The policy, once for each run to be played.
+    """
+
+    def __init__(
+        self, stream: Stream, kinds: Sequence[Kind], policies: list[Compiled], runs: Runs
+    ) -> None:
+        runner = runner_of(stream) if policies[0].rule == GREEDY else Runner(stream)
+        self.waits = WaitTally(kinds, len(policies), stream.mean_time)
         self.first_tasks: list[Tasks] = []
-
-    def add(self, run: Runs, tasks: Tasks) -> None:
-        tests = self._test_of[tasks["action"]]
-        lengths = tasks["end"] - tasks["start"]
-        done = tasks[tests < 0]
-        numbers = np.full(len(done), len(self.counts))
-        self.waits.add(
-            numbers, done["outcome"], done["start"] - done["arrival"], np.ones(len(done))
-        )
-        self.counts.append(np.bincount(tests + 1, minlength=len(self._stream.tests) + 1))
-        uses = [lengths[tests >= 0].sum(), lengths[tests < 0].sum(), run["idle"][0]]
-        self.times.append([*uses, sum(uses)])
-        if len(self.first_tasks) < _MAPPING_RUNS:
-            self.first_tasks.append(tasks)
-
-    def tested(self) -> dict[str, Mean]:
-        jobs, *counts = np.array(self.counts, np.float64).T
-        return {x.name: ratio_of(y, jobs) for x, y in zip(self._stream.tests, counts, strict=True)}
-
-    def server(self) -> dict[str, Mean]:
-        *uses, whole = np.array(self.times).T
-        names = "testing", "processing", "idling"
-        return {name: ratio_of(use, whole) for name, use in zip(names, uses, strict=True)}
-
-    def maps(self, rule: Rule) -> list[TestingMap]:
-        """For the lines that it tests most often."""
-        tasks = np.concatenate(self.first_tasks)
-        size = _LONGEST_MAPPED
-        tasks = tasks[np.maximum(tasks["alike"], tasks["others"]) < size]
-        dossiers = self._dossier_of[tasks["action"]]
-        is_test = self._test_of[tasks["action"]] >= 0
-        counts = np.bincount(dossiers[is_test])
-        cells = tasks["others"] * size + tasks["alike"]
-        maps = []
-        for dossier in np.argsort(-counts)[: min(np.count_nonzero(counts), _MAPPED_LINES)].tolist():
-            chosen = (dossiers == dossier, (dossiers == dossier) & is_test)
-            grids = (np.bincount(cells[x], minlength=size**2).reshape(size, size) for x in chosen)
-            line = rule.lines.get(dossier, self._stream.workload.dossiers.names[dossier])
-            maps.append(TestingMap(dossier, line, *grids))
-        return maps
+        counts = []  # for each run: the jobs that were processed, and then each test's uses
+        times = []  # for each run: the servers' time in testing, in processing and idle
+        for number, (seed, jobs) in enumerate(runs[["seed", "arrivals"]][: len(policies)].tolist()):
+            run, tasks = runner.logged(policies[number], seed, jobs)
+            tests = tables_of(stream).actions["test"][tasks["action"]]
+            done = tasks[tests < 0]
+            waits = done["start"] - done["arrival"]
+            self.waits.add(np.full(len(done), number), done["outcome"], waits, np.ones(len(done)))
+            counts.append(np.bincount(tests + 1, minlength=len(stream.tests) + 1))
+            lengths = tasks["end"] - tasks["start"]
+            times.append([lengths[tests >= 0].sum(), lengths[tests < 0].sum(), run["idle"][0]])
+            if number < _MAPPED_RUNS:
+                self.first_tasks.append(tasks)
+        processed, *uses = np.transpose(counts)
+        self.tested = {
+            test.name: ratio_of(used, processed)
+            for test, used in zip(stream.tests, uses, strict=True)
+        }
+        self.server = {
+            name: ratio_of(spent, np.sum(times, axis=1))
+            for name, spent in zip(
+                ("testing", "processing", "idling"), np.transpose(times), strict=True
+            )
+        }
 
 
-def _tallied(stream: Stream, kinds: Sequence[Kind], policies: list[Compiled], like: Runs) -> _Tally:
-    """Play a policy on the jobs of each of some runs."""
-    tally = _Tally(stream, kinds, len(policies))
-    runner = runner_of(stream) if policies[0].rule == GREEDY else Runner(stream)
-    for policy, (seed, jobs) in zip(policies, like[["seed", "arrivals"]].tolist(), strict=False):
-        tally.add(*runner.logged(policy, seed, jobs))
-    return tally
+def _maps(stream: Stream, rule: Rule, tasks: Tasks) -> list[TestingMap]:
+    """Return a map for each of the lines that are tested most often in these tasks."""
+    tasks = tasks[np.maximum(tasks["alike"], tasks["others"]) < _MAP_SIDE]
+    actions = tables_of(stream).actions[tasks["action"]]
+    is_test = actions["test"] >= 0
+    test_counts = np.bincount(actions["dossier"][is_test])
+    maps = []
+    for dossier in np.argsort(-test_counts)[:_MOST_MAPS].tolist():
+        if test_counts[dossier]:
+            in_line = actions["dossier"] == dossier
+            line = rule.lines.get(dossier, stream.workload.dossiers.names[dossier])
+            maps.append(
+                TestingMap(
+                    dossier, line, _by_queue(tasks[in_line]), _by_queue(tasks[in_line & is_test])
+                )
+            )
+    return maps
+
+
+def _by_queue(tasks: Tasks) -> Ints:
+    """Count tasks in the rows and columns of a `TestingMap`."""
+    counts = np.zeros((_MAP_SIDE, _MAP_SIDE), np.int64)
+    np.add.at(counts, (tasks["others"], tasks["alike"]), 1)
+    return counts
 
 
 def _figures_of(stream: Stream, kind: Kind) -> KindFigures:
     probs = stream.probs * kind.outcomes
-    means = (float(np.average(each, weights=probs)) for each in (stream.times, stream.weights))
-    return KindFigures(kind.name, float(probs.sum()), *means)
+    time, weight = np.average([stream.times, stream.weights], axis=1, weights=probs).tolist()
+    return KindFigures(kind.name, float(probs.sum()), time, weight)
 
 
 def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
-    """A span that has more tests than most of those with any."""
-    length = stream.mean_time * np.clip(_DRAWN_JOBS / stream.servers, _LEAST_TIMES, _MOST_TIMES)
+    """Return a span of one run in which the policy tests more than it usually does."""
+    length = stream.mean_time * np.clip(_WINDOW_JOBS / stream.servers, *_WINDOW_BOUNDS)
     first = own["start"][0]
     is_test = own["action"] >= len(stream.workload.dossiers)
-    places, tests = np.unique((own["start"][is_test] - first) // length, return_counts=True)
-    place = places[np.argsort(tests, stable=True)[int(_BUSIER * len(tests))]] if len(tests) else 1
-    start = first + length * place
+    spans, tests = np.unique((own["start"][is_test] - first) // length, return_counts=True)
+    by_tests = spans[np.argsort(tests, stable=True)]
+    chosen = by_tests[int(_WINDOW_RANK * len(spans))] if len(spans) else 1
+    start = first + length * chosen
 
     def within(tasks: Tasks) -> Tasks:
         tasks = tasks[(tasks["end"] > start) & (tasks["start"] < start + length)]
@@ -202,49 +270,3 @@ def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
         return tasks
 
     return Window((0.0, float(length)), within(never), within(own))
-
-
-def explain_stream(
-    problem: Problem, agent: Any, name: str | None, kinds: Sequence[Kind], options: Options
-) -> StreamExplanation:
-    """With no agent, it explains the tuned rule."""
-    stream = problem.definition
-    model = problem.model
-    assert isinstance(model, StreamModel)
-    sample, policies = model.play(TunedRule if agent is None else agent, problem, options)
-    result = judge.evaluation_of(stream, sample)
-    rule = rule_of(TunedRule(stream))
-    name = name or (TUNED_RULE if agent is None else name_of(agent))
-    never = judge.rules_cost(stream, NEVER_TESTING)
-    most = 1 - result.bounds[0] / never.value if isinstance(result, Bracketed) else math.nan
-    about = (name, stream, result)
-    jobs = int(sample.runs["arrivals"].sum())
-    figures = [_figures_of(stream, kind) for kind in kinds if stream.probs[kind.outcomes].any()]
-    if not math.isfinite(result.cost):
-        unknown = Mean(math.nan, math.nan)
-        return StreamExplanation(
-            *about, unknown, most, rule, figures, [], {}, {}, jobs, name, [], None
-        )
-    saving = result.savings[NEVER_TESTING]
-    share = saving.value / never.value
-    error = math.hypot(saving.stderr, share * never.stderr) / never.value
-    own = mapped = _tallied(stream, kinds, policies, sample.runs)
-    plainly = _tallied(stream, kinds, [Compiled(PROCESS_ALL)] * len(policies), sample.runs)
-    is_best_mapped = agent is None and isinstance(result, Bracketed)
-    if is_best_mapped:
-        best = [StreamOracle(stream).compiled] * _MAPPING_RUNS
-        mapped = _tallied(stream, [], best, sample.runs)
-    return StreamExplanation(
-        *about,
-        saving=Mean(share, error),
-        most_saving=most,
-        tuned=rule,
-        kinds=figures,
-        waits=waits_of(own.waits, plainly.waits),
-        tested=own.tested(),
-        server=own.server(),
-        jobs=jobs,
-        mapped="the best known policy" if is_best_mapped else name,
-        maps=mapped.maps(rule),
-        example=_window(stream, plainly.first_tasks[0], own.first_tasks[0]),
-    )

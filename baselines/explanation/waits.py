@@ -1,4 +1,8 @@
-"""How long each kind of job waits until its processing starts."""
+"""How long each kind of job waits until its processing starts.
+
+A sample has too many waits to keep, so they go into histograms. The sample is cut into independent
+*batches* of episodes, and each figure's standard error comes from its spread over those.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,15 +14,14 @@ from baselines.base.means import ERRORS_IN_INTERVAL, Mean, ratio_of
 from baselines.explanation.kinds import Kind
 from schedtest_gym.base.types import Floats, Ints
 
-BATCHES = 32
-"""The independent parts of a sample, from whose spread the errors come."""
+_MOST_BATCHES = 32
 _PERCENTILE = 0.9
-# a histogram's ends in typical times, and its step
+# The bins span these multiples of a typical job's time. Each is 0.3% wider than the one before.
 _SHORTEST = 1e-4
 _LONGEST = 1e6
-_STEP = 0.003
-_BINS = int(math.log(_LONGEST / _SHORTEST) / _STEP)
-_LEAST_JOBS = 30
+_LOG_STEP = 0.003
+_BINS = int(math.log(_LONGEST / _SHORTEST) / _LOG_STEP)
+_LEAST_JOBS = 30  # of one kind, for its figures to mean something
 _UNKNOWN = Mean(math.nan, math.nan)
 
 
@@ -26,6 +29,7 @@ class WaitFigures(NamedTuple):
     """The wait from a job's arrival until its processing starts, any tests included."""
 
     mean: float
+    """The mean wait."""
     p90: float
     """Nine in ten jobs wait at most this long."""
     late: float
@@ -36,92 +40,114 @@ class Wait(NamedTuple):
     """The waits of one kind of job. They are NaN if the sample had under 30 such jobs."""
 
     name: str
+    """The kind's name."""
     share: float
-    """Of all jobs."""
+    """The kind's share of all jobs."""
     target: float | None
+    """The longest wait that the user wants for it, if any."""
     mean: float
+    """The mean wait under the policy."""
     p90: float
+    """Nine in ten jobs wait at most this long."""
     late: float
+    """The share that wait longer than the target; NaN if there is none."""
     stderr: WaitFigures
+    """The standard errors of those three figures."""
     never_testing: WaitFigures
+    """The same three under never testing."""
     never_testing_stderr: WaitFigures
+    """The standard errors under never testing."""
 
 
 class WaitTally:
-    """A histogram of each kind's waits in each batch, whose steps are 0.3% of the wait."""
+    """A histogram of each kind's waits in each batch. A `row` is a kind's place in `kinds`."""
 
-    def __init__(self, kinds: Sequence[Kind], batches: int, typical_time: float) -> None:
+    def __init__(self, kinds: Sequence[Kind], episodes: int, typical_time: float) -> None:
         self.kinds = kinds
-        self._batches = min(batches, BATCHES)
+        self._batches = min(episodes, _MOST_BATCHES)
         self._shortest = _SHORTEST * (typical_time or 1.0)
+        self._rounding = self._shortest / 100  # by which a wait may be off, as a sum of floats
         self._jobs = np.zeros((len(kinds), self._batches, _BINS))
         self._waits_by_bin = np.zeros((len(kinds), _BINS))
         self._waits, self._late = np.zeros((2, len(kinds), self._batches))
         self._seen = np.zeros(len(kinds), np.int64)
-        self._all = 0.0
+        self._all_jobs = 0.0
 
     def add(self, episodes: Ints, outcomes: Ints, waits: Floats, weights: Floats) -> None:
-        """Count some jobs. Each has the number and the weight of its episode."""
-        waits = np.where(waits < self._shortest / 100, 0.0, waits)  # that much is only rounding
-        steps = np.log(np.maximum(waits, self._shortest) / self._shortest) / _STEP
+        """Count some jobs, each with its episode's number and how much that episode counts."""
+        waits = np.where(waits < self._rounding, 0.0, waits)
+        steps = np.log(np.maximum(waits, self._shortest) / self._shortest) / _LOG_STEP
         bins = np.minimum(steps.astype(np.int64), _BINS - 1)
-        batches = episodes % self._batches
-        self._all += float(weights.sum())
+        self._all_jobs += float(weights.sum())
         for row, kind in enumerate(self.kinds):
             own = kind.outcomes[outcomes]
-            batch = batches[own]
-            place = bins[own]
+            batch = episodes[own] % self._batches
             wait = waits[own]
             weight = weights[own]
-            np.add.at(self._jobs[row].ravel(), batch * _BINS + place, weight)
-            self._waits_by_bin[row] += np.bincount(place, weight * wait, _BINS)
+            np.add.at(self._jobs[row].ravel(), batch * _BINS + bins[own], weight)
+            self._waits_by_bin[row] += np.bincount(bins[own], weight * wait, _BINS)
             self._waits[row] += np.bincount(batch, weight * wait, self._batches)
             self._seen[row] += len(wait)
-            if kind.target is not None:  # a wait that equals it may be rounded upwards
-                is_late = wait > kind.target + self._shortest / 100
+            if kind.target is not None:
+                is_late = wait > kind.target + self._rounding
                 self._late[row] += np.bincount(batch, weight * is_late, self._batches)
 
     def share(self, row: int) -> float:
-        """That of one kind among all jobs."""
-        return float(self._jobs[row].sum() / self._all)
+        """Return one kind's share of all jobs."""
+        return float(self._jobs[row].sum() / self._all_jobs)
 
     def figures(self, row: int) -> tuple[WaitFigures, WaitFigures]:
-        """One kind's figures, and their standard errors."""
-        jobs = self._jobs[row].sum(axis=1)
-        means = [_UNKNOWN] * 3
+        """Return one kind's figures, and their standard errors."""
+        mean = percentile = late = _UNKNOWN
         if self._seen[row] >= _LEAST_JOBS:
-            late = _UNKNOWN if self.kinds[row].target is None else self._late_share(row, jobs)
-            means = [ratio_of(self._waits[row], jobs), self._percentile(row, jobs), late]
-        values, errors = zip(*means, strict=True)
+            jobs = self._jobs[row].sum(axis=1)
+            mean = ratio_of(self._waits[row], jobs)
+            percentile = self._percentile(row, jobs)
+            if self.kinds[row].target is not None:
+                share, error = ratio_of(self._late[row], jobs)
+                # A sample with no late job has no spread, so the error is at least one job's.
+                late = Mean(share, max(error, 1 / int(self._seen[row])))
+        values, errors = zip(mean, percentile, late, strict=True)
         return WaitFigures(*values), WaitFigures(*errors)
 
-    def _late_share(self, row: int, jobs: Floats) -> Mean:
-        """Its error is at least that of one job, since a sample with no late job has no spread."""
-        share = ratio_of(self._late[row], jobs)
-        return Mean(share.value, max(share.stderr, 1 / int(self._seen[row])))
-
     def _percentile(self, row: int, jobs: Floats) -> Mean:
-        """Its error comes from that of the share of jobs below it, by Woodruff's method."""
+        """Return a kind's 90th percentile, given its `jobs` in each batch.
+
+        The error comes from that of the share of jobs below the percentile, by Woodruff's method.
+        """
         by_bin = self._jobs[row].sum(axis=0)
         used = np.flatnonzero(by_bin)
         waits = self._waits_by_bin[row, used] / by_bin[used]
         shares = by_bin[used] / by_bin.sum()
-        waits[used == 0] = 0.0  # the first step is for those who did not wait, or hardly did
+        waits[used == 0] = 0.0  # the first bin is for those who did not wait, or hardly did
 
         def place(share: float) -> int:
+            """Return the index among the used bins at which this share of the jobs is reached."""
             return min(int(shares.cumsum().searchsorted(share - 1e-12)), len(used) - 1)
 
         below = self._jobs[row, :, : used[place(_PERCENTILE)] + 1].sum(axis=1)
         margin = ERRORS_IN_INTERVAL * ratio_of(below, jobs).stderr
-        low, middle, high = (float(waits[place(_PERCENTILE + x)]) for x in (-margin, 0, margin))
+        low, middle, high = (
+            float(waits[place(_PERCENTILE + shift)]) for shift in (-margin, 0, margin)
+        )
         return Mean(middle, max(high - middle, middle - low) / ERRORS_IN_INTERVAL)
 
 
 def waits_of(own: WaitTally, never: WaitTally) -> list[Wait]:
-    """A policy's waits, beside those of never testing."""
+    """Return a policy's waits, beside those of never testing."""
     waits = []
     for row, kind in enumerate(own.kinds):
         figures, errors = own.figures(row)
-        about = kind.name, own.share(row), kind.target
-        waits.append(Wait(*about, *figures, errors, *never.figures(row)))
+        never_figures, never_errors = never.figures(row)
+        waits.append(
+            Wait(
+                name=kind.name,
+                share=own.share(row),
+                target=kind.target,
+                **figures._asdict(),
+                stderr=errors,
+                never_testing=never_figures,
+                never_testing_stderr=never_errors,
+            )
+        )
     return waits

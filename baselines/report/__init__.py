@@ -1,1 +1,6 @@
-"""Pages, tables and pictures of results."""
+"""Pages, tables and pictures of results.
+
+For a benchmark, `summary` gathers the runs, `published` ranks them among ours, and `page` writes
+every file. The modules named after `explanation`, `stream` and `value` serve `schedtest explain`
+and `schedtest value`.
+"""

@@ -1,19 +1,20 @@
-"""An explanation in words and tables, which the terminal and the page share."""
+"""The sentences and tables of `schedtest explain`, which the terminal and the page share.
+
+These are for episodes. Those about waits serve a stream too, whose others are in `stream_words`.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
-from baselines.base.numerals import cost_form, digits, outwards, with_error
+from baselines.base.numerals import cost_form, digits, rounded_up, with_error
 from baselines.explanation import Explanation, Wait
 from baselines.scoring.interface import NEVER_TESTING
-from baselines.scoring.result import Bracketed, Evaluation, Unscored, why_no_score
+from baselines.scoring.result import Bracketed, Unscored, why_no_score
 
-MOST_GROUPS = 20
-# kinds in a sentence, and the least change in a wait
-_NAMED = 3
-_NOTICED = 0.02
+_MOST_NAMED = 3  # kinds of job in one sentence
+_LEAST_CHANGE = 0.02  # a smaller change in a wait, as a share of it, is not worth telling
 
 
 class Table(NamedTuple):
@@ -28,20 +29,13 @@ class AboutData(NamedTuple):
     """What a reader should know of where the problem came from."""
 
     unit: str | None = None
-    """That of its times."""
+    """The unit of its times, such as minutes."""
     notes: Sequence[str] = ()
     caveats: Sequence[str] = ()
 
 
-def _saving(result: Evaluation) -> str:
-    saving = Mean(result.process_all - result.cost, result.stderr)
-    value, error = result.savings[NEVER_TESTING] if isinstance(result, Unscored) else saving
-    scale = result.process_all or 1.0
-    return f"This policy {saving_in_words(Mean(value / scale, error / scale))}."
-
-
 def saving_in_words(share: Mean) -> str:
-    """A saving, as a share of the cost of never testing."""
+    """Put a saving, which is a share of the cost of never testing, as a phrase with its verb."""
     size = with_error(abs(share.value), share.stderr, ".1%")
     if share.value < 0 and not size.startswith("0.0%"):
         return f"costs {size} more than never testing"
@@ -49,144 +43,138 @@ def saving_in_words(share: Mean) -> str:
 
 
 def summary(explanation: Explanation) -> str:
-    """The policy's saving, its cost beside that of never testing, and its score."""
+    """Tell the policy's saving, its cost beside that of never testing, and its score."""
     result = explanation.evaluation
     form = cost_form(result.process_all)
-    text = f"{_saving(result)}\nIts expected cost is {with_error(result.cost, result.stderr, form)}"
     if isinstance(result, Unscored):
         saving, error = result.savings[NEVER_TESTING]
         side = "more" if saving < 0 else "less"
-        text += f", which is {with_error(abs(saving), error, form)} {side} than never testing."
+        comparison = f"which is {with_error(abs(saving), error, form)} {side} than never testing"
     else:
-        text += f", against {result.process_all:{form}} for never testing."
-    note = why_no_score(result)
-    if note:
-        return f"{text} {note}"
+        saving = result.process_all - result.cost
+        error = result.stderr
+        comparison = f"against {result.process_all:{form}} for never testing"
     if math.isnan(result.score):
-        return f"{text} Testing can save nothing here."
-    against = ", against a lower bound on the optimum" if isinstance(result, Bracketed) else ""
-    return f"{text} Its score is {result.score:z.3f}{against}."
+        score = "Testing can save nothing here."
+    else:
+        against = ", against a lower bound on the optimum" if isinstance(result, Bracketed) else ""
+        score = f"Its score is {result.score:z.3f}{against}."
+    scale = result.process_all or 1.0
+    return (
+        f"This policy {saving_in_words(Mean(saving / scale, error / scale))}.\n"
+        f"Its expected cost is {with_error(result.cost, result.stderr, form)}, {comparison}. "
+        f"{why_no_score(result) or score}"
+    )
 
 
 def _share(mean: Mean) -> str:
     return "-" if math.isnan(mean.value) else f"{mean.value:.1%}"
 
 
-def _is_whole(value: float) -> bool:
-    return math.isclose(value, round(value), rel_tol=1e-12)
+def _share_with_error(mean: Mean) -> str:
+    if math.isnan(mean.value):
+        return "-"
+    return f"{mean.value:.1%} ± {rounded_up(100 * mean.stderr, ',.1f')}"
 
 
 def _count(mean: Mean) -> str:
-    return f"{mean.value:,.0f}" if _is_whole(mean.value) else digits(mean.value, 3)
+    is_whole = math.isclose(mean.value, round(mean.value), rel_tol=1e-12)
+    return f"{mean.value:,.0f}" if is_whole else digits(mean.value, 3)
 
 
-def _times(groups: list[tuple[str, Mean, Mean]], count: int = 4) -> list[list[str]]:
-    """Both means in a row get the same decimals."""
-    rows = []
-    for name, *means in groups:
-        most = max(each.value for each in means)
-        if any(math.isnan(each.value) for each in means):
-            rows.append([name, "-", "-"])
-        else:
-            form = cost_form(most, count)
-            errors = (outwards(0, each.stderr, form)[1] for each in means)  # so none looks like 0
-            rows.append(
-                [name, *(f"{x.value:{form}} ± {y}" for x, y in zip(means, errors, strict=True))]
-            )
-    return rows
+def _time_row(name: str, own: Mean, never: Mean, figures: int = 4) -> list[str]:
+    """Return a row with a time under the policy and under never testing, to the same decimals."""
+    if math.isnan(own.value + never.value):
+        return [name, "-", "-"]
+    form = cost_form(max(own.value, never.value), figures)
+    # An error is rounded up, so that none looks like 0.
+    return [name, *(f"{value:{form}} ± {rounded_up(error, form)}" for value, error in (own, never))]
 
 
-def tables(explanation: Explanation, most: int | None = None) -> list[Table]:
-    """Whom it tests and how long jobs stay, for all groups or for the `most` largest."""
-    largest = sorted(explanation.groups, key=lambda each: -each.jobs.value)[:most]
-    groups = [each for each in explanation.groups if any(each is x for x in largest)]
+def group_tables(explanation: Explanation, most: int | None = None) -> list[Table]:
+    """Tabulate who is tested and how long jobs stay, for all groups or for the `most` largest."""
+    largest = sorted(explanation.groups, key=lambda group: -group.jobs.value)[:most]
+    names = {group.name for group in largest}
+    groups = [group for group in explanation.groups if group.name in names]
     tested = Table(
         "The share of jobs that get each test",
         ["group", "jobs", *groups[0].tested],
-        [[x.name, _count(x.jobs), *map(_share, x.tested.values())] for x in groups],
+        [[group.name, _count(group.jobs), *map(_share, group.tested.values())] for group in groups],
     )
     times = Table(
         "The mean time in the system, from a job's arrival to its completion",
         ["group", "this policy", "never testing"],
-        _times([(x.name, x.time, x.time_never_testing) for x in groups]),
+        [_time_row(group.name, group.time, group.time_never_testing) for group in groups],
     )
     weighted = Table(
         "The mean time in the system, with jobs weighted by their urgency",
         times.columns,
-        _times([(x.name, x.weighted_time, x.weighted_time_never_testing) for x in groups]),
+        [
+            _time_row(group.name, group.weighted_time, group.weighted_time_never_testing)
+            for group in groups
+        ],
     )
     return [tested, times] if weighted.rows == times.rows else [tested, times, weighted]
 
 
-def waits(found: Sequence[Wait], unit: str | None, policy: str = "this policy") -> list[Table]:
-    """Each kind's waits beside never testing; and the late shares, if any kind has a target."""
-    tables = []
-    columns = ["kind of job", policy, "never testing"]
-    in_unit = f", in {unit}" if unit else ""
-    for figure, title in (
-        ("mean", f"The mean wait until processing starts{in_unit}"),
-        ("p90", f"The wait that nine in ten jobs stay within{in_unit}"),
-    ):
-        tables.append(
-            Table(title, columns, _times([(x.name, *_both(x, figure)) for x in found], 3))
-        )
-    late = [
-        [x.name, f"{x.target:g}", *(_percent(each) for each in _both(x, "late"))]
-        for x in found
-        if x.target is not None
-    ]
-    columns = [columns[0], "target", *columns[1:]]
-    return (
-        [*tables, Table("The share that waits longer than its target", columns, late)]
-        if late
-        else tables
-    )
-
-
-def _both(wait: Wait, figure: str) -> tuple[Mean, Mean]:
+def _own_and_never(wait: Wait, figure: str) -> tuple[Mean, Mean]:
+    """Return one of the `WaitFigures` with its error, under the policy and under never testing."""
+    own = Mean(getattr(wait, figure), getattr(wait.stderr, figure))
     never = Mean(getattr(wait.never_testing, figure), getattr(wait.never_testing_stderr, figure))
-    return Mean(getattr(wait, figure), getattr(wait.stderr, figure)), never
+    return own, never
 
 
-def _percent(mean: Mean) -> str:
-    if math.isnan(mean.value):
-        return "-"
-    return f"{mean.value:.1%} ± {outwards(0, 100 * mean.stderr, ',.1f')[1]}"
-
-
-def _rounded(mean: Mean) -> str:
-    return format(mean.value, cost_form(mean.value, 3))
+def wait_tables(
+    waits: Sequence[Wait], unit: str | None, policy: str = "this policy"
+) -> list[Table]:
+    """Tabulate each kind's waits beside never testing, and how late any with a target is."""
+    in_unit = f", in {unit}" if unit else ""
+    tables = []
+    for figure, title in (
+        ("mean", "The mean wait until processing starts"),
+        ("p90", "The wait that nine in ten jobs stay within"),
+    ):
+        rows = [_time_row(wait.name, *_own_and_never(wait, figure), figures=3) for wait in waits]
+        tables.append(Table(title + in_unit, ["kind of job", policy, "never testing"], rows))
+    rows = [
+        [wait.name, f"{wait.target:g}", *map(_share_with_error, _own_and_never(wait, "late"))]
+        for wait in waits
+        if wait.target is not None
+    ]
+    columns = ["kind of job", "target", policy, "never testing"]
+    tables.append(Table("The share that waits longer than its target", columns, rows))
+    return [table for table in tables if table.rows]
 
 
 def _wait_alike(one: Wait, other: Wait) -> bool:
-    """Whether one pair of mean waits can stand for both kinds."""
-    pairs = zip(_both(one, "mean"), _both(other, "mean"), strict=True)
-    return all(abs(x.value - y.value) < _NOTICED * y.value for x, y in pairs)
+    """Tell whether the other kind's pair of mean waits can stand for both kinds."""
+    pairs = [(one.mean, other.mean), (one.never_testing.mean, other.never_testing.mean)]
+    return all(abs(first - second) < _LEAST_CHANGE * second for first, second in pairs)
 
 
-def who_waits_longer(found: Sequence[Wait], unit: str | None) -> str:
-    """The kinds whose mean waits fall and rise the most, if they surely change."""
-    changes = {}
-    parts = []
-    for wait in found:
-        own, never = _both(wait, "mean")
-        change = own.plus(never.negated())
-        if abs(change.value) > max(ERRORS_IN_INTERVAL * change.stderr, _NOTICED * never.value):
-            changes[wait] = change
+def who_waits_longer(waits: Sequence[Wait], unit: str | None) -> str:
+    """Name the kinds whose mean waits fall and rise the most; nothing if none surely changes."""
+    clauses = []
     for verb, sign in (("falls", -1), ("rises", 1)):
-        sizes = {x: sign * y.value for x, y in changes.items() if sign * y.value > 0}
-        if sizes:
-            most = max(sizes, key=sizes.__getitem__)
-            alike = [most, *(x for x in sizes if x is not most and _wait_alike(x, most))]
-            names = " and ".join(f'"{each.name}"' for each in alike[:_NAMED])
-            new, old = map(_rounded, _both(most, "mean"))
-            parts.append(f"{verb} most for {names}, from {old} to {new}")
+        changes = {}
+        for wait in waits:
+            own, never = _own_and_never(wait, "mean")
+            change, error = own.plus(never.negated())
+            if sign * change > max(ERRORS_IN_INTERVAL * error, _LEAST_CHANGE * never.value):
+                changes[wait] = sign * change
+        if changes:
+            most = max(changes, key=changes.__getitem__)
+            alike = [wait for wait in changes if wait is not most and _wait_alike(wait, most)]
+            names = " and ".join(f'"{wait.name}"' for wait in [most, *alike][:_MOST_NAMED])
+            old = format(most.never_testing.mean, cost_form(most.never_testing.mean, 3))
+            new = format(most.mean, cost_form(most.mean, 3))
+            clauses.append(f"{verb} most for {names}, from {old} to {new}")
     in_unit = f" (in {unit})" if unit else ""
-    return f"The mean wait{in_unit} {', and '.join(parts)}." if parts else ""
+    return f"The mean wait{in_unit} {', and '.join(clauses)}." if clauses else ""
 
 
 def server(explanation: Explanation) -> str:
-    """How the server spends its time."""
+    """Tell how the server spends its time."""
     testing, processing, idling = map(_share, explanation.server.values())
     return (
         f"The server tests for {testing} of its time, processes for {processing}, and idles for "
@@ -195,23 +183,25 @@ def server(explanation: Explanation) -> str:
 
 
 def decisions(explanation: Explanation) -> Table:
-    """What it does most often."""
+    """Tabulate what the policy does most often."""
     return Table(
         "Its commonest decisions",
         ["decision", "times per episode", "chosen when legal", "mean queue then"],
         [
-            [x.action, digits(x.per_episode, 3), f"{x.when_possible:.1%}", f"{x.queue:,.1f}"]
-            for x in explanation.decisions
+            [action, digits(per_episode, 3), f"{when_possible:.1%}", f"{queue:,.1f}"]
+            for action, per_episode, when_possible, queue in explanation.decisions
         ],
     )
 
 
 def method(explanation: Explanation) -> str:
-    """Where the figures come from."""
-    shares = [x for group in explanation.groups for x in group.tested.values()]
-    errors = [x.stderr for x in (*shares, *explanation.server.values()) if not math.isnan(x.stderr)]
+    """Tell where the figures come from, and how far off the shares may be."""
+    shares = list(explanation.server.values())
+    for group in explanation.groups:
+        shares += group.tested.values()
+    worst = max((share.stderr for share in shares if share.stderr > 0), default=0.001)
     return (
         f"Both policies played the same {explanation.episodes:,} episodes. A ± is one standard "
         "error. The shares of jobs and of time have errors of at most "
-        f"{max(math.ceil(1000 * max(errors, default=0)), 1) / 10:.1f} percentage points."
+        f"{math.ceil(1000 * worst) / 10:.1f} percentage points."
     )

@@ -1,53 +1,79 @@
-"""The pictures of one task, and of a ranking. Each is narrow, so that a phone can show it."""
+"""The pictures on a benchmark's page: those of one task, and the profiles of a ranking.
 
-from statistics import median
+Each is narrow, so that a phone can show it. A `Cell` is one agent's runs on one task, and a run's
+`portrait` is the data that it saved for these pictures.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
+from baselines.report.for_papers import median_curve
 from baselines.report.published import Comparison
 from baselines.report.statistics import performance_profile
-from baselines.report.style import NARROW, brief, look, picture
+from baselines.report.style import LOWEST_SCORE, NARROW, look, picture
 from baselines.report.summary import Cell
-from schedtest_gym import Action, Activity
+from schedtest_gym import Action
 from schedtest_gym.base.types import Floats
-from schedtest_gym.envs.charts import COLOURS, action_legend, add_legend, draw_gantt
+from schedtest_gym.envs import charts
+from schedtest_gym.envs.fonts import brief
 
-_LOW = "#7F3FBF"
+_LOW_JOB_COLOUR = "#7F3FBF"
+_ACTION_LABELS = {
+    Action.TEST: "test",
+    Action.PROCESS_UNKNOWN: "process an untested job",
+    Action.PROCESS_KNOWN: "process a tested job",
+}
+_MOST_PUBLISHED = 5  # agents in one picture of profiles
 
 
 def _with_legend(figure: Figure, handles: dict[str, Any]) -> Figure:
-    figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(handles) // 2))
-    place: dict[str, Any] = {"loc": "outside upper center", "columnspacing": 1, "handlelength": 1.6}
-    add_legend(figure, list(handles.values()), 2, labels=list(handles), **place)
+    """Return the figure, made taller by a legend of two columns with these labels and handles."""
+    figure.set_figheight(figure.get_figheight() + 0.19 * math.ceil(len(handles) / 2))
+    charts.add_legend(
+        figure,
+        list(handles.values()),
+        ncols=2,
+        labels=list(handles),
+        columnspacing=1,
+        handlelength=1.6,
+    )
     return figure
 
 
 def _regret_at(point: dict[str, Any]) -> float:
+    """Return the regret at a point of a learning curve. It is infinite for an unstable policy."""
     return np.inf if point["regret"] is None else max(point["regret"], 0)
 
 
 @picture
 def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
-    """True regret against steps: the median over seeds, each seed faintly, and never testing."""
+    """Draw regret against steps: the median over seeds, each seed faintly, and never testing.
+
+    An agent's place in `agents` gives it the same colour in every picture.
+    """
     figure = Figure(figsize=(NARROW, 2.6))
     axes = figure.subplots()
     handles = {}
-    points = [point for cell in cells.values() for run in cell.runs for point in run["curve"]]
-    points = [point for point in points if point["regret"] is not None]  # or it was unstable
+    stable_points = []
     for agent, cell in cells.items():
         style = look(agents.index(agent))
-        curves = [[(p["steps"], _regret_at(p)) for p in run["curve"]] for run in cell.runs]
-        for curve in filter(None, curves):
+        curves = []
+        for run in cell.runs:
+            stable_points += [point for point in run["curve"] if point["regret"] is not None]
+            curve = [(point["steps"], _regret_at(point)) for point in run["curve"]]
             axes.plot(*zip(*curve, strict=True), color=style["color"], alpha=0.2, linewidth=0.8)
-        middle = [map(median, zip(*each, strict=True)) for each in zip(*curves, strict=False)]
-        if middle:
-            handles[brief(agent)] = axes.plot(*zip(*middle, strict=True), markersize=3, **style)[0]
+            curves.append(curve)
+        steps, regrets = median_curve(curves)
+        if steps:
+            handles[brief(agent)] = axes.plot(steps, regrets, markersize=3, **style)[0]
     # A family's curve is on other instances than its score, so this comes from the curve itself.
-    worst = max(points, key=lambda point: point["regret"], default=None)
+    worst = max(stable_points, key=lambda point: point["regret"], default=None)
     if worst and (worst["score"] is None or worst["score"] < 1):
         never = 0.0 if worst["score"] is None else worst["regret"] / (1 - worst["score"])
         handles["never testing"] = axes.axhline(never, color="#6B7280", linestyle="--", linewidth=1)
@@ -57,46 +83,63 @@ def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
     axes.set_ylim(-0.1 * linear_below, 2 * max(axes.dataLim.y1, linear_below))
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
     return _with_legend(figure, handles)
 
 
 def _decisions(cell: Cell) -> Floats:
-    """n, z, whether it tested, whether a low job waited, and the loss. Old runs lack two."""
-    data = cell.median_run["portrait"]
-    older = [[*row, 0, 0] for row in data.get("choices", ())]
-    return np.array(data.get("decisions", older), dtype=float).reshape(-1, 5).T
+    """Return five rows about the decisions of the median run.
+
+    They are the untested jobs, the saving from one more test, whether the agent tested, whether a
+    low job waited, and the loss. A *low* job is so urgent that it should be processed at once.
+    """
+    portrait = cell.median_run["portrait"]
+    padded = [
+        [*row, 0, 0] for row in portrait.get("choices", ())
+    ]  # an older run lacks the last two
+    return np.array(portrait.get("decisions", padded), dtype=float).reshape(-1, 5).T
 
 
 def greatest_loss(cells: dict[str, Cell]) -> float:
-    """That of any decision which `choices` shows for these agents."""
+    """Return the greatest loss of any decision that `choices` shows for these agents."""
     return max(float(_decisions(cell)[4].max(initial=0)) for cell in cells.values())
 
 
 @picture
 def choices(agent: str, cell: Cell, greatest: float) -> Figure:
-    """An agent's choices to test or to stop, sized by their loss, over the optimal boundary."""
+    """Draw an agent's choices to test or to stop, over the optimal boundary.
+
+    A point's area grows with its loss, up to the `greatest`.
+    """
     figure = Figure(figsize=(NARROW, 2.6))
     axes = figure.subplots()
     handles = {}
     unknown, gain, tested, low, loss = _decisions(cell)
+    tested = tested > 0
+    low = low > 0
     sizes = 9 + 130 * loss / (greatest or 1.0)
-    for label, shown, colour, marker in (
-        ("tested", tested * (1 - low), COLOURS[Action.TEST], "o"),
-        ("stopped", (1 - tested) * (1 - low), "#1F2937", "s"),
-        ("tested, low job waiting", tested * low, _LOW, "o"),
-        ("stopped, low job waiting", (1 - tested) * low, _LOW, "s"),
+    for label, rows, colour, marker in (
+        ("tested", tested & ~low, charts.COLOURS[Action.TEST], "o"),
+        ("stopped", ~tested & ~low, charts.INK, "s"),
+        ("tested, low job waiting", tested & low, _LOW_JOB_COLOUR, "o"),
+        ("stopped, low job waiting", ~tested & low, _LOW_JOB_COLOUR, "s"),
     ):
-        at = shown > 0
-        if at.any():
-            style: dict[str, Any] = {"color": colour, "marker": marker}
-            axes.scatter(unknown[at], gain[at], sizes[at], alpha=0.55, linewidths=0, **style)
-            handles[label] = Line2D([], [], linewidth=0, markersize=5, **style)
+        if rows.any():
+            axes.scatter(
+                unknown[rows],
+                gain[rows],
+                sizes[rows],
+                color=colour,
+                marker=marker,
+                alpha=0.55,
+                linewidths=0,
+            )
+            handles[label] = Line2D([], [], linewidth=0, markersize=5, color=colour, marker=marker)
     thresholds = cell.median_run["portrait"]["thresholds"]
     if thresholds:
-        line = axes.plot(range(1, len(thresholds) + 1), thresholds, linewidth=1.2)[0]
-        handles["test above this line"] = line
+        jobs = range(1, len(thresholds) + 1)
+        handles["test above this line"] = axes.plot(jobs, thresholds, linewidth=1.2)[0]
     axes.set(title=brief(agent, 36), xlabel="unknown jobs, n", ylabel="saving from a test, z")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return _with_legend(figure, handles)
@@ -104,35 +147,49 @@ def choices(agent: str, cell: Cell, greatest: float) -> Figure:
 
 @picture
 def schedules(cells: dict[str, Cell]) -> Figure:
-    """Gantt charts of the best known policy and of each agent, on the same jobs."""
-    plots = [(agent, cell.median_run["portrait"], "schedule") for agent, cell in cells.items()]
+    """Draw Gantt charts of the best known policy and of each agent, on the same jobs."""
     best = "best known" if any(cell.is_bracketed for cell in cells.values()) else "oracle"
-    rows = [
-        (
-            f"{brief(name, 14)}\n{data[key + '_cost']:,.7g}",
-            [Activity(Action(entry[0]), *entry[1:5]) for entry in data[key]],
-        )
-        for name, data, key in [(best, plots[0][1], "optimal_schedule"), *plots]
-    ]
+    rows = [(agent, cell.median_run["portrait"], "schedule") for agent, cell in cells.items()]
+    rows.insert(0, (best, rows[0][1], "optimal_schedule"))
+    labels = []
+    lanes = []
+    for name, portrait, key in rows:
+        labels.append(f"{brief(name, 14)}\n{portrait[key + '_cost']:,.7g}")
+        # An entry starts as an `Activity` does. A test's weight is None, which becomes NaN.
+        lanes.append(np.array([entry[:5] for entry in portrait[key]], dtype=float).T)
+    *_, end, heaviest = np.nanmax(np.hstack(lanes), axis=1, initial=0)
+    end = end or 1.0
     figure = Figure(figsize=(NARROW, 0.7 + 0.42 * len(rows)))
-    draw_gantt(figure.subplots(), rows)
-    return _with_legend(figure, {str(each.get_label()): each for each in action_legend()})
+    axes = figure.subplots()
+    for row, (actions, _, starts, ends, weights) in enumerate(lanes):
+        colours = np.array([charts.COLOURS[action] for action in actions])
+        shares = weights / (heaviest or 1.0)
+        charts.draw_bars(
+            axes, starts, ends, floors=row + 0.4, weights=shares, colours=colours, span=end
+        )
+    charts.label_lanes(axes, labels, end)
+    axes.set_xlabel("time")
+    handles = {
+        label: Patch(color=charts.COLOURS[action]) for action, label in _ACTION_LABELS.items()
+    }
+    return _with_legend(figure, handles)
 
 
 @picture
 def profiles(comparison: Comparison, agents: list[str]) -> Figure:
-    """Performance profiles of the user's agents, and dashed, of the best published ones."""
+    """Draw the share of runs above each score: solid for the user's agents, dashed if published."""
     figure = Figure(figsize=(NARROW, 2.6))
-    thresholds = np.linspace(-0.1, 1, 441)
     axes = figure.subplots()
+    thresholds = np.linspace(LOWEST_SCORE, 1, 441)
     handles = {}
-    published = [each for each in comparison.ranking if each.is_published][:5]
-    for index, each in enumerate([*published, *comparison.own]):
-        place = len(agents) + index if each.is_published else agents.index(each.name)
-        colour = look(place)["color"]
-        style: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1} if each.is_published else {}
-        shares = performance_profile(each.scores, thresholds)
-        label = f"{brief(each.name, 13)} (pub.)" if each.is_published else brief(each.name)
-        handles[label] = axes.step(thresholds, shares, where="post", color=colour, **style)[0]
+    for index, entrant in enumerate([*comparison.published[:_MOST_PUBLISHED], *comparison.own]):
+        shares = performance_profile(entrant.scores, thresholds)
+        (line,) = axes.step(thresholds, shares, where="post")
+        if entrant.is_published:
+            line.set(color=look(len(agents) + index)["color"], linestyle="--", linewidth=1.1)
+            handles[f"{brief(entrant.name, 13)} (pub.)"] = line
+        else:
+            line.set_color(look(agents.index(entrant.name))["color"])
+            handles[brief(entrant.name)] = line
     axes.set(xlabel="score", ylabel="share of runs above it", ylim=(-0.03, 1.03))
     return _with_legend(figure, handles)

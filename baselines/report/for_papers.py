@@ -5,9 +5,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import chain, product
 from statistics import fmean, median
-from textwrap import wrap
-from typing import NamedTuple
+from textwrap import fill
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,136 +19,175 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import track_in_words
 from baselines.report.published import comparisons
-from baselines.report.style import brief, look, styled
+from baselines.report.style import LOWEST_SCORE, look, styled
 from baselines.report.summary import LEEWAY, Curve, Summary, scored_curve
 from schedtest_gym.envs.charts import add_legend
-from schedtest_gym.envs.fonts import choose_fonts
+from schedtest_gym.envs.fonts import brief
 
-_ESCAPES = {each: f"\\{each}" for each in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
-_ESCAPES |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_ESCAPES |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\`{}"}
-_TASKS_ACROSS = 4
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\`{}",
+}
+_TASKS_IN_A_TABLE = 4  # so that it fits a page's width
 _MOST_PANELS = 48
-_FLOOR = -0.1
 
 
 class Row(NamedTuple):
     """An agent's mean score and its curves, on each task that it has all its runs on."""
 
     name: str
-    is_published: bool
-    replays: bool
     scores: dict[str, float]
     curves: dict[str, Sequence[Curve]]
+    replays: bool
+    is_published: bool = False
     is_over_budget: bool = False
+
+    @property
+    def label(self) -> str:
+        """Its name in a legend."""
+        return brief(self.name) + (" (published)" if self.is_published else "")
 
 
 def rows_of(summary: Summary, track: str) -> list[Row]:
-    """The benchmark's own agents, and then the published ones that it is compared with."""
+    """Return the benchmark's own agents, and then the published ones that it is compared with."""
     rows = []
-    published = dict[str, Row]()
     for agent in summary.agents:
-        is_over = summary.is_over_budget(track, agent)
-        row = Row(agent, False, agent in summary.replaying, {}, {}, is_over)
-        rows.append(row)
+        is_over_budget = summary.is_over_budget(track, agent)
+        row = Row(agent, {}, {}, replays=agent in summary.replaying, is_over_budget=is_over_budget)
         for task in summary.tasks:
             cell = summary.cell(track, task, agent)
             if cell.is_whole:
                 row.scores[task] = cell.score
                 row.curves[task] = list(map(scored_curve, cell.runs))
-    for each in (x for x in comparisons(summary) if x.track == track):
-        for entrant in (x for x in each.ranking if x.is_published):
-            blank = Row(entrant.name, True, entrant.replays, {}, {})
+        rows.append(row)
+    published: dict[str, Row] = {}
+    for comparison in comparisons(summary):
+        if comparison.track != track:
+            continue
+        for entrant in comparison.published:
+            blank = Row(entrant.name, {}, {}, replays=entrant.replays, is_published=True)
             row = published.setdefault(entrant.name, blank)
-            row.scores.update(zip(each.tasks, map(fmean, entrant.scores), strict=True))
-            row.curves.update(zip(each.tasks, entrant.curves, strict=True))
+            row.scores.update(zip(comparison.tasks, map(fmean, entrant.scores), strict=True))
+            row.curves.update(zip(comparison.tasks, entrant.curves, strict=True))
     return [*rows, *published.values()]
 
 
-def _as_text(name: str) -> str:
-    """A name that any LaTeX sets as it is. Accents are dropped, and other scripts given by code."""
-    letters = (x for x in unicodedata.normalize("NFKD", name) if not unicodedata.combining(x))
-    text = "".join(_ESCAPES.get(x, x if " " <= x <= "~" else f"U+{ord(x):04X}") for x in letters)
+def _escaped(name: str) -> str:
+    """Return a name that any LaTeX can set: with no accents, and other scripts given by code."""
+    text = ""
+    for character in unicodedata.normalize("NFKD", name):
+        if " " <= character <= "~":
+            text += _ESCAPES.get(character, character)
+        elif not unicodedata.combining(character):
+            text += f"U+{ord(character):04X}"
     return re.sub("-(?=-)", "-{}", text)  # or two hyphens would become a dash
 
 
-def _figure(summary: Summary, score: float | None) -> str:
-    return "--" if score is None else summary.shown(score, "z.3f").replace("-", "$-$")
+def _latex_row(summary: Summary, row: Row, tasks: list[str]) -> str:
+    name = _escaped(row.name)
+    if row.is_published:
+        name += " (published)"
+    if row.is_over_budget:
+        name += "*"
+    if row.replays:
+        name += r"$^\dagger$"
+    scores = [
+        summary.shown(row.scores[task], "z.3f").replace("-", "$-$") if task in row.scores else "--"
+        for task in tasks
+    ]
+    return " & ".join([name, *scores]) + r" \\"
 
 
 def as_latex(summary: Summary) -> str:
-    """A `tabular` for each track and each few tasks, which needs no package."""
-    lines = ["% Mean scores over the seeds. A * marks an agent that went over its budget."]
-    lines += ["% A dagger marks one that replayed jobs in training."]
-    lines += [f"% {_as_text(caveat)}" for caveat in summary.caveats]
-    lines += dict.fromkeys(f"% {x.budgets}" for x in comparisons(summary) if x.budgets)
+    """Return a `tabular` for each track and each few tasks, which needs no LaTeX package."""
+    lines = [
+        "% Mean scores over the seeds. A * marks an agent that went over its budget.",
+        "% A dagger marks one that replayed jobs in training.",
+    ]
+    lines += [f"% {_escaped(caveat)}" for caveat in summary.caveats]
+    lines += dict.fromkeys(f"% {each.budgets}" for each in comparisons(summary) if each.budgets)
     for track in summary.tracks:
         rows = rows_of(summary, track)
-        for first in range(0, len(summary.tasks), _TASKS_ACROSS):
-            tasks = summary.tasks[first : first + _TASKS_ACROSS]
-            table = [[track_in_words(track).capitalize(), *map(_as_text, tasks)]]
-            for row in rows:
-                mark = " (published)" if row.is_published else "*" if row.is_over_budget else ""
-                mark += r"$^\dagger$" if row.replays else ""
-                figures = (_figure(summary, row.scores.get(task)) for task in tasks)
-                table.append([_as_text(row.name) + mark, *figures])
-            head, *body = (" & ".join(cells) + r" \\" for cells in table)
-            lines += ["", rf"\begin{{tabular}}{{l{'r' * len(tasks)}}}", r"\hline", head, r"\hline"]
-            lines += [*body, r"\hline", r"\end{tabular}"]
+        for first in range(0, len(summary.tasks), _TASKS_IN_A_TABLE):
+            tasks = summary.tasks[first : first + _TASKS_IN_A_TABLE]
+            lines += [
+                "",
+                r"\begin{tabular}{l" + "r" * len(tasks) + "}",
+                r"\hline",
+                " & ".join([track_in_words(track).capitalize(), *map(_escaped, tasks)]) + r" \\",
+                r"\hline",
+                *(_latex_row(summary, row, tasks) for row in rows),
+                r"\hline",
+                r"\end{tabular}",
+            ]
     return "\n".join(lines) + "\n"
 
 
 def median_curve(curves: Sequence[Curve]) -> tuple[list[float], list[float]]:
-    """At each point, the median over the seeds of the steps and of the score."""
-    points = list(zip(*filter(None, curves), strict=False))
-    steps = [median(steps for steps, _ in seeds) for seeds in points]
-    return steps, [median(as_number(score) for _, score in seeds) for seeds in points]
+    """Return the median over the seeds of the steps, and of the value, at each point of a curve."""
+    steps = []
+    values = []
+    for points in zip(*filter(None, curves), strict=False):
+        steps.append(median(step for step, _ in points))
+        values.append(median(as_number(value) for _, value in points))
+    return steps, values
 
 
-def _draw_task(axes: Axes, end: int, task: str, rows: list[Row], looks: list[str]) -> None:
+def _draw_task(axes: Axes, budget: int, task: str, rows: list[Row], styles: dict[str, Any]) -> None:
+    """Draw each agent's learning curve on a task, and to the right of those its final score."""
     rows = [row for row in rows if task in row.scores]
-    for place, row in enumerate(rows):
+    for index, row in enumerate(rows):
         # A published agent may have had far more steps, and would squeeze the other curves.
-        curves = [[x for x in each if x[0] <= LEEWAY * end] for each in row.curves[task]]
+        curves = [_cut(curve, LEEWAY * budget) for curve in row.curves[task]]
         steps, scores = median_curve(curves)
-        style = look(looks.index(_label(row)))
+        style = styles[row.label]
         line = "--" if row.is_published else "-"
-        axes.plot(steps, np.maximum(scores, _FLOOR), line, color=style["color"], linewidth=1.1)
-        fill = "white" if row.is_published else style["color"]
-        where = end * (1.06 + 0.3 * place / len(rows)), max(row.scores[task], _FLOOR)
-        axes.plot(*where, markersize=4, markerfacecolor=fill, **style)
-    axes.set(xlim=(0, 1.4 * end), ylim=(_FLOOR - 0.05, 1.06))
-    axes.set_xticks([x for x in MaxNLocator(3).tick_values(0, end) if x <= end])
+        axes.plot(
+            steps, np.maximum(scores, LOWEST_SCORE), line, color=style["color"], linewidth=1.1
+        )
+        place = budget * (1.06 + 0.3 * index / len(rows))
+        axes.plot(place, max(row.scores[task], LOWEST_SCORE), markersize=4, **style)
+    axes.set(xlim=(0, 1.4 * budget), ylim=(LOWEST_SCORE - 0.05, 1.06))
+    axes.set_xticks([tick for tick in MaxNLocator(3).tick_values(0, budget) if tick <= budget])
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _label(row: Row) -> str:
-    return f"{brief(row.name)} (published)" if row.is_published else brief(row.name)
+def _cut(curve: Curve, most_steps: float) -> Curve:
+    return [point for point in curve if point[0] <= most_steps]
 
 
+@styled()
 def as_pdf(summary: Summary) -> bytes:
-    """A panel for each task and track: learning curves, and then each agent's final score."""
-    panels = [(x, y) for x in summary.tracks for y in summary.tasks][:_MOST_PANELS]
+    """Draw a panel for each task and track: learning curves, and then each agent's final score."""
+    panels = list(product(summary.tracks, summary.tasks))[:_MOST_PANELS]
     by_track = {track: rows_of(summary, track) for track in summary.tracks}
-    rows = {_label(row): row for each in by_track.values() for row in each}
-    columns = min(len(panels), 3)
+    styles: dict[str, Any] = {}
+    for row in chain(*by_track.values()):
+        style = styles.setdefault(row.label, look(len(styles)))
+        if row.is_published:
+            style["markerfacecolor"] = "white"
+    across = min(len(panels), 3)
+    down = math.ceil(len(panels) / across)
+    figure = Figure(figsize=(7, 0.6 + 0.2 * math.ceil(len(styles) / 3) + 2.0 * down))
+    for number, (track, task) in enumerate(panels, 1):
+        axes = figure.add_subplot(down, across, number)
+        _draw_task(axes, summary.manifest["steps"], task, by_track[track], styles)
+        axes.set_title(f"{brief(task, 18)}\n{fill(track_in_words(track), 26)}")
+    handles = [Line2D([], [], linewidth=0, **style) for style in styles.values()]
+    add_legend(figure, handles, ncols=3, labels=list(styles))
+    figure.supxlabel(
+        "environment steps (the median over the seeds), and then the mean final scores", size=9
+    )
+    figure.supylabel(f"score (any under {LOWEST_SCORE} is drawn there)", size=9)
     data = io.BytesIO()
-    height = 0.6 + 0.2 * math.ceil(len(rows) / 3) + 2.0 * math.ceil(len(panels) / columns)
-    with styled():
-        figure = Figure(figsize=(7, height))
-        handles = []
-        for number, (track, task) in enumerate(panels, 1):
-            axes = figure.add_subplot(math.ceil(len(panels) / columns), columns, number)
-            _draw_task(axes, summary.manifest["steps"], task, by_track[track], list(rows))
-            axes.set_title("\n".join([brief(task, 18), *wrap(track_in_words(track), 26)]))
-        for index, row in enumerate(rows.values()):
-            fill = "white" if row.is_published else look(index)["color"]
-            handles.append(Line2D([], [], linewidth=0, markerfacecolor=fill, **look(index)))
-        add_legend(figure, handles, 3, labels=list(rows), loc="outside upper center")
-        figure.supxlabel(
-            "environment steps (the median over the seeds), and then the mean final scores", size=9
-        )
-        figure.supylabel(f"score (any under {_FLOOR} is drawn there)", size=9)
-        choose_fonts(figure)
-        figure.savefig(data, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(data, format="pdf", metadata={"CreationDate": None})
     return data.getvalue()

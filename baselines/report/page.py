@@ -1,17 +1,19 @@
-"""The self-contained HTML pages, and the files that go beside a benchmark's."""
+"""The self-contained HTML pages of `explain` and `bench`, and the files beside a benchmark's page.
+
+The templates are the `.html` files in this folder. A page holds its pictures, and has no script.
+"""
 
 import base64
 import math
 import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from baselines.base.numerals import cost_form, digits, outwards, shown
+from baselines.base.numerals import cost_form, digits, outwards
 from baselines.benchmark.execution import cause_of
 from baselines.benchmark.plan import in_words, track_in_words
 from baselines.benchmark.store import Store
@@ -20,7 +22,6 @@ from baselines.report import (
     explanation_figures,
     explanation_words,
     figures,
-    stream_figures,
     stream_words,
     tables,
 )
@@ -33,55 +34,50 @@ from baselines.scoring.interface import MOST_ACTIVITIES
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike, free_path, write_bytes, write_json, write_text
 
-_DRAWN_JOBS = 40
+_DRAWN_JOBS = 40  # of an episode; more could not be told apart
 
 
 @jinja2.pass_context
-def _shown(page: jinja2.runtime.Context, value: float, form: str) -> str:
-    return page["summary"].shown(value, form) if "summary" in page else shown(value, form)
+def _show(page: jinja2.runtime.Context, value: float, form: str) -> str:
+    return page["summary"].shown(value, form)
 
 
-@cache
-def _template(name: str) -> jinja2.Template:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("baselines.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["png"] = lambda data: (
-        f"data:image/png;base64,{base64.b64encode(data).decode()}"
-    )
-    templates.filters |= {"show": _shown, "track": track_in_words}
-    templates.filters |= {"in_words": in_words, "cause": cause_of, "digits": digits}
-    return templates.get_template(name)
+def _png_url(data: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(data).decode()}"
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("baselines.report", ""),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters.update(
+    png=_png_url, show=_show, track=track_in_words, in_words=in_words, cause=cause_of, digits=digits
+)
 
 
 def render_explanation(
-    source: str, explanation: Explanation | StreamExplanation, about: AboutData | None = None
+    source: str, explanation: Explanation | StreamExplanation, about: AboutData
 ) -> str:
-    """The page of `schedtest explain`, with its pictures inside it and no script."""
-    shared = {"source": source, "about": about or AboutData()}
-    if isinstance(explanation, StreamExplanation):
-        parts = {"figures": stream_figures, "words": stream_words}
-        return _template("stream_explanation.html").render(
-            shared | parts, found=explanation, shared_words=explanation_words
-        )
-    names = "never testing", explanation.policy.removeprefix("the ").split(" (")[0]
-    return _template("explanation.html").render(
-        shared,
+    """Return the page of `schedtest explain`, for the problem whose name is `source`."""
+    is_stream = isinstance(explanation, StreamExplanation)
+    template = "stream_explanation.html" if is_stream else "explanation.html"
+    return _TEMPLATES.get_template(template).render(
+        source=source,
+        about=about,
         explanation=explanation,
-        examples=list(zip(names, explanation.examples, strict=True)),
         drawn_jobs=_DRAWN_JOBS,
         figures=explanation_figures,
         words=explanation_words,
+        stream_words=stream_words,
     )
 
 
 def render_page(summary: Summary) -> str:
-    """The page of a benchmark, with its pictures inside it and no script."""
-    return _template("page.html").render(
+    """Return the page of a benchmark."""
+    return _TEMPLATES.get_template("page.html").render(
         summary=summary,
         comparisons=comparisons(summary),
         cost_form=cost_form,
@@ -116,7 +112,7 @@ def write_report(folder: PathLike) -> Summary:
 
 
 def _replace(write: Callable[..., None], path: Path, content: Any) -> None:
-    """Windows replaces no file that is open, as in Excel. The new one then goes beside it."""
+    """Write over a file, or beside it if a program holds it open, as Excel does on Windows."""
     try:
         write(path, content, overwrite=True)
     except PermissionError:

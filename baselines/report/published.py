@@ -1,15 +1,25 @@
-"""The published results, which ship with the package, and a user's agents set beside them."""
+"""The published results, which ship with the package, and a user's agents ranked among them.
+
+A *suite* is a set of tasks, and a *track* is the reward that learners train on. The scores of
+each suite are in `published-SUITE.json` beside this file.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from importlib.resources import files
+from itertools import product
 from typing import Any
 
+from baselines.base.plain_data import plain
 from baselines.benchmark.execution import as_number
-from baselines.report import statistics
-from baselines.report.statistics import ByTask, Estimate
+from baselines.report.statistics import (
+    ByTask,
+    Estimate,
+    probability_of_improvement,
+    stratified_estimate,
+)
 from baselines.report.summary import Curve, Summary, scored_curve
 from baselines.scoring.models import RULES
 from schedtest_gym import SUITES, Task
@@ -20,29 +30,42 @@ LONG = "long"
 
 
 def as_published(summary: Summary) -> dict[str, Any]:
-    """A benchmark's budget, and its `scores` and `curves` by track (or none), agent and task id."""
-    found: dict[str, Any] = {"format_version": FORMAT_VERSION, "steps": summary.manifest["steps"]}
-    found |= {"scores": {}, "curves": {}, "replaying": summary.replaying}
+    """Return a benchmark's budget, and its `scores` and `curves` by track, agent and task id.
+
+    The rules, which do not learn, are under the track "".
+    """
+    published = {
+        "format_version": FORMAT_VERSION,
+        "steps": summary.manifest["steps"],
+        "scores": {},
+        "curves": {},
+        "replaying": summary.replaying,
+    }
+
+    def add(key: str, run: dict[str, Any], value: Any) -> None:
+        by_task = published[key].setdefault(run["track"] or "", {}).setdefault(run["agent"], {})
+        by_task.setdefault(summary.manifest["tasks"][run["task"]]["id"], []).append(value)
+
     for run in summary.records:
-        task = summary.manifest["tasks"][run["task"]]["id"]
+        add("scores", run, run["score"])
         curve = [[steps, score and round(score, 4)] for steps, score in scored_curve(run)]
-        for key, value in ("scores", run["score"]), ("curves", curve):
-            if value != []:
-                by_task = found[key].setdefault(run["track"] or "", {}).setdefault(run["agent"], {})
-                by_task.setdefault(task, []).append(value)
-    return found
+        if curve:
+            add("curves", run, curve)
+    return published
 
 
 def load_published(suite: str) -> dict[str, Any]:
-    """What `as_published` gave for a suite, or for the runs with the `LONG` budget."""
+    """Return what `as_published` gave for a suite, or for the runs with the `LONG` budget."""
     saved = json.loads((files(__package__) / f"published-{suite}.json").read_bytes())
-    return {"curves": {}, "replaying": []} | saved  # earlier releases had neither
+    return {"curves": {}, "replaying": []} | saved  # the format lets these two be absent
 
 
 def published_steps(tasks: Sequence[Task]) -> int | None:
-    """The budget of the published runs, if all these tasks are of one suite, under any names."""
-    for suite, own in SUITES.items():
-        if all(any(replace(task, name=x.name) == x for x in own.values()) for task in tasks):
+    """Return the published runs' budget if all these tasks are of one suite, under any names."""
+    unnamed = [replace(task, name="") for task in tasks]
+    for suite, by_name in SUITES.items():
+        in_suite = [replace(task, name="") for task in by_name.values()]
+        if all(task in in_suite for task in unnamed):
             return int(load_published(suite)["steps"])
     return None
 
@@ -52,11 +75,13 @@ class Entrant:
     """An agent in a ranking."""
 
     name: str
-    is_published: bool
     scores: ByTask
     mean: Estimate
+    """The interquartile mean of the scores."""
+    replays: bool
+    """Whether it played the same jobs again and again in training."""
+    is_published: bool = False
     is_over_budget: bool = False
-    replays: bool = False
     curves: Sequence[Sequence[Curve]] = ()
     """For a published agent: by task, each seed's learning curve, if it has any."""
 
@@ -73,88 +98,116 @@ class Comparison:
     left_out: dict[str, str]
     """The user's agents that lack some runs, and how."""
     budgets: str
-    """Empty if they are the same."""
+    """A sentence on how the agents' budgets of steps differ; empty if they are the same."""
 
     @property
     def own(self) -> list[Entrant]:
         """The user's agents."""
-        return [each for each in self.ranking if not each.is_published]
+        return [entrant for entrant in self.ranking if not entrant.is_published]
+
+    @property
+    def published(self) -> list[Entrant]:
+        """The published agents."""
+        return [entrant for entrant in self.ranking if entrant.is_published]
 
     def improvement(self, ours: Entrant, theirs: Entrant) -> Estimate:
-        """The probability that one agent improves on another."""
-        return statistics.probability_of_improvement(ours.scores, theirs.scores)
+        """Return the probability that a run of one agent beats a run of another."""
+        return probability_of_improvement(ours.scores, theirs.scores)
 
     def to_dict(self) -> dict[str, Any]:
-        """Its figures, ready for JSON."""
+        """Return the figures, ready for JSON."""
         ranking = [
-            {"agent": x.name, "published": x.is_published, "over_budget": x.is_over_budget}
-            | {"replays": x.replays}
-            | x.mean.to_dict()
-            for x in self.ranking
+            {
+                "agent": entrant.name,
+                "published": entrant.is_published,
+                "over_budget": entrant.is_over_budget,
+                "replays": entrant.replays,
+                **plain(entrant.mean),
+            }
+            for entrant in self.ranking
         ]
         chances = [
-            {"agent": ours.name, "over": theirs.name} | self.improvement(ours, theirs)._asdict()
-            for ours in self.own
-            for theirs in self.ranking
-            if theirs.is_published
+            {"agent": ours.name, "over": theirs.name, **plain(self.improvement(ours, theirs))}
+            for ours, theirs in product(self.own, self.published)
         ]
         return vars(self) | {"ranking": ranking, "probabilities_of_improvement": chances}
 
 
 @lru_cache(maxsize=1)  # the page, the JSON and the terminal each ask
-def comparisons(summary: Summary) -> tuple[Comparison, ...]:
-    """One for each suite that the summary has tasks of, and for each track."""
-    return tuple(_comparisons(summary))
-
-
-def _comparisons(summary: Summary) -> Iterator[Comparison]:
+def comparisons(summary: Summary) -> list[Comparison]:
+    """Return a comparison for each suite that the summary has tasks of, and for each track."""
     manifest = summary.manifest
-    own = [
-        x for x in summary.agents if (manifest["agents"].get(x, {}).get("origin") or x) not in RULES
+    agents = [
+        agent
+        for agent in summary.agents
+        if (manifest["agents"].get(agent, {}).get("origin") or agent) not in RULES
     ]
+    # The user may have renamed a task. If one has two names, the first stands.
     names = {manifest["tasks"].get(name, {}).get("id"): name for name in reversed(summary.tasks)}
+    found: list[Comparison] = []
     for suite, tasks in SUITES.items():
-        ids = [task.env_id for task in tasks.values() if task.env_id in names]
-        if not (ids and own):
+        shared = {
+            task.env_id: names[task.env_id] for task in tasks.values() if task.env_id in names
+        }
+        if shared and agents:
+            found += _compare_on_suite(summary, suite, agents, shared)
+    return found
+
+
+def _compare_on_suite(
+    summary: Summary, suite: str, agents: list[str], names: dict[str, str]
+) -> Iterator[Comparison]:
+    """Yield a comparison for each published track. `names` has the user's name for each task id."""
+    usual = load_published(suite)
+    steps = summary.manifest["steps"]
+    tasks = list(names.values())
+    for track in summary.tracks:
+        if track not in usual["scores"]:
             continue
-        usual = load_published(suite)
-        shared = [names[each] for each in ids]
-        for track in (track for track in summary.tracks if track in usual["scores"]):
-            entrants = list(_published(usual, track, ids))
-            budgets = _budgets(summary, usual["steps"])
-            if summary.learners and manifest["steps"] > usual["steps"]:
+        entrants = list(_published_entrants(usual, track, list(names)))
+        budgets = ""
+        if summary.learners and steps != usual["steps"]:
+            budgets = (
+                f"The budgets differ: the published learners had {usual['steps']:,} steps, and "
+                f"these had {steps:,}."
+            )
+            if steps > usual["steps"]:
                 long = load_published(LONG)
-                for each in _published(long, track, ids):
-                    entrants.append(each)
-                    budgets += f" {each.name} had {long['steps']:,}."
-            left_out = {x: why for x in own if (why := summary.shortfall(track, x, shared))}
-            entrants += [_own(summary, track, x, shared) for x in own if x not in left_out]
-            entrants.sort(key=lambda each: -round(each.mean.value, 9))
-            yield Comparison(suite, track, shared, entrants, left_out, budgets)
+                for entrant in _published_entrants(long, track, list(names)):
+                    entrants.append(entrant)
+                    budgets += f" {entrant.name} had {long['steps']:,}."
+        left_out = {}
+        for agent in agents:
+            shortfall = summary.shortfall(track, agent, tasks)
+            if shortfall:
+                left_out[agent] = shortfall
+                continue
+            scores = [summary.cell(track, task, agent).scores for task in tasks]
+            entrants.append(
+                Entrant(
+                    agent,
+                    scores,
+                    stratified_estimate(scores),
+                    replays=agent in summary.replaying,
+                    is_over_budget=summary.is_over_budget(track, agent, tasks),
+                )
+            )
+        entrants.sort(key=lambda entrant: -round(entrant.mean.value, 9))
+        yield Comparison(suite, track, tasks, entrants, left_out, budgets)
 
 
-def _budgets(summary: Summary, usual: int) -> str:
-    if not summary.learners or (steps := summary.manifest["steps"]) == usual:
-        return ""
-    return (
-        f"The budgets differ: the published learners had {usual:,} steps, and these had {steps:,}."
-    )
-
-
-def _published(source: dict[str, Any], track: str, ids: list[str]) -> Iterator[Entrant]:
-    """The agents of one track, and the rules, that have runs on all these tasks."""
-    by_agent = source["scores"].get(track, {}) | source["scores"].get("", {})
-    for name, by_task in by_agent.items():
+def _published_entrants(published: dict[str, Any], track: str, ids: list[str]) -> Iterator[Entrant]:
+    """Yield the agents of one track, and the rules, that have runs on all these tasks."""
+    by_agent = published["scores"].get(track, {}) | published["scores"].get("", {})
+    for agent, by_task in by_agent.items():
         if by_task.keys() >= set(ids):
-            scores = [list(map(as_number, by_task[each])) for each in ids]
-            curves = [source["curves"].get(track, {}).get(name, {}).get(each, []) for each in ids]
-            mean = statistics.stratified_estimate(scores)
-            replays = name in source["replaying"]
-            yield Entrant(name, True, scores, mean, False, replays, curves)
-
-
-def _own(summary: Summary, track: str, name: str, tasks: list[str]) -> Entrant:
-    scores = [summary.cell(track, task, name).scores for task in tasks]
-    mean = statistics.stratified_estimate(scores)
-    is_over = summary.is_over_budget(track, name, tasks)
-    return Entrant(name, False, scores, mean, is_over, name in summary.replaying)
+            scores = [list(map(as_number, by_task[task])) for task in ids]
+            curves = published["curves"].get(track, {}).get(agent, {})
+            yield Entrant(
+                agent,
+                scores,
+                stratified_estimate(scores),
+                replays=agent in published["replaying"],
+                is_published=True,
+                curves=[curves.get(task, []) for task in ids],
+            )

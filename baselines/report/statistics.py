@@ -1,7 +1,11 @@
-"""Aggregates over tasks and seeds, after Agarwal et al. (NeurIPS 2021)."""
+"""Figures that sum up scores over tasks and seeds, after Agarwal et al. (NeurIPS 2021).
+
+Each interval comes from a bootstrap that draws seeds anew within each task. A policy that is
+unstable on a stream scores minus infinity.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +13,11 @@ from baselines.base.means import NORMAL_QUANTILE, satterthwaite, student_factor
 from schedtest_gym.base.types import Floats
 
 RESAMPLES = 5000
-_TIE = 1e-9
+_TIE = 1e-9  # scores that are this close count as equal
 _UNSTABLE = -1e100
 """It stands for a score of minus infinity, which could not be given a weight of 0."""
-_FINITE = -1e80  # no mean that counts such a score is above this
+_LEAST_FINITE = -1e80
+"""A mean is under this if and only if it counts an `_UNSTABLE` score."""
 
 ByTask = Sequence[Sequence[float]]
 """For each task, the score of each seed."""
@@ -26,40 +31,45 @@ class Estimate(NamedTuple):
     high: float
     tasks: int
 
-    def to_dict(self) -> dict[str, Any]:
-        """Its figures, ready for JSON: None where unstable runs count in one."""
-        return {name: x if x > -np.inf else None for name, x in self._asdict().items()}
-
 
 def _widening(variances: Sequence[float], counts: Sequence[int]) -> float:
-    """By how much a bootstrap of so few seeds is too narrow, from each task's part of its variance.
+    """Return the factor by which a bootstrap of so few seeds is too narrow.
 
-    It understates each variance by (n − 1)/n, and takes it to be known, as Student's t does not.
+    A bootstrap understates each variance by (n − 1)/n, and takes it to be known, as Student's t
+    does not.
+
+    Args:
+        variances: Each task's part of the bootstrap's variance.
+        counts: Each task's number of seeds.
     """
-    parts = np.array(variances)
     seeds = np.array(counts)
-    parts = parts[seeds > 1]
+    parts = np.array(variances)[seeds > 1]
     seeds = seeds[seeds > 1]
     if not len(seeds):
         return 1.0
-    parts = parts if parts.any() else np.ones(len(seeds))
-    whole = parts * seeds / (seeds - 1)
-    return float(student_factor(satterthwaite(whole, seeds)) * np.sqrt(whole.sum() / parts.sum()))
+    if not parts.any():
+        parts = np.ones(len(seeds))
+    unbiased = parts * seeds / (seeds - 1)
+    freedom = satterthwaite(unbiased, seeds)
+    return float(student_factor(freedom) * np.sqrt(unbiased.sum() / parts.sum()))
 
 
 def _estimate(value: float, resampled: Floats, widening: float, tasks: int) -> Estimate:
+    """Put the widened percentile interval of the `resampled` figures around a value."""
     low, high = np.percentile(resampled, [2.5, 97.5])
-    least = NORMAL_QUANTILE * resampled[resampled > _FINITE].std() if low > _FINITE else 0.0
-    if value > _FINITE:
-        low = value - widening * max(value - low, least)
-        high = value + widening * max(high - value, least)
+    least_margin = 0.0
+    if low > _LEAST_FINITE:
+        least_margin = NORMAL_QUANTILE * resampled[resampled > _LEAST_FINITE].std()
+    if value > _LEAST_FINITE:
+        low = value - widening * max(value - low, least_margin)
+        high = value + widening * max(high - value, least_margin)
     figures = np.array([value, low, high])
-    value, low, high = np.where(figures < _FINITE, -np.inf, figures).tolist()
+    value, low, high = np.where(figures < _LEAST_FINITE, -np.inf, figures).tolist()
     return Estimate(value, low, high, tasks)
 
 
 def interquartile_mean(scores: Floats) -> Floats:
-    """Along the last axis, the mean of the middle half.
+    """Return the mean of the middle half of the scores, along the last axis.
 
     A score that lies across a quartile counts in part, so repeating every score changes nothing.
     """
@@ -69,41 +79,41 @@ def interquartile_mean(scores: Floats) -> Floats:
 
 
 def stratified_estimate(by_task: ByTask) -> Estimate:
-    """The interquartile mean of all runs."""
+    """Return the interquartile mean of all runs, with its interval."""
     rng = np.random.default_rng(0)
     finite = [np.maximum(each, _UNSTABLE) for each in by_task]
     resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
     scores = np.concatenate(finite)
     value = float(interquartile_mean(scores))
-    worst_stable = scores[scores > _FINITE].min(initial=0.0)
+    worst_stable = scores[scores > _LEAST_FINITE].min(initial=0.0)
     # Only the scores between the quartiles move that mean.
     middle = np.quantile(np.maximum(scores, worst_stable), [0.25, 0.75])
     variances = [float(np.clip(each, *middle).var()) * len(each) for each in finite]
     widening = _widening(variances, list(map(len, finite)))
-    found = _estimate(value, interquartile_mean(resampled), widening, len(by_task))
-    return found._replace(high=min(found.high, max(float(scores.max()), 1.0)))
+    estimate = _estimate(value, interquartile_mean(resampled), widening, len(by_task))
+    return estimate._replace(high=min(estimate.high, max(float(scores.max()), 1.0)))
 
 
 def probability_of_improvement(ours: ByTask, theirs: ByTask) -> Estimate:
-    """The chance that a run of ours beats one of theirs on a random task. A tie counts a half."""
+    """Return the chance that our run beats theirs on a random task. A tie counts a half."""
     rng = np.random.default_rng(0)
     values = []
     resampled = []
+    counts = []
     for own, other in zip(ours, theirs, strict=True):
         leads = np.subtract.outer(np.maximum(own, _UNSTABLE), np.maximum(other, _UNSTABLE))
         wins = np.where(abs(leads) <= _TIE, 0.5, leads > 0)
+        # How much each of our seeds, and each of theirs, counts in each resample.
         rows, columns = (rng.multinomial(n, [1 / n] * n, RESAMPLES) / n for n in wins.shape)
         values.append(wins.mean())
         resampled.append((rows @ wins * columns).sum(axis=1))
-    counts = [
-        min(len(x), len(y)) if len(y) > 1 else len(x) for x, y in zip(ours, theirs, strict=True)
-    ]
+        counts.append(min(wins.shape) if len(other) > 1 else len(own))
     widening = _widening([float(each.var()) for each in resampled], counts)
-    found = _estimate(float(np.mean(values)), np.mean(resampled, axis=0), widening, len(values))
-    return found._replace(low=max(found.low, 0.0), high=min(found.high, 1.0))
+    estimate = _estimate(float(np.mean(values)), np.mean(resampled, axis=0), widening, len(values))
+    return estimate._replace(low=max(estimate.low, 0.0), high=min(estimate.high, 1.0))
 
 
 def performance_profile(by_task: ByTask, thresholds: Floats) -> Floats:
-    """For each threshold, the share of runs that score more, with each task counting the same."""
+    """Return the share of runs that score above each threshold. Each task counts the same."""
     shares = [(np.subtract.outer(each, thresholds) > _TIE).mean(axis=0) for each in by_task]
     return np.mean(shares, axis=0)

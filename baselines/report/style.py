@@ -1,8 +1,9 @@
-"""What the pictures share."""
+"""The style that the pictures of the reports share, and how a figure becomes a PNG."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from colorsys import hsv_to_rgb
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec
 
@@ -10,17 +11,17 @@ import matplotlib
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from schedtest_gym.envs.fonts import brief as brief
-from schedtest_gym.envs.fonts import choose_fonts
+from schedtest_gym.envs.fonts import fallback_fonts
 
 Arguments = ParamSpec("Arguments")
 
 NARROW = 3.8
-"""The inches of a picture that can still be read on a phone."""
-
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
+"""The width in inches of a picture that can still be read on a phone."""
+LOWEST_SCORE = -0.1
+"""A lower score is drawn here, or one bad run would squeeze all the others."""
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
-MARKERS = "osD^vP*X"
+"""Okabe and Ito's colours, which stay apart for colour-blind readers."""
+_MARKERS = "osD^vP*X"
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names are users' text
     "font.size": 9,
@@ -33,28 +34,30 @@ _STYLE: dict[Any, Any] = {
 
 
 def look(index: int) -> dict[str, Any]:
-    """The colour and marker of a series. No two have the same colour."""
-    hue = index * 0.618034 % 1  # by the golden ratio, each falls in the widest gap
-    later = to_hex(hsv_to_rgb(hue, 0.85, 0.45 + 0.3 * (index % 2)))
-    colour = PALETTE[index] if index < len(PALETTE) else later
-    return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
+    """Return the `color` and `marker` of the series with this index. No two share a colour."""
+    if index < len(PALETTE):
+        colour = PALETTE[index]
+    else:
+        hue = index * 0.618034 % 1  # by the golden ratio, each falls in the widest gap
+        colour = to_hex(hsv_to_rgb(hue, 0.85, 0.45 + 0.3 * (index % 2)))
+    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def styled() -> Any:
-    """A context in which figures have the shared style."""
-    return matplotlib.rc_context(_STYLE)
+@contextmanager
+def styled() -> Iterator[None]:
+    """Give the shared style to the figures that are made and saved in this context."""
+    with matplotlib.rc_context(_STYLE), fallback_fonts():
+        yield
 
 
 def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
-    """Make a function that builds a figure use the shared style, and return a PNG."""
+    """Make a function that builds a figure use the shared style, and return a PNG's bytes."""
 
     @wraps(draw)
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         data = io.BytesIO()
         with styled():
-            figure = draw(*args, **kwargs)
-            choose_fonts(figure)
-            figure.savefig(data, format="png", dpi=150, metadata={"Software": None})
+            draw(*args, **kwargs).savefig(data, format="png", dpi=150, metadata={"Software": None})
         return data.getvalue()
 
     return png

@@ -1,8 +1,12 @@
-"""Runs, gathered into scores by task and an interquartile mean over tasks."""
+"""A benchmark's runs, gathered into scores by task and an interquartile mean over the tasks.
+
+A *record* is the saved result of one run: one agent with one seed, on one task and track. A *track*
+is the reward that a learner trains on. docs/benchmark.md explains the other terms.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
@@ -17,30 +21,30 @@ from baselines.report.statistics import Estimate, stratified_estimate
 LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""
 
-Curve = list[tuple[int, float | None]]
+Curve = Sequence[tuple[int, float | None]]
 """The steps and the score at each point. The score is None where the policy has none."""
-
-
-def is_over_budget(record: Record, steps: int) -> bool:
-    """Whether a run took more steps than it may."""
-    return bool(record.get("steps_taken", 0) > LEEWAY * steps)
 
 
 def scored_curve(record: Record) -> Curve:
     """Return a run's learning curve, or nothing on a task where testing can save nothing."""
     points = record["curve"]
-    has_no_saving = all(x["score"] is None for x in points) and record["score"] is not None
-    return [] if has_no_saving else [(x["steps"], x["score"]) for x in points]
+    if all(point["score"] is None for point in points) and record["score"] is not None:
+        return []
+    return [(point["steps"], point["score"]) for point in points]
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One agent's finished runs on one task and track, and the numbers of some others."""
+    """One agent's finished runs on one task and track, and how many failed or were planned."""
 
     runs: list[Record]
     failed: int
     planned: int = 0
-    over_budget: int = 0
+
+    @property
+    def over_budget(self) -> bool:
+        """Whether any run took more steps than it may."""
+        return any(run["over_budget"] for run in self.runs)
 
     @property
     def is_whole(self) -> bool:
@@ -70,40 +74,49 @@ class Cell:
     @property
     def mistakes(self) -> dict[str, float]:
         """The mean regret of each kind."""
-        each = [run["evaluation"]["mistakes"] for run in self.runs]
-        return {kind: fmean(mistakes[kind] for mistakes in each) for kind in shared_names(each)}
+        by_run = self._figures("mistakes")
+        return {kind: fmean(run[kind] for run in by_run) for kind in shared_names(by_run)}
 
     @property
     def regret(self) -> float:
         """The mean regret."""
-        return fmean(run["evaluation"]["regret"] for run in self.runs)
+        return fmean(self._figures("regret"))
 
     @property
     def is_bracketed(self) -> bool:
         """Whether it is scored against a lower bound, and not against the optimum."""
         return any("is_wide" in run["evaluation"] for run in self.runs)
 
-    def mean_of(self, figure: str) -> float:
-        """The mean of one figure of the runs' evaluations; infinite if any run lacks it."""
-        values = [run["evaluation"][figure] for run in self.runs]
-        return math.inf if None in values else fmean(values)
+    @property
+    def cost(self) -> float:
+        """The mean cost; infinite if any run has none."""
+        costs = self._figures("cost")
+        return math.inf if None in costs else fmean(costs)
 
     @property
     def savings(self) -> dict[str, tuple[float, float]]:
         """Over each rule, if it is bracketed: the mean saving, and its greatest standard error."""
-        each = [run["evaluation"]["savings"] for run in self.runs]
+        by_run = self._figures("savings")
         return {
-            rule: (fmean(x[rule]["value"] for x in each), max(x[rule]["stderr"] for x in each))
-            for rule in each[0]
-            if all(rule in x for x in each)
+            rule: (
+                fmean(run[rule]["value"] for run in by_run),
+                max(run[rule]["stderr"] for run in by_run),
+            )
+            for rule in shared_names(by_run)
         }
 
     @property
     def beside(self) -> dict[str, float]:
         """The mean score on each of a family's other sets, where it is defined."""
-        each = [run["beside"] for run in self.runs]
-        defined = [split for split in each[0] if each[0][split]["score"] is not None]
-        return {split: fmean(beside[split]["score"] for beside in each) for split in defined}
+        return {
+            split: fmean(run["beside"][split]["score"] for run in self.runs)
+            for split, result in self.runs[0]["beside"].items()
+            if result["score"] is not None
+        }
+
+    def _figures(self, name: str) -> list[Any]:
+        """Return one figure of each run's evaluation."""
+        return [run["evaluation"][name] for run in self.runs]
 
 
 class Summary:
@@ -111,17 +124,21 @@ class Summary:
 
     def __init__(self, manifest: dict[str, Any], records: Sequence[Record]) -> None:
         self.manifest = manifest
-        self.records = records
-        self.failures = [record for record in records if record["error"]]
+        most_steps = LEEWAY * manifest["steps"]
+        self.records = [
+            run | {"over_budget": run.get("steps_taken", 0) > most_steps} for run in records
+        ]
+        self.failures = [run for run in self.records if run["error"]]
+        self._finished = [run for run in self.records if not run["error"]]
+        # The keys of these two are (track, task, agent), where a heuristic's track is "".
         self._records = defaultdict(list)
-        for record in records:
-            self._records[record["track"] or "", record["task"], record["agent"]].append(record)
-        self._planned = {
-            (track, task, agent): seeds
-            for agent, about in manifest["agents"].items()
-            for task, tracks in about.get("planned", {}).items()
-            for track, seeds in tracks.items()
-        }
+        for run in self.records:
+            self._records[run["track"] or "", run["task"], run["agent"]].append(run)
+        self._planned = {}
+        for agent, about in manifest["agents"].items():
+            for task, tracks in about.get("planned", {}).items():
+                for track, seeds in tracks.items():
+                    self._planned[track, task, agent] = seeds
         known = [*self._planned, *self._records]
         self.tasks = list(dict.fromkeys([*manifest["tasks"], *(task for _, task, _ in known)]))
         self.agents = list(dict.fromkeys([*manifest["agents"], *(agent for *_, agent in known)]))
@@ -132,21 +149,20 @@ class Summary:
         self.tracks = sorted(tracks, key=track_order) or [TRACKS[0]]
 
     def cell(self, track: str, task: str, agent: str) -> Cell:
-        """The runs of one agent on one task and track."""
-        key = track if agent in self.learners else "", task, agent
+        """Return the runs of one agent on one task and track."""
+        key = (track if agent in self.learners else "", task, agent)
         records = self._records.get(key, [])
         finished = [record for record in records if not record["error"]]
         planned = max(self._planned.get(key, 0), len(records))
-        over = sum(is_over_budget(record, self.manifest["steps"]) for record in finished)
-        return Cell(finished, len(records) - len(finished), planned, over)
+        return Cell(finished, failed=len(records) - len(finished), planned=planned)
 
     def cells(self, track: str, task: str, agents: Sequence[str]) -> dict[str, Cell]:
-        """The cells of those agents that finished a run."""
+        """Return the cell of each of these agents that finished a run."""
         cells = {agent: self.cell(track, task, agent) for agent in agents}
         return {agent: cell for agent, cell in cells.items() if cell.runs}
 
     def shortfall(self, track: str, agent: str, tasks: Sequence[str] = ()) -> str | None:
-        """Why an agent's runs on these tasks, or on all, are not a whole set; None if they are."""
+        """Tell why an agent's runs on these tasks, or on all, are not a whole set, if so."""
         cells = [self.cell(track, task, agent) for task in tasks or self.tasks]
         failed = sum(cell.failed for cell in cells)
         if failed:
@@ -159,26 +175,32 @@ class Summary:
         return "unequal seeds" if len({len(cell.runs) for cell in cells}) > 1 else None
 
     def overall(self, track: str, agent: str) -> Estimate | None:
-        """The interquartile mean of an agent's scores. Only a whole set of runs has one."""
+        """Return the interquartile mean of an agent's scores, or None if it lacks any run."""
         if self.shortfall(track, agent):
             return None
         return stratified_estimate([self.cell(track, task, agent).scores for task in self.tasks])
 
     def is_over_budget(self, track: str, agent: str, tasks: Sequence[str] = ()) -> bool:
-        """Whether any of an agent's runs on these tasks, or on all, took more steps than it may."""
+        """Tell whether any of an agent's runs on these tasks, or on all, took too many steps."""
         return any(self.cell(track, task, agent).over_budget for task in tasks or self.tasks)
 
     @cached_property
     def bracketed(self) -> dict[str, bool]:
         """The tasks that are scored against a lower bound, and whether each bracket is too wide."""
-        results = ((x["task"], x.get("evaluation", {})) for x in self.records)
-        return {task: result["is_wide"] for task, result in results if "is_wide" in result}
+        return {
+            run["task"]: run["evaluation"]["is_wide"]
+            for run in self._finished
+            if "is_wide" in run.get("evaluation", {})
+        }
 
     @cached_property
     def _unscored(self) -> list[Record]:
         """The finished runs that have no score, though they are not known to be unstable."""
-        lacking = (x for x in self.records if not x["error"] and x["score"] is None)
-        return [x for x in lacking if x["evaluation"]["is_stable"] is not False]
+        return [
+            run
+            for run in self._finished
+            if run["score"] is None and run["evaluation"]["is_stable"] is not False
+        ]
 
     def shown(self, value: float, form: str) -> str:
         """Return a figure in this form. One that counts a run with no score is put in words."""
@@ -187,69 +209,70 @@ class Summary:
     @cached_property
     def caveats(self) -> list[str]:
         """What a reader must know before comparing the agents."""
-        caveats = []
-        steps = self.manifest["steps"]
+        return [*self._caveats_on_agents(), *self._caveats_on_tasks()]
+
+    def _caveats_on_agents(self) -> Iterator[str]:
         for agent in self.agents:
-            own = [x for x in self.records if x["agent"] == agent and not x["error"]]
-            over = [x["steps_taken"] for x in own if is_over_budget(x, steps)]
+            runs = [run for run in self._finished if run["agent"] == agent]
+            over = [run["steps_taken"] for run in runs if run["over_budget"]]
             if over:
-                caveats.append(
-                    f"{agent} went over its budget of {steps:,} steps in {len(over)} run(s), with "
-                    f"up to {max(over):,}. Those scores have a *."
+                yield (
+                    f"{agent} went over its budget of {self.manifest['steps']:,} steps in "
+                    f"{len(over)} run(s), with up to {max(over):,}. Those scores have a *."
                 )
-            codes = {x["code"] for x in own if x.get("code")}
+            codes = {run["code"] for run in runs if run.get("code")}
             if len(codes) > 1:
-                caveats.append(f"The runs of {agent} are from {len(codes)} versions of its code.")
-        caveats += self._bracket_caveats()
-        for agent, task in dict.fromkeys((x["agent"], x["task"]) for x in self._unscored):
-            if task not in self._without_saving:
-                caveats.append(
-                    f"On {task}, {agent} has runs with no score, which rank last. They are too "
-                    "near to overloading the servers, or too noisy, for their cost to be told."
-                )
-        missed = {x["task"] for x in self.records if _has_missed(x.get("evaluation", {}))}
-        if missed:
-            caveats.append(
-                f"On {', '.join(sorted(missed))}, some jobs or scenarios come too rarely for the "
-                "sampled episodes to show. Those scores have wide standard errors, so read both."
-            )
-        return caveats
+                yield f"The runs of {agent} are from {len(codes)} versions of its code."
 
-    @cached_property
-    def _without_saving(self) -> list[str]:
-        """The tasks on which no run has a score against the bound."""
-        results = ((x["task"], x.get("evaluation", {})) for x in self.records)
-        scored = {task for task, result in results if result and result.get("has_score", True)}
-        return [task for task in self.tasks if task in self.bracketed and task not in scored]
-
-    def _bracket_caveats(self) -> list[str]:
-        caveats = []
-        if self._without_saving:
-            caveats.append(
-                f"On {', '.join(self._without_saving)}, testing saves nothing that can be "
-                "measured. So a score of 0 stands for always testing, if what that loses is "
-                "clear. Otherwise there is no score."
+    def _caveats_on_tasks(self) -> Iterator[str]:
+        scored = set()
+        sampled_too_little = set()
+        for run in self._finished:
+            evaluation = run.get("evaluation", {})
+            if evaluation.get("has_score", True):
+                scored.add(run["task"])
+            if any(evaluation.get("missed", {}).values()):
+                sampled_too_little.add(run["task"])
+        no_saving = [task for task in self.tasks if task in self.bracketed and task not in scored]
+        if no_saving:
+            yield (
+                f"On {', '.join(no_saving)}, testing saves nothing that can be measured. So a "
+                "score of 0 stands for always testing, if what that loses is clear. Otherwise "
+                "there is no score."
             )
-        wide = [x for x in self.tasks if self.bracketed.get(x) and x not in self._without_saving]
+        wide = [task for task in self.tasks if self.bracketed.get(task) and task in scored]
         if wide:
-            caveats.append(
+            yield (
                 f"On {', '.join(wide)}, the bracket on the optimum is too wide for a score to mean "
                 "much. Go by the savings over the rules, which the page and results.json give."
             )
-        return caveats
+        for agent, task in dict.fromkeys((run["agent"], run["task"]) for run in self._unscored):
+            if task not in no_saving:
+                yield (
+                    f"On {task}, {agent} has runs with no score, which rank last. They are too "
+                    "near to overloading the servers, or too noisy, for their cost to be told."
+                )
+        if sampled_too_little:
+            yield (
+                f"On {', '.join(sorted(sampled_too_little))}, some jobs or scenarios come too "
+                "rarely for the sampled episodes to show. Those scores have wide standard errors, "
+                "so read both."
+            )
 
     @cached_property
     def replaying(self) -> list[str]:
         """The agents that played the same jobs again and again."""
-        return list(dict.fromkeys(x["agent"] for x in self.records if x.get("replays")))
+        return list(dict.fromkeys(run["agent"] for run in self.records if run.get("replays")))
 
     @property
     def replay_note(self) -> str:
-        """A sentence about them, if there are any."""
+        """A sentence about the agents that replayed jobs, if there are any."""
         if not self.replaying:
             return ""
-        allowed = "That is allowed, and each of those steps was counted."
-        return f"In training, {', '.join(self.replaying)} replayed jobs. {allowed}"
+        return (
+            f"In training, {', '.join(self.replaying)} replayed jobs. That is allowed, and each of "
+            "those steps was counted."
+        )
 
     @property
     def observation_note(self) -> str:
@@ -266,7 +289,3 @@ class Summary:
             for package, version in record.get("versions", {}).items():
                 found[package].add(version)
         return {package: sorted(each) for package, each in found.items()}
-
-
-def _has_missed(evaluation: dict[str, Any]) -> bool:
-    return any(evaluation.get("missed", {}).values())

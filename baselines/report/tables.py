@@ -1,37 +1,60 @@
-"""A benchmark's results as CSV and as JSON."""
+"""A benchmark's results as `results.csv` and `results.json`, which docs/benchmark.md describes."""
 
 import csv
 import io
 from itertools import product
 from typing import Any
 
+from baselines.base.plain_data import plain
 from baselines.benchmark.execution import cause_of
 from baselines.report.published import comparisons
-from baselines.report.summary import Summary, is_over_budget
+from baselines.report.summary import Summary
 
 FORMAT_VERSION = 1
-_RUN = ("task", "track", "agent", "seed", "score", "score_stderr")
-_EVALUATION = ("cost", "optimal", "process_all", "regret", "stderr", "method", "oracle")
-# A column never changes its place.
-_MISTAKES = ("tested_too_long", "stopped_too_early", "wrong_order")
-_LAST = ("seconds", "error", "format_version", "wrong_test", "steps_taken", "over_budget")
-_BOUNDS = ("lower_bound", "upper_bound")
-_FLAGS = ("is_stable", "replays", "mistakes_are_approximate")
-_COLUMNS = (*_RUN, "ood_score", *_EVALUATION, *_MISTAKES, *_LAST, *_BOUNDS, *_FLAGS)
+# A column never changes its place, so a new one goes at the end.
+_COLUMNS = (
+    "task",
+    "track",
+    "agent",
+    "seed",
+    "score",
+    "score_stderr",
+    "ood_score",
+    "cost",
+    "optimal",
+    "process_all",
+    "regret",
+    "stderr",
+    "method",
+    "oracle",
+    "tested_too_long",
+    "stopped_too_early",
+    "wrong_order",
+    "seconds",
+    "error",
+    "format_version",
+    "wrong_test",
+    "steps_taken",
+    "over_budget",
+    "lower_bound",
+    "upper_bound",
+    "is_stable",
+    "replays",
+    "mistakes_are_approximate",
+)
 
 
 def as_csv(summary: Summary) -> str:
-    """One row for each run."""
+    """Return a table with one row for each run."""
     text = io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore")
     writer.writeheader()
     for record in summary.records:
         evaluation = record.get("evaluation", {})
         row = evaluation | evaluation.get("mistakes", {}) | record
-        row |= zip(_BOUNDS, evaluation.get("bounds", ()), strict=False)
+        row |= zip(("lower_bound", "upper_bound"), evaluation.get("bounds", ()), strict=False)
         row["ood_score"] = record.get("beside", {}).get("ood", {}).get("score")
         row["error"] = record["error"] and " ".join(cause_of(record["error"]).split())
-        row["over_budget"] = is_over_budget(record, summary.manifest["steps"])
         row["format_version"] = FORMAT_VERSION
         writer.writerow({name: _as_text(value) for name, value in row.items()})
     return text.getvalue()
@@ -44,7 +67,7 @@ def _as_text(value: Any) -> Any:
 
 
 def as_json(summary: Summary) -> dict[str, Any]:
-    """The manifest, the interquartile means, and every run without its pictures."""
+    """Return the manifest, the interquartile means, and every run without its pictures' data."""
     overall = []
     incomplete = []
     for track, agent in product(summary.tracks, summary.agents):
@@ -52,12 +75,11 @@ def as_json(summary: Summary) -> dict[str, Any]:
         estimate = summary.overall(track, agent)
         if estimate:
             is_over = summary.is_over_budget(track, agent)
-            overall.append(whose | estimate.to_dict() | {"over_budget": is_over})
+            overall.append(whose | plain(estimate) | {"over_budget": is_over})
         else:
             incomplete.append(whose | {"cause": summary.shortfall(track, agent)})
     runs = [
         {key: value for key, value in record.items() if key not in ("portrait", "format_version")}
-        | {"over_budget": is_over_budget(record, summary.manifest["steps"])}
         for record in summary.records
     ]
     return summary.manifest | {

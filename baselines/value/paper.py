@@ -1,4 +1,8 @@
-"""What testing is worth, as the test time and the number of jobs vary (the paper's section 6)."""
+"""What testing is worth in an instance, as its test time and its number of jobs vary.
+
+This follows section 6 of the paper. *tmax* is the test time from which testing cannot pay, and
+docs/model.md explains the other symbols.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +21,8 @@ from schedtest_gym.catalogue.names import InstanceSource, resolve
 
 POLICIES = ("process_all", "myopic", "test_all_process_low", "test_all_first")
 EPSILON = 1e-5
-_SHARES = np.arange(13) / 10  # of tmax
+"""The relative error within which each optimum is found."""
+_SHARES_OF_TMAX = np.arange(13) / 10
 _JOB_FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)
 
 
@@ -63,20 +68,20 @@ def value_of_testing(instance: InstanceSource, progress: Progress = silent) -> V
 
 
 def _with_test_times(instance: Instance) -> list[Instance]:
-    """Copies with other mean test times; a random test time keeps its shape."""
+    """Return copies with other mean test times. A random test time keeps its shape."""
     mean = instance.mean_test_time
     shape = np.divide(instance.test_time, mean) if mean else np.ones(())
     if instance.test_counts_as_work:  # no test may outlast its job
         spread = np.broadcast_to(shape, len(instance.times))
         longest = (np.array(instance.times)[spread > 0] / spread[spread > 0]).min()
-        means = _SHARES[_SHARES <= 1] * longest * (1 - 1e-12)
+        means = _SHARES_OF_TMAX[_SHARES_OF_TMAX <= 1] * longest * (1 - 1e-12)
     else:
-        means = _SHARES * instance.max_test_time
+        means = _SHARES_OF_TMAX * instance.max_test_time
     return [instance.replace(test_time=(each * shape).tolist()) for each in np.unique(means)]
 
 
 def optimal_rule(oracle: Oracle) -> str:
-    """The oracle's policy in plain words."""
+    """Describe the oracle's policy in plain words."""
     instance = oracle.instance
     if not instance.testing_can_pay:
         return (

@@ -1,10 +1,13 @@
-"""What each test saves a stream's tuned rule, when it stops paying, and what a server would."""
+"""What each test saves on a stream, when it stops paying, and what one more server would save.
+
+A stream's optimum is not known. So each saving is that of the tuned rule (docs/streams.md), which
+is tuned anew for each variant of the stream.
+"""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean, ratio_of
@@ -13,6 +16,7 @@ from baselines.solvers.stream.runs import Compiled, Runner, Runs
 from baselines.solvers.stream.sampling import SEEDS, sampled, usual_effort, why_unmeasurable
 from baselines.solvers.stream.tuned_rule import TunedRule
 from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
+from baselines.value.workload import with_test_time
 from schedtest_gym import InputError, Stream, TooLargeError, as_stream
 from schedtest_gym.base.types import Floats
 from schedtest_gym.stream.problem import MAX_SERVERS
@@ -21,10 +25,14 @@ from schedtest_gym.workload.problem_parts import Test
 WORTHWHILE = 0.001
 """A test pays if it saves more than this share of the cost of never testing."""
 _LOADS = (0.3, 0.5, 0.7, 0.8, 0.9)
-_JOBS = 40_000
+_NEAR_LOAD = 0.03  # one of those that is this near to the stream's own is left out
+_JOBS = 40_000  # the least in one run of a variant
+# The search for the time at which a test stops paying ends when its two ends are within this
+# factor, or after this many steps, or at this share of a job's mean time.
 _PRECISION = 1.15
 _MOST_STEPS = 12
-_USUAL_STEPS = 7
+_SHORTEST_TEST = 1e-3
+_USUAL_STEPS = 7  # for the progress bar
 
 
 class TestValue(NamedTuple):
@@ -33,10 +41,11 @@ class TestValue(NamedTuple):
     name: str
     time: float
     saving: Mean
-    """Beside the same stream without it."""
+    """What the stream saves with this test, beside the same stream without it."""
     stops_paying: tuple[float, float]
     """It surely pays at the first time, or that is 0; and surely not at the second."""
     by_time: list[tuple[float, Mean]]
+    """Each test time that was tried, with the saving."""
 
 
 class AtLoad(NamedTuple):
@@ -53,8 +62,9 @@ class ValueOfTests:
     """The worth of a stream's tests, beside that of another server."""
 
     never_testing: Mean
-    """Its cost for a job."""
+    """The cost of never testing, for one job."""
     own: AtLoad
+    """The savings at the stream's own load."""
     both: Mean
     """The saving with one more server, and with testing too."""
     tests: list[TestValue]
@@ -64,37 +74,49 @@ class ValueOfTests:
 class _Costs:
     """Plays the tuned rules of variants of one stream, all on the same jobs."""
 
-    def __init__(self, own: Stream, report: Callable[[], None]) -> None:
-        self._own, self._report, self._runs = own, report, cache(self._play)
-        self._jobs = cache(self._jobs_needed)
+    def __init__(self, own: Stream, progress: Progress) -> None:
+        self._own = own
+        self._progress = progress
+        self._planned = 4 + 3 * len(_LOADS) + _USUAL_STEPS * len(own.tests)
+        self._jobs: dict[Stream, int] = {}
+        self._runs = cache(self._play)
 
     def _play(self, stream: Stream, jobs: int) -> Runs:
         policy = TunedRule(stream).compiled if stream.tests else Compiled(PROCESS_ALL)
         return Runner(stream).runs(policy, SEEDS, jobs)
 
     def _jobs_needed(self, stream: Stream) -> int:
-        effort = usual_effort(stream)
-        if stream != self._own:  # whose runs are those of `explain`
-            effort = effort._replace(least=_JOBS)
-        sample = sampled(stream, lambda jobs: self._runs(stream, jobs), effort)
-        if not sample.is_settled:
-            raise TooLargeError(
-                f"At a load of {stream.load:.3g}, the tuned rule's queue is too slow to settle for "
-                "its saving to be measured. Lower the load."
-            )
-        self._report()
-        return int(sample.runs["arrivals"][0])
+        """Return how many jobs a run needs, for the stream's queue to settle."""
+        if stream not in self._jobs:
+            effort = usual_effort(stream)
+            if stream != self._own:  # whose runs are those of `explain`
+                effort = effort._replace(least=_JOBS)
+            sample = sampled(stream, partial(self._runs, stream), effort)
+            if not sample.is_settled:
+                raise TooLargeError(
+                    f"At a load of {stream.load:.3g}, the tuned rule's queue is too slow to settle "
+                    "for its saving to be measured. Lower the load."
+                )
+            self._jobs[stream] = int(sample.runs["arrivals"][0])
+            self._progress(len(self._jobs), max(self._planned, len(self._jobs) + 1))
+        return self._jobs[stream]
 
-    def of(self, *streams: Stream) -> list[Floats]:
-        """The cost of each run, for each stream."""
-        jobs = max(map(self._jobs, streams))
+    def by_run(self, *streams: Stream) -> list[Floats]:
+        """Return the cost of each run, for each stream."""
+        jobs = max(map(self._jobs_needed, streams))
         runs = (self._runs(stream, jobs) for stream in streams)
         return [each["cost"] / each["jobs"] for each in runs]
 
     def saving(self, worse: Stream, better: Stream) -> Mean:
-        """As a share of what never testing costs in the worse one."""
-        never, before, after = self.of(worse.replace(tests=[]), worse, better)
+        """Return what the better stream saves, as a share of never testing's cost in the worse."""
+        never, before, after = self.by_run(worse.replace(tests=[]), worse, better)
         return ratio_of(before - after, never)
+
+    def at_load(self, stream: Stream) -> AtLoad:
+        """Return what testing saves in a stream, and what one more server saves."""
+        never = stream.replace(tests=[])
+        larger = never.replace(servers=stream.servers + 1)
+        return AtLoad(stream.load, self.saving(never, stream), self.saving(never, larger))
 
 
 def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
@@ -106,51 +128,48 @@ def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
     cause = why_unmeasurable(stream)
     if cause:
         raise TooLargeError(cause)
-    planned = 4 + 3 * len(_LOADS) + _USUAL_STEPS * len(stream.tests)
-    done = 0
-
-    def report() -> None:
-        nonlocal done
-        done = done + 1
-        progress(done, max(planned, done + 1))
-
-    costs = _Costs(stream, report)
-
-    def at_load(stream: Stream) -> AtLoad:
-        never = stream.replace(tests=[])
-        larger = never.replace(servers=stream.servers + 1)
-        return AtLoad(stream.load, costs.saving(never, stream), costs.saving(never, larger))
-
-    own = at_load(stream)
+    costs = _Costs(stream, progress)
+    own = costs.at_load(stream)
     never = stream.replace(tests=[])
     both = costs.saving(never, stream.replace(servers=stream.servers + 1))
     tests = [_value_of(stream, test, costs) for test in stream.tests]
     by_load = [own]
-    for load in (each for each in _LOADS if abs(each - stream.load) > 0.03):
-        with suppress(TooLargeError):  # the plot can do without a load that cannot be measured
-            by_load.append(at_load(as_stream(stream, load=load)))
-    return ValueOfTests(Mean.of(costs.of(never)[0]), own, both, tests, sorted(by_load))
+    for load in _LOADS:
+        if abs(load - stream.load) > _NEAR_LOAD:
+            with suppress(TooLargeError):  # the plot can do without a load that cannot be measured
+                by_load.append(costs.at_load(as_stream(stream, load=load)))
+    return ValueOfTests(Mean.of(costs.by_run(never)[0]), own, both, tests, sorted(by_load))
 
 
 def _value_of(stream: Stream, test: Test, costs: _Costs) -> TestValue:
-    without = stream.replace(tests=[x for x in stream.tests if x is not test])
-    tried = {}
-
-    def pays(time: float) -> bool:
-        tests = [replace(x, time=time) if x is test else x for x in stream.tests]
-        tried[time] = costs.saving(without, stream.replace(tests=tests))
-        return tried[time].value > WORTHWHILE
-
-    low, high = (test.time, math.inf) if pays(test.time) else (0.0, test.time)
-    while high > _PRECISION * low and len(tried) < _MOST_STEPS and high > 1e-3 * stream.mean_time:
-        time = 3 * low if high == math.inf else math.sqrt(low * high) if low else high / 3
-        low, high = (time, high) if pays(time) else (low, time)
-
-    def margin(time: float) -> float:
-        """By how many errors its saving is above what is worthwhile."""
-        return (tried[time].value - WORTHWHILE) / max(tried[time].stderr, 1e-12)
-
-    low = max((x for x in tried if margin(x) > ERRORS_IN_INTERVAL), default=0.0)
-    surely_not = (x for x in tried if x > low and margin(x) < -ERRORS_IN_INTERVAL)
-    edge = low, min(surely_not, default=math.inf)
-    return TestValue(test.name, test.time, tried[test.time], edge, sorted(tried.items()))
+    """Find a test's saving, and bisect on a log scale for the time at which it stops paying."""
+    without = stream.replace(tests=[other for other in stream.tests if other is not test])
+    savings: dict[float, Mean] = {}
+    low = 0.0
+    high = math.inf
+    time = test.time
+    for _ in range(_MOST_STEPS):
+        savings[time] = costs.saving(without, with_test_time(stream, test, time))
+        if savings[time].value > WORTHWHILE:
+            low = time
+        else:
+            high = time
+        if high <= max(_PRECISION * low, _SHORTEST_TEST * stream.mean_time):
+            break
+        if high == math.inf:
+            time = 3 * low
+        elif low == 0:
+            time = high / 3
+        else:
+            time = math.sqrt(low * high)
+    # Each saving is only sampled, so the range that is reported rests on those that are clear.
+    low = 0.0
+    high = math.inf
+    for time, (saving, error) in sorted(savings.items()):
+        margin = ERRORS_IN_INTERVAL * error
+        if saving > WORTHWHILE + margin:
+            low = time
+            high = math.inf
+        elif saving < WORTHWHILE - margin and time > low:
+            high = min(high, time)
+    return TestValue(test.name, test.time, savings[test.time], (low, high), sorted(savings.items()))

@@ -1,11 +1,16 @@
-"""What each test of a workload saves, and the test time at which it stops paying."""
+"""What each test of a workload saves, and the test time at which it stops paying.
+
+Each figure comes from solving the workload again, without a test or with another time for it. If
+it is too large to solve, its optimum is only *bracketed* (docs/bracket.md), and the saving that is
+measured is that of the best known policy.
+"""
 
 import time
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from baselines.base.means import ERRORS, Mean, Missed
 from baselines.base.numerals import duration
@@ -15,20 +20,23 @@ from baselines.scoring.episodic.bracket import Bracket
 from baselines.scoring.episodic.sampling import choose_seeds
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.workload import WorkloadCase
-from schedtest_gym import InputError, TooLargeError, Workload
+from schedtest_gym import InputError, Stream, TooLargeError, Workload
 from schedtest_gym.base.types import Floats
 from schedtest_gym.workload.problem_parts import Test
 
 Bounds = tuple[float, float]
+WithTests = TypeVar("WithTests", Workload, Stream)
 
-NOTHING = 1e-9
+_LEAST_SAVING = 1e-9
 """A test that saves less than this share of the cost does not pay."""
-_FRESH = first_episode_seed(2**41)
-_PRECISION = 1e-3  # of the time at which a test stops paying
+_FRESH_SEED = first_episode_seed(2**41)
+"""Its jobs are not those on which a bracket chose its best policy."""
+# The search for the time at which a test stops paying: its grid, and its relative precision.
 _GRID = 8
+_PRECISION = 1e-3
 _MOST_HALVINGS = 100
-_USUAL_SOLVES = 20
-_LONG_WAIT = 60
+_USUAL_SOLVES = 20  # for each test
+_LONG_WAIT = 60  # seconds, of which the user is warned
 
 
 class TestValue(NamedTuple):
@@ -57,26 +65,35 @@ class ValueOfTests:
     without_tests: Bounds
     tests: list[TestValue]
     saving: Bounds
-    """That of all the tests together."""
+    """The saving of all the tests together."""
     best_known_saving: Mean | None
+    """The same for the best known policy, where the workload is not solved."""
     missed: Missed
+    """What the episodes behind that figure were too few to show."""
 
 
-def without(workload: Workload, names: Collection[str]) -> Workload:
-    """The workload with some tests taken away."""
-    scenarios = [
-        replace(each, confusion=tuple(x for x in each.confusion if x[0] not in names))
-        for each in workload.scenarios
-    ]
+def with_test_time(problem: WithTests, test: Test, time: float) -> WithTests:
+    """Return a workload or a stream in which one of its tests takes another time."""
+    tests = [replace(each, time=time) if each is test else each for each in problem.tests]
+    return problem.replace(tests=tests)
+
+
+def _without(workload: Workload, names: Collection[str]) -> Workload:
+    """Return the workload with the tests of these names taken away."""
+    scenarios = []
+    for scenario in workload.scenarios:
+        kept = tuple((name, table) for name, table in scenario.confusion if name not in names)
+        scenarios.append(replace(scenario, confusion=kept))
     tests = [test for test in workload.tests if test.name not in names]
     return workload.replace(tests=tests, scenarios=scenarios)
 
 
 def _saving(dearer: Bounds, cheaper: Bounds) -> Bounds:
+    """Return a range for the difference of two costs, each of which is known to lie in a range."""
     low = dearer[0] - cheaper[1]
     high = dearer[1] - cheaper[0]
-    least = NOTHING * dearer[1]
-    return low if low > least else 0.0, high if high > least else 0.0
+    least = _LEAST_SAVING * dearer[1]
+    return (low if low > least else 0.0), (high if high > least else 0.0)
 
 
 class _Variant(NamedTuple):
@@ -87,7 +104,7 @@ class _Variant(NamedTuple):
 
 
 def _compared(fewer: _Variant, whole: _Variant, case: WorkloadCase) -> tuple[Bounds, Mean | None]:
-    """A range for the optimal saving, and if `case` is not solved, the best known policy's."""
+    """Return a range for the optimal saving, and the best known policy's if `case` is unsolved."""
     low, high = _saving(fewer.bounds, whole.bounds)
     if not case.why_unsolved():
         return (low, high), None
@@ -98,21 +115,21 @@ def _compared(fewer: _Variant, whole: _Variant, case: WorkloadCase) -> tuple[Bou
 
 
 def _has_one_best_order(workload: Workload) -> bool:
-    """Whether never testing is optimal, with nothing to test, to learn or to wait for."""
+    """Tell whether never testing is optimal, with nothing to test, to learn or to wait for."""
     is_fixed = not workload.arriving and len(workload.prior) == 1
     return not workload.tests and (is_fixed or len(workload.dossiers) == 1)
 
 
 @lru_cache(maxsize=1)  # the only test of a workload is also all its tests
 def _paired_saving(fewer: Bracket, whole: Bracket) -> Mean:
-    """On other jobs than those on which the two policies were chosen."""
+    """Return what the best policy with all tests saves over that with fewer, on fresh jobs."""
     count = min(len(each.design_of(each.best)) for each in (fewer, whole))
-    design = whole.design_for(choose_seeds(whole.design.engine, _FRESH, count))
+    design = whole.design_for(choose_seeds(whole.design.engine, _FRESH_SEED, count))
 
     def saving(bracket: Bracket) -> Floats:
-        """Never testing costs the same in both. Each has its own noise, which this cancels."""
-        never, best = (bracket.estimates(x, design.seeds) for x in (NEVER_TESTING, bracket.best))
-        return never.costs - best.costs
+        # Never testing costs the same in both. Each has its own noise, which this cancels.
+        never = bracket.estimates(NEVER_TESTING, design.seeds)
+        return never.costs - bracket.estimates(bracket.best, design.seeds).costs
 
     return design.mean(saving(whole) - saving(fewer))
 
@@ -128,39 +145,40 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
 
     def solved(variant: Workload) -> _Variant:
         nonlocal solves
-        own = WorkloadCase(variant).with_bracket() if case.asks_bracket else WorkloadCase(variant)
+        own = WorkloadCase(variant).with_bracket(case.asks_bracket)
         cause = own.why_unscored()
         if cause:
             raise TooLargeError(cause)
         started = time.thread_time()
         bounds = own.bracket().standing.bounds if own.why_unsolved() else own.oracle().bounds
-        if solves == 1 and (left := (time.thread_time() - started) * planned) > _LONG_WAIT:
-            wait = f"Solving the workload some {planned} times will take about {duration(left)}."
-            warnings.warn(wait)
-        solves = solves + 1
+        wait = (time.thread_time() - started) * planned
+        solves += 1
+        if solves == 2 and wait > _LONG_WAIT:  # the first solve has no tests, and so is quick
+            warnings.warn(
+                f"Solving the workload some {planned} times will take about {duration(wait)}."
+            )
         progress(solves, max(planned, solves + 1))
         return _Variant(variant, bounds)
 
     def value_of(test: Test) -> TestValue:
-        other = solved(without(workload, [test.name])) if len(names) > 1 else bare
-        rest = other.bounds
-        (saving, paired) = _compared(other, whole, case)
+        fewer = solved(_without(workload, [test.name])) if len(names) > 1 else bare
+        saving, paired = _compared(fewer, whole, case)
         if paired:
-            return TestValue(test.name, test.time, rest, saving, None, [], paired)
+            return TestValue(test.name, test.time, fewer.bounds, saving, None, [], paired)
         savings = {test.time: saving[0]}
 
-        def pays(length: float) -> bool:
-            if length not in savings:
-                tests = [replace(x, time=length) if x is test else x for x in workload.tests]
-                savings[length] = _saving(rest, solved(workload.replace(tests=tests)).bounds)[0]
-            return savings[length] > 0
+        def pays(test_time: float) -> bool:
+            if test_time not in savings:
+                variant = solved(with_test_time(workload, test, test_time))
+                savings[test_time] = _saving(fewer.bounds, variant.bounds)[0]
+            return savings[test_time] > 0
 
         longest = max(workload.times) or 1.0
-        first = test.time if saving[0] or test.time < longest else longest
+        first = test.time if saving[0] else min(test.time, longest)
         edge = _last_paying(pays, first or longest)
-        return TestValue(test.name, test.time, rest, saving, edge, sorted(savings.items()))
+        return TestValue(test.name, test.time, fewer.bounds, saving, edge, sorted(savings.items()))
 
-    bare = solved(without(workload, names))
+    bare = solved(_without(workload, names))
     whole = solved(workload)
     tests = list(map(value_of, workload.tests))
     saving, paired = _compared(bare, whole, case)
@@ -169,7 +187,7 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
 
 
 def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:
-    """Two close times, between which the test stops paying.
+    """Return two close times between which the test stops paying, searching from the `first`.
 
     With arrivals, a longer test can save more, since the server may not idle while a job waits.
     So this looks along a grid, up to twice a time that does not pay, before it bisects.
@@ -182,9 +200,13 @@ def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:
     if not paying:
         return 0.0, 0.0
     low = paying[-1]
-    high = paying[-1] + end / _GRID
+    high = low + end / _GRID
     for _ in range(_MOST_HALVINGS):
-        if high - low > _PRECISION * high:
-            middle = (low + high) / 2
-            low, high = (middle, high) if pays(middle) else (low, middle)
+        if high - low <= _PRECISION * high:
+            break
+        middle = (low + high) / 2
+        if pays(middle):
+            low = middle
+        else:
+            high = middle
     return low, high

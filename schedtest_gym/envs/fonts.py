@@ -1,82 +1,86 @@
-"""Showing names in any script, such as Chinese or Japanese, with the fonts that are installed."""
+"""Showing users' names in pictures, in scripts that Matplotlib's font lacks, such as Chinese."""
 
+import logging
 import warnings
-from collections.abc import Container
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
+from typing import Any
 
-from matplotlib import font_manager, get_cachedir
-from matplotlib.figure import Figure
-from matplotlib.text import Text
+import matplotlib
+from matplotlib.font_manager import get_font_names
+
+_FALLBACK_FAMILIES = (
+    # Linux
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Noto Sans SC",
+    "Noto Sans JP",
+    "Source Han Sans SC",
+    "WenQuanYi Micro Hei",
+    "WenQuanYi Zen Hei",
+    "IPAexGothic",
+    "IPAGothic",
+    "Droid Sans Fallback",
+    "NanumGothic",
+    "Noto Sans Devanagari",
+    "Noto Sans Thai",
+    # Windows
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Leelawadee UI",
+    # macOS
+    "Arial Unicode MS",
+    "PingFang SC",
+    "Hiragino Sans",
+    # It comes with Matplotlib, and has many symbols.
+    "STIXGeneral",
+)
+_MISSING_GLYPH = "Glyph "
+"""The start of the warning that Matplotlib gives for each character that none of the fonts has."""
 
 
-def legible(name: str) -> str:
-    """A name with the code of any character that no font has, so that no two names look alike."""
-    codes = {x: x.encode("unicode_escape").decode() for x in _unusual(name) if not _family_with(x)}
-    if codes:
-        _warn_once()
-    return name.translate(str.maketrans(codes))
+@contextmanager
+def fallback_fonts() -> Iterator[None]:
+    """Let the figures that are made and drawn in this context fall back on the usual fonts.
+
+    Characters that none of those fonts has get one warning between them.
+    """
+    installed = get_font_names()  # Matplotlib would log every family that it cannot find
+    fallbacks = [family for family in _FALLBACK_FAMILIES if family in installed]
+    settings: Any = {"font.family": [*matplotlib.rcParams["font.family"], *fallbacks]}
+    log = logging.getLogger("matplotlib.font_manager")
+    log.addFilter(_is_worth_logging)
+    try:
+        with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", _MISSING_GLYPH)
+            yield
+    finally:
+        log.removeFilter(_is_worth_logging)
+    for warning in caught:
+        if str(warning.message).startswith(_MISSING_GLYPH):
+            _warn_once()
+        else:
+            warnings.warn(warning.message)
 
 
-def brief(name: str, most: int = 22) -> str:
-    """A name that fits a picture, with its middle left out if need be."""
-    name = legible(name)
-    half = most // 2
-    return name if len(name) <= most else f"{name[:half]}…{name[1 - half :]}"
-
-
-def choose_fonts(figure: Figure) -> None:
-    """Give each text of a finished figure the fonts that its characters need."""
-    for text in figure.findobj(Text):
-        more = sorted(set(filter(None, map(_family_with, _unusual(text.get_text())))))
-        if more:
-            text.set_fontfamily([*text.get_fontfamily(), *more])
-
-
-def _unusual(text: str) -> list[str]:
-    """The characters that the usual font lacks."""
-    if text.isascii():
-        return []
-    usual = _characters(font_manager.findfont(font_manager.FontProperties()))
-    return [each for each in text if not each.isascii() and ord(each) not in usual]
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Drop the line that each size of text gets if a fallback comes only in another weight."""
+    return "font weight" not in record.getMessage()
 
 
 @cache
 def _warn_once() -> None:
     warnings.warn(
-        "No installed font has all the characters of a name, so pictures show their codes. Install "
-        "one, such as Noto Sans CJK for Chinese, Japanese and Korean. Then delete the list of "
-        f"fonts in {get_cachedir()}, so that Matplotlib looks again."
+        "No usual font here has all the characters of a name, so pictures show boxes for some. "
+        "Install one, such as Noto Sans CJK for Chinese, Japanese and Korean. Then delete the list "
+        f"of fonts in {matplotlib.get_cachedir()}, so that Matplotlib looks again."
     )
 
 
-@cache
-def _characters(path: str) -> Container[int]:
-    return frozenset(font_manager.get_font(path).get_charmap())
-
-
-def _weight(weight: str | int) -> int:
-    return font_manager.weight_dict[weight] if isinstance(weight, str) else weight
-
-
-@cache
-def _families() -> dict[str, str]:
-    """Return the file of each upright font that Matplotlib knows."""
-    upright = [each for each in font_manager.fontManager.ttflist if each.style == "normal"]
-    # Of a family's files the last is kept, and it must be the regular one that text is drawn in.
-    upright.sort(key=lambda each: -abs(_weight(each.weight) - _weight("regular")))
-    return {
-        each.name: each.fname
-        for each in sorted(upright, key=lambda each: ("Sans" not in each.name, each.name))
-        if "lastresort" not in Path(each.fname).name.lower()  # it has a box for everything
-    }
-
-
-@cache
-def _family_with(character: str) -> str | None:
-    for family, path in _families().items():
-        with suppress(OSError, RuntimeError):  # it has been removed, or is damaged
-            if ord(character) in _characters(path):
-                return family
-    return None
+def brief(name: str, most: int = 22) -> str:
+    """Return a name in at most `most` characters, with its middle left out if need be."""
+    half = most // 2
+    return name if len(name) <= most else f"{name[:half]}…{name[1 - half :]}"

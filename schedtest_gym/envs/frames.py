@@ -1,4 +1,7 @@
-"""One frame of an episode: the server and the queue so far, and the jobs that wait now."""
+"""The 800 × 400 pictures of the `rgb_array` render mode.
+
+On the left of a frame are charts of what has happened so far, and on the right the jobs that wait.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,151 +9,145 @@ from textwrap import shorten
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from schedtest_gym.core.actions import Action, known_job
+from schedtest_gym.core.actions import known_job
 from schedtest_gym.core.timeline import Knowledge, Timeline
 from schedtest_gym.envs import charts
-from schedtest_gym.envs.fonts import legible
+from schedtest_gym.envs.fonts import fallback_fonts
 from schedtest_gym.paper.problem import Instance
-from schedtest_gym.paper.state import Activity, State
+from schedtest_gym.paper.state import State
 from schedtest_gym.paper.state_batch import Tables
 from schedtest_gym.paper.timeline import knowledge_by_result
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.state import StreamState
 from schedtest_gym.workload.problem import Workload
-from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
+from schedtest_gym.workload.state import WorkloadState
 from schedtest_gym.workload.timeline import knowledge_by_dossier
 
-_LISTED = 9
-_HEIGHTS = "a taller bar is a heavier job"
+Pixels = NDArray[np.uint8]
+
+# A frame has room for this many lines of waiting jobs, each with this many characters.
+_MOST_LINES = 9
+_LINE_WIDTH = 38
 
 
-class _Waiting(NamedTuple):
+class _Line(NamedTuple):
+    """Waiting jobs that look alike to the scheduler."""
+
     name: str
     jobs: int
     knowledge: int
 
 
-def pixels(
-    instance: Instance, state: State, schedule: Sequence[Activity], timeline: Timeline | None = None
-) -> NDArray[np.uint8]:
-    """One 800 × 400 frame. Without a `timeline`, it has only a plain chart of the schedule."""
-    waiting = [_Waiting("untested", state.unknown, Knowledge.UNTESTED)]
+def instance_pixels(instance: Instance, state: State, timeline: Timeline) -> Pixels:
+    """Draw an episode of an instance."""
+    lines = [_Line("untested", state.unknown, Knowledge.UNTESTED)]
     knowledge = knowledge_by_result(instance)
     tables = Tables(instance)
     for job, count in Counter(state.known).items():
-        own = knowledge[tables.counts(State(0, (job,))).argmax()] if timeline else Knowledge.KNOWN
+        result = tables.counts(State(0, (job,))).argmax()
         name = known_job(*job)
-        name = name if own == Knowledge.KNOWN else name.replace("known (", "tested (mean ")
-        waiting.append(_Waiting(name, count, own))
-    left = state.unknown * instance.mean_time + sum(time for time, _ in state.known)
-    return _frame(waiting, [], left, max(instance.weights), schedule, timeline)
+        if knowledge[result] != Knowledge.KNOWN:
+            name = name.replace("known (", "tested (mean ")
+        lines.append(_Line(name, count, knowledge[result]))
+    time_left = state.unknown * instance.mean_time + sum(time for time, _ in state.known)
+    return _episode_pixels(timeline, lines, time_left, max(instance.weights))
 
 
-def workload_pixels(
-    workload: Workload,
-    state: WorkloadState,
-    schedule: Sequence[WorkloadActivity],
-    timeline: Timeline | None = None,
-) -> NDArray[np.uint8]:
-    """As `pixels`, for a workload."""
-    names = workload.dossiers.names
-    knowledge = knowledge_by_dossier(workload)
-    waiting = list(map(_Waiting, names, state.waiting, knowledge))
-    each = np.mean([np.dot(group.probs, workload.times) for group in workload.groups])
-    coming = state.to_arrive / workload.arrivals.rate if workload.arrivals else 0.0
-    left = max(float(each) * (sum(state.waiting) + state.to_arrive), coming)
-    activities = [Activity(*each[:5]) for each in schedule]
-    return _frame(waiting, state.remarks(), left, max(workload.weights), activities, timeline)
+def workload_pixels(workload: Workload, state: WorkloadState, timeline: Timeline) -> Pixels:
+    """Draw an episode of a workload."""
+    mean_time = np.mean([np.dot(group.probs, workload.times) for group in workload.groups])
+    time_left = float(mean_time) * (sum(state.waiting) + state.to_arrive)
+    if workload.arrivals:
+        time_left = max(time_left, state.to_arrive / workload.arrivals.rate)
+    lines = _lines_of(workload, state.waiting)
+    return _episode_pixels(timeline, lines, time_left, max(workload.weights), state.remarks())
 
 
-def draw_tasks(axes: Axes, stream: Stream, tasks: Any, span: tuple[float, float]) -> list[Patch]:
-    """Draw some tasks of a stream, with a lane for each server. Return the legend's handles."""
-    dossiers = stream.workload.dossiers
-    knowledge = knowledge_by_dossier(stream.workload)
-    moves = [dossiers.moves[action] for action in tasks["action"]]
-    test_colours = np.take(charts.TEST_COLOURS, [x.test for x in moves], mode="clip")
-    colours = [
-        charts.SHADES[knowledge[move.dossier]] if move.test < 0 else str(colour)
-        for move, colour in zip(moves, test_colours, strict=True)
-    ]
-    # which shows no weight
-    bars = tasks.copy()
-    is_test = tasks["action"] >= len(dossiers)
-    bars["weight"] = np.where(is_test, np.nan, tasks["weight"] / max(stream.weights))
-    charts.draw_servers(axes, bars, colours, stream.servers, span)
-    return charts.legend_of([x.name for x in stream.tests], set(knowledge.tolist()))
-
-
+@fallback_fonts()
 def stream_pixels(
     stream: Stream, state: StreamState, tasks: Any, span: tuple[float, float]
-) -> NDArray[np.uint8]:
-    """As `pixels`, for some tasks of a stream within a span of time."""
+) -> Pixels:
+    """Draw the tasks of a stream within a span of time."""
     figure = Figure(figsize=(8, 4), dpi=100)
-    knowledge = knowledge_by_dossier(stream.workload)
-    lanes = figure.add_axes((0.1, 0.12, 0.59, 0.74))
-    legend = draw_tasks(lanes, stream, tasks, span)
-    lanes.set_title(_HEIGHTS, size=8, loc="right", pad=2, color="gray")
-    waiting = list(map(_Waiting, stream.workload.dossiers.names, state.waiting, knowledge))
-    _list_waiting(figure, waiting, [], max(*state.waiting, _LISTED))
-    return _drawn(figure, legend)
+    servers = figure.add_axes((0.1, 0.12, 0.59, 0.74))
+    legend = charts.draw_stream_tasks(servers, stream, tasks, span)
+    _explain_heights(servers)
+    _list_waiting(
+        figure, _lines_of(stream.workload, state.waiting), max(*state.waiting, _MOST_LINES)
+    )
+    return _finish(figure, legend)
 
 
-def _frame(
-    waiting: list[_Waiting],
-    remarks: list[str],
+def _lines_of(workload: Workload, waiting: Sequence[int]) -> list[_Line]:
+    return list(map(_Line, workload.dossiers.names, waiting, knowledge_by_dossier(workload)))
+
+
+@fallback_fonts()
+def _episode_pixels(
+    timeline: Timeline,
+    lines: list[_Line],
     time_left: float,
     heaviest: float,
-    schedule: Sequence[Activity],
-    timeline: Timeline | None,
-) -> NDArray[np.uint8]:
+    remarks: Sequence[str] = (),
+) -> Pixels:
+    # The axis ends where the episode is expected to, so a video is steady and its last frame full.
+    expected_end = timeline.steps.end.max(initial=0) + time_left
+    end = max(expected_end or 1.0, timeline.jobs.arrival.max())
+    longest_queue = timeline.queue()[1].sum(axis=1).max()
     figure = Figure(figsize=(8, 4), dpi=100)
     server = figure.add_axes((0.13, 0.46, 0.56, 0.42))
-    # The axis ends where the episode is expected to, so a video is steady and its last frame full.
-    end = max([0.0, *(each.end for each in schedule[-1:])]) + time_left or 1.0
-    most = max(sum(each.jobs for each in waiting), 1)
-    if timeline:
-        end = max(end, timeline.jobs.arrival.max())
-        most = timeline.queue()[1].sum(axis=1).max()
-        charts.draw_server(server, timeline, end, heaviest)
-        charts.draw_queue(figure.add_axes((0.13, 0.12, 0.56, 0.3)), timeline, end, most)
-        server.tick_params(labelbottom=False, labelsize=8)
-    else:
-        charts.draw_gantt(server, [("server", schedule)])
-        server.set_xlim(0, end)
-    if any(each.action != Action.TEST for each in schedule):
-        server.set_title(_HEIGHTS, size=8, loc="right", pad=2, color="gray")
-    _list_waiting(figure, waiting, remarks, most)
-    return _drawn(
-        figure, charts.timeline_legend([timeline]) if timeline else charts.action_legend()
+    charts.draw_server(server, timeline, end, heaviest)
+    charts.draw_queue(figure.add_axes((0.13, 0.12, 0.56, 0.3)), timeline, end, longest_queue)
+    server.tick_params(labelbottom=False, labelsize=8)
+    if (timeline.steps.test < 0).any():
+        _explain_heights(server)
+    _list_waiting(figure, lines, longest_queue, remarks)
+    return _finish(figure, charts.timeline_legend([timeline]))
+
+
+def _explain_heights(axes: Axes) -> None:
+    axes.set_title("a taller bar is a heavier job", size=8, loc="right", pad=2, color="gray")
+
+
+def _list_waiting(
+    figure: Figure, lines: list[_Line], full_bar: int, remarks: Sequence[str] = ()
+) -> None:
+    """Draw a bar for each of the longest lines. One with `full_bar` jobs fills the width."""
+    axes = figure.add_axes((0.72, 0.04, 0.27, 0.8))
+    lines = [line for line in lines if line.jobs]
+    by_length = np.argsort([-line.jobs for line in lines], stable=True)
+    listed = [lines[index] for index in sorted(by_length[:_MOST_LINES])]
+    for row, line in enumerate(listed):
+        axes.barh(row + 0.62, line.jobs, 0.3, color=charts.SHADES[line.knowledge])
+        label = shorten(f"{line.jobs:,} {line.name}", _LINE_WIDTH, placeholder="…")
+        axes.text(0, row + 0.4, label, size=8, parse_math=False)
+    others = sum(lines[index].jobs for index in by_length[_MOST_LINES:])
+    notes = [f"and {others:,} others"] if others else []
+    notes += [shorten(remark, _LINE_WIDTH) for remark in remarks]
+    axes.text(0, len(listed) + 0.15, "\n".join(notes), size=8, va="top")
+    axes.set_title("waiting now" if lines else "no job waits", size=9, loc="left")
+    axes.set(xlim=(0, full_bar), ylim=(_MOST_LINES + 1.6, 0))
+    axes.set_axis_off()
+
+
+def _finish(figure: Figure, legend: Sequence[Artist]) -> Pixels:
+    """Add the legend, and return the figure's pixels."""
+    charts.add_legend(
+        figure,
+        legend,
+        ncols=6,
+        loc="upper center",
+        frameon=False,
+        fontsize=9,
+        columnspacing=1,
+        handlelength=1.2,
     )
-
-
-def _drawn(figure: Figure, handles: Sequence[Any]) -> NDArray[np.uint8]:
-    room: dict[str, Any] = {"fontsize": 9, "columnspacing": 1, "handlelength": 1.2}
-    charts.add_legend(figure, handles, 6, loc="upper center", frameon=False, **room)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
-
-
-def _list_waiting(figure: Figure, waiting: list[_Waiting], remarks: list[str], most: int) -> None:
-    axes = figure.add_axes((0.72, 0.04, 0.27, 0.8))
-    waiting = [each for each in waiting if each.jobs]
-    fullest = sorted(np.argsort([-each.jobs for each in waiting], stable=True)[:_LISTED].tolist())
-    for row, (name, jobs, knowledge) in enumerate(waiting[each] for each in fullest):
-        axes.barh(row + 0.62, jobs, 0.3, color=charts.SHADES[knowledge])
-        label = shorten(f"{jobs:,} {legible(name)}", 38, placeholder="…")
-        axes.text(0, row + 0.4, label, size=8, parse_math=False)
-    others = sum(each.jobs for each in waiting) - sum(waiting[each].jobs for each in fullest)
-    notes = [f"and {others:,} others"] if others else []
-    notes += [shorten(each, 38) for each in remarks]
-    axes.text(0, len(fullest) + 0.15, "\n".join(notes), size=8, va="top")
-    axes.set_title("waiting now" if waiting else "no job waits", size=9, loc="left")
-    axes.set(xlim=(0, most), ylim=(_LISTED + 1.6, 0))
-    axes.set_axis_off()

@@ -105,7 +105,7 @@ def test_a_wait_of_nothing_is_shown_as_0():
         waits[0] = longest
         tally = WaitTally([Kind("all", np.array([True]), None)], 32, 0.1)
         tally.add(np.arange(3200), zeros, waits, np.ones(3200))
-        shown.append(explanation_words.waits(waits_of(tally, tally), None, "this rule"))
+        shown.append(explanation_words.wait_tables(waits_of(tally, tally), None, "this rule"))
     assert all(table.rows[0][-1] == "0.00 ± 0.00" for table in shown[0])
     assert shown[1][1].rows[0][-1] == "0.00 ± 0.00"  # the 90th percentile
 

@@ -3,7 +3,8 @@
 import warnings
 
 import gymnasium as gym
-import numpy as np
+import matplotlib
+import pytest
 
 from schedtest_gym import Workload
 from schedtest_gym.envs import fonts
@@ -16,16 +17,24 @@ def frame(name):
     return env.render()
 
 
-def test_another_installed_font_is_used():
-    assert fonts.legible("の") == "の"  # which one of matplotlib's own fonts has
-    with warnings.catch_warnings(action="error"):  # it warns of each box that it draws
-        frame("の")
+def test_another_installed_font_is_used_and_no_setting_is_changed(caplog):
+    fonts._warn_once.cache_clear()
+    families = list(matplotlib.rcParams["font.family"])
+    with warnings.catch_warnings(action="error"):
+        frame("の")  # which one of matplotlib's own fonts has
+    assert not caplog.records
+    assert matplotlib.rcParams["font.family"] == families
 
 
-def test_names_that_no_font_has_stay_apart_with_one_warning(monkeypatch):
-    monkeypatch.setattr(fonts, "_family_with", lambda character: None)
+def test_names_that_no_font_has_give_one_warning(monkeypatch):
+    monkeypatch.setattr(fonts, "_FALLBACK_FAMILIES", ())
     fonts._warn_once.cache_clear()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        first, second = frame("急诊"), frame("病棟")
-    assert not np.array_equal(first, second)
+        frame("急诊")
+        frame("病棟")
     assert ["Noto Sans CJK" in str(each.message) for each in caught] == [True]
+
+
+def test_other_warnings_get_through():
+    with pytest.warns(RuntimeWarning, match="other"), fonts.fallback_fonts():
+        warnings.warn("other", RuntimeWarning)
