@@ -96,8 +96,8 @@ def no_pictures(monkeypatch):
 def no_workers(monkeypatch, tmp_path_factory):
     """A benchmark's runs are done in this process, for the tests that are not about processes."""
     from baselines.base.solution_cache import using_cache
+    from baselines.benchmark.job import carry_out
     from baselines.benchmark.worker import Worker
-    from baselines.benchmark.worker_main import carry_out
 
     turn = threading.Lock()
 

@@ -1,4 +1,4 @@
-"""A callback that logs the true regret during training."""
+"""A Stable-Baselines3 callback that logs the true *regret*: a policy's cost above the optimum."""
 
 from copy import deepcopy
 from typing import Any
@@ -12,11 +12,15 @@ from schedtest_gym.base import checks
 
 
 class RegretCallback(BaseCallback):
-    """Evaluates the deterministic policy at the start, `every` so many steps, and at the end.
+    """A callback that scores the deterministic policy at the start, at intervals and at the end.
 
-    It logs `oracle/cost`, `oracle/regret` and `oracle/score`, and keeps every point in `curve`.
-    `problem` is what `evaluate` takes. If the model's wrappers cannot be rebuilt, it plays in its
-    training environment, which is left as it was.
+    It logs `oracle/cost`, `oracle/regret` and `oracle/score`, and keeps every point in `curve`. If
+    the model's wrappers cannot be rebuilt, it plays in its training environment, which is left as
+    it was.
+
+    Args:
+        problem: What `evaluate` takes: a problem, its name, or an environment.
+        every: The environment steps between two evaluations.
     """
 
     def __init__(self, problem: Any, every: int = 30_000) -> None:

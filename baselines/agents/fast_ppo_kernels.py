@@ -1,4 +1,8 @@
-"""The loops of `fast-ppo`. Each does in one pass what would take NumPy several."""
+"""The compiled loops of `fast-ppo`. Each does in one pass what would take NumPy several.
+
+They write their results into arrays that they are given. A *slope* is the derivative of the loss
+with respect to an output of a network. `fast_ppo.py` has the algorithm that calls them.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,8 +14,8 @@ from schedtest_gym.core.randomness import scramble
 
 Array = np.ndarray
 _ZERO = np.float32(0)
-_ILLEGAL = np.float32(-1e8)
-# Adam's
+_ILLEGAL = np.float32(-1e8)  # the logit of an illegal action
+# Adam's decay rates and its epsilon, as in SB3.
 _BETA = 0.9
 _SQUARE_BETA = 0.999
 _EPSILON = 1e-5
@@ -23,10 +27,11 @@ _SERIES_OF_2 = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in r
 
 
 class Batch(NamedTuple):
-    """Steps to learn from. The first two have a row for each state, and the rest for each step.
+    """Steps to learn from.
 
-    A state that comes in several steps passes through the networks once. That halves the time on a
-    small problem.
+    `inputs` and `masks` have a row for each distinct state, and the rest an entry for each step. A
+    state that comes in several steps then passes through the networks once, which halves the time
+    on a small problem.
     """
 
     inputs: Array
@@ -39,12 +44,20 @@ class Batch(NamedTuple):
     returns: Array
 
     def part(self, steps: Array) -> "Batch":
-        """Some of the steps, with just their states."""
-        states, *rest = (column[steps] for column in self[2:])
+        """Return some of the steps, with only the states that they use."""
+        states = self.states[steps]
         is_used = np.bincount(states) > 0
         used = is_used.nonzero()[0]
         new_rows = is_used.cumsum() - 1
-        return Batch(self.inputs.take(used, 0), self.masks.take(used, 0), new_rows[states], *rest)
+        return Batch(
+            inputs=self.inputs.take(used, 0),
+            masks=self.masks.take(used, 0),
+            states=new_rows[states],
+            actions=self.actions[steps],
+            log_probs=self.log_probs[steps],
+            advantages=self.advantages[steps],
+            returns=self.returns[steps],
+        )
 
 
 class Choice(NamedTuple):
@@ -53,8 +66,9 @@ class Choice(NamedTuple):
     logits: Array
     """Shifted so that the greatest in each row is near 0, and no power of e overflows."""
     odds: Array
-    """e to their power. Over the row's total, that is each action's chance."""
+    """e to the power of each logit. Divided by its row's total, that is the action's chance."""
     totals: Array
+    """The sum of each row's odds."""
     entropies: Array
 
 
@@ -70,7 +84,8 @@ def _are_equal(table: Array, row: int, other: int) -> bool:
 def number_states(bits: Array, masks: Array, slots: Array, states: Array, examples: Array) -> int:
     """Give equal rows one number in `states`, and each number a row in `examples`. Count them.
 
-    `slots` is a hash table of those numbers, with −1 where it is empty.
+    `bits` has the rows' inputs, read as whole numbers. `slots` is a hash table of the states'
+    numbers, with −1 where it is empty.
     """
     count = 0
     for row in range(len(bits)):
@@ -116,7 +131,7 @@ def pass_back(slopes: Array, outputs: Array, by_bias: Array, is_hidden: bool) ->
 
 @wide_kernel
 def outer(slopes: Array, weights: Array, out: Array) -> None:
-    """The product of a column and a row, for which NumPy takes several times as long."""
+    """Multiply a column by a row, for which NumPy takes several times as long."""
     for row in range(out.shape[0]):
         for unit in range(out.shape[1]):
             out[row, unit] = slopes[row, 0] * weights[unit, 0]
@@ -124,9 +139,10 @@ def outer(slopes: Array, weights: Array, out: Array) -> None:
 
 @inlined
 def _exp(power: np.float32) -> np.float32:
-    """e to a power of at most 88, to about six digits; 0 below −88. NumPy's takes 4 times as long.
+    """Return e to a power of at most 88, to about six digits, or 0 for a power below −88.
 
     It is 2 to a whole power, written straight into a float's exponent, times a series for the rest.
+    NumPy's own takes four times as long.
     """
     in_twos = max(_LEAST_EXPONENT, power * _LOG2_E)
     whole = np.rint(in_twos)
@@ -160,7 +176,8 @@ def softmax(choice: Choice, masks: Array) -> None:
     for index in range(len(all_logits)):
         all_odds[index] = _exp(all_logits[index])
     for row in range(logits.shape[0]):
-        total = weighted = _ZERO
+        total = _ZERO
+        weighted = _ZERO
         for action in range(logits.shape[1]):
             total += odds[row, action]
             weighted += odds[row, action] * logits[row, action]
@@ -169,11 +186,11 @@ def softmax(choice: Choice, masks: Array) -> None:
 
 
 @wide_kernel
-def draw(choice: Choice, luck: Array, actions: Array, log_probs: Array) -> None:
-    """Draw an action for each row from its uniform number."""
+def draw(choice: Choice, uniform_draws: Array, actions: Array, log_probs: Array) -> None:
+    """Draw each row's action from its number in [0, 1), and write the log of its chance."""
     logits, odds, totals, _ = choice
     for row in range(len(actions)):
-        left = luck[row] * totals[row]
+        left = uniform_draws[row] * totals[row]
         chosen = 0
         for action in range(odds.shape[1]):
             if odds[row, action] > 0:
@@ -189,18 +206,20 @@ def draw(choice: Choice, luck: Array, actions: Array, log_probs: Array) -> None:
 def advantages(
     rewards: Array, values: Array, ended: Array, gamma: float, gae_lambda: float, out: Array
 ) -> None:
-    """Generalised advantage estimates, by step and environment. `values` has one more step."""
+    """Write generalised advantage estimates, by step and environment. `values` has a step more."""
     for env in range(out.shape[1]):
         advantage = 0.0
         for step in range(len(out) - 1, -1, -1):
             discount = 0.0 if ended[step, env] else gamma
-            surprise = rewards[step, env] + discount * values[step + 1, env] - values[step, env]
-            out[step, env] = advantage = surprise + discount * gae_lambda * advantage
+            td_error = rewards[step, env] + discount * values[step + 1, env] - values[step, env]
+            advantage = td_error + discount * gae_lambda * advantage
+            out[step, env] = advantage
 
 
 @inlined
 def _mean_and_deviation(values: Array) -> tuple[float, float]:
-    total = squares = 0.0
+    total = 0.0
+    squares = 0.0
     for value in values:
         total += value
     for value in values:
@@ -212,7 +231,7 @@ def _mean_and_deviation(values: Array) -> tuple[float, float]:
 def actor_loss(
     batch: Batch, choice: Choice, clip_range: float, ent_coef: float, slopes: Array
 ) -> float:
-    """PPO's clipped loss, less a bonus for entropy. Add its slope at each logit to `slopes`."""
+    """Return PPO's clipped loss less a bonus for entropy, and add its slopes to `slopes`."""
     logits, odds, totals, entropies = choice
     steps = len(batch.actions)
     loss = 0.0
@@ -222,7 +241,7 @@ def actor_loss(
         taken = batch.actions[step]
         total = totals[state]
         log_total = math.log(totals[state])
-        advantage = (batch.advantages[step] - mean) / (deviation + 1e-8)
+        advantage = (batch.advantages[step] - mean) / (deviation + 1e-8)  # as in SB3
         ratio = math.exp(logits[state, taken] - log_total - batch.log_probs[step])
         gain = advantage * ratio
         clipped_gain = advantage * min(max(ratio, 1 - clip_range), 1 + clip_range)
@@ -241,7 +260,7 @@ def actor_loss(
 
 @wide_kernel
 def critic_loss(batch: Batch, values: Array, vf_coef: float, slopes: Array) -> float:
-    """The mean squared error × `vf_coef`. Add its slope at each state's value to `slopes`."""
+    """Return the values' mean squared error × `vf_coef`, and add its slopes to `slopes`."""
     share = vf_coef / len(batch.states)
     loss = 0.0
     for step, state in enumerate(batch.states):
@@ -261,7 +280,10 @@ def adam(
     rate: float,
     updates: int,
 ) -> None:
-    """One step of Adam, on the gradients, shrunk if their length is over `max_length`."""
+    """Take step number `updates` of Adam, on gradients that are shrunk to at most `max_length`.
+
+    `moment` and `square` are its running means of the gradients and of their squares.
+    """
     squares = _ZERO
     for index in range(len(gradients)):
         squares += gradients[index] * gradients[index]

@@ -1,4 +1,7 @@
-"""Training, saving and loading our own learners. Their files hold no pickle."""
+"""Training, saving and loading `fast-ppo` and `policy-search`. Their files hold no pickle.
+
+`sb3_backend` has the same functions, and `training.backend_of` chooses between the two.
+"""
 
 import io
 import os
@@ -25,7 +28,7 @@ _CLASSES: dict[str, Any] = {"fast-ppo": FastPPO, "policy-search": PolicySearch}
 
 
 def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple[Any, float]:
-    """An untrained model, and what its rewards are multiplied by."""
+    """Return an untrained model, and what its rewards are multiplied by."""
     model, reward_scale = _CLASSES[settings.algo].untrained(problem, settings, recipe)
     label(model.action_space, problem.definition, problem.observation)
     return model, reward_scale
@@ -40,8 +43,8 @@ def restart(training: Training) -> None:
 
 
 def is_finite(model: OwnModel) -> bool:
-    """Whether all its numbers are."""
-    return all(np.isfinite(each).all() for each in model.arrays.values())
+    """Tell whether all of a model's numbers are finite."""
+    return all(np.isfinite(array).all() for array in model.arrays.values())
 
 
 def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
@@ -63,7 +66,7 @@ def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
 
 
 def files(training: Training) -> dict[str, bytes]:
-    """The model's own file in a run folder."""
+    """Return the model's own file in a run folder, by its name."""
     data = io.BytesIO()
     np.savez(data, format_version=FORMAT_VERSION, **training.model.arrays)
     return {MODEL: data.getvalue()}
@@ -77,7 +80,9 @@ def load(folder: Path, problem: Problem, settings: Settings, recipe: dict[str, A
             arrays = dict(saved)
         version = int(arrays.pop("format_version"))
         if version <= FORMAT_VERSION:
-            return _CLASSES[algo](arrays)
+            model = _CLASSES[algo](arrays)
+            label(model.action_space, problem.definition, problem.observation)
+            return model
     except Exception as error:  # a damaged archive may raise anything
         raise InputError(
             f"{folder / MODEL} is missing or damaged, or is no model of {algo} "

@@ -1,7 +1,9 @@
-"""What our own learners share: a model that is plain arrays, and acts by its best logit."""
+"""What `fast-ppo` and `policy-search` share: a model that is only plain arrays.
 
-from collections.abc import Callable
-from typing import Any
+The model gives each action a number, its *logit*, and takes the legal action with the greatest.
+"""
+
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -11,53 +13,64 @@ from schedtest_gym import InputError
 
 Arrays = dict[str, np.ndarray]
 Layout = dict[str, tuple[tuple[int, ...], type]]
-COUNT = (), np.integer
-
-
-def _check_arrays(arrays: Arrays, layout_of: Callable[[list[int]], Layout]) -> None:
-    """Raise a `ValueError` unless they fit together, since the kernels check no index."""
-    sizes = arrays["sizes"]
-    if sizes.ndim != 1 or len(sizes) < 2 or sizes.dtype.kind != "i" or sizes.min() < 1:
-        raise ValueError("its sizes are not those of a model")
-    for name, (shape, kind) in ({"steps": COUNT} | layout_of(sizes.tolist())).items():
-        array = arrays[name]
-        if array.shape != shape or not np.issubdtype(array.dtype, kind):
-            raise ValueError(f"its {name} should be of {kind.__name__}, with the shape {shape}")
-        if not shape and array < 0:
-            raise ValueError(f"its {name} should not be negative")
+"""The shape and the type of each array, by its name."""
+COUNT = (), np.int64
+"""The shape and the type of an array that holds one whole number."""
 
 
 class OwnModel(Predictor):
-    """Its `arrays` hold all that it has learnt, and all that is needed to learn on."""
+    """A model whose `arrays` hold all that it has learnt, and all that is needed to learn on.
+
+    Every model has the arrays `steps`, and `sizes`, which starts with the width of an observation
+    and ends with the number of actions.
+    """
 
     is_stock = True
     gives_chances = True
     _may_give_probabilities = False
-    replays = False
-    """Whether its training plays the same jobs several times."""
 
     def __init__(self, arrays: Arrays) -> None:
         super().__init__(self.logits, masked=True)
-        _check_arrays(arrays, self._layout)
         self.arrays = arrays
-        self.width, actions = arrays["sizes"][[0, -1]].tolist()
-        self.action_space: spaces.Space[Any] = spaces.Discrete(actions)
+        self._check_arrays()
+        self.width = int(arrays["sizes"][0])
+        self.action_space: spaces.Space[Any] = spaces.Discrete(int(arrays["sizes"][-1]))
 
     @staticmethod
     def _layout(sizes: list[int]) -> Layout:
         """Return the shape and the type of each array, but for `sizes` and `steps`."""
         raise NotImplementedError
 
+    @classmethod
+    def blank(cls, sizes: list[int]) -> Self:
+        """Return a model whose arrays are all zero."""
+        layout = cls._layout(sizes)
+        arrays: Arrays = {name: np.zeros(shape, kind) for name, (shape, kind) in layout.items()}
+        return cls(arrays | {"sizes": np.array(sizes), "steps": np.array(0)})
+
+    def _check_arrays(self) -> None:
+        """Raise a `ValueError` unless the arrays fit together, since the kernels check no index."""
+        sizes = self.arrays["sizes"]
+        if sizes.ndim != 1 or len(sizes) < 2 or sizes.dtype.kind != "i" or sizes.min() < 1:
+            raise ValueError("its sizes are not those of a model")
+        layout = self._layout(sizes.tolist()) | {"steps": COUNT}
+        for name, (shape, kind) in layout.items():
+            array = self.arrays[name]
+            if array.shape != shape or array.dtype != kind:
+                raise ValueError(f"its {name} should be of {kind.__name__}, with the shape {shape}")
+            if not shape and array < 0:
+                raise ValueError(f"its {name} should not be negative")
+
     @property
     def num_timesteps(self) -> int:
-        """The environment steps that it has had."""
+        """The environment steps that the model has had, under SB3's name for them."""
         return int(self.arrays["steps"])
 
     def _logits(self, observations: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def logits(self, observations: np.ndarray) -> np.ndarray:
-        """A number for each action in each row. It takes the legal action with the greatest."""
+        """Return the logit of each action, for each row of a batch."""
         if np.shape(observations)[1:] != (self.width,):
             raise InputError(
                 f"The model was trained on observations of {self.width} numbers, and these have "
@@ -73,14 +86,19 @@ class OwnModel(Predictor):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
-        """As MaskablePPO's: for one observation or a batch, among all actions or the masked."""
+        """Choose actions as MaskablePPO's `predict` does, for one observation or a batch."""
         batch = np.atleast_2d(observation)
         shape = len(batch), self.arrays["sizes"][-1]
         masks = np.ones(shape, bool) if action_masks is None else np.reshape(action_masks, shape)
-        actions = super().predict(batch, None, None, deterministic, masks)[0]
+        actions, _ = super().predict(batch, deterministic=deterministic, action_masks=masks)
         return actions if np.ndim(observation) > 1 else actions[0], None
 
 
 def generator_for(seed: int, steps_done: int) -> np.random.Generator:
-    """That of a training, which has new jobs each time that it is resumed."""
+    """Return a training's random generator, which differs each time that it is resumed."""
     return np.random.default_rng([seed, steps_done])
+
+
+def draw_seeds(count: int, rng: np.random.Generator) -> list[int]:
+    """Return seeds for environments, from so wide a range that no two share any jobs."""
+    return rng.integers(2**62, size=count).tolist()

@@ -8,6 +8,7 @@ from baselines.scoring.interface import Problem
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
+"""A feature that hardly varies in random play is not blown up past this."""
 
 
 class Scales(NamedTuple):
@@ -27,12 +28,14 @@ def measure_scales(problem: Problem, reward: str) -> Scales:
     observations, _ = envs.reset(seed=0)
     running = np.ones(_ENVS, dtype=bool)
     returns = np.zeros(_ENVS)
-    count, total, squares = 0, *np.zeros((2, *observations.shape[1:]))
+    count = 0
+    total = np.zeros(observations.shape[1:])
+    squares = np.zeros(observations.shape[1:])
     while running.any():
         seen = observations[running].astype(np.float64)
-        count = count + len(seen)
-        total = total + seen.sum(0)
-        squares = squares + (seen**2).sum(0)
+        count += len(seen)
+        total += seen.sum(0)
+        squares += (seen**2).sum(0)
         observations, rewards, terminated, truncated, _ = envs.step(explore(test_chances, rng))
         returns += rewards * running
         running &= ~(terminated | truncated)

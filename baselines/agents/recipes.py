@@ -1,7 +1,8 @@
-"""The tuned settings of each algorithm.
+"""The *recipe* of each algorithm: its tuned hyperparameters, with any that the user has set.
 
-They were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of `mixed`, and
-are the same for every task but the streams. MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's.
+The defaults were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of
+`mixed`. They are the same for every task but the streams. MaskablePPO, RecurrentPPO and `fast-ppo`
+take PPO's. Most names are those of Stable-Baselines3 (SB3), and `recipe` explains the others.
 """
 
 from dataclasses import replace
@@ -17,7 +18,9 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 
 MAX_BYTES = 16e9
-_ROWS_REPLAYED = 20_000  # an observation of options has thousands of numbers
+_FLOAT_BYTES = 4
+_BUFFER_FOR_OPTIONS = 20_000  # that observation has thousands of numbers
+_LEAST_VALUES = {"learning_starts": 0, "gradient_steps": -1}  # any other whole number starts at 1
 
 _SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
 _PPO = {
@@ -69,21 +72,23 @@ _FOR_STREAMS = {"center": True, "gamma": 0.99, "return_size": 60.0, "learning_ra
 
 
 def recipe(settings: Settings) -> dict[str, Any]:
-    """The algorithm's arguments, and the number of `envs`, the `layers` and the `return_size`.
+    """Return the algorithm's arguments, the number of `envs`, the `layers` and the `return_size`.
 
     Rewards are scaled so that random play has returns of about `return_size`, and the learning
     rate falls linearly to 0. `memory` is the size of an LSTM, and `center` is whether a stream's
     rewards are centred.
     """
-    usual = tuned = _tuned(settings)
+    tuned = _tuned(settings)
+    usual = dict(tuned)
     if settings.hyperparameters and settings.algo not in OWN_ALGORITHMS:
         require("train")
         from baselines.agents.sb3_models import usual_arguments  # loads torch
 
         usual = usual_arguments(settings.algo) | tuned
     with within(f"the hyperparameters of {settings.algo}"):
-        given = settings.hyperparameters.items()
-        return tuned | {key: _checked(key, x, usual[one_of("key", key, usual)]) for key, x in given}
+        for key, value in settings.hyperparameters.items():
+            tuned[key] = _checked(key, value, usual[one_of("key", key, usual)])
+    return tuned
 
 
 def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) -> None:
@@ -98,6 +103,7 @@ def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) ->
 
 
 def _tuned(settings: Settings) -> dict[str, Any]:
+    """Return a new dict of the defaults for an algorithm, a reward and an observation."""
     if not suits(settings.algo, settings.observation):
         cause = (
             "holds the belief" if settings.algo == "recurrent-ppo" else "has a row for each action"
@@ -110,50 +116,55 @@ def _tuned(settings: Settings) -> dict[str, Any]:
         return dict(_SEARCH)
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     tuned = _SHARED | _RECIPES[settings.algo] | changes
-    if settings.observation == "queues":
+    if settings.observation == "queues":  # the observation of a stream
         tuned |= _FOR_STREAMS
     if settings.observation == "options" and "buffer_size" in tuned:
-        tuned["buffer_size"] = _ROWS_REPLAYED
+        tuned["buffer_size"] = _BUFFER_FOR_OPTIONS
     return tuned
 
 
 def suits(algo: str, observation: str) -> bool:
-    """Whether an algorithm can learn from an observation."""
+    """Tell whether an algorithm can learn from an observation."""
     return observation != "options" or algo in _WITH_OPTIONS
 
 
 def _checked(key: str, value: Any, usual: Any) -> Any:
-    """`value`, if it is of the same kind as the usual one."""
+    """Return `value`, if it is of the same kind as the usual one."""
     if isinstance(usual, list):
-        return [checks.whole(f"Each of {key}", each) for each in checks.items(key, value)]
+        return [checks.whole(f"Each of {key}", item) for item in checks.items(key, value)]
     if isinstance(usual, bool):
         return checks.flag(key, value)
     if isinstance(usual, int) and key != "max_grad_norm":
-        return checks.whole(key, value, {"learning_starts": 0, "gradient_steps": -1}.get(key, 1))
+        return checks.whole(key, value, _LEAST_VALUES.get(key, 1))
     number = checks.number(key, value, positive=key in ("return_size", "learning_rate"))
     if number > 1 and key in ("gamma", "gae_lambda", "tau"):
         raise InputError(f"{key} must be at most 1, not {number:g}.")
     return number
 
 
-def check_size(options: dict[str, Any], width: int) -> None:
-    """Refuse what would not fit in memory, for observations of `width` numbers."""
-    if "layers" not in options:  # there is no network
+def check_size(recipe: dict[str, Any], width: int) -> None:
+    """Refuse a recipe that would not fit in memory, for observations of `width` numbers."""
+    if "layers" not in recipe:  # there is no network
         return
-    memory = options.get("memory", 0)
-    layers = [width, *options["layers"]]
-    weights = 2 * sum(a * b for a, b in pairwise(layers)) + 8 * memory * (width + memory)
-    rows = options.get("buffer_size") or options["envs"] * options["n_steps"]
-    batch = options.get("batch_size", rows)
-    batch = batch if "buffer_size" in options else min(batch, rows)  # a replay can repeat a row
-    numbers = {
+    memory = recipe.get("memory", 0)
+    layers = [width, *recipe["layers"]]
+    # There are two networks, and each may have an LSTM of four gates.
+    dense = sum(inputs * outputs for inputs, outputs in pairwise(layers))
+    weights = 2 * (dense + 4 * memory * (width + memory))
+    rows = recipe.get("buffer_size") or recipe["envs"] * recipe["n_steps"]
+    batch = recipe.get("batch_size", rows)
+    if "buffer_size" not in recipe:  # only a replay can repeat a row
+        batch = min(batch, rows)
+    # Roughly how many floats each part takes, by the keys that set its size.
+    floats = {
         ("layers", "memory"): 4 * weights,  # with their gradients and the optimiser's two moments
         ("envs", "n_steps", "buffer_size"): rows * (2 * width + 4 * memory + 8),
-        ("layers", "batch_size" if "batch_size" in options else "n_steps"): 4 * batch * sum(layers),
+        ("layers", "batch_size" if "batch_size" in recipe else "n_steps"): 4 * batch * sum(layers),
     }
-    size = 4 * sum(numbers.values())
+    size = _FLOAT_BYTES * sum(floats.values())
     if size > MAX_BYTES:
-        keys = (key for key in max(numbers, key=numbers.__getitem__) if key in options)
+        largest = max(floats, key=floats.__getitem__)
+        keys = [key for key in largest if key in recipe]
         raise TooLargeError(
             f"These hyperparameters would take about {size / 1e9:,.0f} GB, and the limit is "
             f"{MAX_BYTES / 1e9:.0f} GB. Lower {' or '.join(keys)}."

@@ -1,4 +1,8 @@
-"""A network that scores each row of `options` with shared weights, so that it fits any workload."""
+"""A network for the `options` observation, which has a row of numbers for each action.
+
+Every row is scored with the same weights, so one network fits any workload. A row's first number
+tells whether its action is legal.
+"""
 
 from collections.abc import Callable
 
@@ -16,6 +20,8 @@ class RowNetwork(nn.Module):
     """Two layers for each legal row; their maximum over the rows; and a third layer on both.
 
     Args:
+        first: The width of the first layer.
+        second: The width of the second and third layers.
         activation: Makes the module that follows each layer.
         extractor: If given, each legal row passes through it first.
     """
@@ -38,7 +44,7 @@ class RowNetwork(nn.Module):
         self.score = nn.Linear(second, 1, bias=False)
 
     def of_rows(self, rows: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
-        """A score for each legal row, and a summary of each state, which has `counts` of them."""
+        """Return a score for each legal row, and a summary of each state's `counts` rows."""
         hidden = self.activation(self.first(self.extractor(rows)))
         hidden = self.activation(self.second(hidden))
         pooled = torch.segment_reduce(hidden, "max", lengths=counts, unsafe=True, initial=0.0)
@@ -46,7 +52,7 @@ class RowNetwork(nn.Module):
         return self.score(self.activation(self.third(hidden) + context))[:, 0], pooled
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        """A score for each action of each observation, and a summary of each observation."""
+        """Return a score for each action of each observation, and a summary of each observation."""
         is_legal = observations[..., 0] > 0
         scores, pooled = self.of_rows(observations[is_legal], is_legal.sum(dim=1))
         return scores.new_full(is_legal.shape, ILLEGAL).masked_scatter(is_legal, scores), pooled

@@ -1,4 +1,8 @@
-"""SB3 policies for the `options` observation. A trained one takes any number of rows."""
+"""Stable-Baselines3 (SB3) policies for the `options` observation, which has a row for each action.
+
+They are built on `RowNetwork`, so a trained one takes any number of rows. Saved models name this
+module, so it cannot move.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,12 +17,14 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, Flatten
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
+from baselines.agents.migrations import OWN_LAYERS, drop_untrained_layers
 from baselines.agents.row_network import ILLEGAL, RowNetwork
 from schedtest_gym import OPTION_COLUMNS, InputError
 
-_IS_TEST, _IS_FIRST = map(list(OPTION_COLUMNS).index, ("is_test", "is_first"))
-_OWN_LAYERS = "has_own_layers"
-"""In a saved model, it tells that the activation and the extractor that it names were used."""
+_IS_TEST = list(OPTION_COLUMNS).index("is_test")
+_IS_FIRST = list(OPTION_COLUMNS).index("is_first")
+_FIRST_GAIN = 0.01  # of the layer that gives the logits, so that a new policy is near to uniform
+_JUST_UNDER = 1e-3
 
 
 class _Rows(BaseFeaturesExtractor):
@@ -34,58 +40,57 @@ class _Rows(BaseFeaturesExtractor):
 
 
 class _AnyRows:
-    """What frees a policy from the number of actions that it was made with."""
+    """A mixin that frees an SB3 policy from the number of actions that it was made with."""
 
     takes_any_rows = True
     device: Any
     net_arch: Any
     activation_fn: Any
     action_space: Any
-    _build: Any
 
     def __init__(
         self, observation_space: Any, action_space: Any, lr_schedule: Any, **options: Any
     ) -> None:
-        options["net_arch"] = layers = options.get("net_arch") or [64, 64]
+        layers = options.get("net_arch") or [64, 64]
         if not isinstance(layers, list) or len(layers) != 2:
             raise InputError(f"A network of rows has two layers, such as [64, 64], not {layers}.")
+        options["net_arch"] = layers
         options.setdefault("activation_fn", nn.ReLU)
+        # A user's extractor is applied to each row, and not to the whole observation.
         extractor = options.pop("features_extractor_class", None)
-        self._extractor = None if extractor in (_Rows, FlattenExtractor) else extractor
-        self._extractor_options = options.pop("features_extractor_kwargs", None) or {}
+        self.row_extractor = None if extractor in (_Rows, FlattenExtractor) else extractor
+        self._row_extractor_options = options.pop("features_extractor_kwargs", None) or {}
         policy: Any = super()
         policy.__init__(
             observation_space, action_space, lr_schedule, features_extractor_class=_Rows, **options
         )
-        if self._extractor or self.activation_fn is not nn.ReLU:
-            policy.register_buffer(_OWN_LAYERS, torch.ones(()))
+        if self.row_extractor or self.activation_fn is not nn.ReLU:
+            policy.register_buffer(OWN_LAYERS, torch.ones(()))
 
     def _row_network(self) -> RowNetwork:
         row = spaces.Box(-1, 1, (len(OPTION_COLUMNS),))
-        extractor = self._extractor(row, **self._extractor_options) if self._extractor else None
+        extractor = None
+        if self.row_extractor:
+            extractor = self.row_extractor(row, **self._row_extractor_options)
         first, second = self.net_arch
         return RowNetwork(first, second, self.activation_fn, extractor)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         policy: Any = super()
         return policy._get_constructor_parameters() | {
-            "features_extractor_class": self._extractor,
-            "features_extractor_kwargs": self._extractor_options,
+            "features_extractor_class": self.row_extractor,
+            "features_extractor_kwargs": self._row_extractor_options,
         }
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *arguments: Any, **named: Any) -> Any:
-        """Earlier releases trained with ReLU and no extractor, whatever the model names."""
+        """Take saved weights, even those of an earlier release."""
+        if hasattr(self, OWN_LAYERS) and OWN_LAYERS not in state_dict:
+            drop_untrained_layers(self)
         policy: Any = super()
-        if hasattr(self, _OWN_LAYERS) and _OWN_LAYERS not in state_dict:
-            delattr(self, _OWN_LAYERS)
-            self.activation_fn = nn.ReLU
-            self._extractor = None
-            self._build(lambda _: 0.0)  # each update sets the learning rate anew
-            policy.to(self.device)
         return policy.load_state_dict(state_dict, *arguments, **named)
 
     def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
-        """A batch, and whether one was given."""
+        """Return the observation as a batch, and whether it was one already."""
         rows = np.asarray(observation, dtype=np.float32)
         if rows.ndim not in (2, 3) or rows.shape[-1] != len(OPTION_COLUMNS):
             raise InputError(f'This model needs observation="options", not the shape {rows.shape}.')
@@ -115,6 +120,8 @@ class _ActorAndCritic(nn.Module):
 
 
 class _RowActorCritic(_AnyRows):
+    """A mixin for SB3's actor-critic policies, whose logits come straight from the rows."""
+
     action_dist: Any
 
     def _build_mlp_extractor(self) -> None:
@@ -124,18 +131,18 @@ class _RowActorCritic(_AnyRows):
         policy: Any = super()
         policy._build(lr_schedule)
         self.action_net: Any = nn.Identity()
-        nn.init.orthogonal_(self.mlp_extractor.rows.score.weight, 0.01)  # start near to uniform
+        nn.init.orthogonal_(self.mlp_extractor.rows.score.weight, _FIRST_GAIN)
 
     def _get_action_dist_from_latent(self, logits: Tensor) -> Any:
         return type(self.action_dist)(logits.shape[1]).proba_distribution(logits)
 
 
 class RowPolicy(_RowActorCritic, ActorCriticPolicy):
-    """For PPO and A2C. It never chooses an illegal action."""
+    """The row policy for PPO and A2C. It never chooses an illegal action."""
 
 
 class MaskableRowPolicy(_RowActorCritic, MaskableActorCriticPolicy):
-    """For MaskablePPO."""
+    """The row policy for MaskablePPO."""
 
 
 class _RowValues(nn.Module):
@@ -153,28 +160,23 @@ class _RowValues(nn.Module):
         # Such an action gets just under that value, so it is never chosen and teaches nothing.
         is_carried_out = (observations[..., _IS_FIRST] > 0) & (observations[..., _IS_TEST] == 0)
         instead = values.detach().where(is_carried_out, ILLEGAL).amax(dim=1, keepdim=True)
-        return values.where(scores > ILLEGAL, instead - 1e-3 * (1 + instead.abs()))
+        return values.where(scores > ILLEGAL, instead - _JUST_UNDER * (1 + instead.abs()))
 
 
 class DQNRowPolicy(_AnyRows, DQNPolicy):
-    """For DQN. To explore on a workload with fewer actions than it trained on, use `RowDQN`."""
-
-    def _build(self, lr_schedule: Any) -> None:
-        """If it is built again, the two networks stay the objects that its model holds."""
-        earlier = dict(self.named_children())
-        DQNPolicy._build(self, lr_schedule)
-        for name in earlier.keys() & {"q_net", "q_net_target"}:
-            earlier[name].q_net = getattr(self, name).q_net
-            setattr(self, name, earlier[name])
+    """The row policy for DQN. Only in a `RowDQN` can it explore among fewer actions than it had."""
 
     def make_q_net(self) -> QNetwork:
-        """A network with a value for each row."""
+        """Return a network with a value for each row."""
         network: Any = super().make_q_net()
         network.q_net = _RowValues(self._row_network())
         return network.to(self.device)
 
     def is_vectorized_observation(self, observation: Any) -> bool:
-        """DQN asks this just before it draws a random one of the actions that it trained with."""
+        """Tell whether it is a batch, and refuse one that has too few actions to explore among.
+
+        DQN asks this just before it draws a random one of the actions that it trained with.
+        """
         actions = np.shape(observation)[-2]
         if actions < self.action_space.n:
             raise InputError(
@@ -186,7 +188,10 @@ class DQNRowPolicy(_AnyRows, DQNPolicy):
 
 
 class RowDQN(DQN):
-    """DQN with a `DQNRowPolicy`, which explores among the actions of whichever workload it sees."""
+    """A DQN for the `options` observation, which explores among the actions of any workload.
+
+    It takes the arguments of SB3's `DQN`, with `ROW_POLICIES["dqn"]` as its policy.
+    """
 
     def predict(
         self,
@@ -195,15 +200,20 @@ class RowDQN(DQN):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        """The greedy actions, or with the chance `exploration_rate` random ones."""
+        """Return the greedy actions, or with the chance `exploration_rate` random ones."""
         own: Any = self.action_space
         try:
-            if np.ndim(observation) > 1 and (count := np.shape(observation)[-2]) != own.n:
-                space = spaces.Discrete(count, seed=own.np_random)
-                self.action_space = self.policy.action_space = space
+            if np.ndim(observation) > 1 and np.shape(observation)[-2] != own.n:
+                self._set_action_space(
+                    spaces.Discrete(np.shape(observation)[-2], seed=own.np_random)
+                )
             return super().predict(observation, state, episode_start, deterministic)
         finally:
-            self.action_space = self.policy.action_space = own
+            self._set_action_space(own)
+
+    def _set_action_space(self, space: spaces.Space[Any]) -> None:
+        self.action_space = space
+        self.policy.action_space = space
 
 
 ROW_POLICIES: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""An SB3 model as a .zip file, whichever algorithm saved it."""
+"""Opening the bare .zip file of a Stable-Baselines3 (SB3) model, whichever algorithm saved it."""
 
 import io
 from pathlib import Path
@@ -27,7 +27,7 @@ _MARKS = {
 
 
 def load_model(path: Path) -> tuple[str, Any]:
-    """The algorithm's name, and the model. SB3 unpickles it, so load only files that you trust."""
+    """Return the algorithm's name and the model. SB3 unpickles it, so the file must be trusted."""
     try:
         content = path.read_bytes()
         data: Any = load_from_zip_file(io.BytesIO(content), device="cpu")[0]

@@ -1,4 +1,7 @@
-"""Training, saving and loading the agents of Stable-Baselines3."""
+"""Training, saving and loading the agents of Stable-Baselines3 (SB3).
+
+`own_backend` has the same functions, and `training.backend_of` chooses between the two.
+"""
 
 import os
 from collections.abc import Iterator
@@ -13,18 +16,20 @@ from stable_baselines3.common.logger import Logger, configure
 from torch.distributions import Distribution
 
 from baselines.agents import sb3_files
-from baselines.agents.sb3_models import blank_model, model_from
+from baselines.agents.sb3_models import blank_model, training_env, untrained_model
 from baselines.agents.settings import Settings
-from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.agents.watcher import Training, Watcher, diverged
 from baselines.base.seeding import own_randomness
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
 
+_DQN_LOG_EPISODES = 500  # by default it would log after every four
+
 
 @contextmanager
 def _lean_torch() -> Iterator[None]:
+    """Let torch use one thread and skip its checks of distributions, for a while."""
     threads = torch.get_num_threads()
     validates = Distribution._validate_args
     torch.set_num_threads(1)  # the networks are tiny, and results must not depend on the cores
@@ -37,22 +42,19 @@ def _lean_torch() -> Iterator[None]:
 
 
 def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple[Any, float]:
-    """An untrained model, and what its rewards are multiplied by."""
+    """Return an untrained model, and what its rewards are multiplied by."""
     with _lean_torch():
-        model = model_from(problem, settings, recipe)
+        model = untrained_model(problem, settings, recipe)
     return model, model.get_env().reward_scale
 
 
 def restart(training: Training) -> None:
     """Give a model that is to be resumed its environments, with new jobs."""
     model = training.model
-    recipe = training.recipe
     settings = training.settings
-    assert recipe and training.reward_scale
-    options = {"reward": settings.reward, "center": recipe.get("center", False)}
-    options["reward_scale"] = training.reward_scale
+    assert training.recipe and training.reward_scale
     try:
-        model.set_env(SchedTestVecEnv(training.task, recipe["envs"], **options))
+        model.set_env(training_env(training.task, settings, training.recipe, training.reward_scale))
     except (ValueError, AssertionError) as error:
         raise InputError(f"The model was not trained on this problem: {error}") from None
     if hasattr(model, "exploration_fraction") and model._total_timesteps:
@@ -64,14 +66,17 @@ def restart(training: Training) -> None:
 
 
 def is_finite(model: Any) -> bool:
-    """Whether all its weights are."""
+    """Tell whether all of a model's weights are finite."""
     return all(weights.isfinite().all() for weights in model.policy.parameters())
 
 
 class _Callback(BaseCallback):
+    """Passes SB3's events on to a watcher, and the watcher's figures on to SB3's logger."""
+
     def __init__(self, watcher: Watcher) -> None:
         super().__init__()
-        self._watcher, watcher.log = watcher, self._log
+        self._watcher = watcher
+        watcher.log = self._log
 
     def _log(self, steps: int, figures: dict[str, float]) -> None:
         for name, figure in figures.items():
@@ -98,7 +103,7 @@ def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
     settings = watcher.so_far.settings
     quiet = Logger(None, [])
     model.set_logger(configure(os.fspath(tensorboard), ["tensorboard"]) if tensorboard else quiet)
-    pace = {"log_interval": 500} if settings.algo == "dqn" else {}  # it counts episodes
+    pace = {"log_interval": _DQN_LOG_EPISODES} if settings.algo == "dqn" else {}
     done = model.num_timesteps
     try:
         with _lean_torch():
@@ -116,8 +121,9 @@ def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
 def files(training: Training) -> dict[str, bytes]:
     """Return the model's own files in a run folder."""
     model = training.model
-    has_replay = training.interrupted and hasattr(model, "replay_buffer")
-    replay = {sb3_files.REPLAY: sb3_files.replay_bytes(model.replay_buffer)} if has_replay else {}
+    replay = {}
+    if training.interrupted and hasattr(model, "replay_buffer"):
+        replay[sb3_files.REPLAY] = sb3_files.replay_bytes(model.replay_buffer)
     return replay | {sb3_files.MODEL: sb3_files.model_bytes(model)}
 
 

@@ -1,8 +1,11 @@
-"""An SB3 model's files in a run folder. Reading them unpickles nothing, so it runs no code."""
+"""The files of a Stable-Baselines3 (SB3) model in a run folder.
+
+Reading them unpickles nothing, so it runs no code: the weights are put into a model that is made
+anew from the run's recipe.
+"""
 
 import io
 import json
-import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,12 +14,11 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import LinearSchedule
 
+from baselines.agents.migrations import PICKLED_REPLAY, read_pickled_replay
 from schedtest_gym import InputError
 
 MODEL = "model.zip"
 REPLAY = "replay.npz"
-PICKLED_REPLAY = "replay.pkl"
-"""Version 1 of the run folder has this in place of `REPLAY`."""
 
 _PROGRESS = {
     "num_timesteps": int,
@@ -57,8 +59,8 @@ def read_into(model: Any, folder: Path) -> None:
             f"({type(error).__name__}). Restore it, or train anew. To judge another model, give "
             "`schedtest evaluate` its file, a SOURCE and --trust."
         ) from None
-    path = next((folder / x for x in (REPLAY, PICKLED_REPLAY) if (folder / x).exists()), None)
-    if path and hasattr(model, "replay_buffer"):
+    path = folder / REPLAY if (folder / REPLAY).exists() else folder / PICKLED_REPLAY
+    if path.exists() and hasattr(model, "replay_buffer"):
         try:
             _read_replay(model.replay_buffer, path)
         except Exception:  # as above
@@ -68,8 +70,9 @@ def read_into(model: Any, folder: Path) -> None:
 def end_exploration_at(model: Any, fraction: float) -> None:
     """Let a DQN's chance of a random action reach its lowest after this share of its steps."""
     model.exploration_fraction = fraction
-    ends = model.exploration_initial_eps, model.exploration_final_eps
-    model.exploration_schedule = LinearSchedule(*ends, fraction)
+    model.exploration_schedule = LinearSchedule(
+        model.exploration_initial_eps, model.exploration_final_eps, fraction
+    )
 
 
 def _read_model(model: Any, path: Path) -> None:
@@ -83,7 +86,7 @@ def _read_model(model: Any, path: Path) -> None:
     for group in model.policy.optimizer.param_groups:
         for parameter in group["params"]:  # torch's own loops trust these shapes
             moments = model.policy.optimizer.state.get(parameter, {}).values()
-            if any(each.ndim and each.shape != parameter.shape for each in moments):
+            if any(moment.ndim and moment.shape != parameter.shape for moment in moments):
                 raise ValueError("the optimiser is another network's")
     for name, kind in _PROGRESS.items():
         if hasattr(model, name):
@@ -92,46 +95,22 @@ def _read_model(model: Any, path: Path) -> None:
         end_exploration_at(model, model.exploration_fraction)
     scales = model.policy_kwargs.get("features_extractor_kwargs", {})
     for name in scales:  # so that the model is saved again with its true scales
-        saved = next(x for key, x in weights["policy"].items() if key.endswith(f".{name}"))
-        scales[name] = saved.tolist()
+        key = next(key for key in weights["policy"] if key.endswith(f".{name}"))
+        scales[name] = weights["policy"][key].tolist()
 
 
 def _read_replay(buffer: Any, path: Path) -> None:
+    arrays = {name: getattr(buffer, name) for name in _REPLAYED}
     if path.name == REPLAY:
         with np.load(path, allow_pickle=False) as archive:
             saved = dict(archive)
     else:
-        saved = _pickled_replay(buffer, path)
-    for name in _REPLAYED:
-        if saved[name].shape != getattr(buffer, name).shape:
+        saved = read_pickled_replay(path, arrays)
+    for name, array in arrays.items():
+        if saved[name].shape != array.shape:
             raise ValueError(f"its {name} do not fit")
-        getattr(buffer, name)[:] = saved[name]
+        array[:] = saved[name]
     if not 0 <= saved["pos"] < buffer.buffer_size:
         raise ValueError("its position is outside it")
     buffer.pos = int(saved["pos"])
     buffer.full = bool(saved["full"])
-
-
-class _Inert:
-    """Stands for every class and function that a pickle names, and only keeps what it is given."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-
-    def __setstate__(self, state: Any) -> None:
-        self.state = state
-
-
-class _InertReader(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        return _Inert
-
-
-def _pickled_replay(buffer: Any, path: Path) -> dict[str, Any]:
-    """Take the bytes of each array out of an older release's pickle, without calling anything."""
-    with path.open("rb") as file:
-        saved = dict(_InertReader(file).load().state)
-    for name in _REPLAYED:
-        own = getattr(buffer, name)
-        saved[name] = np.frombuffer(saved[name].arguments[0], own.dtype).reshape(own.shape)
-    return saved

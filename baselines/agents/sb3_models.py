@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 model, made from its recipe."""
+"""Making a Stable-Baselines3 (SB3) model from a recipe: the hyperparameters of `recipes.py`."""
 
 import inspect
 from typing import Any
@@ -25,32 +25,51 @@ ALGORITHM_CLASSES: dict[str, Any] = {
     "recurrent-ppo": RecurrentPPO,
 }
 
-_FOR_THE_ENVIRONMENT = ("envs", "return_size", "center")
-# The arguments that are no hyperparameters.
-_NOT_NUMBERS = (
-    *("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log", "verbose"),
-    *("rollout_buffer_class", "rollout_buffer_kwargs", "use_sde", "sde_sample_freq"),
-    *("replay_buffer_class", "replay_buffer_kwargs", "optimize_memory_usage", "_init_setup_model"),
+_OUR_KEYS = ("envs", "return_size", "center", "layers", "memory")
+"""The keys of a recipe that are no arguments of SB3's algorithms."""
+_NOT_HYPERPARAMETERS = (
+    "_init_setup_model",
+    "device",
+    "env",
+    "optimize_memory_usage",
+    "policy",
+    "policy_kwargs",
+    "replay_buffer_class",
+    "replay_buffer_kwargs",
+    "rollout_buffer_class",
+    "rollout_buffer_kwargs",
+    "sde_sample_freq",
+    "seed",
+    "tensorboard_log",
+    "use_sde",
+    "verbose",
 )
 
 
 def usual_arguments(algo: str) -> dict[str, Any]:
-    """The hyperparameters of an algorithm, with SB3's own defaults."""
+    """Return the hyperparameters of an algorithm, with SB3's own defaults."""
     arguments = inspect.signature(ALGORITHM_CLASSES[algo]).parameters
-    return {key: each.default for key, each in arguments.items() if key not in _NOT_NUMBERS}
+    return {key: arguments[key].default for key in arguments if key not in _NOT_HYPERPARAMETERS}
 
 
-def model_from(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
-    """Return an untrained model, with its environments."""
-    scales = measure_scales(problem, settings.reward)
-    env = SchedTestVecEnv(
+def training_env(
+    problem: Problem, settings: Settings, recipe: dict[str, Any], reward_scale: float
+) -> SchedTestVecEnv:
+    """Return the batch of environments that a model trains in."""
+    return SchedTestVecEnv(
         problem,
         recipe["envs"],
-        reward_scale=recipe["return_size"] / scales.episode_return,
+        reward_scale=reward_scale,
         center=recipe.get("center", False),
         reward=settings.reward,
     )
-    return _model(problem, settings, recipe, scales, env=env)
+
+
+def untrained_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
+    """Return an untrained model, with its environments."""
+    scales = measure_scales(problem, settings.reward)
+    env = training_env(problem, settings, recipe, recipe["return_size"] / scales.episode_return)
+    return _model(settings, recipe, scales, env=env)
 
 
 def blank_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> Any:
@@ -59,7 +78,7 @@ def blank_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) ->
     first_observation, _ = env.reset(seed=0)
     width = len(first_observation)
     scales = Scales([0.0] * width, [1.0] * width, 1.0)  # the true ones are among the weights
-    model = _model(problem, settings, recipe, scales, env=None, _init_setup_model=False)
+    model = _model(settings, recipe, scales, env=None, _init_setup_model=False)
     model.observation_space = env.observation_space
     model.action_space = env.action_space
     model.n_envs = recipe["envs"]
@@ -68,11 +87,10 @@ def blank_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) ->
     return model
 
 
-def _model(
-    problem: Problem, settings: Settings, recipe: dict[str, Any], scales: Scales, **more: Any
-) -> Any:
-    options = {key: x for key, x in recipe.items() if key not in _FOR_THE_ENVIRONMENT}
-    policy, network = _network(problem, settings, options, scales)
+def _model(settings: Settings, recipe: dict[str, Any], scales: Scales, **more: Any) -> Any:
+    """Call the algorithm's class, with the recipe and `more` arguments."""
+    policy, network = _policy(settings, recipe, scales)
+    options = {key: value for key, value in recipe.items() if key not in _OUR_KEYS}
     options["learning_rate"] = LinearSchedule(options["learning_rate"], 0.0, 1.0)
     kind = RowDQN if policy is DQNRowPolicy else ALGORITHM_CLASSES[settings.algo]
     try:
@@ -85,16 +103,15 @@ def _model(
     return model
 
 
-def _network(
-    problem: Problem, settings: Settings, options: dict[str, Any], scales: Scales
+def _policy(
+    settings: Settings, recipe: dict[str, Any], scales: Scales
 ) -> tuple[Any, dict[str, Any]]:
-    """The policy's class and its arguments, which are taken out of `options`."""
-    network = {"net_arch": options.pop("layers"), "activation_fn": torch.nn.ReLU}
-    if problem.observation == "options":
+    """Return the class or the name of the model's policy, and its arguments."""
+    network = {"net_arch": recipe["layers"], "activation_fn": torch.nn.ReLU}
+    if settings.observation == "options":
         return ROW_POLICIES[settings.algo], network
     network["features_extractor_class"] = Standardise
     network["features_extractor_kwargs"] = {"mean": scales.mean, "deviation": scales.deviation}
-    memory = options.pop("memory", None)
-    if memory:
-        network["lstm_hidden_size"] = memory
-    return "MlpLstmPolicy" if memory else "MlpPolicy", network
+    if "memory" in recipe:
+        return "MlpLstmPolicy", network | {"lstm_hidden_size": recipe["memory"]}
+    return "MlpPolicy", network

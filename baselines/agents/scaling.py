@@ -1,4 +1,7 @@
-"""A layer that standardises an SB3 model's observations."""
+"""A layer that standardises the observations of a Stable-Baselines3 model.
+
+Saved models name this module, so it cannot move.
+"""
 
 import torch
 from gymnasium import spaces
@@ -17,5 +20,5 @@ class Standardise(BaseFeaturesExtractor):
         self.register_buffer("deviation", torch.tensor(deviation))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        """The standardised features."""
+        """Return the standardised features."""
         return (observations - self.mean) / self.deviation

@@ -1,9 +1,11 @@
-"""What a user chooses about a training run."""
+"""What a user chooses about a training: the algorithm, its budget, and what it sees."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
+from baselines.scoring.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.core.batches import REWARDS
@@ -15,22 +17,32 @@ OWN_ALGORITHMS = ("fast-ppo", "policy-search")
 ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
 DEFAULT_STEPS = 300_000
 OWN_DEFAULT_STEPS = 1_500_000
-
-
-def usual_steps(algo: str) -> int:
-    """The default budget. Our own learners take about as long for theirs as SB3's do."""
-    return OWN_DEFAULT_STEPS if algo in OWN_ALGORITHMS else DEFAULT_STEPS
+"""Our own learners take about as long for this budget as SB3's do for theirs."""
 
 
 def usual_spelling(name: str, names: Iterable[str] = ALGORITHMS) -> str:
-    """`maskable-ppo` for `MaskablePPO` or `maskable_ppo`, and so on. Other names are kept."""
+    """Return `maskable-ppo` for `MaskablePPO` or `maskable_ppo`, and so on. Keep any other name."""
     letters = name.lower().replace("_", "").replace("-", "")
-    return next((each for each in names if each.replace("-", "") == letters), name)
+    return next((known for known in names if known.replace("-", "") == letters), name)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The algorithm, the number of environment steps, the seed, and the environment's options."""
+    """The choices that make one training.
+
+    Args:
+        algo: `ppo`, `maskable-ppo`, `dqn`, `a2c`, `recurrent-ppo`, `fast-ppo` or `policy-search`.
+        steps: The budget of environment steps.
+        seed: The seed of the learner and of its environments.
+        reward: The environment's reward.
+        observation: The environment's observation.
+        hyperparameters: What replaces the tuned defaults, such as `learning_rate` or `layers`.
+
+    Example:
+        >>> from baselines.agents import Settings
+        >>> Settings(algo="dqn", hyperparameters={"learning_rate": 1e-3}).steps
+        300000
+    """
 
     algo: str = "ppo"
     steps: int = DEFAULT_STEPS
@@ -38,15 +50,22 @@ class Settings:
     reward: str = "advantage"
     observation: str = "summary"
     hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    """What replaces the tuned defaults, such as `learning_rate`, `envs` or `layers`."""
 
     def __post_init__(self) -> None:
         one_of("algorithm", self.algo, ALGORITHMS)
         one_of("reward", self.reward, REWARDS)
-        observations = dict.fromkeys(x for model in MODELS.values() for x in model.observations)
-        one_of("observation", self.observation, observations)
-        vars(self).update(
+        observations = chain.from_iterable(model.observations for model in MODELS.values())
+        one_of("observation", self.observation, dict.fromkeys(observations))
+        vars(self).update(  # since it is frozen
             steps=checks.whole("steps", self.steps),
             seed=checks.whole("seed", self.seed, 0, 2**32 - 1),
             hyperparameters=dict(self.hyperparameters),
         )
+
+
+def settings_for(problem: Problem, **choices: Any) -> Settings:
+    """Return the settings with these `choices`, and the defaults of the problem and the learner."""
+    choices.setdefault("reward", problem.model.rewards[0])
+    if choices.get("algo") in OWN_ALGORITHMS:
+        choices.setdefault("steps", OWN_DEFAULT_STEPS)
+    return Settings(**choices, observation=problem.observation)

@@ -7,9 +7,9 @@ from typing import Any
 
 from gymnasium.spaces import flatdim
 
-from baselines.agents.random_play import measure_scales
+from baselines.agents.migrations import missing_reward_scale
 from baselines.agents.recipes import check_size, recipe
-from baselines.agents.settings import OWN_ALGORITHMS, Settings, usual_steps
+from baselines.agents.settings import OWN_ALGORITHMS, settings_for
 from baselines.agents.watcher import Training, TrainingInterrupted, Watcher
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
@@ -19,7 +19,7 @@ from schedtest_gym.base.storage import PathLike
 
 
 def backend_of(algo: str) -> Any:
-    """The module that can `start`, `restart`, `learn` and `load` a model, and give its `files`."""
+    """Return the module that can `start`, `restart`, `learn`, `load` and give a model's `files`."""
     if algo in OWN_ALGORITHMS:
         return import_module("baselines.agents.own_backend")
     require("train")
@@ -36,26 +36,47 @@ def train(
     bracket: bool = False,
     **choices: Any,
 ) -> Training:
-    """Train on any problem.
+    """Train an agent on any problem.
 
     Args:
-        checkpoint: It is given the unfinished training after each tenth of the steps, or each
-            million if that is sooner, or each `checkpoint_every`.
+        problem: Whatever `evaluate` takes as a problem: an object, a name or a file.
+        progress: A function that is called with the steps done and the steps in all.
+        checkpoint: A function that is given the unfinished training after each tenth of the steps,
+            or each million if that is sooner.
+        checkpoint_every: The steps between those calls instead.
         tensorboard: A folder for TensorBoard's logs.
         bracket: Whether to measure a workload against its lower bound even if it could be solved.
         choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
+
+    Returns:
+        The trained model, with its settings and its learning curve.
+
+    Raises:
+        TrainingInterrupted: On Ctrl-C. It holds what was learnt until then.
+
+    Example:
+        >>> from baselines import agents
+        >>> training = agents.train("two-point", algo="fast-ppo", steps=2048)
+        >>> training.model.num_timesteps
+        2048
     """
     task = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
-    choices.setdefault("reward", task.model.rewards[0])
-    choices.setdefault("steps", usual_steps(choices.get("algo", Settings.algo)))
-    settings = Settings(**choices, observation=task.observation)
+    settings = settings_for(task, **choices)
     used = recipe(settings)
     if settings.hyperparameters or settings.observation == "options":
         check_size(used, flatdim(task.make_env().observation_space))
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them
-        model, scale = backend.start(task, settings, used)
-        start = Training(model, task.definition, settings, [], True, task, used, scale)
+        model, reward_scale = backend.start(task, settings, used)
+        start = Training(
+            model,
+            task.definition,
+            settings,
+            curve=[],
+            cached_task=task,
+            recipe=used,
+            reward_scale=reward_scale,
+        )
         return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
 
 
@@ -68,24 +89,35 @@ def resume(
     checkpoint_every: int | None = None,
     tensorboard: PathLike | None = None,
 ) -> Training:
-    """Go on training the same model up to its budget, or up to `steps` in all.
+    """Go on training the same model.
 
     It gets new jobs, so the result is not that of a training that never stopped.
+
+    Args:
+        training: What `train`, `resume` or `load_run` returned. Its model is changed in place.
+        steps: A new budget, which counts the steps so far. By default the budget stays.
+        progress: As for `train`.
+        checkpoint: As for `train`.
+        checkpoint_every: As for `train`.
+        tensorboard: As for `train`.
+
+    Returns:
+        The finished training, with its whole learning curve.
     """
-    model = training.model
-    task = training.task
-    settings = training.settings
-    settings = replace(settings, steps=settings.steps if steps is None else steps)
-    if model.num_timesteps >= settings.steps:
+    settings = training.settings if steps is None else replace(training.settings, steps=steps)
+    if training.model.num_timesteps >= settings.steps:
         return replace(training, interrupted=False)
     used = training.recipe or recipe(settings)
-    scale = training.reward_scale or (
-        used["return_size"] / measure_scales(task, settings.reward).episode_return
+    reward_scale = training.reward_scale or missing_reward_scale(training, used)
+    start = replace(
+        training,
+        settings=settings,
+        cached_task=training.task,
+        recipe=used,
+        reward_scale=reward_scale,
     )
-    start = replace(training, settings=settings, cached_task=task, recipe=used, reward_scale=scale)
-    backend = backend_of(settings.algo)
     with own_randomness(settings.seed):
-        backend.restart(start)
+        backend_of(settings.algo).restart(start)
         return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
 
 
@@ -96,6 +128,7 @@ def _learn(
     checkpoint_every: int | None,
     tensorboard: PathLike | None,
 ) -> Training:
+    """Train a model that is ready, up to its budget."""
     if tensorboard is not None:
         require("tensorboard")
     backend = backend_of(start.settings.algo)

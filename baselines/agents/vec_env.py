@@ -22,12 +22,16 @@ from schedtest_gym.envs.single import uniform
 
 
 class SchedTestVecEnv(VecEnv):
-    """`num_envs` environments of any problem, stepped by one compiled loop.
+    """A Stable-Baselines3 `VecEnv` of any problem, stepped by one compiled loop.
 
-    It behaves as a `DummyVecEnv` of environments in `Monitor`s, but for its `seed`. Rewards are
-    multiplied by `reward_scale`; `info["episode"]` keeps the unscaled return. With `center`, a
-    stream's rewards are first centred, as by `CenterReward`. The other `options` are
-    those of the environment, such as `reward` and `observation`.
+    It behaves as a `DummyVecEnv` of environments in `Monitor`s, but for its `seed`.
+
+    Args:
+        problem: Whatever `evaluate` takes as a problem: an object, a name or a file.
+        num_envs: The number of environments.
+        reward_scale: What rewards are multiplied by. `info["episode"]` keeps the unscaled return.
+        center: Whether a stream's rewards are first centred, as by `CenterReward`.
+        options: The environment's own arguments, such as `reward` and `observation`.
     """
 
     def __init__(
@@ -42,8 +46,9 @@ class SchedTestVecEnv(VecEnv):
         self.reward_scale = checks.number("reward_scale", reward_scale, positive=True)
         task = problem_of(problem).seen_as(options.pop("observation", None))
         self.envs: Any = task.make_vec(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
-        spaces = self.envs.single_observation_space, self.envs.single_action_space
-        super().__init__(num_envs, *spaces)
+        super().__init__(
+            num_envs, self.envs.single_observation_space, self.envs.single_action_space
+        )
         self._returns = np.zeros(num_envs)
         self._lengths = np.zeros(num_envs, dtype=np.int64)
         self._actions = np.zeros(num_envs, dtype=np.int64)
@@ -71,12 +76,13 @@ class SchedTestVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Note the actions of the next step."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        """Carry them out. An episode that ends starts anew at once."""
-        observations, rewards, finished, truncated, info = self.envs.step(self._actions)
-        ended = finished | truncated
+        """Carry out the noted actions. An episode that ends starts anew at once."""
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        ended = terminated | truncated
         self._returns += rewards
         self._lengths += 1
         if self._rate:
@@ -88,18 +94,19 @@ class SchedTestVecEnv(VecEnv):
         ]
         if "duration" in info:
             times = zip(infos, info["duration"].tolist(), info["clock"].tolist(), strict=True)
-            for each, duration, clock in times:
-                each["duration"] = duration
-                each["clock"] = clock
+            for env_info, duration, clock in times:
+                env_info["duration"] = duration
+                env_info["clock"] = clock
         if "final_info" in info:
-            self._report_endings(ended.nonzero()[0], finished, info, infos)
+            self._report_endings(ended.nonzero()[0], terminated, info, infos)
         if "total_cost" in info:  # with uniform_info
-            infos = [each | uniform(each, self.envs.totals) for each in infos]
+            infos = [env_info | uniform(env_info, self.envs.totals) for env_info in infos]
         return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
 
     def _report_endings(
-        self, envs: Ints, finished: Flags, info: dict[str, Any], infos: list[dict[str, Any]]
+        self, envs: Ints, terminated: Flags, info: dict[str, Any], infos: list[dict[str, Any]]
     ) -> None:
+        """Give the `infos` of the environments whose episodes ended what a `Monitor` would."""
         final = info["final_info"]
         seconds = round(time.monotonic() - self._started, 6)
         totals = [key for key in ("total_cost", *SCORE_KEYS) if key in final]
@@ -112,8 +119,10 @@ class SchedTestVecEnv(VecEnv):
                 terminal_observation=info["final_obs"][env],
                 episode={"r": self._returns.item(env), "l": self._lengths.item(env), "t": seconds},
             )
-            infos[env].update({x: final[x].item(env) for x in totals if final[f"_{x}"][env]})
-            infos[env]["TimeLimit.truncated"] = not finished[env]
+            for key in totals:
+                if final[f"_{key}"][env]:  # Gymnasium's mark that this environment has the key
+                    infos[env][key] = final[key].item(env)
+            infos[env]["TimeLimit.truncated"] = not terminated[env]
         self._returns[envs] = 0.0
         self._lengths[envs] = 0
 
@@ -128,7 +137,7 @@ class SchedTestVecEnv(VecEnv):
         return rows if indices is None else [rows[env] for env in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute of each sub-environment."""
+        """Return an attribute of each sub-environment."""
         if attr_name in ("state", "instance", "scenario"):
             values = getattr(self.envs, attr_name + "s")
         else:
@@ -143,12 +152,13 @@ class SchedTestVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """True for `Monitor`, whose episode statistics it gives; it has no other wrapper."""
+        """Answer True only for `Monitor`, whose episode statistics this gives."""
         return [issubclass(Monitor, wrapper_class) for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        """One frame for each sub-environment."""
+        """Return one frame for each sub-environment."""
         return self.env_method("render")
 
     def close(self) -> None:
+        """Close the environments."""
         self.envs.close()

@@ -13,23 +13,29 @@ from schedtest_gym import InputError
 from schedtest_gym.base import checks
 
 CURVE_POINTS = 10
+"""The points of a learning curve after its first."""
 _MOST_BETWEEN_CHECKPOINTS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Training:
-    """A trained model, with what it was trained on and its learning curve in true regret."""
+    """A trained model, with what it was trained on. `train`, `resume` and `load_run` return one."""
 
     model: Any
+    """A model of Stable-Baselines3, or one of our own. `evaluate` takes either."""
     problem: Any
-    """The instance, the workload or the family."""
+    """The instance, workload, stream or family."""
     settings: Settings
+    """The choices that it was trained with."""
     curve: list[dict[str, Any]]
+    """The learning curve: the `steps`, `regret`, `stderr` and `score` at each point."""
     interrupted: bool = False
+    """Whether the training has steps still to do."""
     cached_task: Problem | None = field(default=None, repr=False, compare=False)
     recipe: dict[str, Any] | None = None
     """Every hyperparameter that it was trained with."""
     reward_scale: float | None = None
+    """What the rewards were multiplied by for the learner."""
     source: str | None = None
     """The name by which the command was given the problem."""
 
@@ -51,7 +57,7 @@ class TrainingInterrupted(KeyboardInterrupt):
 
 
 def diverged(model: Any) -> InputError:
-    """The error for a model whose numbers are no longer finite."""
+    """Return the error for a model whose numbers are no longer finite."""
     return InputError(
         f"The training diverged within {model.num_timesteps:,} steps: the network's numbers are "
         "no longer finite. Train anew with a lower learning_rate."
@@ -59,7 +65,15 @@ def diverged(model: Any) -> InputError:
 
 
 class Watcher:
-    """A learner tells it of each step and of each update."""
+    """Follows one training. The learner calls `has_stepped` and `has_learnt` as it goes.
+
+    Args:
+        training: The training as it starts.
+        is_finite: A function that tells whether all of a model's numbers are finite.
+        progress: A function that is called with the steps done and the steps in all.
+        checkpoint: A function that saves an unfinished training.
+        every: The steps between checkpoints.
+    """
 
     def __init__(
         self,
@@ -74,17 +88,18 @@ class Watcher:
         self._curve = Curve(training.task)
         self._curve.points.extend(training.curve)
         self.so_far = replace(training, curve=self._curve.points, interrupted=True)
+        self.recipe = training.recipe or {}
         self._progress = progress
         self._checkpoint = checkpoint
-        self._tenth = max(1, training.settings.steps // CURVE_POINTS)
-        usual = min(self._tenth, _MOST_BETWEEN_CHECKPOINTS)
-        self._gap = usual if every is None else checks.whole("checkpoint_every", every)
-        self._due = training.model.num_timesteps + self._gap
+        self._curve_gap = max(1, training.settings.steps // CURVE_POINTS)
+        usual = min(self._curve_gap, _MOST_BETWEEN_CHECKPOINTS)
+        self._checkpoint_gap = usual if every is None else checks.whole("checkpoint_every", every)
+        self._checkpoint_due = training.model.num_timesteps + self._checkpoint_gap
         self.log: Callable[[int, dict[str, float]], None] | None = None
-        """It is given the steps and the figures of each point."""
+        """A function that is given the steps and the figures of each point of the curve."""
 
     def refuse_divergence(self) -> None:
-        """So that such a model is neither judged nor saved."""
+        """Raise an error if the model has diverged, so that it is neither scored nor saved."""
         if not self._is_finite(self._model):
             raise diverged(self._model)
 
@@ -97,16 +112,16 @@ class Watcher:
             self.log(steps, logged_figures(result))
 
     def has_stepped(self) -> None:
-        """The model's `num_timesteps` has grown."""
+        """Report the progress, and add a point to the curve if one is due."""
         done = self._model.num_timesteps
         steps = self.so_far.settings.steps
-        if self._curve.is_due(done, self._tenth):
+        if self._curve.is_due(done, self._curve_gap):
             self.measure()
         self._progress(min(done, steps), steps)
 
     def has_learnt(self) -> None:
-        """The model has learnt from all its steps, so it could be saved."""
-        if self._checkpoint and self._model.num_timesteps >= self._due:
+        """Save a checkpoint if one is due. The model must have learnt from all its steps."""
+        if self._checkpoint and self._model.num_timesteps >= self._checkpoint_due:
             self.refuse_divergence()
             self._checkpoint(self.so_far)
-            self._due = self._model.num_timesteps + self._gap
+            self._checkpoint_due = self._model.num_timesteps + self._checkpoint_gap

@@ -7,15 +7,22 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
-_MODULES = {
+_MODULES_OF_EXTRA = {
     "train": ("stable_baselines3", "sb3_contrib"),
     "tensorboard": ("tensorboard",),
     "dask": ("distributed",),
     "minari": ("minari", "h5py"),
 }
 
-_PACKAGES = ("schedtest-gym", "gymnasium", "numpy", "numba")
-_TRAINING = ("torch", "stable-baselines3", "sb3-contrib")
+_AFFECTING_RESULTS = (
+    "schedtest-gym",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "torch",
+    "stable-baselines3",
+    "sb3-contrib",
+)
 
 
 class MissingExtraError(ImportError):
@@ -24,7 +31,7 @@ class MissingExtraError(ImportError):
 
 def require(extra: str) -> None:
     """Raise an error that gives the install command, unless `extra` is installed."""
-    for module in _MODULES[extra]:
+    for module in _MODULES_OF_EXTRA[extra]:
         if find_spec(module) is None:
             raise MissingExtraError(
                 f"This needs {module}, from the {extra!r} extra. "
@@ -33,25 +40,25 @@ def require(extra: str) -> None:
 
 
 def is_installed(file: str) -> bool:
-    """Whether a module's file is part of an installed package, and not the user's own code."""
+    """Tell whether a module's file is part of an installed package, and not the user's own code."""
     return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
 
 
 def is_users(module: ModuleType | None) -> bool:
-    """Whether a module is from one of the user's own files."""
+    """Tell whether a module is from one of the user's own files."""
     file = getattr(module, "__file__", None)
     return bool(file and not is_installed(file))
 
 
 def is_a(thing: object, *names: str) -> bool:
-    """`isinstance` by the names of classes, so that their library need not be loaded."""
+    """Do as `isinstance` does, but by the names of classes, so that no library has to be loaded."""
     return any(kind.__name__ in names for kind in type(thing).__mro__)
 
 
 def versions() -> dict[str, str]:
-    """Python's version, and that of each installed package that can affect a result."""
+    """Return Python's version, and that of each installed package that can affect a result."""
     found = {"python": platform.python_version()}
-    for package in _PACKAGES + _TRAINING:
+    for package in _AFFECTING_RESULTS:
         with suppress(PackageNotFoundError):
             found[package] = version(package)
     return found

@@ -1,23 +1,29 @@
-"""Runs on an existing Dask cluster. Results come back over the network, so no disk is shared."""
+"""A benchmark's runs on an existing Dask cluster.
+
+Jobs and outcomes travel as bytes over the network, so no disk is shared, and the scheduler does not
+need this package.
+"""
 
 import logging
+import multiprocessing
 import pickle
-import time
+import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from baselines.base.packages import require
 from baselines.benchmark.execution import cause_of
-from baselines.benchmark.messages import Job, Outcome
-from baselines.benchmark.worker import Worker
+from baselines.benchmark.job import Job, Outcome
+from baselines.benchmark.worker import Worker, result_of
 from schedtest_gym import InputError
 
 _CONNECT_SECONDS = 10
 _LOG_BYTES = 10_000_000
-"""The end of a longer log is sent back."""
+"""Only the end of a longer log is sent back."""
 _NOT_SENT = (
     "Only the Python files that the agent's module names in import statements travel with it. "
     "Install any other package on each worker, and put data where each can read it."
@@ -26,6 +32,9 @@ _NOT_SENT = (
 
 class ClusterPool:
     """The threads of a cluster's workers. Each run gets a process of its own there."""
+
+    spare_jobs = 1
+    """A job that has to wait tells an adaptive cluster to grow."""
 
     def __init__(self, address: str) -> None:
         require("dask")
@@ -44,19 +53,18 @@ class ClusterPool:
                 f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, "
                 "or leave out --scheduler to run on this machine."
             ) from None
-        self._active: dict[Any, tuple[Job, Path]] = {}
-        self._suspects: list[tuple[Job, Path]] = []
-        self._alone: Any = None
-        self.slots = 0
-        self._count_threads()
+        self._executor = self._client.get_executor(pure=False)
+        self._sending = threading.Lock()
+        self._under_way: set[Future[Any]] = set()
 
-    def _count_threads(self) -> None:
+    def count_slots(self) -> int:
+        """Return how many jobs can run at once, which changes as workers come and go."""
         client = self._client
         try:
             threads = client.sync(client.scheduler.ncores, callback_timeout=3 * _CONNECT_SECONDS)
-        except Exception:  # what it raises depends on how far it has got in reconnecting
+        except Exception:  # what Dask raises depends on how far it has got in reconnecting
             raise self._lost() from None
-        self.slots = sum(threads.values())
+        return sum(threads.values())
 
     def _lost(self) -> InputError:
         return InputError(
@@ -64,55 +72,29 @@ class ClusterPool:
             "repeat the command to resume."
         )
 
-    def has_room(self) -> bool:
-        """Whether to give it another job. One more than fits tells an adaptive cluster to grow."""
-        return len(self._active) <= self.slots and not self._suspects and self._alone is None
-
-    def start(self, job: Job, log: Path) -> Any:
-        """Begin a job, which is known by its log."""
-        try:
-            future = self._client.submit(_by_value(), pickle.dumps(job), pure=False)
-        except Exception:
-            raise self._lost() from None
-        self._active[future] = job, log
-        return future
-
-    def finished(self, patience: float) -> list[tuple[Path, Outcome]]:
-        """The jobs that end within this many seconds. Dask repeats those of a lost worker."""
-        if self._suspects and not self._active:
-            self._alone = self.start(*self._suspects.pop(0))
-        time.sleep(patience)
-        ended = []
-        for future in [each for each in self._active if each.done()]:
-            job, log = self._active.pop(future)
-            outcome = self._collect(future, job, log)
-            if outcome:
-                ended.append((log, outcome))
-            self._alone = None
-            future.release()
-        if not ended:
-            self._count_threads()
-        return ended
-
-    def _collect(self, future: Any, job: Job, log: Path) -> Outcome | None:
+    def run(self, job: Job, log: Path, is_cancelled: Callable[[], bool]) -> Outcome:
+        """Carry out a job, and wait for its end. Several threads may call this at once."""
         from distributed import KilledWorker
 
         try:
-            packed, printed = future.result()
+            try:
+                with self._sending:
+                    future = self._submit(job)
+                packed, printed = result_of(future, is_cancelled)
+            except KilledWorker:  # Dask blames every job that was on a worker when it died
+                packed, printed = self._run_alone(job, is_cancelled)
         except KilledWorker:
-            if future is not self._alone:  # Dask blames every task that was on the worker
-                self._suspects.append((job, log))
-                return None
-            cause = "Its Dask worker died each time, even with no other run on it."
-            return Outcome({"error": cause})
+            return Outcome(
+                {"error": "Its Dask worker died each time, even with no other run on it."}
+            )
         except ImportError as error:
             raise InputError(
                 f"A Dask worker cannot import this package ({error}). Install the same version "
                 "of schedtest-gym for every worker, and repeat the command."
             ) from None
+        except CancelledError:
+            raise self._lost() from None
         except Exception as error:
-            if future.cancelled():
-                raise self._lost() from None
             return Outcome({"error": f"The cluster could not carry out the run: {error!r}"})
         with suppress(OSError):  # the record matters more
             log.write_bytes(printed)
@@ -121,26 +103,38 @@ class ClusterPool:
             outcome.record["error"] += _NOT_SENT
         return outcome
 
+    def _run_alone(self, job: Job, is_cancelled: Callable[[], bool]) -> tuple[bytes, bytes]:
+        """Let the other jobs end, and send no more until this one has."""
+        with self._sending:
+            for other in self._under_way.copy():
+                with suppress(Exception):  # its own thread deals with that
+                    result_of(other, is_cancelled)
+            return result_of(self._submit(job), is_cancelled)
+
+    def _submit(self, job: Job) -> Future[tuple[bytes, bytes]]:
+        # A local function is pickled whole, so the scheduler imports nothing to unpickle it.
+        def schedtest_run(packed: bytes) -> tuple[bytes, bytes]:
+            from baselines.benchmark.cluster import run_on_dask_worker
+
+            return run_on_dask_worker(packed)
+
+        try:
+            future = self._executor.submit(schedtest_run, pickle.dumps(job))
+        except Exception:  # the client has closed
+            raise CancelledError from None
+        self._under_way.add(future)
+        future.add_done_callback(self._under_way.discard)
+        return future
+
     def close(self) -> None:
-        """Stop every job."""
+        """Leave the cluster, which then cancels our jobs."""
         with suppress(Exception):
             self._client.close(timeout=_CONNECT_SECONDS)
         self._undo.close()
 
 
-def _by_value() -> Callable[[bytes], Any]:
-    """The scheduler unpickles a task, and may lack this package. A local function needs none."""
-
-    def schedtest_run(packed: bytes) -> Any:
-        from baselines.benchmark.cluster import on_worker
-
-        return on_worker(packed)
-
-    return schedtest_run
-
-
-def on_worker(packed: bytes) -> tuple[bytes, bytes]:
-    """A job's outcome and its log, as bytes, which a scheduler need not understand."""
+def run_on_dask_worker(packed: bytes) -> tuple[bytes, bytes]:
+    """Carry out a pickled job in a new process. Return its pickled outcome, and its log."""
     from distributed import get_worker
 
     host = get_worker()
@@ -149,14 +143,13 @@ def on_worker(packed: bytes) -> tuple[bytes, bytes]:
     def is_cancelled() -> bool:
         return getattr(host.state.tasks.get(key), "state", "cancelled") == "cancelled"
 
-    # Dask empties this folder when its worker ends.
-    worker = Worker(Path(host.local_directory, "schedtest-solved"))
+    multiprocessing.current_process().daemon = False  # a daemon may start no process
+    cache = Path(host.local_directory, "schedtest-solved")  # Dask removes it when its worker ends
     with TemporaryDirectory(dir=host.local_directory) as folder:
         log = Path(folder, "log")
-        try:
+        log.touch()
+        with closing(Worker(cache)) as worker:
             outcome = worker.run(pickle.loads(packed), log, is_cancelled)
-        finally:
-            worker.close()
         with log.open("rb") as file:
             file.seek(max(0, log.stat().st_size - _LOG_BYTES))
             return pickle.dumps(outcome), file.read()

@@ -1,4 +1,7 @@
-"""Carrying out and scoring one run, wherever it is sent."""
+"""Training and scoring one run of a benchmark, which gives its *record*: a dict of plain data.
+
+A score is 1 for an optimal policy, and 0 for one that never tests.
+"""
 
 import json
 import math
@@ -14,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.agents.own_model import OwnModel
+from baselines.agents.policy_search import PolicySearch
 from baselines.base.means import ERRORS
 from baselines.base.packages import versions
 from baselines.benchmark.plan import Run
@@ -31,26 +34,42 @@ Record = dict[str, Any]
 def execute(
     run: Run, *, tensorboard: Path | None = None, keep: Callable[[Trial, Any], None] | None = None
 ) -> Record:
-    """Train and judge. A failure is a record too. `keep` is given the agent before it is judged."""
+    """Train and score a run's agent, and return the record. That of a failure has an `error`.
+
+    Args:
+        run: The run.
+        tensorboard: A folder for the agent's TensorBoard logs.
+        keep: A function that is given the trial and the trained agent, before it is scored.
+    """
     started = time.monotonic()
     random.seed(run.seed)
     np.random.seed(run.seed)  # noqa: NPY002 - for agents that use the global generator
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        task = run.task
         tally = Tally(folder)
         try:
-            given = resolve_problem(task), task.observation, run.reward, run.steps, run.seed
-            settings = dict(run.agent.hyperparameters)
-            trial = Trial(*given, [], settings, tensorboard, tally, task.bracket)
-            problem = replace(trial.task, splits=task.splits)
+            trial = Trial(
+                problem=resolve_problem(run.task),
+                observation=run.task.observation,
+                reward=run.reward,
+                steps=run.steps,
+                seed=run.seed,
+                hyperparameters=dict(run.agent.hyperparameters),
+                tensorboard=tensorboard,
+                tally=tally,
+                bracket=run.task.bracket,
+            )
+            problem = replace(trial.task, splits=run.task.splits)
             agent = run.agent.make(trial)
             if keep:
                 keep(trial, agent)
-            findings = assess(agent, problem) | {"curve": trial.curve, "steps_taken": tally.total()}
-            findings["replays"] = tally.has_replays() or (
-                isinstance(agent, OwnModel) and agent.replays
-            )
-            findings = json.loads(json.dumps(findings, allow_nan=False))
+            findings = assess(agent, problem) | {
+                "curve": trial.curve,
+                "steps_taken": tally.total(),
+                "replays": tally.has_replays() or isinstance(agent, PolicySearch),
+            }
+            findings = json.loads(
+                json.dumps(findings, allow_nan=False)
+            )  # fail now, not at the save
         except (Exception, SystemExit):
             return run.identity | {"error": traceback.format_exc()}
     seconds = round(time.monotonic() - started, 2)
@@ -58,7 +77,7 @@ def execute(
 
 
 def assess(policy: Any, task: ProblemSource, **options: Any) -> Record:
-    """A policy's score on a task, its evaluation on each of the task's sets, and data to plot."""
+    """Return a policy's score on a task, its evaluation on each of its sets, and data to plot."""
     problem = problem_of(task)
     results = {split: judge(policy, problem, split, **options) for split in problem.splits}
     return findings_of(policy, problem, results, options.get("deterministic", True))
@@ -67,7 +86,7 @@ def assess(policy: Any, task: ProblemSource, **options: Any) -> Record:
 def findings_of(
     policy: Any, problem: Problem, results: dict[str, Evaluation], deterministic: bool
 ) -> Record:
-    """What `assess` gives, from evaluations that are already made."""
+    """Return what `assess` does, from evaluations that are already made."""
     scored, *others = problem.splits
     score, score_stderr = task_score(results[scored], problem)
     return {
@@ -80,12 +99,12 @@ def findings_of(
 
 
 def as_number(score: float | None) -> float:
-    """A saved score, as a number that ranks as it should."""
+    """Return a saved score as a number. A missing one is −∞, so that it ranks last."""
     return -math.inf if score is None else score
 
 
 def cause_of(error: str) -> str:
-    """A failed run's error without its traceback: the last exception, with all its lines."""
+    """Return a failed run's error without its traceback: the last exception, with all its lines."""
     _, marker, rest = error.rpartition("Traceback (most recent call last):\n")
     if not marker:
         return error.strip()
@@ -107,12 +126,12 @@ def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, floa
     if not isinstance(always, Bracketed):
         if always.regret <= 0:
             return float(result.regret <= 0), 0.0
-    elif not _is_a_scale(always):
+    elif not _can_stand_for_zero(always):
         return None, 0.0
     return 1 - result.regret / always.regret, result.stderr / always.regret
 
 
-def _is_a_scale(always: Bracketed) -> bool:
+def _can_stand_for_zero(always: Bracketed) -> bool:
     """Tell whether testing saves nothing, and always testing loses far more than the errors."""
     width = always.bounds[1] - always.bounds[0]
     error = max(width, ERRORS * always.stderr)

@@ -1,7 +1,10 @@
-"""`benchmark.json`: the budget, the tasks, and the agents with their planned runs."""
+"""The *manifest* of a results folder, `benchmark.json`: its budget, its tasks and its agents.
+
+It lets a later command add runs to the folder, and refuse those that could not be compared.
+"""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from baselines.benchmark.plan import Plan, digest
@@ -14,32 +17,36 @@ Manifest = dict[str, Any]
 
 
 def _content(task: Task) -> tuple[Any, ...]:
+    """Return all that makes a task, but for its name."""
     return resolve_problem(task), task.observation, tuple(task.splits), task.bracket
 
 
 def describe_task(task: Task) -> dict[str, Any]:
-    """A task as the manifest holds it. It has the id of a suite's task if only its name differs."""
+    """Return a task's entry. It has the `id` of a suite's task if only their names differ."""
     problem = problem_of(task)
     if problem.is_family:
         about = f"A family of instances, scored on its {task.splits[0]} set"
     else:
         about = problem.model.facts().heading.replace("\n", "; ")
-    same = next((each for each in ALL_TASKS.values() if _content(each) == _content(task)), None)
+    content = _content(task)
+    env_id = next(
+        (known.env_id for known in ALL_TASKS.values() if _content(known) == content), None
+    )
     parts = [problem.to_dict(), task.observation, task.splits]
     if task.bracket:
         parts.append("bracket")
-    mark = task.env_id if ALL_TASKS.get(task.name) == task else digest(parts)
-    return {"id": same and same.env_id, "skill": task.skill, "fingerprint": mark, "about": about}
+    fingerprint = task.env_id if ALL_TASKS.get(task.name) == task else digest(parts)
+    return {"id": env_id, "skill": task.skill, "fingerprint": fingerprint, "about": about}
 
 
 def manifest_of(plan: Plan, codes: Mapping[str, str | None]) -> Manifest:
-    """The manifest of one plan. `planned` has the number of seeds, by task and then by track."""
+    """Return the manifest of one plan. `codes` has the digest of each agent's own files."""
     agents: dict[str, Any] = {
         agent.name: {
             "origin": agent.origin,
             "hyperparameters": json.loads(json.dumps(dict(agent.hyperparameters), default=repr)),
             "code": codes.get(agent.name),
-            "planned": {},
+            "planned": {},  # the number of seeds, by task and then by track
         }
         for agent in plan.agents
     }
@@ -51,23 +58,32 @@ def manifest_of(plan: Plan, codes: Mapping[str, str | None]) -> Manifest:
 
 
 def merged(old: Manifest, new: Manifest, folder: object) -> Manifest:
-    """The manifest of both, unless `new` contradicts `old`."""
-    clashes = [f"{old['steps']:,} steps"] if old["steps"] != new["steps"] else []
-    for kind, keys in (("task", ["fingerprint"]), ("agent", ["origin", "hyperparameters"])):
-        for name, given in new[kind + "s"].items():
-            held = old[kind + "s"].get(name, given)
-            differing = [key for key in keys if (held.get(key) or None) != (given[key] or None)]
-            if differing == ["hyperparameters"]:
-                clashes.append(f"the hyperparameters {held.get(differing[0], {})} for {name!r}")
-            elif differing:
-                clashes.append(f"another {kind} named {name!r}")
+    """Return a manifest with the tasks, agents and seeds of both. Refuse a contradiction."""
+    clashes = list(_clashes(old, new))
     if clashes:
         raise InputError(
             f"{folder} holds a benchmark with {' and '.join(clashes)}. Repeat its options to "
             "resume it, give a new name with NAME=, or choose another folder with --out."
         )
     for name, agent in new["agents"].items():
-        for task, tracks in old["agents"].get(name, {}).get("planned", {}).items():
-            both = agent["planned"].setdefault(task, {})
-            both |= {track: max(seeds, both.get(track, 0)) for track, seeds in tracks.items()}
-    return new | {kind: old[kind] | new[kind] for kind in ("tasks", "agents")}
+        planned_before = old["agents"].get(name, {}).get("planned", {})
+        for task, tracks in planned_before.items():
+            planned = agent["planned"].setdefault(task, {})
+            for track, seeds in tracks.items():
+                planned[track] = max(seeds, planned.get(track, 0))
+    return new | {"tasks": old["tasks"] | new["tasks"], "agents": old["agents"] | new["agents"]}
+
+
+def _clashes(old: Manifest, new: Manifest) -> Iterator[str]:
+    """Describe each thing in `old` that `new` contradicts."""
+    if old["steps"] != new["steps"]:
+        yield f"{old['steps']:,} steps"
+    for name, task in new["tasks"].items():
+        if old["tasks"].get(name, task).get("fingerprint") != task["fingerprint"]:
+            yield f"another task named {name!r}"
+    for name, agent in new["agents"].items():
+        held = old["agents"].get(name, agent)
+        if held.get("origin", "") != agent["origin"]:
+            yield f"another agent named {name!r}"
+        elif held.get("hyperparameters", {}) != agent["hyperparameters"]:
+            yield f"the hyperparameters {held.get('hyperparameters', {})} for {name!r}"

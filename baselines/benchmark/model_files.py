@@ -1,4 +1,4 @@
-"""What `--keep-models` keeps of a trained agent."""
+"""The files that `bench --keep-models` keeps of a trained agent."""
 
 from typing import Any
 
@@ -11,10 +11,11 @@ from baselines.scoring.adapters.layers import layers_of
 from baselines.scoring.adapters.sb3 import is_sb3
 
 
-def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
-    """The files by their names. `env` is the one that the agent was returned with."""
+def model_files(trial: Trial, made: Any) -> dict[str, bytes]:
+    """Return the files by name, for what a trial made: an agent, or a pair `(agent, env)`."""
     if trial.training:
         return run_files(trial.training)
+    agent, env = made if isinstance(made, tuple) else (made, None)
     if is_sb3(agent):
         from baselines.agents.sb3_files import MODEL, model_bytes  # torch is already loaded
 
@@ -26,7 +27,7 @@ def model_files(trial: Trial, agent: Any, env: Any = None) -> dict[str, bytes]:
 
 
 def _statistics_of(env: Any) -> dict[str, bytes]:
-    """What an environment's normalisers have learnt, without which its agent is of no use."""
+    """Return the files of an environment's normalisers, without which its agent is of no use."""
     layers = [layer for layer in layers_of(env) if "obs_rms" in vars(layer)]
     files = {}
     outermost = next((layer for layer in layers if is_a(layer, "VecNormalize")), None)

@@ -1,4 +1,8 @@
-"""Which runs a benchmark is made of."""
+"""The plan of a benchmark, and the runs that it is made of.
+
+A *run* is one agent on one task, with one seed and on one *track*. A track is the reward that a
+learner trains on, with its observation if that is not the task's own.
+"""
 
 import hashlib
 import json
@@ -21,23 +25,23 @@ MAX_SEEDS = 1000
 
 
 def digest(data: Any) -> str:
-    """A short fingerprint of JSON data."""
+    """Return a short fingerprint of JSON data."""
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
 
 
 def track_of(reward: str, observation: str | None) -> str:
-    """A track's name: its reward, and then any observation that is not the tasks' own."""
+    """Name a track by its reward, and then by any observation that is not the tasks' own."""
     return f"{reward}/{observation}" if observation else reward
 
 
 def track_in_words(track: str) -> str:
-    """A track, for a reader."""
+    """Describe a track for a reader."""
     reward, _, observation = track.partition("/")
     return f"{reward} reward" + (f" with the {observation} observation" if observation else "")
 
 
 def track_order(track: str | None) -> tuple[str, bool, str]:
-    """A key to sort by: no track, then the usual ones, and then those of other observations."""
+    """Return a key that sorts no track first, then the usual ones, then other observations."""
     reward, _, observation = (track or "").partition("/")
     return observation, reward not in ("", TRACKS[0]), reward
 
@@ -54,7 +58,7 @@ class Run:
 
     @property
     def reward(self) -> str:
-        """That of its environments."""
+        """The reward of the run's environments."""
         return (self.track or TRACKS[0]).partition("/")[0]
 
     @property
@@ -65,7 +69,7 @@ class Run:
 
     @property
     def label(self) -> str:
-        """A name for its files, which can be read and is safe whatever its own names are."""
+        """A readable name for the run's files, which is safe whatever its names are."""
         parts: list[object] = [self.task.name, self.agent.name]
         if self.agent.learns:
             parts += [self.track, self.seed]
@@ -74,12 +78,12 @@ class Run:
 
 
 def identity_of(record: dict[str, Any]) -> dict[str, Any]:
-    """The identity of the run that a record is of."""
+    """Return the `Run.identity` of the run that a record is of."""
     return {key: record.get(key) for key in ("task", "agent", "track", "seed")}
 
 
 def in_words(identity: dict[str, Any]) -> str:
-    """A run or its record, for a reader."""
+    """Describe a run for a reader, from its identity or its record."""
     words = f"{identity['agent']} on {identity['task']}"
     if not identity["track"]:
         return words
@@ -88,10 +92,24 @@ def in_words(identity: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Plan:
-    """Tasks × agents × tracks × seeds 0, 1, …, with `steps` environment steps for each run.
+    """The runs of a benchmark: every agent on every task, and a learner on each track and seed.
 
-    With an `observation`, the learners see that in place of each task's own. Their runs are then on
-    tracks of their own, such as `marginal/events`.
+    Args:
+        tasks: The tasks, which need different names.
+        agents: The agents, which need different names. Each is left out of tasks that it does not
+            suit.
+        tracks: The rewards to train on, from `marginal` and `advantage`.
+        seeds: The number of seeds, which are 0, 1 and so on.
+        steps: The environment steps of each run.
+        observation: What the learners see in place of each task's own observation. Their runs are
+            then on tracks of their own, such as `marginal/events`.
+
+    Example:
+        >>> from baselines.benchmark import Agent, Plan
+        >>> entrants = [Agent.parse("ppo"), Agent.parse("myopic")]
+        >>> plan = Plan([TASKS["myopic-trap"]], entrants, seeds=2)
+        >>> [(run.agent.name, run.track, run.seed) for run in plan.runs()][:3]
+        [('myopic', None, 0), ('ppo', 'marginal', 0), ('ppo', 'advantage', 0)]
     """
 
     tasks: Sequence[Task]
@@ -104,16 +122,9 @@ class Plan:
     def __post_init__(self) -> None:
         checks.whole("seeds", self.seeds, most=MAX_SEEDS)
         checks.whole("steps", self.steps)
-        for kind, names in (
-            ("task", [task.name for task in self.tasks]),
-            ("agent", [agent.name for agent in self.agents]),
-            ("track", [one_of("track", track, TRACKS) for track in self.tracks]),
-        ):
-            name, count = Counter(checks.items(f"{kind}s", names)).most_common(1)[0]
-            if count > 1:
-                raise InputError(
-                    f"The {kind} {name!r} is given {count} times. Give each name once."
-                )
+        _check_names("task", [task.name for task in self.tasks])
+        _check_names("agent", [agent.name for agent in self.agents])
+        _check_names("track", [one_of("track", track, TRACKS) for track in self.tracks])
         for task in self.tasks:
             with within(f"the task {task.name!r}"):
                 problem = problem_of(task)
@@ -129,17 +140,26 @@ class Plan:
                 raise InputError(f"The agent {agent.origin} suits none of the tasks. {cure}")
 
     def _as_seen(self) -> list[Task]:
-        """The tasks with the observation that the learners get."""
-        return [replace(x, observation=self.observation or x.observation) for x in self.tasks]
+        """Return the tasks with the observation that the learners get."""
+        return [
+            replace(task, observation=self.observation or task.observation) for task in self.tasks
+        ]
 
     def runs(self) -> Iterator[Run]:
-        """Every run, seed by seed, so that a benchmark that is cut short is still balanced."""
+        """Yield every run, seed by seed, so that a benchmark that is cut short is balanced."""
         for task, agent in product(self.tasks, self.agents):
             if not agent.learns and agent.suits(task):
-                yield Run(task, agent, None, 0, 0)
+                yield Run(task, agent, track=None, seed=0, steps=0)
         rewards = {task.name: problem_of(task).model.rewards for task in self.tasks}
         seen = self._as_seen()
-        label = None if seen == list(self.tasks) else self.observation
+        observation = None if seen == list(self.tasks) else self.observation
         for seed, task, reward, agent in product(range(self.seeds), seen, self.tracks, self.agents):
             if agent.learns and reward in rewards[task.name] and agent.suits(task):
-                yield Run(task, agent, track_of(reward, label), seed, self.steps)
+                yield Run(task, agent, track_of(reward, observation), seed, self.steps)
+
+
+def _check_names(kind: str, names: list[str]) -> None:
+    """Refuse an empty list, or a name that comes twice."""
+    name, count = Counter(checks.items(f"{kind}s", names)).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"The {kind} {name!r} is given {count} times. Give each name once.")

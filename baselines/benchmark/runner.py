@@ -1,38 +1,44 @@
-"""Running a benchmark, or what is left of one."""
+"""Running a benchmark, or what is left of one: each run is claimed, given to a pool, and saved."""
 
 import math
 import os
+import threading
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from baselines.agents.recipes import recipe
 from baselines.agents.settings import ALGORITHMS, SB3_ALGORITHMS, Settings
-from baselines.base.locks import Lock
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
 from baselines.base.solution_cache import clear_cache
 from baselines.benchmark.cluster import ClusterPool
 from baselines.benchmark.execution import Record
-from baselines.benchmark.messages import Job, Outcome, pack
+from baselines.benchmark.job import Job, Outcome, pack
 from baselines.benchmark.plan import Plan, Run, digest, identity_of
 from baselines.benchmark.status import Pace, Status
-from baselines.benchmark.store import SOLVED, Store
+from baselines.benchmark.store import Store
 from baselines.benchmark.user_code import sources_of
 from baselines.benchmark.worker import LocalPool
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.base.storage import PathLike, is_out_of_room
 
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
 Result = TypeVar("Result")
 
-_TICK = 0.25
+_POLL_SECONDS = 0.25
 _GRACE = 2.0
-"""The seconds before a failure is saved, since a job's SIGTERM may reach a worker first."""
+"""The seconds before a failure is saved. When Slurm ends a job, its SIGTERM may reach a worker
+before it reaches us, and that is no fault of the run."""
 
 
 def run_benchmark(
@@ -47,184 +53,217 @@ def run_benchmark(
     tensorboard: PathLike | None = None,
     watch: Callable[[Status], None] | None = None,
 ) -> list[Record]:
-    """Do the plan's runs that `folder` lacks, saving each at once. Return all of its records.
+    """Do the runs of a plan that a results folder lacks, and save each as it finishes.
 
-    A record's `error` is None unless its run failed. Several calls may share a folder and its runs.
+    Several calls may share a folder. Each run is then done by one of them.
 
     Args:
+        plan: The tasks, agents, tracks and seeds.
+        folder: The results folder. It is made if it does not exist.
         workers: The number of local processes; one for each core by default.
         scheduler: The address of a Dask cluster to use instead.
+        progress: A function that is called with the runs done and the runs in all.
         timeout: The seconds after which a run is stopped, and has failed.
         keep_models: Whether to save each trained agent in the folder's `models/`.
         tensorboard: A folder for each run's TensorBoard logs, on the machine that runs it.
-        watch: It is told how the benchmark stands, several times a second.
+        watch: A function that is called with the `Status` several times a second.
+
+    Returns:
+        A record for each run in the folder, with its `task`, `agent`, `track`, `seed` and `score`.
+        Its `error` is None unless the run failed.
     """
     if scheduler is not None and workers is not None:
         raise InputError("A Dask cluster has its own workers. Leave out --workers or --scheduler.")
     workers = checks.whole("workers", _cores() if workers is None else workers)
     timeout = None if timeout is None else checks.number("timeout", timeout, positive=True)
-    _check_agents(plan, is_local=scheduler is None)
+    watch = watch or (lambda status: None)
+    runs = list(plan.runs())
+    _check_agents(runs, is_local=scheduler is None)
     if tensorboard is not None and scheduler is None:
         require("tensorboard")
     store = Store(folder)
     sources = {agent.name: sources_of(agent) for agent in plan.agents}
-    cache = store.folder.resolve() / SOLVED
+    codes = {name: source.digest for name, source in sources.items()}
+    locked_out = Status(0, len(runs), [], workers, math.nan, is_guess=True, is_locked_out=True)
 
     def job_of(run: Run) -> Job:
         logs = None if tensorboard is None else Path(tensorboard, run.label).absolute()
-        return Job(pack(run), sources[run.agent.name], timeout, keep_models, logs)
+        return Job(pack(run), sources[run.agent.name], timeout, keep_models, tensorboard=logs)
 
-    with ExitStack() as stack:
-        pool = LocalPool(workers, cache) if scheduler is None else ClusterPool(scheduler)
-        stack.callback(_clear_unless_busy, cache, store)
-        claims = stack.enter_context(ExitStack())
-        stack.callback(pool.close)
-        runs = list(plan.runs())
-        waiting = Status(0, len(runs), [], workers, math.nan, is_guess=True, is_locked_out=True)
-        codes = {name: each.digest for name, each in sources.items()}
-        meanwhile = partial(watch or _unseen, waiting)
-        _with_room(store, pool, partial(store.enter, plan, codes, meanwhile))
-        finished = [record for record in store.records() if not record["error"]]
-        dispatcher = _Dispatcher(runs, finished, store, pool, job_of, claims)
+    pool = LocalPool(workers, store.solved) if scheduler is None else ClusterPool(scheduler)
+    with _Dispatcher(runs, store, pool, job_of) as dispatcher:
+        finished = dispatcher.with_room(store.enter, plan, codes, partial(watch, locked_out))
+        dispatcher.skip(finished)
         reported = None
         while True:
-            dispatcher.fill()
-            status = dispatcher.status()
+            slots = pool.count_slots()
+            dispatcher.start_runs(slots + pool.spare_jobs)
+            status = dispatcher.status(slots)
             if status.done != reported:
                 reported = status.done
-                progress(reported, status.total)
-            if watch:
-                watch(status)
+                progress(status.done, status.total)
+            watch(status)
             if status.done == status.total:
                 return store.records()
-            dispatcher.collect()
+            dispatcher.save_ended_runs()
 
 
-def _unseen(status: Status) -> None:
-    pass
+def _cores() -> int:
+    """Count the cores that this process may use, which under Slurm are not all the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _clear_unless_busy(cache: Path, store: Store) -> None:
-    if cache.exists() and not store.is_busy():
-        store.tidy()
-        clear_cache(cache)
-
-
-def _with_room(store: Store, pool: LocalPool | ClusterPool, write: Callable[[], Result]) -> Result:
-    """Write to the folder. If its disk is full, the solutions go first, as they can be redone."""
-    try:
-        return write()
-    except OSError as error:
-        if not is_out_of_room(error):
-            raise
-    if isinstance(pool, LocalPool):
-        pool.close_idle()  # a file keeps its room while a process has it open
-    clear_cache(store.folder / SOLVED)
-    return write()
-
-
-def _check_agents(plan: Plan, *, is_local: bool) -> None:
+def _check_agents(runs: list[Run], *, is_local: bool) -> None:
     """Refuse, before any work is done, an agent that cannot be sent or made."""
-    for run in {run.agent.name: run for run in plan.runs()}.values():
+    one_run_each = {run.agent.name: run for run in runs}
+    for run in one_run_each.values():
         pack(run)
         agent = run.agent
         if agent.origin in SB3_ALGORITHMS and is_local:
             require("train")
         if agent.origin in ALGORITHMS and agent.hyperparameters:
-            given = agent.origin, run.steps, run.seed, run.reward, run.task.observation
-            recipe(Settings(*given, agent.hyperparameters))
+            settings = Settings(
+                algo=agent.origin,
+                reward=run.reward,
+                observation=run.task.observation,
+                hyperparameters=agent.hyperparameters,
+            )
+            recipe(settings)
 
 
-class _Dispatcher:
-    """Gives a pool the runs that no other command has done or is doing."""
+@dataclass
+class _Attempt:
+    """A run that this command has claimed and started, and not yet saved."""
+
+    run: Run
+    job: Job
+    claim: "BaseFileLock"
+    future: Future[Outcome]
+    started_at: float
+    save_at: float = math.inf
+    """When to save the run. It is infinite until the run has ended."""
+
+
+class _Dispatcher(ExitStack):
+    """Gives a pool the runs that no other command has done or is doing. Leaving it stops them."""
 
     def __init__(
         self,
         runs: list[Run],
-        finished: list[Record],
         store: Store,
         pool: LocalPool | ClusterPool,
         job_of: Callable[[Run], Job],
-        claims: ExitStack,
     ) -> None:
+        super().__init__()
+        self._runs = runs
         self._store = store
         self._pool = pool
         self._job_of = job_of
-        self._total = len(runs)
         self._pace = Pace()
-        self._active: dict[Path, tuple[Run, Job, Lock, float]] = {}
-        claims.callback(self._release)
-        self._failed: list[tuple[float, Path, Outcome]] = []
+        # Each run that is still to do, with the time at which any earlier failure was saved.
         self._waiting: list[tuple[Run, int | None]] = []
+        self._attempts: list[_Attempt] = []
+        self._stop = threading.Event()
+        # These are undone from the last to the first.
+        self.callback(store.clean_up)
+        self.callback(self._release_claims)
+        self.callback(pool.close)
+        self._threads = self.enter_context(ThreadPoolExecutor(len(runs)))  # made only as needed
+        self.callback(self._stop.set)
+
+    def _release_claims(self) -> None:
+        for attempt in self._attempts:
+            attempt.claim.release()
+
+    def with_room(self, write: Callable[..., Result], *arguments: Any) -> Result:
+        """Call a function that writes. If the disk is full, drop the solutions and call again."""
+        try:
+            return write(*arguments)
+        except OSError as error:
+            if not is_out_of_room(error):
+                raise
+        if isinstance(self._pool, LocalPool):
+            self._pool.close()  # a file keeps its room while a worker has it open
+        clear_cache(self._store.solved)
+        return write(*arguments)
+
+    def skip(self, finished: list[Record]) -> None:
+        """Queue every run but those of the `finished` records."""
         records = {digest(identity_of(record)): record for record in finished}
-        for run in runs:
+        for run in self._runs:
             record = records.get(digest(run.identity))
             if record:
                 self._pace.add(run, record.get("seconds", 0.0))
             else:
-                self._waiting.append((run, store.saved_at(run)))
+                self._waiting.append((run, self._store.saved_at(run)))
 
-    def _release(self) -> None:
-        for _, _, claim, _ in self._active.values():
-            claim.release()
+    def _running(self) -> list[Future[Outcome]]:
+        return [attempt.future for attempt in self._attempts if attempt.save_at == math.inf]
 
-    def _is_over(self, run: Run, stamp: int | None) -> bool:
-        """Whether it has finished, or has failed since this command began."""
+    def start_runs(self, limit: int) -> None:
+        """Start waiting runs until `limit` are running."""
+        for run, failed_at in self._waiting.copy():
+            if len(self._running()) >= limit:
+                return
+            claim = self.with_room(self._store.claim, run)
+            if claim is None:
+                continue
+            self._waiting.remove((run, failed_at))
+            if self._was_done_by_another(run, failed_at):
+                claim.release()
+                continue
+            log = self.with_room(self._store.new_log, run)
+            job = self._job_of(run)
+            future = self._threads.submit(self._pool.run, job, log, self._stop.is_set)
+            self._attempts.append(_Attempt(run, job, claim, future, started_at=time.monotonic()))
+
+    def _was_done_by_another(self, run: Run, failed_at: int | None) -> bool:
+        """Tell whether a run has finished, or has failed anew, since this command began."""
         record = self._store.record(run)
         if record is None:
             return False
-        if not record["error"]:
-            self._pace.add(run, record.get("seconds", 0.0))
-        return not record["error"] or self._store.saved_at(run) != stamp
+        if record["error"]:
+            return self._store.saved_at(run) != failed_at
+        self._pace.add(run, record.get("seconds", 0.0))
+        return True
 
-    def fill(self) -> None:
-        """Start runs while there is room."""
-        index = 0
-        while index < len(self._waiting) and self._pool.has_room():
-            run, stamp = self._waiting[index]
-            claim = _with_room(self._store, self._pool, partial(self._store.claim, run))
-            if claim is None:
-                index += 1
-                continue
-            del self._waiting[index]
-            if self._is_over(run, stamp):
-                claim.release()
-                continue
-            log = _with_room(self._store, self._pool, partial(self._store.new_log, run))
-            job = self._job_of(run)
-            self._active[log] = run, job, claim, time.monotonic()
-            self._pool.start(job, log)
-
-    def collect(self) -> None:
-        """Wait a moment, and save the runs that end."""
-        while self._failed and self._failed[0][0] < time.monotonic():
-            self._save(*self._failed.pop(0)[1:])
-        for log, outcome in self._pool.finished(_TICK):
-            if outcome.record["error"]:
-                self._failed.append((time.monotonic() + _GRACE, log, outcome))
-            else:
-                self._save(log, outcome)
-
-    def _save(self, log: Path, outcome: Outcome) -> None:
-        run, job, claim, started = self._active[log]
-        outcome.record["code"] = job.sources.digest
-        _with_room(self._store, self._pool, partial(self._store.save, run, outcome))
-        self._pace.add(run, outcome.record.get("seconds", time.monotonic() - started))
-        claim.release()
-        del self._active[log]
-        cause = outcome.record.get("model_error")
-        if cause:
-            warnings.warn(f"Cannot keep the agent {run.agent.name!r} ({cause}).")
-
-    def status(self) -> Status:
-        """How the plan stands."""
+    def save_ended_runs(self) -> None:
+        """Wait a moment for a run to end, and save those that have."""
+        running = self._running()
+        if not running:
+            time.sleep(_POLL_SECONDS)
+        ended = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
         now = time.monotonic()
-        slots = self._pool.slots
-        sent = [(run, now - started) for run, _, _, started in self._active.values()]
-        left = self._pace.time_left((run for run, _ in self._waiting), sent, slots)
-        done = self._total - len(self._waiting) - len(sent)
-        return Status(done, self._total, sent[:slots], slots, *left)
+        for attempt in self._attempts.copy():
+            if attempt.future in ended:
+                has_failed = attempt.future.result().record["error"]
+                attempt.save_at = now + _GRACE if has_failed else now
+            if attempt.save_at <= now:
+                self._save(attempt)
 
+    def _save(self, attempt: _Attempt) -> None:
+        outcome = attempt.future.result()
+        record = outcome.record
+        record["code"] = attempt.job.sources.digest
+        self.with_room(self._store.save, attempt.run, outcome)
+        self._pace.add(attempt.run, record.get("seconds", time.monotonic() - attempt.started_at))
+        attempt.claim.release()
+        self._attempts.remove(attempt)
+        if "model_error" in record:
+            name = attempt.run.agent.name
+            warnings.warn(f"Cannot keep the agent {name!r} ({record['model_error']}).")
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    def status(self, slots: int) -> Status:
+        """Return how the plan stands, if `slots` runs can go at once."""
+        now = time.monotonic()
+        started = [(attempt.run, now - attempt.started_at) for attempt in self._attempts]
+        unfinished = started + [(run, 0.0) for run, _ in self._waiting]
+        seconds_left, is_guess = self._pace.time_left(unfinished, slots)
+        return Status(
+            done=len(self._runs) - len(unfinished),
+            total=len(self._runs),
+            under_way=started[:slots],
+            slots=slots,
+            seconds_left=seconds_left,
+            is_guess=is_guess,
+        )

@@ -1,26 +1,31 @@
-"""How a benchmark stands while it runs."""
+"""How a benchmark stands while it runs, and how long it has still to go."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import NamedTuple
 
 from baselines.benchmark.plan import Run
 
-# a stock agent's, on a modest core
-_SECONDS_TO_JUDGE = 3.0
+# A stock agent's pace on a modest core, which is assumed until an agent has finished a run.
+_SECONDS_TO_SCORE = 3.0
 _SECONDS_FOR_A_STEP = 7e-5
+_OVERRUN = 0.25
+"""A run that is taking longer than usual is expected to need this share of its time again."""
 
 
 class Status(NamedTuple):
-    """The runs of a plan that are done, and those under way with their seconds so far."""
+    """How a benchmark stands. `run_benchmark` gives one to its `watch` several times a second."""
 
     done: int
+    """The number of runs that have finished or failed."""
     total: int
+    """The number of runs in the plan."""
     under_way: list[tuple[Run, float]]
+    """The runs that this command is doing, each with its seconds so far."""
     slots: int
     """How many runs can go at once; 0 if a cluster has no worker."""
     seconds_left: float
+    """An estimate of the time until the last run ends."""
     is_guess: bool
     """Whether some agent has yet to finish a run, so that its pace is unknown."""
     is_locked_out: bool = False
@@ -34,18 +39,20 @@ class Pace:
         self._seconds: dict[str, list[float]] = defaultdict(list)
 
     def add(self, run: Run, seconds: float) -> None:
-        """Note a finished run."""
+        """Note how long a finished run took."""
         self._seconds[run.agent.name].append(seconds)
 
-    def time_left(
-        self, waiting: Iterable[Run], under_way: list[tuple[Run, float]], slots: int
-    ) -> tuple[float, bool]:
-        """The seconds, and whether they are a guess."""
-        known: Mapping[str, float] = {name: fmean(each) for name, each in self._seconds.items()}
-        runs = [*under_way, *((run, 0.0) for run in waiting)]
-        left = [0.0]
-        for run, spent in runs:
-            usual = known.get(run.agent.name, _SECONDS_TO_JUDGE + run.steps * _SECONDS_FOR_A_STEP)
-            left.append(max(usual - spent, spent / 4))
-        is_guess = any(run.agent.name not in known for run, _ in runs)
-        return max(sum(left) / max(slots, 1), *left), is_guess
+    def time_left(self, unfinished: list[tuple[Run, float]], slots: int) -> tuple[float, bool]:
+        """Return the seconds that some runs still need, and whether that is a guess.
+
+        Args:
+            unfinished: Each run, with the seconds that it has had.
+            slots: How many runs can go at once.
+        """
+        known = {agent: fmean(seconds) for agent, seconds in self._seconds.items()}
+        needs = [0.0]
+        for run, spent in unfinished:
+            usual = known.get(run.agent.name, _SECONDS_TO_SCORE + run.steps * _SECONDS_FOR_A_STEP)
+            needs.append(max(usual - spent, spent * _OVERRUN))
+        is_guess = any(run.agent.name not in known for run, _ in unfinished)
+        return max(sum(needs) / max(slots, 1), max(needs)), is_guess

@@ -12,21 +12,26 @@ from typing import Any
 import numpy as np
 
 REPLAYS = 5
+"""A run that uses one seed this often replays jobs. Setting up a learner may repeat one too."""
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Each process adds to a file of its own in `folder`, so that no step waits for a lock."""
+    """A run's steps and seeds.
+
+    Each process writes files of its own in `folder`, so that no step waits for a lock.
+    """
 
     folder: str
 
     def __call__(self, steps: int) -> None:
-        _cell(self.folder, os.getpid())[0] += steps
+        """Count some more steps."""
+        _counter(self.folder, os.getpid())[0] += steps
 
     def total(self) -> int:
-        """The steps so far."""
-        cells = Path(self.folder).glob("*.steps")
-        return sum(int(np.fromfile(path, np.int64).sum()) for path in cells)
+        """Return the steps so far, in all processes."""
+        paths = Path(self.folder).glob("*.steps")
+        return sum(int(np.fromfile(path, np.int64).sum()) for path in paths)
 
     def add_seeds(self, seeds: list[int]) -> None:
         """Note the seeds that some episodes were started with."""
@@ -35,14 +40,17 @@ class Tally:
             file.write(np.array([seed % 2**64 for seed in seeds], np.uint64).tobytes())
 
     def has_replays(self) -> bool:
-        """Whether the same jobs were asked for more often than setting up a learner would."""
+        """Tell whether any seed was used `REPLAYS` times or more."""
         seeds = [np.fromfile(path, np.uint64) for path in Path(self.folder).glob("*.seeds")]
-        counts = np.unique(np.concatenate([np.zeros(0, np.uint64), *seeds]), return_counts=True)[1]
-        return bool(counts.max(initial=0) >= REPLAYS)
+        if not seeds:
+            return False
+        _, uses = np.unique(np.concatenate(seeds), return_counts=True)
+        return bool((uses >= REPLAYS).any())
 
 
 @lru_cache(maxsize=2)
-def _cell(folder: str, process: int) -> Any:
+def _counter(folder: str, pid: int) -> Any:
+    """Return one int64 that is mapped to a new file. With `pid`, a forked process gets its own."""
     try:
         with Path(folder, f"{uuid.uuid4().hex}.steps").open("w+b", buffering=0) as file:
             file.write(bytes(8))

@@ -1,4 +1,11 @@
-"""The results folder, which commands may share: `benchmark.json`, and a file for each run."""
+"""The results folder of a benchmark, which several commands may share.
+
+benchmark.json    the manifest: the budget, the tasks and the agents
+runs/             a JSON record for each run that has finished or failed
+logs/, models/    each run's output, and its agent if that is kept
+solved/           solutions that the runs share until the command ends
+.locks/           a lock for each run, for the manifest and for the report
+"""
 
 import json
 import shutil
@@ -7,30 +14,30 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from baselines.base.locks import Lock, warn_unless_lockable
+from baselines.agents.migrations import add_schedule_costs
+from baselines.base.locks import try_lock, wait_for_lock, warn_unless_held
+from baselines.base.solution_cache import clear_cache
 from baselines.benchmark.execution import Record
+from baselines.benchmark.job import Outcome
 from baselines.benchmark.manifest import FORMAT_VERSION, Manifest, manifest_of, merged
-from baselines.benchmark.messages import Outcome
 from baselines.benchmark.plan import Plan, Run, digest, identity_of, track_order
 from schedtest_gym import InputError
 from schedtest_gym.base import storage
 
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
 MANIFEST = "benchmark.json"
-LOCKS = ".locks"
-SOLVED = "solved"
-_FINDINGS = {
+_RESULT_TYPES = {
     "score_stderr": float | int,
     "evaluation": dict,
     "beside": dict,
     "portrait": dict,
     "curve": list,
 }
-
-
-def _log_name(run: Run) -> str:
-    return f"logs/{run.label}.log"
+"""What the record of a finished run has, beside its score."""
 
 
 class Store:
@@ -38,29 +45,29 @@ class Store:
 
     def __init__(self, folder: storage.PathLike) -> None:
         self.folder = Path(folder)
-
-    def _lock(self, name: str) -> Lock:
-        return Lock(self.folder / LOCKS / name)
+        self.solved = self.folder.resolve() / "solved"
+        self._locks = self.folder / ".locks"
 
     @contextmanager
-    def alone(self, work: str, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
-        """Wait until no other command is at this work."""
-        lock = self._lock(work)
-        lock.wait(meanwhile)
+    def alone(
+        self, work: str, meanwhile: Callable[[], None] | None = None
+    ) -> Iterator["BaseFileLock"]:
+        """Hold the lock named `work`. Keep calling `meanwhile` while another command has it."""
+        lock = wait_for_lock(self._locks / work, meanwhile)
         try:
-            yield
+            yield lock
         finally:
             lock.release()
 
-    def claim(self, run: Run) -> Lock | None:
-        """A lock to release once the run is saved; None if another command has it."""
-        lock = self._lock(f"run-{digest(run.identity)}")
-        return lock if lock.take() else None
+    def claim(self, run: Run) -> "BaseFileLock | None":
+        """Return a lock to release once the run is saved, or None if another command has it."""
+        return try_lock(self._locks / f"run-{digest(run.identity)}")
 
-    def is_busy(self, work: str = "run-*") -> bool:
-        """Whether some command has a run, or other work, under way."""
-        for lock in map(Lock, list(self.folder.glob(f"{LOCKS}/{work}"))):
-            if not lock.take():
+    def _is_busy(self, work: str = "run-*") -> bool:
+        """Tell whether some command holds a lock whose name matches the pattern `work`."""
+        for path in list(self._locks.glob(work)):
+            lock = try_lock(path)
+            if lock is None:
                 return True
             lock.release()
         return False
@@ -68,13 +75,20 @@ class Store:
     def tidy(self) -> None:
         """Remove the half-written files of commands that were killed."""
         # They are listed first, so that whoever is still writing one holds a lock afterwards.
-        folders = (self.folder / name for name in ("", "runs", "logs", "models", SOLVED))
-        found = [x for each in folders for x in storage.scratch_in(each)]
-        if (found) and not self.is_busy("*"):
-            storage.remove_scratch(found)
+        half_written = []
+        for name in ("", "runs", "logs", "models", self.solved.name):
+            half_written += storage.scratch_in(self.folder / name)
+        if half_written and not self._is_busy("*"):
+            storage.remove_scratch(half_written)
+
+    def clean_up(self) -> None:
+        """Remove what only runs under way need, unless another command has some."""
+        if self.solved.exists() and not self._is_busy():
+            self.tidy()
+            clear_cache(self.solved)
 
     def manifest(self) -> Manifest:
-        """The steps of a run, and the tasks and agents by name."""
+        """Read the steps of a run, and the tasks and agents by name."""
         if not (self.folder / MANIFEST).is_file():
             raise InputError(
                 f"{self.folder} has no {MANIFEST}. Give a folder that `schedtest bench` wrote."
@@ -85,36 +99,46 @@ class Store:
         self,
         plan: Plan,
         codes: Mapping[str, str | None] = {},
-        meanwhile: Callable[[], None] = lambda: None,
-    ) -> None:
-        """Record the plan, unless it contradicts the runs that are here.
+        meanwhile: Callable[[], None] | None = None,
+    ) -> list[Record]:
+        """Add a plan to the manifest, unless it contradicts the runs that are here.
 
         Args:
+            plan: The plan that is about to run.
             codes: For each agent, the digest of its code if that is the user's.
-            meanwhile: It is called again and again while another command has the folder.
+            meanwhile: A function to keep calling while another command has the manifest.
+
+        Returns:
+            The records of the runs that have finished without an error.
         """
         path = self.folder / MANIFEST
-        new = manifest_of(plan, codes)
+        manifest = manifest_of(plan, codes)
         try:
             storage.check_writable(self.folder, folder=True)
-        except InputError:
-            if not (path.exists() or (self.folder / LOCKS).exists()):
+        except InputError:  # it need not be empty if it is a results folder, however new
+            if not (path.exists() or self._locks.exists()):
                 raise
         self.tidy()
-        with self.alone("manifest", meanwhile):
-            warn_unless_lockable(self.folder)
+        with self.alone("manifest", meanwhile) as lock:
+            warn_unless_held(lock, self.folder)
             if path.exists():
-                new = merged(self.manifest(), new, self.folder)
-                self._refuse_changed_code(codes)
+                manifest = merged(self.manifest(), manifest, self.folder)
             elif any(self.folder.glob("runs/*.json")):
                 raise InputError(f"{path} is missing, so its runs' budget is unknown. Restore it.")
-            storage.write_json(path, new, overwrite=True)
+            finished = [record for record in self._read_all() if not record["error"]]
+            self._refuse_changed_code(codes, finished)
+            storage.write_json(path, manifest, overwrite=True)
+        return finished
 
-    def _refuse_changed_code(self, codes: Mapping[str, str | None]) -> None:
-        """An agent whose runs have all failed may change, since that is how it gets mended."""
-        in_use = [(x["agent"], x.get("code")) for x in self.records() if not x["error"]]
-        if self.is_busy():
-            in_use += [(name, x.get("code")) for name, x in self.manifest()["agents"].items()]
+    def _refuse_changed_code(self, codes: Mapping[str, str | None], finished: list[Record]) -> None:
+        """Refuse an agent whose code differs from that of its finished or running runs.
+
+        An agent whose runs have all failed may change, since that is how it gets mended.
+        """
+        in_use = [(record["agent"], record.get("code")) for record in finished]
+        if self._is_busy():
+            agents = self.manifest()["agents"]
+            in_use += [(name, agent.get("code")) for name, agent in agents.items()]
         for name, code in in_use:
             if code and codes.get(name, code) != code:
                 raise InputError(
@@ -127,23 +151,23 @@ class Store:
         return self.folder / "runs" / f"{digest(identity)}.json"  # names may be any text
 
     def record(self, run: Run) -> Record | None:
-        """The run's saved record, if there is one."""
+        """Read a run's record, if it has one."""
         return self._read(self._path(run.identity))
 
     def saved_at(self, run: Run) -> int | None:
-        """When the run's record was written, if it was."""
+        """Return when a run's record was written, in nanoseconds, if it has one."""
         with suppress(FileNotFoundError):
             return self._path(run.identity).stat().st_mtime_ns
         return None
 
     def new_log(self, run: Run) -> Path:
-        """An empty file for the run's output."""
+        """Make an empty file for a run's output, and return its path."""
         path = self.folder.absolute() / _log_name(run)
         storage.write_bytes(path, b"", overwrite=True)
         return path
 
     def save(self, run: Run, outcome: Outcome) -> None:
-        """Save a run's record atomically, after any model."""
+        """Save any model of a run, and then its record. Each is written atomically."""
         record: Record = {"format_version": FORMAT_VERSION} | run.identity | outcome.record
         record["log"] = _log_name(run)
         if outcome.model:
@@ -153,22 +177,26 @@ class Store:
         storage.write_json(self._path(run.identity), record, overwrite=True)
 
     def records(self) -> list[Record]:
-        """Every saved run, by task, agent, track and seed."""
-        records = list(filter(None, map(self._read, list(self.folder.glob("runs/*.json")))))
+        """Read every record, in order of task, agent, track and seed."""
+        records = self._read_all()
         manifest = self.manifest()
-        orders = {
-            "task": [*manifest["tasks"], *sorted(record["task"] for record in records)],
-            "agent": [*manifest["agents"], *sorted(record["agent"] for record in records)],
-        }
+        # A name that the manifest has lost comes after the others.
+        tasks = [*manifest["tasks"], *sorted(record["task"] for record in records)]
+        agents = [*manifest["agents"], *sorted(record["agent"] for record in records)]
 
         def place(record: Record) -> tuple[Any, ...]:
-            places = (order.index(record[key]) for key, order in orders.items())
-            return *places, track_order(record["track"]), record["seed"]
+            task = tasks.index(record["task"])
+            agent = agents.index(record["agent"])
+            return task, agent, track_order(record["track"]), record["seed"]
 
         return sorted(records, key=place)
 
+    def _read_all(self) -> list[Record]:
+        paths = list(self.folder.glob("runs/*.json"))
+        return list(filter(None, map(self._read, paths)))
+
     def _read(self, path: Path) -> Record | None:
-        """A record; or None, having set aside a file that holds none."""
+        """Read a record. Return None if the file is missing, or is damaged and now set aside."""
         try:
             record = json.loads(path.read_bytes())
         except FileNotFoundError:
@@ -177,16 +205,11 @@ class Store:
             record = None
         if isinstance(record, dict) and type(record.get("format_version")) is int:
             storage.check_version(record["format_version"], FORMAT_VERSION, path)
-            is_own = path == self._path(identity_of(record))
-            is_whole = all(isinstance(record.get(key), kind) for key, kind in _FINDINGS.items())
-            may_lack_score = is_whole and "is_stable" in record["evaluation"]
-            is_whole &= isinstance(record.get("score"), float | int) or (
-                may_lack_score and record.get("score", "absent") is None
-            )
-            if is_own and "error" in record and (record["error"] or is_whole):
-                return _upgraded(record)
+            if path == self._path(identity_of(record)) and _is_whole(record):
+                add_schedule_costs(record.get("portrait") or {})
+                return record
         aside = path.with_name(f"{path.name}.{uuid.uuid4().hex[:6]}.damaged")
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError):  # unless another command was first
             path.rename(aside)
             warnings.warn(
                 f"{path} is damaged, and is set aside as {aside.name}. `bench` redoes its run."
@@ -194,11 +217,18 @@ class Store:
         return None
 
 
-def _upgraded(record: Record) -> Record:
-    """Earlier releases saved a run's two schedules without their costs."""
-    data = record.get("portrait") or {}
-    for key in ("schedule", "optimal_schedule"):
-        if key in data and f"{key}_cost" not in data:
-            jobs = ((end, weight or 0, rest[:1]) for _, _, _, end, weight, *rest in data[key])
-            data[f"{key}_cost"] = sum(weight * (end - sum(came)) for end, weight, came in jobs)
-    return record
+def _log_name(run: Run) -> str:
+    return f"logs/{run.label}.log"
+
+
+def _is_whole(record: Record) -> bool:
+    """Tell whether a record has an error, or else all the results that the report reads."""
+    if record.get("error"):
+        return True
+    if "error" not in record or "score" not in record:
+        return False
+    if not all(isinstance(record.get(key), kind) for key, kind in _RESULT_TYPES.items()):
+        return False
+    if record["score"] is None:
+        return "is_stable" in record["evaluation"]  # an exact evaluation always has a score
+    return isinstance(record["score"], float | int)

@@ -25,19 +25,19 @@ from schedtest_gym.base.errors import one_of
 
 BUILT_IN = (*ALGORITHMS, *RULES)
 _SEEDS_OF_A_RUN = 2**48
-_OTHERWISE = {
-    "observation": "For another, use --observation.",
-    "reward": "For another, use --track.",
-}
+"""The environments of a run with the seed s add s times this to every seed that they are given."""
+_FLAGS = {"observation": "--observation", "reward": "--track"}
 
 
 def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
-    """Every heuristic that suits one of the tasks, after SB3's learners but the far slower one."""
-    rules = dict.fromkeys(name for task in tasks for name in problem_of(task).rules)
-    return (*(name for name in SB3_ALGORITHMS if name != "recurrent-ppo"), *rules)
+    """Name SB3's learners but the slow `recurrent-ppo`, and each rule that suits some task."""
+    names = [name for name in SB3_ALGORITHMS if name != "recurrent-ppo"]
+    for task in tasks:
+        names += problem_of(task).rules
+    return tuple(dict.fromkeys(names))
 
 
-def _made_for_run(seed: int, tally: Tally | None, env: Any) -> Any:
+def _prepare_env(seed: int, tally: Tally | None, env: Any) -> Any:
     """Give a new environment the run's own jobs, and count its steps."""
     for ours in holders_in(env):
         ours.shift_seeds(seed * _SEEDS_OF_A_RUN)
@@ -49,30 +49,42 @@ def _made_for_run(seed: int, tally: Tally | None, env: Any) -> Any:
 
 @dataclass
 class Trial:
-    """What an agent is given. It may take `steps` steps, and must seed itself with `seed`.
+    """What a benchmark gives an agent's function, which trains and returns a policy.
 
-    Its environments share no jobs with those of another seed's trial, however they are seeded.
+    Its environments count their steps. They share no jobs with those of another seed's trial,
+    however they are seeded.
+
+    Example:
+        >>> from baselines.benchmark import Trial
+        >>> trial = Trial("two-point", observation="summary", reward="marginal", steps=1000, seed=0)
+        >>> trial.make_vec(8).observation_space.shape
+        (8, 12)
     """
 
     problem: Any
-    """The instance, the workload or the family."""
+    """The instance, workload, stream or family. A planner may read it, but a learner should not."""
     observation: str
+    """The name of the environments' observation."""
     reward: str
+    """The name of the environments' reward."""
     steps: int
+    """The budget of environment steps."""
     seed: int
+    """The seed for the agent and its environments."""
     curve: list[dict[str, Any]] = field(default_factory=list)
+    """The points of the learning curve so far, which `log` adds to."""
     hyperparameters: dict[str, Any] = field(default_factory=dict)
     """What the user has set for this agent."""
     tensorboard: Path | None = None
     """A folder for this run's TensorBoard logs, if the user asked for them."""
     tally: Tally | None = field(default=None, repr=False)
     bracket: bool = False
-    """Whether it is scored by its bracket even if it could be solved."""
+    """Whether the problem is scored against its lower bound even if it could be solved."""
     training: Any = field(default=None, init=False, repr=False)
 
     @property
     def task(self) -> Problem:
-        """The problem with its observation. It keeps its oracle for the whole run."""
+        """The problem with its observation and its `rules`. It keeps its solution for the run."""
         return self._problem.seen_as(self.observation)
 
     @cached_property
@@ -80,27 +92,39 @@ class Trial:
         return problem_of(self.problem).with_bracket(self.bracket)
 
     def make_env(self) -> gym.Env:
-        """An environment to train in; for a family, on its training set."""
-        return _made_for_run(self.seed, self.tally, self.task.make_env(reward=self.reward))
+        """Return an environment to train in. That of a family draws from its training set."""
+        return _prepare_env(self.seed, self.tally, self.task.make_env(reward=self.reward))
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
-        """The batched form of `make_env`."""
-        for name, own in ("observation", self.observation), ("reward", self.reward):
+        """Return the batched form of `make_env`.
+
+        Args:
+            num_envs: The number of environments in the batch.
+            options: Further arguments of `gymnasium.make_vec`, but no other observation or reward.
+        """
+        for name, flag in _FLAGS.items():
+            own = getattr(self, name)
             asked = options.pop(name, None)
             if asked not in (None, own):
                 raise InputError(
                     f"This run's {name} is {own!r}, so that its score can be compared with others, "
-                    f"and it cannot be {asked!r}. Leave {name} out. {_OTHERWISE[name]}"
+                    f"and it cannot be {asked!r}. Leave {name} out. For another, use {flag}."
                 )
-        prepare = partial(_made_for_run, self.seed, self.tally)
+        prepare = partial(_prepare_env, self.seed, self.tally)
         mode = options.get("vectorization_mode")
         if getattr(mode, "value", mode) not in ("sync", "async"):
             return prepare(self.task.make_vec(num_envs, reward=self.reward, **options))
+        # These modes make single environments, perhaps in other processes.
         options["wrappers"] = [prepare, *(options.get("wrappers") or ())]
         return self.task.make_vec(num_envs, reward=self.reward, **options)
 
     def log(self, steps: int, policy: Any) -> None:
-        """Add a point to the learning curve. The agent is not told the result."""
+        """Add a point to the learning curve. The agent is not told the result.
+
+        Args:
+            steps: The environment steps that the agent has had so far.
+            policy: The agent as it is now, in any form that `evaluate` takes.
+        """
         self._meter.measure(steps, policy)
         self.curve.append(self._meter.points[-1])
 
@@ -111,13 +135,22 @@ class Trial:
 
 @dataclass(frozen=True)
 class Agent:
-    """A name, and a function from a `Trial` to anything that `evaluate` takes.
+    """An entrant in a benchmark.
 
-    An agent that needs wrappers is returned with its environment, as a pair, unless it is an SB3
-    model that holds it.
+    Args:
+        name: Its name in the report.
+        make: A function from a `Trial` to anything that `evaluate` takes. An agent that needs
+            wrappers is returned as the pair `(agent, env)`, unless it is an SB3 model that holds
+            its environment.
+        learns: Whether it is run for each track and seed. If not, it is run once for each task.
+        origin: A built-in name or `module:callable`, which identifies it when a benchmark resumes.
+        hyperparameters: What its trials get as `hyperparameters`. A resumed benchmark checks them.
 
-    An agent that `learns` is run for each track and seed, and one that does not is run once.
-    `origin` and `hyperparameters` identify it when a benchmark resumes.
+    Example:
+        >>> from baselines.benchmark import Agent
+        >>> never = Agent("never", lambda trial: lambda state: 1, learns=False)
+        >>> Agent.parse("baseline=MaskablePPO").origin
+        'maskable-ppo'
     """
 
     name: str
@@ -132,14 +165,14 @@ class Agent:
         return self.origin in BUILT_IN
 
     def suits(self, task: Task) -> bool:
-        """False for a heuristic or one of our own learners that is not defined on the task."""
+        """Tell whether it can run on a task. Only our rules and own learners may not."""
         if self.origin in OWN_ALGORITHMS:
             return suits(self.origin, task.observation)
         return self.origin not in RULES or self.origin in problem_of(task).rules
 
     @classmethod
     def parse(cls, text: str) -> "Agent":
-        """The agent for a built-in name, `module:callable`, or `NAME=` before either."""
+        """Return the agent for a built-in name, `module:callable`, or `NAME=` before either."""
         name, _, origin = text.rpartition("=")
         if ":" in origin:
             return cls(name or origin, _imported(origin), origin=origin)
@@ -150,13 +183,16 @@ class Agent:
         origin = usual_spelling(origin, BUILT_IN)
         name = name or origin
         if one_of("agent", origin, BUILT_IN) in RULES:
-            return cls(name, partial(_heuristic, origin), learns=False, origin=origin)
-        return cls(name, partial(_trained, origin), origin=origin)
+            return cls(name, partial(_pick_rule, origin), learns=False, origin=origin)
+        return cls(name, partial(_train_built_in, origin), origin=origin)
 
 
 @dataclass(frozen=True)
 class ByName:
-    """An agent's function, which each worker imports for itself, as its own subprocesses can."""
+    """An agent's function as `module:callable`, which each worker imports for itself.
+
+    A function that was pickled whole could not be found by the agent's own subprocesses.
+    """
 
     origin: str
 
@@ -168,6 +204,7 @@ class ByName:
 
 
 def _imported(origin: str) -> Callable[[Trial], Any]:
+    """Import the function that `module:callable` names."""
     try:
         make = pkgutil.resolve_name(origin)
     except Exception as error:  # importing runs the user's code, which may raise anything
@@ -180,15 +217,22 @@ def _imported(origin: str) -> Callable[[Trial], Any]:
     return make
 
 
-def _heuristic(name: str, trial: Trial) -> Any:
+def _pick_rule(name: str, trial: Trial) -> Any:
     rules = trial.task.rules
     return rules[one_of("agent for this task", name, rules)]
 
 
-def _trained(algo: str, trial: Trial) -> Any:
-    names = ("steps", "seed", "reward", "hyperparameters", "tensorboard")
-    choices = {name: getattr(trial, name) for name in names}
-    trial.training = training = train(trial.task, algo=algo, **choices)
+def _train_built_in(algo: str, trial: Trial) -> Any:
+    training = train(
+        trial.task,
+        algo=algo,
+        steps=trial.steps,
+        seed=trial.seed,
+        reward=trial.reward,
+        hyperparameters=trial.hyperparameters,
+        tensorboard=trial.tensorboard,
+    )
+    trial.training = training
     trial.curve = training.curve
     if trial.tally:
         trial.tally(training.model.num_timesteps)

@@ -1,4 +1,8 @@
-"""The user's own Python files that an agent imports: to tell when they change, and to send them."""
+"""The user's own Python files that an agent imports.
+
+A benchmark keeps their digest, to refuse to resume with changed code. It also sends the files to
+its workers, which on a cluster may not have them.
+"""
 
 import ast
 import hashlib
@@ -8,6 +12,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from types import ModuleType
 
@@ -19,13 +24,15 @@ _NEVER_SENT = {"baselines", "schedtest_gym", *sys.stdlib_module_names}
 
 @dataclass(frozen=True)
 class Sources:
-    """Files as they were when a benchmark began, by their import root and their path in it."""
+    """An agent's files, as they were when a benchmark began."""
 
     files: dict[tuple[str, str], bytes]
+    """The contents of each, by its folder on `sys.path` and its path within that folder."""
     digest: str | None
+    """None for a built-in agent, or one that is in no file."""
 
     def install(self, scratch: Path) -> None:
-        """Make them importable, if need be from a copy in `scratch`.
+        """Make the files importable, if need be from a copy in `scratch`.
 
         The originals are used if they are here and unchanged, since they may have data beside them.
         """
@@ -41,7 +48,7 @@ class Sources:
 
 
 def module_of(agent: Agent) -> ModuleType | None:
-    """Where a user's agent is defined."""
+    """Return the module that defines a user's agent, or None for a built-in agent."""
     make = agent.make
     if isinstance(make, ByName):
         return pkgutil.resolve_name(make.origin.partition(":")[0] + ":")
@@ -49,16 +56,16 @@ def module_of(agent: Agent) -> ModuleType | None:
 
 
 def sources_of(agent: Agent) -> Sources:
-    """The agent's module, and every module of the user's that an `import` leads to from there."""
+    """Read the agent's module, and every module of the user's that its imports lead to."""
     module = module_of(agent)
     path = Path(getattr(module, "__file__", None) or "").absolute()
     if module is None or not path.is_file():
         return Sources({}, None)
-    if not is_users(module):
+    if not is_users(module):  # it is installed, so the workers have it
         return Sources({}, _digest([path.read_bytes()]))
     depth = module.__name__.count(".") + (path.name == "__init__.py")
     root = path.parents[min(depth, len(path.parents) - 1)]
-    roots = [root, *(Path(each).absolute() for each in sys.path if not is_installed(each))]
+    roots = [root, *(Path(entry).absolute() for entry in sys.path if not is_installed(entry))]
     files: dict[tuple[str, str], bytes] = {}
     waiting = [(root, path.relative_to(root)), *_located(module.__name__.split("."), roots)]
     while waiting:
@@ -68,28 +75,37 @@ def sources_of(agent: Agent) -> Sources:
             files[place] = (home / name).read_bytes()
             for parts in _imports(files[place], name.parent.parts):
                 waiting += _located(parts, roots)
-    return Sources(files, _digest([files[key] for key in sorted(files, key=lambda key: key[1])]))
+    by_name = sorted(files, key=lambda place: place[1])  # the roots differ between machines
+    return Sources(files, _digest([files[place] for place in by_name]))
 
 
 def _imports(text: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
-    """Each dotted name that may be a module, even if it is imported only inside a function."""
+    """Yield the parts of each dotted name that a file imports, even inside a function.
+
+    `package` has the parts of the file's own package, where a relative import starts.
+    """
     with suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):
-                yield from (each.name.split(".") for each in node.names)
+                yield from (alias.name.split(".") for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 base = package[: len(package) + 1 - node.level] if node.level else ()
-                parts = [*base, *(node.module.split(".") if node.module else ())]
-                yield from ([*parts, each.name] for each in node.names)
+                module = node.module.split(".") if node.module else []
+                yield from ([*base, *module, alias.name] for alias in node.names)
 
 
 def _located(parts: list[str], roots: list[Path]) -> Iterator[tuple[Path, Path]]:
-    """The files of a dotted name and of the packages above it."""
-    for end in range(1, 0 if parts[0] in _NEVER_SENT else len(parts) + 1):
-        names = Path(*parts[:end], "__init__.py"), Path(*parts[: end - 1], f"{parts[end - 1]}.py")
-        found = [(root, name) for root in roots for name in names if (root / name).is_file()]
-        yield from found[:1]
+    """Yield the root and the file of a dotted name, and of each package above it."""
+    if parts[0] in _NEVER_SENT:
+        return
+    for length in range(1, len(parts) + 1):
+        stem = Path(*parts[:length])
+        for root, name in product(roots, [stem / "__init__.py", Path(f"{stem}.py")]):
+            if (root / name).is_file():
+                yield root, name
+                break
 
 
 def _digest(texts: list[bytes]) -> str:
+    """Return a fingerprint of some files, which is the same with either kind of line ending."""
     return hashlib.sha256(b"\0".join(texts).replace(b"\r\n", b"\n")).hexdigest()[:16]

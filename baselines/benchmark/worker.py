@@ -1,178 +1,194 @@
-"""Processes for runs, so that one which crashes, hangs or starts processes harms no other."""
+"""Processes for a benchmark's runs, so that a run which crashes or hangs harms no other.
+
+Each worker is a loky executor of one process, because an executor fails all its jobs when one of
+its processes dies. Unlike the standard executor, loky does not import the user's script again.
+"""
 
 import math
+import multiprocessing
 import os
-import pickle
+import re
 import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+import traceback
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from typing import IO, cast
+from typing import Any, TypeVar
 
 import psutil
 
-from baselines.benchmark import reaper, worker_main
-from baselines.benchmark.messages import Job, Outcome
+from baselines.base.solution_cache import using_cache
+from baselines.benchmark import reaper
+from baselines.benchmark.job import Job, Outcome, carry_out
 
-_TICK = 0.1
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+_DEFAULT_VARIABLES = {
+    "OMP_NUM_THREADS": "1",  # the other cores have their own workers
+    "PYTHONIOENCODING": "utf-8:backslashreplace",
+    "PYTHONUNBUFFERED": "1",  # so that a crash loses no output
+}
+_ENVIRON_LOCK = threading.Lock()
+
+
+def result_of(
+    future: Future[Result], is_cancelled: Callable[[], bool], timeout: float | None = None
+) -> Result:
+    """Wait for a future's result, or raise `CancelledError` or `TimeoutError`."""
+    deadline = time.monotonic() + (timeout or math.inf)
+    while wait([future], _POLL_SECONDS).not_done:
+        if is_cancelled():
+            raise CancelledError
+        if time.monotonic() > deadline:
+            raise TimeoutError
+    return future.result()
 
 
 class Worker:
-    """It starts with its first job, and anew after any that fails or leaves a process running."""
+    """A process for one job at a time, which shares solutions through the folder `cache`.
 
-    def __init__(self, cache: Path | None) -> None:
+    It starts with its first job, and anew after any job that fails or leaves a process running.
+    """
+
+    def __init__(self, cache: Path) -> None:
         self._cache = cache
-        self._process: subprocess.Popen[bytes] | None = None
+        self._executor: Any = None
+        self._process: psutil.Process | None = None  # the reaper, if the worker has one
 
     def run(self, job: Job, log: Path, is_cancelled: Callable[[], bool]) -> Outcome:
-        """Carry out a job, with its output in `log`."""
-        if not (self._process and self._process.poll() is None):
+        """Carry out a job, with its output in `log`. Raise `CancelledError` if that is asked."""
+        try:
+            if not self._is_reusable():
+                self.close()
+                self._start(is_cancelled)
+            future = self._executor.submit(_run_logged, job, log, self._cache, self._scratch)
+            outcome: Outcome = result_of(future, is_cancelled, job.timeout)
+        except TimeoutError:
+            cause = f"The run was stopped after {job.timeout:g} s, which is its timeout."
+            outcome = Outcome({"error": cause})
+        except BrokenExecutor as error:
+            outcome = Outcome({"error": _cause_of_death(error)})
+        if outcome.record["error"] or not self._is_reusable():
             self.close()
-            self._start(log)
-        assert self._process and self._process.stdin
-        (self._scratch / worker_main.JOB).write_bytes(pickle.dumps((job, log, self._cache)))
-        with suppress(OSError):  # if the process has ended; on Windows that is no BrokenPipeError
-            self._process.stdin.write(b"\n")
-        error = self._wait(job.timeout, is_cancelled)
-        if error:
-            self.close()
-            return Outcome({"error": error})
-        pid, outcome = pickle.loads((self._scratch / worker_main.OUTCOME).read_bytes())
-        if outcome.record["error"] or self._has_strays(pid):
-            self.close()
-        return cast(Outcome, outcome)
+        return outcome
 
-    def _has_strays(self, pid: int) -> bool:
-        """Whether any process began after the worker's own. A venv's launchers began before it."""
-        with suppress(psutil.Error):
-            born = psutil.Process(pid).create_time()
-            return any(x.create_time() > born for x in self._reaper.children(recursive=True))
-        return True
+    def _start(self, is_cancelled: Callable[[], bool]) -> None:
+        from loky import ProcessPoolExecutor  # no other command needs it
 
-    def _start(self, log: Path) -> None:
         self._scratch = Path(tempfile.mkdtemp(prefix="schedtest-"))
-        python = [sys.executable, "-P"]
-        code = f"from {worker_main.__name__} import serve; serve()"
-        serve = [*python, "-u", "-c", code, str(self._scratch)]
-        # The other cores have their own workers.
-        usual = {"OMP_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
-        path = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
-        with log.open("ab") as errors:
-            self._process = subprocess.Popen(
-                [*python, reaper.__file__, str(os.getpid()), str(self._scratch), *serve],
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                env=usual | os.environ | {"PYTHONPATH": path},
-                start_new_session=True,  # so that the reaper outlives a kill of our whole group
+        fixed = {
+            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+            "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # or loky replaces a process that has grown
+        }
+        with _safe_path():
+            self._executor = ProcessPoolExecutor(
+                max_workers=1,
+                initializer=_prepare_process,
+                initargs=(os.getpid(), self._scratch),
+                env=_DEFAULT_VARIABLES | os.environ | fixed,
             )
-        self._reaper = psutil.Process(self._process.pid)
-        self._replies: SimpleQueue[bytes] = SimpleQueue()
-        pipe = self._process.stdout, self._replies
-        threading.Thread(target=_relay, args=pipe, daemon=True).start()
+            pid = self._executor.submit(os.getppid if reaper.HAS_REAPER else os.getpid)
+        # Waiting here also keeps the time to start out of the first job's timeout.
+        self._process = psutil.Process(result_of(pid, is_cancelled))
 
-    def _wait(self, timeout: float | None, is_cancelled: Callable[[], bool]) -> str | None:
-        """None once the job is done, and otherwise what became of it."""
-        assert self._process
-        deadline = math.inf
-        while not is_cancelled():
-            if time.monotonic() > deadline:
-                return f"The run was stopped after {timeout:g} s, which is its timeout."
-            has_ended = self._process.poll() is not None
-            try:
-                reply = self._replies.get(timeout=_TICK)
-            except Empty:
-                if has_ended:
-                    return _ending(self._process.returncode)
-                continue
-            if reply == worker_main.DONE:
-                return None
-            if reply == worker_main.STARTED:
-                deadline = time.monotonic() + (timeout or math.inf)
-            with suppress(ValueError):  # any other line was printed as Python started
-                return _ending(int(reply))
-        return "The run was cancelled."
+    def _is_reusable(self) -> bool:
+        """Tell whether the process is alive, and no agent has left another one running."""
+        if self._process is None or not reaper.is_alive(self._process):
+            return False
+        return len(reaper.living_descendants(self._process)) == (1 if reaper.HAS_REAPER else 0)
 
     def close(self) -> None:
         """Kill the process, and all that it has started."""
-        process = self._process
-        self._process = None
-        if process is None:
-            return
-        reaper.kill_descendants(self._reaper)
-        if hasattr(os, "killpg"):  # in case the reaper was killed first
-            with suppress(OSError):
-                os.killpg(process.pid, signal.SIGKILL)
-        process.kill()
-        process.wait()
-        if process.stdin:
-            process.stdin.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        if self._process:
+            reaper.kill_descendants(self._process)
+            self._process = None
+        if self._executor:
+            self._executor.shutdown(kill_workers=True)
+            self._executor = None
+            shutil.rmtree(self._scratch, ignore_errors=True)
 
 
-def _relay(lines: IO[bytes], replies: SimpleQueue[bytes]) -> None:
-    with lines:
-        for line in lines:
-            replies.put(line)
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Start Pythons without the working folder on their path, where a queue.py would break loky."""
+    with _ENVIRON_LOCK, ExitStack() as stack:
+        if "PYTHONSAFEPATH" not in os.environ:
+            os.environ["PYTHONSAFEPATH"] = "1"
+            stack.callback(os.environ.pop, "PYTHONSAFEPATH")
+        yield
 
 
-def _ending(code: int) -> str:
-    if code >= 0:
-        return f"The run's process ended by itself, with the exit code {code}."
-    name = next((each.name for each in signal.Signals if each == -code), f"signal {-code}")
-    hint = " Someone sent that, or the system did for lack of memory." if name == "SIGKILL" else ""
-    return f"The run's process was killed by {name} ({signal.strsignal(-code)}).{hint}"
+def _prepare_process(parent_pid: int, scratch: Path) -> None:
+    """Make a new worker look to an agent like a program of its own."""
+    reaper.end_with(parent_pid, scratch)
+    tempfile.tempdir = str(scratch)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    del os.environ["PYTHONSAFEPATH"]
+    del sys.argv[1:]  # an agent's own parser must not see the command's flags
+    multiprocessing.set_start_method(None, force=True)  # loky's is unknown to a spawned process
+
+
+def _run_logged(job: Job, log: Path, cache: Path, scratch: Path) -> Outcome:
+    """Carry out a job in the worker, with standard output and standard error sent to `log`."""
+    try:
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 1)
+            os.dup2(file.fileno(), 2)
+        with using_cache(cache):
+            return carry_out(job, scratch)
+    except BaseException:  # or an agent's own KeyboardInterrupt would stop the whole benchmark
+        return Outcome({"error": traceback.format_exc()})
+
+
+def _cause_of_death(error: BrokenExecutor) -> str:
+    """Tell how a worker ended. loky gives the exit code only in its message, as `{EXIT(3)}`."""
+    match = re.search(r"\((-?\d+)\)}", str(error))
+    if not match:
+        return f"The run's process ended unexpectedly. {error}"
+    code = int(match[1])
+    with suppress(ValueError):  # unless the code stands for no signal
+        killer = signal.Signals(-code if code < 0 else code - reaper.SIGNAL_BASE)
+        cause = f"The run's process was killed by {killer.name} ({signal.strsignal(killer)})."
+        if killer.name == "SIGKILL":
+            cause += " Someone sent that, or the system did for lack of memory."
+        return cause
+    return f"The run's process ended by itself, with the exit code {code}."
 
 
 class LocalPool:
-    """Workers here, which solve each workload once between them through the folder `cache`."""
+    """The workers on this machine. `ClusterPool` has the same methods."""
+
+    spare_jobs = 0
+    """How many jobs to give the pool beyond those that can run at once."""
 
     def __init__(self, workers: int, cache: Path) -> None:
-        self.slots = workers
+        self._slots = workers
         self._cache = cache
-        self._threads = ThreadPoolExecutor(workers)
-        self._closing = threading.Event()
         self._idle: list[Worker] = []
-        self._active: dict[Future[Outcome], tuple[Path, Worker]] = {}
+        self._idle_lock = threading.Lock()
 
-    def has_room(self) -> bool:
-        """Whether to give it another job now."""
-        return len(self._active) < self.slots
+    def count_slots(self) -> int:
+        """Return how many jobs can run at once."""
+        return self._slots
 
-    def start(self, job: Job, log: Path) -> None:
-        """Begin a job, which is known by its log."""
-        worker = self._idle.pop() if self._idle else Worker(self._cache)
-        self._active[self._threads.submit(worker.run, job, log, self._closing.is_set)] = log, worker
-
-    def finished(self, patience: float) -> list[tuple[Path, Outcome]]:
-        """The jobs that end within this many seconds."""
-        if not self._active:
-            self._closing.wait(patience)
-        ended = []
-        for future in wait(self._active, patience, FIRST_COMPLETED).done:
-            log, worker = self._active.pop(future)
+    def run(self, job: Job, log: Path, is_cancelled: Callable[[], bool]) -> Outcome:
+        """Carry out a job, and wait for its end. Several threads may call this at once."""
+        with self._idle_lock:
+            worker = self._idle.pop() if self._idle else Worker(self._cache)
+        try:
+            return worker.run(job, log, is_cancelled)
+        finally:
             self._idle.append(worker)
-            ended.append((log, future.result()))
-        return ended
-
-    def close_idle(self) -> None:
-        """End the workers that have no job. Others start when they are needed."""
-        while self._idle:
-            self._idle.pop().close()
 
     def close(self) -> None:
-        """Stop every job."""
-        self._closing.set()
-        self._threads.shutdown()
-        self.close_idle()
-        for _, worker in self._active.values():
-            worker.close()
+        """End the workers that have no job. Others start if more jobs come."""
+        with self._idle_lock:
+            while self._idle:
+                self._idle.pop().close()

@@ -1,4 +1,7 @@
-"""`schedtest bench` and `schedtest report`."""
+"""The commands `schedtest bench`, which runs a benchmark, and `schedtest report`, which sums it up.
+
+A *track* is the reward that the learners train on. docs/benchmark.md explains the rest.
+"""
 
 import sys
 from dataclasses import replace
@@ -32,6 +35,7 @@ SEEDS = 3
 
 
 def _repeated(name: str, metavar: str, text: str, default: str = "all") -> Any:
+    """Declare a flag that may be given several times."""
     return flag(metavar, f"{text} Repeat it for more; {default} by default.", name)
 
 
@@ -98,19 +102,23 @@ def bench(
     sys.path.append(str(Path.cwd()))  # for the user's own agents
     if suite and tasks:
         raise InputError("--task names the tasks itself. Leave out --suite or --task.")
-    chosen = [_task(text) for text in tasks or SUITES[one_of("suite", suite or "paper", SUITES)]]
-    chosen = [replace(task, bracket=bracket) for task in chosen]
-    named = [_agent(text) for text in agents or default_agents(chosen)]
+    tasks = tasks or list(SUITES[one_of("suite", suite or "paper", SUITES)])
+    chosen = [replace(_parse_task(text), bracket=bracket) for text in tasks]
+    named = [_parse_agent(text) for text in agents or default_agents(chosen)]
     learners = [agent.name for agent in named if agent.learns]
     settings = options.hyperparameters_of(learners, hyperparameters, assignments, ALGORITHMS)
     prefix = "" if suite in (None, "paper") else f"{suite}-"
     out = out or Path("results", prefix + ("quick" if quick else "full"))
+    if seeds is None:
+        seeds = QUICK_SEEDS if quick else SEEDS
+    if steps is None:
+        steps = QUICK_STEPS if quick else _usual_steps(chosen, out)
     plan = Plan(
         tasks=chosen,
         agents=[replace(agent, hyperparameters=settings.get(agent.name, {})) for agent in named],
         tracks=tracks or TRACKS,
-        seeds=(QUICK_SEEDS if quick else SEEDS) if seeds is None else seeds,
-        steps=(QUICK_STEPS if quick else _usual_steps(chosen, out)) if steps is None else steps,
+        seeds=seeds,
+        steps=steps,
         observation=observation,
     )
     output.note(f"{plan_in_words(plan)}\nResults: {out}")
@@ -134,7 +142,7 @@ def bench(
 
 
 def _usual_steps(tasks: list[Task], out: Path) -> int:
-    """The published budget, unless `out` was begun with the general default."""
+    """Return the published budget, unless `out` was begun with the general default."""
     from baselines.report.published import published_steps
 
     if (out / MANIFEST).is_file() and Store(out).manifest()["steps"] == DEFAULT_STEPS:
@@ -142,13 +150,18 @@ def _usual_steps(tasks: list[Task], out: Path) -> int:
     return published_steps(tasks) or DEFAULT_STEPS
 
 
-def _agent(text: str) -> Agent:
+def _parse_agent(text: str) -> Agent:
+    """Return the agent of an --agent flag. A user's own is imported anew by each worker."""
     agent = Agent.parse(text)
     return agent if agent.is_built_in else replace(agent, make=ByName(agent.origin))
 
 
-def _task(text: str) -> Task:
-    name, _, source = ("", "", text) if Path(text).is_file() else text.rpartition("=")
+def _parse_task(text: str) -> Task:
+    """Return the task of a --task flag, which may start with `NAME=`."""
+    name, _, source = text.rpartition("=")
+    if Path(text).is_file():  # a file may have "=" in its name
+        name = ""
+        source = text
     task = find_task(source)
     if task:
         return replace(task, name=name or task.name)
@@ -181,19 +194,15 @@ def report(
 
 
 def _show_scores(summary: "Summary") -> None:
+    """Print a table for each track, and then how the agents rank among the published ones."""
     from baselines.report.published import comparisons
 
     for track in summary.tracks:
-        rows = [
-            [task, *(_in_brief(summary, summary.cell(track, task, x)) for x in summary.agents)]
-            for task in summary.tasks
-        ]
-        means = []
-        for agent in summary.agents:
-            overall = summary.overall(track, agent)
-            mark = summary.is_over_budget(track, agent)
-            figure = summary.shown(overall.value, "z.3f") + _star(mark) if overall else "incomplete"
-            means.append(figure)
+        rows = []
+        for task in summary.tasks:
+            cells = [summary.cell(track, task, agent) for agent in summary.agents]
+            rows.append([task, *(_score_text(summary, cell) for cell in cells)])
+        means = [_mean_text(summary, track, agent) for agent in summary.agents]
         rows.append(["interquartile mean", *means])
         output.show_table([track_in_words(track), *summary.agents], rows)
     if summary.replay_note:
@@ -202,32 +211,45 @@ def _show_scores(summary: "Summary") -> None:
         output.say(TRAINED_ON_LABELS)
     if summary.observation_note:
         output.say(summary.observation_note)
-    for each in comparisons(summary):
-        means = [
-            f"{x.name} {summary.shown(x.mean.value, 'z.3f')}"
-            + (" (it replays jobs)" if x.replays else "")
-            for x in each.ranking
-            if x.is_published
-        ]
-        for place, entrant in enumerate(each.ranking, 1):
-            if not entrant.is_published:
-                name = entrant.name + _star(entrant.is_over_budget)
-                output.say(
-                    f"Beside the published agents, on {len(each.tasks)} task(s) of the "
-                    f"{each.suite} suite with the {each.track} reward, {name} is "
-                    f"number {place} of {len(each.ranking)}."
-                )
-        if each.own:
-            output.say(f"The published agents' interquartile means there: {', '.join(means)}.")
-        if each.budgets:
-            output.say(each.budgets)
+    for comparison in comparisons(summary):
+        _show_ranking(summary, comparison)
 
 
-def _in_brief(summary: "Summary", cell: "Cell") -> str:
-    if not cell.runs:
-        return "failed" if cell.failed else "not run" if cell.planned else "-"
-    share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
-    return f"{summary.shown(cell.score, 'z.3f')}{_star(bool(cell.over_budget))}{share}"
+def _show_ranking(summary: "Summary", comparison: Any) -> None:
+    published = []
+    for place, entrant in enumerate(comparison.ranking, 1):
+        if entrant.is_published:
+            note = " (it replays jobs)" if entrant.replays else ""
+            published.append(f"{entrant.name} {summary.shown(entrant.mean.value, 'z.3f')}{note}")
+        else:
+            output.say(
+                f"Beside the published agents, on {len(comparison.tasks)} task(s) of the "
+                f"{comparison.suite} suite with the {comparison.track} reward, "
+                f"{entrant.name}{_star(entrant.is_over_budget)} is "
+                f"number {place} of {len(comparison.ranking)}."
+            )
+    if comparison.own:
+        output.say(f"The published agents' interquartile means there: {', '.join(published)}.")
+    if comparison.budgets:
+        output.say(comparison.budgets)
+
+
+def _score_text(summary: "Summary", cell: "Cell") -> str:
+    """Return an agent's score on one task, or why it has none."""
+    if cell.runs:
+        share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
+        return f"{summary.shown(cell.score, 'z.3f')}{_star(bool(cell.over_budget))}{share}"
+    if cell.failed:
+        return "failed"
+    return "not run" if cell.planned else "-"
+
+
+def _mean_text(summary: "Summary", track: str, agent: str) -> str:
+    """Return an agent's interquartile mean over the tasks, if it has all its runs."""
+    overall = summary.overall(track, agent)
+    if not overall:
+        return "incomplete"
+    return summary.shown(overall.value, "z.3f") + _star(summary.is_over_budget(track, agent))
 
 
 def _star(is_over_budget: bool) -> str:

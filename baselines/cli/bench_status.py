@@ -1,8 +1,9 @@
 """Showing a benchmark while it runs: live in a terminal, and otherwise as a line now and then."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from rich.live import Live
 
@@ -11,14 +12,14 @@ from baselines.benchmark import Plan, Status
 from baselines.benchmark.plan import in_words, track_in_words
 from baselines.cli import output
 
-# seconds between lines in a log
+# The seconds between two entries in a log: if something has changed, and if nothing has.
 _SOONEST = 5.0
 _LATEST = 60.0
-_LISTED = 8
+_LISTED_RUNS = 8
 
 
 def plan_in_words(plan: Plan) -> str:
-    """What is to be run."""
+    """Describe the tasks, the agents and the budget of a plan."""
     lines = [
         f"Tasks: {', '.join(task.name for task in plan.tasks)}",
         f"Agents: {', '.join(agent.name for agent in plan.agents)}",
@@ -33,6 +34,7 @@ def plan_in_words(plan: Plan) -> str:
 
 
 def _lines(status: Status) -> list[str]:
+    """Describe how a benchmark stands. There may be nothing to say."""
     done = f"{status.done:,} of {status.total:,} runs done"
     if status.done == status.total:
         return [f"{done}."]
@@ -44,34 +46,37 @@ def _lines(status: Status) -> list[str]:
         return [f"{done}. Waiting for the rest, which other commands have under way."]
     guess = ", at a guess" if status.is_guess else ""
     lines = [f"{done}; about {duration(status.seconds_left)} left{guess}. Under way:"]
-    for run, seconds in status.under_way[:_LISTED]:
+    for run, seconds in status.under_way[:_LISTED_RUNS]:
         lines.append(f"  {in_words(run.identity)} ({duration(seconds)})")
-    more = len(status.under_way) - _LISTED
+    more = len(status.under_way) - _LISTED_RUNS
     if more > 0:
         lines.append(f"  and {more} more")
     return lines
 
 
+class _StatusLog:
+    """Prints a status now and then, where standard error is no terminal."""
+
+    def __init__(self) -> None:
+        self._shown: tuple[int, int] | None = None
+        self._shown_at = -math.inf
+
+    def __call__(self, status: Status) -> None:
+        gist = (status.done, status.slots)
+        gap = _LATEST if gist == self._shown else _SOONEST
+        lines = _lines(status)
+        if lines and time.monotonic() - self._shown_at > gap:
+            output.note("\n".join(lines))
+            self._shown = gist
+            self._shown_at = time.monotonic()
+
+
 @contextmanager
 def status_display() -> Iterator[Callable[[Status], None]]:
-    """A `watch` for `run_benchmark`."""
+    """Yield a function that shows each status, for the `watch` of `run_benchmark`."""
     console = output.plain_console(stderr=True)
-    shown: tuple[int, int] | None = None
-    last = -_LATEST
-
-    def log(status: Status) -> None:
-        nonlocal shown, last
-        now = time.monotonic()
-        gist = (status.done, status.slots)
-        is_due = shown is None or now - last > (_LATEST if gist == shown else _SOONEST)
-        if is_due and (lines := _lines(status)):
-            output.note("\n".join(lines))
-            shown = gist
-            last = now
-
-    with ExitStack() as stack:
-        if not console.is_terminal:
-            yield log
-            return
-        live = stack.enter_context(Live(console=console, transient=True, redirect_stdout=False))
+    if not console.is_terminal:
+        yield _StatusLog()
+        return
+    with Live(console=console, transient=True, redirect_stdout=False) as live:
         yield lambda status: live.update(console.render_str("\n".join(_lines(status))))

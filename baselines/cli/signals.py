@@ -1,4 +1,4 @@
-"""Stopping in good order when a scheduler, or a terminal that closes, asks for that."""
+"""Stopping in good order when a signal asks for that, as from Slurm or a terminal that closes."""
 
 import signal
 import threading
@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _NAMES = ("SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
-STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+_STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 class Termination:
@@ -21,12 +21,17 @@ class Termination:
         """Whether a signal has come."""
         return bool(self._signal)
 
-    def ask(self, number: int, _: Any) -> None:
-        """The signals' handler."""
+    @property
+    def exit_code(self) -> int:
+        """The code that a shell would give if the signal, or else Ctrl-C, had ended the process."""
+        return 128 + (self._signal or signal.SIGINT)
+
+    def handle(self, number: int, frame: Any) -> None:
+        """Note a signal, unless one came before."""
         self._signal = self._signal or number
 
     def before(self, report: Callable[..., None]) -> Callable[..., None]:
-        """A function that reports progress, made to stop as Ctrl-C does if that was asked for."""
+        """Wrap a function that reports progress, to raise `KeyboardInterrupt` after a signal."""
 
         def checked(*arguments: Any) -> None:
             if self.is_asked:
@@ -35,19 +40,15 @@ class Termination:
 
         return checked
 
-    @property
-    def exit_code(self) -> int:
-        """That of a process which the signal, or else Ctrl-C, had ended."""
-        return 128 + (self._signal or signal.SIGINT)
-
 
 @contextmanager
 def awaiting_termination() -> Iterator[Termination]:
     """Handle the signals for a while, but not one that is ignored, as `nohup` ignores SIGHUP."""
     termination = Termination()
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # no other can
-            for number in STOP_SIGNALS:
+        if threading.current_thread() is threading.main_thread():  # no other can set a handler
+            for number in _STOP_SIGNALS:
                 if signal.getsignal(number) != signal.SIG_IGN:
-                    stack.callback(signal.signal, number, signal.signal(number, termination.ask))
+                    earlier = signal.signal(number, termination.handle)
+                    stack.callback(signal.signal, number, earlier)
         yield termination

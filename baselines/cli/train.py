@@ -1,12 +1,14 @@
-"""`schedtest train`."""
+"""The command `schedtest train`, which trains an agent, saves it in a run folder, and scores it."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from baselines import agents
+from baselines.agents import Training
 from baselines.agents.recipes import recipe
 from baselines.agents.settings import (
     ALGORITHMS,
@@ -14,8 +16,8 @@ from baselines.agents.settings import (
     OWN_DEFAULT_STEPS,
     SB3_ALGORITHMS,
     Settings,
+    settings_for,
     usual_spelling,
-    usual_steps,
 )
 from baselines.base.packages import require
 from baselines.cli import options, output
@@ -26,9 +28,6 @@ from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
-
-if TYPE_CHECKING:
-    from baselines.agents.watcher import Training
 
 
 @with_source
@@ -67,8 +66,8 @@ def train(
     settings = Settings(**given)
     if tensorboard:
         require("tensorboard")
-    with RunFolder(folder_to_resume(source, out) if resume else out) as folder:
-        saved = folder.load() if resume else None
+    with RunFolder() as folder:
+        saved = folder.load(folder_to_resume(source, out)) if resume else None
         algo = saved.settings.algo if saved else settings.algo
         if assignments or hyperparameters:
             chosen = options.hyperparameters_of([algo], hyperparameters, assignments, ALGORITHMS)
@@ -82,18 +81,20 @@ def train(
         else:
             if out and tensorboard and tensorboard.resolve().is_relative_to(out.resolve()):
                 raise InputError("The run folder must start empty. Put --tensorboard outside it.")
-            folder.start(f"{Path(source.name).stem}-{algo}", source.name)
+            folder.start(out, stem=f"{Path(source.name).stem}-{algo}", source=source.name)
             problem = source.load_problem().seen_as(observation)
-            usual = {"reward": problem.model.rewards[0], "observation": problem.observation}
-            given = usual | {"steps": usual_steps(algo)} | given
-            problem.make_env(reward=given["reward"])  # refuses what it lacks, before any work
-            settings = Settings(**given)
-            work = partial(agents.train, problem, **vars(settings))
+            settings = settings_for(problem, **given)
+            problem.make_env(reward=settings.reward)  # refuses what it lacks, before any work
             _announce(settings, source.name)
-        work = partial(work, checkpoint=folder.checkpoint, checkpoint_every=checkpoint_every)
-        work = partial(work, tensorboard=tensorboard)
+            work = partial(agents.train, problem, **vars(settings))
+        work = partial(
+            work,
+            checkpoint=folder.checkpoint,
+            checkpoint_every=checkpoint_every,
+            tensorboard=tensorboard,
+        )
         with awaiting_termination() as termination:
-            training = _carried_out(work, problem, termination)
+            training = _solve_and_train(problem, work, termination)
             place = folder.save(training)
     if training.interrupted or termination.is_asked:
         output.note(f"Stopped after {training.model.num_timesteps:,} steps, and saved in {place}.")
@@ -104,18 +105,22 @@ def train(
 
 
 def _announce(settings: Settings, name: str) -> None:
+    """Refuse settings that cannot be trained with, or else say what is about to be trained."""
     if settings.algo in SB3_ALGORITHMS:
         require("train")
-    recipe(settings)  # refuses bad hyperparameters before any work
-    algo = settings.algo
-    steps = settings.steps
-    reward = settings.reward
-    output.note(f"Training {algo} on {name} for {steps:,} steps, on the {reward} reward.")
-    if reward == "advantage":
+    recipe(settings)
+    output.note(
+        f"Training {settings.algo} on {name} for {settings.steps:,} steps, "
+        f"on the {settings.reward} reward."
+    )
+    if settings.reward == "advantage":
         output.note("That reward hints at when a test pays. For no hint, use --reward marginal.")
 
 
-def _carried_out(work: Any, problem: Problem, termination: Termination) -> "Training":
+def _solve_and_train(
+    problem: Problem, work: Callable[..., Training], termination: Termination
+) -> Training:
+    """Solve the problem for the learning curve, and call `work`. Each gets a progress bar."""
     try:
         if not problem.is_family and not problem.model.facts().why_unscored:
             with output.progress_bar("Solving") as progress:

@@ -1,4 +1,8 @@
-"""Writing files atomically, with no overwriting unasked, and checking their format version."""
+"""Writing files atomically, with no overwriting unasked, and checking their format version.
+
+A file or folder is first written inside a hidden *scratch* folder beside it, and then moved into
+place. So a kill or a full disk never leaves half of it.
+"""
 
 import errno
 import json
@@ -8,7 +12,6 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +23,16 @@ LOCK = ".lock"
 """A folder that has only a file of this name counts as empty."""
 _SCRATCH = ".partial-"
 _STALE_SECONDS = 24 * 3600
+"""No write takes this long, so an older scratch folder was left by a kill."""
 
 
 def is_out_of_room(error: Exception) -> bool:
-    """Whether a write failed on a full disk, a quota or a limit on the size of files."""
+    """Tell whether a write failed on a full disk, a quota or a limit on the size of files."""
     return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def scratch_in(folder: Path) -> list[Path]:
-    """What `staged` is writing in a folder, or was writing there when it was killed."""
+    """List the scratch folders in a folder: those in use, and those that a kill left."""
     with suppress(OSError):
         return list(folder.glob(_SCRATCH + "[0-9a-f]" * 8))
     return []
@@ -43,22 +47,35 @@ def remove_scratch(paths: Iterable[Path], *, only_stale: bool = False) -> None:
 
 
 def free_path(stem: str, suffix: str = "") -> Path:
-    """The first of stem, stem-2, stem-3, … that does not exist."""
-    paths = (Path(f"{stem}{f'-{number}' if number > 1 else ''}{suffix}") for number in count(1))
-    return next(path for path in paths if not path.exists())
+    """Return the first of `stem`, `stem-2`, `stem-3`, … that with `suffix` does not exist."""
+    path = Path(stem + suffix)
+    number = 1
+    while path.exists():
+        number += 1
+        path = Path(f"{stem}-{number}{suffix}")
+    return path
 
 
 def check_writable(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Path:
-    """Refuse now, before any long work, a path that `staged` would refuse afterwards."""
+    """Refuse now, before any long work, a path that `staged` would refuse afterwards.
+
+    Args:
+        path: Where to write. It is returned as a `Path`.
+        overwrite: Whether a file may be there already.
+        folder: Whether a folder is to be written. An empty one may be there already.
+    """
     path = Path(path)
     if folder and path.is_dir():
-        if any(x.name != LOCK and not x.name.startswith(_SCRATCH) for x in path.iterdir()):
+        names = {entry.name for entry in path.iterdir()} - {LOCK}
+        if not all(name.startswith(_SCRATCH) for name in names):
             raise InputError(f"{path} is a folder that is not empty. Choose another path.")
     elif path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"{path} already exists. Choose another path, or remove it first.")
-    home = path if path.is_dir() else next(filter(Path.exists, path.absolute().parents))
-    if not home.is_dir() or not os.access(home, os.W_OK):
-        raise InputError(f"Cannot write {path}: {home} is not a writable folder. Choose another.")
+    nearest = path if path.is_dir() else next(filter(Path.exists, path.absolute().parents))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(
+            f"Cannot write {path}: {nearest} is not a writable folder. Choose another."
+        )
     return path
 
 
@@ -67,15 +84,17 @@ def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> 
     """Yield a scratch path for a file or a folder, and move it to `path` once it is whole."""
     path = check_writable(path, overwrite=overwrite, folder=folder).resolve()
     # An empty folder is filled, not replaced: it may be a mount, or someone's working folder.
-    fill = path.is_dir()
-    scratch = (path if fill else path.parent) / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
-    remove_scratch(scratch_in(scratch.parent), only_stale=True)
+    is_filled = path.is_dir()
+    home = path if is_filled else path.parent
+    scratch = home / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
+    draft = scratch / path.name
+    remove_scratch(scratch_in(home), only_stale=True)
     try:
         scratch.mkdir(parents=True)
-        yield scratch / path.name
-        check_writable(path, overwrite=overwrite, folder=folder)
-        for made in list((scratch / path.name).iterdir()) if fill else [scratch / path.name]:
-            made.replace(scratch.parent / made.name)
+        yield draft
+        check_writable(path, overwrite=overwrite, folder=folder)  # it may have been taken meanwhile
+        for made in list(draft.iterdir()) if is_filled else [draft]:
+            made.replace(home / made.name)
     except OSError as error:
         if not (error.errno and is_out_of_room(error)):
             raise
@@ -106,7 +125,7 @@ def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:
 
 
 def write_json(path: PathLike, data: Any, *, overwrite: bool = False) -> None:
-    """Write strict JSON atomically."""
+    """Write JSON atomically. NaN and the infinities are refused, as other readers do."""
     write_text(path, json.dumps(data, allow_nan=False) + "\n", overwrite=overwrite)
 
 
@@ -124,7 +143,7 @@ def check_version(version: object, newest: int, source: object) -> None:
 
 
 def read_json(path: PathLike, newest: int, *keys: str) -> dict[str, Any]:
-    """Read a versioned JSON file that this project wrote, which must have `keys`."""
+    """Read one of our JSON files, which must have `keys`, and a format version up to `newest`."""
     try:
         data = json.loads(Path(path).read_bytes())
     except (OSError, ValueError) as error:

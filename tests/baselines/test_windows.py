@@ -2,19 +2,15 @@
 
 import errno
 import io
-import os
 import shlex
 import shutil
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 from baselines import Sweep
 from baselines.base.solution_cache import clear_cache, using_cache
-from baselines.benchmark import reaper
-from baselines.benchmark.worker import Worker
 from baselines.cli import main
 from baselines.cli.output import quoted
 from tests.processes import numbers_in
@@ -72,35 +68,8 @@ def test_a_closed_pipe_ends_a_command_quietly(monkeypatch, capsys):
     assert not capsys.readouterr().err
 
 
-def test_a_closed_pipe_does_not_trouble_the_reaper(tmp_path, monkeypatch):
-    for name in ("kill_descendants", "signal.signal"):
-        monkeypatch.setattr(f"{reaper.__name__}.{name}", lambda *_: None)
-    (scratch := tmp_path / "scratch").mkdir()
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "write", closed_pipe)
-        patch.setattr(sys, "platform", "win32")
-        reaper.main(str(os.getpid()), str(scratch), sys.executable, "-c", "")
-    assert not scratch.exists()
-
-
 def test_a_printed_path_is_quoted_as_the_systems_shell_needs(monkeypatch):
     paths = [Path("runs/my run & co"), Path("runs/first"), Path("-x")]
     assert [*map(quoted, paths)] == ["'runs/my run & co'", "runs/first", "./-x"]
     monkeypatch.setattr(sys, "platform", "win32")
     assert [*map(quoted, paths)] == ['"runs/my run & co"', "runs/first", "./-x"]
-
-
-@pytest.mark.usefixtures("no_pictures")
-def test_a_closed_pipe_to_a_worker_fails_its_run_and_not_the_command(schedtest, monkeypatch):
-    start = Worker._start
-
-    def and_die(self, log):
-        start(self, log)
-        self._process.kill()
-        self._process.stdin.close()
-        self._process.stdin = SimpleNamespace(write=closed_pipe, close=lambda: None)
-
-    monkeypatch.setattr(Worker, "_start", and_die)
-    monkeypatch.setattr("baselines.benchmark.runner._GRACE", 0)
-    printed = schedtest("bench", "--task", "never-test", "--agent", "myopic", code=1)
-    assert "killed by SIGKILL" in printed.err

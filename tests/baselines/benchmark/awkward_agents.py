@@ -82,3 +82,30 @@ def kills_its_host(trial):
 def slow(trial):
     time.sleep(1.5)
     return plain(trial)
+
+
+def interrupts(trial):
+    raise KeyboardInterrupt
+
+
+def has_subprocesses(trial):
+    """Uses processes as a program of its own would, and leaves some running."""
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    assert len(sys.argv) == 1
+    multiprocessing.set_start_method("spawn")
+    envs = SubprocVecEnv([trial.make_env] * 2)
+    envs.reset()
+    envs.step([0, 0])
+    _note(*(process.pid for process in envs.processes))
+    return plain(trial)
+
+
+def crashes_beside_a_fork(trial):
+    """The fork has copies of the worker's pipes, which therefore do not close."""
+    child = os.fork()
+    if not child:
+        os.setsid()
+        time.sleep(600)
+    _note(child)
+    os.kill(os.getpid(), signal.SIGKILL)

@@ -9,10 +9,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from baselines import Predictor, evaluate
 from baselines.benchmark import Agent
-from baselines.benchmark.messages import Job
+from baselines.benchmark.job import Job, carry_out
 from baselines.benchmark.plan import Run
 from baselines.benchmark.user_code import Sources
-from baselines.benchmark.worker_main import carry_out
 from baselines.scoring.models import problem_of
 from schedtest_gym import Instance, Task
 from schedtest_gym.base.storage import write_folder

@@ -122,6 +122,26 @@ def test_each_failure_says_what_happened_and_stops_no_other_run(schedtest, mine,
     assert "in crashes" in (folder / runs[3]["log"]).read_text()
 
 
+def test_an_agent_may_have_processes_and_none_outlives_its_run(tmp_path, mine):
+    names = ["has_subprocesses", "crashes_beside_a_fork", "interrupts"]
+    agents = [word for name in names for word in ("--agent", f"mine:{name}")]
+    with bench(tmp_path, *agents, "--quick") as process:
+        assert wait_until(process.poll) == 1
+    parallel, crashed, interrupted = results(tmp_path / "results/quick")
+    assert (parallel["error"], parallel["steps_taken"]) == (None, 2)
+    assert "killed by SIGKILL" in crashed["error"] and "KeyboardInterrupt" in interrupted["error"]
+    assert [[*map(has_ended, pids)] for pids in numbers_in(mine)] == [[True, True], [True]]
+
+
+def test_a_users_file_that_is_named_as_a_standard_module_troubles_no_worker(tmp_path):
+    (tmp_path / "queue.py").touch()
+    python, *quick = QUICK_SCHEDTEST  # with -P it starts as the installed command does
+    command = [python, "-P", *quick, *ONE_TASK, "--agent", "myopic"]
+    with running(command, tmp_path, tmp_path / "errors") as process:
+        assert process.wait() == 0
+    assert "Traceback" not in (tmp_path / "errors").read_text()
+
+
 @pytest.mark.usefixtures("no_pictures", "no_workers")
 def test_a_damaged_run_is_set_aside_and_redone(schedtest, mine):
     command = [*ONE_TASK, "--agent", "mine:plain", "--seeds", 5, "--workers", 1, "--out", "out"]

@@ -26,6 +26,14 @@ def run_json(folder):
     return json.loads(path.read_text()) if path.exists() else {"steps_done": 0}
 
 
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    """A home folder of the test's own, for the runs that are rescued."""
+    folder = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("HOME", str(folder))
+    return folder
+
+
 def test_sigterm_half_way_loses_nothing(schedtest, tmp_path):
     command = ["train", "triage", "--steps", "6e4", "--out", "run", "--resume"]
     with running([*SCHEDTEST, *command], tmp_path, tmp_path / "errors") as process:
@@ -77,19 +85,18 @@ def test_a_version_1_run_folder_resumes(schedtest):
     )
 
 
-def test_a_model_that_cannot_be_saved_where_asked_is_saved_elsewhere(schedtest, monkeypatch):
-    monkeypatch.setenv("HOME", str(Path("home").absolute()))
+def test_a_model_that_cannot_be_saved_where_asked_is_saved_elsewhere(schedtest, monkeypatch, home):
     train = agents.train
 
-    def train_while_both_are_taken(*args, **kwargs):
+    def train_while_it_is_taken(*args, **kwargs):
         Path("contested").write_text("theirs")
-        Path("runs").write_text("theirs")
         return train(*args, **kwargs)
 
-    monkeypatch.setattr(agents, "train", train_while_both_are_taken)
+    monkeypatch.setattr(agents, "train", train_while_it_is_taken)
     printed = schedtest("train", "two-point", "--steps", 10, "--out", "contested")
     assert "contested already exists" in printed.err
-    assert agents.load_run("home/schedtest-runs/two-point-ppo").model.num_timesteps == 2048
+    (copy,) = home.glob("schedtest-runs/contested-*")
+    assert agents.load_run(copy).model.num_timesteps == 2048
     assert Path("contested").read_text() == "theirs"
 
 
@@ -193,7 +200,7 @@ def test_without_locks_a_slower_command_replaces_no_newer_run(schedtest, monkeyp
 
 @pytest.mark.parametrize("has_begun", [False, True])
 def test_a_run_that_a_full_disk_moved_goes_on_from_its_newest_copy(
-    schedtest, monkeypatch, short_curve, has_begun
+    schedtest, monkeypatch, short_curve, has_begun, home
 ):
     command, save_run = (
         ["train", "two-point", "--out", "run", "--resume", "--steps"],
@@ -210,11 +217,30 @@ def test_a_run_that_a_full_disk_moved_goes_on_from_its_newest_copy(
         Path("run/.partial-0123abcd").mkdir()  # as a kill leaves it
     with monkeypatch.context() as patch:
         patch.setattr(agents, "save_run", on_a_full_disk)
-        assert "kept in runs/two-point-ppo instead" in schedtest(*command, 4096).err
+        assert f"kept in {home}/schedtest-runs/run-" in schedtest(*command, 4096).err
     assert "after 4,096 steps" in schedtest(*command, 6144).err
     assert run_json("run")["steps_done"] == 6144 and not list(Path().rglob(".*"))
     shutil.rmtree("run")
     assert "Resuming" not in schedtest(*command, 2048).err
+
+
+def test_a_new_training_does_not_resume_from_an_earlier_ones_copy(
+    schedtest, monkeypatch, short_curve, home
+):
+    command = ["train", "two-point", "--algo", "fast-ppo", "--out", "run", "--steps"]
+    save_run = agents.save_run
+
+    def on_a_full_disk(training, folder, **options):
+        if folder == Path("run"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        save_run(training, folder, **options)
+
+    monkeypatch.setattr(agents, "save_run", on_a_full_disk)
+    schedtest(*command, 6144)
+    schedtest(*command, 2048)
+    assert "after 2,048 steps" in schedtest(*command, 4096, "--resume").err
+    copies = home.glob("schedtest-runs/run-*")
+    assert sorted(run_json(copy)["steps_done"] for copy in copies) == [4096, 6144]
 
 
 @pytest.mark.parametrize(

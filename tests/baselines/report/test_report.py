@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from baselines import RandomPolicy, TestAllFirst
+from baselines.agents.migrations import add_schedule_costs
 from baselines.benchmark.execution import assess
-from baselines.benchmark.store import _upgraded
 from baselines.report import figures, statistics
 from baselines.report.for_papers import as_latex, median_curve, rows_of
 from baselines.report.page import render_page
@@ -293,6 +293,7 @@ def test_a_curve_has_the_line_of_never_testing():
 def test_an_old_run_gets_the_costs_of_its_schedules_as_the_simulator_gives_them(task):
     new = assess(RandomPolicy, task, episodes=2, method="sampled")["portrait"]
     old = {key: value for key, value in new.items() if not key.endswith("_cost")}
-    upgraded = _upgraded({"portrait": json.loads(json.dumps(old))})["portrait"]
+    upgraded = json.loads(json.dumps(old))
+    add_schedule_costs(upgraded)
     for key in ("schedule_cost", "optimal_schedule_cost"):
         assert upgraded[key] == pytest.approx(new[key])
