@@ -1,62 +1,49 @@
-"""Load time and peak memory for job records in which every row is distinct.
+"""The time to load a table with timestamps, beside pandas' own."""
 
-Run `python benchmarks/records.py`. Each load has a process of its own, so that peaks do not mix.
-"""
-
-import datetime
-import multiprocessing
-import random
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from benchmarks.timing import Row, side_by_side
 from schedtest_gym.records import read_records
 
-SIZES = (250_000, 500_000, 1_000_000)
-FORMS: dict[str, dict[str, Any]] = {
-    "numbers": {"time": "seconds"},
-    "timestamps": {"start": "start", "end": "end"},
-}
+ROWS = 400_000
+FORMS = {"2024-01-31 08:30:00": None, "31.01.2024 08:30:00": "%d.%m.%Y %H:%M:%S"}
+"""pandas is fastest on the first with no format given."""
 
 
-def write_table(path: Path, rows: int) -> None:
-    rng = random.Random(0)
-    origin = datetime.datetime(2020, 1, 1)
-    with path.open("w") as file:
-        file.write("id,seconds,weight,start,end\n")
-        for row in range(rows):
-            seconds = rng.lognormvariate(7, 1)
-            weight = rng.uniform(1, 9)
-            start = origin + datetime.timedelta(seconds=97 * row)
-            end = start + datetime.timedelta(seconds=round(seconds))
-            file.write(f"{row},{seconds:.4f},{weight:.6f},{start},{end}\n")
+def _jobs() -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    starts = pd.date_range("2020-01-01", periods=ROWS, freq="97s")
+    ends = starts + pd.to_timedelta(rng.lognormal(7, 1, ROWS).round(), unit="s")
+    kinds = rng.choice(["Routine", "Soon", "Urgent"], ROWS)
+    return pd.DataFrame({"start": starts, "end": ends, "kind": kinds})
 
 
-def load(path: Path, form: str) -> tuple[float, float]:
-    """The seconds from file to binned instance, and the process's peak memory in MB."""
-    begun = time.perf_counter()
-    read_records(path, weight="weight", **FORMS[form]).to_instance(20, 60, bins=100)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - begun, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-
-
-def main() -> None:
-    print("| Rows | File (MB) | Durations | Seconds | Peak memory (MB) |")
-    print("| ---: | ---: | --- | ---: | ---: |")
+def tables() -> list[Row]:
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "jobs.csv")
-        for rows in SIZES:
-            write_table(path, rows)
-            for form in FORMS:
-                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                    seconds, peak = pool.submit(load, path, form).result()
-                size = path.stat().st_size / 1e6
-                print(f"| {rows:,} | {size:.0f} | {form} | {seconds:.1f} | {peak:.0f} |")
-
-
-if __name__ == "__main__":
-    main()
+        for example, form in FORMS.items():
+            _jobs().to_csv(path, index_label="id", date_format=form)
+            ours, peer = side_by_side(
+                partial(read_records, path, start="start", end="end"),
+                partial(pd.read_csv, path, parse_dates=["start", "end"], date_format=form),
+                turns=5,
+            )
+            work = f"Loading {ROWS:,} rows with timestamps like {example} | `pandas.read_csv`"
+            ratio = ours / peer
+            rows.append(
+                Row(
+                    work,
+                    f"{ours:.3g} s",
+                    f"{peer:.3g} s",
+                    f"{ratio:.1f}x",
+                    "at most 5x",
+                    ratio <= 5,
+                )
+            )
+    return rows

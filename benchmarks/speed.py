@@ -16,7 +16,7 @@ from unittest.mock import patch
 import gymnasium as gym
 import numpy as np
 
-from baselines import FPTAS, LDDP, agents, evaluate
+from baselines import FPTAS, LDDP, Predictor, agents, evaluate
 from baselines.base.packages import versions
 from baselines.base.seeding import SEED
 from baselines.scoring.adapters.players import player_for
@@ -35,6 +35,7 @@ from benchmarks.env_speed import (
 from benchmarks.first_use import first_solve
 from benchmarks.five_statistics import five_statistic_recursion
 from benchmarks.learner_speed import fast_ppo
+from benchmarks.records import tables
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
 from benchmarks.wrapper_speed import recording
@@ -198,6 +199,20 @@ def judge_instance() -> Row:
     return judging("Judging PPO on an instance, by sampling | The same stepping", in_own_env=False)
 
 
+def judge_stream() -> Row:
+    task = "steady-clinic"
+    model = agents.train(task, algo="fast-ppo", steps=500_000).model
+    users_own = Predictor(lambda observations: model.logits(observations), masked=True)
+    ours, peer = side_by_side(
+        partial(evaluate, users_own, task), partial(evaluate, model, task), turns=9
+    )
+    ratio = ours / peer
+    work = f"Judging a user's `Predictor` on `{task}` | `fast-ppo`, with the same network"
+    return Row(
+        work, f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2f}x", "at most 1.5x", ratio <= 1.5
+    )
+
+
 COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
     each.__name__: each
     for each in (
@@ -225,7 +240,9 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
         memory,
         judge_env,
         judge_instance,
+        judge_stream,
         recording,
+        tables,
     )
 }
 

@@ -32,8 +32,10 @@ def parse_weight_map(given: Mapping[Any, float] | str) -> dict[str, float]:
     if not isinstance(given, Mapping | str) or not given:
         raise InputError(f'--weight-map must give labels their weights, like "{_EXAMPLE_MAP}".')
     weights: dict[str, float] = {}
-    is_text = isinstance(given, str)
-    pairs = labelled_numbers("--weight-map", given, _EXAMPLE_MAP) if is_text else given.items()
+    if isinstance(given, str):
+        pairs = labelled_numbers("--weight-map", given, _EXAMPLE_MAP)
+    else:
+        pairs = list(given.items())
     for name, value in pairs:
         weight = checks.number(f"The weight of {name!r} in --weight-map", value, positive=True)
         if weights.setdefault(label(name), weight) != weight:

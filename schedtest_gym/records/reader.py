@@ -18,7 +18,7 @@ from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.records import labels
 from schedtest_gym.records.outcomes import Outcomes, merge
 from schedtest_gym.records.result import Group, Records
-from schedtest_gym.records.table import PLACEHOLDER, Problem, Spelling, Table
+from schedtest_gym.records.table import PLACEHOLDER, Problem, Spelling, Table, Wanted
 from schedtest_gym.records.units import SECONDS, scaled_unit, unit_in
 from schedtest_gym.workload.dossiers import check_dossiers
 
@@ -149,8 +149,9 @@ def read_records(
     weight_of = {} if weight_map is None else labels.parse_weight_map(weight_map)
     chosen = parsing.parse_where(where or {})
 
-    named = [time, start, end, weight, priority, job_class, test_time_column, group, arrived]
-    wanted = [x for x in dict.fromkeys([*named, start_date, end_date, *chosen]) if x is not None]
+    others = [time, weight, priority, job_class, test_time_column, group, *chosen]
+    named = [time, start, end, *others, arrived, start_date, end_date]
+    wanted = {name: name not in others for name in named if name is not None}
     typed = [*weight_of, *(value for values in chosen.values() for value in values)]
     table = _open(source, wanted, typed, encoding, delimiter, sheet, header_row)
     if not table.rows:
@@ -159,7 +160,7 @@ def read_records(
         parsing.select(table, chosen)
 
     # From here on, each column has a value for every row, and NaN where the row is rejected.
-    time_column = end or wanted[0]
+    time_column = end or time or ""
     if start and end:
         span = parsing.Span(start, end, start_date, end_date, overnight)
         durations = parsing.read_span(table, span, spelling, skip_bad_rows)
@@ -171,7 +172,7 @@ def read_records(
         table.notes.append("Times are in seconds; --time-scale 1/60 turns them to minutes.")
     if durations.in_seconds and time_unit:
         raise InputError("The durations are not plain numbers, so leave out --time-unit.")
-    unit = "seconds" if durations.in_seconds else time_unit or unit_in(wanted[0])
+    unit = "seconds" if durations.in_seconds else time_unit or unit_in(start or time_column)
     weights = np.ones_like(times)
     if weight:
         weights = _scaled(table, weight, parsing.read_numbers(table, [weight], decimal)[0], 1.0)
@@ -232,7 +233,7 @@ def read_records(
         unit=scaled_unit(unit, scale),
         weight_names=labels.names_of_weights(table, priority, weight_of) if priority else {},
         _outcomes=outcomes_of(kept),
-        _classes=classes and {name: spelt.get(name, name) for name in classes},
+        _classes={name: spelt.get(name, name) for name in classes} if classes else None,
         _groups=by_group,
         _has_test_times=test_time_column is not None,
     )
@@ -246,9 +247,10 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
             f"{zeros:,} of the {len(times):,} rows count as jobs of length 0. If they were never "
             "served, keep the others with --where COLUMN=VALUE."
         )
-    cells = table.columns[end].to_numpy()
-    faults = table.faults.items()
-    unfinished = sum(cells[index] == "" or fault == (end, PLACEHOLDER) for index, fault in faults)
+    unfinished = sum(
+        fault == (end, PLACEHOLDER) or table.cell(index, end) == ""
+        for index, fault in table.faults.items()
+    )
     if unfinished > _MANY_OPEN * len(table.rows):
         table.notes.append(
             f"{unfinished:,} of the {len(table.rows):,} rows have no {end!r}. Jobs that are still "
@@ -258,7 +260,7 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
 
 def _open(
     source: Any,
-    wanted: Sequence[str],
+    wanted: Wanted,
     typed: Sequence[str],
     encoding: str | None,
     delimiter: str | None,
@@ -269,7 +271,7 @@ def _open(
     from schedtest_gym.records import parsing
 
     if not all(isinstance(column, str) and column.strip() for column in wanted):
-        raise InputError(f"Name each column by the text of its header, not as in {wanted}.")
+        raise InputError(f"Name each column by the text of its header, not as in {[*wanted]}.")
     text_options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter}
     if not isinstance(source, str | os.PathLike):
         _refuse("for a DataFrame", sheet=sheet, header_row=header_row, **text_options)

@@ -1,7 +1,7 @@
 """The columns in use, whatever their source, with what is wrong in each row."""
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ PLACEHOLDER = "is a placeholder for a missing date"
 
 Cell = str | float
 """Trimmed text, or a number that the source stored as one."""
+Wanted = Mapping[str, bool]
+"""The names of the columns to read, and for each whether it is only for timestamps."""
 
 
 class BadCell(Exception):
@@ -54,7 +56,8 @@ class Table:
     """Cells by column. An index counts the rows below the header that are not empty.
 
     Args:
-        columns: A pandas Series of cells for each name. Its labels are the indices.
+        columns: A pandas Series of cells for each name. Its labels are the indices. A column that
+            is only for timestamps may be parsed already, as `datetime64`.
         rows: What the user calls each row: see `Problem.row`.
         filled: How many cells of each row are not blank.
         total_words: The start of each row that has a word for a total, by index.
@@ -96,10 +99,15 @@ class Table:
         for index in np.flatnonzero(mask).tolist():
             self.reject(index, column, reason)
 
+    def cell(self, index: int, column: str) -> Cell:
+        """Return one cell, with a parsed timestamp as text."""
+        cell = self.columns[column][index]
+        return cell if isinstance(cell, Cell) else str(cell).replace("NaT", "")
+
     def problem(self, index: Any, column: str | None, reason: str) -> Problem:
         """Return `reason` with its place, and with the value that it is about."""
         if column is not None:
-            cell = self.columns[column][index]
+            cell = self.cell(index, column)
             reason = "the cell is blank" if cell == "" else f"{reprlib.repr(cell)} {reason}"
         row = self.rows[index]
         breaks = sum(count for earlier, count in self.line_breaks.items() if earlier < row)

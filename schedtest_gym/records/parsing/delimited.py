@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -17,20 +18,21 @@ from schedtest_gym.base.decoding import UndecodableError, decode, fold, read_byt
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.base.types import Flags, Ints
 from schedtest_gym.records.parsing.layout import Header, find_header, locate, read_grid
-from schedtest_gym.records.table import MAX_BYTES, Table
+from schedtest_gym.records.table import MAX_BYTES, Table, Wanted
 
 # In a file of one column all of them tie, and the first is the least likely to split a value.
 DELIMITERS = "\t;|,"
 MAX_COLUMNS = 20_000
 _START = 1_000_000  # characters, in which the header and a sample of the cells are looked for
 _SAMPLE_CELLS = 10_000
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _END = "\x01"
 """It is put after each line as one more cell, since pandas does not tell where a row ended."""
 
 
 def read_delimited(
     path: Path,
-    wanted: Sequence[str],
+    wanted: Wanted,
     labels: Sequence[str],
     *,
     encoding: str | None,
@@ -56,15 +58,16 @@ def read_delimited(
         raise TooLargeError(f"The header of {path} has over {MAX_COLUMNS:,} cells. Keep fewer.")
     reader = _reader(start, mark)
     list(islice(reader, header.row))
-    body = "".join(text.split("\n", reader.line_num)[reader.line_num :])
-    grid = _grid(path, body, mark, header, wanted)
+    header_lines = reader.line_num
+    body = "".join(text.split("\n", header_lines)[header_lines:])
+    grid = _grid(path, body, mark, header, wanted, next(_rows(start[header_lines:], mark), []))
     line_breaks = _line_breaks(body, grid)
     extra_cells, overflows = _take_out_ends(grid)
     table = read_grid(str(path), header, wanted, grid.iloc[:, :width])
     table.delimiter = mark if width > 1 else None
     table.sample = list(islice(chain.from_iterable(_rows(start, mark)), _SAMPLE_CELLS))
     table.notes[:0] = notes
-    table.line_breaks = {0: reader.line_num - header.row}
+    table.line_breaks = {0: header_lines - header.row}
     if line_breaks:
         _check_quotes(table, text.split("\n"), header, mark, line_breaks)
     below = np.array(table.rows, int) - header.row - 1
@@ -104,13 +107,22 @@ def _rows(lines: list[str], mark: str) -> Iterator[list[str]]:
         yield from _reader(lines, mark)
 
 
-def _grid(path: Path, body: str, mark: str, header: Header, wanted: Sequence[str]) -> Any:
+def _grid(
+    path: Path, body: str, mark: str, header: Header, wanted: Wanted, first_row: list[str]
+) -> Any:
     """Split the text below the header. The grid has two more columns, for `_END` and one cell."""
     columns = range(len(header.names) + 2)
     names = f"{mark.join(map(str, columns))}\n".encode()
     lines = (body.removesuffix("\n") + "\n").encode().replace(b"\n", f"{mark}{_END}\n".encode())
     kinds: dict[int, Any] = dict.fromkeys(columns[-2:], "category")
-    kinds |= dict.fromkeys(locate(str(path), header.names, wanted).values(), object)
+    blanks = {place: [""] for place in columns}
+    for name, place in locate(str(path), header.names, wanted).items():
+        if wanted[name] and _ISO.fullmatch("".join(first_row[place : place + 1])):
+            blanks[place] = ["", "now", "today"]  # which pandas would take for the present
+        else:
+            kinds[place] = object
+    # pandas parses such a column quickly if all its cells are alike, and else leaves it as text.
+    timestamps = [place for place in columns if "now" in blanks[place]]
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             grid = pd.read_csv(
@@ -119,8 +131,9 @@ def _grid(path: Path, body: str, mark: str, header: Header, wanted: Sequence[str
                 usecols=columns,
                 index_col=False,
                 dtype=kinds,
+                parse_dates=timestamps,
                 keep_default_na=False,
-                na_values=[""],
+                na_values=blanks,
                 skipinitialspace=True,
             )
     except pd.errors.ParserError as error:
@@ -148,7 +161,8 @@ def _line_breaks(body: str, grid: Any) -> dict[int, int]:
     """Count the line breaks in each row of the grid that has any."""
     if len(grid) == body.count("\n", 0, -1) + 1:
         return {}
-    breaks = sum(cells.astype(str).str.count("\n").fillna(0) for _, cells in grid.items())
+    texts = grid.select_dtypes(["object", "string", "category"])
+    breaks: Any = sum(cells.astype(str).str.count("\n").fillna(0) for _, cells in texts.items())
     return breaks[breaks > 0].astype(int).to_dict()
 
 
@@ -176,7 +190,8 @@ def _check_quotes(
             "quotes."
         )
     for name, cells in table.columns.items():
-        table.columns[name] = cells.str.replace(mark + _END, "")
+        if cells.dtype == object:
+            table.columns[name] = cells.str.replace(mark + _END, "")
 
 
 def _judge_widths(table: Table, extra_cells: Ints, overflows: Flags) -> None:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import pandas as pd
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.records.parsing.totals import total_words
-from schedtest_gym.records.table import Cell, Table, check_size
+from schedtest_gym.records.table import Cell, Table, Wanted, check_size
 
 HEADER_SEARCH_ROWS = 100
 _IN_FIGURES = b"0123456789.,:/+- TZ"  # as numbers and timestamps have them
@@ -46,7 +46,7 @@ def to_cell(value: Any) -> Cell:
     return str(value)
 
 
-def find_header(rows: Iterable[list[Any]], wanted: Sequence[str], header_row: int | None) -> Header:
+def find_header(rows: Iterable[list[Any]], wanted: Wanted, header_row: int | None) -> Header:
     """Return the row asked for, or the first of the widest that name the most `wanted` columns."""
     best = Header(0, 0, 0, [])
     rows_above = 0
@@ -64,7 +64,7 @@ def find_header(rows: Iterable[list[Any]], wanted: Sequence[str], header_row: in
     return best
 
 
-def locate(source: str, names: list[str], wanted: Sequence[str]) -> dict[str, int]:
+def locate(source: str, names: list[str], wanted: Wanted) -> dict[str, int]:
     """Return the position of each `wanted` column among the header's `names`."""
     if not any(names):
         raise InputError(f"{source} is empty, or has no header where one was looked for.")
@@ -87,17 +87,17 @@ def locate(source: str, names: list[str], wanted: Sequence[str]) -> dict[str, in
     return positions
 
 
-def read_frame(frame: Any, wanted: Sequence[str]) -> Table:
+def read_frame(frame: Any, wanted: Wanted) -> Table:
     """Return the `wanted` columns of a DataFrame. Each row is known by its index label."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Job records must be a path or a DataFrame, not {type(frame).__name__}.")
     positions = locate("the DataFrame", list(map(str, frame.columns)), wanted)
     labelled = frame.reset_index(allow_duplicates=True)  # "Total" may be an index label
     words = total_words(labelled, _columns_with_letters(labelled))
-    return _table("the DataFrame", frame, positions, words)
+    return _table("the DataFrame", frame, wanted, positions, words)
 
 
-def read_grid(source: str, header: Header, wanted: Sequence[str], grid: Any) -> Table:
+def read_grid(source: str, header: Header, wanted: Wanted, grid: Any) -> Table:
     """Return the `wanted` columns of the rows below a header.
 
     Args:
@@ -106,8 +106,8 @@ def read_grid(source: str, header: Header, wanted: Sequence[str], grid: Any) -> 
     positions = locate(source, header.names, wanted)
     grid = grid.set_axis(grid.index + header.row + 1).dropna(how="all")
     wordy = _columns_with_letters(grid)
-    _refuse_second_header(source, header, positions[wanted[0]], grid, wordy)
-    table = _table(source, grid, positions, total_words(grid, wordy))
+    _refuse_second_header(source, header, next(iter(positions.values())), grid, wordy)
+    table = _table(source, grid, wanted, positions, total_words(grid, wordy))
     if header.rows_above:
         table.notes.append(f"Row {header.row} is the header; the rows above it are not read.")
     gaps = table.rows[-1] - header.row - len(grid) if table.rows else 0
@@ -127,13 +127,18 @@ def _columns_with_letters(grid: Any) -> Any:
     return texts.loc[:, has_letters]
 
 
-def _table(source: str, frame: Any, positions: dict[str, int], words: dict[int, str]) -> Table:
+def _table(
+    source: str, frame: Any, wanted: Wanted, positions: dict[str, int], words: dict[int, str]
+) -> Table:
     check_size(source, len(frame))
     columns = {}
     for column, place in positions.items():
-        values = frame.iloc[:, place].to_numpy(object, na_value="")
-        is_text = pd.api.types.infer_dtype(values) == "string"
-        columns[column] = pd.Series(map(str.strip if is_text else to_cell, values), dtype=object)
+        cells = frame.iloc[:, place].reset_index(drop=True)
+        if not (wanted[column] and pd.api.types.is_datetime64_dtype(cells)):
+            values = cells.astype(object).to_numpy(na_value="")
+            is_text = pd.api.types.infer_dtype(values) == "string"
+            cells = pd.Series(map(str.strip if is_text else to_cell, values), dtype=object)
+        columns[column] = cells
     return Table(source, columns, frame.index.tolist(), frame.count(axis=1).to_numpy(), words)
 
 

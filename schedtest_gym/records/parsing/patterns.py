@@ -31,6 +31,8 @@ def respell(table: Table, columns: Sequence[str], pattern: str | None) -> None:
     """Rewrite columns as timestamps: by a `strptime` pattern, or by one that they clearly have."""
     if pattern not in (None, NUMBER) and not re.search("%[HIdj]", pattern or ""):
         raise InputError(f"--stamps must be {NUMBER} or a pattern such as %H%M, not {pattern!r}.")
+    if any(table.columns[column].dtype.kind == "M" for column in columns):  # parsed already
+        return
     pattern = pattern or _settle(table, columns)
     for column in columns if pattern != NUMBER else ():
         cells = table.columns[column]
@@ -41,7 +43,7 @@ def respell(table: Table, columns: Sequence[str], pattern: str | None) -> None:
 
 def read_dates(table: Table, column: str, order: str | None) -> Stamps:
     """Read a column of dates. If their `order` is given, they may be digits such as 980314."""
-    texts = table.columns[column][:_SAMPLE_ROWS].map(_text)
+    texts = table.columns[column][:_SAMPLE_ROWS].astype(str).map(_text)
     is_digits = order and texts.str.isdigit().mean() > 0.5
     year = "%y" if texts.str.len().median() <= 6 else "%Y"
     pattern = "".join(year if letter == "y" else f"%{letter}" for letter in order or "")

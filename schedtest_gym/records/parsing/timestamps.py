@@ -41,12 +41,15 @@ class Stamps:
     def __init__(self, table: Table, column: str, dates: "Stamps | None" = None) -> None:
         self.column = column
         self._dates = dates
-        self._texts = pd.Series(map(str, table.columns[column].to_numpy()), dtype=object)
+        cells = table.columns[column]
+        is_parsed = cells.dtype.kind == "M"
+        self._parsed = _seconds_of(cells) if is_parsed else np.full(len(cells), np.nan)
+        self._texts = pd.Series([] if is_parsed else map(str, cells.to_numpy()), dtype=object)
         self._read = cache(self._read_shape)
         self._shapes: dict[re.Match[str], Any] = {}
-        self.is_stamp = np.zeros(len(self._texts), bool)
-        self.has_date = np.full(len(self._texts), dates is not None)
-        self.offsets = np.full(len(self._texts), np.nan)
+        self.is_stamp = ~np.isnan(self._parsed)
+        self.has_date = self.is_stamp | (dates is not None)
+        self.offsets = np.full(len(cells), np.nan)
         """The seconds by which each is ahead of UTC, where it tells."""
         for shape, rows in _by_shape(self._texts.tolist()).items():
             match = STAMP.fullmatch(shape)
@@ -63,7 +66,7 @@ class Stamps:
 
     def shown(self, order: str) -> Floats:
         """Return the seconds since 1970, or since midnight, that the clock showed; or NaN."""
-        seconds = np.full(len(self._texts), np.nan)
+        seconds = self._parsed.copy()
         days = self._dates.shown(order) // DAY * DAY if self._dates else np.zeros(len(seconds))
         for match, rows in self._shapes.items():
             seconds[rows] = self._read(match, _format_of(match, order))
@@ -131,7 +134,7 @@ def possible_orders(table: Table, columns: Sequence[Stamps], named: str | None) 
     shown = {order: np.stack([each.shown(order) for each in columns]) for order in _ORDERS}
     is_valid = ~np.isnan(list(shown.values())).all(axis=0)
     misfits = {order: np.argwhere(is_valid & np.isnan(shown[order])) for order in _ORDERS}
-    readings = {}
+    readings: dict[bytes, str] = {}
     for order in _ORDERS:
         if not len(misfits[order]):
             readings.setdefault(shown[order].tobytes(), order)

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from schedtest_gym.records.parsing.layout import (
     to_cell,
 )
 from schedtest_gym.records.parsing.merged_cells import unmerge
-from schedtest_gym.records.table import MAX_BYTES, Cell, Table
+from schedtest_gym.records.table import MAX_BYTES, Cell, Table, Wanted
 
 MAX_UNPACKED_BYTES = 2 * MAX_BYTES
 MAX_CELLS = 50_000_000
@@ -36,7 +36,7 @@ _ROW_OF_VALUE = re.compile(_VALUE % rb"[A-Z]+(\d+)")
 
 
 def read_workbook(
-    path: Path, wanted: Sequence[str], *, sheet: str | None, header_row: int | None
+    path: Path, wanted: Wanted, *, sheet: str | None, header_row: int | None
 ) -> Table:
     """Read the sheet named, or the one visible sheet that has the `wanted` columns."""
     try:

@@ -184,3 +184,16 @@ def test_numeric_labels_match_however_written(read, weight_map):
 def test_bad_options_are_refused(read, options, message):
     with pytest.raises(InputError, match=message):
         read("t\n1", **options)
+
+
+@pytest.mark.parametrize("between", [" ", "T"])
+@pytest.mark.parametrize(
+    "odd", ["", "now", "soon", "2025", "2024-01-31 08:20", "9999-12-31 00:00:00"]
+)
+def test_timestamps_that_pandas_parses_itself_are_checked_like_any_others(read, between, odd):
+    start = f"2024-01-31{between}08:30:00"
+    records = read(
+        f"a,b\n{start},2024-01-31{between}09:00:00\n{start},{odd}", **SPAN, skip_bad_rows=True
+    )
+    assert records.to_instance(2, 1).times == (1800,)
+    assert str(records.problems[0]).startswith("row 3, column 'b'")
