@@ -160,7 +160,7 @@ def _episodes(
     from minari.data_collector import EpisodeBuffer
 
     steps = [
-        _labels(case, moves.situation, rng)
+        _labels(case, moves.states, rng)
         | {"episodes": moves.episodes, "actions": moves.actions, "rewards": moves.rewards}
         for moves in replay(played, reward)
     ]

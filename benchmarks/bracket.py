@@ -17,7 +17,8 @@ from baselines.base.seeding import SEED
 from baselines.scoring.adapters.players import player_for
 from baselines.scoring.episodic.estimates import Estimates
 from baselines.scoring.episodic.rollouts import record_player
-from baselines.scoring.models import case_of, problem_of
+from baselines.scoring.models import problem_of
+from baselines.scoring.workload import WorkloadCase
 from schedtest_gym import LARGE_TASKS, PRESETS, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.batches import seeds_from
@@ -119,7 +120,7 @@ def streams() -> bool:
 def _noise(agent: Any, name: str) -> tuple[float, float]:
     """How many standard errors the estimate is from the realised cost, and how much less noisy."""
     problem = problem_of(name)
-    bracket = case_of(name).bracket()
+    bracket = WorkloadCase(problem.definition).bracket()
     workload = problem.definition
     design = bracket.design_for(seeds_from(SEED, 400))
     player = player_for(agent, [workload], engine_of(workload).layout(problem.observation))

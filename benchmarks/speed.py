@@ -20,7 +20,8 @@ from baselines import FPTAS, LDDP, Predictor, agents, evaluate
 from baselines.base.packages import versions
 from baselines.base.seeding import SEED
 from baselines.scoring.adapters.players import player_for
-from baselines.scoring.episodic.rollouts import record_player, replay
+from baselines.scoring.episodic.replay import replay
+from baselines.scoring.episodic.rollouts import record_player
 from benchmarks.bracket_speed import bound, bracket, generalist
 from benchmarks.env_speed import (
     batched,

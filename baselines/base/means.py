@@ -1,4 +1,8 @@
-"""The mean of a sample, with a standard error that holds for few and for skewed values."""
+"""The mean of a sample, with a standard error that holds for few and for skewed values.
+
+A plain standard error is usually too small for such samples, so it is widened by Student's factor.
+See "Sampling" in docs/evaluation.md.
+"""
 
 import math
 import warnings
@@ -16,11 +20,13 @@ ERRORS_IN_INTERVAL = 2
 ERRORS = 4
 """A difference of this many standard errors counts as sure, as at a bracket's upper end."""
 NORMAL_QUANTILE = 1.959964
+"""The normal distribution's 97.5% quantile."""
 _TRUSTED_FREEDOM = 0.4
 """A sample that misses a long tail also looks better behaved than it is, so only this share of its
 degrees of freedom counts. It was set on other workloads than `benchmarks.coverage` checks."""
 _OUTLIERS_FREEDOM = 2 / _TRUSTED_FREEDOM
-"""The least that outliers leave. For one rare event, it gives about the Poisson upper limit."""
+"""The fewest degrees of freedom that outliers leave. For one rare event, the interval then reaches
+about the Poisson upper limit."""
 
 
 class Mean(NamedTuple):
@@ -33,9 +39,13 @@ class Mean(NamedTuple):
     def of(
         cls, values: Floats, weights: Floats | None = None, strata: Ints | None = None
     ) -> "Mean":
-        """That of independent values, which may have `weights`.
+        """Return the mean of independent values, with its widened standard error.
 
-        With `strata`, each stratum's total weight is taken to be fixed. Each needs two values.
+        Args:
+            values: The sample.
+            weights: How much each value counts, if not all the same.
+            strata: The stratum of each value, if each stratum's total weight was fixed beforehand.
+                Each stratum needs two values.
         """
         weights = np.ones(len(values)) if weights is None else weights
         strata = np.zeros(len(values), np.int64) if strata is None else strata
@@ -49,29 +59,30 @@ class Mean(NamedTuple):
             return cls(mean, 0.0)
         parts = squares / variance
         by_stratum = np.bincount(strata, parts).astype(np.float64)
-        usual = satterthwaite(by_stratum, counts)
+        freedom = satterthwaite(by_stratum, counts)
         # There is less freedom where a few values make most of the spread.
         unevenness = (parts**2).sum() - (by_stratum**2 / counts).sum()
-        freedom = min(usual, max(2 / unevenness, _OUTLIERS_FREEDOM)) if unevenness > 0 else usual
+        if unevenness > 0:
+            freedom = min(freedom, max(2 / unevenness, _OUTLIERS_FREEDOM))
         return cls(mean, math.sqrt(variance) * float(widening(freedom)))
 
     @classmethod
     def pool(cls, parts: Sequence["Mean"]) -> "Mean":
-        """The mean of independent means."""
+        """Average independent means."""
         values, errors = zip(*parts, strict=True)
         return cls(fmean(values), math.hypot(*errors) / len(parts))
 
     def plus(self, other: "Mean") -> "Mean":
-        """The sum of two means whose errors are independent."""
+        """Add a mean whose error is independent of this one's."""
         return Mean(self.value + other.value, math.hypot(self.stderr, other.stderr))
 
     def negated(self) -> "Mean":
-        """The same size with the other sign."""
+        """Return the mean with the other sign, and never −0."""
         return Mean(0.0 - self.value, self.stderr)
 
 
 class Missed(NamedTuple):
-    """What some episodes may have left out."""
+    """What some episodes may have left out. See "Rare events" in docs/evaluation.md."""
 
     unseen: float = 0.0
     """The chance of the scenarios that never came up."""
@@ -82,15 +93,15 @@ class Missed(NamedTuple):
 
     @classmethod
     def pool(cls, parts: Sequence["Missed"]) -> "Missed":
-        """The mean over instances."""
+        """Average over instances."""
         return cls(*map(fmean, zip(*parts, strict=True)))
 
     def allowed_for(self, mean: Mean) -> Mean:
-        """The mean, with an error so wide that its interval holds all that was missed."""
+        """Widen a mean's error, so that its interval holds all that may have been missed."""
         return mean.plus(Mean(0.0, (self.by_scenarios + self.by_jobs) / ERRORS_IN_INTERVAL))
 
     def in_words(self) -> str:
-        """A warning for the reader, or nothing."""
+        """Return a warning for the reader, which is empty if nothing was missed."""
         causes = []
         if self.unseen:
             share = digits(100 * self.unseen, 2)
@@ -106,31 +117,31 @@ class Missed(NamedTuple):
         )
 
     def warn(self, stacklevel: int) -> None:
-        """Give that warning, if there is one. `stacklevel` counts from the caller."""
+        """Issue the warning of `in_words`, if there is one. `stacklevel` counts from the caller."""
         words = self.in_words()
         if words:
             warnings.warn(words, stacklevel=stacklevel + 1)
 
 
 def satterthwaite(variances: Floats, counts: Ints) -> Any:
-    """The degrees of freedom of a sum of variances, each from a stratum of `counts` values."""
+    """Return the degrees of freedom of a sum of variances, from strata of `counts` values."""
     return variances.sum(axis=0) ** 2 / (variances**2 / (counts - 1)).sum(axis=0)
 
 
 def student_factor(freedom: Any) -> Any:
-    """By how much Student's 95% interval is wider than the normal one."""
+    """Return by how much Student's 95% interval is wider than the normal one."""
     from scipy.special import stdtrit  # it is slow to load
 
     return stdtrit(freedom, 0.975) / NORMAL_QUANTILE
 
 
 def widening(freedom: Any) -> Any:
-    """Student's factor, by which an estimated standard error must grow to give a 95% interval."""
+    """Return the factor by which an estimated standard error must grow to give a 95% interval."""
     return student_factor(np.maximum(_TRUSTED_FREEDOM * freedom, 1.0))
 
 
 def ratio_of(tops: Floats, bottoms: Floats) -> Mean:
-    """The ratio of two sums over independent batches, with its error by the delta method."""
+    """Return the ratio of two sums over independent batches, with its error by the delta method."""
     if not bottoms.sum():
         return Mean(math.nan, math.nan)
     ratio = float(tops.sum() / bottoms.sum())
@@ -138,10 +149,10 @@ def ratio_of(tops: Floats, bottoms: Floats) -> Mean:
 
 
 def shared_names(parts: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The names that all parts have."""
+    """Return the keys that all the mappings have, in the order of the first."""
     return [name for name in parts[0] if all(name in each for each in parts)]
 
 
 def shared_means(parts: Sequence[Mapping[str, Mean]]) -> dict[str, Mean]:
-    """The pooled mean for each name that all parts have."""
+    """Return the pooled mean for each key that all the mappings have."""
     return {name: Mean.pool([each[name] for each in parts]) for name in shared_names(parts)}

@@ -3,12 +3,13 @@
 MAX_STATES = 200_000
 """A policy that reaches more states than this is sampled."""
 LEAST_EPISODES = 32
+"""Even the longest episodes are sampled this often, for a standard error that means something."""
 LEAST_IN_SCENARIO = 2
 """A scenario needs this many episodes to have a standard error."""
-_USUAL_JOBS = 500_000
+_USUAL_JOBS = 500_000  # in all the episodes of a sample
 _MOST_EPISODES = 10_000
 
 
 def default_episodes(jobs: int) -> int:
-    """Return how many episodes of so many jobs to sample."""
+    """Return how many episodes to sample, if each has this many jobs."""
     return min(max(_USUAL_JOBS // jobs, LEAST_EPISODES), _MOST_EPISODES)

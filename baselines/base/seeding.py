@@ -1,4 +1,8 @@
-"""Seeds whose jobs do not overlap, and the global random generators."""
+"""Seeds whose jobs do not overlap, and a way to borrow the global random generators.
+
+Episode i of a sample has the sample's first seed + i. So the seeds that a user gives, such as 0 and
+1, are first spread far apart, or their samples would share all but one episode.
+"""
 
 import random
 import sys
@@ -13,12 +17,12 @@ _SPACING = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, whose multiples 
 
 
 def spaced_seed(seed: int) -> int:
-    """Return the first of a row of seeds that is a billion or more away from any other seed's."""
+    """Map a seed to a number that is a billion or more away from that of any nearby seed."""
     return seed * _SPACING % 2**64
 
 
 def first_episode_seed(seed: int) -> int:
-    """Return where the episodes of a user's seed begin, so that those of no two seeds overlap."""
+    """Return the seed of the first episode for a user's seed. `SEED` stands for itself."""
     return (SEED + spaced_seed(seed - SEED)) % 2**64
 
 

@@ -94,7 +94,7 @@ def findings_of(
         "score_stderr": score_stderr,
         "evaluation": results[scored].to_dict(),
         "beside": {split: results[split].to_dict() for split in others},
-        "portrait": problem.model.portrait(policy, problem, deterministic),
+        "portrait": problem.model.plot_data(policy, problem, deterministic),
     }
 
 

@@ -1,6 +1,7 @@
 """How far an agent is from optimal, and where it errs.
 
-Start at `judge.evaluate` or at `record_regret`. Both look up the problem's `Model` in `models`.
-That is in `paper`, in `workload` or in `stream/`, and the first two share `episodic/`. A model
-plays a user's agent through `adapters/`, and returns a `result.Evaluation`.
+Start at `judge.evaluate` or at `record_regret`. Both look up the problem's `Model` in `models`. The
+models are in `paper`, `workload` and `stream/`, and the first two share `episodic/`. A model plays
+a user's agent through `adapters/`, and returns a `result.Evaluation`. Where the optimum is not
+known, `standing` scores the agent against a lower bound.
 """

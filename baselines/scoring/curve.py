@@ -1,4 +1,4 @@
-"""A learning curve in true regret, cheap enough to measure during training."""
+"""A learning curve of the true regret, which is cheap enough to measure during training."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,15 +9,23 @@ from baselines.scoring.models import problem_of
 from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation
 
-_QUICK = Options(max_states=20_000, row_jobs=2_000, all_rules=False)
-_QUICK = replace(_QUICK, usual_episodes=256, usual_jobs=20_000)
-_INSTANCES = 16
+_QUICK = Options(
+    max_states=20_000,
+    usual_episodes=256,
+    usual_jobs=20_000,
+    row_jobs=2_000,
+    all_rules=False,
+    limit=16,
+)
+"""Far less work than `evaluate` does, since a training is measured many times."""
 
 
 class Curve:
-    """Measures an agent again and again; for a family, on a few of its training instances.
+    """Measures an agent again and again. On a family, it uses a few of the training instances.
 
-    `problem` may also be an environment for the agent to play in.
+    Args:
+        problem: What the agent is scored on, or an environment for it to play in.
+        observation: The observation that the agent reads, if it is not the problem's own.
     """
 
     def __init__(self, problem: Any, observation: str | None = None) -> None:
@@ -25,7 +33,7 @@ class Curve:
         self.points: list[dict[str, Any]] = []
 
     def is_due(self, steps: int, every: int) -> bool:
-        """Whether a multiple of `every` steps has passed since the last point."""
+        """Tell whether a multiple of `every` steps has passed since the last point."""
         return bool(steps // every > self.points[-1]["steps"] // every)
 
     def measure(self, steps: int, policy: Any) -> Evaluation:
@@ -33,7 +41,7 @@ class Curve:
         # Wrappers in workers cannot be put back, so playing in those would disturb the training.
         layers = layers_of(getattr(policy, "env", None))
         options = replace(_QUICK, own_env=not any(map(has_workers, layers)))
-        result = evaluate_with(options, policy, self._source, "train", limit=_INSTANCES)
+        result = evaluate_with(options, policy, self._source, "train")
         figures = result.to_dict()
         if self.points and self.points[-1]["steps"] == steps:
             self.points.pop()  # that one was taken before the last update
@@ -45,5 +53,5 @@ class Curve:
 
 
 def logged_figures(result: Evaluation) -> dict[str, float]:
-    """What a training's log gets at each point."""
+    """Return the figures that a training's log gets at each point of its curve."""
     return {f"oracle/{name}": getattr(result, name) for name in ("cost", "regret", "score")}

@@ -1,4 +1,8 @@
-"""What `Policy.expected_cost` gives where a policy has no formula of its own."""
+"""What `Policy.expected_cost` returns where a policy has no formula for its own cost.
+
+This lives with the scoring, which the policies cannot import. `baselines/__init__.py` hands it to
+`Policy`.
+"""
 
 from baselines.base.seeding import SEED
 from baselines.scoring.episodic.regret import measure
@@ -13,8 +17,8 @@ from baselines.solvers.workload.generalist import Generalist
 from baselines.solvers.workload.prices.policy import Lagrangian
 from schedtest_gym import TooLargeError
 
-_QUICK_ENUMERATION = 20_000  # states
-_QUICK_SWEEP = 5_000_000
+_QUICK_ENUMERATION = Options(method="exact", max_states=20_000)
+_QUICK_SWEEP = 5_000_000  # the most states of a workload that is solved just to find one cost
 
 
 def expected_cost(policy: Policy) -> float:
@@ -30,13 +34,15 @@ def expected_cost(policy: Policy) -> float:
 
 
 def _cost_or_upper_bound(policy: FPTAS) -> float:
+    """Return the exact cost if the policy reaches few states, and else its proven upper bound."""
     try:
-        return policy.optimal + measure(policy, policy, "exact", _QUICK_ENUMERATION).total
+        return measure(policy, policy, _QUICK_ENUMERATION).cost
     except TooLargeError:
         return policy.bounds[1]
 
 
 def _sampled_cost(policy: Lagrangian | Generalist) -> float:
+    """Estimate the cost from episodes, without solving the workload or playing any other rule."""
     workload = policy.instance
     if isinstance(policy, Lagrangian):
         episodes = episodes_for(workload, [policy.rule])

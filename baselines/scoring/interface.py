@@ -1,4 +1,8 @@
-"""A `Model`, which is all that the commands, the trainer and the benchmark ask of a problem."""
+"""The interface between a kind of problem and the rest of `baselines`.
+
+The commands, the trainer and the benchmark know a problem only as a `Problem`, which holds a
+`Model`. There is one subclass of `Model` for each kind: instances, workloads and streams.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -20,6 +24,7 @@ from schedtest_gym.core.watching import EpisodeLog
 from schedtest_gym.models import env_arguments, model_of, noun_of
 
 NEVER_TESTING = "process_all"
+"""The key of the policy that never tests, in any mapping of costs or savings."""
 MOST_ACTIVITIES = 5000
 """A longer schedule is cut, since no picture could show it."""
 
@@ -34,6 +39,11 @@ class Cost(NamedTuple):
     method: str = "exact"
     stderr: float = 0.0
 
+    @classmethod
+    def of(cls, result: Evaluation) -> "Cost":
+        """Return the cost that an evaluation found."""
+        return cls(result.cost, result.method, result.stderr)
+
 
 class Facts(NamedTuple):
     """What `solve` tells of a problem: as JSON, and in words before and after its table."""
@@ -42,7 +52,7 @@ class Facts(NamedTuple):
     heading: str
     remark: str = ""
     why_unscored: str | None = None
-    """If it has neither an oracle nor a bound: the cause, and the cure."""
+    """The cause and the cure, if the problem has neither an oracle nor a bound."""
 
 
 class Comparison(NamedTuple):
@@ -50,19 +60,23 @@ class Comparison(NamedTuple):
 
     facts: Facts
     oracles: list[str]
+    """The names of the solvers that were used. A family may need more than one."""
     bounds: tuple[float, float]
+    """A range that holds the optimal cost."""
     costs: dict[str, Cost]
-    """They include `process_all`, and start with `optimal` if that is known."""
+    """The cost of each policy. It has `process_all`, and starts with `optimal` if that is known."""
     savings: Mapping[str, Mean] = {}
-    """If it is not: each rule's saving over never testing, on the same jobs."""
+    """If the optimum is not known, each rule's saving over never testing on the same jobs."""
     caveats: tuple[str, ...] = ()
 
 
 class Model(ABC):
     """One kind of problem. An object holds one problem or family, and keeps what it has solved.
 
-    It is made from the `definition` that the user gave, and from whether they asked for a bracket
-    in place of the optimum. A model that has no such choice refuses it.
+    Args:
+        definition: The problem as the user gave it, such as an `Instance` or a `Family`.
+        asks_bracket: Whether to score against a lower bound even if the optimum could be found. A
+            model that has no such choice refuses it.
     """
 
     rules: Mapping[str, Any]
@@ -70,7 +84,7 @@ class Model(ABC):
     always_testing: ClassVar[Any]
     """The heuristic that scores 0 where testing is useless."""
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
-    """Those of its environment. `train` uses the first, unless told."""
+    """The rewards that its environment offers. `train` uses the first by default."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition = definition
@@ -78,25 +92,36 @@ class Model(ABC):
 
     @abstractmethod
     def facts(self) -> Facts:
-        """What can be told without solving it. A family is not asked."""
+        """Return what can be told of one problem without solving it."""
 
     @abstractmethod
     def oracle(self, progress: Progress = silent, *, or_best_known: bool = False) -> Any:
-        """The optimal policy. If that is out of reach: an error, or the best known policy."""
+        """Return the optimal policy. If that is out of reach, raise or give the best known one."""
 
     @abstractmethod
     def compare(
         self, split: str, epsilon: float | None, progress: Progress, full: bool
     ) -> Comparison:
-        """The table of `solve`, or with `full` every policy to show beside a trained agent."""
+        """Return the costs of the rules beside the optimum, which `solve` prints.
+
+        Args:
+            split: For a family, the set to average over.
+            epsilon: The accuracy of the FPTAS, if the user asked for that solver.
+            progress: Called as the work goes on.
+            full: Whether to add the other policies that are shown beside a trained agent.
+        """
 
     @abstractmethod
     def evaluate(self, agent: Any, problem: "Problem", options: Options) -> Evaluation:
-        """Score an agent on the problem's first set. Only `adapters` may look at it."""
+        """Score an agent on the problem's first set. Only `adapters` may look into the agent."""
 
     @abstractmethod
     def score_steps(self, env: Any, mark: int) -> str | None:
-        """Make one of its environments score and log its episodes. Give the cause if it cannot."""
+        """Make an environment score and log its episodes, for the `RecordRegret` with this `mark`.
+
+        Returns:
+            Why the episodes can have no score, or None if they can.
+        """
 
     @abstractmethod
     def evaluate_log(self, log: EpisodeLog) -> Evaluation:
@@ -104,19 +129,21 @@ class Model(ABC):
 
     @abstractmethod
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
-        """Random actions, each a test with its chance. The trainer takes its scales from them."""
+        """Draw random actions, each a test with its chance, from which the trainer takes scales."""
 
-    def portrait(self, agent: Any, problem: "Problem", deterministic: bool) -> dict[str, Any]:
-        """Plain data for the report's pictures of what an agent does, if the model has any."""
+    def plot_data(self, agent: Any, problem: "Problem", deterministic: bool) -> dict[str, Any]:
+        """Return plain data for the report's pictures of an agent, if the model has any."""
         return {}
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What an agent trains on and is judged on. No model has a class of its own for this.
+    """What an agent trains on and is scored on.
 
     Args:
-        splits: The set that is scored, then any that are reported beside it.
+        model: The model that holds its definition.
+        observation: The name of the observation that an agent is shown.
+        splits: For a family, the set that is scored, and then any that are reported beside it.
     """
 
     model: Model
@@ -144,39 +171,41 @@ class Problem:
         return "family" if self.is_family else noun_of(self.definition)
 
     def with_bracket(self, asked: bool = True) -> Self:
-        """The same problem, judged by its bracket whatever its size, if that is `asked`."""
+        """Return the same problem, scored by its bracket whatever its size if that is `asked`."""
         return replace(self, model=type(self.model)(self.definition, True)) if asked else self
 
     def seen_as(self, observation: str | None) -> Self:
-        """The same problem with another observation, if one is named."""
+        """Return the same problem with another observation, if one is named."""
         return self if observation is None else replace(self, observation=observation)
 
     def can_show(self, observation: str) -> bool:
-        """Whether its model has an observation of this name."""
+        """Tell whether the problem has an observation of this name."""
         one = self.definition.instances(self.splits[0])[0] if self.is_family else self.definition
         return observation in model_of(one).observations
 
     def need_score(self) -> None:
-        """Refuse at once if it is too large for an oracle and for a bracket."""
-        if not self.is_family and (cause := self.model.facts().why_unscored):
+        """Raise a `TooLargeError` if the problem has neither an oracle nor a bound."""
+        cause = None if self.is_family else self.model.facts().why_unscored
+        if cause:
             raise TooLargeError(cause)
 
     def to_dict(self) -> dict[str, Any]:
-        """The definition as plain data."""
+        """Return the definition as plain data."""
         if self.is_family:
             return self.definition.to_dict()
         return model_of(self.definition).to_dict(self.definition)
 
     def make_env(self, **options: Any) -> gym.Env:
-        """The environment to train in."""
-        return gym.make(**self._env_arguments(), observation=self.observation, **options)
+        """Make the environment to train in."""
+        return gym.make(**self._env_arguments(), **options)
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
-        """The batched environment to train in."""
-        arguments: dict[str, Any] = self._env_arguments() | {"observation": self.observation}
-        return gym.make_vec(**arguments, num_envs=num_envs, **options)
+        """Make the batched environment to train in."""
+        return gym.make_vec(**self._env_arguments(), num_envs=num_envs, **options)
 
     def _env_arguments(self) -> dict[str, Any]:
         if self.is_family:
-            return {"id": self.definition.env_id, "family": self.definition}
-        return env_arguments(self.definition)
+            arguments = {"id": self.definition.env_id, "family": self.definition}
+        else:
+            arguments = env_arguments(self.definition)
+        return arguments | {"observation": self.observation}

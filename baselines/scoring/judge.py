@@ -1,4 +1,4 @@
-"""The judge, `evaluate`: the right score for any agent, or an error that says what to change."""
+"""`evaluate`, the judge: it gives an agent its true score, or an error that says what to change."""
 
 import warnings
 from dataclasses import replace
@@ -15,6 +15,7 @@ from baselines.scoring.result import Evaluation, caveats_of
 from schedtest_gym import InputError
 from schedtest_gym.catalogue.names import FamilySource, resolve_family
 
+# The commands spend less on each instance of a family, since the errors average out.
 _FOR_EACH_OF_MANY: dict[str, Any] = {"max_states": 20_000, "usual_episodes": 512}
 
 
@@ -34,30 +35,67 @@ def evaluate(
 ) -> Evaluation:
     """Measure an agent against the optimum.
 
-    For a workload past the solver's limit it gives a `Bracketed`, whose score is against a proven
-    lower bound. It warns if that bracket is too wide to mean much.
+    It follows three rules, and refuses what does not fit them. `RecordRegret` can score anything
+    that is refused.
+
+    1. An agent is one of our policies, a function of a state, or has `predict`.
+    2. On a problem, the agent must read our observations as they are, or through its own
+    `VecNormalize`. It is played in batches, unless it has a memory or acts by chance.
+    3. In an environment, the agent plays through all the wrappers, which are then put back as they
+    were. Wrappers inside worker processes are not put back.
 
     Args:
-        policy: One of ours (or its class), an SB3 model, any object with `predict(observations)`,
-            a `Predictor`, or a function from a `State` to an action. Or a pair of one of those and
-            its environment, whose wrappers it then keeps on `instance`.
-        instance: An instance, a workload, a preset, a task, a file or a family. Or the agent's own
-            environment with all its wrappers, which is left as it was: a Gymnasium `Env` or
-            `VectorEnv`, or an SB3 `VecEnv`.
+        policy: The agent: one of our policies or its class, an SB3 model, any object with
+            `predict(observations)`, a `Predictor`, or a function from a `State` to an action. A
+            pair `(agent, env)` plays `instance` through the wrappers of `env`.
+        instance: The problem: an instance, a workload, a stream, a family, a file, or the name of a
+            preset or a task. Or the agent's own environment with all its wrappers, as a Gymnasium
+            `Env` or `VectorEnv`, or an SB3 `VecEnv`.
         deterministic: Whether a model takes its likeliest action, or draws one.
-        observation: What `predict` expects, if the object has no `observation_space` to tell. By
-            default the task's, or the summary, or for a workload `counts`.
-        oracle: By default the LD-DP, or the FPTAS where that would take long, or the sweep.
-        method: `exact`, `sampled`, or `auto`: exact if the agent acts on the present state alone,
-            and reaches at most `max_states`.
-        episodes, seed: For sampling. By default, episodes with 500,000 jobs between them, or 20,000
-            for each sub-environment if that is less, but at least 32 and at most 10,000. Each
-            scenario gets two or more, even if that makes more in all. No two seeds share any jobs.
-        bracket: Whether to give a `Bracketed` even where the sweep would fit, which may be slow.
+        observation: What `predict` expects, if the agent has no `observation_space` to tell. The
+            default is the task's observation, or else that of the problem's environment.
+        oracle: A solved problem to measure against. The default is `best_oracle(instance)`.
+        method: `exact`, `sampled` or `auto`. With `auto`, the result is exact if the agent acts on
+            the present state alone and reaches at most `max_states` states.
+        max_states: The most states that an exact evaluation may visit.
+        episodes: How many episodes to sample, or on a stream how many runs. By default the episodes
+            have 500,000 jobs between them, or 20,000 for each sub-environment if that is less, but
+            they number from 32 to 10,000. Each scenario gets at least two.
+        seed: Fixes the sampled jobs and the agent's own draws. No two seeds share any jobs.
+        progress: Called with the work done and the work in all.
+        bracket: Whether to score a workload against its lower bound even if it could be solved
+            exactly, which may be slow.
+
+    Returns:
+        An `Evaluation`. A stream, or a workload past the solver's limit, gets a `Bracketed`, whose
+        score is against a proven lower bound, or an `Unscored` if it has no bound. There is a
+        warning if the score means little.
+
+    Raises:
+        InputError: If the agent cannot be scored as it was given.
+        TooLargeError: If `method` is `exact`, and there are too many states.
+
+    Example:
+        >>> round(evaluate(LDDP, "triage").score, 6)
+        1.0
+        >>> def test_then_process(state):
+        ...     return Action.TEST if state.unknown else Action.PROCESS_KNOWN
+        >>> result = evaluate(test_then_process, "myopic-trap")
+        >>> result.method, result.regret > 0
+        ('exact', True)
     """
-    options = Options(deterministic, oracle, method, max_states, episodes, seed, progress, bracket)
-    result = evaluate_with(options, policy, instance, observation=observation)
-    return _with_warnings(result)
+    options = Options(
+        deterministic=deterministic,
+        observation=observation,
+        oracle=oracle,
+        method=method,
+        max_states=max_states,
+        episodes=episodes,
+        seed=seed,
+        progress=progress,
+        bracket=bracket,
+    )
+    return _with_warnings(evaluate_with(options, policy, instance))
 
 
 def evaluate_family(
@@ -71,15 +109,29 @@ def evaluate_family(
     progress: Progress = silent,
     **options: Any,
 ) -> Evaluation:
-    """Measure an agent on a family's set (or its first `limit` instances), and pool the results.
+    """Measure an agent on one set of a family, and pool the results.
 
-    The set is the task's, or `test`, by default. A policy that depends on the instance is given as
-    its class or a `PerInstance`. The other `options` are those of `evaluate`, for each instance.
+    Args:
+        policy: The agent, as for `evaluate`. A policy that depends on the instance is given as its
+            class, or as a `PerInstance`.
+        family: A family, or the name of a family or of a task that has one.
+        split: The name of the set. The default is the one that the task is scored on, or `test`.
+        observation: What `predict` expects, as for `evaluate`.
+        limit: If given, only this many of the set's first instances are scored.
+        seed: Fixes the sampled jobs and the agent's own draws.
+        progress: Called with the work done and the work in all.
+        **options: Other options of `evaluate`. `episodes` and `max_states` count for each instance.
+
+    Returns:
+        The mean over the instances. Its score is the total saving over the total optimal saving.
+
+    Example:
+        >>> round(evaluate_family(LDDP, "mixed", "test", limit=3).score, 6)
+        1.0
     """
-    resolve_family(family)
-    chosen = Options(seed=seed, progress=progress, **options)
-    result = evaluate_with(chosen, policy, family, split, observation=observation, limit=limit)
-    return _with_warnings(result)
+    resolve_family(family)  # refuses anything that is not a family
+    chosen = Options(observation=observation, limit=limit, seed=seed, progress=progress, **options)
+    return _with_warnings(evaluate_with(chosen, policy, family, split))
 
 
 def _with_warnings(result: Evaluation) -> Evaluation:
@@ -89,32 +141,31 @@ def _with_warnings(result: Evaluation) -> Evaluation:
 
 
 def evaluate_with(
-    options: Options,
-    agent: Any,
-    source: Any,
-    split: str | None = None,
-    *,
-    observation: str | None = None,
-    limit: int | None = None,
+    options: Options, agent: Any, source: Any, split: str | None = None
 ) -> Evaluation:
-    """What `evaluate` and `evaluate_family` share."""
-    seed = first_episode_seed(options.seed)
-    options = replace(options, seed=seed, observation=observation, limit=limit)
+    """Score an agent on a problem or in an environment, and leave the warnings to the caller."""
+    options = replace(options, seed=first_episode_seed(options.seed))
     if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
-        if observation is not None:
+        if options.observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
-        held = {tuple(each) for each in ask_ours(source, attrgetter("problems"))}
-        if len(held) > 1:
-            raise InputError(
-                "The sub-environments run different instances. Name the one to judge on, as in "
-                "evaluate((agent, env), instance)."
-            )
-        agent = agent, source
-        options = replace(options, env_problems=held.pop())
+        agent = (agent, source)
+        options = replace(options, env_problems=_problems_in(source))
         source = options.env_problems[0]
-    problem = problem_of(source)
-    problem = replace(problem, splits=(split,)) if split else problem
-    return problem.model.evaluate(agent, problem, options)
+    problem = problem_of(source).with_bracket(options.bracket)
+    if split:
+        problem = replace(problem, splits=(split,))
+    return problem.model.evaluate(agent, problem.seen_as(options.observation), options)
+
+
+def _problems_in(env: Any) -> tuple[Any, ...]:
+    """Return the problems that an environment runs, which all its sub-environments must share."""
+    held = {tuple(problems) for problems in ask_ours(env, attrgetter("problems"))}
+    if len(held) > 1:
+        raise InputError(
+            "The sub-environments run different instances. Name the one to judge on, as in "
+            "evaluate((agent, env), instance)."
+        )
+    return held.pop()
 
 
 def judge(
@@ -122,5 +173,6 @@ def judge(
 ) -> Evaluation:
     """Evaluate as the commands do: more cheaply on a family, and in a model's own wrappers."""
     problem = problem_of(source).seen_as(options.pop("observation", None))
-    usual = _FOR_EACH_OF_MANY if problem.is_family else {}
-    return evaluate_with(Options(own_env=True, **usual | options), agent, problem, split)
+    if problem.is_family:
+        options = _FOR_EACH_OF_MANY | options
+    return evaluate_with(Options(own_env=True, **options), agent, problem, split)

@@ -1,4 +1,8 @@
-"""Which episodes of a user's own loop count towards its result, and when there is no result."""
+"""Which episodes of a user's own loop count towards the result of `RecordRegret`.
+
+A loop can bias its score without meaning to: by cutting long episodes short, by seeding every
+episode alike, or by looking ahead in a copy of the environment. Each gets an error or a warning.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -11,15 +15,16 @@ from schedtest_gym.core.episode_log import MAX_LOG_BYTES
 from schedtest_gym.core.simulator import Entries
 from schedtest_gym.core.watching import EpisodeLog
 
-_FEW = 0.01  # a share of the episodes
+_FEW = 0.01  # the share of the episodes that may be cut short or repeated without a warning
 
 
 def counted_episodes(log: EpisodeLog, jobs_fields: Sequence[str], stacklevel: int) -> Entries:
     """Return the finished episodes, without any that repeat the jobs of an earlier one.
 
     Args:
+        log: The episodes that the environment logged.
         jobs_fields: The fields of an entry that fix its jobs.
-        stacklevel: That of any warning, counted from the caller.
+        stacklevel: The stack level of any warning, counted from the caller.
     """
     finished = log.entries[log.entries["is_finished"]]
     _refuse_doubtful(log, finished)
@@ -35,6 +40,7 @@ def counted_episodes(log: EpisodeLog, jobs_fields: Sequence[str], stacklevel: in
 
 
 def _refuse_doubtful(log: EpisodeLog, finished: Entries) -> None:
+    """Raise an `InputError` if the finished episodes cannot give the agent's true score."""
     cut = log.entries[~log.entries["is_finished"]]
     if log.has_lost_entries:
         raise InputError(
@@ -67,6 +73,7 @@ def _refuse_doubtful(log: EpisodeLog, finished: Entries) -> None:
 
 
 def _doubts(log: EpisodeLog, finished: int, distinct: int) -> list[str]:
+    """Return a warning for each thing that may have biased the score."""
     doubts = []
     cut = len(log.entries) - finished
     if cut > _FEW * finished:

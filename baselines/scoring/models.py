@@ -1,10 +1,8 @@
-"""The one table from a kind of problem to its model, and the way there from a user's words."""
+"""The table from a kind of problem to its `Model`, and the functions that look a problem up."""
 
 from typing import Any
 
 from baselines.base.progress import Progress, silent
-from baselines.scoring.episodic.case import Case
-from baselines.scoring.episodic.model import only_case
 from baselines.scoring.interface import Model, Problem
 from baselines.scoring.paper import PaperModel
 from baselines.scoring.stream.model import StreamModel
@@ -27,16 +25,17 @@ MODELS: dict[type, type[Model]] = {
     Stream: StreamModel,
 }
 RULES = tuple(dict.fromkeys(name for model in MODELS.values() for name in model.rules))
+"""The name of every rule that any model has."""
 
 
 def model_for(definition: Any, bracket: bool = False) -> Model:
-    """The model of one problem or family."""
+    """Make the model of one problem or family."""
     model = next(model for kind, model in MODELS.items() if isinstance(definition, kind))
     return model(definition, bracket)
 
 
 def problem_of(source: ProblemSource) -> Problem:
-    """The problem that `source` is or names, with a task's observation and sets."""
+    """Return the problem that `source` is or names. A task brings its observation and its sets."""
     if isinstance(source, Problem):
         return source
     definition = resolve_problem(source)
@@ -49,26 +48,36 @@ def problem_of(source: ProblemSource) -> Problem:
 
 
 def resolve_problem(source: Any) -> Any:
-    """The instance, the workload or the family that `source` is or names."""
+    """Return the instance, workload, stream or family that `source` is or names."""
     if isinstance(source, Problem):
         return source.definition
     return names.find_family(source) or resolve_any(source)
 
 
 def load_problem(path: PathLike) -> Problem:
-    """The problem whose `to_dict` was saved as JSON."""
+    """Read a problem whose `to_dict` was saved as JSON."""
     data = read_json(path, FORMAT_VERSION)  # the highest of any model's file
-    return problem_of((family_from_dict if "sets" in data else from_dict)(data, path))
+    read = family_from_dict if "sets" in data else from_dict
+    return problem_of(read(data, path))
 
 
 def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:
-    """The LD-DP if it is quick, and otherwise the finest FPTAS, from 1e-4 to 1e-9, that is.
+    """Solve a problem with the best solver that is quick.
 
-    For a workload it is the `Sweep`, and for a stream the `StreamOracle`.
+    Args:
+        instance: An instance, a workload or a stream, or its name or file.
+        progress: Called with the work done and the work in all.
+
+    Returns:
+        For an instance, the `LDDP` if that takes about a second, and otherwise the finest `FPTAS`,
+        with ε from 1e-4 to 1e-9, that does. For a workload it is the `Sweep`, and for a stream the
+        `StreamOracle`.
+
+    Raises:
+        TooLargeError: If a workload is past the solver's limit, or a stream has no bound.
+
+    Example:
+        >>> best_oracle("triage").name
+        'LD-DP'
     """
     return model_for(resolve_any(instance)).oracle(progress)
-
-
-def case_of(instance: Any) -> Case:
-    """The case for an instance or a workload."""
-    return only_case(problem_of(instance), "This")

@@ -1,5 +1,6 @@
-"""How thoroughly an agent is judged."""
+"""The options of one evaluation, checked once and then handed to every step of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,22 +12,22 @@ from schedtest_gym.base.errors import InputError, one_of
 
 METHODS = ("auto", "exact", "sampled")
 MAX_EPISODES = 100_000_000
-_ORACLE_HAS = ("instance", "bounds")
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `evaluate`, and more for the project's own tools.
+    """The options of `evaluate`, which describes the first eight, and more for our own tools.
 
     Args:
         usual_episodes: Replaces the default number of episodes, for an agent with no memory.
-        usual_jobs: The same for one instance, as the jobs that its episodes have between them.
+        usual_jobs: Replaces `usual_episodes` on a single problem, by the number of jobs that the
+            episodes have between them. It marks a quick evaluation for a learning curve.
         row_jobs: By default, the most jobs to play one after another in a sub-environment.
         own_env: Whether a model plays in the environment that it holds, if it needs to.
         all_rules: With no optimum, whether to play every rule of thumb, or only process-all.
-        observation: The one that the user named, if any.
-        limit: The most instances of a set to judge on.
-        env_problems: What the agent's own environment runs, if it is to be judged on that.
+        observation: The observation that the user named, if any.
+        limit: The most instances of a set to score on.
+        env_problems: The problems in the agent's own environment, if it is scored in that.
     """
 
     deterministic: bool = True
@@ -48,16 +49,25 @@ class Options:
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)
-        if self.oracle is not None and not all(hasattr(self.oracle, x) for x in _ORACLE_HAS):
+        is_solved = hasattr(self.oracle, "instance") and hasattr(self.oracle, "bounds")
+        if self.oracle is not None and not is_solved:
             raise InputError(
                 "oracle must be a solved problem, such as best_oracle(instance), not "
                 f"{self.oracle!r}. Or leave it out; bracket=True judges by the Lagrangian bound."
             )
         if checks.flag("bracket", self.bracket) and self.oracle is not None:
             raise InputError("A bracket takes the oracle's place. Give only one of the two.")
+        # The class is frozen, and the checks also turn a number such as 1e4 into an int.
         vars(self).update(
             max_states=checks.whole("max_states", self.max_states),
             seed=checks.whole("seed", self.seed, 0),
         )
         if self.episodes is not None:
             vars(self)["episodes"] = checks.whole("episodes", self.episodes, 2, MAX_EPISODES)
+
+    def check_oracle(self, problems: Sequence[Any]) -> None:
+        """Refuse an oracle that was not solved for the problems that are to be scored."""
+        if self.oracle is not None and any(each != self.oracle.instance for each in problems):
+            raise InputError(
+                "The oracle was solved for another instance. Leave it out, or solve anew."
+            )

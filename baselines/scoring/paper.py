@@ -1,7 +1,12 @@
-"""An `Instance` as a case, and its model."""
+"""How an `Instance`, the paper's kind of problem, is solved and scored.
+
+In the pictures' data, n is the number of untested jobs and z is what one more test would save.
+docs/model.md defines both.
+"""
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
 
@@ -13,6 +18,7 @@ from baselines.scoring.episodic.model import EpisodicModel
 from baselines.scoring.episodic.regret import measure
 from baselines.scoring.episodic.replay import replay
 from baselines.scoring.interface import Cost, Facts
+from baselines.scoring.options import Options
 from baselines.solvers.paper import theory
 from baselines.solvers.paper.episode_regrets import RegretTables
 from baselines.solvers.paper.fptas import FPTAS
@@ -22,8 +28,8 @@ from baselines.solvers.paper.heuristics import (
     TestAllFirst,
     TestAllProcessLow,
 )
-from baselines.solvers.paper.ld_dp import LDDP, Oracle
-from baselines.solvers.paper.solution import quickest
+from baselines.solvers.paper.ld_dp import LDDP
+from baselines.solvers.paper.oracle import Oracle
 from baselines.solvers.paper.theory import guaranteed_tests
 from baselines.solvers.policy import RandomPolicy
 from baselines.solvers.values import Regrets
@@ -32,10 +38,11 @@ from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.core.batches import Episodes
 from schedtest_gym.paper import terms
 
-_POINTS = 600
-_TABLE_BYTES = 2**29
-
-_QUICK_BUDGET = 5_000_000
+_POINTS = 600  # the most decisions in a picture
+_TABLE_BYTES = 2**29  # the most memory for the compiled regrets of a family
+# The most hinges (see docs/fptas.md) to merge for the myopic rule's cost, and for the LD-DP.
+_MYOPIC_BUDGET = 5_000_000
+_QUICK_BUDGET = 25_000_000  # about a second
 
 
 class PaperCase(Case):
@@ -55,24 +62,33 @@ class PaperCase(Case):
 
     @classmethod
     def typical(cls, instances: Sequence[Instance]) -> Instance:
-        """The instance with the median share of sure tests, among those that have any."""
+        """Choose the instance with the median share of sure tests, among those that have any."""
         testing = list(filter(guaranteed_tests, instances))
         testing.sort(key=lambda instance: guaranteed_tests(instance) / instance.jobs)
         return testing[len(testing) // 2] if testing else instances[0]
 
     def solve(self, epsilon: float | None, progress: Progress = silent) -> Oracle:
+        instance = self.instance
         if epsilon is None:
-            return quickest(self.instance, LDDP, FPTAS, progress)
-        return FPTAS(self.instance, epsilon, progress=progress)
+            with suppress(TooLargeError):
+                return LDDP(instance, budget=_QUICK_BUDGET, progress=progress)
+            # With N jobs and K results, the FPTAS merges about N·K·√(N/ε) / 4 hinges.
+            affordable = (instance.jobs**1.5 * len(instance.results) / (4 * _QUICK_BUDGET)) ** 2
+            exponent = min(max(math.ceil(math.log10(affordable)), -9), -4)
+            epsilon = float(f"1e{exponent}")
+        return FPTAS(instance, epsilon, progress=progress)
 
     @classmethod
-    def regrets_on(cls, oracles: Sequence[Oracle]) -> Regrets:
+    def compiled_regrets(cls, oracles: Sequence[Oracle]) -> Regrets | None:
         tables = []
-        room = _TABLE_BYTES
+        size = 0
         for oracle in oracles:
-            whole = oracle.whole_table()
-            if whole is None or (room := room - whole[0].nbytes) < 0:
-                return super().regrets_on(oracles)
+            whole = oracle.savings.stages.whole_table()
+            if whole is None:
+                return None
+            size += whole[0].nbytes
+            if size > _TABLE_BYTES:
+                return None
             tables.append(whole)
         return RegretTables(oracles, tables)
 
@@ -120,37 +136,42 @@ class PaperModel(EpisodicModel):
     case_class = PaperCase
     rules = PaperCase.rules
     always_testing = TestAllProcessLow
-    rewards = "advantage", "marginal", "completion"
+    rewards = ("advantage", "marginal", "completion")
 
 
 def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]:
-    """Distinct (n, z, tested, a low job waits, loss): each test, first stop and other mistake."""
+    """Return points for a picture: each test, each first stop and each other mistake.
+
+    A point is [n, z, whether the agent tested, whether a low job waited, the loss]. If there are
+    too many, a quarter of those kept are the worst mistakes and the rest are drawn at random.
+    """
     found = []
     noise = oracle.bounds[1] - oracle.bounds[0] + ROUNDING * oracle.bounds[1]
     for episodes in batches:
-        testing = np.ones(len(episodes.seeds), dtype=bool)
+        was_testing = np.ones(len(episodes.seeds), dtype=bool)
         for moves in replay(episodes):
-            situation = moves.situation
+            states = moves.states
             tests = moves.actions == Action.TEST
-            losses = oracle.split_losses(situation, moves.actions).sum(axis=1)
+            losses = oracle.split_losses(states, moves.actions).sum(axis=1)
             losses = np.where(losses > noise, losses, 0.0)
-            low = situation.head[:, terms.LOW] > 0
-            free = (situation.unknown > 0) & ~low
-            shown = tests | (losses > 0) | (free & testing[moves.episodes])
-            columns = [situation.unknown, situation.gain, tests, low, losses]
+            low = states.head[:, terms.LOW] > 0
+            has_choice = (states.unknown > 0) & ~low
+            shown = tests | (losses > 0) | (has_choice & was_testing[moves.episodes])
+            columns = [states.unknown, states.gain, tests, low, losses]
             found.append(np.column_stack(columns)[shown])
-            testing[moves.episodes[free]] = tests[free]
+            was_testing[moves.episodes[has_choice]] = tests[has_choice]
     points = np.unique(np.concatenate(found).astype(np.float32), axis=0)
     points = points[np.random.default_rng(0).permutation(len(points))]
-    is_worst = points[:, 4] > np.sort(points[:, 4])[-min(len(points), _POINTS // 4)]
+    losses = points[:, -1]
+    is_worst = losses > np.sort(losses)[-min(len(points), _POINTS // 4)]
     kept = points[np.argsort(~is_worst, stable=True)[:_POINTS]]
     return [[float(f"{each:.6g}") for each in point] for point in kept]
 
 
 def compare(oracle: Oracle) -> dict[str, Cost]:
-    """The optimum, each heuristic's cost and the clairvoyant bound, on the oracle's instance."""
+    """Return the optimum, each heuristic's cost and the clairvoyant bound of a solved instance."""
     instance = oracle.instance
-    (lower, upper) = oracle.bounds
+    lower, upper = oracle.bounds
     optimal = Cost(upper, "exact" if lower == upper else "upper bound")
     return {
         "optimal": optimal,
@@ -163,11 +184,11 @@ def compare(oracle: Oracle) -> dict[str, Cost]:
 
 
 def _myopic_cost(oracle: Oracle, optimal: Cost) -> Cost:
+    """Return the myopic rule's cost: exactly if that is quick, and otherwise by sampling."""
     myopic = PaperMyopic(oracle.instance)
     try:
-        return Cost(myopic.exact_cost(_QUICK_BUDGET))
+        return Cost(myopic.exact_cost(_MYOPIC_BUDGET))
     except TooLargeError:
         if myopic.is_provably_optimal:
             return optimal
-        regret = measure(myopic, oracle, "sampled")
-        return Cost(oracle.optimal + regret.total, "sampled", regret.stderr)
+        return Cost.of(measure(myopic, oracle, Options(method="sampled")))

@@ -1,4 +1,8 @@
-"""Estimating a cost on a workload with little noise, by the Lagrangian prices."""
+"""Estimating a policy's cost on a workload with little noise.
+
+An episode's cost is mostly luck. The prices behind the Lagrangian bound put a value on that luck,
+which is then subtracted. See "The estimate of a cost" in docs/bracket.md.
+"""
 
 import numpy as np
 
@@ -24,7 +28,7 @@ class PriceEstimator(Estimator):
     name = "Lagrangian bound"
 
     def __init__(self, workload: Workload) -> None:
-        self.lower_bound, self._book = priced(workload)
+        self.lower_bound, self._prices = priced(workload)
         self._workload = workload
 
     def of_episodes(self, episodes: Episodes) -> Estimates:
@@ -39,15 +43,25 @@ class PriceEstimator(Estimator):
         return self._play(rule, seeds, np.zeros((len(seeds), 0)), progress)
 
     def _play(self, rule: int, seeds: Seeds, actions: np.ndarray, progress: Progress) -> Estimates:
+        """Play each seed's episode by a compiled rule, or by its `actions` for `RECORDED`."""
         tables = tables_of(self._workload)
-        book = self._book
+        notes = blank_notes(tables)
+        episode = arrays.build(self._workload, 1, record=False)
+        scratch = np.empty(self._prices.times.shape[1])
         out = np.empty((len(seeds), 2))
-        room = blank_notes(tables), arrays.build(self._workload, 1, record=False)
-        scratch = np.empty(book.times.shape[1])
         count = max(1, _JOBS_AT_ONCE // self._workload.jobs)
         for first in range(0, len(seeds), count):
             part = slice(first, first + count)
-            given = np.ascontiguousarray(seeds[part]), np.ascontiguousarray(actions[part], np.int16)
-            kernels.play(rule, tables, book, *room, *given, scratch, out[part])
+            kernels.play(
+                rule,
+                tables,
+                self._prices,
+                notes,
+                episode,
+                np.ascontiguousarray(seeds[part]),
+                np.ascontiguousarray(actions[part], np.int16),
+                scratch,
+                out[part],
+            )
             progress(min(first + count, len(seeds)), len(seeds))
         return Estimates(costs=out[:, 0], realised=out[:, 1])

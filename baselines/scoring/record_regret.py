@@ -1,4 +1,9 @@
-"""`RecordRegret`: the true score of whatever plays an environment, in its user's own loop."""
+"""`RecordRegret`: the true score of whatever plays an environment, in its user's own loop.
+
+The scoring itself happens inside our innermost environment, which sees the actions after every
+wrapper has had its say. This wrapper switches that on, and collects the log. Each wrapper has a
+random *mark*, so that several around one environment keep their episodes apart.
+"""
 
 import math
 import uuid
@@ -22,23 +27,35 @@ from schedtest_gym.core.watching import SCORE_KEYS, EpisodeLog, WatchedEnv, merg
 
 
 class RecordRegret:
-    """Scores the actions that really reach our environment, whatever loop or library sends them.
+    """A wrapper that scores the actions which reach our environment, whatever loop sends them.
 
     At an episode's last step, `info["regret"]` is the summed loss of its actions, and
     `info["score"]` is the score of that regret. Their means are the agent's regret and score. Both
-    are NaN if the episode was cut short or began from a given state. Past the solver's limit, they
-    are measured against the Lagrangian bound, as `evaluate` measures them.
+    are NaN if the episode was cut short or began from a given state. On a stream, or past the
+    solver's limit, they are measured against a lower bound, as `evaluate` measures them.
 
     Args:
         env: A Gymnasium `Env` or `VectorEnv`, or an SB3 `VecEnv`, with ours inside it, in any
             wrappers and in this process or in workers. The result is a wrapper of the same kind.
-        bracket: Whether to use that bound even where the sweep would fit, which may be slow.
+        bracket: Whether to score a workload against its lower bound even if it could be solved
+            exactly, which may be slow.
+
+    Example:
+        >>> env = RecordRegret(gym.make("SchedTest-v0", instance="triage"))
+        >>> oracle = LDDP("triage")
+        >>> for seed in range(3):
+        ...     observation, info = env.reset(seed=seed)
+        ...     while "score" not in info:
+        ...         observation, _, _, _, info = env.step(oracle.predict(observation)[0])
+        >>> result = env.result()
+        >>> result.episodes, round(result.score, 3)
+        (3, 1.0)
     """
 
     _final_log: EpisodeLog | None
 
     def __new__(cls, env: Any = None, *, bracket: bool = False) -> Any:
-        # Unpickling gives no argument.
+        # The subclass depends on the kind of environment. Unpickling names it, and gives no `env`.
         return super().__new__(_kind_for(env) if cls is RecordRegret else cls)
 
     def __init__(self, env: Any, *, bracket: bool = False) -> None:
@@ -56,16 +73,31 @@ class RecordRegret:
             )
 
     def result(self) -> Evaluation:
-        """The `Evaluation` of the whole episodes that have been played since it was wrapped.
+        """Score the whole episodes that have been played since the environment was wrapped.
 
         Each sub-environment counts the same, so short episodes are not favoured.
+
+        Returns:
+            An `Evaluation`, as `evaluate` gives it.
+
+        Raises:
+            InputError: If under two episodes have finished, or they could not give a fair score.
         """
         log = self.episode_log
         return model_for(log.instances[0], self._asks_bracket).evaluate_log(log)
 
     @staticmethod
     def pool(parts: Iterable[Any], *, bracket: bool = False) -> Evaluation:
-        """One result for several of these wrappers, or for the `episode_log` of each."""
+        """Score the episodes of several wrappers together, such as one in each sub-environment.
+
+        Args:
+            parts: The `RecordRegret` wrappers, or the `episode_log` of each.
+            bracket: Whether to score against the lower bound. A wrapper tells that by itself, and a
+                log does not.
+
+        Returns:
+            One `Evaluation` for all their episodes.
+        """
         parts = list(parts)
         bracket = bracket or any(getattr(part, "_asks_bracket", False) for part in parts)
         logs: list[Any] = [getattr(part, "episode_log", part) for part in parts]
@@ -86,6 +118,7 @@ class RecordRegret:
 
     @cached_property
     def _holders(self) -> list[Any]:
+        """The innermost layers, which are our environments or reach them in worker processes."""
         return holders_in(self)
 
     def _after_reset(self, first: Any) -> Any:
@@ -106,7 +139,7 @@ class RecordRegretEnv(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs
     """`RecordRegret` around a single environment."""
 
     def __init__(self, env: gym.Env, *, bracket: bool = False) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, **{"bracket": True} if bracket else {})
+        gym.utils.RecordConstructorArgs.__init__(self, bracket=bracket)
         super().__init__(env, bracket=bracket)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -124,7 +157,7 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
 
     @property
     def autoreset_mode(self) -> Any:
-        """That of the batch inside, which TorchRL asks the outermost layer for."""
+        """The mode of the batch inside, which TorchRL asks the outermost layer for."""
         return self.env.unwrapped.autoreset_mode  # type: ignore[attr-defined]
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
@@ -142,14 +175,16 @@ class RecordRegretVectorEnv(RecordRegret, VectorWrapper):
             ended = terminated | truncated
             last = info.get("final_info", info)
             figures = np.array([last.get(key, np.zeros(self.num_envs)) for key in SCORE_KEYS])
-            figures[:, ended & ~figures.any(axis=0)] = math.nan
+            figures[:, ended & ~figures.any(axis=0)] = math.nan  # see `_mark_if_cut`
             for key, values in zip(SCORE_KEYS, figures, strict=True):
-                info[key], info[f"_{key}"] = values, ended | info.get(f"_{key}", False)
+                info[key] = values
+                info[f"_{key}"] = ended | info.get(f"_{key}", False)  # Gymnasium's mask of a key
         return observations, rewards, terminated, truncated, info
 
 
 @cache
 def _vec_env_kind() -> type[RecordRegret]:
+    """Return the wrapper's class for SB3, which is defined only when it is needed."""
     from stable_baselines3.common.vec_env import VecEnvWrapper  # loads torch
 
     class RecordRegretVecEnv(RecordRegret, VecEnvWrapper):
@@ -168,6 +203,7 @@ def _vec_env_kind() -> type[RecordRegret]:
 
 
 def _kind_for(env: Any) -> type[RecordRegret]:
+    """Return the subclass of `RecordRegret` that wraps this kind of environment."""
     ask_ours(env, id)  # which refuses anything that has none of our environments inside
     if isinstance(env, gym.Env):
         return RecordRegretEnv
@@ -175,11 +211,15 @@ def _kind_for(env: Any) -> type[RecordRegret]:
 
 
 def _mark_if_cut(info: dict[str, Any]) -> None:
-    """A finished episode's regret and score are never both 0, so that marks one that was cut."""
+    """Write NaN for the regret and the score in a last step's info, if the episode was cut short.
+
+    A finished episode's regret and score are never both 0 or absent, which tells the two apart.
+    """
     if not any(info.get(key, 0) for key in SCORE_KEYS):
         is_uniform = isinstance(info.get(SCORE_KEYS[0]), np.ndarray)
         info.update({key: np.array(math.nan) if is_uniform else math.nan for key in SCORE_KEYS})
 
 
 def _start_scoring(mark: int, bracket: bool, env: WatchedEnv) -> str | None:
+    """Make one of our environments score its episodes, and return the cause if it cannot."""
     return model_for(env.problems[0], bracket).score_steps(env, mark)

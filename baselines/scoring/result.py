@@ -1,8 +1,13 @@
-"""What the judge returns."""
+"""The results of scoring an agent. docs/evaluation.md explains each figure.
+
+There are three, by what is known of the optimal cost: an `Evaluation` if a solver found it, a
+`Bracketed` if it is only known to lie in a range, and an `Unscored` if there is not even a lower
+bound. PA stands for the cost of process-all, the policy that never tests.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -11,48 +16,58 @@ from baselines.base.numerals import cost_form, with_error
 from schedtest_gym.base.checks import ROUNDING
 
 LISTED = 5
+"""How many of the costliest decisions a result lists."""
 WIDEST = 0.2
 """A bracket is too wide if it spans more than this share of PA − the lower bound."""
-NO_SAVING = (
-    "There is no score: whatever testing can save here is within the error of the bound or of the "
-    "sample. Go by the savings over the rules."
-)
 
 
 class Decision(NamedTuple):
-    """A mistake in one state, in words."""
+    """A mistake that an agent makes in one state, in words.
+
+    Example:
+        >>> worst = evaluate(ProcessAll, "myopic-trap").costliest[0]
+        >>> worst.action, worst.optimal
+        ('process unknown', 'test unknown')
+    """
 
     state: str
+    """The jobs that were waiting."""
     action: str
     """What the agent did, as it was carried out."""
     optimal: str
     """What the oracle does."""
     loss: float
+    """How much the action raises the expected cost, over the optimal one."""
     chance: float
-    """The chance that an episode has it. It adds loss × chance to the regret."""
+    """The chance that an episode has this decision, which adds loss × chance to the regret."""
     instance: int | None = None
-    """For a family, the index of its instance in the set."""
+    """For a family, the index of the instance in its set."""
 
 
 def costliest(decisions: Iterable[Decision], among: int = 1) -> tuple[Decision, ...]:
-    """Those that add most to the regret, with their chances divided by `among`."""
+    """Return the decisions that add most to the regret, with their chances divided by `among`."""
     ranked = sorted(decisions, key=lambda each: -each.loss * each.chance)[:LISTED]
     return tuple(each._replace(chance=each.chance / among) for each in ranked)
 
 
 def relative_gap(regret: float, optimal: float) -> float:
-    """regret / optimal, even where nothing need cost anything."""
-    return regret / optimal if optimal else math.inf if regret > 0 else 0.0
+    """Return regret / optimal, even where the optimal cost is 0."""
+    if optimal:
+        return regret / optimal
+    return math.inf if regret > 0 else 0.0
 
 
 def saving_at_stake(never_testing: Mean, best: float, bounds: Sequence[float]) -> float:
     """Return what testing can save, which is the unit of a score.
 
-    It is NaN where that is within the width of the `bounds` on the optimum or within the error of
-    never testing's cost, since a score would then be mostly noise.
-
     Args:
+        never_testing: The cost that scores 0.
         best: The cost that scores 1.
+        bounds: A range that holds the optimal cost.
+
+    Returns:
+        The saving. It is NaN if it is within the width of `bounds` or the error of `never_testing`,
+        since a score would then be mostly noise.
     """
     saving = never_testing.value - best
     width = bounds[1] - bounds[0]
@@ -60,34 +75,29 @@ def saving_at_stake(never_testing: Mean, best: float, bounds: Sequence[float]) -
     return saving if saving > error else math.nan
 
 
-def is_too_noisy(cost: Mean, never_testing: float, saving: float) -> bool:
-    """Tell whether an agent's sample leaves open both that it saves nothing, and everything."""
-    margin = ERRORS_IN_INTERVAL * cost.stderr
-    return margin > saving and cost.value - margin < never_testing
-
-
-def score_notes(has_score: bool, at_stake: float) -> list[str]:
-    """Say what a score is against, or that only the agent's own sample is too small for one."""
-    if has_score:
-        return ["The optimum is not known, so the score is against a lower bound."]
-    return [f"{NO_SAVING} Or play more episodes."] if at_stake > 0 else []
-
-
-def _endless(saving: float) -> float:
-    return -math.inf if saving < 0 else math.inf
-
-
 def _finite(value: float) -> float | None:
+    """Return None in place of NaN or infinity, which JSON cannot hold."""
     return value if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A policy's cost beside the optimum. For a family, each figure is the mean over instances."""
+    """A policy's cost beside the optimum, as `evaluate` and `RecordRegret.result` return it.
+
+    For a family, each figure is the mean over the instances of a set.
+
+    Example:
+        >>> result = evaluate(ProcessAll, "triage")
+        >>> result.method, round(abs(result.score), 6)
+        ('exact', 0.0)
+        >>> max(result.mistakes, key=result.mistakes.get)
+        'stopped_too_early'
+    """
 
     bounds: tuple[float, float]
     """A bracket on the optimum, of zero width if the oracle is exact and lost no digits."""
     process_all: float
+    """PA, the cost of never testing."""
     mistakes: dict[str, float]
     """The regret by kind: `tested_too_long`, `stopped_too_early`, `wrong_order`, and for a
     workload `wrong_test`. Where the optimum is not known it is empty, though a stream may have
@@ -98,8 +108,11 @@ class Evaluation:
     method: str
     """`exact` if every reachable state was visited, and `sampled` otherwise."""
     oracle: str
+    """The name of the solver or the bound that the policy was measured against."""
     states: int = 0
+    """How many states an exact evaluation visited."""
     episodes: int = 0
+    """How many episodes were sampled, or on a stream how many runs."""
     rounding: float = 0.0
     """By how much `bounds` are wider for lost digits; 0 unless PA is over 100 times the optimum."""
     costliest: tuple[Decision, ...] = field(default=(), repr=False, compare=False)
@@ -108,7 +121,7 @@ class Evaluation:
     """What the episodes were too few to show. Its `unseen` is the share of the scenarios."""
 
     def __str__(self) -> str:
-        """The main figures, for `print`."""
+        """Return the main figures on one line."""
         form = cost_form(self.process_all)
         cost = f"cost {with_error(self.cost, self.stderr, form)} ({self._basis})"
         if math.isnan(self.regret):
@@ -118,14 +131,17 @@ class Evaluation:
 
     @property
     def _basis(self) -> str:
+        """How the cost was found, for `print`."""
         return self.method
 
     @property
     def _best(self) -> float:
+        """The cost that scores 1."""
         return self.optimal
 
     @property
     def _at_stake(self) -> float:
+        """The saving that a score of 1 stands for, or NaN if there is no score."""
         return saving_at_stake(Mean(self.process_all, 0.0), self._best, self.bounds)
 
     @property
@@ -135,7 +151,7 @@ class Evaluation:
 
     @property
     def regret(self) -> float:
-        """cost − optimal."""
+        """How much more the policy costs than the optimum."""
         return sum(self.mistakes.values())
 
     @property
@@ -151,7 +167,7 @@ class Evaluation:
 
     @property
     def gap(self) -> float:
-        """regret / optimal."""
+        """The regret as a share of the optimal cost."""
         return relative_gap(self.regret, self._best)
 
     @property
@@ -172,24 +188,37 @@ class Evaluation:
             return score, score
         saving = self.process_all - self.cost
         # Where the optimum may be never testing, any saving may be all, and any loss is endless.
+        endless = -math.inf if saving < 0 else math.inf
         ends = [
-            saving / (self.process_all - end) if end < self.process_all else _endless(saving)
+            saving / (self.process_all - end) if end < self.process_all else endless
             for end in self.bounds
         ]
         return min(score, *ends), max(score, min(max(ends), 1.0))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every figure, ready for JSON: what is undefined is None."""
+        """Return every figure as plain data for JSON, with None for what is undefined."""
         names = ("cost", "optimal", "regret", "gap", "score", "score_stderr")
-        derived = {name: _finite(getattr(self, name)) for name in names}
-        pairs = {"bounds": list(self.bounds), "score_bounds": [*map(_finite, self.score_bounds)]}
-        listed = [each._asdict() for each in self.costliest]
-        sampling = {"interval": [*map(_finite, self.interval)], "missed": self.missed._asdict()}
-        return derived | asdict(self) | pairs | {"costliest": listed} | sampling
+        return {
+            **{name: _finite(getattr(self, name)) for name in names},
+            **vars(self),
+            "bounds": list(self.bounds),
+            "mistakes": dict(self.mistakes),
+            "costliest": [decision._asdict() for decision in self.costliest],
+            "missed": self.missed._asdict(),
+            "score_bounds": list(map(_finite, self.score_bounds)),
+            "interval": list(map(_finite, self.interval)),
+        }
 
     @classmethod
     def pool(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
-        """The mean over instances, whose score is Σ(PA − J)/Σ(PA − OPT)."""
+        """Average the results on several instances.
+
+        Args:
+            parts: One independent result for each instance.
+
+        Returns:
+            The mean of each figure. Its score is the total saving over the total optimal saving.
+        """
         lower, upper = map(fmean, zip(*(part.bounds for part in parts), strict=True))
         decisions = (
             each._replace(instance=index)
@@ -215,10 +244,10 @@ class Evaluation:
 
 @dataclass(frozen=True, kw_only=True)
 class Unscored(Evaluation):
-    """The result where the optimum is not known, and so is NaN.
+    """The result of an evaluation where the optimum is not known, so that `optimal` is NaN.
 
-    It is usually a `Bracketed`. If the workload is too large even for that, then the bounds, the
-    regret and the score are NaN too.
+    It is usually a `Bracketed`. If the problem has no lower bound either, then the bounds, the
+    regret and the score are NaN too, and only the `cost` and the `savings` tell how the policy did.
     """
 
     mean_cost: float
@@ -235,8 +264,8 @@ class Unscored(Evaluation):
     runs_away_from: int | None = None
     """For an unstable policy: about how many jobs wait when it stops catching up, if that is known.
     It is 0 if the policy never keeps up."""
-    estimate: float | None = None
-    """The `cost`, if that is not `mean_cost`. It is NaN if a stream's runs cannot tell."""
+    estimate: float
+    """The same as `cost`."""
 
     def __str__(self) -> str:
         if self.is_stable is False:
@@ -248,13 +277,13 @@ class Unscored(Evaluation):
 
     @property
     def regret(self) -> float:
-        """NaN."""
+        """NaN, since there is nothing to measure it from."""
         return math.nan
 
     @property
     def cost(self) -> float:
-        """The mean realised cost. On a stream it allows for runs that were short."""
-        return self.mean_cost if self.estimate is None else self.estimate
+        """The estimated cost. On a stream, it is NaN if the runs were too short to tell."""
+        return self.estimate
 
     def to_dict(self) -> dict[str, Any]:
         savings = {name: each._asdict() for name, each in self.savings.items()}
@@ -265,12 +294,14 @@ class Unscored(Evaluation):
 
 @dataclass(frozen=True, kw_only=True)
 class Bracketed(Unscored):
-    """The result where the optimum is only known to lie within `bounds`.
+    """The result of an evaluation where the optimum is only known to lie within `bounds`.
 
     The lower bound is proven. The upper one is the best known policy's sampled cost, plus four
     standard errors and a small allowance. The regret, the gap and the score are measured against
     the lower bound, so the true regret is at most `regret`, and the true score is within
     `score_bounds`. The `cost` is an unbiased estimate with less noise than `mean_cost`.
+
+    Large workloads and streams get this result. See docs/bracket.md.
     """
 
     score_error: float
@@ -290,12 +321,12 @@ class Bracketed(Unscored):
 
     @property
     def optimal(self) -> float:
-        """NaN."""
+        """NaN, since the optimum is not known."""
         return math.nan
 
     @property
     def regret(self) -> float:
-        """cost − the lower bound."""
+        """How much more the policy costs than the lower bound."""
         return self.cost - self.bounds[0]
 
     @property
@@ -305,7 +336,7 @@ class Bracketed(Unscored):
     @property
     def score_stderr(self) -> float:
         """The standard error of the score, for which PA played the same jobs."""
-        return self.score_error if self.has_score else math.nan
+        return self.score_error
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict() | {"bounds": list(self.bounds)}
@@ -315,13 +346,13 @@ class Bracketed(Unscored):
 
 
 def caveats_of(result: Evaluation) -> list[str]:
-    """What a user must be warned of."""
+    """Return the warnings that a user must see with a result."""
     caveat = result.caveat if isinstance(result, Unscored) else ""
     return list(filter(None, [result.missed.in_words(), caveat, why_no_score(result)]))
 
 
 def why_no_score(result: Evaluation) -> str | None:
-    """The result's note, if it has no score or one that means little."""
+    """Return the result's note, if it has no score or one that means little."""
     if isinstance(result, Bracketed):
         return result.note if result.is_wide or not result.has_score else None
     return result.note if isinstance(result, Unscored) else None

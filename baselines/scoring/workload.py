@@ -1,4 +1,8 @@
-"""A `Workload` as a case, and its model."""
+"""How a `Workload` is solved and scored.
+
+A small workload is solved exactly by the `Sweep`. A large one is scored by a bracket, from the
+Lagrangian bound to the best of the rules. See docs/bracket.md.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -6,13 +10,15 @@ from types import MappingProxyType
 from typing import Any, ClassVar
 
 from baselines.base.progress import Progress, silent
-from baselines.scoring.episodic.bracket import Bracket, left_out_in_words
+from baselines.scoring.episodic.bracket import Bracket
 from baselines.scoring.episodic.case import Case
 from baselines.scoring.episodic.estimates import Estimator
 from baselines.scoring.episodic.model import EpisodicModel
 from baselines.scoring.episodic.regret import measure
 from baselines.scoring.interface import Cost, Facts
+from baselines.scoring.options import Options
 from baselines.scoring.price_estimator import PriceEstimator
+from baselines.scoring.standing import left_out_in_words
 from baselines.solvers.policy import Policy, RandomPolicy
 from baselines.solvers.values import Regrets
 from baselines.solvers.workload import effort, heuristics
@@ -26,7 +32,8 @@ from baselines.solvers.workload.sweep.solution import Sweep
 from schedtest_gym import InputError, Workload, WorkloadFamily
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
-_QUICK_ROW = 5e8  # for a slow rule's row beside an exact optimum
+_QUICK_ROW = 5e8  # the work, in about nanoseconds, for a slow rule's row beside an exact optimum
+_LARGEST_JSON_INTEGER = 2**53  # that every reader can be counted on to take
 
 
 class WorkloadCase(Case):
@@ -74,7 +81,8 @@ class WorkloadCase(Case):
 
     @cached_property
     def _bracket(self) -> Bracket:
-        rules = {x: rule for x, rule in self.usable_rules().items() if rule is not RandomPolicy}
+        rules = dict(self.usable_rules())
+        del rules["random"]
         return _shared_bracket(self.instance, tuple(rules.items()), not self.why_unscored())
 
     def solve(self, epsilon: float | None, progress: Progress = silent) -> Sweep:
@@ -83,24 +91,23 @@ class WorkloadCase(Case):
         return Sweep(self.instance, progress=progress)
 
     @classmethod
-    def regrets_on(cls, oracles: Sequence[Sweep]) -> Regrets:
-        return oracles[0].regrets() if len(oracles) == 1 else super().regrets_on(oracles)
+    def compiled_regrets(cls, oracles: Sequence[Sweep]) -> Regrets | None:
+        return oracles[0].regrets() if len(oracles) == 1 else None
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
         workload = self.instance
         rules = self.usable_rules()
-        costs = {
-            name: Cost(rule(workload).expected_cost())
-            for name, rule in rules.items()
-            if issubclass(rule, RuleOfThumb)
-        }
-        for name, play in _slow_plays(workload, rules).items():
-            if not play.is_too_slow:
-                episodes = play.episodes(_QUICK_ROW)
-                regret = measure(rules[name](workload), oracle, "auto", play.states, episodes)
-                costs[name] = Cost(oracle.optimal + regret.total, regret.method, regret.stderr)
-        in_order = {name.replace("-", "_"): costs[name] for name in rules if name in costs}
-        return {"optimal": Cost(oracle.optimal), **in_order}
+        plays = _slow_plays(workload, rules)
+        costs = {"optimal": Cost(oracle.optimal)}
+        for name, rule in rules.items():
+            key = name.replace("-", "_")
+            if issubclass(rule, RuleOfThumb):
+                costs[key] = Cost(rule(workload).expected_cost())
+            elif name in plays and not plays[name].is_too_slow:
+                play = plays[name]
+                options = Options(max_states=play.states, episodes=play.episodes(_QUICK_ROW))
+                costs[key] = Cost.of(measure(rule(workload), oracle, options))
+        return costs
 
     def facts(self) -> Facts:
         workload = self.instance
@@ -120,7 +127,7 @@ class WorkloadCase(Case):
             words[:2] = [f"{words[0]} ({workload.arriving:,} of them arrive later)"]
             words.insert(1, f"load {workload.load:,.4g}")
             figures["load"] = workload.load
-        if figures["states"] >= 2**53:  # more than a reader of JSON can be counted on to take
+        if figures["states"] >= _LARGEST_JSON_INTEGER:
             figures["states"] = None
         remarks = [_BAYES] if len(workload.prior) > 1 else []
         plays = _slow_plays(workload, self.usable_rules())
@@ -132,24 +139,25 @@ class WorkloadCase(Case):
 
 
 class WorkloadModel(EpisodicModel):
-    """One workload, or a family of them. The advantage reward can mislead here."""
+    """One workload, or a family of them."""
 
     case_class = WorkloadCase
     rules = WorkloadCase.rules
     always_testing = heuristics.TestEverything
-
-    rewards = "marginal", "advantage", "completion"
+    rewards = ("marginal", "advantage", "completion")  # the advantage reward can mislead here
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
         if isinstance(definition, WorkloadFamily):  # some of its workloads have no scenarios
-            self.rules = {x: y for x, y in self.rules.items() if not issubclass(y, ByScenario)}
+            self.rules = {
+                name: rule for name, rule in self.rules.items() if not issubclass(rule, ByScenario)
+            }
 
 
 def _slow_plays(
     workload: Workload, rules: Mapping[str, type[Policy]]
 ) -> dict[str, effort.SlowPlay]:
-    """The work of each rule that is not compiled."""
+    """Return the work of each rule that is called from Python at each step."""
     return {
         name: rule.slow_play(workload)
         for name, rule in rules.items()
@@ -161,18 +169,23 @@ def _slow_plays(
 def _shared_bracket(
     workload: Workload, rules: tuple[tuple[str, type[Policy]], ...], has_bound: bool
 ) -> Bracket:
-    numbers = {
-        name: rule.rule for name, rule in rules if issubclass(rule, RuleOfThumb | Lagrangian)
-    }
-    slow = tuple(
-        x for x in numbers if x != "process-all" and effort.is_too_slow(workload, numbers[x])
-    )
+    """Make a workload's bracket from the named rules, leaving out those that are too slow."""
+    left_out = []
+    compiled = []  # the numbers of the compiled rules that play
+    for name, rule in rules:
+        if issubclass(rule, RuleOfThumb | Lagrangian):
+            if name != "process-all" and effort.is_too_slow(workload, rule.rule):
+                left_out.append(name)
+            else:
+                compiled.append(rule.rule)
     plays = _slow_plays(workload, dict(rules))
-    slow += tuple(name for name, play in plays.items() if play.is_too_slow)
+    left_out += [name for name, play in plays.items() if play.is_too_slow]
     return Bracket(
-        PriceEstimator(workload) if has_bound else Estimator(),
-        {name.replace("-", "_"): rule(workload) for name, rule in rules if name not in slow},
-        effort.episodes_for(workload, (numbers[x] for x in numbers if x not in slow)),
-        {name: play.episodes() for name, play in plays.items()},
-        slow,
+        estimator=PriceEstimator(workload) if has_bound else Estimator(),
+        rules={
+            name.replace("-", "_"): rule(workload) for name, rule in rules if name not in left_out
+        },
+        episodes=effort.episodes_for(workload, compiled),
+        fewer={name: play.episodes() for name, play in plays.items()},
+        left_out=tuple(left_out),
     )

@@ -1,4 +1,8 @@
-"""The two rules that every model has, each as one class for any kind of problem."""
+"""`Myopic` and `ProcessAll`, the two rules that can play any kind of problem.
+
+Each has one form for the paper's instances, and another for workloads and streams. The public class
+inherits the first, so that a user can subclass it and set a `threshold`.
+"""
 
 from functools import cached_property
 from typing import Any, ClassVar
@@ -13,44 +17,64 @@ from schedtest_gym.catalogue.names import InstanceSource, resolve_any
 
 
 class _ForAnyModel(StoppingPolicy):
-    """The paper's form of a rule, which hands another model's problem to that model's form."""
+    """The paper's form of a rule, which hands a workload or a stream to the rule's other form."""
 
     _for_other_models: ClassVar[type[Policy]]
     _resolve: Any = staticmethod(resolve_any)
 
     def __init__(self, instance: InstanceSource) -> None:
         super().__init__(instance)
-        if self._other_form and not self.threshold.__module__.startswith("baselines."):
+        has_users_threshold = not self.threshold.__module__.startswith("baselines.")
+        if self._other_form and has_users_threshold:
             raise InputError("A threshold is for an instance of the paper's model. Give one.")
 
     @cached_property
     def _other_form(self) -> Policy | None:
+        """The policy that acts in this one's place, unless the problem is an `Instance`."""
         is_papers = isinstance(self.instance, Instance)
         return None if is_papers else self._for_other_models(self.instance)
 
     @property
     def rule(self) -> int | None:
-        """See `compiled_rule`."""
+        """The number that `compiled_rule` returns."""
         return self._other_form.compiled_rule() if self._other_form else None
 
-    def decide(self, situation: Any) -> Ints:
-        return self._other_form.decide(situation) if self._other_form else super().decide(situation)
+    def decide(self, states: Any) -> Ints:
+        return self._other_form.decide(states) if self._other_form else super().decide(states)
 
     def _own_cost(self) -> float:
-        """The cost J. It is exact, except for the myopic rule on a very large instance."""
         return self._other_form.expected_cost() if self._other_form else super()._own_cost()
 
 
 class Myopic(_ForAnyModel, PaperMyopic):
-    """Test if one test, followed by processing everything, beats processing everything now.
+    """The rule that tests if one more test would pay by itself.
 
-    On a workload, it takes the first step of the best plan with at most one test and no arrivals.
+    On an instance, it tests if one test, followed by processing everything, beats processing
+    everything now. On a workload or a stream, it takes the first step of the best plan that has at
+    most one test, and ignores arrivals.
+
+    Args:
+        instance: An instance, a workload or a stream, or its name or file.
+
+    Example:
+        >>> Myopic("myopic-trap").expected_cost() > LDDP("myopic-trap").expected_cost()
+        True
     """
 
     _for_other_models = WorkloadMyopic
 
 
 class ProcessAll(_ForAnyModel, PaperProcessAll):
-    """Never test, and process the lowest ratio first (PA). It scores 0."""
+    """The rule that never tests, and processes the lowest ratio of time to weight first.
+
+    Its cost, PA, is what scores 0.
+
+    Args:
+        instance: An instance, a workload or a stream, or its name or file.
+
+    Example:
+        >>> ProcessAll("triage").act(State(unknown=5)) == Action.PROCESS_UNKNOWN
+        True
+    """
 
     _for_other_models = WorkloadProcessAll

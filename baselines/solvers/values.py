@@ -1,4 +1,8 @@
-"""What the solution of any model tells a judge."""
+"""What an exact solver tells the scoring, whatever the kind of problem.
+
+A state's *value* V is the least expected cost from there on, and an action's value Q is the same
+after taking that action. The action's *loss* is Q − V.
+"""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -11,6 +15,7 @@ Regrets = Callable[[Ints, Seeds, Actions], Floats]
 """From each episode's instance (by its index), seed and actions to its summed losses."""
 
 KINDS = ("tested_too_long", "stopped_too_early", "wrong_order")
+"""The kinds of mistake that every model has. "The figures" in docs/evaluation.md defines them."""
 
 
 class Values(Protocol):
@@ -18,7 +23,7 @@ class Values(Protocol):
 
     @property
     def instance(self) -> AnyInstance:
-        """What was solved."""
+        """The problem that was solved."""
 
     @property
     def engine(self) -> Engine:
@@ -26,7 +31,7 @@ class Values(Protocol):
 
     @property
     def name(self) -> str:
-        """Which solver this is from, for a reader."""
+        """The solver's name, for a reader."""
 
     @property
     def mistakes(self) -> tuple[str, ...]:
@@ -48,8 +53,8 @@ class Values(Protocol):
     def bounds(self) -> tuple[float, float]:
         """A bracket on the optimal cost."""
 
-    def action_values(self, situation: Any) -> Floats:
-        """The cost-to-go of each action in each state; infinite for an illegal one."""
+    def action_values(self, states: Any) -> Floats:
+        """Return Q for each state and action, which is infinite for an illegal action."""
 
-    def split_losses(self, situation: Any, actions: Ints) -> Floats:
-        """For a legal action in each state, its loss of each kind of mistake."""
+    def split_losses(self, states: Any, actions: Ints) -> Floats:
+        """Split the loss of a legal action in each state into a column for each kind of mistake."""

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines import Generalist, Lagrangian, Policy, Sweep
-from baselines.scoring.episodic.rollouts import play
+from baselines.scoring.episodic.replay import replay
+from baselines.scoring.episodic.rollouts import record
 from baselines.solvers.policy import draw
 from baselines.solvers.workload.generalist import Weights
 from baselines.solvers.workload.prices.tables import priced
@@ -71,13 +72,13 @@ class _Erring(Policy):
         self._policy = policy
         self._chance = chance
 
-    def decide(self, situation: StateBatch) -> Ints:
+    def decide(self, states: StateBatch) -> Ints:
         raise NotImplementedError
 
-    def sample(self, situation: StateBatch, rng: np.random.Generator) -> Ints:
-        errs = rng.random(len(situation)) < self._chance
-        at_random = draw(situation.masks.astype(np.float64), rng)
-        return np.where(errs, at_random, self._policy.sample(situation, rng))
+    def sample(self, states: StateBatch, rng: np.random.Generator) -> Ints:
+        errs = rng.random(len(states)) < self._chance
+        at_random = draw(states.masks.astype(np.float64), rng)
+        return np.where(errs, at_random, self._policy.sample(states, rng))
 
 
 class Labels(NamedTuple):
@@ -112,7 +113,8 @@ def large_workload(rng: np.random.Generator) -> Workload:
 def _visited(policy: Policy, episodes: int, rng: np.random.Generator) -> tuple[StateBatch, Floats]:
     """A sample of the states with a choice, and the visits in an episode that each stands for."""
     erring = _Erring(policy, min(0.1, 2 / policy.engine.jobs) * (rng.random() < 0.5))
-    steps = (x.situation for x in play(erring, episodes, int(rng.integers(2**32)), "completion"))
+    batches = record(erring, episodes, int(rng.integers(2**32)))
+    steps = (moves.states for batch in batches for moves in replay(batch, "completion"))
     rows = np.concatenate([each.rows[each.masks.sum(axis=1) > 1] for each in steps])
     if not len(rows):
         return policy.engine.states(rows), np.zeros(0)  # type: ignore[return-value]

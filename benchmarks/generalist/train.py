@@ -17,6 +17,7 @@ import numpy as np
 
 from baselines import ProcessAll, Sweep
 from baselines.scoring.episodic.regret import measure
+from baselines.scoring.options import Options
 from baselines.scoring.price_estimator import PriceEstimator
 from baselines.solvers.workload import generalist
 from baselines.solvers.workload.generalist import Weights
@@ -45,8 +46,8 @@ def validate(seed: tuple[int, ...], weights: Weights) -> float:
     saving = oracle.process_all - oracle.optimal
     if saving < 0.02 * oracle.process_all:
         return np.nan
-    regret = measure(Candidate(oracle.instance, weights), oracle, "sampled", episodes=64)
-    return 1 - regret.total / saving
+    options = Options(method="sampled", episodes=64)
+    return measure(Candidate(oracle.instance, weights), oracle, options).score
 
 
 def validate_large(seed: tuple[int, ...], weights: Weights) -> float:

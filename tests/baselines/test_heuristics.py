@@ -25,7 +25,7 @@ def test_on_a_workload_they_are_the_workloads_rules():
 
 def test_a_subclass_keeps_its_threshold_or_is_refused():
     class Shy(Myopic):
-        def threshold(self, situation):
+        def threshold(self, states):
             return 1e9
 
     assert evaluate(Shy, "triage").score == pytest.approx(0)

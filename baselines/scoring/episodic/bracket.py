@@ -1,89 +1,36 @@
-"""Where the optimum lies, if no solver can find it: from a lower bound to the best known policy."""
+"""The bracket on a workload's optimum: from a lower bound to the cost of the best known policy.
+
+The upper end comes from letting the rules of thumb play the same episodes. See docs/bracket.md.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from statistics import fmean
-from typing import NamedTuple
 
 import numpy as np
 
-from baselines.base.means import ERRORS, Mean, Missed, shared_means
+from baselines.base.means import ERRORS, Mean
 from baselines.base.progress import Progress, silent
 from baselines.base.seeding import SEED
 from baselines.scoring.episodic.estimates import Estimates, Estimator
 from baselines.scoring.episodic.sampling import Design, choose_seeds
 from baselines.scoring.interface import NEVER_TESTING
-from baselines.scoring.result import NO_SAVING, WIDEST, saving_at_stake
+from baselines.scoring.standing import Standing
 from baselines.solvers.policy import Policy
 from schedtest_gym.base.types import Floats, Seeds
 
 _UNLUCKY_JOBS = 25
-"""It also allows for this many of the sampled jobs to lose their share of the greatest saving."""
-_STREAMS_ARE_CLOSER = (
-    "If the jobs never stop coming and the load is under 1, a Stream gets a far closer bound."
-)
-
-
-def left_out_in_words(names: Sequence[str]) -> str:
-    """What to tell of rules that were not played."""
-    return f"Left out, as too slow on this workload: {', '.join(names)}."
-
-
-class Standing(NamedTuple):
-    """How the rules stand against the bound: on one instance, or on average over several."""
-
-    bounds: tuple[float, float]
-    """The lower bound, which is proven, and an upper one, which is sampled."""
-    costs: dict[str, Mean]
-    savings: dict[str, Mean]
-    """Over never testing."""
-    left_out: tuple[str, ...]
-    missed: Missed
-
-    @classmethod
-    def pool(cls, parts: Sequence["Standing"]) -> "Standing":
-        """The mean over instances."""
-        bounds, costs, savings, left_out, missed = zip(*parts, strict=True)
-        lower, upper = map(fmean, zip(*bounds, strict=True))
-        names = tuple(dict.fromkeys(name for each in left_out for name in each))
-        means = shared_means(costs), shared_means(savings)
-        return cls((lower, upper), *means, names, Missed.pool(missed))
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether a score against the bound could say little about a policy."""
-        lower, upper = self.bounds
-        return upper - lower > WIDEST * (self.costs[NEVER_TESTING].value - lower)
-
-    @property
-    def at_stake(self) -> float:
-        """The most that testing can save; NaN if that is within the errors."""
-        return saving_at_stake(self.costs[NEVER_TESTING], self.bounds[0], self.bounds)
-
-    def caveats(self) -> list[str]:
-        """What a reader must know before trusting a score."""
-        caveats = []
-        if math.isnan(self.at_stake):
-            caveats.append(f"{NO_SAVING} {_STREAMS_ARE_CLOSER}")
-        elif self.is_wide:
-            caveats.append(
-                "The bracket on the optimum is too wide for a score to mean much, as happens with "
-                "few jobs, with light arrivals, or where testing saves little. Go by the savings "
-                f"over the rules. {_STREAMS_ARE_CLOSER}"
-            )
-        if self.left_out:
-            caveats.append(left_out_in_words(self.left_out))
-        return caveats
+"""The upper end allows for this many sampled jobs to lose their share of the greatest saving."""
 
 
 class Bracket:
-    """The rules of one instance, which all play the same jobs, and any bound on their costs.
+    """The rules of one workload, which all play the same jobs, and any bound on their costs.
 
     Args:
-        rules: By name. One of them is `process_all`.
-        episodes: How many they play.
-        fewer: For any slow rule, the most episodes that it plays.
+        estimator: Estimates a cost from episodes, and knows the lower bound.
+        rules: The policies by name. One of them is `process_all`.
+        episodes: How many episodes the rules play.
+        fewer: For each slow rule, the most episodes that it plays.
         left_out: The names of any rules that would take too long.
     """
 
@@ -106,11 +53,11 @@ class Bracket:
 
     @property
     def has_bound(self) -> bool:
-        """False if the instance is too large even for that."""
+        """False if the workload is too large even for a lower bound."""
         return not math.isnan(self.lower)
 
     def design_for(self, seeds: Seeds, weights: Floats | None = None) -> Design:
-        """How the episodes of these seeds count."""
+        """Return how much the episode of each of these seeds counts."""
         return Design(self._engine, seeds, self.lower, weights)
 
     @cached_property
@@ -119,11 +66,11 @@ class Bracket:
         return self.design_for(choose_seeds(self._engine, SEED, self._episodes))
 
     def design_of(self, name: str) -> Design:
-        """The episodes that one rule plays."""
+        """Return the episodes that one rule plays."""
         return self.design.thinned(self._fewer[name]) if name in self._fewer else self.design
 
     def estimates(self, name: str, seeds: Seeds, progress: Progress = silent) -> Estimates:
-        """A rule's episodes on the jobs of these seeds."""
+        """Return a rule's costs on the jobs of these seeds, and replay none that it has played."""
         if name in self._played:
             own = self.design_of(name).seeds
             rows = np.flatnonzero(np.isin(own, seeds))
@@ -132,12 +79,13 @@ class Bracket:
         return self.estimator.of_policy(self.rules[name], seeds, SEED, progress)
 
     def _own(self, name: str, progress: Progress = silent) -> Floats:
+        """Return a rule's cost in each of its own episodes, which it plays only once."""
         if name not in self._played:
             self._played[name] = self.estimates(name, self.design_of(name).seeds, progress)
         return self._played[name].costs
 
     def play(self, progress: Progress = silent) -> None:
-        """Play the rules now. Otherwise each plays when its cost is first needed."""
+        """Let every rule play now, while there is a way to show the progress."""
         episodes = len(self.design)
 
         def report(done: int, total: int) -> None:
@@ -147,16 +95,11 @@ class Bracket:
         for name in self.rules:
             self._own(name, report)
 
-    def cost(self, name: str) -> Mean:
-        """A rule's expected cost."""
-        self._own(name)  # so that its episodes are kept
-        return self.saving(name, np.zeros(len(self.design)), self.design)
-
     def saving(self, name: str, costs: Floats, design: Design, progress: Progress = silent) -> Mean:
-        """How much less some episodes cost than a rule does on the same jobs.
+        """Return how much less some episodes cost than a rule does on the same jobs.
 
-        A slow rule plays only some of them, which may have had lighter jobs than the rest. So it is
-        compared with a quick rule on those, and that rule stands in for it on all.
+        A slow rule plays only some of the episodes, which may have had lighter jobs than the rest.
+        So it is compared with a quick rule on those, and the quick rule stands in for it on all.
         """
         if self._fewer.get(name, math.inf) >= len(design):
             return design.mean(self.estimates(name, design.seeds, progress).costs - costs)
@@ -165,14 +108,14 @@ class Bracket:
         return self.saving(stand_in, costs, design, progress).plus(extra)
 
     def _extra(self, name: str, other: str, design: Design) -> Mean:
-        """How much more one rule costs than another, on the same jobs."""
-        own, theirs = (self.estimates(each, design.seeds).costs for each in (name, other))
-        return design.mean(own - theirs)
+        """Return how much more one rule costs than another, on the same jobs."""
+        own = self.estimates(name, design.seeds)
+        return design.mean(own.costs - self.estimates(other, design.seeds).costs)
 
     def _stand_in(self, name: str) -> str:
-        """The quick rule by way of which a slow one is most surely ranked against the best."""
+        """Choose the quick rule through which a slow one is most surely ranked against the best."""
         self.play()
-        quick = [x for x in self.rules if x not in self._fewer]
+        quick = [rule for rule in self.rules if rule not in self._fewer]
         few = self.design_of(name)
         best = min(quick, key=lambda each: self.design.weights @ self._own(each))
 
@@ -182,7 +125,7 @@ class Bracket:
         return min(quick, key=error)
 
     def _ceiling(self, name: str, cost: Mean, at_stake: float) -> float:
-        """What a rule all but surely costs less than, where testing can save at most `at_stake`."""
+        """Return what a rule all but surely costs less than. Testing saves at most `at_stake`."""
         design = self.design_of(name)
         direct = design.mean(self._own(name))  # for a slow rule, it may be surer than `cost`
         sampled = min(each.value + ERRORS * each.stderr for each in (cost, direct))
@@ -192,17 +135,25 @@ class Bracket:
     @property
     def best(self) -> str:
         """The name of the best known policy: the one with the surest saving."""
-        savings = self.standing.savings | {NEVER_TESTING: Mean(0.0, 0.0)}
+        savings = {**self.standing.savings, NEVER_TESTING: Mean(0.0, 0.0)}
         return max(savings, key=lambda name: savings[name].value - savings[name].stderr)
 
     @cached_property
     def standing(self) -> Standing:
         """The bounds, and each rule's figures."""
-        costs = {name: self.cost(name) for name in self.rules}
+        self.play()
+        nothing = np.zeros(len(self.design))  # a rule's cost is what free episodes save over it
+        costs = {name: self.saving(name, nothing, self.design) for name in self.rules}
         never = self._own(NEVER_TESTING)
         at_stake = max(costs[NEVER_TESTING].value - self.lower, 0.0)
         upper = min(self._ceiling(name, cost, at_stake) for name, cost in costs.items())
         others = (name for name in self.rules if name != NEVER_TESTING)
         savings = {name: self.saving(name, never, self.design).negated() for name in others}
-        bounds = self.lower, max(upper, self.lower)
-        return Standing(bounds, costs, savings, self.left_out, self.design.missed)
+        return Standing(
+            bounds=(self.lower, max(upper, self.lower)),
+            costs=costs,
+            savings=savings,
+            oracle=self.estimator.name,
+            left_out=self.left_out,
+            missed=self.design.missed,
+        )

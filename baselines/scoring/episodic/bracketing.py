@@ -1,25 +1,28 @@
-"""Judging with no oracle: beside the rules on the same jobs, and against a lower bound."""
+"""Sampling an agent on a workload that no solver can solve. See docs/bracket.md.
 
-import math
+The agent and the rules of thumb play the same jobs, so that the differences between their costs
+have little noise. `Standing.evaluation` then scores the agent against the lower bound.
+"""
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from baselines.base.means import ERRORS_IN_INTERVAL, Mean, Missed, shared_means
+from baselines.base.means import Mean, Missed, shared_means
 from baselines.base.seeding import SEED
-from baselines.scoring.episodic.bracket import Standing
-from baselines.scoring.episodic.case import Case
+from baselines.scoring.episodic.case import Case, why_any_unscored
 from baselines.scoring.episodic.estimates import Estimates
-from baselines.scoring.episodic.sampled_evaluation import Luck
+from baselines.scoring.episodic.foresight import luck_of, refuse_foresight
 from baselines.scoring.episodic.sampling import Design, choose_seeds
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.options import Options
-from baselines.scoring.result import Bracketed, Unscored, is_too_noisy, score_notes
+from baselines.scoring.result import Unscored
+from baselines.scoring.standing import Standing
 from baselines.solvers.policy import Policy
 from schedtest_gym import InputError, TooLargeError
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core.batches import Episodes
 
-_QUICK_JOBS = 32_000
+_QUICK_JOBS = 32_000  # in all the episodes of a quick sample
 _LEAST_EPISODES = 8
 
 
@@ -32,30 +35,31 @@ class Sample(NamedTuple):
 
 
 def quick_episodes(jobs: int, options: Options) -> int:
-    """How many episodes to play on one of many instances, or for one point of a curve."""
+    """Return how many episodes to play on one of many workloads, or for one point of a curve."""
     count = max(_QUICK_JOBS // jobs, _LEAST_EPISODES)
     return options.episodes or min(count, options.usual_episodes or count)
 
 
 def sample_policy(policy: Policy, case: Case, options: Options) -> Sample:
-    """Play a policy of states."""
+    """Play a policy that acts on states, on the rules' own episodes unless the options differ."""
     bracket = case.bracket()
-    name = next((x for x, rule in bracket.rules.items() if type(rule) is type(policy)), "")
+    rule_names = {type(rule): name for name, rule in bracket.rules.items()}
+    name = rule_names.get(type(policy), "")
     design = bracket.design_of(name)
     count = options.episodes or len(design)
     if options.usual_episodes:
         count = quick_episodes(case.engine.jobs, options)
-    if (options.seed, count) != (SEED, len(design)):
+    if options.seed != SEED or count != len(design):
         design = bracket.design_for(choose_seeds(case.engine, options.seed, count))
-    if name and options.seed == SEED and bracket.has_bound:  # it need not play twice
+    if name and options.seed == SEED and bracket.has_bound:  # a rule need not play twice
         bracket.play(options.progress)
         return Sample(case, bracket.estimates(name, design.seeds, options.progress), design)
     played = bracket.estimator.of_policy(policy, design.seeds, options.seed, options.progress)
     return Sample(case, played, design)
 
 
-def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | None) -> Sample:
-    """Take episodes that have been played."""
+def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | None = None) -> Sample:
+    """Make a sample of episodes that have been played, which may have `weights`."""
     if episodes is None or len(episodes.seeds) < 2:
         raise InputError(
             "A score against the bound needs two episodes of each workload of the set, and one has "
@@ -63,70 +67,50 @@ def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | Non
         )
     design = case.bracket().design_for(episodes.seeds, weights)
     played = case.bracket().estimator.of_episodes(episodes)
-    luck = Luck()
-    luck.add(case.engine, episodes.costs, played.costs, design.weights)
-    luck.check()
+    refuse_foresight(luck_of(case.engine, episodes.costs, played.costs, design.weights))
     return Sample(case, played, design)
 
 
 def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
-    """The evaluation on one instance, or the mean over several."""
-    own, never, savings = zip(*(_compared(each, options) for each in samples), strict=True)
+    """Return an agent's evaluation on one workload, or the mean over several."""
+    own = []  # for each workload, the agent's cost in each episode
+    never = []  # and that of never testing
+    savings = []
+    for case, played, design in samples:
+        bracket = case.bracket()
+        if bracket.has_bound:
+            bracket.play(options.progress)
+        own.append(played.costs)
+        never.append(bracket.estimates(NEVER_TESTING, design.seeds, options.progress).costs)
+        names = bracket.rules if options.all_rules else [NEVER_TESTING]
+        savings.append(
+            {name: bracket.saving(name, played.costs, design, options.progress) for name in names}
+        )
 
-    def mean(values: Sequence[Floats]) -> Mean:
-        return Mean.pool([each.design.mean(x) for x, each in zip(values, samples, strict=True)])
+    def mean(costs: Sequence[Floats]) -> Mean:
+        pairs = zip(samples, costs, strict=True)
+        return Mean.pool([sample.design.mean(values) for sample, values in pairs])
 
-    cost, stderr = mean(own)
-    process_all, process_all_stderr = mean(never)
-    case = samples[0].case
-    shared: dict[str, Any] = {
-        "process_all": process_all,
-        "stderr": stderr,
-        "method": "sampled",
-        "oracle": case.bracket().estimator.name,
-        "episodes": sum(len(each.design) for each in samples),
-        "mean_cost": mean([each.played.realised for each in samples]).value,
-        "savings": shared_means(savings),
-        "missed": Missed.pool([each.design.missed for each in samples]),
-    }
-    cause = next(filter(None, (each.case.why_unscored() for each in samples)), None)
-    if cause:
-        if len(samples) > 1:
-            raise TooLargeError(f"One workload of the set has no score. {cause}")
-        note = f"There is no score, only a cost and savings. {cause}"
-        return Unscored((math.nan, math.nan), mistakes={}, **shared, note=note)
-    standing = Standing.pool([each.case.bracket().standing for each in samples])
-    lower = standing.bounds[0]
-    saving = process_all - lower
-    has_score = saving > ERRORS_IN_INTERVAL * process_all_stderr and standing.at_stake > 0
-    has_score = has_score and not is_too_noisy(Mean(cost, stderr), process_all, saving)
-    error = math.nan
-    if has_score:  # it is 1 − a ratio of two means, so its error comes from the delta method
-        lost = (cost - lower) / saving
-        error = mean([x - lost * y for x, y in zip(own, never, strict=True)]).stderr / saving
-    notes = standing.caveats() + score_notes(has_score, standing.at_stake)
-    if len(samples) == 1:
-        notes.append(case.why_unsolved() or "")
-    return Bracketed(
-        standing.bounds,
+    def error_of(factor: float) -> float:
+        return mean([ours - factor * its for ours, its in zip(own, never, strict=True)]).stderr
+
+    cases = [sample.case for sample in samples]
+    cause = why_any_unscored(cases)
+    if not cause:
+        standing = Standing.pool([case.bracket().standing for case in cases])
+        cause = cases[0].why_unsolved() if len(cases) == 1 else None
+    elif len(cases) == 1:
+        standing = Standing()
+    else:
+        raise TooLargeError(f"One workload of the set has no score. {cause}")
+    return standing.evaluation(
+        cost=mean(own),
+        never_testing=mean(never),
+        error_of=error_of,
+        cause=cause,
         mistakes={},
-        **shared,
-        note=" ".join(notes),
-        estimate=cost,
-        score_error=error,
-        is_wide=standing.is_wide,
-        has_score=has_score,
+        episodes=sum(len(sample.design) for sample in samples),
+        mean_cost=mean([sample.played.realised for sample in samples]).value,
+        savings=shared_means(savings),
+        missed=Missed.pool([sample.design.missed for sample in samples]),
     )
-
-
-def _compared(sample: Sample, options: Options) -> tuple[Floats, Floats, dict[str, Mean]]:
-    """Each episode's estimate of the agent's cost and of PA, and the savings over the rules."""
-    case = sample.case
-    design = sample.design
-    costs = sample.played.costs
-    bracket = case.bracket()
-    if bracket.has_bound:
-        bracket.play(options.progress)
-    names = bracket.rules if options.all_rules else [NEVER_TESTING]
-    never = bracket.estimates(NEVER_TESTING, design.seeds, options.progress).costs
-    return costs, never, {x: bracket.saving(x, costs, design, options.progress) for x in names}

@@ -1,4 +1,8 @@
-"""The decisions that cost a policy most."""
+"""Finding the decisions that cost a policy most.
+
+A decision is a state and the action that was taken there. It adds its loss × how often it is made
+to the regret.
+"""
 
 from collections.abc import Callable
 
@@ -10,13 +14,16 @@ from baselines.solvers.values import Values
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Floats, Ints, Rows
 
-_REMEMBERED = 50_000
+_REMEMBERED = 50_000  # decisions; one that ranks lower is forgotten, to bound the memory
 
 
 class MistakeCounts:
-    """Sums how often each mistake is made on one instance. A key is a state and an action.
+    """Sums how often each mistake is made on one instance.
 
-    Only if a key `repeats`, from one `add` to another, need more than the leaders be kept.
+    Args:
+        values: The solved instance.
+        repeats: Whether a decision may come again in a later `add`. If not, only the leaders need
+            to be kept.
     """
 
     def __init__(self, values: Values, *, repeats: bool) -> None:
@@ -37,7 +44,16 @@ class MistakeCounts:
         actions: Ints,
         row_of: Callable[[int], Rows],
     ) -> None:
-        """Enter distinct decisions, each with its loss and how often it was made."""
+        """Enter some distinct decisions.
+
+        Args:
+            keys: A number that identifies each decision.
+            losses: The loss of each.
+            times: How often each was made.
+            actions: The action of each.
+            row_of: Returns the state of the decision at an index. Only the leaders' states are
+                kept.
+        """
         wrong = losses > self._noise
         if not wrong.any():
             return
@@ -56,13 +72,19 @@ class MistakeCounts:
             self._leaders[key] = row_of(place), int(actions[place])
 
     def decisions(self) -> list[Decision]:
-        """The costliest, with their summed times as chances."""
+        """Return the costliest decisions in words, each with its summed `times` as its chance."""
         engine = self.values.engine
         listed = []
         for key, loss, times in zip(self._keys[:LISTED], self._losses, self._times, strict=False):
             row, action = self._leaders[int(key)]
             best = int(self.values.action_values(engine.states(row[None]))[0].argmin())
-            did, better = (engine.action_in_words(row, each) for each in (action, best))
-            state = engine.state_in_words(row)
-            listed.append(Decision(state, did, better, float(loss), float(times)))
+            listed.append(
+                Decision(
+                    state=engine.state_in_words(row),
+                    action=engine.action_in_words(row, action),
+                    optimal=engine.action_in_words(row, best),
+                    loss=float(loss),
+                    chance=float(times),
+                )
+            )
         return listed

@@ -1,4 +1,4 @@
-"""Scoring a user's own loop: each episode as it finishes, and all of them from their log."""
+"""What `RecordRegret` does on instances and workloads: it scores each episode, and their log."""
 
 import math
 import warnings
@@ -9,14 +9,14 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from baselines.base.means import Mean
-from baselines.scoring.episodic.bracket import Bracket
-from baselines.scoring.episodic.case import Case, bracketed_cases
+from baselines.scoring.episodic.case import Case, bracketed_cases, why_any_unscored
 from baselines.scoring.episodic.methods import of_entries
-from baselines.scoring.interface import NEVER_TESTING
+from baselines.scoring.episodic.optimum import Optimum
+from baselines.scoring.episodic.sampled_evaluation import episode_regrets
 from baselines.scoring.logged_episodes import counted_episodes
 from baselines.scoring.options import Options
-from baselines.scoring.result import Evaluation, saving_at_stake
+from baselines.scoring.result import Evaluation
+from baselines.scoring.standing import Standing
 from baselines.solvers.values import Regrets
 from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
 from schedtest_gym.core.batches import AnyInstance, Episodes
@@ -27,16 +27,23 @@ _USER = 4  # the stack level of whoever asked for the result
 
 
 class EpisodeScorer:
-    """Scores episodes on some instances, which are solved when the first episode finishes."""
+    """Scores episodes on some instances, which are solved when the first episode finishes.
+
+    Args:
+        case_class: The kind of case that the instances have.
+        instances: The instances that an environment can run.
+        bracket: Whether to score against lower bounds even if the instances could be solved.
+    """
 
     def __init__(self, case_class: type[Case], instances: Sequence[Any], bracket: bool) -> None:
         self._instances = instances
         self._arguments = (case_class, instances, bracket)
-        self.case = cache(lambda each: case_class(each).with_bracket(bracket))
-        """The case of one of its instances, which keeps its oracle."""
+        self.case = cache(lambda instance: case_class(instance).with_bracket(bracket))
+        """Returns the case of an instance, which keeps its oracle."""
         self._unsolved = bracketed_cases(instances, self.case)
-        self.why_unscored = next(filter(None, (x.why_unscored() for x in self._unsolved)), None)
+        self.why_unscored = why_any_unscored(self._unsolved)
 
+    # A copy of an environment shares its scorer, and a pickle leaves the solutions behind.
     def __reduce__(self) -> tuple[Any, ...]:
         return shared_scorer, self._arguments
 
@@ -44,16 +51,18 @@ class EpisodeScorer:
         return self
 
     def __call__(self, entries: Entries) -> tuple[Floats, Floats]:
-        """The regret and the score of each episode; NaN if there is not even a bound."""
+        """Return the regret and the score of each episode, or NaN if there is not even a bound."""
         if self.why_unscored:
             unknown = np.full(len(entries), math.nan)
             return unknown, unknown
         models = entries["model"].astype(np.int64)
         regrets = self._regrets(models, entries["seed"].copy(), entries["actions"].copy())
-        return regrets, 1 - regrets * self._units[np.where(entries["began"] == KEPT, models, -1)]
+        # An instance that the user chose to keep is scored by itself, and any other by its set.
+        scales = np.where(entries["began"] == KEPT, models, -1)
+        return regrets, 1 - regrets / self._at_stake[scales]
 
     def evaluate(self, log: EpisodeLog) -> Evaluation:
-        """The mean over sub-environments of the mean over each one's finished episodes.
+        """Return the mean over sub-environments of the mean over each one's finished episodes.
 
         In a given time, a sub-environment finishes more episodes if they are short. So a plain mean
         would favour short ones, and this one does not.
@@ -66,43 +75,38 @@ class EpisodeScorer:
         return result
 
     @cached_property
-    def _brackets(self) -> list[Bracket]:
-        brackets = [case.bracket() for case in self._unsolved]
-        if len(brackets) == 1 and brackets[0].standing.is_wide:
-            warnings.warn(f"{brackets[0].standing.caveats()[0]} result() gives them.", stacklevel=1)
-        return brackets
-
-    def _over_bounds(self, models: Ints, seeds: Seeds, actions: Actions) -> Floats:
-        out = np.zeros(len(models))
-        for model in set(models.tolist()):
-            bracket = self._brackets[model]
-            rows = models == model
-            played = Episodes(self._instances[model], seeds[rows], actions[rows], out[rows])
-            out[rows] = bracket.estimator.of_episodes(played).costs - bracket.lower
-        return out
-
-    @cached_property
     def _regrets(self) -> Regrets:
+        """The quickest function for the regrets of episodes."""
         if self._unsolved:
-            return self._over_bounds
+            return self._regrets_by_instance
         cases = list(map(self.case, self._instances))
-        return cases[0].regrets_on([case.oracle() for case in cases])
+        compiled = cases[0].compiled_regrets([case.oracle() for case in cases])
+        return compiled or self._regrets_by_instance
+
+    def _regrets_by_instance(self, models: Ints, seeds: Seeds, actions: Actions) -> Floats:
+        """Return the regret of each episode, working through one instance at a time."""
+        regrets = np.zeros(len(models))
+        for model in set(models.tolist()):
+            rows = models == model
+            instance = self._instances[model]
+            episodes = Episodes(instance, seeds[rows], actions[rows], costs=regrets[rows])
+            if self._unsolved:
+                bracket = self._unsolved[model].bracket()
+                regrets[rows] = bracket.estimator.of_episodes(episodes).costs - bracket.lower
+            else:
+                regrets[rows] = episode_regrets(self.case(instance).oracle(), episodes)
+        return regrets
 
     @cached_property
-    def _units(self) -> Floats:
-        """What one unit of regret takes off the score: on each instance, and then on the set."""
-        if self._unsolved:
-            never = [each.cost(NEVER_TESTING) for each in self._brackets]
-            bounds = np.array([each.standing.bounds for each in self._brackets])
-            best = bounds[:, 0]
-        else:
-            oracles = [self.case(each).oracle() for each in self._instances]
-            never = [Mean(each.process_all, 0.0) for each in oracles]
-            bounds = np.array([each.bounds for each in oracles])
-            best = np.array([each.optimal for each in oracles])
-        savings = list(map(saving_at_stake, never, best, bounds))
-        savings.append(saving_at_stake(Mean.pool(never), best.mean(), bounds.mean(axis=0)))
-        return 1 / np.array(savings)
+    def _at_stake(self) -> Floats:
+        """The regret that scores 0: on each instance, and last on the whole set."""
+        if not self._unsolved:
+            optima = [Optimum.of(self.case(instance).oracle()) for instance in self._instances]
+            return np.array([each.at_stake for each in [*optima, Optimum.pool(optima)]])
+        standings = [case.bracket().standing for case in self._unsolved]
+        if len(standings) == 1 and standings[0].is_wide:
+            warnings.warn(f"{standings[0].caveats()[0]} result() gives them.")
+        return np.array([each.at_stake for each in [*standings, Standing.pool(standings)]])
 
 
 _IN_USE: WeakValueDictionary[tuple[Any, ...], EpisodeScorer] = WeakValueDictionary()
@@ -111,6 +115,6 @@ _IN_USE: WeakValueDictionary[tuple[Any, ...], EpisodeScorer] = WeakValueDictiona
 def shared_scorer(
     case_class: type[Case], instances: Sequence[AnyInstance], bracket: bool
 ) -> EpisodeScorer:
-    """The scorer that all environments of these instances share, so that each is solved once."""
+    """Return the scorer that all environments of these instances share, so that they solve once."""
     key = case_class, tuple(instances), bracket
     return _IN_USE.get(key) or _IN_USE.setdefault(key, EpisodeScorer(*key))

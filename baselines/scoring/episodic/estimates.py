@@ -17,28 +17,29 @@ class Estimates(NamedTuple):
     """What some episodes tell of a policy's expected cost, with an entry for each."""
 
     costs: Floats
-    """Each has that cost as its mean, and may have less noise than the realised cost."""
+    """Unbiased estimates of the expected cost, which may have less noise than `realised`."""
     realised: Floats
+    """What each episode really cost."""
 
     @classmethod
     def joined(cls, parts: Iterable["Estimates"]) -> "Estimates":
-        """All the episodes, in order."""
+        """Join the estimates of several batches, in order."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: Ints) -> "Estimates":
-        """Those of some of the episodes."""
+        """Return the estimates of some of the episodes."""
         return Estimates(self.costs[rows], self.realised[rows])
 
 
 class Estimator:
-    """Takes each episode's realised cost, and knows no bound. A model may do better."""
+    """The plain estimator, for a workload with no bound: it takes each realised cost as it is."""
 
     name = "none"
     lower_bound = math.nan
     """No policy's expected cost is less."""
 
     def of_episodes(self, episodes: Episodes) -> Estimates:
-        """The estimates from recorded episodes, whoever played them."""
+        """Return the estimates from recorded episodes, whoever played them."""
         return Estimates(episodes.costs, episodes.costs)
 
     def of_policy(

@@ -1,4 +1,9 @@
-"""A policy's exact regret, from every state that it can reach."""
+"""A policy's exact regret, from every state that it can reach.
+
+The regret is the sum, over states and actions, of the chance of taking that action there × its
+loss. Each state has a *level* that falls with every action. So one pass down the levels finds the
+whole chance of each state before the state is left.
+"""
 
 from collections import defaultdict
 
@@ -6,7 +11,8 @@ import numpy as np
 
 from baselines.base.progress import Progress
 from baselines.scoring.episodic.costliest_decisions import MistakeCounts
-from baselines.scoring.result import Decision
+from baselines.scoring.episodic.optimum import Optimum
+from baselines.scoring.result import Evaluation
 from baselines.solvers.policy import Policy
 from baselines.solvers.values import Values
 from schedtest_gym import TooLargeError
@@ -14,35 +20,37 @@ from schedtest_gym.base.types import Floats, Rows
 from schedtest_gym.core.batches import distinct_rows
 
 
-def enumerate_losses(
-    policy: Policy, values: Values, max_states: int, progress: Progress
-) -> tuple[Floats, int, list[Decision]]:
-    """The expected loss of each kind, the number of states reached, and the costliest decisions.
+def evaluate_exactly(
+    policy: Policy, oracle: Values, max_states: int, progress: Progress
+) -> Evaluation:
+    """Score a policy by visiting every state that it can reach.
 
-    A state's level falls with every action, so one sweep down the levels is enough.
+    Raises:
+        TooLargeError: If it reaches more than `max_states` states.
     """
     engine = policy.engine
     if engine.jobs > max_states:
         raise _too_many(max_states)
-    arrivals: dict[int, list[tuple[Rows, Floats]]] = defaultdict(list)
+    entering: dict[int, list[tuple[Rows, Floats]]] = defaultdict(list)
 
     def enter(rows: Rows, chances: Floats) -> None:
+        """File some states under their levels, with the chance of reaching each in this way."""
         levels = engine.levels(rows)
         for level in range(levels.min(), levels.max() + 1):
             there = levels == level
             if there.any():
-                arrivals[level].append((rows[there], chances[there]))
+                entering[level].append((rows[there], chances[there]))
 
     enter(*engine.start())
-    top = max(arrivals)
-    losses = np.zeros(len(values.mistakes))
+    top = max(entering)
+    losses = np.zeros(len(oracle.mistakes))
     reached = 0
-    counts = MistakeCounts(values, repeats=False)
+    counts = MistakeCounts(oracle, repeats=False)
     entered = 0  # each decision comes once, so its number serves as its key
     for level in range(top, 0, -1):
-        if level not in arrivals:
+        if level not in entering:
             continue
-        rows, probs = _distinct(arrivals.pop(level))
+        rows, probs = _distinct(entering.pop(level))
         reached += len(rows)
         if reached > max_states:
             raise _too_many(max_states)
@@ -52,7 +60,7 @@ def enumerate_losses(
             if not len(flow):
                 continue
             actions = np.full(len(flow), action)
-            split = values.split_losses(engine.states(taking), actions)
+            split = oracle.split_losses(engine.states(taking), actions)
             losses += flow @ split
             keys = np.arange(entered, entered + len(flow), dtype=np.uint64)
             entered += len(flow)
@@ -62,11 +70,17 @@ def enumerate_losses(
             except TooLargeError:
                 raise _too_many(max_states) from None
         progress(top - level + 1, top)
-    return losses, reached, counts.decisions()
+    return Optimum.of(oracle).evaluation(
+        mistakes=dict(zip(oracle.mistakes, losses.tolist(), strict=True)),
+        stderr=0.0,
+        method="exact",
+        states=reached,
+        costliest=tuple(counts.decisions()),
+    )
 
 
 def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
-    """The chance of being in each state and carrying out each action."""
+    """Return the chance of being in each state and carrying out each action."""
     states = policy.engine.states(rows)
     chosen = policy.probabilities(states)
     flows = np.zeros(chosen.shape)
@@ -75,8 +89,9 @@ def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
     return flows * probs[:, None]
 
 
-def _distinct(arrivals: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
-    rows, probs = (np.concatenate(part) for part in zip(*arrivals, strict=True))
+def _distinct(entering: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
+    """Join the states that were reached in several ways, and add up their chances."""
+    rows, probs = (np.concatenate(part) for part in zip(*entering, strict=True))
     rows, index = distinct_rows(rows)
     return rows, np.asarray(np.bincount(index, probs), dtype=np.float64)
 

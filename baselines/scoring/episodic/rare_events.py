@@ -1,4 +1,9 @@
-"""What a sample is too small to show, going by the problem itself, and how much that could cost."""
+"""What a sample is too small to show, going by the problem itself, and how much that could cost.
+
+A sample's spread cannot reflect an event that it never drew. So the standard error is widened for
+scenarios that never came up, and for jobs that are both rare and costly. An event's *stake* is the
+most that it could add to an episode's cost. See "Rare events" in docs/evaluation.md.
+"""
 
 import math
 
@@ -9,12 +14,19 @@ from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.engine import Engine, JobKinds
 
 _SIGHTINGS = 10  # an event that a sample expects less often may be missing from its spread
-_OUTSIZED = 10  # times the mean job
-_NEGLIGIBLE = 1e-6  # of the cost
+_OUTSIZED = 10  # a job is costly if its stake is this many times that of the mean job
+_NEGLIGIBLE = 1e-6  # an allowance under this share of the cost is not worth a warning
 
 
 def missed_by(engine: Engine, episodes: Ints, least_cost: float, among: int) -> Missed:
-    """For this many episodes of each scenario, in a sample that `among` instances share."""
+    """Return what a sample may have left out.
+
+    Args:
+        engine: The instance's engine.
+        episodes: How many episodes the sample has of each scenario.
+        least_cost: The optimal cost, a bound on it, or NaN.
+        among: The number of instances that share the sample.
+    """
     chances = engine.scenario_chances
     unseen = 0.0
     by_scenarios = []
@@ -32,20 +44,21 @@ def missed_by(engine: Engine, episodes: Ints, least_cost: float, among: int) -> 
 
 
 def _greatest_cost(kinds: JobKinds) -> float:
-    """No job is in the system for longer than all the work takes."""
+    """Return about the most that an episode can cost, with every job waiting for all the work."""
     jobs = kinds.first + kinds.coming
     work = jobs @ kinds.times + jobs.sum() * kinds.testing
     return float(work * (jobs @ kinds.weights) + jobs @ (kinds.times * kinds.weights))
 
 
 def _missed_jobs(kinds: JobKinds, episodes: float, least_cost: float) -> float:
-    """A long job may delay all the weight, and a heavy one may wait for all the work."""
+    """Return the expected cost of the long or heavy jobs that so many episodes seldom show."""
     jobs = kinds.first + kinds.coming
     missed = 0.0
     work = jobs @ kinds.times
     weight = jobs @ kinds.weights
     costly = _OUTSIZED * np.fmin(work * weight / jobs.sum(), least_cost)
     for counts in (kinds.first, kinds.coming):
+        # A long job may delay all the weight, and a heavy one may wait for all the work.
         for stakes in (kinds.times * weight, kinds.weights * work):
             missed += _rarely_seen(counts, stakes, costly, episodes)
     if kinds.coming.any():  # a heavy job may also arrive while a long one is served
@@ -58,15 +71,17 @@ def _missed_jobs(kinds: JobKinds, episodes: float, least_cost: float) -> float:
 
 
 def _rarely_seen(counts: Floats, stakes: Floats, costly: float, episodes: float) -> float:
-    """The expected cost of the costly events that are rare. Each has a count and a stake."""
+    """Return the expected cost of the rare and costly events, from their counts in an episode."""
     counts, stakes = _by_octave(counts, stakes)
     is_missed = (stakes > costly) & (counts * episodes < _SIGHTINGS)
     return float(counts[is_missed] @ stakes[is_missed])
 
 
 def _by_octave(counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """The count and the mean size in each doubling of size, where one stands for the others."""
-    counts, sizes = counts[counts * sizes > 0], sizes[counts * sizes > 0]
+    """Group events by the doubling of their size, and return each group's count and mean size."""
+    matters = counts * sizes > 0
+    counts = counts[matters]
+    sizes = sizes[matters]
     octaves = np.unique(np.floor(np.log2(sizes)), return_inverse=True)[1]
     totals = np.bincount(octaves, counts).astype(np.float64)
     return totals, np.bincount(octaves, counts * sizes) / totals

@@ -1,14 +1,13 @@
-"""Recording a policy's episodes, and what can be read from them."""
+"""Recording a policy's episodes, and reading observations and schedules from the recordings."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from baselines.base.progress import Progress, silent
 from baselines.scoring.adapters.player import Player
-from baselines.scoring.episodic.replay import Moves, moves_in, replay, replay_in
+from baselines.scoring.episodic.replay import Moves, moves_in, replay_in
 from baselines.solvers.policy import Policy
 from schedtest_gym.base.types import Ints, Observations, Seeds
 from schedtest_gym.core.batches import (
@@ -36,7 +35,11 @@ def record_seeds(
 ) -> Iterator[Episodes]:
     """Play the jobs of each seed, a batch at a time. The policy's own draws follow `own_seed`."""
     engine = policy.engine
-    choose = partial(_sample, policy, np.random.default_rng(own_seed))
+    rng = np.random.default_rng(own_seed)
+
+    def choose(step: int, running: Ints, states: States) -> Ints:
+        return states.carried_out(policy.sample(states, rng))
+
     episodes = len(all_seeds)
     most = batch_size(engine.episode_bytes)
     for first in range(0, episodes, most):
@@ -51,7 +54,7 @@ def record_seeds(
 
 
 def record_player(player: Player, seeds: Seeds, own_seed: int) -> Iterator[Episodes]:
-    """Do as `record_seeds` does, for any agent on its one instance."""
+    """Play the jobs of each seed as `record_seeds` does, but with any agent on its one instance."""
     if player.rows:
         entries = player.play(EpisodePlan(seeds, player.instances), own_seed)
         yield episodes_of(player.instances[0], entries)
@@ -61,11 +64,13 @@ def record_player(player: Player, seeds: Seeds, own_seed: int) -> Iterator[Episo
 
 def episodes_of(instance: AnyInstance, entries: Entries) -> Episodes:
     """Return a log's entries of one instance as episodes."""
-    return Episodes(instance, *(entries[name].copy() for name in ("seed", "actions", "cost")))
+    return Episodes(
+        instance, entries["seed"].copy(), entries["actions"].copy(), entries["cost"].copy()
+    )
 
 
 def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Observations]]:
-    """The running episodes and what each shows: at the start, and then after each step."""
+    """Yield the running episodes and their observations: at the start, and after each step."""
     engine = engine_of(episodes.instance)
     simulator = engine.simulator(episodes.seeds, "completion", observation=observation)
     yield np.arange(simulator.size), simulator.show()[0]
@@ -74,7 +79,7 @@ def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Obser
 
 
 def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Ints, Timeline | None]]:
-    """Each step of recorded episodes, with any that it ends and their timeline."""
+    """Yield each step of recorded episodes, with the episodes that it ends and their timeline."""
     engine = engine_of(episodes.instance)
     most = batch_size(engine.episode_bytes)
     for first in range(0, len(episodes.seeds), most):
@@ -87,29 +92,9 @@ def timelines(episodes: Episodes) -> Iterator[tuple[Moves, Ints, Timeline | None
 
 
 def schedule_of(episodes: Episodes) -> tuple[Any, ...]:
-    """The schedule of the first episode."""
+    """Return the schedule of the first episode."""
     engine = engine_of(episodes.instance)
     simulator = engine.simulator(episodes.seeds[:1], "completion", record=True)
     for _ in replay_in(simulator, episodes):
         pass
     return simulator.schedule(0)
-
-
-def play(policy: Policy, episodes: int, seed: int, reward: str = "advantage") -> Iterator[Moves]:
-    """Each step of the episodes that `record` plays."""
-    first = 0
-    for batch in record(policy, episodes, seed):
-        for moves in replay(batch, reward):
-            yield moves._replace(episodes=first + moves.episodes)
-        first += len(batch.seeds)
-
-
-def schedule(policy: Policy, seed: int) -> tuple[Any, ...]:
-    """The schedule that the policy makes for the jobs of `reset(seed=seed)`."""
-    return schedule_of(next(record(policy, 1, seed)))
-
-
-def _sample(
-    policy: Policy, rng: np.random.Generator, step: int, running: Ints, states: States
-) -> Ints:
-    return states.carried_out(policy.sample(states, rng))

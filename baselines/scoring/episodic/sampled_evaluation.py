@@ -1,144 +1,137 @@
-"""An agent's regret, estimated from the losses of its actions along recorded episodes."""
+"""An agent's regret, estimated from the losses of its actions along recorded episodes.
+
+An action's *loss* is how much it raises the expected cost, over the optimal action. An episode's
+summed losses are unbiased for the agent's cost less the oracle's value, even with the FPTAS as the
+oracle, since the values telescope along the episode. The agent may have a memory and wrappers.
+See "Sampling" in docs/evaluation.md.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from baselines.base.means import Mean
+from baselines.base.means import Mean, Missed
 from baselines.scoring.episodic.costliest_decisions import MistakeCounts
-from baselines.scoring.result import Decision, costliest
+from baselines.scoring.episodic.foresight import luck_of
+from baselines.scoring.episodic.optimum import Optimum
+from baselines.scoring.episodic.sampling import Design
+from baselines.scoring.result import Decision, Evaluation, costliest
 from baselines.solvers.values import Values
-from schedtest_gym import InputError
-from schedtest_gym.base.types import Actions, Floats, Ints, Seeds
+from schedtest_gym.base.types import Floats, Seeds
 from schedtest_gym.core.batches import Episodes
-from schedtest_gym.core.engine import Decisions, Engine
+from schedtest_gym.core.engine import Decisions
 
-_SIGHTINGS = 100
-_ERRORS = 6
-
-
-class Luck:
-    """What episodes cost beyond what their actions explain. For a fair agent, its mean is 0."""
-
-    def __init__(self) -> None:
-        self._parts = [np.zeros(0)]
-
-    def add(
-        self, engine: Engine, costs: Floats, expected: Floats, weights: Floats, rounding: float = 0
-    ) -> None:
-        """Note the realised and the `expected` costs of some episodes."""
-        # A mean cost is near to normal only once the rarest job has come up many times.
-        if len(costs) * engine.jobs * engine.rarest >= _SIGHTINGS:
-            luck = costs - expected
-            is_rounding = abs(luck) <= 1e-5 * abs(expected) + rounding
-            self._parts.append(weights * np.where(is_rounding, 0.0, luck))
-
-    def check(self) -> None:
-        """Refuse if the realised costs contradict the others, which assume no hidden knowledge."""
-        luck = np.concatenate(self._parts)
-        if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * standard_error(luck):
-            raise InputError(
-                f"The agent's episodes cost {luck.mean():+,.4g} on average beside what its actions "
-                "explain, so it knows more than the state and has no score. Keep it and its "
-                "wrappers from seeing untested jobs, as in another environment of the same seed."
-            )
+_COMMON = 100  # a scenario that expects this many episodes needs no weight of its own
+_UNSEEN_LOSS = 0.02
+"""A good agent may err too seldom for a sample to show it. So the error allows for one more episode
+that loses this share of the optimal saving. `benchmarks.coverage` checks the intervals."""
 
 
-class Sample:
-    """The summed losses of some episodes.
+class LossSample:
+    """The summed losses of some episodes, of one instance or of several.
 
-    Their mean is unbiased for the agent's cost less the oracle's value, even with the FPTAS as the
-    oracle, since its values telescope along an episode. The agent may have a memory and wrappers.
+    Args:
+        instances: How many instances will be added.
     """
 
-    def __init__(self) -> None:
-        self._kinds: dict[str, float] = defaultdict(float)
-        self._totals: list[Floats] = []
+    def __init__(self, instances: int = 1) -> None:
+        self._instances = instances
+        self._loss_by_kind: dict[str, float] = defaultdict(float)
+        self._regrets: list[Floats] = []
         self._weights: list[Floats] = []
-        self.luck = Luck()
-        self._counts: MistakeCounts | None = None
-        self._index: int | None = None
-        self._earlier: tuple[Decision, ...] = ()
+        self._designs: list[Design] = []
+        self._decisions: list[Decision] = []
+        self.luck: list[Floats] = []
+        """What each batch of episodes cost beyond what its actions explain."""
 
     def add(
         self,
-        episodes: Episodes,
-        values: Values,
-        index: int | None = None,
+        oracle: Values,
+        seeds: Seeds,
+        batches: Iterable[Episodes],
         weights: Floats | None = None,
+        index: int | None = None,
     ) -> None:
-        """Judge episodes of the instance that `values` are for, which is at `index` in a family.
+        """Add all the episodes of one instance.
 
-        They count by their `weights`, whose mean over the whole sample must be 1.
+        Args:
+            oracle: The solved instance.
+            seeds: The seed of each episode.
+            batches: The episodes, in the order of their seeds.
+            weights: How much each counts, if not all the same. Their mean over the sample is 1.
+            index: The place of the instance in its set, if it has one.
         """
-        weights = np.ones(len(episodes.seeds)) if weights is None else weights
+        engine = oracle.engine
+        # Losses differ little between scenarios, so those are weighted only if `choose_seeds`
+        # favoured a rare one. It had no say in a user's own episodes, nor in a family's.
+        chances = engine.scenario_chances
+        has_rare = len(seeds) * chances[chances > 0].min() < _COMMON
+        stratify = has_rare and weights is None and self._instances == 1
+        design = Design(
+            engine, seeds, oracle.optimal, weights, stratify=stratify, among=self._instances
+        )
+        self._designs.append(design)
+        weights = design.weights if weights is None else design.weights * weights.mean()
         self._weights.append(weights)
-        if self._counts is None or index != self._index:
-            self._earlier = costliest(self._decisions())
-            self._counts = MistakeCounts(values, repeats=True)
-            self._index = index
-        engine = values.engine
-        parts = []
-        done = 0
-        for decisions in engine.decisions(episodes):
-            states, actions, visits, starts, keys, row_of = decisions
-            own = weights[done : done + len(starts)]
-            done = done + len(starts)
-            times = np.bincount(visits, own.repeat(np.diff(starts, append=len(visits))))
-            split = values.split_losses(states, actions)
-            for kind, loss in zip(values.mistakes, times @ split, strict=True):
-                self._kinds[kind] += float(loss)
-            losses, totals = _by_episode(split, decisions)
-            self._counts.add(keys, losses, times, actions, row_of)
-            parts.append(totals)
-        totals = np.concatenate(parts)
-        self._totals.append(totals)
-        self.luck.add(engine, episodes.costs, values.optimal + totals, weights, values.rounding)
+        counts = MistakeCounts(oracle, repeats=True)
+        for batch in batches:
+            own_weights, weights = np.split(weights, [len(batch.seeds)])
+            regrets = self._add_batch(oracle, batch, own_weights, counts)
+            self._regrets.append(regrets)
+            expected = oracle.optimal + regrets
+            self.luck.append(luck_of(engine, batch.costs, expected, own_weights, oracle.rounding))
+        self._decisions += [decision._replace(instance=index) for decision in counts.decisions()]
 
-    @property
-    def episodes(self) -> int:
-        """How many have been judged."""
-        return sum(map(len, self._totals))
+    def _add_batch(
+        self, oracle: Values, batch: Episodes, weights: Floats, counts: MistakeCounts
+    ) -> Floats:
+        """Count the mistakes in a batch of episodes, and return the regret of each episode."""
+        regrets = []
+        for decisions in oracle.engine.decisions(batch):
+            own_weights, weights = np.split(weights, [len(decisions.starts)])
+            lengths = np.diff(decisions.starts, append=len(decisions.visits))
+            times = np.bincount(decisions.visits, own_weights.repeat(lengths))
+            split = oracle.split_losses(decisions.states, decisions.actions)
+            for kind, loss in zip(oracle.mistakes, times @ split, strict=True):
+                self._loss_by_kind[kind] += float(loss)
+            losses = _whole_losses(split)
+            counts.add(decisions.keys, losses, times, decisions.actions, decisions.row_of)
+            regrets.append(_sum_by_episode(losses, decisions))
+        return np.concatenate(regrets)
 
-    @property
-    def mistakes(self) -> dict[str, float]:
-        """The mean loss of each kind."""
-        return {kind: loss / self.episodes for kind, loss in self._kinds.items()}
-
-    def mean(self, strata: Ints | None = None) -> Mean:
-        """The mean loss of an episode."""
-        return Mean.of(np.concatenate(self._totals), np.concatenate(self._weights), strata)
-
-    def costliest(self) -> tuple[Decision, ...]:
-        """The decisions that added most to the mean loss."""
-        return costliest(self._decisions(), self.episodes)
-
-    def _decisions(self) -> list[Decision]:
-        latest = self._counts.decisions() if self._counts else []
-        return [*self._earlier, *(each._replace(instance=self._index) for each in latest)]
-
-
-def episode_regrets(
-    solutions: Sequence[Values], models: Ints, seeds: Seeds, actions: Actions
-) -> Floats:
-    """The summed losses of each episode, whose instance is that of the solution at its model."""
-    out = np.zeros(len(seeds))
-    for model in set(models.tolist()):
-        values = solutions[model]
-        rows = models == model
-        parts = values.engine.decisions(Episodes(values.instance, seeds[rows], actions[rows], out))
-        totals = [_by_episode(values.split_losses(x.states, x.actions), x)[1] for x in parts]
-        out[rows] = np.concatenate(totals)
-    return out
+    def evaluation(self, optimum: Optimum) -> Evaluation:
+        """Return the result of all the episodes, beside the `optimum` of their instances."""
+        regrets = np.concatenate(self._regrets)
+        episodes = len(regrets)
+        strata = np.concatenate([design.strata for design in self._designs])
+        regret = Mean.of(regrets, np.concatenate(self._weights), strata)
+        saving = max(optimum.process_all - optimum.upper, 0.0)
+        unseen_mistake = Mean(0.0, _UNSEEN_LOSS * saving / episodes)
+        missed = Missed.pool([design.missed for design in self._designs])
+        return optimum.evaluation(
+            mistakes={kind: loss / episodes for kind, loss in self._loss_by_kind.items()},
+            stderr=missed.allowed_for(regret.plus(unseen_mistake)).stderr,
+            method="sampled",
+            episodes=episodes,
+            costliest=costliest(self._decisions, episodes),
+            missed=missed,
+        )
 
 
-def _by_episode(split: Floats, decisions: Decisions) -> tuple[Floats, Floats]:
-    """The whole loss of each decision, and their sum in each episode."""
-    losses = split @ np.ones(split.shape[1])
-    return losses, np.add.reduceat(losses[decisions.visits], decisions.starts)
+def episode_regrets(oracle: Values, episodes: Episodes) -> Floats:
+    """Return the summed losses of each episode."""
+    regrets = []
+    for decisions in oracle.engine.decisions(episodes):
+        losses = _whole_losses(oracle.split_losses(decisions.states, decisions.actions))
+        regrets.append(_sum_by_episode(losses, decisions))
+    return np.concatenate(regrets)
 
 
-def standard_error(values: Floats, weights: Floats | None = None) -> float:
-    """That of the mean of independent values, which may have `weights`."""
-    return Mean.of(values, weights).stderr
+def _whole_losses(split: Floats) -> Floats:
+    """Sum each decision's losses of all kinds. On such short rows, a product beats `sum`."""
+    return split @ np.ones(split.shape[1])
+
+
+def _sum_by_episode(losses: Floats, decisions: Decisions) -> Floats:
+    return np.add.reduceat(losses[decisions.visits], decisions.starts)

@@ -1,4 +1,8 @@
-"""Which episodes to play, and how much each counts. See "Sampling" in docs/evaluation.md."""
+"""Which episodes to play, and how much each counts. See "Sampling" in docs/evaluation.md.
+
+A workload may have hidden *scenarios*, of which each episode's seed draws one. A rare scenario may
+make much of the cost. So every scenario gets some episodes, and then counts by its true chance.
+"""
 
 from functools import cached_property
 
@@ -12,11 +16,11 @@ from schedtest_gym.core import scenarios
 from schedtest_gym.core.batches import offset_seeds, seeds_from
 from schedtest_gym.core.engine import Engine
 
-_ENOUGH_IN_SCENARIO = 32
+_ENOUGH_IN_SCENARIO = 32  # episodes; more would take too many from the common scenarios
 
 
 def choose_seeds(engine: Engine, first: int, count: int) -> Seeds:
-    """`count` seeds from `first` on, with others in place of the last if a scenario is short.
+    """Return `count` seeds from `first` on, with the last replaced so that no scenario is short.
 
     There are more than `count` only if that is needed to give each scenario two.
     """
@@ -31,13 +35,13 @@ def choose_seeds(engine: Engine, first: int, count: int) -> Seeds:
 
 
 def _quota(count: int, chances: Floats) -> int:
-    """The episodes that each scenario is sure of. Together they are at most half of all."""
+    """Return how many episodes each scenario is sure of. Together they are at most half of all."""
     even = count // (2 * int(np.count_nonzero(chances)))
     return min(max(even, LEAST_IN_SCENARIO), _ENOUGH_IN_SCENARIO)
 
 
 def _spread_over(drawn: Ints, chances: Floats, count: int) -> Ints:
-    """The rows of each scenario's quota, and of as many of the earliest others as make `count`."""
+    """Return the rows of each scenario's quota, and of the earliest others up to `count` in all."""
     is_kept = np.zeros(len(drawn), bool)
     quota = _quota(count, chances)
     for scenario in np.flatnonzero(chances):
@@ -48,13 +52,15 @@ def _spread_over(drawn: Ints, chances: Floats, count: int) -> Ints:
 
 
 class Design:
-    """The episodes of one instance, with the weight that makes each scenario count by its chance.
+    """The episodes of one instance, with the weights that make each scenario count by its chance.
 
     Args:
+        engine: The instance's engine.
+        seeds: The seed of each episode.
         least_cost: The optimal cost, a bound on it, or NaN. It tells which rare events matter.
         weights: How much each episode counts within its scenario, if not all the same.
-        stratify: If false, the scenarios count as often as they came up. So they do if one of them
-            came up less than twice.
+        stratify: If false, the scenarios count as often as they came up. They also do so if one of
+            them came up less than twice.
         among: The number of instances that share one sample, of which this is a part.
     """
 
@@ -73,9 +79,11 @@ class Design:
         self._least_cost = least_cost
         self._among = among
         chances = engine.scenario_chances
-        self._drawn = drawn = scenarios.drawn_by(seeds, chances)
+        drawn = scenarios.drawn_by(seeds, chances)
+        self._drawn = drawn
         self._counts = np.bincount(drawn, minlength=len(chances))
-        self._given = weights = np.ones(len(seeds)) if weights is None else weights
+        weights = np.ones(len(seeds)) if weights is None else weights
+        self._given = weights
         self.strata = np.zeros(len(seeds), np.int64)
         if stratify and (self._counts[chances > 0] >= LEAST_IN_SCENARIO).all():
             self.strata = drawn
@@ -91,10 +99,10 @@ class Design:
         return missed_by(self.engine, self._counts, self._least_cost, self._among)
 
     def mean(self, costs: Floats) -> Mean:
-        """The expected value of a cost or a saving. Its error allows for what was `missed`."""
+        """Estimate a cost or a saving from its value in each episode, allowing for `missed`."""
         return self.missed.allowed_for(Mean.of(costs, self.weights, self.strata))
 
     def thinned(self, count: int) -> "Design":
-        """The design of about `count` of its episodes, with every scenario kept."""
+        """Return the design of about `count` of the episodes, with every scenario kept."""
         rows = _spread_over(self._drawn, self.engine.scenario_chances, count)
         return Design(self.engine, self.seeds[rows], self._least_cost, self._given[rows])

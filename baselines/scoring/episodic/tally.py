@@ -1,5 +1,6 @@
-"""Counting what a policy does in its episodes: for each group, each test and each decision."""
+"""Counting what a policy does in its episodes, by group, test and decision, for `explain`."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from schedtest_gym.core.timeline import Timeline
 STAGES = 20
 """The parts of an episode's length in which decisions are counted."""
 AddWaits = Callable[[Ints, Ints, Floats, Floats], None]
-"""It takes each job's episode, outcome and wait, and how much its episode counts."""
+"""Takes each finished job's episode, outcome and wait, and how much its episode counts."""
 
 
 class Ratios:
@@ -27,7 +28,10 @@ class Ratios:
         self._sums = np.zeros(0)
 
     def add(self, episodes: Ints, tops: Floats, bottoms: Floats) -> None:
-        """Each has a row for each of these episodes, and a column for each ratio or one for all."""
+        """Add the numerators and the denominators of some episodes.
+
+        Both have a row for each episode, and a column for each ratio or one for all.
+        """
         x, y = np.broadcast_arrays(tops, bottoms)
         terms = np.stack([x, y, x * x, x * y, y * y], axis=1)
         if not self._sums.size:
@@ -35,7 +39,7 @@ class Ratios:
         np.add.at(self._sums, self._strata[episodes], terms)
 
     def means(self) -> list[Mean]:
-        """Each ratio, with its error by the delta method; NaN where there was nothing to count."""
+        """Return each ratio with its error by the delta method, or NaN where nothing counted."""
         counts = self._counts[:, None]
         shares = self._shares[:, None]
         x, y, xx, xy, yy = self._sums.swapaxes(0, 1) / counts  # each by stratum and ratio
@@ -50,16 +54,26 @@ class Ratios:
 
 
 class Tally:
-    """Sums over the episodes of one policy on one instance, which count as `design` says."""
+    """Sums over the episodes of one policy on one instance.
+
+    Args:
+        design: The episodes that will be added, and how much each counts.
+        add_waits: Is told how long each job waited.
+    """
 
     def __init__(self, design: Design, add_waits: AddWaits) -> None:
         self._add_waits = add_waits
-        self._engine = engine = design.engine
+        engine = design.engine
+        self._engine = engine
         self._weights = design.weights
         self.episodes = 0
         self.groups: tuple[str, ...] = ()
-        self.jobs, self.times, self.weighted_times = (Ratios(design) for _ in range(3))
-        """By group: the jobs in an episode, and their plain and weighted time in the system."""
+        self.jobs = Ratios(design)
+        """By group: the jobs in an episode."""
+        self.times = Ratios(design)
+        """By group: a job's mean time in the system."""
+        self.weighted_times = Ratios(design)
+        """By group: the same mean, with each job counted by its weight."""
         self.tested = {name: Ratios(design) for name in engine.test_names}
         """By test and group: the share of jobs that have it at least once."""
         self.server = Ratios(design)
@@ -76,12 +90,14 @@ class Tally:
         for moves, ended, timeline in timelines(episodes):
             if with_decisions:
                 weights = self._weights[self.episodes + moves.episodes]
-                self._add_decisions(moves.situation, moves.actions, weights)
+                self._add_decisions(moves.states, moves.actions, weights)
             if timeline:
-                self._add_finished(timeline, self.episodes + ended)
+                self._add_jobs(timeline, self.episodes + ended)
+                self._add_server(timeline, self.episodes + ended)
         self.episodes += len(episodes.seeds)
 
     def _add_decisions(self, states: States, actions: Ints, weights: Floats) -> None:
+        """Count the choices that were offered and made in one step of some episodes."""
         choices = self._engine.choices(states)
         queue = self._engine.queue_lengths(states)
         made = choices[np.arange(len(actions)), actions]
@@ -92,31 +108,37 @@ class Tally:
         self.queues += np.bincount(made, weights * queue, count)
         np.add.at(self.by_queue, (self._engine.test_of_action[actions] + 1, queue), weights)
 
-    def _add_finished(self, timeline: Timeline, ended: Ints) -> None:
+    def _add_jobs(self, timeline: Timeline, ended: Ints) -> None:
+        """Count the waits and the tests of the jobs in the episodes that have just `ended`."""
         self.groups, _, jobs, steps = timeline
-        count = int(jobs.episode[-1]) + 1
-        groups = len(self.groups)
-        cells = jobs.episode * groups + jobs.group
-        episode = jobs.episode[steps.job]
+        shape = (len(ended), len(self.groups))
+        cells = jobs.episode * len(self.groups) + jobs.group
 
         def by_group(rows: Ints, values: Floats | None = None) -> Floats:
-            sums = np.bincount(cells[rows], values, count * groups)
-            return sums.reshape(count, groups).astype(np.float64)
+            """Count some jobs, or sum their `values`, by episode and group."""
+            sums = np.bincount(cells[rows], values, math.prod(shape))
+            return sums.reshape(shape).astype(np.float64)
 
-        is_test = steps.test >= 0
-        done = steps.job[~is_test]
-        weights = steps.weight[~is_test]
-        times = steps.end[~is_test] - jobs.arrival[done]
+        is_processing = steps.test < 0
+        done = steps.job[is_processing]
+        weights = steps.weight[is_processing]
+        times = steps.end[is_processing] - jobs.arrival[done]
+        waits = steps.start[is_processing] - jobs.arrival[done]
+        episodes = ended[jobs.episode[done]]
+        self._add_waits(episodes, steps.outcome[is_processing], waits, self._weights[episodes])
         numbers = by_group(done)
-        own_episode = ended[jobs.episode[done]]
-        waits = steps.start[~is_test] - jobs.arrival[done]
-        self._add_waits(own_episode, steps.outcome[~is_test], waits, self._weights[own_episode])
-        self.jobs.add(ended, numbers, np.ones((count, 1)))
+        self.jobs.add(ended, numbers, np.ones((len(ended), 1)))
         self.times.add(ended, by_group(done, times), numbers)
         self.weighted_times.add(ended, by_group(done, weights * times), by_group(done, weights))
         for test, shares in enumerate(self.tested.values()):
             shares.add(ended, by_group(np.unique(steps.job[steps.test == test])), numbers)
+
+    def _add_server(self, timeline: Timeline, ended: Ints) -> None:
+        """Count how the server spent its time in the episodes that have just `ended`."""
+        steps = timeline.steps
+        episode = timeline.jobs.episode[steps.job]
         is_first = np.diff(episode, prepend=-1) > 0
+        is_test = steps.test >= 0
         length = steps.end - steps.start
         testing = np.where(is_test, length, 0.0)
         processing = np.where(is_test, 0.0, length)

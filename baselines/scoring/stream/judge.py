@@ -1,24 +1,22 @@
-"""From a policy's runs to its `Evaluation`: beside the rules, and against the bound."""
+"""Scoring a policy's runs on a stream: beside the rules, and against the lower bound.
+
+A *run* is one long simulation from an empty system. The rules' runs are cached, since every agent
+on a stream is compared with the same ones. See "Scoring" in docs/streams.md.
+"""
 
 import math
 from collections.abc import Mapping
 from functools import lru_cache
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
 from baselines.base.means import Mean
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.result import (
-    NO_SAVING,
-    WIDEST,
-    Bracketed,
     Unscored,
-    is_too_noisy,
-    saving_at_stake,
-    score_notes,
 )
+from baselines.scoring.standing import Standing
 from baselines.scoring.stream.stability_words import stability_in_words
 from baselines.solvers.policy import Policy, RandomPolicy
 from baselines.solvers.stream import formulas
@@ -38,7 +36,7 @@ from baselines.solvers.stream.sampling import (
 from baselines.solvers.stream.stability import always
 from baselines.solvers.stream.tuned_rule import TunedRule
 from baselines.solvers.workload.heuristics import Index, WorkloadMyopic, WorkloadProcessAll
-from baselines.solvers.workload.sweep.solution import KINDS
+from baselines.solvers.workload.losses import KINDS
 from schedtest_gym import Stream
 
 RULES: Mapping[str, type[Policy]] = MappingProxyType(
@@ -51,21 +49,20 @@ RULES: Mapping[str, type[Policy]] = MappingProxyType(
         "random": RandomPolicy,
     }
 )
-_LEAST_WIDTHS = 20  # of the bracket, in a regret that is split by kind of mistake
-_LEAST_EXPLAINED = 0.75  # the share of that regret which the kinds must add up to
-TOO_WIDE = (
-    "The bracket on the optimum is too wide for a score to mean much, as happens with many "
-    "dossiers, or where testing saves little. Go by the savings over the rules."
-)
+# A regret is split by kind of mistake only if it is over this many times the bracket's width,
+_LEAST_WIDTHS = 20
+# and if the kinds add up to this share of it. `benchmarks.mistakes` finds the split close then.
+_LEAST_EXPLAINED = 0.75
 
 
 def compared_rules(stream: Stream) -> list[str]:
-    """The names of those that every agent is set beside."""
+    """Return the names of the rules that every agent is set beside."""
     names = ["solver", "tuned_rule", "myopic", "index", NEVER_TESTING]
     return names[1:] if why_unbounded(stream) else names
 
 
 def _compiled(stream: Stream, name: str) -> Compiled:
+    """Return a rule in the form that the kernel plays."""
     policy = compiled_form(RULES[name.replace("_", "-")](stream))
     assert policy
     return policy
@@ -75,7 +72,7 @@ def _compiled(stream: Stream, name: str) -> Compiled:
 def rules_runs(stream: Stream, name: str, runs: tuple[tuple[int, int], ...]) -> Runs:
     """Play a rule's runs, each with its seed and its number of jobs."""
     policy = _compiled(stream, name)
-    return np.concatenate([runner_of(stream).run(policy, *each) for each in runs])
+    return np.concatenate([runner_of(stream).run(policy, seed, jobs) for seed, jobs in runs])
 
 
 @lru_cache(maxsize=64)
@@ -85,13 +82,13 @@ def rules_sample(stream: Stream, name: str) -> Sample:
     def play(jobs: int) -> Runs:  # they are kept, since `saving_over` often asks for the same
         return rules_runs(stream, name, tuple((seed, jobs) for seed in SEEDS))
 
-    player = always(_compiled(stream, name))
-    return sampled(stream, play, usual_effort(stream), runner_of(stream), player)
+    return sampled(stream, play, usual_effort(stream), always(_compiled(stream, name)))
 
 
 def rules_cost(stream: Stream, name: str) -> Mean:
-    """It has no error if a formula gives it, and is infinite if the rule is unstable."""
-    if name == NEVER_TESTING and (exact := formulas.process_all_cost(stream)):
+    """Return a rule's cost. It has no error if a formula gives it, and is infinite if unstable."""
+    exact = formulas.process_all_cost(stream) if name == NEVER_TESTING else None
+    if exact:
         return Mean(exact, 0.0)
     return cost_of(stream, rules_sample(stream, name))
 
@@ -99,7 +96,8 @@ def rules_cost(stream: Stream, name: str) -> Mean:
 def saving_over(stream: Stream, name: str, sample: Sample) -> Mean:
     """Return how much less a policy costs than a rule does.
 
-    Where no slacks take out their luck, the rule plays the same jobs, unless it needs longer runs.
+    On a stream with no bound, nothing takes the luck out of a cost. The rule then plays the
+    policy's own jobs, so that the luck cancels, unless the rule needs longer runs.
     """
     runner = runner_of(stream)
     rules_own = rules_cost(stream, name)
@@ -111,76 +109,48 @@ def saving_over(stream: Stream, name: str, sample: Sample) -> Mean:
 
 
 @lru_cache(maxsize=8)
-def at_stake(stream: Stream) -> float:
-    """Return the most that testing can save; NaN if that is within the errors."""
-    bounds = StreamOracle(stream).bounds
-    return saving_at_stake(rules_cost(stream, NEVER_TESTING), bounds[0], bounds)
-
-
-def is_wide(stream: Stream) -> bool:
-    """Tell whether a score against the bound could say little about a policy."""
-    lower, upper = StreamOracle(stream).bounds
-    return upper - lower > WIDEST * (rules_cost(stream, NEVER_TESTING).value - lower)
-
-
-def bracket_caveats(stream: Stream) -> list[str]:
-    """Return what a reader must know before trusting a score against the bound."""
-    if math.isnan(at_stake(stream)):
-        return [NO_SAVING]
-    return [TOO_WIDE] if is_wide(stream) else []
+def standing_of(stream: Stream) -> Standing:
+    """Return the bracket on a stream's optimum, if it has one, and the cost of never testing."""
+    standing = Standing(costs={NEVER_TESTING: rules_cost(stream, NEVER_TESTING)}, is_stream=True)
+    if why_unbounded(stream):
+        return standing
+    return standing._replace(bounds=StreamOracle(stream).bounds, oracle=StreamOracle.name)
 
 
 def evaluation_of(stream: Stream, sample: Sample, *, all_rules: bool = True) -> Unscored:
     """Set a policy beside the rules. The result is a `Bracketed` if the stream has a bound."""
     runs = sample.runs
     cost = cost_of(stream, sample)
-    never = rules_cost(stream, NEVER_TESTING)
+    standing = standing_of(stream)
+    never = standing.costs[NEVER_TESTING]
     savings = {}
     if math.isfinite(cost.value):
         names = compared_rules(stream) if all_rules else [NEVER_TESTING]
         savings = {name: saving_over(stream, name, sample) for name in names}
     has_mean = len(runs) and sample.stability.is_stable is not False
-    shared: dict[str, Any] = {
-        "process_all": never.value,
-        "estimate": cost.value,
-        "stderr": cost.stderr,
-        "method": "sampled",
-        "episodes": len(runs),
-        "mean_cost": float(runs["cost"].sum() / runs["jobs"].sum()) if has_mean else cost.value,
-        "savings": {name: each for name, each in savings.items() if math.isfinite(each.value)},
-        "is_stable": sample.stability.is_stable,
-        "runs_away_from": sample.stability.runs_away_from,
-        "caveat": stability_in_words(sample),
-    }
-    cause = why_unbounded(stream)
-    if cause:
-        note = f"There is no score, only a cost and savings. {cause}"
-        return Unscored((math.nan, math.nan), mistakes={}, oracle="none", **shared, note=note)
-    oracle = StreamOracle(stream)
-    saving = at_stake(stream)
-    has_score = saving > 0 and not is_too_noisy(cost, never.value, saving)
-    notes = bracket_caveats(stream) + score_notes(has_score, saving)
-    error = 0.0
-    if math.isfinite(cost.value):
-        lost = (cost.value - oracle.lower_bound) / saving
-        error = math.hypot(cost.stderr, lost * never.stderr) / saving
-    return Bracketed(
-        oracle.bounds,
-        mistakes=_mistakes(stream, sample, cost.value - oracle.lower_bound),
-        oracle=oracle.name,
-        **shared,
-        note=" ".join(notes),
-        score_error=error,
-        is_wide=is_wide(stream),
-        has_score=has_score,
+    return standing.evaluation(
+        cost=cost,
+        never_testing=never,
+        error_of=lambda factor: math.hypot(cost.stderr, factor * never.stderr),
+        cause=why_unbounded(stream),
+        mistakes=_mistakes(stream, runs, cost.value, standing.bounds),
+        episodes=len(runs),
+        mean_cost=float(runs["cost"].sum() / runs["jobs"].sum()) if has_mean else cost.value,
+        savings={name: saving for name, saving in savings.items() if math.isfinite(saving.value)},
+        is_stable=sample.stability.is_stable,
+        runs_away_from=sample.stability.runs_away_from,
+        caveat=stability_in_words(sample),
     )
 
 
-def _mistakes(stream: Stream, sample: Sample, regret: float) -> dict[str, float]:
-    """Split the regret by the bound's values, where `benchmarks.mistakes` finds that close."""
-    lower, upper = StreamOracle(stream).bounds
+def _mistakes(
+    stream: Stream, runs: Runs, cost: float, bounds: tuple[float, float]
+) -> dict[str, float]:
+    """Split the regret by kind of mistake, or return nothing where the split would be unsure."""
+    lower, upper = bounds
+    regret = cost - lower
     if stream.servers > 1 or not _LEAST_WIDTHS * (upper - lower) < regret < math.inf:
         return {}
-    jobs = sample.runs["time"].sum() * stream.rate
-    losses = {kind: float(sample.runs[kind].sum() / jobs) for kind in KINDS}
+    jobs = runs["time"].sum() * stream.rate
+    losses = {kind: float(runs[kind].sum() / jobs) for kind in KINDS}
     return losses if sum(losses.values()) > _LEAST_EXPLAINED * regret else {}

@@ -1,4 +1,4 @@
-"""A `Stream` behind the interface that every model has."""
+"""The `Model` of a `Stream`, a queue that never ends. See docs/streams.md."""
 
 import math
 import warnings
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.scoring.interface import NEVER_TESTING, Comparison, Cost, Facts, Model, Problem
+from baselines.scoring.interface import NEVER_TESTING, Comparison, Facts, Model, Problem
 from baselines.scoring.logged_episodes import counted_episodes
 from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation, caveats_of
@@ -17,11 +17,16 @@ from baselines.solvers.policy import NotEnumerableError
 from baselines.solvers.stream.bound.chain import why_unbounded
 from baselines.solvers.stream.oracle import StreamOracle
 from baselines.solvers.stream.runs import Compiled, Runs
-from baselines.solvers.stream.sampling import runner_of, sample_of, why_unmeasurable
+from baselines.solvers.stream.sampling import (
+    check_measurable,
+    runner_of,
+    sample_of,
+    why_unmeasurable,
+)
 from baselines.solvers.stream.solution import solution_of
 from baselines.solvers.stream.tuned_rule import TunedRule
 from baselines.solvers.workload.heuristics import TestEverything
-from schedtest_gym import InputError, Stream, TooLargeError
+from schedtest_gym import InputError, Stream
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.simulator import Entries
@@ -40,32 +45,35 @@ class StreamModel(Model):
     def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
         if why_unbounded(definition):
-            self.rules = {name: x for name, x in self.rules.items() if x is not StreamOracle}
+            self.rules = {name: rule for name, rule in self.rules.items() if name != "solver"}
 
     def facts(self) -> Facts:
         stream = self.definition
-        counts = {"outcomes": stream.times, "groups": stream.groups, "tests": stream.tests}
-        counts |= {"dossiers": stream.workload.dossiers.names, "actions": stream.action_names}
-        sizes = {name: len(each) for name, each in counts.items()}
-        figures = {x: getattr(stream, x) for x in ("load", "rate", "servers", "durations")}
+        figures = {name: getattr(stream, name) for name in ("load", "rate", "servers", "durations")}
+        sizes = {
+            "outcomes": len(stream.times),
+            "groups": len(stream.groups),
+            "tests": len(stream.tests),
+            "dossiers": len(stream.workload.dossiers),
+            "actions": len(stream.action_names),
+        }
+        sizes_in_words = ", ".join(f"{name} {size:,}" for name, size in sizes.items())
         heading = (
             f"servers {stream.servers:,}, rate {stream.rate:.6g}, load {stream.load:.4g}, "
-            f"{stream.durations} durations\n{', '.join(f'{x} {y:,}' for x, y in sizes.items())}"
+            f"{stream.durations} durations\n{sizes_in_words}"
         )
-        return Facts(
-            figures | sizes, heading, "", why_unmeasurable(stream) or why_unbounded(stream)
-        )
+        cause = why_unmeasurable(stream) or why_unbounded(stream)
+        return Facts(figures | sizes, heading, why_unscored=cause)
 
     def _prepare(self, progress: Progress) -> None:
         """Do the long work now, while there is a way to show how far it has got."""
-        cause = why_unmeasurable(self.definition)
-        if cause:
-            raise TooLargeError(cause)
+        check_measurable(self.definition)
         self.oracle(progress, or_best_known=True)
 
     def oracle(self, progress: Progress = silent, *, or_best_known: bool = False) -> Any:
-        is_unsolved = or_best_known and why_unbounded(self.definition)
-        return (TunedRule if is_unsolved else StreamOracle)(self.definition, progress=progress)
+        if or_best_known and why_unbounded(self.definition):
+            return TunedRule(self.definition, progress=progress)
+        return StreamOracle(self.definition, progress=progress)
 
     def compare(
         self, split: str, epsilon: float | None, progress: Progress, full: bool
@@ -78,40 +86,25 @@ class StreamModel(Model):
         savings = {}
         names = judge.compared_rules(stream)
         for name in names:
-            cost, stderr = judge.rules_cost(stream, name)
-            costs[name] = Cost(cost, _method(cost, stderr), stderr)
-            if name != NEVER_TESTING and math.isfinite(cost):
+            costs[name] = judge.rules_cost(stream, name)
+            if name != NEVER_TESTING and math.isfinite(costs[name].value):
                 sample = judge.rules_sample(stream, name)
                 savings[name] = judge.saving_over(stream, NEVER_TESTING, sample)
             progress(len(costs), len(names))
-        caveats = [
-            f"{name.replace('_', '-')} leaves the servers too little spare time to be measured."
-            for name, cost in costs.items()
-            if math.isnan(cost.value)
-        ]
-        cause = why_unbounded(stream)
-        if cause:
-            oracle = "none"
-            bounds = (math.nan, math.nan)
-        else:
-            oracle = StreamOracle.name
-            bounds = StreamOracle(stream).bounds
-            caveats += judge.bracket_caveats(stream)
-        facts = self.facts()
-        remark = "Costs are for one job in the long run; ± is a standard error."
-        figures = facts.figures | {"savings": {x: y._asdict() for x, y in savings.items()}}
-        figures["note"] = " ".join(filter(None, [*caveats, cause]))
-        facts = Facts(figures, facts.heading, f"{remark}\n{cause}" if cause else remark)
-        return Comparison(facts, [oracle], bounds, costs, savings, tuple(caveats))
+        standing = judge.standing_of(stream)._replace(costs=costs, savings=savings)
+        return standing.comparison(
+            self.facts(),
+            remark="Costs are for one job in the long run; ± is a standard error.",
+            cause=why_unbounded(stream),
+        )
 
     def play(self, agent: Any, problem: Problem, options: Options) -> playing.Played:
-        """The runs by which an agent is judged."""
-        problem = problem.seen_as(options.observation)
+        """Play the runs by which an agent is scored."""
         if options.method == "exact":
             raise NotEnumerableError("A stream never ends")
-        if options.oracle is not None and options.oracle.instance != self.definition:
-            raise InputError("The oracle was solved for another problem. Leave it out.")
-        playing.seeds_of(options)  # these two refuse bad options before any work
+        options.check_oracle([self.definition])
+        # These two refuse a bad number of episodes and a bad observation, before any long work.
+        playing.seeds_of(options)
         problem.make_env()
         self._prepare(options.progress)
         return playing.play(agent, problem, options)
@@ -121,9 +114,7 @@ class StreamModel(Model):
         return judge.evaluation_of(self.definition, sample, all_rules=options.all_rules)
 
     def score_steps(self, env: Any, mark: int) -> str | None:
-        cause = why_unmeasurable(self.definition)
-        if cause:
-            raise TooLargeError(cause)
+        check_measurable(self.definition)
         env.score_episodes(partial(_regrets_and_scores, self.definition), mark)
         return why_unbounded(self.definition)
 
@@ -138,14 +129,8 @@ class StreamModel(Model):
         return WorkloadEngine(self.definition.workload).explore(test_chances, rng)
 
 
-def _method(cost: float, stderr: float) -> str:
-    if math.isfinite(cost):
-        return "sampled" if stderr else "exact"
-    return "unstable" if math.isinf(cost) else "unknown"
-
-
 def _replayed(stream: Stream, entries: Entries) -> Runs:
-    """Return the sums of logged episodes."""
+    """Play logged episodes again, and return the sums over each as a run."""
     runner = runner_of(stream)
     runs = []
     for entry in entries:
@@ -155,7 +140,7 @@ def _replayed(stream: Stream, entries: Entries) -> Runs:
 
 
 def _regrets_and_scores(stream: Stream, entries: Entries) -> tuple[Floats, Floats]:
-    """Score the episodes of a user's own loop, but for any whose tests overloaded the servers."""
+    """Return each episode's regret and score, or NaN if its tests overloaded the servers."""
     regrets = np.full(len(entries), math.nan)
     runner = runner_of(stream)
     if not runner.values:
@@ -163,4 +148,4 @@ def _regrets_and_scores(stream: Stream, entries: Entries) -> tuple[Floats, Float
     runs = _replayed(stream, entries)
     is_stable = runs["load"] < 1 - ROUNDING
     regrets[is_stable] = runner.costs(runs[is_stable], are_short=True) - solution_of(stream).lower
-    return regrets, 1 - regrets / judge.at_stake(stream)
+    return regrets, 1 - regrets / judge.standing_of(stream).at_stake

@@ -1,4 +1,8 @@
-"""Any agent's runs, and the compiled policies that repeat them."""
+"""Playing any agent on a stream.
+
+The kernel that sums a run's costs can play only a `Compiled` policy. So any other agent first plays
+in an environment, and the kernel then replays its actions on the same jobs.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -23,10 +27,11 @@ from schedtest_gym.core.batches import seeds_from
 from schedtest_gym.core.simulator import EpisodePlan
 from schedtest_gym.stream.observations import StreamLayout
 
+# The jobs in one run. An agent is far slower than a compiled rule, and gets fewer.
 _FOR_AN_AGENT = Effort(least=5000, ample=50_000, most=200_000)
 _FOR_A_CURVE = Effort(least=1000, ample=1000, most=5000)
 _MOST_RUNS = 4096
-_TRIAL_JOBS = 200
+_TRIAL_JOBS = 200  # in each run that watches an agent for a memory
 
 
 class Played(NamedTuple):
@@ -51,28 +56,28 @@ def play(agent: Any, problem: Problem, options: Options) -> Played:
     # An agent is watched for a memory in an empty system, and in a long queue.
     starts = stability.empty_and_long(stream)
     trial = EpisodePlan(seeds_from(TRIAL_SEED, len(starts)), [stream], _TRIAL_JOBS, starts)
-    ready = player_for(
+    player = player_for(
         agent, [stream], layout, options.deterministic, own_env=options.own_env, trial=trial
     )
-    is_ours = isinstance(ready.agent, Policy) and not ready.env
-    compiled = compiled_form(ready.agent) if is_ours else None
+    is_ours = isinstance(player.agent, Policy) and not player.env
+    compiled = compiled_form(player.agent) if is_ours else None
     is_for_a_curve = bool(options.usual_jobs) and not compiled
     if compiled:
-        player = stability.always(compiled)
+        record = stability.always(compiled)
         effort = usual_effort(stream)
     else:
-        player = partial(_recorded, ready, options.progress)
+        record = partial(_recorded, player, options.progress)
         effort = _FOR_A_CURVE if is_for_a_curve else _FOR_AN_AGENT
-    policies = list[Compiled]()
+    policies = list[Compiled]()  # those of the latest runs, which are the ones that count
 
     def runs(jobs: int) -> Runs:
-        policies[:] = player(seeds[0], [None] * len(seeds), jobs)
+        policies[:] = record(seeds[0], [None] * len(seeds), jobs)
         pairs = zip(policies, seeds, strict=True)
-        return np.concatenate([runner.run(each, seed, jobs) for each, seed in pairs])
+        return np.concatenate([runner.run(policy, seed, jobs) for policy, seed in pairs])
 
-    if is_for_a_curve:  # trying long queues at each point would take longer than the training
-        return Played(sampled(stream, runs, effort), policies)
-    return Played(sampled(stream, runs, effort, runner, player), policies)
+    # Trying long queues at each point of a curve would take longer than the training.
+    sample = sampled(stream, runs, effort, None if is_for_a_curve else record)
+    return Played(sample, policies)
 
 
 def _recorded(

@@ -1,4 +1,8 @@
-"""What to tell a user of a policy that is unstable, or that its runs could not measure."""
+"""What to tell a user of a policy that is unstable, or that its runs could not measure.
+
+A policy is *unstable* if its tests take so long that a stream's queue grows for ever. A queue's
+*memory* is about how many jobs it takes to forget that it started empty.
+"""
 
 import math
 
@@ -8,7 +12,7 @@ from baselines.solvers.stream.stability import Stability
 
 
 def stability_in_words(sample: Sample) -> str:
-    """Return nothing if the policy is known to be stable, and its runs were long enough."""
+    """Return the warning for a sample, which is empty if the policy is stable and was measured."""
     stability = sample.stability
     if stability.is_stable is False:
         return _unstable(stability)
@@ -48,6 +52,7 @@ def stability_in_words(sample: Sample) -> str:
 
 
 def _unstable(stability: Stability) -> str:
+    """Say that a policy is unstable, and from what length of queue."""
     if stability.runs_away_from:
         when = f"Once about {stability.runs_away_from:,} jobs wait, its tests bring"
     else:

@@ -1,1 +1,5 @@
-"""For the paper's model: the LD-DP, the FPTAS and the heuristics."""
+"""The solvers and the heuristics for an `Instance`, the paper's kind of problem.
+
+docs/model.md defines the symbols, and docs/fptas.md derives the solvers. `LDDP` and `FPTAS` are
+both an `oracle.Oracle`, which runs the `recursion` on lists of `hinges`.
+"""

@@ -1,12 +1,17 @@
-"""The regrets of episodes on any of some solved instances, in one compiled loop."""
+"""The regrets of episodes on any of some solved instances, in one compiled loop.
+
+This is `Oracle.losses` summed along each episode, with no Python between the steps. It lets
+`RecordRegret` keep up with a batched environment. `oracle` explains the gain z and the saving S.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solvers.paper import hinges, solution
-from baselines.solvers.paper.solution import Solution
+from baselines.solvers.paper import hinges
+from baselines.solvers.paper.oracle import Oracle, after
+from baselines.solvers.paper.theory import gain_drops
 from schedtest_gym import Instance
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.jit import inlined, kernel
@@ -16,7 +21,7 @@ from schedtest_gym.paper import arrays, dynamics, rewards, terms
 from schedtest_gym.paper.arrays import Arrays
 
 _base_gain = inlined(Instance.base_gain)
-_after = inlined(solution.after)
+_after = inlined(after)
 
 
 class _Savings(NamedTuple):
@@ -26,34 +31,41 @@ class _Savings(NamedTuple):
     bounds: Ints
     """Where each stage starts in `table`."""
     first_stages: Ints
+    """Where each instance starts in `bounds`."""
     drops: Floats
+    """By how much a test can lower z."""
     probs: Floats
+    """The chance of each drop."""
     first_drops: Ints
+    """Where each instance starts in `drops`."""
     noise: Floats
     """For each instance, the loss that rounding could explain."""
 
 
 class RegretTables:
-    """What `Solution.losses` sums to along episodes, with no Python between the steps."""
+    """A function from episodes to their regrets.
 
-    def __init__(
-        self, solutions: Sequence[Solution], tables: Sequence[tuple[Floats, Ints]]
-    ) -> None:
-        self._replayer = arrays.build([each.instance for each in solutions], 1, record=False)
+    Args:
+        oracles: The solved instances.
+        tables: For each of them, what `Stages.whole_table` returns.
+    """
+
+    def __init__(self, oracles: Sequence[Oracle], tables: Sequence[tuple[Floats, Ints]]) -> None:
+        self._replayer = arrays.build([oracle.instance for oracle in oracles], 1, record=False)
         lengths = [np.diff(bounds) for _, bounds in tables]
-        drops, probs = zip(*(each.drops for each in solutions), strict=True)
+        drops, probs = zip(*(gain_drops(oracle.instance) for oracle in oracles), strict=True)
         self._savings = _Savings(
-            np.concatenate([table for table, _ in tables]),
-            np.append(0, np.concatenate(lengths).cumsum()),
-            np.cumsum([0, *map(len, lengths)]),
-            np.concatenate(drops),
-            np.concatenate(probs),
-            np.cumsum([0, *map(len, drops)]),
-            ROUNDING * np.array([each.process_all for each in solutions]),
+            table=np.concatenate([table for table, _ in tables]),
+            bounds=np.append(0, np.concatenate(lengths).cumsum()),
+            first_stages=np.cumsum([0, *map(len, lengths)]),
+            drops=np.concatenate(drops),
+            probs=np.concatenate(probs),
+            first_drops=np.cumsum([0, *map(len, drops)]),
+            noise=ROUNDING * np.array([oracle.process_all for oracle in oracles]),
         )
 
     def __call__(self, models: Ints, seeds: Seeds, actions: Actions) -> Floats:
-        """The regret of each episode, from the index of its instance, its seed and its actions."""
+        """Return each episode's regret, from its instance's index, its seed and its actions."""
         out = np.empty(len(seeds))
         _replay(self._replayer, self._savings, models, seeds, actions, out)
         return out
@@ -61,6 +73,7 @@ class RegretTables:
 
 @inlined
 def _loss(replayer: Arrays, savings: _Savings, model: int, action: int) -> float:
+    """Return the loss of an action in the replayed episode's present state."""
     episode = replayer.episodes[0]
     sums = replayer.sums[0]
     constants = replayer.models[model]
@@ -83,6 +96,7 @@ def _loss(replayer: Arrays, savings: _Savings, model: int, action: int) -> float
 def _replay(
     replayer: Arrays, savings: _Savings, models: Ints, seeds: Seeds, actions: Actions, out: Floats
 ) -> None:
+    """Play each episode again from its seed and its actions, and write its summed losses."""
     episode = replayer.episodes[0]
     for index, model in enumerate(models):
         episode.stream = randomness.scramble(seeds[index])

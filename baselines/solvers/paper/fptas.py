@@ -1,8 +1,7 @@
 """The FPTAS: the fully polynomial-time approximation scheme (Theorem 4)."""
 
 from baselines.base.progress import Progress, silent
-from baselines.solvers.paper.ld_dp import Oracle
-from baselines.solvers.paper.solution import DEFAULT_MEMORY, MAX_BUDGET
+from baselines.solvers.paper.oracle import DEFAULT_MEMORY, MAX_BUDGET, Oracle
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
 from schedtest_gym.catalogue.names import InstanceSource
@@ -11,10 +10,22 @@ MIN_EPSILON = 1e-12
 
 
 class FPTAS(Oracle):
-    """A policy that costs at most 1 + `epsilon` times the optimum, and a bracket on the optimum.
+    """A policy for an instance that costs at most 1 + `epsilon` times the optimum.
 
-    Its values are at least the optimal ones, and at most 1 + `epsilon` times them. `memory` is
-    about the most bytes to keep for values. The proofs are in docs/fptas.md.
+    It is a fully polynomial-time approximation scheme, for instances that are too large for the
+    `LDDP`. Its values are at least the optimal ones, and at most 1 + `epsilon` times them, so
+    `bounds` holds the optimum. The proofs are in docs/fptas.md.
+
+    Args:
+        instance: An instance, or its name or file.
+        epsilon: The relative accuracy, from 1e-12 up.
+        memory: About the most bytes to keep for values. The rest is recomputed when needed.
+        progress: Called with the work done and the work in all.
+
+    Example:
+        >>> low, high = FPTAS("myopic-trap", epsilon=0.01).bounds
+        >>> low <= LDDP("myopic-trap").optimal <= high
+        True
     """
 
     def __init__(

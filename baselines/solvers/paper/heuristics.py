@@ -1,9 +1,13 @@
-"""The simple policies of the paper's section 6.1, and the myopic rule (Algorithm 2)."""
+"""The simple policies of the paper's section 6.1, and the myopic rule (Algorithm 2).
+
+Most are a `StoppingPolicy`, which tests while the gain z of one more test is above a threshold. A
+*low* job is one so urgent that it should go before any test. See docs/model.md.
+"""
 
 import numpy as np
 
 from baselines.solvers.paper import hinges, theory
-from baselines.solvers.paper.solution import DEFAULT_BUDGET
+from baselines.solvers.paper.oracle import DEFAULT_BUDGET
 from baselines.solvers.paper.stopping_rule import StoppingPolicy
 from baselines.solvers.policy import Policy
 from schedtest_gym import Action, InputError, Instance, TooLargeError
@@ -13,10 +17,10 @@ from schedtest_gym.paper.state_batch import StateBatch
 
 
 class PaperProcessAll(StoppingPolicy):
-    """Never test (PA). It scores 0."""
+    """The rule that never tests (PA). It scores 0."""
 
-    def threshold(self, situation: StateBatch) -> float:
-        """No gain is enough."""
+    def threshold(self, states: StateBatch) -> float:
+        """Return infinity, since no gain is enough for a test."""
         return np.inf
 
     def _own_cost(self) -> float:
@@ -24,10 +28,21 @@ class PaperProcessAll(StoppingPolicy):
 
 
 class TestAllProcessLow(StoppingPolicy):
-    """Test every job, and process the low ones as they are found (TAPL)."""
+    """The rule that tests every job, and processes the urgent ones as it finds them.
 
-    def threshold(self, situation: StateBatch) -> float:
-        """Any gain is enough."""
+    A job is urgent, or *low*, if its ratio of time to weight is so low that it should go before a
+    test. The others wait until all are tested. The paper calls this rule TAPL.
+
+    Args:
+        instance: An instance, or its name or file.
+
+    Example:
+        >>> TestAllProcessLow("triage").expected_cost() < TestAllFirst("triage").expected_cost()
+        True
+    """
+
+    def threshold(self, states: StateBatch) -> float:
+        """Return minus infinity, since any gain is enough for a test."""
         return -np.inf
 
     def _own_cost(self) -> float:
@@ -35,23 +50,33 @@ class TestAllProcessLow(StoppingPolicy):
 
 
 class TestAllFirst(Policy):
-    """Test every job, then process them in order of ratio (TAF)."""
+    """The rule that tests every job, and then processes them in order of time over weight.
+
+    The paper calls this rule TAF.
+
+    Args:
+        instance: An instance, or its name or file.
+
+    Example:
+        >>> TestAllFirst("myopic-trap").act(State(unknown=1, known=[(74, 65)])) == Action.TEST
+        True
+    """
 
     instance: Instance
     _resolve = staticmethod(resolve)
 
-    def decide(self, situation: StateBatch) -> Ints:
-        return np.where(situation.unknown > 0, Action.TEST.value, Action.PROCESS_KNOWN.value)
+    def decide(self, states: StateBatch) -> Ints:
+        return np.where(states.unknown > 0, Action.TEST.value, Action.PROCESS_KNOWN.value)
 
     def _own_cost(self) -> float:
         return theory.cost_of_testing_all_first(self.instance)
 
 
 class PaperMyopic(StoppingPolicy):
-    """Test if one test, followed by processing everything, beats processing everything now."""
+    """The rule that tests if one test, and then processing everything, beats processing now."""
 
-    def threshold(self, situation: StateBatch) -> float:
-        """0, for any number of jobs."""
+    def threshold(self, states: StateBatch) -> float:
+        """Return 0 for any number of jobs, or infinity if a test can never pay."""
         return 0.0 if self.instance.testing_can_pay else np.inf
 
     @property
@@ -65,13 +90,19 @@ class PaperMyopic(StoppingPolicy):
         return bool(never_rises or not self.instance.testing_can_pay)
 
     def exact_cost(self, budget: float = DEFAULT_BUDGET) -> float:
-        """The exact cost, from the distribution of z after each test; or a `TooLargeError`."""
+        """Return the exact cost, from the distribution of z after each test.
+
+        Raises:
+            TooLargeError: If that takes more work than the `budget`, which counts as the LD-DP's
+                does.
+        """
         if self.overridden():
             raise InputError("exact_cost is for the myopic rule itself. Use expected_cost.")
         instance = self.instance
         saving = 0.0
         refusal = "The myopic rule's exact cost is past its budget. Use evaluate for an estimate."
-        merger = hinges.Merger(*theory.gain_drops(instance), budget, refusal)
+        drops, probs = theory.gain_drops(instance)
+        merger = hinges.Merger(drops, probs, budget, refusal)
         # Positions are −z and masses are probabilities, so a test shifts them as it does hinges.
         stop = -theory.gain_noise(instance)
         walk = np.array([[-instance.base_gain(instance.jobs), 1.0]])
@@ -83,7 +114,7 @@ class PaperMyopic(StoppingPolicy):
         return theory.process_all_cost(instance) - saving
 
     def _own_cost(self) -> float:
-        """The exact cost where that fits the budget, and otherwise the estimate of `evaluate`."""
+        """Return the exact cost where that fits the budget, or else the estimate of `evaluate`."""
         try:
             return self.exact_cost()
         except TooLargeError:

@@ -1,6 +1,8 @@
-"""Sorted lists of hinges, as arrays with the columns position and mass.
+"""Convex piecewise linear functions, held as sorted lists of hinges. See docs/fptas.md.
 
-The hinge (p, m) is the function m·(z − p)⁺. The savings Sₙ(z) are sums of them.
+The *hinge* with position p and mass m is the function m·max(z − p, 0). A list of hinges is an array
+with those two columns, and stands for their sum. The solvers hold the optimal saving Sₙ(z) in this
+form, where n jobs are untested and one more test would gain z.
 """
 
 from bisect import bisect_left
@@ -29,10 +31,12 @@ MAX_MERGE = 30_000_000
 """The most hinges in one merge, which then takes about 1 GB."""
 
 NONE: Floats = np.zeros((0, 2))
+"""The empty list, which is the function 0."""
 
 
 @inlined
 def _merge_pair(source: Packed, target: Packed, start: int, middle: int, end: int) -> None:
+    """Merge the sorted rows `start:middle` and `middle:end` of `source` into `target`."""
     # Each step must wait for the last one's comparison, so working from both ends at once halves
     # the time. No branch depends on the data, and unsigned indices spare the check for negatives.
     one = np.uint64(1)
@@ -92,7 +96,7 @@ def merge_shifted(
 
 @kernel
 def find_root(hinges: Floats) -> tuple[float, float, int]:
-    """The root of z + Σ m·(z − p)⁺, the slope there, and the number of hinges to its left."""
+    """Return the root of z + the hinges' sum, the slope there, and how many hinges precede it."""
     root = 0.0
     slope = 1.0
     moment = 0.0
@@ -107,6 +111,7 @@ def find_root(hinges: Floats) -> tuple[float, float, int]:
 
 @inlined
 def _write_centroid(hinges: Floats, row: int, start: float, mass: float, moment: float) -> int:
+    """Write one hinge for a run that has this `moment` about `start`, and return the next row."""
     if mass < _UNDERFLOW:
         return row
     hinges[row, POSITION] = start + moment / mass
@@ -136,8 +141,16 @@ def fuse(hinges: Floats, tolerance: float, scale: float) -> int:
 def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_gain: float) -> int:
     """Replace, in place, runs of hinges by their centroids. Return how many are left.
 
-    A run grows while its error stays under η·f(z), where f(z) = P(n) − S(z) + n·(z − G(n))⁺ is a
-    lower bound on the cost-to-go, and is least at G(n). The proof is in docs/fptas.md.
+    A run grows while its error stays under η·f(z), where f(z) = P(n) − S(z) + n·max(z − G(n), 0) is
+    a lower bound on the cost still to come, and is least at G(n). See "The rounding rule" in
+    docs/fptas.md.
+
+    Args:
+        hinges: The saving S of one stage.
+        eta: η, the relative error that one stage may add.
+        process_all: P(n), the cost of processing n jobs untested.
+        unknown: n, the number of untested jobs.
+        base_gain: G(n), the gain of a test if no known job waits.
     """
     kept = 0
     row = 0
@@ -145,14 +158,13 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
     saving = 0.0
     previous = 0.0
     while row < len(hinges):
-        # the least f over the run
         start = hinges[row, POSITION]
-        least = np.inf
+        least = np.inf  # the least f over the run
         mass = left = right = 0.0  # the run's mass, and its moments about its two ends
         inertia = spread = 0.0  # its second moment about the right end, and mass² × variance
         while row < len(hinges):
             position = hinges[row, POSITION]
-            step = hinges[row, POSITION] - previous
+            step = position - previous
             next_saving = saving + slope * step
             least = min(least, process_all - next_saving + unknown * max(0.0, position - base_gain))
             if start < base_gain < position and previous <= base_gain:
@@ -163,9 +175,8 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
             spread += hinges[row, MASS] * inertia
             # Two bounds on the error: the first suits an even run, and the second outliers.
             allowed = eta * max(least, 0.0)
-            if spread > 4 * allowed**2 and next_left * next_right > allowed * (
-                next_left + next_right
-            ):
+            is_too_spread = spread > 4 * allowed**2
+            if is_too_spread and next_left * next_right > allowed * (next_left + next_right):
                 break
             mass += hinges[row, MASS]
             slope += hinges[row, MASS]
@@ -186,14 +197,23 @@ NO_DROP = (0.0,), (1.0,)
 def mean_saving(
     table: Floats, bounds: Ints, stage: int, gain: float, drops: Any, probs: Any
 ) -> float:
-    """E[S(z − drop)] for one stage and gain z. `drops` must be in ascending order."""
+    """Return E[S(z − drop)] for one stage and one gain z.
+
+    Args:
+        table: The look-up tables of some stages, one after another.
+        bounds: Where each stage starts in `table`.
+        stage: The stage to read.
+        gain: z.
+        drops: The values that the drop can take, in ascending order.
+        probs: The chance of each drop.
+    """
     first = bounds[stage]
     count = bounds[stage + 1] - bounds[stage]
     total = 0.0
     if count == 0:
         return total
     row = first
-    while count > 1:
+    while count > 1:  # a binary search with no branch
         half = count >> 1
         row += half * (table[row + half, POSITION] <= gain - drops[0])
         count -= half
@@ -222,7 +242,14 @@ def mean_savings(
 
 
 class Merger:
-    """Mixes shifted copies of a list, within a `budget` of hinges over all its calls."""
+    """Mixes shifted copies of a list of hinges, within a budget over all its calls.
+
+    Args:
+        shifts: By how much each copy is moved.
+        probs: The weight of each copy.
+        budget: The most hinges to merge in all.
+        refusal: The message of the `TooLargeError` that is raised past the budget.
+    """
 
     def __init__(self, shifts: Floats, probs: Floats, budget: float, refusal: str) -> None:
         self.shifts = shifts
@@ -233,7 +260,7 @@ class Merger:
         self._buffers = np.empty((2, 0), dtype=np.complex128)
 
     def merge(self, hinges: Floats, horizon: float) -> Floats:
-        """The mixture up to `horizon`, after one spare row. It is valid until the next call."""
+        """Return the mixture up to `horizon`, after one spare row. The next call overwrites it."""
         lengths = hinges[:, POSITION].searchsorted(horizon - self.shifts)
         self._bounds[0] = 1
         self._bounds[1:] = 1 + lengths.cumsum()
@@ -248,13 +275,13 @@ class Merger:
 
 
 def fused(hinges: Floats, instance: Instance) -> Floats:
-    """A copy in which coincident hinges are one. `hinges` is overwritten."""
+    """Return a copy in which coincident hinges are one. `hinges` is overwritten."""
     scale = instance.mean_time * instance.mean_weight
     return hinges[: fuse(hinges, 10 * ROUNDING, scale)].copy()
 
 
 def lumped(hinges: Floats, floor: float) -> Floats:
-    """The hinges under `floor` as one, which changes no value above it. `hinges` is overwritten."""
+    """Join the hinges under `floor` into one, in place, which changes no value above it."""
     count = bisect_left(hinges[:, POSITION], floor)
     if count < 2:
         return hinges
@@ -264,12 +291,12 @@ def lumped(hinges: Floats, floor: float) -> Floats:
 
 
 def value(hinges: Floats, gain: float) -> float:
-    """The sum of the hinges at one point."""
+    """Return the sum of the hinges at one point."""
     return float((hinges[:, MASS] * np.maximum(gain - hinges[:, POSITION], 0.0)).sum())
 
 
 def table(hinges: Floats) -> Floats:
-    """For each hinge, its position and the slope and value of the sum there."""
+    """Return a look-up table of each hinge's position, and the sum's slope and value there."""
     positions = hinges[:, POSITION]
     slopes = hinges[:, MASS].cumsum()
     values = np.zeros(len(hinges))

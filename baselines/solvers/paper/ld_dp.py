@@ -1,39 +1,37 @@
-"""The LD-DP: the exact low-dimensional dynamic program (Theorems 1 and 3)."""
+"""The LD-DP: the paper's exact low-dimensional dynamic program (Theorems 1 and 3)."""
 
 import numpy as np
 
 from baselines.base.progress import Progress, silent
-from baselines.solvers.paper.solution import DEFAULT_BUDGET, DEFAULT_MEMORY, Solution
-from baselines.solvers.paper.stopping_rule import StoppingPolicy
-from schedtest_gym import Instance
+from baselines.solvers.paper.oracle import DEFAULT_BUDGET, DEFAULT_MEMORY, Oracle
 from schedtest_gym.base import checks
-from schedtest_gym.catalogue.names import InstanceSource, resolve
+from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.paper import terms
 from schedtest_gym.paper.state_batch import StateBatch
 
 
-class Oracle(Solution, StoppingPolicy):
-    """The policy that acts by a solution's thresholds, with that solution's values."""
-
-    instance: Instance
-
-    def __init__(
-        self,
-        instance: InstanceSource,
-        epsilon: float,
-        budget: float,
-        memory: int,
-        progress: Progress,
-    ) -> None:
-        super().__init__(resolve(instance), epsilon, budget, memory, progress)
-
-
 class LDDP(Oracle):
-    """The optimal policy, exact up to floating-point rounding.
+    """The optimal policy for an instance, exact up to floating-point rounding.
+
+    It handles many jobs if there are few outcomes or round numbers. Otherwise use the `FPTAS`, or
+    let `best_oracle` choose.
 
     Args:
-        budget: The most hinges to merge, over all stages. Past it, a `TooLargeError` is raised.
-        memory: About the most bytes to keep for values; the rest is recomputed when needed.
+        instance: An instance, or its name or file.
+        budget: The most work to do, as the number of hinges to merge (see docs/fptas.md). The
+            default takes a second or two.
+        memory: About the most bytes to keep for values. The rest is recomputed when needed.
+        progress: Called with the work done and the work in all.
+
+    Raises:
+        TooLargeError: If the instance needs more than the `budget`.
+
+    Example:
+        >>> oracle = LDDP("myopic-trap")
+        >>> oracle.act(State(unknown=10)) == Action.TEST
+        True
+        >>> oracle.q_values(State(unknown=7, known=[(74, 65)])).round()
+        array([5839., 5855., 5896.])
     """
 
     def __init__(
@@ -47,7 +45,6 @@ class LDDP(Oracle):
         super().__init__(instance, 0.0, budget, memory, progress)
 
     def _own_cost(self) -> float:
-        """The optimal cost."""
         return self.optimal
 
     def cost_to_go(
@@ -58,9 +55,20 @@ class LDDP(Oracle):
         medium_time: float = 0.0,
         pair_cost: float = 0.0,
     ) -> float:
-        """The paper's J(n, ωM, ωH, τM, ωτ) (Definition 2)."""
-        situation = self._situation(unknown, medium_weight, high_weight, medium_time, pair_cost)
-        return float(self.values(situation)[0])
+        """Return the paper's J(n, ωM, ωH, τM, ωτ), the least cost from a state on (Definition 2).
+
+        Args:
+            unknown: n, the number of untested jobs.
+            medium_weight: ωM, the total weight of the medium jobs that wait.
+            high_weight: ωH, the total weight of the high jobs that wait.
+            medium_time: τM, the total time of the medium jobs.
+            pair_cost: ωτ, what the medium and high jobs and one job to be tested cost each other.
+
+        Returns:
+            The expected cost. docs/model.md defines the medium and the high jobs.
+        """
+        states = self._states_of(unknown, medium_weight, high_weight, medium_time, pair_cost)
+        return float(self.values(states)[0])
 
     def pair_cost_threshold(
         self,
@@ -69,11 +77,22 @@ class LDDP(Oracle):
         high_weight: float = 0.0,
         medium_time: float = 0.0,
     ) -> float:
-        """The ωτ under which a test is better than stopping (Lemma 7)."""
-        situation = self._situation(unknown, medium_weight, high_weight, medium_time, 0.0)
-        return float((situation.gain - self.threshold(situation))[0])
+        """Return the ωτ under which a test is better than stopping (Lemma 7).
 
-    def _situation(self, unknown: int, *statistics: float) -> StateBatch:
+        Args:
+            unknown: n, as for `cost_to_go`.
+            medium_weight: ωM.
+            high_weight: ωH.
+            medium_time: τM.
+
+        Returns:
+            The threshold on the `pair_cost` of `cost_to_go`.
+        """
+        states = self._states_of(unknown, medium_weight, high_weight, medium_time, 0.0)
+        return float((states.gain - self.threshold(states))[0])
+
+    def _states_of(self, unknown: int, *statistics: float) -> StateBatch:
+        """Return a batch of the one state that has the paper's five statistics."""
         unknown = checks.whole("unknown", unknown, 0, self.instance.jobs)
         row = np.array([checks.numbers("statistics", statistics)])
         sums = terms.of_statistics(self.instance, row)

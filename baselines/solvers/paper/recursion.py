@@ -1,4 +1,12 @@
-"""The recursion of the LD-DP and the FPTAS, Sₙ(z) = max(0, z + E[Sₙ₋₁(z − Δ)])."""
+"""The recursion that the LD-DP and the FPTAS solve. See docs/fptas.md.
+
+With n untested jobs, and a gain z from one more test, the optimal saving over never testing is
+
+    S₀(z) = 0,    Sₙ(z) = max(0, z + E[Sₙ₋₁(z − Δ)]),
+
+where Δ is the random *drop* in z that a test brings. Each Sₙ is a *stage*, held as a list of
+`hinges`. The threshold θₙ is the greatest z at which Sₙ is 0.
+"""
 
 import math
 from bisect import bisect_right
@@ -12,7 +20,8 @@ from schedtest_gym.base.types import Floats, Ints
 
 _NO_DROP = tuple(map(np.array, hinges.NO_DROP))
 _BLOCKS_HELD = 2
-_PARTS = 6  # of the budget: the blocks held, one being built (twice over), and the checkpoints
+# The memory has two parts for the blocks held, two for one being built, and two for checkpoints.
+_PARTS = 6
 
 
 class Recursion:
@@ -29,6 +38,7 @@ class Recursion:
         self.epsilon = epsilon
         self.budget = budget
         self.eta = math.expm1(math.log1p(epsilon) / instance.jobs)
+        """The relative error that each stage may add, so that all of them make `epsilon`."""
         self.drops, self.probs = theory.gain_drops(instance)
         start = instance.base_gain(instance.jobs)
         tests = np.arange(instance.jobs, -1, -1)
@@ -42,7 +52,7 @@ class Recursion:
         self.floors: Floats = lowest if self.has_floors else np.full(len(tests), -np.inf)
 
     def merger(self) -> hinges.Merger:
-        """Scratch space for one pass over the stages, with a fresh budget."""
+        """Make scratch space for one pass over the stages, with a fresh budget."""
         size = f"{self.instance.jobs:,} jobs with {len(self.instance.results):,} test results"
         if self.epsilon:
             refusal = (
@@ -59,7 +69,7 @@ class Recursion:
     def advance(
         self, merger: hinges.Merger, previous: Floats, unknown: int
     ) -> tuple[Floats, float]:
-        """The hinges of Sₙ and the threshold θₙ, from the hinges of Sₙ₋₁."""
+        """Return the hinges of Sₙ and the threshold θₙ, from the hinges of Sₙ₋₁."""
         merged = merger.merge(previous, self.horizons[unknown])
         threshold, slope, passed = hinges.find_root(merged[1:])
         merged = merged[passed:]
@@ -93,24 +103,27 @@ class Stages:
         merger = recursion.merger()
         for unknown in range(1, instance.jobs + 1 if instance.testing_can_pay else 0):
             stage, self.thresholds[unknown] = recursion.advance(merger, stage, unknown)
-            filled += stage.nbytes * 3 // 2
+            filled += stage.nbytes * 3 // 2  # a look-up table has three columns for these two
             if filled > memory // _PARTS:
                 self._start_block(unknown, stage)
                 filled = 0
             progress(unknown, instance.jobs)
         self.thresholds.flags.writeable = False
         self.total = hinges.value(stage, instance.base_gain(instance.jobs))
+        """The saving from the first state."""
 
     def _start_block(self, unknown: int, stage: Floats) -> None:
+        """Keep a stage as a checkpoint. If they outgrow their memory, drop every other one."""
         self._starts.append(unknown)
         self._checkpoints[unknown] = stage
         if sum(kept.nbytes for kept in self._checkpoints.values()) > 2 * self.memory // _PARTS:
             self._checkpoints = dict(list(self._checkpoints.items())[::2])
 
     def mean(self, stages: Ints, gains: Floats, drops: Floats, probs: Floats) -> Floats:
-        """E[Sₙ(z − drop)] for each stage n and gain z, which must be in the recursion's range."""
+        """Return E[Sₙ(z − drop)] for each stage n and gain z within the recursion's range."""
         out = np.zeros(len(gains))
-        first, last = (bisect_right(self._starts, end) - 1 for end in (stages.min(), stages.max()))
+        first = bisect_right(self._starts, stages.min()) - 1
+        last = bisect_right(self._starts, stages.max()) - 1
         for block in range(last, first - 1, -1):
             table, bounds = self._block(block)
             local = stages - self._starts[block]
@@ -121,17 +134,19 @@ class Stages:
         return out
 
     def whole_table(self) -> tuple[Floats, Ints] | None:
-        """The look-up table of all the stages and where each starts, if they are one block."""
+        """Return the look-up table of all stages and where each starts, if they are one block."""
         if not self.recursion.instance.testing_can_pay:
             return hinges.table(hinges.NONE), np.zeros(len(self.thresholds) + 1, np.int64)
         return self._recompute(0) if len(self._starts) == 1 else None
 
     def _block(self, block: int) -> tuple[Floats, Ints]:
+        """Return a block's look-up table and where each stage starts, and hold them a while."""
         held = self._blocks.pop(block, None) or self._recompute(block)
         self._blocks = dict([*self._blocks.items(), (block, held)][-_BLOCKS_HELD:])
         return held
 
     def _recompute(self, block: int) -> tuple[Floats, Ints]:
+        """Build a block's look-up table, starting from the nearest checkpoint before it."""
         start, end = [*self._starts, len(self.thresholds)][block : block + 2]
         origin = max(unknown for unknown in self._checkpoints if unknown <= start)
         stage = self._checkpoints[origin]
@@ -146,35 +161,35 @@ class Stages:
 
 
 class Savings:
-    """Answers from the first solution where it can, or else solves again for a wider range."""
+    """Sₙ(z) and θₙ for any n and z.
+
+    The first solution covers the states that an episode can reach. A question about any other state
+    makes it solve again, for a wider range of z.
+    """
 
     def __init__(self, recursion: Recursion, memory: int, progress: Progress = silent) -> None:
-        self._stages = Stages(recursion, memory, progress)
+        self.stages = Stages(recursion, memory, progress)
         self._wider: Stages | None = None
-        self.recursion, self.total = recursion, self._stages.total
+        self.recursion = recursion
 
     def thresholds(self) -> Floats:
-        """θₙ for every n, right for any z."""
+        """Return θₙ for every n, right for any z."""
         if self.recursion.has_floors:
             return self._widened(np.zeros(1, np.int64), np.zeros(1)).thresholds
-        return self._stages.thresholds
+        return self.stages.thresholds
 
     def threshold(self, unknown: Ints, gains: Floats) -> Floats:
-        """A θₙ that is right for these z."""
+        """Return a θₙ for each state that is right for its z, without solving again if possible."""
         is_covered = (gains >= self.recursion.floors[unknown]).all()
-        return (self._stages.thresholds if is_covered else self.thresholds())[unknown]
+        return (self.stages.thresholds if is_covered else self.thresholds())[unknown]
 
     def at(self, unknown: Ints, gains: Floats) -> Floats:
-        """Sₙ(z)."""
+        """Return Sₙ(z) for each state."""
         return self._mean(unknown, gains, *_NO_DROP)
 
     def after_test(self, unknown: Ints, gains: Floats) -> Floats:
-        """E[Sₙ(z − Δ)]."""
+        """Return E[Sₙ(z − Δ)] for each state."""
         return self._mean(unknown, gains, self.recursion.drops, self.recursion.probs)
-
-    def whole_table(self) -> tuple[Floats, Ints] | None:
-        """The look-up table for every state that an episode can reach, if it is one block."""
-        return self._stages.whole_table()
 
     def _mean(self, stages: Ints, gains: Floats, drops: Floats, probs: Floats) -> Floats:
         recursion = self.recursion
@@ -182,16 +197,16 @@ class Savings:
             return np.zeros(len(gains))
         too_high = gains - drops[0] > recursion.horizons[stages]
         is_outside = too_high.any() or (gains - drops[-1] < recursion.floors[stages]).any()
-        solved = self._widened(stages, gains - drops[0]) if is_outside else self._stages
+        solved = self._widened(stages, gains - drops[0]) if is_outside else self.stages
         return solved.mean(stages, gains, drops, probs)
 
     def _widened(self, stages: Ints, gains: Floats) -> Stages:
-        """A solution that reaches states which no episode of the instance does."""
+        """Return a solution that reaches these gains, which no episode of the instance does."""
         if self._wider is None or (gains > self._wider.recursion.horizons[stages]).any():
             old = self.recursion
             beyond = gains > old.horizons[stages]
             needed = gains + (old.instance.jobs - stages) * max(old.drops[0], 0.0)
             headroom = 2 * float(needed.max(where=beyond, initial=0.0))
             wider = Recursion(old.instance, old.epsilon, old.budget, headroom)
-            self._wider = Stages(wider, self._stages.memory)
+            self._wider = Stages(wider, self.stages.memory)
         return self._wider

@@ -1,4 +1,9 @@
-"""The form of the optimal policy (Theorem 1), which most of the heuristics share."""
+"""The form of the optimal policy (Theorem 1), which most of the heuristics share.
+
+A job's ratio is its time over its weight. ρ is the ratio of an untested job, and ρa the ratio under
+which a job should go before a test. A known job is *low* if its ratio is under both, and *medium*
+if it is between them. See "The optimal policy" in docs/model.md.
+"""
 
 from abc import abstractmethod
 
@@ -14,22 +19,25 @@ from schedtest_gym.paper.state_batch import StateBatch
 
 
 class StoppingPolicy(Policy):
-    """Process low jobs at once. Then test if z > θₙ, and else process in order of ratio."""
+    """A policy that processes low jobs at once, and tests while one more test gains enough.
+
+    Once it stops testing, it processes all jobs in order of ratio.
+    """
 
     instance: Instance
     _resolve = staticmethod(resolve)
 
     @abstractmethod
-    def threshold(self, situation: StateBatch) -> Floats | float:
-        """θₙ for each state of a batch."""
+    def threshold(self, states: StateBatch) -> Floats | float:
+        """Return, for each state of a batch, the gain θₙ that a test must exceed."""
 
-    def decide(self, situation: StateBatch) -> Ints:
+    def decide(self, states: StateBatch) -> Ints:
         instance = self.instance
-        head = situation.head
-        tests = situation.gain > self.threshold(situation) + theory.gain_noise(instance)
+        head = states.head  # the known job with the lowest ratio
+        tests = states.gain > self.threshold(states) + theory.gain_noise(instance)
         # The medium jobs lie between ρa and ρ, whichever of the two is the lower.
         head_is_next = (head[:, terms.MEDIUM] > 0) & (instance.rho_a < instance.rho)
         actions = np.where(head_is_next, Action.PROCESS_KNOWN.value, Action.PROCESS_UNKNOWN.value)
         actions[tests] = Action.TEST
-        actions[(head[:, terms.LOW] > 0) | (situation.unknown == 0)] = Action.PROCESS_KNOWN
+        actions[(head[:, terms.LOW] > 0) | (states.unknown == 0)] = Action.PROCESS_KNOWN
         return actions

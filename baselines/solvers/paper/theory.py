@@ -1,4 +1,8 @@
-"""What follows from an instance in closed form (the paper's section 6)."""
+"""What follows from an instance in closed form. See "Closed forms" in docs/model.md.
+
+The *gain* z is what one more test would save over stopping now, and each test lowers it by a random
+*drop* Δ.
+"""
 
 from typing import Any
 
@@ -16,21 +20,39 @@ def _pairs(jobs: Any) -> Any:
 
 
 def process_all_cost(instance: Instance, unknown: Any = None, stop_cost: Any = 0.0) -> Any:
-    """P(n) + n·Σb: the cost of never testing again; by default from the start."""
+    """Return the cost of never testing again, by default from the start.
+
+    Args:
+        instance: The instance.
+        unknown: The number of untested jobs, or an array of such numbers.
+        stop_cost: What one untested job and all the known jobs cost each other.
+    """
     unknown = instance.jobs if unknown is None else unknown
     among_unknown = _pairs(unknown) * instance.mean_time * instance.mean_weight
     return unknown * (instance.own_cost + stop_cost) + among_unknown
 
 
 def clairvoyant_cost(instance: Instance) -> float:
-    """The cost if every job's true time and weight were known for free: a lower bound."""
+    """Return the cost if every job's true time and weight were known for free.
+
+    Args:
+        instance: An `Instance`.
+
+    Returns:
+        A lower bound on the expected cost of every policy.
+
+    Example:
+        >>> oracle = LDDP("triage")
+        >>> clairvoyant_cost(oracle.instance) < oracle.optimal
+        True
+    """
     draws = instance.draws
     pair_cost = JobMix(draws.time, draws.weight, draws.prob).mean_pair_cost()
     return instance.jobs * instance.own_cost + _pairs(instance.jobs) * pair_cost
 
 
 def cost_of_testing_all_first(instance: Instance) -> float:
-    """The cost of testing every job before processing any."""
+    """Return the cost of testing every job before processing any."""
     waits = 2 * instance.mean_test_time * instance.mean_weight
     pair_cost = instance.results.mean_pair_cost() + waits
     own_cost = instance.own_cost - instance.lone_gain
@@ -38,7 +60,7 @@ def cost_of_testing_all_first(instance: Instance) -> float:
 
 
 def cost_of_testing_all_processing_low(instance: Instance) -> float:
-    """The cost of testing every job, and processing the low ones as they are found."""
+    """Return the cost of testing every job, and processing the low ones as they are found."""
     jobs = instance.jobs
     drops, probs = gain_drops(instance)
     saving = jobs * instance.base_gain(jobs) - _pairs(jobs) * float(probs @ drops)
@@ -46,19 +68,30 @@ def cost_of_testing_all_processing_low(instance: Instance) -> float:
 
 
 def gain_drops(instance: Instance) -> tuple[Floats, Floats]:
-    """The distribution of Δ, by which a test lowers z: its values in order, and their chances."""
+    """Return the values that the drop Δ can take, in ascending order, and their chances."""
     drops = instance.gain_per_job + terms.of_results(instance)[:-1, terms.DRAG]
     values, index = np.unique(drops, return_inverse=True)
     return values, np.asarray(np.bincount(index, instance.results.probs), dtype=np.float64)
 
 
 def gain_noise(instance: Instance) -> float:
-    """The size under which a difference in z is a floating-point tie."""
+    """Return the size under which a difference in z is a floating-point tie."""
     return ROUNDING * instance.jobs * instance.mean_time * instance.mean_weight
 
 
 def guaranteed_tests(instance: Instance) -> int:
-    """The number of tests that the optimal policy makes whatever they show (Theorem 6)."""
+    """Count the tests that the optimal policy makes whatever they show (Theorem 6).
+
+    Args:
+        instance: An `Instance`.
+
+    Returns:
+        A number from 0 to the number of jobs.
+
+    Example:
+        >>> guaranteed_tests(Instance(times=[1, 19], test_time=100, jobs=8))
+        0
+    """
     if not instance.testing_can_pay:
         return 0
     worst_drop = gain_drops(instance)[0][-1]

@@ -1,1 +1,5 @@
-"""The bound, the policies and the judge for a queue that never ends. See docs/streams.md."""
+"""The lower bound and the policies for a `Stream`, a queue that never ends. See docs/streams.md.
+
+- `oracle` and `tuned_rule`: the two policies. The first follows `solution`, which uses `bound/`.
+- `runs`, `stability` and `sampling`: measuring any policy's long-run cost by simulation.
+"""

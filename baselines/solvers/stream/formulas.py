@@ -1,4 +1,10 @@
-"""What follows from a stream in closed form."""
+"""What follows from a stream in closed form.
+
+T is a job's processing time and W its weight. The *load* is the share of the servers' time that the
+work takes, and a *dossier* is all that is known of a job.
+"""
+
+import math
 
 import numpy as np
 
@@ -9,20 +15,21 @@ from schedtest_gym.workload import tables as of_workload
 
 
 def time_moment(stream: Stream, power: int) -> float:
-    """E[Tᵖ] of a job's processing time."""
-    spread = np.prod(np.arange(1, power + 1)) if stream.is_exponential else 1
+    """Return E[Tᵖ] for this power p."""
+    spread = math.factorial(power) if stream.is_exponential else 1
     return float(stream.probs @ np.power(stream.times, power) * spread)
 
 
 def own_cost(stream: Stream) -> float:
-    """E[TW], which a job costs even if it never waits."""
+    """Return E[TW], which a job costs even if it never waits."""
     return float(stream.probs @ np.multiply(stream.times, stream.weights))
 
 
 def process_all_cost(stream: Stream) -> float | None:
-    """The cost of never testing, by Cobham's formula for priorities; None where it does not hold.
+    """Return the cost of never testing, by Cobham's formula for a queue with priorities.
 
-    It holds for one server, and for several whose jobs all have the same exponential time.
+    The formula holds for one server, and for several whose jobs all have the same exponential time.
+    For any other stream, the result is None.
     """
     if stream.servers == 1:
         residual = stream.rate * time_moment(stream, 2) / 2
@@ -39,7 +46,7 @@ def process_all_cost(stream: Stream) -> float | None:
 
 
 def _erlang_c(servers: int, load: float) -> float:
-    """The chance that an arriving job must wait."""
+    """Return the chance that an arriving job must wait."""
     blocked = 1.0  # Erlang's B, for each number of servers in turn
     for count in range(1, servers + 1):
         blocked = servers * load * blocked / (count + servers * load * blocked)
@@ -57,7 +64,7 @@ def most_testing(stream: Stream) -> float:
 
 
 def greatest_load(stream: Stream) -> float:
-    """No policy's load, tests included, is more."""
+    """Return the load if every job has every test, which no policy exceeds."""
     return stream.load + stream.rate * most_testing(stream) / stream.servers
 
 

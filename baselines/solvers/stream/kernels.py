@@ -1,4 +1,9 @@
-"""The compiled policies, and the loop that plays or replays one run and sums its slacks."""
+"""The compiled policies for a stream, and the loop that plays one run.
+
+`counts` has the waiting jobs of each dossier, and `kinds` the busy servers on each kind of task. A
+`Table` holds the values behind the lower bound, by which each move has a *slack*: about what it
+loses. `bound/chain.py` explains moves and layers, and docs/stream-bound.md the slack.
+"""
 
 from typing import Any, NamedTuple
 
@@ -19,6 +24,7 @@ from schedtest_gym.workload.signals import Notes
 THRESHOLDS = -3
 GREEDY = -4
 """Two more ways to choose actions, besides the rules of `heuristic_kernels`."""
+_TIE = 1e-9  # so that rounding cannot keep a count from reaching its threshold
 
 
 class Thresholds(NamedTuple):
@@ -38,17 +44,21 @@ class Guide(NamedTuple):
     """How a run's actions are chosen, and whether a table scores them."""
 
     rule: int
+    """The number of the way to choose actions."""
     recorded: Actions
+    """The actions to replay, if the rule is `RECORDED`."""
     belief: Floats
+    """Always [1], since a stream has one scenario. A workload's rules ask for it."""
     is_scored: bool
     rate: float
     """The cost in a unit of time that the table was solved for."""
     limits: Rows
-    """Greedy play acts as if no dossier had more jobs than this, and has room for those counts."""
+    """Greedy play acts as if no dossier had more jobs than the first row. The second is scratch."""
 
 
 @inlined
 def _by_thresholds(rule: Thresholds, counts: Any) -> int:
+    """Return the rule's action for the first dossier in its order that has a job waiting."""
     waiting = 0
     chosen = rule.order[0]
     for place in range(len(counts) - 1, -1, -1):
@@ -56,11 +66,12 @@ def _by_thresholds(rule: Thresholds, counts: Any) -> int:
         if counts[rule.order[place]]:
             chosen = rule.order[place]
     needed = rule.least[chosen] + rule.per_other[chosen] * (waiting - counts[chosen])
-    return int(rule.action[chosen] if counts[chosen] >= needed - 1e-9 else chosen)
+    return int(rule.action[chosen] if counts[chosen] >= needed - _TIE else chosen)
 
 
 @inlined
 def _loss(table: Table, number: int, counts: Any, rate: float) -> float:
+    """Return a move's slack, less the cost that the bound allows for its duration."""
     return float(slack(table, number, counts) - rate * table.moves[number].duration)
 
 
@@ -68,7 +79,7 @@ def _loss(table: Table, number: int, counts: Any, rate: float) -> float:
 def _best_of(
     table: Table, layer: int, actions: range, counts: Any, rate: float
 ) -> tuple[float, int]:
-    """The least loss of the legal ones among some actions, and the action that has it."""
+    """Return the least loss of the legal ones among some actions, and the action that has it."""
     least = np.inf
     best = 0
     first = table.first_moves[layer]
@@ -83,7 +94,7 @@ def _best_of(
 
 @inlined
 def _greedy(table: Table, guide: Guide, layer: int, counts: Any) -> int:
-    """The action with the least slack, or 0 if no server is free."""
+    """Return the action with the least slack, or 0 if no server is free."""
     limits = guide.limits[0]
     seen = guide.limits[1]
     for dossier in range(len(counts)):
@@ -94,6 +105,7 @@ def _greedy(table: Table, guide: Guide, layer: int, counts: Any) -> int:
 
 @inlined
 def _layer_of(table: Table, kinds: Any) -> int:
+    """Return the layer in which so many servers are busy with each kind of task."""
     layer = len(table.started) - 1
     for kind in range(len(kinds)):
         for _ in range(kinds[kind]):
@@ -153,10 +165,22 @@ def play(
     out: Any,
     taken: Ints,
 ) -> bool:
-    """Go on with the first episode until this many jobs have come, and add to the sums in `out`.
+    """Go on with the first episode of `arrays`, until `until` jobs have arrived.
 
-    It counts each action in `taken`. It returns False, and can be called again, if it needs more
-    places for jobs.
+    Args:
+        arrays: The simulator's state.
+        tables: The stream's tables.
+        known: The tables of the stream's workload, which the rules of thumb read.
+        notes: Scratch space for those rules.
+        thresholds: The rule to follow, if the guide says `THRESHOLDS`.
+        table: The values behind the bound, if the guide says to score by them.
+        guide: How to choose actions.
+        until: The number of arrivals at which to stop.
+        out: One record of sums, which is added to.
+        taken: The count of each action, which is added to.
+
+    Returns:
+        False if it stopped early for want of places for jobs. Make room, and call it again.
     """
     episode = arrays.episodes[0]
     counts = arrays.counts[0]

@@ -1,4 +1,4 @@
-"""The best known policy for a stream, with a bracket on the optimum."""
+"""`StreamOracle`: the best known policy for a stream, with a bracket on the optimum."""
 
 import math
 from functools import cached_property, lru_cache, partial
@@ -24,10 +24,18 @@ from schedtest_gym.stream.state import StateBatch
 
 
 class StreamOracle(StreamPolicy):
-    """The solver's policy for a stream. It is not always optimal; `bounds` tells how near.
+    """The solver's policy for a stream. It may not be optimal, and `bounds` tells how near it is.
 
-    It takes the action with the least slack, or follows the tuned or the myopic rule if that does
-    better. It is chosen on one sample of jobs, and measured on another.
+    It follows the values behind the lower bound, or the tuned or the myopic rule if that does
+    better. It is chosen on one sample of jobs, and measured on another. Solving takes from a few
+    seconds to a minute. See docs/stream-bound.md.
+
+    Args:
+        stream: A stream, or its name or file.
+        progress: Called with the work done and the work in all.
+
+    Raises:
+        TooLargeError: If the stream has no bound, as with several servers and fixed durations.
     """
 
     name = "table bound"
@@ -42,38 +50,39 @@ class StreamOracle(StreamPolicy):
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """The optimum is at least the first, which is proven, and at most the second (sampled)."""
+        """A range that holds the optimal cost. Its lower end is proven, and its upper sampled."""
         cost = _measured_cost(self.instance)
         upper = max(cost.value, self.lower_bound) + ERRORS * cost.stderr
         return self.lower_bound, upper
 
-    def decide(self, situation: StateBatch) -> Ints:
+    def decide(self, states: StateBatch) -> Ints:
         if self.rule == kernels.THRESHOLDS:
-            return self._tuned.decide(situation)
+            return self._tuned.decide(states)
         if self.rule == MYOPIC:
-            return WorkloadMyopic(self.instance).decide(cast(Any, situation))
+            return WorkloadMyopic(self.instance).decide(cast(Any, states))
         values = self._solution.values
-        out = np.empty(len(situation), np.int64)
+        out = np.empty(len(states), np.int64)
         guide = self.compiled.guide(values)
-        kernels.decide_greedily(values.table, guide, situation.counts, situation.kinds, out)
+        kernels.decide_greedily(values.table, guide, states.counts, states.kinds, out)
         return out
 
 
 def _cost_on(stream: Stream, policy: Compiled, seeds: range) -> Mean:
     """Return a policy's cost, or infinity unless it is surely stable and can be measured."""
-    runner = runner_of(stream)
-    play = partial(runner.runs, policy, seeds)
-    sample = sampled(stream, play, usual_effort(stream), runner, always(policy))
+    play = partial(runner_of(stream).runs, policy, seeds)
+    sample = sampled(stream, play, usual_effort(stream), always(policy))
     return cost_of(stream, sample) if sample.has_cost else Mean(math.inf, 0.0)
 
 
 @lru_cache(maxsize=8)
 def _better_policy(stream: Stream) -> Compiled:
+    """Choose the cheapest of the greedy policy, the tuned rule and the myopic rule."""
     policies = solution_of(stream).policy, TunedRule(stream).compiled, Compiled(MYOPIC)
-    return min(policies, key=lambda each: _cost_on(stream, each, CHOOSING_SEEDS).value)
+    return min(policies, key=lambda policy: _cost_on(stream, policy, CHOOSING_SEEDS).value)
 
 
 @lru_cache(maxsize=8)
 def _measured_cost(stream: Stream) -> Mean:
+    """Measure the chosen policy on fresh jobs. If that fails, never testing bounds the optimum."""
     cost = _cost_on(stream, _better_policy(stream), SEEDS)
     return cost if math.isfinite(cost.value) else _cost_on(stream, Compiled(PROCESS_ALL), SEEDS)

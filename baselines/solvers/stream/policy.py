@@ -16,12 +16,12 @@ class StreamPolicy(Policy):
 
     @property
     def rule(self) -> int:
-        """See `compiled_rule`."""
+        """The number that `compiled_rule` returns."""
         return self.compiled.rule
 
 
 def compiled_form(policy: Policy) -> Compiled | None:
-    """That of any of our policies, unless a user has changed it or it acts by chance."""
+    """Return a policy as the kernel plays it, or None if a user changed it or it acts by chance."""
     rule = policy.compiled_rule()
     if rule is None:
         return None

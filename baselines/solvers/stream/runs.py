@@ -1,4 +1,9 @@
-"""Long runs of a stream, and whether they were long enough. See "Scoring" in docs/streams.md."""
+"""Long runs of a stream, and whether they were long enough. See "Scoring" in docs/streams.md.
+
+A *run* is one simulation, of which only some sums are kept. Its cost is mostly luck. If the stream
+has a bound, the *slacks* of the run's moves (see docs/stream-bound.md) give a second estimate with
+little luck in it. A queue's *memory* is about how many jobs it takes to forget how it started.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -14,7 +19,7 @@ from baselines.solvers.stream.bound.chain import Slacks, chain_of
 from baselines.solvers.stream.bound.table import Table, blank_table
 from baselines.solvers.stream.kernels import Guide, Thresholds
 from baselines.solvers.workload.heuristic_kernels import RECORDED
-from baselines.solvers.workload.sweep.solution import KINDS
+from baselines.solvers.workload.losses import KINDS
 from schedtest_gym import Stream, StreamState
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints
 from schedtest_gym.stream.simulator import StreamSimulator
@@ -25,24 +30,26 @@ WARM_UP = 0.2
 """The share of a run's jobs that is left out, since an empty system flatters any policy."""
 SETTLED = 20
 """A run this many times as long as its queue's memory has forgotten that it started empty."""
-_FITTED_FROM = 16
-_HEAVIEST = 5
-_KEPT_ERROR = 0.03
+_FITTED_FROM = 16  # the fewest runs to which a weight of luck is fitted
+_HEAVIEST = 5  # the greatest such weight
+_KEPT_ERROR = 0.03  # the share of the plain mean's error that a cost keeps; see `Runner.cost`
+_NO_SPARE_TIME = 1e-9
 _UNSEEN = 5e-5
 """The share of a cost that its error adds, for queues so long that a sample may not meet them."""
 
 _SUMS = ("slack", "time", "cost", "jobs", "clock", "idle", *KINDS)
 _FIGURES = ("load", "waiting", "backlog", "growth")
-RUN = np.dtype([(x, "f8") for x in (*_SUMS, *_FIGURES)] + [("seed", "u8"), ("arrivals", "i8")])
+RUN = np.dtype([(name, "f8") for name in _SUMS + _FIGURES] + [("seed", "u8"), ("arrivals", "i8")])
 """The sums over a run after its warm-up. `time` is the expected time of the moves that have the
 `slack`, and `idle` is that of all servers. The `load` includes the policy's tests. At the end,
 `waiting` jobs wait. Their work is the `backlog`, which has had this `growth` since the warm-up."""
 Runs = NDArray[np.void]
 Tasks = NDArray[np.void]
+_NO_THRESHOLDS = Thresholds(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class Values(NamedTuple):
-    """A function h, and the cost in a unit of time that it was solved for."""
+    """The table of the function h behind the bound, and the cost rate that it was solved for."""
 
     table: Table
     rate: float
@@ -52,36 +59,42 @@ class Compiled(NamedTuple):
     """A policy as the kernel knows it: by its number, and any thresholds, actions or limits."""
 
     rule: int
-    thresholds: Thresholds | None = None
+    thresholds: Thresholds = _NO_THRESHOLDS
     recorded: Actions = np.zeros(0, np.int16)
     limits: Ints = np.zeros(0, np.int64)
 
     def guide(self, values: Values | None) -> Guide:
-        """What the kernels take."""
-        limits = np.array([self.limits] * 2, np.int32)
-        rate = values.rate if values else 0.0
-        return Guide(self.rule, self.recorded, np.ones(1), values is not None, rate, limits)
+        """Return what tells a kernel to play this policy, and to score it by any `values`."""
+        return Guide(
+            rule=self.rule,
+            recorded=self.recorded,
+            belief=np.ones(1),
+            is_scored=values is not None,
+            rate=values.rate if values else 0.0,
+            limits=np.array([self.limits] * 2, np.int32),
+        )
 
     @classmethod
     def replaying(cls, actions: Actions) -> "Compiled":
-        """One that takes the actions which some agent took."""
-        return cls(RECORDED, None, np.ascontiguousarray(actions, np.int16))
+        """Return the policy that repeats the actions which some agent took."""
+        return cls(RECORDED, recorded=np.ascontiguousarray(actions, np.int16))
 
 
 @cache
-def _no_values() -> Values:
-    """Something of the right type, for a kernel that will not read it."""
+def _unused_table() -> Table:
+    """Return a table of the right type, for a kernel that will not read it."""
     chain = chain_of(Stream([1], rate=0.5))
-    return Values(blank_table(chain, Slacks(np.zeros(2), np.zeros((2, 1))), np.ones(1, int)), 0.0)
-
-
-def reset_options(waiting: Ints | None) -> dict[str, StreamState] | None:
-    """Return the options that start an episode with these jobs waiting, or else empty."""
-    return None if waiting is None else {"state": StreamState(tuple(waiting.tolist()))}
+    return blank_table(chain, Slacks(np.zeros(2), np.zeros((2, 1))), np.ones(1, int))
 
 
 class Runner:
-    """Plays runs of one stream, and scores them by any `values`. Greedy play follows those too."""
+    """Plays runs of one stream.
+
+    Args:
+        stream: The stream.
+        values: The values behind its bound, if the runs are to be scored by their slacks. The
+            greedy policy follows these values too.
+    """
 
     def __init__(self, stream: Stream, values: Values | None = None) -> None:
         self.stream = stream
@@ -102,18 +115,17 @@ class Runner:
         """Play one run, and return the sums over each of its parts.
 
         Args:
+            policy: The policy to play.
+            seed: Fixes the jobs.
             ends: For each part, the number of jobs that have arrived when it ends.
-            waiting: The jobs of each dossier that it starts with, if it does not start empty.
+            waiting: The jobs of each dossier that the run starts with, if it does not start empty.
         """
         simulator = self._simulator
-        table = (self.values or _no_values()).table
-        whole = np.zeros(0, np.int64)
-        none = np.zeros(0)
-        thresholds = policy.thresholds or Thresholds(whole, whole, none, none)
+        table = self.values.table if self.values else _unused_table()
         guide = policy.guide(self.values)
-        fixed = simulator.tables, self._known, self._notes, thresholds, table, guide
+        start = None if waiting is None else {"state": StreamState(tuple(waiting.tolist()))}
         simulator.seed(simulator.everyone, [seed])
-        simulator.begin(simulator.everyone, reset_options(waiting))
+        simulator.begin(simulator.everyone, start)
         parts = np.zeros(len(ends), RUN)
         parts["seed"] = seed % 2**64
         for index, until in enumerate(ends):
@@ -121,7 +133,18 @@ class Runner:
             before = simulator.arrays.episodes.copy()
             backlog_before = self.work_of(simulator.arrays.counts[0])
             self._taken[:] = 0
-            while not kernels.play(simulator.arrays, *fixed, until, sums, self._taken):
+            while not kernels.play(
+                simulator.arrays,
+                simulator.tables,
+                self._known,
+                self._notes,
+                policy.thresholds,
+                table,
+                guide,
+                until,
+                sums,
+                self._taken,
+            ):
                 simulator.make_room()
             for name, field in {"cost": "marginal", "jobs": "arrived", "clock": "clock"}.items():
                 sums[name] = simulator.arrays.episodes[field] - before[field]
@@ -142,7 +165,7 @@ class Runner:
         return (served > 0) | (self._simulator.arrays.counts[0] > 0)
 
     def logged(self, policy: Compiled, seed: int, arrivals: int) -> tuple[Runs, Tasks]:
-        """A run, and the tasks that started after its warm-up, in order."""
+        """Play one run, and return its sums and the tasks that started after its warm-up."""
         simulator = self._simulator
         simulator.keep_tasks(simulator.most_steps(arrivals))
         try:
@@ -154,7 +177,7 @@ class Runner:
         return run, tasks[tasks["start"].searchsorted(episode["clock"] - run["clock"][0]) :]
 
     def runs(self, policy: Compiled, seeds: Iterable[int], arrivals: int) -> Runs:
-        """One for each seed."""
+        """Play one run for each seed."""
         return np.concatenate([self.run(policy, seed, arrivals) for seed in seeds])
 
     def costs(self, runs: Runs, *, are_short: bool = False) -> Floats:
@@ -169,10 +192,10 @@ class Runner:
         return plain - luck * (1 if are_short else _weights_of_luck(plain, luck))
 
     def cost(self, runs: Runs, *, are_short: bool = False) -> Mean:
-        """The cost of a job, from all the runs.
+        """Return the cost of a job, from all the runs.
 
-        A policy that departs from the values loses most in rare long queues. A sample that has
-        none looks surer than it is, so its error keeps a share of the plain one.
+        A policy that departs from the values loses most in rare long queues. A sample that has none
+        looks surer than it is, so its error keeps a share of the plain mean's.
         """
         cost = Mean.of(self.costs(runs, are_short=are_short))
         plain = runs["cost"] / runs["jobs"]
@@ -182,7 +205,10 @@ class Runner:
 
 
 def _weights_of_luck(costs: Floats, luck: Floats) -> Floats:
-    """Luck matters more under a worse policy. Each run's weight is fitted to the other runs."""
+    """Return how much of each run's luck to subtract, since luck matters more under a worse policy.
+
+    Each run's weight is a regression on the other runs alone, so that it adds no bias.
+    """
     count = len(costs)
     if count < _FITTED_FROM or not luck.std():
         return np.ones(count)
@@ -194,12 +220,12 @@ def _weights_of_luck(costs: Floats, luck: Floats) -> Floats:
 
 
 def jobs_to_settle(stream: Stream, spare: float) -> float:
-    """How many jobs a run needs, under a policy that leaves this share of the servers' time idle.
+    """Return how many jobs a run needs, if a policy leaves this share of the servers' time spare.
 
     A queue remembers its start for about variability / spare² jobs. Each run must also meet the
     rare long or heavy jobs that make the cost.
     """
-    if spare < 1e-9:
+    if spare < _NO_SPARE_TIME:
         return math.inf
     memory = formulas.variability(stream) * (spare**-2 + stream.servers)
     long = formulas.time_moment(stream, 4) / formulas.time_moment(stream, 2) ** 2

@@ -1,4 +1,9 @@
-"""Playing any policy for as long as its queue needs to settle."""
+"""Measuring a policy on a stream, in runs that are as long as its queue needs to settle.
+
+A run starts from an empty system, which flatters any policy. The queue's *memory* is about how many
+jobs it takes to forget that start, and grows fast as the servers' spare time shrinks. So a run's
+length is counted in memories. See "The cost" in docs/streams.md.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +19,7 @@ from baselines.solvers.stream.bound.chain import why_unbounded
 from baselines.solvers.stream.runs import RUN, SETTLED, Runner, Runs, jobs_to_settle, shortfall
 from baselines.solvers.stream.solution import solution_of
 from baselines.solvers.stream.stability import (
-    Player,
+    Recorder,
     Stability,
     has_run_away,
     stability_of,
@@ -25,18 +30,20 @@ from schedtest_gym import Stream, TooLargeError
 RUNS = 32
 SEEDS = range(SEED, SEED + RUNS)
 MAX_JOBS = 1_000_000
-"""In one run."""
+"""The most jobs in one run."""
+# The least jobs in a compiled policy's run. With no bound, nothing takes the luck out of a cost.
 _COMPILED_JOBS = 40_000
 _UNSCORED_JOBS = 150_000
-# in about nanoseconds
+# Work is in about nanoseconds.
 _STEP_WORK = 60
-_MOST_WORK = 6e9
+_MOST_WORK = 6e9  # for all the runs of one policy
 FEWEST_MEMORIES = 0.25
 """A run that is shorter than this many of its queue's memories tells too little of the cost."""
 FAIR_MEMORIES = 4
 """In a run of this many, the queue is within 5% of its long-run length."""
 _MOST_GROWTH = 0.25  # of the backlog after the warm-up, in a queue that has levelled off
 _MOST_LENGTHENING = 8  # of the runs, from one try to the next
+_HEADROOM = 1.3  # on a memory that was measured in shorter runs, and may be too low
 
 
 class Effort(NamedTuple):
@@ -58,7 +65,7 @@ class Sample(NamedTuple):
 
     @property
     def memories(self) -> float:
-        """How many times as long as that the runs are."""
+        """The length of the runs, in memories."""
         return float(self.runs["arrivals"].min() / self.memory) if len(self.runs) else 0.0
 
     @property
@@ -73,7 +80,7 @@ class Sample(NamedTuple):
 
 
 def why_unmeasurable(stream: Stream) -> str | None:
-    """If runs would have to be too long even for never testing: the cause, and the cure."""
+    """Return the cause and the cure, if runs would be too long even for never testing."""
     jobs = jobs_to_settle(stream, 1 - stream.load)
     if jobs <= _longest_run(stream):
         return None
@@ -85,7 +92,15 @@ def why_unmeasurable(stream: Stream) -> str | None:
     )
 
 
+def check_measurable(stream: Stream) -> None:
+    """Raise a `TooLargeError` if runs would be too long even for never testing."""
+    cause = why_unmeasurable(stream)
+    if cause:
+        raise TooLargeError(cause)
+
+
 def _longest_run(stream: Stream) -> int:
+    """Return the most jobs in a run that the work allows."""
     dossiers = stream.workload.dossiers
     actions = len(stream.action_names)
     work = _STEP_WORK + stream.servers + int(dossiers.depths.max()) * len(dossiers) * actions / 4
@@ -94,13 +109,14 @@ def _longest_run(stream: Stream) -> int:
 
 @lru_cache(maxsize=4)
 def runner_of(stream: Stream) -> Runner:
-    """One that scores by the stream's solution, if it has one."""
+    """Return the stream's runner, which scores by the values behind its bound if it has one."""
     return Runner(stream, None if why_unbounded(stream) else solution_of(stream).values)
 
 
 def usual_effort(stream: Stream) -> Effort:
     """Return the effort that suits a compiled policy."""
-    return Effort(_UNSCORED_JOBS if why_unbounded(stream) else _COMPILED_JOBS, MAX_JOBS, MAX_JOBS)
+    least = _UNSCORED_JOBS if why_unbounded(stream) else _COMPILED_JOBS
+    return Effort(least=least, ample=MAX_JOBS, most=MAX_JOBS)
 
 
 def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) -> Sample:
@@ -118,6 +134,7 @@ def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) ->
 
 
 def _memory_at(stream: Stream, load: float) -> float:
+    """Return the queue's memory under a policy that brings the servers to this load."""
     return jobs_to_settle(stream, 1 - load) / SETTLED
 
 
@@ -136,26 +153,28 @@ def sampled(
     stream: Stream,
     play: Callable[[int], Runs],
     effort: Effort,
-    runner: Runner | None = None,
-    player: Player | None = None,
+    record: Recorder | None = None,
 ) -> Sample:
-    """Lengthen the runs that `play` makes until they settle, as far as the `effort` allows.
+    """Lengthen a policy's runs until they settle, as far as the `effort` allows.
 
-    With a `runner` and a `player`, the policy must first prove stable in long queues.
+    Args:
+        stream: The stream.
+        play: Plays the policy's runs, given the number of jobs in each.
+        effort: The limits on that number.
+        record: Plays the policy from any start. If it is given, the policy must first prove stable
+            in long queues.
     """
-    cause = why_unmeasurable(stream)
-    if cause:
-        raise TooLargeError(cause)
-    longest = _longest_run(stream)
+    check_measurable(stream)
     usual = jobs_to_settle(stream, 1 - stream.load)
-    limit = int(min(max(effort.most, 2 * usual if player else 0), longest))
+    limit = int(min(max(effort.most, 2 * usual if record else 0), _longest_run(stream)))
     stability = without_trying(stream)
-    if runner and player:
-        stability = stability_of(runner, player, limit)
+    if record:
+        stability = stability_of(runner_of(stream), record, limit)
         if not stability.is_stable:
             return Sample(np.zeros(0, RUN), stability, math.inf)
 
     def wanted(memory: float) -> float:
+        """Return the jobs that a run should have, if its queue has this memory."""
         return min(SETTLED * memory, max(effort.ample, FAIR_MEMORIES * memory))
 
     jobs = min(max(wanted(usual / SETTLED), effort.least), limit)
@@ -163,10 +182,11 @@ def sampled(
         sample = sample_of(stream, play(math.ceil(jobs)), stability)
         was_tried = not math.isnan(stability.load)
         least_memory = _memory_at(stream, stability.load) if was_tried else sample.memory
-        is_hopeless = FEWEST_MEMORIES * least_memory > limit or sample.stability is not stability
+        ran_away = sample.stability is not stability
+        is_hopeless = ran_away or FEWEST_MEMORIES * least_memory > limit
         if jobs >= min(wanted(sample.memory), limit) or is_hopeless:
             return sample
-        jobs = min(wanted(1.3 * sample.memory), _MOST_LENGTHENING * jobs, limit)
+        jobs = min(wanted(_HEADROOM * sample.memory), _MOST_LENGTHENING * jobs, limit)
 
 
 def _missed_by(stream: Stream, cost: float, memories: float) -> float:

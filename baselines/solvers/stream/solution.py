@@ -1,14 +1,18 @@
-"""Solving a stream: the highest bound that its tables prove, and the best of their policies."""
+"""Solving a stream: the highest bound that its tables prove, and the best of their policies.
+
+`bound.search` gives larger and larger tables of values. Each proves a lower bound, and each gives a
+greedy policy, whose cost is simulated here. See docs/stream-bound.md.
+"""
 
 from collections.abc import Iterable
-from functools import lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines.base.means import Mean
-from baselines.base.progress import Progress, silent
+from baselines.base.means import ERRORS_IN_INTERVAL, Mean
+from baselines.base.progress import Progress, cache_ignoring_progress, silent
 from baselines.base.solution_cache import cached
 from baselines.solvers.stream import formulas, kernels
 from baselines.solvers.stream.bound.chain import Slacks, chain_of, why_unbounded
@@ -19,44 +23,42 @@ from schedtest_gym import Stream, TooLargeError
 from schedtest_gym.base.types import Floats, Ints
 
 CHOOSING_SEEDS = range(2**38, 2**38 + 8)
-"""No policy is measured on the jobs of these."""
-# in each of those runs
+"""The seeds of the runs on which a policy is chosen. No policy is measured on the same jobs."""
+# The jobs in each of those runs are this many times what a queue needs to settle, within limits.
+_SETTLINGS = 5
 _LEAST_JOBS = 40_000
 _MOST_JOBS = 200_000
-_CLOSE = 5e-4  # of what testing can save
-_TRIED_FROM = 0.2  # the last table's rise in the bound, as a share of that
-_SHARES_OF_CAPS = (np.inf, 0.8, 0.6)
+_CLOSE = 5e-4  # the search ends once the bracket is this share of what testing can save
+# A table's policy is simulated only once the bound rises by less than this share of that saving,
+_TRIED_FROM = 0.2
+# and once this share of the work is spent. Before that, the next table is quicker to get.
+_TRIED_AFTER = 0.002
+_SHARES_OF_CAPS = (np.inf, 0.8, 0.6)  # the `limits` to try
 
 
 class Solution(NamedTuple):
-    """No policy's cost for a job is under `lower`."""
+    """A lower bound on a stream's cost, and the values that a greedy policy follows."""
 
     lower: float
+    """No policy's cost for a job is less."""
     values: Values
     limits: Ints
     """Near its caps a table is at its worst, so the policy acts as if no queue were longer."""
 
     @property
     def policy(self) -> Compiled:
-        """It takes the action with the least slack."""
+        """The greedy policy, which takes the action with the least slack."""
         return Compiled(kernels.GREEDY, limits=self.limits)
 
 
+@cache_ignoring_progress(maxsize=8)
 def solution_of(stream: Stream, progress: Progress = silent) -> Solution:
-    """It is found once in a process, and once for all the workers of a benchmark."""
+    """Solve a stream once in a process, and once for all the workers of a benchmark."""
     cause = why_unbounded(stream)
     if cause:
         raise TooLargeError(f"{cause} TunedRule serves every stream.")
-    kept = _kept(stream)
-    if not kept:
-        key = kernels.play.__qualname__, "solution", stream  # its name holds a digest of the code
-        kept.append(_unpacked(stream, cached(key, lambda: _packed(solve(stream, progress)))))
-    return kept[0]
-
-
-@lru_cache(maxsize=8)
-def _kept(stream: Stream) -> list[Solution]:
-    return []
+    key = kernels.play.__qualname__, "solution", stream  # the name holds a digest of the code
+    return _unpacked(stream, cached(key, lambda: _packed(solve(stream, progress))))
 
 
 def solve(stream: Stream, progress: Progress = silent, work: float | None = None) -> Solution:
@@ -68,23 +70,20 @@ def solve(stream: Stream, progress: Progress = silent, work: float | None = None
         return _best_of_stages(stream, stages, progress)
 
 
+class _Trial(NamedTuple):
+    """A greedy policy that has been simulated."""
+
+    cost: float
+    """The upper end of its cost's 95% interval."""
+    values: Values
+    limits: Ints
+
+
 def _best_of_stages(stream: Stream, stages: Iterable[Any], progress: Progress) -> Solution:
-    jobs = int(np.clip(5 * jobs_to_settle(stream, 1 - stream.load), _LEAST_JOBS, _MOST_JOBS))
-
-    def cost(policy: Compiled, values: Values | None) -> Mean:
-        runner = Runner(stream, values)
-        return Mean.of(runner.costs(runner.runs(policy, CHOOSING_SEEDS, jobs)))
-
-    def best_of(values: Values) -> tuple[float, Solution]:
-        caps = values.table.caps
-        limits = (np.clip(share * (caps + 0.5), 1, 2**30).astype(int) for share in _SHARES_OF_CAPS)
-        found = [Solution(0.0, values, each) for each in limits]
-        costs = [cost(each.policy, values) for each in found]
-        return min(zip((x.value + 2 * x.stderr for x in costs), found, strict=True), key=_first)
-
-    never = formulas.process_all_cost(stream) or cost(Compiled(PROCESS_ALL), None).value
+    """Return the highest bound of some `search.Stage`s, with the best of their policies."""
+    never = formulas.process_all_cost(stream) or _cost(stream, Compiled(PROCESS_ALL), None).value
     lower = formulas.own_cost(stream)
-    tried = list[tuple[float, Solution]]()
+    best = None
     untried = None
     for stage in stages:
         before = lower
@@ -92,28 +91,44 @@ def _best_of_stages(stream: Stream, stages: Iterable[Any], progress: Progress) -
         untried = Values(stage.table, stage.rate)
         at_stake = never - lower
         progress(round(99 * stage.share_of_work), 100)
-        if stage.share_of_work > 0.002 and lower - before < _TRIED_FROM * at_stake:
-            tried = [min([*tried, best_of(untried)], key=_first)]
+        if stage.share_of_work > _TRIED_AFTER and lower - before < _TRIED_FROM * at_stake:
+            best = _best_trial(stream, untried, best)
             untried = None
-            if tried[0][0] - lower < _CLOSE * at_stake:
+            if best.cost - lower < _CLOSE * at_stake:
                 break
     if untried:
-        tried.append(best_of(untried))
+        best = _best_trial(stream, untried, best)
     progress(100, 100)
-    return min(tried, key=_first)[1]._replace(lower=lower)
+    assert best  # there is always a first stage
+    return Solution(lower, best.values, best.limits)
 
 
-def _first(pair: tuple[float, Solution]) -> float:
-    return pair[0]
+def _best_trial(stream: Stream, values: Values, earlier: _Trial | None) -> _Trial:
+    """Simulate a table's policy under several limits, and return the best trial so far."""
+    trials = [earlier] if earlier else []
+    for share in _SHARES_OF_CAPS:
+        limits = np.clip(share * (values.table.caps + 0.5), 1, 2**30).astype(int)
+        cost = _cost(stream, Compiled(kernels.GREEDY, limits=limits), values)
+        trials.append(_Trial(cost.value + ERRORS_IN_INTERVAL * cost.stderr, values, limits))
+    return min(trials, key=attrgetter("cost"))
+
+
+def _cost(stream: Stream, policy: Compiled, values: Values | None) -> Mean:
+    """Simulate a policy on the jobs of `CHOOSING_SEEDS`."""
+    jobs = np.clip(_SETTLINGS * jobs_to_settle(stream, 1 - stream.load), _LEAST_JOBS, _MOST_JOBS)
+    runner = Runner(stream, values)
+    return Mean.of(runner.costs(runner.runs(policy, CHOOSING_SEEDS, int(jobs))))
 
 
 def _packed(solution: Solution) -> Floats:
+    """Return a solution as one array, which is what the benchmark's cache can hold."""
     table, rate = solution.values
     parts = table.caps, solution.limits, table.constants, table.slopes.ravel(), table.values
     return np.concatenate([[solution.lower, rate], *parts])
 
 
 def _unpacked(stream: Stream, numbers: Floats) -> Solution:
+    """Rebuild a solution from what `_packed` returned."""
     chain = chain_of(stream)
     size = len(chain.weights)
     moves = len(chain.moves)

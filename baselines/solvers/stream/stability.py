@@ -1,4 +1,7 @@
-"""Whether a policy is stable, told by starting it from long queues. See docs/streams.md.
+"""Whether a policy is stable, told by starting it from long queues.
+
+A policy is unstable if its tests bring the servers' *load*, the share of their time that the work
+takes, to 1 or more, so that the queue grows for ever. See docs/streams.md.
 
 Runs from an empty system cannot tell: a policy may do well for millions of jobs, and then meet the
 first queue from which it never comes back.
@@ -19,15 +22,16 @@ from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.stream.tables import tables_of
 
 _FIRST_SEED = 2**37
-_LEAST_QUEUE = 2000
+_LEAST_QUEUE = 2000  # jobs in a long queue
 _USUAL_QUEUES = 10  # a long queue is also this many times the one that never testing has
 _FIRST_JOBS = 3000  # in the first runs, and in those that look for the length
 _PARTS = 16  # of a run. Those of its second half give its load, and their spread gives the error
-# the starts among which the length is looked for
+_HEADROOM = 1.3  # on the jobs that an undecided run seems to need
+# The length from which a policy runs away is looked for among so many, from the shortest up.
 _SHORTEST_QUEUE = 10
 _LENGTHS = 24
 
-Player = Callable[[int, Sequence[Ints | None], int], Sequence[Compiled]]
+Recorder = Callable[[int, Sequence[Ints | None], int], Sequence[Compiled]]
 """Plays a run from each start, and returns for each a policy that repeats it.
 
 It is given the first run's seed, the starts, and the number of jobs in a run. A start has the
@@ -59,7 +63,7 @@ class _Trend(NamedTuple):
     has_doubled: bool
     """Whether it ended with more jobs waiting, and with twice the work."""
     jobs_needed: float
-    """About how many it would take to empty or to double."""
+    """About how many jobs the run would need to empty or to double."""
 
     @property
     def is_rising(self) -> bool:
@@ -70,8 +74,8 @@ class _Trend(NamedTuple):
         return self.load.value + ERRORS * self.load.stderr < 1 - ROUNDING
 
 
-def always(policy: Compiled) -> Player:
-    """Return the player for a policy that is compiled already."""
+def always(policy: Compiled) -> Recorder:
+    """Return the recorder for a policy that is compiled already, and so repeats itself."""
     return lambda seed, starts, jobs: [policy] * len(starts)
 
 
@@ -97,7 +101,7 @@ def has_run_away(stream: Stream, runs: Runs) -> bool:
     return bool((is_long & (runs["load"] > 1 - ROUNDING)).any())
 
 
-def stability_of(runner: Runner, player: Player, most_jobs: int) -> Stability:
+def stability_of(runner: Runner, record: Recorder, most_jobs: int) -> Stability:
     """Start a policy from long queues of several mixes, and judge each run alone.
 
     A run goes on until its queue has come down or its work has doubled. If it does neither within
@@ -106,7 +110,7 @@ def stability_of(runner: Runner, player: Player, most_jobs: int) -> Stability:
     known = without_trying(runner.stream)
     if known.is_stable:
         return known
-    starts = _long_starts(runner, player)
+    starts = _long_starts(runner, record)
     loads = [runner.stream.load]
     jobs = 0
     next_jobs = 2.0 * _FIRST_JOBS
@@ -114,9 +118,9 @@ def stability_of(runner: Runner, player: Player, most_jobs: int) -> Stability:
         jobs = int(min(next_jobs, most_jobs))
         is_last = jobs == most_jobs
         undecided = []
-        for trend in _trends(runner, player, starts, jobs):
+        for trend in _trends(runner, record, starts, jobs):
             if trend.is_rising and (trend.has_doubled or (is_last and not trend.has_halved)):
-                length = _runaway_length(runner, player, trend.start)
+                length = _runaway_length(runner, record, trend.start)
                 return Stability(False, trend.load.value, length)
             has_come_down = trend.has_emptied or (trend.has_halved and not trend.is_rising)
             if trend.is_falling and (has_come_down or is_last):
@@ -124,17 +128,18 @@ def stability_of(runner: Runner, player: Player, most_jobs: int) -> Stability:
             elif not has_come_down:
                 undecided.append(trend)
         starts = [trend.start for trend in undecided]
-        next_jobs = max([2.0 * jobs, *(1.3 * trend.jobs_needed for trend in undecided)])
+        next_jobs = max([2.0 * jobs, *(_HEADROOM * trend.jobs_needed for trend in undecided)])
     if starts:
         return Stability(None, max(trend.load.value for trend in undecided))
     return Stability(True, max(loads))
 
 
 def _queue_of(shares: Floats, length: float) -> Ints:
+    """Return the jobs of each dossier in a queue of about this length and these shares."""
     return np.ceil(length * shares / shares.sum()).astype(np.int64)
 
 
-def _long_starts(runner: Runner, player: Player) -> list[Ints]:
+def _long_starts(runner: Runner, record: Recorder) -> list[Ints]:
     """Return queues of jobs as they arrive, of all dossiers, and of the most and least urgent.
 
     They hold only dossiers that the policy meets, so that it is not blamed for what it would do
@@ -145,7 +150,7 @@ def _long_starts(runner: Runner, player: Player) -> list[Ints]:
     arriving = formulas.arriving_shares(stream)
     trials = empty_and_long(stream)
     is_met = arriving > 0
-    for index, policy in enumerate(player(_FIRST_SEED, trials, _FIRST_JOBS)):
+    for index, policy in enumerate(record(_FIRST_SEED, trials, _FIRST_JOBS)):
         runner.parts(policy, _FIRST_SEED + index, [_FIRST_JOBS], trials[index])
         is_met |= runner.dossiers_met()
     ranked = [dossier for dossier in tables_of(stream).ranking if is_met[dossier]]
@@ -154,11 +159,12 @@ def _long_starts(runner: Runner, player: Player) -> list[Ints]:
     return list(np.unique(queues, axis=0))
 
 
-def _trends(runner: Runner, player: Player, starts: list[Ints], jobs: int) -> list[_Trend]:
+def _trends(runner: Runner, record: Recorder, starts: list[Ints], jobs: int) -> list[_Trend]:
+    """Play a run of so many jobs from each start, and return how each went."""
     stream = runner.stream
     ends = np.linspace(0, jobs, _PARTS + 1)[1:].astype(int).tolist()
     trends = []
-    for index, policy in enumerate(player(_FIRST_SEED, starts, jobs)):
+    for index, policy in enumerate(record(_FIRST_SEED, starts, jobs)):
         start = starts[index]
         parts = runner.parts(policy, _FIRST_SEED + index, ends, start)
         load = Mean.of(parts["load"][_PARTS // 2 :])
@@ -182,12 +188,12 @@ def _trends(runner: Runner, player: Player, starts: list[Ints], jobs: int) -> li
     return trends
 
 
-def _runaway_length(runner: Runner, player: Player, start: Ints) -> int:
+def _runaway_length(runner: Runner, record: Recorder, start: Ints) -> int:
     """Return about the shortest queue of this mix from which the servers stay overloaded."""
     lengths = [0, *np.geomspace(_SHORTEST_QUEUE, start.sum(), _LENGTHS).tolist()]
     starts = [_queue_of(start.astype(float), length) if length else None for length in lengths]
     recovering = 0
-    for index, policy in enumerate(player(_FIRST_SEED, starts, _FIRST_JOBS)):
+    for index, policy in enumerate(record(_FIRST_SEED, starts, _FIRST_JOBS)):
         ends = [_FIRST_JOBS // 2, _FIRST_JOBS]
         parts = runner.parts(policy, _FIRST_SEED + index, ends, starts[index])
         recovering += int(parts["load"][-1] < 1 - ROUNDING)

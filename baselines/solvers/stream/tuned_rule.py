@@ -1,12 +1,15 @@
-"""A rule that people can follow: a fixed order, and a threshold for each test."""
+"""`TunedRule`: a rule for streams that people can follow, tuned by a local search.
+
+A *dossier* is all that is known of a job. A rule lists the dossiers in the order in which they are
+served, with one `_Choice` for each. Action d processes a job of dossier d, and later ones test.
+"""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.base.progress import Progress, silent
+from baselines.base.progress import Progress, cache_ignoring_progress, silent
 from baselines.base.solution_cache import cached
 from baselines.solvers.stream import kernels
 from baselines.solvers.stream.kernels import THRESHOLDS, Thresholds
@@ -22,11 +25,15 @@ from schedtest_gym.stream.tables import tables_of
 
 TUNING_SEED = 2**39
 """No policy is measured on the jobs of this seed, or of those that follow it."""
+# The long run has this many times the jobs that a queue needs to settle, within limits.
+_SETTLINGS = 200
 _LEAST_JOBS = 300_000
 _MOST_JOBS = 2_000_000
-_SETTLINGS = 200
+_SHORTENING = 8  # of the run for the first, rough search
 _MOST_WORK = 2.5e10  # in about nanoseconds, for each of the two searches
+# The rough search also jumps to these pairs of `least` and `per_other`.
 _FIRST_TRIES = ((1, 0.0), (2, 0.0), (2, 0.25), (3, 0.5), (2, 1.0), (5, 2.0))
+# The values that `per_other` can take
 _SLOPES = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 5)
 
 
@@ -43,34 +50,38 @@ _Rule = tuple[_Choice, ...]
 
 
 class TunedRule(StreamPolicy):
-    """Serve the dossiers in a fixed order, and test a job if enough jobs like it are waiting.
+    """A rule for a stream that people can follow: a fixed order, and a threshold for each test.
 
-    Enough is a + b·n, where n other jobs wait. The order, the tests and each a and b are tuned by
-    simulation, which takes some seconds. It needs no solver, so it serves every stream.
+    It serves the dossiers in that order, and tests a job if at least a + b·n jobs like it are
+    waiting, where n other jobs wait. The order, the tests and each a and b are tuned by simulation,
+    which takes some seconds. It needs no solver, so it serves every stream.
+
+    Args:
+        stream: A stream, or its name or file.
+        progress: Called with the work done and the work in all.
     """
 
     def __init__(self, stream: InstanceSource, *, progress: Progress = silent) -> None:
         super().__init__(stream)
-        kept = _kept(self.instance)
-        if not kept:
-            key = kernels.play.__qualname__, "tuned", self.instance
-            kept.append(_thresholds(cached(key, lambda: np.array(_tuned(self.instance, progress)))))
-        self.thresholds: Thresholds = kept[0]
+        self.thresholds: Thresholds = _tuned_thresholds(self.instance, progress)
         """The dossiers' `order`, and each one's `action`, `least` (a) and `per_other` (b)."""
         self.compiled = Compiled(THRESHOLDS, self.thresholds)
 
-    def decide(self, situation: StateBatch) -> Ints:
-        out = np.empty(len(situation), np.int64)
-        kernels.decide_by_thresholds(self.thresholds, situation.counts, out)
+    def decide(self, states: StateBatch) -> Ints:
+        out = np.empty(len(states), np.int64)
+        kernels.decide_by_thresholds(self.thresholds, states.counts, out)
         return out
 
 
-@lru_cache(maxsize=64)
-def _kept(stream: Stream) -> list[Thresholds]:
-    return []
+@cache_ignoring_progress(maxsize=64)
+def _tuned_thresholds(stream: Stream, progress: Progress) -> Thresholds:
+    """Tune the rule once in a process, and once for all the workers of a benchmark."""
+    key = kernels.play.__qualname__, "tuned", stream  # the name holds a digest of the code
+    return _thresholds(cached(key, lambda: np.array(_tuned(stream, progress))))
 
 
 def _thresholds(rule: _Rule | Floats) -> Thresholds:
+    """Turn a rule, or an array with a row for each of its choices, into the kernel's form."""
     rows = np.array(rule, np.float64)
     _, action, least, per_other = rows[rows[:, 0].argsort()].T.copy()
     return Thresholds(rows[:, 0].astype(np.int64), action.astype(np.int64), least, per_other)
@@ -81,15 +92,17 @@ def _compiled(rule: _Rule) -> Compiled:
 
 
 def _tuned(stream: Stream, progress: Progress) -> _Rule:
-    """A search on a short run, and then one on a long run. Each gives all rules the same jobs."""
+    """Search on a short run, and then on a long one. Each search gives all rules the same jobs."""
     indices, steps = gittins_indices(stream.workload)
-    never = tuple(_Choice(x, x) for x in tables_of(stream).ranking.tolist())
-    by_index = tuple(_Choice(x, int(steps[x])) for x in np.argsort(indices, stable=True).tolist())
-    wary = tuple(each._replace(least=2, per_other=0.25) for each in by_index)
+    by_ratio = tables_of(stream).ranking.tolist()
+    never = tuple(_Choice(dossier, action=dossier) for dossier in by_ratio)
+    order = np.argsort(indices, stable=True).tolist()
+    by_index = tuple(_Choice(dossier, action=int(steps[dossier])) for dossier in order)
+    wary = tuple(choice._replace(least=2, per_other=0.25) for choice in by_index)
     jobs = _SETTLINGS * jobs_to_settle(stream, 1 - stream.load)
     jobs = int(np.clip(jobs, _LEAST_JOBS, _MOST_JOBS))
     progress(0, 2)
-    rough = _search(stream, [never, by_index, wary], jobs // 8, _FIRST_TRIES)
+    rough = _search(stream, [never, by_index, wary], jobs // _SHORTENING, _FIRST_TRIES)
     progress(1, 2)
     best = _search(stream, [never, rough], jobs, ())
     progress(2, 2)
@@ -133,12 +146,15 @@ def _search(
 
 
 def _tidy(rule: _Rule) -> _Rule:
-    """So that rules which never test a dossier are equal, whatever their thresholds for it."""
-    return tuple(_Choice(*each[:2]) if each.action == each.dossier else each for each in rule)
+    """Reset the thresholds of dossiers that are never tested, so that equal rules compare equal."""
+    return tuple(
+        _Choice(choice.dossier, choice.action) if choice.action == choice.dossier else choice
+        for choice in rule
+    )
 
 
 def _reached(stream: Stream, rule: _Rule) -> set[int]:
-    """The dossiers that a job can have under a rule."""
+    """Return the dossiers that a job can have under a rule."""
     dossiers = stream.workload.dossiers
     found = set(tables_of(stream).mix["dossier"].tolist())
     for dossier, action, *_ in sorted(rule):  # a test leads to a later dossier
@@ -150,7 +166,7 @@ def _reached(stream: Stream, rule: _Rule) -> set[int]:
 def _near(
     stream: Stream, rule: _Rule, dossier: int, far_tries: tuple[tuple[int, float], ...]
 ) -> Iterator[_Rule]:
-    """The rules that differ a little in what they do with one dossier, or in its place."""
+    """Yield the rules that differ a little in what they do with one dossier, or in its place."""
     place = next(index for index, each in enumerate(rule) if each.dossier == dossier)
     own = rule[place]
     others = rule[:place] + rule[place + 1 :]
@@ -167,7 +183,7 @@ def _near(
         yield (*others[:place], choice, *others[place:])
     reached = _reached(stream, rule)
     rivals = [index for index, each in enumerate(others) if each.dossier in reached]
-    earlier = [x for x in rivals if x < place]
-    later = [x + 1 for x in rivals if x >= place]
+    earlier = [rival for rival in rivals if rival < place]
+    later = [rival + 1 for rival in rivals if rival >= place]
     for other_place in earlier[-1:] + later[:1]:
         yield (*others[:other_place], own, *others[other_place:])

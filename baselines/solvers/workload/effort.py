@@ -1,4 +1,8 @@
-"""How much work the rules' episodes take, in units of about a nanosecond, and where that ends."""
+"""How long the rules take to play a workload, and so how many episodes they get.
+
+*Work* is counted from the workload's sizes, in units of about a nanosecond. It is never timed, so
+that a result does not depend on the machine. See "Limits" in docs/bracket.md.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,25 +14,28 @@ from schedtest_gym import Workload
 from schedtest_gym.workload.tables import tables_of
 
 MAX_WORK = 2e11
-_LONGEST_CLOCK = 1e11  # times the longest job
-_LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
-# of the generalist's network
-_STEP_WORK = 150_000
-_ROW_WORK = 800
-# of one scenario's values
-_SOLVE_WORK = 10
-_CALL_WORK = 20_000
-_LOOK_UP_WORK = 40
-_SLOW_PLAY = 3e9
-_MOST_NETWORK_WORK = 1.5e10
-_MOST_SCENARIO_WORK = 4e9
-_NETWORK_STATES = 10_000
-_USUAL_PLAY = 5e9
+"""Anything that needs more is refused, since it would take minutes."""
+_USUAL_PLAY = 5e9  # for the episodes of all the compiled rules together
+_SLOW_PLAY = 3e9  # for the episodes of each rule that is called from Python
 _LEAST_EPISODES = 16
+_LONGEST_CLOCK = 1e11  # times the longest job; a later clock has too few digits left for a job
+_LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
+
+# The generalist's network
+_STEP_WORK = 150_000  # for each call
+_ROW_WORK = 800  # for each legal action
+_MOST_NETWORK_WORK = 1.5e10
+_NETWORK_STATES = 10_000  # the most that its exact cost may visit
+
+# The rules that solve each scenario alone
+_SOLVE_WORK = 10  # for each state, and each result of an action
+_CALL_WORK = 20_000  # for each call to one scenario's solution
+_LOOK_UP_WORK = 40  # for each value that is read
+_MOST_SCENARIO_WORK = 4e9
 
 
 def _episode_work(workload: Workload, rule: int) -> float:
-    """That of one episode of a compiled rule, if most dossiers have jobs waiting."""
+    """Return the work of one episode of a compiled rule, if most dossiers have jobs waiting."""
     tables = tables_of(workload)
     scenarios = len(workload.prior)
     waiting = min(tables.dossiers, workload.jobs)
@@ -46,22 +53,24 @@ def _episode_work(workload: Workload, rule: int) -> float:
 
 
 def _least_episodes(workload: Workload) -> int:
-    """Enough for a standard error."""
+    """Return the fewest episodes that give a standard error."""
     return max(_LEAST_EPISODES, LEAST_IN_SCENARIO * len(workload.prior))
 
 
 def _episodes_within(workload: Workload, work: float, each: float) -> int:
+    """Return how many episodes fit in `work`, if one takes `each`."""
     return max(min(default_episodes(workload.jobs), int(work // each)), _least_episodes(workload))
 
 
 def is_too_slow(workload: Workload, rule: int) -> bool:
-    """Whether even the fewest episodes of a compiled rule would take minutes."""
+    """Tell whether even the fewest episodes of a compiled rule would take minutes."""
     return _least_episodes(workload) * _episode_work(workload, rule) > MAX_WORK
 
 
 def episodes_for(workload: Workload, rules: Iterable[int]) -> int:
-    """How many episodes these compiled rules can all play in a few seconds."""
-    return _episodes_within(workload, _USUAL_PLAY, sum(_episode_work(workload, x) for x in rules))
+    """Return how many episodes these compiled rules can all play in a few seconds."""
+    each = sum(_episode_work(workload, rule) for rule in rules)
+    return _episodes_within(workload, _USUAL_PLAY, each)
 
 
 class SlowPlay(NamedTuple):
@@ -69,15 +78,16 @@ class SlowPlay(NamedTuple):
 
     workload: Workload
     fixed: float
-    """Whatever the number of episodes."""
+    """The work that it takes whatever the number of episodes."""
     each: float
+    """The work of each episode."""
     most: float
-    """What a user will wait for."""
+    """The most work that a user will wait for."""
     states: int
-    """The most that its exact cost should go through."""
+    """The most states that its exact cost should visit."""
 
     def episodes(self, work: float | None = None) -> int:
-        """How many it can play with this much work, or with the usual."""
+        """Return how many episodes the rule can play with this much work, or with the usual."""
         return _episodes_within(self.workload, work or _SLOW_PLAY, self.each)
 
     @property
@@ -87,7 +97,7 @@ class SlowPlay(NamedTuple):
 
 
 def network_play(workload: Workload) -> SlowPlay:
-    """That of the `Generalist`."""
+    """Return the work of the `Generalist`."""
     rows = min(len(workload.dossiers.moves), 2 * workload.jobs) / 2
     steps = 2 * workload.jobs
     each = steps * (rows + 6) * _ROW_WORK + 2 * _episode_work(workload, MYOPIC)
@@ -95,7 +105,7 @@ def network_play(workload: Workload) -> SlowPlay:
 
 
 def play_by_scenario(workload: Workload) -> SlowPlay:
-    """That of a rule which solves each scenario, and asks them all at each step."""
+    """Return the work of a rule that solves each scenario, and asks them all at each step."""
     tables = tables_of(workload)
     scenarios = len(workload.prior)
     states = scenarios * count_ranks(tables.dossiers, workload.jobs, workload.stages)
@@ -108,10 +118,10 @@ def play_by_scenario(workload: Workload) -> SlowPlay:
 
 
 def why_unplayable(workload: Workload) -> str | None:
-    """If episodes cannot give the bracket its upper end: the cause, and the cure."""
-    stream = workload.arrivals
+    """Return the cause and the cure, if episodes cannot give the bracket its upper end."""
+    arrivals = workload.arrivals
     longest = max(workload.times) or max((test.time for test in workload.tests), default=0.0)
-    if stream and longest and stream.jobs > _LONGEST_CLOCK * stream.rate * longest:
+    if arrivals and longest and arrivals.jobs > _LONGEST_CLOCK * arrivals.rate * longest:
         return (
             "The jobs arrive so seldom that an episode's clock would lose the digits of their "
             "times. Check that the rate is in the same unit as the times."

@@ -1,4 +1,8 @@
-"""The pretrained agent: one small network that scores each row of `options`."""
+"""The pretrained agent for workloads. See docs/generalist.md.
+
+The `options` observation has a row of features for each action. One small network gives each row a
+logit, so the same weights serve any workload.
+"""
 
 from collections.abc import Mapping
 from functools import cache, cached_property
@@ -18,19 +22,19 @@ Weights = Mapping[str, Any]
 
 WEIGHTS_FILE = "generalist.npz"
 FORMAT_VERSION = 1
-_ROWS_AT_ONCE = 16_000
+_ROWS_AT_ONCE = 16_000  # bounds the memory of the hidden layers
 _TIE = 1e-4  # more than the order of a sum can change a logit by
 
 
 @cache
 def shipped_weights() -> Weights:
-    """The arrays that `benchmarks/generalist` trained."""
+    """Load the arrays that `benchmarks/generalist` trained."""
     with (files(__package__) / WEIGHTS_FILE).open("rb") as file, np.load(file) as arrays:
         return dict(arrays)
 
 
 def logits_of(weights: Weights, observations: Observations) -> Floats:
-    """A logit for each row, or −inf for an illegal action. It is `RowNetwork`, without torch."""
+    """Return a logit for each row, or −inf for an illegal one, as `RowNetwork` does with torch."""
 
     def layer(name: str, inputs: Any, extra: Any = 0) -> Any:
         out = inputs @ weights[f"{name}.weight"].T
@@ -43,6 +47,7 @@ def logits_of(weights: Weights, observations: Observations) -> Floats:
     counts = counts[counts > 0]
     if len(counts):
         hidden = layer("second", layer("first", observations[is_legal]))
+        # Each row also sees the maximum over the legal rows of its own observation.
         pooled = np.maximum.reduceat(hidden, counts.cumsum() - counts)
         context = (pooled @ weights["context.weight"].T).repeat(counts, axis=0)
         logits[is_legal] = layer("third", hidden, context) @ weights["score.weight"][0]
@@ -50,9 +55,19 @@ def logits_of(weights: Weights, observations: Observations) -> Floats:
 
 
 class Generalist(WorkloadPolicy):
-    """A network that plays any workload, and was trained on the oracle's labels for random ones.
+    """A pretrained network that plays any workload.
 
-    It reads the `options` observation, which it works out from the state. It needs no torch.
+    It was trained to imitate the solvers on random workloads. It reads the `options` observation,
+    which it works out from the state, and it needs no torch.
+
+    Args:
+        instance: A workload, or its name or file.
+
+    Example:
+        >>> policy = Generalist("rush-hour")
+        >>> action = policy.act(WorkloadState(waiting=[3, 0, 0], to_arrive=20))
+        >>> policy.instance.action_names[action].startswith("process")
+        False
     """
 
     slow_play = staticmethod(network_play)
@@ -65,14 +80,14 @@ class Generalist(WorkloadPolicy):
     def _notes(self) -> Notes:
         return blank_notes(self.tables)
 
-    def decide(self, situation: StateBatch) -> Ints:
+    def decide(self, states: StateBatch) -> Ints:
         actions = self.engine.actions
-        out = np.empty(len(situation), np.int64)
+        out = np.empty(len(states), np.int64)
         most = max(1, _ROWS_AT_ONCE // actions)
         for first in range(0, len(out), most):
             part = slice(first, first + most)
-            rows = situation.rows[part]
-            beliefs = situation.beliefs[part]
+            rows = states.rows[part]
+            beliefs = states.beliefs[part]
             shown = encode(self.instance, rows, beliefs, actions, self._notes)
             logits = logits_of(self._weights, shown)
             out[part] = (logits >= logits.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)

@@ -1,4 +1,9 @@
-"""The compiled decisions of the heuristics that need no solve."""
+"""The compiled decisions of the rules of thumb. See "Rules of thumb" in docs/workload-model.md.
+
+A *dossier* is all that is known of a job, and `counts` has the waiting jobs of each. Action d
+processes a job of dossier d, and the later actions test. `belief` has the chance of each scenario,
+and `notes` is scratch space that keeps what was worked out from the belief.
+"""
 
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Floats, Ints, Rows
@@ -7,15 +12,18 @@ from schedtest_gym.workload.bayes import Counts
 from schedtest_gym.workload.signals import NOISE, Notes
 from schedtest_gym.workload.tables import Tables
 
-PROCESS_ALL, MYOPIC, INDEX = range(3)
+# The rules that `choose` knows
+PROCESS_ALL = 0
+MYOPIC = 1
+INDEX = 2
+# Two more ways to choose actions, for the kernels that play whole episodes
 PRICES = -1
 RECORDED = -2
-"""Two more ways to choose actions, which only the kernels of the prices know."""
 
 
 @inlined
 def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int:
-    """The first step of the best plan: process the lowest ratios, test once, process the rest."""
+    """Return the first step of the best plan that tests at most once."""
     count = signals.sort_by_ratio(counts, notes)
     time = 0.0
     weight = 0.0
@@ -24,8 +32,8 @@ def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int
         weight += counts[dossier] * notes.weights[dossier]
     noise = NOISE * time * weight
     best = notes.order[0]
-    now = 0.0
-    later = 0.0
+    now = 0.0  # the most that a test can gain if it comes first
+    later = 0.0  # and if some jobs are processed before it
     for number in range(tables.dossiers, len(tables.actions)):
         tested = tables.actions[number].dossier
         if not counts[tested]:
@@ -48,7 +56,7 @@ def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int
 
 @inlined
 def _index(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int:
-    """The action of the waiting dossier with the least Gittins index."""
+    """Return the action of the waiting dossier with the least Gittins index."""
     count = signals.sort_by_ratio(counts, notes)
     best = notes.order[0]
     for dossier in notes.order[:count]:
@@ -59,7 +67,7 @@ def _index(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int:
 
 @inlined
 def choose(rule: int, tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int:
-    """A rule's action, or -1 if no job waits."""
+    """Return a rule's action, or -1 if no job waits."""
     lowest = bayes.lowest_ratio(tables, counts, belief)
     if rule == PROCESS_ALL or lowest < 0:
         return lowest

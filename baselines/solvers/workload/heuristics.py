@@ -1,4 +1,8 @@
-"""The heuristic policies for workloads."""
+"""The rules of thumb for workloads. docs/workload-model.md defines each.
+
+A *dossier* is all that is known of a job, and a job's *ratio* is its expected time over its
+expected weight. The *belief* is the chance of each hidden scenario, given what has been seen.
+"""
 
 from functools import cached_property
 from typing import Any, ClassVar
@@ -25,7 +29,7 @@ def _workload_or_stream(source: InstanceSource) -> Any:
 
 
 def gittins_indices(workload: Workload) -> tuple[Floats, Ints]:
-    """Each dossier's index under the prior, and the action that gives it."""
+    """Return each dossier's Gittins index under the prior, and the action that gives it."""
     tables = tables_of(workload)
     notes = blank_notes(tables)
     heuristic_kernels.note_indices(tables, workload.prior, notes)
@@ -38,47 +42,57 @@ class RuleOfThumb(WorkloadPolicy):
     rule: ClassVar[int]
     _resolve = staticmethod(_workload_or_stream)
 
-    def decide(self, situation: StateBatch) -> Ints:
-        out = np.empty(len(situation), np.int64)
+    def decide(self, states: StateBatch) -> Ints:
+        out = np.empty(len(states), np.int64)
         notes = blank_notes(self.tables)
-        states = situation.rows, situation.beliefs
-        heuristic_kernels.decide(self.rule, self.tables, *states, notes, out)
+        heuristic_kernels.decide(self.rule, self.tables, states.rows, states.beliefs, notes, out)
         return out
 
     def _own_cost(self) -> float:
-        """On a workload, the exact cost; past the solver's limit, a `TooLargeError`."""
+        """Return the exact cost on a workload. Past the solver's limit, raise `TooLargeError`."""
         if isinstance(self.instance, Stream):
             return super()._own_cost()
         return rule_cost(self.instance, self.rule)
 
 
 class WorkloadProcessAll(RuleOfThumb):
-    """Never test, and process the lowest ratio first (PA). It scores 0."""
+    """The rule that never tests, and processes the lowest ratio first (PA). It scores 0."""
 
     rule = heuristic_kernels.PROCESS_ALL
 
 
 class WorkloadMyopic(RuleOfThumb):
-    """Take the first step of the best plan with at most one test and no arrivals."""
+    """The rule that starts the best plan with at most one test, and ignores arrivals."""
 
     rule = heuristic_kernels.MYOPIC
 
 
 class Index(RuleOfThumb):
-    """Serve the dossier with the least Gittins index, by the action that gives that index."""
+    """The rule that serves the job with the least Gittins index.
+
+    The index is like a job's ratio of time to weight, but allows for testing the job and putting it
+    off if the result is bad. The rule takes the action that gives the job that index.
+
+    Args:
+        instance: A workload or a stream, or its name or file.
+
+    Example:
+        >>> Index("rush-hour").expected_cost() >= Sweep("rush-hour").optimal
+        True
+    """
 
     rule = heuristic_kernels.INDEX
 
 
 class TestEverything(WorkloadPolicy):
-    """Make every test that can be made, and process the lowest ratio when there is none."""
+    """The rule that makes every test that it can, and else processes the lowest ratio."""
 
     _resolve = staticmethod(_workload_or_stream)
 
-    def decide(self, situation: StateBatch) -> Ints:
-        last_legal = self.engine.actions - 1 - situation.masks[:, ::-1].argmax(axis=1)
+    def decide(self, states: StateBatch) -> Ints:
+        last_legal = self.engine.actions - 1 - states.masks[:, ::-1].argmax(axis=1)
         is_test = last_legal >= self.tables.dossiers
-        return np.where(is_test, last_legal, situation.lowest)
+        return np.where(is_test, last_legal, states.lowest)
 
 
 class ByScenario(WorkloadPolicy):
@@ -88,6 +102,7 @@ class ByScenario(WorkloadPolicy):
 
     @cached_property
     def _solutions(self) -> list[StateValues]:
+        """The optimal values of each scenario, as if it were known."""
         workload = self.instance
         scenarios = range(len(self.instance.prior))
         cause = why_unsolved_by_scenario(workload)
@@ -95,27 +110,41 @@ class ByScenario(WorkloadPolicy):
             raise TooLargeError(cause)
         return [StateValues(workload, given_scenario(self.tables, each)) for each in scenarios]
 
-    def _costs(self, situation: StateBatch) -> list[Floats]:
+    def _costs(self, states: StateBatch) -> list[Floats]:
+        """Return, for each scenario, the value of each action in each state."""
         waiting_and_coming = [*range(self.tables.dossiers), -1]
-        rows = situation.rows.take(waiting_and_coming, axis=1)
+        rows = states.rows.take(waiting_and_coming, axis=1)
         return [each.of_actions(rows, np.ones((len(rows), 1))) for each in self._solutions]
 
 
 class Thompson(ByScenario, StochasticPolicy):
-    """At each step, draw a scenario from the belief, and act optimally for it."""
+    """The rule that draws a scenario from the belief at each step, and acts optimally for it.
 
-    def probabilities(self, situation: StateBatch) -> Floats:
-        chances = np.zeros(situation.masks.shape)
-        rows = np.arange(len(situation))
-        for belief, costs in zip(situation.beliefs.T, self._costs(situation), strict=True):
+    It solves each scenario when it first acts, and raises a `TooLargeError` if they are too large.
+
+    Args:
+        instance: A workload, or its name or file.
+        seed: Fixes the draws of `act` and `predict`.
+    """
+
+    def probabilities(self, states: StateBatch) -> Floats:
+        chances = np.zeros(states.masks.shape)
+        rows = np.arange(len(states))
+        for belief, costs in zip(states.beliefs.T, self._costs(states), strict=True):
             chances[rows, cheapest(costs)] += belief
         return chances
 
 
 class QMDP(ByScenario):
-    """Take the action with the least mean, under the belief, of the scenarios' optimal values."""
+    """The rule that averages the scenarios' optimal action values by the belief, and acts on that.
 
-    def decide(self, situation: StateBatch) -> Ints:
-        costs = np.where(situation.masks, self._costs(situation), 0.0)
-        means = np.einsum("sna,ns->na", costs, situation.beliefs)
-        return cheapest(np.where(situation.masks, means, np.inf))
+    It solves each scenario when it first acts, and raises a `TooLargeError` if they are too large.
+
+    Args:
+        instance: A workload, or its name or file.
+    """
+
+    def decide(self, states: StateBatch) -> Ints:
+        costs = np.where(states.masks, self._costs(states), 0.0)
+        means = np.einsum("sna,ns->na", costs, states.beliefs)
+        return cheapest(np.where(states.masks, means, np.inf))

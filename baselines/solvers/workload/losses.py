@@ -1,4 +1,8 @@
-"""The kinds of mistake on a workload, told apart by the values of the actions."""
+"""The kinds of mistake on a workload, told apart by the values of the actions.
+
+An action's *loss* is its value less that of the best action. "The figures" in docs/evaluation.md
+defines the kinds.
+"""
 
 import numpy as np
 
@@ -10,10 +14,15 @@ KINDS = (*values.KINDS, "wrong_test")
 
 
 def losses_by_kind(costs: Floats, actions: Ints, dossiers: int) -> Floats:
-    """For a legal action in each row of action values, its loss of each of the `KINDS`.
+    """Split the loss of a legal action in each state into a column for each of the `KINDS`.
 
     The choice between testing and processing loses what the best action of the chosen sort would.
     The rest of the loss is the wrong order, or the wrong test or job to test.
+
+    Args:
+        costs: The value of each action in each state.
+        actions: The action that was taken in each state.
+        dossiers: The number of actions that process a job. They come before those that test.
     """
     tests = actions >= dossiers
     best = costs.min(axis=1)

@@ -15,5 +15,5 @@ class WorkloadPolicy(Policy):
 
 
 def cheapest(costs: Floats) -> Ints:
-    """In each row, the first action with the least cost: so a tie goes to processing."""
+    """Return the first action with the least cost in each row, so that a tie goes to processing."""
     return (costs <= costs.min(axis=1, keepdims=True) * (1 + ROUNDING)).argmax(axis=1)

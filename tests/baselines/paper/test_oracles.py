@@ -90,8 +90,8 @@ def test_theorem_4_the_fptas_values_are_within_epsilon_in_every_state(instance, 
     exact, rounded, rng = LDDP(instance), FPTAS(instance, epsilon), np.random.default_rng(0)
     unknown = rng.integers(1, instance.jobs + 1, 2000)
     counts = rng.multinomial(rng.integers(0, instance.jobs - unknown + 1), instance.results.probs)
-    situation = StateBatch.of_counts(exact.tables, unknown, counts.astype(np.int32))
-    ratios = rounded.values(situation) / exact.values(situation)
+    states = StateBatch.of_counts(exact.tables, unknown, counts.astype(np.int32))
+    ratios = rounded.values(states) / exact.values(states)
     assert ratios.min() >= 1 - 1e-12
     assert (ratios <= (1 + epsilon) ** (unknown / instance.jobs) + 1e-12).all()
     assert epsilon < 1e-3 or ratios.max() > 1 + 1e-9  # it does round

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import FPTAS, LDDP, Myopic, PerInstance, RandomPolicy, evaluate, evaluate_family
-from baselines.scoring.episodic.rollouts import play, schedule
+from baselines.scoring.episodic.replay import replay
+from baselines.scoring.episodic.rollouts import record, schedule_of
 from schedtest_gym import (
     PRESETS,
     Action,
@@ -133,10 +134,9 @@ def test_rollouts_play_the_jobs_of_the_environments_seed():
     env.reset(seed=8)
     while not (step := env.step(oracle.act(env.state)))[2]:
         pass
-    assert schedule(oracle, 8) == env.schedule
-    rewards = [
-        moves.rewards[moves.episodes == 3].sum() for moves in play(oracle, 5, 5, "completion")
-    ]
+    assert schedule_of(next(record(oracle, 1, seed=8))) == env.schedule
+    steps = replay(next(record(oracle, 5, seed=5)), "completion")
+    rewards = [moves.rewards[moves.episodes == 3].sum() for moves in steps]
     assert sum(rewards) == pytest.approx(-step[4]["total_cost"])
 
 

@@ -116,8 +116,8 @@ def test_a_compiled_episode_is_the_one_that_the_policy_plays(name, rule):
 @pytest.mark.usefixtures("quick_bracket")
 def test_a_subclass_is_played_as_it_acts():
     class Never(Lagrangian):
-        def sample(self, situation, rng):
-            return situation.lowest
+        def sample(self, states, rng):
+            return states.lowest
 
     workload = WORKLOAD_TASKS["second-opinion"].problem.replace(groups=[{"jobs": 80}])
     assert evaluate(Never(workload), workload, episodes=4).score == pytest.approx(0)

@@ -1,7 +1,9 @@
 """A stream as a semi-Markov decision process, whose moves are the same at every queue length.
 
-A state is the waiting jobs x and a *layer*, which says what the busy servers are doing. One server
-has a single layer, since it is free at every decision.
+A state is x, the waiting jobs of each dossier, and a *layer*, which says what the busy servers are
+doing. One server has a single layer, since it is free at every decision. A *move* is an action, or
+the wait for the next event. It leads by chance down one of its *branches*, which may bring a random
+number of newcomers, whose distribution is a *mixture*. See docs/stream-bound.md.
 """
 
 import math
@@ -13,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.solvers.stream.formulas import arriving_shares
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.tables import tables_of
@@ -20,10 +23,13 @@ from schedtest_gym.workload import poisson
 from schedtest_gym.workload import tables as of_workload
 
 NONE = -1
+"""Stands for no dossier, no layer or no mixture."""
+# Past these sizes, a bound would take too long or too much memory.
 MAX_DOSSIERS = 64
-MAX_SLOPES = 60_000
-MAX_NEWCOMERS = 20_000
+MAX_SLOPES = 60_000  # one for each move and dossier
+MAX_NEWCOMERS = 20_000  # during one task
 _TAIL = 1e-15  # the chance of more newcomers than a mixture has room for
+_NUMBERS_AT_ONCE = 2**22
 
 MOVE = np.dtype(
     [("duration", "f8"), ("own_cost", "f8")]
@@ -31,9 +37,19 @@ MOVE = np.dtype(
     align=True,
 )
 BRANCH = np.dtype(
-    [("prob", "f8")] + [(x, "i4") for x in ("layer", "target", "mixture")], align=True
+    [("prob", "f8")] + [(name, "i4") for name in ("layer", "target", "mixture")], align=True
 )
-Branch = tuple[float, int, int, int]
+
+
+class _Move(NamedTuple):
+    """A move while its chain is being listed. Each branch has the fields of `BRANCH`."""
+
+    duration: float
+    own_cost: float
+    layer: int
+    dossier: int
+    is_idle: bool
+    branches: list[Any]
 
 
 class Chain(NamedTuple):
@@ -51,6 +67,7 @@ class Chain(NamedTuple):
     arriving: Floats
     """The share of the newcomers with each dossier."""
     weights: Floats
+    """Each dossier's expected weight."""
     ratios: Floats
     """Each dossier's expected time over its expected weight."""
     wide: int
@@ -58,6 +75,7 @@ class Chain(NamedTuple):
     started: Ints
     """The layer after a task of each kind starts. The last layer has no busy server."""
     ended: Ints
+    """The layer after a task of each kind ends."""
 
 
 class Slacks(NamedTuple):
@@ -68,12 +86,12 @@ class Slacks(NamedTuple):
 
 
 def holds_at_any_queue(chain: Chain) -> Flags:
-    """The moves that can be made at queues of any length, so that no slope may be negative."""
+    """Tell which moves can be made at queues of any length, so that no slope may be negative."""
     return (chain.moves["layer"] < chain.wide) & (chain.moves["is_idle"] == 0)
 
 
 def why_unbounded(stream: Stream) -> str | None:
-    """If it has no bound: the cause, and any cure."""
+    """Return the cause and any cure, if a stream has no lower bound."""
     tables = tables_of(stream)
     dossiers = len(stream.workload.dossiers)
     if stream.servers > 1 and not stream.is_exponential:
@@ -95,11 +113,12 @@ def why_unbounded(stream: Stream) -> str | None:
 
 @lru_cache(maxsize=4)
 def chain_of(stream: Stream) -> Chain:
-    """That of a stream which has a bound."""
+    """Return the chain of a stream that has a bound."""
     return _one_server(stream) if stream.servers == 1 else _several_servers(stream)
 
 
 def _most_newcomers(stream: Stream) -> int:
+    """Return a number of arrivals that the longest task all but never exceeds."""
     mean = stream.rate * tables_of(stream).longest
     if stream.is_exponential:
         return math.ceil(-math.log(_TAIL / 10) / math.log1p(1 / mean))
@@ -107,12 +126,15 @@ def _most_newcomers(stream: Stream) -> int:
 
 
 def _newcomers(stream: Stream, times: Floats, chances: Floats) -> Floats:
-    """The chance of each number of arrivals during a task, for each row of `chances` of `times`."""
+    """Return the chance of each number of arrivals during some tasks.
+
+    Each row of `chances` is a task, and has the chance that its mean time is each of `times`.
+    """
     from scipy.special import gammaln  # it is slow to load
 
     counts = np.arange(_most_newcomers(stream) + 1)
     mixtures = np.zeros((len(chances), len(counts)))
-    at_once = 2**22 // len(counts)
+    at_once = _NUMBERS_AT_ONCE // len(counts)
     for first in range(0, len(times), at_once):
         means = stream.rate * times[first : first + at_once, None]
         if stream.is_exponential:
@@ -126,36 +148,34 @@ def _newcomers(stream: Stream, times: Floats, chances: Floats) -> Floats:
 
 
 def _results(stream: Stream, action: int) -> list[tuple[float, int]]:
-    """For an action that tests: the chance of each dossier that it can lead to."""
+    """Return the chance and the dossier of each result of an action that tests."""
     known = of_workload.tables_of(stream.workload)
     rows = slice(known.actions[action]["first"], known.actions[action]["end"])
     return list(zip(known.chances[rows, 0].tolist(), known.targets[rows].tolist(), strict=True))
 
 
-def _arriving(stream: Stream) -> Floats:
-    mix = tables_of(stream).mix
-    dossiers = len(stream.workload.dossiers)
-    return np.bincount(mix["dossier"], mix["share"], dossiers).astype(np.float64)
-
-
-def _ratios(stream: Stream) -> Floats:
+def _chain(stream: Stream, moves: list[_Move], **fields: Any) -> Chain:
+    """Pack a stream's moves into the arrays of a chain, which has these other `fields`."""
+    rows = []
+    branches = list[Any]()
+    for *about, own_branches in moves:
+        rows.append((*about, len(branches), len(branches) + len(own_branches)))
+        branches += own_branches
     means = of_workload.tables_of(stream.workload).nodes[:, 0]
-    return means[:, of_workload.TIME] / means[:, of_workload.WEIGHT]
-
-
-def _packed(listed: list[tuple[float, float, int, int, bool, list[Branch]]]) -> tuple[Any, Any]:
-    moves = []
-    branches = list[Branch]()
-    for *about, own in listed:
-        moves.append((*about, len(branches), len(branches) + len(own)))
-        branches += own
-    return np.array(moves, MOVE), np.array(branches, BRANCH)
+    return Chain(
+        moves=np.array(rows, MOVE),
+        branches=np.array(branches, BRANCH),
+        arriving=arriving_shares(stream),
+        weights=tables_of(stream).weights,
+        ratios=means[:, of_workload.TIME] / means[:, of_workload.WEIGHT],
+        **fields,
+    )
 
 
 def _one_server(stream: Stream) -> Chain:
-    """A move is a whole task, with all that arrives during it."""
+    """Return the chain in which a move is a whole task, with all that arrives during it."""
     tables = tables_of(stream)
-    arriving = _arriving(stream)
+    arriving = arriving_shares(stream)
     outcomes = len(stream.times)
     dossiers = len(arriving)
     tests = len(stream.tests)
@@ -166,80 +186,87 @@ def _one_server(stream: Stream) -> Chain:
     means = chances @ times
     squares = chances @ times**2 * (2 if stream.is_exponential else 1)
     newcomers_costs = arriving @ tables.weights * stream.rate * squares / 2
-    listed: list[Any] = []
+    moves = []
     for action, (dossier, test) in enumerate(tables.actions[["dossier", "test"]].tolist()):
         mixture = dossier if test < 0 else dossiers + test
         results = [(1.0, NONE)] if test < 0 else _results(stream, action)
         # The weight in x has the action's own job in it, which `own_costs` counts too.
         cost = tables.own_costs[action] - tables.weights[dossier] * means[mixture]
+        cost += newcomers_costs[mixture]
         branches = [(prob, 0, target, mixture) for prob, target in results]
-        listed.append(
-            (means[mixture], cost + newcomers_costs[mixture], 0, dossier, False, branches)
-        )
-    firsts = [(arriving[dossier], 0, dossier, NONE) for dossier in np.flatnonzero(arriving)]
-    listed.append((1 / stream.rate, 0.0, 0, NONE, True, firsts))
-    mixtures = _newcomers(stream, times, chances)
-    moments = np.column_stack([stream.rate * means, stream.rate**2 * squares])
-    same = np.zeros((1, len(tables.kind_times)), np.int64)
-    return Chain(
-        *_packed(listed),
-        mixtures,
-        moments,
-        arriving,
-        tables.weights,
-        _ratios(stream),
-        1,
-        same,
-        same,
+        moves.append(_Move(means[mixture], cost, 0, dossier, is_idle=False, branches=branches))
+    first_jobs = [(arriving[dossier], 0, dossier, NONE) for dossier in np.flatnonzero(arriving)]
+    moves.append(_Move(1 / stream.rate, 0.0, 0, NONE, is_idle=True, branches=first_jobs))
+    same_layer = np.zeros((1, len(tables.kind_times)), np.int64)
+    return _chain(
+        stream,
+        moves,
+        mixtures=_newcomers(stream, times, chances),
+        moments=np.column_stack([stream.rate * means, stream.rate**2 * squares]),
+        wide=1,
+        started=same_layer,
+        ended=same_layer,
     )
 
 
 def _several_servers(stream: Stream) -> Chain:
-    """A decision takes no time. Between two, each move lasts until a job comes or a task ends."""
+    """Return the chain in which a decision takes no time, and a wait lasts until the next event.
+
+    A layer is the sorted kinds of task that the busy servers have. Durations are exponential.
+    """
     tables = tables_of(stream)
-    arriving = _arriving(stream)
+    arriving = arriving_shares(stream)
     servers = stream.servers
     dossiers = len(arriving)
     kinds = range(len(tables.kind_times))
     sizes = range(servers, -1, -1)  # so that each decision leads to an earlier layer
     layers = [busy for size in sizes for busy in combinations_with_replacement(kinds, size)]
     numbers = {busy: layer for layer, busy in enumerate(layers)}
-    started, ended = np.full((2, len(layers), len(kinds)), NONE)
-    for busy, layer in numbers.items():
-        for kind in kinds if len(busy) < servers else ():
-            started[layer, kind] = after = numbers[tuple(sorted((*busy, kind)))]
-            ended[after, kind] = layer
     by_outcome = of_workload.outcome_chances(stream.workload)[:, 0]
+    # For each action, the chance of each kind of task; and for each kind, its results.
     begins = [np.bincount(tables.outcome_kinds, chances) for chances in by_outcome]
-    ends = [[(1.0, NONE)]] * (dossiers + tables.kind_of_test)  # by kind
+    ends = [[(1.0, NONE)]] * (dossiers + tables.kind_of_test)
     for action in range(dossiers, len(tables.actions)):
         begins.append(np.eye(len(kinds))[action + tables.kind_of_test])
         ends.append(_results(stream, action))
-    listed: list[Any] = []
+    started, ended = _layers_after(numbers, kinds)
+    moves = []
     for busy, layer in numbers.items():
-        for action, chances in enumerate(begins if len(busy) < servers else ()):
+        has_free_server = len(busy) < servers
+        for action, chances in enumerate(begins if has_free_server else ()):
             branches: list[Any] = [
-                (chances[x], started[layer, x], NONE, NONE) for x in chances.nonzero()[0]
+                (chances[kind], started[layer, kind], NONE, NONE) for kind in chances.nonzero()[0]
             ]
             dossier = tables.actions["dossier"][action]
-            listed.append((0.0, tables.own_costs[action], layer, dossier, False, branches))
-        rates: list[Any] = [(stream.rate * arriving[x], layer, x) for x in np.flatnonzero(arriving)]
+            cost = tables.own_costs[action]
+            moves.append(_Move(0.0, cost, layer, dossier, is_idle=False, branches=branches))
+        events: list[Any] = [  # each has its rate, its next layer, and the dossier of any new job
+            (stream.rate * arriving[dossier], layer, dossier) for dossier in arriving.nonzero()[0]
+        ]
         for kind, count in Counter(busy).items():
             rate = count / tables.kind_times[kind]
-            rates += [(rate * prob, ended[layer, kind], target) for prob, target in ends[kind]]
-        total = sum(rate for rate, *_ in rates)
-        branches = [(rate / total, after, target, NONE) for rate, after, target in rates]
-        listed.append((1 / total, 0.0, layer, NONE, len(busy) < servers, branches))
-    wide = sum(len(busy) >= servers - 1 for busy in layers)
-    none = np.zeros((0, 2))
-    return Chain(
-        *_packed(listed),
-        none,
-        none,
-        arriving,
-        tables.weights,
-        _ratios(stream),
-        wide,
-        started,
-        ended,
+            events += [(rate * prob, ended[layer, kind], target) for prob, target in ends[kind]]
+        total = sum(rate for rate, _, _ in events)
+        branches = [(rate / total, after, target, NONE) for rate, after, target in events]
+        moves.append(_Move(1 / total, 0.0, layer, NONE, is_idle=has_free_server, branches=branches))
+    return _chain(
+        stream,
+        moves,
+        mixtures=np.zeros((0, 2)),
+        moments=np.zeros((0, 2)),
+        wide=sum(len(busy) >= servers - 1 for busy in layers),
+        started=started,
+        ended=ended,
     )
+
+
+def _layers_after(numbers: dict[tuple[int, ...], int], kinds: range) -> tuple[Ints, Ints]:
+    """Return a chain's `started` and `ended`, from the number of each layer."""
+    started, ended = np.full((2, len(numbers), len(kinds)), NONE)
+    for busy, layer in numbers.items():
+        for kind in kinds:
+            after = numbers.get(tuple(sorted((*busy, kind))))
+            if after is not None:
+                started[layer, kind] = after
+                ended[after, kind] = layer
+    return started, ended

@@ -1,4 +1,10 @@
-"""Finding a table's values by policy iteration, and the bound that they prove."""
+"""Finding a table's values r by policy iteration, and the bound that they prove.
+
+The *rate* g is a cost in a unit of time. It is a lower bound if no move's slack, cost − g ×
+duration + E h(next state) − h(state), is negative, where h is the quadratic h₀ plus the table.
+`chain` explains moves, layers and mixtures, and `table` the cells. See "A table" in
+docs/stream-bound.md.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,13 +18,13 @@ from baselines.solvers.stream.bound.table import Table
 from schedtest_gym.base.types import Floats, Rows
 from schedtest_gym.core.timeline import ragged
 
-_FIRST_REACH = 3e-3
-_GROWTH = 3.0
-# for an entry of the matrix, and a kernel's call
-_BUILDING = 200.0
-_PRODUCT = 7.0
-_CALL = 2000.0
-_POWERS_AT_ONCE = 16
+_FIRST_REACH = 3e-3  # how far the first round looks ahead, as a share of the horizon
+_GROWTH = 3.0  # of that reach, in each round
+# Work, in about nanoseconds
+_BUILDING = 200.0  # for each entry of the matrix, to build and factorise it
+_PRODUCT = 7.0  # for each entry, in a product with a vector
+_CALL = 2000.0  # for each call to a kernel
+_POWERS_AT_ONCE = 16  # numbers of newcomers, whose means of r are held together
 _ROUNDING = 1e-12  # of the largest term in a slack
 
 
@@ -49,14 +55,15 @@ class Proof(NamedTuple):
 
 
 def proof_of(chain: Chain, table: Table) -> Proof:
-    """What a table proves. It is true whatever the values are, and however h₀ was found."""
+    """Return what a table proves. It is true whatever the values are, and however h₀ was found."""
     is_finite = all(np.isfinite(each).all() for each in (table.r, table.constants, table.slopes))
     if not is_finite or (table.slopes[holds_at_any_queue(chain)] < 0).any():
         return Proof(0.0, (0, 0))
     quadratic_parts = abs(table.constants) + abs(table.slopes) @ (table.caps + 1)
     mix(table)
-    rate, *weakest = kernels.prove(table, _ROUNDING * (abs(table.r).max() + quadratic_parts.max()))
-    return Proof(rate, (weakest[0], weakest[1]))
+    allowance = _ROUNDING * (abs(table.r).max() + quadratic_parts.max())
+    rate, layer, cell = kernels.prove(table, allowance)
+    return Proof(rate, (layer, cell))
 
 
 class Iteration:
@@ -73,13 +80,13 @@ class Iteration:
         self._horizon = horizon
         self._reach = horizon * _FIRST_REACH
         self.work = 0.0
-        """So far, in about nanoseconds."""
+        """The work so far, in about nanoseconds."""
         # The linear solver does best if the layers of each cell stand together.
         layers = np.arange(len(table.starts) - 1)
         is_narrow = (layers >= table.wide) & (layers < len(table.started))
-        cells = [table.short if each else table.up[-1] for each in is_narrow]
-        self._order = np.concatenate(cells).argsort(stable=True)
-        self._numbers = self._order.argsort().astype(np.int32)
+        cells = [table.short if narrow else table.up[-1] for narrow in is_narrow]
+        order = np.concatenate(cells).argsort(stable=True)
+        self._numbers = order.argsort().astype(np.int32)
         self._scratch = table._replace(values=np.empty(len(table.values)))
 
     def improve(self) -> None:
@@ -89,9 +96,9 @@ class Iteration:
         """
         table = self._table
         scratch = self._scratch
-        states = len(self._table.r)
+        states = len(table.r)
         gains = np.empty(states)
-        (chosen, lefts) = np.empty((2, states), np.int32)
+        chosen, lefts = np.empty((2, states), np.int32)
         mix(table)
         kernels.choose(table, self.rate, gains, chosen, lefts)
         transitions = self._transitions(table.moves[chosen], lefts)
@@ -118,9 +125,9 @@ class Iteration:
         self._reach = min(_GROWTH * self._reach, self._horizon)
 
     def _transitions(self, moves: NDArray[np.void], lefts: Rows) -> Any:
-        """From the table's values, with the mixtures' means, to E r after each state's move."""
+        """Return the sparse matrix that maps the table's values to E r after each state's move."""
         table = self._table
-        layers = len(self._table.started)
+        layers = len(table.started)
         rows, within = ragged(moves["end"] - moves["first"])
         branches = table.branches[moves["first"][rows] + within]
         cells = table.up[branches["target"], lefts[rows]]
@@ -132,12 +139,13 @@ class Iteration:
         return sparse.csr_array((branches["prob"], places), (len(moves), len(table.values)))
 
     def _sparse_form(self, diagonal: Floats, transitions: Any) -> Any:
-        """The system with the mixtures' means as unknowns too, in the order of the cells.
+        """Return a sparse likeness of the linear system, for the preconditioner.
 
-        It is sparse because it has a geometric number of newcomers, with the true mean.
+        It has the mixtures' means as unknowns too, in the order of the cells. It is sparse because
+        it takes the number of newcomers to be geometric, with the true mean.
         """
         table = self._table
-        cells = self._table.up[-1]
+        cells = table.up[-1]
         own = np.arange(len(table.values))
         moving = transitions.tocoo()
         ones = np.ones(len(own) - len(diagonal))
@@ -154,5 +162,6 @@ class Iteration:
 
 
 def _mixing_work(table: Table) -> float:
+    """Return the work of one call to `mix`."""
     powers = table.mixtures.shape[1] if len(table.mixtures) else 0
     return powers * (_CALL + len(table.r) * (2 + np.count_nonzero(table.arriving)))

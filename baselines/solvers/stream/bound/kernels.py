@@ -1,4 +1,10 @@
-"""The compiled loops over a table: the slacks, one round of value iteration, and the proof."""
+"""The compiled loops over a table: the slacks, the best moves, and the proof.
+
+A move's *slack* is its cost − g × its duration + E h(next state) − h(x), where x is the queue and g
+a cost in a unit of time. If no slack is negative, g is a lower bound. h is s·h₀, a scaled
+quadratic, plus the table r. `chain` explains moves and layers, and `table` the cells. See
+docs/stream-bound.md.
+"""
 
 from typing import Any
 
@@ -13,12 +19,13 @@ from schedtest_gym.core import randomness
 
 @inlined
 def _place(table: Table, layer: int, cell: int) -> int:
+    """Return where a state's value is in `table.values`."""
     return int(table.starts[layer] + (cell if layer < table.wide else table.slots[cell]))
 
 
 @inlined
 def _next_value(table: Table, move: Any, cell: int) -> float:
-    """E r after a move, from the cell that is left once the move has taken its job."""
+    """Return E r after a move, from the cell that is left once the move has taken its job."""
     total = 0.0
     layers = len(table.started)
     for index in range(np.uint64(move.first), np.uint64(move.end)):
@@ -34,6 +41,7 @@ def _next_value(table: Table, move: Any, cell: int) -> float:
 
 @inlined
 def _quadratic_part(table: Table, number: int, counts: Any) -> float:
+    """Return a move's cost + the expected change in s·h₀, which is linear in the queue."""
     total = table.constants[number]
     for dossier in range(len(counts)):
         total += table.slopes[np.uint64(number), dossier] * counts[dossier]
@@ -42,7 +50,7 @@ def _quadratic_part(table: Table, number: int, counts: Any) -> float:
 
 @inlined
 def slack(table: Table, number: int, counts: Any) -> float:
-    """A move's cost + E h(next state) − h(x), at a true queue of any length."""
+    """Return a move's cost + E h(next state) − h(x), at a true queue of any length."""
     move = table.moves[number]
     cell = 0
     left = 0
@@ -58,7 +66,7 @@ def slack(table: Table, number: int, counts: Any) -> float:
 
 @inlined
 def _least(table: Table, number: int, cell: int) -> tuple[float, int]:
-    """The least cost + E h(next state) − s·h₀(x) of a move, over all the queues in a cell.
+    """Return a move's least cost + E h(next state) − s·h₀(x) over all the queues in a cell.
 
     It is infinite if the move cannot be made there. The cell that the move leaves comes with it.
     """
@@ -71,6 +79,7 @@ def _least(table: Table, number: int, cell: int) -> tuple[float, int]:
     count = counts[move.dossier]
     best = np.inf
     left = cell
+    # A count at its cap stands for longer queues too, which stay at the cap when one job leaves.
     may_be_more = count == table.caps[move.dossier] and (move.layer < table.wide or not count)
     if count or may_be_more:
         part = _quadratic_part(table, number, counts)
@@ -87,7 +96,7 @@ def _least(table: Table, number: int, cell: int) -> tuple[float, int]:
 
 @inlined
 def _best_move(table: Table, layer: int, cell: int, rate: float) -> tuple[float, int, int]:
-    """The least of the moves' `_least`, less `rate` × the duration; that move; and its cell."""
+    """Return a state's least `_least` − `rate` × duration, its move, and the cell it leaves."""
     best = np.inf
     chosen = 0
     left = 0
@@ -103,6 +112,7 @@ def _best_move(table: Table, layer: int, cell: int, rate: float) -> tuple[float,
 
 @inlined
 def _cell_at(table: Table, layer: int, slot: int) -> int:
+    """Return the cell whose value is at this slot of a layer."""
     return slot if layer < table.wide else int(table.short[slot])
 
 
@@ -131,7 +141,7 @@ def choose(table: Table, rate: float, gains: Floats, chosen: Rows, lefts: Rows) 
 
 @kernel
 def prove(table: Table, allowance: float) -> tuple[float, int, int]:
-    """The greatest g for which no slack is negative, by more than `allowance` for rounding.
+    """Return the greatest g for which no slack is negative, after an `allowance` for rounding.
 
     It first lowers any value whose decision, which takes no time, has a negative slack. The moves
     that take time are checked after that. The layer and the cell that hold g down come with it.
@@ -161,6 +171,7 @@ def prove(table: Table, allowance: float) -> tuple[float, int, int]:
 
 @inlined
 def _drawn(chances: Any, state: Any) -> int:
+    """Draw an index by its chance, from the random generator whose record is `state`."""
     randomness.renew_key(state)
     quantile = randomness.uniform(state, 0)
     index = 0
@@ -177,12 +188,12 @@ def follow(
     rate: float,
     start: tuple[int, int],
     steps: int,
-    luck: Any,
+    rng: Any,
     out: Floats,
 ) -> None:
     """Follow the best moves from a layer and a cell, and write how often each cap is reached.
 
-    `probs` are those of the branches, and `luck` has one record with a `stream` and a `key`.
+    `probs` are those of the branches, and `rng` is one record with a `stream` and a `key`.
     """
     layer, cell = start
     for _ in range(steps):
@@ -191,9 +202,9 @@ def follow(
         for dossier in range(len(out)):
             if table.counts[cell, dossier] == table.caps[dossier]:
                 out[dossier] += 1 / steps
-        branch = table.branches[move.first + _drawn(probs[move.first : move.end], luck[0])]
+        branch = table.branches[move.first + _drawn(probs[move.first : move.end], rng[0])]
         layer = branch.layer
         cell = table.up[branch.target, left]
         if branch.mixture != NONE:
-            for _ in range(_drawn(table.mixtures[branch.mixture], luck[0])):
-                cell = table.up[_drawn(table.arriving, luck[0]), cell]
+            for _ in range(_drawn(table.mixtures[branch.mixture], rng[0])):
+                cell = table.up[_drawn(table.arriving, rng[0]), cell]

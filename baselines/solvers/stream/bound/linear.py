@@ -14,30 +14,32 @@ from schedtest_gym.base.types import Floats, Rows
 
 Product = Callable[[Floats], Floats]
 
-_TOLERANCE = 3e-2
+_TOLERANCE = 3e-2  # the next round of policy iteration corrects what is left
 _MOST_STEPS = 60
 
 
 def factorised(matrix: Any) -> Product:
-    """A rough inverse of a CSR M-matrix."""
+    """Return a function that roughly inverts an M-matrix, which is in CSR form."""
     matrix.sort_indices()
     diagonal, places = np.full((2, matrix.shape[0]), -1, np.int32)
-    pattern = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), diagonal
+    starts = matrix.indptr.astype(np.int32)
+    columns = matrix.indices.astype(np.int32)
     factors = matrix.data.copy()
-    _factorise(*pattern, factors, places)
+    _factorise(starts, columns, diagonal, factors, places)
 
     def rough_inverse(vector: Floats) -> Floats:
         out = vector.copy()
-        _substitute(*pattern, factors, out)
+        _substitute(starts, columns, diagonal, factors, out)
         return out
 
     return rough_inverse
 
 
 def solve(product: Product, rough_inverse: Product, wanted: Floats) -> Floats:
-    """About the x whose `product` is `wanted`."""
+    """Return about the x whose `product` is `wanted`. `rough_inverse` is the preconditioner."""
     shape = len(wanted), len(wanted)
-    matrix, rough = (LinearOperator(shape, each, dtype=float) for each in (product, rough_inverse))
+    matrix = LinearOperator(shape, product, dtype=float)
+    rough = LinearOperator(shape, rough_inverse, dtype=float)
     size = np.linalg.norm(wanted) or 1.0  # SciPy's tests for a breakdown assume numbers near 1
     with np.errstate(all="ignore"):
         found = bicgstab(matrix, wanted / size, rtol=_TOLERANCE, maxiter=_MOST_STEPS, M=rough)[0]
@@ -47,7 +49,10 @@ def solve(product: Product, rough_inverse: Product, wanted: Floats) -> Floats:
 
 @kernel
 def _factorise(starts: Rows, columns: Rows, diagonal: Rows, entries: Floats, places: Rows) -> None:
-    """Turn the entries into L and U, dropping all that falls outside their pattern."""
+    """Turn a CSR matrix's entries into L and U, dropping all that falls outside their pattern.
+
+    It also writes where each row's `diagonal` entry is. `places` is scratch space, full of -1.
+    """
     for row in range(len(diagonal)):
         for index in range(starts[row], starts[row + 1]):
             places[columns[index]] = index
@@ -62,6 +67,7 @@ def _factorise(starts: Rows, columns: Rows, diagonal: Rows, entries: Floats, pla
 
 @kernel
 def _substitute(starts: Rows, columns: Rows, diagonal: Rows, entries: Floats, x: Floats) -> None:
+    """Overwrite `x` with the solution y of L U y = x."""
     # The indices are unsigned, so that the compiler need not allow for counting from the end.
     for row in range(len(x)):
         total = x[row]

@@ -1,5 +1,9 @@
 """The quadratic h₀ = ½ xᵀQx + qᵀx + k, with its own q and k for each layer, by a linear program.
 
+x has the waiting jobs of each dossier. Under a quadratic, each move's slack is linear in x, so the
+program can find the greatest cost rate g for which no slack is negative. `chain` explains moves and
+layers. See "A quadratic" in docs/stream-bound.md.
+
 Nothing that the program does has to be right for the bound to hold: `slacks_of` mends what it
 gives, and a poor quadratic only makes the bound lower.
 """
@@ -15,8 +19,8 @@ from baselines.solvers.stream.bound.chain import NONE, Chain, Slacks, holds_at_a
 from schedtest_gym.base.types import Floats, Rows
 
 _MARGIN = 1e-9  # far more than rounding can take from a slope
-_SECONDS = 20.0
-_STEEPNESS = 0.12
+_SECONDS = 20.0  # the linear program's time limit
+_STEEPNESS = 0.12  # the most of a cost's slope that the program must leave in the slack
 
 
 class Quadratic:
@@ -34,13 +38,13 @@ class Quadratic:
         owners = np.arange(len(moves)).repeat(moves["end"] - moves["first"])
         mean_of = _placed(owners, len(moves), branches["prob"]).T  # from branches to their moves
         # A branch changes x by a shift, and by its newcomers.
-        units = np.vstack([np.eye(size), np.zeros(size)])  # the last row is for NONE
-        shifts = sparse.csr_array(units)[branches["target"]]
-        shifts -= sparse.csr_array(units)[moves["dossier"][owners]]
+        units = sparse.csr_array(np.eye(size + 1, size))  # the last row, of zeros, is for NONE
+        shifts = units[branches["target"]] - units[moves["dossier"][owners]]
         counts, pairs = np.vstack([chain.moments, [0, 0]])[branches["mixture"]].T
         arriving = sparse.csr_array(chain.arriving[None])
         newcomers = sparse.kron(counts[:, None], arriving)
         changes = shifts + newcomers
+        # E[change × changeᵀ] of each branch, as a row
         squares = _outer(shifts, shifts + 2 * newcomers)  # as Q is symmetric
         squares += sparse.kron(pairs[:, None], _outer(arriving, arriving))
         squares += sparse.kron(
@@ -50,23 +54,25 @@ class Quadratic:
         turns = mean_of @ next_layers - _placed(moves["layer"], layers)
         rows, columns = np.triu_indices(size)
         halves = np.zeros((size, size), np.int64)
-        halves[rows, columns] = halves[columns, rows] = np.arange(len(rows))
+        halves[rows, columns] = np.arange(len(rows))
+        halves[columns, rows] = np.arange(len(rows))
         self._halves = halves
+        """For each entry of Q, the index of its coefficient."""
         whole = _placed(halves.ravel(), len(rows))
-        each = sparse.eye_array(size)
+        identity = sparse.eye_array(size)
         by_q = mean_of @ _outer(next_layers, changes)
         self._constants = sparse.hstack([mean_of @ squares @ whole / 2, by_q, turns], "csr")
         by_k = sparse.csr_array((len(moves) * size, layers))
-        parts = sparse.kron(mean_of @ changes, each) @ whole, sparse.kron(turns, each), by_k
+        parts = sparse.kron(mean_of @ changes, identity) @ whole, sparse.kron(turns, identity), by_k
         self._slopes = sparse.hstack(parts, "csr")
         self._costs = Slacks(moves["own_cost"], np.outer(moves["duration"], chain.weights))
         self._q = slice(len(rows), len(rows) + layers * size)
 
     def best(self) -> Floats:
-        """The coefficients that alone give the highest bound; zeros if the program fails."""
+        """Return the coefficients that alone give the highest bound, or zeros on a failure."""
         chain = self._chain
-        moves = self._chain.moves
-        size = len(self._chain.weights)
+        moves = chain.moves
+        size = len(chain.weights)
         costs = self._costs.constants
         cost_slopes = self._costs.slopes.ravel()
         # The least queue for a move is its own job alone, where its slack must reach g × duration.
@@ -87,7 +93,7 @@ class Quadratic:
         limits = np.append(
             (self._costs.slopes * (1 - kept)).ravel()[rising], costs + own_job @ cost_slopes
         )
-        aim = np.append(np.zeros(self._slopes.shape[1]), -1)
+        aim = np.append(np.zeros(self._slopes.shape[1]), -1)  # the last unknown is g
         found = linprog(
             aim,
             sparse.block_array(rows),
@@ -101,7 +107,7 @@ class Quadratic:
         return found.x[:-1] * time_unit * weight_unit
 
     def slacks_of(self, coefficients: Floats, scale: float) -> Slacks:
-        """Those of about `scale` × h₀, with h₀ changed as far as slopes of at least 0 need."""
+        """Return the slacks of about `scale` × h₀, with h₀ changed so that no slope is negative."""
         moves = self._chain.moves
         costs = self._costs
         rising = holds_at_any_queue(self._chain)
@@ -124,23 +130,20 @@ class Quadratic:
         return Slacks(costs.constants + self._constants @ coefficients, costs.slopes + slopes())
 
     def values_at(self, coefficients: Floats, counts: Rows, layer: int) -> Floats:
-        """h₀ at some queues."""
-        size = len(self._chain.weights)
-        layers = len(self._chain.started)
-        q = coefficients[self._q].reshape(layers, size)
-        k = coefficients[self._q.stop :]
-        return ((counts @ coefficients[self._halves] / 2 + q[layer]) * counts).sum(axis=1) + k[
-            layer
-        ]
+        """Return h₀ at some queues of one layer."""
+        q = coefficients[self._q].reshape(len(self._chain.started), -1)[layer]
+        k = coefficients[self._q.stop + layer]
+        return ((counts @ coefficients[self._halves] / 2 + q) * counts).sum(axis=1) + k
 
 
 def _placed(columns: Any, width: int, values: Any = None) -> Any:
-    """A sparse matrix with one entry in each row."""
+    """Return a sparse matrix with one entry in each row, which is 1 by default."""
     values = np.ones(len(columns)) if values is None else values
     return sparse.csr_array((values, (np.arange(len(columns)), columns)), (len(columns), width))
 
 
 def _outer(left: Any, right: Any) -> Any:
-    """The outer product of each row of one sparse matrix with that of another, as a row."""
-    ones = [sparse.csr_array(np.ones((1, each.shape[1]))) for each in (left, right)]
-    return sparse.csr_array(sparse.kron(left, ones[1]).multiply(sparse.kron(ones[0], right)))
+    """Return the outer product of each row of one sparse matrix with that of another, as a row."""
+    repeated = sparse.kron(left, sparse.csr_array(np.ones((1, right.shape[1]))))
+    tiled = sparse.kron(sparse.csr_array(np.ones((1, left.shape[1]))), right)
+    return sparse.csr_array(repeated.multiply(tiled))

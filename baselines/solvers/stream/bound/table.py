@@ -1,6 +1,7 @@
 """The table r, which has a value for each layer and each *cell*: a queue, cut off at its caps.
 
-With the quadratic, it makes the function h(x) = s·h₀(x) + r(min(x, caps)).
+With the quadratic h₀ and its scale s, it makes the function h(x) = s·h₀(x) + r(min(x, caps)) that
+proves the bound. `chain` explains moves, layers and mixtures. See docs/stream-bound.md.
 """
 
 import math
@@ -14,7 +15,7 @@ from schedtest_gym.base.types import Floats, Ints, Rows
 
 
 class Table(NamedTuple):
-    """All that the kernels need to know of h. The first six fields are the `Chain`'s."""
+    """All that the kernels need to know of h. The first seven fields are the `Chain`'s."""
 
     moves: NDArray[np.void]
     branches: NDArray[np.void]
@@ -24,10 +25,12 @@ class Table(NamedTuple):
     ended: Ints
     wide: int
     first_moves: Ints
-    """Where those of each layer start."""
+    """Where the moves of each layer start."""
     constants: Floats
     slopes: Floats
+    """With `constants`, the `Slacks` of the quadratic."""
     caps: Ints
+    """The greatest count of each dossier that the table tells apart."""
     strides: Ints
     """By how much one more job of each dossier raises the number of a cell."""
     counts: Rows
@@ -37,11 +40,11 @@ class Table(NamedTuple):
     short: Ints
     """The cells of at most one job, which are all that a layer has unless it is wide."""
     slots: Rows
-    """The place of each of those among them."""
+    """For each of the `short` cells, its place among them."""
     starts: Ints
     """Where each layer's values start, and then those of each mixture."""
     values: Floats
-    """r. For each mixture, its mean over the newcomers follows."""
+    """r, and then for each mixture the mean of r after its newcomers."""
 
     @property
     def r(self) -> Floats:
@@ -50,12 +53,12 @@ class Table(NamedTuple):
 
 
 def cells_of(caps: Ints) -> int:
-    """How many there are."""
+    """Return how many cells a table with these caps has."""
     return math.prod((caps + 1).tolist())
 
 
 def blank_table(chain: Chain, slacks: Slacks, caps: Ints) -> Table:
-    """One whose values are all 0."""
+    """Return a table with these caps, whose values are all 0."""
     cells = np.arange(cells_of(caps), dtype=np.int32)
     layers = len(chain.started)
     strides = np.cumprod([1, *(caps[:-1] + 1)])
@@ -88,7 +91,7 @@ def blank_table(chain: Chain, slacks: Slacks, caps: Ints) -> Table:
 
 
 def fill_from(table: Table, smaller: Table) -> None:
-    """Give a table the function of one with lower caps."""
+    """Give a table the same function of the queue as a table with lower caps."""
     cells = np.minimum(table.counts, smaller.caps) @ smaller.strides
     for layer in range(len(table.started)):
         places = cells if layer < table.wide else smaller.slots[cells[table.short]]

@@ -1,4 +1,8 @@
-"""How finely the prices are found, so that it stays quick. A unit of work is about a nanosecond."""
+"""How finely the prices on the server's time are found, so that it stays quick.
+
+The price is linear over each *span* between two knots, and the bound is certified on a finer grid
+of *cells*. *Work* is counted from the workload's sizes, in units of about a nanosecond.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,14 +14,13 @@ from baselines.solvers.workload.prices.search import PARTS, most_steps
 from schedtest_gym import Workload
 from schedtest_gym.workload.tables import outcome_chances, tables_of
 
-_SPANS = (12, 40, 120)  # between knots, in each search
-# of the grid on which the bound is certified
+_SPANS = (12, 40, 120)  # for each search in turn, which starts from the prices of the one before
 _MOST_CELLS = 100_000
 _LEAST_CELLS = 2000
 _MOST_NUMBERS = 20_000_000  # in one table
-_USUAL_WORK = 2e10
-_DURATION_WORK = 6
-_PROGRAM_WORK = 100
+_USUAL_WORK = 2e10  # for the searches, and again for the certificate
+_DURATION_WORK = 6  # for pricing one possible duration of an action, in one cell
+_PROGRAM_WORK = 100  # for each pair of spans, in one round of the linear program
 
 
 class Effort(NamedTuple):
@@ -30,24 +33,26 @@ class Effort(NamedTuple):
 
 @lru_cache(maxsize=8)
 def effort_for(workload: Workload) -> Effort:
-    """The finest that is quick. It does not depend on the number of jobs."""
+    """Return the finest effort that is quick. It does not depend on the number of jobs."""
     tables = tables_of(workload)
     scenarios = len(workload.prior)
     durations = np.count_nonzero(outcome_chances(workload)) / scenarios if workload.arriving else 0
-    each = len(tables.targets) + _DURATION_WORK * (2 * len(tables.actions) + durations)
-    cells = min(_USUAL_WORK / (scenarios * each), _MOST_NUMBERS / tables.dossiers)
+    cell_work = len(tables.targets) + _DURATION_WORK * (2 * len(tables.actions) + durations)
+    cells = min(_USUAL_WORK / (scenarios * cell_work), _MOST_NUMBERS / tables.dossiers)
     cells = int(np.clip(cells, _LEAST_CELLS, _MOST_CELLS))
     for count in range(len(_SPANS), 0, -1):
         spans = _SPANS[:count]
-        search = sum(most_steps(x) * x * (PARTS * each + _PROGRAM_WORK * x) for x in spans)
+        search = sum(
+            most_steps(size) * size * (PARTS * cell_work + _PROGRAM_WORK * size) for size in spans
+        )
         numbers = scenarios * tables.dossiers * spans[-1]
         if scenarios * search <= _USUAL_WORK and numbers <= _MOST_NUMBERS:
             break
-    return Effort(spans, cells, scenarios * (search + cells * each))
+    return Effort(spans, cells, scenarios * (search + cells * cell_work))
 
 
 def why_unbounded(workload: Workload) -> str | None:
-    """If the workload is too large even for the bound: that, and the cure."""
+    """Return the cause and the cure, if a workload is too large even for the lower bound."""
     if effort_for(workload).work <= MAX_WORK:
         return None
     return (

@@ -1,7 +1,9 @@
-"""One job's own problem, when the server's time has a price. See docs/bracket.md.
+"""One job's own problem, when the server's time has a price.
 
-The price λ is linear between knots. A job's value V is worked out on a grid of times, which ends at
-the last knot. From there on the price is 0.
+A job pays its weight × its completion time, and the price λ(t) of the time that its actions take. V
+is its least expected payment, by dossier and time, and Q is the same if it starts a given action at
+once. Both are worked out on a grid of times. λ is linear between knots, and 0 after the last, where
+the grid ends. See "The lower bound" in docs/bracket.md.
 """
 
 import math
@@ -43,12 +45,12 @@ class Plan(NamedTuple):
     choices: NDArray[np.int32]
     """The action with that Q. This and `costs` have no rows if only V is wanted."""
     scratch: Floats
-    """Three rows."""
+    """Three rows: Q of one action, the mean V after its results, and `_unsold`."""
 
 
 @inlined
 def _cell(times: Floats, cell: int, time: float) -> int:
-    """The last of `times` that is not after `time`, searching on from `cell`."""
+    """Return the index of the last of `times` that is not after `time`, searching from `cell`."""
     while cell + 1 < len(times) and times[cell + 1] <= time:
         cell += 1
     return cell
@@ -61,7 +63,7 @@ def _until_next_knot(grid: Grid, span: int, time: float) -> float:
 
 @inlined
 def _unsold(grid: Grid, curve: Floats, span: int, time: float) -> float:
-    """The price of all time after `time`. In each span, `curve` has it as a quadratic."""
+    """Return the price of all time after `time`. For each span, `curve` has it as a quadratic."""
     left = _until_next_knot(grid, span, time)
     return curve[span, 0] + left * (curve[span, 1] + left * curve[span, 2])
 
@@ -97,9 +99,8 @@ def _write_costs(job: Job, grid: Grid, curve: Floats, plan: Plan, number: int, l
             cell = _cell(times, cell, end)
             slope = node[WEIGHT]  # once the price is 0, a job is processed at once
             if cell < last:
-                slope = (
-                    (1 - lag) * (later[cell + 1] - later[cell]) / (times[cell + 1] - times[cell])
-                )
+                rise = (1 - lag) * (later[cell + 1] - later[cell])
+                slope = rise / (times[cell + 1] - times[cell])
             costs[point] = later[cell] + slope * (end - times[cell])
     for entry in range(job.firsts[number], job.firsts[number + 1]):
         duration = job.durations[entry, 0]
@@ -119,13 +120,14 @@ def solve(job: Job, grid: Grid, curve: Floats, plan: Plan, lag: int) -> None:
     costs = plan.scratch[0]
     for point in range(points):
         plan.scratch[2, point] = _unsold(grid, curve, point // grid.parts, grid.times[point])
+    # A test leads to a later dossier, so the dossiers and their tests are taken from the last.
     test = len(tables.actions) - 1
     for dossier in range(tables.dossiers - 1, -1, -1):
         values = plan.values[dossier]
         number = dossier
         for point in range(points):
             values[point] = math.inf
-        while True:
+        while True:  # over the action that processes, and then each test of this dossier
             _write_costs(job, grid, curve, plan, number, lag)
             if len(plan.choices):
                 for point in range(points):
@@ -140,12 +142,13 @@ def solve(job: Job, grid: Grid, curve: Floats, plan: Plan, lag: int) -> None:
         if len(plan.costs):
             for point in range(points):
                 plan.costs[dossier, point] = values[point]
-        for point in range(points - 2, -1, -1):
+        for point in range(points - 2, -1, -1):  # a job may also wait for a later time
             values[point] = min(values[point], values[point + 1])
 
 
 @inlined
 def _add_unsold(grid: Grid, span: int, time: float, jobs: float, usage: Floats) -> None:
+    """Add to `usage` how the `_unsold` price of some jobs at this time depends on the `curve`."""
     left = _until_next_knot(grid, span, time)
     usage[span, 0] += jobs
     usage[span, 1] += jobs * left
@@ -181,9 +184,9 @@ def follow(job: Job, grid: Grid, plan: Plan, flow: Floats, usage: Floats) -> Non
             if action.test >= 0:
                 end = time + action.time
                 cell = _cell(times, point, end)
-                share = (
-                    (end - times[cell]) / (times[cell + 1] - times[cell]) if cell < last else 0.0
-                )
+                share = 0.0  # of the jobs, which go on from the next time of the grid
+                if cell < last:
+                    share = (end - times[cell]) / (times[cell + 1] - times[cell])
                 for branch in range(action.first, action.end):
                     moved = jobs * tables.chances[branch, 0]
                     target = tables.targets[branch]

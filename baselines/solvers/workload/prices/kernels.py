@@ -1,4 +1,9 @@
-"""The price policy's decision, and episodes whose luck the prices cancel. See docs/bracket.md."""
+"""The compiled price policy, and the loop that estimates a cost with little noise.
+
+λ(t) is the price of the server's time, and Λ(t) its integral from 0. V(v, t) is the least that a
+job of dossier v, with the mean weight w(v), can expect to pay from the time t on. A state's
+`counts` has the waiting jobs of each dossier, and last those yet to arrive. See docs/bracket.md.
+"""
 
 import math
 from typing import NamedTuple
@@ -23,9 +28,9 @@ class PriceTables(NamedTuple):
 
     times: Floats
     prices: Floats
-    """λ."""
+    """λ(t)."""
     unsold: Floats
-    """Λ(∞) − Λ(t)."""
+    """Λ(∞) − Λ(t), the price of all the time that is left."""
     newcomers: Floats
     """What those who would arrive by each time pay between them, beyond their own costs."""
     values: Floats
@@ -40,14 +45,14 @@ class PriceTables(NamedTuple):
 
 @inlined
 def _fitting_time(
-    book: PriceTables, rate: float, scenario: int, counts: Counts, bounds: Floats
+    pricing: PriceTables, rate: float, scenario: int, counts: Counts, bounds: Floats
 ) -> int:
-    """The time whose prices give the highest bound on what the state will still cost."""
-    times = book.times[scenario]
-    newcomers = book.newcomers[scenario]
+    """Return the point of the grid whose prices give the highest bound on the remaining cost."""
+    times = pricing.times[scenario]
+    newcomers = pricing.newcomers[scenario]
     end = 0
     for point in range(len(times)):
-        bounds[point] = -book.unsold[scenario, point]
+        bounds[point] = -pricing.unsold[scenario, point]
     for point in range(len(times) if counts[-1] else 0):
         last_arrival = min(times[point] + counts[-1] / rate, times[-1])
         while times[end + 1] < last_arrival:
@@ -55,10 +60,10 @@ def _fitting_time(
         share = (last_arrival - times[end]) / (times[end + 1] - times[end])
         paid = newcomers[end] + share * (newcomers[end + 1] - newcomers[end])
         bounds[point] += paid - newcomers[point]
-    for dossier in range(book.values.shape[1]):
+    for dossier in range(pricing.values.shape[1]):
         if counts[dossier]:
             jobs = float(counts[dossier])
-            values = book.values[scenario, dossier]
+            values = pricing.values[scenario, dossier]
             for point in range(len(times)):
                 bounds[point] += jobs * values[point]
     best = 0
@@ -71,19 +76,19 @@ def _fitting_time(
 
 
 @inlined
-def _choose(book: PriceTables, scenario: int, point: int, counts: Counts) -> int:
-    """The best action of the waiting dossier with the least premium; 0 if no job waits."""
-    premiums = book.premiums[scenario, point]
+def _choose(pricing: PriceTables, scenario: int, point: int, counts: Counts) -> int:
+    """Return the best action of the waiting dossier with the least premium, or 0 if none waits."""
+    premiums = pricing.premiums[scenario, point]
     best = -1
     for dossier in range(len(premiums)):
         if counts[dossier] and (best < 0 or premiums[dossier] < premiums[best]):
             best = dossier
-    return int(book.actions[scenario, point, best]) if best >= 0 else 0
+    return int(pricing.actions[scenario, point, best]) if best >= 0 else 0
 
 
 @kernel
 def decide(
-    book: PriceTables,
+    pricing: PriceTables,
     rate: float,
     scenarios: Ints,
     rows: Rows,
@@ -92,13 +97,13 @@ def decide(
 ) -> None:
     """Write the price policy's action for each state in its scenario."""
     for row in range(len(rows)):
-        point = _fitting_time(book, rate, scenarios[row], rows[row], scratch)
-        actions[row] = _choose(book, scenarios[row], point, rows[row])
+        point = _fitting_time(pricing, rate, scenarios[row], rows[row], scratch)
+        actions[row] = _choose(pricing, scenarios[row], point, rows[row])
 
 
 @inlined
 def _next_point(times: Floats, point: int, time: float) -> int:
-    """The first of `times` from `point` on that is not before `time`, or the last."""
+    """Return the index of the first of `times` from `point` on that reaches `time`, or the last."""
     while point + 1 < len(times) and times[point] < time:
         point += 1
     return point
@@ -108,7 +113,7 @@ def _next_point(times: Floats, point: int, time: float) -> int:
 def play(
     rule: int,
     tables: Tables,
-    book: PriceTables,
+    pricing: PriceTables,
     notes: Notes,
     arrays: Arrays,
     seeds: Seeds,
@@ -133,10 +138,10 @@ def play(
         clock = 0.0
         point = 0
         arrival_point = 0
-        times = book.times[scenario]
-        values = book.values[scenario]
+        times = pricing.times[scenario]
+        values = pricing.values[scenario]
         nodes = tables.nodes[:, scenario]
-        total = book.offsets[scenario]
+        total = pricing.offsets[scenario]
         for dossier in range(tables.dossiers):
             total -= counts[dossier] * values[dossier, 0]
         while episode.waiting:
@@ -144,8 +149,8 @@ def play(
                 number = int(np.int64(recorded[index, episode.steps]))
             elif rule == PRICES:
                 guess = dynamics.guess_scenario(arrays, 0)
-                fitting = _fitting_time(book, arrays.rate, guess, counts, scratch)
-                number = _choose(book, guess, fitting, counts)
+                fitting = _fitting_time(pricing, arrays.rate, guess, counts, scratch)
+                number = _choose(pricing, guess, fitting, counts)
             else:
                 number = heuristic_kernels.choose(rule, tables, counts, belief, notes)
             action = tables.actions[number]
@@ -158,20 +163,19 @@ def play(
                 if has_arrivals:
                     point = _next_point(times, point, clock)
                     took = arrays.outcomes[episode.last_shown, 0]
-                    total += book.prices[scenario, point] * (job[TIME] - took)
+                    total += pricing.prices[scenario, point] * (job[TIME] - took)
             else:
                 clock += action.time
                 point = _next_point(times, point, clock)
                 for branch in range(action.first, action.end):
-                    total += (
-                        tables.chances[branch, scenario] * values[tables.targets[branch], point]
-                    )
+                    chance = tables.chances[branch, scenario]
+                    total += chance * values[tables.targets[branch], point]
                 found = arrays.leads[number, episode.last_shown]
                 total += (job[WEIGHT] - nodes[found, WEIGHT]) * (age + action.time)
                 total -= values[found, point]
             if has_arrivals:  # without them, the clock of mean times serves, and has less noise
                 clock = episode.clock
-            while seen < episode.drawn:
+            while seen < episode.drawn:  # the jobs that arrived during this action
                 arrival_point = _next_point(times, arrival_point, arrays.jobs[0, seen].arrival)
                 total -= values[dynamics.newcomers_dossier(arrays, tables, 0, seen), arrival_point]
                 seen += 1

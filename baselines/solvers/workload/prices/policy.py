@@ -1,4 +1,4 @@
-"""The price policy. See docs/bracket.md."""
+"""`Lagrangian`, the policy that prices on the server's time give. See docs/bracket.md."""
 
 import numpy as np
 
@@ -13,35 +13,43 @@ from schedtest_gym.workload.state_batch import StateBatch
 
 
 class Lagrangian(WorkloadPolicy, StochasticPolicy):
-    """The price policy, with a proven lower bound on the cost of every policy.
+    """The price policy for a workload, with a proven lower bound on the cost of every policy.
 
-    It puts a price on the server's time, and lets each job buy what suits it. Finding the prices
-    takes seconds, however many jobs there are. With scenarios, it draws one from the belief at each
-    step, and `seed` fixes those draws.
+    It puts a price on the server's time, and lets each job buy what suits it. That is close to
+    optimal on a large backlog. Finding the prices takes seconds, however many jobs there are.
+
+    Args:
+        workload: A workload, or its name or file.
+        seed: Fixes the draws of `act` and `predict`. With scenarios, the policy draws one from the
+            belief at each step.
+
+    Raises:
+        TooLargeError: If there are so many scenarios, tests or outcomes that it would take minutes.
     """
 
     rule = PRICES
 
     def __init__(self, workload: InstanceSource, seed: int | None = None) -> None:
         super().__init__(workload, seed)
-        bound, self._book = priced(self.instance)
+        bound, self._pricing = priced(self.instance)
         self.lower_bound = bound
         """No policy's expected cost is less."""
 
-    def _actions(self, situation: StateBatch, scenarios: Ints) -> Ints:
+    def _actions(self, states: StateBatch, scenarios: Ints) -> Ints:
+        """Return the action in each state, if it is in the given scenario."""
         arrivals = self.instance.arrivals
         rate = arrivals.rate if arrivals else 1.0
-        scratch = np.empty(self._book.times.shape[1])
-        actions = np.empty(len(situation), np.int64)
-        kernels.decide(self._book, rate, scenarios, situation.rows, scratch, actions)
+        scratch = np.empty(self._pricing.times.shape[1])
+        actions = np.empty(len(states), np.int64)
+        kernels.decide(self._pricing, rate, scenarios, states.rows, scratch, actions)
         return actions
 
-    def probabilities(self, situation: StateBatch) -> Floats:
-        chances = np.zeros(situation.masks.shape)
-        rows = np.arange(len(situation))
-        for scenario, belief in enumerate(situation.beliefs.T):
-            chances[rows, self._actions(situation, np.full(len(rows), scenario))] += belief
+    def probabilities(self, states: StateBatch) -> Floats:
+        chances = np.zeros(states.masks.shape)
+        rows = np.arange(len(states))
+        for scenario, belief in enumerate(states.beliefs.T):
+            chances[rows, self._actions(states, np.full(len(rows), scenario))] += belief
         return chances
 
-    def sample(self, situation: StateBatch, rng: np.random.Generator) -> Ints:
-        return self._actions(situation, draw(situation.beliefs, rng))
+    def sample(self, states: StateBatch, rng: np.random.Generator) -> Ints:
+        return self._actions(states, draw(states.beliefs, rng))

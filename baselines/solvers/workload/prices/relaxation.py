@@ -1,4 +1,9 @@
-"""The Lagrangian relaxation of one scenario: the lower bound that any prices give."""
+"""The Lagrangian relaxation of one scenario: the lower bound that any prices give.
+
+Each job is scheduled alone, and pays λ(t) for the server's time. V is the least that a job can
+expect to pay. What all jobs pay, less the price Λ(∞) of all time, is a lower bound on the cost of
+every policy. See "The lower bound" in docs/bracket.md.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +24,7 @@ from schedtest_gym.workload.tables import (
 )
 
 _ROUNDING = 1e-9  # of the sums that make up the bound; far more than their digits can lose
-_LAST_DIGITS = 1e-14
+_LAST_DIGITS = 1e-14  # the share of a number that one subtraction can lose, with room to spare
 
 
 class Prices(NamedTuple):
@@ -29,23 +34,23 @@ class Prices(NamedTuple):
     bends: Floats
 
     def at(self, times: Floats) -> Floats:
-        """λ at each time."""
+        """Return λ at each time."""
         return np.maximum(self.knots[1:] - times[:, None], 0) @ self.bends
 
     def after(self, times: Floats) -> Floats:
-        """Λ(∞) − Λ(t), the price of all time after each."""
+        """Return Λ(∞) − Λ(t), the price of all the time after each of `times`."""
         return np.maximum(self.knots[1:] - times[:, None], 0) ** 2 / 2 @ self.bends
 
 
 def curve_basis(knots: Floats) -> Floats:
-    """Times the bends, it gives the `curve` that the kernels read."""
+    """Return the array that, times the bends, gives the `curve` that `job_kernels` reads."""
     ends = np.append(knots[1:], np.inf)[:, None]
     beyond = np.maximum(knots[1:] - ends, 0)
     return np.stack([beyond**2 / 2, beyond, (knots[1:] >= ends) / 2], axis=1)
 
 
 def grid_on(knots: Floats, parts: int) -> Grid:
-    """A grid with `parts` cells between each two knots."""
+    """Return a grid with `parts` cells between each two knots."""
     places = np.arange((len(knots) - 1) * parts + 1) / parts
     return Grid(knots, parts, np.interp(places, np.arange(len(knots)), knots))
 
@@ -54,7 +59,8 @@ class Relaxation:
     """A workload whose scenario is known, and whose jobs each buy the time that they use."""
 
     def __init__(self, workload: Workload, scenario: int) -> None:
-        self.tables = tables = given_scenario(tables_of(workload), scenario)
+        tables = given_scenario(tables_of(workload), scenario)
+        self.tables = tables
         self.times, self.weights, self.own_costs = tables.nodes[:, 0, [TIME, WEIGHT, OWN_COST]].T
         row = first_row(workload)
         mix = tables.mix
@@ -64,7 +70,8 @@ class Relaxation:
         """Each dossier's share of the newcomers."""
         self.coming = int(row[-1])
         if not self.first.any():  # the clock starts with the first arrival
-            self.first, self.coming = self.shares.astype(np.float64), self.coming - 1
+            self.first = self.shares.astype(np.float64)
+            self.coming -= 1
         self.rate = workload.arrivals.rate if workload.arrivals else 1.0
         self.chances = outcome_chances(workload)[:, scenario]
         """The chance of each outcome, by dossier."""
@@ -72,6 +79,7 @@ class Relaxation:
         self.job = self._job(np.array(workload.times), is_timed=workload.arriving > 0)
 
     def _job(self, outcome_times: Floats, is_timed: bool) -> Job:
+        """List how long each action can take: by outcome if `is_timed`, and else its mean."""
         # With no arrivals, the cost depends on mean times alone, and those give a higher bound.
         owners = np.arange(len(self.times))
         times = self.times
@@ -82,7 +90,9 @@ class Relaxation:
             chances = self.chances[owners, outcomes]
         tests = self.tables.actions["time"][len(self.times) :]
         counts = np.append(np.bincount(owners, minlength=len(self.times)), np.ones(len(tests), int))
-        durations = np.column_stack([np.append(times, tests), np.append(chances, tests * 0 + 1)])
+        durations = np.column_stack(
+            [np.append(times, tests), np.append(chances, np.ones(len(tests)))]
+        )
         return Job(self.tables, np.append(0, counts.cumsum()), durations)
 
     @property
@@ -91,7 +101,7 @@ class Relaxation:
         return self.first + self.coming * self.shares
 
     def arrivals_on(self, times: Floats) -> Floats:
-        """The expected arrivals up to each time, since the one before. The last has the rest."""
+        """Return the expected arrivals in the gap before each time. The last also has the rest."""
         if not self.coming:
             return np.zeros(len(times))
         from scipy.special import gammainc, gammaincc  # it is slow to load
@@ -103,20 +113,21 @@ class Relaxation:
         return np.diff(np.append(come, most), prepend=0.0)
 
     def blank_plan(self, grid: Grid, *, choices: bool = False) -> Plan:
-        """Room for a plan, with its `choices` if they are wanted."""
+        """Make room for a plan, with its `choices` if they are wanted."""
         dossiers = self.tables.dossiers
         points = len(grid.times)
         chosen = dossiers if choices else 0
         return Plan(
-            np.empty((dossiers, points)),
-            np.empty((chosen, points)),
-            np.tile(np.arange(chosen, dtype=np.int32)[:, None], points),
-            np.empty((3, points)),
+            values=np.empty((dossiers, points)),
+            costs=np.empty((chosen, points)),
+            choices=np.tile(np.arange(chosen, dtype=np.int32)[:, None], points),
+            scratch=np.empty((3, points)),
         )
 
     def bound(self, prices: Prices, parts: int) -> float:
-        """A lower bound on the cost of every policy. It holds for any prices and any grid."""
-        knots, bends = prices = Prices(prices.knots, np.maximum(prices.bends, 0))
+        """Return a lower bound on every policy's cost. It holds for any prices and any grid."""
+        prices = Prices(prices.knots, np.maximum(prices.bends, 0))
+        knots, bends = prices
         grid = grid_on(knots, parts)
         plan = self.blank_plan(grid)
         job_kernels.solve(self.job, grid, curve_basis(knots) @ bends, plan, 1)

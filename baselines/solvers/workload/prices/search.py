@@ -4,6 +4,7 @@ The program chooses a mixture of policies for single jobs that does not overbook
 dual variables are the prices. HiGHS solves it for the policies found so far, and the jobs' best
 answer to those prices is the next column. So its size does not depend on the number of jobs or of
 dossiers. Nothing here has to be right for the bound to hold: poor prices only make it lower.
+See "The lower bound" in docs/bracket.md, and `Prices` for the knots and the bends.
 """
 
 import warnings
@@ -21,11 +22,14 @@ PARTS = 4
 
 _BLOCKS = 4  # of the first jobs, and of the arrivals; each gets its own columns
 _SMOOTHING = 0.7  # the best prices' share in the next to be tried (Wentges, 1997)
-_GAP = 0.05  # over the square of the number of knots, as is the loss from the knots themselves
+# A search ends within this share of its optimum, over the square of the number of spans. The loss
+# from the knots themselves is of that order.
+_GAP = 0.05
+_PRIMAL_SIMPLEX = 4  # HiGHS's strategy, which suits us as a new column leaves a solution feasible
 
 
 def most_steps(spans: int) -> int:
-    """After how many rounds a search with this many spans between knots gives up."""
+    """Return after how many rounds a search with this many spans between knots gives up."""
     return 2 * spans + 40
 
 
@@ -43,18 +47,19 @@ def find_prices(relaxation: Relaxation, spans: Sequence[int]) -> Prices:
 
 
 def _first_guess(relaxation: Relaxation) -> Prices:
-    """The weight that would still wait at each time, with no tests and all jobs there at once."""
+    """Price each time by the weight that would still wait, with no tests and no arrivals."""
     work = relaxation.jobs * relaxation.times
     weights = relaxation.jobs * relaxation.weights
     if not work.any():
         return Prices(np.array([0.0, 1.0]), np.zeros(1))
-    work, slopes = work[work > 0], weights[work > 0] / work[work > 0]
+    slopes = weights[work > 0] / work[work > 0]
+    work = work[work > 0]
     order = np.argsort(-slopes)
     return Prices(np.append(0, work[order].cumsum()), -np.diff(slopes[order], append=0))
 
 
 def _knots_for(prices: Prices, spans: int) -> Floats:
-    """Knots that are dense where the price falls fast, and that reach past its end."""
+    """Return knots that are dense where the price falls fast, and that reach past its end."""
     last = np.flatnonzero(prices.bends).max(initial=0) + 1
     knots = np.append(prices.knots[: last + 1], prices.knots[last] * (1 + 12 / spans))
     widths = np.diff(knots)
@@ -65,7 +70,7 @@ def _knots_for(prices: Prices, spans: int) -> Floats:
 
 
 def _moved(prices: Prices, knots: Floats) -> Prices:
-    """Nearly the same prices, on other knots."""
+    """Return nearly the same prices, on other knots."""
     slopes = -np.diff(prices.at(knots)) / np.diff(knots)
     return Prices(knots, np.maximum(-np.diff(slopes, append=0), 0))
 
@@ -74,8 +79,9 @@ class _Columns(NamedTuple):
     """A policy for each block of jobs."""
 
     costs: Floats
+    """What each block costs under its policy, without the prices."""
     usage: Floats
-    """The share that it takes of the time that each bend puts a price on."""
+    """The share that each block takes of the time that each bend puts a price on."""
 
 
 class _Pricing:
@@ -87,40 +93,45 @@ class _Pricing:
         self._plan = relaxation.blank_plan(self._grid, choices=True)
         self._flow = np.zeros_like(self._plan.values)
         self.revenues = knots[1:] ** 2 / 2
-        """That of each bend, if it is 1."""
+        """The price of all time under each bend alone, if that bend is 1."""
         self._basis = curve_basis(knots) / self.revenues
-        self._blocks: list[tuple[tuple[Ints, Ints], Floats]] = []
+        self._blocks: list[tuple[Ints, Ints, Floats]] = []
+        """For each block: some dossiers, some points of the grid, and the jobs that start there."""
         for jobs in (
             np.outer(relaxation.first, self._grid.times == 0),
             np.outer(relaxation.shares, relaxation.arrivals_on(self._grid.times)),
         ):
             for part in np.array_split(np.argwhere(jobs), _BLOCKS):
                 if len(part):
-                    self._blocks.append(((part[:, 0], part[:, 1]), jobs[*part.T]))
+                    dossiers, points = part.T
+                    self._blocks.append((dossiers, points, jobs[dossiers, points]))
 
     def _costs(self, values: Floats) -> Floats:
-        """What each block pays, counting each job's time from its arrival."""
+        """Return what each block pays, counting each job's time from its arrival."""
         weights = self._relaxation.weights
         times = self._grid.times
-        gains = (jobs @ (values[at] - weights[at[0]] * times[at[1]]) for at, jobs in self._blocks)
-        return np.array(list(gains))
+        paid = [
+            jobs @ (values[dossiers, points] - weights[dossiers] * times[points])
+            for dossiers, points, jobs in self._blocks
+        ]
+        return np.array(paid)
 
     def waiting(self) -> _Columns:
-        """Waiting until time is free. That overbooks nothing, so the program has a solution."""
+        """Return the policies that wait until time is free, which make the program feasible."""
         relaxation = self._relaxation
         last = relaxation.own_costs + relaxation.weights * self._grid.times[-1]
         costs = self._costs(np.broadcast_to(last[:, None], self._flow.shape))
         return _Columns(costs, np.zeros((len(costs), len(self.revenues))))
 
     def answer(self, revenues: Floats) -> tuple[float, _Columns]:
-        """The bound on this grid, and the policies that give it."""
+        """Return the bound that some prices give on this grid, and the jobs' best policies."""
         job = self._relaxation.job
         grid = self._grid
         plan = self._plan
         job_kernels.solve(job, grid, self._basis @ revenues, plan, 0)
         moments = np.zeros((len(self._blocks), *self._basis.shape[:2]))
-        for (at, jobs), out in zip(self._blocks, moments, strict=True):
-            self._flow[at] = jobs
+        for (dossiers, points, jobs), out in zip(self._blocks, moments, strict=True):
+            self._flow[dossiers, points] = jobs
             job_kernels.follow(job, grid, plan, self._flow, out)
         paid = self._costs(plan.values)
         usage = np.einsum("bsm,smk->bk", moments, self._basis)
@@ -136,26 +147,31 @@ class _Program:
         self._highs: Any = highspy.Highs()
         self._solved = highspy.HighsModelStatus.kOptimal
         self._scale = scale
-        primal_simplex = 4  # a new column leaves the last solution feasible
-        options: dict[str, Any] = {"output_flag": False, "presolve": "off"}
-        options |= {"simplex_strategy": primal_simplex, "simplex_iteration_limit": 100_000}
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        self._highs.setOptionValue("simplex_iteration_limit", 100_000)
+        # No bend's time may be overbooked, and each block's shares of its policies sum to 1.
         blocks, self._bends = first.usage.shape
         least = np.append(np.full(self._bends, -np.inf), np.ones(blocks))
         self._highs.addRows(len(least), least, np.ones(len(least)), 0, [], [], [])
         self.add(first)
 
     def add(self, columns: _Columns) -> None:
+        """Let each block choose one more policy."""
         count = len(columns.costs)
         matrix = np.hstack([columns.usage, np.eye(count)])
         owners, rows = matrix.nonzero()
-        entries = len(rows), owners.searchsorted(np.arange(count)), rows, matrix[owners, rows]
-        limits = np.zeros(count), np.full(count, np.inf)
-        self._highs.addCols(count, columns.costs / self._scale, *limits, *entries)
+        starts = owners.searchsorted(np.arange(count))
+        costs = columns.costs / self._scale
+        least = np.zeros(count)
+        most = np.full(count, np.inf)
+        self._highs.addCols(
+            count, costs, least, most, len(rows), starts, rows, matrix[owners, rows]
+        )
 
     def solve(self) -> tuple[float, Floats] | None:
-        """Its cost and each bend's revenue; None if HiGHS fails, even from a fresh start."""
+        """Return the least cost and each bend's revenue, or None if HiGHS fails even afresh."""
         for _ in range(2):
             self._highs.run()
             if self._highs.getModelStatus() == self._solved:
@@ -167,11 +183,16 @@ class _Program:
 
 
 def _improved(relaxation: Relaxation, start: Prices) -> Prices:
-    """The best prices that are found on the knots of `start`."""
+    """Return the best prices that the search finds on the knots of `start`."""
     pricing = _Pricing(relaxation, start.knots)
     spans = len(start.bends)
-    tried = [(pricing.answer(x), x) for x in (start.bends * pricing.revenues, np.zeros(spans))]
-    (bound, columns), best = max(tried, key=lambda each: each[0][0])
+    best = start.bends * pricing.revenues
+    bound, columns = pricing.answer(best)
+    free_bound, free_columns = pricing.answer(np.zeros(spans))
+    if free_bound > bound:  # the start is worse than no prices at all
+        best = np.zeros(spans)
+        bound = free_bound
+        columns = free_columns
     scale = bound or 1.0
     program = _Program(pricing.waiting(), scale)
     for _ in range(most_steps(spans)):

@@ -1,7 +1,9 @@
-"""From a workload to its certified bound, and to the tables that the price policy reads."""
+"""From a workload to its certified lower bound, and to the tables that the price policy reads.
+
+Each scenario gets its own prices on the server's time. See docs/bracket.md.
+"""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from schedtest_gym.base.types import Floats
 
 @lru_cache(maxsize=4)
 def priced(workload: Workload) -> tuple[float, PriceTables]:
-    """The bound, and the tables, which are shared and must not be written."""
+    """Return a workload's lower bound, and its tables, which are shared and must not be written."""
     cause = why_unbounded(workload)
     if cause:
         raise TooLargeError(cause)
@@ -30,12 +32,12 @@ def priced(workload: Workload) -> tuple[float, PriceTables]:
         bounds.append(relaxation.bound(prices, cells // spans[-1]))
         parts.append(_tables(relaxation, prices))
     bound = float(workload.prior @ bounds)  # being told the scenario could only help
-    book = PriceTables(*map(np.array, zip(*parts, strict=True)))
-    return bound, book._replace(offsets=book.offsets + (bound - np.array(bounds)))
+    pricing = PriceTables(*map(np.array, zip(*parts, strict=True)))
+    return bound, pricing._replace(offsets=pricing.offsets + (bound - np.array(bounds)))
 
 
-def _tables(relaxation: Relaxation, prices: Prices) -> tuple[Any, ...]:
-    """One scenario's part of each of the `PriceTables`."""
+def _tables(relaxation: Relaxation, prices: Prices) -> PriceTables:
+    """Return one scenario's part of the tables."""
     grid = grid_on(prices.knots, 1)
     times = grid.times
     plan = relaxation.blank_plan(grid, choices=True)
@@ -51,12 +53,20 @@ def _tables(relaxation: Relaxation, prices: Prices) -> tuple[Any, ...]:
     extra = newcomer - newcomer[-1]
     paid = np.append(0, np.cumsum(relaxation.rate * cells[:-1] * (extra[1:] + extra[:-1]) / 2))
     offset = relaxation.first @ values[:, 0] + relaxation.arrivals_on(times) @ newcomer
-    by_time = plan.choices.T.astype(np.int16), premiums.T
-    return times, prices.at(times), prices.after(times), paid, values, *by_time, offset
+    return PriceTables(
+        times=times,
+        prices=prices.at(times),
+        unsold=prices.after(times),
+        newcomers=paid,
+        values=values,
+        actions=plan.choices.T.astype(np.int16),
+        premiums=premiums.T,
+        offsets=offset,
+    )
 
 
 def _busy_times(relaxation: Relaxation, plan: Plan) -> Floats:
-    """The mean time that each best action takes, with those that follow it at once."""
+    """Return the mean time that each best action takes, with the actions that follow it at once."""
     tables = relaxation.tables
     is_due = plan.costs <= plan.values
     busy = np.tile(relaxation.times[:, None], is_due.shape[1])

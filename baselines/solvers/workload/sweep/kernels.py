@@ -1,4 +1,10 @@
-"""The sweep: one pass over all states gives the optimum, and one back gives a rule's cost."""
+"""The compiled sweep: one pass over all states gives the optimum, and one back a rule's cost.
+
+Every action leads to a state of a lower *rank* (see `ranks`), so `values[rank]` can be filled in
+order. A state's `counts` has the jobs at each *node*: the dossiers, then finished jobs that tell of
+the scenario, and last the jobs yet to arrive. `most` is the most jobs that may arrive during an
+action. See "The sweep" in docs/workload-model.md.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,29 +25,39 @@ from schedtest_gym.workload.tables import Tables
 
 
 class Cursor(NamedTuple):
-    """One state, with what is known of it. `table` is that of the ranks."""
+    """One state, with what has been worked out from it."""
 
     table: Ints
+    """What `ranks.rank_table` returns."""
     counts: Counts
     totals: Ints
+    """The running totals of the counts."""
     drops: Ints
+    """Moving a job from node u to node v lowers the rank by `drops[u] − drops[v]`."""
     belief: Floats
+    """The chance of each scenario."""
     load: Floats
+    """The weight that waits, in each scenario."""
 
 
 def cursor_for(tables: Tables, jobs: int, stages: int) -> Cursor:
-    """A cursor at the empty state."""
+    """Return a cursor at the empty state."""
     nodes = len(tables.nodes)
-    (belief, load) = np.ones((2, len(tables.log_prior)))
-    totals, drops = np.zeros((2, nodes + 1), np.int64)
-    table = ranks.rank_table(nodes, jobs, stages)
-    return Cursor(table, np.zeros(nodes + 1, np.int32), totals, drops, belief, load)
+    return Cursor(
+        table=ranks.rank_table(nodes, jobs, stages),
+        counts=np.zeros(nodes + 1, np.int32),
+        totals=np.zeros(nodes + 1, np.int64),
+        drops=np.zeros(nodes + 1, np.int64),
+        belief=np.ones(len(tables.log_prior)),
+        load=np.ones(len(tables.log_prior)),
+    )
 
 
 @inlined
 def _action_value(
     tables: Tables, at: Cursor, belief: Floats, values: Floats, rank: int, most: int, number: int
 ) -> float:
+    """Return Q: the cost of action `number`, plus the mean value of the states that follow."""
     action = tables.actions[number]
     total = rewards.cost(tables, belief, at.load, most, number)
     without = rank - at.drops[action.dossier]
@@ -62,6 +78,7 @@ def _action_value(
 def _value(
     tables: Tables, at: Cursor, belief: Floats, values: Floats, rank: int, most: int
 ) -> float:
+    """Return V, the least value of a legal action in the cursor's state."""
     rewards.weigh(tables, at.counts, at.load[: len(belief)])
     best = math.inf
     for number in range(len(tables.actions)):
@@ -74,7 +91,7 @@ def _value(
 
 @inlined
 def _after_draw(at: Cursor, rank: int, staged: int, dossier: int) -> int:
-    """The rank once a job that has arrived turns out to be of this dossier."""
+    """Return the rank once a job that has arrived turns out to be of this dossier."""
     return rank - staged - at.drops[0] + at.drops[dossier]
 
 
@@ -91,13 +108,16 @@ def _advance(at: Cursor) -> None:
     at.counts[node] = totals[node]
     at.drops[node] = at.drops[node + 1] + ranks.step_down(at.table, node, totals[node])
     for lower in range(node):
-        totals[lower], at.counts[lower], at.drops[lower] = 0, 0, at.drops[node]
+        totals[lower] = 0
+        at.counts[lower] = 0
+        at.drops[lower] = at.drops[node]
 
 
 @inlined
 def _sweep(
     tables: Tables, at: Cursor, belief: Floats, values: Floats, arriving: int, rank: int, end: int
 ) -> int:
+    """Do the work of `sweep`. It is inlined, so that `sweep_backlog` can give it constants."""
     counts = at.counts
     to_come = len(tables.nodes)
     is_mixed = arriving > 0 and len(tables.mix) > 1
@@ -130,7 +150,7 @@ def sweep(tables: Tables, at: Cursor, values: Floats, arriving: int, rank: int, 
 
 @kernel
 def sweep_backlog(tables: Tables, at: Cursor, values: Floats, rank: int, end: int) -> int:
-    """`sweep`, with no scenarios and no arrivals. With constants, two inner loops fall away."""
+    """Do as `sweep` does, with no scenarios and no arrivals. Two inner loops then fall away."""
     return _sweep(tables, at, at.belief[:1], values, 0, rank, end)
 
 
@@ -138,6 +158,7 @@ def sweep_backlog(tables: Tables, at: Cursor, values: Floats, rank: int, end: in
 def _write_action_values(
     tables: Tables, at: Cursor, values: Floats, counts: Counts, belief: Floats, out: Floats
 ) -> None:
+    """Write Q for each action in one state, or infinity for an illegal one."""
     rank = ranks.locate(at.table, len(tables.mix) > 1, counts, at.drops)
     most = rewards.depth(tables, counts)
     rewards.weigh(tables, counts, at.load)
@@ -222,7 +243,7 @@ def _pass_on(
 def follow(
     rule: int, tables: Tables, at: Cursor, notes: Notes, start: Counts, chances: Floats
 ) -> float:
-    """A rule's exact cost.
+    """Return a rule's exact cost, by carrying the chance of each state down the ranks.
 
     `chances` is a ring of zeros, whose length is a power of 2 and more than any step lowers a rank.
     """

@@ -1,9 +1,10 @@
-"""Counting the states, and numbering them so that every action leads to a lower number.
+"""Counting a workload's states, and ranking them so that every action leads to a lower rank.
 
-Before its first dossier, an arriving job passes through `stages`: it is yet to arrive, and then, if
-there is a mix of groups, its group is yet to be drawn. With r jobs in the first stage, u in the
-second, and sᵢ = r + u + x₀ + … + xᵢ, a state's rank is `offset(r, u)` + Σ `table[i, sᵢ]`.
-The proof is in docs/workload-model.md.
+A state has xᵢ jobs at node i, where the nodes are mostly the dossiers. Before its first dossier, an
+arriving job passes through `stages`: it is yet to arrive, and then, if there is a mix of groups,
+its group is yet to be drawn. With r jobs in the first stage, u in the second, and the running
+totals sᵢ = r + u + x₀ + … + xᵢ, a state's rank is `offset(r, u)` + Σ `table[i, sᵢ]`. See "The
+sweep" in docs/workload-model.md.
 """
 
 import math
@@ -20,12 +21,12 @@ MAX_STATES = 250_000_000
 
 
 def count_ranks(nodes: int, jobs: int, stages: int) -> int:
-    """The number of ways to place at most `jobs` jobs."""
+    """Return the number of ways to place at most `jobs` jobs."""
     return math.comb(jobs + nodes + stages, jobs)
 
 
 def rank_table(nodes: int, jobs: int, stages: int) -> Ints:
-    """For each node and running total, the binomial coefficient that it adds to the rank."""
+    """Return, for each node and running total, the binomial coefficient that it adds to a rank."""
     table = np.tile(np.arange(jobs + 1), (nodes + stages, 1))
     for node in range(1, len(table)):
         table[node] = table[node - 1].cumsum()
@@ -34,20 +35,20 @@ def rank_table(nodes: int, jobs: int, stages: int) -> Ints:
 
 @inlined
 def offset(is_mixed: bool, to_come: int, undrawn: int) -> int:
-    """What the jobs in the two stages add to the rank."""
+    """Return what the jobs in the two stages add to the rank."""
     staged = np.int64(to_come) + undrawn
     return int(to_come + (staged * (staged + 1) >> 1 if is_mixed else 0))
 
 
 @inlined
 def step_down(table: Ints, node: int, total: int) -> int:
-    """How much the rank falls when a job passes from this node or before it to after it."""
+    """Return how much the rank falls when a job passes from this node or before it to after it."""
     return table[node, total] - table[node, max(total - 1, 0)]
 
 
 @inlined
 def locate(table: Ints, is_mixed: bool, counts: Counts, drops: Ints) -> int:
-    """The state's rank. Moving a job from u to v lowers it by `drops[u] − drops[v]`."""
+    """Return a state's rank, and write `drops`, by whose differences a job's move lowers it."""
     nodes = len(table)
     total = 0
     for count in counts:  # numba's `sum` would load SciPy at each start
@@ -74,7 +75,10 @@ def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
         most = above
         while total < most:
             middle = (total + most + 1) >> 1
-            total, most = (middle, most) if table[node, middle] <= rank else (total, middle - 1)
+            if table[node, middle] <= rank:
+                total = middle
+            else:
+                most = middle - 1
         counts[node + 1] = above - total
         above = total
         rank -= table[node, total]
@@ -85,11 +89,11 @@ def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
 
 
 def why_unsolved(workload: Workload) -> str | None:
-    """If the workload is past the limit: that, and what would fit."""
+    """Return the cause and the cure, if a workload has too many states to solve."""
     states = workload.states()
     if states <= MAX_STATES:
         return None
-    fewer = next(n for n in range(workload.jobs) if workload.states(n + 1) > MAX_STATES)
+    fewer = next(jobs for jobs in range(workload.jobs) if workload.states(jobs + 1) > MAX_STATES)
     return (
         f"The workload has {in_words(states)} states, past the solver's limit of {MAX_STATES:,}. "
         f"It could be solved with up to {fewer:,} of its {workload.jobs:,} jobs. Fewer tests, "
@@ -98,7 +102,7 @@ def why_unsolved(workload: Workload) -> str | None:
 
 
 def why_unsolved_by_scenario(workload: Workload) -> str | None:
-    """As `why_unsolved`, for solving each scenario alone."""
+    """Return the cause and the cure, if there are too many states to solve each scenario alone."""
     states = count_ranks(len(workload.dossiers), workload.jobs, workload.stages)
     if len(workload.prior) * states <= MAX_STATES:
         return None
@@ -109,5 +113,5 @@ def why_unsolved_by_scenario(workload: Workload) -> str | None:
 
 
 def in_words(states: int) -> str:
-    """A count of any size, for a reader."""
+    """Format a count of any size for a reader."""
     return f"{states:,}" if states < 10**15 else f"about 10^{round(math.log10(states))}"

@@ -1,4 +1,8 @@
-"""The values, action values and losses of a solved `Workload`, and its optimal policy."""
+"""`Sweep`, the exact solver for a `Workload`. See "The sweep" in docs/workload-model.md.
+
+A state's value V is the least weighted time that jobs can expect to spend in the system from then
+on. An action's value Q is the same after taking that action.
+"""
 
 import mmap
 import sys
@@ -6,6 +10,7 @@ import time
 import warnings
 from contextlib import suppress
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -20,17 +25,16 @@ from baselines.solvers.workload.sweep import kernels, ranks
 from baselines.solvers.workload.sweep.ranks import why_unsolved
 from schedtest_gym import TooLargeError, Workload, WorkloadState
 from schedtest_gym.base.types import Actions, Floats, Ints, Rows, Seeds
-from schedtest_gym.catalogue.names import InstanceSource, resolve_workload
+from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.workload import arrays
 from schedtest_gym.workload.arrays import Arrays, first_row
-from schedtest_gym.workload.engine import WorkloadEngine
-from schedtest_gym.workload.problem import stages_for
 from schedtest_gym.workload.signals import blank_notes
 from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import Tables, tables_of
 
 _ACTIONS_AT_ONCE = 2**24  # in all the states between two reports of progress
-_LONG_WAIT = 40  # seconds
+_LONG_WAIT = 40  # seconds; a solve that will take longer warns of it
+_TIMED = 0.2  # the seconds of work from which the rest can be foretold
 
 
 def check_size(workload: Workload) -> None:
@@ -41,7 +45,7 @@ def check_size(workload: Workload) -> None:
 
 
 def rule_cost(workload: Workload, rule: int) -> float:
-    """The exact cost of one of the rules in `heuristic_kernels`."""
+    """Return the exact cost of one of the rules in `heuristic_kernels`."""
     check_size(workload)
     tables = tables_of(workload)
     cursor = kernels.cursor_for(tables, workload.jobs, workload.stages)
@@ -53,7 +57,7 @@ def rule_cost(workload: Workload, rule: int) -> float:
 
 
 def _untouched_zeros(size: int) -> Floats:
-    """They take memory only where they are written. NumPy's own would take it in 2 MB pages."""
+    """Return zeros that take memory only where they are written. NumPy's take it in 2 MB pages."""
     if sys.platform != "linux":
         return np.zeros(size)
     pages = mmap.mmap(-1, 8 * size, mmap.MAP_PRIVATE)
@@ -69,18 +73,16 @@ class StateValues:
         self._tables = tables
         self._jobs = workload.jobs
         self._arriving = workload.arriving
+        self._stages = workload.stages
         # The kernel's name holds a digest of its code.
         key = kernels.sweep.__qualname__, self._jobs, self._arriving, *tables
         self._values = cached(key, lambda: self._solve(progress))
-
-    @property
-    def _stages(self) -> int:
-        return stages_for(len(self._tables.mix) if self._arriving else 0)
 
     def _cursor(self) -> kernels.Cursor:
         return kernels.cursor_for(self._tables, self._jobs, self._stages)
 
     def _solve(self, progress: Progress) -> Floats:
+        """Return the value of each state, by rank."""
         size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
         values = np.zeros(size)
         cursor = self._cursor()
@@ -95,7 +97,8 @@ class StateValues:
         while rank < size:
             rank = sweep(rank, min(rank + most, size))
             spent = time.thread_time() - started
-            if not is_told and spent > 0.2 and (left := spent * (size / rank - 1)) > _LONG_WAIT:
+            left = spent * (size / rank - 1)
+            if not is_told and spent > _TIMED and left > _LONG_WAIT:
                 is_told = True
                 warnings.warn(
                     f"Solving all {size:,} states will take about {duration(left)} more. For a "
@@ -106,43 +109,56 @@ class StateValues:
         return values
 
     def of_actions(self, rows: Rows, beliefs: Floats) -> Floats:
-        """Q for each state and action; infinite for an illegal one."""
+        """Return Q for each state and action, which is infinite for an illegal action."""
         out = np.empty((len(rows), len(self._tables.actions)))
         kernels.action_values(self._tables, self._cursor(), self._values, rows, beliefs, out)
         return out
 
     def regrets_on(self, replayer: Arrays) -> Regrets:
-        """A function for the regrets of episodes, which it replays on the arrays of one episode."""
-        fixed = self._tables, self._cursor(), self._values, replayer
+        """Return a function for the regrets of episodes, which it replays in `replayer`."""
+        cursor = self._cursor()
         costs = np.empty(len(self._tables.actions))
 
         def regrets(models: Ints, seeds: Seeds, actions: Actions) -> Floats:
             out = np.empty(len(seeds))
-            kernels.regrets(*fixed, seeds, actions, costs, out)
+            kernels.regrets(
+                self._tables, cursor, self._values, replayer, seeds, actions, costs, out
+            )
             return out
 
         return regrets
 
 
-class WorkloadSolution:
-    """A solved workload. A value is the weighted time that jobs have yet to spend in the system."""
+class Sweep(WorkloadPolicy):
+    """The optimal policy for a workload, exact up to floating-point rounding.
+
+    With scenarios it is Bayes-optimal: it knows their chances, but not which was drawn.
+
+    Args:
+        workload: A workload, or its name or file.
+        progress: Called with the work done and the work in all.
+
+    Raises:
+        TooLargeError: At once, if the workload has over 250 million states.
+
+    Example:
+        >>> oracle = Sweep("rush-hour")
+        >>> state = WorkloadState(waiting=[3, 0, 0], to_arrive=20)
+        >>> print(oracle.act(state), oracle.q_values(state).round())
+        3 [18599.    inf    inf 18319.]
+    """
 
     name = "sweep"
     mistakes = KINDS
     rounding = 0.0
 
-    def __init__(self, workload: Workload, progress: Progress = silent) -> None:
-        check_size(workload)
-        self.instance = workload
-        self._values = StateValues(workload, self.engine.tables, progress)
+    def __init__(self, workload: InstanceSource, *, progress: Progress = silent) -> None:
+        super().__init__(workload)
+        check_size(self.instance)
+        self._values = StateValues(self.instance, self.tables, progress)
         first, chances = self.engine.start()
         self.optimal = float(chances @ self.values(self.engine.states(first)))
         """The optimal cost."""
-
-    @cached_property
-    def engine(self) -> WorkloadEngine:
-        """The workload's engine."""
-        return WorkloadEngine(self.instance)
 
     @cached_property
     def process_all(self) -> float:
@@ -155,45 +171,45 @@ class WorkloadSolution:
         return self.optimal, self.optimal
 
     def value(self, state: WorkloadState) -> float:
-        """V(state)."""
+        """Return the least expected cost from a state on.
+
+        Args:
+            state: The jobs that wait, and those yet to arrive.
+
+        Returns:
+            The weighted time that the jobs have yet to spend in the system.
+        """
         return float(self.values(self.engine.of_state(state))[0])
 
     def q_values(self, state: WorkloadState) -> Floats:
-        """Q(state, action) for each action; infinite for an illegal one."""
+        """Return the least expected cost from a state on, after each first action.
+
+        Args:
+            state: The jobs that wait, and those yet to arrive.
+
+        Returns:
+            A cost for each action, which is infinite for an illegal one.
+        """
         return self.action_values(self.engine.of_state(state))[0]
 
-    def values(self, situation: StateBatch) -> Floats:
-        """V for each state of a batch."""
-        return np.nan_to_num(self.action_values(situation).min(axis=1), posinf=0.0)
+    def values(self, states: Any) -> Floats:
+        """Return `value` for each state of a batch."""
+        return np.nan_to_num(self.action_values(states).min(axis=1), posinf=0.0)
 
-    def action_values(self, situation: StateBatch) -> Floats:
-        """Q for each state of a batch and each action; infinite for an illegal one."""
-        return self._values.of_actions(situation.rows, situation.beliefs)
+    def action_values(self, states: Any) -> Floats:
+        """Return `q_values` for each state of a batch."""
+        return self._values.of_actions(states.rows, states.beliefs)
 
-    def split_losses(self, situation: StateBatch, actions: Ints) -> Floats:
-        """For a legal action in each state, its loss of each of the `KINDS`."""
-        return losses_by_kind(self.action_values(situation), actions, situation.tables.dossiers)
+    def split_losses(self, states: StateBatch, actions: Ints) -> Floats:
+        """Split the loss of a legal action in each state into a column for each kind of mistake."""
+        return losses_by_kind(self.action_values(states), actions, states.tables.dossiers)
 
     def regrets(self) -> Regrets:
-        """A function that sums the losses along episodes, in one compiled loop."""
+        """Return a function that sums the losses along episodes, in one compiled loop."""
         return self._values.regrets_on(arrays.build(self.instance, 1, record=False))
 
-
-class Sweep(WorkloadSolution, WorkloadPolicy):
-    """The optimal policy for a workload, exact up to floating-point rounding.
-
-    With scenarios it is Bayes-optimal: it knows their chances, but not which was drawn. Past
-    250 million states, a `TooLargeError` is raised at once.
-    """
-
-    instance: Workload
-
-    def __init__(self, workload: InstanceSource, *, progress: Progress = silent) -> None:
-        super().__init__(resolve_workload(workload), progress)
-
-    def decide(self, situation: StateBatch) -> Ints:
-        return cheapest(self.action_values(situation))
+    def decide(self, states: StateBatch) -> Ints:
+        return cheapest(self.action_values(states))
 
     def _own_cost(self) -> float:
-        """The optimal cost."""
         return self.optimal
