@@ -1,4 +1,8 @@
-"""What `RecordRegret` does on instances and workloads: it scores each episode, and their log."""
+"""What `RecordRegret` does on instances and workloads: it scores each episode, and their log.
+
+An environment logs an *entry* for each episode, with its seed and its actions. The entry's `model`
+is the index of its instance, and its `row` is the sub-environment that played it.
+"""
 
 import math
 import warnings
@@ -117,4 +121,5 @@ def shared_scorer(
 ) -> EpisodeScorer:
     """Return the scorer that all environments of these instances share, so that they solve once."""
     key = case_class, tuple(instances), bracket
-    return _IN_USE.get(key) or _IN_USE.setdefault(key, EpisodeScorer(*key))
+    scorer = _IN_USE.get(key) or EpisodeScorer(case_class, tuple(instances), bracket)
+    return _IN_USE.setdefault(key, scorer)

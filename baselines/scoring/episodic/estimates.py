@@ -1,4 +1,8 @@
-"""Estimating a policy's cost from its episodes, where there are no optimal values to judge by."""
+"""Estimating a policy's cost from its episodes, where there are no optimal values to judge by.
+
+`Estimator` takes the costs as they came. Its subclass `PriceEstimator` takes most of their luck
+out.
+"""
 
 import math
 from collections.abc import Iterable

@@ -41,7 +41,8 @@ def evaluate_exactly(
             if there.any():
                 entering[level].append((rows[there], chances[there]))
 
-    enter(*engine.start())
+    first_rows, first_chances = engine.start()
+    enter(first_rows, first_chances)
     top = max(entering)
     losses = np.zeros(len(oracle.mistakes))
     reached = 0
@@ -66,9 +67,10 @@ def evaluate_exactly(
             entered += len(flow)
             counts.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
             try:
-                enter(*engine.successors(taking, flow, action))
+                next_rows, next_chances = engine.successors(taking, flow, action)
             except TooLargeError:
                 raise _too_many(max_states) from None
+            enter(next_rows, next_chances)
         progress(top - level + 1, top)
     return Optimum.of(oracle).evaluation(
         mistakes=dict(zip(oracle.mistakes, losses.tolist(), strict=True)),
@@ -91,7 +93,7 @@ def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
 
 def _distinct(entering: list[tuple[Rows, Floats]]) -> tuple[Rows, Floats]:
     """Join the states that were reached in several ways, and add up their chances."""
-    rows, probs = (np.concatenate(part) for part in zip(*entering, strict=True))
+    rows, probs = map(np.concatenate, zip(*entering, strict=True))
     rows, index = distinct_rows(rows)
     return rows, np.asarray(np.bincount(index, probs), dtype=np.float64)
 

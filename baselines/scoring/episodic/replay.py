@@ -1,4 +1,8 @@
-"""Stepping episodes side by side in the batched simulator, and replaying recorded ones."""
+"""Stepping episodes side by side in the batched simulator, and replaying recorded ones.
+
+An episode is recorded as only its seed and its actions. A replay brings back its states and
+rewards.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import count

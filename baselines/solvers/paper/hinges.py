@@ -160,8 +160,11 @@ def coarsen(hinges: Floats, eta: float, process_all: float, unknown: int, base_g
     while row < len(hinges):
         start = hinges[row, POSITION]
         least = np.inf  # the least f over the run
-        mass = left = right = 0.0  # the run's mass, and its moments about its two ends
-        inertia = spread = 0.0  # its second moment about the right end, and mass² × variance
+        mass = 0.0
+        left = 0.0  # the run's moment about its left end
+        right = 0.0  # and about its right end
+        inertia = 0.0  # its second moment about the right end
+        spread = 0.0  # its mass² × its variance
         while row < len(hinges):
             position = hinges[row, POSITION]
             step = position - previous

@@ -1,4 +1,8 @@
-"""What the policies for streams share."""
+"""The base class of the policies for streams.
+
+A stream's runs have millions of jobs, so a kernel plays them. `Compiled` is a policy in the form
+that the kernel takes.
+"""
 
 from typing import Any
 

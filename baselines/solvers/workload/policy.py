@@ -1,4 +1,4 @@
-"""What the policies for workloads share."""
+"""The base class of the policies for workloads, and how they break a tie between actions."""
 
 from baselines.solvers.policy import Policy
 from schedtest_gym import Workload

@@ -1,5 +1,6 @@
 """Solving a large sparse linear system roughly: BiCGSTAB, after an incomplete LU factorisation.
 
+`iteration` solves one such system in each round of policy iteration.
 SciPy's own `spilu` has no form without fill, and takes far longer on these systems.
 """
 
