@@ -1,7 +1,7 @@
 """The mean of a sample, with a standard error that holds for few and for skewed values.
 
 A plain standard error is usually too small for such samples, so it is widened by Student's factor.
-See "Sampling" in docs/evaluation.md.
+See "Sampling" in docs/accuracy.md.
 """
 
 import math
@@ -82,7 +82,7 @@ class Mean(NamedTuple):
 
 
 class Missed(NamedTuple):
-    """What some episodes may have left out. See "Rare events" in docs/evaluation.md."""
+    """What some episodes may have left out. See "Rare events" in docs/accuracy.md."""
 
     unseen: float = 0.0
     """The chance of the scenarios that never came up."""

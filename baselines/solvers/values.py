@@ -15,7 +15,7 @@ Regrets = Callable[[Ints, Seeds, Actions], Floats]
 """From each episode's instance (by its index), seed and actions to its summed losses."""
 
 KINDS = ("tested_too_long", "stopped_too_early", "wrong_order")
-"""The kinds of mistake that every model has. "The figures" in docs/evaluation.md defines them."""
+"""The kinds of mistake that every model has. "Mistakes" in docs/evaluation.md defines them."""
 
 
 class Values(Protocol):

@@ -2,7 +2,7 @@
 
 A sample's spread cannot reflect an event that it never drew. So the standard error is widened for
 scenarios that never came up, and for jobs that are both rare and costly. An event's *stake* is the
-most that it could add to an episode's cost. See "Rare events" in docs/evaluation.md.
+most that it could add to an episode's cost. See "Rare events" in docs/accuracy.md.
 """
 
 import math

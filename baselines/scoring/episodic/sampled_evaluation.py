@@ -3,7 +3,7 @@
 An action's *loss* is how much it raises the expected cost, over the optimal action. An episode's
 summed losses are unbiased for the agent's cost less the oracle's value, even with the FPTAS as the
 oracle, since the values telescope along the episode. The agent may have a memory and wrappers.
-See "Sampling" in docs/evaluation.md.
+See "Sampling" in docs/accuracy.md.
 """
 
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Which episodes to play, and how much each counts. See "Sampling" in docs/evaluation.md.
+"""Which episodes to play, and how much each counts. See "Sampling" in docs/accuracy.md.
 
 A workload may have hidden *scenarios*, of which each episode's seed draws one. A rare scenario may
 make much of the cost. So every scenario gets some episodes, and then counts by its true chance.

@@ -1,6 +1,6 @@
 """The kinds of mistake on a workload, told apart by the values of the actions.
 
-An action's *loss* is its value less that of the best action. "The figures" in docs/evaluation.md
+An action's *loss* is its value less that of the best action. "Mistakes" in docs/evaluation.md
 defines the kinds.
 """
 

@@ -172,7 +172,8 @@ def test_every_kind_of_environment_starts_from_the_judges_queues(env):
     queues = [np.array([9, 0, 0]), None, np.array([0, 3, 40]), np.array([1, 1, 1]), None]
     plan = EpisodePlan(seeds_from(7, 5), [CLINIC], 30, queues)
     agent, layout = Predictor(while_few_wait), StreamLayout(CLINIC)
-    own, plain = (player_for(x, [CLINIC], layout).play(plan, 0) for x in ((agent, env), agent))
+    own = player_for((agent, env), [CLINIC], layout, trial=plan).play(plan, 0)
+    plain = player_for(agent, [CLINIC], layout, trial=plan).play(plan, 0)
     assert own[["seed", "steps"]].tolist() == plain[["seed", "steps"]].tolist()
     assert own["actions"][:, 0].tolist() == [0, 3, 1, 1, 3]
 
