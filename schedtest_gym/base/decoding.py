@@ -55,4 +55,6 @@ def decode(path: PathLike, data: bytes, encoding: str | None) -> str:
             f"{path} holds zero bytes, so it is not a text file. Check its suffix, or name its "
             "encoding with --encoding."
         )
-    return re.sub("\r\r\n|\r\n?", "\n", text)  # text mode on Windows may double the \r
+    for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():  # Windows may double the \r
+        text = text.replace(line_end, "\n")
+    return text

@@ -79,6 +79,8 @@ def refuse_missing_wrappers(model: Any, env: Any, layout: Any) -> None:
     Args:
         env: None, or an environment whose wrappers we know, and whose observations have `layout`.
     """
+    if takes_any_rows(model):
+        layout = layout.of_shape(model.observation_space.shape, [])
     normalisers = [each for each in layers_of(env) if is_a(each, "VecNormalize") and each.norm_obs]
     if normalisers:
         if model.num_timesteps and has_no_statistics(normalisers[0]):

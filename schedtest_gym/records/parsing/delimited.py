@@ -113,7 +113,8 @@ def _grid(
     """Split the text below the header. The grid has two more columns, for `_END` and one cell."""
     columns = range(len(header.names) + 2)
     names = f"{mark.join(map(str, columns))}\n".encode()
-    lines = (body.removesuffix("\n") + "\n").encode().replace(b"\n", f"{mark}{_END}\n".encode())
+    end = f"{mark}{_END}\n".encode()
+    lines = body.encode().replace(b"\n", end)
     kinds: dict[int, Any] = dict.fromkeys(columns[-2:], "category")
     blanks = {place: [""] for place in columns}
     for name, place in locate(str(path), header.names, wanted).items():
@@ -126,7 +127,7 @@ def _grid(
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             grid = pd.read_csv(
-                io.BytesIO(names + lines),
+                io.BytesIO(b"".join([names, lines, b"" if lines.endswith(end) else end])),
                 sep=mark,
                 usecols=columns,
                 index_col=False,
@@ -159,7 +160,7 @@ def _take_out_ends(grid: Any) -> tuple[Ints, Flags]:
 
 def _line_breaks(body: str, grid: Any) -> dict[int, int]:
     """Count the line breaks in each row of the grid that has any."""
-    if len(grid) == body.count("\n", 0, -1) + 1:
+    if '"' not in body or len(grid) == body.count("\n", 0, -1) + 1:
         return {}
     texts = grid.select_dtypes(["object", "string", "category"])
     breaks: Any = sum(cells.astype(str).str.count("\n").fillna(0) for _, cells in texts.items())

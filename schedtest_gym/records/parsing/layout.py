@@ -145,8 +145,9 @@ def _table(
 def _refuse_second_header(source: str, header: Header, place: int, grid: Any, wordy: Any) -> None:
     """Refuse if a later row has the name of the column at `place` in another column."""
     name = header.names[place]
-    is_named = wordy.isin([name]).any(axis=1)
-    is_named |= grid[:HEADER_SEARCH_ROWS].map(fold).eq(fold(name)).any(axis=1)
+    is_named = wordy.isin([name]).to_numpy().any(axis=1)
+    first_rows = wordy[:HEADER_SEARCH_ROWS].map(fold).to_numpy()
+    is_named[:HEADER_SEARCH_ROWS] |= (first_rows == fold(name)).any(axis=1)
     for row, cell in grid.loc[is_named, place].items():
         if fold(cell) != fold(name) and not re.search(r"\d", str(cell)):
             raise InputError(
