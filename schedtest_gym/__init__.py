@@ -3,6 +3,9 @@
 Importing this package registers `SchedTest-v0`, `SchedTestWorkload-v0`, `SchedTestStream-v0`, the
 environments of families, and the tasks of the suites.
 
+An `Instance` is the paper's problem, a `Workload` is a more general one, and a `Stream` is a queue
+that never ends. docs/glossary.md explains these, and family, task and preset.
+
 Example:
     >>> env = gym.make("SchedTest-v0", instance="triage")
     >>> observation, info = env.reset(seed=0)

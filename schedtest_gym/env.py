@@ -1,4 +1,4 @@
-"""The entry point that version 1 of a Minari dataset names for its environment."""
+"""Keeps an old import path working: version 1 of our Minari datasets names it as entry point."""
 
 from schedtest_gym.envs.single import SchedTestEnv
 

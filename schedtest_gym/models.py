@@ -1,7 +1,9 @@
 """The one table from a kind of problem to its environment and its file.
 
-There are three *models*: the paper's `Instance`, the more general `Workload`, and the never-ending
-`Stream`. Code that must work for all of them looks up what it needs here.
+There are three *models*: `Instance`, which is the problem of the paper "Scheduling with Testing",
+the more general `Workload`, and the never-ending `Stream`. Code that must work for all of them
+looks up what it needs here. An *engine* gives a problem's states and transitions (see
+`core/engine.py`).
 """
 
 from collections.abc import Callable
@@ -35,12 +37,12 @@ class Model(NamedTuple):
 
 
 def _workload_in(data: Any, *source: object) -> Workload | None:
-    """Return the workload that a file's contents describe, or None if they are not one's."""
+    """Return the workload that a file's contents describe, or None for any other problem."""
     return workload_from_dict(data, *source) if is_workload(data) else None
 
 
 def _stream_in(data: Any, *source: object) -> Stream | None:
-    """Return the stream that a file's contents describe, or None if they are not one's."""
+    """Return the stream that a file's contents describe, or None for any other problem."""
     return stream_from_dict(data, *source) if is_stream(data) else None
 
 

@@ -1,4 +1,4 @@
-"""The entry point that version 1 of a Minari dataset names for its batched environment."""
+"""Keeps an old import path working: version 1 of our Minari datasets names it for batches."""
 
 from schedtest_gym.envs.vector import SchedTestVectorEnv
 

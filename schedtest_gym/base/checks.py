@@ -45,18 +45,18 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     if not _is_number(value):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
     if value != value:  # math.isnan fails on a huge int
-        problem = "is NaN; give a finite number"
+        fault = "is NaN; give a finite number"
     elif abs(value) == np.inf:
-        problem = "is infinite; give a finite number"
+        fault = "is infinite; give a finite number"
     elif value < 0:
-        problem = f"is negative ({value}); it must be {'positive' if positive else 'at least 0'}"
+        fault = f"is negative ({value}); it must be {'positive' if positive else 'at least 0'}"
     elif positive and value == 0:
-        problem = "is zero; it must be positive"
+        fault = "is zero; it must be positive"
     elif value > LARGEST or (positive and value < SMALLEST):
-        problem = f"is outside {SMALLEST:g} to {LARGEST:g}; change its unit"
+        fault = f"is outside {SMALLEST:g} to {LARGEST:g}; change its unit"
     else:
         return float(value) + 0.0  # the sum turns -0.0 into 0.0
-    raise InputError(f"{name} {problem}.")
+    raise InputError(f"{name} {fault}.")
 
 
 def flag(name: str, value: Any) -> bool:
@@ -99,7 +99,7 @@ def numbers(name: str, values: Any, *, positive: bool = False) -> tuple[float, .
 
 
 def weights(values: Any, outcomes: int) -> tuple[float, ...]:
-    """Return the weights of a problem's outcomes as positive floats. None gives 1 for each."""
+    """Return a positive weight for each of the `outcomes` that a job can have. None gives 1s."""
     return (1.0,) * outcomes if values is None else numbers("weights", values, positive=True)
 
 

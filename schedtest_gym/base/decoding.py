@@ -37,8 +37,7 @@ class UndecodableError(InputError):
 def decode(path: PathLike, data: bytes, encoding: str | None) -> str:
     """Return a file's text, with each line end as a line feed.
 
-    Args:
-        encoding: If it is None, the text must be UTF-8, UTF-16 or UTF-32.
+    If `encoding` is None, the text must be UTF-8, UTF-16 or UTF-32.
     """
     try:
         text = data.decode(encoding or json.detect_encoding(data))

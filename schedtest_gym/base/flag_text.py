@@ -1,4 +1,4 @@
-"""Reading numbers as people type them on a command line. Errors name the `flag`."""
+"""Reading numbers as people type them on a command line. `flag` names the option in errors."""
 
 import re
 

@@ -24,12 +24,13 @@ from schedtest_gym.base.errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WATCHED = ("base", "core", "paper", "workload", "stream")
-"""A change in these folders makes kernels compile anew. They are looked for in this package, and
-beside the folder of any other package's kernel, if that folder is named as one of them."""
+"""A change in this package's folders of these names makes all kernels compile anew. A kernel that
+lies under such a folder in another package also depends on that folder's siblings of these names.
+"""
 _NEWEST_TRIED = 0, 68  # the latest version of numba that the tuning is known to work with
-_WORTH_SKIPPING_CHECKS = 500  # calls; for a fork that takes a few steps, it would only lose time
+_WORTH_SKIPPING_CHECKS = 500  # calls; with fewer, setting up the unchecked call would not pay
 WORTH_FIXING = 2_000_000
-"""The steps, over all of a batch's episodes, after which it gets a kernel for its own sizes."""
+"""After this many steps in all, a batch gets a kernel that has its array sizes as constants."""
 _LARGE_BATCH = 128  # a smaller one spends most of its time in Python
 
 _our_kernels: set[Callable[..., Any]] = set()
@@ -98,9 +99,10 @@ def kernel(function: Function, *, has_long_loops: bool = False) -> Function:
 class Caller:
     """Calls kernels that always get arguments of the same types, and speeds up as it goes.
 
-    It soon stops checking the types, which can take longer than the kernel. Once a large batch
-    has taken many steps, it compiles the kernel anew with the arguments' sizes as constants. So an
-    array that the kernel writes must not overlap another. A copy of a caller starts afresh.
+    It soon stops checking the types, since the check can take longer than the kernel. Once a large
+    batch has taken many steps, it compiles the kernel anew with the arguments' sizes as constants.
+    That version assumes that no array which the kernel writes overlaps another. A copy of a caller
+    starts afresh.
 
     Args:
         batch: The episodes that each call steps.

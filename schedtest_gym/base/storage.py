@@ -20,7 +20,7 @@ from schedtest_gym.base.errors import InputError
 PathLike = str | os.PathLike[str]
 
 LOCK = ".lock"
-"""A folder that has only a file of this name counts as empty."""
+"""The name of a lock file. A folder that holds nothing else counts as empty."""
 _SCRATCH = ".partial-"
 _STALE_SECONDS = 24 * 3600
 """No write takes this long, so an older scratch folder was left by a kill."""
@@ -39,7 +39,10 @@ def scratch_in(folder: Path) -> list[Path]:
 
 
 def remove_scratch(paths: Iterable[Path], *, only_stale: bool = False) -> None:
-    """Remove scratch folders that nobody is writing, or with `only_stale` those over a day old."""
+    """Remove these scratch folders. The caller must know that nobody is writing in them.
+
+    With `only_stale`, a folder is removed only if it is over a day old, so any may be given.
+    """
     for path in paths:
         with suppress(OSError):
             if not only_stale or path.stat().st_mtime < time.time() - _STALE_SECONDS:
@@ -84,17 +87,17 @@ def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> 
     """Yield a scratch path for a file or a folder, and move it to `path` once it is whole."""
     path = check_writable(path, overwrite=overwrite, folder=folder).resolve()
     # An empty folder is filled, not replaced: it may be a mount, or someone's working folder.
-    is_filled = path.is_dir()
-    home = path if is_filled else path.parent
-    scratch = home / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
+    fills_existing_folder = path.is_dir()
+    destination_folder = path if fills_existing_folder else path.parent
+    scratch = destination_folder / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
     draft = scratch / path.name
-    remove_scratch(scratch_in(home), only_stale=True)
+    remove_scratch(scratch_in(destination_folder), only_stale=True)
     try:
         scratch.mkdir(parents=True)
         yield draft
         check_writable(path, overwrite=overwrite, folder=folder)  # it may have been taken meanwhile
-        for made in list(draft.iterdir()) if is_filled else [draft]:
-            made.replace(home / made.name)
+        for made in list(draft.iterdir()) if fills_existing_folder else [draft]:
+            made.replace(destination_folder / made.name)
     except OSError as error:
         if not (error.errno and is_out_of_room(error)):
             raise
@@ -106,7 +109,7 @@ def staged(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> 
 
 def write_bytes(path: PathLike, data: bytes, *, overwrite: bool = False) -> None:
     """Write a file atomically."""
-    with staged(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+    with staged(path, overwrite=overwrite) as draft, draft.open("wb") as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
@@ -114,9 +117,9 @@ def write_bytes(path: PathLike, data: bytes, *, overwrite: bool = False) -> None
 
 def write_folder(path: PathLike, files: Mapping[str, bytes]) -> None:
     """Write a folder of files atomically. It must be new or empty."""
-    with staged(path, folder=True) as scratch:
+    with staged(path, folder=True) as draft:
         for name, content in files.items():
-            write_bytes(scratch / name, content)
+            write_bytes(draft / name, content)
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool = False) -> None:

@@ -12,6 +12,6 @@ Masks = NDArray[np.int8]
 """1 for each legal action, in the type that Gymnasium's `Discrete.sample` asks for."""
 Observations = NDArray[np.float32]
 Rows = NDArray[np.int32]
-"""States as whole numbers, one in each row. Equal states have equal rows."""
+"""A batch of states, each as one row of whole numbers. Equal states have equal rows."""
 Seeds = NDArray[np.uint64]
 Actions = NDArray[np.signedinteger[Any]]

@@ -1,1 +1,1 @@
-"""Presets, families and tasks, and the one place where a name becomes a problem."""
+"""The built-in problems and benchmark tasks, and the one place where a name becomes a problem."""

@@ -1,6 +1,8 @@
 """Families of instances, with fixed training, test and out-of-distribution (`ood`) sets.
 
-An environment of a family draws a new problem for each episode, so that an agent must generalise.
+A *family* is many problems. Its environment draws a new one for each episode, so that an agent must
+generalise. A *split* is the name of one of its sets. docs/glossary.md explains instance and
+outcome.
 """
 
 import math
@@ -111,7 +113,7 @@ class Family(AnyFamily):
     Args:
         generator: Makes an instance from a NumPy random generator; for training and testing.
         max_results: The most test results that an instance has, which fixes the observation's size.
-        ood_generator: The same for the out-of-distribution set, if there is to be one.
+        ood_generator: A generator for the out-of-distribution set, if there is to be one.
         sizes: The number of training, test and out-of-distribution instances.
         seed: Fixes all three sets.
 
@@ -155,6 +157,7 @@ class Family(AnyFamily):
         return {"format_version": FORMAT_VERSION, "max_results": self.max_results}
 
     def layout(self, observation: str | None = None) -> Layout:
+        """Return the layout of the observations, which end with a description of the instance."""
         kind = "summary" if observation is None else observation
         return Layout(kind, self.max_results, described=True)
 
@@ -215,8 +218,10 @@ def random_instance(
     probs /= probs.sum()
     times = time_spread ** rng.random(count)
     weights = weight_spread ** rng.random(count)
-    free = Instance(job_count, 0.0, times / (probs @ times), weights / (probs @ weights), probs)
-    return free.replace(test_time=between(*test_share) * free.max_test_time)
+    with_free_test = Instance(
+        job_count, 0.0, times / (probs @ times), weights / (probs @ weights), probs
+    )
+    return with_free_test.replace(test_time=between(*test_share) * with_free_test.max_test_time)
 
 
 FAMILIES: Mapping[str, Family] = MappingProxyType(

@@ -1,6 +1,7 @@
 """The suite `large`: workloads that are far too large to solve, where rules of thumb fail.
 
-Each task's `optimum` is a lower bound on the optimal cost, and the sampled cost of a good policy.
+A *task* is a problem of the benchmark. Its `optimum` is a pair: a lower bound on the optimal cost,
+and the sampled cost of a good policy. docs/glossary.md explains workload and outcome.
 """
 
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 A `find_` function returns None if the source is something else, and a `resolve` function raises an
 `InputError` that says what to give instead.
+
+A *model* is a kind of problem: an instance, a workload or a stream. docs/glossary.md explains
+those, and preset, task and family.
 """
 
 import os
@@ -146,7 +149,7 @@ def family_from_dict(data: Mapping[str, Any], source: object) -> AnyFamily:
 
 
 class Setting(NamedTuple):
-    """What an environment runs, and how it shows it."""
+    """The problems that an environment runs, and the layout of its observations."""
 
     instances: Sequence[AnyInstance]
     layout: AnyLayout

@@ -1,4 +1,7 @@
-"""Named instances, which an environment or a command takes in place of an `Instance`."""
+"""Named instances, which an environment or a command takes in place of an `Instance`.
+
+An instance's jobs are drawn from a list of *outcomes*, each a processing time and a weight.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType

@@ -1,6 +1,8 @@
-"""Random workloads, with any mix of the model's features, for families to draw from.
+"""Random workloads, with any mix of a `Workload`'s features, for families to draw from.
 
 The built-in families are part of the benchmark, so the order of the draws here must not change.
+
+docs/glossary.md explains family, outcome and scenario.
 """
 
 import math
@@ -73,7 +75,7 @@ def random_workload(
         outcomes: The range of the number of outcomes.
         tests: The range of the number of tests.
         fallible: The chance that the last test can err. Any others always can.
-        repeats: The most times that such a test may be made; if it is the only test, 3.
+        repeats: The most times that a job may have a test that errs; 3 if that is the only test.
         time_spread: The greatest ratio of two times.
         weight_spread: The greatest ratio of two weights.
         test_share: The range of a test's time, over the longest at which it could pay in a backlog
@@ -92,28 +94,30 @@ def random_workload(
         (10, 2)
     """
     draws = _Draws(rng)
-    total = round(draws.between(jobs))
-    count = draws.whole(outcomes)
-    times = time_spread ** draws.uniform(count)
-    weights = weight_spread ** draws.uniform(count)
-    probs = {f"g{number}": draws.shares(count) for number in range(draws.whole(groups))}
-    arriving = round(total * draws.between(arriving_share))  # drawn even if it is not used
+    job_count = round(draws.between(jobs))
+    outcome_count = draws.whole(outcomes)
+    times = time_spread ** draws.uniform(outcome_count)
+    weights = weight_spread ** draws.uniform(outcome_count)
+    probs = {f"g{number}": draws.shares(outcome_count) for number in range(draws.whole(groups))}
+    arriving = round(job_count * draws.between(arriving_share))  # drawn even if it is not used
     if draws.uniform() >= arrivals:
         arriving = 0
-    sizes = draws.split(total - arriving, len(probs))
+    sizes = draws.split(job_count - arriving, len(probs))
     mix = draws.shares(len(probs))
     expected_sizes = np.array(sizes) + arriving * mix
-    outcome_shares = expected_sizes @ list(probs.values()) / total
+    outcome_shares = expected_sizes @ list(probs.values()) / job_count
     drawn_tests = []
     test_count = draws.whole(tests)
     for number in range(test_count):
         test: dict[str, Any] = {"name": f"t{number}"}
         if number < test_count - 1 or draws.uniform() < fallible:
-            positive = 0.05 + 0.9 * draws.uniform(count)  # each outcome's chance of result 0
+            positive = 0.05 + 0.9 * draws.uniform(
+                outcome_count
+            )  # each outcome's chance of result 0
             test["confusion"] = np.column_stack([positive, 1 - positive])
             most = 3 if test_count == 1 else repeats
             test["repeats"] = draws.whole((1, most)) if most > 1 else 1
-        joint = outcome_shares[:, None] * test.get("confusion", np.eye(count))
+        joint = outcome_shares[:, None] * test.get("confusion", np.eye(outcome_count))
         longest = _longest_useful(times, weights, joint)
         drawn_tests.append(test | {"time": draws.between(test_share) * longest})
     arrival_fields = {
@@ -167,9 +171,10 @@ def _cut_to(workload: Workload, jobs: int) -> Workload:
 
 
 def _longest_useful(times: Floats, weights: Floats, joint: Floats) -> float:
-    """Return what a test saves against one untested job, over that job's weight.
+    """Return the longest time at which a test could still pay, among jobs that are all alike.
 
-    `joint` has the chance of each pair of an outcome and a test result.
+    That is what the test saves against one untested job, over that job's weight. `joint` has the
+    chance of each pair of an outcome and a test result.
     """
     time = joint.sum(axis=1) @ times
     weight = joint.sum(axis=1) @ weights

@@ -1,7 +1,8 @@
 """The suite `streams`: queues that never end.
 
-Each task's `optimum` brackets the least mean cost of one job: its weight × its time in the system.
-A `Stream`'s first two arguments are the times and the weights of its outcomes.
+A *task* is a problem of the benchmark. Its `optimum` is a lower and an upper bound on the least
+mean cost of one job, which is the job's weight × its time in the system. A `Stream`'s first two
+arguments are the times and the weights that a job can have.
 """
 
 from schedtest_gym.catalogue.tasks import Task, suite_of

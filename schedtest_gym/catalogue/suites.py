@@ -1,4 +1,8 @@
-"""The benchmark's suites of tasks by name, and the suite `transfer`, whose tasks are families."""
+"""The benchmark's suites of tasks by name, and the suite `transfer`, whose tasks are families.
+
+A *task* is one problem of the benchmark. A *family* is many problems, of which each episode draws
+one, and `ood` is its out-of-distribution set. docs/glossary.md explains workload and scenario.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType

@@ -1,4 +1,8 @@
-"""`Task`, and the benchmark's first suite, whose problems are instances of the paper's model.
+"""`Task`, a problem of the benchmark, and the first suite of tasks, which is called `paper`.
+
+That suite's problems are instances, as in the paper "Scheduling with Testing". An `Instance`'s
+positional arguments are the jobs, the test's time, and the times, weights and probabilities.
+docs/glossary.md explains workload, stream and family.
 
 A task never changes: a changed one gets a new version beside it.
 """
@@ -27,8 +31,8 @@ class Task:
         observation: By default the summary, for a workload `counts`, and for a family of
             workloads `options`.
         splits: For a family, the set that is scored, then any that are reported beside it.
-        optimum: A bracket on the optimal cost; for a family, on its mean over the scored set. For
-            a workload that is too large to solve, its upper end is sampled.
+        optimum: A lower and an upper bound on the optimal cost; for a family, on its mean over the
+            scored set. For a workload that is too large to solve, the upper bound is sampled.
         version: The number that ends the Gymnasium id.
         bracket: Whether a workload is scored against its lower bound even if it could be solved.
         story: The task in two sentences, for its page.

@@ -1,6 +1,9 @@
 """Families of workloads, which one agent can play through the `options` observation.
 
 That observation has a row for each action, whose numbers mean the same in every workload.
+
+A *family* is many problems, of which each episode draws one. docs/glossary.md explains workload,
+score and ratio.
 """
 
 import math
@@ -42,8 +45,8 @@ class WorkloadFamily(AnyFamily):
 
     Args:
         generator: Makes a workload from a NumPy random generator; for training and testing.
-        max_actions: The most actions that a workload has, which is the observation's rows.
-        ood_generator: The same for the out-of-distribution set, if there is to be one.
+        max_actions: The most actions that a workload has, and so the observation's rows.
+        ood_generator: A generator for the out-of-distribution set, if there is to be one.
         sizes: The number of training, test and out-of-distribution workloads.
         seed: Fixes all three sets.
 
@@ -82,6 +85,7 @@ class WorkloadFamily(AnyFamily):
         return {"format_version": FORMAT_VERSION, "max_actions": self.max_actions}
 
     def layout(self, observation: str | None = None) -> OptionsLayout:
+        """Return the layout of the `options` observation, and refuse any other."""
         if observation not in (None, OptionsLayout.kind):
             raise InputError(
                 f"Only the options observation can show a family of workloads, not {observation!r}."
@@ -89,6 +93,7 @@ class WorkloadFamily(AnyFamily):
         return OptionsLayout(self.max_actions)
 
     def _checked(self, instance: Workload) -> Workload:
+        """Check a generator's workload, and return it with its weights scaled."""
         if not isinstance(instance, Workload):
             raise InputError(f"A generator must return a Workload, not {type(instance)}.")
         actions = len(instance.dossiers.moves)
@@ -102,7 +107,7 @@ class WorkloadFamily(AnyFamily):
 
 
 def _cost_without_tests(workload: Workload) -> float:
-    """Estimate the cost of never testing, from a few episodes that always take the lowest ratio."""
+    """Estimate the cost of never testing, from a few episodes that process in order of ratio."""
     episodes = np.clip(_SAMPLED_JOBS // workload.jobs, _LEAST_EPISODES, _MOST_EPISODES)
     simulator: Any = WorkloadEngine(workload).simulator(seeds_from(0, episodes), "marginal")
     cost = 0.0

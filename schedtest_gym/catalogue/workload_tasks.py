@@ -1,6 +1,8 @@
-"""The suite `workloads`: small ones that were searched for because rules of thumb fail on them.
+"""The suite `workloads`: small workloads that were chosen because simple rules fail on them.
 
-Each can be solved exactly, so its `optimum` is a tight bracket on the optimal expected cost.
+A *task* is a problem of the benchmark. Each here can be solved exactly, so its `optimum` is a close
+pair of bounds on the optimal expected cost. docs/glossary.md explains workload, scenario and
+belief.
 """
 
 from dataclasses import replace
@@ -123,7 +125,7 @@ _TWINS = tuple(
         story=f"{task.story.partition('. ')[0]}. Unlike in {task.name}, the agent sees only the "
         "queue and the last result, so it must remember the evidence.",
     )
-    for task in _SMALL[-2:]
+    for task in _SMALL[-2:]  # unknown-mix and doubtful-test
 )
 
 _LARGER = (

@@ -1,1 +1,1 @@
-"""What every model shares: the engine's interface, the simulator, randomness and recording."""
+"""What instances, workloads and streams share: engines, simulators, randomness and recording."""

@@ -1,4 +1,8 @@
-"""The three actions of the paper's model, and the check of a user's actions in any model."""
+"""The three actions of an `Instance`, and the check of a user's actions for any problem.
+
+An `Instance` is the problem of the paper "Scheduling with Testing" (see docs/model.md). A job is
+*unknown* until it is tested, and then *known*.
+"""
 
 from enum import IntEnum
 from typing import Any
@@ -18,8 +22,7 @@ class Action(IntEnum):
     """The three actions of an `Instance`.
 
     Of the tested jobs, only the one with the lowest ratio of time to weight is ever worth
-    processing
-    next (the paper's Lemma 2), so one action covers them all.
+    processing next (the paper's Lemma 2), so one action covers them all.
 
     Attributes:
         TEST: Test an unknown job, which is one that has not been tested.

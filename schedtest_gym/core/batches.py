@@ -1,7 +1,9 @@
 """Batches of states, steps and finished episodes, in the form that every model gives them.
 
-A state is stored as a *row* of whole numbers, whose meaning each model defines. A *layout* says how
-states are shown to an agent as observations.
+A *model* is a kind of problem, such as `Instance` or `Workload`, and "instance" here means one
+problem of any model. A state is stored as a *row* of whole numbers, whose meaning each model
+defines. A *layout* says how states are shown to an agent as observations. A *judge* is `evaluate`,
+when it plays an agent in order to score it.
 """
 
 import math
@@ -81,10 +83,10 @@ class AnyLayout(Protocol):
         """Tell whether the states of `instance` can be shown in this layout."""
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "AnyLayout":
-        """Return this model's layout of a shape for all of `instances`, or refuse."""
+        """Return a layout with this shape that fits all `instances`, or raise an `InputError`."""
 
     def could_show(self, observations: Any) -> bool:
-        """Tell whether some observations could be of this layout, with no wrapper between."""
+        """Tell whether this layout could have given these observations, unchanged by a wrapper."""
 
 
 class Step(NamedTuple):
@@ -112,6 +114,7 @@ def distinct_rows(rows: Rows) -> tuple[Rows, Ints]:
     if math.prod(sizes) < 2**63:  # one number for a row sorts several times as fast
         keys = rows @ np.cumprod([1, *sizes[:-1]])
     else:
+        # Each row's bytes are read as one opaque value.
         keys = rows.view(f"V{rows[0].nbytes}").ravel()
     _, first, index = np.unique(keys, return_index=True, return_inverse=True)
     return rows[first], index
@@ -134,7 +137,7 @@ def action_type(actions: int) -> np.dtype[Any]:
 
 
 def as_seeds(seeds: Sequence[int] | Seeds) -> Seeds:
-    """Return seeds of any size as the kernels take them: modulo 2⁶⁴, in an array."""
+    """Return seeds of any size as compiled code takes them: modulo 2⁶⁴, in an array."""
     if isinstance(seeds, np.ndarray):
         return seeds
     if isinstance(seeds, range):  # which may be long
@@ -153,10 +156,10 @@ def seeds_from(first: int, count: int) -> Seeds:
 
 
 def rows_by_model(models: NDArray[np.integer], ranks: NDArray[np.integer]) -> dict[int, Ints]:
-    """Group episodes by their instance, given as an index in `models`.
+    """Group episodes by their instance. `models` has the index of each episode's instance.
 
     Returns:
-        For each index that occurs, the rows of its episodes, in order of their `ranks`.
+        For each index that occurs, the positions of its episodes, in order of their `ranks`.
     """
     order = np.lexsort((ranks, models))
     found, firsts = np.unique(models[order], return_index=True)

@@ -3,8 +3,8 @@
 A copy has the same jobs as its original, so stepping it shows what the agent cannot know. A scored
 simulator therefore has a `Guard`, and each copy of it carries an `Origin` that leads to that guard.
 
-A judge may also play a new environment while the agent reads masks or states from an old one. Such
-a *stale read* is refused inside `refusing_stale_reads`.
+`evaluate` may also play a new environment while the agent reads masks or states from an old one.
+Such a *stale read* is refused inside `refusing_stale_reads`.
 """
 
 import uuid
@@ -33,7 +33,7 @@ class Guard:
         self.foreseen: set[int] = set()
         """The keys of the episodes that a copy has been stepped in."""
         self.unloaded = 0
-        """Pickles of running episodes that were not loaded here, and so cannot be watched."""
+        """How many pickles of running episodes have not been loaded in this process."""
         _GUARDS[self.token] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,7 +67,7 @@ class Origin(NamedTuple):
 
 
 class _Play:
-    """One `refusing_stale_reads` block. A simulator keeps the token of the one that it began in."""
+    """One `refusing_stale_reads` block. A simulator notes the block that its episodes began in."""
 
     def __init__(self) -> None:
         self.token = uuid.uuid4().int
@@ -97,7 +97,10 @@ def check_read(begun_in: int | None) -> None:
 
 @contextmanager
 def refusing_stale_reads() -> Iterator[None]:
-    """Let only episodes that begin from now on be read, even if the reader catches the error."""
+    """Let only episodes that begin inside this block be read.
+
+    If the reader catches the error of a stale read, the error is raised again when the block ends.
+    """
     play = _Play()
     restore = _PLAY.set(play)
     try:

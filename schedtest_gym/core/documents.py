@@ -1,4 +1,7 @@
-"""TOML and JSON files of keys and values, whatever they describe."""
+"""TOML and JSON files of keys and values, whatever they describe.
+
+docs/glossary.md explains the three kinds of problem: instance, workload and stream.
+"""
 
 import json
 import re
@@ -19,6 +22,7 @@ SUFFIXES = (".toml", ".json")
 MAX_BYTES = 200_000_000
 MAX_VALUES = 25_000_000
 MAX_KEY_PARTS = 50
+# Matches a TOML key with too many dotted parts, each of which is bare or quoted.
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}"""
 )
@@ -37,6 +41,7 @@ def read_document(path: PathLike, encoding: str | None = None) -> Any:
 
 def _check_shape(path: PathLike, text: str) -> None:
     """Refuse what a parser would need minutes or gigabytes for, and no valid file has."""
+    # A comma stands for one value, and each list or table counts as five.
     is_vast = text.count(",") + 5 * (text.count("[") + text.count("{")) > MAX_VALUES
     lists = (run for run in re.finditer(r"[^][]+", text) if run.end() - run.start() > LONGEST)
     if is_vast or any(text.count(",", *run.span()) > 3 * LONGEST for run in lists):
@@ -56,7 +61,7 @@ def write_document(data: Mapping[str, Any], path: PathLike, *, overwrite: bool =
 
 
 def without_version(data: Any, newest: int, source: object) -> dict[str, Any]:
-    """Return the other keys and values, if this release reads the format's version."""
+    """Return a file's contents without `format_version`, and refuse a version past `newest`."""
     if not isinstance(data, Mapping):
         raise InputError(f"{source} must hold keys and values, such as jobs and times.")
     arguments = dict(data)

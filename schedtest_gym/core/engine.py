@@ -1,7 +1,9 @@
 """What the engine of an instance or a workload offers: states, exact transitions and episodes.
 
-An engine is what scoring and explaining know of a model. It handles states in batches, each state
-as a row of whole numbers. `paper/engine.py` and `workload/engine.py` are the two that exist.
+An engine is what scoring and explaining know of a kind of problem. It handles states in batches,
+each state as a row of whole numbers. `paper/engine.py` and `workload/engine.py` are the two that
+exist. Here "instance" means one problem of either kind, and a *layout* is one kind of observation.
+docs/glossary.md explains workload, outcome and scenario.
 """
 
 from abc import ABC, abstractmethod
@@ -47,9 +49,9 @@ class JobKinds(NamedTuple):
     times: Floats
     weights: Floats
     first: Floats
-    """The expected number at the start."""
+    """The expected number of jobs that wait at the start."""
     coming: Floats
-    """The expected number that arrive later."""
+    """The expected number of jobs that arrive later."""
     rate: float
     """The arrival rate, or 0 if no job arrives."""
     testing: float
@@ -60,7 +62,7 @@ class Translation(Protocol):
     """Shows one instance to an agent that numbers states and actions as another does."""
 
     actions: Ints
-    """For each of the agent's actions, the one that means the same here."""
+    """For each of the agent's actions, the played instance's action that means the same."""
 
     def state(self, state: Any) -> Any:
         """Return a state in the agent's numbering."""
@@ -87,7 +89,7 @@ class Engine(ABC):
     rarest: float
     """The share of jobs that are of the rarest kind."""
     scenario_chances: Floats = np.ones(1)
-    """The chance of each hidden scenario. An episode's random event 0 draws one."""
+    """The chance of each hidden scenario. An episode's first random number draws one."""
     job_kinds: Sequence[JobKinds]
     """What the jobs can be, in each scenario."""
     test_names: tuple[str, ...]
@@ -108,7 +110,7 @@ class Engine(ABC):
     def simulator(
         self, seeds: Seeds, reward: str, *, record: bool = False, observation: str | None = None
     ) -> EpisodicSimulator:
-        """Return begun episodes, each with the jobs that a reset with its seed gives."""
+        """Return a simulator with one episode for each seed, begun as a reset would begin it."""
         layout = self.layout(observation or self.observations[0])
         simulator_class = self.simulator_for(layout)
         simulator = simulator_class([self.instance], layout, reward, len(seeds), record=record)
@@ -142,7 +144,7 @@ class Engine(ABC):
 
     @abstractmethod
     def levels(self, rows: Rows) -> Ints:
-        """Return for each state a number that every action lowers, and that ends at 0."""
+        """Return each state's level: a number that every action lowers, to 0 at the end."""
 
     @abstractmethod
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:

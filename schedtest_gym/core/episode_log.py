@@ -1,7 +1,9 @@
-"""A log of the episodes that an environment plays, for any model.
+"""A log of the episodes that an environment plays, for any kind of problem.
 
-An episode's seed and actions are enough to replay it, so that is what an *entry* holds. Each
-`RecordRegret` around the environment sets a *mark*, and later asks for the entries since then.
+An episode's seed and actions are enough to replay it, so that is what an *entry* holds.
+`RecordRegret` is the wrapper that scores a user's own episodes. Each such wrapper sets a *mark*,
+and later asks for the entries since then. `envs` are indices of sub-environments. An episode is
+*whole* unless it began `PART_WAY`, from a given state. docs/glossary.md explains regret and score.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +23,7 @@ _FIELDS = (
     ("seed", "u8"),  # a reset with it gives the episode's jobs
     ("row", "u4"),  # the sub-environment
     ("steps", "u4"),
-    ("began", "u1"),  # one of `DRAWN` to `PART_WAY`
+    ("began", "u1"),  # `DRAWN`, `PICKED`, `KEPT` or `PART_WAY`, as in `simulator.py`
     ("is_finished", "?"),
     ("is_foreseen", "?"),  # a copy of the environment was stepped in it
 )
@@ -61,13 +63,12 @@ class Logger:
         """Log episodes that have just finished.
 
         Returns:
-            A row for each of the `SCORE_KEYS`, with NaN for an episode that cannot be scored; or
-                None
-                if no scorer is set.
+            A row for each of the `SCORE_KEYS`, with NaN for an episode that cannot be scored. If
+                no scorer is set, it returns None.
         """
         entries = self._append(simulator, envs)
         entries["is_finished"] = True
-        self._began[envs] = DRAWN  # as it is if a step starts the next one
+        self._began[envs] = DRAWN  # a step may start the next episode without calling `start`
         if self._scorer is None:
             return None
         is_fair = (entries["began"] != PART_WAY) & ~entries["is_foreseen"]
@@ -125,12 +126,12 @@ class Logger:
         entries = self._entries[max(first - self._dropped, 0) : self._count]
         entries = entries[entries["began"] != PART_WAY]
         # An episode that was under way at the mark does not count, whether or not it has ended.
-        rows, firsts = np.unique(entries["row"], return_index=True)
+        envs, first_entries = np.unique(entries["row"], return_index=True)
         under_way = self._whole_and_under_way(simulator)
-        under_way[np.setdiff1d(was_under_way.nonzero()[0], rows)] = False
+        under_way[np.setdiff1d(was_under_way.nonzero()[0], envs)] = False
         return EpisodeLog(
             simulator.instances,
-            np.delete(entries, firsts[was_under_way[rows]]),
+            np.delete(entries, first_entries[was_under_way[envs]]),
             under_way,
             has_lost_entries=first < self._dropped,
             was_pickled=bool(simulator.guard and simulator.guard.unloaded > 0),

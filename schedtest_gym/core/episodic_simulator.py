@@ -1,7 +1,11 @@
-"""What the simulators of instances and of workloads share, whose episodes run out of jobs.
+"""What the simulators of instances and workloads share: their episodes end when the jobs run out.
 
 Most of it is the options of a reset: `index` picks an instance of a family, `state` gives the state
 to start from, and `keep` makes later episodes start in the same way.
+
+Here "instance" means one problem of either kind, and `model` is its index in the simulator's
+`instances`. `env` is an episode's index in the batch. An episode's `stream` is the state of its
+random generator. `simulator.py` has the base class, and docs/glossary.md explains family.
 """
 
 from abc import abstractmethod
@@ -96,6 +100,7 @@ class EpisodicSimulator(Simulator):
         return twin
 
     def for_plan(self, plan: EpisodePlan) -> Self:
+        """Return a recording simulator for the episodes that `evaluate` wants, none yet begun."""
         if plan.instances is not None and tuple(plan.instances) != tuple(self.instances):
             return type(self)(plan.instances, self.layout, self.reward, self.size, record=True)
         twin = self._twin(self.blank_arrays(record=True))  # a family's tables take long to build
@@ -104,12 +109,14 @@ class EpisodicSimulator(Simulator):
         return twin
 
     def keep_actions(self) -> int:
+        """Start logging steps, and return how many steps of an episode the log can hold."""
         if not self.arrays.log.size:
             self.arrays = self.arrays._replace(log=self.blank_arrays(record=True).log)
             self._call = jit.Caller(self.size)
         return self.arrays.log.shape[1]
 
     def how_begun(self) -> Ints:
+        """Return `DRAWN`, `KEPT` or `PART_WAY` for each present episode."""
         began = np.where(self.under_way(), PART_WAY, DRAWN)
         for env in np.flatnonzero(~self.over() & ~self.under_way()).tolist():
             if not self.is_first(self.instance(env), self.state(env)):
@@ -119,6 +126,7 @@ class EpisodicSimulator(Simulator):
         return began
 
     def describe(self, envs: Ints, entries: Entries) -> None:
+        """Write the seed, cost, instance and actions of some episodes into their log entries."""
         _describe(
             self.arrays.episodes,
             self.arrays.log,
@@ -154,7 +162,7 @@ class EpisodicSimulator(Simulator):
         self._start(envs, start)
 
     def _how_it_begins(self, start: Start, is_kept: bool) -> int:
-        """Return which of `DRAWN` to `PART_WAY` a start is, for the log."""
+        """Return `DRAWN`, `PICKED`, `KEPT` or `PART_WAY` for a start, as the log records it."""
         if start.model < 0:
             return DRAWN
         if start.state is not None and not self.is_first(self.instances[start.model], start.state):
@@ -190,7 +198,8 @@ class EpisodicSimulator(Simulator):
         if not self.kept:
             self._step_all(actions, out)
             return out
-        # The kernel knows no kept options, so its new episodes are wound back and begun again.
+        # The kernel restarts ended episodes without their kept options. So their generators are
+        # put back, and they are begun again here.
         over = self.over().nonzero()[0]
         streams = self.arrays.episodes["stream"][over]
         self._step_all(actions, out)
@@ -232,9 +241,9 @@ class EpisodicSimulator(Simulator):
 
     @abstractmethod
     def expected_rewards(self, action: int) -> Floats | float:
-        """Return the mean reward of a legal action in the first episode, which it may step.
+        """Return a legal action's mean reward in the first episode. This may step that episode.
 
-        That is one number, or one for each of the engine's `successors`.
+        The result is one number, or one for each next state that `Engine.successors` gives.
         """
 
     @abstractmethod

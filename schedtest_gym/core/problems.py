@@ -44,7 +44,7 @@ class FrozenProblem:
         return self  # it is immutable, and Gymnasium copies every argument
 
     @cached_property
-    def _hash(self) -> int:  # tables are looked up by it at every step, and fields can be long
+    def _hash(self) -> int:  # cached: every step looks up tables by it, and fields can be long
         return hash(tuple(self.__getstate__().values()))
 
     def __hash__(self) -> int:

@@ -1,10 +1,9 @@
 """The random numbers of episodes, which are the same whatever the policy does.
 
-Each sub-environment has a *stream*, the 64-bit state of a SplitMix64 generator, which its seed
-sets.
-The stream gives each episode a *key*. Each random *event* of the episode, such as one job's
-outcome,
-has a number, and its draw is a hash of the key and that number. So no action disturbs another draw.
+Each sub-environment has a *stream*: the 64-bit state of a SplitMix64 generator, which its seed
+sets. (It is no relation of the problem class `Stream`.) The stream gives each episode a *key*. Each
+random *event* of the episode, such as drawing one job's time and weight, has a number. The event's
+draw is a hash of the key and that number, so no action disturbs another draw.
 """
 
 from typing import Any
@@ -49,7 +48,7 @@ def uniform(episode: Any, event: int) -> float:
 
 @inlined
 def unscramble(bits: np.uint64) -> np.uint64:
-    """Undo `scramble`. Each factor here is the inverse of one of its own, modulo 2⁶⁴."""
+    """Undo `scramble`. Each factor here is the inverse, modulo 2⁶⁴, of a factor there."""
     bits ^= (bits >> np.uint64(31)) ^ (bits >> np.uint64(62))
     bits *= np.uint64(0x319642B2D24D8EC3)
     bits ^= (bits >> np.uint64(27)) ^ (bits >> np.uint64(54))

@@ -1,7 +1,8 @@
 """The log that a judge keeps while it plays an agent in an environment.
 
 The judge (`evaluate`) wants certain episodes, its *plan*, and the agent's wrappers may reset the
-environment as they like. So a `Recorder` sits under them, and gives each new episode its seed.
+environment as they like. So a `Recorder` sits under the wrappers, and gives each new episode its
+seed. A *row* of a batch is one sub-environment, and `envs` are indices of rows.
 """
 
 from typing import Any
@@ -21,8 +22,8 @@ class Recorder(Logger):
     """Follows a plan, in a `simulator` of its own that takes the place of the `original`.
 
     Args:
-        rows: The first so many sub-environments of the whole batch share the episodes equally. If
-            they raced for them instead, short episodes would be favoured.
+        rows: How many sub-environments of the whole batch play the plan. Each plays an equal share.
+            If each took the next episode when it was free, short episodes would be favoured.
         first_row: The place in that batch of the simulator's first sub-environment.
     """
 
@@ -56,25 +57,28 @@ class Recorder(Logger):
         self.simulator.seed(envs, self._seeds.take(self._numbers[envs], mode="wrap"))
 
     def queue_for(self, env: int) -> Ints | None:
-        """Return the jobs that are to wait when a row's next episode starts, on a stream."""
+        """Return the jobs that wait at the start of a row's next episode. Only streams have any."""
         number = self._numbers[env]
         return self._queues[number] if number < len(self._queues) else None
 
     def start(self, simulator: Simulator, envs: Ints, began: int) -> None:
+        """Note that episodes are about to start, and give them the plan's seeds."""
         super().start(simulator, self._wanted(envs), began)
         self._seed_next(envs)
 
     def finish(self, simulator: Simulator, envs: Ints) -> None:
+        """Log the plan's episodes that have just finished, and move each row on to its next."""
         wanted = self._wanted(envs)
         super().finish(simulator, wanted)
         self._finished_numbers.append(self._numbers[wanted])
         self._numbers[envs] += self._rows
-        self._seed_next(envs)  # since a step may start the next episode untold
+        self._seed_next(envs)  # a step may start the next episode without calling `start`
 
     def status(self) -> tuple[list[int], list[float]]:
-        """Count the episodes that have finished, and the steps of the others as shares of one.
+        """Return the progress, or raise an `InputError` if the recording can have no score.
 
-        It raises an `InputError` if the recording can have no score.
+        The first list holds the number of finished episodes. The second holds the steps of the
+        running episodes, divided by the most steps that an episode can have.
         """
         entries = self._entries[: self._count]
         guard = self.simulator.guard
@@ -99,7 +103,7 @@ class Recorder(Logger):
         return [len(entries)], [steps / entries["actions"].shape[1]]
 
     def true_states(self) -> tuple[Any, Any]:
-        """Return the index of each episode's instance, and its state as a row."""
+        """Return the index of each episode's instance, and its state as an array of numbers."""
         episodes = self.simulator.arrays.episodes
         is_family = len(self.simulator.instances) > 1
         return episodes["model"] if is_family else [0], self.simulator.state_rows()

@@ -1,7 +1,8 @@
 """The scenario that a seed draws, and seeds that draw a given one, without playing an episode.
 
-A workload may have hidden scenarios, of which each episode draws one by its random event 0 (see
-`randomness`). The hash can be undone, so a judge can give even a very rare scenario its episodes.
+A workload may have *scenarios*: hidden conditions, of which each episode draws one by its random
+event 0 (see `randomness.py`). `chances` has the chance of each. The hash from a seed to that draw
+can be undone, so `evaluate` can make seeds for even a very rare scenario.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from schedtest_gym.base.types import Floats, Ints, Seeds
 from schedtest_gym.core import randomness
 
 # A uniform draw is the first 53 of 64 random bits, since a float holds no more.
-_STEPS = 2.0**53
+_DISTINCT_DRAWS = 2.0**53
 _UNUSED_BITS = np.uint64(11)
 
 
@@ -29,7 +30,7 @@ def seeds_with(wanted: Ints, chances: Floats, spare: Seeds) -> Seeds:
     """Return a random seed that draws each `wanted` scenario, made from a `spare` seed."""
     chance_before = chances.cumsum() - chances
     quantiles = chance_before[wanted] + chances[wanted] * _quantiles(spare)
-    leading_bits = (np.minimum(quantiles, np.nextafter(1, 0)) * _STEPS).astype(np.uint64)
+    leading_bits = (np.minimum(quantiles, np.nextafter(1, 0)) * _DISTINCT_DRAWS).astype(np.uint64)
     trailing_bits = spare % 2**_UNUSED_BITS
     seeds = np.empty(len(spare), np.uint64)
     _seeds_of(leading_bits << _UNUSED_BITS | trailing_bits, seeds)
@@ -40,7 +41,7 @@ def _quantiles(seeds: Seeds) -> Floats:
     """Return the uniform draw of event 0 for each seed."""
     bits = np.empty(len(seeds), np.uint64)
     _first_bits(np.ascontiguousarray(seeds), bits)
-    return (bits >> _UNUSED_BITS) / _STEPS
+    return (bits >> _UNUSED_BITS) / _DISTINCT_DRAWS
 
 
 @kernel

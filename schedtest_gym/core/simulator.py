@@ -1,8 +1,12 @@
-"""A batch of episodes side by side: what the simulators of all models share.
+"""A batch of episodes side by side: what the simulators of all kinds of problem share.
 
 A simulator holds the arrays that the compiled kernels work on, and a Gymnasium environment is a
 thin shell around one. `env` is always the index of an episode in the batch, and `envs` an array of
 such indices. A *judge* is `evaluate`, when it plays an agent in the environment.
+
+A *model* is a kind of problem, and `instances` are problems of any model. An episode's `stream` is
+its random generator, and its `key` fixes its jobs (see `randomness.py`). docs/glossary.md explains
+dossier, and the other kind of stream: a queue that never ends.
 """
 
 from abc import ABC, abstractmethod
@@ -22,8 +26,9 @@ from schedtest_gym.core.batches import AnyLayout, as_seeds
 MAX_BYTES = 4 * 2**30
 
 DRAWN, PICKED, KEPT, PART_WAY = range(4)
-"""How an episode began: on a drawn instance, on one that a reset picked for one episode or for all
-later ones, or from a given state."""
+"""How an episode began. `DRAWN`: on a random instance. `PICKED`: on an instance that a reset chose
+for this episode. `KEPT`: on one that a reset chose for all later episodes. `PART_WAY`: from a given
+state."""
 
 Entries = NDArray[np.void]
 """A record for each episode that has ended. See `episode_log`."""
@@ -47,10 +52,10 @@ class EpisodePlan(NamedTuple):
 
 
 class Listener(Protocol):
-    """Is told of each episode that a reset starts, and by the environment of each that finishes."""
+    """A logger. The simulator tells it when episodes start, and the environment when they end."""
 
     is_judges: bool
-    """Whether a judge put it there, so that a copy of the simulator does not have it."""
+    """Whether it belongs to a judge. If so, a copy of the simulator does not get it."""
     ignores_options: bool
     """Whether every episode is to start as the judge says, whatever a reset's options are."""
 
@@ -77,9 +82,9 @@ class Simulator(ABC):
     guard: copies.Guard | None = None
     """Watches its copies, if its episodes are scored."""
     origins: tuple[copies.Origin, ...] | None = None
-    """Set in a copy, until that is first stepped or begins episodes of its own."""
+    """In a copy, what it was copied from. It is cleared at the copy's first step or full reset."""
     begun_in: int | None = None
-    """The judge's play during which its episodes began, if there was one."""
+    """The token of the `copies.refusing_stale_reads` block that its episodes began in, if any."""
 
     @cached_property
     def everyone(self) -> Ints:

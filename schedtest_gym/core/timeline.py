@@ -1,6 +1,7 @@
-"""What happened to each job in some episodes, in one form for every model.
+"""What happened to each job in some episodes, in one form for instances and workloads.
 
-Pictures and explanations are made from a `Timeline`. Its tables have an array for each column.
+Pictures and explanations are made from a `Timeline`. Its tables, `Jobs` and `Steps`, have an array
+for each column. docs/glossary.md explains outcome and weight.
 """
 
 from enum import IntEnum
@@ -27,14 +28,14 @@ class Jobs(NamedTuple):
     arrival: Floats
     group: Ints
     knowledge: Ints
-    """On arrival. Only a starting state has jobs that come already tested."""
+    """Its `Knowledge` on arrival. Only a starting state has jobs that come already tested."""
 
 
 class Steps(NamedTuple):
     """What the server did, in order, episode after episode."""
 
     job: Ints
-    """Its row in the `Jobs`."""
+    """The job's index in the `Jobs`."""
     test: Ints
     """The number of the test, or -1 for processing."""
     start: Floats
@@ -42,7 +43,7 @@ class Steps(NamedTuple):
     weight: Floats
     """The job's true weight; NaN for a test."""
     knowledge: Ints
-    """After a test, or before processing."""
+    """The job's `Knowledge` after this test, or before this processing."""
     outcome: Ints
     """What the job truly is; -1 for a test."""
 

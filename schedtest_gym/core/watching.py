@@ -1,7 +1,10 @@
-"""What the environment of any model offers to a benchmark and to `RecordRegret`.
+"""What every environment offers to a benchmark, and to the scoring wrapper `RecordRegret`.
 
 A benchmark counts an environment's steps and keeps its runs' seeds apart. `RecordRegret` sets a
 *mark*, which is a number of its own, and later asks for the episodes that have begun since then.
+
+A *judge* is `evaluate`, when it plays an agent. An episode is *whole* if it did not start from a
+given state. docs/glossary.md explains regret, score and family.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,7 +27,7 @@ class EpisodeLog(NamedTuple):
     entries: NDArray[np.void]
     """A record for each episode that has ended. Its `row` is its sub-environment."""
     under_way: Flags
-    """For each sub-environment, whether it is in the middle of another."""
+    """For each sub-environment, whether it is in the middle of a further episode."""
     has_lost_entries: bool = False
     was_pickled: bool = False
     """Whether a copy of a running episode was written out, and not loaded in the same process."""
@@ -70,7 +73,7 @@ class WatchedEnv:
         self._seed_tally = tally
 
     def shift_seeds(self, shift: int) -> None:
-        """Give each later seed the jobs that seed + `shift` has in other environments."""
+        """Add `shift` to each seed that this environment is given from now on."""
         self._seed_shift = shift
 
     def schedtest_visit(self, visitor: Callable[[Any], Any]) -> Any:
@@ -78,7 +81,7 @@ class WatchedEnv:
         return visitor(self)
 
     def score_as(self, mark: int) -> None:
-        """Put the figures of this mark's scorer in `info`, if marks can have different ones."""
+        """Let the wrapper that set this mark be the one whose regret and score go into `info`."""
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
         """Return the episodes that began after this mark was set, if any are logged."""

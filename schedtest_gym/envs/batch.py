@@ -1,7 +1,7 @@
 """What every batched environment does: seeding, resetting, and starting episodes by itself.
 
-It follows Gymnasium's `VectorEnv`, with all three of its autoreset modes. Each model adds its
-`step`.
+It follows Gymnasium's `VectorEnv`, with all three of its autoreset modes. The subclass for each
+kind of problem adds its `step`. `envs` are indices of sub-environments.
 """
 
 from collections.abc import Sequence
@@ -109,7 +109,7 @@ class Batch(SimulatedEnv, VectorEnv):
             self._seed_episodes(envs, [checks.whole("seed", seed[env], 0) for env in envs])
 
     def _before_step(self) -> Flags:
-        """Refuse a step that needs a reset. Return the rows that it will only start anew."""
+        """Refuse a step that needs a reset. Flag the sub-environments that it will only restart."""
         is_manual = self.autoreset_mode is AutoresetMode.DISABLED
         if self._ended is None or (is_manual and self._ended.any()):
             raise gym.error.ResetNeeded("A sub-environment has no episode. Call reset() first.")
@@ -126,7 +126,7 @@ class Batch(SimulatedEnv, VectorEnv):
         return step.observations, self._info(step, self._all.copy(), ~restarted)
 
     def _restart(self, step: Any, ended: Flags) -> tuple[Observations, Info]:
-        """Start new episodes at once where they `ended`, and keep their ends in `info`."""
+        """Start new episodes at once where they `ended`, and put the last steps in `info`."""
         envs = ended.nonzero()[0]
         observations = step.observations
         masks = step.masks
@@ -165,7 +165,7 @@ class Batch(SimulatedEnv, VectorEnv):
         return info
 
     def _own_info(self, step: Any, acted: Flags) -> Info:
-        """Return the part of a step's info that depends on the model."""
+        """Return the part of a step's info that depends on the kind of problem."""
         raise NotImplementedError
 
     def action_masks(self) -> Masks:

@@ -1,8 +1,8 @@
 """`CenterReward`: reward centring by time, after Naik, Wan, Tomar and Sutton (2024).
 
-A stream's steps differ in length, and every reward is a cost. Taking away the usual cost of the
-time
-that a step took leaves only what the action did better or worse than usual.
+A *stream* is a queue that never ends. Its steps differ in length, and every reward is minus a cost.
+Taking away the usual cost of the time that a step took leaves only what the action did better or
+worse than usual.
 """
 
 import math
@@ -31,7 +31,7 @@ class RecentRate:
         return self._reward / self._time if self._time else 0.0
 
     def centered(self, rewards: Any, durations: Any) -> Any:
-        """Note one step or a batch, and return each reward less the usual for its time."""
+        """Note one step or a batch, and return each reward less the rate × its duration."""
         batch = np.asarray(rewards)
         kept = math.exp(-batch.size / self._memory)
         self._reward = kept * self._reward + float(batch.sum())
@@ -109,7 +109,7 @@ class CenterReward:
         wrapper: Any = super()
         observation, reward, terminated, truncated, info = wrapper.step(action)
         clocks = _clocks_in(info)
-        if (np.isnan(clocks) & (reward != 0)).any():  # a step that only resets has neither
+        if (np.isnan(clocks) & (reward != 0)).any():  # a step that only resets has reward 0
             raise InputError('CenterReward needs info["clock"], which only a stream gives.')
         centered = self._rate.centered(reward, np.fmax(clocks - self._clocks, 0.0))
         self._clocks = np.fmax(clocks, 0.0) * np.logical_not(terminated | truncated)

@@ -1,8 +1,11 @@
 """Gantt charts of what the servers did, and a chart of the queue over time.
 
-A Gantt chart has horizontal lanes, with a bar for each task: a test, or the processing of a job.
-A bar's colour tells which test it was or what was known of the job, and a heavier job's is taller.
+A Gantt chart has horizontal lanes, with a bar for each task: a test, or the processing of a job. A
+bar's colour tells which test it was or what was known of the job, and a heavier job's is taller.
 Nothing here uses pyplot, so nothing touches the user's own figures.
+
+A *timeline* records what happened to each job (see `core/timeline.py`), and a *stream* is a queue
+that never ends.
 """
 
 import math
@@ -71,14 +74,14 @@ def _colour_legend(test_names: Sequence[str], knowledge: set[int]) -> list[Artis
     )
     if len(labels) > len(TEST_COLOURS):
         labels[len(TEST_COLOURS) - 1] = "other tests"
-    tests = [
+    test_patches = [
         Patch(color=colour, label=label)
         for colour, label in zip(TEST_COLOURS, labels, strict=False)
     ]
     jobs = [
         Patch(color=SHADES[level], label=_KNOWLEDGE_LABELS[level]) for level in sorted(knowledge)
     ]
-    return [*tests, *jobs]
+    return [*test_patches, *jobs]
 
 
 def timeline_legend(timelines: Sequence[Timeline]) -> list[Artist]:
@@ -95,7 +98,7 @@ def timeline_legend(timelines: Sequence[Timeline]) -> list[Artist]:
 
 
 def _task_colours(tests: Ints, knowledge: Ints) -> NDArray[np.str_]:
-    """Return each task's colour: its test's, or that of its job's `Knowledge` if the test is -1."""
+    """Return each task's colour: by its test, or for processing (test -1) by its `Knowledge`."""
     return np.where(
         tests < 0, np.take(SHADES, knowledge), np.take(TEST_COLOURS, tests, mode="clip")
     )

@@ -1,8 +1,9 @@
-"""What the single and the batched environments of every model share: planning, and scoring.
+"""What the single and the batched environments of every problem share: forking and scoring.
 
 Each environment is a shell around a `Simulator`. A *judge* is `evaluate`, which swaps in a
-simulator
-of its own while it plays an agent. `RecordRegret` instead adds a `Logger` to the environment's own.
+simulator of its own while it plays an agent. The scoring wrapper `RecordRegret` instead adds a
+`Logger` to the environment's simulator, and sets a *mark* from which its episodes count.
+docs/glossary.md explains instance, workload, family and scenario.
 """
 
 from collections.abc import Iterable, Sequence
@@ -34,7 +35,7 @@ class SimulatedEnv(WatchedEnv):
     _is_scored = False
     _simulator: Any
     _seeded_from: np.random.Generator | None = None
-    _generation = 0  # how many forks lie between it and an environment that was made
+    _generation = 0  # 0 for an original environment, 1 for its fork, and so on
 
     def _seed_episodes(self, envs: Ints, seeds: Iterable[int]) -> None:
         if not self._simulator.is_judged:  # or a wrapper could make the judge's jobs repeat
@@ -62,6 +63,7 @@ class SimulatedEnv(WatchedEnv):
 
     @property
     def problems(self) -> Sequence[Any]:
+        """What its episodes are drawn from: one problem, unless it runs a family."""
         return self._simulator.instances
 
     def fork(self, seed: int | None = None) -> Self:
@@ -111,7 +113,7 @@ class SimulatedEnv(WatchedEnv):
 
     @property
     def _logger(self) -> Logger | None:
-        """The logger of the user's own loop."""
+        """The logger that `RecordRegret` added, if there is one and no judge is playing."""
         return None if self._simulator.is_judged else self._simulator.logger
 
     def score_episodes(self, scorer: Scorer, mark: int) -> None:
@@ -121,6 +123,7 @@ class SimulatedEnv(WatchedEnv):
         self._is_scored = True
 
     def score_as(self, mark: int) -> None:
+        """Let the wrapper that set this mark be the one whose figures go into `info`."""
         if self._logger:
             self._logger.score_as(mark)
 
@@ -135,6 +138,7 @@ class SimulatedEnv(WatchedEnv):
         return dict(zip(SCORE_KEYS, figures, strict=True))
 
     def episodes_since(self, mark: int | None) -> EpisodeLog | None:
+        """Return the episodes that began after this mark was set, if any are logged."""
         return self._logger.since(self._simulator, mark) if self._logger else None
 
     @property
@@ -148,7 +152,7 @@ class SimulatedEnv(WatchedEnv):
 
 
 class EpisodicEnv(SimulatedEnv):
-    """An environment of instances or workloads, which can be asked for its exact model."""
+    """An environment of instances or workloads, which can list its exact transitions."""
 
     _simulator: EpisodicSimulator
     _model: tuple[AnyInstance, StepModel] | None = None

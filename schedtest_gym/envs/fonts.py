@@ -44,9 +44,9 @@ _MISSING_GLYPH = "Glyph "
 
 @contextmanager
 def fallback_fonts() -> Iterator[None]:
-    """Let the figures that are made and drawn in this context fall back on the usual fonts.
+    """Let the figures that are made and drawn in this context use fallback fonts if need be.
 
-    Characters that none of those fonts has get one warning between them.
+    Characters that none of those fonts has get a single warning in all.
     """
     installed = get_font_names()  # Matplotlib would log every family that it cannot find
     fallbacks = [family for family in _FALLBACK_FAMILIES if family in installed]
@@ -67,7 +67,7 @@ def fallback_fonts() -> Iterator[None]:
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """Drop the line that each size of text gets if a fallback comes only in another weight."""
+    """Tell whether to keep a log line. Those about a missing font weight are noise."""
     return "font weight" not in record.getMessage()
 
 

@@ -1,6 +1,9 @@
 """The 800 × 400 pictures of the `rgb_array` render mode.
 
 On the left of a frame are charts of what has happened so far, and on the right the jobs that wait.
+
+A *task* is one test or one processing on one server. docs/glossary.md explains instance, workload
+and stream, and `core/timeline.py` has `Timeline` and `Knowledge`.
 """
 
 from collections import Counter
@@ -99,7 +102,8 @@ def _episode_pixels(
     # The axis ends where the episode is expected to, so a video is steady and its last frame full.
     expected_end = timeline.steps.end.max(initial=0) + time_left
     end = max(expected_end or 1.0, timeline.jobs.arrival.max())
-    longest_queue = timeline.queue()[1].sum(axis=1).max()
+    _, jobs_by_knowledge = timeline.queue()
+    longest_queue = jobs_by_knowledge.sum(axis=1).max()
     figure = Figure(figsize=(8, 4), dpi=100)
     server = figure.add_axes((0.13, 0.46, 0.56, 0.42))
     charts.draw_server(server, timeline, end, heaviest)
@@ -118,7 +122,7 @@ def _explain_heights(axes: Axes) -> None:
 def _list_waiting(
     figure: Figure, lines: list[_Line], full_bar: int, remarks: Sequence[str] = ()
 ) -> None:
-    """Draw a bar for each of the longest lines. One with `full_bar` jobs fills the width."""
+    """Draw a bar for each of the lines with the most jobs. `full_bar` jobs fill the width."""
     axes = figure.add_axes((0.72, 0.04, 0.27, 0.8))
     lines = [line for line in lines if line.jobs]
     by_length = np.argsort([-line.jobs for line in lines], stable=True)

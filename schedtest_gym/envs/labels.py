@@ -1,7 +1,8 @@
 """A label on an action space that says which problem its actions belong to.
 
-Most libraries keep the space with a model, and save it. The label is text, so that such a model
-still loads where this package is not installed.
+Most RL libraries save the action space with a trained agent, so the label shows later what the
+agent was trained on. The label is text, so that the agent still loads where this package is not
+installed. docs/glossary.md explains workload and stream.
 """
 
 import json

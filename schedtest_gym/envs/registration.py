@@ -1,4 +1,7 @@
-"""The Gymnasium ids. Entry points are strings, so that nothing is compiled until it is used."""
+"""The Gymnasium ids. Entry points are strings, so that nothing is compiled until it is used.
+
+A *task* is a problem of the benchmark, and a *suite* is a named set of tasks.
+"""
 
 from typing import Any
 

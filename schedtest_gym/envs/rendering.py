@@ -1,7 +1,9 @@
 """Rendering an episode: as text here (`ansi`), and as a picture through `frames` (`rgb_array`).
 
-The text has a lane of letters for each server, such as `|TtUuuuKk|`. A capital starts a task, and
-small letters continue it. Under the lanes are the jobs that wait.
+A *task* is one test or one processing. The text has a lane of letters for each server, such as
+`|TtUuuuKk|`. A capital starts a task, and small letters continue it. T is a test, U processes an
+untested job, and K a tested one. Under the lanes are the jobs that wait. docs/glossary.md explains
+instance, workload, stream and dossier.
 """
 
 from collections import Counter
@@ -71,6 +73,7 @@ def render_stream(mode: str | None, simulator: StreamSimulator, env: int) -> Any
 
         return frames.stream_pixels(stream, state, tasks, (start, start + span))
     dossiers = stream.workload.dossiers
+    # The kind of each action. Action d processes dossier d, and the later actions are tests.
     kinds = [Action.PROCESS_KNOWN] * len(dossiers) + [Action.TEST] * len(dossiers.moves)
     for dossier in dossiers.first.values():
         kinds[dossier] = Action.PROCESS_UNKNOWN
@@ -95,7 +98,10 @@ def _text(clock: float, lanes: list[str], queue: str) -> str:
 
 
 def _by_ratio(instance: Instance, state: State) -> str:
-    """List the waiting jobs by time / weight, among the paper's marks ρa and ρ (docs/model.md)."""
+    """List the waiting jobs in order of time / weight, with two thresholds among them.
+
+    ρ is an untested job's mean time over its mean weight, and ρa is `Instance.rho_a`.
+    """
     marks = [(instance.rho_a, "[ρa]"), (instance.rho, f"[ρ: {state.unknown} unknown]")]
     for (time, weight), count in Counter(state.known).items():
         marks.append((time / weight, f"{count}×({time:g}, {weight:g})"))

@@ -15,7 +15,10 @@ from schedtest_gym.stream.problem import Stream
 
 
 def batch_showing(problems: Sequence[Any], layout: Any, most_envs: int) -> Batch:
-    """Return a batch with this layout, as large as fits in memory with any of the problems."""
+    """Return a batch of at most `most_envs` that shows this `layout`, a kind of observation.
+
+    For instances and workloads, it is small enough to fit in memory with the largest of them.
+    """
     if isinstance(problems[0], Stream):
         return SchedTestStreamVectorEnv(
             most_envs, problems[0], observation=layout.kind, autoreset_mode=AutoresetMode.SAME_STEP

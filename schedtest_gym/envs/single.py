@@ -1,5 +1,7 @@
 """The single (not batched) Gymnasium environment of an instance or a family of instances.
 
+An *instance* is a problem of the paper "Scheduling with Testing". A job is *unknown* until it is
+tested, and then *known*. docs/glossary.md explains family, preset, task, ratio and the myopic rule.
 The base classes here also serve workloads and streams. docs/environment.md is the user's guide.
 """
 
@@ -24,7 +26,7 @@ _PLAIN_INTEGERS = frozenset({int, np.int64, Action})  # actions that skip the sl
 
 
 def uniform(info: dict[str, Any], totals: Sequence[str]) -> dict[str, Any]:
-    """Return an info with every key, each as an array."""
+    """Return an info with every key, each as an array. `totals` are the last step's keys."""
     return {
         "action_mask": info["action_mask"],
         "illegal_action": np.array(info.get("illegal_action", False)),
@@ -140,7 +142,7 @@ class EpisodicSingleEnv(EpisodicEnv, SingleEnv):
 
 
 class SchedTestEnv(EpisodicSingleEnv):
-    """One server has jobs of unknown time and weight, and wants the least Σ weight × completion.
+    """One server tests and processes jobs, to minimise the sum of weight × completion time.
 
     ## Action Space
     `Discrete(3)`: 0 tests an unknown job, 1 processes an unknown job, and 2 processes the head,
@@ -149,8 +151,9 @@ class SchedTestEnv(EpisodicSingleEnv):
 
     ## Observation Space
     A flat float32 `Box` in [0, 1], which never reveals an untested job.
-    - `summary`: 12 numbers for any instance: the paper's five statistics, the waiting low weight,
-      the number of known jobs, and the head's time, weight and band.
+    - `summary`: 12 numbers for any instance. A known job is in the low, medium or high band by its
+      time / weight. The numbers are the unknown jobs, the paper's four sums over medium and high
+      jobs, the low jobs' weight, the known jobs, and the head's time, weight and band (one-hot).
     - `raw`: the share of jobs that are unknown, then for each test result, in order of ratio, the
       share of jobs that wait with it and whether any does.
 
@@ -167,13 +170,14 @@ class SchedTestEnv(EpisodicSingleEnv):
     all later episodes, whatever the policy does.
 
     ## Episode End
-    It terminates when every job is processed, after at most 2N steps. It is never truncated.
+    It terminates when every job is processed, after at most two steps for each job. It is never
+    truncated.
 
     ## Information
     `action_mask` (int8), `illegal_action` after a step, and `total_cost` after the last one.
 
     ## Arguments
-    - `instance`: an `Instance`, a preset, a task, or the path of an instance file.
+    - `instance`: an `Instance`, the name of a preset or a benchmark task, or a file's path.
     - `reward`, `observation`: as above. The observation is the task's, or `summary`, by default.
     - `render_mode`: `ansi` or `rgb_array`.
     - `uniform_info`: whether every info has all three keys, as NumPy arrays.

@@ -1,7 +1,8 @@
 """The Gymnasium environment of a stream, single and batched.
 
 A stream is a queue whose jobs arrive for ever. A job's *dossier* is what is known of it: its group
-and its test results. docs/streams.md is the user's guide.
+and its test results. A *task* is one test or one processing on one server, except in "benchmark
+task", which is a named problem. docs/streams.md is the user's guide.
 """
 
 from typing import Any
@@ -66,19 +67,21 @@ class _OfStream(SimulatedEnv):
 
 
 class SchedTestStreamEnv(_OfStream, SingleEnv):
-    """Servers share a queue that never ends, and want the least weight × time in it for a job.
+    """Servers test and process jobs that arrive for ever.
 
-    A step is one decision, which is made whenever a server is free and a job waits. Steps differ
-    in length, so a learner that discounts should train inside `CenterReward`.
+    A job costs its weight × its time in the system, and the aim is the least mean cost of a job.
+    A step is one decision, which is made whenever a server is free and a job waits. It gives that
+    server a task: to test one job, or to process one. Steps differ in length, so a learner that
+    discounts should train inside `CenterReward`.
 
     ## Action Space
     `Discrete`, as for a workload: action d processes the job that has waited longest with dossier
     d, and each later action gives one dossier's job one test. `action_names` has them in words. An
-    illegal action processes the lowest ratio.
+    illegal action processes the waiting job with the lowest expected time / expected weight.
 
     ## Observation Space
     `queues`: a flat float32 `Box` in [0, 1], which holds the whole state. For each dossier with x
-    waiting jobs, it has whether any waits, 4/(4 + x) and 32/(32 + x). With several servers, then:
+    waiting jobs, it has whether any waits, 4/(4 + x) and 32/(32 + x). Several servers add:
     - for exponential durations, the share of the servers on each of the `task_names`;
     - for fixed ones, each busy server in the order in which they will be free: its remaining time
       over the longest task's, and its task as one 1 among 0s.
@@ -102,7 +105,7 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     `clock`, which is the time since the episode began.
 
     ## Arguments
-    - `stream`: a `Stream`, a task, or the path of a file.
+    - `stream`: a `Stream`, the name of a benchmark task, or the path of a file.
     - `arrivals`, `reward`: as above.
     - `render_mode`: `ansi` or `rgb_array`.
 
@@ -154,9 +157,8 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
 class SchedTestStreamVectorEnv(_OfStream, Batch):
     """The batched form of `SchedTestStreamEnv`, which works as `SchedTestVectorEnv` does.
 
-    `info["duration"]` is set for every sub-environment in every autoreset mode. `max_episode_steps`
-    is
-    refused, since `arrivals` sets an episode's length.
+    `info["duration"]` is set for every sub-environment in every autoreset mode.
+    `max_episode_steps` is refused, since `arrivals` sets an episode's length.
 
     Example:
         >>> envs = gym.make_vec("SchedTestStream-v0", 4, stream="steady-clinic")

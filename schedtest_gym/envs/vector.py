@@ -1,6 +1,9 @@
 """The batched Gymnasium environment of an instance or a family of instances.
 
 `gym.make_vec` gives these classes. Their base, `EpisodicBatch`, also serves workloads.
+
+docs/glossary.md explains instance, family, preset and task, and `SchedTestEnv` describes the
+observations and the rewards.
 """
 
 from typing import Any
@@ -39,7 +42,7 @@ class EpisodicBatch(EpisodicEnv, Batch):
             self._max_steps = checks.whole("max_episode_steps", max_episode_steps)
 
     def _filled(self, info: Info) -> Info:
-        """Return `info`; with `uniform_info`, with every key set wherever the mask is."""
+        """Return `info`. With `uniform_info`, each row that has a mask gets every other key."""
         if self._uniform_info:
             for key in ("illegal_action", *self.totals):
                 info.setdefault(key, np.zeros(self.num_envs, float if key in self.totals else bool))

@@ -1,8 +1,9 @@
 """The Gymnasium environments of a workload or a family of workloads, single and batched.
 
-A job's *dossier* is what is known of it: its group and its test results. Its *ratio* is its
-expected
-time over its expected weight. docs/environment.md is the user's guide.
+A *workload* has groups of jobs, a choice of tests, arrivals and hidden scenarios. A job's *dossier*
+is what is known of it: its group and its test results. Its *ratio* is its expected time over its
+expected weight. docs/glossary.md explains outcome, scenario, belief, family and task, and
+docs/environment.md is the user's guide.
 """
 
 from gymnasium.vector import AutoresetMode
@@ -33,12 +34,12 @@ class _OfWorkload(EpisodicEnv):
 
 
 class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
-    """One server has jobs that differ and arrive, and wants the least Σ weight × time in system.
+    """One server tests and processes jobs, to minimise the sum of weight × time in the system.
 
     ## Action Space
     `Discrete`: action d processes the job that has waited longest with dossier d, and each later
     action gives one dossier's job one test. `action_names` has them in words. An illegal action
-    processes the lowest ratio.
+    processes the waiting job with the lowest ratio.
 
     ## Observation Space
     A flat float32 `Box` in [0, 1]. It starts with the share of all jobs that wait with each
@@ -51,7 +52,7 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
     Or `options`: a `Box` in [-1, 1] with a row for each action, whose numbers have no units and
     mean the same in every workload. `OPTION_COLUMNS` describes them.
 
-    None shows the drawn scenario, which is the attribute `scenario`.
+    No observation shows the drawn scenario. The attribute `scenario` has it.
 
     ## Rewards
     - `marginal`: minus the weighted time that jobs are expected to spend in the system during the

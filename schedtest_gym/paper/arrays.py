@@ -1,8 +1,10 @@
 """The arrays that an instance's kernels work on: fixed tables, and a batch of episodes.
 
-A batch may run several instances, and an episode's `model` is the index of its own. A *result* is
-what a test can show, and a *draw* is a true outcome together with a result. Known jobs wait in a
-*pile* for each result. The *head* is the one with the lowest ratio of time to weight.
+An *instance* is a problem of the paper "Scheduling with Testing" (see docs/model.md). A batch may
+run several, and an episode's `model` is the index of its instance. A *result* is what a test can
+show, and a *draw* is a job's true time and weight together with a result. A job is *known* once it
+is tested. Known jobs wait in a *pile* for each result. The *head* is the known job with the lowest
+ratio of time to weight.
 """
 
 from collections.abc import Sequence
@@ -23,12 +25,14 @@ Row = Any
 
 _INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
 _CONSTANTS = ("mean_time", "mean_weight", "own_cost", "rho", "gain_per_job", "lone_gain")
-# An instance's constants. The `per_` ones are 1 over its jobs, its mean time and its mean weight.
+# An instance's constants. `Instance` documents the `_CONSTANTS`. The `per_` ones are 1 over its
+# jobs, its mean time and its mean weight. The last four count and locate its results and its draws.
 MODEL = np.dtype(
     [(name, "f8") for name in (*_CONSTANTS, "per_job", "per_time", "per_weight")]
     + [("jobs", "i8")]
     + [(name, _INDEX) for name in ("results", "draws", "first_result", "first_draw")]
 )
+# `Draws` documents these. `prob_before` is the total chance of the instance's earlier draws.
 _DRAWN = ("time", "time_after_test", "weight", "test_time", "own_cost")
 DRAW = np.dtype(
     [(name, "f8") for name in (*_DRAWN, "prob_before")] + [("result", _INDEX)], align=True
@@ -62,7 +66,7 @@ class Arrays(NamedTuple):
     models: Table
     """The constants of each instance, and where its rows start in the next two tables."""
     terms: Floats
-    """The terms of each test result (see `terms`)."""
+    """What a known job with each test result adds to the `sums` (see `terms.py`)."""
     draws: Table
     episodes: Table
     sums: Floats
@@ -84,6 +88,7 @@ def model_table(instances: Sequence[Instance]) -> Table:
     models["per_weight"] = 1 / models["mean_weight"]
     models["results"] = [len(instance.results) for instance in instances]
     models["draws"] = [len(instance.draws.prob) for instance in instances]
+    # Each instance has one more row of terms than results: zeros, for when no job waits.
     models["first_result"][1:] = (models["results"] + 1).cumsum()[:-1]
     models["first_draw"][1:] = models["draws"].cumsum()[:-1]
     return models

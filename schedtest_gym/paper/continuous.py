@@ -1,4 +1,8 @@
-"""Instances from the continuous distributions of `scipy.stats`."""
+"""Instances from the continuous distributions of `scipy.stats`.
+
+An *instance* has a finite list of outcomes, each a time and a weight, so the distributions are cut
+into slices.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -27,7 +31,7 @@ def from_distributions(
 
     Each distribution is cut into `bins` equally likely bins, and a test reveals the bins. The true
     value is one of the bin's `points_per_bin` conditional means. So every mean is kept, and the
-    oracles are optimal for the environment as it runs.
+    exact solvers are optimal for the environment as it runs.
 
     Args:
         jobs: The number of jobs.
@@ -54,13 +58,14 @@ def from_distributions(
     checks.whole("The number of points in all", points**distributions, most=MAX_OUTCOMES)
     times = _slice_means("time", time, points)
     weights = _slice_means("weight", weight, points)
-    rows, columns = np.indices((len(times), len(weights))).reshape(2, -1)
-    classes = rows // points_per_bin * bins + columns // points_per_bin
+    time_points, weight_points = np.indices((len(times), len(weights))).reshape(2, -1)
+    # A test shows the pair of the time's bin and the weight's bin, as one number.
+    classes = time_points // points_per_bin * bins + weight_points // points_per_bin
     return Instance(
         jobs,
         test_time,
-        times[rows],
-        weights[columns],
+        times[time_points],
+        weights[weight_points],
         classes=classes.tolist(),
         test_counts_as_work=test_counts_as_work,
     )

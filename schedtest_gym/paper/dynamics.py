@@ -1,9 +1,9 @@
 """The compiled transition of an instance: how an episode begins, and what an action does.
 
-`env` is the episode's row in the arrays, and `arrays.py` explains draws, piles and the head. A
-job's
-truth is drawn only when the job is first touched. Of an episode's random events (see
-`core/randomness.py`), 0 draws the instance, and j + 1 draws job j.
+`env` is the episode's row in the arrays. A job is *unknown* until it is tested, and then *known*.
+The *head* is the known job with the lowest time / weight, and `arrays.py` explains draws and piles.
+A job's true time and weight are drawn only when an action first touches the job. Of an episode's
+random events (see `core/randomness.py`), 0 draws the instance, and j + 1 draws job j.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ TEST, PROCESS_UNKNOWN, PROCESS_KNOWN = map(int, Action)
 
 @inlined
 def find_draw(draws: Table, first: int, count: int, quantile: float) -> int:
-    """Return the row at `quantile` among `count` from `first`, by a search without branches."""
+    """Return the draw at `quantile`, among the `count` draws from `first`. It does not branch."""
     row = np.int64(first)
     left = np.int64(count)
     while left > 1:
@@ -59,6 +59,7 @@ def effective_action(action: int, has_unknown: bool, has_known: bool) -> int:
     """Return `action` if it is legal, and otherwise the processing that stands in for it."""
     if not has_unknown:
         return PROCESS_KNOWN
+    # With no known job, PROCESS_KNOWN (2) becomes PROCESS_UNKNOWN (1).
     return action - ((action == PROCESS_KNOWN) & (not has_known))
 
 

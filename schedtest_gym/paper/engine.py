@@ -1,6 +1,8 @@
-"""The paper's model behind the interface that every engine has, which `core/engine.py` documents.
+"""The engine of an `Instance`. `core/engine.py` documents the interface that every engine has.
 
-A state's row is the number of unknown jobs, then the number of waiting jobs with each test result.
+A job is *unknown* until it is tested, and then *known*. A state's row is the number of unknown
+jobs, then the number of known jobs with each test result. Results are in order of *ratio*, which is
+time / weight. docs/model.md explains the instance's two thresholds on it, `rho` and `rho_a`.
 """
 
 from collections.abc import Iterator
@@ -57,13 +59,14 @@ class PaperEngine(Engine):
             times=np.array(instance.times),
             weights=np.array(instance.weights),
             first=self.jobs * probs,
-            coming=0 * probs,
+            coming=np.zeros_like(probs),
             rate=0.0,
             testing=float(np.max(instance.test_time)),
         )
         return [kinds]
 
     def start(self) -> tuple[Rows, Floats]:
+        """Return the one first state, in which every job is unknown, and its chance of 1."""
         rows = np.zeros((1, 1 + self._results), dtype=np.int32)
         rows[0, 0] = self.jobs
         return rows, np.ones(1)
@@ -73,17 +76,20 @@ class PaperEngine(Engine):
         return StateBatch.of_counts(self.tables, rows[:, 0].astype(np.int64), counts)
 
     def levels(self, rows: Rows) -> Ints:
-        return rows.sum(axis=1) + rows[:, 0]  # an unknown job can take two more steps
+        """Return the most steps that are left in each state."""
+        return rows.sum(axis=1) + rows[:, 0]  # an unknown job counts twice: test, then process
 
     def successors(self, rows: Rows, chances: Floats, action: int) -> tuple[Rows, Floats]:
         check_successors(rows, self._results if action == Action.TEST else 1)
         rows = rows.copy()
         if action == Action.PROCESS_KNOWN:
+            # The first result that has a job is the one with the lowest ratio.
             rows[np.arange(len(rows)), 1 + (rows[:, 1:] > 0).argmax(axis=1)] -= 1
         else:
             rows[:, 0] -= 1
         if action != Action.TEST:
             return rows, chances
+        # Row r adds one known job with result r.
         revealed = np.eye(self._results, 1 + self._results, 1, dtype=np.int32)
         rows = (rows[:, None] + revealed).reshape(-1, 1 + self._results)
         return rows, np.outer(chances, self.instance.results.probs).ravel()
@@ -138,6 +144,8 @@ class PaperEngine(Engine):
         )
 
     def choices(self, states: StateBatch) -> Ints:
+        """Return which of the `choice_names` each action means in each state."""
+        # Only the last action varies, by its job's ratio: 0, 1 or 2 for low, medium or high.
         band = states.head[:, terms.LOW : terms.HIGH + 1].argmax(axis=1)
         return np.arange(self.actions) + np.outer(band, [0, 0, 1])
 
@@ -148,10 +156,12 @@ class PaperEngine(Engine):
         return Layout(kind, self._results)
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        """Return random actions: a test with the given chance, or else either way to process."""
         tests = rng.random(len(test_chances)) < test_chances
         return np.where(tests, Action.TEST.value, rng.integers(1, 3, len(tests)))
 
     def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        """Replay the episodes in parts, and yield each part's distinct states and actions."""
         replayer = arrays.build([self.instance], 1, record=False)
         count = min(len(episodes.seeds), max(1, _STEPS_AT_ONCE // self.longest))
         steps = count * self.longest
@@ -168,14 +178,16 @@ class PaperEngine(Engine):
         for first in range(0, len(episodes.seeds), count):
             part = episodes.part(slice(first, first + count))
             out.slots[:] = 0
-            rows = slice(kernels.tally(replayer, part.seeds, part.actions, out))
-            head = self.tables.terms[out.heads[rows]]
+            distinct = slice(kernels.tally(replayer, part.seeds, part.actions, out))
+            head = self.tables.terms[out.heads[distinct]]
             ends = out.ends[: len(part.seeds)]
-            states = StateBatch(self.tables, out.unknown[rows], out.sums[rows], head)
+            states = StateBatch(self.tables, out.unknown[distinct], out.sums[distinct], head)
             starts = np.append(0, ends[:-1])
             visits = out.visits[: ends[-1]]
             row_of = partial(_revisit, replayer, part, visits, starts)
-            yield Decisions(states, out.actions[rows], visits, starts, out.hashes[rows], row_of)
+            yield Decisions(
+                states, out.actions[distinct], visits, starts, out.hashes[distinct], row_of
+            )
 
 
 def _revisit(
@@ -183,10 +195,11 @@ def _revisit(
 ) -> Rows:
     """Return a decision's whole state, by replaying the first episode that has it.
 
-    That is needed because the tally keeps only sums of terms, and not the count of each result.
+    That is needed because `kernels.tally` keeps only sums over the jobs, and not their counts.
     """
     visit = int((visits == pair).argmax())
     index = int(starts.searchsorted(visit, "right")) - 1
     actions = episodes.actions[index, : visit - starts[index]]
     kernels.advance(replayer, episodes.seeds[index], actions)
+    # The last pile is a spare that stands for no result.
     return np.append(replayer.episodes["unknown"], replayer.piles["count"][0, :-1]).astype(np.int32)

@@ -1,8 +1,10 @@
 """The numbers in an instance's observation that change during an episode. Each lies in [0, 1].
 
-A known job is low, medium or high by its ratio (see `terms.py`). The paper's *statistics* are the
-weights ωM and ωH of the medium and the high jobs, the time τM of the medium ones, and their pair
-cost ωτ. `model` is an instance's row of constants. docs/environment.md has each formula.
+A *known* job is one that has been tested. It is low, medium or high by its ratio of time to weight
+(see `terms.py`), and the *head* is the one with the lowest ratio. The *statistics* are four sums
+from the paper "Scheduling with Testing": the weights ωM and ωH of the medium and the high jobs, the
+time τM of the medium ones, and the pair cost ωτ of both. `model` is an instance's row of constants.
+docs/environment.md has each formula.
 """
 
 from typing import Any
@@ -63,8 +65,8 @@ def _level(value: float, present: bool) -> float:
 
 @inlined
 def write_summary(model: Row, unknown: int, sums: Floats, head: Floats, out: Observations) -> None:
-    """Write the features named in `SUMMARY`."""
-    scales = _statistic_scales(model)
+    """Write the features named in `SUMMARY`, in its order. `sums` and `head` hold `terms`."""
+    scales = _statistic_scales(model)  # for ωM, ωH, τM and ωτ, in that order
     low = sums[terms.LOW]
     medium = sums[terms.MEDIUM]
     high = sums[terms.HIGH]

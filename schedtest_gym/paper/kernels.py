@@ -1,7 +1,9 @@
 """The compiled entry points of an instance: loops over a batch of episodes or of states.
 
 Each wraps the definitions in `dynamics`, `rewards` and `features`, and writes into arrays that are
-passed in. `env` is an episode's row, and `arrays.py` explains models, draws, piles and the head.
+passed in. `env` is an episode's row, and `model` is the index of its instance. A job is *known*
+once it is tested, and the *head* is the known job with the lowest time / weight. `arrays.py`
+explains draws and piles, and `terms.py` the columns of `sums` and `head`.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +20,7 @@ from schedtest_gym.paper.arrays import Arrays, Table
 
 
 class Rules(NamedTuple):
-    """How episodes are shown and rewarded."""
+    """An environment's settings: how its episodes are shown and rewarded."""
 
     reward: int
     """The reward's place in `REWARDS`."""
@@ -42,6 +44,7 @@ def _show(arrays: Arrays, rules: Rules, env: int, observation: Observations, mas
     width = rules.descriptions.shape[1]
     for column in range(width):
         observation[len(observation) - width + column] = rules.descriptions[episode.model, column]
+    # The actions are: test an unknown job, process an unknown job, and process the head.
     mask[0] = mask[1] = episode.unknown > 0
     mask[2] = episode.known > 0
 
@@ -82,7 +85,7 @@ def begin(arrays: Arrays, envs: Ints, model: int) -> None:
 
 @inlined
 def _draw_among(arrays: Arrays, env: int, job: int, first: int, count: int, prob: float) -> int:
-    """Draw the truth about a job from `count` rows, which have `prob` between them."""
+    """Pick a job's draw among the `count` draws from `first`, whose total chance is `prob`."""
     uniform = randomness.uniform(arrays.episodes[env], job + 1)
     quantile = arrays.draws[first].prob_before + prob * uniform
     return dynamics.find_draw(arrays.draws, first, count, quantile)
@@ -90,7 +93,7 @@ def _draw_among(arrays: Arrays, env: int, job: int, first: int, count: int, prob
 
 @kernel
 def admit(arrays: Arrays, env: int, first: int, count: int, prob: float) -> None:
-    """Make one job known at no cost, drawn from `count` rows that have `prob` between them."""
+    """Make one job known at no cost. `first`, `count` and `prob` are as in `_draw_among`."""
     draw = _draw_among(arrays, env, arrays.episodes[env].drawn, first, count, prob)
     dynamics.add_known(arrays, env, dynamics.take_unknown(arrays, env, draw))
 
@@ -134,7 +137,7 @@ def show(arrays: Arrays, rules: Rules, observations: Observations, masks: Masks)
 def step_one(
     arrays: Arrays, rules: Rules, action: int, observation: Observations, mask: Masks
 ) -> tuple[float, bool, bool, float]:
-    """Step the first episode. Return the reward, the end, the illegality and the cost so far."""
+    """Step the first episode. Return (reward, has ended, was illegal, cost so far)."""
     reward, illegal = _act(arrays, rules, 0, action)
     _show(arrays, rules, 0, observation, mask)
     return reward, dynamics.is_over(arrays.episodes[0]), illegal, arrays.episodes[0].cost
@@ -157,7 +160,10 @@ def step_all(arrays: Arrays, rules: Rules, actions: Ints, out: Step) -> None:
 
 
 class Tally(NamedTuple):
-    """Room for the distinct decisions of some episodes, and for where each was taken."""
+    """Room for the distinct decisions of some episodes, and for where each was taken.
+
+    A decision is a state and an action. The first four arrays and `hashes` have a row for each.
+    """
 
     unknown: Ints
     sums: Floats
@@ -169,33 +175,33 @@ class Tally(NamedTuple):
     """For each episode, where its visits end."""
     hashes: NDArray[np.uint64]
     slots: NDArray[np.int32]
-    """A hash table of rows + 1. It starts as zeros, and its length is a power of 2."""
+    """A hash table that holds each decision's row + 1, or 0 if free. Its length is a power of 2."""
 
 
 @inlined
-def _find_or_add_row(arrays: Arrays, out: Tally, rows: int, key: np.uint64, action: int) -> int:
-    """Return the row of the decision with this hash. A new one is written at `rows`."""
+def _find_or_add_row(arrays: Arrays, out: Tally, new_row: int, key: np.uint64, action: int) -> int:
+    """Return the row of the decision with this hash. A new one is written at `new_row`."""
     last = np.uint64(len(out.slots) - 1)
     slot = key & last
     while out.slots[slot]:
         if out.hashes[out.slots[slot] - 1] == key:
             return out.slots[slot] - 1
         slot = (slot + np.uint64(1)) & last
-    out.slots[slot] = rows + 1
-    out.hashes[rows] = key
-    out.actions[rows] = action
-    out.unknown[rows] = arrays.episodes[0].unknown
-    out.heads[rows] = arrays.episodes[0].head
+    out.slots[slot] = new_row + 1
+    out.hashes[new_row] = key
+    out.actions[new_row] = action
+    out.unknown[new_row] = arrays.episodes[0].unknown
+    out.heads[new_row] = arrays.episodes[0].head
     for term in range(arrays.sums.shape[1]):
-        out.sums[rows, term] = arrays.sums[0, term]
-    return rows
+        out.sums[new_row, term] = arrays.sums[0, term]
+    return new_row
 
 
 @kernel
 def tally(arrays: Arrays, seeds: NDArray[np.uint64], actions: NDArray[np.int8], out: Tally) -> int:
     """Replay episodes of one instance, and return the number of distinct decisions in them."""
     episode = arrays.episodes[0]
-    rows = 0
+    distinct = 0
     visits = 0
     for index in range(len(seeds)):
         episode.stream = randomness.scramble(seeds[index])
@@ -204,19 +210,19 @@ def tally(arrays: Arrays, seeds: NDArray[np.uint64], actions: NDArray[np.int8], 
         while episode.unknown:  # after that, there is no choice
             action = int(np.int64(actions[index, episode.steps]))
             key = randomness.scramble(waiting + np.uint64(3 * episode.unknown + action))
-            row = _find_or_add_row(arrays, out, rows, key, action)
+            row = _find_or_add_row(arrays, out, distinct, key, action)
             out.visits[visits] = row
-            rows = rows + (row == rows)
+            distinct = distinct + (row == distinct)
             visits = visits + 1
             draw = dynamics.next_draw(arrays, 0, action)
-            job = randomness.scramble(np.uint64(arrays.draws[draw].result) + np.uint64(1))
+            job_hash = randomness.scramble(np.uint64(arrays.draws[draw].result) + np.uint64(1))
             if action == dynamics.TEST:
-                waiting += job
+                waiting += job_hash
             elif action == dynamics.PROCESS_KNOWN:
-                waiting -= job
+                waiting -= job_hash
             dynamics.transition(arrays, 0, action, draw)
         out.ends[index] = visits
-    return rows
+    return distinct
 
 
 @kernel
@@ -233,6 +239,7 @@ def effective_actions(masks: Flags, out: Ints) -> None:
     """Write, for each state and each action, the action that would be carried out."""
     for row in range(len(masks)):
         for action in range(3):
+            # Action 0 is legal if an unknown job waits, and action 2 if a known one does.
             out[row, action] = dynamics.effective_action(action, masks[row, 0], masks[row, 2])
 
 

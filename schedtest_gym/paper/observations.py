@@ -1,8 +1,11 @@
 """The layout of an instance's observation, and the way from states to observations and back.
 
-`summary` has twelve numbers for any instance, and `raw` counts the jobs with each test result. In a
-family, either ends with a *description* of the instance. docs/environment.md lists the numbers, and
-`AnyLayout` documents the methods that every model's layout has.
+`summary` has twelve numbers for any instance, and `raw` counts the jobs with each test result. Both
+start with the share of jobs that are untested. `raw` then has a *slot* for each result: the share
+of jobs that wait with it, and a flag for whether any does.
+
+In a family of instances, either ends with a *description* of the instance. docs/environment.md
+lists the numbers, and `AnyLayout` in `core/batches.py` documents the methods that every layout has.
 """
 
 from collections.abc import Sequence
@@ -78,6 +81,7 @@ class Layout:
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
 
     def fits(self, instance: Any) -> bool:
+        """Tell whether the states of `instance` can be shown in this layout."""
         if not isinstance(instance, Instance):
             return False
         if self.described:
@@ -85,6 +89,7 @@ class Layout:
         return self.kind == "summary" or len(instance.results) == self.slots
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Instance]) -> "Layout":
+        """Return a layout with this shape that fits all `instances`, or raise an `InputError`."""
         width = width_of(shape)
         layout = self.infer(width, max(instances, key=lambda each: len(each.results)))
         if not all(map(layout.fits, instances)):
@@ -94,6 +99,7 @@ class Layout:
         return layout
 
     def could_show(self, observations: Any) -> bool:
+        """Tell whether this layout could have given these observations, unchanged by a wrapper."""
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
             return False
@@ -116,8 +122,8 @@ class Layout:
         if not self.described:
             return True
         slots = rows[:, -_PER_RESULT * self.slots :].reshape(len(rows), self.slots, _PER_RESULT)
-        probs = slots[..., 0]
-        weights = features.unsquash(slots[..., 2])
+        probs, _, squashed_weights, _ = np.moveaxis(slots, -1, 0)  # chance, time, weight, ratio
+        weights = features.unsquash(squashed_weights)
         mean_weight = (probs * weights).sum(axis=1)  # 1, but for the rounding of a vast weight
         is_sound = (abs(probs.sum(axis=1) - 1) < _BLUR) & (mean_weight > 0) & (mean_weight < 2)
         return bool(is_sound.all())
@@ -151,7 +157,7 @@ class Layout:
         return out
 
     def decode(self, tables: Tables, observations: Floats) -> StateBatch:
-        """Return the states behind observations. A summary gives only what the optimum needs."""
+        """Return the states behind observations. A summary gives only sums, and no counts."""
         instance = tables.instance
         unknown = np.rint(observations[:, 0] * instance.jobs).astype(np.int64)
         if self.raw_slots:
@@ -161,8 +167,8 @@ class Layout:
         scaled = features.unsquash(observations[:, features.STATISTICS])
         statistics = scaled / features.statistic_scales(tables.models.view(np.recarray)[0])
         sums = terms.of_statistics(instance, statistics)
-        # Rounding to float32 blurs a test's gain. Leaning against the test makes a tie stop
-        # testing, as it does in the exact state.
+        # Rounding to float32 blurs a test's gain. The gain is lowered by that blur, so that a
+        # policy stops testing on a tie, as it does in the exact state.
         blur = np.finfo(np.float32).eps * (1 + scaled.max(axis=1))
         sums[:, terms.DRAG] += blur * (abs(sums[:, terms.DRAG]) + 4 * sums[:, terms.STOP_COST])
         head = np.zeros_like(sums)

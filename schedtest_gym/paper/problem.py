@@ -1,8 +1,10 @@
-"""`Instance`: the paper's problem, frozen and validated, and the quantities derived from it.
+"""`Instance`: the basic problem, frozen and validated, and the quantities derived from it.
 
-T and W are a job's time and weight, ta is a test's time, and a job's *ratio* is T/W. Definitions
-and
-theorems are numbered as in the paper. docs/model.md explains them.
+It is the problem of the paper "Scheduling with Testing" (Levi, Magnanti and Shaposhnik, 2019),
+whose numbers for definitions and theorems are used here. docs/model.md explains them.
+
+An *outcome* is what a job truly is: a time T and a weight W. A job's *ratio* is T/W, and ta is a
+test's time. A job is *unknown* until it is tested, and then *known*. x⁺ is max(x, 0).
 """
 
 import math
@@ -178,7 +180,7 @@ class Instance(FrozenProblem):
 
     @cached_property
     def rho_a(self) -> float:
-        """ρa, the testing ratio: the root of ta = E[(ρa·W − T)⁺] (Definition 1)."""
+        """ρa, the testing ratio: the solution of ta = E[(ρa·W − T)⁺] (Definition 1)."""
         return self.results.ratio_with_gain(self.mean_test_time)
 
     @cached_property
@@ -203,7 +205,7 @@ class Instance(FrozenProblem):
 
     @cached_property
     def lone_gain(self) -> float:
-        """G(1): what testing the only job left gains, which is minus its own wait."""
+        """G(1): the gain from testing the only job left, which is minus the cost of its delay."""
         if self.test_counts_as_work:
             return 0.0
         return -float(self.draws.prob @ (self.draws.test_time * self.draws.weight))

@@ -1,7 +1,12 @@
 """An instance's rewards that are known before an action: its marginal cost and its advantage.
 
-`sums` adds up the terms of the known jobs, and `head` has those of the one with the lowest ratio
-(see `terms.py`). `model` is the instance's row of constants. docs/model.md derives the formulas.
+A job is *unknown* until it is tested, and then *known*. `sums` adds up the terms of the known jobs,
+and `head` has the terms of the one with the lowest time / weight (see `terms.py`). `model` is the
+instance's row of constants, and `draw` is a row of `arrays.draws`: a job's truth and its test
+result.
+
+"Advantage" is the name of a reward, and not the advantage function. docs/model.md derives the
+formulas from the paper "Scheduling with Testing".
 """
 
 from schedtest_gym.base.jit import inlined
@@ -26,13 +31,13 @@ def marginal_cost(arrays: Arrays, env: int, action: int, draw: int) -> float:
     first = model.first_result
     if action == PROCESS_KNOWN:
         return episode.unknown * arrays.terms[first + episode.head, terms.TIME] * model.mean_weight
-    others = arrays.sums[env, terms.WEIGHT] + (episode.unknown - 1) * model.mean_weight
+    weight_of_others = arrays.sums[env, terms.WEIGHT] + (episode.unknown - 1) * model.mean_weight
     if action == PROCESS_UNKNOWN:
-        return model.own_cost + model.mean_time * others
+        return model.own_cost + model.mean_time * weight_of_others
     tested = arrays.draws[draw]
     time = arrays.terms[first + tested.result, terms.TIME]
     weight = arrays.terms[first + tested.result, terms.WEIGHT]
-    cost = tested.test_time * others + tested.own_cost
+    cost = tested.test_time * weight_of_others + tested.own_cost
     for result in range(model.results):
         known = arrays.terms[first + result]
         pair = min(time * known[terms.WEIGHT], known[terms.TIME] * weight)

@@ -1,6 +1,9 @@
-"""The simulator of the paper's model: the Python face of its kernels.
+"""The simulator of an `Instance`: the Python face of its compiled kernels.
 
 `core/simulator.py` and `core/episodic_simulator.py` document the methods that it fills in.
+
+A job is *unknown* until it is tested, and then *known*. A *draw* is a job's true time and weight
+together with its test's result, and `model` is the index of an episode's instance.
 """
 
 from collections.abc import Sequence
@@ -49,6 +52,7 @@ class PaperSimulator(EpisodicSimulator):
             raise InputError(f"The starting state must hold between 1 and {instance.jobs} jobs.")
 
     def is_first(self, instance: Instance, state: State) -> bool:
+        """Tell whether this is the usual first state, in which every job is unknown."""
         return state == State(instance.jobs)
 
     def _start(self, envs: Ints, start: Start) -> None:
@@ -75,6 +79,7 @@ class PaperSimulator(EpisodicSimulator):
         kernels.redraw(self.arrays)
 
     def expected_rewards(self, action: int) -> Floats | float:
+        """Return an action's mean reward in the first episode; for a test, by result."""
         draws = self.instances[0].draws
         rewards = np.empty(len(draws.prob))
         kernels.rewards_by_draw(self.arrays, self.rules, action, rewards)
@@ -93,10 +98,12 @@ class PaperSimulator(EpisodicSimulator):
         return self._call(kernels.step_one, self.arrays, self.rules, action, observation, mask)
 
     def state_rows(self) -> Rows:
+        """Return each episode's unknown jobs, and then its known jobs with each test result."""
         rows = np.column_stack([self.arrays.episodes["unknown"], self.arrays.piles["count"]])
         return rows.astype(np.int32)
 
     def over(self) -> Flags:
+        """Tell which episodes have no job left."""
         return self.arrays.episodes["unknown"] + self.arrays.episodes["known"] == 0
 
     def state(self, env: int) -> State:
@@ -122,6 +129,7 @@ class PaperSimulator(EpisodicSimulator):
         return timeline_of(self.instance(envs[0]), self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[Activity, ...]:
+        """Return what the server has done so far in a recorded episode."""
         activities = []
         start = 0.0
         for action, job, end in self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist():

@@ -1,4 +1,4 @@
-"""A state and a schedule of the paper's model, as users see them."""
+"""A state and a schedule of an `Instance`, as users see them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.core.actions import Action
 
-Job = tuple[float, float]
+Job = tuple[float, float]  # its time and its weight
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Activity(NamedTuple):
     action: Action
     """What was carried out, which differs from what was chosen if that was illegal."""
     job: int
-    """Jobs are numbered as they are first touched; under one seed, a number is the same job."""
+    """Jobs are numbered as they are first touched; under one seed, job n is always the same."""
     start: float
     end: float
     weight: float | None

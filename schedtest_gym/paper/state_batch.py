@@ -1,6 +1,8 @@
-"""A batch of states of one instance, as arrays: what policies and their judges work on.
+"""A batch of states of one instance, as arrays: what policies and the scoring code work on.
 
-The *head* is the known job with the lowest ratio of time to weight, and `terms.py` explains terms.
+A job is *unknown* until it is tested, and then *known*. The *head* is the known job with the lowest
+ratio of time to weight. `terms.py` explains terms and low jobs, and docs/model.md has the lemmas of
+the paper "Scheduling with Testing".
 """
 
 from collections.abc import Iterator
@@ -65,14 +67,15 @@ class StateBatch(States):
         """Return a batch of one state, whose known jobs may have any time and weight."""
         check_state(tables.instance, state)
         times, weights = np.array(state.known).reshape(-1, 2).T
-        rows = terms.of_jobs(tables.instance, times, weights)
-        sums = rows.sum(axis=0, keepdims=True)
-        head = rows[:1].sum(axis=0, keepdims=True)  # zeros if no job is known
+        job_terms = terms.of_jobs(tables.instance, times, weights)
+        sums = job_terms.sum(axis=0, keepdims=True)
+        head = job_terms[:1].sum(axis=0, keepdims=True)  # zeros if no job is known
         return cls(tables, np.array([state.unknown]), sums, head)
 
     @classmethod
     def of_counts(cls, tables: Tables, unknown: Ints, counts: Counts) -> "StateBatch":
         """Return the states with these numbers of waiting jobs of each test result."""
+        # The last row of `terms` is zeros, which is the head of a state with no known job.
         heads = np.where(counts.any(axis=1), (counts > 0).argmax(axis=1), -1)
         return cls(tables, unknown, counts @ tables.terms[:-1], tables.terms[heads], counts)
 
@@ -92,11 +95,13 @@ class StateBatch(States):
 
     @cached_property
     def masks(self) -> Flags:
+        """Which actions are legal: test, process an unknown job, and process the head."""
         has_head = self.head[:, terms.LOW] + self.head[:, terms.MEDIUM] + self.head[:, terms.HIGH]
         return np.column_stack([self.unknown > 0, self.unknown > 0, has_head != 0])
 
     @cached_property
     def effective_actions(self) -> Ints:
+        """For each state and action, the action that the environment would carry out."""
         out = np.empty(self.masks.shape, dtype=np.int64)
         kernels.effective_actions(self.masks, out)
         return out

@@ -1,11 +1,13 @@
-"""The terms that each known job adds to the state.
+"""The *terms* of a known (tested) job: the numbers that it adds to the sums in a state.
 
 Rewards, summaries and optimal actions depend on the known jobs only through the sums of these
-terms and the head's own terms. That is why a step takes the same time for any number of jobs.
+terms, and the terms of the *head*, which is the known job with the lowest time / weight. That is
+why a step takes the same time for any number of jobs.
 
-A job has the time t and the weight w. It is low, medium or high by where t/w lies beside the
-instance's two ratios, ρ and ρa. The *head* is the known job with the lowest t/w. docs/model.md
-defines the paper's other symbols, which the comments below give. Each constant is a column.
+A job has the time t and the weight w. It is low, medium or high by where t/w lies beside two ratios
+of the instance: ρ is an untested job's mean time over its mean weight, and ρa is the testing ratio
+`Instance.rho_a`. The comments below give the symbols of the paper "Scheduling with Testing", which
+docs/model.md defines. Each constant is the index of a column.
 """
 
 import numpy as np
@@ -21,11 +23,11 @@ WEIGHT = 4
 MEDIUM_WEIGHT = 5  # sums to ωM
 HIGH_WEIGHT = 6  # sums to ωH
 MEDIUM_TIME = 7  # sums to τM
-PAIR_COST = 8  # g(t, w), except for a low job; sums to ωτ
+PAIR_COST = 8  # g(t, w): the cost against a job that will be tested; 0 if low; sums to ωτ
 STOP_COST = 9  # b(t, w): the cost against each job that is left untested
 DRAG = 10  # δ(t, w): how much the job lowers a test's gain; 0 for a low job
 LOW_DRAG = 11  # the same for a low job, which should not be waiting at all
-COUNT = 12
+COUNT = 12  # the number of columns
 
 
 def _drag(instance: Instance, weight: Floats, pair_cost: Floats, stop_cost: Floats) -> Floats:
@@ -75,7 +77,7 @@ def of_statistics(instance: Instance, statistics: Floats) -> Floats:
     medium_weight, high_weight, medium_time, pair_cost = statistics.T
     sums = np.zeros((len(statistics), COUNT))
     sums[:, [MEDIUM_WEIGHT, HIGH_WEIGHT, MEDIUM_TIME, PAIR_COST]] = statistics
-    # The jobs of one band are all on the same side of ρ, so b adds up over the band.
+    # The medium jobs are all on one side of ρ, and so are the high ones. So b adds up over each.
     stop_cost = _stop_cost(instance, medium_time, medium_weight) + instance.mean_time * high_weight
     sums[:, STOP_COST] = stop_cost
     sums[:, DRAG] = _drag(instance, medium_weight + high_weight, pair_cost, stop_cost)

@@ -1,6 +1,7 @@
 """The `Timeline` of recorded episodes of an instance, for pictures and explanations.
 
-A *draw* is a job's true outcome together with the result that its test shows.
+A *draw* is a job's true time and weight, which are its *outcome*, together with the result that its
+test shows. `envs` are the episodes' indices in the batch. `core/timeline.py` has the classes.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ def knowledge_by_result(instance: Instance) -> Ints:
     It is `UNSURE` if two draws with that result differ in time or weight.
     """
     draws = instance.draws
+    # The draws are in order of result, so it is enough to compare neighbours.
     differs = (np.diff(draws.time) != 0) | (np.diff(draws.weight) != 0)
     knowledge = np.full(len(instance.results), Knowledge.KNOWN)
     knowledge[draws.result[1:][differs & (np.diff(draws.result) == 0)]] = Knowledge.UNSURE
@@ -41,21 +43,25 @@ def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
     knowledge[is_drawn] = knowledge_by_result(instance)[truth["result"][is_drawn]]
 
     # These have an entry for each step.
-    row, step = ragged(episodes["steps"].astype(np.int64))
-    log = arrays.log[envs[row], step]
-    job = (job_counts.cumsum() - job_counts)[row] + log["job"]
+    step_episode, step = ragged(episodes["steps"].astype(np.int64))
+    log = arrays.log[envs[step_episode], step]
+    job = (job_counts.cumsum() - job_counts)[step_episode] + log["job"]
     is_test = log["action"] == Action.TEST
-    is_blind = log["action"] == Action.PROCESS_UNKNOWN
+    is_processed_untested = log["action"] == Action.PROCESS_UNKNOWN
     steps = Steps(
         job=job,
-        test=is_test - 1,
+        test=is_test - 1,  # 0 for the only test, and -1 for processing
         start=np.where(step > 0, np.roll(log["end"], 1), 0.0),
         end=log["end"],
         weight=np.where(is_test, np.nan, truth["weight"][job]),
-        knowledge=np.where(is_blind, Knowledge.UNTESTED, knowledge[job]),
+        knowledge=np.where(is_processed_untested, Knowledge.UNTESTED, knowledge[job]),
         outcome=np.where(is_test, -1, outcomes[job]),
     )
 
-    knowledge[job[is_test | is_blind]] = Knowledge.UNTESTED  # the others were known at the start
-    jobs = Jobs(episode, arrival=np.zeros(len(episode)), group=0 * episode, knowledge=knowledge)
+    knowledge[job[is_test | is_processed_untested]] = (
+        Knowledge.UNTESTED
+    )  # the others were known at the start
+    jobs = Jobs(
+        episode, arrival=np.zeros(len(episode)), group=np.zeros_like(episode), knowledge=knowledge
+    )
     return Timeline(groups=("all",), tests=("test",), jobs=jobs, steps=steps)

@@ -2,6 +2,8 @@
 
 A *dossier* is what is known of a job, and a *task* is one test or one processing on one server. A
 stream never ends, so a job that is present has a *place* in `jobs`, which a later job uses again.
+
+docs/glossary.md explains outcome, and `tables.py` the kinds of task.
 """
 
 from typing import NamedTuple
@@ -21,7 +23,7 @@ EPISODE = np.dtype(
         ("key", "u8"),  # fixes the episode's jobs
         ("clock", "f8"),
         ("next_arrival", "f8"),
-        ("waiting_weight", "f8"),  # expected
+        ("waiting_weight", "f8"),  # the expected weight of all waiting jobs
         ("marginal", "f8"),  # the expected cost so far, in which each started task counts whole
         ("completion", "f8"),  # the true cost of the finished jobs
         ("arrived", "i8"),
@@ -34,6 +36,7 @@ EPISODE = np.dtype(
     ],
     align=True,
 )
+# `behind` is the place of the next job in the same queue, or for a free place, the next free one.
 JOB = np.dtype([("arrival", "f8"), ("number", "i8"), ("outcome", _INDEX), ("behind", _INDEX)])
 TASK = np.dtype(
     [("end", "f8")] + [(name, _INDEX) for name in ("place", "action", "kind", "server")]
@@ -42,7 +45,8 @@ ENTRY = np.dtype(
     [(name, "f8") for name in ("arrival", "start", "end", "weight")]
     + [(name, "i4") for name in ("action", "server", "outcome", "alike", "others")]
 )
-"""A task. When it was chosen, `alike` jobs waited with its dossier, and `others` with any other."""
+"""A started task. When it was chosen, `alike` jobs waited with its dossier, and `others` with any
+other."""
 
 
 class Arrays(NamedTuple):
@@ -56,9 +60,9 @@ class Arrays(NamedTuple):
     jobs: Table
     """A place for each job that is present. A finished job's place is used again."""
     tasks: Table
-    """The tasks of the busy servers, the last to end first. The rest name the free servers."""
+    """The busy servers' tasks, the last to end first. Later entries hold only a free `server`."""
     kinds: Rows
-    """The servers on each kind of task."""
+    """The number of servers on each kind of task."""
     actions: Actions
     """What was carried out at each step. It has no columns unless the episodes are scored."""
     recent: Table

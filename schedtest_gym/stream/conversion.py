@@ -1,4 +1,7 @@
-"""Making a `Stream`, whose jobs arrive for ever, from an instance, a workload or another stream."""
+"""Making a `Stream`, whose jobs arrive for ever, from an instance, a workload or another stream.
+
+docs/glossary.md explains instance, workload, scenario and load.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -112,7 +115,7 @@ def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
         "times": times,
         "weights": workload.weights,
         "groups": [
-            {"name": name, "share": share, "probs": probs[name][0]}
+            {"name": name, "share": share, "probs": probs[name][0]}  # [0] is the only scenario
             for name, share in shares.items()
         ],
         "tests": [

@@ -1,8 +1,11 @@
 """The compiled events of a stream: a job arrives, or a server starts or ends a task.
 
-`env` is the episode's row in the arrays, and `arrays.py` explains dossiers, tasks and places. Each
-random draw is numbered by its job (see `core/randomness.py`), so a seed fixes it whatever the
-policy does.
+A *task* is one test or one processing on one server, and a *dossier* is what is known of a job.
+`env` is the episode's row in the arrays. `arrays.py` explains places, and `tables.py` the kinds of
+task. `tables.outcomes` has each outcome's time in column 0, and its weight in column 1.
+
+Each random draw is numbered by its job (see `core/randomness.py`), so a seed fixes it whatever the
+policy does. That number is also called an `event`.
 """
 
 import math
@@ -176,13 +179,13 @@ def advance_to_next_event(arrays: Arrays, tables: Tables, env: int) -> int:
 
 @inlined
 def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
-    """Return the action if it is legal, and else the one that processes the lowest ratio."""
+    """Return the action if it is legal, and else the one that processes the least time / weight."""
     if arrays.counts[env, tables.actions[chosen].dossier]:
         return chosen
-    place = 0
-    while not arrays.counts[env, tables.ranking[place]]:
-        place += 1
-    return int(tables.ranking[place])
+    rank = 0
+    while not arrays.counts[env, tables.ranking[rank]]:
+        rank += 1
+    return int(tables.ranking[rank])
 
 
 @inlined
@@ -199,7 +202,7 @@ def _end_time(episode: Any, tables: Tables, action: Any, job: Any) -> float:
 
 @inlined
 def _put_in_order(arrays: Arrays, env: int, last: int) -> None:
-    """Move the task at `last` to its place among those before it."""
+    """Move the task at `last` forward, until the tasks are again in falling order of their end."""
     while last and arrays.tasks[env, last - 1].end < arrays.tasks[env, last].end:
         one = arrays.tasks[env, last - 1]
         other = arrays.tasks[env, last]
@@ -213,7 +216,7 @@ def _put_in_order(arrays: Arrays, env: int, last: int) -> None:
 
 @inlined
 def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
-    """Let a free server begin a legal action. Return the kind of its task."""
+    """Let a free server begin the legal action `number`. Return the kind of its task."""
     episode = arrays.episodes[env]
     action = tables.actions[number]
     queue = arrays.queues[env, action.dossier]
@@ -266,7 +269,7 @@ def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
         action = tables.actions[task.action]
         if action.test >= 0:
             _draw_outcome(episode, tables, action.dossier, job)
-        if tables.is_exponential:  # which has no memory, as the arrivals have none
+        if tables.is_exponential:  # the time left is memoryless, so it is drawn anew
             task.end = _end_time(episode, tables, action, job)
             _put_in_order(arrays, env, index)
     _draw_next_arrival(episode, tables)

@@ -1,7 +1,7 @@
 """The compiled entry points of a stream: loops over a batch of episodes, around `dynamics`.
 
 They write into arrays that are passed in, since a kernel cannot allocate. `env` is an episode's
-row.
+row, and a *dossier* is what is known of a job. An episode ends once `arrivals` jobs have come.
 """
 
 from typing import NamedTuple
@@ -77,8 +77,8 @@ def step(
 ) -> int:
     """Step every episode; one that was over starts anew instead.
 
-    It returns `DONE`, or the episode that needs more places for its jobs. It must then be called
-    again with that as `paused`, and goes on from there.
+    It returns `DONE`, or the index of an episode that has run out of room for jobs. The caller
+    must then make room, and call again with that index as `paused`. The first call passes `DONE`.
     """
     if paused == DONE:  # three short loops make the step 7% faster than one long one
         for env in range(len(actions)):
@@ -86,7 +86,7 @@ def step(
             is_over = episode.arrived == arrivals
             if is_over:
                 dynamics.begin(arrays, tables, env)
-            # The cost and the clock before the step, from which the last loop takes those after.
+            # Keep the cost and the clock from before the step. The last loop takes the differences.
             out.rewards[env] = episode.completion if by_completion else episode.marginal
             out.durations[env] = episode.clock
             out.illegal[env] = False

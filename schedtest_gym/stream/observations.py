@@ -1,8 +1,12 @@
 """A stream's `queues` observation: three numbers for each dossier, and then the busy servers.
 
-A *dossier* is what is known of a job. For one with x waiting jobs, the numbers are whether any
-waits,
-4/(4 + x) and 32/(32 + x). `SchedTestStreamEnv` describes the servers' columns.
+A *dossier* is what is known of a job. For a dossier with x waiting jobs, the numbers are whether
+any waits, 4/(4 + x) and 32/(32 + x).
+
+A *task* is one test or one processing on one server, and `tables.py` explains its kinds. With one
+server, no more columns follow. With several and exponential durations, each kind has the share of
+the servers that are on it. With fixed durations, each busy server has its remaining time, and then
+its kind as one-hot.
 """
 
 from collections.abc import Sequence
@@ -27,11 +31,11 @@ _LONG = np.float32(32)
 
 def width_of(tables: Tables) -> int:
     """Return the count of numbers in an observation."""
-    queues = 3 * len(tables.weights)
+    queue_columns = 3 * len(tables.weights)
     kinds = len(tables.kind_times)
     if tables.servers == 1:
-        return queues
-    return queues + (kinds if tables.counts_kinds else tables.servers * (1 + kinds))
+        return queue_columns
+    return queue_columns + (kinds if tables.counts_kinds else tables.servers * (1 + kinds))
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,13 @@ class StreamLayout:
         return spaces.Box(0.0, 1.0, (self.width,), np.float32)
 
     def fits(self, instance: Any) -> bool:
+        """Tell whether `instance` is a stream with the same actions and observation width."""
         if not isinstance(instance, Stream) or instance.action_names != self.stream.action_names:
             return False
         return StreamLayout(instance, self.kind).width == self.width
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "StreamLayout":
+        """Return this layout, and refuse any shape but its own."""
         if shape != (self.width,):
             raise InputError(
                 f"An observation of the shape {shape} does not fit this stream, whose observations "
@@ -71,6 +77,7 @@ class StreamLayout:
         return self
 
     def could_show(self, observations: Any) -> bool:
+        """Tell whether this layout could have given these observations, unchanged by a wrapper."""
         try:
             decode(tables_of(self.stream), np.asarray(observations))
         except InputError:
@@ -106,17 +113,17 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
 
 def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
     """Return the waiting jobs of each dossier, and the servers' columns, or refuse."""
-    queues = 3 * len(tables.weights)
+    queue_columns = 3 * len(tables.weights)
     width = width_of(tables)
     if observations.ndim == 2 and observations.shape[1] == width:
-        has_jobs = observations[:, 0:queues:3]
-        short = observations[:, 1:queues:3]
-        long = observations[:, 2:queues:3]
+        has_jobs = observations[:, 0:queue_columns:3]
+        short = observations[:, 1:queue_columns:3]
+        long = observations[:, 2:queue_columns:3]
         with np.errstate(divide="ignore", invalid="ignore"):
             counts = np.rint(_SHORT / short - _SHORT)
             agrees = abs(long * (_LONG + counts) - _LONG) < 1e-3
         if (agrees & (counts >= 0) & (has_jobs == (counts > 0))).all():
-            return counts.astype(np.int32), observations[:, queues:]
+            return counts.astype(np.int32), observations[:, queue_columns:]
     raise InputError(
         f"These are not observations of this stream, which have {width} numbers. Take them from "
         "its environment, before any wrapper."

@@ -108,7 +108,7 @@ class Stream(FrozenProblem):
 
     @cached_property
     def workload(self) -> Workload:
-        """A workload in which one job of the stream arrives. It has the same actions."""
+        """A `Workload` of one arriving job, which has the stream's groups, tests and actions."""
         mix = {group.name: group.share for group in self.groups}
         return Workload(
             self.times,
@@ -128,6 +128,7 @@ class Stream(FrozenProblem):
         """The chance that an arriving job has each outcome."""
         shares = self.workload.newcomer_shares
         probs = self.workload.group_probs
+        # Index 0 is the workload's only scenario.
         return np.sum([share * probs[name][0] for name, share in shares.items()], axis=0)
 
     @property

@@ -1,7 +1,10 @@
-"""The simulator of a stream: the Python face of its kernels.
+"""The simulator of a stream: the Python face of its compiled kernels.
 
 `core/simulator.py` documents the methods that it fills in. A queue has no greatest length, so the
 arrays grow whenever a kernel runs out of places for jobs.
+
+A *task* is one test or one processing on one server, and a *dossier* is what is known of a job. A
+*judge* is `evaluate`, and its *plan* lists the episodes that it wants played.
 """
 
 from collections.abc import Mapping
@@ -28,7 +31,10 @@ _DRAWN_TASKS = 40  # the latest tasks that are kept for rendering, for each serv
 
 
 class StreamSimulator(Simulator):
-    """`size` episodes of a stream, side by side. Each ends when `arrivals` jobs have come."""
+    """`size` episodes of a stream, side by side. Each ends when `arrivals` jobs have come.
+
+    If `is_drawn`, the latest tasks are kept for rendering.
+    """
 
     entry_fields = (("arrivals", "i8"),)
     _longest_first_queue = 0  # the most jobs with which a judge's plan starts an episode
@@ -57,6 +63,7 @@ class StreamSimulator(Simulator):
         self.keep_tasks(_DRAWN_TASKS * stream.servers if is_drawn else 0)
 
     def for_plan(self, plan: EpisodePlan) -> "StreamSimulator":
+        """Return a new simulator for the episodes that a judge wants."""
         (stream,) = plan.instances or self.instances
         twin = StreamSimulator(stream, plan.arrivals, self.size, self.reward)
         lengths = [int(queue.sum()) for queue in plan.queues if queue is not None]
@@ -103,7 +110,8 @@ class StreamSimulator(Simulator):
         if self.origins is not None:
             self.report_first_step()
         size = self.size
-        # The kernel would start these empty, and a judge may want a queue.
+        # The kernel restarts ended episodes with an empty system. If a judge wants them to start
+        # with a queue, they are begun again below.
         restarting: Any = np.flatnonzero(self.over()) if self._longest_first_queue else ()
         observations, masks = self._blank()
         out = kernels.Step(
@@ -151,6 +159,7 @@ class StreamSimulator(Simulator):
         return arrivals * int(self.stream.workload.dossiers.depths.max())
 
     def keep_actions(self) -> int:
+        """Make room for the actions of a whole episode, and return how many that may be."""
         if not self.arrays.actions.size:
             steps = self.most_steps(self.arrivals + self._longest_first_queue)
             _check_room(4 * self.size * steps)  # here, and again in a log
@@ -163,9 +172,11 @@ class StreamSimulator(Simulator):
         self.arrays = self.arrays._replace(recent=np.zeros((self.size, count), arrays.ENTRY))
 
     def how_begun(self) -> Ints:
+        """Return `PART_WAY` if an episode is under way or began from a state, else `DRAWN`."""
         return np.where(self.under_way() | self.arrays.episodes["is_from_state"], PART_WAY, DRAWN)
 
     def describe(self, envs: Ints, entries: Entries) -> None:
+        """Write the seed, actions and length of some episodes into their log entries."""
         episodes = self.arrays.episodes[envs]
         entries["seed"] = [kernels.seed_of(key) for key in episodes["key"]]
         entries["steps"] = episodes["steps"]
@@ -176,18 +187,20 @@ class StreamSimulator(Simulator):
         return self.arrays.episodes["arrived"] >= self.arrivals
 
     def _copy_of_arrays(self) -> arrays.Arrays:
+        # A fork is not scored, so it gets no columns for past actions.
         return deepcopy(self.arrays._replace(actions=self.arrays.actions[:, :0]))
 
     def _redraw(self) -> None:
         kernels.redraw(self.arrays, self.tables)
 
     def state_rows(self) -> Observations:
+        """Return each episode's observation, which holds its whole state."""
         return self.show()[0]
 
     def state(self, env: int) -> StreamState:
         episode = self.arrays.episodes[env]
         waiting = self.arrays.counts[env]
-        tasks = self.arrays.tasks[env, : episode["busy"]][::-1]
+        tasks = self.arrays.tasks[env, : episode["busy"]][::-1]  # the first to end comes first
         if self.stream.is_exponential:  # their order would tell which ends first
             return StreamState(waiting, tuple(np.sort(tasks["kind"])))
         return StreamState(waiting, tuple(tasks["kind"]), tuple(tasks["end"] - episode["clock"]))

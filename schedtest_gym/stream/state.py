@@ -62,17 +62,18 @@ def _unchecked_state(waiting: list[int], busy: list[int], remaining: list[float]
 def task_names(stream: Stream) -> tuple[str, ...]:
     """Return the name of each kind of task."""
     tables = tables_of(stream)
-    tests = stream.action_names[len(tables.weights) :]
+    test_names = stream.action_names[len(tables.weights) :]
     if not tables.counts_kinds:
-        return "process", *tests
-    means = tables.kind_times[: len(tables.kind_times) - len(tests)]
-    return *(f"process (mean time {mean:.4g})" for mean in means), *tests
+        return "process", *test_names
+    means = tables.kind_times[: len(tables.kind_times) - len(test_names)]
+    return *(f"process (mean time {mean:.4g})" for mean in means), *test_names
 
 
 class StateBatch:
     """States, one in each row: the waiting jobs, and an observation's columns for the servers.
 
-    Its `rows` and `beliefs` let a workload's rules of thumb read it as a batch of their own.
+    It also has `rows` and `beliefs`, as for a workload with no job yet to arrive and one scenario.
+    So a workload's heuristic policies can read it.
     """
 
     def __init__(self, tables: Tables, counts: Rows, servers: Floats) -> None:
@@ -92,12 +93,12 @@ class StateBatch:
 
     @property
     def lowest(self) -> Ints:
-        """The action that processes the lowest ratio."""
+        """The action that processes the waiting job with the lowest mean time / mean weight."""
         return self._tables.ranking[(self.counts[:, self._tables.ranking] > 0).argmax(axis=1)]
 
     @cached_property
     def kinds(self) -> Ints:
-        """The servers on each kind of task, if the tables count them. Otherwise no columns."""
+        """The number of servers on each kind of task. It has no columns unless `counts_kinds`."""
         columns = self._servers if self._tables.counts_kinds else self._servers[:, :0]
         return np.rint(columns * self._tables.servers).astype(np.int64)
 
@@ -111,6 +112,7 @@ class StateBatch:
                 busy = np.arange(len(tables.kind_times)).repeat(self.kinds[row])
                 yield _unchecked_state(waiting, busy.tolist(), [])
             else:
+                # Each server has its remaining time, and then its kind of task as one-hot.
                 turns = self._servers[row].reshape(-1, 1 + len(tables.kind_times))
                 servers, busy = turns[:, 1:].nonzero()
                 remaining = turns[servers, 0] * tables.longest
@@ -155,12 +157,13 @@ class StreamEngine:
         if tables.counts_kinds:
             columns = np.bincount(state.busy, minlength=kinds) / tables.servers
         else:
+            # Each server has its remaining time, and then its kind of task as one-hot.
             columns = np.zeros((len(state.busy), 1 + kinds))
             columns[np.arange(len(columns)), 1 + np.array(state.busy, int)] = 1
             columns[: len(state.remaining), 0] = np.divide(state.remaining, tables.longest)
         return StateBatch(tables, np.array([state.waiting], np.int32), columns.reshape(1, -1))
 
     def translation_for(self, home: Any, observation: str | None) -> None:
-        """Refuse a policy of another problem, unless its actions mean the same."""
+        """Refuse a policy that was made for `home`, unless its actions mean the same here."""
         if not isinstance(home, Stream) or home.action_names != self.instance.action_names:
             raise InputError("Its actions have other names.")

@@ -2,6 +2,8 @@
 
 A *dossier* is what is known of a job, and an *outcome* is what it truly is. Most of the arrays come
 from the stream's workload, which has the same dossiers and actions.
+
+A *task* is one test or one processing on one server.
 """
 
 from functools import lru_cache
@@ -23,8 +25,7 @@ class Tables(NamedTuple):
     """All that is fixed about a stream.
 
     A *kind* of task is all that matters of what a busy server does. The first kinds are for
-    processing,
-    and then each action that tests has its own.
+    processing, and then each action that tests has its own.
     """
 
     rate: float
@@ -39,7 +40,7 @@ class Tables(NamedTuple):
     own_costs: Floats
     """For each action, the expected weight × time of its own job while it lasts."""
     ranking: Ints
-    """The dossiers, in order of ratio."""
+    """The dossiers, in rising order of mean time / mean weight."""
     outcomes: Floats
     """The time and the weight of each outcome."""
     outcome_steps: Floats
@@ -51,11 +52,11 @@ class Tables(NamedTuple):
     outcome_kinds: Ints
     """The kind of each outcome's processing. There are several only if `counts_kinds`."""
     kind_times: Floats
-    """The mean time of each kind; for a kind with several, the longest."""
+    """The mean time of each kind. If one kind covers several outcomes, it is the longest."""
     kind_of_test: int
     """Added to the number of an action that tests, it gives its kind."""
     counts_kinds: bool
-    """Whether the state has the servers on each kind: with several, and exponential durations."""
+    """Whether states count the servers on each kind. They do for several exponential servers."""
     longest: float
     """The longest mean time of any task."""
 
@@ -65,6 +66,7 @@ def tables_of(stream: Stream) -> Tables:
     """Return the tables of a stream, which are shared and must not be written."""
     known = of_workload.tables_of(stream.workload)
     truth = arrays.build(stream.workload, 0, record=False)
+    # Here and below, index 0 is the workload's only scenario. The first column is a likelihood.
     _, times, weights, own_costs = np.array(known.nodes[:, 0].T)
     tests = known.actions[known.dossiers :]
     counts_kinds = stream.is_exponential and stream.servers > 1

@@ -1,6 +1,6 @@
-"""The general model: a `Workload`, its file, and its compiled dynamics and observations.
+"""The general problem: a `Workload`, its file, and its compiled dynamics and observations.
 
-docs/workload-model.md has the theory. An *outcome* is what a job truly is, and a *dossier* is what
-is
-known of it. A *scenario* is a hidden state of the world, and the *belief* is the chance of each.
+docs/workload-model.md has the theory. An *outcome* is what a job truly is: a time and a weight. A
+*dossier* is what is known of a job: its group and its test results. A *scenario* is a hidden
+condition that lasts for an episode, and the *belief* is the chance of each scenario.
 """

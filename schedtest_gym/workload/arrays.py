@@ -2,6 +2,8 @@
 
 A *dossier* is what is known of a job. A *node* is a dossier or a kind of finished job (see
 `dossiers.py`). A state is a row of counts: the jobs at each node, then the jobs yet to arrive.
+
+docs/glossary.md explains outcome, scenario and belief.
 """
 
 from typing import NamedTuple
@@ -16,6 +18,9 @@ from schedtest_gym.workload.tables import outcome_chances, tables_of
 Table = NDArray[np.void]
 
 _INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
+# `stream` and `key` are the episode's randomness (see `core/randomness.py`), and `model` is the
+# index of its workload. `drawn` counts the jobs that have come. `last_shown` is the test result or
+# the outcome that the last action showed.
 EPISODE = np.dtype(
     [(name, "u8") for name in ("stream", "key")]
     + [(name, "f8") for name in ("clock", "cost", "next_arrival")]
@@ -23,8 +28,9 @@ EPISODE = np.dtype(
     + [(name, _INDEX) for name in ("last_action", "last_shown")],
     align=True,
 )
-QUEUE = np.dtype([("head", _INDEX), ("tail", _INDEX)])
+QUEUE = np.dtype([("head", _INDEX), ("tail", _INDEX)])  # its first and its last job
 JOB = np.dtype([("arrival", "f8"), ("outcome", _INDEX), ("behind", _INDEX)])  # next in its queue
+# One step of a log.
 ENTRY = np.dtype(
     [("start", "f8"), ("end", "f8"), ("action", "i2"), ("job", "i4"), ("shown", "i4")], align=True
 )
@@ -38,6 +44,7 @@ class Arrays(NamedTuple):
     """Everything that a step reads or writes, but the `Tables`."""
 
     rate: float
+    """The arrival rate, or 1 if the workload has no arrivals."""
     start: Rows
     """The first state, as one row."""
     outcomes: Floats
@@ -62,9 +69,9 @@ class Arrays(NamedTuple):
 
 
 def first_row(workload: Workload) -> Rows:
-    """Return the first state. With no job at the start, that is when the first one comes.
+    """Return the first state. If no job waits at the start, it is the state at the first arrival.
 
-    If that job's group is left to chance, the row has no waiting job, and `begin` draws one.
+    If that first job's group is random, the row has no waiting job, and `dynamics.begin` draws one.
     """
     dossiers = workload.dossiers
     row = np.zeros(dossiers.nodes + 1, np.int32)
@@ -73,13 +80,14 @@ def first_row(workload: Workload) -> Rows:
             row[dossiers.first[group.name]] += group.jobs
     row[-1] = workload.arriving
     if row[-1] == workload.jobs and len(workload.newcomer_shares) == 1:
+        # The only group that arrives has dossier 0.
         row[0] = 1
         row[-1] -= 1
     return row
 
 
 def jobs_by_dossier(workload: Workload) -> tuple[Floats, Floats]:
-    """Return the jobs of each dossier in the first state, and the mean number to come."""
+    """Return the jobs of each dossier in the first state, and the mean number yet to arrive."""
     row = first_row(workload)
     mix = tables_of(workload).mix
     dossiers = len(workload.dossiers)
@@ -93,7 +101,7 @@ def most_steps(workload: Workload) -> int:
 
 
 def episode_bytes(workload: Workload, *, record: bool) -> int:
-    """Return about how much memory one episode of a batch takes, with what is shown of it."""
+    """Return about how much memory one episode of a batch takes, with its observation."""
     dossiers = workload.dossiers
     log = most_steps(workload) * ENTRY.itemsize if record else 0
     shown = 5 * len(dossiers.moves) + 4 * dossiers.sights + 12 * len(workload.prior)
@@ -103,7 +111,7 @@ def episode_bytes(workload: Workload, *, record: bool) -> int:
 def _distribution_function(chances: Floats) -> Floats:
     """Return running totals of the chances, along the last axis.
 
-    They are infinite from the last possible value on, so that rounding can pick no other.
+    The totals are infinite from the last possible value on, so rounding cannot pick a later value.
     """
     last = chances.shape[-1] - 1 - (chances[..., ::-1] > 0).argmax(axis=-1, keepdims=True)
     return np.where(np.arange(chances.shape[-1]) < last, chances.cumsum(axis=-1), np.inf)

@@ -1,7 +1,8 @@
 """The belief about the hidden scenario, and what a job is expected to be under it.
 
-The *belief* is the chance of each scenario, given what has been seen. `counts` is a state: the jobs
-at each node, then the jobs yet to arrive. `tables.py` explains nodes, columns and branches.
+A *scenario* is a hidden condition that lasts for an episode. The *belief* is the chance of each
+scenario, given what has been seen. A *dossier* is what is known of a job. `counts` is a state: the
+jobs at each node, then the jobs yet to arrive. `tables.py` explains nodes, columns and branches.
 """
 
 import math
@@ -19,9 +20,10 @@ Counts = NDArray[np.int32]
 
 @inlined
 def add_up(tables: Tables, counts: Counts, nodes: int, column: int, out: Floats) -> float:
-    """Write a column's sum over the jobs at the first `nodes`, by scenario. Return the largest.
+    """Write into `out`, for each scenario, a column's sum over the jobs. Return the largest sum.
 
-    Likelihoods start from the prior. It takes two scenarios at a time, since the loops are short.
+    Only the first `nodes` nodes count. A sum of log-likelihoods starts from the log prior. Two
+    scenarios are summed in each pass, since the loops are short.
     """
     largest = -math.inf
     for pair in range((len(out) + 1) >> 1):
@@ -56,7 +58,7 @@ def believe(tables: Tables, counts: Counts, belief: Floats) -> bool:
 
 @inlined
 def mean(tables: Tables, belief: Floats, dossier: int, column: int) -> float:
-    """Return a dossier's mean time, weight or own cost under the belief."""
+    """Return a dossier's mean time, weight or time × weight (by `column`) under the belief."""
     total = 0.0
     for scenario in range(len(belief)):
         total += belief[scenario] * tables.nodes[dossier, scenario, column]

@@ -1,4 +1,7 @@
-"""From instances of the paper's model to a workload's groups, and sharing jobs among groups."""
+"""From an `Instance` for each group to a workload, and sharing jobs among groups.
+
+docs/glossary.md explains instance, workload and outcome.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,14 +20,16 @@ from schedtest_gym.workload.problem_parts import is_name
 def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, Any]:
     """Return a `Workload`'s arguments, from each group's number of jobs and its instance.
 
-    The instances have one test between them: the same time, and the same meaning for a class.
+    The instances must share one test: it takes the same time in each, and a class label means the
+    same in each.
     """
     _, first = next(iter(groups.values()))
     # For each outcome, which is a time, a weight and a label: its chance in each group.
     probs: dict[tuple[float, float, Any], dict[str, float]] = defaultdict(dict)
     for name, (_, instance) in groups.items():
         test_time = _test_time(instance)
-        # Without classes, a confusion matrix tells outcomes apart, and a perfect test cannot.
+        # Without classes, outcomes of equal time and weight are merged. If there is a confusion
+        # matrix, each has its own row there, so a label of its own keeps it apart.
         count = len(instance.times)
         unlabelled = range(count) if instance.confusion else [""] * count
         kinds = zip(instance.times, instance.weights, instance.classes or unlabelled, strict=True)
@@ -51,7 +56,7 @@ def workload_arguments(groups: Mapping[str, tuple[int, Instance]]) -> dict[str, 
 def share_out(jobs: int, sizes: Sequence[float], keys: Sequence[Any] = ()) -> list[int]:
     """Return whole numbers that add up to `jobs`, as nearly in proportion to `sizes` as can be.
 
-    In a tie, the spare job goes to the least of the `keys`, or else to the first.
+    In a tie, the spare job goes to the part with the least of the `keys`, or else to the first.
     """
     jobs = checks.whole("jobs", jobs, 0, MAX_JOBS)
     parts = np.array(sizes)

@@ -1,8 +1,11 @@
-"""Dossiers: all that can be known of a job. Jobs with equal ones are alike, and are counted.
+"""A *dossier* is all that is known of a job. Jobs with the same dossier are interchangeable.
 
 A job's dossier follows from its group and its test results. Two histories give the same dossier if
 they say the same of the job's outcome and of the hidden scenario, and leave it the same tests. A
 search finds them all, and with them the workload's actions, or *moves*.
+
+An *outcome* is what a job truly is: a time and a weight. A *scenario* is a hidden condition that
+lasts for an episode. A move's *leads* say where it takes its job.
 """
 
 from collections import Counter, defaultdict
@@ -22,7 +25,7 @@ MAX_CELLS = 20_000_000
 PROCESS = -1
 """The `test` of a move that processes its job."""
 
-_SAME = 1e-12  # between logarithms: far more than another order of the same results can change
+_SAME = 1e-12  # logarithms this close are equal: they may be sums in another order
 
 
 def check_dossiers(count: int) -> None:
@@ -58,7 +61,7 @@ class Move(NamedTuple):
 
 
 class _Register:
-    """Numbers tables of log-likelihoods, giving one number to those that agree up to a factor."""
+    """Gives each table of log-likelihoods a number. Tables that differ by a constant share one."""
 
     def __init__(self) -> None:
         self.tables: list[Floats] = []
@@ -87,8 +90,8 @@ class Dossiers:
     """A workload's dossiers, numbered so that a test moves a job to a later one.
 
     The *nodes* are the dossiers, then the kinds of finished job that say something of the scenario.
-    A job that says nothing goes to the node after those. If all arrivals are of one group,
-    its dossier is number 0.
+    A finished job that says nothing of it goes to the number `nodes`, which no state counts. If all
+    arrivals are of one group, that group's untested jobs have dossier 0.
     """
 
     names: tuple[str, ...]
@@ -101,7 +104,7 @@ class Dossiers:
     moves: tuple[Move, ...]
     """The actions. Action d processes a job of dossier d, and the tests follow."""
     sights: int
-    """The most outcomes or results that an action has."""
+    """The most things that one action can show: outcomes for processing, or results for a test."""
     depths: Ints
     """The most steps that a job of each dossier can still take."""
 
@@ -177,6 +180,7 @@ class Dossiers:
                 kinds[outcome] = register.number(table[:, outcome])
             found.append(kinds)
         self.finished = np.array(register.tables)[1:]
+        # The node of each kind: kind 0 says nothing, and kind -1 is an outcome that cannot be.
         nodes = np.array([self.nodes, *range(len(self), self.nodes), -1])
         return [
             Move(f"process {self.names[dossier]}", dossier, PROCESS, 0, nodes[kinds])
@@ -236,10 +240,10 @@ class _Search:
         tables = self.register.tables[dossier][..., None] + self._confusions[test]
         left = tuple(count - (index == test) for index, count in enumerate(self.left[dossier]))
         group, seen = self._pasts[dossier]
-        about = self._tests[test]
+        this_test = self._tests[test]
         leads = np.full(tables.shape[-1], -1)
         for result in np.flatnonzero((tables > -np.inf).any(axis=(0, 1))):
-            shown = f"{about.name}={about.results[result] if about.results else result}"
+            shown = f"{this_test.name}={this_test.results[result] if this_test.results else result}"
             leads[result] = self._enter(tables[..., result], left, (group, (*seen, shown)))
         return leads
 

@@ -3,6 +3,9 @@
 `env` is the episode's row in the arrays, and a *dossier* is what is known of a job. Each random
 draw is a numbered event of its job (see `core/randomness.py`), so a seed fixes it whatever the
 policy does.
+
+`tables.py` explains nodes, and docs/glossary.md explains outcome, scenario, belief and ratio. In a
+state's `counts`, the entry after the last node is the number of jobs yet to arrive.
 """
 
 import math
@@ -19,8 +22,8 @@ from schedtest_gym.workload.bayes import Counts
 from schedtest_gym.workload.problem_parts import MAX_REPEATS
 from schedtest_gym.workload.tables import Tables
 
-# Event 0 draws the scenario. Each job has a block of events: these two, then its tests' results,
-# and last of all its group.
+# Event 0 draws the scenario. Each job has a block of events: its outcome, the gap before it
+# arrives, then its tests' results, and last of all its group.
 _OUTCOME, _GAP, _RESULTS = range(3)
 _BLOCK = 2**16
 _GROUP = _BLOCK - 1
@@ -35,7 +38,7 @@ def _uniform_draw(arrays: Arrays, env: int, job: int, event: int) -> float:
 
 @inlined
 def pick(steps: Floats, quantile: float) -> int:
-    """Return the first index whose running total is above `quantile`, without branches."""
+    """Return the first index at which the running totals `steps` pass `quantile`, branch-free."""
     value = 0
     left = len(steps)
     while left > 1:
@@ -77,7 +80,10 @@ def _draw_scenario(arrays: Arrays, env: int) -> None:
 
 @inlined
 def guess_scenario(arrays: Arrays, env: int) -> int:
-    """Draw a scenario from the belief, for a policy. It is new at each step, and no hint."""
+    """Draw a scenario from the belief, for a policy to use.
+
+    The draw is new at each step, and independent of the one that chose the true scenario.
+    """
     episode = arrays.episodes[env]
     return _scenario_at(arrays.beliefs[env], randomness.uniform(episode, _GUESSES + episode.steps))
 
@@ -179,7 +185,8 @@ def redraw(arrays: Arrays, tables: Tables, env: int) -> None:
 
 @inlined
 def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
-    """Return the action if it is legal, and else the one that processes the lowest ratio."""
+    """Return the action if it is legal, and else the one that processes the lowest-ratio job."""
+    # If every waiting job has dossier 0, action 0 stands in, and no search is needed.
     is_legal = arrays.counts[env, tables.actions[np.uint64(chosen)].dossier] > 0
     if is_legal | (arrays.counts[env, 0] == arrays.episodes[env].waiting):  # one branch for both
         return chosen if is_legal else 0
@@ -188,7 +195,7 @@ def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
 
 @inlined
 def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
-    """Carry out a legal action, and return weight × time in the system if it finishes its job."""
+    """Carry out the legal action `number`. Return a finished job's weight × time in the system."""
     row = np.uint64(number)  # unsigned, so that it need not allow for counting from the end
     episode = arrays.episodes[env]
     action = tables.actions[row]
@@ -203,6 +210,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     episode.waiting -= 1
     if action.test < 0:
         shown = int(truth.outcome)
+        # An outcome's columns are its time and its weight.
         time = arrays.outcomes[shown, 0]
         weight = arrays.outcomes[shown, 1]
         realised = weight * (start - truth.arrival + time)
@@ -230,7 +238,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
     episode.last_action = number
     episode.last_shown = shown
     _take_arrivals(arrays, tables, env)
-    is_known = number < len(tables.keeps_belief) and tables.keeps_belief[row]
-    if arrays.beliefs.shape[1] > 1 and not is_known:
+    is_belief_unchanged = number < len(tables.keeps_belief) and tables.keeps_belief[row]
+    if arrays.beliefs.shape[1] > 1 and not is_belief_unchanged:
         bayes.believe(tables, counts, arrays.beliefs[env])
     return realised

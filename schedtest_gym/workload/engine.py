@@ -2,6 +2,9 @@
 
 A state's row counts the jobs at each node, and then the jobs yet to arrive. A *node* is a dossier,
 which is what is known of a waiting job, or else a kind of finished job.
+
+docs/glossary.md explains outcome, scenario and belief. An action's *branches* are the nodes that it
+can take its job to.
 """
 
 from collections.abc import Iterator
@@ -89,13 +92,15 @@ class WorkloadEngine(Engine):
         ]
 
     def translation_for(self, home: Any, observation: str | None) -> WorkloadTranslation | None:
+        """Return how to show this workload to an agent made for `home`, or None if as it is."""
         super().translation_for(home, observation)
-        if observation == "options":  # each row says what its action does
+        if observation == "options":  # it describes each action, so their order does not matter
             return None
         translation = WorkloadTranslation(home, self.instance, observation)
         return None if translation.changes_nothing else translation
 
     def start(self) -> tuple[Rows, Floats]:
+        """Return the first states and their chances. They differ in the first arrival's group."""
         rows = arrays.first_row(self.instance)[None]
         return self._admit(rows, np.ones(1), np.zeros(1, np.int64))
 
@@ -103,6 +108,7 @@ class WorkloadEngine(Engine):
         return StateBatch(self.tables, rows[:, : self._dossiers.nodes + 1], self.instance)
 
     def levels(self, rows: Rows) -> Ints:
+        """Return the most steps that can be left in each state."""
         depths = self._dossiers.depths
         newcomer = depths[self.tables.mix["dossier"]].max()
         return rows[:, : len(depths)] @ depths + rows[:, -1] * newcomer
@@ -129,7 +135,10 @@ class WorkloadEngine(Engine):
         return self._admit(rows, flows[origins, taken, arrived], arrived)
 
     def _admit(self, rows: Rows, chances: Floats, arrived: Ints) -> tuple[Rows, Floats]:
-        """Add the jobs that `arrived`, or one if none waits, in each way their groups can fall."""
+        """Add the jobs that `arrived`, with a row for each way to split them among the groups.
+
+        If no job waits and none arrived, the next job to come is added.
+        """
         is_idle = ~rows[:, : self.tables.dossiers].any(axis=1) & (rows[:, -1] > 0)
         left = np.where(is_idle & (arrived == 0), 1, arrived)
         mix = self.tables.mix
@@ -170,11 +179,13 @@ class WorkloadEngine(Engine):
         return layout_of(self.instance, kind)
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        """Return random actions: any test with the given chance, or else any processing."""
         dossiers = len(self._dossiers)
         tests = (rng.random(len(test_chances)) < test_chances) & (self.actions > dossiers)
         return rng.integers(np.where(tests, dossiers, 0), np.where(tests, self.actions, dossiers))
 
     def decisions(self, episodes: Episodes) -> Iterator[Decisions]:
+        """Replay the episodes in parts, and yield each part's distinct states and actions."""
         replayer = arrays.build(self.instance, 1, record=False)
         width = self._dossiers.nodes + 2
         count = min(len(episodes.seeds), max(1, _CELLS_AT_ONCE // (self.longest * width)))

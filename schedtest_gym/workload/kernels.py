@@ -1,8 +1,12 @@
 """The compiled entry points of a workload: loops over a batch of episodes or of states.
 
 Each wraps the definitions in `dynamics`, `rewards` and `bayes`, and writes into arrays that are
-passed in. `env` is an episode's row, and a *dossier* is what is known of a job. Indices are cast
-to unsigned so that the compiler need not allow for counting from the end.
+passed in. `env` is an episode's row, and a *dossier* is what is known of a job. Indices are cast to
+unsigned so that the compiler need not allow for counting from the end.
+
+`counts` is a state: the jobs at each node (see `tables.py`), then the jobs yet to arrive. It is
+also the name of an observation, whose layout `observations.py` gives. docs/glossary.md explains
+belief and ratio.
 """
 
 from typing import NamedTuple
@@ -22,7 +26,7 @@ _COMPLETION, _ADVANTAGE = map(REWARDS.index, ("completion", "advantage"))
 
 
 class Rules(NamedTuple):
-    """How episodes are shown and rewarded."""
+    """An environment's settings: how its episodes are shown and rewarded."""
 
     reward: int
     """The reward's place in `REWARDS`."""
@@ -45,10 +49,11 @@ def _write_share(tables: Tables, rules: Rules, count: int, dossier: int, out: Ob
 def _write_rest(
     tables: Tables, rules: Rules, counts: Counts, belief: Floats, out: Observations
 ) -> None:
-    """Write the jobs yet to arrive and, for `counts`, the finished jobs and the belief."""
+    """Write the jobs yet to arrive. The `counts` observation also gets finished jobs and belief."""
     dossiers = np.uint64(tables.dossiers)
     nodes = np.uint64(len(tables.nodes))
     one = np.uint64(1)
+    # These columns follow a share and a flag for each dossier.
     out[dossiers + dossiers] = counts[nodes] * rules.per_job
     if len(belief) > 1 and not rules.shows_events:
         for node in range(dossiers, nodes):
@@ -70,6 +75,7 @@ def _show(
         mask[action] = mask[tables.actions[action].dossier]
     _write_rest(tables, rules, counts, arrays.beliefs[env], observation)
     if rules.shows_events:
+        # After the shares, the flags and the jobs to come: the last action, then what it showed.
         first = 2 * tables.dossiers + 1
         for column in range(first, len(observation)):
             observation[column] = 0
@@ -86,9 +92,11 @@ def act(arrays: Arrays, tables: Tables, rules: Rules, env: int, chosen: int) -> 
     if rules.reward != _COMPLETION:
         counts = arrays.counts[env]
         belief = arrays.beliefs[env]
-        load = arrays.scratch[0, : len(belief)]
-        rewards.weigh(tables, counts, load)
-        reward -= rewards.cost(tables, belief, load, rewards.depth(tables, counts), action)
+        waiting_weights = arrays.scratch[0, : len(belief)]
+        rewards.weigh(tables, counts, waiting_weights)
+        reward -= rewards.cost(
+            tables, belief, waiting_weights, rewards.depth(tables, counts), action
+        )
         if rules.reward == _ADVANTAGE:
             reward += rewards.fall_in_potential(tables, counts, belief, action, arrays.scratch)
     realised = dynamics.transition(arrays, tables, env, action)
@@ -129,7 +137,7 @@ def step_one(
     observation: Observations,
     mask: Masks,
 ) -> tuple[float, bool, bool, float]:
-    """Step the first episode. Return the reward, the end, the illegality and the cost so far."""
+    """Step the first episode. Return (reward, has ended, was illegal, cost so far)."""
     reward, illegal = act(arrays, tables, rules, 0, action)
     _show(arrays, tables, rules, 0, observation, mask)
     return reward, not arrays.episodes[0].waiting, illegal, arrays.episodes[0].cost
@@ -156,7 +164,10 @@ def step_all(arrays: Arrays, tables: Tables, rules: Rules, actions: Ints, out: S
 def replay(
     arrays: Arrays, tables: Tables, seeds: Seeds, actions: Actions, out: Rows, starts: Ints
 ) -> int:
-    """Write the state and then the action of each step of some episodes. Return their number."""
+    """Replay episodes, and return the number of steps in them.
+
+    Each step gets a row of `out`: its state, then its action. `starts` gets each episode's first.
+    """
     episode = arrays.episodes[0]
     steps = 0
     width = arrays.counts.shape[1]

@@ -1,8 +1,12 @@
 """Which dossiers and actions of two workloads mean the same, however their parts are listed.
 
-Dossiers and actions are numbered by the order of a workload's groups, outcomes and tests. So an
-agent that was made for one workload needs a translation to play the same one in another order.
+A *dossier* is what is known of a job: its group and its test results. Dossiers and actions are
+numbered by the order of a workload's groups, outcomes and tests. So an agent that was made for one
+workload needs a translation to play the same workload with its parts in another order.
+
 A *pairing* is an array with, for each part of one workload, the number of its twin in the other.
+docs/glossary.md explains outcome, scenario and belief, and `dossiers.py` explains moves, leads and
+the kinds of finished job.
 """
 
 from collections.abc import Sequence
@@ -32,7 +36,7 @@ class Matching(NamedTuple):
     """The kinds of finished job. This and the next two are None where there is no match."""
     scenarios: Ints | None
     sights: tuple[Ints | None, ...]
-    """For each action, its outcomes or results."""
+    """For each action, the pairing of what it can show: outcomes if it processes, else results."""
 
 
 def is_in_order(*pairings: Ints) -> bool:
@@ -50,13 +54,16 @@ class _Profile:
         outcomes = np.column_stack([workload.times, workload.weights, probs.mean(axis=(0, 1))])
         self.outcomes = outcomes / np.maximum(outcomes.mean(axis=0), np.finfo(float).tiny)
         times, weights, _ = self.outcomes.T
-        moments = np.column_stack([self.outcomes, times * weights, np.ones(len(times))])
-        self.mixes = probs @ moments
-        """The moments of a job, by group and scenario."""
+        # Five numbers for each outcome: its scaled time, weight and chance, time × weight, and 1.
+        # Sums of these over the outcomes are the same in any order, so they identify a part.
+        outcome_features = np.column_stack([self.outcomes, times * weights, np.ones(len(times))])
+        self.mixes = probs @ outcome_features
+        """The mean of those five numbers for a job, by group and scenario."""
         self.readings = [
-            confusion.transpose(2, 0, 1) @ moments / len(times) for confusion in workload.confusions
+            confusion.transpose(2, 0, 1) @ outcome_features / len(times)
+            for confusion in workload.confusions
         ]
-        """For each test, the moments of the jobs that show each result, by scenario."""
+        """For each test, their mean weighted by a result's chance, by result and scenario."""
         self.test_names = [test.name for test in workload.tests]
         self.tests = np.array([[test.time, test.repeats] for test in workload.tests])
         self._prior = workload.prior
@@ -78,12 +85,12 @@ def match(first: Workload, second: Workload) -> Matching:
     groups = _pair("groups", own.mixes.mean(1), other.mixes.mean(1), own.groups, other.groups)
     tests = _pair("tests", own.tests, other.tests, own.test_names, other.test_names)
     scenarios = None
-    sights = {}
+    shown_pairings = {}  # of the results of each test, and under PROCESS of the outcomes
     with suppress(InputError):  # scenarios and outcomes matter only to an agent that sees them
         own_scenarios = own.scenarios(range(len(groups)), range(len(tests)))
         scenarios = _pair("scenarios", own_scenarios, other.scenarios(groups, tests))
     with suppress(InputError):
-        sights[PROCESS] = _pair("outcomes", own.outcomes, other.outcomes)
+        shown_pairings[PROCESS] = _pair("outcomes", own.outcomes, other.outcomes)
     for test, twin in enumerate(tests.tolist()):
         first_rows = own.readings[test]
         second_rows = other.readings[twin]
@@ -92,7 +99,7 @@ def match(first: Workload, second: Workload) -> Matching:
             second_rows = second_rows.mean(axis=1)
         else:
             second_rows = second_rows[:, scenarios]
-        sights[test] = _pair(
+        shown_pairings[test] = _pair(
             "test results",
             first_rows,
             second_rows,
@@ -104,9 +111,9 @@ def match(first: Workload, second: Workload) -> Matching:
         for name, twin in zip(own.groups, groups, strict=True)
     }
     dossiers, actions, finished = _follow(
-        first.dossiers, second.dossiers, starts, dict(enumerate(tests)), sights
+        first.dossiers, second.dossiers, starts, dict(enumerate(tests)), shown_pairings
     )
-    by_action = tuple(sights.get(move.test) for move in first.dossiers.moves)
+    by_action = tuple(shown_pairings.get(move.test) for move in first.dossiers.moves)
     return Matching(dossiers, actions, finished, scenarios, by_action)
 
 
@@ -151,11 +158,17 @@ def _follow(
     other: Dossiers,
     starts: set[tuple[int, int]],
     tests: dict[int, int],
-    sights: dict[int, Ints],
+    shown_pairings: dict[int, Ints],
 ) -> tuple[Ints, Ints, Ints | None]:
-    """Pair dossiers, actions and finished kinds, by taking the same actions from the same jobs."""
+    """Pair dossiers, actions and kinds of finished job, by taking the same actions in both.
+
+    `starts` pairs the dossiers of untested jobs, and `tests` pairs the tests. `shown_pairings`
+    pairs the results of each test, and under `PROCESS` the outcomes.
+    """
     twins = {(move.dossier, move.test): number for number, move in enumerate(other.moves)}
     dossier_pairs = set(starts)
+    # Kinds of finished job are numbered after the dossiers. The last number, `nodes`, is for a job
+    # that says nothing of the scenario.
     finished_pairs = {(own.nodes, other.nodes)}
     action_pairs = set()
     partners = dict(starts)
@@ -164,8 +177,10 @@ def _follow(
         if twin is None:
             continue
         action_pairs.add((number, twin))
-        if move.test in sights:
-            leads = np.column_stack([move.leads, other.moves[twin].leads[sights[move.test]]])
+        if move.test in shown_pairings:
+            leads = np.column_stack(
+                [move.leads, other.moves[twin].leads[shown_pairings[move.test]]]
+            )
             found = set(map(tuple, leads[(leads >= 0).all(axis=1)].tolist()))
             pairs = finished_pairs if move.test == PROCESS else dossier_pairs
             pairs.update(found)
@@ -175,7 +190,11 @@ def _follow(
     if dossiers is None or actions is None:
         raise InputError("The same groups and test results do not give the same dossiers in both.")
     finished = _one_to_one(finished_pairs, len(own.finished) + 1, len(other.finished) + 1)
-    return dossiers, actions, None if finished is None else finished[:-1] - len(other)
+    if finished is None:
+        return dossiers, actions, None
+    informative = finished[:-1]
+    first_kind = len(other)
+    return dossiers, actions, informative - first_kind
 
 
 def _one_to_one(pairs: set[Any], own_count: int, other_count: int) -> Ints | None:
@@ -188,7 +207,7 @@ def _one_to_one(pairs: set[Any], own_count: int, other_count: int) -> Ints | Non
 class WorkloadTranslation:
     """Shows the `played` workload as the agent's `home` one, and maps its actions back.
 
-    If `observation` is None, the agent is shown states.
+    `observation` is the kind that the agent sees, `counts` or `events`, or None if it sees states.
     """
 
     def __init__(self, home: Workload, played: Workload, observation: str | None) -> None:
@@ -196,16 +215,22 @@ class WorkloadTranslation:
         self.actions = matching.actions
         self._dossiers = matching.dossiers
         self._shows_events = observation == "events"
-        # The other pairings that the agent's view needs. A state has no scenarios to put in order.
-        seen = [matching.finished, matching.scenarios] if observation else [matching.finished]
-        self._seen: list[Any] = list(matching.sights) if self._shows_events else seen
-        if any(each is None for each in self._seen):
+        # The pairings that the agent's view needs, besides those of the dossiers and the actions.
+        self._view_pairings: list[Any]
+        if self._shows_events:
+            self._view_pairings = list(matching.sights)
+        elif observation:
+            self._view_pairings = [matching.finished, matching.scenarios]
+        else:
+            self._view_pairings = [matching.finished]
+        if any(each is None for each in self._view_pairings):
             raise InputError("Their scenarios or outcomes differ, or may be in another order.")
-        self.changes_nothing = is_in_order(self._dossiers, self.actions, *self._seen)
+        self.changes_nothing = is_in_order(self._dossiers, self.actions, *self._view_pairings)
 
     def state(self, state: WorkloadState) -> WorkloadState:
         """Return a state as the agent's own workload numbers it."""
-        finished = state.finished and tuple(state.finished[kind] for kind in self._seen[0])
+        finished_kinds = self._view_pairings[0]  # states are asked for only with no `observation`
+        finished = state.finished and tuple(state.finished[kind] for kind in finished_kinds)
         waiting = tuple(state.waiting[dossier] for dossier in self._dossiers)
         return WorkloadState(waiting, state.to_arrive, finished)
 
@@ -218,14 +243,17 @@ class WorkloadTranslation:
             out[rows, first : first + len(order)] = observations[rows][:, first + order]
             return first + len(order)
 
-        flags = reorder(0, self._dossiers)
-        rest = reorder(flags, self._dossiers) + 1  # past the jobs yet to arrive
-        if self._shows_events:
-            first_sight = reorder(rest, self.actions)
-            for action, sights in enumerate(self._seen):
-                reorder(first_sight, sights, out[:, rest + action] > 0)
-        elif observations.shape[1] > rest:
-            finished, scenarios = self._seen
-            belief = reorder(rest, finished)
-            reorder(belief, scenarios)
+        # Both kinds start with each dossier's share, each one's flag, and the share yet to arrive.
+        flags_column = reorder(0, self._dossiers)
+        to_arrive_column = reorder(flags_column, self._dossiers)
+        rest_column = to_arrive_column + 1
+        if self._shows_events:  # then come the last action and what it showed, each one-hot
+            shown_column = reorder(rest_column, self.actions)
+            for action, shown_pairing in enumerate(self._view_pairings):
+                took_action = out[:, rest_column + action] > 0
+                reorder(shown_column, shown_pairing, took_action)
+        elif observations.shape[1] > rest_column:  # then come the finished jobs and the belief
+            finished, scenarios = self._view_pairings
+            belief_column = reorder(rest_column, finished)
+            reorder(belief_column, scenarios)
         return out

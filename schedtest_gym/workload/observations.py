@@ -1,8 +1,13 @@
 """The layout of a workload's observation, and the way from states to observations and back.
 
-`counts` and `events` are flat. Both start with the share of the jobs that wait with each dossier, a
-flag for each, and the share yet to arrive. `options` has a row for each action. docs/environment.md
-lists the numbers, and `AnyLayout` documents the methods that every model's layout has.
+A *dossier* is what is known of a job. `counts` and `events` are flat. Both start with the share of
+the jobs that wait with each dossier, a flag for each, and the share yet to arrive. If there are
+hidden scenarios, `counts` goes on with the share of each kind of finished job, and the belief.
+`events` goes on with the last action and what it showed, each one-hot. `options` has a row for each
+action.
+
+docs/environment.md lists the numbers, and docs/glossary.md explains scenario and belief.
+`AnyLayout` in `core/batches.py` documents the methods that every layout has.
 """
 
 from collections.abc import Sequence
@@ -65,6 +70,7 @@ class WorkloadLayout:
 
     @property
     def shows_state(self) -> bool:
+        """Whether the observation holds the whole state, which `events` does not."""
         return self.kind == "counts"
 
     @property
@@ -76,7 +82,8 @@ class WorkloadLayout:
     def width(self) -> int:
         evidence = self.finished + self.scenarios if self.scenarios > 1 else 0
         event = self.actions + self.sights
-        # A saved model tells its observation only by the width, so a last 0 keeps the two apart.
+        # A saved agent's kind of observation is told by its width. So if the two widths would be
+        # equal, `events` gets one more column, which is always 0.
         padding = event == evidence
         return self._shared + (evidence if self.shows_state else event + padding)
 
@@ -88,9 +95,11 @@ class WorkloadLayout:
         return isinstance(instance, Workload) and self == self.of(instance, self.kind)
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
+        """Return a layout with this shape that fits all `instances`, or raise an `InputError`."""
         return _of_shape(shape, instances)
 
     def could_show(self, observations: Any) -> bool:
+        """Tell whether this layout could have given these observations, unchanged by a wrapper."""
         rows = np.asarray(observations, dtype=np.float64)
         if rows.shape[1:] != (self.width,) or not ((rows >= 0) & (rows <= 1)).all():
             return False
@@ -123,8 +132,9 @@ class WorkloadLayout:
                 "These are not observations of this workload. Take them from its environment, "
                 "before any wrapper."
             )
-        finished = range(self._shared, self._shared + self.finished)
-        shares = observations[:, [*range(self.dossiers), *finished, self._shared - 1]]
+        finished_columns = range(self._shared, self._shared + self.finished)
+        to_arrive_column = self._shared - 1
+        shares = observations[:, [*range(self.dossiers), *finished_columns, to_arrive_column]]
         return StateBatch.checked(workload, np.rint(shares * workload.jobs).astype(np.int64))
 
     def _need_state(self) -> None:
@@ -157,6 +167,7 @@ class OptionsLayout:
         return isinstance(instance, Workload) and len(instance.dossiers.moves) <= self.actions
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
+        """Return a layout with this shape that fits all `instances`, or raise an `InputError`."""
         return _of_shape(shape, instances)
 
     def could_show(self, observations: Any) -> bool:
@@ -164,7 +175,8 @@ class OptionsLayout:
         rows = np.asarray(observations)
         if rows.shape[1:] != self.space.shape:
             return False
-        return bool((rows[..., 0] == rows.any(axis=2)).all() and (abs(rows) <= 1).all())
+        is_legal = rows[..., 0]
+        return bool((is_legal == rows.any(axis=2)).all() and (abs(rows) <= 1).all())
 
     def encode(self, states: StateBatch) -> Observations:
         """Return the observation of each state."""

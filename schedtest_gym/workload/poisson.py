@@ -10,13 +10,14 @@ import numpy as np
 
 from schedtest_gym.base.types import Floats
 
-# With r jobs yet to arrive, M = min(Poisson(λd), r) of them come within the time d.
+# With r jobs yet to arrive, M = min(Poisson(λd), r) of them come within the time d. Each constant
+# is the index of one figure in the table.
 EXACTLY = 0  # P(Poisson(λd) = r)
 ALL = 1  # P(M = r)
 MEAN = 2  # E[M]
 PAIRS = 3  # E[M(M − 1)/2]
-WAIT = 4  # the expected time that they wait within d, between them
-COUNT = 5
+WAIT = 4  # the expected total time that those M jobs wait within d
+COUNT = 5  # the number of figures
 
 
 def reach(mean: float) -> int:

@@ -2,6 +2,8 @@
 
 An *outcome* is what a job truly is, and a *dossier* is what is known of it. docs/workloads.md is
 the user's guide, and `problem_parts.py` has the classes of the parts.
+
+A *scenario* is a hidden condition that lasts for an episode.
 """
 
 import math
@@ -208,7 +210,11 @@ class Workload(FrozenProblem):
 
     @property
     def stages(self) -> int:
-        """How many stages precede a job's first dossier: its arrival, and its group's draw."""
+        """How many counts an exact solver keeps for jobs that have no dossier yet.
+
+        It is 0 with no arrivals, and 1 for the jobs yet to arrive. With several arriving groups it
+        is 2, since the draw of a job's group is a stage of its own.
+        """
         return stages_for(len(self.newcomer_shares))
 
     def states(self, jobs: int | None = None) -> int:
@@ -225,7 +231,7 @@ class Workload(FrozenProblem):
 
     @property
     def prior(self) -> Floats:
-        """The chance of each scenario. A workload with none has one."""
+        """The chance of each scenario. A workload that lists none counts as having one."""
         return _normalised([scenario.prob for scenario in self.scenarios] or [1.0])
 
     @cached_property

@@ -1,7 +1,7 @@
 """The parts of a workload. Each checks itself, and the workload checks that they agree.
 
-Users give each part as a dict of its fields. An *outcome* is what a job truly is: a time and a
-weight.
+Users give each part as a dict of its fields. docs/workloads.md is their guide. An *outcome* is what
+a job truly is: a time and a weight.
 """
 
 import re
@@ -104,7 +104,7 @@ class Arrivals:
 class Scenario:
     """One way that the world may be. It replaces some groups' `probs` and tests' `confusion`.
 
-    Both are given as dicts by name, and kept as pairs.
+    `prob` is its chance. The other two are given as dicts by name, and kept as (name, value) pairs.
     """
 
     prob: float
@@ -112,23 +112,25 @@ class Scenario:
     confusion: tuple[tuple[str, Matrix], ...] = ()
 
     def __post_init__(self) -> None:
-        like = "{name = [...]}"
+        example = "{name = [...]}"
         vars(self).update(
             prob=checks.number("prob", self.prob),
-            probs=_by_name("probs", self.probs, checks.probabilities, like),
-            confusion=_by_name("confusion", self.confusion, checks.stochastic_matrix, like),
+            probs=_by_name("probs", self.probs, checks.probabilities, example),
+            confusion=_by_name("confusion", self.confusion, checks.stochastic_matrix, example),
         )
 
 
-def _by_name(key: str, given: Any, check: Callable[[str, Any], Any], like: str) -> tuple[Any, ...]:
-    """Return a dict's checked values as sorted (name, value) pairs. `like` is an example."""
+def _by_name(
+    key: str, given: Any, check: Callable[[str, Any], Any], example: str
+) -> tuple[Any, ...]:
+    """Return a dict's checked values as sorted (name, value) pairs. Errors show `example`."""
     try:
         named = dict(given).items()
     except (TypeError, ValueError):
         named = None
     if named is None or not all(isinstance(name, str) for name, _ in named):
         raise InputError(
-            f"{key} must give the name of each group or test, as in {like}, "
+            f"{key} must give the name of each group or test, as in {example}, "
             f"not {reprlib.repr(given)}."
         )
     return tuple(sorted((name, check(f"{key}.{name}", value)) for name, value in named))

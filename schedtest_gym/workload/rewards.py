@@ -1,7 +1,11 @@
 """A workload's reward formulas: an action's cost and its advantage. The solver uses them too.
 
-`counts` is a state, `number` an action, and `tables.py` explains dossiers and branches. The
-*potential* Φ is the cost of processing the waiting jobs in order of ratio, with no more tests.
+`counts` is a state, `number` is an action, and `tables.py` explains dossiers and branches.
+docs/glossary.md explains belief, scenario and the advantage reward. A *newcomer* is a job that
+arrives during the action.
+
+The *potential* Φ is the cost of processing the waiting jobs in order of time / weight, with no more
+tests. `load` in this file is the total weight of the waiting jobs, by scenario.
 docs/workload-model.md derives the formulas.
 """
 
@@ -120,25 +124,25 @@ def fall_in_potential(
 ) -> float:
     """Return how far a legal action is expected to lower Φ.
 
-    `scratch` has three rows. `counts` is changed meanwhile, and then put back.
+    `scratch` has three rows to work in. `counts` is changed meanwhile, and then put back.
     """
     action = tables.actions[number]
     most = depth(tables, counts)
-    after = scratch[0, : len(belief)]
+    belief_after = scratch[0, : len(belief)]
     times = scratch[1]
     weights = scratch[2]
     fall = _potential(tables, counts, belief, times, weights)
     counts[action.dossier] -= 1
     for branch in range(action.first, action.end):
-        prob = learn(tables, belief, branch, after)
+        prob = learn(tables, belief, branch, belief_after)
         target = tables.targets[branch]
         if not prob:
             continue
         stays = target < tables.dossiers
         counts[target] += stays
-        later = _potential(tables, counts, after, times, weights)
+        later = _potential(tables, counts, belief_after, times, weights)
         if most:
-            each, pair = _added_by_newcomers(tables, counts, after, times, weights)
+            each, pair = _added_by_newcomers(tables, counts, belief_after, times, weights)
             coming = tables.newcomers[branch, poisson.MEAN, most]
             if _is_empty(tables, counts):  # the server waits for the next job
                 coming += tables.newcomers[branch, poisson.EXACTLY, 0]

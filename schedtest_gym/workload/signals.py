@@ -1,13 +1,15 @@
-"""What the rules of thumb go by: each dossier's ratio and Gittins index, and each test's gain.
+"""What the heuristic policies go by: each dossier's ratio and Gittins index, and a test's gain.
 
-They depend on the belief alone, so they are noted, and worked out anew only when that changes.
+These depend only on the *belief*, which is the chance of each hidden scenario. So they are kept in
+`Notes`, and worked out anew only when the belief changes.
 
 A *dossier* is what is known of a job, and its *ratio* is its mean time over its mean weight. Its
-*Gittins index* is the least ratio of expected time to expected finished weight that testing and
-then
-perhaps processing the job can reach. At a price γ for each unit of weight, a job's *worth* f(γ) is
-the most that γ × finished weight − time can be on average, and the index is the root of f.
-`number` is an action. docs/oracles.md describes the rules.
+*Gittins index* is the least ratio of expected time to expected finished weight that can be reached
+by testing the job and then perhaps processing it. At a price γ for each unit of weight, a job's
+*worth* f(γ) is the most that γ × finished weight − time can be on average. The index is the root of
+f.
+
+`number` is an action, and `tables.py` explains branches. docs/oracles.md describes the policies.
 """
 
 from typing import NamedTuple
@@ -28,7 +30,7 @@ class Notes(NamedTuple):
     """Room for the figures, with an entry for each dossier."""
 
     belief: Floats
-    """The belief that the others were last worked out for."""
+    """The belief that the other fields were last worked out for."""
     times: Floats
     weights: Floats
     ranking: Ints
@@ -36,7 +38,7 @@ class Notes(NamedTuple):
     order: Ints
     """The dossiers whose jobs wait, in that order."""
     after: Floats
-    """The belief about one job, once its tests have brought it to each dossier."""
+    """The belief, once one job's tests have brought that job to each dossier."""
     reached: Flags
     """Whether that job's tests can bring it to each dossier."""
     worth: Floats
@@ -147,7 +149,10 @@ def _gain(tables: Tables, belief: Floats, notes: Notes, number: int, other: int)
 
 @inlined
 def gain_against(tables: Tables, belief: Floats, notes: Notes, number: int, other: int) -> float:
-    """Return what a test saves between its job and one of `other`, less that job's wait."""
+    """Return what the test `number` gains against one job of the dossier `other`.
+
+    That is the saving from ordering the two jobs better, less the cost of the other job's wait.
+    """
     test = number - tables.dossiers
     if not notes.is_noted[test]:
         notes.is_noted[test] = True

@@ -1,7 +1,10 @@
-"""The simulator of a workload: the Python face of its kernels.
+"""The simulator of a workload: the Python face of its compiled kernels.
 
 `core/simulator.py` and `core/episodic_simulator.py` document the methods that it fills in. The
 `options` observation and families have another simulator, in `options/`, with the same base class.
+
+A state's row counts the jobs at each node (see `tables.py`), and then the jobs yet to arrive.
+docs/glossary.md explains family and scenario.
 """
 
 from collections.abc import Sequence
@@ -41,6 +44,7 @@ class WorkloadEpisodes(EpisodicSimulator):
         return self.arrays.counts.copy()
 
     def is_first(self, instance: Workload, state: WorkloadState) -> bool:
+        """Tell whether this is the workload's usual first state."""
         return np.array_equal(start_row(instance, state), start_row(instance, None))
 
     def _states(self, workload: Workload, envs: Ints) -> StateBatch:
@@ -55,9 +59,11 @@ class WorkloadEpisodes(EpisodicSimulator):
             raise InputError("The starting state must hold at least one waiting job.")
 
     def expected_rewards(self, action: int) -> float:
+        """Take the action in the only episode, and return its reward."""
         return float(self.step(np.array([action])).rewards[0])  # it is certain, given the state
 
     def over(self) -> Flags:
+        """Tell which episodes have no job left."""
         return self.arrays.episodes["waiting"] == 0
 
     def state(self, env: int) -> WorkloadState:
@@ -71,6 +77,7 @@ class WorkloadEpisodes(EpisodicSimulator):
         return timeline_of(self.instance(envs[0]), self.arrays, envs)
 
     def schedule(self, env: int) -> tuple[WorkloadActivity, ...]:
+        """Return what the server has done so far in a recorded episode."""
         workload = self.instance(env)
         entries = self.arrays.log[env, : self.arrays.episodes["steps"][env]].tolist()
         moves = workload.dossiers.moves

@@ -1,4 +1,7 @@
-"""A state and a schedule of a workload, as users see them."""
+"""A state and a schedule of a workload, as users see them.
+
+docs/glossary.md explains dossier, scenario, belief and outcome.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -74,7 +77,7 @@ class WorkloadActivity(NamedTuple):
     kind: Action
     """A test, or the processing of an untested (unknown) or a tested (known) job."""
     job: int
-    """Jobs are numbered as they come; under one seed, a number is the same job."""
+    """Jobs are numbered as they come; under one seed, job n is always the same job."""
     start: float
     end: float
     weight: float | None

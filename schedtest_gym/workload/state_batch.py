@@ -1,7 +1,9 @@
-"""A batch of states of one workload, as arrays: what policies and their judges work on.
+"""A batch of states of one workload, as arrays: what policies and the scoring code work on.
 
 A *node* is a dossier, which is what is known of a waiting job, or else a kind of finished job.
 `States` in `core/batches.py` documents the methods that every model's batch has.
+
+docs/glossary.md explains scenario and belief.
 """
 
 from collections.abc import Iterator
@@ -30,7 +32,7 @@ class StateBatch:
         self.possible = np.empty(len(rows), bool)
         """Whether some scenario can lead to the state."""
         self.lowest = np.empty(len(rows), np.int64)
-        """The action that processes the lowest ratio."""
+        """The action that processes the waiting job with the lowest mean time / mean weight."""
         kernels.believe(tables, self.rows, self.beliefs, self.possible, self.lowest)
 
     @classmethod
@@ -72,14 +74,17 @@ class StateBatch:
 
     @cached_property
     def masks(self) -> Flags:
+        """Which actions are legal: those whose dossier has a waiting job."""
         return self.rows.take(self.tables.actions["dossier"], axis=1) > 0
 
     @cached_property
     def effective_actions(self) -> Ints:
+        """For each state and action, the action that the environment would carry out."""
         return np.where(self.masks, np.arange(self.masks.shape[1]), self.lowest[:, None])
 
     def carried_out(self, actions: Ints) -> Ints:
-        own = np.minimum(actions, self.masks.shape[1] - 1)  # a family's environment has more
+        """Return what the environment would carry out, given an action for each state."""
+        own = np.minimum(actions, self.masks.shape[1] - 1)  # a family's action space is larger
         return np.where(self.masks[np.arange(len(self)), own] & (own == actions), own, self.lowest)
 
     def states(self) -> Iterator[WorkloadState]:

@@ -2,6 +2,8 @@
 
 A *dossier* is what is known of a job. A *node* is a dossier, or a kind of finished job that tells
 something of the hidden scenario. A *branch* is one node that an action can take its job to.
+
+docs/glossary.md explains outcome, scenario and belief.
 """
 
 from functools import lru_cache
@@ -16,12 +18,14 @@ from schedtest_gym.workload.dossiers import PROCESS, check_cells
 from schedtest_gym.workload.problem import Workload
 
 NEVER = -1e200
-"""Stands for the logarithm of 0, which a count of 0 could not be multiplied by."""
+"""Stands for the logarithm of 0. A true −inf would give NaN when multiplied by a count of 0."""
 
 # The columns of a node: its log-likelihood, and its job's mean time, weight and time × weight.
 LIKELIHOOD, TIME, WEIGHT, OWN_COST = range(4)
 
 _INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
+# `test` is -1 for processing. `repeat` is how often the job has had the test before. The action's
+# branches run from `first` up to `end`.
 ACTION = np.dtype(
     [("time", "f8"), ("test", "i4")]
     + [(name, _INDEX) for name in ("dossier", "repeat", "first", "end")],
@@ -44,8 +48,8 @@ class Tables(NamedTuple):
     chances: Floats
     """Each branch's chance, by scenario."""
     newcomers: Floats
-    """What arrives during each branch (see `poisson`). More jobs to come than it has columns for
-    make no difference."""
+    """What arrives during each branch, by branch, figure of `poisson.py` and jobs yet to arrive.
+    With more jobs to come than it has columns for, the last column holds."""
     mix: NDArray[np.void]
     """For each group that arrives, its share and its dossier."""
     keeps_belief: Flags
@@ -72,6 +76,7 @@ def tables_of(workload: Workload) -> Tables:
     nodes[: len(dossiers), :, TIME:] = outcome_probs @ np.column_stack(
         [times, weights, times * weights]
     )
+    # It has a row for each outcome, and then one for each test.
     during = _newcomers(workload)
     targets: list[int] = []
     actions = []
@@ -99,7 +104,7 @@ def tables_of(workload: Workload) -> Tables:
     with np.errstate(divide="ignore"):
         log_prior = np.maximum(np.log(workload.prior), NEVER)
     mix = [(share, dossiers.first[name]) for name, share in workload.newcomer_shares.items()]
-    is_telling = np.append(nodes[..., LIKELIHOOD].any(axis=1), False)  # of the scenario
+    is_telling = np.append(nodes[..., LIKELIHOOD].any(axis=1), False)  # about the scenario, by node
     arriving = [dossier for _, dossier in mix]
     keeps_belief = [
         not is_telling[[dossier, *targets[first:end], *arriving]].any()
@@ -122,7 +127,7 @@ def _newcomers(workload: Workload) -> Floats:
     """Return what arrives during each outcome's processing, and then during each test."""
     durations = np.array([*workload.times, *(test.time for test in workload.tests)])
     if not workload.arriving:
-        return poisson.newcomers(0 * durations, 1.0, 0)
+        return poisson.newcomers(np.zeros_like(durations), rate=1.0, most=0)
     rate = workload.arrival_rate
     most = min(workload.arriving, poisson.reach(rate * durations.max()))
     check_cells(len(durations) * poisson.COUNT * poisson.reach(most))

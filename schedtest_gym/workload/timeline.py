@@ -1,8 +1,8 @@
 """The `Timeline` of recorded episodes of a workload, for pictures and explanations.
 
 The kernels log actions on *dossiers*, which are what is known of a job. A timeline speaks instead
-of
-each job's group and `Knowledge`.
+of each job's group and `Knowledge` (see `core/timeline.py`). `envs` are the episodes' indices in
+the batch.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ class _Meanings(NamedTuple):
     knowledge: Ints
     """The `Knowledge` of each dossier."""
     leads: Ints
-    """A job's dossier after an action, by what it shows. Processing leaves it as it was."""
+    """A job's next dossier, by action and by what the action shows. Processing keeps it."""
 
 
 @lru_cache(maxsize=8)
@@ -62,12 +62,13 @@ def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
     job_counts = arrays.episodes["drawn"][envs].astype(np.int64)
     first_job = job_counts.cumsum() - job_counts
 
-    row, step = ragged(arrays.episodes["steps"][envs].astype(np.int64))
-    log = arrays.log[envs[row], step]
+    step_episode, step = ragged(arrays.episodes["steps"][envs].astype(np.int64))
+    log = arrays.log[envs[step_episode], step]
     actions = tables_of(workload).actions[log["action"]]
     is_test = actions["test"] >= 0
+    # `shown` is an outcome only for processing. For a test, index 0 stands in and is then masked.
     steps = Steps(
-        job=first_job[row] + log["job"],
+        job=first_job[step_episode] + log["job"],
         test=actions["test"].astype(np.int64),
         start=log["start"],
         end=log["end"],
@@ -76,7 +77,7 @@ def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
         outcome=np.where(is_test, -1, log["shown"].astype(np.int64)),
     )
 
-    # A job came with the dossier of its first step. If it has had none, it still waits with it.
+    # A job came with the dossier of its first step. One with no step yet is still in that queue.
     episode, number = ragged(job_counts)
     came_with = np.zeros(len(episode), np.int64)
     for index in np.flatnonzero(arrays.episodes["waiting"][envs]):

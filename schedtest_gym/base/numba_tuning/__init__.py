@@ -1,6 +1,8 @@
 """All that leans on numba's private names, for a faster step, compiler and cache.
 
-`jit` does without this folder if it fails with the numba that is installed.
+`base/jit.py` does without this folder if it fails with the numba that is installed. A *kernel* is a
+compiled function that Python calls. The *sizes* of its arguments are the shapes and strides of
+their arrays, and the whole numbers in their named tuples.
 """
 
 import hashlib
@@ -32,7 +34,10 @@ if _unknown:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a function for other kernels, once for all constants and narrow integers."""
+    """Compile a function that only other kernels call.
+
+    Constants and narrow integers are widened, so that one compiled version serves them all.
+    """
     compiled: Any = numba.njit(function, pipeline_class=ForInlining, **_OPTIONS, **_INLINED)
     if compiled is not function:
         template = compiled.get_call_template
@@ -75,7 +80,7 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def _on_a_roomy_stack(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function that goes deep.
+    """Call a function whose own calls nest deeply, as the compiler's do.
 
     CPython keeps frames in blocks of 16 KB, and maps and unmaps one whenever a call crosses the
     last block's end. That took a tenth of the compiler's time. This function's own frame is just

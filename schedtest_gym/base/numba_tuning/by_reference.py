@@ -31,12 +31,16 @@ class Reference(types.Type):
 
 @register_model(Reference)
 class _Pointer(models.PrimitiveModel):
+    """Tells numba that a `Reference` is stored as a plain pointer."""
+
     def __init__(self, manager: Any, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
+    """Tells numba the type of each field that is read through a `Reference`."""
+
     key = Reference
 
     def generic_resolve(self, kind: Reference, name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Keeping compiled kernels on disk."""
+"""Keeping kernels, which are our numba-compiled functions, on disk."""
 
 import warnings
 from contextlib import suppress
@@ -13,6 +13,7 @@ class ForgivingCache(FunctionCache):
     """Numba's cache, except that a bad file costs only the time to compile."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the cached code for these argument types, or None if it must be compiled."""
         try:
             # Numba would first load all that it can compile, and SciPy: most of a second.
             rtsys.initialize(context)
@@ -28,10 +29,11 @@ class ForgivingCache(FunctionCache):
         return None if is_stale else loaded
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Leave out numba's hash of the function, since our kernels' names hold a digest."""
+        """Leave out numba's hash of the function, since a kernel's name hashes its source."""
         return signature, codegen.magic_tuple()
 
     def save_overload(self, *arguments: Any) -> None:
+        """Save compiled code, and only warn if that fails."""
         try:
             super().save_overload(*arguments)
         except Exception as error:  # saving reads the index too

@@ -1,7 +1,8 @@
 """A kernel's code for one set of sizes, in which short loops unroll and addresses are constants.
 
 The *sizes* of some arguments are the shapes and strides of their arrays, and the whole numbers and
-flags in their named tuples. The code checks them first, so it never runs on others.
+flags in their named tuples. The compiled code checks the sizes first, so it never runs on arguments
+of other sizes.
 """
 
 from collections.abc import Collection
@@ -20,7 +21,10 @@ class OtherSizesError(Exception):
 
 
 def sizes_of(arguments: tuple[Any, ...], varying: Collection[str]) -> Sizes:
-    """Return the sizes of a kernel's arguments. Numbers and `varying` fields have none."""
+    """Return the sizes of a kernel's arguments.
+
+    An argument that is a bare number has None, and so has each field that `varying` names.
+    """
 
     def of(value: Any) -> Sizes:
         if isinstance(value, np.ndarray):
@@ -34,7 +38,7 @@ def sizes_of(arguments: tuple[Any, ...], varying: Collection[str]) -> Sizes:
 
 
 def fixer(sizes: Sizes) -> Any:
-    """Return a compiled function that gives a tuple of arguments constants for their sizes."""
+    """Return a compiled function that checks a tuple of arguments, and makes its sizes constant."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _fixed(context, builder, signature.return_type, values[0], sizes)

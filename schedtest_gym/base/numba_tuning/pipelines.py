@@ -17,7 +17,10 @@ from schedtest_gym.base.numba_tuning.quick_builtins import UseQuickBuiltins
 
 
 def _tidy(library: Any, usual: Callable[[Any], None], module: Any) -> None:
-    """Run three quick passes over new code, where numba runs fifty that the kernel repeats."""
+    """Run three quick passes over new code, in place of numba's fifty.
+
+    The kernel's final optimisation would repeat those fifty anyway.
+    """
     try:
         module.data_layout = library.codegen._data_layout
         passes = llvm.create_new_module_pass_manager()
@@ -54,7 +57,7 @@ def _quickened(pipeline: Any) -> Any:
 
 
 class _Pipeline(Compiler):
-    """Numba's compiler, with fewer passes and another last one, where that can be had."""
+    """Numba's compiler, with fewer passes and our own last pass, if this numba allows them."""
 
     def optimise(self, library: Any) -> None:
         """Optimise a library's finished module, in place of numba's last pass."""
@@ -67,6 +70,7 @@ class _Pipeline(Compiler):
             return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
+        """Compile a function into a library whose optimisation steps are replaced by ours."""
         with suppress(AttributeError):
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
             library.enable_object_caching()

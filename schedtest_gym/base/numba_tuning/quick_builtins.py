@@ -41,7 +41,7 @@ _QUICK = {min: _choice(operator.lt), max: _choice(operator.gt), int: _int}
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class UseQuickBuiltins(FunctionPass):
-    """The compiler's pass that puts these in place of Python's."""
+    """The compiler's pass that puts our `min`, `max` and `int` in place of Python's."""
 
     _name = "schedtest_quick_builtins"
 

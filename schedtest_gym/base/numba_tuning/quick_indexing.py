@@ -15,6 +15,8 @@ from numba.np.arrayobj import basic_indexing, load_item, store_item
 
 
 class _Lower(Lower):
+    """Numba's code emitter, with a shortcut for `array[index]` where that is one element."""
+
     def lower_getitem(self, wanted: Any, whole: Any, array: Any, index: Any, signature: Any) -> Any:
         if not self._is_element(array, index):
             return super().lower_getitem(wanted, whole, array, index, signature)

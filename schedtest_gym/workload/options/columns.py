@@ -7,7 +7,9 @@ Three functions keep each number within [−1, 1] and free of units:
 - edge(a, b) = (a − b) / (|a − b| + min(a, b)/2), which is steep where the two are close.
 
 A *newcomer* is a job that is yet to arrive. It comes *soon* if it arrives while the jobs that wait
-now are processed. `rows.py` computes the columns.
+now are processed. `rows.py` computes the columns. An action's *job* is the one that it tests or
+processes. `workload/signals.py` defines the Gittins index and a test's gain, and docs/glossary.md
+explains dossier, ratio, scenario and belief.
 """
 
 from collections.abc import Mapping
@@ -68,7 +70,7 @@ COLUMNS: Mapping[str, str] = MappingProxyType(
         "progress": "The share of the episode's jobs that are finished",
     }
 )
-"""What each column holds, in order. The site's page of them defines size, edge, soft and soon."""
+"""What each column holds, in order. The manual defines size, edge, soft and soon beside them."""
 
 ROW = np.dtype([(name, np.float32) for name in COLUMNS])
 NamedRows = NDArray[np.void]

@@ -5,6 +5,10 @@ Times and weights are their means under the belief. No solver is used, and nothi
 `columns.py` says what each column holds, and defines soft, size and edge. `counts` is a state,
 `number` is an action, and `notes` has the figures of `signals.py`. The factors inside `_soft` bring
 a column's usual values near the middle of its range.
+
+A *newcomer* is a job that is yet to arrive. A test's *delay* is its time × the weight that waits
+for it, and its *profit* is its gain from a better order, less that delay. docs/glossary.md explains
+dossier, ratio, scenario and belief.
 """
 
 import math
@@ -40,7 +44,7 @@ class _Queue(NamedTuple):
     """The jobs that wait, and those that are yet to arrive."""
 
     dossiers: int
-    """How many of the notes' `order` have jobs."""
+    """How many dossiers have waiting jobs. They are the first entries of `notes.order`."""
     jobs: float
     time: float
     weight: float
@@ -100,7 +104,7 @@ def _summarise_queue(
 ) -> _Queue:
     """Return the totals and the extremes of the jobs that wait or are to come."""
     dossiers = signals.sort_by_ratio(counts, notes)
-    coming = float(counts[-1])
+    coming = float(counts[-1])  # a state ends with the jobs yet to arrive
     jobs = time = weight = new_time = new_weight = 0.0
     lowest = least = new_index = math.inf
     for each in notes.order[:dossiers]:
@@ -269,7 +273,7 @@ def _write_test(
     weight = notes.weights[tested]
     profit = behind = -duration * weight
     weight_behind = weight
-    rival = math.inf
+    rival_ratio = math.inf
     alike = 0.0
     newcomer = 0.0
     for other in notes.order[: queue.dossiers]:
@@ -281,21 +285,25 @@ def _write_test(
         if not _is_lower(notes.times[other] * weight, time * notes.weights[other]):
             behind += others * each
             weight_behind += others * notes.weights[other]
-        if others and rival == math.inf:
-            rival = notes.times[other] / notes.weights[other]
+        if others and rival_ratio == math.inf:
+            rival_ratio = notes.times[other] / notes.weights[other]
     for group in tables.mix[: _arriving_groups(tables, queue.coming)]:
         each = signals.gain_against(tables, belief, notes, number, int(group.dossier))
         newcomer += group.share * each
     delay = duration * queue.weight
-    later = duration * queue.newcomer_weight
+    newcomer_delay = duration * queue.newcomer_weight
     tiny = _TINY * queue.time * queue.weight / (queue.jobs * queue.jobs)
-    row.goes_first = _chance_of_going_first(tables, notes, belief, number, rival)
+    row.goes_first = _chance_of_going_first(tables, notes, belief, number, rival_ratio)
     row.gain = _pays_off(profit, delay, tiny)
     row.gain_behind = _pays_off(behind, duration * weight_behind, tiny)
     row.gain_alike = _pays_off(alike, duration * weight, tiny)
-    row.gain_newcomer = _pays_off(newcomer, later, tiny)
-    row.gain_soon = _pays_off(profit + queue.soon * newcomer, delay + queue.soon * later, tiny)
-    row.gain_busy = _pays_off(profit + queue.busy * newcomer, delay + queue.busy * later, tiny)
+    row.gain_newcomer = _pays_off(newcomer, newcomer_delay, tiny)
+    row.gain_soon = _pays_off(
+        profit + queue.soon * newcomer, delay + queue.soon * newcomer_delay, tiny
+    )
+    row.gain_busy = _pays_off(
+        profit + queue.busy * newcomer, delay + queue.busy * newcomer_delay, tiny
+    )
     if len(belief) > 1:
         pays = hope = 0.0
         for scenario in range(len(belief)):
@@ -333,7 +341,7 @@ def write(
     if not queue.dossiers:
         return
     first = notes.order[0]
-    usual = queue.time / queue.jobs
+    mean_time = queue.time / queue.jobs
     _write_state(setting, queue, belief, rows[first])
     for number in range(len(tables.actions)):
         action = tables.actions[number]
@@ -342,28 +350,28 @@ def write(
         if not counts[dossier]:
             continue
         if action.test < 0:
-            rows[number] = rows[first]  # for the state's columns
+            rows[number] = rows[first]  # copies the columns that all legal rows share
             duration = notes.times[dossier]
             gain = _write_job(tables, queue, notes, counts, dossier, row)
         else:
-            rows[number] = job = rows[dossier]
+            rows[number] = processing_row = rows[dossier]
             duration = action.time
             gain = _write_test(tables, queue, notes, counts, belief, number, row)
-            job.best_gain = max(job.best_gain, row.gain)
-            job.best_gain_behind = max(job.best_gain_behind, row.gain_behind)
-            job.best_gain_busy = max(job.best_gain_busy, row.gain_busy)
+            processing_row.best_gain = max(processing_row.best_gain, row.gain)
+            processing_row.best_gain_behind = max(processing_row.best_gain_behind, row.gain_behind)
+            processing_row.best_gain_busy = max(processing_row.best_gain_busy, row.gain_busy)
         row.is_test = action.test >= 0
-        row.duration = _size(duration, usual)
+        row.duration = _size(duration, mean_time)
         row.arrivals = _soft(min(queue.coming, setting.rate * duration))
         row.information = _soft(20 * _information(tables, belief, number))
         row.gives_index = notes.steps[dossier] == number
-        row.order_gain = _soft(_divide(5 * gain, usual * queue.weight))
+        row.order_gain = _soft(_divide(5 * gain, mean_time * queue.weight))
     for number in range(tables.dossiers, len(tables.actions)):
         row = rows[number]
-        job = rows[tables.actions[number].dossier]
-        row.best_gain = job.best_gain
-        row.best_gain_behind = job.best_gain_behind
-        row.best_gain_busy = job.best_gain_busy
+        processing_row = rows[tables.actions[number].dossier]
+        row.best_gain = processing_row.best_gain
+        row.best_gain_behind = processing_row.best_gain_behind
+        row.best_gain_busy = processing_row.best_gain_busy
 
 
 @kernel
@@ -378,7 +386,7 @@ def write_each(
 def encode(
     workload: Workload, states: Rows, beliefs: Floats, actions: int, notes: Notes | None = None
 ) -> Observations:
-    """Return each state's observation, with rows for this many actions. `notes` save work."""
+    """Return each state's observation, with rows for this many actions. `notes` are a cache."""
     tables = tables_of(workload)
     out = np.zeros((len(states), actions, len(COLUMNS)), np.float32)
     notes = notes or signals.blank_notes(tables)

@@ -2,6 +2,9 @@
 
 An episode's `model` is the index of its workload. Each kernel here cuts that workload's arrays out
 of the `Stack`, and hands them to the code that steps a single workload.
+
+`options` is the observation with a row for each action. An episode's `stream` is the state of its
+random generator (see `core/randomness.py`). `core/episodic_simulator.py` documents the methods.
 """
 
 import numpy as np
@@ -19,7 +22,7 @@ from schedtest_gym.workload.options.stack import Batch, Stack, arrays_in, notes_
 from schedtest_gym.workload.simulator import WorkloadEpisodes, start_row
 
 _WORKLOAD_EVENT = 1  # the random event that draws an episode's workload, which no job uses
-_USUAL_START = np.zeros(0, np.int32)  # stands for each workload's own first state
+_USUAL_START = np.zeros(0, np.int32)  # an empty row asks for the workload's own first state
 
 
 class OptionsSimulator(WorkloadEpisodes):

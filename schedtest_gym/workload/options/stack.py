@@ -3,6 +3,8 @@
 Their arrays differ in shape, so each is flattened, and those of all workloads are laid end to end.
 The functions that end in `_in` cut one workload's arrays out again, as views, inside a kernel.
 `model` is a workload's index, and `env` an episode's.
+
+`Tables`, `Arrays` and `Notes` document the arrays of the same names.
 """
 
 from functools import lru_cache
@@ -19,6 +21,8 @@ from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.signals import Notes
 from schedtest_gym.workload.tables import Tables, tables_of
 
+# `sights` is the most outcomes or results that an action can show. `arriving` is the length of the
+# last axis of `Tables.newcomers`.
 _COUNTS = ("jobs", "dossiers", "nodes", "scenarios", "outcomes", "sights", "results", "arriving")
 _SIZES = np.dtype([("rate", "f8")] + [(name, "i8") for name in _COUNTS])
 # The columns of `Stack.firsts`, in the order of the stack's arrays.
@@ -52,7 +56,8 @@ class Stack(NamedTuple):
 def stack_of(workloads: tuple[Workload, ...]) -> Stack:
     """Return the stack of some workloads, which is shared and must not be written."""
     sizes = []
-    columns: dict[str, list[NDArray[Any]]] = {name: [] for name in Stack._fields[2:]}
+    array_names = Stack._fields[2:]  # all but `sizes` and `firsts`
+    columns: dict[str, list[NDArray[Any]]] = {name: [] for name in array_names}
     for workload in workloads:
         tables = tables_of(workload)
         fixed = arrays.build(workload, 0, record=False)
@@ -85,7 +90,7 @@ class Batch(NamedTuple):
 
     scratch: Floats
     numbers: Floats
-    """With the next two, room for `Notes`."""
+    """With `wholes` and `flags`, room for `Notes`. `notes_in` says what each row holds."""
     wholes: Ints
     flags: Flags
     episodes: Table
@@ -174,7 +179,8 @@ def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
     count = tables.dossiers
     scenarios = len(tables.log_prior)
     tests = len(tables.actions) - count
-    if wholes[3, 0] != model:  # the workload whose notes these were
+    # The rows are named below, but for `wholes[3, 0]`: the workload whose notes they hold.
+    if wholes[3, 0] != model:
         wholes[3, 0] = model
         numbers[0, 0] = np.nan  # no belief equals this one, so all is worked out anew
         for dossier in range(count):
