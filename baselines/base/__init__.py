@@ -1,1 +1,1 @@
-"""What knows nothing of scheduling: optional extras, progress and versions."""
+"""Helpers that need no solver: statistics, number formats, seeds, locks, caches and progress."""

@@ -50,7 +50,7 @@ def wait_for_lock(path: Path, meanwhile: Callable[[], None] | None = None) -> "B
 
 
 def warn_unless_held(lock: "BaseFileLock", folder: Path) -> None:
-    """Tell the user if a lock that was given to us keeps no other command out of a folder."""
+    """Warn if `lock` is not really held, because the file system of `folder` has no locks."""
     if not lock.is_locked:
         warnings.warn(
             f"The file system of {folder} has no locks. Run only one command at a time on that "

@@ -2,6 +2,10 @@
 
 A plain standard error is usually too small for such samples, so it is widened by Student's factor.
 See "Sampling" in docs/accuracy.md.
+
+`freedom` stands for degrees of freedom. A *stratum* is a part of a sample whose total weight was
+fixed beforehand, such as the episodes of one scenario. docs/glossary.md explains scenario and
+bracket.
 """
 
 import math
@@ -23,7 +27,8 @@ NORMAL_QUANTILE = 1.959964
 """The normal distribution's 97.5% quantile."""
 _TRUSTED_FREEDOM = 0.4
 """A sample that misses a long tail also looks better behaved than it is, so only this share of its
-degrees of freedom counts. It was set on other workloads than `benchmarks.coverage` checks."""
+degrees of freedom counts. The share was tuned on workloads that `benchmarks.coverage` does not use
+to check the intervals."""
 _OUTLIERS_FREEDOM = 2 / _TRUSTED_FREEDOM
 """The fewest degrees of freedom that outliers leave. For one rare event, the interval then reaches
 about the Poisson upper limit."""

@@ -5,12 +5,15 @@ from decimal import Decimal
 
 
 def cost_form(scale: float, count: int = 6) -> str:
-    """Return a form that shows about `count` digits of a cost, or another figure, of this size."""
+    """Return a form that shows about `count` significant digits of a figure as large as `scale`."""
     return f",.{max(0, count - 1 - math.floor(math.log10(scale or 1.0)))}f"
 
 
 def shown(value: float, form: str, otherwise: str = "unstable") -> str:
-    """Return a figure in this form, or the word `otherwise` if it is infinite."""
+    """Return a figure in this form, or the word `otherwise` if it is infinite.
+
+    The default word is for the infinite cost of a policy whose queue grows for ever.
+    """
     return otherwise if isinstance(value, float) and math.isinf(value) else format(value, form)
 
 
@@ -23,7 +26,8 @@ def with_error(value: float, stderr: float, form: str) -> str:
 
 def outwards(lower: float, upper: float, form: str) -> tuple[str, str]:
     """Return the ends of a range in a `cost_form`, rounded so that they still hold the range."""
-    unit = 10.0 ** -int(form[2:-1])
+    decimals = int(form[2:-1])  # the 3 of ",.3f"
+    unit = 10.0**-decimals
     return format(math.floor(lower / unit) * unit, form), format(
         math.ceil(upper / unit) * unit, form
     )

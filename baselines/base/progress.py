@@ -1,4 +1,4 @@
-"""How long work reports its progress, without knowing what displays it."""
+"""The callback by which slow work reports its progress, without knowing what displays it."""
 
 from collections.abc import Callable
 from functools import wraps

@@ -5,7 +5,8 @@ MAX_STATES = 200_000
 LEAST_EPISODES = 32
 """Even the longest episodes are sampled this often, for a standard error that means something."""
 LEAST_IN_SCENARIO = 2
-"""A scenario needs this many episodes to have a standard error."""
+"""Each scenario, a hidden condition that an episode draws, needs this many episodes to have a
+standard error."""
 _USUAL_JOBS = 500_000  # in all the episodes of a sample
 _MOST_EPISODES = 10_000
 

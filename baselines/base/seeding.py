@@ -1,7 +1,8 @@
 """Seeds whose jobs do not overlap, and a way to borrow the global random generators.
 
-Episode i of a sample has the sample's first seed + i. So the seeds that a user gives, such as 0 and
-1, are first spread far apart, or their samples would share all but one episode.
+An episode's seed fixes its jobs, and episode i of a sample has the sample's first seed + i.
+So the seeds that a user gives, such as 0 and 1, are first spread far apart. Otherwise their samples
+would share all but one episode.
 """
 
 import random
@@ -22,7 +23,7 @@ def spaced_seed(seed: int) -> int:
 
 
 def first_episode_seed(seed: int) -> int:
-    """Return the seed of the first episode for a user's seed. `SEED` stands for itself."""
+    """Return the seed of the first episode for a user's seed. `SEED` is mapped to itself."""
     return (SEED + spaced_seed(seed - SEED)) % 2**64
 
 

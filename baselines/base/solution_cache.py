@@ -2,6 +2,8 @@
 
 A solution is one file: an array in NumPy's format, and then its checksum. The file is mapped into
 memory and not read, so that all the workers together hold a solution of 2 GB only once.
+
+The solutions are what the solvers compute, such as the optimal value of every state.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""A learning curve of the true regret, which is cheap enough to measure during training."""
+"""A learning curve of the true regret, which is cheap enough to measure during training.
+
+docs/glossary.md explains regret, score, family and instance.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -31,6 +34,7 @@ class Curve:
     def __init__(self, problem: Any, observation: str | None = None) -> None:
         self._source = problem if is_env(problem) else problem_of(problem).seen_as(observation)
         self.points: list[dict[str, Any]] = []
+        """For each measurement, the `steps` of training and the figures found."""
 
     def is_due(self, steps: int, every: int) -> bool:
         """Tell whether a multiple of `every` steps has passed since the last point."""
@@ -38,15 +42,16 @@ class Curve:
 
     def measure(self, steps: int, policy: Any) -> Evaluation:
         """Add the point for an agent that has had `steps` of training."""
-        # Wrappers in workers cannot be put back, so playing in those would disturb the training.
+        # The state of wrappers in worker processes cannot be restored after the episodes, so
+        # playing in such an environment would disturb the training.
         layers = layers_of(getattr(policy, "env", None))
         options = replace(_QUICK, own_env=not any(map(has_workers, layers)))
         result = evaluate_with(options, policy, self._source, "train")
         figures = result.to_dict()
         if self.points and self.points[-1]["steps"] == steps:
-            self.points.pop()  # that one was taken before the last update
+            self.points.pop()  # the earlier point at these steps predates the agent's last update
         keys = ["regret", "stderr", "score"]
-        if "savings" in figures:
+        if "savings" in figures:  # the optimum is not known, so there may be no score
             keys += ["cost", "savings"]
         self.points.append({"steps": int(steps)} | {key: figures[key] for key in keys})
         return result

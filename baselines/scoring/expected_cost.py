@@ -2,6 +2,9 @@
 
 This lives with the scoring, which the policies cannot import. `baselines/__init__.py` hands it to
 `Policy`.
+
+`FPTAS` is the approximate solver for instances. `Lagrangian` and `Generalist` are the price policy
+and the pretrained network for workloads. docs/glossary.md explains these kinds of problem.
 """
 
 from baselines.base.seeding import SEED
@@ -23,7 +26,7 @@ _QUICK_SWEEP = 5_000_000  # the most states of a workload that is solved just to
 
 def expected_cost(policy: Policy) -> float:
     """Return a policy's cost: exactly where that is quick, and otherwise an estimate or a bound."""
-    if not policy.overridden():
+    if not policy.overridden():  # these shortcuts may not hold for a user's subclass
         if isinstance(policy, FPTAS):
             return _cost_or_upper_bound(policy)
         if isinstance(policy, Lagrangian | Generalist) and policy.instance.states() > _QUICK_SWEEP:
@@ -36,9 +39,11 @@ def expected_cost(policy: Policy) -> float:
 def _cost_or_upper_bound(policy: FPTAS) -> float:
     """Return the exact cost if the policy reaches few states, and else its proven upper bound."""
     try:
+        # The FPTAS knows its own values, so it also serves as the oracle.
         return measure(policy, policy, _QUICK_ENUMERATION).cost
     except TooLargeError:
-        return policy.bounds[1]
+        _, upper = policy.bounds
+        return upper
 
 
 def _sampled_cost(policy: Lagrangian | Generalist) -> float:

@@ -2,6 +2,9 @@
 
 The commands, the trainer and the benchmark know a problem only as a `Problem`, which holds a
 `Model`. There is one subclass of `Model` for each kind: instances, workloads and streams.
+
+So a `Model` is not a trained network. `solve` and `train` are commands. docs/glossary.md explains
+instance, workload, stream, family, oracle, bracket, rule and FPTAS.
 """
 
 from abc import ABC, abstractmethod
@@ -26,7 +29,7 @@ from schedtest_gym.models import env_arguments, model_of, noun_of
 NEVER_TESTING = "process_all"
 """The key of the policy that never tests, in any mapping of costs or savings."""
 MOST_ACTIVITIES = 5000
-"""A longer schedule is cut, since no picture could show it."""
+"""The most tests and processings in a pictured schedule. No picture could show more."""
 
 
 class Cost(NamedTuple):
@@ -52,7 +55,7 @@ class Facts(NamedTuple):
     heading: str
     remark: str = ""
     why_unscored: str | None = None
-    """The cause and the cure, if the problem has neither an oracle nor a bound."""
+    """A message with the cause and what to change, if there is neither an oracle nor a bound."""
 
 
 class Comparison(NamedTuple):
@@ -119,6 +122,8 @@ class Model(ABC):
     def score_steps(self, env: Any, mark: int) -> str | None:
         """Make an environment score and log its episodes, for the `RecordRegret` with this `mark`.
 
+        A mark is a random number that tells apart several such wrappers around one environment.
+
         Returns:
             Why the episodes can have no score, or None if they can.
         """
@@ -129,7 +134,10 @@ class Model(ABC):
 
     @abstractmethod
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
-        """Draw random actions, each a test with its chance, from which the trainer takes scales."""
+        """Draw a random action for each sub-environment, which is a test with the given chance.
+
+        The trainer plays such actions to measure the typical size of observations and returns.
+        """
 
     def plot_data(self, agent: Any, problem: "Problem", deterministic: bool) -> dict[str, Any]:
         """Return plain data for the report's pictures of an agent, if the model has any."""
@@ -171,7 +179,7 @@ class Problem:
         return "family" if self.is_family else noun_of(self.definition)
 
     def with_bracket(self, asked: bool = True) -> Self:
-        """Return the same problem, scored by its bracket whatever its size if that is `asked`."""
+        """If `asked`, return a copy that is scored by its bracket even if it could be solved."""
         return replace(self, model=type(self.model)(self.definition, True)) if asked else self
 
     def seen_as(self, observation: str | None) -> Self:

@@ -1,4 +1,8 @@
-"""`evaluate`, the judge: it gives an agent its true score, or an error that says what to change."""
+"""`evaluate`, the judge: it gives an agent its true score, or an error that says what to change.
+
+SB3 is Stable-Baselines3. docs/glossary.md explains instance, workload, stream, family, task,
+oracle, bracket and score.
+"""
 
 import warnings
 from dataclasses import replace
@@ -35,8 +39,8 @@ def evaluate(
 ) -> Evaluation:
     """Measure an agent against the optimum.
 
-    It follows three rules, and refuses what does not fit them. `RecordRegret` can score anything
-    that is refused.
+    It follows three principles, and refuses what does not fit them. `RecordRegret` can score
+    anything that is refused.
 
     1. An agent is one of our policies, a function of a state, or has `predict`.
     2. On a problem, the agent must read our observations as they are, or through its own
@@ -145,7 +149,8 @@ def evaluate_with(
 ) -> Evaluation:
     """Score an agent on a problem or in an environment, and leave the warnings to the caller."""
     options = replace(options, seed=first_episode_seed(options.seed))
-    if hasattr(source, "step"):  # any environment, so that a foreign one is refused as one
+    # This takes in any environment, so that one which is not ours gets an error that says so.
+    if hasattr(source, "step"):
         if options.observation is not None:
             raise InputError("An environment gives its own observations. Leave out observation.")
         agent = (agent, source)
@@ -171,7 +176,11 @@ def _problems_in(env: Any) -> tuple[Any, ...]:
 def judge(
     agent: Any, source: ProblemSource, split: str | None = None, **options: Any
 ) -> Evaluation:
-    """Evaluate as the commands do: more cheaply on a family, and in a model's own wrappers."""
+    """Evaluate as the commands do.
+
+    They spend less on each instance of a family. They also let an SB3 model that needs its wrappers
+    play in the environment that it holds.
+    """
     problem = problem_of(source).seen_as(options.pop("observation", None))
     if problem.is_family:
         options = _FOR_EACH_OF_MANY | options

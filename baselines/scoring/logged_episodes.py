@@ -2,6 +2,9 @@
 
 A loop can bias its score without meaning to: by cutting long episodes short, by seeding every
 episode alike, or by looking ahead in a copy of the environment. Each gets an error or a warning.
+
+The log has an *entry* for each episode, whose `row` is the sub-environment that played it. An
+episode is *foreseen* if a copy of the environment was stepped during it.
 """
 
 import warnings

@@ -1,4 +1,8 @@
-"""The table from a kind of problem to its `Model`, and the functions that look a problem up."""
+"""The table from a kind of problem to its `Model`, and the functions that look a problem up.
+
+A `Model` is the code that solves and scores one kind of problem, and not a trained network.
+docs/glossary.md explains instance, workload, stream, family, task, rule and the solvers.
+"""
 
 from typing import Any
 
@@ -43,6 +47,7 @@ def problem_of(source: ProblemSource) -> Problem:
     if task:
         return Problem(model_for(definition, task.bracket), task.observation, task.splits)
     if isinstance(definition, AnyFamily):
+        # A family's first set is for training, and it is scored on the others.
         return Problem(model_for(definition), definition.layout().kind, definition.splits[1:])
     return Problem(model_for(definition), model_of(definition).observations[0], ("test",))
 

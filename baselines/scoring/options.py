@@ -1,4 +1,7 @@
-"""The options of one evaluation, checked once and then handed to every step of it."""
+"""The options of one evaluation, checked once and then handed to every step of it.
+
+docs/glossary.md explains oracle, bracket, rule and process-all.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,14 +19,14 @@ MAX_EPISODES = 100_000_000
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `evaluate`, which describes the first eight, and more for our own tools.
+    """The options of `evaluate`, whose docstring describes them, and these for our own tools.
 
     Args:
         usual_episodes: Replaces the default number of episodes, for an agent with no memory.
-        usual_jobs: Replaces `usual_episodes` on a single problem, by the number of jobs that the
-            episodes have between them. It marks a quick evaluation for a learning curve.
+        usual_jobs: On a single problem, sets `usual_episodes` so that the episodes have about this
+            many jobs between them. It marks a quick evaluation for a learning curve.
         row_jobs: By default, the most jobs to play one after another in a sub-environment.
-        own_env: Whether a model plays in the environment that it holds, if it needs to.
+        own_env: Whether an SB3 model that needs its wrappers plays in the environment it holds.
         all_rules: With no optimum, whether to play every rule of thumb, or only process-all.
         observation: The observation that the user named, if any.
         limit: The most instances of a set to score on.

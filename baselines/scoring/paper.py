@@ -1,7 +1,10 @@
-"""How an `Instance`, the paper's kind of problem, is solved and scored.
+"""Solving and scoring an `Instance`, the problem of the paper "Scheduling with Testing".
 
-In the pictures' data, n is the number of untested jobs and z is what one more test would save.
-docs/model.md defines both.
+In the pictures' data, n is the number of untested jobs and z is what one more test would save. A
+*low* job is a known one so urgent that it should go before any test. The solvers' work is counted
+in *hinges*, the pieces of a value function (docs/fptas.md). docs/model.md defines rho, rho_a, tmax
+and beta, and docs/glossary.md explains LD-DP, FPTAS, oracle and myopic rule. `episodic/case.py`
+describes the methods of a `Case`.
 """
 
 import math
@@ -62,12 +65,13 @@ class PaperCase(Case):
 
     @classmethod
     def typical(cls, instances: Sequence[Instance]) -> Instance:
-        """Choose the instance with the median share of sure tests, among those that have any."""
+        """Choose the instance with the median share of `guaranteed_tests`, of those with any."""
         testing = list(filter(guaranteed_tests, instances))
         testing.sort(key=lambda instance: guaranteed_tests(instance) / instance.jobs)
         return testing[len(testing) // 2] if testing else instances[0]
 
     def solve(self, epsilon: float | None, progress: Progress = silent) -> Oracle:
+        """Return the FPTAS for `epsilon`. With None, the LD-DP or the finest quick FPTAS."""
         instance = self.instance
         if epsilon is None:
             with suppress(TooLargeError):
@@ -86,7 +90,8 @@ class PaperCase(Case):
             whole = oracle.savings.stages.whole_table()
             if whole is None:
                 return None
-            size += whole[0].nbytes
+            table, _ = whole
+            size += table.nbytes
             if size > _TABLE_BYTES:
                 return None
             tables.append(whole)
@@ -125,6 +130,7 @@ class PaperCase(Case):
         return Facts(figures, heading, remark)
 
     def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
+        """Return the optimal thresholds on z for n = 1, 2, …, and the agent's decisions."""
         oracle: Any = self.oracle()
         thresholds = oracle.thresholds[1:].tolist() if self.instance.testing_can_pay else []
         return {"thresholds": thresholds, "decisions": _decisions(episodes, oracle)}
@@ -154,6 +160,7 @@ def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]
             tests = moves.actions == Action.TEST
             losses = oracle.split_losses(states, moves.actions).sum(axis=1)
             losses = np.where(losses > noise, losses, 0.0)
+            # The head is the known job with the lowest ratio of time to weight.
             low = states.head[:, terms.LOW] > 0
             has_choice = (states.unknown > 0) & ~low
             shown = tests | (losses > 0) | (has_choice & was_testing[moves.episodes])
@@ -169,7 +176,7 @@ def _decisions(batches: Sequence[Episodes], oracle: Oracle) -> list[list[float]]
 
 
 def compare(oracle: Oracle) -> dict[str, Cost]:
-    """Return the optimum, each heuristic's cost and the clairvoyant bound of a solved instance."""
+    """Return the optimum, each heuristic's cost, and the cost if all jobs were known for free."""
     instance = oracle.instance
     lower, upper = oracle.bounds
     optimal = Cost(upper, "exact" if lower == upper else "upper bound")

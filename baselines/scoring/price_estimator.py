@@ -2,6 +2,10 @@
 
 An episode's cost is mostly luck. The prices behind the Lagrangian bound put a value on that luck,
 which is then subtracted. See "The estimate of a cost" in docs/bracket.md.
+
+The *Lagrangian bound* is a lower bound on the optimal cost, which comes from charging each job a
+price for the server's time. A *compiled rule* is a built-in policy that a kernel plays by its
+number.
 """
 
 import numpy as np
@@ -48,7 +52,7 @@ class PriceEstimator(Estimator):
         notes = blank_notes(tables)
         episode = arrays.build(self._workload, 1, record=False)
         scratch = np.empty(self._prices.times.shape[1])
-        out = np.empty((len(seeds), 2))
+        out = np.empty((len(seeds), 2))  # each episode's estimate, and its realised cost
         count = max(1, _JOBS_AT_ONCE // self._workload.jobs)
         for first in range(0, len(seeds), count):
             part = slice(first, first + count)

@@ -3,6 +3,8 @@
 The scoring itself happens inside our innermost environment, which sees the actions after every
 wrapper has had its say. This wrapper switches that on, and collects the log. Each wrapper has a
 random *mark*, so that several around one environment keep their episodes apart.
+
+SB3 is Stable-Baselines3. docs/glossary.md explains regret, loss, score, workload and stream.
 """
 
 import math
@@ -122,7 +124,10 @@ class RecordRegret:
         return holders_in(self)
 
     def _after_reset(self, first: Any) -> Any:
-        """Make the figures this wrapper's, though the environment may have others around it."""
+        """Make `info` show this wrapper's figures, and return `first`, the result of the reset.
+
+        The same environment may have another `RecordRegret` around it, which scores differently.
+        """
         visit(self._holders, methodcaller("score_as", self._mark))
         return first
 
@@ -204,7 +209,7 @@ def _vec_env_kind() -> type[RecordRegret]:
 
 def _kind_for(env: Any) -> type[RecordRegret]:
     """Return the subclass of `RecordRegret` that wraps this kind of environment."""
-    ask_ours(env, id)  # which refuses anything that has none of our environments inside
+    ask_ours(env, id)  # only to raise an error if none of our environments is inside
     if isinstance(env, gym.Env):
         return RecordRegretEnv
     return RecordRegretVectorEnv if isinstance(env, VectorEnv) else _vec_env_kind()
@@ -216,8 +221,8 @@ def _mark_if_cut(info: dict[str, Any]) -> None:
     A finished episode's regret and score are never both 0 or absent, which tells the two apart.
     """
     if not any(info.get(key, 0) for key in SCORE_KEYS):
-        is_uniform = isinstance(info.get(SCORE_KEYS[0]), np.ndarray)
-        info.update({key: np.array(math.nan) if is_uniform else math.nan for key in SCORE_KEYS})
+        holds_arrays = isinstance(info.get(SCORE_KEYS[0]), np.ndarray)
+        info.update({key: np.array(math.nan) if holds_arrays else math.nan for key in SCORE_KEYS})
 
 
 def _start_scoring(mark: int, bracket: bool, env: WatchedEnv) -> str | None:

@@ -3,6 +3,9 @@
 There are three, by what is known of the optimal cost: an `Evaluation` if a solver found it, a
 `Bracketed` if it is only known to lie in a range, and an `Unscored` if there is not even a lower
 bound. PA stands for the cost of process-all, the policy that never tests.
+
+docs/glossary.md explains regret, score, loss, oracle, bracket, FPTAS, rule, scenario, family and
+stream.
 """
 
 import math
@@ -187,7 +190,9 @@ class Evaluation:
         if math.isnan(score) or self.bounds[0] == self.bounds[1]:
             return score, score
         saving = self.process_all - self.cost
-        # Where the optimum may be never testing, any saving may be all, and any loss is endless.
+        # If an end is at PA or above, testing may save nothing, and the score's denominator is 0.
+        # The score there is +∞, which is cut to 1 below, or −∞ for a policy that costs more than
+        # PA.
         endless = -math.inf if saving < 0 else math.inf
         ends = [
             saving / (self.process_all - end) if end < self.process_all else endless

@@ -3,6 +3,9 @@
 The optimum is then only known to lie in a *bracket*, from a proven lower bound to the sampled cost
 of the best known policy. Large workloads and streams are both scored in this way. Each samples its
 costs in its own manner, and a `Standing` turns those costs into an evaluation or a table.
+
+The *rules* are the built-in policies that an agent is compared with. A *score* is 0 for never
+testing, and here 1 for the lower bound. docs/glossary.md explains workload and stream.
 """
 
 import math
@@ -49,6 +52,7 @@ class Standing(NamedTuple):
     left_out: tuple[str, ...] = ()
     """The rules that were too slow to play."""
     missed: Missed = Missed()
+    """The rare events that the sample was too small to show."""
     is_stream: bool = False
 
     @classmethod
@@ -148,7 +152,7 @@ class Standing(NamedTuple):
     def comparison(
         self, facts: Facts, remark: str, cause: str | None, **figures: Any
     ) -> Comparison:
-        """Return the table of the rules that `solve` prints.
+        """Return the table of the rules that the command `solve` prints.
 
         Args:
             facts: The problem's own facts.

@@ -2,6 +2,10 @@
 
 A small workload is solved exactly by the `Sweep`. A large one is scored by a bracket, from the
 Lagrangian bound to the best of the rules. See docs/bracket.md.
+
+A *bracket* is a range that holds the optimal cost, and the *rules* are the built-in policies. A
+*slow* rule is called from Python at each step, where the others are compiled. `episodic/case.py`
+describes the methods of a `Case`. docs/glossary.md explains workload, scenario, dossier and family.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,7 +28,7 @@ from baselines.solvers.values import Regrets
 from baselines.solvers.workload import effort, heuristics
 from baselines.solvers.workload.generalist import Generalist
 from baselines.solvers.workload.heuristics import QMDP, ByScenario, Index, RuleOfThumb, Thompson
-from baselines.solvers.workload.prices.effort import why_unbounded
+from baselines.solvers.workload.prices.effort import why_no_bound
 from baselines.solvers.workload.prices.policy import Lagrangian
 from baselines.solvers.workload.sweep import ranks
 from baselines.solvers.workload.sweep.ranks import why_unsolved_by_scenario
@@ -32,7 +36,8 @@ from baselines.solvers.workload.sweep.solution import Sweep
 from schedtest_gym import InputError, Workload, WorkloadFamily
 
 _BAYES = "The optimum is Bayes-optimal: it does not know which scenario was drawn."
-_QUICK_ROW = 5e8  # the work, in about nanoseconds, for a slow rule's row beside an exact optimum
+# The work, in about nanoseconds, for sampling a slow rule's cost where the optimum is known.
+_SLOW_RULE_WORK = 5e8
 _LARGEST_JSON_INTEGER = 2**53  # that every reader can be counted on to take
 
 
@@ -60,7 +65,7 @@ class WorkloadCase(Case):
         unfit = set()
         if len(workload.prior) == 1 or self.asks_bracket or why_unsolved_by_scenario(workload):
             unfit |= {Thompson, QMDP}
-        if why_unbounded(workload):
+        if why_no_bound(workload):
             unfit.add(Lagrangian)
         return {name: rule for name, rule in self.rules.items() if rule not in unfit}
 
@@ -74,7 +79,7 @@ class WorkloadCase(Case):
     def why_unscored(self) -> str | None:
         if not self.why_unsolved():
             return None
-        return why_unbounded(self.instance) or effort.why_unplayable(self.instance)
+        return why_no_bound(self.instance) or effort.why_unplayable(self.instance)
 
     def bracket(self) -> Bracket:
         return self._bracket
@@ -95,6 +100,7 @@ class WorkloadCase(Case):
         return oracles[0].regrets() if len(oracles) == 1 else None
 
     def costs(self, oracle: Sweep) -> dict[str, Cost]:
+        """Return the optimal cost, and that of each heuristic that is not too slow to find."""
         workload = self.instance
         rules = self.usable_rules()
         plays = _slow_plays(workload, rules)
@@ -105,7 +111,7 @@ class WorkloadCase(Case):
                 costs[key] = Cost(rule(workload).expected_cost())
             elif name in plays and not plays[name].is_too_slow:
                 play = plays[name]
-                options = Options(max_states=play.states, episodes=play.episodes(_QUICK_ROW))
+                options = Options(max_states=play.states, episodes=play.episodes(_SLOW_RULE_WORK))
                 costs[key] = Cost.of(measure(rule(workload), oracle, options))
         return costs
 
@@ -124,6 +130,7 @@ class WorkloadCase(Case):
         }
         words = [f"{name} {ranks.in_words(count)}" for name, count in figures.items() if count]
         if workload.arriving:
+            # The first two are "jobs" and "arriving", which become one phrase.
             words[:2] = [f"{words[0]} ({workload.arriving:,} of them arrive later)"]
             words.insert(1, f"load {workload.load:,.4g}")
             figures["load"] = workload.load
@@ -134,6 +141,7 @@ class WorkloadCase(Case):
         left_out = [name for name, play in plays.items() if play.is_too_slow]
         if left_out:
             remarks.append(left_out_in_words(left_out))
+        # The last three, the dossiers, the actions and the states, get a line of their own.
         heading = f"{', '.join(words[:-3])}\n{', '.join(words[-3:])}"
         return Facts(figures, heading, "\n".join(remarks))
 

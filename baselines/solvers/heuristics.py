@@ -1,7 +1,9 @@
-"""`Myopic` and `ProcessAll`, the two rules that can play any kind of problem.
+"""`Myopic` and `ProcessAll`, the two heuristics, or *rules*, that can play any kind of problem.
 
-Each has one form for the paper's instances, and another for workloads and streams. The public class
-inherits the first, so that a user can subclass it and set a `threshold`.
+Each has one form for an `Instance`, the problem of the paper "Scheduling with Testing", and another
+for workloads and streams. The public class inherits the form for instances, so that a user can
+subclass it and define `threshold`: how much one more test must save for the rule to make it.
+docs/glossary.md explains the three kinds of problem.
 """
 
 from functools import cached_property
@@ -36,7 +38,7 @@ class _ForAnyModel(StoppingPolicy):
 
     @property
     def rule(self) -> int | None:
-        """The number that `compiled_rule` returns."""
+        """The number by which a kernel plays this rule, or None on an `Instance`."""
         return self._other_form.compiled_rule() if self._other_form else None
 
     def decide(self, states: Any) -> Ints:

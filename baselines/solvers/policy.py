@@ -2,6 +2,9 @@
 
 A policy acts on a *batch of states*, which the problem's engine makes. A batch has a length and the
 `masks` of the legal actions, and more that depends on the kind of problem.
+
+A *rule* is a built-in heuristic, and a *kernel* is a function that numba compiles. docs/glossary.md
+explains instance, workload and stream.
 """
 
 from abc import ABC, abstractmethod
@@ -21,8 +24,9 @@ from schedtest_gym.models import states_of
 
 def draw(chances: Floats, rng: np.random.Generator) -> Ints:
     """Draw a column for each row of `chances`. A row need not sum to 1."""
-    below = chances.cumsum(axis=1)
-    return (rng.random((len(chances), 1)) * below[:, -1:] >= below[:, :-1]).sum(axis=1)
+    cumulative = chances.cumsum(axis=1)
+    # Draw a point under each row's total, and count the partial sums that it has passed.
+    return (rng.random((len(chances), 1)) * cumulative[:, -1:] >= cumulative[:, :-1]).sum(axis=1)
 
 
 class Policy(ABC):
@@ -46,7 +50,8 @@ class Policy(ABC):
     _resolve: Callable[[InstanceSource], AnyInstance] = staticmethod(resolve_any)
     """Finds the problem that a source names, and refuses a kind that the policy cannot play."""
     _judged_cost: ClassVar[Callable[["Policy"], float]]
-    """The judge's cost for any policy. The package sets it when it is imported."""
+    """Finds any policy's cost, by `scoring.expected_cost`. This module cannot import the scoring,
+    so `baselines/__init__.py` sets it."""
 
     def __init__(self, instance: InstanceSource) -> None:
         self.instance: AnyInstance = self._resolve(instance)
@@ -133,7 +138,7 @@ class Policy(ABC):
         return actions.reshape(array.shape[:-1]), None
 
     def overridden(self) -> set[str]:
-        """Return the names of ours that a user's subclass, or the object itself, redefines.
+        """Name our methods and attributes that a user's subclass, or this object, redefines.
 
         A policy with any such name gets none of the shortcuts that hold for our own class.
         """

@@ -2,6 +2,8 @@
 
 A state's *value* V is the least expected cost from there on, and an action's value Q is the same
 after taking that action. The action's *loss* is Q − V.
+
+An episode's summed losses estimate the regret. The *engine* makes a problem's batches of states.
 """
 
 from collections.abc import Callable
@@ -12,7 +14,8 @@ from schedtest_gym.core.batches import AnyInstance
 from schedtest_gym.core.engine import Engine
 
 Regrets = Callable[[Ints, Seeds, Actions], Floats]
-"""From each episode's instance (by its index), seed and actions to its summed losses."""
+"""A function that returns each episode's summed losses. It takes three arrays with an entry for
+each episode: the index of its instance, its seed, and its actions."""
 
 KINDS = ("tested_too_long", "stopped_too_early", "wrong_order")
 """The kinds of mistake that every model has. "Mistakes" in docs/evaluation.md defines them."""
@@ -51,7 +54,7 @@ class Values(Protocol):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """A bracket on the optimal cost."""
+        """A lower and an upper bound on the optimal cost."""
 
     def action_values(self, states: Any) -> Floats:
         """Return Q for each state and action, which is infinite for an illegal action."""

@@ -1,4 +1,9 @@
-"""What counts as an agent, and how each kind becomes a `Predictor` or a `Policy`."""
+"""What counts as an agent, and how each kind becomes a `Predictor` or a `Policy`.
+
+A `Predictor` acts on observations, and a `Policy` on the simulator's true states. A *recipe* is an
+agent that has yet to be made for a problem. A *layout* encodes states as observations. Here
+`instance` is any one problem, and a *family* is a set of problems, of which each episode draws one.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,7 +45,10 @@ class PerInstance:
 
 
 class ByActions(Policy):
-    """A policy that only gives actions, by `choose(states, rng)`."""
+    """A policy that gives only actions, by `choose(states, rng)`, and not their chances.
+
+    If it `is_stock`, `choose` is library code that is known to keep no hidden memory.
+    """
 
     def __init__(self, instance: Any, choose: Callable[..., Any], is_stock: bool = False) -> None:
         super().__init__(instance)
@@ -54,6 +62,7 @@ class ByActions(Policy):
         return self.sample(states, np.random.default_rng())
 
     def probabilities(self, states: States) -> Floats:
+        """Give the chosen action a chance of 1. Raise if asking twice gives different actions."""
         chosen = super().probabilities(states)
         if not self.is_stock and not np.array_equal(chosen, super().probabilities(states)):
             raise NotEnumerableError
@@ -78,7 +87,10 @@ def is_recipe(agent: object) -> bool:
 
 def made_for(agent: Any, instance: Any) -> Any:
     """Return the agent, which is first made for `instance` if it is a recipe."""
-    return getattr(agent, "make", agent)(instance) if is_recipe(agent) else agent
+    if not is_recipe(agent):
+        return agent
+    make = getattr(agent, "make", agent)  # a `PerInstance`'s function, or else the class itself
+    return make(instance)
 
 
 def adapted(agent: Any, instance: Any) -> Predictor | Policy:
@@ -87,11 +99,13 @@ def adapted(agent: Any, instance: Any) -> Predictor | Policy:
     owner = owner_of(agent)
     method = agent.function if type(agent) is Predictor else agent
     if is_sb3(owner) and method in (owner, owner.predict):
-        return ModelPredictor(owner)  # the model knows more of its wrappers than its method does
+        # An SB3 model shows which wrappers it needs, and its bare `predict` method does not.
+        return ModelPredictor(owner)
     if isinstance(agent, Policy):
         agent = _by_own_method(agent)
     if isinstance(agent, Predictor):
         return agent
+    # A policy that was made for another problem may number its states and actions differently.
     if isinstance(owner, Policy) and owner.instance != instance:
         agent = on_states_of(owner.instance, getattr(agent, "act", agent), instance)
     if isinstance(agent, Policy):
@@ -113,22 +127,28 @@ def as_policy(agent: Any, instance: Any, layout: Any, deterministic: bool) -> Po
     if isinstance(agent, Policy):
         return agent
     space = Discrete(layout.actions)
-    own = states_of(instance).actions  # a family's layout may have more, which are illegal
+    # A family's layout may have more actions than this instance has. The extra ones come last and
+    # are illegal, so `carried_out` replaces them as the environment would.
+    own_actions = states_of(instance).actions
 
     def view_of(states: States) -> View:
-        masks = np.pad(states.masks, [(0, 0), (0, space.n - own)]) if agent.needs_masks else None
+        masks = (
+            np.pad(states.masks, [(0, 0), (0, space.n - own_actions)])
+            if agent.needs_masks
+            else None
+        )
         return View(layout.encode(states), np.zeros(len(states), bool), masks)
 
     def choose(states: States, rng: Any) -> Ints:
         actions = agent.act(view_of(states), None, None, space)[0]
-        return states.carried_out(actions) if space.n > own else actions
+        return states.carried_out(actions) if space.n > own_actions else actions
 
     def chances(states: States) -> Floats:
         each = agent.chances(view_of(states), space)
-        if space.n > own:
-            instead = states.carried_out(np.full(len(states), own))
-            each[np.arange(len(states)), instead] += each[:, own:].sum(axis=1)
-        return each[:, :own]
+        if space.n > own_actions:
+            instead = states.carried_out(np.full(len(states), own_actions))
+            each[np.arange(len(states)), instead] += each[:, own_actions:].sum(axis=1)
+        return each[:, :own_actions]
 
     if agent.gives_chances and not deterministic:
         return ByChances(instance, chances)
@@ -136,7 +156,10 @@ def as_policy(agent: Any, instance: Any, layout: Any, deterministic: bool) -> Po
 
 
 def _by_own_method(policy: Policy) -> Any:
-    """Return what speaks for a user's subclass, whose inherited methods still act as the parent."""
+    """Return an agent that acts by the method which a user's subclass overrides, if any.
+
+    The subclass's other methods are inherited, so they may still act as the parent class does.
+    """
     overridden = policy.overridden()
     if {"act", "predict"} <= overridden:
         raise InputError(

@@ -1,4 +1,9 @@
-"""Calling a user's function or torch module with the optional arguments that it names."""
+"""Calling a user's function or torch module with the optional arguments that it names.
+
+The optional arguments are those of `predict` in Stable-Baselines3 and sb3-contrib. So `state` is
+the agent's recurrent memory, and not the environment's state. A *cure* is the part of an error
+message that tells the user what to change.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -18,11 +23,12 @@ OWN_LOOP = (
     "    ...  # play some episodes\n"
     "    print(env.result())"
 )
+"""The end of an error message: a way to score any agent that `evaluate` refuses."""
 _RETURNS = "It must return an action, or a row of logits, for each observation."
 
 
 def asked(function: Callable[..., Any], given: Any, cure: str, **options: Any) -> Any:
-    """Call a user's function. If it fails, raise an error that says how it may be mended."""
+    """Return `function(given, **options)`. If that fails, raise an `InputError` with the `cure`."""
     try:
         return function(given, **options)
     except InputError:
@@ -38,8 +44,11 @@ class Call:
         self._function = function
         self._is_module = is_a(function, "Module")
         self.names = _parameters_of(function)[1:]
+        """The function's parameters after the first, which takes the observations."""
+        # The parameters that we cannot fill, as one string, so that part of a name can be sought.
         self._others = " ".join(name for name in self.names if name not in OPTIONAL)
         self.takes = [name for name in OPTIONAL if name in self.names or "**" in self._others]
+        """The optional arguments that it is given: those that it names, or all for `**kwargs`."""
         self._cure = (
             f"It was given {', '.join(['observations', *self.takes])}. Wrap it in a function that "
             f"names just those that it needs; state is None at first. {OWN_LOOP}"
@@ -48,13 +57,14 @@ class Call:
             raise InputError(f"To get the masks, name that argument action_masks. {OWN_LOOP}")
 
     def __call__(self, observations: Any, **offered: Any) -> tuple[Any, Any]:
-        """Return its output as arrays, and its next state."""
+        """Return the function's output as arrays, and its next recurrent state or None."""
         options = {name: offered[name] for name in self.takes}
         function = self._infer if self._is_module else self._function
         answer = asked(function, observations, self._cure, **options)
         output, *extras = answer if isinstance(answer, tuple) else [answer]
         state = extras.pop(0) if extras and "state" in self.names else None
-        # A function with no other argument cannot be waiting to get one of its outputs back.
+        # Any further output may be a memory that the function expects to get back. That is ruled
+        # out only if it has no parameter by which a memory could come back.
         if any(each is not None for each in extras) and (self._others or "state" in self.names):
             raise InputError(
                 "The agent returns more than its actions, and that may be a memory. Name the "
@@ -103,6 +113,7 @@ def _parameters_of(function: Any) -> list[str]:
 
 
 def _as_array(output: Any) -> np.ndarray:
+    """Convert one output to an array. For a torch `Categorical`, take its logits."""
     if not isinstance(output, np.ndarray):
         output = output.logits if is_a(output, "Categorical") else output
         if is_a(output, "Tensor"):  # NumPy lacks some of torch's floats

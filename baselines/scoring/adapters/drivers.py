@@ -1,4 +1,8 @@
-"""One way to step a Gymnasium `Env`, a `VectorEnv` and a Stable-Baselines3 `VecEnv`."""
+"""One way to step a Gymnasium `Env`, a `VectorEnv` and a Stable-Baselines3 `VecEnv`.
+
+A *row* is one sub-environment. The base class `Driver` serves a `VecEnv`, and its subclasses make
+the other two kinds behave alike.
+"""
 
 from operator import itemgetter
 from typing import Any
@@ -13,16 +17,17 @@ from baselines.scoring.adapters.predictor import View
 
 
 class Driver:
-    """An environment as a batch that starts new episodes by itself, as an SB3 `VecEnv` does."""
+    """An environment as a batch of `width` rows, each of which starts new episodes by itself."""
 
     def __init__(self, env: Any, width: int, action_space: gym.Space) -> None:
         self.env = env
         self.width = width
         self.action_space = action_space
         self.ended = np.zeros(width, bool)
-        """Where the last step ended an episode."""
+        """For each row, whether the last step ended an episode."""
         self.idle = self.ended
-        """Where the observation is an episode's last, so that the action will be ignored."""
+        """For each row, whether its next action will be ignored, since that step only resets it.
+        This happens only in Gymnasium's next-step autoreset mode."""
         self.info: Any = {}
         self._has_own_masks = any(
             isinstance(layer, gym.Wrapper | VectorWrapper) and hasattr(layer, "action_masks")
@@ -35,12 +40,15 @@ class Driver:
         return self.env.reset()
 
     def step(self, actions: Any) -> View:
-        """Take an action in each row."""
+        """Take an action in each row, and return what the agent sees next."""
         observations, _, self.ended, _ = self.env.step(actions)
         return View(observations, self.ended)
 
     def masks(self) -> Any:
-        """Return the masks of a wrapper that has `action_masks`, or else those in the info."""
+        """Return the action masks: from a wrapper that has its own, or else from our environment.
+
+        In an `idle` row, every action is allowed.
+        """
         is_in_info = "action_mask" in self.info and not self._has_own_masks
         masks = self.info["action_mask"] if is_in_info else self._action_masks()
         return np.array(masks, bool, ndmin=2) | self.idle[:, None]
@@ -50,6 +58,8 @@ class Driver:
 
 
 class _Single(Driver):
+    """A Gymnasium `Env`, as a batch of one row."""
+
     def reset(self, seed: Any) -> Any:
         observation, self.info = self.env.reset(seed=seed)
         return _batch_of_one(observation)
@@ -69,6 +79,8 @@ def _batch_of_one(observation: Any) -> Any:
 
 
 class _Vector(Driver):
+    """A Gymnasium `VectorEnv`, in any of its three autoreset modes."""
+
     def reset(self, seed: Any) -> Any:
         observations, self.info = self.env.reset(seed=seed)
         return observations
@@ -78,7 +90,7 @@ class _Vector(Driver):
         self.ended = starts = terminated | truncated
         mode = self.env.unwrapped.autoreset_mode
         if mode is AutoresetMode.NEXT_STEP:
-            starts = self.idle
+            starts = self.idle  # the rows that ended a step earlier have been reset only now
             self.idle = self.ended
         elif mode is AutoresetMode.DISABLED and starts.any():
             observations, fresh = self.env.reset(options={"reset_mask": starts.copy()})

@@ -1,4 +1,9 @@
-"""The layers of a user's environment, and our own environments inside them, in any process."""
+"""The layers of a user's environment, and our own environments inside them, in any process.
+
+A *layer* is a wrapper, a vector environment or an environment. *Ours* are the environments of
+`schedtest_gym`, which are the innermost layers. A *holder* is a layer through which ours can be
+reached: one of ours itself, or a pool of worker processes that run ours.
+"""
 
 import re
 from collections.abc import Callable
@@ -12,7 +17,7 @@ from baselines.base.packages import is_a
 from schedtest_gym import InputError
 from schedtest_gym.core.watching import WatchedEnv
 
-_HOOK = "schedtest_visit"
+_HOOK = "schedtest_visit"  # the method of our environments that calls a function on them
 _LIBRARIES = ("schedtest_gym.", "baselines.", "gymnasium.", "stable_baselines3.")
 _HARMLESS = re.compile(
     "SchedTest.*Env|RecordRegret.*|CenterReward.*|(Dummy|Subproc)VecEnv|(Vec)?Monitor|VecCheckNan"
@@ -28,11 +33,11 @@ def is_env(thing: object) -> bool:
 
 
 def layers_of(env: Any) -> list[Any]:
-    """List `env` and all that it wraps in this process, outermost first and in order of row."""
+    """List `env` and all that it wraps in this process: outermost first, and sub-envs in order."""
     if not is_env(env):
         return []
-    held = vars(env)
-    inside = held.get("env") or held.get("venv") or held.get("envs") or []
+    attributes = vars(env)
+    inside = attributes.get("env") or attributes.get("venv") or attributes.get("envs") or []
     parts = inside if isinstance(inside, list) else [inside]
     return [env, *(layer for part in parts for layer in layers_of(part))]
 
@@ -55,12 +60,17 @@ def wrappers_in_workers(env: Any) -> list[str]:
     """Name the layers that are in other processes."""
     pools = [layer for layer in layers_of(env) if has_workers(layer) and not layer.closed]
     nests = [nest for pool in pools for nest in _call_workers(pool, "__str__")]
+    # A wrapped environment prints as "<Outer<Inner<...>>>", and the names are read from that.
     return re.findall(r"<(\w+)(?=<| )(?!.instance)", "".join(nests))
 
 
 def unknown_wrappers(env: Any) -> list[str]:
-    """Name the layers that may change what an agent sees or does, but for one `VecNormalize`."""
+    """Name the layers that may change what an agent sees or does.
+
+    One `VecNormalize` is left off the list, since `sb3.py` can apply that by itself.
+    """
     kinds = [type(each) for each in layers_of(env) if not isinstance(each, WatchedEnv)]
+    # A user's own class goes by its `repr`, so that it cannot pass for a harmless namesake.
     names = [x.__name__ if x.__module__.startswith(_LIBRARIES) else repr(x) for x in kinds]
     if "VecNormalize" in names:
         names.remove("VecNormalize")
@@ -69,8 +79,8 @@ def unknown_wrappers(env: Any) -> list[str]:
 
 def has_no_statistics(layer: Any) -> bool:
     """Tell whether the layer normalises observations, and has not yet seen one."""
-    held = vars(layer)
-    return held.get("norm_obs", True) and getattr(held.get("obs_rms"), "count", 1) < 1
+    attributes = vars(layer)
+    return attributes.get("norm_obs", True) and getattr(attributes.get("obs_rms"), "count", 1) < 1
 
 
 def holders_in(env: Any) -> list[Any]:
@@ -100,12 +110,12 @@ def visit(holders: list[Any], visitor: Callable[[Any], Any]) -> list[Any]:
 def _answer_or_error(visitor: Callable[[Any], Any], env: Any) -> Any:
     try:
         return visitor(env)
-    except Exception as error:  # which would kill the worker
+    except Exception as error:  # raising it here would kill the worker, so `visit` raises it
         return error
 
 
 def ask_ours(env: Any, visitor: Callable[[Any], Any]) -> list[Any]:
-    """`visit` our environments inside `env`, and refuse if it has none."""
+    """Return `visitor`'s answer for each of our environments inside `env`. Raise if it has none."""
     answers = visit(holders_in(env), visitor)
     if not answers:
         raise InputError(

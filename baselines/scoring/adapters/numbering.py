@@ -1,4 +1,12 @@
-"""An agent that was made for one problem, on another whose actions may be numbered differently."""
+"""An agent that was made for one problem, on another whose actions may be numbered differently.
+
+Two workloads may list the same dossiers and actions in different orders. A `Translation` then
+renumbers the states, the observations and the actions. `home` is the problem that the agent was
+made for, and `played` is the one that it is scored on. Our environments put a *label* on their
+action space that names their problem, and a saved model keeps it.
+
+docs/glossary.md explains workload and dossier.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -26,7 +34,7 @@ def mismatch(cause: object) -> InputError:
 
 
 def translation(home: Any, played: Any, observation: str | None = None) -> Translation | None:
-    """Return how to show `played` to an agent that was made for `home`; None if as it is."""
+    """Return how to show `played` to an agent made for `home`, or None if nothing must change."""
     if home is None or home == played:
         return None
     try:
@@ -36,7 +44,7 @@ def translation(home: Any, played: Any, observation: str | None = None) -> Trans
 
 
 def on_states_of(home: Any, act: Callable[[Any], Any], played: Any) -> Callable[[Any], Any]:
-    """Return a function of `home`'s states as a function of `played`'s."""
+    """Turn `act`, which chooses actions in `home`'s states, into the same for `played`."""
     how = translation(home, played)
     return (lambda state: int(how.actions[act(how.state(state))])) if how else act
 
@@ -51,11 +59,12 @@ def translation_for(predictor: Predictor, played: Any, observation: str) -> Tran
     if names and tuple(names) != getattr(played, "action_names", None):
         raise mismatch("Its actions have other names.")
     home = labelled_workload(space)
-    held = labelled_workload(owner.env.action_space) if is_sb3(owner) and owner.env else None
-    if held and translation(home, held, observation):
+    # The workload of the environment that an SB3 model is attached to, if there is one.
+    attached = labelled_workload(owner.env.action_space) if is_sb3(owner) and owner.env else None
+    if attached and translation(home, attached, observation):
         raise mismatch("It holds an environment with another order. Load it without env=.")
-    how = translation(held or home, played, observation)
-    if how and not held:  # it may have trained further elsewhere
+    how = translation(attached or home, played, observation)
+    if how and not attached:  # the model may have trained on another order since it got its label
         warnings.warn(
             "The model was made for a workload that lists its dossiers or actions in another "
             "order. They are matched by meaning, so it is shown them in its own order."
@@ -64,6 +73,10 @@ def translation_for(predictor: Predictor, played: Any, observation: str) -> Tran
 
 
 def refuse_another_order(predictor: Predictor, own: Any, played: Any, observation: str) -> None:
-    """Refuse a predictor or its `own` environment's problem, if they would need a translation."""
+    """Raise if `played` is numbered otherwise than the predictor or its environment expects.
+
+    `own` is the problem that the user's environment runs. No translation is made through a user's
+    wrappers.
+    """
     if translation(own, played, observation) or translation_for(predictor, played, observation):
         raise mismatch("Give the agent and the workload alone, to have their actions matched.")

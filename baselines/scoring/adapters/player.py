@@ -1,4 +1,9 @@
-"""An agent that is ready to be judged: it can be asked about states, or play whole episodes."""
+"""An agent that is ready to be judged: it can be asked about states, or play whole episodes.
+
+An agent is a `Predictor`, which acts on observations, or a `Policy`, which acts on the true states.
+A *row* is one sub-environment of a batch. An *entry* is the log's record of one episode, with its
+seed and its actions. `players.player_for` makes a `Player`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +26,8 @@ from schedtest_gym.core.simulator import Entries, EpisodePlan
 from schedtest_gym.envs.showing import batch_showing
 
 MOST_ROWS = 512
-_POLL = 64  # steps between two looks at how far the episodes are
+"""The most episodes that are played side by side in an environment that we make."""
+_STEPS_BETWEEN_CHECKS = 64  # of how many episodes have finished
 
 
 @dataclass(frozen=True)
@@ -29,8 +35,9 @@ class Player:
     """An agent, and how it must be played. No code outside this folder looks at the agent itself.
 
     Args:
-        instances: What it is judged on.
-        layout: What it is shown, inside any wrappers.
+        instances: The problems that the agent is scored on: one, or a family's set of them.
+        layout: The encoding of its observations, before any wrappers change them.
+        deterministic: Whether it takes its likeliest action, or draws one.
         rows: 0 if it acts on the present state alone, so that it may be asked about any state.
             Otherwise it must play whole episodes, at most this many side by side.
         env: The environment that it must play in, if any.
@@ -55,7 +62,7 @@ class Player:
 
         Args:
             seed: For the agent's own draws, any chance in the wrappers, and the global generators.
-            log: A list for the agent, the view and the actions of each step.
+            log: If given, each step appends `(agent, view, actions)` to this list.
         """
         episodes = len(plan.seeds)
         env = self.env or batch_showing(
@@ -65,39 +72,48 @@ class Player:
         rows = 1 if self.rows == 1 else driver.width
         rng = np.random.default_rng(seed)
         agent_for = cache(lambda index: adapted(self.agent, self.instances[index]))
-        with refusing_stale_reads(), own_randomness(seed), borrowed(env, plan, rows) as recorders:
-            view = View(driver.reset(seed % 2**31), ~driver.ended)  # a wrapper may need 32 bits
-            state = None
+        # An agent must not read the state of any episode that began before these.
+        with (
+            refusing_stale_reads(),
+            own_randomness(seed),
+            borrowed(env, plan, rows) as ask_recorders,
+        ):
+            # A wrapper may take only 32-bit seeds. `ended` is all False, so every row is a start.
+            view = View(driver.reset(seed % 2**31), ~driver.ended)
+            memory = None
             endings = 0
             for step in count(1):
                 agent = self.agent
-                if not isinstance(agent, Predictor):  # in a family, only the first row plays
-                    indices, states = recorders("true_states")
-                    agent = agent_for(indices[0])
+                # A policy needs the true states. On a family it is made for one instance at a time,
+                # so only the first row plays.
+                if not isinstance(agent, Predictor):
+                    instance_indices, states = ask_recorders("true_states")
+                    agent = agent_for(instance_indices[0])
                     view = view._replace(states=states)
                 if getattr(agent, "needs_masks", False):
                     view = view._replace(masks=driver.masks())
                 if rows < driver.width:
                     view = view.rows(slice(1))
                 if rows > 1 or not driver.idle[0]:
-                    actions, state = self.act(agent, view, state, rng, driver.action_space)
+                    actions, memory = self.act(agent, view, memory, rng, driver.action_space)
                     if log is not None:
                         log.append((agent, view, actions))
                     if rows < driver.width:  # the other rows, which are not judged, copy the first
                         actions = map_arrays(lambda row: row.repeat(driver.width, axis=0), actions)
                 view = driver.step(actions)
-                # Wrappers may hide or invent endings, so these only tell when it is worth asking.
+                # Wrappers may hide or invent endings, so this count only tells when to ask the
+                # recorders, which know how many episodes have really finished.
                 endings += int(np.count_nonzero(driver.ended[:rows]))
-                if step % _POLL == 0 or endings >= episodes:
-                    finished, under_way = map(sum, recorders("status"))
+                if step % _STEPS_BETWEEN_CHECKS == 0 or endings >= episodes:
+                    finished, under_way = map(sum, ask_recorders("status"))
                     progress(round(100 * (finished + under_way)), 100 * episodes)
                     if finished == episodes:
                         break
-            numbers, entries = recorders("recorded")
-        return entries[numbers.argsort()]
+            places_in_plan, entries = ask_recorders("recorded")
+        return entries[places_in_plan.argsort()]
 
     def act(self, agent: Any, view: View, state: Any, rng: Any, space: Any) -> Any:
-        """Return the actions of a predictor or a policy, and its next state."""
+        """Return the actions of a predictor or a policy, and its next recurrent state."""
         if isinstance(agent, Predictor):
             return agent.act(view, state, None if self.deterministic else rng, space)
         return agent.sample(agent.engine.states(view.states), rng), None

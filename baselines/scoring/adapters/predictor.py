@@ -1,4 +1,8 @@
-"""Agents that act on observations, whatever their library, behind one way of asking."""
+"""Agents that act on observations, whatever their library, behind one way of asking.
+
+As in Stable-Baselines3 (SB3), `state` is an agent's recurrent memory, and not the environment's
+state. A *row* is one episode of a batch. `space` is the action space, or None if it is not known.
+"""
 
 from collections.abc import Callable
 from operator import itemgetter
@@ -20,8 +24,9 @@ class View(NamedTuple):
 
     observations: Any
     starts: Flags
-    """Where the observation is an episode's first."""
+    """For each row, whether the observation is an episode's first."""
     masks: Any = None
+    """Which actions are legal, for an agent that needs to know."""
     states: Any = None
     """The true states, for an agent that acts on those."""
 
@@ -51,14 +56,17 @@ class Predictor:
     """
 
     is_stock = False
-    """Whether it is known to keep no memory of its own, and to draw for each row separately."""
+    """Whether it is library code, which is known to keep no hidden memory, and to make a separate
+    random draw for each row."""
     gives_chances = False
     """Whether it is known to give logits, and not just actions."""
     gives_state = False
     """Whether it is known to return a memory, which must be handed back to it."""
     translation: Any = None
-    """How to show it a workload that numbers its actions in another way, if it needs that."""
+    """The `Translation` that renumbers observations and actions, if the agent was made for a
+    workload that lists them in another order. See `numbering.py`."""
     _may_give_probabilities = True
+    """True until some output has shown that it is logits, by not being probabilities."""
 
     def __init__(
         self,
@@ -91,21 +99,27 @@ class Predictor:
         return self.act(view, state, None if deterministic else np.random.default_rng(), None)
 
     def draws_unseen(self, deterministic: bool) -> bool:
-        """Tell whether it is to draw by its own means, perhaps with one coin for a whole batch."""
+        """Tell whether the function will draw its own actions, where we cannot see their chances.
+
+        It might then use one random number for a whole batch, so that the rows are not independent.
+        """
         return not deterministic and "deterministic" in self.call.takes and not self.gives_chances
 
     def follows_many(self, deterministic: bool) -> bool:
         """Tell whether it can keep episodes apart when they run side by side."""
         cannot_forget = "state" in self.call.takes and "episode_start" not in self.call.takes
-        hides_coin = self.draws_unseen(deterministic) and not self.is_stock
-        return self.batched and not cannot_forget and not hides_coin
+        may_share_draws = self.draws_unseen(deterministic) and not self.is_stock
+        return self.batched and not cannot_forget and not may_share_draws
 
     def act(self, view: View, state: Any, rng: Any, space: Any) -> tuple[Any, Any]:
-        """Return an action in `space` for each row, and the next state. With `rng`, it draws."""
+        """Return an action for each row, and the next state.
+
+        With `rng` the actions are drawn. If it is None, the likeliest are taken.
+        """
         if self.reset and view.starts.all():
             self.reset()
         output, state = self._ask(view, state, deterministic=rng is None)
-        if space is not None and not isinstance(space, spaces.Discrete):  # a wrapper's own actions
+        if space is not None and not isinstance(space, spaces.Discrete):  # a wrapper decodes these
             return output, state
         if not isinstance(output, np.ndarray):
             raise InputError(f"The agent must return actions or logits, not a dict. {OWN_LOOP}")
@@ -124,11 +138,12 @@ class Predictor:
         return self._softmax(self._logits_in(output, view, space))
 
     def _ask(self, view: View, state: Any, *, deterministic: bool) -> tuple[Any, Any]:
+        """Return the function's raw output and next state, calling it by batch or row by row."""
         if self.translation:
             masks = None if view.masks is None else view.masks[:, self.translation.actions]
             view = View(self.translation.observations(view.observations), view.starts, masks)
         if "episode_start" not in self.call.takes and view.starts.all():
-            state = None  # since it cannot forget by itself
+            state = None  # the function is not told of new episodes, so we clear its memory
         if self.batched:
             output, state = self._outputs(view, state, deterministic)
         else:
@@ -155,9 +170,9 @@ class Predictor:
         if output.shape != shape or np.isnan(output).any():
             found = "NaN" if output.shape == shape else f"the shape {output.shape}"
             raise InputError(f"Expected integer actions, or logits of shape {shape}, not {found}.")
-        if self._may_give_probabilities:  # they may have been rounded to 16 bits
-            is_whole = np.allclose(output.sum(axis=1), 1, atol=0.01)
-            self._may_give_probabilities = is_whole and output.min() >= 0
+        if self._may_give_probabilities:  # the tolerance allows for 16-bit floats
+            sums_to_one = np.allclose(output.sum(axis=1), 1, atol=0.01)
+            self._may_give_probabilities = sums_to_one and output.min() >= 0
         if self.translation:
             output = output[:, np.argsort(self.translation.actions)]
         if self.masked and view.masks is None:
@@ -174,7 +189,7 @@ class Predictor:
 
 
 def checked_actions(output: Any, count: int, choices: Any) -> Any:
-    """Return `output` as `count` actions, each one of so many `choices`."""
+    """Return `output` as `count` integers from 0 to `choices` − 1, or raise an `InputError`."""
     if np.size(output) != count:
         raise InputError(
             f"The agent gave {np.size(output)} action(s) for {count} observation(s). For a "

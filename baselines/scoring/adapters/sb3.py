@@ -1,4 +1,9 @@
-"""The models of Stable-Baselines3 and sb3-contrib: how they are asked, and what they must see."""
+"""The models of Stable-Baselines3 and sb3-contrib: how they are asked, and what they must see.
+
+A model that was trained behind a wrapper would get a false score without it. So this module looks
+for traces of wrappers in a model. *SB3* is Stable-Baselines3, and a *layout* is the encoding of one
+of our observations.
+"""
 
 import warnings
 from typing import Any
@@ -11,7 +16,8 @@ from baselines.scoring.adapters.layers import has_no_statistics, layers_of, unkn
 from baselines.scoring.adapters.predictor import Predictor, View
 from schedtest_gym import InputError
 
-_STOCK = ("stable_baselines3.", "sb3_contrib.", "baselines.")
+# A `predict` from these packages is known to keep no hidden memory.
+_TRUSTED_PACKAGES = ("stable_baselines3.", "sb3_contrib.", "baselines.")
 _IN_OWN_ENV = f"Judge it with all its wrappers: evaluate(agent, env). {OWN_LOOP}"
 
 
@@ -20,7 +26,7 @@ class WrapperError(InputError):
 
 
 def wrapper_error(cause: str) -> WrapperError:
-    """Return the error for this cause, with the cure."""
+    """Return the error for this cause, with advice on how to score the agent."""
     return WrapperError(f"{cause} {_IN_OWN_ENV}")
 
 
@@ -30,7 +36,7 @@ def is_sb3(agent: object) -> bool:
 
 
 class ModelPredictor(Predictor):
-    """A model. It is shown observations through its `normaliser`, once that is set."""
+    """An SB3 model. It sees observations through its `normaliser`, once that is set."""
 
     normaliser: Any = None
     _may_give_probabilities = False
@@ -38,14 +44,15 @@ class ModelPredictor(Predictor):
     def __init__(self, model: Any) -> None:
         super().__init__(model.predict)
         self.model = model
-        homes = [str(each.predict.__module__) for each in (model, model.policy)]
-        self.is_stock = all(home.startswith(_STOCK) for home in homes)
+        modules = [str(each.predict.__module__) for each in (model, model.policy)]
+        self.is_stock = all(module.startswith(_TRUSTED_PACKAGES) for module in modules)
         self.gives_state = is_a(model.policy, "RecurrentActorCriticPolicy")
-        tells = hasattr(model, "exploration_rate") or hasattr(model.policy, "get_distribution")
+        has_probs = hasattr(model, "exploration_rate") or hasattr(model.policy, "get_distribution")
         is_discrete = is_a(model.action_space, "Discrete")
-        self.gives_chances = self.is_stock and tells and is_discrete and not self.gives_state
+        self.gives_chances = self.is_stock and has_probs and is_discrete and not self.gives_state
 
     def _outputs(self, view: View, state: Any, deterministic: bool) -> tuple[Any, Any]:
+        """Return the model's actions and state, or log-probabilities if we are to draw for it."""
         if self.normaliser:
             view = view._replace(observations=self.normaliser.normalize_obs(view.observations))
         if deterministic or not self.gives_chances:
@@ -54,6 +61,7 @@ class ModelPredictor(Predictor):
             return np.log(self._probabilities(view)), None
 
     def _probabilities(self, view: View) -> Any:
+        """Return the chance of each action for each observation, as the model would draw them."""
         import torch  # already loaded, since there is a model
 
         policy = self.model.policy
@@ -69,7 +77,10 @@ class ModelPredictor(Predictor):
 
 
 def takes_any_rows(model: Any) -> bool:
-    """Tell whether it is a model whose network scores each row alike, however many there are."""
+    """Tell whether a model's network takes observations with any number of rows.
+
+    The `options` observation has a row for each action, and such a network scores each row alike.
+    """
     return is_sb3(model) and getattr(model.policy, "takes_any_rows", False)
 
 
@@ -85,6 +96,8 @@ def refuse_missing_wrappers(model: Any, env: Any, layout: Any) -> None:
     if normalisers:
         if model.num_timesteps and has_no_statistics(normalisers[0]):
             raise wrapper_error("The VecNormalize is new: restore it with VecNormalize.load.")
+    # SB3 saves the last observations of training with a model. Behind `VecNormalize`, and in any
+    # off-policy model, it also saves them unnormalised, as `_last_original_obs`.
     elif model._last_obs is not None:
         if not layout.could_show(model._last_obs):
             raise wrapper_error(

@@ -1,4 +1,8 @@
-"""Whether an agent that tells nothing about itself has a memory, or acts by chance."""
+"""Whether an agent that tells nothing about itself has a memory, or acts by chance.
+
+The agent plays a few episodes, called a *trial*, and is then shown the same observations again. An
+agent with no memory and no chance gives the same actions.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -14,26 +18,35 @@ TRIAL_SEED = 2**41
 
 
 def repeats_its_answers(player: Player, trial: EpisodePlan) -> bool:
-    """Let an agent play some episodes, and then ask it the same questions in another order."""
+    """Tell whether an agent repeats its actions when it sees a trial's steps in another order.
+
+    The steps are shown one at a time, and then as one batch.
+    """
     player = replace(player, rows=1, deterministic=True)
-    log: list[Any] = []
+    log: list[Any] = []  # (agent, view, actions) for each step
     player.play(trial, TRIAL_SEED, log=log)
     rng = np.random.default_rng(TRIAL_SEED)
     rng.shuffle(log)
 
     def repeats(agent: Any, view: View, actions: Any) -> bool:
-        return np.array_equal(player.act(agent, view, None, rng, None)[0], actions)
+        again, _ = player.act(agent, view, state=None, rng=rng, space=None)
+        return np.array_equal(again, actions)
 
     try:
         with own_randomness(TRIAL_SEED):
-            # Every question is asked again singly, so an agent that counts its steps stays in step.
+            # Do not stop at the first difference: an agent that counts its steps must see whole
+            # episodes' worth of them, or its count would be off when it is scored.
             if sum(repeats(*each) for each in log) < len(log):
                 return False
-            agents, views, actions = zip(*(x for x in log if x[0] is log[0][0]), strict=True)
-            return repeats(agents[0], View(*map(_joined, *views)), np.concatenate(actions))
-    except Exception:  # a memory, or a function of one row, may fail in any way
+            # On a family each instance may have its own agent, and a batch goes to just one.
+            first_agent, _, _ = log[0]
+            steps = [(view, actions) for agent, view, actions in log if agent is first_agent]
+            views, actions = zip(*steps, strict=True)
+            return repeats(first_agent, View(*map(_joined, *views)), np.concatenate(actions))
+    except Exception:  # an agent with a memory, or one that takes no batch, may raise anything
         return False
 
 
 def _joined(*rows: Any) -> Any:
+    """Join one field of several views into a batch. A field that is None stays None."""
     return None if rows[0] is None else np.concatenate(rows)

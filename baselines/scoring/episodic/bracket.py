@@ -1,6 +1,9 @@
 """The bracket on a workload's optimum: from a lower bound to the cost of the best known policy.
 
-The upper end comes from letting the rules of thumb play the same episodes. See docs/bracket.md.
+The upper end comes from letting the *rules*, our built-in policies, play the same episodes. A
+*slow* rule is called from Python at each step, and plays only some of them. The others are *quick*.
+A `Design` is the seeds of some episodes, with the weight that each has in a mean. See
+docs/bracket.md.
 """
 
 import math
@@ -20,7 +23,8 @@ from baselines.solvers.policy import Policy
 from schedtest_gym.base.types import Floats, Seeds
 
 _UNLUCKY_JOBS = 25
-"""The upper end allows for this many sampled jobs to lose their share of the greatest saving."""
+"""The upper end allows for bad luck that the sample did not meet: this many of the sampled jobs may
+each lose one job's share of the most that testing can save."""
 
 
 class Bracket:
@@ -70,7 +74,7 @@ class Bracket:
         return self.design.thinned(self._fewer[name]) if name in self._fewer else self.design
 
     def estimates(self, name: str, seeds: Seeds, progress: Progress = silent) -> Estimates:
-        """Return a rule's costs on the jobs of these seeds, and replay none that it has played."""
+        """Return a rule's costs on the jobs of these seeds, reusing episodes that it has played."""
         if name in self._played:
             own = self.design_of(name).seeds
             rows = np.flatnonzero(np.isin(own, seeds))
@@ -96,10 +100,11 @@ class Bracket:
             self._own(name, report)
 
     def saving(self, name: str, costs: Floats, design: Design, progress: Progress = silent) -> Mean:
-        """Return how much less some episodes cost than a rule does on the same jobs.
+        """Return how much less `costs`, one for each episode of `design`, are than a rule's.
 
         A slow rule plays only some of the episodes, which may have had lighter jobs than the rest.
-        So it is compared with a quick rule on those, and the quick rule stands in for it on all.
+        So the slow rule is compared with a quick rule on those few episodes. That difference is
+        added to the saving over the quick rule, which is measured on all the episodes.
         """
         if self._fewer.get(name, math.inf) >= len(design):
             return design.mean(self.estimates(name, design.seeds, progress).costs - costs)
@@ -113,14 +118,22 @@ class Bracket:
         return design.mean(own.costs - self.estimates(other, design.seeds).costs)
 
     def _stand_in(self, name: str) -> str:
-        """Choose the quick rule through which a slow one is most surely ranked against the best."""
+        """Choose the quick rule that stands in for the slow rule `name`.
+
+        It is the one that gives the least error when the slow rule is compared, through it, with
+        the best quick rule.
+        """
         self.play()
         quick = [rule for rule in self.rules if rule not in self._fewer]
         few = self.design_of(name)
         best = min(quick, key=lambda each: self.design.weights @ self._own(each))
 
-        def error(way: str) -> float:
-            return self._extra(name, way, few).plus(self._extra(way, best, self.design)).stderr
+        def error(stand_in: str) -> float:
+            return (
+                self._extra(name, stand_in, few)
+                .plus(self._extra(stand_in, best, self.design))
+                .stderr
+            )
 
         return min(quick, key=error)
 
@@ -142,8 +155,9 @@ class Bracket:
     def standing(self) -> Standing:
         """The bounds, and each rule's figures."""
         self.play()
-        nothing = np.zeros(len(self.design))  # a rule's cost is what free episodes save over it
-        costs = {name: self.saving(name, nothing, self.design) for name in self.rules}
+        # A rule's cost equals the saving that episodes of cost 0 would make over it.
+        zero_costs = np.zeros(len(self.design))
+        costs = {name: self.saving(name, zero_costs, self.design) for name in self.rules}
         never = self._own(NEVER_TESTING)
         at_stake = max(costs[NEVER_TESTING].value - self.lower, 0.0)
         upper = min(self._ceiling(name, cost, at_stake) for name, cost in costs.items())

@@ -2,6 +2,10 @@
 
 The agent and the rules of thumb play the same jobs, so that the differences between their costs
 have little noise. `Standing.evaluation` then scores the agent against the lower bound.
+
+The *rules* are our built-in policies. A `Case` is one workload with its `Bracket`, which holds the
+lower bound and the rules' episodes. A `Design` is the seeds of some episodes, with the weight that
+each has in a mean.
 """
 
 from collections.abc import Sequence
@@ -44,6 +48,7 @@ def sample_policy(policy: Policy, case: Case, options: Options) -> Sample:
     """Play a policy that acts on states, on the rules' own episodes unless the options differ."""
     bracket = case.bracket()
     rule_names = {type(rule): name for name, rule in bracket.rules.items()}
+    # If the policy is itself one of the rules, this is its name. Otherwise it is empty.
     name = rule_names.get(type(policy), "")
     design = bracket.design_of(name)
     count = options.episodes or len(design)
@@ -72,7 +77,10 @@ def sample_episodes(episodes: Episodes | None, case: Case, weights: Floats | Non
 
 
 def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
-    """Return an agent's evaluation on one workload, or the mean over several."""
+    """Return an agent's evaluation on one workload, or the mean over several.
+
+    It is a `Bracketed`, a subclass of `Unscored`, if there is a lower bound.
+    """
     own = []  # for each workload, the agent's cost in each episode
     never = []  # and that of never testing
     savings = []
@@ -92,6 +100,7 @@ def result_of(samples: Sequence[Sample], options: Options) -> Unscored:
         return Mean.pool([sample.design.mean(values) for sample, values in pairs])
 
     def error_of(factor: float) -> float:
+        """Return the standard error of the agent's cost − `factor` × that of never testing."""
         return mean([ours - factor * its for ours, its in zip(own, never, strict=True)]).stderr
 
     cases = [sample.case for sample in samples]

@@ -2,6 +2,10 @@
 
 A `Model` may hold a whole family, and makes a case for each of its problems when it needs one.
 `scoring/paper.py` and `scoring/workload.py` each have a subclass.
+
+The *rules* are the built-in heuristics. An *oracle* is a solver's policy, which knows the optimal
+values. Where there is no oracle, a *bracket* is a range that holds the optimal cost. In this file,
+a *model* is a kind of problem. docs/glossary.md explains instance, workload, family and regret.
 """
 
 from abc import ABC, abstractmethod
@@ -47,7 +51,7 @@ class Case(ABC):
         return None
 
     def why_unscored(self) -> str | None:
-        """Return the cause and the cure, if there is neither an oracle nor a bound."""
+        """Return the cause and what to change, if there is neither an oracle nor a bound."""
         return None
 
     def bracket(self) -> Bracket:
@@ -55,7 +59,7 @@ class Case(ABC):
         raise NotImplementedError
 
     def with_bracket(self, asked: bool = True) -> Self:
-        """Return the same case, scored by its bracket whatever its size if that is `asked`."""
+        """If `asked`, return a copy that is scored by its bracket even if it could be solved."""
         if not asked:
             return self
         if not self.has_bracket:
@@ -111,7 +115,7 @@ class Case(ABC):
 
     @abstractmethod
     def facts(self) -> Facts:
-        """Return what `solve` tells besides the costs."""
+        """Return what the command `solve` prints besides the costs."""
 
     def picture(self, episodes: Sequence[Episodes]) -> dict[str, Any]:
         """Return plain data for the report's pictures of an agent's choices, if there are any."""
@@ -134,5 +138,5 @@ def bracketed_cases(instances: Sequence[AnyInstance], case_of: CaseOf) -> list[C
 
 
 def why_any_unscored(cases: Sequence[Case]) -> str | None:
-    """Return the cause and the cure for the first of the cases that has no score, if any."""
+    """Return the first message that any case's `why_unscored` gives, or None."""
     return next(filter(None, (case.why_unscored() for case in cases)), None)

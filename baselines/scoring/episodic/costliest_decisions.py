@@ -2,6 +2,9 @@
 
 A decision is a state and the action that was taken there. It adds its loss × how often it is made
 to the regret.
+
+Its *loss* is Q − V: how much the action raises the expected cost, over the optimal one. The
+*leaders* are the `LISTED` decisions that add most so far. A state is held as a *row* of numbers.
 """
 
 from collections.abc import Callable
@@ -33,8 +36,8 @@ class MistakeCounts:
         self._noise = upper - lower + ROUNDING * upper  # a smaller loss may be no mistake
         self._keys = np.zeros(0, np.uint64)
         self._losses = np.zeros(0)
-        self._times = np.zeros(0)
-        self._leaders: dict[int, tuple[Rows, int]] = {}
+        self._times = np.zeros(0)  # how often each was made; all three are sorted costliest first
+        self._leaders: dict[int, tuple[Rows, int]] = {}  # from a key to its state and action
 
     def add(
         self,
@@ -72,7 +75,7 @@ class MistakeCounts:
             self._leaders[key] = row_of(place), int(actions[place])
 
     def decisions(self) -> list[Decision]:
-        """Return the costliest decisions in words, each with its summed `times` as its chance."""
+        """Return the costliest decisions in words. Each one's `chance` is its summed `times`."""
         engine = self.values.engine
         listed = []
         for key, loss, times in zip(self._keys[:LISTED], self._losses, self._times, strict=False):

@@ -2,6 +2,9 @@
 
 An environment logs an *entry* for each episode, with its seed and its actions. The entry's `model`
 is the index of its instance, and its `row` is the sub-environment that played it.
+
+A `Case` is one instance with its solver. docs/glossary.md explains instance, workload, regret,
+score, oracle and bracket.
 """
 
 import math
@@ -27,7 +30,7 @@ from schedtest_gym.core.batches import AnyInstance, Episodes
 from schedtest_gym.core.simulator import KEPT, Entries
 from schedtest_gym.core.watching import EpisodeLog
 
-_USER = 4  # the stack level of whoever asked for the result
+_USERS_STACK_LEVEL = 4  # so that a warning names the line that asked for the result
 
 
 class EpisodeScorer:
@@ -61,9 +64,11 @@ class EpisodeScorer:
             return unknown, unknown
         models = entries["model"].astype(np.int64)
         regrets = self._regrets(models, entries["seed"].copy(), entries["actions"].copy())
-        # An instance that the user chose to keep is scored by itself, and any other by its set.
-        scales = np.where(entries["began"] == KEPT, models, -1)
-        return regrets, 1 - regrets / self._at_stake[scales]
+        # A score divides the regret by what testing can save. If a reset fixed the instance for all
+        # later episodes (`KEPT`), that is the instance's own saving. Otherwise it is the mean
+        # saving of the set, which is the last item of `_at_stake`.
+        stake_indices = np.where(entries["began"] == KEPT, models, -1)
+        return regrets, 1 - regrets / self._at_stake[stake_indices]
 
     def evaluate(self, log: EpisodeLog) -> Evaluation:
         """Return the mean over sub-environments of the mean over each one's finished episodes.
@@ -71,11 +76,12 @@ class EpisodeScorer:
         In a given time, a sub-environment finishes more episodes if they are short. So a plain mean
         would favour short ones, and this one does not.
         """
-        entries = counted_episodes(log, ["seed", "model"], _USER)
-        entries = entries[entries["row"].argsort(stable=True)]  # the same for any kind of batch
+        entries = counted_episodes(log, ["seed", "model"], _USERS_STACK_LEVEL)
+        # Sorting makes the result the same for any kind of vector environment.
+        entries = entries[entries["row"].argsort(stable=True)]
         weights = 1 / np.bincount(entries["row"])[entries["row"]]
         result = of_entries(entries, log.instances, self.case, Options(), weights / weights.mean())
-        result.missed.warn(stacklevel=_USER)
+        result.missed.warn(stacklevel=_USERS_STACK_LEVEL)
         return result
 
     @cached_property

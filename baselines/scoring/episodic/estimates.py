@@ -2,6 +2,9 @@
 
 `Estimator` takes the costs as they came. Its subclass `PriceEstimator` takes most of their luck
 out.
+
+*Luck* is the part of an episode's cost that comes from which jobs it drew, and not from the
+policy's choices. Its mean is 0.
 """
 
 import math

@@ -3,6 +3,9 @@
 The regret is the sum, over states and actions, of the chance of taking that action there × its
 loss. Each state has a *level* that falls with every action. So one pass down the levels finds the
 whole chance of each state before the state is left.
+
+An action's *loss* is Q − V: how much it raises the expected cost, over the optimal action. A state
+is held as a *row* of numbers, and a *flow* is the chance of being in a state and taking an action.
 """
 
 from collections import defaultdict
@@ -82,7 +85,10 @@ def evaluate_exactly(
 
 
 def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
-    """Return the chance of being in each state and carrying out each action."""
+    """Return the chance of being in each state and carrying out each action.
+
+    The chance of an illegal action goes to the action that the environment takes in its place.
+    """
     states = policy.engine.states(rows)
     chosen = policy.probabilities(states)
     flows = np.zeros(chosen.shape)

@@ -1,7 +1,8 @@
-"""Catching an agent that knows more than the state, such as the outcomes of untested jobs.
+"""Catching an agent that knows more than the state, such as the true times of untested jobs.
 
-A score assumes that an agent's actions explain its expected cost. What an episode costs beyond that
-is *luck*, whose mean is 0 for any fair agent. An agent that sees ahead is lucky too often.
+A score assumes that an agent's expected cost follows from its actions: for example, as the optimal
+cost plus what each action loses. What an episode really costs, less that expected cost, is *luck*.
+Its mean is 0 for any fair agent, and not for an agent that sees ahead.
 """
 
 import numpy as np
@@ -11,10 +12,13 @@ from schedtest_gym import InputError
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core.engine import Engine
 
-# A mean cost is near to normal only with this many episodes, and as many of the rarest job.
-_SIGHTINGS = 100
-_ERRORS = 6  # so many standard errors that a fair agent is all but never refused
-_ROUNDING = 1e-5  # of an episode's cost
+# The check takes the mean luck to be normally distributed, which needs a large sample. So it is
+# made only if there are enough episodes, and they are expected to hold enough jobs of the rarest
+# kind (`engine.rarest` is the share of such jobs).
+_LEAST_EPISODES = 100
+_LEAST_RAREST_JOBS = 100
+_MOST_STDERRS = 6  # between the mean luck and 0; a fair agent all but never exceeds this
+_ROUNDING = 1e-5  # luck under this share of an episode's expected cost counts as 0
 
 
 def luck_of(
@@ -25,11 +29,11 @@ def luck_of(
     Args:
         engine: The engine of the episodes' instance.
         costs: What each episode really cost.
-        expected: The cost that each episode's actions explain.
+        expected: For each episode, the expected cost that follows from its actions.
         weights: How much each episode counts.
-        rounding: How far `expected` may be off from lost digits, beyond the usual.
+        rounding: Any further floating-point error in `expected`, as an absolute cost.
     """
-    if len(costs) * engine.jobs * engine.rarest < _SIGHTINGS:
+    if len(costs) * engine.jobs * engine.rarest < _LEAST_RAREST_JOBS:
         return np.zeros(0)
     luck = costs - expected
     is_rounding = abs(luck) <= _ROUNDING * abs(expected) + rounding
@@ -38,9 +42,9 @@ def luck_of(
 
 def refuse_foresight(luck: Floats) -> None:
     """Raise an `InputError` if the mean luck is too far from 0 to be chance."""
-    if len(luck) >= _SIGHTINGS and abs(luck.mean()) > _ERRORS * Mean.of(luck).stderr:
+    if len(luck) >= _LEAST_EPISODES and abs(luck.mean()) > _MOST_STDERRS * Mean.of(luck).stderr:
         raise InputError(
-            f"The agent's episodes cost {luck.mean():+,.4g} on average beside what its actions "
-            "explain, so it knows more than the state and has no score. Keep it and its "
+            f"The agent's episodes differ in cost by {luck.mean():+,.4g} on average from what its "
+            "actions explain, so it knows more than the state and has no score. Keep it and its "
             "wrappers from seeing untested jobs, as in another environment of the same seed."
         )

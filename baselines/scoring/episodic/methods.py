@@ -3,6 +3,10 @@
 An agent that acts on the present state alone can be asked about any state, so `regret.measure` can
 score it exactly. Any other agent must play whole episodes, which `by_playing` arranges. In either
 case, a workload that no solver can solve is handed to `bracketing`.
+
+`player.rows` is 0 for the first kind of agent, and otherwise the number of episodes that it plays
+side by side. A `Case` is one problem with its solver, and a *set* is some problems of a family. An
+*entry* is the log's record of one episode. docs/glossary.md explains instance, workload and family.
 """
 
 from collections.abc import Sequence
@@ -31,7 +35,8 @@ from schedtest_gym.core.batches import AnyInstance, rows_by_model, seeds_from
 from schedtest_gym.core.simulator import DRAWN, Entries, EpisodePlan
 from schedtest_gym.models import engine_of
 
-_EPISODES_OF_EACH = 16  # on average, so that each workload of a set is all but sure to come twice
+# The mean episodes for each workload of a set, so that each is all but sure to be drawn twice.
+_EPISODES_OF_EACH = 16
 
 
 def on_case(player: Player, case: Case, options: Options) -> Evaluation:
@@ -137,7 +142,8 @@ def of_entries(
         played[index] = episodes_of(instances[index], entries[rows])
         if weights is not None:
             weights_of[index] = weights[rows]
-    # If resets picked the instances, only those count, and each as often as it was played.
+    # If the user's resets named the instances, only the played instances count, each as often as it
+    # was played. If the environment drew them, all the instances count equally.
     were_picked = (entries["began"] != DRAWN).any()
     indices = list(played if were_picked else range(len(instances)))
     unsolved = bracketed_cases([instances[index] for index in indices], case_of)

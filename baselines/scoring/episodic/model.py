@@ -1,6 +1,10 @@
 """The `Model` that instances and workloads share, for one problem or for a family.
 
 What differs between the two is in their subclasses of `Case`.
+
+A `Model` is the scoring's interface to one kind of problem, and `scoring/interface.py` describes
+its methods. A `Case` is one problem with its solver. A *split* names one set of a family, such as
+`train`. docs/glossary.md explains instance, workload, family, oracle, bracket and rule.
 """
 
 from collections.abc import Sequence
@@ -37,7 +41,7 @@ _METHODS_SUREST_FIRST = ["exact", "upper bound", "sampled"]
 
 
 class EpisodicModel(Model):
-    """A model whose problems are `Case`s. A family keeps no oracle, since it may have a million."""
+    """A model whose problems are `Case`s. For a family it keeps none, as there may be a million."""
 
     case_class: ClassVar[type[Case]]
 
@@ -48,7 +52,7 @@ class EpisodicModel(Model):
             self._only = self.case_class(definition).with_bracket(asks_bracket)
             self.rules = self._only.usable_rules()
         elif asks_bracket:
-            self.case(self.instances("train")[0])  # which refuses, if the model has no bracket
+            self.case(self.instances("train")[0])  # raises if this kind of problem has no bracket
 
     def instances(self, split: str) -> Sequence[AnyInstance]:
         """Return the instances of one set."""
@@ -78,6 +82,7 @@ class EpisodicModel(Model):
     def compare(
         self, split: str, epsilon: float | None, progress: Progress, full: bool
     ) -> Comparison:
+        """Return the rules' costs beside the optimum or its bracket, averaged over a set."""
         instances = self.instances(split)
         if not self._is_family and self._only.why_unscored():
             raise TooLargeError(self._only.why_unscored())
@@ -134,6 +139,7 @@ class EpisodicModel(Model):
         return methods.on_case(player, self._only, options)
 
     def score_steps(self, env: Any, mark: int) -> str | None:
+        """Make `env` score its episodes for one `RecordRegret`, and return why it cannot, if so."""
         scorer = shared_scorer(self.case_class, env.problems, self.asks_bracket)
         env.score_episodes(scorer, mark)
         return scorer.why_unscored
@@ -142,6 +148,7 @@ class EpisodicModel(Model):
         return shared_scorer(self.case_class, log.instances, self.asks_bracket).evaluate(log)
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        """Draw a random action for each sub-environment, which is a test with the given chance."""
         return self.case(self.instances("train")[0]).engine.explore(test_chances, rng)
 
     def plot_data(self, agent: Any, problem: Problem, deterministic: bool) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""What a solver found, which is the part of an `Evaluation` that does not depend on the agent."""
+"""What a solver found, which is the part of an `Evaluation` that does not depend on the agent.
+
+An *oracle* is a solver's policy, which knows the optimal values. `lower` and `upper` bound the
+optimal cost, and are equal if the solver is exact and lost no digits.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -31,7 +35,8 @@ class Optimum(NamedTuple):
     def pool(cls, parts: Sequence["Optimum"], weights: Any = None) -> "Optimum":
         """Return the mean over instances, which may have `weights`."""
         names = sorted({part.name for part in parts})
-        means = np.average([part[1:] for part in parts], axis=0, weights=weights)
+        figures = [part[1:] for part in parts]  # every field but the name
+        means = np.average(figures, axis=0, weights=weights)
         return cls(", ".join(names), *means.tolist())
 
     @property

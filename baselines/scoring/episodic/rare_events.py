@@ -3,6 +3,10 @@
 A sample's spread cannot reflect an event that it never drew. So the standard error is widened for
 scenarios that never came up, and for jobs that are both rare and costly. An event's *stake* is the
 most that it could add to an episode's cost. See "Rare events" in docs/accuracy.md.
+
+A *heavy* job has a high weight. `JobKinds` lists what a job can be in one scenario, with the
+expected number of each kind that wait at the start (`first`) and that arrive later (`coming`).
+docs/glossary.md explains scenario and weight.
 """
 
 import math
@@ -13,7 +17,8 @@ from baselines.base.means import Missed
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.engine import Engine, JobKinds
 
-_SIGHTINGS = 10  # an event that a sample expects less often may be missing from its spread
+# An event that is expected fewer times than this in a sample may be missing from its spread.
+_LEAST_OCCURRENCES = 10
 _OUTSIZED = 10  # a job is costly if its stake is this many times that of the mean job
 _NEGLIGIBLE = 1e-6  # an allowance under this share of the cost is not worth a warning
 
@@ -33,7 +38,7 @@ def missed_by(engine: Engine, episodes: Ints, least_cost: float, among: int) -> 
     by_jobs = 0.0
     for chance, count, kinds in zip(chances.tolist(), episodes, engine.job_kinds, strict=True):
         expected = chance * episodes.sum() * among
-        if count or expected >= _SIGHTINGS:
+        if count or expected >= _LEAST_OCCURRENCES:
             by_jobs += chance * _missed_jobs(kinds, count * among or expected, least_cost)
         else:
             unseen += chance
@@ -64,6 +69,7 @@ def _missed_jobs(kinds: JobKinds, episodes: float, least_cost: float) -> float:
     if kinds.coming.any():  # a heavy job may also arrive while a long one is served
         served, times = _by_octave(jobs, kinds.times)
         coming, weights = _by_octave(kinds.coming, kinds.weights)
+        # How often that happens in an episode, for each size of time and each size of weight.
         meetings = np.outer(served * np.minimum(kinds.rate * times / coming.sum(), 1), coming)
         stakes = np.outer(times, weights)
         missed += _rarely_seen(meetings.ravel(), stakes.ravel(), least_cost, episodes)
@@ -73,12 +79,15 @@ def _missed_jobs(kinds: JobKinds, episodes: float, least_cost: float) -> float:
 def _rarely_seen(counts: Floats, stakes: Floats, costly: float, episodes: float) -> float:
     """Return the expected cost of the rare and costly events, from their counts in an episode."""
     counts, stakes = _by_octave(counts, stakes)
-    is_missed = (stakes > costly) & (counts * episodes < _SIGHTINGS)
+    is_missed = (stakes > costly) & (counts * episodes < _LEAST_OCCURRENCES)
     return float(counts[is_missed] @ stakes[is_missed])
 
 
 def _by_octave(counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """Group events by the doubling of their size, and return each group's count and mean size."""
+    """Group events whose sizes lie between the same powers of 2.
+
+    Return each group's total count and mean size.
+    """
     matters = counts * sizes > 0
     counts = counts[matters]
     sizes = sizes[matters]

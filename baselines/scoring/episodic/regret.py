@@ -1,4 +1,8 @@
-"""The regret of a policy that acts on states: exact if it reaches few of them, or else sampled."""
+"""The regret of a policy that acts on states: exact if it reaches few of them, or else sampled.
+
+The *regret* is the policy's expected cost less the optimal cost. An *oracle* is a solved problem,
+which knows the optimal values.
+"""
 
 from baselines.base.sample_sizes import default_episodes
 from baselines.scoring.episodic.exact_evaluation import evaluate_exactly

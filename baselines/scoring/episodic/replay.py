@@ -32,7 +32,10 @@ class Moves(NamedTuple):
 
 
 def replay(episodes: Episodes, reward: str = "advantage") -> Iterator[Moves]:
-    """Yield each step of recorded episodes."""
+    """Yield each step of recorded episodes.
+
+    `reward` names the reward that the steps report. See "Rewards" in docs/environment.md.
+    """
     return replay_in(engine_of(episodes.instance).simulator(episodes.seeds, reward), episodes)
 
 

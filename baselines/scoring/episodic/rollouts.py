@@ -1,4 +1,9 @@
-"""Recording a policy's episodes, and reading observations and schedules from the recordings."""
+"""Recording a policy's episodes, and reading observations and schedules from the recordings.
+
+A recording, `Episodes`, holds each episode's seed, actions and cost. The seed fixes the jobs, so
+the rest can be replayed. The simulators here give the `completion` reward, whose sum over an
+episode is minus its cost.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -55,7 +60,7 @@ def record_seeds(
 
 def record_player(player: Player, seeds: Seeds, own_seed: int) -> Iterator[Episodes]:
     """Play the jobs of each seed as `record_seeds` does, but with any agent on its one instance."""
-    if player.rows:
+    if player.rows:  # it must play whole episodes in an environment
         entries = player.play(EpisodePlan(seeds, player.instances), own_seed)
         yield episodes_of(player.instances[0], entries)
     else:
@@ -73,7 +78,7 @@ def observed(episodes: Episodes, observation: str) -> Iterator[tuple[Ints, Obser
     """Yield the running episodes and their observations: at the start, and after each step."""
     engine = engine_of(episodes.instance)
     simulator = engine.simulator(episodes.seeds, "completion", observation=observation)
-    yield np.arange(simulator.size), simulator.show()[0]
+    yield np.arange(simulator.size), simulator.show()[0]  # `show` gives observations, then masks
     for moves in replay_in(simulator, episodes):
         yield moves.episodes, simulator.show()[0][moves.episodes]
 

@@ -4,6 +4,9 @@ An action's *loss* is how much it raises the expected cost, over the optimal act
 summed losses are unbiased for the agent's cost less the oracle's value, even with the FPTAS as the
 oracle, since the values telescope along the episode. The agent may have a memory and wrappers.
 See "Sampling" in docs/accuracy.md.
+
+A `Design` gives each episode its weight in a mean. docs/glossary.md explains regret, oracle, FPTAS
+and scenario.
 """
 
 from collections import defaultdict
@@ -24,8 +27,9 @@ from schedtest_gym.core.engine import Decisions
 
 _COMMON = 100  # a scenario that expects this many episodes needs no weight of its own
 _UNSEEN_LOSS = 0.02
-"""A good agent may err too seldom for a sample to show it. So the error allows for one more episode
-that loses this share of the optimal saving. `benchmarks.coverage` checks the intervals."""
+"""A good agent may err too seldom for a sample to show it. So the standard error allows for one
+more episode, which loses this share of what the optimal policy saves over never testing.
+`benchmarks.coverage` checks the intervals."""
 
 
 class LossSample:
@@ -63,8 +67,9 @@ class LossSample:
             index: The place of the instance in its set, if it has one.
         """
         engine = oracle.engine
-        # Losses differ little between scenarios, so those are weighted only if `choose_seeds`
-        # favoured a rare one. It had no say in a user's own episodes, nor in a family's.
+        # Losses differ little between scenarios, so scenarios are reweighted only if
+        # `choose_seeds` gave a rare one extra episodes. That function did not choose the episodes
+        # of a user's own loop, which come with `weights`, nor those of a family.
         chances = engine.scenario_chances
         has_rare = len(seeds) * chances[chances > 0].min() < _COMMON
         stratify = has_rare and weights is None and self._instances == 1
@@ -90,13 +95,14 @@ class LossSample:
         regrets = []
         for decisions in oracle.engine.decisions(batch):
             own_weights, weights = np.split(weights, [len(decisions.starts)])
+            # `visits` has the decision of each step, and `starts` each episode's first step in it.
             lengths = np.diff(decisions.starts, append=len(decisions.visits))
-            times = np.bincount(decisions.visits, own_weights.repeat(lengths))
+            frequencies = np.bincount(decisions.visits, own_weights.repeat(lengths))
             split = oracle.split_losses(decisions.states, decisions.actions)
-            for kind, loss in zip(oracle.mistakes, times @ split, strict=True):
+            for kind, loss in zip(oracle.mistakes, frequencies @ split, strict=True):
                 self._loss_by_kind[kind] += float(loss)
             losses = _whole_losses(split)
-            counts.add(decisions.keys, losses, times, decisions.actions, decisions.row_of)
+            counts.add(decisions.keys, losses, frequencies, decisions.actions, decisions.row_of)
             regrets.append(_sum_by_episode(losses, decisions))
         return np.concatenate(regrets)
 
@@ -129,7 +135,7 @@ def episode_regrets(oracle: Values, episodes: Episodes) -> Floats:
 
 
 def _whole_losses(split: Floats) -> Floats:
-    """Sum each decision's losses of all kinds. On such short rows, a product beats `sum`."""
+    """Sum each decision's losses of all kinds. For so few columns, `@` is quicker than `sum`."""
     return split @ np.ones(split.shape[1])
 
 

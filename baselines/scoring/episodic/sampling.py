@@ -20,15 +20,16 @@ _ENOUGH_IN_SCENARIO = 32  # episodes; more would take too many from the common s
 
 
 def choose_seeds(engine: Engine, first: int, count: int) -> Seeds:
-    """Return `count` seeds from `first` on, with the last replaced so that no scenario is short.
+    """Return `count` seeds from `first` on, with some replaced to give each scenario its quota.
 
-    There are more than `count` only if that is needed to give each scenario two.
+    There are more than `count` only if that is needed to give each scenario two episodes.
     """
     chances = engine.scenario_chances
     seeds = seeds_from(first, count)
     if len(chances) == 1:
         return seeds
     wanted = np.tile(np.flatnonzero(chances), _quota(count, chances))
+    # Add a full quota of seeds that draw each scenario. They are kept only where it falls short.
     spare = offset_seeds(first, -1 - np.arange(len(wanted)))
     seeds = np.append(seeds, scenarios.seeds_with(wanted, chances, spare))
     return seeds[_spread_over(scenarios.drawn_by(seeds, chances), chances, count)]
@@ -41,7 +42,10 @@ def _quota(count: int, chances: Floats) -> int:
 
 
 def _spread_over(drawn: Ints, chances: Floats, count: int) -> Ints:
-    """Return the rows of each scenario's quota, and of the earliest others up to `count` in all."""
+    """Choose about `count` episodes: each scenario's quota, and then the earliest of the rest.
+
+    `drawn` has the scenario of each episode, and the result has indices into it.
+    """
     is_kept = np.zeros(len(drawn), bool)
     quota = _quota(count, chances)
     for scenario in np.flatnonzero(chances):
@@ -85,6 +89,7 @@ class Design:
         weights = np.ones(len(seeds)) if weights is None else weights
         self._given = weights
         self.strata = np.zeros(len(seeds), np.int64)
+        """Each episode's scenario if the scenarios are reweighted, and otherwise all 0."""
         if stratify and (self._counts[chances > 0] >= LEAST_IN_SCENARIO).all():
             self.strata = drawn
             weights = weights * chances[drawn] / np.bincount(drawn, weights)[drawn]

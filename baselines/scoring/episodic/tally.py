@@ -1,4 +1,9 @@
-"""Counting what a policy does in its episodes, by group, test and decision, for `explain`."""
+"""Counting what a policy does in its episodes, by group, test and decision, for `explain`.
+
+`explain` is the command that describes a policy. A *group* is a class of jobs that can be told
+apart with no test, and a job's *outcome* is its true time and weight. A `Design` gives each episode
+its weight in a mean, and its *stratum*: the scenario within which it was sampled.
+"""
 
 import math
 from collections.abc import Callable
@@ -33,6 +38,7 @@ class Ratios:
         Both have a row for each episode, and a column for each ratio or one for all.
         """
         x, y = np.broadcast_arrays(tops, bottoms)
+        # `means` unpacks the sums of these five terms in the same order.
         terms = np.stack([x, y, x * x, x * y, y * y], axis=1)
         if not self._sums.size:
             self._sums = np.zeros((len(self._counts), *terms.shape[1:]))
@@ -106,6 +112,7 @@ class Tally:
         self.offered += np.bincount(choices[rows, legal], weights[rows], count)
         self.taken += np.bincount(made, weights, count)
         self.queues += np.bincount(made, weights * queue, count)
+        # Processing has the test number -1, so it goes to row 0.
         np.add.at(self.by_queue, (self._engine.test_of_action[actions] + 1, queue), weights)
 
     def _add_jobs(self, timeline: Timeline, ended: Ints) -> None:
@@ -119,6 +126,7 @@ class Tally:
             sums = np.bincount(cells[rows], values, math.prod(shape))
             return sums.reshape(shape).astype(np.float64)
 
+        # A step's `test` is the number of its test, or -1 if it processes the job.
         is_processing = steps.test < 0
         done = steps.job[is_processing]
         weights = steps.weight[is_processing]
@@ -137,6 +145,7 @@ class Tally:
         """Count how the server spent its time in the episodes that have just `ended`."""
         steps = timeline.steps
         episode = timeline.jobs.episode[steps.job]
+        # The steps are sorted by episode, so the step before an episode's first is another's last.
         is_first = np.diff(episode, prepend=-1) > 0
         is_test = steps.test >= 0
         length = steps.end - steps.start

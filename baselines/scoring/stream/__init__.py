@@ -1,1 +1,1 @@
-"""Scoring on a stream, by long runs."""
+"""Scoring on a stream, a queue that never ends, by long simulations. Start at `model`."""

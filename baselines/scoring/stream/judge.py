@@ -2,6 +2,10 @@
 
 A *run* is one long simulation from an empty system. The rules' runs are cached, since every agent
 on a stream is compared with the same ones. See "Scoring" in docs/streams.md.
+
+A *stream* is a queue that never ends. The *rules* are the built-in policies of `RULES`, and the
+*bracket* is a range that holds the optimal cost. A `Sample` is a policy's runs, with what is known
+of its stability. It is *settled* if the runs are so long that their empty start does not matter.
 """
 
 import math
@@ -13,14 +17,12 @@ import numpy as np
 
 from baselines.base.means import Mean
 from baselines.scoring.interface import NEVER_TESTING
-from baselines.scoring.result import (
-    Unscored,
-)
+from baselines.scoring.result import Unscored
 from baselines.scoring.standing import Standing
 from baselines.scoring.stream.stability_words import stability_in_words
 from baselines.solvers.policy import Policy, RandomPolicy
 from baselines.solvers.stream import formulas
-from baselines.solvers.stream.bound.chain import why_unbounded
+from baselines.solvers.stream.bound.chain import why_no_bound
 from baselines.solvers.stream.oracle import StreamOracle
 from baselines.solvers.stream.policy import compiled_form
 from baselines.solvers.stream.runs import Compiled, Runs
@@ -57,8 +59,8 @@ _LEAST_EXPLAINED = 0.75
 
 def compared_rules(stream: Stream) -> list[str]:
     """Return the names of the rules that every agent is set beside."""
-    names = ["solver", "tuned_rule", "myopic", "index", NEVER_TESTING]
-    return names[1:] if why_unbounded(stream) else names
+    names = ["tuned_rule", "myopic", "index", NEVER_TESTING]
+    return names if why_no_bound(stream) else ["solver", *names]
 
 
 def _compiled(stream: Stream, name: str) -> Compiled:
@@ -96,8 +98,9 @@ def rules_cost(stream: Stream, name: str) -> Mean:
 def saving_over(stream: Stream, name: str, sample: Sample) -> Mean:
     """Return how much less a policy costs than a rule does.
 
-    On a stream with no bound, nothing takes the luck out of a cost. The rule then plays the
-    policy's own jobs, so that the luck cancels, unless the rule needs longer runs.
+    The values behind a stream's lower bound remove most of the noise from a sampled cost. With no
+    bound, the rule plays the policy's own jobs instead, so that their noise cancels. That is not
+    done if the rule needs longer runs than the policy had.
     """
     runner = runner_of(stream)
     rules_own = rules_cost(stream, name)
@@ -112,7 +115,7 @@ def saving_over(stream: Stream, name: str, sample: Sample) -> Mean:
 def standing_of(stream: Stream) -> Standing:
     """Return the bracket on a stream's optimum, if it has one, and the cost of never testing."""
     standing = Standing(costs={NEVER_TESTING: rules_cost(stream, NEVER_TESTING)}, is_stream=True)
-    if why_unbounded(stream):
+    if why_no_bound(stream):
         return standing
     return standing._replace(bounds=StreamOracle(stream).bounds, oracle=StreamOracle.name)
 
@@ -132,7 +135,7 @@ def evaluation_of(stream: Stream, sample: Sample, *, all_rules: bool = True) -> 
         cost=cost,
         never_testing=never,
         error_of=lambda factor: math.hypot(cost.stderr, factor * never.stderr),
-        cause=why_unbounded(stream),
+        cause=why_no_bound(stream),
         mistakes=_mistakes(stream, runs, cost.value, standing.bounds),
         episodes=len(runs),
         mean_cost=float(runs["cost"].sum() / runs["jobs"].sum()) if has_mean else cost.value,

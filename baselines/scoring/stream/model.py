@@ -1,4 +1,11 @@
-"""The `Model` of a `Stream`, a queue that never ends. See docs/streams.md."""
+"""The `Model` of a `Stream`, a queue that never ends. See docs/streams.md.
+
+A `Model` is the scoring's interface to one kind of problem (see `scoring/interface.py`). No solver
+finds a stream's optimal cost. It is only known to lie in a *bracket*, from a proven lower bound to
+the cost of the best known policy, and agents are scored against that bound. Some streams have no
+bound, and `why_no_bound` then gives the reason. A *run* is one long simulation, and the *rules* are
+the built-in policies. docs/glossary.md explains dossier, load, regret and score.
+"""
 
 import math
 import warnings
@@ -14,7 +21,7 @@ from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation, caveats_of
 from baselines.scoring.stream import judge, playing
 from baselines.solvers.policy import NotEnumerableError
-from baselines.solvers.stream.bound.chain import why_unbounded
+from baselines.solvers.stream.bound.chain import why_no_bound
 from baselines.solvers.stream.oracle import StreamOracle
 from baselines.solvers.stream.runs import Compiled, Runs
 from baselines.solvers.stream.sampling import (
@@ -35,7 +42,7 @@ from schedtest_gym.workload.engine import WorkloadEngine
 
 
 class StreamModel(Model):
-    """One stream. It is always judged by its bracket, so asking for that changes nothing."""
+    """One stream. It has no exact solver, so `asks_bracket` makes no difference."""
 
     definition: Stream
     rules = judge.RULES
@@ -44,10 +51,11 @@ class StreamModel(Model):
 
     def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
-        if why_unbounded(definition):
+        if why_no_bound(definition):
             self.rules = {name: rule for name, rule in self.rules.items() if name != "solver"}
 
     def facts(self) -> Facts:
+        """Return the stream's sizes, and the reason if no agent can get a score on it."""
         stream = self.definition
         figures = {name: getattr(stream, name) for name in ("load", "rate", "servers", "durations")}
         sizes = {
@@ -62,7 +70,7 @@ class StreamModel(Model):
             f"servers {stream.servers:,}, rate {stream.rate:.6g}, load {stream.load:.4g}, "
             f"{stream.durations} durations\n{sizes_in_words}"
         )
-        cause = why_unmeasurable(stream) or why_unbounded(stream)
+        cause = why_unmeasurable(stream) or why_no_bound(stream)
         return Facts(figures | sizes, heading, why_unscored=cause)
 
     def _prepare(self, progress: Progress) -> None:
@@ -71,13 +79,15 @@ class StreamModel(Model):
         self.oracle(progress, or_best_known=True)
 
     def oracle(self, progress: Progress = silent, *, or_best_known: bool = False) -> Any:
-        if or_best_known and why_unbounded(self.definition):
+        """Return the solver's policy. With no bound, raise, or give the tuned rule if allowed."""
+        if or_best_known and why_no_bound(self.definition):
             return TunedRule(self.definition, progress=progress)
         return StreamOracle(self.definition, progress=progress)
 
     def compare(
         self, split: str, epsilon: float | None, progress: Progress, full: bool
     ) -> Comparison:
+        """Return each rule's long-run cost, and its saving over never testing."""
         if epsilon is not None:
             raise InputError("A stream has no FPTAS. Leave out --epsilon.")
         self._prepare(progress)
@@ -95,7 +105,7 @@ class StreamModel(Model):
         return standing.comparison(
             self.facts(),
             remark="Costs are for one job in the long run; ± is a standard error.",
-            cause=why_unbounded(stream),
+            cause=why_no_bound(stream),
         )
 
     def play(self, agent: Any, problem: Problem, options: Options) -> playing.Played:
@@ -114,11 +124,17 @@ class StreamModel(Model):
         return judge.evaluation_of(self.definition, sample, all_rules=options.all_rules)
 
     def score_steps(self, env: Any, mark: int) -> str | None:
+        """Make `env` put each finished episode's regret and score in its `info`, and log it.
+
+        `mark` identifies the `RecordRegret` wrapper that asks. The result is the reason why the
+        figures will be NaN, or None if the stream has a bound.
+        """
         check_measurable(self.definition)
         env.score_episodes(partial(_regrets_and_scores, self.definition), mark)
-        return why_unbounded(self.definition)
+        return why_no_bound(self.definition)
 
     def evaluate_log(self, log: EpisodeLog) -> Evaluation:
+        """Score the episodes that a user's own loop played, taking each as one run."""
         runs = _replayed(self.definition, counted_episodes(log, ["seed"], stacklevel=3))
         result = judge.evaluation_of(self.definition, sample_of(self.definition, runs))
         for caveat in caveats_of(result):
@@ -126,6 +142,7 @@ class StreamModel(Model):
         return result
 
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
+        """Draw a random action for each sub-environment, which is a test with the given chance."""
         return WorkloadEngine(self.definition.workload).explore(test_chances, rng)
 
 
@@ -143,7 +160,7 @@ def _regrets_and_scores(stream: Stream, entries: Entries) -> tuple[Floats, Float
     """Return each episode's regret and score, or NaN if its tests overloaded the servers."""
     regrets = np.full(len(entries), math.nan)
     runner = runner_of(stream)
-    if not runner.values:
+    if not runner.values:  # the value table behind the lower bound; None if there is no bound
         return regrets, regrets
     runs = _replayed(stream, entries)
     is_stable = runs["load"] < 1 - ROUNDING

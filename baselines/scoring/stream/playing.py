@@ -2,6 +2,10 @@
 
 The kernel that sums a run's costs can play only a `Compiled` policy. So any other agent first plays
 in an environment, and the kernel then replays its actions on the same jobs.
+
+A *stream* is a queue that never ends, and a *run* is one long simulation of it. A run's *start* has
+the number of jobs of each kind that wait at first, or is None for an empty system. A policy is
+*stable* if its queue does not grow for ever.
 """
 
 from collections.abc import Sequence
@@ -61,7 +65,8 @@ def play(agent: Any, problem: Problem, options: Options) -> Played:
     )
     is_ours = isinstance(player.agent, Policy) and not player.env
     compiled = compiled_form(player.agent) if is_ours else None
-    is_for_a_curve = bool(options.usual_jobs) and not compiled
+    is_for_a_curve = bool(options.usual_jobs) and not compiled  # only a learning curve sets it
+    # `record` plays a run from each of some starts, and returns compiled policies that repeat them.
     if compiled:
         record = stability.always(compiled)
         effort = usual_effort(stream)

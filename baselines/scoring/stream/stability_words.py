@@ -2,6 +2,9 @@
 
 A policy is *unstable* if its tests take so long that a stream's queue grows for ever. A queue's
 *memory* is about how many jobs it takes to forget that it started empty.
+
+A *run* is one long simulation, and `sample.memories` is the length of the runs divided by that
+memory. The *load* is the share of the servers' time that the work takes, tests included.
 """
 
 import math

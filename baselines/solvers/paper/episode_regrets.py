@@ -1,7 +1,12 @@
 """The regrets of episodes on any of some solved instances, in one compiled loop.
 
 This is `Oracle.losses` summed along each episode, with no Python between the steps. It lets
-`RecordRegret` keep up with a batched environment. `oracle` explains the gain z and the saving S.
+`RecordRegret` keep up with a batched environment. An action's *loss* is Q − V.
+
+The *gain* z is what one more test would save, and a test lowers it by a random *drop*. *Stage* n is
+the optimal saving over never testing, as a function of z, with n jobs untested. The *head* is the
+known job with the lowest time over weight, and a known job's *drag* is what it takes from z while
+it waits. `model` is the index of an instance. See docs/model.md.
 """
 
 from collections.abc import Sequence
@@ -82,6 +87,7 @@ def _loss(replayer: Arrays, savings: _Savings, model: int, action: int) -> float
     bounds = savings.bounds[savings.first_stages[model] :]
     gain = _base_gain(constants, unknown) - sums[terms.DRAG]
     best = hinges.mean_saving(savings.table, bounds, unknown, gain, *hinges.NO_DROP)
+    # The action saves its own reward over never testing, and then the optimal saving that follows.
     own = rewards.advantage(constants, unknown, sums, head, action)
     unknown, gain = _after(action, unknown, gain, head[terms.DRAG], constants.gain_per_job)
     if action == dynamics.TEST:

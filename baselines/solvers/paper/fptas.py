@@ -1,4 +1,8 @@
-"""The FPTAS: the fully polynomial-time approximation scheme (Theorem 4)."""
+"""The FPTAS: the fully polynomial-time approximation scheme (Theorem 4).
+
+It solves an `Instance`, the problem of the paper "Scheduling with Testing", whose theorem that is.
+`LDDP` is the exact solver.
+"""
 
 from baselines.base.progress import Progress, silent
 from baselines.solvers.paper.oracle import DEFAULT_MEMORY, MAX_BUDGET, Oracle

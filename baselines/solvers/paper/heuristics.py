@@ -2,6 +2,9 @@
 
 Most are a `StoppingPolicy`, which tests while the gain z of one more test is above a threshold. A
 *low* job is one so urgent that it should go before any test. See docs/model.md.
+
+The paper is "Scheduling with Testing". A test lowers z, what one more test would save, by a random
+*drop*. docs/glossary.md explains instance, PA and LD-DP.
 """
 
 import numpy as np
@@ -85,7 +88,8 @@ class PaperMyopic(StoppingPolicy):
 
         The rule is often optimal even if not.
         """
-        least_drop = theory.gain_drops(self.instance)[0][0]
+        drops, _ = theory.gain_drops(self.instance)
+        least_drop = drops[0]  # they are in ascending order
         never_rises = least_drop >= -theory.gain_noise(self.instance)
         return bool(never_rises or not self.instance.testing_can_pay)
 
@@ -103,12 +107,15 @@ class PaperMyopic(StoppingPolicy):
         refusal = "The myopic rule's exact cost is past its budget. Use evaluate for an estimate."
         drops, probs = theory.gain_drops(instance)
         merger = hinges.Merger(drops, probs, budget, refusal)
-        # Positions are −z and masses are probabilities, so a test shifts them as it does hinges.
+        # `walk` is the distribution of z while the rule still tests, with a row (−z, chance) for
+        # each value. That is the form of a list of `hinges`, so their code can shift it by a test's
+        # drops, and `hinges.value(walk, 0)` is E[max(z, 0)], what the next test saves.
         stop = -theory.gain_noise(instance)
         walk = np.array([[-instance.base_gain(instance.jobs), 1.0]])
         if instance.testing_can_pay and walk[0, 0] < stop:
             saving = hinges.value(walk, 0.0)
             for _ in range(instance.jobs - 1):
+                # The first row that `merge` returns is a spare one.
                 walk = hinges.fused(merger.merge(walk, stop)[1:], instance)
                 saving += hinges.value(walk, 0.0)
         return theory.process_all_cost(instance) - saving

@@ -3,6 +3,9 @@
 The *hinge* with position p and mass m is the function m·max(z − p, 0). A list of hinges is an array
 with those two columns, and stands for their sum. The solvers hold the optimal saving Sₙ(z) in this
 form, where n jobs are untested and one more test would gain z.
+
+Each Sₙ is a *stage*, and a test lowers z by a random *drop*. A *run* is some neighbouring hinges,
+and its *centroid* is one hinge with their total mass at their mean position.
 """
 
 from bisect import bisect_left
@@ -19,7 +22,7 @@ from schedtest_gym.base.types import Floats, Ints
 # the columns of a list of hinges
 POSITION = 0
 MASS = 1
-# and the other two of a look-up table
+# A look-up table (see `table`) has the column POSITION too, and then these.
 SLOPE = 1
 VALUE = 2
 _UNDERFLOW = 1e-280  # lighter hinges would turn subnormal, and slow every sum that they enter
@@ -128,6 +131,7 @@ def fuse(hinges: Floats, tolerance: float, scale: float) -> int:
         start = hinges[row, POSITION]
         mass = 0.0
         moment = 0.0
+        # The tolerance is relative, and `scale` keeps it from vanishing near the position 0.
         limit = start + tolerance * max(abs(start), scale)
         while row < len(hinges) and hinges[row, POSITION] <= limit:
             mass += hinges[row, MASS]
@@ -263,7 +267,11 @@ class Merger:
         self._buffers = np.empty((2, 0), dtype=np.complex128)
 
     def merge(self, hinges: Floats, horizon: float) -> Floats:
-        """Return the mixture up to `horizon`, after one spare row. The next call overwrites it."""
+        """Return the mixed hinges, in a buffer that the next call overwrites.
+
+        Hinges that would lie at or past `horizon` are left out. Row 0 holds nothing yet, so that
+        the caller can put a hinge in front without a copy.
+        """
         lengths = hinges[:, POSITION].searchsorted(horizon - self.shifts)
         self._bounds[0] = 1
         self._bounds[1:] = 1 + lengths.cumsum()

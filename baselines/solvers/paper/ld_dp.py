@@ -1,4 +1,9 @@
-"""The LD-DP: the paper's exact low-dimensional dynamic program (Theorems 1 and 3)."""
+"""The LD-DP: the paper's exact low-dimensional dynamic program (Theorems 1 and 3).
+
+The paper is "Scheduling with Testing". It sums up a state in five numbers, which `cost_to_go`
+lists. A known job is *low*, *medium* or *high* by its ratio of time to weight, as docs/model.md
+defines. docs/glossary.md explains instance, outcome and FPTAS.
+"""
 
 import numpy as np
 

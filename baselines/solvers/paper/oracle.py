@@ -3,6 +3,11 @@
 In a state, n is the number of untested jobs, and the *gain* z is what one more test would save over
 stopping now. Sₙ(z) is what the optimal policy saves over never testing again. That policy tests
 while z is above the threshold θₙ. docs/model.md derives all this.
+
+N is the number of jobs at the start, and PA the cost of never testing. The *head* is the known job
+with the lowest ratio of time to weight. A *low* job is a known one so urgent that it should go
+before any test. ε is 0 for the exact solver, the LD-DP, and is the accuracy of the approximate one,
+the FPTAS. An action's *loss* is Q − V, its value less that of the best action.
 """
 
 import math
@@ -100,6 +105,7 @@ class Oracle(StoppingPolicy):
         """How far `optimal` may be off, if taking the saving from PA loses more than two digits."""
         if self.process_all <= _CANCELLATION * self.optimal:
             return 0.0
+        # About one unit in PA's last place for each job, and a few more.
         return self.process_all * math.ulp(1.0) * (16 + self.instance.jobs)
 
     @property
@@ -153,12 +159,14 @@ class Oracle(StoppingPolicy):
         costs a job with a lower ratio. The rest of the loss is in the choice to test or to stop.
         """
         losses = self.losses(states, actions)
-        tests = actions == _TEST
+        is_test = actions == _TEST
         overtaking = -states.advantages[np.arange(len(actions)), actions]
-        order = np.where(tests, states.sums[:, terms.LOW_DRAG], overtaking)
+        order = np.where(is_test, states.sums[:, terms.LOW_DRAG], overtaking)
         order = np.maximum(np.minimum(order, losses), 0.0)
         rest = losses - order
-        return np.column_stack([rest * tests, rest * ~tests, order])
+        # The columns are in the order of `mistakes`: tested too long, stopped too early, wrong
+        # order.
+        return np.column_stack([rest * is_test, rest * ~is_test, order])
 
     def _process_all(self, states: StateBatch) -> Floats:
         """Return the cost of never testing again, from each state."""
@@ -171,7 +179,7 @@ class Oracle(StoppingPolicy):
         per_job = self.instance.gain_per_job
         unknown, gain = after(actions, states.unknown, states.gain, drag, per_job)
         saving = states.advantages[np.arange(len(actions)), actions]
-        tests = actions == _TEST
-        saving[tests] += self.savings.after_test(unknown[tests], gain[tests])
-        saving[~tests] += self.savings.at(unknown[~tests], gain[~tests])
+        is_test = actions == _TEST
+        saving[is_test] += self.savings.after_test(unknown[is_test], gain[is_test])
+        saving[~is_test] += self.savings.at(unknown[~is_test], gain[~is_test])
         return saving

@@ -6,6 +6,9 @@ With n untested jobs, and a gain z from one more test, the optimal saving over n
 
 where Δ is the random *drop* in z that a test brings. Each Sₙ is a *stage*, held as a list of
 `hinges`. The threshold θₙ is the greatest z at which Sₙ is 0.
+
+The LD-DP is the exact solver. The FPTAS rounds each stage, to stay within a factor of 1 +
+`epsilon`. In the code, n is `unknown` and z is `gain`.
 """
 
 import math
@@ -39,17 +42,19 @@ class Recursion:
         self.budget = budget
         self.eta = math.expm1(math.log1p(epsilon) / instance.jobs)
         """The relative error that each stage may add, so that all of them make `epsilon`."""
+        # The drops ascend, so the first is the least and the last the greatest.
         self.drops, self.probs = theory.gain_drops(instance)
         start = instance.base_gain(instance.jobs)
-        tests = np.arange(instance.jobs, -1, -1)
+        tests_made = np.arange(instance.jobs, -1, -1)  # the most before each stage n = 0, 1, …
         noise = theory.gain_noise(instance)
         # Thresholds are at most 0, so the horizon must not fall under that.
-        highest = max(0.0, start) + (headroom or 0.0) - tests * self.drops[0]
+        highest = max(0.0, start) + (headroom or 0.0) - tests_made * self.drops[0]
         self.horizons: Floats = np.maximum(highest, 0.0) + 1e3 * noise
         # The exact solver keeps everything: it might not afford to solve again for a lower z.
         self.has_floors = bool(epsilon) and headroom is None
-        lowest = start - tests * self.drops[-1] - 1e9 * noise  # with room for float32 observations
-        self.floors: Floats = lowest if self.has_floors else np.full(len(tests), -np.inf)
+        # The margin leaves room for the rounding of float32 observations.
+        lowest = start - tests_made * self.drops[-1] - 1e9 * noise
+        self.floors: Floats = lowest if self.has_floors else np.full(len(tests_made), -np.inf)
 
     def merger(self) -> hinges.Merger:
         """Make scratch space for one pass over the stages, with a fresh budget."""
@@ -71,6 +76,8 @@ class Recursion:
     ) -> tuple[Floats, float]:
         """Return the hinges of Sₙ and the threshold θₙ, from the hinges of Sₙ₋₁."""
         merged = merger.merge(previous, self.horizons[unknown])
+        # Row 0 of `merged` is spare. Taking the maximum with 0 replaces all the hinges before the
+        # root by one hinge at the root, which is written just before those that remain.
         threshold, slope, passed = hinges.find_root(merged[1:])
         merged = merged[passed:]
         merged[0] = threshold, slope
@@ -103,7 +110,7 @@ class Stages:
         merger = recursion.merger()
         for unknown in range(1, instance.jobs + 1 if instance.testing_can_pay else 0):
             stage, self.thresholds[unknown] = recursion.advance(merger, stage, unknown)
-            filled += stage.nbytes * 3 // 2  # a look-up table has three columns for these two
+            filled += stage.nbytes * 3 // 2  # its look-up table has 3 columns where it has 2
             if filled > memory // _PARTS:
                 self._start_block(unknown, stage)
                 filled = 0

@@ -3,6 +3,9 @@
 A job's ratio is its time over its weight. ρ is the ratio of an untested job, and ρa the ratio under
 which a job should go before a test. A known job is *low* if its ratio is under both, and *medium*
 if it is between them. See "The optimal policy" in docs/model.md.
+
+The theorems are those of the paper "Scheduling with Testing" (see docs/model.md). The *gain* is
+what one more test would save over stopping now, and θₙ is its threshold with n jobs untested.
 """
 
 from abc import abstractmethod
@@ -34,10 +37,10 @@ class StoppingPolicy(Policy):
     def decide(self, states: StateBatch) -> Ints:
         instance = self.instance
         head = states.head  # the known job with the lowest ratio
-        tests = states.gain > self.threshold(states) + theory.gain_noise(instance)
+        should_test = states.gain > self.threshold(states) + theory.gain_noise(instance)
         # The medium jobs lie between ρa and ρ, whichever of the two is the lower.
         head_is_next = (head[:, terms.MEDIUM] > 0) & (instance.rho_a < instance.rho)
         actions = np.where(head_is_next, Action.PROCESS_KNOWN.value, Action.PROCESS_UNKNOWN.value)
-        actions[tests] = Action.TEST
+        actions[should_test] = Action.TEST
         actions[(head[:, terms.LOW] > 0) | (states.unknown == 0)] = Action.PROCESS_KNOWN
         return actions

@@ -2,6 +2,10 @@
 
 The *gain* z is what one more test would save over stopping now, and each test lowers it by a random
 *drop* Δ.
+
+A *low* job is a known one so urgent that it should go before any test. A job's *own cost* is its
+time × its weight, and a *pair cost* is the waiting that two jobs cause each other, times the
+weight. The theorem is from the paper "Scheduling with Testing".
 """
 
 from typing import Any
@@ -69,7 +73,9 @@ def cost_of_testing_all_processing_low(instance: Instance) -> float:
 
 def gain_drops(instance: Instance) -> tuple[Floats, Floats]:
     """Return the values that the drop Δ can take, in ascending order, and their chances."""
-    drops = instance.gain_per_job + terms.of_results(instance)[:-1, terms.DRAG]
+    # A test uses up an untested job, and adds a known job whose *drag* lowers z while it waits.
+    by_result = terms.of_results(instance)[:-1]  # the last row stands for no job
+    drops = instance.gain_per_job + by_result[:, terms.DRAG]
     values, index = np.unique(drops, return_inverse=True)
     return values, np.asarray(np.bincount(index, instance.results.probs), dtype=np.float64)
 
@@ -94,6 +100,7 @@ def guaranteed_tests(instance: Instance) -> int:
     """
     if not instance.testing_can_pay:
         return 0
-    worst_drop = gain_drops(instance)[0][-1]
+    drops, _ = gain_drops(instance)
+    worst_drop = drops[-1]
     worst_gains = instance.base_gain(instance.jobs) - np.arange(instance.jobs) * worst_drop
     return int((worst_gains > gain_noise(instance)).sum())

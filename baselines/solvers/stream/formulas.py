@@ -2,6 +2,8 @@
 
 T is a job's processing time and W its weight. The *load* is the share of the servers' time that the
 work takes, and a *dossier* is all that is known of a job.
+
+A stream has one scenario, so the tables of its workload are read at scenario 0.
 """
 
 import math
@@ -39,6 +41,7 @@ def process_all_cost(stream: Stream) -> float | None:
         return None
     tables = tables_of(stream)
     times = of_workload.outcome_chances(stream.workload)[:, 0] @ stream.times
+    # `ranking` has the dossiers in order of priority: the lowest time over weight first.
     shares = arriving_shares(stream)[tables.ranking]
     loads = stream.rate * shares * times[tables.ranking] / stream.servers
     waits = residual / (1 - loads.cumsum()) / (1 - loads.cumsum() + loads)
@@ -84,10 +87,11 @@ def load_under(stream: Stream, taken: Ints) -> float:
     tables = of_workload.tables_of(stream.workload)
     dossier_of = tables.actions["dossier"]
     decisions = np.bincount(dossier_of, taken)
-    tests = np.flatnonzero((tables.actions["test"] >= 0) & (taken > 0))
+    test_actions = np.flatnonzero((tables.actions["test"] >= 0) & (taken > 0))
     reaching = arriving_shares(stream)  # the share of the jobs that ever have each dossier
     testing = 0.0
-    for number in tests[np.argsort(dossier_of[tests], stable=True)]:  # a test leads to a later one
+    # A test leads to a later dossier, so in this order `reaching` is complete before it is read.
+    for number in test_actions[np.argsort(dossier_of[test_actions], stable=True)]:
         action = tables.actions[number]
         tested = reaching[action["dossier"]] * taken[number] / decisions[action["dossier"]]
         testing += tested * action["time"]

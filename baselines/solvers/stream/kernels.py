@@ -3,6 +3,10 @@
 `counts` has the waiting jobs of each dossier, and `kinds` the busy servers on each kind of task. A
 `Table` holds the values behind the lower bound, by which each move has a *slack*: about what it
 loses. `bound/chain.py` explains moves and layers, and docs/stream-bound.md the slack.
+
+A *dossier* is all that is known of a job, and a *task* is one test or one processing. Action d
+processes a job of dossier d, and the later actions test. A layer's moves are its actions, and last
+the wait for the next event. A *run* is one long simulation, played as episode 0 of the simulator.
 """
 
 from typing import Any, NamedTuple
@@ -53,7 +57,8 @@ class Guide(NamedTuple):
     rate: float
     """The cost in a unit of time that the table was solved for."""
     limits: Rows
-    """Greedy play acts as if no dossier had more jobs than the first row. The second is scratch."""
+    """Two rows, by dossier. `GREEDY` acts as if no count were above the first row. The second row
+    is scratch space for the counts that it then sees."""
 
 
 @inlined
@@ -129,6 +134,7 @@ def decide_greedily(table: Table, guide: Guide, counts: Rows, kinds: Ints, out: 
 
 @inlined
 def _note_move(table: Table, number: int, counts: Any, sums: Any) -> None:
+    """Add a move's slack and its expected duration to a run's sums."""
     sums.slack += slack(table, number, counts)
     sums.time += table.moves[number].duration
 
@@ -137,7 +143,7 @@ def _note_move(table: Table, number: int, counts: Any, sums: Any) -> None:
 def _note_mistake(
     table: Table, layer: int, action: int, counts: Any, rate: float, sums: Any
 ) -> None:
-    """Split an action's loss into kinds, as the sweep of a workload does."""
+    """Add an action's loss to a run's sums, split by kind as in `workload/losses.py`."""
     dossiers = len(counts)
     first = table.first_moves[layer]
     processing = _best_of(table, layer, range(dossiers), counts, rate)[0]

@@ -1,4 +1,9 @@
-"""`StreamOracle`: the best known policy for a stream, with a bracket on the optimum."""
+"""`StreamOracle`: the best known policy for a stream, with a bracket on the optimum.
+
+A *stream* is a queue that never ends, and a *bracket* is a range that holds its optimal cost. The
+*greedy* policy takes the best action by the table of values that proves the lower bound. The tuned
+rule and the myopic rule are heuristics. `Compiled` is a policy in the form that a kernel plays.
+"""
 
 import math
 from functools import cached_property, lru_cache, partial

@@ -2,6 +2,8 @@
 
 A stream's runs have millions of jobs, so a kernel plays them. `Compiled` is a policy in the form
 that the kernel takes.
+
+A *stream* is a queue that never ends, and a *run* is one long simulation of it.
 """
 
 from typing import Any
@@ -20,7 +22,7 @@ class StreamPolicy(Policy):
 
     @property
     def rule(self) -> int:
-        """The number that `compiled_rule` returns."""
+        """The number by which the kernel knows this policy's way of choosing actions."""
         return self.compiled.rule
 
 

@@ -3,6 +3,9 @@
 A *run* is one simulation, of which only some sums are kept. Its cost is mostly luck. If the stream
 has a bound, the *slacks* of the run's moves (see docs/stream-bound.md) give a second estimate with
 little luck in it. A queue's *memory* is about how many jobs it takes to forget how it started.
+
+A *move* is an action or a wait. *Luck* is the plain estimate of a cost less the second one. A
+*task* is one test or one processing. docs/glossary.md explains stream, dossier and load.
 """
 
 import math
@@ -30,8 +33,8 @@ WARM_UP = 0.2
 """The share of a run's jobs that is left out, since an empty system flatters any policy."""
 SETTLED = 20
 """A run this many times as long as its queue's memory has forgotten that it started empty."""
-_FITTED_FROM = 16  # the fewest runs to which a weight of luck is fitted
-_HEAVIEST = 5  # the greatest such weight
+_FITTED_FROM = 16  # the fewest runs for which `_weights_of_luck` fits its factors
+_HEAVIEST = 5  # the greatest such factor
 _KEPT_ERROR = 0.03  # the share of the plain mean's error that a cost keeps; see `Runner.cost`
 _NO_SPARE_TIME = 1e-9
 _UNSEEN = 5e-5
@@ -102,12 +105,14 @@ class Runner:
         self._simulator = StreamSimulator(stream, 2)
         self._known = of_workload.tables_of(stream.workload)
         self._notes = blank_notes(self._known)
+        # Each dossier's mean processing time, in scenario 0, which is a stream's only one.
         self._times = self._known.nodes[:, 0, of_workload.TIME]
         self._taken = np.zeros(len(self._known.actions), np.int64)
 
     def run(self, policy: Compiled, seed: int, arrivals: int) -> Runs:
         """Play one run, on the jobs of an episode after `reset(seed=seed)`."""
-        return self.parts(policy, seed, [int(WARM_UP * arrivals), arrivals])[1:]
+        warm_up_and_rest = self.parts(policy, seed, [int(WARM_UP * arrivals), arrivals])
+        return warm_up_and_rest[1:]
 
     def parts(
         self, policy: Compiled, seed: int, ends: Sequence[int], waiting: Ints | None = None
@@ -194,8 +199,9 @@ class Runner:
     def cost(self, runs: Runs, *, are_short: bool = False) -> Mean:
         """Return the cost of a job, from all the runs.
 
-        A policy that departs from the values loses most in rare long queues. A sample that has none
-        looks surer than it is, so its error keeps a share of the plain mean's.
+        A policy that is not greedy for the bound's values loses most in rare long queues. A sample
+        with no such queue looks surer than it is. So the standard error keeps a share of the error
+        that the plain mean of the costs would have.
         """
         cost = Mean.of(self.costs(runs, are_short=are_short))
         plain = runs["cost"] / runs["jobs"]

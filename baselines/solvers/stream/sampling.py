@@ -3,6 +3,10 @@
 A run starts from an empty system, which flatters any policy. The queue's *memory* is about how many
 jobs it takes to forget that start, and grows fast as the servers' spare time shrinks. So a run's
 length is counted in memories. See "The cost" in docs/streams.md.
+
+A *run* is one long simulation, and its *backlog* is the work of the jobs that wait at its end.
+`runs.py` explains how the *slacks* of a stream's lower bound take the luck out of a cost.
+docs/glossary.md explains stream, load and unstable.
 """
 
 import math
@@ -15,7 +19,7 @@ import numpy as np
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import formulas
-from baselines.solvers.stream.bound.chain import why_unbounded
+from baselines.solvers.stream.bound.chain import why_no_bound
 from baselines.solvers.stream.runs import RUN, SETTLED, Runner, Runs, jobs_to_settle, shortfall
 from baselines.solvers.stream.solution import solution_of
 from baselines.solvers.stream.stability import (
@@ -33,7 +37,7 @@ MAX_JOBS = 1_000_000
 """The most jobs in one run."""
 # The least jobs in a compiled policy's run. With no bound, nothing takes the luck out of a cost.
 _COMPILED_JOBS = 40_000
-_UNSCORED_JOBS = 150_000
+_JOBS_WITH_NO_BOUND = 150_000
 # Work is in about nanoseconds.
 _STEP_WORK = 60
 _MOST_WORK = 6e9  # for all the runs of one policy
@@ -80,7 +84,7 @@ class Sample(NamedTuple):
 
 
 def why_unmeasurable(stream: Stream) -> str | None:
-    """Return the cause and the cure, if runs would be too long even for never testing."""
+    """Return a message that says what to change, if even never testing needs too long a run."""
     jobs = jobs_to_settle(stream, 1 - stream.load)
     if jobs <= _longest_run(stream):
         return None
@@ -110,12 +114,12 @@ def _longest_run(stream: Stream) -> int:
 @lru_cache(maxsize=4)
 def runner_of(stream: Stream) -> Runner:
     """Return the stream's runner, which scores by the values behind its bound if it has one."""
-    return Runner(stream, None if why_unbounded(stream) else solution_of(stream).values)
+    return Runner(stream, None if why_no_bound(stream) else solution_of(stream).values)
 
 
 def usual_effort(stream: Stream) -> Effort:
     """Return the effort that suits a compiled policy."""
-    least = _UNSCORED_JOBS if why_unbounded(stream) else _COMPILED_JOBS
+    least = _JOBS_WITH_NO_BOUND if why_no_bound(stream) else _COMPILED_JOBS
     return Effort(least=least, ample=MAX_JOBS, most=MAX_JOBS)
 
 
@@ -123,10 +127,10 @@ def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) ->
     """Put runs from an empty system together with what long queues have shown, if anything."""
     stability = stability or without_trying(stream)
     if has_run_away(stream, runs) and not without_trying(stream).is_stable:
-        is_stable = None if stability.is_stable else False  # None, if the two disagree
+        is_stable = None if stability.is_stable else False  # None if long queues looked stable
         return Sample(runs, Stability(is_stable, float(runs["load"].max())), math.inf)
     memory = _memory_at(stream, runs["load"].mean())
-    if math.isnan(stability.load):
+    if math.isnan(stability.load):  # no long queue was tried
         return Sample(runs, stability, memory)
     if _has_levelled_off(runs):
         memory = min(memory, runs["arrivals"].min() / SETTLED)
@@ -182,7 +186,7 @@ def sampled(
         sample = sample_of(stream, play(math.ceil(jobs)), stability)
         was_tried = not math.isnan(stability.load)
         least_memory = _memory_at(stream, stability.load) if was_tried else sample.memory
-        ran_away = sample.stability is not stability
+        ran_away = sample.stability is not stability  # `sample_of` replaces it only in that case
         is_hopeless = ran_away or FEWEST_MEMORIES * least_memory > limit
         if jobs >= min(wanted(sample.memory), limit) or is_hopeless:
             return sample
@@ -192,7 +196,7 @@ def sampled(
 def _missed_by(stream: Stream, cost: float, memories: float) -> float:
     """Return about how much higher the long-run cost is than that of runs from an empty system."""
     # With a bound, the slacks leave only the regret to depend on the queue's length.
-    floor = formulas.own_cost(stream) if why_unbounded(stream) else solution_of(stream).lower
+    floor = formulas.own_cost(stream) if why_no_bound(stream) else solution_of(stream).lower
     short = shortfall(memories)
     return max(cost - floor, 0.0) * short / (1 - short)
 

@@ -2,6 +2,10 @@
 
 `bound.search` gives larger and larger tables of values. Each proves a lower bound, and each gives a
 greedy policy, whose cost is simulated here. See docs/stream-bound.md.
+
+A table covers the queues up to a *cap* on the jobs of each dossier, and an action's *slack* is
+about what it loses by the table's values. The *bracket* runs from the bound to the best policy's
+cost. docs/glossary.md explains stream and dossier.
 """
 
 from collections.abc import Iterable
@@ -15,7 +19,7 @@ from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.progress import Progress, cache_ignoring_progress, silent
 from baselines.base.solution_cache import cached
 from baselines.solvers.stream import formulas, kernels
-from baselines.solvers.stream.bound.chain import Slacks, chain_of, why_unbounded
+from baselines.solvers.stream.bound.chain import Slacks, chain_of, why_no_bound
 from baselines.solvers.stream.bound.table import blank_table
 from baselines.solvers.stream.runs import Compiled, Runner, Values, jobs_to_settle
 from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
@@ -33,7 +37,7 @@ _CLOSE = 5e-4  # the search ends once the bracket is this share of what testing 
 _TRIED_FROM = 0.2
 # and once this share of the work is spent. Before that, the next table is quicker to get.
 _TRIED_AFTER = 0.002
-_SHARES_OF_CAPS = (np.inf, 0.8, 0.6)  # the `limits` to try
+_SHARES_OF_CAPS = (np.inf, 0.8, 0.6)  # the `Solution.limits` to try, as shares of a table's caps
 
 
 class Solution(NamedTuple):
@@ -43,7 +47,8 @@ class Solution(NamedTuple):
     """No policy's cost for a job is less."""
     values: Values
     limits: Ints
-    """Near its caps a table is at its worst, so the policy acts as if no queue were longer."""
+    """The policy acts as if no dossier had more jobs than its limit, since a table's values are
+    least accurate near its caps."""
 
     @property
     def policy(self) -> Compiled:
@@ -54,7 +59,7 @@ class Solution(NamedTuple):
 @cache_ignoring_progress(maxsize=8)
 def solution_of(stream: Stream, progress: Progress = silent) -> Solution:
     """Solve a stream once in a process, and once for all the workers of a benchmark."""
-    cause = why_unbounded(stream)
+    cause = why_no_bound(stream)
     if cause:
         raise TooLargeError(f"{cause} TunedRule serves every stream.")
     key = kernels.play.__qualname__, "solution", stream  # the name holds a digest of the code
@@ -130,10 +135,10 @@ def _packed(solution: Solution) -> Floats:
 def _unpacked(stream: Stream, numbers: Floats) -> Solution:
     """Rebuild a solution from what `_packed` returned."""
     chain = chain_of(stream)
-    size = len(chain.weights)
+    dossiers = len(chain.weights)
     moves = len(chain.moves)
-    ends = np.cumsum([2, size, size, moves, moves * size])
+    ends = np.cumsum([2, dossiers, dossiers, moves, moves * dossiers])
     (lower, rate), caps, limits, constants, slopes, values = np.split(np.array(numbers), ends)
-    table = blank_table(chain, Slacks(constants, slopes.reshape(moves, size)), caps.astype(int))
+    table = blank_table(chain, Slacks(constants, slopes.reshape(moves, dossiers)), caps.astype(int))
     table.values[:] = values
     return Solution(float(lower), Values(table, float(rate)), limits.astype(int))

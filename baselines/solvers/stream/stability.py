@@ -5,6 +5,9 @@ takes, to 1 or more, so that the queue grows for ever. See docs/streams.md.
 
 Runs from an empty system cannot tell: a policy may do well for millions of jobs, and then meet the
 first queue from which it never comes back.
+
+A *run* is one long simulation. Its *start* has the number of waiting jobs of each *dossier*, which
+is all that is known of a job. `Compiled` is a policy in the form that a kernel plays.
 """
 
 import math
@@ -25,9 +28,10 @@ _FIRST_SEED = 2**37
 _LEAST_QUEUE = 2000  # jobs in a long queue
 _USUAL_QUEUES = 10  # a long queue is also this many times the one that never testing has
 _FIRST_JOBS = 3000  # in the first runs, and in those that look for the length
-_PARTS = 16  # of a run. Those of its second half give its load, and their spread gives the error
+# A run is cut into this many parts. Those of its second half give its load and that load's error.
+_PARTS = 16
 _HEADROOM = 1.3  # on the jobs that an undecided run seems to need
-# The length from which a policy runs away is looked for among so many, from the shortest up.
+# `_runaway_length` tries `_LENGTHS` queue lengths, from `_SHORTEST_QUEUE` up.
 _SHORTEST_QUEUE = 10
 _LENGTHS = 24
 
@@ -80,7 +84,7 @@ def always(policy: Compiled) -> Recorder:
 
 
 def without_trying(stream: Stream) -> Stability:
-    """Return what holds for every policy: it is stable if testing all jobs leaves time to spare."""
+    """Return what is known with no run: any policy is stable if testing all jobs leaves time."""
     return Stability(True if formulas.greatest_load(stream) < 1 - ROUNDING else None)
 
 
@@ -140,7 +144,10 @@ def _queue_of(shares: Floats, length: float) -> Ints:
 
 
 def _long_starts(runner: Runner, record: Recorder) -> list[Ints]:
-    """Return queues of jobs as they arrive, of all dossiers, and of the most and least urgent.
+    """Return up to four long queues, with different mixes of dossiers.
+
+    The mixes are: as the jobs arrive, all dossiers equally, only the most urgent dossier, and only
+    the least urgent.
 
     They hold only dossiers that the policy meets, so that it is not blamed for what it would do
     after a test that it never gives.
@@ -197,5 +204,6 @@ def _runaway_length(runner: Runner, record: Recorder, start: Ints) -> int:
         ends = [_FIRST_JOBS // 2, _FIRST_JOBS]
         parts = runner.parts(policy, _FIRST_SEED + index, ends, starts[index])
         recovering += int(parts["load"][-1] < 1 - ROUNDING)
-    # Near that length, chance decides. Counting the runs lets those errors cancel.
+    # Near the length that is sought, chance decides whether a run recovers. So the number of runs
+    # that recovered serves as the index, which lets errors on both sides cancel.
     return int(float(f"{lengths[min(recovering, _LENGTHS)]:.2g}"))

@@ -2,6 +2,10 @@
 
 A *dossier* is all that is known of a job. A rule lists the dossiers in the order in which they are
 served, with one `_Choice` for each. Action d processes a job of dossier d, and later ones test.
+
+A *stream* is a queue that never ends, and a *run* is one long simulation of it. A job's *ratio* is
+its time over its weight, and its Gittins *index* is a ratio that allows for testing. A rule is
+*stable* if its queue does not grow for ever.
 """
 
 from collections.abc import Iterator
@@ -38,7 +42,11 @@ _SLOPES = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 5)
 
 
 class _Choice(NamedTuple):
-    """What to do with one dossier's jobs. If its action processes them, the rest is unused."""
+    """What to do with one dossier's jobs.
+
+    If `action` is a test, a job gets it when at least `least` + `per_other` × n jobs of this
+    dossier wait, where n other jobs wait. Otherwise the job is processed.
+    """
 
     dossier: int
     action: int
@@ -83,8 +91,9 @@ def _tuned_thresholds(stream: Stream, progress: Progress) -> Thresholds:
 def _thresholds(rule: _Rule | Floats) -> Thresholds:
     """Turn a rule, or an array with a row for each of its choices, into the kernel's form."""
     rows = np.array(rule, np.float64)
-    _, action, least, per_other = rows[rows[:, 0].argsort()].T.copy()
-    return Thresholds(rows[:, 0].astype(np.int64), action.astype(np.int64), least, per_other)
+    order = rows[:, 0]  # the columns are the fields of `_Choice`, so these are the dossiers
+    _, action, least, per_other = rows[order.argsort()].T.copy()
+    return Thresholds(order.astype(np.int64), action.astype(np.int64), least, per_other)
 
 
 def _compiled(rule: _Rule) -> Compiled:
@@ -159,6 +168,7 @@ def _reached(stream: Stream, rule: _Rule) -> set[int]:
     found = set(tables_of(stream).mix["dossier"].tolist())
     for dossier, action, *_ in sorted(rule):  # a test leads to a later dossier
         if dossier in found and action != dossier:
+            # `leads` has the dossier after each result of the test, or -1 for an impossible one.
             found |= set(dossiers.moves[action].leads.tolist()) - {-1}
     return found
 
@@ -171,9 +181,10 @@ def _near(
     own = rule[place]
     others = rule[:place] + rule[place + 1 :]
     actions = np.flatnonzero(tables_of(stream).actions["dossier"] == dossier).tolist()
-    if len(actions) == 1:  # it is placed by its ratio, and the others move past it
+    if len(actions) == 1:  # it has no test, so it stays put, and other dossiers move past it
         return
     choices = [own._replace(action=action) for action in actions]
+    # The dossier's first action processes, and the rest are its tests.
     choices += [_Choice(dossier, action, *each) for action in actions[1:] for each in far_tries]
     step = _SLOPES.index(own.per_other)
     for least in range(max(own.least - 1, 1), own.least + 2):
@@ -185,5 +196,6 @@ def _near(
     rivals = [index for index, each in enumerate(others) if each.dossier in reached]
     earlier = [rival for rival in rivals if rival < place]
     later = [rival + 1 for rival in rivals if rival >= place]
+    # Move the dossier just past its nearest neighbour on each side that jobs can have.
     for other_place in earlier[-1:] + later[:1]:
         yield (*others[:other_place], own, *others[other_place:])

@@ -3,4 +3,6 @@
 - `sweep/`: the exact solver.
 - `prices/`: the Lagrangian lower bound, and the policy that it gives.
 - `heuristics` and `generalist`: the rules of thumb, and a pretrained network.
+
+docs/glossary.md explains workload, sweep and rule.
 """

@@ -2,6 +2,9 @@
 
 *Work* is counted from the workload's sizes, in units of about a nanosecond. It is never timed, so
 that a result does not depend on the machine. See "Limits" in docs/bracket.md.
+
+The *rules* are the built-in policies. A compiled one is known by its number in `heuristic_kernels`.
+docs/glossary.md explains workload, dossier, scenario, belief and bracket.
 """
 
 from collections.abc import Iterable
@@ -18,8 +21,10 @@ MAX_WORK = 2e11
 _USUAL_PLAY = 5e9  # for the episodes of all the compiled rules together
 _SLOW_PLAY = 3e9  # for the episodes of each rule that is called from Python
 _LEAST_EPISODES = 16
-_LONGEST_CLOCK = 1e11  # times the longest job; a later clock has too few digits left for a job
-_LOOKING = (MYOPIC, INDEX)  # the rules that look ahead at each test's results
+# An episode may last this many times its longest job. Past that, the clock's floating-point number
+# has too few digits left for a job's time.
+_LONGEST_CLOCK = 1e11
+_LOOK_AHEAD_RULES = (MYOPIC, INDEX)  # they weigh every result of each test
 
 # The generalist's network
 _STEP_WORK = 150_000  # for each call
@@ -39,16 +44,18 @@ def _episode_work(workload: Workload, rule: int) -> float:
     tables = tables_of(workload)
     scenarios = len(workload.prior)
     waiting = min(tables.dossiers, workload.jobs)
-    tests = tables.actions[tables.dossiers :]
+    test_actions = tables.actions[tables.dossiers :]  # the actions that process come first
     work = 200 + 5 * tables.dossiers  # for each job
     if rule == PRICES:
         work += 20 * waiting
     if rule == MYOPIC:
-        work += waiting * len(tests)
+        work += waiting * len(test_actions)
     if scenarios > 1:  # each step then changes the belief, and all that was worked out from it
         work += scenarios * 5 * len(tables.nodes)
-        if rule in _LOOKING:
-            work += scenarios * 4 * waiting * int((tests["end"] - tests["first"]).sum())
+        if rule in _LOOK_AHEAD_RULES:
+            work += (
+                scenarios * 4 * waiting * int((test_actions["end"] - test_actions["first"]).sum())
+            )
     return workload.jobs * work
 
 
@@ -98,9 +105,9 @@ class SlowPlay(NamedTuple):
 
 def network_play(workload: Workload) -> SlowPlay:
     """Return the work of the `Generalist`."""
-    rows = min(len(workload.dossiers.moves), 2 * workload.jobs) / 2
+    legal_actions = min(len(workload.dossiers.moves), 2 * workload.jobs) / 2
     steps = 2 * workload.jobs
-    each = steps * (rows + 6) * _ROW_WORK + 2 * _episode_work(workload, MYOPIC)
+    each = steps * (legal_actions + 6) * _ROW_WORK + 2 * _episode_work(workload, MYOPIC)
     return SlowPlay(workload, steps * _STEP_WORK, each, _MOST_NETWORK_WORK, _NETWORK_STATES)
 
 
@@ -118,7 +125,7 @@ def play_by_scenario(workload: Workload) -> SlowPlay:
 
 
 def why_unplayable(workload: Workload) -> str | None:
-    """Return the cause and the cure, if episodes cannot give the bracket its upper end."""
+    """Return why the rules cannot play the workload and what to change, or None if they can."""
     arrivals = workload.arrivals
     longest = max(workload.times) or max((test.time for test in workload.tests), default=0.0)
     if arrivals and longest and arrivals.jobs > _LONGEST_CLOCK * arrivals.rate * longest:

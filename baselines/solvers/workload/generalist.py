@@ -2,6 +2,8 @@
 
 The `options` observation has a row of features for each action. One small network gives each row a
 logit, so the same weights serve any workload.
+
+docs/glossary.md explains workload and belief.
 """
 
 from collections.abc import Mapping
@@ -41,7 +43,7 @@ def logits_of(weights: Weights, observations: Observations) -> Floats:
         out += weights[f"{name}.bias"] + extra
         return np.maximum(out, 0, out=out)
 
-    is_legal = observations[..., 0] > 0
+    is_legal = observations[..., 0] > 0  # a row's first feature says whether its action is legal
     logits = np.full(is_legal.shape, -np.inf)
     counts = is_legal.sum(axis=1)
     counts = counts[counts > 0]
@@ -86,9 +88,10 @@ class Generalist(WorkloadPolicy):
         most = max(1, _ROWS_AT_ONCE // actions)
         for first in range(0, len(out), most):
             part = slice(first, first + most)
-            rows = states.rows[part]
+            rows = states.rows[part]  # one for each state, unlike the rows of an observation
             beliefs = states.beliefs[part]
             shown = encode(self.instance, rows, beliefs, actions, self._notes)
             logits = logits_of(self._weights, shown)
+            # The first of the actions that tie for the highest logit.
             out[part] = (logits >= logits.max(axis=1, keepdims=True) - _TIE).argmax(axis=1)
         return out

@@ -3,6 +3,10 @@
 A *dossier* is all that is known of a job, and `counts` has the waiting jobs of each. Action d
 processes a job of dossier d, and the later actions test. `belief` has the chance of each scenario,
 and `notes` is scratch space that keeps what was worked out from the belief.
+
+A job's *ratio* is its expected time over its expected weight, and its *Gittins index* is a ratio
+that allows for testing it first. `number` is an action's index. A *scenario* is a hidden condition
+that lasts for an episode.
 """
 
 from schedtest_gym.base.jit import inlined, kernel
@@ -17,8 +21,8 @@ PROCESS_ALL = 0
 MYOPIC = 1
 INDEX = 2
 # Two more ways to choose actions, for the kernels that play whole episodes
-PRICES = -1
-RECORDED = -2
+PRICES = -1  # by the price policy of `prices/`
+RECORDED = -2  # by replaying given actions
 
 
 @inlined
@@ -62,7 +66,7 @@ def _index(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int:
     for dossier in notes.order[:count]:
         if signals.index_of(tables, belief, notes, dossier) < notes.indices[best] * (1 - NOISE):
             best = dossier
-    return int(notes.steps[best])
+    return int(notes.steps[best])  # the action that gives the dossier its index
 
 
 @inlined

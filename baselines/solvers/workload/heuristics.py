@@ -56,7 +56,7 @@ class RuleOfThumb(WorkloadPolicy):
 
 
 class WorkloadProcessAll(RuleOfThumb):
-    """The rule that never tests, and processes the lowest ratio first (PA). It scores 0."""
+    """The rule that never tests, and processes the lowest ratio first. It scores 0."""
 
     rule = heuristic_kernels.PROCESS_ALL
 
@@ -90,6 +90,8 @@ class TestEverything(WorkloadPolicy):
     _resolve = staticmethod(_workload_or_stream)
 
     def decide(self, states: StateBatch) -> Ints:
+        # The actions that process come first, one for each dossier. So if any test is legal, the
+        # last legal action is a test.
         last_legal = self.engine.actions - 1 - states.masks[:, ::-1].argmax(axis=1)
         is_test = last_legal >= self.tables.dossiers
         return np.where(is_test, last_legal, states.lowest)
@@ -112,6 +114,9 @@ class ByScenario(WorkloadPolicy):
 
     def _costs(self, states: StateBatch) -> list[Floats]:
         """Return, for each scenario, the value of each action in each state."""
+        # A state's row has the waiting jobs of each dossier, then the finished jobs that tell of
+        # the scenario, and last the jobs yet to arrive. With the scenario known, the finished ones
+        # go.
         waiting_and_coming = [*range(self.tables.dossiers), -1]
         rows = states.rows.take(waiting_and_coming, axis=1)
         return [each.of_actions(rows, np.ones((len(rows), 1))) for each in self._solutions]
@@ -146,5 +151,5 @@ class QMDP(ByScenario):
 
     def decide(self, states: StateBatch) -> Ints:
         costs = np.where(states.masks, self._costs(states), 0.0)
-        means = np.einsum("sna,ns->na", costs, states.beliefs)
+        means = np.einsum("sna,ns->na", costs, states.beliefs)  # s: scenario, n: state, a: action
         return cheapest(np.where(states.masks, means, np.inf))

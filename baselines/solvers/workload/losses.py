@@ -16,19 +16,23 @@ KINDS = (*values.KINDS, "wrong_test")
 def losses_by_kind(costs: Floats, actions: Ints, dossiers: int) -> Floats:
     """Split the loss of a legal action in each state into a column for each of the `KINDS`.
 
-    The choice between testing and processing loses what the best action of the chosen sort would.
-    The rest of the loss is the wrong order, or the wrong test or job to test.
+    An action is of one of two sorts: it tests, or it processes. Choosing the wrong sort costs the
+    loss of the best action of that sort. The rest of the loss comes from the choice within the
+    sort: the wrong job to process, or the wrong test or job to test.
 
     Args:
         costs: The value of each action in each state.
         actions: The action that was taken in each state.
         dossiers: The number of actions that process a job. They come before those that test.
     """
-    tests = actions >= dossiers
+    is_test = actions >= dossiers
     best = costs.min(axis=1)
     best_test = costs[:, dossiers:].min(axis=1, initial=np.inf)
-    best_of_sort = np.where(tests, best_test, costs[:, :dossiers].min(axis=1))
-    sort = best_of_sort - best
+    best_of_sort = np.where(is_test, best_test, costs[:, :dossiers].min(axis=1))
+    loss_of_sort = best_of_sort - best
     rest = costs[np.arange(len(costs)), actions] - best_of_sort
-    losses = np.column_stack([sort * tests, sort * ~tests, rest * ~tests, rest * tests])
+    # Tested too long, stopped too early, wrong order, and wrong test.
+    losses = np.column_stack(
+        [loss_of_sort * is_test, loss_of_sort * ~is_test, rest * ~is_test, rest * is_test]
+    )
     return np.where(losses > ROUNDING * abs(best[:, None]), losses, 0.0)

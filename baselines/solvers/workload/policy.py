@@ -15,5 +15,8 @@ class WorkloadPolicy(Policy):
 
 
 def cheapest(costs: Floats) -> Ints:
-    """Return the first action with the least cost in each row, so that a tie goes to processing."""
+    """Return the first action with the least cost in each row, up to rounding.
+
+    The actions that process a job come before those that test, so a tie goes to processing.
+    """
     return (costs <= costs.min(axis=1, keepdims=True) * (1 + ROUNDING)).argmax(axis=1)

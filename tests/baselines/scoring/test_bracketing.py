@@ -158,7 +158,7 @@ def test_record_regret_scores_each_episode(workload):
 
 
 def test_with_no_bound_there_are_still_savings(monkeypatch):
-    monkeypatch.setattr(model, "why_unbounded", lambda workload: "It is too large.")
+    monkeypatch.setattr(model, "why_no_bound", lambda workload: "It is too large.")
     with pytest.warns(UserWarning, match="no score.*It is too large"):
         result = evaluate(Index, HUGE, episodes=50)
     assert type(result) is Unscored and math.isnan(result.score) and result.cost == result.mean_cost

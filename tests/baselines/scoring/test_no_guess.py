@@ -188,7 +188,7 @@ def test_knowledge_from_no_copy_still_shows_in_the_costs():
         ahead.step(1)
         return int(ahead.schedule[-1].end - ahead.schedule[-1].start < 20)
 
-    with pytest.raises(InputError, match="beside what its actions explain"):
+    with pytest.raises(InputError, match="from what its actions explain"):
         evaluate(cheat, env, episodes=600)
 
 

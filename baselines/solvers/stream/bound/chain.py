@@ -4,6 +4,11 @@ A state is x, the waiting jobs of each dossier, and a *layer*, which says what t
 doing. One server has a single layer, since it is free at every decision. A *move* is an action, or
 the wait for the next event. It leads by chance down one of its *branches*, which may bring a random
 number of newcomers, whose distribution is a *mixture*. See docs/stream-bound.md.
+
+A *dossier* is all that is known of a job. A *task* is one test or one processing, and *newcomers*
+are the N jobs that arrive during it. A layer is *wide* if it can occur with a queue of any length.
+h is the function of the state that proves the bound. Action d processes a job of dossier d, and the
+later actions test. A stream has one scenario, so a workload's tables are read at scenario 0.
 """
 
 import math
@@ -26,11 +31,12 @@ NONE = -1
 """Stands for no dossier, no layer or no mixture."""
 # Past these sizes, a bound would take too long or too much memory.
 MAX_DOSSIERS = 64
-MAX_SLOPES = 60_000  # one for each move and dossier
+MAX_SLOPES = 60_000  # the size of `Slacks.slopes`, which has one for each move and dossier
 MAX_NEWCOMERS = 20_000  # during one task
 _TAIL = 1e-15  # the chance of more newcomers than a mixture has room for
 _NUMBERS_AT_ONCE = 2**22
 
+# A move's branches are the rows from `first` up to `end` of the chain's `branches`.
 MOVE = np.dtype(
     [("duration", "f8"), ("own_cost", "f8")]
     + [(name, "i4") for name in ("layer", "dossier", "is_idle", "first", "end")],
@@ -53,13 +59,19 @@ class _Move(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """The moves of each layer are its actions, in order, and then any that is no choice."""
+    """A stream's decision process, as arrays.
+
+    The moves are sorted by layer. A layer's moves are its actions, in order, if it has a free
+    server. Its last move is the wait for the next event.
+    """
 
     moves: NDArray[np.void]
-    """Each takes a job of its `dossier`, if any, and costs `own_cost` + `duration` × the weight in
-    x. One that `is_idle` happens only when no job waits."""
+    """Each takes a job of its `dossier` from the queue, if it has one, and costs `own_cost` +
+    `duration` × the total weight of the jobs in x. One that `is_idle` happens only when no job
+    waits."""
     branches: NDArray[np.void]
-    """Where each leads: to a `layer`, with a job more for any `target`, and any newcomers."""
+    """Each has its chance, its next `layer`, the dossier `target` of any job that joins the queue,
+    and the `mixture` of any newcomers."""
     mixtures: Floats
     """The chance of each number of newcomers."""
     moments: Floats
@@ -71,7 +83,8 @@ class Chain(NamedTuple):
     ratios: Floats
     """Each dossier's expected time over its expected weight."""
     wide: int
-    """The layers before this one can have any queue. The others have a free server to spare."""
+    """The number of wide layers, which come first. The others have two or more free servers, so at
+    most one job waits in them."""
     started: Ints
     """The layer after a task of each kind starts. The last layer has no busy server."""
     ended: Ints
@@ -90,8 +103,8 @@ def holds_at_any_queue(chain: Chain) -> Flags:
     return (chain.moves["layer"] < chain.wide) & (chain.moves["is_idle"] == 0)
 
 
-def why_unbounded(stream: Stream) -> str | None:
-    """Return the cause and any cure, if a stream has no lower bound."""
+def why_no_bound(stream: Stream) -> str | None:
+    """Return why no lower bound can be found for a stream, or None if one can."""
     tables = tables_of(stream)
     dossiers = len(stream.workload.dossiers)
     if stream.servers > 1 and not stream.is_exponential:
@@ -142,6 +155,7 @@ def _newcomers(stream: Stream, times: Floats, chances: Floats) -> Floats:
         else:
             logs = counts * np.log(means) - means - gammaln(counts + 1)
         mixtures += chances[:, first : first + at_once] @ np.exp(logs)
+    # For each number, the greatest chance in any task of that many arrivals or more.
     tails = mixtures[:, ::-1].cumsum(axis=1)[:, ::-1].max(axis=0)
     mixtures = np.ascontiguousarray(mixtures[:, tails > _TAIL / 2])
     return mixtures / mixtures.sum(axis=1, keepdims=True)
@@ -178,11 +192,13 @@ def _one_server(stream: Stream) -> Chain:
     arriving = arriving_shares(stream)
     outcomes = len(stream.times)
     dossiers = len(arriving)
-    tests = len(stream.tests)
+    test_count = len(stream.tests)
     times = np.array([*stream.times, *(test.time for test in stream.tests)])
-    chances = np.zeros((dossiers + tests, len(times)))  # of each time, by mixture
+    # There is a mixture for processing each dossier, and then one for each test. The times are
+    # those of each outcome, and then those of each test.
+    chances = np.zeros((dossiers + test_count, len(times)))  # of each time, by mixture
     chances[:dossiers, :outcomes] = of_workload.outcome_chances(stream.workload)[:, 0]
-    chances[dossiers:, outcomes:] = np.eye(tests)
+    chances[dossiers:, outcomes:] = np.eye(test_count)
     means = chances @ times
     squares = chances @ times**2 * (2 if stream.is_exponential else 1)
     newcomers_costs = arriving @ tables.weights * stream.rate * squares / 2
@@ -225,6 +241,7 @@ def _several_servers(stream: Stream) -> Chain:
     by_outcome = of_workload.outcome_chances(stream.workload)[:, 0]
     # For each action, the chance of each kind of task; and for each kind, its results.
     begins = [np.bincount(tables.outcome_kinds, chances) for chances in by_outcome]
+    # The kinds that process come first, and leave no job behind. Each test action has its own kind.
     ends = [[(1.0, NONE)]] * (dossiers + tables.kind_of_test)
     for action in range(dossiers, len(tables.actions)):
         begins.append(np.eye(len(kinds))[action + tables.kind_of_test])

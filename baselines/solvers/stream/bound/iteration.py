@@ -2,8 +2,11 @@
 
 The *rate* g is a cost in a unit of time. It is a lower bound if no move's slack, cost − g ×
 duration + E h(next state) − h(state), is negative, where h is the quadratic h₀ plus the table.
-`chain` explains moves, layers and mixtures, and `table` the cells. See "A table" in
-docs/stream-bound.md.
+See "A table" in docs/stream-bound.md.
+
+h is a relative value function of the state. The table r has a value for each *layer*, which says
+what the servers are doing, and each *cell*, a queue whose counts are cut off at caps. A *move* is
+an action or a wait, and a *mixture* is the distribution of the arrivals, or *newcomers*, during it.
 """
 
 from typing import Any, NamedTuple
@@ -29,11 +32,12 @@ _ROUNDING = 1e-12  # of the largest term in a slack
 
 
 def mix(table: Table) -> None:
-    """Work out r's mean over each mixture of newcomers."""
+    """Write r's mean over each mixture of newcomers into `table.values`, after r itself."""
     if not len(table.mixtures):
         return
     means = table.values[len(table.r) :].reshape(-1, len(table.r))
     dossiers = table.arriving.nonzero()[0]
+    # Row k is r's mean after `first` + k newcomers. The last row carries over to the next chunk.
     powers = np.empty((_POWERS_AT_ONCE + 1, len(table.r)))
     powers[-1] = table.r
     means[:] = 0.0
@@ -84,9 +88,11 @@ class Iteration:
         # The linear solver does best if the layers of each cell stand together.
         layers = np.arange(len(table.starts) - 1)
         is_narrow = (layers >= table.wide) & (layers < len(table.started))
+        # `up[-1]` lists every cell. Here `layers` counts the mixtures too, after the true layers.
         cells = [table.short if narrow else table.up[-1] for narrow in is_narrow]
         order = np.concatenate(cells).argsort(stable=True)
         self._numbers = order.argsort().astype(np.int32)
+        """For each of the table's values, its place in that order."""
         self._scratch = table._replace(values=np.empty(len(table.values)))
 
     def improve(self) -> None:
@@ -97,10 +103,11 @@ class Iteration:
         table = self._table
         scratch = self._scratch
         states = len(table.r)
-        gains = np.empty(states)
+        # For each state: its least slack, the move that has it, and the cell that the move leaves.
+        least_slacks = np.empty(states)
         chosen, lefts = np.empty((2, states), np.int32)
         mix(table)
-        kernels.choose(table, self.rate, gains, chosen, lefts)
+        kernels.choose(table, self.rate, least_slacks, chosen, lefts)
         transitions = self._transitions(table.moves[chosen], lefts)
         diagonal = 1 + table.moves["duration"][chosen] / self._reach
         inverse = linear.factorised(self._sparse_form(diagonal, transitions))
@@ -118,8 +125,8 @@ class Iteration:
             padded[self._numbers[:states]] = vector
             return inverse(padded)[self._numbers[:states]]
 
-        change = linear.solve(product, rough_inverse, gains)
-        empty = table.starts[len(table.started) - 1]
+        change = linear.solve(product, rough_inverse, least_slacks)
+        empty = table.starts[len(table.started) - 1]  # the state with no job and no busy server
         self.rate += change[empty] / self._reach
         table.r[:] += change - change[empty]
         self._reach = min(_GROWTH * self._reach, self._horizon)
@@ -145,11 +152,12 @@ class Iteration:
         it takes the number of newcomers to be geometric, with the true mean.
         """
         table = self._table
-        cells = table.up[-1]
+        cells = table.up[-1]  # every cell
         own = np.arange(len(table.values))
         moving = transitions.tocoo()
         ones = np.ones(len(own) - len(diagonal))
         entries = [(own, own, np.append(diagonal, ones)), (*moving.coords, -moving.data)]
+        # Where each mixture's means start, after those of the layers. Moment 0 is the mean number.
         starts = table.starts[len(table.started) : -1]
         for start, mean in zip(starts, self._chain.moments[:, 0], strict=True):
             more = np.full(len(cells), mean / (1 + mean))  # the chance of one more newcomer

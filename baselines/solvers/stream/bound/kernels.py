@@ -4,6 +4,11 @@ A move's *slack* is its cost − g × its duration + E h(next state) − h(x), w
 a cost in a unit of time. If no slack is negative, g is a lower bound. h is s·h₀, a scaled
 quadratic, plus the table r. `chain` explains moves and layers, and `table` the cells. See
 docs/stream-bound.md.
+
+s is a number just under 1. A *cell* is a queue whose count of each dossier (see docs/glossary.md)
+is cut off at a *cap*. `number` is a move's index, and `left` is the cell once the move has taken
+its job. `len(table.started)` is the number of layers. The casts to `uint64` spare numba's check for
+negative indices.
 """
 
 from typing import Any
@@ -30,6 +35,7 @@ def _next_value(table: Table, move: Any, cell: int) -> float:
     layers = len(table.started)
     for index in range(np.uint64(move.first), np.uint64(move.end)):
         branch = table.branches[index]
+        # A target of NONE reads the last row of `up`, which leaves the cell as it is.
         after = table.up[branch.target, np.uint64(cell)]
         if branch.mixture == NONE:
             place = _place(table, branch.layer, after)
@@ -130,7 +136,10 @@ def add_newcomer(up: Rows, shares: Floats, dossiers: Ints, before: Floats, after
 
 @kernel
 def choose(table: Table, rate: float, gains: Floats, chosen: Rows, lefts: Rows) -> None:
-    """Write each state's least slack at this `rate`, its move, and the cell that this leaves."""
+    """Write each state's least slack at this `rate`, its move, and the cell that this leaves.
+
+    The three go to `gains`, `chosen` and `lefts`.
+    """
     for layer in range(len(table.started)):
         for slot in range(table.starts[layer + 1] - table.starts[layer]):
             place = table.starts[layer] + slot

@@ -2,6 +2,9 @@
 
 `iteration` solves one such system in each round of policy iteration.
 SciPy's own `spilu` has no form without fill, and takes far longer on these systems.
+
+CSR is the compressed sparse row form: `starts` has where each row begins in `columns` and
+`entries`. *Fill* is any entry of the factors L and U where the matrix itself has none.
 """
 
 from collections.abc import Callable

@@ -1,11 +1,15 @@
 """The quadratic h₀ = ½ xᵀQx + qᵀx + k, with its own q and k for each layer, by a linear program.
 
 x has the waiting jobs of each dossier. Under a quadratic, each move's slack is linear in x, so the
-program can find the greatest cost rate g for which no slack is negative. `chain` explains moves and
-layers. See "A quadratic" in docs/stream-bound.md.
+program can find the greatest g, a cost in a unit of time, that the slacks prove to be a lower
+bound. `chain` explains branches and layers. See "A quadratic" in docs/stream-bound.md.
 
 Nothing that the program does has to be right for the bound to hold: `slacks_of` mends what it
 gives, and a poor quadratic only makes the bound lower.
+
+The matrix Q, the vectors q and the numbers k are the *coefficients*. A *move* is an action or a
+wait, and its *slack* is its cost + E h₀(next state) − h₀(x), which must reach g × its duration. A
+slack's *slopes* are its rise for one more job of each dossier (see docs/glossary.md).
 """
 
 import warnings
@@ -33,13 +37,14 @@ class Quadratic:
         self._chain = chain
         moves = chain.moves
         branches = chain.branches
-        size = len(chain.weights)
+        dossiers = len(chain.weights)
         layers = len(chain.started)
         owners = np.arange(len(moves)).repeat(moves["end"] - moves["first"])
         mean_of = _placed(owners, len(moves), branches["prob"]).T  # from branches to their moves
         # A branch changes x by a shift, and by its newcomers.
-        units = sparse.csr_array(np.eye(size + 1, size))  # the last row, of zeros, is for NONE
+        units = sparse.csr_array(np.eye(dossiers + 1, dossiers))  # the last row, all 0, is for NONE
         shifts = units[branches["target"]] - units[moves["dossier"][owners]]
+        # E[N] and E[N(N − 1)] for each branch's N newcomers. The added row of zeros is for NONE.
         counts, pairs = np.vstack([chain.moments, [0, 0]])[branches["mixture"]].T
         arriving = sparse.csr_array(chain.arriving[None])
         newcomers = sparse.kron(counts[:, None], arriving)
@@ -52,43 +57,46 @@ class Quadratic:
         )
         next_layers = _placed(branches["layer"], layers)
         turns = mean_of @ next_layers - _placed(moves["layer"], layers)
-        rows, columns = np.triu_indices(size)
-        halves = np.zeros((size, size), np.int64)
+        rows, columns = np.triu_indices(dossiers)
+        halves = np.zeros((dossiers, dossiers), np.int64)
         halves[rows, columns] = np.arange(len(rows))
         halves[columns, rows] = np.arange(len(rows))
         self._halves = halves
         """For each entry of Q, the index of its coefficient."""
         whole = _placed(halves.ravel(), len(rows))
-        identity = sparse.eye_array(size)
+        identity = sparse.eye_array(dossiers)
         by_q = mean_of @ _outer(next_layers, changes)
         self._constants = sparse.hstack([mean_of @ squares @ whole / 2, by_q, turns], "csr")
-        by_k = sparse.csr_array((len(moves) * size, layers))
+        by_k = sparse.csr_array((len(moves) * dossiers, layers))
         parts = sparse.kron(mean_of @ changes, identity) @ whole, sparse.kron(turns, identity), by_k
         self._slopes = sparse.hstack(parts, "csr")
         self._costs = Slacks(moves["own_cost"], np.outer(moves["duration"], chain.weights))
-        self._q = slice(len(rows), len(rows) + layers * size)
+        self._q = slice(len(rows), len(rows) + layers * dossiers)
 
     def best(self) -> Floats:
         """Return the coefficients that alone give the highest bound, or zeros on a failure."""
         chain = self._chain
         moves = chain.moves
-        size = len(chain.weights)
+        dossiers = len(chain.weights)
         costs = self._costs.constants
         cost_slopes = self._costs.slopes.ravel()
         # The least queue for a move is its own job alone, where its slack must reach g × duration.
         serving = np.flatnonzero(moves["dossier"] != NONE)
-        places = serving * size + moves["dossier"][serving]
+        places = serving * dossiers + moves["dossier"][serving]
         own_job = sparse.csr_array(
             (np.ones(len(places)), (serving, places)), (len(moves), len(cost_slopes))
         )
-        rising = holds_at_any_queue(chain).repeat(size)
+        rising = holds_at_any_queue(chain).repeat(dossiers)
         time_unit = moves["duration"].max()
         weight_unit = chain.weights.max()
+        # The constraints: no slope is negative, and each slack reaches g × duration at its least
+        # queue. The columns are the coefficients, and then g.
         rows = [
             [-self._slopes[rising], None],
             [-(self._constants + own_job @ self._slopes), moves["duration"][:, None] / time_unit],
         ]
-        # The table can do without high caps where the slacks rise steeply.
+        # Some of each slope is kept back. The table that `search` adds to h₀ then needs to cover
+        # only short queues, since the slacks rise steeply beyond them.
         kept = _STEEPNESS * (1 - chain.ratios / chain.ratios.max())
         limits = np.append(
             (self._costs.slopes * (1 - kept)).ravel()[rising], costs + own_job @ cost_slopes

@@ -3,6 +3,10 @@
 The bound comes from h = s·h₀ + r, where h₀ is a quadratic and s its *scale*. The table r has a
 value for each queue up to a *cap* for each dossier. Each stage raises the caps that the best moves
 reach most often, and solves for r again. See "A table" in docs/stream-bound.md.
+
+h is a relative value function, and s is just under 1. A *rate* is a cost in a unit of time, and a
+*move* is an action or a wait. `chain` explains layers, `table` the cells, and docs/glossary.md
+dossier and load.
 """
 
 from collections.abc import Iterator
@@ -23,7 +27,7 @@ MAX_WORK = 5e10  # in about nanoseconds, counted from the sizes and never timed
 MAX_VALUES = 1_200_000  # in one table
 # A scale nearer to 1 needs smaller caps, but its iteration is slower to settle.
 _ONE_SERVERS_SCALE = 0.96
-_SCALE = 0.985
+_SEVERAL_SERVERS_SCALE = 0.985
 
 # A table is solved once its iteration and its proof agree within either of these shares:
 _SETTLED = 2e-5  # of the cost
@@ -57,7 +61,7 @@ def stages(stream: Stream, work: float = MAX_WORK) -> Iterator[Stage]:
     spent = 0.0
     quadratic = Quadratic(chain)
     coefficients = quadratic.best()
-    scale = _ONE_SERVERS_SCALE if stream.servers == 1 else _SCALE
+    scale = _ONE_SERVERS_SCALE if stream.servers == 1 else _SEVERAL_SERVERS_SCALE
     slacks = quadratic.slacks_of(coefficients, scale)
 
     def rest(table: Table) -> Floats:
@@ -73,6 +77,7 @@ def stages(stream: Stream, work: float = MAX_WORK) -> Iterator[Stage]:
     proof = proof_of(chain, table)
     rate = proof.rate
     yield Stage(table, rate, rate, 0.0)
+    # `earlier` is the last table without its `rest`, from which the next one starts.
     earlier = blank_table(chain, slacks, no_caps)
     shares = np.ones(len(no_caps))
     horizon = 100 / stream.rate / (1 - stream.load) ** 2  # far longer than a queue takes to settle
@@ -142,6 +147,7 @@ def _grown(chain: Chain, caps: Ints, shares: Floats, most: int) -> Ints | None:
         is_enough = cells_of(grown) >= 2 * cells_of(caps) and shares[dossier] < shares.max() / 2
         if shares[dossier] < max(_SELDOM, shares.max() / 20) or is_enough:
             break
+        # The highest cap for this dossier that keeps the table within `most` values.
         room = most // layers * (grown[dossier] + 1) // cells_of(grown) - 1
         grown[dossier] = max(min(int(_GROWTH * caps[dossier]) + 1, room), caps[dossier])
     return grown if cells_of(grown) > _LEAST_GROWTH * cells_of(caps) else None

@@ -2,6 +2,10 @@
 
 With the quadratic h₀ and its scale s, it makes the function h(x) = s·h₀(x) + r(min(x, caps)) that
 proves the bound. `chain` explains moves, layers and mixtures. See docs/stream-bound.md.
+
+x has the number of waiting jobs of each dossier (see docs/glossary.md), and a *cap* is the greatest
+such number that the table tells apart. A *layer* says what the servers are doing, and is *wide* if
+it can have a queue of any length.
 """
 
 import math
@@ -36,7 +40,8 @@ class Table(NamedTuple):
     counts: Rows
     """The queue of each cell."""
     up: Rows
-    """Each cell with one more job of each dossier. The last row is each cell itself."""
+    """`up[dossier, cell]` is the cell with one more job of that dossier, within its cap. An extra
+    last row, which the dossier NONE (-1) reads, has each cell itself."""
     short: Ints
     """The cells of at most one job, which are all that a layer has unless it is wide."""
     slots: Rows
@@ -49,6 +54,7 @@ class Table(NamedTuple):
     @property
     def r(self) -> Floats:
         """The values without the mixtures' means."""
+        # `started` has a row for each layer, so this is where the last layer's values end.
         return self.values[: self.starts[len(self.started)]]
 
 
@@ -67,7 +73,7 @@ def blank_table(chain: Chain, slacks: Slacks, caps: Ints) -> Table:
     for dossier, (cap, stride) in enumerate(zip(caps, strides, strict=True)):
         counts[:, dossier] = cells // stride % (cap + 1)
         up[dossier, counts[:, dossier] < cap] += stride
-    short = np.unique(up[:, 0]).astype(np.int64)
+    short = np.unique(up[:, 0]).astype(np.int64)  # cell 0 is the empty queue
     slots = np.zeros(len(cells), np.int32)
     slots[short] = np.arange(len(short))
     sizes = [len(cells) if layer < chain.wide else len(short) for layer in range(layers)]

@@ -2,6 +2,10 @@
 
 The price is linear over each *span* between two knots, and the bound is certified on a finer grid
 of *cells*. *Work* is counted from the workload's sizes, in units of about a nanosecond.
+
+The prices prove a lower bound on a workload's cost (see docs/bracket.md). *Knots* are points in
+time, and to *certify* the bound is to compute it with every approximation erring downwards.
+docs/glossary.md explains workload, dossier, scenario and outcome.
 """
 
 from functools import lru_cache
@@ -27,6 +31,7 @@ class Effort(NamedTuple):
     """How finely a workload's prices are found and certified."""
 
     spans: tuple[int, ...]
+    """The number of spans in each search for the prices, in turn."""
     cells: int
     work: float
 
@@ -51,8 +56,8 @@ def effort_for(workload: Workload) -> Effort:
     return Effort(spans, cells, scenarios * (search + cells * cell_work))
 
 
-def why_unbounded(workload: Workload) -> str | None:
-    """Return the cause and the cure, if a workload is too large even for the lower bound."""
+def why_no_bound(workload: Workload) -> str | None:
+    """Return why a workload is too large even for the lower bound, or None if it is not."""
     if effort_for(workload).work <= MAX_WORK:
         return None
     return (

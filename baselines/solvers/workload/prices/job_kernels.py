@@ -4,6 +4,10 @@ A job pays its weight × its completion time, and the price λ(t) of the time th
 is its least expected payment, by dossier and time, and Q is the same if it starts a given action at
 once. Both are worked out on a grid of times. λ is linear between knots, and 0 after the last, where
 the grid ends. See "The lower bound" in docs/bracket.md.
+
+A *dossier* is all that is known of a job. Action d processes a job of dossier d, and the later
+actions test. `number` is an action's index, and a *branch* is one result of a test. The tables hold
+a single scenario, which has the index 0.
 """
 
 import math
@@ -24,7 +28,7 @@ class Job(NamedTuple):
     firsts: Ints
     """Where each action's entries in `durations` begin, and where the last one's end."""
     durations: Floats
-    """Each time that an action can take, and its chance."""
+    """A row for each time that an action can take: that time, and its chance."""
 
 
 class Grid(NamedTuple):
@@ -63,7 +67,11 @@ def _until_next_knot(grid: Grid, span: int, time: float) -> float:
 
 @inlined
 def _unsold(grid: Grid, curve: Floats, span: int, time: float) -> float:
-    """Return the price of all time after `time`. For each span, `curve` has it as a quadratic."""
+    """Return the price of all time after `time`.
+
+    Within a span this is a quadratic in the time left until the next knot. `curve[span]` has its
+    three coefficients, the constant first.
+    """
     left = _until_next_knot(grid, span, time)
     return curve[span, 0] + left * (curve[span, 1] + left * curve[span, 2])
 
@@ -121,7 +129,7 @@ def solve(job: Job, grid: Grid, curve: Floats, plan: Plan, lag: int) -> None:
     for point in range(points):
         plan.scratch[2, point] = _unsold(grid, curve, point // grid.parts, grid.times[point])
     # A test leads to a later dossier, so the dossiers and their tests are taken from the last.
-    test = len(tables.actions) - 1
+    next_test = len(tables.actions) - 1
     for dossier in range(tables.dossiers - 1, -1, -1):
         values = plan.values[dossier]
         number = dossier
@@ -135,10 +143,10 @@ def solve(job: Job, grid: Grid, curve: Floats, plan: Plan, lag: int) -> None:
                         plan.choices[dossier, point] = number
             for point in range(points):
                 values[point] = min(values[point], costs[point])
-            if test < tables.dossiers or tables.actions[test].dossier != dossier:
+            if next_test < tables.dossiers or tables.actions[next_test].dossier != dossier:
                 break
-            number = test
-            test = test - 1
+            number = next_test
+            next_test = next_test - 1
         if len(plan.costs):
             for point in range(points):
                 plan.costs[dossier, point] = values[point]
@@ -157,7 +165,9 @@ def _add_unsold(grid: Grid, span: int, time: float, jobs: float, usage: Floats) 
 
 @kernel
 def follow(job: Job, grid: Grid, plan: Plan, flow: Floats, usage: Floats) -> None:
-    """Add the time that jobs use under the plan to `usage`: they pay Σ usage × curve.
+    """Add the time that jobs use under the plan to `usage`, which has the shape of a `curve`.
+
+    The jobs then pay Σ usage × curve for that time, whatever the prices are.
 
     `flow` has the jobs that begin with each dossier at each time. It is left as zeros.
     """

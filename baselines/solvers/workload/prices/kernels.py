@@ -3,6 +3,9 @@
 λ(t) is the price of the server's time, and Λ(t) its integral from 0. V(v, t) is the least that a
 job of dossier v, with the mean weight w(v), can expect to pay from the time t on. A state's
 `counts` has the waiting jobs of each dossier, and last those yet to arrive. See docs/bracket.md.
+
+A *point* is an index into the grid of times. `rule` is the number of a way to choose actions, from
+`heuristic_kernels`. docs/glossary.md explains dossier, scenario and belief.
 """
 
 import math
@@ -32,13 +35,14 @@ class PriceTables(NamedTuple):
     unsold: Floats
     """Λ(∞) − Λ(t), the price of all the time that is left."""
     newcomers: Floats
-    """What those who would arrive by each time pay between them, beyond their own costs."""
+    """What all the jobs that would arrive by each time pay, beyond their own time × weight."""
     values: Floats
     """V(v, t) − w(v)·t, by dossier and time."""
     actions: NDArray[np.int16]
     """The best action, by time and dossier."""
     premiums: Floats
-    """What that action costs over waiting a little, for each unit of the time that it commits."""
+    """By time and dossier: how much more it costs to start the best action now than at the next
+    point, for each unit of the server's time that this takes."""
     offsets: Floats
     """What an episode's estimate starts from."""
 
@@ -47,7 +51,10 @@ class PriceTables(NamedTuple):
 def _fitting_time(
     pricing: PriceTables, rate: float, scenario: int, counts: Counts, bounds: Floats
 ) -> int:
-    """Return the point of the grid whose prices give the highest bound on the remaining cost."""
+    """Return the point of the grid whose prices give the highest bound on the remaining cost.
+
+    The policy goes by the prices at that point, whatever the clock says. `bounds` is scratch space.
+    """
     times = pricing.times[scenario]
     newcomers = pricing.newcomers[scenario]
     end = 0
@@ -121,7 +128,7 @@ def play(
     scratch: Floats,
     out: Floats,
 ) -> None:
-    """Play each seed's episode. Write an unbiased estimate of the cost, and the realised cost.
+    """Play each seed's episode. Write its row of `out`: an unbiased estimate, and the real cost.
 
     The estimate is what the jobs are expected to cost at the times that they were processed, less
     the luck of each test result, processing time and arrival, as the prices value it.
@@ -129,7 +136,7 @@ def play(
     episode = arrays.episodes[0]
     counts = arrays.counts[0]
     belief = arrays.beliefs[0]
-    has_arrivals = arrays.start[-1] > 0
+    has_arrivals = arrays.start[-1] > 0  # `start` is the first state's counts
     for index in range(len(seeds)):
         episode.stream = randomness.scramble(seeds[index])
         dynamics.begin(arrays, tables, 0, arrays.start)
@@ -162,6 +169,7 @@ def play(
                 clock += job[TIME]
                 if has_arrivals:
                     point = _next_point(times, point, clock)
+                    # The time that the job really took.
                     took = arrays.outcomes[episode.last_shown, 0]
                     total += pricing.prices[scenario, point] * (job[TIME] - took)
             else:

@@ -1,4 +1,7 @@
-"""`Lagrangian`, the policy that prices on the server's time give. See docs/bracket.md."""
+"""`Lagrangian`, the policy that prices on the server's time give. See docs/bracket.md.
+
+docs/glossary.md explains workload, backlog, scenario and belief.
+"""
 
 import numpy as np
 
@@ -38,6 +41,7 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
     def _actions(self, states: StateBatch, scenarios: Ints) -> Ints:
         """Return the action in each state, if it is in the given scenario."""
         arrivals = self.instance.arrivals
+        # With no arrivals, the rate is not used.
         rate = arrivals.rate if arrivals else 1.0
         scratch = np.empty(self._pricing.times.shape[1])
         actions = np.empty(len(states), np.int64)

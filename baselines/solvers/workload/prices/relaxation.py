@@ -3,6 +3,10 @@
 Each job is scheduled alone, and pays λ(t) for the server's time. V is the least that a job can
 expect to pay. What all jobs pay, less the price Λ(∞) of all time, is a lower bound on the cost of
 every policy. See "The lower bound" in docs/bracket.md.
+
+λ is the price at the time t, and Λ(t) its integral from 0. w is a job's mean weight. λ is linear
+between *knots*, and a *bend* is its change of slope at a knot. *Newcomers* are the jobs that arrive
+after the start. docs/glossary.md explains scenario, dossier and outcome.
 """
 
 from typing import NamedTuple
@@ -61,8 +65,9 @@ class Relaxation:
     def __init__(self, workload: Workload, scenario: int) -> None:
         tables = given_scenario(tables_of(workload), scenario)
         self.tables = tables
+        # Each dossier's mean time, weight and time × weight. The tables now have only scenario 0.
         self.times, self.weights, self.own_costs = tables.nodes[:, 0, [TIME, WEIGHT, OWN_COST]].T
-        row = first_row(workload)
+        row = first_row(workload)  # the first state: jobs by dossier, and last those yet to arrive
         mix = tables.mix
         self.first = row[: tables.dossiers].astype(np.float64)
         """The jobs of each dossier at the start."""
@@ -88,10 +93,13 @@ class Relaxation:
             owners, outcomes = self.chances.nonzero()
             times = outcome_times[outcomes]
             chances = self.chances[owners, outcomes]
-        tests = self.tables.actions["time"][len(self.times) :]
-        counts = np.append(np.bincount(owners, minlength=len(self.times)), np.ones(len(tests), int))
+        # There is one action that processes for each dossier, and the rest are tests.
+        test_times = self.tables.actions["time"][len(self.times) :]
+        counts = np.append(
+            np.bincount(owners, minlength=len(self.times)), np.ones(len(test_times), int)
+        )
         durations = np.column_stack(
-            [np.append(times, tests), np.append(chances, np.ones(len(tests)))]
+            [np.append(times, test_times), np.append(chances, np.ones(len(test_times)))]
         )
         return Job(self.tables, np.append(0, counts.cumsum()), durations)
 
@@ -108,7 +116,7 @@ class Relaxation:
 
         means = self.rate * times[:-1]
         most = self.coming
-        # E[min(K, r)] = μ·P(K < r) + r·P(K > r), for K ~ Poisson(μ)
+        # E[min(K, r)] = μ·P(K < r) + r·P(K > r), for K ~ Poisson(μ), μ = `means` and r = `most`
         come = means * gammaincc(most, means) + most * gammainc(most + 1, means)
         return np.diff(np.append(come, most), prepend=0.0)
 
@@ -130,6 +138,7 @@ class Relaxation:
         knots, bends = prices
         grid = grid_on(knots, parts)
         plan = self.blank_plan(grid)
+        # The lag of 1 makes the plan's values lower bounds on V.
         job_kernels.solve(self.job, grid, curve_basis(knots) @ bends, plan, 1)
         # V − w·t never rises, so a newcomer pays at least what one at the next point would.
         newcomer = self.shares @ plan.values - self.shares @ self.weights * grid.times

@@ -5,6 +5,11 @@ dual variables are the prices. HiGHS solves it for the policies found so far, an
 answer to those prices is the next column. So its size does not depend on the number of jobs or of
 dossiers. Nothing here has to be right for the bound to hold: poor prices only make it lower.
 See "The lower bound" in docs/bracket.md, and `Prices` for the knots and the bends.
+
+The prices are on the server's time, and prove a lower bound on a workload's cost. They are linear
+over each *span* between two *knots*, and a *bend* is their change of slope at a knot. HiGHS is the
+solver of linear programs. A *block* is some of the jobs, which share their columns. A *dossier* is
+all that is known of a job.
 """
 
 import warnings
@@ -85,7 +90,10 @@ class _Columns(NamedTuple):
 
 
 class _Pricing:
-    """The jobs' best answers to prices. Each bend is given as the revenue that it stands for."""
+    """The jobs' best answers to prices.
+
+    Prices are given as `revenues`: for each bend, the price of all time under that bend alone.
+    """
 
     def __init__(self, relaxation: Relaxation, knots: Floats) -> None:
         self._relaxation = relaxation
@@ -134,6 +142,7 @@ class _Pricing:
             self._flow[dossiers, points] = jobs
             job_kernels.follow(job, grid, plan, self._flow, out)
         paid = self._costs(plan.values)
+        # b: block, s: span, m: coefficient of the span's quadratic, k: bend
         usage = np.einsum("bsm,smk->bk", moments, self._basis)
         return float(paid.sum() - revenues.sum()), _Columns(paid - usage @ revenues, usage)
 

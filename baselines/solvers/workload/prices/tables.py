@@ -1,6 +1,9 @@
 """From a workload to its certified lower bound, and to the tables that the price policy reads.
 
 Each scenario gets its own prices on the server's time. See docs/bracket.md.
+
+`kernels.PriceTables` describes each table. A `Plan` is one job's best policy under the prices.
+docs/glossary.md explains workload, scenario, dossier and price policy.
 """
 
 from functools import lru_cache
@@ -8,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from baselines.solvers.workload.prices import job_kernels
-from baselines.solvers.workload.prices.effort import effort_for, why_unbounded
+from baselines.solvers.workload.prices.effort import effort_for, why_no_bound
 from baselines.solvers.workload.prices.job_kernels import Plan
 from baselines.solvers.workload.prices.kernels import PriceTables
 from baselines.solvers.workload.prices.relaxation import Prices, Relaxation, curve_basis, grid_on
@@ -20,7 +23,7 @@ from schedtest_gym.base.types import Floats
 @lru_cache(maxsize=4)
 def priced(workload: Workload) -> tuple[float, PriceTables]:
     """Return a workload's lower bound, and its tables, which are shared and must not be written."""
-    cause = why_unbounded(workload)
+    cause = why_no_bound(workload)
     if cause:
         raise TooLargeError(cause)
     spans, cells, _ = effort_for(workload)
@@ -33,6 +36,8 @@ def priced(workload: Workload) -> tuple[float, PriceTables]:
         parts.append(_tables(relaxation, prices))
     bound = float(workload.prior @ bounds)  # being told the scenario could only help
     pricing = PriceTables(*map(np.array, zip(*parts, strict=True)))
+    # Shift each scenario's estimates by its bound's distance from the mean. The shifts average to
+    # 0, and cancel most of the noise from which scenario an episode drew.
     return bound, pricing._replace(offsets=pricing.offsets + (bound - np.array(bounds)))
 
 
@@ -43,15 +48,16 @@ def _tables(relaxation: Relaxation, prices: Prices) -> PriceTables:
     plan = relaxation.blank_plan(grid, choices=True)
     job_kernels.solve(relaxation.job, grid, curve_basis(prices.knots) @ prices.bends, plan, 0)
     values = plan.values - np.outer(relaxation.weights, times)
-    cells = np.diff(times, append=2 * times[-1] - times[-2])
-    past_the_end = plan.values[:, -1] + relaxation.weights * cells[-1]
+    # The gap from each time to the next. The last gap is repeated, to reach past the grid's end.
+    widths = np.diff(times, append=2 * times[-1] - times[-2])
+    past_the_end = plan.values[:, -1] + relaxation.weights * widths[-1]
     later = np.column_stack([plan.values[:, 1:], past_the_end])
     durations = _busy_times(relaxation, plan)
     with np.errstate(divide="ignore", invalid="ignore"):
         premiums = np.where(durations, (plan.costs - later) / durations, -np.inf)
     newcomer = relaxation.shares @ values
     extra = newcomer - newcomer[-1]
-    paid = np.append(0, np.cumsum(relaxation.rate * cells[:-1] * (extra[1:] + extra[:-1]) / 2))
+    paid = np.append(0, np.cumsum(relaxation.rate * widths[:-1] * (extra[1:] + extra[:-1]) / 2))
     offset = relaxation.first @ values[:, 0] + relaxation.arrivals_on(times) @ newcomer
     return PriceTables(
         times=times,
@@ -68,8 +74,10 @@ def _tables(relaxation: Relaxation, prices: Prices) -> PriceTables:
 def _busy_times(relaxation: Relaxation, plan: Plan) -> Floats:
     """Return the mean time that each best action takes, with the actions that follow it at once."""
     tables = relaxation.tables
-    is_due = plan.costs <= plan.values
+    is_due = plan.costs <= plan.values  # where a job does best to act at once, and not to wait
     busy = np.tile(relaxation.times[:, None], is_due.shape[1])
+    # The tests, which follow the actions that process. They are taken from the last, since a test
+    # leads to a later dossier.
     for number in range(len(tables.actions) - 1, tables.dossiers - 1, -1):
         action = tables.actions[number]
         branches = slice(action["first"], action["end"])

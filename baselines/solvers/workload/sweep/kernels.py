@@ -1,9 +1,14 @@
-"""The compiled sweep: one pass over all states gives the optimum, and one back a rule's cost.
+"""The compiled sweep: a pass up the states gives the optimum, and a pass down a rule's cost.
 
 Every action leads to a state of a lower *rank* (see `ranks`), so `values[rank]` can be filled in
 order. A state's `counts` has the jobs at each *node*: the dossiers, then finished jobs that tell of
 the scenario, and last the jobs yet to arrive. `most` is the most jobs that may arrive during an
 action. See "The sweep" in docs/workload-model.md.
+
+V is a state's optimal value, and Q an action's. `number` is an action's index, and a *branch* is
+one node that the action can take its job to. A job is *staged* if it is yet to arrive, or is
+*undrawn*: it has arrived, and its group is yet to be drawn from `tables.mix`. docs/glossary.md
+explains dossier, scenario, belief and rule.
 """
 
 import math
@@ -37,7 +42,7 @@ class Cursor(NamedTuple):
     belief: Floats
     """The chance of each scenario."""
     load: Floats
-    """The weight that waits, in each scenario."""
+    """The total weight of the waiting jobs, in each scenario. It is not the server's load."""
 
 
 def cursor_for(tables: Tables, jobs: int, stages: int) -> Cursor:
@@ -119,15 +124,15 @@ def _sweep(
 ) -> int:
     """Do the work of `sweep`. It is inlined, so that `sweep_backlog` can give it constants."""
     counts = at.counts
-    to_come = len(tables.nodes)
+    to_come = len(tables.nodes)  # the index in `counts` of the jobs yet to arrive
     is_mixed = arriving > 0 and len(tables.mix) > 1
     while rank < end:
         if rank:
             _advance(at)
         # These states differ only in how many of the first dossier's jobs are still in a stage.
-        block = at.totals[0] if arriving else 0
+        most_staged = at.totals[0] if arriving else 0
         if len(belief) == 1 or bayes.believe(tables, counts, belief):
-            for staged in range(min(block, arriving) + 1):
+            for staged in range(min(most_staged, arriving) + 1):
                 for undrawn in range(staged if is_mixed else 0, 0, -1):
                     own = rank + ranks.offset(is_mixed, staged - undrawn, undrawn)
                     for group in tables.mix:
@@ -138,7 +143,7 @@ def _sweep(
                 most = rewards.depth(tables, counts) if arriving else 0
                 own = rank + ranks.offset(is_mixed, staged, 0)
                 values[own] = _value(tables, at, belief, values, own, most)
-        rank += ranks.offset(is_mixed, block, 0) + 1
+        rank += ranks.offset(is_mixed, most_staged, 0) + 1
     return rank
 
 
@@ -211,7 +216,7 @@ def _pass_on(
 ) -> float:
     """Move a state's chance to the states that follow it, and return its part of the cost."""
     is_mixed = len(tables.mix) > 1
-    last = len(chances) - 1
+    last = len(chances) - 1  # `chances` is a ring (see `follow`), so `& last` wraps a rank
     prob = chances[rank & last]
     chances[rank & last] = 0.0
     undrawn = ranks.unrank(at.table, is_mixed, rank, at.counts)

@@ -5,6 +5,10 @@ arriving job passes through `stages`: it is yet to arrive, and then, if there is
 its group is yet to be drawn. With r jobs in the first stage, u in the second, and the running
 totals sᵢ = r + u + x₀ + … + xᵢ, a state's rank is `offset(r, u)` + Σ `table[i, sᵢ]`. See "The
 sweep" in docs/workload-model.md.
+
+A *dossier* is all that is known of a job. The other nodes count finished jobs that tell of the
+hidden scenario. In the code, r is `to_come`, u is `undrawn`, and `is_mixed` says that there is a
+mix of groups. `counts` has each xᵢ, and then r.
 """
 
 import math
@@ -82,6 +86,7 @@ def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
         counts[node + 1] = above - total
         above = total
         rank -= table[node, total]
+    # What is left of the rank is the `offset`, whose triangular number is inverted here.
     staged = int((math.sqrt(8 * rank + 1) - 1) / 2) if is_mixed else rank
     counts[0] = above - staged
     counts[nodes] = staged
@@ -89,7 +94,7 @@ def unrank(table: Ints, is_mixed: bool, rank: int, counts: Counts) -> int:
 
 
 def why_unsolved(workload: Workload) -> str | None:
-    """Return the cause and the cure, if a workload has too many states to solve."""
+    """Return a message that says what to change, if a workload has too many states to solve."""
     states = workload.states()
     if states <= MAX_STATES:
         return None
@@ -102,7 +107,7 @@ def why_unsolved(workload: Workload) -> str | None:
 
 
 def why_unsolved_by_scenario(workload: Workload) -> str | None:
-    """Return the cause and the cure, if there are too many states to solve each scenario alone."""
+    """Return a message that says what to change, if solving each scenario alone is too much."""
     states = count_ranks(len(workload.dossiers), workload.jobs, workload.stages)
     if len(workload.prior) * states <= MAX_STATES:
         return None

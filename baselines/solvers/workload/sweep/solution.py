@@ -2,6 +2,9 @@
 
 A state's value V is the least weighted time that jobs can expect to spend in the system from then
 on. An action's value Q is the same after taking that action.
+
+A state's *rank* is its number in the order of solving (see `ranks`), and its *row* has its counts
+of jobs. docs/glossary.md explains workload, scenario, belief, bracket, loss and rule.
 """
 
 import mmap
@@ -49,7 +52,9 @@ def rule_cost(workload: Workload, rule: int) -> float:
     check_size(workload)
     tables = tables_of(workload)
     cursor = kernels.cursor_for(tables, workload.jobs, workload.stages)
-    # A step finishes one job at most, so it stays among the states with the two greatest totals.
+    # `follow` keeps the states' chances in a ring, which must be longer than any step lowers a
+    # rank. A step finishes one job at most, so the number of states with the two greatest totals of
+    # jobs is enough.
     reach = workload.states()
     reach -= workload.states(workload.jobs - 2) if workload.jobs > 2 else 0
     ring = _untouched_zeros(1 << reach.bit_length())
@@ -86,20 +91,20 @@ class StateValues:
         size = ranks.count_ranks(len(self._tables.nodes), self._jobs, self._stages)
         values = np.zeros(size)
         cursor = self._cursor()
-        is_told = False
+        has_warned = False
         most = max(1, _ACTIONS_AT_ONCE // (len(self._tables.actions) * len(cursor.belief)))
         if len(cursor.belief) == 1 and not self._arriving:
             sweep = partial(kernels.sweep_backlog, self._tables, cursor, values)
         else:
             sweep = partial(kernels.sweep, self._tables, cursor, values, self._arriving)
-        rank = sweep(0, 1)  # which may have to compile
+        rank = sweep(0, 1)  # the first call may have to compile, so it is not timed
         started = time.thread_time()
         while rank < size:
             rank = sweep(rank, min(rank + most, size))
             spent = time.thread_time() - started
             left = spent * (size / rank - 1)
-            if not is_told and spent > _TIMED and left > _LONG_WAIT:
-                is_told = True
+            if not has_warned and spent > _TIMED and left > _LONG_WAIT:
+                has_warned = True
                 warnings.warn(
                     f"Solving all {size:,} states will take about {duration(left)} more. For a "
                     "bracket on the optimum, which is much quicker, use --bracket (in Python, "
