@@ -25,7 +25,7 @@ from baselines.solvers.workload.prices.policy import Lagrangian
 from baselines.solvers.workload.sweep.solution import Sweep
 from schedtest_gym import __version__ as __version__
 
-# The judge needs the policies, so they cannot import it.
+# `expected_cost` imports the policies, so they cannot import it. It is handed to them here.
 Policy._judged_cost = expected_cost
 
 __all__ = [

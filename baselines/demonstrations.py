@@ -1,6 +1,8 @@
 """Episodes of any policy, labelled by the oracle, as a Minari dataset for offline learning.
 
 The *oracle* is the optimal policy, or the best known one where a problem is too large to solve.
+Such a problem has only a *bracket*: a lower and an upper bound on its optimal cost. A `Case` is one
+problem together with its solvers. docs/glossary.md explains instance, workload and family.
 """
 
 from collections.abc import Iterator
@@ -49,20 +51,20 @@ def export_minari(
 
     The observations, actions and rewards are those of our environment, inside any wrappers.
     An episode's `infos` give, for each observation, the `action_mask`, the `oracle_action` and the
-    oracle's `q_values`. Where only a bracket is known, `oracle_action` is that of the best known
-    policy, and there are no `q_values`.
+    oracle's `q_values`. Where the problem is too large to solve, `oracle_action` is that of the
+    best known policy, and there are no `q_values`.
 
     Args:
         policy: Anything that `evaluate` takes.
         instance: An instance or a workload; or the name or the file of one.
         dataset_id: A new Minari id, such as `schedtest/triage-v0`.
         episodes: How many to play.
-        seed: Fixes the jobs. No two values share any jobs, and each episode keeps the seed that
-            resets the environment to its own.
+        seed: Fixes the jobs. Datasets with different seeds share no jobs. Each episode is stored
+            with a seed of its own, and `env.reset` with that seed gives the episode's jobs again.
         reward: The environment's reward: `marginal`, `advantage` or `completion`.
-        observation: The environment's observation; by default, the problem's own.
+        observation: The environment's observation; by default, the usual one for the problem.
         deterministic: Whether an agent takes its likeliest action, or draws one.
-        progress: Called with the number of episodes that are written, and of all.
+        progress: Called with the number of episodes written so far, and the number to write.
 
     Returns:
         The dataset, as `minari.load_dataset` gives it.
@@ -168,8 +170,11 @@ def _episodes(
     for name in steps[0]:
         columns[name] = np.concatenate([step[name] for step in steps])
     # An episode has one more observation than actions: that of the state with no job left.
-    no_jobs = case.engine.states(0 * case.engine.start()[0][:1])
+    # A state is a row of counts, so that state is a starting row with every count set to 0.
+    start_counts, _chances = case.engine.start()
+    no_jobs = case.engine.states(0 * start_counts[:1])
     last = _labels(case, no_jobs, rng)
+    # `owners` has the episode of each observation.
     owners, observations = map(np.concatenate, zip(*observed(played, observation), strict=True))
     for episode, seed in enumerate(played.seeds.tolist()):
         rows = np.flatnonzero(columns["episodes"] == episode)

@@ -1,4 +1,7 @@
-"""A Stable-Baselines3 callback that logs the true *regret*: a policy's cost above the optimum."""
+"""A Stable-Baselines3 callback that logs the true *regret*: a policy's cost above the optimum.
+
+The *score* is 0 for never testing a job, and 1 for the optimum.
+"""
 
 from copy import deepcopy
 from typing import Any
@@ -15,8 +18,8 @@ class RegretCallback(BaseCallback):
     """A callback that scores the deterministic policy at the start, at intervals and at the end.
 
     It logs `oracle/cost`, `oracle/regret` and `oracle/score`, and keeps every point in `curve`. If
-    the model's wrappers cannot be rebuilt, it plays in its training environment, which is left as
-    it was.
+    the wrappers that the model trains in cannot be rebuilt, the model is scored in its training
+    environment, and that environment is left as it was.
 
     Args:
         problem: What `evaluate` takes: a problem, its name, or an environment.

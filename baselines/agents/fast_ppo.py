@@ -3,6 +3,11 @@
 Its arithmetic is that of sb3-contrib's MaskablePPO, and its hyperparameters have the same names.
 There are two networks: the actor gives each action's logit, and the critic gives the return that
 is still to come. `FastPPO.learn` is the whole algorithm, and the rest follows in the order of use.
+
+The *recipe* is the hyperparameters. The `Watcher` holds the training so far, and is told of each
+rollout so that it can record the learning curve and save checkpoints. `sizes` lists the actor's
+widths, from its inputs to its outputs. A *slope* is the derivative of the loss with respect to a
+network's output. SB3 is Stable-Baselines3.
 """
 
 from typing import Any, Self
@@ -54,6 +59,7 @@ class FastPPO(OwnModel):
             n_envs, reward=settings.reward, autoreset_mode=AutoresetMode.SAME_STEP
         )
         observations, info = envs.reset(seed=draw_seeds(1, rng)[0])
+        # In a queue that never ends, rewards are centred on the recent reward per unit of time.
         recent_rate = RecentRate() if recipe.get("center") else None
 
         # The storage of a rollout, by step and environment.
@@ -159,15 +165,15 @@ class FastPPO(OwnModel):
         cls, problem: Problem, settings: Settings, recipe: dict[str, Any]
     ) -> tuple[Self, float]:
         """Return a model with random weights, and what its rewards are to be multiplied by."""
-        scales = measure_scales(problem, settings.reward)
+        random_play = measure_scales(problem, settings.reward)
         env: Any = problem.make_env()
-        model = cls.blank([len(scales.mean), *recipe["layers"], int(env.action_space.n)])
-        model.arrays["mean"][:] = scales.mean
-        model.arrays["deviation"][:] = scales.deviation
+        model = cls.blank([len(random_play.mean), *recipe["layers"], int(env.action_space.n)])
+        model.arrays["mean"][:] = random_play.mean
+        model.arrays["deviation"][:] = random_play.deviation
         rng = np.random.default_rng(settings.seed)
         model.actor.randomise(_ACTOR_GAIN, rng)
         model.critic.randomise(_CRITIC_GAIN, rng)
-        return model, recipe["return_size"] / scales.episode_return
+        return model, recipe["return_size"] / random_play.episode_return
 
     @staticmethod
     def _layout(sizes: list[int]) -> Layout:

@@ -15,7 +15,7 @@ from schedtest_gym.core.randomness import scramble
 Array = np.ndarray
 _ZERO = np.float32(0)
 _ILLEGAL = np.float32(-1e8)  # the logit of an illegal action
-# Adam's decay rates and its epsilon, as in SB3.
+# Adam's decay rates and its epsilon, as in Stable-Baselines3 (SB3).
 _BETA = 0.9
 _SQUARE_BETA = 0.999
 _EPSILON = 1e-5
@@ -23,15 +23,16 @@ _TINY = np.float32(1e-30)  # smaller numbers become subnormal, and those slow a 
 _LOG2_E = np.float32(math.log2(math.e))
 _LEAST_EXPONENT = np.float32(-127)  # in a float32, this exponent stands for 0
 _FRACTION_BITS = 23  # those of a float32 that come below its exponent
+# The coefficients of the Taylor series of 2 to the power x, from the highest power down.
 _SERIES_OF_2 = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(6, -1, -1))
 
 
 class Batch(NamedTuple):
     """Steps to learn from.
 
-    `inputs` and `masks` have a row for each distinct state, and the rest an entry for each step. A
-    state that comes in several steps then passes through the networks once, which halves the time
-    on a small problem.
+    `inputs` and `masks` have a row for each distinct state, and the other fields have an entry for
+    each step. A state that comes in several steps then passes through the networks once, which
+    halves the time on a small problem.
     """
 
     inputs: Array
@@ -82,7 +83,9 @@ def _are_equal(table: Array, row: int, other: int) -> bool:
 
 @wide_kernel
 def number_states(bits: Array, masks: Array, slots: Array, states: Array, examples: Array) -> int:
-    """Give equal rows one number in `states`, and each number a row in `examples`. Count them.
+    """Number the distinct rows, and return how many there are.
+
+    It writes each row's number in `states`, and the first row with each number in `examples`.
 
     `bits` has the rows' inputs, read as whole numbers. `slots` is a hash table of the states'
     numbers, with −1 where it is empty.
@@ -206,7 +209,10 @@ def draw(choice: Choice, uniform_draws: Array, actions: Array, log_probs: Array)
 def advantages(
     rewards: Array, values: Array, ended: Array, gamma: float, gae_lambda: float, out: Array
 ) -> None:
-    """Write generalised advantage estimates, by step and environment. `values` has a step more."""
+    """Write generalised advantage estimates in `out`, by step and environment.
+
+    `values` has one more step than `rewards`: the values of the states after the last step.
+    """
     for env in range(out.shape[1]):
         advantage = 0.0
         for step in range(len(out) - 1, -1, -1):
@@ -247,6 +253,8 @@ def actor_loss(
         clipped_gain = advantage * min(max(ratio, 1 - clip_range), 1 + clip_range)
         loss -= (min(gain, clipped_gain) + ent_coef * entropies[state]) / steps
         push = gain / steps if gain <= clipped_gain else 0.0  # a clipped gain has no slope
+        # A logit's slope is chance × (push + ent_coef / steps × (logit − mean logit)), less `push`
+        # for the action taken. The chance is the action's odds over `total`.
         by_gain = np.float32(push / total)
         by_entropy = np.float32(ent_coef / steps / total)
         mean_logit = np.float32(log_total - entropies[state])

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.agents import fast_ppo_kernels as kernels
 
 Array = np.ndarray
-_HIDDEN_GAIN = 2**0.5  # the scale of a hidden layer's first weights, as in SB3
+_HIDDEN_GAIN = 2**0.5  # the scale of a hidden layer's initial weights, as in Stable-Baselines3
 
 
 def count_weights(sizes: list[int]) -> int:
@@ -23,8 +23,9 @@ def _layers_in(vector: Array, sizes: list[int]) -> list[tuple[Array, Array]]:
     """Return each layer's weights and biases, as views of one vector."""
     layers = []
     for inputs, outputs in pairwise(sizes):
-        own, vector = np.split(vector, [(inputs + 1) * outputs])
-        layers.append((own[:-outputs].reshape(inputs, outputs), own[-outputs:]))
+        layer, vector = np.split(vector, [(inputs + 1) * outputs])
+        weights, biases = layer[:-outputs], layer[-outputs:]
+        layers.append((weights.reshape(inputs, outputs), biases))
     return layers
 
 

@@ -1,6 +1,9 @@
 """All that exists only to open the run folders, models and results that earlier releases stored.
 
 This module loads no torch, since the benchmark's report uses it too.
+
+A *row policy* is one of `row_policies.py`: it scores each action from that action's row of the
+observation.
 """
 
 import pickle
@@ -16,8 +19,9 @@ from baselines.agents.watcher import Training
 PICKLED_REPLAY = "replay.pkl"
 """Version 1 of the run folder has a DQN's replay buffer in this file."""
 OWN_LAYERS = "has_own_layers"
-"""A row policy has a weight of this name if it uses another activation than ReLU, or an extractor.
-A model that names such layers and lacks this weight was trained without them."""
+"""A row policy saves a marker of this name with its weights if it uses a features extractor, or an
+activation other than ReLU. A saved model that asks for either but lacks the marker was in fact
+trained with ReLU and no extractor."""
 
 
 def add_schedule_costs(plot_data: dict[str, Any]) -> None:
@@ -25,6 +29,8 @@ def add_schedule_costs(plot_data: dict[str, Any]) -> None:
     for key in ("schedule", "optimal_schedule"):
         if key in plot_data and f"{key}_cost" not in plot_data:
             cost = 0
+            # Each entry is a test or a job's processing. Its fourth field is its end, its fifth is
+            # the job's weight, and any sixth is the job's arrival.
             for _, _, _, end, weight, *rest in plot_data[key]:
                 arrival = rest[0] if rest else 0
                 cost += (weight or 0) * (end - arrival)  # a test has no weight
@@ -55,7 +61,7 @@ class _InertReader(pickle.Unpickler):
 def read_pickled_replay(path: Path, blanks: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """Return the attributes of a pickled replay buffer, without running any code from the file.
 
-    Each array that is named in `blanks` is made from its raw bytes, with that one's type and shape.
+    Each attribute named in `blanks` is rebuilt from its raw bytes, in the blank's type and shape.
     """
     with path.open("rb") as file:
         saved = dict(_InertReader(file).load().state)

@@ -1,6 +1,9 @@
 """Training, saving and loading `fast-ppo` and `policy-search`. Their files hold no pickle.
 
 `sb3_backend` has the same functions, and `training.backend_of` chooses between the two.
+
+A *recipe* is the hyperparameters. `label` marks a model's action space with the problem that its
+actions belong to, where their meaning depends on the problem.
 """
 
 import io
@@ -35,7 +38,7 @@ def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple
 
 
 def restart(training: Training) -> None:
-    """Refuse a model of another problem. Nothing else is needed before it is resumed."""
+    """Refuse to resume a model whose spaces differ from its problem's. Nothing else is needed."""
     env: Any = training.task.make_env()
     sizes = training.model.width, training.model.action_space.n
     if sizes != (env.observation_space.shape[0], env.action_space.n):

@@ -19,12 +19,13 @@ COUNT = (), np.int64
 
 
 class OwnModel(Predictor):
-    """A model whose `arrays` hold all that it has learnt, and all that is needed to learn on.
+    """A model whose `arrays` hold all that it has learnt, and all that it needs to resume.
 
     Every model has the arrays `steps`, and `sizes`, which starts with the width of an observation
     and ends with the number of actions.
     """
 
+    # `Predictor` explains these flags, which tell the scoring code how it may call the model.
     is_stock = True
     gives_chances = True
     _may_give_probabilities = False
@@ -95,10 +96,10 @@ class OwnModel(Predictor):
 
 
 def generator_for(seed: int, steps_done: int) -> np.random.Generator:
-    """Return a training's random generator, which differs each time that it is resumed."""
+    """Return a training's random generator, which differs each time the training is resumed."""
     return np.random.default_rng([seed, steps_done])
 
 
 def draw_seeds(count: int, rng: np.random.Generator) -> list[int]:
-    """Return seeds for environments, from so wide a range that no two share any jobs."""
+    """Return seeds for environments, from so wide a range that no two seeds give the same jobs."""
     return rng.integers(2**62, size=count).tolist()

@@ -1,12 +1,12 @@
 """`policy-search`: the cross-entropy method over a priority for each action.
 
 The agent takes the legal action with the greatest priority a + b·s. Each action has its own a and
-b. And s is the standardised sum of the observation's numbers, without those that are only ever 0 or
-1: for a workload, about how many jobs are left.
+b. The feature s is the standardised sum of the observation's numbers, without those that are only
+ever 0 or 1. Where the observation counts jobs, s tells about how many jobs are left.
 
 A *candidate* is an a and a b for each action. In each *generation*, candidates are drawn from a
 normal distribution and all play the same jobs. The distribution then moves to the best few, the
-*elites*. The search sees only each episode's return.
+*elites*. The search sees only each episode's return. It is *stuck* if the elites all act alike.
 """
 
 from typing import Any, Self
@@ -23,9 +23,9 @@ from schedtest_gym.base import checks
 Array = np.ndarray
 _MOST_ENVS = 4096
 _KEPT = 0.3
-"""The share of its means that a stuck search keeps."""
+"""What a stuck search multiplies its means by, so that the noise counts for more again."""
 _LAST_SHARE = 0.25
-"""In this last share of its budget, a stuck search stays where it is."""
+"""In this last share of the budget, a stuck search no longer shrinks its means."""
 
 
 class PolicySearch(OwnModel):
@@ -45,7 +45,7 @@ class PolicySearch(OwnModel):
     def untrained(
         cls, problem: Problem, settings: Settings, recipe: dict[str, Any]
     ) -> tuple[Self, float]:
-        """Return a model whose candidates are all random, and 1, as its rewards need no scale."""
+        """Return a model whose candidates are all random, and a reward scale of 1."""
         checks.whole("candidates", recipe["candidates"], 2, _MOST_ENVS)
         if recipe["elites"] >= recipe["candidates"]:
             raise InputError("The elites must be fewer than the candidates. Lower them.")
@@ -88,7 +88,7 @@ class PolicySearch(OwnModel):
     def _look_around(self, envs: Any, budget: int, rng: np.random.Generator) -> None:
         """Play candidates whose b is 0, to find the scale of s and the length of an episode."""
         candidates = self._draw(envs.num_envs, rng)
-        candidates[:, 1] = 0
+        candidates[:, 1] = 0  # the axes are the candidate, a or b, and the action
         seen: list[Array] = []
         if self._play(envs, candidates, draw_seeds(1, rng), budget, seen) is None:
             raise _too_few_steps(budget, envs.num_envs)
@@ -97,6 +97,7 @@ class PolicySearch(OwnModel):
         self.arrays["scale"][:] = [sums.mean(), sums.std() or 1.0]
 
     def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return `count` candidates, as an array by candidate, a or b, and action."""
         means = self.arrays["means"]
         return rng.normal(means, self.arrays["spreads"], (count, *means.shape))
 
@@ -138,7 +139,8 @@ class PolicySearch(OwnModel):
         weights = np.log(len(elites) + 0.5) - np.log(np.arange(1, len(elites) + 1))
         means = np.average(elites, axis=0, weights=weights)
         variances = np.average((elites - means) ** 2, axis=0, weights=weights)
-        spreads = np.sqrt(variances + (noise * share_left) ** 2)  # or the search would end early
+        # Without the noise, the spreads would shrink to nothing too early.
+        spreads = np.sqrt(variances + (noise * share_left) ** 2)
         # The search is stuck if the elites all act alike, as when none of them tests.
         is_stuck = len(elites) > 1 and np.isclose(returns[0], returns[-1], rtol=1e-9, atol=0)
         if is_stuck and share_left > _LAST_SHARE:

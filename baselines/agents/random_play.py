@@ -8,7 +8,7 @@ from baselines.scoring.interface import Problem
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
-"""A feature that hardly varies in random play is not blown up past this."""
+"""The floor under a feature's deviation, so that dividing by it does not blow the feature up."""
 
 
 class Scales(NamedTuple):
@@ -20,7 +20,7 @@ class Scales(NamedTuple):
 
 
 def measure_scales(problem: Problem, reward: str) -> Scales:
-    """Play one episode in each of a few environments, each with its own chance of testing."""
+    """Play one episode in each of a few environments, each with its own chance of testing a job."""
     envs = problem.make_vec(_ENVS, reward=reward)
     explore = problem.model.explore
     rng = np.random.default_rng(0)

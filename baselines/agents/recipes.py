@@ -1,8 +1,12 @@
 """The *recipe* of each algorithm: its tuned hyperparameters, with any that the user has set.
 
-The defaults were tuned on `two-point`, on `triage` with 100 jobs, and on the training set of
-`mixed`. They are the same for every task but the streams. MaskablePPO, RecurrentPPO and `fast-ppo`
-take PPO's. Most names are those of Stable-Baselines3 (SB3), and `recipe` explains the others.
+The defaults were tuned on three built-in problems: `two-point`, `triage` with 100 jobs, and the
+training set of `mixed`. They are the same for every problem but the streams (the queues that never
+end). MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's defaults. Most names are those of
+Stable-Baselines3 (SB3), and `recipe` explains the others.
+
+`options` is the name of an observation with a row of numbers for each action. `advantage`,
+`marginal` and `completion` are the environment's rewards: see docs/environment.md.
 """
 
 from dataclasses import replace
@@ -19,7 +23,7 @@ from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 
 MAX_BYTES = 16e9
 _FLOAT_BYTES = 4
-_BUFFER_FOR_OPTIONS = 20_000  # that observation has thousands of numbers
+_BUFFER_FOR_OPTIONS = 20_000  # a smaller replay buffer, as each observation is large
 _LEAST_VALUES = {"learning_starts": 0, "gradient_steps": -1}  # any other whole number starts at 1
 
 _SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
@@ -56,8 +60,8 @@ _RECIPES: dict[str, dict[str, Any]] = {
     },
 }
 _SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
-_WITH_OPTIONS = ("ppo", "maskable-ppo", "dqn", "a2c")
-# What is different for the marginal and the completion reward.
+_ALGORITHMS_FOR_OPTIONS = ("ppo", "maskable-ppo", "dqn", "a2c")
+# What is different for the marginal and the completion reward, which are plain costs.
 _FOR_COSTS: dict[str, dict[str, Any]] = {
     "dqn": {"target_update_interval": 1_500},
     "a2c": {
@@ -110,7 +114,7 @@ def _tuned(settings: Settings) -> dict[str, Any]:
         )
         raise InputError(
             f"The options observation {cause}, so it does not suit {settings.algo}. Use one of "
-            f"{', '.join(_WITH_OPTIONS)}."
+            f"{', '.join(_ALGORITHMS_FOR_OPTIONS)}."
         )
     if settings.algo == "policy-search":
         return dict(_SEARCH)
@@ -125,7 +129,7 @@ def _tuned(settings: Settings) -> dict[str, Any]:
 
 def suits(algo: str, observation: str) -> bool:
     """Tell whether an algorithm can learn from an observation."""
-    return observation != "options" or algo in _WITH_OPTIONS
+    return observation != "options" or algo in _ALGORITHMS_FOR_OPTIONS
 
 
 def _checked(key: str, value: Any, usual: Any) -> Any:
@@ -151,14 +155,14 @@ def check_size(recipe: dict[str, Any], width: int) -> None:
     # There are two networks, and each may have an LSTM of four gates.
     dense = sum(inputs * outputs for inputs, outputs in pairwise(layers))
     weights = 2 * (dense + 4 * memory * (width + memory))
-    rows = recipe.get("buffer_size") or recipe["envs"] * recipe["n_steps"]
-    batch = recipe.get("batch_size", rows)
-    if "buffer_size" not in recipe:  # only a replay can repeat a row
-        batch = min(batch, rows)
+    stored_steps = recipe.get("buffer_size") or recipe["envs"] * recipe["n_steps"]
+    batch = recipe.get("batch_size", stored_steps)
+    if "buffer_size" not in recipe:  # only a replay can repeat a step
+        batch = min(batch, stored_steps)
     # Roughly how many floats each part takes, by the keys that set its size.
     floats = {
         ("layers", "memory"): 4 * weights,  # with their gradients and the optimiser's two moments
-        ("envs", "n_steps", "buffer_size"): rows * (2 * width + 4 * memory + 8),
+        ("envs", "n_steps", "buffer_size"): stored_steps * (2 * width + 4 * memory + 8),
         ("layers", "batch_size" if "batch_size" in recipe else "n_steps"): 4 * batch * sum(layers),
     }
     size = _FLOAT_BYTES * sum(floats.values())

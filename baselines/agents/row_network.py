@@ -1,7 +1,7 @@
 """A network for the `options` observation, which has a row of numbers for each action.
 
-Every row is scored with the same weights, so one network fits any workload. A row's first number
-tells whether its action is legal.
+Every row is scored with the same weights, so one network fits any number of actions. A row's first
+number tells whether its action is legal.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,10 @@ ILLEGAL = -1e8
 
 
 class RowNetwork(nn.Module):
-    """Two layers for each legal row; their maximum over the rows; and a third layer on both.
+    """A network that scores each legal row, in the context of the others.
+
+    Two layers see each row alone. The maximum of their outputs over the rows is the state's
+    *summary*. A third layer sees a row's output together with the summary.
 
     Args:
         first: The width of the first layer.
@@ -44,7 +47,11 @@ class RowNetwork(nn.Module):
         self.score = nn.Linear(second, 1, bias=False)
 
     def of_rows(self, rows: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
-        """Return a score for each legal row, and a summary of each state's `counts` rows."""
+        """Return a score for each legal row, and a summary of each state.
+
+        `rows` has the legal rows of all the states in turn, and `counts` has how many each state
+        has.
+        """
         hidden = self.activation(self.first(self.extractor(rows)))
         hidden = self.activation(self.second(hidden))
         pooled = torch.segment_reduce(hidden, "max", lengths=counts, unsafe=True, initial=0.0)

@@ -1,7 +1,7 @@
 """Stable-Baselines3 (SB3) policies for the `options` observation, which has a row for each action.
 
-They are built on `RowNetwork`, so a trained one takes any number of rows. Saved models name this
-module, so it cannot move.
+They are built on `RowNetwork`, so a trained one takes any number of rows, and can play any workload
+(docs/glossary.md). Saved models name this module, so it cannot move.
 """
 
 from collections.abc import Mapping
@@ -21,10 +21,10 @@ from baselines.agents.migrations import OWN_LAYERS, drop_untrained_layers
 from baselines.agents.row_network import ILLEGAL, RowNetwork
 from schedtest_gym import OPTION_COLUMNS, InputError
 
-_IS_TEST = list(OPTION_COLUMNS).index("is_test")
-_IS_FIRST = list(OPTION_COLUMNS).index("is_first")
-_FIRST_GAIN = 0.01  # of the layer that gives the logits, so that a new policy is near to uniform
-_JUST_UNDER = 1e-3
+_IS_TEST_COLUMN = list(OPTION_COLUMNS).index("is_test")
+_IS_FIRST_COLUMN = list(OPTION_COLUMNS).index("is_first")
+_INITIAL_GAIN = 0.01  # of the logits' layer, so that a new policy is near to uniform
+_JUST_UNDER = 1e-3  # the relative margin by which an illegal action's value is lowered
 
 
 class _Rows(BaseFeaturesExtractor):
@@ -131,7 +131,7 @@ class _RowActorCritic(_AnyRows):
         policy: Any = super()
         policy._build(lr_schedule)
         self.action_net: Any = nn.Identity()
-        nn.init.orthogonal_(self.mlp_extractor.rows.score.weight, _FIRST_GAIN)
+        nn.init.orthogonal_(self.mlp_extractor.rows.score.weight, _INITIAL_GAIN)
 
     def _get_action_dist_from_latent(self, logits: Tensor) -> Any:
         return type(self.action_dist)(logits.shape[1]).proba_distribution(logits)
@@ -156,15 +156,18 @@ class _RowValues(nn.Module):
     def forward(self, observations: Tensor) -> Tensor:
         scores, pooled = self.rows(observations)
         values = scores + self.state(pooled)
-        # Exploring tries illegal actions too, and the environment then processes the lowest ratio.
-        # Such an action gets just under that value, so it is never chosen and teaches nothing.
-        is_carried_out = (observations[..., _IS_FIRST] > 0) & (observations[..., _IS_TEST] == 0)
+        # Exploring tries illegal actions too. The environment then processes the job with the
+        # lowest ratio of time to weight. So an illegal action gets just under the value of
+        # processing that job: it is never the greedy choice, and it teaches nothing.
+        is_carried_out = (observations[..., _IS_FIRST_COLUMN] > 0) & (
+            observations[..., _IS_TEST_COLUMN] == 0
+        )
         instead = values.detach().where(is_carried_out, ILLEGAL).amax(dim=1, keepdim=True)
         return values.where(scores > ILLEGAL, instead - _JUST_UNDER * (1 + instead.abs()))
 
 
 class DQNRowPolicy(_AnyRows, DQNPolicy):
-    """The row policy for DQN. Only in a `RowDQN` can it explore among fewer actions than it had."""
+    """The row policy for DQN. To explore with fewer actions than in training, use a `RowDQN`."""
 
     def make_q_net(self) -> QNetwork:
         """Return a network with a value for each row."""
@@ -173,7 +176,7 @@ class DQNRowPolicy(_AnyRows, DQNPolicy):
         return network.to(self.device)
 
     def is_vectorized_observation(self, observation: Any) -> bool:
-        """Tell whether it is a batch, and refuse one that has too few actions to explore among.
+        """Tell whether an observation is a batch. Refuse one with too few actions to explore among.
 
         DQN asks this just before it draws a random one of the actions that it trained with.
         """
@@ -201,15 +204,15 @@ class RowDQN(DQN):
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
         """Return the greedy actions, or with the chance `exploration_rate` random ones."""
-        own: Any = self.action_space
+        trained_space: Any = self.action_space
         try:
-            if np.ndim(observation) > 1 and np.shape(observation)[-2] != own.n:
+            if np.ndim(observation) > 1 and np.shape(observation)[-2] != trained_space.n:
                 self._set_action_space(
-                    spaces.Discrete(np.shape(observation)[-2], seed=own.np_random)
+                    spaces.Discrete(np.shape(observation)[-2], seed=trained_space.np_random)
                 )
             return super().predict(observation, state, episode_start, deterministic)
         finally:
-            self._set_action_space(own)
+            self._set_action_space(trained_space)
 
     def _set_action_space(self, space: spaces.Space[Any]) -> None:
         self.action_space = space

@@ -1,4 +1,9 @@
-"""The run folder: a trained model, its problem, and all that is needed to go on training it."""
+"""The run folder: a trained model, its problem, and all that is needed to go on training it.
+
+The folder has `run.json`, the problem's file and the model's files. In `run.json`, `recipe` is
+every hyperparameter, `splits` names the sets of problems that the model is scored on, and `bracket`
+tells whether it is scored against a lower bound even where the optimum could be found.
+"""
 
 import json
 import reprlib
@@ -18,7 +23,7 @@ from schedtest_gym.base.errors import within
 from schedtest_gym.base.storage import PathLike, read_json, write_bytes, write_folder
 
 FORMAT_VERSION = 2
-"""A folder with no `replay.npz` is still of version 1."""
+"""The latest version. A folder with no `replay.npz` is still written as version 1."""
 RUN = "run.json"
 _ONLY_WHILE_UNFINISHED = {"replay.npz", PICKLED_REPLAY}
 _TYPES: dict[str, Any] = {
@@ -31,7 +36,7 @@ _TYPES: dict[str, Any] = {
 
 
 def run_files(training: Training) -> dict[str, bytes]:
-    """Return a run folder's files by name, in an order in which they can replace a checkpoint's."""
+    """Return a run folder's files by name, in the order in which to overwrite a checkpoint."""
     problem_file = f"{training.task.noun}.json"
     model_files = backend_of(training.settings.algo).files(training)
     settings = asdict(training.settings)

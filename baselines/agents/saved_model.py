@@ -12,8 +12,8 @@ from baselines.agents.sb3_models import ALGORITHM_CLASSES
 from schedtest_gym import InputError
 
 _CLASSES: dict[str, Any] = ALGORITHM_CLASSES | {"qr-dqn": QRDQN, "ars": ARS, "trpo": TRPO}
-# A file does not name its algorithm. The first of these marks that it has tells it: the class of
-# its policy, or one of its attributes.
+# A file does not name its algorithm, so that is told by the first of these marks that the file has.
+# A mark is a class of the model's policy, or an attribute of the model.
 _MARKS = {
     "MaskableActorCriticPolicy": "maskable-ppo",
     "RecurrentActorCriticPolicy": "recurrent-ppo",

@@ -1,6 +1,8 @@
 """Training, saving and loading the agents of Stable-Baselines3 (SB3).
 
 `own_backend` has the same functions, and `training.backend_of` chooses between the two.
+
+A *recipe* is the hyperparameters. The `Watcher` records the learning curve and saves checkpoints.
 """
 
 import os
@@ -58,7 +60,8 @@ def restart(training: Training) -> None:
     except (ValueError, AssertionError) as error:
         raise InputError(f"The model was not trained on this problem: {error}") from None
     if hasattr(model, "exploration_fraction") and model._total_timesteps:
-        # More steps must not bring back the exploration that is over.
+        # A DQN explores for a share of its budget. If the budget has grown, that share shrinks, so
+        # that the exploration still ends at the same step.
         shrinkage = min(model._total_timesteps / settings.steps, 1.0)
         sb3_files.end_exploration_at(model, model.exploration_fraction * shrinkage)
     entropy = np.random.SeedSequence([settings.seed, model.num_timesteps])

@@ -1,7 +1,7 @@
 """The files of a Stable-Baselines3 (SB3) model in a run folder.
 
 Reading them unpickles nothing, so it runs no code: the weights are put into a model that is made
-anew from the run's recipe.
+anew from the run's hyperparameters.
 """
 
 import io
@@ -94,7 +94,9 @@ def _read_model(model: Any, path: Path) -> None:
     if hasattr(model, "exploration_fraction"):
         end_exploration_at(model, model.exploration_fraction)
     scales = model.policy_kwargs.get("features_extractor_kwargs", {})
-    for name in scales:  # so that the model is saved again with its true scales
+    # The blank model was given dummy means and deviations for its observations. The true ones are
+    # among the weights, and are copied back so that the model is saved with them again.
+    for name in scales:
         key = next(key for key in weights["policy"] if key.endswith(f".{name}"))
         scales[name] = weights["policy"][key].tolist()
 

@@ -1,4 +1,7 @@
-"""Making a Stable-Baselines3 (SB3) model from a recipe: the hyperparameters of `recipes.py`."""
+"""Making a Stable-Baselines3 (SB3) model from a recipe: the hyperparameters of `recipes.py`.
+
+`Scales` are the means and deviations of the observations, and the size of a return, in random play.
+"""
 
 import inspect
 from typing import Any
@@ -83,7 +86,8 @@ def blank_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) ->
     model.action_space = env.action_space
     model.n_envs = recipe["envs"]
     model._setup_model()
-    model._last_obs = first_observation[None]  # it tells the judge that there was no wrapper
+    # From the last observation, the scoring code can tell that the model had no wrapper.
+    model._last_obs = first_observation[None]
     return model
 
 

@@ -13,11 +13,11 @@ from schedtest_gym.models import MODELS
 
 SB3_ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 OWN_ALGORITHMS = ("fast-ppo", "policy-search")
-"""These need no torch."""
+"""The learners that this package implements itself. They need no torch."""
 ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
 DEFAULT_STEPS = 300_000
 OWN_DEFAULT_STEPS = 1_500_000
-"""Our own learners take about as long for this budget as SB3's do for theirs."""
+"""Our own learners take about as long for this as Stable-Baselines3 does for `DEFAULT_STEPS`."""
 
 
 def usual_spelling(name: str, names: Iterable[str] = ALGORITHMS) -> str:
@@ -34,8 +34,8 @@ class Settings:
         algo: `ppo`, `maskable-ppo`, `dqn`, `a2c`, `recurrent-ppo`, `fast-ppo` or `policy-search`.
         steps: The budget of environment steps.
         seed: The seed of the learner and of its environments.
-        reward: The environment's reward.
-        observation: The environment's observation.
+        reward: The name of the environment's reward: `advantage`, `marginal` or `completion`.
+        observation: The name of the environment's observation. See docs/environment.md.
         hyperparameters: What replaces the tuned defaults, such as `learning_rate` or `layers`.
 
     Example:

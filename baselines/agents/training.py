@@ -1,4 +1,8 @@
-"""Training one agent, from the start or from where it stopped."""
+"""Training one agent, from the start or from where it stopped.
+
+A *recipe* is the hyperparameters. The *task* is the problem together with the observation that the
+agent gets. docs/glossary.md explains workload and bracket.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +23,10 @@ from schedtest_gym.base.storage import PathLike
 
 
 def backend_of(algo: str) -> Any:
-    """Return the module that can `start`, `restart`, `learn`, `load` and give a model's `files`."""
+    """Return the module that trains, saves and loads this algorithm's models.
+
+    It has the functions `start`, `restart`, `learn`, `is_finite`, `files` and `load`.
+    """
     if algo in OWN_ALGORITHMS:
         return import_module("baselines.agents.own_backend")
     require("train")
@@ -42,8 +49,8 @@ def train(
         problem: Whatever `evaluate` takes as a problem: an object, a name or a file.
         progress: A function that is called with the steps done and the steps in all.
         checkpoint: A function that is given the unfinished training after each tenth of the steps,
-            or each million if that is sooner.
-        checkpoint_every: The steps between those calls instead.
+            or after each million steps if that is sooner.
+        checkpoint_every: The steps between those calls, if the default does not suit.
         tensorboard: A folder for TensorBoard's logs.
         bracket: Whether to measure a workload against its lower bound even if it could be solved.
         choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
@@ -62,19 +69,19 @@ def train(
     """
     task = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
     settings = settings_for(task, **choices)
-    used = recipe(settings)
+    used_recipe = recipe(settings)
     if settings.hyperparameters or settings.observation == "options":
-        check_size(used, flatdim(task.make_env().observation_space))
+        check_size(used_recipe, flatdim(task.make_env().observation_space))
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them
-        model, reward_scale = backend.start(task, settings, used)
+        model, reward_scale = backend.start(task, settings, used_recipe)
         start = Training(
             model,
             task.definition,
             settings,
             curve=[],
             cached_task=task,
-            recipe=used,
+            recipe=used_recipe,
             reward_scale=reward_scale,
         )
         return _learn(start, progress, checkpoint, checkpoint_every, tensorboard)
@@ -91,7 +98,8 @@ def resume(
 ) -> Training:
     """Go on training the same model.
 
-    It gets new jobs, so the result is not that of a training that never stopped.
+    The environments are seeded anew, so the result differs from that of a training that never
+    stopped.
 
     Args:
         training: What `train`, `resume` or `load_run` returned. Its model is changed in place.
@@ -107,13 +115,13 @@ def resume(
     settings = training.settings if steps is None else replace(training.settings, steps=steps)
     if training.model.num_timesteps >= settings.steps:
         return replace(training, interrupted=False)
-    used = training.recipe or recipe(settings)
-    reward_scale = training.reward_scale or missing_reward_scale(training, used)
+    used_recipe = training.recipe or recipe(settings)
+    reward_scale = training.reward_scale or missing_reward_scale(training, used_recipe)
     start = replace(
         training,
         settings=settings,
         cached_task=training.task,
-        recipe=used,
+        recipe=used_recipe,
         reward_scale=reward_scale,
     )
     with own_randomness(settings.seed):

@@ -24,13 +24,14 @@ from schedtest_gym.envs.single import uniform
 class SchedTestVecEnv(VecEnv):
     """A Stable-Baselines3 `VecEnv` of any problem, stepped by one compiled loop.
 
-    It behaves as a `DummyVecEnv` of environments in `Monitor`s, but for its `seed`.
+    It behaves as a `DummyVecEnv` of environments in `Monitor`s. Only its method `seed` differs.
 
     Args:
         problem: Whatever `evaluate` takes as a problem: an object, a name or a file.
         num_envs: The number of environments.
         reward_scale: What rewards are multiplied by. `info["episode"]` keeps the unscaled return.
-        center: Whether a stream's rewards are first centred, as by `CenterReward`.
+        center: Whether rewards are first centred, as by `CenterReward`. This is only for a stream,
+            which is a queue that never ends.
         options: The environment's own arguments, such as `reward` and `observation`.
     """
 
@@ -58,7 +59,7 @@ class SchedTestVecEnv(VecEnv):
             raise InputError("Only a stream's rewards can be centred. Leave out center.")
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        """Set the next reset's seeds, so that no two values of `seed` share any jobs."""
+        """Set the next reset's seeds, so that runs with different `seed`s share no jobs."""
         return super().seed(None if seed is None else spaced_seed(int(seed)))
 
     def reset(self) -> np.ndarray:
@@ -99,7 +100,7 @@ class SchedTestVecEnv(VecEnv):
                 env_info["clock"] = clock
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], terminated, info, infos)
-        if "total_cost" in info:  # with uniform_info
+        if "total_cost" in info:  # the option `uniform_info` asks for the same keys at every step
             infos = [env_info | uniform(env_info, self.envs.totals) for env_info in infos]
         return observations, (rewards * self.reward_scale).astype(np.float32), ended, infos
 
@@ -129,12 +130,12 @@ class SchedTestVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> Any:
-        """Call `action_masks` or `render`, and return the rows for `indices`."""
+        """Call `action_masks` or `render`, and return the result for each of the `indices`."""
         if method_name not in ("action_masks", "render"):
             raise InputError(f"Only action_masks and render can be called, not {method_name!r}.")
-        rows = getattr(self.envs, method_name)(*args, **kwargs)
-        rows = [None] * self.num_envs if rows is None else rows  # there is no render mode
-        return rows if indices is None else [rows[env] for env in self._get_indices(indices)]
+        results = getattr(self.envs, method_name)(*args, **kwargs)
+        results = [None] * self.num_envs if results is None else results  # there is no render mode
+        return results if indices is None else [results[env] for env in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Return an attribute of each sub-environment."""

@@ -1,4 +1,7 @@
-"""A training, and what follows it while it runs: its curve, its progress and its checkpoints."""
+"""A training, and what follows it while it runs: its curve, its progress and its checkpoints.
+
+docs/glossary.md explains regret, score, oracle, instance, workload, stream and family.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -32,6 +35,7 @@ class Training:
     interrupted: bool = False
     """Whether the training has steps still to do."""
     cached_task: Problem | None = field(default=None, repr=False, compare=False)
+    """What `task` gave before, which is kept so that the problem is not solved again."""
     recipe: dict[str, Any] | None = None
     """Every hyperparameter that it was trained with."""
     reward_scale: float | None = None
@@ -41,7 +45,7 @@ class Training:
 
     @property
     def task(self) -> Problem:
-        """The problem with its observation, its scored sets and any oracle that it has."""
+        """The problem as the scoring code takes it, with its observation and any solution."""
         # `dataclasses.replace` can change the problem and leave `cached_task` behind.
         cached = self.cached_task
         source = cached if cached and cached.definition is self.problem else self.problem

@@ -1,4 +1,7 @@
-"""The benchmark: tasks × agents × seeds, saved run by run, and a report of them."""
+"""The benchmark: tasks × agents × seeds, saved run by run, and a report of them.
+
+A *task* is one problem with a fixed observation. docs/benchmark.md explains how to use this.
+"""
 
 from baselines.benchmark.plan import Plan
 from baselines.benchmark.runner import run_benchmark

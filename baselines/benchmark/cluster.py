@@ -2,6 +2,9 @@
 
 Jobs and outcomes travel as bytes over the network, so no disk is shared, and the scheduler does not
 need this package.
+
+A *job* is one run of the benchmark, packed for a worker, and its *outcome* is what the worker sends
+back. (They are not the jobs and outcomes of the scheduling problem.)
 """
 
 import logging
@@ -34,7 +37,7 @@ class ClusterPool:
     """The threads of a cluster's workers. Each run gets a process of its own there."""
 
     spare_jobs = 1
-    """A job that has to wait tells an adaptive cluster to grow."""
+    """How many more jobs to send than can run at once. A waiting job makes a cluster grow."""
 
     def __init__(self, address: str) -> None:
         require("dask")
@@ -96,7 +99,7 @@ class ClusterPool:
             raise self._lost() from None
         except Exception as error:
             return Outcome({"error": f"The cluster could not carry out the run: {error!r}"})
-        with suppress(OSError):  # the record matters more
+        with suppress(OSError):  # a log that cannot be saved must not lose the result
             log.write_bytes(printed)
         outcome = pickle.loads(packed)
         if cause_of(outcome.record["error"] or "").startswith(("ModuleNotFound", "FileNotFound")):
@@ -107,7 +110,7 @@ class ClusterPool:
         """Let the other jobs end, and send no more until this one has."""
         with self._sending:
             for other in self._under_way.copy():
-                with suppress(Exception):  # its own thread deals with that
+                with suppress(Exception):  # the other job's own thread deals with its failure
                     result_of(other, is_cancelled)
             return result_of(self._submit(job), is_cancelled)
 

@@ -1,6 +1,11 @@
 """Training and scoring one run of a benchmark, which gives its *record*: a dict of plain data.
 
 A score is 1 for an optimal policy, and 0 for one that never tests.
+
+A *task* is one problem of the benchmark. A task that is a family of problems has several sets of
+them (*splits*), and the first set gives the score. In a record, `beside` has the evaluations on the
+other sets, and `portrait` has the data for the report's pictures. A `Bracketed` result has only
+bounds on the optimum.
 """
 
 import json
@@ -34,7 +39,7 @@ Record = dict[str, Any]
 def execute(
     run: Run, *, tensorboard: Path | None = None, keep: Callable[[Trial, Any], None] | None = None
 ) -> Record:
-    """Train and score a run's agent, and return the record. That of a failure has an `error`.
+    """Train and score a run's agent, and return the record. A failed run's has an `error`.
 
     Args:
         run: The run.
@@ -67,9 +72,8 @@ def execute(
                 "steps_taken": tally.total(),
                 "replays": tally.has_replays() or isinstance(agent, PolicySearch),
             }
-            findings = json.loads(
-                json.dumps(findings, allow_nan=False)
-            )  # fail now, not at the save
+            # Whatever JSON cannot hold fails the run now, and not when the record is saved.
+            findings = json.loads(json.dumps(findings, allow_nan=False))
         except (Exception, SystemExit):
             return run.identity | {"error": traceback.format_exc()}
     seconds = round(time.monotonic() - started, 2)
@@ -115,8 +119,9 @@ def cause_of(error: str) -> str:
 def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, float]:
     """Return the score and its standard error. A run with no score has None, and ranks last.
 
-    Where testing saves nothing, the usual score is undefined, and always testing takes the place of
-    never testing: it scores 0. Where that is optimal too, an optimal policy scores 1, any other 0.
+    Where testing saves nothing, never testing is optimal, so the usual score is undefined. The
+    policy that always tests then takes its place, and scores 0. Where always testing is optimal
+    too, an optimal policy scores 1 and any other scores 0.
     """
     if not math.isfinite(result.cost):
         return None, 0.0
@@ -133,6 +138,8 @@ def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, floa
 
 def _can_stand_for_zero(always: Bracketed) -> bool:
     """Tell whether testing saves nothing, and always testing loses far more than the errors."""
-    width = always.bounds[1] - always.bounds[0]
+    lower, upper = always.bounds
+    width = upper - lower
     error = max(width, ERRORS * always.stderr)
+    # The error may be at most the share `WIDEST` of the regret.
     return not always.has_score and error < WIDEST * always.regret < math.inf

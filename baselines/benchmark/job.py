@@ -1,4 +1,8 @@
-"""A job: one run of a benchmark, packed for a worker that may not have the user's files."""
+"""A job: one run of a benchmark, packed for a worker that may not have the user's files.
+
+A *run* is one agent on one task with one seed. `Job` and `Outcome` here are not the jobs and
+outcomes of the scheduling problem.
+"""
 
 import pickle
 import traceback
@@ -25,6 +29,7 @@ class Job:
     run: bytes
     """The `Run`, pickled by `pack`. It can be unpickled once the `sources` are installed."""
     sources: Sources
+    """The user's Python files that the agent needs."""
     timeout: float | None
     keeps_model: bool
     tensorboard: Path | None

@@ -1,6 +1,7 @@
 """The *manifest* of a results folder, `benchmark.json`: its budget, its tasks and its agents.
 
-It lets a later command add runs to the folder, and refuse those that could not be compared.
+It lets a later command add runs to the folder, and refuse runs that could not be compared with
+those in it. docs/glossary.md explains task, track, family and bracket.
 """
 
 import json
@@ -22,7 +23,7 @@ def _content(task: Task) -> tuple[Any, ...]:
 
 
 def describe_task(task: Task) -> dict[str, Any]:
-    """Return a task's entry. It has the `id` of a suite's task if only their names differ."""
+    """Return a task's entry. A built-in task gets its `id`, even if the user has renamed it."""
     problem = problem_of(task)
     if problem.is_family:
         about = f"A family of instances, scored on its {task.splits[0]} set"

@@ -1,4 +1,8 @@
-"""The files that `bench --keep-models` keeps of a trained agent."""
+"""The files that `bench --keep-models` keeps of a trained agent.
+
+A `Trial` is what the benchmark gave the agent to train with. Only a built-in learner leaves its
+`training` there, and that is kept as a run folder.
+"""
 
 from typing import Any
 

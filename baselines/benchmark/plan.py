@@ -1,7 +1,8 @@
 """The plan of a benchmark, and the runs that it is made of.
 
 A *run* is one agent on one task, with one seed and on one *track*. A track is the reward that a
-learner trains on, with its observation if that is not the task's own.
+learner trains on, with its observation if that is not the task's own. A *task* is one problem with
+a fixed observation. docs/environment.md explains the rewards `marginal` and `advantage`.
 """
 
 import hashlib
@@ -41,7 +42,10 @@ def track_in_words(track: str) -> str:
 
 
 def track_order(track: str | None) -> tuple[str, bool, str]:
-    """Return a key that sorts no track first, then the usual ones, then other observations."""
+    """Return a key that sorts no track first, then the usual tracks, then all the others.
+
+    Its first entry is the track's observation, which is empty for a usual track.
+    """
     reward, _, observation = (track or "").partition("/")
     return observation, reward not in ("", TRACKS[0]), reward
 
@@ -69,7 +73,7 @@ class Run:
 
     @property
     def label(self) -> str:
-        """A readable name for the run's files, which is safe whatever its names are."""
+        """A readable name for the run's files, with only characters that are safe in a path."""
         parts: list[object] = [self.task.name, self.agent.name]
         if self.agent.learns:
             parts += [self.track, self.seed]
@@ -96,8 +100,8 @@ class Plan:
 
     Args:
         tasks: The tasks, which need different names.
-        agents: The agents, which need different names. Each is left out of tasks that it does not
-            suit.
+        agents: The agents, which need different names. An agent is not run on a task that it does
+            not suit.
         tracks: The rewards to train on, from `marginal` and `advantage`.
         seeds: The number of seeds, which are 0, 1 and so on.
         steps: The environment steps of each run.
@@ -132,7 +136,7 @@ class Plan:
                 if set(self.tracks).isdisjoint(problem.model.rewards):
                     raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
                 if self.observation is not None:
-                    problem.seen_as(self.observation).make_env()  # refuses one that it lacks
+                    problem.seen_as(self.observation).make_env()  # refuses an unsuitable one
         for agent in self.agents:
             if not any(map(agent.suits, self._as_seen())):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)

@@ -2,7 +2,8 @@
 
 An executor's worker outlives a parent that is killed, and so do the worker's own children. On
 Linux the worker therefore forks. The new process does the work, and the old one stays behind as
-its *reaper*. A thread could not do that, since an agent may never release the interpreter's lock.
+its *reaper*: when the worker or the parent ends, the reaper kills all its descendants. A thread
+could not do that, since an agent may never release the interpreter's lock.
 """
 
 import ctypes

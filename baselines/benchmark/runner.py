@@ -1,4 +1,9 @@
-"""Running a benchmark, or what is left of one: each run is claimed, given to a pool, and saved."""
+"""Running a benchmark, or what is left of one: each run is claimed, given to a pool, and saved.
+
+A *run* is one agent on one task with one seed, and a *job* is a run packed for a worker. A command
+*claims* a run by taking its lock, so that no other command does it too. A pool's *slots* are how
+many jobs it can run at once. docs/glossary.md explains task and track.
+"""
 
 import math
 import os
@@ -37,8 +42,8 @@ Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.25
 _GRACE = 2.0
-"""The seconds before a failure is saved. When Slurm ends a job, its SIGTERM may reach a worker
-before it reaches us, and that is no fault of the run."""
+"""The seconds before a failure is saved. When Slurm stops the command, its SIGTERM may reach a
+worker before it reaches us, and that is no fault of the run."""
 
 
 def run_benchmark(
@@ -92,8 +97,10 @@ def run_benchmark(
 
     pool = LocalPool(workers, store.solved) if scheduler is None else ClusterPool(scheduler)
     with _Dispatcher(runs, store, pool, job_of) as dispatcher:
-        finished = dispatcher.with_room(store.enter, plan, codes, partial(watch, locked_out))
-        dispatcher.skip(finished)
+        finished_records = dispatcher.with_room(
+            store.enter, plan, codes, partial(watch, locked_out)
+        )
+        dispatcher.skip(finished_records)
         reported = None
         while True:
             slots = pool.count_slots()
@@ -128,7 +135,7 @@ def _check_agents(runs: list[Run], *, is_local: bool) -> None:
                 observation=run.task.observation,
                 hyperparameters=agent.hyperparameters,
             )
-            recipe(settings)
+            recipe(settings)  # only to check the hyperparameters
 
 
 @dataclass
@@ -145,7 +152,7 @@ class _Attempt:
 
 
 class _Dispatcher(ExitStack):
-    """Gives a pool the runs that no other command has done or is doing. Leaving it stops them."""
+    """Gives a pool the runs that no other command has done or is doing, and stops them on exit."""
 
     def __init__(
         self,
@@ -176,7 +183,7 @@ class _Dispatcher(ExitStack):
             attempt.claim.release()
 
     def with_room(self, write: Callable[..., Result], *arguments: Any) -> Result:
-        """Call a function that writes. If the disk is full, drop the solutions and call again."""
+        """Call a function that writes. If the disk is full, drop the cached solutions and retry."""
         try:
             return write(*arguments)
         except OSError as error:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from baselines.benchmark.plan import Run
 
-# A stock agent's pace on a modest core, which is assumed until an agent has finished a run.
+# A built-in agent's pace on a modest core, which is assumed until an agent has finished a run.
 _SECONDS_TO_SCORE = 3.0
 _SECONDS_FOR_A_STEP = 7e-5
 _OVERRUN = 0.25
-"""A run that is taking longer than usual is expected to need this share of its time again."""
+"""A run that is taking longer than usual is expected to need this share of its time so far."""
 
 
 class Status(NamedTuple):
@@ -29,7 +29,7 @@ class Status(NamedTuple):
     is_guess: bool
     """Whether some agent has yet to finish a run, so that its pace is unknown."""
     is_locked_out: bool = False
-    """Whether the command waits for another to let it into the folder. The time is NaN then."""
+    """Whether the command waits for another's lock on the folder. `seconds_left` is then NaN."""
 
 
 class Pace:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 REPLAYS = 5
-"""A run that uses one seed this often replays jobs. Setting up a learner may repeat one too."""
+"""A run that uses one seed this often counts as replaying the same jobs. A few repeats do not
+count, since merely setting up a learner may repeat a seed."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,10 @@ class Tally:
 
 @lru_cache(maxsize=2)
 def _counter(folder: str, pid: int) -> Any:
-    """Return one int64 that is mapped to a new file. With `pid`, a forked process gets its own."""
+    """Return an array of one int64 that is mapped to a new file.
+
+    `pid` is only a key of the cache, so that a forked process gets a counter of its own.
+    """
     try:
         with Path(folder, f"{uuid.uuid4().hex}.steps").open("w+b", buffering=0) as file:
             file.write(bytes(8))

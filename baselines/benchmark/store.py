@@ -5,6 +5,8 @@ runs/             a JSON record for each run that has finished or failed
 logs/, models/    each run's output, and its agent if that is kept
 solved/           solutions that the runs share until the command ends
 .locks/           a lock for each run, for the manifest and for the report
+
+A *run* is one agent on one task, with one seed and one *track* (the reward that it trains on).
 """
 
 import json
@@ -37,7 +39,7 @@ _RESULT_TYPES = {
     "portrait": dict,
     "curve": list,
 }
-"""What the record of a finished run has, beside its score."""
+"""The keys that a finished run's record has, other than `score`. `execution.py` explains them."""
 
 
 class Store:
@@ -74,7 +76,8 @@ class Store:
 
     def tidy(self) -> None:
         """Remove the half-written files of commands that were killed."""
-        # They are listed first, so that whoever is still writing one holds a lock afterwards.
+        # The files are listed before the locks are checked. So if a command is still writing one of
+        # them, its lock is seen.
         half_written = []
         for name in ("", "runs", "logs", "models", self.solved.name):
             half_written += storage.scratch_in(self.folder / name)
@@ -82,13 +85,13 @@ class Store:
             storage.remove_scratch(half_written)
 
     def clean_up(self) -> None:
-        """Remove what only runs under way need, unless another command has some."""
+        """Remove the files that only runs under way need, unless another command has such runs."""
         if self.solved.exists() and not self._is_busy():
             self.tidy()
             clear_cache(self.solved)
 
     def manifest(self) -> Manifest:
-        """Read the steps of a run, and the tasks and agents by name."""
+        """Read the manifest: the `steps` of each run, and the `tasks` and `agents` by name."""
         if not (self.folder / MANIFEST).is_file():
             raise InputError(
                 f"{self.folder} has no {MANIFEST}. Give a folder that `schedtest bench` wrote."

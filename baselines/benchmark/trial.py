@@ -1,4 +1,9 @@
-"""The trial that an agent is given, and the agents: the built-in ones and a user's own."""
+"""The trial that an agent is given, and the agents: the built-in ones and a user's own.
+
+A *task* is one problem with a fixed observation, a *track* is the reward that a learner trains on,
+and a *rule* is a simple built-in policy that needs no training. SB3 is Stable-Baselines3.
+docs/glossary.md explains instance, workload, stream and family.
+"""
 
 import pkgutil
 import sys
@@ -26,11 +31,11 @@ from schedtest_gym.base.errors import one_of
 BUILT_IN = (*ALGORITHMS, *RULES)
 _SEEDS_OF_A_RUN = 2**48
 """The environments of a run with the seed s add s times this to every seed that they are given."""
-_FLAGS = {"observation": "--observation", "reward": "--track"}
+_FLAGS = {"observation": "--observation", "reward": "--track"}  # the flag that sets each one
 
 
 def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
-    """Name SB3's learners but the slow `recurrent-ppo`, and each rule that suits some task."""
+    """Name SB3's learners except the slow `recurrent-ppo`, and each rule that suits some task."""
     names = [name for name in SB3_ALGORITHMS if name != "recurrent-ppo"]
     for task in tasks:
         names += problem_of(task).rules
@@ -39,6 +44,7 @@ def default_agents(tasks: Iterable[Task]) -> tuple[str, ...]:
 
 def _prepare_env(seed: int, tally: Tally | None, env: Any) -> Any:
     """Give a new environment the run's own jobs, and count its steps."""
+    # These are this package's own environments, inside any wrappers.
     for ours in holders_in(env):
         ours.shift_seeds(seed * _SEEDS_OF_A_RUN)
         if tally:
@@ -92,7 +98,7 @@ class Trial:
         return problem_of(self.problem).with_bracket(self.bracket)
 
     def make_env(self) -> gym.Env:
-        """Return an environment to train in. That of a family draws from its training set."""
+        """Return an environment to train in. For a family, it draws from the training set."""
         return _prepare_env(self.seed, self.tally, self.task.make_env(reward=self.reward))
 
     def make_vec(self, num_envs: int, **options: Any) -> VectorEnv:
@@ -165,7 +171,7 @@ class Agent:
         return self.origin in BUILT_IN
 
     def suits(self, task: Task) -> bool:
-        """Tell whether it can run on a task. Only our rules and own learners may not."""
+        """Tell whether it can run on a task. Only built-in rules and `OWN_ALGORITHMS` may not."""
         if self.origin in OWN_ALGORITHMS:
             return suits(self.origin, task.observation)
         return self.origin not in RULES or self.origin in problem_of(task).rules

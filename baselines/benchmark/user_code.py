@@ -63,6 +63,7 @@ def sources_of(agent: Agent) -> Sources:
         return Sources({}, None)
     if not is_users(module):  # it is installed, so the workers have it
         return Sources({}, _digest([path.read_bytes()]))
+    # A root is a folder from which top-level modules are imported.
     depth = module.__name__.count(".") + (path.name == "__init__.py")
     root = path.parents[min(depth, len(path.parents) - 1)]
     roots = [root, *(Path(entry).absolute() for entry in sys.path if not is_installed(entry))]
@@ -75,7 +76,8 @@ def sources_of(agent: Agent) -> Sources:
             files[place] = (home / name).read_bytes()
             for parts in _imports(files[place], name.parent.parts):
                 waiting += _located(parts, roots)
-    by_name = sorted(files, key=lambda place: place[1])  # the roots differ between machines
+    # A place is (root, path within it). The roots differ between machines, so only paths count.
+    by_name = sorted(files, key=lambda place: place[1])
     return Sources(files, _digest([files[place] for place in by_name]))
 
 

@@ -2,6 +2,9 @@
 
 Each worker is a loky executor of one process, because an executor fails all its jobs when one of
 its processes dies. Unlike the standard executor, loky does not import the user's script again.
+
+A *job* is one run of the benchmark, packed for a worker, and its *outcome* is what the worker sends
+back. (They are not the jobs and outcomes of the scheduling problem.)
 """
 
 import math
@@ -54,7 +57,8 @@ def result_of(
 class Worker:
     """A process for one job at a time, which shares solutions through the folder `cache`.
 
-    It starts with its first job, and anew after any job that fails or leaves a process running.
+    The process starts with the first job. It is replaced after any job that fails or leaves another
+    process running. On Linux it has a parent, the *reaper*, which `reaper.py` explains.
     """
 
     def __init__(self, cache: Path) -> None:
@@ -102,6 +106,7 @@ class Worker:
         """Tell whether the process is alive, and no agent has left another one running."""
         if self._process is None or not reaper.is_alive(self._process):
             return False
+        # A reaper's one expected descendant is the worker itself.
         return len(reaper.living_descendants(self._process)) == (1 if reaper.HAS_REAPER else 0)
 
     def close(self) -> None:
@@ -117,7 +122,7 @@ class Worker:
 
 @contextmanager
 def _safe_path() -> Iterator[None]:
-    """Start Pythons without the working folder on their path, where a queue.py would break loky."""
+    """Keep the working folder off the path of new interpreters: a queue.py there breaks loky."""
     with _ENVIRON_LOCK, ExitStack() as stack:
         if "PYTHONSAFEPATH" not in os.environ:
             os.environ["PYTHONSAFEPATH"] = "1"

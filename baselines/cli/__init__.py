@@ -88,9 +88,9 @@ def _use_one_thread() -> None:
 
 
 def main() -> None:
-    """Run the command, and print what the user can cure without a traceback."""
+    """Run the command. An error that the user can cure is printed without a traceback."""
     _use_one_thread()
-    atexit.register(gc.freeze)  # or a last search for garbage takes up to a second
+    atexit.register(gc.freeze)  # skips the last garbage collection, which takes up to a second
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy console lacks many letters
     with guarded_streams(), warnings.catch_warnings():

@@ -1,6 +1,8 @@
 """The commands `schedtest bench`, which runs a benchmark, and `schedtest report`, which sums it up.
 
-A *track* is the reward that the learners train on. docs/benchmark.md explains the rest.
+A *task* is one problem of the benchmark, and a *suite* is a named set of tasks. A *track* is the
+reward that the learners train on. A *cell* of the results is one agent on one task and track. The
+*published* results are those that ship with the package. docs/benchmark.md explains the rest.
 """
 
 import sys
@@ -142,7 +144,7 @@ def bench(
 
 
 def _usual_steps(tasks: list[Task], out: Path) -> int:
-    """Return the published budget, unless `out` was begun with the general default."""
+    """Return the steps of the published runs, unless `out` was begun with `DEFAULT_STEPS`."""
     from baselines.report.published import published_steps
 
     if (out / MANIFEST).is_file() and Store(out).manifest()["steps"] == DEFAULT_STEPS:
@@ -151,7 +153,7 @@ def _usual_steps(tasks: list[Task], out: Path) -> int:
 
 
 def _parse_agent(text: str) -> Agent:
-    """Return the agent of an --agent flag. A user's own is imported anew by each worker."""
+    """Return the agent of an --agent flag. Each worker imports a user's agent anew, by name."""
     agent = Agent.parse(text)
     return agent if agent.is_built_in else replace(agent, make=ByName(agent.origin))
 
@@ -253,4 +255,5 @@ def _mean_text(summary: "Summary", track: str, agent: str) -> str:
 
 
 def _star(is_over_budget: bool) -> str:
+    """Return the mark for a result whose training took more steps than its budget."""
     return "*" if is_over_budget else ""

@@ -12,9 +12,9 @@ from baselines.benchmark import Plan, Status
 from baselines.benchmark.plan import in_words, track_in_words
 from baselines.cli import output
 
-# The seconds between two entries in a log: if something has changed, and if nothing has.
-_SOONEST = 5.0
-_LATEST = 60.0
+# The seconds between two entries in a log.
+_SOONEST = 5.0  # if the status has changed
+_LATEST = 60.0  # if it has not
 _LISTED_RUNS = 8
 
 

@@ -1,4 +1,9 @@
-"""`schedtest evaluate`: the score of a trained agent, from a run folder or an SB3 file."""
+"""`schedtest evaluate`: the score of a trained agent, from a run folder or an SB3 file.
+
+SB3 is Stable-Baselines3. SOURCE is the problem that the user names. A *family* is many problems, in
+sets (*splits*) such as those for training and for testing. docs/glossary.md explains score, rule
+and bracket.
+"""
 
 import sys
 import warnings
@@ -28,13 +33,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Subject:
-    """A model, the problem to judge it on with its name, and what is known of its training."""
+    """What is evaluated: a model, the problem to judge it on, and what is known of its training."""
 
     model: Any
     problem: Problem
     name: str
+    """The problem's name."""
     about: dict[str, Any]
-    """The settings of its training, for the JSON. They always include `algo`."""
+    """The settings of the model's training, for the JSON. They always include `algo`."""
     curve: list[dict[str, Any]]
     """Its learning curve on this problem, if it has one."""
 
@@ -112,12 +118,13 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
         return replace(subject, problem=subject.problem.with_bracket(source.bracket))
     if not source.source and subject.problem.is_family:
         raise InputError("This run is on a family. Give the SOURCE that the flags describe.")
-    own = replace(source, source=source.source or str(folder / f"{subject.problem.noun}.json"))
-    problem = own.load_problem()
+    flagged = replace(source, source=source.source or str(folder / f"{subject.problem.noun}.json"))
+    problem = flagged.load_problem()
     if problem.can_show(training.settings.observation):
         problem = problem.seen_as(training.settings.observation)
     name = source.name if source.source else f"{subject.name}, changed"
-    return replace(subject, problem=problem, name=name, curve=[])  # that was on the other problem
+    # The run's learning curve was measured on its own problem, so it is left out.
+    return replace(subject, problem=problem, name=name, curve=[])
 
 
 def show_evaluation(
@@ -126,19 +133,20 @@ def show_evaluation(
     """Judge a trained agent on each set of its problem, and print and return the results."""
     problem = subject.problem
     algo = subject.about["algo"]
-    scored = problem.splits[0]  # a family has other sets, which are shown beside it
+    main_split = problem.splits[0]  # a family's other sets are shown beside this one
     with output.progress_bar("Evaluating") as progress:
         results = {
             split: judge(subject.model, problem, split, progress=progress, **judge_options)
             for split in problem.splits
         }
+    # `missed` tells of rare events that the sampled episodes may have left out.
     for missed in dict.fromkeys(each.missed.in_words() for each in results.values()):
         if missed:
             warnings.warn(missed)
-    result = results[scored]
+    result = results[main_split]
     if as_json:
         beside = {split: results[split].to_dict() for split in problem.splits[1:]}
-        about = subject.about | ({"split": scored} if problem.is_family else {})
+        about = subject.about | ({"split": main_split} if problem.is_family else {})
         output.show_json(result.to_dict() | beside | about | {"curve": subject.curve})
     elif isinstance(result, Unscored):
         score_tables.show_unsolved(algo, result)

@@ -1,4 +1,8 @@
-"""`schedtest explain`: what a policy does on a problem, as text, as JSON or as a page."""
+"""`schedtest explain`: what a policy does on a problem, as text, as JSON or as a page.
+
+SOURCE is the problem that the user names, and `records` are a table of past jobs that it may be
+read from. docs/glossary.md explains rule and stream.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -19,7 +23,7 @@ from schedtest_gym import PRESETS, InputError, Stream
 from schedtest_gym.base.storage import check_writable, write_text
 from schedtest_gym.catalogue.names import find_family, find_task
 
-_MOST_GROUPS = 20  # in the terminal
+_MOST_GROUPS = 20  # the most groups of jobs that are listed in the terminal
 
 
 @with_source
@@ -41,7 +45,7 @@ def explain(
     records = source.records
     about = words.AboutData(records.unit if records else None, source.notes, source.caveats)
     weight_names = None
-    # Binning an episode's jobs averages their weights, which then match no priority.
+    # Except in a stream, --bins averages the jobs' weights, which then match no priority's name.
     if records and (not source.bins or isinstance(problem.definition, Stream)):
         weight_names = records.weight_names
     with output.progress_bar("Solving and playing") as progress:
@@ -71,7 +75,10 @@ def explain(
 
 
 def _subject(source: Source, policy: str | None) -> tuple[str, Problem, Any, str | None]:
-    """Return the problem's name, the problem, the agent and its name. None is the best known."""
+    """Return the problem's name, the problem, the agent and the agent's name.
+
+    An agent of None stands for the best known policy.
+    """
     is_named = source.source in PRESETS or find_task(source.source) or find_family(source.source)
     if not is_named and Path(source.source).is_dir():
         if policy:

@@ -1,4 +1,7 @@
-"""`schedtest export`: a policy's episodes as a Minari dataset, for offline learning."""
+"""`schedtest export`: a policy's episodes as a Minari dataset, for offline learning.
+
+The *oracle* is the optimal policy, or the best known one where the problem is too large to solve.
+"""
 
 from typing import Annotated
 

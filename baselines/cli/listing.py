@@ -1,4 +1,7 @@
-"""`schedtest list`: the names that the other commands take."""
+"""`schedtest list`: the names that the other commands take.
+
+docs/glossary.md explains task, preset, family and rule.
+"""
 
 from baselines.agents.settings import ALGORITHMS
 from baselines.cli import output

@@ -1,7 +1,8 @@
 """What a user should know about the load of the problem that they gave.
 
 The *load* is the share of the servers' time that the jobs themselves take. `Traffic` is what a log
-of past jobs tells of their arrivals.
+of past jobs tells of their arrivals, and its *spells* are the times when they came faster. A
+*stream* is a queue that never ends, and a *workload* has a fixed number of jobs.
 """
 
 import math
@@ -11,7 +12,7 @@ from schedtest_gym.records import Traffic
 
 _NEARLY_FULL = 0.97  # no higher load is suggested, since its queue would hardly settle
 _SAME_LOAD = 0.005  # loads that differ by less look the same when printed
-_ABSURD = 10
+_ABSURD = 10  # a load from this on looks like a slip in the units
 
 
 def of_stream(stream: Stream, traffic: Traffic | None) -> str:
@@ -32,7 +33,7 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
     """Return a warning if the log's jobs came much faster at some times, with flags to try."""
     if not traffic or not traffic.spells:
         return []
-    work = stream.mean_time / stream.servers
+    work = stream.mean_time / stream.servers  # a rate of arrivals times this is a load
     sentences = [
         "The log's arrivals are far from steady, but these figures are for steady ones at a load "
         f"of {stream.load:.3g}. Over all hours, the log's load is {traffic.rate * work:.3g}."
@@ -45,17 +46,17 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
         elif load < _NEARLY_FULL:
             sentences.append(f"{text}; for that, run this again with --load {load:.3g}.")
         else:
-            busy = rate * stream.mean_time
-            servers = math.floor(busy / _NEARLY_FULL) + 1
+            busy_servers = rate * stream.mean_time
+            servers = math.floor(busy_servers / _NEARLY_FULL) + 1
             sentences.append(
                 f"{text}, so the queue builds up then. To see it with enough servers, run this "
-                f"again with --servers {servers} --load {busy / servers:.3g}."
+                f"again with --servers {servers} --load {busy_servers / servers:.3g}."
             )
     return [" ".join(sentences)]
 
 
 def of_workload(workload: Workload) -> str:
-    """Tell a workload's load while jobs arrive, and what a short stream of them can show."""
+    """Tell a workload's load while jobs arrive, and what so short a run of arrivals can show."""
     text = f"While the {workload.arriving:,} later jobs arrive, the load is {workload.load:,.4g}."
     if workload.load >= 1:
         return f"{text} So the queue grows until they end."

@@ -1,4 +1,4 @@
-"""The flags that several commands have, and reading hyperparameters from two of them."""
+"""The flags that several commands have, and the reading of --set and --hyperparameters."""
 
 import tomllib
 from collections.abc import Collection, Sequence
@@ -68,8 +68,8 @@ def hyperparameters_of(
 
     Args:
         names: The learners.
-        file: That of `--hyperparameters`. A table in it holds the keys of one learner.
-        assignments: Those of `--set`, which override the file.
+        file: The value of `--hyperparameters`. A nested table in it holds one learner's keys.
+        assignments: The values of `--set`, which override the file.
         others: Other learners that the file may have a table for.
     """
     chosen: dict[str, dict[str, Any]] = {name: {} for name in names}

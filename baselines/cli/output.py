@@ -26,11 +26,10 @@ from baselines.base.progress import Progress
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 FORMAT_VERSION = 1
-# In seconds: the wait before a bar appears, that before a log's first line, and that between lines.
-_PATIENCE = 0.5
-_LOG_PATIENCE = 3.0
-_LOG_EVERY = 30.0
-_FEW_PARTS = 100  # a count of so few parts of some work means nothing, so it is shown as a share
+_PATIENCE = 0.5  # seconds before a progress bar appears
+_LOG_PATIENCE = 3.0  # seconds before the first line of progress in a log
+_LOG_EVERY = 30.0  # seconds between later lines
+_FEW_PARTS = 100  # progress towards a total of at most this is shown as a percentage, not a count
 _UNLIMITED = 10_000  # columns
 
 
@@ -58,7 +57,8 @@ def say(text: str) -> None:
 
 def note(text: str) -> None:
     """Print something that is not part of the result."""
-    typer.echo(text, sys.stderr, err=True)  # left to itself, it writes past any guard or bar
+    # Unless it is given `sys.stderr`, Typer bypasses any wrapper of it, such as a progress bar's.
+    typer.echo(text, sys.stderr, err=True)
 
 
 def show_json(data: dict[str, Any]) -> None:
@@ -106,14 +106,14 @@ def quoted(path: Path) -> str:
     text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
     if sys.platform != "win32":
         return shlex.quote(text)
-    return text if re.fullmatch(r"[\w.:\\/-]+", text) else f'"{text}"'  # no name there has a quote
+    return text if re.fullmatch(r"[\w.:\\/-]+", text) else f'"{text}"'  # Windows bars " from names
 
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Progress]:
     """Show a bar if the work in this context lasts; in a log, a line now and then.
 
-    It yields the function to report progress to, and shows even if that is never called.
+    It yields the function to report progress to. The bar shows even if that is never called.
     """
     console = plain_console(stderr=True)
     has_ended = threading.Event()

@@ -1,4 +1,7 @@
-"""What `--policy` can name: the best known policy, a rule, or a run folder."""
+"""What `--policy` can name: the best known policy, a rule, or a run folder.
+
+A *rule* is a simple built-in policy that needs no training.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -12,7 +15,10 @@ NAMES = (OPTIMAL, *RULES)
 
 
 def is_run_folder(policy: str) -> bool:
-    """Tell a run folder from one of our `NAMES`, which win a clash. Refuse anything else."""
+    """Tell whether `policy` is a run folder, as opposed to one of `NAMES`. Refuse anything else.
+
+    A folder that is called by one of `NAMES` is not taken.
+    """
     if policy not in NAMES and Path(policy).is_dir():
         return True
     one_of("policy or run folder", policy, NAMES)

@@ -1,6 +1,8 @@
 """Where `schedtest train` saves a run, and which run `--resume` goes on with.
 
 If a run cannot be saved in its folder, as on a full disk, it is *rescued* to `~/schedtest-runs/`.
+
+SOURCE is the command's argument, which names a problem or a run folder.
 """
 
 import hashlib
@@ -33,12 +35,12 @@ class RunFolder(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._source: str | None = None
-        self._copy: Path | None = None
-        self._held: set[Path] = set()
+        self._copy: Path | None = None  # where the run was rescued to, if it was
+        self._held: set[Path] = set()  # the folders that we have locked
         self._seen: dict[Path, bytes | None] = {}  # each folder's run.json, as we left it
 
     def start(self, path: Path | None, stem: str, source: str) -> None:
-        """Take a folder for a new training, or refuse now one that it could not be saved in.
+        """Take a folder for a new training. Refuse at once if the run could not be saved there.
 
         Args:
             path: The folder. If it is None, a new one in `runs/` is named after `stem`.
@@ -61,7 +63,7 @@ class RunFolder(ExitStack):
         return next(path for path in paths if not path.exists() and self._try_to_hold(path))
 
     def load(self, path: Path) -> Training | None:
-        """Take a folder, and return the run that it has so far, or else its rescued copy."""
+        """Take a folder, and return its run so far, if any. A rescued copy is taken first."""
         self.path = path
         self._hold(path)
         self._seen[path] = _run_file(path)
@@ -156,7 +158,11 @@ class RunFolder(ExitStack):
 
 
 def _lock_files(folder: Path) -> list[Path]:
-    """Return the locks of a folder. It appears only once whole, so its first lock is beside it."""
+    """Return the lock files of a folder.
+
+    A run folder appears only once it is whole. So the lock of a new folder is beside it, and the
+    lock of an existing folder is inside it.
+    """
     beside = folder.parent / f".{folder.name}{storage.LOCK}"
     inside = folder / storage.LOCK
     if not folder.exists():
@@ -201,7 +207,7 @@ def folder_to_resume(source: Source, out: Path | None) -> Path:
 def check_same(
     saved: Training, source: Source, observation: str | None, given: dict[str, Any]
 ) -> None:
-    """Refuse to resume a run with other choices than its own, but for its steps."""
+    """Refuse to resume a run with other choices than its saved ones. Only the steps may differ."""
     problem = saved.task if _is_run(source.source) else source.load_problem()
     differing = [
         name

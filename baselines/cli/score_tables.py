@@ -2,7 +2,9 @@
 
 The *regret* is a cost less the optimum, and the *gap* is that as a share of the optimum. A *score*
 is 0 for never testing (`process_all`) and 1 for the optimum. Where the optimum is not known, a
-*bracket* holds it, and the bracket's lower bound takes its place.
+*bracket* of a lower and an upper bound holds it, and the lower bound takes the optimum's place.
+What is *at stake* is the cost of never testing less the optimum. The *clairvoyant* cost is that of
+knowing every job for free. docs/glossary.md explains rule, oracle, family and loss.
 """
 
 import math
@@ -16,7 +18,7 @@ from baselines.cli import output
 from baselines.scoring.interface import NEVER_TESTING, Comparison, Cost, Problem
 from baselines.scoring.result import relative_gap, saving_at_stake, why_no_score
 
-_BOUND = "clairvoyant"
+_CLAIRVOYANT = "clairvoyant"
 TRAINED_ON_LABELS = "generalist is a network that was pretrained to imitate the solvers."
 
 
@@ -41,14 +43,15 @@ def _show_regrets(bounds: tuple[float, float], costs: dict[str, Cost]) -> None:
     at_stake = saving_at_stake(Mean(costs[NEVER_TESTING].value, 0.0), optimal, bounds)
     form = cost_form(optimal)
     rows = []
-    for name, cost in sorted(costs.items(), key=lambda row: row[0] == _BOUND):  # the bound is last
+    # The clairvoyant cost goes last.
+    for name, cost in sorted(costs.items(), key=lambda row: row[0] == _CLAIRVOYANT):
         regret = cost.value - optimal
         figures = [
             output.figure(regret, form),
             output.figure(relative_gap(regret, optimal), ".2%"),
             output.figure(1 - regret / at_stake, ".4f"),
         ]
-        if name == _BOUND:
+        if name == _CLAIRVOYANT:
             name = "clairvoyant (a bound)"
             figures = ["", "", ""]
         method = _method(cost.method, "cost", cost.stderr, form)

@@ -1,4 +1,9 @@
-"""Stopping in good order when a signal asks for that, as from Slurm or a terminal that closes."""
+"""Stopping in good order when a signal asks the process to end.
+
+A job scheduler such as Slurm sends such a signal before its time limit, and so does a terminal that
+closes. The handler only notes the signal. The next report of progress then raises
+`KeyboardInterrupt`, so the command stops as it does on Ctrl-C.
+"""
 
 import signal
 import threading
@@ -11,19 +16,19 @@ _STOP_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, nam
 
 
 class Termination:
-    """Notes a signal, to act on it between two steps of the work and never during a save."""
+    """Notes a signal, so that the work can stop between two steps and never during a save."""
 
     def __init__(self) -> None:
-        self._signal = 0
+        self._signal = 0  # the number of the first signal, or 0 until one comes
 
     @property
     def is_asked(self) -> bool:
-        """Whether a signal has come."""
+        """Whether a signal has asked the process to end."""
         return bool(self._signal)
 
     @property
     def exit_code(self) -> int:
-        """The code that a shell would give if the signal, or else Ctrl-C, had ended the process."""
+        """The shell's usual exit code: 128 + the signal's number, or SIGINT's if no signal came."""
         return 128 + (self._signal or signal.SIGINT)
 
     def handle(self, number: int, frame: Any) -> None:
@@ -31,7 +36,10 @@ class Termination:
         self._signal = self._signal or number
 
     def before(self, report: Callable[..., None]) -> Callable[..., None]:
-        """Wrap a function that reports progress, to raise `KeyboardInterrupt` after a signal."""
+        """Wrap a function that reports progress, so that the work stops there after a signal.
+
+        The wrapper raises `KeyboardInterrupt` if a signal has come, and otherwise calls `report`.
+        """
 
         def checked(*arguments: Any) -> None:
             if self.is_asked:
@@ -43,10 +51,13 @@ class Termination:
 
 @contextmanager
 def awaiting_termination() -> Iterator[Termination]:
-    """Handle the signals for a while, but not one that is ignored, as `nohup` ignores SIGHUP."""
+    """Note the stop signals within this context, and restore their handlers afterwards.
+
+    A signal that is being ignored stays ignored, as SIGHUP is under `nohup`.
+    """
     termination = Termination()
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # no other can set a handler
+        if threading.current_thread() is threading.main_thread():  # only it can set handlers
             for number in _STOP_SIGNALS:
                 if signal.getsignal(number) != signal.SIG_IGN:
                     earlier = signal.signal(number, termination.handle)

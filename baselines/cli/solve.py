@@ -1,4 +1,7 @@
-"""`schedtest solve`: a problem's optimal cost, beside the costs of the heuristics."""
+"""`schedtest solve`: a problem's optimal cost, beside the costs of the heuristics.
+
+docs/glossary.md explains SOURCE, family, bracket, oracle, FPTAS and LD-DP.
+"""
 
 import math
 from typing import Annotated

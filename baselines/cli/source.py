@@ -1,8 +1,10 @@
 """Turning a command's SOURCE and its flags into a problem.
 
 SOURCE names a preset, a task, a family, a problem's file, or a table of past jobs (*records*). The
-flags may also change its model: `--arrivals` or `--group` makes a workload, and `--servers` or
-`--load` a stream. A flag that cannot apply is refused, never ignored.
+flags may also change its kind (its *model*): `--arrivals` or `--group` makes a workload, and
+`--servers` or `--load` makes a stream. A flag that cannot apply is refused, never ignored.
+
+docs/glossary.md explains preset, task, family, instance, workload, stream, load and bracket.
 """
 
 import functools
@@ -32,7 +34,7 @@ from schedtest_gym.records.labels import label
 _ARRIVING = ("arrivals", "arrival_rate", "arrival_group")
 _STREAMING = ("servers", "wanted_load", "durations")
 _NOT_IN_A_STREAM = ("jobs", "arrivals", "arrival_group", "test_counts_as_work")
-_READING = tuple(inspect.signature(read_records).parameters)[1:]
+_READING = tuple(inspect.signature(read_records).parameters)[1:]  # all but `source`
 
 
 @dataclass
@@ -58,7 +60,7 @@ class Source(SourceFlags):
 
     @property
     def figures(self) -> dict[str, Any]:
-        """What the commands' JSON tells of the reading."""
+        """The entries of a command's JSON that tell how the records were read."""
         figures: dict[str, Any] = {"skipped_rows": self.records.skipped if self.records else 0}
         if self.records and self.records.traffic:
             figures["traffic"] = self.records.traffic._asdict() | {
@@ -80,7 +82,10 @@ class Source(SourceFlags):
         return definition
 
     def load_problem(self) -> Problem:
-        """Load the problem, with a task's observation and sets. SOURCE may also name a family."""
+        """Load the problem, ready to be scored. Unlike `load`, this takes a family too.
+
+        If SOURCE names a task, the problem gets that task's observation.
+        """
         if find_family(self.source):
             if self.has_flags:
                 raise InputError(
@@ -105,6 +110,7 @@ class Source(SourceFlags):
         output.note(text)
 
     def _tell_of_load(self, definition: Any) -> None:
+        """Tell the user how busy the servers are, with any warnings about that."""
         traffic = self.records.traffic if self.records else None
         if isinstance(definition, Stream) and self.has_flags:
             self._note(load_notes.of_stream(definition, traffic))
@@ -166,7 +172,7 @@ class Source(SourceFlags):
             raise InputError("--test goes with --test-time, for a workload's file. Leave it out.")
 
     def _changed(self, workload: Workload, changes: dict[str, Any]) -> Workload:
-        """Make these changes and those of the flags at once, since one alone could leave no job."""
+        """Apply `changes` and the flags together, since either alone could leave no job."""
         if self.test_counts_as_work:
             raise InputError(
                 "In a workload a test does not shorten its job. Leave out --test-counts-as-work."
@@ -213,8 +219,10 @@ class Source(SourceFlags):
             return workload
         options = {"bins": self.bins, "test_counts_as_work": self.test_counts_as_work}
         if self.given(*_ARRIVING):
-            one = Workload.of(records.to_instance(1, self.test_time, keep_spread=True, **options))
-            return one.replace(groups=scaled_groups(one, jobs), arrivals=arrivals)
+            one_job = Workload.of(
+                records.to_instance(1, self.test_time, keep_spread=True, **options)
+            )
+            return one_job.replace(groups=scaled_groups(one_job, jobs), arrivals=arrivals)
         if self.bins and self.save_instance:
             self._note(
                 "The saved bins lack the spread of their times, which drives a queue. To add "
@@ -240,6 +248,7 @@ class Source(SourceFlags):
         return records
 
     def _arrivals_of(self, records: Records) -> dict[str, object] | None:
+        """Return the `arrivals` of a workload that is made from these records."""
         shares = records.group_shares
         group = self.arrival_group
         if group and self.group:

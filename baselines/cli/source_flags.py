@@ -1,6 +1,8 @@
 """The SOURCE argument and the flags that go with it, which most commands share.
 
 Each field of `SourceFlags` is one flag. `source.py` turns them into a problem.
+
+docs/glossary.md explains preset, task, instance, workload, stream, ratio and bracket.
 """
 
 import functools

@@ -1,4 +1,7 @@
-"""The command `schedtest train`, which trains an agent, saves it in a run folder, and scores it."""
+"""The command `schedtest train`, which trains an agent, saves it in a run folder, and scores it.
+
+docs/glossary.md explains SOURCE and family.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -84,7 +87,7 @@ def train(
             folder.start(out, stem=f"{Path(source.name).stem}-{algo}", source=source.name)
             problem = source.load_problem().seen_as(observation)
             settings = settings_for(problem, **given)
-            problem.make_env(reward=settings.reward)  # refuses what it lacks, before any work
+            problem.make_env(reward=settings.reward)  # refuses an unsuitable reward early
             _announce(settings, source.name)
             work = partial(agents.train, problem, **vars(settings))
         work = partial(
@@ -108,7 +111,7 @@ def _announce(settings: Settings, name: str) -> None:
     """Refuse settings that cannot be trained with, or else say what is about to be trained."""
     if settings.algo in SB3_ALGORITHMS:
         require("train")
-    recipe(settings)
+    recipe(settings)  # only to check the hyperparameters
     output.note(
         f"Training {settings.algo} on {name} for {settings.steps:,} steps, "
         f"on the {settings.reward} reward."
@@ -120,7 +123,7 @@ def _announce(settings: Settings, name: str) -> None:
 def _solve_and_train(
     problem: Problem, work: Callable[..., Training], termination: Termination
 ) -> Training:
-    """Solve the problem for the learning curve, and call `work`. Each gets a progress bar."""
+    """Solve the problem, since the learning curve needs its optimum, and then call `work`."""
     try:
         if not problem.is_family and not problem.model.facts().why_unscored:
             with output.progress_bar("Solving") as progress:

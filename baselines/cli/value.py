@@ -1,6 +1,9 @@
 """`schedtest value`: what testing is worth, as tables or JSON, and as a plot.
 
-Each model has its own analysis in `baselines.value`, and so its own tables here.
+Instances, workloads and streams each have their own analysis in `baselines.value`, and so their own
+tables here. docs/glossary.md explains those three, and oracle, rule and load. A *test* is a look at
+a job that tells more about it. A *gap* is a policy's cost above the optimum, as a share of the
+optimum. Pairs of numbers are a lower and an upper bound.
 """
 
 import math
@@ -41,18 +44,18 @@ def value(
     problem = source.load()
     if isinstance(problem, Instance):
         with output.progress_bar("Solving") as progress:
-            sweeps = of_instance.value_of_testing(problem, progress)
+            curves = of_instance.value_of_testing(problem, progress)
             oracle = best_oracle(problem, progress)
-        write_bytes(plot, value_figures.gaps(sweeps))
+        write_bytes(plot, value_figures.gaps(curves))
         rule = of_instance.optimal_rule(oracle)
         figures = {
-            "max_test_time": sweeps.max_test_time,
+            "max_test_time": curves.max_test_time,
             "epsilon": of_instance.EPSILON,
-            "by_test_time": sweeps.by_test_time,
-            "by_jobs": sweeps.by_jobs,
+            "by_test_time": curves.by_test_time,
+            "by_jobs": curves.by_jobs,
             "rule": rule,
         }
-        show = partial(_show_instance, sweeps, oracle.name, rule)
+        show = partial(_show_instance, curves, oracle.name, rule)
     elif isinstance(problem, Workload):
         case = WorkloadCase(problem).with_bracket(source.bracket)
         with output.progress_bar("Solving") as progress:
@@ -78,20 +81,20 @@ def value(
         output.note(f"Wrote {plot}.")
 
 
-def _show_instance(sweeps: of_instance.ValueOfTesting, oracle: str, rule: str) -> None:
-    instance = sweeps.instance
+def _show_instance(curves: of_instance.ValueOfTesting, oracle: str, rule: str) -> None:
+    instance = curves.instance
     policies = [policy.replace("_", "-") for policy in of_instance.POLICIES]
     output.say(f"Cost over the optimum, which is known to within {of_instance.EPSILON:.3%}.")
     output.say(f"\nBy test time, with {instance.jobs:,} jobs:")
     rows = []
-    for point in sweeps.by_test_time:
+    for point in curves.by_test_time:
         label = f"{point.test_time:.4g}"
-        if sweeps.max_test_time is not None and label == f"{sweeps.max_test_time:.4g}":
+        if curves.max_test_time is not None and label == f"{curves.max_test_time:.4g}":
             label += " (tmax)"
         rows.append([label, *_gaps(point)])
     output.show_table(["test time", *policies], rows)
     output.say(f"By number of jobs, with test time {instance.mean_test_time:.4g}:")
-    rows = [[f"{point.jobs:,}", *_gaps(point)] for point in sweeps.by_jobs]
+    rows = [[f"{point.jobs:,}", *_gaps(point)] for point in curves.by_jobs]
     output.show_table(["jobs", *policies], rows)
     output.say(f"The optimal rule, by the {oracle}:\n{rule}")
 
@@ -157,6 +160,7 @@ def _range(bounds: tuple[float, float], form: str) -> str:
 
 
 def _useless_from(test: of_workload.TestValue) -> str:
+    """Put in words the test time from which a test saves nothing."""
     low, high = test.stops_paying or (0, 0)
     if not low:
         return "over 0" if high else "any time"
@@ -164,11 +168,11 @@ def _useless_from(test: of_workload.TestValue) -> str:
 
 
 def _show_stream(worth: of_stream.ValueOfTests, servers: int) -> None:
-    own = worth.own
+    as_given = worth.own
     output.say(
-        f"With {servers:,} server(s) at a load of {own.load:.2f}, testing saves "
-        f"{_share(own.testing)} of the cost of never testing.\nOne more server would save "
-        f"{_share(own.one_more_server)} with no testing, and {_share(worth.both)} with it."
+        f"With {servers:,} server(s) at a load of {as_given.load:.2f}, testing saves "
+        f"{_share(as_given.testing)} of the cost of never testing.\nOne more server would save "
+        f"{_share(as_given.one_more_server)} with no testing, and {_share(worth.both)} with it."
     )
     rows = [
         [test.name, f"{test.time:.6g}", _share(test.saving), _sampled_range(*test.stops_paying)]

@@ -1,4 +1,8 @@
-"""What the command line's flags change in a workload."""
+"""What the command line's flags change in a workload.
+
+A *workload* is a problem whose jobs come in groups. Some jobs wait at the start, and others may
+arrive later. A *test* is a look at a job that tells more about it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +19,8 @@ def scaled_groups(workload: Workload, jobs: int) -> list[object]:
     sizes: dict[str, float] = {group.name: group.jobs for group in workload.groups}
     if not any(sizes.values()):
         sizes |= workload.newcomer_shares
-    mixes = [group.probs for group in workload.groups]  # so that no tie depends on their order
+    # Ties in the rounding are broken by each group's chances, and not by the groups' order.
+    mixes = [group.probs for group in workload.groups]
     counts = dict(zip(sizes, share_out(jobs, list(sizes.values()), mixes), strict=True))
     total = sum(sizes.values())
     if any(abs(counts[name] * total - size * jobs) > 1e-9 for name, size in sizes.items()):
@@ -48,7 +53,7 @@ def changed_arrivals(
 
     Args:
         names: The workload's groups.
-        own: Its present arrivals, if any, which give whatever the flags leave out.
+        own: The workload's present arrivals, if any, which give whatever the flags leave out.
         usual_mix: Each group's share of the arrivals, if neither `group` nor `own` tells.
     """
     if own:

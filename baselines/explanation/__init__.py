@@ -1,4 +1,7 @@
-"""What a policy does on one problem: whom it tests, when, and who gains by it."""
+"""What a policy does on one problem: whom it tests, when, and who gains by it.
+
+docs/glossary.md explains instance, workload, stream and family.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -51,10 +54,10 @@ def explain(
         source: An instance, a workload or a stream; or the name or the file of one.
         policy: Anything that `evaluate` takes. By default it is the optimal policy; for a
             workload that is too large to solve, the best known one; and for a stream, the
-            `TunedRule`.
+            `TunedRule`, a simple rule whose thresholds are tuned to that stream.
         name: What to call the policy.
-        episodes: How many to play. By default they have 500,000 jobs between them, but they are
-            at least 32 and at most 10,000. A stream has 32 long runs.
+        episodes: How many to play. By default there are enough for 500,000 jobs in all, but at
+            least 32 and at most 10,000. A stream has 32 long runs.
         seed: Fixes the jobs, as for `evaluate`.
         progress: Called with the work that is done and the whole work, now and then.
         targets: The longest wait that some kinds of job should have, by their names.

@@ -1,4 +1,9 @@
-"""What a policy does in whole episodes: whom it tests, when, and who gains by it."""
+"""What a policy does in whole episodes: whom it tests, when, and who gains by it.
+
+The policy is compared with never testing on the same jobs. In names, `own` is the policy and
+`never` is never testing. A *group* is the jobs that look alike before any test, and a *kind* is the
+jobs of one class or priority. docs/glossary.md explains instance, workload, scenario and weight.
+"""
 
 import math
 import warnings
@@ -148,6 +153,7 @@ def explain_episodes(
         name = name or case.best_known_name()
     player = player_for(policy, [instance], case.engine.layout(problem.observation), own_env=True)
     result = on_case(player, case, Options(own_env=True, progress=progress))
+    # The design is the episodes' seeds, with how much each episode counts.
     design = Design(case.engine, choose_seeds(case.engine, seed, episodes), result.bounds[0])
 
     def count(batches: Iterable[Episodes], *, is_own: bool) -> tuple[Tally, WaitTally, Episodes]:
@@ -158,6 +164,7 @@ def explain_episodes(
             if not tally.episodes:
                 first = batch
             tally.add(batch, with_decisions=is_own)
+            # Never testing is the first half of the work, and the policy is the second.
             progress(tally.episodes + is_own * len(design), 2 * len(design))
         return tally, waits, first
 
@@ -186,8 +193,8 @@ def explain_episodes(
 def typical_timelines(never: Episodes, own: Episodes) -> tuple[Timeline, Timeline]:
     """Return one typical episode under each of two policies, which played the same seeds.
 
-    It is the one whose cost and saving are nearest their means. An episode in which the policies
-    cost the same shows nothing, so it is chosen only if all are such.
+    It is the episode whose cost and saving are nearest their means. An episode in which the two
+    policies cost the same shows nothing, so it is chosen only if there is no other.
     """
     count = min(len(never.costs), len(own.costs))
     costs = never.costs[:count]
@@ -197,7 +204,7 @@ def typical_timelines(never: Episodes, own: Episodes) -> tuple[Timeline, Timelin
         abs(each - each.mean()) / max(each.std(), least_spread) for each in (costs, savings)
     )
     is_tie = abs(savings) <= _SAME_COST * costs
-    index = int(np.lexsort([distances, is_tie])[0])
+    index = int(np.lexsort([distances, is_tie])[0])  # `lexsort` sorts by its last key first
     return _timeline_at(never, index), _timeline_at(own, index)
 
 
@@ -211,6 +218,7 @@ def _groups(own: Tally, never: Tally) -> list[GroupFigures]:
     for test, by_group in own.tested.items():
         for group, share in enumerate(by_group.means()):
             shares[group][test] = share
+    # These four are in the order of the last four fields of `GroupFigures`.
     times = [
         each.means() for each in (own.times, never.times, own.weighted_times, never.weighted_times)
     ]
@@ -218,7 +226,7 @@ def _groups(own: Tally, never: Tally) -> list[GroupFigures]:
 
 
 def _in_users_words(choices: Sequence[str], instance: Any) -> list[str]:
-    """Return the choices, with any name of a known job in place of its time and weight."""
+    """Return the choices, with the user's name for a tested job in place of its time and weight."""
     names = given_names(instance) or ()
     names_of_job = defaultdict(set)
     for name, time, weight in zip(names, instance.times, instance.weights, strict=False):
@@ -250,7 +258,7 @@ def _habits(tally: Tally, names: list[str]) -> list[Habit]:
 
 
 def _rate(tally: Tally, low: float, high: float, counts: Floats) -> TestingRate:
-    """Return a range's rate, from its `counts` of decisions to process and then for each test."""
+    """Return a range's rate. `counts[0]` counts processing, and the rest count each test."""
     shares = (counts[1:] / (counts.sum() or 1)).tolist()
     return TestingRate(low, high, round(counts.sum()), dict(zip(tally.tested, shares, strict=True)))
 

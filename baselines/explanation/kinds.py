@@ -2,6 +2,8 @@
 
 An *outcome* is one pair of a time and a weight that a job can turn out to have. A *kind* is a set
 of outcomes, under the name that the user gave it where there is one: a class, or a priority.
+A *class* is a label that a test reveals, and a *priority* is a label that stands for a weight. A
+*target* is the longest that a kind should wait.
 """
 
 from collections.abc import Mapping, Sequence
@@ -38,6 +40,7 @@ def given_names(problem: Definition) -> Sequence[str] | None:
     """Return each outcome's class, or else the named test result that it always shows, if any."""
     if isinstance(problem, Instance):
         return problem.classes and list(map(str, problem.classes))
+    # `confusion` has each outcome's chance of each result. It is None if a test shows the outcome.
     for test in sorted(problem.tests, key=lambda test: -len(test.results or ())):
         if test.results and test.confusion is None:
             return test.results
@@ -89,7 +92,7 @@ def _repeats_classes(priority: Kind, classes: list[Kind]) -> bool:
 
 
 def _made_up_names(problem: Definition) -> list[str]:
-    """Name each outcome by its figures; if those are many, by its weight or its band of ratios."""
+    """Name each outcome by its figures, or if those are many, by its weight or range of ratios."""
     names = list(map(by_numbers, problem.times, problem.weights))
     if len(set(names)) <= _MOST_UNNAMED_KINDS:
         return names

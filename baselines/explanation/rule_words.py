@@ -1,7 +1,9 @@
 """A stream's tuned rule in words, from which a reader could follow it or code it.
 
 A *dossier* is what is known of a waiting job: its group and its test results. The rule keeps a
-*line* of waiting jobs for each dossier, and serves the lines in a fixed order (docs/streams.md).
+*line* of waiting jobs for each dossier, and serves the lines in a fixed order. It tests a job
+only if enough others wait in the same line. A *stream* is a queue that never ends: see
+docs/streams.md.
 """
 
 import math
@@ -34,7 +36,7 @@ class Threshold(NamedTuple):
     def most_others(self, alike: int) -> int:
         """Return the greatest n at which a job is tested, if `alike` wait in its line.
 
-        There is one only if `per_other` is not 0.
+        `per_other` must not be 0, or there is no greatest n.
         """
         return math.floor((alike - self.least) / self.per_other + 1e-9)
 
@@ -95,7 +97,11 @@ def rule_of(policy: TunedRule) -> Rule:
 
 
 def _histories(stream: Stream, actions: Ints) -> list[dict[_History, None]]:
-    """Return every way to reach each dossier, as an ordered set, if each gets its action."""
+    """Return the histories that lead to each dossier, as an ordered set.
+
+    `actions` has the action that the rule may take for each dossier. A negative `test` in a move
+    means processing.
+    """
     dossiers = stream.workload.dossiers
     histories: list[dict[_History, None]] = [{} for _ in actions]
     for group, dossier in dossiers.first.items():
@@ -105,7 +111,7 @@ def _histories(stream: Stream, actions: Ints) -> list[dict[_History, None]]:
         if move.test < 0:
             continue
         for (result, after), (group, seen) in product(enumerate(move.leads), histories[dossier]):
-            if after >= 0:  # or that result cannot come
+            if after >= 0:  # it is -1 for a result that cannot come
                 histories[after][group, tuple(sorted([*seen, (move.test, result)]))] = None
     return histories
 
@@ -116,6 +122,7 @@ def _name(stream: Stream, dossier: int, history: _History) -> str:
     has_groups = len(stream.groups) > 1
     if not seen:
         return f"untested {group}" if has_groups else "untested"
+    # `tables` has log-chances by dossier, scenario and outcome, and a stream has one scenario.
     possible = np.flatnonzero(stream.workload.dossiers.tables[dossier, 0] > -np.inf)
     if len(possible) == 1 and any(stream.tests[test].confusion is None for test, _ in seen):
         names = given_names(stream)

@@ -1,7 +1,9 @@
 """What a policy does on a stream: what it saves, where it tests, and who waits longer for it.
 
 A stream never ends, so a policy plays several long *runs* of it. A *task* is one test, or the
-processing of one job. `rule_words` explains *dossiers* and *lines*.
+processing of one job. A *dossier* is what is known of a waiting job, and a *line* is the waiting
+jobs with one dossier. The *tuned rule* is a simple policy that tests a job only if enough others
+wait in its line. In names, `own` is the policy that is explained, and `never` is never testing.
 """
 
 import math
@@ -36,10 +38,11 @@ TUNED_RULE = "the tuned rule"
 _MAP_SIDE = 200  # longer queues are left off a map
 _MOST_MAPS = 4
 _MAPPED_RUNS = 4
-# The example window holds about this many jobs, but its length in mean times is kept in bounds.
+# The example window is long enough for the servers to process about this many jobs. But its length,
+# as a multiple of a job's mean time, is kept within these bounds.
 _WINDOW_JOBS = 24
 _WINDOW_BOUNDS = (5, 16)
-_WINDOW_RANK = 0.85  # its quantile among the spans with a test, by their numbers of tests
+_WINDOW_RANK = 0.85  # the window has more tests than about this share of the spans that have any
 
 
 class TestingMap(NamedTuple):
@@ -84,7 +87,7 @@ class StreamExplanation:
     stream: Stream
     """The stream that it played."""
     evaluation: Unscored
-    """Its cost and its savings over the rules, as `evaluate` gives them."""
+    """Its cost and its savings over the built-in rules, as `evaluate` gives them."""
     saving: Mean
     """As a share of the cost of never testing. It is NaN if the policy has no known cost."""
     most_saving: float
@@ -102,7 +105,8 @@ class StreamExplanation:
     jobs: int
     """The number of jobs in all the runs."""
     mapped: str
-    """The policy that the `maps` are of: this one, or for the tuned rule the solver's if any."""
+    """The name of the policy that the `maps` show. For the tuned rule, that is the solver's policy
+    if there is one. Otherwise it is the policy that is explained."""
     maps: list[TestingMap] = field(default_factory=list)
     """The queues at which that policy tests, for the lines that it tests most."""
     example: Window | None = None
@@ -119,7 +123,7 @@ class StreamExplanation:
         Returns:
             What `schedtest explain --json` prints, with None for a figure that is not known.
         """
-        own = (
+        names = (
             "policy",
             "saving",
             "most_saving",
@@ -130,7 +134,7 @@ class StreamExplanation:
             "server",
             "jobs",
         )
-        figures = {name: getattr(self, name) for name in own}
+        figures = {name: getattr(self, name) for name in names}
         for name in ("rate", "load", "servers", "durations"):
             figures[name] = getattr(self.stream, name)
         figures["order"] = list(self.tuned.lines.values())
@@ -192,6 +196,7 @@ class _Tally:
     def __init__(
         self, stream: Stream, kinds: Sequence[Kind], policies: list[Compiled], runs: Runs
     ) -> None:
+        # `GREEDY` acts by the solver's values, which only `runner_of` provides.
         runner = runner_of(stream) if policies[0].rule == GREEDY else Runner(stream)
         self.waits = WaitTally(kinds, len(policies), stream.mean_time)
         self.first_tasks: list[Tasks] = []
@@ -199,6 +204,7 @@ class _Tally:
         times = []  # for each run: the servers' time in testing, in processing and idle
         for number, (seed, jobs) in enumerate(runs[["seed", "arrivals"]][: len(policies)].tolist()):
             run, tasks = runner.logged(policies[number], seed, jobs)
+            # Each task's test, or -1 if the task is processing.
             tests = tables_of(stream).actions["test"][tasks["action"]]
             done = tasks[tests < 0]
             waits = done["start"] - done["arrival"]
@@ -223,6 +229,7 @@ class _Tally:
 
 def _maps(stream: Stream, rule: Rule, tasks: Tasks) -> list[TestingMap]:
     """Return a map for each of the lines that are tested most often in these tasks."""
+    # `alike` counts the jobs in the task's own line, and `others` those in all other lines.
     tasks = tasks[np.maximum(tasks["alike"], tasks["others"]) < _MAP_SIDE]
     actions = tables_of(stream).actions[tasks["action"]]
     is_test = actions["test"] >= 0
@@ -257,6 +264,7 @@ def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
     """Return a span of one run in which the policy tests more than it usually does."""
     length = stream.mean_time * np.clip(_WINDOW_JOBS / stream.servers, *_WINDOW_BOUNDS)
     first = own["start"][0]
+    # The first actions process a job, one for each dossier. The rest are tests.
     is_test = own["action"] >= len(stream.workload.dossiers)
     spans, tests = np.unique((own["start"][is_test] - first) // length, return_counts=True)
     by_tests = spans[np.argsort(tests, stable=True)]

@@ -2,6 +2,8 @@
 
 A sample has too many waits to keep, so they go into histograms. The sample is cut into independent
 *batches* of episodes, and each figure's standard error comes from its spread over those.
+
+A *kind* is the jobs of one class or priority, and its *target* is the longest that they may wait.
 """
 
 import math
@@ -74,18 +76,23 @@ class WaitTally:
         self._all_jobs = 0.0
 
     def add(self, episodes: Ints, outcomes: Ints, waits: Floats, weights: Floats) -> None:
-        """Count some jobs, each with its episode's number and how much that episode counts."""
+        """Count some jobs, given each one's episode number, outcome and wait.
+
+        `weights` tells how much each job's episode counts in the sample. It is not the job's
+        urgency. An outcome is a pair of a time and an urgency, and it decides which kinds the job
+        is of.
+        """
         waits = np.where(waits < self._rounding, 0.0, waits)
         steps = np.log(np.maximum(waits, self._shortest) / self._shortest) / _LOG_STEP
         bins = np.minimum(steps.astype(np.int64), _BINS - 1)
         self._all_jobs += float(weights.sum())
         for row, kind in enumerate(self.kinds):
-            own = kind.outcomes[outcomes]
-            batch = episodes[own] % self._batches
-            wait = waits[own]
-            weight = weights[own]
-            np.add.at(self._jobs[row].ravel(), batch * _BINS + bins[own], weight)
-            self._waits_by_bin[row] += np.bincount(bins[own], weight * wait, _BINS)
+            is_of_kind = kind.outcomes[outcomes]
+            batch = episodes[is_of_kind] % self._batches
+            wait = waits[is_of_kind]
+            weight = weights[is_of_kind]
+            np.add.at(self._jobs[row].ravel(), batch * _BINS + bins[is_of_kind], weight)
+            self._waits_by_bin[row] += np.bincount(bins[is_of_kind], weight * wait, _BINS)
             self._waits[row] += np.bincount(batch, weight * wait, self._batches)
             self._seen[row] += len(wait)
             if kind.target is not None:

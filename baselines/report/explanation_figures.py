@@ -1,4 +1,10 @@
-"""The pictures on the page of `schedtest explain`: two for episodes, and two for a stream."""
+"""The pictures on the page of `schedtest explain`: two for episodes, and two for a stream.
+
+A *stream* is a queue that never ends. A *line* is its waiting jobs of which the same is known, and
+the *tuned rule* tests a job only if enough others wait in its line. A *map* shows how often a
+line's jobs are tested, by the number in that line (`alike`) and in all other lines (`others`). A
+*task* is one test, or the processing of one job.
+"""
 
 from collections.abc import Sequence
 
@@ -74,11 +80,13 @@ def same_jobs(
     server_height = 0.45 + 0.17 * len(charts.lane_names(timelines[0]))
     figure = Figure(figsize=(width, 0.7 + (server_height + 1.15) * len(episodes)))
     panels = figure.subplots(2 * len(episodes), height_ratios=[server_height, 0.8] * len(episodes))
+    # A step whose `test` is negative processes a job.
     completions = np.array([each.steps.end[each.steps.test < 0] for each in timelines])
     end = completions.max() or 1.0
     if most_jobs and completions.shape[1] > most_jobs:
         end = completions[:, most_jobs - 1].min() or end
-    longest_queue = max(each.queue()[1].sum(axis=1).max() for each in timelines)
+    queues = (each.queue() for each in timelines)
+    longest_queue = max(counts.sum(axis=1).max() for _times, counts in queues)
     for (name, timeline), (server, queue) in zip(episodes, panels.reshape(-1, 2), strict=True):
         steps = timeline.steps
         charts.draw_server(server, timeline, end, heaviest=np.nanmax(steps.weight))
@@ -153,7 +161,9 @@ def busy_stretch(explanation: StreamExplanation, unit: str | None) -> Figure:
         axes.set(ylim=(servers - 0.3, -0.5), xlabel="")
         axes.set_title(brief(name, 26), loc="left")
     lower.set_xlabel(unit or "time")
-    if len(handles) == len(stream.tests) + 2:  # a test then tells all that can be known
+    # The legend has each test, and then each state of knowledge of a job. With only two such
+    # states, the last is simply a tested job.
+    if len(handles) == len(stream.tests) + 2:
         handles[-1].set_label("tested job")
     charts.add_legend(figure, handles, ncols=3, columnspacing=1, handlelength=1.2)
     return figure

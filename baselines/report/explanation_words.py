@@ -1,6 +1,9 @@
 """The sentences and tables of `schedtest explain`, which the terminal and the page share.
 
-These are for episodes. Those about waits serve a stream too, whose others are in `stream_words`.
+These are for problems that come in episodes. The ones about waits also serve a stream (a queue that
+never ends), and `stream_words` has the rest for a stream. In names, `own` is the policy that is
+explained. `never` and `process_all` are never testing. A *kind* is the jobs of one class or
+priority. An `Unscored` result has no known optimum, and a `Bracketed` one has bounds on it.
 """
 
 import math
@@ -59,9 +62,9 @@ def summary(explanation: Explanation) -> str:
     else:
         against = ", against a lower bound on the optimum" if isinstance(result, Bracketed) else ""
         score = f"Its score is {result.score:z.3f}{against}."
-    scale = result.process_all or 1.0
+    never_cost = result.process_all or 1.0
     return (
-        f"This policy {saving_in_words(Mean(saving / scale, error / scale))}.\n"
+        f"This policy {saving_in_words(Mean(saving / never_cost, error / never_cost))}.\n"
         f"Its expected cost is {with_error(result.cost, result.stderr, form)}, {comparison}. "
         f"{why_no_score(result) or score}"
     )
@@ -147,7 +150,7 @@ def wait_tables(
 
 
 def _wait_alike(one: Wait, other: Wait) -> bool:
-    """Tell whether the other kind's pair of mean waits can stand for both kinds."""
+    """Tell whether two kinds have about the same mean waits, with the policy and without tests."""
     pairs = [(one.mean, other.mean), (one.never_testing.mean, other.never_testing.mean)]
     return all(abs(first - second) < _LEAST_CHANGE * second for first, second in pairs)
 

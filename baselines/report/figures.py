@@ -1,7 +1,8 @@
 """The pictures on a benchmark's page: those of one task, and the profiles of a ranking.
 
 Each is narrow, so that a phone can show it. A `Cell` is one agent's runs on one task, and a run's
-`portrait` is the data that it saved for these pictures.
+`portrait` is the data that it saved for these pictures. A *profile* is the share of an agent's runs
+that score above each value. docs/glossary.md explains task, regret, score, loss and family.
 """
 
 import math
@@ -72,9 +73,11 @@ def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
         steps, regrets = median_curve(curves)
         if steps:
             handles[brief(agent)] = axes.plot(steps, regrets, markersize=3, **style)[0]
-    # A family's curve is on other instances than its score, so this comes from the curve itself.
+    # A family's curve is measured on other instances than its final score. So the regret of never
+    # testing is worked out from the curve itself.
     worst = max(stable_points, key=lambda point: point["regret"], default=None)
     if worst and (worst["score"] is None or worst["score"] < 1):
+        # A score is 1 − regret / (the regret of never testing), which is solved for the latter.
         never = 0.0 if worst["score"] is None else worst["regret"] / (1 - worst["score"])
         handles["never testing"] = axes.axhline(never, color="#6B7280", linestyle="--", linewidth=1)
     linear_below = 10 ** np.floor(np.log10(max(axes.dataLim.y1, 0) or 1.0) - 3)
@@ -89,21 +92,22 @@ def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
 
 
 def _decisions(cell: Cell) -> Floats:
-    """Return five rows about the decisions of the median run.
+    """Return five arrays, each with an entry for each decision of the median run.
 
-    They are the untested jobs, the saving from one more test, whether the agent tested, whether a
-    low job waited, and the loss. A *low* job is so urgent that it should be processed at once.
+    They are the number of untested jobs, the saving from one more test, whether the agent tested,
+    whether a low job waited, and the loss. A *low* job is so urgent that it should be processed at
+    once.
     """
     portrait = cell.median_run["portrait"]
-    padded = [
-        [*row, 0, 0] for row in portrait.get("choices", ())
-    ]  # an older run lacks the last two
+    # A run from an earlier release has `choices` in place of `decisions`, without the last two.
+    padded = [[*row, 0, 0] for row in portrait.get("choices", ())]
     return np.array(portrait.get("decisions", padded), dtype=float).reshape(-1, 5).T
 
 
 def greatest_loss(cells: dict[str, Cell]) -> float:
     """Return the greatest loss of any decision that `choices` shows for these agents."""
-    return max(float(_decisions(cell)[4].max(initial=0)) for cell in cells.values())
+    by_agent = map(_decisions, cells.values())
+    return max(float(losses.max(initial=0)) for *_, losses in by_agent)
 
 
 @picture
@@ -119,17 +123,17 @@ def choices(agent: str, cell: Cell, greatest: float) -> Figure:
     tested = tested > 0
     low = low > 0
     sizes = 9 + 130 * loss / (greatest or 1.0)
-    for label, rows, colour, marker in (
+    for label, is_shown, colour, marker in (
         ("tested", tested & ~low, charts.COLOURS[Action.TEST], "o"),
         ("stopped", ~tested & ~low, charts.INK, "s"),
         ("tested, low job waiting", tested & low, _LOW_JOB_COLOUR, "o"),
         ("stopped, low job waiting", ~tested & low, _LOW_JOB_COLOUR, "s"),
     ):
-        if rows.any():
+        if is_shown.any():
             axes.scatter(
-                unknown[rows],
-                gain[rows],
-                sizes[rows],
+                unknown[is_shown],
+                gain[is_shown],
+                sizes[is_shown],
                 color=colour,
                 marker=marker,
                 alpha=0.55,
@@ -150,12 +154,14 @@ def schedules(cells: dict[str, Cell]) -> Figure:
     """Draw Gantt charts of the best known policy and of each agent, on the same jobs."""
     best = "best known" if any(cell.is_bracketed for cell in cells.values()) else "oracle"
     rows = [(agent, cell.median_run["portrait"], "schedule") for agent, cell in cells.items()]
-    rows.insert(0, (best, rows[0][1], "optimal_schedule"))
+    _, first_portrait, _ = rows[0]  # every portrait has the best schedule too
+    rows.insert(0, (best, first_portrait, "optimal_schedule"))
     labels = []
     lanes = []
     for name, portrait, key in rows:
         labels.append(f"{brief(name, 14)}\n{portrait[key + '_cost']:,.7g}")
-        # An entry starts as an `Activity` does. A test's weight is None, which becomes NaN.
+        # An entry starts with (action, job, start, end, weight). A test's weight is None, which
+        # becomes NaN.
         lanes.append(np.array([entry[:5] for entry in portrait[key]], dtype=float).T)
     *_, end, heaviest = np.nanmax(np.hstack(lanes), axis=1, initial=0)
     end = end or 1.0

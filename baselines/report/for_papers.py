@@ -1,4 +1,9 @@
-"""A benchmark's agents beside the published ones, task by task: a LaTeX table and a PDF figure."""
+"""A benchmark's agents beside the published ones, task by task: a LaTeX table and a PDF figure.
+
+The *published* agents are those whose results ship with the package. A *track* is the reward that
+learners train on, and an agent *replays* if it trained on the same jobs again and again.
+docs/glossary.md explains task and score.
+"""
 
 import io
 import math
@@ -162,7 +167,7 @@ def _draw_task(axes: Axes, budget: int, task: str, rows: list[Row], styles: dict
 
 
 def _cut(curve: Curve, most_steps: float) -> Curve:
-    return [point for point in curve if point[0] <= most_steps]
+    return [(steps, score) for steps, score in curve if steps <= most_steps]
 
 
 @styled()

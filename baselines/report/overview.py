@@ -1,4 +1,9 @@
-"""The picture that a benchmark's page begins with: each agent's score on each task."""
+"""The picture that a benchmark's page begins with: each agent's score on each task.
+
+A *track* is the reward that learners train on. A *cell* is one agent's runs on one task and track.
+A *rule* or *heuristic* is an agent that does not learn. docs/glossary.md explains score and
+bracket.
+"""
 
 from textwrap import fill
 

@@ -95,8 +95,8 @@ def write_report(folder: PathLike) -> Summary:
     """Write report.html, and the tables and pictures beside it, from a folder's runs."""
     store = Store(folder)
     folder = Path(folder)
-    store.manifest()  # refuses another folder before a lock is put in it
-    with store.alone("report"):  # or an older report could replace a newer one
+    store.manifest()  # refuses a folder that is no benchmark's, before a lock is put in it
+    with store.alone("report"):  # without the lock, an older report could replace a newer one
         records = store.records()
         summary = Summary(store.manifest(), records)
         if not records:

@@ -1,7 +1,8 @@
 """The published results, which ship with the package, and a user's agents ranked among them.
 
 A *suite* is a set of tasks, and a *track* is the reward that learners train on. The scores of
-each suite are in `published-SUITE.json` beside this file.
+each suite are in `published-SUITE.json` beside this file. The *rules* are the built-in agents that
+do not learn, and a *budget* is the environment steps of one run.
 """
 
 import json
@@ -26,7 +27,7 @@ from schedtest_gym import SUITES, Task
 
 FORMAT_VERSION = 1
 LONG = "long"
-"""Stands in place of a suite, for the runs with the long budget on tasks of any suite."""
+"""Stands in place of a suite's name, for the published runs that had a larger budget."""
 
 
 def as_published(summary: Summary) -> dict[str, Any]:
@@ -96,7 +97,7 @@ class Comparison:
     ranking: list[Entrant]
     """By interquartile mean. On a tie, the published agent comes first."""
     left_out: dict[str, str]
-    """The user's agents that lack some runs, and how."""
+    """The user's agents that lack some runs, each with what it lacks, in words."""
     budgets: str
     """A sentence on how the agents' budgets of steps differ; empty if they are the same."""
 
@@ -142,7 +143,7 @@ def comparisons(summary: Summary) -> list[Comparison]:
         for agent in summary.agents
         if (manifest["agents"].get(agent, {}).get("origin") or agent) not in RULES
     ]
-    # The user may have renamed a task. If one has two names, the first stands.
+    # The user may have renamed a task. If a task has two names, the first is used.
     names = {manifest["tasks"].get(name, {}).get("id"): name for name in reversed(summary.tasks)}
     found: list[Comparison] = []
     for suite, tasks in SUITES.items():

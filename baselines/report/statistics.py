@@ -1,7 +1,7 @@
 """Figures that sum up scores over tasks and seeds, after Agarwal et al. (NeurIPS 2021).
 
 Each interval comes from a bootstrap that draws seeds anew within each task. A policy that is
-unstable on a stream scores minus infinity.
+*unstable*, in that its queue grows for ever, scores minus infinity.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from schedtest_gym.base.types import Floats
 RESAMPLES = 5000
 _TIE = 1e-9  # scores that are this close count as equal
 _UNSTABLE = -1e100
-"""It stands for a score of minus infinity, which could not be given a weight of 0."""
+"""It stands for a score of minus infinity, which would give NaN when weighted by 0."""
 _LEAST_FINITE = -1e80
 """A mean is under this if and only if it counts an `_UNSTABLE` score."""
 
@@ -35,8 +35,8 @@ class Estimate(NamedTuple):
 def _widening(variances: Sequence[float], counts: Sequence[int]) -> float:
     """Return the factor by which a bootstrap of so few seeds is too narrow.
 
-    A bootstrap understates each variance by (n − 1)/n, and takes it to be known, as Student's t
-    does not.
+    With n seeds, a bootstrap understates a variance by the factor (n − 1)/n. It also treats the
+    variance as known. This corrects both, the second by Student's t distribution.
 
     Args:
         variances: Each task's part of the bootstrap's variance.
@@ -86,7 +86,7 @@ def stratified_estimate(by_task: ByTask) -> Estimate:
     scores = np.concatenate(finite)
     value = float(interquartile_mean(scores))
     worst_stable = scores[scores > _LEAST_FINITE].min(initial=0.0)
-    # Only the scores between the quartiles move that mean.
+    # Only the scores between the quartiles move the interquartile mean.
     middle = np.quantile(np.maximum(scores, worst_stable), [0.25, 0.75])
     variances = [float(np.clip(each, *middle).var()) * len(each) for each in finite]
     widening = _widening(variances, list(map(len, finite)))
@@ -104,9 +104,11 @@ def probability_of_improvement(ours: ByTask, theirs: ByTask) -> Estimate:
         leads = np.subtract.outer(np.maximum(own, _UNSTABLE), np.maximum(other, _UNSTABLE))
         wins = np.where(abs(leads) <= _TIE, 0.5, leads > 0)
         # How much each of our seeds, and each of theirs, counts in each resample.
-        rows, columns = (rng.multinomial(n, [1 / n] * n, RESAMPLES) / n for n in wins.shape)
+        our_weights, their_weights = (
+            rng.multinomial(n, [1 / n] * n, RESAMPLES) / n for n in wins.shape
+        )
         values.append(wins.mean())
-        resampled.append((rows @ wins * columns).sum(axis=1))
+        resampled.append((our_weights @ wins * their_weights).sum(axis=1))
         counts.append(min(wins.shape) if len(other) > 1 else len(own))
     widening = _widening([float(each.var()) for each in resampled], counts)
     estimate = _estimate(float(np.mean(values)), np.mean(resampled, axis=0), widening, len(values))

@@ -1,7 +1,9 @@
 """The sentences and tables of `schedtest explain` for a stream, in the terminal and on the page.
 
-The *tuned rule* is the simple rule that `explain` shows by default: it tests a job only when enough
-others like it are waiting. docs/streams.md describes it.
+A *stream* is a queue that never ends. The *tuned rule* is the simple rule that `explain` shows by
+default: it tests a job only when enough others like it are waiting, in the same *line*.
+docs/streams.md describes it. `process_all` is the cost of never testing, and a `Bracketed` result
+has bounds on the optimum.
 """
 
 import math
@@ -13,11 +15,11 @@ from baselines.report.explanation_words import Table, saving_in_words
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.result import Bracketed
 
-_STEPS_SHOWN = 6
-_LONGEST_LINE = 100  # past a rule's first threshold, in which to look for those steps
-# As shares of the cost of never testing: a saving that hardly counts, and a lead that does not.
-_SLIGHT_SAVING = 0.005
-_SLIGHT_LEAD = 0.001
+_STEPS_SHOWN = 6  # the rows in a table of thresholds
+_LONGEST_LINE = 100  # how many lengths of a line are tried, to find those rows
+# These two are shares of the cost of never testing.
+_SLIGHT_SAVING = 0.005  # under this, testing "hardly pays"
+_SLIGHT_LEAD = 0.001  # another rule must save this much more, to be mentioned
 
 
 def is_the_rule(explanation: StreamExplanation) -> bool:
@@ -76,6 +78,7 @@ def _best_rival(explanation: StreamExplanation) -> str:
     if not rivals:
         return ""
     name = min(rivals, key=lambda rival: result.savings[rival].value)
+    # The lead is the policy's over its best rival, so it is negative if the rival is better.
     lead, error = (figure / result.process_all for figure in result.savings[name])
     if lead > -max(ERRORS_IN_INTERVAL * error, _SLIGHT_LEAD):
         return "No other rule that was tried saves clearly more."
@@ -92,7 +95,7 @@ def thresholds(explanation: StreamExplanation) -> list[Table]:
         if not threshold.per_other:
             continue
         rows = []
-        fewest = 0  # other jobs, of those that no row covers yet
+        fewest = 0  # the least number of other jobs that no row covers yet
         for alike in range(threshold.least, threshold.least + _LONGEST_LINE):
             most = threshold.most_others(alike)
             if most >= fewest:

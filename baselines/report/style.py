@@ -18,7 +18,7 @@ Arguments = ParamSpec("Arguments")
 NARROW = 3.8
 """The width in inches of a picture that can still be read on a phone."""
 LOWEST_SCORE = -0.1
-"""A lower score is drawn here, or one bad run would squeeze all the others."""
+"""Any lower score is drawn at this value, so that one bad run does not squeeze the others."""
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 """Okabe and Ito's colours, which stay apart for colour-blind readers."""
 _MARKERS = "osD^vP*X"
@@ -51,7 +51,7 @@ def styled() -> Iterator[None]:
 
 
 def picture(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
-    """Make a function that builds a figure use the shared style, and return a PNG's bytes."""
+    """Turn a function that builds a figure into one that returns a PNG, in the shared style."""
 
     @wraps(draw)
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:

@@ -1,7 +1,9 @@
 """A benchmark's runs, gathered into scores by task and an interquartile mean over the tasks.
 
 A *record* is the saved result of one run: one agent with one seed, on one task and track. A *track*
-is the reward that a learner trains on. docs/benchmark.md explains the other terms.
+is the reward that a learner trains on. A *heuristic* or *rule* is an agent that does not learn. A
+task is *bracketed* if only bounds on its optimum are known, and only its evaluations have the key
+`is_wide`. docs/glossary.md explains score, regret, family and unstable.
 """
 
 import math
@@ -73,7 +75,7 @@ class Cell:
 
     @property
     def mistakes(self) -> dict[str, float]:
-        """The mean regret of each kind."""
+        """The mean regret from each kind of mistake."""
         by_run = self._figures("mistakes")
         return {kind: fmean(run[kind] for run in by_run) for kind in shared_names(by_run)}
 
@@ -95,7 +97,7 @@ class Cell:
 
     @property
     def savings(self) -> dict[str, tuple[float, float]]:
-        """Over each rule, if it is bracketed: the mean saving, and its greatest standard error."""
+        """On a bracketed task: the mean saving over each rule, and its greatest standard error."""
         by_run = self._figures("savings")
         return {
             rule: (
@@ -120,7 +122,7 @@ class Cell:
 
 
 class Summary:
-    """A benchmark's records, by track, task and agent. A heuristic stands in every track."""
+    """A benchmark's records, by track, task and agent. A heuristic's runs count in every track."""
 
     def __init__(self, manifest: dict[str, Any], records: Sequence[Record]) -> None:
         self.manifest = manifest
@@ -203,7 +205,7 @@ class Summary:
         ]
 
     def shown(self, value: float, form: str) -> str:
-        """Return a figure in this form. One that counts a run with no score is put in words."""
+        """Format a figure, or put it in words if a run with no score went into it."""
         return shown(value, form, "no score" if self._unscored else "unstable")
 
     @cached_property
@@ -277,7 +279,7 @@ class Summary:
     @property
     def observation_note(self) -> str:
         """What to know about tracks with another observation, if there are any."""
-        if not any(track_order(track)[0] for track in self.tracks):
+        if not any(observation for observation, *_ in map(track_order, self.tracks)):
             return ""
         return "A track with another observation is not ranked among the published agents."
 

@@ -53,6 +53,7 @@ def as_csv(summary: Summary) -> str:
         evaluation = record.get("evaluation", {})
         row = evaluation | evaluation.get("mistakes", {}) | record
         row |= zip(("lower_bound", "upper_bound"), evaluation.get("bounds", ()), strict=False)
+        # "ood" is a family's out-of-distribution set of problems.
         row["ood_score"] = record.get("beside", {}).get("ood", {}).get("score")
         row["error"] = record["error"] and " ".join(cause_of(record["error"]).split())
         row["format_version"] = FORMAT_VERSION
@@ -78,6 +79,7 @@ def as_json(summary: Summary) -> dict[str, Any]:
             overall.append(whose | plain(estimate) | {"over_budget": is_over})
         else:
             incomplete.append(whose | {"cause": summary.shortfall(track, agent)})
+    # A record's `portrait` is the data for its pictures.
     runs = [
         {key: value for key, value in record.items() if key not in ("portrait", "format_version")}
         for record in summary.records

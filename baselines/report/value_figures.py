@@ -1,4 +1,8 @@
-"""The plots of `schedtest value`: what testing is worth in an instance, a workload or a stream."""
+"""The plots of `schedtest value`: what testing is worth in an instance, a workload or a stream.
+
+A *gap* is a policy's cost above the optimum, as a share of the optimum. *tmax* is the test time
+from which testing cannot pay. docs/glossary.md explains instance, workload, stream and load.
+"""
 
 import math
 from collections.abc import Sequence
@@ -54,7 +58,8 @@ def savings(value: workload.ValueOfTests) -> Figure:
         axes = figure.add_subplot(rows, columns, index + 1)
         colour = look(index)["color"]
         axes.plot(*zip(*test.by_time, strict=True), color=colour, zorder=3)
-        axes.plot(test.time, test.saving[0], "o", color=colour, label="as it is", clip_on=False)
+        saving, _ = test.saving  # the lower end of its range
+        axes.plot(test.time, saving, "o", color=colour, label="as it is", clip_on=False)
         _, edge = test.stops_paying or (0, 0)
         if edge:
             axes.axvline(edge, color=_MARK_COLOUR, linestyle=":", label=f"useless past {edge:.3g}")

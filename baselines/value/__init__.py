@@ -1,1 +1,5 @@
-"""What testing is worth, as a test gets slower or worse. Each model has its own way."""
+"""What testing is worth, as a test gets slower or worse.
+
+`paper` is for instances, `workload` for workloads and `stream` for streams. docs/glossary.md
+explains those three.
+"""

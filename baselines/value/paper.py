@@ -1,7 +1,10 @@
 """What testing is worth in an instance, as its test time and its number of jobs vary.
 
-This follows section 6 of the paper. *tmax* is the test time from which testing cannot pay, and
-docs/model.md explains the other symbols.
+This follows section 6 of the paper "Scheduling with Testing", by Levi, Magnanti and Shaposhnik. An
+*instance* is a problem of that paper's kind. *tmax* is the test time from which testing cannot pay.
+`rho` is an untested job's mean time over its mean weight, and `rho_a` is the ratio of time to
+weight below which a job should go before a test. docs/model.md derives them, and docs/glossary.md
+explains oracle, myopic rule and FPTAS.
 """
 
 from dataclasses import dataclass
@@ -27,7 +30,7 @@ _JOB_FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3)
 
 
 class Point(NamedTuple):
-    """Each policy's cost over the optimum, less 1, for one test time and number of jobs."""
+    """Each policy's *gap*, cost / optimum − 1, for one test time and number of jobs."""
 
     test_time: float
     jobs: int
@@ -38,7 +41,10 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class ValueOfTesting:
-    """Two sweeps around an instance. The optimum in them is within `EPSILON` of the true one."""
+    """The gaps as the test time varies, and as the number of jobs does.
+
+    Each optimum behind them is within the share `EPSILON` of the true one.
+    """
 
     instance: Instance
     by_test_time: list[Point]
@@ -68,16 +74,18 @@ def value_of_testing(instance: InstanceSource, progress: Progress = silent) -> V
 
 
 def _with_test_times(instance: Instance) -> list[Instance]:
-    """Return copies with other mean test times. A random test time keeps its shape."""
+    """Return copies with other mean test times. A random test time is scaled as a whole."""
     mean = instance.mean_test_time
-    shape = np.divide(instance.test_time, mean) if mean else np.ones(())
+    relative_times = np.divide(instance.test_time, mean) if mean else np.ones(())
     if instance.test_counts_as_work:  # no test may outlast its job
-        spread = np.broadcast_to(shape, len(instance.times))
+        spread = np.broadcast_to(relative_times, len(instance.times))
         longest = (np.array(instance.times)[spread > 0] / spread[spread > 0]).min()
         means = _SHARES_OF_TMAX[_SHARES_OF_TMAX <= 1] * longest * (1 - 1e-12)
     else:
         means = _SHARES_OF_TMAX * instance.max_test_time
-    return [instance.replace(test_time=(each * shape).tolist()) for each in np.unique(means)]
+    return [
+        instance.replace(test_time=(each * relative_times).tolist()) for each in np.unique(means)
+    ]
 
 
 def optimal_rule(oracle: Oracle) -> str:
@@ -88,6 +96,8 @@ def optimal_rule(oracle: Oracle) -> str:
             f"Never test. A test takes {instance.mean_test_time:.4g}, and pays only if it takes "
             f"less than tmax = {instance.max_test_time:.4g}."
         )
+    # `base_gain(n)` is what a first test saves among n jobs, and `thresholds[n]` is the saving
+    # above which the oracle tests with n untested jobs.
     if instance.base_gain(instance.jobs) <= oracle.thresholds[-1]:
         return (
             f"Do not test. With {instance.jobs} job(s), too few can gain from a test to repay it; "

@@ -1,7 +1,8 @@
 """What each test saves on a stream, when it stops paying, and what one more server would save.
 
-A stream's optimum is not known. So each saving is that of the tuned rule (docs/streams.md), which
-is tuned anew for each variant of the stream.
+A *stream* is a queue that never ends, and its *load* is the share of the servers' time that the
+jobs themselves take. A stream's optimum is not known. So each saving is that of the *tuned rule*, a
+simple policy (docs/streams.md) whose thresholds are tuned anew for each variant of the stream.
 """
 
 import math
@@ -25,8 +26,8 @@ from schedtest_gym.workload.problem_parts import Test
 WORTHWHILE = 0.001
 """A test pays if it saves more than this share of the cost of never testing."""
 _LOADS = (0.3, 0.5, 0.7, 0.8, 0.9)
-_NEAR_LOAD = 0.03  # one of those that is this near to the stream's own is left out
-_JOBS = 40_000  # the least in one run of a variant
+_NEAR_LOAD = 0.03  # any of `_LOADS` that is this near to the stream's own load is left out
+_JOBS = 40_000  # the fewest jobs in one run of a variant
 # The search for the time at which a test stops paying ends when its two ends are within this
 # factor, or after this many steps, or at this share of a job's mean time.
 _PRECISION = 1.15
@@ -43,7 +44,8 @@ class TestValue(NamedTuple):
     saving: Mean
     """What the stream saves with this test, beside the same stream without it."""
     stops_paying: tuple[float, float]
-    """It surely pays at the first time, or that is 0; and surely not at the second."""
+    """Two test times: the test surely pays at the first, and surely does not at the second. They
+    are 0 and infinity where no such time was found."""
     by_time: list[tuple[float, Mean]]
     """Each test time that was tried, with the saving."""
 
@@ -77,6 +79,7 @@ class _Costs:
     def __init__(self, own: Stream, progress: Progress) -> None:
         self._own = own
         self._progress = progress
+        # About how many variants will be played, for the progress bar.
         self._planned = 4 + 3 * len(_LOADS) + _USUAL_STEPS * len(own.tests)
         self._jobs: dict[Stream, int] = {}
         self._runs = cache(self._play)
@@ -89,7 +92,7 @@ class _Costs:
         """Return how many jobs a run needs, for the stream's queue to settle."""
         if stream not in self._jobs:
             effort = usual_effort(stream)
-            if stream != self._own:  # whose runs are those of `explain`
+            if stream != self._own:  # the stream as given gets the same runs as in `explain`
                 effort = effort._replace(least=_JOBS)
             sample = sampled(stream, partial(self._runs, stream), effort)
             if not sample.is_settled:

@@ -3,6 +3,9 @@
 Each figure comes from solving the workload again, without a test or with another time for it. If
 it is too large to solve, its optimum is only *bracketed* (docs/bracket.md), and the saving that is
 measured is that of the best known policy.
+
+A *bracket* is a lower and an upper bound, and a `WorkloadCase` is a workload with its solvers.
+docs/glossary.md explains workload, scenario and dossier.
 """
 
 import time
@@ -30,7 +33,7 @@ WithTests = TypeVar("WithTests", Workload, Stream)
 _LEAST_SAVING = 1e-9
 """A test that saves less than this share of the cost does not pay."""
 _FRESH_SEED = first_episode_seed(2**41)
-"""Its jobs are not those on which a bracket chose its best policy."""
+"""This seed gives other jobs than those on which a bracket chose its best policy."""
 # The search for the time at which a test stops paying: its grid, and its relative precision.
 _GRID = 8
 _PRECISION = 1e-3
@@ -48,13 +51,13 @@ class TestValue(NamedTuple):
     """The optimal cost of the workload without this test, but with the others."""
     saving: Bounds
     stops_paying: Bounds | None
-    """It pays at the first time and not at the second; (0, 0) if even a free test does not.
-    None where the workload is not solved."""
+    """Two test times: the test pays at the first and not at the second. They are (0, 0) if even a
+    free test does not pay, and None where the workload is not solved."""
     by_time: list[tuple[float, float]]
     """Each test time that was tried, with the saving."""
     best_known_saving: Mean | None = None
-    """Where it is not solved: by how much the best known policy with the test beats the best known
-    one without it, on the same jobs."""
+    """Where the workload is not solved: by how much the best known policy with the test beats the
+    best known one without it, on the same jobs."""
 
 
 @dataclass(frozen=True)
@@ -90,9 +93,11 @@ def _without(workload: Workload, names: Collection[str]) -> Workload:
 
 def _saving(dearer: Bounds, cheaper: Bounds) -> Bounds:
     """Return a range for the difference of two costs, each of which is known to lie in a range."""
-    low = dearer[0] - cheaper[1]
-    high = dearer[1] - cheaper[0]
-    least = _LEAST_SAVING * dearer[1]
+    dearer_low, dearer_high = dearer
+    cheaper_low, cheaper_high = cheaper
+    low = dearer_low - cheaper_high
+    high = dearer_high - cheaper_low
+    least = _LEAST_SAVING * dearer_high
     return (low if low > least else 0.0), (high if high > least else 0.0)
 
 
@@ -109,7 +114,8 @@ def _compared(fewer: _Variant, whole: _Variant, case: WorkloadCase) -> tuple[Bou
     if not case.why_unsolved():
         return (low, high), None
     paired = _paired_saving(WorkloadCase(fewer.workload).with_bracket().bracket(), case.bracket())
-    if _has_one_best_order(fewer.workload):  # so the optimum can only save more
+    if _has_one_best_order(fewer.workload):
+        # The policy with fewer tests is optimal, so the optimum saves at least the sampled saving.
         low = min(max(low, paired.value - ERRORS * paired.stderr), high)
     return (low, high), paired
 
@@ -120,14 +126,15 @@ def _has_one_best_order(workload: Workload) -> bool:
     return not workload.tests and (is_fixed or len(workload.dossiers) == 1)
 
 
-@lru_cache(maxsize=1)  # the only test of a workload is also all its tests
+@lru_cache(maxsize=1)  # with only one test, the same comparison is asked for twice
 def _paired_saving(fewer: Bracket, whole: Bracket) -> Mean:
     """Return what the best policy with all tests saves over that with fewer, on fresh jobs."""
     count = min(len(each.design_of(each.best)) for each in (fewer, whole))
     design = whole.design_for(choose_seeds(whole.design.engine, _FRESH_SEED, count))
 
     def saving(bracket: Bracket) -> Floats:
-        # Never testing costs the same in both. Each has its own noise, which this cancels.
+        # Never testing has the same expected cost in both workloads. Subtracting from it cancels
+        # the noise in each workload's own estimates.
         never = bracket.estimates(NEVER_TESTING, design.seeds)
         return never.costs - bracket.estimates(bracket.best, design.seeds).costs
 

@@ -1,4 +1,9 @@
-"""Job records: from a table of past jobs to a problem."""
+"""Job records: from a table of past jobs to a problem.
+
+`read_records` reads the table into `Records`, which can make an instance, a workload or a stream.
+docs/glossary.md explains those three. The class `Problem` is something else: it describes a bad
+row.
+"""
 
 from schedtest_gym.records.reader import TABLE_SUFFIXES, read_records
 from schedtest_gym.records.result import Records

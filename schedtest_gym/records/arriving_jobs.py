@@ -1,4 +1,10 @@
-"""The jobs of some records as a stream takes them: in few classes, under the user's own names."""
+"""The jobs of some records as a stream takes them: in few classes, under the user's own names.
+
+A *group* is a label that is seen without a test, and a *class* is a label that a test reveals.
+Despite its name, the field `Outcomes.group` holds the number of the class. A *bin* is a class made
+of jobs with similar ratios of time to weight. docs/glossary.md explains outcome, workload and
+stream.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,7 +17,7 @@ from schedtest_gym.workload.dossiers import check_cells, check_dossiers
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.problem_parts import is_name
 
-MOST_RESULTS = 12
+MOST_RESULTS = 12  # of a test, before jobs that have no classes are put in bins
 USUAL_BINS = 6
 _MOST_OUTCOMES = 500
 _MOST_WEIGHTS = 24
@@ -25,11 +31,21 @@ def arriving_jobs(
     bins: int | None,
     note: Note,
 ) -> Workload:
-    """A workload in which one job arrives, as a row drawn at random from one of the groups."""
+    """Make a workload in which one job arrives, as a row drawn at random from one of the groups.
+
+    Args:
+        groups: The outcomes of each group, by its name.
+        shares: Each group's share of the arrivals.
+        classes: The name of each class, or None if a test reveals the time and the weight.
+        test_time: The time that a test takes.
+        bins: The most results that a test may have, if the user has set a limit.
+        note: It is called with anything that the user should be told.
+    """
     sizes = [len(each.rows) for each in groups.values()]
     rows = Outcomes(*map(np.concatenate, zip(*groups.values(), strict=True)))
     rows = rows._replace(test_time=np.zeros(len(rows.time)))
     if classes is None:
+        # Each distinct pair of time and weight is a class of its own.
         order = np.lexsort([rows.weight, rows.time])
         numbers = kinds(Outcomes._make(column[order] for column in rows))
         rows = rows._replace(group=numbers[order.argsort()])
@@ -44,14 +60,15 @@ def arriving_jobs(
         places = ratio_bins(rows, rows.time, bins)
         rows, classes = rows._replace(group=places), _bin_names(rows, places, classes)
     parts = zip(*(np.split(column, np.cumsum(sizes)[:-1]) for column in rows), strict=True)
-    own = [_fewer(merge(Outcomes._make(columns))) for columns in parts]
-    keys = np.vstack([np.column_stack(each[:3]) for each in own])
+    by_group = [_fewer(merge(Outcomes._make(columns))) for columns in parts]
+    # The groups share one list of outcomes, and each group has its own chances over that list.
+    keys = np.vstack([np.column_stack([each.group, each.time, each.weight]) for each in by_group])
     distinct, places = np.unique(keys, axis=0, return_inverse=True)
-    check_cells(len(own) * len(distinct))
+    check_cells(len(by_group) * len(distinct))
     shown, times, weights = distinct.T
-    ends = np.cumsum([len(each.rows) for each in own])[:-1]
+    ends = np.cumsum([len(each.rows) for each in by_group])[:-1]
     probs = []
-    for each, outcomes in zip(own, np.split(places.ravel(), ends), strict=True):
+    for each, outcomes in zip(by_group, np.split(places.ravel(), ends), strict=True):
         probs.append(np.bincount(outcomes, each.rows / each.rows.sum(), len(distinct)))
     return Workload(
         times,
@@ -63,7 +80,7 @@ def arriving_jobs(
 
 
 def _revealing(shown: Ints, classes: Sequence[str] | None) -> dict[str, object]:
-    """The fields of a test that shows each outcome's class."""
+    """Return the fields of a test that reveals the class. `shown` has each outcome's class."""
     if classes is None:
         return {}
     used = np.unique(shown)
@@ -75,12 +92,13 @@ def _revealing(shown: Ints, classes: Sequence[str] | None) -> dict[str, object]:
 
 
 def _fewer(outcomes: Outcomes) -> Outcomes:
-    """If there are many, merge those of nearly the same time. A few weights are kept apart."""
+    """Merge outcomes of nearly the same time, if there are many. Keep a few weights apart."""
     if len(outcomes.time) <= _MOST_OUTCOMES:
         return outcomes
     weights, places = np.unique(outcomes.weight, return_inverse=True)
     if len(weights) > _MOST_WEIGHTS:
         return condense_with_spread(outcomes)
+    # Pack the class and the weight's position into one number, so that no two weights merge.
     condensed = condense_with_spread(
         outcomes._replace(group=outcomes.group * len(weights) + places)
     )
@@ -88,6 +106,7 @@ def _fewer(outcomes: Outcomes) -> Outcomes:
 
 
 def _bin_names(rows: Outcomes, places: Ints, classes: Sequence[str] | None) -> list[str]:
+    """Name each bin by the classes or the ratios in it. `places` has each outcome's bin."""
     names = []
     measure = "time" if (rows.weight == 1).all() else "time/weight"
     for place in range(places.max() + 1):

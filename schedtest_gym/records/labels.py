@@ -1,4 +1,8 @@
-"""Labels: priorities with their map to weights, and the classes that a test reveals."""
+"""Labels: priorities with their map to weights, and the classes that a test reveals.
+
+A *label* is the text of a cell that names a category, in the one spelling that `label` gives it. A
+job's *weight* is what each unit of its time in the system costs.
+"""
 
 import re
 from collections import Counter, defaultdict

@@ -1,4 +1,9 @@
-"""Reading job records: which columns mean what, and what becomes of bad rows."""
+"""Reading job records: which columns mean what, and what becomes of bad rows.
+
+A job's *weight* is what each unit of its time in the system costs, and a *test* is a look at a job
+that tells more about it before it is processed. Messages name the arguments as the command line
+does: `time_scale` is --time-scale. docs/glossary.md explains outcome, workload and load.
+"""
 
 import heapq
 import os
@@ -29,7 +34,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 TABLE_SUFFIXES = _TEXT_SUFFIXES + _WORKBOOK_SUFFIXES
 PROBLEMS_SHOWN = 10
-_MANY_OPEN = 0.02  # of the rows
+_MANY_OPEN = 0.02  # the share of rows with no end above which a note warns of them
 
 
 def read_records(
@@ -81,7 +86,8 @@ def read_records(
         test_time_scale: What test times are multiplied by; `time_scale` by default.
         skip_bad_rows: Whether to count and leave out bad rows, as opposed to refusing them.
         keep_totals: Whether rows that look like totals are jobs.
-        encoding: The encoding of a text file. This and the rest are needed only on request.
+        encoding: The encoding of a text file. This and the next seven are needed only when a
+            message asks for them.
         delimiter: The character between cells, or "tab".
         decimal: The decimal mark: "." or ",".
         clock: What a duration like 1:30 is: "h:mm" or "m:ss".
@@ -147,17 +153,18 @@ def read_records(
         "--test-time-scale", scale if test_time_scale is None else test_time_scale
     )
     weight_of = {} if weight_map is None else labels.parse_weight_map(weight_map)
-    chosen = parsing.parse_where(where or {})
+    labels_to_keep = parsing.parse_where(where or {})
 
-    others = [time, weight, priority, job_class, test_time_column, group, *chosen]
-    named = [time, start, end, *others, arrived, start_date, end_date]
-    wanted = {name: name not in others for name in named if name is not None}
-    typed = [*weight_of, *(value for values in chosen.values() for value in values)]
-    table = _open(source, wanted, typed, encoding, delimiter, sheet, header_row)
+    # `wanted` tells, for each column to read, whether it is only for timestamps.
+    not_timestamps = [time, weight, priority, job_class, test_time_column, group, *labels_to_keep]
+    named = [time, start, end, *not_timestamps, arrived, start_date, end_date]
+    wanted = {name: name not in not_timestamps for name in named if name is not None}
+    typed_labels = [*weight_of, *(value for values in labels_to_keep.values() for value in values)]
+    table = _open(source, wanted, typed_labels, encoding, delimiter, sheet, header_row)
     if not table.rows:
         raise InputError(f"{table.name} has no rows below its header.")
-    if chosen:
-        parsing.select(table, chosen)
+    if labels_to_keep:
+        parsing.select(table, labels_to_keep)
 
     # From here on, each column has a value for every row, and NaN where the row is rejected.
     time_column = end or time or ""
@@ -185,13 +192,13 @@ def read_records(
     check_dossiers(len(groups or ()))
     test_times = np.zeros_like(times)
     if test_time_column:
-        tests = parsing.read_duration(table, test_time_column, spelling)
-        if tests.in_seconds != durations.in_seconds and test_time_scale is None:
+        test_durations = parsing.read_duration(table, test_time_column, spelling)
+        if test_durations.in_seconds != durations.in_seconds and test_time_scale is None:
             raise InputError(
                 "Of the durations and the test times, one is in seconds and the other in plain "
                 "numbers of some unit. Bring them to one unit with --test-time-scale."
             )
-        test_times = _scaled(table, test_time_column, tests.values, test_scale)
+        test_times = _scaled(table, test_time_column, test_durations.values, test_scale)
     if arrived:
         moments = parsing.read_arrivals(table, arrived, start_date, arrived_unit, spelling)
     if not keep_totals:
@@ -204,9 +211,10 @@ def read_records(
     traffic = None
     has_arrived = np.isin(np.arange(len(times)), kept)
     if arrived:
-        units = parsing.common_unit(table, arrived, moments, unit, is_clocked=durations.in_seconds)
-        traffic, has_arrived = parsing.traffic_in(table, moments, *units, scale)
-        unit = units[1]
+        unit_of_arrivals, unit = parsing.common_unit(
+            table, arrived, moments, unit, is_clocked=durations.in_seconds
+        )
+        traffic, has_arrived = parsing.traffic_in(table, moments, unit_of_arrivals, unit, scale)
 
     def outcomes_of(rows: Ints) -> Outcomes:
         revealed = class_of[rows].astype(np.int64)
@@ -261,13 +269,16 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
 def _open(
     source: Any,
     wanted: Wanted,
-    typed: Sequence[str],
+    typed_labels: Sequence[str],
     encoding: str | None,
     delimiter: str | None,
     sheet: str | None,
     header_row: int | None,
 ) -> Table:
-    """Return the `wanted` columns of any source. `typed` are labels that it should have."""
+    """Return the `wanted` columns of any source.
+
+    `typed_labels` are labels that the user gave. They help to guess a text file's encoding.
+    """
     from schedtest_gym.records import parsing
 
     if not all(isinstance(column, str) and column.strip() for column in wanted):
@@ -283,24 +294,28 @@ def _open(
         return parsing.read_workbook(path, wanted, sheet=sheet, header_row=header_row)
     if path.suffix.lower() in _TEXT_SUFFIXES:
         _refuse("for a text file", sheet=sheet)
-        return parsing.read_delimited(path, wanted, typed, header_row=header_row, **text_options)
+        return parsing.read_delimited(
+            path, wanted, typed_labels, header_row=header_row, **text_options
+        )
     raise InputError(f"{path} is not a table. Save it as one of {', '.join(TABLE_SUFFIXES)}.")
 
 
 def _refuse(when: str, **options: object) -> None:
+    """Raise an error if any of these options was given, saying `when` it has no meaning."""
     for name, value in options.items():
         if value is not None:
             raise InputError(f"--{name.replace('_', '-')} has no meaning {when}. Leave it out.")
 
 
 def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:
+    """Return the values times `scale`, and reject the rows of negative or too large ones."""
     table.reject_where(values < 0, column, "is negative")
     table.reject_where(values > LARGEST / scale, column, "is too large")
     return values.clip(0, LARGEST / scale) * scale
 
 
 def _problems(table: Table, skip_bad_rows: bool) -> tuple[Problem, ...]:
-    """Return the first bad rows, if the user lets them be skipped and good ones remain."""
+    """Return the first bad rows. Raise instead if they may not be skipped, or all rows are bad."""
     bad = len(table.faults)
     total = len(table.rows)
     first = heapq.nsmallest(PROBLEMS_SHOWN, table.faults)

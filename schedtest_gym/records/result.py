@@ -1,4 +1,9 @@
-"""Job records once read, and the problems that they give."""
+"""Job records once read, and the problems that they give.
+
+A *group* is a label that is seen without a test, and a *class* is a label that a test reveals.
+Despite its name, the field `Outcomes.group` holds the number of the class. T is a job's time, W is
+its weight, and its ratio is T/W. docs/glossary.md explains outcome, instance, workload and stream.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -40,14 +45,14 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Records:
-    """What `read_records` found. Its `to_` methods make a problem of it."""
+    """What `read_records` found. Its `to_` methods make a scheduling problem of it."""
 
     rows: int
     """The number of rows used."""
     skipped: int
     """The number of bad rows left out."""
     problems: tuple[Problem, ...]
-    """What was wrong with the first few of those."""
+    """What was wrong with the first few bad rows."""
     notes: tuple[str, ...]
     """What was assumed or passed over, for the user to check."""
     traffic: Traffic | None
@@ -63,7 +68,10 @@ class Records:
 
     @property
     def group_shares(self) -> dict[str, float]:
-        """Each group's share of the arrivals or the rows, as for a workload's `arrivals.mix`."""
+        """Return each group's share of the arrivals, or of the rows if the arrivals are not known.
+
+        The result can serve as a workload's `arrivals.mix`.
+        """
         total = sum(group.arrivals for group in self._groups.values())
         return {name: group.arrivals / total for name, group in self._groups.items()}
 
@@ -93,12 +101,12 @@ class Records:
         if test_time is not None:
             test_time = checks.number("test_time", test_time)
             outcomes = outcomes._replace(test_time=np.full_like(outcomes.time, test_time))
-        left = outcomes.time - outcomes.test_time if test_counts_as_work else outcomes.time
-        short = int(outcomes.rows[left < 0].sum())
+        time_left = outcomes.time - outcomes.test_time if test_counts_as_work else outcomes.time
+        short = int(outcomes.rows[time_left < 0].sum())
         if short:
             raise InputError(
                 f"With --test-counts-as-work, no job may be shorter than its test, but {short:,} "
-                f"of the rows are, such as one of time {outcomes.time[left.argmin()]:g}. "
+                f"of the rows are, such as one of time {outcomes.time[time_left.argmin()]:g}. "
                 "Lower the test time, or remove those rows."
             )
         if names is None:
@@ -107,7 +115,7 @@ class Records:
         if bins is not None:
             bins = checks.whole("bins", bins, most=MAX_RESULTS)
             if names is None or results > bins:
-                outcomes = outcomes._replace(group=ratio_bins(outcomes, left, bins))
+                outcomes = outcomes._replace(group=ratio_bins(outcomes, time_left, bins))
                 names = [f"bin {number + 1}" for number in range(bins)]
             outcomes = condense_with_spread(outcomes) if keep_spread else condense(outcomes)
             if test_counts_as_work:  # a mean of times equal to the test time may round below it
@@ -138,8 +146,8 @@ class Records:
     ) -> Workload:
         """Make the workload in which each job is a row drawn at random from its group.
 
-        The groups have names like `ward=east`. They share the jobs as they share the rows, to the
-        nearest job, with a warning if that rounding matters.
+        The groups have names like `ward=east`. Each gets the same share of the jobs as it has of
+        the rows, to the nearest job. There is a warning if that rounding matters.
 
         Args:
             jobs: The number that wait at the start. With `arrivals`, it may be 0.
@@ -154,8 +162,8 @@ class Records:
         jobs = checks.whole("jobs", jobs, 0 if arrivals else 1, MAX_JOBS)
         instances = []
         for outcomes in groups.values():
-            own = replace(self, rows=int(outcomes.rows.sum()), _outcomes=outcomes)
-            instances.append(own.to_instance(1, test_time, bins=bins, keep_spread=True))
+            group_records = replace(self, rows=int(outcomes.rows.sum()), _outcomes=outcomes)
+            instances.append(group_records.to_instance(1, test_time, bins=bins, keep_spread=True))
         parts = zip(jobs_of_groups(jobs, list(groups.values())), instances, strict=True)
         arguments = workload_arguments(dict(zip(groups, parts, strict=True)))
         return Workload(**arguments, arrivals=arrivals)
@@ -174,11 +182,12 @@ class Records:
         """Make the stream in which each job is a row drawn at random from its group.
 
         Args:
-            test_time: The time that a test takes. By default it is the mean of their column.
-            rate, load, servers, durations, note: As for `as_stream`. The rate is the log's own by
-                default.
+            test_time: The time that a test takes. Leave it out if the records have a column of
+                test times: their mean is then used.
+            rate, load, servers, durations, note: As for `as_stream`. By default the rate is that
+                of the records' arrivals.
             bins: Group the rows, or their classes, into at most this many classes by ratio. With
-                no classes and over 12 kinds of row, it is 6 by default.
+                no classes and over 12 distinct pairs of time and weight, it is 6 by default.
         """
         self._need_one_test_time(test_time)
         if test_time is None:

@@ -1,4 +1,9 @@
-"""Sharing jobs between groups of records, and what rounding those shares changes."""
+"""Sharing jobs between groups of records, and what rounding those shares changes.
+
+A *group* is the rows of a table of past jobs that have one label, such as a ward. A workload needs
+a whole number of jobs in each group. T is a job's time, W is its weight, and its ratio is T/W.
+docs/glossary.md explains cost, outcome and workload.
+"""
 
 import warnings
 from collections import defaultdict
@@ -13,23 +18,26 @@ from schedtest_gym.records.outcomes import Outcomes
 from schedtest_gym.workload.conversion import share_out
 
 TOLERANCE = 0.02
-"""By how much the cost of never testing may differ from that of rows drawn at random."""
+"""By what share the rounding may change the cost of never testing, before there is a warning."""
 
 
 def jobs_of_groups(jobs: int, groups: Sequence[Outcomes]) -> list[int]:
-    """Each group's share of the jobs, whatever its label. It warns if the rounding matters."""
+    """Return each group's number of jobs, whatever its label. Warn if the rounding matters."""
     sizes = np.array([each.rows.sum() for each in groups])
     means = np.array([_means(each) for each in groups])
+    # Ties in the rounding are broken by what the groups hold, and not by their labels.
     keys = [(*own, _contents(each)) for own, each in zip(means.tolist(), groups, strict=True)]
+    mean_time, mean_weight, mean_product = means.T
 
     def costs(jobs: int) -> tuple[float, float]:
+        """Return the cost of never testing: with rounded counts, and with rows drawn at random."""
         counts = np.array(share_out(jobs, sizes.tolist(), keys))
         shares = sizes / sizes.sum()
-        own = means[:, 2]
-        alike = means[:, 0] * means[:, 1]
+        # Each job costs E[TW] while it is processed, and delays the jobs after it. `_pairs` also
+        # counts half a delay of each job by itself, which is taken out again.
         return (
-            counts @ (own - alike / 2) + _pairs(counts, means),
-            jobs * shares @ own + jobs * (jobs - 1) * _pairs(shares, means),
+            counts @ (mean_product - mean_time * mean_weight / 2) + _pairs(counts, means),
+            jobs * shares @ mean_product + jobs * (jobs - 1) * _pairs(shares, means),
         )
 
     def is_close(jobs: int) -> bool:
@@ -51,13 +59,13 @@ def jobs_of_groups(jobs: int, groups: Sequence[Outcomes]) -> list[int]:
 
 
 def _means(group: Outcomes) -> Floats:
-    """E[T], E[W] and E[TW], summed in an order that no label can change."""
+    """Return E[T], E[W] and E[TW], summed in an order that no label can change."""
     columns = np.array([group.time, group.weight, group.time * group.weight])
     return np.sort(columns * group.rows).sum(axis=1) / group.rows.sum()
 
 
 def _contents(group: Outcomes) -> list[list[tuple[float, ...]]]:
-    """Its outcomes by class, without the classes' labels."""
+    """List a group's outcomes by class (what a test reveals), without the classes' labels."""
     classes = defaultdict(list)
     for number, *figures in zip(*(column.tolist() for column in group), strict=True):
         classes[number].append(tuple(figures))
@@ -65,7 +73,11 @@ def _contents(group: Outcomes) -> list[list[tuple[float, ...]]]:
 
 
 def _pairs(amounts: Floats, means: Floats) -> float:
-    """Half of Σ aᵢ aⱼ min(tᵢ wⱼ, tⱼ wᵢ): what jobs cost each other in order of ratio."""
+    """Return what jobs cost each other in order of ratio: half of Σ aᵢ aⱼ min(tᵢ wⱼ, tⱼ wᵢ).
+
+    The sum is over all groups i and j. Group i has the amount aᵢ of jobs, with mean time tᵢ and
+    mean weight wᵢ. Its row of `means` starts with tᵢ and wᵢ.
+    """
     order = np.argsort(means[:, 0] / means[:, 1])
     times, weights = (amounts[:, None] * means[:, :2])[order].T
     return float(weights @ (times.cumsum() - times / 2))

@@ -1,4 +1,4 @@
-"""The columns in use, whatever their source, with what is wrong in each row."""
+"""The columns that are read from a table of past jobs, with what is wrong in each row."""
 
 import reprlib
 from collections.abc import Callable, Mapping
@@ -33,7 +33,7 @@ class Problem(NamedTuple):
     """The column at fault, or None if the whole row is."""
     reason: str
     line: int | None = None
-    """Its line in an editor, where cells with line breaks make that another number."""
+    """Its line in a text editor, if line breaks in earlier cells make that differ from `row`."""
 
     def __str__(self) -> str:
         line = f" (line {self.line})" if self.line else ""
@@ -60,9 +60,10 @@ class Table:
             is only for timestamps may be parsed already, as `datetime64`.
         rows: What the user calls each row: see `Problem.row`.
         filled: How many cells of each row are not blank.
-        total_words: The start of each row that has a word for a total, by index.
+        total_words: By index, the first cells of each row that has a word such as "total".
         sample: The first cells of every column, as evidence of how the file writes numbers.
-        line_breaks: For each row with line breaks in its cells, how many it has.
+        line_breaks: By row number, how many line breaks the cells of a row hold. Those down to
+            the end of the header are under 0.
         faults: For each index that cannot be used, the column and the reason.
     """
 
@@ -78,7 +79,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
     def keep(self, indices: list[int]) -> None:
-        """Forget all other rows."""
+        """Keep only the rows at these indices, and index them from 0 again."""
 
         def renumbered(by_index: dict[int, Any]) -> dict[int, Any]:
             return {new: by_index[old] for new, old in enumerate(indices) if old in by_index}
@@ -105,7 +106,7 @@ class Table:
         return cell if isinstance(cell, Cell) else str(cell).replace("NaT", "")
 
     def problem(self, index: Any, column: str | None, reason: str) -> Problem:
-        """Return `reason` with its place, and with the value that it is about."""
+        """Return a `Problem` for the row at `index`, with the cell's value put before `reason`."""
         if column is not None:
             cell = self.cell(index, column)
             reason = "the cell is blank" if cell == "" else f"{reprlib.repr(cell)} {reason}"

@@ -1,4 +1,7 @@
-"""How fast a log's jobs arrived, and when they came faster than that."""
+"""The mean rate at which the jobs of a log arrived, and the spells in which they came faster.
+
+A spell is the opening hours, a daily peak, or the busiest slices of the log's whole time.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,18 +11,15 @@ import numpy as np
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Floats, Ints
 
-# in seconds, and in hours
-_HOUR = 3600
-_DAY = 24
-_MOST_HOURS = 2_000_000
-# of the mean rate
-_CLOSED = 0.1
-_PEAK = 1.25
-_UNEVEN = 0.25  # the rate's standard deviation, over its mean
-# standard errors
-_SURE = 4
-_ALIKE = 2.5
-_SLICE_JOBS = 50
+_HOUR = 3600  # seconds
+_DAY = 24  # hours
+_MOST_HOURS = 2_000_000  # in a longer log, no daily pattern is looked for
+_CLOSED = 0.1  # an hour or a weekday with less than this share of the mean rate is closed
+_PEAK = 1.25  # a daily peak has more than this multiple of the rate while open
+_UNEVEN = 0.25  # the rate's standard deviation over its mean, from which surges are reported
+_SURE = 4  # standard errors, beyond which a difference is not put down to chance
+_ALIKE = 2.5  # standard errors, within which an hour counts as part of the peak
+_SLICE_JOBS = 50  # about how many arrivals a slice of the time should hold
 _LEAST_SLICES = 4
 
 
@@ -36,24 +36,28 @@ class Traffic(NamedTuple):
     jobs: int
     rate: float
     spells: tuple[Spell, ...] = ()
-    """There are none if the arrivals were about steady."""
+    """The busier times. There are none if the arrivals were about steady."""
 
     def per(self, length: float) -> "Traffic":
-        """The same, with rates for a unit of time that is `length` of the present ones."""
+        """Return this traffic with its rates for a new unit of time, `length` times as long."""
         spells = tuple(Spell(when, rate * length) for when, rate in self.spells)
         return Traffic(self.jobs, self.rate * length, spells)
 
 
 def traffic_of(times: Floats) -> Traffic:
-    """That of arrivals whose unit is not known, so that no day can be told."""
-    if len(times) < 2 or not (span := float(np.ptp(times))):
+    """Return the traffic of arrival times in any unit, without looking for a daily pattern."""
+    span = float(np.ptp(times)) if len(times) >= 2 else 0.0
+    if not span:
         raise InputError("A rate needs jobs that arrive at different times. See --arrived.")
     length = span / max(len(times) // _SLICE_JOBS, _LEAST_SLICES)
     return Traffic(len(times), (len(times) - 1) / span, _surges(times - times.min(), length))
 
 
 def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
-    """That of arrivals in seconds, with any daily pattern. `shown` has their local times."""
+    """Return the traffic of arrival times in seconds, with any daily or weekly pattern.
+
+    `shown` has the same times as the local clock showed them, if they came from timestamps.
+    """
     local = np.sort(seconds if shown is None else shown)
     if not (local % (_HOUR * _DAY)).any():  # whole days alone, so spread each day's jobs over it
         within_days = np.random.default_rng(0).random(len(local)) * _HOUR * _DAY
@@ -62,6 +66,7 @@ def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
     hours = (local // _HOUR).astype(np.int64)
     if not _DAY <= hours[-1] - hours[0] <= _MOST_HOURS:
         return plain
+    # `calendar` has every hour of the log, and `places` has each arrival's position in it.
     calendar = np.arange(hours[0], hours[-1] + 1)
     places = hours - hours[0]
     counts = np.bincount(places)
@@ -92,7 +97,7 @@ def traffic_by_the_clock(seconds: Floats, shown: Floats | None) -> Traffic:
 
 
 def _differ(counts: Floats | Ints, lengths: Floats | Ints) -> bool:
-    """Whether counts in spells of these lengths vary surely more than a steady stream's would."""
+    """Tell whether counts in periods of these lengths vary more than chance would explain."""
     expected = lengths * counts.sum() / lengths.sum()
     freedom = len(counts) - 1
     chi_squared = ((counts - expected) ** 2 / expected).sum()
@@ -100,12 +105,18 @@ def _differ(counts: Floats | Ints, lengths: Floats | Ints) -> bool:
 
 
 def _totals(parts: Ints, counts: Ints, size: int) -> tuple[Floats, Ints]:
-    """The jobs and the hours in each part of a cycle, from the part and the jobs of each hour."""
+    """Return the number of jobs, and of hours, in each of the `size` parts of a day or a week.
+
+    For each hour of the log, `parts` has the part that it falls in and `counts` has its jobs.
+    """
     return np.bincount(parts, counts, size).astype(np.float64), np.bincount(parts, None, size)
 
 
 def _open(parts: Ints, counts: Ints, size: int) -> Flags:
-    """Which days of the week, or hours of the day, have more than a few arrivals."""
+    """Tell which days of the week, or hours of the day, have more than a few arrivals.
+
+    The arguments are those of `_totals`.
+    """
     jobs, hours = _totals(parts, counts, size)
     if not _differ(jobs[hours > 0], hours[hours > 0]):
         return np.ones(size, bool)
@@ -114,9 +125,10 @@ def _open(parts: Ints, counts: Ints, size: int) -> Flags:
 
 
 def _peak(hours_of_day: Ints, counts: Ints) -> tuple[list[int], float]:
-    """The busiest hours of the day and their rate, which is 0 if they could be so by chance.
+    """Return the busiest hours of the day and their rate, or a rate of 0 if chance explains them.
 
-    The busiest hour alone is so partly by luck, so it is pooled with the like hours around it.
+    The busiest hour owes its place partly to luck, so it is pooled with the similar hours around
+    it.
     """
     jobs, hours = _totals(hours_of_day, counts, _DAY)
     if not _differ(jobs[hours > 0], hours[hours > 0]):
@@ -127,23 +139,27 @@ def _peak(hours_of_day: Ints, counts: Ints) -> tuple[list[int], float]:
         return float(jobs[peak].sum() / hours[peak].sum())
 
     def shortfall(hour: int) -> float:
-        """In standard errors."""
+        """Return by how many standard errors an hour's rate is below the peak's."""
         if not hours[hour] or hour in peak:
             return math.inf
         error = math.sqrt(rate() / hours[hour] + rate() / hours[peak].sum())
         return float((rate() - jobs[hour] / hours[hour]) / error)
 
-    while (
-        shortfall(hour := min((peak[0] - 1) % _DAY, (peak[-1] + 1) % _DAY, key=shortfall)) < _ALIKE
-    ):
+    def closest_neighbour() -> int:
+        return min((peak[0] - 1) % _DAY, (peak[-1] + 1) % _DAY, key=shortfall)
+
+    hour = closest_neighbour()
+    while shortfall(hour) < _ALIKE:
         peak = [*peak, hour] if hour == (peak[-1] + 1) % _DAY else [hour, *peak]
+        hour = closest_neighbour()
     return peak, rate() / _HOUR
 
 
 def _surges(times: Floats, length: float) -> tuple[Spell, ...]:
-    """The busiest of the slices of this length from time 0, if they differ much."""
+    """Cut the time from 0 into slices of `length`. Return the busiest tenth, if they vary much."""
     slices = int(times.max() / length + 1e-9)
     counts = np.histogram(times, slices, (0, slices * length))[0]
+    # Counts at a steady rate have a variance equal to their mean, so only the excess counts.
     spread = math.sqrt(max(counts.var() - counts.mean(), 0)) / counts.mean()
     if spread < _UNEVEN or not _differ(counts, np.ones(slices)):
         return ()

@@ -15,14 +15,15 @@ _WORDS = {
 
 
 def unit_in(column: str) -> str | None:
-    """The unit that a name like "Minutes", "wait_s" or "timeHours" ends with."""
+    """Return the unit that a name like "Minutes", "wait_s" or "timeHours" ends with, if any."""
     words = re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", column)))
     if not words or (len(words) == 1 and len(words[0]) == 1):
         return None
-    return next((unit for unit, own in _WORDS.items() if words[-1] in own), None)
+    return next((unit for unit, spellings in _WORDS.items() if words[-1] in spellings), None)
 
 
 def scaled_unit(unit: str | None, scale: float) -> str | None:
-    """What a unit becomes when its numbers are multiplied by `scale`, if that has a name."""
+    """Return what a unit becomes when its numbers are multiplied by `scale`, if that has a name."""
     length = SECONDS[unit] / scale if unit else math.nan
-    return next((x for x, y in SECONDS.items() if math.isclose(length, y, rel_tol=1e-3)), None)
+    matches = (name for name, each in SECONDS.items() if math.isclose(length, each, rel_tol=1e-3))
+    return next(matches, None)

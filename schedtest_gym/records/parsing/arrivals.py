@@ -30,10 +30,10 @@ class Moments(NamedTuple):
 def read_arrivals(
     table: Table, column: str, date_column: str | None, unit: str | None, spelling: Spelling
 ) -> Moments:
-    """Read a column of numbers in `unit`, or of timestamps, whose dates may be in another."""
+    """Read a column of numbers in `unit`, or of timestamps, which `date_column` may complete."""
     respell(table, [column], spelling.stamps)
     stamps = Stamps(table, column)
-    if stamps.lead <= 0:
+    if stamps.lead <= 0:  # at most half of the filled cells are timestamps
         return Moments(read_numbers(table, [column], spelling.decimal)[0], unit or unit_in(column))
     if unit:
         raise InputError(f"{column!r} has timestamps, so leave out --arrived-unit.")
@@ -61,7 +61,7 @@ def common_unit(
     """Return the units of the arrivals and of the durations. Both are known, or neither is.
 
     Args:
-        unit: That of the durations, if their own column tells it.
+        unit: The unit of the durations, if it is known.
         is_clocked: Whether the durations came from clocks, and not from plain numbers.
     """
     if moments.unit and unit:
@@ -88,9 +88,14 @@ def common_unit(
 def traffic_in(
     table: Table, moments: Moments, own_unit: str | None, unit: str | None, scale: float
 ) -> tuple[Traffic, Flags]:
-    """Return the traffic for a unit of the scaled durations, and the rows that are arrivals.
+    """Return the rates of arrival for a unit of the scaled durations, and the rows that arrived.
 
-    A job arrived even if another of its cells is bad. A total, or a row with stray cells, did not.
+    A job arrived even if another of its cells is bad. A row of totals, or a row with stray cells,
+    is no arrival.
+
+    Args:
+        own_unit: The unit of the arrival times.
+        unit: The unit of the durations, before they are multiplied by `scale`.
     """
     came = ~np.isnan(moments.times)
     lacking = int((~came).sum())
@@ -99,6 +104,7 @@ def traffic_in(
             f"{lacking:,} of the {len(came):,} rows have no arrival time. If they are jobs, the "
             "rate is too low by that share."
         )
+    # A fault with no column is a fault of the whole row.
     came[[index for index, (column, _) in table.faults.items() if column is None]] = False
     skipped = int(came[list(table.faults)].sum())
     if skipped:

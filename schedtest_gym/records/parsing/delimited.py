@@ -1,4 +1,7 @@
-"""CSV and TSV files."""
+"""CSV and TSV files.
+
+In this file a *mark* is a delimiter, and the *grid* is a DataFrame of all cells below the header.
+"""
 
 import csv
 import io
@@ -20,7 +23,8 @@ from schedtest_gym.base.types import Flags, Ints
 from schedtest_gym.records.parsing.layout import Header, find_header, locate, read_grid
 from schedtest_gym.records.table import MAX_BYTES, Table, Wanted
 
-# In a file of one column all of them tie, and the first is the least likely to split a value.
+# In a file of one column all delimiters fit equally well and the first is taken. So the first is
+# the one that is least likely to split a value.
 DELIMITERS = "\t;|,"
 MAX_COLUMNS = 20_000
 _START = 1_000_000  # characters, in which the header and a sample of the cells are looked for
@@ -48,30 +52,33 @@ def read_delimited(
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise InputError(f"--delimiter must be one character or 'tab', not {delimiter!r}.")
     text, notes = _text_of(path, encoding, [*wanted, *labels])
-    start = text[:_START].split("\n")
+    first_lines = text[:_START].split("\n")
     marks = delimiter or DELIMITERS
-    headers = {mark: find_header(_rows(start, mark), wanted, header_row) for mark in marks}
+    headers = {mark: find_header(_rows(first_lines, mark), wanted, header_row) for mark in marks}
     mark = max(headers, key=lambda mark: headers[mark].rank)
     header = headers[mark]
     width = len(header.names)
     if width > MAX_COLUMNS:
         raise TooLargeError(f"The header of {path} has over {MAX_COLUMNS:,} cells. Keep fewer.")
-    reader = _reader(start, mark)
+    reader = _reader(first_lines, mark)
     list(islice(reader, header.row))
     header_lines = reader.line_num
     body = "".join(text.split("\n", header_lines)[header_lines:])
-    grid = _grid(path, body, mark, header, wanted, next(_rows(start[header_lines:], mark), []))
+    grid = _grid(
+        path, body, mark, header, wanted, next(_rows(first_lines[header_lines:], mark), [])
+    )
     line_breaks = _line_breaks(body, grid)
     extra_cells, overflows = _take_out_ends(grid)
     table = read_grid(str(path), header, wanted, grid.iloc[:, :width])
     table.delimiter = mark if width > 1 else None
-    table.sample = list(islice(chain.from_iterable(_rows(start, mark)), _SAMPLE_CELLS))
+    table.sample = list(islice(chain.from_iterable(_rows(first_lines, mark)), _SAMPLE_CELLS))
     table.notes[:0] = notes
+    # The key 0 holds the line breaks within cells down to the end of the header.
     table.line_breaks = {0: header_lines - header.row}
     if line_breaks:
         _check_quotes(table, text.split("\n"), header, mark, line_breaks)
-    below = np.array(table.rows, int) - header.row - 1
-    _judge_widths(table, extra_cells[below], overflows[below])
+    grid_rows = np.array(table.rows, int) - header.row - 1
+    _judge_widths(table, extra_cells[grid_rows], overflows[grid_rows])
     return table
 
 
@@ -86,9 +93,12 @@ def _text_of(path: Path, encoding: str | None, words: list[str]) -> tuple[str, l
     try:
         return decode(path, data, encoding), []
     except UndecodableError:
-        telling = b"\n".join(dict.fromkeys(x for x in data.splitlines() if not x.isascii()))
+        non_ascii = b"\n".join(dict.fromkeys(x for x in data.splitlines() if not x.isascii()))
         # In a few short lines, Europe's code pages are otherwise often taken for Chinese ones.
-        matches = [*from_bytes(telling, cp_isolation=["cp1252", "cp1250"]), *from_bytes(telling)]
+        matches = [
+            *from_bytes(non_ascii, cp_isolation=["cp1252", "cp1250"]),
+            *from_bytes(non_ascii),
+        ]
         if encoding or not matches:
             raise
     encoding = max(matches, key=likelihood).encoding
@@ -115,14 +125,15 @@ def _grid(
     names = f"{mark.join(map(str, columns))}\n".encode()
     end = f"{mark}{_END}\n".encode()
     lines = body.encode().replace(b"\n", end)
-    kinds: dict[int, Any] = dict.fromkeys(columns[-2:], "category")
+    dtypes: dict[int, Any] = dict.fromkeys(columns[-2:], "category")
     blanks = {place: [""] for place in columns}
     for name, place in locate(str(path), header.names, wanted).items():
         if wanted[name] and _ISO.fullmatch("".join(first_row[place : place + 1])):
             blanks[place] = ["", "now", "today"]  # which pandas would take for the present
         else:
-            kinds[place] = object
-    # pandas parses such a column quickly if all its cells are alike, and else leaves it as text.
+            dtypes[place] = object
+    # These are the columns that start with an ISO timestamp. pandas parses one quickly if all its
+    # cells are alike, and otherwise leaves it as text.
     timestamps = [place for place in columns if "now" in blanks[place]]
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -131,7 +142,7 @@ def _grid(
                 sep=mark,
                 usecols=columns,
                 index_col=False,
-                dtype=kinds,
+                dtype=dtypes,
                 parse_dates=timestamps,
                 keep_default_na=False,
                 na_values=blanks,
@@ -148,6 +159,7 @@ def _grid(
 def _take_out_ends(grid: Any) -> tuple[Ints, Flags]:
     """Blank each `_END`, and return what `_judge_widths` needs to know of each row."""
     width = len(grid.columns) - 2
+    # A row that is as wide as the header has its `_END` in the column `width`.
     is_odd = (grid[width] != _END).to_numpy()
     extra_cells = np.zeros(len(grid), np.int64)
     extra_cells[is_odd] = 2  # at least, unless its end is found
@@ -171,18 +183,19 @@ def _check_quotes(
     table: Table, lines: list[str], header: Header, mark: str, line_breaks: dict[int, int]
 ) -> None:
     """Refuse a row of several lines unless it is well formed: a stray quote swallows other rows."""
+    # A row that is `below` rows into the grid starts at `lines[first + below]`.
     first = header.row + table.line_breaks[0]
     looks_like_rows = False
     for below, breaks in line_breaks.items():
-        own = lines[first + below : first + below + breaks + 1]
+        row_lines = lines[first + below : first + below + breaks + 1]
         try:
-            list(_reader(own, mark, strict=True))
+            list(_reader(row_lines, mark, strict=True))
         except csv.Error:
             raise InputError(
                 f"In {table.name}, the row at line {first + below + 1} opens a quote that is not "
                 "closed. Close it or remove it."
             ) from None
-        looks_like_rows |= all(line.count(mark) >= len(header.names) - 1 for line in own)
+        looks_like_rows |= all(line.count(mark) >= len(header.names) - 1 for line in row_lines)
         table.line_breaks[header.row + below + 1] = breaks
         first += breaks
     if looks_like_rows:
@@ -198,12 +211,12 @@ def _check_quotes(
 def _judge_widths(table: Table, extra_cells: Ints, overflows: Flags) -> None:
     """Reject the rows in which a cell was split, which moves the cells after it.
 
-    Not every odd row is such: some programs leave out a row's last empty cells, and some end every
-    row with a delimiter.
+    A row that is not as wide as the header need not have a split cell. Some programs leave out a
+    row's last empty cells, and some end every row with a delimiter.
 
     Args:
         extra_cells: How many more cells than the header each row has.
-        overflows: Whether a row has more than one empty cell past the header's last.
+        overflows: Whether a row goes past the header by anything more than one empty cell.
     """
     is_long = overflows | ((extra_cells > 0) & (2 * (extra_cells > 0).sum() <= len(overflows)))
     is_short = extra_cells < 0

@@ -25,7 +25,7 @@ class Durations(NamedTuple):
 
 
 def read_duration(table: Table, column: str, spelling: Spelling) -> Durations:
-    """Read a column of numbers, or of h:mm:ss; whichever most of its cells are."""
+    """Read a column as numbers or as h:mm:ss, whichever most of its cells are."""
     cells = table.columns[column]
     if 2 * sum(":" in str(cell) for cell in cells) <= (cells != "").sum():
         return Durations(read_numbers(table, [column], spelling.decimal)[0], in_seconds=False)
@@ -48,11 +48,12 @@ def clock_seconds(cells: Any, clock: str) -> Floats:
     """Return the seconds that clock readings show, or NaN. `clock` tells what 1:30 is."""
     codes, distinct = cells.factorize()
     parts = distinct.astype(str).str.extract(_CLOCK)
+    # The first three are the parts between the colons, from the left.
     first, second, third, days = (
         parts[name].astype(float) for name in ("first", "second", "third", "days")
     )
     fraction = ("0." + parts["fraction"].fillna("0").astype(str)).astype(float)
-    unit = np.where(days.notna() | (clock == "h:mm"), 60, 1)  # of a reading with two parts
+    unit = np.where(days.notna() | (clock == "h:mm"), 60, 1)  # seconds in the last of two parts
     seconds = 3600 * first + 60 * second + third + fraction
     seconds = seconds.fillna((60 * first + second + fraction) * unit) + 86400 * days.fillna(0)
     return seconds.where(parts["sign"].isna(), -seconds).to_numpy()[codes]

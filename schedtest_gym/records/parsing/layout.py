@@ -15,7 +15,7 @@ from schedtest_gym.records.parsing.totals import total_words
 from schedtest_gym.records.table import Cell, Table, Wanted, check_size
 
 HEADER_SEARCH_ROWS = 100
-_IN_FIGURES = b"0123456789.,:/+- TZ"  # as numbers and timestamps have them
+_IN_FIGURES = b"0123456789.,:/+- TZ"  # the characters of numbers and timestamps
 
 
 class Header(NamedTuple):
@@ -24,14 +24,16 @@ class Header(NamedTuple):
     found: int
     """How many of the wanted columns it names."""
     filled: int
+    """How many of its cells are not blank."""
     row: int
+    """Its number, from 1."""
     names: list[str]
     rows_above: int = 0
     """How many rows before it are not empty."""
 
     @property
     def rank(self) -> tuple[int, int]:
-        """The greater of two is the likelier header."""
+        """Return a key by which the likelier of two headers is the greater."""
         return self.found, self.filled
 
 
@@ -47,8 +49,11 @@ def to_cell(value: Any) -> Cell:
 
 
 def find_header(rows: Iterable[list[Any]], wanted: Wanted, header_row: int | None) -> Header:
-    """Return the row asked for, or the first of the widest that name the most `wanted` columns."""
-    best = Header(0, 0, 0, [])
+    """Return row `header_row`, or else the row that names the most `wanted` columns.
+
+    Of rows that name equally many, the first of the widest is taken.
+    """
+    best = Header(found=0, filled=0, row=0, names=[])
     rows_above = 0
     for number, cells in enumerate(islice(rows, header_row or HEADER_SEARCH_ROWS), 1):
         names = [str(cell).strip().removesuffix(".0") for cell in cells]
@@ -130,6 +135,7 @@ def _columns_with_letters(grid: Any) -> Any:
 def _table(
     source: str, frame: Any, wanted: Wanted, positions: dict[str, int], words: dict[int, str]
 ) -> Table:
+    """Make a `Table` of the columns at `positions`. `words` becomes its `total_words`."""
     check_size(source, len(frame))
     columns = {}
     for column, place in positions.items():
@@ -143,7 +149,10 @@ def _table(
 
 
 def _refuse_second_header(source: str, header: Header, place: int, grid: Any, wordy: Any) -> None:
-    """Refuse if a later row has the name of the column at `place` in another column."""
+    """Refuse if a later row has the name of the column at `place` in another column.
+
+    `wordy` has the columns of the grid that may hold words.
+    """
     name = header.names[place]
     is_named = wordy.isin([name]).to_numpy().any(axis=1)
     first_rows = wordy[:HEADER_SEARCH_ROWS].map(fold).to_numpy()

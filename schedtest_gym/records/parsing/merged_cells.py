@@ -10,15 +10,17 @@ from schedtest_gym.base.errors import InputError
 def unmerge(source: str, sheet: Any, grid: Any, header_row: int, wanted: Sequence[int]) -> None:
     """Give the `wanted` columns below the header the values of the merged cells that span them.
 
-    A row with no value of its own stays empty, and so does the rest of a title across the table.
+    A row with no value of its own stays empty. A title that is merged across the table is not
+    copied into the other columns.
 
     Args:
         grid: A DataFrame of the sheet, from its first row and its first column that has a value.
     """
     cells = grid.to_numpy()
     own_values = (cells != "").sum(axis=1)
-    from_above = Counter[int]()
+    from_above = Counter[int]()  # for each row, how many wanted cells are merged with a row above
     for (top, left), (bottom, right) in sheet.merged_cell_ranges:
+        # `sheet.start` is the (row, column) at which the sheet's values start.
         columns = range(left - sheet.start[1], right - sheet.start[1] + 1)
         if not (header_row <= top < len(grid) and columns.start in grid.columns):
             continue

@@ -1,4 +1,7 @@
-"""Numbers as people write them: with a decimal point or comma, and with digits in groups."""
+"""Numbers as people write them: with a decimal point or comma, and with digits in groups.
+
+A *mark* is a decimal mark: "." or ",". The other of the two may then set off groups of digits.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,13 +23,14 @@ def _pattern(mark: str) -> re.Pattern[str]:
     """Return the regular expression for a number with this decimal mark."""
     gaps = _OTHER[mark] + _GAPS
     thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{gaps}])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    # Indian grouping, as in 12,34,567.
     lakhs = rf"[1-9]\d?(?:[{_OTHER[mark]}]\d\d)+[{_OTHER[mark]}]\d{{3}}"
     whole = rf"(?:\d+|{thousands}|{lakhs})"
     return re.compile(rf"[-+−]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
 
 
 def _fits(cells: Any) -> dict[str, Any]:
-    """Tell, for each decimal mark, which cells are numbers if the mark is that."""
+    """Tell, for each decimal mark, which cells are valid numbers with that mark."""
     texts = [cell if isinstance(cell, str) else "0" for cell in cells]
     return {
         mark: np.fromiter(map(bool, map(_pattern(mark).fullmatch, texts)), bool) for mark in _OTHER
@@ -59,6 +63,7 @@ def _settle_mark(table: Table, columns: Sequence[str], cells: Any, fits: dict[st
     """Return the decimal mark that the `cells` of these columns show, or refuse."""
 
     def first(which: Any) -> str:
+        """Describe the first cell that `which` marks. `cells` has the columns end to end."""
         column, index = divmod(which.argmax(), len(table.rows))
         return str(table.problem(index, columns[column], "")).strip()
 
@@ -91,12 +96,16 @@ def _settle_mark(table: Table, columns: Sequence[str], cells: Any, fits: dict[st
 
 
 def _likely_mark(table: Table, texts: Any, doubtful: str) -> str | None:
-    """Return the mark for a column in which each marked number has the form 1,234 or 1.234."""
+    """Return the mark for a column whose only marked numbers are like 1,234 or 1.234, or None.
+
+    `doubtful` is the first such number.
+    """
     fits = _fits(table.sample)
     elsewhere = [mark for mark, other in _OTHER.items() if (fits[mark] & ~fits[other]).any()]
     if len(elsewhere) == 1:
         return elsewhere[0]
-    # No format of decimals writes both 980 and 1,250: it would give 980,000 or else 1,25.
+    # A column with both 980 and 1,250 groups its thousands. If the comma were a decimal mark, a
+    # fixed number of decimals would give 980,000, and a free number would give 1,25.
     is_grouped = texts.str.isdigit().any() and texts.str.fullmatch(r"\d+[.,]\d\d0").any()
     if table.delimiter == ",":
         return "." if is_grouped and "," in doubtful else None

@@ -1,7 +1,9 @@
 """Timestamps in other forms than `timestamps` knows, above all those that look like numbers.
 
-A column of 0830 and 0915 may be times of day or plain numbers, so it is told by the evidence, or by
-`--stamps`. Its cells are then spelt in a form that `timestamps` or `durations` reads.
+A column of 0830 and 0915 may be times of day or plain numbers. The option `--stamps` decides which,
+or else a sample of the cells does. The cells are then rewritten in a form that the modules
+`timestamps` and `durations` read. A *pattern* is a `strptime` format, or `NUMBER` for cells that
+are left as they are.
 """
 
 import re
@@ -59,10 +61,12 @@ def read_dates(table: Table, column: str, order: str | None) -> Stamps:
 
 
 def _text(cell: Cell) -> str:
+    """Return a cell as text, without the .0 that a spreadsheet adds to a run of digits."""
     return re.sub(r"^(\d{3,})\.0+$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _width(pattern: str) -> int:
+    """Return the length of a text with this pattern. %Y has four digits, and other fields two."""
     return len(pattern) + 2 * pattern.count("%Y")
 
 
@@ -86,6 +90,7 @@ def _spelt(texts: Any, pattern: str) -> Any:
 
 
 def _with_minutes(match: re.Match[str]) -> str:
+    """Restore the dropped zeros of a time in hours and minutes: 8.3 is 8.30, and 8 is 8.00."""
     return f"{match[1]}.{match[2]:0<2}" if match[2] == "" or not match[0].isdigit() else match[0]
 
 
@@ -106,16 +111,23 @@ def _settle(table: Table, columns: Sequence[str]) -> str:
         return NUMBER
     width = sorted(map(len, texts))[len(texts) * 5 // 6]  # some may have lost a zero in front
     has_zero_in_front = texts.str.match(r"0\d").any()
-    clear = [*_UNMISTAKABLE, *(x for x in _CLOCKS if _width(x) == width and has_zero_in_front)]
-    pattern = max(clear, key=lambda each: _share(texts, each))
-    best = _share(texts, pattern)
-    rivals = {}  # they matter only for a start and an end, whose difference they change
+    clear_patterns = [
+        *_UNMISTAKABLE,
+        *(x for x in _CLOCKS if _width(x) == width and has_zero_in_front),
+    ]
+    pattern = max(clear_patterns, key=lambda each: _share(texts, each))
+    best_share = _share(texts, pattern)
+    # Rivals are doubtful patterns, each with the share of the texts that fit it. They matter only
+    # for a start and an end, where the pattern changes the difference between the two.
+    rivals = {}
     has_point = texts.str.match(r"\d\d?[.,]\d").any()
     for rival in _DOUBTFUL if len(columns) > 1 else ():
         if ("." in rival) == has_point and (has_point or 0 <= _width(rival) - width <= 1):
             rivals[rival] = _share(texts, rival)
-    if best > 0.5:
-        rivals = {rival: 1 for rival, share in rivals.items() if rival != pattern and share >= best}
+    if best_share > 0.5:
+        rivals = {
+            rival: 1 for rival, share in rivals.items() if rival != pattern and share >= best_share
+        }
         if not rivals:
             table.notes.append(f"{columns[0]!r} is read as {pattern}; --stamps changes that.")
             return pattern
@@ -129,7 +141,7 @@ def _settle(table: Table, columns: Sequence[str]) -> str:
 def _doubt(
     table: Table, columns: Sequence[str], samples: list[Any], rivals: dict[str, float]
 ) -> None:
-    """Refuse numbers that nearly all fit a pattern too, and otherwise leave a note."""
+    """Refuse numbers if nearly all of them fit a rival pattern too, and otherwise leave a note."""
     rival = max(rivals, key=rivals.__getitem__)
     doubt = (
         f"{columns[0]!r} and {columns[1]!r} may be plain numbers, or times or dates in digits. "

@@ -12,7 +12,7 @@ from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.records.labels import label
 from schedtest_gym.records.table import Table
 
-_LISTED = 20
+_LISTED = 20  # the most labels that a message names
 
 
 def parse_where(given: Mapping[str, Any] | Sequence[str] | str) -> dict[str, list[str]]:
@@ -47,7 +47,8 @@ def select(table: Table, where: dict[str, list[str]]) -> None:
         left_out += [f"{column}={x[:30]!r} ({count:,})" for x, count in counts.drop(wanted).items()]
     if not is_kept.any():
         raise InputError(f"No row of {table.name} has all that --where asks for. Ask for less.")
-    is_kept[list(table.faults)] = True  # their cells may have moved, so they cannot be told
+    # The cells of a bad row may be in the wrong columns, so it is kept, to be reported as bad.
+    is_kept[list(table.faults)] = True
     listed = ", ".join(left_out[:_LISTED]) or "none"
     listed += " and more" if len(left_out) > _LISTED else ""
     table.notes.append(

@@ -23,10 +23,14 @@ class Span(NamedTuple):
     start_date: str | None
     end_date: str | None
     overnight: bool
+    """Whether an end with no date that is before its start is on the next day."""
 
 
 def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> Durations:
-    """Return the time between two columns of numbers, times of day or timestamps."""
+    """Return the time between two columns of numbers, times of day or timestamps.
+
+    `may_skip` tells whether the user lets bad rows be left out.
+    """
     respell(table, [span.start, span.end], spelling.stamps)
     start_dates = (
         read_dates(table, span.start_date, spelling.date_order) if span.start_date else None
@@ -34,7 +38,7 @@ def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> D
     end_dates = read_dates(table, span.end_date, spelling.date_order) if span.end_date else None
     starts = Stamps(table, span.start, start_dates)
     ends = Stamps(table, span.end, end_dates or start_dates)
-    in_seconds = bool(starts.lead + ends.lead > 0)
+    in_seconds = bool(starts.lead + ends.lead > 0)  # most of the filled cells are timestamps
     has_dates = starts.has_date.any() or ends.has_date.any()
     ends_lack_dates = in_seconds and not span.end_date and (span.start_date or not has_dates)
     if span.overnight and not ends_lack_dates:
@@ -67,14 +71,14 @@ def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> D
 
 
 def may_be_days(numbers: Floats) -> bool:
-    """Tell whether they all lie where a spreadsheet's numbers of days do."""
+    """Tell whether all the numbers could be a spreadsheet's dates, which count days from 1900."""
     return not ((numbers < _EXCEL_DAYS[0]) | (numbers > _EXCEL_DAYS[1])).any()
 
 
 def _between_stamps(
     table: Table, starts: Stamps, ends: Stamps, spelling: Spelling, overnight: bool
 ) -> Floats:
-    """Return the seconds between the ends, which must not depend on a guess at the dates' order."""
+    """Return the seconds from each start to its end. Refuse if they depend on the dates' order."""
     for own, other in (starts, ends), (ends, starts):
         lacks_zone = np.isnan(own.offsets) & ~np.isnan(other.offsets) & (not spelling.timezone)
         lacks_date = ~own.has_date & other.has_date

@@ -27,7 +27,8 @@ _ZONE = r"(?P<zone>\s*(?:z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?))"
 STAMP = re.compile(rf"(?=.)(?:{_WEEKDAY}{_DATE}(?:$|t|,?\s+))?(?:{_TIME}{_ZONE}?)?", re.IGNORECASE)
 """A date, a time of day or both."""
 _SHAPE = str.maketrans("123456789", "0" * 9)
-# Systems write "no date" as a day outside the first two, or as the start of one of the rest.
+# Systems write "no date" as a day before the first of these or from the second on, or as one of the
+# rest. A year alone stands for its 1 January.
 _NO_DATES = ("1901", "2099", "1904", "1960", "1970", "1980", "2038-01-19", "2079-06-06")
 
 
@@ -50,7 +51,7 @@ class Stamps:
         self.is_stamp = ~np.isnan(self._parsed)
         self.has_date = self.is_stamp | (dates is not None)
         self.offsets = np.full(len(cells), np.nan)
-        """The seconds by which each is ahead of UTC, where it tells."""
+        """The seconds by which each cell is ahead of UTC, or NaN if it names no zone."""
         for shape, rows in _by_shape(self._texts.tolist()).items():
             match = STAMP.fullmatch(shape)
             if match:
@@ -65,7 +66,10 @@ class Stamps:
         """How many more of the filled cells are timestamps than are not."""
 
     def shown(self, order: str) -> Floats:
-        """Return the seconds since 1970, or since midnight, that the clock showed; or NaN."""
+        """Return the seconds since 1970, or since midnight, that the clock showed; or NaN.
+
+        `order` is that of the day, the month and the year in a date, such as "dmy".
+        """
         seconds = self._parsed.copy()
         days = self._dates.shown(order) // DAY * DAY if self._dates else np.zeros(len(seconds))
         for match, rows in self._shapes.items():
@@ -123,16 +127,21 @@ def _format_of(match: re.Match[str], order: str) -> str:
 
 @cache
 def _offset(zone: str) -> int:
+    """Return the seconds by which a zone such as "+01:00" or "Z" is ahead of UTC."""
     match = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)
     return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0)) if match else 0
 
 
 def possible_orders(table: Table, columns: Sequence[Stamps], named: str | None) -> list[str]:
-    """List the orders of day, month and year that fit all the dates, and read differently."""
+    """List the orders of day, month and year that fit all the dates, and read differently.
+
+    If the user has `named` an order, it is the only one.
+    """
     if named:
         return [named]
     shown = {order: np.stack([each.shown(order) for each in columns]) for order in _ORDERS}
     is_valid = ~np.isnan(list(shown.values())).all(axis=0)
+    # For each order, the (column, row) of each cell that only another order can read.
     misfits = {order: np.argwhere(is_valid & np.isnan(shown[order])) for order in _ORDERS}
     readings: dict[bytes, str] = {}
     for order in _ORDERS:
@@ -148,7 +157,7 @@ def possible_orders(table: Table, columns: Sequence[Stamps], named: str | None) 
 
 
 def checked(table: Table, columns: Sequence[Stamps], order: str) -> Floats:
-    """Return what the clock showed in each column. A cell that is no real moment is rejected."""
+    """Return the seconds that the clock showed, as an array for each column. Reject bad cells."""
     shown = np.stack([each.shown(order) for each in columns])
     are_placeholders = _are_placeholders(shown)
     for stamps, seconds, is_placeholder in zip(columns, shown, are_placeholders, strict=True):
@@ -161,9 +170,10 @@ def checked(table: Table, columns: Sequence[Stamps], order: str) -> Floats:
 
 
 def _are_placeholders(seconds: Floats) -> Any:
-    """Tell which are days such as 1970-01-01, unless the other dates lie within a year of them."""
+    """Tell which moments stand for "no date", as 1970-01-01 does unless real dates are near it."""
     days = seconds // DAY
     first, last, *usual = np.array(_NO_DATES, "M8[D]").astype(int)
+    # The day before a placeholder counts too, since a time zone may move midnight into it.
     is_odd = (days < first) | (days >= last) | np.isin(days, np.add.outer(usual, [-1, 0]))
     real = days[~is_odd & ~np.isnan(days)]
     return is_odd & ((days < real.min() - 366) | (days > real.max() + 366) if real.size else False)

@@ -1,4 +1,4 @@
-"""Rows that sum up the others, and so are not jobs; and jobs that outweigh the others."""
+"""Rows that sum up the others, and so are not jobs; and jobs that take most of the total time."""
 
 import re
 from collections import defaultdict
@@ -20,7 +20,9 @@ _ALONE = re.compile(rf"\W*{_WORD}\s*(\(.*\))?\W*")
 _USUAL = re.compile(rf"sub.?total|{_WORD}(\W*$|:|\W+(hours|hrs|min|sec|time|dur|for|of|\d))")
 # In a shorter table, a job may well take as long as all the others.
 _ROWS_PAST_CHANCE = 12
-_RECENT_STARTS = 15  # a labelled total may follow several look-alikes in its block
+# How many starts of a block are tried for a labelled total, since jobs in its block may look like
+# totals too.
+_RECENT_STARTS = 15
 _CURE = "if it is a job, pass --keep-totals"
 
 
@@ -51,6 +53,7 @@ class _Look(NamedTuple):
     """How a row looks like a total. Looks sort by the strength of that evidence."""
 
     has_usual_wording: bool = False
+    """Whether its word is used as in a total's label: "Total hours", not "Total knee repair"."""
     has_word: bool = False
     lacks_cells: bool = False
 
@@ -72,8 +75,9 @@ def _suspects(table: Table) -> list[tuple[_Look, set[int]]]:
 def reject_totals(table: Table, times: Floats) -> None:
     """Reject rows labelled just "Total", and those that both look and add up like a total.
 
-    A row looks like one by a word, or by lacking cells. A job can do either, and can add up by
-    chance. So most rows that look alike must add up, and one alone needs more evidence.
+    A row looks like a total if it has a word for one, or lacks cells. It adds up if its time is the
+    sum or the mean of the rows next to it. A job can do any of these by chance. So at least half of
+    the rows with one look must add up, and a single row needs more evidence.
     """
     words = table.total_words
     values = np.nan_to_num(times)
@@ -82,11 +86,12 @@ def reject_totals(table: Table, times: Floats) -> None:
         table.faults[index] = None, f"it has {words[index]!r}, so it looks like a total; {_CURE}"
     doubts: set[int] = set()
     for look, rows in _suspects(table):
-        needed = 2 - [look.has_usual_wording, look.lacks_cells].count(True)  # rows that add up
+        # How many rows must add up: two, less one for each strong sign of a total.
+        needed = 2 - [look.has_usual_wording, look.lacks_cells].count(True)
         for step in (1, -1):  # a total may be of the rows above it or of those below it
-            left = rows - found
-            sizes = _adding_up(values, left, found, words, step)
-            if 2 * len(sizes) >= len(left) and sum(x > 1 for x in sizes.values()) >= needed:
+            undecided = rows - found
+            sizes = _adding_up(values, undecided, found, words, step)
+            if 2 * len(sizes) >= len(undecided) and sum(x > 1 for x in sizes.values()) >= needed:
                 found |= sizes.keys()
             found |= {x for x in sizes if sizes[x] >= max(_ROWS_PAST_CHANCE, len(values) / 2)}
             if len(rows) == 1:
@@ -115,6 +120,7 @@ def _adding_up(
     """
     if not rows:
         return {}
+    # Running sums and counts of the jobs, in the direction of `step`, without the known totals.
     jobs = np.stack([values, np.ones(len(values))])
     jobs[:, list(found)] = 0
     sums, counts = jobs[:, ::step].cumsum(axis=1)[:, ::step]
@@ -145,7 +151,10 @@ def _adding_up(
 
 
 def note_outliers(table: Table, times: Floats, indices: Ints) -> None:
-    """Say so if a few jobs make up most of the time, as those with a placeholder would."""
+    """Note if a few jobs make up most of the time, as jobs with a placeholder for a time would.
+
+    `indices` has the table's index for each of the `times`.
+    """
     ranked = np.sort(times)[::-1]
     few = int(np.searchsorted(ranked.cumsum(), ranked.sum() / 2)) + 1
     rest = np.trim_zeros(ranked[few:])

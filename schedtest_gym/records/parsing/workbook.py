@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Excel workbooks, which the library Calamine reads."""
 
 import io
 import re
@@ -28,6 +28,7 @@ from schedtest_gym.records.table import MAX_BYTES, Cell, Table, Wanted
 MAX_UNPACKED_BYTES = 2 * MAX_BYTES
 MAX_CELLS = 50_000_000
 
+# These match a sheet's XML, where <c r="B7"> is a cell, <f> is its formula and <v> is its value.
 _ERROR_CELL = re.compile(rb'(<c [^<>]*?)t="e"')
 _UNSAVED_FORMULA = re.compile(rb'<c (r="\w+")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _VALUE = rb"""<(?:\w+:)?c [^<>]*?\br=["']%b["'][^<>]*(?<!/)>(?=\s*<[^/])"""
@@ -118,6 +119,7 @@ def _refuse_if_vast(path: Path, sheet: bytes) -> None:
     """Refuse a sheet with a far stray value, since Calamine holds every cell up to that one."""
     letters = {b"A", *_COLUMN_OF_VALUE.findall(sheet)}
     last_letters = max(letters, key=lambda each: (len(each), each))
+    # Column letters are a number in base 26, in which "A" (byte 65) is 1.
     width = sum((letter - 64) * 26**place for place, letter in enumerate(last_letters[::-1]))
     height = max(map(int, _ROW_OF_VALUE.findall(sheet)), default=0)
     if width * height > MAX_CELLS:
