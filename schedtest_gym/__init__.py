@@ -6,7 +6,7 @@ environments of families, and the tasks of the suites.
 An `Instance` is the paper's problem, a `Workload` is a more general one, and a `Stream` is a queue
 that never ends. docs/glossary.md explains these, and family, task and preset.
 
-Example:
+Examples:
     >>> env = gym.make("SchedTest-v0", instance="triage")
     >>> observation, info = env.reset(seed=0)
     >>> observation, reward, terminated, truncated, info = env.step(Action.TEST)

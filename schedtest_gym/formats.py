@@ -1,6 +1,6 @@
 """Problems as plain data, with the same keys as their files.
 
-Example:
+Examples:
     >>> from schedtest_gym.formats import instance_from_dict, instance_to_dict
     >>> instance_from_dict(instance_to_dict(PRESETS["triage"])) == PRESETS["triage"]
     True

@@ -100,7 +100,7 @@ def load_run(folder: PathLike) -> Training:
     Returns:
         The training, which `resume` can go on with.
 
-    Example:
+    Examples:
         >>> from baselines import agents
         >>> agents.save_run(agents.train("two-point", algo="fast-ppo", steps=2048), "run")
         >>> agents.load_run("run").settings.algo

@@ -38,7 +38,7 @@ class Settings:
         observation: The name of the environment's observation. See docs/environment.md.
         hyperparameters: What replaces the tuned defaults, such as `learning_rate` or `layers`.
 
-    Example:
+    Examples:
         >>> from baselines.agents import Settings
         >>> Settings(algo="dqn", hyperparameters={"learning_rate": 1e-3}).steps
         300000

@@ -61,7 +61,7 @@ def train(
     Raises:
         TrainingInterrupted: On Ctrl-C. It holds what was learnt until then.
 
-    Example:
+    Examples:
         >>> from baselines import agents
         >>> training = agents.train("two-point", algo="fast-ppo", steps=2048)
         >>> training.model.num_timesteps

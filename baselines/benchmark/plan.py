@@ -108,7 +108,7 @@ class Plan:
         observation: What the learners see in place of each task's own observation. Their runs are
             then on tracks of their own, such as `marginal/events`.
 
-    Example:
+    Examples:
         >>> from baselines.benchmark import Agent, Plan
         >>> entrants = [Agent.parse("ppo"), Agent.parse("myopic")]
         >>> plan = Plan([TASKS["myopic-trap"]], entrants, seeds=2)

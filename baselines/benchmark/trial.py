@@ -60,7 +60,7 @@ class Trial:
     Its environments count their steps. They share no jobs with those of another seed's trial,
     however they are seeded.
 
-    Example:
+    Examples:
         >>> from baselines.benchmark import Trial
         >>> trial = Trial("two-point", observation="summary", reward="marginal", steps=1000, seed=0)
         >>> trial.make_vec(8).observation_space.shape
@@ -152,7 +152,7 @@ class Agent:
         origin: A built-in name or `module:callable`, which identifies it when a benchmark resumes.
         hyperparameters: What its trials get as `hyperparameters`. A resumed benchmark checks them.
 
-    Example:
+    Examples:
         >>> from baselines.benchmark import Agent
         >>> never = Agent("never", lambda trial: lambda state: 1, learns=False)
         >>> Agent.parse("baseline=MaskablePPO").origin

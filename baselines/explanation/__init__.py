@@ -66,7 +66,7 @@ def explain(
     Returns:
         A `StreamExplanation` for a stream, and an `Explanation` otherwise.
 
-    Example:
+    Examples:
         >>> explanation = explain("two-point", ProcessAll, episodes=50)
         >>> explanation.server["testing"].value
         0.0

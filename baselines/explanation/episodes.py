@@ -96,7 +96,7 @@ class TestingRate(NamedTuple):
 class Explanation:
     """What a policy did in some episodes, beside never testing on the same jobs.
 
-    Example:
+    Examples:
         >>> explanation = explain("two-point", episodes=50)
         >>> round(explanation.evaluation.score, 3)
         1.0

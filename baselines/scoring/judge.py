@@ -79,7 +79,7 @@ def evaluate(
         InputError: If the agent cannot be scored as it was given.
         TooLargeError: If `method` is `exact`, and there are too many states.
 
-    Example:
+    Examples:
         >>> round(evaluate(LDDP, "triage").score, 6)
         1.0
         >>> def test_then_process(state):
@@ -129,7 +129,7 @@ def evaluate_family(
     Returns:
         The mean over the instances. Its score is the total saving over the total optimal saving.
 
-    Example:
+    Examples:
         >>> round(evaluate_family(LDDP, "mixed", "test", limit=3).score, 6)
         1.0
     """

@@ -81,7 +81,7 @@ def best_oracle(instance: InstanceSource, progress: Progress = silent) -> Any:
     Raises:
         TooLargeError: If a workload is past the solver's limit, or a stream has no bound.
 
-    Example:
+    Examples:
         >>> best_oracle("triage").name
         'LD-DP'
     """

@@ -42,7 +42,7 @@ class RecordRegret:
         bracket: Whether to score a workload against its lower bound even if it could be solved
             exactly, which may be slow.
 
-    Example:
+    Examples:
         >>> env = RecordRegret(gym.make("SchedTest-v0", instance="triage"))
         >>> oracle = LDDP("triage")
         >>> for seed in range(3):

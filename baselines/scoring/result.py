@@ -27,7 +27,7 @@ WIDEST = 0.2
 class Decision(NamedTuple):
     """A mistake that an agent makes in one state, in words.
 
-    Example:
+    Examples:
         >>> worst = evaluate(ProcessAll, "myopic-trap").costliest[0]
         >>> worst.action, worst.optimal
         ('process unknown', 'test unknown')
@@ -89,7 +89,7 @@ class Evaluation:
 
     For a family, each figure is the mean over the instances of a set.
 
-    Example:
+    Examples:
         >>> result = evaluate(ProcessAll, "triage")
         >>> result.method, round(abs(result.score), 6)
         ('exact', 0.0)

@@ -58,7 +58,7 @@ class Myopic(_ForAnyModel, PaperMyopic):
     Args:
         instance: An instance, a workload or a stream, or its name or file.
 
-    Example:
+    Examples:
         >>> Myopic("myopic-trap").expected_cost() > LDDP("myopic-trap").expected_cost()
         True
     """
@@ -74,7 +74,7 @@ class ProcessAll(_ForAnyModel, PaperProcessAll):
     Args:
         instance: An instance, a workload or a stream, or its name or file.
 
-    Example:
+    Examples:
         >>> ProcessAll("triage").act(State(unknown=5)) == Action.PROCESS_UNKNOWN
         True
     """

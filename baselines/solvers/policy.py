@@ -38,7 +38,7 @@ class Policy(ABC):
     Args:
         instance: The problem, or its name or file.
 
-    Example:
+    Examples:
         >>> class FirstLegal(Policy):
         ...     def decide(self, states):
         ...         return states.masks.argmax(axis=1)
@@ -199,7 +199,7 @@ class RandomPolicy(StochasticPolicy):
         instance: An instance, a workload or a stream, or its name or file.
         seed: Fixes the draws of `act` and `predict`.
 
-    Example:
+    Examples:
         >>> policy = RandomPolicy("triage", seed=0)
         >>> policy.act(State(unknown=3)) in (Action.TEST, Action.PROCESS_UNKNOWN)
         True

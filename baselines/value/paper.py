@@ -17,7 +17,7 @@ from baselines.scoring.paper import compare
 from baselines.solvers.paper import theory
 from baselines.solvers.paper.fptas import FPTAS
 from baselines.solvers.paper.heuristics import PaperMyopic
-from baselines.solvers.paper.ld_dp import Oracle
+from baselines.solvers.paper.oracle import Oracle
 from schedtest_gym import Instance
 from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.catalogue.names import InstanceSource, resolve

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 class InputError(ValueError):
     """An argument or a file is not valid.
 
-    Example:
+    Examples:
         >>> try:
         ...     Instance(jobs=0, test_time=1, times=[1, 9])
         ... except InputError as error:
@@ -20,7 +20,7 @@ class InputError(ValueError):
 class TooLargeError(InputError):
     """The work asked for is past a stated limit or budget. It is a kind of `InputError`.
 
-    Example:
+    Examples:
         >>> try:
         ...     Instance(jobs=10**7, test_time=1, times=[1, 9])
         ... except TooLargeError as error:

@@ -117,7 +117,7 @@ class Family(AnyFamily):
         sizes: The number of training, test and out-of-distribution instances.
         seed: Fixes all three sets.
 
-    Example:
+    Examples:
         >>> family = Family(random_instance, max_results=4, sizes=(10, 3, 1))
         >>> len(family.instances("test"))
         3
@@ -146,7 +146,7 @@ class Family(AnyFamily):
         Returns:
             The family.
 
-        Example:
+        Examples:
             >>> sets = {"train": [PRESETS["triage"]], "test": [PRESETS["two-point"]]}
             >>> Family.of_sets(sets, max_results=4).splits
             ('train', 'test')
@@ -203,7 +203,7 @@ def random_instance(
     Returns:
         The instance.
 
-    Example:
+    Examples:
         >>> random_instance(np.random.default_rng(0), jobs=(5, 5)).jobs
         5
     """

@@ -88,7 +88,7 @@ def random_workload(
     Returns:
         The workload.
 
-    Example:
+    Examples:
         >>> workload = random_workload(np.random.default_rng(0), jobs=(10, 10), groups=(2, 2))
         >>> workload.jobs, len(workload.groups)
         (10, 2)

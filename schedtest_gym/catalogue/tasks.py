@@ -37,7 +37,7 @@ class Task:
         bracket: Whether a workload is scored against its lower bound even if it could be solved.
         story: The task in two sentences, for its page.
 
-    Example:
+    Examples:
         >>> Task("my-clinic", Instance(jobs=10, test_time=2, times=[1, 19])).env_id
         'SchedTest/my-clinic-v0'
     """

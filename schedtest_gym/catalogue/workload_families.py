@@ -50,7 +50,7 @@ class WorkloadFamily(AnyFamily):
         sizes: The number of training, test and out-of-distribution workloads.
         seed: Fixes all three sets.
 
-    Example:
+    Examples:
         >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 2, 1))
         >>> len(family.instances("test"))
         2

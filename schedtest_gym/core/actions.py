@@ -29,7 +29,7 @@ class Action(IntEnum):
         PROCESS_UNKNOWN: Process an unknown job without testing it.
         PROCESS_KNOWN: Process the tested job with the lowest ratio.
 
-    Example:
+    Examples:
         >>> Action(2)
         <Action.PROCESS_KNOWN: 2>
     """

@@ -30,7 +30,7 @@ class FrozenProblem:
         Returns:
             A new problem of the same class, which is checked as any new one is.
 
-        Example:
+        Examples:
             >>> PRESETS["triage"].replace(jobs=100).jobs
             100
         """

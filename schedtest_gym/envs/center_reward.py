@@ -49,7 +49,7 @@ class CenterReward:
         env: A stream's `Env` or `VectorEnv`, in any wrappers. The result is of the same kind.
         memory: About how many steps, of all sub-environments together, count as recent.
 
-    Example:
+    Examples:
         >>> env = CenterReward(gym.make("SchedTestStream-v0"))
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(0)

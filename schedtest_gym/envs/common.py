@@ -79,7 +79,7 @@ class SimulatedEnv(WatchedEnv):
         Returns:
             An environment of the same class, which can be stepped without a reset.
 
-        Example:
+        Examples:
             >>> env = gym.make("SchedTest-v0").unwrapped
             >>> _ = env.reset(seed=0)
             >>> env.fork(seed=1).state == env.state
@@ -176,7 +176,7 @@ class EpisodicEnv(SimulatedEnv):
             A `(chance, reward, state)` for each next state, or none if no job is left. The reward
                 is the environment's, averaged over the ways to reach that state.
 
-        Example:
+        Examples:
             >>> env = gym.make("SchedTest-v0", instance="two-point").unwrapped
             >>> for chance, reward, state in env.transitions(State(unknown=12), Action.TEST):
             ...     print(chance, reward, state.known)

@@ -182,7 +182,7 @@ class SchedTestEnv(EpisodicSingleEnv):
     - `render_mode`: `ansi` or `rgb_array`.
     - `uniform_info`: whether every info has all three keys, as NumPy arrays.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTest-v0", instance="two-point")
         >>> observation, info = env.reset(seed=0)
         >>> info["action_mask"].tolist()
@@ -216,7 +216,7 @@ class SchedTestFamilyEnv(SchedTestEnv):
     - `split`: `train`, `test` or `ood` (out of distribution).
     - `reward`, `observation`, `render_mode`, `uniform_info`: as for `SchedTestEnv`.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTestFamily-v0", family="mixed", split="test")
         >>> observation, info = env.reset(options={"index": 3})
         >>> env.unwrapped.instance == FAMILIES["mixed"].instances("test")[3]

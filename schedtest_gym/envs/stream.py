@@ -109,7 +109,7 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     - `arrivals`, `reward`: as above.
     - `render_mode`: `ansi` or `rgb_array`.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic", arrivals=100)
         >>> observation, info = env.reset(seed=0)
         >>> env.unwrapped.state.waiting
@@ -160,7 +160,7 @@ class SchedTestStreamVectorEnv(_OfStream, Batch):
     `info["duration"]` is set for every sub-environment in every autoreset mode.
     `max_episode_steps` is refused, since `arrivals` sets an episode's length.
 
-    Example:
+    Examples:
         >>> envs = gym.make_vec("SchedTestStream-v0", 4, stream="steady-clinic")
         >>> envs.reset(seed=0)[0].shape
         (4, 9)

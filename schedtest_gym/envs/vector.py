@@ -97,7 +97,7 @@ class SchedTestVectorEnv(EpisodicBatch):
         uniform_info: Whether every `info` has every key.
         max_episode_steps: Truncates each episode, as Gymnasium's `TimeLimit` does.
 
-    Example:
+    Examples:
         >>> envs = gym.make_vec("SchedTest-v0", 4, instance="triage")
         >>> observations, info = envs.reset(seed=0)
         >>> observations, rewards, terminated, truncated, info = envs.step([0, 0, 1, 1])
@@ -128,7 +128,7 @@ class SchedTestFamilyVectorEnv(SchedTestVectorEnv):
     It takes that environment's `family` and `split`, and the other arguments of
     `SchedTestVectorEnv`.
 
-    Example:
+    Examples:
         >>> envs = gym.make_vec("SchedTestFamily-v0", 4, family="mixed", split="test")
         >>> envs.reset(seed=0)[0].shape
         (4, 30)

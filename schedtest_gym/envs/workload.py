@@ -79,7 +79,7 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
     - `render_mode`: `ansi` or `rgb_array`.
     - `uniform_info`: whether every info has all three keys, as NumPy arrays.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTestWorkload-v0", workload="rush-hour")
         >>> observation, info = env.reset(seed=0)
         >>> [env.unwrapped.action_names[action] for action in np.flatnonzero(info["action_mask"])]
@@ -108,7 +108,7 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, EpisodicBatch):
 
     It takes that environment's `workload`, and the other arguments of `SchedTestVectorEnv`.
 
-    Example:
+    Examples:
         >>> envs = gym.make_vec("SchedTestWorkload-v0", 4, workload="rush-hour")
         >>> envs.reset(seed=0)[0].shape
         (4, 7)
@@ -147,7 +147,7 @@ class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
     - `split`: `train`, `test` or `ood` (out of distribution).
     - `reward`, `render_mode`, `uniform_info`: as for `SchedTestWorkloadEnv`.
 
-    Example:
+    Examples:
         >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 1, 1))
         >>> env = gym.make("SchedTestWorkloadFamily-v0", family=family)
         >>> env.reset(seed=0)[0].shape
@@ -173,7 +173,7 @@ class SchedTestWorkloadFamilyVectorEnv(SchedTestWorkloadVectorEnv):
     It takes that environment's `family` and `split`, and the other arguments of
     `SchedTestVectorEnv`.
 
-    Example:
+    Examples:
         >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 1, 1))
         >>> envs = gym.make_vec("SchedTestWorkloadFamily-v0", 4, family=family)
         >>> envs.reset(seed=0)[0].shape

@@ -45,7 +45,7 @@ def from_distributions(
     Returns:
         The instance.
 
-    Example:
+    Examples:
         >>> from scipy import stats
         >>> instance = from_distributions(10, 0.5, stats.expon(scale=4), bins=8)
         >>> len(instance.results), round(instance.mean_time, 6)

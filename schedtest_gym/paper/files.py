@@ -23,7 +23,7 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
     Returns:
         The keys of its file, as lists and numbers, without the extensions that it does not use.
 
-    Example:
+    Examples:
         >>> from schedtest_gym.formats import instance_to_dict
         >>> instance_to_dict(PRESETS["two-point"])["times"]
         [1.0, 19.0]
@@ -43,7 +43,7 @@ def instance_from_dict(data: Mapping[str, Any], source: object = "the instance")
     Returns:
         The instance.
 
-    Example:
+    Examples:
         >>> from schedtest_gym.formats import instance_from_dict
         >>> instance_from_dict({"jobs": 12, "test_time": 2.5, "times": [1, 19]}).mean_time
         10.0
@@ -76,7 +76,7 @@ def load_instance(path: PathLike, *, encoding: str | None = None) -> Instance:
     Returns:
         The instance.
 
-    Example:
+    Examples:
         >>> save_instance(PRESETS["triage"], "triage.json")
         >>> load_instance("triage.json") == PRESETS["triage"]
         True
@@ -92,7 +92,7 @@ def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False
         path: Its ending, .toml or .json, sets the format.
         overwrite: Whether a file that exists may be replaced.
 
-    Example:
+    Examples:
         >>> save_instance(PRESETS["two-point"], "two-point.toml")
     """
     documents.write_document(instance_to_dict(instance), path, overwrite=overwrite)

@@ -42,7 +42,7 @@ class Instance(FrozenProblem):
             class i. Classes are numbered by first appearance; without any, each outcome is one.
         test_counts_as_work: Whether a test shortens its job by the time that it took.
 
-    Example:
+    Examples:
         >>> instance = Instance(jobs=12, test_time=2.5, times=[1, 19])
         >>> instance.mean_time, instance.max_test_time, instance.testing_can_pay
         (10.0, 4.5, True)

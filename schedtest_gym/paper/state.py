@@ -20,7 +20,7 @@ class State:
             these are the class's means. They are kept in order of time / weight, the heavier first
             on a tie, so `known[0]` is the job that `Action.PROCESS_KNOWN` takes.
 
-    Example:
+    Examples:
         >>> State(unknown=9, known=[(19, 1), (1, 1)])
         State(unknown=9, known=((1.0, 1.0), (19.0, 1.0)))
     """
@@ -48,7 +48,7 @@ def _checked_job(time: float, weight: float) -> Job:
 class Activity(NamedTuple):
     """One stretch of the server's time. A list of these goes straight into a DataFrame.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTest-v0", instance="two-point").unwrapped
         >>> _ = env.reset(seed=0)
         >>> _ = env.step(Action.TEST)

@@ -112,7 +112,7 @@ def read_records(
     Raises:
         InputError: If a row is bad, or the table is ambiguous. The message names the cure.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> jobs = pd.DataFrame({"Minutes": [2, 18, 2], "Priority": ["High", "Low", "High"]})
         >>> records = read_records(

@@ -44,7 +44,7 @@ def as_stream(
     Returns:
         The stream.
 
-    Example:
+    Examples:
         >>> as_stream(PRESETS["two-point"], load=0.8, servers=2).rate
         0.16
     """

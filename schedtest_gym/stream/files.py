@@ -21,7 +21,7 @@ def stream_to_dict(stream: Stream) -> dict[str, Any]:
     Returns:
         The keys of its file, as lists, dicts and numbers.
 
-    Example:
+    Examples:
         >>> from schedtest_gym.formats import stream_to_dict
         >>> stream_to_dict(STREAM_TASKS["steady-clinic"].problem)["rate"]
         0.08
@@ -41,7 +41,7 @@ def stream_from_dict(data: Mapping[str, Any], source: object = "the stream") -> 
     Returns:
         The stream.
 
-    Example:
+    Examples:
         >>> from schedtest_gym.formats import stream_from_dict
         >>> stream_from_dict({"times": [2, 18], "rate": 0.05}).load
         0.5
@@ -64,7 +64,7 @@ def load_stream(path: PathLike, *, encoding: str | None = None) -> Stream:
     Returns:
         The stream.
 
-    Example:
+    Examples:
         >>> save_stream(STREAM_TASKS["call-centre"].problem, "call-centre.json")
         >>> load_stream("call-centre.json").servers
         8
@@ -80,7 +80,7 @@ def save_stream(stream: Stream, path: PathLike, *, overwrite: bool = False) -> N
         path: Its ending, .toml or .json, sets the format.
         overwrite: Whether a file that exists may be replaced.
 
-    Example:
+    Examples:
         >>> save_stream(STREAM_TASKS["steady-clinic"].problem, "steady-clinic.toml")
     """
     documents.write_document(stream_to_dict(stream), path, overwrite=overwrite)

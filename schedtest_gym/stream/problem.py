@@ -55,7 +55,7 @@ class Stream(FrozenProblem):
         servers: They are alike, and each can test or process any job.
         durations: Whether tests and jobs take their `fixed` times, or `exponential` ones.
 
-    Example:
+    Examples:
         >>> stream = Stream([2, 18], [5, 1], tests=[{"name": "assess", "time": 2}], rate=0.08)
         >>> stream.load, stream.replace(servers=2).load
         (0.8, 0.4)

@@ -30,7 +30,7 @@ class StreamState:
         remaining: With fixed durations, the time that each busy server still needs, the least
             first.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic").unwrapped
         >>> _ = env.reset(seed=0, options={"state": StreamState(waiting=[5, 0, 1])})
         >>> env.state

@@ -22,7 +22,7 @@ def workload_to_dict(workload: Workload) -> dict[str, Any]:
     Returns:
         The keys of its file, as lists, dicts and numbers, without the parts that it does not use.
 
-    Example:
+    Examples:
         >>> from schedtest_gym.formats import workload_to_dict
         >>> workload_to_dict(WORKLOAD_TASKS["rush-hour"].problem)["arrivals"]
         {'jobs': 24, 'rate': 0.16, 'group': 'all'}
@@ -43,7 +43,7 @@ def workload_from_dict(data: Mapping[str, Any], source: object = "the workload")
     Returns:
         The workload.
 
-    Example:
+    Examples:
         >>> from schedtest_gym.formats import workload_from_dict
         >>> workload_from_dict({"times": [1, 19], "groups": [{"jobs": 8}]}).jobs
         8
@@ -63,7 +63,7 @@ def load_workload(path: PathLike, *, encoding: str | None = None) -> Workload:
     Returns:
         The workload.
 
-    Example:
+    Examples:
         >>> save_workload(WORKLOAD_TASKS["two-wards"].problem, "two-wards.json")
         >>> [group.name for group in load_workload("two-wards.json").groups]
         ['east', 'west']
@@ -79,7 +79,7 @@ def save_workload(workload: Workload, path: PathLike, *, overwrite: bool = False
         path: Its ending, .toml or .json, sets the format.
         overwrite: Whether a file that exists may be replaced.
 
-    Example:
+    Examples:
         >>> save_workload(WORKLOAD_TASKS["rush-hour"].problem, "rush-hour.toml")
     """
     documents.write_document(workload_to_dict(workload), path, overwrite=overwrite)

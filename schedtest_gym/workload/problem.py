@@ -55,7 +55,7 @@ class Workload(FrozenProblem):
         scenarios: One is drawn for each episode by its `prob`, and never shown. It may replace
             any group's `probs` and any test's `confusion`, by name.
 
-    Example:
+    Examples:
         >>> workload = Workload(
         ...     times=[1, 19],
         ...     groups=[{"name": "ward", "jobs": 8, "probs": [0.7, 0.3]}],
@@ -157,7 +157,7 @@ class Workload(FrozenProblem):
         Returns:
             The same problem as a workload.
 
-        Example:
+        Examples:
             >>> Workload.of(PRESETS["triage"]).jobs
             12
         """

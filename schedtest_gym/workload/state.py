@@ -26,7 +26,7 @@ class WorkloadState:
         belief: The chance of each scenario. It follows from the counts, and is filled in where the
             state comes from an environment or from `evaluate`.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTestWorkload-v0", workload="rush-hour").unwrapped
         >>> _ = env.reset(seed=0)
         >>> env.state == WorkloadState(waiting=[1, 0, 0], to_arrive=24)
@@ -66,7 +66,7 @@ class WorkloadActivity(NamedTuple):
 
     Its first five fields are in the order of an `Activity`'s.
 
-    Example:
+    Examples:
         >>> env = gym.make("SchedTestWorkload-v0", workload="rush-hour").unwrapped
         >>> _ = env.reset(seed=0)
         >>> _ = env.step(env.action_names.index("assess untested"))

@@ -36,7 +36,7 @@ class PerInstance:
     Args:
         make: From an instance or a workload to anything that `evaluate` takes as an agent.
 
-    Example:
+    Examples:
         >>> evaluate(PerInstance(lambda instance: FPTAS(instance, 0.1)), "mixed").method
         'exact'
     """

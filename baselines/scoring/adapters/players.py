@@ -131,6 +131,11 @@ def _reading_ours(player: Player) -> Player:
         try:
             layout = layout.of_shape(space.shape or (), [] if takes_any_rows else instances)
         except InputError as error:
+            if takes_any_rows:
+                raise InputError(
+                    "The model reads a workload's options. Give it a Workload, such as "
+                    "Workload.of(instance)."
+                ) from None
             raise sb3.wrapper_error(f"{error} Or was the agent trained behind a wrapper?") from None
         actions = Discrete(layout.actions)
         if space != layout.space or getattr(owner, "action_space", actions) != actions:

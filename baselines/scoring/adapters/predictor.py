@@ -49,7 +49,7 @@ class Predictor:
         reset: Called before each episode, if the function keeps a memory of its own. Give False if
             its object has a `reset` method that need not be called.
 
-    Example:
+    Examples:
         >>> always_test = Predictor(lambda observations: np.zeros(len(observations), int))
         >>> evaluate(always_test, "triage").method
         'exact'

@@ -26,7 +26,7 @@ class FPTAS(Oracle):
         memory: About the most bytes to keep for values. The rest is recomputed when needed.
         progress: Called with the work done and the work in all.
 
-    Example:
+    Examples:
         >>> low, high = FPTAS("myopic-trap", epsilon=0.01).bounds
         >>> low <= LDDP("myopic-trap").optimal <= high
         True

@@ -39,7 +39,7 @@ class TestAllProcessLow(StoppingPolicy):
     Args:
         instance: An instance, or its name or file.
 
-    Example:
+    Examples:
         >>> TestAllProcessLow("triage").expected_cost() < TestAllFirst("triage").expected_cost()
         True
     """
@@ -60,7 +60,7 @@ class TestAllFirst(Policy):
     Args:
         instance: An instance, or its name or file.
 
-    Example:
+    Examples:
         >>> TestAllFirst("myopic-trap").act(State(unknown=1, known=[(74, 65)])) == Action.TEST
         True
     """

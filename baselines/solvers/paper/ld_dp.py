@@ -31,7 +31,7 @@ class LDDP(Oracle):
     Raises:
         TooLargeError: If the instance needs more than the `budget`.
 
-    Example:
+    Examples:
         >>> oracle = LDDP("myopic-trap")
         >>> oracle.act(State(unknown=10)) == Action.TEST
         True

@@ -45,7 +45,7 @@ def clairvoyant_cost(instance: Instance) -> float:
     Returns:
         A lower bound on the expected cost of every policy.
 
-    Example:
+    Examples:
         >>> oracle = LDDP("triage")
         >>> clairvoyant_cost(oracle.instance) < oracle.optimal
         True
@@ -94,7 +94,7 @@ def guaranteed_tests(instance: Instance) -> int:
     Returns:
         A number from 0 to the number of jobs.
 
-    Example:
+    Examples:
         >>> guaranteed_tests(Instance(times=[1, 19], test_time=100, jobs=8))
         0
     """

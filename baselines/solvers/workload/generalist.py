@@ -65,7 +65,7 @@ class Generalist(WorkloadPolicy):
     Args:
         instance: A workload, or its name or file.
 
-    Example:
+    Examples:
         >>> policy = Generalist("rush-hour")
         >>> action = policy.act(WorkloadState(waiting=[3, 0, 0], to_arrive=20))
         >>> policy.instance.action_names[action].startswith("process")

@@ -76,7 +76,7 @@ class Index(RuleOfThumb):
     Args:
         instance: A workload or a stream, or its name or file.
 
-    Example:
+    Examples:
         >>> Index("rush-hour").expected_cost() >= Sweep("rush-hour").optimal
         True
     """

@@ -146,7 +146,7 @@ class Sweep(WorkloadPolicy):
     Raises:
         TooLargeError: At once, if the workload has over 250 million states.
 
-    Example:
+    Examples:
         >>> oracle = Sweep("rush-hour")
         >>> state = WorkloadState(waiting=[3, 0, 0], to_arrive=20)
         >>> print(oracle.act(state), oracle.q_values(state).round())
