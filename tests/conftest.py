@@ -38,7 +38,7 @@ def _small_samples(request, monkeypatch):
     if not request.node.get_closest_marker("full_size"):
         monkeypatch.setattr("baselines.base.sample_sizes._MOST_EPISODES", 2000)
         monkeypatch.setattr("baselines.scoring.adapters.players._TRIAL_JOBS", 100)
-        monkeypatch.setattr("baselines.solvers.stream.sampling._UNSCORED_JOBS", 30_000)
+        monkeypatch.setattr("baselines.solvers.stream.sampling._JOBS_WITH_NO_BOUND", 30_000)
         monkeypatch.setattr(
             "baselines.scoring.stream.playing._FOR_AN_AGENT", Effort(1000, 5000, 50_000)
         )
