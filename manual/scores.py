@@ -134,7 +134,7 @@ def long_runs() -> str:
             for seeds in scores_of(LONG, TRACKS[0], task).values():
                 means = fmean(scores_of(suite, TRACKS[0], task)["fast-ppo"]), fmean(seeds)
                 rows.append([f"`{name}`", *map(figure, means), _range(seeds)])
-    return table(["Marginal reward", "fast-ppo", "fast-ppo-20M", "Its range"], rows)
+    return table(["Marginal reward", "fast-ppo", "fast-ppo-20M", "Worst to best seed"], rows)
 
 
 def best_rules(suite: str) -> float:

@@ -86,7 +86,7 @@ def blank_model(problem: Problem, settings: Settings, recipe: dict[str, Any]) ->
     model.action_space = env.action_space
     model.n_envs = recipe["envs"]
     model._setup_model()
-    # From the last observation, the scoring code can tell that the model had no wrapper.
+    # `refuse_missing_wrappers` reads this, to tell that the model had no `VecNormalize`.
     model._last_obs = first_observation[None]
     return model
 

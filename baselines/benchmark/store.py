@@ -51,11 +51,11 @@ class Store:
         self._locks = self.folder / ".locks"
 
     @contextmanager
-    def alone(
-        self, work: str, meanwhile: Callable[[], None] | None = None
+    def locked(
+        self, name: str, meanwhile: Callable[[], None] | None = None
     ) -> Iterator["BaseFileLock"]:
-        """Hold the lock named `work`. Keep calling `meanwhile` while another command has it."""
-        lock = wait_for_lock(self._locks / work, meanwhile)
+        """Hold the lock of this `name`. Keep calling `meanwhile` while another command has it."""
+        lock = wait_for_lock(self._locks / name, meanwhile)
         try:
             yield lock
         finally:
@@ -118,11 +118,11 @@ class Store:
         manifest = manifest_of(plan, codes)
         try:
             storage.check_writable(self.folder, folder=True)
-        except InputError:  # it need not be empty if it is a results folder, however new
+        except InputError:  # a folder that is not empty will do, if it has a manifest or locks
             if not (path.exists() or self._locks.exists()):
                 raise
         self.tidy()
-        with self.alone("manifest", meanwhile) as lock:
+        with self.locked("manifest", meanwhile) as lock:
             warn_unless_held(lock, self.folder)
             if path.exists():
                 manifest = merged(self.manifest(), manifest, self.folder)
@@ -233,5 +233,6 @@ def _is_whole(record: Record) -> bool:
     if not all(isinstance(record.get(key), kind) for key, kind in _RESULT_TYPES.items()):
         return False
     if record["score"] is None:
-        return "is_stable" in record["evaluation"]  # an exact evaluation always has a score
+        # Only an `Unscored` result may lack a score, and only it has this key.
+        return "is_stable" in record["evaluation"]
     return isinstance(record["score"], float | int)

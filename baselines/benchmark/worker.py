@@ -137,7 +137,8 @@ def _prepare_process(parent_pid: int, scratch: Path) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     del os.environ["PYTHONSAFEPATH"]
     del sys.argv[1:]  # an agent's own parser must not see the command's flags
-    multiprocessing.set_start_method(None, force=True)  # loky's is unknown to a spawned process
+    # An agent's own subprocesses would not know loky's start method.
+    multiprocessing.set_start_method(None, force=True)
 
 
 def _run_logged(job: Job, log: Path, cache: Path, scratch: Path) -> Outcome:

@@ -96,7 +96,7 @@ def write_report(folder: PathLike) -> Summary:
     store = Store(folder)
     folder = Path(folder)
     store.manifest()  # refuses a folder that is no benchmark's, before a lock is put in it
-    with store.alone("report"):  # without the lock, an older report could replace a newer one
+    with store.locked("report"):  # without the lock, an older report could replace a newer one
         records = store.records()
         summary = Summary(store.manifest(), records)
         if not records:

@@ -98,7 +98,7 @@ class Evaluation:
     """
 
     bounds: tuple[float, float]
-    """A bracket on the optimum, of zero width if the oracle is exact and lost no digits."""
+    """A bracket on the optimum, of zero width if the oracle is exact and free of rounding."""
     process_all: float
     """PA, the cost of never testing."""
     mistakes: dict[str, float]
@@ -107,7 +107,7 @@ class Evaluation:
     an approximate split."""
     stderr: float
     """The standard error of the cost and of the regret; 0 if the method is exact. It is widened for
-    few episodes, for skewed ones and for what was `missed`, so that two make a 95% interval."""
+    few episodes, for skewed ones and for what was `missed`, so that ±2 errors is a 95% interval."""
     method: str
     """`exact` if every reachable state was visited, and `sampled` otherwise."""
     oracle: str
@@ -121,7 +121,7 @@ class Evaluation:
     costliest: tuple[Decision, ...] = field(default=(), repr=False, compare=False)
     """The five decisions that add most to the regret."""
     missed: Missed = field(default=Missed(), repr=False, compare=False)
-    """What the episodes were too few to show. Its `unseen` is the share of the scenarios."""
+    """What the episodes were too few to show, such as the scenarios that none of them met."""
 
     def __str__(self) -> str:
         """Return the main figures on one line."""
@@ -251,8 +251,9 @@ class Evaluation:
 class Unscored(Evaluation):
     """The result of an evaluation where the optimum is not known, so that `optimal` is NaN.
 
-    It is usually a `Bracketed`. If the problem has no lower bound either, then the bounds, the
-    regret and the score are NaN too, and only the `cost` and the `savings` tell how the policy did.
+    It is the base class of `Bracketed`, and is itself the result if the problem has no lower bound
+    either. The bounds, the regret and the score are then NaN too, and only the `cost` and the
+    `savings` tell how the policy did.
     """
 
     mean_cost: float

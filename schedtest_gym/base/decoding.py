@@ -54,6 +54,7 @@ def decode(path: PathLike, data: bytes, encoding: str | None) -> str:
             f"{path} holds zero bytes, so it is not a text file. Check its suffix, or name its "
             "encoding with --encoding."
         )
-    for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():  # Windows may double the \r
-        text = text.replace(line_end, "\n")
+    if "\r" in text:
+        for line_end in ("\r\r\n", "\r\n", "\r"):  # Windows may double the \r
+            text = text.replace(line_end, "\n")
     return text

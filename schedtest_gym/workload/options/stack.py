@@ -90,7 +90,7 @@ class Batch(NamedTuple):
 
     scratch: Floats
     numbers: Floats
-    """With `wholes` and `flags`, room for `Notes`. `notes_in` says what each row holds."""
+    """The floats of `Notes`, whose integers and flags follow. `notes_in` names each row."""
     wholes: Ints
     flags: Flags
     episodes: Table
@@ -107,8 +107,10 @@ def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
     dossiers = most["dossiers"]
     scenarios = most["scenarios"]
     actions = np.diff(stack.firsts[:, _ACTIONS])
-    pairs = int((actions - stack.sizes["dossiers"]).max()) * dossiers
+    most_tests = int((actions - stack.sizes["dossiers"]).max())
+    pairs = most_tests * dossiers  # of an action that tests and a dossier
     return Batch(
+        # The first size of these four is the number of rows that their readers name.
         scratch=np.zeros((3, max(scenarios, dossiers))),
         numbers=np.zeros((8, max(pairs, dossiers * scenarios))),
         wholes=np.full((4, dossiers), -1),
@@ -179,7 +181,7 @@ def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
     count = tables.dossiers
     scenarios = len(tables.log_prior)
     tests = len(tables.actions) - count
-    # The rows are named below, but for `wholes[3, 0]`: the workload whose notes they hold.
+    # `wholes[3, 0]` records which workload these notes are for. The other rows are named below.
     if wholes[3, 0] != model:
         wholes[3, 0] = model
         numbers[0, 0] = np.nan  # no belief equals this one, so all is worked out anew

@@ -62,7 +62,7 @@ def test_a_finished_run_outranks_the_solutions_and_a_kill_leaves_nothing(schedte
 
 def test_what_a_living_command_is_writing_is_left_alone(tmp_path):
     (scratch := tmp_path / "runs/.partial-0123abcd").mkdir(parents=True)
-    with Store(tmp_path).alone("report"):
+    with Store(tmp_path).locked("report"):
         Store(tmp_path).tidy()
     assert scratch.exists()
 
@@ -70,7 +70,7 @@ def test_what_a_living_command_is_writing_is_left_alone(tmp_path):
 def test_a_wait_for_a_lock_is_told_and_can_be_stopped(tmp_path):
     errors = tmp_path / "errors"
     with (
-        Store(tmp_path / "out").alone("manifest"),
+        Store(tmp_path / "out").locked("manifest"),
         running([*SCHEDTEST, *BENCH], tmp_path, errors) as process,
     ):
         wait_until(lambda: f"holds out{os.sep}.locks{os.sep}manifest" in errors.read_text())
