@@ -53,16 +53,16 @@ def _solved(stream: Stream) -> tuple[Floats, float]:
     fine = 2 * sum(_ROOM) * max(stream.times) * max(stream.weights)  # for a job that finds no room
     untested = np.arange(_ROOM[0] + 1)
     times = *stream.times, stream.tests[0].time
-    arrivals = [poisson(stream.rate * time) for time in times]
+    arrivals = [poisson(stream.mean_rate * time) for time in times]
     moves = [each.pmf(untested - untested[:, None]) for each in arrivals]
     overflows = [1 - each.sum(axis=1)[:, None, None] for each in moves]
     durations = np.array([stream.mean_time, *times])[:, None, None, None]
     spare = 1 - (stream.load + formulas.greatest_load(stream)) / 2
     values = np.zeros(counts.shape[1:])
-    cost_rate = formulas.own_cost(stream) * stream.rate
+    cost_rate = formulas.own_cost(stream) * stream.mean_rate
 
     def after(task: int) -> Floats:
-        inflow = stream.rate * weights[0] * times[task] ** 2 / 2
+        inflow = stream.mean_rate * weights[0] * times[task] ** 2 / 2
         lost = overflows[task] * (values[-1] + fine)
         return np.tensordot(moves[task], values, 1) + lost + inflow
 
@@ -80,8 +80,8 @@ def _solved(stream: Stream) -> tuple[Floats, float]:
         values = costs.min(axis=0)
         values[0, 0, 0] = 0.0  # so one job's value is that of a busy period, which idling follows
         if iteration % _ROUND == 0:
-            cost_rate += spare * (values[1, 0, 0] * stream.rate - cost_rate)
-    return costs, cost_rate / stream.rate
+            cost_rate += spare * (values[1, 0, 0] * stream.mean_rate - cost_rate)
+    return costs, cost_rate / stream.mean_rate
 
 
 def _counts(observations: Floats) -> Ints:

@@ -2,12 +2,12 @@
 
 
 def solve_roughly(assign=setattr):
-    from baselines.solvers.stream import sampling, solution, tuned_rule
+    from baselines.solvers.stream import sampling, solution, tuning
     from baselines.solvers.stream.bound import search
 
     assign(search, "MAX_WORK", 1e9)
     assign(search, "_FOLLOWED_STEPS", 50_000)
     assign(solution, "_LEAST_JOBS", 4000)
-    assign(tuned_rule, "_LEAST_JOBS", 40_000)
-    assign(tuned_rule, "_SETTLINGS", 20)
+    assign(tuning, "_LEAST_JOBS", 40_000)
+    assign(tuning, "_SETTLINGS", 20)
     assign(sampling, "_COMPILED_JOBS", 4000)

@@ -150,6 +150,8 @@ def ratio_of(tops: Floats, bottoms: Floats) -> Mean:
     if not bottoms.sum():
         return Mean(math.nan, math.nan)
     ratio = float(tops.sum() / bottoms.sum())
+    if len(tops) == 1:  # one batch has no spread
+        return Mean(ratio, math.nan)
     return Mean(ratio, Mean.of(tops - ratio * bottoms).stderr / float(bottoms.mean()))
 
 

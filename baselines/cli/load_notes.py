@@ -17,12 +17,12 @@ _ABSURD = 10  # a load from this on looks like a slip in the units
 
 def of_stream(stream: Stream, traffic: Traffic | None) -> str:
     """Tell the rate, the load and the groups' shares that a stream ended up with."""
-    text = f"The rate is {stream.rate:.4g} jobs in a unit of time"
-    if traffic and math.isclose(traffic.rate, stream.rate):
+    text = f"The rate is {stream.mean_rate:.4g} jobs in a unit of time"
+    if traffic and math.isclose(traffic.rate, stream.mean_rate):
         text += f", from {traffic.jobs:,} arrivals"
     elif traffic:
         text += f" (the log's is {traffic.rate:.4g})"
-    text += f". With {stream.servers:,} server(s), the load is {stream.load:.3g}."
+    text += f". With {stream.most_servers:,} server(s), the load is {stream.load:.3g}."
     if len(stream.groups) > 1:
         shares = ", ".join(f"{each.name} {each.share:.1%}" for each in stream.groups)
         text += f" The groups' shares are: {shares}."
@@ -33,7 +33,7 @@ def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
     """Return a warning if the log's jobs came much faster at some times, with flags to try."""
     if not traffic or not traffic.spells:
         return []
-    work = stream.mean_time / stream.servers  # a rate of arrivals times this is a load
+    work = stream.mean_time / stream.most_servers  # a rate of arrivals times this is a load
     sentences = [
         "The log's arrivals are far from steady, but these figures are for steady ones at a load "
         f"of {stream.load:.3g}. Over all hours, the log's load is {traffic.rate * work:.3g}."

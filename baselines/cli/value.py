@@ -70,7 +70,7 @@ def value(
             savings = of_stream.value_of_tests(problem, progress)
         write_bytes(plot, value_figures.stream_savings(savings))
         figures = vars(savings) | {"worthwhile": of_stream.WORTHWHILE}
-        show = partial(_show_stream, savings, problem.servers)
+        show = partial(_show_stream, savings, problem.most_servers)
     else:
         noun = noun_of(problem)
         raise InputError(f"value takes an instance, a workload or a stream, not a {noun}.")

@@ -262,7 +262,7 @@ def _figures_of(stream: Stream, kind: Kind) -> KindFigures:
 
 def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
     """Return a span of one run in which the policy tests more than it usually does."""
-    length = stream.mean_time * np.clip(_WINDOW_JOBS / stream.servers, *_WINDOW_BOUNDS)
+    length = stream.mean_time * np.clip(_WINDOW_JOBS / stream.most_servers, *_WINDOW_BOUNDS)
     first = own["start"][0]
     # The first actions process a job, one for each dossier. The rest are tests.
     is_test = own["action"] >= len(stream.workload.dossiers)

@@ -149,7 +149,7 @@ def busy_stretch(explanation: StreamExplanation, unit: str | None) -> Figure:
     window = explanation.example
     assert window
     stream = explanation.stream
-    servers = min(stream.servers, _MOST_SERVERS)
+    servers = min(stream.most_servers, _MOST_SERVERS)
     figure = Figure(figsize=(NARROW, 1.7 + 0.55 * servers))
     upper, lower = figure.subplots(2, sharex=True)
     for axes, name, tasks in (

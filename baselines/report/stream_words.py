@@ -49,7 +49,7 @@ def verdict(explanation: StreamExplanation) -> str:
         is_slight = saving.value - ERRORS_IN_INTERVAL * saving.stderr < _SLIGHT_SAVING
         pays = "hardly pays" if is_slight else "pays"
         finding = f"testing {pays}: the rule below {saving_in_words(saving)}."
-    servers = "one server" if stream.servers == 1 else f"{stream.servers:,} servers"
+    servers = "one server" if stream.most_servers == 1 else f"{stream.most_servers:,} servers"
     return f"With {servers} at a load of {stream.load:.2f}, {finding}"
 
 
@@ -65,7 +65,7 @@ def closeness(explanation: StreamExplanation) -> str:
     if not isinstance(result, Bracketed) or math.isnan(explanation.most_saving):
         return f"The best possible saving is not known for this queue. {_best_rival(explanation)}"
     most = rounded_up(100 * explanation.most_saving, ",.1f")
-    if explanation.stream.servers > 1:  # the cost of never testing may then be sampled
+    if explanation.stream.most_servers > 1:  # the cost of never testing may then be sampled
         most = f"about {most}"
     doubt = ", and that bound may be loose" if result.is_wide else ""
     return f"No policy can save more than {most}%{doubt}."
@@ -123,7 +123,7 @@ def activity(explanation: StreamExplanation) -> str:
 def setting(explanation: StreamExplanation, unit: str | None) -> str:
     """Tell the arrivals and the tests' times, which the answer rests on."""
     stream = explanation.stream
-    clauses = [f"a job arrives every {1 / stream.rate:.3g} on average, at random"]
+    clauses = [f"a job arrives every {1 / stream.mean_rate:.3g} on average, at random"]
     for test in stream.tests:
         name = "a test" if test.name == "test" else f"the {test.name} test"
         clauses.append(f"{name} takes {test.time:.4g}")
@@ -156,7 +156,7 @@ def remarks(explanation: StreamExplanation) -> list[str]:
         f"{result.process_all:{form}} under never testing, which serves {order}."
     )
     method = (
-        f"Jobs arrive at a steady rate of {stream.rate:.4g}, and durations are "
+        f"Jobs arrive at a steady rate of {stream.mean_rate:.4g}, and durations are "
         f"{stream.durations}. Both policies played the same {explanation.jobs:,} simulated jobs, "
         "and a ± is one standard error. The rule was tuned on other jobs."
     )

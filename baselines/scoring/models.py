@@ -9,6 +9,7 @@ from typing import Any
 from baselines.base.progress import Progress, silent
 from baselines.scoring.interface import Model, Problem
 from baselines.scoring.paper import PaperModel
+from baselines.scoring.stream.log_model import LogModel
 from baselines.scoring.stream.model import StreamModel
 from baselines.scoring.workload import WorkloadModel
 from schedtest_gym import Family, Instance, Stream, Workload, WorkloadFamily
@@ -34,6 +35,8 @@ RULES = tuple(dict.fromkeys(name for model in MODELS.values() for name in model.
 
 def model_for(definition: Any, bracket: bool = False) -> Model:
     """Make the model of one problem or family."""
+    if isinstance(definition, Stream) and definition.log:
+        return LogModel(definition, bracket)
     model = next(model for kind, model in MODELS.items() if isinstance(definition, kind))
     return model(definition, bracket)
 

@@ -118,7 +118,7 @@ class _Costs:
     def at_load(self, stream: Stream) -> AtLoad:
         """Return what testing saves in a stream, and what one more server saves."""
         never = stream.replace(tests=[])
-        larger = never.replace(servers=stream.servers + 1)
+        larger = never.replace(servers=stream.most_servers + 1)
         return AtLoad(stream.load, self.saving(never, stream), self.saving(never, larger))
 
 
@@ -126,7 +126,7 @@ def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
     """Tune a rule anew without each test, with other times for it, and at other loads."""
     if not stream.tests:
         raise InputError("This stream has no test, so there is nothing to value. Add one.")
-    if stream.servers == MAX_SERVERS:
+    if stream.most_servers == MAX_SERVERS:
         raise TooLargeError(f"A stream has at most {MAX_SERVERS:,} servers, so none can be added.")
     cause = why_unmeasurable(stream)
     if cause:
@@ -134,7 +134,7 @@ def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
     costs = _Costs(stream, progress)
     own = costs.at_load(stream)
     never = stream.replace(tests=[])
-    both = costs.saving(never, stream.replace(servers=stream.servers + 1))
+    both = costs.saving(never, stream.replace(servers=stream.most_servers + 1))
     tests = [_value_of(stream, test, costs) for test in stream.tests]
     by_load = [own]
     for load in _LOADS:

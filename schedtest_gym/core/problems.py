@@ -6,6 +6,8 @@ from dataclasses import MISSING, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
+import numpy as np
+
 from schedtest_gym.base.errors import InputError, one_of, within
 from schedtest_gym.core.documents import without_version
 
@@ -58,6 +60,8 @@ def to_data(value: Any) -> Any:
         # A frozen part keeps a dict as (name, value) pairs.
         is_by_name = bool(value) and isinstance(value[0], tuple) and isinstance(value[0][0], str)
         return dict(items) if is_by_name else items
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     if not is_dataclass(value):
         return value
     data = {field.name: to_data(getattr(value, field.name)) for field in fields(value)}

@@ -198,8 +198,8 @@ def draw_stream_tasks(
         colours=_task_colours(actions["test"], knowledge[actions["dossier"]]),
         span=span[1] - span[0],
     )
-    has_room = stream.servers <= 2 * _MOST_LANES
-    names = [f"server {index + 1}" if has_room else "" for index in range(stream.servers)]
+    has_room = stream.most_servers <= 2 * _MOST_LANES
+    names = [f"server {index + 1}" if has_room else "" for index in range(stream.most_servers)]
     label_lanes(axes, names, span[1])
     axes.set(xlim=span, xlabel="time")
     return _colour_legend([test.name for test in stream.tests], set(knowledge))

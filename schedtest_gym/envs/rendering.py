@@ -65,7 +65,7 @@ def render_stream(mode: str | None, simulator: StreamSimulator, env: int) -> Any
     span = _SHOWN_JOBS * stream.mean_time
     start = max(clock - span, 0.0)
     if len(tasks) == simulator.arrays.recent.shape[1]:  # the earlier ones are forgotten
-        start = max(start, tasks["start"][stream.servers])
+        start = max(start, tasks["start"][stream.most_servers])
     tasks = tasks[tasks["end"] > start]
     tasks["start"] = np.maximum(tasks["start"], start)
     if mode == "rgb_array":
@@ -77,7 +77,7 @@ def render_stream(mode: str | None, simulator: StreamSimulator, env: int) -> Any
     kinds = [Action.PROCESS_KNOWN] * len(dossiers) + [Action.TEST] * len(dossiers.moves)
     for dossier in dossiers.first.values():
         kinds[dossier] = Action.PROCESS_UNKNOWN
-    lanes = [""] * stream.servers
+    lanes = [""] * stream.most_servers
     for begin, end, action, server in tasks[["start", "end", "action", "server"]].tolist():
         lanes[server] = _add_task(
             lanes[server], kinds[action], (begin - start) / span, (end - start) / span

@@ -86,19 +86,29 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     - for fixed ones, each busy server in the order in which they will be free: its remaining time
       over the longest task's, and its task as one 1 among 0s.
 
+    A stream with a cycle, or with a log's days, adds six numbers: the place in the cycle from 0 to
+    1, the share of the most servers that is on duty, and two sines and cosines of the place.
+
     ## Rewards
     - `marginal`: minus the expected weighted time of the action's own job, and of the jobs that
       wait until the next decision.
     - `completion`: minus weight × time in the system, for the jobs that finish during the step.
+
+    Both also charge weight × `leaving` for each job that leaves unserved.
 
     ## Starting State
     A job has just come to an empty system. The seed fixes the jobs, their arrival times, their
     durations and their test results, whatever the policy does. To start from a queue, give
     `reset` the `options={"state": StreamState(waiting)}`. Those jobs do not count as arrivals.
 
+    With a cycle, the episode begins as the cycle does. A log begins with its first job, or on a
+    random day if it has more jobs than `arrivals`.
+
     ## Episode End
     It never terminates. It is truncated at the moment when `arrivals` jobs have come, so its length
-    in time is the same under every policy.
+    in time is the same under every policy. With a cycle, it lasts the fewest whole cycles in which
+    that many come on average. On a log, it goes on until those jobs have gone, or all that are
+    left.
 
     ## Information
     `action_mask` (int8), and after a step `illegal_action`, the `duration` that it took, and the

@@ -32,11 +32,14 @@ def as_stream(
 ) -> Stream:
     """Make a stream of the same jobs and tests. Whatever is not given is the source's own.
 
+    A `rate` or a `load` turns a log's replay into a steady queue of the same jobs.
+
     Args:
         source: The problem. A workload's groups arrive as they do in it, or else in proportion to
             their jobs.
         rate: The mean number of jobs that arrive in a unit of time.
-        load: In place of the rate: the share of the servers' time that processing takes.
+        load: In place of the rate: the share of the servers' time that processing takes. A
+            list of rates keeps its shape.
         servers: The number of servers.
         durations: `fixed` or `exponential`.
         note: Is called with a sentence about anything that had to be changed.
@@ -57,18 +60,38 @@ def as_stream(
     fields = source.__getstate__() if isinstance(source, Stream) else _fields_of(source, note)
     given = {"rate": rate, "servers": servers, "durations": durations}
     fields |= {name: value for name, value in given.items() if value is not None}
+    if fields.get("log") and (rate is not None or load is not None):
+        fields |= _steady(fields)
     if load is not None:
-        if checks.number("The load", load, positive=True) >= 1:
-            raise InputError(f"The load must be under 1, such as 0.8, and not {load:g}.")
-        count = checks.whole("servers", fields.get("servers", 1), most=MAX_SERVERS)
-        if isinstance(source, Stream):
-            mean_time = source.mean_time
-        else:
-            mean_time = source.mean_time_of(_shares_of(source))
-        fields["rate"] = load * count / mean_time
+        fields["rate"] = _rate_for(load, source, fields)
     if fields["rate"] is None:
         raise InputError(NO_RATE)
     return Stream(**fields)
+
+
+def _steady(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the changes that make a steady queue of the jobs of a log."""
+    if checks.is_list(fields["servers"]):
+        raise InputError(
+            "A steady queue has no shifts. Give its number of servers, with --servers."
+        )
+    return {"log": None, "period": None, "rows": len(fields["log"])}
+
+
+def _rate_for(load: float, source: Workload | Stream, fields: dict[str, Any]) -> Any:
+    """Return the rate, or the list of them, that gives this load to a stream with these fields."""
+    is_always_stable = isinstance(source, Stream) and source.is_always_stable
+    if checks.number("The load", load, positive=True) >= 1 and not is_always_stable:
+        raise InputError(f"The load must be under 1, such as 0.8, and not {load:g}.")
+    servers = fields.get("servers", 1)
+    if not checks.is_list(servers):
+        checks.whole("servers", servers, most=MAX_SERVERS)
+    work = load * float(np.mean(servers))
+    if not isinstance(source, Stream):
+        return work / source.mean_time_of(_shares_of(source))
+    if isinstance(source.rate, tuple):
+        return np.multiply(source.rate, work / source.mean_time / source.mean_rate)
+    return work / source.mean_time
 
 
 def _with_one_test_time(instance: Instance, note: Note) -> Instance:

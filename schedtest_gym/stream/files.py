@@ -9,7 +9,8 @@ from schedtest_gym.core import documents
 from schedtest_gym.core.problems import from_data, to_data
 from schedtest_gym.stream.problem import Stream
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_KEYS_OF_VERSION_1 = {"times", "weights", "groups", "tests", "rate", "servers", "durations"}
 
 
 def stream_to_dict(stream: Stream) -> dict[str, Any]:
@@ -28,7 +29,10 @@ def stream_to_dict(stream: Stream) -> dict[str, Any]:
     """
     if not isinstance(stream, Stream):
         raise InputError(f"Expected a Stream, not {type(stream)}.")
-    return {"format_version": FORMAT_VERSION} | to_data(stream)
+    data = to_data(stream)
+    # A stream that needs no later key is saved so that the first release can open it.
+    is_version_1 = data.keys() <= _KEYS_OF_VERSION_1
+    return {"format_version": 1 if is_version_1 else FORMAT_VERSION} | data
 
 
 def stream_from_dict(data: Mapping[str, Any], source: object = "the stream") -> Stream:

@@ -1,14 +1,15 @@
 """The compiled entry points of a stream: loops over a batch of episodes, around `dynamics`.
 
 They write into arrays that are passed in, since a kernel cannot allocate. `env` is an episode's
-row, and a *dossier* is what is known of a job. An episode ends once `arrivals` jobs have come.
+row, and a *dossier* is what is known of a job. `dynamics.set_length` tells how `arrivals` ends an
+episode.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.jit import kernel
+from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations
 from schedtest_gym.core import randomness
 from schedtest_gym.stream import dynamics, observations
@@ -16,7 +17,7 @@ from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 
 DONE = -1
-"""What `step` returns when it has stepped every episode."""
+"""What `step` and `await_decisions` return when they have finished with every episode."""
 
 
 class Step(NamedTuple):
@@ -32,17 +33,42 @@ class Step(NamedTuple):
 
 
 @kernel
-def begin(arrays: Arrays, tables: Tables, envs: Ints) -> None:
+def begin(arrays: Arrays, tables: Tables, envs: Ints, arrivals: int) -> None:
     """Start the next episode in each of `envs`."""
     for env in envs:
-        dynamics.begin(arrays, tables, env)
+        dynamics.begin(arrays, tables, env, arrivals)
 
 
 @kernel
-def begin_with(arrays: Arrays, tables: Tables, envs: Ints, waiting: Ints) -> None:
+def begin_with(
+    arrays: Arrays, tables: Tables, envs: Ints, arrivals: int, waiting: Ints, moment: float
+) -> None:
     """Start the next episode in each of `envs`, with these jobs of each dossier waiting."""
     for env in envs:
-        dynamics.begin_with(arrays, tables, env, waiting)
+        dynamics.begin_with(arrays, tables, env, arrivals, waiting, moment)
+
+
+@inlined
+def _await_decision(arrays: Arrays, tables: Tables, env: int) -> bool:
+    """Move on to an episode's next decision or its end. Return False if jobs need more room."""
+    episode = arrays.episodes[env]
+    while not episode.is_over and not dynamics.is_deciding(arrays, env):
+        if dynamics.is_full(arrays, env):
+            return False
+        dynamics.advance_to_next_event(arrays, tables, env)
+        if len(tables.rates) and episode.is_over and not episode.steps:
+            episode.last_moment += tables.cycle  # so that every episode has a decision
+            episode.is_over = False
+    return True
+
+
+@kernel
+def await_decisions(arrays: Arrays, tables: Tables, envs: Ints) -> int:
+    """Move each of `envs` on to its first decision. Return `DONE`, or one that needs more room."""
+    for env in envs:
+        if not _await_decision(arrays, tables, env):
+            return int(env)
+    return DONE
 
 
 @kernel
@@ -82,29 +108,27 @@ def step(
     """
     if paused == DONE:  # three short loops make the step 7% faster than one long one
         for env in range(len(actions)):
-            episode = arrays.episodes[env]
-            is_over = episode.arrived == arrivals
-            if is_over:
-                dynamics.begin(arrays, tables, env)
-            # Keep the cost and the clock from before the step. The last loop takes the differences.
-            out.rewards[env] = episode.completion if by_completion else episode.marginal
-            out.durations[env] = episode.clock
             out.illegal[env] = False
-            if not is_over:
+            if arrays.episodes[env].is_over:
+                dynamics.begin(arrays, tables, env, arrivals)
+            else:
                 action = dynamics.carried_out(arrays, tables, env, actions[env])
                 out.illegal[env] = action != actions[env]
                 dynamics.start(arrays, tables, env, action)
     for env in range(max(paused, 0), len(actions)):
-        episode = arrays.episodes[env]
-        while episode.arrived < arrivals and not dynamics.is_deciding(arrays, tables, env):
-            if dynamics.is_full(arrays, env):
-                return env
-            dynamics.advance_to_next_event(arrays, tables, env)
+        if not _await_decision(arrays, tables, env):
+            return env
     for env in range(len(actions)):
         episode = arrays.episodes[env]
-        out.rewards[env] -= episode.completion if by_completion else episode.marginal
-        out.durations[env] = episode.clock - out.durations[env]
-        out.clocks[env] = episode.clock
-        out.ended[env] = episode.arrived == arrivals
+        # What passed before an episode's first decision counts in its first step.
+        cost = episode.completion if by_completion else episode.marginal
+        cost = cost if episode.steps else 0.0
+        clock = episode.clock if episode.steps else episode.origin
+        out.rewards[env] = episode.told_cost - cost
+        out.durations[env] = clock - episode.told_clock
+        out.clocks[env] = clock - episode.origin
+        out.ended[env] = episode.is_over
+        episode.told_cost = cost
+        episode.told_clock = clock
         observations.show(arrays, tables, env, out.observations[env], out.masks[env])
     return DONE

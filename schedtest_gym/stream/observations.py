@@ -7,8 +7,13 @@ A *task* is one test or one processing on one server, and `tables.py` explains i
 server, no more columns follow. With several and exponential durations, each kind has the share of
 the servers that are on it. With fixed durations, each busy server has its remaining time, and then
 its kind as one-hot.
+
+A stream with a cycle or a log's days ends with `CLOCK_COLUMNS`: the place in the cycle from 0 to 1,
+the share of the most servers that is on duty, and the sine and the cosine of the place and of twice
+the place, each moved into [0, 1].
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -19,11 +24,13 @@ from gymnasium import spaces
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats, Masks, Observations, Rows
+from schedtest_gym.stream import clock
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.tables import Tables, tables_of
 
 OBSERVATIONS = ("queues",)
+CLOCK_COLUMNS = 6
 # The numbers fall towards 0 as a queue grows. Floats are densest there, so all lengths differ.
 _SHORT = np.float32(4)
 _LONG = np.float32(32)
@@ -31,11 +38,13 @@ _LONG = np.float32(32)
 
 def width_of(tables: Tables) -> int:
     """Return the count of numbers in an observation."""
-    queue_columns = 3 * len(tables.weights)
     kinds = len(tables.kind_times)
-    if tables.servers == 1:
-        return queue_columns
-    return queue_columns + (kinds if tables.counts_kinds else tables.servers * (1 + kinds))
+    server_columns = 0
+    if tables.counts_kinds:
+        server_columns = kinds
+    elif tables.servers > 1:
+        server_columns = tables.servers * (1 + kinds)
+    return 3 * len(tables.weights) + server_columns + (CLOCK_COLUMNS if tables.cycle else 0)
 
 
 @dataclass(frozen=True)
@@ -109,10 +118,25 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
             first = 3 * dossiers + turn * (1 + kinds)
             out[first] = min((task.end - episode.clock) / tables.longest, 1.0)
             out[first + 1 + task.kind] = 1
+    if tables.cycle:
+        _show_clock(episode, tables, out[len(out) - CLOCK_COLUMNS :])
+
+
+@inlined
+def _show_clock(episode: Any, tables: Tables, out: Observations) -> None:
+    place = clock.place_in_cycle(episode, tables)
+    sine = math.sin(2 * math.pi * place)
+    cosine = math.cos(2 * math.pi * place)
+    out[0] = place
+    out[1] = episode.on_duty / tables.servers
+    out[2] = (1 + sine) / 2
+    out[3] = (1 + cosine) / 2
+    out[4] = min(max(0.5 + sine * cosine, 0.0), 1.0)
+    out[5] = cosine * cosine
 
 
 def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
-    """Return the waiting jobs of each dossier, and the servers' columns, or refuse."""
+    """Return the waiting jobs of each dossier, and the columns that follow them, or refuse."""
     queue_columns = 3 * len(tables.weights)
     width = width_of(tables)
     if observations.ndim == 2 and observations.shape[1] == width:

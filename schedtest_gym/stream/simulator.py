@@ -7,6 +7,7 @@ A *task* is one test or one processing on one server, and a *dossier* is what is
 *judge* is `evaluate`, and its *plan* lists the episodes that it wants played.
 """
 
+import math
 from collections.abc import Mapping
 from copy import deepcopy
 from functools import cached_property
@@ -27,11 +28,12 @@ from schedtest_gym.stream.tables import tables_of
 
 REWARDS = ("marginal", "completion")
 MAX_ARRIVALS = 10**12
+_DEVIATIONS = 10  # a Poisson count all but never exceeds its mean by this many
 _DRAWN_TASKS = 40  # the latest tasks that are kept for rendering, for each server
 
 
 class StreamSimulator(Simulator):
-    """`size` episodes of a stream, side by side. Each ends when `arrivals` jobs have come.
+    """`size` episodes of a stream, side by side. Each has about `arrivals` jobs.
 
     If `is_drawn`, the latest tasks are kept for rendering.
     """
@@ -60,7 +62,7 @@ class StreamSimulator(Simulator):
         self.actions = len(self.tables.actions)
         _check_room(self.size * (arrays.episode_bytes(self.tables) + 4 * self.layout.width))
         self.arrays = arrays.build(self.tables, self.size)
-        self.keep_tasks(_DRAWN_TASKS * stream.servers if is_drawn else 0)
+        self.keep_tasks(_DRAWN_TASKS * stream.most_servers if is_drawn else 0)
 
     def for_plan(self, plan: EpisodePlan) -> "StreamSimulator":
         """Return a new simulator for the episodes that a judge wants."""
@@ -77,21 +79,32 @@ class StreamSimulator(Simulator):
         if isinstance(self.logger, Recorder):
             for env in envs.tolist():
                 self._begin(self.everyone[[env]], self.logger.queue_for(env))
+        elif "state" in options:
+            state = self._starting_state(options["state"])
+            self._begin(envs, np.array(state.waiting, np.int64), state.clock or 0.0)
         else:
-            self._begin(envs, self._waiting_in(options["state"]) if "state" in options else None)
+            self._begin(envs, None)
+        while kernels.await_decisions(self.arrays, self.tables, envs) != kernels.DONE:
+            self.make_room()
 
-    def _begin(self, envs: Ints, waiting: Ints | None) -> None:
+    def _begin(self, envs: Ints, waiting: Ints | None, moment: float = 0.0) -> None:
         if self.logger:
             self.logger.start(self, envs, DRAWN if waiting is None else PART_WAY)
+        self.set_out(envs, waiting, moment)
+
+    def set_out(self, envs: Ints, waiting: Ints | None, moment: float = 0.0) -> None:
+        """Start episodes that are empty, or have these jobs waiting, and let no time pass yet."""
         if waiting is None:
-            kernels.begin(self.arrays, self.tables, envs)
+            kernels.begin(self.arrays, self.tables, envs, self.arrivals)
             return
         while self.arrays.jobs.shape[1] < waiting.sum():
             self.make_room()
-        kernels.begin_with(self.arrays, self.tables, envs, waiting)
+        kernels.begin_with(self.arrays, self.tables, envs, self.arrivals, waiting, moment)
 
-    def _waiting_in(self, state: Any) -> Ints:
-        """Return the waiting jobs of a starting state, or raise an `InputError`."""
+    def _starting_state(self, state: Any) -> StreamState:
+        """Return the state, if an episode can start from it, or raise an `InputError`."""
+        if self.stream.log:
+            raise InputError("An episode of a log has the log's own jobs, so it takes no state.")
         dossiers = len(self.tables.weights)
         fits = isinstance(state, StreamState) and len(state.waiting) == dossiers
         if not fits or state.busy or not any(state.waiting):
@@ -99,8 +112,10 @@ class StreamSimulator(Simulator):
                 "An episode of this stream can start from a StreamState that counts the waiting "
                 f"jobs of {dossiers} dossiers. At least one job must wait, and no server be busy."
             )
+        if (state.clock or 0.0) >= (self.tables.cycle or checks.SMALLEST):
+            raise InputError("The state's clock must be a time within the stream's cycle, if any.")
         _check_room(self.size * sum(state.waiting) * arrays.JOB.itemsize)
-        return np.array(state.waiting, np.int64)
+        return state
 
     def _show(self, observations: Observations, masks: Masks) -> None:
         kernels.show(self.arrays, self.tables, observations, masks)
@@ -146,22 +161,39 @@ class StreamSimulator(Simulator):
 
     @cached_property
     def _call(self) -> jit.Caller:
-        return jit.Caller(self.size, varying=("jobs",))
+        return jit.Caller(
+            self.size, varying=("jobs", "patience") if self.stream.has_leaving else ("jobs",)
+        )
 
     def make_room(self) -> None:
         """Double the places for jobs."""
         jobs = self.arrays.jobs
-        _check_room(2 * jobs.nbytes)
-        self.arrays = self.arrays._replace(jobs=np.hstack([jobs, np.zeros_like(jobs)]))
+        patience = self.arrays.patience
+        _check_room(2 * (jobs.nbytes + patience.nbytes))
+        self.arrays = self.arrays._replace(
+            jobs=np.hstack([jobs, np.zeros_like(jobs)]),
+            patience=np.hstack([patience, np.zeros_like(patience)]),
+        )
 
-    def most_steps(self, arrivals: int) -> int:
-        """Return the most decisions that this many jobs can need."""
-        return arrivals * int(self.stream.workload.dossiers.depths.max())
+    def most_jobs(self, arrivals: int) -> int:
+        """Return a number of jobs that an episode of about this many all but never exceeds."""
+        if self.stream.log:
+            return min(arrivals, len(self.stream.log))
+        if not self.stream.cycle:
+            return arrivals
+        in_a_cycle = self.tables.arrivals_by[-1]
+        mean = math.ceil(arrivals / in_a_cycle) * in_a_cycle
+        return math.ceil(mean + _DEVIATIONS * (math.sqrt(mean) + _DEVIATIONS))
+
+    def most_steps(self, arrivals: int, waiting: int = 0) -> int:
+        """Return the most decisions in an episode that starts with so many jobs `waiting`."""
+        jobs = self.most_jobs(arrivals) + waiting
+        return jobs * int(self.stream.workload.dossiers.depths.max())
 
     def keep_actions(self) -> int:
         """Make room for the actions of a whole episode, and return how many that may be."""
         if not self.arrays.actions.size:
-            steps = self.most_steps(self.arrivals + self._longest_first_queue)
+            steps = self.most_steps(self.arrivals, self._longest_first_queue)
             _check_room(4 * self.size * steps)  # here, and again in a log
             self.arrays = self.arrays._replace(actions=np.zeros((self.size, steps), np.int16))
         return self.arrays.actions.shape[1]
@@ -170,6 +202,11 @@ class StreamSimulator(Simulator):
         """Give each episode room for this many of its latest tasks."""
         _check_room(self.size * count * arrays.ENTRY.itemsize)
         self.arrays = self.arrays._replace(recent=np.zeros((self.size, count), arrays.ENTRY))
+
+    def keep_records(self, count: int) -> None:
+        """Give each episode room for the records of this many of its first jobs."""
+        _check_room(self.size * count * arrays.RECORD.itemsize)
+        self.arrays = self.arrays._replace(records=np.zeros((self.size, count), arrays.RECORD))
 
     def how_begun(self) -> Ints:
         """Return `PART_WAY` if an episode is under way or began from a state, else `DRAWN`."""
@@ -184,9 +221,14 @@ class StreamSimulator(Simulator):
         entries["arrivals"] = self.arrivals
 
     def over(self) -> Flags:
-        return self.arrays.episodes["arrived"] >= self.arrivals
+        return self.arrays.episodes["is_over"].copy()
 
     def _copy_of_arrays(self) -> arrays.Arrays:
+        if self.stream.log:
+            raise InputError(
+                "A fork of a log would show the jobs to come. Plan in a stream with no log, such "
+                "as as_stream(stream, load=0.8)."
+            )
         # A fork is not scored, so it gets no columns for past actions.
         return deepcopy(self.arrays._replace(actions=self.arrays.actions[:, :0]))
 
@@ -201,9 +243,14 @@ class StreamSimulator(Simulator):
         episode = self.arrays.episodes[env]
         waiting = self.arrays.counts[env]
         tasks = self.arrays.tasks[env, : episode["busy"]][::-1]  # the first to end comes first
+        clock = on_duty = None
+        if self.tables.cycle:
+            clock = (episode["clock"] + episode["clock_ahead"]) % self.tables.cycle
+            on_duty = episode["on_duty"]
         if self.stream.is_exponential:  # their order would tell which ends first
-            return StreamState(waiting, tuple(np.sort(tasks["kind"])))
-        return StreamState(waiting, tuple(tasks["kind"]), tuple(tasks["end"] - episode["clock"]))
+            return StreamState(waiting, tuple(np.sort(tasks["kind"])), (), clock, on_duty)
+        remaining = tasks["end"] - episode["clock"]
+        return StreamState(waiting, tuple(tasks["kind"]), tuple(remaining), clock, on_duty)
 
     def recent_tasks(self, env: int) -> arrays.Table:
         """Return the latest tasks of a rendered episode, each cut off at the present time."""

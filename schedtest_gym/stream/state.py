@@ -29,6 +29,9 @@ class StreamState:
         busy: Each busy server's kind of task, as its place in the environment's `task_names`.
         remaining: With fixed durations, the time that each busy server still needs, the least
             first.
+        clock: If the stream has a cycle, the time since the present one began. For a log, it is
+            the time of day.
+        on_duty: With a `clock`, the number of servers on duty.
 
     Examples:
         >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic").unwrapped
@@ -40,6 +43,12 @@ class StreamState:
     waiting: tuple[int, ...]
     busy: tuple[int, ...] = ()
     remaining: tuple[float, ...] = ()
+    clock: float | None = None
+    on_duty: int | None = None
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"StreamState({', '.join(given)})"
 
     def __post_init__(self) -> None:
         for name in ("waiting", "busy", "remaining"):
@@ -49,13 +58,15 @@ class StreamState:
             waiting=tuple(checks.whole("waiting", each, 0, 2**31 - 1) for each in self.waiting),
             busy=tuple(checks.whole("busy", each, 0) for each in self.busy),
             remaining=tuple(checks.number("remaining", each) for each in self.remaining),
+            clock=None if self.clock is None else checks.number("clock", self.clock),
+            on_duty=None if self.on_duty is None else checks.whole("on_duty", self.on_duty, 0),
         )
 
 
-def _unchecked_state(waiting: list[int], busy: list[int], remaining: list[float]) -> StreamState:
+def _unchecked_state(**fields: Any) -> StreamState:
     """Make a state from our own arrays. Checking it would take longer than most agents do."""
     state = object.__new__(StreamState)
-    vars(state).update(waiting=tuple(waiting), busy=tuple(busy), remaining=tuple(remaining))
+    vars(state).update(fields)
     return state
 
 
@@ -70,15 +81,17 @@ def task_names(stream: Stream) -> tuple[str, ...]:
 
 
 class StateBatch:
-    """States, one in each row: the waiting jobs, and an observation's columns for the servers.
+    """States, one in each row: the waiting jobs, and the `columns` of an observation after those.
 
     It also has `rows` and `beliefs`, as for a workload with no job yet to arrive and one scenario.
     So a workload's heuristic policies can read it.
     """
 
-    def __init__(self, tables: Tables, counts: Rows, servers: Floats) -> None:
+    def __init__(self, tables: Tables, counts: Rows, columns: Floats) -> None:
         self._tables = tables
-        self._servers = servers
+        server_columns = columns.shape[1] - (observations.CLOCK_COLUMNS if tables.cycle else 0)
+        self._servers = columns[:, :server_columns]
+        self._clock = columns[:, server_columns:]
         self.counts = counts
         self.rows = np.column_stack([counts, np.zeros(len(counts), np.int32)])
         self.beliefs = np.ones((len(counts), 1))
@@ -102,21 +115,39 @@ class StateBatch:
         columns = self._servers if self._tables.counts_kinds else self._servers[:, :0]
         return np.rint(columns * self._tables.servers).astype(np.int64)
 
+    @cached_property
+    def places(self) -> Floats:
+        """The share of the cycle that has passed; 0 if there is no cycle."""
+        return self._clock[:, 0].astype(np.float64) if self._tables.cycle else np.zeros(len(self))
+
     def states(self) -> Iterator[StreamState]:
         """Yield each row as a `StreamState`."""
         tables = self._tables
         for row, waiting in enumerate(self.counts.tolist()):
-            if tables.servers == 1:
-                yield _unchecked_state(waiting, [], [])
-            elif tables.counts_kinds:
-                busy = np.arange(len(tables.kind_times)).repeat(self.kinds[row])
-                yield _unchecked_state(waiting, busy.tolist(), [])
-            else:
-                # Each server has its remaining time, and then its kind of task as one-hot.
-                turns = self._servers[row].reshape(-1, 1 + len(tables.kind_times))
-                servers, busy = turns[:, 1:].nonzero()
-                remaining = turns[servers, 0] * tables.longest
-                yield _unchecked_state(waiting, busy.tolist(), remaining.tolist())
+            busy, remaining = self._tasks(row)
+            clock = on_duty = None
+            if tables.cycle:
+                clock = self.places.item(row) * tables.cycle
+                on_duty = round(self._clock.item(row, 1) * tables.servers)
+            yield _unchecked_state(
+                waiting=tuple(waiting),
+                busy=tuple(busy),
+                remaining=tuple(remaining),
+                clock=clock,
+                on_duty=on_duty,
+            )
+
+    def _tasks(self, row: int) -> tuple[list[int], list[float]]:
+        """Return the kinds of one state's tasks, and their remaining times if those are known."""
+        tables = self._tables
+        if tables.servers == 1:
+            return [], []
+        if tables.counts_kinds:
+            return np.arange(len(tables.kind_times)).repeat(self.kinds[row]).tolist(), []
+        # Each server has its remaining time, and then its kind of task as one-hot.
+        turns = self._servers[row].reshape(-1, 1 + len(tables.kind_times))
+        servers, busy = turns[:, 1:].nonzero()
+        return busy.tolist(), (turns[servers, 0] * tables.longest).tolist()
 
 
 class StreamEngine:
@@ -134,8 +165,8 @@ class StreamEngine:
 
     def of_observations(self, shown: Floats) -> StateBatch:
         """Return the states behind observations, or raise an `InputError`."""
-        counts, servers = observations.decode(self._stream_tables, shown)
-        return StateBatch(self._stream_tables, counts, servers)
+        counts, columns = observations.decode(self._stream_tables, shown)
+        return StateBatch(self._stream_tables, counts, columns)
 
     states = of_observations  # a stream's simulator gives its states as observations
 
@@ -161,6 +192,11 @@ class StreamEngine:
             columns = np.zeros((len(state.busy), 1 + kinds))
             columns[np.arange(len(columns)), 1 + np.array(state.busy, int)] = 1
             columns[: len(state.remaining), 0] = np.divide(state.remaining, tables.longest)
+        if tables.cycle:
+            clock = np.zeros(observations.CLOCK_COLUMNS)  # a policy reads only the first two
+            clock[0] = np.float32((state.clock or 0.0) / tables.cycle % 1)
+            clock[1] = (state.on_duty or 0) / tables.servers
+            columns = np.append(columns, clock)
         return StateBatch(tables, np.array([state.waiting], np.int32), columns.reshape(1, -1))
 
     def translation_for(self, home: Any, observation: str | None) -> None:

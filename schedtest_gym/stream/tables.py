@@ -14,11 +14,19 @@ from numpy.typing import NDArray
 
 from schedtest_gym.base.errors import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.stream.log import Log
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload import arrays
 from schedtest_gym.workload import tables as of_workload
 
 MAX_KINDS = 5000
+GROUP = np.dtype([("share", "f8"), ("dossier", "u4")], align=True)
+ROW = np.dtype(
+    [(name, "f8") for name in ("arrival", "time", "weight", "test_factor", "waited", "clock_ahead")]
+    + [("outcome", "u4"), ("group", "u4"), ("left", "?")],
+    align=True,
+)
+"""A job of a log. Its tests take `test_factor` times their usual time."""
 
 
 class Tables(NamedTuple):
@@ -26,13 +34,20 @@ class Tables(NamedTuple):
 
     A *kind* of task is all that matters of what a busy server does. The first kinds are for
     processing, and then each action that tests has its own.
+
+    The arrays for a cycle, for shifts, for leaving and for a log are empty if the stream lacks that
+    part. Kernels ask for their lengths, so that one with fixed sizes drops the code for them.
     """
 
     rate: float
+    """On average over all hours."""
     servers: int
+    """The most that are ever on duty."""
     is_exponential: bool
-    mix: NDArray[np.void]
-    """For each group, its share and its dossier."""
+    groups: NDArray[np.void]
+    """For each group, its share of the arrivals and its dossier."""
+    last_group: int
+    """The last group that has a share."""
     actions: NDArray[np.void]
     """Each action's dossier and test, as in a workload."""
     weights: Floats
@@ -56,9 +71,27 @@ class Tables(NamedTuple):
     kind_of_test: int
     """Added to the number of an action that tests, it gives its kind."""
     counts_kinds: bool
-    """Whether states count the servers on each kind. They do for several exponential servers."""
+    """Whether states count the servers on each kind. They do if durations are exponential, unless
+    the stream is plain and has one server."""
     longest: float
     """The longest mean time of any task."""
+    cycle: float
+    """The length of the cycle, or of a log's day; 0 if there is none."""
+    rates: Floats
+    """The rate in each period of the cycle."""
+    arrivals_by: Floats
+    """The mean number of a cycle's jobs that have arrived by the end of each period."""
+    shift_ends: Floats
+    """When each shift ends. The shifts then repeat."""
+    shift_servers: Ints
+    patiences: Floats
+    """The mean patience of a job with each dossier."""
+    leaving: float
+    rows: NDArray[np.void]
+    """The jobs of a log."""
+    first_rows: Ints
+    """The first row of each of the log's days."""
+    is_shuffled: bool
 
 
 @lru_cache(maxsize=8)
@@ -69,7 +102,7 @@ def tables_of(stream: Stream) -> Tables:
     # Here and below, index 0 is the workload's only scenario. The first column is a likelihood.
     _, times, weights, own_costs = np.array(known.nodes[:, 0].T)
     tests = known.actions[known.dossiers :]
-    counts_kinds = stream.is_exponential and stream.servers > 1
+    counts_kinds = stream.is_exponential and (stream.most_servers > 1 or not stream.is_plain)
     # With exponential durations, a busy server's mean time tells when it is likely to be free.
     told_apart = stream.times if counts_kinds else [max(stream.times)] * len(stream.times)
     processing, outcome_kinds = np.unique(told_apart, return_inverse=True)
@@ -79,11 +112,17 @@ def tables_of(stream: Stream) -> Tables:
             "differ. Use fixed durations, or round the times."
         )
     kind_times = np.append(processing, tests["time"])
+    log = stream.log
+    rates = stream.rates if stream.cycle and not log else np.zeros(0)
+    shift_ends, shift_servers = _shifts(stream)
+    patiences = [stream.patiences[group] for group in stream.workload.dossiers.groups]
+    groups = _groups(stream)
     return Tables(
-        rate=stream.rate,
-        servers=stream.servers,
+        rate=stream.mean_rate,
+        servers=stream.most_servers,
         is_exponential=stream.is_exponential,
-        mix=known.mix,
+        groups=groups,
+        last_group=int(np.flatnonzero(groups["share"])[-1]),
         actions=known.actions,
         weights=weights,
         own_costs=np.append(own_costs, weights[tests["dossier"]] * tests["time"]),
@@ -97,4 +136,49 @@ def tables_of(stream: Stream) -> Tables:
         kind_of_test=len(processing) - known.dossiers,
         counts_kinds=counts_kinds,
         longest=float(kind_times.max()),
+        cycle=(log.day if log else None) or stream.cycle or 0.0,
+        rates=rates,
+        arrivals_by=rates.cumsum() * (stream.period or 0.0),
+        shift_ends=shift_ends,
+        shift_servers=shift_servers,
+        patiences=np.array(patiences if stream.has_leaving else [], np.float64),
+        leaving=stream.leaving or 0.0,
+        rows=_rows(stream, log) if log else np.zeros(0, ROW),
+        first_rows=np.flatnonzero(np.diff(log.stretches if log else [], prepend=-1)),
+        is_shuffled=bool(log and log.is_shuffled),
     )
+
+
+def _groups(stream: Stream) -> NDArray[np.void]:
+    shares = stream.workload.newcomer_shares
+    dossiers = stream.workload.dossiers.first
+    names = [group.name for group in stream.groups]
+    return np.array([(shares.get(name, 0.0), dossiers.get(name, 0)) for name in names], GROUP)
+
+
+def _shifts(stream: Stream) -> tuple[Floats, Ints]:
+    """Return when each run of periods with the same servers ends, and those servers."""
+    servers = stream.on_duty
+    changes = np.flatnonzero(np.diff(servers))
+    last_periods = np.append(changes, len(servers) - 1) if len(changes) else changes
+    ends: Floats = np.multiply(last_periods + 1, stream.period or 0.0)
+    return ends, servers[last_periods]
+
+
+def _rows(stream: Stream, log: Log) -> NDArray[np.void]:
+    rows = np.zeros(len(log), ROW)
+    columns = {
+        "arrival": log.arrived,
+        "time": log.times,
+        "weight": log.weights,
+        "test_factor": 1.0 if log.test_factors is None else log.test_factors,
+        "waited": log.waited,
+        "clock_ahead": log.clock_ahead,
+        "outcome": log.outcomes,
+        "group": log.groups,
+        "left": None if log.waited is None else log.left,
+    }
+    for name, column in columns.items():
+        if column is not None:
+            rows[name] = column
+    return rows

@@ -99,6 +99,8 @@ class Dossiers:
     """log P(the outcome and the job's results | the scenario), by dossier, scenario and outcome."""
     first: dict[str, int]
     """The dossier of each group's untested jobs, if it has any jobs."""
+    groups: tuple[str, ...]
+    """For each dossier, a group whose jobs can have it."""
     finished: Floats
     """The log-likelihood of each kind of finished job, by scenario."""
     moves: tuple[Move, ...]
@@ -116,8 +118,9 @@ class Dossiers:
         outcomes: Sequence[tuple[float, float]],
         *,
         first_group_arrives: bool,
+        traits: Mapping[str, Hashable],
     ) -> None:
-        search = _Search(groups, tests, confusions, first_group_arrives)
+        search = _Search(groups, tests, confusions, first_group_arrives, traits)
         # A test uses up a repeat, so those with the most tests left come first.
         order = sorted(range(len(search.left)), key=lambda each: -sum(search.left[each]))
         if first_group_arrives:
@@ -125,6 +128,7 @@ class Dossiers:
         numbers = np.append(np.argsort(order), -1)  # a lead of -1 stays -1
         self.tables = np.array([search.register.tables[each] for each in order])
         self.first = {name: int(numbers[each]) for name, each in search.first.items()}
+        self.groups = tuple(search.pasts[each][0] for each in order)
         self.names = self._named([search.history(each) for each in order], outcomes)
         moves = self._processing()
         for dossier, each in enumerate(order):
@@ -197,12 +201,14 @@ class _Search:
         tests: Sequence[Test],
         confusions: Sequence[Floats],
         first_group_arrives: bool,
+        traits: Mapping[str, Hashable],
     ) -> None:
         self.register = _Register()
+        self._traits = traits
         self._tests = tests
         self.left: list[tuple[int, ...]] = []
         """For each dossier, how often a job may still have each test."""
-        self._pasts: list[tuple[str, tuple[str, ...]]] = []
+        self.pasts: list[tuple[str, tuple[str, ...]]] = []
         """For each dossier, a group and some results that lead to it."""
         self.leads: list[dict[int, Ints]] = []
         """For each dossier and each test that it may have, the dossier after each result."""
@@ -229,17 +235,18 @@ class _Search:
         is_certain = (table > -np.inf).any(axis=0).sum() == 1
         left = (0,) * len(left) if is_certain else left
         # The newcomers' dossier comes first, so no test may lead to it, even if it is certain.
-        dossier = self.register.number(table, (left, is_certain and is_newcomer))
+        kind = left, is_certain and is_newcomer, self._traits.get(past[0])
+        dossier = self.register.number(table, kind)
         if dossier == len(self.left):
             self.left.append(left)
-            self._pasts.append(past)
+            self.pasts.append(past)
         return dossier
 
     def _after(self, dossier: int, test: int) -> Ints:
         """Return the dossier after each result of a test, or −1 for one that cannot be."""
         tables = self.register.tables[dossier][..., None] + self._confusions[test]
         left = tuple(count - (index == test) for index, count in enumerate(self.left[dossier]))
-        group, seen = self._pasts[dossier]
+        group, seen = self.pasts[dossier]
         this_test = self._tests[test]
         leads = np.full(tables.shape[-1], -1)
         for result in np.flatnonzero((tables > -np.inf).any(axis=(0, 1))):
@@ -249,7 +256,7 @@ class _Search:
 
     def history(self, dossier: int) -> str:
         """Describe one way in which a job comes by a dossier."""
-        group, seen = self._pasts[dossier]
+        group, seen = self.pasts[dossier]
         if not seen:
             names = "/".join(name for name, first in self.first.items() if first == dossier)
             return f"untested {names}" if len(self.first) > 1 else "untested"

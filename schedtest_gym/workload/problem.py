@@ -7,7 +7,7 @@ A *scenario* is a hidden condition that lasts for an episode.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -262,7 +262,13 @@ class Workload(FrozenProblem):
             self.confusions,
             list(zip(self.times, self.weights, strict=True)),
             first_group_arrives=len(self.newcomer_shares) == 1,
+            traits=self.traits,
         )
+
+    @property
+    def traits(self) -> Mapping[str, Hashable]:
+        """What sets groups apart besides their chances. Jobs that differ in it share no dossier."""
+        return {}
 
     @property
     def action_names(self) -> tuple[str, ...]:

@@ -22,7 +22,6 @@ from baselines.scoring.standing import Standing
 from baselines.scoring.stream.stability_words import stability_in_words
 from baselines.solvers.policy import Policy, RandomPolicy
 from baselines.solvers.stream import formulas
-from baselines.solvers.stream.bound.chain import why_no_bound
 from baselines.solvers.stream.oracle import StreamOracle
 from baselines.solvers.stream.policy import compiled_form
 from baselines.solvers.stream.runs import Compiled, Runs
@@ -35,8 +34,9 @@ from baselines.solvers.stream.sampling import (
     sampled,
     usual_effort,
 )
+from baselines.solvers.stream.solution import why_no_bound
 from baselines.solvers.stream.stability import always
-from baselines.solvers.stream.tuned_rule import TunedRule
+from baselines.solvers.stream.tuned_rule import ClocklessRule, TunedRule
 from baselines.solvers.workload.heuristics import Index, WorkloadMyopic, WorkloadProcessAll
 from baselines.solvers.workload.losses import KINDS
 from schedtest_gym import Stream
@@ -45,6 +45,7 @@ RULES: Mapping[str, type[Policy]] = MappingProxyType(
     {
         "solver": StreamOracle,
         "tuned-rule": TunedRule,
+        "clockless-rule": ClocklessRule,
         "myopic": WorkloadMyopic,
         "index": Index,
         "process-all": WorkloadProcessAll,
@@ -60,10 +61,12 @@ _LEAST_EXPLAINED = 0.75
 def compared_rules(stream: Stream) -> list[str]:
     """Return the names of the rules that every agent is set beside."""
     names = ["tuned_rule", "myopic", "index", NEVER_TESTING]
+    if stream.cycle and not stream.log:
+        names.insert(1, "clockless_rule")
     return names if why_no_bound(stream) else ["solver", *names]
 
 
-def _compiled(stream: Stream, name: str) -> Compiled:
+def compiled_rule(stream: Stream, name: str) -> Compiled:
     """Return a rule in the form that the kernel plays."""
     policy = compiled_form(RULES[name.replace("_", "-")](stream))
     assert policy
@@ -73,7 +76,7 @@ def _compiled(stream: Stream, name: str) -> Compiled:
 @lru_cache(maxsize=256)
 def rules_runs(stream: Stream, name: str, runs: tuple[tuple[int, int], ...]) -> Runs:
     """Play a rule's runs, each with its seed and its number of jobs."""
-    policy = _compiled(stream, name)
+    policy = compiled_rule(stream, name)
     return np.concatenate([runner_of(stream).run(policy, seed, jobs) for seed, jobs in runs])
 
 
@@ -84,7 +87,7 @@ def rules_sample(stream: Stream, name: str) -> Sample:
     def play(jobs: int) -> Runs:  # they are kept, since `saving_over` often asks for the same
         return rules_runs(stream, name, tuple((seed, jobs) for seed in SEEDS))
 
-    return sampled(stream, play, usual_effort(stream), always(_compiled(stream, name)))
+    return sampled(stream, play, usual_effort(stream), always(compiled_rule(stream, name)))
 
 
 def rules_cost(stream: Stream, name: str) -> Mean:
@@ -152,8 +155,8 @@ def _mistakes(
     """Split the regret by kind of mistake, or return nothing where the split would be unsure."""
     lower, upper = bounds
     regret = cost - lower
-    if stream.servers > 1 or not _LEAST_WIDTHS * (upper - lower) < regret < math.inf:
+    if stream.most_servers > 1 or not _LEAST_WIDTHS * (upper - lower) < regret < math.inf:
         return {}
-    jobs = runs["time"].sum() * stream.rate
+    jobs = runs["time"].sum() * stream.mean_rate
     losses = {kind: float(runs[kind].sum() / jobs) for kind in KINDS}
     return losses if sum(losses.values()) > _LEAST_EXPLAINED * regret else {}

@@ -20,8 +20,6 @@ from baselines.scoring.logged_episodes import counted_episodes
 from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation, caveats_of
 from baselines.scoring.stream import judge, playing
-from baselines.solvers.policy import NotEnumerableError
-from baselines.solvers.stream.bound.chain import why_no_bound
 from baselines.solvers.stream.oracle import StreamOracle
 from baselines.solvers.stream.runs import Compiled, Runs
 from baselines.solvers.stream.sampling import (
@@ -30,7 +28,7 @@ from baselines.solvers.stream.sampling import (
     sample_of,
     why_unmeasurable,
 )
-from baselines.solvers.stream.solution import solution_of
+from baselines.solvers.stream.solution import solution_of, why_no_bound
 from baselines.solvers.stream.tuned_rule import TunedRule
 from baselines.solvers.workload.heuristics import TestEverything
 from schedtest_gym import InputError, Stream
@@ -66,11 +64,8 @@ class StreamModel(Model):
             "actions": len(stream.action_names),
         }
         sizes_in_words = ", ".join(f"{name} {size:,}" for name, size in sizes.items())
-        heading = (
-            f"servers {stream.servers:,}, rate {stream.rate:.6g}, load {stream.load:.4g}, "
-            f"{stream.durations} durations\n{sizes_in_words}"
-        )
-        cause = why_unmeasurable(stream) or why_no_bound(stream)
+        heading = f"{setting_in_words(stream)}\n{sizes_in_words}"
+        cause = (None if stream.log else why_unmeasurable(stream)) or why_no_bound(stream)
         return Facts(figures | sizes, heading, why_unscored=cause)
 
     def _prepare(self, progress: Progress) -> None:
@@ -110,14 +105,9 @@ class StreamModel(Model):
 
     def play(self, agent: Any, problem: Problem, options: Options) -> playing.Played:
         """Play the runs by which an agent is scored."""
-        if options.method == "exact":
-            raise NotEnumerableError("A stream never ends")
-        options.check_oracle([self.definition])
-        # These two refuse a bad number of episodes and a bad observation, before any long work.
-        playing.seeds_of(options)
-        problem.make_env()
+        playing.check_options(problem, options)
         self._prepare(options.progress)
-        return playing.play(agent, problem, options)
+        return playing.play(playing.Performer(agent, problem, options), self.definition, options)
 
     def evaluate(self, agent: Any, problem: Problem, options: Options) -> Evaluation:
         sample = self.play(agent, problem, options).sample
@@ -144,6 +134,28 @@ class StreamModel(Model):
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
         """Draw a random action for each sub-environment, which is a test with the given chance."""
         return WorkloadEngine(self.definition.workload).explore(test_chances, rng)
+
+
+def setting_in_words(stream: Stream) -> str:
+    """Describe a stream's servers, arrivals and durations in one line."""
+    fewest = stream.on_duty.min()
+    servers = f"{stream.most_servers:,}"
+    if fewest < stream.most_servers:
+        servers = f"{fewest:,} to {servers}"
+    rate = f"{stream.rates.max():.6g}"
+    if np.ptp(stream.rates):
+        rate = f"{stream.rates.min():.6g} to {rate}"
+    parts = [f"servers {servers}", f"rate {rate}", f"load {stream.load:.4g}"]
+    if stream.log:
+        parts.append(f"a replay of {len(stream.log):,} jobs")
+    else:
+        parts.append(f"{stream.durations} durations")
+        if stream.cycle:
+            parts.append(f"a cycle of {stream.cycle:.6g}")
+    if stream.has_leaving:
+        patiences = sorted(set(stream.patiences.values()))
+        parts.append(f"patience {' or '.join(f'{each:.4g}' for each in patiences)}")
+    return ", ".join(parts)
 
 
 def _replayed(stream: Stream, entries: Entries) -> Runs:

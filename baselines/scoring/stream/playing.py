@@ -20,11 +20,12 @@ from baselines.scoring.adapters.players import player_for
 from baselines.scoring.adapters.trial import TRIAL_SEED
 from baselines.scoring.interface import Problem
 from baselines.scoring.options import Options
-from baselines.solvers.policy import Policy
+from baselines.solvers.policy import NotEnumerableError, Policy
 from baselines.solvers.stream import stability
 from baselines.solvers.stream.policy import compiled_form
 from baselines.solvers.stream.runs import Compiled, Runs
 from baselines.solvers.stream.sampling import RUNS, Effort, Sample, runner_of, sampled, usual_effort
+from schedtest_gym import Stream
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Ints
 from schedtest_gym.core.batches import seeds_from
@@ -51,37 +52,52 @@ def seeds_of(options: Options) -> range:
     return range(options.seed, options.seed + count)
 
 
-def play(agent: Any, problem: Problem, options: Options) -> Played:
+def check_options(problem: Problem, options: Options) -> None:
+    """Refuse what does not suit a stream, before any long work."""
+    if options.method == "exact":
+        raise NotEnumerableError("A stream never ends")
+    options.check_oracle([problem.definition])
+    seeds_of(options)  # which refuses a bad number of episodes
+    problem.make_env()  # which refuses a bad observation
+
+
+class Performer:
+    """An agent that is ready to play runs of a stream."""
+
+    def __init__(self, agent: Any, problem: Problem, options: Options) -> None:
+        stream = problem.definition
+        layout = StreamLayout(stream, problem.observation)
+        # An agent is watched for a memory in an empty system, and in a long queue.
+        starts = stability.empty_and_long(stream)
+        trial = EpisodePlan(seeds_from(TRIAL_SEED, len(starts)), [stream], _TRIAL_JOBS, starts)
+        player = player_for(
+            agent, [stream], layout, options.deterministic, own_env=options.own_env, trial=trial
+        )
+        is_ours = isinstance(player.agent, Policy) and not player.env
+        self.compiled = compiled_form(player.agent) if is_ours else None
+        self.is_for_a_curve = bool(options.usual_jobs) and not self.compiled
+        """Only a learning curve sets the option `usual_jobs`."""
+        self.record: stability.Recorder = partial(_recorded, player, options.progress)
+        if self.compiled:
+            self.record = stability.always(self.compiled)
+
+
+def play(performer: Performer, stream: Stream, options: Options) -> Played:
     """Find out whether an agent is stable, and if so, play runs that are as long as it needs."""
-    stream = problem.definition
     runner = runner_of(stream)
     seeds = seeds_of(options)
-    layout = StreamLayout(stream, problem.observation)
-    # An agent is watched for a memory in an empty system, and in a long queue.
-    starts = stability.empty_and_long(stream)
-    trial = EpisodePlan(seeds_from(TRIAL_SEED, len(starts)), [stream], _TRIAL_JOBS, starts)
-    player = player_for(
-        agent, [stream], layout, options.deterministic, own_env=options.own_env, trial=trial
-    )
-    is_ours = isinstance(player.agent, Policy) and not player.env
-    compiled = compiled_form(player.agent) if is_ours else None
-    is_for_a_curve = bool(options.usual_jobs) and not compiled  # only a learning curve sets it
-    # `record` plays a run from each of some starts, and returns compiled policies that repeat them.
-    if compiled:
-        record = stability.always(compiled)
+    effort = _FOR_A_CURVE if performer.is_for_a_curve else _FOR_AN_AGENT
+    if performer.compiled:
         effort = usual_effort(stream)
-    else:
-        record = partial(_recorded, player, options.progress)
-        effort = _FOR_A_CURVE if is_for_a_curve else _FOR_AN_AGENT
     policies = list[Compiled]()  # those of the latest runs, which are the ones that count
 
     def runs(jobs: int) -> Runs:
-        policies[:] = record(seeds[0], [None] * len(seeds), jobs)
+        policies[:] = performer.record(seeds[0], [None] * len(seeds), jobs)
         pairs = zip(policies, seeds, strict=True)
         return np.concatenate([runner.run(policy, seed, jobs) for policy, seed in pairs])
 
     # Trying long queues at each point of a curve would take longer than the training.
-    sample = sampled(stream, runs, effort, None if is_for_a_curve else record)
+    sample = sampled(stream, runs, effort, None if performer.is_for_a_curve else performer.record)
     return Played(sample, policies)
 
 

@@ -30,20 +30,24 @@ def own_cost(stream: Stream) -> float:
 def process_all_cost(stream: Stream) -> float | None:
     """Return the cost of never testing, by Cobham's formula for a queue with priorities.
 
-    The formula holds for one server, and for several whose jobs all have the same exponential time.
-    For any other stream, the result is None.
+    The formula holds for a plain stream with one server, or with several whose jobs all have the
+    same exponential time. For any other stream, the result is None.
     """
-    if stream.servers == 1:
-        residual = stream.rate * time_moment(stream, 2) / 2
+    if not stream.is_plain:
+        return None
+    if stream.most_servers == 1:
+        residual = stream.mean_rate * time_moment(stream, 2) / 2
     elif stream.is_exponential and np.ptp(np.compress(stream.probs > 0, stream.times)) == 0:
-        residual = _erlang_c(stream.servers, stream.load) * stream.mean_time / stream.servers
+        residual = (
+            _erlang_c(stream.most_servers, stream.load) * stream.mean_time / stream.mean_servers
+        )
     else:
         return None
     tables = tables_of(stream)
     times = of_workload.outcome_chances(stream.workload)[:, 0] @ stream.times
     # `ranking` has the dossiers in order of priority: the lowest time over weight first.
     shares = arriving_shares(stream)[tables.ranking]
-    loads = stream.rate * shares * times[tables.ranking] / stream.servers
+    loads = stream.mean_rate * shares * times[tables.ranking] / stream.mean_servers
     waits = residual / (1 - loads.cumsum()) / (1 - loads.cumsum() + loads)
     return own_cost(stream) + float(shares * tables.weights[tables.ranking] @ waits)
 
@@ -68,13 +72,13 @@ def most_testing(stream: Stream) -> float:
 
 def greatest_load(stream: Stream) -> float:
     """Return the load if every job has every test, which no policy exceeds."""
-    return stream.load + stream.rate * most_testing(stream) / stream.servers
+    return stream.load + stream.mean_rate * most_testing(stream) / stream.mean_servers
 
 
 def arriving_shares(stream: Stream) -> Floats:
     """Return the share of the jobs that arrive with each dossier."""
     tables = tables_of(stream)
-    shares = np.bincount(tables.mix["dossier"], tables.mix["share"], len(tables.weights))
+    shares = np.bincount(tables.groups["dossier"], tables.groups["share"], len(tables.weights))
     return shares.astype(np.float64)
 
 
@@ -97,4 +101,4 @@ def load_under(stream: Stream, taken: Ints) -> float:
         testing += tested * action["time"]
         branches = slice(action["first"], action["end"])
         reaching[tables.targets[branches]] += tested * tables.chances[branches, 0]
-    return stream.load + stream.rate * float(testing) / stream.servers
+    return stream.load + stream.mean_rate * float(testing) / stream.mean_servers

@@ -18,8 +18,8 @@ from baselines.solvers.stream.bound.table import Table
 from baselines.solvers.workload import heuristic_kernels
 from baselines.solvers.workload.heuristic_kernels import RECORDED
 from schedtest_gym.base.jit import inlined, kernel
-from schedtest_gym.base.types import Actions, Floats, Ints, Rows
-from schedtest_gym.stream import dynamics
+from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Rows
+from schedtest_gym.stream import clock, dynamics
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 from schedtest_gym.workload import tables as of_workload
@@ -53,6 +53,8 @@ class Guide(NamedTuple):
     """The actions to replay, if the rule is `RECORDED`."""
     belief: Floats
     """Always [1], since a stream has one scenario. A workload's rules ask for it."""
+    is_special: Flags
+    """For each equal part of the cycle, whether a rule's special thresholds hold, if any do."""
     is_scored: bool
     rate: float
     """The cost in a unit of time that the table was solved for."""
@@ -72,6 +74,16 @@ def _by_thresholds(rule: Thresholds, counts: Any) -> int:
             chosen = rule.order[place]
     needed = rule.least[chosen] + rule.per_other[chosen] * (waiting - counts[chosen])
     return int(rule.action[chosen] if counts[chosen] >= needed - _TIE else chosen)
+
+
+@inlined
+def _by_the_clock(
+    usual: Thresholds, special: Thresholds, is_special: Flags, counts: Any, place: float
+) -> int:
+    """Return the action of whichever rule holds at this place in the cycle."""
+    if len(is_special) and is_special[clock.part_at(place, len(is_special))]:
+        return _by_thresholds(special, counts)
+    return _by_thresholds(usual, counts)
 
 
 @inlined
@@ -119,10 +131,17 @@ def _layer_of(table: Table, kinds: Any) -> int:
 
 
 @kernel
-def decide_by_thresholds(rule: Thresholds, counts: Rows, out: Ints) -> None:
+def decide_by_thresholds(
+    usual: Thresholds,
+    special: Thresholds,
+    is_special: Flags,
+    counts: Rows,
+    places: Floats,
+    out: Ints,
+) -> None:
     """Write the rule's action in each state."""
     for row in range(len(out)):
-        out[row] = _by_thresholds(rule, counts[row])
+        out[row] = _by_the_clock(usual, special, is_special, counts[row], places[row])
 
 
 @kernel
@@ -165,13 +184,14 @@ def play(
     known: of_workload.Tables,
     notes: Notes,
     thresholds: Thresholds,
+    special: Thresholds,
     table: Table,
     guide: Guide,
     until: int,
     out: Any,
     taken: Ints,
 ) -> bool:
-    """Go on with the first episode of `arrays`, until `until` jobs have arrived.
+    """Go on with the first episode of `arrays`, until it has had `until` jobs.
 
     Args:
         arrays: The simulator's state.
@@ -179,9 +199,10 @@ def play(
         known: The tables of the stream's workload, which the rules of thumb read.
         notes: Scratch space for those rules.
         thresholds: The rule to follow, if the guide says `THRESHOLDS`.
+        special: The rule to follow in the guide's special hours.
         table: The values behind the bound, if the guide says to score by them.
         guide: How to choose actions.
-        until: The number of arrivals at which to stop.
+        until: The number of arrivals at which to stop, as `dynamics.set_length` takes it.
         out: One record of sums, which is added to.
         taken: The count of each action, which is added to.
 
@@ -192,10 +213,12 @@ def play(
     counts = arrays.counts[0]
     sums = out[0]
     layer = _layer_of(table, arrays.kinds[0]) if guide.is_scored else 0
-    while episode.arrived < until:
-        if dynamics.is_deciding(arrays, tables, 0):
+    dynamics.set_length(episode, tables, until)
+    while not episode.is_over:
+        if dynamics.is_deciding(arrays, 0):
             if guide.rule == THRESHOLDS:
-                action = _by_thresholds(thresholds, counts)
+                place = clock.place_in_cycle(episode, tables)
+                action = _by_the_clock(thresholds, special, guide.is_special, counts, place)
             elif guide.rule == GREEDY:
                 action = _greedy(table, guide, layer, counts)
             elif guide.rule == RECORDED:
@@ -214,10 +237,10 @@ def play(
         # With one server, a decision's move lasts until its task ends.
         if guide.is_scored and (tables.servers > 1 or not episode.busy):
             _note_move(table, table.first_moves[layer + 1] - 1, counts, sums)
-        clock = episode.clock
-        free = tables.servers - episode.busy
+        before = episode.clock
+        free = max(np.int64(episode.on_duty) - np.int64(episode.busy), 0)
         kind = dynamics.advance_to_next_event(arrays, tables, 0)
-        sums.idle += free * (episode.clock - clock)
-        if guide.is_scored and kind != dynamics.ARRIVAL:
+        sums.idle += free * (episode.clock - before)
+        if guide.is_scored and kind != dynamics.NO_TASK:
             layer = table.ended[layer, kind]
     return True

@@ -4,7 +4,7 @@ A *run* is one simulation, of which only some sums are kept. Its cost is mostly 
 has a bound, the *slacks* of the run's moves (see docs/stream-bound.md) give a second estimate with
 little luck in it. A queue's *memory* is about how many jobs it takes to forget how it started.
 
-A *move* is an action or a wait. *Luck* is the plain estimate of a cost less the second one. A
+A *move* is an action or a wait. A run's *luck* is its measured cost minus that second estimate. A
 *task* is one test or one processing. docs/glossary.md explains stream, dossier and load.
 """
 
@@ -23,9 +23,10 @@ from baselines.solvers.stream.bound.table import Table, blank_table
 from baselines.solvers.stream.kernels import Guide, Thresholds
 from baselines.solvers.workload.heuristic_kernels import RECORDED
 from baselines.solvers.workload.losses import KINDS
-from schedtest_gym import Stream, StreamState
+from schedtest_gym import Stream
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints
 from schedtest_gym.stream.simulator import StreamSimulator
+from schedtest_gym.stream.tables import Tables
 from schedtest_gym.workload import tables as of_workload
 from schedtest_gym.workload.signals import blank_notes
 
@@ -37,17 +38,24 @@ _FITTED_FROM = 16  # the fewest runs for which `_weights_of_luck` fits its facto
 _HEAVIEST = 5  # the greatest such factor
 _KEPT_ERROR = 0.03  # the share of the plain mean's error that a cost keeps; see `Runner.cost`
 _NO_SPARE_TIME = 1e-9
+_PATIENCES = 2  # the mean patiences after which a queue has about forgotten its start
 _UNSEEN = 5e-5
 """The share of a cost that its error adds, for queues so long that a sample may not meet them."""
 
 _SUMS = ("slack", "time", "cost", "jobs", "clock", "idle", *KINDS)
 _FIGURES = ("load", "waiting", "backlog", "growth")
 RUN = np.dtype([(name, "f8") for name in _SUMS + _FIGURES] + [("seed", "u8"), ("arrivals", "i8")])
-"""The sums over a run after its warm-up. `time` is the expected time of the moves that have the
-`slack`, and `idle` is that of all servers. The `load` includes the policy's tests. At the end,
-`waiting` jobs wait. Their work is the `backlog`, which has had this `growth` since the warm-up."""
+"""The sums over a run after its warm-up.
+
+- `slack` is the total slack of its moves, and `time` is their total expected duration.
+- `idle` is the time that all its servers were on duty with no task.
+- Each of `KINDS` is the slack of one kind of mistake.
+- `load` includes the policy's tests.
+- At the end, `waiting` jobs wait. Their work is the `backlog`, which had this `growth` in the run.
+"""
 Runs = NDArray[np.void]
 Tasks = NDArray[np.void]
+Records = NDArray[np.void]
 _NO_THRESHOLDS = Thresholds(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
@@ -65,6 +73,10 @@ class Compiled(NamedTuple):
     thresholds: Thresholds = _NO_THRESHOLDS
     recorded: Actions = np.zeros(0, np.int16)
     limits: Ints = np.zeros(0, np.int64)
+    """The greedy policy acts as if no dossier had more jobs than its limit."""
+    special: Thresholds = _NO_THRESHOLDS
+    is_special: Flags = np.zeros(0, bool)
+    """For each equal part of the cycle, whether the `special` thresholds hold then."""
 
     def guide(self, values: Values | None) -> Guide:
         """Return what tells a kernel to play this policy, and to score it by any `values`."""
@@ -72,9 +84,10 @@ class Compiled(NamedTuple):
             rule=self.rule,
             recorded=self.recorded,
             belief=np.ones(1),
+            is_special=self.is_special,
             is_scored=values is not None,
             rate=values.rate if values else 0.0,
-            limits=np.array([self.limits] * 2, np.int32),
+            limits=np.array([self.limits] * 2, np.int32),  # the second row is scratch space
         )
 
     @classmethod
@@ -97,12 +110,17 @@ class Runner:
         stream: The stream.
         values: The values behind its bound, if the runs are to be scored by their slacks. The
             greedy policy follows these values too.
+        tables: Other chances for the stream's jobs, as `past_rows.tables_from` gives them.
     """
 
-    def __init__(self, stream: Stream, values: Values | None = None) -> None:
+    def __init__(
+        self, stream: Stream, values: Values | None = None, *, tables: Tables | None = None
+    ) -> None:
         self.stream = stream
         self.values = values
-        self._simulator = StreamSimulator(stream, 2)
+        self._simulator = StreamSimulator(stream, arrivals=2)  # each run sets its own length
+        if tables and not stream.log:  # a log's jobs are its rows, whatever the chances
+            self._simulator.tables = tables
         self._known = of_workload.tables_of(stream.workload)
         self._notes = blank_notes(self._known)
         # Each dossier's mean processing time, in scenario 0, which is a stream's only one.
@@ -111,8 +129,14 @@ class Runner:
 
     def run(self, policy: Compiled, seed: int, arrivals: int) -> Runs:
         """Play one run, on the jobs of an episode after `reset(seed=seed)`."""
-        warm_up_and_rest = self.parts(policy, seed, [int(WARM_UP * arrivals), arrivals])
-        return warm_up_and_rest[1:]
+        if not self._warm_up(arrivals):
+            return self.parts(policy, seed, [arrivals])
+        return self.parts(policy, seed, [self._warm_up(arrivals), arrivals])[1:]
+
+    def _warm_up(self, arrivals: int) -> int:
+        """Return the jobs that a run leaves out. A log, or a single cycle, counts whole."""
+        is_one_cycle = arrivals <= jobs_in_a_cycle(self.stream)
+        return 0 if self.stream.log or is_one_cycle else int(WARM_UP * arrivals)
 
     def parts(
         self, policy: Compiled, seed: int, ends: Sequence[int], waiting: Ints | None = None
@@ -122,15 +146,18 @@ class Runner:
         Args:
             policy: The policy to play.
             seed: Fixes the jobs.
-            ends: For each part, the number of jobs that have arrived when it ends.
+            ends: For each part, the number of jobs that have arrived when it ends. With a cycle,
+                a part goes on to the end of a cycle.
             waiting: The jobs of each dossier that the run starts with, if it does not start empty.
         """
         simulator = self._simulator
         table = self.values.table if self.values else _unused_table()
         guide = policy.guide(self.values)
-        start = None if waiting is None else {"state": StreamState(tuple(waiting.tolist()))}
+        simulator.arrivals = ends[-1]
         simulator.seed(simulator.everyone, [seed])
-        simulator.begin(simulator.everyone, start)
+        simulator.set_out(simulator.everyone, waiting)
+        # A log's jobs differ from their dossiers' means, so only their true costs are right.
+        cost = "completion" if self.stream.log else "marginal"
         parts = np.zeros(len(ends), RUN)
         parts["seed"] = seed % 2**64
         for index, until in enumerate(ends):
@@ -144,6 +171,7 @@ class Runner:
                 self._known,
                 self._notes,
                 policy.thresholds,
+                policy.special,
                 table,
                 guide,
                 until,
@@ -151,7 +179,7 @@ class Runner:
                 self._taken,
             ):
                 simulator.make_room()
-            for name, field in {"cost": "marginal", "jobs": "arrived", "clock": "clock"}.items():
+            for name, field in {"cost": cost, "jobs": "arrived", "clock": "clock"}.items():
                 sums[name] = simulator.arrays.episodes[field] - before[field]
             sums["load"] = formulas.load_under(self.stream, self._taken)
             sums["backlog"] = self.work_of(simulator.arrays.counts[0])
@@ -179,7 +207,31 @@ class Runner:
             tasks = simulator.arrays.recent[0, : episode["steps"]]
         finally:
             simulator.keep_tasks(0)
+        if self.stream.log:
+            return run, tasks
         return run, tasks[tasks["start"].searchsorted(episode["clock"] - run["clock"][0]) :]
+
+    def recorded(self, policy: Compiled, seed: int, arrivals: int) -> tuple[Runs, Records]:
+        """Play one run, and return its sums and the records of its jobs.
+
+        Those are the jobs that were served, or that left, after the warm-up.
+        """
+        simulator = self._simulator
+        simulator.keep_records(simulator.most_jobs(arrivals))
+        try:
+            run = self.run(policy, seed, arrivals)
+            episode = simulator.arrays.episodes[0]
+            records = simulator.arrays.records[0, : episode["arrived"]]
+        finally:
+            simulator.keep_records(0)
+        if self.stream.log:
+            return run, records
+        return run, records[records["start"] >= episode["clock"] - run["clock"][0]]
+
+    @property
+    def first_row(self) -> int:
+        """The row of the stream's log with which the last run began."""
+        return int(self._simulator.arrays.episodes["first_row"][0])
 
     def runs(self, policy: Compiled, seeds: Iterable[int], arrivals: int) -> Runs:
         """Play one run for each seed."""
@@ -193,7 +245,7 @@ class Runner:
         plain = runs["cost"] / runs["jobs"]
         if self.values is None:
             return plain
-        luck = plain - runs["slack"] / runs["time"] / self.stream.rate
+        luck = plain - runs["slack"] / runs["time"] / self.stream.mean_rate
         return plain - luck * (1 if are_short else _weights_of_luck(plain, luck))
 
     def cost(self, runs: Runs, *, are_short: bool = False) -> Mean:
@@ -205,6 +257,7 @@ class Runner:
         """
         cost = Mean.of(self.costs(runs, are_short=are_short))
         plain = runs["cost"] / runs["jobs"]
+        # A policy that makes no mistake has nothing to lose in such queues, which caps that share.
         lost = sum(runs[kind].sum() for kind in KINDS) / runs["jobs"].sum()
         kept = min(_KEPT_ERROR * plain.std() / math.sqrt(len(runs)), lost)
         return cost.plus(Mean(0.0, math.hypot(_UNSEEN * cost.value, kept)))
@@ -225,15 +278,24 @@ def _weights_of_luck(costs: Floats, luck: Floats) -> Floats:
     return np.clip(covariances / variances, 1, _HEAVIEST)
 
 
-def jobs_to_settle(stream: Stream, spare: float) -> float:
-    """Return how many jobs a run needs, if a policy leaves this share of the servers' time spare.
+def jobs_in_a_cycle(stream: Stream) -> float:
+    """Return the mean number of jobs that arrive in a stream's cycle, or 0 if it has none."""
+    return stream.mean_rate * (stream.cycle or 0.0)
 
-    A queue remembers its start for about variability / spare² jobs. Each run must also meet the
-    rare long or heavy jobs that make the cost.
+
+def jobs_to_settle(stream: Stream, load: float | None = None) -> float:
+    """Return how many jobs a run needs, under a policy with this load: by default, never testing.
+
+    A queue remembers its start for about variability / (1 − load)² jobs, and for as long as it
+    takes to fill its servers. If all jobs leave in the end, it forgets within a few times their
+    patience. Each run must also have several cycles, and meet the rare long or heavy jobs that make
+    the cost.
     """
-    if spare < _NO_SPARE_TIME:
-        return math.inf
-    memory = formulas.variability(stream) * (spare**-2 + stream.servers)
+    spare = 1 - (stream.load if load is None else load)
+    to_drain = spare**-2 if spare >= _NO_SPARE_TIME else math.inf
+    to_leave = _PATIENCES * stream.mean_rate * max(stream.patiences.values())
+    memory = formulas.variability(stream) * (min(to_drain, to_leave) + stream.most_servers)
+    memory = max(memory, jobs_in_a_cycle(stream) / (SETTLED * WARM_UP))
     long = formulas.time_moment(stream, 4) / formulas.time_moment(stream, 2) ** 2
     heavy = stream.probs @ np.square(stream.weights) / (stream.probs @ stream.weights) ** 2
     return SETTLED * max(memory, long, float(heavy))

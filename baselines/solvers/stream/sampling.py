@@ -19,9 +19,8 @@ import numpy as np
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import formulas
-from baselines.solvers.stream.bound.chain import why_no_bound
 from baselines.solvers.stream.runs import RUN, SETTLED, Runner, Runs, jobs_to_settle, shortfall
-from baselines.solvers.stream.solution import solution_of
+from baselines.solvers.stream.solution import solution_of, why_no_bound
 from baselines.solvers.stream.stability import (
     Recorder,
     Stability,
@@ -85,7 +84,7 @@ class Sample(NamedTuple):
 
 def why_unmeasurable(stream: Stream) -> str | None:
     """Return a message that says what to change, if even never testing needs too long a run."""
-    jobs = jobs_to_settle(stream, 1 - stream.load)
+    jobs = jobs_to_settle(stream)
     if jobs <= _longest_run(stream):
         return None
     return (
@@ -107,7 +106,9 @@ def _longest_run(stream: Stream) -> int:
     """Return the most jobs in a run that the work allows."""
     dossiers = stream.workload.dossiers
     actions = len(stream.action_names)
-    work = _STEP_WORK + stream.servers + int(dossiers.depths.max()) * len(dossiers) * actions / 4
+    work = (
+        _STEP_WORK + stream.most_servers + int(dossiers.depths.max()) * len(dossiers) * actions / 4
+    )
     return int(min(MAX_JOBS, _MOST_WORK / RUNS / work))
 
 
@@ -139,7 +140,7 @@ def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) ->
 
 def _memory_at(stream: Stream, load: float) -> float:
     """Return the queue's memory under a policy that brings the servers to this load."""
-    return jobs_to_settle(stream, 1 - load) / SETTLED
+    return jobs_to_settle(stream, load) / SETTLED
 
 
 def _has_levelled_off(runs: Runs) -> bool:
@@ -169,7 +170,7 @@ def sampled(
             in long queues.
     """
     check_measurable(stream)
-    usual = jobs_to_settle(stream, 1 - stream.load)
+    usual = jobs_to_settle(stream)
     limit = int(min(max(effort.most, 2 * usual if record else 0), _longest_run(stream)))
     stability = without_trying(stream)
     if record:

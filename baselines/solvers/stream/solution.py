@@ -19,7 +19,7 @@ from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.progress import Progress, cache_ignoring_progress, silent
 from baselines.base.solution_cache import cached
 from baselines.solvers.stream import formulas, kernels
-from baselines.solvers.stream.bound.chain import Slacks, chain_of, why_no_bound
+from baselines.solvers.stream.bound.chain import Slacks, chain_of, why_no_chain
 from baselines.solvers.stream.bound.table import blank_table
 from baselines.solvers.stream.runs import Compiled, Runner, Values, jobs_to_settle
 from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
@@ -54,6 +54,13 @@ class Solution(NamedTuple):
     def policy(self) -> Compiled:
         """The greedy policy, which takes the action with the least slack."""
         return Compiled(kernels.GREEDY, limits=self.limits)
+
+
+def why_no_bound(stream: Stream) -> str | None:
+    """Return why no lower bound can be found for a stream, or None if one can."""
+    if stream.log:
+        return "The replay of a log has no bound on the least cost."
+    return why_no_chain(stream)
 
 
 @cache_ignoring_progress(maxsize=8)
@@ -92,7 +99,7 @@ def _best_of_stages(stream: Stream, stages: Iterable[Any], progress: Progress) -
     untried = None
     for stage in stages:
         before = lower
-        lower = max(lower, stage.proven_rate / stream.rate)
+        lower = max(lower, stage.proven_rate / stream.mean_rate)
         untried = Values(stage.table, stage.rate)
         at_stake = never - lower
         progress(round(99 * stage.share_of_work), 100)
@@ -120,7 +127,7 @@ def _best_trial(stream: Stream, values: Values, earlier: _Trial | None) -> _Tria
 
 def _cost(stream: Stream, policy: Compiled, values: Values | None) -> Mean:
     """Simulate a policy on the jobs of `CHOOSING_SEEDS`."""
-    jobs = np.clip(_SETTLINGS * jobs_to_settle(stream, 1 - stream.load), _LEAST_JOBS, _MOST_JOBS)
+    jobs = np.clip(_SETTLINGS * jobs_to_settle(stream), _LEAST_JOBS, _MOST_JOBS)
     runner = Runner(stream, values)
     return Mean.of(runner.costs(runner.runs(policy, CHOOSING_SEEDS, int(jobs))))
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from baselines.base.means import ERRORS, Mean
 from baselines.solvers.stream import formulas
-from baselines.solvers.stream.runs import Compiled, Runner, Runs
+from baselines.solvers.stream.runs import Compiled, Runner, Runs, jobs_in_a_cycle
 from schedtest_gym import Stream
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Floats, Ints
@@ -84,18 +84,31 @@ def always(policy: Compiled) -> Recorder:
 
 
 def without_trying(stream: Stream) -> Stability:
-    """Return what is known with no run: any policy is stable if testing all jobs leaves time."""
+    """Return what is known with no run: any policy is stable if testing all jobs leaves time.
+
+    So is any policy if all jobs leave in the end, or if a log's jobs run out.
+    """
+    if stream.is_always_stable or stream.log:
+        return Stability(True)
     return Stability(True if formulas.greatest_load(stream) < 1 - ROUNDING else None)
 
 
 def long_queue(stream: Stream) -> int:
     """Return a number of waiting jobs that chance alone does not bring."""
+    if stream.is_always_stable:
+        return stream.most_servers + _LEAST_QUEUE
     usual = formulas.variability(stream) / (1 - stream.load)
-    return stream.servers + max(_LEAST_QUEUE, math.ceil(_USUAL_QUEUES * usual))
+    longest = max(_LEAST_QUEUE, math.ceil(_USUAL_QUEUES * usual))
+    return stream.most_servers + longest + math.ceil(jobs_in_a_cycle(stream))
 
 
 def empty_and_long(stream: Stream) -> list[Ints | None]:
-    """Return two starts: an empty system, and a long queue of jobs as they arrive."""
+    """Return two starts: an empty system, and a long queue of jobs as they arrive.
+
+    A log can only start empty.
+    """
+    if stream.log:
+        return [None, None]
     return [None, _queue_of(formulas.arriving_shares(stream), long_queue(stream))]
 
 
@@ -117,7 +130,7 @@ def stability_of(runner: Runner, record: Recorder, most_jobs: int) -> Stability:
     starts = _long_starts(runner, record)
     loads = [runner.stream.load]
     jobs = 0
-    next_jobs = 2.0 * _FIRST_JOBS
+    next_jobs = max(2.0 * _FIRST_JOBS, _PARTS * jobs_in_a_cycle(runner.stream))
     while starts and jobs < most_jobs:
         jobs = int(min(next_jobs, most_jobs))
         is_last = jobs == most_jobs
@@ -179,7 +192,7 @@ def _trends(runner: Runner, record: Recorder, starts: list[Ints], jobs: int) -> 
         doubled = 2 * (runner.work_of(start) + start.sum() * formulas.most_testing(stream))
         work = parts["backlog"][-1]
         to_go = doubled - work if load.value > 1 else work
-        change_for_a_job = abs(load.value - 1) * stream.servers / stream.rate
+        change_for_a_job = abs(load.value - 1) * stream.mean_servers / stream.mean_rate
         needed = jobs + to_go / change_for_a_job if change_for_a_job else math.inf
         waiting = parts["waiting"][-1]
         trends.append(

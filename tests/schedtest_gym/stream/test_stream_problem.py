@@ -55,7 +55,7 @@ def test_version_1_of_the_file_opens_and_is_written_back(suffix, tmp_path):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("format_version = 2", "version"), ("sever = 2", "servers"), ("[arrivals]", "workload")],
+    [("format_version = 3", "version"), ("sever = 2", "servers"), ("[arrivals]", "workload")],
 )
 def test_a_file_that_cannot_be_read_says_why(line, message, tmp_path):
     (tmp_path / "s.toml").write_text(f"times = [1]\nrate = 0.5\n{line}\n")

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.solvers.stream.formulas import arriving_shares
-from schedtest_gym import Stream
+from schedtest_gym import Stream, TooLargeError
 from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.tables import tables_of
 from schedtest_gym.workload import poisson
@@ -103,23 +103,25 @@ def holds_at_any_queue(chain: Chain) -> Flags:
     return (chain.moves["layer"] < chain.wide) & (chain.moves["is_idle"] == 0)
 
 
-def why_no_bound(stream: Stream) -> str | None:
-    """Return why no lower bound can be found for a stream, or None if one can."""
+def why_no_chain(stream: Stream) -> str | None:
+    """Return why this bound cannot be found for a stream, or None if it can."""
+    if not stream.is_plain:
+        return "This bound needs a steady rate, fixed servers, and jobs that never leave."
     tables = tables_of(stream)
     dossiers = len(stream.workload.dossiers)
-    if stream.servers > 1 and not stream.is_exponential:
+    if stream.most_servers > 1 and not stream.is_exponential:
         return (
             "With several servers and fixed durations there is no bound on the least cost. There "
             "is one for exponential durations, or for one server."
         )
-    layers = math.comb(len(tables.kind_times) + stream.servers, stream.servers)
-    slopes = dossiers * len(tables.actions) * (layers if stream.servers > 1 else 1)
+    layers = math.comb(len(tables.kind_times) + stream.most_servers, stream.most_servers)
+    slopes = dossiers * len(tables.actions) * (layers if stream.most_servers > 1 else 1)
     if dossiers > MAX_DOSSIERS or slopes > MAX_SLOPES:
         return (
-            f"With {dossiers:,} dossiers, {stream.servers:,} server(s) and "
+            f"With {dossiers:,} dossiers, {stream.most_servers:,} server(s) and "
             f"{len(tables.kind_times):,} kinds of task, it is too large for a bound. Use fewer."
         )
-    if stream.servers == 1 and _most_newcomers(stream) > MAX_NEWCOMERS:
+    if stream.most_servers == 1 and _most_newcomers(stream) > MAX_NEWCOMERS:
         return "So many jobs can arrive during the longest task that it is too large for a bound."
     return None
 
@@ -127,12 +129,15 @@ def why_no_bound(stream: Stream) -> str | None:
 @lru_cache(maxsize=4)
 def chain_of(stream: Stream) -> Chain:
     """Return the chain of a stream that has a bound."""
-    return _one_server(stream) if stream.servers == 1 else _several_servers(stream)
+    cause = why_no_chain(stream)
+    if cause:
+        raise TooLargeError(cause)
+    return _one_server(stream) if stream.most_servers == 1 else _several_servers(stream)
 
 
 def _most_newcomers(stream: Stream) -> int:
     """Return a number of arrivals that the longest task all but never exceeds."""
-    mean = stream.rate * tables_of(stream).longest
+    mean = stream.mean_rate * tables_of(stream).longest
     if stream.is_exponential:
         return math.ceil(-math.log(_TAIL / 10) / math.log1p(1 / mean))
     return poisson.reach(mean)
@@ -149,7 +154,7 @@ def _newcomers(stream: Stream, times: Floats, chances: Floats) -> Floats:
     mixtures = np.zeros((len(chances), len(counts)))
     at_once = _NUMBERS_AT_ONCE // len(counts)
     for first in range(0, len(times), at_once):
-        means = stream.rate * times[first : first + at_once, None]
+        means = stream.mean_rate * times[first : first + at_once, None]
         if stream.is_exponential:
             logs = counts * np.log(means) - (counts + 1) * np.log1p(means)
         else:
@@ -201,7 +206,7 @@ def _one_server(stream: Stream) -> Chain:
     chances[dossiers:, outcomes:] = np.eye(test_count)
     means = chances @ times
     squares = chances @ times**2 * (2 if stream.is_exponential else 1)
-    newcomers_costs = arriving @ tables.weights * stream.rate * squares / 2
+    newcomers_costs = arriving @ tables.weights * stream.mean_rate * squares / 2
     moves = []
     for action, (dossier, test) in enumerate(tables.actions[["dossier", "test"]].tolist()):
         mixture = dossier if test < 0 else dossiers + test
@@ -212,13 +217,13 @@ def _one_server(stream: Stream) -> Chain:
         branches = [(prob, 0, target, mixture) for prob, target in results]
         moves.append(_Move(means[mixture], cost, 0, dossier, is_idle=False, branches=branches))
     first_jobs = [(arriving[dossier], 0, dossier, NONE) for dossier in np.flatnonzero(arriving)]
-    moves.append(_Move(1 / stream.rate, 0.0, 0, NONE, is_idle=True, branches=first_jobs))
+    moves.append(_Move(1 / stream.mean_rate, 0.0, 0, NONE, is_idle=True, branches=first_jobs))
     same_layer = np.zeros((1, len(tables.kind_times)), np.int64)
     return _chain(
         stream,
         moves,
         mixtures=_newcomers(stream, times, chances),
-        moments=np.column_stack([stream.rate * means, stream.rate**2 * squares]),
+        moments=np.column_stack([stream.mean_rate * means, stream.mean_rate**2 * squares]),
         wide=1,
         started=same_layer,
         ended=same_layer,
@@ -232,7 +237,7 @@ def _several_servers(stream: Stream) -> Chain:
     """
     tables = tables_of(stream)
     arriving = arriving_shares(stream)
-    servers = stream.servers
+    servers = stream.most_servers
     dossiers = len(arriving)
     kinds = range(len(tables.kind_times))
     sizes = range(servers, -1, -1)  # so that each decision leads to an earlier layer
@@ -258,7 +263,8 @@ def _several_servers(stream: Stream) -> Chain:
             cost = tables.own_costs[action]
             moves.append(_Move(0.0, cost, layer, dossier, is_idle=False, branches=branches))
         events: list[Any] = [  # each has its rate, its next layer, and the dossier of any new job
-            (stream.rate * arriving[dossier], layer, dossier) for dossier in arriving.nonzero()[0]
+            (stream.mean_rate * arriving[dossier], layer, dossier)
+            for dossier in arriving.nonzero()[0]
         ]
         for kind, count in Counter(busy).items():
             rate = count / tables.kind_times[kind]

@@ -61,7 +61,7 @@ def stages(stream: Stream, work: float = MAX_WORK) -> Iterator[Stage]:
     spent = 0.0
     quadratic = Quadratic(chain)
     coefficients = quadratic.best()
-    scale = _ONE_SERVERS_SCALE if stream.servers == 1 else _SEVERAL_SERVERS_SCALE
+    scale = _ONE_SERVERS_SCALE if stream.most_servers == 1 else _SEVERAL_SERVERS_SCALE
     slacks = quadratic.slacks_of(coefficients, scale)
 
     def rest(table: Table) -> Floats:
@@ -80,7 +80,9 @@ def stages(stream: Stream, work: float = MAX_WORK) -> Iterator[Stage]:
     # `earlier` is the last table without its `rest`, from which the next one starts.
     earlier = blank_table(chain, slacks, no_caps)
     shares = np.ones(len(no_caps))
-    horizon = 100 / stream.rate / (1 - stream.load) ** 2  # far longer than a queue takes to settle
+    horizon = (
+        100 / stream.mean_rate / (1 - stream.load) ** 2
+    )  # far longer than a queue takes to settle
     caps = _grown(chain, no_caps, shares, MAX_VALUES)
     while caps is not None:
         table = blank_table(chain, slacks, caps)

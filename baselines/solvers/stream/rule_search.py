@@ -1,0 +1,227 @@
+"""The local search that tunes a rule for a stream.
+
+A *dossier* is all that is known of a job. A rule lists the dossiers in the order in which they are
+served, with one `Choice` for each. Action d processes a job of dossier d, and later ones test.
+
+A rule may have other thresholds in its *special hours*, which are one span of the stream's cycle,
+or of a log's day. The cycle is cut into equal *parts* for that.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.solvers.stream.kernels import THRESHOLDS, Thresholds
+from baselines.solvers.stream.runs import Compiled
+from schedtest_gym import Stream
+from schedtest_gym.base.types import Flags, Floats
+from schedtest_gym.stream.tables import tables_of
+
+FAR_TRIES = ((1, 0.0), (2, 0.0), (2, 0.25), (3, 0.5), (2, 1.0), (5, 2.0))
+"""A rough search also jumps to these pairs of `least` and `per_other`."""
+# The values that `per_other` can take
+_SLOPES = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.35, 0.5, 0.7, 1, 1.5, 2, 3, 5)
+
+
+class Choice(NamedTuple):
+    """What to do with one dossier's jobs.
+
+    If `action` is a test, a job gets it when at least `least` + `per_other` × n jobs of this
+    dossier wait, where n other jobs wait. Otherwise the job is processed.
+    """
+
+    dossier: int
+    action: int
+    least: int = 1
+    per_other: float = 0.0
+
+
+Choices = tuple[Choice, ...]
+Pairs = Sequence[tuple[int, float]]
+
+
+class Hours(NamedTuple):
+    """The span of `length` parts from the part `first`, in a cycle of so many `parts`."""
+
+    first: int = 0
+    length: int = 0
+    parts: int = 0
+
+    @property
+    def flags(self) -> Flags:
+        """Whether each part is in the span, which may run on into the next cycle."""
+        return np.roll(np.arange(self.parts) < self.length, self.first)
+
+
+class Rule(NamedTuple):
+    """The `usual` choices, and any `special` ones, in the same order, for the special `hours`."""
+
+    usual: Choices
+    special: Choices = ()
+    hours: Hours = Hours()
+
+    @property
+    def compiled(self) -> Compiled:
+        """The rule in the form that a kernel plays."""
+        usual = _thresholds(self.usual)
+        special = _thresholds(self.special) if self.special else usual
+        return Compiled(THRESHOLDS, usual, special=special, is_special=self.hours.flags)
+
+    def packed(self) -> Floats:
+        """Return the rule as one array, which is what the benchmark's cache can hold."""
+        return np.array([*self.usual, *self.special, (*self.hours, len(self.usual))], np.float64)
+
+    @classmethod
+    def unpacked(cls, rows: Floats) -> "Rule":
+        """Rebuild a rule from what `packed` returned."""
+        *hours, count = map(int, rows[-1])
+        choices = [
+            Choice(int(dossier), int(action), int(least), per_other)
+            for dossier, action, least, per_other in rows[:-1].tolist()
+        ]
+        return cls(tuple(choices[:count]), tuple(choices[count:]), Hours(*hours))
+
+
+def _thresholds(choices: Choices) -> Thresholds:
+    order = [choice.dossier for choice in choices]
+    _, action, least, per_other = np.array(sorted(choices), np.float64).T.copy()
+    return Thresholds(np.array(order, np.int64), action.astype(np.int64), least, per_other)
+
+
+class Search:
+    """Changes one thing at a time in a rule, while that lowers its cost.
+
+    Args:
+        stream: The stream.
+        cost_of: Gives a policy's cost, always on the same jobs.
+        most_tries: The search stops once it has tried about this many rules.
+        far_tries: Pairs of `least` and `per_other` to try, besides those near the rule's own.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        cost_of: Callable[[Compiled], float],
+        most_tries: float,
+        far_tries: Pairs = (),
+    ) -> None:
+        self._stream = stream
+        self._cost_of = cost_of
+        self._most_tries = most_tries
+        self._far_tries = far_tries
+        self.costs: dict[Rule, float] = {}
+        """The cost of each rule that has been tried."""
+
+    def _cost(self, rule: Rule) -> float:
+        if rule not in self.costs:
+            self.costs[rule] = self._cost_of(rule.compiled)
+        return self.costs[rule]
+
+    def best_from(self, starts: Iterable[Rule]) -> Rule:
+        """Improve the cheapest of some rules, and return the cheapest that was found."""
+        best = min(map(_tidy, starts), key=self._cost)
+        before = None
+        while best != before:
+            before = best
+            for dossier in [each.dossier for each in best.usual]:
+                while dossier in reached(self._stream, best) and len(self.costs) < self._most_tries:
+                    better = min([best, *map(_tidy, self._near(best, dossier))], key=self._cost)
+                    if better == best:
+                        break
+                    best = better
+            if best.special and len(self.costs) < self._most_tries:
+                best = min([best, *_in_other_hours(best)], key=self._cost)
+        return best
+
+    def with_special_hours(self, rule: Rule, testing_all: Choices, parts: int) -> Rule:
+        """Find the hours in which it helps most to test all jobs, or none, and improve from there.
+
+        Each part is tried alone, and a span is taken to save the sum of what its parts save.
+        """
+        actions = {choice.dossier: choice.action for choice in testing_all}
+        starts = []
+        for special in (
+            tuple(Choice(each.dossier, actions[each.dossier]) for each in rule.usual),
+            tuple(Choice(each.dossier, each.dossier) for each in rule.usual),
+        ):
+            alone = (Rule(rule.usual, special, Hours(part, 1, parts)) for part in range(parts))
+            savings = self._cost(rule) - np.array([self._cost(each) for each in alone])
+            spans = [Hours(*each, parts) for each in product(range(parts), range(1, parts))]
+            best = spans[np.argmax([savings @ hours.flags for hours in spans])]
+            starts.append(Rule(rule.usual, special, best))
+        return self.best_from(starts)
+
+    def _near(self, rule: Rule, dossier: int) -> Iterator[Rule]:
+        """Yield the rules that differ a little in one dossier's choice, or in its place."""
+        actions = np.flatnonzero(tables_of(self._stream).actions["dossier"] == dossier).tolist()
+        if len(actions) == 1:  # it has no test, so it stays put, and other dossiers move past it
+            return
+        place = [each.dossier for each in rule.usual].index(dossier)
+        for choice in self._choices_near(rule.usual[place], actions):
+            yield rule._replace(usual=_with(rule.usual, place, choice))
+        if rule.special:
+            for choice in self._choices_near(rule.special[place], actions):
+                yield rule._replace(special=_with(rule.special, place, choice))
+        # Move the dossier just past its nearest neighbour on each side that jobs can have.
+        possible = reached(self._stream, rule)
+        rivals = [index for index, each in enumerate(rule.usual) if each.dossier in possible]
+        earlier = [rival for rival in rivals if rival < place]
+        later = [rival for rival in rivals if rival > place]
+        for target in earlier[-1:] + later[:1]:
+            usual = _moved(rule.usual, place, target)
+            special = rule.special and _moved(rule.special, place, target)
+            yield Rule(usual, special, rule.hours)
+
+    def _choices_near(self, own: Choice, actions: list[int]) -> list[Choice]:
+        """Return other choices for a dossier. Its first action processes, and the rest test."""
+        choices = [own._replace(action=action) for action in actions]
+        for action, pair in product(actions[1:], self._far_tries):
+            choices.append(Choice(own.dossier, action, *pair))
+        step = _SLOPES.index(own.per_other)
+        for least in range(max(own.least - 1, 1), own.least + 2):
+            slopes = _SLOPES[max(step - 1, 0) : step + 2]
+            choices += [own._replace(least=least, per_other=slope) for slope in slopes]
+        return choices
+
+
+def _with(choices: Choices, place: int, choice: Choice) -> Choices:
+    return (*choices[:place], choice, *choices[place + 1 :])
+
+
+def _moved(choices: Choices, place: int, target: int) -> Choices:
+    moved = list(choices)
+    moved.insert(target, moved.pop(place))
+    return tuple(moved)
+
+
+def _in_other_hours(rule: Rule) -> Iterator[Rule]:
+    """Yield the rules whose special hours start or end one part earlier or later."""
+    first, length, parts = rule.hours
+    for later, longer in ((-1, 1), (1, -1), (0, 1), (0, -1)):
+        if 0 < length + longer < parts:
+            yield rule._replace(hours=Hours((first + later) % parts, length + longer, parts))
+
+
+def _tidy(rule: Rule) -> Rule:
+    """Reset the thresholds of dossiers that are never tested, so that equal rules compare equal."""
+
+    def tidied(choices: Choices) -> Choices:
+        return tuple(
+            Choice(each.dossier, each.action) if each.action == each.dossier else each
+            for each in choices
+        )
+
+    return Rule(tidied(rule.usual), tidied(rule.special), rule.hours)
+
+
+def reached(stream: Stream, rule: Rule) -> set[int]:
+    """Return the dossiers that a job can have under a rule."""
+    dossiers = stream.workload.dossiers
+    found = set(dossiers.first.values())
+    for dossier, action, *_ in sorted(rule.usual + rule.special):  # a test leads to a later dossier
+        if dossier in found and action != dossier:
+            # `leads` has the dossier after each result of the test, or -1 for an impossible one.
+            found |= set(dossiers.moves[action].leads.tolist()) - {-1}
+    return found

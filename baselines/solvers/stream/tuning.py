@@ -1,0 +1,180 @@
+"""Tuning a rule for a stream: which jobs it practises on, and whether it may use the clock.
+
+`rule_search.py` has the search itself. A *run* is one long simulation. On a stream with a log, the
+runs replay its days with the rows shuffled among nearby arrivals, so that the rule cannot suit
+itself to the order in which the jobs happened to come. A job's *ratio* is its time over its weight,
+and its Gittins *index* is a ratio that allows for testing. A *dossier* is all that is known of it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.base.means import Mean, ratio_of
+from baselines.base.progress import Progress
+from baselines.base.seeding import SEED
+from baselines.solvers.stream import past_rows
+from baselines.solvers.stream.replays import log_of, replay, saving_of
+from baselines.solvers.stream.rule_search import FAR_TRIES, Choice, Choices, Pairs, Rule, Search
+from baselines.solvers.stream.runs import Compiled, Runner, jobs_to_settle
+from baselines.solvers.stream.stability import always, stability_of
+from baselines.solvers.workload.heuristics import gittins_indices
+from schedtest_gym import Stream
+from schedtest_gym.base.types import Flags, Ints
+from schedtest_gym.stream.log import HOURS
+from schedtest_gym.stream.tables import Tables, tables_of
+
+TUNING_SEED = 2**39
+"""No policy is measured on the jobs of this seed, or of those that follow it."""
+# The long run has this many times the jobs that a queue needs to settle, within limits.
+_SETTLINGS = 200
+_LEAST_JOBS = 300_000
+_MOST_JOBS = 2_000_000
+_JOBS_OF_A_LOG = 160_000
+_MOST_SHUFFLES = 200  # of a short log, in one try
+_SHORTENING = 8  # of the run for the first, rough search
+_SHORTENING_FOR_HOURS = 4
+# The work of one search, in about nanoseconds. A log's rule is tuned several times over.
+_MOST_WORK = 2.5e10
+_MOST_WORK_ON_A_LOG = 2e9
+_MOST_PARTS = 12  # of a cycle, for the special hours. A log's day has its 24 hours.
+# Special hours make a rule harder to follow. So they must save this share of its cost,
+_WORTH_HOURS = 0.005
+# and this many standard errors, in runs that did not choose them.
+_SURE_OF_HOURS = 3
+_CHECKING_SEEDS = range(TUNING_SEED + 2**20, TUNING_SEED + 2**20 + 16)
+
+
+class _Practice(NamedTuple):
+    """The runs on which rules are compared: one for each seed, each with so many jobs."""
+
+    runner: Runner
+    seeds: range
+    jobs: int
+
+    def cost(self, policy: Compiled) -> float:
+        return float(self.runner.runs(policy, self.seeds, self.jobs)["cost"].sum())
+
+    def search(self, far_tries: Pairs = ()) -> Search:
+        """Return a search on these runs, with as many tries as the work allows."""
+        stream = self.runner.stream
+        work = 100 + 4 * len(stream.workload.dossiers) + 4 * stream.most_servers  # for each job
+        most_work = _MOST_WORK_ON_A_LOG if stream.log else _MOST_WORK
+        tries = most_work / (len(self.seeds) * self.jobs * work)
+        return Search(stream, self.cost, tries, far_tries)
+
+
+def _practice(stream: Stream, shortening: int, tables: Tables | None = None) -> _Practice:
+    """Return runs with about the usual number of jobs, divided by `shortening`."""
+    if not stream.log:
+        jobs = int(np.clip(_SETTLINGS * jobs_to_settle(stream), _LEAST_JOBS, _MOST_JOBS))
+        seeds = range(TUNING_SEED, TUNING_SEED + 1)
+        return _Practice(Runner(stream, tables=tables), seeds, jobs // shortening)
+    jobs = _JOBS_OF_A_LOG // shortening
+    log = stream.log
+    days = np.random.default_rng(TUNING_SEED).permutation(log.stretches[-1] + 1)
+    log = log.only(days[log.stretches] < math.ceil(len(days) * jobs / len(log))).shuffled()
+    seeds = range(TUNING_SEED, TUNING_SEED + min(round(jobs / len(log)) or 1, _MOST_SHUFFLES))
+    return _Practice(Runner(stream.replace(log=log, leaving=stream.leaving)), seeds, len(log))
+
+
+def _in_order(order: Ints, actions: Ints) -> Choices:
+    return tuple(Choice(dossier, int(actions[dossier])) for dossier in order.tolist())
+
+
+def never_testing(ranking: Ints) -> Rule:
+    """Return the rule that processes the dossiers in this order."""
+    return Rule(_in_order(ranking, np.arange(len(ranking))))
+
+
+def _starts(ranking: Ints, order: Ints, actions: Ints) -> list[Rule]:
+    """Return rules to search from: one that never tests, an eager one, and a wary one."""
+    eager = _in_order(order, actions)
+    wary = tuple(choice._replace(least=2, per_other=0.25) for choice in eager)
+    return [never_testing(ranking), Rule(eager), Rule(wary)]
+
+
+def testing_everyone(stream: Stream) -> Rule:
+    """Return the rule that gives every job every test first, and then serves the least ratio."""
+    tables = tables_of(stream)
+    # A dossier's last action is a test, if it can have one.
+    actions = np.zeros(len(tables.ranking), np.int64)
+    np.maximum.at(actions, tables.actions["dossier"], np.arange(len(tables.actions)))
+    is_tested = actions[tables.ranking] != tables.ranking
+    return Rule(_in_order(tables.ranking[np.argsort(~is_tested, stable=True)], actions))
+
+
+def tuned(stream: Stream, progress: Progress) -> Rule:
+    """Return the best rule that ignores the clock. Search on a short run, and then a long one."""
+    indices, steps = gittins_indices(stream.workload)
+    starts = _starts(tables_of(stream).ranking, np.argsort(indices, stable=True), steps)
+    progress(0, 2)
+    rough = _best_stable(_practice(stream, _SHORTENING), starts, FAR_TRIES)
+    progress(1, 2)
+    best = _best_stable(_practice(stream, 1), [starts[0], rough], ())
+    progress(2, 2)
+    return best
+
+
+def _best_stable(practice: _Practice, starts: list[Rule], far_tries: Pairs) -> Rule:
+    """Return the cheapest stable rule that a search tries. The first start never tests."""
+    search = practice.search(far_tries)
+    best = search.best_from(starts)
+    # A rule can do best on one run, and yet run away from a longer queue than that run met.
+    for rule in [best, *sorted(search.costs, key=search.costs.__getitem__)]:
+        if _is_stable(practice.runner, rule):
+            return rule
+    return starts[0]
+
+
+def _is_stable(runner: Runner, rule: Rule) -> bool:
+    return bool(stability_of(runner, always(rule.compiled), _MOST_JOBS).is_stable)
+
+
+def with_clock(stream: Stream, rule: Rule) -> Rule:
+    """Return the rule with special hours if they clearly pay, and otherwise as it is."""
+    parts = _parts_of_cycle(stream)
+    if not parts or not stream.tests:
+        return rule
+    practice = _practice(stream, _SHORTENING_FOR_HOURS)
+    search = practice.search(FAR_TRIES)
+    timed = search.with_special_hours(rule, testing_everyone(stream).usual, parts)
+    saving, error = _saving_over(stream, timed, rule, practice.jobs)
+    is_clear = saving > _WORTH_HOURS and saving > _SURE_OF_HOURS * error
+    return timed if is_clear and _is_stable(practice.runner, timed) else rule
+
+
+def _parts_of_cycle(stream: Stream) -> int:
+    """Return into how many parts to cut the cycle, so that they fit its periods; 0 for no cycle."""
+    if stream.log:
+        return HOURS if stream.log.is_by_day and not stream.log.has_dates_only else 0
+    periods = len(stream.rates)
+    if periods == 1:
+        return 0
+    return periods * round(_MOST_PARTS / periods) if periods < 2 * _MOST_PARTS else HOURS
+
+
+def _saving_over(stream: Stream, rule: Rule, other: Rule, jobs: int) -> Mean:
+    """Return the share of another rule's cost that a rule saves, on jobs it did not practise on."""
+    if stream.log:
+        return saving_of(stream, *(replay(stream, each.compiled, SEED) for each in (rule, other)))
+    runner = Runner(stream)
+    own = runner.runs(rule.compiled, _CHECKING_SEEDS, jobs)["cost"]
+    others = runner.runs(other.compiled, _CHECKING_SEEDS, jobs)["cost"]
+    return ratio_of(others - own, others)
+
+
+def tuned_on(stream: Stream, is_used: Flags, *, uses_clock: bool) -> Rule:
+    """Tune a rule roughly on some of the rows that a stream rests on, with no help from the rest.
+
+    Even the order of the dossiers comes from these rows alone.
+    """
+    counts = past_rows.counts_of(stream, past_rows.cells_of_rows(stream)[is_used])
+    tables = past_rows.tables_from(stream, counts)
+    if stream.log:
+        stream = stream.replace(log=log_of(stream).only(is_used), leaving=stream.leaving)
+    actions = testing_everyone(stream).compiled.thresholds.action
+    starts = _starts(tables.ranking, tables.ranking, actions)
+    rule = _practice(stream, _SHORTENING, tables).search(FAR_TRIES).best_from(starts)
+    return with_clock(stream, rule) if uses_clock else rule
