@@ -15,6 +15,7 @@ from schedtest_gym import Stream
 from schedtest_gym.base.types import Ints
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.stream.state import StateBatch
+from schedtest_gym.stream.tables import tables_of
 
 
 class TunedRule(StreamPolicy):
@@ -74,5 +75,7 @@ def _clockless(stream: Stream, progress: Progress) -> Rule:
 @cache_ignoring_progress(maxsize=64)
 def _with_clock(stream: Stream, progress: Progress) -> Rule:
     rule = _clockless(stream, progress)
+    if not tables_of(stream).cycle:
+        return rule
     key = kernels.play.__qualname__, "with clock", stream
     return Rule.unpacked(cached(key, lambda: tuning.with_clock(stream, rule).packed()))

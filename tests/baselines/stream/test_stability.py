@@ -12,7 +12,9 @@ import pytest
 from baselines import Index, Predictor, RecordRegret, evaluate
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.scoring.curve import Curve
-from baselines.solvers.stream import formulas, tuned_rule
+from baselines.solvers.stream import formulas, tuning
+from baselines.solvers.stream.rule_search import Choice, Rule
+from baselines.solvers.stream.runs import Runner
 from benchmarks.stability import case_of
 from schedtest_gym import STREAM_TASKS, InputError, Stream, Task
 
@@ -122,13 +124,16 @@ def test_cannot_tell_is_a_verdict_of_its_own_and_is_never_called_unstable(schedt
 
 
 def test_tuning_passes_over_a_rule_that_does_best_on_a_short_run_and_is_unstable(monkeypatch):
-    monkeypatch.setattr(tuned_rule, "_MOST_WORK", 0)  # it then only chooses among its starts
-    choice = tuned_rule._Choice
-    never = choice(SHORT, SHORT), choice(UNTESTED, UNTESTED), choice(LONG, LONG)
-    every_job = never[0], choice(UNTESTED, TEST), never[2]
-    with_time_to_spare = SKEWED.replace(tests=[{"time": 1.6}])
-    assert tuned_rule._search(with_time_to_spare, [never, every_job], 400, ()) == every_job
-    assert tuned_rule._search(SKEWED, [never, every_job], 400, ()) == never
+    monkeypatch.setattr(tuning, "_MOST_WORK", 0)  # it then only chooses among its starts
+    never = Rule((Choice(SHORT, SHORT), Choice(UNTESTED, UNTESTED), Choice(LONG, LONG)))
+    every_job = Rule((Choice(SHORT, SHORT), Choice(UNTESTED, TEST), Choice(LONG, LONG)))
+
+    def best_on(stream):
+        practice = tuning._Practice(Runner(stream), [tuning.TUNING_SEED], 400)
+        return tuning._best_stable(practice, [never, every_job], ())
+
+    assert best_on(SKEWED.replace(tests=[{"time": 1.6}])) == every_job  # with time to spare
+    assert best_on(SKEWED) == never
 
 
 def played(env, agent_of, episodes):
