@@ -132,6 +132,12 @@ class Log:
         """
         return replace(self, **{name: column[rows] for name, column in self._columns().items()})
 
+    def repeated(self, times: int, span: float) -> Self:
+        """Return a log that goes through this one so many times, each `span` after the last."""
+        columns = {name: np.tile(column, times) for name, column in self._columns().items()}
+        columns["arrived"] += span * np.arange(times).repeat(len(self))
+        return replace(self, **columns)
+
     def shuffled(self) -> Self:
         """Return the same log with `is_shuffled` set, to learn from."""
         return replace(self, is_shuffled=True)

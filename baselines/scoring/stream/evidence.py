@@ -9,6 +9,7 @@ Each saving is a share of the cost of never testing.
 
 import math
 from functools import lru_cache
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,18 @@ import numpy as np
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean, student_factor
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import past_rows, tuning
-from baselines.solvers.stream.replays import blocks_of, log_of, replay, saving_of
+from baselines.solvers.stream.replays import Replay, blocks_of, log_of, replay, saving_of
 from baselines.solvers.stream.rule_search import Rule
 from baselines.solvers.stream.runs import Compiled, Runner, jobs_to_settle
 from baselines.solvers.stream.tuned_rule import TunedRule
 from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
 from schedtest_gym import Stream
+from schedtest_gym.base.checks import SMALLEST
 from schedtest_gym.base.types import Ints
 from schedtest_gym.stream.tables import tables_of
 
 _FOLDS = 4
+_SHUFFLES = 8
 _RESAMPLES = 40
 # A steady queue's run has this many times the jobs that it needs to settle, within limits.
 _SETTLINGS = 10
@@ -85,7 +88,24 @@ def _of_days(stream: Stream, rule: Rule) -> Evidence:
     for fold in np.unique(folds):
         other = tuning.tuned_on(stream, folds != fold, uses_clock=bool(rule.special))
         lost += (replay(stream, other.compiled, SEED).costs - own.costs)[folds == fold].sum()
-    return Evidence(saving_of(stream, own, never).stderr, max(lost / never.costs.sum(), 0.0))
+    # Most of a saving comes on a few bad days. A log that happens to have none of those understates
+    # both the saving and its spread. Its shuffles have some, so they keep the error honest.
+    shuffled = stream.replace(log=log_of(stream).shuffled(), leaving=stream.leaving)
+    of_shuffles = fmean(
+        _variance(blocks, replay(shuffled, rule.compiled, seed), replay(shuffled, _NEVER, seed))
+        for seed in range(SEED, SEED + _SHUFFLES)
+    )
+    variance = max(_variance(blocks, own, never), of_shuffles)
+    error = math.sqrt(variance) * student_factor(blocks[-1])
+    return Evidence(float(error), float(max(lost / never.costs.sum(), 0.0)))
+
+
+def _variance(blocks: Ints, own: Replay, never: Replay) -> float:
+    """Return the variance of a replay's saving, by leaving out one block at a time (jackknife)."""
+    own_costs = np.bincount(blocks, own.costs)
+    never_costs = np.bincount(blocks, never.costs)
+    rest = np.maximum(never_costs.sum() - never_costs, SMALLEST)
+    return float(np.var((own_costs.sum() - own_costs) / rest) * (len(rest) - 1))
 
 
 def _of_rows(stream: Stream, rule: Rule) -> Evidence:

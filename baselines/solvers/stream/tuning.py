@@ -6,7 +6,6 @@ itself to the order in which the jobs happened to come. A job's *ratio* is its t
 and its Gittins *index* is a ratio that allows for testing. A *dossier* is all that is known of it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +31,7 @@ _SETTLINGS = 200
 _LEAST_JOBS = 300_000
 _MOST_JOBS = 2_000_000
 _JOBS_OF_A_LOG = 160_000
-_MOST_SHUFFLES = 200  # of a short log, in one try
+_MOST_REPEATS = 200  # of a short log, in one run
 _SHORTENING = 8  # of the run for the first, rough search
 _SHORTENING_FOR_HOURS = 4
 # The work of one search, in about nanoseconds. A log's rule is tuned several times over.
@@ -47,36 +46,36 @@ _CHECKING_SEEDS = range(TUNING_SEED + 2**20, TUNING_SEED + 2**20 + 16)
 
 
 class _Practice(NamedTuple):
-    """The runs on which rules are compared: one for each seed, each with so many jobs."""
+    """The run on which rules are compared, which has so many `jobs`."""
 
     runner: Runner
-    seeds: range
     jobs: int
 
     def cost(self, policy: Compiled) -> float:
-        return float(self.runner.runs(policy, self.seeds, self.jobs)["cost"].sum())
+        return float(self.runner.run(policy, TUNING_SEED, self.jobs)["cost"].item())
 
     def search(self, far_tries: Pairs = ()) -> Search:
-        """Return a search on these runs, with as many tries as the work allows."""
+        """Return a search on this run, with as many tries as the work allows."""
         stream = self.runner.stream
         work = 100 + 4 * len(stream.workload.dossiers) + 4 * stream.most_servers  # for each job
         most_work = _MOST_WORK_ON_A_LOG if stream.log else _MOST_WORK
-        tries = most_work / (len(self.seeds) * self.jobs * work)
-        return Search(stream, self.cost, tries, far_tries)
+        return Search(stream, self.cost, most_work / (self.jobs * work), far_tries)
 
 
 def _practice(stream: Stream, shortening: int, tables: Tables | None = None) -> _Practice:
-    """Return runs with about the usual number of jobs, divided by `shortening`."""
+    """Return a run with about the usual number of jobs, divided by `shortening`."""
     if not stream.log:
         jobs = int(np.clip(_SETTLINGS * jobs_to_settle(stream), _LEAST_JOBS, _MOST_JOBS))
-        seeds = range(TUNING_SEED, TUNING_SEED + 1)
-        return _Practice(Runner(stream, tables=tables), seeds, jobs // shortening)
-    jobs = _JOBS_OF_A_LOG // shortening
+        return _Practice(Runner(stream, tables=tables), jobs // shortening)
     log = stream.log
+    # A long log gives some of its days, and a short one is gone through several times.
+    share = _JOBS_OF_A_LOG / shortening / len(log)
     days = np.random.default_rng(TUNING_SEED).permutation(log.stretches[-1] + 1)
-    log = log.only(days[log.stretches] < math.ceil(len(days) * jobs / len(log))).shuffled()
-    seeds = range(TUNING_SEED, TUNING_SEED + min(round(jobs / len(log)) or 1, _MOST_SHUFFLES))
-    return _Practice(Runner(stream.replace(log=log, leaving=stream.leaving)), seeds, len(log))
+    log = log.only(days[log.stretches] < share * len(days))
+    roster = stream.cycle or log.day or stream.mean_time
+    span = roster * (log.arrived[-1] // roster + 1)
+    log = log.repeated(min(round(share) or 1, _MOST_REPEATS), span).shuffled()
+    return _Practice(Runner(stream.replace(log=log, leaving=stream.leaving)), len(log))
 
 
 def _in_order(order: Ints, actions: Ints) -> Choices:

@@ -129,7 +129,7 @@ def test_tuning_passes_over_a_rule_that_does_best_on_a_short_run_and_is_unstable
     every_job = Rule((Choice(SHORT, SHORT), Choice(UNTESTED, TEST), Choice(LONG, LONG)))
 
     def best_on(stream):
-        practice = tuning._Practice(Runner(stream), [tuning.TUNING_SEED], 400)
+        practice = tuning._Practice(Runner(stream), 400)
         return tuning._best_stable(practice, [never, every_job], ())
 
     assert best_on(SKEWED.replace(tests=[{"time": 1.6}])) == every_job  # with time to spare
