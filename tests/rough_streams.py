@@ -2,6 +2,7 @@
 
 
 def solve_roughly(assign=setattr):
+    from baselines.scoring.stream import evidence
     from baselines.solvers.stream import sampling, solution, tuning
     from baselines.solvers.stream.bound import search
 
@@ -10,4 +11,6 @@ def solve_roughly(assign=setattr):
     assign(solution, "_LEAST_JOBS", 4000)
     assign(tuning, "_LEAST_JOBS", 40_000)
     assign(tuning, "_SETTLINGS", 20)
+    assign(tuning, "_JOBS_OF_A_LOG", 40_000)
+    assign(evidence, "_LEAST_JOBS", 8000)
     assign(sampling, "_COMPILED_JOBS", 4000)

@@ -23,7 +23,7 @@ from schedtest_gym.workload.problem_parts import MAX_REPEATS
 _GAP, _GROUP, _OUTCOME, _LENGTH, _TESTS = range(5)
 _BLOCK = 2**16
 _PATIENCE = _BLOCK - 1
-_NEARBY = 10  # in a shuffled log, an arrival brings the job of a row at most this far from its own
+_NEARBY = 19  # a log's rows are shuffled within hands of this many, which must be a prime number
 
 
 @inlined
@@ -62,13 +62,29 @@ def next_arrival(episode: Any, tables: Tables) -> float:
 
 
 @inlined
+def _shuffled(episode: Any, rows: int, row: int) -> int:
+    """Return the row that takes this one's place, in a log of so many `rows`.
+
+    The log is cut into hands, from a random point. Within a hand, place i goes to a·i + b modulo
+    its size, which is a permutation if that size is prime. A short hand at either end is only
+    rotated.
+    """
+    cut = int(_uniform(episode, 0, _GROUP) * _NEARBY)
+    hand = (row + cut) // _NEARBY
+    first = max(hand * _NEARBY - cut, 0)
+    size = min((hand + 1) * _NEARBY - cut, rows) - first
+    stride = 1 + int(_uniform(episode, hand, _OUTCOME) * (size - 1)) if size == _NEARBY else 1
+    shift = int(_uniform(episode, hand, _LENGTH) * size)
+    return first + (stride * (row - first) + shift) % size
+
+
+@inlined
 def identify(episode: Any, tables: Tables, job: Any) -> int:
     """Give a job that arrives its group and its outcome, and return its dossier."""
     if len(tables.rows):
         row = episode.first_row + job.number
         if tables.is_shuffled:
-            step = int(_uniform(episode, job.number, _OUTCOME) * (2 * _NEARBY + 1)) - _NEARBY
-            row = (row + step) % len(tables.rows)
+            row = _shuffled(episode, len(tables.rows), row)
         job.row = row
         job.group = tables.rows[row].group
         job.outcome = tables.rows[row].outcome

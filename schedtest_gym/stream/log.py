@@ -72,7 +72,7 @@ class Log:
     has_dates_only: bool = False
     """Whether the log had no times of day, so that each day's jobs were spread over it."""
     is_shuffled: bool = False
-    """Whether each arrival brings the job of a random row near its own, anew in each episode."""
+    """Whether the jobs are shuffled among nearby arrival times, anew in each episode."""
 
     def __post_init__(self) -> None:
         for name, dtype in _COLUMNS.items():

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.base.means import ERRORS_IN_INTERVAL, Mean, student_factor
+from baselines.base.means import ERRORS_IN_INTERVAL, Mean, student_factor, widening
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import past_rows, tuning
 from baselines.solvers.stream.replays import Replay, blocks_of, log_of, replay, saving_of
@@ -96,7 +96,7 @@ def _of_days(stream: Stream, rule: Rule) -> Evidence:
         for seed in range(SEED, SEED + _SHUFFLES)
     )
     variance = max(_variance(blocks, own, never), of_shuffles)
-    error = math.sqrt(variance) * student_factor(blocks[-1])
+    error = math.sqrt(variance) * widening(blocks[-1])
     return Evidence(float(error), float(max(lost / never.costs.sum(), 0.0)))
 
 

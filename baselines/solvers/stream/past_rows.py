@@ -10,7 +10,9 @@ all that is known of a job. The dossiers and the actions stay those of the strea
 import numpy as np
 
 from schedtest_gym import Stream
+from schedtest_gym.base.checks import SMALLEST
 from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.stream.log import Log
 from schedtest_gym.stream.tables import Tables, tables_of
 
 _TRACE = 1e-9  # of an average job, which is all that a dossier with no row is taken to hold
@@ -44,6 +46,18 @@ def rows_by_dossier(stream: Stream, counts: Ints) -> Floats:
             chances = workload.confusions[move.test][0, :, result]  # 0 is the only scenario
             rows[move.leads[result]] += rows[move.dossier] * chances
     return rows
+
+
+def with_log(stream: Stream, log: Log) -> Stream:
+    """Return the stream of a part of its log, whose outcomes have the means of just those rows."""
+    rows = np.bincount(log.outcomes, minlength=len(stream.times))
+
+    def means(values: Floats) -> Floats:
+        sums = np.bincount(log.outcomes, values, len(rows))
+        return np.maximum((sums + _TRACE * values.mean()) / (rows + _TRACE), SMALLEST)
+
+    times = means(log.times)
+    return stream.replace(log=log, times=times, weights=means(log.weights), leaving=stream.leaving)
 
 
 def tables_from(stream: Stream, counts: Ints) -> Tables:

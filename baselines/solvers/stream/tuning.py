@@ -14,7 +14,7 @@ from baselines.base.means import Mean, ratio_of
 from baselines.base.progress import Progress
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import past_rows
-from baselines.solvers.stream.replays import log_of, replay, saving_of
+from baselines.solvers.stream.replays import replay, saving_of
 from baselines.solvers.stream.rule_search import FAR_TRIES, Choice, Choices, Pairs, Rule, Search
 from baselines.solvers.stream.runs import Compiled, Runner, jobs_to_settle
 from baselines.solvers.stream.stability import always, stability_of
@@ -170,9 +170,9 @@ def tuned_on(stream: Stream, is_used: Flags, *, uses_clock: bool) -> Rule:
     Even the order of the dossiers comes from these rows alone.
     """
     counts = past_rows.counts_of(stream, past_rows.cells_of_rows(stream)[is_used])
-    tables = past_rows.tables_from(stream, counts)
     if stream.log:
-        stream = stream.replace(log=log_of(stream).only(is_used), leaving=stream.leaving)
+        stream = past_rows.with_log(stream, stream.log.only(is_used))
+    tables = past_rows.tables_from(stream, counts)
     actions = testing_everyone(stream).compiled.thresholds.action
     starts = _starts(tables.ranking, tables.ranking, actions)
     rule = _practice(stream, _SHORTENING, tables).search(FAR_TRIES).best_from(starts)

@@ -112,6 +112,10 @@ def test_the_earlier_days_are_shuffled_and_the_later_ones_are_as_they_were():
     first, second = (replay(earlier, NEVER, seed).records for seed in (0, 1))
     assert np.array_equal(first["arrival"], earlier.log.arrived)
     assert (first["outcome"] != second["outcome"]).mean() > 0.3
+    lengths = first["end"] - first["start"]
+    assert np.sort(lengths) == pytest.approx(np.sort(earlier.log.times))
+    taken_from = np.argsort(earlier.log.times)[np.argsort(np.argsort(lengths))]
+    assert abs(taken_from - np.arange(len(lengths))).max() < 19
     assert np.array_equal(replay(later, NEVER, 5).records["weight"], later.log.weights)
     assert evaluate(Myopic, later).cost > 0
 
