@@ -134,7 +134,9 @@ class Log:
 
     def repeated(self, times: int, span: float) -> Self:
         """Return a log that goes through this one so many times, each `span` after the last."""
-        columns = {name: np.tile(column, times) for name, column in self._columns().items()}
+        columns: dict[str, Any] = {
+            name: np.tile(column, times) for name, column in self._columns().items()
+        }
         columns["arrived"] += span * np.arange(times).repeat(len(self))
         return replace(self, **columns)
 
