@@ -1,58 +1,45 @@
 """What a user should know about the load of the problem that they gave.
 
 The *load* is the share of the servers' time that the jobs themselves take. `Traffic` is what a log
-of past jobs tells of their arrivals, and its *spells* are the times when they came faster. A
-*stream* is a queue that never ends, and a *workload* has a fixed number of jobs.
+of past jobs tells of their arrivals. A *stream* is a queue that never ends or that replays a log,
+and a *workload* has a fixed number of jobs.
 """
-
-import math
 
 from schedtest_gym import Stream, Workload
 from schedtest_gym.records import Traffic
 
-_NEARLY_FULL = 0.97  # no higher load is suggested, since its queue would hardly settle
-_SAME_LOAD = 0.005  # loads that differ by less look the same when printed
 _ABSURD = 10  # a load from this on looks like a slip in the units
 
 
 def of_stream(stream: Stream, traffic: Traffic | None) -> str:
-    """Tell the rate, the load and the groups' shares that a stream ended up with."""
-    text = f"The rate is {stream.mean_rate:.4g} jobs in a unit of time"
-    if traffic and math.isclose(traffic.rate, stream.mean_rate):
-        text += f", from {traffic.jobs:,} arrivals"
-    elif traffic:
-        text += f" (the log's is {traffic.rate:.4g})"
-    text += f". With {stream.most_servers:,} server(s), the load is {stream.load:.3g}."
+    """Tell how a stream's jobs arrive, with its load and its groups' shares."""
+    if stream.log:
+        text = f"The log's {len(stream.log):,} jobs are replayed as they arrived."
+    elif stream.rows:
+        text = f"This is a steady queue, not a replay: {stream.mean_rate:.4g} random rows arrive "
+        text += "in a unit of time"
+        text += f" (the log's mean is {traffic.rate:.4g})." if traffic else "."
+    else:
+        text = f"The rate is {stream.mean_rate:.4g} jobs in a unit of time."
+    servers = f"{stream.most_servers:,} server(s)"
+    if stream.on_duty.min() < stream.most_servers:
+        servers = f"{stream.on_duty.min():,} to {stream.most_servers:,} servers"
+    text += f" With {servers}, the load is {stream.load:.3g}"
+    text += " over all hours." if stream.log or stream.cycle else "."
     if len(stream.groups) > 1:
         shares = ", ".join(f"{each.name} {each.share:.1%}" for each in stream.groups)
         text += f" The groups' shares are: {shares}."
     return text
 
 
-def if_unsteady(stream: Stream, traffic: Traffic | None) -> list[str]:
-    """Return a warning if the log's jobs came much faster at some times, with flags to try."""
-    if not traffic or not traffic.spells:
-        return []
-    work = stream.mean_time / stream.most_servers  # a rate of arrivals times this is a load
-    sentences = [
-        "The log's arrivals are far from steady, but these figures are for steady ones at a load "
-        f"of {stream.load:.3g}. Over all hours, the log's load is {traffic.rate * work:.3g}."
-    ]
-    for when, rate in traffic.spells:
-        load = rate * work
-        text = f"It is {load:.3g} {when}"
-        if abs(load - stream.load) < _SAME_LOAD:
-            sentences.append(f"{text}, as in these figures.")
-        elif load < _NEARLY_FULL:
-            sentences.append(f"{text}; for that, run this again with --load {load:.3g}.")
-        else:
-            busy_servers = rate * stream.mean_time
-            servers = math.floor(busy_servers / _NEARLY_FULL) + 1
-            sentences.append(
-                f"{text}, so the queue builds up then. To see it with enough servers, run this "
-                f"again with --servers {servers} --load {busy_servers / servers:.3g}."
-            )
-    return [" ".join(sentences)]
+def of_leaving(stream: Stream) -> str:
+    """Tell the patience that a log showed, and what a job that leaves costs by default."""
+    unit = f" {stream.unit}" if stream.unit else ""
+    return (
+        f"The mean patience is {stream.patience:,.4g}{unit}. A job that leaves costs as much as "
+        f"{stream.leaving:,.6g}{unit} more of waiting, which is the longest job's time; --leaving "
+        "changes that."
+    )
 
 
 def of_workload(workload: Workload) -> str:

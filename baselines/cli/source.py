@@ -32,7 +32,7 @@ from schedtest_gym.records.labels import label
 
 # Groups of fields of `SourceFlags`. Those for reading records are the arguments of `read_records`.
 _ARRIVING = ("arrivals", "arrival_rate", "arrival_group")
-_STREAMING = ("servers", "wanted_load", "durations")
+_STREAMING = ("servers", "shifts", "wanted_load", "leaving", "durations")
 _NOT_IN_A_STREAM = ("jobs", "arrivals", "arrival_group", "test_counts_as_work")
 _READING = tuple(inspect.signature(read_records).parameters)[1:]  # all but `source`
 
@@ -114,7 +114,8 @@ class Source(SourceFlags):
         traffic = self.records.traffic if self.records else None
         if isinstance(definition, Stream) and self.has_flags:
             self._note(load_notes.of_stream(definition, traffic))
-            self.caveats += load_notes.if_unsteady(definition, traffic)
+            if definition.has_leaving and self.leaving is None and self.records:
+                self._note(load_notes.of_leaving(definition))
         elif isinstance(definition, Workload) and definition.arriving:
             self._note(load_notes.of_workload(definition))
             self.caveats += load_notes.if_absurd(definition)
@@ -133,7 +134,7 @@ class Source(SourceFlags):
             "job. Leave out",
         )
         options = {"rate": self._rate, "load": self.wanted_load, "note": self._note}
-        return options | self.given("servers", "durations")
+        return options | self.given("servers", "shifts", "leaving", "durations")
 
     def _from_problem(self) -> Any:
         """Return the preset, the task or the file's problem that SOURCE names, with any changes."""
@@ -200,6 +201,7 @@ class Source(SourceFlags):
         if self.given(*_STREAMING) or (self.arrived and self.arrivals is None):
             options = self._stream_options()
             return self._read().to_stream(self.test_time, bins=self.bins, **options)
+        self._refuse(["waited"], "Only a stream has real waits. Give --arrived alone, or leave out")
         if self.group:
             self._refuse(
                 ["test_time_column", "test_counts_as_work"],

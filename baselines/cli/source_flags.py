@@ -13,6 +13,8 @@ from typing import Annotated, Any
 
 import typer
 
+from schedtest_gym.stream.roster import EXAMPLE
+
 DEFAULT_JOBS = 20
 _FLAG_NAMES = {"job_class": "class", "wanted_load": "load"}
 """The flags that are not named after their fields."""
@@ -64,15 +66,28 @@ class SourceFlags:
 
     servers: Annotated[int | None, _stream("--servers", "N", "How many share the queue.")] = None
     wanted_load: Annotated[
-        float | None, _stream("--load", "X", "Sets the rate, so that they are busy for this share.")
+        float | None, _stream("--load", "X", "A steady queue that keeps them busy for this share.")
     ] = None
     durations: Annotated[Text, _stream("--durations", "KIND", "fixed or exponential.")] = None
     arrived: Annotated[
-        Text, _stream("--arrived", "COLUMN", "Each job's arrival, which gives the rate.")
+        Text, _stream("--arrived", "COLUMN", "Each job's arrival; the log is then replayed.")
     ] = None
+    waited: Annotated[
+        Text, _stream("--waited", "COLUMN", "Each job's real wait, if there is no --start.")
+    ] = None
+    left: Annotated[
+        list[str] | None, _stream("--left", "COLUMN=VALUE", "The jobs that gave up waiting.")
+    ] = None
+    leaving: Annotated[
+        float | None, _stream("--leaving", "X", "A job that leaves costs this much more waiting.")
+    ] = None
+    shifts: Annotated[list[str] | None, _stream("--shifts", "ROSTER", f'Such as "{EXAMPLE}".')] = (
+        None
+    )
 
     where: Annotated[
-        list[str] | None, _option("--where", "COLUMN=VALUE", "Keep these rows. Repeat it for more.")
+        list[str] | None,
+        _option("--where", "COLUMN=VALUE", "Keep these rows, or with != the others."),
     ] = None
     time: Annotated[Text, _option("--time", "COLUMN", "Durations: numbers or h:mm:ss.")] = None
     start: Annotated[Text, _option("--start", "COLUMN", "Starts: numbers or timestamps.")] = None
@@ -109,7 +124,7 @@ class SourceFlags:
         bool, _option("--skip-bad-rows", None, "Leave out and count rows that cannot be used.")
     ] = False
     timezone: Annotated[
-        Text, _option("--timezone", "NAME", "Where timestamps were taken, such as Europe/Paris.")
+        Text, _option("--timezone", "NAME", "Where the jobs came, such as Europe/Paris.")
     ] = None
 
     arrivals: Annotated[

@@ -5,9 +5,10 @@ docs/glossary.md explains those three. The class `Problem` is something else: it
 row.
 """
 
-from schedtest_gym.records.reader import TABLE_SUFFIXES, read_records
+from schedtest_gym.records.opening import TABLE_SUFFIXES
+from schedtest_gym.records.reader import read_records
 from schedtest_gym.records.result import Records
 from schedtest_gym.records.table import Problem
-from schedtest_gym.records.traffic import Spell, Traffic
+from schedtest_gym.records.timeline import Traffic
 
-__all__ = ["TABLE_SUFFIXES", "Problem", "Records", "Spell", "Traffic", "read_records"]
+__all__ = ["TABLE_SUFFIXES", "Problem", "Records", "Traffic", "read_records"]

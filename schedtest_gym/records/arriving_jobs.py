@@ -24,25 +24,28 @@ _MOST_WEIGHTS = 24
 
 
 def arriving_jobs(
-    groups: Mapping[str, Outcomes],
-    shares: Sequence[float],
+    rows: Outcomes,
+    group_of: Ints,
+    groups: Mapping[str, float],
     classes: Sequence[str] | None,
     test_time: float,
     bins: int | None,
     note: Note,
-) -> Workload:
-    """Make a workload in which one job arrives, as a row drawn at random from one of the groups.
+) -> tuple[Workload, Ints]:
+    """Make a workload in which one job arrives, as a row drawn at random.
 
     Args:
-        groups: The outcomes of each group, by its name.
-        shares: Each group's share of the arrivals.
+        rows: The job of each row.
+        group_of: The place of each row's group.
+        groups: Each group's share of the arrivals, by its name.
         classes: The name of each class, or None if a test reveals the time and the weight.
         test_time: The time that a test takes.
         bins: The most results that a test may have, if the user has set a limit.
         note: It is called with anything that the user should be told.
+
+    Returns:
+        The workload, and the place among its outcomes of each row's own.
     """
-    sizes = [len(each.rows) for each in groups.values()]
-    rows = Outcomes(*map(np.concatenate, zip(*groups.values(), strict=True)))
     rows = rows._replace(test_time=np.zeros(len(rows.time)))
     if classes is None:
         # Each distinct pair of time and weight is a class of its own.
@@ -59,8 +62,9 @@ def arriving_jobs(
     if bins is not None and results > bins:
         places = ratio_bins(rows, rows.time, bins)
         rows, classes = rows._replace(group=places), _bin_names(rows, places, classes)
-    parts = zip(*(np.split(column, np.cumsum(sizes)[:-1]) for column in rows), strict=True)
-    by_group = [_fewer(merge(Outcomes._make(columns))) for columns in parts]
+    members = np.split(group_of.argsort(stable=True), np.bincount(group_of).cumsum()[:-1])
+    own_rows = [Outcomes._make(column[each] for column in rows) for each in members]
+    by_group = [_fewer(merge(each)) for each in own_rows]
     # The groups share one list of outcomes, and each group has its own chances over that list.
     keys = np.vstack([np.column_stack([each.group, each.time, each.weight]) for each in by_group])
     distinct, places = np.unique(keys, axis=0, return_inverse=True)
@@ -68,15 +72,34 @@ def arriving_jobs(
     shown, times, weights = distinct.T
     ends = np.cumsum([len(each.rows) for each in by_group])[:-1]
     probs = []
-    for each, outcomes in zip(by_group, np.split(places.ravel(), ends), strict=True):
+    outcome_of = np.zeros(len(group_of), np.int64)
+    for group, outcomes in enumerate(np.split(places.ravel(), ends)):
+        each = by_group[group]
         probs.append(np.bincount(outcomes, each.rows / each.rows.sum(), len(distinct)))
-    return Workload(
+        outcome_of[members[group]] = outcomes[_nearest(own_rows[group], each)]
+    workload = Workload(
         times,
         weights,
         groups=[{"name": x, "jobs": 0, "probs": y} for x, y in zip(groups, probs, strict=True)],
         tests=[{"name": "test", "time": test_time} | _revealing(shown.astype(np.int64), classes)],
-        arrivals={"jobs": 1, "rate": 1, "mix": dict(zip(groups, shares, strict=True))},
+        arrivals={"jobs": 1, "rate": 1, "mix": dict(groups)},
     )
+    return workload, outcome_of
+
+
+def _nearest(rows: Outcomes, outcomes: Outcomes) -> Ints:
+    """Return for each row the outcome of its class, and if possible its weight, nearest in time."""
+    count = len(outcomes.time)
+    both = Outcomes(*map(np.concatenate, zip(outcomes, rows, strict=True)))
+    weights, places = np.unique(both.weight, return_inverse=True)
+    keys = both.group * len(weights) + places
+    if not np.isin(keys[count:], keys[:count]).all():  # the weights were too many to keep apart
+        keys = both.group
+    # On this line, any two times with the same key are nearer than any two with different keys.
+    line = 3 * np.unique(keys, return_inverse=True)[1] + both.time / (both.time.max() or 1)
+    order = line[:count].argsort()
+    halfway = (line[order][:-1] + line[order][1:]) / 2
+    return order[halfway.searchsorted(line[count:])]
 
 
 def _revealing(shown: Ints, classes: Sequence[str] | None) -> dict[str, object]:

@@ -83,6 +83,9 @@ def read_classes(table: Table, column: str) -> tuple[Floats, list[str]]:
     positions = {name: place for place, name in enumerate(labels)}
     doubtful = list(filter(_MAYBE_BLANK.fullmatch, labels))
     if doubtful:
+        needed = set(map(label, table.columns[column][~table.is_excused(column)].unique()))
+        doubtful = [name for name in doubtful if name in needed]
+    if doubtful:
         table.notes.append(
             f"In the column {column!r}, {', '.join(map(repr, doubtful))} may mean that a value is "
             "missing, but each is taken as a label of its own. If they are missing values, give "

@@ -6,14 +6,11 @@ does: `time_scale` is --time-scale. docs/glossary.md explains outcome, workload 
 """
 
 import heapq
-import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schedtest_gym.base import checks
 from schedtest_gym.base.checks import LARGEST, SMALLEST
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of
@@ -21,18 +18,19 @@ from schedtest_gym.base.flag_text import fraction
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.records import labels
-from schedtest_gym.records.outcomes import Outcomes, merge
+from schedtest_gym.records.history import history_of
+from schedtest_gym.records.opening import open_table, refuse
+from schedtest_gym.records.outcomes import merge
 from schedtest_gym.records.result import Group, Records
-from schedtest_gym.records.table import PLACEHOLDER, Problem, Spelling, Table, Wanted
+from schedtest_gym.records.stand_ins import Jobs, with_stand_ins
+from schedtest_gym.records.table import PLACEHOLDER, Problem, Spelling, Table
+from schedtest_gym.records.timeline import timeline_of
 from schedtest_gym.records.units import SECONDS, scaled_unit, unit_in
 from schedtest_gym.workload.dossiers import check_dossiers
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
-_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-TABLE_SUFFIXES = _TEXT_SUFFIXES + _WORKBOOK_SUFFIXES
 PROBLEMS_SHOWN = 10
 _MANY_OPEN = 0.02  # the share of rows with no end above which a note warns of them
 
@@ -69,6 +67,8 @@ def read_records(
     arrived: str | None = None,
     time_unit: str | None = None,
     arrived_unit: str | None = None,
+    waited: str | None = None,
+    left: Mapping[str, Any] | Sequence[str] | str | None = None,
 ) -> Records:
     """Read a table with one past job in each row.
 
@@ -92,7 +92,7 @@ def read_records(
         decimal: The decimal mark: "." or ",".
         clock: What a duration like 1:30 is: "h:mm" or "m:ss".
         date_order: What a date like 01/02/24 is: "dmy", "mdy" or "ymd".
-        timezone: Where timestamps without an offset were taken, such as "Europe/Paris".
+        timezone: Where the jobs came, such as "Europe/Paris". Timestamps with no offset are in it.
         sheet: The name of a workbook's sheet.
         header_row: The number of the row that names the columns, from 1.
         group: The column of labels that are seen without a test, for `to_workload`.
@@ -100,11 +100,13 @@ def read_records(
         end_date: The same for `end`; `start_date` by default.
         stamps: How times are written: "number", or a `strptime` pattern such as "%H%M".
         overnight: Whether an end with no date that is before its start is on the next day.
-        where: The rows to keep, as in {"result": "served"} or "result=served". A column may have
-            a list of values.
+        where: The rows to keep, as in {"result": "served"}, "result=served" or "result!=left". A
+            column may have a list of values.
         arrived: The column of each job's arrival: timestamps, or numbers.
         time_unit: What plain durations count: "seconds", "minutes", "hours" or "days".
         arrived_unit: The same for plain arrival times.
+        waited: The column of each job's real wait. By default it is from `arrived` to `start`.
+        left: The rows of the jobs that gave up waiting, written as for `where`.
 
     Returns:
         The rows that can be used, with notes on what was assumed.
@@ -128,16 +130,16 @@ def read_records(
     if (priority is None) != (weight_map is None) or None not in (weight, priority):
         raise InputError("Name the weight: either --weight, or both --priority and --weight-map.")
     if start is None:
-        _refuse("without --start and --end", end_date=end_date, overnight=overnight or None)
+        refuse("without --start and --end", end_date=end_date, overnight=overnight or None)
     if start is None and arrived is None:
         without = "without --start and --end, or --arrived"
-        _refuse(without, date_order=date_order, timezone=timezone, start_date=start_date)
+        refuse(without, date_order=date_order, timezone=timezone, start_date=start_date)
     if arrived is None:
-        _refuse("without --arrived", arrived_unit=arrived_unit)
+        refuse("without --arrived", arrived_unit=arrived_unit)
     if start_date is None:
-        _refuse("without --start-date", end_date=end_date)
+        refuse("without --start-date", end_date=end_date)
     if test_time_column is None:
-        _refuse("without --test-time-column", test_time_scale=test_time_scale)
+        refuse("without --test-time-column", test_time_scale=test_time_scale)
     for flag, choice, choices in (
         ("--decimal", decimal, (".", ",")),
         ("--clock", clock, ("h:mm", "m:ss")),
@@ -153,23 +155,32 @@ def read_records(
         "--test-time-scale", scale if test_time_scale is None else test_time_scale
     )
     weight_of = {} if weight_map is None else labels.parse_weight_map(weight_map)
-    labels_to_keep = parsing.parse_where(where or {})
+    to_keep = parsing.parse_conditions("--where", where)
+    gave_up = parsing.parse_conditions("--left", left)
 
     # `wanted` tells, for each column to read, whether it is only for timestamps.
-    not_timestamps = [time, weight, priority, job_class, test_time_column, group, *labels_to_keep]
+    of_the_job = [time, weight, priority, job_class, test_time_column, group, waited]
+    not_timestamps = [*of_the_job, *to_keep, *gave_up]
     named = [time, start, end, *not_timestamps, arrived, start_date, end_date]
     wanted = {name: name not in not_timestamps for name in named if name is not None}
-    typed_labels = [*weight_of, *(value for values in labels_to_keep.values() for value in values)]
-    table = _open(source, wanted, typed_labels, encoding, delimiter, sheet, header_row)
+    typed_labels = list(weight_of)
+    for condition in [*to_keep.values(), *gave_up.values()]:
+        typed_labels += condition.allowed + condition.barred
+    table = open_table(source, wanted, typed_labels, encoding, delimiter, sheet, header_row)
     if not table.rows:
         raise InputError(f"{table.name} has no rows below its header.")
-    if labels_to_keep:
-        parsing.select(table, labels_to_keep)
+    if to_keep:
+        parsing.select(table, to_keep)
+    has_left = parsing.meeting_any(table, gave_up)
+    if gave_up:
+        table.excuse(has_left, {*of_the_job, start, end, end_date} - {arrived, start_date})
+        for column in filter(None, (time, test_time_column)):  # junk must not set a column's form
+            table.columns[column] = table.columns[column].astype(object).mask(has_left, "")
 
     # From here on, each column has a value for every row, and NaN where the row is rejected.
     time_column = end or time or ""
-    if start and end:
-        span = parsing.Span(start, end, start_date, end_date, overnight)
+    span = parsing.Span(start, end, start_date, end_date, overnight) if start and end else None
+    if span:
         durations = parsing.read_span(table, span, spelling, skip_bad_rows)
     else:
         parsing.respell(table, [time_column], None if arrived else stamps)
@@ -177,13 +188,14 @@ def read_records(
     times = _scaled(table, time_column, durations.values, scale)
     if durations.in_seconds and scale == 1:
         table.notes.append("Times are in seconds; --time-scale 1/60 turns them to minutes.")
-    if durations.in_seconds and time_unit:
+    if durations.in_seconds and time_unit and not waited:
         raise InputError("The durations are not plain numbers, so leave out --time-unit.")
     unit = "seconds" if durations.in_seconds else time_unit or unit_in(start or time_column)
     weights = np.ones_like(times)
     if weight:
         weights = _scaled(table, weight, parsing.read_numbers(table, [weight], decimal)[0], 1.0)
         table.reject_where(weights < SMALLEST, weight, "is zero; a weight must be positive")
+        weights[weights < SMALLEST] = np.nan
     if priority:
         weights = labels.read_priorities(table, priority, weight_of)
     unlabelled: Any = np.zeros_like(times), None
@@ -199,52 +211,77 @@ def read_records(
                 "numbers of some unit. Bring them to one unit with --test-time-scale."
             )
         test_times = _scaled(table, test_time_column, test_durations.values, test_scale)
+    waits = None
     if arrived:
-        moments = parsing.read_arrivals(table, arrived, start_date, arrived_unit, spelling)
+        arrivals = parsing.read_arrivals(table, arrived, start_date, arrived_unit, spelling)
+        arrivals, unit = parsing.common_unit(table, arrivals, unit, is_clocked=durations.in_seconds)
+        moments = parsing.moments_of(table, arrivals, timezone)
+        if span and durations.ends and not waited and not moments.has_dates_only:
+            waits = parsing.waits_until(
+                table, arrivals, span, durations.ends, has_left, unit, timezone
+            )
+    if waited:
+        plain_unit = time_unit if durations.in_seconds else unit
+        waits = parsing.read_waits(table, waited, spelling, unit, plain_unit)
     if not keep_totals:
-        parsing.reject_totals(table, durations.values)
+        parsing.reject_totals(table, np.where(has_left, np.nan, durations.values))
 
     problems = _problems(table, skip_bad_rows)
     kept = np.delete(np.arange(len(times)), list(table.faults))
-    parsing.note_outliers(table, times[kept], kept)
-    _note_doubtful_rows(table, time_column, times[kept])
-    traffic = None
-    has_arrived = np.isin(np.arange(len(times)), kept)
+    demand = kept  # the rows that are jobs, even if they are bad
+    timeline = None
     if arrived:
-        unit_of_arrivals, unit = parsing.common_unit(
-            table, arrived, moments, unit, is_clocked=durations.in_seconds
-        )
-        traffic, has_arrived = parsing.traffic_in(table, moments, unit_of_arrivals, unit, scale)
+        timeline = timeline_of(table, moments, waits, (SECONDS[unit] if unit else 1) / scale)
+        demand = timeline.rows
+        kept = np.intersect1d(kept, demand, assume_unique=True)
+    served = kept[~has_left[kept]]
+    if not len(served):
+        raise InputError(f"No job of {table.name} was served. --left marks only those who gave up.")
+    parsing.note_outliers(table, times[served], served)
+    _note_doubtful_rows(table, time_column, times[served])
+    jobs = Jobs(class_of, weights, group_of, times, test_times)
+    if gave_up or timeline:
+        jobs = with_stand_ins(jobs, demand[~np.isin(demand, served)], served)
 
-    def outcomes_of(rows: Ints) -> Outcomes:
-        revealed = class_of[rows].astype(np.int64)
-        counts = np.ones(len(rows))
-        return merge(Outcomes(revealed, times[rows], weights[rows], test_times[rows], counts))
-
-    by_group = {}
-    if group:
-        spelt = labels.spellings(table, group)
-        for place in np.unique(group_of[kept]).astype(int):
-            name = groups[place]
-            by_group[f"{fold(group)}={name}"] = Group(
-                spelt_name=f"{group}={spelt.get(name, name)}",
-                outcomes=outcomes_of(kept[group_of[kept] == place]),
-                arrivals=int((group_of[has_arrived] == place).sum()),
-            )
     spelt = labels.spellings(table, job_class) if job_class else {}
     return Records(
         rows=len(kept),
         skipped=len(table.faults),
         problems=problems,
-        notes=tuple(table.notes),
-        traffic=traffic,
+        traffic=timeline.traffic if timeline else None,
         unit=scaled_unit(unit, scale),
         weight_names=labels.names_of_weights(table, priority, weight_of) if priority else {},
-        _outcomes=outcomes_of(kept),
+        _outcomes=merge(jobs.outcomes(kept)),
         _classes={name: spelt.get(name, name) for name in classes} if classes else None,
-        _groups=by_group,
+        _groups=_groups(table, group, groups, jobs, kept, demand) if group else {},
         _has_test_times=test_time_column is not None,
+        _history=history_of(
+            table,
+            jobs,
+            demand,
+            timeline,
+            waits=None if waits is None else waits * scale,
+            left=has_left if gave_up else None,
+            are_waits_from_starts=not waited,
+        ),
+        notes=tuple(table.notes),
     )
+
+
+def _groups(
+    table: Table, column: str, names: list[str], jobs: Jobs, kept: Ints, demand: Ints
+) -> dict[str, Group]:
+    """Return each group that has a kept row. `demand` has the rows that count as its arrivals."""
+    spelt = labels.spellings(table, column)
+    groups = {}
+    for place in np.unique(jobs.groups[kept]).astype(int):
+        name = names[place]
+        groups[f"{fold(column)}={name}"] = Group(
+            spelt_name=f"{column}={spelt.get(name, name)}",
+            outcomes=merge(jobs.outcomes(kept[jobs.groups[kept] == place])),
+            arrivals=int((jobs.groups[demand] == place).sum()),
+        )
+    return groups
 
 
 def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
@@ -253,7 +290,7 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
     if zeros:
         table.notes.append(
             f"{zeros:,} of the {len(times):,} rows count as jobs of length 0. If they were never "
-            "served, keep the others with --where COLUMN=VALUE."
+            "served, mark them with --left COLUMN=VALUE, or drop them with --where."
         )
     unfinished = sum(
         fault == (end, PLACEHOLDER) or table.cell(index, end) == ""
@@ -264,47 +301,6 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
             f"{unfinished:,} of the {len(table.rows):,} rows have no {end!r}. Jobs that are still "
             "open tend to be the long ones, so the times and the load are likely too low."
         )
-
-
-def _open(
-    source: Any,
-    wanted: Wanted,
-    typed_labels: Sequence[str],
-    encoding: str | None,
-    delimiter: str | None,
-    sheet: str | None,
-    header_row: int | None,
-) -> Table:
-    """Return the `wanted` columns of any source.
-
-    `typed_labels` are labels that the user gave. They help to guess a text file's encoding.
-    """
-    from schedtest_gym.records import parsing
-
-    if not all(isinstance(column, str) and column.strip() for column in wanted):
-        raise InputError(f"Name each column by the text of its header, not as in {[*wanted]}.")
-    text_options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter}
-    if not isinstance(source, str | os.PathLike):
-        _refuse("for a DataFrame", sheet=sheet, header_row=header_row, **text_options)
-        return parsing.read_frame(source, wanted)
-    path = Path(source)
-    header_row = None if header_row is None else checks.whole("--header-row", header_row, 1, 10**6)
-    if path.suffix.lower() in _WORKBOOK_SUFFIXES:
-        _refuse("for a workbook", **text_options)
-        return parsing.read_workbook(path, wanted, sheet=sheet, header_row=header_row)
-    if path.suffix.lower() in _TEXT_SUFFIXES:
-        _refuse("for a text file", sheet=sheet)
-        return parsing.read_delimited(
-            path, wanted, typed_labels, header_row=header_row, **text_options
-        )
-    raise InputError(f"{path} is not a table. Save it as one of {', '.join(TABLE_SUFFIXES)}.")
-
-
-def _refuse(when: str, **options: object) -> None:
-    """Raise an error if any of these options was given, saying `when` it has no meaning."""
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"--{name.replace('_', '-')} has no meaning {when}. Leave it out.")
 
 
 def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:

@@ -6,7 +6,7 @@ its weight, and its ratio is T/W. docs/glossary.md explains outcome, instance, w
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from schedtest_gym.base.checks import MAX_JOBS
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.paper.problem import MAX_OUTCOMES, MAX_RESULTS, Instance
 from schedtest_gym.records.arriving_jobs import arriving_jobs
+from schedtest_gym.records.history import History
 from schedtest_gym.records.outcomes import (
     Outcomes,
     condense,
@@ -25,12 +26,15 @@ from schedtest_gym.records.outcomes import (
     ratio_bins,
 )
 from schedtest_gym.records.shares import jobs_of_groups
+from schedtest_gym.records.staffing import check_overlaps, shifts_from_waits
 from schedtest_gym.records.table import Problem
-from schedtest_gym.records.traffic import Traffic
-from schedtest_gym.stream.conversion import NO_RATE, Note, as_stream, mean_test_time_note
+from schedtest_gym.records.timeline import Traffic
+from schedtest_gym.stream.conversion import NO_RATE, Note, changed_stream, mean_test_time_note
+from schedtest_gym.stream.log import Log
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.conversion import workload_arguments
 from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.problem_parts import is_name
 
 
 class Group(NamedTuple):
@@ -65,6 +69,7 @@ class Records:
     _classes: dict[str, str] | None = field(repr=False)  # each label, with the user's spelling
     _groups: dict[str, Group] = field(repr=False)
     _has_test_times: bool = field(repr=False)
+    _history: History = field(repr=False)
 
     @property
     def group_shares(self) -> dict[str, float]:
@@ -174,41 +179,102 @@ class Records:
         *,
         rate: float | None = None,
         load: float | None = None,
-        servers: int = 1,
+        servers: int | None = None,
+        shifts: str | Sequence[str] | None = None,
+        leaving: float | None = None,
         durations: str = "fixed",
         bins: int | None = None,
         note: Note = warnings.warn,
     ) -> Stream:
-        """Make the stream in which each job is a row drawn at random from its group.
+        """Make the stream that replays the rows as they arrived.
+
+        With a `rate` or a `load`, it is a steady queue in which each job is a row drawn at random.
 
         Args:
             test_time: The time that a test takes. Leave it out if the records have a column of
-                test times: their mean is then used.
-            rate, load, servers, durations, note: As for `as_stream`. By default the rate is that
-                of the records' arrivals.
+                test times. A steady queue uses their mean.
+            servers: Their number. By default a replay takes its shifts from the real waits, and
+                anything else has one server.
+            rate, load, shifts, leaving, durations, note: As for `as_stream`.
             bins: Group the rows, or their classes, into at most this many classes by ratio. With
                 no classes and over 12 distinct pairs of time and weight, it is 6 by default.
         """
         self._need_one_test_time(test_time)
-        if test_time is None:
-            test_time = float(np.average(self._outcomes.test_time, weights=self._outcomes.rows))
-            note(mean_test_time_note(test_time))
-        if rate is None and load is None:
-            rate = self.traffic.rate if self.traffic else None
-        if rate is None and load is None:
+        history = self._history
+        timeline = history.timeline
+        is_replay = rate is None and load is None
+        if is_replay and not timeline:
             raise InputError(NO_RATE)
-        if durations == "exponential":
+        if durations == "exponential" and not is_replay:
             note("The rows' times vary already, and exponential durations make them vary more.")
-        groups = {each.spelt_name: each.outcomes for each in self._groups.values()}
-        groups = groups or {"all": self._outcomes}
-        shares = [*self.group_shares.values()] or [1.0]
+        if self._has_test_times and not is_replay:
+            note(mean_test_time_note(float(history.jobs.test_time.mean())))
+        workload, fields = self._stream_parts(test_time, bins, note)
+        if is_replay and timeline and servers is None and shifts is None:
+            fields |= _usual_servers(fields["log"], timeline.rounding, note)
+        stream = changed_stream(
+            workload,
+            fields,
+            rate=rate,
+            load=load,
+            servers=servers,
+            shifts=shifts,
+            leaving=leaving,
+            durations=durations,
+            note=note,
+        )
+        if timeline and history.started_at_once is not None:
+            own = history.started_at_once
+            check_overlaps(timeline.arrived[own], history.jobs.time[own], stream.most_servers)
+        return stream
+
+    def _stream_parts(
+        self, test_time: float | None, bins: int | None, note: Note
+    ) -> tuple[Workload, dict[str, Any]]:
+        """Return a stream's jobs and test, and the other arguments of it that the rows give."""
+        history = self._history
+        mean_test_time = float(history.jobs.test_time.mean()) if test_time is None else test_time
+        names = [each.spelt_name for each in self._groups.values()]
+        groups = dict(zip(names, self.group_shares.values(), strict=True)) or {"all": 1.0}
         classes = list(self._classes.values()) if self._classes else None
         bins = None if bins is None else checks.whole("bins", bins, most=MAX_RESULTS)
-        jobs = arriving_jobs(groups, shares, classes, test_time, bins, note)
-        return as_stream(
-            jobs, rate=rate, load=load, servers=servers, durations=durations, note=note
+        workload, outcomes = arriving_jobs(
+            history.jobs, history.groups, groups, classes, mean_test_time, bins, note
         )
+        if history.left is not None and history.left.any() and not history.patience:
+            note(
+                "With no real waits, their patience is unknown, so those who left count as jobs "
+                "that stay. --waited gives the waits."
+            )
+        fields = {
+            "patience": history.patience,
+            "unit": self.unit,
+            "weight_names": {
+                name: weight for weight, name in self.weight_names.items() if is_name(name)
+            },
+        }
+        if not self.traffic:
+            return workload, fields | {"rows": self.rows}
+        log = history.log(outcomes, mean_test_time if self._has_test_times else None)
+        return workload, fields | {"log": log, "rate": self.traffic.rate}
 
     def _need_one_test_time(self, test_time: float | None) -> None:
         if self._has_test_times == (test_time is not None):
             raise InputError("Give one test time: either --test-time or --test-time-column.")
+
+
+def _usual_servers(log: Log, rounding: float, note: Note) -> dict[str, Any]:
+    """Return the fields of a `Stream` that give a log its servers, if the user names none."""
+    if log.waited is None:
+        note(
+            "The log is replayed with 1 server. Give their number with --servers, a roster with "
+            "--shifts, or the real waits with --waited, which show the shifts."
+        )
+        return {}
+    period, servers = shifts_from_waits(log, rounding)
+    each = "quarter of an hour" if log.day else f"period of {period:.3g}"
+    note(
+        f"The servers in each {each} are worked out from the real waits, and are at most "
+        f"{servers.max():,}. --servers or --shifts sets them instead."
+    )
+    return {"period": period, "servers": servers}

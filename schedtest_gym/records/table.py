@@ -1,14 +1,14 @@
 """The columns that are read from a table of past jobs, with what is wrong in each row."""
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from schedtest_gym.base.errors import TooLargeError
-from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 
 MAX_ROWS = 3_000_000
 MAX_BYTES = 250_000_000
@@ -65,6 +65,7 @@ class Table:
         line_breaks: By row number, how many line breaks the cells of a row hold. Those down to
             the end of the header are under 0.
         faults: For each index that cannot be used, the column and the reason.
+        excused: For some columns, the rows whose cells there may be bad.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Table:
     line_breaks: dict[int, int] = field(default_factory=dict)
     faults: dict[int, tuple[str | None, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    excused: dict[str | None, Flags] = field(default_factory=dict)
 
     def keep(self, indices: list[int]) -> None:
         """Keep only the rows at these indices, and index them from 0 again."""
@@ -91,9 +93,18 @@ class Table:
         self.total_words = renumbered(self.total_words)
         self.faults = renumbered(self.faults)
 
+    def excuse(self, rows: Flags, columns: Iterable[str | None]) -> None:
+        """Let these rows have bad cells in these columns."""
+        self.excused |= dict.fromkeys(filter(None, columns), rows)
+
+    def is_excused(self, column: str) -> Flags:
+        """Tell which rows may have a bad cell in a column."""
+        return self.excused.get(column, np.zeros(len(self.rows), bool))
+
     def reject(self, index: int, column: str | None, reason: str) -> None:
-        """Mark a row as unusable. Its first fault is the one reported."""
-        self.faults.setdefault(index, (column, reason))
+        """Mark a row as unusable, unless it is excused. Its first fault is the one reported."""
+        if column not in self.excused or not self.excused[column][index]:
+            self.faults.setdefault(index, (column, reason))
 
     def reject_where(self, mask: Any, column: str | None, reason: str) -> None:
         """Mark each row for which `mask` is true."""

@@ -4,7 +4,7 @@ docs/glossary.md explains instance, workload, scenario and load.
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.stream.problem import MAX_SERVERS, Stream
+from schedtest_gym.stream.roster import rostered
 from schedtest_gym.workload.problem import Workload
 
 Note = Callable[[str], None]
@@ -27,6 +28,8 @@ def as_stream(
     rate: float | None = None,
     load: float | None = None,
     servers: int | None = None,
+    shifts: str | Sequence[str] | None = None,
+    leaving: float | None = None,
     durations: str | None = None,
     note: Note = warnings.warn,
 ) -> Stream:
@@ -41,6 +44,8 @@ def as_stream(
         load: In place of the rate: the share of the servers' time that processing takes. A
             list of rates keeps its shape.
         servers: The number of servers.
+        shifts: For a log, in place of `servers`: a weekly roster, such as "Mon-Fri 8-16=3".
+        leaving: A job that leaves costs as much as if it had stayed this much longer.
         durations: `fixed` or `exponential`.
         note: Is called with a sentence about anything that had to be changed.
 
@@ -51,17 +56,59 @@ def as_stream(
         >>> as_stream(PRESETS["two-point"], load=0.8, servers=2).rate
         0.16
     """
-    if rate is not None and load is not None:
-        raise InputError("The rate and the load each fix the other. Give only one of them.")
     if isinstance(source, Instance):
         source = Workload.of(_with_one_test_time(source, note))
     if not isinstance(source, Workload | Stream):
         raise InputError(f"Expected an Instance, a Workload or a Stream, not {source!r}.")
+    return changed_stream(
+        source,
+        {},
+        rate=rate,
+        load=load,
+        servers=servers,
+        shifts=shifts,
+        leaving=leaving,
+        durations=durations,
+        note=note,
+    )
+
+
+def changed_stream(
+    source: Workload | Stream,
+    more: dict[str, Any],
+    *,
+    rate: float | None,
+    load: float | None,
+    servers: int | None,
+    shifts: str | Sequence[str] | None,
+    leaving: float | None,
+    durations: str | None,
+    note: Note,
+) -> Stream:
+    """Do as `as_stream` does, for a source that has `more` of the arguments of `Stream`."""
+    if rate is not None and load is not None:
+        raise InputError("The rate and the load each fix the other. Give only one of them.")
+    if servers is not None and shifts is not None:
+        raise InputError("--shifts gives the number of servers too. Leave out --servers.")
+    given = {"rate": rate, "servers": servers, "leaving": leaving, "durations": durations}
     fields = source.__getstate__() if isinstance(source, Stream) else _fields_of(source, note)
-    given = {"rate": rate, "servers": servers, "durations": durations}
-    fields |= {name: value for name, value in given.items() if value is not None}
+    fields |= more | {name: value for name, value in given.items() if value is not None}
     if fields.get("log") and (rate is not None or load is not None):
         fields |= _steady(fields)
+    if shifts is not None:
+        fields["period"], fields["servers"] = rostered(fields.get("log"), shifts, note)
+    elif fields.get("log") and not checks.is_list(fields.get("servers")):
+        fields["period"] = None
+    if fields.get("log") and durations == "exponential":
+        raise InputError(
+            "A replay has the log's own durations. Leave out --durations, or give --load for a "
+            "steady queue of the same jobs."
+        )
+    if leaving is not None and not (fields.get("patience") or _has_leaving(source)):
+        raise InputError(
+            "No job leaves this queue, so leave out --leaving. Jobs leave a log that has --left "
+            "and real waits, or a stream whose file has a patience."
+        )
     if load is not None:
         fields["rate"] = _rate_for(load, source, fields)
     if fields["rate"] is None:
@@ -69,9 +116,13 @@ def as_stream(
     return Stream(**fields)
 
 
+def _has_leaving(source: Workload | Stream) -> bool:
+    return isinstance(source, Stream) and source.has_leaving
+
+
 def _steady(fields: dict[str, Any]) -> dict[str, Any]:
     """Return the changes that make a steady queue of the jobs of a log."""
-    if checks.is_list(fields["servers"]):
+    if checks.is_list(fields.get("servers")):
         raise InputError(
             "A steady queue has no shifts. Give its number of servers, with --servers."
         )
@@ -80,7 +131,9 @@ def _steady(fields: dict[str, Any]) -> dict[str, Any]:
 
 def _rate_for(load: float, source: Workload | Stream, fields: dict[str, Any]) -> Any:
     """Return the rate, or the list of them, that gives this load to a stream with these fields."""
-    is_always_stable = isinstance(source, Stream) and source.is_always_stable
+    is_always_stable = fields.get("patience") or (
+        isinstance(source, Stream) and source.is_always_stable
+    )
     if checks.number("The load", load, positive=True) >= 1 and not is_always_stable:
         raise InputError(f"The load must be under 1, such as 0.8, and not {load:g}.")
     servers = fields.get("servers", 1)

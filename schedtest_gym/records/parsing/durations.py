@@ -16,12 +16,24 @@ _CLOCK = (
 )
 
 
+class Ends(NamedTuple):
+    """The starts and the ends between which durations were measured."""
+
+    readings: list[Floats]
+    """An array of the starts and the ends, for each possible order of day, month and year."""
+    are_stamps: bool = False
+    """Whether they are seconds in UTC, as opposed to plain numbers."""
+    has_dates: bool = False
+    has_zone: bool = False
+
+
 class Durations(NamedTuple):
     """A value for each row; NaN in a rejected one."""
 
     values: Floats
     in_seconds: bool
     """Whether the unit is known to be seconds, as opposed to that of plain numbers."""
+    ends: Ends | None = None
 
 
 def read_duration(table: Table, column: str, spelling: Spelling) -> Durations:

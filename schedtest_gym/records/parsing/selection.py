@@ -1,50 +1,80 @@
-"""Keeping only the rows that have certain values."""
+"""The rows that have certain values, as --where and --left name them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, unknown_name
+from schedtest_gym.base.types import Flags
 from schedtest_gym.records.labels import label
 from schedtest_gym.records.table import Table
 
 _LISTED = 20  # the most labels that a message names
 
 
-def parse_where(given: Mapping[str, Any] | Sequence[str] | str) -> dict[str, list[str]]:
-    """Return the labels that each column may have, from a mapping or texts like "result=served"."""
+class Condition(NamedTuple):
+    """The labels that a column may have, if any are named, and those that it may not have."""
+
+    allowed: list[str]
+    barred: list[str]
+
+
+def parse_conditions(
+    flag: str, given: Mapping[str, Any] | Sequence[str] | str | None
+) -> dict[str, Condition]:
+    """Return each column's condition, from a mapping or from texts like "result=served"."""
+    conditions: dict[str, Condition] = defaultdict(lambda: Condition([], []))
     if isinstance(given, Mapping):
-        lists = {name: each if checks.is_list(each) else [each] for name, each in given.items()}
-        return {column: list(map(label, values)) for column, values in lists.items()}
-    wanted = defaultdict(list)
-    for text in [given] if isinstance(given, str) else checks.items("where", given):
-        column, equals, value = str(text).partition("=")
-        if not equals or not column.strip() or column.endswith(("!", "<", ">")):
-            raise InputError(
-                f"--where takes COLUMN=VALUE, such as result=served, not {text!r}. Repeat it to "
-                "keep several values."
-            )
-        wanted[column.strip()].append(label(value))
-    return dict(wanted)
+        for column, values in given.items():
+            listed = checks.items(flag, values) if checks.is_list(values) else [values]
+            conditions[column].allowed.extend(map(label, listed))
+    elif given:
+        for text in [given] if isinstance(given, str) else checks.items(flag, given):
+            before, equals, value = str(text).partition("=")
+            column = before.removesuffix("!").strip()
+            if not equals or not column or column.endswith(("<", ">")):
+                raise InputError(
+                    f"{flag} takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}. Repeat it for "
+                    "several values."
+                )
+            condition = conditions[column]
+            (condition.barred if before.endswith("!") else condition.allowed).append(label(value))
+    return dict(conditions)
 
 
-def select(table: Table, where: dict[str, list[str]]) -> None:
-    """Leave out the rows in which any of these columns has none of its labels."""
+def _meeting(table: Table, column: str, condition: Condition) -> tuple[Flags, Any]:
+    """Tell which rows meet a condition, and give each row's label. Refuse a label that none has."""
+    labels = table.columns[column].map(cache(label))
+    present = set(labels.unique())
+    for name in condition.allowed + condition.barred:
+        if name not in present:
+            error = unknown_name("value", name, sorted(present)[:_LISTED])
+            raise InputError(f"In the column {column!r} of {table.name}: {error}")
+    meets = labels.isin(condition.allowed or present) & ~labels.isin(condition.barred)
+    return meets.to_numpy(), labels
+
+
+def meeting_any(table: Table, conditions: dict[str, Condition]) -> Flags:
+    """Tell which rows meet the condition of at least one column."""
+    meets = np.zeros(len(table.rows), bool)
+    for column, condition in conditions.items():
+        meets |= _meeting(table, column, condition)[0]
+    return meets
+
+
+def select(table: Table, where: dict[str, Condition]) -> None:
+    """Leave out the rows that fail the condition of any column."""
     is_kept = np.ones(len(table.rows), bool)
     left_out = []
-    for column, wanted in where.items():
-        labels = table.columns[column].map(cache(label))
-        counts = labels.value_counts(sort=False)
-        for name in wanted:
-            if name not in counts:
-                error = unknown_name("value", name, sorted(counts.index)[:_LISTED])
-                raise InputError(f"In the column {column!r} of {table.name}: {error}")
-        is_kept &= labels.isin(wanted).to_numpy()
-        left_out += [f"{column}={x[:30]!r} ({count:,})" for x, count in counts.drop(wanted).items()]
+    for column, condition in where.items():
+        meets, labels = _meeting(table, column, condition)
+        is_kept &= meets
+        counts = labels[~meets].value_counts(sort=False)
+        left_out += [f"{column}={name[:30]!r} ({count:,})" for name, count in counts.items()]
     if not is_kept.any():
         raise InputError(f"No row of {table.name} has all that --where asks for. Ask for less.")
     # The cells of a bad row may be in the wrong columns, so it is kept, to be reported as bad.

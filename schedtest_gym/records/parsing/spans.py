@@ -6,11 +6,12 @@ import numpy as np
 
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats
-from schedtest_gym.records.parsing.durations import Durations
+from schedtest_gym.records.parsing.durations import Durations, Ends
 from schedtest_gym.records.parsing.numerals import read_numbers
 from schedtest_gym.records.parsing.patterns import read_dates, respell
-from schedtest_gym.records.parsing.timestamps import DAY, Stamps, checked, in_utc, possible_orders
+from schedtest_gym.records.parsing.timestamps import Stamps, checked, in_utc, possible_orders
 from schedtest_gym.records.table import Spelling, Table
+from schedtest_gym.records.units import DAY
 
 _EXCEL_DAYS = (30_000, 55_000)  # 1982 to 2050
 
@@ -44,7 +45,8 @@ def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> D
     if span.overnight and not ends_lack_dates:
         raise InputError("--overnight is for ends that are times with no date. Leave it out.")
     if in_seconds:
-        values = _between_stamps(table, starts, ends, spelling, span.overnight)
+        values, readings = _between_stamps(table, starts, ends, spelling, span.overnight)
+        moments = Ends(readings, are_stamps=True, has_dates=has_dates, has_zone=starts.has_zone)
         if not has_dates or not any(":" in str(cell) for cell in table.columns[span.end]):
             lacking = "times of day" if has_dates else "dates"
             table.notes.append(
@@ -54,12 +56,13 @@ def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> D
     else:
         first, last = read_numbers(table, [span.start, span.end], spelling.decimal)
         values = last - first
+        moments = Ends([np.stack([first, last])])
         if may_be_days(first):
             table.notes.append(
                 f"If {span.start!r} holds a spreadsheet's day numbers, the durations are in days "
                 "before --time-scale; 1440 turns them to minutes."
             )
-    is_early = values < 0
+    is_early = (values < 0) & ~table.is_excused(span.end)
     if ends_lack_dates and is_early.any():
         problem = table.problem(is_early.argmax(), span.end, "is before the start")
         cure = "If such jobs pass midnight, pass --overnight: leaving them out biases the instance."
@@ -67,7 +70,7 @@ def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> D
             raise InputError(f"In {table.name}, {problem}, as in {is_early.sum():,} row(s). {cure}")
         table.notes.append(f"In {problem}. {cure}")
     table.reject_where(is_early, span.end, f"is before the start in {span.start!r}")
-    return Durations(values, in_seconds)
+    return Durations(values, in_seconds, moments)
 
 
 def may_be_days(numbers: Floats) -> bool:
@@ -77,8 +80,11 @@ def may_be_days(numbers: Floats) -> bool:
 
 def _between_stamps(
     table: Table, starts: Stamps, ends: Stamps, spelling: Spelling, overnight: bool
-) -> Floats:
-    """Return the seconds from each start to its end. Refuse if they depend on the dates' order."""
+) -> tuple[Floats, list[Floats]]:
+    """Return the seconds from each start to its end, and `Ends.readings`.
+
+    Refuse if those seconds depend on the order of day, month and year.
+    """
     for own, other in (starts, ends), (ends, starts):
         lacks_zone = np.isnan(own.offsets) & ~np.isnan(other.offsets) & (not spelling.timezone)
         lacks_date = ~own.has_date & other.has_date
@@ -92,12 +98,14 @@ def _between_stamps(
             last[last < first] += DAY
         first = in_utc(table, starts, first, spelling.timezone)
         last = in_utc(table, ends, last, spelling.timezone)
-        readings.append((last - first).round(6))  # seconds since 1970 hold no more digits
-    is_ambiguous = np.ptp(readings, axis=0) > 0
+        readings.append(np.stack([first, last]))
+    # Seconds since 1970 hold no more digits than these.
+    lengths = [(last - first).round(6) for first, last in readings]
+    is_ambiguous = (np.ptp(lengths, axis=0) > 0) & ~table.is_excused(ends.column)
     if is_ambiguous.any():
         problem = table.problem(is_ambiguous.argmax(), ends.column, "is ambiguous")
         raise InputError(
             f"In {table.name}, {problem}: no date shows the order of day, month and year. "
             f"Pass --date-order {' or '.join(orders)}."
         )
-    return readings[0]
+    return lengths[0], readings

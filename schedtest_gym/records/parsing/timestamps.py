@@ -17,8 +17,8 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats
 from schedtest_gym.records.parsing.durations import clock_seconds
 from schedtest_gym.records.table import PLACEHOLDER, Table
+from schedtest_gym.records.units import DAY
 
-DAY = 86_400  # seconds
 _ORDERS = ("dmy", "mdy", "ymd")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s+)?"
 _DATE = r"(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/., ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{1,4})"
@@ -64,6 +64,11 @@ class Stamps:
                     )
         self.lead = 2 * self.is_stamp.sum() - np.count_nonzero(self._texts.to_numpy())
         """How many more of the filled cells are timestamps than are not."""
+
+    @property
+    def has_zone(self) -> bool:
+        """Whether any cell names its time zone."""
+        return not np.isnan(self.offsets).all()
 
     def shown(self, order: str) -> Floats:
         """Return the seconds since 1970, or since midnight, that the clock showed; or NaN.
@@ -183,16 +188,28 @@ def in_utc(table: Table, stamps: Stamps, shown: Floats, timezone: str | None) ->
     """Return what a clock showed as seconds in UTC. A `timezone` serves where a cell has none."""
     seconds = shown - np.nan_to_num(stamps.offsets)
     if timezone:
-        try:
-            zone = ZoneInfo(timezone)
-        except (KeyError, ValueError, OSError):
-            raise InputError(
-                f"Unknown --timezone {timezone!r}. Use one like Europe/Paris."
-            ) from None
+        zone = _zone(timezone)
         is_local = np.isnan(stamps.offsets) & stamps.has_date & ~np.isnan(shown)
-        local = pd.DatetimeIndex((shown[is_local] * 1e6).round().astype("M8[us]"))
+        local = _moments_of(shown[is_local])
         moments = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)
         seconds[is_local] = _seconds_of(moments)
         reason = f"is in an hour that the clocks of {zone} skip or repeat; add its offset"
         table.reject_where(is_local & np.isnan(seconds), stamps.column, reason)
     return seconds
+
+
+def in_zone(seconds: Floats, timezone: str) -> Floats:
+    """Return what the clocks of a zone showed at these seconds in UTC."""
+    moments = _moments_of(seconds).tz_localize("UTC")
+    return _seconds_of(moments.tz_convert(_zone(timezone)).tz_localize(None))
+
+
+def _moments_of(seconds: Floats) -> Any:
+    return pd.DatetimeIndex((seconds * 1e6).round().astype("M8[us]"))
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"Unknown --timezone {name!r}. Use one like Europe/Paris.") from None
