@@ -9,6 +9,7 @@ import pytest
 
 from baselines.report import published
 from baselines.solvers.workload import generalist
+from schedtest_gym import load_stream
 from schedtest_gym.envs.vector import SchedTestVectorEnv
 
 STORED = Path(__file__).parent / "stored"
@@ -58,3 +59,19 @@ def test_the_entry_points_of_a_version_1_minari_dataset_make_its_environments():
     env, envs = gym.make(spec), gym.make_vec(spec, 2)
     assert isinstance(envs, SchedTestVectorEnv)
     assert np.array_equal(env.reset(seed=0)[0], envs.reset(seed=0)[0][0])
+
+
+def test_version_2_of_a_stream_opens_with_its_clock():
+    stream = load_stream(STORED / "stream-v2.toml")
+    assert (stream.cycle, stream.load, stream.leaving) == pytest.approx((180, 1, 90))
+    assert stream.patiences == {"walk-in": 120, "referred": 300}
+    assert (stream.rows, stream.unit, dict(stream.weight_names)["Urgent"]) == (200, "minutes", 5)
+
+
+def test_version_2_of_a_stream_opens_with_its_log():
+    stream = load_stream(STORED / "stream-log-v2.json")
+    log = stream.log
+    assert (log.start, log.day, stream.patience) == ("2025-03-29", 1440, 20)
+    assert log.local_times.tolist() == [480, 482, 485, 1440 + 510]
+    assert (log.waited[log.left].tolist(), log.times.tolist()) == ([12], [10, 30, 10, 10])
+    assert log.test_factors * stream.tests[0].time == pytest.approx([1, 2, 1, 1])

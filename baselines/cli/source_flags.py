@@ -13,8 +13,6 @@ from typing import Annotated, Any
 
 import typer
 
-from schedtest_gym.stream.roster import EXAMPLE
-
 DEFAULT_JOBS = 20
 _FLAG_NAMES = {"job_class": "class", "wanted_load": "load"}
 """The flags that are not named after their fields."""
@@ -81,9 +79,9 @@ class SourceFlags:
     leaving: Annotated[
         float | None, _stream("--leaving", "X", "A job that leaves costs this much more waiting.")
     ] = None
-    shifts: Annotated[list[str] | None, _stream("--shifts", "ROSTER", f'Such as "{EXAMPLE}".')] = (
-        None
-    )
+    shifts: Annotated[
+        list[str] | None, _stream("--shifts", "ROSTER", 'Such as "Mon-Fri 8-16=3, Sat 9-13=1".')
+    ] = None
 
     where: Annotated[
         list[str] | None,

@@ -90,7 +90,7 @@ def arriving_jobs(
 def _nearest(rows: Outcomes, outcomes: Outcomes) -> Ints:
     """Return for each row the outcome of its class, and if possible its weight, nearest in time."""
     count = len(outcomes.time)
-    both = Outcomes(*map(np.concatenate, zip(outcomes, rows, strict=True)))
+    both = Outcomes._make(map(np.concatenate, zip(outcomes, rows, strict=True)))
     weights, places = np.unique(both.weight, return_inverse=True)
     keys = both.group * len(weights) + places
     if not np.isin(keys[count:], keys[:count]).all():  # the weights were too many to keep apart

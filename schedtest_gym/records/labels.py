@@ -5,7 +5,7 @@ job's *weight* is what each unit of its time in the system costs.
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,14 +56,10 @@ def spellings(table: Table, column: str) -> dict[str, str]:
     return {label(x): x if fold(x) == label(x) else label(x) for x in commonest_last}
 
 
-def names_of_weights(table: Table, column: str, weights: dict[str, float]) -> dict[float, str]:
-    """Return the labels that have each weight, joined by slashes."""
+def spelt_weights(table: Table, column: str, weights: dict[str, float]) -> dict[str, float]:
+    """Return the weight of each label that the column has, under the user's own spelling."""
     spelt = spellings(table, column)
-    names = defaultdict(list)
-    for name, weight in weights.items():
-        if name in spelt:
-            names[weight].append(spelt[name])
-    return {weight: "/".join(each) for weight, each in names.items()}
+    return {spelt[name]: weight for name, weight in weights.items() if name in spelt}
 
 
 def read_priorities(table: Table, column: str, weights: dict[str, float]) -> Floats:

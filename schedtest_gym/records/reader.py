@@ -173,7 +173,7 @@ def read_records(
         parsing.select(table, to_keep)
     has_left = parsing.meeting_any(table, gave_up)
     if gave_up:
-        table.excuse(has_left, {*of_the_job, start, end, end_date} - {arrived, start_date})
+        table.excuse(has_left, {*of_the_job, start, end, start_date, end_date} - {arrived})
         for column in filter(None, (time, test_time_column)):  # junk must not set a column's form
             table.columns[column] = table.columns[column].astype(object).mask(has_left, "")
 
@@ -250,7 +250,7 @@ def read_records(
         problems=problems,
         traffic=timeline.traffic if timeline else None,
         unit=scaled_unit(unit, scale),
-        weight_names=labels.names_of_weights(table, priority, weight_of) if priority else {},
+        _priorities=labels.spelt_weights(table, priority, weight_of) if priority else {},
         _outcomes=merge(jobs.outcomes(kept)),
         _classes={name: spelt.get(name, name) for name in classes} if classes else None,
         _groups=_groups(table, group, groups, jobs, kept, demand) if group else {},

@@ -6,6 +6,7 @@ its weight, and its ratio is T/W. docs/glossary.md explains outcome, instance, w
 """
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -63,13 +64,20 @@ class Records:
     """How fast the jobs came, if a column has their arrivals."""
     unit: str | None
     """The unit of the scaled times, such as `minutes`, if it is known."""
-    weight_names: dict[float, str]
-    """The priority labels that have each weight."""
+    _priorities: dict[str, float] = field(repr=False)
     _outcomes: Outcomes = field(repr=False)
     _classes: dict[str, str] | None = field(repr=False)  # each label, with the user's spelling
     _groups: dict[str, Group] = field(repr=False)
     _has_test_times: bool = field(repr=False)
     _history: History = field(repr=False)
+
+    @property
+    def weight_names(self) -> dict[float, str]:
+        """Return the priority labels that have each weight, joined by slashes."""
+        names = defaultdict(list)
+        for name, weight in self._priorities.items():
+            names[weight].append(name)
+        return {weight: "/".join(each) for weight, each in names.items()}
 
     @property
     def group_shares(self) -> dict[str, float]:
@@ -250,7 +258,7 @@ class Records:
             "patience": history.patience,
             "unit": self.unit,
             "weight_names": {
-                name: weight for weight, name in self.weight_names.items() if is_name(name)
+                name: weight for name, weight in self._priorities.items() if is_name(name)
             },
         }
         if not self.traffic:

@@ -16,6 +16,7 @@ from schedtest_gym.stream.problem import MAX_PERIODS
 _QUARTERS = 96  # of an hour, in a day
 _JOBS_IN_A_PERIOD = 2  # its length in mean processing times, if the unit of time is unknown
 _DIGITS = 7  # of a period; an end and a start that agree to so many decimals are one moment
+_PROMPT = 0.1  # at least this share of the jobs is taken to have found a free server
 _SLIPS = 0.02  # the share of the jobs that may overlap too many others, through slips in the log
 
 
@@ -29,9 +30,10 @@ def shifts_from_waits(log: Log, rounding: float) -> tuple[float, Ints]:
         rounding: The step to which the arrival times were rounded. So much of each wait may never
             have happened, and does not show that the servers were busy.
     """
-    assert log.waited is not None
+    waited = log.waited
+    assert waited is not None
     is_served = np.ones(len(log), bool) if log.left is None else ~log.left
-    wait_ends = log.arrived + log.waited
+    wait_ends = log.arrived + waited
     period, periods = _periods(log, float((wait_ends + log.times * is_served).max()))
 
     def in_periods(times: Floats) -> Floats:
@@ -39,22 +41,30 @@ def shifts_from_waits(log: Log, rounding: float) -> tuple[float, Ints]:
 
     starts = in_periods(wait_ends[is_served])
     ends = in_periods((wait_ends + log.times)[is_served])
-    has_waited = log.waited > rounding
-    waits = in_periods(log.arrived[has_waited] + rounding), in_periods(wait_ends[has_waited])
+
+    def waits_beyond(delay: float) -> tuple[Floats, Floats]:
+        is_longer = waited > delay
+        return in_periods(log.arrived[is_longer] + delay), in_periods(wait_ends[is_longer])
+
+    waits = waits_beyond(rounding)
+    # Nearly every job may wait a little even for a free server, as when it must walk there.
+    queueing = waits_beyond(rounding + float(np.quantile(waited, _PROMPT)))
     # Nothing changes from one of these moments to the next.
-    moments = np.unique(np.concatenate([np.arange(periods + 1), starts, ends, *waits]))
+    bounds = np.arange(periods + 1, dtype=np.float64)
+    moments = np.unique(np.concatenate([bounds, starts, ends, *waits, *queueing]))
     lengths = np.diff(moments)
     moments = moments[:-1]
     places = moments.astype(np.int64)
     busy = _under_way(starts, ends, moments)
-    queueing = lengths * (_under_way(*waits, moments) > 0)
-    time_queueing = np.bincount(places, queueing)
-    most_busy = np.maximum.reduceat(busy, moments.searchsorted(np.arange(periods)))
-    mean_busy = np.bincount(places, queueing * busy) / np.where(time_queueing, time_queueing, 1)
-    servers = np.where(time_queueing, np.floor(mean_busy + 0.5), most_busy).astype(np.int64)
-    # Only a queue in which no job starts shows that nobody was on duty.
-    is_closed = (time_queueing > 0) & (np.bincount(starts.astype(np.int64), None, periods) == 0)
-    return period, np.maximum(servers, ~is_closed)
+    queued = lengths * (_under_way(*queueing, moments) > 0)
+    time_queued = np.bincount(places, queued)
+    most_busy = np.maximum.reduceat(busy, moments.searchsorted(bounds[:-1]))
+    mean_busy = np.bincount(places, queued * busy) / np.where(time_queued, time_queued, 1)
+    servers = np.where(time_queued, np.floor(mean_busy + 0.5), most_busy).astype(np.int64)
+    # Only a wait during which no job starts shows that nobody was on duty.
+    has_waits = np.bincount(places, _under_way(*waits, moments)) > 0
+    has_starts = np.bincount(starts.astype(np.int64), minlength=periods)[:periods] > 0
+    return period, np.maximum(servers, has_starts | ~has_waits)
 
 
 def _periods(log: Log, end: float) -> tuple[float, int]:

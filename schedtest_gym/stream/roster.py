@@ -16,11 +16,11 @@ import numpy as np
 
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError
-from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.log import Log
 from schedtest_gym.stream.problem import MAX_SERVERS
 
-EXAMPLE = "Mon-Fri 08:00-16:00=3, Sat 9-13=1"
+_EXAMPLE = "Mon-Fri 08:00-16:00=3, Sat 9-13=1"
 _HOUR = 60
 _NOON = 12 * _HOUR
 _DAY = 24 * _HOUR
@@ -31,10 +31,11 @@ _SETS = {"weekday": _EVERY_DAY[:5], "weekend": _EVERY_DAY[5:], "daily": _EVERY_D
 _FAR = 2 * _HOUR  # from any shift; people do queue for a while before the doors open
 _MANY_FAR = 0.2  # the share of the jobs that may come so far from any shift
 _TIME = r"(?:noon|midnight|\d{4}|\d\d?(?:[:.h]\d\d(?::00)?|h)?(?: ?[ap]\.?m\b\.?)?)"
+_BETWEEN = " ,."  # what may stand between two shifts
 _SHIFT = re.compile(
-    rf"(?P<days>[^\d=]*?)(?P<start>{_TIME}) ?- ?(?P<end>{_TIME})"
+    rf"(?P<days>[^\d=]*?)(?P<start>{_TIME}) ?- ?(?P<end>{_TIME})(?![:.]\d\d(?!\d))"
     r"(?: ?[=:x×] ?| )(?P<servers>\d{1,9})(?: (?:servers?|staff|people|agents?))?"
-    r"(?=$|[,;]|\.?$| )(?![,.]\d+(?:$|[,;]| [a-z]{3}))"
+    r"(?=$|[ ,]|\.(?!\d))"
 )
 
 
@@ -56,21 +57,23 @@ def parse_roster(given: str | Sequence[str]) -> list[Shift]:
     """Return the shifts of a roster, or of several that are put together."""
     texts = [given] if isinstance(given, str) else given
     if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
-        raise InputError(f'--shifts takes text, such as "{EXAMPLE}".')
+        raise InputError(f'--shifts takes text, such as "{_EXAMPLE}".')
     lines = [line for text in texts for line in re.split(r"[;|\r\n]", text)]
-    shifts = [shift for line in lines for shift in _shifts_in(line)]
+    shifts = [shift for line in lines for shift in _shifts_in(fold(line))]
     if not any(shift.servers for shift in shifts):
-        raise InputError(f'--shifts puts no server on duty. Write it like "{EXAMPLE}".')
+        raise InputError(f'--shifts puts no server on duty. Write it like "{_EXAMPLE}".')
     return shifts
 
 
 def _unclear(text: str, reason: str) -> InputError:
-    return InputError(f'In --shifts, {text.strip(" ,")!r} {reason}. Write it like "{EXAMPLE}".')
+    return InputError(
+        f'In --shifts, {text.strip(_BETWEEN)!r} {reason}. Write it like "{_EXAMPLE}".'
+    )
 
 
 def _shifts_in(line: str) -> list[Shift]:
     """Return the shifts of one line. One that names no days must not follow one that does."""
-    rest = re.sub(r"[‐-―−]| (?:to|until|till|through|thru) ", "-", fold(line)).strip(" ,.")
+    rest = re.sub(r"[‐-―−]| (?:to|until|till|through|thru) ", "-", line).strip(_BETWEEN)
     shifts: list[Shift] = []
     while rest:
         match = _SHIFT.match(rest)
@@ -83,7 +86,7 @@ def _shifts_in(line: str) -> list[Shift]:
         if int(match["servers"]) > MAX_SERVERS:
             raise _unclear(match[0], f"has over {MAX_SERVERS:,} servers")
         shifts.append(Shift(days or _EVERY_DAY, *_hours(match), int(match["servers"])))
-        rest = rest[match.end() :].strip(" ,.")
+        rest = rest[match.end() :].strip(_BETWEEN)
     return shifts
 
 
@@ -170,15 +173,17 @@ def rostered(
     minute = log.day / _DAY
     week = np.zeros(_WEEK, np.int64)
     covers = np.zeros(_WEEK, np.int64)
+    is_named = np.zeros(_WEEK, bool)
     first_day = datetime.date.fromisoformat(log.start).weekday() if log.start else 0
     for shift in shifts:
         for day in shift.days:
             minutes = (np.arange(shift.start, shift.end) + (day - first_day) * _DAY) % _WEEK
             week[minutes] += shift.servers
             covers[minutes] += shift.servers > 0
+            is_named[minutes] = True
     added = f" Shifts that overlap add up, to at most {week.max():,}." if covers.max() > 1 else ""
     note(f"The roster is {'; '.join(map(str, shifts))}, with no server at other times.{added}")
-    _check_arrivals((log.local_times / minute).round(6).astype(np.int64) % _WEEK, week)
+    _check_arrivals((log.local_times / minute).round(6).astype(np.int64) % _WEEK, is_named)
     changes = np.flatnonzero(np.diff(week)) + 1
     if log.clock_ahead is None:
         step = math.gcd(_HOUR, *changes.tolist())
@@ -214,15 +219,16 @@ def _local_minutes(arrived: Floats, ahead: Ints, step: int) -> Ints:
     return starts + ahead[halfway.searchsorted(starts)]
 
 
-def _check_arrivals(minutes: Ints, week: Ints) -> None:
+def _check_arrivals(minutes: Ints, is_named: Flags) -> None:
     """Refuse a roster if many jobs come, in these minutes of the week, far from any shift."""
-    staffed = np.flatnonzero(np.tile(week, 3)) - _WEEK
-    after = staffed.searchsorted(minutes)
-    is_far = np.minimum(staffed[after] - minutes, minutes - staffed[after - 1]) > _FAR
+    named = np.flatnonzero(np.tile(is_named, 3)) - _WEEK
+    after = named.searchsorted(minutes)
+    is_far = np.minimum(named[after] - minutes, minutes - named[after - 1]) > _FAR
     if is_far.mean() > _MANY_FAR:
         hour = int(np.bincount(minutes[is_far] % _DAY // _HOUR).argmax())
         raise InputError(
             f"{is_far.mean():.0%} of the jobs arrive over {_FAR // _HOUR} hours from any shift, "
             f"most often at about {hour:02}:00. Check the roster's days and its am and pm. If the "
-            "log's times are in UTC, give the --timezone of the roster."
+            "log's times are in UTC, give the --timezone of the roster. If the jobs do wait "
+            'that long for a shift, add --shifts "0-24=0".'
         )

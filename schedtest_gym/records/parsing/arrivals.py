@@ -116,7 +116,6 @@ def moments_of(table: Table, arrivals: Arrivals, timezone: str | None) -> Moment
         return Moments(arrivals.values)
     seconds = (arrivals.values * SECONDS[arrivals.unit]).round(6)
     shown = arrivals.shown
-    is_utc = arrivals.has_zone and np.array_equal(seconds, arrivals.shown, equal_nan=True)  # type: ignore[arg-type]
     if shown is None:
         if arrivals.unit == "days" and may_be_days(arrivals.values):
             seconds = (seconds - _EXCEL_1970 * DAY).round(2)  # a day's number holds no more digits
@@ -125,6 +124,8 @@ def moments_of(table: Table, arrivals: Arrivals, timezone: str | None) -> Moment
             return Moments(seconds, seconds)
         shown = seconds
         is_utc = True
+    else:
+        is_utc = arrivals.has_zone and not _known(arrivals.values - shown).any()
     if not (_known(shown) % DAY).any():  # dates alone are the same dates in every zone
         return Moments(shown, shown, is_dated=True)
     if timezone:

@@ -40,7 +40,7 @@ def read_span(table: Table, span: Span, spelling: Spelling, may_skip: bool) -> D
     starts = Stamps(table, span.start, start_dates)
     ends = Stamps(table, span.end, end_dates or start_dates)
     in_seconds = bool(starts.lead + ends.lead > 0)  # most of the filled cells are timestamps
-    has_dates = starts.has_date.any() or ends.has_date.any()
+    has_dates = bool(starts.has_date.any() or ends.has_date.any())
     ends_lack_dates = in_seconds and not span.end_date and (span.start_date or not has_dates)
     if span.overnight and not ends_lack_dates:
         raise InputError("--overnight is for ends that are times with no date. Leave it out.")

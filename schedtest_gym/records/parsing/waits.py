@@ -12,6 +12,7 @@ from schedtest_gym.base.types import Flags, Floats
 from schedtest_gym.records.parsing.arrivals import Arrivals
 from schedtest_gym.records.parsing.durations import Ends, read_duration
 from schedtest_gym.records.parsing.spans import Span
+from schedtest_gym.records.parsing.timestamps import in_zone
 from schedtest_gym.records.table import Spelling, Table
 from schedtest_gym.records.units import DAY, SECONDS, UNITS, in_unit, unit_in
 
@@ -73,21 +74,25 @@ def waits_until(
                 f"Only one of {arrivals.column!r} and {span.start!r} names its time zone. Give "
                 "that of the other with --timezone."
             )
-        until = _seconds_until(arrivals, span, ends, left)
+        until = _seconds_until(arrivals, span, ends, left, timezone)
     to_start, to_end = until.round(6)
     waits = np.where(left & ~(to_start > 0) & (to_end >= 0), to_end, to_start)
     table.reject_where(waits < 0, span.start, f"is before the arrival in {arrivals.column!r}")
     return np.where(waits < 0, np.nan, waits)
 
 
-def _seconds_until(arrivals: Arrivals, span: Span, ends: Ends, left: Flags) -> Floats:
+def _seconds_until(
+    arrivals: Arrivals, span: Span, ends: Ends, left: Flags, timezone: str | None
+) -> Floats:
     """Return the seconds from each arrival to its start, and to its end, as two rows."""
     assert arrivals.shown is not None
-    came = arrivals.values if ends.has_dates else arrivals.shown
+    came = arrivals.values
+    if not ends.has_dates and not ends.has_zone:
+        came = in_zone(came, timezone) if timezone else arrivals.shown
     # Of the possible orders of day and month, the right one is that of the arrivals.
     moments = min(ends.readings, key=lambda each: np.nansum(abs(each[0] - came)))
     until = moments - came
     if not ends.has_dates or (span.overnight and not arrivals.has_own_dates):
         until = (until + _EARLY) % DAY - _EARLY
-        until[:, left & (moments[0] % DAY == 0) & (moments[1] % DAY == 0)] = np.nan  # for "none"
+        until[left & (moments % DAY == 0)] = np.nan  # 0:00 stands for "never"
     return np.where((until < 0) & (until > -_ROUNDING), 0.0, until)

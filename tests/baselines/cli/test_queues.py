@@ -88,7 +88,7 @@ def test_what_cannot_be_a_stream_is_refused(source, cause):
         source.load()
 
 
-def test_a_logs_rate_shares_and_peak_are_recovered(tmp_path):
+def test_a_saved_log_is_the_same_stream_and_takes_the_same_flags(tmp_path):
     rng, hours = np.random.default_rng(0), np.arange(24 * 40)
     counts = rng.poisson(np.where((hours % 24 >= 14) & (hours % 24 < 18), 9, 3))
     seconds = 3600 * (hours.repeat(counts) + rng.random(counts.sum()))
@@ -101,11 +101,19 @@ def test_a_logs_rate_shares_and_peak_are_recovered(tmp_path):
     (log := tmp_path / "log.csv").write_text("came,Door,minutes,check\n" + "".join(rows))
     flags = {"time": "minutes", "arrived": "came", "group": "Door", "test_time_column": "check"}
     source = Source(str(log), servers=2, save_instance=tmp_path / "s.toml", **flags)
-    with pytest.warns(
-        UserWarning, match=r"daily peak \(14:00 to 18:00\).* --load 0\.(8[5-9]|9[0-4])"
-    ):
-        source.load()
-    stream = load_stream(tmp_path / "s.toml")
+    stream = source.load()
+    assert stream == load_stream(tmp_path / "s.toml")
+    for change in {"servers": 3}, {"shifts": ["0-24=2", "14-18=1"]}, {"wanted_load": 0.5}:
+        own = {} if "shifts" in change else {"servers": 2}
+        direct = Source(str(log), **flags | own | change)
+        assert direct.load() == Source(str(tmp_path / "s.toml"), **change).load() != stream
+    assert "steady queue" in direct.notes[-1]
+    assert (
+        Source(str(log), arrivals=3, **flags | {"test_time_column": None}, test_time=1)
+        .load()
+        .arriving
+        == 3
+    )
     assert (stream.rate, stream.tests[0].time) == pytest.approx((4 / 60, 1), rel=0.04)
     shares = {each.name: each.share for each in stream.groups}
     assert shares == pytest.approx({"Door=Front": 0.7, "Door=Side": 0.3}, abs=0.02)

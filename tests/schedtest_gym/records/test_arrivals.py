@@ -1,66 +1,122 @@
 """Logs with arrival times, and the rows that are kept of them."""
 
-import datetime as dt
-
 import numpy as np
+import pandas as pd
 import pytest
 
 from schedtest_gym import InputError
 
-MONDAY = dt.datetime(2025, 3, 3)
 MINUTES = {"time": "minutes", "arrived": "came"}
 
 
-def minutes_of_arrivals(rate, days, seed=0):
-    """`rate` gives the arrivals in an hour, from its day and its hour of the day."""
-    rng, hours = np.random.default_rng(seed), np.arange(24 * days)
-    counts = rng.poisson([rate(hour // 24, hour % 24) for hour in hours])
-    return np.sort(60 * (hours.repeat(counts) + rng.random(counts.sum())))
+def log_of(stamps, form="%Y-%m-%d %H:%M", minutes=5):
+    return "came,minutes\n" + "".join(f"{each},{minutes}\n" for each in stamps.strftime(form))
 
 
-def log_of(minutes, form="%Y-%m-%d %H:%M:%S"):
-    stamps = ((MONDAY + dt.timedelta(minutes=each)).strftime(form) for each in minutes)
-    return "came,minutes\n" + "".join(f"{each},5\n" for each in stamps)
-
-
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("rate", [0.1, 2])
-def test_steady_arrivals_give_their_rate_and_no_spell(read, rate, seed):
-    minutes = minutes_of_arrivals(lambda *_: rate, 30, seed)
-    traffic = read(log_of(minutes), **MINUTES).traffic
-    assert traffic.rate == pytest.approx((len(minutes) - 1) / np.ptp(minutes), rel=1e-4)
-    assert traffic.spells == ()
+@pytest.fixture
+def replayed(read):
+    return lambda text, **options: read(text, **MINUTES | options).to_stream(1, servers=1)
 
 
 @pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M", "%Y-%m-%dT%H:%M:%S+09:00"])
-def test_closed_nights_and_weekends_and_a_peak_are_found(read, form):
-    def rate(day, hour):
-        return (day % 7 < 5) * (8 <= hour < 18) * (40 if 10 <= hour < 12 else 15)
-
-    traffic = read(log_of(minutes_of_arrivals(rate, 14), form), **MINUTES).traffic
-    (opened, open_rate), (peak, peak_rate) = traffic.spells
-    assert "10 hours a day, 5 days a week" in opened and "10:00 to 12:00" in peak
-    truth = [20 * 50 / 168, 20, 40]
-    assert [60 * x for x in (traffic.rate, open_rate, peak_rate)] == pytest.approx(truth, rel=0.07)
-
-
-def test_a_rising_rate_and_a_mistyped_year_are_not_taken_for_steady(read):
-    rising = log_of(minutes_of_arrivals(lambda day, _: 1 + day / 4, 30))
-    assert 60 * read(rising, **MINUTES).traffic.spells[0].rate == pytest.approx(8, rel=0.1)
-    mistyped = log_of(minutes_of_arrivals(lambda *_: 1, 3)).replace("2025", "2015", 1)
-    assert read(mistyped, **MINUTES).traffic.spells
+def test_a_night_shift_is_replayed_from_its_first_midnight(replayed, form):
+    minutes = np.add.outer(1440 * np.arange(6), 22 * 60 + 30 * np.arange(16)).ravel()
+    stream = replayed(log_of(pd.Timestamp("2025-03-13") + pd.to_timedelta(minutes, "min"), form))
+    log = stream.log
+    assert log.arrived.tolist() == minutes.tolist() and log.clock_ahead is None
+    assert (log.start, log.day, stream.unit) == ("2025-03-13", 1440, "minutes")
+    assert np.bincount(log.stretches).tolist() == [16] * 6
+    assert stream.rate == pytest.approx(95 / np.ptp(minutes))
 
 
-def test_dates_alone_give_the_rate_and_no_daily_peak(read):
-    text = log_of(minutes_of_arrivals(lambda *_: 3, 20), "%Y-%m-%d")
-    traffic = read(text, **MINUTES).traffic
-    assert 60 * traffic.rate == pytest.approx(traffic.jobs / 480, rel=0.01) and not traffic.spells
+@pytest.mark.parametrize("written", ["in UTC", "with offsets", "with no zone", "as seconds"])
+def test_the_clock_is_the_local_one_across_a_change_to_winter_time(replayed, written):
+    stamps = pd.date_range("2025-04-04 09:30", periods=5, tz="Australia/Sydney")
+    options = {"timezone": "Australia/Sydney"}
+    text = log_of(stamps)
+    if written == "in UTC":
+        text = log_of(stamps.tz_convert("UTC"), "%Y-%m-%dT%H:%MZ")
+    elif written == "with offsets":
+        text = log_of(stamps, "%Y-%m-%dT%H:%M%z")
+        options = {}
+    elif written == "as seconds":
+        text = "came,minutes\n" + "".join(f"{each.timestamp():.0f},5\n" for each in stamps)
+        options["arrived_unit"] = "seconds"
+    log = replayed(text, **options).log
+    assert log.start == "2025-04-04" and log.hours.tolist() == [9] * 5
+    assert np.diff(log.arrived).tolist() == [1440, 1500, 1440, 1440]
 
 
-def test_whole_numbers_of_days_give_no_daily_peak_either(read):
-    text = "day,minutes\n" + "".join(f"{job // 50},5\n" for job in range(1000))
-    traffic = read(text, time="minutes", arrived="day").traffic
-    assert 1440 * traffic.rate == pytest.approx(50, rel=0.01) and not traffic.spells
+@pytest.mark.parametrize(
+    ("zone", "form", "options"),
+    [
+        ("UTC", "%Y-%m-%d", {}),
+        ("UTC", "%Y-%m-%dT%H:%M:%SZ", {}),
+        ("UTC", "%Y-%m-%dT%H:%M:%SZ", {"timezone": "America/Chicago"}),
+        ("Australia/Sydney", "%Y-%m-%dT%H:%M:%SZ", {"timezone": "Australia/Sydney"}),
+        ("Australia/Sydney", "%Y-%m-%dT%H:%M:%SZ", {}),
+        ("America/Chicago", "%Y-%m-%dT%H:%M:%SZ", {}),
+    ],
+)
+def test_dates_alone_are_spread_over_their_days(replayed, zone, form, options):
+    days = pd.date_range("2025-03-01", periods=40, tz=zone).repeat(48)
+    stream = replayed(log_of(days.tz_convert("UTC"), form, minutes=20), **options)
+    log = stream.log
+    assert log.has_dates_only and log.start == "2025-03-01"
+    assert stream.load == pytest.approx(48 * 20 / 1440, rel=0.005)
+    assert np.bincount((log.arrived // 1440).astype(int)).tolist() == [48] * 40
+    assert np.bincount(log.hours).min() > 40
+
+
+def test_whole_numbers_of_days_are_dates_alone_and_have_no_waits_or_roster(read):
+    text = "day,minutes,wait\n" + "".join(f"{job // 50},5,1\n" for job in range(1000))
+    records = read(text, time="minutes", arrived="day")
+    assert 1440 * records.traffic.rate == pytest.approx(50, rel=0.01)
+    with pytest.raises(InputError, match=r"dates alone.*--servers"):
+        records.to_stream(1, shifts="8-16=1")
+    with pytest.raises(InputError, match=r"dates alone.*--waited"):
+        read(text, time="minutes", arrived="day", waited="wait")
+
+
+@pytest.mark.parametrize(
+    ("step", "form", "options"),
+    [
+        ("D", "%Y-%m-%d %H:%M", {}),
+        ("4h", "%Y-%m-%d %H:%MZ", {}),
+        ("D", "%Y-%m-%d %H:%MZ", {"timezone": "UTC"}),
+    ],
+)
+def test_real_batches_stay_as_they_were(replayed, step, form, options):
+    stamps = pd.date_range("2025-03-03 14:00", periods=5, freq=step).repeat(4)
+    log = replayed(log_of(stamps, form), **options).log
+    assert log.arrived[:4].tolist() == [840] * 4 and not log.has_dates_only
+
+
+@pytest.mark.parametrize(
+    ("stray", "side"), [("2024-12-03", "90 days before"), ("2052-03-03", "after")]
+)
+def test_a_stray_date_is_named_and_left_out(read, stray, side):
+    stamps = pd.date_range("2025-03-03", periods=72, freq="20min").insert(5, pd.Timestamp(stray))
+    records = read(log_of(stamps, minutes=15), **MINUTES)
+    assert any("row 7 is" in note and side in note for note in records.notes)
+    stream = records.to_stream(1, servers=2)
+    assert len(stream.log) == 72 and stream.load == pytest.approx(0.375)
+
+
+def test_a_holiday_is_no_stray_date(replayed):
+    weeks = [pd.date_range(day, periods=20, freq="5h") for day in ("2025-03-03", "2025-06-02")]
+    assert len(replayed(log_of(weeks[0].append(weeks[1]))).log) == 40
+
+
+def test_jobs_that_came_together_keep_the_order_of_the_file_or_of_their_starts(read):
+    rows = ["0,9,0", "0,2,9", "0,5,11", "20,7,0", "30,1,0"]
+
+    def order(rows, **options):
+        records = read("\n".join(["came,t,wait", *rows]), arrived="came", **options)
+        return records.to_stream(1, servers=1).log.times.tolist()
+
+    assert order(rows) == order(rows[::-1]) == [9, 2, 5, 7, 1]
+    assert order([rows[place] for place in (2, 0, 1, 3, 4)], waited="wait") == [9, 2, 5, 7, 1]
 
 
 HOURLY = "2025-01-31 08:00", "2025-01-31 09:00", "2025-01-31 10:00"
@@ -103,6 +159,8 @@ def test_a_job_with_no_end_still_arrived_and_is_likely_long(read):
     records = read(text, arrived="came", group="g", skip_bad_rows=True)
     assert (records.traffic.rate, records.group_shares) == (1, {"g=a": 0.6, "g=b": 0.4})
     assert any("tend to be the long ones" in note for note in records.notes)
+    log = records.to_stream(1, servers=1).log
+    assert (log.times.tolist(), log.groups.tolist()) == ([1] * 5, [0, 0, 0, 1, 1])
 
 
 ROWS = "t,result,kind\n1,served,a\noops,left,a\n2,Served ,b\n3,moved,b\n"
@@ -116,7 +174,10 @@ ROWS = "t,result,kind\n1,served,a\noops,left,a\n2,Served ,b\n3,moved,b\n"
         ({"Result": ["served", "moved"], "kind": "B"}, [2, 3]),
         ("result=serve", "Did you mean 'served'"),
         (["result=moved", "kind=a"], "No row"),
-        ("result!=left", "COLUMN=VALUE"),
+        ("result != LEFT", [1, 2, 3]),
+        (["result!=left", "result!=moved"], [1, 2]),
+        ("result!=lef", "Did you mean 'left'"),
+        ("t>=2", "COLUMN=VALUE"),
         ("kind=a", "row 3, column 't'"),
     ],
 )
