@@ -22,7 +22,8 @@ Maker = Callable[[str], tuple[Callable[[], None], int]]
 def step_through(env: Any, actions: list[int]) -> None:
     env.reset(seed=0)
     for action in actions:
-        if env.step(action)[2]:
+        _, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
             env.reset()
 
 

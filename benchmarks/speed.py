@@ -23,6 +23,7 @@ from baselines.scoring.adapters.players import player_for
 from baselines.scoring.episodic.replay import replay
 from baselines.scoring.episodic.rollouts import record_player
 from benchmarks.bracket_speed import bound, bracket, generalist
+from benchmarks.ciw_speed import simulator
 from benchmarks.env_speed import (
     batched,
     first_steps,
@@ -224,6 +225,7 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
         workload_batched,
         large_batched,
         stream_batched,
+        simulator,
         first_steps,
         first_solve,
         ld_dp,

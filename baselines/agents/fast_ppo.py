@@ -55,7 +55,7 @@ class FastPPO(OwnModel):
         rollout_size = n_steps * n_envs
 
         rng = generator_for(settings.seed, self.num_timesteps)
-        envs: Any = training.task.make_vec(
+        envs: Any = training.task.for_training.make_vec(
             n_envs, reward=settings.reward, autoreset_mode=AutoresetMode.SAME_STEP
         )
         observations, info = envs.reset(seed=draw_seeds(1, rng)[0])

@@ -39,7 +39,7 @@ def add_schedule_costs(plot_data: dict[str, Any]) -> None:
 
 def missing_reward_scale(training: Training, recipe: dict[str, Any]) -> float:
     """Work out anew the reward scale of a run whose folder does not have it."""
-    scales = measure_scales(training.task, training.settings.reward)
+    scales = measure_scales(training.task.for_training, training.settings.reward)
     return recipe["return_size"] / scales.episode_return
 
 

@@ -63,14 +63,16 @@ class PolicySearch(OwnModel):
         count = recipe["candidates"]
         rng = generator_for(training.settings.seed, self.num_timesteps)
         if not self.arrays["episode_steps"]:
-            envs = training.task.make_vec(count, reward=training.settings.reward)
+            envs = training.task.for_training.make_vec(count, reward=training.settings.reward)
             self._look_around(envs, budget, rng)
 
         # Each candidate plays as many episodes as leave room for all the generations.
         steps_for_one_each = count * int(self.arrays["episode_steps"])
         episodes = budget // (recipe["generations"] * steps_for_one_each)
         episodes = min(max(episodes, 1), _MOST_ENVS // count)
-        envs = training.task.make_vec(count * episodes, reward=training.settings.reward)
+        envs = training.task.for_training.make_vec(
+            count * episodes, reward=training.settings.reward
+        )
 
         while self.num_timesteps + envs.num_envs * self.arrays["episode_steps"] <= budget:
             candidates = self._draw(count, rng)

@@ -46,7 +46,9 @@ def train(
     """Train an agent on any problem.
 
     Args:
-        problem: Whatever `evaluate` takes as a problem: an object, a name or a file.
+        problem: Whatever `evaluate` takes as a problem: an object, a name or a file. Of a stream
+            with a log, the agent trains on the earlier days, and its curve is measured on the later
+            ones: see `Stream.split`.
         progress: A function that is called with the steps done and the steps in all.
         checkpoint: A function that is given the unfinished training after each tenth of the steps,
             or after each million steps if that is sooner.
@@ -74,7 +76,7 @@ def train(
         check_size(used_recipe, flatdim(task.make_env().observation_space))
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them
-        model, reward_scale = backend.start(task, settings, used_recipe)
+        model, reward_scale = backend.start(task.for_training, settings, used_recipe)
         start = Training(
             model,
             task.definition,

@@ -27,11 +27,12 @@ class Training:
     model: Any
     """A model of Stable-Baselines3, or one of our own. `evaluate` takes either."""
     problem: Any
-    """The instance, workload, stream or family."""
+    """The instance, workload, stream or family. Of a log, the model saw only the earlier days."""
     settings: Settings
     """The choices that it was trained with."""
     curve: list[dict[str, Any]]
-    """The learning curve: the `steps`, `regret`, `stderr` and `score` at each point."""
+    """The learning curve: the `steps`, `regret`, `stderr` and `score` at each point. Where
+    the optimum is not known, it also has the `cost`, and the `savings` over never testing."""
     interrupted: bool = False
     """Whether the training has steps still to do."""
     cached_task: Problem | None = field(default=None, repr=False, compare=False)
@@ -89,7 +90,7 @@ class Watcher:
     ) -> None:
         self._model = training.model
         self._is_finite = is_finite
-        self._curve = Curve(training.task)
+        self._curve = Curve(training.task.for_scoring)
         self._curve.points.extend(training.curve)
         self.so_far = replace(training, curve=self._curve.points, interrupted=True)
         self.recipe = training.recipe or {}

@@ -20,6 +20,8 @@ def shown(value: float, form: str, otherwise: str = "unstable") -> str:
 def with_error(value: float, stderr: float, form: str) -> str:
     """Return a mean in this form, with its standard error if that is large enough to show."""
     mean = format(value, "z" + form)
+    if math.isnan(stderr):
+        return f"{mean} (error not known)"
     error = format(stderr, form)
     return mean if error == format(0, form) else f"{mean} ± {error}"
 

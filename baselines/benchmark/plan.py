@@ -22,6 +22,10 @@ from schedtest_gym.base.errors import one_of, within
 
 TRACKS = ("marginal", "advantage")
 DEFAULT_STEPS = 1_500_000
+_WITH_NO_SCORE = (
+    "A benchmark ranks agents by their scores, which need a bound. With no bound, "
+    "`schedtest train` still gives an agent's savings over the rules."
+)
 MAX_SEEDS = 1000
 
 
@@ -132,7 +136,7 @@ class Plan:
         for task in self.tasks:
             with within(f"the task {task.name!r}"):
                 problem = problem_of(task)
-                problem.need_score()
+                problem.need_score(_WITH_NO_SCORE)
                 if set(self.tracks).isdisjoint(problem.model.rewards):
                     raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
                 if self.observation is not None:

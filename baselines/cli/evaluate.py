@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from baselines import Evaluation, Unscored, agents
@@ -22,7 +23,7 @@ from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
 from baselines.scoring.interface import Problem
 from baselines.scoring.judge import judge
-from schedtest_gym import InputError, Task
+from schedtest_gym import InputError, Stream, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import within
 from schedtest_gym.base.storage import check_writable, write_text
@@ -46,10 +47,10 @@ class Subject:
 
     @classmethod
     def of_training(cls, training: "Training", folder: Path) -> "Subject":
-        """Return the model of a run, on the problem that it was trained on."""
+        """Return the model of a run, on its own problem: for a log, on the later days."""
         about = {"folder": str(folder), **vars(training.settings)}
         name = training.source or folder.resolve().name
-        return cls(training.model, training.task, name, about, training.curve)
+        return cls(training.model, training.task.for_scoring, name, about, training.curve)
 
 
 @with_source
@@ -75,7 +76,7 @@ def evaluate(
     is_file = folder.is_file() or (folder.suffix == ".zip" and not folder.is_dir())
     subject = _subject_of_file(folder, source, trust) if is_file else subject_of_run(folder, source)
     if html:
-        subject.problem.need_score()
+        subject.problem.need_score("The page is one of scores. Leave out --html.")
     if episodes is not None:
         episodes = checks.whole("episodes", episodes)
     with within(folder if is_file else next(folder.glob("model.*"))):
@@ -114,17 +115,38 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
         steps = training.settings.steps
         output.note(f"This run is unfinished: it has had {done:,} of its {steps:,} steps.")
     subject = Subject.of_training(training, folder)
-    if not source.source and not source.has_flags:
-        return replace(subject, problem=subject.problem.with_bracket(source.bracket))
+    if source.source or source.has_flags:
+        subject = _on_another_problem(subject, training, folder, source)
+    elif not subject.problem.model.held_out:  # a log has no bracket to ask for
+        subject = replace(subject, problem=subject.problem.with_bracket(source.bracket))
+    held_out = subject.problem.model.held_out
+    if held_out:
+        output.note(f"This replays only {held_out}, since the agent trained on the others.")
+    return subject
+
+
+def _on_another_problem(
+    subject: Subject, training: "Training", folder: Path, source: Source
+) -> Subject:
+    """Return a run's model on SOURCE, or on its own problem as the flags change it."""
     if not source.source and subject.problem.is_family:
         raise InputError("This run is on a family. Give the SOURCE that the flags describe.")
     flagged = replace(source, source=source.source or str(folder / f"{subject.problem.noun}.json"))
     problem = flagged.load_problem()
     if problem.can_show(training.settings.observation):
         problem = problem.seen_as(training.settings.observation)
+    if _have_same_arrivals(problem.definition, training.problem):
+        problem = problem.for_scoring
     name = source.name if source.source else f"{subject.name}, changed"
     # The run's learning curve was measured on its own problem, so it is left out.
     return replace(subject, problem=problem, name=name, curve=[])
+
+
+def _have_same_arrivals(one: Any, other: Any) -> bool:
+    """Tell whether two problems replay the same days of a log."""
+    if not (isinstance(one, Stream) and one.log and isinstance(other, Stream) and other.log):
+        return False
+    return np.array_equal(one.log.arrived, other.log.arrived)
 
 
 def show_evaluation(
@@ -147,14 +169,28 @@ def show_evaluation(
     if as_json:
         beside = {split: results[split].to_dict() for split in problem.splits[1:]}
         about = subject.about | ({"split": main_split} if problem.is_family else {})
+        if problem.model.held_out:
+            about["scored_on"] = problem.model.held_out
         output.show_json(result.to_dict() | beside | about | {"curve": subject.curve})
     elif isinstance(result, Unscored):
-        score_tables.show_unsolved(algo, result)
+        score_tables.show_unsolved(algo, result, _how_played(problem, result))
     elif problem.is_family:
         score_tables.show_on_sets(algo, results)
     else:
         score_tables.show_beside_baselines(algo, result, problem)
     return results
+
+
+def _how_played(problem: Problem, result: Evaluation) -> str:
+    """Say what an agent played, where the optimum is not known, and what its errors come from."""
+    if not (isinstance(problem.definition, Stream) and problem.definition.log):
+        return f"It played {result.episodes:,} episodes; ± is a standard error."
+    held_out = problem.model.held_out
+    tuned_on = "the earlier ones" if held_out else "these same jobs"
+    return (
+        f"Each policy replayed {held_out or 'the whole log'}, and tuned-rule was tuned on "
+        f"{tuned_on}; ± is a standard error, from how the days differ."
+    )
 
 
 def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool) -> str:

@@ -131,7 +131,7 @@ def _show_bracket(
         output.say(f"The optimum is at least {least} (proven) and at most {most} (sampled).")
 
 
-def show_unsolved(name: str, result: Unscored) -> None:
+def show_unsolved(name: str, result: Unscored, how_played: str) -> None:
     """Print an agent beside the rules, and against any bound, where no optimum is known."""
     if result.caveat:
         output.say(result.caveat)
@@ -152,7 +152,7 @@ def show_unsolved(name: str, result: Unscored) -> None:
         )
     if any(result.mistakes.values()):
         output.say(f"An approximate split of what it loses: {_by_kind(result)}.")
-    output.say(f"It played {result.episodes:,} episodes; ± is a standard error.")
+    output.say(how_played)
     if is_scored:
         output.say(result.note)
 

@@ -87,9 +87,14 @@ def train(
             folder.start(out, stem=f"{Path(source.name).stem}-{algo}", source=source.name)
             problem = source.load_problem().seen_as(observation)
             settings = settings_for(problem, **given)
-            problem.make_env(reward=settings.reward)  # refuses an unsuitable reward early
+            problem.for_training.make_env(
+                reward=settings.reward
+            )  # refuses what is unsuitable early
             _announce(settings, source.name)
             work = partial(agents.train, problem, **vars(settings))
+        held_out = problem.for_scoring.model.held_out
+        if held_out:
+            output.note(f"The training leaves out {held_out}, on which the agent is scored.")
         work = partial(
             work,
             checkpoint=folder.checkpoint,

@@ -1,20 +1,18 @@
 """`schedtest value`: what testing is worth, as tables or JSON, and as a plot.
 
 Instances, workloads and streams each have their own analysis in `baselines.value`, and so their own
-tables here. docs/glossary.md explains those three, and oracle, rule and load. A *test* is a look at
-a job that tells more about it. A *gap* is a policy's cost above the optimum, as a share of the
-optimum. Pairs of numbers are a lower and an upper bound.
+tables: here, or for a stream in `stream_value.py`. docs/glossary.md explains those three, and
+oracle, rule and load. A *test* is a look at a job that tells more about it. A *gap* is a policy's
+cost above the optimum, as a share of the optimum. Pairs of numbers are a lower and an upper bound.
 """
 
-import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from baselines import best_oracle
-from baselines.base.means import Mean
 from baselines.base.numerals import cost_form, outwards, with_error
-from baselines.cli import output
+from baselines.cli import output, stream_value
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
 from baselines.scoring.workload import WorkloadCase
@@ -70,7 +68,7 @@ def value(
             savings = of_stream.value_of_tests(problem, progress)
         write_bytes(plot, value_figures.stream_savings(savings))
         figures = vars(savings) | {"worthwhile": of_stream.WORTHWHILE}
-        show = partial(_show_stream, savings, problem.most_servers)
+        show = partial(stream_value.show, savings, problem)
     else:
         noun = noun_of(problem)
         raise InputError(f"value takes an instance, a workload or a stream, not a {noun}.")
@@ -165,40 +163,3 @@ def _useless_from(test: of_workload.TestValue) -> str:
     if not low:
         return "over 0" if high else "any time"
     return f"over {high:{cost_form(high, 3)}}"
-
-
-def _show_stream(worth: of_stream.ValueOfTests, servers: int) -> None:
-    as_given = worth.own
-    output.say(
-        f"With {servers:,} server(s) at a load of {as_given.load:.2f}, testing saves "
-        f"{_share(as_given.testing)} of the cost of never testing.\nOne more server would save "
-        f"{_share(as_given.one_more_server)} with no testing, and {_share(worth.both)} with it."
-    )
-    rows = [
-        [test.name, f"{test.time:.6g}", _share(test.saving), _sampled_range(*test.stops_paying)]
-        for test in worth.tests
-    ]
-    output.show_table(["test", "its time", "it saves", "stops paying at a time of"], rows)
-    rows = [
-        [f"{load:.2f}", _share(testing), _share(one_more_server)]
-        for load, testing, one_more_server in worth.by_load
-    ]
-    output.show_table(["load", "testing saves", "one more server saves"], rows)
-    if len(worth.tests) > 1:
-        output.say("Each test's row keeps the others as they are, so the savings need not add up.")
-    output.say(
-        "Each saving is that of a rule that was tuned for its case, and measured on other jobs; ± "
-        f"is a standard error. A test stops paying when it saves under {of_stream.WORTHWHILE:.1%}. "
-        "A better policy could save a little more."
-    )
-
-
-def _share(saving: Mean) -> str:
-    return with_error(*saving, ".1%")
-
-
-def _sampled_range(low: float, high: float) -> str:
-    """Put a range of times in words. An end that was not found is 0 or infinite."""
-    if high == math.inf:
-        return f"over {low:.3g}" if low else "not known"
-    return _range((low, high), cost_form(high, 3)) if low else f"under {high:.3g}"

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.report.style import look, picture
@@ -86,23 +86,56 @@ def best_known_savings(value: workload.ValueOfTests) -> Figure:
 
 @picture
 def stream_savings(value: stream.ValueOfTests) -> Figure:
-    """Draw what testing and one more server save by the load, and each test by its time."""
-    figure = Figure(figsize=(9, 3.6))
-    by_load, by_time = figure.subplots(1, 2)
+    """Draw the savings by the load and by the hour, if there are any, and by each test's time."""
+    panels = [_draw_by_load] if value.by_load else []
+    if value.by_hour:
+        panels.append(_draw_by_hour)
+    panels.append(_draw_by_test_time)
+    figure = Figure(figsize=(4.5 * len(panels), 3.6))
+    for index, draw in enumerate(panels, 1):
+        draw(figure.add_subplot(1, len(panels), index), value)
+    return figure
+
+
+def _draw_by_load(axes: Axes, value: stream.ValueOfTests) -> None:
     loads, testing, one_more_server = zip(*value.by_load, strict=True)
-    _draw_shares(by_load, loads, testing, "testing", index=0)
-    _draw_shares(by_load, loads, one_more_server, "one more server", index=1)
-    by_load.axvline(value.own.load, color=_MARK_COLOUR, linestyle=":", label="as it is")
-    by_load.set(xlabel="load", ylabel="saving over never testing (95% interval)")
-    by_load.legend(frameon=True, edgecolor="white", framealpha=1)
+    _draw_shares(axes, loads, testing, "testing", index=0)
+    _draw_shares(axes, loads, one_more_server, "one more server", index=1)
+    axes.axvline(value.own.load, color=_MARK_COLOUR, linestyle=":", label="as it is")
+    axes.set(xlabel="load", ylabel="saving over never testing (95% interval)")
+    axes.legend(frameon=True, edgecolor="white", framealpha=1)
+
+
+def _draw_by_hour(axes: Axes, value: stream.ValueOfTests) -> None:
+    starts, ends, shares = zip(*value.by_hour, strict=True)
+    means, errors = np.transpose(shares)
+    axes.bar(
+        np.add(starts, ends) / 2,
+        means,
+        0.9 * np.subtract(ends, starts),
+        yerr=ERRORS_IN_INTERVAL * errors,
+        color=look(1)["color"],
+        error_kw={"ecolor": _MARK_COLOUR, "linewidth": 1},
+    )
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlim=(0, ends[-1]), ylabel="saving, with no testing (95% interval)")
+    if value.has_hours_of_day:
+        axes.set(title="One more server, for one hour a day", xlabel="hour of the day")
+        axes.xaxis.set_major_locator(MultipleLocator(3))
+    else:
+        axes.set(title="One more server, for a part of each cycle", xlabel="time in the cycle")
+
+
+def _draw_by_test_time(axes: Axes, value: stream.ValueOfTests) -> None:
     for index, test in enumerate(value.tests, 2):
         times, shares = zip(*test.by_time, strict=True)
         # Without the space, a name that starts with an underscore would be left out of the legend.
-        _draw_shares(by_time, times, shares, f" {brief(test.name)}", index)
-    by_time.set(xlabel="test time", ylabel=f"what the test saves at a load of {value.own.load:.2f}")
-    by_time.set_xlim(left=0)
-    by_time.legend()
-    return figure
+        _draw_shares(axes, times, shares, f" {brief(test.name)}", index)
+    axes.axhline(0, color=_MARK_COLOUR, linewidth=0.5)
+    where = f"at a load of {value.own.load:.2f}" if value.by_load else "(95% interval)"
+    axes.set(xlabel="test time", ylabel=f"what the test saves {where}")
+    axes.set_xlim(left=0)
+    axes.legend()
 
 
 def _draw_shares(

@@ -7,10 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from baselines.scoring.adapters.layers import has_workers, is_env, layers_of
+from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.judge import evaluate_with
 from baselines.scoring.models import problem_of
 from baselines.scoring.options import Options
-from baselines.scoring.result import Evaluation
+from baselines.scoring.result import Evaluation, Unscored
 
 _QUICK = Options(
     max_states=20_000,
@@ -59,4 +60,7 @@ class Curve:
 
 def logged_figures(result: Evaluation) -> dict[str, float]:
     """Return the figures that a training's log gets at each point of its curve."""
-    return {f"oracle/{name}": getattr(result, name) for name in ("cost", "regret", "score")}
+    figures = {name: getattr(result, name) for name in ("cost", "regret", "score")}
+    if isinstance(result, Unscored) and NEVER_TESTING in result.savings:
+        figures["saving"] = result.savings[NEVER_TESTING].value
+    return {f"oracle/{name}": value for name, value in figures.items()}

@@ -18,7 +18,8 @@ from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.names import InstanceSource, family_from_dict, find_task, resolve_any
 from schedtest_gym.models import from_dict, model_of
-from schedtest_gym.workload.files import FORMAT_VERSION
+from schedtest_gym.stream import files as stream_files
+from schedtest_gym.workload import files as workload_files
 
 ProblemSource = InstanceSource | AnyFamily | Problem
 
@@ -64,7 +65,8 @@ def resolve_problem(source: Any) -> Any:
 
 def load_problem(path: PathLike) -> Problem:
     """Read a problem whose `to_dict` was saved as JSON."""
-    data = read_json(path, FORMAT_VERSION)  # the highest of any model's file
+    # Each model's own reader checks its own version again.
+    data = read_json(path, max(workload_files.FORMAT_VERSION, stream_files.FORMAT_VERSION))
     read = family_from_dict if "sets" in data else from_dict
     return problem_of(read(data, path))
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from baselines.base.means import ERRORS, ERRORS_IN_INTERVAL, Mean, Missed
 from baselines.base.numerals import cost_form, with_error
+from baselines.base.plain_data import plain
 from schedtest_gym.base.checks import ROUNDING
 
 LISTED = 5
@@ -295,7 +296,7 @@ class Unscored(Evaluation):
         savings = {name: each._asdict() for name, each in self.savings.items()}
         figures = super().to_dict()
         del figures["estimate"]
-        return figures | {"bounds": None, "savings": savings, "mean_cost": _finite(self.mean_cost)}
+        return plain(figures | {"bounds": None, "savings": savings})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,23 +3,23 @@
 A *stream* is a queue that never ends, and its *load* is the share of the servers' time that the
 jobs themselves take. A stream's optimum is not known. So each saving is that of the *tuned rule*, a
 simple policy (docs/streams.md) whose thresholds are tuned anew for each variant of the stream.
+`stream_costs.py` plays the variants, and `rosters.py` makes those that have one more server.
 """
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from itertools import count, takewhile
 from typing import NamedTuple
 
-from baselines.base.means import ERRORS_IN_INTERVAL, Mean, ratio_of
+from baselines.base.means import Mean
 from baselines.base.progress import Progress, silent
-from baselines.solvers.stream.runs import Compiled, Runner, Runs
-from baselines.solvers.stream.sampling import SEEDS, sampled, usual_effort, why_unmeasurable
-from baselines.solvers.stream.tuned_rule import TunedRule
-from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
+from baselines.scoring.stream.evidence import is_clear
+from baselines.value import rosters
+from baselines.value.stream_costs import Costs, LongRunCosts, ReplayCosts
 from baselines.value.workload import with_test_time
 from schedtest_gym import InputError, Stream, TooLargeError, as_stream
-from schedtest_gym.base.types import Floats
+from schedtest_gym.stream.log import HOURS
 from schedtest_gym.stream.problem import MAX_SERVERS
 from schedtest_gym.workload.problem_parts import Test
 
@@ -27,12 +27,12 @@ WORTHWHILE = 0.001
 """A test pays if it saves more than this share of the cost of never testing."""
 _LOADS = (0.3, 0.5, 0.7, 0.8, 0.9)
 _NEAR_LOAD = 0.03  # any of `_LOADS` that is this near to the stream's own load is left out
-_JOBS = 40_000  # the fewest jobs in one run of a variant
-# The search for the time at which a test stops paying ends when its two ends are within this
+# The search for the time at which a test stops paying ends when each end is known to within this
 # factor, or after this many steps, or at this share of a job's mean time.
 _PRECISION = 1.15
 _MOST_STEPS = 12
 _SHORTEST_TEST = 1e-3
+_STRIDE = 3  # the factor by which the search moves on, until it has passed that time
 _USUAL_STEPS = 7  # for the progress bar
 
 
@@ -59,6 +59,14 @@ class AtLoad(NamedTuple):
     """With the same arrivals, and no testing."""
 
 
+class InSpan(NamedTuple):
+    """What one more server saves with no testing, if it is there only from `start` to `end`."""
+
+    start: float
+    end: float
+    saving: Mean
+
+
 @dataclass(frozen=True)
 class ValueOfTests:
     """The worth of a stream's tests, beside that of another server."""
@@ -67,59 +75,17 @@ class ValueOfTests:
     """The cost of never testing, for one job."""
     own: AtLoad
     """The savings at the stream's own load."""
+    testing_pays: bool
+    """Whether what testing saves there is clear of its error."""
     both: Mean
     """The saving with one more server, and with testing too."""
     tests: list[TestValue]
     by_load: list[AtLoad]
-
-
-class _Costs:
-    """Plays the tuned rules of variants of one stream, all on the same jobs."""
-
-    def __init__(self, own: Stream, progress: Progress) -> None:
-        self._own = own
-        self._progress = progress
-        # About how many variants will be played, for the progress bar.
-        self._planned = 4 + 3 * len(_LOADS) + _USUAL_STEPS * len(own.tests)
-        self._jobs: dict[Stream, int] = {}
-        self._runs = cache(self._play)
-
-    def _play(self, stream: Stream, jobs: int) -> Runs:
-        policy = TunedRule(stream).compiled if stream.tests else Compiled(PROCESS_ALL)
-        return Runner(stream).runs(policy, SEEDS, jobs)
-
-    def _jobs_needed(self, stream: Stream) -> int:
-        """Return how many jobs a run needs, for the stream's queue to settle."""
-        if stream not in self._jobs:
-            effort = usual_effort(stream)
-            if stream != self._own:  # the stream as given gets the same runs as in `explain`
-                effort = effort._replace(least=_JOBS)
-            sample = sampled(stream, partial(self._runs, stream), effort)
-            if not sample.is_settled:
-                raise TooLargeError(
-                    f"At a load of {stream.load:.3g}, the tuned rule's queue is too slow to settle "
-                    "for its saving to be measured. Lower the load."
-                )
-            self._jobs[stream] = int(sample.runs["arrivals"][0])
-            self._progress(len(self._jobs), max(self._planned, len(self._jobs) + 1))
-        return self._jobs[stream]
-
-    def by_run(self, *streams: Stream) -> list[Floats]:
-        """Return the cost of each run, for each stream."""
-        jobs = max(map(self._jobs_needed, streams))
-        runs = (self._runs(stream, jobs) for stream in streams)
-        return [each["cost"] / each["jobs"] for each in runs]
-
-    def saving(self, worse: Stream, better: Stream) -> Mean:
-        """Return what the better stream saves, as a share of never testing's cost in the worse."""
-        never, before, after = self.by_run(worse.replace(tests=[]), worse, better)
-        return ratio_of(before - after, never)
-
-    def at_load(self, stream: Stream) -> AtLoad:
-        """Return what testing saves in a stream, and what one more server saves."""
-        never = stream.replace(tests=[])
-        larger = never.replace(servers=stream.most_servers + 1)
-        return AtLoad(stream.load, self.saving(never, stream), self.saving(never, larger))
+    """It is empty for a log, which has only the load that it had."""
+    by_hour: list[InSpan]
+    """For each hour of a log's day, or each period of a cycle. It is empty if there is neither."""
+    has_hours_of_day: bool
+    """Whether those spans are hours, from 0 to 24. If not, they are times within the cycle."""
 
 
 def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
@@ -128,51 +94,86 @@ def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
         raise InputError("This stream has no test, so there is nothing to value. Add one.")
     if stream.most_servers == MAX_SERVERS:
         raise TooLargeError(f"A stream has at most {MAX_SERVERS:,} servers, so none can be added.")
-    cause = why_unmeasurable(stream)
-    if cause:
-        raise TooLargeError(cause)
-    costs = _Costs(stream, progress)
-    own = costs.at_load(stream)
+    costs = _costs_of(stream, progress)
     never = stream.replace(tests=[])
-    both = costs.saving(never, stream.replace(servers=stream.most_servers + 1))
-    tests = [_value_of(stream, test, costs) for test in stream.tests]
-    by_load = [own]
+    own = AtLoad(
+        load=stream.load,
+        testing=costs.saving_by_tests(never, stream),
+        one_more_server=costs.saving(never, rosters.at_all_hours(never)),
+    )
+    return ValueOfTests(
+        never_testing=costs.never_testing(),
+        own=own,
+        testing_pays=is_clear(own.testing),
+        both=costs.saving(never, rosters.at_all_hours(stream)),
+        tests=[_value_of(stream, test, costs) for test in stream.tests],
+        by_load=[] if stream.log else sorted([own, *_at_other_loads(stream, costs)]),
+        by_hour=[
+            InSpan(start, end, costs.saving(never, reinforced))
+            for start, end, reinforced in rosters.in_each_span(never)
+        ],
+        has_hours_of_day=rosters.has_hours_of_day(stream),
+    )
+
+
+def _costs_of(stream: Stream, progress: Progress) -> Costs:
+    """Return what plays a stream's variants, and reports about how many of them are done."""
+    others = HOURS if stream.log else 3 * len(_LOADS) + len(stream.on_duty)
+    planned = 4 + others + _USUAL_STEPS * len(stream.tests)
+    played = count(1)
+
+    def tick() -> None:
+        done = next(played)
+        progress(done, max(planned, done + 1))
+
+    return ReplayCosts(stream, tick) if stream.log else LongRunCosts(stream, tick)
+
+
+def _at_other_loads(stream: Stream, costs: Costs) -> list[AtLoad]:
+    found = []
     for load in _LOADS:
         if abs(load - stream.load) > _NEAR_LOAD:
             with suppress(TooLargeError):  # the plot can do without a load that cannot be measured
-                by_load.append(costs.at_load(as_stream(stream, load=load)))
-    return ValueOfTests(Mean.of(costs.by_run(never)[0]), own, both, tests, sorted(by_load))
+                variant = as_stream(stream, load=load)
+                never = variant.replace(tests=[])
+                testing = costs.saving(never, variant)
+                one_more_server = costs.saving(never, rosters.at_all_hours(never))
+                found.append(AtLoad(variant.load, testing, one_more_server))
+    return found
 
 
-def _value_of(stream: Stream, test: Test, costs: _Costs) -> TestValue:
+def _value_of(stream: Stream, test: Test, costs: Costs) -> TestValue:
     """Find a test's saving, and bisect on a log scale for the time at which it stops paying."""
     without = stream.replace(tests=[other for other in stream.tests if other is not test])
     savings: dict[float, Mean] = {}
-    low = 0.0
-    high = math.inf
-    time = test.time
-    for _ in range(_MOST_STEPS):
-        savings[time] = costs.saving(without, with_test_time(stream, test, time))
-        if savings[time].value > WORTHWHILE:
-            low = time
-        else:
-            high = time
-        if high <= max(_PRECISION * low, _SHORTEST_TEST * stream.mean_time):
-            break
-        if high == math.inf:
-            time = 3 * low
-        elif low == 0:
-            time = high / 3
-        else:
-            time = math.sqrt(low * high)
-    # Each saving is only sampled, so the range that is reported rests on those that are clear.
-    low = 0.0
-    high = math.inf
-    for time, (saving, error) in sorted(savings.items()):
-        margin = ERRORS_IN_INTERVAL * error
-        if saving > WORTHWHILE + margin:
-            low = time
-            high = math.inf
-        elif saving < WORTHWHILE - margin and time > low:
-            high = min(high, time)
-    return TestValue(test.name, test.time, savings[test.time], (low, high), sorted(savings.items()))
+    time: float | None = test.time
+    while time and len(savings) < _MOST_STEPS:
+        savings[time] = costs.saving_by_tests(without, with_test_time(stream, test, time))
+        time = _next_time(savings, _SHORTEST_TEST * stream.mean_time)
+    by_time = sorted(savings.items())
+    return TestValue(test.name, test.time, savings[test.time], _sure_range(savings), by_time)
+
+
+def _sure_range(savings: dict[float, Mean]) -> tuple[float, float]:
+    """Return the time up to which each saving surely pays, and that from which none surely does."""
+    excess = {time: saving.plus(Mean(-WORTHWHILE, 0.0)) for time, saving in savings.items()}
+    times = sorted(savings)
+    paying = takewhile(lambda time: is_clear(excess[time]), times)
+    useless = takewhile(lambda time: is_clear(excess[time].negated()), reversed(times))
+    return max(paying, default=0.0), min(useless, default=math.inf)
+
+
+def _next_time(savings: dict[float, Mean], shortest: float) -> float | None:
+    """Return a time in the wider gap at an end of the `_sure_range`; None if both are narrow."""
+    if any(math.isnan(saving.stderr) for saving in savings.values()):
+        return None  # with no known error, no time can be sure
+    low, high = _sure_range(savings)
+    unsure = [time for time in savings if low < time < high]
+    gaps = [(max(unsure), high), (low, min(unsure))] if unsure else [(low, high)]
+    gaps = [(start, end) for start, end in gaps if end > max(_PRECISION * start, shortest)]
+    if not gaps:
+        return None
+    start, end = min(gaps, key=lambda gap: gap[0] / gap[1])
+    if end == math.inf:
+        return _STRIDE * start
+    return math.sqrt(start * end) if start else end / _STRIDE

@@ -7,6 +7,7 @@ rule replays the same jobs as the policy. The errors come from how the log's day
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from baselines.base.means import Mean, ratio_of
 from baselines.base.progress import Progress
 from baselines.base.seeding import SEED
-from baselines.scoring.interface import NEVER_TESTING, Comparison, Problem
+from baselines.scoring.interface import NEVER_TESTING, Comparison, Model, Problem
 from baselines.scoring.logged_episodes import counted_episodes
 from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation, Unscored
@@ -24,6 +25,7 @@ from baselines.scoring.stream.model import StreamModel
 from baselines.solvers.stream.replays import Replay, blocks_of, by_block, log_of, replay
 from baselines.solvers.stream.runs import Compiled
 from baselines.solvers.stream.solution import why_no_bound
+from baselines.solvers.stream.tuned_rule import TunedRule
 from schedtest_gym import InputError, Stream
 from schedtest_gym.base.types import Floats
 from schedtest_gym.core.simulator import Entries
@@ -43,10 +45,39 @@ class Episode(NamedTuple):
 
 
 class LogModel(StreamModel):
-    """One stream with a log."""
+    """One stream with a log.
+
+    Args:
+        definition: The stream.
+        asks_bracket: It makes no difference.
+        earlier: The days before these, if a learner trained on them. The tuned rule that it is set
+            beside is then tuned on those days too.
+    """
+
+    def __init__(
+        self, definition: Stream, asks_bracket: bool = False, earlier: Stream | None = None
+    ) -> None:
+        super().__init__(definition, asks_bracket)
+        self.earlier = earlier
 
     def _prepare(self, progress: Progress) -> None:
-        self.oracle(progress, or_best_known=True)
+        TunedRule(self.earlier or self.definition, progress=progress)
+
+    def divided(self) -> tuple[Model, Model]:
+        """Return the earlier days and the later ones. A shuffled log is already for training."""
+        if log_of(self.definition).is_shuffled:
+            return self, self
+        shuffled, later = self.definition.split()
+        as_it_was = replace(log_of(shuffled), is_shuffled=False)
+        earlier = shuffled.replace(log=as_it_was, leaving=shuffled.leaving)
+        return LogModel(shuffled), LogModel(later, earlier=earlier)
+
+    @property
+    def held_out(self) -> str | None:
+        if not self.earlier:
+            return None
+        later = log_of(self.definition)
+        return f"the log's last {len(later):,} jobs of {len(later) + len(log_of(self.earlier)):,}"
 
     def compare(
         self, split: str, epsilon: float | None, progress: Progress, full: bool
@@ -78,7 +109,8 @@ class LogModel(StreamModel):
         """Let an agent play the whole log: once, or as many times as the options ask."""
         stream = self.definition
         playing.check_options(problem, options)
-        self._prepare(options.progress)
+        if options.all_rules:
+            self._prepare(options.progress)
         player = playing.Performer(agent, problem, options)
         jobs = max(len(log_of(stream)), 2)
         count = len(playing.seeds_of(options)) if options.episodes else 1
@@ -90,7 +122,9 @@ class LogModel(StreamModel):
 
     def evaluate(self, agent: Any, problem: Problem, options: Options) -> Evaluation:
         episodes = self.episodes_of(agent, problem, options)
-        return evaluation_of(self.definition, episodes, all_rules=options.all_rules)
+        return evaluation_of(
+            self.definition, episodes, all_rules=options.all_rules, tuned_on=self.earlier
+        )
 
     def score_steps(self, env: Any, mark: int) -> str | None:
         """Make `env` log its episodes, and return why they have no regret and no score."""
@@ -119,13 +153,20 @@ def replays_of(
 
 
 def evaluation_of(
-    stream: Stream, episodes: Sequence[Episode], *, all_rules: bool = True
+    stream: Stream,
+    episodes: Sequence[Episode],
+    *,
+    all_rules: bool = True,
+    tuned_on: Stream | None = None,
 ) -> Unscored:
-    """Set what an agent did beside what the rules do with the same jobs."""
+    """Set what an agent did beside what the rules do with the same jobs.
+
+    The tuned rule is the stream's own, unless it is to be `tuned_on` other days of the same log.
+    """
     own = replays_of(stream, episodes)
     savings = {}
     for name in judge.compared_rules(stream) if all_rules else [NEVER_TESTING]:
-        theirs = replays_of(stream, episodes, judge.compiled_rule(stream, name))
+        theirs = replays_of(stream, episodes, judge.compiled_rule(tuned_on or stream, name))
         blocks = blocks_of(stream, own + theirs)
         costs, jobs = by_block(blocks, own)
         savings[name] = ratio_of(by_block(blocks, theirs)[0] - costs, jobs)
