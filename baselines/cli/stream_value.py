@@ -68,7 +68,7 @@ def _verdict(worth: ValueOfTests, stream: Stream) -> str:
 
 def _show_best_spans(worth: ValueOfTests) -> None:
     """List the hours or periods in which one more server helps most."""
-    helpful = [span for span in worth.by_hour if span.saving.value > 0]
+    helpful = [span for span in worth.by_hour if span.saving.value >= WORTHWHILE]
     best = sorted(helpful, key=lambda span: -span.saving.value)[:_BEST_SPANS]
     if not best:
         return
