@@ -97,7 +97,8 @@ class LogModel(StreamModel):
                 savings[name] = result.savings[NEVER_TESTING]
         # This rule was tuned on the log, so its error must allow for that.
         error = evidence.saving_on_log(stream).stderr * costs[NEVER_TESTING].value
-        savings["tuned_rule"] = savings["tuned_rule"]._replace(stderr=error)
+        saving, plain_error = savings["tuned_rule"]
+        savings["tuned_rule"] = Mean(saving, max(error, plain_error))
         return Standing(costs=costs, savings=savings, is_stream=True).comparison(
             self.facts(),
             remark="Costs are for one job of the log as it was; ± is a standard error, from how "
