@@ -22,6 +22,7 @@ from baselines.agents.own_model import COUNT, Arrays, Layout, OwnModel, draw_see
 from baselines.agents.random_play import measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
+from baselines.scoring.held_out import for_training
 from baselines.scoring.interface import Problem
 from schedtest_gym.envs.center_reward import RecentRate
 
@@ -55,7 +56,7 @@ class FastPPO(OwnModel):
         rollout_size = n_steps * n_envs
 
         rng = generator_for(settings.seed, self.num_timesteps)
-        envs: Any = training.task.for_training.make_vec(
+        envs: Any = for_training(training.task).make_vec(
             n_envs, reward=settings.reward, autoreset_mode=AutoresetMode.SAME_STEP
         )
         observations, info = envs.reset(seed=draw_seeds(1, rng)[0])

@@ -15,6 +15,7 @@ import numpy as np
 
 from baselines.agents.random_play import measure_scales
 from baselines.agents.watcher import Training
+from baselines.scoring.held_out import for_training
 
 PICKLED_REPLAY = "replay.pkl"
 """Version 1 of the run folder has a DQN's replay buffer in this file."""
@@ -39,7 +40,7 @@ def add_schedule_costs(plot_data: dict[str, Any]) -> None:
 
 def missing_reward_scale(training: Training, recipe: dict[str, Any]) -> float:
     """Work out anew the reward scale of a run whose folder does not have it."""
-    scales = measure_scales(training.task.for_training, training.settings.reward)
+    scales = measure_scales(for_training(training.task), training.settings.reward)
     return recipe["return_size"] / scales.episode_return
 
 

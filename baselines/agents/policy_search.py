@@ -16,6 +16,7 @@ import numpy as np
 from baselines.agents.own_model import COUNT, Layout, OwnModel, draw_seeds, generator_for
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
+from baselines.scoring.held_out import for_training
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base import checks
@@ -63,14 +64,14 @@ class PolicySearch(OwnModel):
         count = recipe["candidates"]
         rng = generator_for(training.settings.seed, self.num_timesteps)
         if not self.arrays["episode_steps"]:
-            envs = training.task.for_training.make_vec(count, reward=training.settings.reward)
+            envs = for_training(training.task).make_vec(count, reward=training.settings.reward)
             self._look_around(envs, budget, rng)
 
         # Each candidate plays as many episodes as leave room for all the generations.
         steps_for_one_each = count * int(self.arrays["episode_steps"])
         episodes = budget // (recipe["generations"] * steps_for_one_each)
         episodes = min(max(episodes, 1), _MOST_ENVS // count)
-        envs = training.task.for_training.make_vec(
+        envs = for_training(training.task).make_vec(
             count * episodes, reward=training.settings.reward
         )
 

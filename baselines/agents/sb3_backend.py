@@ -22,6 +22,7 @@ from baselines.agents.sb3_models import blank_model, training_env, untrained_mod
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Training, Watcher, diverged
 from baselines.base.seeding import own_randomness
+from baselines.scoring.held_out import for_training
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
@@ -58,7 +59,7 @@ def restart(training: Training) -> None:
     try:
         model.set_env(
             training_env(
-                training.task.for_training, settings, training.recipe, training.reward_scale
+                for_training(training.task), settings, training.recipe, training.reward_scale
             )
         )
     except (ValueError, AssertionError) as error:

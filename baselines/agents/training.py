@@ -18,6 +18,7 @@ from baselines.agents.watcher import Training, TrainingInterrupted, Watcher
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
 from baselines.base.seeding import own_randomness
+from baselines.scoring.held_out import for_training
 from baselines.scoring.models import ProblemSource, problem_of
 from schedtest_gym.base.storage import PathLike
 
@@ -76,7 +77,7 @@ def train(
         check_size(used_recipe, flatdim(task.make_env().observation_space))
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them
-        model, reward_scale = backend.start(task.for_training, settings, used_recipe)
+        model, reward_scale = backend.start(for_training(task), settings, used_recipe)
         start = Training(
             model,
             task.definition,

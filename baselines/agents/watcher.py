@@ -10,6 +10,7 @@ from typing import Any
 from baselines.agents.settings import Settings
 from baselines.base.progress import Progress
 from baselines.scoring.curve import Curve, logged_figures
+from baselines.scoring.held_out import for_scoring
 from baselines.scoring.interface import Problem
 from baselines.scoring.models import problem_of
 from schedtest_gym import InputError
@@ -90,7 +91,7 @@ class Watcher:
     ) -> None:
         self._model = training.model
         self._is_finite = is_finite
-        self._curve = Curve(training.task.for_scoring)
+        self._curve = Curve(for_scoring(training.task))
         self._curve.points.extend(training.curve)
         self.so_far = replace(training, curve=self._curve.points, interrupted=True)
         self.recipe = training.recipe or {}

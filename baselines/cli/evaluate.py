@@ -21,6 +21,7 @@ from baselines.benchmark.manifest import describe_task
 from baselines.cli import options, output, score_tables
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
+from baselines.scoring.held_out import for_scoring, held_out
 from baselines.scoring.interface import Problem
 from baselines.scoring.judge import judge
 from schedtest_gym import InputError, Stream, Task
@@ -50,7 +51,7 @@ class Subject:
         """Return the model of a run, on its own problem: for a log, on the later days."""
         about = {"folder": str(folder), **vars(training.settings)}
         name = training.source or folder.resolve().name
-        return cls(training.model, training.task.for_scoring, name, about, training.curve)
+        return cls(training.model, for_scoring(training.task), name, about, training.curve)
 
 
 @with_source
@@ -117,11 +118,11 @@ def subject_of_run(folder: Path, source: Source) -> Subject:
     subject = Subject.of_training(training, folder)
     if source.source or source.has_flags:
         subject = _on_another_problem(subject, training, folder, source)
-    elif not subject.problem.model.held_out:  # a log has no bracket to ask for
+    elif not held_out(subject.problem):  # a log has no bracket to ask for
         subject = replace(subject, problem=subject.problem.with_bracket(source.bracket))
-    held_out = subject.problem.model.held_out
-    if held_out:
-        output.note(f"This replays only {held_out}, since the agent trained on the others.")
+    later_days = held_out(subject.problem)
+    if later_days:
+        output.note(f"This replays only {later_days}, since the agent trained on the others.")
     return subject
 
 
@@ -136,7 +137,7 @@ def _on_another_problem(
     if problem.can_show(training.settings.observation):
         problem = problem.seen_as(training.settings.observation)
     if _have_same_arrivals(problem.definition, training.problem):
-        problem = problem.for_scoring
+        problem = for_scoring(problem)
     name = source.name if source.source else f"{subject.name}, changed"
     # The run's learning curve was measured on its own problem, so it is left out.
     return replace(subject, problem=problem, name=name, curve=[])
@@ -169,8 +170,8 @@ def show_evaluation(
     if as_json:
         beside = {split: results[split].to_dict() for split in problem.splits[1:]}
         about = subject.about | ({"split": main_split} if problem.is_family else {})
-        if problem.model.held_out:
-            about["scored_on"] = problem.model.held_out
+        if held_out(problem):
+            about["scored_on"] = held_out(problem)
         output.show_json(result.to_dict() | beside | about | {"curve": subject.curve})
     elif isinstance(result, Unscored):
         score_tables.show_unsolved(algo, result, _how_played(problem, result))
@@ -185,10 +186,10 @@ def _how_played(problem: Problem, result: Evaluation) -> str:
     """Say what an agent played, where the optimum is not known, and what its errors come from."""
     if not (isinstance(problem.definition, Stream) and problem.definition.log):
         return f"It played {result.episodes:,} episodes; ± is a standard error."
-    held_out = problem.model.held_out
-    tuned_on = "the earlier ones" if held_out else "these same jobs"
+    later_days = held_out(problem)
+    tuned_on = "the earlier ones" if later_days else "these same jobs"
     return (
-        f"Each policy replayed {held_out or 'the whole log'}, and tuned-rule was tuned on "
+        f"Each policy replayed {later_days or 'the whole log'}, and tuned-rule was tuned on "
         f"{tuned_on}; ± is a standard error, from how the days differ."
     )
 

@@ -29,6 +29,7 @@ from baselines.cli.options import flag
 from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
+from baselines.scoring.held_out import for_scoring, for_training, held_out
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 
@@ -87,14 +88,14 @@ def train(
             folder.start(out, stem=f"{Path(source.name).stem}-{algo}", source=source.name)
             problem = source.load_problem().seen_as(observation)
             settings = settings_for(problem, **given)
-            problem.for_training.make_env(
+            for_training(problem).make_env(
                 reward=settings.reward
             )  # refuses what is unsuitable early
             _announce(settings, source.name)
             work = partial(agents.train, problem, **vars(settings))
-        held_out = problem.for_scoring.model.held_out
-        if held_out:
-            output.note(f"The training leaves out {held_out}, on which the agent is scored.")
+        later_days = held_out(for_scoring(problem))
+        if later_days:
+            output.note(f"The training leaves out {later_days}, on which the agent is scored.")
         work = partial(
             work,
             checkpoint=folder.checkpoint,

@@ -128,7 +128,8 @@ def _draw_by_hour(axes: Axes, value: stream.ValueOfTests) -> None:
 
 def _draw_by_test_time(axes: Axes, value: stream.ValueOfTests) -> None:
     for index, test in enumerate(value.tests, 2):
-        times, shares = zip(*test.by_time, strict=True)
+        last = max(test.time, test.stops_paying[1])  # the search may have gone far past it
+        times, shares = zip(*(each for each in test.by_time if each[0] <= last), strict=True)
         # Without the space, a name that starts with an underscore would be left out of the legend.
         _draw_shares(axes, times, shares, f" {brief(test.name)}", index)
     axes.axhline(0, color=_MARK_COLOUR, linewidth=0.5)

@@ -139,18 +139,6 @@ class Model(ABC):
         The trainer plays such actions to measure the typical size of observations and returns.
         """
 
-    def divided(self) -> tuple["Model", "Model"]:
-        """Return the model that a learner trains on, and the one that it is then scored on.
-
-        They differ only if the problem is a record of the past, which a learner could memorise.
-        """
-        return self, self
-
-    @property
-    def held_out(self) -> str | None:
-        """If this is the second of two `divided` models, which part it is, in words."""
-        return None
-
     def plot_data(self, agent: Any, problem: "Problem", deterministic: bool) -> dict[str, Any]:
         """Return plain data for the report's pictures of an agent, if the model has any."""
         return {}
@@ -197,16 +185,6 @@ class Problem:
     def seen_as(self, observation: str | None) -> Self:
         """Return the same problem with another observation, if one is named."""
         return self if observation is None else replace(self, observation=observation)
-
-    @property
-    def for_training(self) -> Self:
-        """What a learner trains on: the earlier days of a log, and the whole of any other."""
-        return replace(self, model=self.model.divided()[0])
-
-    @property
-    def for_scoring(self) -> Self:
-        """What that learner is scored on: the later days of a log, and the whole of any other."""
-        return replace(self, model=self.model.divided()[1])
 
     def can_show(self, observation: str) -> bool:
         """Tell whether the problem has an observation of this name."""

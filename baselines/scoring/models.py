@@ -34,10 +34,10 @@ RULES = tuple(dict.fromkeys(name for model in MODELS.values() for name in model.
 """The name of every rule that any model has."""
 
 
-def model_for(definition: Any, bracket: bool = False) -> Model:
-    """Make the model of one problem or family."""
+def model_for(definition: Any, bracket: bool = False, *, earlier: Stream | None = None) -> Model:
+    """Make the model of one problem or family. `LogModel` explains a log's `earlier` days."""
     if isinstance(definition, Stream) and definition.log:
-        return LogModel(definition, bracket)
+        return LogModel(definition, bracket, earlier)
     model = next(model for kind, model in MODELS.items() if isinstance(definition, kind))
     return model(definition, bracket)
 

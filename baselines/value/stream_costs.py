@@ -138,9 +138,9 @@ class ReplayCosts(Costs):
         return ratio_of(before - after, never)
 
     def _widened(self, saving: Mean) -> Mean:
-        """Widen the days' plain error as much as that of the stream's own rule had to be."""
+        """Correct the days' plain error by the same factor as for the stream's own rule."""
         if saving.value == self._headline.value:
             return saving_on_log(self._own)
         error, optimism = evidence_for(self._own)
-        factor = max(error / self._headline.stderr, 1.0) if self._headline.stderr else 1.0
+        factor = error / self._headline.stderr if self._headline.stderr else 1.0
         return Evidence(factor * saving.stderr, optimism).widened(Mean(saving.value, 0.0))

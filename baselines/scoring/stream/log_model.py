@@ -7,7 +7,6 @@ rule replays the same jobs as the policy. The errors come from how the log's day
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from baselines.base.means import Mean, ratio_of
 from baselines.base.progress import Progress
 from baselines.base.seeding import SEED
-from baselines.scoring.interface import NEVER_TESTING, Comparison, Model, Problem
+from baselines.scoring.interface import NEVER_TESTING, Comparison, Problem
 from baselines.scoring.logged_episodes import counted_episodes
 from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation, Unscored
@@ -62,22 +61,6 @@ class LogModel(StreamModel):
 
     def _prepare(self, progress: Progress) -> None:
         TunedRule(self.earlier or self.definition, progress=progress)
-
-    def divided(self) -> tuple[Model, Model]:
-        """Return the earlier days and the later ones. A shuffled log is already for training."""
-        if log_of(self.definition).is_shuffled:
-            return self, self
-        shuffled, later = self.definition.split()
-        as_it_was = replace(log_of(shuffled), is_shuffled=False)
-        earlier = shuffled.replace(log=as_it_was, leaving=shuffled.leaving)
-        return LogModel(shuffled), LogModel(later, earlier=earlier)
-
-    @property
-    def held_out(self) -> str | None:
-        if not self.earlier:
-            return None
-        later = log_of(self.definition)
-        return f"the log's last {len(later):,} jobs of {len(later) + len(log_of(self.earlier)):,}"
 
     def compare(
         self, split: str, epsilon: float | None, progress: Progress, full: bool

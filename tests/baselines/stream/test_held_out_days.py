@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from baselines import ProcessAll, TunedRule, agents, evaluate
+from baselines.scoring.held_out import for_scoring
 from baselines.scoring.models import problem_of
 from baselines.solvers.stream.replays import replay
 from schedtest_gym import Stream, save_stream
@@ -45,7 +46,7 @@ def test_the_later_days_change_the_curve_and_nothing_that_is_learnt(algo):
 
 def test_the_rule_beside_an_agent_is_tuned_on_the_earlier_days():
     stream = with_later_times(0.01)  # on which no test could pay
-    problem = problem_of(stream).for_scoring
+    problem = for_scoring(problem_of(stream))
     rule = TunedRule(stream.replace(log=stream.log.only(~IS_LATER)))
     result = evaluate(ProcessAll, problem)
     rules_cost = replay(problem.definition, rule.compiled, 0).costs.mean()
