@@ -71,9 +71,8 @@ class PolicySearch(OwnModel):
         steps_for_one_each = count * int(self.arrays["episode_steps"])
         episodes = budget // (recipe["generations"] * steps_for_one_each)
         episodes = min(max(episodes, 1), _MOST_ENVS // count)
-        envs = for_training(training.task).make_vec(
-            count * episodes, reward=training.settings.reward
-        )
+        problem = for_training(training.task)
+        envs = problem.make_vec(count * episodes, reward=training.settings.reward)
 
         while self.num_timesteps + envs.num_envs * self.arrays["episode_steps"] <= budget:
             candidates = self._draw(count, rng)

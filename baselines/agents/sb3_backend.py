@@ -57,11 +57,8 @@ def restart(training: Training) -> None:
     settings = training.settings
     assert training.recipe and training.reward_scale
     try:
-        model.set_env(
-            training_env(
-                for_training(training.task), settings, training.recipe, training.reward_scale
-            )
-        )
+        problem = for_training(training.task)
+        model.set_env(training_env(problem, settings, training.recipe, training.reward_scale))
     except (ValueError, AssertionError) as error:
         raise InputError(f"The model was not trained on this problem: {error}") from None
     if hasattr(model, "exploration_fraction") and model._total_timesteps:

@@ -88,9 +88,8 @@ def train(
             folder.start(out, stem=f"{Path(source.name).stem}-{algo}", source=source.name)
             problem = source.load_problem().seen_as(observation)
             settings = settings_for(problem, **given)
-            for_training(problem).make_env(
-                reward=settings.reward
-            )  # refuses what is unsuitable early
+            # This refuses an unsuitable reward early, and a log that cannot be divided.
+            for_training(problem).make_env(reward=settings.reward)
             _announce(settings, source.name)
             work = partial(agents.train, problem, **vars(settings))
         later_days = held_out(for_scoring(problem))

@@ -1,0 +1,1 @@
+"""The tests. Without this file, the package `tests` that Ciw installs would be imported instead."""
