@@ -1,4 +1,4 @@
-"""Reading job records: which columns mean what, and what becomes of bad rows.
+"""Reading job records: the user's options, and what becomes of each row.
 
 A job's *weight* is what each unit of its time in the system costs, and a *test* is a look at a job
 that tells more about it before it is processed. Messages name the arguments as the command line
@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from schedtest_gym.base.checks import LARGEST, SMALLEST
 from schedtest_gym.base.decoding import fold
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.flag_text import fraction
@@ -25,11 +24,12 @@ from schedtest_gym.records.result import Group, Records
 from schedtest_gym.records.stand_ins import Jobs, with_stand_ins
 from schedtest_gym.records.table import PLACEHOLDER, Problem, Spelling, Table
 from schedtest_gym.records.timeline import timeline_of
-from schedtest_gym.records.units import SECONDS, scaled_unit, unit_in
-from schedtest_gym.workload.dossiers import check_dossiers
+from schedtest_gym.records.units import SECONDS, scaled_unit
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from schedtest_gym.records.columns import Columns, Values
 
 PROBLEMS_SHOWN = 10
 _MANY_OPEN = 0.02  # the share of rows with no end above which a note warns of them
@@ -124,6 +124,7 @@ def read_records(
         (5.0, 1.0)
     """
     from schedtest_gym.records import parsing  # it loads pandas
+    from schedtest_gym.records.columns import Columns
 
     if (start is None) != (end is None) or (time is None) == (start is None):
         raise InputError("Name the duration: either --time COLUMN, or both --start and --end.")
@@ -149,122 +150,91 @@ def read_records(
     ):
         if choice is not None:
             one_of(flag, choice, choices)
-    spelling = Spelling(decimal, clock, stamps, date_order, timezone)
-    scale = fraction("--time-scale", time_scale)
-    test_scale = fraction(
-        "--test-time-scale", scale if test_time_scale is None else test_time_scale
+    if test_time_scale is not None:
+        test_time_scale = fraction("--test-time-scale", test_time_scale)
+    columns = Columns(
+        time=time,
+        span=None
+        if start is None
+        else parsing.Span(start, end or "", start_date, end_date, overnight),
+        scale=fraction("--time-scale", time_scale),
+        time_unit=time_unit,
+        weight=weight,
+        priority=priority,
+        weight_map={} if weight_map is None else labels.parse_weight_map(weight_map),
+        job_class=job_class,
+        group=group,
+        test_time=test_time_column,
+        test_scale=test_time_scale,
+        arrived=arrived,
+        arrived_unit=arrived_unit,
+        start_date=start_date,
+        waited=waited,
+        where=parsing.parse_conditions("--where", where),
+        left=parsing.parse_conditions("--left", left),
+        spelling=Spelling(decimal, clock, stamps, date_order, timezone),
     )
-    weight_of = {} if weight_map is None else labels.parse_weight_map(weight_map)
-    to_keep = parsing.parse_conditions("--where", where)
-    gave_up = parsing.parse_conditions("--left", left)
-
-    # `wanted` tells, for each column to read, whether it is only for timestamps.
-    of_the_job = [time, weight, priority, job_class, test_time_column, group, waited]
-    not_timestamps = [*of_the_job, *to_keep, *gave_up]
-    named = [time, start, end, *not_timestamps, arrived, start_date, end_date]
-    wanted = {name: name not in not_timestamps for name in named if name is not None}
-    typed_labels = list(weight_of)
-    for condition in [*to_keep.values(), *gave_up.values()]:
-        typed_labels += condition.allowed + condition.barred
-    table = open_table(source, wanted, typed_labels, encoding, delimiter, sheet, header_row)
+    table = open_table(
+        source, columns.wanted, columns.typed_labels, encoding, delimiter, sheet, header_row
+    )
     if not table.rows:
         raise InputError(f"{table.name} has no rows below its header.")
-    if to_keep:
-        parsing.select(table, to_keep)
-    has_left = parsing.meeting_any(table, gave_up)
-    if gave_up:
-        table.excuse(has_left, {*of_the_job, start, end, start_date, end_date} - {arrived})
-        for column in filter(None, (time, test_time_column)):  # junk must not set a column's form
-            table.columns[column] = table.columns[column].astype(object).mask(has_left, "")
+    values = columns.read(table, skip_bad_rows=skip_bad_rows, keep_totals=keep_totals)
+    return _records(table, columns, values, _problems(table, skip_bad_rows))
 
-    # From here on, each column has a value for every row, and NaN where the row is rejected.
-    time_column = end or time or ""
-    span = parsing.Span(start, end, start_date, end_date, overnight) if start and end else None
-    if span:
-        durations = parsing.read_span(table, span, spelling, skip_bad_rows)
-    else:
-        parsing.respell(table, [time_column], None if arrived else stamps)
-        durations = parsing.read_duration(table, time_column, spelling)
-    times = _scaled(table, time_column, durations.values, scale)
-    if durations.in_seconds and scale == 1:
-        table.notes.append("Times are in seconds; --time-scale 1/60 turns them to minutes.")
-    if durations.in_seconds and time_unit and not waited:
-        raise InputError("The durations are not plain numbers, so leave out --time-unit.")
-    unit = "seconds" if durations.in_seconds else time_unit or unit_in(start or time_column)
-    weights = np.ones_like(times)
-    if weight:
-        weights = _scaled(table, weight, parsing.read_numbers(table, [weight], decimal)[0], 1.0)
-        table.reject_where(weights < SMALLEST, weight, "is zero; a weight must be positive")
-        weights[weights < SMALLEST] = np.nan
-    if priority:
-        weights = labels.read_priorities(table, priority, weight_of)
-    unlabelled: Any = np.zeros_like(times), None
-    class_of, classes = labels.read_classes(table, job_class) if job_class else unlabelled
-    group_of, groups = labels.read_classes(table, group) if group else unlabelled
-    check_dossiers(len(groups or ()))
-    test_times = np.zeros_like(times)
-    if test_time_column:
-        test_durations = parsing.read_duration(table, test_time_column, spelling)
-        if test_durations.in_seconds != durations.in_seconds and test_time_scale is None:
-            raise InputError(
-                "Of the durations and the test times, one is in seconds and the other in plain "
-                "numbers of some unit. Bring them to one unit with --test-time-scale."
-            )
-        test_times = _scaled(table, test_time_column, test_durations.values, test_scale)
-    waits = None
-    if arrived:
-        arrivals = parsing.read_arrivals(table, arrived, start_date, arrived_unit, spelling)
-        arrivals, unit = parsing.common_unit(table, arrivals, unit, is_clocked=durations.in_seconds)
-        moments = parsing.moments_of(table, arrivals, timezone)
-        if span and durations.ends and not waited and not moments.has_dates_only:
-            waits = parsing.waits_until(
-                table, arrivals, span, durations.ends, has_left, unit, timezone
-            )
-    if waited:
-        plain_unit = time_unit if durations.in_seconds else unit
-        waits = parsing.read_waits(table, waited, spelling, unit, plain_unit)
-    if not keep_totals:
-        parsing.reject_totals(table, np.where(has_left, np.nan, durations.values))
 
-    problems = _problems(table, skip_bad_rows)
-    kept = np.delete(np.arange(len(times)), list(table.faults))
+def _records(
+    table: Table, columns: "Columns", values: "Values", problems: tuple[Problem, ...]
+) -> Records:
+    """Return the records of a table whose columns have been read."""
+    from schedtest_gym.records import parsing
+
+    kept = np.delete(np.arange(len(table.rows)), list(table.faults))
     demand = kept  # the rows that are jobs, even if they are bad
     timeline = None
-    if arrived:
-        timeline = timeline_of(table, moments, waits, (SECONDS[unit] if unit else 1) / scale)
+    if values.moments:
+        unit = (SECONDS[values.unit] if values.unit else 1) / columns.scale
+        timeline = timeline_of(table, values.moments, values.waits, unit)
         demand = timeline.rows
         kept = np.intersect1d(kept, demand, assume_unique=True)
-    served = kept[~has_left[kept]]
+    served = kept[~values.has_left[kept]]
     if not len(served):
         raise InputError(f"No job of {table.name} was served. --left marks only those who gave up.")
-    parsing.note_outliers(table, times[served], served)
-    _note_doubtful_rows(table, time_column, times[served])
-    jobs = Jobs(class_of, weights, group_of, times, test_times)
-    if gave_up or timeline:
-        jobs = with_stand_ins(jobs, demand[~np.isin(demand, served)], served)
-
-    spelt = labels.spellings(table, job_class) if job_class else {}
+    parsing.note_outliers(table, values.jobs.times[served], served)
+    _note_doubtful_rows(table, columns.duration, values.jobs.times[served])
+    jobs = with_stand_ins(values.jobs, demand[~np.isin(demand, served)], served)
+    history = history_of(
+        table,
+        jobs,
+        demand,
+        timeline,
+        waits=values.waits,
+        left=values.has_left if columns.left else None,
+        are_waits_from_starts=not columns.waited,
+    )
+    classes = None
+    groups = {}
+    priorities = {}
+    if columns.job_class and values.classes:
+        spelt = labels.spellings(table, columns.job_class)
+        classes = {name: spelt.get(name, name) for name in values.classes}
+    if columns.group and values.groups:
+        groups = _groups(table, columns.group, values.groups, jobs, kept, demand)
+    if columns.priority:
+        priorities = labels.spelt_weights(table, columns.priority, columns.weight_map)
     return Records(
         rows=len(kept),
         skipped=len(table.faults),
         problems=problems,
-        traffic=timeline.traffic if timeline else None,
-        unit=scaled_unit(unit, scale),
-        _priorities=labels.spelt_weights(table, priority, weight_of) if priority else {},
-        _outcomes=merge(jobs.outcomes(kept)),
-        _classes={name: spelt.get(name, name) for name in classes} if classes else None,
-        _groups=_groups(table, group, groups, jobs, kept, demand) if group else {},
-        _has_test_times=test_time_column is not None,
-        _history=history_of(
-            table,
-            jobs,
-            demand,
-            timeline,
-            waits=None if waits is None else waits * scale,
-            left=has_left if gave_up else None,
-            are_waits_from_starts=not waited,
-        ),
         notes=tuple(table.notes),
+        traffic=timeline.traffic if timeline else None,
+        unit=scaled_unit(values.unit, columns.scale),
+        _priorities=priorities,
+        _outcomes=merge(jobs.outcomes(kept)),
+        _classes=classes,
+        _groups=groups,
+        _has_test_times=columns.test_time is not None,
+        _history=history,
     )
 
 
@@ -301,13 +271,6 @@ def _note_doubtful_rows(table: Table, end: str, times: Floats) -> None:
             f"{unfinished:,} of the {len(table.rows):,} rows have no {end!r}. Jobs that are still "
             "open tend to be the long ones, so the times and the load are likely too low."
         )
-
-
-def _scaled(table: Table, column: str, values: Floats, scale: float) -> Floats:
-    """Return the values times `scale`, and reject the rows of negative or too large ones."""
-    table.reject_where(values < 0, column, "is negative")
-    table.reject_where(values > LARGEST / scale, column, "is too large")
-    return values.clip(0, LARGEST / scale) * scale
 
 
 def _problems(table: Table, skip_bad_rows: bool) -> tuple[Problem, ...]:
