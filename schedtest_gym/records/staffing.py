@@ -70,7 +70,7 @@ def shifts_from_waits(log: Log, rounding: float) -> tuple[float, Ints]:
 def _periods(log: Log, end: float) -> tuple[float, int]:
     """Return the length and the number of the periods that cover the whole days up to `end`."""
     if log.day is None:
-        period = _JOBS_IN_A_PERIOD * float(log.times.mean())
+        period = _JOBS_IN_A_PERIOD * float(log.times.mean()) or end
         span = end + period
     else:
         period = log.day / _QUARTERS
