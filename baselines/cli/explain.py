@@ -16,7 +16,7 @@ from baselines.cli.evaluate import subject_of_run
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
 from baselines.report import explanation_words as words
-from baselines.report import stream_words
+from baselines.report import log_words, stream_words
 from baselines.scoring.interface import Problem
 from baselines.scoring.models import RULES
 from schedtest_gym import PRESETS, InputError, Stream
@@ -45,8 +45,8 @@ def explain(
     records = source.records
     about = words.AboutData(records.unit if records else None, source.notes, source.caveats)
     weight_names = None
-    # Except in a stream, --bins averages the jobs' weights, which then match no priority's name.
-    if records and (not source.bins or isinstance(problem.definition, Stream)):
+    # A stream has its own names. Elsewhere --bins averages the weights, which then match no name.
+    if records and not source.bins and not isinstance(problem.definition, Stream):
         weight_names = records.weight_names
     with output.progress_bar("Solving and playing") as progress:
         explanation = baselines.explain(
@@ -62,7 +62,7 @@ def explain(
     if as_json:
         output.show_json({"source": title, **explanation.to_dict(), **source.figures})
     elif isinstance(explanation, baselines.StreamExplanation):
-        _show_stream(explanation, about.unit)
+        _show_stream(explanation)
     else:
         _show_episodes(title, explanation, about.unit)
     if html:
@@ -121,13 +121,23 @@ def _show_episodes(title: str, explanation: baselines.Explanation, unit: str | N
     output.say(words.method(explanation))
 
 
-def _show_stream(explanation: baselines.StreamExplanation, unit: str | None) -> None:
+def _show_stream(explanation: baselines.StreamExplanation) -> None:
+    headline = log_words.headline(explanation)
+    if headline:
+        _say("\n- ".join([f"{headline} The likely causes:", *log_words.causes(explanation)]))
+    _show_tables(log_words.check_tables(explanation))
     _say(
-        f"{stream_words.verdict(explanation)} {stream_words.closeness(explanation)}",
+        *log_words.cautions(explanation),
+        f"{stream_words.verdict(explanation)} {stream_words.closeness(explanation)}".strip(),
         stream_words.rule(explanation),
     )
     _show_tables(stream_words.thresholds(explanation))
-    _say(words.who_waits_longer(explanation.waits, unit))
-    _show_tables(words.wait_tables(explanation.waits, unit, stream_words.subject(explanation)))
-    _say(stream_words.activity(explanation))
+    if explanation.candidate:
+        _say(
+            f"{stream_words.candidate(explanation)}\nThat rule: {explanation.candidate.rule.words}"
+        )
+    _show_tables(stream_words.comparison(explanation))
+    _say(stream_words.overload(explanation), stream_words.who_waits_longer(explanation))
+    _show_tables(stream_words.wait_tables(explanation))
+    _say(stream_words.worst_hour(explanation), stream_words.activity(explanation))
     output.say("\n".join(stream_words.remarks(explanation)))

@@ -16,8 +16,15 @@ from baselines.explanation.episodes import (
     explain_episodes,
     typical_timelines,
 )
+from baselines.explanation.hours import Experience, Hour
 from baselines.explanation.kinds import Targets, kinds_of
-from baselines.explanation.streams import StreamExplanation, explain_stream
+from baselines.explanation.log_check import LogCheck, Unattended
+from baselines.explanation.streams import (
+    Candidate,
+    StreamExplanation,
+    TestingEveryone,
+    explain_stream,
+)
 from baselines.explanation.waits import Wait, WaitFigures
 from baselines.scoring.models import ProblemSource, problem_of
 from baselines.scoring.options import Options
@@ -25,11 +32,17 @@ from schedtest_gym import InputError, Instance, Stream, Workload
 from schedtest_gym.base import checks
 
 __all__ = [
+    "Candidate",
+    "Experience",
     "Explanation",
     "GroupFigures",
     "Habit",
+    "Hour",
+    "LogCheck",
     "StreamExplanation",
+    "TestingEveryone",
     "TestingRate",
+    "Unattended",
     "Wait",
     "WaitFigures",
     "explain",
@@ -54,14 +67,16 @@ def explain(
         source: An instance, a workload or a stream; or the name or the file of one.
         policy: Anything that `evaluate` takes. By default it is the optimal policy; for a
             workload that is too large to solve, the best known one; and for a stream, the
-            `TunedRule`, a simple rule whose thresholds are tuned to that stream.
+            `TunedRule`, a simple rule whose thresholds are tuned to that stream. If its
+            saving is not clear of its error, never testing is explained instead.
         name: What to call the policy.
         episodes: How many to play. By default there are enough for 500,000 jobs in all, but at
-            least 32 and at most 10,000. A stream has 32 long runs.
+            least 32 and at most 10,000. A stream has 32 long runs, or one replay of its log.
         seed: Fixes the jobs, as for `evaluate`.
         progress: Called with the work that is done and the whole work, now and then.
         targets: The longest wait that some kinds of job should have, by their names.
-        weight_names: A name for the jobs of each weight, such as those of `Records`.
+        weight_names: A name for the jobs of each weight, such as those of `Records`. By default
+            a stream has its own.
 
     Returns:
         A `StreamExplanation` for a stream, and an `Explanation` otherwise.

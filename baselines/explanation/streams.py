@@ -1,61 +1,69 @@
 """What a policy does on a stream: what it saves, where it tests, and who waits longer for it.
 
-A stream never ends, so a policy plays several long *runs* of it. A *task* is one test, or the
-processing of one job. A *dossier* is what is known of a waiting job, and a *line* is the waiting
-jobs with one dossier. The *tuned rule* is a simple policy that tests a job only if enough others
-wait in its line. In names, `own` is the policy that is explained, and `never` is never testing.
+A policy plays several long *runs* of a random stream, or replays a stream's log. Either is an
+`Episode` here. The *tuned rule* is a simple policy that tests a job only if enough others like it
+wait. It is recommended only if its saving is *clear*: if its 95% interval lies wholly above 0.
+Otherwise the answer is never testing, and the tuned rule is a mere `Candidate`.
+
+In names, `own` is the policy that is explained, `never` is never testing, and `everyone` is giving
+every job every test. Each saving is a share of the cost of never testing.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.base.means import Mean, ratio_of
 from baselines.base.plain_data import plain
+from baselines.explanation.hours import Hour, hours_of
 from baselines.explanation.kinds import Kind
+from baselines.explanation.log_check import (
+    LogCheck,
+    Unattended,
+    check_of,
+    real_hours,
+    unattended_of,
+)
 from baselines.explanation.rule_words import Rule, rule_of
-from baselines.explanation.waits import Wait, WaitTally, waits_of
+from baselines.explanation.stream_tally import StreamTally
+from baselines.explanation.stream_tasks import TestingMap, Window, maps_of, window_of
+from baselines.explanation.waits import Wait, waits_of
 from baselines.scoring.adapters.players import name_of
 from baselines.scoring.interface import NEVER_TESTING, Problem
 from baselines.scoring.options import Options
-from baselines.scoring.result import Bracketed, Unscored
-from baselines.scoring.stream import judge
+from baselines.scoring.result import Unscored
+from baselines.scoring.stream import evidence, judge, log_model
+from baselines.scoring.stream.log_model import Episode, LogModel, replays_of
 from baselines.scoring.stream.model import StreamModel
-from baselines.solvers.stream.kernels import GREEDY
+from baselines.solvers.stream import tuning
 from baselines.solvers.stream.oracle import StreamOracle
-from baselines.solvers.stream.runs import Compiled, Runner, Runs, Tasks
-from baselines.solvers.stream.sampling import runner_of
+from baselines.solvers.stream.replays import blocks_of, by_block
+from baselines.solvers.stream.runs import Compiled, Runner, Tasks
+from baselines.solvers.stream.sampling import (
+    FAIR_MEMORIES,
+    Sample,
+    runner_of,
+    sampled,
+    usual_effort,
+)
+from baselines.solvers.stream.solution import why_no_bound
+from baselines.solvers.stream.stability import always
 from baselines.solvers.stream.tuned_rule import TunedRule
 from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
+from baselines.solvers.workload.heuristics import WorkloadProcessAll
 from schedtest_gym import Stream
-from schedtest_gym.base.types import Ints
 from schedtest_gym.stream.tables import tables_of
 
 TUNED_RULE = "the tuned rule"
-_MAP_SIDE = 200  # longer queues are left off a map
-_MOST_MAPS = 4
+NO_RULE = "never testing"
 _MAPPED_RUNS = 4
-# The example window is long enough for the servers to process about this many jobs. But its length,
-# as a multiple of a job's mean time, is kept within these bounds.
-_WINDOW_JOBS = 24
-_WINDOW_BOUNDS = (5, 16)
-_WINDOW_RANK = 0.85  # the window has more tests than about this share of the spans that have any
-
-
-class TestingMap(NamedTuple):
-    """How often a job of one line was taken, and how often it was then tested.
-
-    Each array has a row for each number of jobs in all other lines, and a column for each number
-    in this line.
-    """
-
-    dossier: int
-    line: str
-    decisions: Ints
-    tests: Ints
+_RUNS_OF_EVERYONE = 8  # it is only a comparison, and its runs may have to be long
+_NEVER = Compiled(PROCESS_ALL)
+_UNKNOWN = Mean(math.nan, math.nan)
 
 
 class KindFigures(NamedTuple):
@@ -67,37 +75,61 @@ class KindFigures(NamedTuple):
     weight: float
 
 
-class Window(NamedTuple):
-    """A short span of time, with its tasks under never testing and under the policy."""
+class Candidate(NamedTuple):
+    """The best rule that was tried, if its saving is not clear of its error."""
 
-    span: tuple[float, float]
-    never_testing: Tasks
-    own: Tasks
+    rule: Rule
+    """Its `words`, its lines and its thresholds."""
+    saving: Mean
+    """As a share of the cost of never testing."""
+
+
+class TestingEveryone(NamedTuple):
+    """What comes of giving every job every test before any job is processed."""
+
+    keeps_up: bool
+    """False if the queue then grows for ever, or for too long to be measured."""
+    saving: Mean
+    """As a share of the cost of never testing; NaN unless it keeps up."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class StreamExplanation:
-    """What a policy did in long runs of a stream, beside never testing on the same jobs.
+    """What a policy did on a stream, beside never testing on the same jobs.
 
-    If the policy has no known cost, then `waits`, `tested`, `server` and `maps` are empty.
+    If the policy has no known cost, then the waits, `tested`, `server` and `maps` are empty.
     """
 
     policy: str
-    """The policy's name."""
+    """The policy's name. By default it is "the tuned rule", or else "never testing"."""
     stream: Stream
     """The stream that it played."""
     evaluation: Unscored
     """Its cost and its savings over the built-in rules, as `evaluate` gives them."""
     saving: Mean
-    """As a share of the cost of never testing. It is NaN if the policy has no known cost."""
+    """As a share of the cost of never testing. It is NaN if the policy has no known cost. The
+    tuned rule's error includes the size of any table of past jobs."""
     most_saving: float
     """The share that a policy would save if it reached the lower bound; NaN if there is none."""
     tuned: Rule
-    """The lines and thresholds of the tuned rule, whichever policy is explained."""
+    """The rule to follow, whichever policy is explained: the tuned rule if its saving is clear of
+    its error, and otherwise never testing."""
+    candidate: Candidate | None
+    """The tuned rule, if it is not recommended and is not the same as never testing."""
     kinds: list[KindFigures]
     """The share, the mean time and the mean weight of each kind of job."""
+    check: LogCheck | None
+    """The real waits beside those of a replay, if a log tells them."""
+    unattended: Unattended | None
+    """The jobs of a log that wait through hours with no server on duty, if any do."""
     waits: list[Wait] = field(default_factory=list)
-    """How long each kind of job waits."""
+    """How long each kind of job waits, and how many leave."""
+    overall: Wait | None = None
+    """The same for all jobs together."""
+    by_hour: list[Hour] = field(default_factory=list)
+    """The waits by the hour of a log's day, or by the period of a cycle."""
+    testing_everyone: TestingEveryone | None = None
+    """What that would save, if the stream has a test. Its waits are in `waits` and `overall`."""
     tested: dict[str, Mean] = field(default_factory=dict)
     """For each test, how many times a job has it on average."""
     server: dict[str, Mean] = field(default_factory=dict)
@@ -114,8 +146,8 @@ class StreamExplanation:
 
     @property
     def rule(self) -> str:
-        """The tuned rule, in words."""
-        return " ".join(self.tuned.steps())
+        """The rule to follow, in words."""
+        return self.tuned.words
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as plain data, ready for JSON.
@@ -123,158 +155,207 @@ class StreamExplanation:
         Returns:
             What `schedtest explain --json` prints, with None for a figure that is not known.
         """
-        names = (
-            "policy",
-            "saving",
-            "most_saving",
-            "rule",
-            "kinds",
-            "waits",
-            "tested",
-            "server",
-            "jobs",
-        )
-        figures = {name: getattr(self, name) for name in names}
-        for name in ("rate", "load", "servers", "durations"):
-            figures[name] = getattr(self.stream, name)
-        figures["order"] = list(self.tuned.lines.values())
-        figures["thresholds"] = list(self.tuned.thresholds.values())
+        figures = {name: getattr(self, name) for name in ("policy", "saving", "most_saving")}
+        figures |= self.tuned.to_dict()
+        figures["candidate"] = None
+        if self.candidate:
+            figures["candidate"] = self.candidate.rule.to_dict() | {"saving": self.candidate.saving}
+        if self.check:
+            figures |= self.check._asdict()
+        for name in ("kinds", "waits", "overall", "by_hour", "testing_everyone", "unattended"):
+            figures[name] = getattr(self, name)
+        figures |= {"tested": self.tested, "server": self.server, "jobs": self.jobs}
+        stream = self.stream
+        for name in ("rate", "load", "servers", "durations", "period", "unit", "rows"):
+            figures[name] = getattr(stream, name)
+        figures["replay"] = None
+        if stream.log:
+            figures["replay"] = {
+                "jobs": len(stream.log),
+                "days": days_of(stream),
+                "has_dates_only": stream.log.has_dates_only,
+            }
         figures["evaluation"] = self.evaluation.to_dict()
         return plain(figures)
+
+
+def days_of(stream: Stream) -> int | None:
+    """Return the number of days on which a log's jobs came, or None if that is not known."""
+    log = stream.log
+    if not log or not log.day:
+        return None
+    if log.is_by_day:
+        return int(log.stretches[-1]) + 1
+    return len(np.unique(log.local_times // log.day))
+
+
+class _Measured(NamedTuple):
+    """A policy's result and its saving, with the episodes that gave them."""
+
+    evaluation: Unscored
+    saving: Mean
+    episodes: list[Episode]
 
 
 def explain_stream(
     problem: Problem, agent: Any, name: str | None, kinds: Sequence[Kind], options: Options
 ) -> StreamExplanation:
-    """Explain an agent on a stream; with no agent, the tuned rule."""
+    """Explain an agent on a stream. With no agent, explain the rule that is recommended."""
     stream = problem.definition
-    assert isinstance(problem.model, StreamModel)
-    sample, policies = problem.model.play(TunedRule if agent is None else agent, problem, options)
-    result = judge.evaluation_of(stream, sample)
-    name = name or (TUNED_RULE if agent is None else name_of(agent))
-    never_cost = judge.rules_cost(stream, NEVER_TESTING)
+    is_tuned = agent is None or TunedRule in (agent, type(agent))
+    own = _measured(problem, TunedRule if agent is None else agent, options)
+    tuned = own if is_tuned else _measured(problem, TunedRule, options)
+    saving = _with_the_tables_error(stream, tuned.saving)
+    if is_tuned:
+        own = own._replace(saving=saving)
+    rule, candidate = _recommended(stream, saving)
+    default_name = TUNED_RULE if agent is None else name_of(agent)
+    if agent is None and rule == _never_testing(stream):
+        own = _measured(problem, WorkloadProcessAll, options)._replace(saving=Mean(0.0, 0.0))
+        default_name = NO_RULE
+    result = own.evaluation
     basics = StreamExplanation(
-        policy=name,
+        policy=name or default_name,
         stream=stream,
         evaluation=result,
-        saving=Mean(math.nan, math.nan),
-        most_saving=1 - result.bounds[0] / never_cost.value,
-        tuned=rule_of(TunedRule(stream)),
-        kinds=[_figures_of(stream, kind) for kind in kinds if stream.probs[kind.outcomes].any()],
-        jobs=int(sample.runs["arrivals"].sum()),
-        mapped=name,
+        saving=own.saving,
+        most_saving=1 - result.bounds[0] / result.process_all if result.process_all else math.nan,
+        tuned=rule,
+        candidate=candidate,
+        kinds=[_figures_of(stream, kind) for kind in kinds if kind.chances(stream).any()],
+        check=check_of(stream, options.seed),
+        unattended=unattended_of(stream, options.seed),
+        jobs=len(stream.log) if stream.log else sum(each.jobs for each in own.episodes),
+        mapped=name or default_name,
     )
     if not math.isfinite(result.cost):
         return basics
-    saving = result.savings[NEVER_TESTING]
-    share = saving.value / never_cost.value
-    error = math.hypot(saving.stderr, share * never_cost.stderr) / never_cost.value
-    own = _Tally(stream, kinds, policies, sample.runs)
-    never = _Tally(stream, kinds, [Compiled(PROCESS_ALL)] * len(policies), sample.runs)
-    mapped = own
-    if agent is None and isinstance(result, Bracketed):
-        mapped = _Tally(stream, [], [StreamOracle(stream).compiled] * _MAPPED_RUNS, sample.runs)
+    return _with_details(basics, own.episodes, kinds, is_default=agent is None)
+
+
+def _with_the_tables_error(stream: Stream, saving: Mean) -> Mean:
+    """Widen the error of the tuned rule's saving by the size of any table of past jobs."""
+    if stream.log:  # the evidence already has the spread of the log's days
+        saving = Mean(saving.value, 0.0)
+    return evidence.evidence_for(stream).widened(saving)
+
+
+def _never_testing(stream: Stream) -> Rule:
+    return rule_of(stream, tuning.never_testing(tables_of(stream).ranking))
+
+
+def _recommended(stream: Stream, saving: Mean) -> tuple[Rule, Candidate | None]:
+    """Return the rule to follow, given the tuned rule's saving, and that rule if it falls short."""
+    tuned = rule_of(stream, TunedRule(stream).choices)
+    never = _never_testing(stream)
+    if not tuned.all_thresholds and list(tuned.lines) == list(never.lines):
+        return never, None
+    return (tuned, None) if evidence.is_clear(saving) else (never, Candidate(tuned, saving))
+
+
+def _measured(problem: Problem, agent: Any, options: Options) -> _Measured:
+    """Let an agent play a stream as `evaluate` does."""
+    stream = problem.definition
+    if isinstance(problem.model, LogModel):
+        episodes = problem.model.episodes_of(agent, problem, options)
+        result = log_model.evaluation_of(stream, episodes)
+        return _Measured(result, _saving_on_log(stream, episodes), episodes)
+    assert isinstance(problem.model, StreamModel)
+    sample, policies = problem.model.play(agent, problem, options)
+    result = judge.evaluation_of(stream, sample)
+    saving = _saving_in_runs(stream, sample) if math.isfinite(result.cost) else _UNKNOWN
+    return _Measured(result, saving, _episodes_of(sample, policies))
+
+
+def _episodes_of(sample: Sample, policies: Sequence[Compiled]) -> list[Episode]:
+    runs = sample.runs[["seed", "arrivals"]].tolist()
+    return [Episode(policy, *run) for policy, run in zip(policies, runs, strict=False)]
+
+
+def _under(policy: Compiled, episodes: Sequence[Episode]) -> list[Episode]:
+    """Return episodes with the same jobs, under another policy."""
+    return [each._replace(policy=policy) for each in episodes]
+
+
+def _saving_on_log(stream: Stream, episodes: Sequence[Episode]) -> Mean:
+    own = replays_of(stream, episodes)
+    never = replays_of(stream, episodes, _NEVER)
+    blocks = blocks_of(stream, own + never)
+    never_costs = by_block(blocks, never)[0]
+    return ratio_of(never_costs - by_block(blocks, own)[0], never_costs)
+
+
+def _saving_in_runs(stream: Stream, sample: Sample) -> Mean:
+    never = judge.rules_cost(stream, NEVER_TESTING)
+    saving = judge.saving_over(stream, NEVER_TESTING, sample)
+    share = saving.value / never.value
+    return Mean(share, math.hypot(saving.stderr, share * never.stderr) / never.value)
+
+
+def _testing_everyone(
+    stream: Stream, episodes: Sequence[Episode]
+) -> tuple[TestingEveryone | None, list[Episode]]:
+    """Measure testing everyone on the jobs of some episodes. It has none if it cannot keep up."""
+    if not stream.tests:
+        return None, []
+    policy = tuning.testing_everyone(stream).compiled
+    if stream.log:
+        episodes = _under(policy, episodes)
+        return TestingEveryone(True, _saving_on_log(stream, episodes)), episodes
+    seeds = [each.seed for each in episodes[:_RUNS_OF_EVERYONE]]
+    play = partial(runner_of(stream).runs, policy, seeds)
+    sample = sampled(stream, play, usual_effort(stream), always(policy))
+    if sample.memories < FAIR_MEMORIES:
+        return TestingEveryone(False, _UNKNOWN), []
+    saving = _saving_in_runs(stream, sample)
+    return TestingEveryone(True, saving), _episodes_of(sample, [policy] * len(seeds))
+
+
+def _with_details(
+    basics: StreamExplanation, episodes: list[Episode], kinds: Sequence[Kind], *, is_default: bool
+) -> StreamExplanation:
+    """Add all that comes from the records and the tasks of a policy's episodes."""
+    stream = basics.stream
+    # The solver's policy needs the values that only `runner_of` has. They would slow a rule down.
+    quick = Runner(stream)
+    runner = quick if is_default else runner_of(stream)
+    has_no_rule = is_default and basics.tuned == _never_testing(stream)
+    own = StreamTally(runner, kinds, episodes)
+    never = own if has_no_rule else StreamTally(quick, kinds, _under(_NEVER, episodes))
+    everyone, eager_episodes = _testing_everyone(stream, episodes)
+    eager = StreamTally(quick, kinds, eager_episodes).waits if eager_episodes else None
+    *waits, overall = waits_of(own.waits, never.waits, eager)
+    tasks = _first_tasks(runner, episodes)
+    mapped = basics.mapped
+    mapped_tasks = tasks
+    if is_default and not why_no_bound(stream):
+        mapped = "the best known policy"
+        solvers = _under(StreamOracle(stream).compiled, episodes)
+        mapped_tasks = _first_tasks(runner_of(stream), solvers)
+    example = None
+    if not has_no_rule:
+        never_tasks = _first_tasks(quick, _under(_NEVER, episodes[:1]))
+        example = window_of(stream, never_tasks[0], tasks[0]) if len(tasks[0]) else None
     return replace(
         basics,
-        saving=Mean(share, error),
-        waits=waits_of(own.waits, never.waits),
-        tested=own.tested,
+        waits=waits,
+        overall=overall,
+        by_hour=hours_of(stream, own.hours, never.hours, real_hours(stream)),
+        testing_everyone=everyone,
+        tested=own.tested(np.concatenate(tasks)),
         server=own.server,
-        mapped=name if mapped is own else "the best known policy",
-        maps=_maps(stream, basics.tuned, np.concatenate(mapped.first_tasks)),
-        example=_window(stream, never.first_tasks[0], own.first_tasks[0]),
+        mapped=mapped,
+        maps=maps_of(stream, basics.tuned, np.concatenate(mapped_tasks)),
+        example=example,
     )
 
 
-class _Tally:
-    """The figures of one policy, which is played again on the jobs of some runs.
-
-    Args:
-        policies: The policy, once for each run to be played.
-    """
-
-    def __init__(
-        self, stream: Stream, kinds: Sequence[Kind], policies: list[Compiled], runs: Runs
-    ) -> None:
-        # `GREEDY` acts by the solver's values, which only `runner_of` provides.
-        runner = runner_of(stream) if policies[0].rule == GREEDY else Runner(stream)
-        self.waits = WaitTally(kinds, len(policies), stream.mean_time)
-        self.first_tasks: list[Tasks] = []
-        counts = []  # for each run: the jobs that were processed, and then each test's uses
-        times = []  # for each run: the servers' time in testing, in processing and idle
-        for number, (seed, jobs) in enumerate(runs[["seed", "arrivals"]][: len(policies)].tolist()):
-            run, tasks = runner.logged(policies[number], seed, jobs)
-            # Each task's test, or -1 if the task is processing.
-            tests = tables_of(stream).actions["test"][tasks["action"]]
-            done = tasks[tests < 0]
-            waits = done["start"] - done["arrival"]
-            self.waits.add(np.full(len(done), number), done["outcome"], waits, np.ones(len(done)))
-            counts.append(np.bincount(tests + 1, minlength=len(stream.tests) + 1))
-            lengths = tasks["end"] - tasks["start"]
-            times.append([lengths[tests >= 0].sum(), lengths[tests < 0].sum(), run["idle"][0]])
-            if number < _MAPPED_RUNS:
-                self.first_tasks.append(tasks)
-        processed, *uses = np.transpose(counts)
-        self.tested = {
-            test.name: ratio_of(used, processed)
-            for test, used in zip(stream.tests, uses, strict=True)
-        }
-        self.server = {
-            name: ratio_of(spent, np.sum(times, axis=1))
-            for name, spent in zip(
-                ("testing", "processing", "idling"), np.transpose(times), strict=True
-            )
-        }
-
-
-def _maps(stream: Stream, rule: Rule, tasks: Tasks) -> list[TestingMap]:
-    """Return a map for each of the lines that are tested most often in these tasks."""
-    # `alike` counts the jobs in the task's own line, and `others` those in all other lines.
-    tasks = tasks[np.maximum(tasks["alike"], tasks["others"]) < _MAP_SIDE]
-    actions = tables_of(stream).actions[tasks["action"]]
-    is_test = actions["test"] >= 0
-    test_counts = np.bincount(actions["dossier"][is_test])
-    maps = []
-    for dossier in np.argsort(-test_counts)[:_MOST_MAPS].tolist():
-        if test_counts[dossier]:
-            in_line = actions["dossier"] == dossier
-            line = rule.lines.get(dossier, stream.workload.dossiers.names[dossier])
-            maps.append(
-                TestingMap(
-                    dossier, line, _by_queue(tasks[in_line]), _by_queue(tasks[in_line & is_test])
-                )
-            )
-    return maps
-
-
-def _by_queue(tasks: Tasks) -> Ints:
-    """Count tasks in the rows and columns of a `TestingMap`."""
-    counts = np.zeros((_MAP_SIDE, _MAP_SIDE), np.int64)
-    np.add.at(counts, (tasks["others"], tasks["alike"]), 1)
-    return counts
+def _first_tasks(runner: Runner, episodes: Sequence[Episode]) -> list[Tasks]:
+    """Return the tasks of each of the first few episodes."""
+    return [runner.logged(*each)[1] for each in episodes[:_MAPPED_RUNS]]
 
 
 def _figures_of(stream: Stream, kind: Kind) -> KindFigures:
-    probs = stream.probs * kind.outcomes
+    probs = kind.chances(stream).sum(axis=0)
     time, weight = np.average([stream.times, stream.weights], axis=1, weights=probs).tolist()
     return KindFigures(kind.name, float(probs.sum()), time, weight)
-
-
-def _window(stream: Stream, never: Tasks, own: Tasks) -> Window:
-    """Return a span of one run in which the policy tests more than it usually does."""
-    length = stream.mean_time * np.clip(_WINDOW_JOBS / stream.most_servers, *_WINDOW_BOUNDS)
-    first = own["start"][0]
-    # The first actions process a job, one for each dossier. The rest are tests.
-    is_test = own["action"] >= len(stream.workload.dossiers)
-    spans, tests = np.unique((own["start"][is_test] - first) // length, return_counts=True)
-    by_tests = spans[np.argsort(tests, stable=True)]
-    chosen = by_tests[int(_WINDOW_RANK * len(spans))] if len(spans) else 1
-    start = first + length * chosen
-
-    def within(tasks: Tasks) -> Tasks:
-        tasks = tasks[(tasks["end"] > start) & (tasks["start"] < start + length)]
-        for name in ("start", "end"):
-            tasks[name] = np.clip(tasks[name] - start, 0, length)
-        return tasks
-
-    return Window((0.0, float(length)), within(never), within(own))

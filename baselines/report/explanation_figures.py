@@ -1,4 +1,4 @@
-"""The pictures on the page of `schedtest explain`: two for episodes, and two for a stream.
+"""The pictures on the page of `schedtest explain`: two for episodes, and three for a stream.
 
 A *stream* is a queue that never ends. A *line* is its waiting jobs of which the same is known, and
 the *tuned rule* tests a job only if enough others wait in its line. A *map* shows how often a
@@ -9,6 +9,7 @@ line's jobs are tested, by the number in that line (`alike`) and in all other li
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -17,9 +18,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from baselines.explanation import Explanation, TestingRate
+from baselines.explanation.hours import is_by_the_clock
 from baselines.explanation.rule_words import Threshold
-from baselines.explanation.streams import StreamExplanation, TestingMap
-from baselines.report.style import NARROW, look, picture
+from baselines.explanation.stream_tasks import TestingMap
+from baselines.explanation.streams import NO_RULE, StreamExplanation
+from baselines.report.style import NARROW, PALETTE, look, picture
 from schedtest_gym.base.types import Ints
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.envs import charts
@@ -109,11 +112,12 @@ def where_it_tests(explanation: StreamExplanation) -> Figure:
     figure = Figure(figsize=(NARROW, 0.4 + 2.7 * len(maps)))
     for axes, each in zip(figure.subplots(len(maps), squeeze=False).flat, maps, strict=True):
         _draw_map(axes, each, explanation.tuned.thresholds.get(each.dossier))
-    handles = [
+    handles: list[Artist] = [
         Patch(color=_TESTING, label="tests"),
         Patch(color=_PROCESSING, label="processes"),
-        Line2D([], [], color=charts.INK, label="the rule's line"),
     ]
+    if explanation.tuned.thresholds:
+        handles.append(Line2D([], [], color=charts.INK, label="the rule's line"))
     charts.add_legend(figure, handles, ncols=3, columnspacing=1)
     return figure
 
@@ -144,7 +148,46 @@ def _draw_map(axes: Axes, counts: TestingMap, threshold: Threshold | None) -> No
 
 
 @picture
-def busy_stretch(explanation: StreamExplanation, unit: str | None) -> Figure:
+def by_hour(explanation: StreamExplanation) -> Figure:
+    """Draw the mean wait by the hour or period of arrival, over the arrivals and the servers."""
+    stream = explanation.stream
+    hours = explanation.by_hour
+    if is_by_the_clock(stream):  # leave out the night, if no job comes then
+        used = np.flatnonzero([hour.share for hour in hours])
+        hours = hours[used[0] : used[-1] + 1]
+    edges = np.array([hours[0].start, *(hour.end for hour in hours)])
+    middles = (edges[:-1] + edges[1:]) / 2
+    figure = Figure(figsize=(NARROW, 4.4))
+    waits, arrivals, servers = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
+    series = [("never testing", [hour.never_testing.mean for hour in hours], PALETTE[1], "s-")]
+    if explanation.policy != NO_RULE:
+        name = brief(explanation.policy.removeprefix("the "), 20)
+        series.append((name, [hour.mean for hour in hours], PALETTE[0], "o-"))
+    real = [hour.recorded.mean for hour in hours if hour.recorded]
+    if real:
+        series.append(("real", real, charts.INK, "^:"))
+    for name, means, colour, style in series:
+        waits.plot(middles, means, style, color=colour, markersize=3.5, label=name, clip_on=False)
+    waits.set_ylabel(f"mean wait, in {stream.unit}" if stream.unit else "mean wait")
+    arrivals.stairs([hour.share for hour in hours], edges, fill=True, color=_PROCESSING)
+    arrivals.set_ylabel("arrivals")
+    arrivals.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    on_duty = [hour.servers for hour in hours]
+    servers.stairs(on_duty, edges, fill=True, color=_PROCESSING)
+    servers.set(ylabel="servers", xlim=edges[[0, -1]], xlabel="time of arrival, into the cycle")
+    servers.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    if is_by_the_clock(stream):
+        servers.set_xlabel("time of arrival")
+        servers.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 3, 4, 6]))
+        servers.xaxis.set_major_formatter("{x:02.0f}:00")
+    waits.set_ylim(bottom=0)
+    figure.align_ylabels()
+    charts.add_legend(figure, waits.lines, ncols=3, columnspacing=1, handlelength=1.6)
+    return figure
+
+
+@picture
+def busy_stretch(explanation: StreamExplanation) -> Figure:
     """Draw a stream's servers in a short span of time, under never testing and under the policy."""
     window = explanation.example
     assert window
@@ -160,7 +203,7 @@ def busy_stretch(explanation: StreamExplanation, unit: str | None) -> Figure:
         handles = charts.draw_stream_tasks(axes, stream, shown, window.span)
         axes.set(ylim=(servers - 0.3, -0.5), xlabel="")
         axes.set_title(brief(name, 26), loc="left")
-    lower.set_xlabel(unit or "time")
+    lower.set_xlabel(stream.unit or "time")
     # The legend has each test, and then each state of knowledge of a job. With only two such
     # states, the last is simply a tested job.
     if len(handles) == len(stream.tests) + 2:

@@ -2,7 +2,7 @@
 
 These are for problems that come in episodes. The ones about waits also serve a stream (a queue that
 never ends), and `stream_words` has the rest for a stream. In names, `own` is the policy that is
-explained. `never` and `process_all` are never testing. A *kind* is the jobs of one class or
+explained. `never` and `process_all` are never testing. A *kind* is the jobs of one class, group or
 priority. An `Unscored` result has no known optimum, and a `Bracketed` one has bounds on it.
 """
 
@@ -39,7 +39,7 @@ class AboutData(NamedTuple):
 
 def saving_in_words(share: Mean) -> str:
     """Put a saving, which is a share of the cost of never testing, as a phrase with its verb."""
-    size = with_error(abs(share.value), share.stderr, ".1%")
+    size = with_error(abs(share.value), 0 if math.isnan(share.stderr) else share.stderr, ".1%")
     if share.value < 0 and not size.startswith("0.0%"):
         return f"costs {size} more than never testing"
     return f"saves {size} of the cost of never testing"
@@ -74,10 +74,11 @@ def _share(mean: Mean) -> str:
     return "-" if math.isnan(mean.value) else f"{mean.value:.1%}"
 
 
-def _share_with_error(mean: Mean) -> str:
-    if math.isnan(mean.value):
-        return "-"
-    return f"{mean.value:.1%} ± {rounded_up(100 * mean.stderr, ',.1f')}"
+def share_with_error(mean: Mean) -> str:
+    """Return a share with its error in percentage points, if that is known."""
+    if math.isnan(mean.value + mean.stderr):
+        return _share(mean)
+    return f"{mean.value:z.1%} ± {rounded_up(100 * mean.stderr, ',.1f')}"
 
 
 def _count(mean: Mean) -> str:
@@ -85,13 +86,20 @@ def _count(mean: Mean) -> str:
     return f"{mean.value:,.0f}" if is_whole else digits(mean.value, 3)
 
 
-def _time_row(name: str, own: Mean, never: Mean, figures: int = 4) -> list[str]:
-    """Return a row with a time under the policy and under never testing, to the same decimals."""
-    if math.isnan(own.value + never.value):
-        return [name, "-", "-"]
-    form = cost_form(max(own.value, never.value), figures)
-    # An error is rounded up, so that none looks like 0.
-    return [name, *(f"{value:{form}} ± {rounded_up(error, form)}" for value, error in (own, never))]
+def time_cells(times: Sequence[Mean], figures: int = 4) -> list[str]:
+    """Return some times to the same decimals, each with its error if that is known."""
+    known = [time.value for time in times if not math.isnan(time.value)]
+    form = cost_form(max(known, default=0.0), figures)
+    cells = []
+    for value, error in times:
+        cell = "-" if math.isnan(value) else format(value, form)
+        # An error is rounded up, so that none looks like 0.
+        cells.append(cell if math.isnan(value + error) else f"{cell} ± {rounded_up(error, form)}")
+    return cells
+
+
+def _time_row(name: str, own: Mean, never: Mean) -> list[str]:
+    return [name, *time_cells([own, never])]
 
 
 def group_tables(explanation: Explanation, most: int | None = None) -> list[Table]:
@@ -120,31 +128,53 @@ def group_tables(explanation: Explanation, most: int | None = None) -> list[Tabl
     return [tested, times] if weighted.rows == times.rows else [tested, times, weighted]
 
 
-def _own_and_never(wait: Wait, figure: str) -> tuple[Mean, Mean]:
-    """Return one of the `WaitFigures` with its error, under the policy and under never testing."""
-    own = Mean(getattr(wait, figure), getattr(wait.stderr, figure))
-    never = Mean(getattr(wait.never_testing, figure), getattr(wait.never_testing_stderr, figure))
-    return own, never
+def by_policy(wait: Wait, figure: str) -> list[Mean]:
+    """Return one of the `WaitFigures` under the policy, never testing and any testing everyone."""
+    pairs = [
+        (wait, wait.stderr),
+        (wait.never_testing, wait.never_testing_stderr),
+        (wait.testing_everyone, wait.testing_everyone_stderr),
+    ]
+    return [
+        Mean(getattr(values, figure), getattr(errors, figure)) for values, errors in pairs if values
+    ]
 
 
 def wait_tables(
-    waits: Sequence[Wait], unit: str | None, policy: str = "this policy"
+    waits: Sequence[Wait], unit: str | None, policy: str | None = "this policy"
 ) -> list[Table]:
-    """Tabulate each kind's waits beside never testing, and how late any with a target is."""
+    """Tabulate each kind's waits, how many leave, and how late any with a target is.
+
+    The `policy` is None if it is never testing, which has a column anyway.
+    """
+    if not waits:
+        return []
+    first = 0 if policy else 1
+    policies = [policy or "", "never testing", "testing everyone"]
+    policies = policies[first : len(by_policy(waits[0], "mean"))]
+    has_leaving = any(left.value > 0 for wait in waits for left in by_policy(wait, "left"))
+
+    def shares(wait: Wait, figure: str) -> list[str]:
+        return [share_with_error(share) for share in by_policy(wait, figure)[first:]]
+
     in_unit = f", in {unit}" if unit else ""
+    until = "until served or gone" if has_leaving else "until processing starts"
     tables = []
     for figure, title in (
-        ("mean", "The mean wait until processing starts"),
+        ("mean", f"The mean wait {until}"),
         ("p90", "The wait that nine in ten jobs stay within"),
     ):
-        rows = [_time_row(wait.name, *_own_and_never(wait, figure), figures=3) for wait in waits]
-        tables.append(Table(title + in_unit, ["kind of job", policy, "never testing"], rows))
+        rows = [[wait.name, *time_cells(by_policy(wait, figure)[first:], 3)] for wait in waits]
+        tables.append(Table(title + in_unit, ["kind of job", *policies], rows))
+    if has_leaving:
+        rows = [[wait.name, *shares(wait, "left")] for wait in waits]
+        tables.append(Table("The share that leaves unserved", ["kind of job", *policies], rows))
     rows = [
-        [wait.name, f"{wait.target:g}", *map(_share_with_error, _own_and_never(wait, "late"))]
+        [wait.name, f"{wait.target:g}", *shares(wait, "late")]
         for wait in waits
         if wait.target is not None
     ]
-    columns = ["kind of job", "target", policy, "never testing"]
+    columns = ["kind of job", "target", *policies]
     tables.append(Table("The share that waits longer than its target", columns, rows))
     return [table for table in tables if table.rows]
 
@@ -155,15 +185,19 @@ def _wait_alike(one: Wait, other: Wait) -> bool:
     return all(abs(first - second) < _LEAST_CHANGE * second for first, second in pairs)
 
 
-def who_waits_longer(waits: Sequence[Wait], unit: str | None) -> str:
-    """Name the kinds whose mean waits fall and rise the most; nothing if none surely changes."""
+def who_waits_longer(waits: Sequence[Wait], unit: str | None, *, are_facts: bool = False) -> str:
+    """Name the kinds whose mean waits fall and rise the most; nothing if none surely changes.
+
+    The waits of a log `are_facts`, so they change whatever their errors.
+    """
     clauses = []
     for verb, sign in (("falls", -1), ("rises", 1)):
         changes = {}
         for wait in waits:
-            own, never = _own_and_never(wait, "mean")
+            own, never = by_policy(wait, "mean")[:2]
             change, error = own.plus(never.negated())
-            if sign * change > max(ERRORS_IN_INTERVAL * error, _LEAST_CHANGE * never.value):
+            margin = 0.0 if are_facts else ERRORS_IN_INTERVAL * error
+            if sign * change > max(margin, _LEAST_CHANGE * never.value):
                 changes[wait] = sign * change
         if changes:
             most = max(changes, key=changes.__getitem__)

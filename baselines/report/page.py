@@ -22,6 +22,7 @@ from baselines.report import (
     explanation_figures,
     explanation_words,
     figures,
+    log_words,
     stream_words,
     tables,
 )
@@ -72,6 +73,7 @@ def render_explanation(
         figures=explanation_figures,
         words=explanation_words,
         stream_words=stream_words,
+        log_words=log_words,
     )
 
 
