@@ -37,9 +37,14 @@ class AboutData(NamedTuple):
     caveats: Sequence[str] = ()
 
 
+def percent(share: Mean) -> str:
+    """Return a share as a percentage, with its error if that is known and large enough to show."""
+    return with_error(share.value, 0.0 if math.isnan(share.stderr) else share.stderr, ".1%")
+
+
 def saving_in_words(share: Mean) -> str:
     """Put a saving, which is a share of the cost of never testing, as a phrase with its verb."""
-    size = with_error(abs(share.value), 0 if math.isnan(share.stderr) else share.stderr, ".1%")
+    size = percent(Mean(abs(share.value), share.stderr))
     if share.value < 0 and not size.startswith("0.0%"):
         return f"costs {size} more than never testing"
     return f"saves {size} of the cost of never testing"

@@ -16,6 +16,7 @@ from baselines.report import explanation_words
 from baselines.report.explanation_words import (
     Table,
     by_policy,
+    percent,
     saving_in_words,
     share_with_error,
     time_cells,
@@ -175,10 +176,10 @@ def comparison(explanation: StreamExplanation) -> list[Table]:
         return []
     everyone = explanation.testing_everyone
     policies = [subject(explanation) or "", "never testing"]
-    savings = [share_with_error(explanation.saving), "0%"]
+    savings = [percent(explanation.saving), "0%"]
     if everyone and everyone.keeps_up:
         policies.append("testing everyone")
-        savings.append(share_with_error(everyone.saving))
+        savings.append(percent(everyone.saving))
     first = 0 if subject(explanation) else 1
     rows = [
         ["saving", *savings[first:]],
@@ -380,9 +381,9 @@ def _method(explanation: StreamExplanation) -> str:
     stream = explanation.stream
     if stream.log:
         return (
-            "Each policy replayed the same jobs. A ± is one standard error, from how the log's days "
-            "or stretches differ, and a figure with no ± has an error that is not known. The tuned "
-            "rule's error also allows for its having been chosen on this log."
+            "Each policy replayed the same jobs. A ± is one standard error, from how the log's "
+            "days or stretches differ, and is left out where that is not known. The tuned rule's "
+            "error also allows for its having been chosen on this log."
         )
     text = (
         f"{_arrivals(stream)} The figures come from {explanation.jobs:,} simulated jobs, and a ± "
