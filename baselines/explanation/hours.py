@@ -52,6 +52,21 @@ def is_by_the_clock(stream: Stream) -> bool:
     return bool(stream.log and stream.log.day)
 
 
+def whole_length(stream: Stream) -> float:
+    """Return the length of a log's day or else of the cycle, as an `Hour` measures it."""
+    return HOURS if is_by_the_clock(stream) else stream.cycle or 0.0
+
+
+def is_within(stream: Stream, moments: Floats, start: float, end: float) -> Flags:
+    """Tell which moments fall in a span of each day or cycle, measured as an `Hour` is."""
+    log = stream.log
+    if log and log.day:
+        local = moments + np.interp(moments, log.arrived, log.local_times - log.arrived)
+        moments = local * HOURS / log.day
+    whole = whole_length(stream)
+    return (moments - start) % whole < (end - start) % whole
+
+
 def span_in_words(stream: Stream, start: float, end: float) -> str:
     """Name a span that is measured as an `Hour` is, in words that can follow "from"."""
     if is_by_the_clock(stream):
@@ -119,7 +134,7 @@ def hours_of(
     count = len(own.jobs)
     if not count:
         return []
-    length = (HOURS if is_by_the_clock(stream) else stream.cycle or 0.0) / count
+    length = whole_length(stream) / count
     return [
         Hour(
             start=part * length,

@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.explanation.hours import is_by_the_clock, span_in_words
+from baselines.explanation.hours import span_in_words, whole_length
 from baselines.explanation.kinds import by_numbers, given_names
 from baselines.solvers.stream import past_rows, rule_search
 from schedtest_gym import Stream
-from schedtest_gym.stream.log import HOURS
 
 _FEW_ROWS = 5  # a mean of fewer rows may well put their line in the wrong place
 
@@ -106,7 +105,9 @@ class Rule(NamedTuple):
         (first, rows), *others = self.few_rows.items()
         clauses = [f'the place of "{first}" rests on only {_rows_in_words(rows)}']
         clauses += [f'that of "{line}" on {_rows_in_words(rows)}' for line, rows in others]
-        return [f"Check the order before you use it: {', and '.join(clauses)}."]
+        if others:
+            clauses[-1] = f"and {clauses[-1]}"
+        return [f"Check the order before you use it: {', '.join(clauses)}."]
 
     def to_dict(self) -> dict[str, object]:
         """Return the rule's entries in the JSON of `explain`."""
@@ -170,7 +171,7 @@ def rule_of(stream: Stream, choices: rule_search.Rule) -> Rule:
 
 
 def _special_hours(stream: Stream, hours: rule_search.Hours) -> SpecialHours:
-    whole = HOURS if is_by_the_clock(stream) else stream.cycle or 0.0
+    whole = whole_length(stream)
     last = (hours.first + hours.length - 1) % hours.parts
     start = whole * hours.first / hours.parts
     end = whole * (last + 1) / hours.parts

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.explanation.hours import is_within
 from baselines.explanation.rule_words import Rule
 from baselines.solvers.stream.runs import Tasks
 from schedtest_gym import Stream
@@ -46,7 +47,12 @@ class Window(NamedTuple):
 
 
 def maps_of(stream: Stream, rule: Rule, tasks: Tasks) -> list[TestingMap]:
-    """Return a map for each of the lines that are tested most often in these tasks."""
+    """Return a map for each of the lines that are tested most often in these tasks.
+
+    It leaves out the rule's special hours, since its thresholds are not the same then.
+    """
+    if rule.hours:
+        tasks = tasks[~is_within(stream, tasks["start"], rule.hours.start, rule.hours.end)]
     # `alike` counts the jobs in the task's own line, and `others` those in all other lines.
     tasks = tasks[np.maximum(tasks["alike"], tasks["others"]) < _MAP_SIDE]
     actions = tables_of(stream).actions[tasks["action"]]

@@ -79,7 +79,7 @@ def _share(mean: Mean) -> str:
     return "-" if math.isnan(mean.value) else f"{mean.value:.1%}"
 
 
-def share_with_error(mean: Mean) -> str:
+def _share_with_error(mean: Mean) -> str:
     """Return a share with its error in percentage points, if that is known."""
     if math.isnan(mean.value + mean.stderr):
         return _share(mean)
@@ -91,9 +91,9 @@ def _count(mean: Mean) -> str:
     return f"{mean.value:,.0f}" if is_whole else digits(mean.value, 3)
 
 
-def time_cells(times: Sequence[Mean], figures: int = 4) -> list[str]:
-    """Return some times to the same decimals, each with its error if that is known."""
-    known = [time.value for time in times if not math.isnan(time.value)]
+def _time_cells(times: Sequence[Mean], figures: int = 4) -> list[str]:
+    """Return some times to the decimals that suit the first two, each with any known error."""
+    known = [time.value for time in times[:2] if not math.isnan(time.value)]
     form = cost_form(max(known, default=0.0), figures)
     cells = []
     for value, error in times:
@@ -104,7 +104,7 @@ def time_cells(times: Sequence[Mean], figures: int = 4) -> list[str]:
 
 
 def _time_row(name: str, own: Mean, never: Mean) -> list[str]:
-    return [name, *time_cells([own, never])]
+    return [name, *_time_cells([own, never])]
 
 
 def group_tables(explanation: Explanation, most: int | None = None) -> list[Table]:
@@ -133,7 +133,7 @@ def group_tables(explanation: Explanation, most: int | None = None) -> list[Tabl
     return [tested, times] if weighted.rows == times.rows else [tested, times, weighted]
 
 
-def by_policy(wait: Wait, figure: str) -> list[Mean]:
+def _by_policy(wait: Wait, figure: str) -> list[Mean]:
     """Return one of the `WaitFigures` under the policy, never testing and any testing everyone."""
     pairs = [
         (wait, wait.stderr),
@@ -143,6 +143,14 @@ def by_policy(wait: Wait, figure: str) -> list[Mean]:
     return [
         Mean(getattr(values, figure), getattr(errors, figure)) for values, errors in pairs if values
     ]
+
+
+def cells_of(wait: Wait, figure: str) -> list[str]:
+    """Return what `_by_policy` does, as the cells of a table."""
+    values = _by_policy(wait, figure)
+    if figure in ("late", "left"):
+        return [_share_with_error(value) for value in values]
+    return _time_cells(values, figures=3)
 
 
 def wait_tables(
@@ -156,11 +164,8 @@ def wait_tables(
         return []
     first = 0 if policy else 1
     policies = [policy or "", "never testing", "testing everyone"]
-    policies = policies[first : len(by_policy(waits[0], "mean"))]
-    has_leaving = any(left.value > 0 for wait in waits for left in by_policy(wait, "left"))
-
-    def shares(wait: Wait, figure: str) -> list[str]:
-        return [share_with_error(share) for share in by_policy(wait, figure)[first:]]
+    policies = policies[first : len(_by_policy(waits[0], "mean"))]
+    has_leaving = any(left.value > 0 for wait in waits for left in _by_policy(wait, "left"))
 
     in_unit = f", in {unit}" if unit else ""
     until = "until served or gone" if has_leaving else "until processing starts"
@@ -169,13 +174,13 @@ def wait_tables(
         ("mean", f"The mean wait {until}"),
         ("p90", "The wait that nine in ten jobs stay within"),
     ):
-        rows = [[wait.name, *time_cells(by_policy(wait, figure)[first:], 3)] for wait in waits]
+        rows = [[wait.name, *cells_of(wait, figure)[first:]] for wait in waits]
         tables.append(Table(title + in_unit, ["kind of job", *policies], rows))
     if has_leaving:
-        rows = [[wait.name, *shares(wait, "left")] for wait in waits]
+        rows = [[wait.name, *cells_of(wait, "left")[first:]] for wait in waits]
         tables.append(Table("The share that leaves unserved", ["kind of job", *policies], rows))
     rows = [
-        [wait.name, f"{wait.target:g}", *shares(wait, "late")]
+        [wait.name, f"{wait.target:g}", *cells_of(wait, "late")[first:]]
         for wait in waits
         if wait.target is not None
     ]
@@ -199,7 +204,7 @@ def who_waits_longer(waits: Sequence[Wait], unit: str | None, *, are_facts: bool
     for verb, sign in (("falls", -1), ("rises", 1)):
         changes = {}
         for wait in waits:
-            own, never = by_policy(wait, "mean")[:2]
+            own, never = _by_policy(wait, "mean")[:2]
             change, error = own.plus(never.negated())
             margin = 0.0 if are_facts else ERRORS_IN_INTERVAL * error
             if sign * change > max(margin, _LEAST_CHANGE * never.value):

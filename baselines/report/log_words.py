@@ -9,6 +9,8 @@ from baselines.explanation import LogCheck, StreamExplanation
 from baselines.report.explanation_words import Table
 from schedtest_gym import Stream
 
+_MUCH_UNATTENDED = 0.01  # of all the waiting; less than this hardly moves a figure
+
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, such as "one day" or "20 days"."""
@@ -113,11 +115,24 @@ def cautions(explanation: StreamExplanation) -> list[str]:
             "The log has dates but no times of day, so rushes within a day are unknown. Each day's "
             "jobs were spread over that day, and the real waits and saving may be very different."
         )
-    if explanation.unattended:
-        jobs, share = explanation.unattended
-        paragraphs.append(
-            f"In the replay, {counted(jobs, 'job')} waited through hours with no server on duty, "
-            f"which makes {share:.0%} of all the waiting. If the real staff stay late or start "
-            "early, add that to the shifts."
-        )
+    if is_much_unattended(explanation):
+        paragraphs.append(unattended(explanation))
     return paragraphs
+
+
+def is_much_unattended(explanation: StreamExplanation) -> bool:
+    """Tell whether so much waiting falls in hours with no server that it must be said first."""
+    found = explanation.unattended
+    return found is not None and found.share_of_waiting >= _MUCH_UNATTENDED
+
+
+def unattended(explanation: StreamExplanation) -> str:
+    """Tell how many jobs wait through hours with no server on duty, if any do."""
+    if not explanation.unattended:
+        return ""
+    jobs, share = explanation.unattended
+    return (
+        f"In the replay, {counted(jobs, 'job')} waited through hours with no server on duty, which "
+        f"makes {digits(100 * share, 2)}% of all the waiting. If the real staff stay late or start "
+        "early, add that to the shifts."
+    )

@@ -12,15 +12,8 @@ from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.numerals import cost_form, digits, outwards, rounded_up, with_error
 from baselines.explanation.hours import span_in_words
 from baselines.explanation.streams import NO_RULE, TUNED_RULE, StreamExplanation, days_of
-from baselines.report import explanation_words
-from baselines.report.explanation_words import (
-    Table,
-    by_policy,
-    percent,
-    saving_in_words,
-    share_with_error,
-    time_cells,
-)
+from baselines.report import explanation_words, log_words
+from baselines.report.explanation_words import Table, cells_of, percent, saving_in_words
 from baselines.report.log_words import counted, servers_in_words, time_in_words
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.result import Bracketed
@@ -116,6 +109,8 @@ def candidate(explanation: StreamExplanation) -> str:
 
 
 def _what_would_settle(stream: Stream, saving: Mean) -> str:
+    if saving.value <= 0:
+        return "Nothing here suggests that it would pay."
     if not (stream.log or stream.rows):
         return "More runs would settle it: see --episodes."
     if math.isnan(saving.stderr) and stream.log:
@@ -123,9 +118,7 @@ def _what_would_settle(stream: Stream, saving: Mean) -> str:
             "The queue never empties in the replay, so the whole log is one observation. Check the "
             "servers and the unit of time, or use a longer log."
         )
-    growth = (
-        (_ERRORS_TO_SETTLE * saving.stderr / saving.value) ** 2 if saving.value > 0 else math.inf
-    )
+    growth = (_ERRORS_TO_SETTLE * saving.stderr / saving.value) ** 2
     if not growth < _MOST_GROWTH:
         return "Only a far larger table could settle it."
     days = days_of(stream)
@@ -183,11 +176,11 @@ def comparison(explanation: StreamExplanation) -> list[Table]:
     first = 0 if subject(explanation) else 1
     rows = [
         ["saving", *savings[first:]],
-        ["mean wait", *time_cells(by_policy(overall, "mean")[first:], 3)],
-        ["nine in ten within", *time_cells(by_policy(overall, "p90")[first:], 3)],
+        ["mean wait", *cells_of(overall, "mean")[first:]],
+        ["nine in ten within", *cells_of(overall, "p90")[first:]],
     ]
     if explanation.stream.has_leaving:
-        rows.append(["leave unserved", *map(share_with_error, by_policy(overall, "left")[first:])])
+        rows.append(["leave unserved", *cells_of(overall, "left")[first:]])
     unit = explanation.stream.unit
     title = f"All jobs, with waits in {unit}" if unit else "All jobs"
     return [Table(title, ["", *policies[first:]], rows)]
@@ -278,10 +271,10 @@ def assumptions(explanation: StreamExplanation) -> list[str]:
     stream = explanation.stream
     servers = f"The work is done by {servers_in_words(stream)}"
     if stream.on_duty.min() < stream.most_servers:
-        servers += ", in shifts. One whose shift ends first finishes the task in hand"
+        servers += ", in shifts. A task in hand is finished when a shift ends"
     else:
         servers += ", at all hours"
-    sentences = [_arrivals(stream), f"{servers}. They take no breaks, and have no other work."]
+    sentences = [_arrivals(stream), f"{servers}. A server on duty has no breaks and no other work."]
     is_mean = stream.is_exponential or (stream.log and stream.log.test_factors is not None)
     for test in stream.tests:
         name = "A test" if test.name == "test" else f"The {test.name} test"
@@ -353,7 +346,9 @@ def remarks(explanation: StreamExplanation) -> list[str]:
         )
     elif not explanation.stream.log:
         optimum += " " + result.note.removeprefix("There is no score, only a cost and savings. ")
-    paragraphs = _cost(explanation), result.caveat, _method(explanation), optimum
+    paragraphs = [_cost(explanation), result.caveat, _method(explanation), optimum]
+    if not log_words.is_much_unattended(explanation):
+        paragraphs.append(log_words.unattended(explanation))
     return [paragraph for paragraph in paragraphs if paragraph]
 
 

@@ -14,7 +14,8 @@ from baselines.explanation.rule_words import rule_of
 from baselines.explanation.waits import WaitTally, waits_of
 from baselines.report import explanation_words
 from baselines.report.explanation_words import who_waits_longer
-from baselines.solvers.stream.kernels import Thresholds
+from baselines.solvers.stream import tuning
+from baselines.solvers.stream.rule_search import Choice, Hours, Rule
 from baselines.value import stream as value_of_tests
 from schedtest_gym import STREAM_TASKS, Stream, StreamState, load_stream, save_stream
 from tests.stream_simulator import by_batches, read_rule, simulate
@@ -64,12 +65,13 @@ def test_a_rule_with_both_terms_can_be_coded_from_its_words(schedtest):
     figures = json.loads(schedtest("explain", "three-clinicians", "--episodes", 8, "--json").out)
     assert read_rule(figures["rule"])[1][1] > 0
     assert_agrees(figures, stream, ["time 2 weight 5", "time 18 weight 1"])
+    assert figures["candidate"] is None and not figures["by_hour"]
     assert 0.96 < figures["saving"]["value"] / figures["most_saving"] < 1
 
 
 def test_the_table_of_thresholds_is_what_the_rule_does():
     rule = TunedRule("three-clinicians")
-    (threshold,) = rule_of(rule).thresholds.values()
+    (threshold,) = rule_of(rule.instance, rule.choices).thresholds.values()
     for alike in range(threshold.least, 12):
         most = threshold.most_others(alike)
         assert [rule.act(StreamState((alike, 0, x))) for x in (most, most + 1)] == [3, 0]
@@ -79,11 +81,53 @@ def test_a_line_is_named_by_every_way_that_leads_to_it():
     test = {"name": "scan", "time": 0.1, "confusion": [[0.8, 0.2], [0.2, 0.8]]}
     groups = [{"name": "a", "probs": [0.8, 0.2]}, {"name": "b", "probs": [0.2, 0.8]}]
     stream = Stream([1, 9], groups=groups, tests=[test | {"results": ["lo", "hi"]}], rate=0.1)
-    rule = TunedRule.__new__(TunedRule)
-    rule.instance, ones = stream, np.ones(5)
-    rule.thresholds = Thresholds(np.arange(5), np.array([5, 6, 2, 3, 4]), ones, 0 * ones)
+    rule = Rule(tuple(map(Choice, range(5), [5, 6, 2, 3, 4])))
     lines = {"untested a", "untested b", "a with lo", "a with hi or b with lo", "b with hi"}
-    assert set(rule_of(rule).lines.values()) == lines
+    assert set(rule_of(stream, rule).lines.values()) == lines
+
+
+def test_lines_that_only_patience_keeps_apart_have_their_own_names():
+    groups = [{"name": "a", "patience": 5}, {"name": "b", "patience": 50}]
+    stream = Stream([1, 9], groups=groups, tests=[{"time": 1, "results": ["lo", "hi"]}], rate=0.1)
+    names = rule_of(stream, tuning.testing_everyone(stream)).lines.values()
+    tested = [f"{group} with {result}" for group in "ab" for result in ("hi", "lo")]
+    assert sorted(names) == [*tested, "untested a", "untested b"]
+
+
+def test_special_hours_are_told_as_the_rule_keeps_them():
+    never, eager = (tuple(map(Choice, range(3), [action, 1, 2])) for action in (0, 3))
+    cycle = Stream([1, 9], tests=[{"time": 1}], rate=[0.1, 0.2], period=60, unit="minutes")
+    late = rule_of(cycle, Rule(eager, never, Hours(3, 2, 4)))
+    assert late.hours[:2] == (90, 30) and not late.special
+    assert late.steps()[1:3] == [
+        "From 90 minutes into each cycle of 120 to 30 minutes into the next, test no job.",
+        'At other times, if it is "untested", test it.',
+    ]
+    log = {"arrived": [0, 1], "times": [1, 9], "weights": [1, 1], "outcomes": [0, 1], "day": 1440}
+    rule = Rule(never, eager, Hours(14, 2, 24))
+    afternoon = rule_of(cycle.replace(rate=0.1, log=log), rule)
+    assert np.flatnonzero(rule.compiled.is_special).tolist() == [14, 15]
+    assert afternoon.steps()[1:3] == [
+        'From 14:00 to 16:00, if it is "untested", test it.',
+        "At other times, test no job.",
+    ]
+    assert len(afternoon.lines) == 3  # the results' lines are reached only in those hours
+    assert [each.is_special for each in afternoon.to_dict()["thresholds"]] == [True]
+
+
+@pytest.mark.usefixtures("rough_streams")
+def test_a_cycles_waits_and_leavers_are_those_of_a_door_that_opens_for_half_the_time(monkeypatch):
+    """With servers to spare, a job waits only for the opening, unless it leaves first."""
+    monkeypatch.setattr("baselines.solvers.stream.sampling._JOBS_WITH_NO_BOUND", 4000)
+    stream = Stream([1e-3], rate=1, servers=[0, 9], period=10, patience=10)
+    found = explain(stream, episodes=8)
+    left = math.exp(-1)  # the mean of 1 − exp(−t / 10), for t from 0 to 10
+    closed, opened = found.by_hour
+    assert (closed[:2], closed.servers, opened[:2], opened.servers) == ((0, 10), 0, (10, 20), 9)
+    assert (closed.mean, closed.left) == pytest.approx((10 * left, left), rel=0.04)
+    assert opened.mean < 1e-3 and opened.share == pytest.approx(0.5, abs=0.02)
+    assert_near(found.overall.left, found.overall.stderr.left, (left / 2, 0))
+    assert_near(found.overall.mean, found.overall.stderr.mean, (5 * left, 0))
 
 
 @pytest.mark.usefixtures("rough_streams")
@@ -92,7 +136,7 @@ def test_the_waits_errors_cover_those_of_an_mm1_queue(monkeypatch):
     stream, targets = Stream([1], rate=0.7, durations="exponential"), {"time 1 weight 1": 5}
     truth = 0.7 / 0.3, math.log(7) / 0.3, 0.7 * math.exp(-1.5)
     waits = [explain(stream, ProcessAll, seed=x, targets=targets).waits[0] for x in range(20)]
-    errors = np.array([np.subtract((x.mean, x.p90, x.late), truth) / x.stderr for x in waits])
+    errors = np.array([np.subtract((x.mean, x.p90, x.late), truth) / x.stderr[:3] for x in waits])
     assert (abs(np.sqrt(np.mean(errors**2, axis=0)) - 1) < 0.5).all()
 
 
