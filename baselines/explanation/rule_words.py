@@ -143,6 +143,10 @@ def _in_words(threshold: Threshold) -> str:
 
 def rule_of(stream: Stream, choices: rule_search.Rule) -> Rule:
     """Return a rule's lines and thresholds, under the user's names."""
+    first, length, parts = choices.hours
+    if 2 * length > parts:  # the shorter span is the easier one to think of as special
+        other_hours = rule_search.Hours((first + length) % parts, parts - length, parts)
+        choices = rule_search.Rule(choices.special, choices.usual, other_hours)
     histories = _histories(stream, choices)
     lines = {}
     for dossier, *_ in choices.usual:

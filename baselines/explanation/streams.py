@@ -206,8 +206,7 @@ def explain_stream(
     own = _measured(problem, TunedRule if agent is None else agent, options)
     tuned = own if is_tuned else _measured(problem, TunedRule, options)
     saving = _with_the_tables_error(stream, tuned.saving)
-    if is_tuned:
-        own = own._replace(saving=saving)
+    own = own._replace(saving=saving if is_tuned else _no_surer_than_the_table(stream, own.saving))
     rule, candidate = _recommended(stream, saving)
     default_name = TUNED_RULE if agent is None else name_of(agent)
     if agent is None and rule == _never_testing(stream):
@@ -238,6 +237,13 @@ def _with_the_tables_error(stream: Stream, saving: Mean) -> Mean:
     if stream.log:  # the evidence already has the spread of the log's days
         saving = Mean(saving.value, 0.0)
     return evidence.evidence_for(stream).widened(saving)
+
+
+def _no_surer_than_the_table(stream: Stream, saving: Mean) -> Mean:
+    """Give another policy's saving at least the error that a table's size gives the tuned rule."""
+    if not saving.value:  # never testing saves nothing, whatever the table
+        return saving
+    return Mean(saving.value, float(np.maximum(saving.stderr, evidence.evidence_for(stream).error)))
 
 
 def _never_testing(stream: Stream) -> Rule:
@@ -301,13 +307,14 @@ def _testing_everyone(
     policy = tuning.testing_everyone(stream).compiled
     if stream.log:
         episodes = _under(policy, episodes)
-        return TestingEveryone(True, _saving_on_log(stream, episodes)), episodes
+        saving = _no_surer_than_the_table(stream, _saving_on_log(stream, episodes))
+        return TestingEveryone(True, saving), episodes
     seeds = [each.seed for each in episodes[:_RUNS_OF_EVERYONE]]
     play = partial(runner_of(stream).runs, policy, seeds)
     sample = sampled(stream, play, usual_effort(stream), always(policy))
     if sample.memories < FAIR_MEMORIES:
         return TestingEveryone(False, _UNKNOWN), []
-    saving = _saving_in_runs(stream, sample)
+    saving = _no_surer_than_the_table(stream, _saving_in_runs(stream, sample))
     return TestingEveryone(True, saving), _episodes_of(sample, [policy] * len(seeds))
 
 

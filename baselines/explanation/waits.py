@@ -146,7 +146,7 @@ class WaitTally:
                 late = Mean(share, max(error, 1 / int(self._seen[row])))
         values, errors = zip(mean, percentile, late, left, strict=True)
         if np.count_nonzero(jobs) < 2:  # one batch has no spread
-            errors = (math.nan,) * len(errors)
+            return WaitFigures(*values), WaitFigures(*[math.nan] * len(errors))
         return WaitFigures(*values), WaitFigures(*errors)
 
     def _percentile(self, row: int, jobs: Floats) -> Mean:

@@ -46,6 +46,7 @@ def verdict(explanation: StreamExplanation) -> str:
     if stream.log:
         days = days_of(stream)
         over = f" over {counted(days, 'day')}" if days else ""
+        servers += " in shifts" if stream.cycle else ""
         jobs = counted(len(stream.log), "job")
         return f"In a replay of the log's {jobs}{over}, with {servers}, {finding}"
     load = "mean load" if stream.cycle else "load"
@@ -84,10 +85,10 @@ def _saving(stream: Stream, saving: Mean) -> str:
     if not (stream.log or stream.rows):
         return text
     margin = ERRORS_IN_INTERVAL * saving.stderr
+    low = saving.value - margin
+    high = min(saving.value + margin, 1.0)  # no policy can save more than the whole cost
     of_what = "" if saving.value >= 0 else " of the saving"
-    return (
-        f"{text} (95% range{of_what}: {saving.value - margin:z.1%} to {saving.value + margin:z.1%})"
-    )
+    return f"{text} (95% range{of_what}: {low:z.1%} to {high:z.1%})"
 
 
 def rule(explanation: StreamExplanation) -> str:
@@ -386,7 +387,7 @@ def _method(explanation: StreamExplanation) -> str:
     )
     if stream.rows:
         return (
-            f"{text} That of the tuned rule's saving includes the table's size. Every other ±, as "
-            "on the waits, is the simulator's only, so those figures are less sure than they look."
+            f"{text} That of the rule's saving includes the table's size. A ± on a wait is the "
+            "simulator's only, so the waits are less sure than they look."
         )
     return f"{text} The rule was tuned on other jobs."

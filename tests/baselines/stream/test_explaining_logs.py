@@ -122,6 +122,7 @@ def test_a_place_that_rests_on_one_row_says_so(answer):
     assert 'the place of "Cancelled" rests on only one row' in figures["rule"]
     assert figures["few_rows"] == {"Cancelled": 1, "Urgent": 4}
     assert figures["saving"]["stderr"] > 0.015  # the simulator's own is far less
+    assert figures["testing_everyone"]["saving"]["stderr"] > 0.015
 
 
 def test_the_examples_own_days(schedtest):

@@ -111,6 +111,10 @@ def test_special_hours_are_told_as_the_rule_keeps_them():
         'From 14:00 to 16:00, if it is "untested", test it.',
         "At other times, test no job.",
     ]
+    assert (
+        rule_of(cycle.replace(rate=0.1, log=log), Rule(eager, never, Hours(16, 22, 24)))
+        == afternoon
+    )
     assert len(afternoon.lines) == 3  # the results' lines are reached only in those hours
     assert [each.is_special for each in afternoon.to_dict()["thresholds"]] == [True]
 
