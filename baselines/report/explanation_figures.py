@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from baselines.explanation import Explanation, TestingRate
-from baselines.explanation.hours import is_by_the_clock
+from baselines.explanation.hours import Hour, is_by_the_clock
 from baselines.explanation.rule_words import Threshold
 from baselines.explanation.stream_tasks import TestingMap
 from baselines.explanation.streams import NO_RULE, StreamExplanation
@@ -27,6 +27,7 @@ from schedtest_gym.base.types import Ints
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.envs import charts
 from schedtest_gym.envs.fonts import brief
+from schedtest_gym.stream.log import HOURS
 
 _TESTING = charts.TEST_COLOURS[0]
 _PROCESSING = "#CBD5E1"
@@ -147,15 +148,22 @@ def _draw_map(axes: Axes, counts: TestingMap, threshold: Threshold | None) -> No
         axis.set_major_locator(MaxNLocator(7, integer=True))
 
 
+def _opening_hours(hours: list[Hour]) -> list[Hour]:
+    """Leave out the longest span of the day in which no job comes. A night shift stays whole."""
+    used = np.flatnonzero([hour.share for hour in hours])
+    gaps = np.diff(used, prepend=used[-1] - HOURS)  # since the last earlier hour with any job
+    first = used[gaps.argmax()]
+    return (hours + hours)[first : first + HOURS - gaps.max() + 1]
+
+
 @picture
 def by_hour(explanation: StreamExplanation) -> Figure:
     """Draw the mean wait by the hour or period of arrival, over the arrivals and the servers."""
     stream = explanation.stream
     hours = explanation.by_hour
-    if is_by_the_clock(stream):  # leave out the night, if no job comes then
-        used = np.flatnonzero([hour.share for hour in hours])
-        hours = hours[used[0] : used[-1] + 1]
-    edges = np.array([hours[0].start, *(hour.end for hour in hours)])
+    if is_by_the_clock(stream):
+        hours = _opening_hours(hours)
+    edges = hours[0].start + (hours[0].end - hours[0].start) * np.arange(len(hours) + 1)
     middles = (edges[:-1] + edges[1:]) / 2
     figure = Figure(figsize=(NARROW, 4.4))
     waits, arrivals, servers = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
@@ -179,7 +187,7 @@ def by_hour(explanation: StreamExplanation) -> Figure:
     if is_by_the_clock(stream):
         servers.set_xlabel("time of arrival")
         servers.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 3, 4, 6]))
-        servers.xaxis.set_major_formatter("{x:02.0f}:00")
+        servers.xaxis.set_major_formatter(lambda hour, _: f"{hour % HOURS:02.0f}:00")
     waits.set_ylim(bottom=0)
     figure.align_ylabels()
     charts.add_legend(figure, waits.lines, ncols=3, columnspacing=1, handlelength=1.6)
