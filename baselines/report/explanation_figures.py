@@ -27,7 +27,6 @@ from schedtest_gym.base.types import Ints
 from schedtest_gym.core.timeline import Timeline
 from schedtest_gym.envs import charts
 from schedtest_gym.envs.fonts import brief
-from schedtest_gym.stream.log import HOURS
 
 _TESTING = charts.TEST_COLOURS[0]
 _PROCESSING = "#CBD5E1"
@@ -151,9 +150,9 @@ def _draw_map(axes: Axes, counts: TestingMap, threshold: Threshold | None) -> No
 def _opening_hours(hours: list[Hour]) -> list[Hour]:
     """Leave out the longest span of the day in which no job comes. A night shift stays whole."""
     used = np.flatnonzero([hour.share for hour in hours])
-    gaps = np.diff(used, prepend=used[-1] - HOURS)  # since the last earlier hour with any job
+    gaps = np.diff(used, prepend=used[-1] - len(hours))  # since the last earlier hour with any job
     first = used[gaps.argmax()]
-    return (hours + hours)[first : first + HOURS - gaps.max() + 1]
+    return (hours + hours)[first : first + len(hours) - gaps.max() + 1]
 
 
 @picture
@@ -185,9 +184,10 @@ def by_hour(explanation: StreamExplanation) -> Figure:
     servers.set(ylabel="servers", xlim=edges[[0, -1]], xlabel="time of arrival, into the cycle")
     servers.yaxis.set_major_locator(MaxNLocator(3, integer=True))
     if is_by_the_clock(stream):
+        day = len(explanation.by_hour)
         servers.set_xlabel("time of arrival")
         servers.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 3, 4, 6]))
-        servers.xaxis.set_major_formatter(lambda hour, _: f"{hour % HOURS:02.0f}:00")
+        servers.xaxis.set_major_formatter(lambda hour, _: f"{hour % day:02.0f}:00")
     waits.set_ylim(bottom=0)
     figure.align_ylabels()
     charts.add_legend(figure, waits.lines, ncols=3, columnspacing=1, handlelength=1.6)
