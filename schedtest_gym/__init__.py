@@ -15,6 +15,7 @@ Examples:
 """
 
 from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.catalogue.day_tasks import DAY_TASKS
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.presets import PRESETS
@@ -43,6 +44,7 @@ from schedtest_gym.workload.state import WorkloadActivity, WorkloadState
 __version__ = "0.1.0"
 
 __all__ = [
+    "DAY_TASKS",
     "FAMILIES",
     "LARGE_TASKS",
     "OPTION_COLUMNS",

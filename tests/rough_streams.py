@@ -3,11 +3,13 @@
 
 def solve_roughly(assign=setattr):
     from baselines.scoring.stream import evidence
-    from baselines.solvers.stream import sampling, solution, tuning
+    from baselines.solvers.stream import day_search, sampling, solution, tuning
     from baselines.solvers.stream.bound import search
 
     assign(search, "MAX_WORK", 1e9)
     assign(search, "_FOLLOWED_STEPS", 50_000)
+    assign(day_search, "MAX_WORK", 5e8)
+    assign(day_search, "_JOBS", 5000)
     assign(solution, "_LEAST_JOBS", 4000)
     assign(tuning, "_LEAST_JOBS", 40_000)
     assign(tuning, "_SETTLINGS", 20)

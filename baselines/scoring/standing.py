@@ -90,7 +90,11 @@ class Standing(NamedTuple):
         if self.has_bound and math.isnan(self.at_stake):
             caveats.append(_NO_SAVING)
         elif self.is_wide:
-            causes = "many dossiers" if self.is_stream else "few jobs, with light arrivals"
+            causes = (
+                "many dossiers or long queues"
+                if self.is_stream
+                else "few jobs, with light arrivals"
+            )
             caveats.append(_TOO_WIDE.format(causes=causes))
         if caveats and not self.is_stream:
             caveats[0] += f" {_STREAMS_ARE_CLOSER}"

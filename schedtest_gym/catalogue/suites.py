@@ -7,6 +7,7 @@ one, and `ood` is its out-of-distribution set. docs/glossary.md explains workloa
 from collections.abc import Mapping
 from types import MappingProxyType
 
+from schedtest_gym.catalogue.day_tasks import DAY_TASKS
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.stream_tasks import STREAM_TASKS
 from schedtest_gym.catalogue.tasks import TASKS, Task, suite_of
@@ -38,6 +39,7 @@ SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
         "large": LARGE_TASKS,
         "transfer": TRANSFER_TASKS,
         "streams": STREAM_TASKS,
+        "days": DAY_TASKS,
     }
 )
 """The tasks of each suite."""

@@ -87,7 +87,8 @@ def rules_sample(stream: Stream, name: str) -> Sample:
     def play(jobs: int) -> Runs:  # they are kept, since `saving_over` often asks for the same
         return rules_runs(stream, name, tuple((seed, jobs) for seed in SEEDS))
 
-    return sampled(stream, play, usual_effort(stream), always(compiled_rule(stream, name)))
+    effort = usual_effort(stream, never_tests=name == NEVER_TESTING)
+    return sampled(stream, play, effort, always(compiled_rule(stream, name)))
 
 
 def rules_cost(stream: Stream, name: str) -> Mean:
@@ -102,12 +103,13 @@ def saving_over(stream: Stream, name: str, sample: Sample) -> Mean:
     """Return how much less a policy costs than a rule does.
 
     The values behind a stream's lower bound remove most of the noise from a sampled cost. With no
-    bound, the rule plays the policy's own jobs instead, so that their noise cancels. That is not
-    done if the rule needs longer runs than the policy had.
+    bound, or a loose one that knows only short queues, the rule plays the policy's own jobs, so
+    that their noise cancels. That is not done if the rule needs longer runs than the policy had.
     """
     runner = runner_of(stream)
     rules_own = rules_cost(stream, name)
-    if runner.values is None and sample.is_settled and math.isfinite(rules_own.value):
+    is_noisy = runner.values is None or (not stream.is_plain and standing_of(stream).is_wide)
+    if is_noisy and sample.is_settled and math.isfinite(rules_own.value):
         theirs = rules_runs(stream, name, tuple(sample.runs[["seed", "arrivals"]].tolist()))
         if sample_of(stream, theirs).is_settled:
             return Mean.of(runner.costs(theirs) - runner.costs(sample.runs))

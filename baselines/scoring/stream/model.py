@@ -36,6 +36,7 @@ from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.simulator import Entries
 from schedtest_gym.core.watching import EpisodeLog
+from schedtest_gym.stream.tables import tables_of
 from schedtest_gym.workload.engine import WorkloadEngine
 
 
@@ -49,8 +50,11 @@ class StreamModel(Model):
 
     def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
-        if why_no_bound(definition):
-            self.rules = {name: rule for name, rule in self.rules.items() if name != "solver"}
+        is_offered = {
+            "solver": not why_no_bound(definition),
+            "clockless-rule": bool(tables_of(definition).cycle),
+        }
+        self.rules = {name: rule for name, rule in self.rules.items() if is_offered.get(name, True)}
 
     def facts(self) -> Facts:
         """Return the stream's sizes, and the reason if no agent can get a score on it."""
@@ -175,6 +179,6 @@ def _regrets_and_scores(stream: Stream, entries: Entries) -> tuple[Floats, Float
     if not runner.values:  # the value table behind the lower bound; None if there is no bound
         return regrets, regrets
     runs = _replayed(stream, entries)
-    is_stable = runs["load"] < 1 - ROUNDING
+    is_stable = (runs["load"] < 1 - ROUNDING) | stream.is_always_stable
     regrets[is_stable] = runner.costs(runs[is_stable], are_short=True) - solution_of(stream).lower
     return regrets, 1 - regrets / judge.standing_of(stream).at_stake

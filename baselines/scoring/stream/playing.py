@@ -8,6 +8,7 @@ the number of jobs of each kind that wait at first, or is None for an empty syst
 *stable* if its queue does not grow for ever.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,11 +21,21 @@ from baselines.scoring.adapters.players import player_for
 from baselines.scoring.adapters.trial import TRIAL_SEED
 from baselines.scoring.interface import Problem
 from baselines.scoring.options import Options
+from baselines.scoring.stream import judge
 from baselines.solvers.policy import NotEnumerableError, Policy
 from baselines.solvers.stream import stability
 from baselines.solvers.stream.policy import compiled_form
 from baselines.solvers.stream.runs import Compiled, Runs
-from baselines.solvers.stream.sampling import RUNS, Effort, Sample, runner_of, sampled, usual_effort
+from baselines.solvers.stream.sampling import (
+    RUNS,
+    Effort,
+    Sample,
+    cost_of,
+    runner_of,
+    sample_of,
+    sampled,
+    usual_effort,
+)
 from schedtest_gym import Stream
 from schedtest_gym.base import checks
 from schedtest_gym.base.types import Ints
@@ -35,6 +46,10 @@ from schedtest_gym.stream.observations import StreamLayout
 # The jobs in one run. An agent is far slower than a compiled rule, and gets fewer.
 _FOR_AN_AGENT = Effort(least=5000, ample=50_000, most=200_000)
 _FOR_A_CURVE = Effort(least=1000, ample=1000, most=5000)
+_SCORE_ERROR = 0.008  # the standard error to aim for
+_WORTH_LENGTHENING = (
+    1.5  # the runs are played again only if that makes them this many times as long
+)
 _MOST_RUNS = 4096
 _TRIAL_JOBS = 200  # in each run that watches an agent for a memory
 
@@ -98,7 +113,30 @@ def play(performer: Performer, stream: Stream, options: Options) -> Played:
 
     # Trying long queues at each point of a curve would take longer than the training.
     sample = sampled(stream, runs, effort, None if performer.is_for_a_curve else performer.record)
+    jobs = 0 if performer.is_for_a_curve else _jobs_for_a_sure_score(stream, sample, effort)
+    if jobs:
+        sample = sample_of(stream, runs(jobs), sample.stability)
     return Played(sample, policies)
+
+
+def _jobs_for_a_sure_score(stream: Stream, sample: Sample, effort: Effort) -> int:
+    """Return the jobs of longer runs that the score's error calls for, or 0 if it calls for none.
+
+    A plain stream's runs are long in any case. With a cycle or with jobs that leave, a queue
+    settles so soon that they would be too short.
+    """
+    if stream.is_plain or not sample.has_cost:
+        return 0
+    standing = judge.standing_of(stream)
+    if math.isnan(standing.at_stake):
+        return 0
+    cost = cost_of(stream, sample)
+    wanted = _SCORE_ERROR * max(standing.at_stake, cost.value - standing.bounds[0])
+    played = sample.runs["arrivals"].min()
+    # Fewer runs than usual are the user's choice, and are not made up for.
+    needed = played * (cost.stderr / wanted) ** 2 * min(len(sample.runs) / RUNS, 1)
+    jobs = min(needed, effort.ample)
+    return int(jobs) if jobs > _WORTH_LENGTHENING * played else 0
 
 
 def _recorded(

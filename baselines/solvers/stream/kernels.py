@@ -3,6 +3,7 @@
 `counts` has the waiting jobs of each dossier, and `kinds` the busy servers on each kind of task. A
 `Table` holds the values behind the lower bound, by which each move has a *slack*: about what it
 loses. `bound/chain.py` explains moves and layers, and docs/stream-bound.md the slack.
+A `DayTable` takes its place if the stream has a cycle or jobs that leave.
 
 A *dossier* is all that is known of a job, and a *task* is one test or one processing. Action d
 processes a job of dossier d, and the later actions test. A layer's moves are its actions, and last
@@ -15,6 +16,8 @@ import numpy as np
 
 from baselines.solvers.stream.bound.kernels import slack
 from baselines.solvers.stream.bound.table import Table
+from baselines.solvers.stream.day_bound import table as by_day
+from baselines.solvers.stream.day_bound.table import DayTable
 from baselines.solvers.workload import heuristic_kernels
 from baselines.solvers.workload.heuristic_kernels import RECORDED
 from schedtest_gym.base.jit import inlined, kernel
@@ -56,11 +59,26 @@ class Guide(NamedTuple):
     is_special: Flags
     """For each equal part of the cycle, whether a rule's special thresholds hold, if any do."""
     is_scored: bool
+    """Whether a `Table` scores the run."""
+    is_by_day: bool
+    """Whether a `DayTable` does."""
     rate: float
     """The cost in a unit of time that the table was solved for."""
     limits: Rows
     """Two rows, by dossier. `GREEDY` acts as if no count were above the first row. The second row
     is scratch space for the counts that it then sees."""
+
+
+class Tally(NamedTuple):
+    """What a run adds to, besides its sums."""
+
+    taken: Ints
+    """The count of each action."""
+    times: Floats
+    """For each dossier, the time at each count of waiting jobs. Only a `DayTable`'s runs add to it.
+    Its last column also has all greater counts."""
+    before: Rows
+    """Scratch space for the counts before an event."""
 
 
 @inlined
@@ -110,23 +128,30 @@ def _best_of(
 
 
 @inlined
-def _greedy(table: Table, guide: Guide, layer: int, counts: Any) -> int:
-    """Return the action with the least slack, or 0 if no server is free."""
+def _greedy(
+    table: Table, day: DayTable, guide: Guide, place: float, layer: int, counts: Any
+) -> int:
+    """Return the best action by the guide's table, or 0 if no server is free."""
     limits = guide.limits[0]
     seen = guide.limits[1]
     for dossier in range(len(counts)):
         seen[dossier] = min(counts[dossier], limits[dossier])
+    if guide.is_by_day:
+        return by_day.best_action(day, place, layer, seen)
     actions = range(table.first_moves[layer + 1] - table.first_moves[layer] - 1)
     return _best_of(table, layer, actions, seen, guide.rate)[1]
 
 
 @inlined
-def _layer_of(table: Table, kinds: Any) -> int:
-    """Return the layer in which so many servers are busy with each kind of task."""
-    layer = len(table.started) - 1
+def _layer_of(table: Table, day: DayTable, guide: Guide, kinds: Any) -> int:
+    """Return the layer in which so many servers are busy with each kind of task; 0 if unscored."""
+    if not (guide.is_scored or guide.is_by_day):
+        return 0
+    started = day.grid.started if guide.is_by_day else table.started
+    layer = len(started) - 1
     for kind in range(len(kinds)):
         for _ in range(kinds[kind]):
-            layer = table.started[layer, kind]
+            layer = started[layer, kind]
     return layer
 
 
@@ -145,10 +170,13 @@ def decide_by_thresholds(
 
 
 @kernel
-def decide_greedily(table: Table, guide: Guide, counts: Rows, kinds: Ints, out: Ints) -> None:
-    """Write the action with the least slack in each state."""
+def decide_greedily(
+    table: Table, day: DayTable, guide: Guide, counts: Rows, kinds: Ints, places: Floats, out: Ints
+) -> None:
+    """Write the best action by the guide's table in each state."""
     for row in range(len(out)):
-        out[row] = _greedy(table, guide, _layer_of(table, kinds[row]), counts[row])
+        layer = _layer_of(table, day, guide, kinds[row])
+        out[row] = _greedy(table, day, guide, places[row], layer, counts[row])
 
 
 @inlined
@@ -177,6 +205,26 @@ def _note_mistake(
         sums.wrong_test += loss - testing
 
 
+@inlined
+def _note_wait(
+    day: DayTable,
+    tally: Tally,
+    start: float,
+    end: float,
+    layer: int,
+    kind: int,
+    counts: Any,
+    sums: Any,
+) -> int:
+    """Add a wait that has just ended to a run's sums, and return the layer after it."""
+    after = layer if kind == dynamics.NO_TASK else day.grid.ended[layer, kind]
+    sums.slack += by_day.cost_of_wait(day, start, end, layer, tally.before, after, counts)
+    sums.time += end - start
+    for dossier in range(len(counts)):
+        tally.times[dossier, min(tally.before[dossier], tally.times.shape[1] - 1)] += end - start
+    return int(after)
+
+
 @kernel
 def play(
     arrays: Arrays,
@@ -186,10 +234,11 @@ def play(
     thresholds: Thresholds,
     special: Thresholds,
     table: Table,
+    day: DayTable,
     guide: Guide,
     until: int,
     out: Any,
-    taken: Ints,
+    tally: Tally,
 ) -> bool:
     """Go on with the first episode of `arrays`, until it has had `until` jobs.
 
@@ -201,10 +250,11 @@ def play(
         thresholds: The rule to follow, if the guide says `THRESHOLDS`.
         special: The rule to follow in the guide's special hours.
         table: The values behind the bound, if the guide says to score by them.
+        day: The same, if the guide says to go by the day.
         guide: How to choose actions.
         until: The number of arrivals at which to stop, as `dynamics.set_length` takes it.
         out: One record of sums, which is added to.
-        taken: The count of each action, which is added to.
+        tally: The run's other counts, which are added to.
 
     Returns:
         False if it stopped early for want of places for jobs. Make room, and call it again.
@@ -212,15 +262,17 @@ def play(
     episode = arrays.episodes[0]
     counts = arrays.counts[0]
     sums = out[0]
-    layer = _layer_of(table, arrays.kinds[0]) if guide.is_scored else 0
+    layer = _layer_of(table, day, guide, arrays.kinds[0])
     dynamics.set_length(episode, tables, until)
+    if guide.is_by_day:  # a run is charged for the queue that it leaves, less the one that it found
+        sums.slack -= by_day.value_at_start(day, layer, counts)
     while not episode.is_over:
         if dynamics.is_deciding(arrays, 0):
+            place = clock.place_in_cycle(episode, tables)
             if guide.rule == THRESHOLDS:
-                place = clock.place_in_cycle(episode, tables)
                 action = _by_the_clock(thresholds, special, guide.is_special, counts, place)
             elif guide.rule == GREEDY:
-                action = _greedy(table, guide, layer, counts)
+                action = _greedy(table, day, guide, place, layer, counts)
             elif guide.rule == RECORDED:
                 action = dynamics.carried_out(arrays, tables, 0, guide.recorded[episode.steps])
             else:
@@ -228,19 +280,32 @@ def play(
             if guide.is_scored:
                 _note_move(table, table.first_moves[layer] + action, counts, sums)
                 _note_mistake(table, layer, action, counts, guide.rate, sums)
-            taken[action] += 1
+            tally.taken[action] += 1
             kind = dynamics.start(arrays, tables, 0, action)
-            layer = table.started[layer, kind] if guide.is_scored else 0
+            if guide.is_scored:
+                layer = table.started[layer, kind]
+            elif guide.is_by_day:
+                sums.slack += by_day.cost_of_start(day, place, layer, action, kind, counts)
+                layer = day.grid.started[layer, kind]
             continue
         if dynamics.is_full(arrays, 0):
-            return False
+            break
         # With one server, a decision's move lasts until its task ends.
         if guide.is_scored and (tables.servers > 1 or not episode.busy):
             _note_move(table, table.first_moves[layer + 1] - 1, counts, sums)
+        elif guide.is_by_day:
+            for dossier in range(len(counts)):
+                tally.before[dossier] = counts[dossier]
         before = episode.clock
-        free = max(np.int64(episode.on_duty) - np.int64(episode.busy), 0)
+        busy = np.int64(episode.busy)
+        free = max(np.int64(episode.on_duty) - busy, 0)
         kind = dynamics.advance_to_next_event(arrays, tables, 0)
+        sums.busy += busy * (episode.clock - before)
         sums.idle += free * (episode.clock - before)
-        if guide.is_scored and kind != dynamics.NO_TASK:
+        if guide.is_by_day:
+            layer = _note_wait(day, tally, before, episode.clock, layer, kind, counts, sums)
+        elif guide.is_scored and kind != dynamics.NO_TASK:
             layer = table.ended[layer, kind]
-    return True
+    if guide.is_by_day:
+        sums.slack += by_day.value_at_start(day, layer, counts)
+    return bool(episode.is_over)

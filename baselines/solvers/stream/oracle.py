@@ -15,7 +15,7 @@ from baselines.base.means import ERRORS, Mean
 from baselines.base.progress import Progress, silent
 from baselines.solvers.stream import kernels
 from baselines.solvers.stream.policy import StreamPolicy
-from baselines.solvers.stream.runs import Compiled
+from baselines.solvers.stream.runs import Compiled, both_tables
 from baselines.solvers.stream.sampling import SEEDS, cost_of, runner_of, sampled, usual_effort
 from baselines.solvers.stream.solution import CHOOSING_SEEDS, solution_of
 from baselines.solvers.stream.stability import always
@@ -33,7 +33,7 @@ class StreamOracle(StreamPolicy):
 
     It follows the values behind the lower bound, or the tuned or the myopic rule if that does
     better. It is chosen on one sample of jobs, and measured on another. Solving takes from a few
-    seconds to a minute. See docs/stream-bound.md.
+    seconds to a minute. See docs/stream-bound.md and docs/day-bound.md.
 
     Args:
         stream: A stream, or its name or file.
@@ -68,7 +68,8 @@ class StreamOracle(StreamPolicy):
         values = self._solution.values
         out = np.empty(len(states), np.int64)
         guide = self.compiled.guide(values)
-        kernels.decide_greedily(values.table, guide, states.counts, states.kinds, out)
+        table, day = both_tables(values)
+        kernels.decide_greedily(table, day, guide, states.counts, states.kinds, states.places, out)
         return out
 
 

@@ -20,10 +20,12 @@ from baselines.base.means import Mean
 from baselines.solvers.stream import formulas, kernels
 from baselines.solvers.stream.bound.chain import Slacks, chain_of
 from baselines.solvers.stream.bound.table import Table, blank_table
-from baselines.solvers.stream.kernels import Guide, Thresholds
+from baselines.solvers.stream.day_bound.table import DayTable, blank_day_table
+from baselines.solvers.stream.kernels import Guide, Tally, Thresholds
 from baselines.solvers.workload.heuristic_kernels import RECORDED
 from baselines.solvers.workload.losses import KINDS
 from schedtest_gym import Stream
+from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints
 from schedtest_gym.stream.simulator import StreamSimulator
 from schedtest_gym.stream.tables import Tables
@@ -39,16 +41,19 @@ _HEAVIEST = 5  # the greatest such factor
 _KEPT_ERROR = 0.03  # the share of the plain mean's error that a cost keeps; see `Runner.cost`
 _NO_SPARE_TIME = 1e-9
 _PATIENCES = 2  # the mean patiences after which a queue has about forgotten its start
+_LEAST_CYCLES = 1.5  # so that a run has one cycle to warm up in, and one that counts
+_COUNTS_TIMED = 2**12  # in `Tally.times`
 _UNSEEN = 5e-5
 """The share of a cost that its error adds, for queues so long that a sample may not meet them."""
 
-_SUMS = ("slack", "time", "cost", "jobs", "clock", "idle", *KINDS)
+_SUMS = ("slack", "time", "cost", "jobs", "clock", "busy", "idle", *KINDS)
 _FIGURES = ("load", "waiting", "backlog", "growth")
 RUN = np.dtype([(name, "f8") for name in _SUMS + _FIGURES] + [("seed", "u8"), ("arrivals", "i8")])
 """The sums over a run after its warm-up.
 
-- `slack` is the total slack of its moves, and `time` is their total expected duration.
-- `idle` is the time that all its servers were on duty with no task.
+- `slack` is the total slack of its moves, and `time` is their total expected duration. By a
+  `DayTable`, they are its cost less its luck, and its duration.
+- `busy` and `idle` are the time that its servers had a task, and were on duty with none.
 - Each of `KINDS` is the slack of one kind of mistake.
 - `load` includes the policy's tests.
 - At the end, `waiting` jobs wait. Their work is the `backlog`, which had this `growth` in the run.
@@ -62,8 +67,9 @@ _NO_THRESHOLDS = Thresholds(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zer
 class Values(NamedTuple):
     """The table of the function h behind the bound, and the cost rate that it was solved for."""
 
-    table: Table
-    rate: float
+    table: Table | DayTable
+    rate: float = 0.0
+    """A `DayTable` needs none."""
 
 
 class Compiled(NamedTuple):
@@ -85,7 +91,8 @@ class Compiled(NamedTuple):
             recorded=self.recorded,
             belief=np.ones(1),
             is_special=self.is_special,
-            is_scored=values is not None,
+            is_scored=values is not None and isinstance(values.table, Table),
+            is_by_day=values is not None and isinstance(values.table, DayTable),
             rate=values.rate if values else 0.0,
             limits=np.array([self.limits] * 2, np.int32),  # the second row is scratch space
         )
@@ -97,10 +104,20 @@ class Compiled(NamedTuple):
 
 
 @cache
-def _unused_table() -> Table:
-    """Return a table of the right type, for a kernel that will not read it."""
-    chain = chain_of(Stream([1], rate=0.5))
-    return blank_table(chain, Slacks(np.zeros(2), np.zeros((2, 1))), np.ones(1, int))
+def _unused_tables() -> tuple[Table, DayTable]:
+    """Return tables of the right types, for a kernel that will not read them."""
+    stream = Stream([1], rate=0.5)
+    caps = np.ones(1, int)
+    table = blank_table(chain_of(stream), Slacks(np.zeros(2), np.zeros((2, 1))), caps)
+    return table, blank_day_table(stream, caps)
+
+
+def both_tables(values: Values | None) -> tuple[Table, DayTable]:
+    """Return the two tables that a kernel takes. At most one of them is in use."""
+    table, day = _unused_tables()
+    if values is None:
+        return table, day
+    return (table, values.table) if isinstance(values.table, DayTable) else (values.table, day)
 
 
 class Runner:
@@ -125,7 +142,12 @@ class Runner:
         self._notes = blank_notes(self._known)
         # Each dossier's mean processing time, in scenario 0, which is a stream's only one.
         self._times = self._known.nodes[:, 0, of_workload.TIME]
-        self._taken = np.zeros(len(self._known.actions), np.int64)
+        self._is_by_day = values is not None and isinstance(values.table, DayTable)
+        self._tally = Tally(
+            taken=np.zeros(len(self._known.actions), np.int64),
+            times=np.zeros((len(self._times), _COUNTS_TIMED if self._is_by_day else 0)),
+            before=np.zeros(len(self._times), np.int32),
+        )
 
     def run(self, policy: Compiled, seed: int, arrivals: int) -> Runs:
         """Play one run, on the jobs of an episode after `reset(seed=seed)`."""
@@ -151,7 +173,7 @@ class Runner:
             waiting: The jobs of each dossier that the run starts with, if it does not start empty.
         """
         simulator = self._simulator
-        table = self.values.table if self.values else _unused_table()
+        table, day = both_tables(self.values)
         guide = policy.guide(self.values)
         simulator.arrivals = ends[-1]
         simulator.seed(simulator.everyone, [seed])
@@ -164,7 +186,7 @@ class Runner:
             sums = parts[index : index + 1]
             before = simulator.arrays.episodes.copy()
             backlog_before = self.work_of(simulator.arrays.counts[0])
-            self._taken[:] = 0
+            self._tally.taken[:] = 0
             while not kernels.play(
                 simulator.arrays,
                 simulator.tables,
@@ -173,20 +195,40 @@ class Runner:
                 policy.thresholds,
                 policy.special,
                 table,
+                day,
                 guide,
                 until,
                 sums,
-                self._taken,
+                self._tally,
             ):
                 simulator.make_room()
             for name, field in {"cost": cost, "jobs": "arrived", "clock": "clock"}.items():
                 sums[name] = simulator.arrays.episodes[field] - before[field]
-            sums["load"] = formulas.load_under(self.stream, self._taken)
             sums["backlog"] = self.work_of(simulator.arrays.counts[0])
             sums["growth"] = sums["backlog"] - backlog_before
             sums["waiting"] = simulator.arrays.counts[0].sum()
-            sums["arrivals"] = until
+            sums["load"] = self._load_in(sums[0])
+            sums["arrivals"] = _in_whole_cycles(self.stream, until)
         return parts
+
+    def _load_in(self, part: np.void) -> float:
+        """Return the load in the part that was just played. At 1 or more, the queue grows.
+
+        A formula gives it with less noise. But that misses the work of jobs that leave, and the
+        tasks that outlast their shift. So where those bear on stability, it is measured.
+        """
+        stream = self.stream
+        is_in_doubt = not (stream.log or stream.is_always_stable)
+        servers_time = part["busy"] + part["idle"]
+        if is_in_doubt and (stream.has_leaving or np.ptp(stream.on_duty)) and servers_time:
+            return float((part["busy"] + part["growth"]) / servers_time)
+        return formulas.load_under(stream, self._tally.taken)
+
+    def times_at_counts(self, policy: Compiled, seed: int, arrivals: int) -> Floats:
+        """Play one run by a `DayTable`, and return each dossier's time at each count of jobs."""
+        self._tally.times[:] = 0
+        self.parts(policy, seed, [arrivals])
+        return self._tally.times.copy()
 
     def work_of(self, waiting: Ints) -> float:
         """Return the mean time that it takes to process so many jobs of each dossier."""
@@ -194,7 +236,7 @@ class Runner:
 
     def dossiers_met(self) -> Flags:
         """Tell which dossiers were served in the last part that was played, or wait after it."""
-        served = np.bincount(self._known.actions["dossier"], self._taken)
+        served = np.bincount(self._known.actions["dossier"], self._tally.taken)
         return (served > 0) | (self._simulator.arrays.counts[0] > 0)
 
     def logged(self, policy: Compiled, seed: int, arrivals: int) -> tuple[Runs, Tasks]:
@@ -259,6 +301,8 @@ class Runner:
         plain = runs["cost"] / runs["jobs"]
         # A policy that makes no mistake has nothing to lose in such queues, which caps that share.
         lost = sum(runs[kind].sum() for kind in KINDS) / runs["jobs"].sum()
+        if self._is_by_day:  # whose runs do not add up their mistakes
+            lost = math.inf
         kept = min(_KEPT_ERROR * plain.std() / math.sqrt(len(runs)), lost)
         return cost.plus(Mean(0.0, math.hypot(_UNSEEN * cost.value, kept)))
 
@@ -283,19 +327,29 @@ def jobs_in_a_cycle(stream: Stream) -> float:
     return stream.mean_rate * (stream.cycle or 0.0)
 
 
+def _in_whole_cycles(stream: Stream, arrivals: int) -> int:
+    """Return the most arrivals that a run can be asked for, and last no longer than for these."""
+    in_a_cycle = jobs_in_a_cycle(stream)
+    if stream.log or not in_a_cycle:
+        return arrivals
+    # One job less, since rounding could otherwise add a cycle.
+    return max(arrivals, int(math.ceil(arrivals / in_a_cycle * (1 - ROUNDING)) * in_a_cycle) - 1)
+
+
 def jobs_to_settle(stream: Stream, load: float | None = None) -> float:
     """Return how many jobs a run needs, under a policy with this load: by default, never testing.
 
     A queue remembers its start for about variability / (1 − load)² jobs, and for as long as it
     takes to fill its servers. If all jobs leave in the end, it forgets within a few times their
-    patience. Each run must also have several cycles, and meet the rare long or heavy jobs that make
+    patience. Each run must also have a second cycle, and meet the rare long or heavy jobs that make
     the cost.
     """
     spare = 1 - (stream.load if load is None else load)
     to_drain = spare**-2 if spare >= _NO_SPARE_TIME else math.inf
     to_leave = _PATIENCES * stream.mean_rate * max(stream.patiences.values())
-    memory = formulas.variability(stream) * (min(to_drain, to_leave) + stream.most_servers)
-    memory = max(memory, jobs_in_a_cycle(stream) / (SETTLED * WARM_UP))
+    variability = formulas.variability(stream)
+    memory = min(variability * to_drain, to_leave) + variability * stream.most_servers
+    memory = max(memory, _LEAST_CYCLES * jobs_in_a_cycle(stream) / SETTLED)
     long = formulas.time_moment(stream, 4) / formulas.time_moment(stream, 2) ** 2
     heavy = stream.probs @ np.square(stream.weights) / (stream.probs @ stream.weights) ** 2
     return SETTLED * max(memory, long, float(heavy))

@@ -19,7 +19,15 @@ import numpy as np
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import formulas
-from baselines.solvers.stream.runs import RUN, SETTLED, Runner, Runs, jobs_to_settle, shortfall
+from baselines.solvers.stream.runs import (
+    RUN,
+    SETTLED,
+    Runner,
+    Runs,
+    jobs_in_a_cycle,
+    jobs_to_settle,
+    shortfall,
+)
 from baselines.solvers.stream.solution import solution_of, why_no_bound
 from baselines.solvers.stream.stability import (
     Recorder,
@@ -37,6 +45,7 @@ MAX_JOBS = 1_000_000
 # The least jobs in a compiled policy's run. With no bound, nothing takes the luck out of a cost.
 _COMPILED_JOBS = 40_000
 _JOBS_WITH_NO_BOUND = 150_000
+_ZERO_LENGTHENING = 6  # of never testing's runs by the day, since its cost is every score's zero
 # Work is in about nanoseconds.
 _STEP_WORK = 60
 _MOST_WORK = 6e9  # for all the runs of one policy
@@ -44,6 +53,7 @@ FEWEST_MEMORIES = 0.25
 """A run that is shorter than this many of its queue's memories tells too little of the cost."""
 FAIR_MEMORIES = 4
 """In a run of this many, the queue is within 5% of its long-run length."""
+_MEMORIES_OF_ONE_CYCLE = 3  # at most, since such a run lacks the queue that the cycle before leaves
 _MOST_GROWTH = 0.25  # of the backlog after the warm-up, in a queue that has levelled off
 _MOST_LENGTHENING = 8  # of the runs, from one try to the next
 _HEADROOM = 1.3  # on a memory that was measured in shorter runs, and may be too low
@@ -87,6 +97,12 @@ def why_unmeasurable(stream: Stream) -> str | None:
     jobs = jobs_to_settle(stream)
     if jobs <= _longest_run(stream):
         return None
+    if 2 * jobs_in_a_cycle(stream) > _longest_run(stream):
+        return (
+            f"About {jobs_in_a_cycle(stream):,.0f} jobs arrive in one cycle. Each run needs two "
+            f"cycles, and the limit for this stream is {_longest_run(stream):,} jobs. Use a "
+            "shorter cycle, and check that the period and the rate have the same unit of time."
+        )
     return (
         f"At a load of {stream.load:.4g}, and with these times and weights, each run would need "
         f"{jobs:,.0f} jobs to settle, and the limit for this stream is {_longest_run(stream):,}. "
@@ -118,9 +134,13 @@ def runner_of(stream: Stream) -> Runner:
     return Runner(stream, None if why_no_bound(stream) else solution_of(stream).values)
 
 
-def usual_effort(stream: Stream) -> Effort:
+def usual_effort(stream: Stream, *, never_tests: bool = False) -> Effort:
     """Return the effort that suits a compiled policy."""
-    least = _JOBS_WITH_NO_BOUND if why_no_bound(stream) else _COMPILED_JOBS
+    least = _COMPILED_JOBS
+    if why_no_bound(stream):
+        least = _JOBS_WITH_NO_BOUND
+    elif never_tests and not stream.is_plain:
+        least *= _ZERO_LENGTHENING
     return Effort(least=least, ample=MAX_JOBS, most=MAX_JOBS)
 
 
@@ -131,11 +151,13 @@ def sample_of(stream: Stream, runs: Runs, stability: Stability | None = None) ->
         is_stable = None if stability.is_stable else False  # None if long queues looked stable
         return Sample(runs, Stability(is_stable, float(runs["load"].max())), math.inf)
     memory = _memory_at(stream, runs["load"].mean())
-    if math.isnan(stability.load):  # no long queue was tried
-        return Sample(runs, stability, memory)
-    if _has_levelled_off(runs):
-        memory = min(memory, runs["arrivals"].min() / SETTLED)
-    return Sample(runs, stability, max(memory, _memory_at(stream, stability.load)))
+    if not math.isnan(stability.load):  # long queues were tried
+        if _has_levelled_off(runs):
+            memory = min(memory, runs["arrivals"].min() / SETTLED)
+        memory = max(memory, _memory_at(stream, stability.load))
+    if runs["arrivals"].min() <= jobs_in_a_cycle(stream):
+        memory = max(memory, jobs_in_a_cycle(stream) / _MEMORIES_OF_ONE_CYCLE)
+    return Sample(runs, stability, memory)
 
 
 def _memory_at(stream: Stream, load: float) -> float:

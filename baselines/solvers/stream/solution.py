@@ -1,7 +1,8 @@
 """Solving a stream: the highest bound that its tables prove, and the best of their policies.
 
 `bound.search` gives larger and larger tables of values. Each proves a lower bound, and each gives a
-greedy policy, whose cost is simulated here. See docs/stream-bound.md.
+greedy policy, whose cost is simulated here. See docs/stream-bound.md. For a stream with a cycle or
+with jobs that leave, `day_search` gives one table and its bound instead.
 
 A table covers the queues up to a *cap* on the jobs of each dossier, and an action's *slack* is
 about what it loses by the table's values. The *bracket* runs from the bound to the best policy's
@@ -9,6 +10,7 @@ cost. docs/glossary.md explains stream and dossier.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -18,9 +20,10 @@ from threadpoolctl import threadpool_limits
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.progress import Progress, cache_ignoring_progress, silent
 from baselines.base.solution_cache import cached
-from baselines.solvers.stream import formulas, kernels
+from baselines.solvers.stream import day_search, formulas, kernels
 from baselines.solvers.stream.bound.chain import Slacks, chain_of, why_no_chain
-from baselines.solvers.stream.bound.table import blank_table
+from baselines.solvers.stream.bound.table import Table, blank_table
+from baselines.solvers.stream.day_bound.table import DayTable, blank_day_table
 from baselines.solvers.stream.runs import Compiled, Runner, Values, jobs_to_settle
 from baselines.solvers.workload.heuristic_kernels import PROCESS_ALL
 from schedtest_gym import Stream, TooLargeError
@@ -56,11 +59,12 @@ class Solution(NamedTuple):
         return Compiled(kernels.GREEDY, limits=self.limits)
 
 
+@lru_cache(maxsize=64)
 def why_no_bound(stream: Stream) -> str | None:
     """Return why no lower bound can be found for a stream, or None if one can."""
     if stream.log:
         return "The replay of a log has no bound on the least cost."
-    return why_no_chain(stream)
+    return why_no_chain(stream) if stream.is_plain else day_search.why_no_day_bound(stream)
 
 
 @cache_ignoring_progress(maxsize=8)
@@ -78,6 +82,11 @@ def solve(stream: Stream, progress: Progress = silent, work: float | None = None
     from baselines.solvers.stream.bound import search  # loads SciPy
 
     with threadpool_limits(1):  # more threads are slower here, and round differently
+        if not stream.is_plain:
+            proven_rate, table = day_search.search(stream, progress, work)
+            best = _best_trial(stream, Values(table), None)
+            progress(100, 100)
+            return Solution(proven_rate / stream.mean_rate, best.values, best.limits)
         stages = search.stages(stream, search.MAX_WORK if work is None else work)
         return _best_of_stages(stream, stages, progress)
 
@@ -135,17 +144,24 @@ def _cost(stream: Stream, policy: Compiled, values: Values | None) -> Mean:
 def _packed(solution: Solution) -> Floats:
     """Return a solution as one array, which is what the benchmark's cache can hold."""
     table, rate = solution.values
-    parts = table.caps, solution.limits, table.constants, table.slopes.ravel(), table.values
-    return np.concatenate([[solution.lower, rate], *parts])
+    parts: list[Any] = [[solution.lower, rate], table.caps, solution.limits]
+    if not isinstance(table, DayTable):
+        parts += [table.constants, table.slopes.ravel()]
+    return np.concatenate([*parts, table.values.ravel()])
 
 
 def _unpacked(stream: Stream, numbers: Floats) -> Solution:
     """Rebuild a solution from what `_packed` returned."""
-    chain = chain_of(stream)
-    dossiers = len(chain.weights)
-    moves = len(chain.moves)
-    ends = np.cumsum([2, dossiers, dossiers, moves, moves * dossiers])
-    (lower, rate), caps, limits, constants, slopes, values = np.split(np.array(numbers), ends)
-    table = blank_table(chain, Slacks(constants, slopes.reshape(moves, dossiers)), caps.astype(int))
-    table.values[:] = values
+    dossiers = len(stream.workload.dossiers)
+    (lower, rate), caps, limits, values = np.split(numbers, np.cumsum([2, dossiers, dossiers]))
+    table: Table | DayTable
+    if stream.is_plain:
+        chain = chain_of(stream)
+        moves = len(chain.moves)
+        constants, slopes, values = np.split(np.array(values), [moves, moves * (1 + dossiers)])
+        slacks = Slacks(constants, slopes.reshape(moves, dossiers))
+        table = blank_table(chain, slacks, caps.astype(int))
+    else:
+        table = blank_day_table(stream, caps.astype(int))
+    table.values[:] = values.reshape(table.values.shape)
     return Solution(float(lower), Values(table, float(rate)), limits.astype(int))

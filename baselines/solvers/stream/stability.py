@@ -187,7 +187,8 @@ def _trends(runner: Runner, record: Recorder, starts: list[Ints], jobs: int) -> 
     for index, policy in enumerate(record(_FIRST_SEED, starts, jobs)):
         start = starts[index]
         parts = runner.parts(policy, _FIRST_SEED + index, ends, start)
-        load = Mean.of(parts["load"][_PARTS // 2 :])
+        parts = parts[parts["clock"] > 0]  # with a long cycle, some may be empty
+        load = Mean.of(parts["load"][min(len(parts) // 2, len(parts) - 2) :])
         # A stable policy may first test all these jobs, while the work rises.
         doubled = 2 * (runner.work_of(start) + start.sum() * formulas.most_testing(stream))
         work = parts["backlog"][-1]
@@ -213,8 +214,9 @@ def _runaway_length(runner: Runner, record: Recorder, start: Ints) -> int:
     lengths = [0, *np.geomspace(_SHORTEST_QUEUE, start.sum(), _LENGTHS).tolist()]
     starts = [_queue_of(start.astype(float), length) if length else None for length in lengths]
     recovering = 0
-    for index, policy in enumerate(record(_FIRST_SEED, starts, _FIRST_JOBS)):
-        ends = [_FIRST_JOBS // 2, _FIRST_JOBS]
+    jobs = max(_FIRST_JOBS, math.ceil(2 * jobs_in_a_cycle(runner.stream)))
+    for index, policy in enumerate(record(_FIRST_SEED, starts, jobs)):
+        ends = [jobs // 2, jobs]
         parts = runner.parts(policy, _FIRST_SEED + index, ends, starts[index])
         recovering += int(parts["load"][-1] < 1 - ROUNDING)
     # Near the length that is sought, chance decides whether a run recovers. So the number of runs

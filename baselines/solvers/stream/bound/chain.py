@@ -12,23 +12,20 @@ later actions test. A stream has one scenario, so a workload's tables are read a
 """
 
 import math
-from collections import Counter
 from functools import lru_cache
-from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from baselines.solvers.stream.formulas import arriving_shares
+from baselines.solvers.stream.layers import NONE, count_layers, layers_of, results_of
 from schedtest_gym import Stream, TooLargeError
 from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.tables import tables_of
 from schedtest_gym.workload import poisson
 from schedtest_gym.workload import tables as of_workload
 
-NONE = -1
-"""Stands for no dossier, no layer or no mixture."""
 # Past these sizes, a bound would take too long or too much memory.
 MAX_DOSSIERS = 64
 MAX_SLOPES = 60_000  # the size of `Slacks.slopes`, which has one for each move and dossier
@@ -114,7 +111,7 @@ def why_no_chain(stream: Stream) -> str | None:
             "With several servers and fixed durations there is no bound on the least cost. There "
             "is one for exponential durations, or for one server."
         )
-    layers = math.comb(len(tables.kind_times) + stream.most_servers, stream.most_servers)
+    layers = count_layers(stream)
     slopes = dossiers * len(tables.actions) * (layers if stream.most_servers > 1 else 1)
     if dossiers > MAX_DOSSIERS or slopes > MAX_SLOPES:
         return (
@@ -166,13 +163,6 @@ def _newcomers(stream: Stream, times: Floats, chances: Floats) -> Floats:
     return mixtures / mixtures.sum(axis=1, keepdims=True)
 
 
-def _results(stream: Stream, action: int) -> list[tuple[float, int]]:
-    """Return the chance and the dossier of each result of an action that tests."""
-    known = of_workload.tables_of(stream.workload)
-    rows = slice(known.actions[action]["first"], known.actions[action]["end"])
-    return list(zip(known.chances[rows, 0].tolist(), known.targets[rows].tolist(), strict=True))
-
-
 def _chain(stream: Stream, moves: list[_Move], **fields: Any) -> Chain:
     """Pack a stream's moves into the arrays of a chain, which has these other `fields`."""
     rows = []
@@ -210,7 +200,7 @@ def _one_server(stream: Stream) -> Chain:
     moves = []
     for action, (dossier, test) in enumerate(tables.actions[["dossier", "test"]].tolist()):
         mixture = dossier if test < 0 else dossiers + test
-        results = [(1.0, NONE)] if test < 0 else _results(stream, action)
+        results = [(1.0, NONE)] if test < 0 else results_of(stream, action)
         # The weight in x has the action's own job in it, which `own_costs` counts too.
         cost = tables.own_costs[action] - tables.weights[dossier] * means[mixture]
         cost += newcomers_costs[mixture]
@@ -233,31 +223,18 @@ def _one_server(stream: Stream) -> Chain:
 def _several_servers(stream: Stream) -> Chain:
     """Return the chain in which a decision takes no time, and a wait lasts until the next event.
 
-    A layer is the sorted kinds of task that the busy servers have. Durations are exponential.
+    Durations are exponential.
     """
     tables = tables_of(stream)
     arriving = arriving_shares(stream)
-    servers = stream.most_servers
-    dossiers = len(arriving)
-    kinds = range(len(tables.kind_times))
-    sizes = range(servers, -1, -1)  # so that each decision leads to an earlier layer
-    layers = [busy for size in sizes for busy in combinations_with_replacement(kinds, size)]
-    numbers = {busy: layer for layer, busy in enumerate(layers)}
-    by_outcome = of_workload.outcome_chances(stream.workload)[:, 0]
-    # For each action, the chance of each kind of task; and for each kind, its results.
-    begins = [np.bincount(tables.outcome_kinds, chances) for chances in by_outcome]
-    # The kinds that process come first, and leave no job behind. Each test action has its own kind.
-    ends = [[(1.0, NONE)]] * (dossiers + tables.kind_of_test)
-    for action in range(dossiers, len(tables.actions)):
-        begins.append(np.eye(len(kinds))[action + tables.kind_of_test])
-        ends.append(_results(stream, action))
-    started, ended = _layers_after(numbers, kinds)
+    layers = layers_of(stream)
     moves = []
-    for busy, layer in numbers.items():
-        has_free_server = len(busy) < servers
-        for action, chances in enumerate(begins if has_free_server else ()):
+    for layer, endings in enumerate(layers.endings):
+        has_free_server = bool(layers.busy[layer] < stream.most_servers)
+        for action, chances in enumerate(layers.begins if has_free_server else ()):
             branches: list[Any] = [
-                (chances[kind], started[layer, kind], NONE, NONE) for kind in chances.nonzero()[0]
+                (chances[kind], layers.started[layer, kind], NONE, NONE)
+                for kind in chances.nonzero()[0]
             ]
             dossier = tables.actions["dossier"][action]
             cost = tables.own_costs[action]
@@ -266,9 +243,7 @@ def _several_servers(stream: Stream) -> Chain:
             (stream.mean_rate * arriving[dossier], layer, dossier)
             for dossier in arriving.nonzero()[0]
         ]
-        for kind, count in Counter(busy).items():
-            rate = count / tables.kind_times[kind]
-            events += [(rate * prob, ended[layer, kind], target) for prob, target in ends[kind]]
+        events += endings
         total = sum(rate for rate, _, _ in events)
         branches = [(rate / total, after, target, NONE) for rate, after, target in events]
         moves.append(_Move(1 / total, 0.0, layer, NONE, is_idle=has_free_server, branches=branches))
@@ -277,19 +252,7 @@ def _several_servers(stream: Stream) -> Chain:
         moves,
         mixtures=np.zeros((0, 2)),
         moments=np.zeros((0, 2)),
-        wide=sum(len(busy) >= servers - 1 for busy in layers),
-        started=started,
-        ended=ended,
+        wide=int(np.count_nonzero(layers.busy >= stream.most_servers - 1)),
+        started=layers.started,
+        ended=layers.ended,
     )
-
-
-def _layers_after(numbers: dict[tuple[int, ...], int], kinds: range) -> tuple[Ints, Ints]:
-    """Return a chain's `started` and `ended`, from the number of each layer."""
-    started, ended = np.full((2, len(numbers), len(kinds)), NONE)
-    for busy, layer in numbers.items():
-        for kind in kinds:
-            after = numbers.get(tuple(sorted((*busy, kind))))
-            if after is not None:
-                started[layer, kind] = after
-                ended[after, kind] = layer
-    return started, ended

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from baselines.solvers.stream.bound import kernels, linear
-from baselines.solvers.stream.bound.chain import NONE, Chain, holds_at_any_queue
+from baselines.solvers.stream.bound.chain import Chain, holds_at_any_queue
 from baselines.solvers.stream.bound.table import Table
+from baselines.solvers.stream.layers import NONE
 from schedtest_gym.base.types import Floats, Rows
 from schedtest_gym.core.timeline import ragged
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.solvers.stream.bound.chain import NONE
 from baselines.solvers.stream.bound.table import Table
+from baselines.solvers.stream.layers import NONE
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core import randomness
