@@ -37,7 +37,8 @@ _SHORTENING_FOR_HOURS = 4
 # The work of one search, in about nanoseconds. A log's rule is tuned several times over.
 _MOST_WORK = 2.5e10
 _MOST_WORK_ON_A_LOG = 2e9
-_MOST_PARTS = 12  # of a cycle, for the special hours. A log's day has its 24 hours.
+_MOST_PARTS = 48  # of a cycle, for the special hours. A log's day has its 24 hours.
+_PARTS_OF_A_PERIOD = (6, 4, 3, 2)  # for an hour, these are round numbers of minutes
 # Special hours make a rule harder to follow. So they must save this share of its cost,
 _WORTH_HOURS = 0.005
 # and this many standard errors, in runs that did not choose them.
@@ -151,7 +152,9 @@ def _parts_of_cycle(stream: Stream) -> int:
     periods = len(stream.rates)
     if periods == 1:
         return 0
-    return periods * round(_MOST_PARTS / periods) if periods < 2 * _MOST_PARTS else HOURS
+    if periods >= HOURS:
+        return HOURS
+    return next(periods * each for each in _PARTS_OF_A_PERIOD if periods * each <= _MOST_PARTS)
 
 
 def _saving_over(stream: Stream, rule: Rule, other: Rule, jobs: int) -> Mean:
