@@ -2,8 +2,10 @@
 
 The bound tells queues apart only up to a *cap* on the jobs of each *dossier*, which is all that is
 known of a job. Any caps give a true bound, and it is close once real queues seldom reach them. So
-the search starts with low caps, plays their policy, and raises them to suit the queues that it met.
-`day_bound/` explains passes, parts and spans. See docs/day-bound.md.
+the first caps suit the queues of two simple rules, and are raised if the bound's own policy meets
+longer ones.
+`day_bound/` explains passes, parts and spans, and `runs.py` a queue's memory. See
+docs/day-bound.md.
 """
 
 import math
@@ -13,37 +15,35 @@ import numpy as np
 from baselines.base.progress import Progress
 from baselines.solvers.stream.day_bound.parts import parts_of, span_starts
 from baselines.solvers.stream.day_bound.passes import Passes, work_of_pass
-from baselines.solvers.stream.day_bound.table import DayTable
+from baselines.solvers.stream.day_bound.table import DayTable, blank_day_table
 from baselines.solvers.stream.kernels import GREEDY
 from baselines.solvers.stream.layers import count_layers
-from baselines.solvers.stream.runs import Compiled, Runner, Values
+from baselines.solvers.stream.runs import SETTLED, Compiled, Runner, Values, jobs_to_settle
+from baselines.solvers.workload.heuristic_kernels import MYOPIC, PROCESS_ALL
 from schedtest_gym import Stream
 from schedtest_gym.base.types import Ints
 from schedtest_gym.stream.tables import tables_of
 
-MAX_WORK = 1.4e10  # in about nanoseconds, counted from the sizes and never timed
+MAX_WORK = 1.6e10  # in about nanoseconds, counted from the sizes and never timed
 MAX_VALUES = 20_000_000  # in one table
 MAX_STATES = 1_000_000
 MAX_SPANS = 2000
 _MOST_PARTS_FOR_A_JOB = 100  # since a run is scored part by part
-# A stream has a bound only if there is room for caps of this size, and work for so many passes.
+# A stream has a bound only if caps of this size fit in memory, and a pass takes at most this work.
 _LEAST_CAP = 7
-_LEAST_PASSES = 5
-_MOST_WORK_OF_LEAST = 3e9  # for each of those passes
+_MOST_WORK_OF_LEAST = MAX_WORK / 4
 
-_FIRST_CAP = 5
-_MOST_GROWTH = 2  # of a cap, from one table to the next
-_LEAST_GROWTH = 1.15  # of the cells, for another table to be worth solving
 _SELDOM = 1e-3  # the share of the time for which a count may be over its usual greatest
-_HEADROOMS = np.arange(1.8, 0.2, -0.05)  # on that count. A cap gets the most that has room
-_SPARE = 2  # jobs, which are added to the count first
-# Passes go on until more could add at most this share of the cost to the bound:
-_ROUGH = 0.05  # while the caps are being chosen
-_SETTLED = 2e-4  # and in the end
-_PASSES_TO_SETTLE = 2  # for each that was needed to get roughly there
+_SPARE = 2  # a cap is this many jobs more than that count,
+_HEADROOMS = np.arange(1.6, 0.1, -0.02)  # times the first of these for which there is room
+_LEAST_GROWTH = 1.3  # of the cells, for another table to be worth solving
+_SETTLED = 5e-4  # passes go on until more could add at most this share of the cost to the bound
+# That is expected to take this many passes, and enough more to cover so many of the queue's
+# memories.
+_LEAST_PASSES = 2
+_MEMORIES = 3
 _SEED = 2**36
-_JOBS = 60_000  # in the run that finds the queues
-_JOB_WORK = 600  # for each of them
+_JOBS = 60_000  # in each run that finds the queues
 
 
 def why_no_day_bound(stream: Stream) -> str | None:
@@ -84,51 +84,48 @@ def _has_room(stream: Stream, caps: Ints, work: float) -> bool:
 def search(stream: Stream, progress: Progress, work: float | None = None) -> tuple[float, DayTable]:
     """Return a cost in a unit of time that no policy beats, and the values to follow."""
     allowed = MAX_WORK if work is None else work
+    usual = _usual_under_rules(stream)
+    caps = _fitted(stream, usual, allowed)
+    passes = Passes(stream, np.full(len(usual), _LEAST_CAP) if caps is None else caps)
     spent = 0.0
-
-    def settle(passes: Passes, within: float) -> int:
-        """Make passes while they may add much and the work allows, and return their number."""
-        nonlocal spent
+    while True:
         each = work_of_pass(stream, passes.grid.caps)
-        count = 0
+        spent += each  # for the last pass, which fills the table
         could_add = math.inf
-        while could_add > within and spent + 2 * each < allowed:
+        while could_add > _SETTLED and spent + each <= allowed:
             could_add = passes.improve()
-            count += 1
             spent += each
             progress(round(99 * spent / allowed), 100)
-        spent += each  # for the table that follows
-        return count + 1
-
-    passes = Passes(stream, np.full(len(tables_of(stream).weights), _FIRST_CAP))
-    while True:
-        needed = max(_PASSES_TO_SETTLE * settle(passes, _ROUGH), _LEAST_PASSES)
-        usual = _usual_greatest(stream, passes.table())
-        spent += _JOB_WORK * _JOBS
-        caps = _grown(stream, passes.grid.caps, usual, (allowed - spent) / needed)
-        if caps is None:
-            break
+        table = passes.table()
+        policy = Compiled(GREEDY, limits=table.caps + 1)
+        usual = np.maximum(usual, _usual_greatest(stream, policy, table))
+        caps = _fitted(stream, usual, allowed - spent)
+        if caps is None or np.prod((caps + 1) / (table.caps + 1)) < _LEAST_GROWTH:
+            return passes.proven_rate, table
         passes = Passes(stream, caps, passes)
-    settle(passes, _SETTLED)
-    table = passes.table()
-    return passes.proven_rate, table
 
 
-def _usual_greatest(stream: Stream, table: DayTable) -> Ints:
-    """Return the count of each dossier that a table's policy seldom exceeds."""
-    policy = Compiled(GREEDY, limits=table.caps + 1)
+def _usual_greatest(stream: Stream, policy: Compiled, table: DayTable) -> Ints:
+    """Return the count of each dossier that a policy seldom exceeds."""
     times = Runner(stream, Values(table)).times_at_counts(policy, _SEED, _JOBS)
     shares = times.cumsum(axis=1) / times.sum(axis=1, keepdims=True)
     return (shares < 1 - _SELDOM).sum(axis=1)
 
 
-def _grown(stream: Stream, caps: Ints, usual: Ints, work: float) -> Ints | None:
-    """Return caps that suit the `usual` greatest counts, or None if there is no need or no room."""
+def _usual_under_rules(stream: Stream) -> Ints:
+    """Return the counts that neither never testing nor the myopic rule often exceeds."""
+    blank = blank_day_table(stream, np.ones(len(tables_of(stream).weights), np.int64))
+    never = _usual_greatest(stream, Compiled(PROCESS_ALL), blank)
+    myopic = _usual_greatest(stream, Compiled(MYOPIC), blank)
+    return np.maximum(never, np.minimum(myopic, never.sum()))  # the myopic rule may be unstable
+
+
+def _fitted(stream: Stream, usual: Ints, work: float) -> Ints | None:
+    """Return caps for the `usual` greatest counts that this work can solve, or None if none can."""
+    jobs_in_a_pass = stream.mean_rate * parts_of(stream)[-1].end
+    passes = _LEAST_PASSES + _MEMORIES * jobs_to_settle(stream) / SETTLED / jobs_in_a_pass
     for headroom in _HEADROOMS:
-        wanted = np.minimum(np.ceil(headroom * (usual + _SPARE)), _MOST_GROWTH * caps).astype(
-            np.int64
-        )
-        if _has_room(stream, wanted, work):
-            growth = np.prod((np.maximum(wanted, caps) + 1) / (caps + 1))
-            return wanted if growth > _LEAST_GROWTH else None
+        caps = np.ceil(headroom * (usual + _SPARE)).astype(np.int64)
+        if _has_room(stream, caps, work / passes):
+            return caps
     return None

@@ -15,7 +15,10 @@ from schedtest_gym import Stream
 from schedtest_gym.stream.tables import tables_of
 
 _LONGEST_TASKS = 8  # the length of the one part that stands in for the cycle, if there is none
-_WIDENING = 1.6  # of a span's parts, going back from its end
+_WIDENING = 1.8  # of a span's parts, going back from its end
+# The most that a span's last part lasts:
+_BEFORE_A_SHIFT = 0.3  # of the shortest task, if the servers then change
+_BEFORE_A_RATE = 2  # mean processing times, if only the rate does
 
 
 class Part(NamedTuple):
@@ -50,7 +53,9 @@ def parts_of(stream: Stream) -> tuple[Part, ...]:
         end = after * stream.period
         # Just before the servers change, the best action can differ from one task to the next.
         is_shift_end = on_duty != stream.on_duty[after % len(stream.on_duty)]
-        shortest = tables.kind_times.min() / 3 if is_shift_end else stream.mean_time
+        shortest = _BEFORE_A_RATE * stream.mean_time
+        if is_shift_end:
+            shortest = _BEFORE_A_SHIFT * tables.kind_times.min()
         cuts = math.ceil(math.log((end - start) / shortest, _WIDENING))
         times = [start, *(end - (end - start) / _WIDENING ** (1 + cut) for cut in range(cuts)), end]
         times += [end] if is_shift_end else []
