@@ -10,7 +10,7 @@ LONG := myopic-trap doubtful-test-events night-shift faulty-screen \
 	steady-clinic near-capacity two-doors three-clinicians call-centre shared-lab
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads large transfer streams own long findings
+.PHONY: demo test lint docs bench suite workloads large transfer streams days own long findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -49,6 +49,10 @@ streams: .venv/.train  ## Run the fifth suite (docs/results.md)
 	$(BIN)/schedtest bench --suite streams --out results/streams --track marginal \
 		--agent maskable-ppo --agent uncentred=maskable-ppo --set uncentred.center=false \
 		$(addprefix --agent ,solver tuned-rule myopic index process-all random)
+
+days: .venv/.train  ## Run the rules and the solver on the sixth suite (docs/results.md)
+	$(BIN)/schedtest bench --suite days --out results/days --track marginal \
+		$(addprefix --agent ,solver tuned-rule clockless-rule myopic index process-all)
 
 own: .venv/.train  ## Run our own learners on each suite that they suit (docs/results.md)
 	for suite in paper workloads large streams; do \

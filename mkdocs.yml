@@ -19,10 +19,10 @@ nav:
   - Write a paper:
       - first-comparison.md
       - Guides: [benchmark.md, bracket.md]
-      - Reference: [accuracy.md, model.md, fptas.md, workload-model.md, stream-bound.md]
+      - Reference: [accuracy.md, model.md, fptas.md, workload-model.md, stream-bound.md, day-bound.md]
   - Improve a queue:
       - from-a-log.md
-      - Guides: [instances.md, workloads.md, streams.md, explain.md]
+      - Guides: [instances.md, workloads.md, streams.md, days.md, explain.md]
       - Reference: [records.md]
   - Tasks:  # the hooks add a page for each
       - results.md

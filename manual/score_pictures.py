@@ -22,7 +22,7 @@ from schedtest_gym.envs import charts
 
 _FLOOR = -0.1
 _RULE = "#C9CED6"
-_BRACKETED = {"larger-workloads", *SUITES["large"], *SUITES["streams"]}
+_BRACKETED = {"larger-workloads", *SUITES["large"], *SUITES["streams"], *SUITES["days"]}
 _PLANNERS = "lagrangian", "solver"
 _PANELS = {
     "workloads": ("Up to 25 jobs", "optimal"),

@@ -22,6 +22,7 @@ RUNS = {
     "large": "large-results",
     "transfer": "transfer-results",
     "streams": "stream-results",
+    "days": "day-results",
     LONG: "long-results",
 }
 """The name in docs/ of each table of runs, and of a suite's picture."""
@@ -67,8 +68,13 @@ def best_learner(suite: str, task: Task) -> tuple[float, str]:
 
 
 def open_tasks() -> dict[str, tuple[float, str]]:
-    """The `best_learner` on each task that is open."""
-    found = {x: best_learner(suite, y) for suite, tasks in SUITES.items() for x, y in tasks.items()}
+    """The `best_learner` on each task that is open. One that no learner has tried is not."""
+    found = {
+        name: best_learner(suite, task)
+        for suite, tasks in SUITES.items()
+        for name, task in tasks.items()
+        if tracks_of(suite)
+    }
     return {name: best for name, best in found.items() if best[0] < SOLVED}
 
 
@@ -95,14 +101,14 @@ def of_task(suite: str, task: Task) -> str:
     return table(["Policy", "Trained on", "Score", "Seeds", "Their range"], rows, names=2)
 
 
-def of_suite(suite: str, track: str) -> str:
-    """Each agent's mean score on each task, with a link to the task."""
+def of_suite(suite: str, track: str, folder: str = "") -> str:
+    """Each agent's mean score on each task, with a link to the task's page in `folder`."""
     agents = list(load_published(suite)["scores"][track])
     rows = []
     for name, task in SUITES[suite].items():
         scores = scores_of(suite, track, task)
         means = (figure(fmean(scores[x])) if x in scores else ABSENT for x in agents)
-        rows.append([f"[{name}]({name}.md)", *means])
+        rows.append([f"[{name}]({folder}{name}.md)", *means])
     return table([f"{track.title()} reward" if track else "No training", *agents], rows)
 
 
@@ -113,7 +119,12 @@ def _with_interval(mean: Estimate) -> str:
 
 
 def overall(suite: str) -> str:
-    """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
+    """The interquartile mean of each learner that ran on all tasks, with its 95% interval.
+
+    For a suite with no learners, it is the rules' scores on each task.
+    """
+    if not tracks_of(suite):
+        return of_suite(suite, "", "tasks/")
     scores = load_published(suite)["scores"]
     tasks = SUITES[suite].values()
     ids = [task.env_id for task in tasks]

@@ -8,6 +8,7 @@ import csv
 import re
 from collections.abc import Iterator
 
+import numpy as np
 import tomli_w
 
 from baselines.base.numerals import cost_form, outwards
@@ -27,6 +28,7 @@ TITLES = {
     "large": "Large workloads",
     "transfer": "Unseen workloads",
     "streams": "Streams",
+    "days": "Days",
 }
 
 _PAPER_ACTIONS = (
@@ -110,7 +112,9 @@ def _optimum(suite: str, task: Task) -> str:
     if upper - lower < 1e-6 * upper:
         return f"{upper:,.7g}{mean}"
     least, most = outwards(lower, upper, cost_form(upper))
-    theory = "stream-bound" if isinstance(task.problem, Stream) else "bracket"
+    theory = "bracket"
+    if isinstance(task.problem, Stream):
+        theory = "stream-bound" if task.problem.is_plain else "day-bound"
     return f"[Between](../{theory}.md) {least} (proven) and {most} (sampled){mean}"
 
 
@@ -119,9 +123,11 @@ def _definition(task: Task) -> str:
     model = model_of(instance)
     text = tomli_w.dumps(model.to_dict(instance))
     text = _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
+    has_days = isinstance(instance, Stream) and not instance.is_plain
+    guide = "days" if has_days else f"{noun_of(instance)}s"
     return (
         f'<details markdown="1"><summary>Its numbers, as a file</summary>\n\n'
-        f"[The manual](../{noun_of(instance)}s.md#the-file) explains the keys.\n\n"
+        f"[The manual](../{guide}.md#the-file) explains the keys.\n\n"
         f"```toml\n{text}```\n\n</details>\n"
     )
 
@@ -157,11 +163,18 @@ def _about_episodes(problem: Problem, name: str) -> tuple[str, str, list[list[st
 def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[str]]]:
     stream = problem.definition
     caption = "This is one moment under the myopic rule: each server's latest tasks, and the queue."
-    facts = [["Servers", f"{stream.servers}"], ["Load", f"{stream.load:.2f}"]]
+    servers = ", ".join(map(str, stream.on_duty if np.ptp(stream.on_duty) else stream.on_duty[:1]))
+    facts = [["Servers", servers], ["Load", f"{stream.load:.2f}"]]
+    if stream.cycle:
+        facts.append(["[Cycle](../days.md)", f"{len(stream.rates)} periods of {stream.period:g}"])
+    if stream.patience:
+        facts.append(["[Patience](../days.md)", f"{stream.patience:g}"])
     return f"The servers and the queue of {name}", caption, facts
 
 
 def _budget(suite: str, task: Task) -> str:
+    if not scores.tracks_of(suite):
+        return "These [policies](../streams.md#the-policies) need no training."
     text = (
         f"Each learner had {load_published(suite)['steps']:,} steps on the "
         f"{' or the '.join(scores.tracks_of(suite))} [reward](../environment.md#rewards)"
@@ -172,6 +185,8 @@ def _budget(suite: str, task: Task) -> str:
 
 
 def _verdict(suite: str, task: Task) -> str:
+    if not scores.tracks_of(suite):
+        return "No learner has a published score on this task."
     if scores.best_learner(suite, task)[0] < SOLVED:
         return f"**This task is [open](../results.md#open-tasks):** no learner averages {SOLVED}."
     return f"This task is not open: a learner averages at least {SOLVED}."

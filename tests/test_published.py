@@ -72,7 +72,9 @@ def test_the_published_scores_are_those_of_the_published_runs(suite):
 
 
 def test_a_task_is_open_just_if_no_learner_reaches_095():
-    best = {name: best_mean(name) for name in ALL_TASKS}
+    learnt = {name for track, name, _ in published_runs() if track}
+    assert set(ALL_TASKS) - learnt == set(SUITES["days"])
+    best = {name: best_mean(name) for name in learnt}
     section = RESULTS.partition("## Open tasks")[2].partition("\n## ")[0]
     listed = dict(re.findall(r"^\| \[([\w-]+)\]\S+ \| (\S+) \|", section, re.MULTILINE))
     assert listed == {name: scores.figure(score) for name, score in best.items() if score < 0.95}
@@ -96,6 +98,13 @@ def test_the_readmes_results_hold_for_every_published_agent():
     assert all(each in readme for each in ("at most 0.83", "at least 0.96", "at least 0.94"))
     behind = [x for x in SUITES["paper"] if round(runs["", x, "myopic"][0], 3) < 1]
     assert behind == ["myopic-trap"]
+
+
+def test_on_the_days_the_solver_is_near_the_bound_and_the_clock_matters_on_two():
+    runs = published_runs("days")
+    assert min(runs["", name, "solver"][0] for name in SUITES["days"]) >= 0.98
+    for name in "relief", "closing-time":
+        assert runs["", name, "clockless-rule"][0] < 0.8 < runs["", name, "tuned-rule"][0]
 
 
 def test_policy_search_and_fast_ppo_reach_their_aims():

@@ -30,7 +30,7 @@ DAY_TASKS = suite_of(
             leaving=120,
         ),
         "Testing through a rush that overloads the servers",
-        optimum=(0, 1),
+        optimum=(46.939, 46.971),
         story="For two hours each morning, more patients come than three clinicians can see. "
         "Assessing them finds the quick and urgent ones, but lengthens a queue from which people "
         "leave.",
@@ -48,7 +48,7 @@ DAY_TASKS = suite_of(
             leaving=180,
         ),
         "Planning for hours with few servers",
-        optimum=(0, 1),
+        optimum=(65.661, 65.698),
         story="Patients come at a steady rate, but one, two or three clinicians are on duty. What "
         "a test is worth depends on who will be there in the next hour.",
     ),
@@ -56,7 +56,7 @@ DAY_TASKS = suite_of(
         "impatient",
         _day([2, 12], [4, 1], test_time=1.2, rate=0.5, servers=3, patience=20, leaving=60),
         "Choosing whom to lose, when not all can be served",
-        optimum=(0, 1),
+        optimum=(45.467, 45.482),
         story="Three agents get more calls than they can take, and callers soon hang up. A "
         "question uses up time, but lets them keep the callers who matter most.",
     ),
@@ -73,7 +73,7 @@ DAY_TASKS = suite_of(
             leaving=200,
         ),
         "Reading the clock: the same queue needs a test at one hour, and none at another",
-        optimum=(0, 1),
+        optimum=(79.2, 79.28),
         story="One clinician works alone for two hours, and then three more come to clear the "
         "queue. Sorting the patients pays while help is far off, and wastes time once it is near.",
     ),
@@ -90,7 +90,7 @@ DAY_TASKS = suite_of(
             leaving=240,
         ),
         "Acting before a deadline",
-        optimum=(0, 1),
+        optimum=(58.318, 58.422),
         story="Two desks close for two hours after every four, and whoever still waits must stay "
         "or give up. Tests matter most as closing nears, and are useless in its last minutes.",
     ),
