@@ -1,4 +1,4 @@
-"""A plain solver for streams with a cycle and with jobs that leave. It shares no code with the product.
+"""A plain solver for streams with a cycle and leaving. It shares no code with the product.
 
 It integrates the optimality equation in continuous time, on a finite waiting room. A job that finds
 the room full is lost, for a fine that is more than it could have cost. There is one test, and a job

@@ -120,7 +120,12 @@ def test_the_quick_findings_are_current(name, count, capsys):
 
 @pytest.mark.parametrize(
     ("name", "page"),
-    [("emergency", "workloads"), ("clinic", "instances"), ("department", "streams")],
+    [
+        ("emergency", "workloads"),
+        ("clinic", "instances"),
+        ("department", "streams"),
+        ("opening-hours", "days"),
+    ],
 )
 def test_the_example_files_are_shown_as_they_are(name, page):
     shown = re.search("```toml\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.DOTALL)[1]

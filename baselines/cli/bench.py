@@ -82,7 +82,8 @@ def bench(
     scheduler: Annotated[str | None, flag("ADDRESS", "Use this Dask cluster instead.")] = None,
     as_json: output.AsJson = False,
     suite: Annotated[
-        str | None, flag("NAME", "paper (the default), workloads, large, transfer or streams.")
+        str | None,
+        flag("NAME", "paper (the default), workloads, large, transfer, streams or days."),
     ] = None,
     assignments: options.Assignments = None,
     hyperparameters: options.HyperparameterFile = None,
