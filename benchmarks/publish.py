@@ -29,6 +29,8 @@ def why_unfit(summary: Summary, suite: str) -> str | None:
     for name, about in summary.manifest["tasks"].items():
         if name not in tasks or about["id"] != tasks[name].env_id:
             return f"{name} is no task of this suite."
+    if any(about.get("episodes") for about in summary.manifest["agents"].values()):
+        return "The agents must be scored as usual, without --episodes."
     if summary.failures or summary.caveats or summary.observation_note:
         return " ".join(["Some runs failed or cannot be compared.", *summary.caveats])
     cells = starmap(summary.cell, product(summary.tracks, summary.tasks, summary.agents))

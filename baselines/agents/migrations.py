@@ -25,6 +25,16 @@ activation other than ReLU. A saved model that asks for either but lacks the mar
 trained with ReLU and no extractor."""
 
 
+def zero_never_testing(record: dict[str, Any]) -> None:
+    """Give a benchmark's record of process-all its score of 0, if it has a sample of that."""
+    evaluation = record.get("evaluation", {})
+    if evaluation.get("score") is not None:  # or the task is on another scale
+        record.update(score=0.0, score_stderr=0.0)
+    for figures in evaluation, *record.get("beside", {}).values():
+        if figures.get("score") is not None:
+            figures.update(score=0.0, score_stderr=0.0)
+
+
 def add_schedule_costs(plot_data: dict[str, Any]) -> None:
     """Give the two schedules in a benchmark's record their costs, if they were saved without."""
     for key in ("schedule", "optimal_schedule"):

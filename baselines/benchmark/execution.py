@@ -25,19 +25,25 @@ import numpy as np
 from baselines.agents.policy_search import PolicySearch
 from baselines.base.means import ERRORS
 from baselines.base.packages import versions
+from baselines.base.progress import Progress, silent
 from baselines.benchmark.plan import Run
 from baselines.benchmark.step_counter import Tally
 from baselines.benchmark.trial import Trial
 from baselines.scoring.interface import Problem
 from baselines.scoring.judge import judge
 from baselines.scoring.models import ProblemSource, problem_of, resolve_problem
+from baselines.scoring.options import Options
 from baselines.scoring.result import WIDEST, Bracketed, Evaluation
 
 Record = dict[str, Any]
 
 
 def execute(
-    run: Run, *, tensorboard: Path | None = None, keep: Callable[[Trial, Any], None] | None = None
+    run: Run,
+    *,
+    tensorboard: Path | None = None,
+    keep: Callable[[Trial, Any], None] | None = None,
+    progress: Progress = silent,
 ) -> Record:
     """Train and score a run's agent, and return the record. A failed run's has an `error`.
 
@@ -45,6 +51,7 @@ def execute(
         run: The run.
         tensorboard: A folder for the agent's TensorBoard logs.
         keep: A function that is given the trial and the trained agent, before it is scored.
+        progress: A function that is called as the agent is scored.
     """
     started = time.monotonic()
     random.seed(run.seed)
@@ -67,7 +74,11 @@ def execute(
             agent = run.agent.make(trial)
             if keep:
                 keep(trial, agent)
-            findings = assess(agent, problem) | {
+            progress(0, 0)  # the training is over, and the work to come is not yet known
+            episodes = run.agent.episodes
+            method = "sampled" if episodes else "auto"
+            findings = assess(agent, problem, episodes=episodes, method=method, progress=progress)
+            findings |= {
                 "curve": trial.curve,
                 "steps_taken": tally.total(),
                 "replays": tally.has_replays() or isinstance(agent, PolicySearch),
@@ -84,11 +95,11 @@ def assess(policy: Any, task: ProblemSource, **options: Any) -> Record:
     """Return a policy's score on a task, its evaluation on each of its sets, and data to plot."""
     problem = problem_of(task)
     results = {split: judge(policy, problem, split, **options) for split in problem.splits}
-    return findings_of(policy, problem, results, options.get("deterministic", True))
+    return findings_of(policy, problem, results, Options(**options))
 
 
 def findings_of(
-    policy: Any, problem: Problem, results: dict[str, Evaluation], deterministic: bool
+    policy: Any, problem: Problem, results: dict[str, Evaluation], options: Options
 ) -> Record:
     """Return what `assess` does, from evaluations that are already made."""
     scored, *others = problem.splits
@@ -98,7 +109,7 @@ def findings_of(
         "score_stderr": score_stderr,
         "evaluation": results[scored].to_dict(),
         "beside": {split: results[split].to_dict() for split in others},
-        "portrait": problem.model.plot_data(policy, problem, deterministic),
+        "portrait": problem.model.plot_data(policy, problem, options),
     }
 
 

@@ -14,9 +14,11 @@ from typing import Any
 import cloudpickle
 
 from baselines.base.packages import is_users
+from baselines.base.progress import silent
 from baselines.benchmark.execution import Record, execute
 from baselines.benchmark.model_files import model_files
 from baselines.benchmark.plan import Run
+from baselines.benchmark.scoring_progress import ScoringWriter
 from baselines.benchmark.trial import ByName, Trial
 from baselines.benchmark.user_code import Sources, module_of
 from schedtest_gym import InputError
@@ -33,6 +35,8 @@ class Job:
     timeout: float | None
     keeps_model: bool
     tensorboard: Path | None
+    progress_file: Path | None = None
+    """Where to tell how far the scoring has got, if the worker shares the command's disk."""
 
 
 @dataclass
@@ -77,5 +81,10 @@ def carry_out(job: Job, scratch: Path) -> Outcome:
             outcome.record["model_error"] = f"{type(error).__name__}: {error}"
 
     is_kept = job.keeps_model and run.agent.learns
-    outcome.record |= execute(run, tensorboard=job.tensorboard, keep=keep if is_kept else None)
+    outcome.record |= execute(
+        run,
+        tensorboard=job.tensorboard,
+        keep=keep if is_kept else None,
+        progress=ScoringWriter(job.progress_file) if job.progress_file else silent,
+    )
     return outcome

@@ -46,6 +46,7 @@ def manifest_of(plan: Plan, codes: Mapping[str, str | None]) -> Manifest:
         agent.name: {
             "origin": agent.origin,
             "hyperparameters": json.loads(json.dumps(dict(agent.hyperparameters), default=repr)),
+            "episodes": agent.episodes,
             "code": codes.get(agent.name),
             "planned": {},  # the number of seeds, by task and then by track
         }
@@ -88,3 +89,12 @@ def _clashes(old: Manifest, new: Manifest) -> Iterator[str]:
             yield f"another agent named {name!r}"
         elif held.get("hyperparameters", {}) != agent["hyperparameters"]:
             yield f"the hyperparameters {held.get('hyperparameters', {})} for {name!r}"
+        elif held.get("episodes") != agent["episodes"]:
+            yield f"{held.get('episodes') or 'the usual'} episodes for {name!r}"
+        elif held.get("planned") and _learns(held) != _learns(agent):
+            yield f"{name!r} as a {'learner' if _learns(held) else 'planner'}"
+
+
+def _learns(agent: dict[str, Any]) -> bool:
+    """Tell whether an agent's entry has runs on any track."""
+    return any(track for tracks in agent["planned"].values() for track in tracks)

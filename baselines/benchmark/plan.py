@@ -141,6 +141,8 @@ class Plan:
                     raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
                 if self.observation is not None:
                     problem.seen_as(self.observation).make_env()  # refuses an unsuitable one
+                for episodes in {agent.episodes for agent in self.agents} - {None}:
+                    checks.whole("episodes", episodes, 2, problem.model.most_episodes)
         for agent in self.agents:
             if not any(map(agent.suits, self._as_seen())):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)

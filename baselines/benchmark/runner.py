@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -27,6 +27,7 @@ from baselines.benchmark.cluster import ClusterPool
 from baselines.benchmark.execution import Record
 from baselines.benchmark.job import Job, Outcome, pack
 from baselines.benchmark.plan import Plan, Run, digest, identity_of
+from baselines.benchmark.scoring_progress import Scoring, read_scoring
 from baselines.benchmark.status import Pace, Status
 from baselines.benchmark.store import Store
 from baselines.benchmark.user_code import sources_of
@@ -93,7 +94,8 @@ def run_benchmark(
 
     def job_of(run: Run) -> Job:
         logs = None if tensorboard is None else Path(tensorboard, run.label).absolute()
-        return Job(pack(run), sources[run.agent.name], timeout, keep_models, tensorboard=logs)
+        progress_file = store.progress_file(run) if scheduler is None else None
+        return Job(pack(run), sources[run.agent.name], timeout, keep_models, logs, progress_file)
 
     pool = LocalPool(workers, store.solved) if scheduler is None else ClusterPool(scheduler)
     with _Dispatcher(runs, store, pool, job_of) as dispatcher:
@@ -149,6 +151,8 @@ class _Attempt:
     started_at: float
     save_at: float = math.inf
     """When to save the run. It is infinite until the run has ended."""
+    scoring: Scoring | None = None
+    """The latest that its worker has told of its scoring."""
 
 
 class _Dispatcher(ExitStack):
@@ -180,7 +184,15 @@ class _Dispatcher(ExitStack):
 
     def _release_claims(self) -> None:
         for attempt in self._attempts:
-            attempt.claim.release()
+            self._release(attempt)
+
+    def _release(self, attempt: _Attempt) -> None:
+        self._forget_progress(attempt.run)
+        attempt.claim.release()
+
+    def _forget_progress(self, run: Run) -> None:
+        with suppress(OSError):
+            self._store.progress_file(run).unlink()
 
     def with_room(self, write: Callable[..., Result], *arguments: Any) -> Result:
         """Call a function that writes. If the disk is full, drop the cached solutions and retry."""
@@ -220,6 +232,7 @@ class _Dispatcher(ExitStack):
                 claim.release()
                 continue
             log = self.with_room(self._store.new_log, run)
+            self._forget_progress(run)  # of a command that was killed
             job = self._job_of(run)
             future = self._threads.submit(self._pool.run, job, log, self._stop.is_set)
             self._attempts.append(_Attempt(run, job, claim, future, started_at=time.monotonic()))
@@ -254,7 +267,7 @@ class _Dispatcher(ExitStack):
         record["code"] = attempt.job.sources.digest
         self.with_room(self._store.save, attempt.run, outcome)
         self._pace.add(attempt.run, record.get("seconds", time.monotonic() - attempt.started_at))
-        attempt.claim.release()
+        self._release(attempt)
         self._attempts.remove(attempt)
         if "model_error" in record:
             name = attempt.run.agent.name
@@ -265,7 +278,12 @@ class _Dispatcher(ExitStack):
         now = time.monotonic()
         started = [(attempt.run, now - attempt.started_at) for attempt in self._attempts]
         unfinished = started + [(run, 0.0) for run, _ in self._waiting]
-        seconds_left, is_guess = self._pace.time_left(unfinished, slots)
+        scoring = {}
+        for attempt in self._attempts:
+            attempt.scoring = read_scoring(attempt.job.progress_file) or attempt.scoring
+            if attempt.scoring:
+                scoring[attempt.run.label] = attempt.scoring
+        seconds_left, is_guess = self._pace.time_left(unfinished, slots, scoring)
         return Status(
             done=len(self._runs) - len(unfinished),
             total=len(self._runs),
@@ -273,4 +291,5 @@ class _Dispatcher(ExitStack):
             slots=slots,
             seconds_left=seconds_left,
             is_guess=is_guess,
+            scoring=scoring,
         )

@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.agents.migrations import add_schedule_costs
+from baselines.agents.migrations import add_schedule_costs, zero_never_testing
 from baselines.base.locks import try_lock, wait_for_lock, warn_unless_held
 from baselines.base.solution_cache import clear_cache
 from baselines.benchmark.execution import Record
@@ -169,6 +169,10 @@ class Store:
         storage.write_bytes(path, b"", overwrite=True)
         return path
 
+    def progress_file(self, run: Run) -> Path:
+        """Return the path at which a run under way tells how far its scoring has got."""
+        return (self.folder.absolute() / _log_name(run)).with_suffix(".progress")
+
     def save(self, run: Run, outcome: Outcome) -> None:
         """Save any model of a run, and then its record. Each is written atomically."""
         record: Record = {"format_version": FORMAT_VERSION} | run.identity | outcome.record
@@ -183,6 +187,9 @@ class Store:
         """Read every record, in order of task, agent, track and seed."""
         records = self._read_all()
         manifest = self.manifest()
+        for record in records:
+            if manifest["agents"].get(record["agent"], {}).get("origin") == "process-all":
+                zero_never_testing(record)
         # A name that the manifest has lost comes after the others.
         tasks = [*manifest["tasks"], *sorted(record["task"] for record in records)]
         agents = [*manifest["agents"], *sorted(record["agent"] for record in records)]

@@ -148,9 +148,12 @@ class Agent:
         make: A function from a `Trial` to anything that `evaluate` takes. An agent that needs
             wrappers is returned as the pair `(agent, env)`, unless it is an SB3 model that holds
             its environment.
-        learns: Whether it is run for each track and seed. If not, it is run once for each task.
+        learns: Whether it is run for each track and seed. If not, it is run once for each task, has
+            no budget, and is listed with the policies that know the model.
         origin: A built-in name or `module:callable`, which identifies it when a benchmark resumes.
         hyperparameters: What its trials get as `hyperparameters`. A resumed benchmark checks them.
+        episodes: If given, it is scored by this many sampled episodes, or on a stream runs. This
+            bounds the time that a slow agent takes.
 
     Examples:
         >>> from baselines.benchmark import Agent
@@ -164,6 +167,7 @@ class Agent:
     learns: bool = True
     origin: str = ""
     hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    episodes: int | None = None
 
     @property
     def is_built_in(self) -> bool:

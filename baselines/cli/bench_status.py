@@ -10,11 +10,13 @@ from rich.live import Live
 from baselines.base.numerals import duration
 from baselines.benchmark import Plan, Status
 from baselines.benchmark.plan import in_words, track_in_words
+from baselines.benchmark.scoring_progress import Scoring
 from baselines.cli import output
 
 # The seconds between two entries in a log.
 _SOONEST = 5.0  # if the status has changed
-_LATEST = 60.0  # if it has not
+_WHILE_SCORING = 15.0  # if it has not, but an agent is being scored
+_LATEST = 60.0  # otherwise
 _LISTED_RUNS = 8
 
 
@@ -33,6 +35,18 @@ def plan_in_words(plan: Plan) -> str:
     return "\n".join(lines)
 
 
+def _scoring_in_words(scoring: Scoring | None) -> str:
+    """Tell how far a run's scoring has got, if that has begun."""
+    if not scoring:
+        return ""
+    if not scoring.stage:
+        return ": scoring"
+    words = f": scoring, {scoring.share:.0%} of stage {scoring.stage}"
+    if scoring.seconds_left >= 1:
+        words += f", which needs about {duration(scoring.seconds_left)} more"
+    return words
+
+
 def _lines(status: Status) -> list[str]:
     """Describe how a benchmark stands. There may be nothing to say."""
     done = f"{status.done:,} of {status.total:,} runs done"
@@ -47,7 +61,8 @@ def _lines(status: Status) -> list[str]:
     guess = ", at a guess" if status.is_guess else ""
     lines = [f"{done}; about {duration(status.seconds_left)} left{guess}. Under way:"]
     for run, seconds in status.under_way[:_LISTED_RUNS]:
-        lines.append(f"  {in_words(run.identity)} ({duration(seconds)})")
+        scoring = _scoring_in_words(status.scoring.get(run.label))
+        lines.append(f"  {in_words(run.identity)} ({duration(seconds)}){scoring}")
     more = len(status.under_way) - _LISTED_RUNS
     if more > 0:
         lines.append(f"  and {more} more")
@@ -63,7 +78,9 @@ class _StatusLog:
 
     def __call__(self, status: Status) -> None:
         gist = (status.done, status.slots)
-        gap = _LATEST if gist == self._shown else _SOONEST
+        gap = _SOONEST
+        if gist == self._shown:
+            gap = _WHILE_SCORING if status.scoring else _LATEST
         lines = _lines(status)
         if lines and time.monotonic() - self._shown_at > gap:
             output.note("\n".join(lines))

@@ -24,6 +24,7 @@ from baselines.cli.source import Source, with_source
 from baselines.scoring.held_out import for_scoring, held_out
 from baselines.scoring.interface import Problem
 from baselines.scoring.judge import judge
+from baselines.scoring.options import Options
 from schedtest_gym import InputError, Stream, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import within
@@ -203,7 +204,7 @@ def _page(subject: Subject, results: dict[str, Evaluation], deterministic: bool)
     about = subject.about
     shared = {"task": subject.name, "error": None, "versions": versions()}
     own = {"agent": about["algo"], "track": about.get("reward", "unknown"), "curve": subject.curve}
-    records = [shared | own | findings_of(subject.model, problem, results, deterministic)]
+    records = [shared | own | findings_of(subject.model, problem, results, Options(deterministic))]
     for name, rule in problem.rules.items():
         records.append(shared | {"agent": name, "track": None, "curve": []} | assess(rule, problem))
     task = Task(

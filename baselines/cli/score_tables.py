@@ -141,6 +141,8 @@ def show_unsolved(name: str, result: Unscored, how_played: str) -> None:
     if not is_scored:
         output.say(result.note)
     costs = {rule: Mean(result.cost + saving, 0.0) for rule, (saving, _) in result.savings.items()}
+    if is_scored:  # a paired saving has noise of its own, which would move the score of 0
+        costs[NEVER_TESTING] = Mean(result.process_all, 0.0)
     own = {name: Mean(result.cost, result.stderr)}
     at_stake = math.nan if math.isnan(result.score) else result.process_all - result.bounds[0]
     _show_bracket(result.bounds, at_stake, own | costs, result.savings, f"what {name} saves")

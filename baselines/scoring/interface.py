@@ -18,7 +18,7 @@ from gymnasium.vector import VectorEnv
 
 from baselines.base.means import Mean
 from baselines.base.progress import Progress, silent
-from baselines.scoring.options import Options
+from baselines.scoring.options import MAX_EPISODES, Options
 from baselines.scoring.result import Evaluation
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
@@ -88,6 +88,8 @@ class Model(ABC):
     """The heuristic that scores 0 where testing is useless."""
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
     """The rewards that its environment offers. `train` uses the first by default."""
+    most_episodes: ClassVar[int] = MAX_EPISODES
+    """The most episodes that an evaluation may be asked for."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition = definition
@@ -139,7 +141,7 @@ class Model(ABC):
         The trainer plays such actions to measure the typical size of observations and returns.
         """
 
-    def plot_data(self, agent: Any, problem: "Problem", deterministic: bool) -> dict[str, Any]:
+    def plot_data(self, agent: Any, problem: "Problem", options: Options) -> dict[str, Any]:
         """Return plain data for the report's pictures of an agent, if the model has any."""
         return {}
 

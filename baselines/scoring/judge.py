@@ -179,9 +179,10 @@ def judge(
     """Evaluate as the commands do.
 
     They spend less on each instance of a family. They also let an SB3 model that needs its wrappers
-    play in the environment that it holds.
+    play in the environment that it holds, and give process-all the cost that defines a score of 0.
     """
     problem = problem_of(source).seen_as(options.pop("observation", None))
     if problem.is_family:
         options = _FOR_EACH_OF_MANY | options
-    return evaluate_with(Options(own_env=True, **options), agent, problem, split)
+    result = evaluate_with(Options(own_env=True, **options), agent, problem, split)
+    return result.of_never_testing() if agent is problem.rules.get("process-all") else result

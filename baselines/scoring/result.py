@@ -10,9 +10,9 @@ stream.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from baselines.base.means import ERRORS, ERRORS_IN_INTERVAL, Mean, Missed
 from baselines.base.numerals import cost_form, with_error
@@ -177,6 +177,8 @@ class Evaluation:
     @property
     def score(self) -> float:
         """(PA − cost)/(PA − optimal): 0 for never testing, 1 for the optimum, NaN if they tie."""
+        if abs(self.regret - self._at_stake) < ROUNDING * self.process_all:
+            return 0.0
         return 1 - self.regret / self._at_stake
 
     @property
@@ -200,6 +202,17 @@ class Evaluation:
             for end in self.bounds
         ]
         return min(score, *ends), max(score, min(max(ends), 1.0))
+
+    def of_never_testing(self) -> Self:
+        """Return the result of process-all itself, with PA in place of a second sample of its cost.
+
+        PA defines the score of 0, so any other estimate would only add noise to that score.
+        """
+        if self.method == "exact" or not self.regret:
+            return self
+        scale = (self.process_all - self.optimal) / self.regret
+        mistakes = {kind: scale * regret for kind, regret in self.mistakes.items()}
+        return replace(self, mistakes=mistakes, stderr=0.0)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every figure as plain data for JSON, with None for what is undefined."""
@@ -292,6 +305,10 @@ class Unscored(Evaluation):
         """The estimated cost. On a stream, it is NaN if the runs were too short to tell."""
         return self.estimate
 
+    def of_never_testing(self) -> Self:
+        savings = self.savings | {"process_all": Mean(0.0, 0.0)}
+        return replace(self, estimate=self.process_all, savings=savings)
+
     def to_dict(self) -> dict[str, Any]:
         savings = {name: each._asdict() for name, each in self.savings.items()}
         figures = super().to_dict()
@@ -344,6 +361,9 @@ class Bracketed(Unscored):
     def score_stderr(self) -> float:
         """The standard error of the score, for which PA played the same jobs."""
         return self.score_error
+
+    def of_never_testing(self) -> Self:
+        return replace(super().of_never_testing(), score_error=0.0)
 
     def to_dict(self) -> dict[str, Any]:
         figures = super().to_dict() | {"bounds": list(self.bounds)}

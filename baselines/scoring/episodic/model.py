@@ -7,6 +7,7 @@ its methods. A `Case` is one problem with its solver. A *split* names one set of
 `train`. docs/glossary.md explains instance, workload, family, oracle, bracket and rule.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -37,6 +38,7 @@ from schedtest_gym.core.watching import EpisodeLog
 
 _LEAST_EPISODES = 8  # for one point of a learning curve
 _PICTURED_EPISODES = 64
+_PICTURED_SHARE = 0.1  # of the episodes that the user asked for, so that pictures add little time
 _METHODS_SUREST_FIRST = ["exact", "upper bound", "sampled"]
 
 
@@ -151,13 +153,15 @@ class EpisodicModel(Model):
         """Draw a random action for each sub-environment, which is a test with the given chance."""
         return self.case(self.instances("train")[0]).engine.explore(test_chances, rng)
 
-    def plot_data(self, agent: Any, problem: Problem, deterministic: bool) -> dict[str, Any]:
+    def plot_data(self, agent: Any, problem: Problem, options: Options) -> dict[str, Any]:
         """Return the agent's choices, and its schedule beside the best one for the same jobs."""
         case = self.typical(problem.splits[0])
         layout = self.layout(problem.observation)
-        player = player_for(agent, [case.instance], layout, deterministic, own_env=True)
-        seeds = seeds_from(SEED, 1 if case.why_unsolved() else _PICTURED_EPISODES)
-        batches = list(record_player(player, seeds, SEED))
+        player = player_for(agent, [case.instance], layout, options.deterministic, own_env=True)
+        count = 1 if case.why_unsolved() else _PICTURED_EPISODES
+        if options.episodes:  # the agent may be slow
+            count = min(count, math.ceil(_PICTURED_SHARE * options.episodes))
+        batches = list(record_player(player, seeds_from(SEED, count), SEED, options.progress))
         best = next(record(case.best_known(), 1, SEED))
         return case.picture(batches) | {
             "schedule": _first_schedule(batches[0]),

@@ -58,13 +58,15 @@ def record_seeds(
         yield Episodes(engine.instance, seeds, np.ascontiguousarray(actions.T), costs)
 
 
-def record_player(player: Player, seeds: Seeds, own_seed: int) -> Iterator[Episodes]:
+def record_player(
+    player: Player, seeds: Seeds, own_seed: int, progress: Progress = silent
+) -> Iterator[Episodes]:
     """Play the jobs of each seed as `record_seeds` does, but with any agent on its one instance."""
     if player.rows:  # it must play whole episodes in an environment
-        entries = player.play(EpisodePlan(seeds, player.instances), own_seed)
+        entries = player.play(EpisodePlan(seeds, player.instances), own_seed, progress)
         yield episodes_of(player.instances[0], entries)
     else:
-        yield from record_seeds(player.policy(), seeds, own_seed)
+        yield from record_seeds(player.policy(), seeds, own_seed, progress)
 
 
 def episodes_of(instance: AnyInstance, entries: Entries) -> Episodes:
