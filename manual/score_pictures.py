@@ -5,13 +5,13 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
+from baselines.report.for_papers import median_curve
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from baselines.benchmark.plan import TRACKS
-from baselines.report.for_papers import median_curve
 from baselines.report.overview import overview
 from baselines.report.published import LONG, load_published
 from baselines.report.style import PALETTE, picture

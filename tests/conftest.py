@@ -88,7 +88,7 @@ def blank_pictures(monkeypatch):
 def no_pictures(monkeypatch):
     """A benchmark's report is written without its page and its pictures."""
     monkeypatch.setattr("baselines.report.page.overview", lambda *_: b"")
-    monkeypatch.setattr("baselines.report.page.as_pdf", lambda _: b"")
+    monkeypatch.setattr("baselines.report.page.as_pdf", lambda *_: b"")
     monkeypatch.setattr("baselines.report.page.render_page", lambda _: "")
 
 

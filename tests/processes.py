@@ -16,7 +16,7 @@ from baselines.benchmark import runner
 from baselines.benchmark.store import Store
 from baselines.cli import bench_status, main
 
-def write_report(folder):
+def write_report(folder, rows):
     from baselines.report.summary import Summary
     return Summary(Store(folder).manifest(), Store(folder).records())
 

@@ -8,32 +8,31 @@ reward that the learners train on. A *cell* of the results is one agent on one t
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from baselines.agents.settings import ALGORITHMS
+from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS
 from baselines.benchmark import Agent, Plan, run_benchmark
 from baselines.benchmark.execution import cause_of
-from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words, track_in_words
+from baselines.benchmark.plan import DEFAULT_STEPS, TRACKS, in_words
 from baselines.benchmark.store import MANIFEST, Store
 from baselines.benchmark.trial import BUILT_IN, ByName, default_agents
 from baselines.cli import options, output
 from baselines.cli.bench_status import plan_in_words, status_display
 from baselines.cli.options import flag
-from baselines.cli.score_tables import TRAINED_ON_LABELS
 from baselines.cli.signals import awaiting_termination
+from baselines.scoring.models import RULES
 from schedtest_gym import PRESETS, SUITES, InputError, Task
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.catalogue.names import ALL_FAMILIES, find_task, resolve_any
 from schedtest_gym.catalogue.suites import ALL_TASKS
 
-if TYPE_CHECKING:
-    from baselines.report.summary import Cell, Summary
-
 QUICK_STEPS = 50_000
 QUICK_SEEDS = 1
 SEEDS = 3
+CHEAP_STEPS = 5_000_000
+"""Up to this budget, a run of one of `OWN_ALGORITHMS` takes well under a minute on most tasks."""
 
 
 def _repeated(name: str, metavar: str, text: str, default: str = "all") -> Any:
@@ -100,6 +99,27 @@ def bench(
     observation: Annotated[
         str | None, flag("NAME", "Give the learners this observation, as a track of its own.")
     ] = None,
+    planners: Annotated[
+        list[str] | None,
+        _repeated(
+            "--planner",
+            "[NAME=]AGENT",
+            "Your own module:callable that does not train, but knows the model.",
+            "none",
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        options.count("Score each agent but the rules by this many episodes, or a stream's runs."),
+    ] = None,
+    no_baselines: Annotated[
+        bool,
+        flag(
+            None,
+            f"Do not run {' and '.join(OWN_ALGORITHMS)} beside your learner at a new budget.",
+            "--no-baselines",
+        ),
+    ] = False,
 ) -> None:
     """Run tasks x agents x seeds, and write a report. Repeat the command to resume."""
     sys.path.append(str(Path.cwd()))  # for the user's own agents
@@ -107,9 +127,14 @@ def bench(
         raise InputError("--task names the tasks itself. Leave out --suite or --task.")
     tasks = tasks or list(SUITES[one_of("suite", suite or "paper", SUITES)])
     chosen = [replace(_parse_task(text), bracket=bracket) for text in tasks]
-    named = [_parse_agent(text) for text in agents or default_agents(chosen)]
-    learners = [agent.name for agent in named if agent.learns]
-    settings = options.hyperparameters_of(learners, hyperparameters, assignments, ALGORITHMS)
+    if not agents and not planners:
+        agents = list(default_agents(chosen))
+    named = [*map(_parse_agent, agents or ()), *map(_parse_planner, planners or ())]
+    adjustable = [agent.name for agent in named if agent.origin not in RULES]
+    settings = options.hyperparameters_of(adjustable, hyperparameters, assignments, ALGORITHMS)
+    for index, agent in enumerate(named):
+        if agent.name in adjustable:
+            named[index] = replace(agent, hyperparameters=settings[agent.name], episodes=episodes)
     prefix = "" if suite in (None, "paper") else f"{suite}-"
     out = out or Path("results", prefix + ("quick" if quick else "full"))
     if seeds is None:
@@ -118,12 +143,14 @@ def bench(
         steps = QUICK_STEPS if quick else _usual_steps(chosen, out)
     plan = Plan(
         tasks=chosen,
-        agents=[replace(agent, hyperparameters=settings.get(agent.name, {})) for agent in named],
+        agents=named,
         tracks=tracks or TRACKS,
         seeds=seeds,
         steps=steps,
         observation=observation,
     )
+    if not no_baselines:
+        plan = _with_baselines(plan, out)
     output.note(f"{plan_in_words(plan)}\nResults: {out}")
     with awaiting_termination() as termination:
         try:
@@ -153,6 +180,41 @@ def _usual_steps(tasks: list[Task], out: Path) -> int:
     return published_steps(tasks) or DEFAULT_STEPS
 
 
+def _with_baselines(plan: Plan, out: Path) -> Plan:
+    """Add our cheap learners, if a user's learner has a budget at which none is published."""
+    from baselines.report.published import has_another_budget
+
+    is_users = any(agent.learns and not agent.is_built_in for agent in plan.agents)
+    if not is_users or not has_another_budget(plan.tasks, plan.steps):
+        return plan
+    if not any(run.track in TRACKS for run in plan.runs()):  # it has another observation
+        return plan
+    held = Store(out).manifest()["agents"] if (out / MANIFEST).is_file() else {}
+    taken = {agent.name for agent in plan.agents}
+    for name, about in held.items():
+        if about.get("origin") != name or about.get("hyperparameters") or about.get("episodes"):
+            taken.add(name)  # the folder has another agent of this name
+    candidates = [Agent.parse(name) for name in OWN_ALGORITHMS if name not in taken]
+    added = [agent for agent in candidates if any(map(agent.suits, plan.tasks))]
+    if not added:
+        return plan
+    reason = f"The published learners did not have {plan.steps:,} steps"
+    if plan.steps > CHEAP_STEPS:
+        output.note(f"{reason}. For a baseline that has, add --agent {added[0].name}.")
+        return plan
+    names = " and ".join(agent.name for agent in added)
+    output.note(f"{reason}, so this also runs {names}. --no-baselines leaves that out.")
+    return replace(plan, agents=[*plan.agents, *added])
+
+
+def _parse_planner(text: str) -> Agent:
+    """Return the agent of a --planner flag."""
+    agent = _parse_agent(text)
+    if agent.is_built_in:
+        raise InputError(f"--planner is for your own module:callable. Use --agent {text}.")
+    return replace(agent, learns=False)
+
+
 def _parse_agent(text: str) -> Agent:
     """Return the agent of an --agent flag. Each worker imports a user's agent anew, by name."""
     agent = Agent.parse(text)
@@ -177,16 +239,24 @@ def _parse_task(text: str) -> Task:
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A benchmark's results folder.")],
     as_json: output.AsJson = False,
+    rows: Annotated[
+        list[str] | None,
+        _repeated("--row", "AGENT", "An agent for table.tex and scores.pdf, yours or published."),
+    ] = None,
 ) -> None:
     """Write the report of a benchmark's runs so far. The exit code is 1 if any has failed."""
+    from baselines.cli import bench_tables
     from baselines.report import page, tables  # loads matplotlib
 
-    summary = page.write_report(folder)
+    summary = page.write_report(folder, rows or ())
     if as_json:
         output.show_json(tables.as_json(summary))
     else:
-        _show_scores(summary)
-    output.note(f"Wrote {folder / 'report.html'}, with results.json and results.csv beside it.")
+        bench_tables.show_scores(summary)
+    output.note(
+        f"Wrote {folder / 'report.html'}, with table.tex, scores.pdf, results.json and "
+        "results.csv beside it."
+    )
     for caveat in summary.caveats:
         output.note(f"Warning: {caveat}")
     for run in summary.failures:
@@ -194,67 +264,3 @@ def report(
         output.note(f"Failed: {in_words(run)}: {cause_of(run['error'])}{log}")
     if summary.failures:
         raise typer.Exit(1)
-
-
-def _show_scores(summary: "Summary") -> None:
-    """Print a table for each track, and then how the agents rank among the published ones."""
-    from baselines.report.published import comparisons
-
-    for track in summary.tracks:
-        rows = []
-        for task in summary.tasks:
-            cells = [summary.cell(track, task, agent) for agent in summary.agents]
-            rows.append([task, *(_score_text(summary, cell) for cell in cells)])
-        means = [_mean_text(summary, track, agent) for agent in summary.agents]
-        rows.append(["interquartile mean", *means])
-        output.show_table([track_in_words(track), *summary.agents], rows)
-    if summary.replay_note:
-        output.say(summary.replay_note)
-    if "generalist" in summary.agents:
-        output.say(TRAINED_ON_LABELS)
-    if summary.observation_note:
-        output.say(summary.observation_note)
-    for comparison in comparisons(summary):
-        _show_ranking(summary, comparison)
-
-
-def _show_ranking(summary: "Summary", comparison: Any) -> None:
-    published = []
-    for place, entrant in enumerate(comparison.ranking, 1):
-        if entrant.is_published:
-            note = " (it replays jobs)" if entrant.replays else ""
-            published.append(f"{entrant.name} {summary.shown(entrant.mean.value, 'z.3f')}{note}")
-        else:
-            output.say(
-                f"Beside the published agents, on {len(comparison.tasks)} task(s) of the "
-                f"{comparison.suite} suite with the {comparison.track} reward, "
-                f"{entrant.name}{_star(entrant.is_over_budget)} is "
-                f"number {place} of {len(comparison.ranking)}."
-            )
-    if comparison.own:
-        output.say(f"The published agents' interquartile means there: {', '.join(published)}.")
-    if comparison.budgets:
-        output.say(comparison.budgets)
-
-
-def _score_text(summary: "Summary", cell: "Cell") -> str:
-    """Return an agent's score on one task, or why it has none."""
-    if cell.runs:
-        share = "" if cell.is_whole else f" ({len(cell.runs)} of {cell.planned})"
-        return f"{summary.shown(cell.score, 'z.3f')}{_star(bool(cell.over_budget))}{share}"
-    if cell.failed:
-        return "failed"
-    return "not run" if cell.planned else "-"
-
-
-def _mean_text(summary: "Summary", track: str, agent: str) -> str:
-    """Return an agent's interquartile mean over the tasks, if it has all its runs."""
-    overall = summary.overall(track, agent)
-    if not overall:
-        return "incomplete"
-    return summary.shown(overall.value, "z.3f") + _star(summary.is_over_budget(track, agent))
-
-
-def _star(is_over_budget: bool) -> str:
-    """Return the mark for a result whose training took more steps than its budget."""
-    return "*" if is_over_budget else ""

@@ -6,18 +6,20 @@ that score above each value. docs/glossary.md explains task, regret, score, loss
 """
 
 import math
+from statistics import fmean
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
-from baselines.report.for_papers import median_curve
+from baselines.report.curves import Point, measured_points
 from baselines.report.published import Comparison
 from baselines.report.statistics import performance_profile
-from baselines.report.style import LOWEST_SCORE, NARROW, look, picture
+from baselines.report.style import LOWEST_SCORE, NARROW, agent_look, picture
 from baselines.report.summary import Cell
 from schedtest_gym import Action
 from schedtest_gym.base.types import Floats
@@ -52,27 +54,40 @@ def _regret_at(point: dict[str, Any]) -> float:
     return np.inf if point["regret"] is None else max(point["regret"], 0)
 
 
+def _draw_regrets(axes: Axes, points: list[Point], style: dict[str, Any]) -> Line2D:
+    """Draw each point's mean and range, and return a handle for the legend."""
+    colour = style["color"]
+    stable = [(steps, regrets) for steps, regrets in points if max(regrets) < np.inf]
+    unstable = [steps for steps, regrets in points if max(regrets) == np.inf]
+    top_edge = axes.get_xaxis_transform()
+    axes.plot(unstable, [0.98] * len(unstable), "^", color=colour, markersize=4, transform=top_edge)
+    places = [steps for steps, _ in stable]
+    least = [min(regrets) for _, regrets in stable]
+    most = [max(regrets) for _, regrets in stable]
+    axes.vlines(places, least, most, color=colour, linewidth=0.8, alpha=0.6)
+    means = [fmean(regrets) for _, regrets in stable]
+    return axes.plot(places, means, linestyle="none", markersize=3.5, **style)[0]
+
+
 @picture
 def learning_curves(cells: dict[str, Cell], agents: list[str]) -> Figure:
-    """Draw regret against steps: the median over seeds, each seed faintly, and never testing.
+    """Draw the regret that was measured along the way: the mean and the range, and never testing.
 
-    An agent's place in `agents` gives it the same colour in every picture.
+    Args:
+        agents: All the benchmark's agents, which decide each one's colour.
     """
     figure = Figure(figsize=(NARROW, 2.6))
     axes = figure.subplots()
     handles = {}
     stable_points = []
     for agent, cell in cells.items():
-        style = look(agents.index(agent))
         curves = []
         for run in cell.runs:
             stable_points += [point for point in run["curve"] if point["regret"] is not None]
-            curve = [(point["steps"], _regret_at(point)) for point in run["curve"]]
-            axes.plot(*zip(*curve, strict=True), color=style["color"], alpha=0.2, linewidth=0.8)
-            curves.append(curve)
-        steps, regrets = median_curve(curves)
-        if steps:
-            handles[brief(agent)] = axes.plot(steps, regrets, markersize=3, **style)[0]
+            curves.append([(point["steps"], _regret_at(point)) for point in run["curve"]])
+        points = measured_points(curves)
+        if points:
+            handles[brief(agent)] = _draw_regrets(axes, points, agent_look(agent, agents))
     # A family's curve is measured on other instances than its final score. So the regret of never
     # testing is worked out from the curve itself.
     worst = max(stable_points, key=lambda point: point["regret"], default=None)
@@ -188,14 +203,14 @@ def profiles(comparison: Comparison, agents: list[str]) -> Figure:
     axes = figure.subplots()
     thresholds = np.linspace(LOWEST_SCORE, 1, 441)
     handles = {}
-    for index, entrant in enumerate([*comparison.published[:_MOST_PUBLISHED], *comparison.own]):
+    for entrant in [*comparison.published[:_MOST_PUBLISHED], *comparison.own]:
         shares = performance_profile(entrant.scores, thresholds)
-        (line,) = axes.step(thresholds, shares, where="post")
+        colour = agent_look(entrant.name, agents)["color"]
+        (line,) = axes.step(thresholds, shares, where="post", color=colour)
         if entrant.is_published:
-            line.set(color=look(len(agents) + index)["color"], linestyle="--", linewidth=1.1)
+            line.set(linestyle="--", linewidth=1.1)
             handles[f"{brief(entrant.name, 13)} (pub.)"] = line
         else:
-            line.set_color(look(agents.index(entrant.name))["color"])
             handles[brief(entrant.name)] = line
     axes.set(xlabel="score", ylabel="share of runs above it", ylim=(-0.03, 1.03))
     return _with_legend(figure, handles)

@@ -1,11 +1,12 @@
 """The picture that a benchmark's page begins with: each agent's score on each task.
 
 A *track* is the reward that learners train on. A *cell* is one agent's runs on one task and track.
-A *rule* or *heuristic* is an agent that does not learn. docs/glossary.md explains score and
+A *rule* is a built-in agent that does not learn. docs/glossary.md explains score and
 bracket.
 """
 
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from baselines.benchmark.plan import track_in_words
-from baselines.report.style import LOWEST_SCORE, NARROW, look, picture
+from baselines.report.style import LOWEST_SCORE, NARROW, agent_look, picture
 from baselines.report.summary import Cell, Summary
 from schedtest_gym.envs.charts import add_legend
 from schedtest_gym.envs.fonts import brief
@@ -25,12 +26,14 @@ _RULE_COLOUR = "#D9DDE3"
 
 @picture
 def overview(summary: Summary, tracks: list[str]) -> Figure:
-    """Draw each learner's scores over a bar for the best heuristic, with a panel for each track.
+    """Draw each agent's scores over a bar for the best rule, with a panel for each track.
 
-    If no agent learns, the heuristics are drawn as the learners would be.
+    If there are only rules, they are drawn as the other agents would be.
     """
-    agents = summary.learners or summary.agents
-    rules = summary.heuristics if summary.learners else []
+    others = [agent for agent in summary.agents if agent not in summary.rules]
+    agents = others or summary.rules
+    rules = summary.rules if others else []
+    styles = {agent: agent_look(agent, summary.agents) for agent in agents}
     is_narrow = len(tracks) == 1
     columns = 2 if is_narrow else 6
     legend_height = 0.18 * ((len(agents) + 1) // columns)
@@ -51,11 +54,9 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
             for agent, cell in summary.cells(track, task, agents).items():
                 index = agents.index(agent)
                 offset = 0.8 * ((index + 0.5) / len(agents) - 0.5)
-                caption += _draw_cell(axes, cell, row + offset, index)
+                caption += _draw_cell(axes, cell, row + offset, styles[agent])
         _label_panel(axes, summary, track)
-    handles: list[Artist] = [
-        Line2D([], [], linewidth=1, **look(index)) for index in range(len(agents))
-    ]
+    handles: list[Artist] = [Line2D([], [], linewidth=1, **style) for style in styles.values()]
     labels = list(map(brief, agents))
     if rules:
         handles.insert(0, Patch(color=_RULE_COLOUR))
@@ -84,15 +85,18 @@ def _label_panel(axes: Axes, summary: Summary, track: str) -> None:
     axes.spines["left"].set_visible(False)
 
 
-def _draw_cell(axes: Axes, cell: Cell, height: float, index: int) -> list[str]:
-    """Draw the mean and range of the agent with this index. Return a remark on any odd marker."""
-    style = look(index)
+def _draw_cell(axes: Axes, cell: Cell, height: float, style: dict[str, Any]) -> list[str]:
+    """Draw the mean and range of one agent. Return a remark on any odd marker."""
+    style = dict(style)
     remarks = []
     span = np.maximum([min(cell.scores), max(cell.scores)], LOWEST_SCORE)
     axes.plot(span, [height, height], color=style["color"], linewidth=1)
-    if cell.score < LOWEST_SCORE:
-        style["marker"] = "<"
-        remarks.append(f"◂ is under {LOWEST_SCORE}")
+    if min(cell.scores) < LOWEST_SCORE:
+        remarks.append(f"an arrowhead is under {LOWEST_SCORE}, or unstable")
+        if cell.score < LOWEST_SCORE:
+            style["marker"] = "<"
+        else:  # only some seeds are, and the range gets an open arrowhead
+            axes.plot(LOWEST_SCORE, height, color=style["color"], marker="3")
     if not cell.is_whole or cell.over_budget:
         style["markerfacecolor"] = "white"
         remarks.append("hollow: lacks runs, or is over budget")

@@ -6,7 +6,7 @@ The templates are the `.html` files in this folder. A page holds its pictures, a
 import base64
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -27,9 +27,11 @@ from baselines.report import (
     tables,
 )
 from baselines.report.explanation_words import AboutData
-from baselines.report.for_papers import as_latex, as_pdf
+from baselines.report.latex import as_latex
 from baselines.report.overview import overview
+from baselines.report.paper_figure import as_pdf
 from baselines.report.published import comparisons
+from baselines.report.rows import rows_by_track
 from baselines.report.summary import Summary
 from baselines.scoring.interface import MOST_ACTIVITIES
 from schedtest_gym import InputError
@@ -88,13 +90,16 @@ def render_page(summary: Summary) -> str:
         figures=figures,
         most_activities=MOST_ACTIVITIES,
         overview=overview,
-        order=[*summary.learners, *summary.heuristics],
         today=datetime.now(UTC).date(),
     )
 
 
-def write_report(folder: PathLike) -> Summary:
-    """Write report.html, and the tables and pictures beside it, from a folder's runs."""
+def write_report(folder: PathLike, rows: Sequence[str] = ()) -> Summary:
+    """Write report.html, and the tables and pictures beside it, from a folder's runs.
+
+    Args:
+        rows: The agents in table.tex and scores.pdf, if not all.
+    """
     store = Store(folder)
     folder = Path(folder)
     store.manifest()  # refuses a folder that is no benchmark's, before a lock is put in it
@@ -103,12 +108,13 @@ def write_report(folder: PathLike) -> Summary:
         summary = Summary(store.manifest(), records)
         if not records:
             raise InputError(f"{folder} has no finished run. Run `schedtest bench` to resume it.")
+        by_track = rows_by_track(summary, rows)
         # These are made from the runs alone, so writing them anew loses nothing.
         _replace(write_text, folder / "results.csv", tables.as_csv(summary))
         _replace(write_json, folder / "results.json", tables.as_json(summary))
         _replace(write_bytes, folder / "overview.png", overview(summary, summary.tracks))
-        _replace(write_text, folder / "table.tex", as_latex(summary))
-        _replace(write_bytes, folder / "scores.pdf", as_pdf(summary))
+        _replace(write_text, folder / "table.tex", as_latex(summary, by_track))
+        _replace(write_bytes, folder / "scores.pdf", as_pdf(summary, by_track))
         _replace(write_text, folder / "report.html", render_page(summary))
     return summary
 

@@ -5,6 +5,7 @@ Each interval comes from a bootstrap that draws seeds anew within each task. A p
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,11 @@ class Estimate(NamedTuple):
     low: float
     high: float
     tasks: int
+
+
+def statistic_name(tasks: int) -> str:
+    """Name what `stratified_estimate` gives for this many tasks."""
+    return "interquartile mean" if tasks > 1 else "mean"
 
 
 def _widening(variances: Sequence[float], counts: Sequence[int]) -> float:
@@ -79,18 +85,22 @@ def interquartile_mean(scores: Floats) -> Floats:
 
 
 def stratified_estimate(by_task: ByTask) -> Estimate:
-    """Return the interquartile mean of all runs, with its interval."""
+    """Return the interquartile mean of all runs, with its interval.
+
+    For a single task it returns the mean, which is a task's score wherever that is shown.
+    """
+    statistic = interquartile_mean if len(by_task) > 1 else partial(np.mean, axis=-1)
     rng = np.random.default_rng(0)
     finite = [np.maximum(each, _UNSTABLE) for each in by_task]
     resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
     scores = np.concatenate(finite)
-    value = float(interquartile_mean(scores))
+    value = float(statistic(scores))
     worst_stable = scores[scores > _LEAST_FINITE].min(initial=0.0)
     # Only the scores between the quartiles move the interquartile mean.
     middle = np.quantile(np.maximum(scores, worst_stable), [0.25, 0.75])
     variances = [float(np.clip(each, *middle).var()) * len(each) for each in finite]
     widening = _widening(variances, list(map(len, finite)))
-    estimate = _estimate(value, interquartile_mean(resampled), widening, len(by_task))
+    estimate = _estimate(value, statistic(resampled), widening, len(by_task))
     return estimate._replace(high=min(estimate.high, max(float(scores.max()), 1.0)))
 
 

@@ -1,9 +1,11 @@
 """A benchmark's runs, gathered into scores by task and an interquartile mean over the tasks.
 
+An agent's score on a task is always the mean over its seeds, and its *spread* is their range.
+
 A *record* is the saved result of one run: one agent with one seed, on one task and track. A *track*
-is the reward that a learner trains on. A *heuristic* or *rule* is an agent that does not learn. A
-task is *bracketed* if only bounds on its optimum are known, and only its evaluations have the key
-`is_wide`. docs/glossary.md explains score, regret, family and unstable.
+is the reward that a learner trains on. A *heuristic* is an agent that does not learn, and a *rule*
+is a built-in one. A task is *bracketed* if only bounds on its optimum are known, and only its
+evaluations have the key `is_wide`. docs/glossary.md explains score, regret, family and unstable.
 """
 
 import math
@@ -19,9 +21,11 @@ from baselines.base.numerals import shown
 from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS, track_order
 from baselines.report.statistics import Estimate, stratified_estimate
+from baselines.scoring.models import RULES
 
 LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""
+_LEAST_SHOWN_ERROR = 0.0005  # a smaller one would be shown as 0.000
 
 Curve = Sequence[tuple[int, float | None]]
 """The steps and the score at each point. The score is None where the policy has none."""
@@ -128,7 +132,8 @@ class Summary:
         self.manifest = manifest
         most_steps = LEEWAY * manifest["steps"]
         self.records = [
-            run | {"over_budget": run.get("steps_taken", 0) > most_steps} for run in records
+            run | {"over_budget": bool(run["track"]) and run.get("steps_taken", 0) > most_steps}
+            for run in records
         ]
         self.failures = [run for run in self.records if run["error"]]
         self._finished = [run for run in self.records if not run["error"]]
@@ -147,6 +152,8 @@ class Summary:
         learning = {agent for track, _, agent in known if track}
         self.learners = [name for name in self.agents if name in learning]
         self.heuristics = [name for name in self.agents if name not in learning]
+        origins = {name: about.get("origin") for name, about in manifest["agents"].items()}
+        self.rules = [name for name in self.heuristics if (origins.get(name) or name) in RULES]
         tracks = dict.fromkeys(track for track, *_ in known if track)
         self.tracks = sorted(tracks, key=track_order) or [TRACKS[0]]
 
@@ -177,7 +184,7 @@ class Summary:
         return "unequal seeds" if len({len(cell.runs) for cell in cells}) > 1 else None
 
     def overall(self, track: str, agent: str) -> Estimate | None:
-        """Return the interquartile mean of an agent's scores, or None if it lacks any run."""
+        """Return an agent's score over all the tasks, or None if it lacks any run."""
         if self.shortfall(track, agent):
             return None
         return stratified_estimate([self.cell(track, task, agent).scores for task in self.tasks])
@@ -185,6 +192,23 @@ class Summary:
     def is_over_budget(self, track: str, agent: str, tasks: Sequence[str] = ()) -> bool:
         """Tell whether any of an agent's runs on these tasks, or on all, took too many steps."""
         return any(self.cell(track, task, agent).over_budget for task in tasks or self.tasks)
+
+    def steps_of(self, track: str, agent: str, tasks: Sequence[str] = ()) -> int | None:
+        """Return a learner's budget, or its most steps on these tasks or on all if it went over."""
+        if agent not in self.learners:
+            return None
+        runs = (run for task in tasks or self.tasks for run in self.cell(track, task, agent).runs)
+        over = (run["steps_taken"] for run in runs if run["over_budget"])
+        return max(over, default=self.manifest["steps"])
+
+    @cached_property
+    def rescaled(self) -> set[str]:
+        """The tasks on which testing saves nothing, so that never testing scores 1."""
+        return {
+            run["task"]
+            for run in self._finished
+            if run["score"] is not None and run.get("evaluation", run)["score"] is None
+        }
 
     @cached_property
     def bracketed(self) -> dict[str, bool]:
@@ -208,6 +232,24 @@ class Summary:
         """Format a figure, or put it in words if a run with no score went into it."""
         return shown(value, form, "no score" if self._unscored else "unstable")
 
+    def spread(self, scores: Sequence[float], stderr: float = 0.0) -> str:
+        """Return the range of the seeds' scores, or for one run any standard error that shows.
+
+        If some seeds have no finite score, and so neither has their mean, it tells how many.
+        """
+        failures = sum(map(math.isinf, scores))
+        if len(scores) == 1:
+            return f"± {stderr:.3f}" if stderr >= _LEAST_SHOWN_ERROR and not failures else ""
+        if failures:
+            return f"{failures} of {len(scores)} seeds"
+        return f"{min(scores):z.3f} to {max(scores):z.3f}"
+
+    def interval(self, estimate: Estimate, form: str = "z.3f") -> str:
+        """Return the ends of an estimate's interval, unless they look the same."""
+        low = self.shown(estimate.low, form)
+        high = self.shown(estimate.high, form)
+        return "" if low == high else f"{low} to {high}"
+
     @cached_property
     def caveats(self) -> list[str]:
         """What a reader must know before comparing the agents."""
@@ -220,7 +262,8 @@ class Summary:
             if over:
                 yield (
                     f"{agent} went over its budget of {self.manifest['steps']:,} steps in "
-                    f"{len(over)} run(s), with up to {max(over):,}. Those scores have a *."
+                    f"{len(over)} run(s), with up to {max(over):,}. Those scores have a *. Steps "
+                    "in forks count too, so give an agent that only plans as --planner."
                 )
             codes = {run["code"] for run in runs if run.get("code")}
             if len(codes) > 1:

@@ -2,12 +2,14 @@
 
 import csv
 import io
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 from baselines.base.plain_data import plain
 from baselines.benchmark.execution import cause_of
 from baselines.report.published import comparisons
+from baselines.report.statistics import statistic_name
 from baselines.report.summary import Summary
 
 FORMAT_VERSION = 1
@@ -41,6 +43,8 @@ _COLUMNS = (
     "is_stable",
     "replays",
     "mistakes_are_approximate",
+    "budget",
+    "episodes",
 )
 
 
@@ -56,6 +60,7 @@ def as_csv(summary: Summary) -> str:
         # "ood" is a family's out-of-distribution set of problems.
         row["ood_score"] = record.get("beside", {}).get("ood", {}).get("score")
         row["error"] = record["error"] and " ".join(cause_of(record["error"]).split())
+        row["budget"] = summary.manifest["steps"] if record["track"] else None
         row["format_version"] = FORMAT_VERSION
         writer.writerow({name: _as_text(value) for name, value in row.items()})
     return text.getvalue()
@@ -67,8 +72,27 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
+def _task_scores(summary: Summary) -> Iterator[dict[str, Any]]:
+    """Yield the mean and the range of each agent that has all its runs on a task and track."""
+    for track, task, agent in product(summary.tracks, summary.tasks, summary.agents):
+        cell = summary.cell(track, task, agent)
+        if cell.is_whole:
+            yield plain(
+                {
+                    "track": track,
+                    "task": task,
+                    "agent": agent,
+                    "steps": summary.steps_of(track, agent, [task]),
+                    "seeds": len(cell.runs),
+                    "score": cell.score,
+                    "worst": min(cell.scores),
+                    "best": max(cell.scores),
+                }
+            )
+
+
 def as_json(summary: Summary) -> dict[str, Any]:
-    """Return the manifest, the interquartile means, and every run without its pictures' data."""
+    """Return the manifest, the scores, and every run without its pictures' data."""
     overall = []
     incomplete = []
     for track, agent in product(summary.tracks, summary.agents):
@@ -76,7 +100,11 @@ def as_json(summary: Summary) -> dict[str, Any]:
         estimate = summary.overall(track, agent)
         if estimate:
             is_over = summary.is_over_budget(track, agent)
-            overall.append(whose | plain(estimate) | {"over_budget": is_over})
+            overall.append(
+                whose
+                | plain(estimate)
+                | {"over_budget": is_over, "statistic": statistic_name(estimate.tasks)}
+            )
         else:
             incomplete.append(whose | {"cause": summary.shortfall(track, agent)})
     # A record's `portrait` is the data for its pictures.
@@ -86,6 +114,7 @@ def as_json(summary: Summary) -> dict[str, Any]:
     ]
     return summary.manifest | {
         "format_version": FORMAT_VERSION,
+        "task_scores": list(_task_scores(summary)),
         "interquartile_means": overall,
         "incomplete": incomplete,
         "caveats": summary.caveats,

@@ -15,9 +15,7 @@ from baselines import RandomPolicy, TestAllFirst
 from baselines.agents.migrations import add_schedule_costs
 from baselines.benchmark.execution import assess
 from baselines.report import figures, statistics
-from baselines.report.for_papers import as_latex, median_curve, rows_of
 from baselines.report.page import render_page
-from baselines.report.published import comparisons, load_published
 from baselines.report.statistics import interquartile_mean, stratified_estimate
 from baselines.report.style import look
 from baselines.report.summary import Cell, Summary
@@ -72,7 +70,7 @@ def test_the_interval_covers_with_few_seeds(tasks, seeds, skewed, monkeypatch):
         size = tasks, count
         return means - (rng.exponential(0.1, size) if skewed else rng.normal(0, 0.1, size))
 
-    truth = stats.trim_mean(scores(100_000).ravel(), 0.25)
+    truth = stats.trim_mean(scores(100_000).ravel(), 0.25 if tasks > 1 else 0)
     found = [stratified_estimate(scores(seeds).tolist()) for _ in range(300)]
     assert np.mean([each.low <= truth <= each.high for each in found]) >= 0.9
 
@@ -92,7 +90,7 @@ def test_names_stay_text_in_the_page_the_csv_and_the_terminal(schedtest):
     assert {row["agent"] for row in rows} == {script, "'=1+1", mathtext}
     assert json.loads(Path("out/results.json").read_text())["runs"][-1]["task"] == formula
     escaped = r"{[}red{]}\$\textbackslash{}bad\{\$-{}-?\`{}"
-    assert f"{escaped} & 1.000" in Path("out/table.tex").read_text()
+    assert f"{escaped} &  &  & 1.000" in Path("out/table.tex").read_text()
 
 
 def test_a_version_1_results_folder_gives_a_whole_self_contained_page(schedtest):
@@ -106,7 +104,7 @@ def test_a_version_1_results_folder_gives_a_whole_self_contained_page(schedtest)
         page.text
     )
     assert page.tags.count("img") == 4
-    assert "ppo & 0.952" in Path("old/table.tex").read_text()
+    assert "ppo & 20,000 & 1 & 0.952" in Path("old/table.tex").read_text()
     assert Path("old/scores.pdf").read_bytes().startswith(b"%PDF")
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
 
@@ -162,12 +160,14 @@ def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
     Path("flawed.py").write_text(FLAWED)
     names = ["a=flawed:crashes_on_the_trap", "b=flawed:loses_a_seed", "c=flawed:greedy", "myopic"]
     command = ["bench", "--task", "myopic-trap", "--task", "when-to-stop", "--track", "marginal"]
-    command += ["--workers", 1]
+    command += ["--workers", 1, "--no-baselines"]
     command += [word for name in names for word in ("--agent", name)]
     printed = schedtest(*command, "--seeds", 2, "--steps", 10, "--out", "out", code=1)
     lines = [" ".join(line.split()) for line in printed.out.splitlines()]
     assert "interquartile mean incomplete incomplete 0.500* 0.500" in lines
-    assert "when-to-stop 1.000 1.000 (1 of 2) 1.000* 1.000" in lines
+    assert (
+        "when-to-stop 1.000 (1.000 to 1.000) 1.000 (1 of 2) 1.000* (1.000 to 1.000) 1.000" in lines
+    )
     assert "c went over its budget of 10 steps in 4 run(s), with up to 10,000" in printed.err
     results = json.loads(Path("out/results.json").read_text())
     means = {each["agent"]: each["over_budget"] for each in results["interquartile_means"]}
@@ -176,6 +176,7 @@ def test_no_failed_or_greedy_run_raises_a_headline_unmarked(schedtest):
     assert results["published"][0]["left_out"] == {"a": "2 failed", "b": "2 failed"}
     page = Page("out/report.html")
     assert page.text.count("incomplete") == 2 and "0.500*" in page.text
+    assert "c$^{*}$ & 10,000 & 2 & " in Path("out/table.tex").read_text()
     assert "10000,True" in Path("out/results.csv").read_text()
 
     for path in Path("out/runs").iterdir():  # as if the command had been stopped before these
@@ -201,42 +202,16 @@ def test_a_folder_whose_manifest_lost_an_agent_still_reports_and_resumes(schedte
 @pytest.mark.usefixtures("no_workers")
 def test_an_agent_is_ranked_among_the_published_ones(schedtest):
     Path("copycat.py").write_text("agent = lambda trial: trial.task.rules['index']\n")
-    command = ["bench", "--task", "mine=two-wards", "--agent", "copycat:agent", "--quick"]
+    command = ["bench", "--task", "mine=two-wards", "--agent", "copycat:agent", "--seeds", 1]
     (ranked,) = json.loads(schedtest(*command, "--track", "marginal", "--json").out)["published"]
     names = [each["agent"] for each in ranked["ranking"]]
     assert names.index("myopic") + 2 == names.index("index") + 1 == names.index("copycat:agent")
     chances = {each["over"]: each["value"] for each in ranked["probabilities_of_improvement"]}
     assert [chances[name] for name in ("maskable-ppo", "index", "process-all")] == [0, 0.5, 1]
-    budgets = f"had {load_published('workloads')['steps']:,} steps, and these had 50,000"
-    page = Path("results/quick/report.html").read_text()
-    assert budgets in page and 'alt="Performance profiles' in page
-    table = Path("results/quick/table.tex").read_text()
-    assert "index (published) & 0.507" in table and "copycat:agent & 0.507" in table
-
-
-def summary_of(steps):
-    """Of an agent that scores 0.5 on night-shift."""
-    record = {"task": "t", "agent": "a", "track": "marginal", "seed": 0, "error": None}
-    record |= {"score": 0.5, "curve": [], "replays": True}
-    tasks = {"t": {"id": "SchedTest/night-shift-v0"}}
-    return Summary({"steps": steps, "tasks": tasks, "agents": {"a": {}}}, [record])
-
-
-def test_the_long_runs_are_shown_only_beside_an_agent_with_more_than_the_usual_budget():
-    (usual,), (longer,) = (comparisons(summary_of(steps)) for steps in (500_000, 500_001))
-    names = [{each.name for each in found.ranking} for found in (usual, longer)]
-    assert names[1] - names[0] == {"fast-ppo-20M"} and not usual.budgets
-    assert longer.budgets.endswith("these had 500,001. fast-ppo-20M had 20,000,000.")
-    assert {each.name for each in usual.ranking if each.replays} == {"a", "policy-search"}
-
-
-def test_the_output_for_a_paper_has_the_published_curves_and_marks_replays():
-    summary = summary_of(500_000)
-    rows = {row.name: row for row in rows_of(summary, "marginal")}
-    steps, scores = median_curve(rows["fast-ppo"].curves["t"])
-    assert steps[0] == 0 and 500_000 <= steps[-1] < 502_048 and scores[0] < 0 < scores[-1]
-    assert r"a$^\dagger$ & 0.500" in as_latex(summary)
-    assert median_curve([[(1, None)], [(2, 0.5)], [(4, None)], []]) == ([2], [-np.inf])
+    assert 'alt="Performance profiles' in Path("results/full/report.html").read_text()
+    table = Path("results/full/table.tex").read_text()
+    assert r"index$^{\mathrm{p}}$ &  &  & 0.507" in table
+    assert "copycat:agent & 500,000 & 1 & 0.507" in table
 
 
 @pytest.mark.usefixtures("no_workers", "blank_pictures")
@@ -247,7 +222,7 @@ def test_another_observation_is_a_track_of_its_own(schedtest):
         "    return trial.task.rules['index' if width == 11 else 'process-all']\n"
     )
     command = ["bench", "--task", "two-wards", "--agent", "a=looking:agent", "--quick"]
-    command += ["--track", "marginal", "--observation"]
+    command += ["--no-baselines", "--track", "marginal", "--observation"]
     schedtest(*command, "counts")  # which is the task's own
     printed = schedtest(*command, "events").out
     assert "marginal reward with the events observation" in printed and "is not ranked" in printed
