@@ -4,23 +4,21 @@ import math
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-from baselines.report.for_papers import median_curve
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from baselines.benchmark.plan import TRACKS
+from baselines.report.curves import draw_curve, draw_floor
 from baselines.report.overview import overview
 from baselines.report.published import LONG, load_published
-from baselines.report.style import PALETTE, picture
+from baselines.report.style import LOWEST_SCORE, PALETTE, agent_look, picture
 from baselines.report.summary import Summary
 from manual import scores
 from schedtest_gym import SUITES
 from schedtest_gym.envs import charts
 
-_FLOOR = -0.1
 _RULE = "#C9CED6"
 _BRACKETED = {"larger-workloads", *SUITES["large"], *SUITES["streams"], *SUITES["days"]}
 _PLANNERS = "lagrangian", "solver"
@@ -80,30 +78,36 @@ def headline() -> Figure:
 
 @picture
 def curves() -> Figure:
-    """On each task, the median curve of each learner that has any, with the marginal reward."""
+    """On each task, the curves of each learner that has any, with the marginal reward."""
     found: dict[str, dict[str, Any]] = {}
     for suite, tasks in SUITES.items():
         for source in (suite, LONG):
             for agent, by_task in load_published(source)["curves"].get(TRACKS[0], {}).items():
                 for name in (x for x, task in tasks.items() if task.env_id in by_task):
-                    found.setdefault(name, {})[agent] = median_curve(by_task[tasks[name].env_id])
+                    seeds = by_task[tasks[name].env_id]
+                    # The first point is at 0 steps, which a logarithmic axis cannot show.
+                    found.setdefault(name, {})[agent] = [curve[1:] for curve in seeds]
     rows = math.ceil(len(found) / 4)
-    lines = dict[str, Line2D]()
     figure = Figure(figsize=(7.6, 0.7 + 1.15 * rows))
     panels = figure.subplots(rows, 4, sharex=True, sharey=True, squeeze=False).ravel()
     agents = sorted({agent for each in found.values() for agent in each})
+    styles = {agent: agent_look(agent, agents) | {"markeredgewidth": 0.5} for agent in agents}
     for axes, (name, by_agent) in zip(panels, found.items(), strict=False):
-        for agent, (steps, means) in by_agent.items():
-            colour = PALETTE[agents.index(agent)]
-            (lines[agent],) = axes.semilogx(steps[1:], np.maximum(means[1:], _FLOOR), color=colour)
+        axes.set_xscale("log")
+        for lane, (agent, seeds) in enumerate(by_agent.items()):
+            draw_curve(axes, seeds, styles[agent], lane)
         axes.axhline(scores.SOLVED, color=charts.INK, linewidth=0.6, linestyle=":")
-        axes.set(ylim=(_FLOOR - 0.06, 1.06), yticks=[0, 0.5, 1])
+        draw_floor(axes, max(map(len, found.values())))
         axes.set_title(name, size=9)
     panels[0].set_xticks([1e5, 1e6, 1e7], ["100k", "1M", "10M"])
     panels[0].xaxis.set_minor_locator(NullLocator())
     for axes in panels[len(found) :]:
         axes.remove()
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=len(lines))
+    handles = [Line2D([], [], linewidth=0, markersize=4, **style) for style in styles.values()]
+    figure.legend(handles, agents, loc="outside upper center", ncols=len(agents))
     figure.supxlabel("environment steps", size=9)
-    figure.supylabel(f"score: the median over the seeds (cut off at {_FLOOR})", size=9)
+    figure.supylabel(
+        f"score: the mean and range of the seeds, or faintly one seed (▾ is under {LOWEST_SCORE})",
+        size=9,
+    )
     return figure

@@ -228,12 +228,14 @@ def comparisons(summary: Summary) -> list[Comparison]:
         return []
     # The user may have renamed a task. If a task has two names, the first is used.
     about = summary.manifest["tasks"]
-    names = {about.get(name, {}).get("id"): name for name in reversed(summary.tasks)}
+    names: dict[str, str] = {}
+    for name in summary.tasks:
+        names.setdefault(about.get(name, {}).get("id"), name)
     found = []
     for suite, tasks in SUITES.items():
-        shared = {
-            task.env_id: names[task.env_id] for task in tasks.values() if task.env_id in names
-        }
+        ids = {task.env_id for task in tasks.values()}
+        # They keep the user's order, on which the bootstrap of an interval depends.
+        shared = {env_id: name for env_id, name in names.items() if env_id in ids}
         if shared:
             tracks = [track for track in summary.tracks if track in TRACKS]
             found += [_compare(summary, suite, track, shared) for track in tracks]

@@ -46,6 +46,7 @@ class StreamModel(Model):
     definition: Stream
     rules = judge.RULES
     always_testing = TestEverything
+    most_episodes = playing.MOST_RUNS
     rewards = ("marginal", "completion")
 
     def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:

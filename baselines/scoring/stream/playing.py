@@ -50,7 +50,7 @@ _SCORE_ERROR = 0.008  # the standard error to aim for
 _WORTH_LENGTHENING = (
     1.5  # the runs are played again only if that makes them this many times as long
 )
-_MOST_RUNS = 4096
+MOST_RUNS = 4096
 _TRIAL_JOBS = 200  # in each run that watches an agent for a memory
 
 
@@ -63,7 +63,7 @@ class Played(NamedTuple):
 
 def seeds_of(options: Options) -> range:
     """Return one seed for each evaluation run."""
-    count = checks.whole("episodes", options.episodes or RUNS, most=_MOST_RUNS)
+    count = checks.whole("episodes", options.episodes or RUNS, most=MOST_RUNS)
     return range(options.seed, options.seed + count)
 
 

@@ -33,7 +33,7 @@ def test_a_planner_runs_once_with_its_episodes_and_no_budget(schedtest):
     command = ["bench", "--task", "myopic-trap", "--steps", 10, "--out", "out"]
     planner = ["--planner", "planning:agent", "--episodes"]
     results = json.loads(schedtest(*command, *planner, 6, "--agent", "myopic", "--json").out)
-    ours, rule = results["runs"]
+    rule, ours = results["runs"]
     assert (ours["evaluation"]["episodes"], rule["evaluation"]["method"]) == (6, "exact")
     assert ours["steps_taken"] >= 60 and not ours["over_budget"]
     (entry,) = (each for each in results["published"][0]["ranking"] if not each["published"])
