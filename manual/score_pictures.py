@@ -91,11 +91,11 @@ def curves() -> Figure:
     figure = Figure(figsize=(7.6, 0.7 + 1.15 * rows))
     panels = figure.subplots(rows, 4, sharex=True, sharey=True, squeeze=False).ravel()
     agents = sorted({agent for each in found.values() for agent in each})
-    styles = {agent: agent_look(agent, agents) | {"markeredgewidth": 0.5} for agent in agents}
+    styles = {agent: agent_look(agent, agents) for agent in agents}
     for axes, (name, by_agent) in zip(panels, found.items(), strict=False):
         axes.set_xscale("log")
         for lane, (agent, seeds) in enumerate(by_agent.items()):
-            draw_curve(axes, seeds, styles[agent], lane)
+            draw_curve(axes, seeds, styles[agent] | {"markeredgewidth": 0.5}, lane)
         axes.axhline(scores.SOLVED, color=charts.INK, linewidth=0.6, linestyle=":")
         draw_floor(axes, max(map(len, found.values())))
         axes.set_title(name, size=9)

@@ -75,7 +75,7 @@ def test_bench(schedtest, tmp_path):
     schedtest("bench", "--task", "desk.json", *agents, *options)
     runs = {x["agent"]: x for x in json.loads((tmp_path / "out/results.json").read_text())["runs"]}
     assert (runs["own"]["score"], runs["own"]["steps_taken"]) == (1, 7)
-    assert abs(runs["process-all"]["score"]) < 3 * runs["process-all"]["score_stderr"]
+    assert runs["process-all"]["score"] == 0
 
 
 @pytest.mark.parametrize(

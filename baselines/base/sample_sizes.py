@@ -7,6 +7,8 @@ LEAST_EPISODES = 32
 LEAST_IN_SCENARIO = 2
 """Each scenario, a hidden condition that an episode draws, needs this many episodes to have a
 standard error."""
+MOST_RUNS = 4096
+"""The most runs of a stream that a user may ask for. Each has thousands of jobs."""
 _USUAL_JOBS = 500_000  # in all the episodes of a sample
 _MOST_EPISODES = 10_000
 

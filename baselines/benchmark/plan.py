@@ -14,9 +14,11 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from baselines.base.sample_sizes import MOST_RUNS
 from baselines.benchmark.trial import Agent
 from baselines.scoring.models import problem_of
-from schedtest_gym import InputError, Task
+from baselines.scoring.options import MAX_EPISODES
+from schedtest_gym import InputError, Stream, Task
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of, within
 
@@ -141,8 +143,9 @@ class Plan:
                     raise InputError(f"It has no {self.tracks[0]} reward. Use --track marginal.")
                 if self.observation is not None:
                     problem.seen_as(self.observation).make_env()  # refuses an unsuitable one
+                most = MOST_RUNS if isinstance(problem.definition, Stream) else MAX_EPISODES
                 for episodes in {agent.episodes for agent in self.agents} - {None}:
-                    checks.whole("episodes", episodes, 2, problem.model.most_episodes)
+                    checks.whole("episodes", episodes, 2, most)
         for agent in self.agents:
             if not any(map(agent.suits, self._as_seen())):
                 rules = ", ".join(problem_of(self.tasks[0]).rules)

@@ -161,7 +161,7 @@ def _table(
     yield r"\hline"
     notes = " ".join(_notes(summary, rows, tasks))
     yield _line([rf"\rlap{{\parbox[t]{{\linewidth}}{{\scriptsize {notes}\par}}}}"])
-    yield r"\end{tabular*}}\par\medskip"
+    yield r"\end{tabular*}}\par\bigskip"
 
 
 def as_latex(summary: Summary, by_track: Mapping[str, Sequence[Row]]) -> str:

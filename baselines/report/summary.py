@@ -131,7 +131,7 @@ class Summary:
     def __init__(self, manifest: dict[str, Any], records: Sequence[Record]) -> None:
         self.manifest = manifest
         most_steps = LEEWAY * manifest["steps"]
-        self.records = [
+        self.records: list[Record] = [
             run | {"over_budget": bool(run["track"]) and run.get("steps_taken", 0) > most_steps}
             for run in records
         ]

@@ -18,7 +18,7 @@ from gymnasium.vector import VectorEnv
 
 from baselines.base.means import Mean
 from baselines.base.progress import Progress, silent
-from baselines.scoring.options import MAX_EPISODES, Options
+from baselines.scoring.options import Options
 from baselines.scoring.result import Evaluation
 from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
@@ -88,8 +88,6 @@ class Model(ABC):
     """The heuristic that scores 0 where testing is useless."""
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
     """The rewards that its environment offers. `train` uses the first by default."""
-    most_episodes: ClassVar[int] = MAX_EPISODES
-    """The most episodes that an evaluation may be asked for."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition = definition

@@ -46,7 +46,6 @@ class StreamModel(Model):
     definition: Stream
     rules = judge.RULES
     always_testing = TestEverything
-    most_episodes = playing.MOST_RUNS
     rewards = ("marginal", "completion")
 
     def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.base.progress import Progress
+from baselines.base.sample_sizes import MOST_RUNS
 from baselines.scoring.adapters.player import Player
 from baselines.scoring.adapters.players import player_for
 from baselines.scoring.adapters.trial import TRIAL_SEED
@@ -50,7 +51,6 @@ _SCORE_ERROR = 0.008  # the standard error to aim for
 _WORTH_LENGTHENING = (
     1.5  # the runs are played again only if that makes them this many times as long
 )
-MOST_RUNS = 4096
 _TRIAL_JOBS = 200  # in each run that watches an agent for a memory
 
 
