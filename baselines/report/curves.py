@@ -89,4 +89,5 @@ def draw_scores(axes: Axes, points: Sequence[Point], style: dict[str, Any], lane
     ):
         if marked:
             places, heights = zip(*marked, strict=True)
-            axes.plot(places, heights, linestyle="none", **(style | {"marker": marker}))
+            (line,) = axes.plot(places, heights, linestyle="none", **style)
+            line.set_marker(marker)

@@ -250,7 +250,7 @@ def _compare(summary: Summary, suite: str, track: str, names: dict[str, str]) ->
     steps = summary.manifest["steps"] if summary.learners else sources[0]["steps"]
     if steps > sources[0]["steps"]:
         sources.append(load_published(LONG))
-    entrants = []
+    entrants: list[Entrant] = []
     for source in sources:
         entrants += _published_entrants(source, track, list(names), steps)
     left_out = {}

@@ -4,9 +4,9 @@ Each interval comes from a bootstrap that draws seeds anew within each task. A p
 *unstable*, in that its queue grows for ever, scores minus infinity.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,7 +89,9 @@ def stratified_estimate(by_task: ByTask) -> Estimate:
 
     For a single task it returns the mean, which is a task's score wherever that is shown.
     """
-    statistic = interquartile_mean if len(by_task) > 1 else partial(np.mean, axis=-1)
+    statistic: Callable[..., Any] = (
+        interquartile_mean if len(by_task) > 1 else partial(np.mean, axis=-1)
+    )
     rng = np.random.default_rng(0)
     finite = [np.maximum(each, _UNSTABLE) for each in by_task]
     resampled = np.hstack([rng.choice(scores, (RESAMPLES, len(scores))) for scores in finite])
