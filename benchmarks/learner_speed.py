@@ -1,26 +1,46 @@
-"""`fast-ppo` beside MaskablePPO, with the same settings and one thread each."""
+"""`fast-ppo` beside MaskablePPO and rejax's PPO, with the same settings and one thread each."""
 
+import os
+import time
+from collections.abc import Callable
 from functools import partial
+from importlib.metadata import version
+from importlib.util import find_spec
 from statistics import median
+from typing import Any
 from unittest.mock import patch
 
 from baselines import agents
 from baselines.agents.watcher import Watcher
-from benchmarks.timing import Row, seconds
+from benchmarks.timing import Row, in_fresh_process
+from schedtest_gym import WORKLOAD_TASKS
 
 _ROLLOUT = 2048
 _TURNS = 5
 _STEPS = 49 * _ROLLOUT
 _ALGOS = ("fast-ppo", "maskable-ppo")
+_REJAX_TASK = "two-wards"
+
+
+def _cpu_seconds(work: Callable[[], Any]) -> float:
+    started = time.process_time()
+    work()
+    return time.process_time() - started
 
 
 def _steps_a_second(task: str, algo: str) -> float:
-    """Without the learning curve, and without what it takes to start."""
+    """Return a learner's rate, without the learning curve, and without what it takes to start."""
     with patch.object(Watcher, "measure"), patch.object(Watcher, "has_stepped"):
         train = partial(agents.train, task, algo=algo)
         train(steps=_ROLLOUT)
-        start = seconds(partial(train, steps=_ROLLOUT))
-        return _STEPS / (seconds(partial(train, steps=_ROLLOUT + _STEPS)) - start)
+        start = _cpu_seconds(partial(train, steps=_ROLLOUT))
+        return _STEPS / (_cpu_seconds(partial(train, steps=_ROLLOUT + _STEPS)) - start)
+
+
+def _row(task: str, peers_name: str, ours: float, peer: float, target: int) -> Row:
+    rates = f"{ours:,.0f} steps/s", f"{peer:,.0f} steps/s", f"{ours / peer:.1f}x"
+    work = f"`fast-ppo` on `{task}` | {peers_name}"
+    return Row(work, *rates, f"at least {target}x", ours >= target * peer)
 
 
 def fast_ppo() -> list[Row]:
@@ -28,7 +48,30 @@ def fast_ppo() -> list[Row]:
     for task, target in ("two-wards", 7), ("depot", 5):
         turns = [[_steps_a_second(task, algo) for algo in _ALGOS] for _ in range(_TURNS)]
         ours, peer = map(median, zip(*turns, strict=True))
-        rates = f"{ours:,.0f} steps/s", f"{peer:,.0f} steps/s", f"{ours / peer:.1f}x"
-        work = f"`fast-ppo` on `{task}` | MaskablePPO"
-        rows.append(Row(work, *rates, f"at least {target}x", ours >= target * peer))
+        rows.append(_row(task, "MaskablePPO", ours, peer, target))
     return rows
+
+
+def _our_rate_and_rejaxs() -> tuple[float, float]:
+    if hasattr(os, "sched_setaffinity"):  # before JAX loads, since it starts a thread for each core
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    from benchmarks import rejax_peer
+
+    workload: Any = WORKLOAD_TASKS[_REJAX_TASK].problem
+    rejax_peer.check_against_ours(workload)
+    brief = agents.train(_REJAX_TASK, algo="fast-ppo", steps=_ROLLOUT)
+    train = rejax_peer.trainer(workload, brief.recipe, brief.reward_scale, _STEPS)
+    turns = [
+        (_steps_a_second(_REJAX_TASK, "fast-ppo"), _STEPS / _cpu_seconds(train))
+        for _ in range(_TURNS)
+    ]
+    ours, peer = map(median, zip(*turns, strict=True))
+    return ours, peer
+
+
+def rejax() -> Row:
+    if not find_spec("rejax"):
+        work = f"`fast-ppo` on `{_REJAX_TASK}` | rejax's PPO"
+        return Row(work, "skipped", 'needs `pip install -e ".[rejax]"`', "–", "none", True)
+    ours, peer, _ = in_fresh_process(_our_rate_and_rejaxs)
+    return _row(_REJAX_TASK, f"PPO of rejax {version('rejax')}", ours, peer, 2)
