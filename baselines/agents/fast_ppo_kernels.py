@@ -47,9 +47,11 @@ class Batch(NamedTuple):
     def part(self, steps: Array) -> "Batch":
         """Return some of the steps, with only the states that they use."""
         states = self.states[steps]
-        is_used = np.bincount(states) > 0
+        is_used = np.zeros(len(self.inputs), bool)
+        is_used[states] = True
         used = is_used.nonzero()[0]
-        new_rows = is_used.cumsum() - 1
+        new_rows = np.empty(len(self.inputs), np.int64)
+        new_rows[used] = np.arange(len(used))
         return Batch(
             inputs=self.inputs.take(used, 0),
             masks=self.masks.take(used, 0),
@@ -130,14 +132,6 @@ def pass_back(slopes: Array, outputs: Array, by_bias: Array, is_hidden: bool) ->
             slope = slopes[row, unit] if outputs[row, unit] > floor else _ZERO
             slopes[row, unit] = slope
             by_bias[unit] += slope
-
-
-@wide_kernel
-def outer(slopes: Array, weights: Array, out: Array) -> None:
-    """Multiply a column by a row, for which NumPy takes several times as long."""
-    for row in range(out.shape[0]):
-        for unit in range(out.shape[1]):
-            out[row, unit] = slopes[row, 0] * weights[unit, 0]
 
 
 @inlined

@@ -1,7 +1,8 @@
 """The neural network of `fast-ppo`: dense ReLU layers in NumPy, with gradients written by hand.
 
 `sizes` lists the widths of a network from its inputs to its outputs. A *slope* is the derivative of
-the loss with respect to a layer's output.
+the loss with respect to a layer's output. Matrices are multiplied by `dot`, since `@` is slower
+to start, and six times as slow for a column times a row.
 """
 
 from itertools import pairwise
@@ -29,15 +30,6 @@ def _layers_in(vector: Array, sizes: list[int]) -> list[tuple[Array, Array]]:
     return layers
 
 
-def _times_transposed(slopes: Array, weights: Array) -> Array:
-    """Return `slopes @ weights.T`."""
-    if weights.shape[1] > 1:
-        return slopes @ weights.T
-    product = np.empty((len(slopes), len(weights)), np.float32)
-    kernels.outer(slopes, weights, product)
-    return product
-
-
 class Network:
     """A network whose weights and gradients are views of two vectors, which Adam takes whole."""
 
@@ -58,7 +50,7 @@ class Network:
         """Return the inputs, and then each layer's outputs."""
         outputs = [inputs]
         for index, (weights, biases) in enumerate(self._layers):
-            sums = outputs[-1] @ weights
+            sums = outputs[-1].dot(weights)
             kernels.activate(sums, biases, index < self._last)
             outputs.append(sums)
         return outputs
@@ -68,7 +60,7 @@ class Network:
         for index in reversed(range(len(self._layers))):
             by_weight, by_bias = self._gradients[index]
             kernels.pass_back(slopes, outputs[index + 1], by_bias, index < self._last)
-            np.matmul(outputs[index].T, slopes, out=by_weight)
+            outputs[index].T.dot(slopes, out=by_weight)
             if index > 0:
                 weights, _ = self._layers[index]
-                slopes = _times_transposed(slopes, weights)
+                slopes = slopes.dot(weights.T)
