@@ -3,26 +3,26 @@
     python -m benchmarks.survey [--limit SECONDS] [--profile] [--only TRY] [PROBLEM ...]
 
 A *try* is one command or call. It runs in a forked process, so it shares no solution with another,
-and Python's imports are not counted. Times are in CPU seconds, with any worker processes. Run it
-twice after an edit, since the first run also compiles. It needs Linux or macOS.
+and neither our imports nor our compiling is counted. Times are in CPU seconds, with any worker
+processes. It needs Linux or macOS.
 """
 
 import argparse
 import cProfile
 import os
 import pstats
-import resource
 import signal
 import sys
 import tempfile
-import traceback
+import time
 from collections.abc import Callable
 from contextlib import chdir
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium as gym
+from numba.core import event
 
 import baselines
 from baselines import cli
@@ -42,7 +42,6 @@ _POLICIES: dict[type, tuple[str, ...]] = {
     Stream: ("Myopic", "Index", "TunedRule"),
 }
 _PROFILE_LINES = 45
-_GRACE = 5  # seconds for a try that is over the limit to leave a kernel and end
 
 
 def _command(line: str) -> Callable[[], None]:
@@ -115,45 +114,62 @@ def _tries(name: str) -> Tries:
     }
 
 
-def _in_child(work: Callable[[], Any], limit: int, is_profiled: bool) -> None:
-    """Do a try with its output in a file, and end the process with the try's exit code."""
+class _Stopwatch(event.Listener):
+    """Counts CPU time, and raises `SIGPROF` at a limit. It stands still while numba compiles."""
+
+    def __init__(self, limit: int) -> None:
+        self._left = float(limit)
+        self._depth = 0
+        self._compiling = 0.0
+        signal.setitimer(signal.ITIMER_PROF, limit)
+
+    def on_start(self, compiling: Any) -> None:
+        if not self._depth:
+            self._left = signal.setitimer(signal.ITIMER_PROF, 0)[0]
+            self._compiling -= time.process_time()
+        self._depth += 1
+
+    def on_end(self, compiling: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._compiling += time.process_time()
+            signal.setitimer(signal.ITIMER_PROF, self._left)
+
+    @property
+    def seconds(self) -> float:
+        times = os.times()
+        return time.process_time() + times.children_user + times.children_system - self._compiling
+
+
+def _try(work: Callable[[], Any], row: str, limit: int, is_profiled: bool) -> NoReturn:
+    """Do a try with its output in a file, print its row, and end the process."""
     terminal = os.fdopen(os.dup(1), "w")
     with Path("output.txt").open("w") as output:
         os.dup2(output.fileno(), 1)
         os.dup2(output.fileno(), 2)
     profile = cProfile.Profile()
 
-    def end(code: int, *_: Any) -> None:
+    def end(cell: str) -> NoReturn:
         if is_profiled:
             stats = pstats.Stats(profile, stream=terminal).sort_stats("cumulative")
             stats.print_stats("baselines|schedtest_gym", _PROFILE_LINES)
-            terminal.flush()
-        os._exit(code)
+        print(f"| {row} | {cell} |", file=terminal, flush=True)
+        os._exit(0)
 
-    signal.signal(signal.SIGXCPU, end)
-    resource.setrlimit(resource.RLIMIT_CPU, (limit, limit + _GRACE))
+    signal.signal(signal.SIGPROF, lambda *_: end(f"over {limit}"))
+    stopwatch = _Stopwatch(limit)
+    event.register("numba:compile", stopwatch)
+    if is_profiled:
+        profile.enable()
+    failure = ""
     try:
-        profile.runcall(work) if is_profiled else work()
+        work()
     except SystemExit as stop:
-        end(int(stop.code or 0))
-    except Exception:
-        traceback.print_exc(limit=0)
-        end(1)
-    end(0)
-
-
-def _timed(work: Callable[[], Any], limit: int, is_profiled: bool) -> str:
-    """Return a try's CPU time, and its last words if it failed."""
-    child = os.fork()
-    if not child:
-        _in_child(work, limit, is_profiled)
-    _, status, usage = os.wait4(child, 0)
-    code = os.waitstatus_to_exitcode(status)
-    if code in (signal.SIGXCPU, -signal.SIGKILL):
-        return f"over {limit}"
-    seconds = f"{usage.ru_utime + usage.ru_stime:.1f}"
-    last_line = Path("output.txt").read_text().strip().rpartition("\n")[2]
-    return f"{seconds} ({last_line})" if code else seconds
+        if stop.code:
+            failure = Path("output.txt").read_text().strip().rpartition("\n")[2]
+    except Exception as error:
+        failure = f"{type(error).__name__}: {error}"
+    end(f"{stopwatch.seconds:.1f}" + (f" ({failure})" if failure else ""))
 
 
 def main() -> None:
@@ -171,9 +187,13 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             os.environ["MINARI_DATASETS_PATH"] = folder
             for label, work in _tries(name).items():
-                if not flags.only or label in flags.only:
-                    seconds = _timed(work, flags.limit, flags.profile)
-                    print(f"| {name} | {label} | {seconds} |", flush=True)
+                if flags.only and label not in flags.only:
+                    continue
+                child = os.fork()
+                if not child:
+                    _try(work, f"{name} | {label}", flags.limit, flags.profile)
+                if os.waitpid(child, 0)[1]:
+                    print(f"| {name} | {label} | crashed |", flush=True)
 
 
 if __name__ == "__main__":

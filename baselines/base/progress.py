@@ -13,6 +13,11 @@ def silent(done: int, total: int) -> None:
     """Report nothing."""
 
 
+def part_of(progress: Progress, index: int, parts: int) -> Progress:
+    """Return the callback for one of some equal parts of a work. It reports in hundredths."""
+    return lambda done, total: progress(int(100 * (index + done / total) / parts), 100)
+
+
 def cache_ignoring_progress(maxsize: int) -> Callable[[Solve], Solve]:
     """Cache a function of `(problem, progress)` as `lru_cache` would, but by the problem alone."""
 

@@ -9,6 +9,8 @@ is held as a *row* of numbers, and a *flow* is the chance of being in a state an
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +21,22 @@ from baselines.scoring.result import Evaluation
 from baselines.solvers.policy import Policy
 from baselines.solvers.values import Values
 from schedtest_gym import TooLargeError
-from schedtest_gym.base.types import Floats, Rows
+from schedtest_gym.base.types import Floats, Ints, Rows
 from schedtest_gym.core.batches import distinct_rows
+
+# Losses are found for this many levels' decisions at once, or for fewer levels that have this many
+# decisions. A level may have only a few, and then the calls would take far longer than the sums.
+_LEVELS_AT_ONCE = 64
+_DECISIONS_AT_ONCE = 20_000
+
+
+class _Decisions(NamedTuple):
+    """Pairs of a state and an action, with the flow of each, and the number of states they have."""
+
+    rows: Rows
+    actions: Ints
+    flows: Floats
+    states: int
 
 
 def evaluate_exactly(
@@ -31,6 +47,28 @@ def evaluate_exactly(
     Raises:
         TooLargeError: If it reaches more than `max_states` states.
     """
+    losses = np.zeros(len(oracle.mistakes))
+    counts = MistakeCounts(oracle, repeats=False)
+    reached = 0
+    entered = 0  # each decision comes once, so its number serves as its key
+    for rows, actions, flows, states in _in_batches(_levels(policy, max_states, progress)):
+        split = oracle.split_losses(policy.engine.states(rows), actions)
+        losses += flows @ split
+        keys = np.arange(entered, entered + len(flows), dtype=np.uint64)
+        counts.add(keys, split.sum(axis=1), flows, actions, rows.__getitem__)
+        entered += len(flows)
+        reached += states
+    return Optimum.of(oracle).evaluation(
+        mistakes=dict(zip(oracle.mistakes, losses.tolist(), strict=True)),
+        stderr=0.0,
+        method="exact",
+        states=reached,
+        costliest=tuple(counts.decisions()),
+    )
+
+
+def _levels(policy: Policy, max_states: int, progress: Progress) -> Iterator[_Decisions]:
+    """Yield the decisions that a policy makes at each level, from the top down."""
     engine = policy.engine
     if engine.jobs > max_states:
         raise _too_many(max_states)
@@ -47,10 +85,7 @@ def evaluate_exactly(
     first_rows, first_chances = engine.start()
     enter(first_rows, first_chances)
     top = max(entering)
-    losses = np.zeros(len(oracle.mistakes))
     reached = 0
-    counts = MistakeCounts(oracle, repeats=False)
-    entered = 0  # each decision comes once, so its number serves as its key
     for level in range(top, 0, -1):
         if level not in entering:
             continue
@@ -58,29 +93,35 @@ def evaluate_exactly(
         reached += len(rows)
         if reached > max_states:
             raise _too_many(max_states)
-        for action, flow in enumerate(_flows(policy, rows, probs).T):
-            taking = rows[flow > 0]
-            flow = flow[flow > 0]
-            if not len(flow):
-                continue
-            actions = np.full(len(flow), action)
-            split = oracle.split_losses(engine.states(taking), actions)
-            losses += flow @ split
-            keys = np.arange(entered, entered + len(flow), dtype=np.uint64)
-            entered += len(flow)
-            counts.add(keys, split.sum(axis=1), flow, actions, taking.__getitem__)
+        flows = _flows(policy, rows, probs).T
+        for action in np.flatnonzero(flows.any(axis=1)).tolist():
+            takes = flows[action] > 0
             try:
-                next_rows, next_chances = engine.successors(taking, flow, action)
+                enter(*engine.successors(rows[takes], flows[action, takes], action))
             except TooLargeError:
                 raise _too_many(max_states) from None
-            enter(next_rows, next_chances)
+        actions, states = flows.nonzero()
+        yield _Decisions(rows[states], actions, flows[actions, states], len(rows))
         progress(top - level + 1, top)
-    return Optimum.of(oracle).evaluation(
-        mistakes=dict(zip(oracle.mistakes, losses.tolist(), strict=True)),
-        stderr=0.0,
-        method="exact",
-        states=reached,
-        costliest=tuple(counts.decisions()),
+
+
+def _in_batches(levels: Iterable[_Decisions]) -> Iterator[_Decisions]:
+    """Join levels that follow each other."""
+    batch = []
+    for level in levels:
+        batch.append(level)
+        size = sum(len(each.flows) for each in batch)
+        if len(batch) == _LEVELS_AT_ONCE or size >= _DECISIONS_AT_ONCE:
+            yield _joined(batch)
+            batch = []
+    if batch:
+        yield _joined(batch)
+
+
+def _joined(levels: list[_Decisions]) -> _Decisions:
+    rows, actions, flows, states = zip(*levels, strict=True)
+    return _Decisions(
+        np.concatenate(rows), np.concatenate(actions), np.concatenate(flows), sum(states)
     )
 
 
@@ -92,8 +133,8 @@ def _flows(policy: Policy, rows: Rows, probs: Floats) -> Floats:
     states = policy.engine.states(rows)
     chosen = policy.probabilities(states)
     flows = np.zeros(chosen.shape)
-    for action, chances in enumerate(chosen.T):
-        flows[np.arange(len(rows)), states.effective_actions[:, action]] += chances
+    for action in np.flatnonzero(chosen.any(axis=0)):
+        flows[np.arange(len(rows)), states.effective_actions[:, action]] += chosen[:, action]
     return flows * probs[:, None]
 
 

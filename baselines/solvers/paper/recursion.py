@@ -13,6 +13,7 @@ The LD-DP is the exact solver. The FPTAS rounds each stage, to stay within a fac
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -94,7 +95,8 @@ class Stages:
     """Runs the recursion once, keeping its thresholds and a few checkpoints.
 
     Stages are grouped into blocks. A block's look-up table is recomputed from a checkpoint when a
-    value in it is first asked for, and only the latest blocks are held.
+    value in it is first asked for, and only the latest blocks are held. The last block, in which
+    episodes start and which is often the only one, is first built from the stages of the first run.
     """
 
     def __init__(self, recursion: Recursion, memory: int, progress: Progress = silent) -> None:
@@ -106,10 +108,12 @@ class Stages:
         self._checkpoints = {0: hinges.NONE}
         self._blocks: dict[int, tuple[Floats, Ints]] = {}
         stage = hinges.NONE
+        self._last_stages = [stage]
         filled = 0
         merger = recursion.merger()
         for unknown in range(1, instance.jobs + 1 if instance.testing_can_pay else 0):
             stage, self.thresholds[unknown] = recursion.advance(merger, stage, unknown)
+            self._last_stages.append(stage)
             filled += stage.nbytes * 3 // 2  # its look-up table has 3 columns where it has 2
             if filled > memory // _PARTS:
                 self._start_block(unknown, stage)
@@ -123,6 +127,7 @@ class Stages:
         """Keep a stage as a checkpoint. If they outgrow their memory, drop every other one."""
         self._starts.append(unknown)
         self._checkpoints[unknown] = stage
+        self._last_stages = [stage]
         if sum(kept.nbytes for kept in self._checkpoints.values()) > 2 * self.memory // _PARTS:
             self._checkpoints = dict(list(self._checkpoints.items())[::2])
 
@@ -144,27 +149,34 @@ class Stages:
         """Return the look-up table of all stages and where each starts, if they are one block."""
         if not self.recursion.instance.testing_can_pay:
             return hinges.table(hinges.NONE), np.zeros(len(self.thresholds) + 1, np.int64)
-        return self._recompute(0) if len(self._starts) == 1 else None
+        return self._build(0) if len(self._starts) == 1 else None
 
     def _block(self, block: int) -> tuple[Floats, Ints]:
         """Return a block's look-up table and where each stage starts, and hold them a while."""
-        held = self._blocks.pop(block, None) or self._recompute(block)
+        held = self._blocks.pop(block, None) or self._build(block)
         self._blocks = dict([*self._blocks.items(), (block, held)][-_BLOCKS_HELD:])
         return held
 
-    def _recompute(self, block: int) -> tuple[Floats, Ints]:
-        """Build a block's look-up table, starting from the nearest checkpoint before it."""
+    def _build(self, block: int) -> tuple[Floats, Ints]:
+        """Return a block's look-up table, and where each stage starts in it."""
+        if block == len(self._starts) - 1 and self._last_stages:
+            tables = [hinges.table(stage) for stage in self._last_stages]
+            self._last_stages = []
+        else:
+            tables = [hinges.table(stage) for stage in self._recomputed(block)]
+        return np.concatenate(tables), np.cumsum([0, *map(len, tables)])
+
+    def _recomputed(self, block: int) -> Iterator[Floats]:
+        """Yield a block's stages, starting from the nearest checkpoint before it."""
         start, end = [*self._starts, len(self.thresholds)][block : block + 2]
         origin = max(unknown for unknown in self._checkpoints if unknown <= start)
         stage = self._checkpoints[origin]
         merger = self.recursion.merger()
-        tables = []
         for unknown in range(origin, end):
             if unknown > origin:
                 stage = self.recursion.advance(merger, stage, unknown)[0]
             if unknown >= start:
-                tables.append(hinges.table(stage))
-        return np.concatenate(tables), np.cumsum([0, *map(len, tables)])
+                yield stage
 
 
 class Savings:

@@ -7,12 +7,13 @@ A rule may have other thresholds in its *special hours*, which are one span of t
 or of a log's day. The cycle is cut into equal *parts* for that.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from baselines.base.progress import Progress, silent
 from baselines.solvers.stream.kernels import THRESHOLDS, Thresholds
 from baselines.solvers.stream.runs import Compiled
 from schedtest_gym import Stream
@@ -98,6 +99,7 @@ class Search:
         cost_of: Gives a policy's cost, always on the same jobs.
         most_tries: The search stops once it has tried about this many rules.
         far_tries: Pairs of `least` and `per_other` to try, besides those near the rule's own.
+        progress: Is told how many rules have been tried, of the most.
     """
 
     def __init__(
@@ -106,26 +108,29 @@ class Search:
         cost_of: Callable[[Compiled], float],
         most_tries: float,
         far_tries: Pairs = (),
+        progress: Progress = silent,
     ) -> None:
         self._stream = stream
         self._cost_of = cost_of
         self._most_tries = most_tries
         self._far_tries = far_tries
+        self._progress = progress
         self.costs: dict[Rule, float] = {}
         """The cost of each rule that has been tried."""
 
     def _cost(self, rule: Rule) -> float:
         if rule not in self.costs:
             self.costs[rule] = self._cost_of(rule.compiled)
+            self._progress(len(self.costs), max(round(self._most_tries), len(self.costs) + 1))
         return self.costs[rule]
 
-    def best_from(self, starts: Iterable[Rule]) -> Rule:
-        """Improve the cheapest of some rules, and return the cheapest that was found."""
+    def best_from(self, starts: Iterable[Rule], kept: Container[int] = ()) -> Rule:
+        """Improve the cheapest of some rules, but not at the `kept` dossiers. Return the best."""
         best = min(map(_tidy, starts), key=self._cost)
         before = None
         while best != before:
             before = best
-            for dossier in [each.dossier for each in best.usual]:
+            for dossier in [each.dossier for each in best.usual if each.dossier not in kept]:
                 while dossier in reached(self._stream, best) and len(self.costs) < self._most_tries:
                     better = min([best, *map(_tidy, self._near(best, dossier))], key=self._cost)
                     if better == best:

@@ -78,4 +78,4 @@ def _with_clock(stream: Stream, progress: Progress) -> Rule:
     if not tables_of(stream).cycle:
         return rule
     key = kernels.play.__qualname__, "with clock", stream
-    return Rule.unpacked(cached(key, lambda: tuning.with_clock(stream, rule).packed()))
+    return Rule.unpacked(cached(key, lambda: tuning.with_clock(stream, rule, progress).packed()))

@@ -6,14 +6,15 @@ itself to the order in which the jobs happened to come. A job's *ratio* is its t
 and its Gittins *index* is a ratio that allows for testing. A *dossier* is all that is known of it.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.base.means import Mean, ratio_of
-from baselines.base.progress import Progress
+from baselines.base.progress import Progress, part_of, silent
 from baselines.base.seeding import SEED
-from baselines.solvers.stream import past_rows
+from baselines.solvers.stream import formulas, past_rows
 from baselines.solvers.stream.replays import replay, saving_of
 from baselines.solvers.stream.rule_search import FAR_TRIES, Choice, Choices, Pairs, Rule, Search
 from baselines.solvers.stream.runs import Compiled, Runner, jobs_to_settle
@@ -23,6 +24,7 @@ from schedtest_gym import Stream
 from schedtest_gym.base.types import Flags, Ints
 from schedtest_gym.stream.log import HOURS
 from schedtest_gym.stream.tables import Tables, tables_of
+from schedtest_gym.workload import tables as workload_tables
 
 TUNING_SEED = 2**39
 """No policy is measured on the jobs of this seed, or of those that follow it."""
@@ -39,6 +41,11 @@ _MOST_WORK = 2.5e10
 _MOST_WORK_ON_A_LOG = 2e9
 _MOST_PARTS = 48  # of a cycle, for the special hours. A log's day has its 24 hours.
 _PARTS_OF_A_PERIOD = (6, 4, 3, 2)  # for an hour, these are round numbers of minutes
+# A dossier with under this share of the arrivals is rare. Alone, it changes a run's cost by less
+# than chance does. So if there are this many such dossiers, they are tuned together.
+_RARE_SHARE = 0.02
+_MANY_RARE = 25
+_JOINT_TRIES = 16
 # Special hours make a rule harder to follow. So they must save this share of its cost,
 _WORTH_HOURS = 0.005
 # and this many standard errors, in runs that did not choose them.
@@ -55,12 +62,12 @@ class _Practice(NamedTuple):
     def cost(self, policy: Compiled) -> float:
         return float(self.runner.run(policy, TUNING_SEED, self.jobs)["cost"].item())
 
-    def search(self, far_tries: Pairs = ()) -> Search:
+    def search(self, far_tries: Pairs = (), progress: Progress = silent) -> Search:
         """Return a search on this run, with as many tries as the work allows."""
         stream = self.runner.stream
         work = 100 + 4 * len(stream.workload.dossiers) + 4 * stream.most_servers  # for each job
         most_work = _MOST_WORK_ON_A_LOG if stream.log else _MOST_WORK
-        return Search(stream, self.cost, most_work / (self.jobs * work), far_tries)
+        return Search(stream, self.cost, most_work / (self.jobs * work), far_tries, progress)
 
 
 def _practice(stream: Stream, shortening: int, tables: Tables | None = None) -> _Practice:
@@ -109,18 +116,50 @@ def tuned(stream: Stream, progress: Progress) -> Rule:
     """Return the best rule that ignores the clock. Search on a short run, and then a long one."""
     indices, steps = gittins_indices(stream.workload)
     starts = _starts(tables_of(stream).ranking, np.argsort(indices, stable=True), steps)
-    progress(0, 2)
-    rough = _best_stable(_practice(stream, _SHORTENING), starts, FAR_TRIES)
-    progress(1, 2)
-    best = _best_stable(_practice(stream, 1), [starts[0], rough], ())
+    rare = _rare_dossiers(stream)
+    joint = _testing_the_likeliest(stream) if rare else []
+    short = _practice(stream, _SHORTENING)
+    rough = _best_stable(short, starts + joint, FAR_TRIES, rare, part_of(progress, 0, 2))
+    best = _best_stable(
+        _practice(stream, 1), [starts[0], rough, *joint], (), rare, part_of(progress, 1, 2)
+    )
     progress(2, 2)
     return best
 
 
-def _best_stable(practice: _Practice, starts: list[Rule], far_tries: Pairs) -> Rule:
+def _rare_dossiers(stream: Stream) -> list[int]:
+    """Return the dossiers that few jobs arrive with, if there are many such. Otherwise none."""
+    shares = formulas.arriving_shares(stream)
+    rare = np.flatnonzero((shares > 0) & (shares < _RARE_SHARE)).tolist()
+    return rare if len(rare) >= _MANY_RARE else []
+
+
+def _testing_the_likeliest(stream: Stream) -> list[Rule]:
+    """Return rules that test ever more groups, from those whose index is most under their ratio."""
+    indices, steps = gittins_indices(stream.workload)
+    means = workload_tables.tables_of(stream.workload).nodes[: len(indices), 0]
+    ratios = means[:, workload_tables.TIME] / means[:, workload_tables.WEIGHT]
+    is_untested = formulas.arriving_shares(stream) > 0
+    groups = np.flatnonzero(is_untested)
+    groups = groups[np.argsort((indices / ratios)[groups], stable=True)]
+    rules = []
+    for count in np.unique(np.geomspace(1, len(groups), _JOINT_TRIES).round().astype(int)):
+        is_untested[groups[:count]] = False
+        order = np.argsort(np.where(is_untested, ratios, indices), stable=True)
+        rules.append(Rule(_in_order(order, np.where(is_untested, np.arange(len(steps)), steps))))
+    return rules
+
+
+def _best_stable(
+    practice: _Practice,
+    starts: list[Rule],
+    far_tries: Pairs,
+    kept: Container[int] = (),
+    progress: Progress = silent,
+) -> Rule:
     """Return the cheapest stable rule that a search tries. The first start never tests."""
-    search = practice.search(far_tries)
-    best = search.best_from(starts)
+    search = practice.search(far_tries, progress)
+    best = search.best_from(starts, kept)
     # A rule can do best on one run, and yet run away from a longer queue than that run met.
     for rule in [best, *sorted(search.costs, key=search.costs.__getitem__)]:
         if _is_stable(practice.runner, rule):
@@ -132,13 +171,13 @@ def _is_stable(runner: Runner, rule: Rule) -> bool:
     return bool(stability_of(runner, always(rule.compiled), _MOST_JOBS).is_stable)
 
 
-def with_clock(stream: Stream, rule: Rule) -> Rule:
+def with_clock(stream: Stream, rule: Rule, progress: Progress = silent) -> Rule:
     """Return the rule with special hours if they clearly pay, and otherwise as it is."""
     parts = _parts_of_cycle(stream)
     if not parts or not stream.tests:
         return rule
     practice = _practice(stream, _SHORTENING_FOR_HOURS)
-    search = practice.search(FAR_TRIES)
+    search = practice.search(FAR_TRIES, progress)
     timed = search.with_special_hours(rule, testing_everyone(stream).usual, parts)
     saving, error = _saving_over(stream, timed, rule, practice.jobs)
     is_clear = saving > _WORTH_HOURS and saving > _SURE_OF_HOURS * error
