@@ -20,6 +20,8 @@ _TURNS = 5
 _STEPS = 49 * _ROLLOUT
 _ALGOS = ("fast-ppo", "maskable-ppo")
 _REJAX_TASK = "two-wards"
+# The steps and turns of a short training and of a default one. A trained policy meets fewer states.
+_REJAX_RUNS = (_STEPS, _TURNS), (732 * _ROLLOUT, 3)
 
 
 def _cpu_seconds(work: Callable[[], Any]) -> float:
@@ -28,13 +30,13 @@ def _cpu_seconds(work: Callable[[], Any]) -> float:
     return time.process_time() - started
 
 
-def _steps_a_second(task: str, algo: str) -> float:
+def _steps_a_second(task: str, algo: str, steps: int = _STEPS) -> float:
     """Return a learner's rate, without the learning curve, and without what it takes to start."""
     with patch.object(Watcher, "measure"), patch.object(Watcher, "has_stepped"):
         train = partial(agents.train, task, algo=algo)
         train(steps=_ROLLOUT)
         start = _cpu_seconds(partial(train, steps=_ROLLOUT))
-        return _STEPS / (_cpu_seconds(partial(train, steps=_ROLLOUT + _STEPS)) - start)
+        return steps / (_cpu_seconds(partial(train, steps=_ROLLOUT + steps)) - start)
 
 
 def _row(task: str, peers_name: str, ours: float, peer: float, target: int) -> Row:
@@ -52,7 +54,7 @@ def fast_ppo() -> list[Row]:
     return rows
 
 
-def _our_rate_and_rejaxs() -> tuple[float, float]:
+def _our_rate_and_rejaxs(steps: int, turns: int) -> tuple[float, float]:
     if hasattr(os, "sched_setaffinity"):  # before JAX loads, since it starts a thread for each core
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     from benchmarks import rejax_peer
@@ -60,18 +62,22 @@ def _our_rate_and_rejaxs() -> tuple[float, float]:
     workload: Any = WORKLOAD_TASKS[_REJAX_TASK].problem
     rejax_peer.check_against_ours(workload)
     brief = agents.train(_REJAX_TASK, algo="fast-ppo", steps=_ROLLOUT)
-    train = rejax_peer.trainer(workload, brief.recipe, brief.reward_scale, _STEPS)
-    turns = [
-        (_steps_a_second(_REJAX_TASK, "fast-ppo"), _STEPS / _cpu_seconds(train))
-        for _ in range(_TURNS)
+    train = rejax_peer.trainer(workload, brief.recipe or {}, brief.reward_scale or 1.0, steps)
+    rates = [
+        (_steps_a_second(_REJAX_TASK, "fast-ppo", steps), steps / _cpu_seconds(train))
+        for _ in range(turns)
     ]
-    ours, peer = map(median, zip(*turns, strict=True))
+    ours, peer = map(median, zip(*rates, strict=True))
     return ours, peer
 
 
-def rejax() -> Row:
+def rejax() -> list[Row]:
     if not find_spec("rejax"):
         work = f"`fast-ppo` on `{_REJAX_TASK}` | rejax's PPO"
-        return Row(work, "skipped", 'needs `pip install -e ".[rejax]"`', "–", "none", True)
-    ours, peer, _ = in_fresh_process(_our_rate_and_rejaxs)
-    return _row(_REJAX_TASK, f"PPO of rejax {version('rejax')}", ours, peer, 2)
+        return [Row(work, "skipped", 'needs `pip install -e ".[rejax]"`', "–", "none", True)]
+    rows = []
+    for steps, turns in _REJAX_RUNS:
+        ours, peer, _ = in_fresh_process(partial(_our_rate_and_rejaxs, steps, turns))
+        name = f"PPO of rejax {version('rejax')}, for {round(steps, -5):,} steps"
+        rows.append(_row(_REJAX_TASK, name, ours, peer, 2))
+    return rows

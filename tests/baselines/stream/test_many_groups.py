@@ -9,9 +9,9 @@ from schedtest_gym import Stream
 
 def test_rare_groups_are_tuned_together_in_few_runs_with_progress(monkeypatch):
     # A test tells much about a job of the first 30 groups, and next to nothing about the others.
-    chances = [*np.linspace(0.4, 0.6, 30), *np.linspace(0.001, 0.002, 30)]
-    groups = [{"name": f"g{n}", "probs": [p, 1 - p]} for n, p in enumerate(chances)]
-    stream = Stream([1, 19], [10, 1], groups=groups, tests=[{"time": 1}], rate=0.055)
+    chances = [*np.linspace(0.45, 0.49, 30), *np.linspace(0.001, 0.002, 30)]
+    groups = [{"name": f"g{n}", "probs": [p, p, 1 - 2 * p]} for n, p in enumerate(chances)]
+    stream = Stream([1, 19, 10], [10, 1, 5], groups=groups, tests=[{"time": 1}], rate=0.075)
     monkeypatch.setattr(tuning, "_MOST_JOBS", 40_000)
     monkeypatch.setattr(tuning, "_LEAST_JOBS", 40_000)
     runs = []
