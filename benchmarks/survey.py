@@ -52,7 +52,7 @@ def _command(line: str) -> Callable[[], None]:
     return run
 
 
-def _play(env: gym.Env) -> None:
+def _play(env: Any) -> None:
     info = env.reset(seed=0)[1]
     for _ in range(_STEPS):
         *_, terminated, truncated, info = env.step(env.action_space.sample(info["action_mask"]))
