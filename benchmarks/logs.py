@@ -110,7 +110,7 @@ def size() -> None:
     """Print the processor's time and the memory for `explain --html`, once it is compiled."""
     flags = "--time Minutes --arrived Arrived --class Level --weight Weight --test-time 1"
     print("| Rows | Seconds | GB |")
-    for rows in (3000, 30_000, 300_000):
+    for rows in (3000, 30_000, 300_000):  # the first also compiles
         with tempfile.TemporaryDirectory() as folder:
             table = BUSY.table(round(rows / BUSY.visits), 0)
             table.to_csv(Path(folder, "log.csv"), index=False)
