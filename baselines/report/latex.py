@@ -78,6 +78,11 @@ def _entry(summary: Summary, row: Row, task: str | None) -> Entry:
     return _figures(summary.shown(score, "z.3f")), _figures(spread)
 
 
+def _has_any(summary: Summary, row: Row, tasks: Sequence[str | None]) -> bool:
+    """Tell whether a row has an entry in any of these columns."""
+    return any(_entry(summary, row, task)[0] != _ABSENT for task in tasks)
+
+
 def _line(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
@@ -170,5 +175,8 @@ def as_latex(summary: Summary, by_track: Mapping[str, Sequence[Row]]) -> str:
     lines += [f"% {_escaped(caveat)}" for caveat in summary.caveats]
     for track, rows in by_track.items():
         for tasks in _columns(summary, rows):
-            lines += ["", *_table(summary, track, rows, tasks)]
+            # A published agent of another suite would have only dashes.
+            shown = [row for row in rows if not row.is_published or _has_any(summary, row, tasks)]
+            if shown:
+                lines += ["", *_table(summary, track, shown, tasks)]
     return "\n".join(lines) + "\n"

@@ -30,6 +30,8 @@ _MOST_PANELS = 48
 _ACROSS = 2  # panels side by side
 _WIDTH = 7.0  # inches, which is about that of a page's text
 _PANEL_HEIGHT = 2.0
+_TITLE_WIDTH = 44  # characters
+_CAPTION_WIDTH = 115
 _CURVES_WIDTH = 11  # in units of the room that one final score takes
 _LEAST_STRIP_WIDTH = 3  # in the same units, for the strip's label
 _STRIPS = {Group.LEARNERS: "final", Group.PLANNERS: "no\ntraining"}
@@ -68,8 +70,13 @@ def _draw_curves(axes: Axes, summary: Summary, task: str, rows: Sequence[Row]) -
 def _draw_strip(axes: Axes, summary: Summary, task: str, rows: Sequence[Row]) -> None:
     """Draw the final scores of one group's agents side by side."""
     for place, row in enumerate(rows):
-        if task in row.scores:
-            draw_scores(axes, [(place, row.scores[task])], _style(summary, row))
+        if task not in row.scores:
+            continue
+        scores = row.scores[task]
+        if len(scores) == 1:  # these two have the same mean, and their range is its error
+            stderr = row.stderrs.get(task, 0.0)
+            scores = [scores[0] - stderr, scores[0] + stderr]
+        draw_scores(axes, [(place, scores)], _style(summary, row))
     axes.set(xlim=(-0.8, len(rows) - 0.2), facecolor="#F3F4F6")
     axes.set_xticks([(len(rows) - 1) / 2], [_STRIPS[rows[0].group]])
     axes.tick_params(axis="x", length=0)
@@ -80,7 +87,8 @@ def _draw_panel(place: Any, summary: Summary, task: str, rows: list[Row]) -> Axe
     groups = [[row for row in rows if row.group is group] for group in _STRIPS]
     parts = [(_draw_strip, group, max(len(group), _LEAST_STRIP_WIDTH)) for group in groups if group]
     learners = groups[0]
-    if learners:
+    lanes = sum(any(row.curves.get(task, [])) for row in learners)
+    if lanes:
         parts.insert(0, (_draw_curves, learners, _CURVES_WIDTH))
     grid = place.subgridspec(1, len(parts), width_ratios=[width for *_, width in parts], wspace=0)
     all_axes = grid.subplots(sharey=True, squeeze=False)[0]
@@ -94,11 +102,21 @@ def _draw_panel(place: Any, summary: Summary, task: str, rows: list[Row]) -> Axe
         axes.tick_params(left=False)
         axes.spines["left"].set_visible(False)
     highest = max(1, *(axes.dataLim.y1 for axes in all_axes))  # a sampled score may be over 1
-    lanes = sum(any(row.curves.get(task, [])) for row in learners)
     for axes in all_axes:
         draw_floor(axes, max(lanes, 1), highest)
     first.set_ylabel("score", size=8)
     return first
+
+
+def _title(task: str, track: str, rows: Sequence[Row]) -> str:
+    """Name a panel's task, and what its learners trained on."""
+    words = [brief(task)]
+    budgets = [row.steps for row in rows if row.steps and task in row.scores]
+    if budgets:
+        words.append(track_in_words(track))
+    if len(set(budgets)) == 1:  # otherwise one went over, which the legend tells
+        words.append(f"{budgets[0]:,} steps")
+    return fill(", ".join(words), _TITLE_WIDTH)
 
 
 def paper_figure(summary: Summary, by_track: Mapping[str, Sequence[Row]]) -> Figure:
@@ -117,20 +135,23 @@ def paper_figure(summary: Summary, by_track: Mapping[str, Sequence[Row]]) -> Fig
     grid = figure.add_gridspec(down, across)
     for index, (track, task) in enumerate(panels):
         axes = _draw_panel(grid[index], summary, task, drawn[track])
-        axes.set_title(fill(f"{brief(task)}, {track_in_words(track)}", 46), loc="left", size=9)
+        title = _title(task, track, drawn[track])
+        # The title runs on over the strips, so the layout makes room only for a blank as tall.
+        axes.set_title(title, loc="left", size=9).set_in_layout(False)
+        axes.set_title(" " + "\n " * title.count("\n"), size=9)
     if styles:
         handles = [Line2D([], [], linewidth=0, **style) for style in styles.values()]
         add_legend(figure, handles, ncols=3, labels=list(styles), fontsize=8, columnspacing=1)
     caption = (
         "Each point was measured: the mean over the seeds with their range, or faintly one seed "
-        f"where their steps differ.\nAn arrowhead marks a score under −{-LOWEST_SCORE}, or an "
-        "unstable policy."
+        "where their steps differ. A single run's final score has its standard error. An "
+        f"arrowhead marks a score under −{-LOWEST_SCORE}, or an unstable policy."
     )
     if any(row.group is Group.OTHER_BUDGET for row in chain(*by_track.values())):
         caption += " Learners with another budget are left out."
     if len(panels) < len(all_panels):
-        caption += f"\nThese are the first {len(panels)} of {len(all_panels)} panels."
-    figure.supxlabel(caption, size=8)
+        caption += f" These are the first {len(panels)} of {len(all_panels)} panels."
+    figure.supxlabel(fill(caption, _CAPTION_WIDTH), size=8)
     return figure
 
 

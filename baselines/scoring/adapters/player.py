@@ -5,6 +5,7 @@ A *row* is one sub-environment of a batch. An *entry* is the log's record of one
 seed and its actions. `players.player_for` makes a `Player`.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -28,6 +29,7 @@ from schedtest_gym.envs.showing import batch_showing
 MOST_ROWS = 512
 """The most episodes that are played side by side in an environment that we make."""
 _STEPS_BETWEEN_CHECKS = 64  # of how many episodes have finished
+_SECONDS_BETWEEN_CHECKS = 1.0  # if that is sooner, so that a slow agent shows its progress
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Player:
             view = View(driver.reset(seed % 2**31), ~driver.ended)
             memory = None
             endings = 0
+            checked_at = time.monotonic()
             for step in count(1):
                 agent = self.agent
                 # A policy needs the true states. On a family it is made for one instance at a time,
@@ -104,7 +107,9 @@ class Player:
                 # Wrappers may hide or invent endings, so this count only tells when to ask the
                 # recorders, which know how many episodes have really finished.
                 endings += int(np.count_nonzero(driver.ended[:rows]))
-                if step % _STEPS_BETWEEN_CHECKS == 0 or endings >= episodes:
+                is_late = time.monotonic() - checked_at > _SECONDS_BETWEEN_CHECKS
+                if step % _STEPS_BETWEEN_CHECKS == 0 or endings >= episodes or is_late:
+                    checked_at = time.monotonic()
                     finished, under_way = map(sum, ask_recorders("status"))
                     progress(round(100 * (finished + under_way)), 100 * episodes)
                     if finished == episodes:

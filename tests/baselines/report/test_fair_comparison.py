@@ -128,6 +128,15 @@ def test_the_figure_shows_the_spread_and_marks_what_is_off_the_scale():
     assert b"/CIDFontType2" in pdf and b"/Type3" not in pdf
 
 
+def test_a_single_sampled_run_shows_its_standard_error():
+    summary = summary_of(100_000, [0.5])
+    summary.records[0]["score_stderr"] = 0.125
+    rows = rows_by_track(summary, ["a"])
+    (bar,) = paper_figure(summary, rows).axes[1].collections[0].get_segments()
+    assert bar.tolist() == [[0, 0.375], [0, 0.625]]
+    assert r"$\pm$ 0.125" in as_latex(summary, rows)
+
+
 def test_an_agents_colour_follows_its_name_and_no_two_share_one():
     for name in "mine", "fast-ppo", "myopic":
         assert agent_look(name, [name]) == agent_look(name, ["ppo", "index", "dqn", name])
