@@ -3,8 +3,8 @@
     python -m benchmarks.survey [--limit SECONDS] [--profile] [--only TRY] [PROBLEM ...]
 
 A *try* is one command or call. It runs in a forked process, so it shares no solution with another,
-and neither our imports nor our compiling is counted. Times are in CPU seconds, with any worker
-processes. It needs Linux or macOS.
+and neither our imports nor our compiling is counted. Times are in CPU seconds, with all that any
+worker processes do, though the limit does not hold for those. It needs Linux or macOS.
 """
 
 import argparse
