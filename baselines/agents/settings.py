@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
+from baselines.agents.kinds import BEST_LEARNERS, Kind, Learner, kind_of
+from baselines.base.packages import missing_from
 from baselines.scoring.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import one_of
@@ -18,6 +20,8 @@ ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
 DEFAULT_STEPS = 300_000
 OWN_DEFAULT_STEPS = 1_500_000
 """Our own learners take about as long for this as Stable-Baselines3 does for `DEFAULT_STEPS`."""
+_SEARCH_STEPS_FOR_A_JOB = 750
+"""With fewer, `policy-search` has too few generations, as each candidate plays a whole episode."""
 
 
 def usual_spelling(name: str, names: Iterable[str] = ALGORITHMS) -> str:
@@ -63,9 +67,47 @@ class Settings:
         )
 
 
+def best_learner(problem: Problem, steps: int | None = None) -> Learner:
+    """Return the learner that does best on such problems, within any budget of `steps`."""
+    kind = kind_of(problem.definition, problem.observation)
+    if kind is Kind.LONG_WORKLOAD:
+        needed = _SEARCH_STEPS_FOR_A_JOB * problem.definition.jobs
+        if problem.observation == "options" or (steps or OWN_DEFAULT_STEPS) < needed:
+            kind = Kind.OTHER_WORKLOAD
+    learner = BEST_LEARNERS[kind]
+    # Only Stable-Baselines3's networks read the rows of `options`.
+    return learner._replace(algo="ppo") if problem.observation == "options" else learner
+
+
+def lacks_best_learner(problem: Problem) -> bool:
+    """Tell whether `fast-ppo` must stand in for a learner that is not installed, and can."""
+    is_missing = best_learner(problem).algo in SB3_ALGORITHMS and bool(missing_from("train"))
+    return is_missing and problem.observation != "options"
+
+
 def settings_for(problem: Problem, **choices: Any) -> Settings:
-    """Return the settings with these `choices`, and the defaults of the problem and the learner."""
-    choices.setdefault("reward", problem.model.rewards[0])
-    if choices.get("algo") in OWN_ALGORITHMS:
-        choices.setdefault("steps", OWN_DEFAULT_STEPS)
-    return Settings(**choices, observation=problem.observation)
+    """Return the settings with these `choices`, and the defaults of the problem and the learner.
+
+    If the choices name no algorithm, both it and the default reward are those of `best_learner`.
+    """
+    if "algo" in choices:
+        learner = Learner(choices["algo"])
+    else:
+        steps = checks.whole("steps", choices["steps"]) if "steps" in choices else None
+        learner = best_learner(problem, steps)
+        if lacks_best_learner(problem):
+            learner = learner._replace(algo="fast-ppo")
+    defaults: dict[str, Any] = {
+        "algo": learner.algo,
+        "reward": learner.reward or problem.model.rewards[0],
+        "steps": OWN_DEFAULT_STEPS if learner.algo in OWN_ALGORITHMS else DEFAULT_STEPS,
+    }
+    return Settings(**defaults | choices, observation=problem.observation)
+
+
+def stand_in_in_words(problem: Problem) -> str:
+    """Say that `fast-ppo` stands in for the best learner, and how to get that one."""
+    return (
+        f"{missing_from('train')} is not installed, so this trains fast-ppo in place of "
+        f"{best_learner(problem).algo}. The 'train' extra has all that is needed."
+    )

@@ -4,6 +4,7 @@ A *recipe* is the hyperparameters. The *task* is the problem together with the o
 agent gets. docs/glossary.md explains workload and bracket.
 """
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
@@ -13,7 +14,12 @@ from gymnasium.spaces import flatdim
 
 from baselines.agents.migrations import missing_reward_scale
 from baselines.agents.recipes import check_size, recipe
-from baselines.agents.settings import OWN_ALGORITHMS, settings_for
+from baselines.agents.settings import (
+    OWN_ALGORITHMS,
+    lacks_best_learner,
+    settings_for,
+    stand_in_in_words,
+)
 from baselines.agents.watcher import Training, TrainingInterrupted, Watcher
 from baselines.base.packages import require
 from baselines.base.progress import Progress, silent
@@ -56,7 +62,9 @@ def train(
         checkpoint_every: The steps between those calls, if the default does not suit.
         tensorboard: A folder for TensorBoard's logs.
         bracket: Whether to measure a workload against its lower bound even if it could be solved.
-        choices: The fields of `Settings`. For a workload, the reward is `marginal` by default.
+        choices: The fields of `Settings`. With no `algo`, the learner, its reward and its steps
+            are those that do best on this kind of problem: see docs/training.md. If that learner
+            is not installed, `fast-ppo` stands in, with a warning.
 
     Returns:
         The trained model, with its settings and its learning curve.
@@ -72,6 +80,8 @@ def train(
     """
     task = problem_of(problem).seen_as(choices.pop("observation", None)).with_bracket(bracket)
     settings = settings_for(task, **choices)
+    if "algo" not in choices and lacks_best_learner(task):
+        warnings.warn(stand_in_in_words(task), stacklevel=2)
     used_recipe = recipe(settings)
     if settings.hyperparameters or settings.observation == "options":
         check_size(used_recipe, flatdim(task.make_env().observation_space))

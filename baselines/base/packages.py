@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 _MODULES_OF_EXTRA = {
-    "train": ("stable_baselines3", "sb3_contrib"),
+    "train": ("stable_baselines3", "sb3_contrib", "torch"),
     "tensorboard": ("tensorboard",),
     "dask": ("distributed",),
     "minari": ("minari", "h5py"),
@@ -29,14 +29,19 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
+def missing_from(extra: str) -> str | None:
+    """Return a module of `extra` that is not installed, if there is any."""
+    return next((module for module in _MODULES_OF_EXTRA[extra] if find_spec(module) is None), None)
+
+
 def require(extra: str) -> None:
     """Raise an error that gives the install command, unless `extra` is installed."""
-    for module in _MODULES_OF_EXTRA[extra]:
-        if find_spec(module) is None:
-            raise MissingExtraError(
-                f"This needs {module}, from the {extra!r} extra. "
-                f'In a clone of schedtest-gym, run: pip install ".[{extra}]"'
-            )
+    module = missing_from(extra)
+    if module:
+        raise MissingExtraError(
+            f"This needs {module}, from the {extra!r} extra. "
+            f'In a clone of schedtest-gym, run: pip install ".[{extra}]"'
+        )
 
 
 def is_installed(file: str) -> bool:

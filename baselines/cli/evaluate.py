@@ -15,6 +15,7 @@ import numpy as np
 import typer
 
 from baselines import Evaluation, Unscored, agents
+from baselines.base.numerals import digits
 from baselines.base.packages import require, versions
 from baselines.benchmark.execution import assess, findings_of
 from baselines.benchmark.manifest import describe_task
@@ -152,17 +153,19 @@ def _have_same_arrivals(one: Any, other: Any) -> bool:
 
 
 def show_evaluation(
-    subject: Subject, *, as_json: bool, **judge_options: Any
+    subject: Subject, *, as_json: bool, deterministic: bool = True, episodes: int | None = None
 ) -> dict[str, Evaluation]:
     """Judge a trained agent on each set of its problem, and print and return the results."""
     problem = subject.problem
     algo = subject.about["algo"]
     main_split = problem.splits[0]  # a family's other sets are shown beside this one
+    judge_options: dict[str, Any] = {"deterministic": deterministic, "episodes": episodes}
     with output.progress_bar("Evaluating") as progress:
         results = {
             split: judge(subject.model, problem, split, progress=progress, **judge_options)
             for split in problem.splits
         }
+    illegal_share = problem.model.illegal_share(subject.model, problem, deterministic)
     # `missed` tells of rare events that the sampled episodes may have left out.
     for missed in dict.fromkeys(each.missed.in_words() for each in results.values()):
         if missed:
@@ -173,13 +176,21 @@ def show_evaluation(
         about = subject.about | ({"split": main_split} if problem.is_family else {})
         if held_out(problem):
             about["scored_on"] = held_out(problem)
-        output.show_json(result.to_dict() | beside | about | {"curve": subject.curve})
-    elif isinstance(result, Unscored):
+        play = {"illegal_share": illegal_share, "curve": subject.curve}
+        output.show_json(result.to_dict() | beside | about | play)
+        return results
+    if isinstance(result, Unscored):
         score_tables.show_unsolved(algo, result, _how_played(problem, result))
     elif problem.is_family:
         score_tables.show_on_sets(algo, results)
     else:
         score_tables.show_beside_baselines(algo, result, problem)
+    if illegal_share > 0:
+        output.say(
+            f"In a few more episodes, {digits(100 * illegal_share, 2)}% of {algo}'s actions were "
+            "illegal. The environment processed a job in their place, and the figures above "
+            "count that as its choice."
+        )
     return results
 
 

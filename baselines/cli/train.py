@@ -19,7 +19,9 @@ from baselines.agents.settings import (
     OWN_DEFAULT_STEPS,
     SB3_ALGORITHMS,
     Settings,
+    lacks_best_learner,
     settings_for,
+    stand_in_in_words,
     usual_spelling,
 )
 from baselines.base.packages import require
@@ -27,6 +29,7 @@ from baselines.cli import options, output
 from baselines.cli.evaluate import Subject, show_evaluation
 from baselines.cli.options import flag
 from baselines.cli.run_folders import RunFolder, check_same, folder_to_resume
+from baselines.cli.shortfall import shortfall_in_words
 from baselines.cli.signals import Termination, awaiting_termination
 from baselines.cli.source import Source, with_source
 from baselines.scoring.held_out import for_scoring, for_training, held_out
@@ -37,7 +40,9 @@ from schedtest_gym import InputError
 @with_source
 def train(
     source: Source,
-    algo: Annotated[str | None, flag("A", f"{', '.join(ALGORITHMS)}; ppo by default.")] = None,
+    algo: Annotated[
+        str | None, flag("A", f"{', '.join(ALGORITHMS)}; by default, what suits SOURCE.")
+    ] = None,
     steps: Annotated[
         int | None,
         options.count(
@@ -47,7 +52,7 @@ def train(
     seed: Annotated[int | None, flag("S", "The random seed; 0 by default.")] = None,
     reward: Annotated[
         str | None,
-        flag("R", "advantage (the default), marginal (for a workload or a stream) or completion."),
+        flag("R", "advantage, marginal or completion; by default, what suits SOURCE."),
     ] = None,
     observation: options.Observation = None,
     assignments: options.Assignments = None,
@@ -67,29 +72,39 @@ def train(
     """Train an agent, and measure it against the optimum. SOURCE may also be a family."""
     named = {"algo": algo and usual_spelling(algo), "steps": steps, "seed": seed, "reward": reward}
     given: dict[str, Any] = {key: value for key, value in named.items() if value is not None}
-    settings = Settings(**given)
+    Settings(**given)  # only to refuse a bad choice at once
     if tensorboard:
         require("tensorboard")
     with RunFolder() as folder:
         saved = folder.load(folder_to_resume(source, out)) if resume else None
-        algo = saved.settings.algo if saved else settings.algo
+        if saved:
+            problem = saved.task
+            algo = saved.settings.algo
+        else:
+            if out and tensorboard and tensorboard.resolve().is_relative_to(out.resolve()):
+                raise InputError("The run folder must start empty. Put --tensorboard outside it.")
+            problem = source.load_problem().seen_as(observation)
+            algo = settings_for(problem, **given).algo
         if assignments or hyperparameters:
             chosen = options.hyperparameters_of([algo], hyperparameters, assignments, ALGORITHMS)
             given["hyperparameters"] = chosen[algo]
+            if not (chosen[algo] or saved or "algo" in given):
+                raise InputError(
+                    f"{hyperparameters} has nothing for {algo}, the default learner here. Name "
+                    "the file's learner with --algo."
+                )
         if saved:
             check_same(saved, source, observation, given)
-            problem = saved.task
             work = partial(agents.resume, saved, steps=steps)
             done = saved.model.num_timesteps
             output.note(f"Resuming {algo} in {folder.path}, after {done:,} steps.")
         else:
-            if out and tensorboard and tensorboard.resolve().is_relative_to(out.resolve()):
-                raise InputError("The run folder must start empty. Put --tensorboard outside it.")
             folder.start(out, stem=f"{Path(source.name).stem}-{algo}", source=source.name)
-            problem = source.load_problem().seen_as(observation)
             settings = settings_for(problem, **given)
             # This refuses an unsuitable reward early, and a log that cannot be divided.
             for_training(problem).make_env(reward=settings.reward)
+            if "algo" not in given and lacks_best_learner(problem):
+                output.note(stand_in_in_words(problem))
             _announce(settings, source.name)
             work = partial(agents.train, problem, **vars(settings))
         later_days = held_out(for_scoring(problem))
@@ -109,7 +124,11 @@ def train(
         output.note(f"To go on: schedtest train --resume {output.quoted(place)}")
         raise typer.Exit(termination.exit_code)
     output.note(f"Saved in {place}.")
-    show_evaluation(Subject.of_training(training, place), as_json=as_json)
+    subject = Subject.of_training(training, place)
+    result = show_evaluation(subject, as_json=as_json)[subject.problem.splits[0]]
+    shortfall = shortfall_in_words(result, subject.problem, training.settings)
+    if shortfall:
+        output.note(shortfall)
 
 
 def _announce(settings: Settings, name: str) -> None:

@@ -6,7 +6,7 @@ seed and its actions. `players.player_for` makes a `Player`.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
@@ -58,13 +58,19 @@ class Player:
         return as_policy(self.agent, instance, self.layout, self.deterministic)
 
     def play(
-        self, plan: EpisodePlan, seed: int, progress: Progress = silent, log: Any = None
+        self,
+        plan: EpisodePlan,
+        seed: int,
+        progress: Progress = silent,
+        log: Any = None,
+        watch: Callable[[Any, Any], None] | None = None,
     ) -> Entries:
         """Play a plan's episodes, and return their entries in order.
 
         Args:
             seed: For the agent's own draws, any chance in the wrappers, and the global generators.
             log: If given, each step appends `(agent, view, actions)` to this list.
+            watch: If given, it is called at each step with the action masks and the actions.
         """
         episodes = len(plan.seeds)
         env = self.env or batch_showing(
@@ -101,6 +107,8 @@ class Player:
                     actions, memory = self.act(agent, view, memory, rng, driver.action_space)
                     if log is not None:
                         log.append((agent, view, actions))
+                    if watch:
+                        watch(driver.masks()[:rows], actions)
                     if rows < driver.width:  # the other rows, which are not judged, copy the first
                         actions = map_arrays(lambda row: row.repeat(driver.width, axis=0), actions)
                 view = driver.step(actions)
@@ -116,6 +124,18 @@ class Player:
                         break
             places_in_plan, entries = ask_recorders("recorded")
         return entries[places_in_plan.argsort()]
+
+    def illegal_share(self, plan: EpisodePlan, seed: int) -> float:
+        """Play a plan's episodes, and return the share of the actions that were illegal."""
+        if getattr(self.agent, "masked", False):  # it cannot choose one
+            return 0.0
+        shares = []
+
+        def watch(masks: Any, actions: Any) -> None:
+            shares.append(1 - masks[np.arange(len(masks)), actions].mean())
+
+        self.play(plan, seed, watch=watch)
+        return float(np.mean(shares))
 
     def act(self, agent: Any, view: View, state: Any, rng: Any, space: Any) -> Any:
         """Return the actions of a predictor or a policy, and its next recurrent state."""

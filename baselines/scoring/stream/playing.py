@@ -88,6 +88,7 @@ class Performer:
         player = player_for(
             agent, [stream], layout, options.deterministic, own_env=options.own_env, trial=trial
         )
+        self.player = player
         is_ours = isinstance(player.agent, Policy) and not player.env
         self.compiled = compiled_form(player.agent) if is_ours else None
         self.is_for_a_curve = bool(options.usual_jobs) and not self.compiled
@@ -95,6 +96,16 @@ class Performer:
         self.record: stability.Recorder = partial(_recorded, player, options.progress)
         if self.compiled:
             self.record = stability.always(self.compiled)
+
+
+def illegal_share(agent: Any, problem: Problem, options: Options) -> float:
+    """Return the share of an agent's actions that are illegal, in short runs that start empty."""
+    stream = problem.definition
+    jobs = _FOR_A_CURVE.least
+    if stream.log:
+        jobs = min(jobs, max(len(stream.log), 2))
+    plan = EpisodePlan(seeds_from(options.seed, RUNS), [stream], jobs, [None] * RUNS)
+    return Performer(agent, problem, options).player.illegal_share(plan, options.seed)
 
 
 def play(performer: Performer, stream: Stream, options: Options) -> Played:

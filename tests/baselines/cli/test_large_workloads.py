@@ -53,7 +53,7 @@ def test_what_is_too_large_for_the_bound_is_refused(schedtest):
 def test_train_evaluate_and_the_page(schedtest, source, monkeypatch):
     monkeypatch.setattr("baselines.solvers.workload.sweep.solution.StateValues._solve", None)
     printed = schedtest("train", *source, "--steps", 2000, "--out", "run").out
-    assert "what ppo saves" in printed and "against a lower bound" in printed
+    assert "what fast-ppo saves" in printed and "against a lower bound" in printed
     assert all(point["regret"] > 0 and point["score"] < 1 for point in agents.load_run("run").curve)
     options = ["--json", "--episodes", 50, "--html", "a.html"]
     result = json.loads(schedtest("evaluate", "run", *options).out)

@@ -187,7 +187,7 @@ def test_a_workload_that_is_both_changed_and_reordered_is_refused(other):
 def test_a_run_is_judged_by_meaning_when_another_group_arrives(schedtest, short_curve):
     save_workload(Workload(**SMALL_WARDS), "wards.json")
     flags = ["wards.json", "--arrivals", 1, "--arrival-rate", 0.05, "--arrival-group"]
-    schedtest("train", *flags, "east", "--steps", 4000, "--out", "run")
+    schedtest("train", *flags, "east", "--algo", "ppo", "--steps", 4000, "--out", "run")
     result = json.loads(schedtest("evaluate", "run", *flags, "west", "--json").out)
     model, west = agents.load_run("run").model, arriving_in("west", SMALL_WARDS)
     own_names, names = arriving_in("east", SMALL_WARDS).action_names, west.action_names
