@@ -74,7 +74,8 @@ def compare(name: str, kind: Kind) -> None:
         problem = problem_of(kind.draw(np.random.default_rng([SEED, number, *name.encode()])))
         size = ""
         if not problem.is_family:
-            size = f"{problem.definition.jobs} jobs, {problem.make_env().action_space.n} actions"
+            env: Any = problem.make_env()
+            size = f"{problem.definition.jobs} jobs, {env.action_space.n} actions"
         cells = []
         for algo, reward, steps in kind.candidates:
             start = time.process_time()
