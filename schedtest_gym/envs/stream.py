@@ -11,14 +11,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from schedtest_gym.base.errors import InputError, one_of
+from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Flags, Floats, Observations
 from schedtest_gym.catalogue.names import InstanceSource, resolve_stream
 from schedtest_gym.envs import rendering
 from schedtest_gym.envs.batch import Batch, Info
 from schedtest_gym.envs.common import SimulatedEnv
 from schedtest_gym.envs.single import SingleEnv
-from schedtest_gym.stream import observations
 from schedtest_gym.stream.kernels import Step
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.simulator import StreamSimulator
@@ -36,10 +35,14 @@ def _simulator_of(
     render_mode: str | None,
 ) -> StreamSimulator:
     """Return the simulator for an environment's arguments."""
-    if observation is not None:
-        one_of("observation of a stream", observation, observations.OBSERVATIONS)
-    is_drawn = bool(render_mode)
-    return StreamSimulator(resolve_stream(stream), arrivals, size, reward, is_drawn=is_drawn)
+    return StreamSimulator(
+        resolve_stream(stream),
+        arrivals,
+        size,
+        reward,
+        observation or "queues",
+        is_drawn=bool(render_mode),
+    )
 
 
 class _OfStream(SimulatedEnv):

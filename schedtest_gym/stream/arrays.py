@@ -28,6 +28,7 @@ EPISODE = np.dtype(
         ("waiting_weight", "f8"),  # the expected weight of all waiting jobs
         ("marginal", "f8"),  # the expected cost so far, in which each started task counts whole
         ("completion", "f8"),  # the true cost of the jobs that have gone
+        ("charged", "f8"),  # what the `advantage` reward has charged so far
         ("told_cost", "f8"),  # the cost that the rewards so far add up to
         ("told_clock", "f8"),  # the clock at the end of the last step
         ("origin", "f8"),  # the clock when the episode began
@@ -121,6 +122,14 @@ def build(tables: Tables, size: int) -> Arrays:
         actions=np.zeros((size, 0), np.int16),
         recent=np.zeros((size, 0), ENTRY),
         records=np.zeros((size, 0), RECORD),
+    )
+
+
+def with_more_room(arrays: Arrays) -> Arrays:
+    """Return the same episodes, with twice as many places for jobs."""
+    return arrays._replace(
+        jobs=np.hstack([arrays.jobs, np.zeros_like(arrays.jobs)]),
+        patience=np.hstack([arrays.patience, np.zeros_like(arrays.patience)]),
     )
 
 

@@ -1,8 +1,8 @@
 """A stream's clock, compiled: when the next job arrives, and how many servers are on duty.
 
 The *cycle* is the time after which the rates and the servers repeat. A *period* is one entry of
-their lists, and a *shift* is a run of periods with the same number of servers. `tables.py` builds
-the arrays of both.
+their lists, and a *shift* is a run of periods with the same servers and the same rate. `tables.py`
+builds the arrays of both.
 """
 
 import math
@@ -28,6 +28,14 @@ def expected_arrivals(tables: Tables, moment: float) -> float:
     period = min(int(within / length), len(tables.rates) - 1)
     still_to_come = tables.rates[period] * ((period + 1) * length - within)
     return float(cycles * tables.arrivals_by[-1] + tables.arrivals_by[period] - still_to_come)
+
+
+@inlined
+def rate_at(tables: Tables, moment: float) -> float:
+    """Return the rate at which jobs arrive at a moment."""
+    if not len(tables.rates):
+        return tables.rate
+    return float(tables.rates[int(moment / tables.cycle * len(tables.rates)) % len(tables.rates)])
 
 
 @inlined

@@ -166,7 +166,8 @@ def _clear(arrays: Arrays, tables: Tables, env: int, moment: float) -> None:
     """Empty the system, and set its clock."""
     episode = arrays.episodes[env]
     episode.clock = episode.origin = episode.told_clock = moment
-    episode.waiting_weight = episode.marginal = episode.completion = episode.told_cost = 0.0
+    episode.waiting_weight = episode.marginal = episode.completion = 0.0
+    episode.charged = episode.told_cost = 0.0
     episode.arrived = episode.steps = episode.waiting = episode.busy = episode.used = 0
     episode.next_arrival = moment
     clock.find_shift(episode, tables)
@@ -251,12 +252,18 @@ def is_full(arrays: Arrays, env: int) -> bool:
 
 
 @inlined
+def next_event(arrays: Arrays, env: int) -> float:
+    """Return when the next event comes. The end of an episode of whole cycles is one too."""
+    unplanned = min(leaving.next_deadline(arrays, env), arrays.episodes[env].last_moment)
+    return float(min(_next_planned(arrays, env), unplanned))
+
+
+@inlined
 def advance_to_next_event(arrays: Arrays, tables: Tables, env: int) -> int:
     """Move on to the next event. Return the kind of the task that ends, or `NO_TASK`."""
     episode = arrays.episodes[env]
     end = _next_task_end(arrays, env)
-    deadline = leaving.next_deadline(arrays, env)
-    now = min(_next_planned(arrays, env), min(deadline, episode.last_moment))
+    now = next_event(arrays, env)
     episode.marginal += episode.waiting_weight * (now - episode.clock)
     episode.clock = now
     kind = NO_TASK
@@ -266,10 +273,19 @@ def advance_to_next_event(arrays: Arrays, tables: Tables, env: int) -> int:
         _arrive(arrays, tables, env)
     elif len(tables.shift_ends) and now == episode.shift_end:
         clock.change_shift(episode, tables)
-    elif len(tables.patiences) and now == deadline:
+    elif len(tables.patiences) and now == leaving.next_deadline(arrays, env):
         _leave(arrays, tables, env)
     _note_if_over(episode, tables)
     return kind
+
+
+@inlined
+def least_ratio(arrays: Arrays, tables: Tables, env: int) -> int:
+    """Return the action that processes the waiting job with the least time / weight."""
+    rank = 0
+    while not arrays.counts[env, tables.ranking[rank]]:
+        rank += 1
+    return int(tables.ranking[rank])
 
 
 @inlined
@@ -277,10 +293,7 @@ def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
     """Return the action if it is legal, and else the one that processes the least time / weight."""
     if arrays.counts[env, tables.actions[chosen].dossier]:
         return chosen
-    rank = 0
-    while not arrays.counts[env, tables.ranking[rank]]:
-        rank += 1
-    return int(tables.ranking[rank])
+    return least_ratio(arrays, tables, env)
 
 
 @inlined

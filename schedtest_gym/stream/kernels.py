@@ -12,7 +12,8 @@ import numpy as np
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Flags, Floats, Ints, Masks, Observations
 from schedtest_gym.core import randomness
-from schedtest_gym.stream import dynamics, observations
+from schedtest_gym.stream import advantage, dynamics, observations
+from schedtest_gym.stream.advantage import Potential
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 
@@ -49,12 +50,26 @@ def begin_with(
 
 
 @inlined
-def _await_decision(arrays: Arrays, tables: Tables, env: int) -> bool:
+def _has_potential(tables: Tables, potential: Potential) -> bool:
+    return len(potential.ranks) > 0 and not len(tables.rows)
+
+
+@inlined
+def _start(arrays: Arrays, tables: Tables, potential: Potential, env: int, action: int) -> None:
+    if _has_potential(tables, potential):
+        advantage.start(arrays, tables, potential, env, action)
+    dynamics.start(arrays, tables, env, action)
+
+
+@inlined
+def _await_decision(arrays: Arrays, tables: Tables, potential: Potential, env: int) -> bool:
     """Move on to an episode's next decision or its end. Return False if jobs need more room."""
     episode = arrays.episodes[env]
     while not episode.is_over and not dynamics.is_deciding(arrays, env):
         if dynamics.is_full(arrays, env):
             return False
+        if _has_potential(tables, potential):
+            advantage.charge_until_next_event(arrays, tables, potential, env)
         dynamics.advance_to_next_event(arrays, tables, env)
         if len(tables.rates) and episode.is_over and not episode.steps:
             episode.last_moment += tables.cycle  # so that every episode has a decision
@@ -63,12 +78,31 @@ def _await_decision(arrays: Arrays, tables: Tables, env: int) -> bool:
 
 
 @kernel
-def await_decisions(arrays: Arrays, tables: Tables, envs: Ints) -> int:
+def await_decisions(arrays: Arrays, tables: Tables, potential: Potential, envs: Ints) -> int:
     """Move each of `envs` on to its first decision. Return `DONE`, or one that needs more room."""
     for env in envs:
-        if not _await_decision(arrays, tables, env):
+        if not _await_decision(arrays, tables, potential, env):
             return int(env)
     return DONE
+
+
+@kernel
+def never_test(arrays: Arrays, tables: Tables, potential: Potential, notes: Floats) -> bool:
+    """Play the first episode with no test. Return False if its jobs need more room.
+
+    At each decision and at the end, a row of `notes` gets the clock, the charges so far and the
+    first rank's slope. The episode is cut short if those rows run out.
+    """
+    episode = arrays.episodes[0]
+    while _await_decision(arrays, tables, potential, 0):
+        advantage.find_slopes(arrays, tables, potential, 0)
+        notes[episode.steps, 0] = episode.clock
+        notes[episode.steps, 1] = episode.marginal if len(tables.rows) else episode.charged
+        notes[episode.steps, 2] = potential.ranks[0].slope
+        if episode.is_over or episode.steps + 1 == len(notes):
+            return True
+        _start(arrays, tables, potential, 0, dynamics.least_ratio(arrays, tables, 0))
+    return False
 
 
 @kernel
@@ -95,6 +129,7 @@ def show(arrays: Arrays, tables: Tables, shown: Observations, masks: Masks) -> N
 def step(
     arrays: Arrays,
     tables: Tables,
+    potential: Potential,
     arrivals: int,
     by_completion: bool,
     actions: Ints,
@@ -114,14 +149,16 @@ def step(
             else:
                 action = dynamics.carried_out(arrays, tables, env, actions[env])
                 out.illegal[env] = action != actions[env]
-                dynamics.start(arrays, tables, env, action)
+                _start(arrays, tables, potential, env, action)
     for env in range(max(paused, 0), len(actions)):
-        if not _await_decision(arrays, tables, env):
+        if not _await_decision(arrays, tables, potential, env):
             return env
     for env in range(len(actions)):
         episode = arrays.episodes[env]
         # What passed before an episode's first decision counts in its first step.
         cost = episode.completion if by_completion else episode.marginal
+        if len(potential.ranks):
+            cost = advantage.cost_so_far(episode, tables, potential)
         cost = cost if episode.steps else 0.0
         clock = episode.clock if episode.steps else episode.origin
         out.rewards[env] = episode.told_cost - cost

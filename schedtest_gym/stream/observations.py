@@ -1,14 +1,16 @@
-"""A stream's `queues` observation: three numbers for each dossier, and then the busy servers.
+"""A stream's observations: three numbers for each dossier, and then the busy servers.
 
 A *dossier* is what is known of a job. For a dossier with x waiting jobs, the numbers are whether
-any waits, 4/(4 + x) and 32/(32 + x).
+any waits, 4/(4 + x), and a third. In `counts` that is x/12, and in `queues` it is 32/(32 + x).
+`counts` ends with one more column, which is all the waiting jobs over 12. So the two never have the
+same width, and an agent cannot take one for the other.
 
 A *task* is one test or one processing on one server, and `tables.py` explains its kinds. With one
 server, no more columns follow. With several and exponential durations, each kind has the share of
 the servers that are on it. With fixed durations, each busy server has its remaining time, and then
 its kind as one-hot.
 
-A stream with a cycle or a log's days ends with `CLOCK_COLUMNS`: the place in the cycle from 0 to 1,
+A stream with a cycle or a log's days then has `CLOCK_COLUMNS`: the place in the cycle from 0 to 1,
 the share of the most servers that is on duty, and the sine and the cosine of the place and of twice
 the place, each moved into [0, 1].
 """
@@ -29,15 +31,16 @@ from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.tables import Tables, tables_of
 
-OBSERVATIONS = ("queues",)
+OBSERVATIONS = ("counts", "queues")
 CLOCK_COLUMNS = 6
 # The numbers fall towards 0 as a queue grows. Floats are densest there, so all lengths differ.
 _SHORT = np.float32(4)
 _LONG = np.float32(32)
+_DOZEN = np.float32(12)
 
 
 def width_of(tables: Tables) -> int:
-    """Return the count of numbers in an observation."""
+    """Return the count of numbers in the observation `queues`."""
     kinds = len(tables.kind_times)
     server_columns = 0
     if tables.counts_kinds:
@@ -60,7 +63,7 @@ class StreamLayout:
 
     @property
     def width(self) -> int:
-        return width_of(tables_of(self.stream))
+        return width_of(tables_of(self.stream)) + (self.kind == "counts")
 
     @property
     def actions(self) -> int:
@@ -68,7 +71,10 @@ class StreamLayout:
 
     @property
     def space(self) -> spaces.Box:
-        return spaces.Box(0.0, 1.0, (self.width,), np.float32)
+        most = np.ones(self.width, np.float32)
+        if self.kind == "counts":
+            most[2 : 3 * len(self.stream.workload.dossiers) : 3] = most[-1] = np.inf
+        return spaces.Box(np.zeros_like(most), most)
 
     def fits(self, instance: Any) -> bool:
         """Tell whether `instance` is a stream with the same actions and observation width."""
@@ -77,13 +83,15 @@ class StreamLayout:
         return StreamLayout(instance, self.kind).width == self.width
 
     def of_shape(self, shape: tuple[int, ...], instances: Sequence[Any]) -> "StreamLayout":
-        """Return this layout, and refuse any shape but its own."""
-        if shape != (self.width,):
-            raise InputError(
-                f"An observation of the shape {shape} does not fit this stream, whose observations "
-                f"have {self.width} numbers. Use the stream that it came from."
-            )
-        return self
+        """Return the stream's layout that has this shape, or refuse."""
+        layouts = [StreamLayout(self.stream, kind) for kind in OBSERVATIONS]
+        for layout in layouts:
+            if shape == (layout.width,):
+                return layout
+        raise InputError(
+            f"An observation of the shape {shape} does not fit this stream, whose observations "
+            f"have {self.width} numbers. Use the stream that it came from."
+        )
 
     def could_show(self, observations: Any) -> bool:
         """Tell whether this layout could have given these observations, unchanged by a wrapper."""
@@ -91,12 +99,17 @@ class StreamLayout:
             decode(tables_of(self.stream), np.asarray(observations))
         except InputError:
             return False
-        return True
+        return np.shape(observations)[1] == self.width
+
+
+_compiled_width = inlined(width_of)
 
 
 @inlined
 def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Masks) -> None:
-    """Write an episode's observation and action mask."""
+    """Write an episode's observation and action mask. The width of `out` tells its kind."""
+    width = _compiled_width(tables)
+    has_counts = len(out) > width
     dossiers = len(tables.weights)
     kinds = len(tables.kind_times)
     episode = arrays.episodes[env]
@@ -104,14 +117,19 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
         count = arrays.counts[env, dossier]
         out[3 * dossier] = mask[dossier] = min(count, 1)
         out[3 * dossier + 1] = _SHORT / (_SHORT + np.float32(count))
-        out[3 * dossier + 2] = _LONG / (_LONG + np.float32(count))
+        if has_counts:
+            out[3 * dossier + 2] = np.float32(count) / _DOZEN
+        else:
+            out[3 * dossier + 2] = _LONG / (_LONG + np.float32(count))
+    if has_counts:
+        out[width] = np.float32(episode.waiting) / _DOZEN
     for action in range(dossiers, len(mask)):
         mask[action] = mask[tables.actions[action].dossier]
     if tables.counts_kinds:
         for kind in range(kinds):
             out[3 * dossiers + kind] = np.float32(arrays.kinds[env, kind]) / tables.servers
     elif tables.servers > 1:
-        for column in range(3 * dossiers, len(out)):
+        for column in range(3 * dossiers, width):
             out[column] = 0
         for turn in range(episode.busy):  # in the order in which they will end
             task = arrays.tasks[env, episode.busy - 1 - turn]
@@ -119,7 +137,7 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
             out[first] = min((task.end - episode.clock) / tables.longest, 1.0)
             out[first + 1 + task.kind] = 1
     if tables.cycle:
-        _show_clock(episode, tables, out[len(out) - CLOCK_COLUMNS :])
+        _show_clock(episode, tables, out[width - CLOCK_COLUMNS : width])
 
 
 @inlined
@@ -139,16 +157,17 @@ def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
     """Return the waiting jobs of each dossier, and the columns that follow them, or refuse."""
     queue_columns = 3 * len(tables.weights)
     width = width_of(tables)
-    if observations.ndim == 2 and observations.shape[1] == width:
+    if observations.ndim == 2 and observations.shape[1] in (width, width + 1):
         has_jobs = observations[:, 0:queue_columns:3]
         short = observations[:, 1:queue_columns:3]
         long = observations[:, 2:queue_columns:3]
         with np.errstate(divide="ignore", invalid="ignore"):
             counts = np.rint(_SHORT / short - _SHORT)
-            agrees = abs(long * (_LONG + counts) - _LONG) < 1e-3
+            third = _LONG / (_LONG + counts) if observations.shape[1] == width else counts / _DOZEN
+            agrees = np.isclose(long, third, rtol=1e-4, atol=0)
         if (agrees & (counts >= 0) & (has_jobs == (counts > 0))).all():
-            return counts.astype(np.int32), observations[:, queue_columns:]
+            return counts.astype(np.int32), observations[:, queue_columns:width]
     raise InputError(
-        f"These are not observations of this stream, which have {width} numbers. Take them from "
-        "its environment, before any wrapper."
+        f"These are not observations of this stream, which have {width + 1} or {width} numbers. "
+        "Take them from its environment, before any wrapper."
     )

@@ -16,17 +16,17 @@ from typing import Any
 import numpy as np
 
 from schedtest_gym.base import checks, jit
-from schedtest_gym.base.errors import InputError, TooLargeError
+from schedtest_gym.base.errors import InputError, TooLargeError, one_of
 from schedtest_gym.base.types import Flags, Ints, Masks, Observations
 from schedtest_gym.core.recording import Recorder
 from schedtest_gym.core.simulator import DRAWN, MAX_BYTES, PART_WAY, Entries, EpisodePlan, Simulator
-from schedtest_gym.stream import arrays, kernels
+from schedtest_gym.stream import arrays, kernels, potential
 from schedtest_gym.stream.observations import StreamLayout
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.state import StreamState
 from schedtest_gym.stream.tables import tables_of
 
-REWARDS = ("marginal", "completion")
+REWARDS = ("advantage", "marginal", "completion")
 MAX_ARRIVALS = 10**12
 _DEVIATIONS = 10  # a Poisson count all but never exceeds its mean by this many
 _DRAWN_TASKS = 40  # the latest tasks that are kept for rendering, for each server
@@ -47,27 +47,30 @@ class StreamSimulator(Simulator):
         arrivals: int,
         size: int = 1,
         reward: str = "marginal",
+        observation: str = "queues",
         *,
         is_drawn: bool = False,
     ) -> None:
-        if reward not in REWARDS:
-            raise InputError(f"A stream's reward is {' or '.join(REWARDS)}, not {reward!r}.")
+        one_of("reward", reward, REWARDS)
         self.stream = stream
         self.instances = [stream]
         self.tables = tables_of(stream)
-        self.layout = StreamLayout(stream)
+        self.layout = StreamLayout(stream, observation)
         self.arrivals = checks.whole("arrivals", arrivals, 2, MAX_ARRIVALS)
         self.size = checks.whole("num_envs", size)
         self.reward = reward
         self.actions = len(self.tables.actions)
         _check_room(self.size * (arrays.episode_bytes(self.tables) + 4 * self.layout.width))
         self.arrays = arrays.build(self.tables, self.size)
+        self.potential = (
+            potential.potential_of(stream) if reward == "advantage" else potential.UNUSED
+        )
         self.keep_tasks(_DRAWN_TASKS * stream.most_servers if is_drawn else 0)
 
     def for_plan(self, plan: EpisodePlan) -> "StreamSimulator":
         """Return a new simulator for the episodes that a judge wants."""
         (stream,) = plan.instances or self.instances
-        twin = StreamSimulator(stream, plan.arrivals, self.size, self.reward)
+        twin = StreamSimulator(stream, plan.arrivals, self.size, self.reward, self.layout.kind)
         lengths = [int(queue.sum()) for queue in plan.queues if queue is not None]
         twin._longest_first_queue = max(lengths, default=0)
         return twin
@@ -84,7 +87,9 @@ class StreamSimulator(Simulator):
             self._begin(envs, np.array(state.waiting, np.int64), state.clock or 0.0)
         else:
             self._begin(envs, None)
-        while kernels.await_decisions(self.arrays, self.tables, envs) != kernels.DONE:
+        while (
+            kernels.await_decisions(self.arrays, self.tables, self.potential, envs) != kernels.DONE
+        ):
             self.make_room()
 
     def _begin(self, envs: Ints, waiting: Ints | None, moment: float = 0.0) -> None:
@@ -145,6 +150,7 @@ class StreamSimulator(Simulator):
                 kernels.step,
                 self.arrays,
                 self.tables,
+                self.potential,
                 self.arrivals,
                 by_completion,
                 actions,
@@ -167,13 +173,8 @@ class StreamSimulator(Simulator):
 
     def make_room(self) -> None:
         """Double the places for jobs."""
-        jobs = self.arrays.jobs
-        patience = self.arrays.patience
-        _check_room(2 * (jobs.nbytes + patience.nbytes))
-        self.arrays = self.arrays._replace(
-            jobs=np.hstack([jobs, np.zeros_like(jobs)]),
-            patience=np.hstack([patience, np.zeros_like(patience)]),
-        )
+        _check_room(2 * (self.arrays.jobs.nbytes + self.arrays.patience.nbytes))
+        self.arrays = arrays.with_more_room(self.arrays)
 
     def most_jobs(self, arrivals: int) -> int:
         """Return a number of jobs that an episode of about this many all but never exceeds."""

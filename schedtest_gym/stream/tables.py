@@ -157,9 +157,9 @@ def _groups(stream: Stream) -> NDArray[np.void]:
 
 
 def _shifts(stream: Stream) -> tuple[Floats, Ints]:
-    """Return when each run of periods with the same servers ends, and those servers."""
+    """Return when each run of periods with the same servers and rate ends, and those servers."""
     servers = stream.on_duty
-    changes = np.flatnonzero(np.diff(servers))
+    changes = np.flatnonzero((np.diff(servers) != 0) | (np.diff(stream.rates) != 0))
     last_periods = np.append(changes, len(servers) - 1) if len(changes) else changes
     ends: Floats = np.multiply(last_periods + 1, stream.period or 0.0)
     return ends, servers[last_periods]

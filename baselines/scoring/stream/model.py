@@ -46,7 +46,7 @@ class StreamModel(Model):
     definition: Stream
     rules = judge.RULES
     always_testing = TestEverything
-    rewards = ("marginal", "completion")
+    rewards = ("advantage", "marginal", "completion")
 
     def __init__(self, definition: Stream, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
