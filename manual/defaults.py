@@ -29,8 +29,9 @@ def table() -> str:
         changes = _beyond(recipe(Settings(algo, reward="marginal")), own)
         if changes:
             rows.append([f"`{algo}`, with any reward but `advantage`", _listed(changes)])
-    on_streams = _beyond(recipe(Settings("ppo", observation="queues")), ppo)
-    rows.append(["Any network, on a stream", _listed(on_streams)])
+    for reward, when in (("advantage", "`advantage`"), ("marginal", "any other reward")):
+        on_streams = _beyond(recipe(Settings("ppo", reward=reward, observation="lengths")), ppo)
+        rows.append([f"Any network, on a stream, with {when}", _listed(on_streams)])
     on_options = _beyond(recipe(Settings("dqn", observation="options")), recipe(Settings("dqn")))
     rows.append(["`dqn`, on `options`", _listed(on_options)])
     return scores.table(["Learner", "Defaults"], rows, names=2)

@@ -1,6 +1,6 @@
 """Scheduling with Testing (Levi, Magnanti and Shaposhnik, 2019) as a Gymnasium environment.
 
-Importing this package registers `SchedTest-v0`, `SchedTestWorkload-v0`, `SchedTestStream-v0`, the
+Importing this package registers `SchedTest-v0`, `SchedTestWorkload-v0`, `SchedTestStream-v1`, the
 environments of families, and the tasks of the suites.
 
 An `Instance` is the paper's problem, a `Workload` is a more general one, and a `Stream` is a queue

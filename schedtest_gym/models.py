@@ -51,7 +51,7 @@ MODELS: dict[type, Model] = {
     Workload: Model(
         "SchedTestWorkload-v0", WorkloadEngine.observations, workload_to_dict, _workload_in
     ),
-    Stream: Model("SchedTestStream-v0", observations.OBSERVATIONS, stream_to_dict, _stream_in),
+    Stream: Model("SchedTestStream-v1", observations.OBSERVATIONS, stream_to_dict, _stream_in),
 }
 _ENGINES: dict[type, type[Engine]] = {Instance: PaperEngine, Workload: WorkloadEngine}
 

@@ -34,7 +34,7 @@ class OwnModel(Predictor):
         super().__init__(self.logits, masked=True)
         self.arrays = arrays
         self._check_arrays()
-        self.width = int(arrays["sizes"][0])
+        self.width: int = int(arrays["sizes"][0])
         self.action_space: spaces.Space[Any] = spaces.Discrete(int(arrays["sizes"][-1]))
 
     @staticmethod

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.scoring.interface import Problem
+from schedtest_gym import Stream
 
 _ENVS = 128
 _LEAST_DEVIATION = 0.02
@@ -12,7 +13,10 @@ _LEAST_DEVIATION = 0.02
 
 
 class Scales(NamedTuple):
-    """The mean and deviation of each feature, and the typical size of an episode's return."""
+    """The mean and deviation of each feature, and the typical size of an episode's return.
+
+    That size counts as 1 for a stream's `advantage` reward, which is scaled already.
+    """
 
     mean: list[float]
     deviation: list[float]
@@ -41,4 +45,6 @@ def measure_scales(problem: Problem, reward: str) -> Scales:
         running &= ~(terminated | truncated)
     mean = total / count
     deviation = np.sqrt(np.maximum(squares / count - mean**2, _LEAST_DEVIATION**2))
-    return Scales(mean.tolist(), deviation.tolist(), float(np.abs(returns).mean()) or 1.0)
+    is_scaled = reward == "advantage" and isinstance(problem.definition, Stream)
+    size = 1.0 if is_scaled else float(np.abs(returns).mean()) or 1.0
+    return Scales(mean.tolist(), deviation.tolist(), size)

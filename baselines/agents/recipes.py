@@ -20,6 +20,7 @@ from baselines.base.packages import require
 from baselines.scoring.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
+from schedtest_gym.stream.observations import OBSERVATIONS as STREAM_OBSERVATIONS
 
 MAX_BYTES = 16e9
 _FLOAT_BYTES = 4
@@ -73,6 +74,15 @@ _FOR_COSTS: dict[str, dict[str, Any]] = {
     },
 }
 _FOR_STREAMS = {"center": True, "gamma": 0.99, "return_size": 60.0, "learning_rate": 1.1e-3}
+# A stream's `advantage` reward is scaled already, so `return_size` is just what it is multiplied
+# by.
+_FOR_A_STREAMS_ADVANTAGE = {
+    "center": False,
+    "gamma": 0.997,
+    "return_size": 0.5,
+    "learning_rate": 1.5e-3,
+}
+_ADVANTAGE_LAMBDA = 0.5  # that reward charges at once, so later rewards add mostly noise
 
 
 def recipe(settings: Settings) -> dict[str, Any]:
@@ -120,8 +130,10 @@ def _tuned(settings: Settings) -> dict[str, Any]:
         return dict(_SEARCH)
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     tuned = _SHARED | _RECIPES[settings.algo] | changes
-    if settings.observation == "queues":  # the observation of a stream
-        tuned |= _FOR_STREAMS
+    if settings.observation in STREAM_OBSERVATIONS:
+        tuned |= _FOR_A_STREAMS_ADVANTAGE if settings.reward == "advantage" else _FOR_STREAMS
+        if settings.reward == "advantage" and "gae_lambda" in tuned:
+            tuned["gae_lambda"] = _ADVANTAGE_LAMBDA
     if settings.observation == "options" and "buffer_size" in tuned:
         tuned["buffer_size"] = _BUFFER_FOR_OPTIONS
     return tuned

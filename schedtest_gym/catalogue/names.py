@@ -16,7 +16,7 @@ from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.catalogue.families import FAMILIES, AnyFamily, Family
 from schedtest_gym.catalogue.presets import PRESETS
-from schedtest_gym.catalogue.suites import ALL_TASKS
+from schedtest_gym.catalogue.suites import ALL_TASKS, TASKS_BY_ID
 from schedtest_gym.catalogue.tasks import Task
 from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, WorkloadFamily
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
@@ -33,13 +33,12 @@ InstanceSource = AnyInstance | Stream | Task | PathLike | Mapping[str, Any]
 FamilySource = AnyFamily | Task | str
 
 ALL_FAMILIES: Mapping[str, AnyFamily] = {**FAMILIES, **WORKLOAD_FAMILIES}
-_TASKS_BY_ID = {task.env_id: task for task in ALL_TASKS.values()}
 
 
 def find_task(source: object) -> Task | None:
     """Return the task that `source` is, or names by its name or its Gymnasium id."""
     if isinstance(source, str):
-        return ALL_TASKS.get(source) or _TASKS_BY_ID.get(source.removeprefix("schedtest_gym:"))
+        return ALL_TASKS.get(source) or TASKS_BY_ID.get(source.removeprefix("schedtest_gym:"))
     return source if isinstance(source, Task) else None
 
 
@@ -86,7 +85,7 @@ def resolve_any(source: InstanceSource, encoding: str | None = None) -> Any:
         if source in PRESETS:
             return PRESETS[source]
         if not Path(source).suffix and "SchedTest/" in source:
-            raise unknown_name("task id", source, _TASKS_BY_ID)
+            raise unknown_name("task id", source, TASKS_BY_ID)
         if not Path(source).suffix and os.sep not in source:
             raise unknown_name("preset", source, dict.fromkeys([*PRESETS, *ALL_TASKS]))
     return from_dict(read_document(source, encoding), source)

@@ -5,6 +5,7 @@ one, and `ood` is its out-of-distribution set. docs/glossary.md explains workloa
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 
 from schedtest_gym.catalogue.day_tasks import DAY_TASKS
@@ -45,3 +46,8 @@ SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
 """The tasks of each suite."""
 
 ALL_TASKS = {name: task for suite in SUITES.values() for name, task in suite.items()}
+_FIRST_VERSIONS = [
+    replace(task, version=0, observation="queues") for task in ALL_TASKS.values() if task.version
+]
+TASKS_BY_ID = {task.env_id: task for task in [*ALL_TASKS.values(), *_FIRST_VERSIONS]}
+"""Every version of every task, by its Gymnasium id. A stream's first has another observation."""

@@ -33,7 +33,7 @@ class Task:
         splits: For a family, the set that is scored, then any that are reported beside it.
         optimum: A lower and an upper bound on the optimal cost; for a family, on its mean over the
             scored set. For a workload that is too large to solve, the upper bound is sampled.
-        version: The number that ends the Gymnasium id.
+        version: The number that ends the Gymnasium id. By default it is 1 for a stream, and else 0.
         bracket: Whether a workload is scored against its lower bound even if it could be solved.
         story: The task in two sentences, for its page.
 
@@ -48,12 +48,14 @@ class Task:
     observation: str = "summary"
     splits: tuple[str, ...] = ("test",)
     optimum: tuple[float, float] | None = None
-    version: int = 0
+    version: int | None = None
     bracket: bool = False
     story: str = field(default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
         problem = self.problem
+        if self.version is None:
+            vars(self)["version"] = int(isinstance(problem, Stream))
         if isinstance(problem, str):
             problem = WORKLOAD_FAMILIES.get(problem, problem)
         if self.observation == "summary" and isinstance(problem, AnyFamily):

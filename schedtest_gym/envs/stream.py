@@ -74,8 +74,9 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
 
     A job costs its weight × its time in the system, and the aim is the least mean cost of a job.
     A step is one decision, which is made whenever a server is free and a job waits. It gives that
-    server a task: to test one job, or to process one. Steps differ in length, so a learner that
-    discounts should train inside `CenterReward`.
+    server a task: to test one job, or to process one. The id `SchedTestStream-v1` has the
+    `advantage` reward and the `lengths` observation by default. This class and `SchedTestStream-v0`
+    have `marginal` and `queues`.
 
     ## Action Space
     `Discrete`, as for a workload: action d processes the job that has waited longest with dossier
@@ -83,8 +84,10 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     illegal action processes the waiting job with the lowest expected time / expected weight.
 
     ## Observation Space
-    `queues`: a flat float32 `Box` in [0, 1], which holds the whole state. For each dossier with x
-    waiting jobs, it has whether any waits, 4/(4 + x) and 32/(32 + x). Several servers add:
+    A flat float32 `Box`, which holds the whole state. For each dossier with x waiting jobs, it has
+    whether any waits, 4/(4 + x), and a third number. In `lengths` that is x/12, with no upper end,
+    and one last column has all the waiting jobs over 12. In `queues` it is 32/(32 + x). Several
+    servers add:
     - for exponential durations, the share of the servers on each of the `task_names`;
     - for fixed ones, each busy server in the order in which they will be free: its remaining time
       over the longest task's, and its task as one 1 among 0s.
@@ -93,11 +96,14 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     1, the share of the most servers that is on duty, and two sines and cosines of the place.
 
     ## Rewards
+    - `advantage`: what the step saves over never testing, in units of that policy's cost for one
+      job. Each cost is charged as soon as it is known, so it needs no wrapper.
     - `marginal`: minus the expected weighted time of the action's own job, and of the jobs that
       wait until the next decision.
     - `completion`: minus weight × time in the system, for the jobs that finish during the step.
 
-    Both also charge weight × `leaving` for each job that leaves unserved.
+    Each also charges weight × `leaving` for a job that leaves unserved. Steps differ in length, so
+    with the last two, a learner that discounts should train inside `CenterReward`.
 
     ## Starting State
     A job has just come to an empty system. The seed fixes the jobs, their arrival times, their
@@ -119,11 +125,11 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
 
     ## Arguments
     - `stream`: a `Stream`, the name of a benchmark task, or the path of a file.
-    - `arrivals`, `reward`: as above.
+    - `arrivals`, `reward`, `observation`: as above.
     - `render_mode`: `ansi` or `rgb_array`.
 
     Examples:
-        >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic", arrivals=100)
+        >>> env = gym.make("SchedTestStream-v1", stream="steady-clinic", arrivals=100)
         >>> observation, info = env.reset(seed=0)
         >>> env.unwrapped.state.waiting
         (1, 0, 0)
@@ -174,9 +180,9 @@ class SchedTestStreamVectorEnv(_OfStream, Batch):
     `max_episode_steps` is refused, since `arrivals` sets an episode's length.
 
     Examples:
-        >>> envs = gym.make_vec("SchedTestStream-v0", 4, stream="steady-clinic")
+        >>> envs = gym.make_vec("SchedTestStream-v1", 4, stream="steady-clinic")
         >>> envs.reset(seed=0)[0].shape
-        (4, 9)
+        (4, 10)
     """
 
     def __init__(

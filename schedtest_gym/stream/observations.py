@@ -1,9 +1,9 @@
 """A stream's observations: three numbers for each dossier, and then the busy servers.
 
 A *dossier* is what is known of a job. For a dossier with x waiting jobs, the numbers are whether
-any waits, 4/(4 + x), and a third. In `counts` that is x/12, and in `queues` it is 32/(32 + x).
-`counts` ends with one more column, which is all the waiting jobs over 12. So the two never have the
-same width, and an agent cannot take one for the other.
+any waits, 4/(4 + x), and a third. In `lengths` that is x/12, and in `queues` it is 32/(32 + x).
+`lengths` ends with one more column, which is all the waiting jobs over 12. So the two never have
+the same width, and an agent cannot take one for the other.
 
 A *task* is one test or one processing on one server, and `tables.py` explains its kinds. With one
 server, no more columns follow. With several and exponential durations, each kind has the share of
@@ -31,7 +31,7 @@ from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.tables import Tables, tables_of
 
-OBSERVATIONS = ("counts", "queues")
+OBSERVATIONS = ("lengths", "queues")
 CLOCK_COLUMNS = 6
 # The numbers fall towards 0 as a queue grows. Floats are densest there, so all lengths differ.
 _SHORT = np.float32(4)
@@ -63,7 +63,7 @@ class StreamLayout:
 
     @property
     def width(self) -> int:
-        return width_of(tables_of(self.stream)) + (self.kind == "counts")
+        return width_of(tables_of(self.stream)) + (self.kind == "lengths")
 
     @property
     def actions(self) -> int:
@@ -72,7 +72,7 @@ class StreamLayout:
     @property
     def space(self) -> spaces.Box:
         most = np.ones(self.width, np.float32)
-        if self.kind == "counts":
+        if self.kind == "lengths":
             most[2 : 3 * len(self.stream.workload.dossiers) : 3] = most[-1] = np.inf
         return spaces.Box(np.zeros_like(most), most)
 
@@ -109,7 +109,7 @@ _compiled_width = inlined(width_of)
 def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Masks) -> None:
     """Write an episode's observation and action mask. The width of `out` tells its kind."""
     width = _compiled_width(tables)
-    has_counts = len(out) > width
+    has_lengths = len(out) > width
     dossiers = len(tables.weights)
     kinds = len(tables.kind_times)
     episode = arrays.episodes[env]
@@ -117,11 +117,11 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
         count = arrays.counts[env, dossier]
         out[3 * dossier] = mask[dossier] = min(count, 1)
         out[3 * dossier + 1] = _SHORT / (_SHORT + np.float32(count))
-        if has_counts:
+        if has_lengths:
             out[3 * dossier + 2] = np.float32(count) / _DOZEN
         else:
             out[3 * dossier + 2] = _LONG / (_LONG + np.float32(count))
-    if has_counts:
+    if has_lengths:
         out[width] = np.float32(episode.waiting) / _DOZEN
     for action in range(dossiers, len(mask)):
         mask[action] = mask[tables.actions[action].dossier]

@@ -38,7 +38,6 @@ _MEASURING_JOBS = 1_000_000
 _USUAL_SIZE = 30  # a stream with more dossiers and servers than this gets shorter runs
 _PARTS_OF_A_PERIOD = 2
 _MOST_PARTS = 1000
-FIT = 2
 
 
 class _Run(NamedTuple):
@@ -49,7 +48,6 @@ class _Run(NamedTuple):
     """The total until then."""
     slopes: Floats
     """That of the first rank."""
-    jobs: int
 
 
 def _with_coefficients(stream: Stream, squares: Floats, linears: Floats) -> Potential:
@@ -132,11 +130,11 @@ def _never_testing(stream: Stream, potential: Potential, jobs: int) -> _Run:
     first = np.zeros(1, np.int64)
     randomness.restart(batch.episodes["stream"], first, as_seeds([_SEED]))
     kernels.begin(batch, tables, first, jobs)
-    notes = np.zeros((2 * jobs, 3))
+    # A cycle may bring more jobs than were asked for.
+    notes = np.zeros((2 * jobs + 2 * math.ceil(stream.mean_rate * tables.cycle), 3))
     while not kernels.never_test(batch, tables, potential, notes):
         batch = arrays.with_more_room(batch)
-    episode = batch.episodes[0]
-    return _Run(*notes[: episode["steps"] + 1].T, jobs=int(episode["arrived"]))
+    return _Run(*notes[: batch.episodes["steps"][0] + 1].T)
 
 
 def _usual_costs(stream: Stream, run: _Run) -> Floats:
@@ -176,12 +174,6 @@ def _fitted(stream: Stream, jobs: int) -> Potential:
     slopes = runs[1].slopes[:-1] / (runs[1].slopes.std() or 1.0)
     features = np.array([slopes, slopes**2])
     size, shift = np.linalg.lstsq(features @ changes, -features @ costs)[0]
-    if FIT == 1:
-        size, shift = -(features[1] @ costs) / (features[1] @ changes[:, 0]), 0
-    if FIT == 0:
-        size, shift = 1, 0
-    if FIT == -1:
-        size, shift = 0, 0
     return _with_coefficients(stream, size * squares, shift * squares)
 
 
@@ -196,6 +188,6 @@ def potential_of(stream: Stream) -> Potential:
     else:
         potential = _fitted(stream, _FITTING_JOBS // shortening)
         run = _never_testing(stream, potential, _MEASURING_JOBS // shortening)
-    cycles = run.clocks[-1] * stream.mean_rate
-    unit = run.charged[-1] / (run.jobs if stream.log else cycles)
+    jobs = len(stream.log) if stream.log else run.clocks[-1] * stream.mean_rate
+    unit = run.charged[-1] / jobs or 1.0
     return potential._replace(usual_costs=_usual_costs(stream, run), unit=float(unit))

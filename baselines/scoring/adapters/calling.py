@@ -51,7 +51,8 @@ class Call:
         """The optional arguments that it is given: those that it names, or all for `**kwargs`."""
         self._cure = (
             f"It was given {', '.join(['observations', *self.takes])}. Wrap it in a function that "
-            f"names just those that it needs; state is None at first. {OWN_LOOP}"
+            f"names just those that it needs; state is None at first. If it reads another of our "
+            f"observations, name that with observation=. {OWN_LOOP}"
         )
         if "mask" in self._others:
             raise InputError(f"To get the masks, name that argument action_masks. {OWN_LOOP}")

@@ -14,6 +14,7 @@ trial.
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from operator import attrgetter
@@ -145,6 +146,9 @@ def _reading_ours(player: Player) -> Player:
         if takes_any_rows:
             most_actions = max(states_of(each).actions for each in instances)
             layout = layout.of_shape((most_actions, space.shape[1]), instances)
+    elif predictor.width and layout.space.shape != (predictor.width,):
+        with suppress(InputError):  # if no observation fits, the model says so when it is asked
+            layout = layout.of_shape((predictor.width,), instances)
     predictor.translation = numbering.translation_for(predictor, instances[0], layout.kind)
     return replace(player, agent=predictor, layout=layout)
 

@@ -62,6 +62,8 @@ class Predictor:
     """Whether it is known to give logits, and not just actions."""
     gives_state = False
     """Whether it is known to return a memory, which must be handed back to it."""
+    width: int | None = None
+    """The count of numbers in the observation that it reads, if that is known."""
     translation: Any = None
     """The `Translation` that renumbers observations and actions, if the agent was made for a
     workload that lists them in another order. See `numbering.py`."""

@@ -73,7 +73,7 @@ def check_options(problem: Problem, options: Options) -> None:
         raise NotEnumerableError("A stream never ends")
     options.check_oracle([problem.definition])
     seeds_of(options)  # which refuses a bad number of episodes
-    problem.make_env()  # which refuses a bad observation
+    problem.make_env(reward="marginal")  # which refuses a bad observation
 
 
 class Performer:
