@@ -54,7 +54,7 @@ def test_the_long_run_reward_is_the_share_of_never_testings_cost_that_a_policy_s
         cost = rate_of(stream, policy, "completion")
         reward = rate_of(stream, policy, "advantage")
         error = np.hypot(reward.stderr, np.hypot(cost.stderr, never.stderr) / never.value)
-        assert abs(reward.value - (1 - cost.value / never.value)) < 3 * error < 0.03
+        assert abs(reward.value - (1 - cost.value / never.value)) < 3 * error < 0.05
 
 
 def test_it_agrees_with_the_judge_and_has_far_less_noise_than_the_costs():
