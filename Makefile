@@ -2,15 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 WORKLOADS = $(BIN)/schedtest bench --out results/workloads
+QUEUES = $(BIN)/schedtest bench --suite streams --track marginal --observation queues
 LEARNERS := ppo maskable-ppo dqn
 OWN := --agent fast-ppo --agent policy-search --seeds 5
-# These have the long budget: the large suite, the streams, and the other tasks that were open.
+# These have the long budget: the large suite, and the other tasks that were open.
 LONG := myopic-trap doubtful-test-events night-shift faulty-screen \
-	full-wards many-opinions depot all-different surge doubtful-backlog \
-	steady-clinic near-capacity two-doors three-clinicians call-centre shared-lab
+	full-wards many-opinions depot all-different surge doubtful-backlog
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads large transfer streams days own long findings
+.PHONY: demo test lint docs bench suite workloads large transfer streams queues days own long findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -46,16 +46,21 @@ transfer: .venv/.train  ## Run the fourth suite (docs/results.md)
 		$(addprefix --agent ,maskable-ppo generalist lagrangian myopic index process-all)
 
 streams: .venv/.train  ## Run the fifth suite (docs/results.md)
-	$(BIN)/schedtest bench --suite streams --out results/streams --track marginal \
-		--agent maskable-ppo --agent uncentred=maskable-ppo --set uncentred.center=false \
-		$(addprefix --agent ,solver tuned-rule myopic index process-all random)
+	$(BIN)/schedtest bench --suite streams --out results/streams --seeds 5 \
+		$(addprefix --agent ,fast-ppo solver tuned-rule myopic index process-all random)
 
-days: .venv/.train  ## Run the rules and the solver on the sixth suite (docs/results.md)
-	$(BIN)/schedtest bench --suite days --out results/days --track marginal \
-		$(addprefix --agent ,solver tuned-rule clockless-rule myopic index process-all)
+queues: .venv/.train  ## Run it with no hint and the queues observation (docs/results.md)
+	$(QUEUES) --out results/queues \
+		--agent maskable-ppo --agent uncentred=maskable-ppo --set uncentred.center=false
+	$(QUEUES) --out results/own-queues $(OWN)
+	$(QUEUES) --out results/long-queues --agent fast-ppo-20M=fast-ppo --steps 2e7
+
+days: .venv/.train  ## Run the sixth suite (docs/results.md)
+	$(BIN)/schedtest bench --suite days --out results/days --seeds 5 \
+		$(addprefix --agent ,fast-ppo solver tuned-rule clockless-rule myopic index process-all)
 
 own: .venv/.train  ## Run our own learners on each suite that they suit (docs/results.md)
-	for suite in paper workloads large streams; do \
+	for suite in paper workloads large; do \
 		$(BIN)/schedtest bench --suite $$suite --out results/own-$$suite $(OWN) || exit; \
 	done
 
