@@ -7,7 +7,7 @@ from statistics import fmean
 
 from baselines.base.numerals import shown
 from baselines.benchmark.execution import as_number
-from baselines.benchmark.plan import TRACKS
+from baselines.benchmark.plan import track_in_words, track_order
 from baselines.report.published import LONG, load_published
 from baselines.report.statistics import Estimate, stratified_estimate
 from schedtest_gym import SUITES, Task
@@ -35,8 +35,12 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1)
 
 
 def tracks_of(suite: str) -> list[str]:
-    """The rewards on which its learners are published."""
-    return [x for x in TRACKS if x in load_published(suite)["scores"]]
+    """The tracks on which its learners are published."""
+    return sorted(filter(None, load_published(suite)["scores"]), key=track_order)
+
+
+def _title(track: str) -> str:
+    return track_in_words(track).capitalize()
 
 
 def figure(score: float) -> str:
@@ -52,28 +56,40 @@ def scores_of(suite: str, track: str, task: Task) -> dict[str, list[float]]:
 
 
 def learners_of(suite: str, task: Task) -> list[tuple[str, str, list[float]]]:
-    """Each learner's name, reward and scores on one task, at either budget."""
+    """Each learner's name, track and scores on one task, at either budget."""
     return [
         (name, track, seeds)
         for source in (suite, LONG)
-        for track in TRACKS
+        for track in tracks_of(source)
         for name, seeds in scores_of(source, track, task).items()
     ]
 
 
-def best_learner(suite: str, task: Task) -> tuple[float, str]:
-    """The best mean score of any learner, on either reward and at either budget, and its name."""
-    means = ((fmean(seeds), name) for name, _, seeds in learners_of(suite, task))
+def best_learner(suite: str, task: Task, reward: str = "") -> tuple[float, str]:
+    """The best mean score of any learner, at either budget and on any `reward`, and its name."""
+    learners = learners_of(suite, task)
+    means = ((fmean(seeds), name) for name, track, seeds in learners if track.startswith(reward))
     return max(means, key=lambda each: each[0])
 
 
+def by_hint(suite: str) -> str:
+    """For each task of a suite, the best learner with the hint and without, and if it is open."""
+    rows = []
+    for name, task in SUITES[suite].items():
+        row = [f"[{name}](tasks/{name}.md)"]
+        for reward in ("advantage", "marginal"):
+            score, learner = best_learner(suite, task, reward)
+            row += [f"{figure(score)} ({learner})", "open" if score < SOLVED else "not open"]
+        rows.append(row)
+    return table(["Task", "Best with the hint", "", "Best with no hint", ""], rows, names=5)
+
+
 def open_tasks() -> dict[str, tuple[float, str]]:
-    """The `best_learner` on each task that is open. One that no learner has tried is not."""
+    """The `best_learner` on each task that is open."""
     found = {
         name: best_learner(suite, task)
         for suite, tasks in SUITES.items()
         for name, task in tasks.items()
-        if tracks_of(suite)
     }
     return {name: best for name, best in found.items() if best[0] < SOLVED}
 
@@ -109,7 +125,7 @@ def of_suite(suite: str, track: str, folder: str = "") -> str:
         scores = scores_of(suite, track, task)
         means = (figure(fmean(scores[x])) if x in scores else ABSENT for x in agents)
         rows.append([f"[{name}]({folder}{name}.md)", *means])
-    return table([f"{track.title()} reward" if track else "No training", *agents], rows)
+    return table([_title(track) if track else "No training", *agents], rows)
 
 
 def _with_interval(mean: Estimate) -> str:
@@ -119,22 +135,18 @@ def _with_interval(mean: Estimate) -> str:
 
 
 def overall(suite: str) -> str:
-    """The interquartile mean of each learner that ran on all tasks, with its 95% interval.
-
-    For a suite with no learners, it is the rules' scores on each task.
-    """
-    if not tracks_of(suite):
-        return of_suite(suite, "", "tasks/")
+    """The interquartile mean of each learner that ran on all tasks, with its 95% interval."""
     scores = load_published(suite)["scores"]
     tasks = SUITES[suite].values()
-    ids = [task.env_id for task in tasks]
     tracks = tracks_of(suite)
-    rows = []
-    for name in (x for x, runs in scores[tracks[0]].items() if runs.keys() >= set(ids)):
-        by_track = ([scores_of(suite, x, task)[name] for task in tasks] for x in tracks)
-        means = map(stratified_estimate, by_track)
-        rows.append([name, *map(_with_interval, means)])
-    return table(["Agent", *(f"{track.title()} reward" for track in tracks)], rows)
+    cells: dict[str, dict[str, str]] = {}
+    for track in tracks:
+        for name, runs in scores[track].items():
+            if all(task.env_id in runs for task in tasks):
+                mean = stratified_estimate([scores_of(suite, track, task)[name] for task in tasks])
+                cells.setdefault(name, {})[track] = _with_interval(mean)
+    rows = ([name, *(own.get(x, ABSENT) for x in tracks)] for name, own in cells.items())
+    return table(["Agent", *map(_title, tracks)], rows)
 
 
 def long_runs() -> str:
@@ -142,9 +154,10 @@ def long_runs() -> str:
     rows = []
     for suite, tasks in SUITES.items():
         for name, task in tasks.items():
-            for seeds in scores_of(LONG, TRACKS[0], task).values():
-                means = fmean(scores_of(suite, TRACKS[0], task)["fast-ppo"]), fmean(seeds)
-                rows.append([f"`{name}`", *map(figure, means), _range(seeds)])
+            for track in tracks_of(LONG):
+                for seeds in scores_of(LONG, track, task).values():
+                    means = fmean(scores_of(suite, track, task)["fast-ppo"]), fmean(seeds)
+                    rows.append([f"`{name}`", *map(figure, means), _range(seeds)])
     return table(["Marginal reward", "fast-ppo", "fast-ppo-20M", "Worst to best seed"], rows)
 
 

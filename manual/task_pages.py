@@ -173,23 +173,25 @@ def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[st
 
 
 def _budget(suite: str, task: Task) -> str:
-    if not scores.tracks_of(suite):
-        return "These [policies](../streams.md#the-policies) need no training."
     text = (
-        f"Each learner had {load_published(suite)['steps']:,} steps on the "
-        f"{' or the '.join(scores.tracks_of(suite))} [reward](../environment.md#rewards)"
+        f"Each learner had {load_published(suite)['steps']:,} steps on the marginal or the "
+        "advantage [reward](../environment.md#rewards)"
     )
-    for name in scores.scores_of(LONG, "marginal", task):
-        text += f", but `{name}` had {load_published(LONG)['steps']:,}"
+    for track in scores.tracks_of(LONG):
+        for name in scores.scores_of(LONG, track, task):
+            text += f", but `{name}` had {load_published(LONG)['steps']:,}"
+    if any("/" in track for track in scores.tracks_of(suite)):
+        text += ". After a slash comes the observation, where it was not the task's own"
     return f"{text}. The other [policies](../oracles.md) were not trained on this task."
 
 
 def _verdict(suite: str, task: Task) -> str:
-    if not scores.tracks_of(suite):
-        return "No learner has a published score on this task."
     if scores.best_learner(suite, task)[0] < SOLVED:
         return f"**This task is [open](../results.md#open-tasks):** no learner averages {SOLVED}."
-    return f"This task is not open: a learner averages at least {SOLVED}."
+    text = f"This task is not open: a learner averages at least {SOLVED}."
+    if isinstance(task.problem, Stream) and scores.best_learner(suite, task, "marginal")[0] < SOLVED:
+        text += " With no hint, on the marginal reward, none does, so there it is still open."
+    return text
 
 
 def page(suite: str, task: Task) -> str:
