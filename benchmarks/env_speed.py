@@ -1,6 +1,7 @@
 """The rows of the speed table for the environments, beside CartPole's."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -87,19 +88,31 @@ def workload_batched() -> list[Row]:
     return _on_each(work, _in_a_batch, slowest, 0.5) + rows[: 1 + missed]
 
 
+def _with_marginal_reward() -> dict[str, Task]:
+    """The first version of each stream, whose reward is that of the other suites."""
+    return {name: replace(task, version=0) for name, task in STREAM_TASKS.items()}
+
+
 def stream_batched() -> list[Row]:
-    """The slowest task with one server, and the slowest with several."""
-    work = "1,024 environments of {} | CartPole-v1's batch"
-    one = {name: x for name, x in STREAM_TASKS.items() if resolve_stream(x).servers == 1}
-    several = {name: x for name, x in STREAM_TASKS.items() if name not in one}
-    return [_on_each(work, _in_a_batch, *each)[0] for each in ((one, 1.0), (several, 0.5))]
+    """The slowest task with one server, and with several: with each version's defaults."""
+    rows = []
+    for tasks, reward, targets in (
+        (_with_marginal_reward(), "", (1.0, 0.5)),
+        (STREAM_TASKS, ", with the `advantage` reward", (None, None)),
+    ):
+        work = "1,024 environments of {}" + f"{reward} | CartPole-v1's batch"
+        one = {name: x for name, x in tasks.items() if resolve_stream(x).servers == 1}
+        several = {name: x for name, x in tasks.items() if name not in one}
+        for chosen, target in zip((one, several), targets, strict=True):
+            rows.append(_on_each(work, _in_a_batch, chosen, target)[0])
+    return rows
 
 
 def first_steps() -> list[Row]:
     """The slowest batches, before they get a kernel for their own sizes."""
     work = "The first two million steps of a batch of `{}` | CartPole-v1's batch"
     turns = WORTH_FIXING // (_STEPS * _BATCH) - 1  # one more comes first, and is not timed
-    tasks = {**WORKLOAD_TASKS, **STREAM_TASKS}
+    tasks = {**WORKLOAD_TASKS, **_with_marginal_reward()}
     return [
         _row(work.format(name), _in_a_batch, tasks[name].env_id, None, turns)[1]
         for name in ("night-shift", "faulty-screen", "two-doors")

@@ -189,7 +189,10 @@ def _verdict(suite: str, task: Task) -> str:
     if scores.best_learner(suite, task)[0] < SOLVED:
         return f"**This task is [open](../results.md#open-tasks):** no learner averages {SOLVED}."
     text = f"This task is not open: a learner averages at least {SOLVED}."
-    if isinstance(task.problem, Stream) and scores.best_learner(suite, task, "marginal")[0] < SOLVED:
+    if (
+        isinstance(task.problem, Stream)
+        and scores.best_learner(suite, task, "marginal")[0] < SOLVED
+    ):
         text += " With no hint, on the marginal reward, none does, so there it is still open."
     return text
 
