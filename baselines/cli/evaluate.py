@@ -22,6 +22,7 @@ from baselines.benchmark.manifest import describe_task
 from baselines.cli import options, output, score_tables
 from baselines.cli.options import flag
 from baselines.cli.source import Source, with_source
+from baselines.scoring import illegal_actions
 from baselines.scoring.held_out import for_scoring, held_out
 from baselines.scoring.interface import Problem
 from baselines.scoring.judge import judge
@@ -165,7 +166,7 @@ def show_evaluation(
             split: judge(subject.model, problem, split, progress=progress, **judge_options)
             for split in problem.splits
         }
-    illegal_share = problem.model.illegal_share(subject.model, problem, deterministic)
+    illegal_share = illegal_actions.share_of(subject.model, problem, deterministic)
     # `missed` tells of rare events that the sampled episodes may have left out.
     for missed in dict.fromkeys(each.missed.in_words() for each in results.values()):
         if missed:

@@ -7,7 +7,6 @@ So a `Model` is not a trained network. `solve` and `train` are commands. docs/gl
 instance, workload, stream, family, oracle, bracket, rule and FPTAS.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -139,10 +138,6 @@ class Model(ABC):
 
         The trainer plays such actions to measure the typical size of observations and returns.
         """
-
-    def illegal_share(self, agent: Any, problem: "Problem", deterministic: bool) -> float:
-        """Return the share of an agent's actions that are illegal in a brief play, or else NaN."""
-        return math.nan
 
     def plot_data(self, agent: Any, problem: "Problem", options: Options) -> dict[str, Any]:
         """Return plain data for the report's pictures of an agent, if the model has any."""

@@ -59,6 +59,13 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     raise InputError(f"{name} {fault}.")
 
 
+def signed(name: str, value: Any) -> float:
+    """Return `value` as a finite float of either sign."""
+    if _is_number(value) and value < 0:
+        return -number(name, -value)
+    return number(name, value)
+
+
 def flag(name: str, value: Any) -> bool:
     """Return `value` as a bool."""
     if not isinstance(value, bool | np.bool_):

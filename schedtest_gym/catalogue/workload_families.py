@@ -21,7 +21,7 @@ from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.random_workloads import random_workload, solvable_workload
 from schedtest_gym.core.batches import seeds_from
 from schedtest_gym.workload.engine import WorkloadEngine
-from schedtest_gym.workload.files import FORMAT_VERSION
+from schedtest_gym.workload.files import version_of
 from schedtest_gym.workload.observations import OptionsLayout
 from schedtest_gym.workload.problem import Workload
 
@@ -32,6 +32,7 @@ _SAMPLED_JOBS = 2000
 _LEAST_EPISODES = 8
 _MOST_EPISODES = 64
 _GROWING_ACTIONS = 96
+_FIRST_VERSION = 2  # of the workload file, when families of workloads began
 
 Generator = Callable[[np.random.Generator], Workload]
 
@@ -82,7 +83,9 @@ class WorkloadFamily(AnyFamily):
         return cls._of_sets(sets, max_actions)
 
     def _heading(self) -> dict[str, int]:
-        return {"format_version": FORMAT_VERSION, "max_actions": self.max_actions}
+        workloads = (each for split in self.splits for each in self.instances(split))
+        version = max(_FIRST_VERSION, *map(version_of, workloads))
+        return {"format_version": version, "max_actions": self.max_actions}
 
     def layout(self, observation: str | None = None) -> OptionsLayout:
         """Return the layout of the `options` observation, and refuse any other."""

@@ -9,8 +9,14 @@ from schedtest_gym.core import documents
 from schedtest_gym.core.problems import from_data, to_data
 from schedtest_gym.workload.problem import Workload
 
-FORMAT_VERSION = 2
-"""Version 2 adds `arrivals.mix`. A workload without one is still written as version 1."""
+FORMAT_VERSION = 3
+
+
+def version_of(workload: Workload) -> int:
+    """Return the earliest version of the file that has every key which the workload uses."""
+    if workload.feature_count:
+        return 3
+    return 2 if workload.arrivals and workload.arrivals.mix else 1
 
 
 def workload_to_dict(workload: Workload) -> dict[str, Any]:
@@ -29,8 +35,7 @@ def workload_to_dict(workload: Workload) -> dict[str, Any]:
     """
     if not isinstance(workload, Workload):
         raise InputError(f"Expected a Workload, not {type(workload)}. See also Workload.of.")
-    version = FORMAT_VERSION if workload.arrivals and workload.arrivals.mix else 1
-    return {"format_version": version} | to_data(workload)
+    return {"format_version": version_of(workload)} | to_data(workload)
 
 
 def workload_from_dict(data: Mapping[str, Any], source: object = "the workload") -> Workload:

@@ -34,6 +34,9 @@ from schedtest_gym.workload.problem_parts import (
 
 MAX_TESTS = 30
 MAX_SCENARIOS = 1000
+_LEAST_CHANCE = 1e-12
+"""No outcome of a job with features is less likely. If one were ruled out, the job would have other
+actions, and those would give its chances away."""
 
 Fields = Mapping[str, Any]
 
@@ -48,6 +51,7 @@ class Workload(FrozenProblem):
         times: The processing time of each outcome: of each thing that a job can truly be.
         weights: The weight of each outcome; 1 by default.
         groups: Each has a `name`, the `jobs` there at the start, and the outcomes' `probs`.
+            Either every group or none has `features`: numbers that a scheduler can see of its jobs.
         tests: Each has a `name` and a `time`, and perhaps a `confusion` matrix, the most `repeats`
             for one job, and names for its `results`.
         arrivals: The number of `jobs` that come later, their Poisson `rate`, and their `group`.
@@ -117,6 +121,11 @@ class Workload(FrozenProblem):
                     one_of("group", name, groups)
         for group in self.groups:
             self._check_length(f"probs of the group {group.name!r}", group.probs)
+            if len(group.features) != self.feature_count:
+                raise InputError(
+                    f"The group {group.name!r} has {len(group.features)} features, and "
+                    f"{groups[0]!r} has {self.feature_count}. Give every group the same ones."
+                )
         widths = {test.name: self._result_count(test) for test in self.tests}
         for test in self.tests:
             with within(f"the test {test.name!r}"):
@@ -164,6 +173,11 @@ class Workload(FrozenProblem):
         if not isinstance(instance, Instance):
             raise InputError(f"Expected an Instance, such as PRESETS['triage'], not {instance!r}.")
         return cls(**workload_arguments({"all": (instance.jobs, instance)}))
+
+    @property
+    def feature_count(self) -> int:
+        """The number of features that each job has, which may be 0."""
+        return len(self.groups[0].features)
 
     @property
     def arriving(self) -> int:
@@ -251,7 +265,11 @@ class Workload(FrozenProblem):
         groups = [group for group in self.groups if group.jobs or group.name in newcomers]
         groups.sort(key=lambda group: group.name not in newcomers)
         check_cells(len(groups) * len(self.prior) * len(self.times))
-        return {group.name: self._by_scenario("probs", group.name, group.probs) for group in groups}
+        least = _LEAST_CHANCE if self.feature_count else 0.0
+        return {
+            group.name: np.maximum(self._by_scenario("probs", group.name, group.probs), least)
+            for group in groups
+        }
 
     @cached_property
     def dossiers(self) -> Dossiers:
@@ -268,7 +286,8 @@ class Workload(FrozenProblem):
     @property
     def traits(self) -> Mapping[str, Hashable]:
         """What sets groups apart besides their chances. Jobs that differ in it share no dossier."""
-        return {}
+        # With features, not even two groups' equal chances may show in the actions.
+        return {group.name: group.name for group in self.groups if group.features}
 
     @property
     def action_names(self) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from schedtest_gym.base.errors import InputError, within
 from schedtest_gym.core.problems import checked_keys
 
 MAX_REPEATS = 1000
+MAX_FEATURES = 4096
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 Part = TypeVar("Part")
@@ -24,18 +25,32 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class Group:
-    """Jobs that look alike untested: how many wait at the start, and each outcome's chance."""
+    """Jobs that look alike untested: how many wait at the start, and each outcome's chance.
+
+    `features` are numbers that a scheduler can see of each of these jobs.
+    """
 
     name: str
     jobs: int
     probs: tuple[float, ...]
+    features: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(
             name=checked_name("name", self.name),
             jobs=checks.whole("jobs", self.jobs, 0, MAX_JOBS),
             probs=checks.probabilities("probs", self.probs),
+            features=_features(self.features),
         )
+
+
+def _features(given: Any) -> tuple[float, ...]:
+    """Return a group's features, which may be none."""
+    if given is None or (isinstance(given, tuple) and not given):
+        return ()
+    values = checks.items("features", given)
+    checks.whole("The number of features", len(values), most=MAX_FEATURES)
+    return tuple(checks.signed(f"features[{index}]", each) for index, each in enumerate(values))
 
 
 @dataclass(frozen=True)

@@ -34,13 +34,11 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.core.batches import AnyInstance, AnyLayout, Episodes, seeds_from
-from schedtest_gym.core.simulator import EpisodePlan
 from schedtest_gym.core.watching import EpisodeLog
 
 _LEAST_EPISODES = 8  # for one point of a learning curve
 _PICTURED_EPISODES = 64
 _PICTURED_SHARE = 0.1  # of the episodes that the user asked for, so that pictures add little time
-_WATCHED_EPISODES = 32  # for the share of illegal actions
 _METHODS_SUREST_FIRST = ["exact", "upper bound", "sampled"]
 
 
@@ -154,13 +152,6 @@ class EpisodicModel(Model):
     def explore(self, test_chances: Floats, rng: np.random.Generator) -> Ints:
         """Draw a random action for each sub-environment, which is a test with the given chance."""
         return self.case(self.instances("train")[0]).engine.explore(test_chances, rng)
-
-    def illegal_share(self, agent: Any, problem: Problem, deterministic: bool) -> float:
-        instances = self.instances(problem.splits[0])[:_WATCHED_EPISODES]
-        layout = self.layout(problem.observation)
-        player = player_for(agent, instances, layout, deterministic, own_env=True)
-        plan = EpisodePlan(seeds_from(SEED, _WATCHED_EPISODES), instances)
-        return player.illegal_share(plan, SEED)
 
     def plot_data(self, agent: Any, problem: Problem, options: Options) -> dict[str, Any]:
         """Return the agent's choices, and its schedule beside the best one for the same jobs."""

@@ -117,10 +117,6 @@ class StreamModel(Model):
         sample = self.play(agent, problem, options).sample
         return judge.evaluation_of(self.definition, sample, all_rules=options.all_rules)
 
-    def illegal_share(self, agent: Any, problem: Problem, deterministic: bool) -> float:
-        options = Options(deterministic=deterministic, own_env=True)
-        return playing.illegal_share(agent, problem, options)
-
     def score_steps(self, env: Any, mark: int) -> str | None:
         """Make `env` put each finished episode's regret and score in its `info`, and log it.
 

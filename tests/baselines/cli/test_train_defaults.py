@@ -11,6 +11,7 @@ from baselines.agents.settings import Settings, settings_for
 from baselines.base import packages
 from baselines.cli.shortfall import shortfall_in_words
 from baselines.report import published
+from baselines.scoring import illegal_actions
 from baselines.scoring.models import problem_of
 from schedtest_gym import SUITES, Action, Instance, Stream
 
@@ -82,15 +83,15 @@ def test_the_share_of_illegal_actions_is_that_counted_by_hand():
         _, _, is_over, _, info = env.step(Action.TEST)
         flags.append(info["illegal_action"])
     assert np.mean(flags) == 0.5
-    assert problem.model.illegal_share(always(Action.TEST), problem, True) == 0.5
-    assert problem.model.illegal_share(always(Action.PROCESS_UNKNOWN), problem, True) == 0
+    assert illegal_actions.share_of(always(Action.TEST), problem, True) == 0.5
+    assert illegal_actions.share_of(always(Action.PROCESS_UNKNOWN), problem, True) == 0
 
 
 def test_illegal_actions_are_counted_on_a_stream():
     # It asks for a kind of tested job, and so never has one.
     problem = problem_of(Stream(times=[2, 18], tests=[{"time": 1}], rate=0.05))
-    assert problem.model.illegal_share(always(1), problem, True) == 1
-    assert problem.model.illegal_share(always(0), problem, True) == 0
+    assert illegal_actions.share_of(always(1), problem, True) == 1
+    assert illegal_actions.share_of(always(0), problem, True) == 0
 
 
 def test_a_barely_trained_agent_is_told_of_its_illegal_actions_and_of_a_better_rule(schedtest):

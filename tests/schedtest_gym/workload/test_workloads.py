@@ -109,7 +109,7 @@ def test_a_file_is_not_overwritten_misread_or_read_from_the_future(tmp_path):
         save_workload(Workload(**GOOD), path)
     with pytest.raises(InputError, match="workload"):
         load_instance(path)
-    path.write_text(path.read_text().replace("format_version = 1", "format_version = 3"))
+    path.write_text(path.read_text().replace("format_version = 1", "format_version = 4"))
     with pytest.raises(InputError, match="version"):
         load_workload(path)
 
