@@ -11,13 +11,13 @@ from baselines.cli.solve import solve
 from baselines.cli.source import Source
 from baselines.scoring import workload as model
 from baselines.solvers.workload import effort
-from baselines.solvers.workload.prices.tables import priced
+from baselines.solvers.workload.prices.tables import bound_and_tables
 from benchmarks.timing import Row, in_fresh_process, seconds, side_by_side
 from schedtest_gym.catalogue.names import resolve_workload
 
 
 def _bound(jobs: int) -> float:
-    priced.cache_clear()
+    bound_and_tables.cache_clear()
     workload = resolve_workload("full-wards")
     groups = [replace(group, jobs=jobs // 2) for group in workload.groups]
     return Lagrangian(workload.replace(groups=groups)).lower_bound
@@ -51,7 +51,7 @@ def bracket() -> Row:
 
 def _judge(policy: type) -> None:
     """From the start. The peer's bracket leaves the generalist out, so that it costs it nothing."""
-    priced.cache_clear()
+    bound_and_tables.cache_clear()
     model._shared_bracket.cache_clear()
     with patch.object(effort.SlowPlay, "is_too_slow", policy is not Generalist):
         evaluate(policy, "depot")

@@ -52,7 +52,7 @@ def _solved(stream: Stream) -> tuple[Floats, float]:
     waiting_weight = np.tensordot(weights, counts, 1)
     fine = 2 * sum(_ROOM) * max(stream.times) * max(stream.weights)  # for a job that finds no room
     untested = np.arange(_ROOM[0] + 1)
-    times = *stream.times, stream.tests[0].time
+    times = *stream.times, stream.tests[0].mean_time
     arrivals = [poisson(stream.mean_rate * time) for time in times]
     moves = [each.pmf(untested - untested[:, None]) for each in arrivals]
     overflows = [1 - each.sum(axis=1)[:, None, None] for each in moves]

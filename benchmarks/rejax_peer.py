@@ -45,7 +45,7 @@ def _tables_of(workload: Workload) -> _Tables:
     weights = probs @ workload.weights
     delays = np.outer(times, weights)
     pair_costs = np.minimum(delays, delays.T)
-    test_time = workload.tests[0].time
+    test_time = workload.tests[0].mean_time
     after_test = np.hstack([np.zeros((groups, groups)), probs[:groups]])
     by_test = pair_costs[:groups] - after_test @ pair_costs - test_time * weights
     tables = _Tables(

@@ -27,7 +27,9 @@ def sweep() -> Row:
     return same_and_faster(
         "The sweep, `two-wards` with 15 + 15 jobs | A recursion",
         lambda: solve(15),
-        lambda: count_recursion(workload.times, workload.weights, groups, workload.tests[0].time),
+        lambda: count_recursion(
+            workload.times, workload.weights, groups, workload.tests[0].mean_time
+        ),
         150,
     )
 

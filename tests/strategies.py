@@ -64,6 +64,11 @@ def extended(draw, extensions=None, max_jobs=4):
 
 
 FEATURES = ("groups", "tests", "arrivals", "scenarios")
+PRICED_MIXES = [
+    ("prices", "groups", *more)
+    for more in [(), ("tests",), ("arrivals",), ("tests", "arrivals"), FEATURES[1:]]
+]
+"""Features of workloads whose tests have prices, and times by group."""
 
 
 def _confusion(draw, rows, columns):
@@ -102,6 +107,14 @@ def workloads(draw, features):
         if len(names) > 1 and draw(st.booleans()):
             del spec["arrivals"]["group"]
             spec["arrivals"]["mix"] = dict(zip(names, _shares(draw, 2), strict=True))
+    if "prices" in features:
+        for test in spec["tests"]:
+            test["price"] = draw(st.sampled_from([0.5, 3, 0, 20]))
+            if draw(st.integers(0, 3)) < 3:
+                suited = sorted(draw(st.sets(st.sampled_from(names), min_size=1)))
+                test["time"] = {x: draw(st.sampled_from([0.2, 0, 1])) for x in suited}
+        if draw(st.booleans()):  # then only their tests keep the groups apart
+            spec["groups"][-1]["probs"] = spec["groups"][0]["probs"]
     if "scenarios" in features:
         spec["scenarios"] = [
             {

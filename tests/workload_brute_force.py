@@ -31,6 +31,10 @@ class BruteForce:
         usual = self.tests[test].get("confusion", perfect)
         return self.scenarios[scenario].get("confusion", {}).get(self.tests[test]["name"], usual)
 
+    def time(self, test, group):
+        time = self.tests[test]["time"]
+        return time.get(group) if isinstance(time, dict) else time
+
     def joint(self, job, scenario):
         """P(each outcome, and all that was seen of the job | the scenario)."""
         group, seen, shown = job
@@ -58,7 +62,7 @@ class BruteForce:
         rows = [self.joint(job, scenario) for scenario in range(len(self.scenarios))]
         is_open = sum(map(any, zip(*rows, strict=True))) > 1
         had = [test for test, _ in job[1]]
-        tests = enumerate(self.tests)
+        tests = [(x, test) for x, test in enumerate(self.tests) if self.time(x, job[0]) is not None]
         return [None, *(x for x, test in tests if is_open and had.count(x) < test["repeats"])]
 
     def value(self, jobs, coming):
@@ -86,7 +90,8 @@ class BruteForce:
         if test is None:
             sequels = [((group, seen, outcome), self.times[outcome]) for outcome in self.outcomes]
         else:
-            results, time = range(len(self.confusion(0, test)[0])), self.tests[test]["time"]
+            results, time = range(len(self.confusion(0, test)[0])), self.time(test, group)
+            total += self.tests[test].get("price", 0) * sum(self.evidence(jobs))
             sequels = [((group, (*seen, (test, result)), None), time) for result in results]
         present = [other for other, job in enumerate(jobs) if job[2] is None]
         for job, time in sequels:

@@ -12,6 +12,7 @@ from baselines.cli.output import note
 from schedtest_gym import InputError, Stream, Workload
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.workload.conversion import share_out
+from schedtest_gym.workload.problem_parts import Test
 
 
 def scaled_groups(workload: Workload, jobs: int) -> list[object]:
@@ -29,7 +30,7 @@ def scaled_groups(workload: Workload, jobs: int) -> list[object]:
     return [replace(group, jobs=counts[group.name]) for group in workload.groups]
 
 
-def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> list[object]:
+def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> list[Test]:
     """Return the tests, with a new time for the one that is named, or for the only one."""
     names = [test.name for test in workload.tests]
     if not names:
@@ -37,7 +38,14 @@ def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> l
     if name is None and len(names) > 1:
         raise InputError(f"Say which test --test-time is for with --test: {', '.join(names)}.")
     name = one_of("test", name or names[0], names)
-    return [replace(test, time=time) if test.name == name else test for test in workload.tests]
+    tests = list(workload.tests)
+    index = names.index(name)
+    tests[index] = tests[index].with_mean_time(time)
+    if tests[index].time_by_group:
+        note(
+            f"The times of {name!r} keep their proportions between groups, with a mean of {time:g}."
+        )
+    return tests
 
 
 def changed_arrivals(

@@ -279,7 +279,7 @@ def assumptions(explanation: StreamExplanation) -> list[str]:
     is_mean = stream.is_exponential or (stream.log and stream.log.test_factors is not None)
     for test in stream.tests:
         name = "A test" if test.name == "test" else f"The {test.name} test"
-        time = time_in_words(stream, test.time) + (" on average" if is_mean else "")
+        time = time_in_words(stream, test.mean_time) + (" on average" if is_mean else "")
         sentences.append(f"{name} takes {time}, and the same servers do it.")
     weights = (
         "The time of a job with weight 10 counts ten times as much as that of one with weight 1."

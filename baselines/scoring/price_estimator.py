@@ -15,7 +15,7 @@ from baselines.scoring.episodic.estimates import Estimates, Estimator
 from baselines.solvers.policy import Policy
 from baselines.solvers.workload.heuristic_kernels import RECORDED
 from baselines.solvers.workload.prices import kernels
-from baselines.solvers.workload.prices.tables import priced
+from baselines.solvers.workload.prices.tables import bound_and_tables
 from schedtest_gym import Workload
 from schedtest_gym.base.types import Seeds
 from schedtest_gym.core.batches import Episodes
@@ -32,7 +32,7 @@ class PriceEstimator(Estimator):
     name = "Lagrangian bound"
 
     def __init__(self, workload: Workload) -> None:
-        self.lower_bound, self._prices = priced(workload)
+        self.lower_bound, self._prices = bound_and_tables(workload)
         self._workload = workload
 
     def of_episodes(self, episodes: Episodes) -> Estimates:

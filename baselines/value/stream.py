@@ -146,12 +146,14 @@ def _value_of(stream: Stream, test: Test, costs: Costs) -> TestValue:
     """Find a test's saving, and bisect on a log scale for the time at which it stops paying."""
     without = stream.replace(tests=[other for other in stream.tests if other is not test])
     savings: dict[float, Mean] = {}
-    time: float | None = test.time
+    time: float | None = test.mean_time
     while time and len(savings) < _MOST_STEPS:
         savings[time] = costs.saving_by_tests(without, with_test_time(stream, test, time))
         time = _next_time(savings, _SHORTEST_TEST * stream.mean_time)
     by_time = sorted(savings.items())
-    return TestValue(test.name, test.time, savings[test.time], _sure_range(savings), by_time)
+    return TestValue(
+        test.name, test.mean_time, savings[test.mean_time], _sure_range(savings), by_time
+    )
 
 
 def _sure_range(savings: dict[float, Mean]) -> tuple[float, float]:

@@ -77,7 +77,7 @@ class ValueOfTests:
 
 def with_test_time(problem: WithTests, test: Test, time: float) -> WithTests:
     """Return a workload or a stream in which one of its tests takes another time."""
-    tests = [replace(each, time=time) if each is test else each for each in problem.tests]
+    tests = [each.with_mean_time(time) if each is test else each for each in problem.tests]
     return problem.replace(tests=tests)
 
 
@@ -171,8 +171,8 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
         fewer = solved(_without(workload, [test.name])) if len(names) > 1 else bare
         saving, paired = _compared(fewer, whole, case)
         if paired:
-            return TestValue(test.name, test.time, fewer.bounds, saving, None, [], paired)
-        savings = {test.time: saving[0]}
+            return TestValue(test.name, test.mean_time, fewer.bounds, saving, None, [], paired)
+        savings = {test.mean_time: saving[0]}
 
         def pays(test_time: float) -> bool:
             if test_time not in savings:
@@ -181,9 +181,11 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
             return savings[test_time] > 0
 
         longest = max(workload.times) or 1.0
-        first = test.time if saving[0] else min(test.time, longest)
+        first = test.mean_time if saving[0] else min(test.mean_time, longest)
         edge = _last_paying(pays, first or longest)
-        return TestValue(test.name, test.time, fewer.bounds, saving, edge, sorted(savings.items()))
+        return TestValue(
+            test.name, test.mean_time, fewer.bounds, saving, edge, sorted(savings.items())
+        )
 
     bare = solved(_without(workload, names))
     whole = solved(workload)

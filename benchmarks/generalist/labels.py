@@ -9,7 +9,7 @@ from baselines.scoring.episodic.replay import replay
 from baselines.scoring.episodic.rollouts import record
 from baselines.solvers.policy import draw
 from baselines.solvers.workload.generalist import Weights
-from baselines.solvers.workload.prices.tables import priced
+from baselines.solvers.workload.prices.tables import bound_and_tables
 from schedtest_gym import OPTION_COLUMNS, Workload, random_workload
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.random_workloads import solvable_workload
@@ -167,7 +167,7 @@ def _price_losses(workload: Workload, states: StateBatch) -> Floats:
 
     Both are at the prices that fit the state, to first order in the action's time.
     """
-    book = priced(workload)[1]
+    book = bound_and_tables(workload)[1]
     tables = states.tables
     waiting = states.rows[:, : states.tables.dossiers]
     times = book.times[0]
@@ -190,8 +190,7 @@ def _price_losses(workload: Workload, states: StateBatch) -> Floats:
         own = action["dossier"]
         duration = job_times[own] if action["test"] < 0 else action["time"]
         cost = price * duration + fall * duration**2 / 2 - values[own, point]
-        if action["test"] < 0:
-            cost += tables.nodes[own, 0, 3]
+        cost += tables.nodes[own, 0, 3] if action["test"] < 0 else action["price"]
         for branch in range(action["first"], action["end"] if action["test"] >= 0 else 0):
             target = tables.targets[branch]
             after = values[target, point] + duration * slopes[:, target]

@@ -8,7 +8,7 @@ score and ratio.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -41,8 +41,9 @@ Generator = Callable[[np.random.Generator], Workload]
 class WorkloadFamily(AnyFamily):
     """Workloads drawn by a seeded generator. Each set is drawn once, when it is first needed.
 
-    So that rewards are of one size, each workload's weights are multiplied by the power of 2 that
-    brings the cost of never testing nearest to 100. That changes no score, and no best action.
+    So that rewards are of one size, each workload's weights and prices are multiplied by the power
+    of 2 that brings the cost of never testing nearest to 100. That changes no score, and no best
+    action.
 
     Args:
         generator: Makes a workload from a NumPy random generator; for training and testing.
@@ -96,7 +97,7 @@ class WorkloadFamily(AnyFamily):
         return OptionsLayout(self.max_actions)
 
     def _checked(self, instance: Workload) -> Workload:
-        """Check a generator's workload, and return it with its weights scaled."""
+        """Check a generator's workload, and return it with its weights and prices scaled."""
         if not isinstance(instance, Workload):
             raise InputError(f"A generator must return a Workload, not {type(instance)}.")
         actions = len(instance.dossiers.moves)
@@ -106,7 +107,10 @@ class WorkloadFamily(AnyFamily):
                 f"max_actions from {self.max_actions} to at least that."
             )
         power = round(math.log2(USUAL_COST / (_cost_without_tests(instance) or USUAL_COST)))
-        return instance.replace(weights=np.ldexp(instance.weights, power)) if power else instance
+        if not power:
+            return instance
+        tests = [replace(test, price=math.ldexp(test.price, power)) for test in instance.tests]
+        return instance.replace(weights=np.ldexp(instance.weights, power), tests=tests)
 
 
 def _cost_without_tests(workload: Workload) -> float:

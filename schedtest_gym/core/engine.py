@@ -56,6 +56,8 @@ class JobKinds(NamedTuple):
     """The arrival rate, or 0 if no job arrives."""
     testing: float
     """The most time that the tests of one job can take."""
+    spending: float = 0.0
+    """The most that their prices can add up to."""
 
 
 class Translation(Protocol):

@@ -13,6 +13,9 @@ from schedtest_gym.core.documents import without_version
 
 Kind = TypeVar("Kind")
 
+UNSAVED_DEFAULT = {"unsaved_default": True}
+"""The metadata of a field whose default is left out of a file, so that older releases open it."""
+
 
 class FrozenProblem:
     """A problem that never changes. Two are equal if they have the same class and fields.
@@ -64,7 +67,11 @@ def to_data(value: Any) -> Any:
         return value.tolist()
     if not is_dataclass(value):
         return value
-    data = {field.name: to_data(getattr(value, field.name)) for field in fields(value)}
+    data = {
+        field.name: to_data(getattr(value, field.name))
+        for field in fields(value)
+        if field.metadata != UNSAVED_DEFAULT or getattr(value, field.name) != field.default
+    }
     return {key: each for key, each in data.items() if each not in (None, []) and each is not False}
 
 

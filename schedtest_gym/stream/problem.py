@@ -138,6 +138,11 @@ class Stream(FrozenProblem):
         )
         vars(self)["leaving"] = self._checked_leaving(leaving)
         for test in self.tests:
+            if not test.is_plain:
+                raise InputError(
+                    f"The test {test.name!r} has a price or a time by group, which only a workload "
+                    "can have. Give it one time, and no price."
+                )
             checks.number(f"The time of the test {test.name!r}", test.time, positive=True)
         self.workload  # noqa: B018 - which checks that the parts agree
         self._check_periods()

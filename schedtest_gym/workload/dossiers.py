@@ -1,8 +1,8 @@
 """A *dossier* is all that is known of a job. Jobs with the same dossier are interchangeable.
 
 A job's dossier follows from its group and its test results. Two histories give the same dossier if
-they say the same of the job's outcome and of the hidden scenario, and leave it the same tests. A
-search finds them all, and with them the workload's actions, or *moves*.
+they say the same of the job's outcome and of the hidden scenario, and leave it the same tests at
+the same times. A search finds them all, and with them the workload's actions, or *moves*.
 
 An *outcome* is what a job truly is: a time and a weight. A *scenario* is a hidden condition that
 lasts for an episode. A move's *leads* say where it takes its job.
@@ -58,6 +58,10 @@ class Move(NamedTuple):
     """How often the job has had that test before."""
     leads: Ints
     """The job's next node, for each outcome or test result; -1 for one that cannot be."""
+    time: float = 0.0
+    """What the test takes, for a job of this dossier. It is 0 for processing."""
+    price: float = 0.0
+    """What the test adds to the cost. It is 0 for processing."""
 
 
 class _Register:
@@ -135,7 +139,9 @@ class Dossiers:
             for test, leads in search.leads[each].items():
                 name = f"{tests[test].name} {self.names[dossier]}"
                 repeat = tests[test].repeats - search.left[each][test]
-                moves.append(Move(name, dossier, test, repeat, numbers[leads]))
+                time = search.times[self.groups[dossier]][test]
+                price = tests[test].price
+                moves.append(Move(name, dossier, test, repeat, numbers[leads], time, price))
         self.moves = tuple(moves)
         self.sights = max(len(move.leads) for move in moves)
         check_cells(len(moves) * self.sights)
@@ -215,9 +221,11 @@ class _Search:
         with np.errstate(divide="ignore"):
             tables = {name: np.log(probs) for name, probs in groups.items()}
             self._confusions = [np.log(confusion) for confusion in confusions]
+        self.times = {name: [test.time_for(name) or 0.0 for test in tests] for name in groups}
+        """For each group, the time of each test that it can have."""
         self.first: dict[str, int] = {}
-        repeats = tuple(test.repeats for test in tests)
         for name, table in tables.items():
+            repeats = tuple(0 if test.time_for(name) is None else test.repeats for test in tests)
             is_newcomer = first_group_arrives and not self.first
             self.first[name] = self._enter(table, repeats, (name, ()), is_newcomer)
         for dossier, left in enumerate(self.left):  # the list grows as dossiers are found
@@ -234,8 +242,12 @@ class _Search:
         """Return the number of the dossier with this table and these tests left, new or not."""
         is_certain = (table > -np.inf).any(axis=0).sum() == 1
         left = (0,) * len(left) if is_certain else left
-        # The newcomers' dossier comes first, so no test may lead to it, even if it is certain.
-        kind = left, is_certain and is_newcomer, self._traits.get(past[0])
+        group, seen = past
+        times = tuple(time for time, count in zip(self.times[group], left, strict=True) if count)
+        # No test may lead to an untested job's dossier, unless it is certain. Nor even then to the
+        # newcomers' dossier, since that comes first.
+        is_out_of_reach = is_newcomer if is_certain else not seen
+        kind = left, times, is_out_of_reach, self._traits.get(group)
         dossier = self.register.number(table, kind)
         if dossier == len(self.left):
             self.left.append(left)

@@ -195,14 +195,16 @@ def carried_out(arrays: Arrays, tables: Tables, env: int, chosen: int) -> int:
 
 @inlined
 def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
-    """Carry out the legal action `number`. Return a finished job's weight × time in the system."""
+    """Carry out the legal action `number`, and return what it adds to the episode's cost.
+
+    That is a finished job's weight × time in the system, or a test's price.
+    """
     row = np.uint64(number)  # unsigned, so that it need not allow for counting from the end
     episode = arrays.episodes[env]
     action = tables.actions[row]
     counts = arrays.counts[env]
     queue = arrays.queues[env, action.dossier]
     start = episode.clock
-    realised = 0.0
     job = queue.head
     truth = arrays.jobs[env, job]
     queue.head = truth.behind
@@ -220,6 +222,7 @@ def transition(arrays: Arrays, tables: Tables, env: int, number: int) -> float:
         )
         shown = pick(arrays.result_steps[action.test, episode.scenario, truth.outcome], quantile)
         time = action.time
+        realised = action.price
     episode.clock += time
     episode.cost += realised
     target = arrays.leads[row, np.uint64(shown)]

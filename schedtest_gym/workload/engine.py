@@ -85,9 +85,10 @@ class WorkloadEngine(Engine):
         times = np.array(workload.times)
         weights = np.array(workload.weights)
         rate = workload.arrival_rate
-        testing = sum(test.time * test.repeats for test in workload.tests)
+        testing = sum(max(test.times) * test.repeats for test in workload.tests)
+        spending = sum(test.price * test.repeats for test in workload.tests)
         return [
-            JobKinds(times, weights, first @ chances, coming @ chances, rate, testing)
+            JobKinds(times, weights, first @ chances, coming @ chances, rate, testing, spending)
             for chances in outcome_chances(workload).swapaxes(0, 1)
         ]
 

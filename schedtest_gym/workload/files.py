@@ -14,7 +14,7 @@ FORMAT_VERSION = 3
 
 def version_of(workload: Workload) -> int:
     """Return the earliest version of the file that has every key which the workload uses."""
-    if workload.feature_count:
+    if workload.feature_count or not all(test.is_plain for test in workload.tests):
         return 3
     return 2 if workload.arrivals and workload.arrivals.mix else 1
 

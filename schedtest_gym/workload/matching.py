@@ -65,7 +65,12 @@ class _Profile:
         ]
         """For each test, their mean weighted by a result's chance, by result and scenario."""
         self.test_names = [test.name for test in workload.tests]
-        self.tests = np.array([[test.time, test.repeats] for test in workload.tests])
+        self.tests = np.array(
+            [
+                [test.mean_time, test.repeats, test.price, len(test.time_by_group)]
+                for test in workload.tests
+            ]
+        )
         self._prior = workload.prior
 
     def scenarios(self, groups: Sequence[int] | Ints, tests: Sequence[int] | Ints) -> Floats:

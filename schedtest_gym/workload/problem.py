@@ -53,7 +53,8 @@ class Workload(FrozenProblem):
         groups: Each has a `name`, the `jobs` there at the start, and the outcomes' `probs`.
             Either every group or none has `features`: numbers that a scheduler can see of its jobs.
         tests: Each has a `name` and a `time`, and perhaps a `confusion` matrix, the most `repeats`
-            for one job, and names for its `results`.
+            for one job, names for its `results`, and a `price` that each use adds to the cost. The
+            `time` may be a dict by group, and a group that it leaves out cannot have the test.
         arrivals: The number of `jobs` that come later, their Poisson `rate`, and their `group`.
             In place of that, `mix` gives each group's share of them, by name.
         scenarios: One is drawn for each episode by its `prob`, and never shown. It may replace
@@ -129,6 +130,8 @@ class Workload(FrozenProblem):
         widths = {test.name: self._result_count(test) for test in self.tests}
         for test in self.tests:
             with within(f"the test {test.name!r}"):
+                for name in test.time_by_group:
+                    one_of("group", name, groups)
                 self._check_length("confusion", test.confusion or self.times)
                 if test.results and len(test.results) != widths[test.name]:
                     raise InputError(f"results must name all {widths[test.name]} of them.")

@@ -7,14 +7,16 @@ a job truly is: a time and a weight.
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from statistics import fmean
+from typing import Any, Self, TypeVar
 
 from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS, Matrix
 from schedtest_gym.base.errors import InputError, within
-from schedtest_gym.core.problems import checked_keys
+from schedtest_gym.core.problems import UNSAVED_DEFAULT, checked_keys
 
 MAX_REPEATS = 1000
 MAX_FEATURES = 4096
@@ -59,20 +61,25 @@ class Test:
 
     `confusion` has a row for each outcome, with the chance of each result. By default the result
     is the outcome. `results` names them, in place of their numbers.
+
+    `time` is one number, or a time for each group that can have the test. That is given as a dict
+    by name, and kept as pairs. Each use of the test adds its `price` to the cost.
     """
 
     __test__ = False  # pytest must not collect it
 
     name: str
-    time: float
+    time: float | tuple[tuple[str, float], ...]
     confusion: Matrix | None = None
     repeats: int = 1
     results: tuple[str, ...] | None = None
+    price: float = field(default=0.0, metadata=UNSAVED_DEFAULT)
 
     def __post_init__(self) -> None:
         vars(self).update(
             name=checked_name("name", self.name),
-            time=checks.number("time", self.time),
+            time=_test_time(self.time),
+            price=_test_price(self.price),
             repeats=checks.whole("repeats", self.repeats, most=MAX_REPEATS),
         )
         if self.confusion is not None:
@@ -81,6 +88,63 @@ class Test:
             results = checks.items("results", self.results)
             names = (checked_name("A result", each) for each in results)
             vars(self)["results"] = distinct("result", names)
+
+    @cached_property
+    def time_by_group(self) -> dict[str, float]:
+        """The time for each group that can have the test. It is empty if one time serves all."""
+        return dict(self.time) if isinstance(self.time, tuple) else {}
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """Each time that is given: one, or one for each group that can have the test."""
+        return tuple(self.time_by_group.values()) if isinstance(self.time, tuple) else (self.time,)
+
+    @property
+    def mean_time(self) -> float:
+        """The test's one time, or the plain mean of its times by group."""
+        return fmean(self.times)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the test has no price, and one time for all groups."""
+        return not (self.price or self.time_by_group)
+
+    def time_for(self, group: str) -> float | None:
+        """Return the test's time for a job of this group, or None if the job cannot have it."""
+        return self.time_by_group.get(group) if isinstance(self.time, tuple) else self.time
+
+    def with_mean_time(self, mean: float) -> Self:
+        """Return the test with another `mean_time`. Its times by group keep their proportions."""
+        if not self.time_by_group:
+            return replace(self, time=mean)
+        old = self.mean_time
+        pairs = self.time_by_group.items()
+        times = tuple((group, time * (mean / old) if old else mean) for group, time in pairs)
+        return replace(self, time=times)
+
+
+def _test_time(given: Any) -> float | tuple[tuple[str, float], ...]:
+    """Return one time, or pairs of a group and its time. A group with None is left out."""
+    if not isinstance(given, Mapping) and not checks.is_list(given):
+        return checks.number("time", given)
+    pairs = _by_name("time", given, _number_or_none, "{walk-in = 2, ambulance = 5}")
+    pairs = tuple((group, time) for group, time in pairs if time is not None)
+    if not pairs:
+        raise InputError("time names no group, so no job could have the test. Give it a time.")
+    return pairs
+
+
+def _number_or_none(name: str, value: Any) -> float | None:
+    return None if value is None else checks.number(name, value)
+
+
+def _test_price(given: Any) -> float:
+    if isinstance(given, Mapping):
+        raise InputError(
+            "A test has one price for all groups. For several prices, list the test once for each, "
+            "under names of their own, and give each a time only for its groups."
+        )
+    return checks.number("price", given)
 
 
 @dataclass(frozen=True)

@@ -40,10 +40,11 @@ def weigh(tables: Tables, counts: Counts, load: Floats) -> None:
 def cost(tables: Tables, belief: Floats, load: Floats, most: int, number: int) -> float:
     """Return the weighted time that jobs are expected to spend in the system during an action.
 
-    The action is legal. `load` is what `weigh` wrote, and `most` is the state's `depth`.
+    A test's price is added. The action is legal. `load` is what `weigh` wrote, and `most` is the
+    state's `depth`.
     """
     action = tables.actions[np.uint64(number)]
-    total = 0.0
+    total = action.price
     for scenario in range(len(belief)):
         if action.test < 0:
             job = tables.nodes[action.dossier, scenario]

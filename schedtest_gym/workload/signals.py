@@ -5,9 +5,12 @@ These depend only on the *belief*, which is the chance of each hidden scenario. 
 
 A *dossier* is what is known of a job, and its *ratio* is its mean time over its mean weight. Its
 *Gittins index* is the least ratio of expected time to expected finished weight that can be reached
-by testing the job and then perhaps processing it. At a price γ for each unit of weight, a job's
+by testing the job and then perhaps processing it. With a prize γ for each unit of weight, a job's
 *worth* f(γ) is the most that γ × finished weight − time can be on average. The index is the root of
 f.
+
+A test's price counts in the index as the time that would cost the waiting jobs as much: the price
+over their total weight. So where tests have prices, the indices depend on that weight too.
 
 `number` is an action, and `tables.py` explains branches. docs/oracles.md describes the policies.
 """
@@ -43,7 +46,7 @@ class Notes(NamedTuple):
     """Whether that job's tests can bring it to each dossier."""
     worth: Floats
     slope: Floats
-    """The derivative of the worth by the price."""
+    """The derivative of the worth by the prize."""
     indices: Floats
     """The Gittins indices; NaN where not yet known."""
     steps: Ints
@@ -52,6 +55,8 @@ class Notes(NamedTuple):
     """`gain_against`, by test and dossier; NaN where not yet known."""
     is_noted: Flags
     """Whether a test's row of `gains` is for this belief."""
+    time_per_price: Floats
+    """One number: the time that a price of 1 counts as in the indices. 0 if no test has a price."""
 
 
 def blank_notes(tables: Tables) -> Notes:
@@ -73,6 +78,7 @@ def blank_notes(tables: Tables) -> Notes:
         steps=np.empty(dossiers, np.int64),
         gains=np.empty((tests, dossiers)),
         is_noted=np.empty(tests, bool),
+        time_per_price=np.empty(1),
     )
 
 
@@ -94,9 +100,26 @@ def update(tables: Tables, belief: Floats, notes: Notes) -> None:
         for dossier in range(tables.dossiers):
             notes.times[dossier], notes.weights[dossier] = _means(tables, belief, dossier)
             notes.indices[dossier] = np.nan
+        notes.time_per_price[0] = 0.0
         for test in range(len(notes.is_noted)):
             notes.is_noted[test] = False
+            if tables.actions[tables.dossiers + test].price:
+                notes.time_per_price[0] = np.nan  # until `convert_prices` is called
         _rank_by_ratio(notes)
+
+
+@inlined
+def convert_prices(counts: Counts, notes: Notes) -> None:
+    """Make the indices fit the weight that waits, if tests have prices. Call `update` first."""
+    if notes.time_per_price[0] == 0:
+        return
+    weight = 0.0
+    for dossier in range(len(notes.weights)):
+        weight += counts[dossier] * notes.weights[dossier]
+    if weight and notes.time_per_price[0] != 1 / weight:
+        notes.time_per_price[0] = 1 / weight
+        for dossier in range(len(notes.indices)):
+            notes.indices[dossier] = np.nan
 
 
 @inlined
@@ -152,6 +175,7 @@ def gain_against(tables: Tables, belief: Floats, notes: Notes, number: int, othe
     """Return what the test `number` gains against one job of the dossier `other`.
 
     That is the saving from ordering the two jobs better, less the cost of the other job's wait.
+    The test's price is left out, since it is paid once for all the other jobs.
     """
     test = number - tables.dossiers
     if not notes.is_noted[test]:
@@ -179,20 +203,20 @@ def _look_ahead(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> N
 
 
 @inlined
-def _worth(tables: Tables, notes: Notes, dossier: int, price: float) -> int:
-    """Write f and its slope at γ = `price`, wherever a job can reach. Return its best action."""
+def _worth(tables: Tables, notes: Notes, dossier: int, prize: float) -> int:
+    """Write f and its slope at γ = `prize`, wherever a job can reach. Return its best action."""
     best = dossier
     for each in range(dossier, tables.dossiers):
         time, weight = (
             _means(tables, notes.after[each], each) if notes.reached[each] else (0.0, 0.0)
         )
-        notes.worth[each] = price * weight - time
+        notes.worth[each] = prize * weight - time
         notes.slope[each] = weight
     for number in range(len(tables.actions) - 1, tables.dossiers - 1, -1):
         action = tables.actions[number]
         if not notes.reached[action.dossier]:
             continue
-        worth = -action.time
+        worth = -action.time - action.price * notes.time_per_price[0]
         slope = 0.0
         for branch in range(action.first, action.end):
             target = tables.targets[branch]
@@ -211,21 +235,24 @@ def _worth(tables: Tables, notes: Notes, dossier: int, price: float) -> int:
 def _note_index(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> None:
     """Work out a dossier's Gittins index, and the action that gives it."""
     _look_ahead(tables, belief, notes, dossier)
-    price = notes.times[dossier] / notes.weights[dossier]
+    prize = notes.times[dossier] / notes.weights[dossier]
     step = dossier
     while True:  # f is convex and piecewise linear, so Newton's method ends on its root
-        action = _worth(tables, notes, dossier, price)
+        action = _worth(tables, notes, dossier, prize)
         if notes.worth[dossier] <= NOISE * notes.times[dossier]:
             break
-        price = max(price - notes.worth[dossier] / notes.slope[dossier], 0.0)
+        prize = max(prize - notes.worth[dossier] / notes.slope[dossier], 0.0)
         step = action
-    notes.indices[dossier] = price
+    notes.indices[dossier] = prize
     notes.steps[dossier] = step
 
 
 @inlined
 def index_of(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> float:
-    """Return a dossier's Gittins index. The action that gives it is then in `notes.steps`."""
+    """Return a dossier's Gittins index. The action that gives it is then in `notes.steps`.
+
+    Call `update` and `convert_prices` first.
+    """
     if np.isnan(notes.indices[dossier]):
         _note_index(tables, belief, notes, dossier)
     return notes.indices[dossier]

@@ -25,9 +25,9 @@ LIKELIHOOD, TIME, WEIGHT, OWN_COST = range(4)
 
 _INDEX = "u4"  # unsigned, so that the compiler need not allow for counting from the end
 # `test` is -1 for processing. `repeat` is how often the job has had the test before. The action's
-# branches run from `first` up to `end`.
+# branches run from `first` up to `end`. `time` and `price` are its test's, and 0 for processing.
 ACTION = np.dtype(
-    [("time", "f8"), ("test", "i4")]
+    [("time", "f8"), ("price", "f8"), ("test", "i4")]
     + [(name, _INDEX) for name in ("dossier", "repeat", "first", "end")],
     align=True,
 )
@@ -42,7 +42,7 @@ class Tables(NamedTuple):
     nodes: Floats
     """The four columns above, by node and scenario."""
     actions: NDArray[np.void]
-    """Each action's dossier, its test's time, and the range of its branches."""
+    """Each action's dossier, its test's time and price, and the range of its branches."""
     targets: NDArray[np.uint32]
     """Each branch's node."""
     chances: Floats
@@ -76,19 +76,18 @@ def tables_of(workload: Workload) -> Tables:
     nodes[: len(dossiers), :, TIME:] = outcome_probs @ np.column_stack(
         [times, weights, times * weights]
     )
-    # It has a row for each outcome, and then one for each test.
-    during = _newcomers(workload)
+    test_times = dict.fromkeys(time for test in workload.tests for time in test.times)
+    during = _newcomers(workload, np.array([*times, *test_times]))
+    during_test = dict(zip(test_times, during[len(times) :], strict=True))
     targets: list[int] = []
     actions = []
     chances = []
     newcomers = []
-    for _, dossier, test, repeat, leads in dossiers.moves:
+    for _, dossier, test, repeat, leads, time, price in dossiers.moves:
         shown = outcome_probs[dossier]
-        time = 0.0
         first = len(targets)
         if test != PROCESS:
             shown = np.einsum("sk,skr->sr", shown, workload.confusions[test])
-            time = workload.tests[test].time
         for target in sorted(set(leads.tolist()) - {-1}):
             taken = shown[:, leads == target]
             targets.append(target)
@@ -98,9 +97,10 @@ def tables_of(workload: Workload) -> Tables:
                 shares = taken.sum(axis=0) / (taken.sum() or 1.0)
                 newcomers.append(np.tensordot(shares, during[: len(times)][leads == target], 1))
             else:
-                newcomers.append(during[len(times) + test])
+                # With no arrivals, every row is the same.
+                newcomers.append(during[0] if test == PROCESS else during_test[time])
         check_cells(len(targets) * max(during[0].size, len(workload.prior)))
-        actions.append((time, test, dossier, repeat, first, len(targets)))
+        actions.append((time, price, test, dossier, repeat, first, len(targets)))
     with np.errstate(divide="ignore"):
         log_prior = np.maximum(np.log(workload.prior), NEVER)
     mix = [(share, dossiers.first[name]) for name, share in workload.newcomer_shares.items()]
@@ -108,7 +108,7 @@ def tables_of(workload: Workload) -> Tables:
     arriving = [dossier for _, dossier in mix]
     keeps_belief = [
         not is_telling[[dossier, *targets[first:end], *arriving]].any()
-        for _, _, dossier, _, first, end in actions
+        for *_, dossier, _, first, end in actions
     ]
     return Tables(
         dossiers=len(dossiers),
@@ -123,9 +123,8 @@ def tables_of(workload: Workload) -> Tables:
     )
 
 
-def _newcomers(workload: Workload) -> Floats:
-    """Return what arrives during each outcome's processing, and then during each test."""
-    durations = np.array([*workload.times, *(test.time for test in workload.tests)])
+def _newcomers(workload: Workload, durations: Floats) -> Floats:
+    """Return what arrives during each of these durations."""
     if not workload.arriving:
         return poisson.newcomers(np.zeros_like(durations), rate=1.0, most=0)
     rate = workload.arrival_rate

@@ -52,7 +52,8 @@ def _greatest_cost(kinds: JobKinds) -> float:
     """Return about the most that an episode can cost, with every job waiting for all the work."""
     jobs = kinds.first + kinds.coming
     work = jobs @ kinds.times + jobs.sum() * kinds.testing
-    return float(work * (jobs @ kinds.weights) + jobs @ (kinds.times * kinds.weights))
+    own_costs = jobs @ (kinds.times * kinds.weights + kinds.spending)
+    return float(work * (jobs @ kinds.weights) + own_costs)
 
 
 def _missed_jobs(kinds: JobKinds, episodes: float, least_cost: float) -> float:

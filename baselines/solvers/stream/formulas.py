@@ -67,7 +67,7 @@ def variability(stream: Stream) -> float:
 
 def most_testing(stream: Stream) -> float:
     """Return the time that a job's tests take if it has them all."""
-    return sum(test.time * test.repeats for test in stream.tests)
+    return sum(max(test.times) * test.repeats for test in stream.tests)
 
 
 def greatest_load(stream: Stream) -> float:

@@ -127,7 +127,7 @@ def play_by_scenario(workload: Workload) -> SlowPlay:
 def why_unplayable(workload: Workload) -> str | None:
     """Return why the rules cannot play the workload and what to change, or None if they can."""
     arrivals = workload.arrivals
-    longest = max(workload.times) or max((test.time for test in workload.tests), default=0.0)
+    longest = max(workload.times) or max((max(test.times) for test in workload.tests), default=0)
     if arrivals and longest and arrivals.jobs > _LONGEST_CLOCK * arrivals.rate * longest:
         return (
             "The jobs arrive so seldom that an episode's clock would lose the digits of their "

@@ -42,7 +42,7 @@ def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int
         tested = tables.actions[number].dossier
         if not counts[tested]:
             continue
-        gain = -tables.actions[number].time * notes.weights[tested]
+        gain = -tables.actions[number].time * notes.weights[tested] - tables.actions[number].price
         is_included = False
         for place in range(count - 1, -1, -1):
             other = notes.order[place]
@@ -61,6 +61,7 @@ def _myopic(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int
 @inlined
 def _index(tables: Tables, counts: Counts, belief: Floats, notes: Notes) -> int:
     """Return the action of the waiting dossier with the least Gittins index."""
+    signals.convert_prices(counts, notes)
     count = signals.sort_by_ratio(counts, notes)
     best = notes.order[0]
     for dossier in notes.order[:count]:
@@ -82,9 +83,10 @@ def choose(rule: int, tables: Tables, counts: Counts, belief: Floats, notes: Not
 
 
 @kernel
-def note_indices(tables: Tables, belief: Floats, notes: Notes) -> None:
-    """Put each dossier's Gittins index in the notes, with its action."""
+def note_indices(tables: Tables, belief: Floats, time_per_price: float, notes: Notes) -> None:
+    """Put each dossier's Gittins index in blank notes, with its action."""
     signals.update(tables, belief, notes)
+    notes.time_per_price[0] = time_per_price
     for dossier in range(tables.dossiers):
         signals.index_of(tables, belief, notes, dossier)
 

@@ -28,11 +28,14 @@ def _workload_or_stream(source: InstanceSource) -> Any:
     return found if isinstance(found, Stream) else resolve_workload(found)
 
 
-def gittins_indices(workload: Workload) -> tuple[Floats, Ints]:
-    """Return each dossier's Gittins index under the prior, and the action that gives it."""
+def gittins_indices(workload: Workload, waiting_weight: float = np.inf) -> tuple[Floats, Ints]:
+    """Return each dossier's Gittins index under the prior, and the action that gives it.
+
+    A test's price counts as a time: the price over `waiting_weight`. By default that is none.
+    """
     tables = tables_of(workload)
     notes = blank_notes(tables)
-    heuristic_kernels.note_indices(tables, workload.prior, notes)
+    heuristic_kernels.note_indices(tables, workload.prior, 1 / waiting_weight, notes)
     return notes.indices, notes.steps
 
 
@@ -71,7 +74,8 @@ class Index(RuleOfThumb):
     """The rule that serves the job with the least Gittins index.
 
     The index is like a job's ratio of time to weight, but allows for testing the job and putting it
-    off if the result is bad. The rule takes the action that gives the job that index.
+    off if the result is bad. The rule takes the action that gives the job that index. A test's
+    price counts as the time that would cost the waiting jobs as much.
 
     Args:
         instance: A workload or a stream, or its name or file.

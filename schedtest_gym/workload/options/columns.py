@@ -8,7 +8,8 @@ Three functions keep each number within [−1, 1] and free of units:
 
 A *newcomer* is a job that is yet to arrive. It comes *soon* if it arrives while the jobs that wait
 now are processed. `rows.py` computes the columns. An action's *job* is the one that it tests or
-processes. `workload/signals.py` defines the Gittins index and a test's gain, and docs/glossary.md
+processes. A test's *delay* is its time × the weight that waits for it, plus its price.
+`workload/signals.py` defines the Gittins index and a test's gain, and docs/glossary.md
 explains dossier, ratio, scenario and belief.
 """
 

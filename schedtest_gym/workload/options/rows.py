@@ -7,8 +7,8 @@ Times and weights are their means under the belief. No solver is used, and nothi
 a column's usual values near the middle of its range.
 
 A *newcomer* is a job that is yet to arrive. A test's *delay* is its time × the weight that waits
-for it, and its *profit* is its gain from a better order, less that delay. docs/glossary.md explains
-dossier, ratio, scenario and belief.
+for it, plus its price, and its *profit* is its gain from a better order, less that delay.
+docs/glossary.md explains dossier, ratio, scenario and belief.
 """
 
 import math
@@ -217,7 +217,7 @@ def _profit_in(
     """Return a test's gain less its delay, against all who wait, in a known scenario."""
     action = tables.actions[number]
     nodes = tables.nodes[:, scenario]
-    total = 0.0
+    total = -action.price
     own = nodes[action.dossier]
     for other in notes.order[: queue.dossiers]:
         time = nodes[other, TIME]
@@ -269,9 +269,10 @@ def _write_test(
     """Write the columns that only a test has. Return its profit against all who wait."""
     tested = int(tables.actions[number].dossier)
     duration = tables.actions[number].time
+    price = tables.actions[number].price
     time = notes.times[tested]
     weight = notes.weights[tested]
-    profit = behind = -duration * weight
+    profit = behind = -duration * weight - price
     weight_behind = weight
     rival_ratio = math.inf
     alike = 0.0
@@ -290,14 +291,17 @@ def _write_test(
     for group in tables.mix[: _arriving_groups(tables, queue.coming)]:
         each = signals.gain_against(tables, belief, notes, number, int(group.dossier))
         newcomer += group.share * each
-    delay = duration * queue.weight
+    delay = duration * queue.weight + price
     newcomer_delay = duration * queue.newcomer_weight
     tiny = _TINY * queue.time * queue.weight / (queue.jobs * queue.jobs)
     row.goes_first = _chance_of_going_first(tables, notes, belief, number, rival_ratio)
     row.gain = _pays_off(profit, delay, tiny)
-    row.gain_behind = _pays_off(behind, duration * weight_behind, tiny)
-    row.gain_alike = _pays_off(alike, duration * weight, tiny)
-    row.gain_newcomer = _pays_off(newcomer, newcomer_delay, tiny)
+    row.gain_behind = _pays_off(behind, duration * weight_behind + price, tiny)
+    # One job bears the share of the price that its weight is of all that waits.
+    share = price * weight / queue.weight
+    row.gain_alike = _pays_off(alike - share, duration * weight + share, tiny)
+    share = price * queue.newcomer_weight / queue.weight
+    row.gain_newcomer = _pays_off(newcomer - share, newcomer_delay + share, tiny)
     row.gain_soon = _pays_off(
         profit + queue.soon * newcomer, delay + queue.soon * newcomer_delay, tiny
     )
@@ -337,6 +341,7 @@ def write(
 ) -> None:
     """Write one whole observation, over zeros. The first rows process each dossier, in order."""
     signals.update(tables, belief, notes)
+    signals.convert_prices(counts, notes)
     queue = _summarise_queue(tables, setting.rate, notes, counts, belief)
     if not queue.dossiers:
         return

@@ -112,7 +112,7 @@ def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
     return Batch(
         # The first size of these four is the number of rows that their readers name.
         scratch=np.zeros((3, max(scenarios, dossiers))),
-        numbers=np.zeros((8, max(pairs, dossiers * scenarios))),
+        numbers=np.zeros((9, max(pairs, dossiers * scenarios))),
         wholes=np.full((4, dossiers), -1),
         flags=np.zeros((2, actions.max()), bool),
         episodes=np.zeros(size, arrays.EPISODE),
@@ -201,4 +201,5 @@ def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
         wholes[2, :count],  # steps
         numbers[7, : max(tests, 1) * count].reshape((-1, count)),  # gains
         batch.flags[1, :tests],  # is_noted
+        numbers[8, :1],  # time_per_price
     )

@@ -1,6 +1,7 @@
 """The lower bound and the price policy, against the sweep, the FPTAS and a prototype's figures."""
 
 import json
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -16,17 +17,26 @@ from baselines.scoring.episodic.estimates import Estimator
 from baselines.scoring.episodic.sampling import Design
 from baselines.scoring.price_estimator import PriceEstimator
 from baselines.solvers.workload.prices import search, tables
-from baselines.solvers.workload.prices.relaxation import Prices, Relaxation
+from baselines.solvers.workload.prices.relaxation import Relaxation, ShadowPrices
 from schedtest_gym import LARGE_TASKS, PRESETS, WORKLOAD_TASKS, TooLargeError, Workload
 from schedtest_gym.catalogue.random_workloads import random_workload
 from schedtest_gym.core.scenarios import drawn_by
 from schedtest_gym.models import engine_of
 from tests import strategies
-from tests.strategies import FEATURES
+from tests.strategies import FEATURES, PRICED_MIXES
 
 LARGE = json.loads((Path(__file__).parents[2] / "large_values.json").read_text())
 MIXES = [mix for count in range(5) for mix in combinations(FEATURES, count)]
 SEEDS = np.arange(100, dtype=np.uint64)
+
+
+def with_prices(workload, rng):
+    """Each test costs up to what its time would, and the first suits only some groups."""
+    weight = workload.jobs * np.mean(workload.weights) / 2
+    tests = [replace(x, price=x.time * weight * rng.random()) for x in workload.tests]
+    suited = workload.groups[rng.integers(2) :]
+    times = {group.name: tests[0].time * rng.uniform(0.2, 2) for group in suited}
+    return workload.replace(tests=[replace(tests[0], time=times), *tests[1:]])
 
 
 def drawn(seed, features):
@@ -44,12 +54,14 @@ def drawn(seed, features):
             weight_spread=10 ** (6 * rng.random()),
             load=(1, 20),
         )
+        if "prices" in features:
+            workload = with_prices(workload, rng)
         if workload.states() < 700_000:
             break
     return workload
 
 
-@pytest.mark.parametrize("features", MIXES, ids="+".join)
+@pytest.mark.parametrize("features", MIXES + PRICED_MIXES, ids="+".join)
 @settings(max_examples=max(settings().max_examples // 24, 1))
 @given(data=st.data())
 def test_the_bound_is_never_above_the_optimum(features, data):
@@ -66,7 +78,7 @@ def test_the_bound_holds_for_any_prices_and_any_grid(seed, has_arrivals, parts):
     workload = random_workload(rng, **ranges, arrivals=has_arrivals, scenarios=0, load=(1, 20))
     relaxation = Relaxation(workload, 0)
     knots, bends = search.find_prices(relaxation, [8])
-    spoilt = Prices(knots * rng.uniform(0.9, 1.1), bends * rng.uniform(0.8, 1.2, len(bends)))
+    spoilt = ShadowPrices(knots * rng.uniform(0.9, 1.1), bends * rng.uniform(0.8, 1.2, len(bends)))
     assert relaxation.bound(spoilt, parts) <= Sweep(workload).optimal
 
 
@@ -132,14 +144,14 @@ def test_its_expected_cost_is_exact_if_small_and_close_if_large():
 @pytest.fixture
 def unshared():
     """Prices that a test has spoilt are not kept for others."""
-    tables.priced.cache_clear()
+    tables.bound_and_tables.cache_clear()
     yield WORKLOAD_TASKS["rush-hour"].problem
-    tables.priced.cache_clear()
+    tables.bound_and_tables.cache_clear()
 
 
 def test_if_highs_fails_the_bound_is_looser(unshared, monkeypatch):
     best = Lagrangian(unshared).lower_bound
-    tables.priced.cache_clear()
+    tables.bound_and_tables.cache_clear()
     monkeypatch.setattr(highspy.Highs, "run", lambda self: None)
     with pytest.warns(UserWarning, match="HiGHS failed"):
         assert 0 < Lagrangian(unshared).lower_bound < best
@@ -163,7 +175,7 @@ def test_a_workload_too_large_for_the_bound_is_refused_before_any_work(monkeypat
 
 def test_a_user_can_choose_the_threads_of_their_own_highs_afterwards(unshared):
     for threads in (3, 5):  # at least one is not the default
-        tables.priced.cache_clear()
+        tables.bound_and_tables.cache_clear()
         highspy.Highs.resetGlobalScheduler(True)
         Lagrangian(unshared)
         (own := highspy.Highs()).silent()

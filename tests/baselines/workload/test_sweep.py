@@ -14,7 +14,7 @@ from benchmarks.count_recursion import count_recursion
 from schedtest_gym import WORKLOAD_TASKS, Instance, TooLargeError, Workload, WorkloadState
 from schedtest_gym.workload.dossiers import PROCESS
 from tests import strategies
-from tests.strategies import FEATURES, WORKLOADS
+from tests.strategies import FEATURES, PRICED_MIXES, WORKLOADS
 from tests.workload_brute_force import BruteForce
 
 RULES = {"myopic": Myopic, "index": Index, "thompson": Thompson, "qmdp": QMDP}
@@ -53,7 +53,7 @@ def counted(workload, jobs, coming):
     return WorkloadState(counts[: len(dossiers)], coming, counts[len(dossiers) :]), nodes
 
 
-@pytest.mark.parametrize("features", MIXES, ids="+".join)
+@pytest.mark.parametrize("features", MIXES + PRICED_MIXES, ids="+".join)
 @settings(max_examples=settings().max_examples // 5)
 @given(data=st.data())
 def test_every_action_value_is_the_brute_forces(features, data):

@@ -16,6 +16,7 @@ from schedtest_gym import (
     load_workload,
     save_workload,
 )
+from schedtest_gym.formats import workload_to_dict
 from tests.strategies import FEATURES, WORKLOADS, workloads
 
 GROUP = {"name": "ward", "jobs": 3, "probs": [0.5, 0.5]}
@@ -44,6 +45,12 @@ GOOD = {"times": [1, 9], "groups": [GROUP], "tests": [TEST]}
         ({"tests": [TEST | {"confusion": [[0.5, 0.5]]}]}, "confusion has 1 entries"),
         ({"tests": [TEST | {"time": float("nan")}]}, "time is NaN"),
         ({"tests": [TEST | {"repeats": 0}]}, "repeats"),
+        ({"tests": [TEST | {"price": -1}]}, "price is negative"),
+        ({"tests": [TEST | {"price": {"ward": 1}}]}, "one price for all groups"),
+        ({"tests": [TEST | {"time": {"wrad": 1}}]}, "test 'screen'.*group 'wrad'.*ward"),
+        ({"tests": [TEST | {"time": {"ward": -1}}]}, "time.ward is negative"),
+        ({"tests": [TEST | {"time": {"ward": None}}]}, "time names no group"),
+        ({"tests": [TEST | {"time": [1, 2]}]}, "time must give the name of each group"),
         ({"tests": [{"name": "x"}]}, "Missing time"),
         ({"arrivals": {"jobs": 2, "rate": 0}}, "arrivals.*rate"),
         ({"scenarios": [{"prob": 0.5}, {"prob": 0.4}]}, "scenarios.*sum"),
@@ -96,7 +103,10 @@ def test_an_instance_that_is_no_workload_says_why(changes, cause):
         Workload.of(PRESETS["two-point"].replace(**{"test_time": 1} | changes))
 
 
-@given(st.sets(st.sampled_from(FEATURES)).flatmap(workloads), st.sampled_from([".toml", ".json"]))
+@given(
+    st.sets(st.sampled_from([*FEATURES, "prices"])).flatmap(workloads),
+    st.sampled_from([".toml", ".json"]),
+)
 def test_a_file_reads_back_equal(tmp_path_factory, spec, suffix):
     path = tmp_path_factory.mktemp("files") / f"workload{suffix}"
     save_workload(Workload(**spec), path)
@@ -117,3 +127,37 @@ def test_a_file_is_not_overwritten_misread_or_read_from_the_future(tmp_path):
 def test_a_stored_file_opens():
     stored = load_workload(Path(__file__).parents[2] / "stored" / "workload-v1.toml")
     assert stored == Workload(**WORKLOADS["everything-at-once"]["workload"])
+
+
+def test_a_stored_file_opens_with_its_prices_and_times_by_group():
+    stored = load_workload(Path(__file__).parents[2] / "stored" / "workload-prices-v3.toml")
+    tests = [(x.price, x.time_for("walk-in"), x.time_for("ambulance")) for x in stored.tests]
+    assert tests == [(4, 1, 2.5), (0, 0.2, None)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "version"), [({"price": 0}, 1), ({"price": 2}, 3), ({"time": {"ward": 1}}, 3)]
+)
+def test_a_file_has_a_new_version_only_if_it_needs_one(changes, version):
+    data = workload_to_dict(Workload(**GOOD | {"tests": [TEST | changes]}))
+    assert data["format_version"] == version
+    assert ("price" in data["tests"][0]) == bool(changes.get("price"))
+
+
+@pytest.mark.parametrize(
+    ("times", "dossiers"),
+    [({"ward": 1, "twin": 1}, 1 + 2), ({"ward": 1, "twin": 2}, 2 + 2), ({"ward": 1}, 2 + 2)],
+)
+def test_groups_are_apart_only_while_the_tests_left_to_them_differ(times, dossiers):
+    groups = [GROUP, GROUP | {"name": "twin"}]
+    workload = Workload([1, 9], groups=groups, tests=[TEST | {"time": times}])
+    assert len(workload.dossiers) == dossiers
+
+
+def test_no_test_leads_to_the_dossier_of_newcomers_who_cannot_have_it():
+    useless = {"time": {"ward": 1}, "confusion": [[1], [1]]}
+    groups = [GROUP, GROUP | {"name": "twin"}]
+    arrivals = {"jobs": 2, "rate": 1, "group": "twin"}
+    workload = Workload([1, 9], groups=groups, tests=[useless], arrivals=arrivals)
+    test = workload.dossiers.moves[-1]
+    assert test.leads.min() > test.dossier

@@ -109,7 +109,7 @@ def _write_costs(job: Job, grid: Grid, curve: Floats, plan: Plan, number: int, l
             if cell < last:
                 rise = (1 - lag) * (later[cell + 1] - later[cell])
                 slope = rise / (times[cell + 1] - times[cell])
-            costs[point] = later[cell] + slope * (end - times[cell])
+            costs[point] = action.price + later[cell] + slope * (end - times[cell])
     for entry in range(job.firsts[number], job.firsts[number + 1]):
         duration = job.durations[entry, 0]
         chance = job.durations[entry, 1]

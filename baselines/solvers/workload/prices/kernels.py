@@ -173,6 +173,7 @@ def play(
                     took = arrays.outcomes[episode.last_shown, 0]
                     total += pricing.prices[scenario, point] * (job[TIME] - took)
             else:
+                total += action.price
                 clock += action.time
                 point = _next_point(times, point, clock)
                 for branch in range(action.first, action.end):

@@ -9,7 +9,7 @@ from baselines.solvers.policy import StochasticPolicy, draw
 from baselines.solvers.workload.heuristic_kernels import PRICES
 from baselines.solvers.workload.policy import WorkloadPolicy
 from baselines.solvers.workload.prices import kernels
-from baselines.solvers.workload.prices.tables import priced
+from baselines.solvers.workload.prices.tables import bound_and_tables
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.workload.state_batch import StateBatch
@@ -34,7 +34,7 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
 
     def __init__(self, workload: InstanceSource, seed: int | None = None) -> None:
         super().__init__(workload, seed)
-        bound, self._pricing = priced(self.instance)
+        bound, self._pricing = bound_and_tables(self.instance)
         self.lower_bound = bound
         """No policy's expected cost is less."""
 

@@ -31,7 +31,7 @@ _ROUNDING = 1e-9  # of the sums that make up the bound; far more than their digi
 _LAST_DIGITS = 1e-14  # the share of a number that one subtraction can lose, with room to spare
 
 
-class Prices(NamedTuple):
+class ShadowPrices(NamedTuple):
     """λ(t) = Σ `bends[k]` × max(`knots[k + 1]` − t, 0). No bend is negative, so λ falls to 0."""
 
     knots: Floats
@@ -132,9 +132,9 @@ class Relaxation:
             scratch=np.empty((3, points)),
         )
 
-    def bound(self, prices: Prices, parts: int) -> float:
+    def bound(self, prices: ShadowPrices, parts: int) -> float:
         """Return a lower bound on every policy's cost. It holds for any prices and any grid."""
-        prices = Prices(prices.knots, np.maximum(prices.bends, 0))
+        prices = ShadowPrices(prices.knots, np.maximum(prices.bends, 0))
         knots, bends = prices
         grid = grid_on(knots, parts)
         plan = self.blank_plan(grid)

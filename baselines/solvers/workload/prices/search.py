@@ -4,7 +4,7 @@ The program chooses a mixture of policies for single jobs that does not overbook
 dual variables are the prices. HiGHS solves it for the policies found so far, and the jobs' best
 answer to those prices is the next column. So its size does not depend on the number of jobs or of
 dossiers. Nothing here has to be right for the bound to hold: poor prices only make it lower.
-See "The lower bound" in docs/bracket.md, and `Prices` for the knots and the bends.
+See "The lower bound" in docs/bracket.md, and `ShadowPrices` for the knots and the bends.
 
 The prices are on the server's time, and prove a lower bound on a workload's cost. They are linear
 over each *span* between two *knots*, and a *bend* is their change of slope at a knot. HiGHS is the
@@ -19,7 +19,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.solvers.workload.prices import job_kernels
-from baselines.solvers.workload.prices.relaxation import Prices, Relaxation, curve_basis, grid_on
+from baselines.solvers.workload.prices.relaxation import (
+    Relaxation,
+    ShadowPrices,
+    curve_basis,
+    grid_on,
+)
 from schedtest_gym.base.types import Floats, Ints
 
 PARTS = 4
@@ -38,7 +43,7 @@ def most_steps(spans: int) -> int:
     return 2 * spans + 40
 
 
-def find_prices(relaxation: Relaxation, spans: Sequence[int]) -> Prices:
+def find_prices(relaxation: Relaxation, spans: Sequence[int]) -> ShadowPrices:
     """Search with each number of spans in turn, placing the knots by the prices found before."""
     import highspy
 
@@ -51,19 +56,19 @@ def find_prices(relaxation: Relaxation, spans: Sequence[int]) -> Prices:
     return prices
 
 
-def _first_guess(relaxation: Relaxation) -> Prices:
+def _first_guess(relaxation: Relaxation) -> ShadowPrices:
     """Price each time by the weight that would still wait, with no tests and no arrivals."""
     work = relaxation.jobs * relaxation.times
     weights = relaxation.jobs * relaxation.weights
     if not work.any():
-        return Prices(np.array([0.0, 1.0]), np.zeros(1))
+        return ShadowPrices(np.array([0.0, 1.0]), np.zeros(1))
     slopes = weights[work > 0] / work[work > 0]
     work = work[work > 0]
     order = np.argsort(-slopes)
-    return Prices(np.append(0, work[order].cumsum()), -np.diff(slopes[order], append=0))
+    return ShadowPrices(np.append(0, work[order].cumsum()), -np.diff(slopes[order], append=0))
 
 
-def _knots_for(prices: Prices, spans: int) -> Floats:
+def _knots_for(prices: ShadowPrices, spans: int) -> Floats:
     """Return knots that are dense where the price falls fast, and that reach past its end."""
     last = np.flatnonzero(prices.bends).max(initial=0) + 1
     knots = np.append(prices.knots[: last + 1], prices.knots[last] * (1 + 12 / spans))
@@ -74,10 +79,10 @@ def _knots_for(prices: Prices, spans: int) -> Floats:
     return np.interp(np.linspace(0, shares[-1], spans + 1), shares, knots)
 
 
-def _moved(prices: Prices, knots: Floats) -> Prices:
+def _moved(prices: ShadowPrices, knots: Floats) -> ShadowPrices:
     """Return nearly the same prices, on other knots."""
     slopes = -np.diff(prices.at(knots)) / np.diff(knots)
-    return Prices(knots, np.maximum(-np.diff(slopes, append=0), 0))
+    return ShadowPrices(knots, np.maximum(-np.diff(slopes, append=0), 0))
 
 
 class _Columns(NamedTuple):
@@ -191,7 +196,7 @@ class _Program:
         return None
 
 
-def _improved(relaxation: Relaxation, start: Prices) -> Prices:
+def _improved(relaxation: Relaxation, start: ShadowPrices) -> ShadowPrices:
     """Return the best prices that the search finds on the knots of `start`."""
     pricing = _Pricing(relaxation, start.knots)
     spans = len(start.bends)
@@ -220,4 +225,4 @@ def _improved(relaxation: Relaxation, start: Prices) -> Prices:
         if value > bound:
             bound = value
             best = revenues
-    return Prices(start.knots, best / pricing.revenues)
+    return ShadowPrices(start.knots, best / pricing.revenues)

@@ -14,14 +14,19 @@ from baselines.solvers.workload.prices import job_kernels
 from baselines.solvers.workload.prices.effort import effort_for, why_no_bound
 from baselines.solvers.workload.prices.job_kernels import Plan
 from baselines.solvers.workload.prices.kernels import PriceTables
-from baselines.solvers.workload.prices.relaxation import Prices, Relaxation, curve_basis, grid_on
+from baselines.solvers.workload.prices.relaxation import (
+    Relaxation,
+    ShadowPrices,
+    curve_basis,
+    grid_on,
+)
 from baselines.solvers.workload.prices.search import find_prices
 from schedtest_gym import TooLargeError, Workload
 from schedtest_gym.base.types import Floats
 
 
 @lru_cache(maxsize=4)
-def priced(workload: Workload) -> tuple[float, PriceTables]:
+def bound_and_tables(workload: Workload) -> tuple[float, PriceTables]:
     """Return a workload's lower bound, and its tables, which are shared and must not be written."""
     cause = why_no_bound(workload)
     if cause:
@@ -41,7 +46,7 @@ def priced(workload: Workload) -> tuple[float, PriceTables]:
     return bound, pricing._replace(offsets=pricing.offsets + (bound - np.array(bounds)))
 
 
-def _tables(relaxation: Relaxation, prices: Prices) -> PriceTables:
+def _tables(relaxation: Relaxation, prices: ShadowPrices) -> PriceTables:
     """Return one scenario's part of the tables."""
     grid = grid_on(prices.knots, 1)
     times = grid.times
