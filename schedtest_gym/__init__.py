@@ -17,6 +17,8 @@ Examples:
 from schedtest_gym.base.errors import InputError, TooLargeError
 from schedtest_gym.catalogue.day_tasks import DAY_TASKS
 from schedtest_gym.catalogue.families import FAMILIES, Family, random_instance
+from schedtest_gym.catalogue.feature_families import feature_family
+from schedtest_gym.catalogue.feature_tasks import FEATURE_TASKS
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.random_workloads import random_workload
@@ -36,6 +38,7 @@ from schedtest_gym.stream.conversion import as_stream
 from schedtest_gym.stream.files import load_stream, save_stream
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.state import StreamState
+from schedtest_gym.workload.features.rows import feature_columns
 from schedtest_gym.workload.files import load_workload, save_workload
 from schedtest_gym.workload.options.columns import COLUMNS as OPTION_COLUMNS
 from schedtest_gym.workload.problem import Workload
@@ -46,6 +49,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DAY_TASKS",
     "FAMILIES",
+    "FEATURE_TASKS",
     "LARGE_TASKS",
     "OPTION_COLUMNS",
     "PRESETS",
@@ -71,6 +75,8 @@ __all__ = [
     "WorkloadFamily",
     "WorkloadState",
     "as_stream",
+    "feature_columns",
+    "feature_family",
     "from_distributions",
     "load_instance",
     "load_stream",

@@ -65,6 +65,13 @@ def model_of(problem: object) -> Model:
     return MODELS[_kind_of(problem)]
 
 
+def usual_observation(problem: object) -> str:
+    """Return the observation that an agent is shown of a problem, unless it asks for another."""
+    if isinstance(problem, Workload) and problem.feature_count:
+        return "features"
+    return model_of(problem).observations[0]
+
+
 def noun_of(problem: object) -> str:
     """Return what users call this kind of problem: "instance", "workload" or "stream"."""
     return _kind_of(problem).__name__.lower()

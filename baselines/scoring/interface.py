@@ -24,7 +24,7 @@ from schedtest_gym import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.core.watching import EpisodeLog
-from schedtest_gym.models import env_arguments, model_of, noun_of
+from schedtest_gym.models import env_arguments, model_of, noun_of, usual_observation
 
 NEVER_TESTING = "process_all"
 """The key of the policy that never tests, in any mapping of costs or savings."""
@@ -189,6 +189,8 @@ class Problem:
     def can_show(self, observation: str) -> bool:
         """Tell whether the problem has an observation of this name."""
         one = self.definition.instances(self.splits[0])[0] if self.is_family else self.definition
+        if observation == "features":
+            return usual_observation(one) == observation
         return observation in model_of(one).observations
 
     def need_score(self, advice: str = "") -> None:

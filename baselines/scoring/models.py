@@ -17,7 +17,7 @@ from schedtest_gym.base.storage import PathLike, read_json
 from schedtest_gym.catalogue import names
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.names import InstanceSource, family_from_dict, find_task, resolve_any
-from schedtest_gym.models import from_dict, model_of
+from schedtest_gym.models import from_dict, usual_observation
 from schedtest_gym.stream import files as stream_files
 from schedtest_gym.workload import files as workload_files
 
@@ -53,7 +53,7 @@ def problem_of(source: ProblemSource) -> Problem:
     if isinstance(definition, AnyFamily):
         # A family's first set is for training, and it is scored on the others.
         return Problem(model_for(definition), definition.layout().kind, definition.splits[1:])
-    return Problem(model_for(definition), model_of(definition).observations[0], ("test",))
+    return Problem(model_for(definition), usual_observation(definition), ("test",))
 
 
 def resolve_problem(source: Any) -> Any:

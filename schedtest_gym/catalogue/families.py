@@ -78,13 +78,16 @@ class AnyFamily(ABC):
         """
         number = SPLITS.index(one_of("split", split, SPLITS))
         if split not in self._drawn:
-            generator = self.ood_generator if split == "ood" else self.generator
+            generator = self._generator_of(split)
             if generator is None:
                 raise InputError("This family has no ood set. Give it an ood_generator.")
             rng = np.random.default_rng([self.seed, number])
             drawn = (self._checked(generator(rng)) for _ in range(self.sizes[number]))
             self._drawn[split] = tuple(drawn)
         return self._drawn[split]
+
+    def _generator_of(self, split: str) -> Callable[[np.random.Generator], Any] | None:
+        return self.ood_generator if split == "ood" else self.generator
 
     def to_dict(self) -> dict[str, Any]:
         """Return all the sets as plain data, which `family_from_dict` reads."""

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from schedtest_gym.base.errors import InputError, unknown_name
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.catalogue.families import FAMILIES, AnyFamily, Family
+from schedtest_gym.catalogue.feature_tasks import FEATURE_FAMILIES
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.suites import ALL_TASKS, TASKS_BY_ID
 from schedtest_gym.catalogue.tasks import Task
@@ -22,7 +23,14 @@ from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES, Workloa
 from schedtest_gym.core.batches import AnyInstance, AnyLayout
 from schedtest_gym.core.documents import read_document
 from schedtest_gym.core.episodic_simulator import EpisodicSimulator
-from schedtest_gym.models import MODELS, engine_class_of, from_dict, model_of, noun_of
+from schedtest_gym.models import (
+    MODELS,
+    engine_class_of,
+    from_dict,
+    model_of,
+    noun_of,
+    usual_observation,
+)
 from schedtest_gym.paper.observations import Layout
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.stream.problem import Stream
@@ -32,7 +40,7 @@ from schedtest_gym.workload.problem import Workload
 InstanceSource = AnyInstance | Stream | Task | PathLike | Mapping[str, Any]
 FamilySource = AnyFamily | Task | str
 
-ALL_FAMILIES: Mapping[str, AnyFamily] = {**FAMILIES, **WORKLOAD_FAMILIES}
+ALL_FAMILIES: Mapping[str, AnyFamily] = {**FAMILIES, **WORKLOAD_FAMILIES, **FEATURE_FAMILIES}
 
 
 def find_task(source: object) -> Task | None:
@@ -179,7 +187,8 @@ def workload_setting(source: InstanceSource, observation: str | None) -> Setting
     if isinstance(problem, Instance):
         source = problem = Workload.of(problem)  # its task's observation no longer applies
     workload = resolve_workload(problem)
-    return Setting([workload], layout_of(workload, _observation_of(source, observation, "counts")))
+    kind = _observation_of(source, observation, usual_observation(workload))
+    return Setting([workload], layout_of(workload, kind))
 
 
 def workload_family_setting(source: FamilySource, split: str, observation: str | None) -> Setting:

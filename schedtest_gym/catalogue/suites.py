@@ -9,6 +9,7 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from schedtest_gym.catalogue.day_tasks import DAY_TASKS
+from schedtest_gym.catalogue.feature_tasks import FEATURE_TASKS
 from schedtest_gym.catalogue.large_tasks import LARGE_TASKS
 from schedtest_gym.catalogue.stream_tasks import STREAM_TASKS
 from schedtest_gym.catalogue.tasks import TASKS, Task, suite_of
@@ -19,6 +20,7 @@ TRANSFER_TASKS = suite_of(
         "unseen-workloads",
         "small-workloads",
         "Generalising to unseen workloads",
+        observation="options",
         story="Each episode draws one of 512 small workloads, with its own groups and tests, and "
         "perhaps arrivals or scenarios. The agent is scored on 64 others that it never saw.",
     ),
@@ -26,6 +28,7 @@ TRANSFER_TASKS = suite_of(
         "larger-workloads",
         "growing-workloads",
         "Generalising from small backlogs to 500 jobs or more",
+        observation="options",
         splits=("ood",),
         story="The agent trains on backlogs of at most 100 jobs in up to three groups. It is "
         "scored on 16 backlogs of 500 to 1,500 jobs in four to eight groups.",
@@ -41,6 +44,7 @@ SUITES: Mapping[str, Mapping[str, Task]] = MappingProxyType(
         "transfer": TRANSFER_TASKS,
         "streams": STREAM_TASKS,
         "days": DAY_TASKS,
+        "features": FEATURE_TASKS,
     }
 )
 """The tasks of each suite."""

@@ -14,7 +14,7 @@ from types import MappingProxyType
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.presets import PRESETS
 from schedtest_gym.catalogue.workload_families import WORKLOAD_FAMILIES
-from schedtest_gym.models import MODELS, model_of
+from schedtest_gym.models import MODELS, usual_observation
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.problem import Workload
@@ -29,7 +29,7 @@ class Task:
         problem: An instance, a workload, a stream, a family, or the name of a built-in family.
         skill: What an agent must learn, in a few words.
         observation: By default the summary, for a workload `counts`, and for a family of
-            workloads `options`.
+            workloads `options`. Jobs with features are shown by `features`.
         splits: For a family, the set that is scored, then any that are reported beside it.
         optimum: A lower and an upper bound on the optimal cost; for a family, on its mean over the
             scored set. For a workload that is too large to solve, the upper bound is sampled.
@@ -61,7 +61,7 @@ class Task:
         if self.observation == "summary" and isinstance(problem, AnyFamily):
             vars(self)["observation"] = problem.layout().kind
         elif self.observation == "summary" and isinstance(problem, tuple(MODELS)):
-            vars(self)["observation"] = model_of(problem).observations[0]
+            vars(self)["observation"] = usual_observation(problem)
 
     @property
     def env_id(self) -> str:

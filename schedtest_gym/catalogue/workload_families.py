@@ -1,6 +1,6 @@
-"""Families of workloads, which one agent can play through the `options` observation.
+"""Families of workloads, which one agent can play through `options` or `features`.
 
-That observation has a row for each action, whose numbers mean the same in every workload.
+Those observations have a row for each action, whose numbers mean the same in every workload.
 
 A *family* is many problems, of which each episode draws one. docs/glossary.md explains workload,
 score and ratio.
@@ -9,7 +9,7 @@ score and ratio.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -19,10 +19,10 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.catalogue.families import AnyFamily
 from schedtest_gym.catalogue.random_workloads import random_workload, solvable_workload
-from schedtest_gym.core.batches import seeds_from
+from schedtest_gym.core.batches import ROW_OBSERVATIONS, seeds_from
 from schedtest_gym.workload.engine import WorkloadEngine
 from schedtest_gym.workload.files import version_of
-from schedtest_gym.workload.observations import OptionsLayout
+from schedtest_gym.workload.observations import FeaturesLayout, OptionsLayout
 from schedtest_gym.workload.problem import Workload
 
 USUAL_COST = 100.0
@@ -43,7 +43,7 @@ class WorkloadFamily(AnyFamily):
 
     So that rewards are of one size, each workload's weights and prices are multiplied by the power
     of 2 that brings the cost of never testing nearest to 100. That changes no score, and no best
-    action.
+    action. Workloads with features are left as they are, since the power would tell of the chances.
 
     Args:
         generator: Makes a workload from a NumPy random generator; for training and testing.
@@ -51,6 +51,7 @@ class WorkloadFamily(AnyFamily):
         ood_generator: A generator for the out-of-distribution set, if there is to be one.
         sizes: The number of training, test and out-of-distribution workloads.
         seed: Fixes all three sets.
+        test_generator: A generator for the test set, if that is not `generator`.
 
     Examples:
         >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 2, 1))
@@ -64,6 +65,7 @@ class WorkloadFamily(AnyFamily):
     ood_generator: Generator | None = None
     sizes: tuple[int, int, int] = (512, 64, 16)
     seed: int = 0
+    test_generator: Generator | None = None
     _drawn: dict[str, Sequence[Workload]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -88,29 +90,50 @@ class WorkloadFamily(AnyFamily):
         version = max(_FIRST_VERSION, *map(version_of, workloads))
         return {"format_version": version, "max_actions": self.max_actions}
 
-    def layout(self, observation: str | None = None) -> OptionsLayout:
-        """Return the layout of the `options` observation, and refuse any other."""
-        if observation not in (None, OptionsLayout.kind):
+    def _generator_of(self, split: str) -> Generator | None:
+        return (split == "test" and self.test_generator) or super()._generator_of(split)
+
+    @cached_property
+    def _example(self) -> Workload:
+        """One of its workloads, found without drawing a whole set."""
+        drawn = next(iter(self._drawn.values()), None)
+        return drawn[0] if drawn else _workload(self.generator(np.random.default_rng(self.seed)))
+
+    def layout(self, observation: str | None = None) -> OptionsLayout | FeaturesLayout:
+        """Return the layout of `features`, the default if the jobs have them, or of `options`."""
+        if observation is None:
+            observation = "features" if self._example.feature_count else "options"
+        if observation not in ROW_OBSERVATIONS:
             raise InputError(
-                f"Only the options observation can show a family of workloads, not {observation!r}."
+                "Only the options observation, or features, can show a family of workloads, not "
+                f"{observation!r}."
             )
-        return OptionsLayout(self.max_actions)
+        if observation == "options":
+            return OptionsLayout(self.max_actions)
+        return FeaturesLayout.of(self._example, self.max_actions)
 
     def _checked(self, instance: Workload) -> Workload:
         """Check a generator's workload, and return it with its weights and prices scaled."""
-        if not isinstance(instance, Workload):
-            raise InputError(f"A generator must return a Workload, not {type(instance)}.")
-        actions = len(instance.dossiers.moves)
+        actions = len(_workload(instance).dossiers.moves)
         if actions > self.max_actions:
             raise InputError(
                 f"The generator made a workload with {actions} actions. Raise the family's "
                 f"max_actions from {self.max_actions} to at least that."
             )
+        if instance.feature_count:
+            return instance
         power = round(math.log2(USUAL_COST / (_cost_without_tests(instance) or USUAL_COST)))
         if not power:
             return instance
         tests = [replace(test, price=math.ldexp(test.price, power)) for test in instance.tests]
         return instance.replace(weights=np.ldexp(instance.weights, power), tests=tests)
+
+
+def _workload(drawn: object) -> Workload:
+    """Return what a generator gave, and refuse it unless it is a workload."""
+    if not isinstance(drawn, Workload):
+        raise InputError(f"A generator must return a Workload, not {type(drawn)}.")
+    return drawn
 
 
 def _cost_without_tests(workload: Workload) -> float:

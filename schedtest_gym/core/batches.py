@@ -18,6 +18,8 @@ from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Rows, Seeds
 
 REWARDS = ("marginal", "completion", "advantage")
+ROW_OBSERVATIONS = ("options", "features")
+"""The observations that have a row for each action, so that one agent can play many workloads."""
 # The most that a judge plays side by side, as episodes and as memory.
 _BATCH_EPISODES = 4096
 _BATCH_BYTES = 2**28

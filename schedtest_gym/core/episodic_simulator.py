@@ -17,7 +17,7 @@ import numpy as np
 
 from schedtest_gym.base import checks, jit
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of
-from schedtest_gym.base.types import Actions, Floats, Ints, Masks, Observations, Seeds
+from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Masks, Observations, Seeds
 from schedtest_gym.core import randomness
 from schedtest_gym.core.batches import REWARDS, AnyInstance, AnyLayout, States, Step
 from schedtest_gym.core.simulator import (
@@ -70,6 +70,8 @@ class EpisodicSimulator(Simulator):
     """The names of the arrays that have one row for each episode. A fork shares the others."""
     jobs_left: str
     """The field of `episodes` that counts the waiting jobs of an episode that has just begun."""
+    job_keys: tuple[str, ...] = ()
+    """The keys of `info` that tell of a job that has just been processed, if any do."""
 
     def __init__(
         self,
@@ -218,6 +220,10 @@ class EpisodicSimulator(Simulator):
     def instance(self, env: int) -> Any:
         """Return the instance of an episode."""
         return self.instances[self.arrays.episodes["model"][env]]
+
+    def finished_jobs(self) -> tuple[Flags, Floats]:
+        """Tell which episodes have just processed a job, and give a row for each of `job_keys`."""
+        raise NotImplementedError
 
     @abstractmethod
     def _build_tables(self) -> None:

@@ -159,8 +159,9 @@ class EpisodicEnv(SimulatedEnv):
 
     @property
     def totals(self) -> tuple[str, ...]:
-        """The keys of `info` that an episode's last step sets."""
-        return ("total_cost", *SCORE_KEYS) if self._is_scored else ("total_cost",)
+        """The keys of `info` that only some steps set: the last, or one that processes a job."""
+        scores = SCORE_KEYS if self._is_scored else ()
+        return ("total_cost", *scores, *self._simulator.job_keys)
 
     def _frame(self, env: int) -> Any:
         return rendering.render(self.render_mode, self._simulator, env)

@@ -11,6 +11,7 @@ from typing import Any
 
 from gymnasium import spaces
 
+from schedtest_gym.core.batches import ROW_OBSERVATIONS
 from schedtest_gym.core.simulator import Simulator
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.workload.files import workload_from_dict, workload_to_dict
@@ -29,7 +30,7 @@ def action_space_of(simulator: Simulator) -> spaces.Discrete:
 
 def label(space: Any, problem: object, observation: str) -> None:
     """Label a space, if the meaning of its actions depends on the problem."""
-    if isinstance(problem, Workload) and observation != "options":
+    if isinstance(problem, Workload) and observation not in ROW_OBSERVATIONS:
         setattr(space, _WORKLOAD, _text_of(problem))
     elif isinstance(problem, Stream):
         setattr(space, _ACTION_NAMES, list(problem.action_names))

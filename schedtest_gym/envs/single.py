@@ -26,7 +26,7 @@ _PLAIN_INTEGERS = frozenset({int, np.int64, Action})  # actions that skip the sl
 
 
 def uniform(info: dict[str, Any], totals: Sequence[str]) -> dict[str, Any]:
-    """Return an info with every key, each as an array. `totals` are the last step's keys."""
+    """Return an info with every key, each as an array. `totals` are those of only some steps."""
     return {
         "action_mask": info["action_mask"],
         "illegal_action": np.array(info.get("illegal_action", False)),
@@ -123,6 +123,10 @@ class EpisodicSingleEnv(EpisodicEnv, SingleEnv):
         if self._tally:
             self._count(1)
         info: dict[str, Any] = {"action_mask": mask, "illegal_action": illegal}
+        if simulator.job_keys:
+            is_finished, figures = simulator.finished_jobs()
+            if is_finished[0]:
+                info.update(zip(simulator.job_keys, figures[:, 0].tolist(), strict=True))
         if ended:
             info["total_cost"] = cost
             self._end_episode(info)

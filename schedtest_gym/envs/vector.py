@@ -73,7 +73,22 @@ class EpisodicBatch(EpisodicEnv, Batch):
         return observations, step.rewards, step.ended, truncated, self._filled(info)
 
     def _own_info(self, step: Step, acted: Flags) -> Info:
-        return {"total_cost": step.costs, "_total_cost": step.ended.copy()}
+        info = {"total_cost": step.costs, "_total_cost": step.ended.copy()}
+        return info | self._job_info(acted) if self._simulator.job_keys else info
+
+    def _job_info(self, acted: Flags) -> Info:
+        """Tell of the jobs that have just been processed, in the sub-environments that `acted`."""
+        is_finished, figures = self._simulator.finished_jobs()
+        info: Info = {}
+        for key, values in zip(self._simulator.job_keys, figures, strict=True):
+            info[key] = values * acted
+            info[f"_{key}"] = is_finished & acted
+        return info
+
+    def _restart(self, step: Step, ended: Flags) -> tuple[Observations, Info]:
+        job_info = self._job_info(~ended) if self._simulator.job_keys else {}
+        observations, info = super()._restart(step, ended)
+        return observations, info | job_info
 
     @property
     def instances(self) -> tuple[AnyInstance, ...]:

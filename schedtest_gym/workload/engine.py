@@ -15,12 +15,13 @@ import numpy as np
 
 from schedtest_gym.base.errors import InputError
 from schedtest_gym.base.types import Floats, Ints, Rows
-from schedtest_gym.core.batches import AnyLayout, Episodes, distinct_rows, hashes
+from schedtest_gym.core.batches import ROW_OBSERVATIONS, AnyLayout, Episodes, distinct_rows, hashes
 from schedtest_gym.core.engine import Decisions, Engine, JobKinds, check_successors
 from schedtest_gym.core.episodic_simulator import EpisodicSimulator
 from schedtest_gym.workload import arrays, kernels, observations, poisson
+from schedtest_gym.workload.features.simulator import FeaturesSimulator
 from schedtest_gym.workload.matching import WorkloadTranslation
-from schedtest_gym.workload.observations import OptionsLayout, WorkloadLayout, layout_of
+from schedtest_gym.workload.observations import WorkloadLayout, layout_of
 from schedtest_gym.workload.options.simulator import OptionsSimulator
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.simulator import WorkloadSimulator
@@ -29,6 +30,10 @@ from schedtest_gym.workload.state_batch import StateBatch
 from schedtest_gym.workload.tables import Tables, outcome_chances, tables_of
 
 _CELLS_AT_ONCE = 2**23  # bounds the memory that `decisions` takes
+_SIMULATORS: dict[str, type[EpisodicSimulator]] = {
+    "options": OptionsSimulator,
+    "features": FeaturesSimulator,
+}
 
 
 class WorkloadEngine(Engine):
@@ -47,7 +52,7 @@ class WorkloadEngine(Engine):
 
     @staticmethod
     def simulator_for(layout: AnyLayout) -> type[EpisodicSimulator]:
-        return OptionsSimulator if isinstance(layout, OptionsLayout) else WorkloadSimulator
+        return _SIMULATORS.get(layout.kind, WorkloadSimulator)
 
     @cached_property
     def tables(self) -> Tables:
@@ -95,7 +100,9 @@ class WorkloadEngine(Engine):
     def translation_for(self, home: Any, observation: str | None) -> WorkloadTranslation | None:
         """Return how to show this workload to an agent made for `home`, or None if as it is."""
         super().translation_for(home, observation)
-        if observation == "options":  # it describes each action, so their order does not matter
+        if (
+            observation in ROW_OBSERVATIONS
+        ):  # they describe each action, so their order does not matter
             return None
         translation = WorkloadTranslation(home, self.instance, observation)
         return None if translation.changes_nothing else translation

@@ -3,8 +3,8 @@
 A *dossier* is what is known of a job. `counts` and `events` are flat. Both start with the share of
 the jobs that wait with each dossier, a flag for each, and the share yet to arrive. If there are
 hidden scenarios, `counts` goes on with the share of each kind of finished job, and the belief.
-`events` goes on with the last action and what it showed, each one-hot. `options` has a row for each
-action.
+`events` goes on with the last action and what it showed, each one-hot. `options` and `features`
+have a row for each action.
 
 docs/environment.md lists the numbers, and docs/glossary.md explains scenario and belief.
 `AnyLayout` in `core/batches.py` documents the methods that every layout has.
@@ -17,17 +17,19 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from schedtest_gym.base.checks import LARGEST
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.types import Floats, Observations
 from schedtest_gym.core.batches import AnyLayout, width_of
 from schedtest_gym.workload import kernels
+from schedtest_gym.workload.features import rows as feature_rows
 from schedtest_gym.workload.options.columns import COLUMNS
 from schedtest_gym.workload.options.rows import encode
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.state_batch import StateBatch
 
 _FLAT = ("counts", "events")
-OBSERVATIONS = (*_FLAT, "options")
+OBSERVATIONS = (*_FLAT, "options", "features")
 _BLUR = 1e-4  # more than float32 can add to a sum of shares
 
 
@@ -175,31 +177,99 @@ class OptionsLayout:
         rows = np.asarray(observations)
         if rows.shape[1:] != self.space.shape:
             return False
-        is_legal = rows[..., 0]
-        return bool((is_legal == rows.any(axis=2)).all() and (abs(rows) <= 1).all())
+        return _marks_legal_rows(rows) and bool((abs(rows) <= 1).all())
 
     def encode(self, states: StateBatch) -> Observations:
         """Return the observation of each state."""
         return encode(states.workload, states.rows, states.beliefs, self.actions)
 
 
-def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout:
+@dataclass(frozen=True)
+class FeaturesLayout:
+    """The `features` observation, for workloads with so many `columns` and at most `actions`."""
+
+    actions: int
+    columns: int
+
+    kind = "features"
+    shows_state = True
+
+    @classmethod
+    def of(cls, workload: Workload, actions: int) -> "FeaturesLayout":
+        """Return the layout with this many rows, and refuse a workload that has no features."""
+        if not workload.feature_count:
+            raise InputError(
+                "The features observation needs features, and this workload's groups have none. "
+                "Give each group its features, or use observation='options'."
+            )
+        return cls(actions, len(feature_rows.feature_columns(workload)))
+
+    @property
+    def width(self) -> int:
+        return self.actions * self.columns
+
+    @property
+    def space(self) -> spaces.Space[Any]:
+        return spaces.Box(-LARGEST, LARGEST, (self.actions, self.columns), np.float32)
+
+    def fits(self, instance: Any) -> bool:
+        """Tell whether the layout has the columns of `instance`, and a row for each action."""
+        if not (isinstance(instance, Workload) and instance.feature_count):
+            return False
+        return self == self.of(instance, max(self.actions, len(instance.dossiers.moves)))
+
+    def of_shape(self, shape: tuple[int, ...], instances: Sequence[Workload]) -> AnyLayout:
+        """Return a layout with this shape that fits all `instances`, or raise an `InputError`."""
+        return _of_shape(shape, instances)
+
+    def could_show(self, observations: Any) -> bool:
+        """Tell whether each row is all zeros or is marked as legal."""
+        rows = np.asarray(observations)
+        return rows.shape[1:] == self.space.shape and _marks_legal_rows(rows)
+
+    def encode(self, states: StateBatch) -> Observations:
+        """Return the observation of each state."""
+        out = np.zeros((len(states), self.actions, self.columns), np.float32)
+        masks = np.zeros(out.shape[:2], np.int8)
+        templates = feature_rows.templates_of((states.workload,), self.actions)
+        feature_rows.write_each(templates, np.zeros(len(states), np.int64), states.rows, out, masks)
+        return out
+
+
+def _marks_legal_rows(observations: Any) -> bool:
+    """Tell whether the first column is 1 in each row that is not all zeros."""
+    return bool((observations[..., 0] == observations.any(axis=2)).all())
+
+
+def layout_of(workload: Workload, kind: str) -> WorkloadLayout | OptionsLayout | FeaturesLayout:
     """Return the layout of this kind that an environment of the workload alone shows."""
     if one_of("observation", kind, OBSERVATIONS) in _FLAT:
         return WorkloadLayout.of(workload, kind)
-    return OptionsLayout(len(workload.dossiers.moves))
+    actions = len(workload.dossiers.moves)
+    return OptionsLayout(actions) if kind == "options" else FeaturesLayout.of(workload, actions)
 
 
 def _of_shape(shape: tuple[int, ...], workloads: Sequence[Workload]) -> AnyLayout:
     """Return the layout of this shape for all of `workloads`, or raise an `InputError`."""
-    if len(shape) == 2 and shape[1] == len(COLUMNS):
-        most = max((len(each.dossiers.moves) for each in workloads), default=0)
-        if most > shape[0]:
+    if len(shape) != 2:
+        if len(workloads) > 1:
             raise InputError(
-                f"An observation of {shape[0]} rows cannot show a workload of {most} actions. A "
-                "network that scores each row alike, as `train` makes, can take any number."
+                "A family of workloads needs an observation with a row for each action."
             )
-        return OptionsLayout(shape[0])
-    if len(workloads) > 1:
-        raise InputError("Only the options observation can show a family of workloads.")
-    return WorkloadLayout.of_width(workloads[0], width_of(shape))
+        return WorkloadLayout.of_width(workloads[0], width_of(shape))
+    rows, columns = shape
+    most = max((len(each.dossiers.moves) for each in workloads), default=0)
+    if most > rows:
+        raise InputError(
+            f"An observation of {rows} rows cannot show a workload of {most} actions. A "
+            "network that scores each row alike, as `train` makes, can take any number."
+        )
+    if columns == len(COLUMNS):
+        return OptionsLayout(rows)
+    layout = FeaturesLayout(rows, columns)
+    if not all(map(layout.fits, workloads)):
+        raise InputError(
+            f"The observations of this problem do not have rows of {columns} numbers. An agent "
+            "that reads features needs the same features and tests as it was trained with."
+        )
+    return layout

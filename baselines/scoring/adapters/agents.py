@@ -19,7 +19,7 @@ from baselines.scoring.adapters.predictor import Predictor, View, checked_action
 from baselines.scoring.adapters.sb3 import ModelPredictor, is_sb3
 from baselines.solvers.policy import NotEnumerableError, Policy, StochasticPolicy
 from schedtest_gym import InputError
-from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.core.batches import States
 from schedtest_gym.models import states_of
 
@@ -127,27 +127,38 @@ def as_policy(agent: Any, instance: Any, layout: Any, deterministic: bool) -> Po
     if isinstance(agent, Policy):
         return agent
     space = Discrete(layout.actions)
-    # A family's layout may have more actions than this instance has. The extra ones come last and
-    # are illegal, so `carried_out` replaces them as the environment would.
+    # A family's layout may have more actions than this instance has. The extra ones come last.
     own_actions = states_of(instance).actions
+    # Whether illegal actions must be replaced here, as the instance's own engine would not do it
+    # in the same way as the layout's environment.
+    replaces = space.n > own_actions or layout.kind == "features"
+
+    def masks_of(states: States) -> Flags:
+        return np.pad(states.masks, [(0, 0), (0, space.n - own_actions)])
 
     def view_of(states: States) -> View:
-        masks = (
-            np.pad(states.masks, [(0, 0), (0, space.n - own_actions)])
-            if agent.needs_masks
-            else None
-        )
+        masks = masks_of(states) if agent.needs_masks else None
         return View(layout.encode(states), np.zeros(len(states), bool), masks)
+
+    def stand_ins(states: States) -> Ints:
+        """Return what an environment with this layout does in place of an illegal action."""
+        if layout.kind == "features":  # which must not lend an agent the hidden chances
+            return states.masks.argmax(axis=1)
+        return states.carried_out(np.full(len(states), own_actions))
 
     def choose(states: States, rng: Any) -> Ints:
         actions = agent.act(view_of(states), None, None, space)[0]
-        return states.carried_out(actions) if space.n > own_actions else actions
+        if not replaces:
+            return actions
+        is_legal = masks_of(states)[np.arange(len(states)), actions]
+        return np.where(is_legal, actions, stand_ins(states))
 
     def chances(states: States) -> Floats:
         each = agent.chances(view_of(states), space)
-        if space.n > own_actions:
-            instead = states.carried_out(np.full(len(states), own_actions))
-            each[np.arange(len(states)), instead] += each[:, own_actions:].sum(axis=1)
+        if replaces:
+            illegal = np.where(masks_of(states), 0.0, each)
+            each -= illegal
+            each[np.arange(len(states)), stand_ins(states)] += illegal.sum(axis=1)
         return each[:, :own_actions]
 
     if agent.gives_chances and not deterministic:
