@@ -19,6 +19,7 @@ from baselines.solvers.paper.theory import clairvoyant_cost, guaranteed_tests
 from baselines.solvers.policy import Policy, RandomPolicy
 from baselines.solvers.stream.oracle import StreamOracle
 from baselines.solvers.stream.tuned_rule import TunedRule
+from baselines.solvers.workload.featureless import Featureless
 from baselines.solvers.workload.generalist import Generalist
 from baselines.solvers.workload.heuristics import QMDP, Index, Thompson
 from baselines.solvers.workload.prices.policy import Lagrangian
@@ -36,6 +37,7 @@ __all__ = [
     "Decision",
     "Evaluation",
     "Explanation",
+    "Featureless",
     "Generalist",
     "Index",
     "Lagrangian",

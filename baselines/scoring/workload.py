@@ -9,7 +9,7 @@ describes the methods of a `Case`. docs/glossary.md explains workload, scenario,
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -26,8 +26,10 @@ from baselines.scoring.standing import left_out_in_words
 from baselines.solvers.policy import Policy, RandomPolicy
 from baselines.solvers.values import Regrets
 from baselines.solvers.workload import effort, heuristics
+from baselines.solvers.workload.featureless import Featureless, why_unpooled
 from baselines.solvers.workload.generalist import Generalist
 from baselines.solvers.workload.heuristics import QMDP, ByScenario, Index, RuleOfThumb, Thompson
+from baselines.solvers.workload.keeping import kept
 from baselines.solvers.workload.prices.effort import why_no_bound
 from baselines.solvers.workload.prices.policy import Lagrangian
 from baselines.solvers.workload.sweep import ranks
@@ -54,6 +56,7 @@ class WorkloadCase(Case):
             "index": Index,
             "thompson": Thompson,
             "qmdp": QMDP,
+            "featureless": Featureless,
             "process-all": heuristics.WorkloadProcessAll,
             "random": RandomPolicy,
         }
@@ -67,6 +70,8 @@ class WorkloadCase(Case):
             unfit |= {Thompson, QMDP}
         if why_no_bound(workload):
             unfit.add(Lagrangian)
+        if why_unpooled(workload):
+            unfit.add(Featureless)
         return {name: rule for name, rule in self.rules.items() if rule not in unfit}
 
     def why_unsolved(self) -> str | None:
@@ -88,6 +93,8 @@ class WorkloadCase(Case):
     def _bracket(self) -> Bracket:
         rules = dict(self.usable_rules())
         del rules["random"]
+        if self.instance.feature_count:  # it would take most of the time on a set of backlogs
+            del rules["generalist"]
         return _shared_bracket(self.instance, tuple(rules.items()), not self.why_unscored())
 
     def solve(self, epsilon: float | None, progress: Progress = silent) -> Sweep:
@@ -109,6 +116,8 @@ class WorkloadCase(Case):
             key = name.replace("-", "_")
             if issubclass(rule, RuleOfThumb):
                 costs[key] = Cost(rule(workload).expected_cost())
+            elif rule is Featureless:
+                costs[key] = Cost.of(measure(rule(workload), oracle))
             elif name in plays and not plays[name].is_too_slow:
                 play = plays[name]
                 options = Options(max_states=play.states, episodes=play.episodes(_SLOW_RULE_WORK))
@@ -157,8 +166,11 @@ class WorkloadModel(EpisodicModel):
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         super().__init__(definition, asks_bracket)
         if isinstance(definition, WorkloadFamily):  # some of its workloads have no scenarios
+            unfit: Any = (
+                ByScenario | Featureless if why_unpooled(definition.example) else ByScenario
+            )
             self.rules = {
-                name: rule for name, rule in self.rules.items() if not issubclass(rule, ByScenario)
+                name: rule for name, rule in self.rules.items() if not issubclass(rule, unfit)
             }
 
 
@@ -173,7 +185,7 @@ def _slow_plays(
     }
 
 
-@lru_cache(maxsize=16)  # so that the rules play once, however many agents are judged
+@kept(few=16)  # so that the rules play once, however many agents are judged
 def _shared_bracket(
     workload: Workload, rules: tuple[tuple[str, type[Policy]], ...], has_bound: bool
 ) -> Bracket:

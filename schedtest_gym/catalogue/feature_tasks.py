@@ -26,8 +26,9 @@ _WEIGHTS = (18, 2, 1)
 _FEATURES = 6
 _HIDDEN_UNITS = 12
 _NETWORK_SEED = 2019
-_SHARPNESS = 2.0  # the higher it is, the more the features tell of the outcome
-_SIZES = (512, 32, 32)
+_SHARPNESS = 3.0  # the higher it is, the more the features tell of the outcome
+_TRAINING_JOBS = 10_000  # in all the backlogs of a training set
+_SCORED_BACKLOGS = 32
 _SHIFT = (1.0, -1.0, 1.0, 0.0, 0.0, 0.0)
 
 
@@ -60,7 +61,8 @@ def _family(
         return Backlogs(_TIMES, _WEIGHTS, tests, jobs, draw_jobs)
 
     ood_generator = generator(shift) if shift else None
-    return WorkloadFamily(generator(0.0), jobs * actions, ood_generator, _SIZES, seed)
+    sizes = _TRAINING_JOBS // jobs, _SCORED_BACKLOGS, _SCORED_BACKLOGS
+    return WorkloadFamily(generator(0.0), jobs * actions, ood_generator, sizes, seed)
 
 
 _ASSESS = [{"name": "assess", "time": 3}]
@@ -72,7 +74,7 @@ _SCREEN_AND_SCAN = [
         "confusion": [(0.85, 0.15), (0.2, 0.8), (0.2, 0.8)],
         "results": ["urgent", "routine"],
     },
-    {"name": "scan", "time": 2, "price": 120},
+    {"name": "scan", "time": 2, "price": 80},
 ]
 
 FEATURE_FAMILIES: Mapping[str, WorkloadFamily] = MappingProxyType(

@@ -94,7 +94,7 @@ class WorkloadFamily(AnyFamily):
         return (split == "test" and self.test_generator) or super()._generator_of(split)
 
     @cached_property
-    def _example(self) -> Workload:
+    def example(self) -> Workload:
         """One of its workloads, found without drawing a whole set."""
         drawn = next(iter(self._drawn.values()), None)
         return drawn[0] if drawn else _workload(self.generator(np.random.default_rng(self.seed)))
@@ -102,7 +102,7 @@ class WorkloadFamily(AnyFamily):
     def layout(self, observation: str | None = None) -> OptionsLayout | FeaturesLayout:
         """Return the layout of `features`, the default if the jobs have them, or of `options`."""
         if observation is None:
-            observation = "features" if self._example.feature_count else "options"
+            observation = "features" if self.example.feature_count else "options"
         if observation not in ROW_OBSERVATIONS:
             raise InputError(
                 "Only the options observation, or features, can show a family of workloads, not "
@@ -110,7 +110,7 @@ class WorkloadFamily(AnyFamily):
             )
         if observation == "options":
             return OptionsLayout(self.max_actions)
-        return FeaturesLayout.of(self._example, self.max_actions)
+        return FeaturesLayout.of(self.example, self.max_actions)
 
     def _checked(self, instance: Workload) -> Workload:
         """Check a generator's workload, and return it with its weights and prices scaled."""

@@ -246,7 +246,7 @@ class Workload(FrozenProblem):
         jobs = self.jobs if jobs is None else jobs
         return math.comb(jobs + self.dossiers.nodes + self.stages, jobs)
 
-    @property
+    @cached_property
     def prior(self) -> Floats:
         """The chance of each scenario. A workload that lists none counts as having one."""
         return _normalised([scenario.prob for scenario in self.scenarios] or [1.0])

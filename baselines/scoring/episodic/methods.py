@@ -71,6 +71,9 @@ def on_set(player: Player, case_of: CaseOf, options: Options) -> Evaluation:
     if unsolved and options.method == "exact":
         raise TooLargeError("An exact cost needs the solver, and this set is too large for it.")
     quiet = replace(options, row_jobs=options.row_jobs // len(instances), progress=silent)
+    if unsolved and options.usual_jobs:  # one point of a curve, whose jobs the instances share
+        jobs = sum(instance.jobs for instance in instances)
+        quiet = replace(quiet, usual_episodes=max(options.usual_jobs // jobs, _EPISODES_OF_EACH))
     results = []
     samples = []
     for index, instance in enumerate(instances):

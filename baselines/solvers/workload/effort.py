@@ -21,6 +21,8 @@ MAX_WORK = 2e11
 _USUAL_PLAY = 5e9  # for the episodes of all the compiled rules together
 _SLOW_PLAY = 3e9  # for the episodes of each rule that is called from Python
 _LEAST_EPISODES = 16
+_JOBS_WITH_FEATURES = 6000
+"""In all the episodes of a backlog with features. It is scored as one of a set, so few will do."""
 # An episode may last this many times its longest job. Past that, the clock's floating-point number
 # has too few digits left for a job's time.
 _LONGEST_CLOCK = 1e11
@@ -77,7 +79,10 @@ def is_too_slow(workload: Workload, rule: int) -> bool:
 def episodes_for(workload: Workload, rules: Iterable[int]) -> int:
     """Return how many episodes these compiled rules can all play in a few seconds."""
     each = sum(_episode_work(workload, rule) for rule in rules)
-    return _episodes_within(workload, _USUAL_PLAY, each)
+    episodes = _episodes_within(workload, _USUAL_PLAY, each)
+    if workload.feature_count:
+        return max(min(episodes, _JOBS_WITH_FEATURES // workload.jobs), _least_episodes(workload))
+    return episodes
 
 
 class SlowPlay(NamedTuple):

@@ -21,7 +21,6 @@ from schedtest_gym.workload.dossiers import PROCESS, check_cells
 from schedtest_gym.workload.options.columns import COLUMNS as OPTION_COLUMNS
 from schedtest_gym.workload.problem import Workload
 from schedtest_gym.workload.problem_parts import Test
-from schedtest_gym.workload.tables import tables_of
 
 _FIRST_COLUMNS = ("legal", "alike", "waiting", "coming", "time", "price", "known", "weight")
 _LEGAL, _ALIKE, _WAITING, _COMING, _TIME, _PRICE, _KNOWN, _WEIGHT = range(len(_FIRST_COLUMNS))
@@ -79,7 +78,7 @@ def _results_seen(workload: Workload) -> Floats:
 def fixed_rows(workload: Workload) -> Floats:
     """Return each action's row, but for its counts of jobs."""
     dossiers = workload.dossiers
-    actions = tables_of(workload).actions
+    moves = dossiers.moves
     times = np.array(workload.times)
     weights = np.array(workload.weights)
     # The units are plain means over the outcomes, since weighted ones would tell of the chances.
@@ -90,18 +89,20 @@ def fixed_rows(workload: Workload) -> Floats:
     is_known = possible.sum(axis=1) == 1
     outcomes = possible.argmax(axis=1)
 
-    first_columns = np.zeros((len(actions), len(_FIRST_COLUMNS)))
-    jobs = actions["dossier"]
+    first_columns = np.zeros((len(moves), len(_FIRST_COLUMNS)))
+    jobs = [move.dossier for move in moves]
+    tests = np.array([move.test for move in moves])
+    own_times = np.where(
+        tests == PROCESS, (is_known * times[outcomes])[jobs], [move.time for move in moves]
+    )
     first_columns[:, _LEGAL] = 1
+    first_columns[:, _TIME] = own_times / time_unit
+    first_columns[:, _PRICE] = [move.price / (time_unit * weight_unit) for move in moves]
     first_columns[:, _KNOWN] = is_known[jobs]
     first_columns[:, _WEIGHT] = (is_known * weights[outcomes])[jobs] / weight_unit
-    own_times = (is_known * times[outcomes])[jobs]
-    is_test = actions["test"] != PROCESS
-    first_columns[:, _TIME] = np.where(is_test, actions["time"], own_times) / time_unit
-    first_columns[:, _PRICE] = actions["price"] / (time_unit * weight_unit)
     parts = [
         first_columns,
-        actions["test"][:, None] == np.arange(len(workload.tests)),
+        tests[:, None] == np.arange(len(workload.tests)),
         _results_seen(workload)[jobs],
         np.array([features[group] for group in dossiers.groups])[jobs],
     ]

@@ -6,10 +6,9 @@ Each scenario gets its own prices on the server's time. See docs/bracket.md.
 docs/glossary.md explains workload, scenario, dossier and price policy.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
+from baselines.solvers.workload.keeping import kept
 from baselines.solvers.workload.prices import job_kernels
 from baselines.solvers.workload.prices.effort import effort_for, why_no_bound
 from baselines.solvers.workload.prices.job_kernels import Plan
@@ -25,7 +24,7 @@ from schedtest_gym import TooLargeError, Workload
 from schedtest_gym.base.types import Floats
 
 
-@lru_cache(maxsize=4)
+@kept(few=4)
 def bound_and_tables(workload: Workload) -> tuple[float, PriceTables]:
     """Return a workload's lower bound, and its tables, which are shared and must not be written."""
     cause = why_no_bound(workload)
