@@ -95,4 +95,14 @@ def is_workload(data: Any) -> bool:
 
 def is_stream(data: Any) -> bool:
     """Tell whether the contents of a file describe a stream. Ask this before `is_workload`."""
-    return isinstance(data, Mapping) and not {"rate", "servers", "durations"}.isdisjoint(data)
+    if not isinstance(data, Mapping):
+        return False
+    # A file that counts its jobs, and has no rate, is of a problem that ends, whatever else it has.
+    return "rate" in data or (("servers" in data or "durations" in data) and not _counts_jobs(data))
+
+
+def _counts_jobs(data: Mapping[str, Any]) -> bool:
+    """Tell whether a file gives a number of jobs: at its top, in a group or in its arrivals."""
+    groups = data.get("groups")
+    tables = [data, data.get("arrivals"), *(groups if isinstance(groups, list | tuple) else ())]
+    return any(isinstance(table, Mapping) and "jobs" in table for table in tables)

@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from schedtest_gym.base.errors import InputError, one_of, within
+from schedtest_gym.base.errors import InputError, within
 from schedtest_gym.core.documents import without_version
+from schedtest_gym.core.misplaced_keys import check_key
 
 Kind = TypeVar("Kind")
 
@@ -25,6 +26,14 @@ class FrozenProblem:
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        """Refuse an unknown keyword as a file's key is refused. A subclass may have its own."""
+        if FrozenProblem in cls.__bases__:
+            keys = [field.name for field in fields(cls)]
+            for key in keywords:
+                check_key(key, keys)
+        return super().__new__(cls)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed.
@@ -90,7 +99,7 @@ def checked_keys(kind: Any, given: Any, optional: Iterable[str] = ()) -> dict[st
             f"Expected keys and values ({', '.join(keys)}), not {reprlib.repr(given)}."
         )
     for key in given:
-        one_of("key", key, keys)
+        check_key(key, keys)
     needed = [field.name for field in fields(kind) if field.default is MISSING]
     missing = [key for key in needed if key not in given and key not in optional]
     if missing:
