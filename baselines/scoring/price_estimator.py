@@ -1,11 +1,11 @@
 """Estimating a policy's cost on a workload with little noise.
 
-An episode's cost is mostly luck. The prices behind the Lagrangian bound put a value on that luck,
-which is then subtracted. See "The estimate of a cost" in docs/bracket.md.
+An episode's cost is mostly luck. The shadow prices behind the Lagrangian bound put a value on that
+luck, which is then subtracted. See "The estimate of a cost" in docs/bracket.md.
 
 The *Lagrangian bound* is a lower bound on the optimal cost, which comes from charging each job a
-price for the server's time. A *compiled rule* is a built-in policy that a kernel plays by its
-number.
+shadow price for the server's time. A *compiled rule* is a built-in policy that a kernel plays by
+its number.
 """
 
 import numpy as np

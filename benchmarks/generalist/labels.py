@@ -180,8 +180,8 @@ def _price_losses(workload: Workload, states: StateBatch) -> Floats:
     job_times = tables.nodes[:, 0, 1]
     weights = tables.nodes[:, 0, 2]
     slopes = np.gradient(values, times, axis=1)[:, point].T + weights  # of V
-    price = book.prices[0, point]
-    fall = np.gradient(book.prices[0], times)[point]
+    price = book.shadow_prices[0, point]
+    fall = np.gradient(book.shadow_prices[0], times)[point]
     urgency = np.maximum(-book.premiums[0, point], 0)
     ahead = np.maximum(urgency[:, None] - urgency[..., None], 0) / (urgency[:, None] + 1e-300)
     delays = np.einsum("nvo,no->nv", ahead, waiting * np.maximum(slopes, 0))

@@ -43,7 +43,11 @@ class Notes(NamedTuple):
     after: Floats
     """The belief, once one job's tests have brought that job to each dossier."""
     reached: Flags
-    """Whether that job's tests can bring it to each dossier."""
+    """Whether that job's tests can bring it to each dossier. All are false between two jobs."""
+    ahead: Ints
+    """Those dossiers, each after all that lead to it, unless it has no tests."""
+    first_tests: Ints
+    """The first action that tests each dossier, and last the number of actions."""
     worth: Floats
     slope: Floats
     """The derivative of the worth by the prize."""
@@ -72,6 +76,8 @@ def blank_notes(tables: Tables) -> Notes:
         order=np.empty(dossiers, np.int64),
         after=np.empty((dossiers, scenarios)),
         reached=np.empty(dossiers, bool),
+        ahead=np.empty(dossiers, np.int64),
+        first_tests=np.empty(dossiers + 1, np.int64),
         worth=np.empty(dossiers),
         slope=np.empty(dossiers),
         indices=np.empty(dossiers),
@@ -100,12 +106,24 @@ def update(tables: Tables, belief: Floats, notes: Notes) -> None:
         for dossier in range(tables.dossiers):
             notes.times[dossier], notes.weights[dossier] = _means(tables, belief, dossier)
             notes.indices[dossier] = np.nan
-        notes.time_per_price[0] = 0.0
-        for test in range(len(notes.is_noted)):
-            notes.is_noted[test] = False
-            if tables.actions[tables.dossiers + test].price:
-                notes.time_per_price[0] = np.nan  # until `convert_prices` is called
+            notes.reached[dossier] = False
+        _forget_tests(tables, notes)
         _rank_by_ratio(notes)
+
+
+@inlined
+def _forget_tests(tables: Tables, notes: Notes) -> None:
+    """Forget the tests' gains, and note where each dossier's tests are, and if any has a price."""
+    notes.time_per_price[0] = 0.0
+    number = tables.dossiers
+    for dossier in range(tables.dossiers):
+        notes.first_tests[dossier] = number
+        while number < len(tables.actions) and tables.actions[number].dossier == dossier:
+            notes.is_noted[number - tables.dossiers] = False
+            if tables.actions[number].price:
+                notes.time_per_price[0] = np.nan  # until `convert_prices` is called
+            number += 1
+    notes.first_tests[tables.dossiers] = number
 
 
 @inlined
@@ -188,61 +206,75 @@ def gain_against(tables: Tables, belief: Floats, notes: Notes, number: int, othe
 
 
 @inlined
-def _look_ahead(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> None:
-    """Note the dossiers that a job can reach, and the belief at each."""
-    for each in range(tables.dossiers):
-        notes.reached[each] = each == dossier
+def _look_ahead(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> int:
+    """List the dossiers that a job can reach, with the belief at each. Return how many they are.
+
+    The search is by breadth, and every way to a dossier that still has tests is equally long.
+    """
     for scenario in range(len(belief)):
         notes.after[dossier, scenario] = belief[scenario]
-    for action in tables.actions[tables.dossiers :]:
-        if notes.reached[action.dossier]:
-            for branch in range(action.first, action.end):
+    notes.ahead[0] = dossier
+    count = 1
+    place = 0
+    while place < count:
+        each = notes.ahead[place]
+        for number in range(notes.first_tests[each], notes.first_tests[each + 1]):
+            for branch in range(tables.actions[number].first, tables.actions[number].end):
                 target = tables.targets[branch]
-                if bayes.learn(tables, notes.after[action.dossier], branch, notes.after[target]):
+                if notes.reached[target]:
+                    continue
+                if bayes.learn(tables, notes.after[each], branch, notes.after[target]):
                     notes.reached[target] = True
+                    notes.ahead[count] = target
+                    count += 1
+        place += 1
+    return count
 
 
 @inlined
-def _worth(tables: Tables, notes: Notes, dossier: int, prize: float) -> int:
-    """Write f and its slope at γ = `prize`, wherever a job can reach. Return its best action."""
-    best = dossier
-    for each in range(dossier, tables.dossiers):
-        time, weight = (
-            _means(tables, notes.after[each], each) if notes.reached[each] else (0.0, 0.0)
-        )
+def _worth(tables: Tables, notes: Notes, count: int, prize: float) -> int:
+    """Write f and its slope at γ = `prize`, for the `count` dossiers ahead of a job.
+
+    Return that job's best action.
+    """
+    best = dossier = notes.ahead[0]
+    for each in notes.ahead[:count]:
+        time, weight = _means(tables, notes.after[each], each)
         notes.worth[each] = prize * weight - time
         notes.slope[each] = weight
-    for number in range(len(tables.actions) - 1, tables.dossiers - 1, -1):
-        action = tables.actions[number]
-        if not notes.reached[action.dossier]:
-            continue
-        worth = -action.time - action.price * notes.time_per_price[0]
-        slope = 0.0
-        for branch in range(action.first, action.end):
-            target = tables.targets[branch]
-            if notes.worth[target] > 0:
-                prob = bayes.chance(tables, notes.after[action.dossier], branch)
-                worth += prob * notes.worth[target]
-                slope += prob * notes.slope[target]
-        if worth > notes.worth[action.dossier] + NOISE * notes.times[dossier]:
-            notes.worth[action.dossier] = worth
-            notes.slope[action.dossier] = slope
-            best = number if action.dossier == dossier else best
-    return best
+    for place in range(count - 1, -1, -1):
+        each = notes.ahead[place]
+        for number in range(notes.first_tests[each + 1] - 1, notes.first_tests[each] - 1, -1):
+            action = tables.actions[number]
+            worth = -action.time - action.price * notes.time_per_price[0]
+            slope = 0.0
+            for branch in range(action.first, action.end):
+                target = tables.targets[branch]
+                if notes.reached[target] and notes.worth[target] > 0:
+                    prob = bayes.chance(tables, notes.after[each], branch)
+                    worth += prob * notes.worth[target]
+                    slope += prob * notes.slope[target]
+            if worth > notes.worth[each] + NOISE * notes.times[dossier]:
+                notes.worth[each] = worth
+                notes.slope[each] = slope
+                best = number if each == dossier else best
+    return int(best)
 
 
 @inlined
 def _note_index(tables: Tables, belief: Floats, notes: Notes, dossier: int) -> None:
     """Work out a dossier's Gittins index, and the action that gives it."""
-    _look_ahead(tables, belief, notes, dossier)
+    count = _look_ahead(tables, belief, notes, dossier)
     prize = notes.times[dossier] / notes.weights[dossier]
     step = dossier
     while True:  # f is convex and piecewise linear, so Newton's method ends on its root
-        action = _worth(tables, notes, dossier, prize)
+        action = _worth(tables, notes, count, prize)
         if notes.worth[dossier] <= NOISE * notes.times[dossier]:
             break
         prize = max(prize - notes.worth[dossier] / notes.slope[dossier], 0.0)
         step = action
+    for each in notes.ahead[:count]:
+        notes.reached[each] = False
     notes.indices[dossier] = prize
     notes.steps[dossier] = step
 

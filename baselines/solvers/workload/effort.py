@@ -27,6 +27,7 @@ _JOBS_WITH_FEATURES = 6000
 # has too few digits left for a job's time.
 _LONGEST_CLOCK = 1e11
 _LOOK_AHEAD_RULES = (MYOPIC, INDEX)  # they weigh every result of each test
+_INDEX_WORK = 50  # for each test that a waiting job's index allows for
 
 # The generalist's network
 _STEP_WORK = 150_000  # for each call
@@ -47,11 +48,13 @@ def _episode_work(workload: Workload, rule: int) -> float:
     scenarios = len(workload.prior)
     waiting = min(tables.dossiers, workload.jobs)
     test_actions = tables.actions[tables.dossiers :]  # the actions that process come first
-    work = 200 + 5 * tables.dossiers  # for each job
+    work = 200.0 + 5 * tables.dossiers  # for each job
     if rule == PRICES:
         work += 20 * waiting
     if rule == MYOPIC:
         work += waiting * len(test_actions)
+    if rule == INDEX and tables.actions["price"].any():  # each step then changes the indices
+        work += _INDEX_WORK * waiting * _tests_ahead(workload)
     if scenarios > 1:  # each step then changes the belief, and all that was worked out from it
         work += scenarios * 5 * len(tables.nodes)
         if rule in _LOOK_AHEAD_RULES:
@@ -59,6 +62,12 @@ def _episode_work(workload: Workload, rule: int) -> float:
                 scenarios * 4 * waiting * int((test_actions["end"] - test_actions["first"]).sum())
             )
     return workload.jobs * work
+
+
+def _tests_ahead(workload: Workload) -> float:
+    """Return about how many actions that test lie ahead of one job."""
+    dossiers = workload.dossiers
+    return (len(dossiers.moves) - len(dossiers)) / len(set(dossiers.first.values()))
 
 
 def _least_episodes(workload: Workload) -> int:

@@ -113,7 +113,7 @@ def blank_batch(stack: Stack, size: int, steps: int) -> Batch:
         # The first size of these four is the number of rows that their readers name.
         scratch=np.zeros((3, max(scenarios, dossiers))),
         numbers=np.zeros((9, max(pairs, dossiers * scenarios))),
-        wholes=np.full((4, dossiers), -1),
+        wholes=np.full((6, dossiers + 1), -1),
         flags=np.zeros((2, actions.max()), bool),
         episodes=np.zeros(size, arrays.EPISODE),
         counts=np.zeros((size, most["nodes"] + 1), np.int32),
@@ -195,6 +195,8 @@ def notes_in(batch: Batch, tables: Tables, model: int) -> Notes:
         wholes[1, :count],  # order
         numbers[3, : count * scenarios].reshape((count, scenarios)),  # after
         batch.flags[0, :count],  # reached
+        wholes[4, :count],  # ahead
+        wholes[5, : count + 1],  # first_tests
         numbers[4, :count],  # worth
         numbers[5, :count],  # slope
         numbers[6, :count],  # indices

@@ -1,4 +1,4 @@
-"""How finely the prices on the server's time are found, so that it stays quick.
+"""How finely the shadow prices on the server's time are found, so that it stays quick.
 
 The price is linear over each *span* between two knots, and the bound is certified on a finer grid
 of *cells*. *Work* is counted from the workload's sizes, in units of about a nanosecond.
@@ -21,6 +21,11 @@ from schedtest_gym.workload.tables import outcome_chances, tables_of
 _SPANS = (12, 40, 120)  # for each search in turn, which starts from the prices of the one before
 _MOST_CELLS = 100_000
 _LEAST_CELLS = 2000
+# With few jobs, the relaxation itself loses far more than this many cells do. So the certificate
+# gets more only while it stays quick.
+_FEW_JOBS = 100
+_ENOUGH_CELLS = 20_000
+_QUICK_WORK = 1.5e8
 _MOST_NUMBERS = 20_000_000  # in one table
 _USUAL_WORK = 2e10  # for the searches, and again for the certificate
 _DURATION_WORK = 6  # for pricing one possible duration of an action, in one cell
@@ -38,12 +43,14 @@ class Effort(NamedTuple):
 
 @lru_cache(maxsize=8)
 def effort_for(workload: Workload) -> Effort:
-    """Return the finest effort that is quick. It does not depend on the number of jobs."""
+    """Return the finest effort that is quick. It does not grow past `_FEW_JOBS` jobs."""
     tables = tables_of(workload)
     scenarios = len(workload.prior)
     durations = np.count_nonzero(outcome_chances(workload)) / scenarios if workload.arriving else 0
     cell_work = len(tables.targets) + _DURATION_WORK * (2 * len(tables.actions) + durations)
     cells = min(_USUAL_WORK / (scenarios * cell_work), _MOST_NUMBERS / tables.dossiers)
+    if workload.jobs < _FEW_JOBS:
+        cells = min(cells, max(_ENOUGH_CELLS, _QUICK_WORK / cell_work))
     cells = int(np.clip(cells, _LEAST_CELLS, _MOST_CELLS))
     for count in range(len(_SPANS), 0, -1):
         spans = _SPANS[:count]

@@ -1,6 +1,7 @@
-"""One job's own problem, when the server's time has a price.
+"""One job's own problem, when the server's time has a shadow price.
 
-A job pays its weight × its completion time, and the price λ(t) of the time that its actions take. V
+A job pays its weight × its completion time, its tests' own prices, and the shadow price λ(t) of the
+time that its actions take. V
 is its least expected payment, by dossier and time, and Q is the same if it starts a given action at
 once. Both are worked out on a grid of times. λ is linear between knots, and 0 after the last, where
 the grid ends. See "The lower bound" in docs/bracket.md.

@@ -1,7 +1,7 @@
 """The compiled price policy, and the loop that estimates a cost with little noise.
 
-λ(t) is the price of the server's time, and Λ(t) its integral from 0. V(v, t) is the least that a
-job of dossier v, with the mean weight w(v), can expect to pay from the time t on. A state's
+λ(t) is the shadow price of the server's time, and Λ(t) its integral from 0. V(v, t) is the least
+that a job of dossier v, with the mean weight w(v), can expect to pay from the time t on. A state's
 `counts` has the waiting jobs of each dossier, and last those yet to arrive. See docs/bracket.md.
 
 A *point* is an index into the grid of times. `rule` is the number of a way to choose actions, from
@@ -30,7 +30,7 @@ class PriceTables(NamedTuple):
     """What the prices imply at each time of a grid. Each array is by scenario first."""
 
     times: Floats
-    prices: Floats
+    shadow_prices: Floats
     """λ(t)."""
     unsold: Floats
     """Λ(∞) − Λ(t), the price of all the time that is left."""
@@ -130,8 +130,9 @@ def play(
 ) -> None:
     """Play each seed's episode. Write its row of `out`: an unbiased estimate, and the real cost.
 
-    The estimate is what the jobs are expected to cost at the times that they were processed, less
-    the luck of each test result, processing time and arrival, as the prices value it.
+    The estimate is what the jobs are expected to cost at the times that they were processed, with
+    their tests' prices. From that it takes the luck of each test result, processing time and
+    arrival, as the shadow prices value it.
     """
     episode = arrays.episodes[0]
     counts = arrays.counts[0]
@@ -171,7 +172,7 @@ def play(
                     point = _next_point(times, point, clock)
                     # The time that the job really took.
                     took = arrays.outcomes[episode.last_shown, 0]
-                    total += pricing.prices[scenario, point] * (job[TIME] - took)
+                    total += pricing.shadow_prices[scenario, point] * (job[TIME] - took)
             else:
                 total += action.price
                 clock += action.time

@@ -1,4 +1,4 @@
-"""`Lagrangian`, the policy that prices on the server's time give. See docs/bracket.md.
+"""`Lagrangian`, the policy that shadow prices on the server's time give. See docs/bracket.md.
 
 docs/glossary.md explains workload, backlog, scenario and belief.
 """
@@ -18,8 +18,8 @@ from schedtest_gym.workload.state_batch import StateBatch
 class Lagrangian(WorkloadPolicy, StochasticPolicy):
     """The price policy for a workload, with a proven lower bound on the cost of every policy.
 
-    It puts a price on the server's time, and lets each job buy what suits it. That is close to
-    optimal on a large backlog. Finding the prices takes seconds, however many jobs there are.
+    It puts a shadow price on the server's time, and lets each job buy what suits it. That is close
+    to optimal on a large backlog. Finding the prices takes seconds, however many jobs there are.
 
     Args:
         workload: A workload, or its name or file.

@@ -4,9 +4,9 @@ Each job is scheduled alone, and pays λ(t) for the server's time. V is the leas
 expect to pay. What all jobs pay, less the price Λ(∞) of all time, is a lower bound on the cost of
 every policy. See "The lower bound" in docs/bracket.md.
 
-λ is the price at the time t, and Λ(t) its integral from 0. w is a job's mean weight. λ is linear
-between *knots*, and a *bend* is its change of slope at a knot. *Newcomers* are the jobs that arrive
-after the start. docs/glossary.md explains scenario, dossier and outcome.
+λ is the shadow price at the time t, and Λ(t) its integral from 0. w is a job's mean weight. λ is
+linear between *knots*, and a *bend* is its change of slope at a knot. *Newcomers* are the jobs that
+arrive after the start. docs/glossary.md explains scenario, dossier and outcome.
 """
 
 from typing import NamedTuple

@@ -6,10 +6,10 @@ answer to those prices is the next column. So its size does not depend on the nu
 dossiers. Nothing here has to be right for the bound to hold: poor prices only make it lower.
 See "The lower bound" in docs/bracket.md, and `ShadowPrices` for the knots and the bends.
 
-The prices are on the server's time, and prove a lower bound on a workload's cost. They are linear
-over each *span* between two *knots*, and a *bend* is their change of slope at a knot. HiGHS is the
-solver of linear programs. A *block* is some of the jobs, which share their columns. A *dossier* is
-all that is known of a job.
+They are shadow prices on the server's time, and prove a lower bound on a workload's cost. They are
+linear over each *span* between two *knots*, and a *bend* is their change of slope at a knot. HiGHS
+is the solver of linear programs. A *block* is some of the jobs, which share their columns. A
+*dossier* is all that is known of a job.
 """
 
 import warnings

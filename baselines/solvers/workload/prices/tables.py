@@ -1,6 +1,6 @@
 """From a workload to its certified lower bound, and to the tables that the price policy reads.
 
-Each scenario gets its own prices on the server's time. See docs/bracket.md.
+Each scenario gets its own shadow prices on the server's time. See docs/bracket.md.
 
 `kernels.PriceTables` describes each table. A `Plan` is one job's best policy under the prices.
 docs/glossary.md explains workload, scenario, dossier and price policy.
@@ -65,7 +65,7 @@ def _tables(relaxation: Relaxation, prices: ShadowPrices) -> PriceTables:
     offset = relaxation.first @ values[:, 0] + relaxation.arrivals_on(times) @ newcomer
     return PriceTables(
         times=times,
-        prices=prices.at(times),
+        shadow_prices=prices.at(times),
         unsold=prices.after(times),
         newcomers=paid,
         values=values,
