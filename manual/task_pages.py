@@ -76,7 +76,8 @@ weight. The columns from `goes_first` to `hope` are 0 for processing, and those 
 - A test's *gain in order* is what its result is expected to save, by letting its job be placed
   better among some other jobs.
 - Its *delay* is its time × the weight of those jobs. That includes the tested job's own weight,
-  except in `gain_alike` and `gain_newcomer`.
+  except in `gain_alike` and `gain_newcomer`. Any price is added. In those two columns, one job
+  bears the share of the price that its weight is of all that waits.
 - Its *profit* is the gain minus the delay. The profit of processing is minus the cost of going out
   of order.
 - *Soon* means while the jobs that wait now are processed, if arrivals come at their mean rate.

@@ -18,6 +18,7 @@ class BruteForce:
         count, self.jobs = len(times), jobs
         weights, probs = weights or [1] * count, probs or [1] * count
         test_times = test_time if isinstance(test_time, list | tuple) else [test_time] * count
+        self.price = Fraction(extensions.get("price", 0))  # of each test; an instance has none
         labels = extensions.get("classes") or range(count)
         confusion, as_work = extensions.get("confusion"), extensions.get("test_counts_as_work")
 
@@ -51,7 +52,7 @@ class BruteForce:
         unknown -= action != KNOWN
         others = unknown * self.mean_weight + sum(self.job(j)[1] for j in rest)
         if action == TEST:
-            return sum(
+            return self.price + sum(
                 chance * (test * (weight + others))
                 + chance * self.cost_from(unknown, tuple(sorted((*known, shown))), policy)
                 for shown, truths in enumerate(self.truths)

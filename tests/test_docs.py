@@ -132,6 +132,11 @@ def test_the_example_files_are_shown_as_they_are(name, page):
     assert tomllib.loads(shown) == tomllib.loads((ROOT / f"examples/{name}.toml").read_text())
 
 
+def test_the_tests_with_prices_are_shown_as_they_are():
+    shown = re.findall("```toml\n(.*?)```", (DOCS / "workloads.md").read_text(), re.DOTALL)
+    assert shown[1] in (ROOT / "examples/priced-tests.toml").read_text()
+
+
 def test_the_tuner_starts_from_the_defaults_and_writes_hyperparameters(schedtest, monkeypatch):
     monkeypatch.setattr(tune, "PROBLEMS", ["two-point"])
     options = ["--trials", "1", "--steps", "1", "--out", "tuned.toml"]

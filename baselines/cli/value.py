@@ -6,6 +6,7 @@ oracle, rule and load. A *test* is a look at a job that tells more about it. A *
 cost above the optimum, as a share of the optimum. Pairs of numbers are a lower and an upper bound.
 """
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -32,7 +33,7 @@ def value(
     ] = None,
     as_json: output.AsJson = False,
 ) -> None:
-    """Show what each test saves, and the test time at which it stops paying."""
+    """Show what each test saves, and the time and the price at which it stops paying."""
     from baselines.report import value_figures  # loads matplotlib
 
     plot = plot or free_path(f"{Path(source.name).stem}-value", ".png")
@@ -46,14 +47,16 @@ def value(
             oracle = best_oracle(problem, progress)
         write_bytes(plot, value_figures.gaps(curves))
         rule = of_instance.optimal_rule(oracle)
+        max_price = of_instance.max_price(oracle)
         figures = {
+            "max_price": max_price,
             "max_test_time": curves.max_test_time,
             "epsilon": of_instance.EPSILON,
             "by_test_time": curves.by_test_time,
             "by_jobs": curves.by_jobs,
             "rule": rule,
         }
-        show = partial(_show_instance, curves, oracle.name, rule)
+        show = partial(_show_instance, curves, oracle.name, rule, max_price)
     elif isinstance(problem, Workload):
         case = WorkloadCase(problem).with_bracket(source.bracket)
         with output.progress_bar("Solving") as progress:
@@ -79,7 +82,9 @@ def value(
         output.note(f"Wrote {plot}.")
 
 
-def _show_instance(curves: of_instance.ValueOfTesting, oracle: str, rule: str) -> None:
+def _show_instance(
+    curves: of_instance.ValueOfTesting, oracle: str, rule: str, max_price: float
+) -> None:
     instance = curves.instance
     policies = [policy.replace("_", "-") for policy in of_instance.POLICIES]
     output.say(f"Cost over the optimum, which is known to within {of_instance.EPSILON:.3%}.")
@@ -94,6 +99,9 @@ def _show_instance(curves: of_instance.ValueOfTesting, oracle: str, rule: str) -
     output.say(f"By number of jobs, with test time {instance.mean_test_time:.4g}:")
     rows = [[f"{point.jobs:,}", *_gaps(point)] for point in curves.by_jobs]
     output.show_table(["jobs", *policies], rows)
+    if max_price:
+        price = format(max_price, cost_form(max_price, 3))
+        output.say(f"If each test also had a price, testing would stop paying at {price}.\n")
     output.say(f"The optimal rule, by the {oracle}:\n{rule}")
 
 
@@ -128,27 +136,37 @@ def _show_workload(worth: of_workload.ValueOfTests, case: WorkloadCase) -> None:
             f"The optimal cost is {_range(worth.optimal, form)}. With no test it would be "
             f"{_range(worth.without_tests, form)}, so testing saves {_range(worth.saving, form)}."
         )
-        columns = ["test", "its time", "optimal cost without it", "it saves", "useless if it takes"]
-        rows = [
+        savings = [
+            [test.name, _range(test.cost_without, form), _range(test.saving, form)]
+            for test in worth.tests
+        ]
+        output.show_table(["test", "optimal cost without it", "it saves"], savings)
+        edges = [
             [
                 test.name,
                 f"{test.time:.6g}",
-                _range(test.cost_without, form),
-                _range(test.saving, form),
-                _useless_from(test),
+                _useless_from(test.stops_paying, "any time"),
+                f"{test.price:.6g}",
+                _useless_from(test.max_price, "any price"),
             ]
             for test in worth.tests
         ]
-        output.show_table(columns, rows)
+        columns = ["test", "its time", "useless if it takes", "its price", "useless if it costs"]
+        output.show_table(columns, edges)
+    if any(test.time_by_group for test in case.instance.tests):
+        output.say("Where a test's time differs by group, the mean is shown. All change in step.")
     if len(worth.tests) > 1:
         output.say("Each row keeps the other tests as they are, so the savings need not add up.")
     cause = case.why_unsolved()
     if cause:
-        output.say(f"The time at which a test stops paying needs the exact optimum. {cause}")
+        output.say(
+            f"The time and the price at which a test stops paying need the exact optimum. {cause}"
+        )
     elif case.instance.arriving:
         output.say(
             "The server may not idle while a job waits. So with arrivals, a slow test can keep a "
-            "small saving just as a way to stall. The plot shows how quickly each saving falls."
+            "small saving just as a way to stall, and a dear one for a rare, long queue. The plot "
+            "shows how quickly each saving falls."
         )
 
 
@@ -157,9 +175,11 @@ def _range(bounds: tuple[float, float], form: str) -> str:
     return format(lower, form) if lower == upper else " to ".join(outwards(lower, upper, form))
 
 
-def _useless_from(test: of_workload.TestValue) -> str:
-    """Put in words the test time from which a test saves nothing."""
-    low, high = test.stops_paying or (0, 0)
+def _useless_from(edge: of_workload.Bounds | None, always: str) -> str:
+    """Put in words the time or the price from which a test saves nothing."""
+    low, high = edge or (0, 0)
+    if high == math.inf:
+        return "never"
     if not low:
-        return "over 0" if high else "any time"
+        return "over 0" if high else always
     return f"over {high:{cost_form(high, 3)}}"

@@ -41,6 +41,7 @@ _MOST_HABITS = 10
 _MOST_QUEUE_RANGES = 25
 _LEAST_DECISIONS = 30  # in a range of queue lengths, for its shares to mean something
 _SAME_COST = 1e-9  # as a share of the cost
+_NOTHING = Mean(0.0, 0.0)
 _TOO_FEW = (
     "Some jobs or scenarios come too rarely for these episodes to show. So the times and shares "
     "may be further off than their errors say. Play more episodes."
@@ -124,6 +125,8 @@ class Explanation:
     """A typical episode, under never testing and under the policy."""
     waits: Sequence[Wait] = ()
     """How long each kind of job waits."""
+    spending: Mean = _NOTHING
+    """The part of an episode's cost that is the prices of its tests."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as plain data, ready for JSON.
@@ -187,6 +190,7 @@ def explain_episodes(
         by_queue=_by_queue(own),
         examples=typical_timelines(never_batch, own_batch),
         waits=waits_of(own_waits, never_waits),
+        spending=own.spending.means()[0],
     )
 
 

@@ -94,7 +94,7 @@ def same_jobs(
         steps = timeline.steps
         charts.draw_server(server, timeline, end, heaviest=np.nanmax(steps.weight))
         charts.draw_queue(queue, timeline, end, longest_queue)
-        cost = np.nansum(steps.weight * (steps.end - timeline.jobs.arrival[steps.job]))
+        cost = timeline.cost()
         form = ",.0f" if cost >= 1000 else ".4g"
         server.set_title(f"{brief(name, 26)}: cost {cost:{form}}", loc="left")
         server.tick_params(labelbottom=False, labelsize=8)

@@ -68,10 +68,13 @@ def summary(explanation: Explanation) -> str:
         against = ", against a lower bound on the optimum" if isinstance(result, Bracketed) else ""
         score = f"Its score is {result.score:z.3f}{against}."
     never_cost = result.process_all or 1.0
+    spending = ""
+    if explanation.spending.value:
+        spending = f"The tests' prices are {with_error(*explanation.spending, form)} of its cost. "
     return (
         f"This policy {saving_in_words(Mean(saving / never_cost, error / never_cost))}.\n"
         f"Its expected cost is {with_error(result.cost, result.stderr, form)}, {comparison}. "
-        f"{why_no_score(result) or score}"
+        f"{spending}{why_no_score(result) or score}"
     )
 
 

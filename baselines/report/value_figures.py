@@ -13,11 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
+from baselines.base.numerals import cost_form
 from baselines.report.style import look, picture
 from baselines.value import paper, stream, workload
 from schedtest_gym.envs.fonts import brief
 
 _MARK_COLOUR = "#444444"
+_MOST_ROWS = 3  # with more tests, two share each row
 
 
 @picture
@@ -50,24 +52,38 @@ def _draw_gaps(axes: Axes, points: list[paper.Point], varied: str) -> None:
 
 @picture
 def savings(value: workload.ValueOfTests) -> Figure:
-    """Draw what each test of a solved workload saves, against the time that it takes."""
-    columns = min(len(value.tests), 3)
-    rows = math.ceil(len(value.tests) / columns)
-    figure = Figure(figsize=(1.2 + 3.2 * columns, 3 * rows))
+    """Draw what each test of a solved workload saves, against its time and against its price."""
+    columns = 2 if len(value.tests) <= _MOST_ROWS else 4
+    rows = math.ceil(2 * len(value.tests) / columns)
+    figure = Figure(figsize=(1.2 + 3.2 * columns, 2.7 * rows))
     for index, test in enumerate(value.tests):
-        axes = figure.add_subplot(rows, columns, index + 1)
+        by_time = figure.add_subplot(rows, columns, 2 * index + 1)
+        by_price = figure.add_subplot(rows, columns, 2 * index + 2)
         colour = look(index)["color"]
-        axes.plot(*zip(*test.by_time, strict=True), color=colour, zorder=3)
-        saving, _ = test.saving  # the lower end of its range
-        axes.plot(test.time, saving, "o", color=colour, label="as it is", clip_on=False)
-        _, edge = test.stops_paying or (0, 0)
-        if edge:
-            axes.axvline(edge, color=_MARK_COLOUR, linestyle=":", label=f"useless past {edge:.3g}")
-            axes.set_xlim(0, 1.15 * max(edge, test.time))
-        axes.set(title=brief(test.name), xlabel="test time", ylabel="what the test saves")
-        axes.set_ylim(bottom=0)
-        axes.legend(loc="upper right", frameon=True, edgecolor="white", framealpha=1)
+        _draw_savings(by_time, test.by_time, test.time, test.stops_paying, colour)
+        _draw_savings(by_price, test.by_price, test.price, test.max_price, colour)
+        by_time.set(title=brief(test.name), xlabel="test time", ylabel="what the test saves")
+        by_price.set(title=brief(test.name), xlabel="test price")
     return figure
+
+
+def _draw_savings(
+    axes: Axes,
+    points: Sequence[tuple[float, float]],
+    own: float,
+    edges: workload.Bounds | None,
+    colour: str,
+) -> None:
+    """Draw a test's saving at each time or price. Mark its `own`, and where it stops paying."""
+    axes.plot(*zip(*points, strict=True), color=colour, zorder=3)
+    axes.plot(own, dict(points)[own], "o", color=colour, label="as it is", clip_on=False)
+    _, edge = edges or (0, 0)
+    if 0 < edge < math.inf:
+        label = f"useless past {edge:{cost_form(edge, 3)}}"
+        axes.axvline(edge, color=_MARK_COLOUR, linestyle=":", label=label)
+        axes.set_xlim(0, 1.15 * max(edge, own))
+    axes.set_ylim(bottom=0)
+    axes.legend(loc="upper right", frameon=True, edgecolor="white", framealpha=1)
 
 
 @picture

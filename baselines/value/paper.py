@@ -117,3 +117,13 @@ def optimal_rule(oracle: Oracle) -> str:
         "3. Then process everything in order of time / weight, with the untested jobs at "
         f"{instance.rho:.4g}."
     )
+
+
+def max_price(oracle: Oracle) -> float:
+    """Return the price for each test from which the optimal policy would make none.
+
+    A price lowers the gain of every test by as much, and the policy tests while that gain is over
+    its threshold. The FPTAS's threshold may be a little high, and so this price a little low.
+    """
+    instance = oracle.instance
+    return max(0.0, float(instance.base_gain(instance.jobs) - oracle.thresholds[-1]))

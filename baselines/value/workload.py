@@ -1,13 +1,14 @@
-"""What each test of a workload saves, and the test time at which it stops paying.
+"""What each test of a workload saves, and the time and the price at which it stops paying.
 
-Each figure comes from solving the workload again, without a test or with another time for it. If
-it is too large to solve, its optimum is only *bracketed* (docs/bracket.md), and the saving that is
-measured is that of the best known policy.
+Each figure comes from solving the workload again, without a test or with another time or price
+for it. If it is too large to solve, its optimum is only *bracketed* (docs/bracket.md), and the
+saving that is measured is that of the best known policy.
 
 A *bracket* is a lower and an upper bound, and a `WorkloadCase` is a workload with its solvers.
 docs/glossary.md explains workload, scenario and dossier.
 """
 
+import math
 import time
 import warnings
 from collections.abc import Callable, Collection
@@ -38,7 +39,8 @@ _FRESH_SEED = first_episode_seed(2**41)
 _GRID = 8
 _PRECISION = 1e-3
 _MOST_HALVINGS = 100
-_USUAL_SOLVES = 20  # for each test
+_MOST_SECANTS = 100
+_USUAL_SOLVES = 30  # for each test
 _LONG_WAIT = 60  # seconds, of which the user is warned
 
 
@@ -47,14 +49,22 @@ class TestValue(NamedTuple):
 
     name: str
     time: float
+    """Its time, or the mean of its times by group. Other times keep their proportions."""
+    price: float
     cost_without: Bounds
     """The optimal cost of the workload without this test, but with the others."""
     saving: Bounds
     stops_paying: Bounds | None
-    """Two test times: the test pays at the first and not at the second. They are (0, 0) if even a
-    free test does not pay, and None where the workload is not solved."""
+    """Two test times: the test pays at the first and not at the second. They are (0, 0) if even an
+    instant test does not pay, and None where the workload is not solved. The second is infinite if
+    the
+    test pays for a group for which it takes no time."""
     by_time: list[tuple[float, float]]
     """Each test time that was tried, with the saving."""
+    max_price: Bounds | None
+    """Two prices, as `stops_paying` has two times. Each search leaves the other figure as it is."""
+    by_price: list[tuple[float, float]]
+    """Each price that was tried, with the saving."""
     best_known_saving: Mean | None = None
     """Where the workload is not solved: by how much the best known policy with the test beats the
     best known one without it, on the same jobs."""
@@ -75,10 +85,18 @@ class ValueOfTests:
     """What the episodes behind that figure were too few to show."""
 
 
+def _with_test(problem: WithTests, old: Test, new: Test) -> WithTests:
+    return problem.replace(tests=[new if each is old else each for each in problem.tests])
+
+
 def with_test_time(problem: WithTests, test: Test, time: float) -> WithTests:
-    """Return a workload or a stream in which one of its tests takes another time."""
-    tests = [each.with_mean_time(time) if each is test else each for each in problem.tests]
-    return problem.replace(tests=tests)
+    """Return a workload or a stream in which one of its tests takes another mean time."""
+    return _with_test(problem, test, test.with_mean_time(time))
+
+
+def with_test_price(problem: WithTests, test: Test, price: float) -> WithTests:
+    """Return a workload or a stream in which one of its tests has another price."""
+    return _with_test(problem, test, replace(test, price=price))
 
 
 def _without(workload: Workload, names: Collection[str]) -> Workload:
@@ -142,7 +160,7 @@ def _paired_saving(fewer: Bracket, whole: Bracket) -> Mean:
 
 
 def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTests:
-    """Solve the workload without each test, and with other times for it."""
+    """Solve the workload without each test, and with other times and prices for it."""
     workload = case.instance
     solves = 0
     names = [test.name for test in workload.tests]
@@ -170,21 +188,39 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
     def value_of(test: Test) -> TestValue:
         fewer = solved(_without(workload, [test.name])) if len(names) > 1 else bare
         saving, paired = _compared(fewer, whole, case)
+        found = TestValue(
+            test.name, test.mean_time, test.price, fewer.bounds, saving, None, [], None, [], paired
+        )
         if paired:
-            return TestValue(test.name, test.mean_time, fewer.bounds, saving, None, [], paired)
-        savings = {test.mean_time: saving[0]}
+            return found
+        by_time = {test.mean_time: saving[0]}
+        by_price = {test.price: saving[0]}
+
+        def saved_by(variant: Workload) -> float:
+            return _saving(fewer.bounds, solved(variant).bounds)[0]
 
         def pays(test_time: float) -> bool:
-            if test_time not in savings:
-                variant = solved(with_test_time(workload, test, test_time))
-                savings[test_time] = _saving(fewer.bounds, variant.bounds)[0]
-            return savings[test_time] > 0
+            if test_time not in by_time:
+                by_time[test_time] = saved_by(with_test_time(workload, test, test_time))
+            return by_time[test_time] > 0
+
+        def saving_at(price: float) -> float:
+            if price not in by_price:
+                by_price[price] = saved_by(with_test_price(workload, test, price))
+            return by_price[price]
 
         longest = max(workload.times) or 1.0
         first = test.mean_time if saving[0] else min(test.mean_time, longest)
-        edge = _last_paying(pays, first or longest)
-        return TestValue(
-            test.name, test.mean_time, fewer.bounds, saving, edge, sorted(savings.items())
+        if _pays_at_any_time(workload, test, lambda variant: saved_by(variant) > 0):
+            stops_paying = test.mean_time, math.inf
+        else:
+            stops_paying = _last_paying(pays, first or longest)
+        max_price = _max_price(saving_at, most_uses=workload.jobs * test.repeats)
+        return found._replace(
+            stops_paying=stops_paying,
+            by_time=sorted(by_time.items()),
+            max_price=max_price,
+            by_price=sorted(by_price.items()),
         )
 
     bare = solved(_without(workload, names))
@@ -193,6 +229,14 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
     saving, paired = _compared(bare, whole, case)
     missed = case.bracket().design.missed if paired else Missed()
     return ValueOfTests(whole.bounds, bare.bounds, tests, saving, paired, missed)
+
+
+def _pays_at_any_time(workload: Workload, test: Test, pays: Callable[[Workload], bool]) -> bool:
+    """Tell whether a test pays just for the groups for which it takes no time."""
+    instant = tuple(pair for pair in test.time_by_group.items() if pair[1] == 0)
+    if not instant or not test.mean_time:
+        return False
+    return pays(_with_test(workload, test, replace(test, time=instant)))
 
 
 def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:
@@ -218,4 +262,31 @@ def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:
             low = middle
         else:
             high = middle
+    return low, high
+
+
+def _max_price(saving_at: Callable[[float], float], most_uses: int) -> Bounds:
+    """Return two close prices between which the test stops paying.
+
+    Each policy's cost is linear in the price, so the optimal saving is convex, and falls by at most
+    `most_uses` for each unit. A line through two of its points therefore reaches 0 before it does.
+    """
+    price = 0.0
+    saving = saving_at(price)
+    if not saving:
+        return 0.0, 0.0
+    slope = float(most_uses)
+    for _ in range(_MOST_SECANTS):
+        low = price + saving / slope
+        high = low * (1 + _PRECISION / 2)
+        left = saving_at(high)
+        if not left:
+            return low, high
+        if left >= saving:  # rounding has hidden the fall
+            break
+        slope = (saving - left) / (high - price)
+        price = high
+        saving = left
+    while saving_at(high):
+        high *= 2
     return low, high

@@ -46,6 +46,8 @@ class Steps(NamedTuple):
     """The job's `Knowledge` after this test, or before this processing."""
     outcome: Ints
     """What the job truly is; -1 for a test."""
+    price: Floats
+    """The test's price; 0 for processing."""
 
 
 class Timeline(NamedTuple):
@@ -56,6 +58,16 @@ class Timeline(NamedTuple):
     tests: tuple[str, ...]
     jobs: Jobs
     steps: Steps
+
+    def cost(self) -> float:
+        """Add up what the episodes have cost so far.
+
+        Returns:
+            The finished jobs' weight × time in the system, and the prices of the tests.
+        """
+        steps = self.steps
+        stays = steps.end - self.jobs.arrival[steps.job]
+        return float(np.nansum(steps.weight * stays) + steps.price.sum())
 
     def queue(self) -> tuple[Floats, Ints]:
         """Trace the queue of a timeline that has one episode.

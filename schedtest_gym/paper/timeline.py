@@ -56,6 +56,7 @@ def timeline_of(instance: Instance, arrays: Arrays, envs: Ints) -> Timeline:
         weight=np.where(is_test, np.nan, truth["weight"][job]),
         knowledge=np.where(is_processed_untested, Knowledge.UNTESTED, knowledge[job]),
         outcome=np.where(is_test, -1, outcomes[job]),
+        price=np.zeros(len(job)),
     )
 
     knowledge[job[is_test | is_processed_untested]] = (

@@ -75,6 +75,7 @@ def timeline_of(workload: Workload, arrays: Any, envs: Ints) -> Timeline:
         weight=np.where(is_test, np.nan, np.take(workload.weights, log["shown"] * ~is_test)),
         knowledge=meanings.knowledge[meanings.leads[log["action"], log["shown"]]],
         outcome=np.where(is_test, -1, log["shown"].astype(np.int64)),
+        price=actions["price"],
     )
 
     # A job came with the dossier of its first step. One with no step yet is still in that queue.

@@ -84,6 +84,8 @@ class Tally:
         """By test and group: the share of jobs that have it at least once."""
         self.server = Ratios(design)
         """The shares of its time that the server tests, processes and idles."""
+        self.spending = Ratios(design)
+        """What the prices of an episode's tests add up to."""
         self.offered, self.taken, self.queues = np.zeros((3, len(engine.choice_names)))
         """By choice: how often it was legal, how often made, and the queue lengths then, summed."""
         self.by_stage = np.zeros((len(self.tested) + 1, STAGES))
@@ -142,7 +144,7 @@ class Tally:
             shares.add(ended, by_group(np.unique(steps.job[steps.test == test])), numbers)
 
     def _add_server(self, timeline: Timeline, ended: Ints) -> None:
-        """Count how the server spent its time in the episodes that have just `ended`."""
+        """Count how the server spent its time, and on prices, in the episodes just `ended`."""
         steps = timeline.steps
         episode = timeline.jobs.episode[steps.job]
         # The steps are sorted by episode, so the step before an episode's first is another's last.
@@ -155,6 +157,8 @@ class Tally:
         uses = [np.bincount(episode, each) for each in (testing, processing, idling)]
         ends = steps.end[np.roll(is_first, -1)]
         self.server.add(ended, np.column_stack(uses), ends[:, None])
+        spent = np.bincount(episode, steps.price).astype(np.float64)
+        self.spending.add(ended, spent[:, None], np.ones((1, 1)))
         stages = STAGES * steps.start / np.where(ends, ends, 1)[episode]
         places = steps.test + 1, np.minimum(stages, STAGES - 1).astype(int)
         np.add.at(self.by_stage, places, self._weights[ended][episode])

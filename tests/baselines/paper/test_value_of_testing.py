@@ -1,11 +1,13 @@
 from itertools import pairwise
 
 import pytest
+from hypothesis import given
 
 from baselines import LDDP
-from baselines.value.paper import optimal_rule, value_of_testing
+from baselines.value.paper import max_price, optimal_rule, value_of_testing
 from schedtest_gym import PRESETS, Instance
-from tests.strategies import REFERENCE
+from tests.brute_force import UNKNOWN, BruteForce
+from tests.strategies import REFERENCE, extended
 
 
 def test_testing_is_worth_more_with_more_jobs_and_nothing_from_tmax():
@@ -40,3 +42,23 @@ def test_the_sweep_starts_from_a_free_test_in_every_model(name):
 )
 def test_the_rule_in_words(instance, words):
     assert words in optimal_rule(LDDP(instance))
+
+
+def assert_stops_paying_at_max_price(spec):
+    price = max_price(LDDP(Instance(**spec)))
+    never = BruteForce(**spec).cost(lambda unknown, known: UNKNOWN)
+    assert BruteForce(**spec, price=price).cost() == pytest.approx(never, rel=1e-9)
+    if price > 1e-6 * never:
+        assert BruteForce(**spec, price=0.999 * price).cost() < never
+
+
+@given(extended())
+def test_the_price_at_which_testing_stops_paying_is_the_brute_forces(spec):
+    assert_stops_paying_at_max_price(spec)
+
+
+def test_that_price_allows_for_tests_that_pay_only_together():
+    spec = REFERENCE["myopic-trap"]["instance"]
+    instance = Instance(**spec)
+    assert instance.base_gain(instance.jobs) < 0 < max_price(LDDP(instance))
+    assert_stops_paying_at_max_price(spec)

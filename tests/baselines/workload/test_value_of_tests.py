@@ -1,5 +1,7 @@
 """What each test is worth, against a brute force and a closed form."""
 
+from math import inf
+
 import pytest
 
 from baselines import ProcessAll
@@ -10,7 +12,7 @@ from tests.workload_brute_force import BruteForce
 
 pytestmark = pytest.mark.usefixtures("quick_bracket")
 SCREEN = {"name": "screen", "time": 0.2, "repeats": 1, "confusion": [[0.9, 0.1], [0.2, 0.8]]}
-SCAN = {"name": "scan", "time": 1.5, "repeats": 1}
+SCAN = {"name": "scan", "time": {"all": 1.5}, "repeats": 1, "price": 0.5}
 SPEC = {
     "times": [1, 25],
     "weights": [5, 1],
@@ -21,8 +23,8 @@ SPEC = {
 }
 
 
-def optimum(*tests):
-    brute = BruteForce(SPEC | {"tests": tests})
+def optimum(*tests, **changes):
+    brute = BruteForce(SPEC | {"tests": tests} | changes)
     return brute.value(*brute.start)
 
 
@@ -42,6 +44,16 @@ def test_each_saving_and_the_time_at_which_it_ends(worth, index, other):
     assert optimum(test | {"time": high}, other) == pytest.approx(rest, rel=1e-9)
 
 
+@pytest.mark.parametrize(("index", "other"), [(0, SCAN), (1, SCREEN)])
+def test_the_price_at_which_each_saving_ends(index, other):
+    test, plain = SPEC["tests"][index], {"arrivals": None, "scenarios": None}
+    low, high = value_of_tests(WorkloadCase(Workload(**SPEC | plain))).tests[index].max_price
+    rest = optimum(other, **plain)
+    assert 0 < high - low <= 1e-3 * high
+    assert optimum(test | {"price": 0.999 * low}, other, **plain) < rest * (1 - 1e-10)
+    assert optimum(test | {"price": high}, other, **plain) == pytest.approx(rest, rel=1e-9)
+
+
 def test_a_bracket_holds_each_saving(worth):
     ranges = value_of_tests(WorkloadCase(Workload(**SPEC)).with_bracket())
     assert worth.saving[0] == pytest.approx(optimum() - optimum(SCREEN, SCAN))
@@ -57,6 +69,16 @@ def test_two_jobs_of_1_or_9_minutes(time):
     (found,) = value_of_tests(WorkloadCase(workload)).tests
     assert found.saving[0] == pytest.approx(max(2 - 2 * time, 0))
     assert found.stops_paying == pytest.approx((1, 1), rel=1e-3)
+    assert found.max_price == pytest.approx([max(2 - 2 * time, 0)] * 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("times", "edge"), [({"a": 0.1, "b": 0.3}, 2), ({"a": 0, "b": 1}, inf)])
+def test_times_by_group_change_in_step(times, edge):
+    """As above, the quicker test pays until it takes 1."""
+    groups = [{"name": name, "jobs": 1} for name in times]
+    workload = Workload(times=[1, 9], groups=groups, tests=[{"time": times}])
+    (found,) = value_of_tests(WorkloadCase(workload)).tests
+    assert found.stops_paying[1] == pytest.approx(edge, rel=1e-3)
 
 
 def test_a_useless_test_never_pays_and_no_test_is_refused():

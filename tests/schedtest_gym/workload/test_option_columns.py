@@ -146,3 +146,20 @@ def test_the_columns_of_scenarios():
     wanted["information"] = soft(20 * (entropy(1 / 8) - 0.25 * entropy(0.5)))
     wanted["hope"] = soft(3 * 0.25 * profit / (10 * 3))
     assert {name: row[name] for name in wanted} == pytest.approx(wanted, abs=1e-4)
+
+
+def test_a_price_adds_to_the_delay_and_counts_in_the_index():
+    """A price of 3.9 costs the waiting weight of 7.8 as much as half a unit of time does."""
+    priced = WARDS.replace(tests=[{"time": 1, "price": 3.9}])
+    row = rows_of(priced, waiting=[2, 1, 0, 1], to_arrive=6)["test untested east"]
+    wanted = {
+        "duration": TESTING["duration"],
+        "gain": edge(16.8, 7.8 + 3.9),
+        "gain_behind": edge(14, 5 + 3.9),
+        "gain_alike": edge(14, 1.5 * 2),
+        "gain_newcomer": edge(5.6, 1.5 * 2.6),
+        "gain_soon": edge(16.8 + 5.6 * SOON, 7.8 + 3.9 + 2.6 * SOON),
+        "order_gain": soft(5 * (16.8 - 7.8 - 3.9) / (41.8 / 4 * 7.8)),
+        "index_own": edge((1.5 + 0.5 * 1) / (0.5 * 3), 5),
+    }
+    assert {name: row[name] for name in wanted} == pytest.approx(wanted, abs=1e-3)
