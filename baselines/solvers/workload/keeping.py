@@ -20,6 +20,7 @@ class Kept(Generic[Result]):
     """
 
     def __init__(self, function: Callable[..., Result], few: int) -> None:
+        self.__wrapped__ = function
         self._of_few = lru_cache(few)(function)
         self._of_sets = lru_cache(_WHOLE_SETS)(function)
 
