@@ -147,7 +147,7 @@ def _show_workload(worth: of_workload.ValueOfTests, case: WorkloadCase) -> None:
                 f"{test.time:.6g}",
                 _useless_from(test.stops_paying, "any time"),
                 f"{test.price:.6g}",
-                _useless_from(test.max_price, "any price"),
+                _useless_from(test.stops_paying_at_price, "any price"),
             ]
             for test in worth.tests
         ]

@@ -61,7 +61,7 @@ def savings(value: workload.ValueOfTests) -> Figure:
         by_price = figure.add_subplot(rows, columns, 2 * index + 2)
         colour = look(index)["color"]
         _draw_savings(by_time, test.by_time, test.time, test.stops_paying, colour)
-        _draw_savings(by_price, test.by_price, test.price, test.max_price, colour)
+        _draw_savings(by_price, test.by_price, test.price, test.stops_paying_at_price, colour)
         by_time.set(title=brief(test.name), xlabel="test time", ylabel="what the test saves")
         by_price.set(title=brief(test.name), xlabel="test price")
     return figure

@@ -61,7 +61,7 @@ class TestValue(NamedTuple):
     test pays for a group for which it takes no time."""
     by_time: list[tuple[float, float]]
     """Each test time that was tried, with the saving."""
-    max_price: Bounds | None
+    stops_paying_at_price: Bounds | None
     """Two prices, as `stops_paying` has two times. Each search leaves the other figure as it is."""
     by_price: list[tuple[float, float]]
     """Each price that was tried, with the saving."""
@@ -219,7 +219,7 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
         return found._replace(
             stops_paying=stops_paying,
             by_time=sorted(by_time.items()),
-            max_price=max_price,
+            stops_paying_at_price=max_price,
             by_price=sorted(by_price.items()),
         )
 

@@ -8,7 +8,7 @@ from baselines import Index, Lagrangian, Myopic, ProcessAll, Sweep, evaluate, ex
 from baselines.base.means import Mean
 from baselines.report.explanation_words import summary
 from baselines.scoring.price_estimator import PriceEstimator
-from schedtest_gym import Workload, WorkloadFamily, WorkloadState
+from schedtest_gym import Workload, WorkloadFamily, WorkloadState, load_workload, save_workload
 from tests.workload_brute_force import BruteForce
 
 SCREEN = {"name": "screen", "time": {"a": 0.1}, "price": 2, "confusion": [[0.9, 0.1], [0.2, 0.8]]}
@@ -111,3 +111,10 @@ def test_the_price_policy_is_close_to_the_bound_on_jobs_that_all_differ():
         for rule in (ProcessAll, Lagrangian)
     )
     assert 0.95 < (never - cost) / (never - estimator.lower_bound) < 1
+
+
+def test_the_flag_for_a_tests_time_keeps_the_groups_in_proportion(schedtest):
+    save_workload(PRICED, "a.toml")
+    schedtest("solve", "a.toml", "--test", "scan", "--test-time", 1.3, "--save-instance", "b.toml")
+    scan = load_workload("b.toml").tests[1]
+    assert (scan.time_by_group, scan.price) == (pytest.approx({"a": 2, "b": 0.6}), 9)

@@ -47,7 +47,9 @@ def test_each_saving_and_the_time_at_which_it_ends(worth, index, other):
 @pytest.mark.parametrize(("index", "other"), [(0, SCAN), (1, SCREEN)])
 def test_the_price_at_which_each_saving_ends(index, other):
     test, plain = SPEC["tests"][index], {"arrivals": None, "scenarios": None}
-    low, high = value_of_tests(WorkloadCase(Workload(**SPEC | plain))).tests[index].max_price
+    low, high = (
+        value_of_tests(WorkloadCase(Workload(**SPEC | plain))).tests[index].stops_paying_at_price
+    )
     rest = optimum(other, **plain)
     assert 0 < high - low <= 1e-3 * high
     assert optimum(test | {"price": 0.999 * low}, other, **plain) < rest * (1 - 1e-10)
@@ -69,7 +71,7 @@ def test_two_jobs_of_1_or_9_minutes(time):
     (found,) = value_of_tests(WorkloadCase(workload)).tests
     assert found.saving[0] == pytest.approx(max(2 - 2 * time, 0))
     assert found.stops_paying == pytest.approx((1, 1), rel=1e-3)
-    assert found.max_price == pytest.approx([max(2 - 2 * time, 0)] * 2, rel=1e-3)
+    assert found.stops_paying_at_price == pytest.approx([max(2 - 2 * time, 0)] * 2, rel=1e-3)
 
 
 @pytest.mark.parametrize(("times", "edge"), [({"a": 0.1, "b": 0.3}, 2), ({"a": 0, "b": 1}, inf)])
