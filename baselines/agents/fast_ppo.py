@@ -1,25 +1,27 @@
 """`fast-ppo`: PPO with action masks, in NumPy and a few compiled loops.
 
 Its arithmetic is that of sb3-contrib's MaskablePPO, and its hyperparameters have the same names.
-There are two networks: the actor gives each action's logit, and the critic gives the return that
-is still to come. `FastPPO.learn` is the whole algorithm, and the rest follows in the order of use.
+The *actor* gives each action's logit, and the *critic* gives the return that is still to come.
+`FastPPO.learn` is the whole algorithm, and the rest follows in the order of use. The networks are
+in two subclasses: `fast_ppo_flat.py` for a flat observation, and `fast_ppo_rows.py` for one with a
+row for each action.
 
 The *recipe* is the hyperparameters. The `Watcher` holds the training so far, and is told of each
-rollout so that it can record the learning curve and save checkpoints. `sizes` lists the actor's
-widths, from its inputs to its outputs. A *slope* is the derivative of the loss with respect to a
-network's output. SB3 is Stable-Baselines3.
+rollout so that it can record the learning curve and save checkpoints. `sizes` has the width of the
+inputs, those of the hidden layers, and the number of actions. A *slope* is the derivative of the
+loss with respect to a network's output.
 """
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.agents import fast_ppo_kernels as kernels
-from baselines.agents.fast_ppo_kernels import Batch, Choice
-from baselines.agents.fast_ppo_network import Network, count_weights
+from baselines.agents.fast_ppo_kernels import Choice, Steps
 from baselines.agents.own_model import COUNT, Arrays, Layout, OwnModel, draw_seeds, generator_for
-from baselines.agents.random_play import measure_scales
+from baselines.agents.random_play import Scales, measure_scales
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Watcher
 from baselines.scoring.held_out import for_training
@@ -27,10 +29,44 @@ from baselines.scoring.interface import Problem
 from schedtest_gym.envs.center_reward import RecentRate
 
 Array = np.ndarray
-# The scale of each network's last layer at the start, as in SB3. The actor is then near to uniform.
-_ACTOR_GAIN = 0.01
-_CRITIC_GAIN = 1.0
-_SLOTS_FOR_A_ROW = 4  # a hash table that is this empty has few collisions
+
+
+class States(Protocol):
+    """Some states, in the form that the networks read."""
+
+    @property
+    def masks(self) -> Array:
+        """For each state, 1 for each legal action."""
+
+    def take(self, which: Array) -> Self:
+        """Return the states with these indices."""
+
+
+class Outputs(NamedTuple):
+    """What the actor and the critic say of some states."""
+
+    logits: Array
+    values: Array
+    backward: Callable[[Array, Array], None]
+    """Writes the model's `gradients`, given the slopes of the logits and of the values."""
+
+
+class Batch(NamedTuple):
+    """Steps to learn from, and the states that they were taken in."""
+
+    states: States
+    steps: Steps
+
+    def part(self, which: Array) -> "Batch":
+        """Return some of the steps, with only the states that they use."""
+        steps = Steps(*[field[which] for field in self.steps])
+        is_used = np.zeros(len(self.states.masks), bool)
+        is_used[steps.states] = True
+        used = is_used.nonzero()[0]
+        new_indices = np.empty(len(is_used), np.int64)
+        new_indices[used] = np.arange(len(used))
+        steps.states[:] = new_indices[steps.states]
+        return Batch(self.states.take(used), steps)
 
 
 class FastPPO(OwnModel):
@@ -38,12 +74,7 @@ class FastPPO(OwnModel):
 
     def __init__(self, arrays: Arrays) -> None:
         super().__init__(arrays)
-        sizes = arrays["sizes"].tolist()
-        weights = arrays["weights"]
-        self.gradients = np.zeros_like(weights)
-        split = count_weights(sizes)
-        self.actor = Network(sizes, weights[:split], self.gradients[:split])
-        self.critic = Network([*sizes[:-1], 1], weights[split:], self.gradients[split:])
+        self.gradients = np.zeros_like(arrays["weights"])
 
     def learn(self, watcher: Watcher) -> None:
         """Play and learn in turn, up to the budget."""
@@ -64,8 +95,6 @@ class FastPPO(OwnModel):
         recent_rate = RecentRate() if recipe.get("center") else None
 
         # The storage of a rollout, by step and environment.
-        inputs = np.empty((*shape, self.width), np.float32)
-        masks = np.empty((n_steps, *info["action_mask"].shape), np.int8)
         actions = np.empty(shape, np.int64)
         log_probs = np.empty(shape, np.float32)
         rewards = np.empty(shape, np.float32)
@@ -74,10 +103,11 @@ class FastPPO(OwnModel):
 
         while self.num_timesteps < settings.steps:
             # Play a rollout.
+            played = []
             for step, uniform_draws in enumerate(rng.random(shape)):
-                inputs[step] = self.standardised(observations)
-                masks[step] = info["action_mask"]
-                choice = choice_from(self.actor.forward(inputs[step])[-1], masks[step])
+                states = self.states_of(observations, info["action_mask"])
+                played.append(states)
+                choice = choice_from(self.actor_logits(states), states.masks)
                 kernels.draw(choice, uniform_draws, actions[step], log_probs[step])
 
                 observations, reward, terminated, truncated, info = envs.step(actions[step])
@@ -85,30 +115,28 @@ class FastPPO(OwnModel):
                     reward = recent_rate.centered(reward, info["duration"])
                 reward = reward * training.reward_scale
                 if truncated.any():  # an episode that is cut off gets the value of the rest
-                    final = self.standardised(np.stack(info["final_obs"][truncated]))
+                    final_masks = info["final_info"]["action_mask"][truncated]
+                    final = self.states_of(np.stack(info["final_obs"][truncated]), final_masks)
                     reward[truncated] += recipe["gamma"] * self.values(final)
                 rewards[step] = reward
                 ended[step] = terminated | truncated
             self.arrays["steps"] += rollout_size
 
-            # Estimate the advantages. The critic sees each distinct state only once.
-            state_inputs, state_masks, states = distinct(
-                inputs.reshape(rollout_size, -1), masks.reshape(rollout_size, -1)
-            )
-            next_values = self.values(self.standardised(observations))
-            values = np.vstack([self.values(state_inputs)[states].reshape(shape), next_values])
+            # Estimate the advantages.
+            states, indices = self.joined(played)
+            next_values = self.values(self.states_of(observations, info["action_mask"]))
+            values = np.vstack([self.values(states)[indices].reshape(shape), next_values])
             kernels.advantages(
                 rewards, values, ended, recipe["gamma"], recipe["gae_lambda"], advantages
             )
-            rollout = Batch(
-                inputs=state_inputs,
-                masks=state_masks,
-                states=states,
+            steps = Steps(
+                states=indices,
                 actions=actions.ravel(),
                 log_probs=log_probs.ravel(),
                 advantages=advantages.ravel(),
                 returns=(advantages + values[:-1]).ravel(),
             )
+            rollout = Batch(states, steps)
 
             # Learn from the rollout in minibatches, at a rate that falls linearly to 0.
             share_left = max(1 - self.num_timesteps / settings.steps, 0.0)
@@ -138,28 +166,15 @@ class FastPPO(OwnModel):
 
     def find_gradients(self, batch: Batch, recipe: dict[str, Any]) -> float:
         """Write the gradients of the loss into `gradients`, and return the loss."""
-        outputs = self.actor.forward(batch.inputs)
-        choice = choice_from(outputs[-1], batch.masks)
-        slopes = np.zeros(outputs[-1].shape, np.float32)
-        loss = kernels.actor_loss(batch, choice, recipe["clip_range"], recipe["ent_coef"], slopes)
-        self.actor.backward(outputs, slopes)
-
-        outputs = self.critic.forward(batch.inputs)
-        slopes = np.zeros(outputs[-1].shape, np.float32)
-        loss += kernels.critic_loss(batch, outputs[-1], recipe["vf_coef"], slopes)
-        self.critic.backward(outputs, slopes)
+        states, steps = batch
+        logits, values, backward = self.forward(states)
+        choice = choice_from(logits, states.masks)
+        by_logit = np.zeros(logits.shape, np.float32)
+        by_value = np.zeros(values.shape, np.float32)
+        loss = kernels.actor_loss(steps, choice, recipe["clip_range"], recipe["ent_coef"], by_logit)
+        loss += kernels.critic_loss(steps, values, recipe["vf_coef"], by_value)
+        backward(by_logit, by_value)
         return loss
-
-    def standardised(self, observations: Array) -> Array:
-        """Return the networks' inputs for a batch of observations."""
-        return (observations - self.arrays["mean"]) / self.arrays["deviation"]
-
-    def values(self, inputs: Array) -> Array:
-        """Return the critic's value for each row of inputs."""
-        return self.critic.forward(inputs)[-1][:, 0]
-
-    def _logits(self, observations: Array) -> Array:
-        return self.actor.forward(self.standardised(observations))[-1]
 
     @classmethod
     def untrained(
@@ -171,17 +186,15 @@ class FastPPO(OwnModel):
         model = cls.blank([len(random_play.mean), *recipe["layers"], int(env.action_space.n)])
         model.arrays["mean"][:] = random_play.mean
         model.arrays["deviation"][:] = random_play.deviation
-        rng = np.random.default_rng(settings.seed)
-        model.actor.randomise(_ACTOR_GAIN, rng)
-        model.critic.randomise(_CRITIC_GAIN, rng)
+        model.initialise(random_play, np.random.default_rng(settings.seed))
         return model, recipe["return_size"] / random_play.episode_return
 
-    @staticmethod
-    def _layout(sizes: list[int]) -> Layout:
-        by_weight = (count_weights(sizes) + count_weights([*sizes[:-1], 1]),), np.float32
+    @classmethod
+    def _layout(cls, sizes: list[int]) -> Layout:
+        by_weight = (cls.count_weights(sizes),), np.float32
         by_feature = (sizes[0],), np.float32
         return {
-            "weights": by_weight,  # the actor's, and then the critic's
+            "weights": by_weight,
             "moment": by_weight,  # Adam's running mean of the gradients
             "square": by_weight,  # and of their squares
             "updates": COUNT,
@@ -190,7 +203,39 @@ class FastPPO(OwnModel):
         }
 
     def __reduce__(self) -> tuple[Any, ...]:  # a copy's layers must be views of its own weights
-        return type(self), (self.arrays,), {"action_space": self.action_space}
+        spaces = {name: value for name, value in vars(self).items() if name.endswith("_space")}
+        return type(self), (self.arrays,), spaces
+
+    # The rest is what a subclass's networks must do.
+
+    @staticmethod
+    def count_weights(sizes: list[int]) -> int:
+        """Return the number of weights and biases, in the actor and the critic together."""
+        raise NotImplementedError
+
+    def initialise(self, random_play: Scales, rng: np.random.Generator) -> None:
+        """Give the networks their random first weights."""
+        raise NotImplementedError
+
+    def states_of(self, observations: Array, masks: Array) -> States:
+        """Return a batch of observations as the networks read them: standardised, and copied."""
+        raise NotImplementedError
+
+    def joined(self, played: list[Any]) -> tuple[States, Array]:
+        """Return a rollout's states as one batch, and the index there of each step's state."""
+        raise NotImplementedError
+
+    def actor_logits(self, states: Any) -> Array:
+        """Return the logit of each action in each state. An illegal action's means nothing."""
+        raise NotImplementedError
+
+    def values(self, states: Any) -> Array:
+        """Return the critic's value of each state."""
+        raise NotImplementedError
+
+    def forward(self, states: Any) -> Outputs:
+        """Return both the logits and the values, and the way back from them to the gradients."""
+        raise NotImplementedError
 
 
 def choice_from(logits: Array, masks: Array) -> Choice:
@@ -200,12 +245,3 @@ def choice_from(logits: Array, masks: Array) -> Choice:
     choice = Choice(logits, np.empty_like(logits), totals, entropies)
     kernels.softmax(choice, masks)
     return choice
-
-
-def distinct(inputs: Array, masks: Array) -> tuple[Array, Array, Array]:
-    """Return the inputs and masks of the distinct states among the rows, and each row's state."""
-    states = np.empty(len(inputs), np.int64)
-    examples = np.empty(len(inputs), np.int64)
-    slots = np.full(_SLOTS_FOR_A_ROW * len(inputs), -1)
-    count = kernels.number_states(inputs.view(np.uint32), masks, slots, states, examples)
-    return inputs.take(examples[:count], 0), masks.take(examples[:count], 0), states

@@ -27,40 +27,15 @@ _FRACTION_BITS = 23  # those of a float32 that come below its exponent
 _SERIES_OF_2 = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(6, -1, -1))
 
 
-class Batch(NamedTuple):
-    """Steps to learn from.
+class Steps(NamedTuple):
+    """Steps to learn from. Each field has an entry for each step."""
 
-    `inputs` and `masks` have a row for each distinct state, and the other fields have an entry for
-    each step. A state that comes in several steps then passes through the networks once, which
-    halves the time on a small problem.
-    """
-
-    inputs: Array
-    masks: Array
     states: Array
-    """The row of each step's state."""
+    """The index of the step's state, among those that the networks are given."""
     actions: Array
     log_probs: Array
     advantages: Array
     returns: Array
-
-    def part(self, steps: Array) -> "Batch":
-        """Return some of the steps, with only the states that they use."""
-        states = self.states[steps]
-        is_used = np.zeros(len(self.inputs), bool)
-        is_used[states] = True
-        used = is_used.nonzero()[0]
-        new_rows = np.empty(len(self.inputs), np.int64)
-        new_rows[used] = np.arange(len(used))
-        return Batch(
-            inputs=self.inputs.take(used, 0),
-            masks=self.masks.take(used, 0),
-            states=new_rows[states],
-            actions=self.actions[steps],
-            log_probs=self.log_probs[steps],
-            advantages=self.advantages[steps],
-            returns=self.returns[steps],
-        )
 
 
 class Choice(NamedTuple):
@@ -229,7 +204,7 @@ def _mean_and_deviation(values: Array) -> tuple[float, float]:
 
 @wide_kernel
 def actor_loss(
-    batch: Batch, choice: Choice, clip_range: float, ent_coef: float, slopes: Array
+    batch: Steps, choice: Choice, clip_range: float, ent_coef: float, slopes: Array
 ) -> float:
     """Return PPO's clipped loss less a bonus for entropy, and add its slopes to `slopes`."""
     logits, odds, totals, entropies = choice
@@ -261,14 +236,14 @@ def actor_loss(
 
 
 @wide_kernel
-def critic_loss(batch: Batch, values: Array, vf_coef: float, slopes: Array) -> float:
+def critic_loss(batch: Steps, values: Array, vf_coef: float, slopes: Array) -> float:
     """Return the values' mean squared error × `vf_coef`, and add its slopes to `slopes`."""
     share = vf_coef / len(batch.states)
     loss = 0.0
     for step, state in enumerate(batch.states):
-        error = values[state, 0] - batch.returns[step]
+        error = values[state] - batch.returns[step]
         loss += share * error * error
-        slopes[state, 0] += 2 * share * error
+        slopes[state] += 2 * share * error
     return loss
 
 

@@ -15,25 +15,41 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from baselines.agents.fast_ppo import FastPPO
+from baselines.agents.fast_ppo_flat import FlatPPO
+from baselines.agents.fast_ppo_rows import RowPPO
 from baselines.agents.own_model import OwnModel
 from baselines.agents.policy_search import PolicySearch
-from baselines.agents.settings import Settings
+from baselines.agents.settings import ROW_OBSERVATIONS, Settings
 from baselines.agents.watcher import Training, Watcher
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
 from schedtest_gym.envs.labels import label
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The latest version of the saved arrays. A model's own `format_version` may be an earlier one."""
 MODEL = "model.npz"
-_CLASSES: dict[str, Any] = {"fast-ppo": FastPPO, "policy-search": PolicySearch}
+_CLASSES: dict[str, Any] = {"fast-ppo": FlatPPO, "policy-search": PolicySearch}
+
+
+def _class_of(settings: Settings) -> Any:
+    """Return the class of the models that are trained with these settings."""
+    if settings.algo == "fast-ppo" and settings.observation in ROW_OBSERVATIONS:
+        return RowPPO
+    return _CLASSES[settings.algo]
+
+
+def _tie(model: Any, problem: Problem) -> None:
+    """Note on a model what it was made for, so that the scoring code shows it the same."""
+    label(model.action_space, problem.definition, problem.observation)
+    if isinstance(model, RowPPO):
+        model.observation_space = problem.make_env().observation_space
 
 
 def start(problem: Problem, settings: Settings, recipe: dict[str, Any]) -> tuple[Any, float]:
     """Return an untrained model, and what its rewards are multiplied by."""
-    model, reward_scale = _CLASSES[settings.algo].untrained(problem, settings, recipe)
-    label(model.action_space, problem.definition, problem.observation)
+    model, reward_scale = _class_of(settings).untrained(problem, settings, recipe)
+    _tie(model, problem)
     return model, reward_scale
 
 
@@ -41,7 +57,7 @@ def restart(training: Training) -> None:
     """Refuse to resume a model whose spaces differ from its problem's. Nothing else is needed."""
     env: Any = training.task.make_env()
     sizes = training.model.width, training.model.action_space.n
-    if sizes != (env.observation_space.shape[0], env.action_space.n):
+    if sizes != (env.observation_space.shape[-1], env.action_space.n):
         raise InputError("The model was not trained on this problem: its spaces differ.")
 
 
@@ -71,7 +87,7 @@ def learn(watcher: Watcher, tensorboard: PathLike | None) -> None:
 def files(training: Training) -> dict[str, bytes]:
     """Return the model's own file in a run folder, by its name."""
     data = io.BytesIO()
-    np.savez(data, format_version=FORMAT_VERSION, **training.model.arrays)
+    np.savez(data, format_version=training.model.format_version, **training.model.arrays)
     return {MODEL: data.getvalue()}
 
 
@@ -83,8 +99,8 @@ def load(folder: Path, problem: Problem, settings: Settings, recipe: dict[str, A
             arrays = dict(saved)
         version = int(arrays.pop("format_version"))
         if version <= FORMAT_VERSION:
-            model = _CLASSES[algo](arrays)
-            label(model.action_space, problem.definition, problem.observation)
+            model = _class_of(settings)(arrays)
+            _tie(model, problem)
             return model
     except Exception as error:  # a damaged archive may raise anything
         raise InputError(

@@ -21,9 +21,12 @@ COUNT = (), np.int64
 class OwnModel(Predictor):
     """A model whose `arrays` hold all that it has learnt, and all that it needs to resume.
 
-    Every model has the arrays `steps`, and `sizes`, which starts with the width of an observation
-    and ends with the number of actions.
+    Every model has the arrays `steps`, and `sizes`, which starts with the width of an observation,
+    or of one of its rows, and ends with the number of actions.
     """
+
+    format_version = 1
+    """The earliest version of the saved arrays that can hold such a model."""
 
     # `Predictor` explains these flags, which tell the scoring code how it may call the model.
     is_stock = True
@@ -37,8 +40,8 @@ class OwnModel(Predictor):
         self.width: int = int(arrays["sizes"][0])
         self.action_space: spaces.Space[Any] = spaces.Discrete(int(arrays["sizes"][-1]))
 
-    @staticmethod
-    def _layout(sizes: list[int]) -> Layout:
+    @classmethod
+    def _layout(cls, sizes: list[int]) -> Layout:
         """Return the shape and the type of each array, but for `sizes` and `steps`."""
         raise NotImplementedError
 
@@ -88,11 +91,15 @@ class OwnModel(Predictor):
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         """Choose actions as MaskablePPO's `predict` does, for one observation or a batch."""
-        batch = np.atleast_2d(observation)
-        shape = len(batch), self.arrays["sizes"][-1]
+        batch, choices = self._as_batch(observation)
+        shape = len(batch), choices
         masks = np.ones(shape, bool) if action_masks is None else np.reshape(action_masks, shape)
         actions, _ = super().predict(batch, deterministic=deterministic, action_masks=masks)
-        return actions if np.ndim(observation) > 1 else actions[0], None
+        return actions if np.ndim(observation) == batch.ndim else actions[0], None
+
+    def _as_batch(self, observation: Any) -> tuple[np.ndarray, int]:
+        """Return one observation or many as a batch, and the number of actions in each."""
+        return np.atleast_2d(observation), int(self.arrays["sizes"][-1])
 
 
 def generator_for(seed: int, steps_done: int) -> np.random.Generator:

@@ -32,8 +32,8 @@ _LAST_SHARE = 0.25
 class PolicySearch(OwnModel):
     """A model that acts by the mean of the distribution from which it draws its candidates."""
 
-    @staticmethod
-    def _layout(sizes: list[int]) -> Layout:
+    @classmethod
+    def _layout(cls, sizes: list[int]) -> Layout:
         return {
             "episode_steps": COUNT,  # the length of the last generation's longest episode
             "means": ((2, sizes[-1]), np.float64),  # of a, and of b

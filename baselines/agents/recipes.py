@@ -5,7 +5,7 @@ training set of `mixed`. They are the same for every problem but the streams (th
 end). MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's defaults. Most names are those of
 Stable-Baselines3 (SB3), and `recipe` explains the others.
 
-`options` is the name of an observation with a row of numbers for each action. `advantage`,
+`options` and `features` are observations with a row of numbers for each action. `advantage`,
 `marginal` and `completion` are the environment's rewards: see docs/environment.md.
 """
 
@@ -15,7 +15,7 @@ from typing import Any
 
 from gymnasium.spaces import flatdim
 
-from baselines.agents.settings import OWN_ALGORITHMS, Settings
+from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, ROW_OBSERVATIONS, Settings
 from baselines.base.packages import require
 from baselines.scoring.interface import Problem
 from schedtest_gym.base import checks
@@ -24,7 +24,6 @@ from schedtest_gym.stream.observations import OBSERVATIONS as STREAM_OBSERVATION
 
 MAX_BYTES = 16e9
 _FLOAT_BYTES = 4
-_BUFFER_FOR_OPTIONS = 20_000  # a smaller replay buffer, as each observation is large
 _LEAST_VALUES = {"learning_starts": 0, "gradient_steps": -1}  # any other whole number starts at 1
 
 _SHARED = {"envs": 128, "layers": [64, 64], "return_size": 10.0, "gamma": 1.0}
@@ -61,7 +60,11 @@ _RECIPES: dict[str, dict[str, Any]] = {
     },
 }
 _SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
-_ALGORITHMS_FOR_OPTIONS = ("ppo", "maskable-ppo", "dqn", "a2c")
+_NOT_FOR_ROWS = ("recurrent-ppo", "policy-search")
+_FOR_ROWS: dict[str, dict[str, Any]] = {
+    "fast-ppo": {"layers": [32, 32], "n_epochs": 2, "batch_size": 256, "gae_lambda": 0.6},
+    "dqn": {"buffer_size": 20_000},  # a smaller replay buffer, as each observation is large
+}
 # What is different for the marginal and the completion reward, which are plain costs.
 _FOR_COSTS: dict[str, dict[str, Any]] = {
     "dqn": {"target_update_interval": 1_500},
@@ -119,12 +122,10 @@ def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) ->
 def _tuned(settings: Settings) -> dict[str, Any]:
     """Return a new dict of the defaults for an algorithm, a reward and an observation."""
     if not suits(settings.algo, settings.observation):
-        cause = (
-            "holds the belief" if settings.algo == "recurrent-ppo" else "has a row for each action"
-        )
+        suited = [algo for algo in ALGORITHMS if suits(algo, settings.observation)]
         raise InputError(
-            f"The options observation {cause}, so it does not suit {settings.algo}. Use one of "
-            f"{', '.join(_ALGORITHMS_FOR_OPTIONS)}."
+            f"The {settings.observation} observation has a row for each action, so it does not "
+            f"suit {settings.algo}. Use one of {', '.join(suited)}."
         )
     if settings.algo == "policy-search":
         return dict(_SEARCH)
@@ -134,14 +135,14 @@ def _tuned(settings: Settings) -> dict[str, Any]:
         tuned |= _FOR_A_STREAMS_ADVANTAGE if settings.reward == "advantage" else _FOR_STREAMS
         if settings.reward == "advantage" and "gae_lambda" in tuned:
             tuned["gae_lambda"] = _ADVANTAGE_LAMBDA
-    if settings.observation == "options" and "buffer_size" in tuned:
-        tuned["buffer_size"] = _BUFFER_FOR_OPTIONS
+    if settings.observation in ROW_OBSERVATIONS:
+        tuned |= _FOR_ROWS.get(settings.algo, {})
     return tuned
 
 
 def suits(algo: str, observation: str) -> bool:
     """Tell whether an algorithm can learn from an observation."""
-    return observation != "options" or algo in _ALGORITHMS_FOR_OPTIONS
+    return observation not in ROW_OBSERVATIONS or algo not in _NOT_FOR_ROWS
 
 
 def _checked(key: str, value: Any, usual: Any) -> Any:

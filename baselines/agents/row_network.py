@@ -1,4 +1,4 @@
-"""A network for the `options` observation, which has a row of numbers for each action.
+"""A torch network for the observations `options` and `features`, with a row for each action.
 
 Every row is scored with the same weights, so one network fits any number of actions. A row's first
 number tells whether its action is legal.
@@ -27,6 +27,7 @@ class RowNetwork(nn.Module):
         second: The width of the second and third layers.
         activation: Makes the module that follows each layer.
         extractor: If given, each legal row passes through it first.
+        columns: The length of a row.
     """
 
     def __init__(
@@ -35,11 +36,12 @@ class RowNetwork(nn.Module):
         second: int = 64,
         activation: Callable[[], nn.Module] = nn.ReLU,
         extractor: BaseFeaturesExtractor | None = None,
+        columns: int = len(OPTION_COLUMNS),
     ) -> None:
         super().__init__()
         self.extractor = extractor or nn.Identity()
         self.activation = activation()
-        width = extractor.features_dim if extractor else len(OPTION_COLUMNS)
+        width = extractor.features_dim if extractor else columns
         self.first = nn.Linear(width, first)
         self.second = nn.Linear(first, second)
         self.third = nn.Linear(second, second)

@@ -1,7 +1,7 @@
-"""Stable-Baselines3 (SB3) policies for the `options` observation, which has a row for each action.
+"""Stable-Baselines3 (SB3) policies for `options` and `features`, which have a row for each action.
 
-They are built on `RowNetwork`, so a trained one takes any number of rows, and can play any workload
-(docs/glossary.md). Saved models name this module, so it cannot move.
+They are built on `RowNetwork`, so a trained one takes any number of rows, and can play other
+workloads (docs/glossary.md). Saved models name this module, so it cannot move.
 """
 
 from collections.abc import Mapping
@@ -19,10 +19,8 @@ from torch import Tensor, nn
 
 from baselines.agents.migrations import OWN_LAYERS, drop_untrained_layers
 from baselines.agents.row_network import ILLEGAL, RowNetwork
-from schedtest_gym import OPTION_COLUMNS, InputError
+from schedtest_gym import InputError
 
-_IS_TEST_COLUMN = list(OPTION_COLUMNS).index("is_test")
-_IS_FIRST_COLUMN = list(OPTION_COLUMNS).index("is_first")
 _INITIAL_GAIN = 0.01  # of the logits' layer, so that a new policy is near to uniform
 _JUST_UNDER = 1e-3  # the relative margin by which an illegal action's value is lowered
 
@@ -31,8 +29,10 @@ class _Rows(BaseFeaturesExtractor):
     """Leaves the observation as it is."""
 
     def __init__(self, space: Any) -> None:
-        if len(space.shape) != 2 or space.shape[1] != len(OPTION_COLUMNS):
-            raise InputError(f'This policy needs observation="options", and was given {space}.')
+        if len(space.shape) != 2:
+            raise InputError(
+                f'This policy needs observation="options" or "features", and was given {space}.'
+            )
         super().__init__(space, 1)
 
     def forward(self, observations: Tensor) -> Tensor:
@@ -46,6 +46,7 @@ class _AnyRows:
     device: Any
     net_arch: Any
     activation_fn: Any
+    observation_space: Any
     action_space: Any
 
     def __init__(
@@ -68,12 +69,13 @@ class _AnyRows:
             policy.register_buffer(OWN_LAYERS, torch.ones(()))
 
     def _row_network(self) -> RowNetwork:
-        row = spaces.Box(-1, 1, (len(OPTION_COLUMNS),))
+        space = self.observation_space
+        row = spaces.Box(space.low[0], space.high[0])
         extractor = None
         if self.row_extractor:
             extractor = self.row_extractor(row, **self._row_extractor_options)
         first, second = self.net_arch
-        return RowNetwork(first, second, self.activation_fn, extractor)
+        return RowNetwork(first, second, self.activation_fn, extractor, row.shape[0])
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         policy: Any = super()
@@ -92,8 +94,12 @@ class _AnyRows:
     def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
         """Return the observation as a batch, and whether it was one already."""
         rows = np.asarray(observation, dtype=np.float32)
-        if rows.ndim not in (2, 3) or rows.shape[-1] != len(OPTION_COLUMNS):
-            raise InputError(f'This model needs observation="options", not the shape {rows.shape}.')
+        columns = self.observation_space.shape[1]
+        if rows.ndim not in (2, 3) or rows.shape[-1] != columns:
+            raise InputError(
+                f"This model needs a row of {columns} numbers for each action, not the shape "
+                f"{rows.shape}. Give it the observation that it was trained on."
+            )
         return torch.tensor(rows.reshape(-1, *rows.shape[-2:]), device=self.device), rows.ndim == 3
 
 
@@ -156,14 +162,10 @@ class _RowValues(nn.Module):
     def forward(self, observations: Tensor) -> Tensor:
         scores, pooled = self.rows(observations)
         values = scores + self.state(pooled)
-        # Exploring tries illegal actions too. The environment then processes the job with the
-        # lowest ratio of time to weight. So an illegal action gets just under the value of
-        # processing that job: it is never the greedy choice, and it teaches nothing.
-        is_carried_out = (observations[..., _IS_FIRST_COLUMN] > 0) & (
-            observations[..., _IS_TEST_COLUMN] == 0
-        )
-        instead = values.detach().where(is_carried_out, ILLEGAL).amax(dim=1, keepdim=True)
-        return values.where(scores > ILLEGAL, instead - _JUST_UNDER * (1 + instead.abs()))
+        # Exploring tries illegal actions too. Each gets just under the best value, with no
+        # gradient: it is never the greedy choice, it teaches nothing, and its loss is not huge.
+        best = values.detach().amax(dim=1, keepdim=True)
+        return values.where(scores > ILLEGAL, best - _JUST_UNDER * (1 + best.abs()))
 
 
 class DQNRowPolicy(_AnyRows, DQNPolicy):
@@ -191,7 +193,7 @@ class DQNRowPolicy(_AnyRows, DQNPolicy):
 
 
 class RowDQN(DQN):
-    """A DQN for the `options` observation, which explores among the actions of any workload.
+    """A DQN that reads rows, and explores among the actions of any workload.
 
     It takes the arguments of SB3's `DQN`, with `ROW_POLICIES["dqn"]` as its policy.
     """
@@ -225,4 +227,4 @@ ROW_POLICIES: dict[str, Any] = {
     "maskable-ppo": MaskableRowPolicy,
     "dqn": DQNRowPolicy,
 }
-"""For each learner, the policy that scores each row of `options` with shared weights."""
+"""For each learner, the policy that scores each action's row with shared weights."""

@@ -15,7 +15,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.agents.random_play import Scales, measure_scales
 from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
 from baselines.agents.scaling import Standardise
-from baselines.agents.settings import Settings
+from baselines.agents.settings import ROW_OBSERVATIONS, Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.scoring.interface import Problem
 from schedtest_gym.base.errors import InputError
@@ -112,7 +112,7 @@ def _policy(
 ) -> tuple[Any, dict[str, Any]]:
     """Return the class or the name of the model's policy, and its arguments."""
     network = {"net_arch": recipe["layers"], "activation_fn": torch.nn.ReLU}
-    if settings.observation == "options":
+    if settings.observation in ROW_OBSERVATIONS:
         return ROW_POLICIES[settings.algo], network
     network["features_extractor_class"] = Standardise
     network["features_extractor_kwargs"] = {"mean": scales.mean, "deviation": scales.deviation}

@@ -17,6 +17,8 @@ SB3_ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 OWN_ALGORITHMS = ("fast-ppo", "policy-search")
 """The learners that this package implements itself. They need no torch."""
 ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
+ROW_OBSERVATIONS = ("options", "features")
+"""The observations with a row of numbers for each action."""
 DEFAULT_STEPS = 300_000
 OWN_DEFAULT_STEPS = 1_500_000
 """Our own learners take about as long for this as Stable-Baselines3 does for `DEFAULT_STEPS`."""

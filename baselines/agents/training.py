@@ -16,6 +16,7 @@ from baselines.agents.migrations import missing_reward_scale
 from baselines.agents.recipes import check_size, recipe
 from baselines.agents.settings import (
     OWN_ALGORITHMS,
+    ROW_OBSERVATIONS,
     lacks_best_learner,
     settings_for,
     stand_in_in_words,
@@ -83,7 +84,7 @@ def train(
     if "algo" not in choices and lacks_best_learner(task):
         warnings.warn(stand_in_in_words(task), stacklevel=2)
     used_recipe = recipe(settings)
-    if settings.hyperparameters or settings.observation == "options":
+    if settings.hyperparameters or settings.observation in ROW_OBSERVATIONS:
         check_size(used_recipe, flatdim(task.make_env().observation_space))
     backend = backend_of(settings.algo)
     with own_randomness(settings.seed):  # SB3 seeds the global generators, and draws from them

@@ -81,7 +81,7 @@ def takes_any_rows(model: Any) -> bool:
 
     The `options` observation has a row for each action, and such a network scores each row alike.
     """
-    return is_sb3(model) and getattr(model.policy, "takes_any_rows", False)
+    return getattr(model.policy if is_sb3(model) else model, "takes_any_rows", False)
 
 
 def refuse_missing_wrappers(model: Any, env: Any, layout: Any) -> None:

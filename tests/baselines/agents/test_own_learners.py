@@ -12,7 +12,7 @@ import torch
 
 from baselines import agents, evaluate
 from baselines.agents import fast_ppo_kernels
-from baselines.agents.fast_ppo import Batch, choice_from, distinct
+from baselines.agents.fast_ppo import Batch, Steps, choice_from
 from baselines.benchmark import Agent, Plan
 from baselines.benchmark.execution import execute
 from schedtest_gym import TASKS, InputError, Workload, save_workload
@@ -50,8 +50,9 @@ def twins():
     buffer.log_probs += np.random.default_rng(0).normal(0, 0.2, buffer.log_probs.shape)  # to clip
     rest = (x.ravel() for x in (buffer.log_probs, buffer.advantages, buffer.returns))
     masks, actions = buffer.action_masks.astype(np.int8), buffer.actions.ravel().astype(np.int64)
-    batch = Batch(*distinct(ours.model.standardised(buffer.observations), masks), actions, *rest)
-    assert 20 < len(batch.inputs) < len(actions)
+    states, indices = ours.model.joined([ours.model.states_of(buffer.observations, masks)])
+    batch = Batch(states, Steps(indices, actions, *rest))
+    assert 20 < len(states.inputs) < len(actions)
     return ours, theirs.model, batch
 
 
@@ -59,7 +60,7 @@ def test_the_loss_and_its_gradients_are_those_of_autograd(twins):
     ours, theirs, batch = twins
     batch, buffer = batch.part(steps := np.arange(255, 0, -2)), theirs.rollout_buffer
     seen, masks = (torch.tensor(x[steps]) for x in (buffer.observations, buffer.action_masks))
-    actions, old, gains, returns = map(torch.tensor, batch[3:])
+    actions, old, gains, returns = map(torch.tensor, batch.steps[1:])
     values, log_probs, entropy = theirs.policy.evaluate_actions(seen, actions, masks)
     gains, ratios = (gains - gains.mean()) / (gains.std() + 1e-8), (log_probs - old).exp()
     loss = -torch.min(gains * ratios, gains * ratios.clamp(0.8, 1.2)).mean() - 0.01 * entropy.mean()
