@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from baselines import agents
+from baselines.agents.fast_ppo_rows import PAIR_SCALE
 from baselines.agents.row_network import ILLEGAL
 from baselines.agents.row_policies import ROW_POLICIES, MaskableRowPolicy
 
@@ -27,12 +28,13 @@ class TorchRows(nn.Module):
         *widths, last, _ = ours.arrays["sizes"].tolist()
         self.mean = torch.tensor(ours.arrays["mean"])
         self.deviation = torch.tensor(ours.arrays["deviation"])
-        self.value_scale = float(ours.arrays["value_scale"])
+        self.sum_scale = float(ours.arrays["sum_scale"])
         self.alone = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(widths))
         self.context = nn.Linear(widths[-1], last)
         self.own = nn.Linear(widths[-1], last, bias=False)
         self.logit = nn.Linear(last, 1, bias=False)
-        self.share = nn.Linear(last, 1, bias=False)
+        self.linear = nn.Linear(last, 1, bias=False)
+        self.pairs = nn.Linear(last, last, bias=False)
         sizes = [each.numel() for each in self.parameters()]
         parts = torch.tensor(ours.arrays["weights"]).split(sizes)
         with torch.no_grad():
@@ -51,8 +53,11 @@ class TorchRows(nn.Module):
         context = self.context(totals / counts[:, None])
         last = (self.own(hidden) + context.index_select(0, states)).relu()
         logits = last.new_full(is_legal.shape, ILLEGAL).masked_scatter(is_legal, self.logit(last))
-        sums = last.new_zeros(len(counts), 1).index_add(0, states, self.share(last))
-        return logits, sums * self.value_scale
+        sums = (
+            last.new_zeros(len(counts), last.shape[1]).index_add(0, states, last) * self.sum_scale
+        )
+        quadratic = (self.pairs(sums) * sums).sum(dim=1, keepdim=True)
+        return logits, self.linear(sums) + PAIR_SCALE * quadratic
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         return self(observations)[0]
@@ -71,11 +76,12 @@ def train_twin(ours: agents.Training, steps: int) -> agents.Training:
             self.value_net = nn.Identity()
             self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
 
+    shared = {key: value for key, value in (ours.recipe or {}).items() if key != "early_ent_coef"}
     with patch.dict(ROW_POLICIES, {"maskable-ppo": Twin}):
         return agents.train(
             ours.task,
             algo="maskable-ppo",
             steps=steps,
             reward=ours.settings.reward,
-            hyperparameters=ours.recipe,
+            hyperparameters=shared,
         )

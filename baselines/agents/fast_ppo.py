@@ -29,6 +29,8 @@ from baselines.scoring.interface import Problem
 from schedtest_gym.envs.center_reward import RecentRate
 
 Array = np.ndarray
+_FADING = 4
+"""`early_ent_coef` falls with this power of the budget's share left, to 6% by half way."""
 
 
 class States(Protocol):
@@ -141,11 +143,13 @@ class FastPPO(OwnModel):
             # Learn from the rollout in minibatches, at a rate that falls linearly to 0.
             share_left = max(1 - self.num_timesteps / settings.steps, 0.0)
             learning_rate = recipe["learning_rate"] * share_left
+            early_bonus = recipe.get("early_ent_coef", 0.0) * share_left**_FADING
+            recipe_now = recipe | {"ent_coef": recipe["ent_coef"] + early_bonus}
             for _ in range(recipe["n_epochs"]):
                 order = rng.permutation(rollout_size)
                 for first in range(0, rollout_size, recipe["batch_size"]):
                     minibatch = rollout.part(order[first : first + recipe["batch_size"]])
-                    self.update(minibatch, recipe, learning_rate)
+                    self.update(minibatch, recipe_now, learning_rate)
 
             watcher.has_stepped()
             watcher.has_learnt()

@@ -1,4 +1,4 @@
-"""The compiled loops of the network in `fast_ppo_rows.py`, which explains context and heads.
+"""The compiled loops of the network in `fast_ppo_rows.py`, which explains context and head.
 
 They write their results into arrays that they are given. A *slope* is the derivative of the loss
 with respect to some number, and `by_x` has the slopes of `x`.
@@ -102,52 +102,47 @@ def pass_back_means(starts: Array, by_mean: Array, by_output: Array) -> None:
 
 
 @wide_kernel
-def apply_heads(
-    states: RowStates, last: Array, context: Array, heads: Array, logits: Array, sums: Array
+def finish_rows(
+    states: RowStates, last: Array, context: Array, head: Array, logits: Array, sums: Array
 ) -> None:
-    """Finish the `last` hidden layer, with its `context` and its ReLU, and apply both heads.
+    """Finish the `last` hidden layer, with its `context` and its ReLU, and read its outputs.
 
-    That gives the `logits` of the legal actions, and the `sums` of each state's shares of value.
+    The actor's `head` gives the `logits` of the legal actions. Each row is also added to its
+    state's `sums`.
     """
     for state in range(len(sums)):
-        total = _ZERO
         for row in range(states.starts[state], states.starts[state + 1]):
             logit = _ZERO
-            share = _ZERO
             for unit in range(last.shape[1]):
                 output = last[row, unit] + context[state, unit]
                 output = _ZERO if output < 0 else output
                 last[row, unit] = output
-                logit += output * heads[0, unit]
-                share += output * heads[1, unit]
+                logit += output * head[unit]
+                sums[state, unit] += output
             logits[state, states.actions[row]] = logit
-            total += share
-        sums[state] = total
 
 
 @wide_kernel
-def pass_back_heads(
+def pass_back_rows(
     states: RowStates,
     by_logit: Array,
     by_sum: Array,
-    heads: Array,
+    head: Array,
     last: Array,
     by_context: Array,
     by_head: Array,
 ) -> None:
-    """Take slopes back through `apply_heads`, and add to `by_context` and `by_head`.
+    """Take slopes back through `finish_rows`, and add to `by_context` and `by_head`.
 
     It replaces the outputs in `last` by the slopes from before their ReLU.
     """
     for state in range(len(by_sum)):
-        by_share = by_sum[state]
         for row in range(states.starts[state], states.starts[state + 1]):
             by_own_logit = by_logit[state, states.actions[row]]
             for unit in range(last.shape[1]):
-                by_head[0, unit] += by_own_logit * last[row, unit]
-                by_head[1, unit] += by_share * last[row, unit]
+                by_head[unit] += by_own_logit * last[row, unit]
             for unit in range(last.shape[1]):
-                slope = by_own_logit * heads[0, unit] + by_share * heads[1, unit]
+                slope = by_own_logit * head[unit] + by_sum[state, unit]
                 slope = slope if last[row, unit] > 0 else _ZERO
                 last[row, unit] = slope
                 by_context[state, unit] += slope

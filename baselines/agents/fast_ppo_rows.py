@@ -6,12 +6,14 @@ number tells whether its action is legal, and only the legal rows are worked on.
 1. Each hidden layer but the last sees a row alone.
 2. The mean of their outputs over a state's rows is that state's *context*.
 3. The last hidden layer sees a row's own output, together with the context.
-4. From that layer, one *head* gives the row's logit, and another its share of the state's value.
+4. The actor's *head* turns that layer's output into the row's logit.
+5. The critic sums the same outputs over the rows, and its value is a quadratic in those sums. That
+   suits a backlog, whose cost has a term for each job and one for each pair of jobs.
 
-So the critic is a sum over the rows, as a backlog's cost is a sum over its jobs. `fast_ppo.py` has
-the algorithm, documents the methods, and explains `sizes` and slopes.
+`fast_ppo.py` has the algorithm, documents the methods, and explains `sizes` and slopes.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +35,10 @@ from baselines.agents.random_play import Scales
 from schedtest_gym import InputError
 
 Array = np.ndarray
-_HEADS = 2
-X = {"floor": 0.25, "share": 1.0, "ctx": 1.0, "cg": 1.0}
+PAIR_SCALE = 0.1
+"""A factor on the critic's quadratic term, since each step of Adam moves all its many weights."""
+_LEAST_DEVIATION = 0.25
+"""Rows hold numbers near 1. One that hardly varies in training may do so in another problem."""
 
 
 class _Parts(NamedTuple):
@@ -46,20 +50,28 @@ class _Parts(NamedTuple):
     """The last hidden layer's weights for the context, and its biases."""
     own: Array
     """Its weights for the row's own output."""
-    heads: Array
-    """A row for the logit's head, and one for the value's."""
+    head: Array
+    linear: Array
+    """The critic's weight for each sum."""
+    pairs: Array
+    """Its weight for each product of two sums."""
+
+    @staticmethod
+    def shapes(sizes: list[int]) -> list[tuple[int, ...]]:
+        """Return the shape of each part, for a network of these `sizes`."""
+        before, last = sizes[-3:-1]
+        alone = count_weights(sizes[:-2])
+        context = count_weights([before, last])
+        return [(alone,), (context,), (before, last), (last,), (last,), (last, last)]
 
     @classmethod
     def of(cls, vector: Array, sizes: list[int]) -> "_Parts":
-        """Cut up a vector for a network of these `sizes`."""
-        alone, context, own, heads = np.split(vector, np.cumsum(cls.lengths(sizes))[:-1])
-        return cls(alone, context, own.reshape(-1, sizes[-2]), heads.reshape(_HEADS, -1))
-
-    @staticmethod
-    def lengths(sizes: list[int]) -> list[int]:
-        """Return how many numbers each part has."""
-        before, last = sizes[-3:-1]
-        return [count_weights(sizes[:-2]), (before + 1) * last, before * last, _HEADS * last]
+        """Cut up a vector."""
+        parts = []
+        for shape in cls.shapes(sizes):
+            part, vector = np.split(vector, [math.prod(shape)])
+            parts.append(part.reshape(shape))
+        return cls(*parts)
 
 
 class RowPPO(FastPPO):
@@ -82,21 +94,21 @@ class RowPPO(FastPPO):
     def _layout(cls, sizes: list[int]) -> Layout:
         if len(sizes) < 3:
             raise ValueError("its sizes have no hidden layer")
-        # What the sum over the rows is multiplied by, to give the value.
-        return super()._layout(sizes) | {"value_scale": ((), np.float32)}
+        # What the sums over the rows are multiplied by, so that they are of the size of one row.
+        return super()._layout(sizes) | {"sum_scale": ((), np.float32)}
 
     @staticmethod
     def count_weights(sizes: list[int]) -> int:
-        return sum(_Parts.lengths(sizes))
+        return sum(map(math.prod, _Parts.shapes(sizes)))
 
     def initialise(self, random_play: Scales, rng: np.random.Generator) -> None:
         self._alone.randomise(HIDDEN_GAIN, rng)
-        self._context.randomise(X["ctx"], rng)
+        self._context.randomise(1.0, rng)
         make_orthogonal(self._weights.own, HIDDEN_GAIN, rng)
-        make_orthogonal(self._weights.heads[:1], ACTOR_GAIN, rng)
-        make_orthogonal(self._weights.heads[1:], CRITIC_GAIN * X["cg"], rng)
-        self.arrays["value_scale"][...] = X["share"] / random_play.rows
-        self.arrays["deviation"].clip(min=X["floor"], out=self.arrays["deviation"])
+        make_orthogonal(self._weights.head[None], ACTOR_GAIN, rng)
+        make_orthogonal(self._weights.linear[None], CRITIC_GAIN, rng)
+        self.arrays["sum_scale"][...] = 1 / random_play.rows
+        self.arrays["deviation"][:] = np.maximum(random_play.deviation, _LEAST_DEVIATION)
 
     def states_of(self, observations: Array, masks: Array) -> RowStates:
         states = RowStates.blank(masks.astype(np.int8), self.width)
@@ -116,34 +128,42 @@ class RowPPO(FastPPO):
     def forward(self, states: RowStates) -> Outputs:
         weights = self._weights
         gradients = self._gradients
-        value_scale = self.arrays["value_scale"]
-        count = len(states.masks)
+        sum_scale = self.arrays["sum_scale"]
 
         alone = self._alone.forward(states.inputs)
-        means = np.zeros((count, len(weights.own)), np.float32)
+        means = np.zeros((len(states.masks), len(weights.own)), np.float32)
         kernels.add_means(states.starts, alone[-1], means)
         context = self._context.forward(means)
+
         last = alone[-1].dot(weights.own)
         logits = np.zeros(states.masks.shape, np.float32)
-        sums = np.empty(count, np.float32)
-        kernels.apply_heads(states, last, context[-1], weights.heads, logits, sums)
+        sums = np.zeros_like(context[-1])
+        kernels.finish_rows(states, last, context[-1], weights.head, logits, sums)
+
+        sums *= sum_scale
+        paired = sums.dot(PAIR_SCALE * (weights.pairs + weights.pairs.T))
+        values = np.einsum("su,su->s", sums, weights.linear + paired / 2)
 
         def backward(by_logit: Array, by_value: Array) -> None:
-            by_context = np.zeros_like(context[-1])
-            gradients.heads[:] = 0
-            by_sum = by_value * value_scale
-            kernels.pass_back_heads(
-                states, by_logit, by_sum, weights.heads, last, by_context, gradients.heads
+            gradients.linear[:] = by_value.dot(sums)
+            gradients.pairs[:] = PAIR_SCALE * (sums.T * by_value).dot(sums)
+            by_sum = (weights.linear + paired) * (sum_scale * by_value)[:, None]
+
+            by_context = np.zeros_like(by_sum)
+            gradients.head[:] = 0
+            kernels.pass_back_rows(
+                states, by_logit, by_sum, weights.head, last, by_context, gradients.head
             )
             by_last = last  # which that kernel has overwritten
             alone[-1].T.dot(by_last, out=gradients.own)
-            self._context.backward(context, by_context)
             by_alone = by_last.dot(weights.own.T)
+
+            self._context.backward(context, by_context)
             context_weights, _ = self._context.layers[0]
             kernels.pass_back_means(states.starts, by_context.dot(context_weights.T), by_alone)
             self._alone.backward(alone, by_alone)
 
-        return Outputs(logits, sums * value_scale, backward)
+        return Outputs(logits, values, backward)
 
     def logits(self, observations: Array) -> Array:
         """Return the logit of each action in each observation, and −inf for an illegal one."""

@@ -1,8 +1,8 @@
 """The kinds of problem that call for different learners, and the learner that does best on each.
 
-docs/training.md has the measurements behind these choices. `options` and `events` are observations:
-see docs/environment.md. docs/glossary.md explains instance, workload, stream, family and scenario.
-SB3 is Stable-Baselines3.
+docs/training.md has the measurements behind these choices. `features` and `events` are
+observations: see docs/environment.md. docs/glossary.md explains instance, workload, stream, family
+and scenario. SB3 is Stable-Baselines3.
 """
 
 from enum import Enum, auto
@@ -33,6 +33,8 @@ class Kind(Enum):
     """A long workload with few actions and no scenarios."""
     OTHER_WORKLOAD = auto()
     WORKLOADS = auto()
+    FEATURES = auto()
+    """A workload or a family whose jobs are seen only through their features."""
     STREAM = auto()
 
 
@@ -52,6 +54,7 @@ BEST_LEARNERS = {
     Kind.LONG_WORKLOAD: Learner("policy-search", "marginal"),
     Kind.OTHER_WORKLOAD: Learner("fast-ppo", "advantage"),
     Kind.WORKLOADS: Learner("ppo", "advantage"),
+    Kind.FEATURES: Learner("fast-ppo", "marginal"),
     Kind.STREAM: Learner("fast-ppo"),
 }
 
@@ -60,6 +63,8 @@ def kind_of(definition: Any, observation: str) -> Kind:
     """Return the kind of a problem or a family. Anything unknown is treated as an instance."""
     if isinstance(definition, Stream):
         return Kind.STREAM
+    if observation == "features":
+        return Kind.FEATURES
     if isinstance(definition, WorkloadFamily):
         return Kind.WORKLOADS
     if isinstance(definition, Family):

@@ -19,11 +19,12 @@ from baselines.agents.fast_ppo_flat import FlatPPO
 from baselines.agents.fast_ppo_rows import RowPPO
 from baselines.agents.own_model import OwnModel
 from baselines.agents.policy_search import PolicySearch
-from baselines.agents.settings import ROW_OBSERVATIONS, Settings
+from baselines.agents.settings import Settings
 from baselines.agents.watcher import Training, Watcher
 from baselines.scoring.interface import Problem
 from schedtest_gym import InputError
 from schedtest_gym.base.storage import PathLike
+from schedtest_gym.core.batches import ROW_OBSERVATIONS
 from schedtest_gym.envs.labels import label
 
 FORMAT_VERSION = 2

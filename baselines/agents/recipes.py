@@ -15,11 +15,12 @@ from typing import Any
 
 from gymnasium.spaces import flatdim
 
-from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, ROW_OBSERVATIONS, Settings
+from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, Settings
 from baselines.base.packages import require
 from baselines.scoring.interface import Problem
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
+from schedtest_gym.core.batches import ROW_OBSERVATIONS
 from schedtest_gym.stream.observations import OBSERVATIONS as STREAM_OBSERVATIONS
 
 MAX_BYTES = 16e9
@@ -62,7 +63,18 @@ _RECIPES: dict[str, dict[str, Any]] = {
 _SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
 _NOT_FOR_ROWS = ("recurrent-ppo", "policy-search")
 _FOR_ROWS: dict[str, dict[str, Any]] = {
-    "fast-ppo": {"layers": [32, 32], "n_epochs": 2, "batch_size": 256, "gae_lambda": 0.6},
+    "fast-ppo": {
+        "layers": [32, 32, 32],  # each step has many rows, so the layers are narrow
+        "learning_rate": 5e-3,
+        "n_steps": 8,
+        "batch_size": 128,
+        "n_epochs": 1,
+        "gae_lambda": 0.85,
+        "ent_coef": 0.003,
+        # Without this, it often stops trying a kind of action before it learns which jobs it suits.
+        "early_ent_coef": 0.3,
+        "vf_coef": 30.0,  # the critic shares the actor's layers, and must be far more precise
+    },
     "dqn": {"buffer_size": 20_000},  # a smaller replay buffer, as each observation is large
 }
 # What is different for the marginal and the completion reward, which are plain costs.
@@ -93,7 +105,7 @@ def recipe(settings: Settings) -> dict[str, Any]:
 
     Rewards are scaled so that random play has returns of about `return_size`, and the learning
     rate falls linearly to 0. `memory` is the size of an LSTM, and `center` is whether a stream's
-    rewards are centred.
+    rewards are centred. `early_ent_coef` is added to `ent_coef` at first, and soon fades.
     """
     tuned = _tuned(settings)
     usual = dict(tuned)

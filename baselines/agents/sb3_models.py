@@ -15,10 +15,11 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.agents.random_play import Scales, measure_scales
 from baselines.agents.row_policies import ROW_POLICIES, DQNRowPolicy, RowDQN
 from baselines.agents.scaling import Standardise
-from baselines.agents.settings import ROW_OBSERVATIONS, Settings
+from baselines.agents.settings import Settings
 from baselines.agents.vec_env import SchedTestVecEnv
 from baselines.scoring.interface import Problem
 from schedtest_gym.base.errors import InputError
+from schedtest_gym.core.batches import ROW_OBSERVATIONS
 
 ALGORITHM_CLASSES: dict[str, Any] = {
     "ppo": PPO,

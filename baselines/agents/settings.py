@@ -17,8 +17,6 @@ SB3_ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
 OWN_ALGORITHMS = ("fast-ppo", "policy-search")
 """The learners that this package implements itself. They need no torch."""
 ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
-ROW_OBSERVATIONS = ("options", "features")
-"""The observations with a row of numbers for each action."""
 DEFAULT_STEPS = 300_000
 OWN_DEFAULT_STEPS = 1_500_000
 """Our own learners take about as long for this as Stable-Baselines3 does for `DEFAULT_STEPS`."""
@@ -77,14 +75,12 @@ def best_learner(problem: Problem, steps: int | None = None) -> Learner:
         if problem.observation == "options" or (steps or OWN_DEFAULT_STEPS) < needed:
             kind = Kind.OTHER_WORKLOAD
     learner = BEST_LEARNERS[kind]
-    # Only Stable-Baselines3's networks read the rows of `options`.
     return learner._replace(algo="ppo") if problem.observation == "options" else learner
 
 
 def lacks_best_learner(problem: Problem) -> bool:
-    """Tell whether `fast-ppo` must stand in for a learner that is not installed, and can."""
-    is_missing = best_learner(problem).algo in SB3_ALGORITHMS and bool(missing_from("train"))
-    return is_missing and problem.observation != "options"
+    """Tell whether `fast-ppo` must stand in for a learner that is not installed."""
+    return best_learner(problem).algo in SB3_ALGORITHMS and bool(missing_from("train"))
 
 
 def settings_for(problem: Problem, **choices: Any) -> Settings:

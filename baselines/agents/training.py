@@ -16,7 +16,6 @@ from baselines.agents.migrations import missing_reward_scale
 from baselines.agents.recipes import check_size, recipe
 from baselines.agents.settings import (
     OWN_ALGORITHMS,
-    ROW_OBSERVATIONS,
     lacks_best_learner,
     settings_for,
     stand_in_in_words,
@@ -28,6 +27,7 @@ from baselines.base.seeding import own_randomness
 from baselines.scoring.held_out import for_training
 from baselines.scoring.models import ProblemSource, problem_of
 from schedtest_gym.base.storage import PathLike
+from schedtest_gym.core.batches import ROW_OBSERVATIONS
 
 
 def backend_of(algo: str) -> Any:

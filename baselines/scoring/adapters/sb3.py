@@ -79,7 +79,7 @@ class ModelPredictor(Predictor):
 def takes_any_rows(model: Any) -> bool:
     """Tell whether a model's network takes observations with any number of rows.
 
-    The `options` observation has a row for each action, and such a network scores each row alike.
+    `options` and `features` have a row for each action, and such a network scores each row alike.
     """
     return getattr(model.policy if is_sb3(model) else model, "takes_any_rows", False)
 

@@ -42,6 +42,7 @@ def no_torch(monkeypatch):
         ("doubtful-backlog", {"reward": "marginal"}, ("fast-ppo", "marginal", 1_500_000)),
         ("doubtful-backlog", {"algo": "fast-ppo"}, ("fast-ppo", "marginal", 1_500_000)),
         ("small-workloads", {}, ("ppo", "advantage", 300_000)),
+        ("who-to-test", {}, ("fast-ppo", "marginal", 1_500_000)),
         ("small-workloads", {"algo": "ppo"}, ("ppo", "marginal", 300_000)),
     ],
 )
