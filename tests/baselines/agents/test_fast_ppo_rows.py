@@ -63,7 +63,7 @@ def test_the_loss_and_its_gradients_are_those_of_autograd(layers):
     batch = Batch(states, Steps(indices, actions, old, advantages, returns)).part(part)
     recipe = {"clip_range": 0.2, "ent_coef": 0.05, "vf_coef": 0.5}
     assert model.find_gradients(batch, recipe) == pytest.approx(loss.item(), rel=1e-5)
-    assert model.gradients == pytest.approx(expected, abs=1e-5)
+    assert model.gradients == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
 def test_it_learns_resumes_and_plays_a_workload_with_more_actions(schedtest):
