@@ -45,6 +45,19 @@ def bound_and_tables(workload: Workload) -> tuple[float, PriceTables]:
     return bound, pricing._replace(offsets=pricing.offsets + (bound - np.array(bounds)))
 
 
+def quick_tables(workload: Workload) -> PriceTables:
+    """Return coarser tables for a workload with no scenarios, and prove no bound.
+
+    That takes a sixth of the time, and the policy is nearly as good.
+    """
+    cause = why_no_bound(workload)
+    if cause:
+        raise TooLargeError(cause)
+    relaxation = Relaxation(workload, 0)
+    prices = find_prices(relaxation, effort_for(workload).spans[:2])
+    return PriceTables(*(np.array([table]) for table in _tables(relaxation, prices)))
+
+
 def _tables(relaxation: Relaxation, prices: ShadowPrices) -> PriceTables:
     """Return one scenario's part of the tables."""
     grid = grid_on(prices.knots, 1)
