@@ -27,7 +27,7 @@ _FEATURES = 6
 _HIDDEN_UNITS = 12
 _NETWORK_SEED = 2019
 _SHARPNESS = 3.0  # the higher it is, the more the features tell of the outcome
-_TRAINING_JOBS = 10_000  # in all the backlogs of a training set
+_TRAINING_JOBS = 5000  # in all the backlogs of a training set
 _SCORED_BACKLOGS = 32
 _SHIFT = (1.0, -1.0, 1.0, 0.0, 0.0, 0.0)
 
