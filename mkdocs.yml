@@ -14,11 +14,11 @@ nav:
   - index.md
   - Train an agent:
       - first-agent.md
-      - Guides: [your-agent.md, training.md, generalist.md]
+      - Guides: [your-agent.md, training.md, features.md, generalist.md]
       - Reference: [environment.md, evaluation.md, oracles.md, options-columns.md]
   - Write a paper:
       - first-comparison.md
-      - Guides: [benchmark.md, bracket.md]
+      - Guides: [benchmark.md, bracket.md, variations.md]
       - Reference: [accuracy.md, model.md, fptas.md, workload-model.md, stream-bound.md, day-bound.md]
   - Improve a queue:
       - from-a-log.md

@@ -20,7 +20,9 @@ from schedtest_gym import SUITES
 from schedtest_gym.envs import charts
 
 _RULE = "#C9CED6"
-_BRACKETED = {"larger-workloads", *SUITES["large"], *SUITES["streams"], *SUITES["days"]}
+_BRACKETED = {"larger-workloads"}.union(
+    *(SUITES[suite] for suite in ("large", "streams", "days", "features"))
+)
 _PLANNERS = "lagrangian", "solver"
 _PANELS = {
     "workloads": ("Up to 25 jobs", "optimal"),
@@ -101,6 +103,8 @@ def curves() -> Figure:
         axes.set_title(name, size=9)
     panels[0].set_xticks([1e5, 1e6, 1e7], ["100k", "1M", "10M"])
     panels[0].xaxis.set_minor_locator(NullLocator())
+    for axes in panels[len(found) - 4 : len(found)]:  # the lowest of each column
+        axes.tick_params(labelbottom=True)
     for axes in panels[len(found) :]:
         axes.remove()
     handles = [Line2D([], [], linewidth=0, markersize=4, **style) for style in styles.values()]

@@ -23,6 +23,7 @@ RUNS = {
     "transfer": "transfer-results",
     "streams": "stream-results",
     "days": "day-results",
+    "features": "feature-results",
     LONG: "long-results",
 }
 """The name in docs/ of each table of runs, and of a suite's picture."""

@@ -29,6 +29,7 @@ TITLES = {
     "transfer": "Unseen workloads",
     "streams": "Streams",
     "days": "Days",
+    "features": "Jobs with features",
 }
 
 _PAPER_ACTIONS = (
@@ -137,6 +138,11 @@ def _actions(task: Task) -> str:
     problem = problem_of(task)
     if problem.observation == "options":
         return "Each workload has its own, and each row of the observation describes one.\n"
+    if problem.observation == "features":
+        return (
+            "There is one to process a job, and one to give it each test, for each thing that can "
+            "be known of each job. Each row of the observation describes one.\n"
+        )
     names = getattr(problem.definition, "action_names", _PAPER_ACTIONS)
     listed = scores.table(["Action", "Meaning"], ([str(x), y] for x, y in enumerate(names)), 2)
     if any("=" in name for name in names):

@@ -52,6 +52,10 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
     Or `options`: a `Box` in [-1, 1] with a row for each action, whose numbers have no units and
     mean the same in every workload. `OPTION_COLUMNS` describes them.
 
+    Or `features`, the default if the groups have features: a row for each action, with only what a
+    scheduler could see. `feature_columns` names its numbers. An illegal action is then replaced by
+    the first legal one.
+
     No observation shows the drawn scenario. The attribute `scenario` has it.
 
     ## Rewards
@@ -71,7 +75,8 @@ class SchedTestWorkloadEnv(_OfWorkload, EpisodicSingleEnv):
     waits, the clock moves on to the next arrival without a step.
 
     ## Information
-    `action_mask` (int8), `illegal_action` after a step, and `total_cost` after the last one.
+    `action_mask` (int8), `illegal_action` after a step, and `total_cost` after the last one. With
+    `features`, a step that processes a job also gives its true `job_time` and `job_weight`.
 
     ## Arguments
     - `workload`: a `Workload`, a task, or the path of a file. An instance is converted.
@@ -139,13 +144,13 @@ class SchedTestWorkloadVectorEnv(_OfWorkload, EpisodicBatch):
 class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
     """`SchedTestWorkloadEnv` on a workload that is drawn anew for each episode.
 
-    The observation is `options`, with the family's `max_actions` rows. The actions past the
-    workload's own are illegal. `reset(options={"index": i})` picks the workload.
+    The observation is `options`, or `features` if the jobs have them, with the family's
+    `max_actions` rows. The actions past the workload's own are illegal. `reset(options={"index": i})` picks the workload.
 
     ## Arguments
     - `family`: a `WorkloadFamily`, the name of one, or a task that has one.
     - `split`: `train`, `test` or `ood` (out of distribution).
-    - `reward`, `render_mode`, `uniform_info`: as for `SchedTestWorkloadEnv`.
+    - `reward`, `observation`, `render_mode`, `uniform_info`: as for `SchedTestWorkloadEnv`.
 
     Examples:
         >>> family = WorkloadFamily(random_workload, max_actions=200, sizes=(3, 1, 1))

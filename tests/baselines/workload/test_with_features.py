@@ -6,7 +6,7 @@ import pytest
 from baselines import Featureless, Lagrangian, Predictor, Sweep, agents, evaluate
 from baselines.solvers.workload.prices import tables
 from schedtest_gym import InputError, Workload, feature_family
-from tests import workload_brute_force
+from tests.workload_brute_force import BruteForce
 
 TESTS = [
     {"name": "screen", "time": 0.5, "price": 1, "confusion": [(0.8, 0.2), (0.2, 0.8)]},
@@ -65,8 +65,9 @@ def test_an_agent_gains_nothing_from_illegal_actions(deterministic):
 
 def test_the_featureless_policy_is_optimal_just_if_the_features_tell_nothing():
     alike = backlog([0.4] * 3, features=[1, 2, 3])
-    one_group = alike.replace(groups=[{"jobs": 3, "probs": [0.4, 0.6]}])
-    best = BRUTE(one_group)
+    groups = [{"name": "all", "jobs": 3, "probs": [0.4, 0.6]}]
+    brute = BruteForce({"times": [1, 19], "weights": [5, 1], "groups": groups, "tests": TESTS})
+    best = brute.value(*brute.start)
     assert evaluate(Featureless, alike).cost == pytest.approx(best)
     unlike = backlog([0.1, 0.2, 0.9])
     assert evaluate(Featureless, unlike).cost > Sweep(unlike).optimal * 1.1
