@@ -11,7 +11,7 @@ from statistics import fmean, median
 
 import gymnasium as gym
 
-from baselines import agents, evaluate
+from baselines import Unscored, agents, evaluate
 from benchmarks.random_streams import random_stream
 from schedtest_gym import STREAM_TASKS
 
@@ -38,14 +38,25 @@ def stock() -> None:
 
 
 def unseen() -> None:
-    """Print the score of `fast-ppo`, with its defaults, on each random stream."""
+    """Print how `fast-ppo`, with its defaults, does on each random stream.
+
+    The bound can be loose on such a stream. So its saving is also given as a share of the most
+    that any of our planners and rules saves.
+    """
     scores = []
+    shares = []
     for number in range(_UNSEEN):
         stream = random_stream(_FIRST_UNSEEN + number, has_clock=number < _WITH_A_CLOCK)
         result = evaluate(agents.train(stream, algo="fast-ppo").model, stream)
+        assert isinstance(result, Unscored)
+        saving = result.savings["process_all"].value
+        least_lead = min(each.value for each in result.savings.values())
         scores.append(result.score)
-        print(f"servers {stream.servers}, load {stream.load:.2f}: {result}", flush=True)
-    print(f"The mean is {fmean(scores):.3f}, and the worst {min(scores):.3f}.")
+        shares.append(saving / (saving - least_lead))
+        print(f"servers {stream.servers}, load {stream.load:.2f}: {result}")
+        print(f"  {shares[-1]:.3f} of the best saving, of {', '.join(result.savings)}", flush=True)
+    for name, figures in ("score", scores), ("share", shares):
+        print(f"The mean {name} is {fmean(figures):.3f}, and the worst {min(figures):.3f}.")
 
 
 if __name__ == "__main__":

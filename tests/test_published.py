@@ -23,7 +23,7 @@ from schedtest_gym import SUITES, Stream, Workload
 from schedtest_gym.catalogue.suites import ALL_TASKS
 from schedtest_gym.models import from_dict
 
-OWN = "fast-ppo", "policy-search"
+OWN = "fast-ppo", "policy-search", "predict-then-plan"
 RESULTS = (DOCS / "results.md").read_text()
 
 
@@ -37,7 +37,7 @@ def published_runs(*names):
     return dict(found)
 
 
-def best_mean(task, tracks=("marginal", "advantage")):
+def best_mean(task, tracks=("marginal", "advantage", "marginal/queues")):
     return max(
         fmean(seeds)
         for (track, name, _), seeds in published_runs().items()
@@ -73,7 +73,7 @@ def test_the_published_scores_are_those_of_the_published_runs(suite):
 
 def test_a_task_is_open_just_if_no_learner_reaches_095():
     learnt = {name for track, name, _ in published_runs() if track}
-    assert set(ALL_TASKS) - learnt == set(SUITES["days"])
+    assert set(ALL_TASKS) == learnt
     best = {name: best_mean(name) for name in learnt}
     section = RESULTS.partition("## Open tasks")[2].partition("\n## ")[0]
     listed = dict(re.findall(r"^\| \[([\w-]+)\]\S+ \| (\S+) \|", section, re.MULTILINE))
@@ -105,6 +105,16 @@ def test_on_the_days_the_solver_is_near_the_bound_and_the_clock_matters_on_two()
     assert min(runs["", name, "solver"][0] for name in SUITES["days"]) >= 0.98
     for name in "relief", "closing-time":
         assert runs["", name, "clockless-rule"][0] < 0.8 < runs["", name, "tuned-rule"][0]
+
+
+def test_fast_ppo_learns_the_streams_and_the_days_with_the_hint():
+    for suite, least_mean in ("streams", 0.95), ("days", 0.9):
+        tasks = [name for name, task in SUITES[suite].items() if not task.problem.due]
+        means = [fmean(published_runs(suite)["advantage", name, "fast-ppo"]) for name in tasks]
+        assert fmean(means) >= least_mean and f"averages {fmean(means):.3f}" in RESULTS
+        assert scores.by_hint(suite) in RESULTS
+        assert suite == "days" or min(means) >= 0.92
+    assert max(best_mean(x, ["marginal", "marginal/queues"]) for x in SUITES["streams"]) < 0.95
 
 
 def test_policy_search_and_fast_ppo_reach_their_aims():
