@@ -20,13 +20,14 @@ def table() -> str:
     ppo = recipe(Settings("ppo"))
     rows = []
     for algo in ALGORITHMS:
-        own = recipe(Settings(algo))
+        observation = "features" if algo == "predict-then-plan" else "summary"
+        own = recipe(Settings(algo, observation=observation))
         if algo != "ppo" and own.items() >= ppo.items():
             extra = _listed(_beyond(own, ppo))
             rows.append([f"`{algo}`", "As `ppo`" + (f", and {extra}" if extra else "")])
         else:
             rows.append([f"`{algo}`", _listed(own)])
-        changes = _beyond(recipe(Settings(algo, reward="marginal")), own)
+        changes = _beyond(recipe(Settings(algo, reward="marginal", observation=observation)), own)
         if changes:
             rows.append([f"`{algo}`, with any reward but `advantage`", _listed(changes)])
     for reward, when in (("advantage", "`advantage`"), ("marginal", "any other reward")):

@@ -1,4 +1,4 @@
-"""Training, saving and loading `fast-ppo` and `policy-search`. Their files hold no pickle.
+"""Training, saving and loading our own learners. Their files hold no pickle.
 
 `sb3_backend` has the same functions, and `training.backend_of` chooses between the two.
 
@@ -19,6 +19,7 @@ from baselines.agents.fast_ppo_flat import FlatPPO
 from baselines.agents.fast_ppo_rows import RowPPO
 from baselines.agents.own_model import OwnModel
 from baselines.agents.policy_search import PolicySearch
+from baselines.agents.predict_then_plan import PredictThenPlan
 from baselines.agents.settings import Settings
 from baselines.agents.watcher import Training, Watcher
 from baselines.scoring.interface import Problem
@@ -30,7 +31,11 @@ from schedtest_gym.envs.labels import label
 FORMAT_VERSION = 2
 """The latest version of the saved arrays. A model's own `format_version` may be an earlier one."""
 MODEL = "model.npz"
-_CLASSES: dict[str, Any] = {"fast-ppo": FlatPPO, "policy-search": PolicySearch}
+_CLASSES: dict[str, Any] = {
+    "fast-ppo": FlatPPO,
+    "policy-search": PolicySearch,
+    "predict-then-plan": PredictThenPlan,
+}
 
 
 def _class_of(settings: Settings) -> Any:

@@ -61,6 +61,11 @@ _RECIPES: dict[str, dict[str, Any]] = {
     },
 }
 _SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
+_CLASSIFIER = {
+    "hidden_units": 24,
+    "alpha": 2.0,
+    "max_iter": 150,
+}  # as scikit-learn names the last two
 _NOT_FOR_ROWS = ("recurrent-ppo", "policy-search")
 _FOR_ROWS: dict[str, dict[str, Any]] = {
     "fast-ppo": {
@@ -133,6 +138,13 @@ def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) ->
 
 def _tuned(settings: Settings) -> dict[str, Any]:
     """Return a new dict of the defaults for an algorithm, a reward and an observation."""
+    if settings.algo == "predict-then-plan":
+        if not suits(settings.algo, settings.observation):
+            raise InputError(
+                "predict-then-plan needs jobs with features, shown by the features observation. "
+                "See docs/features.md."
+            )
+        return dict(_CLASSIFIER)
     if not suits(settings.algo, settings.observation):
         suited = [algo for algo in ALGORITHMS if suits(algo, settings.observation)]
         raise InputError(
@@ -154,6 +166,8 @@ def _tuned(settings: Settings) -> dict[str, Any]:
 
 def suits(algo: str, observation: str) -> bool:
     """Tell whether an algorithm can learn from an observation."""
+    if algo == "predict-then-plan":
+        return observation == "features"
     return observation not in ROW_OBSERVATIONS or algo not in _NOT_FOR_ROWS
 
 

@@ -14,7 +14,7 @@ from schedtest_gym.core.batches import REWARDS
 from schedtest_gym.models import MODELS
 
 SB3_ALGORITHMS = ("ppo", "maskable-ppo", "dqn", "a2c", "recurrent-ppo")
-OWN_ALGORITHMS = ("fast-ppo", "policy-search")
+OWN_ALGORITHMS = ("fast-ppo", "policy-search", "predict-then-plan")
 """The learners that this package implements itself. They need no torch."""
 ALGORITHMS = SB3_ALGORITHMS + OWN_ALGORITHMS
 DEFAULT_STEPS = 300_000
@@ -35,7 +35,8 @@ class Settings:
     """The choices that make one training.
 
     Args:
-        algo: `ppo`, `maskable-ppo`, `dqn`, `a2c`, `recurrent-ppo`, `fast-ppo` or `policy-search`.
+        algo: `ppo`, `maskable-ppo`, `dqn`, `a2c`, `recurrent-ppo`, `fast-ppo`, `policy-search`
+            or `predict-then-plan`.
         steps: The budget of environment steps.
         seed: The seed of the learner and of its environments.
         reward: The name of the environment's reward: `advantage`, `marginal` or `completion`.

@@ -116,7 +116,7 @@ def bench(
         bool,
         flag(
             None,
-            f"Do not run {' and '.join(OWN_ALGORITHMS)} beside your learner at a new budget.",
+            "Do not run our own learners beside your learner at a new budget.",
             "--no-baselines",
         ),
     ] = False,

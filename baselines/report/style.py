@@ -30,6 +30,7 @@ _AGENT_MARKERS = "osD^P*Xph"
 _LEARNER_LOOKS = {
     "fast-ppo": ("#0072B2", "s"),
     "policy-search": ("#009E73", "D"),
+    "predict-then-plan": ("#117733", "h"),
     "ppo": ("#56B4E9", "^"),
     "maskable-ppo": ("#E69F00", "P"),
     "dqn": ("#CC79A7", "X"),

@@ -145,7 +145,8 @@ class SchedTestWorkloadFamilyEnv(SchedTestWorkloadEnv):
     """`SchedTestWorkloadEnv` on a workload that is drawn anew for each episode.
 
     The observation is `options`, or `features` if the jobs have them, with the family's
-    `max_actions` rows. The actions past the workload's own are illegal. `reset(options={"index": i})` picks the workload.
+    `max_actions` rows. The actions past the workload's own are illegal. `reset(options={"index":
+    i})` picks the workload.
 
     ## Arguments
     - `family`: a `WorkloadFamily`, the name of one, or a task that has one.

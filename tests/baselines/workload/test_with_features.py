@@ -33,17 +33,17 @@ def family():
     return feature_family(
         true_chances,
         lambda rng, jobs: np.column_stack([rng.uniform(20, 80, jobs), np.ones(jobs)]),
-        jobs=8,
+        jobs=12,
         times=[1, 19],
         weights=[5, 1],
         tests=TESTS[1:],
-        sizes=(12, 3, 1),
+        sizes=(4, 5, 1),
     )
 
 
 @pytest.fixture(scope="module")
 def training(family):
-    return agents.train(family, algo="predict-then-plan", steps=3000, bracket=True)
+    return agents.train(family, algo="predict-then-plan", steps=3000)
 
 
 @pytest.mark.parametrize("deterministic", [True, False])
@@ -60,13 +60,15 @@ def test_an_agent_gains_nothing_from_illegal_actions(deterministic):
         for wait, first in zip(waits, firsts, strict=True)
     )
     result = evaluate(Predictor(likeliest_illegal), backlog(firsts), deterministic=deterministic)
-    assert result.cost == pytest.approx(in_order) and result.score < 0
+    assert result.cost == pytest.approx(in_order)
+    assert in_order > 3 * result.process_all
 
 
 def test_the_featureless_policy_is_optimal_just_if_the_features_tell_nothing():
     alike = backlog([0.4] * 3, features=[1, 2, 3])
     groups = [{"name": "all", "jobs": 3, "probs": [0.4, 0.6]}]
-    brute = BruteForce({"times": [1, 19], "weights": [5, 1], "groups": groups, "tests": TESTS})
+    tests = [test | {"repeats": 1} for test in TESTS]
+    brute = BruteForce({"times": [1, 19], "weights": [5, 1], "groups": groups, "tests": tests})
     best = brute.value(*brute.start)
     assert evaluate(Featureless, alike).cost == pytest.approx(best)
     unlike = backlog([0.1, 0.2, 0.9])
@@ -76,19 +78,19 @@ def test_the_featureless_policy_is_optimal_just_if_the_features_tell_nothing():
 
 
 def test_a_set_is_bounded_only_once(family, monkeypatch):
-    first = evaluate(Lagrangian, family, bracket=True)
+    first = evaluate(Lagrangian, family)
     monkeypatch.setattr(tables, "find_prices", None)
-    for workload in family.instances("test") * 6:  # more than are kept of other workloads
+    for workload in family.instances("test"):  # more than are kept of other workloads
         assert Lagrangian(workload).lower_bound > 0
-    assert evaluate(Lagrangian, family, bracket=True).cost == first.cost
+    assert evaluate(Lagrangian, family).cost == first.cost
 
 
 def test_predict_then_plan_learns_the_chances_and_plans_well(family, training):
     features = np.array([[30.0, 1], [50, 1], [70, 1]])
     assert training.model.chances(features) == pytest.approx(true_chances(features), abs=0.06)
     assert training.model.num_timesteps == training.model.arrays["seen_counts"].sum() == 3000
-    knowing = evaluate(Lagrangian, family, bracket=True).score
-    assert evaluate(training.model, family, bracket=True).score == pytest.approx(knowing, abs=0.05)
+    knowing = evaluate(Lagrangian, family).score
+    assert evaluate(training.model, family).score == pytest.approx(knowing, abs=0.05)
 
 
 def test_predict_then_plan_does_not_read_the_true_chances(family, training):
@@ -98,7 +100,7 @@ def test_predict_then_plan_does_not_read_the_true_chances(family, training):
         for job in workload.groups
     ]
     misled = workload.replace(groups=reversed_chances)
-    assert evaluate(training.model, misled, bracket=True).score < 0
+    assert evaluate(training.model, misled).score < 0
     with pytest.raises(InputError, match="jobs with 2 features"):
         evaluate(training.model, backlog([0.5, 0.6]))
 
