@@ -63,7 +63,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
 _SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
 _CLASSIFIER = {
     "hidden_units": 24,
-    "alpha": 2.0,
+    "alpha": 10.0,
     "max_iter": 150,
 }  # as scikit-learn names the last two
 _NOT_FOR_ROWS = ("recurrent-ppo", "policy-search")
