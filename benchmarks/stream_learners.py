@@ -6,6 +6,7 @@
   settings were chosen on others, whose seeds are under `_FIRST_UNSEEN`.
 """
 
+import math
 import sys
 from statistics import fmean, median
 
@@ -51,12 +52,14 @@ def unseen() -> None:
         assert isinstance(result, Unscored)
         saving = result.savings["process_all"].value
         least_lead = min(each.value for each in result.savings.values())
-        scores.append(result.score)
+        if not math.isnan(result.score):  # some streams have no bound
+            scores.append(result.score)
         shares.append(saving / (saving - least_lead))
         print(f"servers {stream.servers}, load {stream.load:.2f}: {result}")
         print(f"  {shares[-1]:.3f} of the best saving, of {', '.join(result.savings)}", flush=True)
     for name, figures in ("score", scores), ("share", shares):
-        print(f"The mean {name} is {fmean(figures):.3f}, and the worst {min(figures):.3f}.")
+        mean = f"The mean {name} of {len(figures)} streams is {fmean(figures):.3f}"
+        print(f"{mean}, and the worst {min(figures):.3f}.")
 
 
 if __name__ == "__main__":

@@ -110,7 +110,7 @@ class PredictThenPlan(PerInstance):
         recipe = watcher.recipe
         rng = generator_for(settings.seed, self.num_timesteps)
         stage = max(settings.steps // CURVE_POINTS, 1)
-        envs = watcher.so_far.task.make_vec(
+        envs: Any = watcher.so_far.task.make_vec(
             min(_MOST_ENVS, stage), autoreset_mode=AutoresetMode.SAME_STEP
         )
         observations, _ = envs.reset(seed=draw_seeds(envs.num_envs, rng))

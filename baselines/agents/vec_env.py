@@ -20,6 +20,8 @@ from schedtest_gym.core.watching import SCORE_KEYS
 from schedtest_gym.envs.center_reward import RecentRate
 from schedtest_gym.envs.single import uniform
 
+_JOB_KEYS = ("job_time", "job_weight")  # of `info`, with the `features` observation
+
 
 class SchedTestVecEnv(VecEnv):
     """A Stable-Baselines3 `VecEnv` of any problem, stepped by one compiled loop.
@@ -98,6 +100,9 @@ class SchedTestVecEnv(VecEnv):
             for env_info, duration, clock in times:
                 env_info["duration"] = duration
                 env_info["clock"] = clock
+        for key in info.keys() & _JOB_KEYS:
+            for env in info[f"_{key}"].nonzero()[0].tolist():
+                infos[env][key] = info[key].item(env)
         if "final_info" in info:
             self._report_endings(ended.nonzero()[0], terminated, info, infos)
         if "total_cost" in info:  # the option `uniform_info` asks for the same keys at every step
@@ -110,7 +115,7 @@ class SchedTestVecEnv(VecEnv):
         """Give the `infos` of the environments whose episodes ended what a `Monitor` would."""
         final = info["final_info"]
         seconds = round(time.monotonic() - self._started, 6)
-        totals = [key for key in ("total_cost", *SCORE_KEYS) if key in final]
+        totals = [key for key in ("total_cost", *SCORE_KEYS, *_JOB_KEYS) if key in final]
         first_masks = info["action_mask"]
         for env in envs.tolist():
             self.reset_infos[env] = dict(self.reset_infos[env], action_mask=first_masks[env])

@@ -81,7 +81,7 @@ FEATURE_FAMILIES: Mapping[str, WorkloadFamily] = MappingProxyType(
     {
         "twenty-jobs": _family(20, _ASSESS, actions=5, seed=10),
         "fifty-jobs": _family(50, _ASSESS, actions=5, seed=11),
-        "screens-and-scans": _family(20, _SCREEN_AND_SCAN, actions=10, seed=12),
+        "screens-and-scans": _family(25, _SCREEN_AND_SCAN, actions=10, seed=12),
         "shifting-features": _family(20, _ASSESS, actions=5, seed=13, shift=_SHIFT),
     }
 )
@@ -109,7 +109,7 @@ FEATURE_TASKS = suite_of(
         "screens-and-scans",
         "Choosing between a cheap test and a dear one",
         observation="features",
-        story="Each of 20 jobs can have a cheap screen that errs, and a dear scan that does not. "
+        story="Each of 25 jobs can have a cheap screen that errs, and a dear scan that does not. "
         "The agent must learn from a job's features which is worth its price.",
     ),
     Task(

@@ -52,8 +52,8 @@ def sample_policy(policy: Policy, case: Case, options: Options) -> Sample:
     name = rule_names.get(type(policy), "")
     design = bracket.design_of(name)
     count = options.episodes or len(design)
-    if options.usual_episodes:
-        count = quick_episodes(case.engine.jobs, options)
+    if options.usual_episodes and not options.episodes:
+        count = min(quick_episodes(case.engine.jobs, options), len(bracket.design))
     if options.seed != SEED or count != len(design):
         design = bracket.design_for(choose_seeds(case.engine, options.seed, count))
     if name and options.seed == SEED and bracket.has_bound:  # a rule need not play twice

@@ -6,6 +6,7 @@ their mean chances. docs/features.md is the user's guide.
 
 import numpy as np
 
+from baselines.solvers.policy import Policy
 from baselines.solvers.workload.policy import WorkloadPolicy
 from baselines.solvers.workload.prices.policy import Lagrangian
 from baselines.solvers.workload.sweep.ranks import why_unsolved
@@ -74,7 +75,7 @@ class Featureless(WorkloadPolicy):
             raise InputError(cause)
         pooled = _pooled(self.instance)
         is_quick = pooled.states() <= _QUICK_STATES and not why_unsolved(pooled)
-        self._planner = Sweep(pooled) if is_quick else Lagrangian(pooled)
+        self._planner: Policy = Sweep(pooled) if is_quick else Lagrangian(pooled)
         dossiers, self._pooled_actions = _pooled_numbers(self.instance, pooled)
         self._pooling = np.zeros((len(dossiers) + 1, len(pooled.dossiers) + 1), np.float32)
         """A state's row times this is the pooled state's row."""

@@ -116,3 +116,12 @@ def test_predict_then_plan_is_saved_loaded_and_resumed(family, training, tmp_pat
 def test_predict_then_plan_needs_features():
     with pytest.raises(InputError, match="features"):
         agents.train("two-wards", algo="predict-then-plan")
+
+
+def test_sb3s_batch_tells_of_each_finished_job():
+    envs = agents.SchedTestVecEnv(backlog([1, 0]), 2)
+    envs.reset()
+    test = envs.action_space.n - 1
+    told = [envs.step(np.array(actions))[-1] for actions in ([0, test], [1, 0])]
+    times = [[info.get("job_time") for info in infos] for infos in told]
+    assert times == [[1, None], [19, 1]]

@@ -6,6 +6,8 @@ Each scenario gets its own shadow prices on the server's time. See docs/bracket.
 docs/glossary.md explains workload, scenario, dossier and price policy.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from baselines.solvers.workload.keeping import kept
@@ -39,7 +41,7 @@ def bound_and_tables(workload: Workload) -> tuple[float, PriceTables]:
         bounds.append(relaxation.bound(prices, cells // spans[-1]))
         parts.append(_tables(relaxation, prices))
     bound = float(workload.prior @ bounds)  # being told the scenario could only help
-    pricing = PriceTables(*map(np.array, zip(*parts, strict=True)))
+    pricing = _by_scenario(parts)
     # Shift each scenario's estimates by its bound's distance from the mean. The shifts average to
     # 0, and cancel most of the noise from which scenario an episode drew.
     return bound, pricing._replace(offsets=pricing.offsets + (bound - np.array(bounds)))
@@ -55,7 +57,12 @@ def quick_tables(workload: Workload) -> PriceTables:
         raise TooLargeError(cause)
     relaxation = Relaxation(workload, 0)
     prices = find_prices(relaxation, effort_for(workload).spans[:2])
-    return PriceTables(*(np.array([table]) for table in _tables(relaxation, prices)))
+    return _by_scenario([_tables(relaxation, prices)])
+
+
+def _by_scenario(parts: Sequence[PriceTables]) -> PriceTables:
+    """Join the tables of the scenarios, each of which becomes the first axis."""
+    return PriceTables(*map(np.array, zip(*parts, strict=True)))
 
 
 def _tables(relaxation: Relaxation, prices: ShadowPrices) -> PriceTables:
