@@ -10,7 +10,7 @@ LONG := myopic-trap doubtful-test-events night-shift faulty-screen \
 	full-wards many-opinions depot all-different surge doubtful-backlog
 RULES := myopic index thompson qmdp process-all random
 
-.PHONY: demo test lint docs bench suite workloads large transfer streams queues days own long findings
+.PHONY: demo test lint docs bench suite workloads large transfer streams queues days features own long findings
 
 demo: .venv/.train  ## Train PPO on triage, and set it beside the optimum
 	$(BIN)/schedtest train triage
@@ -58,6 +58,11 @@ queues: .venv/.train  ## Run it with no hint and the queues observation (docs/re
 days: .venv/.train  ## Run the sixth suite (docs/results.md)
 	$(BIN)/schedtest bench --suite days --out results/days --seeds 5 \
 		$(addprefix --agent ,fast-ppo solver tuned-rule clockless-rule myopic index process-all)
+
+features: .venv/.train  ## Run the seventh suite, and its smaller budgets (docs/results.md)
+	$(BIN)/schedtest bench --suite features --out results/features --seeds 5 --track marginal \
+		$(addprefix --agent ,fast-ppo predict-then-plan lagrangian myopic index featureless process-all)
+	$(BIN)/python -m benchmarks.budgets
 
 own: .venv/.train  ## Run our own learners on each suite that they suit (docs/results.md)
 	for suite in paper workloads large; do \

@@ -1,6 +1,6 @@
 """The pictures in docs/: `python -m manual.pictures NAME ...` draws them anew.
 
-A name is `race`, `headline`, `curves`, a suite or a task, or `tasks` for all of those.
+A name is `race`, `headline`, `curves`, `budgets`, a suite or a task, or `tasks` for all of those.
 """
 
 import sys
@@ -19,6 +19,7 @@ PICTURES: dict[str, tuple[str, Callable[[], bytes]]] = {
     "race": ("race.gif", race),
     "headline": ("headline.png", score_pictures.headline),
     "curves": ("curves.png", score_pictures.curves),
+    "budgets": ("feature-budgets.png", score_pictures.budgets),
     **{x: (f"{RUNS[x]}.png", partial(score_pictures.of_suite, x)) for x in SUITES},
     **{x: (f"tasks/{x}.png", partial(task_pictures.picture, y)) for x, y in ALL_TASKS.items()},
 }

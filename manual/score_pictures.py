@@ -115,3 +115,36 @@ def curves() -> Figure:
         size=9,
     )
     return figure
+
+
+@picture
+def budgets() -> Figure:
+    """On each task of `features`, each learner's score against its budget, and two references."""
+    tasks = SUITES["features"]
+    figure = Figure(figsize=(7.6, 3.1))
+    panels = figure.subplots(1, len(tasks), sharex=True, sharey=True)
+    references = {"lagrangian": ("price policy", "--"), "featureless": ("featureless", ":")}
+    for axes, (name, task) in zip(panels, tasks.items(), strict=True):
+        found = scores.by_budget(task)
+        for agent, by_steps in found.items():
+            look = agent_look(agent, list(found))
+            seeds = list(by_steps.values())
+            means = list(map(fmean, seeds))
+            axes.plot(list(by_steps), means, linewidth=0, markersize=5, label=agent, **look)
+            ends = list(map(min, seeds)), list(map(max, seeds))
+            axes.vlines(list(by_steps), *ends, color=look["color"], linewidth=1)
+        rules = scores.scores_of("features", "", task)
+        for rule, (label, dashes) in references.items():
+            axes.axhline(rules[rule][0], color=charts.INK, linewidth=0.8, ls=dashes, label=label)
+        axes.set_xscale("log")
+        axes.set_title(name, size=9)
+    panels[0].set_yscale("symlog", linthresh=1, linscale=2)
+    panels[0].set_yticks([-4, -2, -1, 0, 0.5, 1], ["−4", "−2", "−1", "0", "0.5", "1"])
+    panels[0].set_xticks([1e3, 1e4, 1e5, 1e6], ["1k", "10k", "100k", "1M"])
+    panels[0].minorticks_off()
+    panels[0].set_ylabel("score (squeezed under −1)", size=9)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.supxlabel(
+        "environment steps; each mark is the mean of the seeds, on their range", size=9
+    )
+    return figure

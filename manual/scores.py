@@ -1,5 +1,6 @@
 """The published scores, as Markdown tables."""
 
+import csv
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -27,6 +28,8 @@ RUNS = {
     LONG: "long-results",
 }
 """The name in docs/ of each table of runs, and of a suite's picture."""
+BUDGET_RUNS = DOCS / "feature-budgets.csv"
+"""The runs on the suite `features` that had less than its usual budget."""
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
@@ -160,6 +163,35 @@ def long_runs() -> str:
                     means = fmean(scores_of(suite, track, task)["fast-ppo"]), fmean(seeds)
                     rows.append([f"`{name}`", *map(figure, means), _range(seeds)])
     return table(["Marginal reward", "fast-ppo", "fast-ppo-20M", "Worst to best seed"], rows)
+
+
+def budget_runs() -> list[dict[str, str]]:
+    """The rows of `BUDGET_RUNS`."""
+    return list(csv.DictReader(BUDGET_RUNS.read_text().splitlines()))
+
+
+def by_budget(task: Task) -> dict[str, dict[int, list[float]]]:
+    """Each learner's scores with no hint on a task of `features`, by its budget."""
+    found: dict[str, dict[int, list[float]]] = {}
+    for run in budget_runs():
+        if run["task"] == task.name:
+            seeds = found.setdefault(run["agent"], {}).setdefault(int(run["steps"]), [])
+            seeds.append(float(run["score"]))
+    for agent, seeds in scores_of("features", "marginal", task).items():
+        found.setdefault(agent, {})[load_published("features")["steps"]] = seeds
+    return dict(sorted(found.items()))
+
+
+def budgets() -> str:
+    """Each learner's mean score on each task of `features`, with a column for each budget."""
+    rows = []
+    columns: list[str] = []
+    for name, task in SUITES["features"].items():
+        for agent, by_steps in by_budget(task).items():
+            columns = [f"{steps:,}" for steps in by_steps]
+            means = (figure(fmean(seeds)) for seeds in by_steps.values())
+            rows.append([f"[{name}](tasks/{name}.md)", agent, *means])
+    return table(["Task", "Learner, by its steps", *columns], rows, names=2)
 
 
 def best_rules(suite: str) -> float:
