@@ -31,6 +31,9 @@ from schedtest_gym.core.simulator import KEPT, Entries
 from schedtest_gym.core.watching import EpisodeLog
 
 _USERS_STACK_LEVEL = 4  # so that a warning names the line that asked for the result
+_MOST_BRACKETS = 32
+"""What testing can save on a set is found from this many of its workloads, if they need brackets.
+Bounding a whole training set at once would stall a training for minutes."""
 
 
 class EpisodeScorer:
@@ -48,6 +51,7 @@ class EpisodeScorer:
         self.case = cache(lambda instance: case_class(instance).with_bracket(bracket))
         """Returns the case of an instance, which keeps its oracle."""
         self._unsolved = bracketed_cases(instances, self.case)
+        self._own_stakes: dict[int, float] = {}
         self.why_unscored = why_any_unscored(self._unsolved)
 
     # A copy of an environment shares its scorer, and a pickle leaves the solutions behind.
@@ -65,10 +69,14 @@ class EpisodeScorer:
         models = entries["model"].astype(np.int64)
         regrets = self._regrets(models, entries["seed"].copy(), entries["actions"].copy())
         # A score divides the regret by what testing can save. If a reset fixed the instance for all
-        # later episodes (`KEPT`), that is the instance's own saving. Otherwise it is the mean
-        # saving of the set, which is the last item of `_at_stake`.
-        stake_indices = np.where(entries["began"] == KEPT, models, -1)
-        return regrets, 1 - regrets / self._at_stake[stake_indices]
+        # later episodes (`KEPT`), that is the instance's own saving. Otherwise it is the set's.
+        is_kept = entries["began"] == KEPT
+        stakes = np.full(len(entries), math.nan if is_kept.all() else self._at_stake_in_set)
+        for model in set(models[is_kept].tolist()):
+            if model not in self._own_stakes:
+                self._own_stakes[model] = self._at_stake([model])
+            stakes[is_kept & (models == model)] = self._own_stakes[model]
+        return regrets, 1 - regrets / stakes
 
     def evaluate(self, log: EpisodeLog) -> Evaluation:
         """Return the mean over sub-environments of the mean over each one's finished episodes.
@@ -108,15 +116,20 @@ class EpisodeScorer:
         return regrets
 
     @cached_property
-    def _at_stake(self) -> Floats:
-        """The regret that scores 0: on each instance, and last on the whole set."""
+    def _at_stake_in_set(self) -> float:
+        """The regret that scores 0 on the whole set."""
+        count = min(len(self._unsolved), _MOST_BRACKETS) or len(self._instances)
+        return self._at_stake(range(count))
+
+    def _at_stake(self, models: Sequence[int]) -> float:
+        """Return the regret that scores 0, on average over some of the instances."""
         if not self._unsolved:
-            optima = [Optimum.of(self.case(instance).oracle()) for instance in self._instances]
-            return np.array([each.at_stake for each in [*optima, Optimum.pool(optima)]])
-        standings = [case.bracket().standing for case in self._unsolved]
-        if len(standings) == 1 and standings[0].is_wide:
+            cases = (self.case(self._instances[model]) for model in models)
+            return Optimum.pool([Optimum.of(case.oracle()) for case in cases]).at_stake
+        standings = [self._unsolved[model].bracket().standing for model in models]
+        if len(self._unsolved) == 1 and standings[0].is_wide:
             warnings.warn(f"{standings[0].caveats()[0]} result() gives them.")
-        return np.array([each.at_stake for each in [*standings, Standing.pool(standings)]])
+        return Standing.pool(standings).at_stake
 
 
 _IN_USE: WeakValueDictionary[tuple[Any, ...], EpisodeScorer] = WeakValueDictionary()
