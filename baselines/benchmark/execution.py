@@ -132,12 +132,15 @@ def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, floa
 
     Where testing saves nothing, never testing is optimal, so the usual score is undefined. The
     policy that always tests then takes its place, and scores 0. Where always testing is optimal
-    too, an optimal policy scores 1 and any other scores 0.
+    too, an optimal policy scores 1 and any other scores 0. Where there is no bound, the model's
+    `yardstick` rule scores 1.
     """
     if not math.isfinite(result.cost):
         return None, 0.0
     if not math.isnan(result.score):
         return result.score, result.score_stderr
+    if isinstance(result, Unscored) and problem.model.yardstick:
+        return _score_by_rule(result, problem.model.yardstick)
     always = judge(problem.model.always_testing, problem)
     if not isinstance(always, Bracketed):
         if always.regret <= 0:
@@ -145,6 +148,19 @@ def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, floa
     elif not _can_stand_for_zero(always):
         return None, 0.0
     return 1 - result.regret / always.regret, result.stderr / always.regret
+
+
+def _score_by_rule(result: Unscored, rule: str) -> tuple[float | None, float]:
+    """Return a saving as a share of a rule's, or None unless that rule clearly saves something."""
+    if not result.savings.keys() >= {NEVER_TESTING, rule}:
+        return None, 0.0
+    saving = result.savings[NEVER_TESTING]
+    lead = result.savings[rule]
+    at_stake = saving.value - lead.value
+    if at_stake <= ERRORS * min(saving.stderr, lead.stderr):
+        return None, 0.0
+    score = saving.value / at_stake
+    return score, math.hypot((1 - score) * saving.stderr, score * lead.stderr) / at_stake
 
 
 def _can_stand_for_zero(always: Bracketed) -> bool:

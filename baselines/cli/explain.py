@@ -139,5 +139,7 @@ def _show_stream(explanation: baselines.StreamExplanation) -> None:
     _show_tables(stream_words.comparison(explanation))
     _say(stream_words.overload(explanation), stream_words.who_waits_longer(explanation))
     _show_tables(stream_words.wait_tables(explanation))
+    offer = explanation.fewest_late and explanation.fewest_late.rule
+    _say(stream_words.fewest_late(explanation) + (f"\nThat rule: {offer.words}" if offer else ""))
     _say(stream_words.worst_hour(explanation), stream_words.activity(explanation))
     output.say("\n".join(stream_words.remarks(explanation)))

@@ -16,6 +16,7 @@ from baselines.explanation.episodes import (
     explain_episodes,
     typical_timelines,
 )
+from baselines.explanation.fewest_late import FewestLate
 from baselines.explanation.hours import Experience, Hour
 from baselines.explanation.kinds import Targets, kinds_of
 from baselines.explanation.log_check import LogCheck, Unattended
@@ -35,6 +36,7 @@ __all__ = [
     "Candidate",
     "Experience",
     "Explanation",
+    "FewestLate",
     "GroupFigures",
     "Habit",
     "Hour",
@@ -74,7 +76,8 @@ def explain(
             least 32 and at most 10,000. A stream has 32 long runs, or one replay of its log.
         seed: Fixes the jobs, as for `evaluate`.
         progress: Called with the work that is done and the whole work, now and then.
-        targets: The longest wait that some kinds of job should have, by their names.
+        targets: The longest wait that some kinds of job should have, by their names. On a
+            stream, the result then also has the rule that makes the fewest late.
         weight_names: A name for the jobs of each weight, such as those of `Records`. By default
             a stream has its own.
 

@@ -60,9 +60,12 @@ def given_names(problem: Definition) -> Sequence[str] | None:
     return None
 
 
-def by_numbers(time: float, weight: float) -> str:
+def by_numbers(problem: Definition, outcome: int) -> str:
     """Name an outcome by its figures, with no comma, so that a list of targets can hold it."""
-    return f"time {time:.4g} weight {weight:.4g}"
+    name = f"time {problem.times[outcome]:.4g} weight {problem.weights[outcome]:.4g}"
+    if not isinstance(problem, Stream) or not problem.due:
+        return name
+    return f"{name} due {problem.due[outcome]:.4g} late weight {problem.late_weights[outcome]:.4g}"
 
 
 def kinds_of(
@@ -89,7 +92,20 @@ def kinds_of(
             if not _repeats(problem, kind, classes) and not _repeats(problem, kind, groups)
         ]
     kinds = [*priorities, *classes] or _by_name(problem, _made_up_names(problem))
-    return _with_targets([*kinds, *groups], targets or {})
+    kinds = _with_targets([*kinds, *groups], targets or {})
+    if isinstance(problem, Stream) and problem.due:
+        return [_with_due_time(problem, kind) for kind in kinds]
+    return kinds
+
+
+def _with_due_time(stream: Stream, kind: Kind) -> Kind:
+    """Give a kind that has no target the due time of its jobs, if they all have the same."""
+    is_possible = kind.chances(stream).any(axis=0)
+    dues = np.unique(np.compress(is_possible, stream.due))
+    is_charged = np.compress(is_possible, stream.late_weights).all()
+    if kind.target is None and len(dues) == 1 and is_charged:
+        return kind._replace(target=float(dues[0]))
+    return kind
 
 
 def _names_of_weights(stream: Stream) -> dict[float, str]:
@@ -139,7 +155,7 @@ def _repeats(problem: Definition, kind: Kind, others: list[Kind]) -> bool:
 
 def _made_up_names(problem: Definition) -> list[str]:
     """Name each outcome by its figures, or if those are many, by its weight or range of ratios."""
-    names = list(map(by_numbers, problem.times, problem.weights))
+    names = [by_numbers(problem, outcome) for outcome in range(len(problem.times))]
     if len(set(names)) <= _MOST_UNNAMED_KINDS:
         return names
     if 1 < len(set(problem.weights)) <= _MOST_UNNAMED_KINDS:

@@ -3,7 +3,8 @@
 A *dossier* is what is known of a waiting job: its group and its test results. The rule keeps a
 *line* of waiting jobs for each dossier, and serves the lines in a fixed order. It tests a job
 only if enough others wait in the same line. A *stream* is a queue that never ends: see
-docs/streams.md. In its *special hours*, if it has any, the rule has other thresholds.
+docs/streams.md. In its *special hours*, if it has any, the rule has other thresholds. It may let
+the first job of a line *jump* the order, once that job has waited long enough.
 """
 
 import math
@@ -66,6 +67,10 @@ class Rule(NamedTuple):
     hours: SpecialHours | None
     few_rows: dict[str, int]
     """The lines that rest on very few rows of the user's table, each with their number."""
+    jumps: dict[str, float]
+    """The lines whose first job may jump, each with the wait after which it does."""
+    unit: str | None
+    """The unit of those waits, if it is known."""
 
     @property
     def all_thresholds(self) -> list[Threshold]:
@@ -87,7 +92,7 @@ class Rule(NamedTuple):
             "(first come, first served within each)."
         )
         if not self.all_thresholds:
-            return [order, "Process it, and never test.", *self._doubts()]
+            return [order, *self._jumping(), "Process it, and never test.", *self._doubts()]
         if self.hours:
             tests = [
                 *_during(f"From {self.hours.words}", self.special),
@@ -96,7 +101,23 @@ class Rule(NamedTuple):
         else:
             tests = [f"If {_in_words(each)}" for each in self.thresholds.values()]
         afterwards = "A tested job goes back to wait under its result."
-        return [order, *tests, afterwards, "Process all other jobs.", *self._doubts()]
+        others = "Process all other jobs."
+        return [order, *self._jumping(), *tests, afterwards, others, *self._doubts()]
+
+    def _jumping(self) -> list[str]:
+        """Return the sentences on the jobs that jump the order, if any do."""
+        if not self.jumps:
+            return []
+        unit = f" {self.unit}" if self.unit else ""
+        clauses = [
+            f'"{line}" after {wait:,.6g}{unit}' if wait else f'"{line}" at once'
+            for line, wait in self.jumps.items()
+        ]
+        text = (
+            "But the first job of a line goes ahead of that order once it has been here long "
+            f"enough: {', '.join(clauses)}."
+        )
+        return [f"{text} If several have, take them in that order." if len(clauses) > 1 else text]
 
     def _doubts(self) -> list[str]:
         """Return a sentence on the lines that rest on very few rows, if there are any."""
@@ -116,6 +137,7 @@ class Rule(NamedTuple):
             "order": list(self.lines.values()),
             "thresholds": self.all_thresholds,
             "special_hours": self.hours,
+            "jumps": self.jumps,
             "few_rows": self.few_rows,
         }
 
@@ -146,7 +168,7 @@ def rule_of(stream: Stream, choices: rule_search.Rule) -> Rule:
     first, length, parts = choices.hours
     if 2 * length > parts:  # the shorter span is the easier one to think of as special
         other_hours = rule_search.Hours((first + length) % parts, parts - length, parts)
-        choices = rule_search.Rule(choices.special, choices.usual, other_hours)
+        choices = choices._replace(usual=choices.special, special=choices.usual, hours=other_hours)
     histories = _histories(stream, choices)
     lines = {}
     for dossier, *_ in choices.usual:
@@ -165,12 +187,15 @@ def rule_of(stream: Stream, choices: rule_search.Rule) -> Rule:
                 )
         return thresholds
 
+    waits = choices.jumps or [math.inf] * len(histories)
     return Rule(
         lines=lines,
         thresholds=thresholds_of(choices.usual, is_special=False),
         special=thresholds_of(choices.special, is_special=True),
         hours=_special_hours(stream, choices.hours) if choices.special else None,
         few_rows=_few_rows(stream, lines),
+        jumps={line: waits[each] for each, line in lines.items() if waits[each] < math.inf},
+        unit=stream.unit,
     )
 
 
@@ -222,7 +247,7 @@ def _name(stream: Stream, dossier: int, history: _History) -> str:
     if len(possible) == 1 and any(stream.tests[test].confusion is None for test, _ in seen):
         names = given_names(stream)
         outcome = possible[0]
-        name = by_numbers(stream.times[outcome], stream.weights[outcome])
+        name = by_numbers(stream, outcome)
         if names and names.count(names[outcome]) == 1:
             name = names[outcome]
         # Groups that differ in patience keep their own lines, even for the same outcome.

@@ -19,6 +19,7 @@ import numpy as np
 
 from baselines.base.means import Mean, ratio_of
 from baselines.base.plain_data import plain
+from baselines.explanation.fewest_late import FewestLate, fewest_late
 from baselines.explanation.hours import Hour, hours_of
 from baselines.explanation.kinds import Kind
 from baselines.explanation.log_check import (
@@ -130,6 +131,9 @@ class StreamExplanation:
     """The waits by the hour of a log's day, or by the period of a cycle."""
     testing_everyone: TestingEveryone | None = None
     """What that would save, if the stream has a test. Its waits are in `waits` and `overall`."""
+    fewest_late: FewestLate | None = None
+    """The rule that makes the fewest late, if there are targets or due times and no other policy
+    is explained."""
     tested: dict[str, Mean] = field(default_factory=dict)
     """For each test, how many times a job has it on average."""
     server: dict[str, Mean] = field(default_factory=dict)
@@ -160,6 +164,7 @@ class StreamExplanation:
         figures["candidate"] = None
         if self.candidate:
             figures["candidate"] = self.candidate.rule.to_dict() | {"saving": self.candidate.saving}
+        figures["fewest_late"] = self.fewest_late and self.fewest_late.to_dict()
         if self.check:
             figures |= self.check._asdict()
         for name in ("kinds", "waits", "overall", "by_hour", "testing_everyone", "unattended"):
@@ -254,7 +259,7 @@ def _recommended(stream: Stream, saving: Mean) -> tuple[Rule, Candidate | None]:
     """Return the rule to follow, given the tuned rule's saving, and that rule if it falls short."""
     tuned = rule_of(stream, TunedRule(stream).choices)
     never = _never_testing(stream)
-    if not tuned.all_thresholds and list(tuned.lines) == list(never.lines):
+    if not (tuned.all_thresholds or tuned.jumps) and list(tuned.lines) == list(never.lines):
         return never, None
     return (tuned, None) if evidence.is_clear(saving) else (never, Candidate(tuned, saving))
 
@@ -349,6 +354,7 @@ def _with_details(
         overall=overall,
         by_hour=hours_of(stream, own.hours, never.hours, real_hours(stream)),
         testing_everyone=everyone,
+        fewest_late=fewest_late(stream, kinds, episodes) if is_default else None,
         tested=own.tested(np.concatenate(tasks)),
         server=own.server,
         mapped=mapped,

@@ -209,6 +209,29 @@ def wait_tables(explanation: StreamExplanation) -> list[Table]:
     return explanation_words.wait_tables(explanation.waits, unit, subject(explanation))
 
 
+def fewest_late(explanation: StreamExplanation) -> str:
+    """Tell how many jobs miss their targets, and whether another rule makes fewer do so."""
+    found = explanation.fewest_late
+    if not found or math.isnan(found.late.value):
+        return ""
+    stream = explanation.stream
+    fate = "are late or leave unserved" if stream.has_leaving else "are late"
+    shares = f"{percent(found.never_testing)} {fate} under never testing"
+    if subject(explanation):
+        shares += f", and {percent(found.recommended)} under the rule above"
+    text = f"Of the jobs that have a target, {shares}."
+    if not found.rule:
+        return f"{text} No rule was found that makes clearly fewer late."
+    text += (
+        f" The rule that makes the fewest late brings that to {percent(found.late)}, and "
+        f"{saving_in_words(found.saving)}. It counts a job as late however long it waits, so it "
+        "may make a few wait very long."
+    )
+    if stream.log or stream.rows:
+        text += " It was tuned on these same rows, which flatters it a little."
+    return text
+
+
 def worst_hour(explanation: StreamExplanation) -> str:
     """Tell in which hour or period the jobs arrive that do the most waiting."""
     hours = [hour for hour in explanation.by_hour if hour.never_testing.mean > 0 and hour.share]
@@ -284,7 +307,17 @@ def assumptions(explanation: StreamExplanation) -> list[str]:
     weights = (
         "The time of a job with weight 10 counts ten times as much as that of one with weight 1."
     )
-    return [*sentences, _leaving(stream), weights]
+    return list(filter(None, [*sentences, _leaving(stream), weights, _lateness(stream)]))
+
+
+def _lateness(stream: Stream) -> str:
+    """Tell what due times add to the cost, if there are any."""
+    if not stream.due:
+        return ""
+    return (
+        "A job whose processing starts after its due time also costs its late weight × the time by "
+        "which it is late."
+    )
 
 
 def _arrivals(stream: Stream) -> str:
@@ -368,8 +401,10 @@ def _cost(explanation: StreamExplanation) -> str:
     if stream.has_leaving:
         extra = time_in_words(stream, stream.leaving or 0.0)
         leaving = f" A job that leaves counts as staying another {extra}."
+    late = ", plus its late weight × the time by which it starts late" if stream.due else ""
     return (
-        f"The cost is a job's weight × its time in the system, on average. It is {costs}.{leaving}"
+        f"The cost is a job's weight × its time in the system{late}, on average. It is "
+        f"{costs}.{leaving}"
     )
 
 

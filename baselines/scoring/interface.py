@@ -88,6 +88,8 @@ class Model(ABC):
     """The heuristic that scores 0 where testing is useless."""
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
     """The rewards that its environment offers. `train` uses the first by default."""
+    yardstick: str | None = None
+    """If it has no bound, the key among a result's savings of any rule that scores 1 in its place."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition = definition
@@ -194,8 +196,8 @@ class Problem:
         return observation in model_of(one).observations
 
     def need_score(self, advice: str = "") -> None:
-        """Raise a `TooLargeError`, with any `advice`, if there is neither an oracle nor a bound."""
-        cause = None if self.is_family else self.model.facts().why_unscored
+        """Raise a `TooLargeError`, with any `advice`, if there is no oracle, bound or yardstick."""
+        cause = None if self.is_family or self.model.yardstick else self.model.facts().why_unscored
         if cause:
             raise TooLargeError(f"{cause} {advice}".strip())
 

@@ -28,6 +28,14 @@ _JOBS = 40_000  # the fewest jobs in one run of a variant
 _KEPT_REPLAYS = 4  # each has a record for every job, so only those of the latest savings are kept
 
 
+def _needs_tuning(stream: Stream) -> bool:
+    """Tell whether a variant gets a tuned rule.
+
+    With due times, a better order saves something with no test, and tests must not get the credit.
+    """
+    return bool(stream.tests or (stream.due and len(stream.workload.dossiers) > 1))
+
+
 class Costs(ABC):
     """Plays the variants of one stream.
 
@@ -70,7 +78,7 @@ class LongRunCosts(Costs):
         self._jobs_needed = cache(self._count_jobs)
 
     def _play(self, stream: Stream, jobs: int) -> Runs:
-        policy = TunedRule(stream).compiled if stream.tests else Compiled(PROCESS_ALL)
+        policy = TunedRule(stream).compiled if _needs_tuning(stream) else Compiled(PROCESS_ALL)
         return Runner(stream).runs(policy, SEEDS, jobs)
 
     def _count_jobs(self, stream: Stream) -> int:
@@ -116,13 +124,13 @@ class ReplayCosts(Costs):
     def _tune(self, stream: Stream) -> Compiled:
         """Return a variant's rule. To be quick, only the stream as given gets the full search."""
         self._tick()
-        if not stream.tests:
+        if not _needs_tuning(stream):
             return Compiled(PROCESS_ALL)
         own_rule = TunedRule(self._own).choices
         if stream == self._own:
             return own_rule.compiled
         all_rows = np.ones(len(log_of(stream)), bool)
-        return tuning.tuned_on(stream, all_rows, uses_clock=bool(own_rule.special)).compiled
+        return tuning.tuned_on(stream, all_rows, uses_clock=own_rule.uses_clock).compiled
 
     def _play(self, stream: Stream) -> Replay:
         return replay(stream, self._policy(stream), SEED)

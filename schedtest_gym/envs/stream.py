@@ -84,13 +84,17 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
     illegal action processes the waiting job with the lowest expected time / expected weight.
 
     ## Observation Space
-    A flat float32 `Box`, which holds the whole state. For each dossier with x waiting jobs, it has
+    A flat float32 `Box`. For each dossier with x waiting jobs, it has
     whether any waits, 4/(4 + x), and a third number. In `lengths` that is x/12, with no upper end,
     and one last column has all the waiting jobs over 12. In `queues` it is 32/(32 + x). Several
     servers add:
     - for exponential durations, the share of the servers on each of the `task_names`;
     - for fixed ones, each busy server in the order in which they will be free: its remaining time
       over the longest task's, and its task as one 1 among 0s.
+
+    With due times, each dossier has one more number, before those of the servers. If its first job
+    came u mean processing times ago, that is u/12 in `lengths` and 4/(4 + u) in `queues`. The waits
+    of the jobs behind it are not shown.
 
     A stream with a cycle, or with a log's days, adds six numbers: the place in the cycle from 0 to
     1, the share of the most servers that is on duty, and two sines and cosines of the place.
@@ -102,8 +106,10 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
       wait until the next decision.
     - `completion`: minus weight × time in the system, for the jobs that finish during the step.
 
-    Each also charges weight × `leaving` for a job that leaves unserved. Steps differ in length, so
-    with the last two, a learner that discounts should train inside `CenterReward`.
+    Each also charges weight × `leaving` for a job that leaves unserved, and for any lateness. The
+    first two charge the lateness that is expected from what is known of a job, as it grows. Steps
+    differ in length, so with the last two, a learner that discounts should train inside
+    `CenterReward`.
 
     ## Starting State
     A job has just come to an empty system. The seed fixes the jobs, their arrival times, their

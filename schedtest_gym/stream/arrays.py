@@ -72,9 +72,13 @@ RECORD = np.dtype(
 """What became of one job. Its processing has a `start` and an `end`, which are NaN until it starts.
 If it `left`, both are the moment when it did. It had so many `tests`, which took `testing` in all.
 """
+# `began` is when the server with this index began its task. Only due times need it.
 TASK = np.dtype(
-    [("end", "f8")] + [(name, _INDEX) for name in ("place", "action", "kind", "server")]
+    [("end", "f8"), ("began", "f8")]
+    + [(name, _INDEX) for name in ("place", "action", "kind", "server")]
 )
+OVERDUE = np.dtype([("count", "i4"), ("next", _INDEX)])
+"""How many jobs of a queue have waited past a due time, and the place of the next that will."""
 ENTRY = np.dtype(
     [(name, "f8") for name in ("arrival", "start", "end", "weight")]
     + [(name, "i4") for name in ("action", "server", "outcome", "alike", "others")]
@@ -95,6 +99,8 @@ class Arrays(NamedTuple):
     """A place for each job that is present. A finished job's place is used again."""
     patience: Table
     """An entry for each of those places. It has no columns unless jobs may leave."""
+    overdue: Table
+    """An entry for each of `Tables.dues`."""
     tasks: Table
     """The busy servers' tasks, the last to end first. Later entries hold only a free `server`."""
     kinds: Rows
@@ -117,6 +123,7 @@ def build(tables: Tables, size: int) -> Arrays:
         queues=np.zeros((size, dossiers), QUEUE),
         jobs=np.zeros((size, places), JOB),
         patience=np.zeros((size, places if len(tables.patiences) else 0), PATIENCE),
+        overdue=np.zeros((size, *tables.dues.shape), OVERDUE),
         tasks=np.zeros((size, tables.servers), TASK),
         kinds=np.zeros((size, len(tables.kind_times)), np.int32),
         actions=np.zeros((size, 0), np.int16),

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from schedtest_gym.base.jit import inlined
-from schedtest_gym.base.types import Ints
+from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core import randomness
-from schedtest_gym.stream import clock, draws, leaving
+from schedtest_gym.stream import clock, draws, lateness, leaving
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 from schedtest_gym.workload.dynamics import join
@@ -28,10 +28,16 @@ def _is_recorded(arrays: Arrays, job: Any) -> bool:
 
 @inlined
 def _join(arrays: Arrays, tables: Tables, env: int, dossier: int, place: int) -> None:
-    """Put a job last in a dossier's queue, and count its weight as waiting."""
+    """Put a job in a dossier's queue, and count its weight as waiting.
+
+    It goes last, unless there are due times. Then it goes ahead of those that arrived after it.
+    """
     if len(tables.patiences):
         leaving.start_waiting(arrays, env, dossier, place)
+    last = arrays.queues[env, dossier].tail
     join(arrays, env, dossier, place)
+    if len(tables.dues):
+        lateness.start_waiting(arrays, tables, env, dossier, place, last)
     arrays.episodes[env].waiting_weight += tables.weights[dossier]
 
 
@@ -41,6 +47,8 @@ def _count_out(arrays: Arrays, tables: Tables, env: int, dossier: int, place: in
     episode = arrays.episodes[env]
     if len(tables.patiences):
         leaving.stop_waiting(arrays, env, place)
+    if len(tables.dues):
+        lateness.stop_waiting(arrays, tables, env, dossier, place)
     arrays.counts[env, dossier] -= 1
     episode.waiting -= 1
     weight = episode.waiting_weight - tables.weights[dossier]
@@ -114,6 +122,10 @@ def _leave(arrays: Arrays, tables: Tables, env: int) -> None:
     leaving.unlink(arrays, env, place)
     _count_out(arrays, tables, env, dossier, place)
     episode.marginal += tables.weights[dossier] * tables.leaving
+    if len(tables.dues):
+        start = episode.clock + tables.leaving
+        lateness.charge_job(episode, tables, dossier, job, episode.clock, start)
+        episode.completion += lateness.true_cost(tables, job, start)
     if _is_recorded(arrays, job):
         record = arrays.records[env, job.number]
         record.start = record.end = episode.clock
@@ -129,6 +141,13 @@ def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
     task = arrays.tasks[env, episode.busy]
     action = tables.actions[task.action]
     arrays.kinds[env, task.kind] -= 1
+    if len(tables.dues):
+        job = arrays.jobs[env, task.place]
+        began = arrays.tasks[env, task.server].began
+        if action.test < 0:  # not at its start, when the charge would tell the job's outcome
+            episode.completion += lateness.true_cost(tables, job, began)
+        else:
+            lateness.charge_job(episode, tables, action.dossier, job, began, episode.clock)
     if action.test < 0:
         _depart(arrays, tables, env, task.place, 0.0)
     else:
@@ -201,18 +220,28 @@ def begin(arrays: Arrays, tables: Tables, env: int, arrivals: int) -> None:
 
 @inlined
 def begin_with(
-    arrays: Arrays, tables: Tables, env: int, arrivals: int, waiting: Ints, moment: float
+    arrays: Arrays,
+    tables: Tables,
+    env: int,
+    arrivals: int,
+    waiting: Ints,
+    waited: Floats,
+    moment: float,
 ) -> None:
-    """Start the next episode with these jobs waiting. They do not count as arrivals."""
+    """Start the next episode with these jobs waiting. They do not count as arrivals.
+
+    The first job of each dossier has `waited` so long, and the others came at even gaps since.
+    """
     episode = arrays.episodes[env]
     randomness.renew_key(episode)
     _clear(arrays, tables, env, moment)
     episode.is_from_state = True
     number = 0
     for dossier in range(len(waiting)):
-        for _ in range(waiting[dossier]):
+        for turn in range(waiting[dossier]):
             number -= 1  # so that the arrivals are those of an episode that starts empty
             place = _new_place(arrays, env, number)
+            arrays.jobs[env, place].arrival -= waited[dossier] * (1 - turn / waiting[dossier])
             draws.draw_outcome(episode, tables, dossier, arrays.jobs[env, place])
             _admit(arrays, tables, env, dossier, place)
     episode.next_arrival = draws.next_arrival(episode, tables)
@@ -265,6 +294,8 @@ def advance_to_next_event(arrays: Arrays, tables: Tables, env: int) -> int:
     end = _next_task_end(arrays, env)
     now = next_event(arrays, env)
     episode.marginal += episode.waiting_weight * (now - episode.clock)
+    if len(tables.dues):
+        lateness.charge_queues(arrays, tables, env, now)
     episode.clock = now
     kind = NO_TASK
     if now == end:
@@ -352,6 +383,8 @@ def start(arrays: Arrays, tables: Tables, env: int, number: int) -> int:
     task.action = number
     task.kind = kind
     task.end = episode.clock + draws.duration(episode, tables, action, job)
+    if len(tables.dues):
+        arrays.tasks[env, task.server].began = episode.clock
     queue.head = job.behind
     _count_out(arrays, tables, env, action.dossier, task.place)
     arrays.kinds[env, kind] += 1

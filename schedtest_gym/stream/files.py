@@ -9,7 +9,7 @@ from schedtest_gym.core import documents
 from schedtest_gym.core.problems import from_data, to_data
 from schedtest_gym.stream.problem import Stream
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEYS_OF_VERSION_1 = {"times", "weights", "groups", "tests", "rate", "servers", "durations"}
 
 
@@ -30,9 +30,14 @@ def stream_to_dict(stream: Stream) -> dict[str, Any]:
     if not isinstance(stream, Stream):
         raise InputError(f"Expected a Stream, not {type(stream)}.")
     data = to_data(stream)
-    # A stream that needs no later key is saved so that the first release can open it.
-    is_version_1 = data.keys() <= _KEYS_OF_VERSION_1
-    return {"format_version": 1 if is_version_1 else FORMAT_VERSION} | data
+    return {"format_version": _version_for(data)} | data
+
+
+def _version_for(data: Mapping[str, Any]) -> int:
+    """Return the first version that has all these keys, so that earlier releases can open it."""
+    if "due" in data:
+        return 3
+    return 1 if data.keys() <= _KEYS_OF_VERSION_1 else 2
 
 
 def stream_from_dict(data: Mapping[str, Any], source: object = "the stream") -> Stream:

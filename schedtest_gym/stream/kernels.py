@@ -42,11 +42,17 @@ def begin(arrays: Arrays, tables: Tables, envs: Ints, arrivals: int) -> None:
 
 @kernel
 def begin_with(
-    arrays: Arrays, tables: Tables, envs: Ints, arrivals: int, waiting: Ints, moment: float
+    arrays: Arrays,
+    tables: Tables,
+    envs: Ints,
+    arrivals: int,
+    waiting: Ints,
+    waited: Floats,
+    moment: float,
 ) -> None:
     """Start the next episode in each of `envs`, with these jobs of each dossier waiting."""
     for env in envs:
-        dynamics.begin_with(arrays, tables, env, arrivals, waiting, moment)
+        dynamics.begin_with(arrays, tables, env, arrivals, waiting, waited, moment)
 
 
 @inlined

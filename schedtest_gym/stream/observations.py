@@ -5,6 +5,9 @@ any waits, 4/(4 + x), and a third. In `lengths` that is x/12, and in `queues` it
 `lengths` ends with one more column, which is all the waiting jobs over 12. So the two never have
 the same width, and an agent cannot take one for the other.
 
+With due times, each dossier then has one more number. If its first job came u mean processing times
+ago, that is u/12 in `lengths`, and 4/(4 + u) in `queues`. For an empty queue, u is 0.
+
 A *task* is one test or one processing on one server, and `tables.py` explains its kinds. With one
 server, no more columns follow. With several and exponential durations, each kind has the share of
 the servers that are on it. With fixed durations, each busy server has its remaining time, and then
@@ -26,7 +29,7 @@ from gymnasium import spaces
 from schedtest_gym.base.errors import InputError, one_of
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats, Masks, Observations, Rows
-from schedtest_gym.stream import clock
+from schedtest_gym.stream import clock, lateness
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.problem import Stream
 from schedtest_gym.stream.tables import Tables, tables_of
@@ -47,7 +50,8 @@ def width_of(tables: Tables) -> int:
         server_columns = kinds
     elif tables.servers > 1:
         server_columns = tables.servers * (1 + kinds)
-    return 3 * len(tables.weights) + server_columns + (CLOCK_COLUMNS if tables.cycle else 0)
+    queue_columns = 3 * len(tables.weights) + len(tables.dues)
+    return queue_columns + server_columns + (CLOCK_COLUMNS if tables.cycle else 0)
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,10 @@ class StreamLayout:
     def space(self) -> spaces.Box:
         most = np.ones(self.width, np.float32)
         if self.kind == "lengths":
-            most[2 : 3 * len(self.stream.workload.dossiers) : 3] = most[-1] = np.inf
+            dossiers = len(self.stream.workload.dossiers)
+            most[2 : 3 * dossiers : 3] = most[-1] = np.inf
+            if self.stream.due:
+                most[3 * dossiers : 4 * dossiers] = np.inf
         return spaces.Box(np.zeros_like(most), most)
 
     def fits(self, instance: Any) -> bool:
@@ -125,15 +132,19 @@ def show(arrays: Arrays, tables: Tables, env: int, out: Observations, mask: Mask
         out[width] = np.float32(episode.waiting) / _DOZEN
     for action in range(dossiers, len(mask)):
         mask[action] = mask[tables.actions[action].dossier]
+    for dossier in range(len(tables.dues)):
+        wait = lateness.first_wait(arrays, env, dossier) / tables.mean_time
+        out[3 * dossiers + dossier] = wait / _DOZEN if has_lengths else _SHORT / (_SHORT + wait)
+    queue_columns = 3 * dossiers + len(tables.dues)
     if tables.counts_kinds:
         for kind in range(kinds):
-            out[3 * dossiers + kind] = np.float32(arrays.kinds[env, kind]) / tables.servers
+            out[queue_columns + kind] = np.float32(arrays.kinds[env, kind]) / tables.servers
     elif tables.servers > 1:
-        for column in range(3 * dossiers, width):
+        for column in range(queue_columns, width):
             out[column] = 0
         for turn in range(episode.busy):  # in the order in which they will end
             task = arrays.tasks[env, episode.busy - 1 - turn]
-            first = 3 * dossiers + turn * (1 + kinds)
+            first = queue_columns + turn * (1 + kinds)
             out[first] = min((task.end - episode.clock) / tables.longest, 1.0)
             out[first + 1 + task.kind] = 1
     if tables.cycle:
@@ -153,8 +164,8 @@ def _show_clock(episode: Any, tables: Tables, out: Observations) -> None:
     out[5] = cosine * cosine
 
 
-def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
-    """Return the waiting jobs of each dossier, and the columns that follow them, or refuse."""
+def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats, Floats]:
+    """Return each dossier's jobs, any wait of its first, and the later columns; or refuse."""
     queue_columns = 3 * len(tables.weights)
     width = width_of(tables)
     if observations.ndim == 2 and observations.shape[1] in (width, width + 1):
@@ -165,8 +176,11 @@ def decode(tables: Tables, observations: Floats) -> tuple[Rows, Floats]:
             counts = np.rint(_SHORT / short - _SHORT)
             third = _LONG / (_LONG + counts) if observations.shape[1] == width else counts / _DOZEN
             agrees = np.isclose(long, third, rtol=1e-4, atol=0)
+            end = queue_columns + len(tables.dues)
+            shown = observations[:, queue_columns:end].astype(np.float64)
+            waits = _SHORT / shown - _SHORT if observations.shape[1] == width else shown * _DOZEN
         if (agrees & (counts >= 0) & (has_jobs == (counts > 0))).all():
-            return counts.astype(np.int32), observations[:, queue_columns:width]
+            return counts.astype(np.int32), waits * tables.mean_time, observations[:, end:width]
     raise InputError(
         f"These are not observations of this stream, which have {width + 1} or {width} numbers. "
         "Take them from its environment, before any wrapper."

@@ -4,6 +4,9 @@ Its form is that of a queue whose extra work drains at the servers' spare rate. 
 one server, and rough for several, for shifts and for leaving. So its size and its centre are fitted
 to a seeded run of never testing, which also gives that policy's cost. A *rank* is a dossier's place
 in the order of time / weight.
+
+With due times, h takes a job's weight to include its late weight × the chance that never testing
+makes it late. Lateness itself is charged as it comes: see `lateness.py`.
 """
 
 import math
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schedtest_gym.base.types import Floats
+from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core import randomness
 from schedtest_gym.core.batches import as_seeds
 from schedtest_gym.stream import advantage, arrays, kernels
@@ -50,12 +53,14 @@ class _Run(NamedTuple):
     """That of the first rank."""
 
 
-def _with_coefficients(stream: Stream, squares: Floats, linears: Floats) -> Potential:
+def _with_coefficients(
+    stream: Stream, ranking: Ints, squares: Floats, linears: Floats
+) -> Potential:
     """Return the tables for h = Σ squares·S² + linears·S, with nothing taken off the costs."""
     tables = tables_of(stream)
     known = of_workload.tables_of(stream.workload)
-    rank_of = np.argsort(tables.ranking) + 1
-    dossiers = np.append(0, tables.ranking)
+    rank_of = np.argsort(ranking) + 1
+    dossiers = np.append(0, ranking)
     chances = of_workload.outcome_chances(stream.workload)[dossiers, 0]  # 0: the one scenario
     chances[0] = 0  # rank 0 is for the tasks under way, and has no jobs
     times = chances @ stream.times
@@ -71,7 +76,7 @@ def _with_coefficients(stream: Stream, squares: Floats, linears: Floats) -> Pote
     ranks["arriving"] = shares * times
     ranks["if_left"] = tables.weights[dossiers] * tables.leaving + times**2 * tails
     if stream.has_leaving:
-        ranks["leaving"][1:] = 1 / tables.patiences[tables.ranking]
+        ranks["leaving"][1:] = 1 / tables.patiences[ranking]
 
     # A result that leads to no dossier is an outcome of processing, and is never read.
     result_ranks = rank_of[np.minimum(known.targets, len(rank_of) - 1)]
@@ -103,16 +108,28 @@ def _with_coefficients(stream: Stream, squares: Floats, linears: Floats) -> Pote
     )
 
 
-def _without_h(stream: Stream) -> Potential:
-    zeros = np.zeros(len(stream.workload.dossiers) + 1)
-    return _with_coefficients(stream, zeros, zeros)
+def _without_h(stream: Stream, ranking: Ints) -> Potential:
+    zeros = np.zeros(len(ranking) + 1)
+    return _with_coefficients(stream, ranking, zeros, zeros)
 
 
-def _fluid_squares(stream: Stream) -> Floats:
-    """Return the coefficients for a queue whose extra work drains at the servers' spare rate."""
+def _weights_and_ranking(stream: Stream, jobs: int) -> tuple[Floats, Ints]:
+    """Return the weight that h gives each dossier, and the dossiers in order of time / weight."""
     tables = tables_of(stream)
-    ranks = _without_h(stream).ranks[1:]
-    weights = tables.weights[tables.ranking] * (1 + ranks["leaving"] * tables.leaving)
+    if not stream.due:
+        return tables.weights, tables.ranking
+    records = _played(stream, _without_h(stream, tables.ranking), jobs, records=jobs)[0].records[0]
+    waits = np.sort((records["start"] - records["arrival"])[records["start"] > 0])
+    late = 1 - waits.searchsorted(tables.dues["time"], side="right") / max(len(waits), 1)
+    weights = tables.weights + (tables.dues["weight"] * late).sum(axis=1)
+    times = of_workload.outcome_chances(stream.workload)[:, 0] @ stream.times
+    return weights, np.argsort(times / weights, stable=True)
+
+
+def _fluid_squares(stream: Stream, weights: Floats, ranking: Ints) -> Floats:
+    """Return the coefficients for a queue whose extra work drains at the servers' spare rate."""
+    ranks = _without_h(stream, ranking).ranks[1:]
+    weights = weights[ranking] * (1 + ranks["leaving"] * tables_of(stream).leaving)
     urgencies = np.maximum.accumulate((weights / ranks["time"])[::-1])[::-1]
     spare = np.maximum(stream.mean_servers - stream.mean_rate * ranks["arriving"].cumsum(), 0)
     # Jobs that leave drain a queue too, at about this rate when it has its usual length.
@@ -123,10 +140,12 @@ def _fluid_squares(stream: Stream) -> Floats:
     return np.append(-urgencies[0] / (2 * (stream.mean_servers + by_leaving)), squares)
 
 
-def _never_testing(stream: Stream, potential: Potential, jobs: int) -> _Run:
-    """Play about so many jobs, or the whole of a log."""
+def _played(
+    stream: Stream, potential: Potential, jobs: int, records: int = 0
+) -> tuple[arrays.Arrays, _Run]:
+    """Play about so many jobs with no test, or the whole of a log, and keep so many records."""
     tables = tables_of(stream)
-    batch = arrays.build(tables, 1)
+    batch = arrays.build(tables, 1)._replace(records=np.zeros((1, records), arrays.RECORD))
     first = np.zeros(1, np.int64)
     randomness.restart(batch.episodes["stream"], first, as_seeds([_SEED]))
     kernels.begin(batch, tables, first, jobs)
@@ -134,7 +153,11 @@ def _never_testing(stream: Stream, potential: Potential, jobs: int) -> _Run:
     notes = np.zeros((2 * jobs + 2 * math.ceil(stream.mean_rate * tables.cycle), 3))
     while not kernels.never_test(batch, tables, potential, notes):
         batch = arrays.with_more_room(batch)
-    return _Run(*notes[: batch.episodes["steps"][0] + 1].T)
+    return batch, _Run(*notes[: batch.episodes["steps"][0] + 1].T)
+
+
+def _never_testing(stream: Stream, potential: Potential, jobs: int) -> _Run:
+    return _played(stream, potential, jobs)[1]
 
 
 def _usual_costs(stream: Stream, run: _Run) -> Floats:
@@ -163,10 +186,11 @@ def _fitted(stream: Stream, jobs: int) -> Potential:
 
     This is least-squares temporal difference learning, with two features.
     """
-    squares = _fluid_squares(stream)
+    weights, ranking = _weights_and_ranking(stream, jobs)
+    squares = _fluid_squares(stream, weights, ranking)
     zeros = np.zeros_like(squares)
     runs = [
-        _never_testing(stream, _with_coefficients(stream, *each), jobs)
+        _never_testing(stream, _with_coefficients(stream, ranking, *each), jobs)
         for each in ((zeros, zeros), (squares, zeros), (zeros, squares))
     ]
     costs, *with_h = (_beyond_usual(stream, run) for run in runs)
@@ -174,7 +198,7 @@ def _fitted(stream: Stream, jobs: int) -> Potential:
     slopes = runs[1].slopes[:-1] / (runs[1].slopes.std() or 1.0)
     features = np.array([slopes, slopes**2])
     size, shift = np.linalg.lstsq(features @ changes, -features @ costs)[0]
-    return _with_coefficients(stream, size * squares, shift * squares)
+    return _with_coefficients(stream, ranking, size * squares, shift * squares)
 
 
 @lru_cache(maxsize=32)
@@ -183,7 +207,7 @@ def potential_of(stream: Stream) -> Potential:
     size = len(stream.workload.dossiers) + stream.most_servers
     shortening = math.ceil(size / _USUAL_SIZE)
     if stream.log:
-        potential = _without_h(stream)
+        potential = _without_h(stream, tables_of(stream).ranking)
         run = _never_testing(stream, potential, len(stream.log))
     else:
         potential = _fitted(stream, _FITTING_JOBS // shortening)

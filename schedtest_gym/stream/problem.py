@@ -1,7 +1,8 @@
 """`Stream`, the continuing problem: jobs arrive for ever, and servers test or process them.
 
-An *outcome* is what a job truly is: a time and a weight. The *cycle* is the time after which the
-lists of rates and servers repeat. docs/streams.md and docs/days.md are the user's guides.
+An *outcome* is what a job truly is: a time, a weight and any due time. The *cycle* is the time
+after which the lists of rates and servers repeat. docs/streams.md and docs/days.md are the user's
+guides.
 """
 
 import math
@@ -72,6 +73,10 @@ class Stream(FrozenProblem):
             default no job leaves.
         leaving: A job that leaves costs as much as if it had stayed this much longer. By default
             it is the longest processing time, so that losing a job never beats serving it at once.
+        due: For each outcome, how long after a job's arrival its processing should have started.
+        late_weights: For each outcome, what each unit of time by which it starts later costs. That
+            adds to the cost of its time in the system. A job that leaves is as late as if it had
+            started once the time `leaving` was over.
         log: Past jobs, which are replayed in place of random ones. `rate` is then their mean rate.
         rows: The number of past jobs that the `probs` come from. `explain` counts it in its errors.
         unit: The unit of time, such as "minutes", for reports.
@@ -95,6 +100,8 @@ class Stream(FrozenProblem):
     period: float | None = None
     patience: float | None = None
     leaving: float | None = None
+    due: tuple[float, ...] = ()
+    late_weights: tuple[float, ...] = ()
     log: Log | None = None
     rows: int | None = None
     unit: str | None = None
@@ -115,6 +122,8 @@ class Stream(FrozenProblem):
         period: float | None = None,
         patience: float | None = None,
         leaving: float | None = None,
+        due: Numbers | None = None,
+        late_weights: Numbers | None = None,
         log: Log | Fields | None = None,
         rows: int | None = None,
         unit: str | None = None,
@@ -131,6 +140,8 @@ class Stream(FrozenProblem):
             durations=one_of("durations", durations, DURATIONS),
             period=_positive_or_none("period", period),
             patience=_positive_or_none("patience", patience),
+            due=_by_outcome("due", due, len(times)),
+            late_weights=_by_outcome("late_weights", late_weights, len(times)),
             log=None if log is None else part(Log, "log", log),
             rows=None if rows is None else checks.whole("rows", rows),
             unit=None if unit is None else checked_name("unit", unit),
@@ -145,6 +156,7 @@ class Stream(FrozenProblem):
                 )
             checks.number(f"The time of the test {test.name!r}", test.time, positive=True)
         self.workload  # noqa: B018 - which checks that the parts agree
+        self._check_due_times()
         self._check_periods()
         if self.log:
             self._check_log(self.log)
@@ -163,6 +175,18 @@ class Stream(FrozenProblem):
         if not self.has_leaving:
             return None
         return max(*self.times, float(self.log.times.max()) if self.log else 0.0)
+
+    def _check_due_times(self) -> None:
+        if self.due and not self.late_weights:
+            raise InputError(
+                "due needs late_weights: for each outcome, what each unit of time that it starts "
+                "late costs. Give 0 for an outcome that is never late."
+            )
+        if self.late_weights and not self.due:
+            raise InputError(
+                "late_weights needs due: for each outcome, how long after its arrival its "
+                "processing should have started."
+            )
 
     def _check_periods(self) -> None:
         lists = [each for each in (self.rate, self.servers) if isinstance(each, tuple)]
@@ -365,6 +389,18 @@ class _JobsByPatience(Workload):
 
 def _positive_or_none(name: str, value: Any) -> float | None:
     return None if value is None else checks.number(name, value, positive=True)
+
+
+def _by_outcome(name: str, given: Any, outcomes: int) -> tuple[float, ...]:
+    """Return a number for each outcome, or none if none is given."""
+    if given is None or (isinstance(given, tuple) and not given):
+        return ()
+    values = checks.numbers(name, given)
+    if len(values) != outcomes:
+        raise InputError(
+            f"{name} has {len(values)} entries and times has {outcomes}. Give one for each outcome."
+        )
+    return values
 
 
 def _rate(given: Any) -> float | tuple[float, ...]:

@@ -8,7 +8,7 @@ A *task* is one test or one processing on one server, and a *dossier* is what is
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from typing import Any
@@ -84,7 +84,7 @@ class StreamSimulator(Simulator):
                 self._begin(self.everyone[[env]], self.logger.queue_for(env))
         elif "state" in options:
             state = self._starting_state(options["state"])
-            self._begin(envs, np.array(state.waiting, np.int64), state.clock or 0.0)
+            self._begin(envs, np.array(state.waiting, np.int64), state.clock or 0.0, state.waited)
         else:
             self._begin(envs, None)
         while (
@@ -92,19 +92,32 @@ class StreamSimulator(Simulator):
         ):
             self.make_room()
 
-    def _begin(self, envs: Ints, waiting: Ints | None, moment: float = 0.0) -> None:
+    def _begin(
+        self,
+        envs: Ints,
+        waiting: Ints | None,
+        moment: float = 0.0,
+        waited: Sequence[float] | None = None,
+    ) -> None:
         if self.logger:
             self.logger.start(self, envs, DRAWN if waiting is None else PART_WAY)
-        self.set_out(envs, waiting, moment)
+        self.set_out(envs, waiting, moment, waited)
 
-    def set_out(self, envs: Ints, waiting: Ints | None, moment: float = 0.0) -> None:
+    def set_out(
+        self,
+        envs: Ints,
+        waiting: Ints | None,
+        moment: float = 0.0,
+        waited: Sequence[float] | None = None,
+    ) -> None:
         """Start episodes that are empty, or have these jobs waiting, and let no time pass yet."""
         if waiting is None:
             kernels.begin(self.arrays, self.tables, envs, self.arrivals)
             return
         while self.arrays.jobs.shape[1] < waiting.sum():
             self.make_room()
-        kernels.begin_with(self.arrays, self.tables, envs, self.arrivals, waiting, moment)
+        waits = np.array(waited) if waited else np.zeros(len(waiting))
+        kernels.begin_with(self.arrays, self.tables, envs, self.arrivals, waiting, waits, moment)
 
     def _starting_state(self, state: Any) -> StreamState:
         """Return the state, if an episode can start from it, or raise an `InputError`."""
@@ -119,6 +132,8 @@ class StreamSimulator(Simulator):
             )
         if (state.clock or 0.0) >= (self.tables.cycle or checks.SMALLEST):
             raise InputError("The state's clock must be a time within the stream's cycle, if any.")
+        if state.waited and not self.stream.due:
+            raise InputError("This stream has no due times, so leave out the state's waited.")
         _check_room(self.size * sum(state.waiting) * arrays.JOB.itemsize)
         return state
 
@@ -237,7 +252,7 @@ class StreamSimulator(Simulator):
         kernels.redraw(self.arrays, self.tables)
 
     def state_rows(self) -> Observations:
-        """Return each episode's observation, which holds its whole state."""
+        """Return each episode's observation, which holds all that its `StreamState` does."""
         return self.show()[0]
 
     def state(self, env: int) -> StreamState:
@@ -248,10 +263,14 @@ class StreamSimulator(Simulator):
         if self.tables.cycle:
             clock = (episode["clock"] + episode["clock_ahead"]) % self.tables.cycle
             on_duty = episode["on_duty"]
+        waited = None
+        if self.stream.due:
+            arrivals = self.arrays.jobs["arrival"][env, self.arrays.queues["head"][env]]
+            waited = tuple(np.where(waiting, episode["clock"] - arrivals, 0.0))
         if self.stream.is_exponential:  # their order would tell which ends first
-            return StreamState(waiting, tuple(np.sort(tasks["kind"])), (), clock, on_duty)
+            return StreamState(waiting, tuple(np.sort(tasks["kind"])), (), clock, on_duty, waited)
         remaining = tasks["end"] - episode["clock"]
-        return StreamState(waiting, tuple(tasks["kind"]), tuple(remaining), clock, on_duty)
+        return StreamState(waiting, tuple(tasks["kind"]), tuple(remaining), clock, on_duty, waited)
 
     def recent_tasks(self, env: int) -> arrays.Table:
         """Return the latest tasks of a rendered episode, each cut off at the present time."""

@@ -32,6 +32,8 @@ class StreamState:
         clock: If the stream has a cycle, the time since the present one began. For a log, it is
             the time of day.
         on_duty: With a `clock`, the number of servers on duty.
+        waited: If the stream has due times, the time since the first job of each dossier arrived.
+            It is 0 where none waits.
 
     Examples:
         >>> env = gym.make("SchedTestStream-v0", stream="steady-clinic").unwrapped
@@ -45,6 +47,7 @@ class StreamState:
     remaining: tuple[float, ...] = ()
     clock: float | None = None
     on_duty: int | None = None
+    waited: tuple[float, ...] | None = None
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
@@ -60,7 +63,10 @@ class StreamState:
             remaining=tuple(checks.number("remaining", each) for each in self.remaining),
             clock=None if self.clock is None else checks.number("clock", self.clock),
             on_duty=None if self.on_duty is None else checks.whole("on_duty", self.on_duty, 0),
+            waited=None if self.waited is None else checks.numbers("waited", self.waited),
         )
+        if self.waited and len(self.waited) != len(self.waiting):
+            raise InputError("waited must have one entry for each dossier, as waiting has.")
 
 
 def _unchecked_state(**fields: Any) -> StreamState:
@@ -81,18 +87,20 @@ def task_names(stream: Stream) -> tuple[str, ...]:
 
 
 class StateBatch:
-    """States, one in each row: the waiting jobs, and the `columns` of an observation after those.
+    """States, one in each row: the waiting jobs, their waits, and an observation's later columns.
 
     It also has `rows` and `beliefs`, as for a workload with no job yet to arrive and one scenario.
     So a workload's heuristic policies can read it.
     """
 
-    def __init__(self, tables: Tables, counts: Rows, columns: Floats) -> None:
+    def __init__(self, tables: Tables, counts: Rows, waits: Floats, columns: Floats) -> None:
         self._tables = tables
         server_columns = columns.shape[1] - (observations.CLOCK_COLUMNS if tables.cycle else 0)
         self._servers = columns[:, :server_columns]
         self._clock = columns[:, server_columns:]
         self.counts = counts
+        self.waits = waits
+        """How long each dossier's first job has waited. With no due times, it has no columns."""
         self.rows = np.column_stack([counts, np.zeros(len(counts), np.int32)])
         self.beliefs = np.ones((len(counts), 1))
 
@@ -135,6 +143,7 @@ class StateBatch:
                 remaining=tuple(remaining),
                 clock=clock,
                 on_duty=on_duty,
+                waited=tuple(self.waits[row].tolist()) or None,
             )
 
     def _tasks(self, row: int) -> tuple[list[int], list[float]]:
@@ -165,8 +174,7 @@ class StreamEngine:
 
     def of_observations(self, shown: Floats) -> StateBatch:
         """Return the states behind observations, or raise an `InputError`."""
-        counts, columns = observations.decode(self._stream_tables, shown)
-        return StateBatch(self._stream_tables, counts, columns)
+        return StateBatch(self._stream_tables, *observations.decode(self._stream_tables, shown))
 
     states = of_observations  # a stream's simulator gives its states as observations
 
@@ -197,7 +205,11 @@ class StreamEngine:
             clock[0] = np.float32((state.clock or 0.0) / tables.cycle % 1)
             clock[1] = (state.on_duty or 0) / tables.servers
             columns = np.append(columns, clock)
-        return StateBatch(tables, np.array([state.waiting], np.int32), columns.reshape(1, -1))
+        waits = np.zeros((1, len(tables.dues)))
+        if state.waited and len(tables.dues):
+            waits[0] = state.waited
+        counts = np.array([state.waiting], np.int32)
+        return StateBatch(tables, counts, waits, columns.reshape(1, -1))
 
     def translation_for(self, home: Any, observation: str | None) -> None:
         """Refuse a policy that was made for `home`, unless its actions mean the same here."""

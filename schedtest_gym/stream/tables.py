@@ -27,6 +27,10 @@ ROW = np.dtype(
     align=True,
 )
 """A job of a log. Its tests take `test_factor` times their usual time."""
+LEVEL = np.dtype([("time", "f8"), ("weight", "f8")])
+"""A due time, and the late weight that a job is expected to gain once it has waited so long."""
+DUE, LATE_WEIGHT = 2, 3
+"""The columns of `Tables.outcomes` that only a stream with due times has."""
 
 
 class Tables(NamedTuple):
@@ -35,7 +39,7 @@ class Tables(NamedTuple):
     A *kind* of task is all that matters of what a busy server does. The first kinds are for
     processing, and then each action that tests has its own.
 
-    The arrays for a cycle, for shifts, for leaving and for a log are empty if the stream lacks that
+    The arrays for a cycle, shifts, leaving, due times and a log are empty if the stream lacks that
     part. Kernels ask for their lengths, so that one with fixed sizes drops the code for them.
     """
 
@@ -57,7 +61,7 @@ class Tables(NamedTuple):
     ranking: Ints
     """The dossiers, in rising order of mean time / mean weight."""
     outcomes: Floats
-    """The time and the weight of each outcome."""
+    """The time and the weight of each outcome, and any due time and late weight."""
     outcome_steps: Floats
     """The distribution function of a job's outcome, by dossier."""
     result_steps: Floats
@@ -87,6 +91,10 @@ class Tables(NamedTuple):
     patiences: Floats
     """The mean patience of a job with each dossier."""
     leaving: float
+    dues: NDArray[np.void]
+    """For each dossier, a `LEVEL` for each distinct due time."""
+    mean_time: float
+    """A job's mean processing time."""
     rows: NDArray[np.void]
     """The jobs of a log."""
     first_rows: Ints
@@ -127,7 +135,9 @@ def tables_of(stream: Stream) -> Tables:
         weights=weights,
         own_costs=np.append(own_costs, weights[tests["dossier"]] * tests["time"]),
         ranking=np.argsort(times / weights, stable=True),
-        outcomes=truth.outcomes,
+        outcomes=np.column_stack(
+            [truth.outcomes, *filter(None, (stream.due, stream.late_weights))]
+        ),
         outcome_steps=np.array(truth.outcome_steps[:, 0]),
         result_steps=np.array(truth.result_steps[:, 0]),
         leads=truth.leads,
@@ -143,10 +153,22 @@ def tables_of(stream: Stream) -> Tables:
         shift_servers=shift_servers,
         patiences=np.array(patiences if stream.has_leaving else [], np.float64),
         leaving=stream.leaving or 0.0,
+        dues=due_levels(stream, of_workload.outcome_chances(stream.workload)[:, 0]),
+        mean_time=stream.mean_time,
         rows=_rows(stream, log) if log else np.zeros(0, ROW),
         first_rows=np.flatnonzero(np.diff(log.stretches if log else [], prepend=-1)),
         is_shuffled=bool(log and log.is_shuffled),
     )
+
+
+def due_levels(stream: Stream, chances: Floats) -> NDArray[np.void]:
+    """Return `Tables.dues`, given the chance of each outcome by dossier."""
+    times, levels = np.unique(stream.due, return_inverse=True)
+    dues = np.zeros((len(chances) if stream.due else 0, len(times)), LEVEL)
+    dues["time"] = times
+    for dossier in range(len(dues)):
+        dues["weight"][dossier] = np.bincount(levels, chances[dossier] * stream.late_weights)
+    return dues
 
 
 def _groups(stream: Stream) -> NDArray[np.void]:

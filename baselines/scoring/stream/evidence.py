@@ -86,7 +86,7 @@ def _of_days(stream: Stream, rule: Rule) -> Evidence:
     folds = log_of(stream).stretches % _FOLDS
     lost = 0.0
     for fold in np.unique(folds):
-        other = tuning.tuned_on(stream, folds != fold, uses_clock=bool(rule.special))
+        other = tuning.tuned_on(stream, folds != fold, uses_clock=rule.uses_clock)
         lost += (replay(stream, other.compiled, SEED).costs - own.costs)[folds == fold].sum()
     # Most of a saving comes on a few bad days. A log that happens to have none of those understates
     # both the saving and its spread. Its shuffles have some, so they keep the error honest.
@@ -119,7 +119,7 @@ def _of_rows(stream: Stream, rule: Rule) -> Evidence:
     folds = rng.permutation(len(cells)) % _FOLDS
     leads = []
     for fold in range(_FOLDS):
-        other = tuning.tuned_on(stream, folds != fold, uses_clock=False)
+        other = tuning.tuned_on(stream, folds != fold, uses_clock=bool(rule.jumps))
         leads.append(_saving_with(stream, cells[folds == fold], rule.compiled, other.compiled))
     return Evidence(float(error), max(float(np.mean(leads)), 0.0))
 

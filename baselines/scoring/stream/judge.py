@@ -52,6 +52,7 @@ RULES: Mapping[str, type[Policy]] = MappingProxyType(
         "random": RandomPolicy,
     }
 )
+TUNED = "tuned_rule"
 # A regret is split by kind of mistake only if it is over this many times the bracket's width,
 _LEAST_WIDTHS = 20
 # and if the kinds add up to this share of it. `benchmarks.mistakes` finds the split close then.
@@ -60,8 +61,8 @@ _LEAST_EXPLAINED = 0.75
 
 def compared_rules(stream: Stream) -> list[str]:
     """Return the names of the rules that every agent is set beside."""
-    names = ["tuned_rule", "myopic", "index", NEVER_TESTING]
-    if stream.cycle and not stream.log:
+    names = [TUNED, "myopic", "index", NEVER_TESTING]
+    if stream.due or (stream.cycle and not stream.log):
         names.insert(1, "clockless_rule")
     return names if why_no_bound(stream) else ["solver", *names]
 

@@ -30,13 +30,13 @@ from baselines.solvers.stream.sampling import (
 )
 from baselines.solvers.stream.solution import solution_of, why_no_bound
 from baselines.solvers.stream.tuned_rule import TunedRule
+from baselines.solvers.stream.tuning import has_clock
 from baselines.solvers.workload.heuristics import TestEverything
 from schedtest_gym import InputError, Stream
 from schedtest_gym.base.checks import ROUNDING
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.core.simulator import Entries
 from schedtest_gym.core.watching import EpisodeLog
-from schedtest_gym.stream.tables import tables_of
 from schedtest_gym.workload.engine import WorkloadEngine
 
 
@@ -52,9 +52,11 @@ class StreamModel(Model):
         super().__init__(definition, asks_bracket)
         is_offered = {
             "solver": not why_no_bound(definition),
-            "clockless-rule": bool(tables_of(definition).cycle),
+            "clockless-rule": has_clock(definition),
         }
         self.rules = {name: rule for name, rule in self.rules.items() if is_offered.get(name, True)}
+        if definition.due and not definition.log and not why_unmeasurable(definition):
+            self.yardstick = judge.TUNED
 
     def facts(self) -> Facts:
         """Return the stream's sizes, and the reason if no agent can get a score on it."""
@@ -159,6 +161,10 @@ def setting_in_words(stream: Stream) -> str:
     if stream.has_leaving:
         patiences = sorted(set(stream.patiences.values()))
         parts.append(f"patience {' or '.join(f'{each:.4g}' for each in patiences)}")
+    if stream.due:
+        soonest = min(stream.due)
+        latest = max(stream.due)
+        parts.append(f"due after {soonest:.4g}" + (f" to {latest:.4g}" if latest > soonest else ""))
     return ", ".join(parts)
 
 

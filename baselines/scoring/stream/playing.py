@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.base.means import Mean
 from baselines.base.progress import Progress
 from baselines.base.sample_sizes import MOST_RUNS
 from baselines.scoring.adapters.player import Player
 from baselines.scoring.adapters.players import player_for
 from baselines.scoring.adapters.trial import TRIAL_SEED
-from baselines.scoring.interface import Problem
+from baselines.scoring.interface import NEVER_TESTING, Problem
 from baselines.scoring.options import Options
 from baselines.scoring.stream import judge
 from baselines.solvers.policy import NotEnumerableError, Policy
@@ -134,18 +135,24 @@ def _jobs_for_a_sure_score(stream: Stream, sample: Sample, effort: Effort) -> in
     """Return the jobs of longer runs that the score's error calls for, or 0 if it calls for none.
 
     A plain stream's runs are long in any case. With a cycle or with jobs that leave, a queue
-    settles so soon that they would be too short.
+    settles so soon that they would be too short. With due times there is no bound to take out the
+    luck, and the tuned rule stands in its place.
     """
-    if stream.is_plain or not sample.has_cost:
+    if (stream.is_plain and not stream.due) or not sample.has_cost:
         return 0
     standing = judge.standing_of(stream)
-    if math.isnan(standing.at_stake):
+    if stream.due:
+        lost, error = judge.saving_over(stream, judge.TUNED, sample).negated()
+        at_stake = standing.costs[NEVER_TESTING].value - judge.rules_cost(stream, judge.TUNED).value
+    else:
+        lost, error = cost_of(stream, sample).plus(Mean(-standing.bounds[0], 0.0))
+        at_stake = standing.at_stake
+    if not at_stake > 0 or math.isnan(error):
         return 0
-    cost = cost_of(stream, sample)
-    wanted = _SCORE_ERROR * max(standing.at_stake, cost.value - standing.bounds[0])
+    wanted = _SCORE_ERROR * max(at_stake, lost)
     played = sample.runs["arrivals"].min()
     # Fewer runs than usual are the user's choice, and are not made up for.
-    needed = played * (cost.stderr / wanted) ** 2 * min(len(sample.runs) / RUNS, 1)
+    needed = played * (error / wanted) ** 2 * min(len(sample.runs) / RUNS, 1)
     jobs = min(needed, effort.ample)
     return int(jobs) if jobs > _WORTH_LENGTHENING * played else 0
 

@@ -31,9 +31,9 @@ def process_all_cost(stream: Stream) -> float | None:
     """Return the cost of never testing, by Cobham's formula for a queue with priorities.
 
     The formula holds for a plain stream with one server, or with several whose jobs all have the
-    same exponential time. For any other stream, the result is None.
+    same exponential time. For any other stream, or with due times, the result is None.
     """
-    if not stream.is_plain:
+    if not stream.is_plain or stream.due:
         return None
     if stream.most_servers == 1:
         residual = stream.mean_rate * time_moment(stream, 2) / 2

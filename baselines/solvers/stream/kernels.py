@@ -22,7 +22,7 @@ from baselines.solvers.workload import heuristic_kernels
 from baselines.solvers.workload.heuristic_kernels import RECORDED
 from schedtest_gym.base.jit import inlined, kernel
 from schedtest_gym.base.types import Actions, Flags, Floats, Ints, Rows
-from schedtest_gym.stream import clock, dynamics
+from schedtest_gym.stream import clock, dynamics, lateness
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 from schedtest_gym.workload import tables as of_workload
@@ -32,6 +32,7 @@ THRESHOLDS = -3
 GREEDY = -4
 """Two more ways to choose actions, besides the rules of `heuristic_kernels`."""
 _TIE = 1e-9  # so that rounding cannot keep a count from reaching its threshold
+_NEARLY = 1 - 1e-5  # the same for a wait, which an observation holds as a float32
 
 
 class Thresholds(NamedTuple):
@@ -58,6 +59,9 @@ class Guide(NamedTuple):
     """Always [1], since a stream has one scenario. A workload's rules ask for it."""
     is_special: Flags
     """For each equal part of the cycle, whether a rule's special thresholds hold, if any do."""
+    jumps: Floats
+    """For each dossier, the wait after which its first job goes ahead of the rule's order. It is
+    empty if no job does."""
     is_scored: bool
     """Whether a `Table` scores the run."""
     is_by_day: bool
@@ -79,29 +83,35 @@ class Tally(NamedTuple):
     Its last column also has all greater counts."""
     before: Rows
     """Scratch space for the counts before an event."""
+    waits: Floats
+    """Scratch space for how long the first job of each dossier has waited."""
 
 
 @inlined
-def _by_thresholds(rule: Thresholds, counts: Any) -> int:
-    """Return the rule's action for the first dossier in its order that has a job waiting."""
+def _by_thresholds(rule: Thresholds, jumps: Floats, counts: Any, waits: Any) -> int:
+    """Return the rule's action for the first dossier whose job may jump, or else that has any."""
     waiting = 0
     chosen = rule.order[0]
     for place in range(len(counts) - 1, -1, -1):
         waiting += counts[rule.order[place]]
         if counts[rule.order[place]]:
             chosen = rule.order[place]
+    for place in range(len(jumps) - 1, -1, -1):
+        dossier = rule.order[place]
+        if counts[dossier] and waits[dossier] >= _NEARLY * jumps[dossier]:
+            chosen = dossier
     needed = rule.least[chosen] + rule.per_other[chosen] * (waiting - counts[chosen])
     return int(rule.action[chosen] if counts[chosen] >= needed - _TIE else chosen)
 
 
 @inlined
 def _by_the_clock(
-    usual: Thresholds, special: Thresholds, is_special: Flags, counts: Any, place: float
+    usual: Thresholds, special: Thresholds, guide: Guide, counts: Any, waits: Any, place: float
 ) -> int:
     """Return the action of whichever rule holds at this place in the cycle."""
-    if len(is_special) and is_special[clock.part_at(place, len(is_special))]:
-        return _by_thresholds(special, counts)
-    return _by_thresholds(usual, counts)
+    if len(guide.is_special) and guide.is_special[clock.part_at(place, len(guide.is_special))]:
+        return _by_thresholds(special, guide.jumps, counts, waits)
+    return _by_thresholds(usual, guide.jumps, counts, waits)
 
 
 @inlined
@@ -159,14 +169,15 @@ def _layer_of(table: Table, day: DayTable, guide: Guide, kinds: Any) -> int:
 def decide_by_thresholds(
     usual: Thresholds,
     special: Thresholds,
-    is_special: Flags,
+    guide: Guide,
     counts: Rows,
+    waits: Floats,
     places: Floats,
     out: Ints,
 ) -> None:
     """Write the rule's action in each state."""
     for row in range(len(out)):
-        out[row] = _by_the_clock(usual, special, is_special, counts[row], places[row])
+        out[row] = _by_the_clock(usual, special, guide, counts[row], waits[row], places[row])
 
 
 @kernel
@@ -270,7 +281,9 @@ def play(
         if dynamics.is_deciding(arrays, 0):
             place = clock.place_in_cycle(episode, tables)
             if guide.rule == THRESHOLDS:
-                action = _by_the_clock(thresholds, special, guide.is_special, counts, place)
+                for dossier in range(len(guide.jumps)):
+                    tally.waits[dossier] = lateness.first_wait(arrays, 0, dossier)
+                action = _by_the_clock(thresholds, special, guide, counts, tally.waits, place)
             elif guide.rule == GREEDY:
                 action = _greedy(table, day, guide, place, layer, counts)
             elif guide.rule == RECORDED:

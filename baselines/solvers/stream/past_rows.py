@@ -13,7 +13,7 @@ from schedtest_gym import Stream
 from schedtest_gym.base.checks import SMALLEST
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.stream.log import Log
-from schedtest_gym.stream.tables import Tables, tables_of
+from schedtest_gym.stream.tables import Tables, due_levels, tables_of
 
 _TRACE = 1e-9  # of an average job, which is all that a dossier with no row is taken to hold
 
@@ -35,7 +35,7 @@ def counts_of(stream: Stream, cells: Ints) -> Ints:
     return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
 
 
-def rows_by_dossier(stream: Stream, counts: Ints) -> Floats:
+def rows_by_dossier(stream: Stream, counts: Ints | Floats) -> Floats:
     """Return how many rows of each outcome can come to have each dossier."""
     workload = stream.workload
     dossiers = workload.dossiers
@@ -83,5 +83,6 @@ def tables_from(stream: Stream, counts: Ints) -> Tables:
         weights=weights,
         own_costs=np.append(own_costs, weights[tests["dossier"]] * tests["time"]),
         ranking=np.argsort(chances @ stream.times / weights, stable=True),
+        dues=due_levels(stream, chances),
         outcome_steps=steps / np.maximum(steps[:, -1:], 1),
     )

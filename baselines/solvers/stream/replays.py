@@ -14,8 +14,10 @@ import numpy as np
 from baselines.base.means import Mean, ratio_of
 from baselines.solvers.stream.runs import Compiled, Records, Runner
 from schedtest_gym import Stream
-from schedtest_gym.base.types import Floats, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.log import Log
+
+_ROUNDING = 1e-12  # the share of the clock by which a wait may be off, as a sum of floats
 
 
 class Replay(NamedTuple):
@@ -24,7 +26,7 @@ class Replay(NamedTuple):
     rows: slice
     records: Records
     costs: Floats
-    """Each job's weight × its time in the system, with the charge for leaving if it left."""
+    """Each job's weight × its time in the system, with any charges for leaving and lateness."""
 
 
 def log_of(stream: Stream) -> Log:
@@ -37,9 +39,24 @@ def replay(stream: Stream, policy: Compiled, seed: int, jobs: int | None = None)
     """Play the episode that has this seed and so many jobs: by default, the whole log."""
     runner = Runner(stream)
     records = runner.recorded(policy, seed, jobs or len(log_of(stream)))[1]
-    stays = records["end"] - records["arrival"] + (stream.leaving or 0.0) * records["left"]
-    rows = slice(runner.first_row, runner.first_row + len(records))
-    return Replay(rows, records, records["weight"] * stays)
+    extra = (stream.leaving or 0.0) * records["left"]
+    costs = records["weight"] * (records["end"] - records["arrival"] + extra)
+    if stream.due:
+        late = (
+            records["start"] + extra - records["arrival"] - np.take(stream.due, records["outcome"])
+        )
+        costs += np.take(stream.late_weights, records["outcome"]) * np.maximum(late, 0.0)
+    return Replay(slice(runner.first_row, runner.first_row + len(records)), records, costs)
+
+
+def are_late(records: Records, targets: Floats) -> Flags:
+    """Tell which jobs were not started within their `targets`, which are by group and outcome.
+
+    A job that has a target and leaves unserved is late, or else a rule could gain by losing it.
+    """
+    own = targets[records["group"], records["outcome"]]
+    is_over = records["start"] - records["arrival"] > own + _ROUNDING * records["start"]
+    return is_over | (records["left"] & np.isfinite(own))
 
 
 def blocks_of(stream: Stream, replays: Sequence[Replay]) -> Ints:

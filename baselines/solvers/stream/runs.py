@@ -83,6 +83,8 @@ class Compiled(NamedTuple):
     special: Thresholds = _NO_THRESHOLDS
     is_special: Flags = np.zeros(0, bool)
     """For each equal part of the cycle, whether the `special` thresholds hold then."""
+    jumps: Floats = np.zeros(0)
+    """For each dossier, the wait after which its first job goes ahead, if any job does."""
 
     def guide(self, values: Values | None) -> Guide:
         """Return what tells a kernel to play this policy, and to score it by any `values`."""
@@ -91,6 +93,7 @@ class Compiled(NamedTuple):
             recorded=self.recorded,
             belief=np.ones(1),
             is_special=self.is_special,
+            jumps=self.jumps,
             is_scored=values is not None and isinstance(values.table, Table),
             is_by_day=values is not None and isinstance(values.table, DayTable),
             rate=values.rate if values else 0.0,
@@ -147,6 +150,7 @@ class Runner:
             taken=np.zeros(len(self._known.actions), np.int64),
             times=np.zeros((len(self._times), _COUNTS_TIMED if self._is_by_day else 0)),
             before=np.zeros(len(self._times), np.int32),
+            waits=np.zeros(len(self._times)),
         )
 
     def run(self, policy: Compiled, seed: int, arrivals: int) -> Runs:
@@ -351,7 +355,8 @@ def jobs_to_settle(stream: Stream, load: float | None = None) -> float:
     memory = min(variability * to_drain, to_leave) + variability * stream.most_servers
     memory = max(memory, _LEAST_CYCLES * jobs_in_a_cycle(stream) / SETTLED)
     long = formulas.time_moment(stream, 4) / formulas.time_moment(stream, 2) ** 2
-    heavy = stream.probs @ np.square(stream.weights) / (stream.probs @ stream.weights) ** 2
+    weights = np.add(stream.weights, stream.late_weights or 0.0)
+    heavy = stream.probs @ np.square(weights) / (stream.probs @ weights) ** 2
     return SETTLED * max(memory, long, float(heavy))
 
 

@@ -64,6 +64,8 @@ def why_no_bound(stream: Stream) -> str | None:
     """Return why no lower bound can be found for a stream, or None if one can."""
     if stream.log:
         return "The replay of a log has no bound on the least cost."
+    if stream.due:
+        return "A stream with due times has no bound on the least cost."
     return why_no_chain(stream) if stream.is_plain else day_search.why_no_day_bound(stream)
 
 

@@ -11,11 +11,10 @@ from baselines.solvers.stream import kernels, tuning
 from baselines.solvers.stream.kernels import Thresholds
 from baselines.solvers.stream.policy import StreamPolicy
 from baselines.solvers.stream.rule_search import Rule
-from schedtest_gym import Stream
+from schedtest_gym import InputError, Stream
 from schedtest_gym.base.types import Ints
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.stream.state import StateBatch
-from schedtest_gym.stream.tables import tables_of
 
 
 class TunedRule(StreamPolicy):
@@ -26,7 +25,8 @@ class TunedRule(StreamPolicy):
     which takes some seconds. It needs no solver, so it serves every stream.
 
     If the stream has a cycle or a log's days, the rule may have other thresholds during one span of
-    hours. It does so only where that clearly pays.
+    hours. With due times, it may let a job jump ahead of its order once it has waited long enough.
+    It does each only where that clearly pays.
 
     Args:
         stream: A stream, or its name or file.
@@ -36,8 +36,9 @@ class TunedRule(StreamPolicy):
     def __init__(self, stream: InstanceSource, *, progress: Progress = silent) -> None:
         super().__init__(stream)
         self.choices = self._tuned(progress)
-        """The `usual` choice for each dossier, and any `special` ones with their `hours`."""
+        """The `usual` choice for each dossier, any `special` ones with `hours`, any `jumps`."""
         self.compiled = self.choices.compiled
+        self._guide = self.compiled.guide(None)
         self.thresholds: Thresholds = self.compiled.thresholds
         """The dossiers' `order`, and each one's usual `action`, `least` (a) and `per_other` (b)."""
 
@@ -47,14 +48,17 @@ class TunedRule(StreamPolicy):
     def decide(self, states: StateBatch) -> Ints:
         out = np.empty(len(states), np.int64)
         policy = self.compiled
+        waits = states.waits
+        if waits.shape[1] < len(policy.jumps):
+            raise InputError("This rule reads the waits, so it needs a stream with due times.")
         kernels.decide_by_thresholds(
-            policy.thresholds, policy.special, policy.is_special, states.counts, states.places, out
+            policy.thresholds, policy.special, self._guide, states.counts, waits, states.places, out
         )
         return out
 
 
 class ClocklessRule(TunedRule):
-    """The best `TunedRule` that acts alike at all hours.
+    """The best `TunedRule` that reads no clock: neither the hour, nor how long a job has waited.
 
     Args:
         stream: A stream, or its name or file.
@@ -75,7 +79,7 @@ def _clockless(stream: Stream, progress: Progress) -> Rule:
 @cache_ignoring_progress(maxsize=64)
 def _with_clock(stream: Stream, progress: Progress) -> Rule:
     rule = _clockless(stream, progress)
-    if not tables_of(stream).cycle:
+    if not tuning.has_clock(stream):
         return rule
     key = kernels.play.__qualname__, "with clock", stream
     return Rule.unpacked(cached(key, lambda: tuning.with_clock(stream, rule, progress).packed()))

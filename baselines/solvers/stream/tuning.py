@@ -4,24 +4,28 @@
 runs replay its days with the rows shuffled among nearby arrivals, so that the rule cannot suit
 itself to the order in which the jobs happened to come. A job's *ratio* is its time over its weight,
 and its Gittins *index* is a ratio that allows for testing. A *dossier* is all that is known of it.
+
+A rule uses the clock for its special hours, and to let a job *jump* the order after a long wait.
 """
 
+import math
 from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from baselines.base.means import Mean, ratio_of
 from baselines.base.progress import Progress, part_of, silent
 from baselines.base.seeding import SEED
 from baselines.solvers.stream import formulas, past_rows
-from baselines.solvers.stream.replays import replay, saving_of
+from baselines.solvers.stream.replays import are_late, replay, saving_of
 from baselines.solvers.stream.rule_search import FAR_TRIES, Choice, Choices, Pairs, Rule, Search
 from baselines.solvers.stream.runs import Compiled, Runner, jobs_to_settle
 from baselines.solvers.stream.stability import always, stability_of
 from baselines.solvers.workload.heuristics import gittins_indices
 from schedtest_gym import Stream
-from schedtest_gym.base.types import Flags, Ints
+from schedtest_gym.base.types import Flags, Floats, Ints
 from schedtest_gym.stream.log import HOURS
 from schedtest_gym.stream.tables import Tables, tables_of
 from schedtest_gym.workload import tables as workload_tables
@@ -35,10 +39,11 @@ _MOST_JOBS = 2_000_000
 _JOBS_OF_A_LOG = 160_000
 _MOST_REPEATS = 200  # of a short log, in one run
 _SHORTENING = 8  # of the run for the first, rough search
-_SHORTENING_FOR_HOURS = 4
-# The work of one search, in about nanoseconds. A log's rule is tuned several times over.
+_SHORTENING_FOR_CLOCK = 4
+# The work of one search, in about nanoseconds. It is short for a log's rule, which is tuned several
+# times over, and for the rule with the fewest late, which is only an aside.
 _MOST_WORK = 2.5e10
-_MOST_WORK_ON_A_LOG = 2e9
+_MOST_SHORT_WORK = 2e9
 _MOST_PARTS = 48  # of a cycle, for the special hours. A log's day has its 24 hours.
 _PARTS_OF_A_PERIOD = (6, 4, 3, 2)  # for an hour, these are round numbers of minutes
 # A dossier with under this share of the arrivals is rare. Alone, it changes a run's cost by less
@@ -46,10 +51,10 @@ _PARTS_OF_A_PERIOD = (6, 4, 3, 2)  # for an hour, these are round numbers of min
 _RARE_SHARE = 0.02
 _MANY_RARE = 25
 _JOINT_TRIES = 16
-# Special hours make a rule harder to follow. So they must save this share of its cost,
-_WORTH_HOURS = 0.005
+# Special hours and jumps make a rule harder to follow. So each must save this share of its cost,
+_WORTH_CLOCK = 0.005
 # and this many standard errors, in runs that did not choose them.
-_SURE_OF_HOURS = 3
+_SURE_OF_CLOCK = 3
 _CHECKING_SEEDS = range(TUNING_SEED + 2**20, TUNING_SEED + 2**20 + 16)
 
 
@@ -58,16 +63,40 @@ class _Practice(NamedTuple):
 
     runner: Runner
     jobs: int
+    targets: Floats | None = None
+    """If given, a rule's cost is the share that it makes late, as `are_late` tells."""
 
     def cost(self, policy: Compiled) -> float:
-        return float(self.runner.run(policy, TUNING_SEED, self.jobs)["cost"].item())
+        if self.targets is None:
+            return float(self.runner.run(policy, TUNING_SEED, self.jobs)["cost"].item())
+        records = self.runner.recorded(policy, TUNING_SEED, self.jobs)[1]
+        return float(are_late(records, self.targets).sum() / max(len(records), 1))
+
+    @property
+    def dues(self) -> list[float]:
+        """About how long each dossier's jobs may wait. It is empty if no job can be late."""
+        stream = self.runner.stream
+        if self.targets is not None:
+            return _dues_by_dossier(stream, self.targets, np.isfinite(self.targets))
+        return _dues_by_dossier(stream, stream.due, stream.late_weights) if stream.due else []
 
     def search(self, far_tries: Pairs = (), progress: Progress = silent) -> Search:
         """Return a search on this run, with as many tries as the work allows."""
         stream = self.runner.stream
         work = 100 + 4 * len(stream.workload.dossiers) + 4 * stream.most_servers  # for each job
-        most_work = _MOST_WORK_ON_A_LOG if stream.log else _MOST_WORK
-        return Search(stream, self.cost, most_work / (self.jobs * work), far_tries, progress)
+        work += 2 * tables_of(stream).dues.size
+        most_work = _MOST_SHORT_WORK if stream.log or self.targets is not None else _MOST_WORK
+        tries = most_work / (self.jobs * work)
+        return Search(stream, self.cost, tries, far_tries, progress, self.dues)
+
+
+def _dues_by_dossier(stream: Stream, dues: ArrayLike, weights: ArrayLike) -> list[float]:
+    """Average some due times, which are by outcome or by group and outcome, over each dossier."""
+    chances = np.array([np.multiply(group.probs, group.share) for group in stream.groups])
+    weighted = chances * weights
+    totals = past_rows.rows_by_dossier(stream, weighted).sum(axis=1)
+    sums = past_rows.rows_by_dossier(stream, weighted * np.where(weighted, dues, 0.0)).sum(axis=1)
+    return np.divide(sums, totals, out=np.full(len(sums), math.inf), where=totals > 0).tolist()
 
 
 def _practice(stream: Stream, shortening: int, tables: Tables | None = None) -> _Practice:
@@ -102,6 +131,25 @@ def _starts(ranking: Ints, order: Ints, actions: Ints) -> list[Rule]:
     return [never_testing(ranking), Rule(eager), Rule(wary)]
 
 
+def _starts_by_lateness(practice: _Practice) -> list[Rule]:
+    """Return rules that serve by due time or by late weight; none if no job can be late."""
+    dues = practice.dues
+    if not dues:
+        return []
+    stream = practice.runner.stream
+    tables = tables_of(stream)
+    keys = [np.array(dues)]
+    if stream.due:
+        times = workload_tables.outcome_chances(stream.workload)[:, 0] @ stream.times
+        keys.append(times / (tables.weights + tables.dues["weight"].sum(axis=1)))
+    actions = testing_everyone(stream).compiled.thresholds.action
+    rules = []
+    for key in keys:
+        order = tables.ranking[np.argsort(key[tables.ranking], stable=True)]
+        rules += _starts(order, order, actions)
+    return rules
+
+
 def testing_everyone(stream: Stream) -> Rule:
     """Return the rule that gives every job every test first, and then serves the least ratio."""
     tables = tables_of(stream)
@@ -119,6 +167,7 @@ def tuned(stream: Stream, progress: Progress) -> Rule:
     rare = _rare_dossiers(stream)
     joint = _testing_the_likeliest(stream) if rare else []
     short = _practice(stream, _SHORTENING)
+    starts += _starts_by_lateness(short)
     rough = _best_stable(short, starts + joint, FAR_TRIES, rare, part_of(progress, 0, 2))
     best = _best_stable(
         _practice(stream, 1), [starts[0], rough, *joint], (), rare, part_of(progress, 1, 2)
@@ -171,17 +220,51 @@ def _is_stable(runner: Runner, rule: Rule) -> bool:
     return bool(stability_of(runner, always(rule.compiled), _MOST_JOBS).is_stable)
 
 
+def has_clock(stream: Stream) -> bool:
+    """Tell whether a rule could gain from the hour, or from how long a job has waited."""
+    return bool(tables_of(stream).cycle or stream.due)
+
+
 def with_clock(stream: Stream, rule: Rule, progress: Progress = silent) -> Rule:
-    """Return the rule with special hours if they clearly pay, and otherwise as it is."""
-    parts = _parts_of_cycle(stream)
-    if not parts or not stream.tests:
+    """Return the rule with jumps and with special hours, if each clearly pays."""
+    parts = _parts_of_cycle(stream) if stream.tests else 0
+    if not (parts or stream.due):
         return rule
-    practice = _practice(stream, _SHORTENING_FOR_HOURS)
-    search = practice.search(FAR_TRIES, progress)
-    timed = search.with_special_hours(rule, testing_everyone(stream).usual, parts)
-    saving, error = _saving_over(stream, timed, rule, practice.jobs)
-    is_clear = saving > _WORTH_HOURS and saving > _SURE_OF_HOURS * error
-    return timed if is_clear and _is_stable(practice.runner, timed) else rule
+    practice = _practice(stream, _SHORTENING_FOR_CLOCK)
+    if stream.due:
+        search = practice.search(FAR_TRIES, part_of(progress, 0, 2) if parts else progress)
+        rule = _if_it_pays(
+            practice, search.with_jumps([rule, *_starts_by_lateness(practice)]), rule
+        )
+    if parts:
+        search = practice.search(FAR_TRIES, part_of(progress, 1, 2) if stream.due else progress)
+        timed = search.with_special_hours(rule, testing_everyone(stream).usual, parts)
+        rule = _if_it_pays(practice, timed, rule)
+    return rule
+
+
+def _if_it_pays(practice: _Practice, rule: Rule, simpler: Rule) -> Rule:
+    """Return a rule if it is stable and clearly cheaper than a simpler one, and else that one."""
+    saving, error = _saving_over(practice.runner.stream, rule, simpler, practice.jobs)
+    is_clear = saving > _WORTH_CLOCK and saving > _SURE_OF_CLOCK * error
+    return rule if is_clear and _is_stable(practice.runner, rule) else simpler
+
+
+def with_fewest_late(stream: Stream, cheapest: Rule, targets: Floats) -> Rule:
+    """Return the stable rule that makes the fewest jobs late, of those that a short search tries.
+
+    Args:
+        stream: The stream.
+        cheapest: Its tuned rule, from which the search starts among others.
+        targets: The longest wait, by group and outcome. It is infinite where there is none.
+    """
+    practice = _practice(stream, _SHORTENING)._replace(targets=targets)
+    starts = [never_testing(tables_of(stream).ranking), Rule(cheapest.usual)]
+    starts += _starts_by_lateness(practice)
+    plain = _best_stable(practice, starts, FAR_TRIES)
+    jumping = practice.search(FAR_TRIES).with_jumps([plain])
+    pays = practice.cost(jumping.compiled) < (1 - _WORTH_CLOCK) * practice.cost(plain.compiled)
+    return jumping if pays and _is_stable(practice.runner, jumping) else plain
 
 
 def _parts_of_cycle(stream: Stream) -> int:
@@ -217,5 +300,6 @@ def tuned_on(stream: Stream, is_used: Flags, *, uses_clock: bool) -> Rule:
     tables = past_rows.tables_from(stream, counts)
     actions = testing_everyone(stream).compiled.thresholds.action
     starts = _starts(tables.ranking, tables.ranking, actions)
-    rule = _practice(stream, _SHORTENING, tables).search(FAR_TRIES).best_from(starts)
+    practice = _practice(stream, _SHORTENING, tables)
+    rule = practice.search(FAR_TRIES).best_from(starts + _starts_by_lateness(practice))
     return with_clock(stream, rule) if uses_clock else rule
