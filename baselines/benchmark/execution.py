@@ -29,11 +29,11 @@ from baselines.base.progress import Progress, silent
 from baselines.benchmark.plan import Run
 from baselines.benchmark.step_counter import Tally
 from baselines.benchmark.trial import Trial
-from baselines.scoring.interface import Problem
+from baselines.scoring.interface import NEVER_TESTING, Problem
 from baselines.scoring.judge import judge
 from baselines.scoring.models import ProblemSource, problem_of, resolve_problem
 from baselines.scoring.options import Options
-from baselines.scoring.result import WIDEST, Bracketed, Evaluation
+from baselines.scoring.result import WIDEST, Bracketed, Evaluation, Unscored
 
 Record = dict[str, Any]
 

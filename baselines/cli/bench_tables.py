@@ -25,6 +25,8 @@ def show_scores(summary: Summary) -> None:
         output.show_table([track_in_words(track), *agents], rows)
     if any(run.get("seed") for run in summary.records):
         output.say("A task's score is the mean over the seeds, with their range.")
+    if summary.by_rule_note:
+        output.say(summary.by_rule_note)
     if summary.replay_note:
         output.say(summary.replay_note)
     if "generalist" in summary.agents:

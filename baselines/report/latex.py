@@ -107,6 +107,7 @@ def _notes(summary: Summary, rows: Sequence[Row], tasks: Sequence[str | None]) -
     )
     for chosen, remark in (
         (summary.bracketed, "a lower bound takes the optimum's place"),
+        (summary.by_rule, "there is no bound, and the tuned rule scores 1"),
         (summary.rescaled, "testing saves nothing, so never testing scores 1 and always testing 0"),
     ):
         names = [_escaped(task) for task in tasks if task and task in chosen]

@@ -71,15 +71,21 @@ def overview(summary: Summary, tracks: list[str]) -> Figure:
 
 def _label_panel(axes: Axes, summary: Summary, track: str) -> None:
     tasks = summary.tasks
-    if len(summary.bracketed) == len(tasks):
-        top_score = "the bound"
-    else:
-        top_score = "optimal,\nor bound" if summary.bracketed else "optimal"
+    tops = {
+        "optimal": len(summary.bracketed) + len(summary.by_rule) < len(tasks),
+        "the bound": summary.bracketed,
+        "the tuned rule": summary.by_rule,
+    }
+    top_score = ",\nor ".join(name for name, is_used in tops.items() if is_used)
+    cells = (summary.cells(track, task, summary.agents).values() for task in summary.by_rule)
+    highest = max([1.0, *(max(cell.scores) for each in cells for cell in each)])
     for score in (0, 1):
         axes.axvline(score, color="#888888", linewidth=0.7, zorder=1)
-    axes.set_xticks([0, 0.5, 1], ["0\nnever test", "0.5", f"1\n{top_score}"])
+    axes.set_xticks(
+        [0, 0.5, 1], ["0\nnever test", "0.5", f"1\n{top_score.replace('or the', 'or')}"]
+    )
     axes.set_title(fill(track_in_words(track), 26))
-    axes.set(xlim=(LOWEST_SCORE - 0.03, 1.05), ylim=(len(tasks) - 0.5, -0.5))
+    axes.set(xlim=(LOWEST_SCORE - 0.03, highest + 0.05), ylim=(len(tasks) - 0.5, -0.5))
     axes.set_yticks(range(len(tasks)), map(brief, tasks))
     axes.tick_params(left=False)
     axes.spines["left"].set_visible(False)

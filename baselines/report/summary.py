@@ -5,7 +5,8 @@ An agent's score on a task is always the mean over its seeds, and its *spread* i
 A *record* is the saved result of one run: one agent with one seed, on one task and track. A *track*
 is the reward that a learner trains on. A *heuristic* is an agent that does not learn, and a *rule*
 is a built-in one. A task is *bracketed* if only bounds on its optimum are known, and only its
-evaluations have the key `is_wide`. docs/glossary.md explains score, regret, family and unstable.
+evaluations have the key `is_wide`. A task with due times has no bound, and is scored *by rule*: the
+tuned rule scores 1. docs/glossary.md explains score, regret, family and unstable.
 """
 
 import math
@@ -21,7 +22,9 @@ from baselines.base.numerals import shown
 from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS, track_order
 from baselines.report.statistics import Estimate, stratified_estimate
+from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.models import RULES
+from baselines.scoring.stream.judge import TUNED
 
 LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""
@@ -37,6 +40,29 @@ def scored_curve(record: Record) -> Curve:
     if all(point["score"] is None for point in points) and record["score"] is not None:
         return []
     return [(point["steps"], point["score"]) for point in points]
+
+
+def _is_by_rule(record: Record) -> bool:
+    """Tell whether a run has savings over the rules, and no bound."""
+    evaluation = record.get("evaluation", {})
+    return "savings" in evaluation and "is_wide" not in evaluation
+
+
+def _with_scored_curve(record: Record) -> Record:
+    """Measure the curve of a run that is scored by rule against that rule, as its score is."""
+    if not (_is_by_rule(record) and record.get("curve") and record["score"] is not None):
+        return record
+    savings = record["evaluation"]["savings"]
+    at_stake = savings[NEVER_TESTING]["value"] - savings[TUNED]["value"]
+    curve = []
+    for point in record["curve"]:
+        saving = point["savings"].get(NEVER_TESTING)
+        if saving:
+            score = saving["value"] / at_stake
+            curve.append(point | {"score": score, "regret": (1 - score) * at_stake})
+        else:
+            curve.append(point)
+    return record | {"curve": curve}
 
 
 @dataclass(frozen=True)
@@ -133,7 +159,7 @@ class Summary:
         most_steps = LEEWAY * manifest["steps"]
         self.records: list[Record] = [
             run | {"over_budget": bool(run["track"]) and run.get("steps_taken", 0) > most_steps}
-            for run in records
+            for run in map(_with_scored_curve, records)
         ]
         self.failures = [run for run in self.records if run["error"]]
         self._finished = [run for run in self.records if not run["error"]]
@@ -208,7 +234,22 @@ class Summary:
             run["task"]
             for run in self._finished
             if run["score"] is not None and run.get("evaluation", run)["score"] is None
-        }
+        } - set(self.by_rule)
+
+    @cached_property
+    def by_rule(self) -> list[str]:
+        """The tasks that have no bound, so that the tuned rule scores 1."""
+        return list(dict.fromkeys(run["task"] for run in self._finished if _is_by_rule(run)))
+
+    @property
+    def by_rule_note(self) -> str:
+        """A sentence about those tasks, if there are any."""
+        if not self.by_rule:
+            return ""
+        return (
+            f"There is no bound for {', '.join(self.by_rule)}. There the tuned rule scores 1, and "
+            "a better policy scores more."
+        )
 
     @cached_property
     def bracketed(self) -> dict[str, bool]:
@@ -292,7 +333,13 @@ class Summary:
                 "much. Go by the savings over the rules, which the page and results.json give."
             )
         for agent, task in dict.fromkeys((run["agent"], run["task"]) for run in self._unscored):
-            if task not in no_saving:
+            if task in self.by_rule:
+                yield (
+                    f"On {task}, {agent} has runs with no score, which rank last. Either their "
+                    "cost cannot be told, or the tuned rule saves nothing that can be measured. "
+                    "Go by the savings over the rules, which the page and results.json give."
+                )
+            elif task not in no_saving:
                 yield (
                     f"On {task}, {agent} has runs with no score, which rank last. They are too "
                     "near to overloading the servers, or too noisy, for their cost to be told."

@@ -56,7 +56,7 @@ def as_csv(summary: Summary) -> str:
     for record in summary.records:
         evaluation = record.get("evaluation", {})
         row = evaluation | evaluation.get("mistakes", {}) | record
-        row |= zip(("lower_bound", "upper_bound"), evaluation.get("bounds", ()), strict=False)
+        row |= zip(("lower_bound", "upper_bound"), evaluation.get("bounds") or (), strict=False)
         # "ood" is a family's out-of-distribution set of problems.
         row["ood_score"] = record.get("beside", {}).get("ood", {}).get("score")
         row["error"] = record["error"] and " ".join(cause_of(record["error"]).split())

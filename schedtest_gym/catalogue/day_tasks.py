@@ -1,7 +1,8 @@
-"""The suite `days`: streams with rushes, shifts and jobs that leave. See docs/days.md.
+"""The suite `days`: streams with rushes, shifts, due times and jobs that leave. See docs/days.md.
 
 A *task* is a problem of the benchmark. Its `optimum` is a lower and an upper bound on the least
-mean cost of one job. All times are in minutes, and each entry of a list lasts an hour.
+mean cost of one job, which a stream with due times lacks. All times are in minutes, and each entry
+of a list lasts an hour.
 """
 
 from typing import Any
@@ -93,6 +94,24 @@ DAY_TASKS = suite_of(
         optimum=(58.318, 58.422),
         story="Two desks close for two hours after every four, and whoever still waits must stay "
         "or give up. Tests matter most as closing nears, and are useless in its last minutes.",
+    ),
+    Task(
+        "due-times",
+        Stream(
+            [10, 10],
+            tests=[{"name": "assess", "time": 0.3, "results": ["urgent", "routine"]}],
+            durations="exponential",
+            rate=0.43,
+            servers=5,
+            patience=480,
+            leaving=30,
+            due=[15, 60],
+            late_weights=[20, 20],
+        ),
+        "Watching how long each job has waited",
+        story="Five clinicians should see half of their patients within 15 minutes and the rest "
+        "within an hour, and only an assessment tells which. Routine patients can give way, but "
+        "only until their own hour is nearly over.",
     ),
 )
 """The tasks of the suite `days`, by name."""
