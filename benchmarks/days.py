@@ -40,7 +40,7 @@ def _covered(stream: Stream, truth: float) -> int:
 def main(*names: str) -> None:
     print("| Task | Bound | Solver | Never testing | Exactly | Within two errors | Seconds |")
     print("| --- " + "| ---: " * 6 + "|")
-    for name in names or DAY_TASKS:
+    for name in names or [name for name, task in DAY_TASKS.items() if task.optimum]:
         stream = resolve_stream(name)
         started = time.process_time()
         found = problem_of(stream).model.compare("test", None, silent, full=True)

@@ -27,10 +27,13 @@ def _chain(times, weights, groups, test, leaving, servers, room, fine):
         probs = np.array(group["probs"])
         job = number(probs, True, group["patience"])
         newcomers.append((group["share"], job))
-        if test:
+        if test and (not isinstance(test["time"], dict) or group["name"] in test["time"]):
             joint = probs[:, None] * test.get("confusion", np.eye(len(times)))
             results = tuple((x.sum(), number(x, False, group["patience"])) for x in joint.T)
-            choices[job] = [[(1.0, (test["time"], probs @ weights, results))]]
+            time = test["time"][group["name"]] if isinstance(test["time"], dict) else test["time"]
+            # A price is spread over the test's mean time, as more weight.
+            weight = probs @ weights + test.get("price", 0) / time
+            choices[job] = [[(1.0, (time, weight, results))]]
     for job, (probs, _, _) in enumerate(jobs):
         tasks = [(p, (t, w, ())) for p, t, w in zip(probs, times, weights, strict=True) if p]
         choices.setdefault(job, []).append(tasks)

@@ -1,7 +1,7 @@
 """A plain solver for streams with a finite waiting room. It shares no code with the product.
 
-A job is (the chance of each outcome, the tests that it may still have). A job that finds the room
-full is lost, for a fine that is more than it could have cost.
+A job is (the chance of each outcome, the tests that it may still have, each with its time). A job
+that finds the room full is lost, for a fine that is more than it could have cost.
 """
 
 import math
@@ -27,13 +27,14 @@ def optimum(times, weights, groups, tests, rate, servers, durations, room):
 
     @cache
     def tasks(one):
-        """Each choice is a list of (chance, mean time, weight, what the job becomes)."""
-        choices = [[(p, t, w, None) for p, t, w in zip(one[0], times, weights, strict=True) if p]]
-        for test in one[1]:
-            left = [each for each in one[1] if each != test]
+        """Each choice has a price and a list of (chance, mean time, weight, the job after it)."""
+        outcomes = zip(one[0], times, weights, strict=True)
+        choices = [(0, [(p, t, w, None) for p, t, w in outcomes if p])]
+        for test, time in one[1]:
+            left = [each for each in one[1] if each[0] != test]
             joint = np.array(one[0])[:, None] * tests[test].get("confusion", np.eye(len(times)))
             ends = tuple((x.sum(), number(job(x, left))) for x in joint.T if x.sum())
-            choices.append([(1.0, tests[test]["time"], weight(one), ends)])
+            choices.append((tests[test].get("price", 0), [(1.0, time, weight(one), ends)]))
         return choices
 
     kinds = []
@@ -43,7 +44,14 @@ def optimum(times, weights, groups, tests, rate, servers, durations, room):
             kinds.append(one)
         return kinds.index(one)
 
-    newcomers = [(x["share"], number(job(x["probs"], range(len(tests))))) for x in groups]
+    def offered(group):
+        for test, time in enumerate(each["time"] for each in tests):
+            if not isinstance(time, dict):
+                yield test, time
+            elif group["name"] in time:
+                yield test, time[group["name"]]
+
+    newcomers = [(x["share"], number(job(x["probs"], offered(x)))) for x in groups]
     for each in kinds:
         tasks(each)
 
@@ -97,12 +105,13 @@ def optimum(times, weights, groups, tests, rate, servers, durations, room):
             return
         for kind in np.flatnonzero(queue):
             left = plus(queue, kind, -1)
-            for choice in tasks(kinds[kind]):
+            for price, choice in tasks(kinds[kind]):
                 if durations == "fixed":
-                    yield whole_task(left, choice)
+                    cost, duration, after = whole_task(left, choice)
+                    yield price + cost, duration, after
                 else:
                     begun = [(x[0], tuple(sorted([*busy, x[1:]], key=repr))) for x in choice]
-                    yield 0.0, 0.0, [(chance, (left, now)) for chance, now in begun]
+                    yield price, 0.0, [(chance, (left, now)) for chance, now in begun]
 
     return _least_rate(((0,) * len(kinds), ()), moves) / rate
 

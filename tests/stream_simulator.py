@@ -1,6 +1,8 @@
 """A plain simulator of a stream, under a rule read from its words. It shares no product code."""
 
+import bisect
 import heapq
+import math
 import random
 import re
 from collections import defaultdict, deque
@@ -17,14 +19,26 @@ def read_rule(words):
     return order, None if "ever test" in words else (1, 0)
 
 
-def simulate(words, kinds, test_time, rate, servers, jobs, *, exponential=False):
-    """Each job's kind and wait, and its cost. `kinds` has (chance, time, weight) by name."""
+def read_jumps(words):
+    """The wait after which each line's first job goes ahead, for the lines that have one."""
+    found = re.findall(r'"([^"]+)" (?:at once|after (\d+(?:\.\d+)?))', words)
+    return {line: float(wait or 0) for line, wait in found}
+
+
+def simulate(words, kinds, test_time, rate, servers, jobs, *, exponential=False, by_arrival=False):
+    """Each job's kind and wait, and its cost. `kinds` has (chance, time, weight) by name.
+
+    A tested job goes last in its line, unless the lines are kept `by_arrival`.
+    """
     (order, threshold), rng = read_rule(words), random.Random(1)
+    jumps = read_jumps(words)
     lines, busy, done, now = defaultdict(deque), [], [], 0.0
     names = iter(rng.choices(list(kinds), [each[0] for each in kinds.values()], k=2 * jobs))
     due = rng.expovariate(rate)
     while len(done) < jobs:
-        line = next((name for name in order if lines[name]), None)
+        waiting = [name for name in order if lines[name]]
+        ahead = [x for x in waiting if now - lines[x][0][0] >= jumps.get(x, math.inf) - 1e-9]
+        line = next(iter(ahead + waiting), None)
         if line and len(busy) < servers:
             others = sum(map(len, lines.values())) - len(lines[line])
             is_test = line == "untested" and threshold is not None
@@ -39,7 +53,8 @@ def simulate(words, kinds, test_time, rate, servers, jobs, *, exponential=False)
             now = busy[0][0]
             while busy and busy[0][0] == now:
                 if job := heapq.heappop(busy)[1]:
-                    lines[job[1]].append(job)
+                    own = lines[job[1]]
+                    own.insert(bisect.bisect(own, job) if by_arrival else len(own), job)
         else:
             lines["untested"].append((now := due, next(names)))
             due += rng.expovariate(rate)

@@ -11,6 +11,7 @@ from baselines.report import published
 from baselines.solvers.workload import generalist
 from schedtest_gym import load_stream
 from schedtest_gym.envs.vector import SchedTestVectorEnv
+from schedtest_gym.formats import stream_from_dict, stream_to_dict
 
 STORED = Path(__file__).parent / "stored"
 EPISODES = json.loads((STORED / "episodes-by-reward-v0.json").read_text())
@@ -75,3 +76,15 @@ def test_version_2_of_a_stream_opens_with_its_log():
     assert log.local_times.tolist() == [480, 482, 485, 1440 + 510]
     assert (log.waited[log.left].tolist(), log.times.tolist()) == ([12], [10, 30, 10, 10])
     assert log.test_factors * stream.tests[0].time == pytest.approx([1, 2, 1, 1])
+
+
+def test_version_3_of_a_stream_opens_and_only_its_keys_need_that_version():
+    stream = load_stream(STORED / "stream-v3.toml")
+    (scan,) = stream.tests
+    assert (stream.due, stream.late_weights) == ((10, 60), (20, 2))
+    assert (scan.price, scan.time_for("walk-in"), scan.time_for("referred")) == (4, 1.5, None)
+    no_due = {"due": None, "late_weights": None}
+    changes = {}, no_due, {"tests": []}, no_due | {"tests": []}
+    saved = [stream_to_dict(stream.replace(**each)) for each in changes]
+    assert [each["format_version"] for each in saved] == [3, 3, 3, 1]
+    assert stream_from_dict(saved[0]) == stream

@@ -28,6 +28,15 @@ def show(worth: ValueOfTests, stream: Stream) -> None:
         for test in worth.tests
     ]
     output.show_table(["test", "its time", "it saves", "stops paying at a time of"], rows)
+    rows = [
+        [test.name, f"{test.price:.6g}", _sampled_range(*test.stops_paying_at_price)]
+        for test in worth.tests
+        if test.stops_paying_at_price
+    ]
+    if rows:
+        output.show_table(["test", "its price", "stops paying at a price of"], rows)
+    if any(test.time_by_group for test in stream.tests):
+        output.say("A time by group is shown as its mean, and all its groups' times change alike.")
     if len(worth.tests) > 1:
         output.say("Each test's row keeps the others as they are, so the savings need not add up.")
     if worth.by_hour:
@@ -110,7 +119,7 @@ def _share(saving: Mean) -> str:
 
 
 def _sampled_range(low: float, high: float) -> str:
-    """Put a range of times in words. An end that was not found is 0 or infinite."""
+    """Put a range of times or prices in words. An end that was not found is 0 or infinite."""
     if high == math.inf:
         return f"over {low:.3g}" if low else "not known"
     return " to ".join(outwards(low, high, cost_form(high, 3))) if low else f"under {high:.3g}"

@@ -28,7 +28,7 @@ _MOST_RUNS = 8  # the policies play the same jobs, so a few runs tell them apart
 
 
 class FewestLate(NamedTuple):
-    """The shares that are late, of the jobs that have a target. One that leaves unserved is late."""
+    """The shares that are late or leave unserved, of the jobs that have a target."""
 
     rule: Rule | None
     """The rule that makes the fewest late. It is None unless that is clearly fewer than under the

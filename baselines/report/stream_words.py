@@ -18,6 +18,7 @@ from baselines.report.log_words import counted, servers_in_words, time_in_words
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.result import Bracketed
 from schedtest_gym import Stream
+from schedtest_gym.workload.problem_parts import Test
 
 _STEPS_SHOWN = 6  # the rows in a table of thresholds
 _LONGEST_LINE = 100  # how many lengths of a line are tried, to find those rows
@@ -299,15 +300,26 @@ def assumptions(explanation: StreamExplanation) -> list[str]:
     else:
         servers += ", at all hours"
     sentences = [_arrivals(stream), f"{servers}. A server on duty has no breaks and no other work."]
-    is_mean = stream.is_exponential or (stream.log and stream.log.test_factors is not None)
-    for test in stream.tests:
-        name = "A test" if test.name == "test" else f"The {test.name} test"
-        time = time_in_words(stream, test.mean_time) + (" on average" if is_mean else "")
-        sentences.append(f"{name} takes {time}, and the same servers do it.")
+    sentences += [_test_in_words(stream, test) for test in stream.tests]
     weights = (
         "The time of a job with weight 10 counts ten times as much as that of one with weight 1."
     )
     return list(filter(None, [*sentences, _leaving(stream), weights, _lateness(stream)]))
+
+
+def _test_in_words(stream: Stream, test: Test) -> str:
+    """Tell how long a test takes, for whom, and what its price is."""
+    name = "A test" if test.name == "test" else f"The {test.name} test"
+    time = time_in_words(stream, test.mean_time)
+    if test.time_by_group:
+        pairs = test.time_by_group.items()
+        time = ", ".join(f"{time_in_words(stream, each)} for {group}" for group, each in pairs)
+    if stream.is_exponential or (stream.log and stream.log.test_factors is not None):
+        time += " on average"
+    text = f"{name} takes {time}, and the same servers do it."
+    if 0 < len(test.time_by_group) < len(stream.groups):
+        text += " No other group can have it."
+    return f"{text} Each one adds {test.price:,.6g} to the cost." if test.price else text
 
 
 def _lateness(stream: Stream) -> str:
@@ -402,8 +414,9 @@ def _cost(explanation: StreamExplanation) -> str:
         extra = time_in_words(stream, stream.leaving or 0.0)
         leaving = f" A job that leaves counts as staying another {extra}."
     late = ", plus its late weight × the time by which it starts late" if stream.due else ""
+    prices = ", plus its tests' prices" if any(test.price for test in stream.tests) else ""
     return (
-        f"The cost is a job's weight × its time in the system{late}, on average. It is "
+        f"The cost is a job's weight × its time in the system{late}{prices}, on average. It is "
         f"{costs}.{leaving}"
     )
 

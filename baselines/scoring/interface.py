@@ -89,7 +89,7 @@ class Model(ABC):
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
     """The rewards that its environment offers. `train` uses the first by default."""
     yardstick: str | None = None
-    """If it has no bound, the key among a result's savings of any rule that scores 1 in its place."""
+    """Any rule that scores 1 in a benchmark for want of a bound, by its key in the savings."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition = definition

@@ -7,17 +7,18 @@ simple policy (docs/streams.md) whose thresholds are tuned anew for each variant
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from typing import NamedTuple
 
 from baselines.base.means import Mean
 from baselines.base.progress import Progress, silent
 from baselines.scoring.stream.evidence import is_clear
+from baselines.solvers.stream.formulas import own_cost
 from baselines.value import rosters
 from baselines.value.stream_costs import Costs, LongRunCosts, ReplayCosts
-from baselines.value.workload import with_test_time
 from schedtest_gym import InputError, Stream, TooLargeError, as_stream
 from schedtest_gym.stream.log import HOURS
 from schedtest_gym.stream.problem import MAX_SERVERS
@@ -28,7 +29,8 @@ WORTHWHILE = 0.001
 _LOADS = (0.3, 0.5, 0.7, 0.8, 0.9)
 _NEAR_LOAD = 0.03  # any of `_LOADS` that is this near to the stream's own load is left out
 # The search for the time at which a test stops paying ends when each end is known to within this
-# factor, or after this many steps, or at this share of a job's mean time.
+# factor, or after this many steps, or at this share of a job's mean time. That for a price is
+# alike.
 _PRECISION = 1.15
 _MOST_STEPS = 12
 _SHORTEST_TEST = 1e-3
@@ -48,6 +50,9 @@ class TestValue(NamedTuple):
     are 0 and infinity where no such time was found."""
     by_time: list[tuple[float, Mean]]
     """Each test time that was tried, with the saving."""
+    price: float
+    stops_paying_at_price: tuple[float, float] | None
+    """Two prices, as `stops_paying` has two times. It is None for a test with no price."""
 
 
 class AtLoad(NamedTuple):
@@ -119,7 +124,7 @@ def value_of_tests(stream: Stream, progress: Progress = silent) -> ValueOfTests:
 def _costs_of(stream: Stream, progress: Progress) -> Costs:
     """Return what plays a stream's variants, and reports about how many of them are done."""
     others = HOURS if stream.log else 3 * len(_LOADS) + len(stream.on_duty)
-    planned = 4 + others + _USUAL_STEPS * len(stream.tests)
+    planned = 4 + others + _USUAL_STEPS * sum(2 if test.price else 1 for test in stream.tests)
     played = count(1)
 
     def tick() -> None:
@@ -143,17 +148,42 @@ def _at_other_loads(stream: Stream, costs: Costs) -> list[AtLoad]:
 
 
 def _value_of(stream: Stream, test: Test, costs: Costs) -> TestValue:
-    """Find a test's saving, and bisect on a log scale for the time at which it stops paying."""
+    """Find a test's saving, and the time and any price at which it stops paying."""
     without = stream.replace(tests=[other for other in stream.tests if other is not test])
-    savings: dict[float, Mean] = {}
-    time: float | None = test.mean_time
-    while time and len(savings) < _MOST_STEPS:
-        savings[time] = costs.saving_by_tests(without, with_test_time(stream, test, time))
-        time = _next_time(savings, _SHORTEST_TEST * stream.mean_time)
-    by_time = sorted(savings.items())
-    return TestValue(
-        test.name, test.mean_time, savings[test.mean_time], _sure_range(savings), by_time
+
+    def saving_with(changed: Test) -> Mean:
+        tests = [changed if each is test else each for each in stream.tests]
+        return costs.saving_by_tests(without, stream.replace(tests=tests))
+
+    by_time = _searched(
+        lambda time: saving_with(test.with_mean_time(time)),
+        first=test.mean_time,
+        least=_SHORTEST_TEST * stream.mean_time,
     )
+    by_price = _searched(
+        lambda price: saving_with(replace(test, price=price)),
+        first=test.price,
+        least=_SHORTEST_TEST * own_cost(stream),
+    )
+    return TestValue(
+        name=test.name,
+        time=test.mean_time,
+        saving=by_time[test.mean_time],
+        stops_paying=_sure_range(by_time),
+        by_time=sorted(by_time.items()),
+        price=test.price,
+        stops_paying_at_price=_sure_range(by_price) if test.price else None,
+    )
+
+
+def _searched(saving_at: Callable[[float], Mean], first: float, least: float) -> dict[float, Mean]:
+    """Bisect on a log scale for the time or the price at which a test stops paying."""
+    savings: dict[float, Mean] = {}
+    amount: float | None = first
+    while amount and len(savings) < _MOST_STEPS:
+        savings[amount] = saving_at(amount)
+        amount = _next_time(savings, least)
+    return savings
 
 
 def _sure_range(savings: dict[float, Mean]) -> tuple[float, float]:

@@ -106,10 +106,10 @@ class SchedTestStreamEnv(_OfStream, SingleEnv):
       wait until the next decision.
     - `completion`: minus weight × time in the system, for the jobs that finish during the step.
 
-    Each also charges weight × `leaving` for a job that leaves unserved, and for any lateness. The
-    first two charge the lateness that is expected from what is known of a job, as it grows. Steps
-    differ in length, so with the last two, a learner that discounts should train inside
-    `CenterReward`.
+    Each also charges weight × `leaving` for a job that leaves unserved, a test's price, and any
+    lateness. The first two charge the lateness that is expected from what is known of a job, as it
+    grows. Steps differ in length, so with the last two, a learner that discounts should train
+    inside `CenterReward`.
 
     ## Starting State
     A job has just come to an empty system. The seed fixes the jobs, their arrival times, their

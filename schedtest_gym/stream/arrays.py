@@ -27,7 +27,7 @@ EPISODE = np.dtype(
         ("last_moment", "f8"),  # when an episode of whole cycles ends
         ("waiting_weight", "f8"),  # the expected weight of all waiting jobs
         ("marginal", "f8"),  # the expected cost so far, in which each started task counts whole
-        ("completion", "f8"),  # the true cost of the jobs that have gone
+        ("completion", "f8"),  # the true cost of the jobs that have gone, and of the tests done
         ("charged", "f8"),  # what the `advantage` reward has charged so far
         ("told_cost", "f8"),  # the cost that the rewards so far add up to
         ("told_clock", "f8"),  # the clock at the end of the last step
@@ -65,13 +65,13 @@ PATIENCE = np.dtype(
     ]
 )
 RECORD = np.dtype(
-    [(name, "f8") for name in ("arrival", "start", "end", "weight", "testing")]
+    [(name, "f8") for name in ("arrival", "start", "end", "weight", "testing", "paid")]
     + [("outcome", "i4"), ("group", "i4"), ("tests", "i4"), ("left", "?")],
     align=True,
 )
 """What became of one job. Its processing has a `start` and an `end`, which are NaN until it starts.
-If it `left`, both are the moment when it did. It had so many `tests`, which took `testing` in all.
-"""
+If it `left`, both are the moment when it did. It had so many `tests`, which took `testing` in all,
+and for which it `paid` their prices."""
 # `began` is when the server with this index began its task. Only due times need it.
 TASK = np.dtype(
     [("end", "f8"), ("began", "f8")]

@@ -4,7 +4,7 @@ docs/glossary.md explains instance, workload, scenario and load.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from schedtest_gym.paper.problem import Instance
 from schedtest_gym.stream.problem import MAX_SERVERS, Stream
 from schedtest_gym.stream.roster import rostered
 from schedtest_gym.workload.problem import Workload
+from schedtest_gym.workload.problem_parts import Test
 
 Note = Callable[[str], None]
 NO_RATE = "A stream needs a rate. Give --load or --arrival-rate, or for job records --arrived."
@@ -167,6 +168,11 @@ def _shares_of(workload: Workload) -> dict[str, float]:
     return {group.name: group.jobs / workload.jobs for group in workload.groups if group.jobs}
 
 
+def _time_among(test: Test, groups: Collection[str]) -> Any:
+    """Return a test's one time, or its times for those of these groups that can have it."""
+    return {name: time for name, time in test.time_by_group.items() if name in groups} or test.time
+
+
 def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
     """Return the arguments of a `Stream` that a workload gives. The rate may be None."""
     if len(workload.prior) > 1:
@@ -195,8 +201,13 @@ def _fields_of(workload: Workload, note: Note) -> dict[str, Any]:
             for name, share in shares.items()
         ],
         "tests": [
-            replace(test, confusion=replaced.get(test.name, test.confusion))
+            replace(
+                test,
+                time=_time_among(test, shares),
+                confusion=replaced.get(test.name, test.confusion),
+            )
             for test in workload.tests
+            if any(test.time_for(name) is not None for name in shares)
         ],
         "rate": workload.arrival_rate or None,
     }

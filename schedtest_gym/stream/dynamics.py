@@ -85,7 +85,7 @@ def _admit(arrays: Arrays, tables: Tables, env: int, dossier: int, place: int) -
         record.outcome = job.outcome
         record.group = job.group
         record.tests = 0
-        record.testing = 0.0
+        record.testing = record.paid = 0.0
         record.left = False
     _join(arrays, tables, env, dossier, place)
 
@@ -151,6 +151,7 @@ def _finish(arrays: Arrays, tables: Tables, env: int) -> int:
     if action.test < 0:
         _depart(arrays, tables, env, task.place, 0.0)
     else:
+        episode.completion += action.price
         result = draws.result(episode, tables, action, arrays.jobs[env, task.place])
         _join(arrays, tables, env, tables.leads[task.action, result], task.place)
     return int(task.kind)
@@ -356,6 +357,7 @@ def _note_start(arrays: Arrays, tables: Tables, env: int, task: Any) -> None:
             record.end = task.end
         else:
             record.tests += 1
+            record.paid += action.price
             record.testing += task.end - episode.clock
     if arrays.recent.shape[1]:
         entry = arrays.recent[env, episode.steps % arrays.recent.shape[1]]

@@ -30,12 +30,12 @@ def stream_to_dict(stream: Stream) -> dict[str, Any]:
     if not isinstance(stream, Stream):
         raise InputError(f"Expected a Stream, not {type(stream)}.")
     data = to_data(stream)
-    return {"format_version": _version_for(data)} | data
+    return {"format_version": _version_for(stream, data)} | data
 
 
-def _version_for(data: Mapping[str, Any]) -> int:
+def _version_for(stream: Stream, data: Mapping[str, Any]) -> int:
     """Return the first version that has all these keys, so that earlier releases can open it."""
-    if "due" in data:
+    if stream.due or not all(test.is_plain for test in stream.tests):
         return 3
     return 1 if data.keys() <= _KEYS_OF_VERSION_1 else 2
 

@@ -63,7 +63,7 @@ class Stream(FrozenProblem):
         weights: The weight of each outcome; 1 by default.
         groups: Each has a `name`, its `share` of the arrivals, the outcomes' `probs`, and perhaps
             its own `patience`. By default the shares are equal, and so are the `probs`.
-        tests: As in a `Workload`.
+        tests: As in a `Workload`, with any `price` and any time by group. Each must take some time.
         rate: The mean number of jobs that arrive in a unit of time, as a Poisson process. It may
             be a list, with an entry for each period.
         servers: They are alike, and each can test or process any job. It too may be a list.
@@ -149,12 +149,7 @@ class Stream(FrozenProblem):
         )
         vars(self)["leaving"] = self._checked_leaving(leaving)
         for test in self.tests:
-            if not test.is_plain:
-                raise InputError(
-                    f"The test {test.name!r} has a price or a time by group, which only a workload "
-                    "can have. Give it one time, and no price."
-                )
-            checks.number(f"The time of the test {test.name!r}", test.time, positive=True)
+            checks.number(f"The time of the test {test.name!r}", min(test.times), positive=True)
         self.workload  # noqa: B018 - which checks that the parts agree
         self._check_due_times()
         self._check_periods()
@@ -276,9 +271,10 @@ class Stream(FrozenProblem):
             "tests": self.tests,
             "arrivals": {"jobs": 1, "rate": self.mean_rate, "mix": mix},
         }
-        if len(set(self.patiences.values())) == 1:
+        if len(set(self.patiences.values())) == 1 and not self.due:
             return Workload(self.times, self.weights, **arguments)
-        return _JobsByPatience(self.times, self.weights, patiences=self.patiences, **arguments)
+        arguments |= {"patiences": self.patiences, "due": self.due}
+        return _StreamJobs(self.times, self.weights, **arguments)
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -371,20 +367,25 @@ class Stream(FrozenProblem):
 
 
 @dataclass(frozen=True, init=False)
-class _JobsByPatience(Workload):
-    """A workload in which jobs of different patience are never taken to be alike."""
+class _StreamJobs(Workload):
+    """A workload in which jobs of different patience are never alike, and names have due times."""
 
     patiences: tuple[tuple[str, float], ...] = ()
+    due: tuple[float, ...] = ()
 
     __hash__ = FrozenProblem.__hash__
 
-    def __init__(self, *arguments: Any, patiences: Any, **keywords: Any) -> None:
-        vars(self)["patiences"] = tuple(dict(patiences).items())
+    def __init__(self, *arguments: Any, patiences: Any, due: Any, **keywords: Any) -> None:
+        vars(self).update(patiences=tuple(dict(patiences).items()), due=due)
         super().__init__(*arguments, **keywords)
 
     @property
     def traits(self) -> Mapping[str, Hashable]:
         return dict(self.patiences)
+
+    def _known_name(self, outcome: int) -> str:
+        name = super()._known_name(outcome)
+        return f"{name.removesuffix(')')}, due {self.due[outcome]:.4g})" if self.due else name
 
 
 def _positive_or_none(name: str, value: Any) -> float | None:

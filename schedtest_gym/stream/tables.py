@@ -57,7 +57,7 @@ class Tables(NamedTuple):
     weights: Floats
     """The expected weight of a job with each dossier."""
     own_costs: Floats
-    """For each action, the expected weight × time of its own job while it lasts."""
+    """For each action, the expected weight × time of its own job while it lasts, and any price."""
     ranking: Ints
     """The dossiers, in rising order of mean time / mean weight."""
     outcomes: Floats
@@ -133,7 +133,7 @@ def tables_of(stream: Stream) -> Tables:
         last_group=int(np.flatnonzero(groups["share"])[-1]),
         actions=known.actions,
         weights=weights,
-        own_costs=np.append(own_costs, weights[tests["dossier"]] * tests["time"]),
+        own_costs=np.append(own_costs, costs_of_tests(tests, weights)),
         ranking=np.argsort(times / weights, stable=True),
         outcomes=np.column_stack(
             [truth.outcomes, *filter(None, (stream.due, stream.late_weights))]
@@ -159,6 +159,11 @@ def tables_of(stream: Stream) -> Tables:
         first_rows=np.flatnonzero(np.diff(log.stretches if log else [], prepend=-1)),
         is_shuffled=bool(log and log.is_shuffled),
     )
+
+
+def costs_of_tests(tests: NDArray[np.void], weights: Floats) -> Floats:
+    """Return the `own_costs` of some actions that test, given each dossier's weight."""
+    return weights[tests["dossier"]] * tests["time"] + tests["price"]
 
 
 def due_levels(stream: Stream, chances: Floats) -> NDArray[np.void]:

@@ -9,14 +9,13 @@ lasts for an episode. A move's *leads* say where it takes its job.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from schedtest_gym.base.errors import TooLargeError
 from schedtest_gym.base.types import Floats, Ints
-from schedtest_gym.core.actions import known_job
 from schedtest_gym.workload.problem_parts import Test
 from schedtest_gym.workload.state import WorkloadState
 
@@ -119,7 +118,7 @@ class Dossiers:
         groups: Mapping[str, Floats],
         tests: Sequence[Test],
         confusions: Sequence[Floats],
-        outcomes: Sequence[tuple[float, float]],
+        known_name: Callable[[int], str],
         *,
         first_group_arrives: bool,
         traits: Mapping[str, Hashable],
@@ -133,7 +132,7 @@ class Dossiers:
         self.tables = np.array([search.register.tables[each] for each in order])
         self.first = {name: int(numbers[each]) for name, each in search.first.items()}
         self.groups = tuple(search.pasts[each][0] for each in order)
-        self.names = self._named([search.history(each) for each in order], outcomes)
+        self.names = self._named([search.history(each) for each in order], known_name)
         moves = self._processing()
         for dossier, each in enumerate(order):
             for test, leads in search.leads[each].items():
@@ -164,12 +163,10 @@ class Dossiers:
         jobs = ", ".join(f"{count} {name}" for count, name in waiting if count)
         return "; ".join([jobs or "none", *state.remarks()])
 
-    def _named(
-        self, histories: list[str], outcomes: Sequence[tuple[float, float]]
-    ) -> tuple[str, ...]:
+    def _named(self, histories: list[str], known_name: Callable[[int], str]) -> tuple[str, ...]:
         """Name each dossier by its outcome, if that is certain and unique, or else its history."""
         known = {
-            dossier: known_job(*outcomes[possible.argmax()])
+            dossier: known_name(int(possible.argmax()))
             for dossier, possible in enumerate(self.tables.max(axis=1) > -np.inf)
             if possible.sum() == 1 and dossier not in self.first.values()
         }

@@ -18,6 +18,7 @@ from schedtest_gym.base import checks
 from schedtest_gym.base.checks import MAX_JOBS, Numbers
 from schedtest_gym.base.errors import InputError, one_of, within
 from schedtest_gym.base.types import Floats
+from schedtest_gym.core.actions import known_job
 from schedtest_gym.core.problems import FrozenProblem
 from schedtest_gym.paper.problem import Instance
 from schedtest_gym.workload.conversion import workload_arguments
@@ -281,10 +282,13 @@ class Workload(FrozenProblem):
             self.group_probs,
             self.tests,
             self.confusions,
-            list(zip(self.times, self.weights, strict=True)),
+            self._known_name,
             first_group_arrives=len(self.newcomer_shares) == 1,
             traits=self.traits,
         )
+
+    def _known_name(self, outcome: int) -> str:
+        return known_job(self.times[outcome], self.weights[outcome])
 
     @property
     def traits(self) -> Mapping[str, Hashable]:

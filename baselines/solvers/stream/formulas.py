@@ -71,7 +71,7 @@ def most_testing(stream: Stream) -> float:
 
 
 def greatest_load(stream: Stream) -> float:
-    """Return the load if every job has every test, which no policy exceeds."""
+    """Return the load if every job has every test at its longest, which no policy exceeds."""
     return stream.load + stream.mean_rate * most_testing(stream) / stream.mean_servers
 
 

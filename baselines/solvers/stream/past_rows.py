@@ -13,7 +13,7 @@ from schedtest_gym import Stream
 from schedtest_gym.base.checks import SMALLEST
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.stream.log import Log
-from schedtest_gym.stream.tables import Tables, due_levels, tables_of
+from schedtest_gym.stream.tables import Tables, costs_of_tests, due_levels, tables_of
 
 _TRACE = 1e-9  # of an average job, which is all that a dossier with no row is taken to hold
 
@@ -81,7 +81,7 @@ def tables_from(stream: Stream, counts: Ints) -> Tables:
         groups=groups,
         last_group=int(np.flatnonzero(groups["share"])[-1]),
         weights=weights,
-        own_costs=np.append(own_costs, weights[tests["dossier"]] * tests["time"]),
+        own_costs=np.append(own_costs, costs_of_tests(tests, weights)),
         ranking=np.argsort(chances @ stream.times / weights, stable=True),
         dues=due_levels(stream, chances),
         outcome_steps=steps / np.maximum(steps[:, -1:], 1),

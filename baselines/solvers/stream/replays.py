@@ -26,7 +26,7 @@ class Replay(NamedTuple):
     rows: slice
     records: Records
     costs: Floats
-    """Each job's weight × its time in the system, with any charges for leaving and lateness."""
+    """Each job's weight × its time in the system, with any prices, leaving and lateness."""
 
 
 def log_of(stream: Stream) -> Log:
@@ -40,7 +40,7 @@ def replay(stream: Stream, policy: Compiled, seed: int, jobs: int | None = None)
     runner = Runner(stream)
     records = runner.recorded(policy, seed, jobs or len(log_of(stream)))[1]
     extra = (stream.leaving or 0.0) * records["left"]
-    costs = records["weight"] * (records["end"] - records["arrival"] + extra)
+    costs = records["weight"] * (records["end"] - records["arrival"] + extra) + records["paid"]
     if stream.due:
         late = (
             records["start"] + extra - records["arrival"] - np.take(stream.due, records["outcome"])

@@ -57,6 +57,8 @@ def random_day(seed):
         shares = {"share": 1 / len(patiences), "probs": [short, 1 - short]}
         groups.append({"name": f"g{index}", "patience": patience} | shares)
     test = {"time": rng.uniform(0.3, 0.6)}
+    if seed % 2:
+        test["price"] = 0.2
     if seed % 4 == 3:
         test["confusion"] = [[0.9, 0.1], [0.2, 0.8]]
     rate = rng.uniform(0.5, 1.5, rng.integers(1, 3)) * (0.1 if math.inf in patiences else 0.35)
@@ -94,6 +96,22 @@ def test_the_bound_is_under_the_optimum_at_any_caps_and_close_at_high_ones(seed)
         passes.values += noise * rng.random(passes.values.shape)
         passes.improve()
     assert passes.proven_rate / stream.mean_rate <= best * (1 + 1e-5)
+
+
+def test_the_bound_takes_a_price_and_a_test_that_only_one_group_can_have():
+    groups = [
+        {"name": name, "share": 0.5, "probs": [short, 1 - short], "patience": 6}
+        for name, short in (("a", 0.5), ("b", 0.4))
+    ]
+    numbers = SHOP | {"groups": groups, "rate": [0.4, 0.1], "servers": [1], "period": 3}
+    test = {"time": {"a": 0.3}}
+    priced = numbers | {"test": test | {"price": 1}}
+    best = optimum(**priced, room=8, fine=100)
+    free, bound = (
+        settled(stream_of(each), 6).proven_rate / 0.25
+        for each in (numbers | {"test": test}, priced)
+    )
+    assert free < bound - 5 * (best - bound) and bound <= best * (1 + 1e-5)
 
 
 @pytest.fixture(scope="module")

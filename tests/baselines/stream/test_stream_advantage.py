@@ -20,6 +20,9 @@ STREAMS = {
     "fixed servers": CLINIC.replace(servers=3, rate=0.2),
     "fixed shifts": CLINIC.replace(**SHIFTS, leaving=40),
     "exponential shifts": CLINIC.replace(**SHIFTS, leaving=40, durations="exponential"),
+    "due times and a price": CLINIC.replace(
+        **SHIFTS, due=[10, 60], late_weights=[3, 2], tests=[{"time": 1, "price": 20}]
+    ),
 }
 
 

@@ -37,7 +37,7 @@ def small_streams(draw):
         st.sampled_from([(1, "fixed"), (2, "exponential"), (1, "exponential"), (3, "exponential")])
     )
     times, probs = [1, draw(st.integers(3, 12))], [draw(st.sampled_from([0.3, 0.6]))]
-    test = {"time": draw(st.sampled_from([0.05, 0.3, 1]))}
+    test = {"time": draw(st.sampled_from([0.05, 0.3, 1])), "price": draw(st.sampled_from([0, 0.3]))}
     variant = draw(st.sampled_from(["errs", "plain", "two groups", "two tests"][: 5 - servers]))
     tests = {
         "errs": [test | {"confusion": ERRING}],
@@ -65,6 +65,21 @@ def test_every_stage_is_under_the_optimum_and_the_last_is_close(case):
     if bound < 0.97 * best:  # the work ran out, or the fines for a full room overstate the cost
         bound, best = max(bounds_of(stream, 10 * WORK)), optimum(**numbers, room=room + 5)
     assert 0.97 * best < bound <= best * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("servers", "durations", "time"),
+    [(1, "fixed", {"a": 0.1, "b": 0.6}), (2, "exponential", {"b": 0.1})],
+)
+def test_the_bound_takes_prices_and_times_by_group(servers, durations, time):
+    groups = [{"name": name, "share": 0.5, "probs": [0.5, 0.5]} for name in "ab"]
+    numbers = {"times": [1, 7], "weights": [9, 1], "groups": groups, "rate": 0.07 * servers}
+    numbers |= {"servers": servers, "durations": durations}
+    tests = [{"time": time, "price": 0.4}]
+    best = optimum(**numbers, tests=tests, room=9)
+    bound = max(bounds_of(Stream(**numbers, tests=tests)))
+    free = max(bounds_of(Stream(**numbers, tests=[{"time": time}])))
+    assert free < bound - 5 * (best - bound) and bound <= best * (1 + 1e-6)
 
 
 def test_a_cap_that_is_seldom_reached_still_grows_while_the_bound_rises():

@@ -30,6 +30,13 @@ def test_the_tasks_are_those_of_the_reference():
         ({"groups": [{"name": "a", "share": 0.5}, {"name": "b", "share": 0.6}]}, "shares"),
         ({"groups": [{"name": "a", "share": 0.5}, {"name": "b"}]}, "share"),
         ({"weights": [1]}, "weights"),
+        ({"due": [10, 60]}, "due needs late_weights"),
+        ({"late_weights": [1, 1]}, "late_weights needs due"),
+        ({"due": [10], "late_weights": [1, 1]}, "due has 1 entries and times has 2"),
+        ({"due": 10, "late_weights": [1, 1]}, "due must be a list"),
+        ({"due": [10, 60], "late_weights": [1, -1]}, "negative"),
+        ({"tests": [{"time": {"all": 0}}]}, "time of the test"),
+        ({"tests": [{"time": {"al": 1}}]}, "group 'al'"),
     ],
 )
 def test_bad_numbers_are_refused(change, message):
@@ -55,7 +62,7 @@ def test_version_1_of_the_file_opens_and_is_written_back(suffix, tmp_path):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("format_version = 3", "version"), ("sever = 2", "servers"), ("[arrivals]", "workload")],
+    [("format_version = 4", "version"), ("sever = 2", "servers"), ("[arrivals]", "workload")],
 )
 def test_a_file_that_cannot_be_read_says_why(line, message, tmp_path):
     (tmp_path / "s.toml").write_text(f"times = [1]\nrate = 0.5\n{line}\n")

@@ -187,19 +187,18 @@ def _one_server(stream: Stream) -> Chain:
     arriving = arriving_shares(stream)
     outcomes = len(stream.times)
     dossiers = len(arriving)
-    test_count = len(stream.tests)
-    times = np.array([*stream.times, *(test.time for test in stream.tests)])
-    # There is a mixture for processing each dossier, and then one for each test. The times are
-    # those of each outcome, and then those of each test.
-    chances = np.zeros((dossiers + test_count, len(times)))  # of each time, by mixture
+    test_times, of_test = np.unique(tables.actions["time"][dossiers:], return_inverse=True)
+    times = np.append(stream.times, test_times)
+    # There is a mixture for processing each dossier, and then one for each time that a test takes.
+    chances = np.zeros((dossiers + len(test_times), len(times)))  # of each time, by mixture
     chances[:dossiers, :outcomes] = of_workload.outcome_chances(stream.workload)[:, 0]
-    chances[dossiers:, outcomes:] = np.eye(test_count)
+    chances[dossiers:, outcomes:] = np.eye(len(test_times))
     means = chances @ times
     squares = chances @ times**2 * (2 if stream.is_exponential else 1)
     newcomers_costs = arriving @ tables.weights * stream.mean_rate * squares / 2
     moves = []
     for action, (dossier, test) in enumerate(tables.actions[["dossier", "test"]].tolist()):
-        mixture = dossier if test < 0 else dossiers + test
+        mixture = dossier if test < 0 else dossiers + of_test[action - dossiers]
         results = [(1.0, NONE)] if test < 0 else results_of(stream, action)
         # The weight in x has the action's own job in it, which `own_costs` counts too.
         cost = tables.own_costs[action] - tables.weights[dossier] * means[mixture]

@@ -33,7 +33,7 @@ class Grid(NamedTuple):
     dossiers: Ints
     """The dossier from which each action takes a job."""
     own_costs: Floats
-    """For each action, the expected weight × time of its own job while it lasts."""
+    """For each action, the expected weight × time of its own job while it lasts, and any price."""
     arriving: Floats
     """The share of the arrivals with each dossier."""
     leaving_rates: Floats
