@@ -36,6 +36,7 @@ from baselines.scoring.options import Options
 from baselines.scoring.result import WIDEST, Bracketed, Evaluation, Unscored
 
 Record = dict[str, Any]
+_LEAST_AT_STAKE = 0.005  # a rule that saves under this share of the cost is no yardstick
 
 
 def execute(
@@ -151,13 +152,13 @@ def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, floa
 
 
 def _score_by_rule(result: Unscored, rule: str) -> tuple[float | None, float]:
-    """Return a saving as a share of a rule's, or None unless that rule clearly saves something."""
+    """Return a saving as a share of a rule's, or None if that rule saves next to nothing."""
     if not result.savings.keys() >= {NEVER_TESTING, rule}:
         return None, 0.0
     saving = result.savings[NEVER_TESTING]
     lead = result.savings[rule]
     at_stake = saving.value - lead.value
-    if at_stake <= ERRORS * min(saving.stderr, lead.stderr):
+    if at_stake <= _LEAST_AT_STAKE * result.process_all:
         return None, 0.0
     score = saving.value / at_stake
     return score, math.hypot((1 - score) * saving.stderr, score * lead.stderr) / at_stake

@@ -125,7 +125,9 @@ def play(performer: Performer, stream: Stream, options: Options) -> Played:
 
     # Trying long queues at each point of a curve would take longer than the training.
     sample = sampled(stream, runs, effort, None if performer.is_for_a_curve else performer.record)
-    jobs = 0 if performer.is_for_a_curve else _jobs_for_a_sure_score(stream, sample, effort)
+    # With due times, a compiled policy has had runs as long as the rules' own.
+    is_enough = performer.is_for_a_curve or (performer.compiled and stream.due)
+    jobs = 0 if is_enough else _jobs_for_a_sure_score(stream, sample, effort)
     if jobs:
         sample = sample_of(stream, runs(jobs), sample.stability)
     return Played(sample, policies)

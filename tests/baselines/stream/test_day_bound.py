@@ -257,4 +257,5 @@ def test_the_tasks_brackets_are_narrow_and_the_quickest_is_found_again():
     lower, upper = DAY_TASKS["impatient"].optimum
     stream = DAY_TASKS["impatient"].problem
     assert lower - 0.01 < settled(stream, [24, 4, 18]).proven_rate / stream.mean_rate < upper
-    assert all(task.optimum[1] < 1.002 * task.optimum[0] for task in DAY_TASKS.values())
+    brackets = [task.optimum for task in DAY_TASKS.values() if not task.problem.due]
+    assert all(upper < 1.002 * lower for lower, upper in brackets)

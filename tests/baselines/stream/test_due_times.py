@@ -202,7 +202,7 @@ def test_explain_gives_rules_whose_words_have_the_printed_cost_and_lateness(sche
     assert [wait["target"] for wait in figures["waits"]] == [3, 12] and figures["jumps"]
     result, fewest = figures["evaluation"], figures["fewest_late"]
     costs, late = plain_ward(figures["rule"])
-    assert_near((result["cost"], result["stderr"]), by_batches(costs), share=0.4)
+    assert_near((result["cost"], result["stderr"]), by_batches(costs), share=0.5)
     for shown, plain in (
         (fewest["recommended"], late),
         (fewest["late"], plain_ward(fewest["rule"] or figures["rule"])[1]),

@@ -31,7 +31,7 @@ def testing_when(is_tested):
     """An agent that serves short jobs, then untested ones, and then long ones."""
 
     def act(observations):
-        waiting = np.rint(32 / observations[:, 2:9:3] - 32)
+        waiting = np.rint(4 / observations[:, 1:9:3] - 4)
         untested = np.where(is_tested(waiting), TEST, UNTESTED)
         return np.select([waiting[:, SHORT] > 0, waiting[:, UNTESTED] > 0], [SHORT, untested], LONG)
 

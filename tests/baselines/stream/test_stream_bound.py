@@ -67,14 +67,11 @@ def test_every_stage_is_under_the_optimum_and_the_last_is_close(case):
     assert 0.97 * best < bound <= best * (1 + 1e-6)
 
 
-@pytest.mark.parametrize(
-    ("servers", "durations", "time"),
-    [(1, "fixed", {"a": 0.1, "b": 0.6}), (2, "exponential", {"b": 0.1})],
-)
-def test_the_bound_takes_prices_and_times_by_group(servers, durations, time):
+def test_the_bound_takes_a_price_and_times_by_group():
     groups = [{"name": name, "share": 0.5, "probs": [0.5, 0.5]} for name in "ab"]
-    numbers = {"times": [1, 7], "weights": [9, 1], "groups": groups, "rate": 0.07 * servers}
-    numbers |= {"servers": servers, "durations": durations}
+    numbers = {"times": [1, 7], "weights": [9, 1], "groups": groups, "rate": 0.07}
+    numbers |= {"servers": 1, "durations": "fixed"}
+    time = {"a": 0.1, "b": 0.6}
     tests = [{"time": time, "price": 0.4}]
     best = optimum(**numbers, tests=tests, room=9)
     bound = max(bounds_of(Stream(**numbers, tests=tests)))

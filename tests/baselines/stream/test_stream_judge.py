@@ -151,7 +151,7 @@ def test_record_regret_agrees_with_the_judge_and_warns_of_short_episodes():
 
 def while_few_wait(seen, action_masks):
     """It tests while under three untested jobs wait, going by the last frame that it is shown."""
-    untested = 4 / seen.reshape(len(seen), -1, 9)[:, -1, 1] - 4
+    untested = 4 / seen.reshape(len(seen), -1, seen.shape[-1])[:, -1, 1] - 4
     return np.where(~action_masks[:, 1] & (untested < 2.5), 3, 1)
 
 
@@ -201,7 +201,7 @@ def test_what_does_not_apply_is_refused(schedtest):
 @pytest.mark.parametrize("algo", ["maskable-ppo", "fast-ppo"])
 def test_a_learner_is_centred_and_its_run_is_judged_again(schedtest, algo):
     save_stream(CLINIC.replace(rate=0.02), "light.toml")  # whose runs can be short
-    options = "--algo", algo, "--steps", 4000, "--out", "run", "--json"
+    options = "--algo", algo, "--steps", 4000, "--reward", "marginal", "--out", "run", "--json"
     trained = json.loads(schedtest("train", "light.toml", *options).out)
     used = recipe(agents.load_run("run").settings)
     assert used["center"] and used["gamma"] < 1

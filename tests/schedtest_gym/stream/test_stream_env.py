@@ -144,7 +144,7 @@ def test_a_frame_has_a_lane_for_each_server():
 
 
 @pytest.mark.parametrize(
-    "choice", [{"reward": "advantage"}, {"observation": "counts"}, {"max_episode_steps": 5}]
+    "choice", [{"reward": "regret"}, {"observation": "counts"}, {"max_episode_steps": 5}]
 )
 def test_what_a_stream_lacks_is_refused(choice):
     with pytest.raises(InputError, match=r"marginal|queues|arrivals"):
