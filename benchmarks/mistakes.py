@@ -85,7 +85,7 @@ def _solved(stream: Stream) -> tuple[Floats, float]:
 
 
 def _counts(observations: Floats) -> Ints:
-    return np.rint(32 / observations[:, 2::3] - 32).astype(np.int64)
+    return np.rint(4 / observations[:, 1::3] - 4).astype(np.int64)
 
 
 def _by_rule(order: Ints, least: float, per_other: float, observations: Floats) -> Ints:

@@ -48,7 +48,7 @@ class Case:
     def logits(self, observations: Floats) -> Floats:
         """Serve the short jobs, then the untested ones, which it may test, and then the long."""
         dossiers = GROUPS + 2
-        waiting = np.rint(32 / observations[:, 2 : 3 * dossiers : 3] - 32)
+        waiting = np.rint(4 / observations[:, 1 : 3 * dossiers : 3] - 4)
         order: Ints = np.array([GROUPS, *range(GROUPS), GROUPS + 1])
         served = order[(waiting[:, order] > 0).argmax(axis=1)]
         rows = np.arange(len(served))
