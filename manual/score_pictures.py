@@ -23,6 +23,7 @@ _RULE = "#C9CED6"
 _BRACKETED = {"larger-workloads"}.union(
     *(SUITES[suite] for suite in ("large", "streams", "days", "features"))
 )
+_HIGHEST = 1.15  # a learner may pass 1 where that is the tuned rule
 _PLANNERS = "lagrangian", "solver"
 _PANELS = {
     "workloads": ("Up to 25 jobs", "optimal"),
@@ -41,6 +42,8 @@ def of_suite(suite: str) -> bytes:
             for name, task in tasks.items():
                 run = {"task": name, "agent": agent, "track": track, "error": None}
                 run["evaluation"] = {"is_wide": False} if name in _BRACKETED else {}
+                if scores.is_by_rule(task):
+                    run["evaluation"] = {"savings": {}}
                 records += [run | {"score": each} for each in by_task.get(task.env_id, ())]
     manifest = {"steps": published["steps"], "tasks": tasks, "agents": {}}
     summary = Summary(manifest, records)
@@ -99,7 +102,7 @@ def curves() -> Figure:
         for lane, (agent, seeds) in enumerate(by_agent.items()):
             draw_curve(axes, seeds, styles[agent] | {"markeredgewidth": 0.5}, lane)
         axes.axhline(scores.SOLVED, color=charts.INK, linewidth=0.6, linestyle=":")
-        draw_floor(axes, max(map(len, found.values())))
+        draw_floor(axes, max(map(len, found.values())), _HIGHEST)
         axes.set_title(name, size=9)
     panels[0].set_xticks([1e5, 1e6, 1e7], ["100k", "1M", "10M"])
     panels[0].xaxis.set_minor_locator(NullLocator())

@@ -11,7 +11,7 @@ from baselines.benchmark.execution import as_number
 from baselines.benchmark.plan import track_in_words, track_order
 from baselines.report.published import LONG, load_published
 from baselines.report.statistics import Estimate, stratified_estimate
-from schedtest_gym import SUITES, Task
+from schedtest_gym import SUITES, Stream, Task
 
 ABSENT = "–"
 SOLVED = 0.95
@@ -36,6 +36,11 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1)
     """A table whose first `names` columns hold words, and the rest figures."""
     rule = ["---" if index < names else "---:" for index in range(len(columns))]
     return "".join(f"| {' | '.join(row)} |\n" for row in (columns, rule, *rows))
+
+
+def is_by_rule(task: Task) -> bool:
+    """Whether a task has no bound, so that the tuned rule scores 1."""
+    return isinstance(task.problem, Stream) and bool(task.problem.due)
 
 
 def tracks_of(suite: str) -> list[str]:

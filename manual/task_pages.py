@@ -92,6 +92,7 @@ def index() -> str:
         "# All tasks\n\nEach task tests one skill. A score is 0 for never testing "
         "and 1 for the optimum, or for a lower bound on it where a task is too large to solve. "
         "Each score here is the mean over the seeds. "
+        "On `due-times`, which has no bound, 1 is the tuned rule. "
         f"{_NOTHING_TO_SAVE} [Results](../results.md) says how they were made.\n"
     )
     for suite, tasks in SUITES.items():
@@ -103,6 +104,8 @@ def index() -> str:
 
 
 def _optimum(suite: str, task: Task) -> str:
+    if scores.is_by_rule(task):
+        return "Not known, and there is [no bound](../days.md#due-times)"
     if task.optimum:
         lower, upper = task.optimum
     else:
@@ -176,6 +179,9 @@ def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[st
         facts.append(["[Cycle](../days.md)", f"{len(stream.rates)} periods of {stream.period:g}"])
     if stream.patience:
         facts.append(["[Patience](../days.md)", f"{stream.patience:g}"])
+    if stream.due:
+        dues = " or ".join(f"{due:g}" for due in sorted(set(stream.due)))
+        facts.append(["[Due](../days.md#due-times) after", dues])
     return f"The servers and the queue of {name}", caption, facts
 
 
@@ -193,6 +199,9 @@ def _budget(suite: str, task: Task) -> str:
 
 
 def _verdict(suite: str, task: Task) -> str:
+    if scores.is_by_rule(task):
+        verb = "beats" if scores.best_learner(suite, task)[0] > 1 else "does not beat"
+        return f"The best learner {verb} the tuned rule. How much more can be saved is not known."
     if scores.best_learner(suite, task)[0] < SOLVED:
         return f"**This task is [open](../results.md#open-tasks):** no learner averages {SOLVED}."
     text = f"This task is not open: a learner averages at least {SOLVED}."
@@ -224,6 +233,8 @@ def page(suite: str, task: Task) -> str:
         model.typical(problem.splits[0]).why_unsolved()
     )
     top = "the lower bound" if is_bracketed else "the optimum"
+    if scores.is_by_rule(task):
+        top = "the tuned rule, so a better policy scores more"
     scale = f"A score is 0 for never testing, and 1 for {top}."
     return f"""# {task.name}
 

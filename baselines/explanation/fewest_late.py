@@ -104,7 +104,8 @@ def _sums_of(
         replays = [replays_of(stream, episodes[:1], policy)[0] for policy in policies]
         blocks = blocks_of(stream, replays)
         by_job = ([*flags_of(each.records), each.costs] for each in replays)
-        return [_Sums(*(np.bincount(blocks, column) for column in each)) for each in by_job]
+        by_block = np.array([[np.bincount(blocks, column) for column in each] for each in by_job])
+        return [_Sums(*each) for each in by_block]
     runner = Runner(stream)
     sums = []
     for policy in policies:

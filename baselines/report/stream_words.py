@@ -18,7 +18,6 @@ from baselines.report.log_words import counted, servers_in_words, time_in_words
 from baselines.scoring.interface import NEVER_TESTING
 from baselines.scoring.result import Bracketed
 from schedtest_gym import Stream
-from schedtest_gym.workload.problem_parts import Test
 
 _STEPS_SHOWN = 6  # the rows in a table of thresholds
 _LONGEST_LINE = 100  # how many lengths of a line are tried, to find those rows
@@ -300,15 +299,16 @@ def assumptions(explanation: StreamExplanation) -> list[str]:
     else:
         servers += ", at all hours"
     sentences = [_arrivals(stream), f"{servers}. A server on duty has no breaks and no other work."]
-    sentences += [_test_in_words(stream, test) for test in stream.tests]
+    sentences += [_test_in_words(stream, number) for number in range(len(stream.tests))]
     weights = (
         "The time of a job with weight 10 counts ten times as much as that of one with weight 1."
     )
     return list(filter(None, [*sentences, _leaving(stream), weights, _lateness(stream)]))
 
 
-def _test_in_words(stream: Stream, test: Test) -> str:
-    """Tell how long a test takes, for whom, and what its price is."""
+def _test_in_words(stream: Stream, number: int) -> str:
+    """Tell how long one of the tests takes, for whom, and what its price is."""
+    test = stream.tests[number]
     name = "A test" if test.name == "test" else f"The {test.name} test"
     time = time_in_words(stream, test.mean_time)
     if test.time_by_group:
