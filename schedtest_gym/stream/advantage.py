@@ -9,6 +9,8 @@ tasks under way still need. Let S(k) add to that the expected work of the jobs o
 whether waiting or under test. Then h = Σ a(k)·S(k)² + b(k)·S(k). Adding work t at some rank raises
 each later S by t, and so raises h by t × that rank's *slope*, plus a constant. `potential.py` finds
 a and b.
+
+With due times, h also has each job's own lateness to come, which `lateness.py` works out.
 """
 
 import math
@@ -19,7 +21,7 @@ from numpy.typing import NDArray
 
 from schedtest_gym.base.jit import inlined
 from schedtest_gym.base.types import Floats
-from schedtest_gym.stream import clock, dynamics
+from schedtest_gym.stream import clock, dynamics, lateness
 from schedtest_gym.stream.arrays import Arrays
 from schedtest_gym.stream.tables import Tables
 
@@ -63,6 +65,8 @@ class Potential(NamedTuple):
     end. With no cycle, it is for one unit of time."""
     unit: float
     """The cost of never testing, for one job."""
+    wait: float
+    """With due times, the mean wait under never testing of a job that must wait; otherwise 0."""
 
 
 @inlined
@@ -172,12 +176,24 @@ def charge_until_next_event(arrays: Arrays, tables: Tables, potential: Potential
 
 
 @inlined
-def cost_so_far(episode: Any, tables: Tables, potential: Potential) -> float:
-    """Return what an episode has been charged beyond never testing, in units of a job's cost.
+def charged_so_far(arrays: Arrays, tables: Tables, potential: Potential, env: int) -> float:
+    """Return all that an episode has been charged.
 
     A log's jobs do not come by the model's chances, so it has no h, and is charged as it goes.
     """
-    charged = episode.marginal if len(tables.rows) else episode.charged
+    episode = arrays.episodes[env]
+    if len(tables.rows):
+        return float(episode.marginal)
+    if len(tables.dues) and potential.wait:
+        return float(episode.charged + lateness.to_come(arrays, tables, env, potential.wait))
+    return float(episode.charged)
+
+
+@inlined
+def cost_so_far(arrays: Arrays, tables: Tables, potential: Potential, env: int) -> float:
+    """Return what an episode has been charged beyond never testing, in units of a job's cost."""
+    episode = arrays.episodes[env]
+    charged = charged_so_far(arrays, tables, potential, env)
     usual = _usual_cost(tables, potential, episode.clock)
     return float(charged - usual + _usual_cost(tables, potential, episode.origin)) / potential.unit
 

@@ -103,7 +103,7 @@ def never_test(arrays: Arrays, tables: Tables, potential: Potential, notes: Floa
     while _await_decision(arrays, tables, potential, 0):
         advantage.find_slopes(arrays, tables, potential, 0)
         notes[episode.steps, 0] = episode.clock
-        notes[episode.steps, 1] = episode.marginal if len(tables.rows) else episode.charged
+        notes[episode.steps, 1] = advantage.charged_so_far(arrays, tables, potential, 0)
         notes[episode.steps, 2] = potential.ranks[0].slope
         if episode.is_over or episode.steps + 1 == len(notes):
             return True
@@ -164,7 +164,7 @@ def step(
         # What passed before an episode's first decision counts in its first step.
         cost = episode.completion if by_completion else episode.marginal
         if len(potential.ranks):
-            cost = advantage.cost_so_far(episode, tables, potential)
+            cost = advantage.cost_so_far(arrays, tables, potential, env)
         cost = cost if episode.steps else 0.0
         clock = episode.clock if episode.steps else episode.origin
         out.rewards[env] = episode.told_cost - cost

@@ -8,6 +8,7 @@ Each queue is kept in the order of arrival, so the jobs that are past a level ar
 `Arrays.overdue` counts them, and points to the next. `arrays.py` explains places.
 """
 
+import math
 from typing import Any
 
 from schedtest_gym.base.jit import inlined
@@ -67,6 +68,36 @@ def charge_queues(arrays: Arrays, tables: Tables, env: int, until: float) -> Non
                 overdue.next = job.behind
             cost += due.weight * time
     _charge(episode, cost)
+
+
+@inlined
+def to_come(arrays: Arrays, tables: Tables, env: int, wait: float) -> float:
+    """Return what lateness will yet cost, if each unserved job has an exponential wait to go.
+
+    `wait` is the mean of that. A late job then has its late weight × `wait` to come, and one that
+    is due in the time x has e^(−x / wait) of that.
+    """
+    episode = arrays.episodes[env]
+    total = 0.0
+    for dossier in range(len(tables.dues)):
+        for level in range(tables.dues.shape[1] if arrays.counts[env, dossier] else 0):
+            due = tables.dues[dossier, level]
+            overdue = arrays.overdue[env, dossier, level]
+            place = overdue.next
+            jobs = float(overdue.count)
+            for _ in range(arrays.counts[env, dossier] - overdue.count if due.weight else 0):
+                job = arrays.jobs[env, place]
+                jobs += math.exp((episode.clock - job.arrival - due.time) / wait)
+                place = job.behind
+            total += due.weight * jobs
+    for index in range(episode.busy):
+        task = arrays.tasks[env, index]
+        action = tables.actions[task.action]
+        for level in range(tables.dues.shape[1] if action.test >= 0 else 0):
+            due = tables.dues[action.dossier, level]
+            late = episode.clock - arrays.jobs[env, task.place].arrival - due.time
+            total += due.weight * math.exp(min(late, 0.0) / wait)
+    return total * wait
 
 
 @inlined

@@ -5,8 +5,8 @@ one server, and rough for several, for shifts and for leaving. So its size and i
 to a seeded run of never testing, which also gives that policy's cost. A *rank* is a dossier's place
 in the order of time / weight.
 
-With due times, h takes a job's weight to include its late weight × the chance that never testing
-makes it late. Lateness itself is charged as it comes: see `lateness.py`.
+With due times, h takes a job's weight to include its late weight × the share of the jobs that never
+testing makes late.
 """
 
 import math
@@ -33,6 +33,7 @@ UNUSED = Potential(
     curvature=0.0,
     usual_costs=np.zeros(2),
     unit=1.0,
+    wait=0.0,
 )
 """What a kernel is given if the reward is another."""
 _SEED = 2**36  # no policy is measured on its jobs
@@ -113,17 +114,31 @@ def _without_h(stream: Stream, ranking: Ints) -> Potential:
     return _with_coefficients(stream, ranking, zeros, zeros)
 
 
-def _weights_and_ranking(stream: Stream, jobs: int) -> tuple[Floats, Ints]:
-    """Return the weight that h gives each dossier, and the dossiers in order of time / weight."""
+class _Urgency(NamedTuple):
+    """The weight that h gives each dossier, their order by time / weight, and `Potential.wait`."""
+
+    weights: Floats
+    ranking: Ints
+    wait: float
+
+
+def _urgency(stream: Stream, jobs: int) -> _Urgency:
+    """Return how h sees the jobs. With due times, that comes from a run of so many."""
     tables = tables_of(stream)
     if not stream.due:
-        return tables.weights, tables.ranking
+        return _Urgency(tables.weights, tables.ranking, 0.0)
     records = _played(stream, _without_h(stream, tables.ranking), jobs, records=jobs)[0].records[0]
-    waits = np.sort((records["start"] - records["arrival"])[records["start"] > 0])
-    late = 1 - waits.searchsorted(tables.dues["time"], side="right") / max(len(waits), 1)
-    weights = tables.weights + (tables.dues["weight"] * late).sum(axis=1)
+    records = records[records["start"] > 0]  # the others did not come, or were not started
+    waits = records["start"] - records["arrival"]
+    late_weights = np.take(stream.late_weights, records["outcome"])
+    is_late = waits > np.take(stream.due, records["outcome"])
+    # One share serves all dossiers. With its own, a job that is due late would always rank last,
+    # and a learner would be slow to find that it must go first in the end.
+    share = late_weights @ is_late / (late_weights.sum() or 1.0)
+    weights = tables.weights + share * tables.dues["weight"].sum(axis=1)
     times = of_workload.outcome_chances(stream.workload)[:, 0] @ stream.times
-    return weights, np.argsort(times / weights, stable=True)
+    wait = float(waits.sum() / max(np.count_nonzero(waits), 1))
+    return _Urgency(weights, np.argsort(times / weights, stable=True), wait)
 
 
 def _fluid_squares(stream: Stream, weights: Floats, ranking: Ints) -> Floats:
@@ -186,11 +201,11 @@ def _fitted(stream: Stream, jobs: int) -> Potential:
 
     This is least-squares temporal difference learning, with two features.
     """
-    weights, ranking = _weights_and_ranking(stream, jobs)
+    weights, ranking, wait = _urgency(stream, jobs)
     squares = _fluid_squares(stream, weights, ranking)
     zeros = np.zeros_like(squares)
     runs = [
-        _never_testing(stream, _with_coefficients(stream, ranking, *each), jobs)
+        _never_testing(stream, _with_coefficients(stream, ranking, *each)._replace(wait=wait), jobs)
         for each in ((zeros, zeros), (squares, zeros), (zeros, squares))
     ]
     costs, *with_h = (_beyond_usual(stream, run) for run in runs)
@@ -198,7 +213,7 @@ def _fitted(stream: Stream, jobs: int) -> Potential:
     slopes = runs[1].slopes[:-1] / (runs[1].slopes.std() or 1.0)
     features = np.array([slopes, slopes**2])
     size, shift = np.linalg.lstsq(features @ changes, -features @ costs)[0]
-    return _with_coefficients(stream, ranking, size * squares, shift * squares)
+    return _with_coefficients(stream, ranking, size * squares, shift * squares)._replace(wait=wait)
 
 
 @lru_cache(maxsize=32)

@@ -92,16 +92,10 @@ class StreamSimulator(Simulator):
         ):
             self.make_room()
 
-    def _begin(
-        self,
-        envs: Ints,
-        waiting: Ints | None,
-        moment: float = 0.0,
-        waited: Sequence[float] | None = None,
-    ) -> None:
+    def _begin(self, envs: Ints, waiting: Ints | None, *when: Any) -> None:
         if self.logger:
             self.logger.start(self, envs, DRAWN if waiting is None else PART_WAY)
-        self.set_out(envs, waiting, moment, waited)
+        self.set_out(envs, waiting, *when)
 
     def set_out(
         self,

@@ -70,6 +70,12 @@ def most_testing(stream: Stream) -> float:
     return sum(max(test.times) * test.repeats for test in stream.tests)
 
 
+def work_of_lateness(stream: Stream) -> int:
+    """Return about how many nanoseconds due times add to the simulation of one job."""
+    dossiers, levels = tables_of(stream).dues.shape
+    return 3 * dossiers + 20 * levels  # only the few queues that have jobs go through the levels
+
+
 def greatest_load(stream: Stream) -> float:
     """Return the load if every job has every test at its longest, which no policy exceeds."""
     return stream.load + stream.mean_rate * most_testing(stream) / stream.mean_servers

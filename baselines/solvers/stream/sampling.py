@@ -37,7 +37,6 @@ from baselines.solvers.stream.stability import (
     without_trying,
 )
 from schedtest_gym import Stream, TooLargeError
-from schedtest_gym.stream.tables import tables_of
 
 RUNS = 32
 SEEDS = range(SEED, SEED + RUNS)
@@ -126,7 +125,7 @@ def _longest_run(stream: Stream) -> int:
     work = (
         _STEP_WORK + stream.most_servers + int(dossiers.depths.max()) * len(dossiers) * actions / 4
     )
-    work += 2 * tables_of(stream).dues.size
+    work += formulas.work_of_lateness(stream)
     return int(min(MAX_JOBS, _MOST_WORK / RUNS / work))
 
 

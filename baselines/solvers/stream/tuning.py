@@ -84,7 +84,7 @@ class _Practice(NamedTuple):
         """Return a search on this run, with as many tries as the work allows."""
         stream = self.runner.stream
         work = 100 + 4 * len(stream.workload.dossiers) + 4 * stream.most_servers  # for each job
-        work += 2 * tables_of(stream).dues.size
+        work += formulas.work_of_lateness(stream)
         most_work = _MOST_SHORT_WORK if stream.log or self.targets is not None else _MOST_WORK
         tries = most_work / (self.jobs * work)
         return Search(stream, self.cost, tries, far_tries, progress, self.dues)
