@@ -85,6 +85,8 @@ def by_hint(suite: str) -> str:
     """For each task of a suite, the best learner with the hint and without, and if it is open."""
     rows = []
     for name, task in SUITES[suite].items():
+        if is_by_rule(task):  # so there is no telling whether it is open
+            continue
         row = [f"[{name}](tasks/{name}.md)"]
         for reward in ("advantage", "marginal"):
             score, learner = best_learner(suite, task, reward)

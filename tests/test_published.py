@@ -102,7 +102,9 @@ def test_the_readmes_results_hold_for_every_published_agent():
 
 def test_on_the_days_the_solver_is_near_the_bound_and_the_clock_matters_on_two():
     runs = published_runs("days")
-    assert min(runs["", name, "solver"][0] for name in SUITES["days"]) >= 0.98
+    bounded = [name for name, task in SUITES["days"].items() if task.optimum]
+    assert min(runs["", name, "solver"][0] for name in bounded) >= 0.98
+    assert runs["", "due-times", "clockless-rule"][0] < 0.7 < runs["", "due-times", "tuned-rule"][0]
     for name in "relief", "closing-time":
         assert runs["", name, "clockless-rule"][0] < 0.8 < runs["", name, "tuned-rule"][0]
 
