@@ -172,7 +172,10 @@ def _about_episodes(problem: Problem, name: str) -> tuple[str, str, list[list[st
 
 def _about_a_stream(problem: Problem, name: str) -> tuple[str, str, list[list[str]]]:
     stream = problem.definition
-    caption = "This is one moment under the myopic rule: each server's latest tasks, and the queue."
+    rule = "tuned" if stream.due else "myopic"
+    caption = (
+        f"This is one moment under the {rule} rule: each server's latest tasks, and the queue."
+    )
     servers = ", ".join(map(str, stream.on_duty if np.ptp(stream.on_duty) else stream.on_duty[:1]))
     facts = [["Servers", servers], ["Load", f"{stream.load:.2f}"]]
     if stream.cycle:

@@ -5,7 +5,7 @@ from typing import Any
 
 from PIL import Image
 
-from baselines import Lagrangian, Myopic
+from baselines import Lagrangian, Myopic, TunedRule
 from baselines.base.seeding import SEED
 from baselines.explanation import typical_timelines
 from baselines.report.explanation_figures import same_jobs
@@ -32,9 +32,10 @@ def _episode(case: Case) -> dict[str, Timeline]:
 
 
 def _frame(problem: Problem) -> bytes:
-    """What a stream's environment draws, once a queue has formed under the myopic rule."""
+    """What a stream's environment draws, once a queue has formed under a rule that tests."""
     env: Any = problem.make_env(render_mode="rgb_array").unwrapped
-    rule = Myopic(problem.definition)
+    stream = problem.definition
+    rule = TunedRule(stream) if stream.due else Myopic(stream)
     data = io.BytesIO()
     env.reset(seed=0)
     while sum(env.state.waiting) < _JOBS_DRAWN:

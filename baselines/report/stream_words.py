@@ -224,8 +224,8 @@ def fewest_late(explanation: StreamExplanation) -> str:
         return f"{text} No rule was found that makes clearly fewer late."
     text += (
         f" The rule that makes the fewest late brings that to {percent(found.late)}, and "
-        f"{saving_in_words(found.saving)}. It counts a job as late however long it waits, so it "
-        "may make a few wait very long."
+        f"{saving_in_words(found.saving)}. It heeds neither how late a job is, nor any job with no "
+        "target, so it may make some wait very long."
     )
     if stream.log or stream.rows:
         text += " It was tuned on these same rows, which flatters it a little."

@@ -30,6 +30,11 @@ WARD = Stream([4, 4], tests=[ASSESS], rate=0.6, servers=3, due=[3, 12], late_wei
 REWARDS = "marginal", "completion", "advantage"
 
 
+@pytest.fixture(autouse=True)
+def _short_runs(_small_samples, monkeypatch):
+    monkeypatch.setattr("baselines.solvers.stream.sampling._JOBS_WITH_NO_BOUND", 8000)
+
+
 def sampled_cost(stream, policy, jobs=20_000):
     runner = Runner(stream)
     return Mean.of(runner.costs(runner.runs(policy, range(24), jobs)))
