@@ -93,6 +93,7 @@ FEATURE_TASKS = suite_of(
         "twenty-jobs",
         "Learning from its features whether to test a job",
         observation="features",
+        optimum=(6310.0, 6396.7),
         story="Each of 20 jobs shows six numbers, which hint at whether it is short and urgent. "
         "The agent must learn what they mean, and test only the jobs that are in doubt.",
     ),
@@ -101,6 +102,7 @@ FEATURE_TASKS = suite_of(
         "fifty-jobs",
         "Learning whom to test, among many jobs",
         observation="features",
+        optimum=(37_425.0, 37_699.0),
         story="As in who-to-test, but 50 jobs wait. Each choice is a smaller part of the return, "
         "and there are more to choose from.",
     ),
@@ -109,6 +111,7 @@ FEATURE_TASKS = suite_of(
         "screens-and-scans",
         "Choosing between a cheap test and a dear one",
         observation="features",
+        optimum=(9688.5, 9823.9),
         story="Each of 25 jobs can have a cheap screen that errs, and a dear scan that does not. "
         "The agent must learn from a job's features which is worth its price.",
     ),
@@ -117,6 +120,7 @@ FEATURE_TASKS = suite_of(
         "shifting-features",
         "Generalising to jobs whose features have shifted",
         observation="features",
+        optimum=(6347.9, 6408.6),
         splits=("ood",),
         story="The agent trains as in who-to-test. It is scored on jobs with the same link from "
         "features to chances, but with three features shifted by a standard deviation.",
