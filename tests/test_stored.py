@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from baselines import agents, evaluate
 from baselines.report import published
 from baselines.solvers.workload import generalist
 from schedtest_gym import load_stream
@@ -88,3 +89,10 @@ def test_version_3_of_a_stream_opens_and_only_its_keys_need_that_version():
     saved = [stream_to_dict(stream.replace(**each)) for each in changes]
     assert [each["format_version"] for each in saved] == [3, 3, 3, 1]
     assert stream_from_dict(saved[0]) == stream
+
+
+def test_version_2_of_predict_then_plans_arrays_opens_with_its_family_of_features():
+    training = agents.load_run(STORED / "run-predict-then-plan-v2")
+    assert training.model.chances(np.array([[0.25]]))[0, 0] == pytest.approx(0.17162138)
+    assert training.problem.instances("test")[0].feature_count == 1
+    assert evaluate(training.model, training.problem).cost == pytest.approx(84.65234375)
