@@ -19,6 +19,8 @@ _ROLLOUT = 2048
 _TURNS = 5
 _STEPS = 49 * _ROLLOUT
 _ALGOS = ("fast-ppo", "maskable-ppo")
+_ROWS_TASK = "who-to-test"
+_ROWS_TURNS = 3
 _REJAX_TASK = "two-wards"
 # The steps and turns of a short training and of a default one. A trained policy meets fewer states.
 _REJAX_RUNS = (_STEPS, _TURNS), (732 * _ROLLOUT, 3)
@@ -30,13 +32,16 @@ def _cpu_seconds(work: Callable[[], Any]) -> float:
     return time.process_time() - started
 
 
-def _steps_a_second(task: str, algo: str, steps: int = _STEPS) -> float:
+def _rate_of(train: Callable[..., Any], steps: int) -> float:
     """Return a learner's rate, without the learning curve, and without what it takes to start."""
     with patch.object(Watcher, "measure"), patch.object(Watcher, "has_stepped"):
-        train = partial(agents.train, task, algo=algo)
         train(steps=_ROLLOUT)
         start = _cpu_seconds(partial(train, steps=_ROLLOUT))
         return steps / (_cpu_seconds(partial(train, steps=_ROLLOUT + steps)) - start)
+
+
+def _steps_a_second(task: str, algo: str, steps: int = _STEPS) -> float:
+    return _rate_of(partial(agents.train, task, algo=algo), steps)
 
 
 def _row(task: str, peers_name: str, ours: float, peer: float, target: int) -> Row:
@@ -52,6 +57,17 @@ def fast_ppo() -> list[Row]:
         ours, peer = map(median, zip(*turns, strict=True))
         rows.append(_row(task, "MaskablePPO", ours, peer, target))
     return rows
+
+
+def fast_ppo_rows() -> Row:
+    from benchmarks.torch_rows import train_twin  # loads torch
+
+    ours = partial(agents.train, _ROWS_TASK, algo="fast-ppo", hyperparameters={"early_ent_coef": 0})
+    with patch.object(Watcher, "measure"), patch.object(Watcher, "has_stepped"):
+        twin = partial(train_twin, ours(steps=1))
+    turns = [[_rate_of(train, _STEPS) for train in (ours, twin)] for _ in range(_ROWS_TURNS)]
+    our_rate, peers_rate = map(median, zip(*turns, strict=True))
+    return _row(_ROWS_TASK, "MaskablePPO, with the same network", our_rate, peers_rate, 4)
 
 
 def _our_rate_and_rejaxs(steps: int, turns: int) -> tuple[float, float]:

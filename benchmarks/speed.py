@@ -36,7 +36,7 @@ from benchmarks.env_speed import (
 )
 from benchmarks.first_use import first_solve
 from benchmarks.five_statistics import five_statistic_recursion
-from benchmarks.learner_speed import fast_ppo, rejax
+from benchmarks.learner_speed import fast_ppo, fast_ppo_rows, rejax
 from benchmarks.records import tables
 from benchmarks.sweep_speed import sweep, sweep_scaling
 from benchmarks.timing import Row, faster, in_fresh_process, same_and_faster, seconds, side_by_side
@@ -238,6 +238,7 @@ COMPARISONS: dict[str, Callable[[], Row | list[Row]]] = {
         share,
         options_share,
         fast_ppo,
+        fast_ppo_rows,
         rejax,
         generalist,
         variance,

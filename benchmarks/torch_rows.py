@@ -76,7 +76,9 @@ def train_twin(ours: agents.Training, steps: int) -> agents.Training:
             self.value_net = nn.Identity()
             self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
 
-    shared = {key: value for key, value in (ours.recipe or {}).items() if key != "early_ent_coef"}
+    shared = dict(ours.recipe or {})
+    del shared["layers"]  # the copy has them already
+    assert not shared.pop("early_ent_coef"), "MaskablePPO has no such setting"
     with patch.dict(ROW_POLICIES, {"maskable-ppo": Twin}):
         return agents.train(
             ours.task,
