@@ -58,11 +58,11 @@ class Network:
         for index, (weights, _) in enumerate(self.layers):
             make_orthogonal(weights, HIDDEN_GAIN if index < self._hidden else last_gain, rng)
 
-    def forward(self, inputs: Array) -> list[Array]:
-        """Return the inputs, and then each layer's outputs."""
+    def forward(self, inputs: Array, room: list[Array] | None = None) -> list[Array]:
+        """Return the inputs, and then each layer's outputs, which go in any `room` given."""
         outputs = [inputs]
         for index, (weights, biases) in enumerate(self.layers):
-            sums = outputs[-1].dot(weights)
+            sums = outputs[-1].dot(weights, room[index] if room else None)
             kernels.activate(sums, biases, index < self._hidden)
             outputs.append(sums)
         return outputs

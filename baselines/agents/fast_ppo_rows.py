@@ -87,6 +87,7 @@ class RowPPO(FastPPO):
         sizes = arrays["sizes"].tolist()
         weights = self._weights = _Parts.of(arrays["weights"], sizes)
         gradients = self._gradients = _Parts.of(self.gradients, sizes)
+        self._widths = sizes[1:-1]
         self._alone = Network(sizes[:-2], weights.alone, gradients.alone, is_all_hidden=True)
         self._context = Network(sizes[-3:-1], weights.context, gradients.context)
 
@@ -130,12 +131,13 @@ class RowPPO(FastPPO):
         gradients = self._gradients
         sum_scale = self.arrays["sum_scale"]
 
-        alone = self._alone.forward(states.inputs)
+        *room, last = _room_for(len(states.inputs), self._widths)
+        alone = self._alone.forward(states.inputs, room)
         means = np.zeros((len(states.masks), len(weights.own)), np.float32)
         kernels.add_means(states.starts, alone[-1], means)
         context = self._context.forward(means)
 
-        last = alone[-1].dot(weights.own)
+        alone[-1].dot(weights.own, out=last)
         logits = np.zeros(states.masks.shape, np.float32)
         sums = np.zeros_like(context[-1])
         kernels.finish_rows(states, last, context[-1], weights.head, logits, sums)
@@ -179,3 +181,15 @@ class RowPPO(FastPPO):
     def _as_batch(self, observation: Any) -> tuple[Array, int]:
         batch = np.array(observation, ndmin=3, copy=None)
         return batch, batch.shape[1]
+
+
+def _room_for(rows: int, widths: list[int]) -> list[Array]:
+    """Return an empty table for each hidden layer's outputs, all cut from one block of memory.
+
+    The allocator keeps such a block for the next time. Separate tables would go back to the system,
+    and getting them anew would take a sixth of a training's time.
+    """
+    block = np.empty((len(widths), rows * max(widths)), np.float32)
+    return [
+        part[: rows * width].reshape(rows, width) for part, width in zip(block, widths, strict=True)
+    ]
