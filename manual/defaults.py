@@ -33,8 +33,10 @@ def table() -> str:
     for reward, when in (("advantage", "`advantage`"), ("marginal", "any other reward")):
         on_streams = _beyond(recipe(Settings("ppo", reward=reward, observation="lengths")), ppo)
         rows.append([f"Any network, on a stream, with {when}", _listed(on_streams)])
-    on_options = _beyond(recipe(Settings("dqn", observation="options")), recipe(Settings("dqn")))
-    rows.append(["`dqn`, on `options`", _listed(on_options)])
+    for algo, observation in ("dqn", "options"), ("fast-ppo", "options"), ("fast-ppo", "features"):
+        on_rows = _beyond(recipe(Settings(algo, observation=observation)), recipe(Settings(algo)))
+        where = "`options` or `features`" if algo == "dqn" else f"`{observation}`"
+        rows.append([f"`{algo}`, on {where}", _listed(on_rows)])
     return scores.table(["Learner", "Defaults"], rows, names=2)
 
 

@@ -53,7 +53,7 @@ BEST_LEARNERS = {
     Kind.EVENTS: Learner("recurrent-ppo", "marginal"),
     Kind.LONG_WORKLOAD: Learner("policy-search", "marginal"),
     Kind.OTHER_WORKLOAD: Learner("fast-ppo", "advantage"),
-    Kind.WORKLOADS: Learner("ppo", "advantage"),
+    Kind.WORKLOADS: Learner("fast-ppo", "advantage"),
     Kind.FEATURES: Learner("fast-ppo", "marginal"),
     Kind.STREAM: Learner("fast-ppo"),
 }

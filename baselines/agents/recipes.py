@@ -2,8 +2,8 @@
 
 The defaults were tuned on three built-in problems: `two-point`, `triage` with 100 jobs, and the
 training set of `mixed`. They are the same for every problem but the streams (the queues that never
-end). MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's defaults. Most names are those of
-Stable-Baselines3 (SB3), and `recipe` explains the others.
+end) and the observations with rows. MaskablePPO, RecurrentPPO and `fast-ppo` take PPO's defaults.
+Most names are those of Stable-Baselines3 (SB3), and `recipe` explains the others.
 
 `options` and `features` are observations with a row of numbers for each action. `advantage`,
 `marginal` and `completion` are the environment's rewards: see docs/environment.md.
@@ -68,19 +68,19 @@ _CLASSIFIER = {
 }  # as scikit-learn names the last two
 _NOT_FOR_ROWS = ("recurrent-ppo", "policy-search")
 _FOR_ROWS: dict[str, dict[str, Any]] = {
-    "fast-ppo": {
-        "layers": [32, 32, 32],  # each step has many rows, so the layers are narrow
-        "learning_rate": 5e-3,
-        "n_steps": 8,
-        "batch_size": 128,
-        "n_epochs": 1,
-        "gae_lambda": 0.85,
-        "ent_coef": 0.003,
-        # Without this, it often stops trying a kind of action before it learns which jobs it suits.
-        "early_ent_coef": 0.3,
-        "vf_coef": 30.0,  # the critic shares the actor's layers, and must be far more precise
-    },
+    "fast-ppo": {"layers": [32, 32, 32], "n_epochs": 2},  # less work, as each step has many rows
     "dqn": {"buffer_size": 20_000},  # a smaller replay buffer, as each observation is large
+}
+_FAST_PPO_ON_FEATURES = {
+    "learning_rate": 5e-3,
+    "n_steps": 8,
+    "batch_size": 128,
+    "n_epochs": 1,
+    "gae_lambda": 0.85,
+    "ent_coef": 0.003,
+    # Without this, it often stops trying a kind of action before it learns which jobs that suits.
+    "early_ent_coef": 0.3,
+    "vf_coef": 30.0,  # the critic shares the actor's layers, and must be far more precise
 }
 # What is different for the marginal and the completion reward, which are plain costs.
 _FOR_COSTS: dict[str, dict[str, Any]] = {
@@ -161,6 +161,8 @@ def _tuned(settings: Settings) -> dict[str, Any]:
             tuned["gae_lambda"] = _ADVANTAGE_LAMBDA
     if settings.observation in ROW_OBSERVATIONS:
         tuned |= _FOR_ROWS.get(settings.algo, {})
+    if settings.observation == "features" and settings.algo == "fast-ppo":
+        tuned |= _FAST_PPO_ON_FEATURES
     return tuned
 
 

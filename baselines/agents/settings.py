@@ -75,8 +75,7 @@ def best_learner(problem: Problem, steps: int | None = None) -> Learner:
         needed = _SEARCH_STEPS_FOR_A_JOB * problem.definition.jobs
         if problem.observation == "options" or (steps or OWN_DEFAULT_STEPS) < needed:
             kind = Kind.OTHER_WORKLOAD
-    learner = BEST_LEARNERS[kind]
-    return learner._replace(algo="ppo") if problem.observation == "options" else learner
+    return BEST_LEARNERS[kind]
 
 
 def lacks_best_learner(problem: Problem) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from baselines import Evaluation, Unscored
 from baselines.agents.kinds import kind_of
+from baselines.agents.recipes import suits
 from baselines.agents.settings import ALGORITHMS, Settings, settings_for
 from baselines.base.means import ERRORS_IN_INTERVAL, Mean
 from baselines.base.numerals import digits
@@ -142,10 +143,9 @@ def _advice(published: list[Published], problem: Problem, settings: Settings) ->
     """Say what to try next: the defaults, what most often did best, or more of the same."""
     used = (settings.algo, settings.reward)
     usual = settings_for(problem)
-    learners = [(usual.algo, usual.reward)]
-    if problem.observation != "options" or problem.is_family:  # or the winners cannot read it
-        winners = Counter((entry.algo, entry.track) for entry in published)
-        learners += [learner for learner, _ in winners.most_common(2)]
+    suited = [entry for entry in published if suits(entry.algo, problem.observation)]
+    winners = Counter((entry.algo, entry.track) for entry in suited)
+    learners = [(usual.algo, usual.reward), *(learner for learner, _ in winners.most_common(2))]
     tries = [
         f"--algo {algo} --reward {reward}"
         for algo, reward in dict.fromkeys(learners)

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +12,7 @@ import torch
 from baselines import agents, evaluate
 from baselines.agents.fast_ppo import Batch, Steps
 from benchmarks.torch_rows import TorchRows
-from schedtest_gym import InputError, Workload, save_workload
+from schedtest_gym import InputError, Workload, feature_family, save_workload
 from tests.own_episodes import errors_apart
 
 pytestmark = pytest.mark.usefixtures("short_curve")
@@ -97,3 +98,39 @@ def test_what_it_cannot_read_is_refused():
         evaluate(model, "triage")
     with pytest.raises(InputError, match="rows of 46 numbers"):
         model.predict(np.ones((4, 20)))
+
+
+def _chances(features):
+    return np.column_stack([features[:, 0], 1 - features[:, 0]])
+
+
+def backlogs(jobs):
+    """A family in which a job's one feature is its chance of being short."""
+    table = np.linspace(0.05, 0.95, 200)[:, None]
+    outcomes = {"times": [1, 19], "weights": [18, 1], "tests": [{"time": 1}]}
+    return feature_family(_chances, table, jobs=jobs, sizes=(24, 3, 1), **outcomes)
+
+
+def test_by_default_it_learns_what_a_feature_means_and_plays_more_jobs():
+    training = agents.train(backlogs(4), steps=80_000)
+    assert training.settings.algo == "fast-ppo"
+    assert evaluate(training.model, backlogs(5)).score > 0.85  # ignoring the feature gives 0.70
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_sb3s_row_policies_read_features_too(algo, tmp_path):
+    small = {"envs": 4} | ({"learning_starts": 0} if algo == "dqn" else {"batch_size": 64})
+    training = agents.train(backlogs(2), algo=algo, steps=64, hyperparameters=small)
+    agents.save_run(training, tmp_path / "run")
+    loaded = agents.load_run(tmp_path / "run").model
+    assert evaluate(loaded, backlogs(3)).cost == evaluate(training.model, backlogs(3)).cost
+    with pytest.raises(InputError):
+        evaluate(loaded, SMALL)
+
+
+def test_a_stored_run_keeps_its_last_score():
+    folder = Path(__file__).parents[2] / "stored/run-fast-ppo-rows-v2"
+    assert np.load(folder / "model.npz")["format_version"] == 2
+    training = agents.load_run(folder)
+    score = evaluate(training.model, training.problem).score
+    assert score == pytest.approx(training.curve[-1]["score"])

@@ -41,7 +41,7 @@ def no_torch(monkeypatch):
         ("doubtful-backlog", {}, ("fast-ppo", "advantage", 1_500_000)),
         ("doubtful-backlog", {"reward": "marginal"}, ("fast-ppo", "marginal", 1_500_000)),
         ("doubtful-backlog", {"algo": "fast-ppo"}, ("fast-ppo", "marginal", 1_500_000)),
-        ("small-workloads", {}, ("ppo", "advantage", 300_000)),
+        ("small-workloads", {}, ("fast-ppo", "advantage", 1_500_000)),
         ("who-to-test", {}, ("fast-ppo", "marginal", 1_500_000)),
         ("small-workloads", {"algo": "ppo"}, ("ppo", "marginal", 300_000)),
     ],
@@ -53,7 +53,7 @@ def test_the_learner_suits_the_problem_unless_one_is_named(name, choices, expect
 
 def test_streams_and_rows_get_a_learner_that_can_read_them():
     assert settings_for(problem_of("call-centre")).algo == "fast-ppo"
-    assert settings_for(problem_of("surge").seen_as("options")).algo == "ppo"
+    assert settings_for(problem_of("surge").seen_as("options")).algo == "fast-ppo"
 
 
 @pytest.mark.usefixtures("no_torch")
