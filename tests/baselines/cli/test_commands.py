@@ -113,7 +113,7 @@ def test_bad_input_gets_its_cause_and_leaves_nothing(schedtest, arguments, cause
     ("arguments", "extra"),
     [
         ("train triage --algo ppo", "train"),
-        ("train small-workloads", "train"),
+        ("train small-workloads --algo dqn", "train"),
         ("bench", "train"),
         ("bench --agent myopic --scheduler tcp://127.0.0.1:0", "dask"),
         ("export triage triage-v0", "minari"),
