@@ -18,10 +18,11 @@ from gymnasium.spaces import flatdim
 from baselines.agents.settings import ALGORITHMS, OWN_ALGORITHMS, Settings
 from baselines.base.packages import require
 from baselines.scoring.interface import Problem
+from schedtest_gym import Stream
 from schedtest_gym.base import checks
 from schedtest_gym.base.errors import InputError, TooLargeError, one_of, within
 from schedtest_gym.core.batches import ROW_OBSERVATIONS
-from schedtest_gym.stream.observations import OBSERVATIONS as STREAM_OBSERVATIONS
+from schedtest_gym.models import MODELS
 
 MAX_BYTES = 16e9
 _FLOAT_BYTES = 4
@@ -155,7 +156,7 @@ def _tuned(settings: Settings) -> dict[str, Any]:
         return dict(_SEARCH)
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
     tuned = _SHARED | _RECIPES[settings.algo] | changes
-    if settings.observation in STREAM_OBSERVATIONS:
+    if settings.observation in MODELS[Stream].observations:
         tuned |= _FOR_A_STREAMS_ADVANTAGE if settings.reward == "advantage" else _FOR_STREAMS
         if settings.reward == "advantage" and "gae_lambda" in tuned:
             tuned["gae_lambda"] = _ADVANTAGE_LAMBDA
