@@ -12,7 +12,6 @@ from baselines.cli.output import note
 from schedtest_gym import InputError, Stream, Workload
 from schedtest_gym.base.errors import one_of
 from schedtest_gym.workload.conversion import share_out
-from schedtest_gym.workload.problem_parts import Test
 
 
 def scaled_groups(workload: Workload, jobs: int) -> list[object]:
@@ -30,7 +29,7 @@ def scaled_groups(workload: Workload, jobs: int) -> list[object]:
     return [replace(group, jobs=counts[group.name]) for group in workload.groups]
 
 
-def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> list[Test]:
+def timed_tests(workload: Workload | Stream, time: float, name: str | None) -> list[Any]:
     """Return the tests, with a new time for the one that is named, or for the only one."""
     names = [test.name for test in workload.tests]
     if not names:

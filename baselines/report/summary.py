@@ -22,9 +22,8 @@ from baselines.base.numerals import shown
 from baselines.benchmark.execution import Record, as_number
 from baselines.benchmark.plan import TRACKS, track_order
 from baselines.report.statistics import Estimate, stratified_estimate
-from baselines.scoring.interface import NEVER_TESTING
+from baselines.scoring.interface import NEVER_TESTING, TUNED
 from baselines.scoring.models import RULES
-from baselines.scoring.stream.judge import TUNED
 
 LEEWAY = 1.05
 """A run may take this many times its budget, so that it can finish a rollout."""

@@ -28,6 +28,8 @@ from schedtest_gym.models import env_arguments, model_of, noun_of, usual_observa
 
 NEVER_TESTING = "process_all"
 """The key of the policy that never tests, in any mapping of costs or savings."""
+TUNED = "tuned_rule"
+"""The key of a stream's tuned rule."""
 MOST_ACTIVITIES = 5000
 """The most tests and processings in a pictured schedule. No picture could show more."""
 

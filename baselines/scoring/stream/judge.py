@@ -16,7 +16,7 @@ from types import MappingProxyType
 import numpy as np
 
 from baselines.base.means import Mean
-from baselines.scoring.interface import NEVER_TESTING
+from baselines.scoring.interface import NEVER_TESTING, TUNED
 from baselines.scoring.result import Unscored
 from baselines.scoring.standing import Standing
 from baselines.scoring.stream.stability_words import stability_in_words
@@ -52,7 +52,6 @@ RULES: Mapping[str, type[Policy]] = MappingProxyType(
         "random": RandomPolicy,
     }
 )
-TUNED = "tuned_rule"
 # A regret is split by kind of mistake only if it is over this many times the bracket's width,
 _LEAST_WIDTHS = 20
 # and if the kinds add up to this share of it. `benchmarks.mistakes` finds the split close then.
