@@ -119,6 +119,19 @@ def test_fast_ppo_learns_the_streams_and_the_days_with_the_hint():
     assert max(best_mean(x, ["marginal", "marginal/queues"]) for x in SUITES["streams"]) < 0.95
 
 
+def test_the_learners_and_the_price_policy_reach_their_aims_on_features():
+    runs = published_runs("features")
+    assert fmean(runs["marginal", "who-to-test", "fast-ppo"]) >= 0.9
+    assert fmean(runs["marginal", "who-to-test", "predict-then-plan"]) >= 0.93
+    assert scores.budgets() in RESULTS and scores.of_suite("features", "", "tasks/") in RESULTS
+    means = []
+    for name, task in SUITES["features"].items():
+        assert runs["", name, "lagrangian"][0] >= 0.95
+        means.append(fmean(runs["marginal", name, "fast-ppo"]))
+        assert fmean(scores.by_budget(task)["predict-then-plan"][10_000]) > means[-1]
+    assert f"scores {min(means):.2f} to {max(means):.2f}" in (DOCS.parent / "README.md").read_text()
+
+
 def test_policy_search_and_fast_ppo_reach_their_aims():
     for task, aim in ("full-wards", 0.9), ("surge", 0.8):
         mean = fmean(published_runs()["marginal", task, "policy-search"])

@@ -140,8 +140,9 @@ def task_score(result: Evaluation, problem: Problem) -> tuple[float | None, floa
         return None, 0.0
     if not math.isnan(result.score):
         return result.score, result.score_stderr
-    if isinstance(result, Unscored) and problem.model.yardstick:
-        return _score_by_rule(result, problem.model.yardstick)
+    yardstick = None if problem.is_family else problem.model.facts().yardstick
+    if isinstance(result, Unscored) and yardstick:
+        return _score_by_rule(result, yardstick)
     always = judge(problem.model.always_testing, problem)
     if not isinstance(always, Bracketed):
         if always.regret <= 0:

@@ -58,6 +58,8 @@ class Facts(NamedTuple):
     remark: str = ""
     why_unscored: str | None = None
     """A message with the cause and what to change, if there is neither an oracle nor a bound."""
+    yardstick: str | None = None
+    """Any rule that scores 1 in a benchmark for want of a bound, by its key in the savings."""
 
 
 class Comparison(NamedTuple):
@@ -90,8 +92,6 @@ class Model(ABC):
     """The heuristic that scores 0 where testing is useless."""
     rewards: ClassVar[tuple[str, ...]] = ("marginal",)
     """The rewards that its environment offers. `train` uses the first by default."""
-    yardstick: str | None = None
-    """Any rule that scores 1 in a benchmark for want of a bound, by its key in the savings."""
 
     def __init__(self, definition: Any, asks_bracket: bool = False) -> None:
         self.definition = definition
@@ -199,9 +199,11 @@ class Problem:
 
     def need_score(self, advice: str = "") -> None:
         """Raise a `TooLargeError`, with any `advice`, if there is no oracle, bound or yardstick."""
-        cause = None if self.is_family or self.model.yardstick else self.model.facts().why_unscored
-        if cause:
-            raise TooLargeError(f"{cause} {advice}".strip())
+        if self.is_family:
+            return
+        facts = self.model.facts()
+        if facts.why_unscored and not facts.yardstick:
+            raise TooLargeError(f"{facts.why_unscored} {advice}".strip())
 
     def to_dict(self) -> dict[str, Any]:
         """Return the definition as plain data."""

@@ -55,8 +55,6 @@ class StreamModel(Model):
             "clockless-rule": has_clock(definition),
         }
         self.rules = {name: rule for name, rule in self.rules.items() if is_offered.get(name, True)}
-        if definition.due and not definition.log and not why_unmeasurable(definition):
-            self.yardstick = judge.TUNED
 
     def facts(self) -> Facts:
         """Return the stream's sizes, and the reason if no agent can get a score on it."""
@@ -71,8 +69,14 @@ class StreamModel(Model):
         }
         sizes_in_words = ", ".join(f"{name} {size:,}" for name, size in sizes.items())
         heading = f"{setting_in_words(stream)}\n{sizes_in_words}"
-        cause = (None if stream.log else why_unmeasurable(stream)) or why_no_bound(stream)
-        return Facts(figures | sizes, heading, why_unscored=cause)
+        unmeasurable = None if stream.log else why_unmeasurable(stream)
+        is_by_rule = stream.due and not stream.log and not unmeasurable
+        return Facts(
+            figures | sizes,
+            heading,
+            why_unscored=unmeasurable or why_no_bound(stream),
+            yardstick=judge.TUNED if is_by_rule else None,
+        )
 
     def _prepare(self, progress: Progress) -> None:
         """Do the long work now, while there is a way to show how far it has got."""

@@ -233,7 +233,7 @@ def test_another_observation_is_a_track_of_its_own(schedtest):
     for name in ("report.html", "table.tex"):
         assert "reward with the events observation" in Path("results/quick", name).read_text()
     assert "Unknown observation 'raw'" in schedtest(*command, "raw", code=2).err
-    assert "suits none" in schedtest(*command, "options", "--agent", "fast-ppo", code=2).err
+    assert "suits none" in schedtest(*command, "options", "--agent", "policy-search", code=2).err
 
 
 def test_the_picture_shows_the_tests_that_keep_a_low_job_waiting():

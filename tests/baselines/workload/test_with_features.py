@@ -119,9 +119,10 @@ def test_predict_then_plan_needs_features():
 
 
 def test_sb3s_batch_tells_of_each_finished_job():
-    envs = agents.SchedTestVecEnv(backlog([1, 0]), 2)
+    workload = backlog([1, 0])
+    envs = agents.SchedTestVecEnv(workload, 2)
     envs.reset()
-    test = envs.action_space.n - 1
+    test = workload.action_names.index("scan untested job-1")
     told = [envs.step(np.array(actions))[-1] for actions in ([0, test], [1, 0])]
     times = [[info.get("job_time") for info in infos] for infos in told]
     assert times == [[1, None], [19, 1]]
