@@ -44,6 +44,15 @@ class States(Protocol):
         """Return the states with these indices."""
 
 
+class Turn(NamedTuple):
+    """One step of all the environments, as the networks saw it in play."""
+
+    states: Any
+    logits: Array
+    values: Array | None = None
+    """Only where the critic gives these along with the logits, at no extra cost."""
+
+
 class Outputs(NamedTuple):
     """What the actor and the critic say of some states."""
 
@@ -105,11 +114,11 @@ class FastPPO(OwnModel):
 
         while self.num_timesteps < settings.steps:
             # Play a rollout.
-            played = []
+            turns = []
             for step, uniform_draws in enumerate(rng.random(shape)):
-                states = self.states_of(observations, info["action_mask"])
-                played.append(states)
-                choice = choice_from(self.actor_logits(states), states.masks)
+                turn = self.turn(self.states_of(observations, info["action_mask"]))
+                turns.append(turn)
+                choice = choice_from(turn.logits, turn.states.masks)
                 kernels.draw(choice, uniform_draws, actions[step], log_probs[step])
 
                 observations, reward, terminated, truncated, info = envs.step(actions[step])
@@ -125,9 +134,9 @@ class FastPPO(OwnModel):
             self.arrays["steps"] += rollout_size
 
             # Estimate the advantages.
-            states, indices = self.joined(played)
+            states, indices, played_values = self.joined(turns)
             next_values = self.values(self.states_of(observations, info["action_mask"]))
-            values = np.vstack([self.values(states)[indices].reshape(shape), next_values])
+            values = np.vstack([played_values.reshape(shape), next_values])
             kernels.advantages(
                 rewards, values, ended, recipe["gamma"], recipe["gae_lambda"], advantages
             )
@@ -225,12 +234,12 @@ class FastPPO(OwnModel):
         """Return a batch of observations as the networks read them: standardised, and copied."""
         raise NotImplementedError
 
-    def joined(self, played: list[Any]) -> tuple[States, Array]:
-        """Return a rollout's states as one batch, and the index there of each step's state."""
+    def turn(self, states: Any) -> Turn:
+        """Return the logit of each action in each state. An illegal action's means nothing."""
         raise NotImplementedError
 
-    def actor_logits(self, states: Any) -> Array:
-        """Return the logit of each action in each state. An illegal action's means nothing."""
+    def joined(self, turns: list[Turn]) -> tuple[States, Array, Array]:
+        """Return a rollout's states as one batch, and each step's index there and its value."""
         raise NotImplementedError
 
     def values(self, states: Any) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from baselines.agents import fast_ppo_kernels as kernels
-from baselines.agents.fast_ppo import FastPPO, Outputs
+from baselines.agents.fast_ppo import FastPPO, Outputs, Turn
 from baselines.agents.fast_ppo_network import ACTOR_GAIN, CRITIC_GAIN, Network, count_weights
 from baselines.agents.own_model import Arrays
 from baselines.agents.random_play import Scales
@@ -53,18 +53,19 @@ class FlatPPO(FastPPO):
     def states_of(self, observations: Array, masks: Array) -> FlatStates:
         return FlatStates(self._standardised(observations), masks.astype(np.int8))
 
-    def joined(self, played: list[FlatStates]) -> tuple[FlatStates, Array]:
+    def turn(self, states: FlatStates) -> Turn:
+        return Turn(states, self.actor.forward(states.inputs)[-1])
+
+    def joined(self, turns: list[Turn]) -> tuple[FlatStates, Array, Array]:
         """Keep each distinct state once, which halves the time on a small problem."""
-        inputs = np.concatenate([states.inputs for states in played])
-        masks = np.concatenate([states.masks for states in played])
+        inputs = np.concatenate([turn.states.inputs for turn in turns])
+        masks = np.concatenate([turn.states.masks for turn in turns])
         indices = np.empty(len(inputs), np.int64)
         examples = np.empty(len(inputs), np.int64)
         slots = np.full(_SLOTS_FOR_A_ROW * len(inputs), -1)
         count = kernels.number_states(inputs.view(np.uint32), masks, slots, indices, examples)
-        return FlatStates(inputs, masks).take(examples[:count]), indices
-
-    def actor_logits(self, states: FlatStates) -> Array:
-        return self.actor.forward(states.inputs)[-1]
+        states = FlatStates(inputs, masks).take(examples[:count])
+        return states, indices, self.values(states)[indices]
 
     def values(self, states: FlatStates) -> Array:
         return self.critic.forward(states.inputs)[-1][:, 0]

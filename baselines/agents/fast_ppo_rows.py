@@ -20,7 +20,7 @@ import numpy as np
 from gymnasium import spaces
 
 from baselines.agents import fast_ppo_row_kernels as kernels
-from baselines.agents.fast_ppo import FastPPO, Outputs
+from baselines.agents.fast_ppo import FastPPO, Outputs, Turn
 from baselines.agents.fast_ppo_network import (
     ACTOR_GAIN,
     CRITIC_GAIN,
@@ -116,12 +116,14 @@ class RowPPO(FastPPO):
         kernels.gather_legal(observations, self.arrays["mean"], self.arrays["deviation"], states)
         return states
 
-    def joined(self, played: list[RowStates]) -> tuple[RowStates, Array]:
-        states = RowStates.joined(played)
-        return states, np.arange(len(states.masks))
+    def turn(self, states: RowStates) -> Turn:
+        logits, values, _ = self.forward(states)
+        return Turn(states, logits, values)
 
-    def actor_logits(self, states: RowStates) -> Array:
-        return self.forward(states).logits
+    def joined(self, turns: list[Turn]) -> tuple[RowStates, Array, Array]:
+        states = RowStates.joined([turn.states for turn in turns])
+        values = np.ravel([turn.values for turn in turns])
+        return states, np.arange(len(values)), values
 
     def values(self, states: RowStates) -> Array:
         return self.forward(states).values
@@ -176,7 +178,7 @@ class RowPPO(FastPPO):
                 f"have the shape {batch.shape[1:]}. Give it a problem like its own."
             )
         is_legal = batch[..., 0] > 0
-        return np.where(is_legal, self.actor_logits(self.states_of(batch, is_legal)), -np.inf)
+        return np.where(is_legal, self.forward(self.states_of(batch, is_legal)).logits, -np.inf)
 
     def _as_batch(self, observation: Any) -> tuple[Array, int]:
         batch = np.array(observation, ndmin=3, copy=None)

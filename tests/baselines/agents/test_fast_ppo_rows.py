@@ -60,7 +60,8 @@ def test_the_loss_and_its_gradients_are_those_of_autograd(layers):
     assert (abs(ratios - 1) > 0.2).any() and (abs(expected) > 1e-4).mean() > 0.5
 
     played = [model.states_of(seen[step], masks[step]) for step in np.split(np.arange(60), 3)]
-    states, indices = model.joined(played)
+    states, indices, played_values = model.joined(list(map(model.turn, played)))
+    assert played_values == pytest.approx(values[:, 0].detach().numpy(), abs=1e-5)
     batch = Batch(states, Steps(indices, actions, old, advantages, returns)).part(part)
     recipe = {"clip_range": 0.2, "ent_coef": 0.05, "vf_coef": 0.5}
     assert model.find_gradients(batch, recipe) == pytest.approx(loss.item(), rel=1e-5)

@@ -50,7 +50,8 @@ def twins():
     buffer.log_probs += np.random.default_rng(0).normal(0, 0.2, buffer.log_probs.shape)  # to clip
     rest = (x.ravel() for x in (buffer.log_probs, buffer.advantages, buffer.returns))
     masks, actions = buffer.action_masks.astype(np.int8), buffer.actions.ravel().astype(np.int64)
-    states, indices = ours.model.joined([ours.model.states_of(buffer.observations, masks)])
+    turn = ours.model.turn(ours.model.states_of(buffer.observations, masks))
+    states, indices, _ = ours.model.joined([turn])
     batch = Batch(states, Steps(indices, actions, *rest))
     assert 20 < len(states.inputs) < len(actions)
     return ours, theirs.model, batch
