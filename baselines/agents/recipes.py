@@ -62,11 +62,8 @@ _RECIPES: dict[str, dict[str, Any]] = {
     },
 }
 _SEARCH = {"candidates": 32, "elites": 4, "generations": 60, "noise": 1.2}
-_CLASSIFIER = {
-    "hidden_units": 24,
-    "alpha": 10.0,
-    "max_iter": 150,
-}  # as scikit-learn names the last two
+# `alpha` and `max_iter` are scikit-learn's names.
+_CLASSIFIER = {"hidden_units": 24, "alpha": 10.0, "max_iter": 150}
 _NOT_FOR_ROWS = ("recurrent-ppo", "policy-search")
 _FOR_ROWS: dict[str, dict[str, Any]] = {
     "fast-ppo": {"layers": [32, 32, 32], "n_epochs": 2},  # less work, as each step has many rows
@@ -139,19 +136,10 @@ def check_recipe(settings: Settings, saved: dict[str, Any], problem: Problem) ->
 
 def _tuned(settings: Settings) -> dict[str, Any]:
     """Return a new dict of the defaults for an algorithm, a reward and an observation."""
-    if settings.algo == "predict-then-plan":
-        if not suits(settings.algo, settings.observation):
-            raise InputError(
-                "predict-then-plan needs jobs with features, shown by the features observation. "
-                "See docs/features.md."
-            )
-        return dict(_CLASSIFIER)
     if not suits(settings.algo, settings.observation):
-        suited = [algo for algo in ALGORITHMS if suits(algo, settings.observation)]
-        raise InputError(
-            f"The {settings.observation} observation has a row for each action, so it does not "
-            f"suit {settings.algo}. Use one of {', '.join(suited)}."
-        )
+        raise _unsuited(settings)
+    if settings.algo == "predict-then-plan":
+        return dict(_CLASSIFIER)
     if settings.algo == "policy-search":
         return dict(_SEARCH)
     changes = {} if settings.reward == "advantage" else _FOR_COSTS.get(settings.algo, {})
@@ -165,6 +153,20 @@ def _tuned(settings: Settings) -> dict[str, Any]:
     if settings.observation == "features" and settings.algo == "fast-ppo":
         tuned |= _FAST_PPO_ON_FEATURES
     return tuned
+
+
+def _unsuited(settings: Settings) -> InputError:
+    """Return the error for an algorithm that cannot learn from its observation."""
+    if settings.algo == "predict-then-plan":
+        return InputError(
+            "predict-then-plan needs jobs with features, shown by the features observation. "
+            "See docs/features.md."
+        )
+    suited = [algo for algo in ALGORITHMS if suits(algo, settings.observation)]
+    return InputError(
+        f"The {settings.observation} observation has a row for each action, so it does not "
+        f"suit {settings.algo}. Use one of {', '.join(suited)}."
+    )
 
 
 def suits(algo: str, observation: str) -> bool:

@@ -19,6 +19,7 @@ from baselines.scoring.stream.evidence import is_clear
 from baselines.solvers.stream.formulas import own_cost
 from baselines.value import rosters
 from baselines.value.stream_costs import Costs, LongRunCosts, ReplayCosts
+from baselines.value.workload import with_test
 from schedtest_gym import InputError, Stream, TooLargeError, as_stream
 from schedtest_gym.stream.log import HOURS
 from schedtest_gym.stream.problem import MAX_SERVERS
@@ -152,8 +153,7 @@ def _value_of(stream: Stream, test: Test, costs: Costs) -> TestValue:
     without = stream.replace(tests=[other for other in stream.tests if other is not test])
 
     def saving_with(changed: Test) -> Mean:
-        tests = [changed if each is test else each for each in stream.tests]
-        return costs.saving_by_tests(without, stream.replace(tests=tests))
+        return costs.saving_by_tests(without, with_test(stream, test, changed))
 
     by_time = _searched(
         lambda time: saving_with(test.with_mean_time(time)),

@@ -57,8 +57,7 @@ class TestValue(NamedTuple):
     stops_paying: Bounds | None
     """Two test times: the test pays at the first and not at the second. They are (0, 0) if even an
     instant test does not pay, and None where the workload is not solved. The second is infinite if
-    the
-    test pays for a group for which it takes no time."""
+    the test pays for a group for which it takes no time."""
     by_time: list[tuple[float, float]]
     """Each test time that was tried, with the saving."""
     stops_paying_at_price: Bounds | None
@@ -85,18 +84,9 @@ class ValueOfTests:
     """What the episodes behind that figure were too few to show."""
 
 
-def _with_test(problem: WithTests, old: Test, new: Test) -> WithTests:
+def with_test(problem: WithTests, old: Test, new: Test) -> WithTests:
+    """Return a workload or a stream with a new test in place of an old one."""
     return problem.replace(tests=[new if each is old else each for each in problem.tests])
-
-
-def with_test_time(problem: WithTests, test: Test, time: float) -> WithTests:
-    """Return a workload or a stream in which one of its tests takes another mean time."""
-    return _with_test(problem, test, test.with_mean_time(time))
-
-
-def with_test_price(problem: WithTests, test: Test, price: float) -> WithTests:
-    """Return a workload or a stream in which one of its tests has another price."""
-    return _with_test(problem, test, replace(test, price=price))
 
 
 def _without(workload: Workload, names: Collection[str]) -> Workload:
@@ -201,12 +191,13 @@ def value_of_tests(case: WorkloadCase, progress: Progress = silent) -> ValueOfTe
 
         def pays(test_time: float) -> bool:
             if test_time not in by_time:
-                by_time[test_time] = saved_by(with_test_time(workload, test, test_time))
+                variant = with_test(workload, test, test.with_mean_time(test_time))
+                by_time[test_time] = saved_by(variant)
             return by_time[test_time] > 0
 
         def saving_at(price: float) -> float:
             if price not in by_price:
-                by_price[price] = saved_by(with_test_price(workload, test, price))
+                by_price[price] = saved_by(with_test(workload, test, replace(test, price=price)))
             return by_price[price]
 
         longest = max(workload.times) or 1.0
@@ -236,7 +227,7 @@ def _pays_at_any_time(workload: Workload, test: Test, pays: Callable[[Workload],
     instant = tuple(pair for pair in test.time_by_group.items() if pair[1] == 0)
     if not instant or not test.mean_time:
         return False
-    return pays(_with_test(workload, test, replace(test, time=instant)))
+    return pays(with_test(workload, test, replace(test, time=instant)))
 
 
 def _last_paying(pays: Callable[[float], bool], first: float) -> Bounds:

@@ -51,7 +51,7 @@ class EpisodeScorer:
         self.case = cache(lambda instance: case_class(instance).with_bracket(bracket))
         """Returns the case of an instance, which keeps its oracle."""
         self._unsolved = bracketed_cases(instances, self.case)
-        self._own_stakes: dict[int, float] = {}
+        self._at_stake_on = cache(lambda model: self._at_stake([model]))
         self.why_unscored = why_any_unscored(self._unsolved)
 
     # A copy of an environment shares its scorer, and a pickle leaves the solutions behind.
@@ -73,9 +73,7 @@ class EpisodeScorer:
         is_kept = entries["began"] == KEPT
         stakes = np.full(len(entries), math.nan if is_kept.all() else self._at_stake_in_set)
         for model in set(models[is_kept].tolist()):
-            if model not in self._own_stakes:
-                self._own_stakes[model] = self._at_stake([model])
-            stakes[is_kept & (models == model)] = self._own_stakes[model]
+            stakes[is_kept & (models == model)] = self._at_stake_on(model)
         return regrets, 1 - regrets / stakes
 
     def evaluate(self, log: EpisodeLog) -> Evaluation:

@@ -9,10 +9,23 @@ from baselines.solvers.policy import StochasticPolicy, draw
 from baselines.solvers.workload.heuristic_kernels import PRICES
 from baselines.solvers.workload.policy import WorkloadPolicy
 from baselines.solvers.workload.prices import kernels
+from baselines.solvers.workload.prices.kernels import PriceTables
 from baselines.solvers.workload.prices.tables import bound_and_tables
+from schedtest_gym import Workload
 from schedtest_gym.base.types import Floats, Ints
 from schedtest_gym.catalogue.names import InstanceSource
 from schedtest_gym.workload.state_batch import StateBatch
+
+
+def actions_by_price(
+    pricing: PriceTables, workload: Workload, states: StateBatch, scenarios: Ints
+) -> Ints:
+    """Return the price policy's action in each state, if it is in the given scenario."""
+    rate = workload.arrivals.rate if workload.arrivals else 1.0  # which is then not used
+    scratch = np.empty(pricing.times.shape[1])
+    actions = np.empty(len(states), np.int64)
+    kernels.decide(pricing, rate, scenarios, states.rows, scratch, actions)
+    return actions
 
 
 class Lagrangian(WorkloadPolicy, StochasticPolicy):
@@ -38,22 +51,14 @@ class Lagrangian(WorkloadPolicy, StochasticPolicy):
         self.lower_bound = bound
         """No policy's expected cost is less."""
 
-    def _actions(self, states: StateBatch, scenarios: Ints) -> Ints:
-        """Return the action in each state, if it is in the given scenario."""
-        arrivals = self.instance.arrivals
-        # With no arrivals, the rate is not used.
-        rate = arrivals.rate if arrivals else 1.0
-        scratch = np.empty(self._pricing.times.shape[1])
-        actions = np.empty(len(states), np.int64)
-        kernels.decide(self._pricing, rate, scenarios, states.rows, scratch, actions)
-        return actions
-
     def probabilities(self, states: StateBatch) -> Floats:
         chances = np.zeros(states.masks.shape)
         rows = np.arange(len(states))
         for scenario, belief in enumerate(states.beliefs.T):
-            chances[rows, self._actions(states, np.full(len(rows), scenario))] += belief
+            scenarios = np.full(len(rows), scenario)
+            chosen = actions_by_price(self._pricing, self.instance, states, scenarios)
+            chances[rows, chosen] += belief
         return chances
 
     def sample(self, states: StateBatch, rng: np.random.Generator) -> Ints:
-        return self._actions(states, draw(states.beliefs, rng))
+        return actions_by_price(self._pricing, self.instance, states, draw(states.beliefs, rng))

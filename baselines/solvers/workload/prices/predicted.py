@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from baselines.solvers.workload.policy import WorkloadPolicy
-from baselines.solvers.workload.prices import kernels
+from baselines.solvers.workload.prices.policy import actions_by_price
 from baselines.solvers.workload.prices.tables import quick_tables
 from schedtest_gym import Workload
 from schedtest_gym.base.types import Floats, Ints
@@ -32,8 +32,4 @@ class PlanOnPredictions(WorkloadPolicy):
 
     def decide(self, states: StateBatch) -> Ints:
         scenarios = np.zeros(len(states), np.int64)
-        scratch = np.empty(self._pricing.times.shape[1])
-        actions = np.empty(len(states), np.int64)
-        rate = self.instance.arrival_rate or 1.0
-        kernels.decide(self._pricing, rate, scenarios, states.rows, scratch, actions)
-        return actions
+        return actions_by_price(self._pricing, self.instance, states, scenarios)
